@@ -1,0 +1,1 @@
+"""Files and time indexes in; reports out."""

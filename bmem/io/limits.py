@@ -1,0 +1,39 @@
+"""Sizes past which input is refused before any memory is spent on it."""
+
+from bmem.errors import InputError
+
+MAX_LENGTH = 10_000_000
+"""Points in one series, gaps included."""
+
+MAX_FILE_BYTES = 500_000_000
+"""Bytes in one file; for a compressed file, after unpacking."""
+
+MAX_CELLS = 200_000_000
+"""Times multiplied by series in one table, gaps included."""
+
+
+def check_length(length: int) -> None:
+    """Refuse a time grid that is too long."""
+    if length > MAX_LENGTH:
+        raise InputError(
+            f"A regular grid over these times needs {length:,} points, and the limit is {MAX_LENGTH:,}. "
+            "Look for a mistyped first or last time, use a shorter span, or average to a coarser frequency."
+        )
+
+
+def check_file_size(size: int, name: str) -> None:
+    """Refuse a file that is too large."""
+    if size > MAX_FILE_BYTES:
+        raise InputError(
+            f"{name} holds more than the limit of {MAX_FILE_BYTES / 1e6:g} MB. "
+            "Split it, or load the columns you need with pandas and pass those."
+        )
+
+
+def check_cells(rows: int, columns: int) -> None:
+    """Refuse a table that is too large."""
+    if rows * columns > MAX_CELLS:
+        raise InputError(
+            f"{rows:,} times by {columns:,} series is more than the limit of {MAX_CELLS:,} cells. "
+            "Read fewer series at once."
+        )
