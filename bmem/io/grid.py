@@ -15,7 +15,9 @@ _STEPS_IN_A_YEAR = (1, 2, 3, 4, 6, 12, 24, 52, 365.25 / 7, 365, 365.25)
 
 
 class IrregularTimesError(InputError):
-    """No regular grid fits the times."""
+    """No regular grid fits the times. `cause` says so without advice, which depends on the caller."""
+
+    cause = ""
 
 
 class Placement(NamedTuple):
@@ -187,8 +189,13 @@ def _uneven(index: pd.Index, ticks: np.ndarray) -> str:
 
 def _irregular(index: pd.Index) -> IrregularTimesError:
     distances = index[1:] - index[:-1]
-    return IrregularTimesError(
-        f"The times are too irregular for a grid: neighbours are from {distances.min()} to {distances.max()} "
-        'apart. Average them over a fixed step, for example with data.resample("D").mean(), or treat the '
-        "rows as consecutive with data.reset_index(drop=True)."
+    cause = (
+        "The times are too irregular for a grid: "
+        f"neighbours are from {distances.min()} to {distances.max()} apart."
     )
+    error = IrregularTimesError(
+        f'{cause} Average them over a fixed step, for example with data.resample("D").mean(), '
+        "or treat the rows as consecutive with data.reset_index(drop=True)."
+    )
+    error.cause = cause
+    return error

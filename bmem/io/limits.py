@@ -5,7 +5,7 @@ from bmem.errors import InputError
 MAX_LENGTH = 10_000_000
 """Points in one series, gaps included."""
 
-MAX_FILE_BYTES = 500_000_000
+MAX_FILE_BYTES = 250_000_000
 """Bytes in one file; for a compressed file, after unpacking."""
 
 MAX_CELLS = 200_000_000

@@ -1,0 +1,92 @@
+"""Tables whose times run across the columns, turned so that they run down."""
+
+import re
+
+from bmem.errors import InputError
+from bmem.io.dates import is_date, is_date_part, parse_date
+from bmem.io.headers import unique_names
+from bmem.io.numerals import is_missing, is_number
+from bmem.io.table import Column, Notes, Sheet, Table
+from bmem.io.vocabulary import time_part
+
+
+def turn_across(sheet: Sheet) -> Table | None:
+    """A column for each row of a sheet that has times in its header; None for any other sheet."""
+    for top, header in enumerate(sheet.rows[:60]):
+        places = [place for place, cell in enumerate(header) if _is_time(cell)]
+        if len(places) >= 3 and _is_time_header(header, places, sheet.rows[top + 1 : top + 30]):
+            break
+        if len(header) > 1 and is_date(header[0]) and any(map(is_number, header[1:])):
+            return None
+    else:
+        return None
+    body, comments = [], [*sheet.comments, *(" ".join(row) for row in sheet.rows[:top])]
+    for line, row in zip(sheet.lines[top + 1 :], sheet.rows[top + 1 :], strict=True):
+        if any(row[len(header) :]) or (
+            sheet.separator == " " and 0 < len(row) < len(header) and is_number(row[-1])
+        ):
+            raise InputError(f"Line {line} has {len(row)} cells and the header {len(header)}. Correct it.")
+        cells = [row[place] for place in places if place < len(row)]
+        if any(is_number(c) or c and is_missing(c) for c in cells) or cells and all(row[: places[0]] or [""]):
+            body.append(row + [""] * (len(header) - len(row)))
+        else:
+            comments.append(" ".join(row))
+    labels = [row[: places[0]] for row in body]
+    columns = [Column("time", [header[place] for place in places])]
+    for name, own, row in zip(_row_names(labels), labels, body, strict=True):
+        # Eurostat joins a row's codes with commas in one cell.
+        codes = [code for label in own if " " not in label for code in label.split(",")]
+        columns.append(Column(name, [row[place] for place in places], [*own, *codes]))
+    return Table(columns, [place + 1 for place in places], "column", "row", comments, sheet.separator)
+
+
+def stack_seasons(table: Table, notes: Notes) -> Table:
+    """A grid of years by months or quarters as one series; any other table as it is."""
+    years, *others = table.columns
+    seasons = [column for column in others if is_date_part(column.name) and ":" not in column.name]
+    if len(seasons) not in (4, 12) or not all(isinstance(column.cells, list) for column in table.columns):
+        return table
+    if not all(re.fullmatch(r"[12]\d{3}", year) for year in years.cells):
+        return table
+    notes.choices.append(
+        f"a grid of years by {'months' if len(seasons) == 12 else 'quarters'} read as one series"
+    )
+    times = [f"{year} {season.name}" for year in years.cells for season in seasons]
+    values = [season.cells[row] for row in range(len(years.cells)) for season in seasons]
+    positions = [position for position in table.positions for _ in seasons]
+    columns = [Column("time", times), Column("value", values)]
+    return Table(columns, positions, table.position_word, "column", table.comments, table.separator)
+
+
+def _is_time(cell: str) -> bool:
+    return parse_date(cell) is not None if re.fullmatch(r"\d{4}", cell) else is_date(cell)
+
+
+def _is_time_header(header: list[str], places: list[int], below: list[list[str]]) -> bool:
+    times = [header[place] for place in places]
+    rest = [cell for cell in header[places[0] :] if cell]
+    if (
+        len(set(times)) < len(times)
+        or len(times) < 0.7 * len(rest)
+        or any(map(is_number, header[1 : places[0]]))
+    ):
+        return False
+    if places[0] and (is_number(header[0]) or time_part(header[0]) == "day"):
+        return False
+    if any(row and is_date(row[0]) for row in below):
+        return False
+    if all(map(str.isdecimal, times)):  # values can look like years, but seldom step like them
+        steps = [abs(int(b) - int(a)) for a, b in zip(times, times[1:], strict=False)]
+        if sum(step in (1, 5, 10) for step in steps) < 0.7 * len(steps):
+            return False
+    return any(is_number(row[place]) for row in below for place in places if place < len(row))
+
+
+def _row_names(labels: list[list[str]]) -> list[str]:
+    fields = list(zip(*labels, strict=True))
+    for field in fields:
+        if all(field) and len(set(field)) == len(field):
+            return unique_names(list(field))
+    varying = [field for field in fields if len(set(field)) > 1]
+    names = [" / ".join(field[row] for field in varying) or f"row {row + 1}" for row in range(len(labels))]
+    return unique_names(names)

@@ -1,0 +1,101 @@
+"""What the stages of reading a file hand to each other."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from difflib import get_close_matches
+
+import pandas as pd
+
+from bmem.errors import InputError
+
+
+@dataclass
+class Sheet:
+    """Every row of a file as text, titles and notes included."""
+
+    rows: list[list[str]]
+    lines: Sequence[int]
+    comments: list[str] = field(default_factory=list)
+    separator: str = ""
+    # For text aligned with spaces: the lines as written, since headers are then found by position.
+    aligned: list[str] = field(default_factory=list)
+
+
+@dataclass(eq=False)
+class Column:
+    """Cells as text, or as an Index where the file gives their type. Any of `aliases` selects it too."""
+
+    name: str
+    cells: list[str] | pd.Index
+    aliases: Sequence[str] = ()
+
+
+@dataclass
+class Table:
+    """The columns of a file, without what surrounds them."""
+
+    columns: list[Column]
+    positions: Sequence[int]
+    position_word: str = "line"
+    series_word: str = "column"
+    comments: list[str] = field(default_factory=list)
+    separator: str = ""
+
+    def where(self, row: int) -> str:
+        """The place of a row in the file, for messages."""
+        return f"{self.position_word} {self.positions[row]}"
+
+
+@dataclass
+class Notes:
+    """Choices made while reading. A doubt is a choice that the user should check."""
+
+    choices: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
+
+
+def folded(text: str) -> str:
+    """Text without case, accents or surplus spaces, for comparing names."""
+    if not text.isascii():
+        text = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+    return " ".join(text.casefold().split())
+
+
+def words(name: str) -> list[str]:
+    """The words of a column name, however they are joined."""
+    return re.findall(r"[^\W_]+", folded(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)))
+
+
+def quoted(text: object) -> str:
+    """User text for a message: quoted, escaped and short."""
+    text = str(text)
+    return repr(text if len(text) <= 70 else text[:67] + "...")
+
+
+def listed(names: Iterable[str], most: int = 10) -> str:
+    """Names for a message."""
+    names = list(names)
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(map(quoted, names[:most])) + more
+
+
+def find_column(columns: Sequence[Column], wanted: object, option: str, word: str = "column") -> Column:
+    """The one column with this name or alias. An exact match comes before one that ignores case."""
+    wanted = str(wanted)
+    for same in (str.strip, folded):
+        for labels in (lambda c: [c.name], lambda c: c.aliases):
+            found = [column for column in columns if same(wanted) in map(same, labels(column))]
+            if len(found) == 1:
+                return found[0]
+            if found:
+                raise InputError(
+                    f"{quoted(wanted)} fits {len(found)} {word}s: {listed(c.name for c in found)}. "
+                    f"Pass one of those names as {option}= (--{option})."
+                )
+    close = get_close_matches(wanted, [label for c in columns for label in (c.name, *c.aliases)], n=1)
+    raise InputError(
+        f"There is no {word} {quoted(wanted)}{f' (the nearest is {quoted(close[0])})' if close else ''}. "
+        f"Pass one of these as {option}= (--{option}): {listed(c.name for c in columns)}."
+    )
