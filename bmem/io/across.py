@@ -7,13 +7,15 @@ from bmem.io.dates import is_date, is_date_part, parse_date
 from bmem.io.headers import unique_names
 from bmem.io.numerals import is_missing, is_number
 from bmem.io.table import Column, Notes, Sheet, Table
-from bmem.io.vocabulary import time_part
+from bmem.io.vocabulary import names_time, time_part
 
 
 def turn_across(sheet: Sheet) -> Table | None:
     """A column for each row of a sheet that has times in its header; None for any other sheet."""
     for top, header in enumerate(sheet.rows[:60]):
         places = [place for place, cell in enumerate(header) if _is_time(cell)]
+        if top and places[:1] == [0] and any(map(names_time, sheet.rows[top - 1][:1])):
+            return None
         if len(places) >= 3 and _is_time_header(header, places, sheet.rows[top + 1 : top + 30]):
             break
         if len(header) > 1 and is_date(header[0]) and any(map(is_number, header[1:])):

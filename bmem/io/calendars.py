@@ -30,7 +30,9 @@ def find_rule(times: pd.DatetimeIndex) -> Rule | None:
     """The rule that two or more times follow exactly, but for gaps."""
     wall = times.tz_localize(None)
     days = wall.normalize()
-    if days.is_unique and (wall - days).nunique() == 1:
+    # Localizing again lets a time of day count as kept when a clock change skips it.
+    same_clock = _localize(days + (wall - days).min(), times[0]).tz_localize(None)
+    if days.is_unique and (wall == same_clock).all():
         offset = _month_offset(days) or _day_offset(days)
         return None if offset is None else Rule(offset, True)
     if lattice.is_even(times.asi8):
@@ -55,7 +57,9 @@ def lay_out(
         check_length((last - first).days // rule.offset.n + 1)
     if first.tz is None or not rule.wall_clock:
         return pd.date_range(first, last, length, rule.offset, unit=first.unit)
-    end = None if last is None else last.tz_localize(None)
+    # Half an hour more than a clock change, in case one displaced the first time.
+    slack = pd.Timedelta(0 if isinstance(rule.offset, offsets.Tick) else 90, "min")
+    end = None if last is None else last.tz_localize(None) + slack
     grid = _localize(pd.date_range(first.tz_localize(None), end, length, rule.offset, unit=first.unit), first)
     try:
         return pd.DatetimeIndex(grid, freq=rule.offset)
@@ -118,7 +122,7 @@ def _month_offset(days: pd.DatetimeIndex) -> pd.DateOffset | None:
         (offsets.BMonthEnd, offsets.BQuarterEnd, offsets.BYearEnd),
     ]
     for monthly, quarterly, yearly in families:
-        if all(map(monthly().is_on_offset, days)):
+        if (days + monthly(0) == days).all():
             if step % 12 == 0:
                 return yearly(step // 12, month=month)
             if step % 3 == 0:

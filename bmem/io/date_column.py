@@ -34,21 +34,14 @@ def read_dates(
     cells: list[str], where: Callable[[int], str], dayfirst: bool | None, kind: str | None, notes: Notes
 ) -> Times:
     """The cells as times. Where they mix frequencies, those of `kind` are kept, or else the finest."""
-
-    def not_a_date(row: int) -> InputError:
-        found = f"{quoted(cells[row])} on {where(row)} is not a date" if cells[row] else ""
-        return InputError(
-            f"{found or f'The time is missing on {where(row)}'}. Correct or remove it, "
-            "or name another time column with time= (--time)."
-        )
-
     rows, texts = np.arange(len(cells)), cells
     late = np.zeros(len(cells), bool)
     if not all(map(ISO_DATE.fullmatch, cells)):
         known = {cell: parse_date(cell) for cell in set(cells)}
         dates = [date for cell in cells if (date := known[cell])]
         if len(dates) < len(cells):
-            raise not_a_date(next(row for row, cell in enumerate(cells) if known[cell] is None))
+            row = next(row for row, cell in enumerate(cells) if known[cell] is None)
+            raise not_a_time(cells[row], where(row))
         dates = _settle_century(
             _settle_order(_settle_split_years(dates), cells, dayfirst, notes), cells, notes
         )
@@ -64,10 +57,20 @@ def read_dates(
         times = parse_iso(index)
     except ValueError:
         invalid = pd.to_datetime(index, format="ISO8601", utc=True, errors="coerce").isna()
-        raise not_a_date(rows[invalid.argmax()]) from None
+        row = rows[invalid.argmax()]
+        raise not_a_time(cells[row], where(row)) from None
     if times.tz is not None and len({text[-5:] for text in texts}) > 1 and texts[0][-1] != "Z":
         notes.choices.append("times converted to UTC")
     return Times(times + pd.to_timedelta(late.astype(int), "D") if late.any() else times, rows)
+
+
+def not_a_time(cell: str, place: str) -> InputError:
+    """The error for a cell of the time column that can't be read."""
+    cause = f"{quoted(cell)} on {place} is not a date or time" if cell else f"The time is missing on {place}"
+    return InputError(
+        f"{cause}. Correct or remove it, name another time column with time= (--time), "
+        'or pass time="none" to take the rows as consecutive.'
+    )
 
 
 def _settle_split_years(dates: list[Date]) -> list[Date]:
@@ -152,5 +155,5 @@ def _rows_of_one_frequency(dates: list[Date], wanted: str | None, notes: Notes) 
     usual = next(kind for kind, count in counts.items() if count >= 0.1 * len(dates))
     kept = wanted if wanted in counts else usual
     others = " and ".join(f"{count} {_FINEST_FIRST[kind]}" for kind, count in counts.items() if kind != kept)
-    notes.choices.append(f"{others} rows left out (frequency= or --frequency chooses)")
+    notes.choices.append(f"{others} rows left out (see frequency=, --frequency)")
     return np.flatnonzero(kinds == kept)

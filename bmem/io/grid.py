@@ -124,8 +124,8 @@ def _place_timestamps(times: pd.DatetimeIndex) -> Placement:
         labels, notice = times, _uneven(times, times.asi8)
         rule = calendars.Rule(calendars.fixed_step(times), False)
     grid = calendars.lay_out(labels[0], rule, last=labels[-1])
-    if rule.wall_clock and labels.tz is not None:  # an hour that occurs twice has two spellings
-        labels = grid[grid.tz_localize(None).get_indexer(labels.tz_localize(None))]
+    if rule.wall_clock and labels.tz is not None:  # clock changes repeat and skip hours
+        labels = grid[grid.get_indexer(labels, method="nearest")]
     return Placement(grid, labels, notice)
 
 
@@ -160,7 +160,7 @@ def _place_integers(index: pd.Index) -> Placement:
 
 def _place_decimals(index: pd.Index) -> Placement:
     values = index.to_numpy(float)
-    found = float_lattice(values)
+    found = float_lattice(values) if np.abs(values).max() < 1e100 else None
     if found is None:
         raise _irregular(index)
     grid = np.round(found.origin + found.step * _range(found.positions, 1).to_numpy(), 12)

@@ -7,7 +7,7 @@ from bmem.io.dates import is_date
 from bmem.io.numerals import is_number
 from bmem.io.vocabulary import names_time
 
-_UNIT = re.compile(r"[(\[].*[)\]]|%|units?|°?[a-zA-Z]{1,2}(/\w+)?")
+_UNIT = re.compile(r"[(\[].*[)\]]|%|-+|units?|°?[a-zA-Z]{1,2}(/\w+)?")
 
 
 def pick_header(above: list[list[str]], anchor: int, values: list[int]) -> list[str]:

@@ -42,11 +42,8 @@ def _table_down(sheet: Sheet, notes: Notes) -> Table:
             lines.append(line)
     width = _check_widths(sheet, body, lines, header, width)
     below = [row for row in rows[last + 1 :] if any(row)]
-    if dropped := [
-        row for row in skipped + below if any(is_number(_cell(row, i)) for i in values or [anchor])
-    ]:
-        more = f" and {len(dropped) - 1} more like it" if len(dropped) > 1 else ""
-        notes.choices.append(f"the row {quoted(' '.join(dropped[0]).strip())}{more} left out")
+    untimed = [row for row in rows[max(first - 1, 0) : first] if row is not header and not _cell(row, anchor)]
+    _note_left_out(untimed + skipped + below, values, notes)
     above = rows[:first]
     names = unique_names([_cell(header, place) for place in range(width)])
     columns = [
@@ -55,6 +52,14 @@ def _table_down(sheet: Sheet, notes: Notes) -> Table:
     ]
     around = [" ".join(row) for row in above + skipped + below if row is not header]
     return Table(columns, lines, comments=sheet.comments + around, separator=sheet.separator)
+
+
+def _note_left_out(rows: list[list[str]], values: list[int], notes: Notes) -> None:
+    """Mention rows outside the table that could have been meant as data."""
+    rows = [row for row in rows if any(row) and (not values or any(is_number(_cell(row, i)) for i in values))]
+    if rows:
+        more = f" and {len(rows) - 1} more like it" if len(rows) > 1 else ""
+        notes.choices.append(f"the row {quoted(' '.join(rows[0]).strip())}{more} left out")
 
 
 def _cell(row: list[str], place: int) -> str:
@@ -121,7 +126,7 @@ def _body_limits(
             return False
         is_faulty_time = len(re.findall(r"\d", cell)) >= max(0.4 * len(cell), 1) and has_value(row)
         is_faulty_value = fits(cell) and any(_cell(row, place) for place in values)
-        return is_faulty_time or is_faulty_value or is_missing(cell) and all(map(is_missing, row))
+        return is_faulty_time or is_faulty_value
 
     first = next((i for i, row in enumerate(rows) if is_data(row) and (has_value(row) or not values)), None)
     if first is None:

@@ -117,13 +117,16 @@ class NumberReader:
             self._table_mark = _evident_mark(cell for cells in texts for cell in cells)
         if self._table_mark:
             return self._table_mark
-        if mark == "." and separator != ";" and not beside_whole:
+        may_be_continental = separator in (";", None)
+        if mark == "." and not may_be_continental and not beside_whole:
             return "."
         cause = (
             f"In {quoted(column.name)}, the {mark!r} in {quoted(doubtful)} could mark decimals or thousands."
         )
         options = 'decimal="." or decimal="," (--decimal)'
-        if separator == "," or (separator == ";" and not beside_whole):
+        if separator == "," or (
+            not beside_whole and (separator == ";" or (may_be_continental and mark == "."))
+        ):
             meaning = "thousands" if separator == "," else "decimals"
             self.notes.doubts.append(f"{cause} It was read as {meaning}; to be sure, pass {options}.")
             return "." if separator == "," else mark

@@ -149,7 +149,7 @@ class _Reader:
     def numeric_columns(self, keep_empty: bool = False) -> list[Column]:
         columns = [column for column in self.others if holds_numbers(column, self.numbers.markers)]
         if not columns:
-            found = f" ({listed(column.name for column in self.others)} hold none)" if self.others else ""
+            found = f" in {listed(column.name for column in self.others)}" if self.others else ""
             raise InputError(
                 f"The file has times but no numeric values{found}. Check the export, or name the columns "
                 'with column= (--column) and time= (--time); time="none" means that there is no time column.'

@@ -65,6 +65,12 @@ def decode(content: bytes, encoding: str | None, notes: Notes) -> str:
     try:
         return content.decode()
     except UnicodeDecodeError:
+        text = content.decode(errors="replace")
+        broken = text.count("\ufffd")
+        # Valid UTF-8 sequences are rare by chance, so a file with mostly those has only stray bytes.
+        if len(re.findall(r"[^\x00-\x7f]", text)) - broken > broken:
+            notes.choices.append("stray bytes in the UTF-8 text replaced")
+            return text
         encoding = _likeliest_code_page(content)
         notes.choices.append(f"text decoded as {encoding}")
         return content.decode(encoding, errors="replace")

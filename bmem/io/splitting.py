@@ -113,7 +113,7 @@ def _score(line: str, separator: str) -> float:
 def _restore_commented_header(sheet: Sheet, lines: list[str]) -> None:
     """A comment right above delimited rows, with as many cells as they have, is their header."""
     first = next((i for i, row in enumerate(sheet.rows) if any(row)), None)
-    if first is None or sheet.separator in ("", " ") or sheet.lines[first] < 2:
+    if first is None or not sheet.separator or sheet.separator == " " or sheet.lines[first] < 2:
         return
     number = sheet.lines[first] - 1
     _, cells = next(_split([lines[number - 1].lstrip("#/% ")], sheet.separator, [number]))

@@ -18,7 +18,7 @@ class Sheet:
     rows: list[list[str]]
     lines: Sequence[int]
     comments: list[str] = field(default_factory=list)
-    separator: str = ""
+    separator: str | None = None  # "" for text with one column; None for a workbook
     # For text aligned with spaces: the lines as written, since headers are then found by position.
     aligned: list[str] = field(default_factory=list)
 
@@ -41,7 +41,7 @@ class Table:
     position_word: str = "line"
     series_word: str = "column"
     comments: list[str] = field(default_factory=list)
-    separator: str = ""
+    separator: str | None = None
 
     def where(self, row: int) -> str:
         """The place of a row in the file, for messages."""

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bmem.errors import InputError
-from bmem.io.date_column import Times, read_dates
+from bmem.io.date_column import Times, not_a_time, read_dates
 from bmem.io.dates import is_date, is_date_part
 from bmem.io.labels import packed_dates
 from bmem.io.numerals import holds_numbers
@@ -65,9 +65,7 @@ def read_times(
         return Times(pd.RangeIndex(len(rows)), rows)
     if holds_numbers(first) and not _holds_dates(first) and not all(len(c) == 4 for c in first.cells[:1]):
         row = int(pd.to_numeric(pd.Index(first.cells), errors="coerce").isna().argmax())
-        raise InputError(
-            f"{quoted(first.cells[row])} on {table.where(row)} is not a time. Correct or remove it."
-        )
+        raise not_a_time(first.cells[row], table.where(row))
     return read_dates(first.cells, table.where, dayfirst, kind, notes)
 
 

@@ -123,6 +123,14 @@ def test_jittered_times_go_back_to_their_grid(step, seed):
     assert np.flatnonzero(result.isna()).tolist() == [10, 50, 51]
 
 
+@pytest.mark.parametrize("start", ["2018-10-01", "2018-11-04"])
+def test_days_stay_days_where_midnight_is_skipped(start):
+    days = pd.date_range(start, periods=60).tz_localize("America/Sao_Paulo", nonexistent="shift_forward")
+    result = regularize(series(days[:58].delete(5)))
+    assert (len(result), result.count()) == (58, 57)
+    assert result.index.date.tolist() + future_index(result.index, 2).date.tolist() == days.date.tolist()
+
+
 def test_last_trading_days_become_month_ends():
     days = pd.to_datetime(["2021-02-26", "2021-03-31", "2021-04-30", "2021-05-28", "2021-06-30"])
     with pytest.warns(DataWarning):

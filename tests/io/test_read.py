@@ -1,6 +1,7 @@
 """Text files, as people and programs write them."""
 
 import io
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -31,6 +32,7 @@ def column_file(times, values=None, header="date;y"):
 LAYOUTS = {
     "no header": "2020-01,1.5\n2020-02,2.5\n2020-03,4\n",
     "titles and notes": "Sales, net\nMay 2021\n\nm,y\n2020-01,1.5\n2020-02,2.5\n2020-03,4\n\n1) Own data",
+    "units": "month,y\n,-\n2020-01,1.5\n2020-02,2.5\n2020-03,4\n",
     "total": "month,y\n2020-01,1.5\n2020-02,2.5\n2020-03,4\nTotal,8\n",
     "commented header": "# from 2021\n# month,y\n2020-01,1.5\n# checked\n2020-02,2.5\n2020-03,4\n",
     "repeated header": "month,y\n2020-01,1.5\nmonth,y\n2020-02,2.5\n2020-03,4\n",
@@ -112,7 +114,9 @@ def test_numbers_survive_any_convention(cents, language, separator, encoding, en
     values = [amount / 100 for amount in cents]
     cells = pd.Series([format_decimal(value, "#,##0.00", language) for value in values], name="Größe")
     text = cells.set_axis(cells.index + 1990).to_csv(sep=separator, index_label="year", lineterminator=end)
-    series = read_series(io.BytesIO(text.encode(encoding)))
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*kept as a value")
+        series = read_series(io.BytesIO(text.encode(encoding)))
     assert (series.name, series.index[0], series.tolist()) == ("Größe", 1990, values)
 
 
@@ -130,10 +134,10 @@ def test_numbers_survive_any_convention(cents, language, separator, encoding, en
     ),
     st.sampled_from(",; \t"),
 )
-@pytest.mark.filterwarnings("ignore::bmem.errors.DataWarning")
 def test_any_text_gives_a_series_or_an_input_error(rows, separator):
     try:
-        series = read("\n".join(separator.join(row) for row in rows))
+        with warnings.catch_warnings(action="ignore", category=DataWarning):
+            series = read("\n".join(separator.join(row) for row in rows))
     except InputError as error:
         assert str(error).endswith(".")
     else:
@@ -232,6 +236,11 @@ def test_monthly_dates_over_years_settle_their_own_order_with_a_notice():
     for pattern in ("%d/%m/%Y", "%m/%d/%Y"):
         with pytest.warns(DataWarning, match="--dayfirst"):
             assert read(column_file(list(months.strftime(pattern)))).index.equals(months)
+
+
+def test_values_that_look_like_years_are_not_a_header():
+    table = read_table(io.StringIO("year,a,b\n1990,1991,1992\n1991,5,6\n"))
+    assert table.to_dict("list") == {"a": [1991, 5], "b": [1992, 6]}
 
 
 def test_a_long_table_is_pivoted():

@@ -12,7 +12,7 @@ import pytest
 from pandas.testing import assert_frame_equal, assert_series_equal
 
 from bmem import datasets
-from bmem.errors import InputError
+from bmem.errors import DataWarning, InputError
 from bmem.io import limits
 from bmem.io.read import read_series, read_table
 
@@ -52,6 +52,16 @@ def test_packed_files(tmp_path):
 )
 def test_code_pages(name, encoding):
     assert read_series(io.BytesIO(SALES.rename(name).to_csv().encode(encoding))).name == name
+
+
+def test_a_stray_byte_leaves_the_rest_as_utf8():
+    assert read_series(io.BytesIO(b"# \xff\n" + SALES.rename("Größe").to_csv().encode())).name == "Größe"
+
+
+def test_text_cells_that_could_hold_thousands_come_with_a_notice(tmp_path):
+    pd.Series(["1.234", "2.345"], [2000, 2001]).to_excel(tmp_path / "text.xlsx", index_label="year")
+    with pytest.warns(DataWarning, match="--decimal"):
+        assert read_series(tmp_path / "text.xlsx").tolist() == [1.234, 2.345]
 
 
 def test_a_workbook_gives_its_table_or_asks_for_a_sheet(tmp_path):
