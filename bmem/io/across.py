@@ -5,7 +5,7 @@ import re
 from bmem.errors import InputError
 from bmem.io.dates import is_date, is_date_part, parse_date
 from bmem.io.headers import unique_names
-from bmem.io.numerals import is_missing, is_number
+from bmem.io.numerals import is_number
 from bmem.io.table import Column, Notes, Sheet, Table
 from bmem.io.vocabulary import names_time, time_part
 
@@ -22,18 +22,21 @@ def turn_across(sheet: Sheet) -> Table | None:
             return None
     else:
         return None
+    label_places = [p for p, name in enumerate(header) if p < places[0] or (p > places[-1] and name)]
     body, comments = [], [*sheet.comments, *(" ".join(row) for row in sheet.rows[:top])]
     for line, row in zip(sheet.lines[top + 1 :], sheet.rows[top + 1 :], strict=True):
         if any(row[len(header) :]) or (
             sheet.separator == " " and 0 < len(row) < len(header) and is_number(row[-1])
         ):
             raise InputError(f"Line {line} has {len(row)} cells and the header {len(header)}. Correct it.")
-        cells = [row[place] for place in places if place < len(row)]
-        if any(is_number(c) or c and is_missing(c) for c in cells) or cells and all(row[: places[0]] or [""]):
-            body.append(row + [""] * (len(header) - len(row)))
+        padded = row + [""] * (len(header) - len(row))
+        is_labelled = len(row) > places[0] and all(padded[place] for place in label_places)
+        cells = [padded[place] for place in places]
+        if any(map(is_number, cells)) or (label_places and is_labelled):
+            body.append(padded)
         else:
             comments.append(" ".join(row))
-    labels = [row[: places[0]] for row in body]
+    labels = [[row[place] for place in label_places] for row in body]
     columns = [Column("time", [header[place] for place in places])]
     for name, own, row in zip(_row_names(labels), labels, body, strict=True):
         # Eurostat joins a row's codes with commas in one cell.
@@ -66,7 +69,9 @@ def _is_time(cell: str) -> bool:
 
 def _is_time_header(header: list[str], places: list[int], below: list[list[str]]) -> bool:
     times = [header[place] for place in places]
-    rest = [cell for cell in header[places[0] :] if cell]
+    rest = [cell for cell in header[places[0] : places[-1] + 1] if cell]
+    if any(map(is_number, header[places[-1] + 1 :])):
+        return False
     if (
         len(set(times)) < len(times)
         or len(times) < 0.7 * len(rest)

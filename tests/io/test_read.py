@@ -243,6 +243,15 @@ def test_values_that_look_like_years_are_not_a_header():
     assert table.to_dict("list") == {"a": [1991, 5], "b": [1992, 6]}
 
 
+@pytest.mark.parametrize("order", [1, -1])
+def test_any_label_picks_a_row_where_years_run_across(order):
+    rows = ["name,code,2018,2019,2020", ",,-,-,-", "Iran,IRN,1,2,3", "Peru,PER,4,5,6", "Chad,TCD,,,"]
+    text = "\n".join(",".join(row.split(",")[::order]) for row in rows)
+    for label in ("PER", "peru"):
+        assert read(text, column=label).to_dict() == {2018: 4, 2019: 5, 2020: 6}
+    assert read_table(io.StringIO(text)).shape == (3, 3)
+
+
 def test_a_long_table_is_pivoted():
     table = read_table(io.StringIO(LONG), by="shop")
     assert table.columns.tolist() == ["b", "a"]
