@@ -1,0 +1,115 @@
+"""How kernels are compiled, cached, and called from one another without being compiled again."""
+
+import hashlib
+import re
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numba
+from llvmlite import binding
+from numba.core import cgutils, types
+from numba.extending import intrinsic
+
+# NaN marks a gap and -inf a rejected parameter, so the flags that assume finite values stay off.
+_FAST_MATH = {"contract", "reassoc", "nsz"}
+_KERNEL_IMPORT = re.compile(r"^from bmem\.kernels\.([\w.]+) import", re.MULTILINE)
+
+
+@cache
+def source_stamp(file: str) -> str:
+    """Hash a source file together with every kernel module that it imports, however deeply."""
+    text = Path(file).read_text(encoding="utf-8")
+    folder = Path(__file__).parent
+    imported = [folder / f"{name.replace('.', '/')}.py" for name in _KERNEL_IMPORT.findall(text)]
+    stamps = [source_stamp(str(path)) for path in imported]
+    return hashlib.sha256("".join([text, *stamps]).encode()).hexdigest()
+
+
+def _compiled(function: Callable[..., Any], **options: Any) -> Any:
+    dispatcher: Any = numba.njit(
+        function, cache=True, error_model="numpy", fastmath=_FAST_MATH, no_cfunc_wrapper=True, **options
+    )
+    # Numba's own stamp covers one file, so an edit to a callee would leave stale callers.
+    dispatcher._cache._cache_file._source_stamp = source_stamp(function.__code__.co_filename)
+    return dispatcher
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile a function that Python or other kernels call. It releases the GIL."""
+    return _compiled(function, nogil=True, _nrt=True)
+
+
+def routine(function: Callable[..., Any]) -> Any:
+    """Compile a function that only kernels call."""
+    return _compiled(function, no_cpython_wrapper=True, _nrt=True)
+
+
+def inner(function: Callable[..., Any]) -> Any:
+    """Compile a function that only kernels call and that allocates nothing: no reference counting."""
+    return _compiled(function, no_cpython_wrapper=True, _nrt=False)
+
+
+def step(function: Callable[..., Any]) -> Any:
+    """Like `inner`, for the small pieces of a hot loop: they are always inlined."""
+    return _compiled(function, no_cpython_wrapper=True, _nrt=False, forceinline=True)
+
+
+def address_of(dispatcher: Any, *example: Any) -> int:
+    """Where the machine code of a float-valued kernel lies, for arguments like `example`."""
+    signature = tuple(numba.typeof(argument) for argument in example)
+    if signature not in dispatcher.overloads:
+        dispatcher.compile(signature)
+    compiled = dispatcher.overloads[signature]
+    if compiled.signature.return_type != types.float64:
+        raise TypeError(f"{dispatcher.__name__} must return a float to be called by address")
+    return compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
+
+
+def _emit_call(
+    context: Any, builder: Any, locate: Callable[..., Any], argument_types: Any, packed: Any
+) -> Any:
+    function_type = context.call_conv.get_function_type(types.float64, argument_types)
+    arguments = cgutils.unpack_tuple(builder, packed)
+    status, value = context.call_conv.call_function(
+        builder, locate(function_type), types.float64, argument_types, arguments
+    )
+    with cgutils.if_unlikely(builder, status.is_error):
+        context.call_conv.return_status_propagate(builder, status)
+    return value
+
+
+@intrinsic
+def call_at(typing_context: Any, address: Any, arguments: Any) -> Any:
+    """Call the kernel at `address_of(...)` with a tuple of arguments.
+
+    Numba copies a callee into each caller and optimises it again. Calling by address spares that, and
+    lets one compiled sampler serve every model and likelihood.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        def locate(function_type: Any) -> Any:
+            return builder.inttoptr(values[0], function_type.as_pointer())
+
+        return _emit_call(context, builder, locate, tuple(arguments), values[1])
+
+    return types.float64(address, arguments), generate
+
+
+def linked(dispatcher: Any, *example: Any) -> Any:
+    """A stand-in that calls a kernel by name: unlike an address, a name survives in cached code."""
+    symbol = f"{dispatcher.__module__}.{dispatcher.__name__}"
+    binding.add_symbol(symbol, address_of(dispatcher, *example))
+
+    @intrinsic
+    def call(typing_context: Any, arguments: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            def locate(function_type: Any) -> Any:
+                return cgutils.get_or_insert_function(builder.module, function_type, symbol)
+
+            return _emit_call(context, builder, locate, tuple(arguments), values[0])
+
+        return types.float64(arguments), generate
+
+    return call

@@ -1,0 +1,157 @@
+"""The three slabs, each a scale mixture of normals: a shock is N(0, w * slab), with w random.
+
+Normal: w = 1. Laplace of variance `slab`: w ~ Exponential(1). Cauchy of half-width sqrt(slab):
+1 / w ~ ChiSquared(1).
+
+What the data say of one shock, given all others, is its cavity: a likelihood exp(score x - precision x² / 2).
+"""
+
+import math
+
+import numpy as np
+from llvmlite import binding
+from numba import types
+from numba.extending import get_cython_function_address
+
+from bmem.kernels.jit import inner, kernel, step
+
+NORMAL, LAPLACE, CAUCHY = 0, 1, 2
+FAMILIES = {"normal": NORMAL, "laplace": LAPLACE, "cauchy": CAUCHY}
+# Larger variances would swamp the filter's arithmetic. The Cauchy mixture loses 3e-6 of its mass here.
+LARGEST_W = 1e11
+
+_HALF_LOG_2PI = 0.5 * math.log(2 * math.pi)
+_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(12)
+_WEIGHTS /= _WEIGHTS.sum()
+
+binding.add_symbol("bmem_voigt", get_cython_function_address("scipy.special.cython_special", "voigt_profile"))
+_voigt = types.ExternalFunction(
+    "bmem_voigt", types.float64(types.float64, types.float64, types.float64, types.intc)
+)
+
+
+@step
+def log_gain(precision: float, score: float, variance: float) -> float:
+    """The log-likelihood ratio of a shock with this variance against no shock."""
+    spread = 1.0 + variance * precision
+    return 0.5 * (score * score * variance / spread - math.log(spread))
+
+
+@inner
+def draw_prior(family: int) -> float:
+    if family == NORMAL:
+        return 1.0
+    if family == LAPLACE:
+        return -math.log(1.0 - np.random.random())
+    return 1.0 / max(np.random.standard_normal() ** 2, 1e-300)
+
+
+@step
+def typical_w(family: int, size: float) -> float:
+    """About where w's posterior lies for a shock of this size, in slab scales."""
+    if family == NORMAL:
+        return 1.0
+    return 0.5 + abs(size) * math.sqrt(0.5) if family == LAPLACE else 1.0 + size * size
+
+
+@inner
+def propose(family: int, size: float, prior_share: float) -> float:
+    """Draw w from a mixture of its prior and a guess at its posterior for a shock of this size."""
+    if family == NORMAL or np.random.random() < prior_share:
+        return draw_prior(family)
+    centre = typical_w(family, size)
+    if family == LAPLACE:
+        return centre * math.exp(np.random.standard_normal() * math.sqrt(0.6 / centre))
+    return 0.5 * centre / max(-math.log(1.0 - np.random.random()), 1e-300)
+
+
+@inner
+def log_prior_over_proposal(family: int, size: float, prior_share: float, w: float) -> float:
+    """The log importance weight of a draw from `propose`; at most -log(prior_share)."""
+    if family == NORMAL:
+        return 0.0
+    if not 0.0 < w < LARGEST_W:
+        return -np.inf
+    centre = typical_w(family, size)
+    if family == CAUCHY:
+        ratio = 0.5 * centre * math.sqrt(2 * math.pi / w) * math.exp(0.5 * (1.0 - centre) / w)
+        return -math.log(prior_share + (1.0 - prior_share) * ratio)
+    variance = 0.6 / centre
+    log_ratio = (
+        w - 0.5 * math.log(w / centre) ** 2 / variance - math.log(w * math.sqrt(variance)) - _HALF_LOG_2PI
+    )
+    top = max(log_ratio, 0.0)
+    return -top - math.log(prior_share * math.exp(-top) + (1.0 - prior_share) * math.exp(log_ratio - top))
+
+
+@inner
+def _log_laplace_side(x: float, width: float) -> float:
+    """log(exp(width² / 2 - x width) erfc((width - x) / √2)), where the factors over- and underflow."""
+    u = (width - x) * math.sqrt(0.5)
+    if u < 25.0:
+        return width * (0.5 * width - x) + math.log(math.erfc(u))
+    series = 1.0 - 0.5 / u**2 + 0.75 / u**4 - 1.875 / u**6
+    return -0.5 * x * x + math.log(series / (u * math.sqrt(math.pi)))
+
+
+@inner
+def slab_density(family: int, x: float, width: float) -> float:
+    """The density at x of a standard normal plus a slab draw of scale `width`."""
+    if family != CAUCHY:
+        return math.exp(log_slab_density(family, x, width))
+    if width < 4.0:
+        return _voigt(x, 1.0, width, 0)
+    # A wide Cauchy is smooth on the normal's scale, so Gauss-Hermite is accurate to 1e-7 and much quicker.
+    total = 0.0
+    for i in range(_NODES.size):
+        total += _WEIGHTS[i] / (width * width + (x - _NODES[i]) ** 2)
+    return total * width / math.pi
+
+
+@inner
+def log_slab_density(family: int, x: float, width: float) -> float:
+    """The logarithm of `slab_density`, for the normal and Laplace slabs, whose tails underflow."""
+    if family == NORMAL:
+        variance = 1.0 + width * width
+        return -0.5 * (x * x / variance + math.log(variance)) - _HALF_LOG_2PI
+    rate = math.sqrt(2.0) / width
+    left, right = _log_laplace_side(x, rate), _log_laplace_side(-x, rate)
+    return math.log(0.25 * rate) + max(left, right) + math.log1p(math.exp(-abs(left - right)))
+
+
+@inner
+def shock_probability(family: int, rate: float, slab: float, precision: float, score: float) -> float:
+    """P(shock | everything else)."""
+    if precision * slab < 1e-12:
+        return rate
+    root = math.sqrt(precision)
+    x, width = score / root, math.sqrt(slab) * root
+    if family == CAUCHY:
+        against = math.exp(-0.5 * x * x - _HALF_LOG_2PI) / slab_density(family, x, width)
+    else:
+        against = math.exp(-0.5 * x * x - _HALF_LOG_2PI - log_slab_density(family, x, width))
+    return rate / (rate + (1.0 - rate) * against) if rate > 0.0 else 0.0
+
+
+@kernel
+def log_mixture_density(family: int, rate: float, x: float, width: float) -> float:
+    """The log density at x of a standard normal plus a spike-and-slab draw."""
+    spike = math.log1p(-rate) - 0.5 * x * x - _HALF_LOG_2PI
+    if rate == 0.0:
+        return spike
+    slab = (
+        math.log(slab_density(family, x, width)) if family == CAUCHY else log_slab_density(family, x, width)
+    )
+    slab += math.log(rate)
+    return max(spike, slab) + math.log1p(math.exp(-abs(spike - slab)))
+
+
+def draw_shock_variances(family: int, rates: np.ndarray, steps: int, rng: np.random.Generator) -> np.ndarray:
+    """w, (steps, K), from its prior."""
+    shape = (steps, rates.size)
+    slab = (
+        rng.standard_normal(shape) ** -2.0
+        if family == CAUCHY
+        else rng.exponential(size=shape) ** (family == LAPLACE)
+    )
+    return np.where(rng.random(shape) < rates, np.minimum(slab, LARGEST_W), 0.0)
