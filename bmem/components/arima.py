@@ -1,0 +1,162 @@
+"""Seasonal ARIMA, with the differencing held in the state."""
+
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+
+from bmem.components.base import Component, Context
+from bmem.components.block import Block, StateParameter, check_states
+from bmem.components.parameter import Parameter, Term, outer, parameter, sd_parameter, square, whole_number
+from bmem.errors import InputError
+from bmem.kernels.polynomials import largest_partial
+
+# The default prior of the mean is normal, with this many times the series' spread as its sd.
+MEAN_PRIOR_WIDTH = 5.0
+
+
+@dataclass(eq=False, repr=False)
+class ARIMA(Component):
+    """An ARIMA(p, d, q) process, optionally times a seasonal one.
+
+    `(1 - ar[0] B - ...) (differences of x - mean) = (1 + ma[0] B + ...) e`, with `e ~ N(0, sigma²)`.
+    Estimated polynomials are stationary and invertible, and the process starts in its stationary
+    distribution. Each parameter takes `None` (a default prior), numbers (fixed) or a PyMC variable.
+
+    Args:
+        p: Autoregressive order.
+        d: Number of differences.
+        q: Moving-average order.
+        seasonal: `(P, D, Q, s)`: the seasonal orders and the period.
+        ar: Autoregressive coefficients. `[0, None]` fixes the first and estimates the second.
+        ma: Moving-average coefficients, likewise.
+        seasonal_ar: Seasonal autoregressive coefficients.
+        seasonal_ma: Seasonal moving-average coefficients.
+        sigma: The innovations' standard deviation.
+        mean: The mean of the differenced series. By default it is estimated only if nothing is
+            differenced and no other component has a level.
+        drift: Estimate `mean` for a differenced series too.
+    """
+
+    p: int = 1
+    d: int = 0
+    q: int = 0
+    _: KW_ONLY
+    seasonal: tuple[int, int, int, int] | None = None
+    ar: Any = None
+    ma: Any = None
+    seasonal_ar: Any = None
+    seasonal_ma: Any = None
+    sigma: Any = None
+    mean: Any = None
+    drift: bool = False
+
+    def __post_init__(self) -> None:
+        self.p, self.d, self.q = (whole_number(f"The order {name}", getattr(self, name)) for name in "pdq")
+        if self.seasonal is not None:
+            if not isinstance(self.seasonal, tuple | list) or len(self.seasonal) != 4:
+                raise InputError(
+                    f"seasonal must be (P, D, Q, period), as in (0, 1, 1, 12), not {self.seasonal!r}."
+                )
+            P, D, Q = (
+                whole_number(f"The seasonal order {n}", v) for n, v in zip("PDQ", self.seasonal, strict=False)
+            )
+            self.seasonal = (P, D, Q, whole_number("The seasonal period", self.seasonal[3], least=2))
+        check_states(sum(self._sizes()))
+        self._polynomials("")
+        sd_parameter("sigma", self.sigma)
+        parameter("mean", self.mean, ())
+
+    @property
+    def periods(self) -> tuple[float, ...]:
+        return (self.seasonal[3],) if self.seasonal and any(self.seasonal[:3]) else ()
+
+    def _sizes(self) -> tuple[int, int]:
+        """The numbers of ARMA states and of differencing states."""
+        P, D, Q, s = self.seasonal or (0, 0, 0, 1)
+        return max(self.p + P * s, self.q + Q * s + 1), self.d + D * s
+
+    def _polynomials(self, suffix: str) -> list[Parameter]:
+        P, _, Q, s = self.seasonal or (0, 0, 0, 1)
+        found = []
+        for name, order, spacing, sign in (
+            ("ar", self.p, 1, 1),
+            ("seasonal_ar", P, s, 1),
+            ("ma", self.q, 1, -1),
+            ("seasonal_ma", Q, s, -1),
+        ):
+            given, lags = getattr(self, name), tuple(range(spacing, spacing * order + 1, spacing))
+            if not order and given is not None:
+                raise InputError(f"{name} was given, but its order is 0. Raise the order, or drop {name}.")
+            found.append(
+                parameter(name + suffix, given, ("stable", sign), labels=lags, dim=f"{name}{suffix}_lag")
+            )
+            if (
+                found[-1].fixed
+                and largest_partial(sign * found[-1].given * (1 if sign > 0 else 1 - 1e-9)) >= 1
+            ):
+                fault, cure = (
+                    ("stationary", "for a unit root raise d")
+                    if sign > 0
+                    else ("invertible", "invert its roots")
+                )
+                raise InputError(f"{name}={given!r} is not {fault}. Use smaller coefficients; {cure}.")
+        return found
+
+    def block(self, context: Context) -> Block:
+        """The state is the lags of a pure autoregression, then the mean if it is a state, then lags of x."""
+        suffix, (arma, lagged) = context.suffix, self._sizes()
+        default_mean = self.mean is None and (self.drift if lagged else not context.has_constant)
+        has_mean = default_mean or self.mean is not None
+        integrated = default_mean and not lagged and context.integrate_mean
+        extra = int(has_mean and (integrated or lagged > 0))
+        block = Block.empty("arima" + suffix, arma + extra + lagged)
+        Z, T = block["Z"][0, 0], block["T"][0]
+        ar, seasonal_ar, ma, seasonal_ma = self._polynomials(suffix)
+
+        T[np.arange(1, arma), np.arange(arma - 1)] = Z[0] = 1.0
+        for term, lags, sign in _product(ar, seasonal_ar, -1.0):
+            block.link("T", (0, 0, lags - 1), term, np.arange(lags.size), sign)
+        first_lag = arma + extra
+        Z[arma:first_lag] = T[arma:first_lag, arma:first_lag] = 1.0
+        if lagged:
+            # x[t] = z . state, so the first lag's row of T repeats Z.
+            Z[first_lag:] = -self._difference_polynomial()[1:]
+            T[first_lag] = Z
+            T[np.arange(first_lag + 1, block.size), np.arange(first_lag, block.size - 1)] = 1.0
+        for term, lags, sign in _product(ma, seasonal_ma, 1.0):
+            block.link("Z", (0, 0, lags), term, np.arange(lags.size), sign)
+            if lagged:
+                block.link("T", (0, first_lag, lags), term, np.arange(lags.size), sign)
+
+        if integrated:
+            block["a0"][arma] = context.scales.centre
+            block["P0"][arma, arma] = (MEAN_PRIOR_WIDTH * context.scales.spread) ** 2
+            block.state_parameters.append(StateParameter("mean" + suffix, np.array([arma])))
+        elif has_mean:
+            mean = parameter(
+                "mean" + suffix, self.mean, ("drift",) if lagged else ("location", MEAN_PRIOR_WIDTH)
+            )
+            block.link(*(("a0", (arma,)) if lagged else ("d", (0, 0))), mean)
+        block.link("Q", (0, 0, 0), Term(square, (sd_parameter("sigma" + suffix, self.sigma),)))
+        block.stationary[:arma] = block.diffuse[first_lag:] = True
+        block.innovation = np.eye(block.size)[0]
+        return block
+
+    def _difference_polynomial(self) -> np.ndarray:
+        _, D, _, s = self.seasonal or (0, 0, 0, 1)
+        polynomial = np.ones(1)
+        for lag in [1] * self.d + [s] * D:
+            polynomial = np.convolve(polynomial, np.r_[1.0, np.zeros(lag - 1), -1.0])
+        return polynomial
+
+
+def _product(plain: Parameter, seasonal: Parameter, sign: float) -> list[tuple[Any, np.ndarray, float]]:
+    """The terms of a polynomial times a seasonal one: each with its lags and its sign."""
+    lags, seasonal_lags = np.array(plain.labels, int), np.array(seasonal.labels, int)
+    crossed = np.add.outer(lags, seasonal_lags).ravel()
+    return [
+        (plain, lags, 1.0),
+        (seasonal, seasonal_lags, 1.0),
+        (Term(outer, (plain, seasonal)), crossed, sign),
+    ]

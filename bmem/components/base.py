@@ -1,0 +1,124 @@
+"""What all components share, and their sum."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bmem.components.block import Block
+from bmem.components.parameter import is_symbolic
+from bmem.data import Observations
+from bmem.errors import InputError
+from bmem.scaling import Scales
+
+
+class Context(NamedTuple):
+    """What a component may know of the data and of its neighbours."""
+
+    data: Observations
+    scales: Scales
+    # How many of the times were there when the model was fitted.
+    fitted: int
+    # Added to the component's names where the model holds two of its sort.
+    suffix: str = ""
+    # Whether another component already gives the series a free constant.
+    has_constant: bool = False
+    # Whether a mean with the default prior goes into the state, to be integrated out.
+    integrate_mean: bool = False
+    # Seasonal frequencies that shorter seasons already cover.
+    covered: tuple[float, ...] = ()
+
+
+class Described:
+    """Prints a dataclass as the call that makes it, without the arguments left at their defaults."""
+
+    def __repr__(self) -> str:
+        shown = []
+        for field in dataclasses.fields(self):  # type: ignore[arg-type]
+            value = getattr(self, field.name)
+            if not field.kw_only and (field.default is dataclasses.MISSING or type(field.default) is int):
+                shown.append(_brief(value))
+            elif type(value) is not type(field.default) or value != field.default:
+                shown.append(f"{field.name}={_brief(value)}")
+        return f"{type(self).__name__}({', '.join(shown)})"
+
+
+def _brief(value: Any) -> str:
+    if is_symbolic(value):
+        return "<PyMC variable>"
+    if isinstance(value, pd.DataFrame):
+        return f"<{', '.join(map(str, value.columns))}>"
+    if isinstance(value, np.ndarray | np.generic):
+        return repr(value.tolist()) if value.size <= 9 else f"<array {value.shape}>"
+    return repr(value)
+
+
+class Component(Described):
+    """A part of a model. Add components with `+`."""
+
+    @property
+    def parts(self) -> tuple["Component", ...]:
+        return (self,)
+
+    @property
+    def periods(self) -> tuple[float, ...]:
+        """The seasonal periods."""
+        return ()
+
+    def bind(self, data: Observations) -> "Component":
+        """This component with its own data aligned to the series."""
+        if data.multivariate:
+            raise InputError(
+                f"{type(self).__name__} models one series, but the data have {len(data.names)} columns. Pass "
+                "one column, use bmem.sample_many for separate series, or StateSpace for a joint model."
+            )
+        length = len(data.index)
+        for period in self.periods:
+            if period > length:
+                raise InputError(
+                    f"The season ({period:g}) is longer than the data ({length} points). "
+                    "Drop the seasonal part, or use more data."
+                )
+        return self
+
+    def extend(self, index: pd.Index, X: pd.DataFrame | None) -> "Component":
+        """This bound component, ready for the later times in `index`, with their regressors."""
+        return self
+
+    def block(self, context: Context) -> Block:
+        raise NotImplementedError
+
+    def __add__(self, other: "Component") -> "Component":
+        if not isinstance(other, Component):
+            return NotImplemented
+        return Sum((*self.parts, *other.parts))
+
+    def __radd__(self, other: int) -> "Component":
+        # `sum` starts from 0.
+        return self if isinstance(other, int) and other == 0 else NotImplemented
+
+
+@dataclass(eq=False, repr=False)
+class Sum(Component):
+    """Components whose outputs add up."""
+
+    terms: tuple[Component, ...]
+
+    @property
+    def parts(self) -> tuple[Component, ...]:
+        return tuple(self.terms)
+
+    @property
+    def periods(self) -> tuple[float, ...]:
+        return tuple(period for part in self.parts for period in part.periods)
+
+    def bind(self, data: Observations) -> Component:
+        return Sum(tuple(part.bind(data) for part in self.parts))
+
+    def extend(self, index: pd.Index, X: pd.DataFrame | None) -> Component:
+        return Sum(tuple(part.extend(index, X) for part in self.parts))
+
+    def __repr__(self) -> str:
+        return " + ".join(map(repr, self.parts))

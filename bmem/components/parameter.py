@@ -1,0 +1,160 @@
+"""Parameters as the user gives them, and the functions of them that enter the matrices."""
+
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bmem.errors import InputError
+
+
+@dataclass(frozen=True)
+class LostGraph:
+    """Stands for a PyMC variable that a saved result could not hold."""
+
+    shape: tuple[int, ...] = ()
+
+    def __repr__(self) -> str:
+        return "<PyMC variable>"
+
+
+def is_symbolic(value: Any) -> bool:
+    """Whether a value is, or holds, a PyTensor expression."""
+    if isinstance(value, list | tuple):
+        return any(is_symbolic(part) for part in value)
+    graph = sys.modules.get("pytensor.graph.basic")
+    return isinstance(value, LostGraph) or (graph is not None and isinstance(value, graph.Variable))
+
+
+def symbolic_shape(value: Any) -> tuple[int, ...]:
+    if isinstance(value, LostGraph):
+        return value.shape
+    if isinstance(value, list | tuple):
+        return (len(value), *symbolic_shape(value[0]))
+    if not is_symbolic(value):
+        return np.shape(value)
+    if None not in value.type.shape:
+        return value.type.shape
+    return tuple(int(size) for size in value.shape.eval(mode="FAST_COMPILE"))
+
+
+@dataclass(frozen=True, eq=False)
+class Parameter:
+    """One named parameter."""
+
+    name: str
+    given: Any  # an array with NaN where the default prior applies, or the user's PyMC variable
+    prior: tuple[Any, ...]  # a function of `priors` by name, then its arguments
+    shape: tuple[int, ...] = ()
+    labels: tuple[Any, ...] | None = None  # of a vector's elements
+    dim: str | None = None
+    reported: bool = True
+    # Each element's unit as a multiple of the series' unit, where that is not 1.
+    units: np.ndarray | None = None
+
+    @property
+    def symbolic(self) -> bool:
+        return is_symbolic(self.given)
+
+    @property
+    def fixed(self) -> bool:
+        return not self.symbolic and not np.isnan(self.given).any()
+
+    @property
+    def size(self) -> int:
+        return int(np.prod(self.shape))
+
+    @property
+    def free(self) -> np.ndarray:
+        """Which elements, flattened, are estimated."""
+        return np.ones(self.size, bool) if self.symbolic else np.isnan(self.given).ravel()
+
+    def key(self) -> tuple[Any, ...]:
+        """Equal keys give equal graphs."""
+        given = _identity(self.given) if self.symbolic else self.given.tobytes()
+        return self.name, given, self.prior, self.shape
+
+
+def _identity(value: Any) -> Any:
+    if isinstance(value, list | tuple):
+        return tuple(_identity(part) for part in value)
+    return value if is_symbolic(value) else np.asarray(value).tobytes()
+
+
+def parameter(
+    name: str,
+    given: Any,
+    prior: tuple[Any, ...],
+    low: float = -np.inf,
+    high: float = np.inf,
+    labels: tuple[Any, ...] | None = None,
+    dim: str | None = None,
+) -> Parameter:
+    """Check what the user gave: None, numbers between `low` and `high`, or a PyMC variable."""
+    shape = () if labels is None else (len(labels),)
+    if is_symbolic(given):
+        if isinstance(given, list | tuple) and any(part is None for part in given):
+            raise InputError(f"{name} mixes None with PyMC variables. Give each element a prior or a number.")
+        found = symbolic_shape(given)
+        if found not in ((), (1,), shape):
+            raise InputError(f"{name} needs shape {shape}, but its PyMC variable has shape {found}.")
+        return Parameter(name, given, prior, shape, labels, dim)
+    try:
+        if isinstance(given, str):
+            raise TypeError
+        values = np.array(given, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"{name} must be None, a number, a list, or a PyMC distribution such as pm.Normal.dist(0, 1), "
+            f"not {given!r}."
+        ) from None
+    if values.ndim and values.size != int(np.prod(shape)):
+        raise InputError(f"{name} needs {int(np.prod(shape))} value(s), but {values.size} were given.")
+    values = np.broadcast_to(values, shape).copy() if values.ndim == 0 else values.reshape(shape)
+    if np.isinf(values).any() or (values < low).any() or (values > high).any():
+        raise InputError(f"{name} must be finite and between {low:g} and {high:g}, not {given!r}.")
+    return Parameter(name, values, prior, shape, labels, dim)
+
+
+def sd_parameter(name: str, given: Any, weight: float = 1.0) -> Parameter:
+    """A standard deviation whose default prior has `weight` times the series' step as its scale."""
+    return parameter(name, given, ("sd", weight), low=0.0)
+
+
+def whole_number(name: str, value: Any, least: int = 0) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or value < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    return int(value)
+
+
+def fraction(name: str, value: Any) -> float:
+    if not isinstance(value, Real) or not 0 < float(value) < 1:
+        raise InputError(f"{name} must be a number between 0 and 1, not {value!r}.")
+    return float(value)
+
+
+class Term(NamedTuple):
+    """function(xp, *parameters), where xp is NumPy if they are all fixed and PyTensor otherwise."""
+
+    function: Callable[..., Any]
+    parameters: tuple[Parameter, ...]
+
+    def evaluate(self, stand_in: float = np.nan) -> np.ndarray:
+        """The flattened value, with `stand_in` for whatever is estimated."""
+        values = [p.given if p.fixed else np.full(p.shape, stand_in) for p in self.parameters]
+        return np.ravel(self.function(np, *values))
+
+
+def same(xp: Any, value: Any) -> Any:
+    return value
+
+
+def square(xp: Any, value: Any) -> Any:
+    return value**2
+
+
+def outer(xp: Any, first: Any, second: Any) -> Any:
+    return first[:, None] * second[None, :]

@@ -1,0 +1,158 @@
+"""Regression on known series, with constant or drifting coefficients."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bmem.components.base import Component, Context
+from bmem.components.block import Block, StateParameter, check_states
+from bmem.components.parameter import Term, parameter, square
+from bmem.data import Observations, numeric_frame
+from bmem.errors import InputError
+from bmem.io.index import iso_time
+from bmem.io.labels import as_times
+
+
+def _has_labels(index: pd.Index, like: pd.Index) -> bool:
+    """Whether rows are matched by label; a default index beside other labels means by position."""
+    return not (index.equals(pd.RangeIndex(len(index))) and not like.isin(index).all())
+
+
+def _rows_at(X: pd.DataFrame, index: pd.Index) -> pd.DataFrame:
+    if X.index.has_duplicates:
+        raise InputError(
+            f"X has two rows for {iso_time(X.index[X.index.duplicated()][0])}. Keep one row per time."
+        )
+    return X.reindex(index)
+
+
+@dataclass(eq=False, repr=False)
+class Regression(Component):
+    """Regressors with coefficients `beta`, which are named after the columns of X.
+
+    No intercept is added: a `Level`, a `Trend`, an ARIMA mean or a column of ones provides it.
+
+    Args:
+        X: One column per regressor. A pandas object is matched to the series by label, and its rows past
+            the series' end serve forecasts; an array is matched by position.
+        varying: Let the coefficients follow random walks. `beta` is then their last value.
+        beta: Fixed coefficients, or their prior; for varying ones, at the first time. By default the
+            prior is flat and the filter integrates them out.
+        sigma: The standard deviation of each coefficient's steps, reported as `sigma_beta`.
+    """
+
+    X: Any
+    varying: bool = False
+    beta: Any = None
+    sigma: Any = None
+
+    def __post_init__(self) -> None:
+        named = isinstance(self.X, pd.DataFrame) or getattr(self.X, "name", None) is not None
+        self.X = numeric_frame(self.X, "X")
+        check_states(self.X.shape[1])
+        self.X.columns = [str(name) if named else f"x{j + 1}" for j, name in enumerate(self.X.columns)]
+        self.X.index = as_times(self.X.index)
+        if self.X.columns.has_duplicates:
+            raise InputError("Two columns of X have the same name. Give each a name of its own.")
+        if self.sigma is not None and not self.varying:
+            raise InputError("sigma is the step size of varying coefficients. Pass varying=True with it.")
+        for name, given in (("beta", self.beta), ("sigma_beta", self.sigma)):
+            parameter(name, given, (), labels=tuple(self.X.columns))
+
+    def bind(self, data: Observations) -> Component:
+        super().bind(data)
+        X, given = self.X, data.index if data.given_index is None else as_times(data.given_index)
+        if data.given_index is None or not _has_labels(X.index, given):
+            if len(X) != len(given):
+                raise InputError(
+                    f"X has {len(X)} rows and the series {len(given)}. Give one row per time, and pass future "
+                    "rows to forecast(X=...)."
+                )
+            X = X.set_axis(given)
+        if given.isin(X.index).all() and not given.isin(data.index).all():
+            # The series' times were moved onto a grid, and X goes with them.
+            X = _rows_at(X, given).sort_index().reindex(data.index, method="nearest")
+        aligned = _rows_at(X, data.index)
+        unknown = aligned.isna().to_numpy() & data.observed
+        if unknown.any():
+            t, j = np.argwhere(unknown)[0]
+            time = iso_time(data.index[t])
+            if data.index[t] not in X.index:
+                raise InputError(
+                    f"X is not aligned with the series: it has no row for {time}. Give X the series' index, or "
+                    "pass X.to_numpy() to match rows by position."
+                )
+            raise InputError(
+                f"The regressor {X.columns[j]!r} is missing at {time}. Fill it in, or set the series to NaN there."
+            )
+        # Where the series is missing too, X matters only for filling the gap.
+        aligned = aligned.interpolate(limit_direction="both") if aligned.isna().any(axis=None) else aligned
+        return replace(self, X=pd.concat([aligned, X[~X.index.isin(data.index)].dropna()]))
+
+    def extend(self, index: pd.Index, X: pd.DataFrame | None) -> Component:
+        names = list(self.X.columns)
+        absent = [] if X is None else [name for name in names if name not in X.columns]
+        if absent:
+            raise InputError(f"X lacks the regressors {absent}. Give it a column for each of {names}.")
+        rows = _rows_at(self.X if X is None else X[names], index)
+        if rows.isna().any(axis=None):
+            time = iso_time(index[rows.isna().any(axis=1).argmax()])
+            raise InputError(
+                f"The future values of the regressors {names} are needed, and {time} has none. Pass X with "
+                f"one row for each of the {len(index)} times from {iso_time(index[0])} on."
+            )
+        return replace(self, X=pd.concat([self.X[~self.X.index.isin(index)], rows]))
+
+    def block(self, context: Context) -> Block:
+        suffix, labels = context.suffix, tuple(self.X.columns)
+        X = self.X.reindex(context.data.index).to_numpy()
+        block = Block.empty("regression" + suffix, len(labels))
+        block.matrices["Z"] = X[:, None, :].copy()
+        block["T"][0] = np.eye(block.size)
+        # Units come from the rows that were fitted, so that they stay the same as the series grows.
+        size = np.sqrt(np.mean(X[: context.fitted] ** 2, axis=0))
+        block.units = 1 / np.where(size > 0, size, 1.0)
+        states, dim = np.arange(block.size), "regressor" + suffix
+        beta = parameter("beta" + suffix, self.beta, (), labels=labels, dim=dim)
+        if beta.symbolic or beta.fixed:
+            block.link("a0", (states,), beta, states)
+        else:
+            block["a0"][:], block.diffuse[:] = np.nan_to_num(beta.given), beta.free
+            block.state_parameters.append(StateParameter(beta.name, states, labels, dim))
+        if self.varying:
+            sigma = parameter(
+                "sigma_beta" + suffix, self.sigma, ("coefficient_sd", 0.3), 0.0, labels=labels, dim=dim
+            )
+            block.link("Q", (0, states, states), Term(square, (replace(sigma, units=block.units),)), states)
+            block.shown.update({f"beta{suffix}[{label}]": j for j, label in enumerate(labels)})
+        block.state_names = [f"the regressor {label!r}" for label in labels]
+        return block
+
+
+def regressor_names(model: Component) -> list[str]:
+    names = [name for part in model.parts if isinstance(part, Regression) for name in part.X.columns]
+    return list(dict.fromkeys(names))
+
+
+def later_regressors(model: Component, X: Any, index: pd.Index) -> pd.DataFrame | None:
+    """The user's regressors for the times in `index`, with labels and names filled in."""
+    names = regressor_names(model)
+    if X is None:
+        return None
+    if not names:
+        raise InputError("X was given, but the model has no Regression. Drop X.")
+    frame = numeric_frame(X, "X")
+    if not isinstance(X, pd.DataFrame):
+        if frame.shape == (len(names), 1) and len(index) == 1:
+            frame = frame.T.reset_index(drop=True)
+        if frame.shape[1] != len(names):
+            raise InputError(f"X has {frame.shape[1]} columns, but the model has the regressors {names}.")
+        frame.columns = names
+    frame.columns, frame.index = [str(name) for name in frame.columns], as_times(frame.index)
+    if _has_labels(frame.index, index):
+        return frame
+    if len(frame) != len(index):
+        raise InputError(f"X has {len(frame)} rows for {len(index)} new times. Give one row for each.")
+    return frame.set_axis(index)

@@ -1,0 +1,161 @@
+"""A system from the user's own matrices."""
+
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+
+from bmem.components.base import Component, Context
+from bmem.components.block import Block, check_states
+from bmem.components.parameter import Parameter, is_symbolic, symbolic_shape
+from bmem.data import Observations
+from bmem.errors import InputError
+
+_ARGUMENTS = {
+    "T": "transition",
+    "Z": "design",
+    "Q": "state_cov",
+    "H": "obs_cov",
+    "d": "offset",
+    "a0": "initial_mean",
+    "P0": "initial_cov",
+}
+
+
+@dataclass(eq=False, repr=False)
+class StateSpace(Component):
+    """A linear Gaussian system with m states and p series.
+
+        y[t]     = design[t] x[t] + offset[t] + N(0, obs_cov[t])
+        x[t + 1] = transition[t] x[t] + N(0, state_cov[t])
+
+    Each matrix holds numbers or is a PyTensor expression; the PyMC variables in it are the parameters.
+    One that changes with time has a leading time axis, which must also cover the times to forecast.
+
+    Args:
+        transition: (m, m).
+        design: (p, m).
+        state_cov: (m, m), or its diagonal.
+        obs_cov: (p, p), or its diagonal. None for no observation noise.
+        offset: (p,).
+        initial_mean: (m,), the mean of x[0].
+        initial_cov: (m, m), its covariance. Without it, states that are not `stationary` start diffuse.
+        stationary: True, or the positions of the states that start in their stationary distribution.
+        names: Names for the states in `components()`.
+    """
+
+    transition: Any
+    design: Any
+    state_cov: Any
+    obs_cov: Any = None
+    _: KW_ONLY
+    offset: Any = None
+    initial_mean: Any = None
+    initial_cov: Any = None
+    stationary: Any = False
+    names: Any = None
+
+    def __post_init__(self) -> None:
+        for argument in _ARGUMENTS.values():
+            given = getattr(self, argument)
+            if given is not None and not is_symbolic(given):
+                setattr(self, argument, _finite(argument, given))
+        check_states(self._sizes[1])
+        if self.names is not None and len(set(self.names)) != self._sizes[1]:
+            raise InputError(f"names must hold {self._sizes[1]} different names, one for each state.")
+        if self.stationary is not False and self.initial_cov is not None:
+            raise InputError("initial_cov and stationary both set the start. Give one of them.")
+        self._stationary_states()
+        for matrix in _ARGUMENTS:
+            self._cells(matrix)
+
+    @property
+    def _sizes(self) -> tuple[int, int]:
+        design = symbolic_shape(self.design)
+        return design[-2] if len(design) > 1 else 1, (symbolic_shape(self.transition) or (1,))[-1]
+
+    def _stationary_states(self) -> np.ndarray:
+        states = np.zeros(self._sizes[1], bool)
+        try:
+            states[self.stationary if isinstance(self.stationary, bool) else list(self.stationary)] = True
+        except (IndexError, TypeError):
+            raise InputError(
+                f"stationary must be True or positions of states, not {self.stationary!r}."
+            ) from None
+        return states
+
+    def _cells(self, matrix: str) -> np.ndarray | None:
+        """For each cell, at each time, its place in the flattened argument; -1 where it is zero."""
+        argument, (p, m) = _ARGUMENTS[matrix], self._sizes
+        given = getattr(self, argument)
+        if given is None:
+            return None
+        shape = {"Z": (p, m), "H": (p, p), "d": (p,), "a0": (m,)}.get(matrix, (m, m))
+        found = symbolic_shape(given)
+        places = np.arange(int(np.prod(found))).reshape(found)
+        covariance = matrix in ("Q", "H", "P0")
+        if covariance and found in ((), shape[:1]):
+            places = np.where(np.eye(shape[0], dtype=bool), places, -1)
+        elif len(found) < len(shape) and places.size == np.prod(shape):
+            places = places.reshape(shape)
+        if places.shape == shape:
+            places = places[None]
+        elif places.shape[1:] != shape or matrix in ("a0", "P0"):
+            raise InputError(
+                f"{argument} has shape {found}, but {m} states and {p} series need {shape}"
+                + ("." if matrix in ("a0", "P0") else ", with a leading time axis if it changes.")
+            )
+        if covariance and not is_symbolic(given):
+            _check_covariance(argument, np.where(places >= 0, given.ravel()[places], 0.0))
+        return places
+
+    def bind(self, data: Observations) -> Component:
+        if self._sizes[0] != len(data.names):
+            raise InputError(
+                f"design has {self._sizes[0]} row(s), but the data have {len(data.names)} series. "
+                "Give it one row for each."
+            )
+        return self
+
+    def block(self, context: Context) -> Block:
+        (p, m), n = self._sizes, len(context.data.index)
+        block = Block.empty("signal" + context.suffix, m, p)
+        for matrix, argument in _ARGUMENTS.items():
+            given, places = getattr(self, argument), self._cells(matrix)
+            if places is None:
+                continue
+            if 1 < len(places) < n:
+                raise InputError(
+                    f"{argument} covers {len(places)} times, but {n} are needed. Give it a value for every "
+                    "time of the series, gaps included, and for every time to forecast."
+                )
+            places = places[0] if matrix in ("a0", "P0") else places[:n]
+            block.matrices[matrix] = np.zeros(places.shape)
+            name = argument + context.suffix
+            whole = Parameter(name, given, (), symbolic_shape(given), reported=False)
+            block.link(matrix, np.nonzero(places >= 0), whole, places[places >= 0])
+        block.stationary = self._stationary_states()
+        block.diffuse = ~block.stationary & (self.initial_cov is None)
+        if np.any(block["T"][0][np.ix_(block.stationary, ~block.stationary)]):
+            raise InputError("A stationary state depends on one that is not. Take it out of stationary.")
+        names = self.names if self.names is not None else [f"state_{i}" for i in range(m)]
+        block.shown = {f"{name}{context.suffix}": i for i, name in enumerate(names)}
+        block.state_names = [f"the state {name!r}" for name in names]
+        return block
+
+
+def _finite(argument: str, given: Any) -> np.ndarray:
+    try:
+        values = np.array(given, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"{argument} must be an array of numbers or a PyTensor expression.") from None
+    if not np.isfinite(values).all():
+        raise InputError(f"{argument} has missing or infinite cells. Use PyMC variables for unknown ones.")
+    return values
+
+
+def _check_covariance(argument: str, matrices: np.ndarray) -> None:
+    size = np.abs(matrices).max()
+    lopsided = np.abs(matrices - matrices.swapaxes(1, 2)).max() > 1e-10 * size
+    if lopsided or np.linalg.eigvalsh(matrices).min() < -1e-10 * size:
+        raise InputError(f"{argument} must be a covariance: symmetric, with no negative variance.")

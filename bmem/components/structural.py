@@ -1,0 +1,219 @@
+"""The unobserved components: level, trend, season, cycle and noise."""
+
+from dataclasses import KW_ONLY, dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from bmem.components.base import Component, Context
+from bmem.components.block import Block, check_states
+from bmem.components.parameter import Parameter, Term, parameter, sd_parameter, square, whole_number
+from bmem.errors import InputError
+
+_DEFAULT_HARMONICS = 6
+
+
+def _disturb(block: Block, states: Any, sigma: Parameter) -> None:
+    block.link("Q", (0, states, states), Term(square, (sigma,)))
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class Noise(Component):
+    """White noise on the observations.
+
+    Args:
+        sigma: Its standard deviation, reported as `sigma_noise`.
+    """
+
+    sigma: Any = None
+
+    def __post_init__(self) -> None:
+        sd_parameter("sigma_noise", self.sigma)
+
+    def block(self, context: Context) -> Block:
+        block = Block.empty("noise" + context.suffix, 0)
+        block.link("H", (0, 0, 0), Term(square, (sd_parameter("sigma_noise" + context.suffix, self.sigma),)))
+        return block
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class Level(Component):
+    """A level that follows a random walk from an unknown start.
+
+    Args:
+        sigma: The standard deviation of its steps, reported as `sigma_level`. With 0 it is a constant.
+    """
+
+    sigma: Any = None
+
+    def __post_init__(self) -> None:
+        sd_parameter("sigma_level", self.sigma)
+
+    def block(self, context: Context) -> Block:
+        block = Block.empty("level" + context.suffix, 1)
+        block["Z"][:] = block["T"][:] = block.diffuse[:] = 1
+        _disturb(block, 0, sd_parameter("sigma_level" + context.suffix, self.sigma))
+        block.innovation = np.ones(1)
+        return block
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class Trend(Component):
+    """A level and a slope, each of which follows a random walk.
+
+    Args:
+        sigma_level: The standard deviation of the level's own steps.
+        sigma_slope: The standard deviation of the slope's steps.
+        drift: Keep the slope constant: a random walk with drift.
+        smooth: Let the level move only by its slope: an integrated random walk.
+        damped: Let the slope decay to zero, by the factor `damping` each step.
+        damping: That factor, between 0 and 1. Giving it implies `damped`.
+    """
+
+    sigma_level: Any = None
+    sigma_slope: Any = None
+    drift: bool = False
+    smooth: bool = False
+    damped: bool = False
+    damping: Any = None
+
+    def __post_init__(self) -> None:
+        for flag, name in (("drift", "sigma_slope"), ("smooth", "sigma_level")):
+            sd_parameter(name, getattr(self, name))
+            if getattr(self, flag) and getattr(self, name) is not None:
+                raise InputError(f"{flag}=True fixes {name} at 0. Drop one of the two.")
+        if self.drift and (self.damped or self.damping is not None):
+            raise InputError("A constant slope can't be damped. Choose drift=True or damped=True.")
+        parameter("damping", self.damping, (), 0.0, 1.0)
+
+    def block(self, context: Context) -> Block:
+        suffix = context.suffix
+        block = Block.empty("level" + suffix, 2)
+        block["Z"][0, 0, 0] = block["T"][0, 0] = block.diffuse[:] = 1
+        if not self.smooth:
+            _disturb(block, 0, sd_parameter("sigma_level" + suffix, self.sigma_level))
+        if not self.drift:
+            _disturb(block, 1, sd_parameter("sigma_slope" + suffix, self.sigma_slope, 0.2))
+        if self.damped or self.damping is not None:
+            damping = parameter("damping" + suffix, self.damping, ("beta", 8.0, 2.0), 0.0, 1.0)
+            block.link("T", (0, 1, 1), damping)
+            block.stationary[1] = not (damping.fixed and damping.given == 1)
+            block.diffuse[1] = not block.stationary[1]
+        else:
+            block["T"][0, 1, 1] = 1.0
+        block.shown["slope" + suffix] = 1
+        block.innovation = np.array([1.0, 0.0])
+        return block
+
+
+@dataclass(eq=False, repr=False)
+class Seasonal(Component):
+    """A seasonal pattern that sums to about zero over a period and changes slowly.
+
+    Args:
+        period: The length of the season, in steps. It need not be whole.
+        harmonics: Use this many sine and cosine pairs. By default a whole period gets one effect per
+            season, and any other up to 6 harmonics. Those that a shorter season covers are left out.
+        sigma: The standard deviation of the pattern's changes, reported as `sigma_seasonal`.
+    """
+
+    period: float
+    harmonics: int | None = None
+    sigma: Any = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.period, Real) or not 2 <= self.period < np.inf:
+            raise InputError(f"The period must be a number of at least 2, such as 12, not {self.period!r}.")
+        if (
+            self.harmonics is not None
+            and whole_number("harmonics", self.harmonics, least=1) > self.period / 2
+        ):
+            raise InputError(f"A period of {self.period:g} has at most {int(self.period // 2)} harmonics.")
+        check_states(self.period - 1 if self._dummy else 2 * (self.harmonics or 0))
+        sd_parameter("sigma_seasonal", self.sigma)
+
+    @property
+    def _dummy(self) -> bool:
+        return self.harmonics is None and float(self.period).is_integer()
+
+    @property
+    def periods(self) -> tuple[float, ...]:
+        return (self.period,)
+
+    @property
+    def frequencies(self) -> np.ndarray:
+        """In cycles per step."""
+        most = int(self.period // 2)
+        count = most if self._dummy else self.harmonics or min(most, _DEFAULT_HARMONICS)
+        return np.arange(1, count + 1) / self.period
+
+    def block(self, context: Context) -> Block:
+        name = "seasonal" + context.suffix
+        own = [f for f in self.frequencies if not np.isclose(f, context.covered, rtol=1e-9, atol=0).any()]
+        if self._dummy and len(own) == len(self.frequencies):
+            block = Block.empty(name, int(self.period) - 1)
+            block["T"][0] = np.eye(block.size, k=-1)
+            block["T"][0, 0], block["Z"][0, 0, 0] = -1.0, 1.0
+            _disturb(block, 0, sd_parameter("sigma_" + name, self.sigma, 0.5))
+        else:
+            if not own:
+                raise InputError(
+                    f"{self!r} adds nothing to the other seasons. Drop it, or give it more harmonics."
+                )
+            # At half a cycle per step the sine is zero, and needs no state.
+            block = Block.empty(name, 2 * len(own) - int(np.isclose(own[-1], 0.5)))
+            for i, frequency in enumerate(own):
+                cosine, sine = np.cos(2 * np.pi * frequency), np.sin(2 * np.pi * frequency)
+                pair = block["T"][0, 2 * i : 2 * i + 2, 2 * i : 2 * i + 2]
+                pair[:] = np.array([[cosine, sine], [-sine, cosine]])[: len(pair), : len(pair)]
+            block["Z"][0, 0, ::2] = 1.0
+            _disturb(block, np.arange(block.size), sd_parameter("sigma_" + name, self.sigma, 0.2))
+        block.diffuse[:] = True
+        return block
+
+
+def _rotation(xp: Any, damping: Any, period: Any) -> Any:
+    return xp.stack([damping * xp.cos(2 * np.pi / period), damping * xp.sin(2 * np.pi / period)])
+
+
+@dataclass(eq=False, repr=False)
+class Cycle(Component):
+    """A damped stochastic cycle, such as a business cycle.
+
+    Args:
+        period: Its length in steps, reported as `cycle_period`.
+        damping: The share of it that survives a step, reported as `cycle_damping`.
+        sigma: The standard deviation of its disturbances, reported as `sigma_cycle`.
+        bounds: The range of the period's default prior, which is uniform.
+    """
+
+    period: Any = None
+    _: KW_ONLY
+    damping: Any = None
+    sigma: Any = None
+    bounds: tuple[float, float] = (2.5, 60.0)
+
+    def __post_init__(self) -> None:
+        if np.shape(self.bounds) != (2,) or not 2 <= self.bounds[0] < self.bounds[1] < np.inf:
+            raise InputError(f"bounds must be (shortest, longest), both at least 2, not {self.bounds!r}.")
+        self.bounds = (float(self.bounds[0]), float(self.bounds[1]))
+        self._parameters("")
+
+    def _parameters(self, suffix: str) -> tuple[Parameter, ...]:
+        return (
+            parameter("cycle_damping" + suffix, self.damping, ("beta", 3.0, 1.2), 0.0, 1.0),
+            parameter("cycle_period" + suffix, self.period, ("uniform", *self.bounds), low=2.0),
+            sd_parameter("sigma_cycle" + suffix, self.sigma),
+        )
+
+    def block(self, context: Context) -> Block:
+        block = Block.empty("cycle" + context.suffix, 2)
+        damping, period, sigma = self._parameters(context.suffix)
+        block["Z"][0, 0, 0] = 1.0
+        turn = Term(_rotation, (damping, period))
+        block.link("T", (0, [0, 0, 1, 1], [0, 1, 0, 1]), turn, [0, 1, 1, 0], [1.0, 1.0, -1.0, 1.0])
+        _disturb(block, np.arange(2), sigma)
+        block.diffuse[:] = damping.fixed and damping.given == 1
+        block.stationary[:] = ~block.diffuse
+        return block

@@ -1,0 +1,123 @@
+"""The user's series, checked and put on a regular grid."""
+
+import hashlib
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bmem.errors import InputError
+from bmem.io.index import iso_time, regularize
+from bmem.io.limits import check_length
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """A private copy of the data: `values` is (times, series), with NaN in gaps."""
+
+    values: np.ndarray
+    index: pd.Index
+    names: tuple[str, ...]
+    # The labels as the user passed them, to align regressors that have none; None for a bare array.
+    given_index: pd.Index | None = None
+
+    @property
+    def observed(self) -> np.ndarray:
+        return ~np.isnan(self.values)
+
+    @property
+    def multivariate(self) -> bool:
+        return len(self.names) > 1
+
+    def labelled(self, values: np.ndarray, index: pd.Index | None = None) -> pd.Series | pd.DataFrame:
+        """(times, series) values in the form of the user's data."""
+        index = self.index if index is None else index
+        if self.multivariate:
+            return pd.DataFrame(values, index=index, columns=list(self.names), copy=True)
+        return pd.Series(values[:, 0], index=index, name=self.names[0], copy=True)
+
+    def table(self, columns: dict[str, np.ndarray], index: pd.Index | None = None) -> pd.DataFrame:
+        """Several (times, series) arrays side by side; with several series, columns have two levels."""
+        return pd.concat({name: self.labelled(values, index) for name, values in columns.items()}, axis=1)
+
+    def head(self, length: int) -> "Observations":
+        return replace(self, values=self.values[:length], index=self.index[:length])
+
+    def appended(self, values: np.ndarray, index: pd.Index) -> "Observations":
+        """These data followed by more, whose index continues this one."""
+        joined = self.index.append(index)
+        if isinstance(joined, pd.DatetimeIndex | pd.TimedeltaIndex) and joined.freq is None:
+            joined = type(joined)(joined, freq=self.index.freq)
+        return replace(self, values=np.vstack([self.values, values]), index=joined)
+
+    def fingerprint(self) -> str:
+        return hashlib.sha256(np.nan_to_num(self.values, nan=np.inf).tobytes()).hexdigest()
+
+
+def numeric_frame(data: Any, what: str) -> pd.DataFrame:
+    """A float copy of a series, table, array or list, or an error that names the first bad value."""
+    if isinstance(data, str | bytes) or hasattr(data, "__fspath__"):
+        raise InputError(f"{what} is a text or a path, not data. Read a file with bmem.read_series(path).")
+    if not isinstance(data, pd.Series | pd.DataFrame) and hasattr(data, "to_pandas"):
+        data = data.to_pandas()
+    if isinstance(data, np.ma.MaskedArray):
+        data = np.where(np.ma.getmaskarray(data), np.nan, data.data)
+    if not isinstance(data, pd.Series | pd.DataFrame):
+        try:
+            array = np.asarray(data)
+        except ValueError as error:
+            raise InputError(f"{what} has rows of different lengths. Fill the gaps with NaN.") from error
+        if array.ndim not in (1, 2):
+            raise InputError(
+                f"{what} must be a sequence of numbers or a table with one row per time, not "
+                f"{type(data).__name__} with {array.ndim} dimensions."
+            )
+        data = pd.DataFrame(array)
+    frame = data.to_frame() if isinstance(data, pd.Series) else data
+    check_length(len(frame))
+    if frame.size == 0:
+        raise InputError(f"{what} is empty. Check the column and the dates that you selected.")
+    values = np.column_stack([_numbers(frame.iloc[:, j], what) for j in range(frame.shape[1])])
+    if np.isinf(values).any():
+        time = iso_time(frame.index[np.isinf(values).any(axis=1).argmax()])
+        raise InputError(
+            f"{what} is infinite at {time}. Replace infinite values by NaN to treat them as gaps."
+        )
+    return pd.DataFrame(values, index=frame.index, columns=frame.columns)
+
+
+def _numbers(column: pd.Series, what: str) -> np.ndarray:
+    if column.dtype.kind in "cmM":
+        raise InputError(f"{what} holds {column.dtype} values, not real numbers. Put times in the index.")
+    if column.dtype.kind not in "fiub":
+        converted = pd.to_numeric(column.astype(object), errors="coerce")
+        bad = (converted.isna() & column.notna()).to_numpy()
+        if bad.any():
+            raise InputError(
+                f"{what} is not numeric: it holds {column.iloc[bad.argmax()]!r} at "
+                f"{iso_time(column.index[bad.argmax()])}. Convert it to numbers, with NaN for gaps."
+            )
+        column = converted
+    return column.to_numpy(dtype=float, na_value=np.nan)
+
+
+def as_observations(y: Any) -> Observations:
+    """Check the user's data and copy them."""
+    if isinstance(y, Observations):
+        return y
+    given = numeric_frame(y, "The series")
+    frame = regularize(given)
+    values = np.array(frame.to_numpy(), order="C")
+    if isinstance(y, pd.DataFrame) or getattr(y, "name", None) is not None:
+        names = tuple(str(name) for name in frame.columns)
+    else:
+        names = ("y",) if values.shape[1] == 1 else tuple(f"y{j + 1}" for j in range(values.shape[1]))
+    if len(set(names)) < len(names):
+        raise InputError("Two series have the same name. Give each column a name of its own.")
+    for name, column in zip(names, values.T, strict=True):
+        if np.isnan(column).all():
+            raise InputError(f"Every value of {name!r} is missing. Check the column and how it was read.")
+    if np.nanmax(np.abs(values)) > 1e100:
+        raise InputError("The series has values beyond 1e100. Rescale it, or replace them by NaN.")
+    return Observations(values, frame.index, names, given.index if hasattr(y, "iloc") else None)

@@ -1,0 +1,122 @@
+"""Any filter's log-likelihood as an Op."""
+
+from collections.abc import Callable
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.gradient import disconnected_type, grad_not_implemented
+from pytensor.graph.basic import Apply
+from pytensor.graph.rewriting.basic import node_rewriter
+from pytensor.tensor.rewriting.basic import register_specialize
+
+from bmem.kernels.simulate import simulate
+from bmem.kernels.system import Packed, example_arguments, filled, read_gradient, unpack
+from bmem.ops.base import KernelOp
+
+
+def kernel_name(kernel: Any) -> str:
+    """Ops hold kernels by name, which hashes and pickles the same in every process."""
+    return f"{kernel.__module__}:{kernel.__name__}"
+
+
+def _find(name: str) -> Any:
+    module, function = name.split(":")
+    return getattr(import_module(module), function)
+
+
+class LogLikelihood(KernelOp):
+    """(entries, w, y, *packed) -> the log-likelihood, and its gradient if there is a `gradient` kernel.
+
+    `value` names a kernel (system, y, w), and `gradient` one (system, y, w, slopes); see
+    `kernels.kalman` and `kernels.gradient`.
+    """
+
+    __props__ = ("value", "gradient")
+
+    def __init__(self, value: str, gradient: str | None) -> None:
+        self.value, self.gradient = value, gradient
+
+    def make_node(self, *inputs: Any) -> Apply:
+        tensors = [pt.as_tensor(value) for value in inputs]
+        return Apply(self, tensors, [pt.dscalar(), *([tensors[0].type()] if self.gradient else [])])
+
+    def kernel(self) -> tuple[Any, tuple[Any, ...]]:
+        _, system, y, w = example_arguments()
+        return (
+            (_find(self.gradient), (system, y, w, system))
+            if self.gradient
+            else (_find(self.value), (system, y, w))
+        )
+
+    def wrap(self, call: Any) -> Callable[..., Any]:
+        def value(entries: Any, w: Any, y: Any, shape: Any, template: Any, at: Any, of: Any, by: Any) -> Any:
+            system = filled(Packed(shape, template, at, of, by), np.ascontiguousarray(entries))
+            return np.array(call((system, np.ascontiguousarray(y), np.ascontiguousarray(w))))
+
+        def both(entries: Any, w: Any, y: Any, shape: Any, template: Any, at: Any, of: Any, by: Any) -> Any:
+            packed, slopes, gradient = (
+                Packed(shape, template, at, of, by),
+                np.zeros(template.size),
+                np.zeros(entries.size),
+            )
+            system = filled(packed, np.ascontiguousarray(entries))
+            total = call((system, np.ascontiguousarray(y), np.ascontiguousarray(w), unpack(shape, slopes)))
+            read_gradient(packed, slopes, gradient)
+            return np.array(total), gradient
+
+        return both if self.gradient else value
+
+    def connection_pattern(self, node: Apply) -> list[list[bool]]:
+        return [[i == 0] * len(node.outputs) for i in range(len(node.inputs))]
+
+    def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
+        if not self.gradient:
+            slope = grad_not_implemented(
+                self, 0, inputs[0], "This likelihood jumps; sample it with pm.Slice."
+            )
+        elif cotangents[1].type != disconnected_type:
+            slope = grad_not_implemented(self, 0, inputs[0], "Second derivatives are not available.")
+        else:
+            slope = cotangents[0] * outputs[1]
+        return [slope, *(disconnected_type() for _ in inputs[1:])]
+
+
+@register_specialize
+@node_rewriter([LogLikelihood])
+def skip_unused_gradient(fgraph: Any, node: Apply) -> Any:
+    if node.op.gradient and not fgraph.clients[node.outputs[1]]:
+        return {node.outputs[0]: LogLikelihood(node.op.value, None)(*node.inputs)}
+    return None
+
+
+class Simulate(KernelOp):
+    """(entries, w, noise, *packed) -> a simulated series; see `kernels.simulate`."""
+
+    __props__ = ()
+
+    def make_node(self, *inputs: Any) -> Apply:
+        return Apply(self, [pt.as_tensor(value) for value in inputs], [pt.dmatrix()])
+
+    def kernel(self) -> tuple[Any, tuple[Any, ...]]:
+        packed, _, y, w = example_arguments()
+        return simulate, (packed, np.zeros(0), w, y, y)
+
+    def wrap(self, call: Any) -> Callable[..., Any]:
+        def run(
+            entries: Any, w: Any, noise: Any, shape: Any, template: Any, at: Any, of: Any, by: Any
+        ) -> Any:
+            y, packed = np.empty((w.shape[0], shape[0])), Packed(shape, template, at, of, by)
+            call(
+                (
+                    packed,
+                    np.ascontiguousarray(entries),
+                    np.ascontiguousarray(w),
+                    np.ascontiguousarray(noise),
+                    y,
+                )
+            )
+            return y
+
+        return run

@@ -1,0 +1,118 @@
+"""Stable lag polynomials in the graph."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from pymc.distributions.distribution import _support_point
+from pymc.logprob.abstract import _logprob
+from pytensor.gradient import disconnected_type
+from pytensor.graph.basic import Apply
+from pytensor.tensor.random.op import RandomVariable
+from pytensor.tensor.variable import TensorVariable
+
+from bmem.errors import InputError
+from bmem.kernels import polynomials
+from bmem.ops.base import KernelOp
+
+
+class CoefficientsFromPartials(KernelOp):
+    """Partial autocorrelations to coefficients, and the Jacobian."""
+
+    __props__ = ()
+
+    def make_node(self, partials: Any) -> Apply:
+        partials = pt.as_tensor(partials, dtype="float64")
+        size = partials.type.shape[0]
+        return Apply(self, [partials], [partials.type(), pt.matrix(shape=(size, size), dtype="float64")])
+
+    def kernel(self) -> tuple[Any, tuple[Any, ...]]:
+        return polynomials.coefficients_from_partials, (np.zeros(1), np.zeros(1), np.zeros((1, 1)))
+
+    def wrap(self, call: Any) -> Callable[..., Any]:
+        def convert(partials: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            coefficients, jacobian = np.empty(partials.size), np.empty((partials.size, partials.size))
+            call((np.ascontiguousarray(partials), coefficients, jacobian))
+            return coefficients, jacobian
+
+        return convert
+
+    def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
+        return [(cotangents[0][:, None] * outputs[1]).sum(axis=0)]
+
+
+class LargestPartial(KernelOp):
+    """Under 1 where a polynomial is stable. It serves only in comparisons, so it has no gradient."""
+
+    __props__ = ()
+
+    def make_node(self, coefficients: Any) -> Apply:
+        return Apply(self, [pt.as_tensor(coefficients, dtype="float64")], [pt.dscalar()])
+
+    def kernel(self) -> tuple[Any, tuple[Any, ...]]:
+        return polynomials.largest_partial, (np.zeros(1),)
+
+    def wrap(self, call: Any) -> Callable[..., Any]:
+        def largest(coefficients: np.ndarray) -> np.ndarray:
+            return np.array(call((np.ascontiguousarray(coefficients),)))
+
+        return largest
+
+    def connection_pattern(self, node: Apply) -> list[list[bool]]:
+        return [[False]]
+
+    def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
+        return [disconnected_type()]
+
+
+def coefficients_from_partials(partials: TensorVariable) -> TensorVariable:
+    return CoefficientsFromPartials()(partials)[0]  # type: ignore[index]
+
+
+def log_stable(coefficients: TensorVariable) -> TensorVariable:
+    """0 where 1 - c[0] B - c[1] B² - ... is stable, and -inf elsewhere."""
+    return pt.switch(LargestPartial()(coefficients) < 1, 0.0, -np.inf)  # type: ignore[operator]
+
+
+class StableCoefficients(RandomVariable):
+    """The free coefficients of a polynomial with fixed ones, uniform on where the whole is stable."""
+
+    name = "stable_coefficients"
+    signature = "(k)->(k)"
+    dtype = "float64"
+    __props__ = (*RandomVariable.__props__, "fixed", "sign")  # type: ignore[assignment]
+
+    def __init__(self, fixed: tuple[float | None, ...], sign: int, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        self.fixed, self.sign = fixed, sign
+
+    def rng_fn(
+        self, rng: np.random.Generator, bounds: np.ndarray, size: Any, shrink: bool = False
+    ) -> np.ndarray:  # type: ignore[override]
+        whole = np.array(self.fixed, float)
+        free = np.isnan(whole)
+        for attempt in range(200_000):
+            # A starting point may as well be small, and is then found much sooner.
+            whole[free] = rng.uniform(-bounds, bounds) * (min(attempt / 2000, 1.0) if shrink else 1.0)
+            if polynomials.largest_partial(self.sign * whole) < (0.99 if shrink else 1.0):
+                return whole[free]
+        raise InputError(
+            f"No stationary and invertible polynomial was found with the fixed coefficients {list(self.fixed)}. "
+            "Make them smaller, or fix fewer."
+        )
+
+
+@_logprob.register(StableCoefficients)
+def _log_density(op: StableCoefficients, values: Any, *inputs: Any, **kwargs: Any) -> TensorVariable:
+    whole = np.array(op.fixed, float)
+    return log_stable(
+        op.sign * pt.as_tensor(np.nan_to_num(whole))[np.flatnonzero(np.isnan(whole))].set(values[0])
+    )
+
+
+@_support_point.register(StableCoefficients)
+def _stable_point(op: StableCoefficients, variable: Any, rng: Any, size: Any, bounds: Any) -> TensorVariable:
+    return pt.as_tensor(
+        op.rng_fn(np.random.default_rng(0), bounds.eval(mode="FAST_COMPILE"), None, shrink=True)
+    )

@@ -1,0 +1,102 @@
+"""Robust statistics of a series: the units for its default priors and for the kernels."""
+
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+_MAD_TO_SD = 1.482602218505602
+# With half the steps tied, a robust fit would shrink the noise to nothing.
+_TIED = 0.45
+# Further out than this many sds, a point tells nothing more and costs the filter its precision.
+_FARTHEST = 1e5
+
+
+class Scales(NamedTuple):
+    centre: float  # the median
+    spread: float  # of the values
+    step: float  # of what is left after the differencing that leaves least; 0 if nothing is left
+    drift: float  # of the first differences about zero
+    floor: float  # sd of the rounding noise where most steps are tied; otherwise 0
+
+
+def robust_sd(values: np.ndarray) -> float:
+    """The median absolute deviation, as an sd for normal data."""
+    return float(_MAD_TO_SD * np.median(np.abs(values - np.median(values))))
+
+
+def _differences(values: np.ndarray, periods: Iterable[float]) -> Iterator[np.ndarray]:
+    present = values[~np.isnan(values)]
+    yield np.diff(present)
+    if present.size >= 12:
+        yield np.diff(present, 2)
+    for lag in {round(period) for period in periods}:
+        seasonal = values[lag:] - values[:-lag]
+        seasonal = seasonal[~np.isnan(seasonal)]
+        if seasonal.size >= 12:
+            yield seasonal
+            yield np.diff(seasonal)
+
+
+def _step_and_floor(steps: np.ndarray, tolerance: float) -> tuple[float, float]:
+    deviations = np.abs(steps - np.quantile(steps, 0.5, method="nearest"))
+    moves = deviations[deviations > tolerance]
+    if moves.size > (1 - _TIED) * steps.size:
+        return robust_sd(steps), 0.0
+    if not moves.size:
+        return 0.0, 0.0
+    # Frequent moves of the smallest size are rounding; rare or varied ones are events on a flat line.
+    grain = float(moves.min())
+    rounded = np.sum(moves < 1.5 * grain) > max(0.12 * steps.size, 0.3 * moves.size, 4)
+    floor = grain / np.sqrt(12) if rounded else grain / 30
+    return 2 * floor, floor
+
+
+def measure(values: np.ndarray, periods: Iterable[float] = ()) -> Scales:
+    """The scales of one series with these seasonal periods."""
+    present = values[~np.isnan(values)]
+    centre = float(np.median(present))
+    if present.size < 2:
+        return Scales(centre, 0.0, 0.0, 0.0, 0.0)
+    tolerance = 4e-15 * float(np.quantile(np.abs(present), 0.75, method="lower"))
+    candidates = list(_differences(values, periods))
+    if present.size < 12:
+        # Too few steps for their median to be steady: the values' own spread stands in.
+        step, floor = _step_and_floor(present, tolerance)
+    else:
+        found = [_step_and_floor(steps, tolerance) for steps in candidates]
+        # Ties in the values show in one of the differences, whose floor then holds.
+        step, floor = next((pair for pair in found if pair[1] or not pair[0]), min(found))
+    low, high = np.quantile(present, [0.15, 0.85], method="nearest")
+    spread = max(robust_sd(present), float(high - low) / 2.07, step)
+    return Scales(centre, spread, step, max(float(np.median(np.abs(candidates[0]))), step), floor)
+
+
+def measure_all(values: np.ndarray, periods: Iterable[float] = ()) -> Scales:
+    """One set of scales for the columns of `values`, which share their states and so their unit."""
+    each = np.array([measure(column, periods) for column in values.T])
+    typical = np.median(each, axis=0)
+    return Scales(*map(float, typical[:4]), float(each[:, 4].min()))
+
+
+def running_median(values: np.ndarray, width: int) -> np.ndarray:
+    """The median of the observed values around each observed one; NaN in gaps."""
+    present = ~np.isnan(values)
+    medians = np.full(values.shape, np.nan)
+    medians[present] = ndimage.median_filter(
+        values[present], min(width, (present.sum() - 1) | 1), mode="mirror"
+    )
+    return medians
+
+
+def pull_in_extremes(values: np.ndarray, step: float) -> np.ndarray:
+    """Move absurdly distant points, such as 1e12 among ones, in to where they are merely far."""
+    if not np.nanmax(values) - np.nanmin(values) > _FARTHEST * step:
+        return values
+    pulled = values.copy()
+    for column in pulled.T:
+        local = running_median(column, 25)
+        reach = _FARTHEST * max(step, robust_sd((column - local)[~np.isnan(column)]))
+        np.clip(column, local - reach, local + reach, out=column)
+    return pulled
