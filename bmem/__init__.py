@@ -1,0 +1,33 @@
+"""Time series with outliers: a clean model plus rare shocks."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+# Names are imported when first used, because PyMC and Numba take seconds to load.
+_MODULES = {
+    "errors": ("DataWarning", "InputError", "TrustWarning"),
+    "io.read": ("read_series", "read_table"),
+    "components.arima": ("ARIMA",),
+    "components.structural": ("Cycle", "Level", "Noise", "Seasonal", "Trend"),
+    "components.regression": ("Regression",),
+    "components.statespace": ("StateSpace",),
+    "methods.gross_errors": ("GrossErrors",),
+    "methods.kalman": ("Kalman",),
+    "methods.location_scale": ("location_scale", "tuning"),
+    "inference.sampling": ("sample",),
+    "inference.fitting": ("fit",),
+    "inference.observing": ("build", "observe"),
+    "results.posterior": ("Posterior",),
+    "results.estimate": ("Estimate",),
+}
+_HOMES = {name: module for module, names in _MODULES.items() for name in names}
+
+__all__ = sorted([*_HOMES, "datasets"])
+
+
+def __getattr__(name: str) -> Any:
+    if name == "datasets":
+        return import_module("bmem.datasets")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'bmem' has no attribute {name!r}")
+    return getattr(import_module(f"bmem.{_HOMES[name]}"), name)

@@ -1,0 +1,1 @@
+"""From a series, a model and a method to a result."""

@@ -1,0 +1,1 @@
+"""How outliers are treated: one file for each family of methods."""

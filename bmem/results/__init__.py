@@ -1,0 +1,1 @@
+"""What `sample` and `fit` return, and all that can be asked of it."""

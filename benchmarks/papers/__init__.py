@@ -1,0 +1,1 @@
+"""The four papers' studies, rerun through the public interface."""

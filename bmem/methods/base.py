@@ -1,0 +1,113 @@
+"""What inference and results ask of a method. Arrays are in the kernels' units; y is (n, p)."""
+
+from typing import Any, ClassVar, NamedTuple, Protocol
+
+import numpy as np
+
+from bmem.components.base import Component, Described
+from bmem.components.layout import Layout
+from bmem.components.treatment import Treatment
+from bmem.data import Observations
+from bmem.kernels.gradient import log_likelihood_gradient
+from bmem.kernels.kalman import log_likelihood
+from bmem.kernels.simulate import forecast_moments, simulate_from
+from bmem.kernels.smoother import smooth
+from bmem.kernels.system import System
+
+
+class Surface(Protocol):
+    """A method's objective on one series, as a function of the unconstrained parameters."""
+
+    layout: Layout
+    start: np.ndarray
+
+    def value(self, theta: np.ndarray) -> float: ...
+
+    def value_and_gradient(self, theta: np.ndarray) -> tuple[float, np.ndarray]: ...
+
+    def entries(self, theta: np.ndarray) -> np.ndarray: ...
+
+
+class Optimum(NamedTuple):
+    theta: np.ndarray
+    covariance: np.ndarray  # of theta; NaN where it is unknown
+    problems: tuple[str, ...] = ()  # why it should not be trusted, in the user's terms
+
+
+class FilterRun(NamedTuple):
+    """What a filter says of each point. Arrays are (n, p), with NaN in gaps and at a diffuse start."""
+
+    error: np.ndarray  # of the one-step prediction
+    variance: np.ndarray  # of that error, were the point no outlier
+    log_density: np.ndarray  # of a normalised one-step predictive distribution; rows add up to the joint
+    # The extra noise variance under which the Kalman filter would treat each point as this one did,
+    # and (n,) factors on Q[t - 1] likewise. Components and the clean series are smoothed with these.
+    extra_noise: np.ndarray
+    state_noise_factor: np.ndarray | None = None
+    weight: np.ndarray | None = None  # 1 for a point taken at face value, 0 for one ignored
+    probability: dict[str, np.ndarray] | None = None  # by kind, only where the filter's model gives one
+
+
+class Method(Described):
+    """A way to treat outliers. Subclasses are dataclasses, which is how they are printed and saved."""
+
+    # Whether the objective is the logarithm of a density that integrates to one.
+    normalised: ClassVar[bool] = True
+
+    def prepare(self, model: Component, data: Observations) -> Component:
+        """The components to lay out. Raises `InputError`, naming a method that fits, if the pair can't work."""
+        return model
+
+    def treatment(self, model: Component) -> Treatment:
+        return Treatment()
+
+    def kernels(self) -> tuple[Any, Any]:
+        """The likelihood (system, y, w) and its gradient (system, y, w, slopes), or None where it jumps.
+
+        The first also leaves the last filtered state in `system.state` and `system.cov`.
+        """
+        return log_likelihood, log_likelihood_gradient
+
+    def check_sampling(self) -> None:
+        """Raises `InputError` if the method defines no posterior."""
+
+    def estimate(self, surface: Surface) -> Optimum | None:
+        """The method's own point estimate, or None to maximise its likelihood."""
+        return None
+
+    def smooth(
+        self, system: System, y: np.ndarray, w: np.ndarray, probes: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """See `kernels.smoother.smooth`; `system` is that of the separated layout."""
+        return smooth(system, y, w, probes)
+
+    def forecast_terms(
+        self, system: System, first: int, w: np.ndarray, rng: np.random.Generator, count: int, outliers: bool
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The forecast from `system.state` as a mixture of normals: means and variances, (terms, steps, p).
+
+        w is (steps, K), the future shocks. A forecast that is not normal returns `count` terms.
+        """
+        mean, variance = forecast_moments(system, first, system.state, system.cov, w)
+        return mean[None], variance[None]
+
+    def forecast_path(
+        self, system: System, first: int, w: np.ndarray, rng: np.random.Generator, outliers: bool
+    ) -> np.ndarray:
+        """One simulated future, (steps, p)."""
+        noise = rng.standard_normal((len(w) + 1, sum(system.Z.shape[1:]) + w.shape[1]))
+        return simulate_from(system, first, system.state, system.cov, w, noise)
+
+
+class Filter(Method):
+    """A method whose likelihood is one pass over the data, with no latent shocks to sample."""
+
+    def run(self, system: System, y: np.ndarray) -> FilterRun:
+        """Filter the series with a completed system."""
+        raise NotImplementedError
+
+    def leave_one_out(
+        self, layout: Layout, entries: np.ndarray, rng: np.random.Generator
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """log p(y[t, j] | all other y) and a draw from it, each (n, p); NaN where it is undefined."""
+        raise NotImplementedError

@@ -1,0 +1,138 @@
+"""Latent gross errors with a spike-and-slab prior."""
+
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass
+from numbers import Real
+from typing import Any
+
+from bmem.components.base import Component
+from bmem.components.parameter import fraction, parameter, whole_number
+from bmem.components.treatment import KINDS, Shock, Treatment
+from bmem.errors import InputError
+from bmem.kernels.slabs import FAMILIES
+from bmem.methods.base import Method, Optimum, Surface
+
+_DEFAULT_SCALE = {"cauchy": 6.0, "laplace": 10.0, "normal": 10.0}
+_RATE_PRIOR = {"additive": (1.0, 9.0)}
+_RARE = (1.0, 99.0)
+
+
+def check_slab(slab: Any) -> None:
+    if not isinstance(slab, str) or slab not in FAMILIES:
+        raise InputError(f"slab must be 'cauchy', 'laplace' or 'normal', not {slab!r}.")
+
+
+@dataclass(eq=False, repr=False)
+class GrossErrors(Method):
+    """Rare shocks on top of the clean model (Wang, Stefanski, Genton and Boos 2009).
+
+    At each time, each kind of shock is zero with probability `1 - rate`, and otherwise drawn from the slab.
+
+    Args:
+        slab: `"cauchy"`, `"laplace"` or `"normal"`. Only the Cauchy fully ignores a huge outlier.
+        kinds: Any of `"additive"` (one point), `"shift"` (lasts), `"transient"` (decays), `"innovation"`
+            (follows the model's dynamics), `"slope"` (a ramp) and `"seasonal"` (recurs every period).
+        rate: None to learn each kind's rate; or a number, a PyMC variable, or a dict of those by kind.
+        scale: The slab's sd, or the Cauchy's half-width, in one-step prediction sds of the clean model.
+            By default 6 for the Cauchy and 10 otherwise. It takes the same forms as `rate`.
+        decay: The share of a transient that is left after one step.
+        period: Of seasonal shocks. By default the model's shortest whole period.
+    """
+
+    slab: str = "cauchy"
+    kinds: tuple[str, ...] = ("additive", "shift", "transient")
+    rate: Any = None
+    scale: Any = None
+    _: KW_ONLY
+    decay: float = 0.7
+    period: int | None = None
+
+    def __post_init__(self) -> None:
+        check_slab(self.slab)
+        self.kinds = (self.kinds,) if isinstance(self.kinds, str) else tuple(dict.fromkeys(self.kinds))
+        if not self.kinds or not set(self.kinds) <= set(KINDS):
+            raise InputError(
+                f"kinds must hold one or more of {KINDS}, not {self.kinds!r}. For none, use Kalman()."
+            )
+        for name in ("rate", "scale"):
+            given = getattr(self, name)
+            if isinstance(given, Mapping):
+                setattr(self, name, dict(given))
+                if not set(given) <= set(self.kinds):
+                    raise InputError(
+                        f"{name} names {sorted(given)}, but the kinds are {self.kinds}. Make them agree."
+                    )
+        fraction("decay", self.decay)
+        if self.period is not None:
+            whole_number("period", self.period, least=2)
+        self._shocks()
+
+    def _shocks(self) -> tuple[Shock, ...]:
+        shocks = []
+        for kind in self.kinds:
+            rate, scale = (
+                given.get(kind) if isinstance(given, dict) else given for given in (self.rate, self.scale)
+            )
+            if isinstance(rate, Real):
+                fraction("rate", rate)
+            if isinstance(scale, Real) and not float(scale) > 0:
+                raise InputError(f"scale must be positive, not {scale!r}.")
+            rate = parameter(f"rate_{kind}", rate, ("beta", *_RATE_PRIOR.get(kind, _RARE)), 0.0, 1.0)
+            scale = parameter(f"scale_{kind}", _DEFAULT_SCALE[self.slab] if scale is None else scale, (), 0.0)
+            shocks.append(Shock(kind, rate, scale))
+        return tuple(shocks)
+
+    def treatment(self, model: Component) -> Treatment:
+        return Treatment(self._shocks(), FAMILIES[self.slab], self.decay, self.period, guarded=True)
+
+    def estimate(self, surface: Surface) -> Optimum:
+        raise InputError(
+            "GrossErrors has no point estimate, because its outliers are integrated out by sampling. Use "
+            "bmem.sample, or bmem.fit with Kalman(), Huber() or AGSF()."
+        )
+
+    @staticmethod
+    def tuned(slab: str = "cauchy", efficiency: float = 0.9, *, large: float = 3.0) -> "Tuned":
+        """Wang et al.'s recipe: additive errors, tuned to an efficiency on clean, independent data.
+
+        Errors are measured in marginal sds, so the model must be stationary, and the reported sds are
+        corrected to be consistent on clean data. Most points carry a small error under this prior, so
+        the probability reported is that the error exceeds `large` one-step prediction sds.
+        """
+        return Tuned(slab, efficiency, large=large)
+
+
+@dataclass(eq=False, repr=False)
+class Tuned(Method):
+    """See `GrossErrors.tuned`."""
+
+    slab: str
+    efficiency: float
+    _: KW_ONLY
+    large: float = 3.0
+
+    def __post_init__(self) -> None:
+        from bmem.methods.location_scale import tuning  # SciPy's optimisers are slow to import
+
+        if not isinstance(self.large, Real) or not 0 < self.large < float("inf"):
+            raise InputError(f"large must be a positive number of sds, not {self.large!r}.")
+        self.tuning = tuning(self.slab, self.efficiency)
+
+    def treatment(self, model: Component) -> Treatment:
+        rate, scale = (
+            parameter("rate_additive", self.tuning.epsilon, ()),
+            parameter("scale_additive", self.tuning.width, ()),
+        )
+        return Treatment(
+            (Shock("additive", rate, scale),),
+            FAMILIES[self.slab],
+            marginal=True,
+            sd_factor=self.tuning.c,
+            large=float(self.large),
+            guarded=True,
+        )
+
+    estimate = GrossErrors.estimate
+
+    def __repr__(self) -> str:
+        return super().__repr__().replace("Tuned", "GrossErrors.tuned", 1)

@@ -1,0 +1,32 @@
+"""The Gaussian baseline."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bmem.components.layout import Layout
+from bmem.kernels.revisit import leave_one_out
+from bmem.kernels.smoother import prediction_errors
+from bmem.kernels.steps import LOG_2PI
+from bmem.kernels.sweep import new_shocks, sweep_address
+from bmem.kernels.system import System
+from bmem.methods.base import Filter, FilterRun
+
+
+@dataclass(eq=False, repr=False)
+class Kalman(Filter):
+    """The exact Gaussian likelihood, which takes every point at face value."""
+
+    def run(self, system: System, y: np.ndarray) -> FilterRun:
+        error, variance = prediction_errors(system, y, np.zeros((len(y), 0)))
+        log_density = -0.5 * (LOG_2PI + np.log(variance) + error**2 / variance)
+        return FilterRun(error, variance, log_density, np.zeros(y.shape))
+
+    def leave_one_out(
+        self, layout: Layout, entries: np.ndarray, rng: np.random.Generator
+    ) -> tuple[np.ndarray, np.ndarray]:
+        handled = layout.with_handle
+        shocks = new_shocks(handled.allowed)
+        return leave_one_out(
+            sweep_address(), handled.system(entries), layout.y, shocks, 1, rng.integers(2**32)
+        )

@@ -1,0 +1,76 @@
+"""Posterior draws as arrays, in the kernels' units."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+
+class ShockDraws(NamedTuple):
+    """The shocks that are on the slab, draw by draw: those of `draws[i]` are at `bounds[i]:bounds[i + 1]`."""
+
+    draws: np.ndarray  # which draws, counted through all chains
+    bounds: np.ndarray
+    cells: np.ndarray  # time * slots + slot
+    w: np.ndarray
+    sizes: np.ndarray  # zero for a shock too small to count as an outlier
+
+    @classmethod
+    def from_dense(cls, draws: np.ndarray, w: np.ndarray, sizes: np.ndarray) -> "ShockDraws":
+        """From arrays of shape (draws, n, slots)."""
+        width = w.shape[1] * w.shape[2]
+        active = np.flatnonzero(w > 0)
+        bounds = np.searchsorted(active, np.arange(len(draws) + 1) * width)
+        return cls(
+            draws, bounds, (active % max(width, 1)).astype(np.int32), w.ravel()[active], sizes.ravel()[active]
+        )
+
+    @classmethod
+    def join(cls, parts: list["ShockDraws"]) -> "ShockDraws":
+        counts = np.concatenate([[0], *(np.diff(part.bounds) for part in parts)])
+        draws, _, cells, w, sizes = (np.concatenate(field) for field in zip(*parts, strict=True))
+        return cls(draws, np.cumsum(counts), cells, w, sizes)
+
+    @property
+    def owners(self) -> np.ndarray:
+        """For each shock, the position of its draw in `draws`."""
+        return np.repeat(np.arange(len(self.draws)), np.diff(self.bounds))
+
+    def dense(self, position: int, shape: tuple[int, ...]) -> np.ndarray:
+        """w for `draws[position]`, with zeros for any later times that `shape` has room for."""
+        w, span = np.zeros(shape), slice(self.bounds[position], self.bounds[position + 1])
+        w.ravel()[self.cells[span]] = self.w[span]
+        return w
+
+
+class Trace(NamedTuple):
+    """Each array begins with (chains, draws), or with chains alone."""
+
+    entries: np.ndarray  # followed by the values of the user's own variables
+    states: np.ndarray  # the parameters that are held in the state
+    log_density: np.ndarray
+    counts: np.ndarray  # outliers, by slot
+    probability: np.ndarray  # (chains, n, slots)
+    shocks: ShockDraws
+
+    @classmethod
+    def join(cls, chains: list["Trace"]) -> "Trace":
+        length = chains[0].entries.shape[1]
+        shocks = [c.shocks._replace(draws=c.shocks.draws + i * length) for i, c in enumerate(chains)]
+        entries, states, log_density, counts, probability = (
+            np.concatenate([c[i] for c in chains]) for i in range(5)
+        )
+        return cls(entries, states, log_density, counts, probability, ShockDraws.join(shocks))
+
+    @classmethod
+    def single(cls, entries: np.ndarray, states: np.ndarray, log_density: float, length: int) -> "Trace":
+        """A point estimate, as one draw without shocks."""
+        none = np.zeros((1, length, 0))
+        shocks = ShockDraws.from_dense(np.zeros(1, int), none, none)
+        return cls(
+            entries[None, None],
+            states[None, None],
+            np.array([[log_density]]),
+            np.zeros((1, 1, 0)),
+            none,
+            shocks,
+        )

@@ -1,0 +1,82 @@
+"""What a classical filter makes of each point, and its table of outliers."""
+
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bmem.kernels.smoother import deletion_errors
+from bmem.results.events import event_frame
+from bmem.results.fitted import Fitted
+
+# Without probabilities, a point is listed when it lies this many sds from what the others predict.
+_FAR = 3.0
+_Z95 = 1.959963984540054
+
+
+class Flags(NamedTuple):
+    """Averages over the draws, each (n, p), in the kernels' units."""
+
+    error: np.ndarray  # one step ahead
+    variance: np.ndarray
+    # The point less its prediction from all others, each weighted as the filter weighted it.
+    deleted: np.ndarray
+    deleted_variance: np.ndarray
+    weight: np.ndarray | None
+    probability: dict[str, np.ndarray] | None
+
+    @property
+    def score(self) -> np.ndarray:
+        return self.deleted / np.sqrt(self.deleted_variance)
+
+
+def flags_of(fitted: Fitted) -> Flags:
+    layout, runs, deleted = fitted.layout.with_handle, [], []
+    for scenario in fitted.scenarios(fitted.budget(200, 8), layout):
+        runs.append(fitted.run(scenario.entries))
+        system, w = fitted.gaussian(scenario, layout)
+        deleted.append(deletion_errors(system, layout.y, w))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuntimeWarning)  # gaps are NaN in every draw
+        error, variance = np.nanmean([run[:2] for run in runs], axis=0)
+        size, spread = np.nanmean(deleted, axis=0)
+    weights, probabilities = [run.weight for run in runs], [run.probability or {} for run in runs]
+    weight = None if weights[0] is None else np.mean(np.array(weights), axis=0)
+    probability = {kind: np.mean([each[kind] for each in probabilities], axis=0) for kind in probabilities[0]}
+    return Flags(error, variance, size, spread, weight, probability or None)
+
+
+def _listed(flags: Flags, threshold: float) -> np.ndarray:
+    if flags.probability:
+        return sum(flags.probability.values()) >= threshold
+    distance = np.nan_to_num(np.abs(flags.score))
+    # One outlier also spoils the predictions of its neighbours, unless the filter played it down.
+    padded = np.pad(distance, ((1, 1), (0, 0)))
+    peaks = (distance >= _FAR) & (distance >= padded[:-2]) & (distance >= padded[2:])
+    return peaks if flags.weight is None else (flags.weight <= 1 - threshold) | (peaks & (flags.weight < 1))
+
+
+def flag_table(fitted: Fitted, flags: Flags, threshold: float) -> pd.DataFrame:
+    layout = fitted.layout
+    where = np.nonzero(_listed(flags, threshold))
+    kinds, probability = np.full(len(where[0]), "additive", object), np.full(len(where[0]), np.nan)
+    if flags.probability:
+        by_kind = np.array([values[where] for values in flags.probability.values()])
+        kinds, probability = (
+            np.array(list(flags.probability), object)[by_kind.argmax(axis=0)],
+            np.minimum(by_kind.sum(axis=0), 1),
+        )
+    additive = kinds == "additive"
+    size = layout.scale * np.where(additive, flags.deleted[where], flags.error[where])
+    size += (layout.data.values - layout.values)[where]
+    reach = (
+        _Z95
+        * layout.scale
+        * np.sqrt(np.where(additive, flags.deleted_variance[where], flags.variance[where]))
+    )
+    columns: dict[str, object] = {"kind": pd.array(kinds, dtype="str"), "probability": probability}
+    columns |= {"size": size, "lower": size - reach, "upper": size + reach, "score": flags.score[where]}
+    if flags.weight is not None:
+        columns["weight"] = flags.weight[where]
+    return event_frame(fitted, list(where[0]), list(where[1]), columns)

@@ -1,0 +1,247 @@
+"""The questions that every result answers."""
+
+import warnings
+from functools import cached_property
+from numbers import Real
+from os import PathLike
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import pandas as pd
+
+from bmem.components.base import Component
+from bmem.errors import InputError, TrustWarning
+from bmem.io.index import describe_index
+from bmem.methods.base import Method
+from bmem.results import events, flags, forecasting, smoothing
+from bmem.results.fitted import Fitted
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Result:
+    """What `Posterior` and `Estimate` have in common."""
+
+    def __init__(
+        self, fitted: Fitted, problems: tuple[str, ...] = (), refit_reason: str | None = None
+    ) -> None:
+        self._fitted, self._problems, self._refit_reason = fitted, tuple(problems), refit_reason
+
+    @property
+    def model(self) -> Component:
+        """The model; its `repr` can be pasted into code or after `--model`."""
+        return self._fitted.problem.model
+
+    @property
+    def method(self) -> Method:
+        """How outliers were treated."""
+        return self._fitted.problem.method
+
+    @property
+    def y(self) -> pd.Series | pd.DataFrame:
+        """A copy of the data, on their regular index."""
+        data = self._fitted.problem.data
+        return data.labelled(data.values)
+
+    @property
+    def params(self) -> dict[str, float | np.ndarray]:
+        """Each parameter's posterior median, or its estimate."""
+        medians = {
+            name: np.median(values.draws, axis=(0, 1)) for name, values in self._fitted.parameters().items()
+        }
+        return {name: value if value.ndim else float(value) for name, value in medians.items()}
+
+    @property
+    def warnings(self) -> list[str]:
+        """Reasons not to trust this result; empty if none is known."""
+        return [*self._problems, *filter(None, [self._refit_reason])]
+
+    @property
+    def refit_due(self) -> bool:
+        """Whether `update` has added so much, or such different data, that the model should be fitted again."""
+        return self._refit_reason is not None
+
+    def summary(self) -> pd.DataFrame:
+        """One row for each estimated parameter, with its uncertainty."""
+        raise NotImplementedError
+
+    @cached_property
+    def _flags(self) -> flags.Flags:
+        return flags.flags_of(self._fitted)
+
+    def outliers(self, threshold: float = 0.5) -> pd.DataFrame:
+        """One row for each event whose probability is at least `threshold`, in order of time.
+
+        Rival explanations of one event share a row, at the likeliest `time` and `kind`; `probability` is
+        that of any of them, and `note` names the others. `size` has the 95% interval `lower` to `upper`.
+
+        A filter without probabilities leaves that column NaN. It gives each point's `score`, its distance in
+        sds from what the other points predict, and its `weight`. It lists weights of at most
+        `1 - threshold`, and peaks of the score beyond 3.
+        """
+        if not isinstance(threshold, Real) or not 0 <= threshold <= 1:
+            raise InputError(f"threshold must be a probability between 0 and 1, not {threshold!r}.")
+        if self._fitted.filter:
+            return flags.flag_table(self._fitted, self._flags, threshold)
+        return events.shock_table(self._fitted, threshold)
+
+    @property
+    def outlier_probability(self) -> pd.DataFrame:
+        """Time × kind: the probability of each kind of outlier at each time; NaN if the method has none."""
+        layout = self._fitted.layout
+        if self._fitted.filter:
+            return layout.data.table(self._flags.probability or {"additive": np.full(layout.y.shape, np.nan)})
+        kinds, probability = layout.treatment.kinds, self._fitted.trace.probability.mean(axis=0)
+        return layout.data.table(dict(zip(kinds, np.split(probability, len(kinds), axis=1), strict=True)))
+
+    @property
+    def outlier_weight(self) -> pd.Series | pd.DataFrame:
+        """Each point's weight, from 1 (taken at face value) to 0 (ignored); for `GrossErrors`, P(no additive error)."""
+        data = self._fitted.problem.data
+        if self._fitted.filter and self._flags.weight is not None:
+            return data.labelled(self._flags.weight)
+        additive = np.asarray(self.outlier_probability.get("additive", np.zeros(data.values.shape)))
+        return data.labelled(
+            np.where(data.observed, 1 - np.nan_to_num(additive.reshape(data.values.shape)), np.nan)
+        )
+
+    def clean(self, keep_shifts: bool = False, prob: float | None = None) -> pd.Series | pd.DataFrame:
+        """The series with outliers taken out and gaps filled (the posterior median).
+
+        Args:
+            keep_shifts: Leave in the lasting changes: shifts of the level, the slope and the season.
+            prob: Return a table, with the columns `clean`, `lower` and `upper`, for a band of this probability.
+        """
+        return smoothing.clean(self._fitted, keep_shifts, prob)
+
+    def components(self, prob: float = 0.95) -> pd.DataFrame:
+        """The mean of each component and of each kind's effect, which add up to the series.
+
+        Each column `name` has its band in `name_lower` and `name_upper`. Slopes, varying coefficients and the
+        states of a `StateSpace` follow, and are no part of the sum.
+        """
+        return smoothing.components(self._fitted, prob)
+
+    def residuals(self, standardized: bool = True) -> pd.Series | pd.DataFrame:
+        """One-step prediction errors, by default over their sds. NaN in gaps and at a diffuse start.
+
+        Under `GrossErrors` an outlier's sd includes its shock, so standardized residuals show the clean model.
+        """
+        return self._fitted.problem.data.labelled(smoothing.residuals(self._fitted, standardized))
+
+    def forecast(
+        self, steps: int, X: Any = None, prob: float = 0.95, *, future_outliers: bool = False
+    ) -> pd.DataFrame:
+        """The median `forecast`, with the interval `lower` to `upper`, for the next `steps` times.
+
+        A posterior's forecast allows for uncertain parameters, and for doubt about what past outliers were.
+
+        Args:
+            steps: How many times to forecast.
+            X: The regressors at those times.
+            prob: The interval's probability.
+            future_outliers: Also allow for new outliers, at the rates that were found.
+        """
+        return forecasting.forecast(self._fitted, steps, X, prob, future_outliers)
+
+    def forecast_paths(
+        self,
+        steps: int,
+        X: Any = None,
+        paths: int = 1000,
+        *,
+        future_outliers: bool = False,
+        seed: int | None = None,
+    ) -> pd.DataFrame:
+        """Simulated futures, one per column; see `forecast`."""
+        return forecasting.forecast_paths(self._fitted, steps, X, paths, future_outliers, seed)
+
+    def residual_checks(self, lags: int | None = None) -> pd.DataFrame:
+        """By lag, the residuals' autocorrelation, and the Box-Ljung statistic up to that lag with its p-value."""
+        from bmem.results.checks import box_ljung
+
+        return box_ljung(self._fitted, lags)
+
+    def update(self, new: Any, X: Any = None) -> Self:
+        """A result that also covers new points, with the parameters as they are. This one is unchanged.
+
+        Outliers are judged again on all the data, so a later point can turn a spike into a shift.
+
+        Args:
+            new: The next values, or a pandas object with later times.
+            X: The regressors at those times.
+
+        Warns:
+            TrustWarning: If a refit is due; see `refit_due`.
+        """
+        from bmem.results.updating import refit_reason, updated
+
+        fitted = updated(self._fitted, new, X)
+        result = self._with(fitted, refit_reason(fitted))
+        if result._refit_reason:
+            warnings.warn(result._refit_reason, TrustWarning, stacklevel=2)
+        return result
+
+    def _with(self, fitted: Fitted, refit_reason: str | None) -> Self:
+        raise NotImplementedError
+
+    def save(self, path: str | PathLike[str], *, pointwise: bool | None = None) -> None:
+        """Write one netCDF file, which `bmem.load` and ArviZ open. It appears whole or not at all.
+
+        Args:
+            path: The file, usually ending in `.nc`.
+            pointwise: Store a posterior's log-likelihood and predictive draws, for use by ArviZ alone. By default
+                they are stored if they are small or already computed; `bmem.load` can always recompute them.
+        """
+        from bmem.results.storage import save
+
+        save(self, path, pointwise)
+
+    def plot(self, ax: Any = None, threshold: float = 0.5, series: str | None = None) -> "Figure":
+        """The series with its clean band and outliers, above their sizes and probabilities.
+
+        Args:
+            ax: Three axes for the three panels, or one for the first alone.
+            threshold: As for `outliers`.
+            series: Which series of a multivariate model. By default the first.
+        """
+        from bmem.results import figures
+
+        return figures.overview(self, ax, threshold, series)
+
+    def plot_components(self, ax: Any = None, prob: float = 0.95) -> "Figure":
+        """Each component with its band. `ax` is a sequence of axes, one for each."""
+        from bmem.results import figures
+
+        return figures.components(self, ax, prob)
+
+    def plot_forecast(
+        self, steps: int, X: Any = None, prob: float = 0.95, ax: Any = None, series: str | None = None
+    ) -> "Figure":
+        """The end of the series and its forecast."""
+        from bmem.results import figures
+
+        return figures.forecast(self, self.forecast(steps, X, prob), prob, ax, series)
+
+    def plot_residuals(self, ax: Any = None, series: str | None = None) -> "Figure":
+        """The residuals over time, their autocorrelations and a normal Q-Q plot. `ax` is three axes."""
+        from bmem.results import figures
+
+        return figures.residuals(self, ax, series)
+
+    def _announced(self) -> Self:
+        for message in self.warnings:
+            warnings.warn(message, TrustWarning, stacklevel=3)
+        return self
+
+    def __repr__(self) -> str:
+        values = ", ".join(
+            f"{name}={np.array2string(np.asarray(v), precision=4)}" for name, v in self.params.items()
+        )
+        lines = [
+            f"{type(self).__name__}: {self.model!r} with {self.method!r}",
+            describe_index(self._fitted.problem.data.index),
+            values,
+        ]
+        return "\n  ".join([*filter(None, lines), *(f"Warning: {message}" for message in self.warnings)])
