@@ -1,7 +1,7 @@
 """Time series with outliers: a clean model plus rare shocks."""
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 # Names are imported when first used, because PyMC and Numba take seconds to load.
 _MODULES = {
@@ -14,6 +14,11 @@ _MODULES = {
     "methods.gross_errors": ("GrossErrors",),
     "methods.kalman": ("Kalman",),
     "methods.location_scale": ("location_scale", "tuning"),
+    # Filters with one recursion.
+    #
+    # Score-driven filters.
+    #
+    # Estimators defined by equations or by trimming.
     "inference.sampling": ("sample",),
     "inference.fitting": ("fit",),
     "inference.observing": ("build", "observe"),

@@ -81,9 +81,7 @@ def numeric_frame(data: Any, what: str) -> pd.DataFrame:
     values = np.column_stack([_numbers(frame.iloc[:, j], what) for j in range(frame.shape[1])])
     if np.isinf(values).any():
         time = iso_time(frame.index[np.isinf(values).any(axis=1).argmax()])
-        raise InputError(
-            f"{what} is infinite at {time}. Replace infinite values by NaN to treat them as gaps."
-        )
+        raise InputError(f"{what} is infinite at {time}. Replace infinite values by NaN to treat them as gaps.")
     return pd.DataFrame(values, index=frame.index, columns=frame.columns)
 
 

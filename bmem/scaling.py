@@ -84,9 +84,7 @@ def running_median(values: np.ndarray, width: int) -> np.ndarray:
     """The median of the observed values around each observed one; NaN in gaps."""
     present = ~np.isnan(values)
     medians = np.full(values.shape, np.nan)
-    medians[present] = ndimage.median_filter(
-        values[present], min(width, (present.sum() - 1) | 1), mode="mirror"
-    )
+    medians[present] = ndimage.median_filter(values[present], min(width, (present.sum() - 1) | 1), mode="mirror")
     return medians
 
 

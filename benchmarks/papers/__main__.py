@@ -12,9 +12,7 @@ from benchmarks.papers.common import Options
 
 def main() -> None:
     studies = [
-        m.name
-        for m in pkgutil.iter_modules([str(Path(__file__).parent)])
-        if m.name not in ("common", "__main__")
+        m.name for m in pkgutil.iter_modules([str(Path(__file__).parent)]) if m.name not in ("common", "__main__")
     ]
     parser = argparse.ArgumentParser(prog="python -m benchmarks.papers", description=__doc__)
     parser.add_argument("studies", nargs="*", help=f"any of {', '.join(studies)}; by default all")
@@ -26,9 +24,7 @@ def main() -> None:
     # Among thousands of replicates some end on a boundary; the studies count them where it matters.
     warnings.simplefilter("ignore", bmem.TrustWarning)
     for name in arguments.studies or studies:
-        for table in import_module(f"benchmarks.papers.{name}").tables(
-            Options(arguments.data, arguments.replicates)
-        ):
+        for table in import_module(f"benchmarks.papers.{name}").tables(Options(arguments.data, arguments.replicates)):
             print(table.markdown(), flush=True)
 
 

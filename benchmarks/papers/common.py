@@ -42,9 +42,7 @@ class Table:
     ) -> None:
         """Arrays hold one value per replicate, and are averaged. `error` is that of a figure that is no mean."""
         mean, own_error = _mean_and_error(ours)
-        self.rows.append(
-            (case, published, mean, own_error if error is None else error, *_mean_and_error(default))
-        )
+        self.rows.append((case, published, mean, own_error if error is None else error, *_mean_and_error(default)))
 
     def markdown(self) -> str:
         header = ["case", "published", "ours", "± MC", "GrossErrors()", "± MC"]

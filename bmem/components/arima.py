@@ -55,12 +55,8 @@ class ARIMA(Component):
         self.p, self.d, self.q = (whole_number(f"The order {name}", getattr(self, name)) for name in "pdq")
         if self.seasonal is not None:
             if not isinstance(self.seasonal, tuple | list) or len(self.seasonal) != 4:
-                raise InputError(
-                    f"seasonal must be (P, D, Q, period), as in (0, 1, 1, 12), not {self.seasonal!r}."
-                )
-            P, D, Q = (
-                whole_number(f"The seasonal order {n}", v) for n, v in zip("PDQ", self.seasonal, strict=False)
-            )
+                raise InputError(f"seasonal must be (P, D, Q, period), as in (0, 1, 1, 12), not {self.seasonal!r}.")
+            P, D, Q = (whole_number(f"The seasonal order {n}", v) for n, v in zip("PDQ", self.seasonal, strict=False))
             self.seasonal = (P, D, Q, whole_number("The seasonal period", self.seasonal[3], least=2))
         check_states(sum(self._sizes()))
         self._polynomials("")
@@ -88,17 +84,10 @@ class ARIMA(Component):
             given, lags = getattr(self, name), tuple(range(spacing, spacing * order + 1, spacing))
             if not order and given is not None:
                 raise InputError(f"{name} was given, but its order is 0. Raise the order, or drop {name}.")
-            found.append(
-                parameter(name + suffix, given, ("stable", sign), labels=lags, dim=f"{name}{suffix}_lag")
-            )
-            if (
-                found[-1].fixed
-                and largest_partial(sign * found[-1].given * (1 if sign > 0 else 1 - 1e-9)) >= 1
-            ):
+            found.append(parameter(name + suffix, given, ("stable", sign), labels=lags, dim=f"{name}{suffix}_lag"))
+            if found[-1].fixed and largest_partial(sign * found[-1].given * (1 if sign > 0 else 1 - 1e-9)) >= 1:
                 fault, cure = (
-                    ("stationary", "for a unit root raise d")
-                    if sign > 0
-                    else ("invertible", "invert its roots")
+                    ("stationary", "for a unit root raise d") if sign > 0 else ("invertible", "invert its roots")
                 )
                 raise InputError(f"{name}={given!r} is not {fault}. Use smaller coefficients; {cure}.")
         return found
@@ -134,9 +123,7 @@ class ARIMA(Component):
             block["P0"][arma, arma] = (MEAN_PRIOR_WIDTH * context.scales.spread) ** 2
             block.state_parameters.append(StateParameter("mean" + suffix, np.array([arma])))
         elif has_mean:
-            mean = parameter(
-                "mean" + suffix, self.mean, ("drift",) if lagged else ("location", MEAN_PRIOR_WIDTH)
-            )
+            mean = parameter("mean" + suffix, self.mean, ("drift",) if lagged else ("location", MEAN_PRIOR_WIDTH))
             block.link(*(("a0", (arma,)) if lagged else ("d", (0, 0))), mean)
         block.link("Q", (0, 0, 0), Term(square, (sd_parameter("sigma" + suffix, self.sigma),)))
         block.stationary[:arma] = block.diffuse[first_lag:] = True
@@ -155,8 +142,4 @@ def _product(plain: Parameter, seasonal: Parameter, sign: float) -> list[tuple[A
     """The terms of a polynomial times a seasonal one: each with its lags and its sign."""
     lags, seasonal_lags = np.array(plain.labels, int), np.array(seasonal.labels, int)
     crossed = np.add.outer(lags, seasonal_lags).ravel()
-    return [
-        (plain, lags, 1.0),
-        (seasonal, seasonal_lags, 1.0),
-        (Term(outer, (plain, seasonal)), crossed, sign),
-    ]
+    return [(plain, lags, 1.0), (seasonal, seasonal_lags, 1.0), (Term(outer, (plain, seasonal)), crossed, sign)]

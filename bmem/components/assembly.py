@@ -65,9 +65,9 @@ def stack(blocks: list[Block], matrix: str) -> np.ndarray:
         )
     whole = np.zeros(shape)
     for block, span in zip(blocks, state_spans(blocks), strict=True):
-        whole[tuple(span if axis in _STATE_AXES[matrix] else slice(None) for axis in range(whole.ndim))] += (
-            block[matrix]
-        )
+        whole[tuple(span if axis in _STATE_AXES[matrix] else slice(None) for axis in range(whole.ndim))] += block[
+            matrix
+        ]
     return whole
 
 

@@ -73,18 +73,11 @@ class Block:
         return self.matrices[matrix]
 
     def link(
-        self,
-        matrix: str,
-        cells: tuple[Any, ...],
-        term: Term | Parameter,
-        elements: Any = 0,
-        factors: Any = 1.0,
+        self, matrix: str, cells: tuple[Any, ...], term: Term | Parameter, elements: Any = 0, factors: Any = 1.0
     ) -> None:
         """Add a parameter, or a term in parameters, to some cells. All arguments broadcast."""
         term = term if isinstance(term, Term) else Term(same, (term,))
-        *cells_flat, elements, factors = (
-            part.ravel() for part in np.broadcast_arrays(*cells, elements, factors)
-        )
+        *cells_flat, elements, factors = (part.ravel() for part in np.broadcast_arrays(*cells, elements, factors))
         if not elements.size:
             return
         self.parameters += [p for p in term.parameters if p not in self.parameters]

@@ -147,9 +147,7 @@ class Layout:
     @property
     def log_jacobian(self) -> float:
         """Add this to a kernel's log-likelihood to get that of the user's data."""
-        return float(
-            np.log(self.state_units[self.diffuse]).sum() - self.data.observed.sum() * np.log(self.scale)
-        )
+        return float(np.log(self.state_units[self.diffuse]).sum() - self.data.observed.sum() * np.log(self.scale))
 
     @cached_property
     def packed(self) -> Packed:
@@ -189,13 +187,9 @@ def _contexts(parts: tuple[Component, ...], base: Context) -> list[Context]:
     return contexts
 
 
-def lay_out(
-    data: Observations, model: Component, treatment: Treatment, integrate_mean: bool = False
-) -> Layout:
+def lay_out(data: Observations, model: Component, treatment: Treatment, integrate_mean: bool = False) -> Layout:
     """Lay out a model that is bound to the data, and check that they can support it."""
-    layout = Layout(
-        data, model, treatment, measure_all(data.values, model.periods), len(data.index), integrate_mean
-    )
+    layout = Layout(data, model, treatment, measure_all(data.values, model.periods), len(data.index), integrate_mean)
     free = [p for block in layout.model_blocks for p in block.parameters if p.reported and not p.fixed]
     count = int(data.observed.sum())
     needed = int(layout.diffuse.sum()) + sum(int(p.free.sum()) for p in free) + (2 if free else 1)
@@ -207,9 +201,7 @@ def lay_out(
         )
     if free and not layout.scales.step:
         shape = "is constant" if not layout.scales.spread else "follows an exact line or season"
-        raise InputError(
-            f"The series {shape}, so it has no noise to model and no outliers. Check the column."
-        )
+        raise InputError(f"The series {shape}, so it has no noise to model and no outliers. Check the column.")
     if treatment.marginal and any(b.diffuse.any() and not b.state_parameters for b in layout.model_blocks):
         raise InputError(
             f"GrossErrors.tuned measures errors by the marginal sd, which {model!r} lacks because it is not "

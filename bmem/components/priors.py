@@ -70,20 +70,14 @@ def default_prior(name: str, parameter: Parameter, data: TensorVariable, dims: s
         return _stable(name, parameter, arguments[0], dims)
     partial = not parameter.free.all()
     shape = (int(parameter.free.sum()),) if parameter.shape else ()
-    options: dict[str, Any] = {
-        "name": name + "_free" * partial,
-        "shape": shape,
-        "dims": None if partial else dims,
-    }
+    options: dict[str, Any] = {"name": name + "_free" * partial, "shape": shape, "dims": None if partial else dims}
     if kind in ("sd", "coefficient_sd"):
         scale = data[0] if kind == "sd" else data
         variable = pm.HalfStudentT(nu=4.0, sigma=scale, default_transform=LogStandardised(), **options)
     elif kind in ("location", "drift"):
         variable = pm.Normal(mu=data[0], sigma=data[1], default_transform=Standardised(), **options)
     else:
-        distribution = {"beta": pm.Beta, "uniform": pm.Uniform, "gamma": pm.Gamma, "lognormal": pm.LogNormal}[
-            kind
-        ]
+        distribution = {"beta": pm.Beta, "uniform": pm.Uniform, "gamma": pm.Gamma, "lognormal": pm.LogNormal}[kind]
         variable = distribution(options.pop("name"), *arguments, **options)
     return _among_fixed(name, parameter, variable, dims) if partial else variable
 
@@ -105,8 +99,6 @@ def _stable(name: str, parameter: Parameter, sign: int, dims: str | None) -> Ten
         return _among_fixed(name, parameter, pm.Uniform(f"{name}_free", -1.0, 1.0, shape=1), dims)
     bounds = np.array([comb(order, lag + 1) for lag in np.flatnonzero(free)], float)
     fixed = tuple(None if np.isnan(value) else float(value) for value in parameter.given)
-    variable = StableCoefficients(fixed, sign)(
-        bounds, rng=pt.random.shared_rng(seed=None), return_next_rng=True
-    )[1]
+    variable = StableCoefficients(fixed, sign)(bounds, rng=pt.random.shared_rng(seed=None), return_next_rng=True)[1]
     pm.modelcontext(None).register_rv(variable, f"{name}_free")
     return _among_fixed(name, parameter, variable, dims)

@@ -22,9 +22,7 @@ def _has_labels(index: pd.Index, like: pd.Index) -> bool:
 
 def _rows_at(X: pd.DataFrame, index: pd.Index) -> pd.DataFrame:
     if X.index.has_duplicates:
-        raise InputError(
-            f"X has two rows for {iso_time(X.index[X.index.duplicated()][0])}. Keep one row per time."
-        )
+        raise InputError(f"X has two rows for {iso_time(X.index[X.index.duplicated()][0])}. Keep one row per time.")
     return X.reindex(index)
 
 
@@ -122,9 +120,7 @@ class Regression(Component):
             block["a0"][:], block.diffuse[:] = np.nan_to_num(beta.given), beta.free
             block.state_parameters.append(StateParameter(beta.name, states, labels, dim))
         if self.varying:
-            sigma = parameter(
-                "sigma_beta" + suffix, self.sigma, ("coefficient_sd", 0.3), 0.0, labels=labels, dim=dim
-            )
+            sigma = parameter("sigma_beta" + suffix, self.sigma, ("coefficient_sd", 0.3), 0.0, labels=labels, dim=dim)
             block.link("Q", (0, states, states), Term(square, (replace(sigma, units=block.units),)), states)
             block.shown.update({f"beta{suffix}[{label}]": j for j, label in enumerate(labels)})
         block.state_names = [f"the regressor {label!r}" for label in labels]

@@ -79,9 +79,7 @@ class StateSpace(Component):
         try:
             states[self.stationary if isinstance(self.stationary, bool) else list(self.stationary)] = True
         except (IndexError, TypeError):
-            raise InputError(
-                f"stationary must be True or positions of states, not {self.stationary!r}."
-            ) from None
+            raise InputError(f"stationary must be True or positions of states, not {self.stationary!r}.") from None
         return states
 
     def _cells(self, matrix: str) -> np.ndarray | None:

@@ -125,10 +125,7 @@ class Seasonal(Component):
     def __post_init__(self) -> None:
         if not isinstance(self.period, Real) or not 2 <= self.period < np.inf:
             raise InputError(f"The period must be a number of at least 2, such as 12, not {self.period!r}.")
-        if (
-            self.harmonics is not None
-            and whole_number("harmonics", self.harmonics, least=1) > self.period / 2
-        ):
+        if self.harmonics is not None and whole_number("harmonics", self.harmonics, least=1) > self.period / 2:
             raise InputError(f"A period of {self.period:g} has at most {int(self.period // 2)} harmonics.")
         check_states(self.period - 1 if self._dummy else 2 * (self.harmonics or 0))
         sd_parameter("sigma_seasonal", self.sigma)
@@ -158,9 +155,7 @@ class Seasonal(Component):
             _disturb(block, 0, sd_parameter("sigma_" + name, self.sigma, 0.5))
         else:
             if not own:
-                raise InputError(
-                    f"{self!r} adds nothing to the other seasons. Drop it, or give it more harmonics."
-                )
+                raise InputError(f"{self!r} adds nothing to the other seasons. Drop it, or give it more harmonics.")
             # At half a cycle per step the sine is zero, and needs no state.
             block = Block.empty(name, 2 * len(own) - int(np.isclose(own[-1], 0.5)))
             for i, frequency in enumerate(own):

@@ -55,9 +55,7 @@ def entrance(kind: str, series: int, blocks: list[Block], treatment: Treatment, 
     if kind == "additive" and not separate:
         return Entrance()
     if kind == "innovation":
-        hosts = sorted(
-            (b for b in blocks if b.innovation is not None), key=lambda b: not b.name.startswith("arima")
-        )
+        hosts = sorted((b for b in blocks if b.innovation is not None), key=lambda b: not b.name.startswith("arima"))
         if not hosts:
             raise InputError(
                 "Innovation outliers need an ARIMA, Level or Trend component to enter. Use the kinds "

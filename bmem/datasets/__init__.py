@@ -44,9 +44,7 @@ _DATASETS = {
         "Box, Jenkins and Reinsel, Time Series Analysis, series G, via R's datasets package",
     ),
     "uk_gas": _Dataset(
-        "QS",
-        "UK gas consumption, millions of therms, 1960-1986",
-        "Durbin and Koopman (2001), via R's datasets package",
+        "QS", "UK gas consumption, millions of therms, 1960-1986", "Durbin and Koopman (2001), via R's datasets package"
     ),
     "seatbelts": _Dataset(
         "MS",

@@ -50,9 +50,7 @@ def _suspects(layout: Layout, threshold: float) -> np.ndarray:
         if slot.shock.kind == "additive":
             y = layout.y[:, slot.series]
             distance = np.nan_to_num(np.abs(y - running_median(y, 7)))
-            distance /= (
-                max(robust_sd(np.diff(y[~np.isnan(y)])), 1e-3) if layout.allowed[:, k].sum() > 2 else np.inf
-            )
+            distance /= max(robust_sd(np.diff(y[~np.isnan(y)])), 1e-3) if layout.allowed[:, k].sum() > 2 else np.inf
             family = layout.treatment.family
             size = 1.0 if family == NORMAL else np.minimum(distance ** (2 if family == CAUCHY else 1), 1e10)
             w[:, k] = np.where(distance > threshold, size, 0.0)
@@ -63,9 +61,7 @@ def _autocorrelation_time(draws: np.ndarray) -> float:
     """Of the slowest column, from the first lags."""
     centred = draws - draws.mean(axis=0)
     lags = min(len(draws) // 8, 12)
-    products = np.array(
-        [np.einsum("ij,ij->j", centred[lag:], centred[: len(draws) - lag]) for lag in range(lags + 1)]
-    )
+    products = np.array([np.einsum("ij,ij->j", centred[lag:], centred[: len(draws) - lag]) for lag in range(lags + 1)])
     return float(np.max(1 + 2 * products[1:].sum(axis=0) / np.maximum(products[0], 1e-300), initial=1.0))
 
 
@@ -84,9 +80,7 @@ class Chain:
         self.target, self.rng = target, rng
         self.shocks = new_shocks(layout.allowed, _suspects(layout, rng.uniform(2.0, 5.0)))
         size, states = start.size, len(layout.state_units)
-        self.plan = Plan(
-            np.arange(size), np.zeros(3, np.int64), start.copy(), np.eye(size), np.full(size, 2.0), 0, 1
-        )
+        self.plan = Plan(np.arange(size), np.zeros(3, np.int64), start.copy(), np.eye(size), np.full(size, 2.0), 0, 1)
         # Calls to the kernel are kept short, for the progress bar and for Ctrl-C, and their output small.
         self._batch = int(np.clip(4e7 / (layout.y.size * (states**2 + 30 + 20 * len(layout.slots))), 1, 500))
         self._disperse(start, float(jitter))
@@ -101,12 +95,7 @@ class Chain:
 
     def _empty(self, count: int, record: bool = False) -> Draws:
         return new_draws(
-            count,
-            self.theta.size,
-            self.target.is_rate.size,
-            self.target.reported.size,
-            self.shocks.w.shape,
-            record,
+            count, self.theta.size, self.target.is_rate.size, self.target.reported.size, self.shocks.w.shape, record
         )
 
     def _call(self, out: Draws, sweeping: bool = True) -> float:
@@ -128,14 +117,11 @@ class Chain:
         target = self.target
 
         def entries(theta: np.ndarray) -> np.ndarray:
-            return evaluate_graph(target.graph, target.data, theta, 1 + target.is_rate.size)[1:][
-                ~target.is_rate
-            ]
+            return evaluate_graph(target.graph, target.data, theta, 1 + target.is_rate.size)[1:][~target.is_rate]
 
         here = entries(self.theta)
         light = np.array(
-            [np.array_equal(entries(self.theta + 1e-3 * unit), here) for unit in np.eye(self.theta.size)],
-            bool,
+            [np.array_equal(entries(self.theta + 1e-3 * unit), here) for unit in np.eye(self.theta.size)], bool
         )
         bounds = np.array([0, (~light).sum(), light.size])
         self.plan = self.plan._replace(order=np.argsort(light, kind="stable"), bounds=bounds)
@@ -162,9 +148,7 @@ class Chain:
         """The next `count` draws, in batches. `record` keeps the shocks and their probabilities too."""
         while count > 0:
             tuning = self._done < self._tune
-            size = min(
-                count, self._batch, *(refit - self._done for refit in self._refits if refit > self._done)
-            )
+            size = min(count, self._batch, *(refit - self._done for refit in self._refits if refit > self._done))
             out = self._empty(size, record)
             if not np.isfinite(self._call(out)):
                 raise InputError(

@@ -66,9 +66,7 @@ def compile_graph(
         for group in (moving, given)
     )
     output = flatten(outputs)
-    shared = [
-        v for v in graph_inputs([output]) if isinstance(v, SharedVariable) and isinstance(v, TensorVariable)
-    ]
+    shared = [v for v in graph_inputs([output]) if isinstance(v, SharedVariable) and isinstance(v, TensorVariable)]
     frozen = {v: v.type.filter_variable(v.get_value()) for v in shared if v not in given}
     output = graph_replace(output, frozen | _unpacked(theta, moving) | _unpacked(data, given), strict=False)
     graph = FunctionGraph([theta, data], [output], clone=True)
@@ -98,9 +96,7 @@ def _compile(layout: Layout) -> tuple[CompiledModel, bool]:
     shapes = {rv.name: tuple(int(n) for n in rv.shape.eval(mode="FAST_COMPILE")) for rv in extras}
     size = 1 + layout.entries.size + sum(int(np.prod(shape)) for shape in shapes.values())
     start = np.concatenate([[], *(point[value.name].ravel() for value in moving)])
-    mutable = any(
-        isinstance(v, SharedVariable) and v is not declared.prior_data for v in graph_inputs(outputs)
-    )
+    mutable = any(isinstance(v, SharedVariable) and v is not declared.prior_data for v in graph_inputs(outputs))
     return CompiledModel(function, start, shapes, size), not mutable
 
 

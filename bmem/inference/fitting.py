@@ -58,14 +58,9 @@ def _rugged(problem: Problem) -> bool:
 def _standard_errors(surface: GraphSurface, optimum: Optimum) -> np.ndarray:
     """Of the entries, by the delta method; NaN for those that depend on a parameter without one."""
     steps = 1e-4 * np.eye(optimum.theta.size)
-    slopes = (
-        np.array([surface.entries(optimum.theta + s) - surface.entries(optimum.theta - s) for s in steps])
-        / 2e-4
-    )
+    slopes = np.array([surface.entries(optimum.theta + s) - surface.entries(optimum.theta - s) for s in steps]) / 2e-4
     known = ~np.isnan(np.diag(optimum.covariance))
-    variances = np.einsum(
-        "ie,ij,je->e", slopes[known], optimum.covariance[np.ix_(known, known)], slopes[known]
-    )
+    variances = np.einsum("ie,ij,je->e", slopes[known], optimum.covariance[np.ix_(known, known)], slopes[known])
     lost = (slopes[~known] != 0).any(axis=0) | ((variances == 0) & ~known.all())
     return np.where(lost, np.nan, np.sqrt(variances))
 

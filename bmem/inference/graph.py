@@ -95,9 +95,7 @@ def declare(layout: Layout, prefix: str = "") -> Declared:
             count = data_values(parameter, layout.scales).size
             variables[parameter.name] = default_prior(name, parameter, data[used : used + count], dims)
             used += count
-    terms = [
-        term.function(pt, *(variables[p.name] for p in term.parameters)) for term in layout.entries.terms
-    ]
+    terms = [term.function(pt, *(variables[p.name] for p in term.parameters)) for term in layout.entries.terms]
     return Declared(terms, data)
 
 
@@ -111,6 +109,4 @@ def flatten(parts: list[Any]) -> TensorVariable:
         cells += [part[index] for index in np.ndindex(*part.type.shape)] if short else [part.ravel()]
     if not cells:
         return pt.zeros(0)
-    return (
-        pt.concatenate([pt.atleast_1d(c) for c in cells]) if any(c.ndim for c in cells) else pt.stack(cells)
-    )
+    return pt.concatenate([pt.atleast_1d(c) for c in cells]) if any(c.ndim for c in cells) else pt.stack(cells)

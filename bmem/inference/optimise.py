@@ -99,9 +99,7 @@ def judge(surface: Surface, theta: np.ndarray, smooth: bool) -> Optimum:
     slope = surface.value_and_gradient(theta)[1][inside] if smooth else np.zeros(inside.sum())
     if slope @ inverse @ slope > 1e-2:
         return Optimum(
-            theta,
-            covariance,
-            ("The optimiser stopped short of a maximum. Try a smaller model, or bmem.sample.",),
+            theta, covariance, ("The optimiser stopped short of a maximum. Try a smaller model, or bmem.sample.",)
         )
     return Optimum(theta, covariance)
 

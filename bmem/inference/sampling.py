@@ -76,16 +76,11 @@ def sample_problem(
     problem.method.check_sampling()
     layout, seeds = problem.layout, seed_sequence(seed)
     if draws * chains * (layout.entries.size + 10) > 5e8:
-        raise InputError(
-            f"{chains} chains of {draws:,} draws of this model won't fit in memory. Ask for fewer draws."
-        )
+        raise InputError(f"{chains} chains of {draws:,} draws of this model won't fit in memory. Ask for fewer draws.")
     compiled = compiled_model(layout)
     target = make_target(problem, compiled.function.address, prior_data(layout), compiled.size - 1)
     stop = threading.Event()
-    with (
-        Progress("Sampling", chains * (draws + tune), progressbar) as progress,
-        ThreadPoolExecutor(cores) as pool,
-    ):
+    with Progress("Sampling", chains * (draws + tune), progressbar) as progress, ThreadPoolExecutor(cores) as pool:
         try:
             jobs = [
                 pool.submit(_run_chain, problem, target, compiled, sizes, s, progress, stop)

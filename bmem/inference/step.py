@@ -40,9 +40,7 @@ def _own_parameters(model: pm.Model) -> set[Any]:
     if len(sites) != 1 or not sites[0].problem.layout.slots:
         return set()
     found = set(ancestors(sites[0].declared.terms)) & set(model.root.free_RVs)
-    sizes = [
-        np.inf if None in rv.type.shape or rv.dtype != "float64" else np.prod(rv.type.shape) for rv in found
-    ]
+    sizes = [np.inf if None in rv.type.shape or rv.dtype != "float64" else np.prod(rv.type.shape) for rv in found]
     return found if sum(sizes) <= _MOST_PARAMETERS else set()
 
 
@@ -56,9 +54,7 @@ class _SiteSampler:
         self.outputs = [log_prior, *model.replace_rvs_by_values(site.declared.terms)]
         needed = set(ancestors(self.outputs))
         self.moving = {value: point[value.name].shape for value in moving}
-        self.given = {
-            v: point[v.name].shape for v in model.value_vars if v in needed and v not in self.moving
-        }
+        self.given = {v: point[v.name].shape for v in model.value_vars if v in needed and v not in self.moving}
         self.prior_data = site.declared.prior_data
         self.function: GraphFunction | None = None
         self.chain: Chain | None = None
@@ -129,11 +125,7 @@ class GrossErrorStep(BlockedStep):
         if isinstance(var.owner.op, ShockVariances):
             return Competence.IDEAL
         model = pm.Model.get_context(error_if_none=False)
-        return (
-            Competence.IDEAL
-            if model is not None and var in _own_parameters(model)
-            else Competence.INCOMPATIBLE
-        )
+        return Competence.IDEAL if model is not None and var in _own_parameters(model) else Competence.INCOMPATIBLE
 
 
 if GrossErrorStep not in STEP_METHODS:

@@ -25,9 +25,7 @@ def turn_across(sheet: Sheet) -> Table | None:
     label_places = [p for p, name in enumerate(header) if p < places[0] or (p > places[-1] and name)]
     body, comments = [], [*sheet.comments, *(" ".join(row) for row in sheet.rows[:top])]
     for line, row in zip(sheet.lines[top + 1 :], sheet.rows[top + 1 :], strict=True):
-        if any(row[len(header) :]) or (
-            sheet.separator == " " and 0 < len(row) < len(header) and is_number(row[-1])
-        ):
+        if any(row[len(header) :]) or (sheet.separator == " " and 0 < len(row) < len(header) and is_number(row[-1])):
             raise InputError(f"Line {line} has {len(row)} cells and the header {len(header)}. Correct it.")
         padded = row + [""] * (len(header) - len(row))
         is_labelled = len(row) > places[0] and all(padded[place] for place in label_places)
@@ -53,9 +51,7 @@ def stack_seasons(table: Table, notes: Notes) -> Table:
         return table
     if not all(re.fullmatch(r"[12]\d{3}", year) for year in years.cells):
         return table
-    notes.choices.append(
-        f"a grid of years by {'months' if len(seasons) == 12 else 'quarters'} read as one series"
-    )
+    notes.choices.append(f"a grid of years by {'months' if len(seasons) == 12 else 'quarters'} read as one series")
     times = [f"{year} {season.name}" for year in years.cells for season in seasons]
     values = [season.cells[row] for row in range(len(years.cells)) for season in seasons]
     positions = [position for position in table.positions for _ in seasons]
@@ -72,11 +68,7 @@ def _is_time_header(header: list[str], places: list[int], below: list[list[str]]
     rest = [cell for cell in header[places[0] : places[-1] + 1] if cell]
     if any(map(is_number, header[places[-1] + 1 :])):
         return False
-    if (
-        len(set(times)) < len(times)
-        or len(times) < 0.7 * len(rest)
-        or any(map(is_number, header[1 : places[0]]))
-    ):
+    if len(set(times)) < len(times) or len(times) < 0.7 * len(rest) or any(map(is_number, header[1 : places[0]])):
         return False
     if places[0] and (is_number(header[0]) or time_part(header[0]) == "day"):
         return False

@@ -133,13 +133,7 @@ def _month_offset(days: pd.DatetimeIndex) -> pd.DateOffset | None:
         return pd.DateOffset(months=step) if day <= 28 else pd.DateOffset(months=step, day=day)
     week = (days.day - 1) // 7
     four_weekly = (np.diff(days.to_numpy()) == np.timedelta64(28, "D")).all()
-    if (
-        days.day_of_week.nunique() == 1
-        and week.nunique() == 1
-        and week[0] < 4
-        and step == 1
-        and not four_weekly
-    ):
+    if days.day_of_week.nunique() == 1 and week.nunique() == 1 and week[0] < 4 and step == 1 and not four_weekly:
         return offsets.WeekOfMonth(week=int(week[0]), weekday=days[0].day_of_week)
     return None
 

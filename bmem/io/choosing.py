@@ -9,18 +9,7 @@ _ABOUT_VALUES = set(
     "flag flags status footnote footnotes id code quality qc unc uncertainty stdev stderr decimals ndays "
     "unnamed rownames".split()
 )
-_THE_VALUES = {
-    "value",
-    "values",
-    "obs value",
-    "average",
-    "close",
-    "wert",
-    "valeur",
-    "valor",
-    "valore",
-    "waarde",
-}
+_THE_VALUES = {"value", "values", "obs value", "average", "close", "wert", "valeur", "valor", "valore", "waarde"}
 
 
 def evident_columns(columns: Sequence[Column]) -> list[Column]:

@@ -12,14 +12,7 @@ from bmem.io.dates import ISO_DATE, Date, parse_date
 from bmem.io.labels import parse_iso
 from bmem.io.table import Notes, quoted
 
-_FINEST_FIRST = {
-    "D": "daily",
-    "W": "weekly",
-    "M": "monthly",
-    "Q": "quarterly",
-    "H": "half-yearly",
-    "Y": "yearly",
-}
+_FINEST_FIRST = {"D": "daily", "W": "weekly", "M": "monthly", "Q": "quarterly", "H": "half-yearly", "Y": "yearly"}
 _ORDER_OPTIONS = "dayfirst=True (--dayfirst) or dayfirst=False (--monthfirst)"
 
 
@@ -42,9 +35,7 @@ def read_dates(
         if len(dates) < len(cells):
             row = next(row for row, cell in enumerate(cells) if known[cell] is None)
             raise not_a_time(cells[row], where(row))
-        dates = _settle_century(
-            _settle_order(_settle_split_years(dates), cells, dayfirst, notes), cells, notes
-        )
+        dates = _settle_century(_settle_order(_settle_split_years(dates), cells, dayfirst, notes), cells, notes)
         rows = _rows_of_one_frequency(dates, kind, notes)
         dates = [dates[row] for row in rows]
         if dates[0].kind == "Y":
@@ -105,9 +96,7 @@ def _settle_order(dates: list[Date], cells: list[str], dayfirst: bool | None, no
     return dates
 
 
-def _is_day_first(
-    first: np.ndarray, second: np.ndarray, year: np.ndarray, cells: list[str], notes: Notes
-) -> bool:
+def _is_day_first(first: np.ndarray, second: np.ndarray, year: np.ndarray, cells: list[str], notes: Notes) -> bool:
     if first.max() > 12 or second.max() > 12:
         return bool((first > 12).sum() >= (second > 12).sum())
     if (first == second).all() or all(cell.count(".") >= 2 for cell in cells):  # dots never go month first
@@ -136,9 +125,7 @@ def _settle_century(dates: list[Date], cells: list[str], notes: Notes) -> list[D
     if all(date.kind == "M" for date in dates):
         year_changes, month_changes = np.count_nonzero(np.diff([date[1:3] for date in dates], axis=0), axis=0)
         if year_changes > 2 * month_changes > 0 or (month_changes == 0 and 1 <= short[0] < short[-1] <= 31):
-            raise InputError(
-                f"Dates such as {quoted(cells[0])} seem to have no year. Add it, in four digits."
-            )
+            raise InputError(f"Dates such as {quoted(cells[0])} seem to have no year. Add it, in four digits.")
     start = int(short[np.diff(short, prepend=short[-1] - 100).argmax()])
     span, today = int(((short - start) % 100).max()), dt.date.today().year
     first = 2000 + start if 2000 + start <= today + 1 and 2000 + start + span <= today + 20 else 1900 + start

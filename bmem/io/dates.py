@@ -40,9 +40,7 @@ class Date(NamedTuple):
 
 def is_date(cell: str) -> bool:
     """Whether the cell is shaped like a date. A bare number is not, since it may as well be a value."""
-    return bool(ISO_DATE.fullmatch(cell)) or (
-        not re.fullmatch(r"-?[\d]*[.,]?\d*", cell) and bool(parse_date(cell))
-    )
+    return bool(ISO_DATE.fullmatch(cell)) or (not re.fullmatch(r"-?[\d]*[.,]?\d*", cell) and bool(parse_date(cell)))
 
 
 def is_date_part(cell: str) -> bool:
@@ -50,9 +48,7 @@ def is_date_part(cell: str) -> bool:
     text = folded(cell).rstrip(".")
     if text.isalpha():
         return month_number(text) is not None
-    return bool(
-        re.fullmatch(r"(q|qtr|t|h) ?0?[1-4]|m(0?[1-9]|1[0-3])|w\d\d?", text) or _CLOCK.fullmatch(text)
-    )
+    return bool(re.fullmatch(r"(q|qtr|t|h) ?0?[1-4]|m(0?[1-9]|1[0-3])|w\d\d?", text) or _CLOCK.fullmatch(text))
 
 
 def parse_date(cell: str) -> Date | None:

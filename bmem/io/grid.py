@@ -189,10 +189,7 @@ def _uneven(index: pd.Index, ticks: np.ndarray) -> str:
 
 def _irregular(index: pd.Index) -> IrregularTimesError:
     distances = index[1:] - index[:-1]
-    cause = (
-        "The times are too irregular for a grid: "
-        f"neighbours are from {distances.min()} to {distances.max()} apart."
-    )
+    cause = f"The times are too irregular for a grid: neighbours are from {distances.min()} to {distances.max()} apart."
     error = IrregularTimesError(
         f'{cause} Average them over a fixed step, for example with data.resample("D").mean(), '
         "or treat the rows as consecutive with data.reset_index(drop=True)."

@@ -29,9 +29,7 @@ def as_times(index: pd.Index) -> pd.Index:
     """Dates, ISO strings and numbers held as objects, as the index type made for them; else `index`."""
     if isinstance(index, pd.CategoricalIndex):
         converted = as_times(pd.Index(np.asarray(index), name=index.name))
-        return (
-            index if converted.dtype.kind == "O" and not isinstance(converted, pd.PeriodIndex) else converted
-        )
+        return index if converted.dtype.kind == "O" and not isinstance(converted, pd.PeriodIndex) else converted
     if isinstance(index, pd.MultiIndex | pd.PeriodIndex | pd.DatetimeIndex | pd.TimedeltaIndex):
         return index
     if index.dtype.kind in "iuf":

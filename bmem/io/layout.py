@@ -103,9 +103,7 @@ def _survey(rows: list[list[str]]) -> tuple[int, Callable[[str], bool], list[int
     return anchor, lambda cell: is_number(cell) or _is_time(cell), [i for i in numeric if i != anchor], width
 
 
-def _body_limits(
-    rows: list[list[str]], anchor: int, fits: Callable[[str], bool], values: list[int]
-) -> tuple[int, int]:
+def _body_limits(rows: list[list[str]], anchor: int, fits: Callable[[str], bool], values: list[int]) -> tuple[int, int]:
     def has_value(row: list[str]) -> bool:
         return any(is_number(_cell(row, place)) for place in values)
 
@@ -113,9 +111,7 @@ def _body_limits(
         cell = _cell(row, anchor)
         if not values:
             return fits(cell) and not _SUMMARY.fullmatch(folded(row[0]).rstrip(":"))
-        return fits(cell) and (
-            has_value(row) or all(is_missing(_cell(row, i)) for i in values) and len(row) > 1
-        )
+        return fits(cell) and (has_value(row) or all(is_missing(_cell(row, i)) for i in values) and len(row) > 1)
 
     def continues(row: list[str]) -> bool:
         """A row next to the body with a faulty time or value is data too, and must be reported."""
@@ -153,9 +149,7 @@ def _is_aside(row: list[str], line: int, header: list[str], anchor: int, values:
     return True
 
 
-def _check_widths(
-    sheet: Sheet, body: list[list[str]], lines: list[int], header: list[str], usual: int
-) -> int:
+def _check_widths(sheet: Sheet, body: list[list[str]], lines: list[int], header: list[str], usual: int) -> int:
     """The width of the table, after refusing rows whose cells can't be matched to columns."""
     if not sheet.separator:
         return max(map(len, [header, *body]))

@@ -26,9 +26,7 @@ _DRESSED = re.compile(
     rf"(?: ?(?:%|{_CURRENCY}|°[CF]?))?(?(open)\)){_FLAG}?"
 )
 _UNDER = {
-    point: re.compile(
-        rf"(\d*|[1-9]\d{{0,2}}(?P<mark>[{group}' ])(\d{{2,3}}(?P=mark))*\d{{3}})([{point}]\d*)?",
-    )
+    point: re.compile(rf"(\d*|[1-9]\d{{0,2}}(?P<mark>[{group}' ])(\d{{2,3}}(?P=mark))*\d{{3}})([{point}]\d*)?")
     for point, group in (".,", ",.")
 }
 _TYPESET = str.maketrans({"−": "-", "–": "-", "’": "'", **dict.fromkeys("⁰¹²³⁴⁵⁶⁷⁸⁹⁽⁾", "*")})
@@ -120,13 +118,9 @@ class NumberReader:
         may_be_continental = separator in (";", None)
         if mark == "." and not may_be_continental and not beside_whole:
             return "."
-        cause = (
-            f"In {quoted(column.name)}, the {mark!r} in {quoted(doubtful)} could mark decimals or thousands."
-        )
+        cause = f"In {quoted(column.name)}, the {mark!r} in {quoted(doubtful)} could mark decimals or thousands."
         options = 'decimal="." or decimal="," (--decimal)'
-        if separator == "," or (
-            not beside_whole and (separator == ";" or (may_be_continental and mark == "."))
-        ):
+        if separator == "," or (not beside_whole and (separator == ";" or (may_be_continental and mark == "."))):
             meaning = "thousands" if separator == "," else "decimals"
             self.notes.doubts.append(f"{cause} It was read as {meaning}; to be sure, pass {options}.")
             return "." if separator == "," else mark

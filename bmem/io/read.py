@@ -163,9 +163,7 @@ class _Reader:
             return choose_column(self.numeric_columns(), self.table.series_word, self.notes)
         column = find_column(self.others, name, "column", self.table.series_word)
         if isinstance(column.cells, pd.Index) and column.cells.dtype.kind not in "iuf":
-            raise InputError(
-                f"{quoted(column.name)} holds times. Name a numeric column with column= (--column)."
-            )
+            raise InputError(f"{quoted(column.name)} holds times. Name a numeric column with column= (--column).")
         return column
 
     def wide(self, columns: list[Column]) -> pd.DataFrame:
@@ -181,9 +179,7 @@ class _Reader:
         check_cells(times.nunique(), labels.nunique() * len(columns))
         pairs = [(column.name, label) for label in labels.unique() for column in columns]
         names = [label if len(columns) == 1 else f"{label}: {name}" for name, label in pairs]
-        self.notes.choices.append(
-            f"values from {listed(c.name for c in columns)}, by {quoted(self.ids[0].name)}"
-        )
+        self.notes.choices.append(f"values from {listed(c.name for c in columns)}, by {quoted(self.ids[0].name)}")
         return frame.unstack(1)[pairs].set_axis(names, axis=1)
 
     def one_of_long(self, name: str | None) -> pd.DataFrame:
@@ -207,9 +203,7 @@ class _Reader:
             is_label = column not in values or len(values) > 1
             if is_label and 1 < labels.nunique() <= len(labels) / 2 and not is_missing(labels[0]):
                 if pd.MultiIndex.from_arrays([self.times.index, labels]).is_unique:
-                    return (
-                        f"If {quoted(column.name)} names the series, pass by={quoted(column.name)} (--by). "
-                    )
+                    return f"If {quoted(column.name)} names the series, pass by={quoted(column.name)} (--by). "
         return ""
 
 

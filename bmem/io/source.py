@@ -36,13 +36,9 @@ def read_content(source: Source) -> bytes | str:
     except UnicodeDecodeError as error:
         raise InputError(f'The file object could not decode its text ({error}). Open it with "rb".') from None
     except FileNotFoundError:
-        raise InputError(
-            f"There is no file {str(source)!r}. Check the path and the working folder."
-        ) from None
+        raise InputError(f"There is no file {str(source)!r}. Check the path and the working folder.") from None
     except OSError as error:
-        raise InputError(
-            f"{str(source)!r} can't be read: {error.strerror or error}. Check the path."
-        ) from None
+        raise InputError(f"{str(source)!r} can't be read: {error.strerror or error}. Check the path.") from None
     try:
         return content if isinstance(content, str) else _unpack(content)
     except (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:

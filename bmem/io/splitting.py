@@ -104,9 +104,7 @@ def _score(line: str, separator: str) -> float:
         return 0
     if len(cells) < 2:
         return 0
-    known = sum(
-        len(cell.replace(" ", "")) + 1 for cell in cells if cell and (_is_data(cell) or is_missing(cell))
-    )
+    known = sum(len(cell.replace(" ", "")) + 1 for cell in cells if cell and (_is_data(cell) or is_missing(cell)))
     return known / len(line)
 
 

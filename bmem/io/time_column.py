@@ -16,9 +16,7 @@ from bmem.io.vocabulary import names_date, names_time, time_part
 _COUNTERS = {"index", "id", "no", "nr", "n", "i", "row", "rownames", "obs", "unnamed", "step", "column"}
 
 
-def find_time_columns(
-    table: Table, time: str | Sequence[str] | None, others: Sequence[Column]
-) -> list[Column]:
+def find_time_columns(table: Table, time: str | Sequence[str] | None, others: Sequence[Column]) -> list[Column]:
     """The columns that together give the time, largest unit first; none if the rows are just consecutive."""
     if time is not None:
         return _named(table, time)
@@ -38,9 +36,7 @@ def find_time_columns(
     return unread[:1]
 
 
-def read_times(
-    table: Table, columns: list[Column], dayfirst: bool | None, kind: str | None, notes: Notes
-) -> Times:
+def read_times(table: Table, columns: list[Column], dayfirst: bool | None, kind: str | None, notes: Notes) -> Times:
     """The times that these columns give."""
     rows = np.arange(len(table.positions))
     if not columns:
@@ -149,9 +145,7 @@ def _split_date(columns: list[Column]) -> list[Column]:
     year = parts.get("year") or next(filter(_holds_years, columns[:3]), None)
     if year is None or not _holds_years(year):
         return []
-    after = [
-        c for c in columns[columns.index(year) + 1 :] if c.name.startswith("column ") or names_time(c.name)
-    ]
+    after = [c for c in columns[columns.index(year) + 1 :] if c.name.startswith("column ") or names_time(c.name)]
     within = next((parts[part] for part in ("month", "quarter", "week") if part in parts), None)
     within = within or next((c for c in columns if _holds_parts(c) and not _holds_parts(c, ":")), None)
     if within is None and len(set(year.cells)) < len(year.cells) and after and _cycles(after[0], 12):

@@ -22,9 +22,7 @@ def at(typing_context: Any, matrices: Any, t: Any) -> Any:
         length = builder.extract_value(context.make_array(matrices)(context, builder, values[0]).shape, 0)
         last = builder.sub(length, length.type(1))
         index = builder.select(builder.icmp_signed("<", values[1], last), values[1], last)
-        return context.get_function(operator.getitem, view(matrices, types.uint64))(
-            builder, (values[0], index)
-        )
+        return context.get_function(operator.getitem, view(matrices, types.uint64))(builder, (values[0], index))
 
     return view(matrices, types.int64), generate
 
@@ -81,9 +79,7 @@ def weigh_rows(x: np.ndarray, matrix: np.ndarray, out: np.ndarray) -> None:
 
 
 @step
-def move_vector(
-    T: np.ndarray, rows: np.ndarray, cols: np.ndarray, back: bool, x: np.ndarray, work: np.ndarray
-) -> None:
+def move_vector(T: np.ndarray, rows: np.ndarray, cols: np.ndarray, back: bool, x: np.ndarray, work: np.ndarray) -> None:
     """x = T x, or T' x if `back`, for a T that is zero outside (rows, cols)."""
     for i in range(x.size):
         work[i] = x[i]
@@ -97,9 +93,7 @@ def move_vector(
 
 
 @step
-def add_product(
-    T: np.ndarray, rows: np.ndarray, cols: np.ndarray, back: bool, X: np.ndarray, out: np.ndarray
-) -> None:
+def add_product(T: np.ndarray, rows: np.ndarray, cols: np.ndarray, back: bool, X: np.ndarray, out: np.ndarray) -> None:
     """out += T X, or T' X if `back`."""
     for e in range(rows.size):
         value = T[rows[e], cols[e]]

@@ -58,9 +58,7 @@ class Draws(NamedTuple):
     sizes: np.ndarray
 
 
-def new_draws(
-    count: int, parameters: int, entries: int, states: int, cells: tuple[int, ...], record: bool
-) -> Draws:
+def new_draws(count: int, parameters: int, entries: int, states: int, cells: tuple[int, ...], record: bool) -> Draws:
     """Room for `count` draws; `cells` is (n, K)."""
     rows = [np.zeros((count, width)) for width in (parameters, entries, states, cells[1])]
     probability = np.zeros(cells if record else (0, 0))
@@ -122,13 +120,7 @@ def _slice_coordinate(
 
 @inner
 def _slice_ellipse(
-    target: Target,
-    cursor: Cursor,
-    theta: np.ndarray,
-    plan: Plan,
-    block: int,
-    current: float,
-    scratch: np.ndarray,
+    target: Target, cursor: Cursor, theta: np.ndarray, plan: Plan, block: int, current: float, scratch: np.ndarray
 ) -> float:
     """Elliptical slice update against a Student-t fit (Nishihara, Murray and Adams 2014)."""
     low, size = plan.bounds[block], plan.bounds[block + 1] - plan.bounds[block]
@@ -181,9 +173,7 @@ def record_shocks(system: System, shocks: Shocks, large: float, out: Draws, i: i
             precision, score, w = shocks.precision[t, k], shocks.score[t, k], shocks.w[t, k]
             probability = 0.0
             if shocks.allowed[t, k] and large == 0.0 and out.probability.size:
-                probability = shock_probability(
-                    system.family, system.rate[k], system.slab[k], precision, score
-                )
+                probability = shock_probability(system.family, system.rate[k], system.slab[k], precision, score)
             if w > 0.0:
                 variance = 1.0 / (precision + 1.0 / (w * system.slab[k]))
                 mean, sd, limit = variance * score, math.sqrt(variance), limits[system.series[k]]
@@ -191,9 +181,7 @@ def record_shocks(system: System, shocks: Shocks, large: float, out: Draws, i: i
                 out.counts[i, k] += abs(size) > limit
                 if large > 0.0:
                     reach = math.sqrt(2.0) * sd
-                    probability = 0.5 * (
-                        math.erfc((limit - mean) / reach) + math.erfc((limit + mean) / reach)
-                    )
+                    probability = 0.5 * (math.erfc((limit - mean) / reach) + math.erfc((limit + mean) / reach))
                 if out.w.size:
                     out.w[i, t, k], out.sizes[i, t, k] = w, size if abs(size) > limit else 0.0
             if out.probability.size:
@@ -235,9 +223,7 @@ def advance(
     for i in range(out.theta.shape[0] if np.isfinite(current) else 0):
         for turn in range(plan.rounds):
             for coordinate in range(0 if plan.ellipses else theta.size):
-                current = _slice_coordinate(
-                    target, cursor, theta, plan.order[coordinate], plan.widths, current
-                )
+                current = _slice_coordinate(target, cursor, theta, plan.order[coordinate], plan.widths, current)
             for update in range(plan.ellipses + 1 if plan.ellipses else 0):
                 block = 0 if update < plan.ellipses else 1
                 if plan.bounds[block + 1] > plan.bounds[block]:

@@ -65,9 +65,7 @@ def _run_backward(
                 continue
             gain, precision = gains.gain[t, j], gains.precision[t, j]
             absorb_columns(Z[j], gain, precision, means.errors[t, j], R, scores)
-            noise_slope = (
-                0.5 * weight * (dot(scores, scores) - absorb_information(Z[j], gain, precision, N, spare))
-            )
+            noise_slope = 0.5 * weight * (dot(scores, scores) - absorb_information(Z[j], gain, precision, N, spare))
             at(slopes.d, t)[j] += weight * scores[0]
             at(slopes.H, t)[j, j] += noise_slope
             for i in range(x.size if system.free_Z else 0):
@@ -84,13 +82,7 @@ def _run_backward(
 
 @routine
 def general_gradient(
-    system: System,
-    y: np.ndarray,
-    w: np.ndarray,
-    start: np.ndarray,
-    P: np.ndarray,
-    weight: float,
-    slopes: System,
+    system: System, y: np.ndarray, w: np.ndarray, start: np.ndarray, P: np.ndarray, weight: float, slopes: System
 ) -> tuple[float, np.ndarray, np.ndarray]:
     """Add `weight` times the gradient to `slopes`, for a filter begun at `start` and P.
 
@@ -103,15 +95,7 @@ def general_gradient(
     gains = covariance_pass(system, y, w, probes, P)
     means, value = resolved_means(system, y, gains, probes, start)
     R, N = np.zeros((m, c)), np.zeros((m, m))
-    scratch = (
-        np.empty((m, c)),
-        np.empty((m, m)),
-        np.empty(m),
-        np.empty(m),
-        np.empty(c),
-        np.empty(p),
-        np.empty((p, m)),
-    )
+    scratch = (np.empty((m, c)), np.empty((m, m)), np.empty(m), np.empty(m), np.empty(c), np.empty(p), np.empty((p, m)))
     _run_backward(system, y, w, gains, means, weight, slopes, R, N, scratch)
     for i in range(m):
         for k in range(m):
@@ -138,9 +122,9 @@ def _slab_gradient(system: System, slopes: System) -> None:
                 y[t, i] = at(system.d, t)[i]
         for weight in (2.0 * pull, -2.0 * pull):
             P = np.zeros((m, m)) if horizon else system.P0.copy()
-            start_slope = general_gradient(
-                system, y, np.zeros((horizon + 1, 0)), np.zeros((m, 1)), P, weight, slopes
-            )[2]
+            start_slope = general_gradient(system, y, np.zeros((horizon + 1, 0)), np.zeros((m, 1)), P, weight, slopes)[
+                2
+            ]
             if not horizon:
                 add_scaled(slopes.P0.reshape(-1), weight, start_slope.reshape(-1))
             y[horizon, j] = at(system.d, horizon)[j]

@@ -67,9 +67,7 @@ def address_of(dispatcher: Any, *example: Any) -> int:
     return compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
 
 
-def _emit_call(
-    context: Any, builder: Any, locate: Callable[..., Any], argument_types: Any, packed: Any
-) -> Any:
+def _emit_call(context: Any, builder: Any, locate: Callable[..., Any], argument_types: Any, packed: Any) -> Any:
     function_type = context.call_conv.get_function_type(types.float64, argument_types)
     arguments = cgutils.unpack_tuple(builder, packed)
     status, value = context.call_conv.call_function(

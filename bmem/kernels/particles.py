@@ -11,13 +11,7 @@ import numpy as np
 from bmem.kernels.algebra import add_scaled, assign, at, dot, move_vector
 from bmem.kernels.jit import inner, kernel
 from bmem.kernels.slabs import draw_prior, log_prior_over_proposal, propose
-from bmem.kernels.steps import (
-    LOG_2PI,
-    add_state_shocks,
-    condition_covariance,
-    noise_variance,
-    predict_covariance,
-)
+from bmem.kernels.steps import LOG_2PI, add_state_shocks, condition_covariance, noise_variance, predict_covariance
 from bmem.kernels.system import System
 
 _PRIOR_SHARE = 0.3
@@ -35,9 +29,7 @@ def _branch(
             j = system.series[k]
             size = (y[t, j] - at(system.d, t)[j] - dot(at(system.Z, t)[j], a)) / math.sqrt(system.slab[k])
             w[k] = propose(system.family, size, _PRIOR_SHARE)
-            weight += math.log(system.rate[k]) + log_prior_over_proposal(
-                system.family, size, _PRIOR_SHARE, w[k]
-            )
+            weight += math.log(system.rate[k]) + log_prior_over_proposal(system.family, size, _PRIOR_SHARE, w[k])
         elif allowed[t, k] and k < first:
             weight += math.log1p(-system.rate[k])
         elif allowed[t, k] and np.random.random() < system.rate[k]:

@@ -35,13 +35,7 @@ class Means(NamedTuple):
 
 @inner
 def _run_covariance(
-    system: System,
-    y: np.ndarray,
-    w: np.ndarray,
-    probes: np.ndarray,
-    P: np.ndarray,
-    work: np.ndarray,
-    out: Gains,
+    system: System, y: np.ndarray, w: np.ndarray, probes: np.ndarray, P: np.ndarray, work: np.ndarray, out: Gains
 ) -> None:
     for t in range(y.shape[0]):
         if t:
@@ -66,13 +60,7 @@ def covariance_pass(system: System, y: np.ndarray, w: np.ndarray, probes: np.nda
 
 @inner
 def _run_means(
-    system: System,
-    y: np.ndarray,
-    gain: np.ndarray,
-    probes: np.ndarray,
-    X: np.ndarray,
-    work: np.ndarray,
-    out: Means,
+    system: System, y: np.ndarray, gain: np.ndarray, probes: np.ndarray, X: np.ndarray, work: np.ndarray, out: Means
 ) -> None:
     for t in range(y.shape[0]):
         if t:

@@ -35,9 +35,7 @@ def leave_one_out(
                 term = -log_mixture_density(system.family, rate, x, width) - math.log(root)
                 log_inverse[t, j] = np.logaddexp(log_inverse[t, j], term)
                 if np.random.random() < math.exp(term - log_inverse[t, j]):
-                    variance = 1.0 + (
-                        width**2 * draw_prior(system.family) if np.random.random() < rate else 0.0
-                    )
+                    variance = 1.0 + (width**2 * draw_prior(system.family) if np.random.random() < rate else 0.0)
                     replicate[t, j] = y[t, j] + (math.sqrt(variance) * np.random.standard_normal() - x) / root
     for t in range(y.shape[0]):
         for j in range(y.shape[1]):
@@ -47,14 +45,7 @@ def leave_one_out(
 
 @kernel
 def resweep(
-    sweep: int,
-    system: System,
-    y: np.ndarray,
-    shocks: Shocks,
-    sweeps: int,
-    large: float,
-    seed: int,
-    out: Draws,
+    sweep: int, system: System, y: np.ndarray, shocks: Shocks, sweeps: int, large: float, seed: int, out: Draws
 ) -> None:
     """Sweep several times, with pattern moves, and record the last sweep as the one draw in `out`."""
     np.random.seed(seed)

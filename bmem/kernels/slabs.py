@@ -25,9 +25,7 @@ _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(12)
 _WEIGHTS /= _WEIGHTS.sum()
 
 binding.add_symbol("bmem_voigt", get_cython_function_address("scipy.special.cython_special", "voigt_profile"))
-_voigt = types.ExternalFunction(
-    "bmem_voigt", types.float64(types.float64, types.float64, types.float64, types.intc)
-)
+_voigt = types.ExternalFunction("bmem_voigt", types.float64(types.float64, types.float64, types.float64, types.intc))
 
 
 @step
@@ -77,9 +75,7 @@ def log_prior_over_proposal(family: int, size: float, prior_share: float, w: flo
         ratio = 0.5 * centre * math.sqrt(2 * math.pi / w) * math.exp(0.5 * (1.0 - centre) / w)
         return -math.log(prior_share + (1.0 - prior_share) * ratio)
     variance = 0.6 / centre
-    log_ratio = (
-        w - 0.5 * math.log(w / centre) ** 2 / variance - math.log(w * math.sqrt(variance)) - _HALF_LOG_2PI
-    )
+    log_ratio = w - 0.5 * math.log(w / centre) ** 2 / variance - math.log(w * math.sqrt(variance)) - _HALF_LOG_2PI
     top = max(log_ratio, 0.0)
     return -top - math.log(prior_share * math.exp(-top) + (1.0 - prior_share) * math.exp(log_ratio - top))
 
@@ -139,9 +135,7 @@ def log_mixture_density(family: int, rate: float, x: float, width: float) -> flo
     spike = math.log1p(-rate) - 0.5 * x * x - _HALF_LOG_2PI
     if rate == 0.0:
         return spike
-    slab = (
-        math.log(slab_density(family, x, width)) if family == CAUCHY else log_slab_density(family, x, width)
-    )
+    slab = math.log(slab_density(family, x, width)) if family == CAUCHY else log_slab_density(family, x, width)
     slab += math.log(rate)
     return max(spike, slab) + math.log1p(math.exp(-abs(spike - slab)))
 
@@ -150,8 +144,6 @@ def draw_shock_variances(family: int, rates: np.ndarray, steps: int, rng: np.ran
     """w, (steps, K), from its prior."""
     shape = (steps, rates.size)
     slab = (
-        rng.standard_normal(shape) ** -2.0
-        if family == CAUCHY
-        else rng.exponential(size=shape) ** (family == LAPLACE)
+        rng.standard_normal(shape) ** -2.0 if family == CAUCHY else rng.exponential(size=shape) ** (family == LAPLACE)
     )
     return np.where(rng.random(shape) < rates, np.minimum(slab, LARGEST_W), 0.0)

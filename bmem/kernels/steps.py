@@ -78,9 +78,7 @@ def condition_covariance(z: np.ndarray, noise: float, P: np.ndarray, gain: np.nd
 
 
 @step
-def condition_columns(
-    z: np.ndarray, datum: float, gain: np.ndarray, columns: np.ndarray, errors: np.ndarray
-) -> None:
+def condition_columns(z: np.ndarray, datum: float, gain: np.ndarray, columns: np.ndarray, errors: np.ndarray) -> None:
     """Condition mean columns on one observation. The first sees `datum`; the others see zero."""
     weigh_rows(z, columns, errors)
     for c in range(errors.size):
@@ -90,9 +88,7 @@ def condition_columns(
 
 
 @step
-def absorb_information(
-    z: np.ndarray, gain: np.ndarray, precision: float, N: np.ndarray, work: np.ndarray
-) -> float:
+def absorb_information(z: np.ndarray, gain: np.ndarray, precision: float, N: np.ndarray, work: np.ndarray) -> float:
     """The smoother's N = z z' / F + L' N L, with L = I - gain z'. Returns 1 / F + gain' N gain."""
     weigh_rows(gain, N, work)
     curvature = precision + dot(gain, work)
@@ -135,9 +131,7 @@ def trace_shock(
 
 
 @step
-def step_back(
-    system: System, t: int, R: np.ndarray, N: np.ndarray, moved: np.ndarray, work: np.ndarray
-) -> None:
+def step_back(system: System, t: int, R: np.ndarray, N: np.ndarray, moved: np.ndarray, work: np.ndarray) -> None:
     """Carry the smoother's r and N from time t + 1 to t. Leaves the old r in `moved`, and T' N in `work`."""
     move_columns(at(system.T, t), system.rows, system.cols, True, R, moved)
     move_covariance(at(system.T, t), system.rows, system.cols, True, N, work)

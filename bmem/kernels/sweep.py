@@ -58,9 +58,7 @@ def _run_backward(
         move_covariance(at(system.T, t), system.rows, system.cols, True, N, work)
         for k in range(kinds):
             x, h = out.x[t, k], out.h[t, k]
-            trace_shock(
-                Z, gain, system.G[k], np.int64(system.series[k]) if system.additive[k] else -1, x, caused[k]
-            )
+            trace_shock(Z, gain, system.G[k], np.int64(system.series[k]) if system.additive[k] else -1, x, caused[k])
             weigh_rows(x, N, h)
             for other in range(k + 1):
                 cross = dot(h, out.x[t, other])
@@ -102,14 +100,7 @@ def _filter_error(Z: np.ndarray, gain: np.ndarray, x: np.ndarray) -> None:
 
 @step
 def _extend(
-    system: System,
-    t: int,
-    used: int,
-    gains: Gains,
-    old: Smoothed,
-    window: Window,
-    work: np.ndarray,
-    spare: np.ndarray,
+    system: System, t: int, used: int, gains: Gains, old: Smoothed, window: Window, work: np.ndarray, spare: np.ndarray
 ) -> None:
     """Append the shocks of time t to a window of `used` slots, and move its end to t + 1."""
     Z, T, gain, kinds = at(system.Z, t), at(system.T, t), gains.gain[t], system.slab.size
@@ -171,19 +162,14 @@ def sweep(system: System, y: np.ndarray, shocks: Shocks, width: int) -> float:
     probes = np.zeros((1, 0, m))
     gains = covariance_pass(system, y, shocks.w, probes, start_covariance(system))
     errors = mean_pass(system, y, gains, probes, system.a0.reshape((m, 1))).errors
-    old = Smoothed(
-        np.empty((n, kinds, kinds)), np.empty((n, kinds)), np.empty((n, kinds, m)), np.empty((n, kinds, m))
-    )
+    old = Smoothed(np.empty((n, kinds, kinds)), np.empty((n, kinds)), np.empty((n, kinds, m)), np.empty((n, kinds, m)))
     r, N, work, spare = np.zeros(m), np.zeros((m, m)), np.empty((m, m)), np.empty(m)
     _run_backward(system, gains, errors, old, r, N, (work, spare, np.empty((kinds, y.shape[1]))))
     window = new_window(width * kinds, m, system.slab, system.rate)
     if system.diffuse.size:
         _integrate_start(system, r, N, window)
     flat = Shocks(
-        shocks.w.reshape(-1),
-        shocks.allowed.reshape(-1),
-        shocks.precision.reshape(-1),
-        shocks.score.reshape(-1),
+        shocks.w.reshape(-1), shocks.allowed.reshape(-1), shocks.precision.reshape(-1), shocks.score.reshape(-1)
     )
     _run_forward(system, gains, old, flat, width, window, work, spare)
     return 0.0

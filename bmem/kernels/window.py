@@ -93,12 +93,7 @@ def set_shock(window: Window, w: np.ndarray, i: int, value: float) -> None:
 
 @step
 def update_sites(
-    window: Window,
-    family: int,
-    w: np.ndarray,
-    allowed: np.ndarray,
-    precisions: np.ndarray,
-    scores: np.ndarray,
+    window: Window, family: int, w: np.ndarray, allowed: np.ndarray, precisions: np.ndarray, scores: np.ndarray
 ) -> None:
     """Offer each shock a birth or death, then a new variance; record the cavity that it saw."""
     for i in range(w.size):
@@ -196,9 +191,7 @@ def _list_patterns(window: Window, family: int, allowed: np.ndarray, additive: n
                     j = i + stride
                     first, second = S[i, i] + 1e-9 / window.slab[i], S[j, j] + 1e-9 / window.slab[j]
                     fit = q[i] ** 2 * second - 2.0 * q[i] * q[j] * S[i, j] + q[j] ** 2 * first
-                    bound = (
-                        0.5 * fit / (first * second - S[i, j] ** 2) + window.log_odds[i] + window.log_odds[j]
-                    )
+                    bound = 0.5 * fit / (first * second - S[i, j] ** 2) + window.log_odds[i] + window.log_odds[j]
                 weight = _guess(window, family, pattern) if not bound < best - _FLOOR else -np.inf
                 window.weights[count] = weight if np.isfinite(weight) else -np.inf
                 best = max(best, window.weights[count])
@@ -222,9 +215,7 @@ def _pattern_weight(window: Window, family: int, c: int, w: np.ndarray, draw: bo
 
 
 @inner
-def update_pattern(
-    window: Window, family: int, w: np.ndarray, allowed: np.ndarray, additive: np.ndarray
-) -> None:
+def update_pattern(window: Window, family: int, w: np.ndarray, allowed: np.ndarray, additive: np.ndarray) -> None:
     """Offer to replace all shocks in the window by another explanation, in one Metropolis step.
 
     This moves an event in time, changes its kind, and trades two shifts for a run of spikes. The
@@ -259,11 +250,7 @@ def update_pattern(
     current, proposed, total = -1, 0, 0.0
     for c in range(count):
         total += window.weights[c]
-        if (
-            window.patterns[c, 0] == first
-            and window.patterns[c, 1] == stride
-            and window.patterns[c, 2] == length
-        ):
+        if window.patterns[c, 0] == first and window.patterns[c, 1] == stride and window.patterns[c, 2] == length:
             current = c
     if current < 0:
         return
@@ -272,17 +259,10 @@ def update_pattern(
         proposed += 1
         total -= window.weights[proposed]
     before = _pattern_weight(window, family, current, held, False)
-    if (
-        not math.log(1.0 - np.random.random())
-        < _pattern_weight(window, family, proposed, held, True) - before
-    ):
+    if not math.log(1.0 - np.random.random()) < _pattern_weight(window, family, proposed, held, True) - before:
         return
     # New shocks go in before old ones come out, which keeps S and q small throughout.
-    start, step_size, added = (
-        window.patterns[proposed, 0],
-        window.patterns[proposed, 1],
-        window.patterns[proposed, 2],
-    )
+    start, step_size, added = (window.patterns[proposed, 0], window.patterns[proposed, 1], window.patterns[proposed, 2])
     for a in range(added):
         set_shock(window, w, start + a * step_size, held[a])
     for a in range(length):

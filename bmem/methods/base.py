@@ -75,9 +75,7 @@ class Method(Described):
         """The method's own point estimate, or None to maximise its likelihood."""
         return None
 
-    def smooth(
-        self, system: System, y: np.ndarray, w: np.ndarray, probes: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def smooth(self, system: System, y: np.ndarray, w: np.ndarray, probes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """See `kernels.smoother.smooth`; `system` is that of the separated layout."""
         return smooth(system, y, w, probes)
 

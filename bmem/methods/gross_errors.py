@@ -51,17 +51,13 @@ class GrossErrors(Method):
         check_slab(self.slab)
         self.kinds = (self.kinds,) if isinstance(self.kinds, str) else tuple(dict.fromkeys(self.kinds))
         if not self.kinds or not set(self.kinds) <= set(KINDS):
-            raise InputError(
-                f"kinds must hold one or more of {KINDS}, not {self.kinds!r}. For none, use Kalman()."
-            )
+            raise InputError(f"kinds must hold one or more of {KINDS}, not {self.kinds!r}. For none, use Kalman().")
         for name in ("rate", "scale"):
             given = getattr(self, name)
             if isinstance(given, Mapping):
                 setattr(self, name, dict(given))
                 if not set(given) <= set(self.kinds):
-                    raise InputError(
-                        f"{name} names {sorted(given)}, but the kinds are {self.kinds}. Make them agree."
-                    )
+                    raise InputError(f"{name} names {sorted(given)}, but the kinds are {self.kinds}. Make them agree.")
         fraction("decay", self.decay)
         if self.period is not None:
             whole_number("period", self.period, least=2)
@@ -70,9 +66,7 @@ class GrossErrors(Method):
     def _shocks(self) -> tuple[Shock, ...]:
         shocks = []
         for kind in self.kinds:
-            rate, scale = (
-                given.get(kind) if isinstance(given, dict) else given for given in (self.rate, self.scale)
-            )
+            rate, scale = (given.get(kind) if isinstance(given, dict) else given for given in (self.rate, self.scale))
             if isinstance(rate, Real):
                 fraction("rate", rate)
             if isinstance(scale, Real) and not float(scale) > 0:

@@ -27,6 +27,4 @@ class Kalman(Filter):
     ) -> tuple[np.ndarray, np.ndarray]:
         handled = layout.with_handle
         shocks = new_shocks(handled.allowed)
-        return leave_one_out(
-            sweep_address(), handled.system(entries), layout.y, shocks, 1, rng.integers(2**32)
-        )
+        return leave_one_out(sweep_address(), handled.system(entries), layout.y, shocks, 1, rng.integers(2**32))

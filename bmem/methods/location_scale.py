@@ -82,9 +82,7 @@ def _slab_part(x: np.ndarray, slab: str, width: float) -> tuple[np.ndarray, np.n
     return np.log(faddeeva.real / np.sqrt(2 * np.pi)), score
 
 
-def _log_density_and_score(
-    x: np.ndarray, slab: str, epsilon: float, tau: float
-) -> tuple[np.ndarray, np.ndarray]:
+def _log_density_and_score(x: np.ndarray, slab: str, epsilon: float, tau: float) -> tuple[np.ndarray, np.ndarray]:
     log_slab, slab_score = _slab_part(x, slab, _width(slab, tau))
     spike = np.log1p(-epsilon) - 0.5 * (x**2 + np.log(2 * np.pi))
     total = np.logaddexp(spike, np.log(epsilon) + log_slab)
@@ -150,17 +148,13 @@ def location_scale(y: Any, slab: str = "cauchy", efficiency: float = 0.9) -> Loc
     def loss(point: np.ndarray) -> tuple[float, np.ndarray]:
         z = (x - point[0]) * np.exp(-point[1])
         log_density, score = _log_density_and_score(z, slab, tuned.epsilon, tuned.tau)
-        return point[1] - log_density.mean(), np.array(
-            [-score.mean() * np.exp(-point[1]), 1 - (z * score).mean()]
-        )
+        return point[1] - log_density.mean(), np.array([-score.mean() * np.exp(-point[1]), 1 - (z * score).mean()])
 
     found = optimize.minimize(
         loss, [0.0, 0.0], jac=True, method="L-BFGS-B", bounds=[(None, None), (-20, 60)], tol=1e-13
     )
     if np.abs(found.jac * [np.exp(found.x[1]), 1]).max() > 1e-4:
-        warnings.warn(
-            "The likelihood has no clear maximum, as when most values are tied.", TrustWarning, stacklevel=2
-        )
+        warnings.warn("The likelihood has no clear maximum, as when most values are tied.", TrustWarning, stacklevel=2)
     scale = scales.spread * float(np.exp(found.x[1])) / tuned.c
     errors = scale / np.sqrt(x.size * np.array([tuned.efficiency_location, 2 * tuned.efficiency_scale]))
     return LocationScale(scales.centre + scales.spread * float(found.x[0]), scale, *map(float, errors))

@@ -27,23 +27,16 @@ class Problem:
 
     def continued(self, data: Observations, model: Component) -> "Problem":
         """The same fit, with its units and its entries, on data that begin like the fitted ones."""
-        return Problem(
-            model, self.method, replace(self.layout, data=data, model=self.method.prepare(model, data))
-        )
+        return Problem(model, self.method, replace(self.layout, data=data, model=self.method.prepare(model, data)))
 
 
 def check_pair(model: Any, method: Any) -> None:
-    for value, kind, example in (
-        (model, Component, "bmem.ARIMA(1, 0, 0)"),
-        (method, Method, "bmem.GrossErrors()"),
-    ):
+    for value, kind, example in ((model, Component, "bmem.ARIMA(1, 0, 0)"), (method, Method, "bmem.GrossErrors()")):
         if isinstance(value, type) and issubclass(value, kind):
             raise InputError(f"{value.__name__} is a class. Call it, as in bmem.{value.__name__}(...).")
         if not isinstance(value, kind):
             noun = "model" if kind is Component else "method"
-            raise InputError(
-                f"Expected a {noun} such as {example}, not {value!r}. The order is (y, model, method)."
-            )
+            raise InputError(f"Expected a {noun} such as {example}, not {value!r}. The order is (y, model, method).")
 
 
 def pose(y: Any, model: Component, method: Method, collapse: bool = False) -> Problem:

@@ -25,9 +25,7 @@ class KernelOp(Op):
     def perform(self, node: Apply, inputs: Any, output_storage: Any) -> None:
         kernel, _ = self.kernel()
         results = self.wrap(lambda arguments: kernel(*arguments))(*inputs)
-        for storage, result in zip(
-            output_storage, results if len(node.outputs) > 1 else [results], strict=True
-        ):
+        for storage, result in zip(output_storage, results if len(node.outputs) > 1 else [results], strict=True):
             storage[0] = result
 
 

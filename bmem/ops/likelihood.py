@@ -44,11 +44,7 @@ class LogLikelihood(KernelOp):
 
     def kernel(self) -> tuple[Any, tuple[Any, ...]]:
         _, system, y, w = example_arguments()
-        return (
-            (_find(self.gradient), (system, y, w, system))
-            if self.gradient
-            else (_find(self.value), (system, y, w))
-        )
+        return (_find(self.gradient), (system, y, w, system)) if self.gradient else (_find(self.value), (system, y, w))
 
     def wrap(self, call: Any) -> Callable[..., Any]:
         def value(entries: Any, w: Any, y: Any, shape: Any, template: Any, at: Any, of: Any, by: Any) -> Any:
@@ -73,9 +69,7 @@ class LogLikelihood(KernelOp):
 
     def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
         if not self.gradient:
-            slope = grad_not_implemented(
-                self, 0, inputs[0], "This likelihood jumps; sample it with pm.Slice."
-            )
+            slope = grad_not_implemented(self, 0, inputs[0], "This likelihood jumps; sample it with pm.Slice.")
         elif cotangents[1].type != disconnected_type:
             slope = grad_not_implemented(self, 0, inputs[0], "Second derivatives are not available.")
         else:
@@ -104,19 +98,9 @@ class Simulate(KernelOp):
         return simulate, (packed, np.zeros(0), w, y, y)
 
     def wrap(self, call: Any) -> Callable[..., Any]:
-        def run(
-            entries: Any, w: Any, noise: Any, shape: Any, template: Any, at: Any, of: Any, by: Any
-        ) -> Any:
+        def run(entries: Any, w: Any, noise: Any, shape: Any, template: Any, at: Any, of: Any, by: Any) -> Any:
             y, packed = np.empty((w.shape[0], shape[0])), Packed(shape, template, at, of, by)
-            call(
-                (
-                    packed,
-                    np.ascontiguousarray(entries),
-                    np.ascontiguousarray(w),
-                    np.ascontiguousarray(noise),
-                    y,
-                )
-            )
+            call((packed, np.ascontiguousarray(entries), np.ascontiguousarray(w), np.ascontiguousarray(noise), y))
             return y
 
         return run

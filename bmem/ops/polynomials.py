@@ -87,9 +87,7 @@ class StableCoefficients(RandomVariable):
         super().__init__(**kwargs)
         self.fixed, self.sign = fixed, sign
 
-    def rng_fn(
-        self, rng: np.random.Generator, bounds: np.ndarray, size: Any, shrink: bool = False
-    ) -> np.ndarray:  # type: ignore[override]
+    def rng_fn(self, rng: np.random.Generator, bounds: np.ndarray, size: Any, shrink: bool = False) -> np.ndarray:  # type: ignore[override]
         whole = np.array(self.fixed, float)
         free = np.isnan(whole)
         for attempt in range(200_000):
@@ -106,13 +104,9 @@ class StableCoefficients(RandomVariable):
 @_logprob.register(StableCoefficients)
 def _log_density(op: StableCoefficients, values: Any, *inputs: Any, **kwargs: Any) -> TensorVariable:
     whole = np.array(op.fixed, float)
-    return log_stable(
-        op.sign * pt.as_tensor(np.nan_to_num(whole))[np.flatnonzero(np.isnan(whole))].set(values[0])
-    )
+    return log_stable(op.sign * pt.as_tensor(np.nan_to_num(whole))[np.flatnonzero(np.isnan(whole))].set(values[0]))
 
 
 @_support_point.register(StableCoefficients)
 def _stable_point(op: StableCoefficients, variable: Any, rng: Any, size: Any, bounds: Any) -> TensorVariable:
-    return pt.as_tensor(
-        op.rng_fn(np.random.default_rng(0), bounds.eval(mode="FAST_COMPILE"), None, shrink=True)
-    )
+    return pt.as_tensor(op.rng_fn(np.random.default_rng(0), bounds.eval(mode="FAST_COMPILE"), None, shrink=True))

@@ -33,17 +33,13 @@ class ShockVariances(SymbolicRandomVariable):
         rng, normal = pt.random.normal(size=allowed.shape, rng=rng, return_next_rng=True)
         # Given that it fell below the rate, the uniform draw is a new uniform one.
         slab = pt.switch(
-            pt.eq(family, CAUCHY),
-            normal**-2,
-            pt.switch(pt.eq(family, LAPLACE), -pt.log(uniform / rates), 1.0),
+            pt.eq(family, CAUCHY), normal**-2, pt.switch(pt.eq(family, LAPLACE), -pt.log(uniform / rates), 1.0)
         )
         return cls(inputs=inner, outputs=[rng, pt.switch(allowed & (uniform < rates), slab, 0.0)])(*inputs)
 
 
 @_logprob.register(ShockVariances)
-def _shock_log_density(
-    op: Any, values: Any, rng: Any, rates: Any, allowed: Any, family: Any, **kwargs: Any
-) -> Any:
+def _shock_log_density(op: Any, values: Any, rng: Any, rates: Any, allowed: Any, family: Any, **kwargs: Any) -> Any:
     on_slab = values[0] > 0
     w = pt.switch(on_slab, values[0], 1.0)
     cauchy = -0.5 * np.log(2 * np.pi) - 1.5 * pt.log(w) - 0.5 / w
@@ -98,7 +94,5 @@ def _series_log_density(op: Series, values: Any, rng: Any, *inputs: Any, **kwarg
 
 
 @_support_point.register(Series)
-def _centre(
-    op: Any, variable: Any, rng: Any, entries: Any, w: Any, positions: Any, units: Any, *rest: Any
-) -> Any:
+def _centre(op: Any, variable: Any, rng: Any, entries: Any, w: Any, positions: Any, units: Any, *rest: Any) -> Any:
     return pt.full(positions.shape, units[0])

@@ -19,9 +19,7 @@ def parameter_draws(fitted: Fitted) -> dict[str, np.ndarray]:
     found = {}
     for name, values in fitted.parameters().items():
         flat = values.draws.reshape(*values.draws.shape[:2], -1)
-        found |= {
-            element: flat[..., i] for i, element in enumerate(values.element_names(name)) if values.free[i]
-        }
+        found |= {element: flat[..., i] for i, element in enumerate(values.element_names(name)) if values.free[i]}
     return found
 
 
@@ -58,11 +56,7 @@ def convergence_problems(fitted: Fitted) -> tuple[str, ...]:
 
 
 def outlier_diagnostics(fitted: Fitted, least: float) -> pd.DataFrame:
-    layout, sizes, probability = (
-        fitted.layout,
-        size_draws(fitted),
-        fitted.trace.probability.mean(axis=0).ravel(),
-    )
+    layout, sizes, probability = (fitted.layout, size_draws(fitted), fitted.trace.probability.mean(axis=0).ravel())
     chains, length = fitted.trace.log_density.shape
     owners = [np.flatnonzero(fitted.trace.shocks.draws // length == chain) for chain in range(chains)]
     kept = np.array([positions[: min(map(len, owners))] for positions in owners])
@@ -75,6 +69,4 @@ def outlier_diagnostics(fitted: Fitted, least: float) -> pd.DataFrame:
     slots = [layout.slots[k] for k in cells % len(layout.slots)]
     columns = dict(zip(("probability", "mcse", "ess", "r_hat"), np.array(rows).reshape(-1, 4).T, strict=True))
     kinds = {"kind": [slot.shock.kind for slot in slots]}
-    return event_frame(
-        fitted, list(cells // len(layout.slots)), [slot.series for slot in slots], {**kinds, **columns}
-    )
+    return event_frame(fitted, list(cells // len(layout.slots)), [slot.series for slot in slots], {**kinds, **columns})

@@ -20,9 +20,7 @@ class ShockDraws(NamedTuple):
         width = w.shape[1] * w.shape[2]
         active = np.flatnonzero(w > 0)
         bounds = np.searchsorted(active, np.arange(len(draws) + 1) * width)
-        return cls(
-            draws, bounds, (active % max(width, 1)).astype(np.int32), w.ravel()[active], sizes.ravel()[active]
-        )
+        return cls(draws, bounds, (active % max(width, 1)).astype(np.int32), w.ravel()[active], sizes.ravel()[active])
 
     @classmethod
     def join(cls, parts: list["ShockDraws"]) -> "ShockDraws":
@@ -56,9 +54,7 @@ class Trace(NamedTuple):
     def join(cls, chains: list["Trace"]) -> "Trace":
         length = chains[0].entries.shape[1]
         shocks = [c.shocks._replace(draws=c.shocks.draws + i * length) for i, c in enumerate(chains)]
-        entries, states, log_density, counts, probability = (
-            np.concatenate([c[i] for c in chains]) for i in range(5)
-        )
+        entries, states, log_density, counts, probability = (np.concatenate([c[i] for c in chains]) for i in range(5))
         return cls(entries, states, log_density, counts, probability, ShockDraws.join(shocks))
 
     @classmethod
@@ -67,10 +63,5 @@ class Trace(NamedTuple):
         none = np.zeros((1, length, 0))
         shocks = ShockDraws.from_dense(np.zeros(1, int), none, none)
         return cls(
-            entries[None, None],
-            states[None, None],
-            np.array([[log_density]]),
-            np.zeros((1, 1, 0)),
-            none,
-            shocks,
+            entries[None, None], states[None, None], np.array([[log_density]]), np.zeros((1, 1, 0)), none, shocks
         )

@@ -18,11 +18,7 @@ class Estimate(Result):
     """A point estimate. Bands and forecasts treat its parameters as known."""
 
     def __init__(
-        self,
-        fitted: Fitted,
-        errors: np.ndarray,
-        problems: tuple[str, ...] = (),
-        refit_reason: str | None = None,
+        self, fitted: Fitted, errors: np.ndarray, problems: tuple[str, ...] = (), refit_reason: str | None = None
     ) -> None:
         """`errors` are the standard errors of the entries, followed by those of the state parameters."""
         super().__init__(fitted, problems, refit_reason)
@@ -30,12 +26,7 @@ class Estimate(Result):
 
     @classmethod
     def _at(
-        cls,
-        problem: Problem,
-        entries: np.ndarray,
-        errors: np.ndarray,
-        extras: dict,
-        problems: tuple[str, ...] = (),
+        cls, problem: Problem, entries: np.ndarray, errors: np.ndarray, extras: dict, problems: tuple[str, ...] = ()
     ) -> Self:
         layout = problem.layout
         system = layout.system(entries)
@@ -76,26 +67,17 @@ class Estimate(Result):
         fitted, count = self._fitted, self._fitted.trace.entries.shape[2]
         errors = {name: v.draws for name, v in fitted.parameters(self._errors[None, None, :count]).items()}
         for held in fitted.layout.state_parameters:
-            errors[held.name], count = (
-                self._errors[count : count + held.states.size],
-                count + held.states.size,
-            )
+            errors[held.name], count = (self._errors[count : count + held.states.size], count + held.states.size)
         rows = {
             element: (value, error)
             for name, values in fitted.parameters().items()
             for element, value, error, free in zip(
-                values.element_names(name),
-                values.draws.ravel(),
-                errors[name].ravel(),
-                values.free,
-                strict=True,
+                values.element_names(name), values.draws.ravel(), errors[name].ravel(), values.free, strict=True
             )
             if free
         }
         table = pd.DataFrame(list(rows.values()), index=list(rows), columns=["estimate", "se"], dtype=float)
-        return table.assign(
-            lower=table["estimate"] - _Z95 * table["se"], upper=table["estimate"] + _Z95 * table["se"]
-        )
+        return table.assign(lower=table["estimate"] - _Z95 * table["se"], upper=table["estimate"] + _Z95 * table["se"])
 
     def __repr__(self) -> str:
         what = "log-likelihood" if self.normalised else "objective (not a normalised likelihood)"

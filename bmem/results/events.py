@@ -82,11 +82,7 @@ def _next_rival(
         alone = len(draws) - together
         # A rival is several times likelier where the event is otherwise unexplained, and not just by chance.
         expected = alone * present / max(len(count) - present, 1)
-        if (
-            expected >= 4
-            and together < expected / 3
-            and alone >= 0.02 * min(present, len(count) - present) + 2
-        ):
+        if expected >= 4 and together < expected / 3 and alone >= 0.02 * min(present, len(count) - present) + 2:
             return int(cell)
     return None
 
@@ -117,11 +113,7 @@ def _note(fitted: Fitted, event: Event, marginal: np.ndarray) -> str:
         and time * slots + k in event.cells
         and _same_effect(fitted, time, lead, k)
     ]
-    notes = (
-        [f"can't be told apart from {' or '.join(layout.slots[k].shock.kind for k in alike)}"]
-        if alike
-        else []
-    )
+    notes = [f"can't be told apart from {' or '.join(layout.slots[k].shock.kind for k in alike)}"] if alike else []
     rivals = [cell for cell in event.cells[1:] if marginal[cell] >= 0.05 and cell - time * slots not in alike]
     for cell in sorted(rivals, key=lambda cell: -marginal[cell])[:3]:
         kind, when = layout.slots[cell % slots].shock.kind, iso_time(layout.data.index[cell // slots])
@@ -139,9 +131,7 @@ def event_sizes(fitted: Fitted, sizes: sparse.csc_array, cell: int) -> np.ndarra
     return layout.scale * column(sizes, cell)[1] + (layout.data.values[where] - layout.values[where])
 
 
-def event_frame(
-    fitted: Fitted, times: list[int], series: list[int], columns: dict[str, object]
-) -> pd.DataFrame:
+def event_frame(fitted: Fitted, times: list[int], series: list[int], columns: dict[str, object]) -> pd.DataFrame:
     data = fitted.problem.data
     table = pd.DataFrame({"time": data.index[np.array(times, int)].to_flat_index(), **columns})
     if data.multivariate:
@@ -155,15 +145,11 @@ def shock_table(fitted: Fitted, threshold: float) -> pd.DataFrame:
     events = find_events(fitted, sizes, threshold)
     leads = [divmod(event.cells[0], len(layout.slots)) for event in events]
     draws = [event_sizes(fitted, sizes, event.cells[0]) for event in events]
-    summary = np.array(
-        [np.quantile(d, [0.5, 0.025, 0.975]) if d.size else [np.nan] * 3 for d in draws]
-    ).reshape(-1, 3)
+    summary = np.array([np.quantile(d, [0.5, 0.025, 0.975]) if d.size else [np.nan] * 3 for d in draws]).reshape(-1, 3)
     columns: dict[str, object] = {
         "kind": pd.array([layout.slots[slot].shock.kind for _, slot in leads], dtype="str"),
         "probability": np.array([event.probability for event in events]),
         **dict(zip(("size", "lower", "upper"), summary.T, strict=True)),
         "note": pd.array([_note(fitted, event, marginal) for event in events], dtype="str"),
     }
-    return event_frame(
-        fitted, [time for time, _ in leads], [layout.slots[slot].series for _, slot in leads], columns
-    )
+    return event_frame(fitted, [time for time, _ in leads], [layout.slots[slot].series for _, slot in leads], columns)

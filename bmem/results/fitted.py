@@ -99,11 +99,7 @@ class Fitted:
         of_method = {id(p) for shock in layout.treatment.shocks for p in (shock.rate, shock.scale)}
         for p in layout.parameters:
             if p.reported and not (p.fixed and id(p) in of_method):
-                draws = (
-                    np.broadcast_to(p.given, lead + p.shape)
-                    if p.fixed
-                    else entries[..., layout.entries.place(p)]
-                )
+                draws = np.broadcast_to(p.given, lead + p.shape) if p.fixed else entries[..., layout.entries.place(p)]
                 found[p.name] = Values(draws.reshape(lead + p.shape), p.free, p.labels, p.dim)
         used = 0
         for held in layout.state_parameters:

@@ -70,11 +70,7 @@ def flag_table(fitted: Fitted, flags: Flags, threshold: float) -> pd.DataFrame:
     additive = kinds == "additive"
     size = layout.scale * np.where(additive, flags.deleted[where], flags.error[where])
     size += (layout.data.values - layout.values)[where]
-    reach = (
-        _Z95
-        * layout.scale
-        * np.sqrt(np.where(additive, flags.deleted_variance[where], flags.variance[where]))
-    )
+    reach = _Z95 * layout.scale * np.sqrt(np.where(additive, flags.deleted_variance[where], flags.variance[where]))
     columns: dict[str, object] = {"kind": pd.array(kinds, dtype="str"), "probability": probability}
     columns |= {"size": size, "lower": size - reach, "upper": size + reach, "score": flags.score[where]}
     if flags.weight is not None:

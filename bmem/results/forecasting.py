@@ -32,8 +32,7 @@ def future_of(fitted: Fitted, steps: int, X: Any, copies: int = 40) -> Future:
     index = future_index(data.index, steps)
     model = problem.model.extend(index, later_regressors(problem.model, X, index))
     return Future(
-        index,
-        problem.continued(data.appended(np.full((steps, len(data.names)), np.nan), index), model).layout,
+        index, problem.continued(data.appended(np.full((steps, len(data.names)), np.nan), index), model).layout
     )
 
 
@@ -45,9 +44,7 @@ def _origins(fitted: Fitted, future: Future, count: int) -> Iterator[System]:
         yield system
 
 
-def _future_shocks(
-    fitted: Fitted, system: System, steps: int, outliers: bool, rng: np.random.Generator
-) -> np.ndarray:
+def _future_shocks(fitted: Fitted, system: System, steps: int, outliers: bool, rng: np.random.Generator) -> np.ndarray:
     # Under Wang et al.'s tuning, small errors are part of every ordinary point.
     if outliers or fitted.layout.treatment.large:
         return draw_shock_variances(system.family, system.rate, steps, rng)
@@ -63,9 +60,7 @@ def forecast_mixture(fitted: Fitted, future: Future, outliers: bool) -> Mixture:
     for system in _origins(fitted, future, count):
         for _ in range(4 if outliers and system.rate.size else 1):
             w = _future_shocks(fitted, system, steps, outliers, rng)
-            parts.append(
-                fitted.problem.method.forecast_terms(system, n, w, rng, 4 * terms // count, outliers)
-            )
+            parts.append(fitted.problem.method.forecast_terms(system, n, w, rng, 4 * terms // count, outliers))
     return Mixture(*(np.concatenate(part) for part in zip(*parts, strict=True)))
 
 
@@ -73,9 +68,7 @@ def forecast(fitted: Fitted, steps: int, X: Any, prob: float, outliers: bool) ->
     future = future_of(fitted, steps, X)
     mixture = forecast_mixture(fitted, future, outliers)
     parts = map(future.layout.unscale, (mixture.quantile(0.5), *mixture.band(prob)))
-    return fitted.problem.data.table(
-        dict(zip(("forecast", "lower", "upper"), parts, strict=True)), future.index
-    )
+    return fitted.problem.data.table(dict(zip(("forecast", "lower", "upper"), parts, strict=True)), future.index)
 
 
 def forecast_paths(fitted: Fitted, steps: int, X: Any, paths: int, outliers: bool, seed: Any) -> pd.DataFrame:
@@ -92,6 +85,4 @@ def forecast_paths(fitted: Fitted, steps: int, X: Any, paths: int, outliers: boo
             drawn[:, path] = fitted.problem.method.forecast_path(system, len(data.index), w, rng, outliers)
     columns = pd.MultiIndex.from_product([range(paths), data.names], names=["path", "series"])
     values = future.layout.unscale(drawn).reshape(steps, -1)
-    return pd.DataFrame(
-        values, index=future.index, columns=columns if data.multivariate else columns.droplevel(1)
-    )
+    return pd.DataFrame(values, index=future.index, columns=columns if data.multivariate else columns.droplevel(1))

@@ -17,18 +17,11 @@ class _OnDemand(BackendArray):
     """One of the pointwise arrays, which xarray reads as it would read a file: only when it must."""
 
     def __init__(self, pointwise: Pointwise, which: int) -> None:
-        self.pointwise, self.which, self.shape, self.dtype = (
-            pointwise,
-            which,
-            pointwise.shape,
-            np.dtype(float),
-        )
+        self.pointwise, self.which, self.shape, self.dtype = (pointwise, which, pointwise.shape, np.dtype(float))
 
     def __getitem__(self, key: Any) -> Any:
         whole = self.pointwise.compute()[self.which]
-        return indexing.explicit_indexing_adapter(
-            key, self.shape, indexing.IndexingSupport.BASIC, whole.__getitem__
-        )
+        return indexing.explicit_indexing_adapter(key, self.shape, indexing.IndexingSupport.BASIC, whole.__getitem__)
 
     def __deepcopy__(self, memo: Any) -> "_OnDemand":
         return self
@@ -36,9 +29,7 @@ class _OnDemand(BackendArray):
 
 def parameter_dataset(fitted: Fitted) -> xr.Dataset:
     variables: dict[str, Any] = {}
-    coords: dict[str, Any] = dict(
-        zip(("chain", "draw"), map(np.arange, fitted.trace.log_density.shape), strict=True)
-    )
+    coords: dict[str, Any] = dict(zip(("chain", "draw"), map(np.arange, fitted.trace.log_density.shape), strict=True))
     for name, values in fitted.parameters().items():
         if values.free.any():
             dims = [values.dim] if values.dim else [f"{name}_dim_{i}" for i in range(values.draws.ndim - 2)]

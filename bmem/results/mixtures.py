@@ -16,9 +16,7 @@ class Mixture(NamedTuple):
     variances: np.ndarray
 
     def quantile(self, level: float) -> np.ndarray:
-        means, sds = (
-            np.ascontiguousarray(a.reshape(len(a), -1).T) for a in (self.means, np.sqrt(self.variances))
-        )
+        means, sds = (np.ascontiguousarray(a.reshape(len(a), -1).T) for a in (self.means, np.sqrt(self.variances)))
         return mixture_quantile(means, sds, level, special.ndtri(level)).reshape(self.means.shape[1:])
 
     def band(self, prob: float) -> tuple[np.ndarray, np.ndarray]:

@@ -57,9 +57,7 @@ class Posterior(Result):
 
     def _with_shocks(self, wanted: str) -> Fitted:
         if self._fitted.filter:
-            raise InputError(
-                f"{self.method!r} draws no outliers, so it has no {wanted}. Sample with GrossErrors()."
-            )
+            raise InputError(f"{self.method!r} draws no outliers, so it has no {wanted}. Sample with GrossErrors().")
         return self._fitted
 
     def outlier_count(self) -> pd.Series:
@@ -71,9 +69,7 @@ class Posterior(Result):
         """Monte Carlo error, effective sample size and R-hat of each outlier probability above `threshold`."""
         return convergence.outlier_diagnostics(self._with_shocks("diagnostics for them"), threshold)
 
-    def plot_event(
-        self, time: Any, kind: str | None = None, ax: Any = None, series: str | None = None
-    ) -> "Figure":
+    def plot_event(self, time: Any, kind: str | None = None, ax: Any = None, series: str | None = None) -> "Figure":
         """The posterior of the size of the outlier at `time`, of this `kind` or the likeliest."""
         from bmem.results import figures
 

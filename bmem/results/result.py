@@ -23,9 +23,7 @@ if TYPE_CHECKING:
 class Result:
     """What `Posterior` and `Estimate` have in common."""
 
-    def __init__(
-        self, fitted: Fitted, problems: tuple[str, ...] = (), refit_reason: str | None = None
-    ) -> None:
+    def __init__(self, fitted: Fitted, problems: tuple[str, ...] = (), refit_reason: str | None = None) -> None:
         self._fitted, self._problems, self._refit_reason = fitted, tuple(problems), refit_reason
 
     @property
@@ -47,9 +45,7 @@ class Result:
     @property
     def params(self) -> dict[str, float | np.ndarray]:
         """Each parameter's posterior median, or its estimate."""
-        medians = {
-            name: np.median(values.draws, axis=(0, 1)) for name, values in self._fitted.parameters().items()
-        }
+        medians = {name: np.median(values.draws, axis=(0, 1)) for name, values in self._fitted.parameters().items()}
         return {name: value if value.ndim else float(value) for name, value in medians.items()}
 
     @property
@@ -102,9 +98,7 @@ class Result:
         if self._fitted.filter and self._flags.weight is not None:
             return data.labelled(self._flags.weight)
         additive = np.asarray(self.outlier_probability.get("additive", np.zeros(data.values.shape)))
-        return data.labelled(
-            np.where(data.observed, 1 - np.nan_to_num(additive.reshape(data.values.shape)), np.nan)
-        )
+        return data.labelled(np.where(data.observed, 1 - np.nan_to_num(additive.reshape(data.values.shape)), np.nan))
 
     def clean(self, keep_shifts: bool = False, prob: float | None = None) -> pd.Series | pd.DataFrame:
         """The series with outliers taken out and gaps filled (the posterior median).
@@ -130,9 +124,7 @@ class Result:
         """
         return self._fitted.problem.data.labelled(smoothing.residuals(self._fitted, standardized))
 
-    def forecast(
-        self, steps: int, X: Any = None, prob: float = 0.95, *, future_outliers: bool = False
-    ) -> pd.DataFrame:
+    def forecast(self, steps: int, X: Any = None, prob: float = 0.95, *, future_outliers: bool = False) -> pd.DataFrame:
         """The median `forecast`, with the interval `lower` to `upper`, for the next `steps` times.
 
         A posterior's forecast allows for uncertain parameters, and for doubt about what past outliers were.
@@ -146,13 +138,7 @@ class Result:
         return forecasting.forecast(self._fitted, steps, X, prob, future_outliers)
 
     def forecast_paths(
-        self,
-        steps: int,
-        X: Any = None,
-        paths: int = 1000,
-        *,
-        future_outliers: bool = False,
-        seed: int | None = None,
+        self, steps: int, X: Any = None, paths: int = 1000, *, future_outliers: bool = False, seed: int | None = None
     ) -> pd.DataFrame:
         """Simulated futures, one per column; see `forecast`."""
         return forecasting.forecast_paths(self._fitted, steps, X, paths, future_outliers, seed)
@@ -236,9 +222,7 @@ class Result:
         return self
 
     def __repr__(self) -> str:
-        values = ", ".join(
-            f"{name}={np.array2string(np.asarray(v), precision=4)}" for name, v in self.params.items()
-        )
+        values = ", ".join(f"{name}={np.array2string(np.asarray(v), precision=4)}" for name, v in self.params.items())
         lines = [
             f"{type(self).__name__}: {self.model!r} with {self.method!r}",
             describe_index(self._fitted.problem.data.index),

@@ -74,22 +74,16 @@ def components(fitted: Fitted, prob: float) -> pd.DataFrame:
     masks |= {kind: _states(fitted, (kind,)) for kind in kinds}
     shown = {name: layout.states_of(block).start + i for block in blocks for name, i in block.shown.items()}
     # Noise has no state: it is what all the states together leave of the data.
-    noisy = [
-        b.name for b in layout.model_blocks if b["H"].any() or any(link.matrix == "H" for link in b.links)
-    ]
+    noisy = [b.name for b in layout.model_blocks if b["H"].any() or any(link.matrix == "H" for link in b.links)]
     sets = np.array([*masks.values(), np.ones(m, bool)])
-    with_offset = [
-        i for i, b in enumerate(blocks) if b["d"].any() or any(link.matrix == "d" for link in b.links)
-    ]
+    with_offset = [i for i, b in enumerate(blocks) if b["d"].any() or any(link.matrix == "d" for link in b.links)]
 
     means, variances = [], []
     for scenario in fitted.scenarios(fitted.budget(_SCENARIOS, len(sets) + len(shown)), layout):
         system, w = fitted.gaussian(scenario, layout)
         probes = _through_design(system, sets)
         alone = np.broadcast_to(np.eye(m)[list(shown.values())], (len(probes), len(shown), m))
-        mean, variance = fitted.problem.method.smooth(
-            system, layout.y, w, np.concatenate([probes, alone], axis=1)
-        )
+        mean, variance = fitted.problem.method.smooth(system, layout.y, w, np.concatenate([probes, alone], axis=1))
         rest = slice(len(masks) * p, len(sets) * p)
         mean[:, rest] = np.nan_to_num(layout.y - system.d - mean[:, rest])
         variance[:, rest] = np.where(layout.data.observed, variance[:, rest], _noise(system))
@@ -106,15 +100,10 @@ def components(fitted: Fitted, prob: float) -> pd.DataFrame:
     shift = np.hstack([*in_series, np.zeros((n, p)), np.tile(offsets[list(shown.values())], (n, 1))])
     units = np.r_[np.full(len(sets) * p, layout.scale), layout.state_units[list(shown.values())]]
     names = [layout.name_in(name, j) for name in [*masks, "noise"] for j in range(p)] + list(shown)
-    columns, summaries = (
-        {},
-        [shift + units * part for part in (mixture.means.mean(axis=0), *mixture.band(prob))],
-    )
+    columns, summaries = ({}, [shift + units * part for part in (mixture.means.mean(axis=0), *mixture.band(prob))])
     for i, name in enumerate(names):
         if i // p != len(masks) or (noisy and "noise" not in masks):
-            columns |= {
-                name + end: part[:, i] for end, part in zip(("", "_lower", "_upper"), summaries, strict=True)
-            }
+            columns |= {name + end: part[:, i] for end, part in zip(("", "_lower", "_upper"), summaries, strict=True)}
     return pd.DataFrame(columns, index=layout.data.index)
 
 
@@ -122,9 +111,7 @@ def residuals(fitted: Fitted, standardized: bool) -> np.ndarray:
     layout, found = fitted.layout, []
     for entries, w in fitted.scenarios(fitted.budget(200)):
         error, variance = (
-            fitted.run(entries)[:2]
-            if fitted.filter
-            else prediction_errors(layout.system(entries), layout.y, w)
+            fitted.run(entries)[:2] if fitted.filter else prediction_errors(layout.system(entries), layout.y, w)
         )
         found.append(error / np.sqrt(variance) if standardized else error * layout.scale)
     return np.mean(found, axis=0)

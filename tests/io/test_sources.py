@@ -47,8 +47,7 @@ def test_packed_files(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "encoding"),
-    [("Größe in €", "cp1252"), ("Объём продаж за месяц", "cp1251"), ("Sprzedaż ogółem", "cp1250")],
+    ("name", "encoding"), [("Größe in €", "cp1252"), ("Объём продаж за месяц", "cp1251"), ("Sprzedaż ogółem", "cp1250")]
 )
 def test_code_pages(name, encoding):
     assert read_series(io.BytesIO(SALES.rename(name).to_csv().encode(encoding))).name == name
@@ -78,13 +77,7 @@ def test_a_workbook_gives_its_table_or_asks_for_a_sheet(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "index",
-    [
-        SALES.index,
-        SALES.index.tz_localize("Europe/Paris"),
-        SALES.index.to_period(),
-        pd.RangeIndex(2000, 2004),
-    ],
+    "index", [SALES.index, SALES.index.tz_localize("Europe/Paris"), SALES.index.to_period(), pd.RangeIndex(2000, 2004)]
 )
 def test_parquet_keeps_its_index(tmp_path, index):
     SALES.set_axis(index).to_frame().to_parquet(tmp_path / "sales.parquet")
