@@ -1,6 +1,5 @@
 """The user's series, checked and put on a regular grid."""
 
-import hashlib
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -51,8 +50,12 @@ class Observations:
             joined = type(joined)(joined, freq=self.index.freq)
         return replace(self, values=np.vstack([self.values, values]), index=joined)
 
-    def fingerprint(self) -> str:
-        return hashlib.sha256(np.nan_to_num(self.values, nan=np.inf).tobytes()).hexdigest()
+    def events(self, times: Any, series: Any, columns: dict[str, Any]) -> pd.DataFrame:
+        """A table with one row for each pair of positions in `times` and `series`."""
+        table = pd.DataFrame({"time": self.index[np.array(times, int)].to_flat_index(), **columns})
+        if self.multivariate:
+            table.insert(1, "series", np.array(self.names)[np.array(series, int)])
+        return table
 
 
 def numeric_frame(data: Any, what: str) -> pd.DataFrame:

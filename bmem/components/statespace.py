@@ -60,9 +60,9 @@ class StateSpace(Component):
             given = getattr(self, argument)
             if given is not None and not is_symbolic(given):
                 setattr(self, argument, _finite(argument, given))
-        check_states(self._sizes[1])
-        if self.names is not None and len(set(self.names)) != self._sizes[1]:
-            raise InputError(f"names must hold {self._sizes[1]} different names, one for each state.")
+        check_states(self.sizes[1])
+        if self.names is not None and len(set(self.names)) != self.sizes[1]:
+            raise InputError(f"names must hold {self.sizes[1]} different names, one for each state.")
         if self.stationary is not False and self.initial_cov is not None:
             raise InputError("initial_cov and stationary both set the start. Give one of them.")
         self._stationary_states()
@@ -70,12 +70,13 @@ class StateSpace(Component):
             self._cells(matrix)
 
     @property
-    def _sizes(self) -> tuple[int, int]:
+    def sizes(self) -> tuple[int, int]:
+        """The numbers of series and of states."""
         design = symbolic_shape(self.design)
         return design[-2] if len(design) > 1 else 1, (symbolic_shape(self.transition) or (1,))[-1]
 
     def _stationary_states(self) -> np.ndarray:
-        states = np.zeros(self._sizes[1], bool)
+        states = np.zeros(self.sizes[1], bool)
         try:
             states[self.stationary if isinstance(self.stationary, bool) else list(self.stationary)] = True
         except (IndexError, TypeError):
@@ -84,7 +85,7 @@ class StateSpace(Component):
 
     def _cells(self, matrix: str) -> np.ndarray | None:
         """For each cell, at each time, its place in the flattened argument; -1 where it is zero."""
-        argument, (p, m) = _ARGUMENTS[matrix], self._sizes
+        argument, (p, m) = _ARGUMENTS[matrix], self.sizes
         given = getattr(self, argument)
         if given is None:
             return None
@@ -108,15 +109,15 @@ class StateSpace(Component):
         return places
 
     def bind(self, data: Observations) -> Component:
-        if self._sizes[0] != len(data.names):
+        if self.sizes[0] != len(data.names):
             raise InputError(
-                f"design has {self._sizes[0]} row(s), but the data have {len(data.names)} series. "
+                f"design has {self.sizes[0]} row(s), but the data have {len(data.names)} series. "
                 "Give it one row for each."
             )
         return self
 
     def block(self, context: Context) -> Block:
-        (p, m), n = self._sizes, len(context.data.index)
+        (p, m), n = self.sizes, len(context.data.index)
         block = Block.empty("signal" + context.suffix, m, p)
         for matrix, argument in _ARGUMENTS.items():
             given, places = getattr(self, argument), self._cells(matrix)

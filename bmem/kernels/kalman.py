@@ -13,6 +13,7 @@ from bmem.kernels.algebra import (
     assign,
     at,
     cholesky,
+    clear,
     dot,
     move_columns,
     move_vector,
@@ -50,8 +51,12 @@ def integrate_diffuse(moments: np.ndarray, columns: np.ndarray, limit: float) ->
     log_det = cholesky(factor, size)
     if np.isnan(log_det):
         return np.nan
-    for c in range(size):
-        if factor[c, c] ** 2 * limit < 1.0:
+    unit = np.empty(size)
+    for c in range(size if limit < np.inf else 0):
+        clear(unit)
+        unit[c] = 1.0
+        solve_lower(factor, unit)
+        if dot(unit, unit) > limit:
             return np.nan
     solve_lower(factor, score)
     for i in range(columns.shape[0]):

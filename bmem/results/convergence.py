@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from arviz_stats.base import array_stats
 
-from bmem.results.events import column, event_frame, size_draws
+from bmem.results.events import column, size_draws
 from bmem.results.fitted import Fitted
 
 _MOST_RHAT, _LEAST_ESS = 1.01, 400
@@ -69,4 +69,4 @@ def outlier_diagnostics(fitted: Fitted, least: float) -> pd.DataFrame:
     slots = [layout.slots[k] for k in cells % len(layout.slots)]
     columns = dict(zip(("probability", "mcse", "ess", "r_hat"), np.array(rows).reshape(-1, 4).T, strict=True))
     kinds = {"kind": [slot.shock.kind for slot in slots]}
-    return event_frame(fitted, list(cells // len(layout.slots)), [slot.series for slot in slots], {**kinds, **columns})
+    return layout.data.events(list(cells // len(layout.slots)), [slot.series for slot in slots], {**kinds, **columns})

@@ -28,11 +28,6 @@ class ShockDraws(NamedTuple):
         draws, _, cells, w, sizes = (np.concatenate(field) for field in zip(*parts, strict=True))
         return cls(draws, np.cumsum(counts), cells, w, sizes)
 
-    @property
-    def owners(self) -> np.ndarray:
-        """For each shock, the position of its draw in `draws`."""
-        return np.repeat(np.arange(len(self.draws)), np.diff(self.bounds))
-
     def dense(self, position: int, shape: tuple[int, ...]) -> np.ndarray:
         """w for `draws[position]`, with zeros for any later times that `shape` has room for."""
         w, span = np.zeros(shape), slice(self.bounds[position], self.bounds[position + 1])
@@ -49,6 +44,10 @@ class Trace(NamedTuple):
     counts: np.ndarray  # outliers, by slot
     probability: np.ndarray  # (chains, n, slots)
     shocks: ShockDraws
+
+    @property
+    def flat_entries(self) -> np.ndarray:
+        return self.entries.reshape(self.log_density.size, self.entries.shape[2])
 
     @classmethod
     def join(cls, chains: list["Trace"]) -> "Trace":

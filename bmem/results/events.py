@@ -131,14 +131,6 @@ def event_sizes(fitted: Fitted, sizes: sparse.csc_array, cell: int) -> np.ndarra
     return layout.scale * column(sizes, cell)[1] + (layout.data.values[where] - layout.values[where])
 
 
-def event_frame(fitted: Fitted, times: list[int], series: list[int], columns: dict[str, object]) -> pd.DataFrame:
-    data = fitted.problem.data
-    table = pd.DataFrame({"time": data.index[np.array(times, int)].to_flat_index(), **columns})
-    if data.multivariate:
-        table.insert(1, "series", np.array(data.names)[np.array(series, int)])
-    return table
-
-
 def shock_table(fitted: Fitted, threshold: float) -> pd.DataFrame:
     layout, sizes = fitted.layout, size_draws(fitted)
     marginal = fitted.trace.probability.mean(axis=0).ravel()
@@ -152,4 +144,4 @@ def shock_table(fitted: Fitted, threshold: float) -> pd.DataFrame:
         **dict(zip(("size", "lower", "upper"), summary.T, strict=True)),
         "note": pd.array([_note(fitted, event, marginal) for event in events], dtype="str"),
     }
-    return event_frame(fitted, [time for time, _ in leads], [layout.slots[slot].series for _, slot in leads], columns)
+    return layout.data.events([time for time, _ in leads], [layout.slots[slot].series for _, slot in leads], columns)

@@ -59,8 +59,7 @@ class Fitted:
 
     def scenarios(self, most: int | None = None, layout: Layout | None = None) -> Iterator[Scenario]:
         """Up to `most` evenly spaced draws, with w shaped for `layout`, which may run on past the data."""
-        shocks, entries = self.trace.shocks, self.trace.entries
-        entries = entries.reshape(entries.shape[0] * entries.shape[1], entries.shape[2])
+        shocks, entries = self.trace.shocks, self.trace.flat_entries
         count = len(shocks.draws) if most is None else min(most, len(shocks.draws))
         n, slots = (layout or self.layout).allowed.shape
         for position in np.arange(count) * len(shocks.draws) // count:
@@ -70,9 +69,18 @@ class Fitted:
                 w if slots == w.shape[1] else np.hstack([w, np.zeros((n, slots - w.shape[1]))]),
             )
 
+    def every_draw(self, layout: Layout) -> Iterator[tuple[Scenario, bool]]:
+        """Each draw, with the last stored shocks up to it, and whether those are its own."""
+        entries, stored = self.trace.flat_entries, self.trace.shocks.draws
+        for scenario, first, stop in zip(
+            self.scenarios(None, layout), stored, [*stored[1:], len(entries)], strict=True
+        ):
+            for draw in range(first, stop):
+                yield Scenario(entries[draw], scenario.w), draw == first
+
     def budget(self, wanted: int, outputs: int = 1) -> int:
         """How many scenarios to use where each costs a pass over the data and yields `outputs` per point."""
-        cost = self.layout.y.size * max(4 * outputs, len(self.layout.state_units) ** 2 // 16)
+        cost = self.layout.y.size * max(1, 4 * outputs, len(self.layout.state_units) ** 2 // 16)
         return int(np.clip(6e7 / cost, min(40, wanted), wanted))
 
     def run(self, entries: np.ndarray) -> FilterRun:

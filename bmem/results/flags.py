@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from bmem.kernels.smoother import deletion_errors
-from bmem.results.events import event_frame
 from bmem.results.fitted import Fitted
 
 # Without probabilities, a point is listed when it lies this many sds from what the others predict.
@@ -75,4 +74,4 @@ def flag_table(fitted: Fitted, flags: Flags, threshold: float) -> pd.DataFrame:
     columns |= {"size": size, "lower": size - reach, "upper": size + reach, "score": flags.score[where]}
     if flags.weight is not None:
         columns["weight"] = flags.weight[where]
-    return event_frame(fitted, list(where[0]), list(where[1]), columns)
+    return layout.data.events(list(where[0]), list(where[1]), columns)

@@ -20,12 +20,15 @@ class Pointwise:
         self._points: np.ndarray | None = None
         self.arrays: tuple[np.ndarray, np.ndarray] | None = None
 
-    def _one(self, scenario: Scenario, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    def _one(self, scenario: Scenario, rng: np.random.Generator, own: bool = True) -> tuple[np.ndarray, np.ndarray]:
         fitted, layout = self._fitted, self._fitted.layout.with_handle
         if fitted.filter:
             return fitted.filter.leave_one_out(fitted.layout, scenario.entries, rng)
         shocks = new_shocks(layout.allowed, scenario.w)
         system = layout.system(scenario.entries)
+        if not own:
+            # The shocks are another draw's, so they first settle under these parameters.
+            leave_one_out(sweep_address(), system, layout.y, shocks, 3, rng.integers(2**32))
         return leave_one_out(sweep_address(), system, layout.y, shocks, _INNER_SWEEPS, rng.integers(2**32))
 
     @property
@@ -43,9 +46,7 @@ class Pointwise:
 
     @property
     def feasible(self) -> bool:
-        trace = self._fitted.trace
-        complete = len(trace.shocks.draws) == trace.log_density.size
-        return complete and trace.log_density.size * self._fitted.layout.y.size <= _MOST_CELLS
+        return self._fitted.trace.log_density.size * self._fitted.layout.y.size <= _MOST_CELLS
 
     def compute(self) -> tuple[np.ndarray, np.ndarray]:
         """The log densities, and a draw from each density."""
@@ -57,8 +58,8 @@ class Pointwise:
                 )
             fitted, layout, rng = self._fitted, self._fitted.layout, self._fitted.rng()
             found = np.empty((2, fitted.trace.log_density.size, self.shape[2]))
-            for i, scenario in enumerate(fitted.scenarios(None, layout.with_handle)):
-                found[0, i], found[1, i] = (part[self.points] for part in self._one(scenario, rng))
+            for i, (scenario, own) in enumerate(fitted.every_draw(layout.with_handle)):
+                found[0, i], found[1, i] = (part[self.points] for part in self._one(scenario, rng, own))
             # A draw in which shocks hide a point from all others says nothing of it; its median stands in.
             if np.isnan(found).any():
                 found = np.where(np.isnan(found), np.nanmedian(found, axis=1, keepdims=True), found)

@@ -1,0 +1,86 @@
+"""Running one function on many inputs in worker processes, some of which may die."""
+
+import pickle
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from functools import lru_cache
+from typing import Any
+
+import cloudpickle
+
+# Starting a worker takes seconds, which a few series don't repay.
+_FEWEST_FOR_PROCESSES = 12
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+Task = tuple[int, Any]
+
+
+@lru_cache(maxsize=4)
+def _unpickled(function: bytes) -> Callable[[Any], Any]:
+    # One copy for each worker, so that a model that holds PyMC variables is compiled once there.
+    return pickle.loads(function)
+
+
+def _call(function: bytes, argument: Any) -> Any:
+    return _unpickled(function)(argument)
+
+
+def _drain(executor: Any, function: bytes, tasks: Iterator[Task], width: int, lost: deque[Task]) -> Iterator[Task]:
+    """Keep `width` tasks under way until all are done or the executor breaks; then those go to `lost`."""
+    running: dict[Future, Task] = {}
+    try:
+        while True:
+            while len(running) < width and not lost and (task := next(tasks, None)) is not None:
+                try:
+                    running[executor.submit(_call, function, task[1])] = task
+                except BrokenExecutor:
+                    lost.append(task)
+            if not running:
+                return
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                task, error = running.pop(future), future.exception()
+                if isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker":
+                    lost.append(task)
+                else:
+                    yield task[0], future.result()
+    finally:
+        for future in running:
+            future.cancel()
+
+
+def _on_processes(function: bytes, tasks: Iterator[Task], cores: int, width: int, lost: deque[Task]) -> Iterator[Task]:
+    from loky import ProcessPoolExecutor
+
+    # The timeout ends the workers of a parent that was killed outright.
+    executor = ProcessPoolExecutor(cores, timeout=30, env=_ONE_THREAD)
+    try:
+        yield from _drain(executor, function, tasks, width, lost)
+    finally:
+        executor.shutdown(kill_workers=True)
+
+
+def run_all(
+    function: Callable[[Any], Any], tasks: Iterator[Task], count: int, cores: int, client: Any
+) -> Iterator[Task]:
+    """Yield (key, function(argument)) for each (key, argument), as they finish; None if it kills its workers."""
+    if client is None and (cores == 1 or count < _FEWEST_FOR_PROCESSES):
+        yield from ((key, function(argument)) for key, argument in tasks)
+        return
+    pickled, lost = cloudpickle.dumps(function), deque[Task]()
+    while True:
+        if client is None:
+            yield from _on_processes(pickled, tasks, cores, 3 * cores, lost)
+        else:
+            width = 4 * max(sum(client.nthreads().values()), 2)
+            yield from _drain(client.get_executor(pure=False), pickled, tasks, width, lost)
+        if not lost:
+            return
+        # Dask has already tried again. Here the suspects run one at a time, so that a second death names the culprit.
+        suspects = iter([lost.popleft() for _ in range(len(lost))])
+        while client is None:
+            yield from _on_processes(pickled, suspects, 1, 1, lost)
+            if not lost:
+                break
+            yield lost.pop()[0], None
+        yield from ((key, None) for key, _ in suspects)

@@ -1,0 +1,75 @@
+"""Models and methods written as text, such as "trend + seasonal(12) + noise". Parsed, never evaluated."""
+
+import ast
+import re
+from typing import Any
+
+from bmem.components.base import Component
+from bmem.errors import InputError
+from bmem.methods.base import Method
+from bmem.methods.descriptions import known_classes
+
+_LONGEST = 2000
+# The textbook form of a seasonal ARIMA: (0,1,1)(0,1,1,12), or (0,1,1)(0,1,1)[12].
+_SEASONAL = re.compile(r"\)\s*\(\s*(\d+\s*,\s*\d+\s*,\s*\d+)\s*(?:,\s*(\d+)\s*\)|\)\s*\[\s*(\d+)\s*\])")
+
+
+def _classes(kind: type) -> dict[str, type]:
+    return {name.lower(): cls for name, cls in known_classes().items() if issubclass(cls, kind) and name != "Sum"}
+
+
+def _argument(node: ast.expr) -> Any:
+    if isinstance(node, ast.Name):
+        return {"true": True, "false": False, "none": None}.get(node.id.lower(), node.id)
+    if isinstance(node, ast.Tuple | ast.List):
+        return (list if isinstance(node, ast.List) else tuple)(_argument(part) for part in node.elts)
+    try:
+        return ast.literal_eval(node)
+    except (ValueError, TypeError):
+        raise InputError(f"{ast.unparse(node)!r} is no number, list or word. Write plain values.") from None
+
+
+def _call(node: ast.expr, kind: type, regressors: Any) -> Any:
+    call = node if isinstance(node, ast.Call) else ast.Call(node, [], [])
+    classes, written = _classes(kind), ast.unparse(call.func)
+    name = written.lower().removeprefix("bmem.").removeprefix("grosserrors.").replace("_", "")
+    if name not in classes:
+        raise InputError(f"{written!r} is not a {kind.__name__.lower()}. Choose from: {', '.join(sorted(classes))}.")
+    arguments = [_argument(part) for part in call.args]
+    if name == "regression":
+        if regressors is None:
+            raise InputError("regression needs regressors. Name their columns with --regressors.")
+        arguments.insert(0, regressors)
+    keywords = {str(keyword.arg): _argument(keyword.value) for keyword in call.keywords}
+    try:
+        return classes[name](*arguments, **keywords)
+    except TypeError as error:
+        raise InputError(f"{ast.unparse(node)} has the wrong arguments: {str(error).split('() ', 1)[-1]}.") from None
+
+
+def _tree(text: str, example: str) -> ast.expr:
+    try:
+        if len(text) > _LONGEST:
+            raise SyntaxError
+        return ast.parse(_SEASONAL.sub(r", seasonal=(\1, \2\3))", text).strip(), mode="eval").body
+    except (SyntaxError, ValueError, RecursionError, MemoryError):
+        raise InputError(f"{text[:80]!r} can't be read. Write it like {example}.") from None
+
+
+def parse_model(text: str, regressors: Any = None) -> Component:
+    """Components joined by +. Regressors go to a `regression` term, which is added if there is none."""
+    node, nodes = _tree(text, '"arima(1,0,1)" or "trend + seasonal(12) + noise"'), list[ast.expr]()
+    while isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add):
+        node, nodes = node.left, [node.right, *nodes]
+    parts = [_call(part, Component, regressors) for part in [node, *nodes]]
+    regression = known_classes()["Regression"]
+    if regressors is not None and not any(isinstance(part, regression) for part in parts):
+        parts.append(regression(regressors))
+    return sum(parts[1:], parts[0])
+
+
+def parse_method(text: str) -> Method:
+    """One method, or the name of a slab for `GrossErrors` with that slab."""
+    if text.strip().lower() in ("cauchy", "laplace", "normal"):
+        text = f"GrossErrors({text.lower()})"
+    return _call(_tree(text, '"huber" or "grosserrors(slab=laplace)"'), Method, None)

@@ -1,0 +1,78 @@
+"""What all figures share. Colours are Okabe and Ito's, and never the only cue."""
+
+from typing import Any
+
+import matplotlib.dates as dates
+import numpy as np
+import pandas as pd
+from matplotlib import pyplot
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from bmem.errors import InputError
+
+DATA, MAIN = "#555555", "#0072B2"
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+DASHES = ("-", "--", "-.", ":")
+KINDS = {
+    "additive": ("#D55E00", "o"),
+    "shift": ("#009E73", "s"),
+    "transient": ("#CC79A7", "^"),
+    "innovation": ("#E69F00", "D"),
+    "slope": ("#56B4E9", "P"),
+    "seasonal": ("#000000", "X"),
+}
+
+
+def panels(ax: Any, heights: list[float], first_alone: bool = False, **options: Any) -> tuple[Figure, list[Axes]]:
+    """The user's axes, or a new figure of stacked panels with these heights in inches."""
+    if ax is None:
+        options = {"sharex": True, "figsize": (9, sum(heights) + 0.6), **options}
+        figure, grid = pyplot.subplots(
+            len(heights), height_ratios=heights, layout="constrained", squeeze=False, **options
+        )
+        axes = list(grid.ravel())
+        for axis in axes:
+            axis.spines[["top", "right"]].set_visible(False)
+        return figure, axes
+    axes = list(np.ravel(ax))
+    if len(axes) != len(heights) and not (first_alone and len(axes) == 1):
+        raise InputError(
+            f"This plot has {len(heights)} panel(s), but ax holds {len(axes)}. Pass one for each, or none."
+        )
+    return axes[0].figure, axes
+
+
+def plain(text: Any) -> str:
+    """The user's text, kept from being read as mathematics or, in a legend, as a hidden label."""
+    shown = str(text).replace("$", r"\$")
+    return " " + shown if shown.startswith("_") else shown
+
+
+def positions(index: pd.Index) -> Any:
+    """Where labels go on the horizontal axis."""
+    if isinstance(index, pd.PeriodIndex):
+        return index.to_timestamp().to_numpy()
+    if isinstance(index, pd.DatetimeIndex):
+        return index.tz_localize(None).to_numpy()
+    if isinstance(index, pd.TimedeltaIndex):
+        return index.total_seconds().to_numpy()
+    return index.to_numpy() if index.dtype.kind in "iuf" else np.arange(len(index))
+
+
+def label_time(axis: Axes, index: pd.Index) -> None:
+    name = index.name or "time"
+    if isinstance(index, pd.PeriodIndex | pd.DatetimeIndex):
+        locator = dates.AutoDateLocator()
+        axis.xaxis.set_major_locator(locator)
+        axis.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+        name = f"{name} ({index.tz})" if getattr(index, "tz", None) else name
+    elif isinstance(index, pd.TimedeltaIndex):
+        name = f"{name} (seconds)"
+    elif index.dtype.kind not in "iuf":
+        name = f"{name} (position)"
+    axis.set_xlabel(plain(name))
+
+
+def legend_above(axis: Axes, columns: int = 6) -> None:
+    axis.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, frameon=False, borderaxespad=0.2)

@@ -1,0 +1,117 @@
+"""Figures with time on the horizontal axis."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from bmem.plots.style import COLOURS, DASHES, DATA, KINDS, MAIN, label_time, legend_above, panels, plain, positions
+
+_DOTS_UP_TO = 400
+
+
+def _draw_data(axis: Axes, y: pd.Series) -> None:
+    dots = "." if len(y) <= _DOTS_UP_TO or y.isna().mean() > 0.2 else ""
+    axis.plot(positions(y.index), y, color=DATA, linewidth=0.7, marker=dots, markersize=3, label="data")
+    axis.set_ylabel(plain(y.name))
+
+
+def _rows(index: pd.Index, events: pd.DataFrame) -> np.ndarray:
+    return index.get_indexer(pd.Index(events["time"]))
+
+
+def _mark_events(axis: Axes, y: pd.Series, events: pd.DataFrame) -> None:
+    for kind, group in events[_rows(y.index, events) >= 0].groupby("kind"):
+        rows, (colour, marker) = _rows(y.index, group), KINDS[kind]
+        style = {"marker": marker, "facecolors": "none", "edgecolors": colour, "linewidths": 1.5}
+        axis.scatter(positions(y.index)[rows], y.to_numpy()[rows], s=55, zorder=3, label=kind, **style)  # type: ignore[arg-type]
+
+
+def overview(
+    y: pd.Series, clean: pd.DataFrame, events: pd.DataFrame, evidence: pd.DataFrame, label: str, ax: Any
+) -> Figure:
+    """`evidence` is time × kind, and `label` says what it measures."""
+    figure, axes = panels(ax, [3.2, 1.3, 1.3], first_alone=True)
+    x = positions(y.index)
+    _draw_data(axes[0], y)
+    axes[0].plot(x, clean["clean"], color=MAIN, linewidth=1.1, label="clean")
+    axes[0].fill_between(x, clean["lower"], clean["upper"], color=MAIN, alpha=0.25, linewidth=0, label="95% band")
+    _mark_events(axes[0], y, events)
+    legend_above(axes[0])
+    label_time(axes[-1], y.index)
+    if len(axes) == 1:
+        return figure
+    axes[1].axhline(0, color=DATA, linewidth=0.6)
+    for kind, group in events.groupby("kind"):
+        (colour, marker), at = KINDS[kind], x[_rows(y.index, group)]
+        axes[1].vlines(at, group["lower"], group["upper"], color=colour, linewidth=1.2)
+        axes[1].plot(at, group["size"], marker, color=colour, markersize=4.5)
+    axes[1].set_ylabel("size, 95% interval")
+    below = np.zeros(len(y))
+    for kind in evidence.columns:
+        (colour, marker), values = KINDS[kind], evidence[kind].fillna(0).to_numpy()
+        shown, marked = values > 0.01, values > (3 if label == "|score|" else 0.2)
+        axes[2].vlines(x[shown], below[shown], (below + values)[shown], color=colour, linewidth=1.2)
+        below = below + values
+        axes[2].plot(x[marked], below[marked], marker, color=colour, markersize=3.5, label=kind)
+    if not set(evidence.columns[evidence.max() > 0.2]) <= set(events["kind"]):
+        legend_above(axes[2])
+    axes[2].set_ylim(0, 1.08 * max(1.0, below.max()))
+    axes[2].set_ylabel(label)
+    return figure
+
+
+def components(table: pd.DataFrame, ax: Any) -> Figure:
+    """Columns come in threes: a mean, and the ends of its band."""
+    names, x = table.columns[::3], positions(table.index)
+    figure, axes = panels(ax, [1.35] * len(names))
+    for axis, name in zip(axes, names, strict=True):
+        colour = KINDS[name][0] if name in ("additive", "shift", "transient", "innovation") else MAIN
+        axis.fill_between(x, table[f"{name}_lower"], table[f"{name}_upper"], color=colour, alpha=0.25, linewidth=0)
+        axis.plot(x, table[name], color=colour, linewidth=1.1)
+        axis.set_ylabel(plain(name))
+    label_time(axes[-1], table.index)
+    return figure
+
+
+def forecast(y: pd.Series, table: pd.DataFrame, events: pd.DataFrame, prob: float, ax: Any) -> Figure:
+    figure, (axis,) = panels(ax, [3.4])
+    recent = y.iloc[-max(60, 5 * len(table)) :]
+    recent = recent if y.index.dtype.kind != "O" or isinstance(y.index, pd.PeriodIndex) else y
+    x = positions(table.index)
+    _draw_data(axis, recent)
+    _mark_events(axis, recent, events)
+    axis.plot(x, table["forecast"], color=MAIN, marker=".", markersize=3, label="forecast")
+    band = {"color": MAIN, "alpha": 0.25, "linewidth": 0 if len(x) > 1 else 5}
+    axis.fill_between(x, table["lower"], table["upper"], label=f"{prob:.0%} interval", **band)  # type: ignore[arg-type]
+    legend_above(axis)
+    label_time(axis, y.index)
+    return figure
+
+
+def overlay(y: pd.Series, signals: dict[str, pd.Series], events: dict[str, pd.DataFrame], ax: Any) -> Figure:
+    figure, axes = panels(ax, [3.2, 0.4 + 0.3 * len(signals)], first_alone=True)
+    x = positions(y.index)
+    axes[0].plot(x, y, ".", color=DATA, markersize=3, label="data")
+    axes[0].set_ylabel(plain(y.name))
+    for i, (name, signal) in enumerate(signals.items()):
+        colour = COLOURS[i % len(COLOURS)]
+        axes[0].plot(x, signal, color=colour, linestyle=DASHES[i % len(DASHES)], linewidth=1.2, label=plain(name))
+    legend_above(axes[0], 5 if max(map(len, map(str, signals))) < 20 else 1)
+    label_time(axes[-1], y.index)
+    if len(axes) == 1:
+        return figure
+    flags = pd.concat([table.assign(row=row) for row, table in enumerate(events.values())])
+    for kind, group in flags.groupby("kind"):
+        axes[1].plot(
+            x[_rows(y.index, group)], group["row"], KINDS[kind][1], color=KINDS[kind][0], markersize=5, label=kind
+        )
+    if len(flags):
+        legend_above(axes[1])
+    axes[1].set_yticks(range(len(events)), [plain(name) for name in events])
+    axes[1].set_ylim(len(events) - 0.5, -0.5)
+    axes[1].set_ylabel("flagged by")
+    axes[1].grid(axis="y", linewidth=0.4)
+    return figure
