@@ -1,10 +1,13 @@
 from pathlib import Path
 
 import matplotlib
+import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import settings
 
 import bmem
+from tests.oracles import ar1, effect
 
 matplotlib.use("Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
@@ -23,3 +26,27 @@ def published():
         return bmem.read_series(SHARED / file)
 
     return read
+
+
+@pytest.fixture(scope="session")
+def spiked():
+    """A monthly AR(1) about 10 with a gap, a spike at 30, a transient at 60 and a shift at 90."""
+    y = 10 + ar1(120, 0.5, seed=3) + 9 * effect("additive", 30, 120) + 12 * effect("transient", 60, 120)
+    y -= 8 * effect("shift", 90, 120)
+    y[[10, 11]] = np.nan
+    return pd.Series(y, pd.period_range("2010-01", periods=120, freq="M", name="month"), name="sales")
+
+
+@pytest.fixture(scope="session")
+def robust(spiked):
+    return bmem.sample(spiked, bmem.ARIMA(1, 0, 0), seed=1, progressbar=False)
+
+
+@pytest.fixture(scope="session")
+def plain(spiked):
+    return bmem.sample(spiked, bmem.ARIMA(1, 0, 0), bmem.Kalman(), seed=1, progressbar=False)
+
+
+@pytest.fixture(scope="session")
+def point(spiked):
+    return bmem.fit(spiked, bmem.ARIMA(1, 0, 0))

@@ -51,9 +51,9 @@ def slab_distribution(slab, scale):
     }[slab]
 
 
-def ar1_with_additive_errors(y, phi, rate, slab):
+def ar1_with_additive_errors(y, phi, rate, slab, nodes=561):
     """log p(y) and each P(outlier), with the clean value summed over a grid; sigma is 1 and the mean 0."""
-    grid, step = np.linspace(-14, 14, 561, retstep=True)
+    grid, step = np.linspace(-14, 14, nodes, retstep=True)
     points = [np.r_[grid, np.nan_to_num(value)] for value in y]
     emit = [
         np.r_[np.full(grid.size, step), 0] if np.isnan(v) else np.r_[rate * slab.pdf(v - grid) * step, 1 - rate]

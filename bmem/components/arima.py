@@ -68,9 +68,11 @@ class ARIMA(Component):
         return (self.seasonal[3],) if self.seasonal and any(self.seasonal[:3]) else ()
 
     def _sizes(self) -> tuple[int, int]:
-        """The numbers of ARMA states and of differencing states."""
+        """The numbers of states for the autoregression, and for what follows it if the series is differenced."""
         P, D, Q, s = self.seasonal or (0, 0, 0, 1)
-        return max(self.p + P * s, self.q + Q * s + 1), self.d + D * s
+        if self.d or D:
+            return max(self.p + P * s, 1), max(self.d + D * s, self.q + Q * s)
+        return max(self.p + P * s, self.q + Q * s + 1), 0
 
     def _polynomials(self, suffix: str) -> list[Parameter]:
         P, _, Q, s = self.seasonal or (0, 0, 0, 1)
@@ -93,40 +95,47 @@ class ARIMA(Component):
         return found
 
     def block(self, context: Context) -> Block:
-        """The state is the lags of a pure autoregression, then the mean if it is a state, then lags of x."""
-        suffix, (arma, lagged) = context.suffix, self._sizes()
-        default_mean = self.mean is None and (self.drift if lagged else not context.has_constant)
+        """The state begins with lags of a pure autoregression u, and ends with the mean if that is a state.
+
+        Without differencing, x is a moving average of those lags. With it, x[t] = u[t] + v[t][0], where v[t][i]
+        is what the past adds to x[t + i] through the moving average and the differences.
+        """
+        suffix, (lagged, carried) = context.suffix, self._sizes()
+        default_mean = self.mean is None and (self.drift if carried else not context.has_constant)
         has_mean = default_mean or self.mean is not None
-        integrated = default_mean and not lagged and context.integrate_mean
-        extra = int(has_mean and (integrated or lagged > 0))
-        block = Block.empty("arima" + suffix, arma + extra + lagged)
+        integrated = default_mean and not carried and context.integrate_mean
+        last = lagged + carried
+        block = Block.empty("arima" + suffix, last + int(has_mean and (integrated or carried > 0)))
         Z, T = block["Z"][0, 0], block["T"][0]
         ar, seasonal_ar, ma, seasonal_ma = self._polynomials(suffix)
 
-        T[np.arange(1, arma), np.arange(arma - 1)] = Z[0] = 1.0
+        T[np.arange(1, lagged), np.arange(lagged - 1)] = T[last:, last:] = Z[0] = 1.0
         for term, lags, sign in _product(ar, seasonal_ar, -1.0):
             block.link("T", (0, 0, lags - 1), term, np.arange(lags.size), sign)
-        first_lag = arma + extra
-        Z[arma:first_lag] = T[arma:first_lag, arma:first_lag] = 1.0
-        if lagged:
-            # x[t] = z . state, so the first lag's row of T repeats Z.
-            Z[first_lag:] = -self._difference_polynomial()[1:]
-            T[first_lag] = Z
-            T[np.arange(first_lag + 1, block.size), np.arange(first_lag, block.size - 1)] = 1.0
         for term, lags, sign in _product(ma, seasonal_ma, 1.0):
-            block.link("Z", (0, 0, lags), term, np.arange(lags.size), sign)
-            if lagged:
-                block.link("T", (0, first_lag, lags), term, np.arange(lags.size), sign)
+            block.link(
+                *(("T", (0, lagged + lags - 1, 0)) if carried else ("Z", (0, 0, lags))),
+                term,
+                np.arange(lags.size),
+                sign,
+            )
+        if carried:
+            weights = -self._difference_polynomial()[1:]
+            Z[lagged] = T[lagged, last:] = T[np.arange(lagged, last - 1), np.arange(lagged + 1, last)] = 1.0
+            T[lagged : lagged + weights.size] += np.outer(weights, Z)
+            block.diffuse[lagged : lagged + weights.size] = True
+        else:
+            Z[last:] = 1.0
 
         if integrated:
-            block["a0"][arma] = context.scales.centre
-            block["P0"][arma, arma] = (MEAN_PRIOR_WIDTH * context.scales.spread) ** 2
-            block.state_parameters.append(StateParameter("mean" + suffix, np.array([arma])))
+            block["a0"][last] = context.scales.centre
+            block["P0"][last, last] = (MEAN_PRIOR_WIDTH * context.scales.spread) ** 2
+            block.state_parameters.append(StateParameter("mean" + suffix, np.array([last])))
         elif has_mean:
-            mean = parameter("mean" + suffix, self.mean, ("drift",) if lagged else ("location", MEAN_PRIOR_WIDTH))
-            block.link(*(("a0", (arma,)) if lagged else ("d", (0, 0))), mean)
+            mean = parameter("mean" + suffix, self.mean, ("drift",) if carried else ("location", MEAN_PRIOR_WIDTH))
+            block.link(*(("a0", (last,)) if carried else ("d", (0, 0))), mean)
         block.link("Q", (0, 0, 0), Term(square, (sd_parameter("sigma" + suffix, self.sigma),)))
-        block.stationary[:arma] = block.diffuse[first_lag:] = True
+        block.stationary[:last] = ~block.diffuse[:last]
         block.innovation = np.eye(block.size)[0]
         return block
 

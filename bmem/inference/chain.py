@@ -19,6 +19,7 @@ _LEAST_TUNING = 100
 # Where in the tuning the ellipse is fitted again. Before the first, coordinates move one by one.
 _REFITS = (0.12, 0.28, 0.55, 1.0)
 _SETTLING = 12
+_BENDS = np.linspace(-0.75, 0.95, 18)
 # A draw takes more rounds, up to the most, where fewer would leave its autocorrelation time above this.
 _WANTED_TIME, _MOST_ROUNDS = 4.0, 5
 
@@ -65,6 +66,19 @@ def _autocorrelation_time(draws: np.ndarray) -> float:
     return float(np.max(1 + 2 * products[1:].sum(axis=0) / np.maximum(products[0], 1e-300), initial=1.0))
 
 
+def _straighten(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The Box-Cox transform that makes each column most nearly normal: its pivot, its bend, and the result.
+
+    The logarithm of an sd or a rate that may be zero has a long left tail, which no ellipse fits.
+    """
+    pivot = draws.mean(axis=0)
+    bends = _BENDS[:, None, None] / np.maximum(draws.std(axis=0), 1e-12)
+    bent = np.expm1(bends * (draws - pivot)) / bends
+    # The Jacobians average to 1 about the mean, so the likeliest transform is the one with the least variance.
+    best, columns = bent.var(axis=1).argmin(axis=0), np.arange(draws.shape[1])
+    return pivot, bends[best, 0, columns], bent[best, :, columns].T
+
+
 class Chain:
     """Call `run` for draws; the first `tune` of them adapt the sampler."""
 
@@ -80,7 +94,9 @@ class Chain:
         self.target, self.rng = target, rng
         self.shocks = new_shocks(layout.allowed, _suspects(layout, rng.uniform(2.0, 5.0)))
         size, states = start.size, len(layout.state_units)
-        self.plan = Plan(np.arange(size), np.zeros(3, np.int64), start.copy(), np.eye(size), np.full(size, 2.0), 0, 1)
+        self.plan = Plan(
+            np.arange(size), np.zeros(3, np.int64), *np.ones((3, size)), np.eye(size), np.full(size, 2.0), 0, 1
+        )
         # Calls to the kernel are kept short, for the progress bar and for Ctrl-C, and their output small.
         self._batch = int(np.clip(4e7 / (layout.y.size * (states**2 + 30 + 20 * len(layout.slots))), 1, 500))
         self._disperse(start, float(jitter))
@@ -130,8 +146,9 @@ class Chain:
         history = np.concatenate(self._history)
         recent = history[len(history) // 3 :]
         plan, count, size = self.plan, len(recent), self.theta.size
-        centre = recent[:, :size].mean(axis=0)
-        centred = (recent[:, :size] - centre)[:, plan.order]
+        pivot, bend, straightened = _straighten(recent[:, :size])
+        centre = straightened.mean(axis=0)
+        centred = (straightened - centre)[:, plan.order]
         covariance = centred.T @ centred / count
         heavy = plan.bounds[1]
         covariance[:heavy, heavy:] = covariance[heavy:, :heavy] = 0.0
@@ -142,7 +159,9 @@ class Chain:
         if self._done == self._tune:
             slowest = _autocorrelation_time(history[self._refits[-2] :])
             rounds = int(np.clip(round(slowest / _WANTED_TIME), 1, _MOST_ROUNDS))
-        self.plan = plan._replace(centre=centre, root=root, ellipses=1 + int(heavy) // 3, rounds=rounds)
+        self.plan = plan._replace(
+            pivot=pivot, bend=bend, centre=centre, root=root, ellipses=1 + int(heavy) // 3, rounds=rounds
+        )
 
     def run(self, count: int, record: bool = False) -> Iterator[Draws]:
         """The next `count` draws, in batches. `record` keeps the shocks and their probabilities too."""

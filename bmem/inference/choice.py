@@ -98,18 +98,19 @@ def choose(y: Any, X: Any = None, check_log: bool = False) -> Choice:
     if not scales.step or (scales.floor and np.mean(steps == 0) > 0.7) or steps.size < 7:
         spec, prefers_log = _flat_choice(values) if scales.floor else Spec(d=0, p=0, q=0), False
     else:
-        search = search_on(_without_spikes(values, periods, min(scales.step, robust_sd(steps) or np.inf)))
+        despiked = _without_spikes(values, periods, min(scales.step, robust_sd(steps) or np.inf))
+        search = search_on(despiked)
         best = search.best()
+        prefers_log = check_log and np.nanmin(data.values) > 0 and np.nanmax(despiked) > 2 * np.nanmin(despiked)
+        if prefers_log:
+            logged = search_on(np.log(despiked)).best(best.spec).score - np.nansum(np.log(despiked[search.burn_in :]))
+            prefers_log = bool(logged > best.score + _LOG_GAIN)
         for _ in range(2):
             previous, search = best.spec, search_on(_cleaned(recent, best))
             best = search.best(previous)
             if best.spec == previous:
                 break
-        spec, clean = best.spec, search.data.values[:, 0]
-        prefers_log = check_log and np.nanmin(clean) > 0 and np.nanmin(data.values) > 0
-        if prefers_log:
-            logged = search_on(np.log(clean)).score(spec).score - np.nansum(np.log(clean[search.burn_in :]))
-            prefers_log = bool(logged > best.score + _LOG_GAIN)
+        spec = best.spec
     model = spec.model()
     return Choice(model if regression is None else model + regression, repr(model), prefers_log)
 
@@ -127,7 +128,7 @@ def choose_model(y: Any, X: Any = None) -> Component:
     return choose(y, X).model
 
 
-def announce_model(data: Observations, X: Any = None) -> Component:
+def announce_model(data: Any, X: Any = None) -> Component:
     """Choose a model, and say on standard error which."""
     choice = choose(data, X, check_log=True)
     print(f'Chose the model "{choice.text}".', file=sys.stderr)

@@ -8,6 +8,9 @@ from numba import types
 from numba.extending import intrinsic
 
 from bmem.kernels.jit import inner, step
+from bmem.kernels.vectors import add_scaled, clear, dot, mirror, set_scaled, transpose
+
+__all__ = ["add_scaled", "clear", "dot"]
 
 
 @intrinsic
@@ -28,54 +31,26 @@ def at(typing_context: Any, matrices: Any, t: Any) -> Any:
 
 
 @step
-def dot(x: np.ndarray, y: np.ndarray) -> float:
-    total = 0.0
-    for i in range(x.size):
-        total += x[i] * y[i]
-    return total
-
-
-@step
 def assign(target: np.ndarray, source: np.ndarray) -> None:
     """Copy one contiguous array into another. Slice assignment is slow to compile and to run."""
-    to, of = target.flat, source.flat
-    for i in range(source.size):
-        to[i] = of[i]
-
-
-@step
-def clear(target: np.ndarray) -> None:
-    to = target.flat
-    for i in range(target.size):
-        to[i] = 0.0
-
-
-@step
-def add_scaled(target: np.ndarray, factor: float, x: np.ndarray) -> None:
-    for i in range(x.size):
-        target[i] += factor * x[i]
+    set_scaled(target, 1.0, source)
 
 
 @step
 def add_outer(target: np.ndarray, factor: float, x: np.ndarray, y: np.ndarray) -> None:
     """target += factor x y'."""
     for i in range(x.size):
-        weight = factor * x[i]
-        if weight != 0.0:
-            for j in range(y.size):
-                target[i, j] += weight * y[j]
+        if x[i] != 0.0:
+            add_scaled(target[i], factor * x[i], y)
 
 
 @step
 def weigh_rows(x: np.ndarray, matrix: np.ndarray, out: np.ndarray) -> None:
     """out = x' matrix, quick where x is sparse."""
-    for j in range(out.size):
-        out[j] = 0.0
+    clear(out)
     for i in range(x.size):
-        weight = x[i]
-        if weight != 0.0:
-            for j in range(out.size):
-                out[j] += weight * matrix[i, j]
+        if x[i] != 0.0:
+            add_scaled(out, x[i], matrix[i])
 
 
 @step
@@ -96,10 +71,8 @@ def move_vector(T: np.ndarray, rows: np.ndarray, cols: np.ndarray, back: bool, x
 def add_product(T: np.ndarray, rows: np.ndarray, cols: np.ndarray, back: bool, X: np.ndarray, out: np.ndarray) -> None:
     """out += T X, or T' X if `back`."""
     for e in range(rows.size):
-        value = T[rows[e], cols[e]]
         i, k = (cols[e], rows[e]) if back else (rows[e], cols[e])
-        for j in range(X.shape[1]):
-            out[i, j] += value * X[k, j]
+        add_scaled(out[i], T[rows[e], cols[e]], X[k])
 
 
 @step
@@ -116,20 +89,13 @@ def move_columns(
 def move_covariance(
     T: np.ndarray, rows: np.ndarray, cols: np.ndarray, back: bool, P: np.ndarray, work: np.ndarray
 ) -> None:
-    """P = T P T', or T' P T if `back`. Leaves T P, or T' P, in `work`."""
-    m = P.shape[0]
+    """P = T P T', or T' P T if `back`. Leaves P T', or P T, in `work`."""
     clear(work)
     add_product(T, rows, cols, back, P, work)
+    transpose(work)
     clear(P)
-    # Only the lower triangle is computed; mirroring it also keeps P exactly symmetric.
-    for e in range(rows.size):
-        value = T[rows[e], cols[e]]
-        i, k = (cols[e], rows[e]) if back else (rows[e], cols[e])
-        for j in range(np.int64(i) + 1):
-            P[i, j] += value * work[j, k]
-    for i in range(m):
-        for j in range(i):
-            P[j, i] = P[i, j]
+    add_product(T, rows, cols, back, work, P)
+    mirror(P)
 
 
 @inner

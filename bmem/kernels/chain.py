@@ -39,6 +39,9 @@ class Plan(NamedTuple):
 
     order: np.ndarray
     bounds: np.ndarray  # (3,) where the two blocks begin and end in `order`
+    # The ellipse is fitted to (exp(bend (theta - pivot)) - 1) / bend, which takes out each parameter's skew.
+    pivot: np.ndarray
+    bend: np.ndarray
     centre: np.ndarray
     root: np.ndarray  # Cholesky factor of each block's covariance
     widths: np.ndarray  # of the coordinate slices; adapted in place
@@ -127,23 +130,28 @@ def _slice_ellipse(
     order, root = plan.order[low : low + size], plan.root[low : low + size, low : low + size]
     here, other, trial, origin = scratch[0, :size], scratch[1, :size], scratch[2, :size], scratch[3]
     assign(origin, theta)
+    log_slope = 0.0
     for a in range(size):
-        here[a] = theta[order[a]] - plan.centre[order[a]]
+        i = order[a]
+        log_slope += plan.bend[i] * (theta[i] - plan.pivot[i])
+        here[a] = math.expm1(plan.bend[i] * (theta[i] - plan.pivot[i])) / plan.bend[i] - plan.centre[i]
     solve_lower(root, here)
     power, distance = 0.5 * (_TAILS + size), _TAILS + dot(here, here)
     spread = math.sqrt(0.5 * distance / np.random.standard_gamma(power))
     for a in range(size):
         other[a] = spread * np.random.standard_normal()
-    level = current + power * math.log(distance) + math.log(1.0 - np.random.random())
+    level = current - log_slope + power * math.log(distance) + math.log(1.0 - np.random.random())
     angle = 2 * math.pi * np.random.random()
     left, right = angle - 2 * math.pi, angle
     for _ in range(_MAX_SHRINKS):
-        cosine, sine = math.cos(angle), math.sin(angle)
+        cosine, sine, log_slope = math.cos(angle), math.sin(angle), 0.0
         for a in range(size):
             trial[a] = here[a] * cosine + other[a] * sine
-            theta[order[a]] = plan.centre[order[a]] + dot(root[a, : a + 1], trial)
-        value = _log_density(target, cursor, theta)
-        if value + power * math.log(_TAILS + dot(trial, trial)) > level:
+            i = order[a]
+            bent = math.log1p(plan.bend[i] * (plan.centre[i] + dot(plan.root[low + a, low : low + a + 1], trial)))
+            theta[i], log_slope = plan.pivot[i] + bent / plan.bend[i], log_slope + bent
+        value = _log_density(target, cursor, theta) if np.isfinite(log_slope) else -np.inf
+        if value - log_slope + power * math.log(_TAILS + dot(trial, trial)) > level:
             return value
         left, right = (angle, right) if angle < 0.0 else (left, angle)
         angle = left + (right - left) * np.random.random()
@@ -229,8 +237,7 @@ def advance(
                 if plan.bounds[block + 1] > plan.bounds[block]:
                     current = _slice_ellipse(target, cursor, theta, plan, block, current, scratch)
             if kinds and sweeping:
-                width = window_width(kinds) if np.random.random() < 0.4 else 1
-                call_at(target.sweep, (cursor.system, target.y, shocks, width))
+                call_at(target.sweep, (cursor.system, target.y, shocks, window_width(kinds)))
                 if turn == plan.rounds - 1:
                     record_shocks(cursor.system, shocks, target.large, out, i)
                 _count(cursor, shocks)

@@ -50,10 +50,7 @@ def _run_backward(
             add_scaled(states[i], 1.0, scores)
         for e in range(system.free_T.shape[0]):
             i, k = system.free_T[e, 0], system.free_T[e, 1]
-            slope = dot(moved[i], states[k])
-            for j in range(x.size):
-                slope -= work[j, i] * P[k, j]
-            at(slopes.T, t)[i, k] += weight * slope
+            at(slopes.T, t)[i, k] += weight * (dot(moved[i], states[k]) - dot(work[i], P[k]))
         for j in range(p if system.free_Z else 0):
             # How the smoothed state moves with y[t, j].
             trace_shock(Z, gains.gain[t], x, j, x, errors)

@@ -15,6 +15,7 @@ from bmem.kernels.algebra import (
 )
 from bmem.kernels.jit import routine, step
 from bmem.kernels.system import DIFFUSE_PADDING, System
+from bmem.kernels.vectors import set_scaled
 
 LOG_2PI = float(np.log(2 * np.pi))
 
@@ -42,9 +43,7 @@ def start_columns(system: System) -> np.ndarray:
 def predict_covariance(system: System, t: int, P: np.ndarray, work: np.ndarray) -> None:
     """Carry P from time t to t + 1."""
     move_covariance(at(system.T, t), system.rows, system.cols, False, P, work)
-    to, Q = P.flat, at(system.Q, t).flat
-    for i in range(P.size):
-        to[i] += Q[i]
+    add_scaled(P, 1.0, at(system.Q, t))
 
 
 @step
@@ -72,8 +71,7 @@ def condition_covariance(z: np.ndarray, noise: float, P: np.ndarray, gain: np.nd
     variance = dot(z, gain) + noise
     precision = 1.0 / variance
     add_outer(P, -precision, gain, gain)
-    for i in range(gain.size):
-        gain[i] *= precision
+    set_scaled(gain, precision, gain)
     return variance
 
 
@@ -81,8 +79,7 @@ def condition_covariance(z: np.ndarray, noise: float, P: np.ndarray, gain: np.nd
 def condition_columns(z: np.ndarray, datum: float, gain: np.ndarray, columns: np.ndarray, errors: np.ndarray) -> None:
     """Condition mean columns on one observation. The first sees `datum`; the others see zero."""
     weigh_rows(z, columns, errors)
-    for c in range(errors.size):
-        errors[c] = -errors[c]
+    set_scaled(errors, -1.0, errors)
     errors[0] += datum
     add_outer(columns, 1.0, gain, errors)
 
@@ -93,11 +90,8 @@ def absorb_information(z: np.ndarray, gain: np.ndarray, precision: float, N: np.
     weigh_rows(gain, N, work)
     curvature = precision + dot(gain, work)
     add_scaled(work, -0.5 * curvature, z)
-    for i in range(z.size):
-        if z[i] != 0.0:
-            for j in range(z.size):
-                N[i, j] -= z[i] * work[j]
-                N[j, i] -= z[i] * work[j]
+    add_outer(N, -1.0, z, work)
+    add_outer(N, -1.0, work, z)
     return curvature
 
 
@@ -107,8 +101,8 @@ def absorb_columns(
 ) -> None:
     """The smoother's r = z v / F + L' r for each column; `scores` gets v / F - gain' r."""
     weigh_rows(gain, R, scores)
-    for c in range(scores.size):
-        scores[c] = errors[c] * precision - scores[c]
+    set_scaled(scores, -1.0, scores)
+    add_scaled(scores, precision, errors)
     add_outer(R, 1.0, z, scores)
 
 
@@ -132,6 +126,6 @@ def trace_shock(
 
 @step
 def step_back(system: System, t: int, R: np.ndarray, N: np.ndarray, moved: np.ndarray, work: np.ndarray) -> None:
-    """Carry the smoother's r and N from time t + 1 to t. Leaves the old r in `moved`, and T' N in `work`."""
+    """Carry the smoother's r and N from time t + 1 to t. Leaves the old r in `moved`, and N T in `work`."""
     move_columns(at(system.T, t), system.rows, system.cols, True, R, moved)
     move_covariance(at(system.T, t), system.rows, system.cols, True, N, work)

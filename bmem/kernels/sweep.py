@@ -15,10 +15,12 @@ import numpy as np
 
 from bmem.kernels.algebra import add_scaled, at, dot, move_covariance, move_vector, weigh_rows
 from bmem.kernels.jit import address_of, inner, kernel, routine, step
-from bmem.kernels.kalman import integrate_diffuse
+from bmem.kernels.kalman import integrate_diffuse, is_scalar
 from bmem.kernels.passes import Gains, covariance_pass, mean_pass
+from bmem.kernels.scalar_sweep import scalar_sweep
 from bmem.kernels.steps import absorb_information, start_columns, start_covariance, trace_shock
 from bmem.kernels.system import System, example_arguments
+from bmem.kernels.vectors import set_scaled
 from bmem.kernels.window import Window, new_window, update_pattern, update_sites
 
 
@@ -116,8 +118,8 @@ def _extend(
     for i in range(used + kinds):
         _filter_error(Z, gain, X[i])
         if i >= used:
-            for a in range(spare.size):
-                X[i, a] = old.x[t, i - used, a] - X[i, a]
+            set_scaled(X[i], -1.0, X[i])
+            add_scaled(X[i], 1.0, old.x[t, i - used])
         move_vector(T, system.rows, system.cols, False, X[i], spare)
     _filter_error(Z, gain, window.e)
     move_vector(T, system.rows, system.cols, False, window.e, spare)
@@ -159,6 +161,12 @@ def sweep(system: System, y: np.ndarray, shocks: Shocks, width: int) -> float:
     A width of 1 updates single shocks only, and is the quickest.
     """
     (n, kinds), m = shocks.w.shape, system.a0.size
+    flat = Shocks(
+        shocks.w.reshape(-1), shocks.allowed.reshape(-1), shocks.precision.reshape(-1), shocks.score.reshape(-1)
+    )
+    if width == 1 and is_scalar(system):
+        scalar_sweep(system, y, flat.w, flat.allowed, flat.precision, flat.score)
+        return 0.0
     probes = np.zeros((1, 0, m))
     gains = covariance_pass(system, y, shocks.w, probes, start_covariance(system))
     errors = mean_pass(system, y, gains, probes, system.a0.reshape((m, 1))).errors
@@ -168,17 +176,16 @@ def sweep(system: System, y: np.ndarray, shocks: Shocks, width: int) -> float:
     window = new_window(width * kinds, m, system.slab, system.rate)
     if system.diffuse.size:
         _integrate_start(system, r, N, window)
-    flat = Shocks(
-        shocks.w.reshape(-1), shocks.allowed.reshape(-1), shocks.precision.reshape(-1), shocks.score.reshape(-1)
-    )
     _run_forward(system, gains, old, flat, width, window, work, spare)
     return 0.0
 
 
 @step
 def window_width(kinds: int) -> int:
-    """A random width for a sweep with pattern moves; their cost grows with the square of the slots."""
-    return 2 + int(np.random.random() * max(1, min(7, 24 // kinds - 1)))
+    """A random width for a sweep. Pattern moves matter most among several kinds; their cost grows with the slots."""
+    if np.random.random() > (0.1 if kinds == 1 else 0.8):
+        return 1
+    return 2 + int(np.random.random() * max(1, min(7, 21 // kinds - 1)))
 
 
 def new_shocks(allowed: np.ndarray, w: np.ndarray | None = None) -> Shocks:

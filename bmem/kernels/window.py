@@ -9,15 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmem.kernels.algebra import add_outer, add_scaled, cholesky, dot, solve_lower, solve_upper
+from bmem.kernels.algebra import add_outer, add_scaled, assign, cholesky, dot, solve_lower, solve_upper
 from bmem.kernels.jit import inner, routine, step
-from bmem.kernels.slabs import CAUCHY, log_gain, log_prior_over_proposal, propose, typical_w
+from bmem.kernels.site import cavity, update_site
+from bmem.kernels.slabs import CAUCHY, log_prior_over_proposal, propose, typical_w
 
 LONGEST_RUN = 8
 # No pattern is proposed with less than exp(-8) of the best one's weight, so poor ones are left quickly.
 _FLOOR = 8.0
 _PATTERN_PRIOR_SHARE = 0.1
-_SITE_PRIOR_SHARE = 0.4
+_STAYING = 0.4
 
 
 class Window(NamedTuple):
@@ -27,7 +28,8 @@ class Window(NamedTuple):
     D: np.ndarray  # (m, m) what all changes so far take from later shocks' S ...
     e: np.ndarray  # (m,) ... and from their q
     slab: np.ndarray  # (slots,)
-    log_odds: np.ndarray  # (slots,)
+    odds: np.ndarray  # (slots,) prior
+    log_odds: np.ndarray
     # Scratch space.
     row: np.ndarray
     empty_S: np.ndarray
@@ -36,6 +38,7 @@ class Window(NamedTuple):
     weights: np.ndarray
     factor: np.ndarray
     vectors: np.ndarray
+    open: np.ndarray
 
 
 @routine
@@ -50,17 +53,20 @@ def new_window(slots: int, m: int, slab: np.ndarray, rate: np.ndarray) -> Window
         np.empty(slots),
         np.empty(slots),
         np.empty(slots),
+        np.empty(slots),
         np.empty((slots, slots)),
         np.empty(slots),
         np.empty((count, 3), np.int64),
         np.empty(count),
         np.empty((LONGEST_RUN, LONGEST_RUN)),
         np.empty((4, LONGEST_RUN)),
+        np.empty(slots, np.bool_),
     )
     for i in range(slots):
         k = i % slab.size
         window.slab[i] = slab[k]
-        window.log_odds[i] = math.log(rate[k]) - math.log1p(-rate[k])
+        window.odds[i] = rate[k] / (1.0 - rate[k])
+        window.log_odds[i] = math.log(window.odds[i])
     return window
 
 
@@ -68,12 +74,9 @@ def new_window(slots: int, m: int, slab: np.ndarray, rate: np.ndarray) -> Window
 def _downdate(S: np.ndarray, q: np.ndarray, row: np.ndarray, size: int, i: int, change: float) -> float:
     weight = change / (1.0 + change * S[i, i])
     pull = weight * q[i]
-    for j in range(size):
-        row[j] = S[i, j]
-    for j in range(size):
-        q[j] -= pull * row[j]
-        for k in range(size):
-            S[j, k] -= weight * row[j] * row[k]
+    assign(row[:size], S[i, :size])
+    add_scaled(q, -pull, row[:size])
+    add_outer(S, -weight, row[:size], row[:size])
     return weight
 
 
@@ -95,39 +98,13 @@ def set_shock(window: Window, w: np.ndarray, i: int, value: float) -> None:
 def update_sites(
     window: Window, family: int, w: np.ndarray, allowed: np.ndarray, precisions: np.ndarray, scores: np.ndarray
 ) -> None:
-    """Offer each shock a birth or death, then a new variance; record the cavity that it saw."""
+    """Update each shock in turn, and record the cavity that it saw."""
     for i in range(w.size):
-        if not allowed[i]:
-            continue
-        slab, log_odds, value = window.slab[i], window.log_odds[i], w[i]
-        remainder = max(1.0 - value * slab * window.S[i, i], 1e-15)
-        precision, score = max(window.S[i, i], 0.0) / remainder, window.q[i] / remainder
-        precisions[i], scores[i] = precision, score
-        threshold = math.log(1.0 - np.random.random())
-        # Most births fail whatever variance is drawn: the gain is at most score² / (2 precision).
-        shortfall = threshold - log_odds + math.log(_SITE_PRIOR_SHARE)
-        if value == 0.0 and 2.0 * shortfall * precision > score * score:
-            continue
-        size = score * math.sqrt(slab) / (precision * slab + 1e-2)
-        fresh = propose(family, size, _SITE_PRIOR_SHARE)
-        fresh_weight = log_gain(precision, score, fresh * slab)
-        fresh_weight += log_prior_over_proposal(family, size, _SITE_PRIOR_SHARE, fresh)
-        if value == 0.0:
-            if threshold >= log_odds + fresh_weight or np.isnan(fresh_weight):
-                continue
-            value, weight = fresh, fresh_weight
-            fresh = propose(family, size, _SITE_PRIOR_SHARE)
-            fresh_weight = log_gain(precision, score, fresh * slab)
-            fresh_weight += log_prior_over_proposal(family, size, _SITE_PRIOR_SHARE, fresh)
-        else:
-            weight = log_gain(precision, score, value * slab)
-            weight += log_prior_over_proposal(family, size, _SITE_PRIOR_SHARE, value)
-            if threshold < -log_odds - weight:
-                value = 0.0
-        if value > 0.0 and math.log(1.0 - np.random.random()) < fresh_weight - weight:
-            value = fresh
-        if value != w[i]:
-            set_shock(window, w, i, value)
+        if allowed[i]:
+            precisions[i], scores[i] = cavity(window.S[i, i], window.q[i], w[i] * window.slab[i])
+            value = update_site(family, window.odds[i], window.slab[i], precisions[i], scores[i], w[i])
+            if value != w[i]:
+                set_shock(window, w, i, value)
 
 
 @inner
@@ -215,16 +192,19 @@ def _pattern_weight(window: Window, family: int, c: int, w: np.ndarray, draw: bo
 
 
 @inner
-def update_pattern(window: Window, family: int, w: np.ndarray, allowed: np.ndarray, additive: np.ndarray) -> None:
-    """Offer to replace all shocks in the window by another explanation, in one Metropolis step.
+def update_pattern(window: Window, family: int, w: np.ndarray, possible: np.ndarray, additive: np.ndarray) -> None:
+    """Offer to replace the shocks in the window by another explanation, in one Metropolis step.
 
     This moves an event in time, changes its kind, and trades two shifts for a run of spikes. The
     proposal depends only on the window with its shocks taken out, so it is an independence sampler.
+    At times some shocks are left in place, by chance, so that part of a larger pattern can change.
     """
-    size, held = w.size, window.vectors[3]
+    size, held, allowed = w.size, window.vectors[3], window.open[: w.size]
+    staying = _STAYING if np.random.random() < 0.5 else 0.0
     first, last, stride, length = -1, -1, additive.size, 0
     for i in range(size):
-        if w[i] > 0.0:
+        allowed[i] = possible[i] and not (w[i] > 0.0 and np.random.random() < staying)
+        if w[i] > 0.0 and allowed[i]:
             if length == LONGEST_RUN or (length >= 2 and i - last != stride):
                 return
             if length == 0:
@@ -259,6 +239,7 @@ def update_pattern(window: Window, family: int, w: np.ndarray, allowed: np.ndarr
         proposed += 1
         total -= window.weights[proposed]
     before = _pattern_weight(window, family, current, held, False)
+    before += (length - window.patterns[proposed, 2]) * math.log1p(-staying)
     if not math.log(1.0 - np.random.random()) < _pattern_weight(window, family, proposed, held, True) - before:
         return
     # New shocks go in before old ones come out, which keeps S and q small throughout.

@@ -49,16 +49,14 @@ def overview(
         axes[1].vlines(at, group["lower"], group["upper"], color=colour, linewidth=1.2)
         axes[1].plot(at, group["size"], marker, color=colour, markersize=4.5)
     axes[1].set_ylabel("size, 95% interval")
-    below = np.zeros(len(y))
     for kind in evidence.columns:
         (colour, marker), values = KINDS[kind], evidence[kind].fillna(0).to_numpy()
         shown, marked = values > 0.01, values > (3 if label == "|score|" else 0.2)
-        axes[2].vlines(x[shown], below[shown], (below + values)[shown], color=colour, linewidth=1.2)
-        below = below + values
-        axes[2].plot(x[marked], below[marked], marker, color=colour, markersize=3.5, label=kind)
+        axes[2].vlines(x[shown], 0, values[shown], color=colour, linewidth=1.2)
+        axes[2].plot(x[marked], values[marked], marker, color=colour, markersize=3.5, label=kind)
     if not set(evidence.columns[evidence.max() > 0.2]) <= set(events["kind"]):
         legend_above(axes[2])
-    axes[2].set_ylim(0, 1.08 * max(1.0, below.max()))
+    axes[2].set_ylim(0, 1.08 * max(1.0, evidence.max(axis=None)))
     axes[2].set_ylabel(label)
     return figure
 

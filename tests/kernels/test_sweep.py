@@ -104,15 +104,12 @@ def test_two_correlated_series_with_a_partly_missing_row_equal_enumeration():
 @pytest.mark.parametrize("times, kind", [(range(40, 80), "shift"), ([40, 41], "additive"), ([40, 41, 42], "additive")])
 def test_chains_agree_on_large_events(times, kind, size):
     y = oracles.ar1(80, 0.6, seed=4)
-    y[list(times)] += size
+    y[list(times)] += size * (1.0 if kind == "shift" else np.array([1.0, 1.8, 0.9])[: len(times)])
     result = bmem.sample(y, bmem.ARIMA(1, 0, 0), chains=6, seed=2, progressbar=False)
     by_chain = result._fitted.trace.probability
     assert np.ptp(by_chain, axis=0).max() < 0.2
     assert result.params["sigma"] == pytest.approx(1, abs=0.2)
     events = result.outliers()
-    if kind == "shift" or size < 100:
-        assert list(zip(events.time, events.kind, strict=True)) == [
-            (t, kind) for t in (times if kind == "additive" else [40])
-        ]
-    # A huge run of equal size is a shift and its undoing; either way the clean series has none of it.
-    assert np.abs(result.clean()).max() < 8
+    assert list(zip(events.time, events.kind, strict=True)) == [
+        (t, kind) for t in (times if kind == "additive" else [40])
+    ]

@@ -1,0 +1,163 @@
+"""The command line's arguments. Nothing slow is imported until a command runs."""
+
+import argparse
+import os
+import signal
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from bmem.errors import InputError
+
+_EXAMPLES = {
+    "detect": """examples:
+  bmem detect sales.csv
+  bmem detect sales.xlsx --column revenue --log --out report
+  bmem detect --example nile --model "level + noise" --json
+  bmem detect stores.csv --many --by store --checkpoint progress.jsonl --out results""",
+    "forecast": """examples:
+  bmem forecast sales.csv --steps 12
+  bmem forecast sales.csv --column units --regressors price --model "trend + seasonal(12) + noise"
+
+With --regressors, end the file with rows that have regressors but no value: those are forecast.""",
+    "compare": """examples:
+  bmem compare sales.csv
+  bmem compare --example nile --method cauchy --method huber --method kalman --ic lfo
+  bmem compare sales.csv --model "arima(1,0,0)" --model "arima(0,1,1)" --method cauchy""",
+}
+_PURPOSES = {
+    "detect": "find outliers: their times, kinds, probabilities and sizes",
+    "forecast": "forecast, with the outliers allowed for",
+    "compare": "rank methods or models by how well they predict",
+}
+
+
+def _add_input(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("input")
+    group.add_argument("file", nargs="?", metavar="FILE", help="CSV, TSV, text, xlsx or Parquet; - for standard input")
+    group.add_argument(
+        "--example", metavar="NAME", help="a shipped series in place of FILE, such as saving_rate or nile"
+    )
+    group.add_argument("--column", help="the series' column, or its row where years run across")
+    group.add_argument("--time", help='the time column; "year,month" for two; none for consecutive rows')
+    group.add_argument("--regressors", metavar="A,B", help="columns to regress on")
+    group.add_argument("--log", action="store_true", help="model the logarithm; forecasts are transformed back")
+    group.add_argument("--by", metavar="COLUMN", help="the column that names the series, in a long file")
+    order = group.add_mutually_exclusive_group()
+    order.add_argument("--dayfirst", action="store_true", default=None, help="01/02/2020 is 1 February")
+    order.add_argument(
+        "--monthfirst", action="store_false", dest="dayfirst", default=None, help="01/02/2020 is 2 January"
+    )
+    group.add_argument("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark: . or ,")
+    group.add_argument(
+        "--missing", action="append", metavar="VALUE", help="a marker of missing values; may be repeated"
+    )
+    group.add_argument("--frequency", help="Y, Q, M, W, D, B, or a step such as 15min")
+    group.add_argument(
+        "--duplicates", choices=("mean", "median", "sum", "first", "last"), help="how to merge equal times"
+    )
+    group.add_argument("--sheet", help="of a workbook: its name, or its number from 1")
+    group.add_argument("--encoding", help="such as cp1252")
+
+
+def _add_analysis(parser: argparse.ArgumentParser, command: str) -> None:
+    group = parser.add_argument_group("analysis")
+    repeat: dict[str, Any] = {"action": "append"} if command == "compare" else {}
+    again = "; may be repeated" if repeat else ""
+    group.add_argument(
+        "--model", help=f'such as "arima(1,0,1)" or "trend + seasonal(12) + noise"; chosen by default{again}', **repeat
+    )
+    group.add_argument(
+        "--method", help=f'such as cauchy, huber, agsf, kalman or "grosserrors(kinds=additive)"{again}', **repeat
+    )
+    group.add_argument("--seed", type=int, help="for a result that can be reproduced")
+    group.add_argument("--draws", type=int, default=1000, help="per chain (default 1000)")
+    group.add_argument("--tune", type=int, default=500, help="tuning draws per chain (default 500)")
+    group.add_argument("--chains", type=int, default=4, help="(default 4)")
+    group.add_argument("--cores", type=int, help="(default: all)")
+    group.add_argument("--threshold", type=float, default=0.5, help="the least probability to list (default 0.5)")
+    if command == "compare":
+        group.add_argument("--ic", choices=("loo", "waic", "lfo"), default="loo", help="the criterion (default loo)")
+        return
+    if command == "forecast":
+        group.add_argument("--steps", type=int, help="how far ahead (default: one season, or 12)")
+        group.add_argument("--prob", type=float, default=0.95, help="of the interval (default 0.95)")
+    group.add_argument("--many", action="store_true", help="analyse every series in the file, in parallel")
+    group.add_argument(
+        "--checkpoint", metavar="FILE", help="with --many: record finished series there, and resume from it"
+    )
+
+
+def make_parser() -> argparse.ArgumentParser:
+    layout = argparse.RawDescriptionHelpFormatter
+    epilog = f"{_EXAMPLES['detect']}\n\nFor a command's options: bmem COMMAND --help"
+    parser = argparse.ArgumentParser(
+        "bmem", description="Time series with outliers.", epilog=epilog, formatter_class=layout
+    )
+    parser.add_argument("--version", action="store_true", help="print the version")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND")
+    for name, purpose in _PURPOSES.items():
+        command = commands.add_parser(
+            name,
+            help=purpose,
+            description=purpose.capitalize() + ".",
+            usage=f"bmem {name} FILE [options]",
+            epilog=_EXAMPLES[name],
+            formatter_class=layout,
+            allow_abbrev=False,
+        )
+        _add_input(command)
+        _add_analysis(command, name)
+        output = command.add_argument_group("output")
+        output.add_argument("--json", action="store_true", help="print one JSON object")
+        output.add_argument("--out", metavar="DIR", help="write tables, plots, the saved result and report.html there")
+    return parser
+
+
+def _show_warning(message: Any, *details: Any, **options: Any) -> None:
+    print(f"Warning: {message}", file=sys.stderr)
+
+
+def _interrupt(number: int, frame: Any) -> None:
+    raise KeyboardInterrupt
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Exit codes: 0 for a result, 1 for input that can't be used, 2 for wrong arguments, 130 if interrupted."""
+    parser = make_parser()
+    arguments = parser.parse_args(argv)
+    if arguments.version:
+        from importlib.metadata import version
+
+        print(f"bmem {version('bmem')}")
+        return 0
+    if arguments.command is None:
+        parser.print_help(sys.stderr)
+        return 2
+    if (arguments.file is None) == (arguments.example is None):
+        parser.error(f"give either a FILE or --example NAME; see bmem {arguments.command} --help")
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    os.environ["MPLBACKEND"] = "Agg"
+    previous = signal.signal(signal.SIGTERM, _interrupt)
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            from bmem.commands.run import run
+
+            run(arguments)
+        sys.stdout.flush()
+    except InputError as error:
+        print(f"bmem: error: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("bmem: interrupted", file=sys.stderr)
+        return 130
+    except BrokenPipeError:
+        # The reader, such as `head`, has all it wants.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+    return 0

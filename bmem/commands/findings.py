@@ -1,0 +1,111 @@
+"""What a command found, in sentences and tables, and its three forms: text, JSON and a folder."""
+
+import json
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bmem.io.atomic import atomic
+from bmem.io.index import iso_time
+from bmem.io.tables import as_records, as_text, write_csv
+
+_MOST_SENTENCES = 5
+_EVENTS = {
+    "additive": "the value was off by {size}, for that time alone",
+    "shift": "the level moved by {size}, and stayed there",
+    "transient": "the series jumped by {size}, and then drifted back",
+    "innovation": "a shock of {size} hit the series, and was carried on like any other",
+    "slope": "the trend's slope changed by {size} a step",
+    "seasonal": "that season's level moved by {size}, and stayed there",
+}
+
+
+@dataclass
+class Findings:
+    title: str
+    reading: str
+    facts: dict[str, Any] = field(default_factory=dict)
+    sentences: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    # Tables too long to show: for the folder only, and for JSON only.
+    files: dict[str, pd.DataFrame] = field(default_factory=dict)
+    records: dict[str, pd.DataFrame] = field(default_factory=dict)
+    figures: dict[str, Callable[[], Any]] = field(default_factory=dict)
+    result: Any = None
+
+    @property
+    def setup(self) -> str:
+        named = [f"{name.capitalize()}: {self.facts[name]}." for name in ("model", "method") if name in self.facts]
+        return " ".join([*named, *["Parameters and sizes are those of the logarithm."] * self.facts["log"]])
+
+    def text(self) -> str:
+        parts = [self.setup, self.sentences[0]]
+        for name, table in self.tables.items():
+            if len(table):
+                cells = as_text(table)
+                # Notes read better from the left, and would otherwise be padded to the longest.
+                notes = ["note", *cells.pop("note")] if "note" in cells.columns else [""] * (len(cells) + 1)
+                lines = zip(cells.to_string(index=False).splitlines(), notes, strict=True)
+                parts.append("\n".join([name.capitalize(), *(f"{line}  {note}".rstrip() for line, note in lines)]))
+        return "\n\n".join(parts)
+
+    def json(self) -> str:
+        tables = {name: as_records(table) for name, table in (self.tables | self.records).items()}
+        contents = {"series": self.title, "reading": self.reading, **self.facts, **tables, "warnings": self.warnings}
+        return json.dumps(contents, default=np.ndarray.tolist, allow_nan=False)
+
+    def write(self, folder: Path) -> None:
+        from bmem.io.report import picture_of, write_report
+
+        pictures = {name: picture_of(draw()) for name, draw in self.figures.items()}
+        for name, picture in pictures.items():
+            with atomic(folder / f"{name}.png") as partial:
+                partial.write_bytes(picture)
+        for name, table in (self.tables | self.files).items():
+            write_csv(table, folder / f"{name}.csv")
+        if self.result is not None:
+            self.result.save(folder / "result.nc", pointwise=False)
+        lead = " ".join([self.reading, self.setup])
+        write_report(folder / "report.html", self.title, lead, self.sentences, self.warnings, self.tables, pictures)
+
+
+def _amount(size: float, log: bool) -> str:
+    return f"{np.expm1(min(size, 50)):+.1%}" if log else f"{size:+,.0f}" if 1000 <= abs(size) < 1e15 else f"{size:+.3g}"
+
+
+def describe_events(events: pd.DataFrame, threshold: float, log: bool) -> list[str]:
+    """A count of the events, then a sentence for each of the largest."""
+    probable = events["probability"].notna().all() and "score" not in events.columns
+    criterion = f" with a probability of at least {threshold:g}" if probable else ""
+    if not len(events):
+        return [f"Found no outlier{criterion}."]
+    kinds = ", ".join(f"{count} {kind}" for kind, count in events["kind"].value_counts().items())
+    sentences = [f"Found {len(events)} outlier{'s' * (len(events) > 1)}{criterion}: {kinds}."]
+    largest = events.loc[events["size"].abs().nlargest(_MOST_SENTENCES).index].sort_index()
+    for event in largest.itertuples():
+        size = f"{_amount(event.size, log)} ({_amount(event.lower, log)} to {_amount(event.upper, log)})"
+        chance = "over 99%" if event.probability > 0.99 else f"{event.probability:.0%}"
+        sentence = f"At {iso_time(event.time)}, {_EVENTS[event.kind].format(size=size)}."
+        doubt = " Its kind or time is uncertain." * bool(getattr(event, "note", ""))
+        sentences.append(
+            sentence + f" The probability of an event there is {chance}." * bool(np.isfinite(event.probability)) + doubt
+        )
+    if len(events) > len(largest):
+        sentences.append(f"These are the {len(largest)} largest; the table has all.")
+    return sentences
+
+
+def describe_comparison(table: pd.DataFrame, ic: str) -> list[str]:
+    best, *others = table.to_dict("records")
+    close = [row["name"] for row in others if abs(row["elpd_diff"]) < max(2 * row["dse"], 1)]
+    verdict = (
+        f"It can't be told apart from {', '.join(close)}."
+        if close
+        else "It leads every other by two standard errors or more."
+    )
+    return [f"By {ic.upper()}, {best['name']} predicts best. {verdict}"]

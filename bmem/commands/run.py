@@ -1,0 +1,182 @@
+"""The three commands."""
+
+import sys
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bmem.commands.findings import Findings, describe_comparison, describe_events
+from bmem.commands.reading import Reading, read
+from bmem.components.base import Component
+from bmem.components.parameter import fraction, whole_number
+from bmem.errors import InputError
+from bmem.io.index import season_candidates
+from bmem.methods.base import Method
+from bmem.methods.parsing import parse_method, parse_model
+
+_COMPARED = ("cauchy", "agsf", "huber", "kalman")
+
+
+def _model(text: str | None, reading: Reading) -> Component:
+    if text is not None and text.strip().lower() != "auto":
+        return parse_model(text, reading.X)
+    from bmem.inference.choice import announce_model
+
+    return announce_model(reading.y, reading.X)
+
+
+def _has_posterior(method: Method) -> bool:
+    try:
+        method.check_sampling()
+    except InputError:
+        return False
+    return True
+
+
+def _sampling(arguments: Namespace) -> dict[str, Any]:
+    return {name: getattr(arguments, name) for name in ("draws", "tune", "chains", "cores", "seed")}
+
+
+def _analyse(arguments: Namespace, y: pd.Series, model: Component, method: Method) -> Any:
+    from bmem.inference.fitting import fit
+    from bmem.inference.sampling import sample
+
+    return sample(y, model, method, **_sampling(arguments)) if _has_posterior(method) else fit(y, model, method)
+
+
+def _steps(arguments: Namespace, reading: Reading) -> int:
+    if arguments.command != "forecast":
+        return 0
+    fraction("--prob", arguments.prob)
+    available = None if reading.X is None else int((reading.X.dropna().index > reading.y.index[-1]).sum())
+    steps = (
+        (available or round([*season_candidates(reading.y.index), 12][0]))
+        if arguments.steps is None
+        else arguments.steps
+    )
+    if available is not None and available < whole_number("--steps", steps, 1):
+        raise InputError(
+            f"A forecast of {steps} steps needs the regressors at those times, and the file has them for {available}. "
+            "End it with rows that have regressors but no value, or lower --steps."
+        )
+    return whole_number("--steps", steps, 1)
+
+
+def _unlogged(arguments: Namespace, table: pd.DataFrame) -> pd.DataFrame:
+    """The median and the limits of a logarithm are the logarithms of the series' own."""
+    columns = [name for name in ("observed", "clean", "forecast", "lower", "upper") if name in table.columns]
+    return table.assign(**{name: np.exp(table[name].astype(float)) for name in columns}) if arguments.log else table
+
+
+def _timed(table: pd.DataFrame) -> pd.DataFrame:
+    return table.rename_axis("time").reset_index()
+
+
+def _one_series(arguments: Namespace, reading: Reading) -> Findings:
+    method, steps = parse_method(arguments.method or "cauchy"), _steps(arguments, reading)
+    result = _analyse(arguments, reading.y, _model(arguments.model, reading), method)
+    events = result.outliers(arguments.threshold)
+    findings = Findings(str(reading.y.name), reading.sentence, result=result, warnings=result.warnings)
+    findings.facts = {
+        "model": repr(result.model),
+        "method": repr(method),
+        "log": arguments.log,
+        "params": result.params,
+    }
+    findings.sentences = describe_events(events, arguments.threshold, arguments.log)
+    findings.tables = {"outliers": events, "parameters": result.summary().rename_axis("parameter").reset_index()}
+    findings.figures = {"plot": lambda: result.plot(threshold=arguments.threshold)}
+    if steps:
+        findings.tables["forecast"] = _unlogged(arguments, _timed(result.forecast(steps, prob=arguments.prob)))
+        findings.figures["forecast"] = lambda: result.plot_forecast(steps, prob=arguments.prob)
+    if arguments.out:
+        series = pd.concat([result.y.rename("observed"), result.clean(keep_shifts=True, prob=0.95)], axis=1)
+        findings.files = {
+            "series": _unlogged(arguments, _timed(series)),
+            "probabilities": _timed(result.outlier_probability),
+        }
+        findings.figures["residuals"] = result.plot_residuals
+    return findings
+
+
+def _many_series(arguments: Namespace, reading: Reading) -> Findings:
+    from bmem.inference.many import fit_many, sample_many
+
+    method, steps = parse_method(arguments.method or "cauchy"), _steps(arguments, reading)
+    model = parse_model(arguments.model) if arguments.model else None
+    options = {"threshold": arguments.threshold, "checkpoint": arguments.checkpoint, "steps": steps}
+    options["prob"] = arguments.prob if steps else 0.95
+    if _has_posterior(method):
+        batch = sample_many(reading.y, model, method, **options, **_sampling(arguments))
+    else:
+        batch = fit_many(reading.y, model, method, **options, cores=arguments.cores)
+    if len(batch.errors) == len(batch.status):
+        raise InputError(f"Every series failed. The first, {batch.errors.iat[0, 0]!r}: {batch.errors.iat[0, 1]}")
+    findings = Findings(
+        f"{len(batch.status)} series", reading.sentence, facts={"method": repr(method), "log": arguments.log}
+    )
+    affected = batch.outliers["series"].nunique()
+    findings.sentences = [f"Found {len(batch.outliers)} outliers in {affected} of {len(batch.status)} series."]
+    findings.warnings = [f"{name}: {error}" for name, error in batch.errors.itertuples(index=False)]
+    findings.tables = {
+        "outliers": batch.outliers,
+        **({"forecast": _unlogged(arguments, batch.forecasts)} if steps else {}),
+    }
+    findings.files = findings.records = {"params": batch.params, "status": batch.status}
+    return findings
+
+
+def _comparison(arguments: Namespace, reading: Reading) -> Findings:
+    from bmem.inference.validation import compare
+
+    methods = {text: parse_method(text) for text in arguments.method or _COMPARED}
+    models = {text: _model(text, reading) for text in arguments.model or ["auto"]}
+    if len(methods) * len(models) < 2:
+        raise InputError("There is nothing to compare. Give --method or --model at least twice.")
+    results = {}
+    for model_name, model in models.items():
+        for method_name, method in methods.items():
+            name = f"{model_name}, {method_name}" if len(models) > 1 else method_name
+            print(f"Fitting {name}.", file=sys.stderr)
+            results[name] = _analyse(arguments, reading.y, model, method)
+    table = compare(results, arguments.ic).rename_axis("name").reset_index()
+    best = results[table["name"].iloc[0]]
+    findings = Findings(str(reading.y.name), reading.sentence, result=best)
+    findings.facts = {"ic": arguments.ic, "model": repr(best.model), "method": repr(best.method), "log": arguments.log}
+    findings.sentences, findings.tables = describe_comparison(table, arguments.ic), {"comparison": table}
+    findings.warnings = [f"{name}: {message}" for name, result in results.items() for message in result.warnings]
+
+    def overlay() -> Any:
+        from bmem.results.figures import plot_comparison
+
+        return plot_comparison(results)
+
+    findings.figures = {"plot": overlay}
+    return findings
+
+
+def run(arguments: Namespace) -> None:
+    many = getattr(arguments, "many", False)
+    if getattr(arguments, "checkpoint", None) and not many:
+        raise InputError("--checkpoint records the progress of --many. Add --many, or drop it.")
+    if not 0 <= arguments.threshold <= 1:
+        raise InputError(f"--threshold must be a probability between 0 and 1, not {arguments.threshold}.")
+    reading = read(arguments)
+    print(reading.sentence, file=sys.stderr)
+    if arguments.out:
+        # Before the work, so that a bad path costs nothing.
+        try:
+            Path(arguments.out).mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(
+                f"The folder {arguments.out!r} can't be made: {error.strerror}. Choose another."
+            ) from error
+    command = _comparison if arguments.command == "compare" else _many_series if many else _one_series
+    findings = command(arguments, reading)
+    print(findings.json() if arguments.json else findings.text(), flush=True)
+    if arguments.out:
+        findings.write(Path(arguments.out))
+        print(f"Wrote {Path(arguments.out) / 'report.html'}, and the files beside it.", file=sys.stderr)

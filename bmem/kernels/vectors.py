@@ -1,0 +1,188 @@
+"""Operations on short contiguous vectors, written directly as SIMD instructions.
+
+Left to itself, LLVM prepares every loop for long arrays. At the sizes of a state that preparation costs more
+than the work, and takes most of the time to compile. These loops go four numbers at a time, then two, then one.
+"""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+_FAST = ("contract", "reassoc", "nsz")
+_DOUBLE = ir.DoubleType()
+
+
+def _contiguous(*arrays: Any) -> bool:
+    return all(isinstance(a, types.Array) and a.layout == "C" and a.dtype == types.float64 for a in arrays)
+
+
+def _cells(builder: Any, array: Any, offset: Any, width: int) -> Any:
+    return builder.bitcast(builder.gep(array.data, [offset]), ir.VectorType(_DOUBLE, width).as_pointer())
+
+
+def _load(builder: Any, array: Any, offset: Any, width: int) -> Any:
+    return builder.load(_cells(builder, array, offset, width), align=8)
+
+
+def _store(builder: Any, value: Any, array: Any, offset: Any) -> None:
+    builder.store(value, _cells(builder, array, offset, value.type.count), align=8)
+
+
+def _repeat(builder: Any, value: Any, width: int) -> Any:
+    vector = ir.VectorType(_DOUBLE, width)(ir.Undefined)
+    for i in range(width):
+        vector = builder.insert_element(vector, value, ir.IntType(32)(i))
+    return vector
+
+
+@contextmanager
+def _counting(builder: Any, stop: Any, stride: Any) -> Iterator[Any]:
+    """A loop over range(0, stop, stride) that LLVM leaves as it is."""
+    entry, loop, rest = builder.block, builder.append_basic_block(), builder.append_basic_block()
+    builder.cbranch(builder.icmp_signed(">", stop, stop.type(0)), loop, rest)
+    builder.position_at_end(loop)
+    index = builder.phi(stop.type)
+    index.add_incoming(stop.type(0), entry)
+    yield index
+    following = builder.add(index, stride)
+    index.add_incoming(following, builder.block)
+    back = builder.cbranch(builder.icmp_signed("<", following, stop), loop, rest)
+    module = builder.module
+    hint = module.add_metadata([ir.MetaDataString(module, "llvm.loop.unroll.disable")])
+    # A loop's metadata must begin with a reference to itself.
+    marker = ir.MDValue(module, [hint], name=str(len(module.metadata)))
+    marker.operands = (marker, hint)
+    back.set_metadata("llvm.loop", marker)
+    builder.position_at_end(rest)
+
+
+def _in_pieces(builder: Any, size: Any, piece: Callable[[Any, int], None]) -> None:
+    """Emit piece(offset, width) over [0, size)."""
+    whole = builder.and_(size, size.type(-4))
+    with _counting(builder, whole, size.type(4)) as offset:
+        piece(offset, 4)
+    for width, start in ((2, whole), (1, builder.and_(size, size.type(-2)))):
+        with builder.if_then(builder.icmp_signed("!=", builder.and_(size, size.type(width)), size.type(0))):
+            piece(start, width)
+
+
+def _arrays(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
+    pairs = zip(signature.args, values, strict=True)
+    return [context.make_array(kind)(context, builder, v) for kind, v in pairs if isinstance(kind, types.Array)]
+
+
+@intrinsic
+def dot(typing_context: Any, x: Any, y: Any) -> Any:
+    """The sum of x * y, over the size of x."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        first, second = _arrays(context, builder, signature, values)
+        total = cgutils.alloca_once(builder, _DOUBLE)
+        builder.store(_DOUBLE(0.0), total)
+
+        def piece(offset: Any, width: int) -> None:
+            products = builder.fmul(*(_load(builder, a, offset, width) for a in (first, second)), flags=_FAST)
+            lanes = [builder.extract_element(products, ir.IntType(32)(i)) for i in range(width)]
+            while len(lanes) > 1:
+                half = len(lanes) // 2
+                lanes = [builder.fadd(a, b) for a, b in zip(lanes[:half], lanes[half:], strict=True)]
+            builder.store(builder.fadd(builder.load(total), lanes[0], flags=("nsz",)), total)
+
+        _in_pieces(builder, first.nitems, piece)
+        return builder.load(total)
+
+    return (types.float64(x, y), generate) if _contiguous(x, y) else None
+
+
+def _combining(keep: bool) -> Callable[..., Any]:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        target, source = _arrays(context, builder, signature, values)
+
+        def piece(offset: Any, width: int) -> None:
+            value = builder.fmul(_repeat(builder, values[1], width), _load(builder, source, offset, width), flags=_FAST)
+            if keep:
+                value = builder.fadd(_load(builder, target, offset, width), value, flags=_FAST)
+            _store(builder, value, target, offset)
+
+        _in_pieces(builder, source.nitems, piece)
+        return context.get_dummy_value()
+
+    return generate
+
+
+@intrinsic
+def add_scaled(typing_context: Any, target: Any, factor: Any, x: Any) -> Any:
+    """target += factor * x, over the size of x."""
+    return (types.none(target, types.float64, x), _combining(True)) if _contiguous(target, x) else None
+
+
+@intrinsic
+def set_scaled(typing_context: Any, target: Any, factor: Any, x: Any) -> Any:
+    """target = factor * x, over the size of x."""
+    return (types.none(target, types.float64, x), _combining(False)) if _contiguous(target, x) else None
+
+
+@intrinsic
+def clear(typing_context: Any, target: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        (array,) = _arrays(context, builder, signature, values)
+        # A zero that LLVM can't recognise, or it would call memset, which is slow for a few numbers.
+        zero = builder.sitofp(builder.lshr(array.nitems, array.nitems.type(62)), _DOUBLE)
+        _in_pieces(
+            builder, array.nitems, lambda offset, width: _store(builder, _repeat(builder, zero, width), array, offset)
+        )
+        return context.get_dummy_value()
+
+    return (types.none(target), generate) if _contiguous(target) else None
+
+
+def _flipping(swap: bool) -> Callable[..., Any]:
+    """Copy a square matrix's lower triangle onto its upper one, or swap them, by tiles of two rows and columns."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        (matrix,) = _arrays(context, builder, signature, values)
+        size = builder.extract_value(matrix.shape, 0)
+        even, one, two = builder.and_(size, size.type(-2)), size.type(1), size.type(2)
+
+        def places(row: Any, column: Any, count: int) -> list[Any]:
+            first = builder.add(builder.mul(row, size), column)
+            return [first, builder.add(first, size)][:count]
+
+        def mixed(pair: list[Any], *lanes: int) -> Any:
+            return builder.shuffle_vector(*pair, ir.VectorType(ir.IntType(32), 2)(list(lanes)))
+
+        def exchange(lower: list[Any], upper: list[Any]) -> None:
+            tiles = [[_load(builder, matrix, at, len(lower)) for at in side] for side in (lower, upper)[: 1 + swap]]
+            for tile, side in zip(tiles, (upper, lower), strict=False):
+                for at, row in zip(
+                    side, [mixed(tile, 0, 2), mixed(tile, 1, 3)] if len(tile) == 2 else tile, strict=True
+                ):
+                    _store(builder, row, matrix, at)
+
+        with _counting(builder, even, two) as i:
+            with _counting(builder, i, two) as j:
+                exchange(places(i, j, 2), places(j, i, 2))
+            following = builder.add(i, one)
+            exchange(places(following, i, 1), places(i, following, 1))
+        with builder.if_then(builder.icmp_signed("!=", even, size)), _counting(builder, even, one) as j:
+            exchange(places(even, j, 1), places(j, even, 1))
+        return context.get_dummy_value()
+
+    return generate
+
+
+@intrinsic
+def transpose(typing_context: Any, matrix: Any) -> Any:
+    """In place, for a square matrix."""
+    return (types.none(matrix), _flipping(True)) if _contiguous(matrix) else None
+
+
+@intrinsic
+def mirror(typing_context: Any, matrix: Any) -> Any:
+    """Make a matrix exactly symmetric, from its lower triangle; rounding would otherwise build up."""
+    return (types.none(matrix), _flipping(False)) if _contiguous(matrix) else None

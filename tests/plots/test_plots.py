@@ -1,0 +1,62 @@
+import io
+
+import matplotlib.dates as dates
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib import pyplot
+
+import bmem
+from tests.oracles import ar1
+
+PLOTS = {
+    "overview": (3, lambda result, ax: result.plot(ax)),
+    "forecast": (1, lambda result, ax: result.plot_forecast(6, ax=ax)),
+    "residuals": (3, lambda result, ax: result.plot_residuals(ax)),
+    "comparison": (2, lambda result, ax: bmem.plot_comparison({"one": result}, ax)),
+}
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    pyplot.close("all")
+
+
+@pytest.mark.parametrize("name", PLOTS)
+@pytest.mark.parametrize("fixture", ["robust", "point"])
+def test_plots_use_the_given_axes_with_dates_and_labels(name, fixture, request):
+    (count, draw), result = PLOTS[name], request.getfixturevalue(fixture)
+    figure, axes = pyplot.subplots(count)
+    assert draw(result, axes) is figure
+    assert all(axis.get_ylabel() for axis in figure.axes) and "month" in [axis.get_xlabel() for axis in figure.axes]
+    assert dates.num2date(np.mean(figure.axes[0].get_xlim())).year in range(2014, 2019)
+    assert len(draw(result, None).axes) == count
+    with pytest.raises(bmem.InputError, match="panel"):
+        draw(result, pyplot.subplots(5)[1])
+
+
+def test_outliers_are_marked_where_they_are(robust, spiked):
+    marks = {c.get_label(): c.get_offsets() for c in robust.plot().axes[0].collections}
+    assert marks["shift"].tolist() == [[dates.date2num(spiked.index[90].to_timestamp()), spiked.iloc[90]]]
+
+
+def test_components_and_one_event(robust):
+    assert [axis.get_ylabel() for axis in robust.plot_components().axes] == ["arima", "additive", "shift", "transient"]
+    assert robust.plot_event("2017-07").axes[0].get_title().startswith("shift at 2017-07")
+    with pytest.raises(bmem.InputError, match="not one time"):
+        robust.plot_event("1900-01")
+
+
+def test_influence_is_unbounded_bounded_or_redescending():
+    curves = {line.get_label(): line.get_ydata() for line in bmem.plot_influence().axes[0].lines}
+    assert curves["Kalman"][-1] == pytest.approx(12) and curves["normal slab"][-1] > curves["normal slab"][-40]
+    assert curves["laplace slab"][-1] == pytest.approx(curves["laplace slab"][-40], rel=1e-3)
+    assert curves["cauchy slab"][-1] < curves["cauchy slab"][-40]
+
+
+def test_names_are_drawn_as_text():
+    y = pd.Series(ar1(30), name=r"$\nosuch$ costs")
+    figure = bmem.fit(y, bmem.Level(sigma=1) + bmem.Noise(sigma=1)).plot()
+    figure.savefig(io.BytesIO())
+    assert figure.axes[0].get_ylabel() == r"\$\nosuch\$ costs"

@@ -1,0 +1,103 @@
+from pathlib import Path
+
+import arviz as az
+import h5netcdf
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytest
+import xarray as xr
+
+import bmem
+from tests.oracles import ar1
+
+FIXED = bmem.Level(sigma=0.3) + bmem.Noise(sigma=1)
+
+
+def reloaded(result, folder, **options):
+    result.save(folder / "result.nc", **options)
+    return bmem.load(folder / "result.nc")
+
+
+def assert_same_answers(first, second):
+    assert repr(first) == repr(second)
+    for question in ("summary", "outliers", "components"):
+        pd.testing.assert_frame_equal(getattr(first, question)(), getattr(second, question)(), check_exact=True)
+    pd.testing.assert_frame_equal(first.forecast(3), second.forecast(3), check_exact=True)
+
+
+@pytest.mark.filterwarnings("ignore::bmem.TrustWarning")
+def test_a_posterior_answers_and_compares_as_before_and_arviz_opens_it(robust, plain, tmp_path):
+    before = bmem.compare({"a": robust, "b": plain})
+    assert_same_answers(loaded := reloaded(robust, tmp_path), robust)
+    assert az.loo(az.from_netcdf(tmp_path / "result.nc")).elpd == pytest.approx(before.loc["a", "elpd"])
+    (tmp_path / "small").mkdir()
+    pd.testing.assert_frame_equal(
+        bmem.compare({"a": loaded, "b": reloaded(plain, tmp_path / "small", pointwise=False)}), before
+    )
+    assert_same_answers(reloaded(robust.update([3.0]), tmp_path / "small", pointwise=False), loaded.update([3.0]))
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        pd.period_range("2000Q1", periods=43, freq="Q-MAR", name="quarter"),
+        pd.date_range("2024-03-30", periods=43, freq="h", tz="Europe/Berlin"),
+        pd.bdate_range("2024-01-01", periods=43),
+        pd.RangeIndex(1950, 1993),
+    ],
+    ids=lambda index: str(index.dtype),
+)
+def test_the_index_and_the_regressors_survive(index, tmp_path):
+    X = pd.DataFrame({"a/b ü": np.cos(np.arange(43))}, index)
+    result = bmem.fit(pd.Series(ar1(40), index[:40], name="<y>"), FIXED + bmem.Regression(X))
+    assert_same_answers(loaded := reloaded(result, tmp_path), result)
+    pd.testing.assert_series_equal(loaded.y, result.y)
+    assert loaded.loglik == result.loglik
+
+
+def test_a_multivariate_posterior_survives(tmp_path):
+    model = bmem.StateSpace([[1.0]], [[1.0], [2.0]], [0.1], [[1, 0.3], [0.3, 1]], names=["common"])
+    result = bmem.sample(bmem.simulate(model, 40, seed=1), model, bmem.GrossErrors(rate=0.01), draws=100, seed=1)
+    assert_same_answers(reloaded(result, tmp_path), result)
+
+
+@pytest.mark.filterwarnings("ignore::bmem.TrustWarning")
+def test_a_users_prior_is_named_as_lost(tmp_path):
+    result = bmem.fit(ar1(40), bmem.Level(sigma=0.3) + bmem.Noise(sigma=pm.HalfNormal.dist(2)))
+    with pytest.warns(bmem.DataWarning, match="Noise's sigma") as caught:
+        loaded = reloaded(result, tmp_path)
+    assert len(caught) == 2
+    assert_same_answers(loaded, result)
+    with pytest.raises(bmem.InputError, match="can't be fitted again"):
+        bmem.backtest(loaded)
+
+
+def test_files_that_cannot_be_read_say_why(point, tmp_path):
+    path = tmp_path / "result.nc"
+    point.save(path)
+    whole = path.read_bytes()
+    with h5netcdf.File(path, "a") as file:
+        file.attrs["bmem_format"] = 2
+    with pytest.raises(bmem.InputError, match="version 2.*Upgrade"):
+        bmem.load(path)
+    for contents in (whole[: len(whole) // 2], b"", b"a,b\n1,2\n"):
+        path.write_bytes(contents)
+        with pytest.raises(bmem.InputError, match="truncated"):
+            bmem.load(path)
+    xr.Dataset({"x": ("t", [1])}).to_netcdf(tmp_path / "other.nc", engine="h5netcdf")
+    with pytest.raises(bmem.InputError, match="not saved by bmem"):
+        bmem.load(tmp_path / "other.nc")
+
+
+def test_an_interrupted_save_leaves_the_old_file(point, tmp_path, monkeypatch):
+    def interrupted(self, path, **options):
+        Path(path).write_bytes(b"half")
+        raise KeyboardInterrupt
+
+    point.save(tmp_path / "result.nc")
+    monkeypatch.setattr(xr.DataTree, "to_netcdf", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        point.save(tmp_path / "result.nc")
+    assert [path.name for path in tmp_path.iterdir()] == ["result.nc"]
+    assert bmem.load(tmp_path / "result.nc").loglik == point.loglik

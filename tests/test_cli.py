@@ -1,0 +1,145 @@
+import io
+import json
+import os
+import signal
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import bmem
+from bmem.cli import main
+from tests.oracles import ar1
+
+QUICK = ["--model", "arima(1,0,0)", "--seed", "1", "--draws", "200", "--chains", "2"]
+NAME = "=<b>sales</b> $_$"
+
+
+@pytest.fixture
+def sales(tmp_path):
+    price = np.sin(np.arange(83.0))
+    y = np.r_[50 + ar1(80, 0.5) + 9 * (np.arange(80) == 30), [np.nan] * 3]
+    table = pd.DataFrame(
+        {NAME: y, "price": price, "units": y + 5 * price}, pd.date_range("2015", periods=83, freq="MS", name="date")
+    )
+    table.to_csv(tmp_path / "sales.csv")
+    return str(tmp_path / "sales.csv")
+
+
+def run(capsys, *arguments):
+    assert main(arguments) == 0
+    return json.loads(capsys.readouterr().out)
+
+
+def test_detect_with_no_flags_on_the_saving_rate(capsys):
+    assert main(["detect", "--example", "saving_rate", "--seed", "1"]) == 0
+    out, err = capsys.readouterr()
+    assert "monthly, 574 values" in err and "Chose the model" in err and "Warning" not in err
+    for month in ("1975-05", "1987-04", "2004-12", "2008-05", "2012-12"):
+        assert f"{month}-01  additive" in out
+
+
+def test_json_equals_the_library(sales, capsys):
+    found = run(capsys, "detect", sales, "--column", NAME, "--json", *QUICK)
+    with pytest.warns(bmem.TrustWarning):
+        expected = bmem.sample(bmem.read_series(sales, NAME), bmem.ARIMA(1, 0, 0), seed=1, draws=200, chains=2)
+    assert found["params"]["ar"] == list(expected.params["ar"]) and found["warnings"] == expected.warnings
+    assert [(row["time"], row["kind"]) for row in found["outliers"]] == [("2017-07-01", "additive")]
+
+
+def test_forecast_takes_regressors_from_standard_input_and_undoes_the_log(sales, capsys, monkeypatch):
+    with open(sales, "rb") as file:
+        monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(file.read())))
+    rows = run(capsys, "forecast", "-", "--column", "units", "--regressors", "price", "--log", "--json", *QUICK)[
+        "forecast"
+    ]
+    assert [row["time"] for row in rows] == ["2021-09-01", "2021-10-01", "2021-11-01"]
+    np.testing.assert_allclose([row["forecast"] for row in rows], 50 + 5 * np.sin([80, 81, 82]), atol=1.5)
+
+
+def test_the_folder_holds_everything_and_names_stay_text(sales, tmp_path, capsys):
+    run(capsys, "forecast", sales, "--column", NAME, "--json", "--out", str(out := tmp_path / "a" / "b"), *QUICK)
+    tables = {f"{name}.csv" for name in ("outliers", "parameters", "forecast", "series", "probabilities")}
+    assert {path.name for path in out.iterdir()} == tables | {
+        "plot.png",
+        "forecast.png",
+        "residuals.png",
+        "result.nc",
+        "report.html",
+    }
+    page = (out / "report.html").read_text(encoding="utf-8")
+    assert "&lt;b&gt;sales" in page and "<b>" not in page and "http" not in page.replace("http-equiv", "")
+    assert "At 2017-07-01, the value was off by" in page and "effective sample size" in page
+    np.testing.assert_allclose(
+        bmem.load(out / "result.nc").outliers()["size"], pd.read_csv(out / "outliers.csv")["size"]
+    )
+
+
+def test_many(sales, tmp_path, capsys):
+    found = run(capsys, "detect", sales, "--many", "--json", "--out", str(tmp_path), *QUICK)
+    assert [row["series"] for row in found["status"]] == [NAME, "price", "units"]
+    assert pd.read_csv(tmp_path / "outliers.csv")["series"].iloc[0] == "'" + NAME
+
+
+def test_compare(sales, capsys):
+    found = run(
+        capsys, "compare", sales, "--column", NAME, "--method", "kalman", "--method", "cauchy", "--json", *QUICK
+    )
+    assert [row["name"] for row in found["comparison"]] == ["cauchy", "kalman"]
+
+
+@pytest.mark.parametrize(
+    "text, flags, message",
+    [
+        ("", [], "empty"),
+        ("t,y\n1,a\n2,b\n3,c\n", [], "num"),
+        ("t,y\n1,1\n2,3\n", [], "too short"),
+        ("t,y\n" + "".join(f"{t},{t % 7}\n" for t in range(30)), ["--model", "arima(-1,0,0)"], "order p"),
+        ("t,y\n" + "".join(f"{t},{t % 7}\n" for t in range(30)), ["--log"], "positive"),
+    ],
+)
+def test_bad_input_is_one_line_and_exit_code_1(tmp_path, capsys, text, flags, message):
+    (tmp_path / "bad.csv").write_text(text)
+    assert main(["detect", str(tmp_path / "bad.csv"), *flags]) == 1
+    out, err = capsys.readouterr()
+    assert out == "" and err.splitlines()[-1].startswith("bmem: error: ") and message in err
+
+
+def test_help_imports_nothing_slow():
+    done = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "bmem", "detect", "--help"], capture_output=True, text=True
+    )
+    assert done.returncode == 0 and "examples:" in done.stdout and "numpy" not in done.stderr
+
+
+def test_ctrl_c_leaves_nothing(sales, tmp_path):
+    command = [
+        sys.executable,
+        "-m",
+        "bmem",
+        "detect",
+        sales,
+        "--column",
+        NAME,
+        *QUICK,
+        "--draws",
+        "2000000",
+        "--out",
+        tmp_path / "out",
+    ]
+    restore = (
+        "import os, signal, sys; signal.signal(signal.SIGINT, signal.SIG_DFL); os.execv(sys.argv[1], sys.argv[1:])"
+    )
+    environment = {**os.environ, "FORCE_COLOR": "1", "TERM": "xterm"}
+    with subprocess.Popen(
+        [sys.executable, "-c", restore, *command], stderr=subprocess.PIPE, env=environment
+    ) as process:
+        seen = b""
+        while b"Sampling" not in seen and (more := process.stderr.read1()):
+            seen += more
+        process.send_signal(signal.SIGINT)
+        seen += process.communicate(timeout=120)[1]
+    assert process.returncode == 130 and b"Traceback" not in seen
+    assert not list((tmp_path / "out").iterdir())
