@@ -56,7 +56,11 @@ def test_forecast_takes_regressors_from_standard_input_and_undoes_the_log(sales,
         "forecast"
     ]
     assert [row["time"] for row in rows] == ["2021-09-01", "2021-10-01", "2021-11-01"]
-    np.testing.assert_allclose([row["forecast"] for row in rows], 50 + 5 * np.sin([80, 81, 82]), atol=1.5)
+    np.testing.assert_allclose(
+        [row["forecast"] for row in rows],
+        50 + 5 * np.sin([80, 81, 82]) + ar1(80, 0.5)[-1] * 0.5 ** np.arange(1, 4),
+        atol=1.0,
+    )
 
 
 def test_the_folder_holds_everything_and_names_stay_text(sales, tmp_path, capsys):

@@ -13,7 +13,7 @@ from bmem.components.block import Block, StateParameter
 from bmem.components.identification import check_identified, constant_states
 from bmem.components.parameter import Parameter, parameter
 from bmem.components.structural import Seasonal
-from bmem.components.treatment import Shock, Treatment, entrance, noise_as_states
+from bmem.components.treatment import LASTING, Shock, Treatment, entrance, noise_as_states
 from bmem.data import Observations
 from bmem.errors import InputError
 from bmem.kernels.start import realise
@@ -167,7 +167,7 @@ class Layout:
         allowed = np.ascontiguousarray(self.data.observed[:, [slot.series for slot in self.slots]])
         for k, slot in enumerate(self.slots):
             # A lasting change at the first point is just another start.
-            if slot.shock.kind in ("shift", "slope", "seasonal"):
+            if slot.shock.kind in LASTING:
                 allowed[allowed[:, k].argmax(), k] = False
         return allowed
 

@@ -10,6 +10,7 @@ from bmem.components.parameter import Parameter
 from bmem.errors import InputError
 
 KINDS = ("additive", "shift", "transient", "innovation", "slope", "seasonal")
+LASTING = ("shift", "slope", "seasonal")
 
 
 class Shock(NamedTuple):

@@ -18,7 +18,8 @@ from bmem.errors import InputError, TrustWarning
 from bmem.inference.choice import choose_model
 from bmem.inference.fitting import fit_problem
 from bmem.inference.progress import Progress
-from bmem.inference.sampling import available_cores, sample_problem, seed_sequence
+from bmem.inference.sampling import sample_problem, seed_sequence
+from bmem.inference.threads import available_cores
 from bmem.inference.workers import run_all
 from bmem.io.journal import Journal
 from bmem.methods.base import Method

@@ -81,7 +81,7 @@ def observe(
     dim = context.name_for(f"{name}_time")
     times = plain_coordinate(problem.data.index)[observed[:, 0]]
     context.add_coord(dim, np.arange(observed.sum()) if problem.data.multivariate else times)
-    context.register_rv(series, name, observed=_shared(values[observed]), dims=dim)
+    context.register_rv(series, name, observed=_shared(values[observed]), dims=(dim,))
     sites_of(context)[series.name] = Site(problem, declared, series, w, context.prefix)
     return series
 

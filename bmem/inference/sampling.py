@@ -1,6 +1,5 @@
 """`sample`: chains in threads, gathered into a posterior."""
 
-import os
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -15,6 +14,7 @@ from bmem.inference.chain import Chain, make_target
 from bmem.inference.compiled import CompiledModel, compiled_model
 from bmem.inference.graph import prior_data
 from bmem.inference.progress import Progress
+from bmem.inference.threads import available_cores
 from bmem.kernels.chain import Target
 from bmem.methods.base import Method
 from bmem.methods.gross_errors import GrossErrors
@@ -25,10 +25,6 @@ from bmem.results.posterior import Posterior
 
 # Past this many stored shocks, only every so many draws keep theirs. Probabilities still use all draws.
 _MOST_SHOCKS = 4_000_000
-
-
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def seed_sequence(seed: Any) -> np.random.SeedSequence:

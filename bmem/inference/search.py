@@ -12,6 +12,7 @@ from bmem.components.layout import Layout
 from bmem.components.structural import Seasonal
 from bmem.data import Observations
 from bmem.errors import InputError
+from bmem.inference.threads import one_blas_thread
 from bmem.kernels.kalman import log_likelihood
 from bmem.kernels.polynomials import coefficients_from_partials
 from bmem.kernels.smoother import prediction_errors
@@ -112,7 +113,8 @@ class Search:
     def score(self, spec: Spec) -> Candidate:
         if spec not in self._seen:
             try:
-                self._seen[spec] = self._fit(spec)
+                with one_blas_thread():
+                    self._seen[spec] = self._fit(spec)
             except InputError:
                 if spec == Spec(0, 0, 0):
                     raise

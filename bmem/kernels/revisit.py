@@ -22,8 +22,8 @@ def leave_one_out(
     """
     np.random.seed(seed)
     log_inverse, replicate = np.full(y.shape, -np.inf), np.full(y.shape, np.nan)
-    for _ in range(sweeps):
-        call_at(sweep, (system, y, shocks, 1))
+    for turn in range(sweeps):
+        call_at(sweep, (system, y, shocks, 4 if turn % 2 else 1))
         for k in range(system.slab.size):
             j, rate = system.series[k], system.rate[k]
             for t in range(y.shape[0] if system.additive[k] else 0):
@@ -41,6 +41,19 @@ def leave_one_out(
         for j in range(y.shape[1]):
             log_inverse[t, j] = np.nan if np.isnan(replicate[t, j]) else math.log(sweeps) - log_inverse[t, j]
     return log_inverse, replicate
+
+
+@kernel
+def cavity_densities(system: System, error: np.ndarray, variance: np.ndarray) -> np.ndarray:
+    """The log density of each of `smoother.deletion_errors`, with the point's additive shock integrated out."""
+    out = np.empty(error.shape)
+    for k in range(system.slab.size):
+        j = system.series[k]
+        for t in range(error.shape[0] if system.additive[k] else 0):
+            sd = math.sqrt(variance[t, j])
+            width = math.sqrt(system.slab[k]) / sd
+            out[t, j] = log_mixture_density(system.family, system.rate[k], error[t, j] / sd, width) - math.log(sd)
+    return out
 
 
 @kernel

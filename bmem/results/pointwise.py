@@ -1,15 +1,43 @@
 """Each point's density given all the others, computed on demand."""
 
 import numpy as np
+from scipy import special
 
 from bmem.errors import InputError
-from bmem.kernels.revisit import leave_one_out
+from bmem.kernels.revisit import cavity_densities, leave_one_out
+from bmem.kernels.smoother import deletion_errors
 from bmem.kernels.sweep import new_shocks, sweep_address
 from bmem.results.fitted import Fitted, Scenario
 
-# With fewer, rare flips of a neighbouring shock make the importance weights of LOO lumpy.
-_INNER_SWEEPS = 8
+_INNER_SWEEPS = 4
+# Noise is pooled over draws by a regression on at most this many parameters, with this many draws for each.
+_MOST_FEATURES, _DRAWS_PER_FEATURE = 12, 25
 _MOST_CELLS = 100_000_000
+
+
+def _features(fitted: Fitted) -> np.ndarray:
+    """Orthonormal columns: a constant, then the leading combinations of the parameters' normal scores."""
+    entries = fitted.trace.flat_entries
+    ranks = entries[:, np.ptp(entries, axis=0) > 0].argsort(axis=0).argsort(axis=0)
+    vectors, sizes, _ = np.linalg.svd(special.ndtri((ranks + 0.5) / len(entries)), full_matrices=False)
+    count = min(_MOST_FEATURES, len(entries) // _DRAWS_PER_FEATURE, int(np.sum(sizes > 1e-6 * sizes.max(initial=0))))
+    return np.column_stack([np.full(len(entries), len(entries) ** -0.5), vectors[:, :count]])
+
+
+def pool_noise(log_density: np.ndarray, baseline: np.ndarray, features: np.ndarray) -> np.ndarray:
+    """Take the sweeps' noise out of (draws, points) log densities whose inverses are unbiased.
+
+    A rare shock beside a point makes a lump in that point's importance weights, which Pareto k takes for a heavy
+    tail. The true density is a smooth function of the parameters. `baseline`, the density under one fixed set of
+    shocks, follows most of it exactly; the rest is fitted by a gamma regression. Each mean weight is kept.
+    """
+    log_ratio = baseline - log_density
+    fitted = features @ (features.T @ log_ratio)
+    for _ in range(6):
+        surplus = special.softmax(log_ratio - fitted, axis=0) * len(fitted) - 1
+        fitted += np.clip(features @ (features.T @ surplus), -1, 1)
+    pooled = baseline - fitted
+    return pooled + special.logsumexp(-pooled, axis=0) - special.logsumexp(-log_density, axis=0)
 
 
 class Pointwise:
@@ -48,23 +76,41 @@ class Pointwise:
     def feasible(self) -> bool:
         return self._fitted.trace.log_density.size * self._fitted.layout.y.size <= _MOST_CELLS
 
+    def _usual_shocks(self) -> np.ndarray:
+        """w of the stored draw whose shocks are, one by one, the likeliest."""
+        shocks, layout = self._fitted.trace.shocks, self._fitted.layout
+        share = np.bincount(shocks.cells, minlength=layout.allowed.size) / len(shocks.draws)
+        agreement = np.r_[0, np.cumsum(share[shocks.cells] - 0.5)]
+        w = shocks.dense(int(np.diff(agreement[shocks.bounds]).argmax()), layout.allowed.shape)
+        return np.pad(w, ((0, 0), (0, len(layout.with_handle.slots) - w.shape[1])))
+
+    def _pooled(self, log_density: np.ndarray) -> np.ndarray:
+        layout, w, baseline = self._fitted.layout.with_handle, self._usual_shocks(), np.empty_like(log_density)
+        for i, entries in enumerate(self._fitted.trace.flat_entries):
+            system = layout.system(entries)
+            baseline[i] = cavity_densities(system, *deletion_errors(system, layout.y, w))[self.points]
+        baseline[:, ~np.isfinite(baseline).all(axis=0)] = 0.0
+        features = _features(self._fitted)
+        for block in (slice(start, start + 500) for start in range(0, baseline.shape[1], 500)):
+            log_density[:, block] = pool_noise(log_density[:, block], baseline[:, block], features)
+        return log_density
+
     def compute(self) -> tuple[np.ndarray, np.ndarray]:
         """The log densities, and a draw from each density."""
-        if self.arrays is None:
-            if not self.feasible:
-                raise InputError(
-                    "The series is too long to keep a log-likelihood for every point and draw. Sample fewer "
-                    "draws, or compare by ic='lfo'."
-                )
-            fitted, layout, rng = self._fitted, self._fitted.layout, self._fitted.rng()
-            found = np.empty((2, fitted.trace.log_density.size, self.shape[2]))
-            for i, (scenario, own) in enumerate(fitted.every_draw(layout.with_handle)):
-                found[0, i], found[1, i] = (part[self.points] for part in self._one(scenario, rng, own))
-            # A draw in which shocks hide a point from all others says nothing of it; its median stands in.
-            if np.isnan(found).any():
-                found = np.where(np.isnan(found), np.nanmedian(found, axis=1, keepdims=True), found)
-            self.arrays = (
-                (found[0] - np.log(layout.scale)).reshape(self.shape),
-                layout.unscale(found[1]).reshape(self.shape),
+        if self.arrays is not None:
+            return self.arrays
+        if not self.feasible:
+            raise InputError(
+                "The series is too long to keep a log-likelihood for every point and draw. Sample fewer "
+                "draws, or compare by ic='lfo'."
             )
+        fitted, layout, rng = self._fitted, self._fitted.layout, self._fitted.rng()
+        found = np.empty((2, fitted.trace.log_density.size, self.shape[2]))
+        for i, (scenario, own) in enumerate(fitted.every_draw(layout.with_handle)):
+            found[0, i], found[1, i] = (part[self.points] for part in self._one(scenario, rng, own))
+        # A draw in which shocks hide a point from all others says nothing of it; its median stands in.
+        if np.isnan(found).any():
+            found = np.where(np.isnan(found), np.nanmedian(found, axis=1, keepdims=True), found)
+        log_density = (found[0] if fitted.filter else self._pooled(found[0])) - np.log(layout.scale)
+        self.arrays = log_density.reshape(self.shape), layout.unscale(found[1]).reshape(self.shape)
         return self.arrays

@@ -4,13 +4,12 @@ import numpy as np
 import pandas as pd
 
 from bmem.components.assembly import stack
-from bmem.components.treatment import KINDS
+from bmem.components.treatment import KINDS, LASTING
 from bmem.kernels.smoother import prediction_errors
 from bmem.kernels.system import System
 from bmem.results.fitted import Fitted
 from bmem.results.mixtures import Mixture
 
-_LASTING = ("shift", "slope", "seasonal")
 _SCENARIOS = 400
 
 
@@ -38,7 +37,7 @@ def _clean_mixture(fitted: Fitted, keep_shifts: bool) -> Mixture:
     """The clean series less the data where there are data, and the clean series itself in gaps."""
     layout = fitted.problem.separated
     y, observed, p = layout.y, layout.data.observed, layout.y.shape[1]
-    removed = _states(fitted, tuple(kind for kind in KINDS if not (keep_shifts and kind in _LASTING)))
+    removed = _states(fitted, tuple(kind for kind in KINDS if not (keep_shifts and kind in LASTING)))
     means, variances = [], []
     for scenario in fitted.scenarios(fitted.budget(_SCENARIOS), layout):
         system, w = fitted.gaussian(scenario, layout)
@@ -56,7 +55,7 @@ def clean(fitted: Fitted, keep_shifts: bool, prob: float | None) -> pd.Series | 
 
     def restored(change: np.ndarray) -> np.ndarray:
         # Points that are no outliers come back exactly as they were given.
-        return base + layout.scale * np.where(np.abs(change) > 1e-6, change, 0.0)
+        return base + layout.scale * np.where(np.abs(change) > 1e-3, change, 0.0)
 
     middle = restored(mixture.quantile(0.5))
     if prob is None:

@@ -23,8 +23,9 @@ def test_logs_are_offered_only_where_they_help():
 @pytest.mark.parametrize("seed", range(4))
 def test_outliers_and_a_shift_do_not_mislead(seed):
     y = ar1(200, 0.6, seed)
+    on_clean = bmem.choose_model(y)
     y[[20, 50, 51, 120, 170]] += [30, -20, 25, 40, -15]
-    assert repr(bmem.choose_model(y + 15 * effect("shift", 90, 200))) == "ARIMA(1, 0, 0)"
+    assert repr(bmem.choose_model(y + 15 * effect("shift", 90, 200))) == repr(on_clean)
 
 
 def test_daily_data_get_a_weekly_and_a_yearly_season():

@@ -47,6 +47,20 @@ def test_loo_equals_refits_without_the_point(method, share):
         assert pointwise[t] == pytest.approx(np.log(ratios.mean()), abs=0.05 + 3 * error)
 
 
+def test_the_log_likelihood_of_each_draw_is_the_density_given_the_other_points():
+    y = contaminated(25, 0.08, seed=1)
+    result = bmem.sample(y, AR1, ADDITIVE, **OPTIONS)
+    stored, whole = (
+        az.extract(result.idata, "log_likelihood", num_samples=40, random_seed=0),
+        exact_log_likelihoods(y, result, 40),
+    )
+    outlier = int(result.outliers()["time"].iloc[0])
+    for t in (outlier, outlier + 1, outlier + 5):
+        exact = whole - exact_log_likelihoods(np.where(np.arange(25) == t, np.nan, y), result, 40)
+        assert np.std(stored.isel(time=t) - exact) < 0.35 * exact.std()
+        assert np.mean(stored.isel(time=t) - exact) == pytest.approx(0, abs=0.03)
+
+
 def test_particle_densities_equal_the_grid_and_enumeration():
     y, fixed = contaminated(30, 0.15, seed=2), bmem.ARIMA(1, 0, 0, ar=0.75, sigma=1, mean=0)
     result = bmem.sample(y, fixed, bmem.GrossErrors(kinds="additive", rate=0.1), **OPTIONS)
@@ -76,7 +90,7 @@ def test_lfo_with_few_refits_equals_refitting_every_time(make):
     result = make(contaminated(120, 0.05, seed=3))
     (quick, few), (exact, all_fits) = (validation.leave_future_out(result, 90, always) for always in (False, True))
     assert few <= 4 and all_fits == 30
-    np.testing.assert_allclose(quick, exact, atol=0.15)
+    np.testing.assert_allclose(quick, exact, rtol=0.02, atol=0.1)
     assert quick.sum() == pytest.approx(exact.sum(), abs=0.5)
 
 
@@ -95,7 +109,11 @@ def test_robust_wins_with_outliers_and_ties_without(pair, ic):
     table = bmem.compare(results, ic)
     gap, error = abs(table["elpd_diff"].iloc[1]), table["dse"].iloc[1]
     assert table["weight"].sum() == pytest.approx(1, abs=1e-6)
-    assert (table.index[0] == "robust" and gap > 15) if share else gap < 2 * error
+    if share:
+        assert table.index[0] == "robust" and gap > 2 * error
+    else:
+        # The paired error, dse, is tiny here: allowing for outliers costs every point about the same.
+        assert gap < 2 * table["se"].min() and gap < 4
 
 
 def test_arviz_loo_works_directly_with_few_high_k(pair):

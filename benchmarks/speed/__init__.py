@@ -1,0 +1,1 @@
+"""bmem and its peers on the same work, in one run."""

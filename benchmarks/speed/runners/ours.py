@@ -1,0 +1,174 @@
+"""bmem's side of each comparison."""
+
+import os
+import resource
+import warnings
+
+import numpy as np
+import pandas as pd
+from work import POINTS, compile_likelihood, contaminated, median_time, series, serve, timed
+
+import bmem
+
+warnings.simplefilter("ignore", bmem.TrustWarning)
+AR1, ADDITIVE = bmem.ARIMA(1, 0, 0), bmem.GrossErrors(kinds="additive")
+
+
+def _model(name, **given):
+    if name == "ARMA(2,1)":
+        return bmem.ARIMA(2, 0, 1, mean=0, **given)
+    noise = bmem.Noise(sigma=given.get("noise"))
+    if name == "local level":
+        return bmem.Level(sigma=given.get("level")) + noise
+    trend = bmem.Trend(sigma_level=given.get("level"), sigma_slope=given.get("slope"))
+    return trend + bmem.Seasonal(12, sigma=given.get("seasonal")) + noise
+
+
+def _runs(sample):
+    """Five warm runs' draws of each parameter, and their times."""
+    sample(0)
+    runs = [timed(lambda seed=seed: sample(seed)) for seed in range(1, 6)]
+    return [{"draws": draws(), "seconds": seconds} for draws, seconds in runs]
+
+
+def _draws(idata):
+    return {name: v.values.reshape(v.shape[:2]) for name, v in idata.posterior.data_vars.items() if "shock" not in name}
+
+
+def prior_scales():
+    from bmem.scaling import measure
+
+    scales = measure(contaminated())
+    return {"y": contaminated(), "centre": scales.centre, "mean_sd": 5 * scales.spread, "step": scales.step}
+
+
+def _sampled(y, model, method):
+    def sample(seed):
+        result = bmem.sample(y, model, method, cores=1, seed=seed, progressbar=False)
+        return lambda: _draws(result.idata)
+
+    return _runs(sample)
+
+
+def ar1():
+    return _sampled(contaminated(), AR1, ADDITIVE)
+
+
+def structural():
+    return _sampled(series("trend + 12 seasons", 144), _model("trend + 12 seasons"), bmem.Kalman())
+
+
+def observed():
+    import pymc as pm
+
+    def sample(seed):
+        with pm.Model():
+            bmem.observe("y", y, AR1, ADDITIVE)
+            idata = pm.sample(chains=4, cores=1, random_seed=seed, quiet=True, compute_convergence_checks=False)
+        return lambda: _draws(idata)
+
+    y = contaminated()
+    return _runs(sample)
+
+
+def likelihood(name):
+    import pymc as pm
+
+    with pm.Model() as model:
+        given = {key: pm.Flat(key, shape=np.shape(value)) for key, value in POINTS[name].items()}
+        bmem.observe("y", series(name), _model(name, **given), bmem.Kalman())
+    both, numbers = compile_likelihood(model, POINTS[name])
+    alone = model.compile_fn(model.observedlogp, inputs=model.value_vars, point_fn=False, trust_input=True)
+    arguments, y = [np.array(value, float) for value in POINTS[name].values()], series(name)
+    return {
+        "gradient": median_time(both),
+        "value": median_time(lambda: alone(*arguments)),
+        "fit": median_time(lambda: bmem.fit(y, _model(name))),
+        "numbers": numbers,
+        "maximum": bmem.fit(y, _model(name)).loglik,
+    }
+
+
+def first_result():
+    return bmem.sample(
+        series("local level", 200), _model("local level"), bmem.Kalman(), seed=1, progressbar=False
+    ).params
+
+
+def air_passengers():
+    y = np.log(bmem.datasets.load("air_passengers"))
+    table = bmem.sample(y, seed=1, progressbar=False).summary()
+    return {"r_hat": table["r_hat"].max(), "ess": table["ess_bulk"].min()}
+
+
+def filters(name):
+    """Seconds for each filter's likelihood kernel, at its own estimate."""
+    from bmem.kernels.kalman import log_likelihood
+
+    y, times = series(name), {}
+    for method in (bmem.Kalman(), bmem.Huber(), bmem.ScoreT(), bmem.AGSF()):
+        fitted = bmem.fit(y, _model(name), method)._fitted
+        system, data = fitted.layout.system(fitted.trace.flat_entries[0]), (fitted.layout.y, np.zeros((len(y), 0)))
+        kernel = method.kernels()[0]
+        if kernel is log_likelihood:
+            # A second time slice of H turns the steady-state and scalar shortcuts off.
+            system = system._replace(H=np.repeat(system.H, 2, axis=0))
+        times[type(method).__name__] = median_time(
+            lambda kernel=kernel, system=system, data=data: kernel(system, *data)
+        )
+    return times
+
+
+def growth(task, n):
+    """Seconds, and peak megabytes in all and beyond those after a short series."""
+    options = {"draws": 100, "tune": 100, "chains": 2} if task == "sample" else {}
+
+    def run(y):
+        if task in ("Kalman", "Huber"):
+            return bmem.fit(y, _model("ARMA(2,1)"), getattr(bmem, task)())
+        return bmem.sample(y, AR1, None if options else ADDITIVE, seed=1, progressbar=False, **options).outliers()
+
+    def peak():
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+
+    run(contaminated(300))
+    y, before = contaminated(n), peak()
+    return {"seconds": timed(lambda: run(y))[1], "megabytes": peak(), "added": peak() - before}
+
+
+def daily():
+    days, rng = np.arange(1826), np.random.default_rng(1)
+    y = (
+        0.1 * rng.normal(size=1826).cumsum()
+        + 2 * (days % 7 > 4)
+        + 3 * np.sin(2 * np.pi * days / 365.25)
+        + rng.normal(size=1826)
+    )
+    y[[300, 900, 1500]] += 9
+    model = bmem.Level() + bmem.Seasonal(7, sigma=0) + bmem.Seasonal(365.25, 4, sigma=0) + bmem.Noise()
+    bmem.sample(y, model, draws=10, tune=0, chains=1, progressbar=False)
+    result, seconds = timed(lambda: bmem.sample(y, model, seed=1, progressbar=False))
+    return {"seconds": seconds, "found": result.outliers()["time"].tolist(), "warnings": result.warnings}
+
+
+def many(where):
+    table = pd.DataFrame({f"s{i}": contaminated(seed=i) for i in range(1000)})
+
+    def run(data=table, **options):
+        return bmem.sample_many(
+            data, AR1, ADDITIVE, draws=500, tune=300, chains=2, seed=1, progressbar=False, **options
+        )
+
+    run(table.iloc[:, :1])
+    if where == "dask":
+        from distributed import Client
+
+        with Client(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as client:
+            batch, seconds = timed(lambda: run(client=client))
+    else:
+        batch, seconds = timed(lambda: run(cores=min(where, os.cpu_count())))
+    return {"seconds": seconds, "checksum": batch.params["median"].sum()}
+
+
+if __name__ == "__main__":
+    serve(globals())

@@ -1,0 +1,54 @@
+"""The worked models and the docs' examples run, and find what they say."""
+
+import re
+import runpy
+import shlex
+from pathlib import Path
+
+import pytest
+from matplotlib import pyplot
+
+from bmem.cli import make_parser
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+FINDINGS = {
+    "saving_rate": "1975-05-01",
+    "nile": r"1899\s+shift",
+    "uk_gas": "1970-07-01",
+    "seat_belts": r"1983-02: shift of -\d\d%",
+    "consumption": "1980-04-01",
+    "multivariate_level": r"1983-02-01\s+front\s+shift",
+    "shared_rate": r"Shared rate: 0\.0[2-9]",
+}
+pytestmark = pytest.mark.filterwarnings("ignore::bmem.TrustWarning")
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE)
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "models").glob("*.py")), ids=lambda path: path.stem)
+def test_worked_model(path, capsys):
+    runpy.run_path(str(path))
+    assert re.search(FINDINGS[path.stem], capsys.readouterr().out)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.stem)
+def test_python_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    exec(compile("\n".join(blocks(page, "python")), str(page), "exec"), names)
+    pyplot.close("all")
+    assert "bmem" in names
+
+
+def test_command_lines_in_the_docs_and_in_help_parse():
+    from bmem import cli
+
+    texts = [*(block for page in PAGES for block in blocks(page, "sh")), *cli._EXAMPLES.values()]
+    lines = [line for text in texts for line in re.findall(r"\bbmem ((?:detect|forecast|compare) .*)", text)]
+    assert len(lines) > 10
+    for line in lines:
+        arguments = make_parser().parse_args(shlex.split(line, comments=True))
+        assert arguments.file or arguments.example
