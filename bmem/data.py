@@ -41,7 +41,8 @@ class Observations:
         return pd.concat({name: self.labelled(values, index) for name, values in columns.items()}, axis=1)
 
     def head(self, length: int) -> "Observations":
-        return replace(self, values=self.values[:length], index=self.index[:length])
+        """The first times. Regressors that are already aligned to these data are matched to them by label."""
+        return replace(self, values=self.values[:length], index=self.index[:length], given_index=self.index[:length])
 
     def appended(self, values: np.ndarray, index: pd.Index) -> "Observations":
         """These data followed by more, whose index continues this one."""

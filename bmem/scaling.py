@@ -77,7 +77,7 @@ def measure_all(values: np.ndarray, periods: Iterable[float] = ()) -> Scales:
     """One set of scales for the columns of `values`, which share their states and so their unit."""
     each = np.array([measure(column, periods) for column in values.T])
     typical = np.median(each, axis=0)
-    return Scales(*map(float, typical[:4]), float(each[:, 4].min()))
+    return Scales._make(typical.tolist())._replace(floor=float(each[:, 4].min()))
 
 
 def running_median(values: np.ndarray, width: int) -> np.ndarray:

@@ -113,12 +113,8 @@ class ARIMA(Component):
         for term, lags, sign in _product(ar, seasonal_ar, -1.0):
             block.link("T", (0, 0, lags - 1), term, np.arange(lags.size), sign)
         for term, lags, sign in _product(ma, seasonal_ma, 1.0):
-            block.link(
-                *(("T", (0, lagged + lags - 1, 0)) if carried else ("Z", (0, 0, lags))),
-                term,
-                np.arange(lags.size),
-                sign,
-            )
+            cells = (0, lagged + lags - 1, 0) if carried else (0, 0, lags)
+            block.link("T" if carried else "Z", cells, term, np.arange(lags.size), sign)
         if carried:
             weights = -self._difference_polynomial()[1:]
             Z[lagged] = T[lagged, last:] = T[np.arange(lagged, last - 1), np.arange(lagged + 1, last)] = 1.0
@@ -133,7 +129,7 @@ class ARIMA(Component):
             block.state_parameters.append(StateParameter("mean" + suffix, np.array([last])))
         elif has_mean:
             mean = parameter("mean" + suffix, self.mean, ("drift",) if carried else ("location", MEAN_PRIOR_WIDTH))
-            block.link(*(("a0", (last,)) if carried else ("d", (0, 0))), mean)
+            block.link("a0" if carried else "d", (last,) if carried else (0, 0), mean)
         block.link("Q", (0, 0, 0), Term(square, (sd_parameter("sigma" + suffix, self.sigma),)))
         block.stationary[:last] = ~block.diffuse[:last]
         block.innovation = np.eye(block.size)[0]

@@ -101,6 +101,11 @@ class Layout:
             for held in block.state_parameters
         ]
 
+    @property
+    def held_states(self) -> np.ndarray:
+        """The states of all `state_parameters`, in order."""
+        return np.concatenate([[], *(held.states for held in self.state_parameters)]).astype(np.int64)
+
     @cached_property
     def entries(self) -> Entries:
         # In the order of the unsplit blocks, which all variants have in common.

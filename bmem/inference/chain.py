@@ -39,7 +39,7 @@ def make_target(problem: Problem, graph: int, data: np.ndarray, outputs: int) ->
         layout.packed,
         layout.y,
         is_rate,
-        np.concatenate([[], *(held.states for held in layout.state_parameters)]).astype(np.int64),
+        layout.held_states,
         layout.treatment.large,
     )
 
@@ -94,9 +94,8 @@ class Chain:
         self.target, self.rng = target, rng
         self.shocks = new_shocks(layout.allowed, _suspects(layout, rng.uniform(2.0, 5.0)))
         size, states = start.size, len(layout.state_units)
-        self.plan = Plan(
-            np.arange(size), np.zeros(3, np.int64), *np.ones((3, size)), np.eye(size), np.full(size, 2.0), 0, 1
-        )
+        unset = np.ones(size)
+        self.plan = Plan(np.arange(size), np.zeros(3, np.int64), unset, unset, unset, np.eye(size), 2 * unset, 0, 1)
         # Calls to the kernel are kept short, for the progress bar and for Ctrl-C, and their output small.
         self._batch = int(np.clip(4e7 / (layout.y.size * (states**2 + 30 + 20 * len(layout.slots))), 1, 500))
         self._disperse(start, float(jitter))

@@ -41,7 +41,7 @@ def _guess_periods(values: np.ndarray) -> list[float]:
     def alike(lag: int) -> float:
         return float(steps[lag:] @ steps[:-lag] / (steps @ steps) * len(steps) / (len(steps) - lag))
 
-    strength = np.array([min(alike(lag), (alike(lag) + alike(2 * lag)) / 2) for lag in lags])
+    strength = np.array([min(alike(lag), (alike(lag) + alike(2 * lag)) / 2) for lag in lags.tolist()])
     if strength.max() < 3 / np.sqrt(len(steps)):
         return []
     best = lags[strength.argmax()]
@@ -88,7 +88,7 @@ def choose(y: Any, X: Any = None, check_log: bool = False) -> Choice:
     last = len(data.index) - int(data.observed[::-1, 0].argmax())
     periods = [period for period in periods if data.observed.sum() >= 2 * period + 8]
     first = max(last - max([_MOST_POINTS, *(3 * round(period) for period in periods)]), 0) if X is None else 0
-    recent = replace(data, values=data.values[first:last], index=data.index[first:last])
+    recent = replace(data.head(last), values=data.values[first:last], index=data.index[first:last])
     values, scales = recent.values[:, 0], measure(recent.values[:, 0], periods)
 
     def search_on(values: np.ndarray) -> Search:

@@ -57,7 +57,7 @@ def collect(idata: Any, name: str = "y", model: pm.Model | None = None, *, seed:
     )
     w = (_draws_of(idata, site.w) if slots else np.zeros((*lead, n, 0))).reshape(order.size, n, slots)
 
-    held = np.concatenate([[], *(held.states for held in layout.state_parameters)]).astype(int)
+    held = layout.held_states
     states, log_density = np.zeros((order.size, held.size)), np.zeros(order.size)
     for i in order:
         system = layout.system(entries[i])

@@ -65,7 +65,7 @@ def compile_graph(
         pt.vector(shape=(sum(int(np.prod(shape)) for shape in group.values()),), dtype="float64")
         for group in (moving, given)
     )
-    output = flatten(outputs)
+    output: Any = flatten(outputs)
     shared = [v for v in graph_inputs([output]) if isinstance(v, SharedVariable) and isinstance(v, TensorVariable)]
     frozen = {v: v.type.filter_variable(v.get_value()) for v in shared if v not in given}
     output = graph_replace(output, frozen | _unpacked(theta, moving) | _unpacked(data, given), strict=False)

@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -54,7 +54,8 @@ class Batch:
         return self.status.loc[self.status["error"] != "", ["series", "error"]]
 
 
-class Analysis(NamedTuple):
+@dataclass(frozen=True)
+class Analysis:
     """What is done to each series. Workers get it once, and call it."""
 
     model: Component | None
@@ -149,7 +150,7 @@ def _run(
     if not names:
         raise InputError("The table holds no series. Check how it was read or filtered.")
     outcomes: list[dict[str, Any]] = [{} for _ in names]
-    keys, settings = {}, _digest(tuple(analysis._replace(entropy=analysis.entropy * seeded))) if checkpoint else ""
+    keys, settings = {}, _digest(vars(analysis) | {"entropy": analysis.entropy * seeded}) if checkpoint else ""
     with Journal(checkpoint and Path(checkpoint)) as journal, Progress("Series", len(names), progressbar) as progress:
 
         def unfinished() -> Iterator[tuple[int, tuple[Any, pd.Series]]]:

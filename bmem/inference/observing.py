@@ -30,8 +30,8 @@ def _shock_variances(name: str, problem: Problem, entries: TensorVariable) -> Te
     layout, model = problem.layout, pm.modelcontext(None)
     if not layout.slots:
         return _shared(np.zeros((len(layout.y), 0)))
-    rates = [slot.shock.rate for slot in layout.slots]
-    rates = [rate.given if rate.fixed else entries[layout.entries.place(rate).start] for rate in rates]
+    parameters = [slot.shock.rate for slot in layout.slots]
+    rates = [rate.given if rate.fixed else entries[layout.entries.place(rate).start] for rate in parameters]
     w = ShockVariances.make(pt.stack(rates), _shared(layout.allowed), layout.treatment.family)
     dims = model.name_for(f"{name}_grid"), model.name_for(f"{name}_kind")
     model.add_coords(dict(zip(dims, (plain_coordinate(problem.data.index), layout.slot_names), strict=True)))
@@ -82,7 +82,7 @@ def observe(
     times = plain_coordinate(problem.data.index)[observed[:, 0]]
     context.add_coord(dim, np.arange(observed.sum()) if problem.data.multivariate else times)
     context.register_rv(series, name, observed=_shared(values[observed]), dims=(dim,))
-    sites_of(context)[series.name] = Site(problem, declared, series, w, context.prefix)
+    sites_of(context)[context.name_for(name)] = Site(problem, declared, series, w, context.prefix)
     return series
 
 

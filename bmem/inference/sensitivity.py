@@ -45,7 +45,7 @@ def sensitivity(
     variants |= {f"rate={rate:g}": replace(method, rate=rate) for rate in rates}
     table = table.drop(columns=["size", "lower", "upper", "note"])
     for name, variant in variants.items():
-        problem = pose(fitted.problem.data, result.model, variant, collapse=True)
+        problem = pose(fitted.problem.data.head(len(result.y)), result.model, variant, collapse=True)
         sizes = size_draws(sample_problem(problem, 1000, 400, 2, None, fitted.seed, False)._fitted)
         table[name] = [np.unique(sizes[:, event.cells].indices).size / sizes.shape[0] for event in events]
     return table

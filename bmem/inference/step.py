@@ -39,7 +39,7 @@ def _own_parameters(model: pm.Model) -> set[Any]:
     sites = list(sites_of(model).values())
     if len(sites) != 1 or not sites[0].problem.layout.slots:
         return set()
-    found = set(ancestors(sites[0].declared.terms)) & set(model.root.free_RVs)
+    found: set[Any] = set(ancestors(sites[0].declared.terms)) & set(model.root.free_RVs)
     sizes = [np.inf if None in rv.type.shape or rv.dtype != "float64" else np.prod(rv.type.shape) for rv in found]
     return found if sum(sizes) <= _MOST_PARAMETERS else set()
 

@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 from numba import types
-from numba.extending import intrinsic
 
-from bmem.kernels.jit import inner, step
+from bmem.kernels.jit import inner, intrinsic, step
 from bmem.kernels.vectors import add_scaled, clear, dot, mirror, set_scaled, transpose
 
 __all__ = ["add_scaled", "clear", "dot"]

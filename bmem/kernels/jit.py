@@ -9,8 +9,11 @@ from typing import Any
 
 import numba
 from llvmlite import binding
+from numba import extending
 from numba.core import cgutils, types
-from numba.extending import intrinsic
+
+# Untyped, because what it returns is called with other arguments than the function that it decorates.
+intrinsic: Any = extending.intrinsic
 
 # NaN marks a gap and -inf a rejected parameter, so the flags that assume finite values stay off.
 _FAST_MATH = {"contract", "reassoc", "nsz"}
@@ -28,9 +31,8 @@ def source_stamp(file: str) -> str:
 
 
 def _compiled(function: Callable[..., Any], **options: Any) -> Any:
-    dispatcher: Any = numba.njit(
-        function, cache=True, error_model="numpy", fastmath=_FAST_MATH, no_cfunc_wrapper=True, **options
-    )
+    options |= {"cache": True, "error_model": "numpy", "fastmath": _FAST_MATH, "no_cfunc_wrapper": True}
+    dispatcher: Any = numba.njit(function, **options)
     # Numba's own stamp covers one file, so an edit to a callee would leave stale callers.
     dispatcher._cache._cache_file._source_stamp = source_stamp(function.__code__.co_filename)
     return dispatcher
@@ -42,7 +44,7 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 
 def routine(function: Callable[..., Any]) -> Any:
-    """Compile a function that only kernels call."""
+    """Compile a function that only kernels call. It has no Python wrapper: a call from Python would crash."""
     return _compiled(function, no_cpython_wrapper=True, _nrt=True)
 
 

@@ -3,13 +3,13 @@
 import numpy as np
 
 from bmem.kernels.algebra import add_scaled, assign, at, dot, move_vector, weigh_rows
-from bmem.kernels.jit import kernel, routine
+from bmem.kernels.jit import kernel
 from bmem.kernels.start import realise
 from bmem.kernels.steps import add_state_shocks, noise_variance, predict_covariance
 from bmem.kernels.system import Packed, System
 
 
-@routine
+@kernel
 def square_root(covariance: np.ndarray) -> np.ndarray:
     """Rows whose outer products add up to a covariance, which may be singular."""
     rest, root = covariance.copy(), np.zeros_like(covariance)

@@ -7,6 +7,7 @@ What the data say of one shock, given all others, is its cavity: a likelihood ex
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from llvmlite import binding
@@ -25,7 +26,9 @@ _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(12)
 _WEIGHTS /= _WEIGHTS.sum()
 
 binding.add_symbol("bmem_voigt", get_cython_function_address("scipy.special.cython_special", "voigt_profile"))
-_voigt = types.ExternalFunction("bmem_voigt", types.float64(types.float64, types.float64, types.float64, types.intc))
+_voigt: Any = types.ExternalFunction(
+    "bmem_voigt", types.float64(types.float64, types.float64, types.float64, types.intc)
+)
 
 
 @step

@@ -11,7 +11,8 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
+
+from bmem.kernels.jit import intrinsic
 
 _FAST = ("contract", "reassoc", "nsz")
 _DOUBLE = ir.DoubleType()

@@ -16,7 +16,7 @@ from bmem.errors import InputError
 from bmem.io.index import decode_index, encode_index
 
 
-def _descendants(cls: type) -> Iterator[type]:
+def _descendants(cls: Any) -> Iterator[type]:
     for child in cls.__subclasses__():
         yield child
         yield from _descendants(child)

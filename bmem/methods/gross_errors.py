@@ -11,15 +11,11 @@ from bmem.components.treatment import KINDS, Shock, Treatment
 from bmem.errors import InputError
 from bmem.kernels.slabs import FAMILIES
 from bmem.methods.base import Method, Optimum, Surface
+from bmem.methods.location_scale import Tuning, check_slab, tuning
 
 _DEFAULT_SCALE = {"cauchy": 6.0, "laplace": 10.0, "normal": 10.0}
 _RATE_PRIOR = {"additive": (1.0, 9.0)}
 _RARE = (1.0, 99.0)
-
-
-def check_slab(slab: Any) -> None:
-    if not isinstance(slab, str) or slab not in FAMILIES:
-        raise InputError(f"slab must be 'cauchy', 'laplace' or 'normal', not {slab!r}.")
 
 
 @dataclass(eq=False, repr=False)
@@ -106,11 +102,9 @@ class Tuned(Method):
     large: float = 3.0
 
     def __post_init__(self) -> None:
-        from bmem.methods.location_scale import tuning  # SciPy's optimisers are slow to import
-
         if not isinstance(self.large, Real) or not 0 < self.large < float("inf"):
             raise InputError(f"large must be a positive number of sds, not {self.large!r}.")
-        self.tuning = tuning(self.slab, self.efficiency)
+        self.tuning: Tuning = tuning(self.slab, self.efficiency)
 
     def treatment(self, model: Component) -> Treatment:
         rate, scale = (

@@ -15,7 +15,7 @@ from scipy import optimize, special
 from bmem.components.parameter import fraction
 from bmem.data import numeric_frame
 from bmem.errors import InputError, TrustWarning
-from bmem.methods.gross_errors import check_slab
+from bmem.kernels.slabs import FAMILIES
 from bmem.scaling import measure
 
 _CAUCHY_HALF_WIDTH = float(1 / np.tan(np.pi * (special.ndtr(1.0) - 0.5)))
@@ -60,6 +60,11 @@ class LocationScale(NamedTuple):
     scale: float
     location_se: float
     scale_se: float
+
+
+def check_slab(slab: Any) -> None:
+    if not isinstance(slab, str) or slab not in FAMILIES:
+        raise InputError(f"slab must be 'cauchy', 'laplace' or 'normal', not {slab!r}.")
 
 
 def _width(slab: str, tau: float) -> float:

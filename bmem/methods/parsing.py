@@ -60,7 +60,7 @@ def parse_model(text: str, regressors: Any = None) -> Component:
     """Components joined by +. Regressors go to a `regression` term, which is added if there is none."""
     node, nodes = _tree(text, '"arima(1,0,1)" or "trend + seasonal(12) + noise"'), list[ast.expr]()
     while isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add):
-        node, nodes = node.left, [node.right, *nodes]
+        nodes, node = [node.right, *nodes], node.left
     parts = [_call(part, Component, regressors) for part in [node, *nodes]]
     regression = known_classes()["Regression"]
     if regressors is not None and not any(isinstance(part, regression) for part in parts):

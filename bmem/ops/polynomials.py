@@ -22,8 +22,8 @@ class CoefficientsFromPartials(KernelOp):
 
     __props__ = ()
 
-    def make_node(self, partials: Any) -> Apply:
-        partials = pt.as_tensor(partials, dtype="float64")
+    def make_node(self, *inputs: Any) -> Apply:
+        partials = pt.as_tensor(inputs[0], dtype="float64")
         size = partials.type.shape[0]
         return Apply(self, [partials], [partials.type(), pt.matrix(shape=(size, size), dtype="float64")])
 
@@ -47,8 +47,8 @@ class LargestPartial(KernelOp):
 
     __props__ = ()
 
-    def make_node(self, coefficients: Any) -> Apply:
-        return Apply(self, [pt.as_tensor(coefficients, dtype="float64")], [pt.dscalar()])
+    def make_node(self, *inputs: Any) -> Apply:
+        return Apply(self, [pt.as_tensor(inputs[0], dtype="float64")], [pt.dscalar()])
 
     def kernel(self) -> tuple[Any, tuple[Any, ...]]:
         return polynomials.largest_partial, (np.zeros(1),)
@@ -66,8 +66,8 @@ class LargestPartial(KernelOp):
         return [disconnected_type()]
 
 
-def coefficients_from_partials(partials: TensorVariable) -> TensorVariable:
-    return CoefficientsFromPartials()(partials)[0]  # type: ignore[index]
+def coefficients_from_partials(partials: TensorVariable) -> Any:
+    return CoefficientsFromPartials().make_node(partials).outputs[0]
 
 
 def log_stable(coefficients: TensorVariable) -> TensorVariable:

@@ -44,7 +44,7 @@ def elpd_data(kind: type[ELPDData], pointwise: np.ndarray, penalty: float, draws
     )
 
 
-def named(results: Mapping[str, Result] | Sequence[Result], least: int = 1) -> dict[str, Result]:
+def named(results: Result | Mapping[str, Result] | Sequence[Result], least: int = 1) -> dict[str, Result]:
     """Results by name, checked to be of the same data. In a list, they are named after model and method."""
     if isinstance(results, Result):
         results = [results]

@@ -16,7 +16,7 @@ _MOST_DISAGREEMENT = 0.35
 
 def parameter_draws(fitted: Fitted) -> dict[str, np.ndarray]:
     """(chains, draws) for each estimated number."""
-    found = {}
+    found: dict[str, np.ndarray] = {}
     for name, values in fitted.parameters().items():
         flat = values.draws.reshape(*values.draws.shape[:2], -1)
         found |= {element: flat[..., i] for i, element in enumerate(values.element_names(name)) if values.free[i]}

@@ -28,6 +28,11 @@ class ShockDraws(NamedTuple):
         draws, _, cells, w, sizes = (np.concatenate(field) for field in zip(*parts, strict=True))
         return cls(draws, np.cumsum(counts), cells, w, sizes)
 
+    def spread(self, most: int | None) -> list[int]:
+        """Up to `most` evenly spaced positions in `draws`."""
+        count = min(most or len(self.draws), len(self.draws))
+        return [i * len(self.draws) // count for i in range(count)]
+
     def dense(self, position: int, shape: tuple[int, ...]) -> np.ndarray:
         """w for `draws[position]`, with zeros for any later times that `shape` has room for."""
         w, span = np.zeros(shape), slice(self.bounds[position], self.bounds[position + 1])

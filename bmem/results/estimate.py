@@ -36,7 +36,7 @@ class Estimate(Result):
                 "The model gives these data no probability. Check that it has some noise, that its stationary "
                 "parts are stationary, and that fixed values suit the data's unit."
             )
-        held = np.concatenate([[], *(held.states for held in layout.state_parameters)]).astype(int)
+        held = layout.held_states
         trace = Trace.single(entries, system.state[held], value + layout.log_jacobian, len(layout.y))
         errors = np.r_[errors, np.sqrt(np.maximum(system.cov[held, held], 0)) * layout.state_units[held]]
         result = cls(Fitted(problem, trace, extras, seed=0), errors, problems)

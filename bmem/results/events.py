@@ -30,7 +30,7 @@ def size_draws(fitted: Fitted) -> sparse.csc_array:
     return sizes
 
 
-def column(sizes: sparse.csc_array, cell: int) -> tuple[np.ndarray, np.ndarray]:
+def column(sizes: sparse.csc_array, cell: int | np.integer) -> tuple[np.ndarray, np.ndarray]:
     """The draws in which a cell is an outlier, and its sizes in them."""
     span = slice(sizes.indptr[cell], sizes.indptr[cell + 1])
     return sizes.indices[span], sizes.data[span]
@@ -75,7 +75,7 @@ def _next_rival(
     near = low + np.flatnonzero(
         untaken[low:high] & (series[low:high] == series[cells[0]]) & (marginal[low:high] >= _NEGLIGIBLE)
     )
-    present = np.count_nonzero(count)
+    present = int(np.count_nonzero(count))
     for cell in near[np.argsort(-marginal[near], kind="stable")]:
         draws = column(sizes, cell)[0]
         together = np.count_nonzero(count[draws])

@@ -50,7 +50,8 @@ def components(result: "Result", ax: Any, prob: float) -> Figure:
 
 
 def forecast(result: "Result", table: pd.DataFrame, prob: float, ax: Any, name: str | None) -> Figure:
-    return timelines.forecast(*(_one(result, part, name) for part in (result.y, table, result.outliers())), prob, ax)
+    y, table, events = (_one(result, part, name) for part in (result.y, table, result.outliers()))
+    return timelines.forecast(y, table, events, prob, ax)
 
 
 def residuals(result: "Result", ax: Any, name: str | None) -> Figure:

@@ -60,9 +60,8 @@ class Fitted:
     def scenarios(self, most: int | None = None, layout: Layout | None = None) -> Iterator[Scenario]:
         """Up to `most` evenly spaced draws, with w shaped for `layout`, which may run on past the data."""
         shocks, entries = self.trace.shocks, self.trace.flat_entries
-        count = len(shocks.draws) if most is None else min(most, len(shocks.draws))
         n, slots = (layout or self.layout).allowed.shape
-        for position in np.arange(count) * len(shocks.draws) // count:
+        for position in shocks.spread(most):
             w = shocks.dense(position, (n, len(self.layout.slots)))
             yield Scenario(
                 entries[shocks.draws[position]],

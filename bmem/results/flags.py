@@ -48,7 +48,7 @@ def flags_of(fitted: Fitted) -> Flags:
 
 def _listed(flags: Flags, threshold: float) -> np.ndarray:
     if flags.probability:
-        return sum(flags.probability.values()) >= threshold
+        return np.sum(list(flags.probability.values()), axis=0) >= threshold
     distance = np.nan_to_num(np.abs(flags.score))
     # One outlier also spoils the predictions of its neighbours, unless the filter played it down.
     padded = np.pad(distance, ((1, 1), (0, 0)))

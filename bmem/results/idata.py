@@ -65,7 +65,7 @@ def to_datatree(fitted: Fitted, pointwise: Pointwise, tune: int) -> xr.DataTree:
     for which, group in enumerate(("log_likelihood", "posterior_predictive") if pointwise.feasible else ()):
         lazy = indexing.MemoryCachedArray(indexing.LazilyIndexedArray(_OnDemand(pointwise, which)))
         groups[group] = xr.Dataset({"y": xr.Variable((*sample_dims, dim), lazy)}, draws | coords)
-    for group in groups.values():
-        group.attrs.update(inference_library="bmem", inference_library_version=version("bmem"))
+    for dataset in groups.values():
+        dataset.attrs.update(inference_library="bmem", inference_library_version=version("bmem"))
     posterior.attrs["tuning_steps"] = tune
     return xr.DataTree.from_dict(groups)

@@ -123,10 +123,10 @@ def _read(path: Path) -> tuple[Result, list[str]]:
                 f"{FORMAT_VERSION}. Upgrade bmem to a newer release."
             )
         own = tree["bmem"]
-        description = Description([own[f"array_{i}"].values for i in range(len(own.data_vars))])
+        description = Description([np.asarray(own[f"array_{i}"]) for i in range(len(own.data_vars))])
         result = _rebuild(description.decode(json.loads(own.attrs["contents"])))
         if isinstance(result, Posterior) and all(group in tree.children for group in _POINTWISE):
-            result._pointwise.arrays = tree[_POINTWISE[0]]["y"].values, tree[_POINTWISE[1]]["y"].values
+            result._pointwise.arrays = np.asarray(tree["log_likelihood/y"]), np.asarray(tree["posterior_predictive/y"])
         return result, json.loads(own.attrs["lost"])
 
 

@@ -77,13 +77,12 @@ def _new_points(data: Observations, new: Any) -> tuple[np.ndarray, pd.Index]:
 
 def _revised(fitted: Fitted, problem: Problem) -> Trace:
     layout, trace, old = problem.layout, fitted.trace, fitted.trace.shocks
-    count, first = min(_DRAWS, len(old.draws)), max(len(fitted.layout.y) - _LOOK_BACK, 0)
-    positions = np.arange(count) * len(old.draws) // count
+    positions, first = old.spread(_DRAWS), max(len(fitted.layout.y) - _LOOK_BACK, 0)
     entries, w = next(fitted.scenarios(1, layout))
     system = system_from(layout.system(entries), layout.y, w, first)
     if system is None or not np.abs(system.P0).max() < 1e4:
         first = 0
-    draws = ((old.draws[i], *scenario) for i, scenario in zip(positions, fitted.scenarios(count, layout), strict=True))
+    draws = ((old.draws[i], *scenario) for i, scenario in zip(positions, fitted.scenarios(_DRAWS, layout), strict=True))
     (chains, length), slots = trace.log_density.shape, len(layout.slots)
     probability, visits = np.zeros((chains, len(layout.y) - first, slots)), np.zeros((chains, 1, 1))
     parts, counts = [], trace.counts.reshape(-1, slots).copy()
