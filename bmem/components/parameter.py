@@ -54,6 +54,8 @@ class Parameter:
     reported: bool = True
     # Each element's unit as a multiple of the series' unit, where that is not 1.
     units: np.ndarray | None = None
+    # (2, size): the centre and the width of each element under the prior "guess".
+    guess: np.ndarray | None = None
 
     @property
     def symbolic(self) -> bool:

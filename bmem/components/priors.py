@@ -60,6 +60,9 @@ def data_values(parameter: Parameter, scales: Scales) -> np.ndarray:
         return np.array([scales.centre, arguments[0] * scales.spread])
     if kind == "drift":
         return np.array([0.0, 3 * scales.drift])
+    if kind == "guess":
+        assert parameter.guess is not None
+        return parameter.guess[:, parameter.free].ravel()
     return np.zeros(0)
 
 
@@ -76,6 +79,9 @@ def default_prior(name: str, parameter: Parameter, data: TensorVariable, dims: s
         variable = pm.HalfStudentT(nu=4.0, sigma=scale, default_transform=LogStandardised(), **options)
     elif kind in ("location", "drift"):
         variable = pm.Normal(mu=data[0], sigma=data[1], default_transform=Standardised(), **options)
+    elif kind == "guess":
+        centre, width = (data[: shape[0]], data[shape[0] :]) if shape else (data[0], data[1])
+        variable = pm.StudentT(nu=3.0, mu=centre, sigma=width, default_transform=Standardised(), **options)
     else:
         distribution = {"beta": pm.Beta, "uniform": pm.Uniform, "gamma": pm.Gamma, "lognormal": pm.LogNormal}[kind]
         variable = distribution(options.pop("name"), *arguments, **options)

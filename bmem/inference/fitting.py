@@ -79,7 +79,8 @@ def fit_problem(problem: Problem) -> Estimate:
             "that fixed values suit the data's unit."
         )
     entries, errors = surface.entries(optimum.theta), _standard_errors(surface, optimum)
-    return Estimate._at(problem, entries, errors, surface.compiled.extras, optimum.problems)
+    errors, doubts = problem.method.review(problem.layout, entries, errors)
+    return Estimate._at(problem, entries, errors, surface.compiled.extras, optimum.problems + doubts)
 
 
 def fit(y: Any, model: Component | None = None, method: Method | None = None) -> Estimate:

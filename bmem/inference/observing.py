@@ -17,7 +17,7 @@ from bmem.io.index import plain_coordinate
 from bmem.methods.base import Method
 from bmem.methods.gross_errors import GrossErrors
 from bmem.methods.problem import Problem, pose
-from bmem.ops.likelihood import LogLikelihood, kernel_name
+from bmem.ops.likelihood import LogLikelihood, Simulate, kernel_name
 from bmem.ops.variables import Series, ShockVariances
 
 
@@ -77,7 +77,8 @@ def observe(
         [layout.centre, layout.scale, layout.log_jacobian],
         (values - layout.values)[observed],
     )
-    series = Series.make(likelihood, entries, w, *map(_shared, (*constants, *layout.packed)))
+    simulate = Simulate(kernel_name(problem.method.simulator()))
+    series = Series.make(likelihood, simulate, entries, w, *map(_shared, (*constants, *layout.packed)))
     dim = context.name_for(f"{name}_time")
     times = plain_coordinate(problem.data.index)[observed[:, 0]]
     context.add_coord(dim, np.arange(observed.sum()) if problem.data.multivariate else times)

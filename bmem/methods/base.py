@@ -10,8 +10,8 @@ from bmem.components.treatment import Treatment
 from bmem.data import Observations
 from bmem.kernels.gradient import log_likelihood_gradient
 from bmem.kernels.kalman import log_likelihood
-from bmem.kernels.simulate import forecast_moments, simulate_from
-from bmem.kernels.smoother import smooth
+from bmem.kernels.simulate import forecast_moments, simulate, simulate_from
+from bmem.kernels.smoother import deletion_errors, smooth
 from bmem.kernels.system import System
 
 
@@ -46,6 +46,11 @@ class FilterRun(NamedTuple):
     state_noise_factor: np.ndarray | None = None
     weight: np.ndarray | None = None  # 1 for a point taken at face value, 0 for one ignored
     probability: dict[str, np.ndarray] | None = None  # by kind, only where the filter's model gives one
+    residual: np.ndarray | None = None  # the standardized residual, where it is not error / sqrt(variance)
+
+    @property
+    def standardized(self) -> np.ndarray:
+        return self.error / np.sqrt(self.variance) if self.residual is None else self.residual
 
 
 class Method(Described):
@@ -68,12 +73,20 @@ class Method(Described):
         """
         return log_likelihood, log_likelihood_gradient
 
+    def simulator(self) -> Any:
+        """The kernel from which PyMC draws whole series; see `kernels.simulate.simulate`."""
+        return simulate
+
     def check_sampling(self) -> None:
         """Raises `InputError` if the method defines no posterior."""
 
     def estimate(self, surface: Surface) -> Optimum | None:
         """The method's own point estimate, or None to maximise its likelihood."""
         return None
+
+    def review(self, layout: Layout, entries: np.ndarray, errors: np.ndarray) -> tuple[np.ndarray, tuple[str, ...]]:
+        """The standard errors to report for a point estimate's entries, and further reasons to doubt it."""
+        return errors, ()
 
     def smooth(self, system: System, y: np.ndarray, w: np.ndarray, probes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """See `kernels.smoother.smooth`; `system` is that of the separated layout."""
@@ -99,6 +112,13 @@ class Method(Described):
 
 class Filter(Method):
     """A method whose likelihood is one pass over the data, with no latent shocks to sample."""
+
+    # Whether ordinary points get low weights too, so that a weight alone marks no outlier.
+    weighs_every_point: ClassVar[bool] = False
+
+    def deletion_errors(self, system: System, y: np.ndarray, w: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """What each point is judged by; see `kernels.smoother.deletion_errors`."""
+        return deletion_errors(system, y, w)
 
     def run(self, system: System, y: np.ndarray) -> FilterRun:
         """Filter the series with a completed system."""

@@ -11,7 +11,6 @@ from pytensor.graph.basic import Apply
 from pytensor.graph.rewriting.basic import node_rewriter
 from pytensor.tensor.rewriting.basic import register_specialize
 
-from bmem.kernels.simulate import simulate
 from bmem.kernels.system import Packed, example_arguments, filled, read_gradient, unpack
 from bmem.ops.base import KernelOp
 
@@ -86,16 +85,19 @@ def skip_unused_gradient(fgraph: Any, node: Apply) -> Any:
 
 
 class Simulate(KernelOp):
-    """(entries, w, noise, *packed) -> a simulated series; see `kernels.simulate`."""
+    """(entries, w, noise, *packed) -> a simulated series. `simulator` names a kernel like `kernels.simulate`'s."""
 
-    __props__ = ()
+    __props__ = ("simulator",)
+
+    def __init__(self, simulator: str) -> None:
+        self.simulator = simulator
 
     def make_node(self, *inputs: Any) -> Apply:
         return Apply(self, [pt.as_tensor(value) for value in inputs], [pt.dmatrix()])
 
     def kernel(self) -> tuple[Any, tuple[Any, ...]]:
         packed, _, y, w = example_arguments()
-        return simulate, (packed, np.zeros(0), w, y, y)
+        return _find(self.simulator), (packed, np.zeros(0), w, y, y)
 
     def wrap(self, call: Any) -> Callable[..., Any]:
         def run(entries: Any, w: Any, noise: Any, shape: Any, template: Any, at: Any, of: Any, by: Any) -> Any:

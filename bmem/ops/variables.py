@@ -76,12 +76,12 @@ class Series(SymbolicRandomVariable):
         return hash((super().__hash__(), self.likelihood))
 
     @classmethod
-    def make(cls, likelihood: LogLikelihood, *values: Any) -> TensorVariable:
+    def make(cls, likelihood: LogLikelihood, simulate: Simulate, *values: Any) -> TensorVariable:
         inputs, inner = _stand_ins(*values)
         rng, entries, w, positions, units, _, *packed = inner
         size = (w.shape[0] + 1, packed[0][0] + packed[0][1] + w.shape[1])
         rng, noise = pt.random.normal(size=size, rng=rng, return_next_rng=True)
-        draw = units[0] + units[1] * Simulate()(entries, w, noise, *packed).ravel()[positions]  # type: ignore[union-attr]
+        draw = units[0] + units[1] * simulate(entries, w, noise, *packed).ravel()[positions]  # type: ignore[union-attr]
         return cls(inputs=inner, outputs=[rng, draw], likelihood=likelihood)(*inputs)
 
 

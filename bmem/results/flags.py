@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bmem.kernels.smoother import deletion_errors
 from bmem.results.fitted import Fitted
 
 # Without probabilities, a point is listed when it lies this many sds from what the others predict.
@@ -31,11 +30,12 @@ class Flags(NamedTuple):
 
 
 def flags_of(fitted: Fitted) -> Flags:
+    assert fitted.filter is not None
     layout, runs, deleted = fitted.layout.with_handle, [], []
     for scenario in fitted.scenarios(fitted.budget(200, 8), layout):
         runs.append(fitted.run(scenario.entries))
         system, w = fitted.gaussian(scenario, layout)
-        deleted.append(deletion_errors(system, layout.y, w))
+        deleted.append(fitted.filter.deletion_errors(system, layout.y, w))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # gaps are NaN in every draw
         error, variance = np.nanmean([run[:2] for run in runs], axis=0)
@@ -58,7 +58,10 @@ def _listed(flags: Flags, threshold: float) -> np.ndarray:
 
 def flag_table(fitted: Fitted, flags: Flags, threshold: float) -> pd.DataFrame:
     layout = fitted.layout
-    where = np.nonzero(_listed(flags, threshold))
+    listed = _listed(flags, threshold)
+    if fitted.filter and fitted.filter.weighs_every_point:
+        listed &= np.abs(flags.score) >= _FAR
+    where = np.nonzero(listed)
     kinds, probability = np.full(len(where[0]), "additive", object), np.full(len(where[0]), np.nan)
     if flags.probability:
         by_kind = np.array([values[where] for values in flags.probability.values()])

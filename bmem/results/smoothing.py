@@ -109,8 +109,10 @@ def components(fitted: Fitted, prob: float) -> pd.DataFrame:
 def residuals(fitted: Fitted, standardized: bool) -> np.ndarray:
     layout, found = fitted.layout, []
     for entries, w in fitted.scenarios(fitted.budget(200)):
-        error, variance = (
-            fitted.run(entries)[:2] if fitted.filter else prediction_errors(layout.system(entries), layout.y, w)
-        )
-        found.append(error / np.sqrt(variance) if standardized else error * layout.scale)
+        if fitted.filter:
+            run = fitted.run(entries)
+            found.append(run.standardized if standardized else run.error * layout.scale)
+        else:
+            error, variance = prediction_errors(layout.system(entries), layout.y, w)
+            found.append(error / np.sqrt(variance) if standardized else error * layout.scale)
     return np.mean(found, axis=0)
