@@ -17,6 +17,7 @@ _MODULES = {
     # Filters with one recursion.
     #
     # Score-driven filters.
+    "methods.score_t": ("ScoreT",),
     #
     # Estimators defined by equations or by trimming.
     "inference.sampling": ("sample",),
