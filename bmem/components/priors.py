@@ -17,6 +17,8 @@ from bmem.components.parameter import Parameter
 from bmem.ops.polynomials import StableCoefficients, coefficients_from_partials
 from bmem.scaling import Scales
 
+_PLAIN = {"beta": pm.Beta, "uniform": pm.Uniform, "gamma": pm.Gamma, "lognormal": pm.LogNormal, "normal": pm.Normal}
+
 
 class Standardised(Transform):
     """(x - mu) / sigma, for a variable whose last inputs are mu and sigma."""
@@ -83,8 +85,7 @@ def default_prior(name: str, parameter: Parameter, data: TensorVariable, dims: s
         centre, width = (data[: shape[0]], data[shape[0] :]) if shape else (data[0], data[1])
         variable = pm.StudentT(nu=3.0, mu=centre, sigma=width, default_transform=Standardised(), **options)
     else:
-        distribution = {"beta": pm.Beta, "uniform": pm.Uniform, "gamma": pm.Gamma, "lognormal": pm.LogNormal}[kind]
-        variable = distribution(options.pop("name"), *arguments, **options)
+        variable = _PLAIN[kind](options.pop("name"), *arguments, **options)
     return _among_fixed(name, parameter, variable, dims) if partial else variable
 
 

@@ -29,9 +29,8 @@ def box_ljung(fitted: Fitted, lags: int | None) -> pd.DataFrame:
         lags = int(max(1, min(max([10, *(2 * p for p in fitted.problem.model.periods if p <= 24)]), count // 4)))
     if whole_number("lags", lags, 1) >= count:
         raise InputError(f"There are only {count} residuals, too few for {lags} lags. Ask for fewer.")
-    shaping = (
-        p for block in layout.model_blocks for p in block.parameters if p.prior[:1] not in (("location",), ("drift",))
-    )
+    own = (p for block in layout.model_blocks for p in block.parameters if p not in layout.treatment.settings)
+    shaping = (p for p in own if p.prior[:1] not in (("location",), ("drift",), ("guess",)))
     estimated = max(sum(int(p.free.sum()) for p in shaping if p.reported) - 1, 0)
     tables = {name: _box_ljung(values[:, j], lags, estimated) for j, name in enumerate(layout.data.names)}
     return pd.concat(tables, names=["series"]) if layout.data.multivariate else tables[layout.data.names[0]]
