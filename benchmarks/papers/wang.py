@@ -126,7 +126,7 @@ def simulation_table(options: Options, title: str, note: str, part: str, truth: 
         title,
         f"{count} series of {LENGTH} points; 5% is 3 points. σ is the marginal sd, computed draw by draw. The tuned "
         "slabs (90% efficiency) give posterior means, as in the paper, and `GrossErrors()` gives medians, shown "
-        f"beside the Cauchy. Chains have 300 draws, where the paper's had 10,000. {note}",
+        f"beside the Cauchy. Chains have 300 draws, where the paper's had 10,000. {note}".strip(),
     )
     for percent, columns in published.items():
         rng = np.random.default_rng([2, percent, part == "ar"])
@@ -164,7 +164,9 @@ def saving_rate_table(options: Options) -> Table:
         title,
         "Four chains of 2,500 draws: posterior means for the tuned Cauchy slab, medians for `GrossErrors()`. The "
         f"paper's outstanding outlier is observation 82; the tuned slab lists {flagged[0]} and the default "
-        f"{flagged[1]}.",
+        f"{flagged[1]}. The exact MLE of μ is 6.02. The printed Cauchy row is not that of the 90% tuning, under which "
+        "71% of the points carry a small error: it acts as observation noise, takes variance from δ² and raises β₂. "
+        "The row does match a model with rare errors, such as the default.",
     )
     for j, (name, printed) in enumerate(SAVING_RATE.items()):
         table.add(f"MLE, {name}", printed[0], mle[j])
@@ -176,6 +178,11 @@ def saving_rate_table(options: Options) -> Table:
 
 def tables(options: Options) -> Iterator[Table]:
     yield tuning_table(options)
-    yield simulation_table(options, "Table 2: AR(1), coefficient 0.75", "", "ar", 0.75, AUTOREGRESSION)
+    note = (
+        "The normal slab's contaminated rows differ. The slab is tied to the marginal sd, so a coefficient near 1 "
+        "makes it wide against the innovations, and that gives a second mode, which is usually the higher. Our chains "
+        "start with the outliers flagged and find it; the published figures are those of the mode near the MLE."
+    )
+    yield simulation_table(options, "Table 2: AR(1), coefficient 0.75", note, "ar", 0.75, AUTOREGRESSION)
     yield simulation_table(options, "Table 3: MA(1), coefficient 0.8", "", "ma", 0.8, MOVING_AVERAGE)
     yield saving_rate_table(options)

@@ -143,7 +143,8 @@ def location_scale(y: Any, slab: str = "cauchy", efficiency: float = 0.9) -> Loc
     if np.unique(values).size < 3:
         raise InputError("The sample needs at least three different values. Check the column.")
     scales = measure(values)
-    x = (values - scales.centre) / scales.spread
+    # Further out, squares would overflow.
+    x = np.clip((values - scales.centre) / scales.spread, -1e100, 1e100)
 
     def loss(point: np.ndarray) -> tuple[float, np.ndarray]:
         z = (x - point[0]) * np.exp(-point[1])
@@ -153,7 +154,7 @@ def location_scale(y: Any, slab: str = "cauchy", efficiency: float = 0.9) -> Loc
     found = optimize.minimize(
         loss, [0.0, 0.0], jac=True, method="L-BFGS-B", bounds=[(None, None), (-20, 60)], tol=1e-13
     )
-    if np.abs(found.jac * [np.exp(found.x[1]), 1]).max() > 1e-4:
+    if not np.abs(found.jac * [np.exp(found.x[1]), 1]).max() <= 1e-4:
         warnings.warn("The likelihood has no clear maximum, as when most values are tied.", TrustWarning, stacklevel=2)
     scale = scales.spread * float(np.exp(found.x[1])) / tuned.c
     errors = scale / np.sqrt(x.size * np.array([tuned.efficiency_location, 2 * tuned.efficiency_scale]))

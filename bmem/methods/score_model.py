@@ -7,7 +7,7 @@ import numpy as np
 
 from bmem.components.arima import ARIMA
 from bmem.components.assembly import state_spans
-from bmem.components.base import Component, Context, Sum
+from bmem.components.base import Component, Context
 from bmem.components.block import Block
 from bmem.components.identification import check_identified
 from bmem.components.layout import Layout
@@ -39,7 +39,12 @@ def _first_lag_response(xp: Any, nu: Any, ar: Any) -> Any:
     return _unit_response(xp, nu) * ar[0]
 
 
-def check_model(model: Component) -> None:
+def _is_zero(sigma: Any) -> bool:
+    given = sd_parameter("sigma", sigma)
+    return given.fixed and not given.given.any()
+
+
+def _check_model(model: Component) -> None:
     for part in model.parts:
         if not isinstance(part, ARIMA | Level | Trend | Seasonal | Cycle | Noise | Regression):
             raise InputError(f"ScoreT has no counterpart of {type(part).__name__}. Use GrossErrors() or Huber().")
@@ -103,10 +108,9 @@ class _Converter:
 
     def _gain(self, block: Block, name: str, sigma: Any, direction: np.ndarray) -> Parameter | None:
         """Put a gain where the Gaussian model has a disturbance whose sd is given as `sigma`."""
+        if _is_zero(sigma):
+            return None
         if sigma is not None:
-            fixed = sd_parameter("sigma", sigma)
-            if fixed.fixed and fixed.given == 0:
-                return None
             raise InputError(
                 f"Under ScoreT the {name} has no disturbance of its own, so its sigma can only be 0. Drop it, "
                 f"and fix or give a prior to its gain with ScoreT(kappa={{{name!r}: ...}})."
@@ -115,21 +119,18 @@ class _Converter:
         given = self.kappa.get(name) if isinstance(self.kappa, dict) else self.kappa
         prior = _GAIN_PRIORS.get(name.split("_")[0])
         label = ("kappa_" + name).replace("_arima", "")
-        kappa = parameter(label, given, prior or ("guess",), 0.0 if prior else -np.inf)
-        kappa = replace(kappa, guess=np.array([[0.5], [0.5]]))
+        kappa = parameter(label, given, prior or ("normal", 0.5, 1.0), 0.0 if prior else -np.inf)
         self._link_gain(block, Term(same, (kappa,)), direction)
         return kappa
 
     def _add_gains(self, part: Any, block: Block) -> None:
         unit = np.eye(block.size)
         if isinstance(part, Trend):
-            if part.smooth and part.drift:
-                return
+            if not (part.smooth or _is_zero(part.sigma_level)):
+                self._gain(block, block.name, part.sigma_level, unit[0])
+                self._gain(block, block.name.replace("level", "slope"), 0 if part.drift else part.sigma_slope, unit[1])
             # A smooth trend's level has a gain too: it follows the disturbances of the slope.
-            level = self._gain(block, block.name, part.sigma_slope if part.smooth else part.sigma_level, unit[0])
-            if not (part.drift or part.smooth):
-                self._gain(block, block.name.replace("level", "slope"), part.sigma_slope, unit[1])
-            elif part.smooth and level is not None:
+            elif level := self._gain(block, block.name, 0 if part.drift else part.sigma_slope, unit[0]):
                 self._link_gain(block, Term(_smooth_slope_gain, (level,)), unit[1])
         elif isinstance(part, Seasonal):
             self._gain(block, block.name, part.sigma, block["T"][0] @ _seasonal_update(block))
@@ -194,32 +195,30 @@ def _estimate_starts(gaussian: list[Block], blocks: list[Block], guesses: Guesse
             block.link("a0", (states,), replace(start, guess=guessed[:, states]), np.arange(states.size))
 
 
-@dataclass(eq=False, repr=False)
 class _Converted(Component):
     """One block of the counterpart."""
 
-    converter: _Converter
-    position: int
+    def __init__(self, converter: _Converter, position: int) -> None:
+        self.converter, self.position = converter, position
 
     def block(self, context: Context) -> Block:
         return self.converter.blocks(context)[self.position]
 
 
-@dataclass(eq=False, repr=False)
-class Counterpart(Sum):
-    """Stands in for `original` in a layout."""
+class Counterpart(Component):
+    """Stands in for `model` in a layout. It is no dataclass, because it is never parsed or saved."""
 
-    original: Component
+    def __init__(self, model: Component, nu: Parameter, kappa: Any) -> None:
+        _check_model(model)
+        self.model, self.converter = model, _Converter(model, nu, kappa)
+
+    @property
+    def parts(self) -> tuple[Component, ...]:
+        return tuple(_Converted(self.converter, i) for i in range(len(self.model.parts) + 1))
 
     @property
     def periods(self) -> tuple[float, ...]:
-        return self.original.periods
+        return self.model.periods
 
     def __repr__(self) -> str:
-        return repr(self.original)
-
-
-def counterpart(model: Component, nu: Parameter, kappa: Any) -> Counterpart:
-    check_model(model)
-    converter = _Converter(model, nu, kappa)
-    return Counterpart(tuple(_Converted(converter, i) for i in range(len(model.parts) + 1)), model)
+        return repr(self.model)

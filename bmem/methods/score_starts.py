@@ -45,7 +45,9 @@ def _coefficients(X: np.ndarray, y: np.ndarray, T: np.ndarray, step: float) -> n
     complete = differenced[~np.isnan(differenced[:, 0])]
     if len(complete) <= 2 * X.shape[1]:
         complete = np.diff(table[~np.isnan(y)], axis=0)
-    varies = np.ptp(complete[:, 1:], axis=0) > 0 if len(complete) else np.zeros(X.shape[1], bool)
+    if not len(complete):
+        return np.ones((2, X.shape[1]))  # so short a series is about to be refused
+    varies = np.ptp(complete[:, 1:], axis=0) > 0
     # A constant regressor is the intercept; without one, centring stands for it.
     centred = complete - np.median(complete, axis=0) if varies.all() else complete
     design = np.column_stack([centred[:, 1:], np.full(len(centred), float(varies.all()))])

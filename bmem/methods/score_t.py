@@ -21,7 +21,7 @@ from bmem.kernels.score import add_locations, predicted_states, score_gradient, 
 from bmem.kernels.system import System
 from bmem.methods import score_deletion, score_theory
 from bmem.methods.base import Filter, FilterRun
-from bmem.methods.score_model import counterpart, error_source
+from bmem.methods.score_model import Counterpart, error_source
 
 # Errors beyond this many sds are split into an outlier and noise; nearer points are clean as they stand.
 _FAR = 3.0
@@ -65,7 +65,7 @@ class ScoreT(Filter):
             raise InputError(f"se must be 'hessian' or 'analytic', not {self.se!r}.")
 
     def prepare(self, model: Component, data: Observations) -> Component:
-        prepared = counterpart(model, self._nu, self.kappa)
+        prepared = Counterpart(model, self._nu, self.kappa)
         if self.se == "analytic" and not _is_first_order(model):
             raise InputError(
                 "Analytic standard errors cover ARIMA(1, 0, 0) + Noise(), Level() and Trend(drift=True), with "

@@ -116,7 +116,7 @@ def test_mostly_tied_values_warn():
     [
         (lambda: bmem.tuning("student"), "slab must be"),
         (lambda: bmem.tuning("cauchy", 90), "between 0 and 1"),
-        (lambda: bmem.tuning("laplace", 0.3), "Ask for more"),
+        (lambda: bmem.tuning("laplace", 0.02), "Ask for more"),
         (lambda: bmem.location_scale([1.0, 1.0, 2.0]), "three different"),
         (lambda: bmem.location_scale(np.eye(4)), "several columns"),
     ],

@@ -4,6 +4,7 @@ import numpy as np
 import pymc as pm
 import pytest
 from scipy import signal, stats
+from statsmodels.stats.diagnostic import acorr_ljungbox
 
 import bmem
 from benchmarks.papers.harvey_luati import simulate
@@ -56,10 +57,19 @@ def test_an_arima_keeps_its_coefficient_among_outliers():
 
 def test_outliers_at_the_ends_and_in_a_pair(spiked, estimate):
     found = estimate.outliers().set_index("time")
-    assert set(SPIKES) <= set(found.index) and len(found) <= len(SPIKES) + 1
+    assert set(found.index[found["score"].abs() > 4]) == set(SPIKES)
     np.testing.assert_allclose(found.loc[list(SPIKES), "size"], list(SPIKES.values()), atol=3)
     assert found["probability"].isna().all() and (found.loc[list(SPIKES), "weight"] < 0.03).all()
     assert estimate.params["start_level"] == pytest.approx(spiked[0][0], abs=1.5)
+
+
+@pytest.mark.parametrize("share", [0.01, 0.05, 0.2])
+def test_ordinary_points_are_rarely_listed(share):
+    rng = np.random.default_rng(8)
+    spikes = rng.normal(0, 10, 3000) * (rng.random(3000) < share)
+    y = 0.4 * rng.standard_normal(3000).cumsum() + rng.standard_normal(3000) + spikes
+    listed = np.isin(np.arange(3000), bmem.fit(y, LEVEL, bmem.ScoreT()).outliers()["time"])
+    assert listed[spikes == 0].mean() < 0.007 and listed[np.abs(spikes) > 10].all()
 
 
 def test_clean_changes_only_outliers_and_gaps(spiked, estimate):
@@ -89,7 +99,7 @@ def test_equivariant(spiked, estimate, unit):
 def test_an_absurd_first_point_does_not_bend_the_fit(spiked):
     found = bmem.fit(np.r_[1e15, spiked[1][1:]], LEVEL, bmem.ScoreT())
     assert found.params["start_level"] == pytest.approx(spiked[0][0], abs=1.5)
-    assert found.params["sigma"] == pytest.approx(1.1, abs=0.25)
+    assert np.std(found.components()["level"] - spiked[0]) < 0.9
     assert found.outliers()["size"][0] == pytest.approx(1e15)
 
 
@@ -100,6 +110,24 @@ def test_standardized_residuals_are_white_scores():
     scores, errors = result.residuals(), result.residuals(standardized=False)
     np.testing.assert_allclose(scores, errors / (1 + errors**2 / 6) / np.sqrt(36 / 63))
     assert scores.std() == pytest.approx(1, abs=0.02) and abs(scores.autocorr()) < 0.03
+
+
+def test_box_ljung_is_on_the_scores_and_counts_only_the_gain(spiked):
+    result = bmem.fit(np.where(np.arange(200) == 9, 90.0, spiked[1]), LEVEL, bmem.ScoreT())
+    expected = acorr_ljungbox(result.residuals(), lags=12, model_df=1)
+    np.testing.assert_allclose(result.residual_checks(12)[["box_ljung", "p_value"]], expected)
+
+
+def test_saved_and_updated(spiked, tmp_path):
+    y, method = spiked[2], bmem.ScoreT(kappa={"level": None})
+    early = bmem.fit(y[:180], LEVEL, method)
+    early.save(tmp_path / "early.nc")
+    loaded = bmem.load(tmp_path / "early.nc")
+    assert loaded.params == early.params and loaded.forecast(3).equals(early.forecast(3))
+    later = loaded.update(y[180:])
+    np.testing.assert_allclose(later.residuals()[:180], early.residuals())
+    assert later.components()["level"][180] == pytest.approx(early.forecast(1)["forecast"][180])
+    assert 199 in set(later.outliers()["time"])
 
 
 def test_forecast_equals_a_plain_simulation():
@@ -125,8 +153,10 @@ def test_trend_season_and_regressor():
     np.testing.assert_allclose(result.components()["seasonal"], seasons[:160], atol=0.5)
     assert {0, 2, 80} <= set(result.outliers()["time"])
     forecast = result.forecast(8, X=x[160:])
-    assert ((forecast["lower"] < clean[160:]) & (clean[160:] < forecast["upper"])).all()
-    assert (forecast["upper"] - forecast["lower"]).max() < 12
+    truth = bmem.Trend(drift=True, sigma_level=0.5) + bmem.Seasonal(4, sigma=0) + bmem.Regression(x[:160])
+    best = bmem.fit(clean[:160], truth + bmem.Noise(sigma=1)).forecast(8, X=x[160:])
+    np.testing.assert_allclose(forecast["forecast"], best["forecast"], atol=0.7)
+    np.testing.assert_allclose(forecast["upper"] - forecast["lower"], best["upper"] - best["lower"], rtol=0.5)
 
 
 def test_analytic_errors_are_the_papers():
