@@ -1,5 +1,6 @@
 """The score-driven counterpart of a model: one error, whose score moves every state; see `kernels.score`."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -35,8 +36,14 @@ def _unit_response(xp: Any, nu: Any) -> Any:
     return 1 + 2 / nu
 
 
-def _first_lag_response(xp: Any, nu: Any, ar: Any) -> Any:
-    return _unit_response(xp, nu) * ar[0]
+@dataclass(frozen=True)
+class _Response:
+    """A term's function times `_unit_response`. Equal ones share a compiled graph, which closures would not."""
+
+    function: Callable[..., Any]
+
+    def __call__(self, xp: Any, nu: Any, *values: Any) -> Any:
+        return _unit_response(xp, nu) * self.function(xp, *values)
 
 
 def _is_zero(sigma: Any) -> bool:
@@ -140,9 +147,10 @@ class _Converter:
     def _keep_response(self, block: Block) -> None:
         """Let the score act as the ARIMA's own innovation would have: the gain is the first column of T."""
         self._link_gain(block, Term(_unit_response, (self.nu,)), block["T"][0, :, 0])
-        for ar in block.parameters:
-            if ar.name == block.name.replace("arima", "ar") and not ar.fixed:
-                self._link_gain(block, Term(_first_lag_response, (self.nu, ar)), np.eye(block.size)[0])
+        for link in [link for link in block.links if link.matrix == "T"]:
+            first = link.cells[2] == 0
+            term, states = Term(_Response(link.term.function), (self.nu, *link.term.parameters)), link.cells[1][first]
+            block.link("Q", (0, states, states), term, link.elements[first], self._square_unit * link.factors[first])
 
 
 def _seasonal_update(block: Block) -> np.ndarray:
