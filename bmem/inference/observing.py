@@ -26,13 +26,23 @@ def _shared(array: Any) -> Any:
     return pytensor.shared(np.array(array, order="C"))
 
 
+def _registered(variable: Any, name: str) -> Any:
+    """PyMC takes a prior's inputs to have changed since sampling, unless they are the model's named data."""
+    model = pm.modelcontext(None)
+    variable.name = model.name_for(name)
+    model.register_data_var(variable)
+    return variable
+
+
 def _shock_variances(name: str, problem: Problem, entries: TensorVariable) -> TensorVariable:
     layout, model = problem.layout, pm.modelcontext(None)
     if not layout.slots:
         return _shared(np.zeros((len(layout.y), 0)))
     parameters = [slot.shock.rate for slot in layout.slots]
     rates = [rate.given if rate.fixed else entries[layout.entries.place(rate).start] for rate in parameters]
-    w = ShockVariances.make(pt.stack(rates), _shared(layout.allowed), layout.treatment.family)
+    w = ShockVariances.make(
+        pt.stack(rates), _registered(_shared(layout.allowed), f"{name}_may_shock"), layout.treatment.family
+    )
     dims = model.name_for(f"{name}_grid"), model.name_for(f"{name}_kind")
     model.add_coords(dict(zip(dims, (plain_coordinate(problem.data.index), layout.slot_names), strict=True)))
     return model.register_rv(w, f"{name}_shock_variance", dims=dims, default_transform=None)
@@ -66,6 +76,7 @@ def observe(
         taken = neighbours or any(context.name_for(own) in context.named_vars for own in added)
         prefix = f"{name}_" if taken else ""
     declared = declare(layout, prefix)
+    _registered(declared.prior_data, f"{name}_prior_scales")
     entries = flatten(declared.terms)
     w = _shock_variances(name, problem, entries)
 

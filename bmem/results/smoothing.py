@@ -99,7 +99,8 @@ def components(fitted: Fitted, prob: float) -> pd.DataFrame:
     shift = np.hstack([*in_series, np.zeros((n, p)), np.tile(offsets[list(shown.values())], (n, 1))])
     units = np.r_[np.full(len(sets) * p, layout.scale), layout.state_units[list(shown.values())]]
     names = [layout.name_in(name, j) for name in [*masks, "noise"] for j in range(p)] + list(shown)
-    columns, summaries = ({}, [shift + units * part for part in (mixture.means.mean(axis=0), *mixture.band(prob))])
+    columns: dict[str, np.ndarray] = {}
+    summaries = [shift + units * part for part in (mixture.means.mean(axis=0), *mixture.band(prob))]
     for i, name in enumerate(names):
         if i // p != len(masks) or (noisy and "noise" not in masks):
             columns |= {name + end: part[:, i] for end, part in zip(("", "_lower", "_upper"), summaries, strict=True)}

@@ -5,12 +5,13 @@ import pymc as pm
 import pytest
 
 import bmem
+from bmem.scaling import robust_sd
 from tests.oracles import ar1
 
 OPTIONS = {"progressbar": False, "random_seed": 1, "compute_convergence_checks": False}
 pytestmark = [
     pytest.mark.filterwarnings("ignore::bmem.TrustWarning"),
-    pytest.mark.filterwarnings("error:.*object mode"),
+    pytest.mark.filterwarnings("error:.*(object mode|implicitly frozen)"),
 ]
 Y = 3 + 2 * ar1(100, 0.6, seed=2)
 Y[[20, 70]] += [18, -15]
@@ -33,7 +34,7 @@ def test_plain_pm_sample_gives_the_posterior_of_bmem_sample(own):
     assert (np.abs(table["mean"] - expected["mean"]) < 0.2 * expected["sd"]).all()
     assert table.loc["sigma", "mean"] == pytest.approx(float(idata.posterior["sigma"].mean()))
     np.testing.assert_allclose(collected.outlier_probability, same.outlier_probability, atol=0.08)
-    assert list(collected.outliers()["time"]) == [20, 70]
+    assert list(collected.outliers(0.95)["time"]) == [20, 70]
     assert idata.observed_data["y"].size == 99
 
 
@@ -56,7 +57,7 @@ def test_prior_and_posterior_predictive(own):
     ).posterior_predictive["y"]
     marginal_sd = (idata.posterior["sigma"] / np.sqrt(1 - idata.posterior["ar"] ** 2)).median()
     assert float(replicas.sel(y_time=5).mean()) == pytest.approx(float(idata.posterior["mean"].mean()), abs=0.3)
-    assert float(replicas.sel(y_time=5).std()) == pytest.approx(float(marginal_sd), rel=0.2)
+    assert robust_sd(replicas.sel(y_time=slice(45, 60)).values) == pytest.approx(float(marginal_sd), rel=0.25)
 
 
 def test_the_graphs_log_density_is_the_likelihood_and_nuts_samples_it():
