@@ -157,6 +157,9 @@ class Layout:
     @cached_property
     def packed(self) -> Packed:
         treatment = self.treatment
+        if treatment.constants:
+            found = treatment.constants(self)
+            treatment = replace(treatment, settings=(*treatment.settings, Parameter("", found, (), found.shape)))
         own_states = sum(block.size for block in self.model_blocks if block.name != "noise")
         horizon = 0 if treatment.marginal else 2 * own_states + 20
         estimated = any(not p.fixed for block in self.model_blocks for p in block.parameters)

@@ -1,7 +1,8 @@
 """What a method adds to a model: kinds of shock, and settings for its filter."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,6 +34,8 @@ class Treatment:
     large: float = 0.0
     # These become `System.settings`, in order.
     settings: tuple[Parameter, ...] = ()
+    # Given the layout, numbers that depend on the data but on no parameter. They follow the settings.
+    constants: Callable[[Any], np.ndarray] | None = None
     # Whether the filter reads all of H. If not, correlated noise moves into the state.
     full_noise: bool = False
     # Whether to allow for rounding in tied data, and to pull in absurd values; see `scaling`.

@@ -12,7 +12,7 @@ from bmem.data import as_observations
 from bmem.errors import InputError
 from bmem.inference.compiled import compiled_model
 from bmem.inference.graph import prior_data
-from bmem.inference.optimise import maximise
+from bmem.inference.optimise import maximise, maximise_part
 from bmem.kernels.surface import evaluate_graph, evaluate_surface
 from bmem.kernels.system import likelihood_address
 from bmem.methods.base import Method, Optimum
@@ -26,6 +26,7 @@ class GraphSurface:
 
     def __init__(self, problem: Problem) -> None:
         self.layout, self._kernels = problem.layout, problem.method.kernels()
+        self._problem = problem
         self.compiled = compiled_model(problem.layout)
         self.start = self.compiled.start
         self._graph = self.compiled.function.address, prior_data(problem.layout)
@@ -46,13 +47,21 @@ class GraphSurface:
     def entries(self, theta: np.ndarray) -> np.ndarray:
         return evaluate_graph(*self._graph, np.ascontiguousarray(theta), self.compiled.size)[1:]
 
+    def maximise(self, start: np.ndarray, free: np.ndarray) -> Optimum | None:
+        smooth, rugged = self._kernels[1] is not None, _rugged_model(self._problem)
+        return maximise_part(self, start, free, smooth, rugged)
 
-def _rugged(problem: Problem) -> bool:
-    """Whether the objective is known to have several maxima at times."""
+
+def _rugged_model(problem: Problem) -> bool:
+    """Whether even the Gaussian likelihood is known to have several maxima at times."""
     arimas = [part for part in problem.model.parts if isinstance(part, ARIMA)]
     mixed = any(part.p and part.q or len(problem.model.parts) > 1 for part in arimas)
     others = any(isinstance(part, Cycle | StateSpace) for part in problem.model.parts)
-    return mixed or others or not isinstance(problem.method, Kalman)
+    return mixed or others
+
+
+def _rugged(problem: Problem) -> bool:
+    return _rugged_model(problem) or not isinstance(problem.method, Kalman)
 
 
 def _standard_errors(surface: GraphSurface, optimum: Optimum) -> np.ndarray:

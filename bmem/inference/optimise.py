@@ -122,3 +122,41 @@ def maximise(surface: Surface, smooth: bool, rugged: bool) -> Optimum | None:
             found = _climb(surface, looks[i], smooth)
             best = found if found[0] > best[0] + 1e-6 else best
     return judge(surface, best[1], smooth)
+
+
+class _Part:
+    """A surface as a function of some of its parameters."""
+
+    def __init__(self, whole: Surface, start: np.ndarray, free: np.ndarray) -> None:
+        self.layout, self.start = whole.layout, start[free]
+        self._whole, self._held, self._free = whole, start, free
+
+    def completed(self, theta: np.ndarray) -> np.ndarray:
+        point = self._held.copy()
+        point[self._free] = theta
+        return point
+
+    def value(self, theta: np.ndarray) -> float:
+        return self._whole.value(self.completed(theta))
+
+    def value_and_gradient(self, theta: np.ndarray) -> tuple[float, np.ndarray]:
+        value, gradient = self._whole.value_and_gradient(self.completed(theta))
+        return value, gradient[self._free]
+
+    def entries(self, theta: np.ndarray) -> np.ndarray:
+        return self._whole.entries(self.completed(theta))
+
+
+def maximise_part(surface: Surface, start: np.ndarray, free: np.ndarray, smooth: bool, rugged: bool) -> Optimum | None:
+    """`maximise` over the `free` parameters, climbing from `start`, where the others stay."""
+    part, covariance = _Part(surface, start, free), np.zeros((start.size, start.size))
+    if not free.any():
+        return Optimum(start, covariance)
+    best = maximise(part, smooth, rugged)
+    if best is None:
+        return None
+    # Boundaries are judged by the distance from the default start.
+    part.start = surface.start[free]
+    best = judge(part, best.theta, smooth)
+    covariance[np.ix_(free, free)] = best.covariance
+    return Optimum(part.completed(best.theta), covariance, best.problems)

@@ -34,6 +34,11 @@ class Optimum(NamedTuple):
     problems: tuple[str, ...] = ()  # why it should not be trusted, in the user's terms
 
 
+class Searchable(Surface, Protocol):
+    def maximise(self, start: np.ndarray, free: np.ndarray) -> Optimum | None:
+        """Maximise over the `free` elements of theta. The others stay at `start`, with no variance."""
+
+
 class FilterRun(NamedTuple):
     """What a filter says of each point. Arrays are (n, p), with NaN in gaps and at a diffuse start."""
 
@@ -71,7 +76,7 @@ class Method(Described):
     def check_sampling(self) -> None:
         """Raises `InputError` if the method defines no posterior."""
 
-    def estimate(self, surface: Surface) -> Optimum | None:
+    def estimate(self, surface: Searchable) -> Optimum | None:
         """The method's own point estimate, or None to maximise its likelihood."""
         return None
 
