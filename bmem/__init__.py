@@ -15,6 +15,10 @@ _MODULES = {
     "methods.kalman": ("Kalman",),
     "methods.location_scale": ("location_scale", "tuning"),
     # Filters with one recursion.
+    "methods.filters.gaussian_sums": ("AGSF", "GaussianSum"),
+    "methods.filters.m_filters": ("Huber", "Trimmed"),
+    "methods.filters.rule_filters": ("ErshovLiptser", "GuttmanPena", "Masreliez", "Minimax", "MissingValue", "West"),
+    "methods.filters.scalar_state": ("Kitagawa", "MeinholdSingpurwalla"),
     #
     # Score-driven filters.
     #

@@ -1,0 +1,1 @@
+"""Robust filters whose likelihood is one pass over the data."""

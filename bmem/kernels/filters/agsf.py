@@ -1,0 +1,155 @@
+"""Tan's (1990) approximate Gaussian sum filter: two terms, collapsed after predicting and after updating."""
+
+import math
+
+import numpy as np
+
+from bmem.kernels.algebra import assign, at, weigh_rows
+from bmem.kernels.filters.branches import (
+    HOMES,
+    INNOVATION_FACTOR,
+    SHARES,
+    additive_excess,
+    complete_contaminated,
+    conclude_mixture,
+    merge,
+    move_terms,
+    outlier_rates,
+    record_branches,
+    weigh_branches,
+)
+from bmem.kernels.filters.frame import NOISY, Room, new_room, no_trace, screened
+from bmem.kernels.jit import kernel, step
+from bmem.kernels.system import System
+
+# The two means count as one if they lie within this many of the first term's sds.
+_CLOSE = 3.0
+
+
+@step
+def _symmetric(terms: np.ndarray, work: np.ndarray) -> bool:
+    """Whether the Mahalanobis distance between the means is small. The covariance may be singular."""
+    m = terms.shape[2]
+    if not min(terms[0, m + 1, 0], terms[1, m + 1, 0]) > 0.0:
+        return True
+    assign(work[:m], terms[0, :m])
+    for i in range(m):
+        work[m, i] = terms[1, m, i] - terms[0, m, i]
+    distance = 0.0
+    for i in range(m):
+        precision = 1.0 / max(work[i, i], 1e-8 * terms[1, i, i], 1e-18)
+        distance += work[m, i] ** 2 * precision
+        if distance > _CLOSE**2:
+            return False
+        for k in range(i + 1, m):
+            ratio = work[i, k] * precision
+            work[m, k] -= ratio * work[m, i]
+            for c in range(k, m):
+                work[k, c] -= ratio * work[i, c]
+    return True
+
+
+@step
+def _collapse_prediction(system: System, t: int, symmetric: bool, terms: np.ndarray) -> None:
+    """Add the disturbance. Close terms are regrouped by its size; distant ones each get its overall variance."""
+    m, rate, factor = system.a0.size, outlier_rates(system.settings)[1], system.settings[INNOVATION_FACTOR]
+    first = second = 1.0 - rate + rate * factor
+    if symmetric:
+        merge(terms[0], terms[1])
+        assign(terms[1], terms[0])
+        first, second, terms[0, m + 1, 0], terms[1, m + 1, 0] = 1.0, factor, 1.0 - rate, rate
+    Q = at(system.Q, t - 1)
+    for i in range(m):
+        for k in range(m):
+            terms[0, i, k] += first * Q[i, k]
+            terms[1, i, k] += second * Q[i, k]
+
+
+@step
+def _blend(first: float, second: float) -> float:
+    return second / (first + second) if second > 0.0 else 0.0
+
+
+@step
+def _update(system: System, datum: float, t: int, symmetric: bool, room: Room) -> None:
+    """Condition both terms on both sizes of noise, and collapse by the size of the noise."""
+    m, terms, shares = system.a0.size, room.terms, room.notes[SHARES]
+    z, spreads, apart = at(system.Z, t)[0], room.spare[0, m:], room.spare[1, m:]
+    weigh_rows(z, terms[0], spreads[0])
+    weigh_rows(z, terms[1], spreads[1])
+    e0 = e1 = datum - at(system.d, t)[0]
+    F0 = F1 = at(system.H, t)[0, 0]
+    for i in range(m):
+        e0, e1 = e0 - z[i] * terms[0, m, i], e1 - z[i] * terms[1, m, i]
+        F0, F1 = F0 + z[i] * spreads[0, i], F1 + z[i] * spreads[1, i]
+    excess, rate = additive_excess(system, t), outlier_rates(system.settings)[0]
+    # p and c are the precision and the weight of term i under noise j.
+    p00, p01, p10, p11 = 1.0 / F0, 1.0 / (F0 + excess), 1.0 / F1, 1.0 / (F1 + excess)
+    if system.settings[NOISY]:
+        w0, w1 = terms[0, m + 1, 0], terms[1, m + 1, 0]
+        c00, c01, c10, c11 = w0 * (1.0 - rate), w0 * rate, w1 * (1.0 - rate), w1 * rate
+        x00, x01, x10, x11 = e0 * e0 * p00, e0 * e0 * p01, e1 * e1 * p10, e1 * e1 * p11
+        least = min(x00 if c00 else np.inf, x01 if c01 else np.inf, x10 if c10 else np.inf, x11 if c11 else np.inf)
+        c00, c01 = _weighed(c00, p00, least - x00), _weighed(c01, p01, least - x01)
+        c10, c11 = _weighed(c10, p10, least - x10), _weighed(c11, p11, least - x11)
+    else:
+        # Without noise the first term is exact and the terms are never close, so the collapsed prediction
+        # would always blur the two kinds of outlier. The eight branches keep them apart.
+        second = 2 if symmetric else 4
+        mate = 6 - second
+        c00, c01 = shares[0] + shares[mate], shares[1] + shares[mate + 1]
+        c10, c11 = shares[second] + shares[6], shares[second + 1] + shares[7]
+    clean, outlying = _blend(c00, c10), _blend(c01, c11)
+    for i in range(m):
+        a0, a1, s0, s1 = terms[0, m, i], terms[1, m, i], spreads[0, i] * e0, spreads[1, i] * e1
+        apart[0, i], apart[1, i] = a1 - a0 + s1 * p10 - s0 * p00, a1 - a0 + s1 * p11 - s0 * p01
+        terms[0, m, i], terms[1, m, i] = a0 + s0 * p00 + clean * apart[0, i], a0 + s0 * p01 + outlying * apart[1, i]
+    for i in range(m):
+        for k in range(m):
+            P0, P1 = terms[0, i, k], terms[1, i, k]
+            S0, S1 = spreads[0, i] * spreads[0, k], spreads[1, i] * spreads[1, k]
+            between0, between1 = apart[0, i] * apart[0, k], apart[1, i] * apart[1, k]
+            terms[0, i, k] = (1.0 - clean) * (P0 - S0 * p00 + clean * between0) + clean * (P1 - S1 * p10)
+            terms[1, i, k] = (1.0 - outlying) * (P0 - S0 * p01 + outlying * between1) + outlying * (P1 - S1 * p11)
+    scale = 1.0 / (c00 + c01 + c10 + c11)
+    terms[0, m + 1, 0], terms[1, m + 1, 0] = (c00 + c10) * scale, (c01 + c11) * scale
+
+
+@step
+def _weighed(prior: float, precision: float, exponent: float) -> float:
+    return prior * math.sqrt(precision) * math.exp(0.5 * exponent) if prior > 0.0 else 0.0
+
+
+@kernel
+def agsf_room(system: System) -> Room:
+    room = new_room(system, np.int64(2), np.int64(2), system.a0.size, np.int64(8))
+    assign(room.terms[1, :-1], room.terms[0, :-1])
+    return room
+
+
+@kernel
+def agsf_sweep(system: System, y: np.ndarray, first: int, last: int, room: Room, trace: np.ndarray) -> float:
+    total = 0.0
+    for t in range(first, last):
+        symmetric = _symmetric(room.terms, room.spare[0])
+        move_terms(system, t, room.terms, room.spare[0])
+        total += weigh_branches(system, y[t, 0], t, room, trace)
+        if t:
+            _collapse_prediction(system, t, symmetric, room.terms)
+        seen = not np.isnan(y[t, 0])
+        if seen:
+            _update(system, y[t, 0], t, symmetric, room)
+        if trace.size:
+            for c in range(8):
+                room.notes[HOMES, c] = c & 1 if seen else c >> 1 & 1 if symmetric else c >> 2
+            record_branches(t, room, trace)
+    return total
+
+
+@kernel
+def agsf_likelihood(system: System, y: np.ndarray, w: np.ndarray) -> float:
+    if not complete_contaminated(system):
+        return -np.inf
+    room = agsf_room(system)
+    total = agsf_sweep(system, screened(system, y), np.int64(0), y.shape[0], room, no_trace())
+    return conclude_mixture(system, room.terms, total)

@@ -1,0 +1,155 @@
+"""Contaminated-normal noise in both equations: each term of a Gaussian sum has four branches.
+
+Branch 4 i + 2 k + j continues term i with (k = 1) or without an innovation outlier, and with (j = 1) or
+without an additive one. A trace that is wide enough also holds, after its fields, each branch's share
+and then the term that it went into.
+"""
+
+import math
+
+import numpy as np
+
+from bmem.kernels.algebra import assign, at, dot, move_covariance, move_vector, weigh_rows
+from bmem.kernels.filters.frame import ERROR, FIELDS, LOG_DENSITY, NOISY, VARIANCE, Room, conclude, table_place
+from bmem.kernels.jit import inner, kernel, step
+from bmem.kernels.start import complete, prediction_variances
+from bmem.kernels.steps import LOG_2PI
+from bmem.kernels.system import System
+
+# Places in the settings. UNIT is filled by `complete_contaminated`.
+ADDITIVE_RATE, INNOVATION_RATE, ADDITIVE_FACTOR, INNOVATION_FACTOR, TERMS, UNIT = range(6)
+# The rows of `Room.notes`: the error by term, and the rest by branch.
+ERRORS, SHARES, PRECISIONS, HOMES, FIRST_FREE_NOTE = range(5)
+
+
+@kernel
+def complete_contaminated(system: System) -> bool:
+    """`complete`; a model without observation noise measures additive outliers by its prediction variance."""
+    if not complete(system):
+        return False
+    if not system.settings[NOISY]:
+        system.settings[UNIT] = prediction_variances(system, system.horizon)[0]
+    return True
+
+
+@step
+def additive_excess(system: System, t: int) -> float:
+    """The variance that an additive outlier adds."""
+    unit = at(system.H, t)[0, 0] if system.settings[NOISY] else system.settings[UNIT]
+    return (system.settings[ADDITIVE_FACTOR] - 1.0) * unit
+
+
+@step
+def outlier_rates(settings: np.ndarray) -> tuple[float, float]:
+    """Additive and innovation. A factor of 1 makes no outliers, and spares their branches."""
+    return (
+        settings[ADDITIVE_RATE] * (abs(settings[ADDITIVE_FACTOR] - 1.0) > 1e-9),
+        settings[INNOVATION_RATE] * (abs(settings[INNOVATION_FACTOR] - 1.0) > 1e-9),
+    )
+
+
+@step
+def move_terms(system: System, t: int, terms: np.ndarray, work: np.ndarray) -> None:
+    """Apply the transition into time t, without its disturbance."""
+    m = system.a0.size
+    for i in range(terms.shape[0] if t else 0):
+        if terms[i, m + 1, 0] > 0.0:
+            move_vector(at(system.T, t - 1), system.rows, system.cols, False, terms[i, m], work[m])
+            move_covariance(at(system.T, t - 1), system.rows, system.cols, False, terms[i, :m], work[:m])
+
+
+@step
+def quadratic(z: np.ndarray, P: np.ndarray, work: np.ndarray) -> float:
+    weigh_rows(z, P, work)
+    return dot(z, work)
+
+
+@step
+def weigh_branches(system: System, datum: float, t: int, room: Room, trace: np.ndarray) -> float:
+    """Note each branch's share given the datum, which may be NaN. Returns the datum's density, in logs."""
+    m, terms, notes, work = system.a0.size, room.terms, room.notes, room.spare[0, 0]
+    z, noise, excess = at(system.Z, t)[0], at(system.H, t)[0, 0], additive_excess(system, t)
+    additive, innovation = outlier_rates(system.settings)
+    seen, factor = not np.isnan(datum), system.settings[INNOVATION_FACTOR]
+    additive, innovation = additive * seen, innovation * (t > 0)
+    disturbance = quadratic(z, at(system.Q, t - 1), work) if t else 0.0
+    least, heaviest, total = np.inf, 0, 0.0
+    for i in range(terms.shape[0]):
+        weight = terms[i, m + 1, 0]
+        e = notes[ERRORS, i] = datum - at(system.d, t)[0] - dot(z, terms[i, m]) if seen else 0.0
+        signal = quadratic(z, terms[i], work) if weight > 0.0 else 1.0
+        if weight > terms[heaviest, m + 1, 0]:
+            heaviest = i
+        for c in range(4):
+            k, j = c >> 1, c & 1
+            prior = weight * (innovation if k else 1.0 - innovation) * (additive if j else 1.0 - additive)
+            precision = 1.0 / (signal + noise + (factor if k else 1.0) * disturbance + j * excess) if seen else 1.0
+            notes[SHARES, 4 * i + c], notes[PRECISIONS, 4 * i + c] = prior, precision
+            if prior > 0.0:
+                least = min(least, e * e * precision)
+    for c in range(4 * terms.shape[0]):
+        if notes[SHARES, c] > 0.0:
+            e, precision = notes[ERRORS, c >> 2], notes[PRECISIONS, c]
+            notes[SHARES, c] *= math.sqrt(precision) * math.exp(0.5 * (least - e * e * precision))
+            total += notes[SHARES, c]
+    scale = 1.0 / total
+    for c in range(4 * terms.shape[0]):
+        notes[SHARES, c] *= scale
+    if not seen:
+        return 0.0
+    log_density = math.log(total) - 0.5 * (LOG_2PI + least)
+    if trace.size:
+        trace[t, 0, ERROR], trace[t, 0, VARIANCE] = notes[ERRORS, heaviest], 1.0 / notes[PRECISIONS, 4 * heaviest]
+        trace[t, 0, LOG_DENSITY] = log_density
+    return log_density
+
+
+@step
+def record_branches(t: int, room: Room, trace: np.ndarray) -> None:
+    count = (trace.shape[2] - FIELDS) // 2
+    for c in range(count):
+        trace[t, 0, FIELDS + c], trace[t, 0, FIELDS + count + c] = room.notes[SHARES, c], room.notes[HOMES, c]
+
+
+@step
+def merge(target: np.ndarray, other: np.ndarray) -> None:
+    """Replace `target` by the one term that has the weight, mean and covariance of both."""
+    m = target.shape[1]
+    weight = target[m + 1, 0] + other[m + 1, 0]
+    share = other[m + 1, 0] / weight
+    for i in range(m):
+        apart = share * (1.0 - share) * (other[m, i] - target[m, i])
+        for k in range(m):
+            target[i, k] += share * (other[i, k] - target[i, k]) + apart * (other[m, k] - target[m, k])
+    for i in range(m):
+        target[m, i] += share * (other[m, i] - target[m, i])
+    target[m + 1, 0] = weight
+
+
+@inner
+def conclude_mixture(system: System, terms: np.ndarray, total: float) -> float:
+    """`conclude`, which also leaves the terms themselves in the method's tables, for forecasts."""
+    assign(system.settings[table_place(system, 0) :], terms)
+    return conclude(system, terms, total)
+
+
+@kernel
+def outlier_chances(trace: np.ndarray) -> np.ndarray:
+    """(2, n): P(additive outlier) and P(innovation outlier) given all the data, back through the branches."""
+    n, count = trace.shape[0], (trace.shape[2] - FIELDS) // 2
+    chances, later = np.zeros((2, n)), np.zeros(count // 4)
+    for t in range(n - 1, -1, -1):
+        shares, homes = trace[t, 0, FIELDS:], trace[t, 0, FIELDS + count :]
+        filtered, earlier = np.zeros(later.size), np.zeros(later.size)
+        for c in range(count):
+            if shares[c] > 0.0:
+                filtered[int(homes[c])] += shares[c]
+        for c in range(count):
+            if shares[c] > 0.0:
+                home = int(homes[c])
+                chance = shares[c] if t == n - 1 else shares[c] / filtered[home] * later[home]
+                earlier[c >> 2] += chance
+                chances[0, t] += chance * (c & 1)
+                chances[1, t] += chance * (c >> 1 & 1)
+        later = earlier
+    return chances

@@ -1,0 +1,160 @@
+"""A point's density given all the others, for any filter, by integrating over the point.
+
+p(y[t] = v | rest) is proportional to the product of the one-step densities from t on. The filter is
+restarted from its memory at t with each v, and stopped once its densities are those it had before.
+Adaptive Simpson quadrature runs over x, where v = centre + width sinh(x) reaches far tails in few steps.
+"""
+
+import math
+
+import numpy as np
+
+from bmem.kernels.algebra import assign
+from bmem.kernels.filters.frame import FIELDS, LOG_DENSITY, Room
+from bmem.kernels.jit import call_at, inner, kernel
+from bmem.kernels.system import System
+
+_FORGOTTEN = 2e-3  # the change in log density, over one stretch, at which the restart ends
+_TOLERANCE = 5e-3  # for a panel's two Simpson sums to differ, as a share of the whole
+_MOST_PANELS = 80
+# A panel is its two ends in x, then the integrand at five even nodes: first its logs, then its values.
+_LOGS, _VALUES, _WIDTH = 2, 7, 12
+
+
+@inner
+def _change(sweep: int, system: System, y: np.ndarray, t: int, room: Room, traces: np.ndarray) -> float:
+    """How the sum of the log densities from t on differs from that in traces[0]; traces[1] is scratch."""
+    n, p = y.shape
+    # A state can hide a change from the observations for up to m steps.
+    stretch, change, first = max(system.a0.size, 2), 0.0, t
+    while first < n:
+        last, recent, seen = min(first + stretch + (first == t), n), 0.0, 0
+        if not np.isfinite(call_at(sweep, (system, y, first, last, room, traces[1]))):
+            return -np.inf
+        for s in range(first, last):
+            for j in range(p):
+                if not np.isnan(y[s, j]):
+                    difference = traces[1, s, j, LOG_DENSITY] - traces[0, s, j, LOG_DENSITY]
+                    change += difference
+                    if s >= last - stretch:
+                        recent, seen = recent + abs(difference), seen + 1
+        if seen == stretch * p and recent < _FORGOTTEN:
+            break
+        first = last
+    return change
+
+
+@inner
+def _worst_panel(panels: np.ndarray) -> tuple[int, float]:
+    """The panel to halve next, or -1; and the integral."""
+    worst, largest, total = -1, 0.0, 0.0
+    for i in range(panels.shape[0]):
+        f, width = panels[i, _VALUES:], panels[i, 1] - panels[i, 0]
+        fine = width * (f[0] + 4.0 * f[1] + 2.0 * f[2] + 4.0 * f[3] + f[4]) / 12.0
+        error = abs(fine - width * (f[0] + 4.0 * f[2] + f[4]) / 6.0)
+        total += fine
+        if error > largest:
+            worst, largest = i, error
+    return worst if largest > _TOLERANCE * total else -1, total
+
+
+@inner
+def _draw(panels: np.ndarray, uniform: float) -> float:
+    """An x from the density that is linear between the nodes."""
+    total = 0.0
+    for turn in range(2):
+        goal, total = uniform * total, 0.0
+        for i in range(panels.shape[0]):
+            gap = 0.25 * (panels[i, 1] - panels[i, 0])
+            for k in range(4):
+                left, right = panels[i, _VALUES + k], panels[i, _VALUES + k + 1]
+                mass = 0.5 * gap * (left + right)
+                if turn and mass > 0.0 and total + mass >= goal:
+                    rest = (goal - total) / gap
+                    root = math.sqrt(max(left * left + 2.0 * (right - left) * rest, 0.0))
+                    return panels[i, 0] + gap * (k + 2.0 * rest / (left + root + 1e-300))
+                total += mass
+    return panels[-1, 1]
+
+
+@inner
+def _first_panels(edge: float, observed: float, predicted: float, panels: np.ndarray) -> int:
+    """Panels that end at the likely places of narrow peaks. Returns their number."""
+    count, low = 0, -edge
+    while low < edge:
+        high = edge
+        for cut in (-2.6, -1.3, 0.0, 1.3, 2.6, -5.5, 5.5, -9.0, 9.0):
+            if low < cut < high - 0.5:
+                high = cut
+        for cut in (observed, predicted):
+            if abs(cut) > 1.3 and low < cut < high:
+                high = cut
+        panels[count, 0], panels[count, 1] = low, high
+        for k in range(5):
+            panels[count, _LOGS + k] = np.nan
+        count, low = count + 1, high
+    return count
+
+
+@inner
+def _halve(panel: np.ndarray, new: np.ndarray) -> None:
+    new[0], new[1] = 0.5 * (panel[0] + panel[1]), panel[1]
+    panel[1] = new[0]
+    for at in (_LOGS, _VALUES):
+        new[at], new[at + 2], new[at + 4] = panel[at + 2], panel[at + 3], panel[at + 4]
+        panel[at + 2], panel[at + 4] = panel[at + 1], panel[at + 2]
+        panel[at + 1] = panel[at + 3] = new[at + 1] = new[at + 3] = np.nan
+
+
+@kernel
+def deletion_densities(
+    sweep: int, system: System, y: np.ndarray, room: Room, guides: np.ndarray, uniform: np.ndarray
+) -> np.ndarray:
+    """(2, n, p): log p(y[t, j] | all other y), and a draw from that density, made from `uniform`.
+
+    `guides` is (4, n, p): the rough centre, width and reach of that density, and the one-step prediction.
+    Points whose centre is NaN are skipped.
+    """
+    (n, p), memory, y = y.shape, room.terms.copy(), y.copy()
+    traces, found = np.zeros((2, n, p, FIELDS)), np.full((2, n, p), np.nan)
+    panels = np.empty((_MOST_PANELS, _WIDTH))
+    call_at(sweep, (system, y, np.int64(0), n, room, traces[0]))
+    for t in range(n):
+        for j in range(p):
+            datum, centre, width = y[t, j], guides[0, t, j], guides[1, t, j]
+            if np.isnan(datum + centre + width):
+                continue
+            edge, observed = math.asinh(guides[2, t, j] / width), math.asinh((datum - centre) / width)
+            count = _first_panels(edge, observed, math.asinh((guides[3, t, j] - centre) / width), panels)
+            top = -np.inf
+            while True:
+                last_top = top
+                for i in range(count):
+                    for k in range(5):
+                        if not np.isnan(panels[i, _LOGS + k]):
+                            continue
+                        if k == 0:
+                            value = panels[i - 1, _LOGS + 4] if i else -np.inf
+                        else:
+                            grown = math.exp(panels[i, 0] + 0.25 * k * (panels[i, 1] - panels[i, 0]))
+                            y[t, j] = centre + 0.5 * width * (grown - 1.0 / grown)
+                            assign(room.terms, memory)
+                            value = _change(sweep, system, y, t, room, traces) + math.log(0.5 * (grown + 1.0 / grown))
+                        panels[i, _LOGS + k], panels[i, _VALUES + k] = -np.inf if np.isnan(value) else value, np.nan
+                        top = max(top, panels[i, _LOGS + k])
+                for i in range(count):
+                    for k in range(5):
+                        if top != last_top or np.isnan(panels[i, _VALUES + k]):
+                            panels[i, _VALUES + k] = math.exp(panels[i, _LOGS + k] - top)
+                worst, total = _worst_panel(panels[:count])
+                if worst < 0 or count == _MOST_PANELS:
+                    break
+                _halve(panels[worst], panels[count])
+                count += 1
+            y[t, j] = datum
+            found[0, t, j] = -top - math.log(total * width)
+            found[1, t, j] = centre + width * math.sinh(_draw(panels[:count], uniform[t, j]))
+        assign(room.terms, memory)
+        call_at(sweep, (system, y, t, t + 1, room, traces[1]))
+        assign(memory, room.terms)
+    return found

@@ -1,0 +1,149 @@
+"""The Gaussian sum filter (Sorenson and Alspach 1971), with its terms bounded by merging the most alike."""
+
+import numpy as np
+
+from bmem.kernels.algebra import add_outer, add_scaled, assign, at, dot, move_vector, weigh_rows
+from bmem.kernels.filters.branches import (
+    ERRORS,
+    FIRST_FREE_NOTE,
+    HOMES,
+    INNOVATION_FACTOR,
+    PRECISIONS,
+    SHARES,
+    TERMS,
+    complete_contaminated,
+    conclude_mixture,
+    merge,
+    move_terms,
+    quadratic,
+    record_branches,
+    weigh_branches,
+)
+from bmem.kernels.filters.frame import Room, new_room, no_trace, screened
+from bmem.kernels.jit import inner, kernel, step
+from bmem.kernels.system import System
+
+# By branch: its weight, what it predicts of the next point, and the cost of merging it with its cheapest mate.
+_WEIGHT, _MEAN, _VARIANCE, _COST, _MATE = range(FIRST_FREE_NOTE, FIRST_FREE_NOTE + 5)
+
+
+@inner
+def _grow(system: System, seen: bool, t: int, room: Room) -> None:
+    """Put the filtered term of branch c in spare slab 1 + c."""
+    m, notes, spread = system.a0.size, room.notes, room.spare[0, 0]
+    for c in range(notes.shape[1]):
+        notes[HOMES, c], notes[_WEIGHT, c] = c, notes[SHARES, c]
+        if notes[SHARES, c] > 0.0:
+            branch = room.spare[1 + c]
+            assign(branch, room.terms[c >> 2])
+            for i in range(m if t else 0):
+                add_scaled(branch[i], system.settings[INNOVATION_FACTOR] if c & 2 else 1.0, at(system.Q, t - 1)[i])
+            if seen:
+                weigh_rows(at(system.Z, t)[0], branch, spread)
+                add_scaled(branch[m], notes[ERRORS, c >> 2] * notes[PRECISIONS, c], spread)
+                add_outer(branch, -notes[PRECISIONS, c], spread, spread)
+            branch[m + 1, 0] = notes[SHARES, c]
+
+
+@step
+def _cost(notes: np.ndarray, i: int, k: int) -> float:
+    """Roughly the information that merging two terms loses about the next point."""
+    scale = 1.0 / (notes[_VARIANCE, i] + notes[_VARIANCE, k])
+    unlike = (notes[_MEAN, i] - notes[_MEAN, k]) ** 2 + (notes[_VARIANCE, i] - notes[_VARIANCE, k]) ** 2 * scale
+    return unlike * scale * notes[_WEIGHT, i] * notes[_WEIGHT, k] / (notes[_WEIGHT, i] + notes[_WEIGHT, k])
+
+
+@inner
+def _find_mate(notes: np.ndarray, i: int) -> None:
+    notes[_COST, i], notes[_MATE, i] = np.inf, -1.0
+    for k in range(i):
+        if notes[_WEIGHT, k] > 0.0:
+            cost = _cost(notes, i, k)
+            if cost < notes[_COST, i]:
+                notes[_COST, i], notes[_MATE, i] = cost, k
+
+
+@inner
+def _reduce(system: System, t: int, room: Room) -> None:
+    """Merge the cheapest pair of branches until few enough are left."""
+    m, notes, count = system.a0.size, room.notes, room.notes.shape[1]
+    alive = 0
+    for c in range(count):
+        alive += notes[_WEIGHT, c] > 0.0
+    if alive <= room.terms.shape[0]:
+        return
+    ahead, work = room.spare[0, m], room.spare[0, m + 1]
+    assign(ahead, at(system.Z, t + 1)[0])
+    noise = quadratic(ahead, at(system.Q, t), work) + at(system.H, t + 1)[0, 0] + 1e-12
+    move_vector(at(system.T, t), system.rows, system.cols, True, ahead, work)
+    for c in range(count):
+        if notes[_WEIGHT, c] > 0.0:
+            notes[_MEAN, c] = dot(ahead, room.spare[1 + c, m])
+            notes[_VARIANCE, c] = max(quadratic(ahead, room.spare[1 + c], work), 0.0) + noise
+            _find_mate(notes, c)
+    for _ in range(alive - room.terms.shape[0]):
+        gone, least = -1, np.inf
+        for c in range(count):
+            if notes[_WEIGHT, c] > 0.0 and notes[_COST, c] < least:
+                gone, least = c, notes[_COST, c]
+        if gone < 0:
+            return
+        kept = int(notes[_MATE, gone])
+        merge(room.spare[1 + kept], room.spare[1 + gone])
+        notes[_WEIGHT, kept], notes[_WEIGHT, gone] = room.spare[1 + kept, m + 1, 0], 0.0
+        notes[_MEAN, kept] = dot(ahead, room.spare[1 + kept, m])
+        notes[_VARIANCE, kept] = max(quadratic(ahead, room.spare[1 + kept], work), 0.0) + noise
+        for c in range(kept, count):
+            if notes[HOMES, c] == gone:
+                notes[HOMES, c] = kept
+            if notes[_WEIGHT, c] > 0.0:
+                if c == kept or notes[_MATE, c] == kept or notes[_MATE, c] == gone:
+                    _find_mate(notes, c)
+                elif _cost(notes, c, kept) < notes[_COST, c]:
+                    notes[_COST, c], notes[_MATE, c] = _cost(notes, c, kept), kept
+
+
+@inner
+def _keep(room: Room) -> None:
+    """Move the surviving branches into the terms, and renumber the homes to match."""
+    notes, used = room.notes, 0
+    for k in range(room.terms.shape[0]):
+        room.terms[k, -1, 0] = 0.0
+    for c in range(notes.shape[1]):
+        if notes[_WEIGHT, c] > 0.0 and used < room.terms.shape[0]:
+            assign(room.terms[used], room.spare[1 + c])
+            notes[HOMES, c], used = used, used + 1
+        elif notes[SHARES, c] > 0.0:
+            # Branches only ever join earlier ones, whose homes are renumbered by now.
+            notes[HOMES, c] = notes[HOMES, int(notes[HOMES, c])]
+
+
+@kernel
+def sum_room(system: System) -> Room:
+    terms = int(system.settings[TERMS])
+    return new_room(system, terms, 1 + 4 * terms, system.a0.size, 4 * terms)
+
+
+@kernel
+def sum_sweep(system: System, y: np.ndarray, first: int, last: int, room: Room, trace: np.ndarray) -> float:
+    total = 0.0
+    for t in range(first, last):
+        move_terms(system, t, room.terms, room.spare[0])
+        total += weigh_branches(system, y[t, 0], t, room, trace)
+        if not np.isfinite(total):
+            return -np.inf
+        _grow(system, not np.isnan(y[t, 0]), t, room)
+        _reduce(system, t, room)
+        _keep(room)
+        if trace.size:
+            record_branches(t, room, trace)
+    return total
+
+
+@kernel
+def sum_likelihood(system: System, y: np.ndarray, w: np.ndarray) -> float:
+    if not complete_contaminated(system):
+        return -np.inf
+    room = sum_room(system)
+    total = sum_sweep(system, screened(system, y), np.int64(0), y.shape[0], room, no_trace())
+    return conclude_mixture(system, room.terms, total)

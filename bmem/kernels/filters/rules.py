@@ -1,0 +1,109 @@
+"""Update rules: all that tells the filters with one Gaussian term apart.
+
+A rule sees the prediction error e, its variance F were the point no outlier, and the part h of F that
+outliers inflate. It returns (step, reduction, spread, rest), which mean
+
+    a += P z step,    P -= P z z' P reduction,    objective += rest - log(2 pi spread) / 2.
+
+Rules also accept complex arguments, which is how their derivatives are taken without loss of precision.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from bmem.kernels.jit import inner, step
+
+GAUSSIAN, CIPRA, REJECTION, HUBER_PSI, P_VALUE_PSI, MIXTURE, WEST, SWITCH = range(8)
+# Places in the settings. LOG_MASS is the log of the density's normaliser over that of a standard normal.
+RULE, THRESHOLD, LOG_MASS = range(3)
+BEND, CONSISTENCY, TRIM = range(3, 6)  # of CIPRA
+INFORMATION, ANGLE = range(3, 5)  # of the minimax rules
+RATE, FACTOR = range(3, 5)  # of the rules for contaminated noise
+
+
+@step
+def _size(x: Any) -> Any:
+    return x if x.real >= 0.0 else -x
+
+
+@step
+def huber_loss(square: Any, bend: float) -> Any:
+    """Huber's rho, of a distance given by its square."""
+    return 0.5 * square if square.real <= bend * bend else bend * np.sqrt(square) - 0.5 * bend * bend
+
+
+@inner
+def contamination(settings: np.ndarray, e: Any, narrow: Any, h: Any) -> tuple[Any, Any, Any]:
+    """For e from a contaminated normal: P(outlier), the outliers' variance, and the density's `rest`."""
+    rate, wide = settings[RATE], narrow + (settings[FACTOR] - 1.0) * h
+    outlying = rate * np.sqrt(narrow / wide)
+    both = outlying + (1.0 - rate) * np.exp(-0.5 * e * e * (1.0 / narrow - 1.0 / wide))
+    return outlying / both, wide, np.log(both) - 0.5 * e * e / wide
+
+
+@step
+def _mixture_score(e: Any, narrow: Any, wide: Any, chance: Any) -> tuple[Any, Any]:
+    """Minus the first and second derivatives of a contaminated normal's log density."""
+    gap = 1.0 / narrow - 1.0 / wide
+    precision = 1.0 / narrow - chance * gap
+    return e * precision, precision - chance * (1.0 - chance) * (e * gap) * (e * gap)
+
+
+@inner
+def _contaminated_update(rule: int, settings: np.ndarray, e: Any, F: Any, h: Any) -> tuple[Any, Any, Any, Any]:
+    chance, wide, rest = contamination(settings, e, F, h)
+    if rule == MIXTURE:
+        score, curvature = _mixture_score(e, F, wide, chance)
+        return score, curvature, F, rest
+    if rule == SWITCH:
+        precision = 1.0 / (wide if (e * e).real >= settings[THRESHOLD] ** 2 * F.real else F)
+        return e * precision, precision, F, rest
+    chance, wide, _ = contamination(settings, e, h, h)
+    score, curvature = _mixture_score(e, h, wide, chance)
+    if curvature.real < 0.0:
+        curvature *= 0.0
+    signal = F - h
+    shrink = 1.0 / (1.0 + signal * curvature)
+    # Where the curvature is cut to zero, West's step can carry the signal far past the observation.
+    overshoots = abs((signal * score * shrink).real) > abs(e.real)
+    return e / signal if overshoots else score * shrink, curvature * shrink, F, rest
+
+
+@inner
+def _psi_update(rule: int, settings: np.ndarray, e: Any, F: Any) -> tuple[Any, Any, Any, Any]:
+    bound, sd, log_mass = settings[THRESHOLD], np.sqrt(F), settings[LOG_MASS]
+    u = e / sd
+    inside = abs(u.real) <= bound
+    if rule == REJECTION:
+        if inside:
+            return e / F, 1.0 / F, F, -0.5 * u * u - log_mass
+        return 0.0 * F, 0.0 * F, F, 2.0 * np.log(bound / _size(u)) - 0.5 * bound * bound - log_mass
+    clipped = u if inside else 0.0 * u + np.copysign(bound, u.real)
+    if rule == HUBER_PSI:
+        psi, centre = clipped, -0.5 * clipped * clipped
+    else:
+        angle = clipped * (settings[ANGLE] / bound)
+        psi, centre = (2.0 * settings[ANGLE] / bound) * np.sin(angle) / np.cos(angle), 2.0 * np.log(np.cos(angle))
+    return psi / sd, settings[INFORMATION] / F, F, centre - psi * (u - clipped) - log_mass
+
+
+@step
+def update(rule: int, settings: np.ndarray, e: Any, F: Any, h: Any) -> tuple[Any, Any, Any, Any]:
+    if rule == CIPRA:
+        bound = settings[THRESHOLD]
+        if (e * e).real > bound * bound * h.real:
+            F += _size(e) * np.sqrt(h) / bound - h
+        precision = 1.0 / F
+        return e * precision, precision, F, -settings[CONSISTENCY] * huber_loss(e * e * precision, settings[BEND])
+    if rule == GAUSSIAN:
+        return e / F, 1.0 / F, F, -0.5 * e * e / F
+    if rule >= MIXTURE:
+        return _contaminated_update(rule, settings, e, F, h)
+    return _psi_update(rule, settings, e, F)
+
+
+@step
+def huber_log_density(settings: np.ndarray, e: float, F: float) -> float:
+    """Huber's least favourable density, by which the M-filters are scored."""
+    return -huber_loss(e * e / F, settings[THRESHOLD]) - settings[LOG_MASS] - 0.5 * np.log(2.0 * np.pi * F)

@@ -1,0 +1,105 @@
+"""The Kalman recursion for one series, with its update left to a rule; and that update's adjoint."""
+
+import math
+
+import numpy as np
+
+from bmem.kernels.algebra import add_outer, add_scaled, at, dot, move_vector, weigh_rows
+from bmem.kernels.filters.frame import (
+    DISTANCE,
+    ERROR,
+    LOG_DENSITY,
+    NOISY,
+    OBJECTIVE,
+    PROBABILITY,
+    SHARE,
+    VARIANCE,
+    Room,
+    blind_variance,
+)
+from bmem.kernels.filters.rules import CIPRA, GAUSSIAN, MIXTURE, RULE, contamination, huber_log_density, update
+from bmem.kernels.jit import inner
+from bmem.kernels.steps import LOG_2PI, predict_covariance
+from bmem.kernels.system import System
+
+_NUDGE = 1e-30
+
+
+@inner
+def _describe(
+    rule: int, settings: np.ndarray, e: float, F: float, h: float, found: tuple[float, ...], point: np.ndarray
+) -> None:
+    step, _, spread, rest = found
+    point[ERROR], point[VARIANCE], point[SHARE] = e, F, step * F / e if e else 1.0
+    point[LOG_DENSITY] = point[OBJECTIVE] = rest - 0.5 * (LOG_2PI + math.log(spread))
+    point[PROBABILITY] = contamination(settings, e, F, h)[0] if rule == MIXTURE else 0.0
+    point[DISTANCE] = -rest if rule == CIPRA else np.nan
+    if rule == CIPRA:
+        point[LOG_DENSITY] = huber_log_density(settings, e, F)
+
+
+@inner
+def single_sweep(system: System, y: np.ndarray, first: int, last: int, room: Room, trace: np.ndarray) -> float:
+    m, settings = system.a0.size, system.settings
+    P, a = room.terms[0, :m], room.terms[0, m]
+    work, spread_of_state = room.spare[0, :m], room.spare[0, m]
+    own_rule, noisy, blind = int(settings[RULE]), settings[NOISY] > 0.0, blind_variance(system)
+    total, product = 0.0, 1.0
+    for t in range(first, last):
+        if t:
+            move_vector(at(system.T, t - 1), system.rows, system.cols, False, a, spread_of_state)
+            predict_covariance(system, t - 1, P, work)
+        if np.isnan(y[t, 0]):
+            continue
+        z, noise = at(system.Z, t)[0], at(system.H, t)[0, 0]
+        weigh_rows(z, P, spread_of_state)
+        e, F = y[t, 0] - at(system.d, t)[0] - dot(z, a), dot(z, spread_of_state) + noise
+        rule, h = own_rule if F < blind else GAUSSIAN, noise if noisy else F
+        if not min(F, h) > 0.0:
+            return -np.inf
+        found = step, reduction, spread, rest = update(rule, settings, e, F, h)
+        add_scaled(a, step, spread_of_state)
+        add_outer(P, -reduction, spread_of_state, spread_of_state)
+        total += rest - 0.5 * LOG_2PI
+        # One logarithm serves many variances.
+        product *= spread
+        if not 1e-150 < product < 1e150:
+            total, product = total - 0.5 * math.log(product), 1.0
+        if trace.size:
+            _describe(rule, settings, e, F, h, found, trace[t, 0])
+    return total - 0.5 * math.log(product)
+
+
+@inner
+def single_adjoint(
+    system: System, y: np.ndarray, t: int, term: np.ndarray, pull: np.ndarray, work: np.ndarray, slopes: System
+) -> None:
+    """Turn `pull`, the gradient with respect to the filtered term, into that for the predicted `term`."""
+    if np.isnan(y[t, 0]):
+        return
+    m, settings = system.a0.size, system.settings
+    P, a, P_pull, a_pull = term[:m], term[m], pull[:m], pull[m]
+    spread, spread_pull, spare = work[0], work[1], work[2]
+    z, noise, noisy = at(system.Z, t)[0], at(system.H, t)[0, 0], settings[NOISY] > 0.0
+    weigh_rows(z, P, spread)
+    e, F = y[t, 0] - at(system.d, t)[0] - dot(z, a), dot(z, spread) + noise
+    rule, h = int(settings[RULE]) if F < blind_variance(system) else GAUSSIAN, noise if noisy else F
+    weigh_rows(spread, P_pull, spare)
+    step_pull, reduction_pull = dot(a_pull, spread), -dot(spread, spare)
+    e_pull = F_pull = noise_pull = step = reduction = 0.0
+    for turn in range(3):
+        nudged_e, nudged_F = complex(e, _NUDGE * (turn == 0)), complex(F, _NUDGE * (turn == 1))
+        found = update(rule, settings, nudged_e, nudged_F, complex(h, _NUDGE * (turn == 2)) if noisy else nudged_F)
+        step, reduction = found[0].real, found[1].real
+        change = step_pull * found[0].imag + reduction_pull * found[1].imag
+        e_pull, F_pull = F_pull, noise_pull
+        noise_pull = (change + found[3].imag - 0.5 * found[2].imag / found[2].real) / _NUDGE
+    at(slopes.d, t)[0] -= e_pull
+    at(slopes.H, t)[0, 0] += F_pull + noise_pull
+    for i in range(m):
+        spread_pull[i] = step * a_pull[i] - 2.0 * reduction * spare[i] + F_pull * z[i]
+    for i in range(m if system.free_Z else 0):
+        at(slopes.Z, t)[0, i] += F_pull * spread[i] + dot(P[i], spread_pull) - e_pull * a[i]
+    add_outer(P_pull, 0.5, spread_pull, z)
+    add_outer(P_pull, 0.5, z, spread_pull)
+    add_scaled(a_pull, -e_pull, z)

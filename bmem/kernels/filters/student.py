@@ -1,0 +1,159 @@
+"""Meinhold and Singpurwalla's (1989) filter: a scalar state as a mixture of Student-t terms.
+
+A term's "covariance" is its squared scale. The sum of two t variables is a mixture of t variables over a
+beta-distributed ratio; the method's tables hold that mixture as (log weight, state factor, noise factor).
+"""
+
+import math
+
+import numpy as np
+
+from bmem.kernels.algebra import assign, at
+from bmem.kernels.filters.branches import merge
+from bmem.kernels.filters.frame import (
+    ERROR,
+    LOG_DENSITY,
+    SHARE,
+    VARIANCE,
+    Room,
+    blind_variance,
+    conclude,
+    new_room,
+    no_trace,
+    screened,
+    table_place,
+)
+from bmem.kernels.jit import inner, kernel, step
+from bmem.kernels.start import complete
+from bmem.kernels.steps import LOG_2PI
+from bmem.kernels.system import System
+
+# Places in the settings. LOG_PEAK is the log density at zero of the noise's standard t.
+NOISE_DF, STATE_DF, TERMS, LOG_PEAK = range(4)
+# Terms whose locations differ by less than this many scales are one.
+_SAME = 0.3
+
+
+@step
+def _log_kernel(square: float, df: float) -> float:
+    return -0.5 * (df + 1.0) * math.log1p(square / df)
+
+
+@inner
+def _log_predictive(system: System, e: float, signal: float, noise: float) -> float:
+    settings, top, total = system.settings, -np.inf, 0.0
+    for place in range(table_place(system, 0), settings.size, 3):
+        scale = settings[place + 1] * signal + settings[place + 2] * noise
+        term = settings[place] + _log_kernel(e * e / scale, settings[NOISE_DF] + settings[STATE_DF])
+        if term > top:
+            top, total = term, total * math.exp(top - term)
+        total += math.exp(term - top) / math.sqrt(scale)
+    return top + math.log(total)
+
+
+@inner
+def _mode(settings: np.ndarray, x: float, e: float, signal: float, noise: float) -> tuple[float, float, float]:
+    """Climb from x to a mode of the signal's error. Returns it, and the log kernel and curvature there."""
+    n, m, prior, datum = settings[STATE_DF], settings[NOISE_DF], 0.0, 0.0
+    for _ in range(200):
+        prior, datum = (n + 1.0) / (n * signal + x * x), (m + 1.0) / (m * noise + (e - x) ** 2)
+        x, last = e * datum / (prior + datum), x
+        if (x - last) ** 2 * (prior + datum) < 1e-16:
+            break
+    curvature = prior + datum - 2.0 * ((prior * x) ** 2 / (n + 1.0) + (datum * (e - x)) ** 2 / (m + 1.0))
+    return x, _log_kernel(x * x / signal, n) + _log_kernel((e - x) ** 2 / noise, m), curvature
+
+
+@inner
+def _split(system: System, z: float, e: float, noise: float, term: np.ndarray, pair: np.ndarray) -> float:
+    """Write the one or two terms that approximate a term's posterior. Returns the log predictive density."""
+    settings, signal = system.settings, z * z * term[0, 0]
+    assign(pair[0], term)
+    assign(pair[1], term)
+    pair[1, 2, 0] = 0.0
+    if signal + noise >= blind_variance(system):
+        pair[0, 0, 0], pair[0, 1, 0] = term[0, 0] * noise / (signal + noise), term[1, 0] + e / z
+        return -0.5 * (LOG_2PI + math.log(signal + noise))
+    log_density = _log_predictive(system, e, signal, noise)
+    if not signal > 0.0:
+        return log_density
+    near, near_height, near_curvature = _mode(settings, 0.0 * e, e, signal, noise)
+    far, far_height, far_curvature = _mode(settings, e, e, signal, noise)
+    pair[0, 1, 0] += near / z
+    if (far - near) ** 2 < 1e-4 * min(signal, noise) or not min(near_curvature, far_curvature) > 0.0:
+        # The scale that gives the term the posterior's height at its mode.
+        pair[0, 0, 0] *= noise * math.exp(2.0 * (log_density - near_height - settings[LOG_PEAK]))
+        return log_density
+    peak, widest = 1.0 + 1.0 / settings[STATE_DF], signal + noise + e * e
+    near_scale, far_scale = min(peak / near_curvature, widest), min(peak / far_curvature, widest)
+    odds = math.exp(min(far_height - near_height, 300.0)) * math.sqrt(far_scale / near_scale)
+    pair[0, 0, 0], pair[0, 2, 0] = near_scale / (z * z), term[2, 0] / (1.0 + odds)
+    pair[1, 0, 0], pair[1, 2, 0] = far_scale / (z * z), term[2, 0] * odds / (1.0 + odds)
+    pair[1, 1, 0] += far / z
+    return log_density
+
+
+@inner
+def _keep_heaviest(candidates: np.ndarray, terms: np.ndarray) -> None:
+    """Fill the terms in order of weight, each with the candidates that coincide with it."""
+    total = 0.0
+    for k in range(terms.shape[0]):
+        best = 0
+        for c in range(candidates.shape[0]):
+            if candidates[c, 2, 0] > candidates[best, 2, 0]:
+                best = c
+        assign(terms[k], candidates[best])
+        candidates[best, 2, 0] = 0.0
+        for c in range(candidates.shape[0] if terms[k, 2, 0] > 0.0 else 0):
+            close = (candidates[c, 1, 0] - terms[k, 1, 0]) ** 2 < _SAME**2 * min(terms[k, 0, 0], candidates[c, 0, 0])
+            if candidates[c, 2, 0] > 0.0 and close:
+                merge(terms[k], candidates[c])
+                candidates[c, 2, 0] = 0.0
+        total += terms[k, 2, 0]
+    for k in range(terms.shape[0]):
+        terms[k, 2, 0] /= total
+
+
+@kernel
+def student_room(system: System) -> Room:
+    terms = int(system.settings[TERMS])
+    return new_room(system, terms, 2 * terms, system.a0.size, terms)
+
+
+@kernel
+def student_sweep(system: System, y: np.ndarray, first: int, last: int, room: Room, trace: np.ndarray) -> float:
+    terms, candidates, log_densities, total = room.terms, room.spare, room.notes[0], 0.0
+    for t in range(first, last):
+        for k in range(terms.shape[0] if t else 0):
+            T = at(system.T, t - 1)[0, 0]
+            terms[k, 0, 0], terms[k, 1, 0] = T * T * terms[k, 0, 0] + at(system.Q, t - 1)[0, 0], T * terms[k, 1, 0]
+        if np.isnan(y[t, 0]):
+            continue
+        z, noise, datum = at(system.Z, t)[0, 0], at(system.H, t)[0, 0], y[t, 0] - at(system.d, t)[0]
+        top, density, mean = -np.inf, 0.0, terms[0, 1, 0]
+        for k in range(terms.shape[0]):
+            candidates[2 * k, 2, 0] = candidates[2 * k + 1, 2, 0] = 0.0
+            log_densities[k] = -np.inf
+            if terms[k, 2, 0] > 0.0:
+                log_densities[k] = _split(system, z, datum - z * terms[k, 1, 0], noise, terms[k], candidates[2 * k :])
+                top = max(top, log_densities[k])
+        for c in range(candidates.shape[0]):
+            candidates[c, 2, 0] *= math.exp(log_densities[c >> 1] - top)
+            density += candidates[c, 2, 0]
+        total += top + math.log(density)
+        e, signal = datum - z * mean, z * z * terms[0, 0, 0]
+        _keep_heaviest(candidates, terms)
+        if trace.size:
+            point = trace[t, 0]
+            point[ERROR], point[VARIANCE], point[LOG_DENSITY] = e, signal + noise, top + math.log(density)
+            point[SHARE] = z * (terms[0, 1, 0] - mean) * (signal + noise) / (signal * e) if signal * e else 1.0
+    return total
+
+
+@kernel
+def student_likelihood(system: System, y: np.ndarray, w: np.ndarray) -> float:
+    if not complete(system):
+        return -np.inf
+    room = student_room(system)
+    total = student_sweep(system, screened(system, y), np.int64(0), y.shape[0], room, no_trace())
+    return conclude(system, room.terms, total)

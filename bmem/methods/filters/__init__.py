@@ -1,0 +1,1 @@
+"""Robust filters: those of Tan (1990), chapters 2 and 3, and of Crevits and Croux."""

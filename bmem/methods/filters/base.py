@@ -1,0 +1,157 @@
+"""What the robust filters have in common: their settings, their run, and their leave-one-out densities."""
+
+from functools import cache
+from numbers import Real
+from typing import Any, ClassVar
+
+import numpy as np
+
+from bmem.components.assembly import stack
+from bmem.components.base import Component
+from bmem.components.layout import Layout
+from bmem.components.parameter import Parameter
+from bmem.components.treatment import Treatment
+from bmem.data import Observations
+from bmem.errors import InputError
+from bmem.kernels.filters import frame
+from bmem.kernels.filters.deletion import deletion_densities
+from bmem.kernels.jit import address_of
+from bmem.kernels.smoother import deletion_errors, prediction_errors
+from bmem.kernels.system import System, example_arguments
+from bmem.methods.base import Filter, FilterRun
+from bmem.methods.filters.start import robust_start
+
+# A first point is screened out if it lies this many robust sds from what its neighbours predict.
+START_CUTOFF = 4.0
+_IGNORED = 1e9
+
+
+def number(name: str, value: Any, low: float, high: float = np.inf, ends: str = "[]") -> float:
+    """Check a constant; `ends` says which ends of its range are allowed, as in "(]"."""
+    if isinstance(value, Real) and not isinstance(value, bool):
+        x = float(value)
+        if (x >= low if ends[0] == "[" else x > low) and (x <= high if ends[1] == "]" else x < high):
+            return x
+    raise InputError(f"{name} must be a number in {ends[0]}{low:g}, {high:g}{ends[1]}, not {value!r}.")
+
+
+def has_noise(layout: Layout) -> bool:
+    """Whether every series has observation noise."""
+    noisy = np.diagonal(stack(layout.blocks, "H"), axis1=1, axis2=2).all(axis=0)
+    for link in (link for block in layout.blocks for link in block.links if link.matrix == "H"):
+        noisy[link.cells[1]] = True
+    return bool(noisy.all())
+
+
+@cache
+def _sweep_address(sweep: Any) -> int:
+    _, system, y, _ = example_arguments()
+    cube = np.zeros((1, 1, 1))
+    return address_of(sweep, system, y, 0, 0, frame.Room(cube, cube, y), cube)
+
+
+class RobustFilter(Filter):
+    """A filter whose kernels follow `kernels.filters.frame`."""
+
+    _multivariate: ClassVar[bool] = False
+
+    def _own_settings(self) -> list[float | Parameter]:
+        raise NotImplementedError
+
+    def _pieces(self) -> tuple[Any, Any]:
+        """The kernels that make the filter's room and that sweep."""
+        raise NotImplementedError
+
+    def _tables(self, layout: Layout) -> np.ndarray:
+        """Further constants. Raises `InputError` if the laid-out model doesn't suit the filter."""
+        return np.zeros(0)
+
+    def _start_cutoff(self) -> float:
+        """Infinite where the filter takes every point at face value."""
+        return START_CUTOFF
+
+    def _reach(self, system: System) -> float:
+        """How many sds from its centre the predictive density has no more mass to speak of."""
+        return 300.0
+
+    def prepare(self, model: Component, data: Observations) -> Component:
+        if data.multivariate and not self._multivariate:
+            raise InputError(
+                f"{type(self).__name__} filters one series, but the data have {len(data.names)}. Use "
+                "bmem.Huber(), bmem.Trimmed() or bmem.GrossErrors()."
+            )
+        return model
+
+    def treatment(self, model: Component) -> Treatment:
+        own = self._own_settings()
+        settings = tuple(
+            value if isinstance(value, Parameter) else Parameter(f"setting_{i}", np.array(value), (), reported=False)
+            for i, value in enumerate([*own, *[0.0] * (frame.OWN - len(own))])
+        )
+        return Treatment(settings=settings, constants=self._constants, full_noise=self._multivariate, guarded=True)
+
+    def _constants(self, layout: Layout) -> np.ndarray:
+        if layout.handle or layout.separate:
+            # Only the Gaussian kernels see these variants.
+            return np.zeros(0)
+        tables, start = self._tables(layout), robust_start(layout, self._start_cutoff())
+        # A screened point counts as a draw from a normal whose sd is its own size.
+        density = -0.5 * np.sum(np.log(2 * np.pi * start.sizes**2) + 1)
+        first_table = frame.START + start.mean.size + start.cells.size
+        return np.r_[has_noise(layout), start.cells.size, density, first_table, start.mean, start.cells, tables]
+
+    def _trace(self, system: System, y: np.ndarray, width: int = frame.FIELDS) -> np.ndarray:
+        make_room, sweep = self._pieces()
+        trace = np.full((*y.shape, width), np.nan)
+        sweep(system, y, 0, len(y), make_room(system), trace)
+        return trace
+
+    def _judge(self, system: System, y: np.ndarray) -> FilterRun:
+        """`run`, for a screened series."""
+        return self._weighted(self._trace(system, y))
+
+    def _weighted(self, trace: np.ndarray, face_value: float = 1.0) -> FilterRun:
+        """Weigh each point by the step that it caused, as a share of `face_value` times the Kalman filter's."""
+        error, variance, log_density, share = np.moveaxis(trace, 2, 0)[: frame.SHARE + 1]
+        weight = np.clip(share / face_value, 0.0, 1.0)
+        weight[weight > 1 - 1e-9] = 1.0
+        extra = variance * (1 / np.maximum(weight, 1 / _IGNORED) - 1)
+        return FilterRun(error, variance, log_density, extra, weight=weight)
+
+    def run(self, system: System, y: np.ndarray) -> FilterRun:
+        kept = frame.screened(system, y)
+        run, dropped, unknown = self._judge(system, kept), np.isnan(kept) & ~np.isnan(y), np.isnan(kept)
+        if system.diffuse.size:
+            unknown = np.isnan(prediction_errors(_uncorrelated(system), kept, np.zeros((len(y), 0)))[0])
+        for part in run[:3]:
+            part[unknown] = np.nan
+        run.extra_noise[dropped] = _IGNORED
+        if run.weight is not None:
+            run.weight[dropped] = 0.0
+        for kind, chance in (run.probability or {}).items():
+            chance[dropped], chance[np.isnan(y)] = kind == "additive", np.nan
+        return run
+
+    def _deletion_guides(self, layout: Layout, entries: np.ndarray, system: System, kept: np.ndarray) -> np.ndarray:
+        """Roughly where each point lies given the others; see `kernels.filters.deletion`."""
+        run, gaussian = self._judge(system, kept), layout.with_handle.system(entries)
+        gaussian.slab[:] = 1.0
+        error, variance = deletion_errors(gaussian, kept, np.minimum(np.nan_to_num(run.extra_noise), _IGNORED))
+        # Rounding spoils the variance of a point that was all but ignored.
+        sd = np.sqrt(np.where(variance > 1e-12 * run.extra_noise, variance, run.variance))
+        reach = np.maximum(self._reach(system) * sd, 3 * np.abs(error))
+        return np.array([kept - error, 1.5 * sd, reach, kept - run.error])
+
+    def leave_one_out(
+        self, layout: Layout, entries: np.ndarray, rng: np.random.Generator
+    ) -> tuple[np.ndarray, np.ndarray]:
+        system, (make_room, sweep) = layout.system(entries), self._pieces()
+        kept = frame.screened(system, layout.y)
+        guides, uniform = self._deletion_guides(layout, entries, system, kept), rng.random(kept.shape)
+        log_density, drawn = deletion_densities(_sweep_address(sweep), system, kept, make_room(system), guides, uniform)
+        return log_density, drawn
+
+
+def _uncorrelated(system: System) -> System:
+    """A stand-in with unit noise, whose filter learns of the diffuse states at the same points."""
+    return system._replace(H=np.eye(system.H.shape[1])[None])

@@ -1,0 +1,191 @@
+"""Filters for contaminated-normal noise in both equations (Tan 1990, sections 2.3 and 3.2)."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from bmem.components.layout import Layout
+from bmem.components.parameter import Parameter, parameter, whole_number
+from bmem.errors import InputError
+from bmem.kernels.filters import branches, frame
+from bmem.kernels.filters.agsf import agsf_likelihood, agsf_room, agsf_sweep
+from bmem.kernels.filters.gaussian_sum import sum_likelihood, sum_room, sum_sweep
+from bmem.kernels.simulate import forecast_moments
+from bmem.kernels.system import System
+from bmem.methods.base import FilterRun, Optimum, Searchable
+from bmem.methods.filters.base import START_CUTOFF, RobustFilter
+from bmem.methods.filters.factor_search import search_factors
+
+_KINDS = ("additive", "innovation")
+_MOST_TERMS = 1024
+_MOST_FUTURES = 400
+
+
+def bounded_terms(terms: Any) -> int:
+    if whole_number("terms", terms, 1) > _MOST_TERMS:
+        raise InputError(f"terms must be at most {_MOST_TERMS}, not {terms}. The cost grows with its square.")
+    return int(terms)
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class Contaminated(RobustFilter):
+    """Additive and innovation outliers as wider normal noise; see `kernels.filters.branches`."""
+
+    additive_rate: Any = 0.05
+    innovation_rate: Any = 0.05
+    additive_factor: Any = None
+    innovation_factor: Any = None
+
+    def __post_init__(self) -> None:
+        self._contamination()
+
+    def _contamination(self) -> list[Parameter]:
+        """The two rates, then the two factors."""
+        found = []
+        for what, prior, low, high in (
+            ("rate", ("beta", 1.0, 19.0), 0.0, 0.5),
+            ("factor", ("lognormal", float(np.log(100.0)), 1.5), 1.0, np.inf),
+        ):
+            for kind in _KINDS:
+                given = getattr(self, f"{kind}_{what}")
+                never = what == "factor" and given is None and np.all(found[_KINDS.index(kind)].given == 0)
+                checked = parameter(f"{kind}_{what}", 1.0 if never else given, prior, low, high)
+                found.append(replace(checked, name=f"{what}_{kind}", reported=not checked.fixed))
+        return found
+
+    def _term_count(self) -> int:
+        return 2
+
+    def _own_settings(self) -> list[float | Parameter]:
+        return [*self._contamination(), float(self._term_count())]
+
+    def _tables(self, layout: Layout) -> np.ndarray:
+        """Room for the last filtered terms."""
+        return np.zeros(self._term_count() * (layout.diffuse.size + 2) * layout.diffuse.size)
+
+    def _start_cutoff(self) -> float:
+        rate, _, factor, _ = self._contamination()
+        return np.inf if (rate.fixed and rate.given == 0) or (factor.fixed and factor.given == 1) else START_CUTOFF
+
+    def _reach(self, system: System) -> float:
+        return 12 * np.sqrt(system.settings[[branches.ADDITIVE_FACTOR, branches.INNOVATION_FACTOR]].sum())
+
+    def estimate(self, surface: Searchable) -> Optimum | None:
+        settings = surface.layout.treatment.settings
+        rates = np.array([rate.given if rate.fixed else 0.05 for rate in settings[:2]])
+        return search_factors(surface, list(settings[2:4]), rates)
+
+    def _judge(self, system: System, y: np.ndarray) -> FilterRun:
+        branches.complete_contaminated(system)
+        trace = self._trace(system, y, frame.FIELDS + 8 * self._term_count())
+        error, variance, log_density = np.moveaxis(trace, 2, 0)[:3]
+        return self._explained(system, error, variance, log_density, branches.outlier_chances(trace))
+
+    def _explained(
+        self, system: System, error: np.ndarray, variance: np.ndarray, log_density: np.ndarray, chances: np.ndarray
+    ) -> FilterRun:
+        """A run in which each likely outlier gets the wider noise of its likelier kind."""
+        taken = (chances >= 0.5) | ((chances.sum(axis=0) >= 0.5) & (chances == chances.max(axis=0)))
+        extra = taken[0] * _additive_excess(system, np.arange(len(error)))
+        factor = np.where(taken[1], system.settings[branches.INNOVATION_FACTOR], 1.0)
+        probability = dict(zip(_KINDS, chances[:, :, None], strict=True))
+        return FilterRun(error, variance, log_density, extra[:, None], factor, probability=probability)
+
+    def _last_terms(self, system: System) -> np.ndarray:
+        """(terms, m + 2, m), as the likelihood left them."""
+        return system.settings[int(system.settings[frame.TABLES]) :].reshape(-1, system.a0.size + 2, system.a0.size)
+
+    def _future(self, system: System, first: int, steps: int, term: np.ndarray, shocks: np.ndarray | None) -> System:
+        """The system from time first - 1 on, from one term; `shocks` is (2, steps + 1) uniforms, or None."""
+        times = np.arange(first - 1, first + steps)
+        cut = {name: getattr(system, name) for name in "ZdHTQ"}
+        cut = {name: part if len(part) == 1 else part[first - 1 : first + steps] for name, part in cut.items()}
+        if shocks is not None:
+            additive, innovation = shocks < system.settings[:2, None]
+            cut["H"] = cut["H"] + (additive * _additive_excess(system, times))[:, None, None]
+            cut["Q"] = cut["Q"] * np.where(innovation, system.settings[branches.INNOVATION_FACTOR], 1.0)[:, None, None]
+        return system._replace(**cut, state=term[-2].copy(), cov=term[:-2].copy())
+
+    def forecast_terms(
+        self, system: System, first: int, w: np.ndarray, rng: np.random.Generator, count: int, outliers: bool
+    ) -> tuple[np.ndarray, np.ndarray]:
+        # The terms stay apart, so that a doubtful last point doesn't drag the median halfway to it.
+        terms, count = self._last_terms(system), min(count, _MOST_FUTURES)
+        chosen = _systematic(terms[:, -1, 0], count, rng)
+        distinct, back = (chosen, np.arange(count)) if outliers else np.unique(chosen, return_inverse=True)
+        moments = []
+        for i in distinct:
+            future = self._future(system, first, len(w), terms[i], rng.random((2, len(w) + 1)) if outliers else None)
+            moments.append(forecast_moments(future, 1, future.state, future.cov, w))
+        means, variances = np.array(moments)[back].swapaxes(0, 1)
+        return means, variances
+
+    def forecast_path(
+        self, system: System, first: int, w: np.ndarray, rng: np.random.Generator, outliers: bool
+    ) -> np.ndarray:
+        terms, shocks = self._last_terms(system), rng.random((2, len(w) + 1)) if outliers else None
+        future = self._future(system, first, len(w), terms[_systematic(terms[:, -1, 0], 1, rng)[0]], shocks)
+        return super().forecast_path(future, 1, w, rng, outliers)
+
+
+def _systematic(weights: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+    bounds = np.cumsum(weights)
+    return np.searchsorted(bounds, bounds[-1] * (np.arange(count) + rng.random()) / count)
+
+
+def _additive_excess(system: System, times: np.ndarray) -> np.ndarray:
+    settings, noise = system.settings, system.H[np.minimum(times, len(system.H) - 1), 0, 0]
+    unit = noise if settings[frame.NOISY] else np.full(times.size, settings[branches.UNIT])
+    return (settings[branches.ADDITIVE_FACTOR] - 1) * unit
+
+
+class AGSF(Contaminated):
+    """Tan's (1990) approximate Gaussian sum filter, for additive and innovation outliers.
+
+    Each argument takes a number (fixed), a PyMC variable, or `None` (estimated). `fit` finds a factor that
+    is `None` on a grid of decades; `sample` gives it a wide log-normal prior about 100.
+
+    Args:
+        additive_rate: The probability of an additive outlier.
+        innovation_rate: The probability that all the state's disturbances at one time are outlying.
+        additive_factor: An additive outlier's variance over that of the noise. In a model without observation
+            noise, it adds `additive_factor - 1` times the one-step prediction variance.
+        innovation_factor: An outlying disturbance's variance over the usual one.
+    """
+
+    def kernels(self) -> tuple[Any, Any]:
+        return agsf_likelihood, None
+
+    def _pieces(self) -> tuple[Any, Any]:
+        return agsf_room, agsf_sweep
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class GaussianSum(Contaminated):
+    """The Gaussian sum filter (Sorenson and Alspach 1971), with a bounded number of terms.
+
+    Each point splits every term in four; the most alike are then merged. It is exact while none need merging.
+
+    Args:
+        terms: The most terms to keep.
+        additive_rate: As for `AGSF`, like the next three.
+        innovation_rate: The probability of an innovation outlier.
+        additive_factor: An additive outlier's variance over that of the noise.
+        innovation_factor: An outlying disturbance's variance over the usual one.
+    """
+
+    terms: int = 8
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.terms = bounded_terms(self.terms)
+
+    def _term_count(self) -> int:
+        return self.terms
+
+    def kernels(self) -> tuple[Any, Any]:
+        return sum_likelihood, None
+
+    def _pieces(self) -> tuple[Any, Any]:
+        return sum_room, sum_sweep

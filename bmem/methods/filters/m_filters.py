@@ -1,0 +1,101 @@
+"""Cipra's (1997) M-filter under the Huber and trimmed likelihoods of Crevits and Croux."""
+
+from dataclasses import KW_ONLY, dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from bmem.components.layout import Layout
+from bmem.components.parameter import Parameter
+from bmem.kernels.filters import rules
+from bmem.kernels.filters.gaussian import trimmed_objective
+from bmem.methods.filters.base import number
+from bmem.methods.filters.rule_filters import ThresholdFilter, huber_mass
+
+
+@cache
+def huber_constants(dimension: int, coverage: float) -> tuple[float, float]:
+    """The bend k of the loss, and c_H, which gives the loss the Gaussian one's expectation."""
+    if coverage == 1:
+        return np.inf, 1.0
+    square = special.chdtri(dimension, 1 - coverage)
+    mean_length = np.sqrt(2) * special.poch(dimension / 2, 0.5)
+    beyond = 2 * np.sqrt(square) * mean_length * special.chdtrc(dimension + 1, square) - square * (1 - coverage)
+    return float(np.sqrt(square)), float(dimension / (dimension * special.chdtr(dimension + 2, square) + beyond))
+
+
+@cache
+def trimmed_constant(dimension: int, trim: float) -> float:
+    """c_T: the expected squared distance, over its expectation with the trimmed ones counted as zero."""
+    return float(1 / special.chdtr(dimension + 2, special.chdtri(dimension, trim))) if trim else 1.0
+
+
+class _MFilter(ThresholdFilter):
+    normalised = False
+    _multivariate = True
+
+    def _loss(self, dimension: int) -> tuple[float, float, float]:
+        """The loss's bend and factor, and a squared distance that is equally rare in each dimension."""
+        raise NotImplementedError
+
+    def _own_settings(self) -> list[float | Parameter]:
+        return [rules.CIPRA, self.threshold, np.log(huber_mass(self.threshold)), *self._loss(1)[:2]]
+
+    def _tables(self, layout: Layout) -> np.ndarray:
+        return np.ravel([self._loss(seen + 1) for seen in range(layout.y.shape[1])])
+
+
+@dataclass(eq=False, repr=False)
+class Huber(_MFilter):
+    """Cipra's M-filter, with Huber's loss in place of the likelihood's squares (Crevits and Croux).
+
+    The objective is no normalised likelihood. For comparisons the filter is scored by Huber's density.
+
+    Args:
+        threshold: A prediction error beyond this many sds of the noise inflates the noise's variance. In a
+            model without observation noise, the prediction's sd stands in for the noise's.
+        coverage: The share of normal errors on which the loss is quadratic. With 1, and an infinite
+            threshold, this is the Kalman filter.
+    """
+
+    threshold: float = 2.0
+    _: KW_ONLY
+    coverage: float = 0.95
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.coverage = number("coverage", self.coverage, 0.0, 1.0, "(]")
+
+    def _loss(self, dimension: int) -> tuple[float, float, float]:
+        return *huber_constants(dimension, self.coverage), 1.0
+
+
+@dataclass(eq=False, repr=False)
+class Trimmed(_MFilter):
+    """Cipra's M-filter, with the worst-predicted times left out of the likelihood (Crevits and Croux).
+
+    The objective is no normalised likelihood. For comparisons the filter is scored by Huber's density.
+
+    Args:
+        trim: The share of times left out. With 0, and an infinite threshold, this is the Kalman filter.
+        threshold: As for `Huber`.
+    """
+
+    trim: float = 0.1
+    _: KW_ONLY
+    threshold: float = 2.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.trim = number("trim", self.trim, 0.0, 0.5)
+
+    def kernels(self) -> tuple[Any, Any]:
+        return trimmed_objective, None
+
+    def _loss(self, dimension: int) -> tuple[float, float, float]:
+        return np.inf, trimmed_constant(dimension, self.trim), special.chdtri(dimension, self.trim or 0.5)
+
+    def _own_settings(self) -> list[float | Parameter]:
+        return [*super()._own_settings(), self.trim]

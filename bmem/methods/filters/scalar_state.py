@@ -1,0 +1,186 @@
+"""Filters for a scalar state that is far from normal (Tan 1990, sections 2.2 and 2.4)."""
+
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from bmem.components.assembly import stack
+from bmem.components.layout import Layout
+from bmem.components.parameter import Parameter, whole_number
+from bmem.errors import InputError
+from bmem.kernels.filters import branches, frame
+from bmem.kernels.filters.grid import RESOLVED, grid_filter, grid_likelihood, mesh, transitions
+from bmem.kernels.filters.student import student_likelihood, student_room, student_sweep
+from bmem.kernels.system import System
+from bmem.methods.base import FilterRun, Optimum, Searchable
+from bmem.methods.filters.base import START_CUTOFF, RobustFilter, has_noise, number
+from bmem.methods.filters.gaussian_sums import Contaminated, bounded_terms
+from bmem.scaling import running_median
+
+# In the series' robust steps: the default spacing of the mesh, how far it follows a stray point, and its margin.
+_SPACING, _STRAY, _MARGIN = 0.15, 20.0, 8.0
+_MOST_NODES = 4000
+_RATIO_NODES = 16
+
+
+def _check_scalar(method: RobustFilter, layout: Layout) -> None:
+    if layout.diffuse.size > 1 or not has_noise(layout) or not any(block.size for block in layout.model_blocks):
+        raise InputError(
+            f"{type(method).__name__} needs one state and observation noise, as in Level() + Noise() or "
+            f"ARIMA(1, 0, 0) + Noise(), not {layout.model!r}. Use bmem.AGSF() or bmem.GaussianSum()."
+        )
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class Kitagawa(Contaminated):
+    """Kitagawa's (1987) filter: the density of a scalar state on a mesh, under the noise of `AGSF`.
+
+    It converges to the exact filter as the mesh is refined, at a cost that grows with the square of `nodes`.
+
+    Args:
+        nodes: Of the mesh, which spans the series. By default up to 1000, as its range needs.
+        additive_rate: As for `AGSF`, like the next three.
+        innovation_rate: The probability of an innovation outlier.
+        additive_factor: An additive outlier's variance over that of the noise.
+        innovation_factor: An outlying disturbance's variance over the usual one.
+    """
+
+    nodes: int | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.nodes is not None and whole_number("nodes", self.nodes, 10) > _MOST_NODES:
+            raise InputError(f"nodes must be at most {_MOST_NODES}, not {self.nodes}. Use bmem.GaussianSum().")
+
+    def kernels(self) -> tuple[Any, Any]:
+        return grid_likelihood, None
+
+    def _tables(self, layout: Layout) -> np.ndarray:
+        _check_scalar(self, layout)
+        if any(len(stack(layout.blocks, name)) > 1 for name in "ZdHTQ"):
+            raise InputError("Kitagawa needs matrices that don't change with time. Use bmem.GaussianSum().")
+        y = layout.y[:, 0]
+        local = running_median(y, 5)
+        near = np.clip(y, local - _STRAY, local + _STRAY)
+        low, high = np.nanmin(near) - _MARGIN, np.nanmax(near) + _MARGIN
+        count = self.nodes or min(int((high - low) / _SPACING), 1000)
+        return np.array([low, (high - low) / (count - 1), count])
+
+    def _last_terms(self, system: System) -> np.ndarray:
+        return np.array([[system.cov[0], system.state, [1.0]]])
+
+    def estimate(self, surface: Searchable) -> Optimum | None:
+        optimum = super().estimate(surface)
+        if optimum is not None:
+            system = surface.layout.system(surface.entries(optimum.theta))
+            if np.sqrt(system.H.item()) > 1.2 * RESOLVED * np.diff(mesh(system))[0]:
+                return optimum
+        coarse = "The mesh is too coarse for the noise. Raise Kitagawa's nodes, or use bmem.GaussianSum()."
+        if optimum is None:
+            raise InputError(coarse)
+        return optimum._replace(problems=(coarse,))
+
+    def _judge(self, system: System, y: np.ndarray) -> FilterRun:
+        passes = _Passes(system, y)
+        mean = passes.predicted @ passes.nodes / passes.predicted.sum(axis=1)
+        spread = np.sum(passes.predicted * (passes.nodes - mean[:, None]) ** 2, axis=1) / passes.predicted.sum(axis=1)
+        variance = (spread + system.H.item())[:, None]
+        return self._explained(system, y - mean[:, None], variance, passes.log_density[:, None], passes.chances())
+
+    def leave_one_out(
+        self, layout: Layout, entries: np.ndarray, rng: np.random.Generator
+    ) -> tuple[np.ndarray, np.ndarray]:
+        system = layout.system(entries)
+        y = frame.screened(system, layout.y)
+        passes, settings = _Passes(system, y), system.settings
+        others = _normalised(passes.predicted * passes.later)
+        log_density = special.logsumexp(passes.log_noise, b=others, axis=1)[:, None]
+        chosen = (np.cumsum(others, axis=1) < rng.random((len(y), 1))).sum(axis=1).clip(max=passes.nodes.size - 1)
+        factor = np.where(rng.random(len(y)) < settings[branches.ADDITIVE_RATE], settings[branches.ADDITIVE_FACTOR], 1)
+        drawn = rng.normal(passes.nodes[chosen], np.sqrt(factor * system.H.item()))[:, None]
+        return np.where(np.isnan(y), np.nan, log_density), np.where(np.isnan(y), np.nan, drawn)
+
+
+def _normalised(masses: np.ndarray) -> np.ndarray:
+    return masses / np.maximum(masses.sum(axis=-1, keepdims=True), 1e-300)
+
+
+class _Passes:
+    """The grid filter forwards and backwards. Arrays are (n, nodes)."""
+
+    def __init__(self, system: System, y: np.ndarray) -> None:
+        self.nodes, settings = mesh(system), system.settings
+        self.predicted, self.log_density = np.empty((len(y), self.nodes.size)), np.empty(len(y))
+        grid_filter(system, y, self.predicted, self.log_density)
+        additive, innovation = settings[:2] * ~np.isclose(settings[2:4], 1.0)
+        variances = system.H.item() * np.array([1.0, settings[branches.ADDITIVE_FACTOR]])[:, None, None]
+        with np.errstate(divide="ignore"):
+            priors = np.log([1 - additive, additive])[:, None, None]
+        parts = priors - np.nan_to_num(np.log(2 * np.pi * variances) + (y - self.nodes) ** 2 / variances) / 2
+        self.log_noise = np.logaddexp(*parts)
+        self._outlying = np.exp(parts[1] - self.log_noise)
+        self._noise = np.exp(self.log_noise - self.log_noise.max(axis=1, keepdims=True))
+        self._moves = transitions(system, self.nodes, 1 - innovation, innovation)
+        self._jumps = transitions(system, self.nodes, 0.0, innovation)
+        # The density of the later points at each node, up to a factor.
+        self.later = np.ones(self.predicted.shape)
+        for t in range(len(y) - 1, 0, -1):
+            self.later[t - 1] = _normalised(self._moves @ (self._noise[t] * self.later[t]))
+
+    def chances(self) -> np.ndarray:
+        """(2, n): the probabilities of additive and of innovation outliers, given all the data."""
+        filtered, onward = _normalised(self.predicted * self._noise), self._noise * self.later
+        additive = np.sum(_normalised(filtered * self.later) * self._outlying, axis=1)
+        jumped, moved = (np.sum(filtered[:-1] @ part * onward[1:], axis=1) for part in (self._jumps, self._moves))
+        return np.array([additive, np.r_[0.0, jumped / np.maximum(moved, 1e-300)]])
+
+
+def _log_peak(df: float) -> float:
+    """The log density at zero of a standard t."""
+    return float(-special.betaln(df / 2, 0.5) - np.log(df) / 2)
+
+
+@dataclass(eq=False, repr=False)
+class MeinholdSingpurwalla(RobustFilter):
+    """Meinhold and Singpurwalla's (1989) filter: Student-t noise, and a scalar state as a mixture of t terms.
+
+    The model's sigmas are the scales of the t distributions, not their sds. As both degrees of freedom grow,
+    this becomes the Kalman filter.
+
+    Args:
+        df: The noise's degrees of freedom.
+        state_df: Those of the state and its disturbance.
+        terms: The most terms to keep. A term splits in two where a point leaves its posterior bimodal.
+    """
+
+    df: float = 4.0
+    _: KW_ONLY
+    state_df: float = 8.0
+    terms: int = 4
+
+    def __post_init__(self) -> None:
+        self.df, self.state_df = (number(name, getattr(self, name), 1.0, 1e9) for name in ("df", "state_df"))
+        self.terms = bounded_terms(self.terms)
+
+    def kernels(self) -> tuple[Any, Any]:
+        return student_likelihood, None
+
+    def _pieces(self) -> tuple[Any, Any]:
+        return student_room, student_sweep
+
+    def _own_settings(self) -> list[float | Parameter]:
+        return [self.df, self.state_df, float(self.terms), _log_peak(self.df)]
+
+    def _start_cutoff(self) -> float:
+        return max(float(special.stdtrit(self.df, 0.99)), np.sqrt(self.df), START_CUTOFF)
+
+    def _tables(self, layout: Layout) -> np.ndarray:
+        """The predictive density as a mixture, by the trapezoid rule in the logit of the beta ratio."""
+        _check_scalar(self, layout)
+        n, m = self.state_df, self.df
+        logits = np.log(n / m) + min(np.sqrt(2 / n + 2 / m), 1.0) * np.arange(-_RATIO_NODES, _RATIO_NODES + 1)
+        log_weights = special.log_softmax((n * special.log_expit(logits) + m * special.log_expit(-logits)) / 2)
+        factors = n / special.expit(logits) / (n + m), m / special.expit(-logits) / (n + m)
+        return np.column_stack([log_weights + _log_peak(n + m), *factors]).ravel()

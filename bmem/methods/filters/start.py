@@ -1,0 +1,106 @@
+"""A robust start for diffuse states.
+
+The first points set a diffuse state, so no filter can judge them from the past. They are judged once, by
+the points around them and under a stand-in model, so that the verdict depends on no parameter.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from bmem.components.assembly import stack
+from bmem.components.layout import Layout
+from bmem.scaling import robust_sd
+
+# The stand-in for the model's noise: white noise, plus a random walk with this share of its variance.
+_WANDERING = 0.3
+# A row tells of a new diffuse state if this much of it lies outside the span of the rows before it.
+_NEW = 0.03
+_LEAST_WINDOW = 30
+
+
+class Start(NamedTuple):
+    mean: np.ndarray  # (m,) roughly where the diffuse states begin; 0 for the others
+    cells: np.ndarray  # the flat places in y of outliers that would have set a diffuse state
+    sizes: np.ndarray  # of those outliers
+
+
+class _Span:
+    """The span of the rows seen so far."""
+
+    def __init__(self, size: int) -> None:
+        self._basis = np.zeros((0, size))
+
+    @property
+    def full(self) -> bool:
+        return len(self._basis) == self._basis.shape[1]
+
+    def grows(self, row: np.ndarray, keep: bool = True) -> bool:
+        if self.full:
+            return False
+        rest = row - (self._basis @ row) @ self._basis
+        length = np.linalg.norm(rest)
+        if length > _NEW and keep:
+            self._basis = np.vstack([self._basis, rest / length])
+        return bool(length > _NEW)
+
+
+def _telling_rows(layout: Layout) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The cells near one that tells of a new diffuse state, their design, and their distance from such a cell."""
+    Z, T, observed = stack(layout.blocks, "Z"), stack(layout.blocks, "T"), layout.data.observed
+    columns = np.diag(layout.state_units / layout.scale)[:, layout.diffuse]
+    span, window = _Span(columns.shape[1]), max(_LEAST_WINDOW * observed.shape[1], 4 * columns.shape[1])
+    cells: list[int] = []
+    rows, pivots = [], [0]
+    for t in range(len(observed)):
+        for j in np.flatnonzero(observed[t]):
+            cells.append(t * observed.shape[1] + j)
+            rows.append(Z[min(t, len(Z) - 1), j] @ columns)
+            if span.grows(rows[-1]):
+                pivots.append(len(rows) - 1)
+        if span.full and len(rows) > pivots[-1] + window:
+            break
+        columns = T[min(t, len(T) - 1)] @ columns
+    distance = np.abs(np.arange(len(rows))[:, None] - pivots).min(axis=1)
+    near = distance <= window
+    return np.array(cells)[near], np.array(rows)[near], distance[near]
+
+
+def _outlier_sizes(layout: Layout, cells: np.ndarray, design: np.ndarray, cutoff: float) -> np.ndarray:
+    """Each cell's distance from what the others predict, where that is beyond `cutoff` robust sds; else 0."""
+    times, series = np.divmod(cells, layout.y.shape[1])
+    times, own = times - times[0], np.equal.outer(series, np.unique(series))
+    covariance = np.eye(cells.size) + _WANDERING * np.minimum.outer(times, times) * np.equal.outer(series, series)
+    whiten = linalg.solve_triangular(np.linalg.cholesky(covariance), np.eye(cells.size), lower=True)
+    # A line for each series stands for any mean or drift that is still to be estimated.
+    fitted = linalg.orth(whiten @ np.c_[design, own, own * times[:, None] / cells.size], 1e-9)
+    residual = whiten - fitted @ (fitted.T @ whiten)
+    precision, values, sizes = residual.T @ residual, layout.y.ravel()[cells], np.zeros(cells.size)
+    least_sd = max(layout.scales.floor / layout.scale, 1e-6)
+    for _ in range(min(cells.size // 4, cells.size - fitted.shape[1] - 4)):
+        leverage, pulls = np.diag(precision), precision @ values
+        judged = leverage > 1e-6
+        scores = np.where(judged, pulls / np.sqrt(np.abs(leverage) + 1e-300), 0.0)
+        for member in (own & judged[:, None]).T:
+            scores[member] /= max(robust_sd(scores[member]), least_sd) if member.sum() > 4 else np.inf
+        worst = np.abs(scores).argmax()
+        if abs(scores[worst]) <= cutoff:
+            break
+        sizes[worst] = pulls[worst] / leverage[worst]
+        precision = precision - np.outer(precision[worst], precision[worst]) / leverage[worst]
+    return sizes
+
+
+def robust_start(layout: Layout, cutoff: float) -> Start:
+    """Screen the start for outliers beyond `cutoff` robust sds, which may be infinite."""
+    mean = np.zeros(layout.diffuse.size)
+    if not layout.diffuse.any() or not layout.data.observed.any():
+        return Start(mean, np.zeros(0), np.zeros(0))
+    cells, design, distance = _telling_rows(layout)
+    sizes = _outlier_sizes(layout, cells, design, cutoff) if np.isfinite(cutoff) else np.zeros(cells.size)
+    span = _Span(design.shape[1])
+    dropped = np.array([span.grows(row, keep=not size) and size != 0 for row, size in zip(design, sizes, strict=True)])
+    weights = (sizes == 0) / (1.0 + distance)
+    mean[layout.diffuse] = np.linalg.lstsq(design * weights[:, None], layout.y.ravel()[cells] * weights, 1e-4)[0]
+    return Start(mean, cells[dropped], sizes[dropped])
