@@ -11,24 +11,27 @@ import numpy as np
 
 from bmem.kernels.algebra import assign
 from bmem.kernels.filters.frame import FIELDS, LOG_DENSITY, Room
-from bmem.kernels.jit import call_at, inner, kernel
+from bmem.kernels.jit import call_at, inner, kernel, step
 from bmem.kernels.system import System
 
-_FORGOTTEN = 2e-3  # the change in log density, over one stretch, at which the restart ends
-_TOLERANCE = 5e-3  # for a panel's two Simpson sums to differ, as a share of the whole
+_FORGOTTEN = 3e-3  # the change in log density, over one stretch, at which the restart ends
+_TOLERANCE = 1e-2  # for a panel's two Simpson sums to differ, as a share of the whole
 _MOST_PANELS = 80
 # A panel is its two ends in x, then the integrand at five even nodes: first its logs, then its values.
 _LOGS, _VALUES, _WIDTH = 2, 7, 12
 
 
-@inner
-def _change(sweep: int, system: System, y: np.ndarray, t: int, room: Room, traces: np.ndarray) -> float:
-    """How the sum of the log densities from t on differs from that in traces[0]; traces[1] is scratch."""
+@step
+def _change(sweep: int, system: System, y: np.ndarray, t: int, room: Room, traces: np.ndarray, top: float) -> float:
+    """How the sum of the log densities from t on differs from that in traces[0]; traces[1] is scratch.
+
+    The further a change lies below `top`, the less it counts, and the less exactly it is found.
+    """
     n, p = y.shape
     # A state can hide a change from the observations for up to m steps.
     stretch, change, first = max(system.a0.size, 2), 0.0, t
     while first < n:
-        last, recent, seen = min(first + stretch + (first == t), n), 0.0, 0
+        last, recent, seen = min(max(first + stretch, t + 1 + stretch, first + (first - t) // 3), n), 0.0, 0
         if not np.isfinite(call_at(sweep, (system, y, first, last, room, traces[1]))):
             return -np.inf
         for s in range(first, last):
@@ -38,7 +41,7 @@ def _change(sweep: int, system: System, y: np.ndarray, t: int, room: Room, trace
                     change += difference
                     if s >= last - stretch:
                         recent, seen = recent + abs(difference), seen + 1
-        if seen == stretch * p and recent < _FORGOTTEN:
+        if seen == stretch * p and recent < 0.5 and recent * math.exp(min(change - top, 0.0)) < _FORGOTTEN:
             break
         first = last
     return change
@@ -139,7 +142,8 @@ def deletion_densities(
                             grown = math.exp(panels[i, 0] + 0.25 * k * (panels[i, 1] - panels[i, 0]))
                             y[t, j] = centre + 0.5 * width * (grown - 1.0 / grown)
                             assign(room.terms, memory)
-                            value = _change(sweep, system, y, t, room, traces) + math.log(0.5 * (grown + 1.0 / grown))
+                            stretching = math.log(0.5 * (grown + 1.0 / grown))
+                            value = stretching + _change(sweep, system, y, t, room, traces, max(top, 0.0) - stretching)
                         panels[i, _LOGS + k], panels[i, _VALUES + k] = -np.inf if np.isnan(value) else value, np.nan
                         top = max(top, panels[i, _LOGS + k])
                 for i in range(count):

@@ -55,9 +55,10 @@ def _cost(notes: np.ndarray, i: int, k: int) -> float:
 
 @inner
 def _find_mate(notes: np.ndarray, i: int) -> None:
+    """Among the heavier branches only: those stay longest, so few searches need repeating."""
     notes[_COST, i], notes[_MATE, i] = np.inf, -1.0
-    for k in range(i):
-        if notes[_WEIGHT, k] > 0.0:
+    for k in range(notes.shape[1]):
+        if notes[_WEIGHT, k] >= notes[_WEIGHT, i] and k != i:
             cost = _cost(notes, i, k)
             if cost < notes[_COST, i]:
                 notes[_COST, i], notes[_MATE, i] = cost, k
@@ -80,6 +81,8 @@ def _reduce(system: System, t: int, room: Room) -> None:
         if notes[_WEIGHT, c] > 0.0:
             notes[_MEAN, c] = dot(ahead, room.spare[1 + c, m])
             notes[_VARIANCE, c] = max(quadratic(ahead, room.spare[1 + c], work), 0.0) + noise
+    for c in range(count):
+        if notes[_WEIGHT, c] > 0.0:
             _find_mate(notes, c)
     for _ in range(alive - room.terms.shape[0]):
         gone, least = -1, np.inf
@@ -93,14 +96,14 @@ def _reduce(system: System, t: int, room: Room) -> None:
         notes[_WEIGHT, kept], notes[_WEIGHT, gone] = room.spare[1 + kept, m + 1, 0], 0.0
         notes[_MEAN, kept] = dot(ahead, room.spare[1 + kept, m])
         notes[_VARIANCE, kept] = max(quadratic(ahead, room.spare[1 + kept], work), 0.0) + noise
-        for c in range(kept, count):
+        for c in range(count):
             if notes[HOMES, c] == gone:
                 notes[HOMES, c] = kept
             if notes[_WEIGHT, c] > 0.0:
-                if c == kept or notes[_MATE, c] == kept or notes[_MATE, c] == gone:
+                if c == kept or notes[_MATE, c] == gone:
                     _find_mate(notes, c)
-                elif _cost(notes, c, kept) < notes[_COST, c]:
-                    notes[_COST, c], notes[_MATE, c] = _cost(notes, c, kept), kept
+                elif notes[_MATE, c] == kept:
+                    notes[_COST, c] = _cost(notes, c, kept)
 
 
 @inner
@@ -112,10 +115,11 @@ def _keep(room: Room) -> None:
     for c in range(notes.shape[1]):
         if notes[_WEIGHT, c] > 0.0 and used < room.terms.shape[0]:
             assign(room.terms[used], room.spare[1 + c])
-            notes[HOMES, c], used = used, used + 1
-        elif notes[SHARES, c] > 0.0:
-            # Branches only ever join earlier ones, whose homes are renumbered by now.
-            notes[HOMES, c] = notes[HOMES, int(notes[HOMES, c])]
+            notes[_MATE, c], used = used, used + 1
+        else:
+            notes[_MATE, c] = 0.0
+    for c in range(notes.shape[1]):
+        notes[HOMES, c] = notes[_MATE, int(notes[HOMES, c])]
 
 
 @kernel

@@ -120,7 +120,7 @@ def _describe(system: System, y: np.ndarray, t: int, room: Room, trace: np.ndarr
         if not np.isnan(y[t, j]):
             error, variance = e[j] * factor[j, j], factor[j, j] ** 2
             trace[t, j, ERROR], trace[t, j, VARIANCE] = error, variance
-            trace[t, j, LOG_DENSITY] = huber_log_density(system.settings, error, variance)
+            trace[t, j, LOG_DENSITY] = huber_log_density(system.settings, e[j] ** 2, math.log(variance))
 
 
 @inner

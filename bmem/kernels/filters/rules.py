@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from bmem.kernels.jit import inner, step
+from bmem.kernels.steps import LOG_2PI
 
 GAUSSIAN, CIPRA, REJECTION, HUBER_PSI, P_VALUE_PSI, MIXTURE, WEST, SWITCH = range(8)
 # Places in the settings. LOG_MASS is the log of the density's normaliser over that of a standard normal.
@@ -104,6 +105,6 @@ def update(rule: int, settings: np.ndarray, e: Any, F: Any, h: Any) -> tuple[Any
 
 
 @step
-def huber_log_density(settings: np.ndarray, e: float, F: float) -> float:
+def huber_log_density(settings: np.ndarray, square: float, log_variance: float) -> float:
     """Huber's least favourable density, by which the M-filters are scored."""
-    return -huber_loss(e * e / F, settings[THRESHOLD]) - settings[LOG_MASS] - 0.5 * np.log(2.0 * np.pi * F)
+    return -huber_loss(square, settings[THRESHOLD]) - settings[LOG_MASS] - 0.5 * (LOG_2PI + log_variance)

@@ -18,24 +18,25 @@ from bmem.kernels.filters.frame import (
     blind_variance,
 )
 from bmem.kernels.filters.rules import CIPRA, GAUSSIAN, MIXTURE, RULE, contamination, huber_log_density, update
-from bmem.kernels.jit import inner
+from bmem.kernels.jit import inner, step
 from bmem.kernels.steps import LOG_2PI, predict_covariance
 from bmem.kernels.system import System
 
 _NUDGE = 1e-30
 
 
-@inner
+@step
 def _describe(
     rule: int, settings: np.ndarray, e: float, F: float, h: float, found: tuple[float, ...], point: np.ndarray
 ) -> None:
-    step, _, spread, rest = found
-    point[ERROR], point[VARIANCE], point[SHARE] = e, F, step * F / e if e else 1.0
-    point[LOG_DENSITY] = point[OBJECTIVE] = rest - 0.5 * (LOG_2PI + math.log(spread))
+    move, _, spread, rest = found
+    point[ERROR], point[VARIANCE], point[SHARE] = e, F, move * F / e if e else 1.0
+    log_spread = math.log(spread)
+    point[LOG_DENSITY] = point[OBJECTIVE] = rest - 0.5 * (LOG_2PI + log_spread)
     point[PROBABILITY] = contamination(settings, e, F, h)[0] if rule == MIXTURE else 0.0
     point[DISTANCE] = -rest if rule == CIPRA else np.nan
     if rule == CIPRA:
-        point[LOG_DENSITY] = huber_log_density(settings, e, F)
+        point[LOG_DENSITY] = huber_log_density(settings, e * e / F, log_spread if spread == F else math.log(F))
 
 
 @inner
@@ -57,8 +58,8 @@ def single_sweep(system: System, y: np.ndarray, first: int, last: int, room: Roo
         rule, h = own_rule if F < blind else GAUSSIAN, noise if noisy else F
         if not min(F, h) > 0.0:
             return -np.inf
-        found = step, reduction, spread, rest = update(rule, settings, e, F, h)
-        add_scaled(a, step, spread_of_state)
+        found = move, reduction, spread, rest = update(rule, settings, e, F, h)
+        add_scaled(a, move, spread_of_state)
         add_outer(P, -reduction, spread_of_state, spread_of_state)
         total += rest - 0.5 * LOG_2PI
         # One logarithm serves many variances.
@@ -86,18 +87,19 @@ def single_adjoint(
     rule, h = int(settings[RULE]) if F < blind_variance(system) else GAUSSIAN, noise if noisy else F
     weigh_rows(spread, P_pull, spare)
     step_pull, reduction_pull = dot(a_pull, spread), -dot(spread, spare)
-    e_pull = F_pull = noise_pull = step = reduction = 0.0
+    e_pull = F_pull = noise_pull = move = reduction = 0.0
+    # Each turn differentiates the rule by one of e, F and h, and shifts the earlier results along.
     for turn in range(3):
         nudged_e, nudged_F = complex(e, _NUDGE * (turn == 0)), complex(F, _NUDGE * (turn == 1))
         found = update(rule, settings, nudged_e, nudged_F, complex(h, _NUDGE * (turn == 2)) if noisy else nudged_F)
-        step, reduction = found[0].real, found[1].real
+        move, reduction = found[0].real, found[1].real
         change = step_pull * found[0].imag + reduction_pull * found[1].imag
         e_pull, F_pull = F_pull, noise_pull
         noise_pull = (change + found[3].imag - 0.5 * found[2].imag / found[2].real) / _NUDGE
     at(slopes.d, t)[0] -= e_pull
     at(slopes.H, t)[0, 0] += F_pull + noise_pull
     for i in range(m):
-        spread_pull[i] = step * a_pull[i] - 2.0 * reduction * spare[i] + F_pull * z[i]
+        spread_pull[i] = move * a_pull[i] - 2.0 * reduction * spare[i] + F_pull * z[i]
     for i in range(m if system.free_Z else 0):
         at(slopes.Z, t)[0, i] += F_pull * spread[i] + dot(P[i], spread_pull) - e_pull * a[i]
     add_outer(P_pull, 0.5, spread_pull, z)

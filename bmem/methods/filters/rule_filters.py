@@ -48,6 +48,10 @@ class ThresholdFilter(RuleFilter):
     def _start_cutoff(self) -> float:
         return max(self.threshold, START_CUTOFF)
 
+    def _reach(self, system: System) -> float:
+        """Far enough for tails that fall as exp(-threshold |u|)."""
+        return 25 + 25 / self.threshold
+
 
 @dataclass(eq=False, repr=False)
 class MissingValue(ThresholdFilter):
