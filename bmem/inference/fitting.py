@@ -12,7 +12,7 @@ from bmem.data import as_observations
 from bmem.errors import InputError
 from bmem.inference.compiled import compiled_model
 from bmem.inference.graph import prior_data
-from bmem.inference.optimise import maximise, maximise_part
+from bmem.inference.optimise import judge, maximise, maximise_part
 from bmem.kernels.surface import evaluate_graph, evaluate_surface
 from bmem.kernels.system import likelihood_address
 from bmem.methods.base import Method, Optimum
@@ -87,6 +87,8 @@ def fit_problem(problem: Problem) -> Estimate:
             "The model gives these data no probability at its starting values. Check that it has some noise, and "
             "that fixed values suit the data's unit."
         )
+    if problem.method.kinked:
+        optimum = judge(surface, optimum.theta, smooth=False)
     entries, errors = surface.entries(optimum.theta), _standard_errors(surface, optimum)
     return Estimate._at(problem, entries, errors, surface.compiled.extras, optimum.problems)
 

@@ -58,6 +58,8 @@ class Method(Described):
 
     # Whether the objective is the logarithm of a density that integrates to one.
     normalised: ClassVar[bool] = True
+    # Whether the gradient jumps, so that curvature must be measured over wide steps.
+    kinked: ClassVar[bool] = False
 
     def prepare(self, model: Component, data: Observations) -> Component:
         """The components to lay out. Raises `InputError`, naming a method that fits, if the pair can't work."""
