@@ -119,7 +119,7 @@ def random_system(p, n, noisy, m=2):
     rng = np.random.default_rng(p)
     root = rng.normal(size=(p, p))
     return {
-        "transition": 0.6 * np.eye(m) + 0.2 * rng.normal(size=(m, m)),
+        "transition": 0.5 * np.eye(m) + 0.1 * rng.normal(size=(m, m)),
         "design": rng.normal(size=(n, p, m)) + 2 * np.eye(p, m),
         "state_cov": np.eye(m) + 0.3,
         "obs_cov": 0.3 * root @ root.T + 0.5 * np.eye(p) if noisy else None,

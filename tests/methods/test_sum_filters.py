@@ -110,15 +110,15 @@ def test_the_agsf_follows_the_thesis(matrices):
 
 @pytest.mark.parametrize("kind", [bmem.AGSF, bmem.GaussianSum])
 @pytest.mark.parametrize(
-    "model",
-    [bmem.Level(sigma=0.5) + bmem.Noise(sigma=0.5), bmem.ARIMA(0, 1, 1, ma=-0.38, sigma=0.81)],
+    ("model", "lasting"),
+    [(bmem.Level(sigma=0.5) + bmem.Noise(sigma=0.5), 1.0), (bmem.ARIMA(0, 1, 1, ma=-0.38, sigma=0.81), 1 - 0.38)],
     ids=["noise", "no noise"],
 )
-def test_a_spike_and_a_shift_are_told_apart(kind, model):
+def test_a_spike_and_an_innovation_are_told_apart(kind, model, lasting):
     rng = np.random.default_rng(2)
     y = np.cumsum(rng.normal(0, 0.5, 90)) + rng.normal(0, 0.5, 90)
-    y[30] += 9
-    y[60:] += 9
+    y[[30, 60]] += 9
+    y[61:] += 9 * lasting
     found = bmem.fit(y, model, kind(additive_factor=100, innovation_factor=100)).outliers()
     assert list(zip(found["time"], found["kind"], strict=True)) == [(30, "additive"), (60, "innovation")]
     np.testing.assert_allclose(found["size"], 9, atol=2)

@@ -3,16 +3,7 @@
 import numpy as np
 
 from bmem.kernels.algebra import add_scaled, assign, at, move_covariance, move_vector
-from bmem.kernels.filters.frame import (
-    DISTANCE,
-    FIELDS,
-    OBJECTIVE,
-    Room,
-    conclude,
-    new_room,
-    no_trace,
-    screened,
-)
+from bmem.kernels.filters.frame import DISTANCE, FIELDS, OBJECTIVE, Room, conclude, new_room, no_trace, screened
 from bmem.kernels.filters.joint import SLABS, joint_adjoint, joint_sweep
 from bmem.kernels.filters.rules import TRIM
 from bmem.kernels.filters.single import single_adjoint, single_sweep

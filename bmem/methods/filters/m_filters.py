@@ -63,6 +63,7 @@ class Huber(_MFilter):
     threshold: float = 2.0
     _: KW_ONLY
     coverage: float = 0.95
+    kinked = True
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -89,6 +89,7 @@ class Minimax(ThresholdFilter):
     threshold: float = 2.0
     _: KW_ONLY
     psi: str = "huber"
+    kinked = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -185,6 +186,7 @@ class West(_ContaminatedNoise):
     """
 
     _rule = rules.WEST
+    kinked = True
 
 
 @dataclass(eq=False, repr=False, kw_only=True)

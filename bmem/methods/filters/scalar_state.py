@@ -23,6 +23,7 @@ from bmem.scaling import running_median
 _SPACING, _STRAY, _MARGIN = 0.15, 20.0, 8.0
 _MOST_NODES = 4000
 _RATIO_NODES = 16
+_COARSE = "The mesh is too coarse for the noise. Raise Kitagawa's nodes, or use bmem.GaussianSum()."
 
 
 def _check_scalar(method: RobustFilter, layout: Layout) -> None:
@@ -66,7 +67,10 @@ class Kitagawa(Contaminated):
         near = np.clip(y, local - _STRAY, local + _STRAY)
         low, high = np.nanmin(near) - _MARGIN, np.nanmax(near) + _MARGIN
         count = self.nodes or min(int((high - low) / _SPACING), 1000)
-        return np.array([low, (high - low) / (count - 1), count])
+        spacing, known_noise = (high - low) / (count - 1), stack(layout.blocks, "H").item()
+        if not layout.entries.size and np.sqrt(known_noise) / layout.scale < RESOLVED * spacing:
+            raise InputError(_COARSE)
+        return np.array([low, spacing, count])
 
     def _last_terms(self, system: System) -> np.ndarray:
         return np.array([[system.cov[0], system.state, [1.0]]])
@@ -77,10 +81,9 @@ class Kitagawa(Contaminated):
             system = surface.layout.system(surface.entries(optimum.theta))
             if np.sqrt(system.H.item()) > 1.2 * RESOLVED * np.diff(mesh(system))[0]:
                 return optimum
-        coarse = "The mesh is too coarse for the noise. Raise Kitagawa's nodes, or use bmem.GaussianSum()."
         if optimum is None:
-            raise InputError(coarse)
-        return optimum._replace(problems=(coarse,))
+            raise InputError(_COARSE)
+        return optimum._replace(problems=(_COARSE,))
 
     def _judge(self, system: System, y: np.ndarray) -> FilterRun:
         passes = _Passes(system, y)
