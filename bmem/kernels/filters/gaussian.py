@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bmem.kernels.algebra import add_scaled, assign, at, move_covariance, move_vector
+from bmem.kernels.algebra import add_scaled, assign, at, dot, move_covariance, move_vector
 from bmem.kernels.filters.frame import DISTANCE, FIELDS, OBJECTIVE, Room, conclude, new_room, no_trace, screened
 from bmem.kernels.filters.joint import SLABS, joint_adjoint, joint_sweep
 from bmem.kernels.filters.rules import TRIM
@@ -73,17 +73,14 @@ def trimmed_objective(system: System, y: np.ndarray, w: np.ndarray) -> float:
 def _prediction_adjoint(
     system: System, t: int, before: np.ndarray, moved: np.ndarray, pull: np.ndarray, work: np.ndarray, slopes: System
 ) -> None:
-    """Carry `pull` back over the step from t to t + 1. `before` is the term at t, and `moved` is T P."""
+    """Carry `pull` back over the step from t to t + 1. `before` is the term at t, and `moved` is P T'."""
     m = system.a0.size
     for e in range(system.free_Q.shape[0]):
         i, k = system.free_Q[e, 0], system.free_Q[e, 1]
         at(slopes.Q, t)[i, k] += pull[i, k]
     for e in range(system.free_T.shape[0]):
         i, k = system.free_T[e, 0], system.free_T[e, 1]
-        slope = pull[m, i] * before[m, k]
-        for j in range(m):
-            slope += 2.0 * pull[i, j] * moved[j, k]
-        at(slopes.T, t)[i, k] += slope
+        at(slopes.T, t)[i, k] += pull[m, i] * before[m, k] + 2.0 * dot(pull[i], moved[k])
     move_vector(at(system.T, t), system.rows, system.cols, True, pull[m], work[m])
     move_covariance(at(system.T, t), system.rows, system.cols, True, pull[:m], work[:m])
 

@@ -42,7 +42,7 @@ class Contaminated(RobustFilter):
 
     def _contamination(self) -> list[Parameter]:
         """The two rates, then the two factors."""
-        found = []
+        found: list[Parameter] = []
         for what, prior, low, high in (
             ("rate", ("beta", 1.0, 19.0), 0.0, 0.5),
             ("factor", ("lognormal", float(np.log(100.0)), 1.5), 1.0, np.inf),
