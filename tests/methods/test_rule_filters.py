@@ -1,11 +1,14 @@
 """The filters with one Gaussian term, against plain NumPy versions of the published recursions."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import integrate, linalg, stats
 
 import bmem
+from benchmarks.papers.crevits_croux import later_mse, regression_model
 from bmem.kernels.system import MATRICES
 from bmem.methods.filters.m_filters import huber_constants, trimmed_constant
 from bmem.methods.problem import pose
@@ -191,3 +194,13 @@ def test_the_gradient_matches_differences(method, p, noisy, start):
         )
         slope = np.sum(getattr(slopes, name) * direction)
         assert slope == pytest.approx((above - below) / (2 * step), rel=1e-4, abs=1e-4 if start else 2e-2), name
+
+
+@pytest.mark.parametrize(("method", "figure"), [(bmem.Kalman(), 4.15), (bmem.Huber(), 4.11), (bmem.Trimmed(), 4.33)])
+def test_consumption_is_predicted_as_in_table_5(method, figure):
+    file = Path(__file__).parents[3] / "shared" / "data" / "series" / "us_consumption_income.csv"
+    if not file.exists():
+        pytest.skip(f"{file.name} is not shipped, and ../shared/data/series is absent")
+    growth = 100 * np.log(bmem.read_table(file)).diff().iloc[1:229].reset_index(drop=True)
+    result = bmem.fit(growth["pcec"][:100], regression_model(growth["dpi"].to_numpy()), method)
+    assert 10 * later_mse(result, growth["pcec"], 128) == pytest.approx(figure, rel=0.05)
