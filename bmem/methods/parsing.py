@@ -15,7 +15,8 @@ _SEASONAL = re.compile(r"\)\s*\(\s*(\d+\s*,\s*\d+\s*,\s*\d+)\s*(?:,\s*(\d+)\s*\)
 
 
 def _classes(kind: type) -> dict[str, type]:
-    return {name.lower(): cls for name, cls in known_classes().items() if issubclass(cls, kind) and name != "Sum"}
+    public = {name: cls for name, cls in known_classes().items() if name != "Sum" and not name.startswith("_")}
+    return {name.lower(): cls for name, cls in public.items() if issubclass(cls, kind)}
 
 
 def _argument(node: ast.expr) -> Any:
