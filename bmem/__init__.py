@@ -24,6 +24,11 @@ _MODULES = {
     "methods.score_t": ("ScoreT",),
     #
     # Estimators defined by equations or by trimming.
+    "methods.estimator": ("ApproximateML",),
+    "methods.m_scale": ("MScale",),
+    "methods.robust_glst": ("RobustGLST",),
+    "methods.arma_estimators": ("GM", "ResidualAutocovariance"),
+    "inference.influence": ("sensitivity_curve",),
     "inference.sampling": ("sample",),
     "inference.fitting": ("fit",),
     "inference.observing": ("build", "observe"),

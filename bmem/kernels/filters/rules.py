@@ -15,10 +15,10 @@ import numpy as np
 from bmem.kernels.jit import inner, step
 from bmem.kernels.steps import LOG_2PI
 
-GAUSSIAN, CIPRA, REJECTION, HUBER_PSI, P_VALUE_PSI, MIXTURE, WEST, SWITCH = range(8)
+GAUSSIAN, CIPRA, REJECTION, HUBER_PSI, P_VALUE_PSI, CLIPPED, MIXTURE, WEST, SWITCH = range(9)
 # Places in the settings. LOG_MASS is the log of the density's normaliser over that of a standard normal.
 RULE, THRESHOLD, LOG_MASS = range(3)
-BEND, CONSISTENCY, TRIM = range(3, 6)  # of CIPRA
+BEND, CONSISTENCY, TRIM = range(3, 6)  # of CIPRA; CLIPPED has CONSISTENCY too
 INFORMATION, ANGLE = range(3, 5)  # of the minimax rules
 RATE, FACTOR = range(3, 5)  # of the rules for contaminated noise
 
@@ -80,6 +80,9 @@ def _psi_update(rule: int, settings: np.ndarray, e: Any, F: Any) -> tuple[Any, A
         if inside:
             return e / F, 1.0 / F, F, -0.5 * u * u - log_mass
         return 0.0 * F, 0.0 * F, F, 2.0 * np.log(bound / _size(u)) - 0.5 * bound * bound - log_mass
+    if rule == CLIPPED:
+        precision = 1.0 / F if inside else bound / (_size(u) * F)
+        return e * precision, precision, F, -settings[CONSISTENCY] * huber_loss(u * u, bound) - log_mass
     clipped = u if inside else 0.0 * u + np.copysign(bound, u.real)
     if rule == HUBER_PSI:
         psi, centre = clipped, -0.5 * clipped * clipped
