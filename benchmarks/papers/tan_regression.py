@@ -1,0 +1,151 @@
+"""Tan (1990), chapter 5: regression with a local level as its error, by Gaussian and by robust GLST."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import linalg, signal
+
+import bmem
+from benchmarks.papers.common import Options, Table, quick_posterior
+from benchmarks.papers.tan_scale import LENGTH, MODEL, Design, add_breakdowns, add_rows, run_study
+from benchmarks.papers.tan_scale import Resistant as R
+
+METHODS = {"robust": bmem.RobustGLST(reject=None), "Gaussian": bmem.Kalman()}
+POSTERIORS = 20  # replicates of the default method
+
+# fmt: off
+# Table: regressors, outliers (a factor on the variance of 5% of the noise, or the point that is multiplied by 10),
+# then for each method (bias, MSE) of the coefficients, of ln sigma_noise and of ln sigma_level.
+PUBLISHED = {
+    "5.1": ("AR(1)", None, [(.0734, .3347), (-.1058, .1032), (-.0623, .0875)],
+            [(-.0489, .1812), (-.0354, .0280), (-.0177, .0405)]),
+    "5.2": ("AR(1)", 100, [(.0790, .3284), (.0250, .0894), (-.0167, .1325)],
+            [(-.0649, .5514), (.7349, .6855), R(-.0233, .0591, 1)]),
+    "5.3": ("random walk", None, [(-.0443, .3309), (-.0976, .0996), (-.0780, .0926)],
+            [(.0299, .1685), (.0264, .0262), (-.0261, .0406)]),
+    "5.4": ("random walk", 100, [(-.0533, .3082), (.0324, .0933), (-.0005, .1249)],
+            [(.0615, .4088), (.7431, .6966), R(-.0426, .0699, 5)]),
+    "5.5": ("drifting walk", None, [(-.0280, .2528), (-.0798, .0571), (-.0647, .1058)],
+            [(-.0374, .1697), (-.0284, .0268), (-.0242, .0414)]),
+    "5.6": ("drifting walk", 100, [(-.0618, .3285), (.0387, .1095), (-.0287, .1804)],
+            [(-.0776, .3844), (.7404, .6916), R(-.0374, .0587, 1)]),
+    "5.8": ("trend", None, [(.0098, .0317), (-.0780, .0917), (-.0967, .1014)],
+            [(.0024, .0204), (-.0187, .0275), R(.0200, .0383, 1)]),
+    "5.9": ("trend", 100, [(.0061, .0332), (.0394, .1069), (.0156, .1918)],
+            [(-.0008, .0205), (.7911, .7570), R(-.0626, .0824, 8)]),
+    "5.11": ("two uncorrelated", None, [(.0179, .2822), (.0687, .2836), (-.0886, .0934), (-.1148, .1001)],
+             [(-.0198, .1642), (-.0343, .1927), (-.0203, .0260), (-.0683, .0485)]),
+    "5.12": ("two uncorrelated", 50, [(.0005, .2782), (-.0812, .2858), (.0455, .0903), (-.0947, .1740)],
+             [(-.0466, .3948), (.0759, .4114), (.5504, .4019), (.1025, .0975)]),
+    "5.13": ("two correlated", None, [(.0118, .2807), (-.0646, .1914), (-.0731, .0896), (-.1415, .1234)],
+             [(-.0279, .1652), (-.0338, .1171), (-.0145, .0265), R(.0494, .0383, 1)]),
+    "5.14": ("two correlated", 50, [(-.0239, .2519), (-.0387, .1972), (.0582, .0798), (-.0845, .1561)],
+             [(-.0512, .3983), (-.0579, .1985), (.5586, .4115), R(-.0646, .0570, 5)]),
+    "5.15": ("two correlated", "first", [(.0078, .2613), (.0551, .1797), (-.1601, .1570), (.0197, .0833)],
+             [(-.2016, .9130), (.0097, .1853), R(.2684, .9417, 45), R(.7044, 1.5949, 7)]),
+    # The scan has lost the last digits of some figures in this table.
+    "5.16": ("two correlated", "last", [(0.0, .2669), (-.05, .1926), (-.054, .0866), (-.124, .1129)],
+             [(4.519, 28.5553), (-.86, 7.8185), R(11.112, 280.432, 102), R(2.0734, 6.1614, 14)]),
+}
+# fmt: on
+NOTES = {
+    "5.1": f"In every table `GrossErrors()` has the first {POSTERIORS} replicates. The MSE of a coefficient depends "
+    "on the one draw of the regressors, and Tan's is unknown: the last row is what theory gives for ours.",
+    "5.3": "The scan seems to have lost the minus sign of 0.0264, which Tables 5.1 and 5.5 have.",
+    "5.12": "The scan seems to have lost the minus sign of 0.1025.",
+    "5.15": "The outlier is ten times the first value, and the thesis does not say where the level starts. Ours "
+    "starts at zero; the published Gaussian rows imply a larger outlier.",
+    "5.16": "The Gaussian rows depend on the last values of the regressors, and at a breakdown on where the optimiser "
+    "stops. The robust δ₁ is biased here and not in the thesis. We take Cook's distances from least squares on all "
+    "rows, as its text says; the outlier bends that fit, so the rows that contradict it are dropped. Distances from "
+    "the preliminary residuals remove the bias, but then miss the spirits estimate of section 5.5 (0.39 for 0.52). "
+    "`RobustGLST()` by default treats so gross an error as missing: see the last rows.",
+}
+_SPIRITS = (
+    "Our M-estimate of the noise's sd is zero, which the fit reports as a boundary; the published variances are on "
+    "no scale that fits the data. Our robust standard errors allow for the trimming, which widens those of least "
+    "squares on the kept rows by about a quarter."
+)
+
+
+def _regressors(kind: str) -> np.ndarray:
+    """Drawn once, and the same in every replicate."""
+    shocks = np.random.default_rng(5).normal(0, 0.5, (LENGTH, 2))
+    if kind == "two correlated":
+        X = np.zeros((LENGTH + 1, 2))
+        for t, shock in enumerate(shocks):
+            X[t + 1, 0] = 0.5 * X[t, 0] + 0.1 * X[t, 1] + shock[0]
+            X[t + 1, 1] = X[t, 1] + 0.1 * X[t + 1, 0] + shock[1]
+        return X[1:]
+    stationary, walk = signal.lfilter([1], [1, -0.5], shocks[:, 0]), np.cumsum(shocks[:, 1])
+    time = np.arange(1.0, LENGTH + 1)
+    columns = {"AR(1)": [stationary], "random walk": [walk], "drifting walk": [walk + 0.1 * time], "trend": [time]}
+    return np.column_stack(columns.get(kind, [stationary, walk]))
+
+
+def _gls_variances(X: np.ndarray) -> np.ndarray:
+    """Of the coefficients, were the sds known."""
+    steps, covariance = np.diff(X, axis=0), linalg.toeplitz(np.r_[6.0, -2.0, np.zeros(LENGTH - 3)])
+    return np.diag(np.linalg.inv(steps.T @ np.linalg.solve(covariance, steps)))
+
+
+def _simulation(number: str, options: Options) -> Table:
+    kind, outliers, *published = PUBLISHED[number]
+    X, rng = _regressors(kind), np.random.default_rng([5, list(PUBLISHED).index(number)])
+    design = Design("", 2, 2, 0.05, outliers) if isinstance(outliers, int) else Design("", 2, 2)
+    series = np.array([X.sum(axis=1) + design.simulate(rng) for _ in range(options.replicates(200))])
+    if isinstance(outliers, str):
+        series[:, 0 if outliers == "first" else -1] *= 10
+
+    def errors_of(params: dict) -> np.ndarray:
+        return np.r_[params["beta"] - 1, np.log([params["sigma_noise"], params["sigma_level"]]) - np.log(2) / 2]
+
+    model, names = MODEL + bmem.Regression(X), [*("δ₁", "δ₂")[: X.shape[1]], "ln σ_noise", "ln σ_level"]
+    default = run_study([quick_posterior(y, model) for y in series[:POSTERIORS]], errors_of)
+    data = f"{outliers} point times 10" if isinstance(outliers, str) else "5% outliers" if outliers else "clean"
+    table = Table(f"Table {number}: {kind}, {data}", NOTES.get(number, ""))
+    for (label, method), figures in zip(METHODS.items(), published, strict=True):
+        study = run_study([bmem.fit(y, model, method) for y in series], errors_of)
+        for column, name in enumerate(names):
+            add_rows(table, f"{label}, {name}", figures[column], study, column, default if label == "robust" else None)
+        add_breakdowns(table, label, figures, study)
+    if outliers is None:
+        for name, figures, variance in zip(names, published[1], _gls_variances(X), strict=False):
+            table.add(f"Gaussian, {name}, MSE; ours is the exact variance given our regressors", figures[1], variance)
+    if outliers == "last":
+        study = run_study([bmem.fit(y, model, bmem.RobustGLST()) for y in series], errors_of)
+        for column, name in enumerate(names[:2]):
+            add_rows(table, f"`RobustGLST()`, {name}", published[0][column], study, column, default)
+    return table
+
+
+def _spirits(options: Options) -> Table:
+    title, data = "Section 5.5: UK spirits, 1870 to 1929", options.read("uk_spirits.csv")
+    if data is None:
+        return Table(title, "Skipped: pass `--data`, a folder that holds uk_spirits.csv.")
+    y, X = data["log_consumption"].iloc[:60], data[["log_income", "log_price"]].iloc[:60]
+    model, gapped = MODEL + bmem.Regression(X), y.mask(np.isin(np.arange(1, 61), range(46, 51)))
+    robust, default = bmem.fit(y, model, METHODS["robust"]), bmem.sample(y, model, seed=0, progressbar=False)
+    cut = np.r_[:45, 50:60]
+    joined = bmem.fit(y.to_numpy()[cut], MODEL + bmem.Regression(X.iloc[cut].reset_index(drop=True)))
+    fits = {
+        "Gaussian": (bmem.fit(y, model), (0.65, 0.15), (-0.92, 0.08)),
+        "Gaussian, 46 to 50 cut out": (joined, (0.49, 0.16), (-0.77, 0.07)),
+        "Gaussian, 46 to 50 as a gap": (bmem.fit(gapped, model), (None, None), (None, None)),
+        "robust": (robust, (0.52, 0.14), (-0.73, 0.10)),
+    }
+    dropped = ", ".join(map(str, np.flatnonzero(robust.outlier_weight == 0) + 1))
+    table = Table(title, f"Tan drops observations 6, 40, 46, 47, 49, 53 and 58; we drop {dropped}. {_SPIRITS}")
+    for label, (result, *published) in fits.items():
+        for j, (name, (estimate, error)) in enumerate(zip(X.columns, published, strict=True)):
+            ours = result.summary().loc[f"beta[{name}]"]
+            beside = default.params["beta"][j] if result is robust else None
+            table.add(f"{label}, {name}", estimate, ours["estimate"], beside)
+            table.add(f"{label}, {name}, standard error", error, ours["se"])
+    return table
+
+
+def tables(options: Options) -> Iterator[Table]:
+    for number in PUBLISHED:
+        yield _simulation(number, options)
+    yield _spirits(options)
