@@ -14,16 +14,11 @@ _MODULES = {
     "methods.gross_errors": ("GrossErrors",),
     "methods.kalman": ("Kalman",),
     "methods.location_scale": ("location_scale", "tuning"),
-    # Filters with one recursion.
     "methods.filters.gaussian_sums": ("AGSF", "GaussianSum"),
     "methods.filters.m_filters": ("Huber", "Trimmed"),
     "methods.filters.rule_filters": ("ErshovLiptser", "GuttmanPena", "Masreliez", "Minimax", "MissingValue", "West"),
     "methods.filters.scalar_state": ("Kitagawa", "MeinholdSingpurwalla"),
-    #
-    # Score-driven filters.
     "methods.score_t": ("ScoreT",),
-    #
-    # Estimators defined by equations or by trimming.
     "methods.estimator": ("ApproximateML",),
     "methods.m_scale": ("MScale",),
     "methods.robust_glst": ("RobustGLST",),

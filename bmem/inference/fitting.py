@@ -13,6 +13,7 @@ from bmem.errors import InputError
 from bmem.inference.compiled import compiled_model
 from bmem.inference.graph import prior_data
 from bmem.inference.optimise import judge, maximise, maximise_part
+from bmem.inference.threads import one_blas_thread
 from bmem.kernels.surface import evaluate_graph, evaluate_surface
 from bmem.kernels.system import likelihood_address
 from bmem.methods.base import Method, Optimum
@@ -79,9 +80,10 @@ def fit_problem(problem: Problem) -> Estimate:
     if not problem.layout.entries.size and not problem.layout.slots:
         return Estimate._at(problem, np.zeros(0), np.zeros(0), {})
     surface = GraphSurface(problem)
-    optimum = problem.method.estimate(surface) or maximise(
-        surface, problem.method.kernels()[1] is not None, _rugged(problem)
-    )
+    with one_blas_thread():
+        optimum = problem.method.estimate(surface) or maximise(
+            surface, problem.method.kernels()[1] is not None, _rugged(problem)
+        )
     if optimum is None:
         raise InputError(
             "The model gives these data no probability at its starting values. Check that it has some noise, and "

@@ -1,14 +1,22 @@
 """Maximising a likelihood: several starts, standard errors, and a verdict on the optimum."""
 
+from contextlib import suppress
+
 import numpy as np
 from scipy import optimize
 
 from bmem.methods.base import Optimum, Surface
 
 _RESTARTS = 4
+# A squared distance in standard errors.
+_NEAR = 25.0
 
 
-def _climb(surface: Surface, start: np.ndarray, smooth: bool) -> tuple[float, np.ndarray]:
+class _SameHill(Exception):
+    """A climb has come so near a known maximum that it would end there."""
+
+
+def _climb(surface: Surface, start: np.ndarray, smooth: bool, known: Optimum | None = None) -> tuple[float, np.ndarray]:
     count = int(surface.layout.data.observed.sum())
     if not smooth:
         best = (surface.value(start), start)
@@ -25,14 +33,20 @@ def _climb(surface: Surface, start: np.ndarray, smooth: bool) -> tuple[float, np
         return best
     worst = -surface.value(start) / count
 
+    if known is not None:
+        top, curvature = surface.value(known.theta), np.linalg.inv(known.covariance)
+
     def loss(theta: np.ndarray) -> tuple[float, np.ndarray]:
         value, gradient = surface.value_and_gradient(theta)
+        if known is not None and top - _NEAR / 2 < value < top:
+            if (theta - known.theta) @ curvature @ (theta - known.theta) < _NEAR:
+                raise _SameHill
         if not np.isfinite(value + gradient.sum()):
             # A finite wall, which the line search can back away from.
             return worst + abs(worst) + 1, np.zeros(theta.size)
         return -value / count, -gradient / count
 
-    theta = optimize.fmin_l_bfgs_b(loss, start, factr=1e3, pgtol=1e-6 / np.sqrt(count), maxiter=500)[0]
+    theta = optimize.fmin_l_bfgs_b(loss, start, factr=1e3, pgtol=1e-5 / np.sqrt(count), maxiter=500)[0]
     return surface.value(theta), theta
 
 
@@ -110,18 +124,19 @@ def maximise(surface: Surface, smooth: bool, rugged: bool) -> Optimum | None:
     if first is None:
         return None
     best = _climb(surface, first, smooth)
-    if not rugged:
-        optimum = judge(surface, best[1], smooth)
-        if not optimum.problems and np.isfinite(optimum.covariance).all():
-            return optimum
+    optimum = judge(surface, best[1], smooth) if smooth or not rugged else None
+    sound = optimum if optimum and not optimum.problems and np.isfinite(optimum.covariance).all() else None
+    if sound and not rugged:
+        return sound
     # The best of many cheap looks makes a better start than a blind one.
     looks = surface.start + np.random.default_rng(0).uniform(-2.5, 2.0, (12 * first.size, first.size))
     heights = np.array([surface.value(look) for look in looks])
     for i in np.argsort(-heights)[:_RESTARTS]:
         if np.isfinite(heights[i]):
-            found = _climb(surface, looks[i], smooth)
-            best = found if found[0] > best[0] + 1e-6 else best
-    return judge(surface, best[1], smooth)
+            with suppress(_SameHill):
+                found = _climb(surface, looks[i], smooth, sound)
+                best = found if found[0] > best[0] + 1e-6 else best
+    return optimum if optimum and optimum.theta is best[1] else judge(surface, best[1], smooth)
 
 
 class _Part:

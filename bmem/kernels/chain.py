@@ -232,7 +232,8 @@ def advance(
         for turn in range(plan.rounds):
             for coordinate in range(0 if plan.ellipses else theta.size):
                 current = _slice_coordinate(target, cursor, theta, plan.order[coordinate], plan.widths, current)
-            for update in range(plan.ellipses + 1 if plan.ellipses else 0):
+            # The second block costs no filtering, so it gets two updates.
+            for update in range(plan.ellipses + 2 if plan.ellipses else 0):
                 block = 0 if update < plan.ellipses else 1
                 if plan.bounds[block + 1] > plan.bounds[block]:
                     current = _slice_ellipse(target, cursor, theta, plan, block, current, scratch)

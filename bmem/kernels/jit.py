@@ -11,6 +11,7 @@ import numba
 from llvmlite import binding
 from numba import extending
 from numba.core import cgutils, types
+from numba.core.compiler import Compiler
 
 # Untyped, because what it returns is called with other arguments than the function that it decorates.
 intrinsic: Any = extending.intrinsic
@@ -30,9 +31,23 @@ def source_stamp(file: str) -> str:
     return hashlib.sha256("".join([text, *stamps]).encode()).hexdigest()
 
 
+class _LightCompiler(Compiler):
+    """The loops that matter are vectorised by hand, so heavier optimisation would only take longer to compile."""
+
+    def compile_extra(self, func: Callable[..., Any]) -> Any:
+        # Numba's compiler lock is held here, so no other compilation sees these settings.
+        config: Any = numba.config
+        saved = config.OPT, config.LOOP_VECTORIZE
+        config.OPT, config.LOOP_VECTORIZE = type(config.OPT)(1), False
+        try:
+            return super().compile_extra(func)
+        finally:
+            config.OPT, config.LOOP_VECTORIZE = saved
+
+
 def _compiled(function: Callable[..., Any], **options: Any) -> Any:
     options |= {"cache": True, "error_model": "numpy", "fastmath": _FAST_MATH, "no_cfunc_wrapper": True}
-    dispatcher: Any = numba.njit(function, **options)
+    dispatcher: Any = numba.njit(function, pipeline_class=_LightCompiler, **options)
     # Numba's own stamp covers one file, so an edit to a callee would leave stale callers.
     dispatcher._cache._cache_file._source_stamp = source_stamp(function.__code__.co_filename)
     return dispatcher

@@ -183,7 +183,7 @@ def sweep(system: System, y: np.ndarray, shocks: Shocks, width: int) -> float:
 @step
 def window_width(kinds: int) -> int:
     """A random width for a sweep. Pattern moves matter most among several kinds; their cost grows with the slots."""
-    if np.random.random() > (0.1 if kinds == 1 else 0.8):
+    if np.random.random() > (0.04 if kinds == 1 else 0.8):
         return 1
     return 2 + int(np.random.random() * max(1, min(7, 21 // kinds - 1)))
 

@@ -178,15 +178,12 @@ def _list_patterns(window: Window, family: int, allowed: np.ndarray, additive: n
     return count if np.isfinite(best) else 0
 
 
-@inner
-def _pattern_weight(window: Window, family: int, c: int, w: np.ndarray, draw: bool) -> float:
-    """The log importance weight of pattern c with variances w, which are first drawn if `draw`."""
+@step
+def _pattern_weight(window: Window, family: int, c: int, w: np.ndarray) -> float:
+    """The log importance weight of pattern c with variances w. `_guess` must have been called for it last."""
     pattern, sizes = window.patterns[c], window.vectors[0]
-    _guess(window, family, pattern)
     total = -math.log(window.weights[c])
     for a in range(pattern[2]):
-        if draw:
-            w[a] = propose(family, sizes[a], _PATTERN_PRIOR_SHARE)
         total += log_prior_over_proposal(family, sizes[a], _PATTERN_PRIOR_SHARE, w[a])
     return total + _evidence(window, pattern, w, window.vectors[2])
 
@@ -238,9 +235,13 @@ def update_pattern(window: Window, family: int, w: np.ndarray, possible: np.ndar
     while total > 0.0 and proposed < count - 1:
         proposed += 1
         total -= window.weights[proposed]
-    before = _pattern_weight(window, family, current, held, False)
+    _guess(window, family, window.patterns[current])
+    before = _pattern_weight(window, family, current, held)
     before += (length - window.patterns[proposed, 2]) * math.log1p(-staying)
-    if not math.log(1.0 - np.random.random()) < _pattern_weight(window, family, proposed, held, True) - before:
+    _guess(window, family, window.patterns[proposed])
+    for a in range(window.patterns[proposed, 2]):
+        held[a] = propose(family, window.vectors[0, a], _PATTERN_PRIOR_SHARE)
+    if not math.log(1.0 - np.random.random()) < _pattern_weight(window, family, proposed, held) - before:
         return
     # New shocks go in before old ones come out, which keeps S and q small throughout.
     start, step_size, added = (window.patterns[proposed, 0], window.patterns[proposed, 1], window.patterns[proposed, 2])
