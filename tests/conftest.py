@@ -1,3 +1,8 @@
+import os
+
+# The test processes already use every core.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 from pathlib import Path
 
 import matplotlib

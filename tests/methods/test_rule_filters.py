@@ -83,7 +83,7 @@ def guttman_pena(e, P):
         (bmem.ErshovLiptser(), ershov_liptser),
         (bmem.GuttmanPena(), guttman_pena),
     ],
-    ids=repr,
+    ids=lambda value: getattr(value, "__name__", repr(value)),
 )
 def test_predictions_follow_the_published_recursion(method, update):
     y, a, P, expected = spiked(60)[:, 0], 0.0, P0, []

@@ -1,0 +1,56 @@
+"""What is promised: names, arguments and flags. Add lines to `interface.txt`; never change or remove one."""
+
+import inspect
+import re
+import tomllib
+from pathlib import Path
+
+import bmem
+from bmem.cli import make_parser
+
+ROOT = Path(__file__).parents[1]
+# Of a component or a method, users are promised the constructor and these; the rest serves bmem itself.
+EXTRAS = {"GrossErrors": ["tuned"], "ScoreT": ["asymptotic_se"], "MScale": ["calibration"]}
+MADE_BY_BMEM = ("Posterior", "Estimate", "Batch")
+
+
+def arguments(name, function):
+    for position, parameter in enumerate(inspect.signature(function).parameters.values()):
+        default = "" if parameter.default is parameter.empty else f" = {parameter.default!r}"
+        yield f"{name}: {'keyword' if parameter.kind is parameter.KEYWORD_ONLY else position} {parameter.name}{default}"
+
+
+def interface():
+    for name in bmem.__all__:
+        value = getattr(bmem, name)
+        yield name
+        members = EXTRAS.get(name, ["load", "names", "path"] * (name == "datasets"))
+        if name in MADE_BY_BMEM:
+            members = [m for m in [*dir(value), *getattr(value, "__dataclass_fields__", ())] if not m.startswith("_")]
+        elif callable(value) and not (isinstance(value, type) and issubclass(value, Exception)):
+            yield from arguments(name, value)
+        for member in members:
+            yield f"{name}.{member}"
+            if inspect.isfunction(function := getattr(value, member, None)):
+                yield from arguments(f"{name}.{member}", function)
+    for command, parser in make_parser()._subparsers._group_actions[0].choices.items():
+        yield from (f"bmem {command} {flag}" for action in parser._actions for flag in action.option_strings)
+
+
+def test_the_interface_is_the_pinned_one():
+    assert set(interface()) == set((ROOT / "tests" / "interface.txt").read_text(encoding="utf-8").splitlines())
+
+
+def test_type_checkers_and_the_reference_see_every_name():
+    stub = (ROOT / "bmem" / "__init__.pyi").read_text(encoding="utf-8")
+    assert set(re.findall(r'"(\w+)"', stub)) == set(bmem.__all__)
+    assert set(re.findall(r"::: bmem\.(\w+)", (ROOT / "docs" / "api.md").read_text(encoding="utf-8"))) == set(
+        bmem.__all__
+    )
+
+
+def test_the_conda_environment_agrees_with_the_project():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    listed = set(re.findall(r"^  - ([\w-]+[<>=].*)$", (ROOT / "environment.yml").read_text(), re.MULTILINE))
+    wanted = {re.sub(r"\[.*\]", "", requirement) for requirement in project["dependencies"]}
+    assert listed == wanted | {"python" + project["requires-python"]}
