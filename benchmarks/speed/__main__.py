@@ -161,6 +161,11 @@ def filters() -> Iterator[Row]:
             )
 
 
+def leave_one_out() -> Iterator[Row]:
+    for method, seconds in call("ours", "leave_one_out")[0].items():
+        yield f"AR(1): {method}, for each draw", _duration(seconds), "", "", ""
+
+
 def growth() -> Iterator[Row]:
     for task, n, work in (
         ("sample", 100_000, "`sample`, 2 × 200 draws"),
@@ -210,7 +215,9 @@ def many() -> Iterator[Row]:
 
 
 if __name__ == "__main__":
-    sections = {f.__name__: f for f in (posterior, likelihood, structural, startup, filters, growth, many)}
+    sections = {
+        f.__name__: f for f in (posterior, likelihood, structural, startup, filters, leave_one_out, growth, many)
+    }
     parser = argparse.ArgumentParser(prog="python -m benchmarks.speed", description=__doc__)
     parser.add_argument("sections", nargs="*", help=f"any of {', '.join(sections)}; by default all")
     for section in parser.parse_args().sections or sections:

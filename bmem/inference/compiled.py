@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
 from pytensor.compile.mode import get_mode
 from pytensor.compile.sharedvalue import SharedVariable
@@ -72,11 +73,12 @@ def compile_graph(
     graph = FunctionGraph([theta, data], [output], clone=True)
     mode = get_mode("NUMBA").including("local_check_parameter_to_ninf_switch").excluding("inplace")
     mode.optimizer.rewrite(graph)
-    inner, key = numba_funcify_ensure_cache(graph)
+    with pytensor.config.change_flags(numba__fastmath=False):
+        inner, key = numba_funcify_ensure_cache(graph)
     source = compile_numba_function_src(
-        _WRITE_OUT, "write_out", {"__name__": __name__, "graph": inner}, cache_key=key and f"bmem_{key}"
+        _WRITE_OUT, "write_out", {"__name__": __name__, "graph": inner}, cache_key=key and f"bmem_exact_{key}"
     )
-    dispatcher = numba_njit(source, cache=key is not None, error_model="numpy")
+    dispatcher = numba_njit(source, cache=key is not None, fastmath=False, error_model="numpy")
     return GraphFunction(address_of(dispatcher, np.zeros(1), np.zeros(1), np.zeros(1)), dispatcher)
 
 

@@ -13,13 +13,13 @@ from bmem.errors import InputError
 from bmem.inference.compiled import compiled_model
 from bmem.inference.graph import prior_data
 from bmem.inference.optimise import judge, maximise, maximise_part
-from bmem.inference.threads import one_blas_thread
 from bmem.kernels.surface import evaluate_graph, evaluate_surface
 from bmem.kernels.system import likelihood_address
 from bmem.methods.base import Method, Optimum
 from bmem.methods.kalman import Kalman
 from bmem.methods.problem import Problem, pose
 from bmem.results.estimate import Estimate
+from bmem.threads import one_blas_thread
 
 
 class GraphSurface:

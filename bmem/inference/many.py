@@ -17,9 +17,7 @@ from bmem.components.parameter import fraction, whole_number
 from bmem.errors import InputError, TrustWarning
 from bmem.inference.choice import choose_model
 from bmem.inference.fitting import fit_problem
-from bmem.inference.progress import Progress
 from bmem.inference.sampling import sample_problem, seed_sequence
-from bmem.inference.threads import available_cores
 from bmem.inference.workers import run_all
 from bmem.io.journal import Journal
 from bmem.methods.base import Method
@@ -27,6 +25,8 @@ from bmem.methods.descriptions import Description
 from bmem.methods.gross_errors import GrossErrors
 from bmem.methods.kalman import Kalman
 from bmem.methods.problem import check_pair, pose
+from bmem.progress import Progress
+from bmem.threads import available_cores
 
 _TABLES = {
     "params": ["parameter"],

@@ -13,15 +13,15 @@ from bmem.errors import InputError
 from bmem.inference.chain import Chain, make_target
 from bmem.inference.compiled import CompiledModel, compiled_model
 from bmem.inference.graph import prior_data
-from bmem.inference.progress import Progress
-from bmem.inference.threads import available_cores
 from bmem.kernels.chain import Target
 from bmem.methods.base import Method
 from bmem.methods.gross_errors import GrossErrors
 from bmem.methods.problem import Problem, pose
+from bmem.progress import Progress
 from bmem.results.draws import ShockDraws, Trace
 from bmem.results.fitted import Fitted
 from bmem.results.posterior import Posterior
+from bmem.threads import available_cores
 
 # Past this many stored shocks, only every so many draws keep theirs. Probabilities still use all draws.
 _MOST_SHOCKS = 4_000_000

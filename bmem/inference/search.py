@@ -12,13 +12,13 @@ from bmem.components.layout import Layout
 from bmem.components.structural import Seasonal
 from bmem.data import Observations
 from bmem.errors import InputError
-from bmem.inference.threads import one_blas_thread
 from bmem.kernels.kalman import log_likelihood
 from bmem.kernels.polynomials import coefficients_from_partials
 from bmem.kernels.smoother import prediction_errors
 from bmem.kernels.system import filled
 from bmem.methods.kalman import Kalman
 from bmem.methods.problem import pose
+from bmem.threads import one_blas_thread
 
 # Longer seasons, and those that aren't whole, are described by harmonics.
 _LONGEST_ARIMA_SEASON = 24

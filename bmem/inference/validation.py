@@ -11,11 +11,11 @@ from scipy import special
 from bmem.components.parameter import fraction, whole_number
 from bmem.errors import InputError
 from bmem.inference.fitting import fit_problem
-from bmem.inference.progress import Progress
 from bmem.inference.sampling import sample_problem
 from bmem.kernels.kalman import log_likelihood
 from bmem.kernels.particles import predictive_densities
 from bmem.methods.problem import Problem, pose
+from bmem.progress import Progress
 from bmem.results.comparison import Lfo, comparison_table, elpd_data, left_out_scores, named
 from bmem.results.fitted import Fitted
 from bmem.results.forecasting import forecast_mixture, future_of

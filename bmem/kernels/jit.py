@@ -16,8 +16,6 @@ from numba.core.compiler import Compiler
 # Untyped, because what it returns is called with other arguments than the function that it decorates.
 intrinsic: Any = extending.intrinsic
 
-# NaN marks a gap and -inf a rejected parameter, so the flags that assume finite values stay off.
-_FAST_MATH = {"contract", "reassoc", "nsz"}
 _KERNEL_IMPORT = re.compile(r"^from bmem\.kernels\.([\w.]+) import", re.MULTILINE)
 
 
@@ -46,7 +44,8 @@ class _LightCompiler(Compiler):
 
 
 def _compiled(function: Callable[..., Any], **options: Any) -> Any:
-    options |= {"cache": True, "error_model": "numpy", "fastmath": _FAST_MATH, "no_cfunc_wrapper": True}
+    # No fast math: with it, two compilations of one kernel round differently, and a seed would not reproduce.
+    options |= {"cache": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     dispatcher: Any = numba.njit(function, pipeline_class=_LightCompiler, **options)
     # Numba's own stamp covers one file, so an edit to a callee would leave stale callers.
     dispatcher._cache._cache_file._source_stamp = source_stamp(function.__code__.co_filename)

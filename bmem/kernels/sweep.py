@@ -21,7 +21,9 @@ from bmem.kernels.scalar_sweep import scalar_sweep
 from bmem.kernels.steps import absorb_information, start_columns, start_covariance, trace_shock
 from bmem.kernels.system import System, example_arguments
 from bmem.kernels.vectors import set_scaled
-from bmem.kernels.window import Window, new_window, update_pattern, update_sites
+from bmem.kernels.window import Window, count_active, new_window, update_pattern, update_sites
+
+_TRIES = 10
 
 
 class Shocks(NamedTuple):
@@ -148,8 +150,12 @@ def _run_forward(
             _extend(system, t, (t - start) * kinds, gains, old, window, work, spare)
         low, high = start * kinds, stop * kinds
         w, allowed = flat.w[low:high], flat.allowed[low:high]
-        if width > 1:
-            update_pattern(window, system.family, w, allowed, system.additive)
+        # Crowded windows are rare and slow to mix, so they get more tries.
+        for attempt in range(_TRIES if width > 1 else 0):
+            least = 3 if attempt else 1
+            if count_active(w) < least:
+                break
+            update_pattern(window, system.family, w, allowed, system.additive, least)
         update_sites(window, system.family, w, allowed, flat.precision[low:high], flat.score[low:high])
         start, stop = stop, stop + width
 

@@ -14,7 +14,6 @@ from numba.core import cgutils
 
 from bmem.kernels.jit import intrinsic
 
-_FAST = ("contract", "reassoc", "nsz")
 _DOUBLE = ir.DoubleType()
 
 
@@ -87,12 +86,12 @@ def dot(typing_context: Any, x: Any, y: Any) -> Any:
         builder.store(_DOUBLE(0.0), total)
 
         def piece(offset: Any, width: int) -> None:
-            products = builder.fmul(*(_load(builder, a, offset, width) for a in (first, second)), flags=_FAST)
+            products = builder.fmul(*(_load(builder, a, offset, width) for a in (first, second)))
             lanes = [builder.extract_element(products, ir.IntType(32)(i)) for i in range(width)]
             while len(lanes) > 1:
                 half = len(lanes) // 2
                 lanes = [builder.fadd(a, b) for a, b in zip(lanes[:half], lanes[half:], strict=True)]
-            builder.store(builder.fadd(builder.load(total), lanes[0], flags=("nsz",)), total)
+            builder.store(builder.fadd(builder.load(total), lanes[0]), total)
 
         _in_pieces(builder, first.nitems, piece)
         return builder.load(total)
@@ -105,9 +104,13 @@ def _combining(keep: bool) -> Callable[..., Any]:
         target, source = _arrays(context, builder, signature, values)
 
         def piece(offset: Any, width: int) -> None:
-            value = builder.fmul(_repeat(builder, values[1], width), _load(builder, source, offset, width), flags=_FAST)
+            factors = _repeat(builder, values[1], width), _load(builder, source, offset, width)
             if keep:
-                value = builder.fadd(_load(builder, target, offset, width), value, flags=_FAST)
+                kind = ir.FunctionType(factors[0].type, [factors[0].type] * 3)
+                fused = cgutils.get_or_insert_function(builder.module, kind, f"llvm.fmuladd.v{width}f64")
+                value = builder.call(fused, [*factors, _load(builder, target, offset, width)])
+            else:
+                value = builder.fmul(*factors)
             _store(builder, value, target, offset)
 
         _in_pieces(builder, source.nitems, piece)

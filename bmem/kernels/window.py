@@ -188,16 +188,28 @@ def _pattern_weight(window: Window, family: int, c: int, w: np.ndarray) -> float
     return total + _evidence(window, pattern, w, window.vectors[2])
 
 
+@step
+def count_active(w: np.ndarray) -> int:
+    active = 0
+    for value in w:
+        active += value > 0.0
+    return active
+
+
 @inner
-def update_pattern(window: Window, family: int, w: np.ndarray, possible: np.ndarray, additive: np.ndarray) -> None:
+def update_pattern(
+    window: Window, family: int, w: np.ndarray, possible: np.ndarray, additive: np.ndarray, least: int
+) -> None:
     """Offer to replace the shocks in the window by another explanation, in one Metropolis step.
 
     This moves an event in time, changes its kind, and trades two shifts for a run of spikes. The
     proposal depends only on the window with its shocks taken out, so it is an independence sampler.
     At times some shocks are left in place, by chance, so that part of a larger pattern can change.
+    The move is made only among patterns of at least `least` shocks.
     """
     size, held, allowed = w.size, window.vectors[3], window.open[: w.size]
-    staying = _STAYING if np.random.random() < 0.5 else 0.0
+    staying = _STAYING if least > 1 or np.random.random() < 0.3 else 0.0
+    active = count_active(w)
     first, last, stride, length = -1, -1, additive.size, 0
     for i in range(size):
         allowed[i] = possible[i] and not (w[i] > 0.0 and np.random.random() < staying)
@@ -235,6 +247,8 @@ def update_pattern(window: Window, family: int, w: np.ndarray, possible: np.ndar
     while total > 0.0 and proposed < count - 1:
         proposed += 1
         total -= window.weights[proposed]
+    if active - length + window.patterns[proposed, 2] < least:
+        return
     _guess(window, family, window.patterns[current])
     before = _pattern_weight(window, family, current, held)
     before += (length - window.patterns[proposed, 2]) * math.log1p(-staying)

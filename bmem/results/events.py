@@ -56,7 +56,8 @@ def find_events(fitted: Fitted, sizes: sparse.csc_array, threshold: float) -> li
             untaken[rival] = False
             cells.append(rival)
             count[column(sizes, rival)[0]] += 1
-        probability = np.clip(marginal[cells].sum() - np.maximum(count - 1, 0).mean(), marginal[seed], 1.0)
+        # The marginals can't be added, since rivals do occur together at times.
+        probability = max(marginal[seed], np.mean(count > 0) if len(cells) > 1 else 0.0)
         if probability >= threshold:
             events.append(Event(cells, float(probability)))
     return sorted(events, key=lambda event: event.cells[0])

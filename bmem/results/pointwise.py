@@ -1,5 +1,8 @@
 """Each point's density given all the others, computed on demand."""
 
+from concurrent.futures import ThreadPoolExecutor
+from itertools import batched
+
 import numpy as np
 from scipy import special
 
@@ -7,7 +10,9 @@ from bmem.errors import InputError
 from bmem.kernels.revisit import cavity_densities, leave_one_out
 from bmem.kernels.smoother import deletion_errors
 from bmem.kernels.sweep import new_shocks, sweep_address
+from bmem.progress import Progress
 from bmem.results.fitted import Fitted, Scenario
+from bmem.threads import available_cores
 
 _INNER_SWEEPS = 4
 # Noise is pooled over draws by a regression on at most this many parameters, with this many draws for each.
@@ -76,6 +81,23 @@ class Pointwise:
     def feasible(self) -> bool:
         return self._fitted.trace.log_density.size * self._fitted.layout.y.size <= _MOST_CELLS
 
+    def _every_draw(self) -> np.ndarray:
+        """(2, draws, points): `_one` for each draw, in threads."""
+        fitted, count = self._fitted, self._fitted.trace.log_density.size
+        found, points = np.empty((2, count, self.shape[2])), self.points
+
+        def fill(batch: tuple[tuple[int, tuple[Scenario, bool]], ...]) -> None:
+            rng = np.random.default_rng([fitted.seed, batch[0][0]])
+            for i, (scenario, own) in batch:
+                found[0, i], found[1, i] = (part[points] for part in self._one(scenario, rng, own))
+            progress.add(len(batch))
+
+        cores, batches = available_cores(), batched(enumerate(fitted.every_draw(fitted.layout.with_handle)), 20)
+        with Progress("Leaving points out", count) as progress, ThreadPoolExecutor(cores) as pool:
+            for group in batched(batches, 4 * cores):
+                list(pool.map(fill, group))
+        return found
+
     def _usual_shocks(self) -> np.ndarray:
         """w of the stored draw whose shocks are, one by one, the likeliest."""
         shocks, layout = self._fitted.trace.shocks, self._fitted.layout
@@ -104,10 +126,7 @@ class Pointwise:
                 "The series is too long to keep a log-likelihood for every point and draw. Sample fewer "
                 "draws, or compare by ic='lfo'."
             )
-        fitted, layout, rng = self._fitted, self._fitted.layout, self._fitted.rng()
-        found = np.empty((2, fitted.trace.log_density.size, self.shape[2]))
-        for i, (scenario, own) in enumerate(fitted.every_draw(layout.with_handle)):
-            found[0, i], found[1, i] = (part[self.points] for part in self._one(scenario, rng, own))
+        fitted, layout, found = self._fitted, self._fitted.layout, self._every_draw()
         # A draw in which shocks hide a point from all others says nothing of it; its median stands in.
         if np.isnan(found).any():
             found = np.where(np.isnan(found), np.nanmedian(found, axis=1, keepdims=True), found)

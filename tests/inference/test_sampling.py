@@ -7,7 +7,10 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 import bmem
-from bmem.inference import compiled, progress
+from bmem import progress
+from bmem.inference import compiled
+from bmem.inference.sampling import sample_problem
+from bmem.methods.problem import pose
 from tests import oracles
 
 AR1 = bmem.ARIMA(1, 0, 0)
@@ -38,16 +41,16 @@ def test_posterior_of_a_coefficient_and_a_rate_equals_quadrature():
         assert table.loc[name, "sd"] == pytest.approx(sd, rel=0.04)
 
 
-def test_integrating_the_mean_out_changes_no_posterior(spiked, robust):
-    from bmem.inference.sampling import sample_problem
-    from bmem.methods.problem import pose
-
-    sampled = sample_problem(
-        pose(spiked, AR1, bmem.GrossErrors(), collapse=False), 1000, 500, 4, None, 1, False
-    ).summary()
-    integrated = robust.summary().loc[sampled.index]
-    assert (np.abs(sampled["mean"] - integrated["mean"]) < 0.15 * integrated["sd"]).all()
-    np.testing.assert_allclose(sampled["sd"], integrated["sd"], rtol=0.15)
+@pytest.mark.parametrize("collapse", [True, False], ids=["integrated", "sampled"])
+def test_a_free_mean_beside_shifts_equals_enumeration(collapse):
+    y = np.array([3.0, 0.1, 0.6, -0.4, 2.5, 3.1])
+    problem = pose(y, bmem.ARIMA(1, 0, 0, ar=0.3, sigma=1), bmem.GrossErrors("normal", "shift", 0.1, 3.0), collapse)
+    result, scales = sample_problem(problem, 10_000, 500, 4, None, 1, False), problem.layout.scales
+    covariance = oracles.ar1_covariance(6, 0.3) + (5 * scales.spread) ** 2
+    effects = np.array([oracles.effect("shift", t, 6) for t in range(1, 6)])
+    exact = oracles.shock_probabilities(y - scales.centre, covariance, effects, np.full(5, 0.1), np.full((1, 5), 9.0))
+    np.testing.assert_allclose(result.outlier_probability["shift"].iloc[1:], exact, atol=0.01)
+    assert bool(problem.layout.state_parameters) == collapse
 
 
 def test_a_seed_reproduces_on_any_number_of_cores(spiked):
@@ -139,6 +142,15 @@ def test_the_default_does_not_break_down_at_twenty_percent():
         params = bmem.sample(y, AR1, seed=seed, **QUICK).params
         errors.append(params["sigma"] / np.sqrt(1 - params["ar"][0] ** 2) - 1)
     assert np.mean(np.square(errors)) < 0.1
+
+
+def test_rates_are_recovered_from_a_long_series():
+    rates = {"additive": 0.03, "shift": 0.004, "transient": 0.008}
+    model = bmem.ARIMA(1, 0, 0, ar=0.4, sigma=1)
+    y, events = bmem.simulate(model, 6000, bmem.GrossErrors(rate=rates), seed=1, return_outliers=True)
+    table = bmem.sample(y, AR1, seed=1, **QUICK).summary()
+    for kind, count in events["kind"].value_counts().items():
+        assert table.loc[f"rate_{kind}", "lower"] < count / 6000 < table.loc[f"rate_{kind}", "upper"]
 
 
 def test_tuned_is_consistent_on_clean_data_and_reports_large_errors_only():

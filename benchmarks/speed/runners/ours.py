@@ -119,6 +119,16 @@ def filters(name):
     return times
 
 
+def leave_one_out():
+    """Seconds to score every point of the AR(1) series, for each posterior draw."""
+    times = {}
+    for method in (bmem.Kalman(), bmem.GrossErrors(), bmem.Huber(), bmem.ScoreT(), bmem.AGSF()):
+        for draws in (4, 200):
+            idata = bmem.sample(contaminated(), AR1, method, draws=draws, chains=1, seed=1, progressbar=False).idata
+            times[type(method).__name__] = timed(idata.log_likelihood["y"].load)[1] / draws
+    return times
+
+
 def growth(task, n):
     """Seconds, and peak megabytes in all and beyond those after a short series."""
     options = {"draws": 100, "tune": 100, "chains": 2} if task == "sample" else {}
