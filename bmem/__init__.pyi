@@ -9,7 +9,7 @@ from .inference.choice import choose_model
 from .inference.collecting import collect
 from .inference.fitting import fit
 from .inference.influence import sensitivity_curve
-from .inference.many import Batch, fit_many, sample_many
+from .inference.many import fit_many, sample_many
 from .inference.observing import build, observe
 from .inference.sampling import sample
 from .inference.sensitivity import plot_influence, sensitivity
@@ -28,6 +28,7 @@ from .methods.location_scale import location_scale, tuning
 from .methods.m_scale import MScale
 from .methods.robust_glst import RobustGLST
 from .methods.score_t import ScoreT
+from .results.batch import Batch
 from .results.estimate import Estimate
 from .results.figures import plot_comparison
 from .results.posterior import Posterior

@@ -65,6 +65,8 @@ def numeric_frame(data: Any, what: str) -> pd.DataFrame:
         raise InputError(f"{what} is a text or a path, not data. Read a file with bmem.read_series(path).")
     if not isinstance(data, pd.Series | pd.DataFrame) and hasattr(data, "to_pandas"):
         data = data.to_pandas()
+    if isinstance(data, dict) and all(np.ndim(column) == 1 for column in data.values()):
+        data = pd.DataFrame({name: pd.Series(column) for name, column in data.items()})
     if isinstance(data, np.ma.MaskedArray):
         data = np.where(np.ma.getmaskarray(data), np.nan, data.data)
     if not isinstance(data, pd.Series | pd.DataFrame):
@@ -120,6 +122,8 @@ def as_observations(y: Any) -> Observations:
     for name, column in zip(names, values.T, strict=True):
         if np.isnan(column).all():
             raise InputError(f"Every value of {name!r} is missing. Check the column and how it was read.")
-    if np.nanmax(np.abs(values)) > 1e100:
+    if (largest := np.nanmax(np.abs(values))) > 1e100:
         raise InputError("The series has values beyond 1e100. Rescale it, or replace them by NaN.")
+    if 0 < largest < 1e-100:
+        raise InputError("All values of the series are within 1e-100 of zero. Multiply it by a large number.")
     return Observations(values, frame.index, names, given.index if hasattr(y, "iloc") else None)

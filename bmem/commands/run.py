@@ -20,6 +20,12 @@ from bmem.methods.parsing import parse_method, parse_model
 _COMPARED = ("cauchy", "agsf", "huber", "kalman")
 
 
+_TOO_MANY = (
+    "More than 5% of the points are flagged. If they come in stretches, the series' volatility changes, which the "
+    "model doesn't describe: try --log, or a shorter span."
+)
+
+
 def _model(text: str | None, reading: Reading) -> Component:
     if text is not None and text.strip().lower() != "auto":
         return parse_model(text, reading.X)
@@ -87,6 +93,9 @@ def _one_series(arguments: Namespace, reading: Reading) -> Findings:
         "params": result.params,
     }
     findings.sentences = describe_events(events, arguments.threshold, arguments.log)
+    if len(events) > max(50, 0.05 * reading.y.count()):
+        findings.warnings.append(_TOO_MANY)
+        print(f"Warning: {_TOO_MANY}", file=sys.stderr)
     findings.tables = {"outliers": events, "parameters": result.summary().rename_axis("parameter").reset_index()}
     findings.figures = {"plot": lambda: result.plot(threshold=arguments.threshold)}
     if steps:
@@ -133,6 +142,9 @@ def _comparison(arguments: Namespace, reading: Reading) -> Findings:
     from bmem.inference.validation import compare
 
     methods = {text: parse_method(text) for text in arguments.method or _COMPARED}
+    estimators = [text for text, method in methods.items() if not _has_posterior(method)]
+    if estimators and arguments.ic != "lfo":
+        raise InputError(f"--ic {arguments.ic} needs a posterior, and {estimators[0]} has none. Use --ic lfo.")
     models = {text: _model(text, reading) for text in arguments.model or ["auto"]}
     if len(methods) * len(models) < 2:
         raise InputError("There is nothing to compare. Give --method or --model at least twice.")

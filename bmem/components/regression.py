@@ -47,7 +47,7 @@ class Regression(Component):
     sigma: Any = None
 
     def __post_init__(self) -> None:
-        named = isinstance(self.X, pd.DataFrame) or getattr(self.X, "name", None) is not None
+        named = isinstance(self.X, pd.DataFrame | dict) or getattr(self.X, "name", None) is not None
         self.X = numeric_frame(self.X, "X")
         check_states(self.X.shape[1])
         self.X.columns = [str(name) if named else f"x{j + 1}" for j, name in enumerate(self.X.columns)]
@@ -140,7 +140,7 @@ def later_regressors(model: Component, X: Any, index: pd.Index) -> pd.DataFrame 
     if not names:
         raise InputError("X was given, but the model has no Regression. Drop X.")
     frame = numeric_frame(X, "X")
-    if not isinstance(X, pd.DataFrame):
+    if not isinstance(X, pd.DataFrame | dict):
         if frame.shape == (len(names), 1) and len(index) == 1:
             frame = frame.T.reset_index(drop=True)
         if frame.shape[1] != len(names):

@@ -1,11 +1,8 @@
 """`sample_many` and `fit_many`: one analysis for each of many series."""
 
-import hashlib
-import json
 import os
 import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -15,80 +12,17 @@ import pandas as pd
 from bmem.components.base import Component
 from bmem.components.parameter import fraction, whole_number
 from bmem.errors import InputError, TrustWarning
-from bmem.inference.choice import choose_model
-from bmem.inference.fitting import fit_problem
-from bmem.inference.sampling import sample_problem, seed_sequence
+from bmem.inference.analysis import Analysis, digest
+from bmem.inference.sampling import seed_sequence
 from bmem.inference.workers import run_all
 from bmem.io.journal import Journal
 from bmem.methods.base import Method
-from bmem.methods.descriptions import Description
 from bmem.methods.gross_errors import GrossErrors
 from bmem.methods.kalman import Kalman
-from bmem.methods.problem import check_pair, pose
+from bmem.methods.problem import check_pair
 from bmem.progress import Progress
+from bmem.results.batch import Batch, combine
 from bmem.threads import available_cores
-
-_TABLES = {
-    "params": ["parameter"],
-    "outliers": ["time", "kind", "probability", "size", "lower", "upper"],
-    "forecasts": ["time", "forecast", "lower", "upper"],
-}
-
-
-@dataclass(frozen=True)
-class Batch:
-    """Tidy tables for many series. Each has the series' name in its first column, `series`."""
-
-    params: pd.DataFrame
-    """The rows of each result's `summary()`."""
-    outliers: pd.DataFrame
-    """The rows of each result's `outliers()`."""
-    forecasts: pd.DataFrame
-    """The rows of each result's `forecast(steps)`, if `steps` was given."""
-    status: pd.DataFrame
-    """One row for each series: its `model`, any `warning`, and its `error` if it failed."""
-
-    @property
-    def errors(self) -> pd.DataFrame:
-        """The series that failed, and why."""
-        return self.status.loc[self.status["error"] != "", ["series", "error"]]
-
-
-@dataclass(frozen=True)
-class Analysis:
-    """What is done to each series. Workers get it once, and call it."""
-
-    model: Component | None
-    method: Method
-    sizes: tuple[int, int, int] | None  # draws, tune and chains; None for a point estimate
-    entropy: int
-    threshold: float
-    steps: int
-    prob: float
-
-    def _tables(self, name: Any, y: pd.Series) -> dict[str, Any]:
-        model = choose_model(y) if self.model is None else self.model
-        problem = pose(y, model, self.method, collapse=True)
-        # The seed depends on the name alone, so neither the order nor the worker matters.
-        seed = int.from_bytes(hashlib.sha256(f"{self.entropy} {name}".encode()).digest()[:8])
-        result = sample_problem(problem, *self.sizes, 1, seed, False) if self.sizes else fit_problem(problem)
-        tables = {
-            "params": result.summary().rename_axis("parameter").reset_index(),
-            "outliers": result.outliers(self.threshold),
-        }
-        if self.steps:
-            tables["forecasts"] = result.forecast(self.steps, prob=self.prob).rename_axis("time").reset_index()
-        return {**tables, "model": repr(model), "warning": " ".join(result.warnings)}
-
-    def __call__(self, task: tuple[Any, pd.Series]) -> dict[str, Any]:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
-            try:
-                outcome = self._tables(*task)
-            except Exception as error:  # one bad series must not stop the rest
-                return {"error": str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"}
-        notes = (str(note.message) for note in caught if note.category.__module__ == "bmem.errors")
-        return outcome | {"warning": " ".join(filter(None, [outcome["warning"], *notes]))}
 
 
 def _series(data: Any, by: str | None, time: str | None, value: str | None) -> tuple[list[Any], Iterator[pd.Series]]:
@@ -112,24 +46,6 @@ def _series(data: Any, by: str | None, time: str | None, value: str | None) -> t
     return list(groups.size().index), (y.reset_index(drop=True) if unlabelled else y for _, y in groups)
 
 
-def _digest(value: Any) -> str:
-    description = Description()
-    text = json.dumps(description.encode(value), default=str)
-    return hashlib.sha256(b"".join([text.encode(), *(array.tobytes() for array in description.arrays)])).hexdigest()
-
-
-def _combine(names: list[Any], outcomes: list[dict[str, Any]]) -> Batch:
-    tables = {}
-    for table, columns in _TABLES.items():
-        held = [(name, o[table]) for name, o in zip(names, outcomes, strict=True) if table in o and len(o[table])]
-        tables[table] = (
-            pd.concat([part for _, part in held], ignore_index=True) if held else pd.DataFrame(columns=columns)
-        )
-        tables[table].insert(0, "series", [name for name, part in held for _ in range(len(part))])
-    status = {field: [outcome.get(field, "") for outcome in outcomes] for field in ("model", "warning", "error")}
-    return Batch(**tables, status=pd.DataFrame({"series": names, **status}))
-
-
 def _run(
     analysis: Analysis,
     data: Any,
@@ -150,16 +66,13 @@ def _run(
     if not names:
         raise InputError("The table holds no series. Check how it was read or filtered.")
     outcomes: list[dict[str, Any]] = [{} for _ in names]
-    keys, settings = {}, _digest(vars(analysis) | {"entropy": analysis.entropy * seeded}) if checkpoint else ""
+    keys, settings = {}, digest(vars(analysis) | {"entropy": analysis.entropy * seeded}) if checkpoint else ""
     with Journal(checkpoint and Path(checkpoint)) as journal, Progress("Series", len(names), progressbar) as progress:
 
         def unfinished() -> Iterator[tuple[int, tuple[Any, pd.Series]]]:
             for i, (name, y) in enumerate(zip(names, series, strict=True)):
-                keys[i] = (
-                    _digest((settings, str(name), y, getattr(y, "index", None) if hasattr(y, "iloc") else None))
-                    if checkpoint
-                    else ""
-                )
+                labels = y.index if isinstance(y, pd.Series) else None
+                keys[i] = digest((settings, str(name), y, labels)) if checkpoint else ""
                 if (done := journal.get(keys[i])) is None:
                     yield i, (name, y)
                 else:
@@ -173,7 +86,7 @@ def _run(
             if outcome:
                 journal.add(keys[i], outcome)
             progress.add()
-    batch = _combine(names, outcomes)
+    batch = combine(names, outcomes)
     doubtful = int((batch.status["warning"] != "").sum())
     if len(batch.errors) or doubtful:
         message = (

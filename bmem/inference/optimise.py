@@ -131,7 +131,7 @@ def maximise(surface: Surface, smooth: bool, rugged: bool) -> Optimum | None:
     # The best of many cheap looks makes a better start than a blind one.
     looks = surface.start + np.random.default_rng(0).uniform(-2.5, 2.0, (12 * first.size, first.size))
     heights = np.array([surface.value(look) for look in looks])
-    for i in np.argsort(-heights)[:_RESTARTS]:
+    for i in np.argsort(-heights)[: _RESTARTS - (sound is not None)]:
         if np.isfinite(heights[i]):
             with suppress(_SameHill):
                 found = _climb(surface, looks[i], smooth, sound)

@@ -42,6 +42,10 @@ def refit(result: Result, length: int, draws: int = _DRAWS // 2) -> Fitted:
     return fit_problem(problem)._fitted
 
 
+def _observed_times(results: dict[str, Result]) -> np.ndarray:
+    return np.flatnonzero(next(iter(results.values()))._fitted.problem.data.observed.any(axis=1))
+
+
 def _first_origin(results: dict[str, Result], start: Any) -> int:
     """How many times the first fit gets: up to the label `start`, or else half, or as many as every model needs."""
     index = next(iter(results.values()))._fitted.problem.data.index
@@ -51,7 +55,9 @@ def _first_origin(results: dict[str, Result], start: Any) -> int:
         except (KeyError, TypeError, ValueError):
             raise InputError(f"start={start!r} is not a time of the series. Give the first time to predict.") from None
     else:
-        candidates = sorted({int(share * len(index)) for share in np.arange(0.5, 0.99, 0.025)})
+        candidates = np.unique(
+            np.quantile(_observed_times(results), np.arange(0.5, 0.99, 0.025), method="higher")
+        ).tolist()
     for length in candidates:
         try:
             for result in results.values():
@@ -189,7 +195,7 @@ def backtest(
     found = named(results)
     fraction("prob", prob)
     first = _first_origin(found, start)
-    last = len(next(iter(found.values()))._fitted.layout.y) - whole_number("steps", steps, 1)
+    last = _observed_times(found)[-1] + 1 - whole_number("steps", steps, 1)
     if last < first:
         raise InputError(f"Fewer than {steps} times follow the first origin. Use fewer steps or an earlier start.")
     lengths = np.unique(np.linspace(first, last, whole_number("origins", origins, 1)).round().astype(int))

@@ -33,11 +33,17 @@ def known_classes() -> dict[str, type]:
     return {cls.__name__: cls for cls in own if dataclasses.is_dataclass(cls)}
 
 
+def _variables_in(value: Any) -> list[Any]:
+    if isinstance(value, list | tuple):
+        return [variable for part in value for variable in _variables_in(part)]
+    return [value] if hasattr(value, "owner") else []
+
+
 class Description:
-    """Turns objects into JSON-ready values. Their arrays collect in `arrays`, and what is lost in `lost`."""
+    """Turns objects into JSON-ready values. Arrays collect in `arrays`; PyMC variables in `graphs`, named in `lost`."""
 
     def __init__(self, arrays: list[np.ndarray] | None = None) -> None:
-        self.arrays, self.lost = arrays or [], list[str]()
+        self.arrays, self.lost, self.graphs = arrays or [], list[str](), list[Any]()
 
     def encode(self, value: Any, name: str = "") -> Any:
         if isinstance(value, Described):
@@ -48,6 +54,7 @@ class Description:
             return {"class": owner, "fields": {f: self.encode(getattr(value, f), f"{owner}'s {f}") for f in fields}}
         if is_symbolic(value):
             self.lost.append(name)
+            self.graphs += _variables_in(value)
             return {"lost": list(symbolic_shape(value))}
         if isinstance(value, pd.DataFrame):
             return {"frame": [self.encode(part) for part in (value.to_numpy(), value.index, list(value.columns))]}

@@ -66,7 +66,7 @@ def components(table: pd.DataFrame, ax: Any) -> Figure:
     names, x = table.columns[::3], positions(table.index)
     figure, axes = panels(ax, [1.35] * len(names))
     for axis, name in zip(axes, names, strict=True):
-        colour = KINDS[name][0] if name in ("additive", "shift", "transient", "innovation") else MAIN
+        colour = MAIN if name in ("slope", "seasonal") else KINDS.get(name.removesuffix("_shift"), (MAIN,))[0]
         axis.fill_between(x, table[f"{name}_lower"], table[f"{name}_upper"], color=colour, alpha=0.25, linewidth=0)
         axis.plot(x, table[name], color=colour, linewidth=1.1)
         axis.set_ylabel(plain(name))

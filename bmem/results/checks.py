@@ -1,4 +1,4 @@
-"""Whether the residuals look like independent noise."""
+"""What the residuals say of a fit."""
 
 import numpy as np
 import pandas as pd
@@ -8,6 +8,31 @@ from bmem.components.parameter import whole_number
 from bmem.errors import InputError
 from bmem.results.fitted import Fitted
 from bmem.results.smoothing import residuals
+from bmem.scaling import robust_sd
+
+# Standardized residuals whose robust sd is under this show that the estimated sds are far too large.
+_TOO_NARROW = 0.4
+
+
+def filter_doubts(fitted: Fitted) -> tuple[str, ...]:
+    """Signs that outliers got the better of a robust filter's point estimate."""
+    layout, found = fitted.layout, []
+    if not layout.treatment.guarded or not layout.entries.size:
+        return ()
+    run, name = fitted.run(fitted.trace.flat_entries[0]), type(fitted.problem.method).__name__
+    errors = (run.error / np.sqrt(run.variance))[~np.isnan(run.error)]
+    if errors.size >= 20 and not layout.scales.floor and robust_sd(errors) < _TOO_NARROW:
+        found.append(
+            f"The estimated sds are about {1 / max(robust_sd(errors), 1e-9):.2g} times what most residuals show: {name} "
+            "only damps a huge outlier. Use Trimmed(), or bmem.sample with GrossErrors()."
+        )
+    last = np.flatnonzero(layout.data.observed.any(axis=1))[-1]
+    if run.probability and np.max(run.probability.get("innovation", np.zeros(layout.y.shape))[last]) > 0.5:
+        found.append(
+            "The last point is taken for a lasting jump, which no later point confirms, and forecasts follow it. "
+            "Wait for more data, or use bmem.sample with GrossErrors(), which keeps both readings open."
+        )
+    return tuple(found)
 
 
 def _box_ljung(values: np.ndarray, lags: int, estimated: int) -> pd.DataFrame:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from bmem.errors import InputError
 from bmem.methods.problem import Problem
+from bmem.results.checks import filter_doubts
 from bmem.results.draws import Trace
 from bmem.results.fitted import Fitted
 from bmem.results.result import Result
@@ -39,7 +40,9 @@ class Estimate(Result):
         held = layout.held_states
         trace = Trace.single(entries, system.state[held], value + layout.log_jacobian, len(layout.y))
         errors = np.r_[errors, np.sqrt(np.maximum(system.cov[held, held], 0)) * layout.state_units[held]]
-        result = cls(Fitted(problem, trace, extras, seed=0), errors, problems)
+        fitted = Fitted(problem, trace, extras, seed=0)
+        problems += filter_doubts(fitted)
+        result = cls(fitted, errors, problems)
         if not problems and np.isnan(errors).any():
             table = result.summary()
             names = ", ".join(table.index[table["se"].isna()])

@@ -113,7 +113,8 @@ class Result:
         """The mean of each component and of each kind's effect, which add up to the series.
 
         Each column `name` has its band in `name_lower` and `name_upper`. Slopes, varying coefficients and the
-        states of a `StateSpace` follow, and are no part of the sum.
+        states of a `StateSpace` follow, and are no part of the sum. The effects of the kinds `"slope"` and
+        `"seasonal"` are named `slope_shift` and `seasonal_shift`.
         """
         return smoothing.components(self._fitted, prob)
 

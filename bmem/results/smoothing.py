@@ -10,6 +10,8 @@ from bmem.kernels.system import System
 from bmem.results.fitted import Fitted
 from bmem.results.mixtures import Mixture
 
+# Two kinds share their names with parts of the model.
+_EFFECT_NAMES = {"seasonal": "seasonal_shift", "slope": "slope_shift"}
 _SCENARIOS = 400
 
 
@@ -64,45 +66,64 @@ def clean(fitted: Fitted, keep_shifts: bool, prob: float | None) -> pd.Series | 
     return layout.data.table({"clean": middle, "lower": lower, "upper": upper})
 
 
-def components(fitted: Fitted, prob: float) -> pd.DataFrame:
+def _component_states(fitted: Fitted) -> dict[str, np.ndarray]:
+    """Which states make up each component, and each kind's effect."""
     layout = fitted.problem.separated
-    (n, p), m = layout.y.shape, len(layout.state_units)
-    blocks = [block for block in layout.model_blocks if block.size]
-    kinds = fitted.layout.treatment.kinds or ("additive",)
-    masks = {block.name: np.isin(np.arange(m), np.arange(m)[layout.states_of(block)]) for block in blocks}
-    masks |= {kind: _states(fitted, (kind,)) for kind in kinds}
-    shown = {name: layout.states_of(block).start + i for block in blocks for name, i in block.shown.items()}
-    # Noise has no state: it is what all the states together leave of the data.
-    noisy = [b.name for b in layout.model_blocks if b["H"].any() or any(link.matrix == "H" for link in b.links)]
-    sets = np.array([*masks.values(), np.ones(m, bool)])
-    with_offset = [i for i, b in enumerate(blocks) if b["d"].any() or any(link.matrix == "d" for link in b.links)]
+    states = np.arange(len(layout.state_units))
+    masks = {
+        block.name: np.isin(states, states[layout.states_of(block)]) for block in layout.model_blocks if block.size
+    }
+    for kind in fitted.layout.treatment.kinds or ("additive",):
+        masks[_EFFECT_NAMES.get(kind, kind)] = _states(fitted, (kind,))
+    return masks
 
+
+def _component_mixture(fitted: Fitted, masks: dict[str, np.ndarray], shown: list[int]) -> Mixture:
+    """Columns: each mask's part of each series, each series' noise, and then the shown states."""
+    layout = fitted.problem.separated
+    p, m = layout.y.shape[1], len(layout.state_units)
+    # Noise has no state: it is what all the states together leave of the data.
+    sets, noise = np.array([*masks.values(), np.ones(m, bool)]), slice(len(masks) * p, (len(masks) + 1) * p)
+    owners = (b.name for b in layout.model_blocks if b["d"].any() or any(link.matrix == "d" for link in b.links))
+    owner = list(masks).index(next(owners, next(iter(masks))))
     means, variances = [], []
     for scenario in fitted.scenarios(fitted.budget(_SCENARIOS, len(sets) + len(shown)), layout):
         system, w = fitted.gaussian(scenario, layout)
         probes = _through_design(system, sets)
-        alone = np.broadcast_to(np.eye(m)[list(shown.values())], (len(probes), len(shown), m))
+        alone = np.broadcast_to(np.eye(m)[shown], (len(probes), len(shown), m))
         mean, variance = fitted.problem.method.smooth(system, layout.y, w, np.concatenate([probes, alone], axis=1))
-        rest = slice(len(masks) * p, len(sets) * p)
-        mean[:, rest] = np.nan_to_num(layout.y - system.d - mean[:, rest])
-        variance[:, rest] = np.where(layout.data.observed, variance[:, rest], _noise(system))
-        for i in with_offset[:1]:
-            mean[:, i * p : (i + 1) * p] += system.d
+        mean[:, noise] = np.nan_to_num(layout.y - system.d - mean[:, noise])
+        variance[:, noise] = np.where(layout.data.observed, variance[:, noise], _noise(system))
+        mean[:, owner * p : (owner + 1) * p] += system.d
         means.append(mean)
         variances.append(variance)
-    mixture = Mixture(np.array(means), np.array(variances))
+    return Mixture(np.array(means), np.array(variances))
 
-    design, offsets = stack(layout.blocks, "Z"), layout.state_offsets
-    in_series = [np.broadcast_to(design @ (offsets * mask), (n, p)) for mask in masks.values()]
-    if "additive" in masks:
-        in_series[list(masks).index("additive")] = np.nan_to_num(layout.data.values - layout.values)
-    shift = np.hstack([*in_series, np.zeros((n, p)), np.tile(offsets[list(shown.values())], (n, 1))])
-    units = np.r_[np.full(len(sets) * p, layout.scale), layout.state_units[list(shown.values())]]
-    names = [layout.name_in(name, j) for name in [*masks, "noise"] for j in range(p)] + list(shown)
-    columns: dict[str, np.ndarray] = {}
+
+def components(fitted: Fitted, prob: float) -> pd.DataFrame:
+    layout, masks = fitted.problem.separated, _component_states(fitted)
+    (n, p), offsets = layout.y.shape, layout.state_offsets
+    shown = {
+        name: layout.states_of(block).start + i for block in layout.model_blocks for name, i in block.shown.items()
+    }
+    alone = list(shown.values())
+    mixture = _component_mixture(fitted, masks, alone)
+
+    # Back to the user's units, with the centre and whatever was taken off extreme values.
+    design, pulled_in = stack(layout.blocks, "Z"), np.nan_to_num(layout.data.values - layout.values)
+    parts = [
+        pulled_in if name == "additive" else np.broadcast_to(design @ (offsets * mask), (n, p))
+        for name, mask in masks.items()
+    ]
+    shift = np.hstack([*parts, np.zeros((n, p)), np.tile(offsets[alone], (n, 1))])
+    units = np.r_[np.full((len(masks) + 1) * p, layout.scale), layout.state_units[alone]]
     summaries = [shift + units * part for part in (mixture.means.mean(axis=0), *mixture.band(prob))]
+
+    names = [layout.name_in(name, j) for name in [*masks, "noise"] for j in range(p)] + list(shown)
+    noisy = "noise" not in masks and layout.system(fitted.trace.flat_entries[0]).H.any()
+    columns: dict[str, np.ndarray] = {}
     for i, name in enumerate(names):
-        if i // p != len(masks) or (noisy and "noise" not in masks):
+        if noisy or i // p != len(masks):
             columns |= {name + end: part[:, i] for end, part in zip(("", "_lower", "_upper"), summaries, strict=True)}
     return pd.DataFrame(columns, index=layout.data.index)
 

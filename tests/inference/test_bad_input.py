@@ -20,6 +20,7 @@ FIXED = bmem.Level(sigma=0.5) + bmem.Noise(sigma=1)
         ([np.nan] * 9, "Every value"),
         ([1.0, 2.0, 4.0], "too short.*3 observed"),
         ([2.0] * 30, "constant"),
+        (1e-200 * Y, "1e-100"),
         (np.arange(30.0), "exact line"),
         ("sales.csv", "read_series"),
         (None, "sequence of numbers"),
@@ -93,3 +94,14 @@ def test_a_boundary_estimate_says_so():
         result = bmem.fit(np.diff(np.random.default_rng(0).normal(size=100)), bmem.Level() + bmem.Noise())
     assert result.params["sigma_level"] < 1e-2
     assert result.summary()["se"].isna().tolist() == [True, False]
+
+
+@pytest.mark.parametrize(
+    "method, message", [(bmem.Huber(), "only damps a huge outlier"), (bmem.AGSF(), "lasting jump")]
+)
+def test_a_filter_that_an_outlier_gets_the_better_of_says_so(method, message):
+    rng = np.random.default_rng(0)
+    y = rng.normal(size=60) + 0.3 * rng.normal(size=60).cumsum() + 9 * (np.arange(60) == 30)
+    with pytest.warns(bmem.TrustWarning, match=message):
+        bmem.fit(np.r_[y, 1e4], bmem.Level() + bmem.Noise(), method)
+    assert not any(message in warning for warning in bmem.fit(y, bmem.Level() + bmem.Noise(), method).warnings)

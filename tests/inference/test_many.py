@@ -2,10 +2,12 @@ import os
 
 import numpy as np
 import pandas as pd
+import pymc as pm
 import pytest
 
 import bmem
 from bmem.inference import many, workers
+from bmem.inference.analysis import digest
 from tests.oracles import ar1
 
 pytestmark = pytest.mark.filterwarnings("ignore::bmem.TrustWarning")
@@ -64,6 +66,11 @@ def test_an_interrupted_run_resumes(serial, tmp_path, monkeypatch):
     assert calls[6:] == list(WIDE.columns[4:])
     bmem.sample_many(WIDE.assign(s2=WIDE["s2"] + 1), AR1, cores=1, checkpoint=path, **OPTIONS)
     assert calls[15:] == ["s2"]
+
+
+def test_a_checkpoint_tells_priors_apart():
+    same, again, other = (digest(bmem.Noise(sigma=pm.HalfNormal.dist(scale))) for scale in (2.0, 2.0, 3.0))
+    assert same == again != other
 
 
 def test_another_file_is_not_taken_for_a_checkpoint(tmp_path):

@@ -85,6 +85,16 @@ def test_components_add_up_to_the_series(robust, spiked):
     np.testing.assert_allclose(parts[["level", "seasonal", "noise"]].sum(axis=1), y)
 
 
+def test_effects_are_kept_apart_from_components_of_the_same_name():
+    model = bmem.Trend(sigma_level=0.1, sigma_slope=0.01) + bmem.Seasonal(4, sigma=0.05) + bmem.Noise(sigma=1)
+    y = bmem.simulate(model, 60, seed=1) + 12 * effect("seasonal", 30, 60, period=4)
+    parts = bmem.sample(
+        y, model, bmem.GrossErrors(kinds=("slope", "seasonal"), rate=0.01), draws=100, **OPTIONS
+    ).components()
+    np.testing.assert_allclose(parts[["level", "seasonal", "noise", "slope_shift", "seasonal_shift"]].sum(axis=1), y)
+    assert parts["seasonal_shift"].iloc[58] == pytest.approx(12, abs=1.5)
+
+
 def test_residual_checks_equal_statsmodels(robust):
     result = bmem.fit(ar1(150), bmem.ARIMA(1, 0, 0))
     expected = acorr_ljungbox(result.residuals(), 10, model_df=1)

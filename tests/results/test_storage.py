@@ -1,3 +1,4 @@
+import json
 from pathlib import Path
 
 import arviz as az
@@ -101,3 +102,14 @@ def test_an_interrupted_save_leaves_the_old_file(point, tmp_path, monkeypatch):
         point.save(tmp_path / "result.nc")
     assert [path.name for path in tmp_path.iterdir()] == ["result.nc"]
     assert bmem.load(tmp_path / "result.nc").loglik == point.loglik
+
+
+@pytest.mark.parametrize("name", ["posterior", "estimate"])
+def test_files_of_version_1_give_the_answers_that_they_gave_when_written(name):
+    folder = Path(__file__).parent / "fixtures"
+    result = bmem.load(folder / f"version-1-{name}.nc")
+    recorded = json.loads((folder / f"version-1-{name}.json").read_text())
+    assert (repr(result.model), repr(result.method), str(result.y.index[-1])) == tuple(recorded.pop("description"))
+    found = {"params": np.hstack(list(result.params.values())), "clean": result.clean(), "forecast": result.forecast(2)}
+    for key, values in (found | {"sizes": result.outliers()["size"]}).items():
+        np.testing.assert_allclose(values, recorded[key], rtol=1e-6)

@@ -1,0 +1,43 @@
+"""The result of `sample_many` and `fit_many`."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+_TABLES = {
+    "params": ["parameter"],
+    "outliers": ["time", "kind", "probability", "size", "lower", "upper"],
+    "forecasts": ["time", "forecast", "lower", "upper"],
+}
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Tidy tables for many series. Each has the series' name in its first column, `series`."""
+
+    params: pd.DataFrame
+    """The rows of each result's `summary()`."""
+    outliers: pd.DataFrame
+    """The rows of each result's `outliers()`."""
+    forecasts: pd.DataFrame
+    """The rows of each result's `forecast(steps)`, if `steps` was given."""
+    status: pd.DataFrame
+    """One row for each series: its `model`, any `warning`, and its `error` if it failed."""
+
+    @property
+    def errors(self) -> pd.DataFrame:
+        """The series that failed, and why."""
+        return self.status.loc[self.status["error"] != "", ["series", "error"]]
+
+
+def combine(names: list[Any], outcomes: list[dict[str, Any]]) -> Batch:
+    tables = {}
+    for table, columns in _TABLES.items():
+        held = [(name, o[table]) for name, o in zip(names, outcomes, strict=True) if table in o and len(o[table])]
+        tables[table] = (
+            pd.concat([part for _, part in held], ignore_index=True) if held else pd.DataFrame(columns=columns)
+        )
+        tables[table].insert(0, "series", [name for name, part in held for _ in range(len(part))])
+    status = {field: [outcome.get(field, "") for outcome in outcomes] for field in ("model", "warning", "error")}
+    return Batch(**tables, status=pd.DataFrame({"series": names, **status}))
