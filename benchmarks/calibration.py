@@ -129,7 +129,7 @@ def _draw(studies: dict[tuple[str, str], Calibration], path: str) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--replicates", type=int, default=500)
+    parser.add_argument("--replicates", type=int, default=300)
     parser.add_argument("--figure", help="where to write the reliability diagram")
     arguments, studies = parser.parse_args(), {}
     for design in DESIGNS:

@@ -49,7 +49,7 @@ def coverage(case: str, replicates: int) -> np.ndarray:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--replicates", type=int, default=150)
+    parser.add_argument("--replicates", type=int, default=100)
     warnings.simplefilter("ignore", bmem.TrustWarning)
     rows = []
     for case in CASES:

@@ -21,7 +21,9 @@ class Progress:
             if self._bar is None and self._enabled and waited and self._done < self._total:
                 from rich import console, progress
 
-                self._bar = progress.Progress(console=console.Console(stderr=True), redirect_stdout=False)
+                self._bar = progress.Progress(
+                    console=console.Console(stderr=True, force_jupyter=False), redirect_stdout=False
+                )
                 self._bar.add_task(self._description, total=self._total)
                 self._bar.start()
             if self._bar is not None:

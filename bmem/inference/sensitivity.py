@@ -62,9 +62,10 @@ def _influence(method: Method, errors: np.ndarray) -> np.ndarray:
         density = np.vectorize(lambda x: log_mixture_density(treatment.family, rate, x / treatment.sd_factor, width))
         return (density(errors - 1e-4) - density(errors + 1e-4)) / 2e-4
     y = np.sin(np.arange(41.0) ** 2)
-    problem = pose(y, Level(sigma=0.3) + Noise(sigma=1.0), method)
-    layout, surface = problem.layout, GraphSurface(problem) if problem.layout.entries.size else None
-    system = layout.system(surface.entries(surface.start) if surface else np.zeros(0))
+    problem = pose(y, Level() + Noise(), method)
+    # Whatever the method leaves free is taken at the centre of its prior.
+    surface = GraphSurface(problem)
+    system = problem.layout.system(surface.entries(surface.start))
     # After a calm stretch, the next prediction shows what the filter made of the last point.
     calm = np.zeros((len(y), 1))
     spread = np.sqrt(method.run(system, calm).variance[-2, 0])
@@ -78,14 +79,19 @@ def _influence(method: Method, errors: np.ndarray) -> np.ndarray:
 def plot_influence(methods: Mapping[str, Method] | Sequence[Method] | None = None, ax: Any = None) -> "Figure":
     """Each method's influence function: what an error does to a local level, scaled to a slope of 1 at zero.
 
-    Args:
-        methods: By default the Kalman filter and the three slabs. A learned rate is drawn as 0.05.
-        ax: The axes to draw on.
+       Args:
+           methods: By default the Kalman filter, the three tuned slabs and `GrossErrors()`.
+    A learned rate is drawn as 0.05.
+           ax: The axes to draw on.
     """
     from bmem.plots.diagnostics import influence
 
     if methods is None:
-        methods = {"Kalman": Kalman(), **{f"{slab} slab": GrossErrors(slab) for slab in FAMILIES}}
+        methods = {
+            "Kalman": Kalman(),
+            **{f"{slab}, tuned": GrossErrors.tuned(slab) for slab in FAMILIES},
+            "default": GrossErrors(),
+        }
     by_name = methods if isinstance(methods, Mapping) else {repr(method): method for method in methods}
     errors = np.r_[np.linspace(-12, 12, 481), -0.01, 0.01]
     curves = {name: _influence(method, errors) for name, method in by_name.items()}

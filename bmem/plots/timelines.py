@@ -48,7 +48,7 @@ def overview(
         (colour, marker), at = KINDS[kind], x[_rows(y.index, group)]
         axes[1].vlines(at, group["lower"], group["upper"], color=colour, linewidth=1.2)
         axes[1].plot(at, group["size"], marker, color=colour, markersize=4.5)
-    axes[1].set_ylabel("size, 95% interval")
+    axes[1].set_ylabel("size")
     for kind in evidence.columns:
         (colour, marker), values = KINDS[kind], evidence[kind].fillna(0).to_numpy()
         shown, marked = values > 0.01, values > (3 if label == "|score|" else 0.2)
@@ -97,7 +97,7 @@ def overlay(y: pd.Series, signals: dict[str, pd.Series], events: dict[str, pd.Da
     for i, (name, signal) in enumerate(signals.items()):
         colour = COLOURS[i % len(COLOURS)]
         axes[0].plot(x, signal, color=colour, linestyle=DASHES[i % len(DASHES)], linewidth=1.2, label=plain(name))
-    legend_above(axes[0], 5 if max(map(len, map(str, signals))) < 20 else 1)
+    legend_above(axes[0], 6 if max(map(len, map(str, signals))) < 20 else 1)
     label_time(axes[-1], y.index)
     if len(axes) == 1:
         return figure

@@ -23,8 +23,8 @@ def filter_doubts(fitted: Fitted) -> tuple[str, ...]:
     errors = (run.error / np.sqrt(run.variance))[~np.isnan(run.error)]
     if errors.size >= 20 and not layout.scales.floor and robust_sd(errors) < _TOO_NARROW:
         found.append(
-            f"The estimated sds are about {1 / max(robust_sd(errors), 1e-9):.2g} times what most residuals show: {name} "
-            "only damps a huge outlier. Use Trimmed(), or bmem.sample with GrossErrors()."
+            f"The estimated sds are about {1 / max(robust_sd(errors), 1e-9):.2g} times what most residuals show: "
+            f"{name} only damps a huge outlier. Use Trimmed(), or bmem.sample with GrossErrors()."
         )
     last = np.flatnonzero(layout.data.observed.any(axis=1))[-1]
     if run.probability and np.max(run.probability.get("innovation", np.zeros(layout.y.shape))[last]) > 0.5:

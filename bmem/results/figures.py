@@ -37,7 +37,7 @@ def _one(result: "Result", table: Any, name: str | None) -> Any:
 def overview(result: "Result", ax: Any, threshold: float, name: str | None) -> Figure:
     tables = result.y, result.clean(keep_shifts=True, prob=0.95), result.outliers(threshold), result.outlier_probability
     y, clean, events, evidence = (_one(result, table, name) for table in tables)
-    label = "outlier probability"
+    label = "probability"
     if evidence.isna().all(axis=None):
         flags, j = result._flags, result._fitted.problem.data.names.index(_name(result._fitted, name))
         label, values = ("|score|", np.abs(flags.score)) if flags.weight is None else ("1 − weight", 1 - flags.weight)

@@ -1,5 +1,6 @@
 """Each point's density given all the others, computed on demand."""
 
+import sys
 from concurrent.futures import ThreadPoolExecutor
 from itertools import batched
 
@@ -93,7 +94,7 @@ class Pointwise:
             progress.add(len(batch))
 
         cores, batches = available_cores(), batched(enumerate(fitted.every_draw(fitted.layout.with_handle)), 20)
-        with Progress("Leaving points out", count) as progress, ThreadPoolExecutor(cores) as pool:
+        with Progress("Leaving points out", count, sys.stderr.isatty()) as progress, ThreadPoolExecutor(cores) as pool:
             for group in batched(batches, 4 * cores):
                 list(pool.map(fill, group))
         return found

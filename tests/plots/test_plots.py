@@ -50,9 +50,15 @@ def test_components_and_one_event(robust):
 
 def test_influence_is_unbounded_bounded_or_redescending():
     curves = {line.get_label(): line.get_ydata() for line in bmem.plot_influence().axes[0].lines}
-    assert curves["Kalman"][-1] == pytest.approx(12) and curves["normal slab"][-1] > curves["normal slab"][-40]
-    assert curves["laplace slab"][-1] == pytest.approx(curves["laplace slab"][-40], rel=1e-3)
-    assert curves["cauchy slab"][-1] < curves["cauchy slab"][-40]
+    assert curves["Kalman"][-1] == pytest.approx(12) and curves["normal, tuned"][-1] > curves["normal, tuned"][-40]
+    assert curves["laplace, tuned"][-1] == pytest.approx(curves["laplace, tuned"][-40], rel=1e-3)
+    assert curves["cauchy, tuned"][-1] < curves["cauchy, tuned"][-40]
+
+
+def test_the_influence_of_filters():
+    methods = {"kalman": bmem.Kalman(), "huber": bmem.Huber(), "score": bmem.ScoreT(), "hard": bmem.MissingValue()}
+    far = {line.get_label(): line.get_ydata()[-1] for line in bmem.plot_influence(methods).axes[0].lines}
+    assert far["kalman"] > far["huber"] > far["score"] > far["hard"] == 0
 
 
 def test_names_are_drawn_as_text():
