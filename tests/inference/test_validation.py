@@ -47,6 +47,21 @@ def test_loo_equals_refits_without_the_point(method, share):
         assert pointwise[t] == pytest.approx(np.log(ratios.mean()), abs=0.05 + 3 * error)
 
 
+def test_loo_of_a_non_gaussian_filter_equals_refits_without_the_point():
+    y = bmem.simulate(bmem.Level(sigma=0.4) + bmem.Noise(sigma=1), 40, seed=1).to_numpy() + 7 * (np.arange(40) == 20)
+    model, method, options = bmem.Level() + bmem.Noise(), bmem.Masreliez(), OPTIONS | {"draws": 500, "chains": 2}
+    loo = az.loo(bmem.sample(y, model, method, **options).idata, pointwise=True).elpd_i
+    for t in (10, 20, 21):
+        without = np.where(np.arange(40) == t, np.nan, y)
+        draws = az.extract(bmem.sample(without, model, method, **options).idata, num_samples=100, random_seed=0)
+        sds = zip(draws["sigma_level"].values, draws["sigma_noise"].values, strict=True)
+        known = [bmem.Level(sigma=level) + bmem.Noise(sigma=noise) for level, noise in sds]
+        ratios = np.exp([bmem.fit(y, m, method).loglik - bmem.fit(without, m, method).loglik for m in known])
+        assert float(loo.sel(time=t)) == pytest.approx(
+            np.log(ratios.mean()), abs=0.05 + 3 * ratios.std() / ratios.mean() / 10
+        )
+
+
 def test_the_log_likelihood_of_each_draw_is_the_density_given_the_other_points():
     y = contaminated(25, 0.08, seed=1)
     result = bmem.sample(y, AR1, ADDITIVE, **OPTIONS)
