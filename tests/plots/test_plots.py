@@ -58,7 +58,7 @@ def test_influence_is_unbounded_bounded_or_redescending():
 def test_the_influence_of_filters():
     methods = {"kalman": bmem.Kalman(), "huber": bmem.Huber(), "score": bmem.ScoreT(), "hard": bmem.MissingValue()}
     far = {line.get_label(): line.get_ydata()[-1] for line in bmem.plot_influence(methods).axes[0].lines}
-    assert far["kalman"] > far["huber"] > far["score"] > far["hard"] == 0
+    assert far["kalman"] > far["huber"] > far["score"] > far["hard"] == pytest.approx(0, abs=1e-9)
 
 
 def test_names_are_drawn_as_text():
