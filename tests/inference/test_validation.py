@@ -143,9 +143,9 @@ def test_gaps_and_diffuse_starts_are_left_out_of_every_score(spiked, robust, poi
     other = bmem.sample(spiked, bmem.Level() + impulse + bmem.Noise(), bmem.Kalman(), draws=300, **OPTIONS)
     assert robust.idata.log_likelihood["y"].shape == (4, 1000, 118)
     assert bmem.compare([robust, other]).attrs["points"] == 117
-    assert bmem.compare([other, point], "lfo").attrs["points"] == 60
+    assert bmem.compare([other, point], "lfo").attrs["points"] == 118 // 2
     bare = [bmem.fit(spiked.to_numpy(), AR1 + extra) for extra in (impulse, bmem.Regression(np.sin(np.arange(120))))]
-    assert bmem.compare(dict(zip("ab", bare, strict=True)), "lfo").attrs["points"] == 60
+    assert bmem.compare(dict(zip("ab", bare, strict=True)), "lfo").attrs["points"] == 118 // 2
 
 
 def test_a_hopeless_point_does_not_spoil_the_weights():
