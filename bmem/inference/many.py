@@ -13,7 +13,7 @@ from bmem.components.base import Component
 from bmem.components.parameter import fraction, whole_number
 from bmem.errors import InputError, TrustWarning
 from bmem.inference.analysis import Analysis, digest
-from bmem.inference.sampling import seed_sequence
+from bmem.inference.sampling import chain_sizes, seed_sequence
 from bmem.inference.workers import run_all
 from bmem.io.journal import Journal
 from bmem.methods.base import Method
@@ -137,7 +137,7 @@ def sample_many(
         checkpoint: A file to which each finished series is appended. The same call then resumes where it stopped.
         progressbar: Show progress on standard error.
     """
-    sizes = whole_number("draws", draws, 4), whole_number("tune", tune), whole_number("chains", chains, 1)
+    sizes = chain_sizes(draws, tune, chains)
     entropy = int(np.asarray(seed_sequence(seed).generate_state(1, np.uint64))[0])
     analysis = Analysis(model, GrossErrors() if method is None else method, sizes, entropy, threshold, steps, prob)
     return _run(analysis, data, by, time, value, cores, client, checkpoint, progressbar, seed is not None)

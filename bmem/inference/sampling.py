@@ -27,6 +27,10 @@ from bmem.threads import available_cores
 _MOST_SHOCKS = 4_000_000
 
 
+def chain_sizes(draws: Any, tune: Any, chains: Any) -> tuple[int, int, int]:
+    return whole_number("draws", draws, 4), whole_number("tune", tune), whole_number("chains", chains, 1)
+
+
 def seed_sequence(seed: Any) -> np.random.SeedSequence:
     if isinstance(seed, np.random.Generator):
         seed = seed.integers(2**63)
@@ -67,7 +71,7 @@ def sample_problem(
     problem: Problem, draws: int, tune: int, chains: int, cores: int | None, seed: Any, progressbar: bool
 ) -> Posterior:
     """`sample`, without its warnings."""
-    sizes = whole_number("draws", draws, 4), whole_number("tune", tune), whole_number("chains", chains, 1)
+    sizes = chain_sizes(draws, tune, chains)
     cores = available_cores() if cores is None else whole_number("cores", cores, 1)
     problem.method.check_sampling()
     layout, seeds = problem.layout, seed_sequence(seed)

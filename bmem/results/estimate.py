@@ -10,9 +10,8 @@ from bmem.methods.problem import Problem
 from bmem.results.checks import filter_doubts
 from bmem.results.draws import Trace
 from bmem.results.fitted import Fitted
+from bmem.results.mixtures import Z95
 from bmem.results.result import Result
-
-_Z95 = 1.959963984540054
 
 
 class Estimate(Result):
@@ -80,7 +79,7 @@ class Estimate(Result):
             if free
         }
         table = pd.DataFrame(list(rows.values()), index=list(rows), columns=["estimate", "se"], dtype=float)
-        return table.assign(lower=table["estimate"] - _Z95 * table["se"], upper=table["estimate"] + _Z95 * table["se"])
+        return table.assign(lower=table["estimate"] - Z95 * table["se"], upper=table["estimate"] + Z95 * table["se"])
 
     def __repr__(self) -> str:
         what = "log-likelihood" if self.normalised else "objective (not a normalised likelihood)"

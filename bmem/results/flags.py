@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from bmem.results.fitted import Fitted
+from bmem.results.mixtures import Z95
 
 # Without probabilities, a point is listed when it lies this many sds from what the others predict.
 _FAR = 3.0
-_Z95 = 1.959963984540054
 
 
 class Flags(NamedTuple):
@@ -72,7 +72,7 @@ def flag_table(fitted: Fitted, flags: Flags, threshold: float) -> pd.DataFrame:
     additive = kinds == "additive"
     size = layout.scale * np.where(additive, flags.deleted[where], flags.error[where])
     size += (layout.data.values - layout.values)[where]
-    reach = _Z95 * layout.scale * np.sqrt(np.where(additive, flags.deleted_variance[where], flags.variance[where]))
+    reach = Z95 * layout.scale * np.sqrt(np.where(additive, flags.deleted_variance[where], flags.variance[where]))
     columns: dict[str, object] = {"kind": pd.array(kinds, dtype="str"), "probability": probability}
     columns |= {"size": size, "lower": size - reach, "upper": size + reach, "score": flags.score[where]}
     if flags.weight is not None:

@@ -8,6 +8,9 @@ from scipy import special
 from bmem.components.parameter import fraction
 from bmem.kernels.quantiles import mixture_quantile
 
+# A 95% normal interval reaches this many sds each way.
+Z95 = 1.959963984540054
+
 
 class Mixture(NamedTuple):
     """Means and variances; the first axis runs over equally likely scenarios."""
