@@ -1,11 +1,16 @@
-"""How many threads work."""
+"""How many threads work, and how to wait for them."""
 
 import os
+from collections.abc import Collection
+from concurrent.futures import FIRST_COMPLETED, Future, wait
 from functools import cache
 from typing import Any
 
 from scipy import linalg  # noqa: F401 (loads the BLAS that the controller must find)
 from threadpoolctl import ThreadpoolController
+
+# Any thread may be handed Ctrl-C, but only the main one acts on it, and only when it wakes.
+_LONGEST_SLEEP = 0.1
 
 
 def available_cores() -> int:
@@ -18,3 +23,24 @@ _controller = cache(ThreadpoolController)
 def one_blas_thread() -> Any:
     """A context for optimisers: on their tiny matrices, BLAS threads only wait for one another."""
     return _controller().limit(limits=1, user_api="blas")
+
+
+def first_done(futures: Collection[Future]) -> set[Future]:
+    """Wait until some of the futures are done, and return those."""
+    while True:
+        if done := wait(futures, _LONGEST_SLEEP, FIRST_COMPLETED).done:
+            return done
+
+
+def all_results[T](futures: list[Future[T]]) -> list[T]:
+    """The results in order. The first error, or Ctrl-C, is raised at once and cancels what has not begun."""
+    waiting = set(futures)
+    try:
+        while waiting:
+            for future in first_done(waiting):
+                waiting.remove(future)
+                future.result()
+    finally:
+        for future in waiting:
+            future.cancel()
+    return [future.result() for future in futures]

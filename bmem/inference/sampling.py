@@ -21,7 +21,7 @@ from bmem.progress import Progress
 from bmem.results.draws import ShockDraws, Trace
 from bmem.results.fitted import Fitted
 from bmem.results.posterior import Posterior
-from bmem.threads import available_cores
+from bmem.threads import all_results, available_cores
 
 # Past this many stored shocks, only every so many draws keep theirs. Probabilities still use all draws.
 _MOST_SHOCKS = 4_000_000
@@ -86,7 +86,7 @@ def sample_problem(
                 pool.submit(_run_chain, problem, target, compiled, sizes, s, progress, stop)
                 for s in seeds.spawn(chains)
             ]
-            traces = [job.result() for job in jobs]
+            traces = all_results(jobs)
         finally:
             stop.set()
     trace = Trace.join([trace for trace in traces if trace is not None])

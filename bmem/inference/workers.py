@@ -3,11 +3,13 @@
 import pickle
 from collections import deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from concurrent.futures import BrokenExecutor, Future
 from functools import lru_cache
 from typing import Any
 
 import cloudpickle
+
+from bmem.threads import first_done
 
 # Starting a worker takes seconds, which a few series don't repay.
 _FEWEST_FOR_PROCESSES = 12
@@ -38,7 +40,7 @@ def _drain(executor: Any, function: bytes, tasks: Iterator[Task], width: int, lo
                     lost.append(task)
             if not running:
                 return
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
+            for future in first_done(running):
                 task, error = running.pop(future), future.exception()
                 if isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker":
                     lost.append(task)

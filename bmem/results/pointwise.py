@@ -13,7 +13,7 @@ from bmem.kernels.smoother import deletion_errors
 from bmem.kernels.sweep import new_shocks, sweep_address
 from bmem.progress import Progress
 from bmem.results.fitted import Fitted, Scenario
-from bmem.threads import available_cores
+from bmem.threads import all_results, available_cores
 
 _INNER_SWEEPS = 4
 # Noise is pooled over draws by a regression on at most this many parameters, with this many draws for each.
@@ -96,7 +96,7 @@ class Pointwise:
         cores, batches = available_cores(), batched(enumerate(fitted.every_draw(fitted.layout.with_handle)), 20)
         with Progress("Leaving points out", count, sys.stderr.isatty()) as progress, ThreadPoolExecutor(cores) as pool:
             for group in batched(batches, 4 * cores):
-                list(pool.map(fill, group))
+                all_results([pool.submit(fill, batch) for batch in group])
         return found
 
     def _usual_shocks(self) -> np.ndarray:

@@ -1,0 +1,32 @@
+"""Ctrl-C, sent where it is easiest to lose."""
+
+import signal
+import threading
+import time
+
+import pytest
+
+import bmem
+from bmem.inference import sampling
+from tests.oracles import ar1
+
+
+@pytest.fixture(autouse=True)
+def default_handler():
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, previous)
+
+
+def test_sampling_stops_when_a_chains_thread_is_handed_the_signal(monkeypatch):
+    stopped = []
+
+    def chain(*arguments):
+        time.sleep(0.3)  # for the main thread to fall asleep
+        signal.pthread_kill(threading.get_ident(), signal.SIGINT)
+        stopped.append(arguments[-1].wait(20))
+
+    monkeypatch.setattr(sampling, "_run_chain", chain)
+    with pytest.raises(KeyboardInterrupt):
+        bmem.sample(ar1(30), bmem.ARIMA(1, 0, 0), chains=3, cores=1)
+    assert stopped == [True]
