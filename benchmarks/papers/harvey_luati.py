@@ -7,7 +7,7 @@ import numpy as np
 from scipy import signal
 
 import bmem
-from benchmarks.papers.common import Options, Table, quick_posterior
+from benchmarks.papers.common import Check, Mean, Options, Table, quick_posterior
 
 NU = 6.0
 NAMES = ("φ", "κ", "ω", "λ", "ν")
@@ -94,8 +94,9 @@ PREDICTIONS = {
 }
 PREDICTION_MSE = (0.0914, 0.1499, 0.2494)
 PREDICTED_DESIGN = (0.8, 0.5)
-DEFAULT_REPLICATES = 20
+DEFAULT_REPLICATES = 150
 MODEL = bmem.ARIMA(1, 0, 0) + bmem.Noise()
+CENTRED = bmem.ARIMA(1, 0, 0, mean=0.0) + bmem.Noise()
 
 
 class Study(NamedTuple):
@@ -109,23 +110,27 @@ class Study(NamedTuple):
     doubted: int
 
 
-def simulate(ar: float, kappa: float, shape: tuple[int, int], rng: np.random.Generator) -> tuple[np.ndarray, ...]:
-    """Series and their locations, with ω = λ = 0. The filter starts at ω."""
+def simulate(
+    ar: float, kappa: float, shape: tuple[int, int], rng: np.random.Generator, exact_start: bool = False
+) -> tuple[np.ndarray, ...]:
+    """Series and their locations, with ω = λ = 0. The filter starts at ω, and with `exact_start` so does the series."""
     errors = rng.standard_t(NU, shape)
+    if exact_start:
+        errors[:, 0] = 0.0
     locations = signal.lfilter([0, kappa], [1, -ar], errors / (1 + errors**2 / NU))
     return locations + errors, locations
 
 
-def run_study(ar: float, kappa: float, length: int, count: int) -> Study:
+def run_study(ar: float, kappa: float, length: int, count: int, exact_start: bool = False) -> Study:
     rng = np.random.default_rng([round(100 * ar), round(10 * kappa), length])
-    y, locations = simulate(ar, kappa, (count, length + HORIZONS.max()), rng)
+    y, locations = simulate(ar, kappa, (count, length + HORIZONS.max()), rng, exact_start)
     rows, predictions, doubted = [], [], 0
     for series in y[:, :length]:
         result = bmem.fit(series, MODEL, bmem.ScoreT())
         table = result.summary()
         rows.append(table.to_numpy()[table.index.get_indexer(["ar[1]", "kappa", "mean", "sigma", "nu"]), :2])
         doubted += bool(result.warnings)
-        if (ar, kappa) == PREDICTED_DESIGN:
+        if (ar, kappa) == PREDICTED_DESIGN and not exact_start:
             predictions.append(result.forecast(HORIZONS.max())["forecast"].to_numpy())
     estimates, errors = np.moveaxis(np.array(rows), 2, 0)
     errors[:, 3] /= estimates[:, 3]
@@ -155,11 +160,28 @@ def estimation_table(ar: float, kappa: float, length: int, study: Study) -> Tabl
     for j, (name, ours) in enumerate(zip(NAMES, ("ar", "kappa", "mean", "sigma", "nu"), strict=True)):
         table.add(f"{name}, mean", means[j], study.estimates[:, j], default.get(j))
         rmse, error = _root_mean_square(study.estimates[:, j] - truth[j])
-        rival = _root_mean_square(default[j] - truth[j])[0] if j in default else None
-        table.add(f"{name}, RMSE", rmses[j], rmse, rival, error=error)
-        table.add(f"{name}, NSE", nses[j], study.errors[~np.isnan(study.errors[:, j]), j])
+        table.add(f"{name}, RMSE", rmses[j], rmse, error=error)
+        if j in default:
+            squares = [(values - truth[j]) ** 2 for values in (study.estimates[:, j], default[j])]
+            table.add(f"{name}, MSE", None, *squares, loss=True)
+        table.add(f"{name}, NSE", nses[j], study.errors[:, j])
         table.add(f"{name}, ASE", ases[j], asymptotic[ours])
     return table
+
+
+def start_check(studies: dict[tuple, Study]) -> Check:
+    check = Check(
+        "Table 1's ω when the first point has no error",
+        "The same replicates, but each series begins at exactly ω, as it does if a simulation fills an array of zeros "
+        "from its second element on. The paper doesn't say how its series begin.",
+        ["φ, κ, T", "RMSE, published", "ours", "with y₁ = ω", "NSE, published", "ours", "with y₁ = ω"],
+    )
+    for design, study in studies.items():
+        both, (_, rmses, nses, _) = (study, run_study(*design, len(study.y), exact_start=True)), ESTIMATES[design]
+        found = [Mean(*_root_mean_square(s.estimates[:, 2])) for s in both]
+        claimed = [Mean.of(s.errors[:, 2]) for s in both]
+        check.rows.append((", ".join(map(str, design)), rmses[2], *found, nses[2], *claimed))
+    return check
 
 
 def prediction_table(studies: dict[int, Study]) -> Table:
@@ -169,27 +191,29 @@ def prediction_table(studies: dict[int, Study]) -> Table:
         "The replicates of Table 1. The published MSE at the true parameters sums the weights κφ^j, where the model "
         "has κφ^(j−1), so it is ours times φ². The published MSE from estimation can't include the error in ω: at "
         "ℓ = 10 a prediction is 87% ω, whose MSE in the paper's own Table 1 is 0.016 (T = 500) and 0.009 (T = 1000). "
-        "Ours includes every parameter.",
+        "Ours includes every parameter, except where it says that ω is known.",
     )
     for length, study in studies.items():
         decay = ar ** (HORIZONS - 1)
         best = study.locations[:, :1] * decay
         added = study.predictions[:, HORIZONS - 1] - best
+        centred = [bmem.fit(y, CENTRED, bmem.ScoreT()).forecast(HORIZONS.max())["forecast"] for y in study.y]
+        added_if_centred = np.array(centred)[:, HORIZONS - 1] - best
         unavoidable = study.locations[:, HORIZONS - 1] - best
         for j, horizon in enumerate(HORIZONS):
             case, (mean, mse) = f"T = {length}, ℓ = {horizon}", PREDICTIONS[length]
             table.add(f"{case}, mean error from estimation", mean[j], added[:, j])
             table.add(f"{case}, its MSE", mse[j], added[:, j] ** 2)
+            table.add(f"{case}, its MSE with ω known", mse[j], added_if_centred[:, j] ** 2)
             table.add(f"{case}, MSE at the true parameters", PREDICTION_MSE[j], unavoidable[:, j] ** 2)
             table.add(f"{case}, the same times φ²", PREDICTION_MSE[j], (ar * unavoidable[:, j]) ** 2)
     return table
 
 
-def tables(options: Options) -> Iterator[Table]:
-    predicted = {}
-    for ar, kappa, length in ESTIMATES:
-        study = run_study(ar, kappa, length, options.replicates(1000))
-        if study.predictions.size:
-            predicted[length] = study
-        yield estimation_table(ar, kappa, length, study)
-    yield prediction_table(predicted)
+def tables(options: Options) -> Iterator[Table | Check]:
+    studies = {}
+    for design in ESTIMATES:
+        studies[design] = run_study(*design, options.replicates(1000))
+        yield estimation_table(*design, studies[design])
+    yield start_check(studies)
+    yield prediction_table({length: studies[*PREDICTED_DESIGN, length] for length in PREDICTIONS})
