@@ -6,7 +6,10 @@ import numpy as np
 
 from bmem.components.layout import Layout
 from bmem.errors import InputError
-from bmem.kernels.chain import Draws, Plan, Target, advance, new_draws
+from bmem.kernels.chain import advance, new_space
+from bmem.kernels.density import Target
+from bmem.kernels.moves import Plan
+from bmem.kernels.recording import Draws, new_draws
 from bmem.kernels.slabs import CAUCHY, NORMAL
 from bmem.kernels.surface import evaluate_graph
 from bmem.kernels.sweep import new_shocks, sweep_address
@@ -94,8 +97,20 @@ class Chain:
         self.target, self.rng = target, rng
         self.shocks = new_shocks(layout.allowed, _suspects(layout, rng.uniform(2.0, 5.0)))
         size, states = start.size, len(layout.state_units)
-        unset = np.ones(size)
-        self.plan = Plan(np.arange(size), np.zeros(3, np.int64), unset, unset, unset, np.eye(size), 2 * unset, 0, 1)
+        unset, kinds = np.ones(size), len(layout.slots)
+        self.plan = Plan(
+            np.arange(size),
+            np.zeros(3, np.int64),
+            unset,
+            unset,
+            unset,
+            np.zeros((size, kinds)),
+            np.eye(size),
+            2 * unset,
+            0,
+            1,
+        )
+        self._space = new_space(target, size, kinds)
         # Calls to the kernel are kept short, for the progress bar and for Ctrl-C, and their output small.
         self._batch = int(np.clip(4e7 / (layout.y.size * (states**2 + 30 + 20 * len(layout.slots))), 1, 500))
         self._disperse(start, float(jitter))
@@ -115,7 +130,7 @@ class Chain:
 
     def _call(self, out: Draws, sweeping: bool = True) -> float:
         seed = int(self.rng.integers(2**32))
-        return advance(self.target, self.plan, self.theta, self.shocks, sweeping, seed, out)
+        return advance(self.target, self.plan, self.theta, self.shocks, sweeping, seed, self._space, out)
 
     def _disperse(self, start: np.ndarray, width: float) -> None:
         for shrink in [*0.8 ** np.arange(30), 0.0]:
@@ -146,6 +161,9 @@ class Chain:
         recent = history[len(history) // 3 :]
         plan, count, size = self.plan, len(recent), self.theta.size
         pivot, bend, straightened = _straighten(recent[:, :size])
+        crowding = recent[:, size:] - recent[:, size:].mean(axis=0)
+        lean = np.linalg.solve(crowding.T @ crowding + np.eye(crowding.shape[1]), crowding.T @ straightened).T
+        straightened = straightened - recent[:, size:] @ lean.T
         centre = straightened.mean(axis=0)
         centred = (straightened - centre)[:, plan.order]
         covariance = centred.T @ centred / count
@@ -159,7 +177,13 @@ class Chain:
             slowest = _autocorrelation_time(history[self._refits[-2] :])
             rounds = int(np.clip(round(slowest / _WANTED_TIME), 1, _MOST_ROUNDS))
         self.plan = plan._replace(
-            pivot=pivot, bend=bend, centre=centre, root=root, ellipses=1 + int(heavy) // 3, rounds=rounds
+            pivot=pivot,
+            bend=bend,
+            centre=centre,
+            lean=np.ascontiguousarray(lean),
+            root=root,
+            ellipses=1 + int(heavy) // 3,
+            rounds=rounds,
         )
 
     def run(self, count: int, record: bool = False) -> Iterator[Draws]:
@@ -175,7 +199,7 @@ class Chain:
                 )
             self._done, count = self._done + size, count - size
             if tuning:
-                self._history.append(np.hstack([out.theta, out.counts]))
+                self._history.append(np.hstack([out.theta, out.crowding]))
                 if self._done in self._refits:
                     self._refit()
             yield out

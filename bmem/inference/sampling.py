@@ -13,7 +13,7 @@ from bmem.errors import InputError
 from bmem.inference.chain import Chain, make_target
 from bmem.inference.compiled import CompiledModel, compiled_model
 from bmem.inference.graph import prior_data
-from bmem.kernels.chain import Target
+from bmem.kernels.density import Target
 from bmem.methods.base import Method
 from bmem.methods.gross_errors import GrossErrors
 from bmem.methods.problem import Problem, pose

@@ -7,9 +7,7 @@ import numpy as np
 from numba import types
 
 from bmem.kernels.jit import inner, intrinsic, step
-from bmem.kernels.vectors import add_scaled, clear, dot, mirror, set_scaled, transpose
-
-__all__ = ["add_scaled", "clear", "dot"]
+from bmem.kernels.vectors import add_scaled, clear, mirror, set_scaled, transpose
 
 
 @intrinsic

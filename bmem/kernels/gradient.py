@@ -7,7 +7,7 @@ and Shephard 1992). The diffuse start adds one such term for each extra mean col
 
 import numpy as np
 
-from bmem.kernels.algebra import add_scaled, at, dot, weigh_rows
+from bmem.kernels.algebra import at, weigh_rows
 from bmem.kernels.jit import inner, kernel, routine
 from bmem.kernels.kalman import is_scalar
 from bmem.kernels.passes import Gains, Means, covariance_pass, resolved_means
@@ -22,6 +22,7 @@ from bmem.kernels.steps import (
     trace_shock,
 )
 from bmem.kernels.system import System
+from bmem.kernels.vectors import add_scaled, dot
 
 
 @inner

@@ -57,6 +57,12 @@ def kernel(function: Callable[..., Any]) -> Any:
     return _compiled(function, nogil=True, _nrt=True)
 
 
+def borrowing(function: Callable[..., Any]) -> Any:
+    """Like `kernel`, for one that allocates nothing. The arrays that Python passes are then never reference-counted,
+    not even by the kernels that it calls."""
+    return _compiled(function, nogil=True, _nrt=False)
+
+
 def routine(function: Callable[..., Any]) -> Any:
     """Compile a function that only kernels call. It has no Python wrapper: a call from Python would crash."""
     return _compiled(function, no_cpython_wrapper=True, _nrt=True)

@@ -7,18 +7,7 @@ observations are nearly collinear, as they are for yearly harmonics on daily dat
 
 import numpy as np
 
-from bmem.kernels.algebra import (
-    add_outer,
-    add_scaled,
-    assign,
-    at,
-    cholesky,
-    clear,
-    dot,
-    move_columns,
-    move_vector,
-    solve_lower,
-)
+from bmem.kernels.algebra import add_outer, assign, at, cholesky, move_columns, move_vector, solve_lower
 from bmem.kernels.jit import inner, kernel, routine
 from bmem.kernels.start import complete
 from bmem.kernels.steps import (
@@ -30,8 +19,10 @@ from bmem.kernels.steps import (
     predict_covariance,
     start_columns,
     start_covariance,
+    times,
 )
 from bmem.kernels.system import System
+from bmem.kernels.vectors import add_scaled, clear, dot
 
 # Diffuse states are folded into P once no variance of their estimate exceeds this.
 _PINNED_DOWN = 1e5
@@ -119,7 +110,6 @@ def general_phase(system: System, y: np.ndarray, w: np.ndarray, first: int, spac
     m = a.size
     work, gain, last_gain, spare = space[:m], space[m], space[m + 1], space[m + 2]
     constant = p == system.Z.shape[0] == system.H.shape[0] == system.T.shape[0] == system.Q.shape[0] == 1
-    # One logarithm serves many variances: they are multiplied until the product nears overflow.
     log_det, product, squares, seen = 0.0, 1.0, 0.0, 0
     variance, precision, unchanged = 0.0, 0.0, 0
     for t in range(first, n):
@@ -151,11 +141,8 @@ def general_phase(system: System, y: np.ndarray, w: np.ndarray, first: int, spac
             error = y[t, j] - at(system.d, t)[j] - dot(z, a)
             add_scaled(a, error, gain)
             squares += error * error * precision
-            product *= variance
+            product, log_det = times(product, log_det, variance)
             seen += 1
-            if not 1e-150 < product < 1e150:
-                log_det += np.log(product)
-                product = 1.0
     return -0.5 * (seen * LOG_2PI + log_det + np.log(product) + squares)
 
 
@@ -182,11 +169,8 @@ def scalar_phase(system: System, y: np.ndarray, w: np.ndarray, first: int) -> fl
         error = y[t, 0] - d - z * a
         a, P = a + gain * error, filtered
         squares += error * error * precision
-        product *= variance
+        product, log_det = times(product, log_det, variance)
         seen += 1
-        if not 1e-150 < product < 1e150:
-            log_det += np.log(product)
-            product = 1.0
     system.state[0], system.cov[0, 0] = a, P
     return -0.5 * (seen * LOG_2PI + log_det + np.log(product) + squares)
 

@@ -8,11 +8,12 @@ import math
 
 import numpy as np
 
-from bmem.kernels.algebra import add_scaled, assign, at, dot, move_vector
+from bmem.kernels.algebra import assign, at, move_vector
 from bmem.kernels.jit import inner, kernel
 from bmem.kernels.slabs import draw_prior, log_prior_over_proposal, propose
 from bmem.kernels.steps import LOG_2PI, add_state_shocks, condition_covariance, noise_variance, predict_covariance
 from bmem.kernels.system import System
+from bmem.kernels.vectors import add_scaled, dot
 
 _PRIOR_SHARE = 0.3
 

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from bmem.kernels.chain import Draws, record_shocks
 from bmem.kernels.jit import call_at, kernel
+from bmem.kernels.recording import Draws, record_shocks
 from bmem.kernels.slabs import draw_prior, log_mixture_density
 from bmem.kernels.sweep import Shocks
 from bmem.kernels.system import System

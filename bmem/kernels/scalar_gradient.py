@@ -3,7 +3,7 @@
 import numpy as np
 
 from bmem.kernels.jit import routine
-from bmem.kernels.steps import LOG_2PI
+from bmem.kernels.steps import LOG_2PI, times
 from bmem.kernels.system import DIFFUSE_PADDING, System
 
 
@@ -29,11 +29,8 @@ def scalar_gradient(system: System, y: np.ndarray, w: np.ndarray, slopes: System
             cross += error * z * unit * precision
             information += (z * unit) ** 2 * precision
             a, unit, P = a + gain * error, unit * noise * precision, P * noise * precision
-            product *= variance
+            product, log_det = times(product, log_det, variance)
             seen += 1
-            if not 1e-150 < product < 1e150:
-                log_det += np.log(product)
-                product = 1.0
         # Denormal numbers are slow, and by then the start is long forgotten.
         a, unit, P = T * a, T * unit if abs(unit) > 1e-100 else 0.0, T * T * P + Q
     start, root = 0.0, 0.0

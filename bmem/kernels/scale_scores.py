@@ -10,11 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmem.kernels.algebra import add_outer, add_scaled, at, dot, move_covariance, move_vector, weigh_rows
+from bmem.kernels.algebra import add_outer, at, move_covariance, move_vector, weigh_rows
 from bmem.kernels.jit import inner, kernel
 from bmem.kernels.start import realise
 from bmem.kernels.steps import condition_covariance
 from bmem.kernels.system import Packed, System
+from bmem.kernels.vectors import add_scaled, dot
 
 # The variance of an unknown start, and the prediction variance beyond which a point only tells of that
 # start, both as multiples of the disturbances' variance.

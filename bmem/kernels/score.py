@@ -10,10 +10,11 @@ import math
 
 import numpy as np
 
-from bmem.kernels.algebra import assign, at, dot, move_vector
+from bmem.kernels.algebra import assign, at, move_vector
 from bmem.kernels.jit import inner, kernel, step
 from bmem.kernels.steps import LOG_2PI
 from bmem.kernels.system import Packed, System, filled
+from bmem.kernels.vectors import dot
 
 
 @inner

@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
-from bmem.kernels.algebra import add_product, add_scaled, at, clear, weigh_rows
+from bmem.kernels.algebra import add_product, at, weigh_rows
 from bmem.kernels.jit import inner, kernel
 from bmem.kernels.system import System
+from bmem.kernels.vectors import add_scaled, clear
 
 # A point is forgotten once no trial moves any state by this many scales.
 _FORGOTTEN = 1e-5

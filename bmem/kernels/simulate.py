@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from bmem.kernels.algebra import add_scaled, assign, at, dot, move_vector, weigh_rows
+from bmem.kernels.algebra import assign, at, move_vector, weigh_rows
 from bmem.kernels.jit import kernel
 from bmem.kernels.start import realise
 from bmem.kernels.steps import add_state_shocks, noise_variance, predict_covariance
 from bmem.kernels.system import Packed, System
+from bmem.kernels.vectors import add_scaled, dot
 
 
 @kernel

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bmem.kernels.algebra import add_scaled, at, dot, weigh_rows
+from bmem.kernels.algebra import at, weigh_rows
 from bmem.kernels.jit import kernel
 from bmem.kernels.passes import covariance_pass, mean_pass, resolved_means
 from bmem.kernels.steps import (
@@ -14,6 +14,7 @@ from bmem.kernels.steps import (
     step_back,
 )
 from bmem.kernels.system import System
+from bmem.kernels.vectors import add_scaled, dot
 
 
 @kernel

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from bmem.kernels.algebra import assign, at, dot, multiply, weigh_rows
+from bmem.kernels.algebra import assign, at, multiply, weigh_rows
 from bmem.kernels.jit import kernel, routine
 from bmem.kernels.steps import condition_covariance, predict_covariance
 from bmem.kernels.system import Packed, System, filled
+from bmem.kernels.vectors import dot
 
 
 @routine

@@ -2,22 +2,28 @@
 
 import numpy as np
 
-from bmem.kernels.algebra import (
-    add_outer,
-    add_scaled,
-    assign,
-    at,
-    clear,
-    dot,
-    move_columns,
-    move_covariance,
-    weigh_rows,
-)
+from bmem.kernels.algebra import add_outer, assign, at, move_columns, move_covariance, weigh_rows
 from bmem.kernels.jit import routine, step
 from bmem.kernels.system import DIFFUSE_PADDING, System
-from bmem.kernels.vectors import set_scaled
+from bmem.kernels.vectors import add_scaled, clear, dot, set_scaled
 
 LOG_2PI = float(np.log(2 * np.pi))
+_HUGE = 2.0**500
+_LOG_HUGE = float(np.log(_HUGE))
+
+
+@step
+def times(product: float, log_factor: float, variance: float) -> tuple[float, float]:
+    """Multiply a product that is kept clear of overflow, as `product * exp(log_factor)`.
+
+    One logarithm at the end then serves all variances.
+    """
+    product *= variance
+    if product > _HUGE:
+        return product / _HUGE, log_factor + _LOG_HUGE
+    if product < 1.0 / _HUGE:
+        return product * _HUGE, log_factor - _LOG_HUGE
+    return product, log_factor
 
 
 @routine

@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmem.kernels.algebra import add_outer, add_scaled, assign, cholesky, dot, solve_lower, solve_upper
+from bmem.kernels.algebra import add_outer, assign, cholesky, solve_lower, solve_upper
 from bmem.kernels.jit import inner, routine, step
 from bmem.kernels.site import cavity, update_site
 from bmem.kernels.slabs import CAUCHY, log_prior_over_proposal, propose, typical_w
+from bmem.kernels.vectors import add_scaled, dot
 
 LONGEST_RUN = 8
 # No pattern is proposed with less than exp(-8) of the best one's weight, so poor ones are left quickly.

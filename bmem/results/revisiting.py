@@ -5,8 +5,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from bmem.components.layout import Layout
-from bmem.kernels.chain import new_draws
 from bmem.kernels.kalman import log_likelihood
+from bmem.kernels.recording import new_draws
 from bmem.kernels.revisit import resweep
 from bmem.kernels.sweep import new_shocks, sweep_address
 from bmem.kernels.system import System

@@ -9,12 +9,13 @@ import math
 
 import numpy as np
 
-from bmem.kernels.algebra import assign, at, dot, move_covariance, move_vector, weigh_rows
+from bmem.kernels.algebra import assign, at, move_covariance, move_vector, weigh_rows
 from bmem.kernels.filters.frame import ERROR, FIELDS, LOG_DENSITY, NOISY, VARIANCE, Room, conclude, table_place
 from bmem.kernels.jit import inner, kernel, step
 from bmem.kernels.start import complete, prediction_variances
 from bmem.kernels.steps import LOG_2PI
 from bmem.kernels.system import System
+from bmem.kernels.vectors import dot
 
 # Places in the settings. UNIT is filled by `complete_contaminated`.
 ADDITIVE_RATE, INNOVATION_RATE, ADDITIVE_FACTOR, INNOVATION_FACTOR, TERMS, UNIT = range(6)

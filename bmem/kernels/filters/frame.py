@@ -12,9 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmem.kernels.algebra import add_outer, add_scaled, assign, clear
+from bmem.kernels.algebra import add_outer, assign
 from bmem.kernels.jit import inner, kernel, routine, step
 from bmem.kernels.system import System
+from bmem.kernels.vectors import add_scaled, clear
 
 # Places in `System.settings`. The method's own numbers come first. Then: whether the model has observation
 # noise, how many cells were screened out, their log density, where the method's tables begin, the mean of

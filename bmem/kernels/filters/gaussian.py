@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bmem.kernels.algebra import add_scaled, assign, at, dot, move_covariance, move_vector
+from bmem.kernels.algebra import assign, at, move_covariance, move_vector
 from bmem.kernels.filters.frame import DISTANCE, FIELDS, OBJECTIVE, Room, conclude, new_room, no_trace, screened
 from bmem.kernels.filters.joint import SLABS, joint_adjoint, joint_sweep
 from bmem.kernels.filters.rules import TRIM
@@ -11,6 +11,7 @@ from bmem.kernels.jit import inner, kernel
 from bmem.kernels.start import complete, complete_gradient
 from bmem.kernels.steps import predict_covariance
 from bmem.kernels.system import System
+from bmem.kernels.vectors import add_scaled, dot
 
 
 @kernel

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bmem.kernels.algebra import add_outer, add_scaled, assign, at, dot, move_vector, weigh_rows
+from bmem.kernels.algebra import add_outer, assign, at, move_vector, weigh_rows
 from bmem.kernels.filters.branches import (
     ERRORS,
     FIRST_FREE_NOTE,
@@ -22,6 +22,7 @@ from bmem.kernels.filters.branches import (
 from bmem.kernels.filters.frame import Room, new_room, no_trace, screened
 from bmem.kernels.jit import inner, kernel, step
 from bmem.kernels.system import System
+from bmem.kernels.vectors import add_scaled, dot
 
 # By branch: its weight, what it predicts of the next point, and the cost of merging it with its cheapest mate.
 _WEIGHT, _MEAN, _VARIANCE, _COST, _MATE = range(FIRST_FREE_NOTE, FIRST_FREE_NOTE + 5)

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from bmem.kernels.algebra import add_outer, add_scaled, at, cholesky, dot, move_vector, solve_lower, weigh_rows
+from bmem.kernels.algebra import add_outer, at, cholesky, move_vector, solve_lower, weigh_rows
 from bmem.kernels.filters.frame import (
     DISTANCE,
     ERROR,
@@ -26,6 +26,7 @@ from bmem.kernels.filters.rules import THRESHOLD, huber_log_density, huber_loss
 from bmem.kernels.jit import inner, routine
 from bmem.kernels.steps import LOG_2PI, predict_covariance
 from bmem.kernels.system import System
+from bmem.kernels.vectors import add_scaled, dot
 
 # The slabs of `Room.spare`: Z P, F, S, the matrix whose root is R, its eigenvectors (as rows), R, scratch.
 SLABS = 7

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from bmem.kernels.algebra import add_outer, add_scaled, at, dot, move_vector, weigh_rows
+from bmem.kernels.algebra import add_outer, at, move_vector, weigh_rows
 from bmem.kernels.filters.frame import (
     DISTANCE,
     ERROR,
@@ -19,8 +19,9 @@ from bmem.kernels.filters.frame import (
 )
 from bmem.kernels.filters.rules import CIPRA, GAUSSIAN, MIXTURE, RULE, contamination, huber_log_density, update
 from bmem.kernels.jit import inner, step
-from bmem.kernels.steps import LOG_2PI, predict_covariance
+from bmem.kernels.steps import LOG_2PI, predict_covariance, times
 from bmem.kernels.system import System
+from bmem.kernels.vectors import add_scaled, dot
 
 _NUDGE = 1e-30
 
@@ -45,7 +46,7 @@ def single_sweep(system: System, y: np.ndarray, first: int, last: int, room: Roo
     P, a = room.terms[0, :m], room.terms[0, m]
     work, spread_of_state = room.spare[0, :m], room.spare[0, m]
     own_rule, noisy, blind = int(settings[RULE]), settings[NOISY] > 0.0, blind_variance(system)
-    total, product = 0.0, 1.0
+    total, product, log_det = 0.0, 1.0, 0.0
     for t in range(first, last):
         if t:
             move_vector(at(system.T, t - 1), system.rows, system.cols, False, a, spread_of_state)
@@ -62,13 +63,10 @@ def single_sweep(system: System, y: np.ndarray, first: int, last: int, room: Roo
         add_scaled(a, move, spread_of_state)
         add_outer(P, -reduction, spread_of_state, spread_of_state)
         total += rest - 0.5 * LOG_2PI
-        # One logarithm serves many variances.
-        product *= spread
-        if not 1e-150 < product < 1e150:
-            total, product = total - 0.5 * math.log(product), 1.0
+        product, log_det = times(product, log_det, spread)
         if trace.size:
             _describe(rule, settings, e, F, h, found, trace[t, 0])
-    return total - 0.5 * math.log(product)
+    return total - 0.5 * (log_det + math.log(product))
 
 
 @inner
