@@ -9,7 +9,7 @@ from bmem.errors import InputError
 from bmem.io import calendars
 from bmem.io.grid import IrregularTimesError, put_on_grid
 from bmem.io.labels import iso_time
-from bmem.io.limits import check_cells
+from bmem.io.limits import check_cells, check_length
 from bmem.io.table import Notes, quoted
 
 DUPLICATES = ("mean", "median", "sum", "first", "last")
@@ -71,8 +71,11 @@ def combine(frame: pd.DataFrame, duplicates: str | None, hint: str, notes: Notes
     if not repeated.any():
         return frame
     if duplicates is None:
+        times = frame.index.get_level_values(0)[repeated]
+        if isinstance(times, pd.DatetimeIndex) and _when_clocks_go_back(times):
+            hint = "The clocks seem to have gone back: export the times in UTC, or with their UTC offsets. "
         raise InputError(
-            f"The file has duplicate times: {iso_time(frame.index.get_level_values(0)[repeated][0])} occurs "
+            f"The file has duplicate times: {iso_time(times[0])} occurs "
             f"more than once ({repeated.sum()} of {len(frame)} rows repeat a time). {hint}To combine them, "
             f"pass duplicates= (--duplicates) as one of {', '.join(DUPLICATES)}."
         )
@@ -81,16 +84,48 @@ def combine(frame: pd.DataFrame, duplicates: str | None, hint: str, notes: Notes
     return groups.sum(min_count=1) if duplicates == "sum" else groups.agg(duplicates)
 
 
+def _when_clocks_go_back(times: pd.DatetimeIndex) -> bool:
+    return bool((times.hour.isin((1, 2, 3)) & (times.day_of_week == 6) & times.month.isin((4, 10, 11))).all())
+
+
 def arrange(frame: pd.DataFrame, frequency: str | None, notes: Notes) -> pd.DataFrame:
     """The rows on a regular grid, from the first value to the last."""
-    if len(frame) > 1 and frame.index.is_monotonic_decreasing:
-        notes.choices.append("newest row first in the file")
+    _note_order(frame.index, notes)
     frame = frame.sort_index()
     present = np.flatnonzero(frame.notna().any(axis=1))
     if len(present) == 0:
         raise InputError("Every value is missing. Choose another series with column= (--column).")
     frame = frame.iloc[present[0] : present[-1] + 1]
+    gridded = _on_grid(frame, frequency, notes)
+    if len(gridded) > 2 * len(frame):
+        before = int(np.diff(getattr(frame.index, "asi8", frame.index)).argmax())
+        notes.doubts.append(
+            f"The file has rows for only {len(frame):,} of {len(gridded):,} times, and none between "
+            f"{iso_time(frame.index[before])} and {iso_time(frame.index[before + 1])}. Check for a mistyped "
+            "time, or pass a coarser frequency= (--frequency)."
+        )
+    return gridded
+
+
+def _note_order(index: pd.Index, notes: Notes) -> None:
+    rises = np.asarray(index[1:] > index[:-1])
+    if rises.all():
+        return
+    if not rises.any():
+        notes.choices.append("newest row first in the file")
+    elif 0.2 < rises.mean() < 0.8:
+        notes.choices.append("rows sorted by time")
+    else:  # a few breaks in an ordered file are more often wrong times than misplaced rows
+        row = int((rises != (rises.mean() > 0.5)).argmax())
+        notes.doubts.append(
+            f"The rows were sorted by time, because {iso_time(index[row + 1])} comes after "
+            f"{iso_time(index[row])} in the file. Check that those times are right."
+        )
+
+
+def _on_grid(frame: pd.DataFrame, frequency: str | None, notes: Notes) -> pd.DataFrame:
     if frequency == "Y":
+        check_length(int(frame.index[-1]) - int(frame.index[0]) + 1)
         return frame.reindex(pd.RangeIndex(frame.index[0], frame.index[-1] + 1, name=frame.index.name))
     if frequency is not None:
         offset = to_offset(_STARTS.get(frequency, frequency))

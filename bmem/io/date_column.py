@@ -9,7 +9,7 @@ import pandas as pd
 
 from bmem.errors import InputError
 from bmem.io.dates import ISO_DATE, Date, parse_date
-from bmem.io.labels import parse_iso
+from bmem.io.labels import UTC_OFFSET, parse_iso
 from bmem.io.table import Notes, quoted
 
 _FINEST_FIRST = {"D": "daily", "W": "weekly", "M": "monthly", "Q": "quarterly", "H": "half-yearly", "Y": "yearly"}
@@ -50,8 +50,16 @@ def read_dates(
         invalid = pd.to_datetime(index, format="ISO8601", utc=True, errors="coerce").isna()
         row = rows[invalid.argmax()]
         raise not_a_time(cells[row], where(row)) from None
-    if times.tz is not None and len({text[-5:] for text in texts}) > 1 and texts[0][-1] != "Z":
-        notes.choices.append("times converted to UTC")
+    if str(times.tz) == "UTC":
+        offsets = [found[0] if (found := UTC_OFFSET.search(text[-9:])) else "" for text in texts]
+        if "" in offsets:
+            row = rows[offsets.index("")]
+            raise InputError(
+                f"{quoted(cells[row])} on {where(row)} has no UTC offset, and other times have one. "
+                "Write it for all of them, or for none."
+            )
+        if len(set(offsets)) > 1:
+            notes.choices.append("times converted to UTC")
     return Times(times + pd.to_timedelta(late.astype(int), "D") if late.any() else times, rows)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 _ISO = re.compile(r"\d{4}-\d\d(-\d\d([T ]\d\d(:?\d\d){0,2}([.,]\d+)? ?(Z|[+-]\d\d(:?\d\d)?)?)?)?")
-_UTC_OFFSET = r"(?<=\d) ?(?:Z|[+-]\d\d:?\d\d|(?<=:\d\d)[+-]\d\d)$"
+UTC_OFFSET = re.compile(r"(?<=\d) ?(?:Z|[+-]\d\d:?\d\d|(?<=:\d\d)[+-]\d\d)$")
 
 
 def iso_time(label: Any) -> str | int | float:
@@ -62,7 +62,7 @@ def parse_iso(texts: pd.Index) -> pd.DatetimeIndex:
     try:
         return pd.to_datetime(texts, format="ISO8601")
     except ValueError:
-        wall = pd.to_datetime(texts.str.replace(_UTC_OFFSET, "", regex=True), format="ISO8601")
+        wall = pd.to_datetime(texts.str.replace(UTC_OFFSET, "", regex=True), format="ISO8601")
         if (wall - wall.normalize()).nunique() == 1:
             return wall
         return pd.to_datetime(texts, format="ISO8601", utc=True)

@@ -18,7 +18,8 @@ from bmem.io.numerals import NumberReader, holds_numbers, is_missing
 from bmem.io.source import Source, decode, read_content
 from bmem.io.splitting import split_text
 from bmem.io.table import Column, Notes, Table, find_column, listed, quoted
-from bmem.io.time_column import find_time_columns, read_times, restates_time
+from bmem.io.time_cells import read_times
+from bmem.io.time_column import find_time_columns, restates_time
 from bmem.io.typed_files import read_parquet, read_workbook
 
 __all__ = ["read_series", "read_table"]
@@ -135,12 +136,11 @@ class _Reader:
         self.options, self.notes = options, Notes()
         self.table = table = _load(path, options, self.notes)
         self.ids = [] if options.by is None else [find_column(table.columns, options.by, "by")]
-        is_across = table.series_word == "row"
-        timed = table.columns[:1] if is_across else find_time_columns(table, options.time, self.ids)
+        timed = table.columns[:1] if table.runs_across else find_time_columns(table, options.time, self.ids)
         index, rows = read_times(table, timed, options.dayfirst, options.frequency, self.notes)
         if options.frequency is not None:
             index = arranging.to_frequency(index, options.frequency)
-        is_named = len(timed) == 1 and not timed[0].name.startswith("column ")
+        is_named = len(timed) == 1 and timed[0].is_named
         self.times = Times(index.rename(timed[0].name if is_named else "time" if timed else None), rows)
         self.is_timed = bool(timed)
         self.others = [column for column in table.columns if column not in timed + self.ids]
@@ -154,7 +154,7 @@ class _Reader:
                 f"The file has times but no numeric values{found}. Check the export, or name the columns "
                 'with column= (--column) and time= (--time); time="none" means that there is no time column.'
             )
-        if self.table.series_word == "row":
+        if self.table.runs_across:
             return self.others if keep_empty else columns
         return [column for column in columns if not restates_time(column, self.times)] or columns
 

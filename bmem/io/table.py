@@ -31,6 +31,11 @@ class Column:
     cells: list[str] | pd.Index
     aliases: Sequence[str] = ()
 
+    @property
+    def is_named(self) -> bool:
+        """Whether the name comes from the file, and not from the column's position."""
+        return not re.fullmatch(r"column \d+", self.name)
+
 
 @dataclass
 class Table:
@@ -42,6 +47,11 @@ class Table:
     series_word: str = "column"
     comments: list[str] = field(default_factory=list)
     separator: str | None = None
+
+    @property
+    def runs_across(self) -> bool:
+        """Whether the file has its times in the header, so that each column here is a row there."""
+        return self.series_word == "row"
 
     def where(self, row: int) -> str:
         """The place of a row in the file, for messages."""

@@ -10,20 +10,22 @@ _PARTS = {
     "year": "year years yr yyyy yy jahr annee an ano anno jaar ar vuosi rok год",
     "quarter": "quarter qtr quartal trimestre kwartaal kvartal",
     "month": "month mon mo mm monat mois mes mese maand manad maned kuukausi miesiac месяц",
-    "week": "week wk woche kw semaine semana settimana vecka uge",
+    "week": "week wk yearweek woche kw semaine semana settimana vecka uge",
     "day": "day dy dd tag jour dia giorno dag paiva dzien день",
-    "hour": "hour hr hh stunde heure",
+    "day_of_year": "doy yday jday dayofyear",
+    "hour": "hour hr hh stunde heure hora",
     "minute": "minute mn",
+    "second": "second ss",
 }
 _PART_OF = {word: part for part, names in _PARTS.items() for word in names.split()}
 _DATE_WORDS = set("date dates datum datetime timestamp fecha dato дата ds dt".split())
 _TIME_WORDS = _DATE_WORDS | set(
     "time t zeit zeitraum zeitpunkt temps tiempo tempo tijd tid period periode periodo perioden epoch "
-    "data ts yearmonth yyyymm yyyymmdd".split()
+    "data ts yearmonth yyyymm yyyymmdd uhrzeit hhmm".split()
 )
 _QUALIFIERS = set(
     "observation obs ref reference calendar fiscal start end ending of utc gmt local unix decimal stamp "
-    "s ms sec seconds min h index step".split()
+    "s ms sec seconds min h index step mess".split()
 )
 
 
@@ -31,6 +33,11 @@ def time_part(name: str) -> str | None:
     """The unit ("year", "month" and so on) that a column of this name holds, if any."""
     core = [word for word in words(name) if word not in _QUALIFIERS]
     return _PART_OF.get(core[0]) if len(core) == 1 else None
+
+
+def parts_named(name: str) -> set[str]:
+    """Every unit that a column name mentions, as "year_week" does two."""
+    return {_PART_OF[word] for word in words(name) if word in _PART_OF}
 
 
 def names_time(name: str) -> bool:
