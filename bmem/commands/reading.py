@@ -1,10 +1,8 @@
 """From the command line's arguments to a series and its regressors."""
 
 import io
-import sys
 from argparse import Namespace
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,8 +10,8 @@ import pandas as pd
 from bmem import datasets
 from bmem.errors import InputError
 from bmem.io.index import iso_time
-from bmem.io.limits import MAX_FILE_BYTES
 from bmem.io.read import read_series, read_table
+from bmem.io.source import read_content
 
 _OPTIONS = ("by", "dayfirst", "decimal", "missing", "frequency", "duplicates", "sheet", "encoding")
 
@@ -36,19 +34,21 @@ def _logarithm(y: Any) -> Any:
 
 
 def read(arguments: Namespace) -> Reading:
-    source: str | Path | bytes = arguments.file or datasets.path(arguments.example)
-    if source == "-" and arguments.regressors:
-        source = sys.stdin.buffer.read(MAX_FILE_BYTES + 1)
+    path = arguments.file or datasets.path(arguments.example)
+    content = read_content(path)  # once, since a pipe can't be read again for each regressor
     options = {name: getattr(arguments, name) for name in _OPTIONS}
 
+    def file() -> IO[str] | IO[bytes]:
+        return io.StringIO(content) if isinstance(content, str) else io.BytesIO(content)
+
     def column(name: str | None) -> pd.Series:
-        return read_series(io.BytesIO(source) if isinstance(source, bytes) else source, name, arguments.time, **options)
+        return read_series(file(), name, arguments.time, **options)
 
     X = None
     if getattr(arguments, "many", False):
         if arguments.regressors:
             raise InputError("--many takes no --regressors. Analyse the series one by one, or use bmem.sample_many.")
-        y = read_table(source, arguments.time, column=arguments.column, **options)  # type: ignore[arg-type]
+        y = read_table(file(), arguments.time, column=arguments.column, **options)
     else:
         y = column(arguments.column)
         if arguments.regressors:

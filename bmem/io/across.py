@@ -1,18 +1,22 @@
 """Tables whose times run across the columns, turned so that they run down."""
 
 import re
+from itertools import accumulate
 
 from bmem.errors import InputError
-from bmem.io.dates import is_date, is_date_part, parse_date
+from bmem.io.dates import is_clock, is_date, is_date_part, parse_date
 from bmem.io.headers import unique_names
 from bmem.io.numerals import is_number
-from bmem.io.table import Column, Notes, Sheet, Table
+from bmem.io.table import Column, Sheet, Table
 from bmem.io.vocabulary import names_time, time_part
 
 
 def turn_across(sheet: Sheet) -> Table | None:
     """A column for each row of a sheet that has times in its header; None for any other sheet."""
-    for top, header in enumerate(sheet.rows[:60]):
+    for top, row in enumerate(sheet.rows[:60]):
+        header = _times_in(row, sheet.rows[top - 1] if top else [])
+        if any(_times_in(below, row) != _times_in(below, []) for below in sheet.rows[top + 1 : top + 2]):
+            continue  # these years belong to the months below them
         places = [place for place, cell in enumerate(header) if _is_time(cell)]
         if top and places[:1] == [0] and any(map(names_time, sheet.rows[top - 1][:1])):
             return None
@@ -25,7 +29,8 @@ def turn_across(sheet: Sheet) -> Table | None:
     label_places = [p for p, name in enumerate(header) if p < places[0] or (p > places[-1] and name)]
     body, comments = [], [*sheet.comments, *(" ".join(row) for row in sheet.rows[:top])]
     for line, row in zip(sheet.lines[top + 1 :], sheet.rows[top + 1 :], strict=True):
-        if any(row[len(header) :]) or (sheet.separator == " " and 0 < len(row) < len(header) and is_number(row[-1])):
+        is_long = sheet.separator is not None and any(row[len(header) :])  # a workbook's cells can't shift
+        if is_long or (sheet.separator == " " and 0 < len(row) < len(header) and is_number(row[-1])):
             raise InputError(f"Line {line} has {len(row)} cells and the header {len(header)}. Correct it.")
         padded = row + [""] * (len(header) - len(row))
         is_labelled = len(row) > places[0] and all(padded[place] for place in label_places)
@@ -43,23 +48,19 @@ def turn_across(sheet: Sheet) -> Table | None:
     return Table(columns, [place + 1 for place in places], "column", "row", comments, sheet.separator)
 
 
-def stack_seasons(table: Table, notes: Notes) -> Table:
-    """A grid of years by months or quarters as one series; any other table as it is."""
-    years, *others = table.columns
-    seasons = [column for column in others if is_date_part(column.name) and ":" not in column.name]
-    if len(seasons) not in (4, 12) or not all(isinstance(column.cells, list) for column in table.columns):
-        return table
-    if not all(re.fullmatch(r"[12]\d{3}", year) for year in years.cells):
-        return table
-    notes.choices.append(f"a grid of years by {'months' if len(seasons) == 12 else 'quarters'} read as one series")
-    times = [f"{year} {season.name}" for year in years.cells for season in seasons]
-    values = [season.cells[row] for row in range(len(years.cells)) for season in seasons]
-    positions = [position for position in table.positions for _ in seasons]
-    columns = [Column("time", times), Column("value", values)]
-    return Table(columns, positions, table.position_word, "column", table.comments, table.separator)
+def _times_in(row: list[str], above: list[str]) -> list[str]:
+    """A header's cells, without the prefix of X1990, and with months and quarters joined to the years above."""
+    seasons = [place for place, cell in enumerate(row) if is_date_part(cell) and not is_clock(cell)]
+    years = [cell if re.fullmatch(r"[12]\d{3}", cell) else "" for cell in above + [""] * len(row)]
+    if len(seasons) < 3 or not years[seasons[0]]:
+        return [re.sub(r"^(?:[FXYxy]|YR)_?(?=[12]\d{3}($|\.))", "", cell) for cell in row]
+    years = list(accumulate(years, lambda last, year: year or last))
+    return [f"{years[place]} {cell}" if place in seasons else cell for place, cell in enumerate(row)]
 
 
 def _is_time(cell: str) -> bool:
+    if re.fullmatch(r"(19|20)\d\d(0[1-9]|1[0-2])", cell):
+        return True
     return parse_date(cell) is not None if re.fullmatch(r"\d{4}", cell) else is_date(cell)
 
 

@@ -1,15 +1,16 @@
 """Choose the series that a table is about."""
 
+import re
 from collections.abc import Sequence
 
 from bmem.errors import InputError
 from bmem.io.table import Column, Notes, listed, quoted, words
 
 _ABOUT_VALUES = set(
-    "flag flags status footnote footnotes id code quality qc unc uncertainty stdev stderr decimals ndays "
+    "flag flags status footnote footnotes id code qc unc uncertainty stdev stderr decimals ndays "
     "unnamed rownames".split()
 )
-_THE_VALUES = {"value", "values", "obs value", "average", "close", "wert", "valeur", "valor", "valore", "waarde"}
+_THE_VALUES = {*"value values average close wert valeur valor valore waarde".split(), "obs value", "close last"}
 
 
 def evident_columns(columns: Sequence[Column]) -> list[Column]:
@@ -28,6 +29,20 @@ def choose_column(columns: Sequence[Column], word: str, notes: Notes) -> Column:
     if len(columns) > 1:
         notes.choices.append(f"chosen over {listed((c.name for c in columns if c is not evident[0]), 5)}")
     return evident[0]
+
+
+def is_row_labels(columns: Sequence[Column]) -> bool:
+    """Whether the first column is the unnamed one in which pandas and R write the numbers of the rows."""
+    first, *rest = columns
+    return not first.is_named and all(c.is_named for c in rest) and all(str(c).isdecimal() for c in first.cells)
+
+
+def note_unread(columns: Sequence[Column], numeric: Sequence[Column], notes: Notes) -> None:
+    """Mention columns such as 1.5k, 2.1k, which the user may have meant and which would go unseen."""
+    looks_numeric = re.compile(r"\W?\d[\d.,]* ?[^\W\d]{1,5}").fullmatch
+    texts = [column for column in columns if column not in numeric and len(set(column.cells[:20])) > 1]
+    if unread := [c.name for c in texts if all(looks_numeric(str(cell)) for cell in c.cells[:20] if cell)]:
+        notes.choices.append(f"{listed(unread, 5)} left out as text")
 
 
 def several_series(names: list[str], word: str) -> InputError:

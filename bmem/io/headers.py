@@ -7,6 +7,9 @@ from bmem.io.dates import is_date
 from bmem.io.numerals import is_number
 from bmem.io.vocabulary import names_time
 
+CELL = re.compile(r'"[^"]*"|[^ \t]+')
+"""A cell of space-separated text."""
+
 _UNIT = re.compile(r"[(\[].*[)\]]|%|-+|units?|°?[a-zA-Z]{1,2}(/\w+)?")
 
 
@@ -22,9 +25,11 @@ def pick_header(above: list[list[str]], anchor: int, values: list[int]) -> list[
     block = above[: max(i for i, row in enumerate(above) if any(row)) + 1]
     block = block[max((i + 1 for i, row in enumerate(block) if not any(row)), default=0) :]
     full = [row for row in block if named(row) == most] or [row for row in above if named(row) == most][-1:]
-    for row in reversed(full):
-        if anchor < len(row) and names_time(row[anchor]) and not any(map(is_date, row)):
-            return row
+    # One label over every column, such as a ticker or a unit, names none of them.
+    full = [row for row in full if len({row[i] for i in values if i < len(row)}) > 1] or full
+    timed = [row for row in full if anchor < len(row) and names_time(row[anchor]) and not any(map(is_date, row))]
+    if timed:  # a short "TS" below "TIMESTAMP" is its unit
+        return ([row for row in timed if len(row[anchor]) > 2] or timed)[-1]
     # Statistical offices put the names first, then a row for each detail: unit, source, release date.
     details = [row for row in block if any(is_date(cell) or is_number(cell) for cell in row)]
     ends_with_names = full[-1] is block[-1] and full[-1] not in details and _is_filled(full[-1], block)
@@ -34,9 +39,9 @@ def pick_header(above: list[list[str]], anchor: int, values: list[int]) -> list[
     return full[-2] if len(full) > 1 and is_units and _is_filled(full[-2], block) else full[-1]
 
 
-def aligned_header(above: list[str], first_row: str) -> list[str]:
+def aligned_header(above: list[str], full_row: str) -> list[str]:
     """Names for space-separated columns, from the last lines above them, which may be comments."""
-    spans = [match.span() for match in re.finditer(r'"[^"]*"|\S+', first_row)]
+    spans = [match.span() for match in CELL.finditer(full_row)]
     lines = [re.sub(r"^\s*(#+|%|//)", lambda m: " " * len(m[0]), line) for line in above[-4:]]
     lines = [line for line in lines if not re.fullmatch(r"\s*[-=][-=\s]*", line)]
     while lines and not lines[-1].strip():
@@ -44,13 +49,14 @@ def aligned_header(above: list[str], first_row: str) -> list[str]:
     lines = lines[max((i + 1 for i, line in enumerate(lines) if not line.strip()), default=0) :]
     fitting = []
     for line in lines:
-        for names in (re.findall(r'"[^"]*"|\S+', line), re.split(r"\s{2,}|\t", line.strip())):
+        for names in (CELL.findall(line), re.split(r"\s{2,}|\t", line.strip())):
             if len(names) == len(spans):
                 fitting.append([name.strip('"') for name in names])
     if fitting:
         return next((names for names in fitting if names_time(names[0])), fitting[-1])
-    if lines and len(names := re.findall(r'"([^"]*)"', lines[-1])) == len(spans) - 1 > 0:
-        return ["", *names]  # R leaves the row names unnamed
+    if lines and len(names := CELL.findall(lines[-1])) == len(spans) - 1 > 0:
+        if lines[-1].startswith(('"', " " * spans[0][1])):  # R and pandas leave the row names unnamed
+            return ["", *(name.strip('"') for name in names)]
     header = [""] * len(spans)
     for line in lines:
         phrases = list(re.finditer(r"\S+( \S+)*", line))

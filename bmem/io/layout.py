@@ -5,11 +5,12 @@ from collections import Counter
 from collections.abc import Callable
 
 from bmem.errors import InputError
-from bmem.io.across import stack_seasons, turn_across
+from bmem.io.across import turn_across
 from bmem.io.dates import is_date, is_date_part, parse_date
 from bmem.io.headers import aligned_header, pick_header, unique_names
 from bmem.io.numerals import is_missing, is_number
-from bmem.io.table import Column, Notes, Sheet, Table, folded, quoted
+from bmem.io.seasons import stack_seasons
+from bmem.io.table import Column, Notes, Sheet, Table, folded, listed, quoted
 from bmem.io.vocabulary import names_time
 
 _SUMMARY = re.compile(r"(grand |sub)?total\w*|sum(me|a)?|(ins)?gesamt|average|mean|mittelwert|moyenne")
@@ -25,8 +26,8 @@ def _table_down(sheet: Sheet, notes: Notes) -> Table:
     anchor, fits, values, width = _survey(rows)
     first, last = _body_limits(rows, anchor, fits, values)
     if sheet.aligned:
-        start = sheet.lines[first] - 1
-        header = aligned_header(sheet.aligned[:start], sheet.aligned[start])
+        full = next((i for i in range(first, last + 1) if all(rows[i])), first)
+        header = aligned_header(sheet.aligned[: sheet.lines[first] - 1], sheet.aligned[sheet.lines[full] - 1])
     else:
         header = pick_header(rows[:first], anchor, values or [anchor])
     body, lines, skipped = [], [], []
@@ -45,6 +46,8 @@ def _table_down(sheet: Sheet, notes: Notes) -> Table:
     untimed = [row for row in rows[max(first - 1, 0) : first] if row is not header and not _cell(row, anchor)]
     _note_left_out(untimed + skipped + below, values, notes)
     above = rows[:first]
+    if width == 1 and not header and body[0] == ["0"] and all("." in row[0] for row in body[1:] if row[0]):
+        notes.doubts.append("The first line, 0, was kept as a value. Remove it if it is the header that pandas writes.")
     names = unique_names([_cell(header, place) for place in range(width)])
     columns = [
         Column(name, [_cell(row, place) for row in body], [c for row in above if (c := _cell(row, place))])
@@ -76,10 +79,11 @@ def _survey(rows: list[list[str]]) -> tuple[int, Callable[[str], bool], list[int
     sample = [row for row in rows[::stride] if any(map(is_number, row))]
     sample = sample or [row for row in rows if any(map(is_number, row))][:150]
     if not sample:
-        shown = next((" ".join(row) for row in rows if any(row)), "")
+        filled = [row for row in rows if any(row)]
+        shown = f": a row from its middle reads {listed(filled[len(filled) // 2], 6)}" if filled else ""
         raise InputError(
-            f"The file has no numeric values{f': it starts with {quoted(shown)}' if shown else ''}. "
-            "Check that it is the data file, and that its values are plain numbers."
+            f"The file has no numeric values{shown}. Check that it is the data file, and that its values "
+            "are numbers without words or multipliers."
         )
     width = Counter(len(row) for row in reversed(sample)).most_common(1)[0][0]
     sample = [row for row in sample if len(row) >= width]
@@ -98,7 +102,7 @@ def _survey(rows: list[list[str]]) -> tuple[int, Callable[[str], bool], list[int
                 return place, fits, [i for i in numeric if i != place], width
     if not numeric:
         raise InputError("No column of the file is mostly numeric. Check that it holds one table of numbers.")
-    timed = (i for row in rows[:60] for i in numeric if names_time(_cell(row, i)))
+    timed = (i for row in rows[:60] if len(row) >= width for i in numeric if names_time(row[i]))
     anchor = next(timed, numeric[0])
     return anchor, lambda cell: is_number(cell) or _is_time(cell), [i for i in numeric if i != anchor], width
 

@@ -9,12 +9,13 @@ import pandas as pd
 
 from bmem.errors import DataWarning, InputError
 from bmem.io import arranging
-from bmem.io.choosing import choose_column, evident_columns, several_series
+from bmem.io.choosing import choose_column, evident_columns, is_row_labels, note_unread, several_series
 from bmem.io.date_column import Times
 from bmem.io.frequency import describe_index
 from bmem.io.layout import find_table
 from bmem.io.limits import check_cells
-from bmem.io.numerals import NumberReader, holds_numbers, is_missing
+from bmem.io.number_column import NumberReader
+from bmem.io.numerals import holds_numbers, is_missing
 from bmem.io.source import Source, decode, read_content
 from bmem.io.splitting import split_text
 from bmem.io.table import Column, Notes, Table, find_column, listed, quoted
@@ -156,6 +157,9 @@ class _Reader:
             )
         if self.table.runs_across:
             return self.others if keep_empty else columns
+        note_unread(self.others, columns, self.notes)
+        if self.is_timed and is_row_labels(self.table.columns):
+            columns = [column for column in columns if column is not self.table.columns[0]] or columns
         return [column for column in columns if not restates_time(column, self.times)] or columns
 
     def one_column(self, name: str | None) -> Column:

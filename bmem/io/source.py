@@ -19,13 +19,14 @@ from bmem.io.table import Notes, listed
 
 type Source = str | os.PathLike[str] | IO[bytes] | IO[str]
 
-_PACKED: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh9": bz2, b"\xfd7zXZ": lzma}
+_PACKED: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
+_IN_A_WORD = re.compile(r"(?<=[a-zA-Z])[^\x00-\x7f]+(?=[a-z])|(?<=\bz)[^\x00-\x7f]")  # or ending the currency zł
 _CODE_PAGES = "cp1252 cp1250 cp1251 cp1253 cp1254 cp1257 mac_roman cp850 cp932 gb18030 big5 cp949".split()
 
 
@@ -114,6 +115,8 @@ def _unpack(content: bytes) -> bytes:
             return content
         if "mimetype" in names:
             raise InputError("OpenDocument files are not read. Save the sheet as xlsx or CSV.")
+        # Statistical offices pack a description beside the table.
+        names = [name for name in names if not re.search("metadata|readme", name, re.I)] or names
         if len(names) != 1:
             raise InputError(f"The zip archive holds {listed(names)}. Unpack it and name one file.")
         return archive.read(names[0])
@@ -140,7 +143,7 @@ def _likeliest_code_page(content: bytes) -> str:
 
     # A few accents are too little for statistics, but a wrong code page puts symbols inside words.
     def broken_words(code_page: str) -> int:
-        inside = re.findall(r"(?<=[a-zA-Z])[^\x00-\x7f]+(?=[a-z])", text.decode(code_page, "replace"))
+        inside = _IN_A_WORD.findall(text.decode(code_page, "replace"))
         return sum(not part.replace("’", "a").replace("\xa0", "a").isalpha() for part in inside)
 
     return min(("cp1252", "cp1250", "cp850", "mac_roman"), key=broken_words)

@@ -6,8 +6,9 @@ from collections.abc import Iterable, Iterator
 
 from bmem.errors import InputError
 from bmem.io.dates import is_date, is_date_part
+from bmem.io.headers import CELL
 from bmem.io.numerals import is_missing, is_number
-from bmem.io.table import Sheet
+from bmem.io.table import Sheet, quoted
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|//|%[ %]|%$|```|~~~)")
@@ -26,6 +27,9 @@ def split_text(text: str, decimal: str | None) -> Sheet:
         raise InputError(f"The file is {kind}, not a table. Download or save it as CSV, xlsx or Parquet.")
     declared = re.fullmatch(r'"?sep=(.)"?', lines[0].strip(" "))
     is_comment = [bool(_COMMENT.match(line) or _RULE.fullmatch(line)) for line in lines]
+    is_numbered = [bool(re.match(r"#\d", line)) for line in lines]
+    if sum(is_numbered) > len(lines) / 2:  # order numbers such as #1001
+        is_comment = [skip and not numbered for skip, numbered in zip(is_comment, is_numbered, strict=True)]
     is_comment[0] |= bool(declared)
     comments = [line for line, skip in zip(lines, is_comment, strict=True) if skip]
     numbers = [n for n, skip in enumerate(is_comment, 1) if not skip]
@@ -35,6 +39,10 @@ def split_text(text: str, decimal: str | None) -> Sheet:
     for end, row in _split(kept, separator, numbers):
         rows.append(row)
         ends.append(end)
+    if separator == " ":
+        _fill_blanks(rows, kept)
+    if len(filled := [row for row in rows if any(row)]) == 1 and len(filled[0]) > 3 and all(map(is_number, filled[0])):
+        return Sheet([[cell] for cell in filled[0]], [ends[rows.index(filled[0])]] * len(filled[0]), comments, "")
     sheet = Sheet(rows, ends, comments, separator, lines if separator == " " else [])
     _restore_commented_header(sheet, lines)
     return sheet
@@ -44,7 +52,7 @@ def _split(lines: list[str], separator: str, numbers: Iterable[int]) -> Iterator
     numbers = list(numbers)
     if separator in ("", " "):
         for number, line in zip(numbers, lines, strict=True):
-            cells = re.findall(r'"[^"]*"|[^ \t]+', line) if separator else [line]
+            cells = CELL.findall(line) if separator else [line]
             yield number, [cell.strip().strip('"') for cell in cells]
         return
     reader = csv.reader((line + "\n" for line in lines), delimiter=separator, skipinitialspace=True)
@@ -57,6 +65,19 @@ def _split(lines: list[str], separator: str, numbers: Iterable[int]) -> Iterator
             done = reader.line_num
     except csv.Error as error:
         raise InputError(f"Line {numbers[done]} can't be split into cells: {error}. Correct it.") from None
+
+
+def _fill_blanks(rows: list[list[str]], lines: list[str]) -> None:
+    """Give short rows their empty cells, where each value ends right under those of the full rows."""
+    numeric = [i for i, row in enumerate(rows) if len(row) > 1 and _is_data(row[0]) and is_number(row[-1])]
+    if len({len(rows[i]) for i in numeric}) < 2:
+        return
+    ends = {i: [match.end() for match in CELL.finditer(lines[i])] for i in numeric}
+    full = max(ends.values(), key=len)
+    if all(set(own) <= set(full) for own in ends.values()):
+        for i, own in ends.items():
+            cells = dict(zip(own, rows[i], strict=True))
+            rows[i] = [cells.get(end, "") for end in full]
 
 
 def _unquoted(cell: str) -> str:
@@ -92,7 +113,19 @@ def _find_separator(lines: list[str], decimal: str | None) -> str:
         has_header = not _is_data(filled[0].strip())
         if (has_header and separator not in above.strip()) or not used[separator] or decimal == separator:
             return ""
+        if separator == "," and decimal is None and not has_header:
+            _check_two_columns(whole)
     return separator
+
+
+def _check_two_columns(lines: list[str]) -> None:
+    """Lines such as 3,14 with no header are two columns only if the first one counts up or down."""
+    firsts = [int(found[1]) for line in lines if (found := re.fullmatch(r"(-?\d{1,18}),\d+", line))]
+    if len(firsts) == len(lines) and firsts not in (sorted(set(firsts)), sorted(set(firsts), reverse=True)):
+        raise InputError(
+            f"Lines such as {quoted(lines[0])} could hold one number or two. Add a header line, or pass "
+            'decimal="," (--decimal) if that is a decimal comma.'
+        )
 
 
 def _score(line: str, separator: str) -> float:
@@ -102,7 +135,8 @@ def _score(line: str, separator: str) -> float:
         _, cells = next(_split([line], separator, [0]))
     except InputError:
         return 0
-    if len(cells) < 2:
+    # A delimiter inside a piece shows that spaces cut the line in the wrong places.
+    if len(cells) < 2 or (separator == " " and any(re.search(r"[a-zA-Z][,;|]-?\d", cell) for cell in cells)):
         return 0
     known = sum(len(cell.replace(" ", "")) + 1 for cell in cells if cell and (_is_data(cell) or is_missing(cell)))
     return known / len(line)

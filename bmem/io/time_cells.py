@@ -9,6 +9,7 @@ from bmem.errors import InputError
 from bmem.io.date_column import Times, not_a_time, read_dates
 from bmem.io.dates import is_clock, is_date_part, parse_date
 from bmem.io.numerals import holds_numbers
+from bmem.io.seasons import in_years
 from bmem.io.table import Column, Notes, Table, listed, quoted
 from bmem.io.time_codes import from_numbers, spelled_out
 from bmem.io.time_column import filled_down, holds_dates, plain_numbers
@@ -51,24 +52,6 @@ def read_times(table: Table, columns: list[Column], dayfirst: bool | None, kind:
         row = int(pd.to_numeric(pd.Index(cells), errors="coerce").isna().argmax())
         raise not_a_time(cells[row], table.where(row))
     return read_dates(_with_years_carried(cells), table.where, dayfirst, kind, notes)
-
-
-def in_years(years: list[str], seasons: list[str]) -> list[str]:
-    """Months or quarters joined to their years. Under 2019/20, months that run past December are in 2020."""
-    known = {season: parse_date(f"2000-{season}") for season in set(seasons)}
-    months = np.array([date.month if (date := known[s]) and date.kind == "M" else 0 for s in seasons])
-    starts = np.array([int(year[:4]) if year[:4].isdecimal() else 0 for year in years])
-    steps, turns = np.diff(months), np.diff(starts)
-    is_in_order = np.isin(steps % 12, (1, 11)).sum() >= 0.8 * len(steps)
-    opens = np.maximum(months[1:], months[:-1])[(np.abs(turns) == 1) & (steps == turns)]
-    if is_in_order and len(opens) and ((np.abs(steps) == 11) & (turns == 0)).any():
-        if not all(re.fullmatch(r"\d{4}[-/–]\d+", year) for year in years):
-            raise InputError(
-                f"The years seem to be fiscal: they start in month {opens[0]}, and {quoted(years[0])} could name "
-                'the first or the last calendar year. Write them like 2019/20, or pass time="none" (--time none).'
-            )
-        years = [str(start + (month < opens[0])) for start, month in zip(starts, months, strict=True)]
-    return [f"{year}-{season}" for year, season in zip(years, seasons, strict=True)]
 
 
 def _with_years_carried(cells: list[str]) -> list[str]:

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from bmem.errors import InputError
+from bmem.io.headers import unique_names
 from bmem.io.labels import as_times
 from bmem.io.limits import check_cells, check_length
 from bmem.io.numerals import is_number
@@ -33,7 +34,8 @@ def read_workbook(content: bytes, sheet: str | int | None, notes: Notes) -> Shee
     tables = [title for title, size in sizes.items() if size >= min(largest, 5)]
     if largest == 0:
         raise InputError(
-            f"There are no numbers in {listed(found)}. If the cells are formulas, open and save the workbook."
+            f"There are no numbers in {listed(found)}. If the cells are formulas, open and save the workbook; "
+            "if whole rows stand in one cell, split them into columns."
         )
     if len(tables) > 1:
         raise InputError(f"Several sheets hold numbers: {listed(tables)}. Choose one with sheet= (--sheet).")
@@ -56,8 +58,10 @@ def read_parquet(content: bytes) -> Table:
     if frame.empty:
         raise InputError("The file is empty. Check the export that made it.")
     if not frame.index.equals(pd.RangeIndex(len(frame))) or frame.index.name is not None:
-        frame = frame.reset_index(allow_duplicates=True)
-    columns = [Column(str(name), _typed_cells(values)) for name, values in frame.items()]
+        names = unique_names(["" if name is None else str(name) for name in frame.index.names])
+        frame = frame.reset_index(allow_duplicates=True, names=names)
+    names = unique_names([str(name) for name in frame.columns])
+    columns = [Column(name, _typed_cells(frame.iloc[:, place])) for place, name in enumerate(names)]
     return Table(columns, range(1, len(frame) + 1), position_word="row")
 
 

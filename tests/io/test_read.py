@@ -145,7 +145,7 @@ def test_any_text_gives_a_series_or_an_input_error(rows, separator):
 
 
 def test_dressed_numbers_and_missing_markers():
-    cells = ["$1,200.50", "(3.5)", ".", ":", "null", "NA", "#N/A", "4.5 p", "5.5%", "−6.5*", "7.5²"]
+    cells = ["$1,200.50", "(3.5)", ".", ":", "null", "NA", "#N/A", "4.5 p", "5.5 $", "−6.5*", "7.5²"]
     expected = [1200.5, -3.5, NAN, NAN, NAN, NAN, NAN, 4.5, 5.5, -6.5, 7.5]
     np.testing.assert_array_equal(read(column_file(range(2000, 2011), cells)), expected)
 
