@@ -1,7 +1,6 @@
 """Tables whose times run across the columns, turned so that they run down."""
 
 import re
-from itertools import accumulate
 
 from bmem.errors import InputError
 from bmem.io.dates import is_clock, is_date, is_date_part, parse_date
@@ -54,7 +53,8 @@ def _times_in(row: list[str], above: list[str]) -> list[str]:
     years = [cell if re.fullmatch(r"[12]\d{3}", cell) else "" for cell in above + [""] * len(row)]
     if len(seasons) < 3 or not years[seasons[0]]:
         return [re.sub(r"^(?:[FXYxy]|YR)_?(?=[12]\d{3}($|\.))", "", cell) for cell in row]
-    years = list(accumulate(years, lambda last, year: year or last))
+    for place in range(1, len(years)):
+        years[place] = years[place] or years[place - 1]
     return [f"{years[place]} {cell}" if place in seasons else cell for place, cell in enumerate(row)]
 
 

@@ -24,7 +24,8 @@ _RESPELLINGS = [
     for pattern, usual in {
         r"^(week (of|ending|ended|beginning|commencing|starting)|w/[ec]) ": "",
         r"(?<=\d\d) [a-z]+/[a-z_]+$": "",  # the name of a zone adds nothing to a local clock
-        r"^(\d{8})[t :_-](\d\d)(\d\d)(\d\d)?(?=z?$|[+-])": lambda m: f"{m[1]} {m[2]}:{m[3]}:{m[4] or '00'}",
+        r"^(\d{8})[t :_-](\d\d)(\d\d)(\d\d)(?=z?$|[+-])": r"\1 \2:\3:\4",
+        r"^(\d{8})[t :_-](\d\d)(\d\d)(?=z?$|[+-])": r"\1 \2:\3",
         r"^(.*\d) (\d\d:\d\d:\d\d(?: \S+)?) (\d{4})$": r"\1 \3 \2",
         r"^([^:]*\d) (?:at|um|a|-) (?=\d\d?:\d\d)": r"\1 ",
         r"\b(\d)e(?= [a-z])": r"\1",

@@ -40,6 +40,8 @@ def near_lattice(values: np.ndarray, round_steps: Iterable[float] = ()) -> Latti
     typical = distances[np.abs(distances / typical - 1) < 0.5].mean()
     counts = np.maximum(np.rint(distances / typical), 1)
     counted = np.concatenate([[0], np.cumsum(counts)])
+    if counted[-1] > 2**53:  # floats can't count that many steps
+        return None
     fitted = float(np.polyfit(counted, elapsed, 1)[0])
     close = sorted((s for s in round_steps if abs(s / typical - 1) < 0.15), key=lambda s: abs(s - typical))
     for step in [*close, fitted]:

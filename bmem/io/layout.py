@@ -80,7 +80,7 @@ def _survey(rows: list[list[str]]) -> tuple[int, Callable[[str], bool], list[int
     sample = sample or [row for row in rows if any(map(is_number, row))][:150]
     if not sample:
         filled = [row for row in rows if any(row)]
-        shown = f": a row from its middle reads {listed(filled[len(filled) // 2], 6)}" if filled else ""
+        shown = f": one row reads {listed(filled[len(filled) // 2], 6)}" if filled else ""
         raise InputError(
             f"The file has no numeric values{shown}. Check that it is the data file, and that its values "
             "are numbers without words or multipliers."

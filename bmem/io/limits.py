@@ -21,6 +21,15 @@ def check_length(length: int) -> None:
         )
 
 
+def check_rows(rows: int) -> None:
+    """Refuse a file with more rows than the longest series and some titles and notes."""
+    if rows > MAX_LENGTH + 1000:
+        raise InputError(
+            f"The file has more rows than the limit of {MAX_LENGTH:,}. "
+            "Split it, or average to a coarser frequency with pandas and pass the result."
+        )
+
+
 def check_file_size(size: int, name: str) -> None:
     """Refuse a file that is too large."""
     if size > MAX_FILE_BYTES:

@@ -151,6 +151,8 @@ class _Reader:
         columns = [column for column in self.others if holds_numbers(column, self.numbers.markers)]
         if not columns:
             found = f" in {listed(column.name for column in self.others)}" if self.others else ""
+            if self.others and (example := self.others[-1].cells[len(self.table.positions) // 2]):
+                found += f", only cells such as {quoted(example)}"
             raise InputError(
                 f"The file has times but no numeric values{found}. Check the export, or name the columns "
                 'with column= (--column) and time= (--time); time="none" means that there is no time column.'

@@ -10,6 +10,9 @@ from bmem.io.dates import parse_date
 from bmem.io.table import Column, Notes, Table, quoted
 from bmem.io.vocabulary import time_part
 
+# A calendar or a fiscal year, and any note after it.
+_YEAR = re.compile(r"([12]\d{3}(?:[-/–](?:\d\d){1,2})?)(?:\.0+)?(?![-/.,]?\d).*")
+
 
 def stack_seasons(table: Table, notes: Notes) -> Table:
     """A grid of years by months or quarters as one series; any other table as it is."""
@@ -17,8 +20,12 @@ def stack_seasons(table: Table, notes: Notes) -> Table:
     months = [column for column, date in dates.items() if date and date.kind == "M"]
     quarters = [column for column, date in dates.items() if date and date.kind == "Q"]
     seasons = months if len(months) == 12 else quarters if len(quarters) == 4 else []
-    labels = table.columns[: table.columns.index(seasons[0])] if seasons else []
-    years = max(filter(_holds_years, labels), key=lambda column: time_part(column.name) == "year", default=None)
+    if not seasons:
+        return table
+    others = [column for column in table.columns if column not in seasons]
+    labels = table.columns[: table.columns.index(seasons[0])]
+    years = next((c for c in others if time_part(c.name) == "year" and _holds_years(c)), None)
+    years = years or next(filter(_holds_years, labels), None)
     if years is None:
         return table
     notes.choices.append(f"a grid of years by {'months' if seasons is months else 'quarters'} read as one series")
@@ -26,8 +33,7 @@ def stack_seasons(table: Table, notes: Notes) -> Table:
     if years.cells[0] > years.cells[-1]:
         rows = rows[::-1]
     cells = [(row, season) for row in rows for season in seasons]
-    # A note such as 2021* is dropped, and a fiscal 2019/20 kept.
-    plain = [re.sub(r"(?<=\d{4})(?![-/–]?\d).*", "", year) for year in years.cells]
+    plain = [_YEAR.sub(r"\1", year) for year in years.cells]
     columns = [
         Column("time", in_years([plain[row] for row, _ in cells], [season.name for _, season in cells])),
         *(Column(label.name, [label.cells[row] for row, _ in cells]) for label in labels if label is not years),
@@ -61,4 +67,4 @@ def in_years(years: list[str], seasons: list[str]) -> list[str]:
 
 
 def _holds_years(column: Column) -> bool:
-    return all(re.fullmatch(r"[12]\d{3}([-/–]\d\d|[-/–]\d{4})?(?![-/.,]?\d).*", cell) for cell in column.cells)
+    return all(map(_YEAR.fullmatch, column.cells))

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 from bmem.errors import InputError
 from bmem.io.dates import is_date, is_date_part
 from bmem.io.headers import CELL
+from bmem.io.limits import check_rows
 from bmem.io.numerals import is_missing, is_number
 from bmem.io.table import Sheet, quoted
 
@@ -18,6 +19,7 @@ _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x00\x1a"))
 
 def split_text(text: str, decimal: str | None) -> Sheet:
     """The rows of delimited or space-aligned text, with its comment lines set aside."""
+    check_rows(max(text.count("\n"), text.count("\r")))
     lines = text.translate(_INVISIBLE).replace("\r\n", "\n").replace("\r", "\n").split("\n")
     start = next((line.strip() for line in lines if line.strip()), "")
     if not start:

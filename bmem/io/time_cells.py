@@ -23,6 +23,12 @@ def read_times(table: Table, columns: list[Column], dayfirst: bool | None, kind:
     rows = np.arange(len(table.positions))
     if not columns:
         notes.choices.append("no time column, so rows count from 0")
+        steps = np.diff(table.positions)
+        if (steps == 1).any() and (steps > 1).any():
+            notes.doubts.append(
+                f"What follows {table.where(int((steps > 1).argmax()))} is no row of data and was not counted as a "
+                "step. If it stands for missing values, write NA in its cells."
+            )
         return Times(pd.RangeIndex(len(rows)), rows)
     if len(columns) > 1:
         notes.choices.append(f"times from {listed(column.name for column in columns)}")

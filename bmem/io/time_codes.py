@@ -28,8 +28,8 @@ def spelled_out(cells: list[str], name: str, notes: Notes) -> list[str] | None:
     for shape, pattern in (_STAMPS | _STAMPS_IF_NAMED if names_date(name) else _STAMPS).items():
         if _all_match(shape, cells):
             times = pd.to_datetime(cells, format=pattern, errors="coerce")
-            if not times.hasnans:
-                return np.datetime_as_string(times.to_numpy(), "s").tolist()
+            if times.isna().mean() <= 0.1:  # the few that are no dates stay as they are, to be reported
+                return np.where(times.isna(), cells, np.datetime_as_string(times.to_numpy(), "s")).tolist()
     if names_date(name) or time_part(name) == "month":
         return _with_year_last_or_short(cells)
     return None
@@ -84,7 +84,7 @@ def _unit(years: set[str], joint: str, digits: set[str], named: set[str]) -> str
     # In Dutch, KW is a quarter, and in German a week.
     if max(numbers) <= 4 and ("quarter" in named or (fills_years and (joint == "KW" or not is_padded))):
         return None if "month" in named or "S" in joint else "Q"
-    wraps_like_weeks = {1, 52} <= numbers and 1 < len(years) < len(numbers) / 2
+    wraps_like_weeks = {1, 52} <= numbers and len(years) > 1
     if max(numbers) <= 53 and ("week" in named or wraps_like_weeks or ("S" in joint and max(numbers) > 2)):
         return "W" if is_padded or joint not in ("", ".") else None
     is_month = max(numbers) <= 12 or (numbers == set(range(1, 14)) and joint == "")  # 13 is the year's average

@@ -35,7 +35,8 @@ def find_time_columns(table: Table, time: str | Sequence[str] | None, others: Se
         return found + (_clock(found[0], columns) if _mostly(found[0], re.compile(r"\d{8}").fullmatch) else [])
     # Times in an unknown spelling must be reported, or the rows would pass for consecutive.
     texts = [column for column in columns if not holds_numbers(column)]
-    return [c for c in texts if names_time(c.name) or _mostly(c, is_date_part) or _mostly(c, _LIKE_A_DATE.search)][:1]
+    likely = [c for c in texts if names_time(c.name) or _mostly(c, is_date_part, 0.5)]
+    return (likely or [column for column in texts if _mostly(column, _LIKE_A_DATE.search)])[:1]
 
 
 def restates_time(column: Column, times: Times) -> bool:

@@ -10,7 +10,7 @@ import pandas as pd
 from bmem.errors import InputError
 from bmem.io.headers import unique_names
 from bmem.io.labels import as_times
-from bmem.io.limits import check_cells, check_length
+from bmem.io.limits import check_cells, check_rows
 from bmem.io.numerals import is_number
 from bmem.io.table import Column, Notes, Sheet, Table, folded, listed, quoted
 
@@ -93,7 +93,7 @@ def _rows(page: Any) -> list[list[str]]:
     for row in page.iter_rows(values_only=True):
         rows.append([_text(value) for value in row])
         width = max(width, len(row))
-        check_length(len(rows))
+        check_rows(len(rows))
         check_cells(len(rows), width)
     return rows
 

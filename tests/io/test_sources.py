@@ -1,9 +1,12 @@
 """Where a table comes from: paths, streams, packed files, workbooks, Parquet and published exports."""
 
+import bz2
 import gzip
 import io
 import json
+import os
 import zipfile
+from argparse import Namespace
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +15,7 @@ import pytest
 from pandas.testing import assert_frame_equal, assert_series_equal
 
 from bmem import datasets
+from bmem.commands import reading
 from bmem.errors import DataWarning, InputError
 from bmem.io import limits
 from bmem.io.read import read_series, read_table
@@ -114,6 +118,44 @@ def test_the_size_limit_holds_for_paths_streams_and_unpacked_data(tmp_path, monk
     for source in (tmp_path / "big.csv", io.BytesIO(CSV * 100), io.BytesIO(gzip.compress(CSV * 100))):
         with pytest.raises(InputError, match="limit"):
             read_series(source)
+
+
+def test_too_many_rows_are_refused_before_they_are_split(monkeypatch):
+    monkeypatch.setattr(limits, "MAX_LENGTH", 10)
+    with pytest.raises(InputError, match="more rows than the limit"):
+        read_series(io.StringIO("1\n" * 2000))
+
+
+def test_a_description_packed_beside_the_table_is_passed_over(tmp_path):
+    with zipfile.ZipFile(tmp_path / "sales.zip", "w") as archive:
+        archive.writestr("sales_MetaData.csv", "unit,euro")
+        archive.writestr("sales.csv", CSV)
+    assert_is_sales(read_series(tmp_path / "sales.zip"))
+
+
+def test_bzip2_at_any_level():
+    assert_is_sales(read_series(io.BytesIO(bz2.compress(CSV, 1))))
+
+
+def test_row_labels_in_parquet_are_no_series():
+    assert_is_sales(read_series(io.BytesIO(SALES.reset_index().set_axis([3, 4, 9, 20]).to_parquet())))
+
+
+def test_a_workbook_with_a_flag_after_each_year(tmp_path):
+    rows = [["TIME", "2018", None, "2019", None, "2020", None], ["Peru", 1.5, None, 2.5, "e", 4, "p"]]
+    pd.DataFrame(rows).to_excel(tmp_path / "flags.xlsx", header=False, index=False)
+    assert read_series(tmp_path / "flags.xlsx").to_dict() == {2018: 1.5, 2019: 2.5, 2020: 4}
+
+
+@pytest.mark.skipif(not Path("/dev/fd").is_dir(), reason="pipes have no path here")
+def test_the_command_line_reads_regressors_from_a_pipe():
+    out, into = os.pipe()
+    os.write(into, b"year,y,x\n2020,1,5\n2021,3,7\n")
+    os.close(into)
+    unset = dict.fromkeys("time log by dayfirst decimal missing frequency duplicates sheet encoding".split())
+    y, X, _ = reading.read(Namespace(file=f"/dev/fd/{out}", column="y", regressors="x", **unset))
+    os.close(out)
+    assert (y.tolist(), X["x"].tolist()) == ([1, 3], [5, 7])
 
 
 @needs_shared
