@@ -9,16 +9,18 @@ import pandas as pd
 
 from bmem.errors import DataWarning, InputError
 from bmem.io import arranging
-from bmem.io.choosing import choose_column, evident_columns, several_series
+from bmem.io.choosing import choose_column, evident_columns, is_row_labels, note_unread, several_series
 from bmem.io.date_column import Times
 from bmem.io.frequency import describe_index
 from bmem.io.layout import find_table
 from bmem.io.limits import check_cells
-from bmem.io.numerals import NumberReader, holds_numbers, is_missing
+from bmem.io.number_column import NumberReader
+from bmem.io.numerals import holds_numbers, is_missing
 from bmem.io.source import Source, decode, read_content
 from bmem.io.splitting import split_text
 from bmem.io.table import Column, Notes, Table, find_column, listed, quoted
-from bmem.io.time_column import find_time_columns, read_times, restates_time
+from bmem.io.time_cells import read_times
+from bmem.io.time_column import find_time_columns, restates_time
 from bmem.io.typed_files import read_parquet, read_workbook
 
 __all__ = ["read_series", "read_table"]
@@ -135,12 +137,11 @@ class _Reader:
         self.options, self.notes = options, Notes()
         self.table = table = _load(path, options, self.notes)
         self.ids = [] if options.by is None else [find_column(table.columns, options.by, "by")]
-        is_across = table.series_word == "row"
-        timed = table.columns[:1] if is_across else find_time_columns(table, options.time, self.ids)
+        timed = table.columns[:1] if table.runs_across else find_time_columns(table, options.time, self.ids)
         index, rows = read_times(table, timed, options.dayfirst, options.frequency, self.notes)
         if options.frequency is not None:
             index = arranging.to_frequency(index, options.frequency)
-        is_named = len(timed) == 1 and not timed[0].name.startswith("column ")
+        is_named = len(timed) == 1 and timed[0].is_named
         self.times = Times(index.rename(timed[0].name if is_named else "time" if timed else None), rows)
         self.is_timed = bool(timed)
         self.others = [column for column in table.columns if column not in timed + self.ids]
@@ -150,12 +151,17 @@ class _Reader:
         columns = [column for column in self.others if holds_numbers(column, self.numbers.markers)]
         if not columns:
             found = f" in {listed(column.name for column in self.others)}" if self.others else ""
+            if self.others and (example := self.others[-1].cells[len(self.table.positions) // 2]):
+                found += f", only cells such as {quoted(example)}"
             raise InputError(
                 f"The file has times but no numeric values{found}. Check the export, or name the columns "
                 'with column= (--column) and time= (--time); time="none" means that there is no time column.'
             )
-        if self.table.series_word == "row":
+        if self.table.runs_across:
             return self.others if keep_empty else columns
+        note_unread(self.others, columns, self.notes)
+        if self.is_timed and is_row_labels(self.table.columns):
+            columns = [column for column in columns if column is not self.table.columns[0]] or columns
         return [column for column in columns if not restates_time(column, self.times)] or columns
 
     def one_column(self, name: str | None) -> Column:
