@@ -10,7 +10,6 @@ from benchmarks.papers.common import Options, Table, quick_posterior
 MODEL = bmem.Level() + bmem.Noise()
 VARIANCES = {"a": (2.0, 1.0), "b": (2.0, 2.0), "c": (1.0, 1.5)}
 NAMES = ("sigma_noise", "sigma_level")
-POSTERIORS = 10
 # The factors g and b, where None stands for t2 outliers.
 DESIGNS = {"clean data": (1, 1), "AO only": (20, 1), "IO only": (1, 10), "AO and IO": (20, 10), "t2 outliers": None}
 # For the AGSF, then the Kalman filter: the table, and the biases and MSEs of log sigma_noise (a, b, c), then of
@@ -63,22 +62,22 @@ def log_errors(results: list, variances: tuple) -> np.ndarray:
 def estimation(options: Options, design: str) -> Iterator[Table]:
     rng, count = np.random.default_rng(list(DESIGNS).index(design)), options.replicates(100)
     samples = {case: [simulate(rng, v, DESIGNS[design]) for _ in range(count)] for case, v in VARIANCES.items()}
+    defaults = {
+        case: log_errors([quick_posterior(y, MODEL, seed=i) for i, y in enumerate(samples[case])], variances)
+        for case, variances in VARIANCES.items()
+    }
     for method, (number, biases, squares) in zip((bmem.AGSF(), bmem.Kalman()), PUBLISHED[design], strict=True):
         table, broken = Table(f"Table {number}: {type(method).__name__}, {design}"), []
         for c, (case, variances) in enumerate(VARIANCES.items()):
-            errors, default = log_errors([bmem.fit(y, MODEL, method) for y in samples[case]], variances), None
-            if isinstance(method, bmem.AGSF):
-                posteriors = [quick_posterior(y, MODEL, seed=i) for i, y in enumerate(samples[case][:POSTERIORS])]
-                default = log_errors(posteriors, variances)
-            kept = errors.min(axis=1) > -2
-            broken.append(f"({case}) {np.sum(~kept)}")
+            errors = log_errors([bmem.fit(y, MODEL, method) for y in samples[case]], variances)
+            failed = errors.min(axis=1) <= -2
+            errors[failed] = np.nan
+            broken.append(f"({case}) {failed.sum()}")
             for i, name in enumerate(NAMES):
                 for label, power, published in (("bias", 1, biases), ("MSE", 2, squares)):
-                    ours, theirs = errors[kept, i] ** power, None if default is None else default[:, i] ** power
-                    table.add(f"({case}) log {name}, {label}", published[3 * i + c], ours, theirs)
-        table.note = f"{count} replicates. Left out as breakdowns: {', '.join(broken)}."
-        if default is not None:
-            table.note += f" `GrossErrors()` has the first {len(default)}."
+                    ours, theirs = errors[:, i] ** power, defaults[case][:, i] ** power
+                    table.add(f"({case}) log {name}, {label}", published[3 * i + c], ours, theirs, loss=power == 2)
+        table.note = f"{count} replicates. Left out of ours as breakdowns: {', '.join(broken)}."
         yield table
 
 

@@ -1,17 +1,29 @@
 """Tan (1990), chapter 5: regression with a local level as its error, by Gaussian and by robust GLST."""
 
 from collections.abc import Iterator
+from functools import cache
 
 import numpy as np
 from scipy import linalg, signal
 
 import bmem
-from benchmarks.papers.common import Options, Table, quick_posterior
-from benchmarks.papers.tan_scale import LENGTH, MODEL, Design, add_breakdowns, add_rows, run_study
+from benchmarks.papers.common import Check, Mean, Options, Table, quick_posterior
+from benchmarks.papers.replicas import tan
+from benchmarks.papers.tan_scale import (
+    LENGTH,
+    MODEL,
+    Design,
+    Study,
+    add_breakdowns,
+    add_rows,
+    resistant,
+    run_study,
+    spread_of_studies,
+)
 from benchmarks.papers.tan_scale import Resistant as R
 
 METHODS = {"robust": bmem.RobustGLST(reject=None), "Gaussian": bmem.Kalman()}
-POSTERIORS = 20  # replicates of the default method
+DISCARDED = 30  # points before the first, as in the thesis's section 3.3.4
 
 # fmt: off
 # Table: regressors, outliers (a factor on the variance of 5% of the noise, or the point that is multiplied by 10),
@@ -49,17 +61,14 @@ PUBLISHED = {
 }
 # fmt: on
 NOTES = {
-    "5.1": f"In every table `GrossErrors()` has the first {POSTERIORS} replicates. The MSE of a coefficient depends "
-    "on the one draw of the regressors, and Tan's is unknown: the last row is what theory gives for ours.",
+    "5.1": "The MSE of a coefficient depends on the one draw of the regressors, and Tan's is unknown: the last row is "
+    "what theory gives for ours.",
     "5.3": "The scan seems to have lost the minus sign of 0.0264, which Tables 5.1 and 5.5 have.",
     "5.12": "The scan seems to have lost the minus sign of 0.1025.",
-    "5.15": "The outlier is ten times the first value, and the thesis does not say where the level starts. Ours "
-    "starts at zero; the published Gaussian rows imply a larger outlier.",
+    "5.15": "The outlier is ten times the first value, so its size depends on where the level starts. Ours has run for "
+    f"{DISCARDED} points, as the thesis says of chapter 3. The Gaussian rows also depend on the regressors drawn.",
     "5.16": "The Gaussian rows depend on the last values of the regressors, and at a breakdown on where the optimiser "
-    "stops. The robust δ₁ is biased here and not in the thesis. We take Cook's distances from least squares on all "
-    "rows, as its text says; the outlier bends that fit, so the rows that contradict it are dropped. Distances from "
-    "the preliminary residuals remove the bias, but then miss the spirits estimate of section 5.5 (0.39 for 0.52). "
-    "`RobustGLST()` by default treats so gross an error as missing: see the last rows.",
+    "stops. `RobustGLST()` by default treats so gross an error as missing: see the last rows.",
 }
 _SPIRITS = (
     "Our M-estimate of the noise's sd is zero, which the fit reports as a boundary; the published variances are on "
@@ -68,9 +77,9 @@ _SPIRITS = (
 )
 
 
-def _regressors(kind: str) -> np.ndarray:
+def _regressors(kind: str, seed: int = 5) -> np.ndarray:
     """Drawn once, and the same in every replicate."""
-    shocks = np.random.default_rng(5).normal(0, 0.5, (LENGTH, 2))
+    shocks = np.random.default_rng(seed).normal(0, 0.5, (LENGTH, 2))
     if kind == "two correlated":
         X = np.zeros((LENGTH + 1, 2))
         for t, shock in enumerate(shocks):
@@ -89,34 +98,106 @@ def _gls_variances(X: np.ndarray) -> np.ndarray:
     return np.diag(np.linalg.inv(steps.T @ np.linalg.solve(covariance, steps)))
 
 
+def _errors_of(params: dict) -> np.ndarray:
+    return np.r_[params["beta"] - 1, np.log([params["sigma_noise"], params["sigma_level"]]) - np.log(2) / 2]
+
+
+def _series(number: str, X: np.ndarray, count: int, discarded: int = DISCARDED) -> np.ndarray:
+    outliers, rng = PUBLISHED[number][1], np.random.default_rng([5, list(PUBLISHED).index(number)])
+    design = Design("", 2, 2, 0.05, outliers) if isinstance(outliers, int) else Design("", 2, 2)
+    series = np.array([X.sum(axis=1) + design.simulate(rng) for _ in range(count)])
+    if isinstance(outliers, str):
+        # No other table depends on the starting level.
+        series += rng.normal(0, np.sqrt(design.level_variance * discarded), (count, 1))
+        series[:, 0 if outliers == "first" else -1] *= 10
+    return series
+
+
+def _fits(series: np.ndarray, X: np.ndarray, method: object) -> list[bmem.Estimate]:
+    return [bmem.fit(y, MODEL + bmem.Regression(X), method) for y in series]
+
+
+@cache
+def _study(number: str, label: str, count: int) -> Study:
+    X = _regressors(PUBLISHED[number][0])
+    return run_study(_fits(_series(number, X, count), X, METHODS[label]), _errors_of)
+
+
 def _simulation(number: str, options: Options) -> Table:
     kind, outliers, *published = PUBLISHED[number]
-    X, rng = _regressors(kind), np.random.default_rng([5, list(PUBLISHED).index(number)])
-    design = Design("", 2, 2, 0.05, outliers) if isinstance(outliers, int) else Design("", 2, 2)
-    series = np.array([X.sum(axis=1) + design.simulate(rng) for _ in range(options.replicates(200))])
-    if isinstance(outliers, str):
-        series[:, 0 if outliers == "first" else -1] *= 10
-
-    def errors_of(params: dict) -> np.ndarray:
-        return np.r_[params["beta"] - 1, np.log([params["sigma_noise"], params["sigma_level"]]) - np.log(2) / 2]
-
+    X = _regressors(kind)
+    series = _series(number, X, options.replicates(200))
     model, names = MODEL + bmem.Regression(X), [*("δ₁", "δ₂")[: X.shape[1]], "ln σ_noise", "ln σ_level"]
-    default = run_study([quick_posterior(y, model) for y in series[:POSTERIORS]], errors_of)
+    default = run_study([quick_posterior(y, model, seed=i) for i, y in enumerate(series)], _errors_of)
     data = f"{outliers} point times 10" if isinstance(outliers, str) else "5% outliers" if outliers else "clean"
     table = Table(f"Table {number}: {kind}, {data}", NOTES.get(number, ""))
-    for (label, method), figures in zip(METHODS.items(), published, strict=True):
-        study = run_study([bmem.fit(y, model, method) for y in series], errors_of)
+    for label, figures in zip(METHODS, published, strict=True):
+        study = _study(number, label, len(series))
         for column, name in enumerate(names):
-            add_rows(table, f"{label}, {name}", figures[column], study, column, default if label == "robust" else None)
+            add_rows(table, f"{label}, {name}", figures[column], study, column, default)
         add_breakdowns(table, label, figures, study)
     if outliers is None:
         for name, figures, variance in zip(names, published[1], _gls_variances(X), strict=False):
             table.add(f"Gaussian, {name}, MSE; ours is the exact variance given our regressors", figures[1], variance)
     if outliers == "last":
-        study = run_study([bmem.fit(y, model, bmem.RobustGLST()) for y in series], errors_of)
+        study = run_study(_fits(series, X, bmem.RobustGLST()), _errors_of)
         for column, name in enumerate(names[:2]):
             add_rows(table, f"`RobustGLST()`, {name}", published[0][column], study, column, default)
     return table
+
+
+def _noise_check(options: Options) -> Check:
+    check = Check(
+        "The robust ln σ_noise under outliers",
+        "Tables with the same outliers, pooled. From the pool we draw studies of 200, and give the median and the "
+        "central 95% of their MSEs. A low estimate is one under 1/e times the truth.",
+        ["tables", "published MSEs", "median", "2.5%", "97.5%", "share of low estimates", "MSE without them"],
+    )
+    for factor in (100, 50):
+        numbers = [number for number, row in PUBLISHED.items() if row[1] == factor]
+        studies = [_study(number, "robust", options.replicates(200)) for number in numbers]
+        errors = np.concatenate([study.errors[~study.warned, -2] for study in studies])
+        printed, low = ", ".join(str(PUBLISHED[number][2][-2][1]) for number in numbers), errors < -1
+        spread = spread_of_studies(errors, 200)[1]
+        check.rows.append((", ".join(numbers), printed, *spread, low.mean(), Mean.of(errors[~low] ** 2)))
+    return check
+
+
+def _first_point_check(options: Options) -> Check:
+    kind, _, _, (first, second, noise, level) = PUBLISHED["5.15"]
+    check = Check(
+        "Table 5.15's Gaussian rows, for other regressors",
+        f"{options.replicates(200)} replicates for each draw of the regressors.",
+        ["regressors", "δ₁, MSE", "δ₂, MSE", "ln σ_noise, bias\\*", "ln σ_level, bias\\*", "its MSE\\*", "breakdowns"],
+        [("published", first[1], second[1], noise.bias, level.bias, level.mse, noise.breakdowns)],
+    )
+    for seed, discarded in [(5, 0), *((seed, DISCARDED) for seed in range(10))]:
+        X = _regressors(kind, seed)
+        series = _series("5.15", X, options.replicates(200), discarded)
+        errors, warned = run_study(_fits(series, X, METHODS["Gaussian"]), _errors_of)
+        figures = *np.mean(errors[:, :2] ** 2, axis=0), resistant(errors[:, 2])[0], *resistant(errors[:, 3])
+        check.rows.append((f"draw {seed}" + ("" if discarded else ", level from zero"), *figures, warned.sum()))
+    return check
+
+
+def _last_point_check(options: Options) -> Check:
+    kind, _, robust, gaussian = PUBLISHED["5.16"]
+    check = Check(
+        "Table 5.16's biases, for other regressors",
+        f"{options.replicates(200)} replicates for each draw; draw 5 is the table's. The last columns redo the final "
+        "step without bmem, with Cook's distances from least squares on all rows, which is how we read the thesis, "
+        "and from the preliminary residuals.",
+        ["regressors", "Gaussian δ₁", "Gaussian δ₂", "robust δ₁", "Cook from all rows", "from the preliminary fit"],
+        [("published", gaussian[0][0], gaussian[1][0], robust[0][0], None, None)],
+    )
+    for seed in range(10):
+        X = _regressors(kind, seed)
+        series = _series("5.16", X, options.replicates(200))
+        robust, gaussian = ([fit.params for fit in _fits(series, X, method)] for method in METHODS.values())
+        redone = [tan.last_step(y, X, params)[:, 0] for y, params in zip(series, robust, strict=True)]
+        estimates = np.column_stack([[p["beta"] for p in gaussian], [p["beta"][0] for p in robust], redone])
+        check.rows.append((f"draw {seed}", *map(Mean.of, estimates.T - 1)))
+    return check
 
 
 def _spirits(options: Options) -> Table:
@@ -142,10 +223,15 @@ def _spirits(options: Options) -> Table:
             beside = default.params["beta"][j] if result is robust else None
             table.add(f"{label}, {name}", estimate, ours["estimate"], beside)
             table.add(f"{label}, {name}, standard error", error, ours["se"])
+    redone = tan.last_step(y.to_numpy(), X.to_numpy(), robust.params)
+    for reading, estimates in zip(("all rows", "the preliminary fit"), redone, strict=True):
+        for name, (figure, _), estimate in zip(X.columns, fits["robust"][1:], estimates, strict=True):
+            table.add(f"last step redone, Cook from {reading}, {name}", figure, estimate)
     return table
 
 
-def tables(options: Options) -> Iterator[Table]:
+def tables(options: Options) -> Iterator[Table | Check]:
     for number in PUBLISHED:
         yield _simulation(number, options)
-    yield _spirits(options)
+    for table in (_noise_check, _first_point_check, _last_point_check, _spirits):
+        yield table(options)

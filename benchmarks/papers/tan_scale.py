@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 import bmem
-from benchmarks.papers.common import Options, Table, quick_posterior
+from benchmarks.papers.common import Check, Options, Table, quick_posterior
+from benchmarks.papers.replicas import tan
 
 MODEL = bmem.Level() + bmem.Noise()
 LENGTH = 100
-POSTERIORS = 25  # replicates of the default method
+NAMES = ("ln σ_noise", "ln √q")
 
 
 class Design(NamedTuple):
@@ -44,7 +45,7 @@ class Resistant(NamedTuple):
     breakdowns: int
 
 
-def _resistant(errors: np.ndarray) -> np.ndarray:
+def resistant(errors: np.ndarray) -> np.ndarray:
     low, middle, high = np.quantile(errors, [0.25, 0.5, 0.75], axis=-1)
     return np.array([middle, middle**2 + ((high - low) / 1.349) ** 2])
 
@@ -57,14 +58,15 @@ def add_rows(table: Table, case: str, published: tuple, study: Study, column: in
     """The bias and the MSE of one parameter, of the sort that was published."""
     errors, theirs = study.errors[:, column], None if default is None else default.errors[:, column]
     if isinstance(published, Resistant):
-        spread = _resistant(np.random.default_rng(0).choice(errors, (500, errors.size))).std(axis=1)
+        spread = resistant(np.random.default_rng(0).choice(errors, (500, errors.size))).std(axis=1)
         for i, name in enumerate(("bias\\*", "MSE\\*")):
-            beside = None if theirs is None else _resistant(theirs)[i]
-            table.add(f"{case}, {name}", published[i], _resistant(errors)[i], beside, spread[i])
+            beside = None if theirs is None else resistant(theirs)[i]
+            table.add(f"{case}, {name}", published[i], resistant(errors)[i], beside, spread[i])
     else:
         for power, name in ((1, "bias"), (2, "MSE")):
             beside = None if theirs is None else theirs**power
-            table.add(f"{case}, {name}", published[power - 1], errors[~study.warned] ** power, beside)
+            ours = np.where(study.warned, np.nan, errors**power)
+            table.add(f"{case}, {name}", published[power - 1], ours, beside, loss=power == 2)
 
 
 def add_breakdowns(table: Table, case: str, published: Sequence[tuple], study: Study) -> None:
@@ -142,48 +144,90 @@ NOTES = {
     "0.3162, as the last rows show; Tan's own fitted curve (4.5.3) agrees, with c₁ = 1.215 at √q = 0.1.",
     "4.8": "The first three rows are mislabelled as in Table 4.1.",
     "4.14": "The first three rows are mislabelled as in Table 4.1; the curve (4.6.4) gives c₁ = 1.335 at √q = 0.1.",
-    "4.2": f"In every table `GrossErrors()` has the first {POSTERIORS} replicates. Tan dropped one replicate at "
-    "q = 1.5 whose noise was estimated as zero.",
+    "4.2": "Tan dropped one replicate at q = 1.5 whose noise was estimated as zero.",
     "4.5": "The scan has lost the minus sign of 0.4233: its neighbours are negative.",
     "4.6": "The scan seems to have lost the minus sign of 0.0674: Table 4.12 has -0.13 there.",
-    "4.9": "The published biases of ln √q are larger than those of Table 4.2 and of mixed sign, although the two "
-    "estimators differ little. The median's equations jump and often have no exact root, which can stop a general "
-    "solver early; we solve their limit, with a bound of 0.02. That cause is likely but unconfirmed.",
-    "4.10": "At q = 1.5 the published MSEs are below those at q = 1 and those on clean data, against the trend of "
-    "the other tables. Ours follow the trend; the difference is unexplained.",
+    "4.9": "The published biases of ln √q at q = 1 and 1.5 have the sign of those of ln σ_noise, although errors in "
+    "the two are strongly opposed. They are probably misprints.",
     "4.13": "The scan has lost the minus sign of 0.351: Table 4.7 has -0.13 there.",
-    "4.15": "This table and the next two do not reproduce. With a bound of 5 the equations have many roots, and the "
-    "figures depend on which one the solver takes. We follow the equations from Huber's root to a stable one. In "
-    "about a quarter of the series that one rejects much of the data, and we report a breakdown. Tan's solver takes "
-    "any root near moment estimates: it breaks down less by Tan's count, and has a larger MSE for ln √q. The "
-    "default bound is 15 for this reason.",
-    "4.16": "See Table 4.15.",
+    "4.15": "With a bound of 5 the equations have many roots, and the figures depend on which one the solver takes. "
+    "We follow the equations from Huber's root to a stable one. In about a quarter of the series that one rejects much "
+    "of the data, and we report a breakdown. The default bound is 15 for this reason.",
+    "4.16": "See Table 4.15. The scan seems to have lost the minus sign of 0.2987: the mean beside it is -0.35.",
     "4.17": "See Table 4.15.",
 }
+
+
+def _series(design: Design, replicates: int) -> list[np.ndarray]:
+    rng = np.random.default_rng([4, [d for designs in DATA.values() for d in designs].index(design)])
+    return [design.simulate(rng) for _ in range(replicates)]
+
+
+def _truth(design: Design) -> np.ndarray:
+    return np.log([design.noise_variance, design.level_variance / design.noise_variance]) / 2
 
 
 @cache
 def _study(design: Design, method: str | None, replicates: int) -> Study:
     """Every method sees the same series; None is the default `GrossErrors()`."""
-    rng = np.random.default_rng([4, [d for designs in DATA.values() for d in designs].index(design)])
-    series = [design.simulate(rng) for _ in range(replicates)]
-    truth = np.log([design.noise_variance, design.level_variance / design.noise_variance]) / 2
-    results = [bmem.fit(y, MODEL, METHODS[method]) if method else quick_posterior(y, MODEL) for y in series]
-    return run_study(results, lambda p: np.log([p["sigma_noise"], p["sigma_level"] / p["sigma_noise"]]) - truth)
+    results = [
+        bmem.fit(y, MODEL, METHODS[method]) if method else quick_posterior(y, MODEL, seed=i)
+        for i, y in enumerate(_series(design, replicates))
+    ]
+    return run_study(
+        results, lambda p: np.log([p["sigma_noise"], p["sigma_level"] / p["sigma_noise"]]) - _truth(design)
+    )
+
+
+def _by_tans_recipe(design: Design, method: str, replicates: int) -> Study:
+    if method not in tan.PSIS:
+        return _study(design, method, replicates)
+    estimates, solved = zip(*(tan.m_estimate(y, method) for y in _series(design, replicates)), strict=True)
+    return Study(np.array(estimates) - _truth(design), ~np.array(solved))
+
+
+def spread_of_studies(errors: np.ndarray, size: int, starred: bool = False) -> np.ndarray:
+    """(2, 3): for the bias and the MSE, the median and the central 95% over studies of `size` of these replicates."""
+    studies = np.random.default_rng(0).choice(errors, (4000, size))
+    figures = resistant(studies) if starred else [studies.mean(axis=1), np.mean(studies**2, axis=1)]
+    return np.quantile(figures, [0.5, 0.025, 0.975], axis=1).T
+
+
+def _recipe_check(options: Options) -> Check:
+    count = options.replicates(1000)
+    check = Check(
+        "The tables that differ, by Tan's own recipe",
+        "The M-estimators without bmem: Tan's fitted curves for c₁ and c₂, trimmed moments as the start, and Powell's "
+        f"hybrid method, restarted if it fails. Table 4.13 is by `Kalman()`. From {count} replicates we draw studies "
+        "of 100, and give their median and central 95%. Plain rows leave out the fits that failed.",
+        ["table", "case", "published", "median", "2.5%", "97.5%", "outside"],
+    )
+    for number in ("4.9", "4.10", "4.13", "4.15", "4.16", "4.17"):
+        method, data, *published = PUBLISHED[number]
+        for design, *figures in zip(DATA[data], *published, strict=True):
+            study = _by_tans_recipe(design, method, count)
+            for name, printed, errors in zip(NAMES, figures, study.errors.T, strict=True):
+                starred = isinstance(printed, Resistant)
+                spread = spread_of_studies(errors if starred else errors[~study.warned], 100, starred)
+                for label, figure, (middle, low, high) in zip(("bias", "MSE"), printed, spread, strict=False):
+                    case = f"{design.label}, {name}, {label}" + "\\*" * starred
+                    check.rows.append((number, case, figure, middle, low, high, "" if low <= figure <= high else "yes"))
+    check.note += f" Of {len(check.rows)} published figures, {sum(bool(row[-1]) for row in check.rows)} lie outside."
+    return check
 
 
 def _performance(title: str, note: str, method: str, data: str, published: Sequence, options: Options) -> Table:
     table = Table(f"{title}: {method}, {data}", note)
     for design, *figures in zip(DATA[data], *published, strict=True):
         study = _study(design, method, options.replicates(100))
-        default = _study(design, None, options.replicates(POSTERIORS))
-        for column, name in enumerate(("ln σ_noise", "ln √q")):
+        default = _study(design, None, options.replicates(100))
+        for column, name in enumerate(NAMES):
             add_rows(table, f"{design.label}, {name}", figures[column], study, column, default)
         add_breakdowns(table, design.label, figures, study)
     return table
 
 
-def tables(options: Options) -> Iterator[Table]:
+def tables(options: Options) -> Iterator[Table | Check]:
     for number, (method, *published) in CALIBRATIONS.items():
         table = Table(f"Table {number}: calibration, {method}", NOTES.get(number, ""))
         for i, ratio in enumerate(RATIOS):
@@ -200,3 +244,4 @@ def tables(options: Options) -> Iterator[Table]:
         _, data, *published = PUBLISHED[number]
         note = "With the default `reject=3`, which Tan's estimator lacks."
         yield _performance(f"Beside Table {number}", note, "`MScale()`", data, published, options)
+    yield _recipe_check(options)

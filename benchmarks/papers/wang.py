@@ -1,12 +1,14 @@
 """Wang, Stefanski, Genton and Boos (2009): Tables 1, 2, 3 and 5."""
 
 from collections.abc import Iterator, Mapping
+from functools import partial
 
 import numpy as np
 from scipy import signal
 
 import bmem
-from benchmarks.papers.common import Options, Table, quick_posterior
+from benchmarks.papers.common import Check, Mean, Options, Table, quick_posterior
+from benchmarks.papers.replicas import normal_slab
 
 # By slab and target: the efficiencies of mu and sigma, their Monte Carlo estimates, and c.
 TUNINGS = {
@@ -104,20 +106,25 @@ def contaminated_series(part: str, coefficient: float, percent: int, rng: np.ran
     return y
 
 
+def _replicates(part: str, coefficient: float, percent: int, count: int) -> list[np.ndarray]:
+    rng = np.random.default_rng([2, percent, part == "ar"])
+    return [contaminated_series(part, coefficient, percent, rng) for _ in range(count)]
+
+
 def _marginal(part: str, values: Mapping) -> np.ndarray:
     """(2, draws): the marginal sd and the coefficient."""
     sigma, coefficient = np.ravel(values["sigma"]), np.ravel(values[part])
     return np.array([sigma * np.sqrt(_variance_factor(part, coefficient)), coefficient])
 
 
-def _estimate(y: np.ndarray, part: str, estimator: str, seed: int) -> np.ndarray:
+def _estimate(y: np.ndarray, part: str, estimator: str, seed: int, draws: int = 300) -> np.ndarray:
     model = bmem.ARIMA(1, 0, 0) if part == "ar" else bmem.ARIMA(0, 0, 1)
     if estimator == "MLE":
         return _marginal(part, bmem.fit(y, model, bmem.Kalman()).params)[:, 0]
     default = estimator == "default"
     method = bmem.GrossErrors() if default else bmem.GrossErrors.tuned(estimator, 0.9)
-    draws = _marginal(part, quick_posterior(y, model, method, seed).idata.posterior)
-    return np.median(draws, axis=1) if default else draws.mean(axis=1)
+    found = _marginal(part, quick_posterior(y, model, method, seed, draws).idata.posterior)
+    return np.median(found, axis=1) if default else found.mean(axis=1)
 
 
 def simulation_table(options: Options, title: str, note: str, part: str, truth: float, published: dict) -> Table:
@@ -126,20 +133,50 @@ def simulation_table(options: Options, title: str, note: str, part: str, truth: 
         title,
         f"{count} series of {LENGTH} points; 5% is 3 points. σ is the marginal sd, computed draw by draw. The tuned "
         "slabs (90% efficiency) give posterior means, as in the paper, and `GrossErrors()` gives medians, shown "
-        f"beside the Cauchy. Chains have 300 draws, where the paper's had 10,000. {note}".strip(),
+        f"beside the MLE and the Cauchy. Chains have 300 draws, where the paper's had 10,000. {note}".strip(),
     )
     for percent, columns in published.items():
-        rng = np.random.default_rng([2, percent, part == "ar"])
-        series = [contaminated_series(part, truth, percent, rng) for _ in range(count)]
-        figures = {}
+        series, figures = _replicates(part, truth, percent, count), {}
         for estimator in (*columns, "default"):
             found = np.array([_estimate(y, part, estimator, seed) for seed, y in enumerate(series)])
             figures[estimator] = np.hstack([found, (found - [1.0, truth]) ** 2]).T
         for estimator, printed in columns.items():
             for j, name in enumerate(("mean σ", "mean coefficient", "MSE of σ", "MSE of coefficient")):
-                default = figures["default"][j] if estimator == "cauchy" else None
-                table.add(f"{percent}%, {estimator}, {name}", printed[j], figures[estimator][j], default)
+                default = figures["default"][j] if estimator in ("MLE", "cauchy") else None
+                table.add(f"{percent}%, {estimator}, {name}", printed[j], figures[estimator][j], default, loss=j > 1)
     return table
+
+
+def chain_length_table(options: Options) -> Table:
+    table = Table("Table 2's Cauchy at 20%, with longer chains", "The same series, with ten times the draws.")
+    series = _replicates("ar", 0.75, 20, options.replicates(100))
+    found = np.array([_estimate(y, "ar", "cauchy", seed, 3000) for seed, y in enumerate(series)])
+    for name, figure, values in zip(
+        ("mean σ", "mean coefficient"), AUTOREGRESSION[20]["cauchy"], found.T, strict=False
+    ):
+        table.add(name, figure, values)
+    return table
+
+
+def normal_slab_check(options: Options) -> Check:
+    check = Check(
+        "Table 2's normal slab, by its exact likelihood",
+        "The same series, and a likelihood written without bmem. We climb it from the Gaussian MLE and from a "
+        "coefficient of 0.98, and average the higher ends. Then we hold the coefficient at its published mean.",
+        ["outliers", "published σ", "coefficient", "σ at the maximum", "coefficient", "σ if held"]
+        + ["median loss of log-likelihood if held"],
+    )
+    tuned = bmem.tuning("normal", 0.9)
+    for percent in (5, 10, 20):
+        printed, rows = AUTOREGRESSION[percent]["normal"][:2], []
+        for y in _replicates("ar", 0.75, percent, options.replicates(100)):
+            sd, ar = _estimate(y, "ar", "MLE", 0)
+            climb = partial(normal_slab.mode, y, sd * tuned.c, rate=tuned.epsilon, width=tuned.width)
+            best, held = max(climb(ar), climb(0.98), key=lambda end: end[2]), climb(printed[1], hold_ar=True)
+            rows.append((best[0] / tuned.c, best[1], held[0] / tuned.c, best[2] - held[2]))
+        *means, losses = np.transpose(rows)
+        check.rows.append((f"{percent}%", *printed, *map(Mean.of, means), np.median(losses)))
+    return check
 
 
 def _saving_parameters(values: Mapping) -> np.ndarray:
@@ -176,13 +213,14 @@ def saving_rate_table(options: Options) -> Table:
     return table
 
 
-def tables(options: Options) -> Iterator[Table]:
+def tables(options: Options) -> Iterator[Table | Check]:
     yield tuning_table(options)
     note = (
         "The normal slab's contaminated rows differ. The slab is tied to the marginal sd, so a coefficient near 1 "
-        "makes it wide against the innovations, and that gives a second mode, which is usually the higher. Our chains "
-        "start with the outliers flagged and find it; the published figures are those of the mode near the MLE."
+        "makes it wide against the innovations, and the likelihood is highest there."
     )
     yield simulation_table(options, "Table 2: AR(1), coefficient 0.75", note, "ar", 0.75, AUTOREGRESSION)
+    yield chain_length_table(options)
+    yield normal_slab_check(options)
     yield simulation_table(options, "Table 3: MA(1), coefficient 0.8", "", "ma", 0.8, MOVING_AVERAGE)
     yield saving_rate_table(options)
