@@ -17,11 +17,12 @@ from bmem.kernels.algebra import at, move_covariance, move_vector, weigh_rows
 from bmem.kernels.jit import address_of, inner, kernel, routine, step
 from bmem.kernels.kalman import integrate_diffuse, is_scalar
 from bmem.kernels.passes import Gains, covariance_pass, mean_pass
+from bmem.kernels.patterns import count_active, update_pattern
 from bmem.kernels.scalar_sweep import scalar_sweep
 from bmem.kernels.steps import absorb_information, start_columns, start_covariance, trace_shock
 from bmem.kernels.system import System, example_arguments
 from bmem.kernels.vectors import add_scaled, dot, set_scaled
-from bmem.kernels.window import Window, count_active, new_window, update_pattern, update_sites
+from bmem.kernels.window import Window, new_window, update_sites
 
 _TRIES = 10
 

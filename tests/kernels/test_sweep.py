@@ -1,11 +1,16 @@
 """Outlier probabilities against exact computations, with the parameters fixed."""
 
+import itertools
+
+import numba
 import numpy as np
 import pytest
 from scipy import integrate, stats
 
 import bmem
+from bmem.kernels.patterns import guess, guess_pair
 from bmem.kernels.slabs import FAMILIES, log_mixture_density
+from bmem.kernels.window import new_window
 from tests import oracles
 
 pytestmark = pytest.mark.filterwarnings("error::bmem.TrustWarning")
@@ -113,3 +118,17 @@ def test_chains_agree_on_large_events(times, kind, size):
     assert list(zip(events.time, events.kind, strict=True)) == [
         (t, kind) for t in (times if kind == "additive" else [40])
     ]
+
+
+def test_the_closed_form_for_pairs_equals_the_general_guess():
+    @numba.njit
+    def both_ways(family, S, q, i, j):
+        window = new_window(4, 1, np.array([9.0, 30.0]), np.array([0.1, 0.02]))
+        window.empty_S[:], window.empty_q[:] = S, q
+        return guess_pair(window, family, i, j), guess(window, family, np.array([i, j - i, 1 + (j > i)]))
+
+    rng = np.random.default_rng(0)
+    effects = rng.normal(size=(4, 6))
+    for slab, (i, j) in itertools.product(FAMILIES, itertools.combinations_with_replacement(range(4), 2)):
+        quick, general = both_ways(FAMILIES[slab], effects @ effects.T, effects @ rng.normal(0, 5, 6), i, j)
+        assert quick == pytest.approx(general, rel=1e-9)
