@@ -7,13 +7,10 @@ import numpy as np
 from bmem.kernels.algebra import assign
 from bmem.kernels.density import Cursor, Target, log_density
 from bmem.kernels.jit import borrowing, call_at, inner
-from bmem.kernels.moves import Plan, move_on_ellipse, slice_coordinate
+from bmem.kernels.moves import Plan, move_parameters
 from bmem.kernels.recording import Draws, draw_states, record_shocks
 from bmem.kernels.sweep import Shocks, window_width
 from bmem.kernels.system import unpack
-
-# The share of rounds in which the rates leap. Slices in the others keep them mixing where the ellipse fits badly.
-_LEAPING = 0.8
 
 
 def new_space(target: Target, parameters: int, kinds: int) -> tuple[np.ndarray, ...]:
@@ -65,13 +62,7 @@ def advance(
     current = log_density(target, cursor, theta)
     for i in range(out.theta.shape[0] if np.isfinite(current) else 0):
         for turn in range(plan.rounds):
-            for coordinate in range(0 if plan.ellipses else theta.size):
-                current = slice_coordinate(target, cursor, theta, plan.order[coordinate], plan.widths, current)
-            for update in range(plan.ellipses + 1 if plan.ellipses else 0):
-                block = int(update == plan.ellipses)
-                if plan.bounds[block + 1] > plan.bounds[block]:
-                    leap = block == 1 and np.random.random() < _LEAPING
-                    current = move_on_ellipse(target, cursor, theta, plan, block, current, leap)
+            current = move_parameters(target, cursor, theta, plan, current)
             if kinds and sweeping:
                 call_at(target.sweep, (system, target.y, shocks, window_width(kinds)))
                 if turn == plan.rounds - 1:

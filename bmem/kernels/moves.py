@@ -7,7 +7,7 @@ import numpy as np
 
 from bmem.kernels.algebra import assign, solve_lower
 from bmem.kernels.density import Cursor, Target, log_density
-from bmem.kernels.jit import inner
+from bmem.kernels.jit import inner, step
 from bmem.kernels.vectors import dot
 
 # Degrees of freedom of the Student-t fitted to the posterior.
@@ -15,6 +15,9 @@ _TAILS = 6.0
 _MAX_SHRINKS = 100
 # The sd of a leap's angle about a half turn. With none, the distance from the centre would never change.
 _LEAP_SPREAD = 0.7
+# For each block, the share of rounds in which coordinates move one by one. That frees a chain from places where
+# the ellipse fits badly.
+_PLAIN_SHARES = (0.06, 0.3)
 
 
 class Plan(NamedTuple):
@@ -34,10 +37,9 @@ class Plan(NamedTuple):
 
 
 @inner
-def slice_coordinate(
-    target: Target, cursor: Cursor, theta: np.ndarray, i: int, widths: np.ndarray, current: float
-) -> float:
-    """Neal's (2003) slice update of one coordinate. It adapts the width, so it serves for tuning only."""
+def _slice_coordinate(target: Target, cursor: Cursor, theta: np.ndarray, i: int, plan: Plan, current: float) -> float:
+    """Neal's (2003) slice update of one coordinate. Until there is an ellipse, it adapts the width."""
+    widths = plan.widths
     level, origin = current + math.log(1.0 - np.random.random()), theta[i]
     low = origin - widths[i] * np.random.random()
     high = low + widths[i]
@@ -45,7 +47,8 @@ def slice_coordinate(
         theta[i] = low + (high - low) * np.random.random()
         value = log_density(target, cursor, theta)
         if value > level:
-            widths[i] *= 1.5 if attempt == 0 else 0.8 ** (attempt - 1)
+            if not plan.ellipses:
+                widths[i] *= 1.5 if attempt == 0 else 0.8 ** (attempt - 1)
             return value
         low, high = (theta[i], high) if theta[i] < origin else (low, theta[i])
     theta[i] = origin
@@ -53,17 +56,17 @@ def slice_coordinate(
 
 
 @inner
-def move_on_ellipse(
-    target: Target, cursor: Cursor, theta: np.ndarray, plan: Plan, block: int, current: float, leap: bool
+def _move_on_ellipse(
+    target: Target, cursor: Cursor, theta: np.ndarray, plan: Plan, block: int, current: float
 ) -> float:
     """Elliptical slice update against a Student-t fit (Nishihara, Murray and Adams 2014).
 
-    A leap is one Metropolis try at the far side of that ellipse. Such over-relaxation (Adler 1981) undoes the
+    The rates leap instead: one Metropolis try at the far side of the ellipse. Such over-relaxation undoes the
     drag that a rate and the number of shocks have on each other.
     """
     low, size = plan.bounds[block], plan.bounds[block + 1] - plan.bounds[block]
     order, root = plan.order[low : low + size], plan.root[low : low + size, low : low + size]
-    scratch = cursor.scratch
+    scratch, leap = cursor.scratch, block == 1
     here, other, trial, centre, origin = scratch[0, :size], scratch[1, :size], scratch[2, :size], scratch[3], scratch[4]
     assign(origin, theta)
     log_slope = 0.0
@@ -94,3 +97,17 @@ def move_on_ellipse(
         angle = left + (right - left) * np.random.random()
     assign(theta, origin)
     return log_density(target, cursor, theta)
+
+
+@step
+def move_parameters(target: Target, cursor: Cursor, theta: np.ndarray, plan: Plan, current: float) -> float:
+    """One round of updates, from the log density `current`. Returns the new one."""
+    for block in range(2):
+        low, high = plan.bounds[block], plan.bounds[block + 1]
+        if not plan.ellipses or np.random.random() < _PLAIN_SHARES[block]:
+            for place in range(low, high):
+                current = _slice_coordinate(target, cursor, theta, plan.order[place], plan, current)
+        elif high > low:
+            for _ in range(1 if block else plan.ellipses):
+                current = _move_on_ellipse(target, cursor, theta, plan, block, current)
+    return current
