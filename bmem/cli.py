@@ -54,6 +54,7 @@ def _add_input(parser: argparse.ArgumentParser) -> None:
         "--missing", action="append", metavar="VALUE", help="a marker of missing values; may be repeated"
     )
     group.add_argument("--frequency", help="Y, Q, M, W, D, B, or a step such as 15min")
+    group.add_argument("--timezone", metavar="ZONE", help="of the file's clock times, such as Europe/Berlin")
     group.add_argument(
         "--duplicates", choices=("mean", "median", "sum", "first", "last"), help="how to merge equal times"
     )

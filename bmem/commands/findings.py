@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from bmem.io.atomic import atomic
+from bmem.io.formatting import as_records, as_text, write_csv
 from bmem.io.index import iso_time
-from bmem.io.tables import as_records, as_text, write_csv
 
 _MOST_SENTENCES = 5
 _EVENTS = {

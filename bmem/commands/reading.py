@@ -13,7 +13,7 @@ from bmem.io.index import iso_time
 from bmem.io.read import read_series, read_table
 from bmem.io.source import read_content
 
-_OPTIONS = ("by", "dayfirst", "decimal", "missing", "frequency", "duplicates", "sheet", "encoding")
+_OPTIONS = ("by", "dayfirst", "decimal", "missing", "frequency", "timezone", "duplicates", "sheet", "encoding")
 
 
 class Reading(NamedTuple):

@@ -77,7 +77,12 @@ def _standard_errors(surface: GraphSurface, optimum: Optimum) -> np.ndarray:
 
 def fit_problem(problem: Problem) -> Estimate:
     """`fit`, without its warnings."""
-    if not problem.layout.entries.size and not problem.layout.slots:
+    if problem.layout.slots:
+        raise InputError(
+            "GrossErrors has no point estimate, because its outliers are integrated out by sampling. Use "
+            "bmem.sample, or bmem.fit with Kalman(), Huber() or AGSF()."
+        )
+    if not problem.layout.entries.size:
         return Estimate._at(problem, np.zeros(0), np.zeros(0), {})
     surface = GraphSurface(problem)
     with one_blas_thread():

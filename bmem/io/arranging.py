@@ -72,8 +72,8 @@ def combine(frame: pd.DataFrame, duplicates: str | None, hint: str, notes: Notes
         return frame
     if duplicates is None:
         times = frame.index.get_level_values(0)[repeated]
-        if isinstance(times, pd.DatetimeIndex) and _when_clocks_go_back(times):
-            hint = "The clocks seem to have gone back: export the times in UTC, or with their UTC offsets. "
+        if isinstance(times, pd.DatetimeIndex) and times.tz is None and _when_clocks_go_back(times):
+            hint += "The clocks seem to have gone back: name their zone with timezone= (--timezone). "
         raise InputError(
             f"The file has duplicate times: {iso_time(times[0])} occurs "
             f"more than once ({repeated.sum()} of {len(frame)} rows repeat a time). {hint}To combine them, "

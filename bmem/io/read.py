@@ -22,6 +22,7 @@ from bmem.io.table import Column, Notes, Table, find_column, listed, quoted
 from bmem.io.time_cells import read_times
 from bmem.io.time_column import find_time_columns, restates_time
 from bmem.io.typed_files import read_parquet, read_workbook
+from bmem.io.zones import in_zone, parse_zone
 
 __all__ = ["read_series", "read_table"]
 
@@ -38,6 +39,7 @@ def read_series(
     decimal: str | None = None,
     missing: Missing = None,
     frequency: str | None = None,
+    timezone: str | None = None,
     duplicates: str | None = None,
     sheet: str | int | None = None,
     encoding: str | None = None,
@@ -57,11 +59,13 @@ def read_series(
         missing: Further markers of a missing value, such as -9999.
         frequency: Y, Q, M, W, D, B or a step such as "15min". It picks among a file's frequencies, or
             moves each time to the start of its period.
+        timezone: A zone such as "Europe/Berlin". Times without a UTC offset are read as its local clock, and
+            others are converted to it.
         duplicates: How to combine rows with one time: "mean", "median", "sum", "first" or "last".
         sheet: A workbook's sheet, by name or by number from 1.
         encoding: The encoding of a text file.
     """
-    options = _Options(time, by, dayfirst, decimal, missing, frequency, duplicates, sheet, encoding)
+    options = _Options(time, by, dayfirst, decimal, missing, frequency, timezone, duplicates, sheet, encoding)
     reader = _Reader(path, options)
     if by is None:
         frame = reader.wide([reader.one_column(column)])
@@ -83,6 +87,7 @@ def read_table(
     decimal: str | None = None,
     missing: Missing = None,
     frequency: str | None = None,
+    timezone: str | None = None,
     duplicates: str | None = None,
     sheet: str | int | None = None,
     encoding: str | None = None,
@@ -92,7 +97,7 @@ def read_table(
     `column` names the columns to keep (with `by`, the column of values). The other arguments are those
     of `read_series`.
     """
-    options = _Options(time, by, dayfirst, decimal, missing, frequency, duplicates, sheet, encoding)
+    options = _Options(time, by, dayfirst, decimal, missing, frequency, timezone, duplicates, sheet, encoding)
     reader = _Reader(path, options)
     names = [] if column is None else [column] if isinstance(column, str | int) else column
     columns = [reader.one_column(name) for name in names]
@@ -113,6 +118,7 @@ class _Options:
     decimal: str | None
     missing: Missing
     frequency: str | None
+    timezone: str | None
     duplicates: str | None
     sheet: str | int | None
     encoding: str | None
@@ -139,6 +145,9 @@ class _Reader:
         self.ids = [] if options.by is None else [find_column(table.columns, options.by, "by")]
         timed = table.columns[:1] if table.runs_across else find_time_columns(table, options.time, self.ids)
         index, rows = read_times(table, timed, options.dayfirst, options.frequency, self.notes)
+        if options.timezone is not None:
+            series = _labels(self.ids[0], rows) if self.ids else None
+            index = in_zone(index, parse_zone(options.timezone), series)
         if options.frequency is not None:
             index = arranging.to_frequency(index, options.frequency)
         is_named = len(timed) == 1 and timed[0].is_named
@@ -178,7 +187,7 @@ class _Reader:
         return arranging.combine(frame, self.options.duplicates, hint, self.notes)
 
     def long(self, columns: list[Column]) -> pd.DataFrame:
-        frame, labels = self._frame(columns), self._labels(self.ids[0])
+        frame, labels = self._frame(columns), _labels(self.ids[0], self.times.rows)
         times = frame.index if self.is_timed else pd.Index(labels.groupby(labels).cumcount())
         frame.index = pd.MultiIndex.from_arrays([times, labels])
         frame = arranging.combine(frame, self.options.duplicates, "", self.notes)
@@ -200,17 +209,18 @@ class _Reader:
         values = np.column_stack([self.numbers.read(column)[self.times.rows] for column in columns])
         return pd.DataFrame(values, self.times.index, [column.name for column in columns])
 
-    def _labels(self, column: Column) -> pd.Series:
-        return pd.Series([str(column.cells[row]) or "(blank)" for row in self.times.rows])
-
     def _suggest_by(self, values: list[Column]) -> str:
         for column in self.others:
-            labels = self._labels(column)
+            labels = _labels(column, self.times.rows)
             is_label = column not in values or len(values) > 1
             if is_label and 1 < labels.nunique() <= len(labels) / 2 and not is_missing(labels[0]):
                 if pd.MultiIndex.from_arrays([self.times.index, labels]).is_unique:
                     return f"If {quoted(column.name)} names the series, pass by={quoted(column.name)} (--by). "
         return ""
+
+
+def _labels(column: Column, rows: np.ndarray) -> pd.Series:
+    return pd.Series([str(column.cells[row]) or "(blank)" for row in rows])
 
 
 def _load(path: Source, options: _Options, notes: Notes) -> Table:

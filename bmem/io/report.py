@@ -11,7 +11,7 @@ from matplotlib import pyplot
 from matplotlib.figure import Figure
 
 from bmem.io.atomic import atomic
-from bmem.io.tables import as_text
+from bmem.io.formatting import as_text
 
 _MOST_ROWS = 500
 _CAPTIONS = {

@@ -122,6 +122,8 @@ class Filter(Method):
 
     # Whether ordinary points get low weights too, so that a weight alone marks no outlier.
     weighs_every_point: ClassVar[bool] = False
+    # Whether `leave_one_out` integrates numerically, which costs as much as hundreds of likelihoods.
+    integrates: ClassVar[bool] = True
 
     def deletion_errors(self, system: System, y: np.ndarray, w: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """What each point is judged by; see `kernels.smoother.deletion_errors`."""

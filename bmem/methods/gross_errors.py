@@ -10,7 +10,7 @@ from bmem.components.parameter import fraction, parameter, whole_number
 from bmem.components.treatment import KINDS, Shock, Treatment
 from bmem.errors import InputError
 from bmem.kernels.slabs import FAMILIES
-from bmem.methods.base import Method, Optimum, Surface
+from bmem.methods.base import Method
 from bmem.methods.location_scale import Tuning, check_slab, tuning
 
 _DEFAULT_SCALE = {"cauchy": 6.0, "laplace": 10.0, "normal": 10.0}
@@ -75,12 +75,6 @@ class GrossErrors(Method):
     def treatment(self, model: Component) -> Treatment:
         return Treatment(self._shocks(), FAMILIES[self.slab], self.decay, self.period, guarded=True)
 
-    def estimate(self, surface: Surface) -> Optimum:
-        raise InputError(
-            "GrossErrors has no point estimate, because its outliers are integrated out by sampling. Use "
-            "bmem.sample, or bmem.fit with Kalman(), Huber() or AGSF()."
-        )
-
     @staticmethod
     def tuned(slab: str = "cauchy", efficiency: float = 0.9, *, large: float = 3.0) -> "Tuned":
         """Wang et al.'s recipe: additive errors, tuned to an efficiency on clean, independent data.
@@ -119,8 +113,6 @@ class Tuned(Method):
             large=float(self.large),
             guarded=True,
         )
-
-    estimate = GrossErrors.estimate
 
     def __repr__(self) -> str:
         return super().__repr__().replace("Tuned", "GrossErrors.tuned", 1)

@@ -17,6 +17,8 @@ from bmem.methods.base import Filter, FilterRun
 class Kalman(Filter):
     """The exact Gaussian likelihood, which takes every point at face value."""
 
+    integrates = False
+
     def run(self, system: System, y: np.ndarray) -> FilterRun:
         error, variance = prediction_errors(system, y, np.zeros((len(y), 0)))
         log_density = -0.5 * (LOG_2PI + np.log(variance) + error**2 / variance)

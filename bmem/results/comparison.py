@@ -73,9 +73,9 @@ def _waic(log_likelihood: np.ndarray) -> ELPDData:
     return elpd_data(Waic, pointwise, float(variance.sum()), len(flat), bool((variance > _WAIC_VARIANCE).any()))
 
 
-def _loo(result: Posterior, log_likelihood: np.ndarray) -> ELPDData:
+def _loo(result: Posterior, stride: int, log_likelihood: np.ndarray) -> ELPDData:
     scores = xr.Dataset({"y": (("chain", "draw", "point"), log_likelihood)})
-    posterior = result.idata["posterior"].to_dataset()
+    posterior = result.idata["posterior"].to_dataset().isel(draw=slice(None, None, stride), missing_dims="ignore")
     if not posterior.data_vars:
         raise InputError("A result with no free parameters has nothing to reweight. Compare by ic='waic' or 'lfo'.")
     with warnings.catch_warnings():
@@ -96,8 +96,9 @@ def left_out_scores(results: dict[str, Result], ic: str) -> dict[str, ELPDData]:
     common = np.logical_and.reduce([result._pointwise.points for result in posteriors.values()])
     scores = {}
     for name, result in posteriors.items():
-        log_likelihood = result._pointwise.compute()[0][..., common[result._pointwise.points]]
-        scores[name] = _loo(result, log_likelihood) if ic == "loo" else _waic(log_likelihood)
+        stride, log_likelihood = result._pointwise.for_comparison
+        log_likelihood = log_likelihood[..., common[result._pointwise.points]]
+        scores[name] = _loo(result, stride, log_likelihood) if ic == "loo" else _waic(log_likelihood)
     return scores
 
 

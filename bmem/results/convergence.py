@@ -45,7 +45,7 @@ def convergence_problems(fitted: Fitted) -> tuple[str, ...]:
         r_hats, sizes = ({name: measure(d) for name, d in draws.items()} for measure in (r_hat, ess))
         worst, fewest = max(r_hats, key=r_hats.__getitem__), min(sizes, key=sizes.__getitem__)
         if not r_hats[worst] <= _MOST_RHAT:
-            found.append(f"R-hat is {r_hats[worst]:.3f} for {worst}, above {_MOST_RHAT}")
+            found.append(f"R-hat is {np.ceil(1000 * r_hats[worst]) / 1000:.3f} for {worst}, above {_MOST_RHAT}")
         if not sizes[fewest] >= _LEAST_ESS:
             found.append(f"the effective sample size is {sizes[fewest]:.0f} for {fewest}, below {_LEAST_ESS}")
     gap = np.ptp(fitted.trace.probability, axis=0).max(initial=0.0)

@@ -2,7 +2,8 @@
 
 import sys
 from concurrent.futures import ThreadPoolExecutor
-from itertools import batched
+from functools import cached_property
+from itertools import batched, compress, cycle
 
 import numpy as np
 from scipy import special
@@ -19,6 +20,8 @@ _INNER_SWEEPS = 4
 # Noise is pooled over draws by a regression on at most this many parameters, with this many draws for each.
 _MOST_FEATURES, _DRAWS_PER_FEATURE = 12, 25
 _MOST_CELLS = 100_000_000
+# A comparison thins the draws of a filter whose densities are integrals, down to no fewer than this.
+_ENOUGH_DRAWS = 500
 
 
 def _features(fitted: Fitted) -> np.ndarray:
@@ -82,9 +85,9 @@ class Pointwise:
     def feasible(self) -> bool:
         return self._fitted.trace.log_density.size * self._fitted.layout.y.size <= _MOST_CELLS
 
-    def _every_draw(self) -> np.ndarray:
-        """(2, draws, points): `_one` for each draw, in threads."""
-        fitted, count = self._fitted, self._fitted.trace.log_density.size
+    def _every_draw(self, stride: int = 1) -> np.ndarray:
+        """(2, draws, points): `_one` for every `stride`-th draw of each chain, in threads."""
+        fitted, count = self._fitted, self._fitted.trace.log_density[:, ::stride].size
         found, points = np.empty((2, count, self.shape[2])), self.points
 
         def fill(batch: tuple[tuple[int, tuple[Scenario, bool]], ...]) -> None:
@@ -93,7 +96,9 @@ class Pointwise:
                 found[0, i], found[1, i] = (part[points] for part in self._one(scenario, rng, own))
             progress.add(len(batch))
 
-        cores, batches = available_cores(), batched(enumerate(fitted.every_draw(fitted.layout.with_handle)), 20)
+        wanted = cycle(np.arange(self.shape[1]) % stride == 0)
+        draws = compress(fitted.every_draw(fitted.layout.with_handle), wanted)
+        cores, batches = available_cores(), batched(enumerate(draws), 20)
         with Progress("Leaving points out", count, sys.stderr.isatty()) as progress, ThreadPoolExecutor(cores) as pool:
             for group in batched(batches, 4 * cores):
                 all_results([pool.submit(fill, batch) for batch in group])
@@ -118,19 +123,32 @@ class Pointwise:
             log_density[:, block] = pool_noise(log_density[:, block], baseline[:, block], features)
         return log_density
 
-    def compute(self) -> tuple[np.ndarray, np.ndarray]:
-        """The log densities, and a draw from each density."""
-        if self.arrays is not None:
-            return self.arrays
+    def _computed(self, stride: int) -> tuple[np.ndarray, np.ndarray]:
         if not self.feasible:
             raise InputError(
                 "The series is too long to keep a log-likelihood for every point and draw. Sample fewer "
                 "draws, or compare by ic='lfo'."
             )
-        fitted, layout, found = self._fitted, self._fitted.layout, self._every_draw()
+        fitted, layout, found = self._fitted, self._fitted.layout, self._every_draw(stride)
         # A draw in which shocks hide a point from all others says nothing of it; its median stands in.
         if np.isnan(found).any():
             found = np.where(np.isnan(found), np.nanmedian(found, axis=1, keepdims=True), found)
         log_density = (found[0] if fitted.filter else self._pooled(found[0])) - np.log(layout.scale)
-        self.arrays = log_density.reshape(self.shape), layout.unscale(found[1]).reshape(self.shape)
+        shape = self.shape[0], -1, self.shape[2]
+        return log_density.reshape(shape), layout.unscale(found[1]).reshape(shape)
+
+    def compute(self) -> tuple[np.ndarray, np.ndarray]:
+        """The log densities, and a draw from each density."""
+        if self.arrays is None:
+            self.arrays = self._computed(1)
         return self.arrays
+
+    @cached_property
+    def for_comparison(self) -> tuple[int, np.ndarray]:
+        """A stride through each chain, and the log densities at those draws."""
+        chains, draws, _ = self.shape
+        costly = self._fitted.filter is not None and self._fitted.filter.integrates
+        stride = max(min((chains * draws - 1) // _ENOUGH_DRAWS, draws // 25), 1) if costly else 1
+        if stride == 1 or self.arrays is not None:
+            return stride, self.compute()[0][:, ::stride]
+        return stride, self._computed(stride)[0]
