@@ -2,12 +2,12 @@
 
 import argparse
 import os
-import signal
 import sys
 import warnings
 from collections.abc import Sequence
 from typing import Any
 
+from bmem.commands.process import interruptible, seldom_collecting
 from bmem.errors import InputError
 
 _EXAMPLES = {
@@ -120,10 +120,6 @@ def _show_warning(message: Any, *details: Any, **options: Any) -> None:
     print(f"Warning: {message}", file=sys.stderr)
 
 
-def _interrupt(number: int, frame: Any) -> None:
-    raise KeyboardInterrupt
-
-
 def main(argv: Sequence[str] | None = None) -> int:
     """Exit codes: 0 for a result, 1 for input that can't be used, 2 for wrong arguments, 130 if interrupted."""
     parser = make_parser()
@@ -142,9 +138,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     os.environ["MPLBACKEND"] = "Agg"
-    previous = signal.signal(signal.SIGTERM, _interrupt)
     try:
-        with warnings.catch_warnings():
+        with interruptible(), seldom_collecting(), warnings.catch_warnings():
             warnings.showwarning = _show_warning
             from bmem.commands.run import run
 
@@ -159,6 +154,4 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         # The reader, such as `head`, has all it wants.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    finally:
-        signal.signal(signal.SIGTERM, previous)
     return 0

@@ -144,6 +144,9 @@ def test_ctrl_c_leaves_nothing(sales, tmp_path):
         while b"Sampling" not in seen and (more := process.stderr.read1()):
             seen += more
         process.send_signal(signal.SIGINT)
-        seen += process.communicate(timeout=120)[1]
+        try:
+            seen += process.communicate(timeout=120)[1]
+        finally:
+            process.kill()
     assert process.returncode == 130 and b"Traceback" not in seen
     assert not list((tmp_path / "out").iterdir())

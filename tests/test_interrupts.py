@@ -1,5 +1,6 @@
 """Ctrl-C, sent where it is easiest to lose."""
 
+import ctypes
 import signal
 import threading
 import time
@@ -7,6 +8,8 @@ import time
 import pytest
 
 import bmem
+from bmem.cli import main
+from bmem.commands import run
 from bmem.inference import sampling
 from tests.oracles import ar1
 
@@ -30,3 +33,21 @@ def test_sampling_stops_when_a_chains_thread_is_handed_the_signal(monkeypatch):
     with pytest.raises(KeyboardInterrupt):
         bmem.sample(ar1(30), bmem.ARIMA(1, 0, 0), chains=3, cores=1)
     assert stopped == [True]
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("then", ["goes on", "fails"])
+def test_a_signal_inside_a_callback_from_c_still_ends_the_command(number, then, monkeypatch, capsys):
+    finished = []
+
+    def compile_something(arguments):
+        ctypes.CFUNCTYPE(None)(lambda: signal.raise_signal(number))()
+        if then == "fails":
+            raise RuntimeError("no compiled object yet")
+        for _ in range(1000):
+            time.sleep(0.01)
+        finished.append(True)
+
+    monkeypatch.setattr(run, "run", compile_something)
+    assert main(["detect", "--example", "nile"]) == 130
+    assert not finished and capsys.readouterr().err == "bmem: interrupted\n"

@@ -191,12 +191,11 @@ def test_sensitivity_keeps_clear_events_and_moves_doubtful_ones(robust):
 
 
 @pytest.mark.filterwarnings("ignore::bmem.TrustWarning")
-def test_a_filter_is_compared_on_thinned_draws_with_nearly_the_same_score():
+def test_a_slow_filter_is_compared_on_thinned_draws_and_kalman_on_all():
     y = oracles.ar1(30, 0.5, seed=2) + 7 * (np.arange(30) == 12)
     results = {repr(m): bmem.sample(y, AR1, m, draws=501, **OPTIONS) for m in (bmem.Huber(), bmem.Kalman())}
     table = bmem.compare(results)
-    stride, thinned = results["Huber()"]._pointwise.for_comparison
-    assert stride == 4
-    np.testing.assert_allclose(thinned, results["Huber()"].idata.log_likelihood["y"][:, ::4])
-    assert table.loc["Huber()", "elpd"] == pytest.approx(az.loo(results["Huber()"].idata).elpd, abs=0.3)
+    assert results["Huber()"]._pointwise.arrays is None
+    thinned = results["Huber()"].idata.isel(draw=slice(None, None, 4), missing_dims="ignore")
+    assert table.loc["Huber()", "elpd"] == pytest.approx(az.loo(thinned).elpd, abs=1e-6)
     assert table.loc["Kalman()", "elpd"] == pytest.approx(az.loo(results["Kalman()"].idata).elpd, abs=1e-6)
