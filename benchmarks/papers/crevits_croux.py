@@ -16,6 +16,12 @@ from benchmarks.papers.replicas import cipra
 METHODS = {"MLE": bmem.Kalman(), "Huber": bmem.Huber(), "Trimmed": bmem.Trimmed()}
 LATER = 100
 TWO_CONTAMINATED = (0.989, 0.342, 0.314)
+REGRESSIONS = {
+    "clean": (1.04, 1.06, 1.05),
+    "symmetric": (1.22, 1.05, 1.05),
+    "asymmetric": (1.72, 1.06, 1.06),
+    "bad leverage": (1.43, 1.07, 1.06),
+}
 INTERCEPT = pm.Normal.dist(0.0, 10.0)
 
 
@@ -23,6 +29,7 @@ class Sample(NamedTuple):
     y: np.ndarray | pd.Series | pd.DataFrame
     model: object
     noise: np.ndarray  # of the first series
+    x: np.ndarray | None = None
 
 
 Design = Callable[[np.random.Generator], Sample]
@@ -50,7 +57,7 @@ def draw(design: Design, seed: int, count: int) -> list[Sample]:
 
 
 def fitted_errors(samples: list[Sample], method: object) -> np.ndarray:
-    return np.array([later_errors(bmem.fit(y[:-LATER], model, method), y) for y, model, _ in samples])
+    return np.array([later_errors(bmem.fit(y[:-LATER], model, method), y) for y, model, *_ in samples])
 
 
 def default_error(sample: Sample, step: int, seed: int) -> float:
@@ -139,7 +146,7 @@ def bivariate_replica(options: Options) -> Check:
     )
     for name, figure in zip(METHODS, TWO_CONTAMINATED, strict=True):
         for root in ("",) if name == "MLE" else ("symmetric", "Cholesky"):
-            errors = np.array([cipra.later_mse(y, LATER, name, root == "Cholesky") for y in samples])
+            errors = np.array([cipra.bivariate_mse(y, LATER, name, root == "Cholesky") for y in samples])
             check.rows.append((name, root, figure, Mean.of(errors[:, 0]), Mean.of(errors.mean(axis=1))))
     return check
 
@@ -150,21 +157,30 @@ def regression_model(x: np.ndarray) -> object:
     return bmem.Regression(pd.DataFrame({"x": x}), varying=True) + constant + bmem.Noise()
 
 
-def regression(options: Options) -> Table:
-    def design(scheme: str, rng: np.random.Generator) -> Sample:
-        odd, x, noise = outlying(rng, 200, 0.1 * (scheme != "clean")), rng.normal(size=200), rng.normal(size=200)
-        x = 2 + x * np.where(odd & (scheme == "bad leverage"), 10, 1)
-        noise = noise + 10 * odd if scheme == "asymmetric" else noise * np.where(odd, 10, 1)
-        return Sample(pd.Series(1 + x * np.cumsum(rng.normal(0, 0.01, 200)) + noise), regression_model(x), noise)
+def varying_slope(scheme: str, rng: np.random.Generator) -> Sample:
+    odd, x, noise = outlying(rng, 200, 0.1 * (scheme != "clean")), rng.normal(size=200), rng.normal(size=200)
+    x = 2 + x * np.where(odd & (scheme == "bad leverage"), 10, 1)
+    noise = noise + 10 * odd if scheme == "asymmetric" else noise * np.where(odd, 10, 1)
+    return Sample(pd.Series(1 + x * np.cumsum(rng.normal(0, 0.01, 200)) + noise), regression_model(x), noise, x)
 
-    published = {
-        "clean": (1.04, 1.06, 1.05),
-        "symmetric": (1.22, 1.05, 1.05),
-        "asymmetric": (1.72, 1.06, 1.06),
-        "bad leverage": (1.43, 1.07, 1.06),
-    }
-    cases = {scheme: (partial(design, scheme), figures) for scheme, figures in published.items()}
+
+def regression(options: Options) -> Table:
+    cases = {scheme: (partial(varying_slope, scheme), figures) for scheme, figures in REGRESSIONS.items()}
     return study("Table 4: a time-varying coefficient", "Out-of-sample MSE.", cases, options.replicates(1000))
+
+
+def regression_replica(options: Options) -> Check:
+    check = Check(
+        "Table 4's last rows, by the paper's own recipe",
+        "The same series, fitted without bmem: one simplex search from the true values, with an initial variance 10⁶.",
+        ["case", "published", "by the recipe"],
+    )
+    for seed, (scheme, published) in list(enumerate(REGRESSIONS.items()))[2:]:
+        samples = draw(partial(varying_slope, scheme), seed, options.replicates(1000))
+        for name, figure in zip(METHODS, published, strict=True):
+            errors = [cipra.regression_mse(np.array(sample.y), sample.x, LATER, name) for sample in samples]
+            check.rows.append((f"{scheme}, {name}", figure, Mean.of(errors)))
+    return check
 
 
 def consumption(options: Options) -> Table:
@@ -191,5 +207,5 @@ def consumption(options: Options) -> Table:
 def tables(options: Options) -> Iterator[Table | Check]:
     yield univariate(options, "Table 1: one series, with λ = 0.1 as the paper states", 0.01)
     yield univariate(options, "Table 1 again, with λ² = 0.1", 0.1)
-    for table in (bivariate, bivariate_replica, regression, consumption):
+    for table in (bivariate, bivariate_replica, regression, regression_replica, consumption):
         yield table(options)

@@ -1,18 +1,18 @@
-"""Crevits and Croux's three fits of a bivariate local level, with their parameters, start and optimiser."""
+"""Crevits and Croux's three fits, with their parameters, starts and optimiser."""
+
+from collections.abc import Callable
 
 import numba
 import numpy as np
 from scipy import optimize
 
-# The logarithms of the two sds, and the logits of the correlation and of q.
-TRUTH = np.log([0.5, 0.5, 3.0, 1 / 99])
 THRESHOLD, TRIM = 2.0, 0.1
-# For two series: the 95% quantile of χ₂, and the constants of the paper's appendix B.
-BEND, HUBER_FACTOR, TRIMMED_FACTOR = 2.44775, 1.00593, 1.49311
+# By the number of series: the 95% quantile of χ, and the constants c_H and c_T of the paper's appendix B.
+CONSTANTS = {1: (1.95996, 1.01314, 1.78344), 2: (2.44775, 1.00593, 1.49311)}
 
 
 @numba.njit(error_model="numpy")
-def _filter(theta: np.ndarray, y: np.ndarray, threshold: float, cholesky: bool) -> np.ndarray:
+def _two_levels(theta: np.ndarray, y: np.ndarray, threshold: float, cholesky: bool) -> np.ndarray:
     """(4, n): both prediction errors, the logarithm of their covariance's determinant, and their squared distance."""
     sd1, sd2, correlation, q = np.exp(theta[0]), np.exp(theta[1]), np.tanh(theta[2] / 2), 1 / (1 + np.exp(-theta[3]))
     h11, h12, h22, volume = sd1**2, correlation * sd1 * sd2, sd2**2, sd1 * sd2 * np.sqrt(1 - correlation**2)
@@ -38,21 +38,43 @@ def _filter(theta: np.ndarray, y: np.ndarray, threshold: float, cholesky: bool) 
     return out
 
 
-def later_mse(y: np.ndarray, later: int, method: str, cholesky: bool) -> np.ndarray:
+@numba.njit(error_model="numpy")
+def _varying_slope(theta: np.ndarray, y: np.ndarray, threshold: float, x: np.ndarray) -> np.ndarray:
+    """(3, n): the prediction error, the logarithm of its variance, and its squared distance."""
+    sd, slope, P, out = np.exp(theta[1]), 0.0, 1e6, np.empty((3, len(y)))
+    for t in range(len(y)):
+        P, error = P + np.exp(2 * theta[2]), y[t] - theta[0] - slope * x[t]
+        S = P * x[t] ** 2 + sd**2 * max(1.0, abs(error) / sd / threshold)
+        slope, P = slope + P * x[t] / S * error, P - (P * x[t]) ** 2 / S
+        out[0, t], out[1, t], out[2, t] = error, np.log(S), error**2 / S
+    return out
+
+
+def _later_mse(run: Callable, truth: np.ndarray, y: np.ndarray, given: object, later: int, method: str) -> np.ndarray:
     """Each series' mean squared one-step error over the last points, after a fit to those before."""
-    threshold = np.inf if method == "MLE" else THRESHOLD
+    threshold, (bend, huber, trimmed) = np.inf if method == "MLE" else THRESHOLD, CONSTANTS[y[0].size]
 
     def objective(theta: np.ndarray) -> float:
-        log_det, distance = _filter(theta, y[:-later], threshold, cholesky)[2:]
+        log_det, distance = run(theta, y[:-later], threshold, given)[-2:]
         if method == "Trimmed":
             kept = np.argsort(distance)[: round((1 - TRIM) * distance.size)]
-            return np.mean(log_det[kept] + TRIMMED_FACTOR * distance[kept]) / 2
+            return np.mean(log_det[kept] + trimmed * distance[kept]) / 2
         if method == "Huber":
-            distance = HUBER_FACTOR * np.where(distance < BEND**2, distance, 2 * BEND * np.sqrt(distance) - BEND**2)
+            distance = huber * np.where(distance < bend**2, distance, 2 * bend * np.sqrt(distance) - bend**2)
         return np.mean(log_det + distance) / 2
 
     # Close to the defaults of R's optim, which the paper uses.
-    simplex = TRUTH + 0.1 * np.abs(TRUTH).max() * np.eye(5, 4, -1)
+    simplex = truth + 0.1 * np.abs(truth).max() * np.eye(truth.size + 1, truth.size, -1)
     options = {"initial_simplex": simplex, "xatol": np.inf, "fatol": 1e-8, "maxfev": 500}
-    theta = optimize.minimize(objective, TRUTH, method="Nelder-Mead", options=options).x
-    return np.mean(_filter(theta, y, threshold, cholesky)[:2, -later:] ** 2, axis=1)
+    theta = optimize.minimize(objective, truth, method="Nelder-Mead", options=options).x
+    return np.mean(run(theta, y, threshold, given)[:-2, -later:] ** 2, axis=1)
+
+
+def bivariate_mse(y: np.ndarray, later: int, method: str, cholesky: bool) -> np.ndarray:
+    # The logarithms of the two sds, and the logits of the correlation and of q.
+    return _later_mse(_two_levels, np.log([0.5, 0.5, 3.0, 1 / 99]), y, cholesky, later, method)
+
+
+def regression_mse(y: np.ndarray, x: np.ndarray, later: int, method: str) -> float:
+    # The intercept, and the logarithms of the noise's sd and the slope's.
+    return _later_mse(_varying_slope, np.array([1.0, 0.0, np.log(0.01)]), y, x, later, method)[0]
