@@ -15,7 +15,7 @@ dependencies:
   - matplotlib>=3.9
   - numba>=0.68
   - numpy>=2.0
-  - openpyxl>=3.1
+  - openpyxl>=3.1.5
   - pandas>=3.0
   - pyarrow>=17
   - pymc>=6.5,<7

@@ -1,5 +1,6 @@
 """The user's series, checked and put on a regular grid."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -7,7 +8,9 @@ import numpy as np
 import pandas as pd
 
 from bmem.errors import InputError
+from bmem.io.grid import is_time_index
 from bmem.io.index import iso_time, regularize
+from bmem.io.labels import as_times
 from bmem.io.limits import check_length
 
 
@@ -91,6 +94,18 @@ def numeric_frame(data: Any, what: str) -> pd.DataFrame:
     return pd.DataFrame(values, index=frame.index, columns=frame.columns)
 
 
+def row_as_table(data: Any, names: Sequence[str], like: pd.Index) -> Any:
+    """One row of a table, as `iloc` gives it, as a table again; anything else as it is.
+
+    The row keeps its time if that is of the same sort as the labels in `like`.
+    """
+    if not isinstance(data, pd.Series) or not set(names) <= set(map(str, data.index)) or data.index.dtype.kind in "iu":
+        return data
+    time = as_times(pd.Index([data.name]))
+    timed = is_time_index(time) and time.dtype.kind == like.dtype.kind
+    return pd.DataFrame([data.to_numpy()], time if timed else None, data.index)
+
+
 def _numbers(column: pd.Series, what: str) -> np.ndarray:
     if column.dtype.kind in "cmM":
         raise InputError(f"{what} holds {column.dtype} values, not real numbers. Put times in the index.")
@@ -106,11 +121,22 @@ def _numbers(column: pd.Series, what: str) -> np.ndarray:
     return column.to_numpy(dtype=float, na_value=np.nan)
 
 
+def _check_order(index: pd.Index) -> None:
+    """Small unnamed integers may be times or mere row numbers, which matters once they are out of order."""
+    numbered = index.dtype.kind in "iu" and index.name is None and not index.hasnans and index.min() < 1000
+    if numbered and index.is_unique and not index.is_monotonic_increasing:
+        raise InputError(
+            "The series' index holds row numbers that are out of order, as after sort_values. If the rows are in "
+            "time order, pass y.reset_index(drop=True), and X likewise; if the numbers are times, y.sort_index()."
+        )
+
+
 def as_observations(y: Any) -> Observations:
     """Check the user's data and copy them."""
     if isinstance(y, Observations):
         return y
     given = numeric_frame(y, "The series")
+    _check_order(given.index)
     frame = regularize(given)
     values = np.array(frame.to_numpy(), order="C")
     if isinstance(y, pd.DataFrame) or getattr(y, "name", None) is not None:

@@ -1,6 +1,7 @@
 """Regression on known series, with constant or drifting coefficients."""
 
 from dataclasses import dataclass, replace
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import pandas as pd
 from bmem.components.base import Component, Context
 from bmem.components.block import Block, StateParameter, check_states
 from bmem.components.parameter import Term, parameter, square
-from bmem.data import Observations, numeric_frame
+from bmem.data import Observations, numeric_frame, row_as_table
 from bmem.errors import InputError
 from bmem.io.index import iso_time
 from bmem.io.labels import as_times
@@ -17,7 +18,9 @@ from bmem.io.labels import as_times
 
 def _has_labels(index: pd.Index, like: pd.Index) -> bool:
     """Whether rows are matched by label; a default index beside other labels means by position."""
-    return not (index.equals(pd.RangeIndex(len(index))) and not like.isin(index).all())
+    if not index.equals(pd.RangeIndex(len(index))) or (index.name is not None and index.name == like.name):
+        return True
+    return bool(like.isin(index).all()) and (like.is_monotonic_increasing or len(like) != len(index))
 
 
 def _rows_at(X: pd.DataFrame, index: pd.Index) -> pd.DataFrame:
@@ -132,6 +135,16 @@ def regressor_names(model: Component) -> list[str]:
     return list(dict.fromkeys(names))
 
 
+def _check_shared_names(model: Component) -> None:
+    for first, second in combinations((part.X for part in model.parts if isinstance(part, Regression)), 2):
+        for name in first.columns.intersection(second.columns):
+            if (first[name] - second[name]).any():
+                raise InputError(
+                    f"Two different regressors are both called {name!r}, so X can't tell them apart. Give each "
+                    "Regression a table with column names of its own."
+                )
+
+
 def later_regressors(model: Component, X: Any, index: pd.Index) -> pd.DataFrame | None:
     """The user's regressors for the times in `index`, with labels and names filled in."""
     names = regressor_names(model)
@@ -139,6 +152,8 @@ def later_regressors(model: Component, X: Any, index: pd.Index) -> pd.DataFrame 
         return None
     if not names:
         raise InputError("X was given, but the model has no Regression. Drop X.")
+    _check_shared_names(model)
+    X = row_as_table(X, names, index)
     frame = numeric_frame(X, "X")
     if not isinstance(X, pd.DataFrame | dict):
         if frame.shape == (len(names), 1) and len(index) == 1:

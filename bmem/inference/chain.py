@@ -24,7 +24,7 @@ _REFITS = (0.12, 0.28, 0.55, 1.0)
 _SETTLING = 12
 _BENDS = np.linspace(-0.75, 0.95, 18)
 # A draw takes more rounds, up to the most, where fewer would leave its autocorrelation time above this.
-_WANTED_TIME, _MOST_ROUNDS = 3.4, 5
+_WANTED_TIME, _MOST_ROUNDS = 2.8, 5
 
 
 def make_target(problem: Problem, graph: int, data: np.ndarray, outputs: int) -> Target:

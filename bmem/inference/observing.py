@@ -87,6 +87,7 @@ def observe(
         np.flatnonzero(observed),
         [layout.centre, layout.scale, layout.log_jacobian],
         (values - layout.values)[observed],
+        layout.y,
     )
     simulate = Simulate(kernel_name(problem.method.simulator()))
     series = Series.make(likelihood, simulate, entries, w, *map(_shared, (*constants, *layout.packed)))

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmem.kernels.algebra import add_outer, assign, at, move_columns, weigh_rows
+from bmem.kernels.algebra import add_outer, at, move_columns, weigh_rows
 from bmem.kernels.jit import inner, routine
 from bmem.kernels.kalman import integrate_diffuse
 from bmem.kernels.steps import (
@@ -83,14 +83,8 @@ def mean_pass(system: System, y: np.ndarray, gains: Gains, probes: np.ndarray, s
 
 
 @routine
-def resolved_means(
-    system: System, y: np.ndarray, gains: Gains, probes: np.ndarray, start: np.ndarray
-) -> tuple[Means, float]:
-    """The mean pass with the unknown start integrated out, and the log-likelihood.
-
-    The first column then starts at the estimate of x[0], and the others at a square root of its variance.
-    """
-    means = mean_pass(system, y, gains, probes, start)
+def resolve_start(y: np.ndarray, gains: Gains, means: Means, start: np.ndarray) -> float:
+    """Apply `integrate_diffuse` to the columns that `means` began with. Returns the log-likelihood."""
     moments = np.zeros((start.shape[1], start.shape[1]))
     total = 0.0
     for t in range(y.shape[0]):
@@ -98,9 +92,19 @@ def resolved_means(
             if not np.isnan(y[t, j]):
                 add_outer(moments, gains.precision[t, j], means.errors[t, j], means.errors[t, j])
                 total += 0.5 * (np.log(gains.precision[t, j]) - LOG_2PI)
-    resolved = np.empty_like(start)
-    assign(resolved, start)
-    total += integrate_diffuse(moments, resolved, np.inf)
+    return total + integrate_diffuse(moments, start, np.inf)
+
+
+@routine
+def resolved_means(
+    system: System, y: np.ndarray, gains: Gains, probes: np.ndarray, start: np.ndarray
+) -> tuple[Means, float]:
+    """The mean pass with the unknown start integrated out, and the log-likelihood.
+
+    The first column then starts at the estimate of x[0], and the others at a square root of its variance.
+    """
+    means, resolved = mean_pass(system, y, gains, probes, start), start.copy()
+    total = resolve_start(y, gains, means, resolved)
     if start.shape[1] > 1:
         means = mean_pass(system, y, gains, probes, resolved)
     return means, total

@@ -4,8 +4,9 @@ import numpy as np
 
 from bmem.kernels.algebra import assign, at, move_vector, weigh_rows
 from bmem.kernels.jit import kernel
+from bmem.kernels.passes import covariance_pass, mean_pass, resolve_start
 from bmem.kernels.start import realise
-from bmem.kernels.steps import add_state_shocks, noise_variance, predict_covariance
+from bmem.kernels.steps import add_state_shocks, noise_variance, predict_covariance, start_columns, start_covariance
 from bmem.kernels.system import Packed, System
 from bmem.kernels.vectors import add_scaled, dot
 
@@ -60,8 +61,17 @@ def simulate_from(
 
 @kernel
 def simulate(packed: Packed, entries: np.ndarray, w: np.ndarray, noise: np.ndarray, out: np.ndarray) -> float:
-    """Write a whole simulated series to `out`; diffuse states start at `a0`. Returns 0."""
+    """Overwrite the data in `out` with a whole simulated series. Returns 0.
+
+    Diffuse states have no distribution to draw from, so they start at their estimate from those data.
+    """
     system = realise(packed, entries)
+    if system.diffuse.size:
+        probes = np.zeros((1, 0, system.a0.size))
+        gains, start = covariance_pass(system, out, w, probes, start_covariance(system)), start_columns(system)
+        resolve_start(out, gains, mean_pass(system, out, gains, probes, start), start)
+        for i in system.diffuse:
+            system.a0[i] = start[i, 0]
     assign(out, simulate_from(system, 0, system.a0, system.P0, w, noise))
     return 0.0
 

@@ -1,28 +1,18 @@
-"""One collapsed Gibbs sweep over all shocks, in O(n m²), with states and shock sizes integrated out.
-
-The plan is that of Gerlach, Carter and Kohn (2000): a backward pass, then a forward pass that updates.
-Their backward information filter needs an m × m inverse at each time. Here the backward pass is the
-ordinary disturbance smoother under the old variances, and the forward pass carries what the changes so
-far do to later shocks: S[j, j] falls by h' D h and q[j] by h' e, where h is the smoother's N times the
-shock's direction, and D and e move with the filter's error. A diffuse start is such a change too, of
-infinite variance, at time 0.
-"""
+"""One collapsed Gibbs sweep over all shocks, in O(n m²), with states and shock sizes integrated out."""
 
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from bmem.kernels.algebra import at, move_covariance, move_vector, weigh_rows
-from bmem.kernels.jit import address_of, inner, kernel, routine, step
-from bmem.kernels.kalman import integrate_diffuse, is_scalar
-from bmem.kernels.passes import Gains, covariance_pass, mean_pass
+from bmem.kernels.jit import address_of, inner, kernel, step
+from bmem.kernels.kalman import is_scalar
+from bmem.kernels.outlook import Smoothed, begin_windows, extend
+from bmem.kernels.passes import Gains
 from bmem.kernels.patterns import count_active, update_pattern
 from bmem.kernels.scalar_sweep import scalar_sweep
-from bmem.kernels.steps import absorb_information, start_columns, start_covariance, trace_shock
 from bmem.kernels.system import System, example_arguments
-from bmem.kernels.vectors import add_scaled, dot, set_scaled
-from bmem.kernels.window import Window, new_window, update_sites
+from bmem.kernels.window import Window, update_sites
 
 _TRIES = 10
 
@@ -34,102 +24,6 @@ class Shocks(NamedTuple):
     allowed: np.ndarray
     precision: np.ndarray  # the cavity that each shock saw in the last sweep
     score: np.ndarray
-
-
-class Smoothed(NamedTuple):
-    """Each shock as the smoother sees it before the sweep."""
-
-    S: np.ndarray  # (n, K, K) among the shocks of one time
-    q: np.ndarray  # (n, K)
-    x: np.ndarray  # (n, K, m) trace in the error of the filtered state
-    h: np.ndarray  # (n, K, m) S between the shock and a unit change of the predicted state
-
-
-@inner
-def _run_backward(
-    system: System,
-    gains: Gains,
-    errors: np.ndarray,
-    out: Smoothed,
-    r: np.ndarray,
-    N: np.ndarray,
-    scratch: tuple[np.ndarray, ...],
-) -> None:
-    work, spare, caused = scratch
-    (n, p), kinds = gains.precision.shape, system.slab.size
-    for t in range(n - 1, -1, -1):
-        Z, gain, precision = at(system.Z, t), gains.gain[t], gains.precision[t]
-        move_vector(at(system.T, t), system.rows, system.cols, True, r, spare)
-        move_covariance(at(system.T, t), system.rows, system.cols, True, N, work)
-        for k in range(kinds):
-            x, h = out.x[t, k], out.h[t, k]
-            trace_shock(Z, gain, system.G[k], np.int64(system.series[k]) if system.additive[k] else -1, x, caused[k])
-            weigh_rows(x, N, h)
-            for other in range(k + 1):
-                cross = dot(h, out.x[t, other])
-                for j in range(p):
-                    cross += caused[k, j] * caused[other, j] * precision[j]
-                out.S[t, k, other] = cross
-            out.q[t, k] = dot(x, r)
-            for j in range(p - 1, -1, -1):
-                out.q[t, k] += caused[k, j] * errors[t, j, 0] * precision[j]
-                add_scaled(h, caused[k, j] * precision[j] - dot(gain[j], h), Z[j])
-        for j in range(p - 1, -1, -1):
-            add_scaled(r, errors[t, j, 0] * precision[j] - dot(gain[j], r), Z[j])
-            absorb_information(Z[j], gain[j], precision[j], N, spare)
-
-
-@routine
-def _integrate_start(system: System, r: np.ndarray, N: np.ndarray, window: Window) -> None:
-    """Begin D and e with the diffuse start."""
-    states = system.diffuse
-    moments = np.zeros((1 + states.size, 1 + states.size))
-    for a in range(states.size):
-        moments[0, 1 + a] = -r[states[a]]
-        for b in range(states.size):
-            moments[1 + a, 1 + b] = N[states[a], states[b]]
-    columns = start_columns(system)
-    integrate_diffuse(moments, columns, np.inf)
-    for i in range(r.size):
-        window.e[i] = columns[i, 0] - system.a0[i]
-        for k in range(r.size):
-            window.D[i, k] = dot(columns[i, 1:], columns[k, 1:])
-
-
-@step
-def _filter_error(Z: np.ndarray, gain: np.ndarray, x: np.ndarray) -> None:
-    """What is left of an error in the predicted state after one time's observations."""
-    for j in range(Z.shape[0]):
-        add_scaled(x, -dot(Z[j], x), gain[j])
-
-
-@step
-def _extend(
-    system: System, t: int, used: int, gains: Gains, old: Smoothed, window: Window, work: np.ndarray, spare: np.ndarray
-) -> None:
-    """Append the shocks of time t to a window of `used` slots, and move its end to t + 1."""
-    Z, T, gain, kinds = at(system.Z, t), at(system.T, t), gains.gain[t], system.slab.size
-    S, X, D = window.S, window.X, window.D
-    for k in range(kinds):
-        i, h = used + k, old.h[t, k]
-        weigh_rows(h, D, X[i])
-        for other in range(k + 1):
-            S[i, used + other] = S[used + other, i] = old.S[t, k, other] - dot(X[i], old.h[t, other])
-        for earlier in range(used):
-            S[i, earlier] = S[earlier, i] = dot(X[earlier], h)
-        window.q[i] = old.q[t, k] - dot(window.e, h)
-    for i in range(used + kinds):
-        _filter_error(Z, gain, X[i])
-        if i >= used:
-            set_scaled(X[i], -1.0, X[i])
-            add_scaled(X[i], 1.0, old.x[t, i - used])
-        move_vector(T, system.rows, system.cols, False, X[i], spare)
-    _filter_error(Z, gain, window.e)
-    move_vector(T, system.rows, system.cols, False, window.e, spare)
-    for j in range(Z.shape[0]):
-        # With the roles of z and the gain swapped, this is D = L D L'.
-        absorb_information(gain[j], Z[j], 0.0, D, spare)
-    move_covariance(T, system.rows, system.cols, False, D, work)
 
 
 @inner
@@ -148,7 +42,7 @@ def _run_forward(
     while start < n:
         stop = min(stop, n)
         for t in range(start, stop):
-            _extend(system, t, (t - start) * kinds, gains, old, window, work, spare)
+            extend(system, t, (t - start) * kinds, gains, old, window, work, spare)
         low, high = start * kinds, stop * kinds
         w, allowed = flat.w[low:high], flat.allowed[low:high]
         # Crowded windows are rare and slow to mix, so they get more tries.
@@ -167,23 +61,15 @@ def sweep(system: System, y: np.ndarray, shocks: Shocks, width: int) -> float:
 
     A width of 1 updates single shocks only, and is the quickest.
     """
-    (n, kinds), m = shocks.w.shape, system.a0.size
+    m = system.a0.size
     flat = Shocks(
         shocks.w.reshape(-1), shocks.allowed.reshape(-1), shocks.precision.reshape(-1), shocks.score.reshape(-1)
     )
     if width == 1 and is_scalar(system):
         scalar_sweep(system, y, flat.w, flat.allowed, flat.precision, flat.score)
         return 0.0
-    probes = np.zeros((1, 0, m))
-    gains = covariance_pass(system, y, shocks.w, probes, start_covariance(system))
-    errors = mean_pass(system, y, gains, probes, system.a0.reshape((m, 1))).errors
-    old = Smoothed(np.empty((n, kinds, kinds)), np.empty((n, kinds)), np.empty((n, kinds, m)), np.empty((n, kinds, m)))
-    r, N, work, spare = np.zeros(m), np.zeros((m, m)), np.empty((m, m)), np.empty(m)
-    _run_backward(system, gains, errors, old, r, N, (work, spare, np.empty((kinds, y.shape[1]))))
-    window = new_window(width * kinds, m, system.slab, system.rate)
-    if system.diffuse.size:
-        _integrate_start(system, r, N, window)
-    _run_forward(system, gains, old, flat, width, window, work, spare)
+    gains, old, window = begin_windows(system, y, shocks.w, width)
+    _run_forward(system, gains, old, flat, width, window, np.empty((m, m)), np.empty(m))
     return 0.0
 
 

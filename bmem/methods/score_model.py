@@ -42,6 +42,10 @@ class _Response:
 
     function: Callable[..., Any]
 
+    @property
+    def __name__(self) -> str:
+        return f"response_{self.function.__name__}"
+
     def __call__(self, xp: Any, nu: Any, *values: Any) -> Any:
         return _unit_response(xp, nu) * self.function(xp, *values)
 

@@ -85,7 +85,7 @@ def skip_unused_gradient(fgraph: Any, node: Apply) -> Any:
 
 
 class Simulate(KernelOp):
-    """(entries, w, noise, *packed) -> a simulated series. `simulator` names a kernel like `kernels.simulate`'s."""
+    """(entries, w, noise, y, *packed) -> a series like y. `simulator` names a kernel like `kernels.simulate`'s."""
 
     __props__ = ("simulator",)
 
@@ -100,8 +100,10 @@ class Simulate(KernelOp):
         return _find(self.simulator), (packed, np.zeros(0), w, y, y)
 
     def wrap(self, call: Any) -> Callable[..., Any]:
-        def run(entries: Any, w: Any, noise: Any, shape: Any, template: Any, at: Any, of: Any, by: Any) -> Any:
-            y, packed = np.empty((w.shape[0], shape[0])), Packed(shape, template, at, of, by)
+        def run(
+            entries: Any, w: Any, noise: Any, data: Any, shape: Any, template: Any, at: Any, of: Any, by: Any
+        ) -> Any:
+            y, packed = data.copy(), Packed(shape, template, at, of, by)
             call((packed, np.ascontiguousarray(entries), np.ascontiguousarray(w), np.ascontiguousarray(noise), y))
             return y
 

@@ -58,12 +58,12 @@ class Series(SymbolicRandomVariable):
     """The observed values of a series, flattened, in the user's units.
 
     The inputs are the entries, w, the positions of the observed values, (centre, scale, log Jacobian),
-    how far `scaling.pull_in_extremes` moved each value, and the packed system.
+    how far `scaling.pull_in_extremes` moved each value, the scaled data, and the packed system.
     """
 
     name = "state_space"
     _print_name = ("StateSpace", "\\operatorname{StateSpace}")
-    extended_signature = "[rng],(e),(n,k),(o),(u),(o),(s),(b),(l),(l),(l)->[rng],(o)"
+    extended_signature = "[rng],(e),(n,k),(o),(u),(o),(n,p),(s),(b),(l),(l),(l)->[rng],(o)"
 
     def __init__(self, *args: Any, likelihood: LogLikelihood, **kwargs: Any) -> None:
         self.likelihood = likelihood
@@ -78,16 +78,16 @@ class Series(SymbolicRandomVariable):
     @classmethod
     def make(cls, likelihood: LogLikelihood, simulate: Simulate, *values: Any) -> TensorVariable:
         inputs, inner = _stand_ins(*values)
-        rng, entries, w, positions, units, _, *packed = inner
+        rng, entries, w, positions, units, _, data, *packed = inner
         size = (w.shape[0] + 1, packed[0][0] + packed[0][1] + w.shape[1])
         rng, noise = pt.random.normal(size=size, rng=rng, return_next_rng=True)
-        draw = units[0] + units[1] * simulate(entries, w, noise, *packed).ravel()[positions]  # type: ignore[union-attr]
+        draw = units[0] + units[1] * simulate(entries, w, noise, data, *packed).ravel()[positions]  # type: ignore[union-attr]
         return cls(inputs=inner, outputs=[rng, draw], likelihood=likelihood)(*inputs)
 
 
 @_logprob.register(Series)
 def _series_log_density(op: Series, values: Any, rng: Any, *inputs: Any, **kwargs: Any) -> Any:
-    entries, w, positions, units, moved, *packed = inputs
+    entries, w, positions, units, moved, _, *packed = inputs
     shape = (w.shape[0], packed[0][0])
     y = pt.full(shape[0] * shape[1], np.nan)[positions].set((values[0] - moved - units[0]) / units[1])
     return op.likelihood.make_node(entries, w, y.reshape(shape), *packed).outputs[0] + units[2]

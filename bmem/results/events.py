@@ -91,7 +91,7 @@ def _next_rival(
 def _same_effect(fitted: Fitted, time: int, first: int, second: int) -> bool:
     """Whether two kinds of shock at one time would change the observed values in the same way."""
     layout = fitted.layout
-    system = layout.system(np.median(fitted.trace.entries, axis=(0, 1)))
+    system = layout.system(np.median(fitted.trace.flat_entries, axis=0))
     system.slab[:] = 1.0
     (p, m), slots, steps = system.Z.shape[1:], len(layout.slots), min(len(layout.y) - time, 200)
     effects = []

@@ -53,6 +53,17 @@ class Fitted:
     def filter(self) -> Filter | None:
         return self.problem.method if isinstance(self.problem.method, Filter) else None
 
+    def beyond_reach(self) -> str | None:
+        """A warning if the data end in a run of values that `scaling.pull_in_extremes` had to move."""
+        values = self.layout.data.values
+        pairs = zip(values.T, self.layout.values.T, strict=True)
+        if any((given != moved)[~np.isnan(given)][-2:].sum() == 2 for given, moved in pairs):
+            return (
+                "The last values are over 100,000 sds from those before, too far to follow as a shift, so forecasts "
+                "may be wrong. Correct their unit, or set them to NaN."
+            )
+        return None
+
     def rng(self, seed: Any = None) -> np.random.Generator:
         """A generator that gives the same numbers on every call, unless the user has a seed of their own."""
         return np.random.default_rng(self.seed if seed is None else seed)

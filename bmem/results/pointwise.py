@@ -9,6 +9,7 @@ import numpy as np
 from scipy import special
 
 from bmem.errors import InputError
+from bmem.kernels.onsets import onset_densities
 from bmem.kernels.revisit import cavity_densities, leave_one_out
 from bmem.kernels.smoother import deletion_errors
 from bmem.kernels.sweep import new_shocks, sweep_address
@@ -17,6 +18,7 @@ from bmem.results.fitted import Fitted, Scenario
 from bmem.threads import all_results, available_cores
 
 _INNER_SWEEPS = 4
+_LIKELY_ONSET = 0.1
 # Noise is pooled over draws by a regression on at most this many parameters, with this many draws for each.
 _MOST_FEATURES, _DRAWS_PER_FEATURE = 12, 25
 _MOST_CELLS = 100_000_000
@@ -66,7 +68,18 @@ class Pointwise:
         if not own:
             # The shocks are another draw's, so they first settle under these parameters.
             leave_one_out(sweep_address(), system, layout.y, shocks, 3, rng.integers(2**32))
-        return leave_one_out(sweep_address(), system, layout.y, shocks, _INNER_SWEEPS, rng.integers(2**32))
+        density, drawn = leave_one_out(sweep_address(), system, layout.y, shocks, _INNER_SWEEPS, rng.integers(2**32))
+        if self._onsets.any():
+            summed = onset_densities(system, layout.y, shocks.w, layout.allowed, self._onsets)
+            density = np.where(np.isfinite(summed + density), summed, density)
+        return density, drawn
+
+    @cached_property
+    def _onsets(self) -> np.ndarray:
+        """(n,): the times at which, or just after which, a shock to the state may well have begun."""
+        lasting = [slot.shock.kind != "additive" for slot in self._fitted.layout.slots]
+        chance = self._fitted.trace.probability.mean(axis=0)[:, lasting].sum(axis=1)
+        return chance + np.r_[chance[1:], 0.0] > _LIKELY_ONSET
 
     @property
     def points(self) -> np.ndarray:

@@ -51,7 +51,7 @@ class Result:
     @property
     def warnings(self) -> list[str]:
         """Reasons not to trust this result; empty if none is known."""
-        return [*self._problems, *filter(None, [self._refit_reason])]
+        return [*self._problems, *filter(None, [self._refit_reason, self._fitted.beyond_reach()])]
 
     @property
     def refit_due(self) -> bool:

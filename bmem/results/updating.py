@@ -8,10 +8,10 @@ import pandas as pd
 from scipy import special
 
 from bmem.components.regression import later_regressors
-from bmem.data import Observations, numeric_frame
+from bmem.data import Observations, numeric_frame, row_as_table
 from bmem.errors import InputError
 from bmem.io.index import future_index, iso_time
-from bmem.io.labels import as_times
+from bmem.io.labels import as_times, packed_dates
 from bmem.io.limits import check_length
 from bmem.kernels.smoother import prediction_errors
 from bmem.methods.problem import Problem
@@ -24,6 +24,8 @@ _LOOK_BACK = 30
 _DRAWS, _SWEEPS = 1000, 8
 # A refit is due when the data have grown by this share, or when new points this far out are too many.
 _GROWTH, _FAR = 0.25, 2.5
+# It is also due when one new point moves a filter as a Gaussian error of this many sds would.
+_SWAYING = 5.0
 
 
 def _positions(index: pd.Index, labels: pd.Index) -> tuple[pd.Index, np.ndarray]:
@@ -46,8 +48,8 @@ def _positions(index: pd.Index, labels: pd.Index) -> tuple[pd.Index, np.ndarray]
             "of index and time zone, or pass plain values."
         ) from None
     step = future[0] - index[-1]
-    # Sensor times wobble; calendar dates don't.
-    wobbly = isinstance(step, pd.Timedelta) and step < pd.Timedelta(hours=23)
+    # Sensor times wobble and decimal times are rounded; calendar dates are exact.
+    wobbly = isinstance(step, float) or (isinstance(step, pd.Timedelta) and step < pd.Timedelta(hours=23))
     where = future.get_indexer(labels, "nearest", tolerance=step / 3) if wobbly else future.get_indexer(labels)
     if (where < 0).any() or len(set(where)) < len(where):
         raise InputError(
@@ -58,7 +60,7 @@ def _positions(index: pd.Index, labels: pd.Index) -> tuple[pd.Index, np.ndarray]
 
 
 def _new_points(data: Observations, new: Any) -> tuple[np.ndarray, pd.Index]:
-    frame = numeric_frame([new] if np.isscalar(new) else new, "The new data")
+    frame = numeric_frame([new] if np.isscalar(new) else row_as_table(new, data.names, data.index), "The new data")
     if data.multivariate and frame.shape == (len(data.names), 1):
         frame = frame.T.reset_index(drop=True)
     if set(map(str, frame.columns)) >= set(data.names):
@@ -69,7 +71,10 @@ def _new_points(data: Observations, new: Any) -> tuple[np.ndarray, pd.Index]:
         return frame.to_numpy(), future_index(data.index, len(frame))
     if data.index.dtype.kind == "O" and not isinstance(data.index, pd.PeriodIndex):
         return frame.to_numpy(), frame.index
-    index, where = _positions(data.index, as_times(frame.index))
+    labels = as_times(frame.index)
+    if isinstance(data.index, pd.DatetimeIndex) and labels.dtype.kind in "iu":
+        labels = labels if (dates := packed_dates(labels.to_numpy())) is None else dates
+    index, where = _positions(data.index, labels)
     values = np.full((len(index), len(data.names)), np.nan)
     values[where] = frame.to_numpy()
     return values, index
@@ -86,7 +91,8 @@ def _revised(fitted: Fitted, problem: Problem) -> Trace:
     (chains, length), slots = trace.log_density.shape, len(layout.slots)
     probability, visits = np.zeros((chains, len(layout.y) - first, slots)), np.zeros((chains, 1, 1))
     parts, counts = [], trace.counts.reshape(-1, slots).copy()
-    for i, (late, chances) in zip(positions, revisit(layout, draws, first, _SWEEPS, fitted.rng()), strict=True):
+    revisited = revisit(layout, draws, first, _SWEEPS, fitted.rng(), len(layout.y) - len(fitted.layout.y))
+    for i, (late, chances) in zip(positions, revisited, strict=True):
         span = slice(
             old.bounds[i], old.bounds[i] + np.searchsorted(old.cells[old.bounds[i] : old.bounds[i + 1]], first * slots)
         )
@@ -113,6 +119,15 @@ def updated(fitted: Fitted, new: Any, X: Any) -> Fitted:
     return replace(fitted, problem=problem, trace=trace)
 
 
+def _swaying_time(fitted: Fitted) -> int | None:
+    """The first new time at which a filter follows a far point without calling it an outlier."""
+    run = fitted.run(np.median(fitted.trace.flat_entries, axis=0))
+    followed = np.abs(run.error) * np.sqrt(run.variance) / (run.variance + run.extra_noise)
+    called = sum((run.probability or {}).values(), np.zeros(followed.shape)) >= 0.5
+    times = np.flatnonzero(((followed > _SWAYING) & ~called).any(axis=1))
+    return next((int(t) for t in times if t >= fitted.layout.fitted), None)
+
+
 def refit_reason(fitted: Fitted) -> str | None:
     """Why the parameters may no longer suit the data that `updated` added, if there is a reason."""
     layout = fitted.layout
@@ -131,4 +146,9 @@ def refit_reason(fitted: Fitted) -> str | None:
     old_far, new_far = np.mean(shares, axis=0)
     if round(new_far) >= 3 and special.bdtrc(round(new_far) - 1, added, min(max(old_far / before, 0.02), 0.9)) < 1e-3:
         return f"A refit is due: {new_far:.0f} of the {added} new points are far from what the model predicts."
+    if fitted.filter and (time := _swaying_time(fitted)) is not None:
+        return (
+            f"A refit is due, by a robust method: the point at {iso_time(layout.data.index[time])} is far from its "
+            "prediction, and this fit takes it at face value."
+        )
     return None

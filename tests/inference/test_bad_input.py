@@ -105,3 +105,21 @@ def test_a_filter_that_an_outlier_gets_the_better_of_says_so(method, message):
     with pytest.warns(bmem.TrustWarning, match=message):
         bmem.fit(np.r_[y, 1e4], bmem.Level() + bmem.Noise(), method)
     assert not any(message in warning for warning in bmem.fit(y, bmem.Level() + bmem.Noise(), method).warnings)
+
+
+def test_row_numbers_out_of_order_are_refused_but_times_are_sorted():
+    x = np.cos(np.arange(30.0))
+    y, model = 3 * x + np.arange(30) / 100, bmem.Regression(x) + bmem.Level(sigma=0.1) + bmem.Noise(sigma=0.1)
+    with pytest.raises(bmem.InputError, match="reset_index"):
+        bmem.fit(pd.Series(y, range(29, -1, -1)), model)
+    for index in (pd.Index(range(29, -1, -1), name="t"), pd.Index(range(2029, 1999, -1))):
+        result = bmem.fit(pd.Series(y, index), model)
+        np.testing.assert_array_equal(result.y, y[::-1])
+        assert result.params["beta"] == pytest.approx(3, abs=0.02)
+
+
+def test_two_regressors_of_one_name_cannot_be_given_a_future():
+    first, second = np.cos(np.arange(30.0)), np.sin(np.arange(30.0))
+    result = bmem.fit(first - second, bmem.Regression(first) + bmem.Regression(second) + bmem.Noise(sigma=1))
+    with pytest.raises(bmem.InputError, match="both called 'x1'"):
+        result.forecast(2, [0.0, 1.0])

@@ -87,3 +87,13 @@ def test_a_second_series_gets_names_of_its_own():
         for name in "ab":
             bmem.observe(name, Y, bmem.ARIMA(2, 0, 0), bmem.GrossErrors(kinds="additive"))
     assert {"ar", "sigma", "rate_additive", "b_ar", "b_sigma", "b_rate_additive"} <= set(model.named_vars)
+
+
+def test_predictive_series_start_where_the_data_do():
+    x = 100 + np.cos(np.arange(40.0))
+    y = 10 + 0.5 * np.arange(40) + 2 * x + np.random.default_rng(0).normal(0, 0.1, 40)
+    with pm.Model():
+        slope = bmem.Regression(x, beta=pm.Normal("b", 2, 0.05))
+        bmem.observe("y", y, bmem.Trend(sigma_level=0, sigma_slope=0) + slope + bmem.Noise(sigma=0.1), bmem.Kalman())
+        series = pm.sample_prior_predictive(200, random_seed=1).prior_predictive["y"]
+    np.testing.assert_allclose(series.mean(("chain", "draw")), y, atol=0.4)

@@ -6,7 +6,6 @@ import io
 import json
 import os
 import zipfile
-from argparse import Namespace
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +14,7 @@ import pytest
 from pandas.testing import assert_frame_equal, assert_series_equal
 
 from bmem import datasets
+from bmem.cli import make_parser
 from bmem.commands import reading
 from bmem.errors import DataWarning, InputError
 from bmem.io import limits
@@ -152,8 +152,7 @@ def test_the_command_line_reads_regressors_from_a_pipe():
     out, into = os.pipe()
     os.write(into, b"year,y,x\n2020,1,5\n2021,3,7\n")
     os.close(into)
-    unset = dict.fromkeys("time log by dayfirst decimal missing frequency duplicates sheet encoding".split())
-    y, X, _ = reading.read(Namespace(file=f"/dev/fd/{out}", column="y", regressors="x", **unset))
+    y, X, _ = reading.read(make_parser().parse_args(["detect", f"/dev/fd/{out}", "--column", "y", "--regressors", "x"]))
     os.close(out)
     assert (y.tolist(), X["x"].tolist()) == ([1, 3], [5, 7])
 

@@ -10,6 +10,7 @@ from scipy import integrate
 
 import bmem
 from bmem.methods.problem import pose
+from tests import oracles
 
 FACTORS = {"additive_factor": 100.0, "innovation_factor": 10.0}
 NO_OUTLIERS = {"additive_rate": 0, "innovation_rate": 0}
@@ -255,3 +256,14 @@ def test_observe_gives_the_objective_and_its_slope():
 def test_bad_input_is_refused_by_name(call, message):
     with pytest.raises(bmem.InputError, match=message):
         call()
+
+
+@pytest.mark.parametrize("size", [20, -9999])
+@pytest.mark.parametrize("method", [bmem.Huber(), bmem.Minimax(), bmem.ApproximateML(), bmem.West()], ids=repr)
+def test_an_outlier_at_a_stationary_start_is_not_taken_for_a_unit_root(method, size):
+    y = 10 + oracles.ar1(100, 0.6, seed=0)
+    expected = bmem.fit(np.r_[np.nan, y[1:]], bmem.ARIMA(1, 0, 0), method).params
+    result = bmem.fit(np.r_[y[0] + size, y[1:]], bmem.ARIMA(1, 0, 0), method)
+    for name, value in expected.items():
+        assert result.params[name] == pytest.approx(value, abs=0.01)
+    assert result.outliers()["size"].iloc[0] == pytest.approx(size, abs=3)

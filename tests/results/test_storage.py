@@ -113,3 +113,18 @@ def test_files_of_version_1_give_the_answers_that_they_gave_when_written(name):
     found = {"params": np.hstack(list(result.params.values())), "clean": result.clean(), "forecast": result.forecast(2)}
     for key, values in (found | {"sizes": result.outliers()["size"]}).items():
         np.testing.assert_allclose(values, recorded[key], rtol=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore::bmem.TrustWarning")
+@pytest.mark.parametrize(
+    "model",
+    [
+        bmem.ARIMA(1, 0, 1),
+        bmem.ARIMA(0, 1, 1, seasonal=(0, 0, 1, 4)),
+        bmem.Trend(smooth=True) + bmem.Seasonal(4) + bmem.Noise(),
+    ],
+    ids=repr,
+)
+def test_a_score_driven_fit_survives(model, tmp_path):
+    result = bmem.fit(ar1(60), model, bmem.ScoreT(nu=5))
+    assert_same_answers(reloaded(result, tmp_path), result)

@@ -56,3 +56,46 @@ def test_it_says_when_a_refit_is_due(early, new, reason):
 def test_points_that_do_not_follow_are_refused(early, new, message):
     with pytest.raises(bmem.InputError, match=message):
         early.update(new)
+
+
+@pytest.fixture(scope="module")
+def level():
+    y = 50 + bmem.simulate(bmem.Level(sigma=0.5) + bmem.Noise(sigma=1), 60, seed=0)
+    return bmem.sample(y, bmem.Level() + bmem.Noise(), **OPTIONS)
+
+
+def test_a_huge_spike_among_new_points_counts_for_no_more_than_a_gap(level):
+    last = level.y.iloc[-1]
+    np.testing.assert_allclose(
+        level.update([1e5, last]).forecast(1), level.update([np.nan, last]).forecast(1), atol=0.5
+    )
+
+
+def test_a_closing_run_of_absurd_values_is_warned_of(level):
+    with pytest.warns(bmem.TrustWarning, match="too far to follow"):
+        level.update([1e8, 1e8])
+    assert not level.update([1e8]).warnings
+
+
+def test_a_filter_that_follows_a_far_point_says_so():
+    with pytest.warns(bmem.TrustWarning, match="2022-07-01 is far from its prediction"):
+        assert (
+            bmem.fit(Y.iloc[50:150], AR1, bmem.AGSF(additive_factor=1, innovation_factor=1)).update([40, 0]).refit_due
+        )
+    assert not bmem.fit(Y.iloc[50:150], AR1, bmem.Huber()).update([40, 0]).refit_due
+
+
+@pytest.mark.filterwarnings("ignore::bmem.DataWarning")
+@pytest.mark.parametrize("labels", [1990 + np.arange(60) / 12, Y.index[:60].strftime("%Y%m").astype(int)])
+def test_decimal_years_and_packed_dates_are_continued(labels):
+    y, known = pd.Series(ar1(60), labels), bmem.ARIMA(1, 0, 0, ar=0.5, sigma=1, mean=0)
+    found = bmem.fit(y.iloc[:52], known).update(y.iloc[53:])
+    np.testing.assert_array_equal(found.y, y.where(np.arange(60) != 52))
+
+
+def test_a_row_keeps_its_names_and_its_time():
+    table = pd.DataFrame({"a": ar1(40, seed=1), "b": ar1(40, seed=2)}, Y.index[:40])
+    result = bmem.fit(table.iloc[:37], bmem.StateSpace([[0.5]], [[1.0], [1.0]], [1.0], np.eye(2), stationary=True))
+    pd.testing.assert_frame_equal(result.update(table.iloc[39][["b", "a"]]).y, result.update(table.iloc[39:]).y)
+    regression = bmem.fit(table.iloc[:39] @ [1, 5] + ar1(39), bmem.Regression(table.iloc[:39]) + bmem.Noise())
+    pd.testing.assert_frame_equal(regression.forecast(1, table.iloc[39][["b", "a"]]), regression.forecast(1, table))

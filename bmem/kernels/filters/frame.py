@@ -78,7 +78,7 @@ def new_room(system: System, terms: int, spare: int, size: int, notes: int) -> R
 
 @kernel
 def screened(system: System, y: np.ndarray) -> np.ndarray:
-    """The series with gaps where an outlier would otherwise set a diffuse state."""
+    """The series with gaps where an outlier would otherwise set the start."""
     count, first = int(system.settings[SCREENED]), START + system.a0.size
     if not count:
         return y

@@ -1,7 +1,8 @@
-"""A robust start for diffuse states.
+"""A robust start for diffuse and stationary states.
 
-The first points set a diffuse state, so no filter can judge them from the past. They are judged once, by
-the points around them and under a stand-in model, so that the verdict depends on no parameter.
+The first points set a diffuse state, so no filter can judge them from the past. Nor can it at a stationary start,
+whose variance grows to fit any point as the model nears a unit root. They are judged once, by the points around
+them and under a stand-in model, so that the verdict depends on no parameter.
 """
 
 from typing import NamedTuple
@@ -22,7 +23,7 @@ _LEAST_WINDOW = 30
 
 class Start(NamedTuple):
     mean: np.ndarray  # (m,) roughly where the diffuse states begin; 0 for the others
-    cells: np.ndarray  # the flat places in y of outliers that would have set a diffuse state
+    cells: np.ndarray  # the flat places in y of outliers that would have set a state
     sizes: np.ndarray  # of those outliers
 
 
@@ -95,12 +96,18 @@ def _outlier_sizes(layout: Layout, cells: np.ndarray, design: np.ndarray, cutoff
 def robust_start(layout: Layout, cutoff: float) -> Start:
     """Screen the start for outliers beyond `cutoff` robust sds, which may be infinite."""
     mean = np.zeros(layout.diffuse.size)
-    if not layout.diffuse.any() or not layout.data.observed.any():
+    stationary = sum(int(block.stationary.sum()) for block in layout.model_blocks)
+    if not (layout.diffuse.any() or stationary) or not layout.data.observed.any():
         return Start(mean, np.zeros(0), np.zeros(0))
     cells, design, distance = _telling_rows(layout)
     sizes = _outlier_sizes(layout, cells, design, cutoff) if np.isfinite(cutoff) else np.zeros(cells.size)
     span = _Span(design.shape[1])
-    dropped = np.array([span.grows(row, keep=not size) and size != 0 for row, size in zip(design, sizes, strict=True)])
+    dropped = np.zeros(cells.size, bool)
+    for i, (row, size) in enumerate(zip(design, sizes, strict=True)):
+        if span.grows(row, keep=not size):
+            dropped[i] = size != 0
+        elif stationary:
+            dropped[i], stationary = size != 0, stationary - (size == 0)
     weights = (sizes == 0) / (1.0 + distance)
     mean[layout.diffuse] = np.linalg.lstsq(design * weights[:, None], layout.y.ravel()[cells] * weights, 1e-4)[0]
     return Start(mean, cells[dropped], sizes[dropped])
