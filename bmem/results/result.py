@@ -166,8 +166,8 @@ class Result:
 
         fitted = updated(self._fitted, new, X)
         result = self._with(fitted, refit_reason(fitted))
-        if result._refit_reason:
-            warnings.warn(result._refit_reason, TrustWarning, stacklevel=2)
+        for message in filter(None, [result._refit_reason, fitted.beyond_reach()]):
+            warnings.warn(message, TrustWarning, stacklevel=2)
         return result
 
     def _with(self, fitted: Fitted, refit_reason: str | None) -> Self:

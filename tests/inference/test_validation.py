@@ -199,3 +199,14 @@ def test_a_slow_filter_is_compared_on_thinned_draws_and_kalman_on_all():
     thinned = results["Huber()"].idata.isel(draw=slice(None, None, 4), missing_dims="ignore")
     assert table.loc["Huber()", "elpd"] == pytest.approx(az.loo(thinned).elpd, abs=1e-6)
     assert table.loc["Kalman()", "elpd"] == pytest.approx(az.loo(results["Kalman()"].idata).elpd, abs=1e-6)
+
+
+@pytest.mark.parametrize("ic", ["loo", "waic"])
+def test_a_score_that_one_point_sways_is_called_unreliable(ic):
+    y = oracles.ar1(50, 0.5, seed=2) + 25 * (np.arange(50) == 20)
+    results = {
+        "robust": bmem.sample(y, AR1, ADDITIVE, **OPTIONS),
+        "plain": bmem.sample(y, AR1, bmem.Kalman(), **OPTIONS),
+    }
+    with pytest.warns(bmem.TrustWarning, match="unreliable for.*plain"):
+        bmem.compare(results, ic)
