@@ -97,7 +97,6 @@ def outlying(rng: np.random.Generator, n: int, rate: float) -> np.ndarray:
 
 def univariate(options: Options, title: str, step_variance: float) -> Table:
     transition, state_sd, noise_sd = pm.Normal.dist(1.0, 0.3), pm.HalfNormal.dist(0.3), pm.HalfNormal.dist(1.0)
-    # Unnamed, it would be copied as a prior, and so be a different variable from the one in the initial variance.
     transition.name = "F"
     # The paper's variance of 100 is that of the state one step before the first point.
     model = bmem.StateSpace(transition, 1.0, state_sd**2, noise_sd**2, initial_cov=100 * transition**2 + state_sd**2)

@@ -38,6 +38,19 @@ def is_random(variable: Any) -> bool:
     return bool(drawn) and isinstance(variable, TensorVariable)
 
 
+def _is_unnamed(variable: Any) -> bool:
+    return variable.name is None or getattr(variable.tag, "bmem_unnamed", False)
+
+
+def _inside_expressions(given: Any) -> set[Any]:
+    """The variables that something given is computed from."""
+    if isinstance(given, list | tuple):
+        return {v for part in given if isinstance(part, TensorVariable) for v in ancestors([part])}.union(
+            *(_inside_expressions(part) for part in given)
+        )
+    return set(ancestors([given])) - {given} if isinstance(given, TensorVariable) else set()
+
+
 def _adopt(name: str, given: Any) -> TensorVariable:
     """The user's expression, with every random variable in it that the model lacks added to the model."""
     if isinstance(given, LostGraph):
@@ -54,13 +67,15 @@ def _adopt(name: str, given: Any) -> TensorVariable:
         own_name = variable.name
         if own_name in model.named_vars:
             raise InputError(f"Two different PyMC variables are named {own_name!r}. Rename one.")
+        # Registering names the user's object, which must not change what it means in their next model.
+        variable.tag.bmem_unnamed = _is_unnamed(variable)
         model.register_rv(variable, own_name or f"{name}_part{i}")
     return expression
 
 
-def _users_prior(name: str, parameter: Parameter, dims: str | None) -> TensorVariable:
+def _users_prior(name: str, parameter: Parameter, dims: str | None, shared: set[Any]) -> TensorVariable:
     model, given = pm.modelcontext(None), parameter.given
-    if isinstance(given, TensorVariable) and is_random(given) and given.name is None:
+    if isinstance(given, TensorVariable) and is_random(given) and _is_unnamed(given) and given not in shared:
         # A copy, so that one `.dist()` can serve as the prior of several parameters.
         op: Any = given.owner.op
         variable = change_dist_size(given, parameter.shape[: len(parameter.shape) - op.ndim_supp])
@@ -81,6 +96,7 @@ def declare(layout: Layout, prefix: str = "") -> Declared:
     model, values = pm.modelcontext(None), prior_data(layout)
     data = pytensor.shared(values, shape=values.shape)
     variables, used = {}, 0
+    shared = set(model.basic_RVs).union(*(_inside_expressions(p.given) for p in layout.parameters))
     for parameter in layout.parameters:
         name, dims = prefix + parameter.name, None
         if parameter.fixed:
@@ -90,7 +106,7 @@ def declare(layout: Layout, prefix: str = "") -> Declared:
             dims = model.name_for(prefix + parameter.dim)
             model.add_coord(dims, parameter.labels)
         if parameter.symbolic:
-            variables[parameter.name] = _users_prior(name, parameter, dims)
+            variables[parameter.name] = _users_prior(name, parameter, dims, shared)
         else:
             count = data_values(parameter, layout.scales).size
             variables[parameter.name] = default_prior(name, parameter, data[used : used + count], dims)

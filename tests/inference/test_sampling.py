@@ -161,3 +161,10 @@ def test_tuned_is_consistent_on_clean_data_and_reports_large_errors_only():
     assert 100 in result.outliers(0.9)["time"].values
     assert result.outlier_probability["additive"].median() < 0.02
     assert "beyond 3 prediction sds" in result.outliers()["note"].iloc[0]
+
+
+def test_a_dist_that_an_expression_uses_is_one_variable_and_means_the_same_in_later_models():
+    prior, y = pm.HalfNormal.dist(150), bmem.datasets.load("nile")
+    tied = pm.draw(bmem.build(y, bmem.Level(sigma=prior) + bmem.Noise(sigma=3 * prior), bmem.Kalman()).free_RVs)
+    apart = pm.draw(bmem.build(y, bmem.Level(sigma=prior) + bmem.Noise(sigma=prior), bmem.Kalman()).free_RVs)
+    assert len(tied) == 1 and len(set(map(float, apart))) == 2
