@@ -1,16 +1,19 @@
 """Ctrl-C, sent where it is easiest to lose."""
 
 import ctypes
+import os
 import signal
 import threading
 import time
+from collections import deque
 
+import cloudpickle
 import pytest
 
 import bmem
 from bmem.cli import main
 from bmem.commands import run
-from bmem.inference import sampling
+from bmem.inference import sampling, workers
 from tests.oracles import ar1
 
 
@@ -51,3 +54,17 @@ def test_a_signal_inside_a_callback_from_c_still_ends_the_command(number, then, 
     monkeypatch.setattr(run, "run", compile_something)
     assert main(["detect", "--example", "nile"]) == 130
     assert not finished and capsys.readouterr().err == "bmem: interrupted\n"
+
+
+@pytest.mark.filterwarnings("error::pytest.PytestUnhandledThreadExceptionWarning")
+def test_leaving_a_batch_early_ends_its_workers_quietly():
+    def pause(seconds):
+        time.sleep(seconds)
+        return os.getpid()
+
+    # So many at once that most are still queued.
+    outcomes = workers._on_processes(cloudpickle.dumps(pause), enumerate([0, *[5] * 19]), 1, 20, deque())
+    _, worker = next(outcomes)
+    outcomes.close()
+    with pytest.raises(ProcessLookupError):
+        os.kill(worker, 0)

@@ -31,24 +31,20 @@ def _call(function: bytes, argument: Any) -> Any:
 def _drain(executor: Any, function: bytes, tasks: Iterator[Task], width: int, lost: deque[Task]) -> Iterator[Task]:
     """Keep `width` tasks under way until all are done or the executor breaks; then those go to `lost`."""
     running: dict[Future, Task] = {}
-    try:
-        while True:
-            while len(running) < width and not lost and (task := next(tasks, None)) is not None:
-                try:
-                    running[executor.submit(_call, function, task[1])] = task
-                except BrokenExecutor:
-                    lost.append(task)
-            if not running:
-                return
-            for future in first_done(running):
-                task, error = running.pop(future), future.exception()
-                if isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker":
-                    lost.append(task)
-                else:
-                    yield task[0], future.result()
-    finally:
-        for future in running:
-            future.cancel()
+    while True:
+        while len(running) < width and not lost and (task := next(tasks, None)) is not None:
+            try:
+                running[executor.submit(_call, function, task[1])] = task
+            except BrokenExecutor:
+                lost.append(task)
+        if not running:
+            return
+        for future in first_done(running):
+            task, error = running.pop(future), future.exception()
+            if isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker":
+                lost.append(task)
+            else:
+                yield task[0], future.result()
 
 
 def _on_processes(function: bytes, tasks: Iterator[Task], cores: int, width: int, lost: deque[Task]) -> Iterator[Task]:
@@ -59,7 +55,17 @@ def _on_processes(function: bytes, tasks: Iterator[Task], cores: int, width: int
     try:
         yield from _drain(executor, function, tasks, width, lost)
     finally:
+        # This fails what is under way. Cancelling that first would make loky's own thread crash.
         executor.shutdown(kill_workers=True)
+
+
+def _on_cluster(function: bytes, tasks: Iterator[Task], client: Any, lost: deque[Task]) -> Iterator[Task]:
+    executor = client.get_executor(pure=False)
+    try:
+        yield from _drain(executor, function, tasks, 4 * max(sum(client.nthreads().values()), 2), lost)
+    finally:
+        # Without waiting, this cancels what is under way.
+        executor.shutdown(wait=False)
 
 
 def run_all(
@@ -74,8 +80,7 @@ def run_all(
         if client is None:
             yield from _on_processes(pickled, tasks, cores, 3 * cores, lost)
         else:
-            width = 4 * max(sum(client.nthreads().values()), 2)
-            yield from _drain(client.get_executor(pure=False), pickled, tasks, width, lost)
+            yield from _on_cluster(pickled, tasks, client, lost)
         if not lost:
             return
         # Dask has already tried again. Here the suspects run one at a time, so that a second death names the culprit.
