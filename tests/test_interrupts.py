@@ -65,6 +65,7 @@ def test_leaving_a_batch_early_ends_its_workers_quietly():
     # So many at once that most are still queued.
     outcomes = workers._on_processes(cloudpickle.dumps(pause), enumerate([0, *[5] * 19]), 1, 20, deque())
     _, worker = next(outcomes)
+    time.sleep(0.3)  # for loky's own queue to fill again
     outcomes.close()
     with pytest.raises(ProcessLookupError):
         os.kill(worker, 0)
