@@ -1,7 +1,7 @@
 """Ctrl-C, sent where it is easiest to lose."""
 
 import ctypes
-import os
+import multiprocessing
 import signal
 import threading
 import time
@@ -58,14 +58,12 @@ def test_a_signal_inside_a_callback_from_c_still_ends_the_command(number, then, 
 
 @pytest.mark.filterwarnings("error::pytest.PytestUnhandledThreadExceptionWarning")
 def test_leaving_a_batch_early_ends_its_workers_quietly():
-    def pause(seconds):
-        time.sleep(seconds)
-        return os.getpid()
+    def tasks():
+        yield from enumerate([5] * 15)
+        time.sleep(0.3)  # for loky's own queue to fill, leaving the rest waiting
+        raise KeyboardInterrupt
 
-    # So many at once that most are still queued.
-    outcomes = workers._on_processes(cloudpickle.dumps(pause), enumerate([0, *[5] * 19]), 1, 20, deque())
-    _, worker = next(outcomes)
-    time.sleep(0.3)  # for loky's own queue to fill again
-    outcomes.close()
-    with pytest.raises(ProcessLookupError):
-        os.kill(worker, 0)
+    before = set(multiprocessing.active_children())
+    with pytest.raises(KeyboardInterrupt):
+        next(workers._on_processes(cloudpickle.dumps(time.sleep), tasks(), 1, 20, deque()))
+    assert set(multiprocessing.active_children()) <= before
