@@ -17,8 +17,9 @@ from scipy import stats
 import bmem
 from benchmarks.common import markdown
 from bmem.kernels.jit import address_of, linked
-from bmem.kernels.sweep import new_shocks, sweep
+from bmem.kernels.shocks.sweep import new_shocks, sweep
 from bmem.kernels.system import example_arguments
+from bmem.results.result import record_of
 
 LENGTH, KEPT, BINS = 60, 39, 8
 EDGES = np.array([0, 0.01, 0.05, 0.2, 0.5, 0.8, 0.95, 1.0001])
@@ -81,7 +82,7 @@ def calibrate(design: str, slab: str, replicates: int) -> Calibration:
         y, events = bmem.simulate(model, LENGTH, method, seed=rng, return_outliers=True)
         with warnings.catch_warnings(action="ignore", category=bmem.TrustWarning):
             result = bmem.sample(y, *priors, draws=10 * KEPT, tune=200, chains=1, seed=seed, progressbar=False)
-        draws = result._fitted.parameters()
+        draws = record_of(result).fitted.parameters()
         ranks.append({name: int((draws[name].draws.ravel()[::10] < value).sum()) for name, value in truth.items()})
         true = np.zeros((LENGTH, len(method.kinds)))
         true[events["time"].to_numpy(int), [method.kinds.index(kind) for kind in events["kind"]]] = 1
@@ -107,7 +108,7 @@ def broken_sweep() -> Iterator[None]:
             system.rate[k] = rates[k]
         return 0.0
 
-    with mock.patch("bmem.inference.chain.sweep_address", return_value=address_of(eager, *example)):
+    with mock.patch("bmem.mcmc.chain.sweep_address", return_value=address_of(eager, *example)):
         yield
 
 

@@ -1,44 +1,49 @@
 # The public names. `__init__.py` reads this file, and imports each name when it is first used.
 from . import datasets
 from .components.arima import ARIMA
+from .components.base import Component, Context
+from .components.block import Block
+from .components.parameter import Term, parameter, sd_parameter
 from .components.regression import Regression
 from .components.statespace import StateSpace
 from .components.structural import Cycle, Level, Noise, Seasonal, Trend
 from .errors import DataWarning, InputError, TrustWarning
-from .inference.choice import choose_model
-from .inference.collecting import collect
-from .inference.fitting import fit
-from .inference.influence import sensitivity_curve
-from .inference.many import fit_many, sample_many
-from .inference.observing import build, observe
-from .inference.sampling import sample
-from .inference.sensitivity import plot_influence, sensitivity
-from .inference.simulation import simulate
-from .inference.validation import backtest, compare
-from .io.read import read_series, read_table
-from .methods.arma_estimators import GM, ResidualAutocovariance
-from .methods.estimator import ApproximateML
+from .io.files.read import read_series, read_table
+from .methods.estimators.arma import GM, ResidualAutocovariance
+from .methods.estimators.base import ApproximateML
+from .methods.estimators.m_scale import MScale
+from .methods.estimators.robust_glst import RobustGLST
 from .methods.filters.gaussian_sums import AGSF, GaussianSum
 from .methods.filters.m_filters import Huber, Trimmed
 from .methods.filters.rule_filters import ErshovLiptser, GuttmanPena, Masreliez, Minimax, MissingValue, West
 from .methods.filters.scalar_state import Kitagawa, MeinholdSingpurwalla
-from .methods.gross_errors import GrossErrors
+from .methods.gross_errors.location_scale import location_scale, tuning
+from .methods.gross_errors.spike_and_slab import GrossErrors
 from .methods.kalman import Kalman
-from .methods.location_scale import location_scale, tuning
-from .methods.m_scale import MScale
-from .methods.robust_glst import RobustGLST
-from .methods.score_t import ScoreT
+from .methods.score_driven.score_t import ScoreT
+from .pymc.collect import collect
+from .pymc.observe import observe
 from .results.batch import Batch
 from .results.estimate import Estimate
-from .results.figures import plot_comparison
+from .results.loading import load
 from .results.posterior import Posterior
-from .results.storage import load
+from .workflows.choice.choose import choose_model
+from .workflows.comparison import plot_comparison
+from .workflows.influence import sensitivity_curve
+from .workflows.many.run import fit_many, sample_many
+from .workflows.one_series import build, fit, sample
+from .workflows.sensitivity import plot_influence, sensitivity
+from .workflows.simulation import simulate
+from .workflows.validation import backtest, compare
 
 __all__ = [
     "AGSF",
     "ARIMA",
     "ApproximateML",
     "Batch",
+    "Block",
+    "Component",
+    "Context",
     "Cycle",
     "DataWarning",
     "ErshovLiptser",
@@ -65,6 +70,7 @@ __all__ = [
     "ScoreT",
     "Seasonal",
     "StateSpace",
+    "Term",
     "Trend",
     "Trimmed",
     "TrustWarning",
@@ -80,12 +86,14 @@ __all__ = [
     "load",
     "location_scale",
     "observe",
+    "parameter",
     "plot_comparison",
     "plot_influence",
     "read_series",
     "read_table",
     "sample",
     "sample_many",
+    "sd_parameter",
     "sensitivity",
     "sensitivity_curve",
     "simulate",

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from bmem.errors import InputError
-from bmem.io.grid import is_time_index
-from bmem.io.index import iso_time, regularize
-from bmem.io.labels import as_times
 from bmem.io.limits import check_length
+from bmem.io.timeindex.grid import is_time_index
+from bmem.io.timeindex.index import iso_time, regularize
+from bmem.io.timeindex.labels import as_times, times_like
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,16 +94,20 @@ def numeric_frame(data: Any, what: str) -> pd.DataFrame:
     return pd.DataFrame(values, index=frame.index, columns=frame.columns)
 
 
-def row_as_table(data: Any, names: Sequence[str], like: pd.Index) -> Any:
-    """One row of a table, as `iloc` gives it, as a table again; anything else as it is.
+def later_rows(data: Any, names: Sequence[str], like: pd.Index, what: str, one_row: bool = True) -> pd.DataFrame:
+    """`numeric_frame` for the rows that follow a table with these column names and this index.
 
-    The row keeps its time if that is of the same sort as the labels in `like`.
+    A single row may come as `iloc` gives it, and keeps its time; if `one_row`, also as a plain sequence.
     """
-    if not isinstance(data, pd.Series) or not set(names) <= set(map(str, data.index)) or data.index.dtype.kind in "iu":
-        return data
-    time = as_times(pd.Index([data.name]))
-    timed = is_time_index(time) and time.dtype.kind == like.dtype.kind
-    return pd.DataFrame([data.to_numpy()], time if timed else None, data.index)
+    if isinstance(data, pd.Series) and set(names) <= set(map(str, data.index)) and data.index.dtype.kind not in "iu":
+        time = as_times(pd.Index([data.name]))
+        timed = is_time_index(time) and time.dtype.kind == like.dtype.kind
+        data = pd.DataFrame([data.to_numpy()], time if timed else None, data.index)
+    frame = numeric_frame(data, what)
+    if one_row and len(names) > 1 and frame.shape == (len(names), 1):
+        frame = frame.T.reset_index(drop=True)
+    frame.index = times_like(frame.index, like)
+    return frame
 
 
 def _numbers(column: pd.Series, what: str) -> np.ndarray:

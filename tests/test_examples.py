@@ -14,6 +14,7 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 FINDINGS = {
     "saving_rate": "1975-05-01",
+    "own_component": r"2024-02-10\s+additive",
     "nile": r"1899\s+shift",
     "uk_gas": "1970-07-01",
     "seat_belts": r"1983-02: shift of -\d\d%",

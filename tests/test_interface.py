@@ -12,6 +12,12 @@ ROOT = Path(__file__).parents[1]
 # Of a component or a method, users are promised the constructor and these; the rest serves bmem itself.
 EXTRAS = {"GrossErrors": ["tuned"], "ScoreT": ["asymptotic_se"], "MScale": ["calibration"]}
 MADE_BY_BMEM = ("Posterior", "Estimate", "Batch")
+# What users write a component with: only these members are promised.
+BUILDING_PARTS = {
+    "Component": ["block"],
+    "Block": ["empty", "link", "diffuse", "stationary", "shown"],
+    "Context": ["times", "fitted", "suffix"],
+}
 
 
 def arguments(name, function):
@@ -27,11 +33,13 @@ def interface():
         members = EXTRAS.get(name, ["load", "names", "path"] * (name == "datasets"))
         if name in MADE_BY_BMEM:
             members = [m for m in [*dir(value), *getattr(value, "__dataclass_fields__", ())] if not m.startswith("_")]
+        elif name in BUILDING_PARTS:
+            members = BUILDING_PARTS[name]
         elif callable(value) and not (isinstance(value, type) and issubclass(value, Exception)):
             yield from arguments(name, value)
         for member in members:
             yield f"{name}.{member}"
-            if inspect.isfunction(function := getattr(value, member, None)):
+            if inspect.isfunction(function := getattr(value, member, None)) or inspect.ismethod(function):
                 yield from arguments(f"{name}.{member}", function)
     for command, parser in make_parser()._subparsers._group_actions[0].choices.items():
         yield from (f"bmem {command} {flag}" for action in parser._actions for flag in action.option_strings)

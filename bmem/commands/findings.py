@@ -9,19 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bmem.io.atomic import atomic
-from bmem.io.formatting import as_records, as_text, write_csv
-from bmem.io.index import iso_time
+from bmem.io.output.atomic import atomic
+from bmem.io.output.formatting import as_records, as_text, write_csv
+from bmem.io.timeindex.index import iso_time
+from bmem.system.kinds import KINDS
 
 _MOST_SENTENCES = 5
-_EVENTS = {
-    "additive": "the value was off by {size}, for that time alone",
-    "shift": "the level moved by {size}, and stayed there",
-    "transient": "the series jumped by {size}, and then drifted back",
-    "innovation": "a shock of {size} hit the series, and was carried on like any other",
-    "slope": "the trend's slope changed by {size} a step",
-    "seasonal": "that season's level moved by {size}, and stayed there",
-}
 
 
 @dataclass
@@ -60,7 +53,7 @@ class Findings:
         return json.dumps(contents, default=np.ndarray.tolist, allow_nan=False)
 
     def write(self, folder: Path) -> None:
-        from bmem.io.report import picture_of, write_report
+        from bmem.io.output.report import picture_of, write_report
 
         pictures = {name: picture_of(draw()) for name, draw in self.figures.items()}
         for name, picture in pictures.items():
@@ -90,7 +83,7 @@ def describe_events(events: pd.DataFrame, threshold: float, log: bool) -> list[s
     for event in largest.itertuples():
         size = f"{_amount(event.size, log)} ({_amount(event.lower, log)} to {_amount(event.upper, log)})"
         chance = "over 99%" if event.probability > 0.99 else f"{event.probability:.0%}"
-        sentence = f"At {iso_time(event.time)}, {_EVENTS[event.kind].format(size=size)}."
+        sentence = f"At {iso_time(event.time)}, {KINDS[event.kind].sentence.format(size=size)}."
         doubt = " Its kind or time is uncertain." * bool(getattr(event, "note", ""))
         sentences.append(
             sentence + f" The probability of an event there is {chance}." * bool(np.isfinite(event.probability)) + doubt

@@ -9,9 +9,9 @@ import pandas as pd
 
 from bmem import datasets
 from bmem.errors import InputError
-from bmem.io.index import iso_time
-from bmem.io.read import read_series, read_table
-from bmem.io.source import read_content
+from bmem.io.files.read import read_series, read_table
+from bmem.io.files.source import read_content
+from bmem.io.timeindex.index import iso_time
 
 _OPTIONS = ("by", "dayfirst", "decimal", "missing", "frequency", "timezone", "duplicates", "sheet", "encoding")
 

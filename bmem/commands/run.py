@@ -12,8 +12,9 @@ from bmem.commands.findings import Findings, describe_comparison, describe_event
 from bmem.commands.reading import Reading, read
 from bmem.components.base import Component
 from bmem.components.parameter import fraction, whole_number
+from bmem.data import Observations, as_observations
 from bmem.errors import InputError
-from bmem.io.index import season_candidates
+from bmem.io.timeindex.index import season_candidates
 from bmem.methods.base import Method
 from bmem.methods.parsing import parse_method, parse_model
 
@@ -26,12 +27,12 @@ _TOO_MANY = (
 )
 
 
-def _model(text: str | None, reading: Reading) -> Component:
+def _model(text: str | None, data: Observations, reading: Reading) -> Component:
     if text is not None and text.strip().lower() != "auto":
         return parse_model(text, reading.X)
-    from bmem.inference.choice import announce_model
+    from bmem.workflows.choice.choose import announce_model
 
-    return announce_model(reading.y, reading.X)
+    return announce_model(data, reading.X)
 
 
 def _has_posterior(method: Method) -> bool:
@@ -46,9 +47,8 @@ def _sampling(arguments: Namespace) -> dict[str, Any]:
     return {name: getattr(arguments, name) for name in ("draws", "tune", "chains", "cores", "seed")}
 
 
-def _analyse(arguments: Namespace, y: pd.Series, model: Component, method: Method) -> Any:
-    from bmem.inference.fitting import fit
-    from bmem.inference.sampling import sample
+def _analyse(arguments: Namespace, y: Observations, model: Component, method: Method) -> Any:
+    from bmem.workflows.one_series import fit, sample
 
     return sample(y, model, method, **_sampling(arguments)) if _has_posterior(method) else fit(y, model, method)
 
@@ -83,7 +83,8 @@ def _timed(table: pd.DataFrame) -> pd.DataFrame:
 
 def _one_series(arguments: Namespace, reading: Reading) -> Findings:
     method, steps = parse_method(arguments.method or "cauchy"), _steps(arguments, reading)
-    result = _analyse(arguments, reading.y, _model(arguments.model, reading), method)
+    data = as_observations(reading.y)
+    result = _analyse(arguments, data, _model(arguments.model, data, reading), method)
     events = result.outliers(arguments.threshold)
     findings = Findings(str(reading.y.name), reading.sentence, result=result, warnings=result.warnings)
     findings.facts = {
@@ -112,7 +113,7 @@ def _one_series(arguments: Namespace, reading: Reading) -> Findings:
 
 
 def _many_series(arguments: Namespace, reading: Reading) -> Findings:
-    from bmem.inference.many import fit_many, sample_many
+    from bmem.workflows.many.run import fit_many, sample_many
 
     method, steps = parse_method(arguments.method or "cauchy"), _steps(arguments, reading)
     model = parse_model(arguments.model) if arguments.model else None
@@ -139,13 +140,14 @@ def _many_series(arguments: Namespace, reading: Reading) -> Findings:
 
 
 def _comparison(arguments: Namespace, reading: Reading) -> Findings:
-    from bmem.inference.validation import compare
+    from bmem.workflows.validation import compare
 
     methods = {text: parse_method(text) for text in arguments.method or _COMPARED}
     estimators = [text for text, method in methods.items() if not _has_posterior(method)]
     if estimators and arguments.ic != "lfo":
         raise InputError(f"--ic {arguments.ic} needs a posterior, and {estimators[0]} has none. Use --ic lfo.")
-    models = {text: _model(text, reading) for text in arguments.model or ["auto"]}
+    data = as_observations(reading.y)
+    models = {text: _model(text, data, reading) for text in arguments.model or ["auto"]}
     if len(methods) * len(models) < 2:
         raise InputError("There is nothing to compare. Give --method or --model at least twice.")
     results = {}
@@ -153,7 +155,7 @@ def _comparison(arguments: Namespace, reading: Reading) -> Findings:
         for method_name, method in methods.items():
             name = f"{model_name}, {method_name}" if len(models) > 1 else method_name
             print(f"Fitting {name}.", file=sys.stderr)
-            results[name] = _analyse(arguments, reading.y, model, method)
+            results[name] = _analyse(arguments, data, model, method)
     table = compare(results, arguments.ic).rename_axis("name").reset_index()
     best = results[table["name"].iloc[0]]
     findings = Findings(str(reading.y.name), reading.sentence, result=best)
@@ -162,7 +164,7 @@ def _comparison(arguments: Namespace, reading: Reading) -> Findings:
     findings.warnings = [f"{name}: {message}" for name, result in results.items() for message in result.warnings]
 
     def overlay() -> Any:
-        from bmem.results.figures import plot_comparison
+        from bmem.workflows.comparison import plot_comparison
 
         return plot_comparison(results)
 

@@ -1,1 +1,4 @@
-"""What a series is made of: from components to system matrices and default priors."""
+"""What users add up into a model.
+
+Start with `structural.Level`, the shortest component; `base` and `block` say what every component provides.
+"""

@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from bmem.aliases import Prior
 from bmem.components.base import Component, Context
 from bmem.components.block import Block, StateParameter, check_states
 from bmem.components.parameter import Parameter, Term, outer, parameter, sd_parameter, square, whole_number
 from bmem.errors import InputError
-from bmem.kernels.polynomials import largest_partial
+from bmem.kernels.linalg.polynomials import largest_partial
 
 # The default prior of the mean is normal, with this many times the series' spread as its sd.
 MEAN_PRIOR_WIDTH = 5.0
@@ -43,12 +44,12 @@ class ARIMA(Component):
     q: int = 0
     _: KW_ONLY
     seasonal: tuple[int, int, int, int] | None = None
-    ar: Any = None
-    ma: Any = None
-    seasonal_ar: Any = None
-    seasonal_ma: Any = None
-    sigma: Any = None
-    mean: Any = None
+    ar: Prior = None
+    ma: Prior = None
+    seasonal_ar: Prior = None
+    seasonal_ma: Prior = None
+    sigma: Prior = None
+    mean: Prior = None
     drift: bool = False
 
     def __post_init__(self) -> None:

@@ -15,13 +15,16 @@ from bmem.scaling import Scales
 
 
 class Context(NamedTuple):
-    """What a component may know of the data and of its neighbours."""
+    """What a component may know of the data and of its neighbours.
+
+    Attributes:
+        fitted: How many of the times were there when the model was fitted.
+        suffix: To be added to the component's names. It is empty unless the model holds two of its sort.
+    """
 
     data: Observations
     scales: Scales
-    # How many of the times were there when the model was fitted.
     fitted: int
-    # Added to the component's names where the model holds two of its sort.
     suffix: str = ""
     # Whether another component already gives the series a free constant.
     has_constant: bool = False
@@ -30,13 +33,20 @@ class Context(NamedTuple):
     # Seasonal frequencies that shorter seasons already cover.
     covered: tuple[float, ...] = ()
 
+    @property
+    def times(self) -> pd.Index:
+        """The labels of the times to cover, those to forecast included."""
+        return self.data.index
+
 
 class Described:
     """Prints a dataclass as the call that makes it, without the arguments left at their defaults."""
 
     def __repr__(self) -> str:
+        if not dataclasses.is_dataclass(self):
+            return f"{type(self).__name__}()"
         shown = []
-        for field in dataclasses.fields(self):  # type: ignore[arg-type]
+        for field in dataclasses.fields(self):
             value = getattr(self, field.name)
             if not field.kw_only and (field.default is dataclasses.MISSING or type(field.default) is int):
                 shown.append(_brief(value))
@@ -56,7 +66,11 @@ def _brief(value: Any) -> str:
 
 
 class Component(Described):
-    """A part of a model. Add components with `+`."""
+    """A part of a model. Add components with `+`.
+
+    To write your own, subclass this under `@dataclass(eq=False, repr=False)` and implement `block`. The fields are
+    the constructor's arguments, which is how a component is printed and saved.
+    """
 
     @property
     def parts(self) -> tuple["Component", ...]:
@@ -88,7 +102,11 @@ class Component(Described):
         return self
 
     def block(self, context: Context) -> Block:
-        raise NotImplementedError
+        """This component's share of the state-space system, for the times in `context.times`.
+
+        It is called again with later times for a forecast, and must then give the same states and parameters.
+        """
+        raise InputError(f"{type(self).__name__} has no matrices. Give it a method block(self, context).")
 
     def __add__(self, other: "Component") -> "Component":
         if not isinstance(other, Component):

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bmem.components.parameter import Parameter, Term, same
 from bmem.errors import InputError
@@ -40,7 +41,19 @@ class StateParameter(NamedTuple):
 
 @dataclass
 class Block:
-    """Matrices as in `kernels.system`, with links from the parameters into them."""
+    """One component's share of the system, in the data's units. Make one with `Block.empty`.
+
+        y[t]     = Z[t] x[t] + d[t] + N(0, H[t])
+        x[t + 1] = T[t] x[t] + N(0, Q[t]),        x[0] ~ N(a0, P0)
+
+    `block["T"]` is a matrix, whose known cells you set. Z, d, H, T and Q have a leading time axis of length one; to
+    make one vary, assign it an array with a row for each time. `link` puts parameters into cells.
+
+    Attributes:
+        diffuse: For each state, whether its start is unknown.
+        stationary: For each state, whether it starts in its stationary distribution.
+        shown: States that `components()` shows under their own name, besides the block's part of the series.
+    """
 
     name: str
     matrices: dict[str, np.ndarray]
@@ -51,7 +64,6 @@ class Block:
     parameters: list[Parameter] = field(default_factory=list)
     links: list[Link] = field(default_factory=list)
     state_parameters: list[StateParameter] = field(default_factory=list)
-    # States that `components()` shows under their own name, besides the block's part of the series.
     shown: dict[str, int] = field(default_factory=dict)
     # Where an innovation outlier enters.
     innovation: np.ndarray | None = None
@@ -64,6 +76,7 @@ class Block:
 
     @classmethod
     def empty(cls, name: str, m: int, p: int = 1) -> "Block":
+        """A block of zeros, for m states and p series. Its name heads its column in `components()`."""
         check_states(m)
         shapes = {"Z": (1, p, m), "d": (1, p), "H": (1, p, p), "T": (1, m, m), "Q": (1, m, m)}
         matrices = {key: np.zeros(shape) for key, shape in {**shapes, "a0": (m,), "P0": (m, m)}.items()}
@@ -72,10 +85,31 @@ class Block:
     def __getitem__(self, matrix: str) -> np.ndarray:
         return self.matrices[matrix]
 
+    def __setitem__(self, matrix: str, values: np.ndarray) -> None:
+        values, usual = np.array(values, float), self.matrices[matrix].shape
+        timed = matrix not in ("a0", "P0")
+        if values.ndim != len(usual) or values.shape[timed:] != usual[timed:]:
+            wanted = ("times", *usual[1:]) if timed else usual
+            raise InputError(f"{matrix} of {self.name!r} must have the shape {wanted}, not {values.shape}.")
+        self.matrices[matrix] = values
+
     def link(
-        self, matrix: str, cells: tuple[Any, ...], term: Term | Parameter, elements: Any = 0, factors: Any = 1.0
+        self,
+        matrix: str,
+        cells: tuple[ArrayLike, ...],
+        term: Term | Parameter,
+        elements: ArrayLike = 0,
+        factors: ArrayLike = 1.0,
     ) -> None:
-        """Add a parameter, or a term in parameters, to some cells. All arguments broadcast."""
+        """Add a parameter, or a `Term` in parameters, to some cells: `matrix[cells] += factors * term[elements]`.
+
+        Args:
+            matrix: `"Z"`, `"d"`, `"H"`, `"T"`, `"Q"`, `"a0"` or `"P0"`.
+            cells: An index for each axis of the matrix, the time axis included.
+            term: What to add.
+            elements: Which elements of the flattened term. The indexes, these and the factors broadcast.
+            factors: What to multiply them by.
+        """
         term = term if isinstance(term, Term) else Term(same, (term,))
         *cells_flat, elements, factors = (part.ravel() for part in np.broadcast_arrays(*cells, elements, factors))
         if not elements.size:

@@ -1,13 +1,14 @@
 """Parameters as the user gives them, and the functions of them that enter the matrices."""
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from bmem.aliases import Prior
 from bmem.errors import InputError
 
 
@@ -27,6 +28,13 @@ def is_symbolic(value: Any) -> bool:
         return any(is_symbolic(part) for part in value)
     graph = sys.modules.get("pytensor.graph.basic")
     return isinstance(value, LostGraph) or (graph is not None and isinstance(value, graph.Variable))
+
+
+def variables_in(value: Any) -> list[Any]:
+    """The PyTensor variables in a value or in nested lists."""
+    if isinstance(value, list | tuple):
+        return [variable for part in value for variable in variables_in(part)]
+    return [value] if hasattr(value, "owner") else []
 
 
 def symbolic_shape(value: Any) -> tuple[int, ...]:
@@ -88,14 +96,25 @@ def _identity(value: Any) -> Any:
 
 def parameter(
     name: str,
-    given: Any,
-    prior: tuple[Any, ...],
+    given: Prior,
+    prior: tuple[str | float, ...],
     low: float = -np.inf,
     high: float = np.inf,
-    labels: tuple[Any, ...] | None = None,
+    labels: tuple[Hashable, ...] | None = None,
     dim: str | None = None,
 ) -> Parameter:
-    """Check what the user gave: None, numbers between `low` and `high`, or a PyMC variable."""
+    """A parameter of a component.
+
+    Args:
+        name: As it is reported.
+        given: What the user passed: None for the default prior, numbers to fix it, or a PyMC variable.
+        prior: The default: `"normal"`, `"lognormal"`, `"gamma"`, `"beta"` or `"uniform"`, followed by the first two
+            arguments of that PyMC distribution, as in `("beta", 8, 2)`.
+        low: The least that a fixed value may be.
+        high: The most.
+        labels: For a vector, the names of its elements.
+        dim: For a vector, the name of its dimension in ArviZ.
+    """
     shape = () if labels is None else (len(labels),)
     if is_symbolic(given):
         if isinstance(given, list | tuple) and any(part is None for part in given):
@@ -121,8 +140,14 @@ def parameter(
     return Parameter(name, values, prior, shape, labels, dim)
 
 
-def sd_parameter(name: str, given: Any, weight: float = 1.0) -> Parameter:
-    """A standard deviation whose default prior has `weight` times the series' step as its scale."""
+def sd_parameter(name: str, given: Prior, weight: float = 1.0) -> Parameter:
+    """A standard deviation, in the data's unit. Its default prior is a half-t with 4 degrees of freedom.
+
+    Args:
+        name: As it is reported.
+        given: As for `parameter`.
+        weight: The prior's scale, as a multiple of the typical step of the series.
+    """
     return parameter(name, given, ("sd", weight), low=0.0)
 
 
@@ -139,7 +164,10 @@ def fraction(name: str, value: Any) -> float:
 
 
 class Term(NamedTuple):
-    """function(xp, *parameters), where xp is NumPy if they are all fixed and PyTensor otherwise."""
+    """`function(xp, *parameters)`, where xp is NumPy if they are all fixed and `pytensor.tensor` otherwise.
+
+    Define the function once, at the top of a module: a new one for each block would be compiled anew.
+    """
 
     function: Callable[..., Any]
     parameters: tuple[Parameter, ...]

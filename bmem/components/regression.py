@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bmem.aliases import Data, Prior
 from bmem.components.base import Component, Context
 from bmem.components.block import Block, StateParameter, check_states
 from bmem.components.parameter import Term, parameter, square
-from bmem.data import Observations, numeric_frame, row_as_table
+from bmem.data import Observations, later_rows, numeric_frame
 from bmem.errors import InputError
-from bmem.io.index import iso_time
-from bmem.io.labels import as_times
+from bmem.io.timeindex.index import iso_time
+from bmem.io.timeindex.labels import as_times
 
 
 def _has_labels(index: pd.Index, like: pd.Index) -> bool:
@@ -44,27 +45,32 @@ class Regression(Component):
         sigma: The standard deviation of each coefficient's steps, reported as `sigma_beta`.
     """
 
-    X: Any
+    X: Data
     varying: bool = False
-    beta: Any = None
-    sigma: Any = None
+    beta: Prior = None
+    sigma: Prior = None
 
     def __post_init__(self) -> None:
         named = isinstance(self.X, pd.DataFrame | dict) or getattr(self.X, "name", None) is not None
-        self.X = numeric_frame(self.X, "X")
-        check_states(self.X.shape[1])
-        self.X.columns = [str(name) if named else f"x{j + 1}" for j, name in enumerate(self.X.columns)]
-        self.X.index = as_times(self.X.index)
-        if self.X.columns.has_duplicates:
+        self.X = table = numeric_frame(self.X, "X")
+        check_states(table.shape[1])
+        table.columns = [str(name) if named else f"x{j + 1}" for j, name in enumerate(table.columns)]
+        table.index = as_times(table.index)
+        if table.columns.has_duplicates:
             raise InputError("Two columns of X have the same name. Give each a name of its own.")
         if self.sigma is not None and not self.varying:
             raise InputError("sigma is the step size of varying coefficients. Pass varying=True with it.")
         for name, given in (("beta", self.beta), ("sigma_beta", self.sigma)):
-            parameter(name, given, (), labels=tuple(self.X.columns))
+            parameter(name, given, (), labels=tuple(table.columns))
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """X, which the constructor has made a table."""
+        return self.X
 
     def bind(self, data: Observations) -> Component:
         super().bind(data)
-        X, given = self.X, data.index if data.given_index is None else as_times(data.given_index)
+        X, given = self.table, data.index if data.given_index is None else as_times(data.given_index)
         if data.given_index is None or not _has_labels(X.index, given):
             if len(X) != len(given):
                 raise InputError(
@@ -93,22 +99,22 @@ class Regression(Component):
         return replace(self, X=pd.concat([aligned, X[~X.index.isin(data.index)].dropna()]))
 
     def extend(self, index: pd.Index, X: pd.DataFrame | None) -> Component:
-        names = list(self.X.columns)
+        names = list(self.table.columns)
         absent = [] if X is None else [name for name in names if name not in X.columns]
         if absent:
             raise InputError(f"X lacks the regressors {absent}. Give it a column for each of {names}.")
-        rows = _rows_at(self.X if X is None else X[names], index)
+        rows = _rows_at(self.table if X is None else X[names], index)
         if rows.isna().any(axis=None):
             time = iso_time(index[rows.isna().any(axis=1).argmax()])
             raise InputError(
                 f"The future values of the regressors {names} are needed, and {time} has none. Pass X with "
                 f"one row for each of the {len(index)} times from {iso_time(index[0])} on."
             )
-        return replace(self, X=pd.concat([self.X[~self.X.index.isin(index)], rows]))
+        return replace(self, X=pd.concat([self.table[~self.table.index.isin(index)], rows]))
 
     def block(self, context: Context) -> Block:
-        suffix, labels = context.suffix, tuple(self.X.columns)
-        X = self.X.reindex(context.data.index).to_numpy()
+        suffix, labels = context.suffix, tuple(self.table.columns)
+        X = self.table.reindex(context.data.index).to_numpy()
         block = Block.empty("regression" + suffix, len(labels))
         block.matrices["Z"] = X[:, None, :].copy()
         block["T"][0] = np.eye(block.size)
@@ -131,12 +137,12 @@ class Regression(Component):
 
 
 def regressor_names(model: Component) -> list[str]:
-    names = [name for part in model.parts if isinstance(part, Regression) for name in part.X.columns]
+    names = [name for part in model.parts if isinstance(part, Regression) for name in part.table.columns]
     return list(dict.fromkeys(names))
 
 
 def _check_shared_names(model: Component) -> None:
-    for first, second in combinations((part.X for part in model.parts if isinstance(part, Regression)), 2):
+    for first, second in combinations((part.table for part in model.parts if isinstance(part, Regression)), 2):
         for name in first.columns.intersection(second.columns):
             if (first[name] - second[name]).any():
                 raise InputError(
@@ -153,15 +159,12 @@ def later_regressors(model: Component, X: Any, index: pd.Index) -> pd.DataFrame 
     if not names:
         raise InputError("X was given, but the model has no Regression. Drop X.")
     _check_shared_names(model)
-    X = row_as_table(X, names, index)
-    frame = numeric_frame(X, "X")
-    if not isinstance(X, pd.DataFrame | dict):
-        if frame.shape == (len(names), 1) and len(index) == 1:
-            frame = frame.T.reset_index(drop=True)
+    frame = later_rows(X, names, index, "X", one_row=len(index) == 1)
+    if not isinstance(X, pd.DataFrame | dict) and not set(names) <= set(map(str, frame.columns)):
         if frame.shape[1] != len(names):
             raise InputError(f"X has {frame.shape[1]} columns, but the model has the regressors {names}.")
         frame.columns = names
-    frame.columns, frame.index = [str(name) for name in frame.columns], as_times(frame.index)
+    frame.columns = [str(name) for name in frame.columns]
     if _has_labels(frame.index, index):
         return frame
     if len(frame) != len(index):

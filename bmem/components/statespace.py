@@ -1,10 +1,12 @@
 """A system from the user's own matrices."""
 
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
 
+from bmem.aliases import Matrix
 from bmem.components.base import Component, Context
 from bmem.components.block import Block, check_states
 from bmem.components.parameter import Parameter, is_symbolic, symbolic_shape
@@ -44,16 +46,16 @@ class StateSpace(Component):
         names: Names for the states in `components()`.
     """
 
-    transition: Any
-    design: Any
-    state_cov: Any
-    obs_cov: Any = None
+    transition: Matrix
+    design: Matrix
+    state_cov: Matrix
+    obs_cov: Matrix | None = None
     _: KW_ONLY
-    offset: Any = None
-    initial_mean: Any = None
-    initial_cov: Any = None
-    stationary: Any = False
-    names: Any = None
+    offset: Matrix | None = None
+    initial_mean: Matrix | None = None
+    initial_cov: Matrix | None = None
+    stationary: bool | Sequence[int] = False
+    names: Sequence[str] | None = None
 
     def __post_init__(self) -> None:
         for argument in _ARGUMENTS.values():

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from bmem.aliases import Prior
 from bmem.components.base import Component, Context
 from bmem.components.block import Block, check_states
 from bmem.components.parameter import Parameter, Term, parameter, sd_parameter, square, whole_number
@@ -26,7 +27,7 @@ class Noise(Component):
         sigma: Its standard deviation, reported as `sigma_noise`.
     """
 
-    sigma: Any = None
+    sigma: Prior = None
 
     def __post_init__(self) -> None:
         sd_parameter("sigma_noise", self.sigma)
@@ -45,7 +46,7 @@ class Level(Component):
         sigma: The standard deviation of its steps, reported as `sigma_level`. With 0 it is a constant.
     """
 
-    sigma: Any = None
+    sigma: Prior = None
 
     def __post_init__(self) -> None:
         sd_parameter("sigma_level", self.sigma)
@@ -71,12 +72,12 @@ class Trend(Component):
         damping: That factor, between 0 and 1. Giving it implies `damped`.
     """
 
-    sigma_level: Any = None
-    sigma_slope: Any = None
+    sigma_level: Prior = None
+    sigma_slope: Prior = None
     drift: bool = False
     smooth: bool = False
     damped: bool = False
-    damping: Any = None
+    damping: Prior = None
 
     def __post_init__(self) -> None:
         for flag, name in (("drift", "sigma_slope"), ("smooth", "sigma_level")):
@@ -120,7 +121,7 @@ class Seasonal(Component):
 
     period: float
     harmonics: int | None = None
-    sigma: Any = None
+    sigma: Prior = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.period, Real) or not 2 <= self.period < np.inf:
@@ -183,10 +184,10 @@ class Cycle(Component):
         bounds: The range of the period's default prior, which is uniform.
     """
 
-    period: Any = None
+    period: Prior = None
     _: KW_ONLY
-    damping: Any = None
-    sigma: Any = None
+    damping: Prior = None
+    sigma: Prior = None
     bounds: tuple[float, float] = (2.5, 60.0)
 
     def __post_init__(self) -> None:

@@ -1,1 +1,4 @@
-"""From a series, a model and a method to a result."""
+"""Fitting one model to one series.
+
+`sampling` runs chains in threads; `fitting` and `optimise` find a point estimate.
+"""

@@ -1,4 +1,4 @@
-"""`sample`: chains in threads, gathered into a posterior."""
+"""Chains in threads, gathered into a posterior."""
 
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -6,21 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from bmem.components.base import Component
 from bmem.components.parameter import whole_number
-from bmem.data import as_observations
 from bmem.errors import InputError
-from bmem.inference.chain import Chain, make_target
-from bmem.inference.compiled import CompiledModel, compiled_model
-from bmem.inference.graph import prior_data
-from bmem.kernels.density import Target
-from bmem.methods.base import Method
-from bmem.methods.gross_errors import GrossErrors
-from bmem.methods.problem import Problem, pose
+from bmem.kernels.mcmc.density import Target
+from bmem.mcmc.chain import Chain, make_target
+from bmem.methods.problem import Problem
 from bmem.progress import Progress
+from bmem.pymc.compiled import CompiledModel, compiled_model
+from bmem.pymc.graph import prior_data
 from bmem.results.draws import ShockDraws, Trace
-from bmem.results.fitted import Fitted
-from bmem.results.posterior import Posterior
+from bmem.results.posterior import Posterior, checked_posterior
+from bmem.results.record import make_fitted
 from bmem.threads import all_results, available_cores
 
 # Past this many stored shocks, only every so many draws keep theirs. Probabilities still use all draws.
@@ -57,14 +53,14 @@ def _run_chain(
     for batch in chain.run(draws, record=True):
         kept = np.flatnonzero((done + np.arange(len(batch.theta))) % stride == 0)
         shocks.append(ShockDraws.from_dense(done + kept, batch.w[kept], batch.sizes[kept]))
-        rows.append((batch.entries, batch.states, batch.log_density, batch.counts))
+        rows.append((batch.system_values, batch.states, batch.log_density, batch.counts))
         probability += batch.probability
         done += len(batch.theta)
         progress.add(len(batch.theta))
         if stop.is_set():
             return None
-    entries, states, log_density, counts = (np.concatenate(part)[None] for part in zip(*rows, strict=True))
-    return Trace(entries, states, log_density, counts, probability[None] / draws, ShockDraws.join(shocks))
+    system_values, states, log_density, counts = (np.concatenate(part)[None] for part in zip(*rows, strict=True))
+    return Trace(system_values, states, log_density, counts, probability[None] / draws, ShockDraws.join(shocks))
 
 
 def sample_problem(
@@ -75,7 +71,7 @@ def sample_problem(
     cores = available_cores() if cores is None else whole_number("cores", cores, 1)
     problem.method.check_sampling()
     layout, seeds = problem.layout, seed_sequence(seed)
-    if draws * chains * (layout.entries.size + 10) > 5e8:
+    if draws * chains * (layout.system_values.size + 10) > 5e8:
         raise InputError(f"{chains} chains of {draws:,} draws of this model won't fit in memory. Ask for fewer draws.")
     compiled = compiled_model(layout)
     target = make_target(problem, compiled.function.address, prior_data(layout), compiled.size - 1)
@@ -90,41 +86,4 @@ def sample_problem(
         finally:
             stop.set()
     trace = Trace.join([trace for trace in traces if trace is not None])
-    return Posterior._checked(Fitted(problem, trace, compiled.extras, int(seeds.generate_state(1)[0])), tune)
-
-
-def sample(
-    y: Any,
-    model: Component | None = None,
-    method: Method | None = None,
-    *,
-    draws: int = 1000,
-    tune: int = 500,
-    chains: int = 4,
-    cores: int | None = None,
-    seed: int | np.random.Generator | None = None,
-    progressbar: bool = True,
-) -> Posterior:
-    """Draw from the posterior of a model's parameters and, with `GrossErrors`, of its outliers.
-
-    Args:
-        y: A pandas Series, an array or a list, with NaN in gaps; for a multivariate `StateSpace`, a table.
-        model: A sum of components. By default `choose_model(y)`.
-        method: How outliers are treated. By default `GrossErrors()`.
-        draws: Draws kept from each chain.
-        tune: Draws spent adapting each chain first; at least 100 are always run.
-        chains: Chains, each from its own dispersed start.
-        cores: Chains run at once, in threads. By default, as many as there are cores.
-        seed: The same seed gives the same result, whatever `cores` is.
-        progressbar: Show progress on standard error if sampling takes long.
-
-    Warns:
-        TrustWarning: If the chains disagree or are too short.
-    """
-    data = as_observations(y)
-    if model is None:
-        from bmem.inference.choice import announce_model
-
-        model = announce_model(data)
-    problem = pose(data, model, GrossErrors() if method is None else method, collapse=True)
-    return sample_problem(problem, draws, tune, chains, cores, seed, progressbar)._announced()
+    return checked_posterior(make_fitted(problem, trace, compiled.extras, int(seeds.generate_state(1)[0])), tune)

@@ -1,1 +1,4 @@
-"""Files and time indexes in; reports out."""
+"""Files and time indexes in; tables and reports out.
+
+Start with `files.read`.
+"""

@@ -48,7 +48,10 @@ def _compiled(function: Callable[..., Any], **options: Any) -> Any:
     options |= {"cache": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     dispatcher: Any = numba.njit(function, pipeline_class=_LightCompiler, **options)
     # Numba's own stamp covers one file, so an edit to a callee would leave stale callers.
-    dispatcher._cache._cache_file._source_stamp = source_stamp(function.__code__.co_filename)
+    index = dispatcher._cache._cache_file
+    index._source_stamp = source_stamp(function.__code__.co_filename)
+    # The version is compared before the index is unpickled, which would fail on the types of another release.
+    index._version = f"{numba.__version__} {index._source_stamp}"
     return dispatcher
 
 

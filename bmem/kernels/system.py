@@ -8,8 +8,8 @@ There are n times, p series, m states and K kinds of shock. A matrix that doesn'
 axis of length one. Shock k at time t is N(0, w[t, k] * slab[k]); it is added to series `series[k]` if
 `additive[k]`, and otherwise to x[t] along `G[k]`.
 
-All matrices are views of one buffer, which is an affine function of a short vector of `entries`. The
-PyTensor graph computes only the entries, so its compiled form depends on no size and on no data.
+All matrices are views of one buffer, which is an affine function of a short vector of `system_values`. The
+PyTensor graph computes only the system values, so its compiled form depends on no size and on no data.
 """
 
 from functools import cache
@@ -25,7 +25,7 @@ DIFFUSE_PADDING = 100.0
 
 
 class Packed(NamedTuple):
-    """A system with its entries left open: buffer = template, then [positions] += factors * entries[sources]."""
+    """A system with its values left open: buffer = template, then [positions] += factors * values[sources]."""
 
     shape: np.ndarray
     template: np.ndarray
@@ -55,7 +55,7 @@ class System(NamedTuple):
     stationary: np.ndarray
     series: np.ndarray  # (K,)
     additive: np.ndarray  # (K,)
-    free_T: np.ndarray  # (count, 2) cells that depend on entries, and so need a gradient
+    free_T: np.ndarray  # (count, 2) cells that depend on system values, and so need a gradient
     free_Q: np.ndarray
     free_Z: bool
     horizon: int  # steps after which the prediction sd is read off; 0 for the marginal sd
@@ -63,8 +63,17 @@ class System(NamedTuple):
 
 
 # The order of the matrices in the buffer, and of the index lists after the header in `Packed.shape`.
-MATRICES = System._fields[:14]
-INDEX_LISTS = System._fields[14:22]
+MATRICES = System._fields[: System._fields.index("rows")]
+INDEX_LISTS = System._fields[len(MATRICES) : System._fields.index("free_Z")]
+# `Packed.shape` begins with these numbers. The bounds of each matrix in the buffer follow, then those of each list.
+SERIES_COUNT, STATE_COUNT, _FREE_Z, _HORIZON, _FAMILY, _MATRIX_BOUNDS = range(6)
+_LIST_BOUNDS = _MATRIX_BOUNDS + len(MATRICES) + 1
+_Z, _D, _H, _T, _Q, _A0, _P0, _G, _RATE, _SCALE, _SETTINGS, _SLAB, _STATE, _COV = range(
+    _MATRIX_BOUNDS, _LIST_BOUNDS - 1
+)
+_ROWS, _COLS, _DIFFUSE, _STATIONARY, _SERIES, _ADDITIVE, _FREE_T, _FREE_Q = range(
+    _LIST_BOUNDS, _LIST_BOUNDS + len(INDEX_LISTS)
+)
 
 
 def describe_shape(
@@ -82,61 +91,60 @@ def describe_shape(
 @kernel
 def unpack(shape: np.ndarray, buffer: np.ndarray) -> System:
     """View a buffer as a system."""
-    p, m = shape[0], shape[1]
-    at, to = shape[5:20], shape[20:29]
+    p, m = shape[SERIES_COUNT], shape[STATE_COUNT]
     # Unsigned indices spare Numba its check for negative ones.
     index = shape.view(np.uint64)
     return System(
-        buffer[at[0] : at[1]].reshape((-1, p, m)),
-        buffer[at[1] : at[2]].reshape((-1, p)),
-        buffer[at[2] : at[3]].reshape((-1, p, p)),
-        buffer[at[3] : at[4]].reshape((-1, m, m)),
-        buffer[at[4] : at[5]].reshape((-1, m, m)),
-        buffer[at[5] : at[6]],
-        buffer[at[6] : at[7]].reshape((m, m)),
-        buffer[at[7] : at[8]].reshape((at[9] - at[8], m)),
-        buffer[at[8] : at[9]],
-        buffer[at[9] : at[10]],
-        buffer[at[10] : at[11]],
-        buffer[at[11] : at[12]],
-        buffer[at[12] : at[13]],
-        buffer[at[13] : at[14]].reshape((m, m)),
-        index[to[0] : to[1]],
-        index[to[1] : to[2]],
-        index[to[2] : to[3]],
-        index[to[3] : to[4]],
-        index[to[4] : to[5]],
-        index[to[5] : to[6]],
-        index[to[6] : to[7]].reshape(((to[7] - to[6]) // 2, 2)),
-        index[to[7] : to[8]].reshape(((to[8] - to[7]) // 2, 2)),
-        shape[2] != 0,
-        shape[3],
-        shape[4],
+        Z=buffer[shape[_Z] : shape[_Z + 1]].reshape((-1, p, m)),
+        d=buffer[shape[_D] : shape[_D + 1]].reshape((-1, p)),
+        H=buffer[shape[_H] : shape[_H + 1]].reshape((-1, p, p)),
+        T=buffer[shape[_T] : shape[_T + 1]].reshape((-1, m, m)),
+        Q=buffer[shape[_Q] : shape[_Q + 1]].reshape((-1, m, m)),
+        a0=buffer[shape[_A0] : shape[_A0 + 1]],
+        P0=buffer[shape[_P0] : shape[_P0 + 1]].reshape((m, m)),
+        G=buffer[shape[_G] : shape[_G + 1]].reshape((shape[_RATE + 1] - shape[_RATE], m)),
+        rate=buffer[shape[_RATE] : shape[_RATE + 1]],
+        scale=buffer[shape[_SCALE] : shape[_SCALE + 1]],
+        settings=buffer[shape[_SETTINGS] : shape[_SETTINGS + 1]],
+        slab=buffer[shape[_SLAB] : shape[_SLAB + 1]],
+        state=buffer[shape[_STATE] : shape[_STATE + 1]],
+        cov=buffer[shape[_COV] : shape[_COV + 1]].reshape((m, m)),
+        rows=index[shape[_ROWS] : shape[_ROWS + 1]],
+        cols=index[shape[_COLS] : shape[_COLS + 1]],
+        diffuse=index[shape[_DIFFUSE] : shape[_DIFFUSE + 1]],
+        stationary=index[shape[_STATIONARY] : shape[_STATIONARY + 1]],
+        series=index[shape[_SERIES] : shape[_SERIES + 1]],
+        additive=index[shape[_ADDITIVE] : shape[_ADDITIVE + 1]],
+        free_T=index[shape[_FREE_T] : shape[_FREE_T + 1]].reshape((-1, 2)),
+        free_Q=index[shape[_FREE_Q] : shape[_FREE_Q + 1]].reshape((-1, 2)),
+        free_Z=shape[_FREE_Z] != 0,
+        horizon=shape[_HORIZON],
+        family=shape[_FAMILY],
     )
 
 
 @inner
-def write_entries(packed: Packed, entries: np.ndarray, buffer: np.ndarray) -> None:
-    """Put entries into a buffer that began as a copy of the template."""
+def write_values(packed: Packed, system_values: np.ndarray, buffer: np.ndarray) -> None:
+    """Put system values into a buffer that began as a copy of the template."""
     for position in packed.positions:
         buffer[position] = packed.template[position]
     for i in range(packed.positions.size):
-        buffer[packed.positions[i]] += packed.factors[i] * entries[packed.sources[i]]
+        buffer[packed.positions[i]] += packed.factors[i] * system_values[packed.sources[i]]
 
 
 @kernel
-def filled(packed: Packed, entries: np.ndarray) -> System:
-    """A new system with these entries, not yet completed."""
+def filled(packed: Packed, system_values: np.ndarray) -> System:
+    """A new system with these system values, not yet completed."""
     buffer = packed.template.copy()
-    write_entries(packed, entries, buffer)
+    write_values(packed, system_values, buffer)
     return unpack(packed.shape, buffer)
 
 
 @kernel
-def read_gradient(packed: Packed, slopes: np.ndarray, gradient: np.ndarray) -> None:
-    """Add a gradient with respect to the buffer to one with respect to the entries."""
+def read_gradient(packed: Packed, adjoint: np.ndarray, gradient: np.ndarray) -> None:
+    """Add a gradient with respect to the buffer to one with respect to the system values."""
     for i in range(packed.positions.size):
-        gradient[packed.sources[i]] += packed.factors[i] * slopes[packed.positions[i]]
+        gradient[packed.sources[i]] += packed.factors[i] * adjoint[packed.positions[i]]
 
 
 def example_arguments() -> tuple[Packed, System, np.ndarray, np.ndarray]:
@@ -150,6 +158,6 @@ def example_arguments() -> tuple[Packed, System, np.ndarray, np.ndarray]:
 
 @cache
 def likelihood_address(likelihood: Any, with_gradient: bool = False) -> int:
-    """The address of a kernel (system, y, w), or (system, y, w, slopes)."""
+    """The address of a kernel (system, y, w), or (system, y, w, adjoint)."""
     _, system, y, w = example_arguments()
     return address_of(likelihood, system, y, w, *[system] * with_gradient)

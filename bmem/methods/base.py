@@ -5,17 +5,17 @@ from typing import Any, ClassVar, NamedTuple, Protocol
 import numpy as np
 
 from bmem.components.base import Component, Described
-from bmem.components.layout import Layout
-from bmem.components.treatment import Treatment
 from bmem.data import Observations
-from bmem.kernels.gradient import log_likelihood_gradient
-from bmem.kernels.kalman import log_likelihood
-from bmem.kernels.simulate import forecast_moments, simulate, simulate_from
-from bmem.kernels.smoother import deletion_errors, smooth
+from bmem.kernels.kalman.gradient import log_likelihood_gradient
+from bmem.kernels.kalman.likelihood import log_likelihood
+from bmem.kernels.kalman.simulate import forecast_moments, simulate, simulate_from
+from bmem.kernels.kalman.smoother import deletion_errors, smooth
 from bmem.kernels.system import System
+from bmem.system.layout import Layout
+from bmem.system.outlier_model import OutlierModel
 
 
-class Surface(Protocol):
+class Objective(Protocol):
     """A method's objective on one series, as a function of the unconstrained parameters."""
 
     layout: Layout
@@ -25,7 +25,7 @@ class Surface(Protocol):
 
     def value_and_gradient(self, theta: np.ndarray) -> tuple[float, np.ndarray]: ...
 
-    def entries(self, theta: np.ndarray) -> np.ndarray: ...
+    def system_values(self, theta: np.ndarray) -> np.ndarray: ...
 
 
 class Optimum(NamedTuple):
@@ -34,7 +34,7 @@ class Optimum(NamedTuple):
     problems: tuple[str, ...] = ()  # why it should not be trusted, in the user's terms
 
 
-class Searchable(Surface, Protocol):
+class Searchable(Objective, Protocol):
     def maximise(self, start: np.ndarray, free: np.ndarray) -> Optimum | None:
         """Maximise over the `free` elements of theta. The others stay at `start`, with no variance."""
 
@@ -64,39 +64,41 @@ class Method(Described):
     # Whether the objective is the logarithm of a density that integrates to one.
     normalised: ClassVar[bool] = True
     # Whether the gradient jumps, so that curvature must be measured over wide steps.
-    kinked: ClassVar[bool] = False
+    gradient_jumps: ClassVar[bool] = False
 
     def prepare(self, model: Component, data: Observations) -> Component:
         """The components to lay out. Raises `InputError`, naming a method that fits, if the pair can't work."""
         return model
 
-    def treatment(self, model: Component) -> Treatment:
-        return Treatment()
+    def outlier_model(self, model: Component) -> OutlierModel:
+        return OutlierModel()
 
     def kernels(self) -> tuple[Any, Any]:
-        """The likelihood (system, y, w) and its gradient (system, y, w, slopes), or None where it jumps.
+        """The likelihood (system, y, w) and its gradient (system, y, w, adjoint), or None where it jumps.
 
         The first also leaves the last filtered state in `system.state` and `system.cov`.
         """
         return log_likelihood, log_likelihood_gradient
 
     def simulator(self) -> Any:
-        """The kernel from which PyMC draws whole series; see `kernels.simulate.simulate`."""
+        """The kernel from which PyMC draws whole series; see `kernels.kalman.simulate.simulate`."""
         return simulate
 
     def check_sampling(self) -> None:
         """Raises `InputError` if the method defines no posterior."""
 
-    def estimate(self, surface: Searchable) -> Optimum | None:
+    def estimate(self, objective: Searchable) -> Optimum | None:
         """The method's own point estimate, or None to maximise its likelihood."""
         return None
 
-    def review(self, layout: Layout, entries: np.ndarray, errors: np.ndarray) -> tuple[np.ndarray, tuple[str, ...]]:
-        """The standard errors to report for a point estimate's entries, and further reasons to doubt it."""
+    def review(
+        self, layout: Layout, system_values: np.ndarray, errors: np.ndarray
+    ) -> tuple[np.ndarray, tuple[str, ...]]:
+        """The standard errors to report for a point estimate's system values, and further reasons to doubt it."""
         return errors, ()
 
     def smooth(self, system: System, y: np.ndarray, w: np.ndarray, probes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """See `kernels.smoother.smooth`; `system` is that of the separated layout."""
+        """See `kernels.kalman.smoother.smooth`; `system` is that of the separated layout."""
         return smooth(system, y, w, probes)
 
     def forecast_terms(
@@ -126,7 +128,7 @@ class Filter(Method):
     integrates: ClassVar[bool] = True
 
     def deletion_errors(self, system: System, y: np.ndarray, w: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """What each point is judged by; see `kernels.smoother.deletion_errors`."""
+        """What each point is judged by; see `kernels.kalman.smoother.deletion_errors`."""
         return deletion_errors(system, y, w)
 
     def run(self, system: System, y: np.ndarray) -> FilterRun:
@@ -134,7 +136,7 @@ class Filter(Method):
         raise NotImplementedError
 
     def leave_one_out(
-        self, layout: Layout, entries: np.ndarray, rng: np.random.Generator
+        self, layout: Layout, system_values: np.ndarray, rng: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray]:
         """log p(y[t, j] | all other y) and a draw from it, each (n, p); NaN where it is undefined."""
         raise NotImplementedError

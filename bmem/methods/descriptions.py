@@ -10,10 +10,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bmem.components.base import Described
-from bmem.components.parameter import LostGraph, is_symbolic, symbolic_shape
+from bmem.components.base import Component, Described
+from bmem.components.parameter import LostGraph, is_symbolic, symbolic_shape, variables_in
 from bmem.errors import InputError
-from bmem.io.index import decode_index, encode_index
+from bmem.io.timeindex.index import decode_index, encode_index
+
+# Marks a stored class as a user's, so that it never clashes with one of bmem's.
+_USERS = "user:"
 
 
 def _descendants(cls: Any) -> Iterator[type]:
@@ -25,18 +28,30 @@ def _descendants(cls: Any) -> Iterator[type]:
 @cache
 def known_classes() -> dict[str, type]:
     """Every component and method, by name."""
-    for name in ("arima", "regression", "statespace", "structural"):
-        import_module(f"bmem.components.{name}")
-    for module in pkgutil.walk_packages(import_module("bmem.methods").__path__, "bmem.methods."):
-        import_module(module.name)
+    for package in ("bmem.components", "bmem.methods"):
+        for module in pkgutil.walk_packages(import_module(package).__path__, package + "."):
+            import_module(module.name)
     own = (cls for cls in _descendants(Described) if cls.__module__.startswith("bmem."))
     return {cls.__name__: cls for cls in own if dataclasses.is_dataclass(cls)}
 
 
-def _variables_in(value: Any) -> list[Any]:
-    if isinstance(value, list | tuple):
-        return [variable for part in value for variable in _variables_in(part)]
-    return [value] if hasattr(value, "owner") else []
+def _stored_name(cls: type) -> str:
+    if known_classes().get(cls.__name__) is cls:
+        return cls.__name__
+    if not issubclass(cls, Component) or "__dataclass_fields__" not in vars(cls):
+        raise InputError(f"{cls.__name__} can't be saved. A class of your own must be a dataclass and a Component.")
+    return _USERS + cls.__name__
+
+
+def _stored_class(name: str) -> type:
+    """A user's class is looked for among those already defined, the latest first. A file never causes an import."""
+    if not name.startswith(_USERS):
+        return known_classes()[name]
+    name = name.removeprefix(_USERS)
+    defined = [c for c in _descendants(Component) if c.__name__ == name and c is not known_classes().get(name)]
+    if not defined:
+        raise InputError(f"The model holds {name}, a component of your own. Define or import it, and load again.")
+    return defined[-1]
 
 
 class Description:
@@ -47,14 +62,13 @@ class Description:
 
     def encode(self, value: Any, name: str = "") -> Any:
         if isinstance(value, Described):
-            if known_classes().get(type(value).__name__) is not type(value):
-                raise InputError(f"{type(value).__name__} is not one of bmem's own classes, so it can't be saved.")
             owner = type(value).__name__
+            stored = _stored_name(type(value))
             fields = (field.name for field in dataclasses.fields(value) if field.init)  # type: ignore[arg-type]
-            return {"class": owner, "fields": {f: self.encode(getattr(value, f), f"{owner}'s {f}") for f in fields}}
+            return {"class": stored, "fields": {f: self.encode(getattr(value, f), f"{owner}'s {f}") for f in fields}}
         if is_symbolic(value):
             self.lost.append(name)
-            self.graphs += _variables_in(value)
+            self.graphs += variables_in(value)
             return {"lost": list(symbolic_shape(value))}
         if isinstance(value, pd.DataFrame):
             return {"frame": [self.encode(part) for part in (value.to_numpy(), value.index, list(value.columns))]}
@@ -78,7 +92,7 @@ class Description:
             return value
         match value:
             case {"class": name, "fields": fields}:
-                return known_classes()[name](**{field: self.decode(part) for field, part in fields.items()})
+                return _stored_class(name)(**{field: self.decode(part) for field, part in fields.items()})
             case {"lost": shape}:
                 return LostGraph(tuple(shape))
             case {"frame": parts}:

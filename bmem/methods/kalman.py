@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bmem.components.layout import Layout
-from bmem.kernels.revisit import leave_one_out
-from bmem.kernels.smoother import prediction_errors
-from bmem.kernels.steps import LOG_2PI
-from bmem.kernels.sweep import new_shocks, sweep_address
+from bmem.kernels.kalman.smoother import prediction_errors
+from bmem.kernels.kalman.steps import LOG_2PI
+from bmem.kernels.shocks.resweep import leave_one_out
+from bmem.kernels.shocks.sweep import new_shocks, sweep_address
 from bmem.kernels.system import System
 from bmem.methods.base import Filter, FilterRun
+from bmem.system.layout import Layout
 
 
 @dataclass(eq=False, repr=False)
@@ -25,8 +25,8 @@ class Kalman(Filter):
         return FilterRun(error, variance, log_density, np.zeros(y.shape))
 
     def leave_one_out(
-        self, layout: Layout, entries: np.ndarray, rng: np.random.Generator
+        self, layout: Layout, system_values: np.ndarray, rng: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray]:
-        handled = layout.with_handle
-        shocks = new_shocks(handled.allowed)
-        return leave_one_out(sweep_address(), handled.system(entries), layout.y, shocks, 1, rng.integers(2**32))
+        additive = layout.with_additive
+        shocks = new_shocks(additive.allowed)
+        return leave_one_out(sweep_address(), additive.system(system_values), layout.y, shocks, 1, rng.integers(2**32))

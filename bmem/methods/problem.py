@@ -5,10 +5,10 @@ from functools import cached_property
 from typing import Any
 
 from bmem.components.base import Component
-from bmem.components.layout import Layout, lay_out
-from bmem.data import Observations, as_observations
+from bmem.data import Observations
 from bmem.errors import InputError
 from bmem.methods.base import Method
+from bmem.system.layout import Layout, lay_out
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +26,7 @@ class Problem:
         return replace(self.layout, separate=True)
 
     def continued(self, data: Observations, model: Component) -> "Problem":
-        """The same fit, with its units and its entries, on data that begin like the fitted ones."""
+        """The same fit, with its units and its system values, on data that begin like the fitted ones."""
         return Problem(model, self.method, replace(self.layout, data=data, model=self.method.prepare(model, data)))
 
 
@@ -39,11 +39,10 @@ def check_pair(model: Any, method: Any) -> None:
             raise InputError(f"Expected a {noun} such as {example}, not {value!r}. The order is (y, model, method).")
 
 
-def pose(y: Any, model: Component, method: Method, collapse: bool = False) -> Problem:
+def define_problem(data: Observations, model: Component, method: Method, collapse: bool = False) -> Problem:
     """With `collapse`, a mean that shifts would compete with is integrated out, not sampled."""
     check_pair(model, method)
-    data = as_observations(y)
     model = model.bind(data)
-    treatment = method.treatment(model)
-    integrate_mean = collapse and "shift" in treatment.kinds
-    return Problem(model, method, lay_out(data, method.prepare(model, data), treatment, integrate_mean))
+    outlier_model = method.outlier_model(model)
+    integrate_mean = collapse and "shift" in outlier_model.kinds
+    return Problem(model, method, lay_out(data, method.prepare(model, data), outlier_model, integrate_mean))

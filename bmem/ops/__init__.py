@@ -1,1 +1,4 @@
-"""PyTensor Ops around the kernels, with gradients."""
+"""The kernels as PyTensor Ops and PyMC random variables.
+
+Start with `likelihood`; `variables` wraps it in what `observe` adds to a model.
+"""

@@ -26,10 +26,10 @@ def _find(name: str) -> Any:
 
 
 class LogLikelihood(KernelOp):
-    """(entries, w, y, *packed) -> the log-likelihood, and its gradient if there is a `gradient` kernel.
+    """(system_values, w, y, *packed) -> the log-likelihood, and its gradient if there is a `gradient` kernel.
 
-    `value` names a kernel (system, y, w), and `gradient` one (system, y, w, slopes); see
-    `kernels.kalman` and `kernels.gradient`.
+    `value` names a kernel (system, y, w), and `gradient` one (system, y, w, adjoint); see
+    `kernels.kalman.likelihood` and `kernels.kalman.gradient`.
     """
 
     __props__ = ("value", "gradient")
@@ -46,19 +46,19 @@ class LogLikelihood(KernelOp):
         return (_find(self.gradient), (system, y, w, system)) if self.gradient else (_find(self.value), (system, y, w))
 
     def wrap(self, call: Any) -> Callable[..., Any]:
-        def value(entries: Any, w: Any, y: Any, shape: Any, template: Any, at: Any, of: Any, by: Any) -> Any:
-            system = filled(Packed(shape, template, at, of, by), np.ascontiguousarray(entries))
+        def value(system_values: Any, w: Any, y: Any, shape: Any, template: Any, at: Any, of: Any, by: Any) -> Any:
+            system = filled(Packed(shape, template, at, of, by), np.ascontiguousarray(system_values))
             return np.array(call((system, np.ascontiguousarray(y), np.ascontiguousarray(w))))
 
-        def both(entries: Any, w: Any, y: Any, shape: Any, template: Any, at: Any, of: Any, by: Any) -> Any:
-            packed, slopes, gradient = (
+        def both(system_values: Any, w: Any, y: Any, shape: Any, template: Any, at: Any, of: Any, by: Any) -> Any:
+            packed, adjoint, gradient = (
                 Packed(shape, template, at, of, by),
                 np.zeros(template.size),
-                np.zeros(entries.size),
+                np.zeros(system_values.size),
             )
-            system = filled(packed, np.ascontiguousarray(entries))
-            total = call((system, np.ascontiguousarray(y), np.ascontiguousarray(w), unpack(shape, slopes)))
-            read_gradient(packed, slopes, gradient)
+            system = filled(packed, np.ascontiguousarray(system_values))
+            total = call((system, np.ascontiguousarray(y), np.ascontiguousarray(w), unpack(shape, adjoint)))
+            read_gradient(packed, adjoint, gradient)
             return np.array(total), gradient
 
         return both if self.gradient else value
@@ -85,7 +85,7 @@ def skip_unused_gradient(fgraph: Any, node: Apply) -> Any:
 
 
 class Simulate(KernelOp):
-    """(entries, w, noise, y, *packed) -> a series like y. `simulator` names a kernel like `kernels.simulate`'s."""
+    """(system_values, w, noise, y, *packed) -> a series like y. `simulator` names a kernel like `simulate`."""
 
     __props__ = ("simulator",)
 
@@ -101,10 +101,10 @@ class Simulate(KernelOp):
 
     def wrap(self, call: Any) -> Callable[..., Any]:
         def run(
-            entries: Any, w: Any, noise: Any, data: Any, shape: Any, template: Any, at: Any, of: Any, by: Any
+            system_values: Any, w: Any, noise: Any, data: Any, shape: Any, template: Any, at: Any, of: Any, by: Any
         ) -> Any:
             y, packed = data.copy(), Packed(shape, template, at, of, by)
-            call((packed, np.ascontiguousarray(entries), np.ascontiguousarray(w), np.ascontiguousarray(noise), y))
+            call((packed, np.ascontiguousarray(system_values), np.ascontiguousarray(w), np.ascontiguousarray(noise), y))
             return y
 
         return run

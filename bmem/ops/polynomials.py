@@ -13,7 +13,7 @@ from pytensor.tensor.random.op import RandomVariable
 from pytensor.tensor.variable import TensorVariable
 
 from bmem.errors import InputError
-from bmem.kernels import polynomials
+from bmem.kernels.linalg import polynomials
 from bmem.ops.base import KernelOp
 
 

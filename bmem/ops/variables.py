@@ -1,6 +1,6 @@
 """The two random variables that `observe` adds to a PyMC model: the shock variances and the series."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pytensor.tensor as pt
@@ -8,7 +8,8 @@ from pymc.distributions.distribution import SymbolicRandomVariable, _support_poi
 from pymc.logprob.abstract import _logprob
 from pytensor.tensor.variable import TensorVariable
 
-from bmem.kernels.slabs import CAUCHY, LAPLACE
+from bmem.kernels.shocks.slabs import CAUCHY, LAPLACE
+from bmem.kernels.system import SERIES_COUNT, STATE_COUNT, Packed
 from bmem.ops.likelihood import LogLikelihood, Simulate
 
 
@@ -54,16 +55,30 @@ def _no_shocks(op: Any, variable: Any, rng: Any, rates: Any, allowed: Any, famil
     return pt.zeros(allowed.shape)
 
 
-class Series(SymbolicRandomVariable):
-    """The observed values of a series, flattened, in the user's units.
+class SeriesInputs(NamedTuple):
+    """The inputs of a `Series`, which the fields of the packed system follow."""
 
-    The inputs are the entries, w, the positions of the observed values, (centre, scale, log Jacobian),
-    how far `scaling.pull_in_extremes` moved each value, the scaled data, and the packed system.
-    """
+    system_values: Any
+    w: Any
+    positions: Any  # of the observed values in the flattened series
+    centre: Any
+    scale: Any
+    log_jacobian: Any
+    moved: Any  # how far `scaling.pull_in_extremes` moved each observed value
+    y: Any  # the scaled data, from which a simulation takes its diffuse start
+
+
+def _split(inputs: Any) -> tuple[SeriesInputs, Packed]:
+    count = len(SeriesInputs._fields)
+    return SeriesInputs._make(inputs[:count]), Packed._make(inputs[count:])
+
+
+class Series(SymbolicRandomVariable):
+    """The observed values of a series, flattened, in the user's units."""
 
     name = "state_space"
     _print_name = ("StateSpace", "\\operatorname{StateSpace}")
-    extended_signature = "[rng],(e),(n,k),(o),(u),(o),(n,p),(s),(b),(l),(l),(l)->[rng],(o)"
+    extended_signature = "[rng],(e),(n,k),(o),(),(),(),(o),(n,p),(s),(b),(l),(l),(l)->[rng],(o)"
 
     def __init__(self, *args: Any, likelihood: LogLikelihood, **kwargs: Any) -> None:
         self.likelihood = likelihood
@@ -76,23 +91,25 @@ class Series(SymbolicRandomVariable):
         return hash((super().__hash__(), self.likelihood))
 
     @classmethod
-    def make(cls, likelihood: LogLikelihood, simulate: Simulate, *values: Any) -> TensorVariable:
-        inputs, inner = _stand_ins(*values)
-        rng, entries, w, positions, units, _, data, *packed = inner
-        size = (w.shape[0] + 1, packed[0][0] + packed[0][1] + w.shape[1])
-        rng, noise = pt.random.normal(size=size, rng=rng, return_next_rng=True)
-        draw = units[0] + units[1] * simulate(entries, w, noise, data, *packed).ravel()[positions]  # type: ignore[union-attr]
+    def make(cls, likelihood: LogLikelihood, simulate: Simulate, given: SeriesInputs, packed: Packed) -> TensorVariable:
+        inputs, inner = _stand_ins(*given, *packed)
+        own, packed = _split(inner[1:])
+        size = (own.w.shape[0] + 1, packed.shape[SERIES_COUNT] + packed.shape[STATE_COUNT] + own.w.shape[1])
+        rng, noise = pt.random.normal(size=size, rng=inner[0], return_next_rng=True)
+        y: Any = simulate(own.system_values, own.w, noise, own.y, *packed)
+        draw = own.centre + own.scale * y.ravel()[own.positions]
         return cls(inputs=inner, outputs=[rng, draw], likelihood=likelihood)(*inputs)
 
 
 @_logprob.register(Series)
 def _series_log_density(op: Series, values: Any, rng: Any, *inputs: Any, **kwargs: Any) -> Any:
-    entries, w, positions, units, moved, _, *packed = inputs
-    shape = (w.shape[0], packed[0][0])
-    y = pt.full(shape[0] * shape[1], np.nan)[positions].set((values[0] - moved - units[0]) / units[1])
-    return op.likelihood.make_node(entries, w, y.reshape(shape), *packed).outputs[0] + units[2]
+    own, packed = _split(inputs)
+    shape = (own.w.shape[0], packed.shape[SERIES_COUNT])
+    y = pt.full(shape[0] * shape[1], np.nan)[own.positions].set((values[0] - own.moved - own.centre) / own.scale)
+    return op.likelihood.make_node(own.system_values, own.w, y.reshape(shape), *packed).outputs[0] + own.log_jacobian
 
 
 @_support_point.register(Series)
-def _centre(op: Any, variable: Any, rng: Any, entries: Any, w: Any, positions: Any, units: Any, *rest: Any) -> Any:
-    return pt.full(positions.shape, units[0])
+def _centre(op: Any, variable: Any, rng: Any, *inputs: Any) -> Any:
+    own, _ = _split(inputs)
+    return pt.full(own.positions.shape, own.centre)

@@ -9,7 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from scipy import special
 
-from bmem.plots.style import COLOURS, DASHES, DATA, KINDS, MAIN, label_time, panels, plain, positions
+from bmem.plots.style import COLOURS, DASHES, DATA, MAIN, label_time, panels, plain, positions
+from bmem.system.kinds import KINDS
 
 
 def residuals(values: pd.Series, checks: pd.DataFrame, ax: Any) -> Figure:
@@ -41,7 +42,12 @@ def event(sizes: np.ndarray, kind: str, time: str, probability: float, ax: Any) 
     figure, (axis,) = panels(ax, [3.0], figsize=(6, 3.6))
     lower, median, upper = np.quantile(sizes, [0.025, 0.5, 0.975])
     axis.hist(
-        sizes, bins=40, range=tuple(np.quantile(sizes, [0.001, 0.999])), density=True, color=KINDS[kind][0], alpha=0.6
+        sizes,
+        bins=40,
+        range=tuple(np.quantile(sizes, [0.001, 0.999])),
+        density=True,
+        color=KINDS[kind].colour,
+        alpha=0.6,
     )
     axis.axvline(median, color="black", linewidth=1, label=f"median {median:.3g}")
     axis.plot(

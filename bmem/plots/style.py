@@ -14,14 +14,6 @@ from bmem.errors import InputError
 DATA, MAIN = "#555555", "#0072B2"
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 DASHES = ("-", "--", "-.", ":")
-KINDS = {
-    "additive": ("#D55E00", "o"),
-    "shift": ("#009E73", "s"),
-    "transient": ("#CC79A7", "^"),
-    "innovation": ("#E69F00", "D"),
-    "slope": ("#56B4E9", "P"),
-    "seasonal": ("#000000", "X"),
-}
 
 
 def panels(ax: Any, heights: list[float], first_alone: bool = False, **options: Any) -> tuple[Figure, list[Axes]]:

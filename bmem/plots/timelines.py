@@ -7,9 +7,14 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bmem.plots.style import COLOURS, DASHES, DATA, KINDS, MAIN, label_time, legend_above, panels, plain, positions
+from bmem.plots.style import COLOURS, DASHES, DATA, MAIN, label_time, legend_above, panels, plain, positions
+from bmem.system.kinds import KINDS
 
 _DOTS_UP_TO = 400
+
+
+def _style(kind: str) -> tuple[str, str]:
+    return KINDS[kind].colour, KINDS[kind].marker
 
 
 def _draw_data(axis: Axes, y: pd.Series) -> None:
@@ -24,7 +29,7 @@ def _rows(index: pd.Index, events: pd.DataFrame) -> np.ndarray:
 
 def _mark_events(axis: Axes, y: pd.Series, events: pd.DataFrame) -> None:
     for kind, group in events[_rows(y.index, events) >= 0].groupby("kind"):
-        rows, (colour, marker) = _rows(y.index, group), KINDS[kind]
+        rows, (colour, marker) = _rows(y.index, group), _style(kind)
         style = {"marker": marker, "facecolors": "none", "edgecolors": colour, "linewidths": 1.5}
         axis.scatter(positions(y.index)[rows], y.to_numpy()[rows], s=55, zorder=3, label=kind, **style)  # type: ignore[arg-type]
 
@@ -45,12 +50,12 @@ def overview(
         return figure
     axes[1].axhline(0, color=DATA, linewidth=0.6)
     for kind, group in events.groupby("kind"):
-        (colour, marker), at = KINDS[kind], x[_rows(y.index, group)]
+        (colour, marker), at = _style(kind), x[_rows(y.index, group)]
         axes[1].vlines(at, group["lower"], group["upper"], color=colour, linewidth=1.2)
         axes[1].plot(at, group["size"], marker, color=colour, markersize=4.5)
     axes[1].set_ylabel("size")
     for kind in evidence.columns:
-        (colour, marker), values = KINDS[kind], evidence[kind].fillna(0).to_numpy()
+        (colour, marker), values = _style(kind), evidence[kind].fillna(0).to_numpy()
         shown, marked = values > 0.01, values > (3 if label == "|score|" else 0.2)
         axes[2].vlines(x[shown], 0, values[shown], color=colour, linewidth=1.2)
         axes[2].plot(x[marked], values[marked], marker, color=colour, markersize=3.5, label=kind)
@@ -66,7 +71,7 @@ def components(table: pd.DataFrame, ax: Any) -> Figure:
     names, x = table.columns[::3], positions(table.index)
     figure, axes = panels(ax, [1.35] * len(names))
     for axis, name in zip(axes, names, strict=True):
-        colour = MAIN if name in ("slope", "seasonal") else KINDS.get(name.removesuffix("_shift"), (MAIN,))[0]
+        colour = next((kind.colour for kind in KINDS.values() if kind.column == name), MAIN)
         axis.fill_between(x, table[f"{name}_lower"], table[f"{name}_upper"], color=colour, alpha=0.25, linewidth=0)
         axis.plot(x, table[name], color=colour, linewidth=1.1)
         axis.set_ylabel(plain(name))
@@ -104,7 +109,12 @@ def overlay(y: pd.Series, signals: dict[str, pd.Series], events: dict[str, pd.Da
     flags = pd.concat([table.assign(row=row) for row, table in enumerate(events.values())])
     for kind, group in flags.groupby("kind"):
         axes[1].plot(
-            x[_rows(y.index, group)], group["row"], KINDS[kind][1], color=KINDS[kind][0], markersize=5, label=kind
+            x[_rows(y.index, group)],
+            group["row"],
+            KINDS[kind].marker,
+            color=KINDS[kind].colour,
+            markersize=5,
+            label=kind,
         )
     if len(flags):
         legend_above(axes[1])

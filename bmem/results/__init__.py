@@ -1,1 +1,4 @@
-"""What `sample` and `fit` return, and all that can be asked of it."""
+"""From draws to tables, figures and files. Nothing here needs PyMC.
+
+Start with `result`, the questions, then `fitted`, the interface that `sampled` and `filtered` answer them through.
+"""

@@ -10,13 +10,13 @@ class ShockDraws(NamedTuple):
 
     draws: np.ndarray  # which draws, counted through all chains
     bounds: np.ndarray
-    cells: np.ndarray  # time * slots + slot
+    cells: np.ndarray  # time * K + k, for the k-th of K shock types
     w: np.ndarray
     sizes: np.ndarray  # zero for a shock too small to count as an outlier
 
     @classmethod
     def from_dense(cls, draws: np.ndarray, w: np.ndarray, sizes: np.ndarray) -> "ShockDraws":
-        """From arrays of shape (draws, n, slots)."""
+        """From arrays of shape (draws, n, K)."""
         width = w.shape[1] * w.shape[2]
         active = np.flatnonzero(w > 0)
         bounds = np.searchsorted(active, np.arange(len(draws) + 1) * width)
@@ -43,29 +43,31 @@ class ShockDraws(NamedTuple):
 class Trace(NamedTuple):
     """Each array begins with (chains, draws), or with chains alone."""
 
-    entries: np.ndarray  # followed by the values of the user's own variables
+    system_values: np.ndarray  # followed by the values of the user's own variables
     states: np.ndarray  # the parameters that are held in the state
     log_density: np.ndarray
-    counts: np.ndarray  # outliers, by slot
-    probability: np.ndarray  # (chains, n, slots)
+    counts: np.ndarray  # outliers, by shock type
+    probability: np.ndarray  # (chains, n, K)
     shocks: ShockDraws
 
     @property
-    def flat_entries(self) -> np.ndarray:
-        return self.entries.reshape(self.log_density.size, self.entries.shape[2])
+    def flat_values(self) -> np.ndarray:
+        return self.system_values.reshape(self.log_density.size, self.system_values.shape[2])
 
     @classmethod
     def join(cls, chains: list["Trace"]) -> "Trace":
-        length = chains[0].entries.shape[1]
+        length = chains[0].system_values.shape[1]
         shocks = [c.shocks._replace(draws=c.shocks.draws + i * length) for i, c in enumerate(chains)]
-        entries, states, log_density, counts, probability = (np.concatenate([c[i] for c in chains]) for i in range(5))
-        return cls(entries, states, log_density, counts, probability, ShockDraws.join(shocks))
+        system_values, states, log_density, counts, probability = (
+            np.concatenate([c[i] for c in chains]) for i in range(5)
+        )
+        return cls(system_values, states, log_density, counts, probability, ShockDraws.join(shocks))
 
     @classmethod
-    def single(cls, entries: np.ndarray, states: np.ndarray, log_density: float, length: int) -> "Trace":
+    def single(cls, system_values: np.ndarray, states: np.ndarray, log_density: float, length: int) -> "Trace":
         """A point estimate, as one draw without shocks."""
         none = np.zeros((1, length, 0))
         shocks = ShockDraws.from_dense(np.zeros(1, int), none, none)
         return cls(
-            entries[None, None], states[None, None], np.array([[log_density]]), np.zeros((1, 1, 0)), none, shocks
+            system_values[None, None], states[None, None], np.array([[log_density]]), np.zeros((1, 1, 0)), none, shocks
         )

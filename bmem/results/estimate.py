@@ -1,58 +1,20 @@
 """The result of `fit`."""
 
-from typing import Self
+from typing import cast
 
 import numpy as np
 import pandas as pd
 
 from bmem.errors import InputError
 from bmem.methods.problem import Problem
-from bmem.results.checks import filter_doubts
 from bmem.results.draws import Trace
-from bmem.results.fitted import Fitted
-from bmem.results.mixtures import Z95
+from bmem.results.prediction.mixtures import Z95
+from bmem.results.record import Record, make_fitted
 from bmem.results.result import Result
 
 
 class Estimate(Result):
     """A point estimate. Bands and forecasts treat its parameters as known."""
-
-    def __init__(
-        self, fitted: Fitted, errors: np.ndarray, problems: tuple[str, ...] = (), refit_reason: str | None = None
-    ) -> None:
-        """`errors` are the standard errors of the entries, followed by those of the state parameters."""
-        super().__init__(fitted, problems, refit_reason)
-        self._errors = errors
-
-    @classmethod
-    def _at(
-        cls, problem: Problem, entries: np.ndarray, errors: np.ndarray, extras: dict, problems: tuple[str, ...] = ()
-    ) -> Self:
-        layout = problem.layout
-        system = layout.system(entries)
-        value = problem.method.kernels()[0](system, layout.y, np.zeros((len(layout.y), 0)))
-        if not np.isfinite(value):
-            raise InputError(
-                "The model gives these data no probability. Check that it has some noise, that its stationary "
-                "parts are stationary, and that fixed values suit the data's unit."
-            )
-        held = layout.held_states
-        trace = Trace.single(entries, system.state[held], value + layout.log_jacobian, len(layout.y))
-        errors = np.r_[errors, np.sqrt(np.maximum(system.cov[held, held], 0)) * layout.state_units[held]]
-        fitted = Fitted(problem, trace, extras, seed=0)
-        problems += filter_doubts(fitted)
-        result = cls(fitted, errors, problems)
-        if not problems and np.isnan(errors).any():
-            table = result.summary()
-            names = ", ".join(table.index[table["se"].isna()])
-            result._problems = (
-                f"The estimate of {names} is at the boundary of its range, so it has no standard error. "
-                "Fix it at that value, drop its component, or use bmem.sample.",
-            )
-        return result
-
-    def _with(self, fitted: Fitted, refit_reason: str | None) -> Self:
-        return type(self)(fitted, self._errors, self._problems, refit_reason)
 
     @property
     def loglik(self) -> float:
@@ -66,10 +28,11 @@ class Estimate(Result):
 
     def summary(self) -> pd.DataFrame:
         """Each estimated parameter's `estimate`, its standard error `se`, and the 95% limits of those two."""
-        fitted, count = self._fitted, self._fitted.trace.entries.shape[2]
-        errors = {name: v.draws for name, v in fitted.parameters(self._errors[None, None, :count]).items()}
+        fitted, count = self._fitted, self._fitted.trace.system_values.shape[2]
+        flat = cast(np.ndarray, self._record.errors)
+        errors = {name: v.draws for name, v in fitted.parameters(flat[None, None, :count]).items()}
         for held in fitted.layout.state_parameters:
-            errors[held.name], count = (self._errors[count : count + held.states.size], count + held.states.size)
+            errors[held.name], count = (flat[count : count + held.states.size], count + held.states.size)
         rows = {
             element: (value, error)
             for name, values in fitted.parameters().items()
@@ -84,3 +47,29 @@ class Estimate(Result):
     def __repr__(self) -> str:
         what = "log-likelihood" if self.normalised else "objective (not a normalised likelihood)"
         return f"{super().__repr__()}\n  {what} {self.loglik:.3f}"
+
+
+def estimate_at(
+    problem: Problem, system_values: np.ndarray, errors: np.ndarray, extras: dict, problems: tuple[str, ...] = ()
+) -> Estimate:
+    """The result for these system values and their standard errors."""
+    layout = problem.layout
+    system = layout.system(system_values)
+    value = problem.method.kernels()[0](system, layout.y, np.zeros((len(layout.y), 0)))
+    if not np.isfinite(value):
+        raise InputError(
+            "The model gives these data no probability. Check that it has some noise, that its stationary "
+            "parts are stationary, and that fixed values suit the data's unit."
+        )
+    held = layout.held_states
+    trace = Trace.single(system_values, system.state[held], value + layout.log_jacobian, len(layout.y))
+    errors = np.r_[errors, np.sqrt(np.maximum(system.cov[held, held], 0)) * layout.units.states[held]]
+    fitted = make_fitted(problem, trace, extras, seed=0)
+    problems += fitted.doubts()
+    if not problems and np.isnan(errors).any():
+        table = Estimate(Record(fitted, errors=errors)).summary()
+        problems = (
+            f"The estimate of {', '.join(table.index[table['se'].isna()])} is at the boundary of its range, so it has "
+            "no standard error. Fix it at that value, drop its component, or use bmem.sample.",
+        )
+    return Estimate(Record(fitted, problems, errors=errors))

@@ -1,26 +1,32 @@
 """A problem together with its draws: what every question about a result is answered from."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from bmem.components.layout import Layout
 from bmem.kernels.system import System
-from bmem.methods.base import Filter, FilterRun
 from bmem.methods.problem import Problem
 from bmem.results.draws import Trace
-
-# As good as infinite, but the filter keeps its precision.
-_IGNORED = 1e9
+from bmem.system.layout import Layout
 
 
-class Scenario(NamedTuple):
+class Draw(NamedTuple):
     """One draw: given it, the model is Gaussian, or a filter with known parameters."""
 
-    entries: np.ndarray
+    system_values: np.ndarray
     w: np.ndarray
+
+
+class PredictionErrors(NamedTuple):
+    """Each (n, p), with NaN in gaps and at a diffuse start."""
+
+    error: np.ndarray
+    variance: np.ndarray
+    standardized: np.ndarray
 
 
 class Values(NamedTuple):
@@ -39,7 +45,9 @@ class Values(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Fitted:
+class Fitted(ABC):
+    """What a method found. `SampledFit` holds draws of the shocks, and `FilteredFit` runs a filter."""
+
     problem: Problem
     trace: Trace
     extras: dict[str, tuple[int, ...]]
@@ -48,10 +56,6 @@ class Fitted:
     @property
     def layout(self) -> Layout:
         return self.problem.layout
-
-    @property
-    def filter(self) -> Filter | None:
-        return self.problem.method if isinstance(self.problem.method, Filter) else None
 
     def beyond_reach(self) -> str | None:
         """A warning if the data end in a run of values that `scaling.pull_in_extremes` had to move."""
@@ -68,68 +72,113 @@ class Fitted:
         """A generator that gives the same numbers on every call, unless the user has a seed of their own."""
         return np.random.default_rng(self.seed if seed is None else seed)
 
-    def scenarios(self, most: int | None = None, layout: Layout | None = None) -> Iterator[Scenario]:
+    def draws(self, most: int | None = None, layout: Layout | None = None) -> Iterator[Draw]:
         """Up to `most` evenly spaced draws, with w shaped for `layout`, which may run on past the data."""
-        shocks, entries = self.trace.shocks, self.trace.flat_entries
-        n, slots = (layout or self.layout).allowed.shape
+        shocks, system_values = self.trace.shocks, self.trace.flat_values
+        n, shock_types = (layout or self.layout).allowed.shape
         for position in shocks.spread(most):
-            w = shocks.dense(position, (n, len(self.layout.slots)))
-            yield Scenario(
-                entries[shocks.draws[position]],
-                w if slots == w.shape[1] else np.hstack([w, np.zeros((n, slots - w.shape[1]))]),
+            w = shocks.dense(position, (n, len(self.layout.shock_types)))
+            yield Draw(
+                system_values[shocks.draws[position]],
+                w if shock_types == w.shape[1] else np.hstack([w, np.zeros((n, shock_types - w.shape[1]))]),
             )
 
-    def every_draw(self, layout: Layout) -> Iterator[tuple[Scenario, bool]]:
+    def every_draw(self, layout: Layout) -> Iterator[tuple[Draw, bool]]:
         """Each draw, with the last stored shocks up to it, and whether those are its own."""
-        entries, stored = self.trace.flat_entries, self.trace.shocks.draws
-        for scenario, first, stop in zip(
-            self.scenarios(None, layout), stored, [*stored[1:], len(entries)], strict=True
-        ):
+        system_values, stored = self.trace.flat_values, self.trace.shocks.draws
+        for own, first, stop in zip(self.draws(None, layout), stored, [*stored[1:], len(system_values)], strict=True):
             for draw in range(first, stop):
-                yield Scenario(entries[draw], scenario.w), draw == first
+                yield Draw(system_values[draw], own.w), draw == first
 
     def budget(self, wanted: int, outputs: int = 1) -> int:
-        """How many scenarios to use where each costs a pass over the data and yields `outputs` per point."""
-        cost = self.layout.y.size * max(1, 4 * outputs, len(self.layout.state_units) ** 2 // 16)
+        """How many draws to use where each costs a pass over the data and yields `outputs` per point."""
+        cost = self.layout.y.size * max(1, 4 * outputs, len(self.layout.units.states) ** 2 // 16)
         return int(np.clip(6e7 / cost, min(40, wanted), wanted))
 
-    def run(self, entries: np.ndarray) -> FilterRun:
-        assert self.filter is not None
-        return self.filter.run(self.layout.system(entries), self.layout.y)
-
-    def gaussian(self, scenario: Scenario, layout: Layout) -> tuple[System, np.ndarray]:
-        """A scenario as a Gaussian system and its w, in a layout that has an additive shock."""
-        system = layout.system(scenario.entries)
-        if self.filter is None:
-            return system, scenario.w
-        run = self.run(scenario.entries)
-        system.slab[:] = 1.0
-        if run.state_noise_factor is not None:
-            system = system._replace(
-                Q=system.Q * np.roll(np.nan_to_num(run.state_noise_factor, nan=1.0), -1)[:, None, None]
-            )
-        return system, np.ascontiguousarray(np.minimum(np.nan_to_num(run.extra_noise), _IGNORED))
-
-    def parameters(self, entries: np.ndarray | None = None) -> dict[str, Values]:
-        """Every parameter that is reported, fixed ones included, from these entries or the trace's."""
-        layout, entries = self.layout, self.trace.entries if entries is None else entries
-        lead, found = entries.shape[:2], {}
-        of_method = {id(p) for shock in layout.treatment.shocks for p in (shock.rate, shock.scale)}
+    def parameters(self, system_values: np.ndarray | None = None) -> dict[str, Values]:
+        """Every parameter that is reported, fixed ones included, from these system values or the trace's."""
+        layout, system_values = self.layout, self.trace.system_values if system_values is None else system_values
+        lead, found = system_values.shape[:2], {}
+        of_method = {id(p) for shock in layout.outlier_model.shocks for p in (shock.rate, shock.scale)}
         for p in layout.parameters:
             if p.reported and not (p.fixed and id(p) in of_method):
-                draws = np.broadcast_to(p.given, lead + p.shape) if p.fixed else entries[..., layout.entries.place(p)]
+                draws = (
+                    np.broadcast_to(p.given, lead + p.shape)
+                    if p.fixed
+                    else system_values[..., layout.system_values.place(p)]
+                )
                 found[p.name] = Values(draws.reshape(lead + p.shape), p.free, p.labels, p.dim)
         used = 0
         for held in layout.state_parameters:
             scaled, used = self.trace.states[..., used : used + held.states.size], used + held.states.size
-            draws = scaled * layout.state_units[held.states] + layout.state_offsets[held.states]
+            draws = scaled * layout.units.states[held.states] + layout.units.offsets[held.states]
             free = np.ptp(draws, axis=(0, 1)) > 0 if draws.shape[1] > 1 else layout.diffuse[held.states]
             found[held.name] = Values(draws if held.labels else draws[..., 0], free, held.labels, held.dim)
-        used = layout.entries.size
+        used = layout.system_values.size
         for name, shape in self.extras.items():
             size = int(np.prod(shape))
             found[name] = Values(
-                entries[..., used : used + size].reshape(lead + shape), np.ones(size, bool), None, None
+                system_values[..., used : used + size].reshape(lead + shape), np.ones(size, bool), None, None
             )
             used += size
         return dict(sorted(found.items(), key=lambda item: item[0].startswith("rate_")))
+
+    @abstractmethod
+    def gaussian(self, draw: Draw, layout: Layout) -> tuple[System, np.ndarray]:
+        """A draw as a Gaussian system and its w, in a layout that has an additive shock."""
+
+    @abstractmethod
+    def prediction_errors(self, draw: Draw) -> PredictionErrors:
+        """One step ahead, in the kernels' units."""
+
+    @abstractmethod
+    def outliers(self, threshold: float) -> pd.DataFrame:
+        """See `Result.outliers`."""
+
+    @abstractmethod
+    def outlier_probability(self) -> dict[str, np.ndarray]:
+        """(n, p) for each kind; NaN if the method has no probabilities."""
+
+    def outlier_weight(self) -> np.ndarray:
+        """(n, p); see `Result.outlier_weight`."""
+        additive = np.nan_to_num(self.outlier_probability().get("additive", 0.0))
+        return np.where(self.layout.data.observed, 1 - additive, np.nan)
+
+    def evidence(self) -> tuple[str, dict[str, np.ndarray]]:
+        """What speaks for an outlier at each point, by kind, and the name of that measure."""
+        return "probability", self.outlier_probability()
+
+    def with_shocks(self, wanted: str) -> "Fitted":
+        """This fit, if it holds draws of the shocks; `wanted` says what they are needed for."""
+        return self
+
+    @abstractmethod
+    def left_out(self, draw: Draw, rng: np.random.Generator, own: bool = True) -> tuple[np.ndarray, np.ndarray]:
+        """log p(y[t, j] | all other y, parameters) and a value drawn from it, each (n, p), in the kernels' units.
+
+        `own` is false if the draw's shocks were borrowed from an earlier draw.
+        """
+
+    def pooled(self, log_density: np.ndarray, points: np.ndarray) -> np.ndarray:
+        """The densities of `left_out` at these points, for all draws, less any Monte Carlo noise."""
+        return log_density
+
+    @property
+    def slow_to_leave_out(self) -> bool:
+        return False
+
+    @abstractmethod
+    def one_step_densities(self, draw: Draw, layout: Layout, rng: np.random.Generator) -> np.ndarray:
+        """log p(y[t] | earlier y, draw) for the times that a longer layout adds, in the kernels' units."""
+
+    @abstractmethod
+    def continued(self, problem: Problem) -> "Fitted":
+        """This fit, with its parameters as they are, on data that run on past its own."""
+
+    def doubts(self) -> tuple[str, ...]:
+        """Signs that outliers got the better of a point estimate."""
+        return ()
+
+    def followed_outlier(self) -> int | None:
+        """The first time added by `continued` whose far value the method takes at face value, if there is one."""
+        return None

@@ -1,20 +1,21 @@
 """The questions that every result answers."""
 
 import warnings
-from functools import cached_property
+from dataclasses import replace
 from numbers import Real
 from os import PathLike
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 import pandas as pd
 
+from bmem.aliases import Data, Panels
 from bmem.components.base import Component
 from bmem.errors import InputError, TrustWarning
-from bmem.io.index import describe_index
+from bmem.io.timeindex.index import describe_index
 from bmem.methods.base import Method
-from bmem.results import events, flags, forecasting, smoothing
-from bmem.results.fitted import Fitted
+from bmem.results.prediction import forecasting, smoothing, updating
+from bmem.results.record import Record
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -23,8 +24,8 @@ if TYPE_CHECKING:
 class Result:
     """What `Posterior` and `Estimate` have in common."""
 
-    def __init__(self, fitted: Fitted, problems: tuple[str, ...] = (), refit_reason: str | None = None) -> None:
-        self._fitted, self._problems, self._refit_reason = fitted, tuple(problems), refit_reason
+    def __init__(self, record: Record) -> None:
+        self._record, self._fitted = record, record.fitted
 
     @property
     def model(self) -> Component:
@@ -51,20 +52,16 @@ class Result:
     @property
     def warnings(self) -> list[str]:
         """Reasons not to trust this result; empty if none is known."""
-        return [*self._problems, *filter(None, [self._refit_reason, self._fitted.beyond_reach()])]
+        return [*self._record.problems, *filter(None, [self._record.refit_reason, self._fitted.beyond_reach()])]
 
     @property
     def refit_due(self) -> bool:
         """Whether `update` has added so much, or such different data, that the model should be fitted again."""
-        return self._refit_reason is not None
+        return self._record.refit_reason is not None
 
     def summary(self) -> pd.DataFrame:
         """One row for each estimated parameter, with its uncertainty."""
         raise NotImplementedError
-
-    @cached_property
-    def _flags(self) -> flags.Flags:
-        return flags.flags_of(self._fitted)
 
     def outliers(self, threshold: float = 0.5) -> pd.DataFrame:
         """One row for each event whose probability is at least `threshold`, in order of time.
@@ -78,27 +75,17 @@ class Result:
         """
         if not isinstance(threshold, Real) or not 0 <= threshold <= 1:
             raise InputError(f"threshold must be a probability between 0 and 1, not {threshold!r}.")
-        if self._fitted.filter:
-            return flags.flag_table(self._fitted, self._flags, threshold)
-        return events.shock_table(self._fitted, threshold)
+        return self._fitted.outliers(threshold)
 
     @property
     def outlier_probability(self) -> pd.DataFrame:
         """Time × kind: the probability of each kind of outlier at each time; NaN if the method has none."""
-        layout = self._fitted.layout
-        if self._fitted.filter:
-            return layout.data.table(self._flags.probability or {"additive": np.full(layout.y.shape, np.nan)})
-        kinds, probability = layout.treatment.kinds, self._fitted.trace.probability.mean(axis=0)
-        return layout.data.table(dict(zip(kinds, np.split(probability, len(kinds), axis=1), strict=True)))
+        return self._fitted.problem.data.table(self._fitted.outlier_probability())
 
     @property
     def outlier_weight(self) -> pd.Series | pd.DataFrame:
         """Each point's weight, from 1 (taken at face value) to 0 (ignored); for `GrossErrors`, P(no additive error)."""
-        data = self._fitted.problem.data
-        if self._fitted.filter and self._flags.weight is not None:
-            return data.labelled(self._flags.weight)
-        additive = np.asarray(self.outlier_probability.get("additive", np.zeros(data.values.shape)))
-        return data.labelled(np.where(data.observed, 1 - np.nan_to_num(additive.reshape(data.values.shape)), np.nan))
+        return self._fitted.problem.data.labelled(self._fitted.outlier_weight())
 
     def clean(self, keep_shifts: bool = False, prob: float | None = None) -> pd.Series | pd.DataFrame:
         """The series with outliers taken out and gaps filled (the posterior median).
@@ -125,7 +112,9 @@ class Result:
         """
         return self._fitted.problem.data.labelled(smoothing.residuals(self._fitted, standardized))
 
-    def forecast(self, steps: int, X: Any = None, prob: float = 0.95, *, future_outliers: bool = False) -> pd.DataFrame:
+    def forecast(
+        self, steps: int, X: Data | None = None, prob: float = 0.95, *, future_outliers: bool = False
+    ) -> pd.DataFrame:
         """The median `forecast`, with the interval `lower` to `upper`, for the next `steps` times.
 
         A posterior's forecast allows for uncertain parameters, and for doubt about what past outliers were.
@@ -139,18 +128,24 @@ class Result:
         return forecasting.forecast(self._fitted, steps, X, prob, future_outliers)
 
     def forecast_paths(
-        self, steps: int, X: Any = None, paths: int = 1000, *, future_outliers: bool = False, seed: int | None = None
+        self,
+        steps: int,
+        X: Data | None = None,
+        paths: int = 1000,
+        *,
+        future_outliers: bool = False,
+        seed: int | None = None,
     ) -> pd.DataFrame:
         """Simulated futures, one per column; see `forecast`."""
         return forecasting.forecast_paths(self._fitted, steps, X, paths, future_outliers, seed)
 
     def residual_checks(self, lags: int | None = None) -> pd.DataFrame:
         """By lag, the residuals' autocorrelation, and the Box-Ljung statistic up to that lag with its p-value."""
-        from bmem.results.checks import box_ljung
+        from bmem.results.diagnostics.residuals import box_ljung
 
         return box_ljung(self._fitted, lags)
 
-    def update(self, new: Any, X: Any = None) -> Self:
+    def update(self, new: Data, X: Data | None = None) -> Self:
         """A result that also covers new points, with the parameters as they are. This one is unchanged.
 
         Outliers are judged again on all the data, so a later point can turn a spike into a shift.
@@ -162,16 +157,11 @@ class Result:
         Warns:
             TrustWarning: If a refit is due; see `refit_due`.
         """
-        from bmem.results.updating import refit_reason, updated
-
-        fitted = updated(self._fitted, new, X)
-        result = self._with(fitted, refit_reason(fitted))
-        for message in filter(None, [result._refit_reason, fitted.beyond_reach()]):
+        fitted = updating.updated(self._fitted, new, X)
+        record = replace(self._record, fitted=fitted, refit_reason=updating.refit_reason(fitted))
+        for message in filter(None, [record.refit_reason, fitted.beyond_reach()]):
             warnings.warn(message, TrustWarning, stacklevel=2)
-        return result
-
-    def _with(self, fitted: Fitted, refit_reason: str | None) -> Self:
-        raise NotImplementedError
+        return type(self)(record)
 
     def save(self, path: str | PathLike[str], *, pointwise: bool | None = None) -> None:
         """Write one netCDF file, which `bmem.load` and ArviZ open. It appears whole or not at all.
@@ -183,9 +173,9 @@ class Result:
         """
         from bmem.results.storage import save
 
-        save(self, path, pointwise)
+        save(self._record, path, pointwise)
 
-    def plot(self, ax: Any = None, threshold: float = 0.5, series: str | None = None) -> "Figure":
+    def plot(self, ax: Panels = None, threshold: float = 0.5, series: str | None = None) -> "Figure":
         """The series with its clean band and outliers, above their sizes and probabilities.
 
         Args:
@@ -195,32 +185,27 @@ class Result:
         """
         from bmem.results import figures
 
-        return figures.overview(self, ax, threshold, series)
+        return figures.overview(self._fitted, self.outliers(threshold), ax, series)
 
-    def plot_components(self, ax: Any = None, prob: float = 0.95) -> "Figure":
+    def plot_components(self, ax: Panels = None, prob: float = 0.95) -> "Figure":
         """Each component with its band. `ax` is a sequence of axes, one for each."""
         from bmem.results import figures
 
-        return figures.components(self, ax, prob)
+        return figures.components(self._fitted, ax, prob)
 
     def plot_forecast(
-        self, steps: int, X: Any = None, prob: float = 0.95, ax: Any = None, series: str | None = None
+        self, steps: int, X: Data | None = None, prob: float = 0.95, ax: Panels = None, series: str | None = None
     ) -> "Figure":
         """The end of the series and its forecast."""
         from bmem.results import figures
 
-        return figures.forecast(self, self.forecast(steps, X, prob), prob, ax, series)
+        return figures.forecast(self._fitted, self.forecast(steps, X, prob), prob, ax, series)
 
-    def plot_residuals(self, ax: Any = None, series: str | None = None) -> "Figure":
+    def plot_residuals(self, ax: Panels = None, series: str | None = None) -> "Figure":
         """The residuals over time, their autocorrelations and a normal Q-Q plot. `ax` is three axes."""
         from bmem.results import figures
 
-        return figures.residuals(self, ax, series)
-
-    def _announced(self) -> Self:
-        for message in self.warnings:
-            warnings.warn(message, TrustWarning, stacklevel=3)
-        return self
+        return figures.residuals(self._fitted, ax, series)
 
     def __repr__(self) -> str:
         values = ", ".join(f"{name}={np.array2string(np.asarray(v), precision=4)}" for name, v in self.params.items())
@@ -230,3 +215,15 @@ class Result:
             values,
         ]
         return "\n  ".join([*filter(None, lines), *(f"Warning: {message}" for message in self.warnings)])
+
+
+def record_of(result: Result) -> Record:
+    """What a result is made of, for the rest of the package. It is no part of the interface that users see."""
+    return result._record
+
+
+def announced[R: Result](result: R) -> R:
+    """Issue a new result's warnings, at the line that called the public function."""
+    for message in result.warnings:
+        warnings.warn(message, TrustWarning, stacklevel=3)
+    return result

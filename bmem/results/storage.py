@@ -7,63 +7,69 @@ The file holds ArviZ's groups, and a group `bmem` from which alone a result is r
 import json
 import os
 import warnings
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from bmem.components.layout import Layout
-from bmem.components.parameter import Term
 from bmem.data import Observations
 from bmem.errors import DataWarning, InputError
-from bmem.io.atomic import atomic
+from bmem.io.output.atomic import atomic
 from bmem.methods.descriptions import Description
 from bmem.methods.problem import Problem
+from bmem.results.diagnostics.idata import parameter_dataset, to_datatree
 from bmem.results.draws import ShockDraws, Trace
-from bmem.results.estimate import Estimate
-from bmem.results.fitted import Fitted
-from bmem.results.idata import parameter_dataset
-from bmem.results.posterior import Posterior
-from bmem.results.result import Result
+from bmem.results.record import Record, make_fitted
 from bmem.scaling import Scales
+from bmem.system.layout import Layout
 
 FORMAT_VERSION = 1
 # By default, the pointwise groups are computed for the file up to this many values.
 _SMALL = 1_000_000
 _POINTWISE = ("log_likelihood", "posterior_predictive")
+# The stored name of each array of a trace. These never change, whatever the code calls them.
+_TRACE = {"system_values": "entries"} | {name: name for name in ("states", "log_density", "counts", "probability")}
 
 
-def _term_name(term: Term) -> str:
-    return f"{term.function.__name__.strip('_')}({', '.join(p.name for p in term.parameters)})"
+def _value_names(layout: Layout) -> list[str]:
+    """System values are stored by name, so that their order is no part of the format.
+
+    A name holds that of the term's function, so renaming one of those needs a migration.
+    """
+    names, seen = [], Counter[str]()
+    for term in layout.system_values.terms:
+        name = f"{term.function.__name__.strip('_')}({', '.join(p.name for p in term.parameters)})"
+        seen[name] += 1
+        # Only users' functions share a name, as lambdas do.
+        name += f"#{seen[name]}" * (seen[name] > 1)
+        names += [f"{name}[{i}]" for i in range(term.evaluate().size)]
+    return names
 
 
-def _entry_names(layout: Layout) -> list[str]:
-    """Entries are stored by name, so that their order is no part of the format."""
-    return [f"{_term_name(term)}[{i}]" for term in layout.entries.terms for i in range(term.evaluate().size)]
-
-
-def _contents(result: Result) -> dict[str, Any]:
-    fitted = result._fitted
+def _contents(record: Record) -> dict[str, Any]:
+    fitted = record.fitted
     layout, data = fitted.layout, fitted.problem.data
     return {
-        "model": result.model,
-        "method": result.method,
+        "model": fitted.problem.model,
+        "method": fitted.problem.method,
         "data": {"values": data.values, "index": data.index, "names": data.names},
         "scales": layout.scales._asdict(),
         "fitted": layout.fitted,
         "integrate_mean": layout.integrate_mean,
-        "entry_names": np.array(_entry_names(layout), str),
-        "trace": fitted.trace._asdict() | {"shocks": fitted.trace.shocks._asdict()},
+        "entry_names": np.array(_value_names(layout), str),
+        "trace": {stored: getattr(fitted.trace, field) for field, stored in _TRACE.items()}
+        | {"shocks": fitted.trace.shocks._asdict()},
         "extras": fitted.extras,
         "seed": fitted.seed,
-        "problems": result._problems,
-        "refit_reason": result._refit_reason,
-        **({"errors": result._errors} if isinstance(result, Estimate) else {"tune": vars(result)["_tune"]}),
+        "problems": record.problems,
+        "refit_reason": record.refit_reason,
+        **({"tune": record.tune} if record.errors is None else {"errors": record.errors}),
     }
 
 
-def _warn_of_lost(lost: list[str]) -> None:
+def warn_of_lost(lost: list[str]) -> None:
     if lost:
         warnings.warn(
             f"A file can't hold PyMC variables, so it lacks the priors of {', '.join(dict.fromkeys(lost))}. The "
@@ -73,47 +79,53 @@ def _warn_of_lost(lost: list[str]) -> None:
         )
 
 
-def save(result: Result, path: str | os.PathLike[str], pointwise: bool | None) -> None:
+def save(record: Record, path: str | os.PathLike[str], pointwise: bool | None) -> None:
     description = Description()
-    contents = json.dumps(description.encode(_contents(result)))
+    contents = json.dumps(description.encode(_contents(record)))
     arrays = {
         f"array_{i}": ([f"array_{i}_axis_{axis}" for axis in range(array.ndim)], array)
         for i, array in enumerate(description.arrays)
     }
     groups = {"bmem": xr.Dataset(arrays, attrs={"contents": contents, "lost": json.dumps(description.lost)})}
-    if isinstance(result, Posterior):
+    fitted = record.fitted
+    if record.errors is None:
         if pointwise is None:
-            cells = result._fitted.trace.log_density.size * result._fitted.layout.y.size
-            pointwise = result._pointwise.arrays is not None or cells <= _SMALL
-        wanted = (name for name in result.idata.children if pointwise or name not in _POINTWISE)
-        groups |= {name: result.idata[name].to_dataset().compute() for name in wanted}
+            pointwise = (
+                record.pointwise.arrays is not None or fitted.trace.log_density.size * fitted.layout.y.size <= _SMALL
+            )
+        idata = to_datatree(fitted, record.pointwise, record.tune)
+        wanted = (name for name in idata.children if pointwise or name not in _POINTWISE)
+        groups |= {name: idata[name].to_dataset().compute() for name in wanted}
     else:
-        groups["estimate"] = parameter_dataset(result._fitted).squeeze(("chain", "draw"), drop=True)
+        groups["estimate"] = parameter_dataset(fitted).squeeze(("chain", "draw"), drop=True)
     tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs={"bmem_format": FORMAT_VERSION}), **groups})
     with atomic(path) as partial:
         tree.to_netcdf(partial, engine="h5netcdf")
-    _warn_of_lost(description.lost)
+    warn_of_lost(description.lost)
 
 
-def _rebuild(saved: dict[str, Any]) -> Result:
+def _rebuild(saved: dict[str, Any]) -> Record:
     data, model, method = Observations(**saved["data"]), saved["model"], saved["method"]
-    prepared, treatment = method.prepare(model, data), method.treatment(model)
-    layout = Layout(data, prepared, treatment, Scales(**saved["scales"]), saved["fitted"], saved["integrate_mean"])
-    trace = Trace(**saved["trace"] | {"shocks": ShockDraws(**saved["trace"]["shocks"])})
+    prepared, outlier_model = method.prepare(model, data), method.outlier_model(model)
+    layout = Layout(data, prepared, outlier_model, Scales(**saved["scales"]), saved["fitted"], saved["integrate_mean"])
+    trace = Trace(
+        **{field: saved["trace"][stored] for field, stored in _TRACE.items()},
+        shocks=ShockDraws(**saved["trace"]["shocks"]),
+    )
     places = {name: i for i, name in enumerate(saved["entry_names"].tolist())}
-    known = [places[name] for name in _entry_names(layout)]
+    known = [places[name] for name in _value_names(layout)]
 
     def in_order(values: np.ndarray) -> np.ndarray:
         return np.ascontiguousarray(values[..., [*known, *range(len(places), values.shape[-1])]])
 
-    trace = trace._replace(entries=in_order(trace.entries))
-    fitted = Fitted(Problem(model, method, layout), trace, saved["extras"], saved["seed"])
-    if "errors" in saved:
-        return Estimate(fitted, in_order(saved["errors"]), saved["problems"], saved["refit_reason"])
-    return Posterior(fitted, saved["tune"], saved["problems"], saved["refit_reason"])
+    trace = trace._replace(system_values=in_order(trace.system_values))
+    fitted = make_fitted(Problem(model, method, layout), trace, saved["extras"], saved["seed"])
+    errors = in_order(saved["errors"]) if "errors" in saved else None
+    return Record(fitted, saved["problems"], saved["refit_reason"], saved.get("tune", 0), errors)
 
 
-def _read(path: Path) -> tuple[Result, list[str]]:
+def read(path: Path) -> tuple[Record, list[str]]:
+    """A file's record, and the names of the priors that it lacks."""
     with xr.open_datatree(path, engine="h5netcdf", phony_dims="sort") as tree:
         if "bmem_format" not in tree.attrs:
             raise InputError(f"{str(path)!r} was not saved by bmem. Open it with arviz.from_netcdf or xarray.")
@@ -124,25 +136,7 @@ def _read(path: Path) -> tuple[Result, list[str]]:
             )
         own = tree["bmem"]
         description = Description([np.asarray(own[f"array_{i}"]) for i in range(len(own.data_vars))])
-        result = _rebuild(description.decode(json.loads(own.attrs["contents"])))
-        if isinstance(result, Posterior) and all(group in tree.children for group in _POINTWISE):
-            result._pointwise.arrays = np.asarray(tree["log_likelihood/y"]), np.asarray(tree["posterior_predictive/y"])
-        return result, json.loads(own.attrs["lost"])
-
-
-def load(path: str | os.PathLike[str]) -> Posterior | Estimate:
-    """Open a result that `save` wrote. The file holds no code, and none is run."""
-    file = Path(path).expanduser()
-    if not file.is_file():
-        raise InputError(f"There is no file {str(file)!r}. Check the path.")
-    try:
-        result, lost = _read(file)
-    except InputError:
-        raise
-    except (OSError, KeyError, ValueError, TypeError, IndexError, RuntimeError) as error:
-        raise InputError(
-            f"{str(file)!r} is truncated, damaged or not a saved bmem result. Copy it again, or save it anew."
-        ) from error
-    _warn_of_lost(lost)
-    assert isinstance(result, Posterior | Estimate)
-    return result
+        record = _rebuild(description.decode(json.loads(own.attrs["contents"])))
+        if record.errors is None and all(group in tree.children for group in _POINTWISE):
+            record.pointwise.arrays = np.asarray(tree["log_likelihood/y"]), np.asarray(tree["posterior_predictive/y"])
+        return record, json.loads(own.attrs["lost"])

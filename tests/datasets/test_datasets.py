@@ -3,7 +3,7 @@ import pytest
 
 from bmem import datasets
 from bmem.errors import InputError
-from bmem.io.index import describe_index
+from bmem.io.timeindex.index import describe_index
 
 EXPECTED = {
     "saving_rate": ((574,), "1967-07-01 to 2015-04-01, monthly"),

@@ -8,9 +8,11 @@ from scipy import special, stats
 
 import bmem
 from bmem import progress
-from bmem.inference import compiled
+from bmem.data import as_observations
 from bmem.inference.sampling import sample_problem
-from bmem.methods.problem import pose
+from bmem.methods.problem import define_problem
+from bmem.pymc import compiled
+from bmem.results.result import record_of
 from tests import oracles
 
 AR1 = bmem.ARIMA(1, 0, 0)
@@ -44,7 +46,12 @@ def test_posterior_of_a_coefficient_and_a_rate_equals_quadrature():
 @pytest.mark.parametrize("collapse", [True, False], ids=["integrated", "sampled"])
 def test_a_free_mean_beside_shifts_equals_enumeration(collapse):
     y = np.array([3.0, 0.1, 0.6, -0.4, 2.5, 3.1])
-    problem = pose(y, bmem.ARIMA(1, 0, 0, ar=0.3, sigma=1), bmem.GrossErrors("normal", "shift", 0.1, 3.0), collapse)
+    problem = define_problem(
+        as_observations(y),
+        bmem.ARIMA(1, 0, 0, ar=0.3, sigma=1),
+        bmem.GrossErrors("normal", "shift", 0.1, 3.0),
+        collapse,
+    )
     result, scales = sample_problem(problem, 10_000, 500, 4, None, 1, False), problem.layout.scales
     covariance = oracles.ar1_covariance(6, 0.3) + (5 * scales.spread) ** 2
     effects = np.array([oracles.effect("shift", t, 6) for t in range(1, 6)])
@@ -129,7 +136,7 @@ def test_shocks_are_thinned_where_they_would_not_fit(spiked, robust, monkeypatch
 
     monkeypatch.setattr(sampling, "_MOST_SHOCKS", 4000)
     thinned = bmem.sample(spiked, AR1, seed=1, progressbar=False)
-    assert len(thinned._fitted.trace.shocks.draws) < 1500
+    assert len(record_of(thinned).fitted.trace.shocks.draws) < 1500
     pd.testing.assert_frame_equal(thinned.outlier_probability, robust.outlier_probability)
     np.testing.assert_allclose(thinned.outliers()["size"], robust.outliers()["size"], atol=0.15)
 

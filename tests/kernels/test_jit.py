@@ -3,12 +3,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from bmem.kernels import jit, kalman, polynomials
-from bmem.results.mixtures import Mixture
+from bmem.kernels import jit
+from bmem.kernels.kalman import likelihood
+from bmem.kernels.linalg import polynomials
+from bmem.results.prediction.mixtures import Mixture
 
 
 def test_an_edit_to_a_callee_changes_the_stamp_of_its_callers(tmp_path, monkeypatch):
-    assert kalman.log_likelihood._cache._cache_file._source_stamp == jit.source_stamp(kalman.__file__)
+    assert likelihood.log_likelihood._cache._cache_file._source_stamp == jit.source_stamp(likelihood.__file__)
     monkeypatch.setattr(jit, "__file__", str(tmp_path / "jit.py"))
     (tmp_path / "caller.py").write_text("from bmem.kernels.middle import f\n")
     (tmp_path / "middle.py").write_text("from bmem.kernels.callee import g\n")

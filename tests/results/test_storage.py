@@ -1,4 +1,7 @@
 import json
+import subprocess
+import sys
+from dataclasses import make_dataclass
 from pathlib import Path
 
 import arviz as az
@@ -61,6 +64,35 @@ def test_a_multivariate_posterior_survives(tmp_path):
     model = bmem.StateSpace([[1.0]], [[1.0], [2.0]], [0.1], [[1, 0.3], [0.3, 1]], names=["common"])
     result = bmem.sample(bmem.simulate(model, 40, seed=1), model, bmem.GrossErrors(rate=0.01), draws=100, seed=1)
     assert_same_answers(reloaded(result, tmp_path), result)
+
+
+def own_component(name):
+    def block(self, context):
+        block = bmem.Block.empty("own", 1)
+        block["Z"][:], block.stationary[:] = 1.0, True
+        phi = bmem.parameter("phi", self.phi, ("uniform", -1, 1))
+        # Two functions with one name and one argument.
+        block.link("T", (0, 0, 0), bmem.Term(lambda xp, phi: phi, (phi,)))
+        block.link("Q", (0, 0, 0), bmem.Term(lambda xp, phi: 1 - phi**2, (phi,)))
+        return block
+
+    fields = [("phi", float, None)]
+    return make_dataclass(name, fields, bases=(bmem.Component,), namespace={"block": block}, eq=False, repr=False)
+
+
+@pytest.mark.parametrize("name", ["Mine", "Level"])
+def test_a_users_component_survives_even_under_one_of_our_names(name, tmp_path):
+    result = bmem.fit(ar1(60, 0.6), own_component(name)())
+    assert 0.3 < result.params["phi"] < 0.9
+    assert_same_answers(loaded := reloaded(result, tmp_path), result)
+    assert type(loaded.model) is type(result.model)
+
+
+def test_a_users_component_that_is_not_defined_is_named_and_nothing_is_imported(tmp_path):
+    bmem.fit(ar1(60, 0.6), own_component("Mine")(0.5)).save(tmp_path / "result.nc")
+    script = "import sys, bmem; bmem.load(sys.argv[1])"
+    done = subprocess.run([sys.executable, "-c", script, tmp_path / "result.nc"], capture_output=True, text=True)
+    assert "InputError: The model holds Mine, a component of your own. Define or import it" in done.stderr
 
 
 @pytest.mark.filterwarnings("ignore::bmem.TrustWarning")

@@ -9,6 +9,7 @@ import pandas as pd
 from work import POINTS, compile_likelihood, contaminated, median_time, series, serve, timed
 
 import bmem
+from bmem.results.result import record_of
 
 warnings.simplefilter("ignore", bmem.TrustWarning)
 AR1, ADDITIVE = bmem.ARIMA(1, 0, 0), bmem.GrossErrors(kinds="additive")
@@ -103,12 +104,12 @@ def air_passengers():
 
 def filters(name):
     """Seconds for each filter's likelihood kernel, at its own estimate."""
-    from bmem.kernels.kalman import log_likelihood
+    from bmem.kernels.kalman.likelihood import log_likelihood
 
     y, times = series(name), {}
     for method in (bmem.Kalman(), bmem.Huber(), bmem.ScoreT(), bmem.AGSF()):
-        fitted = bmem.fit(y, _model(name), method)._fitted
-        system, data = fitted.layout.system(fitted.trace.flat_entries[0]), (fitted.layout.y, np.zeros((len(y), 0)))
+        fitted = record_of(bmem.fit(y, _model(name), method)).fitted
+        system, data = fitted.layout.system(fitted.trace.flat_values[0]), (fitted.layout.y, np.zeros((len(y), 0)))
         kernel = method.kernels()[0]
         if kernel is log_likelihood:
             # A second time slice of H turns the steady-state and scalar shortcuts off.

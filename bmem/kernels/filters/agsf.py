@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from bmem.kernels.algebra import assign, at, weigh_rows
 from bmem.kernels.filters.branches import (
     HOMES,
     INNOVATION_FACTOR,
@@ -18,8 +17,9 @@ from bmem.kernels.filters.branches import (
     record_branches,
     weigh_branches,
 )
-from bmem.kernels.filters.frame import NOISY, Room, new_room, no_trace, screened
+from bmem.kernels.filters.common import NOISY, Workspace, new_room, no_trace, screened
 from bmem.kernels.jit import kernel, step
+from bmem.kernels.linalg.matrices import assign, at, weigh_rows
 from bmem.kernels.system import System
 
 # The two means count as one if they lie within this many of the first term's sds.
@@ -71,10 +71,10 @@ def _blend(first: float, second: float) -> float:
 
 
 @step
-def _update(system: System, datum: float, t: int, symmetric: bool, room: Room) -> None:
+def _update(system: System, datum: float, t: int, symmetric: bool, workspace: Workspace) -> None:
     """Condition both terms on both sizes of noise, and collapse by the size of the noise."""
-    m, terms, shares = system.a0.size, room.terms, room.notes[SHARES]
-    z, spreads, apart = at(system.Z, t)[0], room.spare[0, m:], room.spare[1, m:]
+    m, terms, shares = system.a0.size, workspace.terms, workspace.notes[SHARES]
+    z, spreads, apart = at(system.Z, t)[0], workspace.spare[0, m:], workspace.spare[1, m:]
     weigh_rows(z, terms[0], spreads[0])
     weigh_rows(z, terms[1], spreads[1])
     e0 = e1 = datum - at(system.d, t)[0]
@@ -121,28 +121,28 @@ def _weighed(prior: float, precision: float, exponent: float) -> float:
 
 
 @kernel
-def agsf_room(system: System) -> Room:
-    room = new_room(system, np.int64(2), np.int64(2), system.a0.size, np.int64(8))
-    assign(room.terms[1, :-1], room.terms[0, :-1])
-    return room
+def agsf_room(system: System) -> Workspace:
+    workspace = new_room(system, np.int64(2), np.int64(2), system.a0.size, np.int64(8))
+    assign(workspace.terms[1, :-1], workspace.terms[0, :-1])
+    return workspace
 
 
 @kernel
-def agsf_sweep(system: System, y: np.ndarray, first: int, last: int, room: Room, trace: np.ndarray) -> float:
+def agsf_sweep(system: System, y: np.ndarray, first: int, last: int, workspace: Workspace, trace: np.ndarray) -> float:
     total = 0.0
     for t in range(first, last):
-        symmetric = _symmetric(room.terms, room.spare[0])
-        move_terms(system, t, room.terms, room.spare[0])
-        total += weigh_branches(system, y[t, 0], t, room, trace)
+        symmetric = _symmetric(workspace.terms, workspace.spare[0])
+        move_terms(system, t, workspace.terms, workspace.spare[0])
+        total += weigh_branches(system, y[t, 0], t, workspace, trace)
         if t:
-            _collapse_prediction(system, t, symmetric, room.terms)
+            _collapse_prediction(system, t, symmetric, workspace.terms)
         seen = not np.isnan(y[t, 0])
         if seen:
-            _update(system, y[t, 0], t, symmetric, room)
+            _update(system, y[t, 0], t, symmetric, workspace)
         if trace.size:
             for c in range(8):
-                room.notes[HOMES, c] = c & 1 if seen else c >> 1 & 1 if symmetric else c >> 2
-            record_branches(t, room, trace)
+                workspace.notes[HOMES, c] = c & 1 if seen else c >> 1 & 1 if symmetric else c >> 2
+            record_branches(t, workspace, trace)
     return total
 
 
@@ -150,6 +150,6 @@ def agsf_sweep(system: System, y: np.ndarray, first: int, last: int, room: Room,
 def agsf_likelihood(system: System, y: np.ndarray, w: np.ndarray) -> float:
     if not complete_contaminated(system):
         return -np.inf
-    room = agsf_room(system)
-    total = agsf_sweep(system, screened(system, y), np.int64(0), y.shape[0], room, no_trace())
-    return conclude_mixture(system, room.terms, total)
+    workspace = agsf_room(system)
+    total = agsf_sweep(system, screened(system, y), np.int64(0), y.shape[0], workspace, no_trace())
+    return conclude_mixture(system, workspace.terms, total)

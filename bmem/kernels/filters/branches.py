@@ -9,17 +9,17 @@ import math
 
 import numpy as np
 
-from bmem.kernels.algebra import assign, at, move_covariance, move_vector, weigh_rows
-from bmem.kernels.filters.frame import ERROR, FIELDS, LOG_DENSITY, NOISY, VARIANCE, Room, conclude, table_place
+from bmem.kernels.filters.common import ERROR, FIELDS, LOG_DENSITY, NOISY, VARIANCE, Workspace, conclude, table_place
 from bmem.kernels.jit import inner, kernel, step
-from bmem.kernels.start import complete, prediction_variances
-from bmem.kernels.steps import LOG_2PI
+from bmem.kernels.kalman.start import complete, prediction_variances
+from bmem.kernels.kalman.steps import LOG_2PI
+from bmem.kernels.linalg.matrices import assign, at, move_covariance, move_vector, weigh_rows
+from bmem.kernels.linalg.vectors import dot
 from bmem.kernels.system import System
-from bmem.kernels.vectors import dot
 
 # Places in the settings. UNIT is filled by `complete_contaminated`.
 ADDITIVE_RATE, INNOVATION_RATE, ADDITIVE_FACTOR, INNOVATION_FACTOR, TERMS, UNIT = range(6)
-# The rows of `Room.notes`: the error by term, and the rest by branch.
+# The rows of `Workspace.notes`: the error by term, and the rest by branch.
 ERRORS, SHARES, PRECISIONS, HOMES, FIRST_FREE_NOTE = range(5)
 
 
@@ -66,9 +66,9 @@ def quadratic(z: np.ndarray, P: np.ndarray, work: np.ndarray) -> float:
 
 
 @step
-def weigh_branches(system: System, datum: float, t: int, room: Room, trace: np.ndarray) -> float:
+def weigh_branches(system: System, datum: float, t: int, workspace: Workspace, trace: np.ndarray) -> float:
     """Note each branch's share given the datum, which may be NaN. Returns the datum's density, in logs."""
-    m, terms, notes, work = system.a0.size, room.terms, room.notes, room.spare[0, 0]
+    m, terms, notes, work = system.a0.size, workspace.terms, workspace.notes, workspace.spare[0, 0]
     z, noise, excess = at(system.Z, t)[0], at(system.H, t)[0, 0], additive_excess(system, t)
     additive, innovation = outlier_rates(system.settings)
     seen, factor = not np.isnan(datum), system.settings[INNOVATION_FACTOR]
@@ -106,10 +106,10 @@ def weigh_branches(system: System, datum: float, t: int, room: Room, trace: np.n
 
 
 @step
-def record_branches(t: int, room: Room, trace: np.ndarray) -> None:
+def record_branches(t: int, workspace: Workspace, trace: np.ndarray) -> None:
     count = (trace.shape[2] - FIELDS) // 2
     for c in range(count):
-        trace[t, 0, FIELDS + c], trace[t, 0, FIELDS + count + c] = room.notes[SHARES, c], room.notes[HOMES, c]
+        trace[t, 0, FIELDS + c], trace[t, 0, FIELDS + count + c] = workspace.notes[SHARES, c], workspace.notes[HOMES, c]
 
 
 @step

@@ -9,9 +9,9 @@ import math
 
 import numpy as np
 
-from bmem.kernels.algebra import assign
-from bmem.kernels.filters.frame import FIELDS, LOG_DENSITY, Room
+from bmem.kernels.filters.common import FIELDS, LOG_DENSITY, Workspace
 from bmem.kernels.jit import call_at, inner, kernel, step
+from bmem.kernels.linalg.matrices import assign
 from bmem.kernels.system import System
 
 _FORGOTTEN = 3e-3  # the change in log density, over one stretch, at which the restart ends
@@ -22,7 +22,9 @@ _LOGS, _VALUES, _WIDTH = 2, 7, 12
 
 
 @step
-def _change(sweep: int, system: System, y: np.ndarray, t: int, room: Room, traces: np.ndarray, top: float) -> float:
+def _change(
+    sweep: int, system: System, y: np.ndarray, t: int, workspace: Workspace, traces: np.ndarray, top: float
+) -> float:
     """How the sum of the log densities from t on differs from that in traces[0]; traces[1] is scratch.
 
     The further a change lies below `top`, the less it counts, and the less exactly it is found.
@@ -32,7 +34,7 @@ def _change(sweep: int, system: System, y: np.ndarray, t: int, room: Room, trace
     stretch, change, first = max(system.a0.size, 2), 0.0, t
     while first < n:
         last, recent, seen = min(max(first + stretch, t + 1 + stretch, first + (first - t) // 3), n), 0.0, 0
-        if not np.isfinite(call_at(sweep, (system, y, first, last, room, traces[1]))):
+        if not np.isfinite(call_at(sweep, (system, y, first, last, workspace, traces[1]))):
             return -np.inf
         for s in range(first, last):
             for j in range(p):
@@ -111,17 +113,17 @@ def _halve(panel: np.ndarray, new: np.ndarray) -> None:
 
 @kernel
 def deletion_densities(
-    sweep: int, system: System, y: np.ndarray, room: Room, guides: np.ndarray, uniform: np.ndarray
+    sweep: int, system: System, y: np.ndarray, workspace: Workspace, guides: np.ndarray, uniform: np.ndarray
 ) -> np.ndarray:
     """(2, n, p): log p(y[t, j] | all other y), and a draw from that density, made from `uniform`.
 
     `guides` is (4, n, p): the rough centre, width and reach of that density, and the one-step prediction.
     Points whose centre is NaN are skipped.
     """
-    (n, p), memory, y = y.shape, room.terms.copy(), y.copy()
+    (n, p), memory, y = y.shape, workspace.terms.copy(), y.copy()
     traces, found = np.zeros((2, n, p, FIELDS)), np.full((2, n, p), np.nan)
     panels = np.empty((_MOST_PANELS, _WIDTH))
-    call_at(sweep, (system, y, np.int64(0), n, room, traces[0]))
+    call_at(sweep, (system, y, np.int64(0), n, workspace, traces[0]))
     for t in range(n):
         for j in range(p):
             datum, centre, width = y[t, j], guides[0, t, j], guides[1, t, j]
@@ -141,9 +143,11 @@ def deletion_densities(
                         else:
                             grown = math.exp(panels[i, 0] + 0.25 * k * (panels[i, 1] - panels[i, 0]))
                             y[t, j] = centre + 0.5 * width * (grown - 1.0 / grown)
-                            assign(room.terms, memory)
+                            assign(workspace.terms, memory)
                             stretching = math.log(0.5 * (grown + 1.0 / grown))
-                            value = stretching + _change(sweep, system, y, t, room, traces, max(top, 0.0) - stretching)
+                            value = stretching + _change(
+                                sweep, system, y, t, workspace, traces, max(top, 0.0) - stretching
+                            )
                         panels[i, _LOGS + k], panels[i, _VALUES + k] = -np.inf if np.isnan(value) else value, np.nan
                         top = max(top, panels[i, _LOGS + k])
                 for i in range(count):
@@ -158,7 +162,7 @@ def deletion_densities(
             y[t, j] = datum
             found[0, t, j] = -top - math.log(total * width)
             found[1, t, j] = centre + width * math.sinh(_draw(panels[:count], uniform[t, j]))
-        assign(room.terms, memory)
-        call_at(sweep, (system, y, t, t + 1, room, traces[1]))
-        assign(memory, room.terms)
+        assign(workspace.terms, memory)
+        call_at(sweep, (system, y, t, t + 1, workspace, traces[1]))
+        assign(memory, workspace.terms)
     return found

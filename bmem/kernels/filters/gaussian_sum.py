@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from bmem.kernels.algebra import add_outer, assign, at, move_vector, weigh_rows
 from bmem.kernels.filters.branches import (
     ERRORS,
     FIRST_FREE_NOTE,
@@ -19,24 +18,25 @@ from bmem.kernels.filters.branches import (
     record_branches,
     weigh_branches,
 )
-from bmem.kernels.filters.frame import Room, new_room, no_trace, screened
+from bmem.kernels.filters.common import Workspace, new_room, no_trace, screened
 from bmem.kernels.jit import inner, kernel, step
+from bmem.kernels.linalg.matrices import add_outer, assign, at, move_vector, weigh_rows
+from bmem.kernels.linalg.vectors import add_scaled, dot
 from bmem.kernels.system import System
-from bmem.kernels.vectors import add_scaled, dot
 
 # By branch: its weight, what it predicts of the next point, and the cost of merging it with its cheapest mate.
 _WEIGHT, _MEAN, _VARIANCE, _COST, _MATE = range(FIRST_FREE_NOTE, FIRST_FREE_NOTE + 5)
 
 
 @inner
-def _grow(system: System, seen: bool, t: int, room: Room) -> None:
+def _grow(system: System, seen: bool, t: int, workspace: Workspace) -> None:
     """Put the filtered term of branch c in spare slab 1 + c."""
-    m, notes, spread = system.a0.size, room.notes, room.spare[0, 0]
+    m, notes, spread = system.a0.size, workspace.notes, workspace.spare[0, 0]
     for c in range(notes.shape[1]):
         notes[HOMES, c], notes[_WEIGHT, c] = c, notes[SHARES, c]
         if notes[SHARES, c] > 0.0:
-            branch = room.spare[1 + c]
-            assign(branch, room.terms[c >> 2])
+            branch = workspace.spare[1 + c]
+            assign(branch, workspace.terms[c >> 2])
             for i in range(m if t else 0):
                 add_scaled(branch[i], system.settings[INNOVATION_FACTOR] if c & 2 else 1.0, at(system.Q, t - 1)[i])
             if seen:
@@ -66,26 +66,26 @@ def _find_mate(notes: np.ndarray, i: int) -> None:
 
 
 @inner
-def _reduce(system: System, t: int, room: Room) -> None:
+def _reduce(system: System, t: int, workspace: Workspace) -> None:
     """Merge the cheapest pair of branches until few enough are left."""
-    m, notes, count = system.a0.size, room.notes, room.notes.shape[1]
+    m, notes, count = system.a0.size, workspace.notes, workspace.notes.shape[1]
     alive = 0
     for c in range(count):
         alive += notes[_WEIGHT, c] > 0.0
-    if alive <= room.terms.shape[0]:
+    if alive <= workspace.terms.shape[0]:
         return
-    ahead, work = room.spare[0, m], room.spare[0, m + 1]
+    ahead, work = workspace.spare[0, m], workspace.spare[0, m + 1]
     assign(ahead, at(system.Z, t + 1)[0])
     noise = quadratic(ahead, at(system.Q, t), work) + at(system.H, t + 1)[0, 0] + 1e-12
     move_vector(at(system.T, t), system.rows, system.cols, True, ahead, work)
     for c in range(count):
         if notes[_WEIGHT, c] > 0.0:
-            notes[_MEAN, c] = dot(ahead, room.spare[1 + c, m])
-            notes[_VARIANCE, c] = max(quadratic(ahead, room.spare[1 + c], work), 0.0) + noise
+            notes[_MEAN, c] = dot(ahead, workspace.spare[1 + c, m])
+            notes[_VARIANCE, c] = max(quadratic(ahead, workspace.spare[1 + c], work), 0.0) + noise
     for c in range(count):
         if notes[_WEIGHT, c] > 0.0:
             _find_mate(notes, c)
-    for _ in range(alive - room.terms.shape[0]):
+    for _ in range(alive - workspace.terms.shape[0]):
         gone, least = -1, np.inf
         for c in range(count):
             if notes[_WEIGHT, c] > 0.0 and notes[_COST, c] < least:
@@ -93,10 +93,10 @@ def _reduce(system: System, t: int, room: Room) -> None:
         if gone < 0:
             return
         kept = int(notes[_MATE, gone])
-        merge(room.spare[1 + kept], room.spare[1 + gone])
-        notes[_WEIGHT, kept], notes[_WEIGHT, gone] = room.spare[1 + kept, m + 1, 0], 0.0
-        notes[_MEAN, kept] = dot(ahead, room.spare[1 + kept, m])
-        notes[_VARIANCE, kept] = max(quadratic(ahead, room.spare[1 + kept], work), 0.0) + noise
+        merge(workspace.spare[1 + kept], workspace.spare[1 + gone])
+        notes[_WEIGHT, kept], notes[_WEIGHT, gone] = workspace.spare[1 + kept, m + 1, 0], 0.0
+        notes[_MEAN, kept] = dot(ahead, workspace.spare[1 + kept, m])
+        notes[_VARIANCE, kept] = max(quadratic(ahead, workspace.spare[1 + kept], work), 0.0) + noise
         for c in range(count):
             if notes[HOMES, c] == gone:
                 notes[HOMES, c] = kept
@@ -108,14 +108,14 @@ def _reduce(system: System, t: int, room: Room) -> None:
 
 
 @inner
-def _keep(room: Room) -> None:
+def _keep(workspace: Workspace) -> None:
     """Move the surviving branches into the terms, and renumber the homes to match."""
-    notes, used = room.notes, 0
-    for k in range(room.terms.shape[0]):
-        room.terms[k, -1, 0] = 0.0
+    notes, used = workspace.notes, 0
+    for k in range(workspace.terms.shape[0]):
+        workspace.terms[k, -1, 0] = 0.0
     for c in range(notes.shape[1]):
-        if notes[_WEIGHT, c] > 0.0 and used < room.terms.shape[0]:
-            assign(room.terms[used], room.spare[1 + c])
+        if notes[_WEIGHT, c] > 0.0 and used < workspace.terms.shape[0]:
+            assign(workspace.terms[used], workspace.spare[1 + c])
             notes[_MATE, c], used = used, used + 1
         else:
             notes[_MATE, c] = 0.0
@@ -124,24 +124,24 @@ def _keep(room: Room) -> None:
 
 
 @kernel
-def sum_room(system: System) -> Room:
+def sum_room(system: System) -> Workspace:
     terms = int(system.settings[TERMS])
     return new_room(system, terms, 1 + 4 * terms, system.a0.size, 4 * terms)
 
 
 @kernel
-def sum_sweep(system: System, y: np.ndarray, first: int, last: int, room: Room, trace: np.ndarray) -> float:
+def sum_sweep(system: System, y: np.ndarray, first: int, last: int, workspace: Workspace, trace: np.ndarray) -> float:
     total = 0.0
     for t in range(first, last):
-        move_terms(system, t, room.terms, room.spare[0])
-        total += weigh_branches(system, y[t, 0], t, room, trace)
+        move_terms(system, t, workspace.terms, workspace.spare[0])
+        total += weigh_branches(system, y[t, 0], t, workspace, trace)
         if not np.isfinite(total):
             return -np.inf
-        _grow(system, not np.isnan(y[t, 0]), t, room)
-        _reduce(system, t, room)
-        _keep(room)
+        _grow(system, not np.isnan(y[t, 0]), t, workspace)
+        _reduce(system, t, workspace)
+        _keep(workspace)
         if trace.size:
-            record_branches(t, room, trace)
+            record_branches(t, workspace, trace)
     return total
 
 
@@ -149,6 +149,6 @@ def sum_sweep(system: System, y: np.ndarray, first: int, last: int, room: Room, 
 def sum_likelihood(system: System, y: np.ndarray, w: np.ndarray) -> float:
     if not complete_contaminated(system):
         return -np.inf
-    room = sum_room(system)
-    total = sum_sweep(system, screened(system, y), np.int64(0), y.shape[0], room, no_trace())
-    return conclude_mixture(system, room.terms, total)
+    workspace = sum_room(system)
+    total = sum_sweep(system, screened(system, y), np.int64(0), y.shape[0], workspace, no_trace())
+    return conclude_mixture(system, workspace.terms, total)

@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from bmem.kernels.algebra import assign
 from bmem.kernels.filters.branches import ADDITIVE_FACTOR, INNOVATION_FACTOR, outlier_rates
-from bmem.kernels.filters.frame import SCREENED_DENSITY, screened, table_place
+from bmem.kernels.filters.common import SCREENED_DENSITY, screened, table_place
 from bmem.kernels.jit import inner, kernel
-from bmem.kernels.start import complete
-from bmem.kernels.steps import LOG_2PI
+from bmem.kernels.kalman.start import complete
+from bmem.kernels.kalman.steps import LOG_2PI
+from bmem.kernels.linalg.matrices import assign
+from bmem.kernels.linalg.vectors import add_scaled, clear
 from bmem.kernels.system import System
-from bmem.kernels.vectors import add_scaled, clear
 
 # A normal density with an sd below this many spacings is not resolved by the mesh.
 RESOLVED = 0.7

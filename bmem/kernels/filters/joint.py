@@ -9,8 +9,7 @@ import math
 
 import numpy as np
 
-from bmem.kernels.algebra import add_outer, at, cholesky, move_vector, solve_lower, weigh_rows
-from bmem.kernels.filters.frame import (
+from bmem.kernels.filters.common import (
     DISTANCE,
     ERROR,
     LOG_DENSITY,
@@ -18,20 +17,21 @@ from bmem.kernels.filters.frame import (
     OBJECTIVE,
     SHARE,
     VARIANCE,
-    Room,
+    Workspace,
     blind_variance,
     table_place,
 )
 from bmem.kernels.filters.rules import THRESHOLD, huber_log_density, huber_loss
 from bmem.kernels.jit import inner, routine
-from bmem.kernels.steps import LOG_2PI, predict_covariance
+from bmem.kernels.kalman.steps import LOG_2PI, predict_covariance
+from bmem.kernels.linalg.matrices import add_outer, at, cholesky, move_vector, solve_lower, weigh_rows
+from bmem.kernels.linalg.vectors import add_scaled, dot
 from bmem.kernels.system import System
-from bmem.kernels.vectors import add_scaled, dot
 
-# The slabs of `Room.spare`: Z P, F, S, the matrix whose root is R, its eigenvectors (as rows), R, scratch.
+# The slabs of `Workspace.spare`: Z P, F, S, the matrix whose root is R, its eigenvectors (as rows), R, scratch.
 SLABS = 7
 _SPREAD, _CLEAN, _INFLATED, _BASE, _AXES, _ROOT, _WORK = range(SLABS)
-# The rows of `Room.notes`: e, u, D, the eigenvalues of R, scratch.
+# The rows of `Workspace.notes`: e, u, D, the eigenvalues of R, scratch.
 _E, _U, _EXCESS, _SIZES, _SPARE = range(5)
 
 
@@ -59,11 +59,16 @@ def _diagonalise(A: np.ndarray, axes: np.ndarray, p: int) -> None:
 
 
 @inner
-def _refresh_root(room: Room, p: int) -> None:
-    work, axes, root, sizes = room.spare[_WORK], room.spare[_AXES], room.spare[_ROOT], room.notes[_SIZES]
+def _refresh_root(workspace: Workspace, p: int) -> None:
+    work, axes, root, sizes = (
+        workspace.spare[_WORK],
+        workspace.spare[_AXES],
+        workspace.spare[_ROOT],
+        workspace.notes[_SIZES],
+    )
     for i in range(p):
         for j in range(p):
-            work[i, j], root[i, j] = room.spare[_BASE, i, j], 0.0
+            work[i, j], root[i, j] = workspace.spare[_BASE, i, j], 0.0
     _diagonalise(work, axes, p)
     for k in range(p):
         sizes[k] = np.sqrt(work[k, k])
@@ -71,10 +76,10 @@ def _refresh_root(room: Room, p: int) -> None:
 
 
 @inner
-def _inflate(system: System, y: np.ndarray, t: int, term: np.ndarray, room: Room) -> tuple[int, float, float]:
-    """Fill the room for time t. Returns the number of series seen, and the loss's bend and factor."""
+def _inflate(system: System, y: np.ndarray, t: int, term: np.ndarray, workspace: Workspace) -> tuple[int, float, float]:
+    """Fill the workspace for time t. Returns the number of series seen, and the loss's bend and factor."""
     p, m = system.Z.shape[1:]
-    Z, H, spare, notes = at(system.Z, t), at(system.H, t), room.spare, room.notes
+    Z, H, spare, notes = at(system.Z, t), at(system.H, t), workspace.spare, workspace.notes
     seen, widest, changed = 0, 0.0, False
     for i in range(p):
         present = not np.isnan(y[t, i])
@@ -94,7 +99,7 @@ def _inflate(system: System, y: np.ndarray, t: int, term: np.ndarray, room: Room
             spare[_BASE, i, j] = spare[_BASE, j, i] = base
         widest = max(widest, spare[_CLEAN, i, i])
     if changed:
-        _refresh_root(room, p)
+        _refresh_root(workspace, p)
     if not seen or widest >= blind_variance(system):
         return seen, np.inf, 0.0
     for k in range(p):
@@ -110,11 +115,11 @@ def _inflate(system: System, y: np.ndarray, t: int, term: np.ndarray, room: Room
 
 
 @inner
-def _describe(system: System, y: np.ndarray, t: int, room: Room, trace: np.ndarray) -> None:
+def _describe(system: System, y: np.ndarray, t: int, workspace: Workspace, trace: np.ndarray) -> None:
     """Each series' error given those before it. The product of their Huber densities is normalised."""
-    p, factor, e = y.shape[1], room.spare[_CLEAN], room.notes[_E, : y.shape[1]]
+    p, factor, e = y.shape[1], workspace.spare[_CLEAN], workspace.notes[_E, : y.shape[1]]
     for j in range(p):
-        trace[t, j, SHARE] = factor[j, j] / room.spare[_INFLATED, j, j]
+        trace[t, j, SHARE] = factor[j, j] / workspace.spare[_INFLATED, j, j]
     cholesky(factor, p)
     solve_lower(factor, e)
     for j in range(p):
@@ -125,22 +130,22 @@ def _describe(system: System, y: np.ndarray, t: int, room: Room, trace: np.ndarr
 
 
 @inner
-def joint_sweep(system: System, y: np.ndarray, first: int, last: int, room: Room, trace: np.ndarray) -> float:
+def joint_sweep(system: System, y: np.ndarray, first: int, last: int, workspace: Workspace, trace: np.ndarray) -> float:
     p, m = system.Z.shape[1:]
-    term, spread, factor = room.terms[0], room.spare[_SPREAD], room.spare[_INFLATED]
-    white, work, total = room.notes[_SPARE, :p], room.terms[1], 0.0
+    term, spread, factor = workspace.terms[0], workspace.spare[_SPREAD], workspace.spare[_INFLATED]
+    white, work, total = workspace.notes[_SPARE, :p], workspace.terms[1], 0.0
     for t in range(first, last):
         if t:
             # The second term has no weight, and serves as scratch of the states' size.
             move_vector(at(system.T, t - 1), system.rows, system.cols, False, term[m], work[m])
             predict_covariance(system, t - 1, term[:m], work[:m])
-        seen, bend, consistency = _inflate(system, y, t, term, room)
+        seen, bend, consistency = _inflate(system, y, t, term, workspace)
         if not seen:
             continue
         for j in range(p):
-            white[j] = room.notes[_E, j]
+            white[j] = workspace.notes[_E, j]
         if trace.size:
-            _describe(system, y, t, room, trace)
+            _describe(system, y, t, workspace, trace)
         log_det = cholesky(factor, p)
         if np.isnan(log_det):
             return -np.inf
@@ -172,9 +177,9 @@ def _product(A: np.ndarray, B: np.ndarray, rows: int, between: int, columns: int
 
 
 @routine
-def _root_adjoint(room: Room, p: int, threshold: float, S_pull: np.ndarray, e_pull: np.ndarray) -> np.ndarray:
+def _root_adjoint(workspace: Workspace, p: int, threshold: float, S_pull: np.ndarray, e_pull: np.ndarray) -> np.ndarray:
     """The gradient with respect to the matrix whose root is R; that with respect to e is added to `e_pull`."""
-    root, axes, notes = room.spare[_ROOT], room.spare[_AXES], room.notes
+    root, axes, notes = workspace.spare[_ROOT], workspace.spare[_AXES], workspace.notes
     pulled, u_pull, through = _product(root, S_pull, p, p, p), np.zeros(p), np.zeros(p)
     for k in range(p):
         if notes[_EXCESS, k] > 0.0:
@@ -198,18 +203,18 @@ def _root_adjoint(room: Room, p: int, threshold: float, S_pull: np.ndarray, e_pu
 
 @routine
 def joint_adjoint(
-    system: System, y: np.ndarray, t: int, term: np.ndarray, pull: np.ndarray, room: Room, slopes: System
+    system: System, y: np.ndarray, t: int, term: np.ndarray, pull: np.ndarray, workspace: Workspace, adjoint: System
 ) -> None:
     """As `single.single_adjoint`."""
     p, m = system.Z.shape[1:]
-    seen, bend, consistency = _inflate(system, y, t, term, room)
+    seen, bend, consistency = _inflate(system, y, t, term, workspace)
     if not seen:
         return
-    Z, spread, e, unwind = at(system.Z, t), room.spare[_SPREAD], room.notes[_E, :p], np.zeros((p, p))
-    cholesky(room.spare[_INFLATED], p)
+    Z, spread, e, unwind = at(system.Z, t), workspace.spare[_SPREAD], workspace.notes[_E, :p], np.zeros((p, p))
+    cholesky(workspace.spare[_INFLATED], p)
     for j in range(p):
         unwind[j, j] = 1.0
-        solve_lower(room.spare[_INFLATED], unwind[j])
+        solve_lower(workspace.spare[_INFLATED], unwind[j])
     inverse, score, e_pull = np.empty((p, p)), np.empty(p), np.empty(p)
     for i in range(p):
         for j in range(p):
@@ -228,19 +233,19 @@ def joint_adjoint(
     add_outer(S_pull, -0.5, e_pull, score)
     add_outer(S_pull, -0.5, score, e_pull)
     add_scaled(e_pull, -slope, score)
-    base_pull = _root_adjoint(room, p, system.settings[THRESHOLD], S_pull, e_pull)
+    base_pull = _root_adjoint(workspace, p, system.settings[THRESHOLD], S_pull, e_pull)
     for i in range(p):
         if np.isnan(y[t, i]):
             continue
-        at(slopes.d, t)[i] -= e_pull[i]
+        at(adjoint.d, t)[i] -= e_pull[i]
         for j in range(p):
             if not np.isnan(y[t, j]):
-                at(slopes.H, t)[i, j] += S_pull[i, j] + base_pull[i, j]
+                at(adjoint.H, t)[i, j] += S_pull[i, j] + base_pull[i, j]
                 F_pull = S_pull[i, j] + (0.0 if system.settings[NOISY] else base_pull[i, j])
                 add_scaled(spread_pull[i], F_pull, Z[j])
-                add_scaled(at(slopes.Z, t)[i], F_pull, spread[j, :m])
+                add_scaled(at(adjoint.Z, t)[i], F_pull, spread[j, :m])
         for k in range(m):
-            at(slopes.Z, t)[i, k] += dot(term[k], spread_pull[i]) - e_pull[i] * term[m, k]
+            at(adjoint.Z, t)[i, k] += dot(term[k], spread_pull[i]) - e_pull[i] * term[m, k]
         add_outer(pull, 0.5, spread_pull[i], Z[i])
         add_outer(pull, 0.5, Z[i], spread_pull[i])
         add_scaled(pull[m], -e_pull[i], Z[i])

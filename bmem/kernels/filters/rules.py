@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from bmem.kernels.jit import inner, step
-from bmem.kernels.steps import LOG_2PI
+from bmem.kernels.kalman.steps import LOG_2PI
 
 GAUSSIAN, CIPRA, REJECTION, HUBER_PSI, P_VALUE_PSI, CLIPPED, MIXTURE, WEST, SWITCH = range(9)
 # Places in the settings. LOG_MASS is the log of the density's normaliser over that of a standard normal.

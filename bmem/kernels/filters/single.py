@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from bmem.kernels.algebra import add_outer, at, move_vector, weigh_rows
-from bmem.kernels.filters.frame import (
+from bmem.kernels.filters.common import (
     DISTANCE,
     ERROR,
     LOG_DENSITY,
@@ -14,14 +13,15 @@ from bmem.kernels.filters.frame import (
     PROBABILITY,
     SHARE,
     VARIANCE,
-    Room,
+    Workspace,
     blind_variance,
 )
 from bmem.kernels.filters.rules import CIPRA, GAUSSIAN, MIXTURE, RULE, contamination, huber_log_density, update
 from bmem.kernels.jit import inner, step
-from bmem.kernels.steps import LOG_2PI, predict_covariance, times
+from bmem.kernels.kalman.steps import LOG_2PI, predict_covariance, times
+from bmem.kernels.linalg.matrices import add_outer, at, move_vector, weigh_rows
+from bmem.kernels.linalg.vectors import add_scaled, dot
 from bmem.kernels.system import System
-from bmem.kernels.vectors import add_scaled, dot
 
 _NUDGE = 1e-30
 
@@ -41,10 +41,12 @@ def _describe(
 
 
 @inner
-def single_sweep(system: System, y: np.ndarray, first: int, last: int, room: Room, trace: np.ndarray) -> float:
+def single_sweep(
+    system: System, y: np.ndarray, first: int, last: int, workspace: Workspace, trace: np.ndarray
+) -> float:
     m, settings = system.a0.size, system.settings
-    P, a = room.terms[0, :m], room.terms[0, m]
-    work, spread_of_state = room.spare[0, :m], room.spare[0, m]
+    P, a = workspace.terms[0, :m], workspace.terms[0, m]
+    work, spread_of_state = workspace.spare[0, :m], workspace.spare[0, m]
     own_rule, noisy, blind = int(settings[RULE]), settings[NOISY] > 0.0, blind_variance(system)
     total, product, log_det = 0.0, 1.0, 0.0
     for t in range(first, last):
@@ -71,7 +73,7 @@ def single_sweep(system: System, y: np.ndarray, first: int, last: int, room: Roo
 
 @inner
 def single_adjoint(
-    system: System, y: np.ndarray, t: int, term: np.ndarray, pull: np.ndarray, work: np.ndarray, slopes: System
+    system: System, y: np.ndarray, t: int, term: np.ndarray, pull: np.ndarray, work: np.ndarray, adjoint: System
 ) -> None:
     """Turn `pull`, the gradient with respect to the filtered term, into that for the predicted `term`."""
     if np.isnan(y[t, 0]):
@@ -94,12 +96,12 @@ def single_adjoint(
         change = step_pull * found[0].imag + reduction_pull * found[1].imag
         e_pull, F_pull = F_pull, noise_pull
         noise_pull = (change + found[3].imag - 0.5 * found[2].imag / found[2].real) / _NUDGE
-    at(slopes.d, t)[0] -= e_pull
-    at(slopes.H, t)[0, 0] += F_pull + noise_pull
+    at(adjoint.d, t)[0] -= e_pull
+    at(adjoint.H, t)[0, 0] += F_pull + noise_pull
     for i in range(m):
         spread_pull[i] = move * a_pull[i] - 2.0 * reduction * spare[i] + F_pull * z[i]
     for i in range(m if system.free_Z else 0):
-        at(slopes.Z, t)[0, i] += F_pull * spread[i] + dot(P[i], spread_pull) - e_pull * a[i]
+        at(adjoint.Z, t)[0, i] += F_pull * spread[i] + dot(P[i], spread_pull) - e_pull * a[i]
     add_outer(P_pull, 0.5, spread_pull, z)
     add_outer(P_pull, 0.5, z, spread_pull)
     add_scaled(a_pull, -e_pull, z)

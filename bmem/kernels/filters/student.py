@@ -8,14 +8,13 @@ import math
 
 import numpy as np
 
-from bmem.kernels.algebra import assign, at
 from bmem.kernels.filters.branches import merge
-from bmem.kernels.filters.frame import (
+from bmem.kernels.filters.common import (
     ERROR,
     LOG_DENSITY,
     SHARE,
     VARIANCE,
-    Room,
+    Workspace,
     blind_variance,
     conclude,
     new_room,
@@ -24,8 +23,9 @@ from bmem.kernels.filters.frame import (
     table_place,
 )
 from bmem.kernels.jit import inner, kernel, step
-from bmem.kernels.start import complete
-from bmem.kernels.steps import LOG_2PI
+from bmem.kernels.kalman.start import complete
+from bmem.kernels.kalman.steps import LOG_2PI
+from bmem.kernels.linalg.matrices import assign, at
 from bmem.kernels.system import System
 
 # Places in the settings. LOG_PEAK is the log density at zero of the noise's standard t.
@@ -115,14 +115,16 @@ def _keep_heaviest(candidates: np.ndarray, terms: np.ndarray) -> None:
 
 
 @kernel
-def student_room(system: System) -> Room:
+def student_room(system: System) -> Workspace:
     terms = int(system.settings[TERMS])
     return new_room(system, terms, 2 * terms, system.a0.size, terms)
 
 
 @kernel
-def student_sweep(system: System, y: np.ndarray, first: int, last: int, room: Room, trace: np.ndarray) -> float:
-    terms, candidates, log_densities, total = room.terms, room.spare, room.notes[0], 0.0
+def student_sweep(
+    system: System, y: np.ndarray, first: int, last: int, workspace: Workspace, trace: np.ndarray
+) -> float:
+    terms, candidates, log_densities, total = workspace.terms, workspace.spare, workspace.notes[0], 0.0
     for t in range(first, last):
         for k in range(terms.shape[0] if t else 0):
             T = at(system.T, t - 1)[0, 0]
@@ -154,6 +156,6 @@ def student_sweep(system: System, y: np.ndarray, first: int, last: int, room: Ro
 def student_likelihood(system: System, y: np.ndarray, w: np.ndarray) -> float:
     if not complete(system):
         return -np.inf
-    room = student_room(system)
-    total = student_sweep(system, screened(system, y), np.int64(0), y.shape[0], room, no_trace())
-    return conclude(system, room.terms, total)
+    workspace = student_room(system)
+    total = student_sweep(system, screened(system, y), np.int64(0), y.shape[0], workspace, no_trace())
+    return conclude(system, workspace.terms, total)

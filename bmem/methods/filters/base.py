@@ -6,20 +6,20 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from bmem.components.assembly import stack
 from bmem.components.base import Component
-from bmem.components.layout import Layout
 from bmem.components.parameter import Parameter
-from bmem.components.treatment import Treatment
 from bmem.data import Observations
 from bmem.errors import InputError
-from bmem.kernels.filters import frame
+from bmem.kernels.filters import common
 from bmem.kernels.filters.deletion import deletion_densities
 from bmem.kernels.jit import address_of
-from bmem.kernels.smoother import deletion_errors, prediction_errors
+from bmem.kernels.kalman.smoother import deletion_errors, prediction_errors
 from bmem.kernels.system import System, example_arguments
 from bmem.methods.base import Filter, FilterRun
 from bmem.methods.filters.start import robust_start
+from bmem.system.assembly import stack
+from bmem.system.layout import Layout
+from bmem.system.outlier_model import OutlierModel
 
 # A first point is screened out if it lies this many robust sds from what its neighbours predict.
 START_CUTOFF = 4.0
@@ -47,11 +47,11 @@ def has_noise(layout: Layout) -> bool:
 def _sweep_address(sweep: Any) -> int:
     _, system, y, _ = example_arguments()
     cube = np.zeros((1, 1, 1))
-    return address_of(sweep, system, y, 0, 0, frame.Room(cube, cube, y), cube)
+    return address_of(sweep, system, y, 0, 0, common.Workspace(cube, cube, y), cube)
 
 
 class RobustFilter(Filter):
-    """A filter whose kernels follow `kernels.filters.frame`."""
+    """A filter whose kernels follow `kernels.filters.common`."""
 
     _multivariate: ClassVar[bool] = False
 
@@ -59,7 +59,7 @@ class RobustFilter(Filter):
         raise NotImplementedError
 
     def _pieces(self) -> tuple[Any, Any]:
-        """The kernels that make the filter's room and that sweep."""
+        """The kernels that make the filter's workspace and that sweep."""
         raise NotImplementedError
 
     def _tables(self, layout: Layout) -> np.ndarray:
@@ -82,28 +82,28 @@ class RobustFilter(Filter):
             )
         return model
 
-    def treatment(self, model: Component) -> Treatment:
+    def outlier_model(self, model: Component) -> OutlierModel:
         own = self._own_settings()
         settings = tuple(
             value if isinstance(value, Parameter) else Parameter(f"setting_{i}", np.array(value), (), reported=False)
-            for i, value in enumerate([*own, *[0.0] * (frame.OWN - len(own))])
+            for i, value in enumerate([*own, *[0.0] * (common.OWN - len(own))])
         )
-        return Treatment(settings=settings, constants=self._constants, full_noise=self._multivariate, guarded=True)
+        return OutlierModel(settings=settings, constants=self._constants, full_noise=self._multivariate, robust=True)
 
     def _constants(self, layout: Layout) -> np.ndarray:
-        if layout.handle or layout.separate:
+        if layout.extra_additive or layout.separate:
             # Only the Gaussian kernels see these variants.
             return np.zeros(0)
         tables, start = self._tables(layout), robust_start(layout, self._start_cutoff())
         # A screened point counts as a draw from a normal whose sd is its own size.
         density = -0.5 * np.sum(np.log(2 * np.pi * start.sizes**2) + 1)
-        first_table = frame.START + start.mean.size + start.cells.size
+        first_table = common.START + start.mean.size + start.cells.size
         return np.r_[has_noise(layout), start.cells.size, density, first_table, start.mean, start.cells, tables]
 
-    def _trace(self, system: System, y: np.ndarray, width: int = frame.FIELDS) -> np.ndarray:
-        make_room, sweep = self._pieces()
+    def _trace(self, system: System, y: np.ndarray, width: int = common.FIELDS) -> np.ndarray:
+        make_workspace, sweep = self._pieces()
         trace = np.full((*y.shape, width), np.nan)
-        sweep(system, y, 0, len(y), make_room(system), trace)
+        sweep(system, y, 0, len(y), make_workspace(system), trace)
         return trace
 
     def _judge(self, system: System, y: np.ndarray) -> FilterRun:
@@ -112,14 +112,14 @@ class RobustFilter(Filter):
 
     def _weighted(self, trace: np.ndarray, face_value: float = 1.0) -> FilterRun:
         """Weigh each point by the step that it caused, as a share of `face_value` times the Kalman filter's."""
-        error, variance, log_density, share = np.moveaxis(trace, 2, 0)[: frame.SHARE + 1]
+        error, variance, log_density, share = np.moveaxis(trace, 2, 0)[: common.SHARE + 1]
         weight = np.clip(share / face_value, 0.0, 1.0)
         weight[weight > 1 - 1e-9] = 1.0
         extra = variance * (1 / np.maximum(weight, 1 / _IGNORED) - 1)
         return FilterRun(error, variance, log_density, extra, weight=weight)
 
     def run(self, system: System, y: np.ndarray) -> FilterRun:
-        kept = frame.screened(system, y)
+        kept = common.screened(system, y)
         run, dropped, unknown = self._judge(system, kept), np.isnan(kept) & ~np.isnan(y), np.isnan(kept)
         if system.diffuse.size:
             unknown = np.isnan(prediction_errors(_uncorrelated(system), kept, np.zeros((len(y), 0)))[0])
@@ -132,9 +132,11 @@ class RobustFilter(Filter):
             chance[dropped], chance[np.isnan(y)] = kind == "additive", np.nan
         return run
 
-    def _deletion_guides(self, layout: Layout, entries: np.ndarray, system: System, kept: np.ndarray) -> np.ndarray:
+    def _deletion_guides(
+        self, layout: Layout, system_values: np.ndarray, system: System, kept: np.ndarray
+    ) -> np.ndarray:
         """Roughly where each point lies given the others; see `kernels.filters.deletion`."""
-        run, gaussian = self._judge(system, kept), layout.with_handle.system(entries)
+        run, gaussian = self._judge(system, kept), layout.with_additive.system(system_values)
         gaussian.slab[:] = 1.0
         error, variance = deletion_errors(gaussian, kept, np.minimum(np.nan_to_num(run.extra_noise), _IGNORED))
         # Rounding spoils the variance of a point that was all but ignored.
@@ -143,12 +145,14 @@ class RobustFilter(Filter):
         return np.array([kept - error, 1.5 * sd, reach, kept - run.error])
 
     def leave_one_out(
-        self, layout: Layout, entries: np.ndarray, rng: np.random.Generator
+        self, layout: Layout, system_values: np.ndarray, rng: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray]:
-        system, (make_room, sweep) = layout.system(entries), self._pieces()
-        kept = frame.screened(system, layout.y)
-        guides, uniform = self._deletion_guides(layout, entries, system, kept), rng.random(kept.shape)
-        log_density, drawn = deletion_densities(_sweep_address(sweep), system, kept, make_room(system), guides, uniform)
+        system, (make_workspace, sweep) = layout.system(system_values), self._pieces()
+        kept = common.screened(system, layout.y)
+        guides, uniform = self._deletion_guides(layout, system_values, system, kept), rng.random(kept.shape)
+        log_density, drawn = deletion_densities(
+            _sweep_address(sweep), system, kept, make_workspace(system), guides, uniform
+        )
         return log_density, drawn
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import optimize, special, stats
 
 from bmem.components.parameter import Parameter
-from bmem.methods.base import Optimum, Searchable, Surface
+from bmem.methods.base import Objective, Optimum, Searchable
 
 _DECADE = np.log(10.0)
 _LARGEST_FACTOR = 1e12
@@ -22,41 +22,41 @@ def level_variances(y: np.ndarray, trim: float) -> np.ndarray:
     return np.array([-covariance, variance + 2 * covariance])
 
 
-def _place(surface: Surface, parameter: Parameter) -> tuple[int, float]:
+def _place(objective: Objective, parameter: Parameter) -> tuple[int, float]:
     """The element of theta that is a parameter's logarithm plus a constant, and that constant."""
-    entry = surface.layout.entries.place(parameter).start
-    values = np.array([surface.entries(surface.start + unit)[entry] for unit in np.eye(surface.start.size)])
+    entry = objective.layout.system_values.place(parameter).start
+    values = np.array([objective.system_values(objective.start + unit)[entry] for unit in np.eye(objective.start.size)])
     index = int(values.argmax())
-    return index, surface.start[index] + 1 - np.log(values[index])
+    return index, objective.start[index] + 1 - np.log(values[index])
 
 
-def _starting_values(surface: Surface, rates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _starting_values(objective: Objective, rates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """theta and the two factors. Other models than the local level start from the priors' robust scales."""
-    layout, theta = surface.layout, surface.start.copy()
+    layout, theta = objective.layout, objective.start.copy()
     named, y = {p.name: p for p in layout.parameters}, layout.values[:, 0]
     local_level = sorted(block.name for block in layout.model_blocks) == ["level", "noise"] and layout.diffuse.size == 1
     if not local_level or np.isfinite(np.diff(y, 2)).sum() < 10:
         return theta, np.full(2, _USUAL_FACTOR)
-    usual = np.maximum(level_variances(y, _TRIM), 0.05 * layout.scale**2)
+    usual = np.maximum(level_variances(y, _TRIM), 0.05 * layout.units.scale**2)
     for name, variance in zip(("sigma_noise", "sigma_level"), usual, strict=True):
         if not named[name].fixed and not named[name].symbolic:
-            index, offset = _place(surface, named[name])
+            index, offset = _place(objective, named[name])
             theta[index] = offset + np.log(variance) / 2
     # The overall variance is (1 - rate + rate factor) times the usual one.
     factors = 1 + (level_variances(y, 0.0) / usual - 1) / np.maximum(rates, 1e-3)
     return theta, np.clip(factors, 10.0, _LARGEST_FACTOR)
 
 
-def _rough_maximum(surface: Surface, start: np.ndarray, free: np.ndarray) -> tuple[float, np.ndarray]:
+def _rough_maximum(objective: Objective, start: np.ndarray, free: np.ndarray) -> tuple[float, np.ndarray]:
     """Close enough to rank the cells of the grid."""
     theta = start.copy()
 
     def loss(moving: np.ndarray) -> float:
         theta[free] = moving
-        return min(-surface.value(theta), 1e300)
+        return min(-objective.value(theta), 1e300)
 
     if not free.any():
-        return surface.value(theta), theta
+        return objective.value(theta), theta
     simplex = start[free] + np.vstack([np.zeros(free.sum()), 0.3 * np.eye(free.sum())])
     options = {"initial_simplex": simplex, "xatol": 0.1, "fatol": 0.03, "adaptive": free.sum() > 3}
     found = optimize.minimize(loss, start[free], method="Nelder-Mead", options=options)
@@ -64,18 +64,18 @@ def _rough_maximum(surface: Surface, start: np.ndarray, free: np.ndarray) -> tup
     return -found.fun, theta
 
 
-def search_factors(surface: Searchable, factors: list[Parameter], rates: np.ndarray) -> Optimum | None:
+def search_factors(objective: Searchable, factors: list[Parameter], rates: np.ndarray) -> Optimum | None:
     """Maximise the likelihood, with the factors that have no value and no prior on a grid of decades.
 
     The grid is three by three about the starting values, and grows while its best cell is on its edge.
     """
-    start, first = _starting_values(surface, rates)
+    start, first = _starting_values(objective, rates)
     searched = [i for i, factor in enumerate(factors) if not factor.fixed and not factor.symbolic]
-    places = [_place(surface, factors[i]) for i in searched]
+    places = [_place(objective, factors[i]) for i in searched]
     indices, offsets = [index for index, _ in places], np.array([offset for _, offset in places])
     free = ~np.isin(np.arange(start.size), indices)
     if not searched:
-        return surface.maximise(start, free)
+        return objective.maximise(start, free)
     found: dict[tuple[float, ...], tuple[float, np.ndarray]] = {}
     centre, warm = None, start
     best = tuple(np.round(np.log(first[searched]), 9))
@@ -86,11 +86,11 @@ def search_factors(surface: Searchable, factors: list[Parameter], rates: np.ndar
             if not any(np.allclose(cell, other, atol=1e-3) for other in found):
                 point = warm.copy()
                 point[indices] = offsets + cell
-                found[cell] = _rough_maximum(surface, point, free)
+                found[cell] = _rough_maximum(objective, point, free)
                 best = max(found, key=lambda cell: found[cell][0])
                 # A variance that has run off to zero in one cell would stay there in the next.
                 warm = np.clip(found[best][1], start - 2, start + 2)
-    optimum = surface.maximise(found[best][1], free)
+    optimum = objective.maximise(found[best][1], free)
     if optimum is not None:
         # A factor is known as well as the grid's likelihoods say, and to within its decade.
         weights = special.softmax([height for height, _ in found.values()])

@@ -5,17 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from bmem.components.layout import Layout
+from bmem.aliases import Prior
 from bmem.components.parameter import Parameter, parameter, whole_number
 from bmem.errors import InputError
-from bmem.kernels.filters import branches, frame
+from bmem.kernels.filters import branches, common
 from bmem.kernels.filters.agsf import agsf_likelihood, agsf_room, agsf_sweep
 from bmem.kernels.filters.gaussian_sum import sum_likelihood, sum_room, sum_sweep
-from bmem.kernels.simulate import forecast_moments
+from bmem.kernels.kalman.simulate import forecast_moments
 from bmem.kernels.system import System
 from bmem.methods.base import FilterRun, Optimum, Searchable
 from bmem.methods.filters.base import START_CUTOFF, RobustFilter
 from bmem.methods.filters.factor_search import search_factors
+from bmem.system.layout import Layout
 
 _KINDS = ("additive", "innovation")
 _MOST_TERMS = 1024
@@ -32,10 +33,10 @@ def bounded_terms(terms: Any) -> int:
 class Contaminated(RobustFilter):
     """Additive and innovation outliers as wider normal noise; see `kernels.filters.branches`."""
 
-    additive_rate: Any = 0.05
-    innovation_rate: Any = 0.05
-    additive_factor: Any = None
-    innovation_factor: Any = None
+    additive_rate: Prior = 0.05
+    innovation_rate: Prior = 0.05
+    additive_factor: Prior = None
+    innovation_factor: Prior = None
 
     def __post_init__(self) -> None:
         self._contamination()
@@ -71,14 +72,14 @@ class Contaminated(RobustFilter):
     def _reach(self, system: System) -> float:
         return 12 * np.sqrt(system.settings[[branches.ADDITIVE_FACTOR, branches.INNOVATION_FACTOR]].sum())
 
-    def estimate(self, surface: Searchable) -> Optimum | None:
-        settings = surface.layout.treatment.settings
+    def estimate(self, objective: Searchable) -> Optimum | None:
+        settings = objective.layout.outlier_model.settings
         rates = np.array([rate.given if rate.fixed else 0.05 for rate in settings[:2]])
-        return search_factors(surface, list(settings[2:4]), rates)
+        return search_factors(objective, list(settings[2:4]), rates)
 
     def _judge(self, system: System, y: np.ndarray) -> FilterRun:
         branches.complete_contaminated(system)
-        trace = self._trace(system, y, frame.FIELDS + 8 * self._term_count())
+        trace = self._trace(system, y, common.FIELDS + 8 * self._term_count())
         error, variance, log_density = np.moveaxis(trace, 2, 0)[:3]
         return self._explained(system, error, variance, log_density, branches.outlier_chances(trace))
 
@@ -94,7 +95,7 @@ class Contaminated(RobustFilter):
 
     def _last_terms(self, system: System) -> np.ndarray:
         """(terms, m + 2, m), as the likelihood left them."""
-        return system.settings[int(system.settings[frame.TABLES]) :].reshape(-1, system.a0.size + 2, system.a0.size)
+        return system.settings[int(system.settings[common.TABLES]) :].reshape(-1, system.a0.size + 2, system.a0.size)
 
     def _future(self, system: System, first: int, steps: int, term: np.ndarray, shocks: np.ndarray | None) -> System:
         """The system from time first - 1 on, from one term; `shocks` is (2, steps + 1) uniforms, or None."""
@@ -136,7 +137,7 @@ def _systematic(weights: np.ndarray, count: int, rng: np.random.Generator) -> np
 
 def _additive_excess(system: System, times: np.ndarray) -> np.ndarray:
     settings, noise = system.settings, system.H[np.minimum(times, len(system.H) - 1), 0, 0]
-    unit = noise if settings[frame.NOISY] else np.full(times.size, settings[branches.UNIT])
+    unit = noise if settings[common.NOISY] else np.full(times.size, settings[branches.UNIT])
     return (settings[branches.ADDITIVE_FACTOR] - 1) * unit
 
 

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from bmem.components.layout import Layout
 from bmem.components.parameter import Parameter
 from bmem.kernels.filters import rules
 from bmem.kernels.filters.gaussian import trimmed_objective
 from bmem.methods.filters.base import number
 from bmem.methods.filters.rule_filters import ThresholdFilter, huber_mass
+from bmem.system.layout import Layout
 
 
 @cache
@@ -63,7 +63,7 @@ class Huber(_MFilter):
     threshold: float = 2.0
     _: KW_ONLY
     coverage: float = 0.95
-    kinked = True
+    gradient_jumps = True
 
     def __post_init__(self) -> None:
         super().__post_init__()

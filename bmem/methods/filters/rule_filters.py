@@ -8,7 +8,7 @@ from scipy import optimize, special
 
 from bmem.components.parameter import Parameter
 from bmem.errors import InputError
-from bmem.kernels.filters import frame, rules
+from bmem.kernels.filters import common, rules
 from bmem.kernels.filters.gaussian import gaussian_gradient, gaussian_objective, gaussian_room, gaussian_sweep
 from bmem.kernels.system import System
 from bmem.methods.base import FilterRun
@@ -89,7 +89,7 @@ class Minimax(ThresholdFilter):
     threshold: float = 2.0
     _: KW_ONLY
     psi: str = "huber"
-    kinked = True
+    gradient_jumps = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -150,7 +150,7 @@ class _ContaminatedNoise(RuleFilter):
         run = self._weighted(trace)
         if self._rule != rules.MIXTURE:
             return run
-        chance = trace[..., frame.PROBABILITY] * (not self._gaussian)
+        chance = trace[..., common.PROBABILITY] * (not self._gaussian)
         return run._replace(extra_noise=run.extra_noise * (chance >= 0.5), probability={"additive": chance})
 
 
@@ -186,7 +186,7 @@ class West(_ContaminatedNoise):
     """
 
     _rule = rules.WEST
-    kinked = True
+    gradient_jumps = True
 
 
 @dataclass(eq=False, repr=False, kw_only=True)

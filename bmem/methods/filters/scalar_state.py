@@ -6,11 +6,9 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from bmem.components.assembly import stack
-from bmem.components.layout import Layout
 from bmem.components.parameter import Parameter, whole_number
 from bmem.errors import InputError
-from bmem.kernels.filters import branches, frame
+from bmem.kernels.filters import branches, common
 from bmem.kernels.filters.grid import RESOLVED, grid_filter, grid_likelihood, mesh, transitions
 from bmem.kernels.filters.student import student_likelihood, student_room, student_sweep
 from bmem.kernels.system import System
@@ -18,6 +16,8 @@ from bmem.methods.base import FilterRun, Optimum, Searchable
 from bmem.methods.filters.base import START_CUTOFF, RobustFilter, has_noise, number
 from bmem.methods.filters.gaussian_sums import Contaminated, bounded_terms
 from bmem.scaling import running_median
+from bmem.system.assembly import stack
+from bmem.system.layout import Layout
 
 # In the series' robust steps: the default spacing of the mesh, how far it follows a stray point, and its margin.
 _SPACING, _STRAY, _MARGIN = 0.15, 20.0, 8.0
@@ -68,17 +68,17 @@ class Kitagawa(Contaminated):
         low, high = np.nanmin(near) - _MARGIN, np.nanmax(near) + _MARGIN
         count = self.nodes or min(int((high - low) / _SPACING), 1000)
         spacing, known_noise = (high - low) / (count - 1), stack(layout.blocks, "H").item()
-        if not layout.entries.size and np.sqrt(known_noise) / layout.scale < RESOLVED * spacing:
+        if not layout.system_values.size and np.sqrt(known_noise) / layout.units.scale < RESOLVED * spacing:
             raise InputError(_COARSE)
         return np.array([low, spacing, count])
 
     def _last_terms(self, system: System) -> np.ndarray:
         return np.array([[system.cov[0], system.state, [1.0]]])
 
-    def estimate(self, surface: Searchable) -> Optimum | None:
-        optimum = super().estimate(surface)
+    def estimate(self, objective: Searchable) -> Optimum | None:
+        optimum = super().estimate(objective)
         if optimum is not None:
-            system = surface.layout.system(surface.entries(optimum.theta))
+            system = objective.layout.system(objective.system_values(optimum.theta))
             if np.sqrt(system.H.item()) > 1.2 * RESOLVED * np.diff(mesh(system))[0]:
                 return optimum
         if optimum is None:
@@ -93,10 +93,10 @@ class Kitagawa(Contaminated):
         return self._explained(system, y - mean[:, None], variance, passes.log_density[:, None], passes.chances())
 
     def leave_one_out(
-        self, layout: Layout, entries: np.ndarray, rng: np.random.Generator
+        self, layout: Layout, system_values: np.ndarray, rng: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray]:
-        system = layout.system(entries)
-        y = frame.screened(system, layout.y)
+        system = layout.system(system_values)
+        y = common.screened(system, layout.y)
         passes, settings = _Passes(system, y), system.settings
         others = _normalised(passes.predicted * passes.later)
         log_density = special.logsumexp(passes.log_noise, b=others, axis=1)[:, None]

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from bmem.components.assembly import stack
-from bmem.components.layout import Layout
 from bmem.scaling import robust_sd
+from bmem.system.assembly import stack
+from bmem.system.layout import Layout
 
 # The stand-in for the model's noise: white noise, plus a random walk with this share of its variance.
 _WANDERING = 0.3
@@ -50,7 +50,7 @@ class _Span:
 def _telling_rows(layout: Layout) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The cells near one that tells of a new diffuse state, their design, and their distance from such a cell."""
     Z, T, observed = stack(layout.blocks, "Z"), stack(layout.blocks, "T"), layout.data.observed
-    columns = np.diag(layout.state_units / layout.scale)[:, layout.diffuse]
+    columns = np.diag(layout.units.states / layout.units.scale)[:, layout.diffuse]
     span, window = _Span(columns.shape[1]), max(_LEAST_WINDOW * observed.shape[1], 4 * columns.shape[1])
     cells: list[int] = []
     rows, pivots = [], [0]
@@ -78,7 +78,7 @@ def _outlier_sizes(layout: Layout, cells: np.ndarray, design: np.ndarray, cutoff
     fitted = linalg.orth(whiten @ np.c_[design, own, own * times[:, None] / cells.size], 1e-9)
     residual = whiten - fitted @ (fitted.T @ whiten)
     precision, values, sizes = residual.T @ residual, layout.y.ravel()[cells], np.zeros(cells.size)
-    least_sd = max(layout.scales.floor / layout.scale, 1e-6)
+    least_sd = max(layout.scales.floor / layout.units.scale, 1e-6)
     for _ in range(min(cells.size // 4, cells.size - fitted.shape[1] - 4)):
         leverage, pulls = np.diag(precision), precision @ values
         judged = leverage > 1e-6

@@ -1,0 +1,140 @@
+"""Read a column of written numbers, settling what one cell can't: the decimal mark, the unit and what is missing."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import pandas as pd
+
+from bmem.errors import InputError
+from bmem.io.cells.numerals import is_missing, is_number, readings, unit_of, value_of
+from bmem.io.cells.table import Column, Notes, Table, quoted
+
+_SENTINEL = re.compile(r"-9\.99+|-99(\.9*|\.0+)?|-?9{3,}(\.9*|\.0+)?")
+_SAYS_MISSING = re.compile(r"missing|fill.?value|no.?data|not available|fehl|manquant|faltante|mancant", re.I)
+
+
+def _declared_missing(comments: Iterable[str]) -> list[str]:
+    """The numbers that a file's comments declare to mean "missing"."""
+    found = []
+    for clause in (part for line in comments for part in re.split(r";|\.\s", line)):
+        if _SAYS_MISSING.search(clause):
+            numbers = re.findall(r"(?<![\w.-])-?\d+(?:[.,]\d+)?(?![\w%-])", clause.replace("−", "-"))
+            for number in (number.replace(",", ".") for number in numbers):
+                # Other numbers in such a sentence are usually counts, years or bounds.
+                is_the_marker = number[0] == "-" and len(numbers) == 1 and "missing" in clause.lower()
+                if is_the_marker or _SENTINEL.fullmatch(number):
+                    found.append(number)
+    return list(dict.fromkeys(found))
+
+
+class NumberReader:
+    """Turns the columns of one table into floats."""
+
+    def __init__(self, table: Table, decimal: str | None, markers: Sequence[str], notes: Notes) -> None:
+        self.table, self.decimal, self.notes = table, decimal, notes
+        self.markers = [*markers, *_declared_missing(table.comments)]
+        self._table_mark: str | None = None
+
+    def read(self, column: Column) -> np.ndarray:
+        """The column's values, with NaN where they are missing."""
+        if isinstance(column.cells, pd.Index):
+            values, mark = column.cells.to_numpy(float, copy=True), "."
+        else:
+            distinct = [c for c in dict.fromkeys(column.cells) if c not in self.markers or is_number(c)]
+            mark = self.decimal or self._decimal_mark(column, distinct)
+            known = {cell: value_of(cell, mark) for cell in distinct}
+            for cell, value in known.items():
+                if value is None:
+                    raise self._not_a_number(column, column.cells.index(cell))
+            self._check_units(column, [cell for cell in distinct if not is_missing(cell)])
+            values = np.array([known.get(cell, np.nan) for cell in column.cells], float)
+            if mark == ",":
+                self.notes.choices.append("decimal comma")
+        if np.isinf(values).any():
+            raise self._not_a_number(column, int(np.isinf(values).argmax()))
+        for marker in self.markers:
+            number = value_of(marker, ".")
+            if (hits := values == (value_of(marker, mark) if number is None else number)).any():
+                values[hits] = np.nan
+                self.notes.choices.append(f"{marker} taken as missing")
+        self._point_out_sentinel(column, values)
+        return values
+
+    def _decimal_mark(self, column: Column, cells: list[str]) -> str:
+        if mark := _evident_mark(cells):
+            return mark
+        doubtful = next((cell for cell in cells if len(set(readings(cell).values())) > 1), None)
+        if doubtful is None:
+            return "."
+        mark, separator = "," if "," in doubtful else ".", self.table.separator
+        # Beside whole numbers such as 987, marks with exactly three digits after them suggest thousands.
+        beside_whole = any(cell.lstrip("-").isdecimal() and cell != "0" for cell in cells)
+        if mark == "." and separator == ",":
+            return "."
+        if self._table_mark is None:
+            texts = (c.cells[:500] for c in self.table.columns[:200] if isinstance(c.cells, list))
+            self._table_mark = _evident_mark(cell for cells in texts for cell in cells)
+        if self._table_mark:
+            return self._table_mark
+        may_be_continental = separator in (";", None)
+        if mark == "." and not may_be_continental and not beside_whole:
+            return "."
+        cause = f"In {quoted(column.name)}, the {mark!r} in {quoted(doubtful)} could mark decimals or thousands."
+        options = 'decimal="." or decimal="," (--decimal)'
+        if separator == "," or (not beside_whole and (separator == ";" or (may_be_continental and mark == "."))):
+            meaning = "thousands" if separator == "," else "decimals"
+            self.notes.doubts.append(f"{cause} It was read as {meaning}; to be sure, pass {options}.")
+            return "." if separator == "," else mark
+        raise InputError(f"{cause} Name the decimal mark: pass {options}.")
+
+    def _check_units(self, column: Column, numbers: list[str]) -> None:
+        examples = {unit_of(cell): cell for cell in reversed(numbers)}
+        bare = examples.pop("", None)
+        if len(examples) > 1:
+            one, other, *_ = examples.values()
+            raise InputError(
+                f"{quoted(column.name)} mixes units, as in {quoted(one)} and {quoted(other)}. Convert them to one."
+            )
+        if bare and "%" in examples:
+            self.notes.doubts.append(
+                f"{quoted(column.name)} has both {quoted(examples['%'])} and {quoted(bare)}. The percent signs "
+                "were dropped; check that the values without one are percentages too."
+            )
+
+    def _not_a_number(self, column: Column, row: int) -> InputError:
+        cell = str(column.cells[row])
+        if is_number(cell) and isinstance(column.cells, list) and len(readings(cell)) == 1:
+            step = "Its decimal mark is not that of the rest: correct it, or check decimal= (--decimal)."
+        elif re.fullmatch(r"\D?[\d.,]+ ?([kKMB]|mn|bn)", cell):
+            step = "Write it out in full, without a multiplier."
+        else:
+            step = f"Correct it or, if it means a missing value, pass missing={quoted(cell)} (--missing)."
+        return InputError(
+            f"{quoted(cell)} in {self.table.series_word} {quoted(column.name)}, {self.table.where(row)}, "
+            f"is not a finite number. {step}"
+        )
+
+    def _point_out_sentinel(self, column: Column, values: np.ndarray) -> None:
+        distinct = np.unique(values[~np.isnan(values)])
+        if len(distinct) < 3:
+            return
+        for extreme, rest in ((distinct[0], distinct[1:]), (distinct[-1], distinct[:-1])):
+            text = f"{extreme:.12g}"
+            if _SENTINEL.fullmatch(text) and np.abs(rest - extreme).min() > np.ptp(rest):
+                self.notes.doubts.append(
+                    f"{quoted(column.name)} holds {text}, which was kept as a value. "
+                    f"If it means a missing value, pass missing={text} (--missing={text})."
+                )
+
+
+def _evident_mark(cells: Iterable[str]) -> str:
+    """The decimal mark that most of the cells with only one reading have; "" if there are none."""
+    votes: Counter[str] = Counter()
+    for cell in cells:
+        if ("." in cell or "," in cell) and len(marks := readings(cell)) == 1:
+            votes.update(marks.keys())
+            if votes.total() >= 200:
+                break
+    return votes.most_common(1)[0][0] if votes else ""

@@ -1,0 +1,87 @@
+"""Read one number as people write it: decimal commas, thousands marks, flags and missing markers."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Sequence
+
+import pandas as pd
+
+from bmem.io.cells.table import Column
+
+_MISSING = {
+    *"na n/a n.a. n.a nan -nan null none nil nd n.d. n/d n.v. k.a. x / ? missing <na> nat \\n".split(),
+    *"#n/a #na #nv #div/0! #value! #ref! #num! #name? #null! #wert! (na) (x) (d) [x] [c] [z] [u]".split(),
+}
+_MISSING_MARKS = re.compile(r"[-.…–—*_]*|:( ?[a-z@]{1,3})?")
+_PLAIN = re.compile(r"[-+]?[0-9]+(\.[0-9]+)?([eE][-+]?[0-9]+)?")
+_CURRENCY = r"(?:(?:US|R|A|C)?[$€£¥₹₽₩₺]|EUR|USD|GBP|CHF|JPY|CNY|INR|CAD|AUD|SEK|NOK|DKK|PLN|CZK|HUF|kr\.?|zł|Kč|Ft)"
+_UNIT = rf"(?:%|{_CURRENCY}|°[CF]?|[kMG]?Wh|[kMG]W|[kMG]B|kg|km|cm|mm|ms|hPa|ppm|m3)"
+# No flag may be a multiplier: 1.5k, 2M and 3 bn are refused.
+_FLAG = r"(?: ?\*+| ?[†‡]| ?[(\[][a-zA-Z]{1,4}[)\]]| ?\[\d\]| (?!bn)[bcdefnprsuz]{1,3}| [AEFPR]|[eprEPR])"
+_DRESSED = re.compile(
+    rf"(?:(?P<outer_unit>{_CURRENCY}) ?(?=\())?(?P<open>\()?(?P<sign>[-+])? ?(?:(?P<first_unit>{_CURRENCY}) ?)?"
+    r"(?P<inner_sign>-)?(?P<digits>\d+(?:[.,' ]\d+)*[.,]?|[.,]\d+)(?P<exponent>[eE][-+]?\d+)?"
+    r"(?:(?<=[.,])--?|(?P<last_sign>-))?"  # 12,- is twelve exactly, and 12- is negative
+    rf"(?: ?(?P<unit>{_UNIT}))?(?(open)\))(?: ?(?P<last_unit>{_UNIT}))?{_FLAG}?"
+)
+_ACCOUNTING_ZERO = re.compile(rf"{_CURRENCY} *-|- *{_CURRENCY}")
+_UNDER = {
+    point: re.compile(rf"(\d*|[1-9]\d{{0,2}}(?P<mark>[{group}' ])(\d{{2,3}}(?P=mark))*\d{{3}})([{point}]\d*)?")
+    for point, group in (".,", ",.")
+}
+_TYPESET = str.maketrans({"−": "-", "–": "-", "’": "'", **dict.fromkeys("⁰¹²³⁴⁵⁶⁷⁸⁹⁽⁾", "*")})
+
+
+def is_missing(cell: str) -> bool:
+    """Whether the cell is empty or a usual marker of a missing value."""
+    return cell.lower() in _MISSING or _MISSING_MARKS.fullmatch(cell) is not None
+
+
+def is_number(cell: str) -> bool:
+    """Whether the cell is a number under either decimal mark."""
+    return bool(_PLAIN.fullmatch(cell) or readings(cell))
+
+
+def holds_numbers(column: Column, markers: Sequence[str] = ()) -> bool:
+    """Whether most cells that aren't missing are numbers; an empty column holds none."""
+    if isinstance(column.cells, pd.Index):
+        return column.cells.dtype.kind in "iuf" and bool(column.cells.notna().any())
+    for cells in (column.cells[:: max(len(column.cells) // 200, 1)], column.cells):
+        if present := [cell for cell in cells if not is_missing(cell) and cell not in markers]:
+            return sum(map(is_number, present)) >= 0.5 * len(present)
+    return False
+
+
+def value_of(cell: str, mark: str) -> float | None:
+    """The cell's value under this decimal mark: NaN if it is missing, and None if it is no number."""
+    if mark == "." and _PLAIN.fullmatch(cell):
+        return float(cell)
+    return math.nan if is_missing(cell) else readings(cell).get(mark)
+
+
+def _parts(cell: str) -> re.Match[str] | None:
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFKC", cell.translate(_TYPESET))
+    return _DRESSED.fullmatch(re.sub("  +", " ", cell) if "  " in cell else cell)
+
+
+def unit_of(cell: str) -> str:
+    """The currency, percent sign or unit written with a number, if any."""
+    match = None if _PLAIN.fullmatch(cell) else _parts(cell)
+    return next(filter(None, match.group("outer_unit", "first_unit", "unit", "last_unit")), "") if match else ""
+
+
+def readings(cell: str) -> dict[str, float]:
+    """The cell's value under each decimal mark that gives it one."""
+    if (match := _parts(cell)) is None:
+        return dict.fromkeys(".,", 0.0) if _ACCOUNTING_ZERO.fullmatch(cell) else {}
+    digits, exponent = match["digits"], match["exponent"] or ""
+    sign = "-" if match["open"] or "-" in (match["sign"], match["inner_sign"], match["last_sign"]) else ""
+    if exponent and re.fullmatch(r"\d*[.,]?\d*", digits):
+        return dict.fromkeys(".,", float(sign + digits.replace(",", ".") + exponent))
+    return {
+        mark: float(sign + re.sub(rf"[^\d{mark}]", "", digits).replace(",", ".") + exponent)
+        for mark, pattern in _UNDER.items()
+        if pattern.fullmatch(digits)
+    }

@@ -1,0 +1,187 @@
+"""Find the column, or the year, month and day columns, that hold a table's times."""
+
+import re
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import pandas as pd
+
+from bmem.io.cells.date_column import Times
+from bmem.io.cells.dates import is_clock, is_date, is_date_part
+from bmem.io.cells.numerals import holds_numbers
+from bmem.io.cells.table import Column, Table, find_column, words
+from bmem.io.cells.vocabulary import names_date, names_time, time_part
+
+_COUNTERS = set("index id no nr n i row rownames obs record unnamed step column".split())
+_LIKE_A_DATE = re.compile(r"(?<!\d)(19|20)\d\d([-/.]?\d\d){2}(?!\d)|\d[-/.]\d\d?[-/.](19|20)\d\d|\d:\d\d")
+
+
+def find_time_columns(table: Table, time: str | Sequence[str] | None, others: Sequence[Column]) -> list[Column]:
+    """The columns that together give the time, largest unit first; none if the rows are just consecutive."""
+    if time is not None:
+        return _named(table, time)
+    columns = [column for column in table.columns if column not in others]
+    dated = [column for column in columns if holds_dates(column)]
+    if dated:
+        # A date that never changes, such as that of the export, is not the time.
+        best = max(dated, key=lambda c: (len(set(c.cells[:2000])) > 1, names_time(c.name)))
+        if time_part(best.name) == "year" and (found := _split_date(columns)):  # 2019/20 beside months
+            return found
+        if len(set(best.cells)) > 1 or len(best.cells) == 1 or _clock(best, columns) or not _numeric_time(columns):
+            return [best, *_clock(best, columns)]
+    if found := _split_date(columns):
+        return found
+    if found := _numeric_time(columns):
+        return found + (_clock(found[0], columns) if _mostly(found[0], re.compile(r"\d{8}").fullmatch) else [])
+    # Times in an unknown spelling must be reported, or the rows would pass for consecutive.
+    texts = [column for column in columns if not holds_numbers(column)]
+    likely = [c for c in texts if names_time(c.name) or _mostly(c, is_date_part, 0.5)]
+    return (likely or [column for column in texts if _mostly(column, _LIKE_A_DATE.search)])[:1]
+
+
+def restates_time(column: Column, times: Times) -> bool:
+    """Whether a column of numbers only repeats the time or counts the rows."""
+    numbers = plain_numbers(column)
+    if numbers is None or len(numbers) < 2:
+        return False
+    if set(words(column.name)[:1]) <= _COUNTERS and (np.diff(numbers) == 1).all():
+        return True
+    if not isinstance(times.index, pd.DatetimeIndex):
+        return False
+    numbers, part = numbers[times.rows], time_part(column.name)
+    if part is not None and part != "week" and (numbers == getattr(times.index, part)).all():
+        return True
+    decimal_year = times.index.year + times.index.day_of_year / 366
+    return bool(np.abs(numbers - decimal_year).max() < 0.15) or (part == "week" and numbers.max() <= 53)
+
+
+def _named(table: Table, time: str | Sequence[str]) -> list[Column]:
+    names = [time] if isinstance(time, str | int) else list(time)
+    if isinstance(time, str) and time not in [column.name for column in table.columns]:
+        names = [] if time.lower() == "none" else time.split(",")
+    return [find_column(table.columns, name, "time") for name in names]
+
+
+def _mostly(column: Column, test: Callable[[str], object], share: float = 0.7) -> bool:
+    cells = column.cells if isinstance(column.cells, list) else []
+    sample = [cell for cell in cells[:: max(len(cells) // 40, 1)] if cell]
+    return sum(bool(test(cell)) for cell in sample) > share * len(sample)
+
+
+def holds_dates(column: Column) -> bool:
+    """Whether the column is typed as times, or most of its cells are shaped like dates."""
+    if isinstance(column.cells, pd.Index):
+        return column.cells.dtype.kind not in "iuf"
+    return _mostly(column, is_date, 0.5)
+
+
+def _clock(dates: Column, columns: list[Column]) -> list[Column]:
+    """The columns with the time of day, where the dates repeat and have none."""
+    if len(set(dates.cells)) == len(dates.cells) or any(
+        re.search("[1-9].?:|:.?[1-9]", str(c)) for c in dates.cells[:50]
+    ):
+        return []
+    others = [column for column in columns if column is not dates]
+    if clocks := [column for column in others if _mostly(column, is_clock)]:
+        return clocks[:1]
+    digits = re.compile(r"[0-2]?\d(\.?[0-5]\d){0,2}").fullmatch
+    named = [c for c in others if names_time(c.name) and len(c.name) > 1 and not time_part(c.name)]
+    return _named_parts(others, ("hour", "minute", "second")) or [c for c in named if _mostly(c, digits)][:1]
+
+
+def _named_parts(columns: list[Column], parts: Sequence[str]) -> list[Column]:
+    """The numeric columns named for these units, up to the first that is absent."""
+    found: list[Column] = []
+    for part in parts:
+        column = next((c for c in columns if time_part(c.name) == part and holds_numbers(c)), None)
+        if column is None:
+            break
+        found.append(column)
+    return found
+
+
+def plain_numbers(column: Column) -> np.ndarray | None:
+    """The cells as plain numbers, if all are."""
+    if isinstance(column.cells, pd.Index):
+        return column.cells.to_numpy() if column.cells.dtype.kind in "iuf" else None
+    try:
+        numbers = np.array([float(cell.replace(",", ".")) for cell in column.cells])
+    except ValueError:
+        return None
+    return numbers if np.isfinite(numbers).all() else None
+
+
+def filled_down(column: Column) -> list[str]:
+    """Text cells, where a blank repeats the one above, as under a year that is written once."""
+    if isinstance(column.cells, pd.Index):
+        return [str(cell).removesuffix(".0").removesuffix(" 00:00:00") for cell in column.cells]
+    cells = pd.Series(column.cells).str.replace(r"^(\d+)\.0+$", r"\1", regex=True)
+    return cells.mask(cells == "").ffill().fillna("").tolist()
+
+
+def _holds_years(column: Column) -> bool:
+    if not holds_numbers(column):
+        return time_part(column.name) == "year" and _mostly(column, re.compile(r"\d{4}[-/–]\d+").fullmatch)
+    years = pd.to_numeric(pd.Series(filled_down(column)), errors="coerce").clip(0, 9999)
+    plausible = (years.between(1000, 2299) & (years % 1 == 0)).mean() > 0.9
+    return plausible and (time_part(column.name) == "year" or (years.diff().abs() <= 1).mean() >= 0.6)
+
+
+def _cycles(column: Column, largest: int) -> bool:
+    numbers = plain_numbers(column)
+    if numbers is None or numbers.min() < 1 or numbers.max() > largest or len(numbers) < 3:
+        return False
+    steps = np.diff(numbers)
+    return bool(np.mean(np.abs(steps[steps != 0]) == 1) >= 0.6) if steps.any() else False
+
+
+def _split_date(columns: list[Column]) -> list[Column]:
+    parts = {time_part(column.name): column for column in reversed(columns)}
+    year = parts.get("year") or next(filter(_holds_years, columns[:3]), None)
+    if year is None or not _holds_years(year):
+        return []
+    after = [c for c in columns[columns.index(year) + 1 :] if not c.is_named or names_time(c.name)]
+    within = next((parts[part] for part in ("month", "quarter", "week") if part in parts), None)
+    if "month" not in parts and "day_of_year" in parts:
+        return [year, *_named_parts(columns, ("day_of_year", "hour", "minute", "second"))]
+    within = within or next((c for c in columns if _mostly(c, is_date_part) and not _mostly(c, is_clock)), None)
+    if within is None and len(set(year.cells)) < len(year.cells) and after:
+        is_one_month = len(after) > 2 and len(set(after[0].cells)) == 1 and _cycles(after[1], 31)
+        within = after[0] if is_one_month or _cycles(after[0], 12) else None
+    if within is None:
+        return []
+    found = [year, within, *_named_parts(columns, ("day", "hour", "minute", "second"))]
+    if len(found) == 2 and len(set(zip(year.cells, within.cells, strict=True))) < 0.5 * len(year.cells):
+        found += [c for c in columns[:3] if c not in found and _cycles(c, 31)][:1]
+    if len(found) == 3:
+        found += [column for column in columns if _mostly(column, is_clock)][:1]
+    return found
+
+
+def _numeric_time(columns: list[Column]) -> list[Column]:
+    numeric = [column for column in columns if holds_numbers(column)]
+    for column in sorted(numeric, key=lambda c: time_part(c.name) != "year"):
+        if not names_time(column.name):
+            continue
+        # "T" may be a temperature and "data" the values: a vague name needs rising numbers too.
+        is_sure = names_date(column.name) or time_part(column.name) == "year"
+        if is_sure or len(numeric) > 1 and _advances(column, evenly=False):
+            return [column]
+        if len(columns) > 1 and _advances(column, evenly=True):
+            return [column]
+    if len(numeric) > 1 and _advances(numeric[0], evenly=True):
+        numbers = plain_numbers(numeric[0])
+        is_label = set(words(numeric[0].name)[:1]) <= _COUNTERS or _holds_years(numeric[0])
+        if is_label or (numbers is not None and numbers[0] in (0, 1)):
+            return numeric[:1]
+    return []
+
+
+def _advances(column: Column, evenly: bool) -> bool:
+    numbers = pd.to_numeric(pd.Series(filled_down(column)).str.replace(",", "."), errors="coerce")
+    steps = numbers[np.isfinite(numbers)].diff().dropna()
+    if not evenly:
+        steps = steps[steps != 0]
+        return len(steps) > 0 and max((steps > 0).mean(), (steps < 0).mean()) >= 0.8
+    usual = steps.median()
+    return len(steps) > 0 and usual != 0 and ((steps - usual).abs() <= 0.1 * abs(usual)).mean() >= 0.7

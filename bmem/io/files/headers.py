@@ -1,0 +1,82 @@
+"""Name the columns of a table from the lines above it."""
+
+import re
+from collections import Counter
+
+from bmem.io.cells.dates import is_date
+from bmem.io.cells.numerals import is_number
+from bmem.io.cells.vocabulary import names_time
+
+CELL = re.compile(r'"[^"]*"|[^ \t]+')
+"""A cell of space-separated text."""
+
+_UNIT = re.compile(r"[(\[].*[)\]]|%|-+|units?|°?[a-zA-Z]{1,2}(/\w+)?")
+
+
+def pick_header(above: list[list[str]], anchor: int, values: list[int]) -> list[str]:
+    """The row that names the value columns, among titles, units and export details; [] if none does."""
+
+    def named(row: list[str]) -> int:
+        return sum(bool(row[i]) for i in values if i < len(row))
+
+    most = max(map(named, above), default=0)
+    if most == 0:
+        return []
+    block = above[: max(i for i, row in enumerate(above) if any(row)) + 1]
+    block = block[max((i + 1 for i, row in enumerate(block) if not any(row)), default=0) :]
+    full = [row for row in block if named(row) == most] or [row for row in above if named(row) == most][-1:]
+    # One label over every column, such as a ticker or a unit, names none of them.
+    full = [row for row in full if len({row[i] for i in values if i < len(row)}) > 1] or full
+    timed = [row for row in full if anchor < len(row) and names_time(row[anchor]) and not any(map(is_date, row))]
+    if timed:  # a short "TS" below "TIMESTAMP" is its unit
+        return ([row for row in timed if len(row[anchor]) > 2] or timed)[-1]
+    # Statistical offices put the names first, then a row for each detail: unit, source, release date.
+    details = [row for row in block if any(is_date(cell) or is_number(cell) for cell in row)]
+    ends_with_names = full[-1] is block[-1] and full[-1] not in details and _is_filled(full[-1], block)
+    if len(full) > 2 and not ends_with_names:
+        return full[0]
+    is_units = all(_UNIT.fullmatch(cell) for cell in full[-1] if cell)
+    return full[-2] if len(full) > 1 and is_units and _is_filled(full[-2], block) else full[-1]
+
+
+def aligned_header(above: list[str], full_row: str) -> list[str]:
+    """Names for space-separated columns, from the last lines above them, which may be comments."""
+    spans = [match.span() for match in CELL.finditer(full_row)]
+    lines = [re.sub(r"^\s*(#+|%|//)", lambda m: " " * len(m[0]), line) for line in above[-4:]]
+    lines = [line for line in lines if not re.fullmatch(r"\s*[-=][-=\s]*", line)]
+    while lines and not lines[-1].strip():
+        lines.pop()
+    lines = lines[max((i + 1 for i, line in enumerate(lines) if not line.strip()), default=0) :]
+    fitting = []
+    for line in lines:
+        for names in (CELL.findall(line), re.split(r"\s{2,}|\t", line.strip())):
+            if len(names) == len(spans):
+                fitting.append([name.strip('"') for name in names])
+    if fitting:
+        return next((names for names in fitting if names_time(names[0])), fitting[-1])
+    if lines and len(names := CELL.findall(lines[-1])) == len(spans) - 1 > 0:
+        if lines[-1].startswith(('"', " " * spans[0][1])):  # R and pandas leave the row names unnamed
+            return ["", *(name.strip('"') for name in names)]
+    header = [""] * len(spans)
+    for line in lines:
+        phrases = list(re.finditer(r"\S+( \S+)*", line))
+        overlaps = [[min(end, p.end()) - max(start, p.start()) for start, end in spans] for p in phrases]
+        places = [overlap.index(max(overlap)) for overlap in overlaps]
+        if len(places) > 1 and len(set(places)) == len(places):
+            for place, phrase in zip(places, phrases, strict=True):
+                header[place] = f"{header[place]} {phrase[0]}".strip()
+    return header
+
+
+def unique_names(names: list[str]) -> list[str]:
+    """The names on one line each; a blank or repeated name is told apart by its position."""
+    names = [" ".join(name.split()) for name in names]
+    counts = Counter(names)
+    return [
+        f"column {place}" if not name else name if counts[name] == 1 else f"{name} ({place})"
+        for place, name in enumerate(names, 1)
+    ]
+
+
+def _is_filled(row: list[str], block: list[list[str]]) -> bool:
+    return sum(map(bool, row)) >= max(sum(map(bool, other)) for other in block)

@@ -1,0 +1,249 @@
+"""Read a series, or a table of series, from an ordinary file."""
+
+import warnings
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bmem.errors import DataWarning, InputError
+from bmem.io.cells.date_column import Times
+from bmem.io.cells.number_column import NumberReader
+from bmem.io.cells.numerals import holds_numbers, is_missing
+from bmem.io.cells.table import Column, Notes, Table, find_column, listed, quoted
+from bmem.io.cells.time_cells import read_times
+from bmem.io.cells.time_column import find_time_columns, restates_time
+from bmem.io.files import arranging
+from bmem.io.files.choosing import choose_column, evident_columns, is_row_labels, note_unread, several_series
+from bmem.io.files.find_table import find_table
+from bmem.io.files.source import Source, decode, read_content
+from bmem.io.files.splitting import split_text
+from bmem.io.files.typed_files import read_parquet, read_workbook
+from bmem.io.files.zones import in_zone, parse_zone
+from bmem.io.limits import check_cells
+from bmem.io.timeindex.frequency import describe_index
+
+__all__ = ["read_series", "read_table"]
+
+type Missing = str | float | Iterable[str | float] | None
+
+
+def read_series(
+    path: Source,
+    column: str | None = None,
+    time: str | Sequence[str] | None = None,
+    *,
+    by: str | None = None,
+    dayfirst: bool | None = None,
+    decimal: str | None = None,
+    missing: Missing = None,
+    frequency: str | None = None,
+    timezone: str | None = None,
+    duplicates: str | None = None,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+) -> pd.Series:
+    """Read one series from CSV, TSV, space-separated text, xlsx or Parquet, on a regular time index.
+
+    `attrs["reading"]` of the result says what was read. An ambiguous file raises an `InputError` that
+    names the option that settles it.
+
+    Args:
+        path: A file name, "-" for standard input, or an open file.
+        column: The column to read; where times run across, any label of a row; with `by`, a series' name.
+        time: The time column, or several such as "year,month"; "none" takes the rows as consecutive.
+        by: In a long table, the column that names the series.
+        dayfirst: Whether 01/02/2020 is the first of February.
+        decimal: The decimal mark, "." or ",".
+        missing: Further markers of a missing value, such as -9999.
+        frequency: Y, Q, M, W, D, B or a step such as "15min". It picks among a file's frequencies, or
+            moves each time to the start of its period.
+        timezone: A zone such as "Europe/Berlin". Times without a UTC offset are read as its local clock, and
+            others are converted to it.
+        duplicates: How to combine rows with one time: "mean", "median", "sum", "first" or "last".
+        sheet: A workbook's sheet, by name or by number from 1.
+        encoding: The encoding of a text file.
+    """
+    options = _Options(time, by, dayfirst, decimal, missing, frequency, timezone, duplicates, sheet, encoding)
+    reader = _Reader(path, options)
+    if by is None:
+        frame = reader.wide([reader.one_column(column)])
+    else:
+        frame = reader.one_of_long(column)
+    series = arranging.arrange(frame, options.frequency, reader.notes).iloc[:, 0]
+    word = reader.table.series_word if by is None else "series"
+    _report(series, f"{word} {quoted(series.name)}", reader.notes)
+    return series
+
+
+def read_table(
+    path: Source,
+    time: str | Sequence[str] | None = None,
+    *,
+    column: str | Sequence[str] | None = None,
+    by: str | None = None,
+    dayfirst: bool | None = None,
+    decimal: str | None = None,
+    missing: Missing = None,
+    frequency: str | None = None,
+    timezone: str | None = None,
+    duplicates: str | None = None,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+) -> pd.DataFrame:
+    """Read every series of a file, a column each, on one regular time index.
+
+    `column` names the columns to keep (with `by`, the column of values). The other arguments are those
+    of `read_series`.
+    """
+    options = _Options(time, by, dayfirst, decimal, missing, frequency, timezone, duplicates, sheet, encoding)
+    reader = _Reader(path, options)
+    names = [] if column is None else [column] if isinstance(column, str | int) else column
+    columns = [reader.one_column(name) for name in names]
+    if by is None:
+        frame = reader.wide(columns or reader.numeric_columns(keep_empty=True))
+    else:
+        frame = reader.long(columns or evident_columns(reader.numeric_columns()))
+    frame = arranging.arrange(frame, options.frequency, reader.notes)
+    _report(frame, f"{frame.shape[1]} series ({listed(frame.columns, 5)})", reader.notes)
+    return frame
+
+
+@dataclass
+class _Options:
+    time: str | Sequence[str] | None
+    by: str | None
+    dayfirst: bool | None
+    decimal: str | None
+    missing: Missing
+    frequency: str | None
+    timezone: str | None
+    duplicates: str | None
+    sheet: str | int | None
+    encoding: str | None
+
+    def __post_init__(self) -> None:
+        allowed = {"dayfirst": (True, False), "decimal": (".", ","), "duplicates": arranging.DUPLICATES}
+        for name, choices in allowed.items():
+            if (value := getattr(self, name)) is not None and value not in choices:
+                raise InputError(f"{name}= (--{name}) must be one of {choices}, not {quoted(value)}.")
+        self.frequency = arranging.parse_frequency(self.frequency)
+
+    def markers(self) -> list[str]:
+        if isinstance(self.missing, str) or not isinstance(self.missing, Iterable):
+            return [] if self.missing is None else [str(self.missing).strip()]
+        return [str(marker).strip() for marker in self.missing]
+
+
+class _Reader:
+    """A file's table, ready to give any of its columns on their times."""
+
+    def __init__(self, path: Source, options: _Options) -> None:
+        self.options, self.notes = options, Notes()
+        self.table = table = _load(path, options, self.notes)
+        self.ids = [] if options.by is None else [find_column(table.columns, options.by, "by")]
+        timed = table.columns[:1] if table.runs_across else find_time_columns(table, options.time, self.ids)
+        index, rows = read_times(table, timed, options.dayfirst, options.frequency, self.notes)
+        if options.timezone is not None:
+            series = _labels(self.ids[0], rows) if self.ids else None
+            index = in_zone(index, parse_zone(options.timezone), series)
+        if options.frequency is not None:
+            index = arranging.to_frequency(index, options.frequency)
+        is_named = len(timed) == 1 and timed[0].is_named
+        self.times = Times(index.rename(timed[0].name if is_named else "time" if timed else None), rows)
+        self.is_timed = bool(timed)
+        self.others = [column for column in table.columns if column not in timed + self.ids]
+        self.numbers = NumberReader(table, options.decimal, options.markers(), self.notes)
+
+    def numeric_columns(self, keep_empty: bool = False) -> list[Column]:
+        columns = [column for column in self.others if holds_numbers(column, self.numbers.markers)]
+        if not columns:
+            found = f" in {listed(column.name for column in self.others)}" if self.others else ""
+            if self.others and (example := self.others[-1].cells[len(self.table.positions) // 2]):
+                found += f", only cells such as {quoted(example)}"
+            raise InputError(
+                f"The file has times but no numeric values{found}. Check the export, or name the columns "
+                'with column= (--column) and time= (--time); time="none" means that there is no time column.'
+            )
+        if self.table.runs_across:
+            return self.others if keep_empty else columns
+        note_unread(self.others, columns, self.notes)
+        if self.is_timed and is_row_labels(self.table.columns):
+            columns = [column for column in columns if column is not self.table.columns[0]] or columns
+        return [column for column in columns if not restates_time(column, self.times)] or columns
+
+    def one_column(self, name: str | None) -> Column:
+        if name is None or not self.others:
+            return choose_column(self.numeric_columns(), self.table.series_word, self.notes)
+        column = find_column(self.others, name, "column", self.table.series_word)
+        if isinstance(column.cells, pd.Index) and column.cells.dtype.kind not in "iuf":
+            raise InputError(f"{quoted(column.name)} holds times. Name a numeric column with column= (--column).")
+        return column
+
+    def wide(self, columns: list[Column]) -> pd.DataFrame:
+        frame = self._frame(columns)
+        hint = "" if frame.index.is_unique else self._suggest_by(columns)
+        return arranging.combine(frame, self.options.duplicates, hint, self.notes)
+
+    def long(self, columns: list[Column]) -> pd.DataFrame:
+        frame, labels = self._frame(columns), _labels(self.ids[0], self.times.rows)
+        times = frame.index if self.is_timed else pd.Index(labels.groupby(labels).cumcount())
+        frame.index = pd.MultiIndex.from_arrays([times, labels])
+        frame = arranging.combine(frame, self.options.duplicates, "", self.notes)
+        check_cells(times.nunique(), labels.nunique() * len(columns))
+        pairs = [(column.name, label) for label in labels.unique() for column in columns]
+        names = [label if len(columns) == 1 else f"{label}: {name}" for name, label in pairs]
+        self.notes.choices.append(f"values from {listed(c.name for c in columns)}, by {quoted(self.ids[0].name)}")
+        return frame.unstack(1)[pairs].set_axis(names, axis=1)
+
+    def one_of_long(self, name: str | None) -> pd.DataFrame:
+        frame = self.long(evident_columns(self.numeric_columns()))
+        if name is None and frame.shape[1] > 1:
+            raise several_series(list(frame.columns), "name")
+        series = [Column(label, [], label.split(": ")) for label in frame.columns]
+        chosen = series[0] if name is None else find_column(series, name, "column", "name")
+        return frame[[chosen.name]]
+
+    def _frame(self, columns: list[Column]) -> pd.DataFrame:
+        values = np.column_stack([self.numbers.read(column)[self.times.rows] for column in columns])
+        return pd.DataFrame(values, self.times.index, [column.name for column in columns])
+
+    def _suggest_by(self, values: list[Column]) -> str:
+        for column in self.others:
+            labels = _labels(column, self.times.rows)
+            is_label = column not in values or len(values) > 1
+            if is_label and 1 < labels.nunique() <= len(labels) / 2 and not is_missing(labels[0]):
+                if pd.MultiIndex.from_arrays([self.times.index, labels]).is_unique:
+                    return f"If {quoted(column.name)} names the series, pass by={quoted(column.name)} (--by). "
+        return ""
+
+
+def _labels(column: Column, rows: np.ndarray) -> pd.Series:
+    return pd.Series([str(column.cells[row]) or "(blank)" for row in rows])
+
+
+def _load(path: Source, options: _Options, notes: Notes) -> Table:
+    content = read_content(path)
+    if isinstance(content, bytes):
+        if content.startswith(b"PK\x03\x04"):
+            return find_table(read_workbook(content, options.sheet, notes), notes)
+        if content.startswith(b"PAR1"):
+            return read_parquet(content)
+        if content.startswith(b"\xd0\xcf\x11\xe0"):
+            raise InputError("The file is an old xls or a locked workbook. Save it as plain xlsx or as CSV.")
+        content = decode(content, options.encoding, notes)
+    return find_table(split_text(content, options.decimal), notes)
+
+
+def _report(data: pd.Series | pd.DataFrame, what: str, notes: Notes) -> None:
+    values = int(data.notna().to_numpy().sum())
+    gaps = data.size - values
+    counts = f"{values:,} value{'s' * (values != 1)}, {f'{gaps:,}' if gaps else 'no'} gap{'s' * (gaps != 1)}"
+    choices = "".join(f"; {choice}" for choice in dict.fromkeys(notes.choices))
+    data.attrs["reading"] = f"Read {what}: {describe_index(data.index)}, {counts}{choices}."
+    doubts = list(dict.fromkeys(notes.doubts))
+    if len(doubts) > 5:
+        doubts[4:] = [f"There are {len(doubts) - 4} more notices; read a series alone to see its own."]
+    for doubt in doubts:
+        warnings.warn(doubt, DataWarning, stacklevel=3)

@@ -1,0 +1,77 @@
+"""Result tables as text, JSON records and CSV."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bmem.io.output.atomic import atomic
+from bmem.io.timeindex.index import iso_time
+
+_DECIMALS = {
+    "probability": 2,
+    "weight": 2,
+    "r_hat": 3,
+    "ess_bulk": 0,
+    "ess_tail": 0,
+    "elpd": 1,
+    "elpd_diff": 1,
+    "dse": 1,
+}
+# A spreadsheet runs a cell that begins with one of these as a formula.
+_FORMULA = ("=", "+", "-", "@", "\t", "\r")
+
+
+def _with_iso_times(table: pd.DataFrame) -> pd.DataFrame:
+    if "time" not in table.columns:
+        return table
+    return table.assign(time=pd.Series([iso_time(label) for label in table["time"]], table.index, object))
+
+
+def _digits(table: pd.DataFrame) -> np.ndarray:
+    """For each row, enough significant digits to tell the ends of its interval apart."""
+    if not {"lower", "upper"} <= set(table.columns):
+        return np.full(len(table), 4)
+    lower, upper = table["lower"].to_numpy(float), table["upper"].to_numpy(float)
+    with np.errstate(all="ignore"):
+        needed = np.ceil(np.log10(np.abs(upper) / (upper - lower))) + 2
+    return np.clip(np.nan_to_num(needed, nan=4), 4, 15).astype(int)
+
+
+def _number(value: float, decimals: int | None, digits: int) -> str:
+    if not np.isfinite(value):
+        return ""
+    if decimals is not None:
+        return f"{value:.{decimals}f}"
+    return f"{value:.0f}" if 10.0**digits <= abs(value) < 1e15 else f"{value:.{digits}g}"
+
+
+def as_text(table: pd.DataFrame) -> pd.DataFrame:
+    """Every cell as it should be shown. Columns that are empty throughout are left out."""
+    digits, columns = _digits(table), {}
+    for name, column in _with_iso_times(table).items():
+        if column.dtype.kind == "f":
+            cells = [_number(value, _DECIMALS.get(name), d) for value, d in zip(column, digits, strict=True)]
+        else:
+            cells = ["".join(c if c.isprintable() else " " for c in str(value)) for value in column]
+        if any(cells):
+            columns[name] = cells
+    return pd.DataFrame(columns)
+
+
+def as_records(table: pd.DataFrame) -> list[dict[str, Any]]:
+    """Rows for JSON, with None for what is missing."""
+    table = _with_iso_times(table).replace([np.inf, -np.inf], np.nan)
+    return table.astype(object).where(table.notna(), None).to_dict("records")
+
+
+def _defused(cell: Any) -> Any:
+    return "'" + cell if isinstance(cell, str) and cell.startswith(_FORMULA) else cell
+
+
+def write_csv(table: pd.DataFrame, path: Path) -> None:
+    table = _with_iso_times(table).rename(columns=_defused)
+    texts = {name: column.map(_defused) for name, column in table.items() if column.dtype.kind not in "fiub"}
+    with atomic(path) as partial:
+        table.assign(**texts).to_csv(partial, index=False)

@@ -1,0 +1,73 @@
+"""A file of finished work, one JSON line for each piece, from which an interrupted run resumes."""
+
+import json
+from pathlib import Path
+from types import TracebackType
+from typing import IO, Any
+
+import numpy as np
+import pandas as pd
+
+from bmem.errors import InputError
+from bmem.io.timeindex.index import decode_index, encode_index
+
+_HEADER = '{"bmem_checkpoint": 1}\n'
+
+
+def _encode(value: Any) -> Any:
+    if not isinstance(value, pd.DataFrame):
+        return value
+    columns = {name: encode_index(pd.Index(column)) for name, column in value.items()}
+    return {name: [cells.tolist(), cells.dtype.str, meta] for name, (cells, meta) in columns.items()}
+
+
+def _decode(value: Any) -> Any:
+    if not isinstance(value, dict):
+        return value
+    return pd.DataFrame(
+        {name: decode_index(np.array(cells, dtype), meta) for name, (cells, dtype, meta) in value.items()}
+    )
+
+
+class Journal:
+    """Dicts of texts and tables, by key. Without a path it keeps nothing."""
+
+    def __init__(self, path: Path | None) -> None:
+        self._done: dict[str, dict[str, Any]] = {}
+        self._file: IO[str] | None = None
+        if not path:
+            return
+        try:
+            text = path.read_text(encoding="utf-8", errors="replace") if path.exists() else ""
+            if not (text.startswith(_HEADER) or _HEADER.startswith(text)):
+                raise InputError(
+                    f"{str(path)!r} is not a checkpoint of this bmem, and was left alone. Choose another path."
+                )
+            self._file = path.open("a", encoding="utf-8")
+        except OSError as error:
+            raise InputError(
+                f"The checkpoint {str(path)!r} can't be used: {error.strerror}. Choose another path."
+            ) from error
+        for line in text.splitlines()[1:]:
+            try:
+                key, outcome = json.loads(line)
+                self._done[key] = outcome
+            except ValueError:
+                continue  # cut short by the interruption; that piece is done again
+        self._file.write(_HEADER[len(text) :] or "\n" * (not text.endswith("\n")))
+
+    def get(self, key: str) -> dict[str, Any] | None:
+        outcome = self._done.pop(key, None)
+        return outcome and {name: _decode(value) for name, value in outcome.items()}
+
+    def add(self, key: str, outcome: dict[str, Any]) -> None:
+        if self._file is not None:
+            self._file.write(json.dumps([key, {name: _encode(value) for name, value in outcome.items()}]) + "\n")
+            self._file.flush()
+
+    def __enter__(self) -> "Journal":
+        return self
+
+    def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
+        if self._file is not None:
+            self._file.close()

@@ -1,0 +1,175 @@
+"""Find the calendar rule that sorted, distinct timestamps follow, and lay out its grid."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from pandas import offsets
+from pandas.tseries.frequencies import to_offset
+
+from bmem.io.limits import check_length
+from bmem.io.timeindex import spacing
+
+_WEEKDAYS = np.array(["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"])
+_ROUND_SECONDS = [
+    *(m * 10.0**e for e in range(-6, 0) for m in (1, 2, 2.5, 4, 5)),
+    *(m * unit for unit in (1, 60) for m in (1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 45, 90)),
+    *(m * 3600 for m in (1, 2, 3, 4, 6, 8, 12)),
+    *(m * 86400 for m in (1, 2, 3, 4, 5, 7, 10, 14, 21, 28)),
+]
+
+
+class Rule(NamedTuple):
+    """A step, taken on the local wall clock (days, months) or in elapsed time (hours, seconds)."""
+
+    offset: pd.DateOffset
+    wall_clock: bool
+
+
+def find_rule(times: pd.DatetimeIndex) -> Rule | None:
+    """The rule that two or more times follow exactly, but for gaps."""
+    wall = times.tz_localize(None)
+    days = wall.normalize()
+    # Localizing again lets a time of day count as kept when a clock change skips it.
+    same_clock = _localize(days + (wall - days).min(), times[0]).tz_localize(None)
+    if days.is_unique and (wall == same_clock).all():
+        offset = _month_offset(days) or _day_offset(days)
+        return None if offset is None else Rule(offset, True)
+    if spacing.is_even(times.asi8):
+        return Rule(fixed_step(times), False)
+    if times.tz is not None and wall.is_unique and spacing.is_even(wall.asi8):
+        return Rule(fixed_step(wall), True)
+    return None
+
+
+def fixed_step(times: pd.DatetimeIndex | pd.TimedeltaIndex) -> pd.DateOffset:
+    """The longest fixed duration on which all the times lie."""
+    return to_offset(pd.Timedelta(spacing.common_step(times.asi8), times.unit))
+
+
+def lay_out(
+    first: pd.Timestamp, rule: Rule, *, last: pd.Timestamp | None = None, length: int | None = None
+) -> pd.DatetimeIndex:
+    """The rule's times from `first`, up to `last` or `length` of them."""
+    if last is not None and isinstance(rule.offset, offsets.Tick):
+        check_length((last - first) // pd.Timedelta(rule.offset) + 1)
+    elif last is not None and isinstance(rule.offset, offsets.Day):
+        check_length((last - first).days // rule.offset.n + 1)
+    if first.tz is None or not rule.wall_clock:
+        return pd.date_range(first, last, length, rule.offset, unit=first.unit)
+    # Half an hour more than a clock change, in case one displaced the first time.
+    slack = pd.Timedelta(0 if isinstance(rule.offset, offsets.Tick) else 90, "min")
+    end = None if last is None else last.tz_localize(None) + slack
+    grid = _localize(pd.date_range(first.tz_localize(None), end, length, rule.offset, unit=first.unit), first)
+    try:
+        return pd.DatetimeIndex(grid, freq=rule.offset)
+    except ValueError:  # pandas has no name for a wall-clock step that a clock change interrupts
+        return grid
+
+
+def snap(times: pd.DatetimeIndex) -> pd.DatetimeIndex | None:
+    """Slightly irregular times, each moved to its point of a regular grid; None if there is no such grid."""
+    wall = times.tz_localize(None)
+    typical = pd.Timedelta(int(np.median(np.diff(times.asi8))), times.unit)
+    if typical > pd.Timedelta(days=27) and (monthly := _snap_to_months(wall)) is not None:
+        return _localize(monthly, times[0])
+    by_wall_clock = typical > pd.Timedelta(hours=20)
+    if by_wall_clock and wall.normalize().is_unique and _day_offset(wall.normalize()) is not None:
+        clock = wall - wall.normalize()
+        if clock.max() - clock.min() < pd.Timedelta(hours=16):
+            return _localize((wall.normalize() + clock.median().round("min")).as_unit(wall.unit), times[0])
+    ticks = snap_ticks(wall.asi8 if by_wall_clock else times.asi8, times.unit)
+    if ticks is None:
+        return None
+    moved = pd.DatetimeIndex(ticks.view(f"M8[{times.unit}]"))
+    if by_wall_clock or times.tz is None:
+        return _localize(moved, times[0])
+    return moved.tz_localize("UTC").tz_convert(times.tz)
+
+
+def snap_ticks(ticks: np.ndarray, unit: str) -> np.ndarray | None:
+    """Counts of a time unit, moved to the nearest even spacing."""
+    second = pd.Timedelta(seconds=1) / pd.Timedelta(1, unit)
+    found = spacing.near_even_spacing(ticks, [round(s * second) for s in _ROUND_SECONDS if s * second >= 1])
+    if found is None:
+        return None
+    step = max(round(found.step), 1)
+    # The origin is a float; rounding it to a power of ten well below the step removes that noise.
+    grain = 10 ** max(int(np.log10(step)) - 3, 0)
+    origin = round(found.origin / grain) * grain
+    return origin + found.positions * step
+
+
+def _localize(wall: pd.DatetimeIndex, like: pd.Timestamp) -> pd.DatetimeIndex:
+    if like.tz is None:
+        return wall
+    return wall.tz_localize(like.tz, ambiguous=np.ones(len(wall), bool), nonexistent="shift_forward")
+
+
+def _month_numbers(times: pd.DatetimeIndex) -> np.ndarray:
+    return times.to_numpy().astype("M8[M]").astype(np.int64)
+
+
+def _month_offset(days: pd.DatetimeIndex) -> pd.DateOffset | None:
+    months = _month_numbers(days)
+    if np.diff(months).min() == 0:
+        return _half_month_offset(days)
+    step, month, day = spacing.common_step(months), days[0].month, int(days.day.max())
+    families = [
+        (offsets.MonthBegin, offsets.QuarterBegin, offsets.YearBegin),
+        (offsets.MonthEnd, offsets.QuarterEnd, offsets.YearEnd),
+        (offsets.BMonthBegin, offsets.BQuarterBegin, offsets.BYearBegin),
+        (offsets.BMonthEnd, offsets.BQuarterEnd, offsets.BYearEnd),
+    ]
+    for monthly, quarterly, yearly in families:
+        if (days + monthly(0) == days).all():
+            if step % 12 == 0:
+                return yearly(step // 12, month=month)
+            if step % 3 == 0:
+                anchor = (month - 1) % 3 + (1 if "Begin" in monthly.__name__ else 10)
+                return quarterly(step // 3, startingMonth=anchor)
+            return monthly(step)
+    if (days.day == np.minimum(day, days.days_in_month)).all():
+        return pd.DateOffset(months=step) if day <= 28 else pd.DateOffset(months=step, day=day)
+    week = (days.day - 1) // 7
+    four_weekly = (np.diff(days.to_numpy()) == np.timedelta64(28, "D")).all()
+    if days.day_of_week.nunique() == 1 and week.nunique() == 1 and week[0] < 4 and step == 1 and not four_weekly:
+        return offsets.WeekOfMonth(week=int(week[0]), weekday=days[0].day_of_week)
+    return None
+
+
+def _half_month_offset(days: pd.DatetimeIndex) -> pd.DateOffset | None:
+    for offset in (offsets.SemiMonthBegin(), offsets.SemiMonthEnd(), offsets.SemiMonthBegin(day_of_month=16)):
+        if len(days) > 2 and all(map(offset.is_on_offset, days)):
+            return offset
+    return None
+
+
+def _day_offset(days: pd.DatetimeIndex) -> pd.DateOffset | None:
+    numbers = days.to_numpy().astype("M8[D]").astype(np.int64)
+    step, span = spacing.common_step(numbers), numbers[-1] - numbers[0] + 1
+    weekdays = np.unique(days.day_of_week)
+    if step == 1 and len(weekdays) < 7:
+        # A day of the week is left out only when chance can't explain that it never occurs.
+        filled = len(days) / (span * len(weekdays) / 7)
+        if len(weekdays) > 1 and span >= 28 and filled > 0.8 and weekdays.tolist() != [0, 1, 2, 3, 4]:
+            return offsets.CustomBusinessDay(weekmask=" ".join(_WEEKDAYS[weekdays]))
+        skips_weekend = days[0].day_of_week + span > 7
+        if weekdays.max() < 5 and skips_weekend and spacing.is_even(numbers):
+            return offsets.BusinessDay()
+    if not spacing.is_even(numbers):
+        return None
+    if len(days) > 2 and step > 28 and np.ptp(np.diff(numbers)) == 0:
+        return offsets.Day(step)
+    return offsets.Week(step // 7, weekday=days[0].day_of_week) if step % 7 == 0 else offsets.Day(step)
+
+
+def _snap_to_months(wall: pd.DatetimeIndex) -> pd.DatetimeIndex | None:
+    months = _month_numbers(wall)
+    if np.diff(months).min() == 0 or not spacing.is_even(months) or np.ptp(wall.day) > 10:
+        return None
+    starts = pd.DatetimeIndex(months.astype("M8[M]").astype(wall.dtype))
+    day = int(np.median(wall.day))
+    if day >= 28:
+        return starts + offsets.MonthEnd(0)
+    return starts if day <= 3 else starts + offsets.Day(day - 1)

@@ -1,0 +1,198 @@
+"""Put labelled data on a regular time grid."""
+
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bmem.errors import DataWarning, InputError
+from bmem.io.limits import check_cells, check_length
+from bmem.io.timeindex import calendars, spacing
+from bmem.io.timeindex.labels import as_times, iso_time, packed_dates
+
+_STEPS_IN_A_YEAR = (1, 2, 3, 4, 6, 12, 24, 52, 365.25 / 7, 365, 365.25)
+
+
+class IrregularTimesError(InputError):
+    """No regular grid fits the times. `cause` says so without advice, which depends on the caller."""
+
+    cause = ""
+
+
+class Placement(NamedTuple):
+    """A regular grid, each time's label on it, and a notice if the user should know of a change."""
+
+    grid: pd.Index
+    labels: pd.Index
+    notice: str = ""
+
+
+def regularize[Data: (pd.Series, pd.DataFrame)](data: Data) -> Data:
+    """The data sorted by time and on a regular grid, with a row of NaN for each absent time.
+
+    Labels that aren't times are kept in the given order and count as consecutive. Slightly irregular
+    times are moved to a grid, with a `DataWarning`. The caller's object is never changed.
+    """
+    result, notice = put_on_grid(data)
+    if notice:
+        warnings.warn(notice, DataWarning, stacklevel=2)
+    return result
+
+
+def put_on_grid[Data: (pd.Series, pd.DataFrame)](data: Data) -> tuple[Data, str]:
+    """`regularize`, returning its notice in place of warning."""
+    check_length(len(data))
+    if len(data) == 0 or _is_regular(data.index):
+        return data.copy(deep=False), ""
+    index = as_times(data.index)
+    if not is_time_index(index):
+        return data.copy(deep=False), ""
+    _check_labels(index)
+    data = data.set_axis(index).sort_index()
+    if len(data) == 1 or _is_regular(data.index):
+        return data, ""
+    grid, labels, notice = _place(data.index)
+    check_cells(len(grid), data.size // len(data))
+    return data.set_axis(labels).reindex(grid).set_axis(grid.rename(index.name)), notice
+
+
+def is_time_index(index: pd.Index) -> bool:
+    """Whether the labels have distances between them."""
+    return isinstance(index, pd.PeriodIndex) or index.dtype.kind in "iufmM"
+
+
+def float_spacing(values: np.ndarray) -> spacing.EvenSpacing | None:
+    """The spacing of decimal times, which are often rounded fractions of a year."""
+    typical = float(f"{np.median(np.diff(values)):.2g}")
+    in_years = values[0] >= 1000 and values[-1] <= 3000
+    fractions = [1 / n for n in _STEPS_IN_A_YEAR] if in_years else []
+    is_fraction = any(abs(step / typical - 1) < 0.05 for step in fractions)
+    return spacing.near_even_spacing(values, fractions if is_fraction else [typical])
+
+
+def _is_regular(index: pd.Index) -> bool:
+    if isinstance(index, pd.RangeIndex):
+        return index.step > 0
+    return isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex) and getattr(index.freq, "n", 0) > 0
+
+
+def _check_labels(index: pd.Index) -> None:
+    unusable = ~np.isfinite(index) if index.dtype.kind == "f" else index.isna()
+    if unusable.any():
+        raise InputError(
+            f"The time is missing in {unusable.sum()} of {len(index)} rows, first at position "
+            f"{unusable.argmax()}. Fill those times in, or drop the rows: data[data.index.notna()]."
+        )
+    if not index.is_unique:
+        repeats = index[index.duplicated()]
+        raise InputError(
+            f"The index has duplicate times, such as {iso_time(repeats[0])} ({len(repeats)} in all). "
+            "Combine them, for example with data.groupby(level=0).mean(). If clocks went back, give the "
+            "index its time zone; if the rows are consecutive, use data.reset_index(drop=True)."
+        )
+
+
+def _place(index: pd.Index) -> Placement:
+    if isinstance(index, pd.DatetimeIndex):
+        return _place_timestamps(index)
+    if isinstance(index, pd.TimedeltaIndex):
+        return _place_durations(index)
+    if isinstance(index, pd.PeriodIndex):
+        ordinals = index.asi8
+        step = index.freq.n if (np.diff(ordinals) % index.freq.n == 0).all() else 1
+        step = spacing.common_step(ordinals) if len(index) > 2 and spacing.is_even(ordinals) else step
+        return Placement(pd.PeriodIndex.from_ordinals(_range(ordinals, step), freq=index.freq), index)
+    values = index.to_numpy()
+    if index.dtype.kind == "f" and ((values % 1).any() or np.abs(values).max() > 2**53):
+        return _place_decimals(index)
+    return _place_integers(index.astype(np.int64))
+
+
+def _range(values: np.ndarray, step: int) -> pd.RangeIndex:
+    check_length((int(values[-1]) - int(values[0])) // step + 1)
+    return pd.RangeIndex(int(values[0]), int(values[-1]) + 1, step)
+
+
+def _place_timestamps(times: pd.DatetimeIndex) -> Placement:
+    labels, notice = times, ""
+    rule = calendars.find_rule(times)
+    if rule is None and (moved := calendars.snap(times)) is not None:
+        labels, notice = moved, _moved(times, moved)
+        rule = calendars.find_rule(moved)
+    if rule is None:
+        labels, notice = times, _uneven(times, times.asi8)
+        rule = calendars.Rule(calendars.fixed_step(times), False)
+    grid = calendars.lay_out(labels[0], rule, last=labels[-1])
+    if rule.wall_clock and labels.tz is not None:  # clock changes repeat and skip hours
+        labels = grid[grid.get_indexer(labels, method="nearest")]
+    return Placement(grid, labels, notice)
+
+
+def _place_durations(times: pd.TimedeltaIndex) -> Placement:
+    labels, notice = times, ""
+    if not spacing.is_even(times.asi8):
+        if (ticks := calendars.snap_ticks(times.asi8, times.unit)) is None:
+            notice = _uneven(times, times.asi8)
+        else:
+            labels = pd.TimedeltaIndex(ticks.view(times.dtype))
+            notice = _moved(times, labels)
+    length = len(_range(labels.asi8, spacing.common_step(labels.asi8)))
+    grid = pd.timedelta_range(labels[0], periods=length, freq=calendars.fixed_step(labels), unit=times.unit)
+    return Placement(grid, labels, notice)
+
+
+def _place_integers(index: pd.Index) -> Placement:
+    values, notice = index.to_numpy(), ""
+    if np.ptp(np.diff(values)) > 0 and (dates := packed_dates(values)) is not None:
+        grid, labels, notice = _place_timestamps(dates)
+        return Placement(grid, labels, f"Labels such as {values[0]} were read as dates. {notice}".strip())
+    if not spacing.is_even(values):
+        typical = round(float(np.median(np.diff(values))))
+        found = spacing.near_even_spacing(values, [typical]) if typical >= 5 else None
+        if found is None:
+            notice = _uneven(index, values)
+        else:
+            values = round(found.origin) + found.positions * round(found.step)
+            notice = _moved(index, pd.Index(values))
+    return Placement(_range(values, spacing.common_step(values)), pd.Index(values), notice)
+
+
+def _place_decimals(index: pd.Index) -> Placement:
+    values = index.to_numpy(float)
+    found = float_spacing(values) if np.abs(values).max() < 1e100 else None
+    if found is None:
+        raise _irregular(index)
+    grid = np.round(found.origin + found.step * _range(found.positions, 1).to_numpy(), 12)
+    labels = pd.Index(grid[found.positions])
+    if np.abs(labels - values).max() > 0.1 * found.step:
+        return Placement(pd.Index(grid), labels, _moved(index, labels))
+    grid[found.positions] = values  # they differ only by rounding, so the user's own labels stay
+    return Placement(pd.Index(grid), pd.Index(values))
+
+
+def _moved(before: pd.Index, after: pd.Index) -> str:
+    return (
+        f"The times are slightly irregular: {(before != after).sum()} of {len(before)} were moved to a "
+        f"regular grid, by at most {abs(after - before).max()}."
+    )
+
+
+def _uneven(index: pd.Index, ticks: np.ndarray) -> str:
+    if not spacing.is_well_filled(ticks):
+        raise _irregular(index)
+    return (
+        "The times are unevenly spaced, so they were put on the finest grid that holds them all, "
+        "with gaps between. Check for a stray time, or average to a coarser frequency."
+    )
+
+
+def _irregular(index: pd.Index) -> IrregularTimesError:
+    distances = index[1:] - index[:-1]
+    cause = f"The times are too irregular for a grid: neighbours are from {distances.min()} to {distances.max()} apart."
+    error = IrregularTimesError(
+        f'{cause} Average them over a fixed step, for example with data.resample("D").mean(), '
+        "or treat the rows as consecutive with data.reset_index(drop=True)."
+    )
+    error.cause = cause
+    return error

@@ -1,0 +1,66 @@
+"""Find the even spacing behind sorted, distinct numbers. Arrays in, arrays out."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+# A spacing is believed when this share of neighbours are one step apart, or of grid points are filled.
+MIN_SHARE = 0.2
+
+
+class EvenSpacing(NamedTuple):
+    """Value i lies at, or near, ``origin + positions[i] * step``; ``positions[0]`` is 0."""
+
+    origin: float
+    step: float
+    positions: np.ndarray
+
+
+def common_step(values: np.ndarray) -> int:
+    """The largest step on which all of these integers lie."""
+    return int(np.gcd.reduce(np.diff(values))) or 1
+
+
+def is_even(values: np.ndarray) -> bool:
+    """Whether the common step of these integers is also a usual distance between neighbours."""
+    return bool(np.mean(np.diff(values) == common_step(values)) >= MIN_SHARE)
+
+
+def is_well_filled(values: np.ndarray) -> bool:
+    """Whether a grid at the common step of these integers would be more than a run of gaps."""
+    return len(values) >= MIN_SHARE * ((int(values[-1]) - int(values[0])) // common_step(values) + 1)
+
+
+def near_even_spacing(values: np.ndarray, round_steps: Iterable[float] = ()) -> EvenSpacing | None:
+    """The even spacing that the values stray a little from, or None. Round steps and origins are preferred."""
+    elapsed = (values - values[0]).astype(float)
+    distances = np.diff(elapsed)
+    typical = np.quantile(distances, 0.3, method="lower")
+    typical = distances[np.abs(distances / typical - 1) < 0.5].mean()
+    counts = np.maximum(np.rint(distances / typical), 1)
+    counted = np.concatenate([[0], np.cumsum(counts)])
+    if counted[-1] > 2**53:  # floats can't count that many steps
+        return None
+    fitted = float(np.polyfit(counted, elapsed, 1)[0])
+    close = sorted((s for s in round_steps if abs(s / typical - 1) < 0.15), key=lambda s: abs(s - typical))
+    for step in [*close, fitted]:
+        if found := _with_step(float(values[0]), elapsed, step):
+            return found
+    # A logger that sleeps between readings wanders from any fixed clock, yet its spacing is even.
+    if np.abs(distances / typical - counts).max() <= 0.2:
+        return EvenSpacing(float(values[0]), elapsed[-1] / counted[-1], counted.astype(np.int64))
+    return None
+
+
+def _with_step(first: float, elapsed: np.ndarray, step: float) -> EvenSpacing | None:
+    phase = np.angle(np.exp(2j * np.pi * elapsed / step).mean()) / (2 * np.pi) * step
+    usual = phase + float(np.median((elapsed - phase + step / 2) % step - step / 2))
+    on_the_dot = round((first + usual) / step) * step - first
+    for shift in [on_the_dot, usual] if abs(on_the_dot - usual) <= 0.1 * step else [usual]:
+        exact = (elapsed - shift) / step
+        positions = np.rint(exact).astype(np.int64)
+        strays, moves = np.abs(exact - positions), np.diff(positions)
+        if moves.min() >= 1 and np.mean(moves == 1) >= MIN_SHARE and np.mean(strays <= 0.25) >= 0.9:
+            return EvenSpacing(first + shift + positions[0] * step, step, positions - positions[0])
+    return None

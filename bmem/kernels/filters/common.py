@@ -1,0 +1,121 @@
+"""What the robust filters share: their settings, their memory, their start and their trace.
+
+Each family has one `sweep(system, y, first, last, workspace, trace) -> float`. It filters the times
+first..last - 1 from what `workspace.terms` remembers of the time before, and returns their share of the
+objective. If `trace` has room, it describes each observed point in trace[t, j].
+
+A term is one (m + 2, m) slab: a covariance, then a mean, then a row that begins with a weight.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bmem.kernels.jit import inner, kernel, routine, step
+from bmem.kernels.linalg.matrices import add_outer, assign
+from bmem.kernels.linalg.vectors import add_scaled, clear
+from bmem.kernels.system import System
+
+# Places in `System.settings`. The method's own numbers come first. Then: whether the model has observation
+# noise, how many cells were screened out, their log density, where the method's tables begin, the mean of
+# the diffuse start, and the screened cells.
+OWN = 8
+NOISY, SCREENED, SCREENED_DENSITY, TABLES, START = range(OWN, OWN + 5)
+
+# The fields of a trace. SHARE is the step of the state over that which the Kalman filter would take.
+FIELDS = 7
+ERROR, VARIANCE, LOG_DENSITY, SHARE, PROBABILITY, OBJECTIVE, DISTANCE = range(FIELDS)
+
+# Diffuse states start this many times wider than the noise, about a mean found from the data. A filter can
+# then judge points while some state is still unknown, and its Gaussian limit is exact to about 1e-6.
+_DIFFUSE = 1e7
+_NOTES = 10
+
+
+class Workspace(NamedTuple):
+    terms: np.ndarray  # (count, m + 2, m): all that the filter remembers
+    spare: np.ndarray  # (count, size + 2, size) scratch
+    notes: np.ndarray  # (_NOTES, count) scratch
+
+
+@inner
+def diffuse_variance(system: System) -> float:
+    noise = 0.0
+    for i in range(system.a0.size):
+        noise += system.Q[0, i, i]
+    for j in range(system.H.shape[1]):
+        noise += system.H[0, j, j]
+    return _DIFFUSE * max(noise, 1.0)
+
+
+@inner
+def blind_variance(system: System) -> float:
+    """A prediction with more variance than this rests on a diffuse state, and can't judge a point."""
+    return 1e-3 * diffuse_variance(system) if system.diffuse.size else np.inf
+
+
+@inner
+def start_share(system: System) -> float:
+    """What a sweep over all times lacks of the log-likelihood."""
+    return 0.5 * system.diffuse.size * math.log(diffuse_variance(system)) + system.settings[SCREENED_DENSITY]
+
+
+@kernel
+def new_room(system: System, terms: int, spare: int, size: int, notes: int) -> Workspace:
+    """A workspace whose first term is the distribution of x[0]."""
+    m = system.a0.size
+    workspace = Workspace(np.zeros((terms, m + 2, m)), np.zeros((spare, size + 2, size)), np.zeros((_NOTES, notes)))
+    first, variance = workspace.terms[0], diffuse_variance(system)
+    assign(first, system.P0)
+    assign(first[m], system.a0)
+    first[m + 1, 0] = 1.0
+    for i in system.diffuse:
+        first[i, i] += variance
+        first[m, i] += system.settings[START + np.int64(i)]
+    return workspace
+
+
+@kernel
+def screened(system: System, y: np.ndarray) -> np.ndarray:
+    """The series with gaps where an outlier would otherwise set the start."""
+    count, first = int(system.settings[SCREENED]), START + system.a0.size
+    if not count:
+        return y
+    kept = y.copy()
+    for i in range(count):
+        t, j = divmod(int(system.settings[first + i]), y.shape[1])
+        if t < y.shape[0]:
+            kept[t, j] = np.nan
+    return kept
+
+
+@routine
+def no_trace() -> np.ndarray:
+    return np.empty((0, 0, 0))
+
+
+@step
+def table_place(system: System, place: int) -> int:
+    """Where in the settings an entry of the method's tables lies."""
+    return int(system.settings[TABLES]) + place
+
+
+@inner
+def conclude(system: System, terms: np.ndarray, total: float) -> float:
+    """Leave the terms' mean and covariance in the system, and turn a sweep's total into the objective."""
+    m = system.a0.size
+    clear(system.state)
+    clear(system.cov)
+    for k in range(terms.shape[0]):
+        if terms[k, m + 1, 0] > 0.0:
+            add_scaled(system.state, terms[k, m + 1, 0], terms[k, m])
+    for k in range(terms.shape[0]):
+        weight = terms[k, m + 1, 0]
+        if weight > 0.0:
+            add_scaled(terms[k, m], -1.0, system.state)
+            add_outer(system.cov, weight, terms[k, m], terms[k, m])
+            for i in range(m):
+                add_scaled(system.cov[i], weight, terms[k, i])
+    total += start_share(system)
+    return total if np.isfinite(total) else -np.inf

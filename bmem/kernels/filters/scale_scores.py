@@ -1,0 +1,148 @@
+"""Bounded scores of the Gaussian likelihood with respect to its variances (Tan 1990, chapter 4).
+
+With u the standardised prediction error and F its variance, a point's score for one variance, divided by
+the slope of log F, is 1 - u² - 2 u g. The slope of the prediction, g, depends on the past alone and is
+N(0, spread²) under the model. Tan bounds the pair (2 (1 - u²), 1 - u² - 2 u g) after shifting it by two
+constants, which restore its mean of zero and depend only on the spread.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bmem.kernels.jit import inner, kernel
+from bmem.kernels.kalman.start import realise
+from bmem.kernels.kalman.steps import condition_covariance
+from bmem.kernels.linalg.matrices import add_outer, at, move_covariance, move_vector, weigh_rows
+from bmem.kernels.linalg.vectors import add_scaled, dot
+from bmem.kernels.system import Packed, System
+
+# The variance of an unknown start, and the prediction variance beyond which a point only tells of that
+# start, both as multiples of the disturbances' variance.
+_UNKNOWN = 1e8
+_UNPREDICTABLE = 1e5
+
+
+class Psi(NamedTuple):
+    bound: float
+    redescending: bool
+    shifts: np.ndarray  # (3, nodes): rising spreads, and the two constants at each
+
+
+@inner
+def bounded_pair(u: float, g: float, c1: float, c2: float, bound: float, redescending: bool) -> tuple[float, float]:
+    """The two-dimensional Huber or Andrews function, divided by the bound where that is below 1."""
+    first, second = 2.0 * (1.0 - u * u) - c1, 1.0 - u * u - 2.0 * u * g - c2
+    length = np.sqrt(first * first + second * second) + 1e-300
+    if redescending:
+        weight = np.sin(np.pi * length / bound) * bound / (np.pi * length) if length < bound else 0.0
+    else:
+        weight = min(1.0, bound / length)
+    weight /= min(bound, 1.0)
+    return weight * first, weight * second
+
+
+@kernel
+def expected_pair(
+    shift: np.ndarray, spread: float, bound: float, redescending: bool, errors: np.ndarray, adjoint: np.ndarray
+) -> tuple[float, float]:
+    """The mean of `bounded_pair`, by two rules (nodes, weights) for |u| and for g / spread."""
+    first, second = 0.0, 0.0
+    for i in range(errors.shape[1]):
+        for j in range(adjoint.shape[1]):
+            pair = bounded_pair(errors[0, i], spread * adjoint[0, j], shift[0], shift[1], bound, redescending)
+            first += errors[1, i] * adjoint[1, j] * pair[0]
+            second += errors[1, i] * adjoint[1, j] * pair[1]
+    return first, second
+
+
+@inner
+def _shifts_at(shifts: np.ndarray, spread: float) -> tuple[float, float]:
+    low, high = 0, shifts.shape[1] - 1
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if shifts[0, middle] <= spread else (low, middle)
+    part = min((spread - shifts[0, low]) / (shifts[0, high] - shifts[0, low]), 1.0)
+    return (
+        shifts[1, low] + part * (shifts[1, high] - shifts[1, low]),
+        shifts[2, low] + part * (shifts[2, high] - shifts[2, low]),
+    )
+
+
+@inner
+def _through_update(z: np.ndarray, gain: np.ndarray, matrix: np.ndarray, product: np.ndarray) -> float:
+    """matrix = L matrix L', with L = I - gain z'. Returns the old z' matrix z; `product` gets the old matrix z."""
+    weigh_rows(z, matrix, product)
+    along = dot(z, product)
+    for i in range(z.size):
+        for j in range(z.size):
+            matrix[i, j] += along * gain[i] * gain[j] - gain[i] * product[j] - product[i] * gain[j]
+    return along
+
+
+@inner
+def _follow(
+    system: System, y: np.ndarray, change: np.ndarray, psi: Psi, size: float, space: np.ndarray, out: np.ndarray
+) -> None:
+    """Run the filter beside its derivative. `change` holds that of H, Q and P0 in turn, each as (m, m)."""
+    # The state's variance, the derivative of that, and the variance of the derivative of the state's mean.
+    P, dP, C, work = space[0], space[1], space[2], space[3]
+    a, da, gain, product, spare = space[4, 0], space[5, 0], space[6, 0], space[7, 0], space[8, 0]
+    for i in range(a.size):
+        a[i] = system.a0[i]
+        for j in range(a.size):
+            P[i, j], dP[i, j] = system.P0[i, j], change[2, i, j]
+    for state in system.diffuse:
+        P[state, state] += _UNKNOWN * size
+    for t in range(y.shape[0]):
+        if t:
+            T = at(system.T, t - 1)
+            for i in range(2):
+                move_vector(T, system.rows, system.cols, False, space[4 + i, 0], spare)
+            for i in range(3):
+                move_covariance(T, system.rows, system.cols, False, space[i], work)
+            for i in range(a.size):
+                add_scaled(P[i], 1.0, at(system.Q, t - 1)[i])
+                add_scaled(dP[i], 1.0, change[1, i])
+        if np.isnan(y[t, 0]):
+            continue
+        z = at(system.Z, t)[0]
+        F = condition_covariance(z, at(system.H, t)[0, 0], P, gain)
+        error, slope = y[t, 0] - at(system.d, t)[0] - dot(z, a), dot(z, da)
+        slope_variance = _through_update(z, gain, C, product)
+        dF = _through_update(z, gain, dP, product) + change[0, 0, 0]
+        add_outer(dP, change[0, 0, 0], gain, gain)
+        # F times the derivative of the gain.
+        add_scaled(product, -dF, gain)
+        add_outer(C, 1.0 / F, product, product)
+        add_scaled(da, error / F, product)
+        add_scaled(da, -slope, gain)
+        add_scaled(a, error, gain)
+        if F < _UNPREDICTABLE * size:
+            unit = np.sqrt(F) / dF if dF > 0.0 else 0.0
+            c1, c2 = _shifts_at(psi.shifts, unit * np.sqrt(max(slope_variance, 0.0)))
+            first, second = bounded_pair(error / np.sqrt(F), unit * slope, c1, c2, psi.bound, psi.redescending)
+            out[0, t], out[1, t], out[2, t] = 0.5 * first, second - 0.5 * first, dF / F
+
+
+@kernel
+def variance_scores(packed: Packed, system_values: np.ndarray, y: np.ndarray, psi: Psi) -> np.ndarray:
+    """(3, k, n): the bounded 1 - u², the bounded -2 u g and the slope of log F, for each of k variances.
+
+    Row 0 of `system_values` is the system's, and in row 1 + j variance j is larger. The matrices are linear in a
+    variance, so any such step gives their exact derivative, up to a factor. Gaps and a diffuse start get zeros.
+    """
+    system = realise(packed, system_values[0])
+    m, size = system.a0.size, system.H[0, 0, 0]
+    for i in range(m):
+        size += system.Q[0, i, i]
+    out, change = np.zeros((3, system_values.shape[0] - 1, y.shape[0])), np.empty((3, m, m))
+    for k in range(out.shape[1]):
+        raised = realise(packed, system_values[1 + k])
+        change[0, 0, 0] = raised.H[0, 0, 0] - system.H[0, 0, 0]
+        for i in range(m):
+            for j in range(m):
+                change[1, i, j] = raised.Q[0, i, j] - system.Q[0, i, j]
+                change[2, i, j] = raised.P0[i, j] - system.P0[i, j]
+        _follow(system, y, change, psi, size, np.zeros((9, m, m)), out[:, k])
+    return out

@@ -1,0 +1,22 @@
+"""How the observed values depend on the start of the state."""
+
+import numpy as np
+
+from bmem.kernels.jit import kernel
+from bmem.kernels.linalg.matrices import add_outer, at, move_columns, weigh_rows
+
+
+@kernel
+def start_information(
+    Z: np.ndarray, T: np.ndarray, rows: np.ndarray, cols: np.ndarray, start: np.ndarray, observed: np.ndarray
+) -> np.ndarray:
+    """X'X, where column c of X is the effect on the observed values of starting at start[:, c]."""
+    columns, work = start.copy(), np.empty_like(start)
+    effects, total = np.empty(start.shape[1]), np.zeros((start.shape[1], start.shape[1]))
+    for t in range(observed.shape[0]):
+        for j in range(observed.shape[1]):
+            if observed[t, j]:
+                weigh_rows(at(Z, t)[j], columns, effects)
+                add_outer(total, 1.0, effects, effects)
+        move_columns(at(T, t), rows, cols, False, columns, work)
+    return total

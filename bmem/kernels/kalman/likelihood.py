@@ -1,0 +1,200 @@
+"""The Gaussian log-likelihood, with gaps and an exact diffuse start.
+
+The unknown part of x[0] is carried as extra mean columns and integrated out by least squares (de Jong
+1991) once the data pin it down. Unlike the exact initial filter, this stays accurate when the first
+observations are nearly collinear, as they are for yearly harmonics on daily data.
+"""
+
+import numpy as np
+
+from bmem.kernels.jit import inner, kernel, routine
+from bmem.kernels.kalman.start import complete
+from bmem.kernels.kalman.steps import (
+    LOG_2PI,
+    add_state_shocks,
+    condition_columns,
+    condition_covariance,
+    noise_variance,
+    predict_covariance,
+    start_columns,
+    start_covariance,
+    times,
+)
+from bmem.kernels.linalg.matrices import add_outer, assign, at, cholesky, move_columns, move_vector, solve_lower
+from bmem.kernels.linalg.vectors import add_scaled, clear, dot
+from bmem.kernels.system import System
+
+# Diffuse states are folded into P once no variance of their estimate exceeds this.
+_PINNED_DOWN = 1e5
+_STEADY = 1e-14
+
+
+@routine
+def integrate_diffuse(moments: np.ndarray, columns: np.ndarray, limit: float) -> float:
+    """Integrate out the unknown start, given the weighted cross-products of the columns' errors.
+
+    On return the first column is the mean, and the outer products of the others add up to the variance
+    that the start contributes. Returns the log-likelihood's share, or NaN, with `columns` untouched, if
+    a variance of the start's estimate exceeds `limit`.
+    """
+    size = moments.shape[0] - 1
+    factor, score = moments[1:, 1:].copy(), moments[0, 1:].copy()
+    log_det = cholesky(factor, size)
+    if np.isnan(log_det):
+        return np.nan
+    unit = np.empty(size)
+    for c in range(size if limit < np.inf else 0):
+        clear(unit)
+        unit[c] = 1.0
+        solve_lower(factor, unit)
+        if dot(unit, unit) > limit:
+            return np.nan
+    solve_lower(factor, score)
+    for i in range(columns.shape[0]):
+        solve_lower(factor, columns[i, 1:])
+        columns[i, 0] -= dot(columns[i, 1:], score)
+    return -0.5 * (log_det + moments[0, 0] - dot(score, score))
+
+
+@routine
+def diffuse_phase(system: System, y: np.ndarray, w: np.ndarray) -> tuple[int, float]:
+    """Filter until the start is known. Returns the number of times used, and their log-likelihood.
+
+    The filtered state at the last of them is left in `system.state` and `system.cov`.
+    """
+    n, p = y.shape
+    P, columns = system.cov, start_columns(system)
+    assign(P, start_covariance(system))
+    m, width = columns.shape
+    work, column_work = np.empty((m, m)), np.empty((m, width))
+    gain, errors, moments = np.empty(m), np.empty(width), np.zeros((width, width))
+    total, seen, next_try = 0.0, 0, width - 1
+    for t in range(n):
+        if t:
+            predict_covariance(system, t - 1, P, work)
+            move_columns(at(system.T, t - 1), system.rows, system.cols, False, columns, column_work)
+        add_state_shocks(system, w[t], P)
+        for j in range(p):
+            if not np.isnan(y[t, j]):
+                z = at(system.Z, t)[j]
+                variance = condition_covariance(z, noise_variance(system, w[t], t, j), P, gain)
+                condition_columns(z, y[t, j] - at(system.d, t)[j], gain, columns, errors)
+                add_outer(moments, 1.0 / variance, errors, errors)
+                total -= 0.5 * (LOG_2PI + np.log(variance))
+                seen += 1
+        if seen >= next_try or t == n - 1:
+            share = integrate_diffuse(moments, columns, np.inf if t == n - 1 else _PINNED_DOWN)
+            if not np.isnan(share):
+                for i in range(m):
+                    system.state[i] = columns[i, 0]
+                    for k in range(m):
+                        P[i, k] += dot(columns[i, 1:], columns[k, 1:])
+                return t + 1, total + share
+            next_try = seen + 1 + seen // 4
+    return n, np.nan
+
+
+@inner
+def _is_plain(y: np.ndarray, w: np.ndarray, t: int) -> bool:
+    for k in range(w.shape[1]):
+        if w[t, k] > 0.0:
+            return False
+    return not np.isnan(y[t, 0])
+
+
+@inner
+def general_phase(system: System, y: np.ndarray, w: np.ndarray, first: int, space: np.ndarray) -> float:
+    """Filter from time `first` on, from the state in `system`; `space` is (m + 3, m) scratch."""
+    n, p = y.shape
+    a, P = system.state, system.cov
+    m = a.size
+    work, gain, last_gain, spare = space[:m], space[m], space[m + 1], space[m + 2]
+    constant = p == system.Z.shape[0] == system.H.shape[0] == system.T.shape[0] == system.Q.shape[0] == 1
+    log_det, product, squares, seen = 0.0, 1.0, 0.0, 0
+    variance, precision, unchanged = 0.0, 0.0, 0
+    for t in range(first, n):
+        if not (constant and _is_plain(y, w, t)):
+            unchanged = -1
+        # Once the gain has stood still for longer than the state can hide a change, P is left alone.
+        steady = unchanged > m
+        if t:
+            move_vector(at(system.T, t - 1), system.rows, system.cols, False, a, spare)
+        if not steady:
+            if t:
+                predict_covariance(system, t - 1, P, work)
+            add_state_shocks(system, w[t], P)
+        for j in range(p):
+            if np.isnan(y[t, j]):
+                continue
+            z = at(system.Z, t)[j]
+            if not steady:
+                last_variance = variance
+                variance = condition_covariance(z, noise_variance(system, w[t], t, j), P, gain)
+                if not variance > 0.0:
+                    return -np.inf
+                precision = 1.0 / variance
+                change = abs(variance - last_variance) * precision
+                for i in range(m):
+                    change += abs(gain[i] - last_gain[i])
+                    last_gain[i] = gain[i]
+                unchanged = unchanged + 1 if change < _STEADY else 0
+            error = y[t, j] - at(system.d, t)[j] - dot(z, a)
+            add_scaled(a, error, gain)
+            squares += error * error * precision
+            product, log_det = times(product, log_det, variance)
+            seen += 1
+    return -0.5 * (seen * LOG_2PI + log_det + np.log(product) + squares)
+
+
+@inner
+def scalar_phase(system: System, y: np.ndarray, w: np.ndarray, first: int) -> float:
+    """`general_phase` for one constant state and one series, held in registers."""
+    z, d, H = system.Z[0, 0, 0], system.d[0, 0], system.H[0, 0, 0]
+    T, Q = system.T[0, 0, 0], system.Q[0, 0, 0]
+    a, P = system.state[0], system.cov[0, 0]
+    log_det, product, squares, seen = 0.0, 1.0, 0.0, 0
+    last_P, last_noise, variance, precision, gain, filtered = -1.0, -1.0, 0.0, 0.0, 0.0, 0.0
+    for t in range(first, y.shape[0]):
+        if t:
+            a, P = T * a, T * T * P + Q
+        if np.isnan(y[t, 0]):
+            continue
+        noise = H + w[t, 0] * system.slab[0] if w.shape[1] else H
+        if abs(P - last_P) > _STEADY * P or noise != last_noise:
+            last_P, last_noise, variance = P, noise, z * z * P + noise
+            if not variance > 0.0:
+                return -np.inf
+            precision = 1.0 / variance
+            gain, filtered = P * z * precision, P * noise * precision
+        error = y[t, 0] - d - z * a
+        a, P = a + gain * error, filtered
+        squares += error * error * precision
+        product, log_det = times(product, log_det, variance)
+        seen += 1
+    system.state[0], system.cov[0, 0] = a, P
+    return -0.5 * (seen * LOG_2PI + log_det + np.log(product) + squares)
+
+
+@inner
+def is_scalar(system: System) -> bool:
+    """Whether there is one constant state, one series, and no shock but an additive one."""
+    sizes = system.Z.size * system.d.size * system.H.size * system.T.size * system.Q.size
+    return sizes == 1 and (system.slab.size == 0 or (system.slab.size == 1 and system.additive[0] == 1))
+
+
+@kernel
+def log_likelihood(system: System, y: np.ndarray, w: np.ndarray) -> float:
+    """log p(y | system, shock variances w), or -inf. y is (n, p) with NaN in gaps; w is (n, K)."""
+    if not complete(system):
+        return -np.inf
+    first, total = 0, 0.0
+    if system.diffuse.size:
+        first, total = diffuse_phase(system, y, w)
+    else:
+        assign(system.state, system.a0)
+        assign(system.cov, system.P0)
+    if is_scalar(system):
+        total += scalar_phase(system, y, w, first)
+    else:
+        total += general_phase(system, y, w, first, np.zeros((system.a0.size + 3, system.a0.size)))
+    return total if np.isfinite(total) else -np.inf

@@ -1,0 +1,103 @@
+"""Running a system forwards: simulated series and forecasts."""
+
+import numpy as np
+
+from bmem.kernels.jit import kernel
+from bmem.kernels.kalman.forward import covariance_pass, mean_pass, resolve_start
+from bmem.kernels.kalman.start import realise
+from bmem.kernels.kalman.steps import (
+    add_state_shocks,
+    noise_variance,
+    predict_covariance,
+    start_columns,
+    start_covariance,
+)
+from bmem.kernels.linalg.matrices import assign, at, move_vector, weigh_rows
+from bmem.kernels.linalg.vectors import add_scaled, dot
+from bmem.kernels.system import Packed, System
+
+
+@kernel
+def square_root(covariance: np.ndarray) -> np.ndarray:
+    """Rows whose outer products add up to a covariance, which may be singular."""
+    rest, root = covariance.copy(), np.zeros_like(covariance)
+    size = rest.shape[0]
+    for i in range(size):
+        if rest[i, i] > 1e-12 * covariance[i, i] or np.isnan(rest[i, i]):
+            add_scaled(root[i, i:], 1.0 / np.sqrt(rest[i, i]), rest[i, i:])
+            for k in range(i, size):
+                add_scaled(rest[k], -root[i, k], root[i])
+    return root
+
+
+@kernel
+def simulate_from(
+    system: System, first: int, state: np.ndarray, cov: np.ndarray, w: np.ndarray, noise: np.ndarray
+) -> np.ndarray:
+    """Simulate y from time `first` on, given the state's distribution just before it (at it, if 0).
+
+    w is (steps, K). `noise` is (steps + 1, m + p + K) standard normals; the last row starts the state.
+    """
+    (p, m), steps = system.Z.shape[1:], w.shape[0]
+    y, x, spare = np.empty((steps, p)), state.copy(), np.empty(m)
+    weigh_rows(noise[steps, :m], square_root(cov), spare)
+    add_scaled(x, 1.0, spare)
+    state_root, noise_root = square_root(system.Q[0]), square_root(system.H[0])
+    for s in range(steps):
+        t = first + s
+        if t:
+            move_vector(at(system.T, t - 1), system.rows, system.cols, False, x, spare)
+            if system.Q.shape[0] > 1:
+                state_root = square_root(at(system.Q, t - 1))
+            weigh_rows(noise[s, :m], state_root, spare)
+            add_scaled(x, 1.0, spare)
+        if system.H.shape[0] > 1:
+            noise_root = square_root(at(system.H, t))
+        weigh_rows(noise[s, m : m + p], noise_root, y[s])
+        for k in range(w.shape[1]):
+            size = np.sqrt(w[s, k] * system.slab[k]) * noise[s, m + p + k]
+            if system.additive[k]:
+                y[s, system.series[k]] += size
+            else:
+                add_scaled(x, size, system.G[k])
+        for j in range(p):
+            y[s, j] += at(system.d, t)[j] + dot(at(system.Z, t)[j], x)
+    return y
+
+
+@kernel
+def simulate(packed: Packed, system_values: np.ndarray, w: np.ndarray, noise: np.ndarray, out: np.ndarray) -> float:
+    """Overwrite the data in `out` with a whole simulated series. Returns 0.
+
+    Diffuse states have no distribution to draw from, so they start at their estimate from those data.
+    """
+    system = realise(packed, system_values)
+    if system.diffuse.size:
+        probes = np.zeros((1, 0, system.a0.size))
+        gains, start = covariance_pass(system, out, w, probes, start_covariance(system)), start_columns(system)
+        resolve_start(out, gains, mean_pass(system, out, gains, probes, start), start)
+        for i in system.diffuse:
+            system.a0[i] = start[i, 0]
+    assign(out, simulate_from(system, 0, system.a0, system.P0, w, noise))
+    return 0.0
+
+
+@kernel
+def forecast_moments(
+    system: System, first: int, state: np.ndarray, cov: np.ndarray, w: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Mean and variance, each (steps, p), of y from time `first` on, given the state filtered before it."""
+    (p, m), steps = system.Z.shape[1:], w.shape[0]
+    a, P, work, spare = state.copy(), cov.copy(), np.empty((m, m)), np.empty(m)
+    mean, variance = np.empty((steps, p)), np.empty((steps, p))
+    for s in range(steps):
+        t = first + s
+        move_vector(at(system.T, t - 1), system.rows, system.cols, False, a, spare)
+        predict_covariance(system, t - 1, P, work)
+        add_state_shocks(system, w[s], P)
+        for j in range(p):
+            z = at(system.Z, t)[j]
+            weigh_rows(z, P, spare)
+            mean[s, j] = at(system.d, t)[j] + dot(z, a)
+            variance[s, j] = max(dot(z, spare), 0.0) + noise_variance(system, w[s], t, j)
+    return mean, variance

@@ -1,0 +1,117 @@
+"""What a system values imply: the stationary start, and the slab's scale in the data's unit."""
+
+import numpy as np
+
+from bmem.kernels.jit import kernel, routine
+from bmem.kernels.kalman.steps import condition_covariance, predict_covariance
+from bmem.kernels.linalg.matrices import assign, at, multiply, weigh_rows
+from bmem.kernels.linalg.vectors import dot
+from bmem.kernels.system import Packed, System, filled
+
+
+@routine
+def block_of(matrix: np.ndarray, states: np.ndarray, transposed: bool) -> np.ndarray:
+    block = np.empty((states.size, states.size))
+    for i in range(states.size):
+        for j in range(states.size):
+            block[i, j] = matrix[states[j], states[i]] if transposed else matrix[states[i], states[j]]
+    return block
+
+
+@routine
+def solve_lyapunov(A: np.ndarray, P: np.ndarray) -> bool:
+    """Replace P by the sum of A^k P A'^k, doubling the terms each round. False if that diverges."""
+    size = A.shape[0]
+    if size == 1:
+        P[0, 0] /= 1.0 - A[0, 0] ** 2
+        return abs(A[0, 0]) < 1.0
+    work = np.empty_like(A)
+    for _ in range(48):
+        multiply(A, P, work)
+        for i in range(size):
+            for j in range(size):
+                P[i, j] += dot(work[i], A[j])
+        multiply(A, A, work)
+        assign(A, work)
+        norm = 0.0
+        for value in A.flat:
+            norm += value * value
+        if norm < 1e-18:
+            return True
+        if not norm < 1e30:
+            break
+    return False
+
+
+@routine
+def prediction_variances(system: System, horizon: int) -> np.ndarray:
+    """Each series' prediction variance, `horizon` steps after a known state; if 0, at the start."""
+    p, m = system.Z.shape[1:]
+    P = np.zeros((m, m)) if horizon else system.P0.copy()
+    work, gain = np.empty((m, m)), np.empty(m)
+    for t in range(horizon):
+        if t:
+            for j in range(p):
+                Z, H = at(system.Z, t), at(system.H, t)
+                weigh_rows(Z[j], P, gain)
+                if dot(Z[j], gain) + H[j, j] > 0.0:
+                    condition_covariance(Z[j], H[j, j], P, gain)
+            left, added = 0.0, 0.0
+            for i in range(m):
+                left += abs(P[i, i])
+                added += system.Q[0, i, i]
+            # Where observing reveals the state, as in an ARIMA model, every step repeats the first.
+            if left <= 1e-14 * added and system.T.shape[0] == system.Q.shape[0] == 1:
+                assign(P, system.Q[0])
+                break
+        predict_covariance(system, t, P, work)
+    variances = np.empty(p)
+    for j in range(p):
+        z = at(system.Z, horizon)[j]
+        weigh_rows(z, P, gain)
+        variances[j] = dot(z, gain) + at(system.H, horizon)[j, j]
+    return variances
+
+
+@routine
+def complete(system: System) -> bool:
+    """Fill in `P0` and `slab`. False if the states called stationary are not."""
+    states = system.stationary
+    if states.size:
+        P = block_of(system.Q[0], states, False)
+        if not solve_lyapunov(block_of(system.T[0], states, False), P):
+            return False
+        for i in range(states.size):
+            for j in range(states.size):
+                system.P0[states[i], states[j]] = 0.5 * (P[i, j] + P[j, i])
+    if system.slab.size:
+        variances = prediction_variances(system, system.horizon)
+        for k in range(system.slab.size):
+            system.slab[k] = system.scale[k] ** 2 * variances[system.series[k]]
+    return True
+
+
+@routine
+def complete_gradient(system: System, adjoint: System) -> None:
+    """Pass the gradient with respect to the stationary part of `P0` on to `T` and `Q`."""
+    states = system.stationary
+    if not states.size:
+        return
+    W = block_of(adjoint.P0, states, False)
+    solve_lyapunov(block_of(system.T[0], states, True), W)
+    left, product = np.empty_like(W), np.empty_like(W)
+    multiply(W, block_of(system.T[0], states, False), left)
+    multiply(left, block_of(system.P0, states, False), product)
+    for i in range(states.size):
+        for j in range(states.size):
+            adjoint.Q[0, states[i], states[j]] += W[i, j]
+            adjoint.T[0, states[i], states[j]] += 2.0 * product[i, j]
+
+
+@kernel
+def realise(packed: Packed, system_values: np.ndarray) -> System:
+    """The completed system for these system values. `P0` is NaN if it has no stationary start."""
+    system = filled(packed, system_values)
+    if not complete(system):
+        system.P0.fill(np.nan)
+    return system

@@ -1,0 +1,82 @@
+"""A whole Markov chain in compiled code: updates of the parameters, and sweeps of the shocks."""
+
+import math
+
+import numpy as np
+
+from bmem.kernels.jit import borrowing, call_at, inner
+from bmem.kernels.linalg.matrices import assign
+from bmem.kernels.mcmc.density import ChainState, Target, log_density
+from bmem.kernels.mcmc.slice_sampling import Plan, move_parameters
+from bmem.kernels.shocks.recording import Draws, draw_states, record_shocks
+from bmem.kernels.shocks.sweep import Shocks, window_width
+from bmem.kernels.system import unpack
+
+
+def new_space(target: Target, parameters: int, kinds: int) -> tuple[np.ndarray, ...]:
+    """The memory that `advance` works in."""
+    system_values = np.empty((2, 1 + target.is_rate.size))
+    return target.packed.template.copy(), system_values, np.empty((3, kinds)), np.empty((5, parameters))
+
+
+@inner
+def _count(chain_state: ChainState, shocks: Shocks) -> None:
+    """Take note of new shocks."""
+    for k in range(shocks.w.shape[1]):
+        active, trials = 0, 0
+        for t in range(shocks.w.shape[0]):
+            active += shocks.w[t, k] > 0.0
+            trials += shocks.allowed[t, k]
+        chain_state.active[k], chain_state.trials[k], chain_state.root_counts[k] = (
+            active,
+            trials,
+            math.sqrt(1.0 + active),
+        )
+    chain_state.likelihood[0] = np.nan
+
+
+@borrowing
+def advance(
+    target: Target,
+    plan: Plan,
+    theta: np.ndarray,
+    shocks: Shocks,
+    sweeping: bool,
+    seed: int,
+    space: tuple[np.ndarray, ...],
+    out: Draws,
+) -> float:
+    """Fill `out` with draws, moving `theta` and `shocks` in place. Returns the last log density."""
+    np.random.seed(seed)
+    (buffer, system_values, tallies, scratch), kinds = space, shocks.w.shape[1]
+    system = unpack(target.packed.shape, buffer)
+    chain_state = ChainState(
+        system,
+        buffer,
+        system_values[0],
+        system_values[1, 1:],
+        system_values[1, :1],
+        tallies[0],
+        tallies[1],
+        tallies[2],
+        shocks.w,
+        scratch,
+    )
+    _count(chain_state, shocks)
+    current = log_density(target, chain_state, theta)
+    for i in range(out.theta.shape[0] if np.isfinite(current) else 0):
+        for turn in range(plan.rounds):
+            current = move_parameters(target, chain_state, theta, plan, current)
+            if kinds and sweeping:
+                call_at(target.sweep, (system, target.y, shocks, window_width(kinds)))
+                if turn == plan.rounds - 1:
+                    record_shocks(system, shocks, target.large, out, i)
+                _count(chain_state, shocks)
+                current = log_density(target, chain_state, theta)
+        assign(out.theta[i], theta)
+        assign(out.system_values[i], chain_state.out[1:])
+        assign(out.root_counts[i], chain_state.root_counts)
+        out.log_density[i] = current
+        if target.reported.size:
+            draw_states(system, target.reported, out.states[i])
+    return current

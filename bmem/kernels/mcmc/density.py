@@ -1,0 +1,59 @@
+"""The log posterior of the parameters, given the shocks' variances."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bmem.kernels.jit import call_at, inner
+from bmem.kernels.linalg.matrices import assign
+from bmem.kernels.system import Packed, System, write_values
+
+
+class Target(NamedTuple):
+    """A posterior. The three functions are addresses for `call_at`."""
+
+    graph: int  # (theta, data, out): writes the log prior, then the system values
+    likelihood: int  # (system, y, w)
+    sweep: int  # (system, y, shocks, width)
+    data: np.ndarray
+    packed: Packed
+    y: np.ndarray
+    is_rate: np.ndarray  # the system values that the likelihood ignores
+    reported: np.ndarray  # states to draw at the last time
+    large: float  # if positive, only shocks beyond this many prediction sds count as outliers
+
+
+class ChainState(NamedTuple):
+    """The point evaluated last."""
+
+    system: System
+    buffer: np.ndarray
+    out: np.ndarray
+    system_values: np.ndarray  # those for which `likelihood` holds
+    likelihood: np.ndarray  # (1,) NaN when out of date
+    active: np.ndarray  # (K,) shocks on the slab
+    trials: np.ndarray  # (K,) shocks allowed
+    root_counts: np.ndarray  # (K,) the root of 1 + `active`, in which the parameters' means are nearly linear
+    w: np.ndarray
+    scratch: np.ndarray  # (5, parameters)
+
+
+@inner
+def log_density(target: Target, chain_state: ChainState, theta: np.ndarray) -> float:
+    call_at(target.graph, (theta, target.data, chain_state.out))
+    total, system_values, system = chain_state.out[0], chain_state.out[1:], chain_state.system
+    if not np.isfinite(total):
+        return -np.inf
+    write_values(target.packed, system_values, chain_state.buffer)
+    for k in range(system.rate.size):
+        total += chain_state.active[k] * math.log(system.rate[k]) if chain_state.active[k] else 0.0
+        total += (chain_state.trials[k] - chain_state.active[k]) * math.log1p(-system.rate[k])
+    stale = np.isnan(chain_state.likelihood[0])
+    for i in range(system_values.size):
+        stale = stale or (system_values[i] != chain_state.system_values[i] and not target.is_rate[i])
+    if stale:
+        assign(chain_state.system_values, system_values)
+        chain_state.likelihood[0] = call_at(target.likelihood, (system, target.y, chain_state.w))
+    total += chain_state.likelihood[0]
+    return total if np.isfinite(total) else -np.inf

@@ -1,0 +1,76 @@
+"""What a chain keeps of each draw."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bmem.kernels.jit import routine
+from bmem.kernels.kalman.start import prediction_variances
+from bmem.kernels.linalg.matrices import cholesky
+from bmem.kernels.linalg.vectors import dot
+from bmem.kernels.shocks.slabs import shock_probability
+from bmem.kernels.shocks.sweep import Shocks
+from bmem.kernels.system import System
+
+
+class Draws(NamedTuple):
+    theta: np.ndarray  # (draws, parameters)
+    system_values: np.ndarray
+    states: np.ndarray  # (draws, reported)
+    log_density: np.ndarray
+    counts: np.ndarray  # (draws, K) outliers
+    root_counts: np.ndarray  # (draws, K) as in `ChainState`
+    probability: np.ndarray  # (n, K), summed over the draws; empty to skip it
+    # Draws of w and of the outliers' sizes, each (draws or 0, n, K).
+    w: np.ndarray
+    sizes: np.ndarray
+
+
+def new_draws(
+    count: int, parameters: int, system_values: int, states: int, cells: tuple[int, ...], record: bool
+) -> Draws:
+    """Room for `count` draws; `cells` is (n, K)."""
+    rows = [np.zeros((count, width)) for width in (parameters, system_values, states, cells[1], cells[1])]
+    probability = np.zeros(cells if record else (0, 0))
+    w, sizes = np.zeros((2, count * record, *cells))
+    return Draws(rows[0], rows[1], rows[2], np.zeros(count), rows[3], rows[4], probability, w, sizes)
+
+
+@routine
+def record_shocks(system: System, shocks: Shocks, large: float, out: Draws, i: int) -> None:
+    """Add what the last sweep's cavities say to draw i: probabilities, counts and sizes."""
+    n, kinds = shocks.w.shape
+    limits = np.zeros(system.Z.shape[1])
+    if large > 0.0:
+        limits = large * np.sqrt(prediction_variances(system, 2 * system.a0.size + 20))
+    for t in range(n):
+        for k in range(kinds):
+            precision, score, w = shocks.precision[t, k], shocks.score[t, k], shocks.w[t, k]
+            probability = 0.0
+            if shocks.allowed[t, k] and large == 0.0 and out.probability.size:
+                probability = shock_probability(system.family, system.rate[k], system.slab[k], precision, score)
+            if w > 0.0:
+                variance = 1.0 / (precision + 1.0 / (w * system.slab[k]))
+                mean, sd, limit = variance * score, math.sqrt(variance), limits[system.series[k]]
+                size = mean + sd * np.random.standard_normal()
+                out.counts[i, k] += abs(size) > limit
+                if large > 0.0:
+                    reach = math.sqrt(2.0) * sd
+                    probability = 0.5 * (math.erfc((limit - mean) / reach) + math.erfc((limit + mean) / reach))
+                if out.w.size:
+                    out.w[i, t, k], out.sizes[i, t, k] = w, size if abs(size) > limit else 0.0
+            if out.probability.size:
+                out.probability[t, k] += probability
+
+
+@routine
+def draw_states(system: System, states: np.ndarray, out: np.ndarray) -> None:
+    factor, noise = np.empty((states.size, states.size)), np.empty(states.size)
+    for a in range(states.size):
+        noise[a] = np.random.standard_normal()
+        for b in range(states.size):
+            factor[a, b] = system.cov[states[a], states[b]] * (1.0 + 1e-10 * (a == b))
+    known = np.isnan(cholesky(factor, states.size))
+    for a in range(states.size):
+        out[a] = system.state[states[a]] + (0.0 if known else dot(factor[a, : a + 1], noise))

@@ -1,0 +1,112 @@
+"""A point's density given all others, where a shock to the state begins at that point or the next.
+
+Without the point, the shock might have begun a step away, or not at all. With it, a chain never goes there, so no
+mean over its draws can find those explanations. Here they are summed: no such shock in the two times, any one, or
+any two, with their variances on a grid.
+"""
+
+import math
+
+import numpy as np
+
+from bmem.kernels.jit import inner, kernel, routine
+from bmem.kernels.shocks.conditionals import begin_windows, extend
+from bmem.kernels.shocks.slabs import CAUCHY, LAPLACE, LARGEST_W, NORMAL, log_mixture_density
+from bmem.kernels.shocks.window import Window, downdate
+from bmem.kernels.system import System
+
+# Terms this far below a sum, in its logarithm, are left out.
+_NEGLIGIBLE = 12.0
+
+
+@routine
+def _grid(family: int, size: float) -> tuple[np.ndarray, np.ndarray]:
+    """Values of w, even in their logarithm, and their log prior masses. They reach past a shock of this size."""
+    if family == NORMAL:
+        return np.ones(1), np.zeros(1)
+    low, gap = (-3.0, 1.2) if family == CAUCHY else (-6.0, 0.6)
+    high = math.log1p(min(size * size, LARGEST_W)) + 6.0 if family == CAUCHY else math.log1p(min(size, 1e6)) + 2.0
+    count = 2 + int((high - low) / gap)
+    nodes, masses = np.empty(count), np.empty(count)
+    for i in range(count):
+        u = low + gap * i
+        nodes[i] = w = math.exp(u)
+        masses[i] = math.log(gap) + (u - w if family == LAPLACE else -0.5 * (u + 1.0 / w + math.log(2 * math.pi)))
+    return nodes, masses
+
+
+@inner
+def _term(window: Window, a: int, i: int, j: int, v: float, other_v: float) -> tuple[float, float, float]:
+    """With variances v for shocks i and j: the other points' log-likelihood ratio, and point a's error and variance."""
+    S, q = window.empty_S, window.empty_q
+    b, other_b = S[a, i] / S[a, a], S[a, j] / S[a, a]
+    own, other = max(S[i, i] - b * S[a, i], 0.0), max(S[j, j] - other_b * S[a, j], 0.0)
+    cross, score, other_score = S[i, j] - b * S[a, j], q[i] - b * q[a], q[j] - other_b * q[a]
+    spread = 1.0 + v * own + other_v * other + v * other_v * max(own * other - cross * cross, 0.0)
+    # The two sizes' covariance and means, given the other points.
+    c, other_c = v * (1.0 + other_v * other) / spread, other_v * (1.0 + v * own) / spread
+    both = -v * other_v * cross / spread
+    mean, other_mean = c * score + both * other_score, both * score + other_c * other_score
+    variance = 1.0 / S[a, a] + max(b * b * c + 2.0 * b * other_b * both + other_b * other_b * other_c, 0.0)
+    gain = 0.5 * (mean * score + other_mean * other_score - math.log(spread))
+    return gain, q[a] / S[a, a] - b * mean - other_b * other_mean, variance
+
+
+@routine
+def _summed_density(system: System, window: Window, a: int, w: np.ndarray, allowed: np.ndarray) -> float:
+    """The log density of the point whose additive shock is cell `a` of a window with these shocks."""
+    S, q, cells, count = window.empty_S, window.empty_q, np.empty(w.size, np.int64), 0
+    for i in range(w.size):
+        q[i] = window.q[i]
+        for j in range(w.size):
+            S[i, j] = window.S[i, j]
+    for i in range(w.size):
+        lasting = allowed[i] and not system.additive[i % system.slab.size]
+        if (lasting or i == a) and w[i] > 0.0:
+            downdate(S, q, window.row, w.size, i, -w[i] * window.slab[i])
+        cells[count], count = i, count + lasting
+    size = abs(q[a]) / (S[a, a] * math.sqrt(window.slab[a]))
+    for i in cells[:count]:
+        size = max(size, abs(q[i]) * math.sqrt(window.slab[i]) / (1e-2 + S[i, i] * window.slab[i]))
+    nodes, masses = _grid(system.family, size)
+
+    with_point, without = -np.inf, -np.inf
+    # Place -1 stands for no shock.
+    for first in range(-1, count):
+        for second in range(-1, max(first, 0)):
+            i, j = cells[max(first, 0)], cells[max(second, 0)]
+            for g in range(nodes.size if first >= 0 else 1):
+                for h in range(nodes.size if second >= 0 else 1):
+                    v, other_v = (first >= 0) * nodes[g] * window.slab[i], (second >= 0) * nodes[h] * window.slab[j]
+                    weight, error, variance = _term(window, a, i, j, v, other_v)
+                    weight += (window.log_odds[i] + masses[g]) if first >= 0 else 0.0
+                    weight += (window.log_odds[j] + masses[h]) if second >= 0 else 0.0
+                    sd = math.sqrt(variance)
+                    if weight > without - _NEGLIGIBLE:
+                        without = np.logaddexp(without, weight)
+                    if weight - math.log(sd) > with_point - _NEGLIGIBLE:
+                        width = math.sqrt(window.slab[a]) / sd
+                        density = log_mixture_density(system.family, system.rate[a], error / sd, width)
+                        with_point = np.logaddexp(with_point, weight + density - math.log(sd))
+    return with_point - without
+
+
+@kernel
+def shift_densities(system: System, y: np.ndarray, w: np.ndarray, allowed: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """log p(y[t, j] | all other y, the shocks at other times), (n, p); NaN except where `times`, (n,), is true."""
+    (n, kinds), m, found = w.shape, system.a0.size, np.full(y.shape, np.nan)
+    work, spare = np.empty((m, m)), np.empty(m)
+    # Windows can't overlap, so those that begin at even and at odd times take a pass each.
+    for parity in range(2):
+        gains, old, window = begin_windows(system, y, w, 2)
+        for t in range(n):
+            place = (t + parity) % 2 if t else 0
+            extend(system, t, place * kinds, gains, old, window, work, spare)
+            start = t - place
+            if times[start] and start % 2 == parity and (place or t == n - 1):
+                span = slice(start * kinds, (t + 1) * kinds)
+                for k in range(kinds):
+                    if system.additive[k] and allowed[start, k]:
+                        density = _summed_density(system, window, k, w.reshape(-1)[span], allowed.reshape(-1)[span])
+                        found[start, system.series[k]] = density
+    return found

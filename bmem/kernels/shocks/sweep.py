@@ -1,0 +1,92 @@
+"""One collapsed Gibbs sweep over all shocks, in O(n m²), with states and shock sizes integrated out."""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from bmem.kernels.jit import address_of, inner, kernel, step
+from bmem.kernels.kalman.forward import Gains
+from bmem.kernels.kalman.likelihood import is_scalar
+from bmem.kernels.shocks.conditionals import Smoothed, begin_windows, extend
+from bmem.kernels.shocks.patterns import count_active, update_pattern
+from bmem.kernels.shocks.scalar_sweep import scalar_sweep
+from bmem.kernels.shocks.window import Window, update_shocks
+from bmem.kernels.system import System, example_arguments
+
+_TRIES = 10
+
+
+class Shocks(NamedTuple):
+    """A chain's shocks, each array (n, K)."""
+
+    w: np.ndarray  # variance over `slab`; zero on the spike
+    allowed: np.ndarray
+    precision: np.ndarray  # the cavity that each shock saw in the last sweep
+    score: np.ndarray
+
+
+@inner
+def _run_forward(
+    system: System,
+    gains: Gains,
+    old: Smoothed,
+    flat: Shocks,
+    width: int,
+    window: Window,
+    work: np.ndarray,
+    spare: np.ndarray,
+) -> None:
+    n, kinds = old.q.shape
+    start, stop = 0, 1 + int(width * np.random.random())
+    while start < n:
+        stop = min(stop, n)
+        for t in range(start, stop):
+            extend(system, t, (t - start) * kinds, gains, old, window, work, spare)
+        low, high = start * kinds, stop * kinds
+        w, allowed = flat.w[low:high], flat.allowed[low:high]
+        # Crowded windows are rare and slow to mix, so they get more tries.
+        for attempt in range(_TRIES if width > 1 else 0):
+            least = 3 if attempt else 1
+            if count_active(w) < least:
+                break
+            update_pattern(window, system.family, w, allowed, system.additive, least)
+        update_shocks(window, system.family, w, allowed, flat.precision[low:high], flat.score[low:high])
+        start, stop = stop, stop + width
+
+
+@kernel
+def sweep(system: System, y: np.ndarray, shocks: Shocks, width: int) -> float:
+    """Update every shock of a completed system, in windows of `width` times. Returns 0.
+
+    A width of 1 updates single shocks only, and is the quickest.
+    """
+    m = system.a0.size
+    flat = Shocks(
+        shocks.w.reshape(-1), shocks.allowed.reshape(-1), shocks.precision.reshape(-1), shocks.score.reshape(-1)
+    )
+    if width == 1 and is_scalar(system):
+        scalar_sweep(system, y, flat.w, flat.allowed, flat.precision, flat.score)
+        return 0.0
+    gains, old, window = begin_windows(system, y, shocks.w, width)
+    _run_forward(system, gains, old, flat, width, window, np.empty((m, m)), np.empty(m))
+    return 0.0
+
+
+@step
+def window_width(kinds: int) -> int:
+    """A random width for a sweep. Pattern moves matter most among several kinds; their cost grows with the cells."""
+    if np.random.random() > (0.04 if kinds == 1 else 0.8):
+        return 1
+    return 2 + int(np.random.random() * max(1, min(7, 21 // kinds - 1)))
+
+
+def new_shocks(allowed: np.ndarray, w: np.ndarray | None = None) -> Shocks:
+    w = np.zeros(allowed.shape) if w is None else np.array(w, order="C")
+    return Shocks(w, allowed, np.zeros(allowed.shape), np.zeros(allowed.shape))
+
+
+@cache
+def sweep_address() -> int:
+    _, system, y, _ = example_arguments()
+    return address_of(sweep, system, y, new_shocks(np.zeros((1, 1), bool)), 1)

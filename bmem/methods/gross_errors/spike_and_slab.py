@@ -1,0 +1,121 @@
+"""Latent gross errors with a spike-and-slab prior."""
+
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass
+from numbers import Real
+
+from bmem.aliases import Prior
+from bmem.components.base import Component
+from bmem.components.parameter import fraction, parameter, whole_number
+from bmem.errors import InputError
+from bmem.kernels.shocks.slabs import FAMILIES
+from bmem.methods.base import Method
+from bmem.methods.gross_errors.location_scale import Tuning, check_slab, tuning
+from bmem.system.kinds import KINDS
+from bmem.system.outlier_model import OutlierModel, Shock
+
+_DEFAULT_SCALE = {"cauchy": 6.0, "laplace": 10.0, "normal": 10.0}
+
+
+@dataclass(eq=False, repr=False)
+class GrossErrors(Method):
+    """Rare shocks on top of the clean model (Wang, Stefanski, Genton and Boos 2009).
+
+    At each time, each kind of shock is zero with probability `1 - rate`, and otherwise drawn from the slab.
+
+    Args:
+        slab: `"cauchy"`, `"laplace"` or `"normal"`. Only the Cauchy fully ignores a huge outlier.
+        kinds: Any of `"additive"` (one point), `"shift"` (lasts), `"transient"` (decays), `"innovation"`
+            (follows the model's dynamics), `"slope"` (a ramp) and `"seasonal"` (recurs every period).
+        rate: None to learn each kind's rate; or a number, a PyMC variable, or a dict of those by kind.
+        scale: The slab's sd, or the Cauchy's half-width, in one-step prediction sds of the clean model.
+            By default 6 for the Cauchy and 10 otherwise. It takes the same forms as `rate`.
+        decay: The share of a transient that is left after one step.
+        period: Of seasonal shocks. By default the model's shortest whole period.
+    """
+
+    slab: str = "cauchy"
+    kinds: tuple[str, ...] = ("additive", "shift", "transient")
+    rate: Prior | Mapping[str, Prior] = None
+    scale: Prior | Mapping[str, Prior] = None
+    _: KW_ONLY
+    decay: float = 0.7
+    period: int | None = None
+
+    def __post_init__(self) -> None:
+        check_slab(self.slab)
+        self.kinds = (self.kinds,) if isinstance(self.kinds, str) else tuple(dict.fromkeys(self.kinds))
+        if not self.kinds or not set(self.kinds) <= set(KINDS):
+            raise InputError(
+                f"kinds must hold one or more of {tuple(KINDS)}, not {self.kinds!r}. For none, use Kalman()."
+            )
+        for name in ("rate", "scale"):
+            given = getattr(self, name)
+            if isinstance(given, Mapping):
+                setattr(self, name, dict(given))
+                if not set(given) <= set(self.kinds):
+                    raise InputError(f"{name} names {sorted(given)}, but the kinds are {self.kinds}. Make them agree.")
+        fraction("decay", self.decay)
+        if self.period is not None:
+            whole_number("period", self.period, least=2)
+        self._shocks()
+
+    def _shocks(self) -> tuple[Shock, ...]:
+        shocks = []
+        for kind in self.kinds:
+            rate, scale = (
+                given.get(kind) if isinstance(given, Mapping) else given for given in (self.rate, self.scale)
+            )
+            if isinstance(rate, Real):
+                fraction("rate", rate)
+            if isinstance(scale, Real) and not float(scale) > 0:
+                raise InputError(f"scale must be positive, not {scale!r}.")
+            rate_of = parameter(f"rate_{kind}", rate, ("beta", *KINDS[kind].rate_prior), 0.0, 1.0)
+            scale_of = parameter(f"scale_{kind}", _DEFAULT_SCALE[self.slab] if scale is None else scale, (), 0.0)
+            shocks.append(Shock(kind, rate_of, scale_of))
+        return tuple(shocks)
+
+    def outlier_model(self, model: Component) -> OutlierModel:
+        return OutlierModel(self._shocks(), FAMILIES[self.slab], self.decay, self.period, robust=True)
+
+    @staticmethod
+    def tuned(slab: str = "cauchy", efficiency: float = 0.9, *, large: float = 3.0) -> "Tuned":
+        """Wang et al.'s recipe: additive errors, tuned to an efficiency on clean, independent data.
+
+        Errors are measured in marginal sds, so the model must be stationary, and the reported sds are
+        corrected to be consistent on clean data. Most points carry a small error under this prior, so
+        the probability reported is that the error exceeds `large` one-step prediction sds.
+        """
+        return Tuned(slab, efficiency, large=large)
+
+
+@dataclass(eq=False, repr=False)
+class Tuned(Method):
+    """See `GrossErrors.tuned`."""
+
+    slab: str
+    efficiency: float
+    _: KW_ONLY
+    large: float = 3.0
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.large, Real) or not 0 < self.large < float("inf"):
+            raise InputError(f"large must be a positive number of sds, not {self.large!r}.")
+        self.tuning: Tuning = tuning(self.slab, self.efficiency)
+
+    def outlier_model(self, model: Component) -> OutlierModel:
+        rate, scale = (
+            parameter("rate_additive", self.tuning.epsilon, ()),
+            parameter("scale_additive", self.tuning.width, ()),
+        )
+        return OutlierModel(
+            (Shock("additive", rate, scale),),
+            FAMILIES[self.slab],
+            marginal=True,
+            sd_factor=self.tuning.c,
+            large=float(self.large),
+            robust=True,
+        )
+
+    def __repr__(self) -> str:
+        return super().__repr__().replace("Tuned", "GrossErrors.tuned", 1)

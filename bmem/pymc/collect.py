@@ -1,0 +1,79 @@
+"""`collect`: from the draws of the user's own PyMC model to a result."""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+from pytensor.graph.traversal import ancestors
+from xarray import DataTree
+
+from bmem.errors import InputError
+from bmem.kernels.kalman.simulate import square_root
+from bmem.kernels.objective import evaluate_graph
+from bmem.pymc.compiled import compile_graph
+from bmem.pymc.step import ObservedSeries, observed_series
+from bmem.results.draws import ShockDraws, Trace
+from bmem.results.posterior import Posterior, checked_posterior
+from bmem.results.prediction.resweeping import revisit
+from bmem.results.record import make_fitted
+from bmem.results.result import announced
+
+
+def _draws_of(idata: Any, variable: Any) -> np.ndarray:
+    if variable.name not in idata["posterior"]:
+        raise InputError(f"The draws lack {variable.name!r}. Sample this model without leaving out variables.")
+    return idata["posterior"][variable.name].transpose("chain", "draw", ...).values
+
+
+def _system_values(model: pm.Model, source: ObservedSeries, idata: Any, lead: tuple[int, int]) -> np.ndarray:
+    terms, data = source.declared
+    inputs = set(ancestors(terms, blockers=model.free_RVs))
+    draws = {rv: _draws_of(idata, rv) for rv in model.free_RVs if rv in inputs}
+    function = compile_graph(terms, {rv: values.shape[2:] for rv, values in draws.items()}, {data: data.type.shape})
+    count, size = lead[0] * lead[1], source.problem.layout.system_values.size
+    points = np.hstack([np.zeros((count, 0)), *(values.reshape(count, -1) for values in draws.values())])
+    return np.array([evaluate_graph(function.address, data.get_value(), point, size) for point in points])
+
+
+def collect(idata: DataTree, name: str = "y", model: pm.Model | None = None, *, seed: int = 0) -> Posterior:
+    """The result for one series of a PyMC model, with its outliers, components, forecasts and plots.
+
+    Args:
+        idata: What `pm.sample` returned.
+        name: The name that was given to `observe`.
+        model: The PyMC model. By default the current one.
+        seed: For the draws of the outliers' sizes.
+    """
+    model = model or pm.Model.get_context(error_if_none=False)
+    if model is None:
+        raise InputError("collect needs the PyMC model. Call it inside `with model:`, or pass model=.")
+    sources = observed_series(model)
+    if (source := sources.get(model.name_for(name), sources.get(name))) is None:
+        raise InputError(f"The model has no series {name!r} from bmem.observe. It has: {list(sources)}.")
+    layout, rng = source.problem.layout, np.random.default_rng(seed)
+    chains, length = lead = idata["posterior"].sizes["chain"], idata["posterior"].sizes["draw"]
+    system_values, (n, shock_types), order = (
+        _system_values(model.root, source, idata, lead),
+        layout.allowed.shape,
+        np.arange(chains * length),
+    )
+    w = (_draws_of(idata, source.w) if shock_types else np.zeros((*lead, n, 0))).reshape(order.size, n, shock_types)
+
+    held = layout.held_states
+    states, log_density = np.zeros((order.size, held.size)), np.zeros(order.size)
+    for i in range(order.size):
+        system = layout.system(system_values[i])
+        log_density[i] = source.problem.method.kernels()[0](system, layout.y, np.ascontiguousarray(w[i]))
+        states[i] = system.state[held] + rng.standard_normal(held.size) @ square_root(system.cov[np.ix_(held, held)])
+
+    probability, counts, parts = np.zeros((chains, n, shock_types)), np.zeros((order.size, shock_types)), []
+    for i, (shocks, chances) in enumerate(
+        revisit(layout, zip(order, system_values, w, strict=True), 0, 1, rng) if shock_types else ()
+    ):
+        probability[i // length] += chances / length
+        counts[i] = np.bincount(shocks.cells[shocks.sizes != 0] % shock_types, minlength=shock_types)
+        parts.append(shocks)
+    shocks = ShockDraws.join(parts) if shock_types else ShockDraws.from_dense(order, w, w)
+    by_chain = (part.reshape(*lead, *part.shape[1:]) for part in (system_values, states, log_density, counts))
+    fitted = make_fitted(source.problem, Trace._make([*by_chain, probability, shocks]), {}, seed)
+    return announced(checked_posterior(fitted, int(idata["posterior"].attrs.get("tuning_steps", 0))))

@@ -1,0 +1,126 @@
+"""The PyMC graph as machine code that the kernels call: parameters in, log prior and system values out."""
+
+import threading
+from typing import Any, NamedTuple
+
+import numpy as np
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+from pytensor.compile.mode import get_mode
+from pytensor.compile.sharedvalue import SharedVariable
+from pytensor.graph.fg import FunctionGraph
+from pytensor.graph.replace import graph_replace
+from pytensor.graph.traversal import graph_inputs
+from pytensor.link.numba.cache import compile_numba_function_src
+from pytensor.link.numba.dispatch.basic import numba_funcify_ensure_cache, numba_njit
+from pytensor.tensor.variable import TensorVariable
+
+from bmem.errors import InputError
+from bmem.kernels.jit import address_of
+from bmem.pymc.graph import declare, flatten
+from bmem.system.layout import Layout
+
+_WRITE_OUT = """
+def write_out(theta, data, out):
+    values = graph(theta, data)[0]
+    for i in range(out.size):
+        out[i] = values[i]
+    return 0.0
+"""
+_MOST_CACHED = 256
+
+
+class GraphFunction(NamedTuple):
+    """`address` is that of (theta, data, out); `dispatcher` keeps the code alive."""
+
+    address: int
+    dispatcher: Any
+
+
+class CompiledModel(NamedTuple):
+    """A layout's priors and system values, compiled. It serves every series laid out with the same model."""
+
+    function: GraphFunction
+    start: np.ndarray
+    # The user's own variables, whose values follow the system values, with their shapes.
+    extras: dict[str, tuple[int, ...]]
+    size: int  # of the output
+
+
+def _unpacked(vector: TensorVariable, variables: dict[Any, tuple[int, ...]]) -> dict[Any, Any]:
+    pieces, used = {}, 0
+    for variable, shape in variables.items():
+        size = int(np.prod(shape))
+        piece = vector[used : used + size].reshape(shape) if shape else vector[used]
+        pieces[variable] = variable.type.filter_variable(pt.cast(piece, variable.dtype))
+        used += size
+    return pieces
+
+
+def compile_graph(
+    outputs: list[Any], moving: dict[Any, tuple[int, ...]], given: dict[Any, tuple[int, ...]]
+) -> GraphFunction:
+    """Compile outputs as a function of two flat vectors: the variables in `moving`, and those in `given`."""
+    theta, data = (
+        pt.vector(shape=(sum(int(np.prod(shape)) for shape in group.values()),), dtype="float64")
+        for group in (moving, given)
+    )
+    output: Any = flatten(outputs)
+    shared = [v for v in graph_inputs([output]) if isinstance(v, SharedVariable) and isinstance(v, TensorVariable)]
+    frozen = {v: v.type.filter_variable(v.get_value()) for v in shared if v not in given}
+    output = graph_replace(output, frozen | _unpacked(theta, moving) | _unpacked(data, given), strict=False)
+    graph = FunctionGraph([theta, data], [output], clone=True)
+    mode = get_mode("NUMBA").including("local_check_parameter_to_ninf_switch").excluding("inplace")
+    mode.optimizer.rewrite(graph)
+    with pytensor.config.change_flags(numba__fastmath=False):
+        inner, key = numba_funcify_ensure_cache(graph)
+    # Cached code imports the module that it was made in, so that name is part of its key.
+    stamped = f"{__name__.replace('.', '_')}_{key}"
+    source = compile_numba_function_src(
+        _WRITE_OUT, "write_out", {"__name__": __name__, "graph": inner}, cache_key=key and stamped
+    )
+    dispatcher = numba_njit(source, cache=key is not None, fastmath=False, error_model="numpy")
+    return GraphFunction(address_of(dispatcher, np.zeros(1), np.zeros(1), np.zeros(1)), dispatcher)
+
+
+def _compile(layout: Layout) -> tuple[CompiledModel, bool]:
+    with pm.Model(model=None) as model:
+        declared = declare(layout)
+    discrete = [rv.name for rv in model.free_RVs if not rv.dtype.startswith("float")]
+    if discrete:
+        raise InputError(f"{discrete} are discrete. Put bmem.observe in a PyMC model and call pm.sample().")
+    own = {p.name for p in layout.parameters}
+    own |= {f"{name}_{suffix}" for name in own for suffix in ("partial", "free")}
+    extras = [rv for rv in model.free_RVs if rv.name not in own]
+    point = model.initial_point(random_seed=0)
+    moving = {value: point[value.name].shape for value in model.value_vars}
+    outputs = [model.logp(), *model.replace_rvs_by_values(declared.terms + extras)]
+    function = compile_graph(outputs, moving, {declared.prior_data: declared.prior_data.type.shape})
+    shapes = {rv.name: tuple(int(n) for n in rv.shape.eval(mode="FAST_COMPILE")) for rv in extras}
+    size = 1 + layout.system_values.size + sum(int(np.prod(shape)) for shape in shapes.values())
+    start = np.concatenate([[], *(point[value.name].ravel() for value in moving)])
+    mutable = any(isinstance(v, SharedVariable) and v is not declared.prior_data for v in graph_inputs(outputs))
+    return CompiledModel(function, start, shapes, size), not mutable
+
+
+_cache: dict[Any, CompiledModel] = {}
+_lock = threading.Lock()
+
+
+def compiled_model(layout: Layout) -> CompiledModel:
+    """Compile a layout's graph, or reuse that of an earlier layout with the same priors and system values."""
+    used = {p for term in layout.system_values.terms for p in term.parameters}
+    key = (
+        tuple(p.key() for p in layout.parameters if p in used),
+        tuple((term.function, *(p.name for p in term.parameters)) for term in layout.system_values.terms),
+    )
+    with _lock:
+        if key in _cache:
+            return _cache[key]
+        compiled, reusable = _compile(layout)
+        if reusable:
+            _cache[key] = compiled
+            if len(_cache) > _MOST_CACHED:
+                del _cache[next(iter(_cache))]
+        return compiled

@@ -1,0 +1,124 @@
+"""A layout's parameters as variables of the current PyMC model."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+from pymc.distributions.distribution import SymbolicRandomVariable
+from pymc.distributions.shape_utils import change_dist_size
+from pytensor.graph.traversal import ancestors
+from pytensor.tensor.random.op import RandomVariable
+from pytensor.tensor.variable import TensorVariable
+
+from bmem.components.parameter import LostGraph, Parameter, symbolic_shape, variables_in
+from bmem.errors import InputError
+from bmem.ops.polynomials import log_stable
+from bmem.pymc.priors import data_values, default_prior
+from bmem.system.layout import Layout
+
+
+class Declared(NamedTuple):
+    terms: list[TensorVariable]  # flattened and joined, these are the system values
+    prior_data: Any  # the shared variable that holds `prior_data(layout)`
+
+
+def _defaulted(layout: Layout) -> list[Parameter]:
+    return [p for p in layout.parameters if not p.fixed and not p.symbolic]
+
+
+def prior_data(layout: Layout) -> np.ndarray:
+    """All that the default priors take from the data."""
+    return np.concatenate([[], *(data_values(p, layout.scales) for p in _defaulted(layout))])
+
+
+def is_random(variable: Any) -> bool:
+    drawn = variable.owner and isinstance(variable.owner.op, RandomVariable | SymbolicRandomVariable)
+    return bool(drawn) and isinstance(variable, TensorVariable)
+
+
+def _is_unnamed(variable: Any) -> bool:
+    return variable.name is None or getattr(variable.tag, "bmem_unnamed", False)
+
+
+def _inside_expressions(given: Any) -> set[Any]:
+    """The variables that something given is computed from. A list is an expression in its parts."""
+    return set(ancestors(variables_in(given))) - ({given} if isinstance(given, TensorVariable) else set())
+
+
+def _adopt(name: str, given: Any) -> TensorVariable:
+    """The user's expression, with every random variable in it that the model lacks added to the model."""
+    if isinstance(given, LostGraph):
+        raise InputError(
+            f"{name} was a PyMC variable, which a saved result can't hold, so the model can't be fitted again. "
+            "Rebuild the model in code and sample it anew."
+        )
+    if isinstance(given, list | tuple):
+        return pt.stack([_adopt(f"{name}_{i}", part) for i, part in enumerate(given)])
+    model, expression = pm.modelcontext(None), pt.as_tensor(given)
+    known = set(model.basic_RVs)
+    found = [v for v in ancestors([expression], blockers=known) if is_random(v) and v not in known]
+    for i, variable in enumerate(reversed(found)):
+        own_name = variable.name
+        if own_name in model.named_vars:
+            raise InputError(f"Two different PyMC variables are named {own_name!r}. Rename one.")
+        # Registering names the user's object, which must not change what it means in their next model.
+        variable.tag.bmem_unnamed = _is_unnamed(variable)
+        model.register_rv(variable, own_name or f"{name}_part{i}")
+    return expression
+
+
+def _users_prior(name: str, parameter: Parameter, dims: str | None, shared: set[Any]) -> TensorVariable:
+    model, given = pm.modelcontext(None), parameter.given
+    if isinstance(given, TensorVariable) and is_random(given) and _is_unnamed(given) and given not in shared:
+        # A copy, so that one `.dist()` can serve as the prior of several parameters.
+        op: Any = given.owner.op
+        variable = change_dist_size(given, parameter.shape[: len(parameter.shape) - op.ndim_supp])
+        for part in op.dist_params(variable.owner):
+            _adopt(name, part)
+        variable = model.register_rv(variable, name, dims=dims)
+    else:
+        variable = _adopt(name, given)
+        if symbolic_shape(given) != parameter.shape:
+            variable = pt.full(parameter.shape, variable.reshape(()))
+    if parameter.prior[:1] == ("stable",):
+        pm.Potential(f"{name}_is_stable", log_stable(parameter.prior[1] * variable))
+    return variable
+
+
+def declare(layout: Layout, prefix: str = "") -> Declared:
+    """Add the layout's priors to the current model, and compute its system values from them."""
+    model, values = pm.modelcontext(None), prior_data(layout)
+    data = pytensor.shared(values, shape=values.shape)
+    variables, used = {}, 0
+    shared = set(model.basic_RVs).union(*(_inside_expressions(p.given) for p in layout.parameters))
+    for parameter in layout.parameters:
+        name, dims = prefix + parameter.name, None
+        if parameter.fixed:
+            variables[parameter.name] = pt.as_tensor(parameter.given)
+            continue
+        if parameter.dim is not None:
+            dims = model.name_for(prefix + parameter.dim)
+            model.add_coord(dims, parameter.labels)
+        if parameter.symbolic:
+            variables[parameter.name] = _users_prior(name, parameter, dims, shared)
+        else:
+            count = data_values(parameter, layout.scales).size
+            variables[parameter.name] = default_prior(name, parameter, data[used : used + count], dims)
+            used += count
+    terms = [term.function(pt, *(variables[p.name] for p in term.parameters)) for term in layout.system_values.terms]
+    return Declared(terms, data)
+
+
+def flatten(parts: list[Any]) -> TensorVariable:
+    """One float vector of all the elements of `parts`."""
+    cells: list[Any] = []
+    for part in parts:
+        part = pt.cast(part, "float64")
+        # A list of scalars compiles much faster than a concatenation of short vectors.
+        short = None not in part.type.shape and np.prod(part.type.shape) <= 12
+        cells += [part[index] for index in np.ndindex(*part.type.shape)] if short else [part.ravel()]
+    if not cells:
+        return pt.zeros(0)
+    return pt.concatenate([pt.atleast_1d(c) for c in cells]) if any(c.ndim for c in cells) else pt.stack(cells)

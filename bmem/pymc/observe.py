@@ -1,0 +1,105 @@
+"""`observe`: a series' likelihood inside a PyMC model."""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+from pytensor.tensor.variable import TensorVariable
+
+from bmem.aliases import Data
+from bmem.components.base import Component
+from bmem.data import as_observations
+from bmem.errors import InputError
+from bmem.io.timeindex.index import plain_coordinate
+from bmem.kernels.system import Packed
+from bmem.methods.base import Method
+from bmem.methods.gross_errors.spike_and_slab import GrossErrors
+from bmem.methods.problem import Problem, define_problem
+from bmem.ops.likelihood import LogLikelihood, Simulate, kernel_name
+from bmem.ops.variables import Series, SeriesInputs, ShockVariances
+from bmem.pymc.graph import declare, flatten
+from bmem.pymc.step import ObservedSeries, observed_series
+
+
+def _shared(array: Any) -> Any:
+    """Data as an input of the graph, not a constant, so that the compiled code serves other data too."""
+    return pytensor.shared(np.array(array, order="C"))
+
+
+def _registered(variable: Any, name: str) -> Any:
+    """PyMC takes a prior's inputs to have changed since sampling, unless they are the model's named data."""
+    model = pm.modelcontext(None)
+    variable.name = model.name_for(name)
+    model.register_data_var(variable)
+    return variable
+
+
+def _shock_variances(name: str, problem: Problem, system_values: TensorVariable) -> TensorVariable:
+    layout, model = problem.layout, pm.modelcontext(None)
+    if not layout.shock_types:
+        return _shared(np.zeros((len(layout.y), 0)))
+    parameters = [shock_type.shock.rate for shock_type in layout.shock_types]
+    rates = [rate.given if rate.fixed else system_values[layout.system_values.place(rate).start] for rate in parameters]
+    w = ShockVariances.make(
+        pt.stack(rates), _registered(_shared(layout.allowed), f"{name}_may_shock"), layout.outlier_model.family
+    )
+    dims = model.name_for(f"{name}_grid"), model.name_for(f"{name}_kind")
+    model.add_coords(dict(zip(dims, (plain_coordinate(problem.data.index), layout.shock_names), strict=True)))
+    return model.register_rv(w, f"{name}_shock_variance", dims=dims, default_transform=None)
+
+
+def observe(
+    name: str, y: Data, model: Component, method: Method | None = None, *, prefix: str | None = None
+) -> TensorVariable:
+    """Add a series to the current PyMC model. `pm.sample()` then picks the right step by itself.
+
+    Args:
+        name: Of the observed variable, which holds the values that are not missing.
+        y: The series.
+        model: A sum of components, whose parameters may be variables of the PyMC model.
+        method: How outliers are treated. By default `GrossErrors()`.
+        prefix: Put before the names of the priors that this call adds. By default there is none, unless
+            the model already holds a series or one of the names; then it is `name` and an underscore.
+
+    Returns:
+        The observed variable. `bmem.collect` turns the draws into a result with outliers and forecasts.
+    """
+    context = pm.Model.get_context(error_if_none=False)
+    if context is None:
+        raise InputError("observe needs a PyMC model. Call it inside `with pm.Model():`, or use bmem.sample.")
+    problem = define_problem(as_observations(y), model, GrossErrors() if method is None else method)
+    problem.method.check_sampling()
+    layout = problem.layout
+    if prefix is None:
+        added = [p.name for p in layout.parameters if not p.fixed and getattr(p.given, "name", None) is None]
+        neighbours = [source for source in observed_series(context).values() if source.scope == context.prefix]
+        taken = neighbours or any(context.name_for(own) in context.named_vars for own in added)
+        prefix = f"{name}_" if taken else ""
+    declared = declare(layout, prefix)
+    _registered(declared.prior_data, f"{name}_prior_scales")
+    system_values = flatten(declared.terms)
+    w = _shock_variances(name, problem, system_values)
+
+    value, gradient = problem.method.kernels()
+    likelihood = LogLikelihood(kernel_name(value), gradient and kernel_name(gradient))
+    observed, values = problem.data.observed, problem.data.values
+    given = SeriesInputs(
+        system_values,
+        w,
+        positions=_shared(np.flatnonzero(observed)),
+        centre=_shared(layout.units.centre),
+        scale=_shared(layout.units.scale),
+        log_jacobian=_shared(layout.log_jacobian),
+        moved=_shared((values - layout.values)[observed]),
+        y=_shared(layout.y),
+    )
+    simulate = Simulate(kernel_name(problem.method.simulator()))
+    series = Series.make(likelihood, simulate, given, Packed._make(map(_shared, layout.packed)))
+    dim = context.name_for(f"{name}_time")
+    times = plain_coordinate(problem.data.index)[observed[:, 0]]
+    context.add_coord(dim, np.arange(observed.sum()) if problem.data.multivariate else times)
+    context.register_rv(series, name, observed=_shared(values[observed]), dims=(dim,))
+    observed_series(context)[context.name_for(name)] = ObservedSeries(problem, declared, series, w, context.prefix)
+    return series

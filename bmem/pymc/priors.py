@@ -1,0 +1,114 @@
+"""Default priors, as PyMC variables scaled to the data.
+
+Each variable is in the user's units, but is sampled in units of its own prior, so that starting values
+and step sizes are the same whatever the data's unit and offset.
+"""
+
+from math import comb
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.logprob.transforms import Transform
+from pytensor.tensor.variable import TensorVariable
+
+from bmem.components.parameter import Parameter
+from bmem.errors import InputError
+from bmem.ops.polynomials import StableCoefficients, coefficients_from_partials
+from bmem.scaling import Scales
+
+_PLAIN = {"beta": pm.Beta, "uniform": pm.Uniform, "gamma": pm.Gamma, "lognormal": pm.LogNormal, "normal": pm.Normal}
+
+
+class Standardised(Transform):
+    """(x - mu) / sigma, for a variable whose last inputs are mu and sigma."""
+
+    name = "standardised"
+
+    def forward(self, value: Any, *inputs: Any) -> Any:
+        return (value - inputs[-2]) / inputs[-1]
+
+    def backward(self, value: Any, *inputs: Any) -> Any:
+        return inputs[-2] + inputs[-1] * value
+
+    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
+        return pt.zeros_like(value) + pt.log(inputs[-1])
+
+
+class LogStandardised(Transform):
+    """log(x / sigma), for a variable whose last input is sigma."""
+
+    name = "log"
+
+    def forward(self, value: Any, *inputs: Any) -> Any:
+        return pt.log(value / inputs[-1])
+
+    def backward(self, value: Any, *inputs: Any) -> Any:
+        return inputs[-1] * pt.exp(value)
+
+    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
+        return value + pt.log(inputs[-1])
+
+
+def data_values(parameter: Parameter, scales: Scales) -> np.ndarray:
+    """The numbers that a default prior takes from the data. They enter the graph as inputs."""
+    kind, *arguments = parameter.prior
+    if kind == "sd":
+        return np.array([arguments[0] * scales.step])
+    if kind == "coefficient_sd":
+        assert parameter.units is not None
+        return arguments[0] * scales.step * parameter.units[parameter.free]
+    if kind == "location":
+        return np.array([scales.centre, arguments[0] * scales.spread])
+    if kind == "drift":
+        return np.array([0.0, 3 * scales.drift])
+    if kind == "guess":
+        assert parameter.guess is not None
+        return parameter.guess[:, parameter.free].ravel()
+    return np.zeros(0)
+
+
+def default_prior(name: str, parameter: Parameter, data: TensorVariable, dims: str | None) -> TensorVariable:
+    """Add a parameter's default prior to the current PyMC model; `data` holds its `data_values`."""
+    kind, *arguments = parameter.prior
+    if kind == "stable":
+        return _stable(name, parameter, arguments[0], dims)
+    partial = not parameter.free.all()
+    shape = (int(parameter.free.sum()),) if parameter.shape else ()
+    options: dict[str, Any] = {"name": name + "_free" * partial, "shape": shape, "dims": None if partial else dims}
+    if kind in ("sd", "coefficient_sd"):
+        scale = data[0] if kind == "sd" else data
+        variable = pm.HalfStudentT(nu=4.0, sigma=scale, default_transform=LogStandardised(), **options)
+    elif kind in ("location", "drift"):
+        variable = pm.Normal(mu=data[0], sigma=data[1], default_transform=Standardised(), **options)
+    elif kind == "guess":
+        centre, width = (data[: shape[0]], data[shape[0] :]) if shape else (data[0], data[1])
+        variable = pm.StudentT(nu=3.0, mu=centre, sigma=width, default_transform=Standardised(), **options)
+    elif kind not in _PLAIN:
+        raise InputError(f"{name} has the unknown default prior {kind!r}. Choose from {list(_PLAIN)}.")
+    else:
+        variable = _PLAIN[kind](options.pop("name"), *arguments, **options)
+    return _among_fixed(name, parameter, variable, dims) if partial else variable
+
+
+def _among_fixed(name: str, parameter: Parameter, free: TensorVariable, dims: str | None) -> TensorVariable:
+    whole = pt.as_tensor(np.nan_to_num(parameter.given))[np.flatnonzero(parameter.free)].set(free)
+    return pm.Deterministic(name, whole, dims=dims)
+
+
+def _stable(name: str, parameter: Parameter, sign: int, dims: str | None) -> TensorVariable:
+    """A prior on the polynomials 1 - sign (c[0] B + c[1] B² + ...) that have no root in the unit circle."""
+    order, free = parameter.size, parameter.free
+    if order == 1:
+        return pm.Uniform(name, -1.0, 1.0, shape=1, dims=dims)
+    if free.all():
+        partials = pm.Uniform(f"{name}_partial", -1.0, 1.0, shape=order, dims=dims)
+        return pm.Deterministic(name, sign * coefficients_from_partials(partials), dims=dims)
+    if free.sum() == 1 and not parameter.given[~free].any():
+        return _among_fixed(name, parameter, pm.Uniform(f"{name}_free", -1.0, 1.0, shape=1), dims)
+    bounds = np.array([comb(order, lag + 1) for lag in np.flatnonzero(free)], float)
+    fixed = tuple(None if np.isnan(value) else float(value) for value in parameter.given)
+    variable = StableCoefficients(fixed, sign)(bounds, rng=pt.random.shared_rng(seed=None), return_next_rng=True)[1]
+    pm.modelcontext(None).register_rv(variable, f"{name}_free")
+    return _among_fixed(name, parameter, variable, dims)

@@ -1,0 +1,136 @@
+"""The PyMC step method for models that `observe` has added a series to."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.step_methods import STEP_METHODS
+from pymc.step_methods.compound import BlockedStep, Competence
+from pytensor.graph.traversal import ancestors
+
+from bmem.errors import InputError
+from bmem.mcmc.chain import Chain, make_target
+from bmem.methods.problem import Problem
+from bmem.ops.variables import ShockVariances
+from bmem.pymc.compiled import GraphFunction, compile_graph
+from bmem.pymc.graph import Declared
+
+# With more parameters than this, NUTS does better than slice sampling.
+_MOST_PARAMETERS = 12
+
+
+class ObservedSeries(NamedTuple):
+    """One call of `observe`."""
+
+    problem: Problem
+    declared: Declared
+    series: Any
+    w: Any
+    scope: str
+
+
+def observed_series(model: pm.Model) -> dict[str, ObservedSeries]:
+    return vars(model.root).setdefault("bmem_sites", {})
+
+
+def _own_parameters(model: pm.Model) -> set[Any]:
+    """The variables that the step samples besides the shocks: those of the one series, if they are few."""
+    sources = list(observed_series(model).values())
+    if len(sources) != 1 or not sources[0].problem.layout.shock_types:
+        return set()
+    found: set[Any] = set(ancestors(sources[0].declared.terms)) & set(model.root.free_RVs)
+    sizes = [np.inf if None in rv.type.shape or rv.dtype != "float64" else np.prod(rv.type.shape) for rv in found]
+    return found if sum(sizes) <= _MOST_PARAMETERS else set()
+
+
+class _SeriesSampler:
+    """A chain for one series' shocks and the given parameters, conditional on the rest of the model."""
+
+    def __init__(
+        self, model: pm.Model, source: ObservedSeries, moving: list[Any], point: dict[str, np.ndarray]
+    ) -> None:
+        self.problem, self.shock_name = source.problem, model.rvs_to_values[source.w].name
+        rest = [v for v in [*model.basic_RVs, *model.potentials] if v is not source.series and v is not source.w]
+        log_prior = model.logp(rest) if moving else pt.zeros(())
+        self.outputs = [log_prior, *model.replace_rvs_by_values(source.declared.terms)]
+        needed = set(ancestors(self.outputs))
+        self.moving = {value: point[value.name].shape for value in moving}
+        self.given = {v: point[v.name].shape for v in model.value_vars if v in needed and v not in self.moving}
+        self.prior_data = source.declared.prior_data
+        self.function: GraphFunction | None = None
+        self.chain: Chain | None = None
+        self.compiled()
+
+    def compiled(self) -> GraphFunction:
+        if self.function is None:
+            given = {self.prior_data: self.prior_data.type.shape, **self.given}
+            self.function = compile_graph(self.outputs, self.moving, given)
+        return self.function
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Addresses mean nothing in another process, which loads the code from the disk cache instead.
+        return {**vars(self), "function": None, "chain": None}
+
+    def step(self, point: dict[str, np.ndarray], tune: int, rng: np.random.Generator) -> None:
+        others = [point[value.name].ravel() for value in self.given]
+        if self.chain is None:
+            layout, data = self.problem.layout, np.concatenate([self.prior_data.get_value(), *others])
+            target = make_target(self.problem, self.compiled().address, data, layout.system_values.size)
+            start = np.concatenate([[], *(point[value.name].ravel() for value in self.moving)])
+            self.chain = Chain(target._replace(reported=np.zeros(0, np.int64)), layout, start, tune, rng)
+        elif others:
+            self.chain.target.data[self.prior_data.type.shape[0] :] = np.concatenate(others)
+        next(self.chain.run(1))
+        point[self.shock_name], used = self.chain.shocks.w.copy(), 0
+        for value, shape in self.moving.items():
+            size = point[value.name].size
+            point[value.name], used = self.chain.theta[used : used + size].reshape(shape).copy(), used + size
+
+
+class GrossErrorStep(BlockedStep):
+    """Sweeps the shocks of every series, and slice-samples the parameters of a lone series."""
+
+    name = "gross_errors"
+    default_tune_steps = 500
+
+    def __init__(
+        self, vars: Any, *, model: Any = None, initial_point: Any = None, rng: Any = None, **kwargs: Any
+    ) -> None:
+        model = pm.modelcontext(model)
+        self.vars = [model.rvs_to_values.get(var, var) for var in vars]
+        self.rng, self.tune, self._tune_steps = np.random.default_rng(rng), True, 0
+        point = model.initial_point() if initial_point is None else initial_point
+        sources = [
+            source for source in observed_series(model).values() if model.rvs_to_values.get(source.w) in self.vars
+        ]
+        moving = [v for v in self.vars if not isinstance(model.values_to_rvs[v].owner.op, ShockVariances)]
+        if len(sources) != len(self.vars) - len(moving) or not sources:
+            raise InputError(
+                "The shocks of this model can't be traced to a call of bmem.observe, as after pm.do or another "
+                "copy of the model. Build the model anew with the change in it, and sample that."
+            )
+        self._samplers = [_SeriesSampler(model, source, moving, point) for source in sources]
+
+    def setup_chain(self, rng: Any, tune: int, draws: int) -> None:
+        super().setup_chain(rng, tune, draws)
+        self._tune_steps = tune
+        for sampler in self._samplers:
+            sampler.chain = None
+
+    def step(self, point: dict[str, np.ndarray]) -> Any:
+        point = dict(point)
+        for sampler in self._samplers:
+            sampler.step(point, self._tune_steps, self.rng)
+        return point, [{}]
+
+    @staticmethod
+    def competence(var: Any, has_grad: bool) -> Competence:
+        if isinstance(var.owner.op, ShockVariances):
+            return Competence.IDEAL
+        model = pm.Model.get_context(error_if_none=False)
+        return Competence.IDEAL if model is not None and var in _own_parameters(model) else Competence.INCOMPATIBLE
+
+
+if GrossErrorStep not in STEP_METHODS:
+    STEP_METHODS.append(GrossErrorStep)

@@ -1,0 +1,71 @@
+"""A posterior in ArviZ's layout."""
+
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from xarray.backends import BackendArray
+from xarray.core import indexing
+
+from bmem.io.timeindex.index import plain_coordinate
+from bmem.results.diagnostics.pointwise import Pointwise
+from bmem.results.fitted import Fitted
+
+
+class _OnDemand(BackendArray):
+    """One of the pointwise arrays, which xarray reads as it would read a file: only when it must."""
+
+    def __init__(self, pointwise: Pointwise, which: int) -> None:
+        self.pointwise, self.which, self.shape, self.dtype = (pointwise, which, pointwise.shape, np.dtype(float))
+
+    def __getitem__(self, key: Any) -> Any:
+        whole = self.pointwise.compute()[self.which]
+        return indexing.explicit_indexing_adapter(key, self.shape, indexing.IndexingSupport.BASIC, whole.__getitem__)
+
+    def __deepcopy__(self, memo: Any) -> "_OnDemand":
+        return self
+
+
+def parameter_dataset(fitted: Fitted) -> xr.Dataset:
+    variables: dict[str, Any] = {}
+    coords: dict[str, Any] = dict(zip(("chain", "draw"), map(np.arange, fitted.trace.log_density.shape), strict=True))
+    for name, values in fitted.parameters().items():
+        if values.free.any():
+            dims = [values.dim] if values.dim else [f"{name}_dim_{i}" for i in range(values.draws.ndim - 2)]
+            variables[name.replace("/", "_")] = ("chain", "draw", *dims), np.array(values.draws)
+            labels = [list(values.labels)] if values.labels else map(np.arange, values.draws.shape[2:])
+            coords |= dict(zip(dims, labels, strict=True))
+    return xr.Dataset(variables, coords)
+
+
+def _point_coordinates(fitted: Fitted, points: np.ndarray) -> tuple[str, dict[str, Any]]:
+    data, (times, series) = fitted.problem.data, np.nonzero(points)
+    time = plain_coordinate(data.index)[times]
+    if not data.multivariate:
+        return "time", {"time": time}
+    labels = {"time": ("point", time), "series": ("point", np.array(data.names)[series])}
+    return "point", {"point": np.flatnonzero(points), **labels}
+
+
+def to_datatree(fitted: Fitted, pointwise: Pointwise, tune: int) -> xr.DataTree:
+    trace, data, sample_dims = fitted.trace, fitted.problem.data, ("chain", "draw")
+    posterior = parameter_dataset(fitted)
+    draws = {dim: posterior[dim].values for dim in sample_dims}
+    stats = {"lp": (sample_dims, trace.log_density)}
+    if fitted.layout.shock_types:
+        stats["n_outliers"] = (sample_dims, trace.counts.sum(axis=2).astype(int))
+    points = pointwise.points if pointwise.feasible else data.observed
+    dim, coords = _point_coordinates(fitted, points)
+    groups = {
+        "posterior": posterior,
+        "sample_stats": xr.Dataset(stats, draws),
+        "observed_data": xr.Dataset({"y": (dim, data.values[points])}, coords),
+    }
+    for which, group in enumerate(("log_likelihood", "posterior_predictive") if pointwise.feasible else ()):
+        lazy = indexing.MemoryCachedArray(indexing.LazilyIndexedArray(_OnDemand(pointwise, which)))
+        groups[group] = xr.Dataset({"y": xr.Variable((*sample_dims, dim), lazy)}, draws | coords)
+    for dataset in groups.values():
+        dataset.attrs.update(inference_library="bmem", inference_library_version=version("bmem"))
+    posterior.attrs["tuning_steps"] = tune
+    return xr.DataTree.from_dict(groups)

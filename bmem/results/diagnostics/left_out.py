@@ -1,0 +1,87 @@
+"""Each point's density given all the others, where the shocks are sampled."""
+
+import numpy as np
+from scipy import special
+
+from bmem.kernels.kalman.smoother import deletion_errors
+from bmem.kernels.shocks.resweep import cavity_densities, leave_one_out
+from bmem.kernels.shocks.shift_densities import shift_densities
+from bmem.kernels.shocks.sweep import new_shocks, sweep_address
+from bmem.results.fitted import Draw, Fitted
+
+_INNER_SWEEPS = 4
+_LIKELY_SHIFT = 0.1
+# Noise is pooled over draws by a regression on at most this many parameters, with this many draws for each.
+_MOST_FEATURES, _DRAWS_PER_FEATURE = 12, 25
+
+
+def near_shifts(fitted: Fitted) -> np.ndarray:
+    """(n,): the times at which, or just after which, a shock to the state may well have begun."""
+    lasting = [shock_type.shock.kind != "additive" for shock_type in fitted.layout.shock_types]
+    chance = fitted.trace.probability.mean(axis=0)[:, lasting].sum(axis=1)
+    return chance + np.r_[chance[1:], 0.0] > _LIKELY_SHIFT
+
+
+def densities(
+    fitted: Fitted, draw: Draw, rng: np.random.Generator, own: bool, shifts: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """See `Fitted.left_out`; `shifts` is `near_shifts(fitted)`."""
+    layout = fitted.layout.with_additive
+    shocks, system = new_shocks(layout.allowed, draw.w), layout.system(draw.system_values)
+    if not own:
+        # The shocks are another draw's, so they first settle under these parameters.
+        leave_one_out(sweep_address(), system, layout.y, shocks, 3, rng.integers(2**32))
+    density, drawn = leave_one_out(sweep_address(), system, layout.y, shocks, _INNER_SWEEPS, rng.integers(2**32))
+    if shifts.any():
+        summed = shift_densities(system, layout.y, shocks.w, layout.allowed, shifts)
+        density = np.where(np.isfinite(summed + density), summed, density)
+    return density, drawn
+
+
+def _features(fitted: Fitted) -> np.ndarray:
+    """Orthonormal columns: a constant, then the leading combinations of the parameters' normal scores."""
+    system_values = fitted.trace.flat_values
+    ranks = system_values[:, np.ptp(system_values, axis=0) > 0].argsort(axis=0).argsort(axis=0)
+    vectors, sizes, _ = np.linalg.svd(special.ndtri((ranks + 0.5) / len(system_values)), full_matrices=False)
+    count = min(
+        _MOST_FEATURES, len(system_values) // _DRAWS_PER_FEATURE, int(np.sum(sizes > 1e-6 * sizes.max(initial=0)))
+    )
+    return np.column_stack([np.full(len(system_values), len(system_values) ** -0.5), vectors[:, :count]])
+
+
+def pool_noise(log_density: np.ndarray, baseline: np.ndarray, features: np.ndarray) -> np.ndarray:
+    """Take the sweeps' noise out of (draws, points) log densities whose inverses are unbiased.
+
+    A rare shock beside a point makes a lump in that point's importance weights, which Pareto k takes for a heavy
+    tail. The true density is a smooth function of the parameters. `baseline`, the density under one fixed set of
+    shocks, follows most of it exactly; the rest is fitted by a gamma regression. Each mean weight is kept.
+    """
+    log_ratio = baseline - log_density
+    fitted = features @ (features.T @ log_ratio)
+    for _ in range(6):
+        surplus = special.softmax(log_ratio - fitted, axis=0) * len(fitted) - 1
+        fitted += np.clip(features @ (features.T @ surplus), -1, 1)
+    pooled = baseline - fitted
+    return pooled + special.logsumexp(-pooled, axis=0) - special.logsumexp(-log_density, axis=0)
+
+
+def _usual_shocks(fitted: Fitted) -> np.ndarray:
+    """w of the stored draw whose shocks are, one by one, the likeliest."""
+    shocks, layout = fitted.trace.shocks, fitted.layout
+    share = np.bincount(shocks.cells, minlength=layout.allowed.size) / len(shocks.draws)
+    agreement = np.r_[0, np.cumsum(share[shocks.cells] - 0.5)]
+    w = shocks.dense(int(np.diff(agreement[shocks.bounds]).argmax()), layout.allowed.shape)
+    return np.pad(w, ((0, 0), (0, len(layout.with_additive.shock_types) - w.shape[1])))
+
+
+def pooled(fitted: Fitted, log_density: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """See `Fitted.pooled` and `pool_noise`."""
+    layout, w, baseline = fitted.layout.with_additive, _usual_shocks(fitted), np.empty_like(log_density)
+    for i, system_values in enumerate(fitted.trace.flat_values):
+        system = layout.system(system_values)
+        baseline[i] = cavity_densities(system, *deletion_errors(system, layout.y, w))[points]
+    baseline[:, ~np.isfinite(baseline).all(axis=0)] = 0.0
+    features = _features(fitted)
+    for block in (slice(start, start + 500) for start in range(0, baseline.shape[1], 500)):
+        log_density[:, block] = pool_noise(log_density[:, block], baseline[:, block], features)
+    return log_density

@@ -1,0 +1,31 @@
+"""Summaries of a quantity that is normal given each draw."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from bmem.components.parameter import fraction
+from bmem.kernels.quantiles import mixture_quantile
+
+# A 95% normal interval reaches this many sds each way.
+Z95 = 1.959963984540054
+
+
+class Mixture(NamedTuple):
+    """Means and variances; the first axis runs over equally likely draws."""
+
+    means: np.ndarray
+    variances: np.ndarray
+
+    def quantile(self, level: float) -> np.ndarray:
+        means, sds = (np.ascontiguousarray(a.reshape(len(a), -1).T) for a in (self.means, np.sqrt(self.variances)))
+        return mixture_quantile(means, sds, level, special.ndtri(level)).reshape(self.means.shape[1:])
+
+    def band(self, prob: float) -> tuple[np.ndarray, np.ndarray]:
+        tail = (1 - fraction("prob", prob)) / 2
+        return self.quantile(tail), self.quantile(1 - tail)
+
+    def log_density(self, x: np.ndarray) -> np.ndarray:
+        terms = -0.5 * (np.log(2 * np.pi * self.variances) + (x - self.means) ** 2 / self.variances)
+        return special.logsumexp(terms, axis=0) - np.log(len(terms))

@@ -1,0 +1,130 @@
+"""The clean series, the components and the residuals."""
+
+import numpy as np
+import pandas as pd
+
+from bmem.kernels.system import System
+from bmem.results.fitted import Fitted
+from bmem.results.prediction.mixtures import Mixture
+from bmem.system.assembly import stack
+from bmem.system.kinds import KINDS
+
+_DRAWS = 400
+
+
+def _states(fitted: Fitted, kinds: tuple[str, ...]) -> np.ndarray:
+    """Which states of the separated layout hold the effects of these kinds."""
+    layout = fitted.problem.separated
+    mask = np.zeros(len(layout.units.states), bool)
+    for shock_type in layout.shock_types:
+        if shock_type.shock.kind in kinds and shock_type.loading.block is not None:
+            mask[layout.states_of(shock_type.loading.block)] = True
+    return mask
+
+
+def _through_design(system: System, masks: np.ndarray) -> np.ndarray:
+    """Probes, (times, masks × series, m), for what each set of states adds to each series."""
+    probes = system.Z[:, None] * masks[None, :, None, :]
+    return probes.reshape(len(probes), -1, probes.shape[-1])
+
+
+def _noise(system: System) -> np.ndarray:
+    return np.diagonal(system.H, axis1=1, axis2=2)
+
+
+def _clean_mixture(fitted: Fitted, keep_shifts: bool) -> Mixture:
+    """The clean series less the data where there are data, and the clean series itself in gaps."""
+    layout = fitted.problem.separated
+    y, observed, p = layout.y, layout.data.observed, layout.y.shape[1]
+    removed = _states(fitted, tuple(kind for kind in KINDS if not (keep_shifts and KINDS[kind].lasting)))
+    means, variances = [], []
+    for draw in fitted.draws(fitted.budget(_DRAWS), layout):
+        system, w = fitted.gaussian(draw, layout)
+        mean, variance = fitted.problem.method.smooth(
+            system, y, w, _through_design(system, np.array([removed, ~removed]))
+        )
+        means.append(np.where(observed, -mean[:, :p], mean[:, p:] + system.d))
+        variances.append(np.where(observed, variance[:, :p], variance[:, p:] + _noise(system)))
+    return Mixture(np.array(means), np.array(variances))
+
+
+def clean(fitted: Fitted, keep_shifts: bool, prob: float | None) -> pd.Series | pd.DataFrame:
+    layout, mixture = fitted.problem.separated, _clean_mixture(fitted, keep_shifts)
+    base = np.where(layout.data.observed, layout.values, layout.units.centre)
+
+    def restored(change: np.ndarray) -> np.ndarray:
+        # Points that are no outliers come back exactly as they were given.
+        return base + layout.units.scale * np.where(np.abs(change) > 1e-3, change, 0.0)
+
+    middle = restored(mixture.quantile(0.5))
+    if prob is None:
+        return layout.data.labelled(middle)
+    lower, upper = map(restored, mixture.band(prob))
+    return layout.data.table({"clean": middle, "lower": lower, "upper": upper})
+
+
+def _component_states(fitted: Fitted) -> dict[str, np.ndarray]:
+    """Which states make up each component, and each kind's effect."""
+    layout = fitted.problem.separated
+    states = np.arange(len(layout.units.states))
+    masks = {
+        block.name: np.isin(states, states[layout.states_of(block)]) for block in layout.model_blocks if block.size
+    }
+    for kind in fitted.layout.outlier_model.kinds or ("additive",):
+        masks[KINDS[kind].column] = _states(fitted, (kind,))
+    return masks
+
+
+def _component_mixture(fitted: Fitted, masks: dict[str, np.ndarray], shown: list[int]) -> Mixture:
+    """Columns: each mask's part of each series, each series' noise, and then the shown states."""
+    layout = fitted.problem.separated
+    p, m = layout.y.shape[1], len(layout.units.states)
+    # Noise has no state: it is what all the states together leave of the data.
+    sets, noise = np.array([*masks.values(), np.ones(m, bool)]), slice(len(masks) * p, (len(masks) + 1) * p)
+    owners = (b.name for b in layout.model_blocks if b["d"].any() or any(link.matrix == "d" for link in b.links))
+    owner = list(masks).index(next(owners, next(iter(masks))))
+    means, variances = [], []
+    for draw in fitted.draws(fitted.budget(_DRAWS, len(sets) + len(shown)), layout):
+        system, w = fitted.gaussian(draw, layout)
+        probes = _through_design(system, sets)
+        alone = np.broadcast_to(np.eye(m)[shown], (len(probes), len(shown), m))
+        mean, variance = fitted.problem.method.smooth(system, layout.y, w, np.concatenate([probes, alone], axis=1))
+        mean[:, noise] = np.nan_to_num(layout.y - system.d - mean[:, noise])
+        variance[:, noise] = np.where(layout.data.observed, variance[:, noise], _noise(system))
+        mean[:, owner * p : (owner + 1) * p] += system.d
+        means.append(mean)
+        variances.append(variance)
+    return Mixture(np.array(means), np.array(variances))
+
+
+def components(fitted: Fitted, prob: float) -> pd.DataFrame:
+    layout, masks = fitted.problem.separated, _component_states(fitted)
+    (n, p), offsets = layout.y.shape, layout.units.offsets
+    shown = {
+        name: layout.states_of(block).start + i for block in layout.model_blocks for name, i in block.shown.items()
+    }
+    alone = list(shown.values())
+    mixture = _component_mixture(fitted, masks, alone)
+
+    # Back to the user's units, with the centre and whatever was taken off extreme values.
+    design, pulled_in = stack(layout.blocks, "Z"), np.nan_to_num(layout.data.values - layout.values)
+    parts = [
+        pulled_in if name == "additive" else np.broadcast_to(design @ (offsets * mask), (n, p))
+        for name, mask in masks.items()
+    ]
+    shift = np.hstack([*parts, np.zeros((n, p)), np.tile(offsets[alone], (n, 1))])
+    units = np.r_[np.full((len(masks) + 1) * p, layout.units.scale), layout.units.states[alone]]
+    summaries = [shift + units * part for part in (mixture.means.mean(axis=0), *mixture.band(prob))]
+
+    names = [layout.name_in(name, j) for name in [*masks, "noise"] for j in range(p)] + list(shown)
+    noisy = "noise" not in masks and layout.system(fitted.trace.flat_values[0]).H.any()
+    columns: dict[str, np.ndarray] = {}
+    for i, name in enumerate(names):
+        if noisy or i // p != len(masks):
+            columns |= {name + end: part[:, i] for end, part in zip(("", "_lower", "_upper"), summaries, strict=True)}
+    return pd.DataFrame(columns, index=layout.data.index)
+
+
+def residuals(fitted: Fitted, standardized: bool) -> np.ndarray:
+    errors = [fitted.prediction_errors(draw) for draw in fitted.draws(fitted.budget(200))]
+    return np.mean([e.standardized if standardized else e.error * fitted.layout.units.scale for e in errors], axis=0)

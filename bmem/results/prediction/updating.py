@@ -1,0 +1,95 @@
+"""Taking in new points without a refit."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bmem.components.regression import later_regressors
+from bmem.data import Observations, later_rows
+from bmem.errors import InputError
+from bmem.io.limits import check_length
+from bmem.io.timeindex.index import future_index, iso_time
+from bmem.results.fitted import Fitted
+
+# A refit is due when the data have grown by this share, or when new points this far out are too many.
+_GROWTH, _FAR = 0.25, 2.5
+
+
+def _positions(index: pd.Index, labels: pd.Index) -> tuple[pd.Index, np.ndarray]:
+    """The continuation of `index` up to the last label, and where each label lies in it."""
+    if labels.has_duplicates:
+        raise InputError(f"The new points have the time {iso_time(labels[labels.duplicated()][0])} twice. Keep one.")
+    steps, end = len(labels), iso_time(index[-1])
+    try:
+        if labels.min() <= index[-1]:
+            raise InputError(
+                f"The new points begin at {iso_time(labels.min())}, but the data already run to {end}. Pass only "
+                "later points; to revise old ones, fit again."
+            )
+        while (future := future_index(index, steps))[-1] < labels.max():
+            steps *= 2
+            check_length(steps)
+    except TypeError:
+        raise InputError(
+            f"The new points' labels ({labels.dtype}) don't continue the data's ({index.dtype}). Use the same kind "
+            "of index and time zone, or pass plain values."
+        ) from None
+    step = future[0] - index[-1]
+    # Sensor times wobble and decimal times are rounded; calendar dates are exact.
+    wobbly = isinstance(step, float) or (isinstance(step, pd.Timedelta) and step < pd.Timedelta(hours=23))
+    where = future.get_indexer(labels, "nearest", tolerance=step / 3) if wobbly else future.get_indexer(labels)
+    if (where < 0).any() or len(set(where)) < len(where):
+        raise InputError(
+            f"{iso_time(labels[where.argmin()])} is not one of the times that follow {end}; the next is "
+            f"{iso_time(future[0])}. Relabel the new points, or pass plain values."
+        )
+    return future[: where.max() + 1], where
+
+
+def _new_points(data: Observations, new: Any) -> tuple[np.ndarray, pd.Index]:
+    frame = later_rows([new] if np.isscalar(new) else new, data.names, data.index, "The new data")
+    if set(map(str, frame.columns)) >= set(data.names):
+        frame = frame.rename(columns=str)[list(data.names)]
+    if frame.shape[1] != len(data.names):
+        raise InputError(f"The new data have {frame.shape[1]} columns, but the model has {list(data.names)}.")
+    if frame.index.equals(pd.RangeIndex(len(frame))):
+        return frame.to_numpy(), future_index(data.index, len(frame))
+    if data.index.dtype.kind == "O" and not isinstance(data.index, pd.PeriodIndex):
+        return frame.to_numpy(), frame.index
+    index, where = _positions(data.index, frame.index)
+    values = np.full((len(index), len(data.names)), np.nan)
+    values[where] = frame.to_numpy()
+    return values, index
+
+
+def updated(fitted: Fitted, new: Any, X: Any) -> Fitted:
+    old = fitted.problem
+    values, index = _new_points(old.data, new)
+    model = old.model.extend(index, later_regressors(old.model, X, index))
+    return fitted.continued(old.continued(old.data.appended(values, index), model))
+
+
+def refit_reason(fitted: Fitted) -> str | None:
+    """Why the parameters may no longer suit the data that `updated` added, if there is a reason."""
+    layout = fitted.layout
+    before, added = layout.data.observed[: layout.fitted].sum(), layout.data.observed[layout.fitted :].sum()
+    if added > _GROWTH * before:
+        return f"A refit is due: {added} points have been added to the {before} that the parameters come from."
+    shares = []
+    for draw in fitted.draws(20):
+        w, (error, variance, _) = draw.w, fitted.prediction_errors(draw)
+        # An outlier's own variance hides it from the first test.
+        shocked = np.zeros(len(w), bool) if layout.outlier_model.large else w.any(axis=1)
+        far = (np.abs(np.nan_to_num(error / np.sqrt(variance))) > _FAR) | shocked[:, None]
+        shares.append((far[: layout.fitted].sum(), far[layout.fitted :].sum()))
+    old_far, new_far = np.mean(shares, axis=0)
+    if round(new_far) >= 3 and special.bdtrc(round(new_far) - 1, added, min(max(old_far / before, 0.02), 0.9)) < 1e-3:
+        return f"A refit is due: {new_far:.0f} of the {added} new points are far from what the model predicts."
+    if (time := fitted.followed_outlier()) is not None:
+        return (
+            f"A refit is due, by a robust method: the point at {iso_time(layout.data.index[time])} is far from its "
+            "prediction, and this fit takes it at face value."
+        )
+    return None

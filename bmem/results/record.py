@@ -1,0 +1,32 @@
+"""All that a result holds, and that a saved file must hold."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bmem.methods.problem import Problem
+from bmem.results.diagnostics.pointwise import Pointwise
+from bmem.results.draws import Trace
+from bmem.results.filtered import FilteredFit
+from bmem.results.fitted import Fitted
+from bmem.results.sampled import SampledFit
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    fitted: Fitted
+    problems: tuple[str, ...] = ()
+    refit_reason: str | None = None
+    tune: int = 0
+    # A point estimate's standard errors: of the system values, then of the parameters held in the state.
+    errors: np.ndarray | None = None
+
+    @cached_property
+    def pointwise(self) -> Pointwise:
+        return Pointwise(self.fitted)
+
+
+def make_fitted(problem: Problem, trace: Trace, extras: dict[str, tuple[int, ...]], seed: int) -> Fitted:
+    """The one place that asks how a method treats outliers."""
+    return (SampledFit if problem.layout.shock_types else FilteredFit)(problem, trace, extras, seed)

@@ -1,0 +1,60 @@
+"""What a sampler of shocks found: given one draw of their variances, the model is Gaussian."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from bmem.kernels.kalman.likelihood import log_likelihood
+from bmem.kernels.kalman.smoother import prediction_errors
+from bmem.kernels.shocks.particles import predictive_densities
+from bmem.kernels.system import System
+from bmem.methods.problem import Problem
+from bmem.results.diagnostics import left_out
+from bmem.results.fitted import Draw, Fitted, PredictionErrors
+from bmem.results.outliers.events import shock_table
+from bmem.results.prediction.resweeping import continued_trace
+from bmem.system.layout import Layout
+
+_PARTICLES = 8
+# Particles take over this far before the end of the fitted data, where a spike and a shift may still be confused.
+_OVERLAP = 8
+
+
+@dataclass(frozen=True, eq=False)
+class SampledFit(Fitted):
+    def gaussian(self, draw: Draw, layout: Layout) -> tuple[System, np.ndarray]:
+        return layout.system(draw.system_values), draw.w
+
+    def prediction_errors(self, draw: Draw) -> PredictionErrors:
+        error, variance = prediction_errors(self.layout.system(draw.system_values), self.layout.y, draw.w)
+        return PredictionErrors(error, variance, error / np.sqrt(variance))
+
+    def outliers(self, threshold: float) -> pd.DataFrame:
+        return shock_table(self, threshold)
+
+    def outlier_probability(self) -> dict[str, np.ndarray]:
+        kinds = self.layout.outlier_model.kinds
+        return dict(zip(kinds, np.split(self.trace.probability.mean(axis=0), len(kinds), axis=1), strict=True))
+
+    @cached_property
+    def _near_shifts(self) -> np.ndarray:
+        return left_out.near_shifts(self)
+
+    def left_out(self, draw: Draw, rng: np.random.Generator, own: bool = True) -> tuple[np.ndarray, np.ndarray]:
+        return left_out.densities(self, draw, rng, own, self._near_shifts)
+
+    def pooled(self, log_density: np.ndarray, points: np.ndarray) -> np.ndarray:
+        return left_out.pooled(self, log_density, points)
+
+    def one_step_densities(self, draw: Draw, layout: Layout, rng: np.random.Generator) -> np.ndarray:
+        system, y, origin = layout.system(draw.system_values), layout.y, len(self.layout.y)
+        for first in range(max(origin - _OVERLAP, 1), origin + 1):
+            # The particles need a start that is no longer diffuse.
+            if np.isfinite(log_likelihood(system, y[:first], draw.w[:first])) and system.cov.max() < 1e4:
+                break
+        return predictive_densities(system, y, layout.allowed, first, _PARTICLES, rng.integers(2**32))[origin - first :]
+
+    def continued(self, problem: Problem) -> Fitted:
+        return replace(self, problem=problem, trace=continued_trace(self, problem))

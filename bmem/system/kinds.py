@@ -1,0 +1,145 @@
+"""The kinds of outlier. Each is one row of `KINDS`, which the sampler, the tables, the plots and the reports read."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bmem.components.block import Block
+from bmem.errors import InputError
+
+
+class Loading(NamedTuple):
+    """Where a shock enters: along a direction in a block's states, or in the observation if there is no block."""
+
+    block: Block | None = None
+    direction: np.ndarray | None = None
+
+
+class Setting(NamedTuple):
+    """What a kind's response may depend on."""
+
+    series: int  # the one that the shock hits
+    blocks: list[Block]  # of the clean model
+    decay: float
+    period: int | None
+    # Whether the shock must have states of its own, from which `components()` reads its effect.
+    separate: bool
+
+
+class Kind(NamedTuple):
+    name: str
+    response: Callable[[Setting], Loading]
+    rate_prior: tuple[float, float]  # of a beta distribution
+    lasting: bool  # whether its effect stays for good
+    colour: str
+    marker: str
+    sentence: str  # follows "At <time>, "
+    column: str  # of its effect in `components()`
+
+
+def own_states(setting: Setting, transition: Any, direction: Any = None) -> Loading:
+    """New states x that the series sees through x[0]. A unit shock adds `direction` to them, by default 1 to x[0].
+
+    The response h steps later is (transition^h direction)[0].
+    """
+    block = Block.empty("outlier", len(transition), setting.blocks[0]["d"].shape[1])
+    block["T"][0], block["Z"][0, setting.series, 0] = transition, 1.0
+    return Loading(block, np.eye(block.size)[0] if direction is None else np.array(direction, float))
+
+
+def _additive(setting: Setting) -> Loading:
+    return own_states(setting, [[0.0]]) if setting.separate else Loading()
+
+
+def _innovation(setting: Setting) -> Loading:
+    hosts = [block for block in setting.blocks if block.innovation is not None]
+    if not hosts:
+        raise InputError(
+            "Innovation outliers need an ARIMA, Level or Trend component to enter. Use the kinds "
+            "'shift' and 'transient' instead."
+        )
+    host = min(hosts, key=lambda block: not block.name.startswith("arima"))
+    if not setting.separate:
+        return Loading(host, host.innovation)
+    # The host's dynamics, with nothing but the shocks to drive them.
+    copy = Block.empty("outlier", host.size)
+    copy.matrices.update(Z=host["Z"], T=host["T"])
+    return Loading(replace(copy, links=[link for link in host.links if link.matrix in ("Z", "T")]), host.innovation)
+
+
+def _seasonal(setting: Setting) -> Loading:
+    if setting.period is None:
+        raise InputError(
+            "Seasonal outliers need a whole period. Add a seasonal component, or pass GrossErrors(period=...)."
+        )
+    return own_states(setting, np.roll(np.eye(setting.period), 1, axis=0))
+
+
+_RARE = (1.0, 99.0)
+KINDS = {
+    kind.name: kind
+    for kind in (
+        Kind(
+            name="additive",
+            response=_additive,
+            rate_prior=(1.0, 9.0),
+            lasting=False,
+            colour="#D55E00",
+            marker="o",
+            sentence="the value was off by {size}, for that time alone",
+            column="additive",
+        ),
+        Kind(
+            name="shift",
+            response=lambda setting: own_states(setting, [[1.0]]),
+            rate_prior=_RARE,
+            lasting=True,
+            colour="#009E73",
+            marker="s",
+            sentence="the level moved by {size}, and stayed there",
+            column="shift",
+        ),
+        Kind(
+            name="transient",
+            response=lambda setting: own_states(setting, [[setting.decay]]),
+            rate_prior=_RARE,
+            lasting=False,
+            colour="#CC79A7",
+            marker="^",
+            sentence="the series jumped by {size}, and then drifted back",
+            column="transient",
+        ),
+        Kind(
+            name="innovation",
+            response=_innovation,
+            rate_prior=_RARE,
+            lasting=False,
+            colour="#E69F00",
+            marker="D",
+            sentence="a shock of {size} hit the series, and was carried on like any other",
+            column="innovation",
+        ),
+        Kind(
+            name="slope",
+            response=lambda setting: own_states(setting, [[1.0, 1.0], [0.0, 1.0]], direction=[1.0, 1.0]),
+            rate_prior=_RARE,
+            lasting=True,
+            colour="#56B4E9",
+            marker="P",
+            sentence="the trend's slope changed by {size} a step",
+            column="slope_shift",
+        ),
+        Kind(
+            name="seasonal",
+            response=_seasonal,
+            rate_prior=_RARE,
+            lasting=True,
+            colour="#000000",
+            marker="X",
+            sentence="that season's level moved by {size}, and stayed there",
+            column="seasonal_shift",
+        ),
+    )
+}

@@ -1,0 +1,210 @@
+"""A model laid out for one series: the packed system, with the data as the kernels see them."""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from bmem.components.arima import ARIMA
+from bmem.components.base import Component, Context
+from bmem.components.block import Block, StateParameter
+from bmem.components.parameter import Parameter, parameter
+from bmem.components.structural import Seasonal
+from bmem.data import Observations
+from bmem.errors import InputError
+from bmem.kernels.kalman.start import realise
+from bmem.kernels.system import Packed, System
+from bmem.scaling import Scales, measure_all, pull_in_extremes
+from bmem.system.assembly import ShockType, ValueIndex, noise_as_states, pack, state_spans
+from bmem.system.identification import check_identified, constant_states
+from bmem.system.kinds import KINDS, Setting
+from bmem.system.outlier_model import OutlierModel, Shock
+from bmem.system.units import Units, units_of
+
+# An additive shock that never happens by itself. Giving it a variance is the way to leave a point out.
+_NEVER_ADDITIVE = Shock("additive", parameter("rate", 0.0, ()), parameter("scale", 1.0, ()))
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """Make one with `lay_out`. The variants of a layout share its system values, and so its draws."""
+
+    data: Observations
+    model: Component
+    outlier_model: OutlierModel
+    scales: Scales
+    fitted: int
+    integrate_mean: bool = False
+    # Variants: with an additive shock even if the method has none; with every effect in its own states.
+    extra_additive: bool = False
+    separate: bool = False
+
+    @cached_property
+    def with_additive(self) -> "Layout":
+        if "additive" in self.outlier_model.kinds:
+            return self
+        return replace(self, extra_additive=True, outlier_model=replace(self.outlier_model, full_noise=False))
+
+    @cached_property
+    def model_blocks(self) -> list[Block]:
+        parts = self.model.parts
+        contexts = _contexts(parts, Context(self.data, self.scales, self.fitted, has_constant=True))
+        blocks = [part.block(context) for part, context in zip(parts, contexts, strict=True)]
+        first_arima = next((i for i, part in enumerate(parts) if isinstance(part, ARIMA)), None)
+        if first_arima is not None and constant_states(blocks) is None:
+            context = contexts[first_arima]._replace(has_constant=False, integrate_mean=self.integrate_mean)
+            blocks[first_arima] = parts[first_arima].block(context)
+        if self.separate or not self.outlier_model.full_noise:
+            blocks = [piece for block in blocks for piece in noise_as_states(block)]
+        return blocks
+
+    @cached_property
+    def shock_types(self) -> list[ShockType]:
+        shocks = self.outlier_model.shocks
+        if (self.extra_additive or self.separate) and "additive" not in self.outlier_model.kinds:
+            shocks = (*shocks, _NEVER_ADDITIVE)
+        whole = [int(period) for period in self.model.periods if float(period).is_integer()]
+        setting = Setting(
+            0,
+            self.model_blocks,
+            self.outlier_model.decay,
+            self.outlier_model.period or min(whole, default=None),
+            self.separate,
+        )
+        return [
+            ShockType(shock, series, KINDS[shock.kind].response(setting._replace(series=series)))
+            for shock in shocks
+            for series in range(len(self.data.names))
+        ]
+
+    @property
+    def shock_names(self) -> list[str]:
+        return [self.name_in(shock_type.shock.kind, shock_type.series) for shock_type in self.shock_types]
+
+    def name_in(self, name: str, series: int) -> str:
+        return f"{name}[{self.data.names[series]}]" if self.data.multivariate else name
+
+    @cached_property
+    def blocks(self) -> list[Block]:
+        entered = [shock_type.loading.block for shock_type in self.shock_types if shock_type.loading.block is not None]
+        blocks = list({id(block): block for block in [*self.model_blocks, *entered]}.values())
+        # The kernels need a state, even for pure noise.
+        return blocks if any(b.size for b in blocks) else [*blocks, Block.empty("", 1, len(self.data.names))]
+
+    def states_of(self, block: Block) -> slice:
+        return state_spans(self.blocks)[[id(other) for other in self.blocks].index(id(block))]
+
+    @cached_property
+    def parameters(self) -> list[Parameter]:
+        of_shocks = [p for shock in self.outlier_model.shocks for p in (shock.rate, shock.scale)]
+        of_model = [p for block in self.model_blocks for p in block.parameters]
+        return list(dict.fromkeys([*of_model, *of_shocks, *self.outlier_model.settings]))
+
+    @cached_property
+    def state_parameters(self) -> list[StateParameter]:
+        return [
+            held._replace(states=held.states + self.states_of(block).start)
+            for block in self.model_blocks
+            for held in block.state_parameters
+        ]
+
+    @property
+    def held_states(self) -> np.ndarray:
+        """The states of all `state_parameters`, in order."""
+        return np.concatenate([[], *(held.states for held in self.state_parameters)]).astype(np.int64)
+
+    @cached_property
+    def system_values(self) -> ValueIndex:
+        # In the order of the unsplit blocks, which all variants have in common.
+        return ValueIndex(self.parameters, self.model_blocks)
+
+    @cached_property
+    def units(self) -> Units:
+        return units_of(self.blocks, self.scales)
+
+    @cached_property
+    def values(self) -> np.ndarray:
+        """The data as the model sees them, in the user's units."""
+        return pull_in_extremes(self.data.values, self.units.scale) if self.outlier_model.robust else self.data.values
+
+    @cached_property
+    def y(self) -> np.ndarray:
+        return self.units.standardise(self.values)
+
+    @cached_property
+    def diffuse(self) -> np.ndarray:
+        return np.concatenate([block.diffuse for block in self.blocks])
+
+    @property
+    def log_jacobian(self) -> float:
+        """Add this to a kernel's log-likelihood to get that of the user's data."""
+        return self.units.log_jacobian(self.data.observed, self.diffuse)
+
+    @cached_property
+    def packed(self) -> Packed:
+        outlier_model = self.outlier_model
+        if outlier_model.constants:
+            found = outlier_model.constants(self)
+            outlier_model = replace(
+                outlier_model, settings=(*outlier_model.settings, Parameter("", found, (), found.shape))
+            )
+        own_states = sum(block.size for block in self.model_blocks if block.name != "noise")
+        horizon = 0 if outlier_model.marginal else 2 * own_states + 20
+        estimated = any(not p.fixed for block in self.model_blocks for p in block.parameters)
+        floor = self.scales.floor if outlier_model.robust and estimated else 0.0
+        return pack(self.blocks, self.shock_types, outlier_model, self.system_values, self.units.scale, floor, horizon)
+
+    def system(self, system_values: np.ndarray) -> System:
+        return realise(self.packed, np.ascontiguousarray(system_values))
+
+    @cached_property
+    def allowed(self) -> np.ndarray:
+        """(n, K): where a shock may happen. One in a gap could not be dated."""
+        allowed = np.ascontiguousarray(self.data.observed[:, [shock_type.series for shock_type in self.shock_types]])
+        for k, shock_type in enumerate(self.shock_types):
+            # A lasting change at the first point is just another start.
+            if KINDS[shock_type.shock.kind].lasting:
+                allowed[allowed[:, k].argmax(), k] = False
+        return allowed
+
+
+def _contexts(parts: tuple[Component, ...], base: Context) -> list[Context]:
+    """Each component's context, with suffixes that keep the names of two of a sort apart."""
+    sorts = [{"Trend": "Level"}.get(type(part).__name__, type(part).__name__) for part in parts]
+    seasons = sorted((part for part in parts if isinstance(part, Seasonal)), key=lambda part: part.period)
+    contexts, seen = [], Counter[str]()
+    for part, sort in zip(parts, sorts, strict=True):
+        seen[sort] += 1
+        if isinstance(part, Seasonal) and len(seasons) > 1:
+            covered = tuple(f for other in seasons[: seasons.index(part)] for f in other.frequencies)
+            contexts.append(base._replace(suffix=f"_{part.period:g}", covered=covered))
+        else:
+            contexts.append(base._replace(suffix=f"_{seen[sort]}" if seen[sort] > 1 else ""))
+    return contexts
+
+
+def lay_out(data: Observations, model: Component, outlier_model: OutlierModel, integrate_mean: bool = False) -> Layout:
+    """Lay out a model that is bound to the data, and check that they can support it."""
+    layout = Layout(
+        data, model, outlier_model, measure_all(data.values, model.periods), len(data.index), integrate_mean
+    )
+    free = [p for block in layout.model_blocks for p in block.parameters if p.reported and not p.fixed]
+    count = int(data.observed.sum())
+    needed = int(layout.diffuse.sum()) + sum(int(p.free.sum()) for p in free) + (2 if free else 1)
+    needed += sum(not layout.diffuse[held.states].any() for held in layout.state_parameters)
+    if count < needed:
+        raise InputError(
+            f"The series is too short: it has {count} observed value(s), and {model!r} needs at least "
+            f"{needed}. Use more data or a smaller model."
+        )
+    if free and not layout.scales.step:
+        shape = "is constant" if not layout.scales.spread else "follows an exact line or season"
+        raise InputError(f"The series {shape}, so it has no noise to model and no outliers. Check the column.")
+    if outlier_model.marginal and any(b.diffuse.any() and not b.state_parameters for b in layout.model_blocks):
+        raise InputError(
+            f"GrossErrors.tuned measures errors by the marginal sd, which {model!r} lacks because it is not "
+            "stationary. Use GrossErrors() instead."
+        )
+    check_identified(layout.blocks, data.observed)
+    return layout

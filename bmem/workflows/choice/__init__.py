@@ -1,0 +1,4 @@
+"""The automatic choice of a model.
+
+Start with `choose`.
+"""

@@ -1,0 +1,83 @@
+"""`sample`, `fit` and `build`: check the series, choose a model if none is given, and run."""
+
+import numpy as np
+import pymc as pm
+
+from bmem.aliases import Data
+from bmem.components.base import Component
+from bmem.data import as_observations
+from bmem.inference.fitting import fit_problem
+from bmem.inference.sampling import sample_problem
+from bmem.methods.base import Method
+from bmem.methods.gross_errors.spike_and_slab import GrossErrors
+from bmem.methods.kalman import Kalman
+from bmem.methods.problem import define_problem
+from bmem.pymc.observe import observe
+from bmem.results.estimate import Estimate
+from bmem.results.posterior import Posterior
+from bmem.results.result import announced
+from bmem.workflows.choice.choose import announce_model
+
+
+def sample(
+    y: Data,
+    model: Component | None = None,
+    method: Method | None = None,
+    *,
+    draws: int = 1000,
+    tune: int = 500,
+    chains: int = 4,
+    cores: int | None = None,
+    seed: int | np.random.Generator | None = None,
+    progressbar: bool = True,
+) -> Posterior:
+    """Draw from the posterior of a model's parameters and, with `GrossErrors`, of its outliers.
+
+    Args:
+        y: A pandas Series, an array or a list, with NaN in gaps; for a multivariate `StateSpace`, a table.
+        model: A sum of components. By default `choose_model(y)`.
+        method: How outliers are treated. By default `GrossErrors()`.
+        draws: Draws kept from each chain.
+        tune: Draws spent adapting each chain first; at least 100 are always run.
+        chains: Chains, each from its own dispersed start.
+        cores: Chains run at once, in threads. By default, as many as there are cores.
+        seed: The same seed gives the same result, whatever `cores` is.
+        progressbar: Show progress on standard error if sampling takes long.
+
+    Warns:
+        TrustWarning: If the chains disagree or are too short.
+    """
+    data = as_observations(y)
+    if model is None:
+        model = announce_model(data)
+    problem = define_problem(data, model, GrossErrors() if method is None else method, collapse=True)
+    return announced(sample_problem(problem, draws, tune, chains, cores, seed, progressbar))
+
+
+def fit(y: Data, model: Component | None = None, method: Method | None = None) -> Estimate:
+    """Estimate a model's parameters by a classical method, with standard errors.
+
+    Priors play no part, except that a parameter stays where its prior allows it.
+
+    Args:
+        y: The series, as for `sample`.
+        model: A sum of components. By default `choose_model(y)`.
+        method: A classical filter or estimator. By default `Kalman()`, which is not robust.
+
+    Warns:
+        TrustWarning: If the fit failed or ended on a boundary.
+    """
+    data = as_observations(y)
+    if model is None:
+        model = announce_model(data)
+    return announced(fit_problem(define_problem(data, model, Kalman() if method is None else method)))
+
+
+def build(y: Data, model: Component | None = None, method: Method | None = None) -> pm.Model:
+    """The PyMC model for a series, unsampled. Its observed variable is `"y"`; see `sample` for the arguments."""
+    data = as_observations(y)
+    if model is None:
+        model = announce_model(data)
+    with pm.Model(model=None) as built:
+        observe("y", data, model, method)
+    return built

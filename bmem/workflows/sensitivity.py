@@ -1,0 +1,104 @@
+"""How much the findings owe to the prior, and how much each method lets one point move it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from bmem.aliases import Panels
+from bmem.components.structural import Level, Noise
+from bmem.data import as_observations
+from bmem.errors import InputError
+from bmem.inference.fitting import GraphObjective
+from bmem.inference.sampling import sample_problem
+from bmem.kernels.shocks.slabs import FAMILIES, log_mixture_density
+from bmem.methods.base import Filter, Method
+from bmem.methods.gross_errors.spike_and_slab import GrossErrors
+from bmem.methods.kalman import Kalman
+from bmem.methods.problem import define_problem
+from bmem.results.outliers.events import find_events, size_draws
+from bmem.results.posterior import Posterior
+from bmem.results.result import record_of
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# The rate at which a slab's influence is drawn if the method would learn it.
+_TYPICAL_RATE = 0.05
+
+
+def sensitivity(
+    result: Posterior,
+    slabs: Sequence[str] = ("cauchy", "laplace", "normal"),
+    rates: Sequence[float] = (0.002, 0.02, 0.1),
+    threshold: float = 0.5,
+) -> pd.DataFrame:
+    """The probability of each flagged event under other slabs, and with every kind's rate fixed at other values.
+
+    Returns:
+        `time`, `kind` and `probability` as in `outliers(threshold)`, then one column for each variant.
+    """
+    if not isinstance(result, Posterior) or not isinstance(method := result.method, GrossErrors):
+        raise InputError("sensitivity varies the prior of GrossErrors. Pass a result of bmem.sample with that method.")
+    fitted, table = record_of(result).fitted, result.outliers(threshold)
+    events = find_events(fitted, size_draws(fitted), threshold)
+    variants = {f"slab={slab}": replace(method, slab=slab) for slab in slabs if slab != method.slab}
+    variants |= {f"rate={rate:g}": replace(method, rate=rate) for rate in rates}
+    table = table.drop(columns=["size", "lower", "upper", "note"])
+    for name, variant in variants.items():
+        problem = define_problem(fitted.problem.data.head(len(result.y)), result.model, variant, collapse=True)
+        sizes = size_draws(record_of(sample_problem(problem, 1000, 400, 2, None, fitted.seed, False)).fitted)
+        table[name] = [np.unique(sizes[:, event.cells].indices).size / sizes.shape[0] for event in events]
+    return table
+
+
+def _influence(method: Method, errors: np.ndarray) -> np.ndarray:
+    """How far a local level moves for an error of this many sds, relative to how it moves for small ones."""
+    if not isinstance(method, Filter):
+        outlier_model = method.outlier_model(Noise())
+        shock = outlier_model.shocks[0]
+        if not shock.scale.fixed:
+            raise InputError("The influence of a slab needs a fixed scale. Give GrossErrors a number for it.")
+        rate, width = float(shock.rate.given) if shock.rate.fixed else _TYPICAL_RATE, float(shock.scale.given)
+        density = np.vectorize(
+            lambda x: log_mixture_density(outlier_model.family, rate, x / outlier_model.sd_factor, width)
+        )
+        return (density(errors - 1e-4) - density(errors + 1e-4)) / 2e-4
+    y = np.sin(np.arange(41.0) ** 2)
+    problem = define_problem(as_observations(y), Level() + Noise(), method)
+    # Whatever the method leaves free is taken at the centre of its prior.
+    objective = GraphObjective(problem)
+    system = problem.layout.system(objective.system_values(objective.start))
+    # After a calm stretch, the next prediction shows what the filter made of the last point.
+    calm = np.zeros((len(y), 1))
+    spread = np.sqrt(method.run(system, calm).variance[-2, 0])
+    moves = []
+    for error in errors:
+        calm[-2] = error * spread
+        moves.append(-method.run(system, calm).error[-1, 0])
+    return np.array(moves)
+
+
+def plot_influence(methods: Mapping[str, Method] | Sequence[Method] | None = None, ax: Panels = None) -> "Figure":
+    """Each method's influence function: what an error does to a local level, scaled to a slope of 1 at zero.
+
+       Args:
+           methods: By default the Kalman filter, the three tuned slabs and `GrossErrors()`.
+    A learned rate is drawn as 0.05.
+           ax: The axes to draw on.
+    """
+    from bmem.plots.diagnostics import influence
+
+    if methods is None:
+        methods = {
+            "Kalman": Kalman(),
+            **{f"{slab}, tuned": GrossErrors.tuned(slab) for slab in FAMILIES},
+            "default": GrossErrors(),
+        }
+    by_name = methods if isinstance(methods, Mapping) else {repr(method): method for method in methods}
+    errors = np.r_[np.linspace(-12, 12, 481), -0.01, 0.01]
+    curves = {name: _influence(method, errors) for name, method in by_name.items()}
+    scaled = {name: curve[:-2] * 0.02 / (curve[-1] - curve[-2]) for name, curve in curves.items()}
+    return influence(pd.DataFrame(scaled, index=errors[:-2]), ax)

@@ -1,0 +1,69 @@
+"""`simulate`: a series from a model whose parameters are known."""
+
+from numbers import Integral
+
+import numpy as np
+import pandas as pd
+
+from bmem.aliases import Seed
+from bmem.components.base import Component
+from bmem.components.parameter import whole_number
+from bmem.components.statespace import StateSpace
+from bmem.data import Observations
+from bmem.errors import InputError
+from bmem.io.limits import check_length
+from bmem.kernels.kalman.simulate import simulate_from
+from bmem.kernels.shocks.slabs import draw_shock_variances
+from bmem.methods.base import Filter, Method
+from bmem.methods.kalman import Kalman
+from bmem.methods.problem import check_pair
+from bmem.scaling import Scales
+from bmem.system.layout import Layout
+
+
+def simulate(
+    model: Component,
+    n: int | pd.Index,
+    method: Method | None = None,
+    *,
+    seed: Seed = None,
+    return_outliers: bool = False,
+) -> pd.Series | pd.DataFrame | tuple[pd.Series | pd.DataFrame, pd.DataFrame]:
+    """Simulate a series. Levels, slopes and seasons start at zero, and a mean that isn't given is zero.
+
+    Args:
+        model: Its parameters must be numbers.
+        n: The length, or the index to use.
+        method: `GrossErrors` with a fixed `rate`, to add outliers.
+        seed: Anything that `numpy.random.default_rng` takes.
+        return_outliers: Also return a table of the outliers that were added: `time`, `kind` and `size`.
+    """
+    method = Kalman() if method is None else method
+    check_pair(model, method)
+    if isinstance(method, Filter) and not isinstance(method, Kalman):
+        raise InputError(f"{method!r} is a filter, and adds no outliers. Use GrossErrors(rate=...).")
+    index = pd.RangeIndex(whole_number("n", n, 1)) if isinstance(n, Integral) or np.ndim(n) == 0 else pd.Index(n)
+    check_length(len(index))
+    p = max([1, *(part.sizes[0] for part in model.parts if isinstance(part, StateSpace))])
+    names = ("y",) if p == 1 else tuple(f"y{j + 1}" for j in range(p))
+    data = Observations(np.zeros((len(index), p)), index, names, None if np.ndim(n) == 0 else index)
+    model = model.bind(data)
+    layout = Layout(data, model, method.outlier_model(model), Scales(0.0, 1.0, 1.0, 1.0, 0.0), len(index))
+    unknown = [q.name for q in layout.parameters if not q.fixed and (q.symbolic or q.prior[0] != "location")]
+    if unknown := unknown + [held.name for held in layout.state_parameters]:
+        raise InputError(
+            f"simulate needs a number for {', '.join(unknown)}. Give them, or draw from priors with bmem.build "
+            "and pm.sample_prior_predictive."
+        )
+    rng, system = np.random.default_rng(seed), layout.system(np.zeros(layout.system_values.size))
+    if np.isnan(system.P0).any():
+        raise InputError("The states marked stationary are not. Change the transition, or drop stationary.")
+    w = draw_shock_variances(system.family, system.rate, len(index), rng) * layout.allowed
+    noise = rng.standard_normal((len(index) + 1, system.a0.size + p + w.shape[1]))
+    y = data.labelled(simulate_from(system, 0, system.a0, system.P0, w, noise))
+    if not return_outliers:
+        return y
+    times, shock_types = np.nonzero(w)
+    sizes = np.sqrt(w * system.slab) * noise[:-1, system.a0.size + p :]
+    columns = {"kind": [layout.shock_types[k].shock.kind for k in shock_types], "size": sizes[times, shock_types]}
+    return y, data.events(times, [layout.shock_types[k].series for k in shock_types], columns)

@@ -1,0 +1,199 @@
+"""Judging methods by how they predict: `compare` and `backtest`."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+from arviz_stats.base import array_stats
+from scipy import special
+
+from bmem.aliases import Time
+from bmem.components.parameter import fraction, whole_number
+from bmem.errors import InputError
+from bmem.inference.fitting import fit_problem
+from bmem.inference.sampling import sample_problem
+from bmem.methods.problem import Problem, define_problem
+from bmem.progress import Progress
+from bmem.results.fitted import Fitted
+from bmem.results.posterior import Posterior
+from bmem.results.prediction.forecasting import forecast_mixture, future_of
+from bmem.results.result import Result, record_of
+from bmem.workflows.comparison import Lfo, comparison_table, elpd_data, left_out_scores, named
+
+_DRAWS = 1000
+# A posterior is refitted when its importance weights fail; a point estimate when the data grow by this factor.
+_GOOD_K, _LEAST_ESS_SHARE, _GROWTH = 0.7, 0.1, 1.1
+
+
+def _early_problem(result: Result, length: int) -> Problem:
+    problem = record_of(result).fitted.problem
+    return define_problem(problem.data.head(length), problem.model, problem.method, problem.layout.integrate_mean)
+
+
+def refit(result: Result, length: int, draws: int = _DRAWS // 2) -> Fitted:
+    """The same model and method, fitted to the first `length` times alone."""
+    problem = _early_problem(result, length)
+    if isinstance(result, Posterior):
+        return record_of(sample_problem(problem, draws, 300, 2, None, result._fitted.seed + length, False)).fitted
+    return record_of(fit_problem(problem)).fitted
+
+
+def _observed_times(results: dict[str, Result]) -> np.ndarray:
+    return np.flatnonzero(record_of(next(iter(results.values()))).fitted.problem.data.observed.any(axis=1))
+
+
+def _first_origin(results: dict[str, Result], start: Time | None) -> int:
+    """How many times the first fit gets: up to the label `start`, or else half, or as many as every model needs."""
+    index = record_of(next(iter(results.values()))).fitted.problem.data.index
+    if start is not None:
+        try:
+            candidates = [int(np.min(np.arange(len(index))[index.get_loc(start)]))]
+        except (KeyError, TypeError, ValueError):
+            raise InputError(f"start={start!r} is not a time of the series. Give the first time to predict.") from None
+    else:
+        candidates = np.unique(
+            np.quantile(_observed_times(results), np.arange(0.5, 0.99, 0.025), method="higher")
+        ).tolist()
+    for length in candidates:
+        try:
+            for result in results.values():
+                _early_problem(result, max(length, 1))
+            return length
+        except InputError as error:
+            failure = error
+    raise InputError(f"The models can't be fitted to the data before the first time to predict. {failure}")
+
+
+def one_step_densities(early: Fitted, whole: Problem) -> np.ndarray:
+    """log p(y[t] | earlier y, draw), (draws, later times), for the times after those that `early` was fitted to."""
+    layout, origin, rng = early.problem.continued(whole.data, whole.model).layout, len(early.layout.y), early.rng()
+    rows = [early.one_step_densities(draw, layout, rng) for draw in early.draws(early.budget(_DRAWS, 4), layout)]
+    return np.array(rows) - np.log(layout.units.scale) * whole.data.observed[origin:].sum(axis=1)
+
+
+def _smoothed_weights(log_weights: np.ndarray) -> np.ndarray | None:
+    """Normalised Pareto-smoothed log weights, or None if they can't be trusted."""
+    if np.ptp(log_weights) < 1:
+        return log_weights - special.logsumexp(log_weights)
+    try:
+        smoothed, k = array_stats.psislw(-log_weights)
+    except ValueError:
+        return None
+    enough = np.exp(-special.logsumexp(2 * smoothed)) > _LEAST_ESS_SHARE * smoothed.size
+    return smoothed if k < _GOOD_K and enough else None
+
+
+def leave_future_out(result: Result, origin: int, refit_always: bool = False) -> tuple[np.ndarray, int]:
+    """log p(y[t] | earlier y) from `origin` on, and the number of fits (Bürkner, Gabry and Vehtari 2020)."""
+    whole, scores, fits = record_of(result).fitted.problem, list[float](), 0
+    while (fitted := origin + len(scores)) < len(whole.data.index):
+        densities, fits = one_step_densities(refit(result, fitted), whole), fits + 1
+        log_weights = np.zeros(len(densities))
+        for ahead, column in enumerate(densities.T):
+            weights = _smoothed_weights(log_weights)
+            stale = not isinstance(result, Posterior) and fitted + ahead > _GROWTH * fitted
+            if weights is None or (ahead and (stale or refit_always)):
+                break
+            scores.append(float(special.logsumexp(weights + column)))
+            log_weights = log_weights + column
+    return np.array(scores), fits
+
+
+def compare(
+    results: Mapping[str, Result] | Sequence[Result],
+    ic: str = "loo",
+    *,
+    start: Time | None = None,
+    progressbar: bool = True,
+) -> pd.DataFrame:
+    """Rank results for one series by their expected log predictive density, best first.
+
+    Args:
+        results: Results of `sample` or `fit`, by name.
+        ic: `"loo"` or `"waic"` score each point given all the others, and need posteriors. `"lfo"` scores each
+            point given the earlier ones, for any result, and refits a few times.
+        start: For `"lfo"`, the first time to predict. By default the middle of the series.
+        progressbar: Show progress on standard error if refitting takes long.
+
+    Returns:
+        ArviZ's comparison table. For `"lfo"`, `attrs["fits"]` holds the number of fits that each result took.
+    """
+    if ic not in ("loo", "waic", "lfo"):
+        raise InputError(f"ic must be 'loo', 'waic' or 'lfo', not {ic!r}.")
+    found = named(results, least=2)
+    if ic != "lfo":
+        if start is not None:
+            raise InputError(f"start is the first time that ic='lfo' predicts; {ic!r} scores all times. Drop it.")
+        return comparison_table(left_out_scores(found, ic), ic)
+    origin, scores, fits = _first_origin(found, start), {}, {}
+    with Progress("Refitting", len(found), progressbar) as progress:
+        for name, result in found.items():
+            pointwise, fits[name] = leave_future_out(result, origin)
+            seen = record_of(result).fitted.problem.data.observed[origin:].any(axis=1)
+            scores[name] = elpd_data(Lfo, pointwise[seen], np.nan, _DRAWS, False)
+            progress.add()
+    table = comparison_table(scores, ic)
+    table.attrs["fits"] = fits
+    return table
+
+
+def _forecast_errors(result: Result, origin: int, steps: int, prob: float) -> np.ndarray:
+    """(measures, steps, series): the error, the log density and whether the interval covers."""
+    early = refit(result, origin, draws=200)
+    future = future_of(early, steps, None)
+    mixture, scale = forecast_mixture(early, future, outliers=True), future.layout.units.scale
+    actual = (
+        record_of(result).fitted.problem.data.values[origin : origin + steps] - future.layout.units.centre
+    ) / scale
+    lower, upper = mixture.band(prob)
+    measures = [
+        scale * (actual - mixture.quantile(0.5)),
+        mixture.log_density(actual) - np.log(scale),
+        (lower <= actual) & (actual <= upper),
+    ]
+    return np.where(np.isnan(actual), np.nan, np.array(measures))
+
+
+def backtest(
+    results: Result | Mapping[str, Result] | Sequence[Result],
+    steps: int = 1,
+    *,
+    origins: int = 30,
+    start: Time | None = None,
+    prob: float = 0.95,
+    progressbar: bool = True,
+) -> pd.DataFrame:
+    """Refit each result at several earlier times, and score its forecasts against what then happened.
+
+    Forecasts allow for future outliers, since the data that they are scored on hold them.
+
+    Args:
+        results: One result, or several for one series, by name.
+        steps: How far ahead to forecast.
+        origins: At most this many refits, evenly spaced from `start` to the end.
+        start: The first time to forecast. By default the middle of the series.
+        prob: The probability of the intervals whose `coverage` is measured.
+        progressbar: Show progress on standard error if it takes long.
+
+    Returns:
+        One row for each result and horizon, with `mse`, `mae`, the mean `log_score`, `coverage` and the count `n`.
+    """
+    found = named(results)
+    fraction("prob", prob)
+    first = _first_origin(found, start)
+    last = _observed_times(found)[-1] + 1 - whole_number("steps", steps, 1)
+    if last < first:
+        raise InputError(f"Fewer than {steps} times follow the first origin. Use fewer steps or an earlier start.")
+    lengths = np.unique(np.linspace(first, last, whole_number("origins", origins, 1)).round().astype(int))
+    tables = {}
+    with Progress("Backtesting", len(found) * len(lengths), progressbar) as progress:
+        for name, result in found.items():
+            rows = []
+            for length in lengths:
+                rows.append(_forecast_errors(result, int(length), steps, prob))
+                progress.add()
+            error, log_score, covered = (pd.DataFrame(part) for part in np.concatenate(rows, axis=2).swapaxes(1, 2))
+            columns = {"mse": (error**2).mean(), "mae": error.abs().mean(), "log_score": log_score.mean()}
+            table = pd.DataFrame(columns | {"coverage": covered.mean(), "n": error.count()})
+            tables[name] = table.set_axis(pd.RangeIndex(1, steps + 1, name="horizon"))
+    return pd.concat(tables, names=["result"])

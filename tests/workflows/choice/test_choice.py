@@ -1,0 +1,72 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import bmem
+from bmem.methods.parsing import parse_method, parse_model
+from bmem.workflows.choice.choose import choose
+from tests.oracles import ar1, effect
+
+AIR = bmem.datasets.load("air_passengers")
+
+
+@pytest.mark.parametrize("y", [np.log(AIR), np.log(AIR).to_numpy()], ids=["dated", "bare"])
+def test_the_airline_model_is_found(y):
+    assert repr(bmem.choose_model(y)) == "ARIMA(0, 1, 1, seasonal=(0, 1, 1, 12))"
+
+
+def test_logs_are_offered_only_where_they_help():
+    assert choose(AIR, check_log=True).prefers_log
+    assert not choose(np.arange(100) + 10 + ar1(100), check_log=True).prefers_log
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_outliers_and_a_shift_do_not_mislead(seed):
+    y = ar1(200, 0.6, seed)
+    on_clean = bmem.choose_model(y)
+    y[[20, 50, 51, 120, 170]] += [30, -20, 25, 40, -15]
+    assert repr(bmem.choose_model(y + 15 * effect("shift", 90, 200))) == repr(on_clean)
+
+
+def test_daily_data_get_a_weekly_and_a_yearly_season():
+    days = np.arange(1100)
+    y = ar1(1100, 0.5) + 3 * (days % 7 > 4) + 5 * np.sin(2 * np.pi * days / 365.25)
+    assert set(bmem.choose_model(pd.Series(y, pd.date_range("2020-01-01", periods=1100))).periods) == {7, 365.25}
+
+
+@pytest.mark.filterwarnings("ignore::bmem.TrustWarning")
+def test_sample_says_what_it_chose_in_a_form_that_parses(capsys):
+    result = bmem.sample(ar1(150, 0.6), draws=50, chains=1)
+    assert repr(parse_model(capsys.readouterr().err.split('"')[1])) == repr(result.model) == "ARIMA(1, 0, 0)"
+
+
+@pytest.mark.parametrize(
+    "text, expected",
+    [
+        ("arima(0,1,1)(0,1,1,12)", "ARIMA(0, 1, 1, seasonal=(0, 1, 1, 12))"),
+        ("ARIMA(0,1,1)(0,1,1)[4]", "ARIMA(0, 1, 1, seasonal=(0, 1, 1, 4))"),
+        ("arima(1,0,2, ma=[0, none], ar=-0.5)", "ARIMA(1, 0, 2, ar=-0.5, ma=[0, None])"),
+        (
+            "trend(smooth=true)+seasonal(365.25, 3) + noise",
+            "Trend(smooth=True) + Seasonal(365.25, harmonics=3) + Noise()",
+        ),
+    ],
+)
+def test_model_strings(text, expected):
+    assert repr(parse_model(text)) == repr(parse_model(expected)) == expected
+
+
+def test_method_strings():
+    assert repr(parse_method("laplace")) == "GrossErrors(slab='laplace')"
+    assert parse_method("grosserrors(kinds=(additive, slope))").kinds == ("additive", "slope")
+    assert repr(parse_method("GrossErrors.tuned('normal', 0.9)")) == "GrossErrors.tuned('normal', 0.9)"
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["", "arima(1,", "sarima(1,0,0)", "level * 2", "level(3)", "arima(p=len('a'))", "print('a')", "+" * 1900 + "1"],
+)
+def test_other_strings_are_refused_and_never_run(text, capsys):
+    with pytest.raises(bmem.InputError):
+        parse_model(text)
+    assert capsys.readouterr().out == ""
