@@ -5,21 +5,24 @@ channels:
 dependencies:
   - python>=3.12
   - arviz>=1.3,<2
+  - arviz-stats>=1.3,<2
   - babel>=2.19.0
   - charset-normalizer>=3.4
   - cloudpickle>=3.1.3
   - h5netcdf>=1.6
   - jinja2>=3.1
   - lazy-loader>=0.6
+  - llvmlite>=0.50
   - loky>=3.7.0
   - matplotlib>=3.9
-  - numba>=0.68
+  - numba>=0.68,<0.69
   - numpy>=2.0
   - openpyxl>=3.1.5
   - pandas>=3.0
   - pyarrow>=17
   - pymc>=6.5,<7
   - pytensor>=3.4,<4
+  - python-calamine>=0.11
   - rich>=13.7
   - scipy>=1.14
   - threadpoolctl>=3.8.0
