@@ -6,8 +6,10 @@ import numpy as np
 import pytensor.tensor as pt
 from pymc.distributions.distribution import SymbolicRandomVariable, _support_point
 from pymc.logprob.abstract import _logprob
+from pytensor.raise_op import CheckAndRaise
 from pytensor.tensor.variable import TensorVariable
 
+from bmem.errors import InputError
 from bmem.kernels.shocks.slabs import CAUCHY, LAPLACE
 from bmem.kernels.system import SERIES_COUNT, STATE_COUNT, Packed
 from bmem.ops.likelihood import LogLikelihood, Simulate
@@ -19,7 +21,15 @@ def _stand_ins(*values: Any) -> tuple[list[Any], list[Any]]:
     return inputs, [value.type() for value in inputs]
 
 
-class ShockVariances(SymbolicRandomVariable):
+class Latent(SymbolicRandomVariable):
+    """A hidden part of one series. `GrossErrorStep` alone updates it, and knows of no use for it but that series."""
+
+
+def is_latent(variable: Any) -> bool:
+    return isinstance(variable, TensorVariable) and variable.owner is not None and isinstance(variable.owner.op, Latent)
+
+
+class ShockVariances(Latent):
     """w, (n, K): zero with probability 1 - rate, and otherwise the slab's mixing variable."""
 
     name = "shock_variances"
@@ -39,9 +49,17 @@ class ShockVariances(SymbolicRandomVariable):
         return cls(inputs=inner, outputs=[rng, pt.switch(allowed & (uniform < rates), slab, 0.0)])(*inputs)
 
 
+# Methods that use no step, such as ADVI and SMC, take w for continuous, and give themselves away by crossing zero.
+_refuse_negative = CheckAndRaise(
+    InputError,
+    "A shock variance is negative. Only bmem's own step can move these variances, which are mostly exactly zero. "
+    "Use pm.sample(), or observe the series with a filter such as bmem.Huber().",
+)
+
+
 @_logprob.register(ShockVariances)
 def _shock_log_density(op: Any, values: Any, rng: Any, rates: Any, allowed: Any, family: Any, **kwargs: Any) -> Any:
-    on_slab = values[0] > 0
+    on_slab = pt.gt(_refuse_negative(values[0], (values[0] >= 0).all()), 0)
     w = pt.switch(on_slab, values[0], 1.0)
     cauchy = -0.5 * np.log(2 * np.pi) - 1.5 * pt.log(w) - 0.5 / w
     slab = pt.switch(pt.eq(family, CAUCHY), cauchy, pt.switch(pt.eq(family, LAPLACE), -w, 0.0))

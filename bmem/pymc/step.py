@@ -12,9 +12,10 @@ from pytensor.graph.traversal import ancestors
 from bmem.errors import InputError
 from bmem.mcmc.chain import Chain, make_target
 from bmem.methods.problem import Problem
-from bmem.ops.variables import ShockVariances
+from bmem.ops.variables import is_latent
 from bmem.pymc.compiled import GraphFunction, compile_graph
 from bmem.pymc.graph import Declared
+from bmem.pymc.guards import refuse_other_steps, refuse_other_uses
 
 # With more parameters than this, NUTS does better than slice sampling.
 _MOST_PARAMETERS = 12
@@ -28,6 +29,10 @@ class ObservedSeries(NamedTuple):
     series: Any
     w: Any
     scope: str
+
+    @property
+    def latent(self) -> list[Any]:
+        return [field for field in self if is_latent(field)]
 
 
 def observed_series(model: pm.Model) -> dict[str, ObservedSeries]:
@@ -51,7 +56,8 @@ class _SeriesSampler:
         self, model: pm.Model, source: ObservedSeries, moving: list[Any], point: dict[str, np.ndarray]
     ) -> None:
         self.problem, self.shock_name = source.problem, model.rvs_to_values[source.w].name
-        rest = [v for v in [*model.basic_RVs, *model.potentials] if v is not source.series and v is not source.w]
+        rest = [v for v in [*model.basic_RVs, *model.potentials] if v not in {source.series, *source.latent}]
+        refuse_other_uses(model, source.latent, rest)
         log_prior = model.logp(rest) if moving else pt.zeros(())
         self.outputs = [log_prior, *model.replace_rvs_by_values(source.declared.terms)]
         needed = set(ancestors(self.outputs))
@@ -91,7 +97,8 @@ class _SeriesSampler:
 class GrossErrorStep(BlockedStep):
     """Sweeps the shocks of every series, and slice-samples the parameters of a lone series."""
 
-    name = "gross_errors"
+    # This step stands in for NUTS, and `pm.sample` refuses `target_accept` unless some step has that name.
+    name = "nuts"
     default_tune_steps = 500
 
     def __init__(
@@ -101,11 +108,10 @@ class GrossErrorStep(BlockedStep):
         self.vars = [model.rvs_to_values.get(var, var) for var in vars]
         self.rng, self.tune, self._tune_steps = np.random.default_rng(rng), True, 0
         point = model.initial_point() if initial_point is None else initial_point
-        sources = [
-            source for source in observed_series(model).values() if model.rvs_to_values.get(source.w) in self.vars
-        ]
-        moving = [v for v in self.vars if not isinstance(model.values_to_rvs[v].owner.op, ShockVariances)]
-        if len(sources) != len(self.vars) - len(moving) or not sources:
+        latent = {rv for rv in map(model.values_to_rvs.get, self.vars) if is_latent(rv)}
+        sources = [source for source in observed_series(model).values() if latent.intersection(source.latent)]
+        moving = [v for v in self.vars if model.values_to_rvs[v] not in latent]
+        if not sources or latent != {rv for source in sources for rv in source.latent}:
             raise InputError(
                 "The shocks of this model can't be traced to a call of bmem.observe, as after pm.do or another "
                 "copy of the model. Build the model anew with the change in it, and sample that."
@@ -126,7 +132,7 @@ class GrossErrorStep(BlockedStep):
 
     @staticmethod
     def competence(var: Any, has_grad: bool) -> Competence:
-        if isinstance(var.owner.op, ShockVariances):
+        if is_latent(var):
             return Competence.IDEAL
         model = pm.Model.get_context(error_if_none=False)
         return Competence.IDEAL if model is not None and var in _own_parameters(model) else Competence.INCOMPATIBLE
@@ -134,3 +140,4 @@ class GrossErrorStep(BlockedStep):
 
 if GrossErrorStep not in STEP_METHODS:
     STEP_METHODS.append(GrossErrorStep)
+    refuse_other_steps(GrossErrorStep)
