@@ -171,7 +171,7 @@ class Result:
             pointwise: Store a posterior's log-likelihood and predictive draws, for use by ArviZ alone. By default
                 they are stored if they are small or already computed; `bmem.load` can always recompute them.
         """
-        from bmem.results.storage import save
+        from bmem.results.storage.saving import save
 
         save(self._record, path, pointwise)
 

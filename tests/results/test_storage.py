@@ -13,6 +13,7 @@ import pytest
 import xarray as xr
 
 import bmem
+from bmem.results.storage.saving import FORMAT_VERSION
 from tests.oracles import ar1
 
 FIXED = bmem.Level(sigma=0.3) + bmem.Noise(sigma=1)
@@ -92,7 +93,7 @@ def test_a_users_component_that_is_not_defined_is_named_and_nothing_is_imported(
     bmem.fit(ar1(60, 0.6), own_component("Mine")(0.5)).save(tmp_path / "result.nc")
     script = "import sys, bmem; bmem.load(sys.argv[1])"
     done = subprocess.run([sys.executable, "-c", script, tmp_path / "result.nc"], capture_output=True, text=True)
-    assert "InputError: The model holds Mine, a component of your own. Define or import it" in done.stderr
+    assert "can't be loaded. The model holds Mine, a component of your own. Define or import it" in done.stderr
 
 
 @pytest.mark.filterwarnings("ignore::bmem.TrustWarning")
@@ -111,8 +112,8 @@ def test_files_that_cannot_be_read_say_why(point, tmp_path):
     point.save(path)
     whole = path.read_bytes()
     with h5netcdf.File(path, "a") as file:
-        file.attrs["bmem_format"] = 2
-    with pytest.raises(bmem.InputError, match="version 2.*Upgrade"):
+        file.attrs["bmem_format"] = FORMAT_VERSION + 1
+    with pytest.raises(bmem.InputError, match=f"version {FORMAT_VERSION + 1}.*Upgrade"):
         bmem.load(path)
     for contents in (whole[: len(whole) // 2], b"", b"a,b\n1,2\n"):
         path.write_bytes(contents)

@@ -9,7 +9,7 @@ import bmem
 from bmem.data import as_observations
 from bmem.methods.descriptions import known_classes
 from bmem.methods.problem import define_problem
-from bmem.results.storage import _value_names
+from bmem.results.storage.saving import value_names
 from tests.oracles import ar1
 
 
@@ -25,7 +25,7 @@ def stored_names():
         (arima, bmem.ScoreT()),
         (bmem.Trend(smooth=True) + structural, bmem.ScoreT()),
     ]:
-        yield from _value_names(define_problem(as_observations(ar1(60)), model, method).layout)
+        yield from value_names(define_problem(as_observations(ar1(60)), model, method).layout)
 
 
 def test_no_stored_name_is_lost():

@@ -1,39 +1,36 @@
-"""Results as netCDF files.
+"""`save`: from a result to a file.
 
 The file holds ArviZ's groups, and a group `bmem` from which alone a result is rebuilt: its attribute
 `contents` is JSON (see `methods.descriptions`) that refers to its variables `array_0`, `array_1`, ...
+Version 2 added the checksum.
 """
 
 import json
 import os
 import warnings
 from collections import Counter
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from bmem.data import Observations
-from bmem.errors import DataWarning, InputError
+from bmem.errors import DataWarning
 from bmem.io.output.atomic import atomic
 from bmem.methods.descriptions import Description
-from bmem.methods.problem import Problem
 from bmem.results.diagnostics.idata import parameter_dataset, to_datatree
-from bmem.results.draws import ShockDraws, Trace
-from bmem.results.record import Record, make_fitted
-from bmem.scaling import Scales
+from bmem.results.record import Record
+from bmem.results.storage.checksum import append_checksum
 from bmem.system.layout import Layout
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 # By default, the pointwise groups are computed for the file up to this many values.
 _SMALL = 1_000_000
-_POINTWISE = ("log_likelihood", "posterior_predictive")
+POINTWISE = ("log_likelihood", "posterior_predictive")
 # The stored name of each array of a trace. These never change, whatever the code calls them.
-_TRACE = {"system_values": "entries"} | {name: name for name in ("states", "log_density", "counts", "probability")}
+TRACE = {"system_values": "entries"} | {name: name for name in ("states", "log_density", "counts", "probability")}
 
 
-def _value_names(layout: Layout) -> list[str]:
+def value_names(layout: Layout) -> list[str]:
     """System values are stored by name, so that their order is no part of the format.
 
     A name holds that of the term's function, so renaming one of those needs a migration.
@@ -58,8 +55,8 @@ def _contents(record: Record) -> dict[str, Any]:
         "scales": layout.scales._asdict(),
         "fitted": layout.fitted,
         "integrate_mean": layout.integrate_mean,
-        "entry_names": np.array(_value_names(layout), str),
-        "trace": {stored: getattr(fitted.trace, field) for field, stored in _TRACE.items()}
+        "entry_names": np.array(value_names(layout), str),
+        "trace": {stored: getattr(fitted.trace, field) for field, stored in TRACE.items()}
         | {"shocks": fitted.trace.shocks._asdict()},
         "extras": fitted.extras,
         "seed": fitted.seed,
@@ -94,49 +91,12 @@ def save(record: Record, path: str | os.PathLike[str], pointwise: bool | None) -
                 record.pointwise.arrays is not None or fitted.trace.log_density.size * fitted.layout.y.size <= _SMALL
             )
         idata = to_datatree(fitted, record.pointwise, record.tune)
-        wanted = (name for name in idata.children if pointwise or name not in _POINTWISE)
+        wanted = (name for name in idata.children if pointwise or name not in POINTWISE)
         groups |= {name: idata[name].to_dataset().compute() for name in wanted}
     else:
         groups["estimate"] = parameter_dataset(fitted).squeeze(("chain", "draw"), drop=True)
     tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs={"bmem_format": FORMAT_VERSION}), **groups})
     with atomic(path) as partial:
         tree.to_netcdf(partial, engine="h5netcdf")
+        append_checksum(partial)
     warn_of_lost(description.lost)
-
-
-def _rebuild(saved: dict[str, Any]) -> Record:
-    data, model, method = Observations(**saved["data"]), saved["model"], saved["method"]
-    prepared, outlier_model = method.prepare(model, data), method.outlier_model(model)
-    layout = Layout(data, prepared, outlier_model, Scales(**saved["scales"]), saved["fitted"], saved["integrate_mean"])
-    trace = Trace(
-        **{field: saved["trace"][stored] for field, stored in _TRACE.items()},
-        shocks=ShockDraws(**saved["trace"]["shocks"]),
-    )
-    places = {name: i for i, name in enumerate(saved["entry_names"].tolist())}
-    known = [places[name] for name in _value_names(layout)]
-
-    def in_order(values: np.ndarray) -> np.ndarray:
-        return np.ascontiguousarray(values[..., [*known, *range(len(places), values.shape[-1])]])
-
-    trace = trace._replace(system_values=in_order(trace.system_values))
-    fitted = make_fitted(Problem(model, method, layout), trace, saved["extras"], saved["seed"])
-    errors = in_order(saved["errors"]) if "errors" in saved else None
-    return Record(fitted, saved["problems"], saved["refit_reason"], saved.get("tune", 0), errors)
-
-
-def read(path: Path) -> tuple[Record, list[str]]:
-    """A file's record, and the names of the priors that it lacks."""
-    with xr.open_datatree(path, engine="h5netcdf", phony_dims="sort") as tree:
-        if "bmem_format" not in tree.attrs:
-            raise InputError(f"{str(path)!r} was not saved by bmem. Open it with arviz.from_netcdf or xarray.")
-        if int(tree.attrs["bmem_format"]) > FORMAT_VERSION:
-            raise InputError(
-                f"{str(path)!r} has format version {tree.attrs['bmem_format']}, and this bmem reads up to version "
-                f"{FORMAT_VERSION}. Upgrade bmem to a newer release."
-            )
-        own = tree["bmem"]
-        description = Description([np.asarray(own[f"array_{i}"]) for i in range(len(own.data_vars))])
-        record = _rebuild(description.decode(json.loads(own.attrs["contents"])))
-        if record.errors is None and all(group in tree.children for group in _POINTWISE):
-            record.pointwise.arrays = np.asarray(tree["log_likelihood/y"]), np.asarray(tree["posterior_predictive/y"])
-        return record, json.loads(own.attrs["lost"])

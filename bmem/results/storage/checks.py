@@ -1,0 +1,112 @@
+"""What stored values must be like. Kernels check no bounds, and a file of version 1 has no checksum."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bmem.components.base import Component
+from bmem.data import Observations
+from bmem.methods.base import Method
+from bmem.results.draws import ShockDraws, Trace
+from bmem.scaling import Scales
+from bmem.system.layout import Layout
+
+# Probabilities are averages, which may round to just over 1.
+_ROUNDING = 1e-6
+
+
+class DamageError(Exception):
+    """Says what is wrong with a file, in a clause."""
+
+
+def require(condition: Any, otherwise: str) -> None:
+    if not condition:
+        raise DamageError(otherwise)
+
+
+def is_array(value: Any, shape: tuple[int | None, ...], whole: bool = False) -> bool:
+    """Whether it holds the kernels' floats, or whole numbers, in this shape. None stands for any length."""
+    return (
+        isinstance(value, np.ndarray)
+        and value.dtype in ((np.int32, np.int64) if whole else (np.float64,))
+        and value.ndim == len(shape)
+        and all(wanted in (None, found) for wanted, found in zip(shape, value.shape, strict=True))
+    )
+
+
+def _check_array(
+    name: str,
+    value: Any,
+    shape: tuple[int | None, ...],
+    low: float = -np.inf,
+    high: float = np.inf,
+    whole: bool = False,
+) -> None:
+    require(is_array(value, shape, whole), f"the array {name!r} has the wrong shape or type")
+    require((np.isfinite(value) & (low <= value) & (value <= high)).all(), f"the array {name!r} has impossible values")
+
+
+def _is_count(value: Any) -> bool:
+    return type(value) is int and value >= 0
+
+
+def are_texts(value: Any) -> bool:
+    return isinstance(value, list | tuple) and all(isinstance(part, str) for part in value)
+
+
+def check_contents(saved: dict[str, Any]) -> None:
+    """All that is needed to lay the model out, and all that is not an array."""
+    data, scales = Observations(**saved["data"]), Scales(**saved["scales"])
+    valid = {
+        "model": isinstance(saved["model"], Component),
+        "method": isinstance(saved["method"], Method),
+        "data": isinstance(data.index, pd.Index)
+        and are_texts(data.names)
+        and 0 < len(set(data.names)) == len(data.names)
+        and is_array(data.values, (len(data.index), len(data.names)))
+        and data.observed.any(axis=0).all()
+        and not np.isinf(data.values).any(),
+        "scales": all(type(scale) in (int, float) and np.isfinite(scale) for scale in scales) and min(scales[1:]) >= 0,
+        "fitted": _is_count(saved["fitted"]) and 0 < saved["fitted"] <= len(data.index),
+        "integrate_mean": isinstance(saved["integrate_mean"], bool),
+        "extras": all(isinstance(shape, tuple) and all(map(_is_count, shape)) for shape in saved["extras"].values()),
+        "seed": _is_count(saved["seed"]),
+        "tune": _is_count(saved.get("tune", 0)),
+        "problems": are_texts(saved["problems"]),
+        "refit_reason": isinstance(saved["refit_reason"], str | None),
+    }
+    for name, good in valid.items():
+        require(good, f"the entry {name!r} is not valid")
+
+
+def _check_shocks(shocks: ShockDraws, draws: int, cells: int) -> None:
+    _check_array("draws", shocks.draws, (None,), 0, draws - 1, whole=True)
+    _check_array("cells", shocks.cells, (None,), 0, cells - 1, whole=True)
+    count = shocks.cells.size
+    _check_array("bounds", shocks.bounds, (shocks.draws.size + 1,), 0, count, whole=True)
+    _check_array("w", shocks.w, (count,), 0)
+    _check_array("sizes", shocks.sizes, (count,))
+    lengths = np.diff(shocks.bounds)
+    require(
+        shocks.draws[:1].tolist() == [0]
+        and (np.diff(shocks.draws) > 0).all()
+        and (lengths >= 0).all()
+        and lengths.sum() == count
+        and (np.diff(np.repeat(np.arange(lengths.size), lengths) * cells + shocks.cells) > 0).all(),
+        "the shocks are out of order",
+    )
+
+
+def check_trace(trace: Trace, errors: Any, layout: Layout, extras: dict[str, tuple[int, ...]]) -> None:
+    """The draws, or an estimate and its standard errors, against the model that they are said to come from."""
+    _check_array("log_density", trace.log_density, (None, None) if errors is None else (1, 1))
+    (chains, draws), (n, kinds), held = trace.log_density.shape, layout.allowed.shape, layout.held_states.size
+    width = layout.system_values.size + sum(int(np.prod(shape)) for shape in extras.values())
+    _check_array("entries", trace.system_values, (chains, draws, width))
+    _check_array("states", trace.states, (chains, draws, held))
+    _check_array("counts", trace.counts, (chains, draws, kinds), 0, n)
+    _check_array("probability", trace.probability, (chains, n, kinds), 0, 1 + _ROUNDING)
+    _check_shocks(trace.shocks, chains * draws, n * kinds)
+    if errors is not None:
+        require(is_array(errors, (width + held,)) and not (errors < 0).any(), "the standard errors are not valid")

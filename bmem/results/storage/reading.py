@@ -1,0 +1,84 @@
+"""From a file to a record, trusting nothing that `checks` has not seen."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bmem.data import Observations
+from bmem.errors import InputError
+from bmem.methods.descriptions import Description
+from bmem.methods.problem import Problem
+from bmem.results.draws import ShockDraws, Trace
+from bmem.results.record import Record, make_fitted
+from bmem.results.storage.checks import are_texts, check_contents, check_trace, is_array, require
+from bmem.results.storage.checksum import verify_checksum
+from bmem.results.storage.saving import FORMAT_VERSION, POINTWISE, TRACE, value_names
+from bmem.scaling import Scales
+from bmem.system.layout import Layout
+
+
+def _problem(saved: dict[str, Any]) -> Problem:
+    data, model, method = Observations(**saved["data"]), saved["model"], saved["method"]
+    # The model is bound already, but binding is what checks that it suits the data.
+    model.bind(data.head(len(data.index)))
+    prepared, outlier_model = method.prepare(model, data), method.outlier_model(model)
+    layout = Layout(data, prepared, outlier_model, Scales(**saved["scales"]), saved["fitted"], saved["integrate_mean"])
+    # A model that can't be packed must fail now, and not at the first question.
+    _ = layout.packed
+    return Problem(model, method, layout)
+
+
+def _rebuild(saved: dict[str, Any]) -> Record:
+    check_contents(saved)
+    problem, errors = _problem(saved), saved.get("errors")
+    trace = Trace(
+        **{field: saved["trace"][stored] for field, stored in TRACE.items()},
+        shocks=ShockDraws(**saved["trace"]["shocks"]),
+    )
+    stored, names = saved["entry_names"].tolist(), value_names(problem.layout)
+    require(sorted(stored) == sorted(names), "its draws are not those of its model")
+    require((errors is None) == ("tune" in saved), "it is neither a posterior nor an estimate")
+    check_trace(trace, errors, problem.layout, saved["extras"])
+    places = {name: i for i, name in enumerate(stored)}
+
+    def in_order(values: np.ndarray) -> np.ndarray:
+        return np.ascontiguousarray(
+            values[..., [*(places[name] for name in names), *range(len(places), values.shape[-1])]]
+        )
+
+    trace = trace._replace(system_values=in_order(trace.system_values))
+    fitted = make_fitted(problem, trace, saved["extras"], saved["seed"])
+    errors = None if errors is None else in_order(errors)
+    return Record(fitted, saved["problems"], saved["refit_reason"], saved.get("tune", 0), errors)
+
+
+def _reuse_pointwise(tree: xr.DataTree, record: Record) -> None:
+    """These arrays only save time, so any that are in doubt are left to be computed again."""
+    if record.errors is None and all(group in tree.children for group in POINTWISE):
+        log_density, predicted = (np.asarray(tree[f"{group}/y"]) for group in POINTWISE)
+        shape = (*record.fitted.trace.log_density.shape, tree["observed_data/y"].size)
+        if all(is_array(array, shape) and np.isfinite(array).all() for array in (log_density, predicted)):
+            record.pointwise.arrays = log_density, predicted
+
+
+def read(path: Path) -> tuple[Record, list[str]]:
+    """A file's record, and the names of the priors that it lacks."""
+    verified = verify_checksum(path)
+    with xr.open_datatree(path, engine="h5netcdf", phony_dims="sort") as tree:
+        if "bmem_format" not in tree.attrs:
+            raise InputError("It was not saved by bmem. Open it with arviz.from_netcdf or xarray.")
+        if (version := int(tree.attrs["bmem_format"])) > FORMAT_VERSION:
+            raise InputError(
+                f"It has format version {version}, and this bmem reads up to version {FORMAT_VERSION}. Upgrade bmem "
+                "to a newer release."
+            )
+        require(verified or version == 1, "its checksum is gone, as when another program has rewritten it")
+        own = tree["bmem"]
+        description = Description([np.asarray(own[f"array_{i}"]) for i in range(len(own.data_vars))])
+        record = _rebuild(description.decode(json.loads(own.attrs["contents"])))
+        _reuse_pointwise(tree, record)
+        require(are_texts(lost := json.loads(own.attrs["lost"])), "the entry 'lost' is not valid")
+        return record, lost
