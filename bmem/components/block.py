@@ -1,5 +1,7 @@
 """One component's share of the system, in the user's units."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -10,6 +12,7 @@ from bmem.components.parameter import Parameter, Term, same
 from bmem.errors import InputError
 
 MAX_STATES = 200
+MAX_CELLS = 400_000_000
 
 
 def check_states(count: float) -> None:
@@ -17,6 +20,15 @@ def check_states(count: float) -> None:
         raise InputError(
             f"The model needs {count:,.0f} states, and the limit is {MAX_STATES}. Describe a long season by a "
             "few harmonics, as in Seasonal(365.25, harmonics=6), or use fewer lags, regressors or series."
+        )
+
+
+def check_matrix(shape: Sequence[int]) -> None:
+    """Call this before a matrix of this shape is made or copied."""
+    if (cells := math.prod(shape)) > MAX_CELLS:
+        raise InputError(
+            f"A matrix that changes with time would have {cells:,} cells, and the limit is {MAX_CELLS:,}. "
+            "Use a shorter series or fewer states."
         )
 
 
@@ -86,6 +98,7 @@ class Block:
         return self.matrices[matrix]
 
     def __setitem__(self, matrix: str, values: np.ndarray) -> None:
+        check_matrix(np.shape(values))
         values, usual = np.array(values, float), self.matrices[matrix].shape
         timed = matrix not in ("a0", "P0")
         if values.ndim != len(usual) or values.shape[timed:] != usual[timed:]:

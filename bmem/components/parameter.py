@@ -157,6 +157,13 @@ def whole_number(name: str, value: Any, least: int = 0) -> int:
     return int(value)
 
 
+def random_generator(seed: Any) -> np.random.Generator:
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise InputError(f"seed must be a whole number of at least 0, not {seed!r}.") from None
+
+
 def fraction(name: str, value: Any) -> float:
     if not isinstance(value, Real) or not 0 < float(value) < 1:
         raise InputError(f"{name} must be a number between 0 and 1, not {value!r}.")

@@ -9,7 +9,7 @@ import pandas as pd
 
 from bmem.aliases import Data, Prior
 from bmem.components.base import Component, Context
-from bmem.components.block import Block, StateParameter, check_states
+from bmem.components.block import Block, StateParameter, check_matrix, check_states
 from bmem.components.parameter import Term, parameter, square
 from bmem.data import Observations, later_rows, numeric_frame
 from bmem.errors import InputError
@@ -52,6 +52,7 @@ class Regression(Component):
 
     def __post_init__(self) -> None:
         named = isinstance(self.X, pd.DataFrame | dict) or getattr(self.X, "name", None) is not None
+        check_matrix(getattr(self.X, "shape", ()))
         self.X = table = numeric_frame(self.X, "X")
         check_states(table.shape[1])
         table.columns = [str(name) if named else f"x{j + 1}" for j, name in enumerate(table.columns)]
@@ -81,6 +82,7 @@ class Regression(Component):
         if given.isin(X.index).all() and not given.isin(data.index).all():
             # The series' times were moved onto a grid, and X goes with them.
             X = _rows_at(X, given).sort_index().reindex(data.index, method="nearest")
+        check_matrix((len(data.index), X.shape[1]))
         aligned = _rows_at(X, data.index)
         unknown = aligned.isna().to_numpy() & data.observed
         if unknown.any():

@@ -8,7 +8,7 @@ import numpy as np
 
 from bmem.aliases import Matrix
 from bmem.components.base import Component, Context
-from bmem.components.block import Block, check_states
+from bmem.components.block import Block, check_matrix, check_states
 from bmem.components.parameter import Parameter, is_symbolic, symbolic_shape
 from bmem.data import Observations
 from bmem.errors import InputError
@@ -60,6 +60,7 @@ class StateSpace(Component):
     def __post_init__(self) -> None:
         for argument in _ARGUMENTS.values():
             given = getattr(self, argument)
+            check_matrix(symbolic_shape(given) if is_symbolic(given) else getattr(given, "shape", ()))
             if given is not None and not is_symbolic(given):
                 setattr(self, argument, _finite(argument, given))
         check_states(self.sizes[1])

@@ -21,10 +21,16 @@ from bmem.threads import all_results, available_cores
 
 # Past this many stored shocks, only every so many draws keep theirs. Probabilities still use all draws.
 _MOST_SHOCKS = 4_000_000
+_MOST_NUMBERS = 500_000_000
 
 
-def chain_sizes(draws: Any, tune: Any, chains: Any) -> tuple[int, int, int]:
-    return whole_number("draws", draws, 4), whole_number("tune", tune), whole_number("chains", chains, 1)
+def chain_sizes(draws: Any, tune: Any, chains: Any, width: int = 0) -> tuple[int, int, int]:
+    """Checked, for a model with `width` system values. A chain keeps its tuning draws too, to learn from them."""
+    draws, tune, chains = whole_number("draws", draws, 4), whole_number("tune", tune), whole_number("chains", chains, 1)
+    if max(draws, tune) * chains * (width + 10) > _MOST_NUMBERS:
+        name, count = ("draws", draws) if draws >= tune else ("tune", tune)
+        raise InputError(f"{chains:,} chains with {name}={count:,} won't fit in memory. Ask for fewer draws or chains.")
+    return draws, tune, chains
 
 
 def seed_sequence(seed: Any) -> np.random.SeedSequence:
@@ -67,12 +73,10 @@ def sample_problem(
     problem: Problem, draws: int, tune: int, chains: int, cores: int | None, seed: Any, progressbar: bool
 ) -> Posterior:
     """`sample`, without its warnings."""
-    sizes = chain_sizes(draws, tune, chains)
+    sizes = chain_sizes(draws, tune, chains, problem.layout.system_values.size)
     cores = available_cores() if cores is None else whole_number("cores", cores, 1)
     problem.method.check_sampling()
     layout, seeds = problem.layout, seed_sequence(seed)
-    if draws * chains * (layout.system_values.size + 10) > 5e8:
-        raise InputError(f"{chains} chains of {draws:,} draws of this model won't fit in memory. Ask for fewer draws.")
     compiled = compiled_model(layout)
     target = make_target(problem, compiled.function.address, prior_data(layout), compiled.size - 1)
     stop = threading.Event()

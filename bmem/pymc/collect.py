@@ -7,6 +7,7 @@ import pymc as pm
 from pytensor.graph.traversal import ancestors
 from xarray import DataTree
 
+from bmem.components.parameter import random_generator
 from bmem.errors import InputError
 from bmem.kernels.kalman.simulate import square_root
 from bmem.kernels.objective import evaluate_graph
@@ -50,7 +51,7 @@ def collect(idata: DataTree, name: str = "y", model: pm.Model | None = None, *, 
     sources = observed_series(model)
     if (source := sources.get(model.name_for(name), sources.get(name))) is None:
         raise InputError(f"The model has no series {name!r} from bmem.observe. It has: {list(sources)}.")
-    layout, rng = source.problem.layout, np.random.default_rng(seed)
+    layout, rng = source.problem.layout, random_generator(seed)
     chains, length = lead = idata["posterior"].sizes["chain"], idata["posterior"].sizes["draw"]
     system_values, (n, shock_types), order = (
         _system_values(model.root, source, idata, lead),

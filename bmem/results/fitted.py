@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from bmem.components.parameter import random_generator
 from bmem.kernels.system import System
 from bmem.methods.problem import Problem
 from bmem.results.draws import Trace
@@ -70,7 +71,7 @@ class Fitted(ABC):
 
     def rng(self, seed: Any = None) -> np.random.Generator:
         """A generator that gives the same numbers on every call, unless the user has a seed of their own."""
-        return np.random.default_rng(self.seed if seed is None else seed)
+        return random_generator(self.seed if seed is None else seed)
 
     def draws(self, most: int | None = None, layout: Layout | None = None) -> Iterator[Draw]:
         """Up to `most` evenly spaced draws, with w shaped for `layout`, which may run on past the data."""

@@ -5,14 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmem.components.block import Block, check_states
+from bmem.components.block import Block, check_matrix, check_states
 from bmem.components.parameter import Parameter, Term, same
-from bmem.errors import InputError
 from bmem.kernels.system import MATRICES, Packed, describe_shape
 from bmem.system.kinds import Loading
 from bmem.system.outlier_model import OutlierModel, Shock
 
-MAX_CELLS = 400_000_000
 _TIMED = ("Z", "d", "H", "T", "Q")
 # Which axes of each matrix run over the states.
 _STATE_AXES = {"Z": (2,), "d": (), "H": (), "T": (1, 2), "Q": (1, 2), "a0": (0,), "P0": (0, 1)}
@@ -53,19 +51,20 @@ def state_spans(blocks: list[Block]) -> list[slice]:
     return [slice(int(low), int(high)) for low, high in zip(bounds[:-1], bounds[1:], strict=True)]
 
 
+def _stacked_shapes(blocks: list[Block]) -> dict[str, list[int]]:
+    """Of all matrices of the whole system, so that none is built if another is too large."""
+    m, shapes = sum(block.size for block in blocks), {}
+    check_states(m)
+    for matrix, axes in _STATE_AXES.items():
+        sizes = zip(*(block[matrix].shape for block in blocks), strict=True)
+        shapes[matrix] = [m if axis in axes else max(size) for axis, size in enumerate(sizes)]
+        check_matrix(shapes[matrix])
+    return shapes
+
+
 def stack(blocks: list[Block], matrix: str) -> np.ndarray:
     """The known part of one matrix of the whole system."""
-    m = sum(block.size for block in blocks)
-    check_states(m)
-    shape = [max(sizes) for sizes in zip(*(block[matrix].shape for block in blocks), strict=True)]
-    for axis in _STATE_AXES[matrix]:
-        shape[axis] = m
-    if np.prod(shape, dtype=float) > MAX_CELLS:
-        raise InputError(
-            f"A matrix that changes with time would have {np.prod(shape, dtype=float):,.0f} cells, and the "
-            f"limit is {MAX_CELLS:,}. Use a shorter series or fewer states."
-        )
-    whole = np.zeros(shape)
+    whole = np.zeros(_stacked_shapes(blocks)[matrix])
     for block, span in zip(blocks, state_spans(blocks), strict=True):
         whole[tuple(span if axis in _STATE_AXES[matrix] else slice(None) for axis in range(whole.ndim))] += block[
             matrix

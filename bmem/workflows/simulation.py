@@ -7,7 +7,7 @@ import pandas as pd
 
 from bmem.aliases import Seed
 from bmem.components.base import Component
-from bmem.components.parameter import whole_number
+from bmem.components.parameter import random_generator, whole_number
 from bmem.components.statespace import StateSpace
 from bmem.data import Observations
 from bmem.errors import InputError
@@ -55,7 +55,7 @@ def simulate(
             f"simulate needs a number for {', '.join(unknown)}. Give them, or draw from priors with bmem.build "
             "and pm.sample_prior_predictive."
         )
-    rng, system = np.random.default_rng(seed), layout.system(np.zeros(layout.system_values.size))
+    rng, system = random_generator(seed), layout.system(np.zeros(layout.system_values.size))
     if np.isnan(system.P0).any():
         raise InputError("The states marked stationary are not. Change the transition, or drop stationary.")
     w = draw_shock_variances(system.family, system.rate, len(index), rng) * layout.allowed

@@ -184,7 +184,8 @@ def backtest(
     last = _observed_times(found)[-1] + 1 - whole_number("steps", steps, 1)
     if last < first:
         raise InputError(f"Fewer than {steps} times follow the first origin. Use fewer steps or an earlier start.")
-    lengths = np.unique(np.linspace(first, last, whole_number("origins", origins, 1)).round().astype(int))
+    count = min(whole_number("origins", origins, 1), last - first + 1)
+    lengths = np.unique(np.linspace(first, last, count).round().astype(int))
     tables = {}
     with Progress("Backtesting", len(found) * len(lengths), progressbar) as progress:
         for name, result in found.items():
