@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from bmem.commands.process import interruptible, seldom_collecting
+from bmem.commands.process import interruptible, outliving_its_readers, seldom_collecting
 from bmem.errors import InputError
 
 _EXAMPLES = {
@@ -35,7 +35,9 @@ _PURPOSES = {
 
 def _add_input(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("input")
-    group.add_argument("file", nargs="?", metavar="FILE", help="CSV, TSV, text, xlsx or Parquet; - for standard input")
+    group.add_argument(
+        "file", nargs="?", metavar="FILE", help="CSV, text, Excel, ods, JSON or Parquet; - for standard input"
+    )
     group.add_argument(
         "--example", metavar="NAME", help="a shipped series in place of FILE, such as saving_rate or nile"
     )
@@ -134,24 +136,17 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 2
     if (arguments.file is None) == (arguments.example is None):
         parser.error(f"give either a FILE or --example NAME; see bmem {arguments.command} --help")
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
     os.environ["MPLBACKEND"] = "Agg"
     try:
-        with interruptible(), seldom_collecting(), warnings.catch_warnings():
+        with interruptible(), outliving_its_readers(), seldom_collecting(), warnings.catch_warnings():
             warnings.showwarning = _show_warning
             from bmem.commands.run import run
 
             run(arguments)
-        sys.stdout.flush()
     except InputError as error:
         print(f"bmem: error: {error}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         print("bmem: interrupted", file=sys.stderr)
         return 130
-    except BrokenPipeError:
-        # The reader, such as `head`, has all it wants.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     return 0

@@ -1,6 +1,5 @@
 """How many threads work, and how to wait for them."""
 
-import os
 from collections.abc import Collection
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from functools import cache
@@ -14,7 +13,10 @@ _LONGEST_SLEEP = 0.1
 
 
 def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """The cores that this process may use, within its affinity and its container's CPU quota."""
+    from loky import cpu_count
+
+    return cpu_count()
 
 
 _controller = cache(ThreadpoolController)

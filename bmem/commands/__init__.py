@@ -1,4 +1,4 @@
 """What the command line does once `bmem.cli` has parsed its arguments.
 
-Start with `run`; `findings` turns a result into text, JSON and a folder.
+Start with `run`; `findings` turns a result into text, JSON and the files that `folder` writes.
 """

@@ -3,13 +3,13 @@
 import json
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bmem.io.output.atomic import atomic
 from bmem.io.output.formatting import as_records, as_text, write_csv
 from bmem.io.timeindex.index import iso_time
 from bmem.system.kinds import KINDS
@@ -52,19 +52,20 @@ class Findings:
         contents = {"series": self.title, "reading": self.reading, **self.facts, **tables, "warnings": self.warnings}
         return json.dumps(contents, default=np.ndarray.tolist, allow_nan=False)
 
-    def write(self, folder: Path) -> None:
+    def writers(self) -> dict[str, Callable[[Path], object]]:
+        """For each file of the folder, a function that writes it to a path."""
         from bmem.io.output.report import picture_of, write_report
 
         pictures = {name: picture_of(draw()) for name, draw in self.figures.items()}
-        for name, picture in pictures.items():
-            with atomic(folder / f"{name}.png") as partial:
-                partial.write_bytes(picture)
-        for name, table in (self.tables | self.files).items():
-            write_csv(table, folder / f"{name}.csv")
-        if self.result is not None:
-            self.result.save(folder / "result.nc", pointwise=False)
         lead = " ".join([self.reading, self.setup])
-        write_report(folder / "report.html", self.title, lead, self.sentences, self.warnings, self.tables, pictures)
+        return {
+            **{f"{name}.png": partial(Path.write_bytes, data=picture) for name, picture in pictures.items()},
+            **{f"{name}.csv": partial(write_csv, table) for name, table in (self.tables | self.files).items()},
+            **({} if self.result is None else {"result.nc": partial(self.result.save, pointwise=False)}),
+            "report.html": lambda path: write_report(
+                path, self.title, lead, self.sentences, self.warnings, self.tables, pictures
+            ),
+        }
 
 
 def _amount(size: float, log: bool) -> str:

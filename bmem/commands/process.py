@@ -1,15 +1,18 @@
-"""How a command treats its process: signals, and the garbage collector."""
+"""How a command treats its process: signals, the standard streams, and the garbage collector."""
 
 import _thread
 import atexit
 import gc
+import os
 import signal
 import sys
 import threading
 import traceback
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from typing import Any
+
+from bmem.errors import InputError
 
 _RETRY_SECONDS = 0.02
 
@@ -57,6 +60,40 @@ def interruptible() -> Iterator[None]:
             signal.signal(number, handler)
     if heard:
         raise KeyboardInterrupt
+
+
+class _Stream:
+    """A standard stream that, once it fails, keeps the error and drops the rest."""
+
+    def __init__(self, stream: Any) -> None:
+        self._stream = stream or open(os.devnull, "w")
+        self.error: OSError | None = None
+        if hasattr(self._stream, "reconfigure"):
+            self._stream.reconfigure(errors="backslashreplace")
+
+    def write(self, text: str) -> int:
+        try:
+            self._stream.write(text)
+            self._stream.flush()
+        except OSError as error:
+            self.error = error
+            os.dup2(os.open(os.devnull, os.O_WRONLY), self._stream.fileno())
+        return len(text)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+
+@contextmanager
+def outliving_its_readers() -> Iterator[None]:
+    """The block runs to its end, and so writes its files, even if standard output or error is closed or full."""
+    output: Any = _Stream(sys.stdout)
+    errors: Any = _Stream(sys.stderr)
+    with redirect_stdout(output), redirect_stderr(errors):
+        yield
+    # A reader that left, such as `head`, has all it wants.
+    if output.error and not isinstance(output.error, BrokenPipeError):
+        raise InputError(f"Standard output can't be written: {output.error.strerror}. Send it elsewhere.")
 
 
 @contextmanager

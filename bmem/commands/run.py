@@ -2,13 +2,13 @@
 
 import sys
 from argparse import Namespace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bmem.commands.findings import Findings, describe_comparison, describe_events
+from bmem.commands.folder import Folder
 from bmem.commands.reading import Reading, read
 from bmem.components.base import Component
 from bmem.components.parameter import fraction, whole_number
@@ -19,8 +19,7 @@ from bmem.methods.base import Method
 from bmem.methods.parsing import parse_method, parse_model
 
 _COMPARED = ("cauchy", "agsf", "huber", "kalman")
-
-
+_MOST_STEPS = 1_000_000
 _TOO_MANY = (
     "More than 5% of the points are flagged. If they come in stretches, the series' volatility changes, which the "
     "model doesn't describe: try --log, or a shorter span."
@@ -47,10 +46,30 @@ def _sampling(arguments: Namespace) -> dict[str, Any]:
     return {name: getattr(arguments, name) for name in ("draws", "tune", "chains", "cores", "seed")}
 
 
+def _check_sampling(arguments: Namespace) -> None:
+    """Sampling checks these too, but only after a model has been chosen."""
+    from bmem.inference.sampling import chain_sizes
+
+    chain_sizes(arguments.draws, arguments.tune, arguments.chains)
+    for name, least in (("seed", 0), ("cores", 1)):
+        if (value := getattr(arguments, name)) is not None:
+            whole_number(f"--{name}", value, least)
+
+
 def _analyse(arguments: Namespace, y: Observations, model: Component, method: Method) -> Any:
     from bmem.workflows.one_series import fit, sample
 
     return sample(y, model, method, **_sampling(arguments)) if _has_posterior(method) else fit(y, model, method)
+
+
+def _most_steps(index: pd.Index) -> int:
+    """How far a forecast can be dated, printed and plotted."""
+    times = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
+    if not isinstance(times, pd.DatetimeIndex) or len(times) < 2:
+        return _MOST_STEPS
+    # Dates end in 9999, or in 2262 if they count nanoseconds; steps vary in length, and a plot has margins.
+    days = 0.9 * 365 * ((2262 if times.unit == "ns" else 9999) - times[-1].year)
+    return int(min(_MOST_STEPS, days * (len(times) - 1) / ((times[-1] - times[0]) / pd.Timedelta(days=1))))
 
 
 def _steps(arguments: Namespace, reading: Reading) -> int:
@@ -63,12 +82,14 @@ def _steps(arguments: Namespace, reading: Reading) -> int:
         if arguments.steps is None
         else arguments.steps
     )
-    if available is not None and available < whole_number("--steps", steps, 1):
+    if whole_number("--steps", steps, 1) > (most := _most_steps(reading.y.index)):
+        raise InputError(f"A forecast of this series can reach {most:,} steps at most. Lower --steps.")
+    if available is not None and available < steps:
         raise InputError(
             f"A forecast of {steps} steps needs the regressors at those times, and the file has them for {available}. "
             "End it with rows that have regressors but no value, or lower --steps."
         )
-    return whole_number("--steps", steps, 1)
+    return steps
 
 
 def _unlogged(arguments: Namespace, table: pd.DataFrame) -> pd.DataFrame:
@@ -130,7 +151,12 @@ def _many_series(arguments: Namespace, reading: Reading) -> Findings:
     )
     affected = batch.outliers["series"].nunique()
     findings.sentences = [f"Found {len(batch.outliers)} outliers in {affected} of {len(batch.status)} series."]
-    findings.warnings = [f"{name}: {error}" for name, error in batch.errors.itertuples(index=False)]
+    findings.warnings = [
+        f"{name}: {message}"
+        for column in ("error", "warning")
+        for name, message in zip(batch.status["series"], batch.status[column], strict=True)
+        if message
+    ]
     findings.tables = {
         "outliers": batch.outliers,
         **({"forecast": _unlogged(arguments, batch.forecasts)} if steps else {}),
@@ -172,6 +198,17 @@ def _comparison(arguments: Namespace, reading: Reading) -> Findings:
     return findings
 
 
+def _file_names(command: str, many: bool) -> list[str]:
+    """What `--out` will hold."""
+    if command == "compare":
+        return ["report.html", "result.nc", "plot.png", "comparison.csv"]
+    names = ["report.html", "outliers.csv", *["forecast.csv"] * (command == "forecast")]
+    if many:
+        return [*names, "params.csv", "status.csv"]
+    plots = ["plot.png", "residuals.png", *["forecast.png"] * (command == "forecast")]
+    return [*names, *plots, "result.nc", "parameters.csv", "series.csv", "probabilities.csv"]
+
+
 def run(arguments: Namespace) -> None:
     many = getattr(arguments, "many", False)
     if getattr(arguments, "checkpoint", None) and not many:
@@ -180,17 +217,12 @@ def run(arguments: Namespace) -> None:
         raise InputError(f"--threshold must be a probability between 0 and 1, not {arguments.threshold}.")
     reading = read(arguments)
     print(reading.sentence, file=sys.stderr)
-    if arguments.out:
-        # Before the work, so that a bad path costs nothing.
-        try:
-            Path(arguments.out).mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(
-                f"The folder {arguments.out!r} can't be made: {error.strerror}. Choose another."
-            ) from error
+    _check_sampling(arguments)
+    folder = Folder(arguments, _file_names(arguments.command, many)) if arguments.out else None
     command = _comparison if arguments.command == "compare" else _many_series if many else _one_series
     findings = command(arguments, reading)
-    print(findings.json() if arguments.json else findings.text(), flush=True)
-    if arguments.out:
-        findings.write(Path(arguments.out))
-        print(f"Wrote {Path(arguments.out) / 'report.html'}, and the files beside it.", file=sys.stderr)
+    # Printed first, so that the findings outlive a folder that can't be written.
+    print(findings.json() if arguments.json else findings.text())
+    if folder:
+        folder.write(findings.writers())
+        print(f"Wrote {folder.path / 'report.html'}, and the files beside it.", file=sys.stderr)

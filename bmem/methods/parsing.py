@@ -4,6 +4,7 @@ import ast
 import re
 from typing import Any
 
+import bmem
 from bmem.components.base import Component
 from bmem.errors import InputError
 from bmem.methods.base import Method
@@ -15,7 +16,7 @@ _SEASONAL = re.compile(r"\)\s*\(\s*(\d+\s*,\s*\d+\s*,\s*\d+)\s*(?:,\s*(\d+)\s*\)
 
 
 def _classes(kind: type) -> dict[str, type]:
-    public = {name: cls for name, cls in known_classes().items() if name != "Sum" and not name.startswith("_")}
+    public = {name: cls for name, cls in known_classes().items() if name in (*bmem.__all__, "Tuned")}
     return {name.lower(): cls for name, cls in public.items() if issubclass(cls, kind)}
 
 

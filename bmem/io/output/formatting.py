@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bmem.io.output.atomic import atomic
 from bmem.io.timeindex.index import iso_time
 
 _DECIMALS = {
@@ -73,5 +72,4 @@ def _defused(cell: Any) -> Any:
 def write_csv(table: pd.DataFrame, path: Path) -> None:
     table = _with_iso_times(table).rename(columns=_defused)
     texts = {name: column.map(_defused) for name, column in table.items() if column.dtype.kind not in "fiub"}
-    with atomic(path) as partial:
-        table.assign(**texts).to_csv(partial, index=False)
+    table.assign(**texts).to_csv(path, index=False)

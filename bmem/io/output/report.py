@@ -10,7 +10,6 @@ import pandas as pd
 from matplotlib import pyplot
 from matplotlib.figure import Figure
 
-from bmem.io.output.atomic import atomic
 from bmem.io.output.formatting import as_text
 
 _MOST_ROWS = 500
@@ -38,7 +37,7 @@ def write_report(
     tables: dict[str, pd.DataFrame],
     pictures: dict[str, bytes],
 ) -> None:
-    source = files("bmem.io").joinpath("report.html.jinja").read_text(encoding="utf-8")
+    source = files("bmem.io.output").joinpath("report.html.jinja").read_text(encoding="utf-8")
     shown = {name: table for name, table in tables.items() if len(table)}
     page = (
         jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
@@ -55,5 +54,4 @@ def write_report(
             captions=_CAPTIONS,
         )
     )
-    with atomic(path) as partial:
-        partial.write_text(page, encoding="utf-8")
+    path.write_text(page, encoding="utf-8")
