@@ -1,6 +1,7 @@
 """A file of finished work, one JSON line for each piece, from which an interrupted run resumes."""
 
 import json
+import os
 from pathlib import Path
 from types import TracebackType
 from typing import IO, Any
@@ -32,11 +33,12 @@ def _decode(value: Any) -> Any:
 class Journal:
     """Dicts of texts and tables, by key. Without a path it keeps nothing."""
 
-    def __init__(self, path: Path | None) -> None:
+    def __init__(self, checkpoint: str | os.PathLike[str] | None) -> None:
         self._done: dict[str, dict[str, Any]] = {}
         self._file: IO[str] | None = None
-        if not path:
+        if not checkpoint:
             return
+        path = Path(os.path.expanduser(checkpoint))
         try:
             text = path.read_text(encoding="utf-8", errors="replace") if path.exists() else ""
             if not (text.startswith(_HEADER) or _HEADER.startswith(text)):

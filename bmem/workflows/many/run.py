@@ -3,7 +3,6 @@
 import os
 import warnings
 from collections.abc import Hashable, Iterator
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -71,7 +70,7 @@ def _run(
         raise InputError("The table holds no series. Check how it was read or filtered.")
     outcomes: list[dict[str, Any]] = [{} for _ in names]
     keys, settings = {}, digest(vars(analysis) | {"entropy": analysis.entropy * seeded}) if checkpoint else ""
-    with Journal(checkpoint and Path(checkpoint)) as journal, Progress("Series", len(names), progressbar) as progress:
+    with Journal(checkpoint) as journal, Progress("Series", len(names), progressbar) as progress:
 
         def unfinished() -> Iterator[tuple[int, tuple[Any, pd.Series]]]:
             for i, (name, y) in enumerate(zip(names, series, strict=True)):
