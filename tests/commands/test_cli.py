@@ -199,9 +199,19 @@ def test_an_unwritable_folder_is_found_before_the_analysis(sales, tmp_path, caps
 
 
 def test_a_tilde_is_the_home_folder(sales, tmp_path, capsys, monkeypatch):
-    monkeypatch.setenv("HOME", str(tmp_path))
+    # Moving HOME instead would move the libraries' caches too.
+    here = "~/" + os.path.relpath(tmp_path, Path.home().resolve())
     monkeypatch.chdir(tmp_path)
-    run(capsys, "detect", sales, "--many", *FITTED[2:], "--json", "--out=~/report", "--checkpoint=~/progress")
+    run(
+        capsys,
+        "detect",
+        sales,
+        "--many",
+        *FITTED[2:],
+        "--json",
+        f"--out={here}/report",
+        f"--checkpoint={here}/progress",
+    )
     assert {path.name for path in tmp_path.iterdir()} == {"sales.csv", "report", "progress"}
 
 
