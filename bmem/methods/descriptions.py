@@ -98,7 +98,10 @@ class Description:
             case {"frame": parts}:
                 return pd.DataFrame(*map(self.decode, parts))
             case {"index": labels, "meta": meta}:
-                return decode_index(self.decode(labels), meta)
+                # Pandas builds an index of any shape, and crashes the process when it is used.
+                if np.ndim(labels := self.decode(labels)) != 1:
+                    raise ValueError("An index must have one axis.")
+                return decode_index(labels, meta)
             case {"listed": cells, "shape": shape, "dtype": dtype}:
                 return np.array(cells, dtype).reshape(shape)
             case {"array": position}:

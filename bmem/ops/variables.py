@@ -65,7 +65,7 @@ def _shock_log_density(op: Any, values: Any, rng: Any, rates: Any, allowed: Any,
     slab = pt.switch(pt.eq(family, CAUCHY), cauchy, pt.switch(pt.eq(family, LAPLACE), -w, 0.0))
     active = on_slab.sum(axis=0)
     spikes = (allowed.sum(axis=0) - active) * pt.log1p(-rates)
-    return (pt.special.xlogy(active, rates) + spikes).sum() + (on_slab * slab).sum()
+    return (pt.special.xlogy(active, rates) + spikes).sum() + pt.switch(on_slab, slab, 0.0).sum()
 
 
 @_support_point.register(ShockVariances)

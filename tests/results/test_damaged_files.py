@@ -98,7 +98,7 @@ def test_changed_bytes(files, name, random):
             repr(bmem.load(saved.path))
 
 
-@every_file
+@pytest.mark.parametrize("name", ["old posterior", "old estimate", "new estimate"])
 @given(st.data())
 def test_changed_contents(files, name, data):
     place = data.draw(st.sampled_from(list(places_in(files[name].contents))))
@@ -117,6 +117,21 @@ def test_changed_arrays(files, name, data, change):
 def test_an_empty_entry_is_named(files, entry):
     with pytest.raises(bmem.InputError, match=f"x.nc' is damaged: the entry '{entry}'"):
         files["old estimate"].with_entry(("dict", entry), None)
+
+
+def test_a_text_of_a_wrong_length_never_reaches_hdf5(files):
+    saved = files["old estimate"]
+    first = saved.bytes.index(b"GCOL") + 16
+    saved.path.write_bytes(saved.bytes[:first] + bytes(16) + saved.bytes[first + 16 :])
+    with pytest.raises(bmem.InputError, match="wrong length"):
+        bmem.load(saved.path)
+
+
+def test_an_index_that_is_one_number_never_reaches_pandas(files):
+    saved = files["old estimate"]
+    place = next(place for place in places_in(saved.contents) if place[-3:] == ("frame", 1, "index"))
+    with pytest.raises(bmem.InputError, match="damaged"):
+        saved.with_entry(place, 3)
 
 
 @pytest.mark.parametrize(

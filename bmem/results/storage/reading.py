@@ -15,6 +15,7 @@ from bmem.results.draws import ShockDraws, Trace
 from bmem.results.record import Record, make_fitted
 from bmem.results.storage.checks import are_texts, check_contents, check_trace, is_array, require
 from bmem.results.storage.checksum import verify_checksum
+from bmem.results.storage.heaps import check_heaps
 from bmem.results.storage.saving import FORMAT_VERSION, POINTWISE, TRACE, value_names
 from bmem.scaling import Scales
 from bmem.system.layout import Layout
@@ -66,7 +67,8 @@ def _reuse_pointwise(tree: xr.DataTree, record: Record) -> None:
 
 def read(path: Path) -> tuple[Record, list[str]]:
     """A file's record, and the names of the priors that it lacks."""
-    verified = verify_checksum(path)
+    if not (verified := verify_checksum(path)):
+        check_heaps(path)
     with xr.open_datatree(path, engine="h5netcdf", phony_dims="sort") as tree:
         if "bmem_format" not in tree.attrs:
             raise InputError("It was not saved by bmem. Open it with arviz.from_netcdf or xarray.")

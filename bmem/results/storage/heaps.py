@@ -1,0 +1,24 @@
+"""HDF5 keeps texts in heaps that have no checksum, and loops for ever, deaf to Ctrl-C, on a wrong length in one."""
+
+import mmap
+import re
+import struct
+from pathlib import Path
+
+from bmem.results.storage.checks import require
+
+# A heap starts with a signature and its size, and each of its objects with a number and its size.
+_SIGNATURE = re.compile(b"GCOL\x01\0\0\0")
+_HEADER = struct.Struct("<H6xQ")
+
+
+def check_heaps(path: Path) -> None:
+    """Walk through each heap as HDF5 will."""
+    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as contents:
+        for start in [match.start() for match in _SIGNATURE.finditer(contents)]:
+            place, end = start + _HEADER.size, start + _HEADER.unpack_from(contents, start)[1]
+            while place + _HEADER.size <= min(end, len(contents) - 1):
+                number, size = _HEADER.unpack_from(contents, place)
+                # Object 0 is the free space, whose size includes its header. Others are padded to 8 bytes.
+                place += _HEADER.size + size + -size % 8 if number else size
+                require((number or size) and place <= end, "a text in it has a wrong length")
