@@ -2,7 +2,9 @@
 
 import hashlib
 import re
+import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -11,6 +13,7 @@ import numba
 from llvmlite import binding
 from numba import extending
 from numba.core import cgutils, types
+from numba.core.caching import FunctionCache
 from numba.core.compiler import Compiler
 
 # Untyped, because what it returns is called with other arguments than the function that it decorates.
@@ -43,15 +46,45 @@ class _LightCompiler(Compiler):
             config.OPT, config.LOOP_VECTORIZE = saved
 
 
+@cache
+def _warn_uncached() -> None:
+    warnings.warn(
+        "bmem can't write its compiled code to a cache, so each new process compiles it again, which is slow. "
+        "Set NUMBA_CACHE_DIR to a writable folder with free space.",
+        RuntimeWarning,
+        stacklevel=1,
+    )
+
+
+class _StampedCache(FunctionCache):
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        # Numba's own stamp covers one file, so an edit to a callee would leave stale callers. Ours joins the version,
+        # which is compared before the index is unpickled: that would fail on the types of another release.
+        self._cache_file._version = f"{numba.__version__} {source_stamp(function.__code__.co_filename)}"
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        try:
+            super().save_overload(sig, data)
+        except OSError:
+            _warn_uncached()
+            # The index is written first, and may now point to the code of an earlier source.
+            with suppress(OSError):
+                Path(self._cache_file._index_path).unlink()
+
+
 def _compiled(function: Callable[..., Any], **options: Any) -> Any:
     # No fast math: with it, two compilations of one kernel round differently, and a seed would not reproduce.
-    options |= {"cache": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    options |= {"error_model": "numpy", "no_cfunc_wrapper": True}
     dispatcher: Any = numba.njit(function, pipeline_class=_LightCompiler, **options)
-    # Numba's own stamp covers one file, so an edit to a callee would leave stale callers.
-    index = dispatcher._cache._cache_file
-    index._source_stamp = source_stamp(function.__code__.co_filename)
-    # The version is compared before the index is unpickled, which would fail on the types of another release.
-    index._version = f"{numba.__version__} {index._source_stamp}"
+    if dispatcher is function:
+        raise ImportError(
+            "NUMBA_DISABLE_JIT is set, but bmem's kernels run only as machine code. Unset it, or set it to 0."
+        )
+    try:
+        dispatcher._cache = _StampedCache(function)
+    except RuntimeError:  # Numba found no folder to write to
+        _warn_uncached()
     return dispatcher
 
 

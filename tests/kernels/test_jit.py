@@ -1,25 +1,74 @@
+import os
+import shutil
+import subprocess
+import sys
+
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
 from bmem.kernels import jit
-from bmem.kernels.kalman import likelihood
 from bmem.kernels.linalg import polynomials
 from bmem.results.prediction.mixtures import Mixture
 
+TOY = "from bmem.kernels.jit import kernel\n{}\n@kernel\ndef {}(x):\n    return {}\n"
+CALL = "from bmem.kernels.caller import f; print(f(1), f.stats.cache_hits.total())"
 
-def test_an_edit_to_a_callee_changes_the_stamp_of_its_callers(tmp_path, monkeypatch):
-    assert likelihood.log_likelihood._cache._cache_file._source_stamp == jit.source_stamp(likelihood.__file__)
-    monkeypatch.setattr(jit, "__file__", str(tmp_path / "jit.py"))
-    (tmp_path / "caller.py").write_text("from bmem.kernels.middle import f\n")
-    (tmp_path / "middle.py").write_text("from bmem.kernels.callee import g\n")
-    stamps = set()
-    for body in ("g = 1", "g = 2"):
-        (tmp_path / "callee.py").write_text(body)
-        jit.source_stamp.cache_clear()
-        stamps.add(jit.source_stamp(str(tmp_path / "caller.py")))
-    assert len(stamps) == 2
+
+@pytest.fixture
+def toy(tmp_path):
+    """The folder of a package with the real `jit` and three toy kernels, of which each calls the next."""
+    folder = tmp_path / "bmem" / "kernels"
+    folder.mkdir(parents=True)
+    (folder.parent / "__init__.py").touch()
+    shutil.copy(jit.__file__, folder)
+    (folder / "caller.py").write_text(TOY.format("from bmem.kernels.middle import g", "f", "g(x)"))
+    (folder / "middle.py").write_text(TOY.format("from bmem.kernels.callee import h", "g", "h(x)"))
+    (folder / "callee.py").write_text(TOY.format("", "h", "x + 1"))
+    return folder
+
+
+def run(toy, script=CALL, **variables):
+    variables = {name: value for name, value in os.environ.items() if not name.startswith("NUMBA_")} | variables
+    command = [sys.executable, "-B", "-W", "always", "-c", script]
+    return subprocess.run(command, cwd=toy.parents[1], env=variables, capture_output=True, text=True)
+
+
+def test_a_caller_is_cached_until_a_callee_is_edited(toy):
+    assert [run(toy).stdout for _ in range(2)] == ["2 0\n", "2 1\n"]
+    (toy / "callee.py").write_text(TOY.format("", "h", "x + 2"))
+    assert run(toy).stdout == "3 0\n"
+
+
+def test_an_index_whose_types_no_longer_import_does_no_harm(toy):
+    (toy / "old.py").write_text("from typing import NamedTuple\nclass Pair(NamedTuple):\n    a: int\n    b: int\n")
+    (toy / "caller.py").write_text(TOY.format("from bmem.kernels.old import Pair", "f", "x.b"))
+    assert run(toy, "from bmem.kernels.caller import f, Pair; print(f(Pair(1, 5)))").stdout == "5\n"
+    (toy / "old.py").unlink()
+    (toy / "caller.py").write_text(TOY.format("", "f", "7 * x"))
+    assert run(toy).stdout == "7 0\n"
+
+
+def test_without_a_writable_folder_kernels_compile_with_one_notice(toy):
+    # A file in a folder's place stops root too, as permissions would not.
+    (blocked := toy / "__pycache__").touch()
+    done = run(toy, HOME=str(blocked), XDG_CACHE_HOME=str(blocked))
+    assert (done.stdout, done.stderr.count("Set NUMBA_CACHE_DIR")) == ("2 0\n", 1)
+
+
+def test_a_full_disk_gives_one_notice_and_leaves_no_stale_code(toy):
+    run(toy)
+    (toy / "callee.py").write_text(TOY.format("", "h", "x + 2"))
+    # The index fits under this limit, and the code does not.
+    done = run(toy, "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (3000, 3000)); " + CALL)
+    assert (done.stdout, done.stderr.count("Set NUMBA_CACHE_DIR")) == ("3 0\n", 1)
+    assert run(toy).stdout == "3 0\n"
+
+
+def test_a_disabled_compiler_is_named(toy):
+    assert "ImportError: NUMBA_DISABLE_JIT is set" in run(toy, NUMBA_DISABLE_JIT="1").stderr
 
 
 @given(st.lists(st.floats(-0.95, 0.95), min_size=1, max_size=6))
