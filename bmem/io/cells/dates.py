@@ -98,7 +98,7 @@ def _iso_clock(match: re.Match[str]) -> str:
 
 @lru_cache(maxsize=4096)
 def _parse_day(text: str) -> Date | None:
-    if re.search(r"[^\w\s./,:'’–°-]|^-|\d,\d{1,3}$|\d,\d+,", text):
+    if re.search(r"[^\w\s./,:'’–°-]|^-|\d,\d{1,3}$|\d,\d+,|^\d{1,3}\.\d+ ?[a-z]{1,2}$", text):  # the last: 12.5K
         return None
     tokens = [token for token in re.findall(r"\d+|[^\W\d_]+", text) if token not in _FILLERS]
     digits = [token for token in tokens if token.isdecimal()]

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from bmem.errors import InputError
-from bmem.io.cells.numerals import is_missing, is_number, readings, unit_of, value_of
-from bmem.io.cells.table import Column, Notes, Table, quoted
+from bmem.io.cells.numerals import MULTIPLIERS, is_missing, is_number, readings, shorthand_of, unit_of, value_of
+from bmem.io.cells.table import Column, Notes, Table, quoted, shortened
 
 _SENTINEL = re.compile(r"-9\.99+|-99(\.9*|\.0+)?|-?9{3,}(\.9*|\.0+)?")
 _SAYS_MISSING = re.compile(r"missing|fill.?value|no.?data|not available|fehl|manquant|faltante|mancant", re.I)
@@ -42,23 +42,28 @@ class NumberReader:
         if isinstance(column.cells, pd.Index):
             values, mark = column.cells.to_numpy(float, copy=True), "."
         else:
-            distinct = [c for c in dict.fromkeys(column.cells) if c not in self.markers or is_number(c)]
+            distinct = [
+                c for c in dict.fromkeys(column.cells) if {c, shortened(c)}.isdisjoint(self.markers) or _is_exact(c)
+            ]
             mark = self.decimal or self._decimal_mark(column, distinct)
             known = {cell: value_of(cell, mark) for cell in distinct}
             for cell, value in known.items():
                 if value is None:
                     raise self._not_a_number(column, column.cells.index(cell))
             self._check_units(column, [cell for cell in distinct if not is_missing(cell)])
+            self._note_shorthand(column, distinct, mark)
             values = np.array([known.get(cell, np.nan) for cell in column.cells], float)
             if mark == ",":
                 self.notes.choices.append("decimal comma")
-        if np.isinf(values).any():
-            raise self._not_a_number(column, int(np.isinf(values).argmax()))
         for marker in self.markers:
-            number = value_of(marker, ".")
+            if shorthand_of(marker):
+                continue
+            number = float(marker) if marker in ("inf", "-inf") else value_of(marker, ".")
             if (hits := values == (value_of(marker, mark) if number is None else number)).any():
                 values[hits] = np.nan
                 self.notes.choices.append(f"{marker} taken as missing")
+        if np.isinf(values).any():
+            raise self._not_a_number(column, int(np.isinf(values).argmax()))
         self._point_out_sentinel(column, values)
         return values
 
@@ -103,12 +108,25 @@ class NumberReader:
                 "were dropped; check that the values without one are percentages too."
             )
 
+    def _note_shorthand(self, column: Column, cells: list[str], mark: str) -> None:
+        examples = {shorthand_of(cell): cell for cell in reversed(cells)}
+        self.notes.choices += [
+            f"{word} read as {10**power:,}" for word, power in MULTIPLIERS.items() if word in examples
+        ]
+        if bound := examples.get("<"):
+            self.notes.doubts.append(
+                f"{quoted(column.name)} has bounds in place of values. Each was read as half of itself: "
+                f"{quoted(bound)} as {value_of(bound, mark):g}. To leave it out, pass missing={bound!r} (--missing)."
+            )
+
     def _not_a_number(self, column: Column, row: int) -> InputError:
         cell = str(column.cells[row])
-        if is_number(cell) and isinstance(column.cells, list) and len(readings(cell)) == 1:
+        if np.isinf(list(readings(cell).values())).any():
+            step = "It is beyond 1e308, the largest that can be held. Correct it, or write NA in its place."
+        elif is_number(cell) and isinstance(column.cells, list) and len(readings(cell)) == 1:
             step = "Its decimal mark is not that of the rest: correct it, or check decimal= (--decimal)."
-        elif re.fullmatch(r"\D?[\d.,]+ ?([kKMB]|mn|bn)", cell):
-            step = "Write it out in full, without a multiplier."
+        elif re.fullmatch(r"\D?[\d.,]+ ?[a-zA-Z]", cell):
+            step = "Write it out in full, without the letter."
         else:
             step = f"Correct it or, if it means a missing value, pass missing={quoted(cell)} (--missing)."
         return InputError(
@@ -127,6 +145,10 @@ class NumberReader:
                     f"{quoted(column.name)} holds {text}, which was kept as a value. "
                     f"If it means a missing value, pass missing={text} (--missing={text})."
                 )
+
+
+def _is_exact(cell: str) -> bool:
+    return is_number(cell) and not shorthand_of(cell)
 
 
 def _evident_mark(cells: Iterable[str]) -> str:

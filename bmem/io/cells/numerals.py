@@ -17,11 +17,16 @@ _MISSING_MARKS = re.compile(r"[-.…–—*_]*|:( ?[a-z@]{1,3})?")
 _PLAIN = re.compile(r"[-+]?[0-9]+(\.[0-9]+)?([eE][-+]?[0-9]+)?")
 _CURRENCY = r"(?:(?:US|R|A|C)?[$€£¥₹₽₩₺]|EUR|USD|GBP|CHF|JPY|CNY|INR|CAD|AUD|SEK|NOK|DKK|PLN|CZK|HUF|kr\.?|zł|Kč|Ft)"
 _UNIT = rf"(?:%|{_CURRENCY}|°[CF]?|[kMG]?Wh|[kMG]W|[kMG]B|kg|km|cm|mm|ms|hPa|ppm|m3)"
-# No flag may be a multiplier: 1.5k, 2M and 3 bn are refused.
-_FLAG = r"(?: ?\*+| ?[†‡]| ?[(\[][a-zA-Z]{1,4}[)\]]| ?\[\d\]| (?!bn)[bcdefnprsuz]{1,3}| [AEFPR]|[eprEPR])"
+_FLAG = r"(?: ?\*+| ?[†‡]| ?[(\[][a-zA-Z]{1,4}[)\]]| ?\[\d\]| [bcdefnprsuz]{1,3}| [AEFPR]|[eprEPR])"
+MULTIPLIERS = {"k": 3, "K": 3, "M": 6, "mn": 6, "Mio": 6, "B": 9, "bn": 9, "Mrd": 9, "T": 12}
+"""Powers of ten. A small m may be metres or minutes."""
+# After a space, a capital is as likely a unit, as in 273 K.
+_MULTIPLIER = rf"(?: (?![A-Z]\b))?(?P<multiplier>{'|'.join(MULTIPLIERS)})(?![^\W\d])\.?"
 _DRESSED = re.compile(
+    r"(?:(?P<below>[<≤]) ?(?![-(]))?"
     rf"(?:(?P<outer_unit>{_CURRENCY}) ?(?=\())?(?P<open>\()?(?P<sign>[-+])? ?(?:(?P<first_unit>{_CURRENCY}) ?)?"
-    r"(?P<inner_sign>-)?(?P<digits>\d+(?:[.,' ]\d+)*[.,]?|[.,]\d+)(?P<exponent>[eE][-+]?\d+)?"
+    r"(?P<inner_sign>-)?(?P<digits>\d+(?:[.,' ]\d+)*[.,]?|[.,]\d+)"
+    rf"(?:(?P<exponent>[eE][-+]?\d+)|{_MULTIPLIER})?"
     r"(?:(?<=[.,])--?|(?P<last_sign>-))?"  # 12,- is twelve exactly, and 12- is negative
     rf"(?: ?(?P<unit>{_UNIT}))?(?(open)\))(?: ?(?P<last_unit>{_UNIT}))?{_FLAG}?"
 )
@@ -72,16 +77,23 @@ def unit_of(cell: str) -> str:
     return next(filter(None, match.group("outer_unit", "first_unit", "unit", "last_unit")), "") if match else ""
 
 
+def shorthand_of(cell: str) -> str:
+    """The "<" of a bound such as <1, or else the multiplier of a number such as 1.2K; "" for any other cell."""
+    match = None if _PLAIN.fullmatch(cell) else _parts(cell)
+    return "" if match is None else "<" if match["below"] else match["multiplier"] or ""
+
+
 def readings(cell: str) -> dict[str, float]:
-    """The cell's value under each decimal mark that gives it one."""
+    """The cell's value under each decimal mark that gives it one. A bound such as <1 counts as half."""
     if (match := _parts(cell)) is None:
         return dict.fromkeys(".,", 0.0) if _ACCOUNTING_ZERO.fullmatch(cell) else {}
-    digits, exponent = match["digits"], match["exponent"] or ""
+    digits, share = match["digits"], 0.5 if match["below"] else 1
+    exponent = f"e{MULTIPLIERS[match['multiplier']]}" if match["multiplier"] else match["exponent"] or ""
     sign = "-" if match["open"] or "-" in (match["sign"], match["inner_sign"], match["last_sign"]) else ""
-    if exponent and re.fullmatch(r"\d*[.,]?\d*", digits):
-        return dict.fromkeys(".,", float(sign + digits.replace(",", ".") + exponent))
+    if match["exponent"] and re.fullmatch(r"\d*[.,]?\d*", digits):
+        return dict.fromkeys(".,", share * float(sign + digits.replace(",", ".") + exponent))
     return {
-        mark: float(sign + re.sub(rf"[^\d{mark}]", "", digits).replace(",", ".") + exponent)
+        mark: share * float(sign + re.sub(rf"[^\d{mark}]", "", digits).replace(",", ".") + exponent)
         for mark, pattern in _UNDER.items()
         if pattern.fullmatch(digits)
     }

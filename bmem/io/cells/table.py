@@ -78,10 +78,14 @@ def words(name: str) -> list[str]:
     return re.findall(r"[^\W_]+", folded(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)))
 
 
+def shortened(text: str) -> str:
+    """Long text without its middle, since long names tend to differ at either end."""
+    return text if len(text) <= 70 else f"{text[:42]}...{text[-25:]}"
+
+
 def quoted(text: object) -> str:
     """User text for a message: quoted, escaped and short."""
-    text = str(text)
-    return repr(text if len(text) <= 70 else text[:67] + "...")
+    return repr(shortened(str(text)))
 
 
 def listed(names: Iterable[str], most: int = 10) -> str:
@@ -91,10 +95,20 @@ def listed(names: Iterable[str], most: int = 10) -> str:
     return ", ".join(map(quoted, names[:most])) + more
 
 
+def find_columns(columns: Sequence[Column], wanted: str | Sequence[str], option: str) -> list[Column]:
+    """The columns for one name, a list of names, or names joined by commas."""
+    names = list(wanted) if isinstance(wanted, Iterable) and not isinstance(wanted, str) else [wanted]
+    if isinstance(wanted, str) and not any(
+        folded(wanted) in (folded(c.name), folded(shortened(c.name))) for c in columns
+    ):
+        names = list(wanted.split(","))
+    return [find_column(columns, name, option) for name in names]
+
+
 def find_column(columns: Sequence[Column], wanted: object, option: str, word: str = "column") -> Column:
     """The one column with this name or alias. An exact match comes before one that ignores case."""
     wanted = str(wanted)
-    for same in (str.strip, folded):
+    for same in (str.strip, folded, shortened):  # the last is how a message shows it
         for labels in (lambda c: [c.name], lambda c: c.aliases):
             found = [column for column in columns if same(wanted) in map(same, labels(column))]
             if len(found) == 1:

@@ -9,8 +9,9 @@ import pandas as pd
 from bmem.io.cells.date_column import Times
 from bmem.io.cells.dates import is_clock, is_date, is_date_part
 from bmem.io.cells.numerals import holds_numbers
-from bmem.io.cells.table import Column, Table, find_column, words
+from bmem.io.cells.table import Column, Notes, Table, find_columns, quoted, words
 from bmem.io.cells.vocabulary import names_date, names_time, time_part
+from bmem.io.timeindex.labels import packed_dates
 
 _COUNTERS = set("index id no nr n i row rownames obs record unnamed step column".split())
 _LIKE_A_DATE = re.compile(r"(?<!\d)(19|20)\d\d([-/.]?\d\d){2}(?!\d)|\d[-/.]\d\d?[-/.](19|20)\d\d|\d:\d\d")
@@ -19,7 +20,8 @@ _LIKE_A_DATE = re.compile(r"(?<!\d)(19|20)\d\d([-/.]?\d\d){2}(?!\d)|\d[-/.]\d\d?
 def find_time_columns(table: Table, time: str | Sequence[str] | None, others: Sequence[Column]) -> list[Column]:
     """The columns that together give the time, largest unit first; none if the rows are just consecutive."""
     if time is not None:
-        return _named(table, time)
+        is_none = str(time).lower() == "none" and time not in [column.name for column in table.columns]
+        return [] if is_none else find_columns(table.columns, time, "time")
     columns = [column for column in table.columns if column not in others]
     dated = [column for column in columns if holds_dates(column)]
     if dated:
@@ -39,6 +41,22 @@ def find_time_columns(table: Table, time: str | Sequence[str] | None, others: Se
     return (likely or [column for column in texts if _mostly(column, _LIKE_A_DATE.search)])[:1]
 
 
+def note_unused_times(columns: Sequence[Column], notes: Notes) -> None:
+    """Where rows are only counted, point out a column that may hold their times after all."""
+    if sum(map(holds_numbers, columns)) < 2:
+        return
+    for column in columns:
+        numbers = plain_numbers(column)
+        is_named = names_time(column.name) and column.name.lower() not in ("t", "data")
+        is_coded = numbers is not None and (_are_years(numbers) or _unix_seconds(numbers) is not None)
+        if (is_named or is_coded) and len(set(column.cells)) > 1:
+            notes.doubts.append(
+                f"The rows were taken as consecutive, though {quoted(column.name)} may hold their times. If it does, "
+                f'pass time={quoted(column.name)} (--time); if not, pass time="none".'
+            )
+            return
+
+
 def restates_time(column: Column, times: Times) -> bool:
     """Whether a column of numbers only repeats the time or counts the rows."""
     numbers = plain_numbers(column)
@@ -53,13 +71,6 @@ def restates_time(column: Column, times: Times) -> bool:
         return True
     decimal_year = times.index.year + times.index.day_of_year / 366
     return bool(np.abs(numbers - decimal_year).max() < 0.15) or (part == "week" and numbers.max() <= 53)
-
-
-def _named(table: Table, time: str | Sequence[str]) -> list[Column]:
-    names = [time] if isinstance(time, str | int) else list(time)
-    if isinstance(time, str) and time not in [column.name for column in table.columns]:
-        names = [] if time.lower() == "none" else time.split(",")
-    return [find_column(table.columns, name, "time") for name in names]
 
 
 def _mostly(column: Column, test: Callable[[str], object], share: float = 0.7) -> bool:
@@ -124,7 +135,37 @@ def _holds_years(column: Column) -> bool:
         return time_part(column.name) == "year" and _mostly(column, re.compile(r"\d{4}[-/–]\d+").fullmatch)
     years = pd.to_numeric(pd.Series(filled_down(column)), errors="coerce").clip(0, 9999)
     plausible = (years.between(1000, 2299) & (years % 1 == 0)).mean() > 0.9
-    return plausible and (time_part(column.name) == "year" or (years.diff().abs() <= 1).mean() >= 0.6)
+    is_named = time_part(column.name) == "year"
+    return plausible and (is_named or (years.diff().abs() <= 1).mean() >= 0.6 or _is_axis(column))
+
+
+def _are_years(numbers: np.ndarray) -> bool:
+    return bool(numbers.min() >= 1800 and numbers.max() <= 2100 and not (numbers % 1).any())
+
+
+def _unix_seconds(numbers: np.ndarray) -> np.ndarray | None:
+    """The numbers in seconds, if they could be seconds or milliseconds from 1970 to the years 1995 to 2040."""
+    return next((numbers / n for n in (1, 1000) if 8e8 * n <= numbers.min() and numbers.max() <= 2.2e9 * n), None)
+
+
+def _is_axis(column: Column) -> bool:
+    """Whether numbers are times by their name and pattern, in whatever order the rows stand."""
+    if (numbers := plain_numbers(column)) is None:
+        return False
+    distinct, counts = np.unique(numbers, return_counts=True)
+    if len(distinct) < 2:
+        return False
+    is_named = names_time(column.name)
+    if (seconds := _unix_seconds(distinct)) is not None:
+        ends_like_time = any(word == "at" or names_time(word) for word in words(column.name)[-1:])
+        by_the_minute = len(seconds) >= 8 and not (np.diff(seconds) % 60).any()
+        return by_the_minute or ((is_named or ends_like_time) and column.name.lower() != "data")
+    if is_named and (_are_years(distinct) or packed_dates(distinct) is not None):
+        return True
+    # Measurements in whole units are evenly spaced too, but not all equally frequent.
+    steps = np.diff(distinct)
+    is_grid = np.mean(steps == steps.min()) >= 0.9 and np.mean(counts == counts.max()) >= 0.8
+    return bool(is_grid and (len(distinct) >= 8 if is_named else len(numbers) >= 8 and _are_years(distinct)))
 
 
 def _cycles(column: Column, largest: int) -> bool:
@@ -138,6 +179,7 @@ def _cycles(column: Column, largest: int) -> bool:
 def _split_date(columns: list[Column]) -> list[Column]:
     parts = {time_part(column.name): column for column in reversed(columns)}
     year = parts.get("year") or next(filter(_holds_years, columns[:3]), None)
+    year = year or next((c for c in columns if _is_axis(c) and _holds_years(c)), None)
     if year is None or not _holds_years(year):
         return []
     after = [c for c in columns[columns.index(year) + 1 :] if not c.is_named or names_time(c.name)]
@@ -174,7 +216,7 @@ def _numeric_time(columns: list[Column]) -> list[Column]:
         is_label = set(words(numeric[0].name)[:1]) <= _COUNTERS or _holds_years(numeric[0])
         if is_label or (numbers is not None and numbers[0] in (0, 1)):
             return numeric[:1]
-    return []
+    return list(filter(_is_axis, numeric))[:1] if len(numeric) > 1 else []
 
 
 def _advances(column: Column, evenly: bool) -> bool:

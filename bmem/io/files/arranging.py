@@ -7,6 +7,7 @@ from pandas.tseries.frequencies import to_offset
 
 from bmem.errors import InputError
 from bmem.io.cells.table import Notes, quoted
+from bmem.io.files.zones import in_repeated_hour
 from bmem.io.limits import check_cells, check_length
 from bmem.io.timeindex import calendars
 from bmem.io.timeindex.grid import IrregularTimesError, put_on_grid
@@ -108,6 +109,8 @@ def arrange(frame: pd.DataFrame, frequency: str | None, notes: Notes) -> pd.Data
 
 
 def _note_order(index: pd.Index, notes: Notes) -> None:
+    if isinstance(index, pd.DatetimeIndex) and index.tz is not None:
+        index = index[~in_repeated_hour(index, index.tz)]
     rises = np.asarray(index[1:] > index[:-1])
     if rises.all():
         return
@@ -135,9 +138,10 @@ def _on_grid(frame: pd.DataFrame, frequency: str | None, notes: Notes) -> pd.Dat
     try:
         frame, notice = put_on_grid(frame)
     except IrregularTimesError as error:
+        step = 'a step, such as frequency="D" with duplicates="mean" (--frequency D --duplicates mean), or '
         raise InputError(
-            f'{error.cause} Pass a step, such as frequency="D", with duplicates="mean" (--frequency D '
-            '--duplicates mean), or time="none" (--time none) to take the rows as consecutive.'
+            f'{error.cause} Pass {step if isinstance(frame.index, pd.DatetimeIndex) else ""}time="none" '
+            "(--time none) to take the rows as consecutive."
         ) from None
     if notice:
         notes.doubts.append(notice)

@@ -38,16 +38,17 @@ def is_row_labels(columns: Sequence[Column]) -> bool:
 
 
 def note_unread(columns: Sequence[Column], numeric: Sequence[Column], notes: Notes) -> None:
-    """Mention columns such as 1.5k, 2.1k, which the user may have meant and which would go unseen."""
+    """Mention columns such as 1.5 m, 2.1 m, which the user may have meant and which would go unseen."""
     looks_numeric = re.compile(r"\W?\d[\d.,]* ?[^\W\d]{1,5}").fullmatch
     texts = [column for column in columns if column not in numeric and len(set(column.cells[:20])) > 1]
     if unread := [c.name for c in texts if all(looks_numeric(str(cell)) for cell in c.cells[:20] if cell)]:
         notes.choices.append(f"{listed(unread, 5)} left out as text")
 
 
-def several_series(names: list[str], word: str) -> InputError:
-    """The error for a file with no evident series."""
+def several_series(names: list[str], word: str, by: str = "") -> InputError:
+    """The error for a file with no evident series. `by` names the columns that hold a long table's names."""
+    layout = f"in a long table (by={quoted(by)})" if by else f"a {word} each"
     return InputError(
-        f"The file holds {len(names)} series, a {word} each: {listed(names)}. "
+        f"The file holds {len(names)} series, {layout}: {listed(names)}. "
         f"Choose one with column= (--column), such as column={quoted(names[0])}."
     )

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 from bmem.errors import InputError
 from bmem.io.cells.dates import is_date, is_date_part, parse_date
-from bmem.io.cells.numerals import is_missing, is_number
+from bmem.io.cells.numerals import is_missing, is_number, shorthand_of
 from bmem.io.cells.seasons import stack_seasons
 from bmem.io.cells.table import Column, Notes, Sheet, Table, folded, listed, quoted
 from bmem.io.cells.vocabulary import names_time
@@ -25,6 +25,8 @@ def _table_down(sheet: Sheet, notes: Notes) -> Table:
     rows = sheet.rows
     anchor, fits, values, width = _survey(rows)
     first, last = _body_limits(rows, anchor, fits, values)
+    if shorthand_of(_cell(rows[first], anchor)) and not any(shorthand_of(_cell(r, anchor)) for r in rows[first + 1 :]):
+        first = min(first + 1, last)  # above plain numbers, 3M is a name
     if sheet.aligned:
         full = next((i for i in range(first, last + 1) if all(rows[i])), first)
         header = aligned_header(sheet.aligned[: sheet.lines[first] - 1], sheet.aligned[sheet.lines[full] - 1])
@@ -83,7 +85,7 @@ def _survey(rows: list[list[str]]) -> tuple[int, Callable[[str], bool], list[int
         shown = f": one row reads {listed(filled[len(filled) // 2], 6)}" if filled else ""
         raise InputError(
             f"The file has no numeric values{shown}. Check that it is the data file, and that its values "
-            "are numbers without words or multipliers."
+            "are numbers without words."
         )
     width = Counter(len(row) for row in reversed(sample)).most_common(1)[0][0]
     sample = [row for row in sample if len(row) >= width]

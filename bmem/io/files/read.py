@@ -1,8 +1,9 @@
 """Read a series, or a table of series, from an ordinary file."""
 
+import re
 import warnings
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -10,16 +11,20 @@ import pandas as pd
 from bmem.errors import DataWarning, InputError
 from bmem.io.cells.date_column import Times
 from bmem.io.cells.number_column import NumberReader
-from bmem.io.cells.numerals import holds_numbers, is_missing
-from bmem.io.cells.table import Column, Notes, Table, find_column, listed, quoted
+from bmem.io.cells.numerals import holds_numbers
+from bmem.io.cells.table import Column, Notes, Table, find_column, find_columns, folded, listed, quoted
 from bmem.io.cells.time_cells import read_times
-from bmem.io.cells.time_column import find_time_columns, restates_time
+from bmem.io.cells.time_column import find_time_columns, holds_dates, note_unused_times, restates_time
 from bmem.io.files import arranging
 from bmem.io.files.choosing import choose_column, evident_columns, is_row_labels, note_unread, several_series
+from bmem.io.files.day_grid import stack_clocks
 from bmem.io.files.find_table import find_table
+from bmem.io.files.formats.json_records import is_json, read_json
+from bmem.io.files.formats.parquet import read_parquet
+from bmem.io.files.formats.text import split_text
+from bmem.io.files.formats.workbooks import COMPOUND_FILE, ZIP, read_workbook
+from bmem.io.files.long import naming_columns, row_labels
 from bmem.io.files.source import Source, decode, read_content
-from bmem.io.files.splitting import split_text
-from bmem.io.files.typed_files import read_parquet, read_workbook
 from bmem.io.files.zones import in_zone, parse_zone
 from bmem.io.limits import check_cells
 from bmem.io.timeindex.frequency import describe_index
@@ -44,16 +49,16 @@ def read_series(
     sheet: str | int | None = None,
     encoding: str | None = None,
 ) -> pd.Series:
-    """Read one series from CSV, TSV, space-separated text, xlsx or Parquet, on a regular time index.
+    """Read one series from CSV or other text, JSON, a workbook or Parquet, on a regular time index.
 
     `attrs["reading"]` of the result says what was read. An ambiguous file raises an `InputError` that
     names the option that settles it.
 
     Args:
         path: A file name, "-" for standard input, or an open file.
-        column: The column to read; where times run across, any label of a row; with `by`, a series' name.
+        column: The column to read; where times run across, any label of a row; in a long table, a series' name.
         time: The time column, or several such as "year,month"; "none" takes the rows as consecutive.
-        by: In a long table, the column that names the series.
+        by: In a long table, the column that names the series, or several such as "country,item".
         dayfirst: Whether 01/02/2020 is the first of February.
         decimal: The decimal mark, "." or ",".
         missing: Further markers of a missing value, such as -9999.
@@ -62,17 +67,14 @@ def read_series(
         timezone: A zone such as "Europe/Berlin". Times without a UTC offset are read as its local clock, and
             others are converted to it.
         duplicates: How to combine rows with one time: "mean", "median", "sum", "first" or "last".
-        sheet: A workbook's sheet, by name or by number from 1.
+        sheet: A workbook's sheet, by name or by number from 1; in JSON, the keys that lead to a list.
         encoding: The encoding of a text file.
     """
     options = _Options(time, by, dayfirst, decimal, missing, frequency, timezone, duplicates, sheet, encoding)
-    reader = _Reader(path, options)
-    if by is None:
-        frame = reader.wide([reader.one_column(column)])
-    else:
-        frame = reader.one_of_long(column)
+    reader = _Reader(path, options, [] if column is None else [column])
+    frame = reader.one_of_long(column) if reader.ids else reader.wide([reader.one_column(column)])
     series = arranging.arrange(frame, options.frequency, reader.notes).iloc[:, 0]
-    word = reader.table.series_word if by is None else "series"
+    word = "series" if reader.ids else reader.table.series_word
     _report(series, f"{word} {quoted(series.name)}", reader.notes)
     return series
 
@@ -94,14 +96,14 @@ def read_table(
 ) -> pd.DataFrame:
     """Read every series of a file, a column each, on one regular time index.
 
-    `column` names the columns to keep (with `by`, the column of values). The other arguments are those
+    `column` names the columns to keep (in a long table, the column of values). The other arguments are those
     of `read_series`.
     """
     options = _Options(time, by, dayfirst, decimal, missing, frequency, timezone, duplicates, sheet, encoding)
-    reader = _Reader(path, options)
-    names = [] if column is None else [column] if isinstance(column, str | int) else column
+    names = [] if column is None else [column] if isinstance(column, str | int) else list(column)
+    reader = _Reader(path, options, names)
     columns = [reader.one_column(name) for name in names]
-    if by is None:
+    if not reader.ids:
         frame = reader.wide(columns or reader.numeric_columns(keep_empty=True))
     else:
         frame = reader.long(columns or evident_columns(reader.numeric_columns()))
@@ -139,22 +141,34 @@ class _Options:
 class _Reader:
     """A file's table, ready to give any of its columns on their times."""
 
-    def __init__(self, path: Source, options: _Options) -> None:
+    def __init__(self, path: Source, options: _Options, wanted: Sequence[str]) -> None:
         self.options, self.notes = options, Notes()
-        self.table = table = _load(path, options, self.notes)
-        self.ids = [] if options.by is None else [find_column(table.columns, options.by, "by")]
-        timed = table.columns[:1] if table.runs_across else find_time_columns(table, options.time, self.ids)
-        index, rows = read_times(table, timed, options.dayfirst, options.frequency, self.notes)
+        table = _load(path, options, self.notes)
+        ids = [] if options.by is None else find_columns(table.columns, options.by, "by")
+        timed = table.columns[:1] if table.runs_across else find_time_columns(table, options.time, ids)
+        times = read_times(table, timed, options.dayfirst, options.frequency, self.notes)
+        self.is_timed = bool(timed)
+        name = timed[0].name if len(timed) == 1 and timed[0].is_named else "time" if timed else None
+        self.table, self.others = table, [column for column in table.columns if column in ids or column not in timed]
+        if options.time is None and isinstance(times.index, pd.RangeIndex):
+            note_unused_times([column for column in self.others if column not in ids], self.notes)
+        picks_a_column = any(folded(str(one)) == folded(column.name) for one in wanted for column in self.others)
+        if not picks_a_column and (grid := stack_clocks(replace(table, columns=self.others), times, ids, self.notes)):
+            self.table, times = grid
+            self.others = self.table.columns
+        self.numbers = NumberReader(self.table, options.decimal, options.markers(), self.notes)
+        self.ids = [column for column in self.others if column.name in [one.name for one in ids]]
+        if options.by is None and options.duplicates is None and times.index.duplicated(keep=False).mean() > 0.5:
+            texts = [c for c in self.others if not holds_numbers(c, self.numbers.markers) and not holds_dates(c)]
+            self.ids = naming_columns(texts, times)
+        self.others = [column for column in self.others if column not in self.ids]
+        index, rows = times
         if options.timezone is not None:
-            series = _labels(self.ids[0], rows) if self.ids else None
-            index = in_zone(index, parse_zone(options.timezone), series)
+            series = row_labels(self.ids, rows) if self.ids else None
+            index = in_zone(index, parse_zone(options.timezone), series, self.notes)
         if options.frequency is not None:
             index = arranging.to_frequency(index, options.frequency)
-        is_named = len(timed) == 1 and timed[0].is_named
-        self.times = Times(index.rename(timed[0].name if is_named else "time" if timed else None), rows)
-        self.is_timed = bool(timed)
-        self.others = [column for column in table.columns if column not in timed + self.ids]
-        self.numbers = NumberReader(table, options.decimal, options.markers(), self.notes)
+        self.times = Times(index.rename(name), rows)
 
     def numeric_columns(self, keep_empty: bool = False) -> list[Column]:
         columns = [column for column in self.others if holds_numbers(column, self.numbers.markers)]
@@ -183,25 +197,29 @@ class _Reader:
 
     def wide(self, columns: list[Column]) -> pd.DataFrame:
         frame = self._frame(columns)
-        hint = "" if frame.index.is_unique else self._suggest_by(columns)
+        labels = [column for column in self.others if column not in columns or len(columns) > 1]
+        by = _joined(naming_columns(labels, self.times)) if self.options.duplicates is None else ""
+        hint = f"If {quoted(by)} names the series, pass by={quoted(by)} (--by). " if by else ""
         return arranging.combine(frame, self.options.duplicates, hint, self.notes)
 
     def long(self, columns: list[Column]) -> pd.DataFrame:
-        frame, labels = self._frame(columns), _labels(self.ids[0], self.times.rows)
+        frame, labels = self._frame(columns), row_labels(self.ids, self.times.rows)
         times = frame.index if self.is_timed else pd.Index(labels.groupby(labels).cumcount())
         frame.index = pd.MultiIndex.from_arrays([times, labels])
-        frame = arranging.combine(frame, self.options.duplicates, "", self.notes)
+        by = quoted(_joined(self.ids))
+        hint = "" if self.options.by else f"Pass by={by} (--by) with any other option, to keep the series apart. "
+        frame = arranging.combine(frame, self.options.duplicates, hint, self.notes)
         check_cells(times.nunique(), labels.nunique() * len(columns))
         pairs = [(column.name, label) for label in labels.unique() for column in columns]
         names = [label if len(columns) == 1 else f"{label}: {name}" for name, label in pairs]
-        self.notes.choices.append(f"values from {listed(c.name for c in columns)}, by {quoted(self.ids[0].name)}")
+        self.notes.choices.append(f"values from {listed(c.name for c in columns)}, by {by}")
         return frame.unstack(1)[pairs].set_axis(names, axis=1)
 
     def one_of_long(self, name: str | None) -> pd.DataFrame:
         frame = self.long(evident_columns(self.numeric_columns()))
         if name is None and frame.shape[1] > 1:
-            raise several_series(list(frame.columns), "name")
-        series = [Column(label, [], label.split(": ")) for label in frame.columns]
+            raise several_series(list(frame.columns), "name", _joined(self.ids))
+        series = [Column(label, [], re.split(": | / ", label)) for label in frame.columns]
         chosen = series[0] if name is None else find_column(series, name, "column", "name")
         return frame[[chosen.name]]
 
@@ -209,30 +227,21 @@ class _Reader:
         values = np.column_stack([self.numbers.read(column)[self.times.rows] for column in columns])
         return pd.DataFrame(values, self.times.index, [column.name for column in columns])
 
-    def _suggest_by(self, values: list[Column]) -> str:
-        for column in self.others:
-            labels = _labels(column, self.times.rows)
-            is_label = column not in values or len(values) > 1
-            if is_label and 1 < labels.nunique() <= len(labels) / 2 and not is_missing(labels[0]):
-                if pd.MultiIndex.from_arrays([self.times.index, labels]).is_unique:
-                    return f"If {quoted(column.name)} names the series, pass by={quoted(column.name)} (--by). "
-        return ""
 
-
-def _labels(column: Column, rows: np.ndarray) -> pd.Series:
-    return pd.Series([str(column.cells[row]) or "(blank)" for row in rows])
+def _joined(columns: list[Column]) -> str:
+    return ",".join(column.name for column in columns)
 
 
 def _load(path: Source, options: _Options, notes: Notes) -> Table:
     content = read_content(path)
     if isinstance(content, bytes):
-        if content.startswith(b"PK\x03\x04"):
+        if content.startswith((ZIP, COMPOUND_FILE)):
             return find_table(read_workbook(content, options.sheet, notes), notes)
         if content.startswith(b"PAR1"):
-            return read_parquet(content)
-        if content.startswith(b"\xd0\xcf\x11\xe0"):
-            raise InputError("The file is an old xls or a locked workbook. Save it as plain xlsx or as CSV.")
+            return read_parquet(content, times_repeat=bool(options.by or options.duplicates))
         content = decode(content, options.encoding, notes)
+    if is_json(content):
+        return read_json(content, options.sheet, notes)
     return find_table(split_text(content, options.decimal), notes)
 
 

@@ -42,7 +42,9 @@ def read_content(source: Source) -> bytes | str:
         raise InputError(f"{str(source)!r} can't be read: {error.strerror or error}. Check the path.") from None
     try:
         return content if isinstance(content, str) else _unpack(content)
-    except (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
+    except InputError:
+        raise
+    except (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, ValueError) as error:
         raise InputError(f"The file is packed and can't be opened ({error}). Download it again.") from None
 
 
@@ -111,10 +113,8 @@ def _unpack(content: bytes) -> bytes:
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         limits.check_file_size(sum(entry.file_size for entry in archive.infolist()), "The unpacked file")
         names = [name for name in archive.namelist() if not name.endswith("/") and "__MACOSX" not in name]
-        if "[Content_Types].xml" in names:
+        if "[Content_Types].xml" in names or "mimetype" in names:  # a workbook
             return content
-        if "mimetype" in names:
-            raise InputError("OpenDocument files are not read. Save the sheet as xlsx or CSV.")
         # Statistical offices pack a description beside the table.
         names = [name for name in names if not re.search("metadata|readme", name, re.I)] or names
         if len(names) != 1:

@@ -1,12 +1,13 @@
 """Put a file's times in the time zone that the user names."""
 
+import datetime as dt
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
 import pandas as pd
 
 from bmem.errors import InputError
-from bmem.io.cells.table import quoted
+from bmem.io.cells.table import Notes, quoted
 from bmem.io.timeindex.labels import iso_time
 
 
@@ -19,7 +20,7 @@ def parse_zone(name: str) -> ZoneInfo:
         ) from None
 
 
-def in_zone(times: pd.Index, zone: ZoneInfo, series: pd.Series | None) -> pd.DatetimeIndex:
+def in_zone(times: pd.Index, zone: ZoneInfo, series: pd.Series | None, notes: Notes) -> pd.DatetimeIndex:
     """Times in the file's order, converted if they have a zone and else read as its clock.
 
     `series` names the series of each row, in a long table.
@@ -31,7 +32,7 @@ def in_zone(times: pd.Index, zone: ZoneInfo, series: pd.Series | None) -> pd.Dat
     if (times == times.normalize()).all():
         # Some zones change their clocks at midnight; the day then begins when it can.
         return times.tz_localize(zone, ambiguous=np.ones(len(times), bool), nonexistent="shift_forward")
-    local = times.tz_localize(zone, ambiguous=~_second_pass(times, zone, series), nonexistent="NaT")
+    local = times.tz_localize(zone, ambiguous=~_second_pass(times, zone, series, notes), nonexistent="NaT")
     if local.hasnans:
         raise InputError(
             f"{iso_time(times[local.isna().argmax()])} never showed on the clocks of {zone.key}, which went forward "
@@ -40,12 +41,27 @@ def in_zone(times: pd.Index, zone: ZoneInfo, series: pd.Series | None) -> pd.Dat
     return local
 
 
-def _second_pass(times: pd.DatetimeIndex, zone: ZoneInfo, series: pd.Series | None) -> np.ndarray:
+def in_repeated_hour(times: pd.DatetimeIndex, zone: dt.tzinfo) -> np.ndarray:
+    """Which of the times show on the zone's clocks twice."""
+    return times.tz_localize(None).tz_localize(zone, ambiguous="NaT", nonexistent="shift_forward").isna()
+
+
+def _second_pass(times: pd.DatetimeIndex, zone: ZoneInfo, series: pd.Series | None, notes: Notes) -> np.ndarray:
     """The rows in a repeated hour that come after the clocks went back."""
-    twice = times.tz_localize(zone, ambiguous="NaT", nonexistent="shift_forward").isna()
     rows = pd.DataFrame({"time": times, "day": times.normalize(), "series": "" if series is None else series.array})
     newest_first = times[0] > times[-1]
-    rows = rows[twice].iloc[:: -1 if newest_first else 1]
-    nights = [rows["series"], rows["day"]]
-    went_back = rows["time"].groupby(nights).diff() <= pd.Timedelta(0)
-    return went_back.groupby(nights).cummax().reindex(range(len(times)), fill_value=False).to_numpy(bool)
+    rows = rows[in_repeated_hour(times, zone)].iloc[:: -1 if newest_first else 1]
+    second = np.zeros(len(times), bool)
+    for _, night in rows.groupby(["series", "day"])["time"]:
+        stalled, fell = night.diff() <= pd.Timedelta(0), night.diff() < pd.Timedelta(0)
+        if stalled.sum() <= 1 or fell.sum() == 1:
+            second[night.index] = (fell if fell.any() else stalled).cummax()
+        else:  # sorting or shuffling has mixed the two passes
+            alike = night.groupby(night)
+            second[night.index] = alike.cumcount() >= alike.transform("size") / 2
+            notes.doubts.append(
+                f"The clocks went back on {night.iloc[0].date()}, and the file doesn't show the order of the repeated "
+                f"hour. Of two rows with one time, the {'lower' if newest_first else 'upper'} was assumed to be the "
+                "earlier. To be sure, export the times in UTC."
+            )
+    return second

@@ -42,6 +42,17 @@ def find_rule(times: pd.DatetimeIndex) -> Rule | None:
     return None
 
 
+def stray_days(times: pd.DatetimeIndex) -> np.ndarray:
+    """Which times of a daily series fall on a day that its working week otherwise leaves out."""
+    counts = np.bincount(times.day_of_week, minlength=7)
+    rare = counts <= max(0.05 * counts.max(), 1)
+    stray = rare[times.day_of_week]
+    if counts.max() < 6 or rare.sum() > 2 or not stray.any():
+        return np.zeros(len(times), bool)
+    rule = find_rule(times[~stray])
+    return stray & (rule is not None and isinstance(rule.offset, offsets.BusinessDay))
+
+
 def fixed_step(times: pd.DatetimeIndex | pd.TimedeltaIndex) -> pd.DateOffset:
     """The longest fixed duration on which all the times lie."""
     return to_offset(pd.Timedelta(spacing.common_step(times.asi8), times.unit))

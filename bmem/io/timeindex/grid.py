@@ -52,9 +52,12 @@ def put_on_grid[Data: (pd.Series, pd.DataFrame)](data: Data) -> tuple[Data, str]
     data = data.set_axis(index).sort_index()
     if len(data) == 1 or _is_regular(data.index):
         return data, ""
+    left_out = ""
+    if isinstance(data.index, pd.DatetimeIndex) and (stray := calendars.stray_days(data.index)).any():
+        data, left_out = data[~stray], _left_out(data.index[stray])
     grid, labels, notice = _place(data.index)
     check_cells(len(grid), data.size // len(data))
-    return data.set_axis(labels).reindex(grid).set_axis(grid.rename(index.name)), notice
+    return data.set_axis(labels).reindex(grid).set_axis(grid.rename(index.name)), notice or left_out
 
 
 def is_time_index(index: pd.Index) -> bool:
@@ -175,6 +178,14 @@ def _moved(before: pd.Index, after: pd.Index) -> str:
     return (
         f"The times are slightly irregular: {(before != after).sum()} of {len(before)} were moved to a "
         f"regular grid, by at most {abs(after - before).max()}."
+    )
+
+
+def _left_out(days: pd.DatetimeIndex) -> str:
+    named = ", ".join(f"{day.day_name()} {day.date()}" for day in days[:3]) + (" and more" if len(days) > 3 else "")
+    return (
+        f"{len(days)} row{'s' * (len(days) > 1)} outside the series' working week had to be left out: {named}. "
+        'To keep every day, read the file with frequency="D" (--frequency D), or pass data.asfreq("D").'
     )
 
 

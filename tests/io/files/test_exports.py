@@ -125,10 +125,29 @@ def test_one_line_of_numbers_is_a_series():
         (["$(1,000.50)", " $-   ", "$  2.25"], [-1000.5, 0, 2.25]),
         (["12,-", "12,50", "12,50-"], [12, 12.5, -12.5]),
         (["1,5 kWh", "2 kWh", "0"], [1.5, 2, 0]),
+        (["950", "1.2K", "3M", "1.18M", "12.5k", "2 bn", "-$1.1B"], [950, 1200, 3e6, 1.18e6, 12500, 2e9, -1.1e9]),
+        (["1.18M", "1.12M", "12.5K"], [1.18e6, 1.12e6, 12500]),
+        (["1,5 Mio. €", "2 Mrd €"], [1.5e6, 2e9]),
+        (["5 kr", "6 kr"], [5, 6]),
+        (["5MWh", "6 MWh"], [5, 6]),
     ],
 )
 def test_accounts_and_units(cells, expected):
     assert read(valued(cells)).tolist() == expected
+
+
+def test_a_bound_is_read_as_half_unless_it_is_declared_missing():
+    text = valued([3, "<1", 0.5, "< 0.1", 2])
+    with pytest.warns(DataWarning, match="'<1' as 0.5"):
+        assert read(text).tolist() == [3, 0.5, 0.5, 0.05, 2]
+    np.testing.assert_array_equal(read(text, missing=["<1", "< 0.1"]), [3, np.nan, 0.5, np.nan, 2])
+
+
+@pytest.mark.parametrize(
+    "text", ["3M\n1.5\n2.5\n", "1M,3M\n7,1.5\n4,2.5\n", "Date,1M,3M\n2020-01,7,1.5\n2020-02,4,2.5\n"]
+)
+def test_a_name_that_looks_like_a_multiple_stays_a_name(text):
+    assert read(text, column="3M").tolist() == [1.5, 2.5]
 
 
 def test_a_currency_at_the_end_of_a_line_shows_the_code_page():
@@ -140,15 +159,15 @@ def test_a_bound_in_a_comment_is_no_missing_marker():
 
 
 def test_a_column_left_out_as_text_is_mentioned():
-    assert "'sales' left out" in read_table(io.StringIO("year,sales,t2\n2020,1k,3\n2021,2k,5\n")).attrs["reading"]
+    assert "'sales' left out" in read_table(io.StringIO("year,sales,t2\n2020,1m,3\n2021,2m,5\n")).attrs["reading"]
 
 
 @pytest.mark.parametrize(
     ("text", "message"),
     [
         (valued(["600 MB", "1.1 GB"]), "mixes units"),
-        (valued(["600", "700", "1.1k"]), "without a multiplier"),
-        (valued(["1.1M", "1.2M", "1.3M"]), "'1.2M'"),
+        (valued(["600", "700", "1.1m"]), "without the letter"),
+        (valued(["271 K", "272 K", "273 K"]), "'272 K'"),
         ("0,51\n0,73\n0,12\n", "one number or two.*--decimal"),
         ("year,Air quality,wind\n2020,1,2\n2021,3,5\n", "2 series"),
         (timed("date", DAYS.strftime("%d.%m")), "no year"),

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow.parquet
 import pytest
 from pandas.testing import assert_frame_equal, assert_series_equal
 
@@ -124,6 +125,23 @@ def test_too_many_rows_are_refused_before_they_are_split(monkeypatch):
     monkeypatch.setattr(limits, "MAX_LENGTH", 10)
     with pytest.raises(InputError, match="more rows than the limit"):
         read_series(io.StringIO("1\n" * 2000))
+
+
+def test_parquet_rows_are_counted_before_they_are_read(monkeypatch):
+    content = pd.DataFrame({"t": np.arange(2000) // 200, "y": np.arange(2000) / 2}).to_parquet()
+    monkeypatch.setattr(limits, "MAX_LENGTH", 10)
+    assert len(read_series(io.BytesIO(content), "y", "t", duplicates="mean")) == 10
+    monkeypatch.delattr(pyarrow.parquet.ParquetFile, "read")
+    with pytest.raises(InputError, match="more rows than the limit"):
+        read_series(io.BytesIO(content))
+
+
+@pytest.mark.parametrize("metadata", [b"{", b"{}", b"[]", b"\xff", b'{"index_columns": 1, "columns": [{}]}'])
+def test_bad_parquet_metadata(metadata):
+    file = io.BytesIO()
+    pyarrow.parquet.write_table(pyarrow.table({"y": [1.0, 2.0]}, metadata={"pandas": metadata}), file)
+    with pytest.raises(InputError, match="metadata are damaged.*Export it again"):
+        read_series(io.BytesIO(file.getvalue()))
 
 
 def test_a_description_packed_beside_the_table_is_passed_over(tmp_path):

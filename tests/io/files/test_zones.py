@@ -42,6 +42,16 @@ def test_instants_are_converted(written):
     assert list(y.index) == list(times) and str(y.index.tz) == "Asia/Tokyo"
 
 
+@pytest.mark.parametrize("order", [1, -1], ids=["oldest first", "newest first"])
+def test_sorted_local_times_pass_the_repeated_hour_with_one_notice(order):
+    times = pd.date_range("2023-10-28", periods=200, freq="15min", tz=ZONE)
+    rows = pd.Series(np.arange(200) / 4, times.tz_localize(None)).sort_index(kind="stable")[::order]
+    with pytest.warns(bmem.DataWarning, match="2023-10-29.*assumed") as notices:
+        y = bmem.read_series(file(rows.index, load=rows.to_numpy()), timezone=ZONE)
+    assert len(notices) == 1
+    assert list(y.index) == list(times) and y.tolist() == list(np.arange(200) / 4)
+
+
 def test_days_stay_days_where_the_clocks_change_at_midnight():
     days = pd.date_range("2018-10-30", periods=9)
     y = bmem.read_series(file(days, load=np.arange(9) / 4), timezone="America/Sao_Paulo")

@@ -137,6 +137,28 @@ def test_last_trading_days_become_month_ends():
         assert regularize(series(days)).index.freqstr == "ME"
 
 
+@pytest.mark.parametrize(
+    ("week", "strays"),
+    [
+        ("Mon Tue Wed Thu Fri", ["2024-03-16"]),
+        ("Mon Tue Wed Thu Fri", ["2024-03-16", "2024-03-17"]),
+        ("Sun Mon Tue Wed Thu", ["2024-03-15"]),
+        ("Mon Tue Wed Thu Fri Sat", ["2024-03-17"]),
+    ],
+)
+def test_a_stray_day_does_not_lengthen_the_working_week(week, strays):
+    days = pd.bdate_range("2024-01-01", periods=100, freq="C", weekmask=week)
+    data = series(days.union(pd.to_datetime(strays)))
+    with pytest.warns(DataWarning, match=f"{strays[-1]}.*asfreq"):
+        assert_series_equal(regularize(data), data[days], check_freq=False)
+    assert regularize(data.asfreq("D")).count() == len(data)
+
+
+def test_saturdays_that_recur_are_kept():
+    data = series(pd.bdate_range("2024-01-01", periods=100).union(pd.date_range("2024-01-06", periods=5, freq="28D")))
+    assert regularize(data).count() == len(data)
+
+
 def test_year_month_integers_are_not_taken_for_a_long_gap():
     with pytest.warns(DataWarning, match="read as dates"):
         assert len(regularize(series([202011, 202012, 202101]))) == 3

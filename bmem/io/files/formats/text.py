@@ -24,9 +24,8 @@ def split_text(text: str, decimal: str | None) -> Sheet:
     start = next((line.strip() for line in lines if line.strip()), "")
     if not start:
         raise InputError("The file is empty. Check the download or export that made it.")
-    if re.match(r'<[!?a-zA-Z]*(doctype|xml|html|table)|\{\s*("|$)|\[\s*([{\[]|$)', start, re.I):
-        kind = "a web page or XML" if start[0] == "<" else "JSON"
-        raise InputError(f"The file is {kind}, not a table. Download or save it as CSV, xlsx or Parquet.")
+    if re.match(r"<[!?a-zA-Z]*(doctype|xml|html|table)", start, re.I):
+        raise InputError("The file is a web page or XML, not a table. Download or save it as CSV, xlsx or JSON.")
     declared = re.fullmatch(r'"?sep=(.)"?', lines[0].strip(" "))
     is_comment = [bool(_COMMENT.match(line) or _RULE.fullmatch(line)) for line in lines]
     is_numbered = [bool(re.match(r"#\d", line)) for line in lines]
