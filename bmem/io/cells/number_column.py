@@ -42,9 +42,9 @@ class NumberReader:
         if isinstance(column.cells, pd.Index):
             values, mark = column.cells.to_numpy(float, copy=True), "."
         else:
-            distinct = [
-                c for c in dict.fromkeys(column.cells) if {c, shortened(c)}.isdisjoint(self.markers) or _is_exact(c)
-            ]
+            distinct = list(dict.fromkeys(column.cells))
+            if self.markers:  # a long marker may be given as a message showed it
+                distinct = [c for c in distinct if {c, shortened(c)}.isdisjoint(self.markers) or _is_exact(c)]
             mark = self.decimal or self._decimal_mark(column, distinct)
             known = {cell: value_of(cell, mark) for cell in distinct}
             for cell, value in known.items():
@@ -109,7 +109,7 @@ class NumberReader:
             )
 
     def _note_shorthand(self, column: Column, cells: list[str], mark: str) -> None:
-        examples = {shorthand_of(cell): cell for cell in reversed(cells)}
+        examples = {shorthand_of(cell): cell for cell in reversed(cells) if cell.strip("-.0123456789")}
         self.notes.choices += [
             f"{word} read as {10**power:,}" for word, power in MULTIPLIERS.items() if word in examples
         ]

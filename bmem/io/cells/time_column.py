@@ -47,9 +47,8 @@ def note_unused_times(columns: Sequence[Column], notes: Notes) -> None:
         return
     for column in columns:
         numbers = plain_numbers(column)
-        is_named = names_time(column.name) and column.name.lower() not in ("t", "data")
         is_coded = numbers is not None and (_are_years(numbers) or _unix_seconds(numbers) is not None)
-        if (is_named or is_coded) and len(set(column.cells)) > 1:
+        if (_plainly_names_time(column) or is_coded) and len(set(column.cells)) > 1:
             notes.doubts.append(
                 f"The rows were taken as consecutive, though {quoted(column.name)} may hold their times. If it does, "
                 f'pass time={quoted(column.name)} (--time); if not, pass time="none".'
@@ -139,6 +138,10 @@ def _holds_years(column: Column) -> bool:
     return plausible and (is_named or (years.diff().abs() <= 1).mean() >= 0.6 or _is_axis(column))
 
 
+def _plainly_names_time(column: Column) -> bool:
+    return names_time(column.name) and column.name.lower() not in ("t", "data")
+
+
 def _are_years(numbers: np.ndarray) -> bool:
     return bool(numbers.min() >= 1800 and numbers.max() <= 2100 and not (numbers % 1).any())
 
@@ -160,7 +163,7 @@ def _is_axis(column: Column) -> bool:
         ends_like_time = any(word == "at" or names_time(word) for word in words(column.name)[-1:])
         by_the_minute = len(seconds) >= 8 and not (np.diff(seconds) % 60).any()
         return by_the_minute or ((is_named or ends_like_time) and column.name.lower() != "data")
-    if is_named and (_are_years(distinct) or packed_dates(distinct) is not None):
+    if _plainly_names_time(column) and (_are_years(distinct) or packed_dates(distinct) is not None):
         return True
     # Measurements in whole units are evenly spaced too, but not all equally frequent.
     steps = np.diff(distinct)

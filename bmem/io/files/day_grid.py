@@ -21,6 +21,9 @@ def stack_clocks(table: Table, days: Times, ids: list[Column], notes: Notes) -> 
     if len(clocks) < 3 or not isinstance(days.index, pd.DatetimeIndex) or not days.index.is_normalized:
         return None
     steps = np.diff(list(clocks.values())) % _DAY  # a day of readings may run past midnight
+    if np.ptp(steps) > 0 or steps.sum() >= _DAY:
+        clocks = dict(sorted(clocks.items(), key=lambda clock: clock[1]))
+        steps = np.diff(list(clocks.values()))
     if np.ptp(steps) > 0 or not 0 < steps.sum() < _DAY:
         return None
     notes.choices.append("a grid of days by times of day read as one series")

@@ -1,18 +1,28 @@
 """Find the columns that name the series of a long table, whose times repeat."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
 
 from bmem.io.cells.date_column import Times
 from bmem.io.cells.numerals import is_missing
-from bmem.io.cells.table import Column
+from bmem.io.cells.table import Column, Notes, listed, words
 
 
 def row_labels(columns: Sequence[Column], rows: np.ndarray) -> pd.Series:
     """The name of each row's series."""
     return pd.Series([" / ".join(str(column.cells[row]) or "(blank)" for column in columns) for row in rows])
+
+
+def note_twins(names: Iterable[str], notes: Notes) -> None:
+    """Point out names that differ only in case, accents or punctuation, which splits a series in two."""
+    spellings = defaultdict(list)
+    for name in names:
+        spellings[tuple(words(name.casefold()))].append(name)
+    if twins := next((alike for key, alike in spellings.items() if key and len(alike) > 1), None):
+        notes.doubts.append(f"{listed(twins)} were read as separate series. If they are one, spell them alike.")
 
 
 def naming_columns(columns: Sequence[Column], times: Times) -> list[Column]:

@@ -23,7 +23,7 @@ from bmem.io.files.formats.json_records import is_json, read_json
 from bmem.io.files.formats.parquet import read_parquet
 from bmem.io.files.formats.text import split_text
 from bmem.io.files.formats.workbooks import COMPOUND_FILE, ZIP, read_workbook
-from bmem.io.files.long import naming_columns, row_labels
+from bmem.io.files.long import naming_columns, note_twins, row_labels
 from bmem.io.files.source import Source, decode, read_content
 from bmem.io.files.zones import in_zone, parse_zone
 from bmem.io.limits import check_cells
@@ -209,6 +209,7 @@ class _Reader:
         by = quoted(_joined(self.ids))
         hint = "" if self.options.by else f"Pass by={by} (--by) with any other option, to keep the series apart. "
         frame = arranging.combine(frame, self.options.duplicates, hint, self.notes)
+        note_twins(labels.unique(), self.notes)
         check_cells(times.nunique(), labels.nunique() * len(columns))
         pairs = [(column.name, label) for label in labels.unique() for column in columns]
         names = [label if len(columns) == 1 else f"{label}: {name}" for name, label in pairs]

@@ -39,6 +39,7 @@ SHAPES = {
 TEXTS = {
     **{name: json.dumps(shape) for name, shape in SHAPES.items()},
     "indented, with a mark": "\ufeff" + json.dumps(RECORDS, indent=2),
+    "commented and fenced": f"// saved by hand\n```json\n{json.dumps(RECORDS)}\n```\n",
     "lines": "\r\n".join(map(json.dumps, RECORDS)),
     "lines of pairs": "\n".join(map(json.dumps, STAMPED)),
     "lines of pages": "\n".join(json.dumps({"data": page}) for page in (RECORDS[:4], RECORDS[4:])),

@@ -1,6 +1,7 @@
 """Long tables, shuffled rows, and grids of days by times of day."""
 
 import io
+from contextlib import nullcontext
 
 import numpy as np
 import pandas as pd
@@ -51,6 +52,13 @@ def test_several_columns_may_name_a_series_together():
         np.testing.assert_array_equal(read_series(file(long), "tea / False", by=by), WIDE["c"])
 
 
+def test_two_spellings_of_a_name_come_with_a_warning():
+    long = LONG.assign(date=WHEN.date)
+    long.loc[0, "item"] = "A."
+    with pytest.warns(DataWarning, match="'a', 'A.' were read as separate"):
+        read_table(file(long))
+
+
 def test_duplicates_still_combine_the_series_of_a_long_table():
     np.testing.assert_allclose(read_series(file(LONG.assign(date=WHEN.date)), duplicates="sum"), WIDE.sum(axis=1))
 
@@ -64,9 +72,11 @@ def test_a_possible_time_column_is_never_passed_over_in_silence(name, times):
     assert read_series(file(frame), time="none").tolist() == [1.5, 2.5, 3.5, 4.5]
 
 
-def test_whole_degrees_are_no_times():
-    frame = pd.DataFrame({"T": np.random.default_rng(0).binomial(20, 0.5, 200), "y": np.sqrt(np.arange(200))})
-    np.testing.assert_array_equal(read_series(file(frame), "T"), frame["T"])
+@pytest.mark.parametrize("base", [0, 1900])
+def test_whole_degrees_are_no_times(base):
+    frame = pd.DataFrame({"T": base + np.random.default_rng(0).binomial(20, 0.5, 200), "y": np.sqrt(np.arange(200))})
+    with pytest.warns(DataWarning, match="may hold their times") if base else nullcontext():
+        np.testing.assert_array_equal(read_series(file(frame), "T"), frame["T"])
 
 
 def day_grid(times, header="%H:%M"):
@@ -90,6 +100,11 @@ HOURS = pd.date_range("2024-03-29", periods=96, freq="h")
 
 def test_a_column_of_the_grid_can_still_be_named():
     assert read_series(file(day_grid(HOURS)), "02:00").tolist() == [0.5, 6.5, 12.5, 18.5]
+
+
+def test_the_columns_of_a_grid_may_stand_in_any_order():
+    grid = day_grid(HOURS, "%I %p").sort_index(axis=1)
+    assert read_series(file(grid)).to_dict() == dict(zip(HOURS, np.arange(96) / 4, strict=True))
 
 
 def test_a_grid_may_hold_several_meters():

@@ -6,6 +6,7 @@ import io
 import json
 import warnings
 import zipfile
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bmem.errors import DataWarning, InputError
+from bmem.io import limits
 from bmem.io.files.read import read_series, read_table
 from tests.io.files.writers import ods, xls, xlsx, zipped
 
@@ -80,7 +82,8 @@ def damaged(name, edits):
 @settings(max_examples=60)
 @given(edits=EDITS, options=st.sampled_from(OPTIONS), read=st.sampled_from([read_series, read_table]))
 def test_a_damaged_file_gives_a_result_or_an_input_error(name, edits, options, read):
-    with warnings.catch_warnings(action="error"):
+    # A damaged row number takes seconds to reach the real limit.
+    with warnings.catch_warnings(action="error"), mock.patch.object(limits, "MAX_LENGTH", 10_000):
         warnings.simplefilter("ignore", DataWarning)
         try:
             data = read(io.BytesIO(damaged(name, edits)), **options)

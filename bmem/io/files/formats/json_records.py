@@ -18,7 +18,8 @@ type Keys = tuple[str, ...]
 type Record = dict[Keys, str]
 type Tables = dict[Keys, list[Record]]
 
-_SPACE = re.compile(r"[\s\ufeff\x1a\x1e]*")
+# Comments and code fences around the JSON count as space.
+_SPACE = re.compile(r"(?:[\s\ufeff\x1a\x1e]+|(?:#|//|```)[^\r\n]*|/\*[\s\S]*?\*/)*+")
 _OPENING = re.compile(_SPACE.pattern + r'(\{\s*["}]|\[\s*[{\[\]]|(?P<plain>\[\s*([-\d"]|null|NaN)))')
 _HEADER_KEYS = ("columns", "column_names", "fields", "headers")
 
@@ -26,7 +27,7 @@ _HEADER_KEYS = ("columns", "column_names", "fields", "headers")
 def is_json(text: str) -> bool:
     """Whether the text opens like JSON. A footnote such as "[1] Source" does not."""
     opening = _OPENING.match(text)
-    return opening is not None and (not opening["plain"] or text.rstrip().endswith("]"))
+    return opening is not None and (not opening["plain"] or text.rstrip().rstrip("`\r\n").endswith("]"))
 
 
 def read_json(text: str, sheet: str | int | None, notes: Notes) -> Table:
