@@ -7,6 +7,8 @@ from .components.parameter import Term, parameter, sd_parameter
 from .components.regression import Regression
 from .components.statespace import StateSpace
 from .components.structural import Cycle, Level, Noise, Seasonal, Trend
+from .components.transforms import BoxCox, Counts, Log
+from .components.volatility import Volatility
 from .errors import DataWarning, InputError, TrustWarning
 from .io.files.read import read_series, read_table
 from .methods.estimators.arma import GM, ResidualAutocovariance
@@ -42,8 +44,10 @@ __all__ = [
     "ApproximateML",
     "Batch",
     "Block",
+    "BoxCox",
     "Component",
     "Context",
+    "Counts",
     "Cycle",
     "DataWarning",
     "ErshovLiptser",
@@ -57,6 +61,7 @@ __all__ = [
     "Kalman",
     "Kitagawa",
     "Level",
+    "Log",
     "MScale",
     "Masreliez",
     "MeinholdSingpurwalla",
@@ -74,6 +79,7 @@ __all__ = [
     "Trend",
     "Trimmed",
     "TrustWarning",
+    "Volatility",
     "West",
     "backtest",
     "build",

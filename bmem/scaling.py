@@ -9,6 +9,8 @@ from scipy import ndimage
 _MAD_TO_SD = 1.482602218505602
 # With half the steps tied, a robust fit would shrink the noise to nothing.
 _TIED = 0.45
+# Moves that come at more than this share of the steps are too common to be outliers.
+_USUAL = 0.25
 # Further out than this many sds, a point tells nothing more and costs the filter its precision.
 _FARTHEST = 1e5
 
@@ -39,17 +41,26 @@ def _differences(values: np.ndarray, periods: Iterable[float]) -> Iterator[np.nd
             yield np.diff(seasonal)
 
 
-def _step_and_floor(steps: np.ndarray, tolerance: float) -> tuple[float, float]:
+def moves_among(steps: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """The sizes by which steps between these values differ from their median, where that is beyond rounding."""
+    tolerance = 4e-15 * float(np.nanquantile(np.abs(values), 0.75, method="lower"))
     deviations = np.abs(steps - np.quantile(steps, 0.5, method="nearest"))
-    moves = deviations[deviations > tolerance]
+    return deviations[deviations > tolerance]
+
+
+def _step_and_floor(steps: np.ndarray, values: np.ndarray) -> tuple[float, float]:
+    moves = moves_among(steps, values)
     if moves.size > (1 - _TIED) * steps.size:
         return robust_sd(steps), 0.0
     if not moves.size:
         return 0.0, 0.0
-    # Frequent moves of the smallest size are rounding; rare or varied ones are events on a flat line.
     grain = float(moves.min())
-    rounded = np.sum(moves < 1.5 * grain) > max(0.12 * steps.size, 0.3 * moves.size, 4)
-    floor = grain / np.sqrt(12) if rounded else grain / 30
+    if np.sum(moves < 1.5 * grain) > max(0.12 * steps.size, 0.3 * moves.size, 4):
+        floor = grain / np.sqrt(12)  # frequent moves of the smallest size are rounding
+    elif min(moves.size, moves_among(values, values).size) > max(_USUAL * steps.size, 8):
+        floor = float(np.median(moves))  # frequent varied ones are the noise itself
+    else:
+        floor = grain / 30  # rare ones are events on a flat line
     return 2 * floor, floor
 
 
@@ -59,15 +70,15 @@ def measure(values: np.ndarray, periods: Iterable[float] = ()) -> Scales:
     centre = float(np.median(present))
     if present.size < 2:
         return Scales(centre, 0.0, 0.0, 0.0, 0.0)
-    tolerance = 4e-15 * float(np.quantile(np.abs(present), 0.75, method="lower"))
     candidates = list(_differences(values, periods))
     if present.size < 12:
         # Too few steps for their median to be steady: the values' own spread stands in.
-        step, floor = _step_and_floor(present, tolerance)
+        step, floor = _step_and_floor(present, present)
     else:
-        found = [_step_and_floor(steps, tolerance) for steps in candidates]
-        # Ties in the values show in one of the differences, whose floor then holds.
-        step, floor = next((pair for pair in found if pair[1] or not pair[0]), min(found))
+        # Ties show best in the differences that leave the fewest moves, whose floor then holds.
+        step, floor = _step_and_floor(min(candidates, key=lambda s: moves_among(s, present).size / s.size), present)
+        if step and not floor:
+            step = min(map(robust_sd, candidates))
     low, high = np.quantile(present, [0.15, 0.85], method="nearest")
     spread = max(robust_sd(present), float(high - low) / 2.07, step)
     return Scales(centre, spread, step, max(float(np.median(np.abs(candidates[0]))), step), floor)

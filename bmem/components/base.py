@@ -72,6 +72,9 @@ class Component(Described):
     the constructor's arguments, which is how a component is printed and saved.
     """
 
+    # Set on a part that bmem chose itself, and may leave out for a method that can't take it.
+    automatic = False
+
     @property
     def parts(self) -> tuple["Component", ...]:
         return (self,)
@@ -109,9 +112,11 @@ class Component(Described):
         raise InputError(f"{type(self).__name__} has no matrices. Give it a method block(self, context).")
 
     def __add__(self, other: "Component") -> "Component":
-        if not isinstance(other, Component):
-            return NotImplemented
-        return Sum((*self.parts, *other.parts))
+        return other.add_to(self) if isinstance(other, Component) else NotImplemented
+
+    def add_to(self, other: "Component") -> "Component":
+        """other + self."""
+        return Sum((*other.parts, *self.parts))
 
     def __radd__(self, other: int) -> "Component":
         # `sum` starts from 0.

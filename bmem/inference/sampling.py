@@ -21,6 +21,8 @@ from bmem.threads import all_results, available_cores
 
 # Past this many stored shocks, only every so many draws keep theirs. Probabilities still use all draws.
 _MOST_SHOCKS = 4_000_000
+# Latent values and volatilities are dense, and are thinned sooner, but never to fewer draws than this.
+_MOST_LATENT, _FEWEST_KEPT = 1_000_000, 250
 _MOST_NUMBERS = 500_000_000
 
 
@@ -55,10 +57,14 @@ def _run_chain(
         if stop.is_set():
             return None
     stride = 1 + int(np.count_nonzero(chain.shocks.w) * draws * chains / _MOST_SHOCKS)
+    latent = problem.layout.latent
+    most = max(_MOST_LATENT // max(latent.cells.size + latent.volatilities, 1), _FEWEST_KEPT)
+    stride = max(stride, draws * chains // most)
     rows, shocks, probability, done = [], [], np.zeros(chain.shocks.w.shape), 0
     for batch in chain.run(draws, record=True):
         kept = np.flatnonzero((done + np.arange(len(batch.theta))) % stride == 0)
-        shocks.append(ShockDraws.from_dense(done + kept, batch.w[kept], batch.sizes[kept]))
+        values, logs = batch.values[kept][:, latent.cells], batch.log_volatility[kept]
+        shocks.append(ShockDraws.from_dense(done + kept, batch.w[kept], batch.sizes[kept], values, logs))
         rows.append((batch.system_values, batch.states, batch.log_density, batch.counts))
         probability += batch.probability
         done += len(batch.theta)

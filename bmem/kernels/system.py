@@ -1,12 +1,12 @@
 """The linear Gaussian system that every kernel works on.
 
-    y[t]     = Z[t] x[t] + d[t] + noise,     noise ~ N(0, H[t])
-    x[t + 1] = T[t] x[t] + disturbance,      disturbance ~ N(0, Q[t])
+    y[t]     = Z[t] x[t] + d[t] + noise,     noise ~ N(0, v[t] H[t])
+    x[t + 1] = T[t] x[t] + disturbance,      disturbance ~ N(0, v[t + 1] Q[t])
     x[0]     ~ N(a0, P0), flat on the `diffuse` states
 
 There are n times, p series, m states and K kinds of shock. A matrix that doesn't change has a time
-axis of length one. Shock k at time t is N(0, w[t, k] * slab[k]); it is added to series `series[k]` if
-`additive[k]`, and otherwise to x[t] along `G[k]`.
+axis of length one. Shock k at time t is N(0, v[t] w[t, k] slab[k]); it is added to series `series[k]`
+if `additive[k]`, and otherwise to x[t] along `G[k]`. The `volatility` v is 1 unless the model has one.
 
 All matrices are views of one buffer, which is an affine function of a short vector of `system_values`. The
 PyTensor graph computes only the system values, so its compiled form depends on no size and on no data.
@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bmem.kernels.jit import address_of, inner, kernel
+from bmem.kernels.jit import address_of, inner, kernel, step
 
 # Added to the variance of diffuse states. It changes no result, as flat plus normal is still flat,
 # but keeps prediction variances positive.
@@ -46,6 +46,8 @@ class System(NamedTuple):
     rate: np.ndarray  # (K,) prior probability of each shock
     scale: np.ndarray  # (K,) slab scale, in prediction sds
     settings: np.ndarray  # a filter's own constants and parameters
+    volatility: np.ndarray  # (n or 1,)
+    volatility_sigma: np.ndarray  # (1,) the sd of a step of log sqrt(v); empty without volatility
     slab: np.ndarray  # (K,) squared slab scale in the data's unit, filled by `complete`
     state: np.ndarray  # (m,) a likelihood leaves the last filtered state here ...
     cov: np.ndarray  # (m, m) ... and its covariance here
@@ -68,7 +70,7 @@ INDEX_LISTS = System._fields[len(MATRICES) : System._fields.index("free_Z")]
 # `Packed.shape` begins with these numbers. The bounds of each matrix in the buffer follow, then those of each list.
 SERIES_COUNT, STATE_COUNT, _FREE_Z, _HORIZON, _FAMILY, _MATRIX_BOUNDS = range(6)
 _LIST_BOUNDS = _MATRIX_BOUNDS + len(MATRICES) + 1
-_Z, _D, _H, _T, _Q, _A0, _P0, _G, _RATE, _SCALE, _SETTINGS, _SLAB, _STATE, _COV = range(
+_Z, _D, _H, _T, _Q, _A0, _P0, _G, _RATE, _SCALE, _SETTINGS, VOLATILITY, _VOLATILITY_SIGMA, _SLAB, _STATE, _COV = range(
     _MATRIX_BOUNDS, _LIST_BOUNDS - 1
 )
 _ROWS, _COLS, _DIFFUSE, _STATIONARY, _SERIES, _ADDITIVE, _FREE_T, _FREE_Q = range(
@@ -106,6 +108,8 @@ def unpack(shape: np.ndarray, buffer: np.ndarray) -> System:
         rate=buffer[shape[_RATE] : shape[_RATE + 1]],
         scale=buffer[shape[_SCALE] : shape[_SCALE + 1]],
         settings=buffer[shape[_SETTINGS] : shape[_SETTINGS + 1]],
+        volatility=buffer[shape[VOLATILITY] : shape[VOLATILITY + 1]],
+        volatility_sigma=buffer[shape[_VOLATILITY_SIGMA] : shape[_VOLATILITY_SIGMA + 1]],
         slab=buffer[shape[_SLAB] : shape[_SLAB + 1]],
         state=buffer[shape[_STATE] : shape[_STATE + 1]],
         cov=buffer[shape[_COV] : shape[_COV + 1]].reshape((m, m)),
@@ -123,6 +127,11 @@ def unpack(shape: np.ndarray, buffer: np.ndarray) -> System:
     )
 
 
+@step
+def volatility_at(system: System, t: int) -> float:
+    return system.volatility[min(t, system.volatility.size - 1)]
+
+
 @inner
 def write_values(packed: Packed, system_values: np.ndarray, buffer: np.ndarray) -> None:
     """Put system values into a buffer that began as a copy of the template."""
@@ -134,7 +143,7 @@ def write_values(packed: Packed, system_values: np.ndarray, buffer: np.ndarray) 
 
 @kernel
 def filled(packed: Packed, system_values: np.ndarray) -> System:
-    """A new system with these system values, not yet completed."""
+    """A new system with these values, not yet completed."""
     buffer = packed.template.copy()
     write_values(packed, system_values, buffer)
     return unpack(packed.shape, buffer)
@@ -149,7 +158,7 @@ def read_gradient(packed: Packed, adjoint: np.ndarray, gradient: np.ndarray) -> 
 
 def example_arguments() -> tuple[Packed, System, np.ndarray, np.ndarray]:
     """A packed system, a system, y and w that hold nothing but have the types that kernels are given."""
-    floats = [np.zeros((1,) * rank) for rank in (3, 2, 3, 3, 3, 1, 2, 2, 1, 1, 1, 1, 1, 2)]
+    floats = [np.zeros((1,) * rank) for rank in (3, 2, 3, 3, 3, 1, 2, 2, 1, 1, 1, 1, 1, 1, 1, 2)]
     lists = [np.zeros((1,) * rank, np.uint64) for rank in (1, 1, 1, 1, 1, 1, 2, 2)]
     whole, real = np.zeros(1, np.int64), np.zeros(1)
     system = System._make([*floats, *lists, False, 0, 0])

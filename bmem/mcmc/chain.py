@@ -10,11 +10,11 @@ from bmem.kernels.mcmc.density import Target
 from bmem.kernels.mcmc.slice_sampling import Plan
 from bmem.kernels.objective import evaluate_graph
 from bmem.kernels.shocks.recording import Draws, new_draws
-from bmem.kernels.shocks.slabs import CAUCHY, NORMAL
 from bmem.kernels.shocks.sweep import new_shocks, sweep_address
-from bmem.kernels.system import likelihood_address
+from bmem.kernels.system import likelihood_address, unpack
+from bmem.kernels.volatility.update import SigmaPrior, fixed_sigma, volatility_address
+from bmem.mcmc.starts import first_shocks, first_volatility
 from bmem.methods.problem import Problem
-from bmem.scaling import robust_sd, running_median
 from bmem.system.layout import Layout
 
 # A shorter tuning is lengthened to this: the ellipse must be learnt before any draw is valid.
@@ -30,35 +30,22 @@ _WANTED_TIME, _MOST_ROUNDS = 2.8, 5
 def make_target(problem: Problem, graph: int, data: np.ndarray, outputs: int) -> Target:
     """The posterior of a problem whose graph writes `outputs` numbers after the log prior."""
     layout = problem.layout
-    is_rate = np.arange(outputs) >= layout.system_values.size
-    for shock in layout.outlier_model.shocks:
-        if not shock.rate.fixed:
-            is_rate[layout.system_values.place(shock.rate)] = True
+    prior_only = np.arange(outputs) >= layout.system_values.size
+    for parameter in [*(shock.rate for shock in layout.outlier_model.shocks), layout.latent.sigma]:
+        if parameter is not None and not parameter.fixed:
+            prior_only[layout.system_values.place(parameter)] = True
     return Target(
         graph,
         likelihood_address(problem.method.kernels()[0]),
         sweep_address() if layout.shock_types else 0,
+        volatility_address() if layout.latent.sigma else 0,
         data,
         layout.packed,
         layout.y,
-        is_rate,
+        prior_only,
         layout.held_states,
         layout.outlier_model.large,
     )
-
-
-def _suspects(layout: Layout, threshold: float) -> np.ndarray:
-    """A first w, with points far from their neighbours flagged, so that they can't bend the first parameters."""
-    w = np.zeros(layout.allowed.shape)
-    for k, shock_type in enumerate(layout.shock_types):
-        if shock_type.shock.kind == "additive":
-            y = layout.y[:, shock_type.series]
-            distance = np.nan_to_num(np.abs(y - running_median(y, 7)))
-            distance /= max(robust_sd(np.diff(y[~np.isnan(y)])), 1e-3) if layout.allowed[:, k].sum() > 2 else np.inf
-            family = layout.outlier_model.family
-            size = 1.0 if family == NORMAL else np.minimum(distance ** (2 if family == CAUCHY else 1), 1e10)
-            w[:, k] = np.where(distance > threshold, size, 0.0)
-    return w
 
 
 def _autocorrelation_time(draws: np.ndarray) -> float:
@@ -85,17 +72,12 @@ def _straighten(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 class Chain:
     """Call `run` for draws; the first `tune` of them adapt the sampler."""
 
-    def __init__(
-        self,
-        target: Target,
-        layout: Layout,
-        start: np.ndarray,
-        tune: int,
-        rng: np.random.Generator,
-        jitter: bool = True,
-    ) -> None:
-        self.target, self.rng = target, rng
-        self.shocks = new_shocks(layout.allowed, _suspects(layout, rng.uniform(2.0, 5.0)))
+    def __init__(self, target: Target, layout: Layout, start: np.ndarray, tune: int, rng: np.random.Generator) -> None:
+        # Latent values are drawn in place, so each chain has a series of its own.
+        self.target, self.rng = target._replace(y=target.y.copy()), rng
+        self.volatility, self._sigma_prior = layout.latent.state(first_volatility(layout)), fixed_sigma()
+        w = first_shocks(layout, self.volatility.logs, rng.uniform(2.0, 5.0))
+        self.shocks = new_shocks(layout.allowed, w, layout.latent.bounds)
         size, states = start.size, len(layout.units.states)
         unset, kinds = np.ones(size), len(layout.shock_types)
         self.plan = Plan(
@@ -111,10 +93,12 @@ class Chain:
             1,
         )
         self._space = new_space(target, size, kinds)
+        if layout.latent.sigma:
+            unpack(target.packed.shape, self._space[0]).volatility[:] = layout.latent.variances(self.volatility.logs)
         # Calls to the kernel are kept short, for the progress bar and for Ctrl-C, and their output small.
         self._batch = int(np.clip(4e7 / (layout.y.size * (states**2 + 30 + 20 * len(layout.shock_types))), 1, 500))
-        self._disperse(start, float(jitter))
-        self._split_blocks()
+        self._disperse(start)
+        self._split_blocks(layout)
         self._tune = max(tune, _LEAST_TUNING)
         self._refits = [round(share * self._tune) for share in _REFITS]
         self._history: list[np.ndarray] = []
@@ -125,16 +109,34 @@ class Chain:
 
     def _empty(self, count: int, record: bool = False) -> Draws:
         return new_draws(
-            count, self.theta.size, self.target.is_rate.size, self.target.reported.size, self.shocks.w.shape, record
+            count,
+            self.theta.size,
+            self.target.prior_only.size,
+            self.target.reported.size,
+            self.shocks.w.shape,
+            record,
+            len(self.shocks.bounds),
+            self.volatility.logs.size,
         )
 
     def _call(self, out: Draws, sweeping: bool = True) -> float:
         seed = int(self.rng.integers(2**32))
-        return advance(self.target, self.plan, self.theta, self.shocks, sweeping, seed, self._space, out)
+        return advance(
+            self.target,
+            self.plan,
+            self.theta,
+            self.shocks,
+            self.volatility,
+            self._sigma_prior,
+            sweeping,
+            seed,
+            self._space,
+            out,
+        )
 
-    def _disperse(self, start: np.ndarray, width: float) -> None:
+    def _disperse(self, start: np.ndarray) -> None:
         for shrink in [*0.8 ** np.arange(30), 0.0]:
-            self.theta = start + width * shrink * self.rng.uniform(-1, 1, start.size)
+            self.theta = start + shrink * self.rng.uniform(-1, 1, start.size)
             if np.isfinite(self._call(self._empty(0))):
                 return
         raise InputError(
@@ -142,19 +144,19 @@ class Chain:
             "fixed values and priors suit the data's unit, and that stationary parts are stationary."
         )
 
-    def _split_blocks(self) -> None:
-        """Put last the parameters that only the rates depend on: updating them needs no filtering."""
-        target = self.target
-
-        def system_values(theta: np.ndarray) -> np.ndarray:
-            return evaluate_graph(target.graph, target.data, theta, 1 + target.is_rate.size)[1:][~target.is_rate]
-
-        here = system_values(self.theta)
-        light = np.array(
-            [np.array_equal(system_values(self.theta + 1e-3 * unit), here) for unit in np.eye(self.theta.size)], bool
-        )
+    def _split_blocks(self, layout: Layout) -> None:
+        """Put last the parameters that the likelihood ignores, such as rates: updating them needs no filtering."""
+        target, size = self.target, 1 + self.target.prior_only.size
+        points = self.theta + 1e-3 * np.eye(self.theta.size + 1, self.theta.size, -1)
+        here, *nudged = (evaluate_graph(target.graph, target.data, point, size)[1:] for point in points)
+        moved = np.reshape(nudged, (self.theta.size, size - 1)) != here
+        light = ~moved[:, ~target.prior_only].any(axis=1)
         bounds = np.array([0, (~light).sum(), light.size])
         self.plan = self.plan._replace(order=np.argsort(light, kind="stable"), bounds=bounds)
+        if (sigma := layout.latent.sigma) and not sigma.fixed:
+            place, own = layout.system_values.place(sigma).start, moved[:, : layout.system_values.size]
+            coordinates = np.flatnonzero(own[:, place] & (own.sum(axis=1) == 1))
+            self._sigma_prior = SigmaPrior(target.graph, target.data, np.empty(size), 1 + place, coordinates)
 
     def _refit(self) -> None:
         history = np.concatenate(self._history)

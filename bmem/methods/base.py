@@ -63,6 +63,8 @@ class Method(Described):
 
     # Whether the objective is the logarithm of a density that integrates to one.
     normalised: ClassVar[bool] = True
+    # Whether the model stays Gaussian given the shocks, so that `Counts` and `Volatility` can be sampled with it.
+    samples_latent: ClassVar[bool] = False
     # Whether the gradient jumps, so that curvature must be measured over wide steps.
     gradient_jumps: ClassVar[bool] = False
 

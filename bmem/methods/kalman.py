@@ -18,6 +18,7 @@ class Kalman(Filter):
     """The exact Gaussian likelihood, which takes every point at face value."""
 
     integrates = False
+    samples_latent = True
 
     def run(self, system: System, y: np.ndarray) -> FilterRun:
         error, variance = prediction_errors(system, y, np.zeros((len(y), 0)))

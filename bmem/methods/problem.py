@@ -1,14 +1,20 @@
 """A series, a model and a method, checked and laid out together."""
 
+import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 from bmem.components.base import Component
+from bmem.components.transforms import BoxCox, Counts, Transformed
+from bmem.components.volatility import volatility_of
 from bmem.data import Observations
-from bmem.errors import InputError
+from bmem.errors import DataWarning, InputError
 from bmem.methods.base import Method
-from bmem.system.layout import Layout, lay_out
+from bmem.system.checks import lay_out
+from bmem.system.layout import NEVER_ADDITIVE, Layout, has_floor
+from bmem.system.outlier_model import OutlierModel
+from bmem.system.transform import Transform
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,7 +25,8 @@ class Problem:
 
     @property
     def data(self) -> Observations:
-        return self.layout.data
+        """As they were recorded."""
+        return self.layout.recorded
 
     @cached_property
     def separated(self) -> Layout:
@@ -27,7 +34,8 @@ class Problem:
 
     def continued(self, data: Observations, model: Component) -> "Problem":
         """The same fit, with its units and its system values, on data that begin like the fitted ones."""
-        return Problem(model, self.method, replace(self.layout, data=data, model=self.method.prepare(model, data)))
+        prepared = self.method.prepare(untransformed(model), data)
+        return Problem(model, self.method, replace(self.layout, recorded=data, model=prepared))
 
 
 def check_pair(model: Any, method: Any) -> None:
@@ -39,10 +47,48 @@ def check_pair(model: Any, method: Any) -> None:
             raise InputError(f"Expected a {noun} such as {example}, not {value!r}. The order is (y, model, method).")
 
 
-def define_problem(data: Observations, model: Component, method: Method, collapse: bool = False) -> Problem:
+def untransformed(model: Component) -> Component:
+    return model.model if isinstance(model, Transformed) else model
+
+
+def _latent_parts(model: Component) -> list[Component]:
+    return [part for part in (model if isinstance(model, Counts) else None, volatility_of(model)) if part]
+
+
+def outlier_model_for(model: Component, method: Method, data: Observations) -> OutlierModel:
+    """The method's own. Latent values are drawn beside the additive shocks, so a model that has them gets those too."""
+    found = method.outlier_model(untransformed(model))
+    floored = found.shocks and has_floor(Transform.of(model, data.values), data)
+    if (floored or _latent_parts(model)) and "additive" not in found.kinds:
+        return replace(found, shocks=(*found.shocks, NEVER_ADDITIVE))
+    return found
+
+
+def _without_latent_parts(model: Component, user: str) -> Component:
+    """For a method that can't sample them: refuse them if the user chose them, and otherwise leave them out."""
+    latent = _latent_parts(model)
+    if not latent:
+        return model
+    names = " and ".join(type(part).__name__ for part in latent)
+    if not all(part.automatic for part in latent):
+        raise InputError(f"{user} can't take {names}. Use bmem.sample with GrossErrors() or Kalman().")
+    first, *others = (part for part in model.parts if part is not volatility_of(model))
+    plain = sum(others, first)
+    if isinstance(model, Transformed):
+        plain = BoxCox(plain, model.exponent) if model.counts else model.around(plain)
+    warnings.warn(f"{user} can't take {names}, so the model is {plain!r}.", DataWarning, stacklevel=4)
+    return plain
+
+
+def define_problem(
+    data: Observations, model: Component, method: Method, collapse: bool = False, point_estimate: bool = False
+) -> Problem:
     """With `collapse`, a mean that shifts would compete with is integrated out, not sampled."""
     check_pair(model, method)
+    if point_estimate or not method.samples_latent:
+        model = _without_latent_parts(model, "bmem.fit" if method.samples_latent else repr(method))
     model = model.bind(data)
-    outlier_model = method.outlier_model(model)
+    outlier_model, transform = outlier_model_for(model, method, data), Transform.of(model, data.values)
     integrate_mean = collapse and "shift" in outlier_model.kinds
-    return Problem(model, method, lay_out(data, method.prepare(model, data), outlier_model, integrate_mean))
+    prepared = method.prepare(untransformed(model), data)
+    return Problem(model, method, lay_out(data, prepared, outlier_model, transform, integrate_mean))

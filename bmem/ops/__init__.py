@@ -1,4 +1,4 @@
 """The kernels as PyTensor Ops and PyMC random variables.
 
-Start with `likelihood`; `variables` wraps it in what `observe` adds to a model.
+Start with `likelihood`; `series` and `variables` are what `observe` adds to a model.
 """

@@ -13,7 +13,8 @@ from pytensor.tensor.random.op import RandomVariable
 from pytensor.tensor.variable import TensorVariable
 
 from bmem.errors import InputError
-from bmem.kernels.linalg import polynomials
+from bmem.kernels.linalg.polynomials import coefficients_from_partials as fill_coefficients
+from bmem.kernels.linalg.polynomials import largest_partial
 from bmem.ops.base import KernelOp
 
 
@@ -28,7 +29,7 @@ class CoefficientsFromPartials(KernelOp):
         return Apply(self, [partials], [partials.type(), pt.matrix(shape=(size, size), dtype="float64")])
 
     def kernel(self) -> tuple[Any, tuple[Any, ...]]:
-        return polynomials.coefficients_from_partials, (np.zeros(1), np.zeros(1), np.zeros((1, 1)))
+        return fill_coefficients, (np.zeros(1), np.zeros(1), np.zeros((1, 1)))
 
     def wrap(self, call: Any) -> Callable[..., Any]:
         def convert(partials: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -51,7 +52,7 @@ class LargestPartial(KernelOp):
         return Apply(self, [pt.as_tensor(inputs[0], dtype="float64")], [pt.dscalar()])
 
     def kernel(self) -> tuple[Any, tuple[Any, ...]]:
-        return polynomials.largest_partial, (np.zeros(1),)
+        return largest_partial, (np.zeros(1),)
 
     def wrap(self, call: Any) -> Callable[..., Any]:
         def largest(coefficients: np.ndarray) -> np.ndarray:
@@ -93,7 +94,7 @@ class StableCoefficients(RandomVariable):
         for attempt in range(200_000):
             # A starting point may as well be small, and is then found much sooner.
             whole[free] = rng.uniform(-bounds, bounds) * (min(attempt / 2000, 1.0) if shrink else 1.0)
-            if polynomials.largest_partial(self.sign * whole) < (0.99 if shrink else 1.0):
+            if largest_partial(self.sign * whole) < (0.99 if shrink else 1.0):
                 return whole[free]
         raise InputError(
             f"No stationary and invertible polynomial was found with the fixed coefficients {list(self.fixed)}. "

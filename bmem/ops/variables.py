@@ -1,6 +1,6 @@
-"""The two random variables that `observe` adds to a PyMC model: the shock variances and the series."""
+"""The hidden random variables that `observe` adds to a PyMC model: shocks, latent values and the volatility."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
@@ -11,11 +11,10 @@ from pytensor.tensor.variable import TensorVariable
 
 from bmem.errors import InputError
 from bmem.kernels.shocks.slabs import CAUCHY, LAPLACE
-from bmem.kernels.system import SERIES_COUNT, STATE_COUNT, Packed
-from bmem.ops.likelihood import LogLikelihood, Simulate
+from bmem.kernels.volatility.prior import JUMP_CHANCE, JUMP_RATE, LARGEST_SIGMA, LONGEST_JUMP, NOTCH, SEASON_SD
 
 
-def _stand_ins(*values: Any) -> tuple[list[Any], list[Any]]:
+def stand_ins(*values: Any) -> tuple[list[Any], list[Any]]:
     """The inputs of a symbolic variable, with a new generator first, and their counterparts inside it."""
     inputs = [pt.random.shared_rng(seed=None), *map(pt.as_tensor, values)]
     return inputs, [value.type() for value in inputs]
@@ -38,7 +37,7 @@ class ShockVariances(Latent):
 
     @classmethod
     def make(cls, rates: Any, allowed: Any, family: int) -> TensorVariable:
-        inputs, inner = _stand_ins(rates, allowed, family)
+        inputs, inner = stand_ins(rates, allowed, family)
         rng, rates, allowed, family = inner
         rng, uniform = pt.random.uniform(size=allowed.shape, rng=rng, return_next_rng=True)
         rng, normal = pt.random.normal(size=allowed.shape, rng=rng, return_next_rng=True)
@@ -73,61 +72,70 @@ def _no_shocks(op: Any, variable: Any, rng: Any, rates: Any, allowed: Any, famil
     return pt.zeros(allowed.shape)
 
 
-class SeriesInputs(NamedTuple):
-    """The inputs of a `Series`, which the fields of the packed system follow."""
+class LatentValues(Latent):
+    """The values behind counts or zeros, in the kernels' units. The prior is flat on each interval."""
 
-    system_values: Any
-    w: Any
-    positions: Any  # of the observed values in the flattened series
-    centre: Any
-    scale: Any
-    log_jacobian: Any
-    moved: Any  # how far `scaling.pull_in_extremes` moved each observed value
-    y: Any  # the scaled data, from which a simulation takes its diffuse start
-
-
-def _split(inputs: Any) -> tuple[SeriesInputs, Packed]:
-    count = len(SeriesInputs._fields)
-    return SeriesInputs._make(inputs[:count]), Packed._make(inputs[count:])
-
-
-class Series(SymbolicRandomVariable):
-    """The observed values of a series, flattened, in the user's units."""
-
-    name = "state_space"
-    _print_name = ("StateSpace", "\\operatorname{StateSpace}")
-    extended_signature = "[rng],(e),(n,k),(o),(),(),(),(o),(n,p),(s),(b),(l),(l),(l)->[rng],(o)"
-
-    def __init__(self, *args: Any, likelihood: LogLikelihood, **kwargs: Any) -> None:
-        self.likelihood = likelihood
-        super().__init__(*args, **kwargs)
-
-    def __eq__(self, other: Any) -> bool:
-        return super().__eq__(other) and self.likelihood == other.likelihood
-
-    def __hash__(self) -> int:
-        return hash((super().__hash__(), self.likelihood))
+    name = "latent_values"
+    _print_name = ("Interval", "\\operatorname{Interval}")
+    extended_signature = "[rng],(c),(c)->[rng],(c)"
 
     @classmethod
-    def make(cls, likelihood: LogLikelihood, simulate: Simulate, given: SeriesInputs, packed: Packed) -> TensorVariable:
-        inputs, inner = _stand_ins(*given, *packed)
-        own, packed = _split(inner[1:])
-        size = (own.w.shape[0] + 1, packed.shape[SERIES_COUNT] + packed.shape[STATE_COUNT] + own.w.shape[1])
-        rng, noise = pt.random.normal(size=size, rng=inner[0], return_next_rng=True)
-        y: Any = simulate(own.system_values, own.w, noise, own.y, *packed)
-        draw = own.centre + own.scale * y.ravel()[own.positions]
-        return cls(inputs=inner, outputs=[rng, draw], likelihood=likelihood)(*inputs)
+    def make(cls, lower: Any, upper: Any) -> TensorVariable:
+        inputs, (rng, lower, upper) = stand_ins(lower, upper)
+        return cls(
+            inputs=[rng, lower, upper], outputs=list(pt.random.uniform(lower, upper, rng=rng, return_next_rng=True))
+        )(*inputs)
 
 
-@_logprob.register(Series)
-def _series_log_density(op: Series, values: Any, rng: Any, *inputs: Any, **kwargs: Any) -> Any:
-    own, packed = _split(inputs)
-    shape = (own.w.shape[0], packed.shape[SERIES_COUNT])
-    y = pt.full(shape[0] * shape[1], np.nan)[own.positions].set((values[0] - own.moved - own.centre) / own.scale)
-    return op.likelihood.make_node(own.system_values, own.w, y.reshape(shape), *packed).outputs[0] + own.log_jacobian
+@_logprob.register(LatentValues)
+def _interval_log_density(op: Any, values: Any, rng: Any, lower: Any, upper: Any, **kwargs: Any) -> Any:
+    return pt.switch(((lower <= values[0]) & (values[0] <= upper)).all(), 0.0, -np.inf)
 
 
-@_support_point.register(Series)
-def _centre(op: Any, variable: Any, rng: Any, *inputs: Any) -> Any:
-    own, _ = _split(inputs)
-    return pt.full(own.positions.shape, own.centre)
+@_support_point.register(LatentValues)
+def _within(op: Any, variable: Any, rng: Any, lower: Any, upper: Any) -> Any:
+    return pt.maximum((lower + upper) / 2, upper - 1)
+
+
+class LogVolatility(Latent):
+    """The path of the log volatility, then its seasonal terms; see `kernels.volatility.prior`.
+
+    The inputs are sigma, each time's weight in the centring, and each season's.
+    """
+
+    name = "log_volatility"
+    _print_name = ("Volatility", "\\operatorname{Volatility}")
+    extended_signature = "[rng],(),(n),(s)->[rng],(v)"
+
+    @classmethod
+    def make(cls, sigma: Any, weights: Any, shares: Any) -> TensorVariable:
+        inputs, inner = stand_ins(sigma, weights, shares)
+        rng, sigma, weights, shares = inner
+        rng, uniform = pt.random.uniform(size=weights.shape, rng=rng, return_next_rng=True)
+        rng, normal = pt.random.normal(size=shares.shape, rng=rng, return_next_rng=True)
+        chosen = (uniform[:, None] > pt.cumsum(_step_chances(sigma, _NOTCHES))[:-1]).sum(axis=1)
+        path, season = NOTCH * pt.cumsum(chosen - LONGEST_JUMP), SEASON_SD * normal
+        logs = pt.concatenate([path - (path * weights).sum(), season - (season * shares).sum()])
+        return cls(inputs=inner, outputs=[rng, logs])(*inputs)
+
+
+_NOTCHES = np.arange(-LONGEST_JUMP, LONGEST_JUMP + 1)
+
+
+def _step_chances(sigma: Any, notches: Any) -> Any:
+    up = 2.0 * (pt.minimum(pt.abs(sigma), LARGEST_SIGMA) / NOTCH) ** 2
+    return JUMP_CHANCE + (1 - JUMP_RATE) * ((1 - 2 * up) * pt.eq(notches, 0) + up * pt.eq(pt.abs(notches), 1))
+
+
+@_logprob.register(LogVolatility)
+def _volatility_log_density(
+    op: Any, values: Any, rng: Any, sigma: Any, weights: Any, shares: Any, **kwargs: Any
+) -> Any:
+    path, season = values[0][: weights.size], values[0][weights.size :]
+    spread = (season**2).sum() - season.sum() ** 2 / pt.maximum(season.size, 1)
+    return pt.log(_step_chances(sigma, pt.round((path[1:] - path[:-1]) / NOTCH))).sum() - 0.5 * spread / SEASON_SD**2
+
+
+@_support_point.register(LogVolatility)
+def _steady(op: Any, variable: Any, rng: Any, sigma: Any, weights: Any, shares: Any) -> Any:
+    return pt.zeros(weights.size + shares.size)

@@ -35,10 +35,17 @@ def _mark_events(axis: Axes, y: pd.Series, events: pd.DataFrame) -> None:
 
 
 def overview(
-    y: pd.Series, clean: pd.DataFrame, events: pd.DataFrame, evidence: pd.DataFrame, label: str, ax: Any
+    y: pd.Series,
+    clean: pd.DataFrame,
+    events: pd.DataFrame,
+    evidence: pd.DataFrame,
+    label: str,
+    noise: pd.DataFrame | None,
+    ax: Any,
 ) -> Figure:
-    """`evidence` is time × kind, and `label` says what it measures."""
-    figure, axes = panels(ax, [3.2, 1.3, 1.3], first_alone=True)
+    """`evidence` is time × kind, and `label` says what it measures. `noise` is the volatility, if any."""
+    with_noise = noise is not None and (ax is None or np.size(ax) == 4)
+    figure, axes = panels(ax, [3.2, 1.3, 1.3] + [1.3] * with_noise, first_alone=True)
     x = positions(y.index)
     _draw_data(axes[0], y)
     axes[0].plot(x, clean["clean"], color=MAIN, linewidth=1.1, label="clean")
@@ -63,6 +70,10 @@ def overview(
         legend_above(axes[2])
     axes[2].set_ylim(0, 1.08 * max(1.0, evidence.max(axis=None)))
     axes[2].set_ylabel(label)
+    if noise is not None and with_noise:
+        axes[3].fill_between(x, noise["lower"], noise["upper"], color=MAIN, alpha=0.25, linewidth=0)
+        axes[3].plot(x, noise["volatility"], color=MAIN, linewidth=1.1)
+        axes[3].set(ylabel="noise, × typical", ylim=(0, None))
     return figure
 
 

@@ -1,5 +1,6 @@
 """`collect`: from the draws of the user's own PyMC model to a result."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,11 @@ from bmem.components.parameter import random_generator
 from bmem.errors import InputError
 from bmem.kernels.kalman.simulate import square_root
 from bmem.kernels.objective import evaluate_graph
+from bmem.ops.variables import is_latent
 from bmem.pymc.compiled import compile_graph
 from bmem.pymc.step import ObservedSeries, observed_series
 from bmem.results.draws import ShockDraws, Trace
+from bmem.results.fitted import Draw
 from bmem.results.posterior import Posterior, checked_posterior
 from bmem.results.prediction.resweeping import revisit
 from bmem.results.record import make_fitted
@@ -53,24 +56,27 @@ def collect(idata: DataTree, name: str = "y", model: pm.Model | None = None, *, 
         raise InputError(f"The model has no series {name!r} from bmem.observe. It has: {list(sources)}.")
     layout, rng = source.problem.layout, random_generator(seed)
     chains, length = lead = idata["posterior"].sizes["chain"], idata["posterior"].sizes["draw"]
-    system_values, (n, shock_types), order = (
-        _system_values(model.root, source, idata, lead),
-        layout.allowed.shape,
-        np.arange(chains * length),
+    (n, shock_types), order = layout.allowed.shape, np.arange(chains * length)
+    system_values = _system_values(model.root, source, idata, lead)
+    flat_w, values, logs = (
+        _draws_of(idata, rv).reshape(order.size, -1) if is_latent(rv) else np.zeros((order.size, 0))
+        for rv in (source.w, source.values, source.log_volatility)
     )
-    w = (_draws_of(idata, source.w) if shock_types else np.zeros((*lead, n, 0))).reshape(order.size, n, shock_types)
+    w = flat_w.reshape(order.size, n, shock_types)
+
+    def draws() -> Iterator[tuple[int, Draw]]:
+        for i in range(order.size):
+            yield i, Draw(system_values[i], np.ascontiguousarray(w[i]), layout.y_with(values[i]), logs[i])
 
     held = layout.held_states
     states, log_density = np.zeros((order.size, held.size)), np.zeros(order.size)
-    for i in range(order.size):
-        system = layout.system(system_values[i])
-        log_density[i] = source.problem.method.kernels()[0](system, layout.y, np.ascontiguousarray(w[i]))
+    for i, draw in draws():
+        system = draw.system(layout)
+        log_density[i] = source.problem.method.kernels()[0](system, draw.y, draw.w)
         states[i] = system.state[held] + rng.standard_normal(held.size) @ square_root(system.cov[np.ix_(held, held)])
 
     probability, counts, parts = np.zeros((chains, n, shock_types)), np.zeros((order.size, shock_types)), []
-    for i, (shocks, chances) in enumerate(
-        revisit(layout, zip(order, system_values, w, strict=True), 0, 1, rng) if shock_types else ()
-    ):
+    for i, (shocks, chances) in enumerate(revisit(layout, draws(), 0, 1, rng) if shock_types else ()):
         probability[i // length] += chances / length
         counts[i] = np.bincount(shocks.cells[shocks.sizes != 0] % shock_types, minlength=shock_types)
         parts.append(shocks)

@@ -13,14 +13,16 @@ from bmem.components.base import Component
 from bmem.data import as_observations
 from bmem.errors import InputError
 from bmem.io.timeindex.index import plain_coordinate
-from bmem.kernels.system import Packed
+from bmem.kernels.system import VOLATILITY, Packed
 from bmem.methods.base import Method
 from bmem.methods.gross_errors.spike_and_slab import GrossErrors
 from bmem.methods.problem import Problem, define_problem
 from bmem.ops.likelihood import LogLikelihood, Simulate, kernel_name
-from bmem.ops.variables import Series, SeriesInputs, ShockVariances
+from bmem.ops.series import Series, SeriesInputs
+from bmem.ops.variables import LatentValues, LogVolatility, ShockVariances
 from bmem.pymc.graph import declare, flatten
 from bmem.pymc.step import ObservedSeries, observed_series
+from bmem.system.layout import Layout
 
 
 def _shared(array: Any) -> Any:
@@ -48,6 +50,33 @@ def _shock_variances(name: str, problem: Problem, system_values: TensorVariable)
     dims = model.name_for(f"{name}_grid"), model.name_for(f"{name}_kind")
     model.add_coords(dict(zip(dims, (plain_coordinate(problem.data.index), layout.shock_names), strict=True)))
     return model.register_rv(w, f"{name}_shock_variance", dims=dims, default_transform=None)
+
+
+def _latent_values(name: str, layout: Layout) -> TensorVariable:
+    bounds = layout.latent.bounds[layout.latent.cells]
+    if not bounds.size:
+        return _shared(np.zeros(0))
+    limits = (
+        _registered(_shared(side), f"{name}_{end}") for side, end in zip(bounds.T, ("lower", "upper"), strict=True)
+    )
+    return pm.modelcontext(None).register_rv(LatentValues.make(*limits), f"{name}_latent", default_transform=None)
+
+
+def _with_volatility(name: str, layout: Layout, system_values: TensorVariable) -> tuple[Packed, TensorVariable | None]:
+    """The packed system, with the volatility as a variable in it, if there is one; and that variable."""
+    packed, latent, n = Packed._make(map(_shared, layout.packed)), layout.latent, len(layout.y)
+    if latent.sigma is None:
+        return packed, None
+    sigma = latent.sigma.given if latent.sigma.fixed else system_values[layout.system_values.place(latent.sigma).start]
+    seasons = np.arange(n) % max(latent.period, 1)
+    shares = np.bincount(seasons, latent.weights)[: latent.period]
+    inputs = (_registered(_shared(a), f"{name}_{end}") for a, end in ((latent.weights, "weights"), (shares, "shares")))
+    logs = pm.modelcontext(None).register_rv(
+        LogVolatility.make(sigma, *inputs), f"{name}_log_volatility", default_transform=None
+    )
+    variances = pt.exp(logs[:n] + (logs[n + seasons] if latent.period else 0.0))
+    start = int(layout.packed.shape[VOLATILITY])
+    return packed._replace(template=pt.set_subtensor(packed.template[start : start + n], variances)), logs
 
 
 def observe(
@@ -85,6 +114,10 @@ def observe(
     value, gradient = problem.method.kernels()
     likelihood = LogLikelihood(kernel_name(value), gradient and kernel_name(gradient))
     observed, values = problem.data.observed, problem.data.values
+    latent_values, (packed, log_volatility) = (
+        _latent_values(name, layout),
+        _with_volatility(name, layout, system_values),
+    )
     given = SeriesInputs(
         system_values,
         w,
@@ -92,14 +125,18 @@ def observe(
         centre=_shared(layout.units.centre),
         scale=_shared(layout.units.scale),
         log_jacobian=_shared(layout.log_jacobian),
-        moved=_shared((values - layout.values)[observed]),
+        moved=_shared((layout.data.values - layout.values)[observed]),
         y=_shared(layout.y),
+        latent_times=_shared(layout.latent.cells),
+        latent_values=latent_values,
     )
     simulate = Simulate(kernel_name(problem.method.simulator()))
-    series = Series.make(likelihood, simulate, given, Packed._make(map(_shared, layout.packed)))
+    series = Series.make(likelihood, simulate, given, packed, layout.transform.power, layout.transform.counts)
     dim = context.name_for(f"{name}_time")
     times = plain_coordinate(problem.data.index)[observed[:, 0]]
     context.add_coord(dim, np.arange(observed.sum()) if problem.data.multivariate else times)
     context.register_rv(series, name, observed=_shared(values[observed]), dims=(dim,))
-    observed_series(context)[context.name_for(name)] = ObservedSeries(problem, declared, series, w, context.prefix)
+    observed_series(context)[context.name_for(name)] = ObservedSeries(
+        problem, declared, series, w, latent_values, log_volatility, context.prefix
+    )
     return series

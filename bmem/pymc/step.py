@@ -28,6 +28,8 @@ class ObservedSeries(NamedTuple):
     declared: Declared
     series: Any
     w: Any
+    values: Any
+    log_volatility: Any
     scope: str
 
     @property
@@ -55,7 +57,9 @@ class _SeriesSampler:
     def __init__(
         self, model: pm.Model, source: ObservedSeries, moving: list[Any], point: dict[str, np.ndarray]
     ) -> None:
-        self.problem, self.shock_name = source.problem, model.rvs_to_values[source.w].name
+        self.problem = source.problem
+        hidden = source.w, source.values, source.log_volatility
+        self.names = [model.rvs_to_values[rv].name if is_latent(rv) else None for rv in hidden]
         rest = [v for v in [*model.basic_RVs, *model.potentials] if v not in {source.series, *source.latent}]
         refuse_other_uses(model, source.latent, rest)
         log_prior = model.logp(rest) if moving else pt.zeros(())
@@ -88,7 +92,13 @@ class _SeriesSampler:
         elif others:
             self.chain.target.data[self.prior_data.type.shape[0] :] = np.concatenate(others)
         next(self.chain.run(1))
-        point[self.shock_name], used = self.chain.shocks.w.copy(), 0
+        drawn = (
+            self.chain.shocks.w,
+            self.chain.target.y[self.problem.layout.latent.cells, 0],
+            self.chain.volatility.logs,
+        )
+        point.update({name: value.copy() for name, value in zip(self.names, drawn, strict=True) if name})
+        used = 0
         for value, shape in self.moving.items():
             size = point[value.name].size
             point[value.name], used = self.chain.theta[used : used + size].reshape(shape).copy(), used + size

@@ -13,20 +13,32 @@ class ShockDraws(NamedTuple):
     cells: np.ndarray  # time * K + k, for the k-th of K shock types
     w: np.ndarray
     sizes: np.ndarray  # zero for a shock too small to count as an outlier
+    # For the same draws, and without columns unless the model has them; see `system.latent`.
+    values: np.ndarray  # (draws, latent values)
+    log_volatility: np.ndarray  # (draws, n + period), in single precision
 
     @classmethod
-    def from_dense(cls, draws: np.ndarray, w: np.ndarray, sizes: np.ndarray) -> "ShockDraws":
-        """From arrays of shape (draws, n, K)."""
+    def from_dense(
+        cls,
+        draws: np.ndarray,
+        w: np.ndarray,
+        sizes: np.ndarray,
+        values: np.ndarray | None = None,
+        log_volatility: np.ndarray | None = None,
+    ) -> "ShockDraws":
+        """w and sizes are (draws, n, K)."""
+        values, logs = (np.zeros((len(draws), 0)) if part is None else part for part in (values, log_volatility))
         width = w.shape[1] * w.shape[2]
         active = np.flatnonzero(w > 0)
         bounds = np.searchsorted(active, np.arange(len(draws) + 1) * width)
-        return cls(draws, bounds, (active % max(width, 1)).astype(np.int32), w.ravel()[active], sizes.ravel()[active])
+        cells = (active % max(width, 1)).astype(np.int32)
+        return cls(draws, bounds, cells, w.ravel()[active], sizes.ravel()[active], values, logs.astype(np.float32))
 
     @classmethod
     def join(cls, parts: list["ShockDraws"]) -> "ShockDraws":
         counts = np.concatenate([[0], *(np.diff(part.bounds) for part in parts)])
-        draws, _, cells, w, sizes = (np.concatenate(field) for field in zip(*parts, strict=True))
-        return cls(draws, np.cumsum(counts), cells, w, sizes)
+        draws, _, *rest = (np.concatenate(field) for field in zip(*parts, strict=True))
+        return cls(draws, np.cumsum(counts), *rest)
 
     def spread(self, most: int | None) -> list[int]:
         """Up to `most` evenly spaced positions in `draws`."""

@@ -13,6 +13,7 @@ from bmem.results.diagnostics.residuals import box_ljung
 from bmem.results.fitted import Fitted
 from bmem.results.outliers.events import event_sizes, size_draws
 from bmem.results.prediction import smoothing
+from bmem.results.prediction.volatility import volatility
 
 
 def _name(fitted: Fitted, name: str | None) -> str:
@@ -40,7 +41,8 @@ def overview(fitted: Fitted, events: pd.DataFrame, ax: Any, name: str | None) ->
     label, by_kind = fitted.evidence()
     tables = smoothing.clean(fitted, True, 0.95), events, fitted.problem.data.table(by_kind)
     clean, events, evidence = (_one(fitted, table, name) for table in tables)
-    return timelines.overview(_series(fitted, name), clean, events, evidence, label, ax)
+    noise = volatility(fitted, 0.95) if fitted.layout.latent.sigma else None
+    return timelines.overview(_series(fitted, name), clean, events, evidence, label, noise, ax)
 
 
 def components(fitted: Fitted, ax: Any, prob: float) -> Figure:

@@ -20,6 +20,11 @@ class Draw(NamedTuple):
 
     system_values: np.ndarray
     w: np.ndarray
+    y: np.ndarray  # the series in the kernels' units, with this draw's latent values
+    log_volatility: np.ndarray
+
+    def system(self, layout: Layout) -> System:
+        return layout.system(self.system_values, self.log_volatility)
 
 
 class PredictionErrors(NamedTuple):
@@ -74,14 +79,20 @@ class Fitted(ABC):
         return random_generator(self.seed if seed is None else seed)
 
     def draws(self, most: int | None = None, layout: Layout | None = None) -> Iterator[Draw]:
-        """Up to `most` evenly spaced draws, with w shaped for `layout`, which may run on past the data."""
-        shocks, system_values = self.trace.shocks, self.trace.flat_values
-        n, shock_types = (layout or self.layout).allowed.shape
+        """Up to `most` evenly spaced draws, shaped for `layout`.
+
+        That may run on past the data. There, a draw has no shocks, and its volatility follows the prior.
+        """
+        shocks, layout, rng = self.trace.shocks, layout or self.layout, self.rng()
+        (n, kinds), own_kinds = layout.allowed.shape, len(self.layout.shock_types)
         for position in shocks.spread(most):
-            w = shocks.dense(position, (n, len(self.layout.shock_types)))
+            system_values, y = self.trace.flat_values[shocks.draws[position]], layout.y_with(shocks.values[position])
+            w, logs = shocks.dense(position, (n, own_kinds)), shocks.log_volatility[position].astype(float)
+            if (sigma := layout.latent.sigma) and logs.size < layout.latent.volatilities:
+                size = sigma.given if sigma.fixed else system_values[layout.system_values.place(sigma).start]
+                logs = layout.latent.extended(logs, float(size), rng)
             yield Draw(
-                system_values[shocks.draws[position]],
-                w if shock_types == w.shape[1] else np.hstack([w, np.zeros((n, shock_types - w.shape[1]))]),
+                system_values, w if kinds == own_kinds else np.hstack([w, np.zeros((n, kinds - own_kinds))]), y, logs
             )
 
     def every_draw(self, layout: Layout) -> Iterator[tuple[Draw, bool]]:
@@ -89,7 +100,7 @@ class Fitted(ABC):
         system_values, stored = self.trace.flat_values, self.trace.shocks.draws
         for own, first, stop in zip(self.draws(None, layout), stored, [*stored[1:], len(system_values)], strict=True):
             for draw in range(first, stop):
-                yield Draw(system_values[draw], own.w), draw == first
+                yield own._replace(system_values=system_values[draw]), draw == first
 
     def budget(self, wanted: int, outputs: int = 1) -> int:
         """How many draws to use where each costs a pass over the data and yields `outputs` per point."""
@@ -178,6 +189,10 @@ class Fitted(ABC):
 
     def doubts(self) -> tuple[str, ...]:
         """Signs that outliers got the better of a point estimate."""
+        return ()
+
+    def model_doubts(self) -> tuple[str, ...]:
+        """Signs that a posterior's outliers stand for something that its model lacks."""
         return ()
 
     def followed_outlier(self) -> int | None:

@@ -9,6 +9,7 @@ import pandas as pd
 from bmem.aliases import Panels, Time
 from bmem.results.diagnostics import convergence
 from bmem.results.fitted import Fitted
+from bmem.results.prediction import volatility
 from bmem.results.record import Record
 from bmem.results.result import Result
 
@@ -51,6 +52,17 @@ class Posterior(Result):
         """Monte Carlo error, effective sample size and R-hat of each outlier probability above `threshold`."""
         return convergence.outlier_diagnostics(self._fitted.with_shocks("diagnostics for them"), threshold)
 
+    def volatility(self, prob: float = 0.95) -> pd.DataFrame:
+        """Under `Volatility`, the noise's sd at each time over that of a typical time, with `lower` and `upper`."""
+        return volatility.volatility(self._fitted, prob)
+
+    def noise_changes(self) -> pd.DataFrame:
+        """The times at which the noise's sd at least doubled or halved, and stayed so; empty without `Volatility`.
+
+        `ratio`, with its 95% interval `lower` to `upper`, compares the stretch from `time` on with the one before.
+        """
+        return volatility.noise_changes(self._fitted)
+
     def plot_event(self, time: Time, kind: str | None = None, ax: Panels = None, series: str | None = None) -> "Figure":
         """The posterior of the size of the outlier at `time`, of this `kind` or the likeliest."""
         from bmem.results import figures
@@ -62,4 +74,4 @@ class Posterior(Result):
 
 
 def checked_posterior(fitted: Fitted, tune: int) -> Posterior:
-    return Posterior(Record(fitted, convergence.convergence_problems(fitted), tune=tune))
+    return Posterior(Record(fitted, convergence.convergence_problems(fitted) + fitted.model_doubts(), tune=tune))

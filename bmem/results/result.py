@@ -68,6 +68,8 @@ class Result:
 
         Rival explanations of one event share a row, at the likeliest `time` and `kind`; `probability` is
         that of any of them, and `note` names the others. `size` has the 95% interval `lower` to `upper`.
+        It is in the data's units at that time; `percent` is its share of the value without the event, for a series
+        that is never negative.
 
         A filter without probabilities leaves that column NaN. It gives each point's `score`, its distance in
         sds from what the other points predict, and its `weight`. It lists weights of at most
@@ -179,7 +181,8 @@ class Result:
         """The series with its clean band and outliers, above their sizes and probabilities.
 
         Args:
-            ax: Three axes for the three panels, or one for the first alone.
+            ax: Three axes for the three panels, or one for the first alone. `Volatility` adds a fourth panel, with the
+                size of the noise, unless you pass fewer axes.
             threshold: As for `outliers`.
             series: Which series of a multivariate model. By default the first.
         """

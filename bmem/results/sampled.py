@@ -12,6 +12,7 @@ from bmem.kernels.shocks.particles import predictive_densities
 from bmem.kernels.system import System
 from bmem.methods.problem import Problem
 from bmem.results.diagnostics import left_out
+from bmem.results.diagnostics.misfit import misfit
 from bmem.results.fitted import Draw, Fitted, PredictionErrors
 from bmem.results.outliers.events import shock_table
 from bmem.results.prediction.resweeping import continued_trace
@@ -25,10 +26,10 @@ _OVERLAP = 8
 @dataclass(frozen=True, eq=False)
 class SampledFit(Fitted):
     def gaussian(self, draw: Draw, layout: Layout) -> tuple[System, np.ndarray]:
-        return layout.system(draw.system_values), draw.w
+        return draw.system(layout), draw.w
 
     def prediction_errors(self, draw: Draw) -> PredictionErrors:
-        error, variance = prediction_errors(self.layout.system(draw.system_values), self.layout.y, draw.w)
+        error, variance = prediction_errors(draw.system(self.layout), draw.y, draw.w)
         return PredictionErrors(error, variance, error / np.sqrt(variance))
 
     def outliers(self, threshold: float) -> pd.DataFrame:
@@ -49,12 +50,18 @@ class SampledFit(Fitted):
         return left_out.pooled(self, log_density, points)
 
     def one_step_densities(self, draw: Draw, layout: Layout, rng: np.random.Generator) -> np.ndarray:
-        system, y, origin = layout.system(draw.system_values), layout.y, len(self.layout.y)
+        system, y, origin = draw.system(layout), draw.y, len(self.layout.y)
         for first in range(max(origin - _OVERLAP, 1), origin + 1):
             # The particles need a start that is no longer diffuse.
             if np.isfinite(log_likelihood(system, y[:first], draw.w[:first])) and system.cov.max() < 1e4:
                 break
-        return predictive_densities(system, y, layout.allowed, first, _PARTICLES, rng.integers(2**32))[origin - first :]
+        return predictive_densities(
+            system, y, layout.allowed, layout.latent.bounds, first, _PARTICLES, rng.integers(2**32)
+        )[origin - first :]
 
     def continued(self, problem: Problem) -> Fitted:
         return replace(self, problem=problem, trace=continued_trace(self, problem))
+
+    def model_doubts(self) -> tuple[str, ...]:
+        flagged = self.trace.probability.mean(axis=0).sum(axis=1) > 0.5
+        return misfit(self.problem, np.flatnonzero(flagged))

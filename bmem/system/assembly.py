@@ -9,6 +9,7 @@ from bmem.components.block import Block, check_matrix, check_states
 from bmem.components.parameter import Parameter, Term, same
 from bmem.kernels.system import MATRICES, Packed, describe_shape
 from bmem.system.kinds import Loading
+from bmem.system.latent import Latent
 from bmem.system.outlier_model import OutlierModel, Shock
 
 _TIMED = ("Z", "d", "H", "T", "Q")
@@ -108,6 +109,7 @@ def pack(
     scale: float,
     extra_noise: float,
     horizon: int,
+    latent: Latent,
 ) -> Packed:
     """The whole system, for a series that is divided by `scale`. `extra_noise` is an sd, added to H."""
     units = scale * np.concatenate([block.units for block in blocks])
@@ -128,6 +130,7 @@ def pack(
         "rate": [shock_type.shock.rate for shock_type in shock_types],
         "scale": [shock_type.shock.scale for shock_type in shock_types],
         "settings": outlier_model.settings,
+        "volatility_sigma": [latent.sigma] if latent.sigma else [],
     }
     for name, parameters in vectors.items():
         values = [p.given.ravel() if p.fixed else np.zeros(p.size) for p in parameters]
@@ -137,6 +140,7 @@ def pack(
             for start, p in zip(starts, parameters, strict=False)
             if not p.fixed
         ]
+    matrices["volatility"] = np.ones(latent.weights.size if latent.sigma else 1)
     matrices.update(slab=np.zeros(len(shock_types)), state=np.zeros(m), cov=np.zeros((m, m)))
 
     free = {name: np.zeros((m, m), bool) for name in "TQ"}

@@ -3,6 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -11,34 +12,44 @@ from bmem.components.base import Component, Context
 from bmem.components.block import Block, StateParameter
 from bmem.components.parameter import Parameter, parameter
 from bmem.components.structural import Seasonal
+from bmem.components.volatility import volatility_of
 from bmem.data import Observations
-from bmem.errors import InputError
 from bmem.kernels.kalman.start import realise
-from bmem.kernels.system import Packed, System
-from bmem.scaling import Scales, measure_all, pull_in_extremes
+from bmem.kernels.system import Packed, System, unpack
+from bmem.scaling import Scales, pull_in_extremes
 from bmem.system.assembly import ShockType, ValueIndex, noise_as_states, pack, state_spans
-from bmem.system.identification import check_identified, constant_states
+from bmem.system.identification import constant_states
 from bmem.system.kinds import KINDS, Setting
+from bmem.system.latent import Latent
 from bmem.system.outlier_model import OutlierModel, Shock
+from bmem.system.transform import Transform
 from bmem.system.units import Units, units_of
 
 # An additive shock that never happens by itself. Giving it a variance is the way to leave a point out.
-_NEVER_ADDITIVE = Shock("additive", parameter("rate", 0.0, ()), parameter("scale", 1.0, ()))
+NEVER_ADDITIVE = Shock("additive", parameter("rate", 0.0, ()), parameter("scale", 1.0, ()))
+# How many steps below the floor a zero's latent value may lie.
+_DEPTH = 20.0
 
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """Make one with `lay_out`. The variants of a layout share its system values, and so its draws."""
+    """Make one with `checks.lay_out`. The variants of a layout share its system values, and so its draws."""
 
-    data: Observations
-    model: Component
+    recorded: Observations
+    model: Component  # without its transform
     outlier_model: OutlierModel
     scales: Scales
     fitted: int
     integrate_mean: bool = False
+    transform: Transform = Transform()
     # Variants: with an additive shock even if the method has none; with every effect in its own states.
     extra_additive: bool = False
     separate: bool = False
+
+    @cached_property
+    def data(self) -> Observations:
+        """The series on the model's scale."""
+        return replace(self.recorded, values=self.transform.forward(self.recorded.values))
 
     @cached_property
     def with_additive(self) -> "Layout":
@@ -63,7 +74,7 @@ class Layout:
     def shock_types(self) -> list[ShockType]:
         shocks = self.outlier_model.shocks
         if (self.extra_additive or self.separate) and "additive" not in self.outlier_model.kinds:
-            shocks = (*shocks, _NEVER_ADDITIVE)
+            shocks = (*shocks, NEVER_ADDITIVE)
         whole = [int(period) for period in self.model.periods if float(period).is_integer()]
         setting = Setting(
             0,
@@ -121,25 +132,72 @@ class Layout:
 
     @cached_property
     def units(self) -> Units:
-        return units_of(self.blocks, self.scales)
+        return units_of(self.blocks, self.scales, self.transform)
 
     @cached_property
     def values(self) -> np.ndarray:
-        """The data as the model sees them, in the user's units."""
-        return pull_in_extremes(self.data.values, self.units.scale) if self.outlier_model.robust else self.data.values
+        """`data`, with absurd values pulled in."""
+        pulled = self.outlier_model.robust and not self.transform.counts
+        return pull_in_extremes(self.data.values, self.units.scale) if pulled else self.data.values
 
     @cached_property
     def y(self) -> np.ndarray:
         return self.units.standardise(self.values)
 
+    def y_with(self, latent_values: np.ndarray) -> np.ndarray:
+        """y with these values at the first of the times that have latent ones."""
+        if not latent_values.size:
+            return self.y
+        y = self.y.copy()
+        y[self.latent.cells[: latent_values.size], 0] = latent_values
+        return y
+
+    def effect(self, times: Any, series: Any, sizes: np.ndarray, y: Any = None) -> np.ndarray:
+        """In the data's units: how much outliers of these sizes, in the kernels', added to the records.
+
+        `y` holds the latent values that go with the sizes, if there are any.
+        """
+        where = times, series
+        if self.transform.power is None:
+            return self.units.scale * sizes + (self.data.values[where] - self.values[where])
+        return self.recorded.values[where] - self.units.restore((self.y[where] if y is None else y) - sizes)
+
+    def percent(self, times: Any, series: Any, effects: np.ndarray) -> np.ndarray:
+        """Effects as a percentage of the value without them. NaN unless that is positive, and no value negative."""
+        without = self.recorded.values[times, series] - effects
+        positive = (without > 0) & ~(self.recorded.values[: self.fitted] < 0).any(axis=0)[series]
+        return 100 * effects / np.where(positive, without, np.nan)
+
     @cached_property
     def diffuse(self) -> np.ndarray:
         return np.concatenate([block.diffuse for block in self.blocks])
 
+    @cached_property
+    def latent(self) -> Latent:
+        recorded, volatility = self.recorded.values[:, 0], volatility_of(self.model)
+        bounds, telling = np.zeros((0, 2)), ~np.isnan(recorded) & (np.arange(recorded.size) < self.fitted)
+        if self.transform.counts or (
+            has_floor(self.transform, self.recorded) and "additive" in self.outlier_model.kinds
+        ):
+            depth = _DEPTH * self.units.scale + self.scales.spread
+            bounds = self.units.standardise(self.transform.intervals(recorded, depth))
+            # A zero says little of the noise, so it doesn't count toward what is typical.
+            telling &= (recorded > 0) | ~(recorded[telling] > 0).any()
+        sigma = next((p for p in self.parameters if p.name == "sigma_volatility"), None) if volatility else None
+        return Latent(bounds, sigma, (volatility and volatility.period) or 0, telling / telling.sum())
+
+    @cached_property
+    def log_slopes(self) -> np.ndarray:
+        """(n, p): add this to a point's log density in the kernels' units to get that of the record; 0 in gaps."""
+        slopes = np.nan_to_num(self.transform.log_slope(self.recorded.values) - np.log(self.units.scale))
+        # The kernels give a latent value's interval its probability, which has no unit.
+        slopes[self.latent.cells] = 0.0
+        return slopes
+
     @property
     def log_jacobian(self) -> float:
         """Add this to a kernel's log-likelihood to get that of the user's data."""
-        return self.units.log_jacobian(self.data.observed, self.diffuse)
+        return float(np.log(self.units.states[self.diffuse]).sum() + self.log_slopes.sum())
 
     @cached_property
     def packed(self) -> Packed:
@@ -153,10 +211,24 @@ class Layout:
         horizon = 0 if outlier_model.marginal else 2 * own_states + 20
         estimated = any(not p.fixed for block in self.model_blocks for p in block.parameters)
         floor = self.scales.floor if outlier_model.robust and estimated else 0.0
-        return pack(self.blocks, self.shock_types, outlier_model, self.system_values, self.units.scale, floor, horizon)
+        return pack(
+            self.blocks,
+            self.shock_types,
+            outlier_model,
+            self.system_values,
+            self.units.scale,
+            floor,
+            horizon,
+            self.latent,
+        )
 
-    def system(self, system_values: np.ndarray) -> System:
-        return realise(self.packed, np.ascontiguousarray(system_values))
+    def system(self, system_values: np.ndarray, log_volatility: np.ndarray | None = None) -> System:
+        """Without a log volatility, the noise is that of a typical time throughout."""
+        packed = self.packed
+        if log_volatility is not None and log_volatility.size:
+            packed = packed._replace(template=packed.template.copy())
+            unpack(packed.shape, packed.template).volatility[:] = self.latent.variances(log_volatility)
+        return realise(packed, np.ascontiguousarray(system_values))
 
     @cached_property
     def allowed(self) -> np.ndarray:
@@ -167,6 +239,11 @@ class Layout:
             if KINDS[shock_type.shock.kind].lasting:
                 allowed[allowed[:, k].argmax(), k] = False
         return allowed
+
+
+def has_floor(transform: Transform, data: Observations) -> bool:
+    """Whether one series has zeros that a transform makes a floor of."""
+    return (transform.power or 0) > 0 and not data.multivariate and bool((data.values <= 0).any())
 
 
 def _contexts(parts: tuple[Component, ...], base: Context) -> list[Context]:
@@ -182,29 +259,3 @@ def _contexts(parts: tuple[Component, ...], base: Context) -> list[Context]:
         else:
             contexts.append(base._replace(suffix=f"_{seen[sort]}" if seen[sort] > 1 else ""))
     return contexts
-
-
-def lay_out(data: Observations, model: Component, outlier_model: OutlierModel, integrate_mean: bool = False) -> Layout:
-    """Lay out a model that is bound to the data, and check that they can support it."""
-    layout = Layout(
-        data, model, outlier_model, measure_all(data.values, model.periods), len(data.index), integrate_mean
-    )
-    free = [p for block in layout.model_blocks for p in block.parameters if p.reported and not p.fixed]
-    count = int(data.observed.sum())
-    needed = int(layout.diffuse.sum()) + sum(int(p.free.sum()) for p in free) + (2 if free else 1)
-    needed += sum(not layout.diffuse[held.states].any() for held in layout.state_parameters)
-    if count < needed:
-        raise InputError(
-            f"The series is too short: it has {count} observed value(s), and {model!r} needs at least "
-            f"{needed}. Use more data or a smaller model."
-        )
-    if free and not layout.scales.step:
-        shape = "is constant" if not layout.scales.spread else "follows an exact line or season"
-        raise InputError(f"The series {shape}, so it has no noise to model and no outliers. Check the column.")
-    if outlier_model.marginal and any(b.diffuse.any() and not b.state_parameters for b in layout.model_blocks):
-        raise InputError(
-            f"GrossErrors.tuned measures errors by the marginal sd, which {model!r} lacks because it is not "
-            "stationary. Use GrossErrors() instead."
-        )
-    check_identified(layout.blocks, data.observed)
-    return layout

@@ -7,32 +7,32 @@ import numpy as np
 from bmem.components.block import Block
 from bmem.scaling import Scales
 from bmem.system.identification import constant_states
+from bmem.system.transform import Transform
 
 
 @dataclass(frozen=True, eq=False)
 class Units:
-    """A value is `centre + scale * y`, and a state `offsets + states * x`, for the kernels' y and x."""
+    """On the model's scale, the kernels' y is `centre + scale * y`, and their x is `offsets + states * x`."""
 
     centre: float
     scale: float
     states: np.ndarray
     offsets: np.ndarray
+    transform: Transform
 
     def standardise(self, values: np.ndarray) -> np.ndarray:
+        """From the model's scale to the kernels' units."""
         return np.ascontiguousarray((values - self.centre) / self.scale)
 
     def restore(self, y: np.ndarray) -> np.ndarray:
-        return self.centre + self.scale * y
-
-    def log_jacobian(self, observed: np.ndarray, diffuse: np.ndarray) -> float:
-        """Add this to a kernel's log-likelihood to get that of the data."""
-        return float(np.log(self.states[diffuse]).sum() - observed.sum() * np.log(self.scale))
+        """From the kernels' units all the way to the data's."""
+        return self.transform.inverse(self.centre + self.scale * y)
 
 
-def units_of(blocks: list[Block], scales: Scales) -> Units:
+def units_of(blocks: list[Block], scales: Scales, transform: Transform) -> Units:
     """The series is centred only if the model has a diffuse constant, which absorbs the change."""
     scale, constant = scales.step or 1.0, constant_states(blocks)
     states = scale * np.concatenate([block.units for block in blocks])
     if constant is None:
-        return Units(0.0, scale, states, np.zeros(states.size))
-    return Units(scales.centre, scale, states, scales.centre * constant)
+        return Units(0.0, scale, states, np.zeros(states.size), transform)
+    return Units(scales.centre, scale, states, scales.centre * constant, transform)

@@ -45,11 +45,11 @@ def sensitivity_curve(y: Data, model: Component, method: Method, errors: ArrayLi
         raise InputError(f"errors must be a list of finite numbers, such as [-5, 0, 5], not {errors!r}.")
     series, last = data.labelled(data.values.copy()), int(np.flatnonzero(data.observed)[-1])
     series.iloc[last] = np.nan
-    base = announced(fit_problem(define_problem(as_observations(series), model, method)))
+    base = announced(fit_problem(define_problem(as_observations(series), model, method, point_estimate=True)))
     prediction = base.clean(prob=float(special.erf(np.sqrt(0.5)))).iloc[last]
     estimates, rows = base.summary()["estimate"], []
     for error in grid:
         series.iloc[last] = prediction["clean"] + error * (prediction["upper"] - prediction["clean"])
-        moved = fit_problem(define_problem(as_observations(series), model, method))
+        moved = fit_problem(define_problem(as_observations(series), model, method, point_estimate=True))
         rows.append((moved.summary()["estimate"] - estimates) * (np.nan if moved.warnings else data.observed.sum() - 1))
     return pd.DataFrame(rows, index=pd.Index(grid, name="error"))

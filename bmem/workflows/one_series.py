@@ -19,6 +19,10 @@ from bmem.results.result import announced
 from bmem.workflows.choice.choose import announce_model
 
 
+def _takes_latent(method: Method | None) -> bool:
+    return getattr(method, "samples_latent", method is None)
+
+
 def sample(
     y: Data,
     model: Component | None = None,
@@ -49,7 +53,7 @@ def sample(
     """
     data = as_observations(y)
     if model is None:
-        model = announce_model(data)
+        model = announce_model(data, latent=_takes_latent(method))
     problem = define_problem(data, model, GrossErrors() if method is None else method, collapse=True)
     return announced(sample_problem(problem, draws, tune, chains, cores, seed, progressbar))
 
@@ -69,15 +73,17 @@ def fit(y: Data, model: Component | None = None, method: Method | None = None) -
     """
     data = as_observations(y)
     if model is None:
-        model = announce_model(data)
-    return announced(fit_problem(define_problem(data, model, Kalman() if method is None else method)))
+        model = announce_model(data, latent=_takes_latent(method))
+    return announced(
+        fit_problem(define_problem(data, model, Kalman() if method is None else method, point_estimate=True))
+    )
 
 
 def build(y: Data, model: Component | None = None, method: Method | None = None) -> pm.Model:
     """The PyMC model for a series, unsampled. Its observed variable is `"y"`; see `sample` for the arguments."""
     data = as_observations(y)
     if model is None:
-        model = announce_model(data)
+        model = announce_model(data, latent=_takes_latent(method))
     with pm.Model(model=None) as built:
         observe("y", data, model, method)
     return built

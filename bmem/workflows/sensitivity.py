@@ -46,7 +46,7 @@ def sensitivity(
     events = find_events(fitted, size_draws(fitted), threshold)
     variants = {f"slab={slab}": replace(method, slab=slab) for slab in slabs if slab != method.slab}
     variants |= {f"rate={rate:g}": replace(method, rate=rate) for rate in rates}
-    table = table.drop(columns=["size", "lower", "upper", "note"])
+    table = table.drop(columns=["size", "lower", "upper", "note", "percent"])
     for name, variant in variants.items():
         problem = define_problem(fitted.problem.data.head(len(result.y)), result.model, variant, collapse=True)
         sizes = size_draws(record_of(sample_problem(problem, 1000, 400, 2, None, fitted.seed, False)).fitted)

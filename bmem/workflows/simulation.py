@@ -16,9 +16,10 @@ from bmem.kernels.kalman.simulate import simulate_from
 from bmem.kernels.shocks.slabs import draw_shock_variances
 from bmem.methods.base import Filter, Method
 from bmem.methods.kalman import Kalman
-from bmem.methods.problem import check_pair
+from bmem.methods.problem import check_pair, untransformed
 from bmem.scaling import Scales
 from bmem.system.layout import Layout
+from bmem.system.transform import Transform
 
 
 def simulate(
@@ -30,6 +31,8 @@ def simulate(
     return_outliers: bool = False,
 ) -> pd.Series | pd.DataFrame | tuple[pd.Series | pd.DataFrame, pd.DataFrame]:
     """Simulate a series. Levels, slopes and seasons start at zero, and a mean that isn't given is zero.
+
+    Under `Log`, `BoxCox` or `Counts`, that is zero on the transformed scale, which is 1 in the data's units.
 
     Args:
         model: Its parameters must be numbers.
@@ -47,7 +50,7 @@ def simulate(
     p = max([1, *(part.sizes[0] for part in model.parts if isinstance(part, StateSpace))])
     names = ("y",) if p == 1 else tuple(f"y{j + 1}" for j in range(p))
     data = Observations(np.zeros((len(index), p)), index, names, None if np.ndim(n) == 0 else index)
-    model = model.bind(data)
+    transform, model = Transform.of(model, data.values), untransformed(model).bind(data)
     layout = Layout(data, model, method.outlier_model(model), Scales(0.0, 1.0, 1.0, 1.0, 0.0), len(index))
     unknown = [q.name for q in layout.parameters if not q.fixed and (q.symbolic or q.prior[0] != "location")]
     if unknown := unknown + [held.name for held in layout.state_parameters]:
@@ -55,15 +58,25 @@ def simulate(
             f"simulate needs a number for {', '.join(unknown)}. Give them, or draw from priors with bmem.build "
             "and pm.sample_prior_predictive."
         )
-    rng, system = random_generator(seed), layout.system(np.zeros(layout.system_values.size))
+    rng, sigma = random_generator(seed), layout.latent.sigma
+    system = layout.system(
+        np.zeros(layout.system_values.size), layout.latent.draw(float(sigma.given), rng) if sigma else None
+    )
     if np.isnan(system.P0).any():
         raise InputError("The states marked stationary are not. Change the transition, or drop stationary.")
     w = draw_shock_variances(system.family, system.rate, len(index), rng) * layout.allowed
     noise = rng.standard_normal((len(index) + 1, system.a0.size + p + w.shape[1]))
-    y = data.labelled(simulate_from(system, 0, system.a0, system.P0, w, noise))
+    z = simulate_from(system, 0, system.a0, system.P0, w, noise)
+    y = data.labelled(transform.inverse(z))
     if not return_outliers:
         return y
     times, shock_types = np.nonzero(w)
-    sizes = np.sqrt(w * system.slab) * noise[:-1, system.a0.size + p :]
-    columns = {"kind": [layout.shock_types[k].shock.kind for k in shock_types], "size": sizes[times, shock_types]}
-    return y, data.events(times, [layout.shock_types[k].series for k in shock_types], columns)
+    series = np.array([layout.shock_types[k].series for k in shock_types], int)
+    sizes = (np.sqrt(w * system.slab * system.volatility[:, None]) * noise[:-1, system.a0.size + p :])[
+        times, shock_types
+    ]
+    if transform.power is not None:
+        sizes = transform.inverse(z[times, series]) - transform.inverse(z[times, series] - sizes)
+    return y, data.events(
+        times, series, {"kind": [layout.shock_types[k].shock.kind for k in shock_types], "size": sizes}
+    )

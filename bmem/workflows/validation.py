@@ -68,7 +68,7 @@ def one_step_densities(early: Fitted, whole: Problem) -> np.ndarray:
     """log p(y[t] | earlier y, draw), (draws, later times), for the times after those that `early` was fitted to."""
     layout, origin, rng = early.problem.continued(whole.data, whole.model).layout, len(early.layout.y), early.rng()
     rows = [early.one_step_densities(draw, layout, rng) for draw in early.draws(early.budget(_DRAWS, 4), layout)]
-    return np.array(rows) - np.log(layout.units.scale) * whole.data.observed[origin:].sum(axis=1)
+    return np.array(rows) + layout.log_slopes[origin:].sum(axis=1)
 
 
 def _smoothed_weights(log_weights: np.ndarray) -> np.ndarray | None:
@@ -141,16 +141,14 @@ def _forecast_errors(result: Result, origin: int, steps: int, prob: float) -> np
     """(measures, steps, series): the error, the log density and whether the interval covers."""
     early = refit(result, origin, draws=200)
     future = future_of(early, steps, None)
-    mixture, scale = forecast_mixture(early, future, outliers=True), future.layout.units.scale
-    actual = (
-        record_of(result).fitted.problem.data.values[origin : origin + steps] - future.layout.units.centre
-    ) / scale
-    lower, upper = mixture.band(prob)
-    measures = [
-        scale * (actual - mixture.quantile(0.5)),
-        mixture.log_density(actual) - np.log(scale),
-        (lower <= actual) & (actual <= upper),
-    ]
+    mixture, whole = forecast_mixture(early, future, outliers=True), record_of(result).fitted.problem
+    layout, span = early.problem.continued(whole.data, whole.model).layout, slice(origin, origin + steps)
+    actual, (lower, upper) = whole.data.values[span], map(layout.units.restore, mixture.band(prob))
+    log_score = mixture.log_density(layout.units.standardise(layout.data.values[span])) + layout.log_slopes[span]
+    if layout.latent.bounds.size:
+        low, high = layout.latent.bounds[span].T[..., None]
+        log_score = np.where(np.isnan(low), log_score, mixture.log_mass(np.where(actual == 0, -np.inf, low), high))
+    measures = [actual - layout.units.restore(mixture.quantile(0.5)), log_score, (lower <= actual) & (actual <= upper)]
     return np.where(np.isnan(actual), np.nan, np.array(measures))
 
 

@@ -40,7 +40,7 @@ def _run_covariance(
     for t in range(y.shape[0]):
         if t:
             predict_covariance(system, t - 1, P, work)
-        add_state_shocks(system, w[t], P)
+        add_state_shocks(system, w[t], t, P)
         for j in range(y.shape[1]):
             if not np.isnan(y[t, j]):
                 noise = noise_variance(system, w[t], t, j)

@@ -11,7 +11,7 @@ from bmem.kernels.jit import inner, kernel, routine
 from bmem.kernels.kalman.forward import Gains, Means, covariance_pass, resolved_means
 from bmem.kernels.kalman.likelihood import is_scalar
 from bmem.kernels.kalman.scalar_gradient import scalar_gradient
-from bmem.kernels.kalman.start import complete, complete_gradient
+from bmem.kernels.kalman.start import complete, complete_gradient, scale_stationary
 from bmem.kernels.kalman.steps import (
     absorb_columns,
     absorb_information,
@@ -20,9 +20,9 @@ from bmem.kernels.kalman.steps import (
     step_back,
     trace_shock,
 )
-from bmem.kernels.linalg.matrices import at, weigh_rows
+from bmem.kernels.linalg.matrices import assign, at, weigh_rows
 from bmem.kernels.linalg.vectors import add_scaled, dot
-from bmem.kernels.system import System
+from bmem.kernels.system import System, volatility_at
 
 
 @inner
@@ -42,9 +42,10 @@ def _run_backward(
     n, p = y.shape
     for t in range(n - 1, -1, -1):
         Z, P, states = at(system.Z, t), gains.probed[t], means.probed[t]
+        half = 0.5 * weight * volatility_at(system, t)
         for e in range(system.free_Q.shape[0]):
             i, k = system.free_Q[e, 0], system.free_Q[e, 1]
-            at(adjoint.Q, t)[i, k] += 0.5 * weight * (dot(R[i], R[k]) - N[i, k])
+            at(adjoint.Q, t)[i, k] += 0.5 * weight * volatility_at(system, t + 1) * (dot(R[i], R[k]) - N[i, k])
         step_back(system, t, R, N, moved, work)
         for i in range(states.shape[0]):
             weigh_rows(P[i], R, scores)
@@ -63,7 +64,7 @@ def _run_backward(
                 continue
             gain, precision = gains.gain[t, j], gains.precision[t, j]
             absorb_columns(Z[j], gain, precision, means.errors[t, j], R, scores)
-            noise_slope = 0.5 * weight * (dot(scores, scores) - absorb_information(Z[j], gain, precision, N, spare))
+            noise_slope = half * (dot(scores, scores) - absorb_information(Z[j], gain, precision, N, spare))
             at(adjoint.d, t)[j] += weight * scores[0]
             at(adjoint.H, t)[j, j] += noise_slope
             for i in range(x.size if system.free_Z else 0):
@@ -75,7 +76,7 @@ def _run_backward(
             if w[t, k] > 0.0 and not system.additive[k]:
                 weigh_rows(system.G[k], R, scores)
                 weigh_rows(system.G[k], N, spare)
-                adjoint.slab[k] += 0.5 * weight * w[t, k] * (dot(scores, scores) - dot(system.G[k], spare))
+                adjoint.slab[k] += half * w[t, k] * (dot(scores, scores) - dot(system.G[k], spare))
 
 
 @routine
@@ -141,7 +142,13 @@ def log_likelihood_gradient(system: System, y: np.ndarray, w: np.ndarray, adjoin
         )
         add_scaled(adjoint.a0, 1.0, mean_slope)
         add_scaled(adjoint.P0.reshape(-1), 1.0, start_slope.reshape(-1))
+    # `complete` works at unit volatility.
+    volatility = system.volatility.copy()
+    scale_stationary(system.P0, system.stationary, 1.0 / volatility[0])
+    scale_stationary(adjoint.P0, system.stationary, volatility[0])
+    system.volatility.fill(1.0)
     if system.slab.size:
         _slab_gradient(system, adjoint)
     complete_gradient(system, adjoint)
+    assign(system.volatility, volatility)
     return value if np.isfinite(value) else -np.inf

@@ -73,7 +73,7 @@ def diffuse_phase(system: System, y: np.ndarray, w: np.ndarray) -> tuple[int, fl
         if t:
             predict_covariance(system, t - 1, P, work)
             move_columns(at(system.T, t - 1), system.rows, system.cols, False, columns, column_work)
-        add_state_shocks(system, w[t], P)
+        add_state_shocks(system, w[t], t, P)
         for j in range(p):
             if not np.isnan(y[t, j]):
                 z = at(system.Z, t)[j]
@@ -109,7 +109,15 @@ def general_phase(system: System, y: np.ndarray, w: np.ndarray, first: int, spac
     a, P = system.state, system.cov
     m = a.size
     work, gain, last_gain, spare = space[:m], space[m], space[m + 1], space[m + 2]
-    constant = p == system.Z.shape[0] == system.H.shape[0] == system.T.shape[0] == system.Q.shape[0] == 1
+    constant = (
+        p
+        == system.Z.shape[0]
+        == system.H.shape[0]
+        == system.T.shape[0]
+        == system.Q.shape[0]
+        == system.volatility.size
+        == 1
+    )
     log_det, product, squares, seen = 0.0, 1.0, 0.0, 0
     variance, precision, unchanged = 0.0, 0.0, 0
     for t in range(first, n):
@@ -122,7 +130,7 @@ def general_phase(system: System, y: np.ndarray, w: np.ndarray, first: int, spac
         if not steady:
             if t:
                 predict_covariance(system, t - 1, P, work)
-            add_state_shocks(system, w[t], P)
+            add_state_shocks(system, w[t], t, P)
         for j in range(p):
             if np.isnan(y[t, j]):
                 continue
@@ -178,7 +186,7 @@ def scalar_phase(system: System, y: np.ndarray, w: np.ndarray, first: int) -> fl
 @inner
 def is_scalar(system: System) -> bool:
     """Whether there is one constant state, one series, and no shock but an additive one."""
-    sizes = system.Z.size * system.d.size * system.H.size * system.T.size * system.Q.size
+    sizes = system.Z.size * system.d.size * system.H.size * system.T.size * system.Q.size * system.volatility.size
     return sizes == 1 and (system.slab.size == 0 or (system.slab.size == 1 and system.additive[0] == 1))
 
 

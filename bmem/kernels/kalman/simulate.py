@@ -13,8 +13,8 @@ from bmem.kernels.kalman.steps import (
     start_covariance,
 )
 from bmem.kernels.linalg.matrices import assign, at, move_vector, weigh_rows
-from bmem.kernels.linalg.vectors import add_scaled, dot
-from bmem.kernels.system import Packed, System
+from bmem.kernels.linalg.vectors import add_scaled, dot, set_scaled
+from bmem.kernels.system import Packed, System, volatility_at
 
 
 @kernel
@@ -45,17 +45,19 @@ def simulate_from(
     state_root, noise_root = square_root(system.Q[0]), square_root(system.H[0])
     for s in range(steps):
         t = first + s
+        spread = np.sqrt(volatility_at(system, t))
         if t:
             move_vector(at(system.T, t - 1), system.rows, system.cols, False, x, spare)
             if system.Q.shape[0] > 1:
                 state_root = square_root(at(system.Q, t - 1))
             weigh_rows(noise[s, :m], state_root, spare)
-            add_scaled(x, 1.0, spare)
+            add_scaled(x, spread, spare)
         if system.H.shape[0] > 1:
             noise_root = square_root(at(system.H, t))
         weigh_rows(noise[s, m : m + p], noise_root, y[s])
+        set_scaled(y[s], spread, y[s])
         for k in range(w.shape[1]):
-            size = np.sqrt(w[s, k] * system.slab[k]) * noise[s, m + p + k]
+            size = spread * np.sqrt(w[s, k] * system.slab[k]) * noise[s, m + p + k]
             if system.additive[k]:
                 y[s, system.series[k]] += size
             else:
@@ -94,7 +96,7 @@ def forecast_moments(
         t = first + s
         move_vector(at(system.T, t - 1), system.rows, system.cols, False, a, spare)
         predict_covariance(system, t - 1, P, work)
-        add_state_shocks(system, w[s], P)
+        add_state_shocks(system, w[s], t, P)
         for j in range(p):
             z = at(system.Z, t)[j]
             weigh_rows(z, P, spare)

@@ -14,7 +14,7 @@ from bmem.kernels.kalman.steps import (
 )
 from bmem.kernels.linalg.matrices import at, weigh_rows
 from bmem.kernels.linalg.vectors import add_scaled, dot
-from bmem.kernels.system import System
+from bmem.kernels.system import System, volatility_at
 
 
 @kernel
@@ -109,6 +109,6 @@ def deletion_errors(system: System, y: np.ndarray, w: np.ndarray) -> tuple[np.nd
             known_start = absorb_information(z, gain, precision, N, spare)
             precision = known_start - dot(scores[1:], scores[1:])
             if precision > 1e-9 * known_start:
-                own_shock = noise_variance(system, w[t], t, j) - at(system.H, t)[j, j]
+                own_shock = noise_variance(system, w[t], t, j) - at(system.H, t)[j, j] * volatility_at(system, t)
                 error[t, j], variance[t, j] = scores[0] / precision, 1.0 / precision - own_shock
     return error, variance

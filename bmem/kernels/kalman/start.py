@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from bmem.kernels.jit import kernel, routine
-from bmem.kernels.kalman.steps import condition_covariance, predict_covariance
-from bmem.kernels.linalg.matrices import assign, at, multiply, weigh_rows
-from bmem.kernels.linalg.vectors import dot
+from bmem.kernels.jit import inner, kernel, routine
+from bmem.kernels.kalman.steps import condition_covariance
+from bmem.kernels.linalg.matrices import assign, at, move_covariance, multiply, weigh_rows
+from bmem.kernels.linalg.vectors import add_scaled, dot
 from bmem.kernels.system import Packed, System, filled
 
 
@@ -45,7 +45,7 @@ def solve_lyapunov(A: np.ndarray, P: np.ndarray) -> bool:
 
 @routine
 def prediction_variances(system: System, horizon: int) -> np.ndarray:
-    """Each series' prediction variance, `horizon` steps after a known state; if 0, at the start."""
+    """Each series' prediction variance at unit volatility, `horizon` steps after a known state; if 0, at the start."""
     p, m = system.Z.shape[1:]
     P = np.zeros((m, m)) if horizon else system.P0.copy()
     work, gain = np.empty((m, m)), np.empty(m)
@@ -64,13 +64,22 @@ def prediction_variances(system: System, horizon: int) -> np.ndarray:
             if left <= 1e-14 * added and system.T.shape[0] == system.Q.shape[0] == 1:
                 assign(P, system.Q[0])
                 break
-        predict_covariance(system, t, P, work)
+        move_covariance(at(system.T, t), system.rows, system.cols, False, P, work)
+        add_scaled(P, 1.0, at(system.Q, t))
     variances = np.empty(p)
     for j in range(p):
         z = at(system.Z, horizon)[j]
         weigh_rows(z, P, gain)
         variances[j] = dot(z, gain) + at(system.H, horizon)[j, j]
     return variances
+
+
+@inner
+def scale_stationary(P: np.ndarray, states: np.ndarray, factor: float) -> None:
+    """Before the first time, the volatility is taken to have been what it is then."""
+    for i in states:
+        for j in states:
+            P[i, j] *= factor
 
 
 @routine
@@ -88,6 +97,7 @@ def complete(system: System) -> bool:
         variances = prediction_variances(system, system.horizon)
         for k in range(system.slab.size):
             system.slab[k] = system.scale[k] ** 2 * variances[system.series[k]]
+    scale_stationary(system.P0, states, system.volatility[0])
     return True
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from bmem.kernels.jit import routine, step
 from bmem.kernels.linalg.matrices import add_outer, assign, at, move_columns, move_covariance, weigh_rows
 from bmem.kernels.linalg.vectors import add_scaled, clear, dot, set_scaled
-from bmem.kernels.system import DIFFUSE_PADDING, System
+from bmem.kernels.system import DIFFUSE_PADDING, System, volatility_at
 
 LOG_2PI = float(np.log(2 * np.pi))
 _HUGE = 2.0**500
@@ -49,15 +49,15 @@ def start_columns(system: System) -> np.ndarray:
 def predict_covariance(system: System, t: int, P: np.ndarray, work: np.ndarray) -> None:
     """Carry P from time t to t + 1."""
     move_covariance(at(system.T, t), system.rows, system.cols, False, P, work)
-    add_scaled(P, 1.0, at(system.Q, t))
+    add_scaled(P, volatility_at(system, t + 1), at(system.Q, t))
 
 
 @step
-def add_state_shocks(system: System, w: np.ndarray, P: np.ndarray) -> None:
-    """Add to P the variance of one time's shocks, w."""
+def add_state_shocks(system: System, w: np.ndarray, t: int, P: np.ndarray) -> None:
+    """Add to P the variance of the shocks of time t, w."""
     for k in range(w.size):
         if w[k] > 0.0 and not system.additive[k]:
-            add_outer(P, w[k] * system.slab[k], system.G[k], system.G[k])
+            add_outer(P, w[k] * system.slab[k] * volatility_at(system, t), system.G[k], system.G[k])
 
 
 @step
@@ -67,7 +67,7 @@ def noise_variance(system: System, w: np.ndarray, t: int, j: int) -> float:
     for k in range(w.size):
         if w[k] > 0.0 and system.additive[k] and np.int64(system.series[k]) == j:
             variance += w[k] * system.slab[k]
-    return variance
+    return variance * volatility_at(system, t)
 
 
 @step

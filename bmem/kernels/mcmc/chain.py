@@ -11,11 +11,12 @@ from bmem.kernels.mcmc.slice_sampling import Plan, move_parameters
 from bmem.kernels.shocks.recording import Draws, draw_states, record_shocks
 from bmem.kernels.shocks.sweep import Shocks, window_width
 from bmem.kernels.system import unpack
+from bmem.kernels.volatility.update import SigmaPrior, VolatilityState
 
 
 def new_space(target: Target, parameters: int, kinds: int) -> tuple[np.ndarray, ...]:
     """The memory that `advance` works in."""
-    system_values = np.empty((2, 1 + target.is_rate.size))
+    system_values = np.empty((2, 1 + target.prior_only.size))
     return target.packed.template.copy(), system_values, np.empty((3, kinds)), np.empty((5, parameters))
 
 
@@ -41,12 +42,14 @@ def advance(
     plan: Plan,
     theta: np.ndarray,
     shocks: Shocks,
+    volatility: VolatilityState,
+    sigma_prior: SigmaPrior,
     sweeping: bool,
     seed: int,
     space: tuple[np.ndarray, ...],
     out: Draws,
 ) -> float:
-    """Fill `out` with draws, moving `theta` and `shocks` in place. Returns the last log density."""
+    """Fill `out` with draws, moving `theta` and all latent variables in place. Returns the last log density."""
     np.random.seed(seed)
     (buffer, system_values, tallies, scratch), kinds = space, shocks.w.shape[1]
     system = unpack(target.packed.shape, buffer)
@@ -60,6 +63,7 @@ def advance(
         tallies[1],
         tallies[2],
         shocks.w,
+        volatility.moves,
         scratch,
     )
     _count(chain_state, shocks)
@@ -71,11 +75,16 @@ def advance(
                 call_at(target.sweep, (system, target.y, shocks, window_width(kinds)))
                 if turn == plan.rounds - 1:
                     record_shocks(system, shocks, target.large, out, i)
+                if target.volatility:
+                    call_at(target.volatility, (system, target.y, shocks.w, volatility, sigma_prior, theta))
                 _count(chain_state, shocks)
                 current = log_density(target, chain_state, theta)
         assign(out.theta[i], theta)
         assign(out.system_values[i], chain_state.out[1:])
         assign(out.root_counts[i], chain_state.root_counts)
+        assign(out.log_volatility[i], volatility.logs)
+        if shocks.bounds.size:
+            assign(out.values[i], target.y)
         out.log_density[i] = current
         if target.reported.size:
             draw_states(system, target.reported, out.states[i])

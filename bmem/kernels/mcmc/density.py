@@ -8,18 +8,20 @@ import numpy as np
 from bmem.kernels.jit import call_at, inner
 from bmem.kernels.linalg.matrices import assign
 from bmem.kernels.system import Packed, System, write_values
+from bmem.kernels.volatility.prior import path_log_prior
 
 
 class Target(NamedTuple):
-    """A posterior. The three functions are addresses for `call_at`."""
+    """A posterior. The four functions are addresses for `call_at`."""
 
     graph: int  # (theta, data, out): writes the log prior, then the system values
     likelihood: int  # (system, y, w)
     sweep: int  # (system, y, shocks, width)
+    volatility: int  # (system, y, w, state, prior, theta); 0 if the model has none
     data: np.ndarray
     packed: Packed
     y: np.ndarray
-    is_rate: np.ndarray  # the system values that the likelihood ignores
+    prior_only: np.ndarray  # the system values that the likelihood ignores
     reported: np.ndarray  # states to draw at the last time
     large: float  # if positive, only shocks beyond this many prediction sds count as outliers
 
@@ -36,6 +38,7 @@ class ChainState(NamedTuple):
     trials: np.ndarray  # (K,) shocks allowed
     root_counts: np.ndarray  # (K,) the root of 1 + `active`, in which the parameters' means are nearly linear
     w: np.ndarray
+    moves: np.ndarray  # of the volatility's path
     scratch: np.ndarray  # (5, parameters)
 
 
@@ -49,9 +52,11 @@ def log_density(target: Target, chain_state: ChainState, theta: np.ndarray) -> f
     for k in range(system.rate.size):
         total += chain_state.active[k] * math.log(system.rate[k]) if chain_state.active[k] else 0.0
         total += (chain_state.trials[k] - chain_state.active[k]) * math.log1p(-system.rate[k])
+    if system.volatility_sigma.size:
+        total += path_log_prior(system.volatility_sigma[0], chain_state.moves)
     stale = np.isnan(chain_state.likelihood[0])
     for i in range(system_values.size):
-        stale = stale or (system_values[i] != chain_state.system_values[i] and not target.is_rate[i])
+        stale = stale or (system_values[i] != chain_state.system_values[i] and not target.prior_only[i])
     if stale:
         assign(chain_state.system_values, system_values)
         chain_state.likelihood[0] = call_at(target.likelihood, (system, target.y, chain_state.w))

@@ -19,7 +19,7 @@ from bmem.kernels.kalman.steps import absorb_information, start_columns, start_c
 from bmem.kernels.linalg.matrices import at, move_covariance, move_vector, weigh_rows
 from bmem.kernels.linalg.vectors import add_scaled, dot, set_scaled
 from bmem.kernels.shocks.window import Window, new_window
-from bmem.kernels.system import System
+from bmem.kernels.system import System, volatility_at
 
 
 class Smoothed(NamedTuple):
@@ -98,6 +98,7 @@ def extend(
     S, X, D = window.S, window.X, window.D
     for k in range(kinds):
         i, h = used + k, old.h[t, k]
+        window.slab[i] = system.slab[k] * volatility_at(system, t)
         weigh_rows(h, D, X[i])
         for other in range(k + 1):
             S[i, used + other] = S[used + other, i] = old.S[t, k, other] - dot(X[i], old.h[t, other])
@@ -128,7 +129,7 @@ def begin_windows(system: System, y: np.ndarray, w: np.ndarray, width: int) -> t
     old = Smoothed(np.empty((n, kinds, kinds)), np.empty((n, kinds)), np.empty((n, kinds, m)), np.empty((n, kinds, m)))
     r, N, work, spare = np.zeros(m), np.zeros((m, m)), np.empty((m, m)), np.empty(m)
     _run_backward(system, gains, errors, old, r, N, (work, spare, np.empty((kinds, y.shape[1]))))
-    window = new_window(width * kinds, m, system.slab, system.rate)
+    window = new_window(width * kinds, m, system.rate)
     if system.diffuse.size:
         _integrate_start(system, r, N, window)
     return gains, old, window

@@ -18,8 +18,9 @@ from bmem.kernels.kalman.steps import (
 )
 from bmem.kernels.linalg.matrices import assign, at, move_vector
 from bmem.kernels.linalg.vectors import add_scaled, dot
+from bmem.kernels.shocks.intervals import draw_truncated, normal_mass
 from bmem.kernels.shocks.slabs import draw_prior, log_prior_over_proposal, propose
-from bmem.kernels.system import System
+from bmem.kernels.system import System, volatility_at
 
 _PRIOR_SHARE = 0.3
 
@@ -34,7 +35,9 @@ def _branch(
         w[k] = 0.0
         if k == first:
             j = system.series[k]
-            size = (y[t, j] - at(system.d, t)[j] - dot(at(system.Z, t)[j], a)) / math.sqrt(system.slab[k])
+            size = (y[t, j] - at(system.d, t)[j] - dot(at(system.Z, t)[j], a)) / math.sqrt(
+                system.slab[k] * volatility_at(system, t)
+            )
             w[k] = propose(system.family, size, _PRIOR_SHARE)
             weight += math.log(system.rate[k]) + log_prior_over_proposal(system.family, size, _PRIOR_SHARE, w[k])
         elif allowed[t, k] and k < first:
@@ -46,17 +49,30 @@ def _branch(
 
 @inner
 def _observe(
-    system: System, y: np.ndarray, t: int, w: np.ndarray, a: np.ndarray, P: np.ndarray, gain: np.ndarray
+    system: System,
+    y: np.ndarray,
+    bounds: np.ndarray,
+    t: int,
+    w: np.ndarray,
+    a: np.ndarray,
+    P: np.ndarray,
+    gain: np.ndarray,
 ) -> float:
-    add_state_shocks(system, w, P)
+    add_state_shocks(system, w, t, P)
     total = 0.0
     for j in range(y.shape[1]):
         if not np.isnan(y[t, j]):
             z = at(system.Z, t)[j]
             variance = condition_covariance(z, noise_variance(system, w, t, j), P, gain)
-            error = y[t, j] - at(system.d, t)[j] - dot(z, a)
+            mean = at(system.d, t)[j] + dot(z, a)
+            if bounds.size and not np.isnan(bounds[t, 0]):
+                sd = math.sqrt(variance)
+                error = draw_truncated(mean, sd, bounds[t, 0], bounds[t, 1]) - mean
+                total += math.log(max(normal_mass((bounds[t, 0] - mean) / sd, (bounds[t, 1] - mean) / sd), 1e-300))
+            else:
+                error = y[t, j] - mean
+                total -= 0.5 * (LOG_2PI + math.log(variance) + error * error / variance)
             add_scaled(a, error, gain)
-            total -= 0.5 * (LOG_2PI + math.log(variance) + error * error / variance)
     return total
 
 
@@ -79,14 +95,14 @@ def _survival_rate(weights: np.ndarray, most: int) -> float:
 
 @kernel
 def predictive_densities(
-    system: System, y: np.ndarray, allowed: np.ndarray, first: int, most: int, seed: int
+    system: System, y: np.ndarray, allowed: np.ndarray, bounds: np.ndarray, first: int, most: int, seed: int
 ) -> np.ndarray:
     """log p(y[t] | earlier y) for t from `first` on, given the state in `system`, filtered at `first` - 1."""
     np.random.seed(seed)
     m, kinds = system.a0.size, system.slab.size
-    workspace = (most + 1) * (kinds + 1)
+    children = (most + 1) * (kinds + 1)
     a, P, weights = np.empty((most + 1, m)), np.empty((most + 1, m, m)), np.ones(most + 1)
-    child_a, child_P, child_weights = np.empty((workspace, m)), np.empty((workspace, m, m)), np.empty(workspace)
+    child_a, child_P, child_weights = np.empty((children, m)), np.empty((children, m, m)), np.empty(children)
     w, work, spare, out = np.empty(kinds), np.empty((m, m)), np.empty(m), np.empty(y.shape[0] - first)
     assign(a[0], system.state)
     assign(P[0], system.cov)
@@ -101,7 +117,7 @@ def predictive_densities(
                     assign(child_a[count], a[i])
                     assign(child_P[count], P[i])
                     weight = math.log(weights[i]) + _branch(system, y, allowed, t, k, a[i], w)
-                    weight += _observe(system, y, t, w, child_a[count], child_P[count], spare)
+                    weight += _observe(system, y, bounds, t, w, child_a[count], child_P[count], spare)
                     if np.isfinite(weight):
                         child_weights[count], best, count = weight, max(best, weight), count + 1
         total = 0.0

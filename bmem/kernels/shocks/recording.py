@@ -11,7 +11,7 @@ from bmem.kernels.linalg.matrices import cholesky
 from bmem.kernels.linalg.vectors import dot
 from bmem.kernels.shocks.slabs import shock_probability
 from bmem.kernels.shocks.sweep import Shocks
-from bmem.kernels.system import System
+from bmem.kernels.system import System, volatility_at
 
 
 class Draws(NamedTuple):
@@ -25,16 +25,27 @@ class Draws(NamedTuple):
     # Draws of w and of the outliers' sizes, each (draws or 0, n, K).
     w: np.ndarray
     sizes: np.ndarray
+    # Empty unless the model has them: the latent values, (draws, n), and the log volatility, (draws, n + period).
+    values: np.ndarray
+    log_volatility: np.ndarray
 
 
 def new_draws(
-    count: int, parameters: int, system_values: int, states: int, cells: tuple[int, ...], record: bool
+    count: int,
+    parameters: int,
+    system_values: int,
+    states: int,
+    cells: tuple[int, ...],
+    record: bool,
+    values: int = 0,
+    volatilities: int = 0,
 ) -> Draws:
     """Room for `count` draws; `cells` is (n, K)."""
     rows = [np.zeros((count, width)) for width in (parameters, system_values, states, cells[1], cells[1])]
     probability = np.zeros(cells if record else (0, 0))
     w, sizes = np.zeros((2, count * record, *cells))
-    return Draws(rows[0], rows[1], rows[2], np.zeros(count), rows[3], rows[4], probability, w, sizes)
+    latent = np.zeros((count, values)), np.zeros((count, volatilities))
+    return Draws(rows[0], rows[1], rows[2], np.zeros(count), rows[3], rows[4], probability, w, sizes, *latent)
 
 
 @routine
@@ -47,12 +58,13 @@ def record_shocks(system: System, shocks: Shocks, large: float, out: Draws, i: i
     for t in range(n):
         for k in range(kinds):
             precision, score, w = shocks.precision[t, k], shocks.score[t, k], shocks.w[t, k]
-            probability = 0.0
+            probability, slab = 0.0, system.slab[k] * volatility_at(system, t)
             if shocks.allowed[t, k] and large == 0.0 and out.probability.size:
-                probability = shock_probability(system.family, system.rate[k], system.slab[k], precision, score)
+                probability = shock_probability(system.family, system.rate[k], slab, precision, score)
             if w > 0.0:
-                variance = 1.0 / (precision + 1.0 / (w * system.slab[k]))
-                mean, sd, limit = variance * score, math.sqrt(variance), limits[system.series[k]]
+                variance = 1.0 / (precision + 1.0 / (w * slab))
+                mean, sd = variance * score, math.sqrt(variance)
+                limit = limits[system.series[k]] * math.sqrt(volatility_at(system, t))
                 size = mean + sd * np.random.standard_normal()
                 out.counts[i, k] += abs(size) > limit
                 if large > 0.0:

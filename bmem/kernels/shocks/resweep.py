@@ -5,10 +5,11 @@ import math
 import numpy as np
 
 from bmem.kernels.jit import call_at, kernel
+from bmem.kernels.shocks.intervals import log_record_density, reach
 from bmem.kernels.shocks.recording import Draws, record_shocks
-from bmem.kernels.shocks.slabs import draw_prior, log_mixture_density
+from bmem.kernels.shocks.slabs import draw_prior
 from bmem.kernels.shocks.sweep import Shocks
-from bmem.kernels.system import System
+from bmem.kernels.system import System, volatility_at
 
 
 @kernel
@@ -30,12 +31,14 @@ def leave_one_out(
                 precision = shocks.precision[t, k]
                 if not shocks.allowed[t, k] or not precision * system.slab[k] > 1e-9:
                     continue
-                root, width = math.sqrt(precision), math.sqrt(system.slab[k] * precision)
-                x = shocks.score[t, k] / root
-                term = -log_mixture_density(system.family, rate, x, width) - math.log(root)
+                slab, root = system.slab[k] * volatility_at(system, t), math.sqrt(precision)
+                x, around = shocks.score[t, k] / root, reach(shocks.bounds, y, t)
+                term = -log_record_density(system.family, rate, slab, x / root, 1.0 / root, around)
                 log_inverse[t, j] = np.logaddexp(log_inverse[t, j], term)
                 if np.random.random() < math.exp(term - log_inverse[t, j]):
-                    variance = 1.0 + (width**2 * draw_prior(system.family) if np.random.random() < rate else 0.0)
+                    variance = 1.0 + (
+                        slab * precision * draw_prior(system.family) if np.random.random() < rate else 0.0
+                    )
                     replicate[t, j] = y[t, j] + (math.sqrt(variance) * np.random.standard_normal() - x) / root
     for t in range(y.shape[0]):
         for j in range(y.shape[1]):
@@ -44,15 +47,16 @@ def leave_one_out(
 
 
 @kernel
-def cavity_densities(system: System, error: np.ndarray, variance: np.ndarray) -> np.ndarray:
+def cavity_densities(
+    system: System, y: np.ndarray, bounds: np.ndarray, error: np.ndarray, variance: np.ndarray
+) -> np.ndarray:
     """The log density of each of `smoother.deletion_errors`, with the point's additive shock integrated out."""
     out = np.empty(error.shape)
     for k in range(system.slab.size):
         j = system.series[k]
         for t in range(error.shape[0] if system.additive[k] else 0):
-            sd = math.sqrt(variance[t, j])
-            width = math.sqrt(system.slab[k]) / sd
-            out[t, j] = log_mixture_density(system.family, system.rate[k], error[t, j] / sd, width) - math.log(sd)
+            slab, sd, around = system.slab[k] * volatility_at(system, t), math.sqrt(variance[t, j]), reach(bounds, y, t)
+            out[t, j] = log_record_density(system.family, system.rate[k], slab, error[t, j], sd, around)
     return out
 
 

@@ -11,28 +11,14 @@ import numpy as np
 
 from bmem.kernels.jit import inner, kernel, routine
 from bmem.kernels.shocks.conditionals import begin_windows, extend
-from bmem.kernels.shocks.slabs import CAUCHY, LAPLACE, LARGEST_W, NORMAL, log_mixture_density
+from bmem.kernels.shocks.intervals import log_record_density, reach
+from bmem.kernels.shocks.slabs import variance_grid
+from bmem.kernels.shocks.sweep import Shocks
 from bmem.kernels.shocks.window import Window, downdate
 from bmem.kernels.system import System
 
 # Terms this far below a sum, in its logarithm, are left out.
 _NEGLIGIBLE = 12.0
-
-
-@routine
-def _grid(family: int, size: float) -> tuple[np.ndarray, np.ndarray]:
-    """Values of w, even in their logarithm, and their log prior masses. They reach past a shock of this size."""
-    if family == NORMAL:
-        return np.ones(1), np.zeros(1)
-    low, gap = (-3.0, 1.2) if family == CAUCHY else (-6.0, 0.6)
-    high = math.log1p(min(size * size, LARGEST_W)) + 6.0 if family == CAUCHY else math.log1p(min(size, 1e6)) + 2.0
-    count = 2 + int((high - low) / gap)
-    nodes, masses = np.empty(count), np.empty(count)
-    for i in range(count):
-        u = low + gap * i
-        nodes[i] = w = math.exp(u)
-        masses[i] = math.log(gap) + (u - w if family == LAPLACE else -0.5 * (u + 1.0 / w + math.log(2 * math.pi)))
-    return nodes, masses
 
 
 @inner
@@ -53,7 +39,9 @@ def _term(window: Window, a: int, i: int, j: int, v: float, other_v: float) -> t
 
 
 @routine
-def _summed_density(system: System, window: Window, a: int, w: np.ndarray, allowed: np.ndarray) -> float:
+def _summed_density(
+    system: System, window: Window, a: int, w: np.ndarray, allowed: np.ndarray, around: tuple[float, float]
+) -> float:
     """The log density of the point whose additive shock is cell `a` of a window with these shocks."""
     S, q, cells, count = window.empty_S, window.empty_q, np.empty(w.size, np.int64), 0
     for i in range(w.size):
@@ -68,7 +56,7 @@ def _summed_density(system: System, window: Window, a: int, w: np.ndarray, allow
     size = abs(q[a]) / (S[a, a] * math.sqrt(window.slab[a]))
     for i in cells[:count]:
         size = max(size, abs(q[i]) * math.sqrt(window.slab[i]) / (1e-2 + S[i, i] * window.slab[i]))
-    nodes, masses = _grid(system.family, size)
+    nodes, masses = variance_grid(system.family, size)
 
     with_point, without = -np.inf, -np.inf
     # Place -1 stands for no shock.
@@ -84,16 +72,17 @@ def _summed_density(system: System, window: Window, a: int, w: np.ndarray, allow
                     sd = math.sqrt(variance)
                     if weight > without - _NEGLIGIBLE:
                         without = np.logaddexp(without, weight)
-                    if weight - math.log(sd) > with_point - _NEGLIGIBLE:
-                        width = math.sqrt(window.slab[a]) / sd
-                        density = log_mixture_density(system.family, system.rate[a], error / sd, width)
-                        with_point = np.logaddexp(with_point, weight + density - math.log(sd))
+                    # A density is below 1 / sd, and a probability below 1.
+                    if weight - (math.log(sd) if np.isnan(around[0]) else 0.0) > with_point - _NEGLIGIBLE:
+                        density = log_record_density(system.family, system.rate[a], window.slab[a], error, sd, around)
+                        with_point = np.logaddexp(with_point, weight + density)
     return with_point - without
 
 
 @kernel
-def shift_densities(system: System, y: np.ndarray, w: np.ndarray, allowed: np.ndarray, times: np.ndarray) -> np.ndarray:
+def shift_densities(system: System, y: np.ndarray, shocks: Shocks, times: np.ndarray) -> np.ndarray:
     """log p(y[t, j] | all other y, the shocks at other times), (n, p); NaN except where `times`, (n,), is true."""
+    w, allowed = shocks.w, shocks.allowed
     (n, kinds), m, found = w.shape, system.a0.size, np.full(y.shape, np.nan)
     work, spare = np.empty((m, m)), np.empty(m)
     # Windows can't overlap, so those that begin at even and at odd times take a pass each.
@@ -107,6 +96,8 @@ def shift_densities(system: System, y: np.ndarray, w: np.ndarray, allowed: np.nd
                 span = slice(start * kinds, (t + 1) * kinds)
                 for k in range(kinds):
                     if system.additive[k] and allowed[start, k]:
-                        density = _summed_density(system, window, k, w.reshape(-1)[span], allowed.reshape(-1)[span])
-                        found[start, system.series[k]] = density
+                        around = reach(shocks.bounds, y, start)
+                        found[start, system.series[k]] = _summed_density(
+                            system, window, k, w.reshape(-1)[span], allowed.reshape(-1)[span], around
+                        )
     return found

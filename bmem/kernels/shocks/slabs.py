@@ -14,7 +14,7 @@ from llvmlite import binding
 from numba import types
 from numba.extending import get_cython_function_address
 
-from bmem.kernels.jit import inner, kernel, step
+from bmem.kernels.jit import inner, kernel, routine, step
 
 NORMAL, LAPLACE, CAUCHY = 0, 1, 2
 FAMILIES = {"normal": NORMAL, "laplace": LAPLACE, "cauchy": CAUCHY}
@@ -141,6 +141,22 @@ def log_mixture_density(family: int, rate: float, x: float, width: float) -> flo
     slab = math.log(slab_density(family, x, width)) if family == CAUCHY else log_slab_density(family, x, width)
     slab += math.log(rate)
     return max(spike, slab) + math.log1p(math.exp(-abs(spike - slab)))
+
+
+@routine
+def variance_grid(family: int, size: float) -> tuple[np.ndarray, np.ndarray]:
+    """Values of w, even in their logarithm, and their log prior masses. They reach past a shock of this size."""
+    if family == NORMAL:
+        return np.ones(1), np.zeros(1)
+    low, gap = (-3.0, 1.2) if family == CAUCHY else (-6.0, 0.6)
+    high = math.log1p(min(size * size, LARGEST_W)) + 6.0 if family == CAUCHY else math.log1p(min(size, 1e6)) + 2.0
+    count = 2 + int((high - low) / gap)
+    nodes, masses = np.empty(count), np.empty(count)
+    for i in range(count):
+        u = low + gap * i
+        nodes[i] = w = math.exp(u)
+        masses[i] = math.log(gap) + (u - w if family == LAPLACE else -0.5 * (u + 1.0 / w + math.log(2 * math.pi)))
+    return nodes, masses
 
 
 def draw_shock_variances(family: int, rates: np.ndarray, steps: int, rng: np.random.Generator) -> np.ndarray:

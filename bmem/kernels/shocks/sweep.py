@@ -11,24 +11,26 @@ from bmem.kernels.kalman.likelihood import is_scalar
 from bmem.kernels.shocks.conditionals import Smoothed, begin_windows, extend
 from bmem.kernels.shocks.patterns import count_active, update_pattern
 from bmem.kernels.shocks.scalar_sweep import scalar_sweep
-from bmem.kernels.shocks.window import Window, update_shocks
+from bmem.kernels.shocks.window import Window, update_shocks, update_value
 from bmem.kernels.system import System, example_arguments
 
 _TRIES = 10
 
 
 class Shocks(NamedTuple):
-    """A chain's shocks, each array (n, K)."""
+    """A chain's shocks, each array (n, K), and the intervals that its latent values lie in."""
 
     w: np.ndarray  # variance over `slab`; zero on the spike
     allowed: np.ndarray
     precision: np.ndarray  # the cavity that each shock saw in the last sweep
     score: np.ndarray
+    bounds: np.ndarray  # (n or 0, 2) for one series; NaN where the value is exact or missing
 
 
 @inner
 def _run_forward(
     system: System,
+    y: np.ndarray,
     gains: Gains,
     old: Smoothed,
     flat: Shocks,
@@ -45,6 +47,11 @@ def _run_forward(
             extend(system, t, (t - start) * kinds, gains, old, window, work, spare)
         low, high = start * kinds, stop * kinds
         w, allowed = flat.w[low:high], flat.allowed[low:high]
+        for t in range(start, min(stop, len(flat.bounds))):
+            for k in range(kinds):
+                if system.additive[k] and not np.isnan(flat.bounds[t, 0]):
+                    cell = (t - start) * kinds + k
+                    y[t, 0] = update_value(window, w.size, cell, y[t, 0], flat.bounds[t, 0], flat.bounds[t, 1])
         # Crowded windows are rare and slow to mix, so they get more tries.
         for attempt in range(_TRIES if width > 1 else 0):
             least = 3 if attempt else 1
@@ -59,17 +66,21 @@ def _run_forward(
 def sweep(system: System, y: np.ndarray, shocks: Shocks, width: int) -> float:
     """Update every shock of a completed system, in windows of `width` times. Returns 0.
 
-    A width of 1 updates single shocks only, and is the quickest.
+    A width of 1 updates single shocks only, and is the quickest. Latent values in y are drawn anew, in place.
     """
     m = system.a0.size
     flat = Shocks(
-        shocks.w.reshape(-1), shocks.allowed.reshape(-1), shocks.precision.reshape(-1), shocks.score.reshape(-1)
+        shocks.w.reshape(-1),
+        shocks.allowed.reshape(-1),
+        shocks.precision.reshape(-1),
+        shocks.score.reshape(-1),
+        shocks.bounds,
     )
-    if width == 1 and is_scalar(system):
+    if width == 1 and is_scalar(system) and not shocks.bounds.size:
         scalar_sweep(system, y, flat.w, flat.allowed, flat.precision, flat.score)
         return 0.0
     gains, old, window = begin_windows(system, y, shocks.w, width)
-    _run_forward(system, gains, old, flat, width, window, np.empty((m, m)), np.empty(m))
+    _run_forward(system, y, gains, old, flat, width, window, np.empty((m, m)), np.empty(m))
     return 0.0
 
 
@@ -81,9 +92,11 @@ def window_width(kinds: int) -> int:
     return 2 + int(np.random.random() * max(1, min(7, 21 // kinds - 1)))
 
 
-def new_shocks(allowed: np.ndarray, w: np.ndarray | None = None) -> Shocks:
+def new_shocks(allowed: np.ndarray, w: np.ndarray | None = None, bounds: np.ndarray | None = None) -> Shocks:
     w = np.zeros(allowed.shape) if w is None else np.array(w, order="C")
-    return Shocks(w, allowed, np.zeros(allowed.shape), np.zeros(allowed.shape))
+    return Shocks(
+        w, allowed, np.zeros(allowed.shape), np.zeros(allowed.shape), np.zeros((0, 2)) if bounds is None else bounds
+    )
 
 
 @cache

@@ -13,6 +13,7 @@ from bmem.kernels.jit import inner, routine, step
 from bmem.kernels.linalg.matrices import add_outer, assign
 from bmem.kernels.linalg.vectors import add_scaled
 from bmem.kernels.shocks.birth_death import cavity, update_shock
+from bmem.kernels.shocks.intervals import draw_truncated
 
 LONGEST_RUN = 8
 
@@ -38,7 +39,7 @@ class Window(NamedTuple):
 
 
 @routine
-def new_window(cells: int, m: int, slab: np.ndarray, rate: np.ndarray) -> Window:
+def new_window(cells: int, m: int, rate: np.ndarray) -> Window:
     count = cells * (cells + LONGEST_RUN)
     window = Window(
         np.empty((cells, cells)),
@@ -59,8 +60,7 @@ def new_window(cells: int, m: int, slab: np.ndarray, rate: np.ndarray) -> Window
         np.empty(cells, np.bool_),
     )
     for i in range(cells):
-        k = i % slab.size
-        window.slab[i] = slab[k]
+        k = i % rate.size
         window.odds[i] = rate[k] / (1.0 - rate[k])
         window.log_odds[i] = math.log(window.odds[i])
     return window
@@ -88,6 +88,21 @@ def set_shock(window: Window, w: np.ndarray, i: int, value: float) -> None:
         if j != i:
             add_scaled(window.X[j], -weight * window.row[j], x)
     add_scaled(x, -weight * window.row[i], x)
+
+
+@inner
+def update_value(window: Window, size: int, i: int, value: float, lower: float, upper: float) -> float:
+    """Draw anew a value that is known only to lie in an interval; cell i is its additive shock.
+
+    Given all other values it is normal, with precision S[i, i] and mean value - q[i] / S[i, i].
+    """
+    precision = window.S[i, i]
+    if not precision > 1e-14:
+        return value
+    drawn = draw_truncated(value - window.q[i] / precision, 1.0 / math.sqrt(precision), lower, upper)
+    add_scaled(window.q, drawn - value, window.S[i, :size])
+    add_scaled(window.e, value - drawn, window.X[i])
+    return drawn
 
 
 @step

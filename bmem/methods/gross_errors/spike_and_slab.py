@@ -42,6 +42,8 @@ class GrossErrors(Method):
     decay: float = 0.7
     period: int | None = None
 
+    samples_latent = True
+
     def __post_init__(self) -> None:
         check_slab(self.slab)
         self.kinds = (self.kinds,) if isinstance(self.kinds, str) else tuple(dict.fromkeys(self.kinds))
@@ -97,6 +99,8 @@ class Tuned(Method):
     efficiency: float
     _: KW_ONLY
     large: float = 3.0
+
+    samples_latent = True
 
     def __post_init__(self) -> None:
         if not isinstance(self.large, Real) or not 0 < self.large < float("inf"):

@@ -1,5 +1,7 @@
 """Each point's density given all the others, where the shocks are sampled."""
 
+from itertools import islice
+
 import numpy as np
 from scipy import special
 
@@ -27,13 +29,13 @@ def densities(
 ) -> tuple[np.ndarray, np.ndarray]:
     """See `Fitted.left_out`; `shifts` is `near_shifts(fitted)`."""
     layout = fitted.layout.with_additive
-    shocks, system = new_shocks(layout.allowed, draw.w), layout.system(draw.system_values)
+    shocks, system, y = new_shocks(layout.allowed, draw.w, layout.latent.bounds), draw.system(layout), draw.y.copy()
     if not own:
         # The shocks are another draw's, so they first settle under these parameters.
-        leave_one_out(sweep_address(), system, layout.y, shocks, 3, rng.integers(2**32))
-    density, drawn = leave_one_out(sweep_address(), system, layout.y, shocks, _INNER_SWEEPS, rng.integers(2**32))
+        leave_one_out(sweep_address(), system, y, shocks, 3, rng.integers(2**32))
+    density, drawn = leave_one_out(sweep_address(), system, y, shocks, _INNER_SWEEPS, rng.integers(2**32))
     if shifts.any():
-        summed = shift_densities(system, layout.y, shocks.w, layout.allowed, shifts)
+        summed = shift_densities(system, y, shocks, shifts)
         density = np.where(np.isfinite(summed + density), summed, density)
     return density, drawn
 
@@ -65,21 +67,21 @@ def pool_noise(log_density: np.ndarray, baseline: np.ndarray, features: np.ndarr
     return pooled + special.logsumexp(-pooled, axis=0) - special.logsumexp(-log_density, axis=0)
 
 
-def _usual_shocks(fitted: Fitted) -> np.ndarray:
-    """w of the stored draw whose shocks are, one by one, the likeliest."""
+def _usual_draw(fitted: Fitted) -> Draw:
+    """The stored draw whose shocks are, one by one, the likeliest."""
     shocks, layout = fitted.trace.shocks, fitted.layout
     share = np.bincount(shocks.cells, minlength=layout.allowed.size) / len(shocks.draws)
     agreement = np.r_[0, np.cumsum(share[shocks.cells] - 0.5)]
-    w = shocks.dense(int(np.diff(agreement[shocks.bounds]).argmax()), layout.allowed.shape)
-    return np.pad(w, ((0, 0), (0, len(layout.with_additive.shock_types) - w.shape[1])))
+    return next(islice(fitted.draws(None, layout.with_additive), int(np.diff(agreement[shocks.bounds]).argmax()), None))
 
 
 def pooled(fitted: Fitted, log_density: np.ndarray, points: np.ndarray) -> np.ndarray:
     """See `Fitted.pooled` and `pool_noise`."""
-    layout, w, baseline = fitted.layout.with_additive, _usual_shocks(fitted), np.empty_like(log_density)
+    layout, usual, baseline = fitted.layout.with_additive, _usual_draw(fitted), np.empty_like(log_density)
     for i, system_values in enumerate(fitted.trace.flat_values):
-        system = layout.system(system_values)
-        baseline[i] = cavity_densities(system, *deletion_errors(system, layout.y, w))[points]
+        system = layout.system(system_values, usual.log_volatility)
+        errors = deletion_errors(system, usual.y, usual.w)
+        baseline[i] = cavity_densities(system, usual.y, layout.latent.bounds, *errors)[points]
     baseline[:, ~np.isfinite(baseline).all(axis=0)] = 0.0
     features = _features(fitted)
     for block in (slice(start, start + 500) for start in range(0, baseline.shape[1], 500)):

@@ -71,7 +71,7 @@ class Pointwise:
         # A draw in which shocks hide a point from all others says nothing of it; its median stands in.
         if np.isnan(found).any():
             found = np.where(np.isnan(found), np.nanmedian(found, axis=1, keepdims=True), found)
-        log_density = fitted.pooled(found[0], self.points) - np.log(layout.units.scale)
+        log_density = fitted.pooled(found[0], self.points) + layout.log_slopes[self.points]
         shape = self.shape[0], -1, self.shape[2]
         return log_density.reshape(shape), layout.units.restore(found[1]).reshape(shape)
 

@@ -130,8 +130,9 @@ def event_sizes(fitted: Fitted, sizes: sparse.csc_array, cell: int) -> np.ndarra
     """Draws of an outlier's size, given that it is one, in the user's units."""
     layout = fitted.layout
     time, shock_type = divmod(cell, len(layout.shock_types))
-    where = time, layout.shock_types[shock_type].series
-    return layout.units.scale * column(sizes, cell)[1] + (layout.data.values[where] - layout.values[where])
+    (positions, drawn), latent = column(sizes, cell), np.flatnonzero(layout.latent.cells == time)
+    y = fitted.trace.shocks.values[positions, latent[0]] if latent.size else None
+    return layout.effect(time, layout.shock_types[shock_type].series, drawn, y)
 
 
 def shock_table(fitted: Fitted, threshold: float) -> pd.DataFrame:
@@ -147,6 +148,6 @@ def shock_table(fitted: Fitted, threshold: float) -> pd.DataFrame:
         **dict(zip(("size", "lower", "upper"), summary.T, strict=True)),
         "note": pd.array([_note(fitted, event, marginal) for event in events], dtype="str"),
     }
-    return layout.data.events(
-        [time for time, _ in leads], [layout.shock_types[shock_type].series for _, shock_type in leads], columns
-    )
+    times = np.array([time for time, _ in leads], int)
+    series = np.array([layout.shock_types[k].series for _, k in leads], int)
+    return layout.data.events(times, series, columns | {"percent": layout.percent(times, series, summary[:, 0])})

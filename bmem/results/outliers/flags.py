@@ -51,11 +51,12 @@ def flag_table(layout: Layout, flags: Flags, threshold: float, weighs_every_poin
             np.minimum(by_kind.sum(axis=0), 1),
         )
     additive = kinds == "additive"
-    size = layout.units.scale * np.where(additive, flags.deleted[where], flags.error[where])
-    size += (layout.data.values - layout.values)[where]
-    reach = Z95 * layout.units.scale * np.sqrt(np.where(additive, flags.deleted_variance[where], flags.variance[where]))
+    middle = np.where(additive, flags.deleted[where], flags.error[where])
+    reach = Z95 * np.sqrt(np.where(additive, flags.deleted_variance[where], flags.variance[where]))
+    size, lower, upper = (layout.effect(where[0], where[1], middle + side * reach) for side in (0, -1, 1))
     columns: dict[str, object] = {"kind": pd.array(kinds, dtype="str"), "probability": probability}
-    columns |= {"size": size, "lower": size - reach, "upper": size + reach, "score": flags.score[where]}
+    columns |= {"size": size, "lower": lower, "upper": upper, "score": flags.score[where]}
     if flags.weight is not None:
         columns["weight"] = flags.weight[where]
+    columns["percent"] = layout.percent(where[0], where[1], size)
     return layout.data.events(list(where[0]), list(where[1]), columns)

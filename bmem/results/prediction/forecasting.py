@@ -38,9 +38,10 @@ def future_of(fitted: Fitted, steps: int, X: Any, copies: int = 40) -> Future:
 
 def _origins(fitted: Fitted, future: Future, count: int) -> Iterator[System]:
     """For each draw, the system with the state filtered to the end of the data."""
-    for system_values, w in fitted.draws(count):
-        system = future.layout.system(system_values)
-        fitted.problem.method.kernels()[0](system, future.layout.y[: len(w)], w)
+    n = len(fitted.layout.y)
+    for draw in fitted.draws(count, future.layout):
+        system = draw.system(future.layout)
+        fitted.problem.method.kernels()[0](system, draw.y[:n], draw.w[:n])
         yield system
 
 

@@ -29,3 +29,9 @@ class Mixture(NamedTuple):
     def log_density(self, x: np.ndarray) -> np.ndarray:
         terms = -0.5 * (np.log(2 * np.pi * self.variances) + (x - self.means) ** 2 / self.variances)
         return special.logsumexp(terms, axis=0) - np.log(len(terms))
+
+    def log_mass(self, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+        low, high = ((limit - self.means) / np.sqrt(self.variances) for limit in (lower, upper))
+        # By symmetry, in the tail where probabilities keep their digits.
+        masses = np.where(low > 0, special.ndtr(-low) - special.ndtr(-high), special.ndtr(high) - special.ndtr(low))
+        return np.log(np.maximum(masses.mean(axis=0), 1e-300))

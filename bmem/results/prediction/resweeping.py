@@ -7,17 +7,20 @@ import numpy as np
 from bmem.kernels.kalman.likelihood import log_likelihood
 from bmem.kernels.shocks.recording import new_draws
 from bmem.kernels.shocks.resweep import resweep
-from bmem.kernels.shocks.sweep import new_shocks, sweep_address
+from bmem.kernels.shocks.sweep import new_shocks, sweep, sweep_address
 from bmem.kernels.system import System
+from bmem.kernels.volatility.update import fixed_sigma, seed_kernels, update_volatility
 from bmem.methods.problem import Problem
 from bmem.results.draws import ShockDraws, Trace
-from bmem.results.fitted import Fitted
+from bmem.results.fitted import Draw, Fitted
 from bmem.system.layout import Layout
 
 _SETTLING = 200
 # Shocks this far before the new points are judged again; earlier ones are taken as settled.
 _LOOK_BACK = 30
 _DRAWS, _SWEEPS = 1000, 8
+# With latent values or a volatility all times are visited again, so fewer draws are.
+_LATENT_DRAWS = 300
 
 
 def system_from(system: System, y: np.ndarray, w: np.ndarray, first: int) -> System | None:
@@ -33,63 +36,54 @@ def system_from(system: System, y: np.ndarray, w: np.ndarray, first: int) -> Sys
 
 
 def revisit(
-    layout: Layout,
-    draws: Iterable[tuple[int, np.ndarray, np.ndarray]],
-    first: int,
-    sweeps: int,
-    rng: np.random.Generator,
-    added: int = 0,
+    layout: Layout, draws: Iterable[tuple[int, Draw]], first: int, sweeps: int, rng: np.random.Generator, added: int = 0
 ) -> Iterable[tuple[ShockDraws, np.ndarray]]:
-    """For each (draw, system values, w): its shocks from time `first` on, and their probabilities, after more sweeps.
+    """For each numbered draw: its shocks from time `first` on, and their probabilities, after more sweeps.
 
     The draws know nothing of the last `added` times. There each begins where the one before ended, and the first
-    takes longer to settle.
+    takes longer to settle. With latent values or a volatility, `first` must be 0.
     """
-    latest = None
-    for draw, system_values, w in draws:
-        system = system_from(layout.system(system_values), layout.y, w, first)
-        assert system is not None
-        shocks = new_shocks(layout.allowed[first:], w[first:])
-        fresh = shocks.w[len(shocks.w) - added :]
-        if latest is not None:
-            fresh[:] = latest
-        count, latest = sweeps + (_SETTLING if added and latest is None else 0), fresh
+    latent, n, latest = layout.latent, len(layout.y), None
+    for number, draw in draws:
+        shocks, y = new_shocks(layout.allowed[first:], draw.w[first:], latent.bounds), draw.y.copy()
+        volatility, fresh = latent.state(draw.log_volatility), shocks.w[len(shocks.w) - added :]
+        path = volatility.logs[n - added - 1 : n]
+        if latest is not None and added:
+            fresh[:], y[n - added :], path[:] = latest[0], latest[1], path[:1] + latest[2] - latest[2][:1]
+        count = sweeps + (_SETTLING if added and latest is None else 0)
+        latest = fresh, y[n - added :], path
+        if added and latent.sigma:
+            seed_kernels(rng.integers(2**32))
+            for turn in range(count):
+                system = layout.system(draw.system_values, volatility.logs)
+                sweep(system, y, shocks, 2 + turn % 4)
+                update_volatility(system, y, shocks.w, volatility, fixed_sigma(), np.zeros(0))
+            count = 1
         out = new_draws(1, 0, 0, 0, shocks.w.shape, record=True)
-        resweep(
-            sweep_address(),
-            system,
-            layout.y[first:],
-            shocks,
-            count,
-            layout.outlier_model.large,
-            rng.integers(2**32),
-            out,
-        )
-        found = ShockDraws.from_dense(np.array([draw]), out.w, out.sizes)
-        yield found._replace(cells=found.cells + first * w.shape[1]), out.probability
+        later = system_from(layout.system(draw.system_values, volatility.logs), y, draw.w, first)
+        resweep(sweep_address(), later, y[first:], shocks, count, layout.outlier_model.large, rng.integers(2**32), out)
+        found = ShockDraws.from_dense(np.array([number]), out.w, out.sizes, y[latent.cells].T, volatility.logs[None])
+        yield found._replace(cells=found.cells + first * draw.w.shape[1]), out.probability
 
 
 def continued_trace(fitted: Fitted, problem: Problem) -> Trace:
     """The trace for longer data, with the shocks near their end judged again."""
     layout, trace, old = problem.layout, fitted.trace, fitted.trace.shocks
-    positions, first = old.spread(_DRAWS), max(len(fitted.layout.y) - _LOOK_BACK, 0)
-    system_values, w = next(fitted.draws(1, layout))
-    system = system_from(layout.system(system_values), layout.y, w, first)
+    most, first = (_LATENT_DRAWS, 0) if layout.latent else (_DRAWS, max(len(fitted.layout.y) - _LOOK_BACK, 0))
+    positions, one = old.spread(most), next(fitted.draws(1, layout))
+    system = system_from(one.system(layout), one.y, one.w, first)
     if system is None or not np.abs(system.P0).max() < 1e4:
         first = 0
-    draws = ((old.draws[i], *draw) for i, draw in zip(positions, fitted.draws(_DRAWS, layout), strict=True))
-    (chains, length), shock_types = trace.log_density.shape, len(layout.shock_types)
-    probability, visits = np.zeros((chains, len(layout.y) - first, shock_types)), np.zeros((chains, 1, 1))
-    parts, counts = [], trace.counts.reshape(-1, shock_types).copy()
+    (chains, length), kinds = trace.log_density.shape, len(layout.shock_types)
+    probability, visits = np.zeros((chains, len(layout.y) - first, kinds)), np.zeros((chains, 1, 1))
+    parts, counts = [], trace.counts.reshape(-1, kinds).copy()
+    draws = zip(old.draws[positions], fitted.draws(most, layout), strict=True)
     revisited = revisit(layout, draws, first, _SWEEPS, fitted.rng(), len(layout.y) - len(fitted.layout.y))
     for i, (late, chances) in zip(positions, revisited, strict=True):
-        span = slice(
-            old.bounds[i],
-            old.bounds[i] + np.searchsorted(old.cells[old.bounds[i] : old.bounds[i + 1]], first * shock_types),
-        )
-        cells, w, sizes = (np.r_[early[span], later] for early, later in zip(old[2:], late[2:], strict=True))
-        parts.append(ShockDraws(late.draws, np.array([0, cells.size]), cells, w, sizes))
-        counts[old.draws[i] :] = np.bincount(cells[sizes != 0] % shock_types, minlength=shock_types)
+        early = old.bounds[i] + np.flatnonzero(old.cells[old.bounds[i] : old.bounds[i + 1]] < first * kinds)
+        joined = {name: np.r_[getattr(old, name)[early], getattr(late, name)] for name in ("cells", "w", "sizes")}
+        parts.append(draw := late._replace(bounds=np.array([0, joined["cells"].size]), **joined))
+        counts[old.draws[i] :] = np.bincount(draw.cells[draw.sizes != 0] % kinds, minlength=kinds)
         probability[old.draws[i] // length] += chances
         visits[old.draws[i] // length] += 1
     probability = np.concatenate([trace.probability[:, :first], probability / visits], axis=1)

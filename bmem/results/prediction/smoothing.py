@@ -8,6 +8,7 @@ from bmem.results.fitted import Fitted
 from bmem.results.prediction.mixtures import Mixture
 from bmem.system.assembly import stack
 from bmem.system.kinds import KINDS
+from bmem.system.layout import Layout
 
 _DRAWS = 400
 
@@ -29,21 +30,21 @@ def _through_design(system: System, masks: np.ndarray) -> np.ndarray:
 
 
 def _noise(system: System) -> np.ndarray:
-    return np.diagonal(system.H, axis1=1, axis2=2)
+    return np.diagonal(system.H, axis1=1, axis2=2) * system.volatility[:, None]
 
 
 def _clean_mixture(fitted: Fitted, keep_shifts: bool) -> Mixture:
     """The clean series less the data where there are data, and the clean series itself in gaps."""
     layout = fitted.problem.separated
-    y, observed, p = layout.y, layout.data.observed, layout.y.shape[1]
+    observed, p = layout.data.observed, layout.y.shape[1]
     removed = _states(fitted, tuple(kind for kind in KINDS if not (keep_shifts and KINDS[kind].lasting)))
     means, variances = [], []
     for draw in fitted.draws(fitted.budget(_DRAWS), layout):
         system, w = fitted.gaussian(draw, layout)
         mean, variance = fitted.problem.method.smooth(
-            system, y, w, _through_design(system, np.array([removed, ~removed]))
+            system, draw.y, w, _through_design(system, np.array([removed, ~removed]))
         )
-        means.append(np.where(observed, -mean[:, :p], mean[:, p:] + system.d))
+        means.append(np.where(observed, draw.y - layout.y - mean[:, :p], mean[:, p:] + system.d))
         variances.append(np.where(observed, variance[:, :p], variance[:, p:] + _noise(system)))
     return Mixture(np.array(means), np.array(variances))
 
@@ -53,8 +54,10 @@ def clean(fitted: Fitted, keep_shifts: bool, prob: float | None) -> pd.Series | 
     base = np.where(layout.data.observed, layout.values, layout.units.centre)
 
     def restored(change: np.ndarray) -> np.ndarray:
+        values = layout.transform.inverse(base + layout.units.scale * change)
         # Points that are no outliers come back exactly as they were given.
-        return base + layout.units.scale * np.where(np.abs(change) > 1e-3, change, 0.0)
+        unchanged = layout.data.observed & (np.abs(change) <= 1e-3) & (layout.values == layout.data.values)
+        return np.where(unchanged, layout.recorded.values, values)
 
     middle = restored(mixture.quantile(0.5))
     if prob is None:
@@ -88,13 +91,34 @@ def _component_mixture(fitted: Fitted, masks: dict[str, np.ndarray], shown: list
         system, w = fitted.gaussian(draw, layout)
         probes = _through_design(system, sets)
         alone = np.broadcast_to(np.eye(m)[shown], (len(probes), len(shown), m))
-        mean, variance = fitted.problem.method.smooth(system, layout.y, w, np.concatenate([probes, alone], axis=1))
-        mean[:, noise] = np.nan_to_num(layout.y - system.d - mean[:, noise])
+        mean, variance = fitted.problem.method.smooth(system, draw.y, w, np.concatenate([probes, alone], axis=1))
+        mean[:, noise] = np.nan_to_num(draw.y - system.d - mean[:, noise])
         variance[:, noise] = np.where(layout.data.observed, variance[:, noise], _noise(system))
         mean[:, owner * p : (owner + 1) * p] += system.d
         means.append(mean)
         variances.append(variance)
     return Mixture(np.array(means), np.array(variances))
+
+
+def _undo_transform(layout: Layout, names: list[str], summaries: list[np.ndarray]) -> None:
+    """Rewrite the means and bands of the components, and then of the noise, in the data's units.
+
+    The level comes first. Each later component is what it adds to the series on top of those before it.
+    """
+    p = layout.y.shape[1]
+    first = next((i for i, name in enumerate(names) if name.startswith("level")), None)
+    first = next((i for i, name in enumerate(names) if name.startswith("arima")), 0) if first is None else first
+    below, reached = np.zeros(layout.y.shape), np.zeros(layout.y.shape)
+    for i in [first, *(i for i in range(len(names) + 1) if i != first)]:
+        parts = [summary[:, i * p : (i + 1) * p] for summary in summaries]
+        mean = parts[0].copy()
+        for part in parts:
+            part[:] = layout.transform.inverse(below + part, rounded=False) - reached
+        below, reached = below + mean, reached + parts[0]
+    # A latent value is not quite its record, and the noise takes up the difference.
+    rest = np.nan_to_num(layout.recorded.values - reached)
+    for part in parts:
+        part += rest
 
 
 def components(fitted: Fitted, prob: float) -> pd.DataFrame:
@@ -117,7 +141,11 @@ def components(fitted: Fitted, prob: float) -> pd.DataFrame:
     summaries = [shift + units * part for part in (mixture.means.mean(axis=0), *mixture.band(prob))]
 
     names = [layout.name_in(name, j) for name in [*masks, "noise"] for j in range(p)] + list(shown)
-    noisy = "noise" not in masks and layout.system(fitted.trace.flat_values[0]).H.any()
+    noisy = "noise" not in masks and bool(
+        layout.system(fitted.trace.flat_values[0]).H.any() or layout.latent.bounds.size
+    )
+    if layout.transform.power is not None:
+        _undo_transform(layout, list(masks), [part[:, : (len(masks) + 1) * p] for part in summaries])
     columns: dict[str, np.ndarray] = {}
     for i, name in enumerate(names):
         if noisy or i // p != len(masks):
@@ -126,5 +154,12 @@ def components(fitted: Fitted, prob: float) -> pd.DataFrame:
 
 
 def residuals(fitted: Fitted, standardized: bool) -> np.ndarray:
-    errors = [fitted.prediction_errors(draw) for draw in fitted.draws(fitted.budget(200))]
-    return np.mean([e.standardized if standardized else e.error * fitted.layout.units.scale for e in errors], axis=0)
+    layout, errors = fitted.layout, [fitted.prediction_errors(draw) for draw in fitted.draws(fitted.budget(200))]
+    if standardized:
+        return np.mean([e.standardized for e in errors], axis=0)
+    if layout.transform.power is None:
+        return np.mean([e.error * layout.units.scale for e in errors], axis=0)
+    predicted = np.mean([d.y - e.error for d, e in zip(fitted.draws(len(errors)), errors, strict=True)], axis=0)
+    return layout.recorded.values - layout.transform.inverse(
+        layout.units.centre + layout.units.scale * predicted, False
+    )

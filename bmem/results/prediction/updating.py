@@ -1,5 +1,6 @@
 """Taking in new points without a refit."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -7,8 +8,9 @@ import pandas as pd
 from scipy import special
 
 from bmem.components.regression import later_regressors
+from bmem.components.transforms import Transformed
 from bmem.data import Observations, later_rows
-from bmem.errors import InputError
+from bmem.errors import DataWarning, InputError
 from bmem.io.limits import check_length
 from bmem.io.timeindex.index import future_index, iso_time
 from bmem.results.fitted import Fitted
@@ -67,6 +69,15 @@ def _new_points(data: Observations, new: Any) -> tuple[np.ndarray, pd.Index]:
 def updated(fitted: Fitted, new: Any, X: Any) -> Fitted:
     old = fitted.problem
     values, index = _new_points(old.data, new)
+    if isinstance(old.model, Transformed) and (unfit := old.model.unfit(values))[0].any():
+        # A monitor must go on when a reading drops to zero, which is just the kind of outlier that it watches for.
+        time = iso_time(index[unfit[0].any(axis=1).argmax()])
+        warnings.warn(
+            f"{type(old.model).__name__} needs {unfit[1]}, so the new value at {time} is read as the nearest that "
+            "it can take. If such values are usual, fit another model.",
+            DataWarning,
+            stacklevel=3,
+        )
     model = old.model.extend(index, later_regressors(old.model, X, index))
     return fitted.continued(old.continued(old.data.appended(values, index), model))
 

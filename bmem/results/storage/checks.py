@@ -108,5 +108,8 @@ def check_trace(trace: Trace, errors: Any, layout: Layout, extras: dict[str, tup
     _check_array("counts", trace.counts, (chains, draws, kinds), 0, n)
     _check_array("probability", trace.probability, (chains, n, kinds), 0, 1 + _ROUNDING)
     _check_shocks(trace.shocks, chains * draws, n * kinds)
+    kept, logs = len(trace.shocks.draws), trace.shocks.log_volatility
+    _check_array("values", trace.shocks.values, (kept, layout.latent.cells.size))
+    _check_array("log_volatility", np.asarray(logs, float), (kept, layout.latent.volatilities), -100, 100)
     if errors is not None:
         require(is_array(errors, (width + held,)) and not (errors < 0).any(), "the standard errors are not valid")

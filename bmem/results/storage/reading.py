@@ -10,7 +10,7 @@ import xarray as xr
 from bmem.data import Observations
 from bmem.errors import InputError
 from bmem.methods.descriptions import Description
-from bmem.methods.problem import Problem
+from bmem.methods.problem import Problem, outlier_model_for, untransformed
 from bmem.results.draws import ShockDraws, Trace
 from bmem.results.record import Record, make_fitted
 from bmem.results.storage.checks import are_texts, check_contents, check_trace, is_array, require
@@ -19,26 +19,33 @@ from bmem.results.storage.heaps import check_heaps
 from bmem.results.storage.saving import FORMAT_VERSION, POINTWISE, TRACE, value_names
 from bmem.scaling import Scales
 from bmem.system.layout import Layout
+from bmem.system.transform import Transform
 
 
 def _problem(saved: dict[str, Any]) -> Problem:
     data, model, method = Observations(**saved["data"]), saved["model"], saved["method"]
     # The model is bound already, but binding is what checks that it suits the data.
-    model.bind(data.head(len(data.index)))
-    prepared, outlier_model = method.prepare(model, data), method.outlier_model(model)
-    layout = Layout(data, prepared, outlier_model, Scales(**saved["scales"]), saved["fitted"], saved["integrate_mean"])
+    fitted = data.head(saved["fitted"])
+    model.bind(fitted)
+    prepared, outlier_model = method.prepare(untransformed(model), data), outlier_model_for(model, method, fitted)
+    scales, transform = Scales(**saved["scales"]), Transform.of(model, fitted.values)
+    layout = Layout(data, prepared, outlier_model, scales, saved["fitted"], saved["integrate_mean"], transform)
+    require(method.samples_latent or not layout.latent, "its method can't have fitted its model")
     # A model that can't be packed must fail now, and not at the first question.
     _ = layout.packed
     return Problem(model, method, layout)
 
 
-def _rebuild(saved: dict[str, Any]) -> Record:
+def _rebuild(saved: dict[str, Any], version: int) -> Record:
     check_contents(saved)
     problem, errors = _problem(saved), saved.get("errors")
-    trace = Trace(
-        **{field: saved["trace"][stored] for field, stored in TRACE.items()},
-        shocks=ShockDraws(**saved["trace"]["shocks"]),
-    )
+    shocks = saved["trace"]["shocks"]
+    if version == 1:
+        shocks |= {
+            "values": np.zeros((len(shocks["draws"]), 0)),
+            "log_volatility": np.zeros((len(shocks["draws"]), 0), np.float32),
+        }
+    trace = Trace(**{field: saved["trace"][stored] for field, stored in TRACE.items()}, shocks=ShockDraws(**shocks))
     stored, names = saved["entry_names"].tolist(), value_names(problem.layout)
     require(sorted(stored) == sorted(names), "its draws are not those of its model")
     require((errors is None) == ("tune" in saved), "it is neither a posterior nor an estimate")
@@ -80,7 +87,7 @@ def read(path: Path) -> tuple[Record, list[str]]:
         require(verified or version == 1, "its checksum is gone, as when another program has rewritten it")
         own = tree["bmem"]
         description = Description([np.asarray(own[f"array_{i}"]) for i in range(len(own.data_vars))])
-        record = _rebuild(description.decode(json.loads(own.attrs["contents"])))
+        record = _rebuild(description.decode(json.loads(own.attrs["contents"])), version)
         _reuse_pointwise(tree, record)
         require(are_texts(lost := json.loads(own.attrs["lost"])), "the entry 'lost' is not valid")
         return record, lost

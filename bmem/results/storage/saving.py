@@ -2,7 +2,7 @@
 
 The file holds ArviZ's groups, and a group `bmem` from which alone a result is rebuilt: its attribute
 `contents` is JSON (see `methods.descriptions`) that refers to its variables `array_0`, `array_1`, ...
-Version 2 added the checksum.
+Version 2 added the checksum, and the draws of latent values and of the volatility.
 """
 
 import json

@@ -47,6 +47,9 @@ class Candidate(NamedTuple):
     score: float
     spec: Spec
     fixed: Component  # with the estimates filled in
+    # One step ahead, and NaN before the first point that all models are scored on.
+    error: np.ndarray = np.zeros(0)
+    sd: np.ndarray = np.zeros(0)
 
 
 def _values(layout: Layout, theta: np.ndarray) -> dict[str, np.ndarray]:
@@ -102,13 +105,14 @@ class Search:
         theta = optimize.fmin_l_bfgs_b(
             loss, start, approx_grad=True, epsilon=1e-6, bounds=[(-30, 30)] * size, factr=1e9, maxiter=60
         )[0]
-        errors = prediction_errors(layout.system(_system_values(layout, theta)), y, w)
-        error, variance = (part[self.burn_in :] for part in errors)
-        fit = -0.5 * np.nansum(np.log(2 * np.pi * variance * layout.units.scale**2) + error**2 / variance)
+        error, variance = prediction_errors(layout.system(_system_values(layout, theta)), y, w)
+        error, sd = layout.units.scale * error[:, 0], layout.units.scale * np.sqrt(variance[:, 0])
+        error[: self.burn_in] = np.nan
+        fit = -0.5 * np.nansum(np.log(2 * np.pi * sd**2) + (error / sd) ** 2)
         # BIC, with the small-sample correction of AICc; a mean stands in for a diffuse level and is not charged.
         charged = size - (spec.differences == 0)
         penalty = charged * np.log(count) / 2 + charged * (charged + 1) / max(count - self.burn_in - charged - 1, 0.1)
-        return Candidate(float(fit - penalty), spec, self._model(spec, **_values(layout, theta)))
+        return Candidate(float(fit - penalty), spec, self._model(spec, **_values(layout, theta)), error, sd)
 
     def score(self, spec: Spec) -> Candidate:
         if spec not in self._seen:
@@ -120,6 +124,12 @@ class Search:
                     raise
                 self._seen[spec] = Candidate(-np.inf, spec, spec.model())
         return self._seen[spec]
+
+    def flexible(self, like: Spec) -> Spec:
+        """The airline model or its like, which follows most series, with the long seasons of another spec."""
+        seasonal = self.period and (like.seasonal or self.period in dict(like.patterns))
+        patterns = tuple(pattern for pattern in like.patterns if pattern[0] != self.period)
+        return Spec(1, 0, 1, not seasonal, (0, 1, 1, self.period) if seasonal and self.period else None, patterns)
 
     def _seasons(self, spec: Spec) -> Iterator[Spec]:
         s = self.period

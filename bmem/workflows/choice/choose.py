@@ -1,4 +1,4 @@
-"""Choosing a model by a search that outliers don't mislead."""
+"""Choosing a model by evidence that outliers don't sway: the seasons and orders, the scale, and then the noise."""
 
 import sys
 from dataclasses import replace
@@ -8,117 +8,179 @@ import numpy as np
 import pandas as pd
 
 from bmem.aliases import Data
+from bmem.components.arima import ARIMA
 from bmem.components.base import Component
 from bmem.components.regression import Regression
+from bmem.components.structural import Level
+from bmem.components.volatility import Volatility
 from bmem.data import Observations, as_observations
 from bmem.errors import InputError
 from bmem.inference.sampling import sample_problem
 from bmem.io.timeindex.index import season_candidates
+from bmem.kernels.kalman.smoother import prediction_errors
 from bmem.methods.gross_errors.spike_and_slab import GrossErrors
 from bmem.methods.problem import define_problem
+from bmem.results.posterior import Posterior
+from bmem.results.result import record_of
 from bmem.scaling import measure, robust_sd, running_median
-from bmem.workflows.choice.arima_search import Candidate, Search, Spec
+from bmem.system.transform import Transform
+from bmem.workflows.choice import scale
+from bmem.workflows.choice.arima_search import Candidate, Search
+from bmem.workflows.choice.noise import choose_volatility
+from bmem.workflows.choice.patterns import exact_pattern, flat_model, guess_periods
 
 # The search looks at the last stretch of a long series, but at three of its longest seasons at least.
 _MOST_POINTS = 1200
-_LONGEST_GUESSED_PERIOD = 60
-# Logarithms are suggested when they improve the search's criterion, a log-likelihood, by this much.
-_LOG_GAIN = 6.0
+# The noise is judged on a longer one, since a storm may lie far back.
+_MOST_POINTS_FOR_NOISE = 10_000
+# Below this expected count, errors are too coarse and skewed to say how large the noise is.
+_TELLING_COUNT = 5
 
 
 class Choice(NamedTuple):
     model: Component
     text: str  # without the regression, as `--model` takes it
-    prefers_log: bool
+    reason: str
 
 
-def _guess_periods(values: np.ndarray) -> list[float]:
-    """For a series without dates: the lag at which the ranks of its steps are most alike, if that is beyond chance."""
-    steps = np.nan_to_num(pd.Series(np.diff(values)).rank(pct=True).to_numpy() - 0.5)
-    lags = np.arange(2, min(_LONGEST_GUESSED_PERIOD, len(steps) // 3) + 1)
-    if not lags.size or not steps.any():
-        return []
-
-    def alike(lag: int) -> float:
-        return float(steps[lag:] @ steps[:-lag] / (steps @ steps) * len(steps) / (len(steps) - lag))
-
-    strength = np.array([min(alike(lag), (alike(lag) + alike(2 * lag)) / 2) for lag in lags.tolist()])
-    if strength.max() < 3 / np.sqrt(len(steps)):
-        return []
-    best = lags[strength.argmax()]
-    return [
-        int(next(lag for lag, s in zip(lags, strength, strict=True) if best % lag == 0 and s > 0.7 * strength.max()))
-    ]
-
-
-def _without_spikes(values: np.ndarray, periods: list[float], step: float) -> np.ndarray:
-    """Gaps in place of points far from their neighbours, unless the same season is as far in other years."""
+def _spikes(values: np.ndarray, periods: list[float]) -> np.ndarray:
+    """Which points are far from their neighbours, unless the same season is as far in other years."""
+    step = min(measure(values, periods).step, robust_sd(np.diff(values[~np.isnan(values)])) or np.inf)
     rest = values - running_median(values, 5)
     far = np.abs(rest) > 3.5 * step
     for period in (round(period) for period in periods if len(values) >= 3 * period):
-        usual = (
-            pd.Series(rest)
-            .groupby(np.arange(len(rest)) % period)
-            .transform(lambda s: s.rolling(5, 1, center=True).median())
-        )
+        by_season = pd.Series(rest).groupby(np.arange(len(rest)) % period)
+        usual = by_season.rolling(5, 1, center=True).median().droplevel(0).sort_index()
         far &= np.abs(rest - usual.to_numpy()) > 3.5 * step
-    return np.where(far, np.nan, values) if far.sum() < 0.35 * len(values) else values
+    return far & (far.sum() < 0.35 * len(values))
 
 
-def _cleaned(data: Observations, candidate: Candidate) -> np.ndarray:
-    """The series less its outliers and shifts under one fitted model. Nothing is free, so nothing is compiled."""
-    problem = define_problem(
-        data, candidate.fixed, GrossErrors(rate={"additive": 0.03, "shift": 0.005, "transient": 0.005})
+def _last(data: Observations, count: int) -> Observations:
+    """The last `count` times up to the last observed one."""
+    stop = len(data.index) - int(data.observed[::-1, 0].argmax())
+    start = max(stop - count, 0)
+    return replace(
+        data.head(stop),
+        values=data.values[start:stop],
+        index=data.index[start:stop],
+        given_index=data.index[start:stop],
     )
-    clean = sample_problem(problem, 40, 0, 1, 1, 0, False).clean().to_numpy()
-    return np.where(data.observed[:, 0], clean, np.nan)
 
 
-def _flat_choice(values: np.ndarray) -> Spec:
-    """For a series that mostly stands still: a constant if it keeps returning to one value, else a random walk."""
-    counts = np.unique(values[~np.isnan(values)], return_counts=True)[1]
-    return Spec(d=0 if counts.max() > 0.4 * counts.sum() else 1, p=0, q=0)
+def _with(data: Observations, values: np.ndarray) -> Observations:
+    return replace(data, values=values[:, None].copy())
 
 
-def choose(data: Observations, X: Data | None = None, check_log: bool = False) -> Choice:
+def _screened(data: Observations, candidate: Candidate) -> Posterior:
+    """A short run under one fitted model. Nothing is free, so nothing is compiled."""
+    method = GrossErrors(rate={"additive": 0.03, "shift": 0.005, "transient": 0.005})
+    return sample_problem(define_problem(data, candidate.fixed, method), 40, 0, 1, 1, 0, False)
+
+
+def _errors(screened: Posterior) -> tuple[np.ndarray, np.ndarray]:
+    """The one-step errors once earlier outliers are allowed for, and their sds were there no outliers."""
+    fitted = record_of(screened).fitted
+    draw = next(fitted.draws(1))
+    variance = prediction_errors(draw.system(fitted.layout), draw.y, 0 * draw.w)[1]
+    return screened.residuals(standardized=False).to_numpy(), fitted.layout.units.scale * np.sqrt(variance[:, 0])
+
+
+class _Chooser:
+    def __init__(self, data: Observations, periods: list[float], regression: Component | None) -> None:
+        self.whole, self.periods, self.regression = data, periods, regression
+        most = max([_MOST_POINTS, *(3 * round(period) for period in periods)])
+        self.data = _last(data, len(data.index) if regression else most)
+
+    def _search(self, values: np.ndarray) -> Search:
+        return Search(_with(self.data, values), self.periods, self.regression)
+
+    def scale_and_orders(self, handicaps: dict[Transform, float]) -> tuple[Transform, Candidate]:
+        values = {t: scale.working_values(self.data, t, self.periods) for t in handicaps}
+        spikes = {t: _spikes(z, self.periods) for t, z in values.items()}
+
+        def first_fit(transform: Transform) -> Candidate:
+            return self._search(np.where(spikes[transform], np.nan, values[transform])).best()
+
+        def evidence(transform: Transform) -> float:
+            # The same points are scored on every scale, so only those that all of them call spikes are left out.
+            search = self._search(np.where(np.all(list(spikes.values()), axis=0), np.nan, values[transform]))
+            fit = max(map(search.score, (best.spec, search.flexible(best.spec))), key=lambda each: each.score)
+            found = scale.evidence(self.data.values[:, 0], transform, values[transform], fit.error, fit.sd)
+            return found - handicaps[transform]
+
+        first = next(iter(handicaps))
+        best = first_fit(first)
+        if len(handicaps) > 1 and (transform := max(handicaps, key=evidence)) != first:
+            first, best = transform, first_fit(transform)
+        for _ in range(2):
+            clean = _screened(_with(self.data, values[first]), best).clean().to_numpy()
+            previous, best = best.spec, self._search(np.where(self.data.observed[:, 0], clean, np.nan)).best(best.spec)
+            if best.spec == previous:
+                break
+        return first, best
+
+    def volatility(self, transform: Transform, best: Candidate) -> Volatility | None:
+        data = self.data if self.regression else _last(self.whole, _MOST_POINTS_FOR_NOISE)
+        z = scale.working_values(data, transform, self.periods)
+        error, sd = _errors(_screened(_with(data, z), best))
+        if transform.counts:
+            error = np.where(transform.inverse(z - error) >= _TELLING_COUNT, error, np.nan)
+        elif transform.power:
+            error = np.where(data.values[:, 0] > 0, error, np.nan)
+        return choose_volatility(error / sd, self.periods)
+
+
+def _reason(transform: Transform, volatility: Volatility | None, floor: bool) -> str:
+    found = ["the values are counts"] if transform.counts else ["the series rests on a floor of zero"] * floor
+    if transform.power not in (None, 1) and not transform.counts:
+        found.append("the noise grows " + ("with the level" if transform.power else "in proportion to the level"))
+    if volatility:
+        found.append(f"the size of the noise {'follows the season' if volatility.period else 'changes with time'}")
+    return " and ".join(found).capitalize() + "." if found else "The noise is about the same size throughout."
+
+
+def _described(
+    data: Observations, regression: Component | None, latent: bool, transforms: bool
+) -> tuple[Component, str]:
+    values = data.values[:, 0]
+    periods = season_candidates(data.index) or (guess_periods(values) if data.index.dtype.kind != "M" else [])
+    periods = [period for period in periods if data.observed.sum() >= 2 * period + 8]
+    floor, chooser = transforms and scale.rests_on_zero(values), _Chooser(data, periods, regression)
+    if exact := exact_pattern(values):
+        return scale.on_scale(exact, Transform(1.0 if floor else None)), "The series follows an exact pattern."
+    recent = chooser.data.values[:, 0]
+    scales, steps = measure(recent, periods), np.diff(recent[~np.isnan(recent)])
+    if steps.size < 7:
+        return ARIMA(0, 0, 0), "The series is too short for more."
+    handicaps = scale.candidates(values, periods, latent) if transforms else {Transform(): 0.0}
+    if (
+        not next(iter(handicaps)).counts
+        and not floor
+        and (not scales.step or scales.floor and np.mean(steps == 0) > 0.7)
+    ):
+        return flat_model(recent), "The series mostly stands still."
+    transform, best = chooser.scale_and_orders(handicaps)
+    model, volatility = best.spec.model(), chooser.volatility(transform, best) if latent else None
+    if floor and best.spec.patterns and not best.spec.differences:
+        # A season that is always zero leaves the mean undetermined. As a level, it is integrated out.
+        model = Level(sigma=0) + model
+    return scale.on_scale(model + volatility if volatility else model, transform), _reason(transform, volatility, floor)
+
+
+def choose(data: Observations, X: Data | None = None, latent: bool = True, transforms: bool = True) -> Choice:
+    """`latent` allows `Counts` and `Volatility`, and `transforms` any scale but the data's own."""
     if data.multivariate:
         raise InputError("A model can be chosen for one series only. Pass one column, or use bmem.sample_many.")
     regression = None if X is None else Regression(X).bind(data)
-    periods = season_candidates(data.index) or (
-        _guess_periods(data.values[:, 0]) if data.index.dtype.kind != "M" else []
-    )
-    last = len(data.index) - int(data.observed[::-1, 0].argmax())
-    periods = [period for period in periods if data.observed.sum() >= 2 * period + 8]
-    first = max(last - max([_MOST_POINTS, *(3 * round(period) for period in periods)]), 0) if X is None else 0
-    recent = replace(data.head(last), values=data.values[first:last], index=data.index[first:last])
-    values, scales = recent.values[:, 0], measure(recent.values[:, 0], periods)
-
-    def search_on(values: np.ndarray) -> Search:
-        return Search(replace(recent, values=values[:, None].copy()), periods, regression)
-
-    steps = np.diff(values[~np.isnan(values)])
-    if not scales.step or (scales.floor and np.mean(steps == 0) > 0.7) or steps.size < 7:
-        spec, prefers_log = _flat_choice(values) if scales.floor else Spec(d=0, p=0, q=0), False
-    else:
-        despiked = _without_spikes(values, periods, min(scales.step, robust_sd(steps) or np.inf))
-        search = search_on(despiked)
-        best = search.best()
-        prefers_log = check_log and np.nanmin(data.values) > 0 and np.nanmax(despiked) > 2 * np.nanmin(despiked)
-        if prefers_log:
-            logged = search_on(np.log(despiked)).best(best.spec).score - np.nansum(np.log(despiked[search.burn_in :]))
-            prefers_log = bool(logged > best.score + _LOG_GAIN)
-        for _ in range(2):
-            previous, search = best.spec, search_on(_cleaned(recent, best))
-            best = search.best(previous)
-            if best.spec == previous:
-                break
-        spec = best.spec
-    model = spec.model()
-    return Choice(model if regression is None else model + regression, repr(model), prefers_log)
+    model, reason = _described(data, regression, latent, transforms)
+    return Choice(model + regression if regression else model, repr(model), reason)
 
 
 def choose_model(y: Data, X: Data | None = None) -> Component:
-    """Choose the seasons, the differencing and the ARMA orders for a series, by BIC with its outliers taken out.
+    """Choose a model for a series, by evidence that its outliers don't sway.
+
+    The choice covers the seasons, the differencing and the ARMA orders; the scale (`Log`, `BoxCox` or `Counts`); and
+    whether the noise changes (`Volatility`). A method that can't take the last two leaves them out, and says so.
 
     Args:
         y: The series.
@@ -130,10 +192,10 @@ def choose_model(y: Data, X: Data | None = None) -> Component:
     return choose(as_observations(y), X).model
 
 
-def announce_model(data: Observations, X: Data | None = None) -> Component:
-    """Choose a model, and say on standard error which."""
-    choice = choose(data, X, check_log=True)
-    print(f'Chose the model "{choice.text}".', file=sys.stderr)
-    if choice.prefers_log:
-        print("The logarithm of the series fits better: consider np.log(y), or --log.", file=sys.stderr)
+def announce_model(
+    data: Observations, X: Data | None = None, latent: bool = True, transforms: bool = True
+) -> Component:
+    """Choose a model, and say on standard error which, and why."""
+    choice = choose(data, X, latent, transforms)
+    print(f'Chose the model "{choice.text}". {choice.reason}', file=sys.stderr)
     return choice.model

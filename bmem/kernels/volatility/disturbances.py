@@ -1,0 +1,68 @@
+"""A draw of all disturbances given the data, by the simulation smoother of Durbin and Koopman (2002)."""
+
+import math
+
+import numpy as np
+
+from bmem.kernels.jit import inner, routine
+from bmem.kernels.kalman.forward import Gains, covariance_pass, mean_pass, resolve_start
+from bmem.kernels.kalman.simulate import simulate_from, square_root
+from bmem.kernels.kalman.steps import start_columns, start_covariance
+from bmem.kernels.linalg.matrices import at, move_vector
+from bmem.kernels.linalg.vectors import add_scaled, dot
+from bmem.kernels.system import System
+
+
+@inner
+def _add(squares: np.ndarray, counts: np.ndarray, t: int, simulated: float, correction: float) -> None:
+    squares[t] += (simulated + correction) ** 2
+    counts[t] += 1.0
+
+
+@routine
+def _run_backward(
+    system: System, w: np.ndarray, gains: Gains, errors: np.ndarray, noise: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    n, m = len(w), system.a0.size
+    squares, counts, r, spare = np.zeros(n), np.zeros(n), np.zeros(m), np.empty(m)
+    root = square_root(system.Q[0])
+    for t in range(n - 1, -1, -1):
+        move_vector(at(system.T, t), system.rows, system.cols, True, r, spare)
+        spread, seen = math.sqrt(system.volatility[t]), gains.precision[t, 0] > 0.0
+        score = errors[t, 0, 0] * gains.precision[t, 0] - dot(gains.gain[t, 0], r)
+        add_scaled(r, score, at(system.Z, t)[0])
+        if seen and at(system.H, t)[0, 0] > 0.0:
+            _add(squares, counts, t, noise[t, m], spread * math.sqrt(at(system.H, t)[0, 0]) * score)
+        for k in range(w.shape[1]):
+            if w[t, k] > 0.0:
+                pull = score if system.additive[k] else dot(system.G[k], r)
+                _add(squares, counts, t, noise[t, m + 1 + k], spread * math.sqrt(w[t, k] * system.slab[k]) * pull)
+        if t and system.Q.shape[0] > 1:
+            root = square_root(at(system.Q, t - 1))
+        for i in range(m if t else 0):
+            if root[i, i] > 0.0:
+                _add(squares, counts, t, noise[t, i], spread * dot(root[i], r))
+    root = square_root(system.P0)
+    for i in system.stationary:
+        if root[i, i] > 0.0:
+            _add(squares, counts, 0, noise[n, i], dot(root[i], r))
+    return squares, counts
+
+
+@routine
+def draw_disturbances(system: System, y: np.ndarray, w: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each time of one series: the sum of squares of its standardised disturbances and shocks, and their number."""
+    n, m = len(y), system.a0.size
+    noise = np.empty((n + 1, m + 1 + w.shape[1]))
+    for t in range(n + 1):
+        for i in range(noise.shape[1]):
+            noise[t, i] = np.random.standard_normal()
+    rest = simulate_from(system, 0, np.zeros(m), system.P0, w, noise)
+    for t in range(n):
+        rest[t, 0] = y[t, 0] - rest[t, 0] + at(system.d, t)[0]
+    probes, start = np.zeros((1, 0, m)), start_columns(system)
+    gains = covariance_pass(system, rest, w, probes, start_covariance(system))
+    if system.diffuse.size:
+        resolve_start(rest, gains, mean_pass(system, rest, gains, probes, start), start)
+    errors = mean_pass(system, rest, gains, probes, start[:, :1].copy()).errors
+    return _run_backward(system, w, gains, errors, noise)

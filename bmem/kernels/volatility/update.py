@@ -1,0 +1,163 @@
+"""The update of the volatility, given a draw of the disturbances."""
+
+import math
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from bmem.kernels.jit import address_of, call_at, inner, kernel, routine
+from bmem.kernels.linalg.matrices import assign
+from bmem.kernels.linalg.vectors import dot
+from bmem.kernels.system import System, example_arguments
+from bmem.kernels.volatility.disturbances import draw_disturbances
+from bmem.kernels.volatility.hidden_markov import BELOW, LEVELS, filter_path, level_likelihoods, sample_path
+from bmem.kernels.volatility.prior import NOTCH, SEASON_SD
+
+# Added to each squared disturbance, in typical variances. Without it, a run of equal values would pull the path down
+# for ever.
+_LEAST_SQUARE = 1e-4
+_SIGMA_STEP, _SEASON_SWEEPS = 1.2, 4
+
+
+class VolatilityState(NamedTuple):
+    logs: np.ndarray  # (n + period,) the path, then the seasonal terms; empty without volatility
+    weights: np.ndarray  # (n,) of each time in their centring; they add up to 1
+    moves: np.ndarray  # (2,) how often the path stays, and moves one notch
+
+
+class SigmaPrior(NamedTuple):
+    """Where the graph gives the path's sigma and its prior, so that sigma can move with the path summed out."""
+
+    graph: int
+    data: np.ndarray
+    out: np.ndarray  # scratch for the graph's output
+    place: int  # of sigma in that output
+    coordinates: np.ndarray  # those of theta that move nothing but sigma; may be empty
+
+
+def fixed_sigma() -> SigmaPrior:
+    return SigmaPrior(0, np.zeros(0), np.zeros(0), 0, np.zeros(0, np.int64))
+
+
+def count_moves(path: np.ndarray) -> np.ndarray:
+    notches = np.rint(np.abs(np.diff(path)) / NOTCH)
+    return np.array([np.sum(notches == 0), np.sum(notches == 1)], float)
+
+
+@inner
+def _centre(values: np.ndarray, weights: np.ndarray) -> None:
+    mean = dot(values, weights)
+    for i in range(values.size):
+        values[i] -= mean
+
+
+@inner
+def _scaled_total(squares: np.ndarray, logs: np.ndarray) -> float:
+    total = 0.0
+    for t in range(squares.size):
+        total += squares[t] * math.exp(-logs[t])
+    return total
+
+
+@routine
+def _update_path(
+    sigma: float, squares: np.ndarray, counts: np.ndarray, state: VolatilityState, prior: SigmaPrior, theta: np.ndarray
+) -> None:
+    """One Metropolis step for the path, and for its sigma.
+
+    Centring ties all times together, so the proposal is a path whose level is free. Integrating that level out
+    leaves a gamma density in the path's scaled sum of squares, which is all that the acceptance ratio holds.
+    """
+    n = squares.size
+    path, half_count = state.logs[:n], 0.5 * counts.sum()
+    total = _scaled_total(squares, path)
+    first = path[0] + math.log(0.5 * total / np.random.standard_gamma(half_count))
+    lowest = first - NOTCH * (math.floor(first / NOTCH) + BELOW)
+    for t in range(n):
+        if not -0.5 < (path[t] - path[0] + first - lowest) / NOTCH < LEVELS - 0.5:
+            return
+    likelihoods, trial = level_likelihoods(squares, counts, lowest), theta.copy()
+    filtered = filter_path(likelihoods, sigma)
+    if prior.coordinates.size:
+        call_at(prior.graph, (theta, prior.data, prior.out))
+        before = prior.out[0] + filtered.log_likelihood
+        for i in prior.coordinates:
+            trial[i] += _SIGMA_STEP * np.random.standard_normal()
+        call_at(prior.graph, (trial, prior.data, prior.out))
+        other = filter_path(likelihoods, prior.out[prior.place])
+        if math.log(1.0 - np.random.random()) < prior.out[0] + other.log_likelihood - before:
+            filtered, sigma = other, prior.out[prior.place]
+        else:
+            assign(trial, theta)
+    if not np.isfinite(filtered.log_likelihood):
+        return
+    proposed, stays, steps = np.empty(n), 0, 0
+    sample_path(likelihoods, sigma, filtered, proposed)
+    for t in range(1, n):
+        stays, steps = stays + (proposed[t] == proposed[t - 1]), steps + (abs(proposed[t] - proposed[t - 1]) == 1.0)
+    for t in range(n):
+        proposed[t] *= NOTCH
+    _centre(proposed, state.weights)
+    new_total = _scaled_total(squares, proposed)
+    if math.log(1.0 - np.random.random()) < half_count * math.log(new_total / total) - 0.5 * (new_total - total):
+        assign(path, proposed)
+        assign(theta, trial)
+        state.moves[0], state.moves[1] = stays, steps
+
+
+@routine
+def _update_season(squares: np.ndarray, counts: np.ndarray, weights: np.ndarray, season: np.ndarray) -> None:
+    """Random-walk Metropolis steps for one seasonal term after another; each moves the centre of all."""
+    period = season.size
+    sums, sizes, shares = np.zeros(period), np.zeros(period), np.zeros(period)
+    for t in range(squares.size):
+        sums[t % period] += squares[t]
+        sizes[t % period] += counts[t]
+        shares[t % period] += weights[t]
+    count, total, centre, mean = counts.sum(), _scaled_total(sums, season), 0.0, season.sum() / period
+    for turn in range(_SEASON_SWEEPS * period):
+        j = turn % period
+        change = 2.4 * np.random.standard_normal() / math.sqrt(0.5 * sizes[j] + SEASON_SD**-2)
+        new_total = total + sums[j] * math.exp(-season[j]) * math.expm1(-change)
+        new_centre = centre + shares[j] * change
+        gain = change * (count * shares[j] - sizes[j]) + total * math.exp(centre) - new_total * math.exp(new_centre)
+        gain -= change * (2.0 * (season[j] - mean) + change * (1.0 - 1.0 / period)) / SEASON_SD**2
+        if math.log(1.0 - np.random.random()) < 0.5 * gain:
+            season[j] += change
+            total, centre, mean = new_total, new_centre, mean + change / period
+    _centre(season, shares)
+
+
+@kernel
+def update_volatility(
+    system: System, y: np.ndarray, w: np.ndarray, state: VolatilityState, prior: SigmaPrior, theta: np.ndarray
+) -> float:
+    """Update `state`, `theta` and a completed system's volatility. It must then be completed anew. Returns 0."""
+    n = len(y)
+    squares, counts = draw_disturbances(system, y, w)
+    path, season, rest = state.logs[:n], state.logs[n:], np.empty(n)
+    for t in range(n):
+        squares[t] = squares[t] * system.volatility[t] + _LEAST_SQUARE * counts[t]
+        rest[t] = squares[t] * (math.exp(-season[t % season.size]) if season.size else 1.0)
+    _update_path(system.volatility_sigma[0], rest, counts, state, prior, theta)
+    if season.size:
+        for t in range(n):
+            rest[t] = squares[t] * math.exp(-path[t])
+        _update_season(rest, counts, state.weights, season)
+    for t in range(n):
+        system.volatility[t] = math.exp(path[t] + (season[t % season.size] if season.size else 0.0))
+    return 0.0
+
+
+@kernel
+def seed_kernels(seed: int) -> None:
+    """Seed this thread's generator, which all kernels share."""
+    np.random.seed(seed)
+
+
+@cache
+def volatility_address() -> int:
+    _, system, y, w = example_arguments()
+    empty = np.zeros(0)
+    return address_of(update_volatility, system, y, w, VolatilityState(empty, empty, empty), fixed_sigma(), empty)

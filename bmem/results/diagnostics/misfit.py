@@ -1,0 +1,90 @@
+"""Outliers that are too many, or too bunched, to be outliers: they show what the model lacks."""
+
+import numpy as np
+from scipy import special
+
+from bmem.components.transforms import Transformed
+from bmem.components.volatility import volatility_of
+from bmem.io.timeindex.index import iso_time, season_candidates
+from bmem.methods.problem import Problem
+from bmem.scaling import measure_all, running_median
+
+_SIGNIFICANT = 1e-3
+# Events are many when they number more than this, and this share of the points besides.
+_MANY, _MANY_SHARE = 10, 0.05
+_FEWEST = 5
+
+
+def _bunch(keys: np.ndarray, chosen: np.ndarray, at_top: bool = False) -> tuple[float, float, float, int]:
+    """The range of `keys` in which the chosen points are most crowded: a p-value, its ends, and their number in it."""
+    order, own = np.sort(keys), np.sort(keys[chosen])
+    first, last = np.triu_indices(own.size, _FEWEST - 2)
+    if at_top:
+        first, last = first[last == own.size - 1], last[last == own.size - 1]
+    stop = order.size if at_top else np.searchsorted(order, own[last], "right")
+    share = (stop - np.searchsorted(order, own[first])) / order.size
+    # A range is defined by events at its ends, which therefore count for nothing.
+    chances = special.bdtrc(last - first - 2 + at_top, own.size - 2 + at_top, share)
+    best = int(chances.argmin())
+    return chances[best] * first.size**0.5, own[first[best]], own[last[best]], int(last[best] - first[best] + 1)
+
+
+def _bunching(problem: Problem, times: np.ndarray) -> tuple[str, str] | None:
+    """Where the events crowd, if beyond chance, and what would describe that."""
+    data, model, volatility = problem.data, problem.model, volatility_of(problem.model)
+    seen = np.flatnonzero(data.observed.any(axis=1))
+    # Neighbours are one episode, which is no sign of a wrong model.
+    times = times[np.diff(times, prepend=-3) > 2]
+    if times.size < _FEWEST:
+        return None
+    chosen, of = np.isin(seen, times[:: 1 + times.size // 500]), f"of {times.size} separate events"
+    found = []
+    if (
+        np.nanmin(data.values) >= 0
+        and not data.multivariate
+        and not (isinstance(model, Transformed) and not model.exponent)
+    ):
+        level = running_median(data.values[:, 0], 5)[seen]
+        chance, low, _, count = _bunch(level, chosen, at_top=True)
+        scale = "Log(model)" if np.nanmin(data.values) > 0 else "Counts(model) or BoxCox(model, 0.5)"
+        # The top of a growing series is also a stretch of time, and a transform is the simpler cure.
+        found.append(
+            (
+                chance / 1e3,
+                chance,
+                f"{count} {of} come where the series is above {low:.4g}",
+                f"If its noise grows with its level, use {scale}.",
+            )
+        )
+    for period in {round(p) for p in [*model.periods, *season_candidates(data.index)] if 3 * p <= seen.size}:
+        chance, _, _, count = min(_bunch((seen + turn) % period, chosen) for turn in (0, period // 2))
+        cures = [f"Seasonal({period})"] * (period not in map(round, model.periods)) + [
+            f"Volatility(period={period})"
+        ] * (not volatility or volatility.period != period)
+        advice = f"Add {' or '.join(cures or ['a Regression on what happens then'])}."
+        found.append((chance, chance, f"{count} {of} fall in one part of the season of {period} steps", advice))
+    chance, start, end, count = _bunch(seen, chosen)
+    span = " and ".join(str(iso_time(data.index[int(t)])) for t in (start, end))
+    advice = "Model that stretch apart." if volatility else "If the noise is larger then, add Volatility()."
+    found.append((chance, chance, f"{count} {of} come between {span}", advice))
+    significant = [row for row in found if row[1] < _SIGNIFICANT]
+    return min(significant)[2:] if significant else None
+
+
+def misfit(problem: Problem, times: np.ndarray) -> tuple[str, ...]:
+    """Doubts about a model under which there are outliers at these positions."""
+    layout, count = problem.layout, int(problem.data.observed.any(axis=1).sum())
+    if layout.scales.floor and not measure_all(layout.data.values, layout.model.periods).step:
+        return (
+            "No noise was seen: the series follows its pattern exactly. Forecasts continue it, with intervals that "
+            "allow for no surprise.",
+        )
+    if bunch := _bunching(problem, times):
+        return (f"The outliers are bunched, which suggests that the model lacks something: {bunch[0]}. {bunch[1]}",)
+    if times.size > _MANY + _MANY_SHARE * count:
+        cure = "a season or a regressor" if volatility_of(problem.model) else "a season, a regressor or Volatility()"
+        return (
+            f"{times.size} of {count} points are outliers. Unless errors are really that common, the model lacks "
+            f"something, such as {cure}, or the noise has heavy tails, which ScoreT() describes.",
+        )
+    return ()

@@ -1,0 +1,66 @@
+"""Laying a model out for the data that it is fitted to, and checking that they can support it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bmem.components.base import Component
+from bmem.data import Observations
+from bmem.errors import InputError
+from bmem.scaling import Scales, measure_all
+from bmem.system.identification import check_identified
+from bmem.system.layout import Layout, has_floor
+from bmem.system.outlier_model import OutlierModel
+from bmem.system.transform import Transform
+
+# A series without noise is given this much, relative to its size.
+_TOKEN_NOISE = 1e-5
+
+
+def scales_of(data: Observations, transform: Transform, periods: tuple[float, ...]) -> Scales:
+    """The scales on the model's scale. Ties at a floor of zero are no sign of small noise, so they are left out."""
+    values = transform.forward(data.values)
+    scales = measure_all(values, periods)
+    if has_floor(transform, data) and not transform.counts and np.sum(data.values > 0) >= 8:
+        above = measure_all(np.where(data.values > 0, values, np.nan), periods)
+        if above.step:
+            return above._replace(spread=max(above.spread, scales.spread))
+    return scales
+
+
+def lay_out(
+    data: Observations,
+    model: Component,
+    outlier_model: OutlierModel,
+    transform: Transform,
+    integrate_mean: bool = False,
+) -> Layout:
+    """Lay out a model that is bound to the data, and check that they can support it."""
+    scales = scales_of(data, transform, model.periods)
+    layout = Layout(data, model, outlier_model, scales, len(data.index), integrate_mean, transform)
+    free = [p for block in layout.model_blocks for p in block.parameters if p.reported and not p.fixed]
+    count = int(data.observed.sum())
+    needed = int(layout.diffuse.sum()) + sum(int(p.free.sum()) for p in free) + (2 if free else 1)
+    needed += sum(not layout.diffuse[held.states].any() for held in layout.state_parameters)
+    if count < needed:
+        raise InputError(
+            f"The series is too short: it has {count} observed value(s), and {model!r} needs at least "
+            f"{needed}. Use more data or a smaller model."
+        )
+    if free and not scales.step:
+        if not (outlier_model.shocks and outlier_model.robust):
+            shape = "is constant" if not scales.spread else "follows an exact line or season"
+            raise InputError(
+                f"The series {shape}, so it has no noise to estimate. Check the column, or use bmem.sample with "
+                "GrossErrors(), which continues the pattern."
+            )
+        noise = _TOKEN_NOISE * (scales.spread or abs(scales.centre) or 1.0)
+        token = Scales(scales.centre, max(scales.spread, 2 * noise), 2 * noise, max(scales.drift, 2 * noise), noise)
+        layout = replace(layout, scales=token)
+    if outlier_model.marginal and any(b.diffuse.any() and not b.state_parameters for b in layout.model_blocks):
+        raise InputError(
+            f"GrossErrors.tuned measures errors by the marginal sd, which {model!r} lacks because it is not "
+            "stationary. Use GrossErrors() instead."
+        )
+    check_identified(layout.blocks, data.observed)
+    return layout
