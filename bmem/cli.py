@@ -143,7 +143,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             from bmem.commands.run import run
 
             run(arguments)
-    except InputError as error:
+    except (InputError, ImportError) as error:
         print(f"bmem: error: {error}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:

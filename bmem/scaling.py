@@ -60,7 +60,7 @@ def _step_and_floor(steps: np.ndarray, values: np.ndarray) -> tuple[float, float
     elif min(moves.size, moves_among(values, values).size) > max(_USUAL * steps.size, 8):
         floor = float(np.median(moves))  # frequent varied ones are the noise itself
     else:
-        floor = grain / 30  # rare ones are events on a flat line
+        floor = grain / 1000  # rare ones are events on a flat line
     return 2 * floor, floor
 
 

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bmem.components.transforms import Transformed
 from bmem.io.output.formatting import as_records, as_text, write_csv
 from bmem.io.timeindex.index import iso_time
 from bmem.system.kinds import KINDS
@@ -23,6 +24,7 @@ class Findings:
     reading: str
     facts: dict[str, Any] = field(default_factory=dict)
     sentences: list[str] = field(default_factory=list)
+    noise: list[str] = field(default_factory=list)  # sentences on its lasting changes
     warnings: list[str] = field(default_factory=list)
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     # Tables too long to show: for the folder only, and for JSON only.
@@ -34,10 +36,12 @@ class Findings:
     @property
     def setup(self) -> str:
         named = [f"{name.capitalize()}: {self.facts[name]}." for name in ("model", "method") if name in self.facts]
+        if self.result is not None and isinstance(self.result.model, Transformed):
+            named.append("Parameters are those of the transformed series; all else is in the data's units.")
         return " ".join([*named, *["Parameters and sizes are those of the logarithm."] * self.facts["log"]])
 
     def text(self) -> str:
-        parts = [self.setup, self.sentences[0]]
+        parts = [self.setup, " ".join([self.sentences[0], *self.noise])]
         for name, table in self.tables.items():
             if len(table):
                 cells = as_text(table)
@@ -63,7 +67,7 @@ class Findings:
             **{f"{name}.csv": partial(write_csv, table) for name, table in (self.tables | self.files).items()},
             **({} if self.result is None else {"result.nc": partial(self.result.save, pointwise=False)}),
             "report.html": lambda path: write_report(
-                path, self.title, lead, self.sentences, self.warnings, self.tables, pictures
+                path, self.title, lead, self.sentences + self.noise, self.warnings, self.tables, pictures
             ),
         }
 
@@ -83,6 +87,9 @@ def describe_events(events: pd.DataFrame, threshold: float, log: bool) -> list[s
     largest = events.loc[events["size"].abs().nlargest(_MOST_SENTENCES).index].sort_index()
     for event in largest.itertuples():
         size = f"{_amount(event.size, log)} ({_amount(event.lower, log)} to {_amount(event.upper, log)})"
+        size += f", or {event.percent:+.3g}%" * (
+            not log and bool(np.isfinite(event.percent)) and abs(event.percent) < 1000
+        )
         chance = "over 99%" if event.probability > 0.99 else f"{event.probability:.0%}"
         sentence = f"At {iso_time(event.time)}, {KINDS[event.kind].sentence.format(size=size)}."
         doubt = " Its kind or time is uncertain." * bool(getattr(event, "note", ""))
@@ -92,6 +99,14 @@ def describe_events(events: pd.DataFrame, threshold: float, log: bool) -> list[s
     if len(events) > len(largest):
         sentences.append(f"These are the {len(largest)} largest; the table has all.")
     return sentences
+
+
+def describe_noise(changes: pd.DataFrame) -> list[str]:
+    return [
+        f"From {iso_time(row.time)} on, the noise is {max(row.ratio, 1 / row.ratio):.1f} times "
+        f"{'larger' if row.ratio > 1 else 'smaller'} than before."
+        for row in changes.itertuples()
+    ]
 
 
 def describe_comparison(table: pd.DataFrame, ic: str) -> list[str]:

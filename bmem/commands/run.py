@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bmem.commands.findings import Findings, describe_comparison, describe_events
+from bmem.commands.findings import Findings, describe_comparison, describe_events, describe_noise
 from bmem.commands.folder import Folder
 from bmem.commands.reading import Reading, read
 from bmem.components.base import Component
@@ -20,26 +20,14 @@ from bmem.methods.parsing import parse_method, parse_model
 
 _COMPARED = ("cauchy", "agsf", "huber", "kalman")
 _MOST_STEPS = 1_000_000
-_TOO_MANY = (
-    "More than 5% of the points are flagged. If they come in stretches, the series' volatility changes, which the "
-    "model doesn't describe: try --log, or a shorter span."
-)
 
 
-def _model(text: str | None, data: Observations, reading: Reading) -> Component:
+def _model(text: str | None, data: Observations, reading: Reading, methods: list[Method], log: bool) -> Component:
     if text is not None and text.strip().lower() != "auto":
         return parse_model(text, reading.X)
     from bmem.workflows.choice.choose import announce_model
 
-    return announce_model(data, reading.X)
-
-
-def _has_posterior(method: Method) -> bool:
-    try:
-        method.check_sampling()
-    except InputError:
-        return False
-    return True
+    return announce_model(data, reading.X, all(method.samples_latent for method in methods), transforms=not log)
 
 
 def _sampling(arguments: Namespace) -> dict[str, Any]:
@@ -59,7 +47,7 @@ def _check_sampling(arguments: Namespace) -> None:
 def _analyse(arguments: Namespace, y: Observations, model: Component, method: Method) -> Any:
     from bmem.workflows.one_series import fit, sample
 
-    return sample(y, model, method, **_sampling(arguments)) if _has_posterior(method) else fit(y, model, method)
+    return sample(y, model, method, **_sampling(arguments)) if method.has_posterior else fit(y, model, method)
 
 
 def _most_steps(index: pd.Index) -> int:
@@ -98,15 +86,24 @@ def _unlogged(arguments: Namespace, table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(**{name: np.exp(table[name].astype(float)) for name in columns}) if arguments.log else table
 
 
+def _with_percent(arguments: Namespace, events: pd.DataFrame) -> pd.DataFrame:
+    return (
+        events.assign(percent=100 * np.expm1(events["size"].astype(float).clip(upper=50))) if arguments.log else events
+    )
+
+
 def _timed(table: pd.DataFrame) -> pd.DataFrame:
     return table.rename_axis("time").reset_index()
 
 
 def _one_series(arguments: Namespace, reading: Reading) -> Findings:
+    from bmem.results.diagnostics.misfit import misfit
+    from bmem.results.result import record_of
+
     method, steps = parse_method(arguments.method or "cauchy"), _steps(arguments, reading)
     data = as_observations(reading.y)
-    result = _analyse(arguments, data, _model(arguments.model, data, reading), method)
-    events = result.outliers(arguments.threshold)
+    result = _analyse(arguments, data, _model(arguments.model, data, reading, [method], arguments.log), method)
+    events = _with_percent(arguments, result.outliers(arguments.threshold))
     findings = Findings(str(reading.y.name), reading.sentence, result=result, warnings=result.warnings)
     findings.facts = {
         "model": repr(result.model),
@@ -115,10 +112,15 @@ def _one_series(arguments: Namespace, reading: Reading) -> Findings:
         "params": result.params,
     }
     findings.sentences = describe_events(events, arguments.threshold, arguments.log)
-    if len(events) > max(50, 0.05 * reading.y.count()):
-        findings.warnings.append(_TOO_MANY)
-        print(f"Warning: {_TOO_MANY}", file=sys.stderr)
-    findings.tables = {"outliers": events, "parameters": result.summary().rename_axis("parameter").reset_index()}
+    findings.tables = {"outliers": events}
+    if method.samples_latent and len(changes := result.noise_changes()):
+        findings.tables["noise"], findings.noise = changes, describe_noise(changes)
+    if not (fitted := record_of(result).fitted).layout.shock_types:
+        # A sampler's result has checked its own outliers.
+        for message in misfit(fitted.problem, data.index.get_indexer(pd.Index(events["time"]))):
+            findings.warnings.append(message)
+            print(f"Warning: {message}", file=sys.stderr)
+    findings.tables["parameters"] = result.summary().rename_axis("parameter").reset_index()
     findings.figures = {"plot": lambda: result.plot(threshold=arguments.threshold)}
     if steps:
         findings.tables["forecast"] = _unlogged(arguments, _timed(result.forecast(steps, prob=arguments.prob)))
@@ -140,7 +142,7 @@ def _many_series(arguments: Namespace, reading: Reading) -> Findings:
     model = parse_model(arguments.model) if arguments.model else None
     options = {"threshold": arguments.threshold, "checkpoint": arguments.checkpoint, "steps": steps}
     options["prob"] = arguments.prob if steps else 0.95
-    if _has_posterior(method):
+    if method.has_posterior:
         batch = sample_many(reading.y, model, method, **options, **_sampling(arguments))
     else:
         batch = fit_many(reading.y, model, method, **options, cores=arguments.cores)
@@ -158,7 +160,7 @@ def _many_series(arguments: Namespace, reading: Reading) -> Findings:
         if message
     ]
     findings.tables = {
-        "outliers": batch.outliers,
+        "outliers": _with_percent(arguments, batch.outliers),
         **({"forecast": _unlogged(arguments, batch.forecasts)} if steps else {}),
     }
     findings.files = findings.records = {"params": batch.params, "status": batch.status}
@@ -169,11 +171,13 @@ def _comparison(arguments: Namespace, reading: Reading) -> Findings:
     from bmem.workflows.validation import compare
 
     methods = {text: parse_method(text) for text in arguments.method or _COMPARED}
-    estimators = [text for text, method in methods.items() if not _has_posterior(method)]
+    estimators = [text for text, method in methods.items() if not method.has_posterior]
     if estimators and arguments.ic != "lfo":
         raise InputError(f"--ic {arguments.ic} needs a posterior, and {estimators[0]} has none. Use --ic lfo.")
     data = as_observations(reading.y)
-    models = {text: _model(text, data, reading) for text in arguments.model or ["auto"]}
+    models = {
+        text: _model(text, data, reading, list(methods.values()), arguments.log) for text in arguments.model or ["auto"]
+    }
     if len(methods) * len(models) < 2:
         raise InputError("There is nothing to compare. Give --method or --model at least twice.")
     results = {}
@@ -206,7 +210,7 @@ def _file_names(command: str, many: bool) -> list[str]:
     if many:
         return [*names, "params.csv", "status.csv"]
     plots = ["plot.png", "residuals.png", *["forecast.png"] * (command == "forecast")]
-    return [*names, *plots, "result.nc", "parameters.csv", "series.csv", "probabilities.csv"]
+    return [*names, *plots, "result.nc", "parameters.csv", "series.csv", "probabilities.csv", "noise.csv"]
 
 
 def run(arguments: Namespace) -> None:

@@ -81,6 +81,11 @@ class Block:
     innovation: np.ndarray | None = None
     # For messages; by default states go by the block's name.
     state_names: list[str] | None = None
+    # Whether the states are constant coefficients that hardly compete with outliers, as a fixed season's are. Only the
+    # diagonal of P0 may then hold parameters, and the sampler keeps the block out of its covariance recursions.
+    fixed_effects: bool = False
+    # Whether `effects()` lists each state of the block's state parameter, under its label.
+    listed: bool = False
 
     @property
     def size(self) -> int:

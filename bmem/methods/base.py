@@ -6,6 +6,7 @@ import numpy as np
 
 from bmem.components.base import Component, Described
 from bmem.data import Observations
+from bmem.errors import InputError
 from bmem.kernels.kalman.gradient import log_likelihood_gradient
 from bmem.kernels.kalman.likelihood import log_likelihood
 from bmem.kernels.kalman.simulate import forecast_moments, simulate, simulate_from
@@ -88,6 +89,14 @@ class Method(Described):
 
     def check_sampling(self) -> None:
         """Raises `InputError` if the method defines no posterior."""
+
+    @property
+    def has_posterior(self) -> bool:
+        try:
+            self.check_sampling()
+        except InputError:
+            return False
+        return True
 
     def estimate(self, objective: Searchable) -> Optimum | None:
         """The method's own point estimate, or None to maximise its likelihood."""

@@ -6,6 +6,8 @@ from typing import Any
 
 import bmem
 from bmem.components.base import Component
+from bmem.components.regression import Regression
+from bmem.components.transforms import Transformed
 from bmem.errors import InputError
 from bmem.methods.base import Method
 from bmem.methods.descriptions import known_classes
@@ -37,7 +39,8 @@ def _call(node: ast.expr, kind: type, regressors: Any) -> Any:
     name = written.lower().removeprefix("bmem.").removeprefix("grosserrors.").replace("_", "")
     if name not in classes:
         raise InputError(f"{written!r} is not a {kind.__name__.lower()}. Choose from: {', '.join(sorted(classes))}.")
-    arguments = [_argument(part) for part in call.args]
+    wraps = issubclass(classes[name], Transformed)
+    arguments = [_model(part, regressors) if wraps and not i else _argument(part) for i, part in enumerate(call.args)]
     if name == "regression":
         if regressors is None:
             raise InputError("regression needs regressors. Name their columns with --regressors.")
@@ -58,16 +61,20 @@ def _tree(text: str, example: str) -> ast.expr:
         raise InputError(f"{text[:80]!r} can't be read. Write it like {example}.") from None
 
 
-def parse_model(text: str, regressors: Any = None) -> Component:
-    """Components joined by +. Regressors go to a `regression` term, which is added if there is none."""
-    node, nodes = _tree(text, '"arima(1,0,1)" or "trend + seasonal(12) + noise"'), list[ast.expr]()
+def _model(node: ast.expr, regressors: Any) -> Component:
+    nodes: list[ast.expr] = []
     while isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add):
         nodes, node = [node.right, *nodes], node.left
-    parts = [_call(part, Component, regressors) for part in [node, *nodes]]
-    regression = known_classes()["Regression"]
-    if regressors is not None and not any(isinstance(part, regression) for part in parts):
-        parts.append(regression(regressors))
-    return sum(parts[1:], parts[0])
+    first, *others = (_call(part, Component, regressors) for part in [node, *nodes])
+    return sum(others, first)
+
+
+def parse_model(text: str, regressors: Any = None) -> Component:
+    """Components joined by +. Regressors go to a `regression` term, which is added if there is none."""
+    model = _model(_tree(text, '"arima(1,0,1)" or "trend + seasonal(12) + noise"'), regressors)
+    if regressors is None or any(isinstance(part, Regression) for part in model.parts):
+        return model
+    return model + Regression(regressors)
 
 
 def parse_method(text: str) -> Method:

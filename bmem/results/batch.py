@@ -7,7 +7,7 @@ import pandas as pd
 
 _TABLES = {
     "params": ["parameter"],
-    "outliers": ["time", "kind", "probability", "size", "lower", "upper"],
+    "outliers": ["time", "kind", "probability", "size", "lower", "upper", "percent"],
     "forecasts": ["time", "forecast", "lower", "upper"],
 }
 

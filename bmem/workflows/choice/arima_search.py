@@ -112,6 +112,9 @@ class Search:
         # BIC, with the small-sample correction of AICc; a mean stands in for a diffuse level and is not charged.
         charged = size - (spec.differences == 0)
         penalty = charged * np.log(count) / 2 + charged * (charged + 1) / max(count - self.burn_in - charged - 1, 0.1)
+        # Harmonics are learned in the long burn-in for free, so they are charged what it would have cost them.
+        terms = sum(2 * harmonics for _, harmonics in spec.patterns if harmonics)
+        penalty += terms / 2 * np.log(max(self.burn_in / max(terms, 1), 1))
         return Candidate(float(fit - penalty), spec, self._model(spec, **_values(layout, theta)), error, sd)
 
     def score(self, spec: Spec) -> Candidate:

@@ -14,6 +14,7 @@ from bmem.system.transform import Transform
 _POSITIVE = {1.0: 0.0, 0.0: 1.0, 0.5: 3.0}
 _WITH_ZEROS = {1.0: 0.0, 0.5: 3.0, 0.1: 3.0}
 _COUNTS = {0.5: 0.0, 0.25: 0.5, 1.0: 2.0, 0.0: 2.0}
+_LARGE_COUNTS = {1.0: 0.0, 0.5: 1.0, 0.25: 1.5, 0.0: 1.5}
 # Zeros are a floor when they make up this share of the series; fewer may be faults.
 _FLOOR_SHARE = 0.04
 # Whole numbers are counts if a tenth of them are this small.
@@ -44,7 +45,8 @@ def candidates(values: np.ndarray, periods: list[float], latent: bool) -> dict[T
     if np.nanmin(values) < 0:
         return {Transform(): 0.0}
     if latent and _are_counts(values, periods):
-        return {Transform(power, counts=True): handicap for power, handicap in _COUNTS.items()}
+        large = values[values > 0].size and np.quantile(values[values > 0], 0.1) > _SMALL_COUNT
+        return {Transform(p, counts=True): handicap for p, handicap in (_LARGE_COUNTS if large else _COUNTS).items()}
     powers, floor = _POSITIVE if np.nanmin(values) > 0 else _WITH_ZEROS, rests_on_zero(values)
     return {Transform(power) if power != 1 or floor else Transform(): handicap for power, handicap in powers.items()}
 
@@ -75,7 +77,8 @@ def evidence(values: np.ndarray, transform: Transform, z: np.ndarray, error: np.
     """
     level = running_median(values, 5)
     flat = _OUTLIER_RATE / (np.nanmax(level) - np.nanmin(level) + 10 * measure(values).step + transform.counts)
-    scored = ~np.isnan(error) & ((values != 0) | transform.counts | (np.nanmin(values) < 0))
+    # Zeros speak for a scale only as small counts among others. Otherwise they are a floor, or a closed day.
+    scored = ~np.isnan(error) & ((values != 0) | (transform.counts and np.sum(values == 1) >= 3))
     values, error, sd, predicted = values[scored], error[scored], sd[scored], (z - error)[scored]
     slopes = np.exp(transform.log_slope(values))
     limits = transform.intervals(values, np.inf).T - predicted if transform.counts else np.zeros(0)

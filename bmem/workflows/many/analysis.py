@@ -35,8 +35,12 @@ class Analysis:
 
     def _tables(self, name: Any, y: pd.Series) -> dict[str, Any]:
         data = as_observations(y)
-        model = choose(data).model if self.model is None else self.model
-        problem = define_problem(data, model, self.method, collapse=True)
+        model = (
+            choose(data, latent=bool(self.sizes) and self.method.samples_latent).model
+            if self.model is None
+            else self.model
+        )
+        problem = define_problem(data, model, self.method, collapse=True, point_estimate=not self.sizes)
         # The seed depends on the name alone, so neither the order nor the worker matters.
         seed = int.from_bytes(hashlib.sha256(f"{self.entropy} {name}".encode()).digest()[:8])
         result = sample_problem(problem, *self.sizes, 1, seed, False) if self.sizes else fit_problem(problem)
@@ -46,7 +50,7 @@ class Analysis:
         }
         if self.steps:
             tables["forecasts"] = result.forecast(self.steps, prob=self.prob).rename_axis("time").reset_index()
-        return {**tables, "model": repr(model), "warning": " ".join(result.warnings)}
+        return {**tables, "model": repr(result.model), "warning": " ".join(result.warnings)}
 
     def __call__(self, task: tuple[Any, pd.Series]) -> dict[str, Any]:
         with warnings.catch_warnings(record=True) as caught:

@@ -4,7 +4,6 @@ import pytest
 
 import bmem
 from bmem.methods.parsing import parse_method, parse_model
-from bmem.workflows.choice.choose import choose
 from tests.oracles import ar1, effect
 
 AIR = bmem.datasets.load("air_passengers")
@@ -15,9 +14,9 @@ def test_the_airline_model_is_found(y):
     assert repr(bmem.choose_model(y)) == "ARIMA(0, 1, 1, seasonal=(0, 1, 1, 12))"
 
 
-def test_logs_are_offered_only_where_they_help():
-    assert choose(AIR, check_log=True).prefers_log
-    assert not choose(np.arange(100) + 10 + ar1(100), check_log=True).prefers_log
+def test_logs_are_taken_only_where_they_help():
+    assert repr(bmem.choose_model(AIR)) == "Log(ARIMA(0, 1, 1, seasonal=(0, 1, 1, 12)))"
+    assert isinstance(bmem.choose_model(np.arange(100) + 10 + ar1(100)), bmem.ARIMA)
 
 
 @pytest.mark.parametrize("seed", range(4))
