@@ -157,6 +157,9 @@ class Search:
         for other in near:
             if 0 <= min(other.p, other.q, other.d) and max(other.p, other.q) <= _MOST_ORDER and other.differences <= 2:
                 yield other._replace(drift=other.drift and other.differences == 1)
+                if other.differences == 1 < spec.differences:
+                    # The second difference may have stood for a drift.
+                    yield other._replace(drift=True)
 
     def best(self, start: Spec | None = None) -> Candidate:
         """Climb from `start`, or from the best of a few plain models, until no neighbour is better."""
