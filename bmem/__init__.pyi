@@ -3,6 +3,7 @@ from . import datasets
 from .components.arima import ARIMA
 from .components.base import Component, Context
 from .components.block import Block
+from .components.event import Event
 from .components.parameter import Term, parameter, sd_parameter
 from .components.regression import Regression
 from .components.statespace import StateSpace
@@ -52,6 +53,7 @@ __all__ = [
     "DataWarning",
     "ErshovLiptser",
     "Estimate",
+    "Event",
     "GM",
     "GaussianSum",
     "GrossErrors",

@@ -90,6 +90,23 @@ def components(table: pd.DataFrame, ax: Any) -> Figure:
     return figure
 
 
+def effects(y: pd.Series, table: pd.DataFrame, label: str, prob: float, ax: Any) -> Figure:
+    """`table` holds the series `without` what `label` names, and its band."""
+    figure, axes = panels(ax, [3.2, 1.5], first_alone=True)
+    x, band = positions(y.index), {"color": MAIN, "alpha": 0.25, "linewidth": 0}
+    axes[0].plot(x, table["without"], color=MAIN, linewidth=1.1, label=plain(f"without {label}"))
+    axes[0].fill_between(x, table["lower"], table["upper"], label=f"{prob:.0%} band", **band)  # type: ignore[arg-type]
+    _draw_data(axes[0], y)
+    legend_above(axes[0])
+    label_time(axes[-1], y.index)
+    if len(axes) > 1:
+        axes[1].axhline(0, color=DATA, linewidth=0.6)
+        axes[1].fill_between(x, y - table["upper"], y - table["lower"], **band)  # type: ignore[arg-type]
+        axes[1].plot(x, y - table["without"], color=MAIN, linewidth=1.1)
+        axes[1].set_ylabel("effect")
+    return figure
+
+
 def forecast(y: pd.Series, table: pd.DataFrame, events: pd.DataFrame, prob: float, ax: Any) -> Figure:
     figure, (axis,) = panels(ax, [3.4])
     recent = y.iloc[-max(60, 5 * len(table)) :]

@@ -10,6 +10,7 @@ from bmem.errors import InputError
 from bmem.io.timeindex.index import iso_time
 from bmem.plots import diagnostics, timelines
 from bmem.results.diagnostics.residuals import box_ljung
+from bmem.results.effects import counterfactual, listed_terms
 from bmem.results.fitted import Fitted
 from bmem.results.outliers.events import event_sizes, size_draws
 from bmem.results.prediction import smoothing
@@ -47,6 +48,13 @@ def overview(fitted: Fitted, events: pd.DataFrame, ax: Any, name: str | None) ->
 
 def components(fitted: Fitted, ax: Any, prob: float) -> Figure:
     return timelines.components(smoothing.components(fitted, prob), ax)
+
+
+def effects(fitted: Fitted, names: Any, prob: float, ax: Any) -> Figure:
+    table = counterfactual(fitted, names, prob)
+    taken = listed_terms(fitted.layout)[0] if names is None else np.atleast_1d(names).tolist()
+    label = " and ".join(taken) if len(taken) <= 2 else f"the {len(taken)} effects"
+    return timelines.effects(_series(fitted, None), table, label, prob, ax)
 
 
 def forecast(fitted: Fitted, table: pd.DataFrame, prob: float, ax: Any, name: str | None) -> Figure:

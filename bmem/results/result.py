@@ -1,6 +1,7 @@
 """The questions that every result answers."""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import replace
 from numbers import Real
 from os import PathLike
@@ -14,6 +15,7 @@ from bmem.components.base import Component
 from bmem.errors import InputError, TrustWarning
 from bmem.io.timeindex.index import describe_index
 from bmem.methods.base import Method
+from bmem.results.effects import effects
 from bmem.results.prediction import forecasting, smoothing, updating
 from bmem.results.record import Record
 
@@ -88,6 +90,17 @@ class Result:
     def outlier_weight(self) -> pd.Series | pd.DataFrame:
         """Each point's weight, from 1 (taken at face value) to 0 (ignored); for `GrossErrors`, P(no additive error)."""
         return self._fitted.problem.data.labelled(self._fitted.outlier_weight())
+
+    def effects(self) -> pd.DataFrame:
+        """What each `Event` and each term of a `Calendar` did to the series, in the data's units.
+
+        Returns:
+            A row for each, by name. `size`, with its 95% interval `lower` to `upper`, is the effect at full strength:
+            a transient's first step, or a slope's change per step. Under a transform it is averaged over the term's
+            times. `percent` is its share of the value without the term, for a series that is never negative. `total`,
+            with `total_lower` and `total_upper`, adds up the effect over all times of the data.
+        """
+        return effects(self._fitted)
 
     def clean(self, keep_shifts: bool = False, prob: float | None = None) -> pd.Series | pd.DataFrame:
         """The series with outliers taken out and gaps filled (the posterior median).
@@ -195,6 +208,18 @@ class Result:
         from bmem.results import figures
 
         return figures.components(self._fitted, ax, prob)
+
+    def plot_effects(self, names: str | Sequence[str] | None = None, prob: float = 0.95, ax: Panels = None) -> "Figure":
+        """The series beside what it would have been without its events and calendar terms, above the difference.
+
+        Args:
+            names: Which rows of `effects()` to take out. By default all.
+            prob: The bands' probability.
+            ax: Two axes, or one for the first panel alone.
+        """
+        from bmem.results import figures
+
+        return figures.effects(self._fitted, names, prob, ax)
 
     def plot_forecast(
         self, steps: int, X: Data | None = None, prob: float = 0.95, ax: Panels = None, series: str | None = None

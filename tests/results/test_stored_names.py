@@ -22,6 +22,7 @@ def stored_names():
     for model, method in [
         (arima, bmem.GrossErrors()),
         (bmem.Trend(damped=True) + structural + regression, bmem.AGSF()),
+        (arima + bmem.Event(30, "transient"), bmem.Kalman()),
         (arima, bmem.ScoreT()),
         (bmem.Trend(smooth=True) + structural, bmem.ScoreT()),
     ]:

@@ -49,6 +49,11 @@ def _clean_mixture(fitted: Fitted, keep_shifts: bool) -> Mixture:
     return Mixture(np.array(means), np.array(variances))
 
 
+def clean_draws(fitted: Fitted) -> np.ndarray:
+    """(draws, n, p) in the kernels' units: the mean of the clean series, shifts kept, given each of some draws."""
+    return np.nan_to_num(fitted.layout.y) + _clean_mixture(fitted, True).means
+
+
 def clean(fitted: Fitted, keep_shifts: bool, prob: float | None) -> pd.Series | pd.DataFrame:
     layout, mixture = fitted.problem.separated, _clean_mixture(fitted, keep_shifts)
     base = np.where(layout.data.observed, layout.values, layout.units.centre)

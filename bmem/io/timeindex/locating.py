@@ -1,0 +1,58 @@
+"""Where a time that the user wrote lies in a regular index."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bmem.errors import InputError
+from bmem.io.timeindex.index import future_index
+from bmem.io.timeindex.labels import UTC_OFFSET, iso_time
+
+
+def _stretch(labels: pd.Index, time: Any) -> tuple[Any, Any]:
+    """The first and last instants that `time` names, in the labels' type: "1983-02" is a whole month."""
+    if isinstance(labels, pd.TimedeltaIndex):
+        return pd.Timedelta(str(time)), pd.Timedelta(str(time))
+    if not isinstance(labels, pd.DatetimeIndex):
+        if not np.isfinite(number := float(time)):
+            raise ValueError
+        # Decimal times are rounded.
+        slack = 0.05 * (labels[1] - labels[0])
+        return number - slack, number + slack
+    if UTC_OFFSET.search(str(time)) and (instant := pd.Timestamp(str(time))).tz is not None:
+        instant = instant.tz_localize(None) if labels.tz is None else instant
+        return instant, instant
+    period = pd.Period(str(time))
+    first, last = (
+        end.tz_localize(labels.tz, ambiguous=True, nonexistent="shift_forward")
+        for end in (period.start_time, period.end_time.floor("us"))
+    )
+    return first, last
+
+
+def locate(index: pd.Index, time: Any) -> tuple[int, int]:
+    """The first and last positions that a time names. They are -1 before the index, and at least its length after it.
+
+    A time between labels goes to the step that holds it. Weeks and the ends of months are taken to close their steps,
+    and a weekend belongs to the next business day.
+    """
+    try:
+        if index.dtype.kind == "O" and not isinstance(index, pd.PeriodIndex):
+            position = [str(iso_time(label)) for label in index].index(str(time))
+            return position, position
+        labels = index.append(future_index(index, 1))
+        labels = labels.start_time if isinstance(labels, pd.PeriodIndex) else labels
+        low, high = _stretch(labels, time)
+        first, stop = int((labels < low).sum()), int((labels <= high).sum())
+    except (ValueError, TypeError, OverflowError, AttributeError):
+        raise InputError(
+            f"{time!r} is not a time of this series. Write it like its first one, {iso_time(index[0])!r}."
+        ) from None
+    if first < stop:
+        return first, stop - 1
+    closing = isinstance(index, pd.DatetimeIndex) and not (
+        index.is_month_start.all() or (labels[1:] - labels[:-1]).max() <= pd.Timedelta(hours=25)
+    )
+    within = closing and (first > 0 or labels[0] - high < labels[1] - labels[0])
+    return (first, first) if within else (first - 1, first - 1)
