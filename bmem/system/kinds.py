@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bmem.components.block import Block
+from bmem.components.parameter import Parameter
 from bmem.errors import InputError
 
 
@@ -22,7 +23,7 @@ class Setting(NamedTuple):
 
     series: int  # the one that the shock hits
     blocks: list[Block]  # of the clean model
-    decay: float
+    decay: float | Parameter
     period: int | None
     # Whether the shock must have states of its own, from which `components()` reads its effect.
     separate: bool
@@ -51,6 +52,15 @@ def own_states(setting: Setting, transition: Any, direction: Any = None) -> Load
 
 def _additive(setting: Setting) -> Loading:
     return own_states(setting, [[0.0]]) if setting.separate else Loading()
+
+
+def _transient(setting: Setting) -> Loading:
+    if not isinstance(setting.decay, Parameter):
+        return own_states(setting, [[setting.decay]])
+    loading = own_states(setting, [[0.0]])
+    assert loading.block is not None
+    loading.block.link("T", (0, 0, 0), setting.decay)
+    return loading
 
 
 def _innovation(setting: Setting) -> Loading:
@@ -103,7 +113,7 @@ KINDS = {
         ),
         Kind(
             name="transient",
-            response=lambda setting: own_states(setting, [[setting.decay]]),
+            response=_transient,
             rate_prior=_RARE,
             lasting=False,
             colour="#CC79A7",

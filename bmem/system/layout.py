@@ -110,7 +110,7 @@ class Layout:
     def parameters(self) -> list[Parameter]:
         of_shocks = [p for shock in self.outlier_model.shocks for p in (shock.rate, shock.scale)]
         of_model = [p for block in self.model_blocks for p in block.parameters]
-        return list(dict.fromkeys([*of_model, *of_shocks, *self.outlier_model.settings]))
+        return list(dict.fromkeys([*of_model, *of_shocks, *self.outlier_model.other_parameters]))
 
     @cached_property
     def state_parameters(self) -> list[StateParameter]:

@@ -19,7 +19,7 @@ class Shock(NamedTuple):
 class OutlierModel:
     shocks: tuple[Shock, ...] = ()
     family: int = 0
-    decay: float = 0.7
+    decay: float | Parameter = 0.7
     period: int | None = None
     # Measure slabs in marginal sds instead of one-step prediction sds.
     marginal: bool = False
@@ -35,6 +35,11 @@ class OutlierModel:
     full_noise: bool = False
     # Whether to allow for rounding in tied data, and to pull in absurd values; see `bmem.scaling`.
     robust: bool = False
+
+    @property
+    def other_parameters(self) -> tuple[Parameter, ...]:
+        """All but the shocks' rates and scales."""
+        return (self.decay, *self.settings) if isinstance(self.decay, Parameter) else self.settings
 
     @property
     def kinds(self) -> tuple[str, ...]:

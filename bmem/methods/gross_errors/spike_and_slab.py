@@ -6,6 +6,7 @@ from numbers import Real
 
 from bmem.aliases import Prior
 from bmem.components.base import Component
+from bmem.components.event import decay_parameter
 from bmem.components.parameter import fraction, parameter, whole_number
 from bmem.errors import InputError
 from bmem.kernels.shocks.slabs import FAMILIES
@@ -30,7 +31,7 @@ class GrossErrors(Method):
         rate: None to learn each kind's rate; or a number, a PyMC variable, or a dict of those by kind.
         scale: The slab's sd, or the Cauchy's half-width, in one-step prediction sds of the clean model.
             By default 6 for the Cauchy and 10 otherwise. It takes the same forms as `rate`.
-        decay: The share of a transient that is left after one step.
+        decay: The share of a transient that is left after one step. None learns one share for all the series' transients.
         period: Of seasonal shocks. By default the model's shortest whole period.
     """
 
@@ -39,7 +40,7 @@ class GrossErrors(Method):
     rate: Prior | Mapping[str, Prior] = None
     scale: Prior | Mapping[str, Prior] = None
     _: KW_ONLY
-    decay: float = 0.7
+    decay: float | None = 0.7
     period: int | None = None
 
     samples_latent = True
@@ -57,7 +58,8 @@ class GrossErrors(Method):
                 setattr(self, name, dict(given))
                 if not set(given) <= set(self.kinds):
                     raise InputError(f"{name} names {sorted(given)}, but the kinds are {self.kinds}. Make them agree.")
-        fraction("decay", self.decay)
+        if self.decay is not None:
+            fraction("decay", self.decay)
         if self.period is not None:
             whole_number("period", self.period, least=2)
         self._shocks()
@@ -78,7 +80,8 @@ class GrossErrors(Method):
         return tuple(shocks)
 
     def outlier_model(self, model: Component) -> OutlierModel:
-        return OutlierModel(self._shocks(), FAMILIES[self.slab], self.decay, self.period, robust=True)
+        learned = decay_parameter("decay", None) if "transient" in self.kinds else 0.0
+        return OutlierModel(self._shocks(), FAMILIES[self.slab], self.decay or learned, self.period, robust=True)
 
     @staticmethod
     def tuned(slab: str = "cauchy", efficiency: float = 0.9, *, large: float = 3.0) -> "Tuned":
