@@ -31,7 +31,7 @@ class GrossErrors(Method):
         rate: None to learn each kind's rate; or a number, a PyMC variable, or a dict of those by kind.
         scale: The slab's sd, or the Cauchy's half-width, in one-step prediction sds of the clean model.
             By default 6 for the Cauchy and 10 otherwise. It takes the same forms as `rate`.
-        decay: The share of a transient that is left after one step. None learns one share for all the series' transients.
+        decay: The share of a transient that is left after one step. None learns one share for the whole series.
         period: Of seasonal shocks. By default the model's shortest whole period.
     """
 
