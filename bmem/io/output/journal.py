@@ -2,6 +2,8 @@
 
 import json
 import os
+import warnings
+from contextlib import suppress
 from pathlib import Path
 from types import TracebackType
 from typing import IO, Any
@@ -63,13 +65,28 @@ class Journal:
         return outcome and {name: _decode(value) for name, value in outcome.items()}
 
     def add(self, key: str, outcome: dict[str, Any]) -> None:
-        if self._file is not None:
+        if self._file is None:
+            return
+        try:
             self._file.write(json.dumps([key, {name: _encode(value) for name, value in outcome.items()}]) + "\n")
             self._file.flush()
+        except OSError as error:
+            # The results are still in memory, and stopping would lose them.
+            warnings.warn(
+                f"The checkpoint {self._file.name!r} can't be written: {error.strerror}. The run goes on, but "
+                "records no more series. Check the disk before you resume from it.",
+                stacklevel=4,
+            )
+            self._close()
+
+    def _close(self) -> None:
+        if self._file is not None:
+            with suppress(OSError):  # closing tries a failed write again
+                self._file.close()
+            self._file = None
 
     def __enter__(self) -> "Journal":
         return self
 
     def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
-        if self._file is not None:
-            self._file.close()
+        self._close()

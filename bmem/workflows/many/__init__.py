@@ -1,4 +1,4 @@
 """One analysis for each of many series.
 
-Start with `run`; `analysis` is what a worker does, and `workers` keeps them busy.
+Start with `run`; `analysis` is what a worker does, `workers` keeps them busy, and `digest` keys the checkpoint.
 """

@@ -1,24 +1,28 @@
 """What is done to each of many series."""
 
 import hashlib
-import json
-import re
-import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
-import pytensor
 
 from bmem.components.base import Component
-from bmem.data import as_observations
+from bmem.data import Observations, as_observations, numeric_frame
 from bmem.errors import InputError
 from bmem.inference.fitting import fit_problem
 from bmem.inference.sampling import sample_problem
+from bmem.io.timeindex.grid import put_on_grid
 from bmem.methods.base import Method
-from bmem.methods.descriptions import Description
 from bmem.methods.problem import define_problem
 from bmem.workflows.choice.choose import choose
+
+
+def _checked(y: Any) -> tuple[Observations, str]:
+    """The series and any notice about its times. Catching that as a warning would mix up a worker's threads."""
+    given = numeric_frame(y, "The series")
+    placed, notice = put_on_grid(given)
+    return replace(as_observations(placed), given_index=given.index) if notice else as_observations(y), notice
 
 
 @dataclass(frozen=True)
@@ -34,12 +38,9 @@ class Analysis:
     prob: float
 
     def _tables(self, name: Any, y: pd.Series) -> dict[str, Any]:
-        data = as_observations(y)
-        model = (
-            choose(data, latent=bool(self.sizes) and self.method.samples_latent).model
-            if self.model is None
-            else self.model
-        )
+        data, notice = _checked(y)
+        latent = bool(self.sizes) and self.method.samples_latent
+        model = choose(data, latent=latent).model if self.model is None else self.model
         problem = define_problem(data, model, self.method, collapse=True, point_estimate=not self.sizes)
         # The seed depends on the name alone, so neither the order nor the worker matters.
         seed = int.from_bytes(hashlib.sha256(f"{self.entropy} {name}".encode()).digest()[:8])
@@ -50,23 +51,14 @@ class Analysis:
         }
         if self.steps:
             tables["forecasts"] = result.forecast(self.steps, prob=self.prob).rename_axis("time").reset_index()
-        return {**tables, "model": repr(result.model), "warning": " ".join(result.warnings)}
+        return {**tables, "model": repr(result.model), "warning": " ".join(filter(None, [*result.warnings, notice]))}
 
     def __call__(self, task: tuple[Any, pd.Series]) -> dict[str, Any]:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
-            try:
-                outcome = self._tables(*task)
-            except Exception as error:  # one bad series must not stop the rest
-                return {"error": str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"}
-        notes = (str(note.message) for note in caught if note.category.__module__ == "bmem.errors")
-        return outcome | {"warning": " ".join(filter(None, [outcome["warning"], *notes]))}
-
-
-def digest(value: Any) -> str:
-    """A hash of data or settings that is the same in every process."""
-    description = Description()
-    text = json.dumps(description.encode(value), default=str)
-    for graph in description.graphs:
-        text += re.sub(r"0x\w+", "", str(pytensor.dprint(graph, file="str")))
-    return hashlib.sha256(b"".join([text.encode(), *(array.tobytes() for array in description.arrays)])).hexdigest()
+        """The tables, or an `error`. That is marked `passing` unless the same input must fail again."""
+        try:
+            with np.errstate(all="ignore"):
+                return self._tables(*task)
+        except InputError as error:
+            return {"error": str(error)}
+        except Exception as error:  # one bad series must not stop the rest
+            return {"error": f"{type(error).__name__}: {error}", "passing": True}

@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Hashable, Iterator
+from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -21,7 +22,8 @@ from bmem.methods.problem import check_pair
 from bmem.progress import Progress
 from bmem.results.batch import Batch, combine
 from bmem.threads import available_cores
-from bmem.workflows.many.analysis import Analysis, digest
+from bmem.workflows.many.analysis import Analysis
+from bmem.workflows.many.digest import digest
 from bmem.workflows.many.workers import run_all
 
 if TYPE_CHECKING:
@@ -69,7 +71,9 @@ def _run(
     if not names:
         raise InputError("The table holds no series. Check how it was read or filtered.")
     outcomes: list[dict[str, Any]] = [{} for _ in names]
-    keys, settings = {}, digest(vars(analysis) | {"entropy": analysis.entropy * seeded}) if checkpoint else ""
+    keys, settings = {}, ""
+    if checkpoint:
+        settings = digest(vars(analysis) | {"entropy": analysis.entropy * seeded, "version": version("bmem")})
     with Journal(checkpoint) as journal, Progress("Series", len(names), progressbar) as progress:
 
         def unfinished() -> Iterator[tuple[int, tuple[Any, pd.Series]]]:
@@ -86,7 +90,7 @@ def _run(
             outcomes[i] = outcome or {
                 "error": "Its worker process died each time it was tried, perhaps for lack of memory."
             }
-            if outcome:
+            if outcome and not outcome.get("passing"):
                 journal.add(keys[i], outcome)
             progress.add()
     batch = combine(names, outcomes)

@@ -59,10 +59,10 @@ def _on_processes(function: bytes, tasks: Iterator[Task], cores: int, width: int
         executor.shutdown(kill_workers=True)
 
 
-def _on_cluster(function: bytes, tasks: Iterator[Task], client: Any, lost: deque[Task]) -> Iterator[Task]:
+def _on_cluster(function: bytes, tasks: Iterator[Task], client: Any, width: int, lost: deque[Task]) -> Iterator[Task]:
     executor = client.get_executor(pure=False)
     try:
-        yield from _drain(executor, function, tasks, 4 * max(sum(client.nthreads().values()), 2), lost)
+        yield from _drain(executor, function, tasks, width, lost)
     finally:
         # Without waiting, this cancels what is under way.
         executor.shutdown(wait=False)
@@ -76,18 +76,20 @@ def run_all(
         yield from ((key, function(argument)) for key, argument in tasks)
         return
     pickled, lost = cloudpickle.dumps(function), deque[Task]()
-    while True:
+
+    def run(tasks: Iterator[Task], alone: bool) -> Iterator[Task]:
         if client is None:
-            yield from _on_processes(pickled, tasks, cores, 3 * cores, lost)
-        else:
-            yield from _on_cluster(pickled, tasks, client, lost)
+            return _on_processes(pickled, tasks, 1 if alone else cores, 1 if alone else 3 * cores, lost)
+        return _on_cluster(pickled, tasks, client, 1 if alone else 4 * max(sum(client.nthreads().values()), 2), lost)
+
+    while True:
+        yield from run(tasks, alone=False)
         if not lost:
             return
-        # Dask has already tried again. Here the suspects run one at a time, so that a second death names the culprit.
+        # A death takes all of a worker's tasks with it. Run one at a time, a second death names the culprit.
         suspects = iter([lost.popleft() for _ in range(len(lost))])
-        while client is None:
-            yield from _on_processes(pickled, suspects, 1, 1, lost)
+        while True:
+            yield from run(suspects, alone=True)
             if not lost:
                 break
             yield lost.pop()[0], None
-        yield from ((key, None) for key, _ in suspects)

@@ -1,13 +1,19 @@
+import errno
 import os
+import threading
+import time
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pymc as pm
+import pytensor.tensor as pt
 import pytest
 
 import bmem
-from bmem.workflows.many import run, workers
-from bmem.workflows.many.analysis import digest
+from bmem.workflows.many import analysis, run, workers
 from tests.oracles import ar1
 
 pytestmark = pytest.mark.filterwarnings("ignore::bmem.TrustWarning")
@@ -68,9 +74,108 @@ def test_an_interrupted_run_resumes(serial, tmp_path, monkeypatch):
     assert calls[15:] == ["s2"]
 
 
-def test_a_checkpoint_tells_priors_apart():
-    same, again, other = (digest(bmem.Noise(sigma=pm.HalfNormal.dist(scale))) for scale in (2.0, 2.0, 3.0))
-    assert same == again != other
+@pytest.fixture
+def redone(tmp_path, monkeypatch):
+    """Runs one series against one checkpoint, and says whether it had to be analysed."""
+
+    def redone(model, failure=None):
+        calls = []
+
+        def tables(*arguments):
+            calls.append(arguments)
+            if failure:
+                raise failure
+            return {"model": ""}
+
+        monkeypatch.setattr(analysis.Analysis, "_tables", tables)
+        bmem.fit_many({"a": WIDE["s1"]}, model, checkpoint=tmp_path / "progress.jsonl")
+        return bool(calls)
+
+    return redone
+
+
+def in_the_middle(value):
+    return np.r_[np.zeros(20), value, np.zeros(20)]
+
+
+def from_data(value):
+    with pm.Model():
+        return pm.Normal.dist(pm.Data("centre", value))
+
+
+def in_an_inner_graph(value):
+    def dist(mu, size):
+        return pm.Normal.dist(mu + pt.sum(in_the_middle(value)), size=size)
+
+    return pm.CustomDist.dist(0.0, dist=dist)
+
+
+@pytest.mark.parametrize(
+    "prior",
+    [
+        pm.Normal.dist,
+        lambda value: pm.Normal.dist(pt.sum(in_the_middle(value))),
+        from_data,
+        in_an_inner_graph,
+        lambda value: [value, pm.Normal.dist()],
+    ],
+    ids=["number", "array", "data", "inner", "list"],
+)
+def test_a_checkpoint_tells_priors_apart(redone, prior):
+    assert [redone(bmem.ARIMA(2, 0, 0, ar=prior(value))) for value in (0.2, 0.2, 0.3)] == [True, False, True]
+
+
+def test_a_checkpoint_tells_versions_apart(redone, monkeypatch):
+    redone(AR1)
+    monkeypatch.setattr(run, "version", lambda package: "99.0")
+    assert [redone(AR1), redone(AR1)] == [True, False]
+
+
+@pytest.mark.parametrize("failure, again", [(MemoryError(), True), (bmem.InputError("It is constant."), False)])
+def test_only_a_passing_failure_is_tried_again(redone, failure, again):
+    redone(AR1, failure)
+    assert redone(AR1) == again
+
+
+def test_an_older_checkpoint_opens_and_is_kept(redone, tmp_path):
+    older = (Path(__file__).parent / "checkpoint-1.jsonl").read_text()
+    (tmp_path / "progress.jsonl").write_text(older)
+    assert [redone(AR1), redone(AR1)] == [True, False]
+    assert (tmp_path / "progress.jsonl").read_text().startswith(older)
+
+
+def test_a_full_disk_under_the_checkpoint_loses_no_result(tmp_path, monkeypatch):
+    def full():
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    def on_a_full_disk(path, *arguments, **options):
+        file = open(path, *arguments, **options)
+        if path.parent == tmp_path:
+            file.flush = full
+        return file
+
+    monkeypatch.setattr(Path, "open", on_a_full_disk)
+    with pytest.warns(UserWarning, match="No space left") as caught:
+        batch = bmem.fit_many(WIDE[["s1", "s2"]], AR1, checkpoint=tmp_path / "progress.jsonl")
+    assert len(caught) == 1 and set(batch.params["series"]) == {"s1", "s2"}
+
+
+def test_each_series_keeps_its_own_warnings_in_threads(monkeypatch):
+    late = WIDE.index + pd.to_timedelta(np.arange(60) % 7, "min")
+    together, check = threading.Barrier(2, timeout=60), analysis.as_observations
+
+    def side_by_side(y):
+        together.wait()
+        data = check(y)
+        together.wait()
+        return data
+
+    monkeypatch.setattr(analysis, "as_observations", side_by_side)
+    analyse = analysis.Analysis(AR1, bmem.Kalman(), None, 0, 0.5, 0, 0.95)
+    # Some other thread may be ignoring warnings at any moment.
+    with warnings.catch_warnings(action="ignore"), ThreadPoolExecutor(2) as pool:
+        moved, regular = pool.map(analyse, [("moved", WIDE["s1"].set_axis(late)), ("regular", WIDE["s1"])])
+    assert "moved" in moved["warning"] and regular["warning"] == ""
 
 
 def test_another_file_is_not_taken_for_a_checkpoint(tmp_path):
@@ -89,6 +194,25 @@ def test_a_killed_worker_loses_nothing(tmp_path):
 
     found = dict(workers.run_all(square, ((i, i) for i in range(20)), 20, 2, None))
     assert found == {i: None if i == 9 else i**2 for i in range(20)}
+
+
+def test_a_killed_dask_worker_is_blamed_on_its_killer_alone():
+    import dask
+    from distributed import Client, LocalCluster
+
+    def square(number):
+        time.sleep(0.2)  # for its neighbours to start on the same worker
+        if number == 0:
+            os._exit(1)
+        time.sleep(0.5)
+        return number**2
+
+    with (
+        dask.config.set({"distributed.scheduler.allowed-failures": 0}),
+        LocalCluster(n_workers=1, threads_per_worker=3, host="127.0.0.1", dashboard_address=None) as cluster,
+        Client(cluster) as client,
+    ):
+        assert dict(workers.run_all(square, ((i, i) for i in range(3)), 3, 1, client)) == {0: None, 1: 1, 2: 4}
 
 
 def test_fit_many_equals_fit():
