@@ -1,13 +1,17 @@
 """What all figures share. Colours are Okabe and Ito's, and never the only cue."""
 
+import warnings
+from contextlib import suppress
+from functools import cache
 from typing import Any
 
 import matplotlib.dates as dates
 import numpy as np
 import pandas as pd
-from matplotlib import pyplot
+from matplotlib import font_manager, pyplot
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 from bmem.errors import InputError
 
@@ -16,12 +20,63 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 DASHES = ("-", "--", "-.", ":")
 
 
+def _lacking(file: str, characters: frozenset[str]) -> frozenset[str]:
+    font = font_manager.get_font(file)
+    return frozenset(c for c in characters if not font.get_char_index(ord(c)))
+
+
+@cache
+def _families_with(characters: frozenset[str]) -> tuple[list[str], frozenset[str]]:
+    """Installed font families that have these characters, and the characters that none has."""
+    manager, families = font_manager.fontManager, []
+    # Matplotlib lists the fonts once, and misses those installed later.
+    for file in set(font_manager.findSystemFonts()) - {font.fname for font in manager.ttflist}:
+        with suppress(OSError, RuntimeError):
+            manager.addfont(file)
+    lacks = {}
+    for font in manager.ttflist:
+        if not font.name.startswith(("Last Resort", ".LastResort")):  # these have a box for every character
+            with suppress(OSError, RuntimeError):
+                lacks[font.name] = _lacking(font.fname, characters)
+    for family in sorted(lacks, key=lambda name: (len(lacks[name]), "Sans" not in name, name)):
+        if not characters <= lacks[family]:
+            families.append(family)
+            characters &= lacks[family]
+    return families, characters
+
+
+@cache
+def _warn_of_boxes() -> None:
+    warnings.warn(
+        "No installed font has all the characters of a name, so plots show some as boxes. Install a font for that "
+        "script, such as Noto Sans CJK for Chinese or Japanese, or rename the series.",
+        stacklevel=2,
+    )
+
+
+class _Figure(Figure):
+    """A figure whose texts turn to other installed fonts for the characters that their own lacks."""
+
+    def draw(self, renderer: Any) -> None:
+        for text in self.findobj(Text):
+            if not text.get_text().isascii():
+                own = font_manager.findfont(text.get_fontproperties())
+                if lacking := _lacking(own, frozenset(filter(str.isprintable, text.get_text()))):
+                    families, boxes = _families_with(lacking)
+                    text.set_fontfamily(list(dict.fromkeys([*text.get_fontfamily(), *families])))
+                    if boxes:
+                        _warn_of_boxes()
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing from")
+            super().draw(renderer)
+
+
 def panels(ax: Any, heights: list[float], first_alone: bool = False, **options: Any) -> tuple[Figure, list[Axes]]:
     """The user's axes, or a new figure of stacked panels with these heights in inches."""
     if ax is None:
         options = {"sharex": True, "figsize": (9, sum(heights) + 0.6), **options}
         figure, grid = pyplot.subplots(
-            len(heights), height_ratios=heights, layout="constrained", squeeze=False, **options
+            len(heights), height_ratios=heights, layout="constrained", squeeze=False, FigureClass=_Figure, **options
         )
         axes = list(grid.ravel())
         for axis in axes:
