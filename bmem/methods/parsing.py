@@ -50,6 +50,10 @@ def _call(node: ast.expr, kind: type, regressors: Any) -> Any:
         return classes[name](*arguments, **keywords)
     except TypeError as error:
         raise InputError(f"{ast.unparse(node)} has the wrong arguments: {str(error).split('() ', 1)[-1]}.") from None
+    except InputError:
+        raise
+    except (ValueError, ArithmeticError) as error:
+        raise InputError(f"{written} can't take these values: {error}. Check their sizes and shapes.") from None
 
 
 def _tree(text: str, example: str) -> ast.expr:
