@@ -22,6 +22,20 @@ FINDINGS = {
     "multivariate_level": r"1983-02-01\s+front\s+shift",
     "shared_rate": r"Shared rate: 0\.0[2-9]",
 }
+# What the Python examples of each page print.
+PRINTED = {
+    "README": r"(?s)1970-07-01.*\nrobust .*\nplain ",
+    "comparison": r"(?s)\nrobust .*\nplain .*elpd_loo",
+    "files": r"'drivers'.*monthly, 192 values",
+    "many-series": r"Consumption\s+1980-04-01",
+    "estimators": r"sigma_noise\s+1\d\d\.",
+    "filters": r"sigma_noise\s+1\d\d\.",
+    "gross-errors": r"1899\s+shift",
+    "score-driven": "",
+    "models": r"persistence\s+0\.\d",
+    "pymc": r"1987-04-01\s+additive",
+    "results": r"(?s)1975-05-01\s+additive.*2000-03-01",
+}
 pytestmark = pytest.mark.filterwarnings("ignore::bmem.TrustWarning")
 
 
@@ -36,12 +50,11 @@ def test_worked_model(path, capsys):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.stem)
-def test_python_examples_run(page, tmp_path, monkeypatch):
+def test_python_examples_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    names = {}
-    exec(compile("\n".join(blocks(page, "python")), str(page), "exec"), names)
+    exec(compile("\n".join(blocks(page, "python")), str(page), "exec"), {"__name__": __name__})
     pyplot.close("all")
-    assert "bmem" in names
+    assert re.search(PRINTED[page.stem], capsys.readouterr().out)
 
 
 def test_command_lines_in_the_docs_and_in_help_parse():

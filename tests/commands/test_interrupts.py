@@ -57,8 +57,7 @@ def test_a_signal_inside_a_callback_from_c_still_ends_the_command(number, then, 
     assert not finished and capsys.readouterr().err == "bmem: interrupted\n"
 
 
-@pytest.mark.filterwarnings("error::pytest.PytestUnhandledThreadExceptionWarning")
-def test_leaving_a_batch_early_ends_its_workers_quietly():
+def test_leaving_a_batch_early_ends_its_workers_quietly(caplog):
     def tasks():
         yield from enumerate([5] * 15)
         time.sleep(0.3)  # for loky's own queue to fill, leaving the rest waiting
@@ -68,3 +67,5 @@ def test_leaving_a_batch_early_ends_its_workers_quietly():
     with pytest.raises(KeyboardInterrupt):
         next(workers._on_processes(cloudpickle.dumps(time.sleep), tasks(), 1, 20, deque()))
     assert set(multiprocessing.active_children()) <= before
+    # Loky catches a crash of its own thread, and logs it.
+    assert not caplog.records
