@@ -6,18 +6,19 @@ import numpy as np
 
 from bmem.kernels.filters.branches import (
     HOMES,
-    INNOVATION_FACTOR,
     SHARES,
     additive_excess,
+    additive_rate,
     complete_contaminated,
     conclude_mixture,
+    innovation_rate,
     merge,
     move_terms,
-    outlier_rates,
     record_branches,
     weigh_branches,
 )
-from bmem.kernels.filters.common import NOISY, Workspace, new_room, no_trace, screened
+from bmem.kernels.filters.common import Workspace, new_room, no_trace, screened
+from bmem.kernels.filters.settings import INNOVATION_FACTOR, NOISY
 from bmem.kernels.jit import kernel, step
 from bmem.kernels.linalg.matrices import assign, at, weigh_rows
 from bmem.kernels.system import System
@@ -52,7 +53,7 @@ def _symmetric(terms: np.ndarray, work: np.ndarray) -> bool:
 @step
 def _collapse_prediction(system: System, t: int, symmetric: bool, terms: np.ndarray) -> None:
     """Add the disturbance. Close terms are regrouped by its size; distant ones each get its overall variance."""
-    m, rate, factor = system.a0.size, outlier_rates(system.settings)[1], system.settings[INNOVATION_FACTOR]
+    m, rate, factor = system.a0.size, innovation_rate(system.settings), system.settings[INNOVATION_FACTOR]
     first = second = 1.0 - rate + rate * factor
     if symmetric:
         merge(terms[0], terms[1])
@@ -82,7 +83,7 @@ def _update(system: System, datum: float, t: int, symmetric: bool, workspace: Wo
     for i in range(m):
         e0, e1 = e0 - z[i] * terms[0, m, i], e1 - z[i] * terms[1, m, i]
         F0, F1 = F0 + z[i] * spreads[0, i], F1 + z[i] * spreads[1, i]
-    excess, rate = additive_excess(system, t), outlier_rates(system.settings)[0]
+    excess, rate = additive_excess(system, t), additive_rate(system.settings)
     # p and c are the precision and the weight of term i under noise j.
     p00, p01, p10, p11 = 1.0 / F0, 1.0 / (F0 + excess), 1.0 / F1, 1.0 / (F1 + excess)
     if system.settings[NOISY]:

@@ -9,7 +9,15 @@ import math
 
 import numpy as np
 
-from bmem.kernels.filters.common import ERROR, FIELDS, LOG_DENSITY, NOISY, VARIANCE, Workspace, conclude, table_place
+from bmem.kernels.filters.common import ERROR, FIELDS, LOG_DENSITY, VARIANCE, Workspace, conclude, table_place
+from bmem.kernels.filters.settings import (
+    ADDITIVE_FACTOR,
+    ADDITIVE_RATE,
+    INNOVATION_FACTOR,
+    INNOVATION_RATE,
+    NOISY,
+    PREDICTION_VARIANCE,
+)
 from bmem.kernels.jit import inner, kernel, step
 from bmem.kernels.kalman.start import complete, prediction_variances
 from bmem.kernels.kalman.steps import LOG_2PI
@@ -17,8 +25,6 @@ from bmem.kernels.linalg.matrices import assign, at, move_covariance, move_vecto
 from bmem.kernels.linalg.vectors import dot
 from bmem.kernels.system import System
 
-# Places in the settings. UNIT is filled by `complete_contaminated`.
-ADDITIVE_RATE, INNOVATION_RATE, ADDITIVE_FACTOR, INNOVATION_FACTOR, TERMS, UNIT = range(6)
 # The rows of `Workspace.notes`: the error by term, and the rest by branch.
 ERRORS, SHARES, PRECISIONS, HOMES, FIRST_FREE_NOTE = range(5)
 
@@ -29,24 +35,26 @@ def complete_contaminated(system: System) -> bool:
     if not complete(system):
         return False
     if not system.settings[NOISY]:
-        system.settings[UNIT] = prediction_variances(system, system.horizon)[0]
+        system.settings[PREDICTION_VARIANCE] = prediction_variances(system, system.horizon)[0]
     return True
 
 
 @step
 def additive_excess(system: System, t: int) -> float:
     """The variance that an additive outlier adds."""
-    unit = at(system.H, t)[0, 0] if system.settings[NOISY] else system.settings[UNIT]
+    unit = at(system.H, t)[0, 0] if system.settings[NOISY] else system.settings[PREDICTION_VARIANCE]
     return (system.settings[ADDITIVE_FACTOR] - 1.0) * unit
 
 
 @step
-def outlier_rates(settings: np.ndarray) -> tuple[float, float]:
-    """Additive and innovation. A factor of 1 makes no outliers, and spares their branches."""
-    return (
-        settings[ADDITIVE_RATE] * (abs(settings[ADDITIVE_FACTOR] - 1.0) > 1e-9),
-        settings[INNOVATION_RATE] * (abs(settings[INNOVATION_FACTOR] - 1.0) > 1e-9),
-    )
+def additive_rate(settings: np.ndarray) -> float:
+    """A factor of 1 makes no outliers, and spares their branches."""
+    return settings[ADDITIVE_RATE] * (abs(settings[ADDITIVE_FACTOR] - 1.0) > 1e-9)
+
+
+@step
+def innovation_rate(settings: np.ndarray) -> float:
+    return settings[INNOVATION_RATE] * (abs(settings[INNOVATION_FACTOR] - 1.0) > 1e-9)
 
 
 @step
@@ -70,9 +78,8 @@ def weigh_branches(system: System, datum: float, t: int, workspace: Workspace, t
     """Note each branch's share given the datum, which may be NaN. Returns the datum's density, in logs."""
     m, terms, notes, work = system.a0.size, workspace.terms, workspace.notes, workspace.spare[0, 0]
     z, noise, excess = at(system.Z, t)[0], at(system.H, t)[0, 0], additive_excess(system, t)
-    additive, innovation = outlier_rates(system.settings)
     seen, factor = not np.isnan(datum), system.settings[INNOVATION_FACTOR]
-    additive, innovation = additive * seen, innovation * (t > 0)
+    additive, innovation = additive_rate(system.settings) * seen, innovation_rate(system.settings) * (t > 0)
     disturbance = quadratic(z, at(system.Q, t - 1), work) if t else 0.0
     least, heaviest, total = np.inf, 0, 0.0
     for i in range(terms.shape[0]):
@@ -129,7 +136,7 @@ def merge(target: np.ndarray, other: np.ndarray) -> None:
 
 @inner
 def conclude_mixture(system: System, terms: np.ndarray, total: float) -> float:
-    """`conclude`, which also leaves the terms themselves in the method's tables, for forecasts."""
+    """`conclude`, which also leaves the terms themselves in the method's table, for forecasts."""
     assign(system.settings[table_place(system, 0) :], terms)
     return conclude(system, terms, total)
 

@@ -1,4 +1,4 @@
-"""What the robust filters share: their settings, their memory, their start and their trace.
+"""What the robust filters share: their memory, their start and their trace.
 
 Each family has one `sweep(system, y, first, last, workspace, trace) -> float`. It filters the times
 first..last - 1 from what `workspace.terms` remembers of the time before, and returns their share of the
@@ -12,16 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bmem.kernels.filters.settings import SCREENED, SCREENED_DENSITY, START, TABLE
 from bmem.kernels.jit import inner, kernel, routine, step
 from bmem.kernels.linalg.matrices import add_outer, assign
 from bmem.kernels.linalg.vectors import add_scaled, clear
 from bmem.kernels.system import System
-
-# Places in `System.settings`. The method's own numbers come first. Then: whether the model has observation
-# noise, how many cells were screened out, their log density, where the method's tables begin, the mean of
-# the diffuse start, and the screened cells.
-OWN = 8
-NOISY, SCREENED, SCREENED_DENSITY, TABLES, START = range(OWN, OWN + 5)
 
 # The fields of a trace. SHARE is the step of the state over that which the Kalman filter would take.
 FIELDS = 7
@@ -97,8 +92,8 @@ def no_trace() -> np.ndarray:
 
 @step
 def table_place(system: System, place: int) -> int:
-    """Where in the settings an entry of the method's tables lies."""
-    return int(system.settings[TABLES]) + place
+    """Where in the settings a cell of the method's table lies."""
+    return int(system.settings[TABLE]) + place
 
 
 @inner

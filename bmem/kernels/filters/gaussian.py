@@ -4,7 +4,7 @@ import numpy as np
 
 from bmem.kernels.filters.common import DISTANCE, FIELDS, OBJECTIVE, Workspace, conclude, new_room, no_trace, screened
 from bmem.kernels.filters.joint import SLABS, joint_adjoint, joint_sweep
-from bmem.kernels.filters.rules import TRIM
+from bmem.kernels.filters.settings import TRIM
 from bmem.kernels.filters.single import single_adjoint, single_sweep
 from bmem.kernels.jit import inner, kernel
 from bmem.kernels.kalman.start import complete, complete_gradient

@@ -6,10 +6,8 @@ from bmem.kernels.filters.branches import (
     ERRORS,
     FIRST_FREE_NOTE,
     HOMES,
-    INNOVATION_FACTOR,
     PRECISIONS,
     SHARES,
-    TERMS,
     complete_contaminated,
     conclude_mixture,
     merge,
@@ -19,6 +17,7 @@ from bmem.kernels.filters.branches import (
     weigh_branches,
 )
 from bmem.kernels.filters.common import Workspace, new_room, no_trace, screened
+from bmem.kernels.filters.settings import INNOVATION_FACTOR, TERMS
 from bmem.kernels.jit import inner, kernel, step
 from bmem.kernels.linalg.matrices import add_outer, assign, at, move_vector, weigh_rows
 from bmem.kernels.linalg.vectors import add_scaled, dot

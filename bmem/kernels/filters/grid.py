@@ -4,8 +4,16 @@ import math
 
 import numpy as np
 
-from bmem.kernels.filters.branches import ADDITIVE_FACTOR, INNOVATION_FACTOR, outlier_rates
-from bmem.kernels.filters.common import SCREENED_DENSITY, screened, table_place
+from bmem.kernels.filters.branches import additive_rate, innovation_rate
+from bmem.kernels.filters.common import screened, table_place
+from bmem.kernels.filters.settings import (
+    ADDITIVE_FACTOR,
+    INNOVATION_FACTOR,
+    MESH_LOW,
+    MESH_NODES,
+    MESH_SPACING,
+    SCREENED_DENSITY,
+)
 from bmem.kernels.jit import inner, kernel
 from bmem.kernels.kalman.start import complete
 from bmem.kernels.kalman.steps import LOG_2PI
@@ -37,10 +45,10 @@ def _spread(mean: float, variance: float, weight: float, low: float, spacing: fl
 
 @kernel
 def mesh(system: System) -> np.ndarray:
-    low, spacing, count = system.settings[table_place(system, 0) :]
-    nodes = np.empty(int(count))
+    row = system.settings[table_place(system, 0) :]
+    nodes = np.empty(int(row[MESH_NODES]))
     for i in range(nodes.size):
-        nodes[i] = low + i * spacing
+        nodes[i] = row[MESH_LOW] + i * row[MESH_SPACING]
     return nodes
 
 
@@ -63,7 +71,7 @@ def transitions(system: System, nodes: np.ndarray, usual: float, outlying: float
 @inner
 def _condition(system: System, datum: float, nodes: np.ndarray, masses: np.ndarray) -> float:
     """Multiply the masses by the datum's density and normalise them. Returns the log of the normaliser."""
-    rate, narrow = outlier_rates(system.settings)[0], system.H[0, 0, 0]
+    rate, narrow = additive_rate(system.settings), system.H[0, 0, 0]
     wide = narrow * system.settings[ADDITIVE_FACTOR] if rate else narrow
     least, total = np.inf, 0.0
     for i in range(nodes.size):
@@ -85,7 +93,7 @@ def _condition(system: System, datum: float, nodes: np.ndarray, masses: np.ndarr
 def grid_filter(system: System, y: np.ndarray, predicted: np.ndarray, log_density: np.ndarray) -> float:
     """The log-likelihood of a completed system. The arrays are filled if they have room."""
     z, d, nodes = system.Z[0, 0, 0], system.d[0, 0], mesh(system)
-    rate, spacing = outlier_rates(system.settings)[1], nodes[1] - nodes[0]
+    rate, spacing = innovation_rate(system.settings), nodes[1] - nodes[0]
     # Narrower noise would let the likelihood peak wherever a point meets a node.
     if not system.H[0, 0, 0] >= (RESOLVED * spacing) ** 2:
         return -np.inf

@@ -13,7 +13,6 @@ from bmem.kernels.filters.common import (
     DISTANCE,
     ERROR,
     LOG_DENSITY,
-    NOISY,
     OBJECTIVE,
     SHARE,
     VARIANCE,
@@ -21,7 +20,8 @@ from bmem.kernels.filters.common import (
     blind_variance,
     table_place,
 )
-from bmem.kernels.filters.rules import THRESHOLD, huber_log_density, huber_loss
+from bmem.kernels.filters.rules import huber_log_density, huber_loss
+from bmem.kernels.filters.settings import LOSS_BEND, LOSS_COLUMNS, LOSS_CONSISTENCY, LOSS_CUTOFF, NOISY, THRESHOLD
 from bmem.kernels.jit import inner, routine
 from bmem.kernels.kalman.steps import LOG_2PI, predict_covariance
 from bmem.kernels.linalg.matrices import add_outer, at, cholesky, move_vector, solve_lower, weigh_rows
@@ -110,8 +110,8 @@ def _inflate(system: System, y: np.ndarray, t: int, term: np.ndarray, workspace:
         if not excess <= 0.0:
             notes[_EXCESS, k] = excess
             add_outer(spare[_INFLATED], excess, spare[_ROOT, k, :p], spare[_ROOT, k, :p])
-    place = table_place(system, 3 * (seen - 1))
-    return seen, system.settings[place], system.settings[place + 1]
+    place = table_place(system, LOSS_COLUMNS * (seen - 1))
+    return seen, system.settings[place + LOSS_BEND], system.settings[place + LOSS_CONSISTENCY]
 
 
 @inner
@@ -162,7 +162,7 @@ def joint_sweep(system: System, y: np.ndarray, first: int, last: int, workspace:
         share = -0.5 * (seen * LOG_2PI + log_det) - (consistency or 1.0) * huber_loss(distance, bend)
         total += share
         if trace.size:
-            cutoff = system.settings[table_place(system, 3 * seen - 1)]
+            cutoff = system.settings[table_place(system, LOSS_COLUMNS * (seen - 1) + LOSS_CUTOFF)]
             trace[t, 0, OBJECTIVE], trace[t, 0, DISTANCE] = share, distance / cutoff if consistency else np.nan
     return total
 

@@ -12,15 +12,11 @@ from typing import Any
 
 import numpy as np
 
+from bmem.kernels.filters.settings import ANGLE, BEND, CONSISTENCY, FACTOR, INFORMATION, LOG_MASS, RATE, THRESHOLD
 from bmem.kernels.jit import inner, step
 from bmem.kernels.kalman.steps import LOG_2PI
 
 GAUSSIAN, CIPRA, REJECTION, HUBER_PSI, P_VALUE_PSI, CLIPPED, MIXTURE, WEST, SWITCH = range(9)
-# Places in the settings. LOG_MASS is the log of the density's normaliser over that of a standard normal.
-RULE, THRESHOLD, LOG_MASS = range(3)
-BEND, CONSISTENCY, TRIM = range(3, 6)  # of CIPRA; CLIPPED has CONSISTENCY too
-INFORMATION, ANGLE = range(3, 5)  # of the minimax rules
-RATE, FACTOR = range(3, 5)  # of the rules for contaminated noise
 
 
 @step

@@ -8,7 +8,6 @@ from bmem.kernels.filters.common import (
     DISTANCE,
     ERROR,
     LOG_DENSITY,
-    NOISY,
     OBJECTIVE,
     PROBABILITY,
     SHARE,
@@ -16,7 +15,8 @@ from bmem.kernels.filters.common import (
     Workspace,
     blind_variance,
 )
-from bmem.kernels.filters.rules import CIPRA, GAUSSIAN, MIXTURE, RULE, contamination, huber_log_density, update
+from bmem.kernels.filters.rules import CIPRA, GAUSSIAN, MIXTURE, contamination, huber_log_density, update
+from bmem.kernels.filters.settings import NOISY, RULE
 from bmem.kernels.jit import inner, step
 from bmem.kernels.kalman.steps import LOG_2PI, predict_covariance, times
 from bmem.kernels.linalg.matrices import add_outer, at, move_vector, weigh_rows

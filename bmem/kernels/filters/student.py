@@ -1,7 +1,7 @@
 """Meinhold and Singpurwalla's (1989) filter: a scalar state as a mixture of Student-t terms.
 
 A term's "covariance" is its squared scale. The sum of two t variables is a mixture of t variables over a
-beta-distributed ratio; the method's tables hold that mixture as (log weight, state factor, noise factor).
+beta-distributed ratio; the method's table holds that mixture.
 """
 
 import math
@@ -22,14 +22,22 @@ from bmem.kernels.filters.common import (
     screened,
     table_place,
 )
+from bmem.kernels.filters.settings import (
+    LOG_PEAK,
+    MIXTURE_COLUMNS,
+    MIXTURE_LOG_WEIGHT,
+    MIXTURE_NOISE_FACTOR,
+    MIXTURE_STATE_FACTOR,
+    NOISE_DF,
+    STATE_DF,
+    TERMS,
+)
 from bmem.kernels.jit import inner, kernel, step
 from bmem.kernels.kalman.start import complete
 from bmem.kernels.kalman.steps import LOG_2PI
 from bmem.kernels.linalg.matrices import assign, at
 from bmem.kernels.system import System
 
-# Places in the settings. LOG_PEAK is the log density at zero of the noise's standard t.
-NOISE_DF, STATE_DF, TERMS, LOG_PEAK = range(4)
 # Terms whose locations differ by less than this many scales are one.
 _SAME = 0.3
 
@@ -42,9 +50,11 @@ def _log_kernel(square: float, df: float) -> float:
 @inner
 def _log_predictive(system: System, e: float, signal: float, noise: float) -> float:
     settings, top, total = system.settings, -np.inf, 0.0
-    for place in range(table_place(system, 0), settings.size, 3):
-        scale = settings[place + 1] * signal + settings[place + 2] * noise
-        term = settings[place] + _log_kernel(e * e / scale, settings[NOISE_DF] + settings[STATE_DF])
+    for place in range(table_place(system, 0), settings.size, MIXTURE_COLUMNS):
+        scale = settings[place + MIXTURE_STATE_FACTOR] * signal + settings[place + MIXTURE_NOISE_FACTOR] * noise
+        term = settings[place + MIXTURE_LOG_WEIGHT] + _log_kernel(
+            e * e / scale, settings[NOISE_DF] + settings[STATE_DF]
+        )
         if term > top:
             top, total = term, total * math.exp(top - term)
         total += math.exp(term - top) / math.sqrt(scale)

@@ -3,7 +3,7 @@
     y[t]     = Z[t] x[t] + d + v[t],     v[t] ~ sqrt(H) t(nu)
     x[t + 1] = T x[t] + k u[t],          u[t] = v[t] / (1 + v[t]² / (nu H)), and 0 in a gap
 
-x[0] is `a0` and nu is `settings[0]`. The states have no disturbances, so the diagonal of `Q` holds the gain k.
+x[0] is `a0` and nu is `settings[NU]`. The states have no disturbances, so the diagonal of `Q` holds the gain k.
 """
 
 import math
@@ -15,6 +15,9 @@ from bmem.kernels.kalman.steps import LOG_2PI
 from bmem.kernels.linalg.matrices import assign, at, move_vector
 from bmem.kernels.linalg.vectors import dot
 from bmem.kernels.system import Packed, System, filled
+
+# The place of this filter's only setting.
+NU = 0
 
 
 @inner
@@ -44,7 +47,7 @@ def _forward(system: System, y: np.ndarray, states: np.ndarray, work: np.ndarray
 
     `states` gets each x[t] if it has room, and `system.state` the one after the last.
     """
-    nu, H, x = system.settings[0], system.H[0, 0, 0], system.state
+    nu, H, x = system.settings[NU], system.H[0, 0, 0], system.state
     if not (nu > 1e-8 and H > 0.0):
         return -np.inf, 0.0, 0
     assign(x, system.a0)
@@ -85,7 +88,7 @@ def predicted_states(system: System, y: np.ndarray) -> np.ndarray:
 @inner
 def _backward(system: System, y: np.ndarray, states: np.ndarray, adjoint: System, space: np.ndarray) -> float:
     """Add to `adjoint` the gradient in Z, d, T, k and a0, and return that in log(nu H). `space` is (2, m) zeros."""
-    nu, pull, work = system.settings[0], space[0], space[1]
+    nu, pull, work = system.settings[NU], space[0], space[1]
     precision, by_width = 1.0 / (nu * system.H[0, 0, 0]), 0.0
     # `pull` is the derivative of the later points' log-likelihood with respect to x[t + 1].
     for t in range(y.shape[0] - 1, -1, -1):
@@ -119,16 +122,16 @@ def score_gradient(system: System, y: np.ndarray, w: np.ndarray, adjoint: System
     states, space = np.empty((y.shape[0], system.a0.size)), np.zeros((3, system.a0.size))
     total, logs, seen = _forward(system, y, states, space[2])
     if np.isfinite(total):
-        nu, by_width = system.settings[0], _backward(system, y, states, adjoint, space)
+        nu, by_width = system.settings[NU], _backward(system, y, states, adjoint, space)
         adjoint.H[0, 0, 0] += (by_width - 0.5 * seen) / system.H[0, 0, 0]
-        adjoint.settings[0] += by_width / nu + seen * _t_constant(nu)[1] - 0.5 * logs
+        adjoint.settings[NU] += by_width / nu + seen * _t_constant(nu)[1] - 0.5 * logs
     return total
 
 
 @kernel
 def add_locations(system: System, first: int, state: np.ndarray, paths: np.ndarray) -> None:
     """Turn errors v, (paths, steps), into series from time `first` on, where x[first] is `state`."""
-    precision = 1.0 / (system.settings[0] * system.H[0, 0, 0])
+    precision = 1.0 / (system.settings[NU] * system.H[0, 0, 0])
     x, work = np.empty(state.size), np.empty(state.size)
     for path in range(paths.shape[0]):
         assign(x, state)
@@ -144,7 +147,7 @@ def score_simulate(
 ) -> float:
     """Like `simulate.simulate`. Two normals make one t variate, by the polar method."""
     system = filled(packed, system_values)
-    nu, path = system.settings[0], out.reshape((1, -1))
+    nu, path = system.settings[NU], out.reshape((1, -1))
     for t in range(path.size):
         radius = noise[t, 0] ** 2 + noise[t, 1] ** 2
         path[0, t] = noise[t, 0] * math.sqrt(system.H[0, 0, 0] * nu * math.expm1(min(radius / nu, 300.0)) / radius)

@@ -7,6 +7,7 @@ import numpy as np
 from bmem.kernels.jit import inner, kernel
 from bmem.kernels.linalg.matrices import add_product, at, weigh_rows
 from bmem.kernels.linalg.vectors import add_scaled, clear
+from bmem.kernels.score_driven.filtering import NU
 from bmem.kernels.system import System
 
 # A point is forgotten once no trial moves any state by this many scales.
@@ -17,7 +18,7 @@ _CHECK_EVERY = 4
 @inner
 def _follow(system: System, y: np.ndarray, states: np.ndarray, t: int, space: np.ndarray, out: np.ndarray) -> None:
     """Run all trials side by side from time t, where their scores are `space[0]`."""
-    (n, m), nu, H = states.shape, system.settings[0], system.H[0, 0, 0]
+    (n, m), nu, H = states.shape, system.settings[NU], system.H[0, 0, 0]
     u, excess, X, moved = space[0], space[1], space[2 : 2 + m], space[2 + m :]
     precision, tolerance = 1.0 / (nu * H), _FORGOTTEN * math.sqrt(H)
     for i in range(m):

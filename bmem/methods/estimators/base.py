@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from bmem.components.parameter import Parameter
 from bmem.errors import InputError
 from bmem.kernels.filters import rules
+from bmem.kernels.filters.settings import CONSISTENCY, LOG_MASS, RULE, THRESHOLD
+from bmem.methods.filters.base import Settings
 from bmem.methods.filters.rule_filters import ThresholdFilter, huber_mass, normal_mass
 
 
@@ -19,11 +20,11 @@ def one_of(name: str, value: Any, choices: tuple[str, ...]) -> None:
 class _ClippingFilter(ThresholdFilter):
     """The Kalman filter, but for errors beyond the threshold, whose variance grows until they count as just on it."""
 
-    def _own_settings(self) -> list[float | Parameter]:
+    def _own_settings(self) -> Settings:
         # With this factor on Huber's loss, the estimate of scale is consistent for normal errors.
         factor = 1 / normal_mass(self.threshold)
         log_mass = np.log(huber_mass(self.threshold * np.sqrt(factor)) / np.sqrt(factor))
-        return [rules.CLIPPED, self.threshold, log_mass, 0.0, factor]
+        return {RULE: rules.CLIPPED, THRESHOLD: self.threshold, LOG_MASS: log_mass, CONSISTENCY: factor}
 
 
 @dataclass(eq=False, repr=False)

@@ -10,6 +10,7 @@ from bmem.components.parameter import parameter
 from bmem.components.regression import Regression
 from bmem.data import Observations
 from bmem.errors import InputError
+from bmem.kernels.filters.settings import REGRESSORS
 from bmem.kernels.system import System
 from bmem.methods.base import FilterRun, Objective, Optimum
 from bmem.methods.estimators.base import Estimator
@@ -24,8 +25,6 @@ from bmem.system.outlier_model import OutlierModel
 # This prior puts theta in proportion to the parameter; like every prior, it plays no other part in a fit.
 _LINEAR = ("drift",)
 _PRELIMINARY = "beta_preliminary"
-# The place in the settings of the number of regressors.
-_COUNT = 5
 _UNSETTLED = "The coefficients and the sds did not settle. Try a larger bound, or bmem.Huber()."
 _UNINFORMED = (
     "Trimming dropped nearly all the points that tell of a coefficient, as happens with a pulse or a step, so its "
@@ -152,7 +151,9 @@ class RobustGLST(Estimator):
     def outlier_model(self, model: Component) -> OutlierModel:
         outlier_model = super().outlier_model(model)
         settings = list(outlier_model.settings)
-        settings[_COUNT] = replace(settings[_COUNT], given=np.array(float(_regression_of(model).table.shape[1])))
+        settings[REGRESSORS] = replace(
+            settings[REGRESSORS], given=np.array(float(_regression_of(model).table.shape[1]))
+        )
         return replace(outlier_model, settings=tuple(settings))
 
     def _constants(self, layout: Layout) -> np.ndarray:
@@ -184,7 +185,7 @@ class RobustGLST(Estimator):
         return Optimum(rounds.theta, covariance, tuple(problems))
 
     def run(self, system: System, y: np.ndarray) -> FilterRun:
-        run, count = super().run(system, y), int(system.settings[_COUNT])
+        run, count = super().run(system, y), int(system.settings[REGRESSORS])
         preliminary = system.a0.copy()
         preliminary[:count] += system.a0[count : 2 * count]
         data = whiten(system._replace(a0=preliminary), y, count, self.reject is not None)

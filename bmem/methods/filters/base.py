@@ -12,6 +12,7 @@ from bmem.data import Observations
 from bmem.errors import InputError
 from bmem.kernels.filters import common
 from bmem.kernels.filters.deletion import deletion_densities
+from bmem.kernels.filters.settings import NOISY, OWN, SCREENED, SCREENED_DENSITY, START, TABLE
 from bmem.kernels.jit import address_of
 from bmem.kernels.kalman.smoother import deletion_errors, prediction_errors
 from bmem.kernels.system import System, example_arguments
@@ -24,6 +25,14 @@ from bmem.system.outlier_model import OutlierModel
 # A first point is screened out if it lies this many robust sds from what its neighbours predict.
 START_CUTOFF = 4.0
 _IGNORED = 1e9
+
+# By their places, which `kernels.filters.settings` names.
+type Settings = dict[int, float | Parameter]
+
+
+def table_of(columns: dict[int, Any]) -> np.ndarray:
+    """Rows, one after another, from columns by their places."""
+    return np.column_stack([columns[place] for place in range(len(columns))]).ravel()
 
 
 def number(name: str, value: Any, low: float, high: float = np.inf, ends: str = "[]") -> float:
@@ -43,6 +52,11 @@ def has_noise(layout: Layout) -> bool:
     return bool(noisy.all())
 
 
+def predictions(trace: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The one-step errors, their variances and their log densities."""
+    return trace[..., common.ERROR], trace[..., common.VARIANCE], trace[..., common.LOG_DENSITY]
+
+
 @cache
 def _sweep_address(sweep: Any) -> int:
     _, system, y, _ = example_arguments()
@@ -55,14 +69,14 @@ class RobustFilter(Filter):
 
     _multivariate: ClassVar[bool] = False
 
-    def _own_settings(self) -> list[float | Parameter]:
+    def _own_settings(self) -> Settings:
         raise NotImplementedError
 
     def _pieces(self) -> tuple[Any, Any]:
         """The kernels that make the filter's workspace and that sweep."""
         raise NotImplementedError
 
-    def _tables(self, layout: Layout) -> np.ndarray:
+    def _table(self, layout: Layout) -> np.ndarray:
         """Further constants. Raises `InputError` if the laid-out model doesn't suit the filter."""
         return np.zeros(0)
 
@@ -83,10 +97,10 @@ class RobustFilter(Filter):
         return model
 
     def outlier_model(self, model: Component) -> OutlierModel:
-        own = self._own_settings()
+        own = dict.fromkeys(range(OWN), 0.0) | self._own_settings()
         settings = tuple(
             value if isinstance(value, Parameter) else Parameter(f"setting_{i}", np.array(value), (), reported=False)
-            for i, value in enumerate([*own, *[0.0] * (common.OWN - len(own))])
+            for i, value in own.items()
         )
         return OutlierModel(settings=settings, constants=self._constants, full_noise=self._multivariate, robust=True)
 
@@ -94,11 +108,16 @@ class RobustFilter(Filter):
         if layout.extra_additive or layout.separate:
             # Only the Gaussian kernels see these variants.
             return np.zeros(0)
-        tables, start = self._tables(layout), robust_start(layout, self._start_cutoff())
+        table, start = self._table(layout), robust_start(layout, self._start_cutoff())
         # A screened point counts as a draw from a normal whose sd is its own size.
         density = -0.5 * np.sum(np.log(2 * np.pi * start.sizes**2) + 1)
-        first_table = common.START + start.mean.size + start.cells.size
-        return np.r_[has_noise(layout), start.cells.size, density, first_table, start.mean, start.cells, tables]
+        found = {
+            NOISY: has_noise(layout),
+            SCREENED: start.cells.size,
+            SCREENED_DENSITY: density,
+            TABLE: START + start.mean.size + start.cells.size,
+        }
+        return np.r_[[found[place] for place in range(OWN, START)], start.mean, start.cells, table]
 
     def _trace(self, system: System, y: np.ndarray, width: int = common.FIELDS) -> np.ndarray:
         make_workspace, sweep = self._pieces()
@@ -112,8 +131,8 @@ class RobustFilter(Filter):
 
     def _weighted(self, trace: np.ndarray, face_value: float = 1.0) -> FilterRun:
         """Weigh each point by the step that it caused, as a share of `face_value` times the Kalman filter's."""
-        error, variance, log_density, share = np.moveaxis(trace, 2, 0)[: common.SHARE + 1]
-        weight = np.clip(share / face_value, 0.0, 1.0)
+        error, variance, log_density = predictions(trace)
+        weight = np.clip(trace[..., common.SHARE] / face_value, 0.0, 1.0)
         weight[weight > 1 - 1e-9] = 1.0
         extra = variance * (1 / np.maximum(weight, 1 / _IGNORED) - 1)
         return FilterRun(error, variance, log_density, extra, weight=weight)
@@ -123,7 +142,7 @@ class RobustFilter(Filter):
         run, dropped, unknown = self._judge(system, kept), np.isnan(kept) & ~np.isnan(y), np.isnan(kept)
         if system.diffuse.size:
             unknown = np.isnan(prediction_errors(_uncorrelated(system), kept, np.zeros((len(y), 0)))[0])
-        for part in run[:3]:
+        for part in (run.error, run.variance, run.log_density):
             part[unknown] = np.nan
         run.extra_noise[dropped] = _IGNORED
         if run.weight is not None:

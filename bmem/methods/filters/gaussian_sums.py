@@ -11,14 +11,25 @@ from bmem.errors import InputError
 from bmem.kernels.filters import branches, common
 from bmem.kernels.filters.agsf import agsf_likelihood, agsf_room, agsf_sweep
 from bmem.kernels.filters.gaussian_sum import sum_likelihood, sum_room, sum_sweep
+from bmem.kernels.filters.settings import (
+    ADDITIVE_FACTOR,
+    ADDITIVE_RATE,
+    INNOVATION_FACTOR,
+    INNOVATION_RATE,
+    NOISY,
+    PREDICTION_VARIANCE,
+    TABLE,
+    TERMS,
+)
 from bmem.kernels.kalman.simulate import forecast_moments
 from bmem.kernels.system import System
 from bmem.methods.base import FilterRun, Optimum, Searchable
-from bmem.methods.filters.base import START_CUTOFF, RobustFilter
+from bmem.methods.filters.base import START_CUTOFF, RobustFilter, Settings, predictions
 from bmem.methods.filters.factor_search import search_factors
 from bmem.system.layout import Layout
 
 _KINDS = ("additive", "innovation")
+_RATES, _FACTORS = [ADDITIVE_RATE, INNOVATION_RATE], [ADDITIVE_FACTOR, INNOVATION_FACTOR]
 _MOST_TERMS = 1024
 _MOST_FUTURES = 400
 
@@ -41,47 +52,45 @@ class Contaminated(RobustFilter):
     def __post_init__(self) -> None:
         self._contamination()
 
-    def _contamination(self) -> list[Parameter]:
-        """The two rates, then the two factors."""
-        found: list[Parameter] = []
-        for what, prior, low, high in (
-            ("rate", ("beta", 1.0, 19.0), 0.0, 0.5),
-            ("factor", ("lognormal", float(np.log(100.0)), 1.5), 1.0, np.inf),
-        ):
-            for kind in _KINDS:
-                given = getattr(self, f"{kind}_{what}")
-                never = what == "factor" and given is None and np.all(found[_KINDS.index(kind)].given == 0)
-                checked = parameter(f"{kind}_{what}", 1.0 if never else given, prior, low, high)
-                found.append(replace(checked, name=f"{what}_{kind}", reported=not checked.fixed))
+    def _contamination(self) -> dict[int, Parameter]:
+        """The rates and the factors, by their places in the settings."""
+        found = {}
+        for kind, rate_place, factor_place in zip(_KINDS, _RATES, _FACTORS, strict=True):
+            rate = parameter(f"{kind}_rate", getattr(self, f"{kind}_rate"), ("beta", 1.0, 19.0), 0.0, 0.5)
+            given = getattr(self, f"{kind}_factor")
+            never = given is None and np.all(rate.given == 0)
+            factor = parameter(f"{kind}_factor", 1.0 if never else given, ("lognormal", float(np.log(100.0)), 1.5), 1.0)
+            found[rate_place] = replace(rate, name=f"rate_{kind}", reported=not rate.fixed)
+            found[factor_place] = replace(factor, name=f"factor_{kind}", reported=not factor.fixed)
         return found
 
     def _term_count(self) -> int:
         return 2
 
-    def _own_settings(self) -> list[float | Parameter]:
-        return [*self._contamination(), float(self._term_count())]
+    def _own_settings(self) -> Settings:
+        return {**self._contamination(), TERMS: float(self._term_count())}
 
-    def _tables(self, layout: Layout) -> np.ndarray:
-        """Room for the last filtered terms."""
+    def _table(self, layout: Layout) -> np.ndarray:
+        """Space for the last filtered terms."""
         return np.zeros(self._term_count() * (layout.diffuse.size + 2) * layout.diffuse.size)
 
     def _start_cutoff(self) -> float:
-        rate, _, factor, _ = self._contamination()
+        found = self._contamination()
+        rate, factor = found[ADDITIVE_RATE], found[ADDITIVE_FACTOR]
         return np.inf if (rate.fixed and rate.given == 0) or (factor.fixed and factor.given == 1) else START_CUTOFF
 
     def _reach(self, system: System) -> float:
-        return 12 * np.sqrt(system.settings[[branches.ADDITIVE_FACTOR, branches.INNOVATION_FACTOR]].sum())
+        return 12 * np.sqrt(system.settings[_FACTORS].sum())
 
     def estimate(self, objective: Searchable) -> Optimum | None:
         settings = objective.layout.outlier_model.settings
-        rates = np.array([rate.given if rate.fixed else 0.05 for rate in settings[:2]])
-        return search_factors(objective, list(settings[2:4]), rates)
+        rates = np.array([settings[place].given if settings[place].fixed else 0.05 for place in _RATES])
+        return search_factors(objective, [settings[place] for place in _FACTORS], rates)
 
     def _judge(self, system: System, y: np.ndarray) -> FilterRun:
         branches.complete_contaminated(system)
         trace = self._trace(system, y, common.FIELDS + 8 * self._term_count())
-        error, variance, log_density = np.moveaxis(trace, 2, 0)[:3]
-        return self._explained(system, error, variance, log_density, branches.outlier_chances(trace))
+        return self._explained(system, *predictions(trace), branches.outlier_chances(trace))
 
     def _explained(
         self, system: System, error: np.ndarray, variance: np.ndarray, log_density: np.ndarray, chances: np.ndarray
@@ -89,13 +98,13 @@ class Contaminated(RobustFilter):
         """A run in which each likely outlier gets the wider noise of its likelier kind."""
         taken = (chances >= 0.5) | ((chances.sum(axis=0) >= 0.5) & (chances == chances.max(axis=0)))
         extra = taken[0] * _additive_excess(system, np.arange(len(error)))
-        factor = np.where(taken[1], system.settings[branches.INNOVATION_FACTOR], 1.0)
+        factor = np.where(taken[1], system.settings[INNOVATION_FACTOR], 1.0)
         probability = dict(zip(_KINDS, chances[:, :, None], strict=True))
         return FilterRun(error, variance, log_density, extra[:, None], factor, probability=probability)
 
     def _last_terms(self, system: System) -> np.ndarray:
         """(terms, m + 2, m), as the likelihood left them."""
-        return system.settings[int(system.settings[common.TABLES]) :].reshape(-1, system.a0.size + 2, system.a0.size)
+        return system.settings[int(system.settings[TABLE]) :].reshape(-1, system.a0.size + 2, system.a0.size)
 
     def _future(self, system: System, first: int, steps: int, term: np.ndarray, shocks: np.ndarray | None) -> System:
         """The system from time first - 1 on, from one term; `shocks` is (2, steps + 1) uniforms, or None."""
@@ -103,9 +112,9 @@ class Contaminated(RobustFilter):
         cut = {name: getattr(system, name) for name in "ZdHTQ"}
         cut = {name: part if len(part) == 1 else part[first - 1 : first + steps] for name, part in cut.items()}
         if shocks is not None:
-            additive, innovation = shocks < system.settings[:2, None]
+            additive, innovation = shocks < system.settings[_RATES, None]
             cut["H"] = cut["H"] + (additive * _additive_excess(system, times))[:, None, None]
-            cut["Q"] = cut["Q"] * np.where(innovation, system.settings[branches.INNOVATION_FACTOR], 1.0)[:, None, None]
+            cut["Q"] = cut["Q"] * np.where(innovation, system.settings[INNOVATION_FACTOR], 1.0)[:, None, None]
         return system._replace(**cut, state=term[-2].copy(), cov=term[:-2].copy())
 
     def forecast_terms(
@@ -137,8 +146,8 @@ def _systematic(weights: np.ndarray, count: int, rng: np.random.Generator) -> np
 
 def _additive_excess(system: System, times: np.ndarray) -> np.ndarray:
     settings, noise = system.settings, system.H[np.minimum(times, len(system.H) - 1), 0, 0]
-    unit = noise if settings[common.NOISY] else np.full(times.size, settings[branches.UNIT])
-    return (settings[branches.ADDITIVE_FACTOR] - 1) * unit
+    unit = noise if settings[NOISY] else np.full(times.size, settings[PREDICTION_VARIANCE])
+    return (settings[ADDITIVE_FACTOR] - 1) * unit
 
 
 class AGSF(Contaminated):

@@ -2,15 +2,25 @@
 
 from dataclasses import KW_ONLY, dataclass
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
-from bmem.components.parameter import Parameter
 from bmem.kernels.filters import rules
 from bmem.kernels.filters.gaussian import trimmed_objective
-from bmem.methods.filters.base import number
+from bmem.kernels.filters.settings import (
+    BEND,
+    CONSISTENCY,
+    LOG_MASS,
+    LOSS_BEND,
+    LOSS_CONSISTENCY,
+    LOSS_CUTOFF,
+    RULE,
+    THRESHOLD,
+    TRIM,
+)
+from bmem.methods.filters.base import Settings, number, table_of
 from bmem.methods.filters.rule_filters import ThresholdFilter, huber_mass
 from bmem.system.layout import Layout
 
@@ -32,19 +42,38 @@ def trimmed_constant(dimension: int, trim: float) -> float:
     return float(1 / special.chdtr(dimension + 2, special.chdtri(dimension, trim))) if trim else 1.0
 
 
+class _Loss(NamedTuple):
+    bend: float
+    consistency: float
+    cutoff: float  # a squared distance that is equally rare in each dimension
+
+
 class _MFilter(ThresholdFilter):
     normalised = False
     _multivariate = True
 
-    def _loss(self, dimension: int) -> tuple[float, float, float]:
-        """The loss's bend and factor, and a squared distance that is equally rare in each dimension."""
+    def _loss(self, dimension: int) -> _Loss:
         raise NotImplementedError
 
-    def _own_settings(self) -> list[float | Parameter]:
-        return [rules.CIPRA, self.threshold, np.log(huber_mass(self.threshold)), *self._loss(1)[:2]]
+    def _own_settings(self) -> Settings:
+        loss = self._loss(1)
+        return {
+            RULE: rules.CIPRA,
+            THRESHOLD: self.threshold,
+            LOG_MASS: np.log(huber_mass(self.threshold)),
+            BEND: loss.bend,
+            CONSISTENCY: loss.consistency,
+        }
 
-    def _tables(self, layout: Layout) -> np.ndarray:
-        return np.ravel([self._loss(seen + 1) for seen in range(layout.y.shape[1])])
+    def _table(self, layout: Layout) -> np.ndarray:
+        losses = [self._loss(seen + 1) for seen in range(layout.y.shape[1])]
+        return table_of(
+            {
+                LOSS_BEND: [loss.bend for loss in losses],
+                LOSS_CONSISTENCY: [loss.consistency for loss in losses],
+                LOSS_CUTOFF: [loss.cutoff for loss in losses],
+            }
+        )
 
 
 @dataclass(eq=False, repr=False)
@@ -69,8 +98,9 @@ class Huber(_MFilter):
         super().__post_init__()
         self.coverage = number("coverage", self.coverage, 0.0, 1.0, "(]")
 
-    def _loss(self, dimension: int) -> tuple[float, float, float]:
-        return *huber_constants(dimension, self.coverage), 1.0
+    def _loss(self, dimension: int) -> _Loss:
+        bend, consistency = huber_constants(dimension, self.coverage)
+        return _Loss(bend, consistency, cutoff=1.0)
 
 
 @dataclass(eq=False, repr=False)
@@ -95,8 +125,9 @@ class Trimmed(_MFilter):
     def kernels(self) -> tuple[Any, Any]:
         return trimmed_objective, None
 
-    def _loss(self, dimension: int) -> tuple[float, float, float]:
-        return np.inf, trimmed_constant(dimension, self.trim), special.chdtri(dimension, self.trim or 0.5)
+    def _loss(self, dimension: int) -> _Loss:
+        cutoff = special.chdtri(dimension, self.trim or 0.5)
+        return _Loss(bend=np.inf, consistency=trimmed_constant(dimension, self.trim), cutoff=cutoff)
 
-    def _own_settings(self) -> list[float | Parameter]:
-        return [*super()._own_settings(), self.trim]
+    def _own_settings(self) -> Settings:
+        return super()._own_settings() | {TRIM: self.trim}

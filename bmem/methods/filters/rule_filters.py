@@ -6,13 +6,13 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy import optimize, special
 
-from bmem.components.parameter import Parameter
 from bmem.errors import InputError
 from bmem.kernels.filters import common, rules
 from bmem.kernels.filters.gaussian import gaussian_gradient, gaussian_objective, gaussian_room, gaussian_sweep
+from bmem.kernels.filters.settings import ANGLE, FACTOR, INFORMATION, LOG_MASS, RATE, RULE, THRESHOLD
 from bmem.kernels.system import System
 from bmem.methods.base import FilterRun
-from bmem.methods.filters.base import START_CUTOFF, RobustFilter, number
+from bmem.methods.filters.base import START_CUTOFF, RobustFilter, Settings, number
 
 _ROOT_2PI = np.sqrt(2 * np.pi)
 
@@ -67,10 +67,10 @@ class MissingValue(ThresholdFilter):
     threshold: float = 3.0
     _smooth = False
 
-    def _own_settings(self) -> list[float | Parameter]:
+    def _own_settings(self) -> Settings:
         bound = self.threshold
         tails = 2 * bound * np.exp(-(bound**2) / 2) / _ROOT_2PI if bound < 40 else 0.0
-        return [rules.REJECTION, bound, np.log(normal_mass(bound) + tails)]
+        return {RULE: rules.REJECTION, THRESHOLD: bound, LOG_MASS: np.log(normal_mass(bound) + tails)}
 
     def _reach(self, system: System) -> float:
         return 3000.0
@@ -109,15 +109,26 @@ class Minimax(ThresholdFilter):
         angle = optimize.brentq(lambda angle: np.divide(*masses(angle)) - inside, 1e-3, np.pi / 2)
         return angle, masses(angle)[1]
 
-    def _own_settings(self) -> list[float | Parameter]:
+    def _own_settings(self) -> Settings:
         bound = self.threshold
         if self.psi == "huber":
-            return [rules.HUBER_PSI, bound, np.log(huber_mass(bound)), normal_mass(bound) / huber_mass(bound)]
+            return {
+                RULE: rules.HUBER_PSI,
+                THRESHOLD: bound,
+                LOG_MASS: np.log(huber_mass(bound)),
+                INFORMATION: normal_mass(bound) / huber_mass(bound),
+            }
         angle, mass = self._angle()
-        return [rules.P_VALUE_PSI, bound, np.log(mass / _ROOT_2PI), 4 * angle**2 / (bound * mass), angle]
+        return {
+            RULE: rules.P_VALUE_PSI,
+            THRESHOLD: bound,
+            LOG_MASS: np.log(mass / _ROOT_2PI),
+            INFORMATION: 4 * angle**2 / (bound * mass),
+            ANGLE: angle,
+        }
 
     def _judge(self, system: System, y: np.ndarray) -> FilterRun:
-        slope_at_zero = 1.0 if self.psi == "huber" else 2 * (system.settings[rules.ANGLE] / self.threshold) ** 2
+        slope_at_zero = 1.0 if self.psi == "huber" else 2 * (system.settings[ANGLE] / self.threshold) ** 2
         return self._weighted(self._trace(system, y), min(slope_at_zero, 1.0))
 
 
@@ -135,9 +146,10 @@ class _ContaminatedNoise(RuleFilter):
     def _gaussian(self) -> bool:
         return self.rate == 0 or self.factor == 1
 
-    def _own_settings(self) -> list[float | Parameter]:
+    def _own_settings(self) -> Settings:
         # Without outliers the two normals coincide, which keeps a far point's density from underflowing.
-        return [self._rule, 0.0, 0.0, *((0.5, 1.0) if self._gaussian else (self.rate, self.factor))]
+        rate, factor = (0.5, 1.0) if self._gaussian else (self.rate, self.factor)
+        return {RULE: self._rule, RATE: rate, FACTOR: factor}
 
     def _start_cutoff(self) -> float:
         return np.inf if self._gaussian else START_CUTOFF
@@ -207,7 +219,5 @@ class ErshovLiptser(_ContaminatedNoise):
         super().__post_init__()
         self.alpha = number("alpha", self.alpha, 0.0, 1.0, "()")
 
-    def _own_settings(self) -> list[float | Parameter]:
-        settings = super()._own_settings()
-        settings[rules.THRESHOLD] = -special.ndtri(self.alpha / 2)
-        return settings
+    def _own_settings(self) -> Settings:
+        return super()._own_settings() | {THRESHOLD: -special.ndtri(self.alpha / 2)}

@@ -6,14 +6,30 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from bmem.components.parameter import Parameter, whole_number
+from bmem.components.parameter import whole_number
 from bmem.errors import InputError
-from bmem.kernels.filters import branches, common
+from bmem.kernels.filters import common
 from bmem.kernels.filters.grid import RESOLVED, grid_filter, grid_likelihood, mesh, transitions
+from bmem.kernels.filters.settings import (
+    ADDITIVE_FACTOR,
+    ADDITIVE_RATE,
+    INNOVATION_FACTOR,
+    INNOVATION_RATE,
+    LOG_PEAK,
+    MESH_LOW,
+    MESH_NODES,
+    MESH_SPACING,
+    MIXTURE_LOG_WEIGHT,
+    MIXTURE_NOISE_FACTOR,
+    MIXTURE_STATE_FACTOR,
+    NOISE_DF,
+    STATE_DF,
+    TERMS,
+)
 from bmem.kernels.filters.student import student_likelihood, student_room, student_sweep
 from bmem.kernels.system import System
 from bmem.methods.base import FilterRun, Optimum, Searchable
-from bmem.methods.filters.base import START_CUTOFF, RobustFilter, has_noise, number
+from bmem.methods.filters.base import START_CUTOFF, RobustFilter, Settings, has_noise, number, table_of
 from bmem.methods.filters.gaussian_sums import Contaminated, bounded_terms
 from bmem.scaling import running_median
 from bmem.system.assembly import stack
@@ -58,7 +74,7 @@ class Kitagawa(Contaminated):
     def kernels(self) -> tuple[Any, Any]:
         return grid_likelihood, None
 
-    def _tables(self, layout: Layout) -> np.ndarray:
+    def _table(self, layout: Layout) -> np.ndarray:
         _check_scalar(self, layout)
         if any(len(stack(layout.blocks, name)) > 1 for name in "ZdHTQ"):
             raise InputError("Kitagawa needs matrices that don't change with time. Use bmem.GaussianSum().")
@@ -70,7 +86,7 @@ class Kitagawa(Contaminated):
         spacing, known_noise = (high - low) / (count - 1), stack(layout.blocks, "H").item()
         if not layout.system_values.size and np.sqrt(known_noise) / layout.units.scale < RESOLVED * spacing:
             raise InputError(_COARSE)
-        return np.array([low, spacing, count])
+        return table_of({MESH_LOW: low, MESH_SPACING: spacing, MESH_NODES: count})
 
     def _last_terms(self, system: System) -> np.ndarray:
         return np.array([[system.cov[0], system.state, [1.0]]])
@@ -101,7 +117,7 @@ class Kitagawa(Contaminated):
         others = _normalised(passes.predicted * passes.later)
         log_density = special.logsumexp(passes.log_noise, b=others, axis=1)[:, None]
         chosen = (np.cumsum(others, axis=1) < rng.random((len(y), 1))).sum(axis=1).clip(max=passes.nodes.size - 1)
-        factor = np.where(rng.random(len(y)) < settings[branches.ADDITIVE_RATE], settings[branches.ADDITIVE_FACTOR], 1)
+        factor = np.where(rng.random(len(y)) < settings[ADDITIVE_RATE], settings[ADDITIVE_FACTOR], 1)
         drawn = rng.normal(passes.nodes[chosen], np.sqrt(factor * system.H.item()))[:, None]
         return np.where(np.isnan(y), np.nan, log_density), np.where(np.isnan(y), np.nan, drawn)
 
@@ -117,8 +133,9 @@ class _Passes:
         self.nodes, settings = mesh(system), system.settings
         self.predicted, self.log_density = np.empty((len(y), self.nodes.size)), np.empty(len(y))
         grid_filter(system, y, self.predicted, self.log_density)
-        additive, innovation = settings[:2] * ~np.isclose(settings[2:4], 1.0)
-        variances = system.H.item() * np.array([1.0, settings[branches.ADDITIVE_FACTOR]])[:, None, None]
+        additive = settings[ADDITIVE_RATE] * ~np.isclose(settings[ADDITIVE_FACTOR], 1.0)
+        innovation = settings[INNOVATION_RATE] * ~np.isclose(settings[INNOVATION_FACTOR], 1.0)
+        variances = system.H.item() * np.array([1.0, settings[ADDITIVE_FACTOR]])[:, None, None]
         with np.errstate(divide="ignore"):
             priors = np.log([1 - additive, additive])[:, None, None]
         parts = priors - np.nan_to_num(np.log(2 * np.pi * variances) + (y - self.nodes) ** 2 / variances) / 2
@@ -173,17 +190,22 @@ class MeinholdSingpurwalla(RobustFilter):
     def _pieces(self) -> tuple[Any, Any]:
         return student_room, student_sweep
 
-    def _own_settings(self) -> list[float | Parameter]:
-        return [self.df, self.state_df, float(self.terms), _log_peak(self.df)]
+    def _own_settings(self) -> Settings:
+        return {NOISE_DF: self.df, STATE_DF: self.state_df, TERMS: float(self.terms), LOG_PEAK: _log_peak(self.df)}
 
     def _start_cutoff(self) -> float:
         return max(float(special.stdtrit(self.df, 0.99)), np.sqrt(self.df), START_CUTOFF)
 
-    def _tables(self, layout: Layout) -> np.ndarray:
+    def _table(self, layout: Layout) -> np.ndarray:
         """The predictive density as a mixture, by the trapezoid rule in the logit of the beta ratio."""
         _check_scalar(self, layout)
         n, m = self.state_df, self.df
         logits = np.log(n / m) + min(np.sqrt(2 / n + 2 / m), 1.0) * np.arange(-_RATIO_NODES, _RATIO_NODES + 1)
         log_weights = special.log_softmax((n * special.log_expit(logits) + m * special.log_expit(-logits)) / 2)
-        factors = n / special.expit(logits) / (n + m), m / special.expit(-logits) / (n + m)
-        return np.column_stack([log_weights + _log_peak(n + m), *factors]).ravel()
+        return table_of(
+            {
+                MIXTURE_LOG_WEIGHT: log_weights + _log_peak(n + m),
+                MIXTURE_STATE_FACTOR: n / special.expit(logits) / (n + m),
+                MIXTURE_NOISE_FACTOR: m / special.expit(-logits) / (n + m),
+            }
+        )

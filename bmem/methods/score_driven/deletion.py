@@ -7,6 +7,7 @@ predictions. That product is integrated over the error v by the trapezoid rule i
 import numpy as np
 from scipy import special
 
+from bmem.kernels.score_driven.filtering import NU
 from bmem.kernels.score_driven.later_points import future_log_density
 from bmem.kernels.system import System
 
@@ -39,7 +40,7 @@ def leave_one_out(
     system: System, y: np.ndarray, states: np.ndarray, errors: np.ndarray, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     """log p(y[t] | all other y) and a draw from it, each (n,), given the filter's states and errors."""
-    nu, scale = system.settings[0], np.sqrt(system.H[0, 0, 0])
+    nu, scale = system.settings[NU], np.sqrt(system.H[0, 0, 0])
     own = errors / scale
     actual, times = errors / (1 + own**2 / nu), np.flatnonzero(~np.isnan(own))
     # A nearly Gaussian filter lets a far neighbour pull a point's distribution far out, into a narrow peak.

@@ -17,6 +17,7 @@ from bmem.components.structural import Level, Noise, Trend
 from bmem.data import Observations
 from bmem.errors import InputError
 from bmem.kernels.score_driven.filtering import (
+    NU,
     add_locations,
     predicted_states,
     score_gradient,
@@ -93,7 +94,7 @@ class ScoreT(Filter):
         self, layout: Layout, system_values: np.ndarray, errors: np.ndarray
     ) -> tuple[np.ndarray, tuple[str, ...]]:
         system = layout.system(system_values)
-        stable = asymptotics.forgets(system.T[0], system.Z[0, 0], _gain(system), system.settings[0], len(layout.y))
+        stable = asymptotics.forgets(system.T[0], system.Z[0, 0], _gain(system), system.settings[NU], len(layout.y))
         if self.se == "analytic":
             errors = _analytic_errors(layout, system, errors) if stable else np.full(errors.shape, np.nan)
         return errors, () if stable else (_REMEMBERS,)
@@ -113,7 +114,7 @@ class ScoreT(Filter):
         return dict(zip(("kappa", "ar", "mean", "sigma", "nu"), errors.tolist(), strict=True))
 
     def run(self, system: System, y: np.ndarray) -> FilterRun:
-        nu, H, error = system.settings[0], system.H[0, 0, 0], _filter(system, y)[1]
+        nu, H, error = system.settings[NU], system.H[0, 0, 0], _filter(system, y)[1]
         z, weight = error / np.sqrt(H), 1 / (1 + error**2 / (nu * H))
         variance = np.where(np.isnan(y), np.nan, _clean_variance(system))
         return FilterRun(
@@ -145,7 +146,7 @@ class ScoreT(Filter):
         mean = np.einsum("tjm,tm->tj", probes, states + ignored * np.nan_to_num(errors) * outlier)
         variance = ignored * _clean_variance(system) * (probes @ outlier) ** 2
         # Through a gap the filter forecasts, and the scores that it misses add up.
-        missed = _gain(system) * np.sqrt(system.H[0, 0, 0] * asymptotics.score_variance(system.settings[0]))
+        missed = _gain(system) * np.sqrt(system.H[0, 0, 0] * asymptotics.score_variance(system.settings[NU]))
         T, gaps, P = system.T[0], np.isnan(y[:, 0]), np.zeros(system.P0.shape)
         for t in np.flatnonzero(gaps[:-1]):
             P = np.outer(missed, missed) + (T @ P @ T.T if t and gaps[t - 1] else 0.0)
@@ -156,7 +157,7 @@ class ScoreT(Filter):
         self, system: System, first: int, w: np.ndarray, rng: np.random.Generator, count: int, outliers: bool
     ) -> tuple[np.ndarray, np.ndarray]:
         """Simulated locations in mirrored pairs, each with its own last error as a normal of random variance."""
-        nu, H, pairs = system.settings[0], system.H[0, 0, 0], (count + 1) // 2
+        nu, H, pairs = system.settings[NU], system.H[0, 0, 0], (count + 1) // 2
         errors = _draw_errors(system, rng, (pairs, len(w)))
         errors = np.vstack([errors, -errors])
         paths = errors.copy()
@@ -186,12 +187,12 @@ def _filter(system: System, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def _clean_variance(system: System) -> float:
     """That of the normal with the errors' quartiles. Their own is infinite unless nu > 2."""
-    return system.H[0, 0, 0] * (special.stdtrit(system.settings[0], 0.75) / special.ndtri(0.75)) ** 2
+    return system.H[0, 0, 0] * (special.stdtrit(system.settings[NU], 0.75) / special.ndtri(0.75)) ** 2
 
 
 def _draw_errors(system: System, rng: np.random.Generator, shape: tuple[int, int]) -> np.ndarray:
     # Beyond the limit an error has no score, and would only cost its location its precision.
-    return np.sqrt(system.H[0, 0, 0]) * rng.standard_t(system.settings[0], shape).clip(-1e9, 1e9)
+    return np.sqrt(system.H[0, 0, 0]) * rng.standard_t(system.settings[NU], shape).clip(-1e9, 1e9)
 
 
 def _is_first_order(model: Component) -> bool:
@@ -225,7 +226,7 @@ def _analytic_errors(layout: Layout, system: System, errors: np.ndarray) -> np.n
             )
     where = np.concatenate([places.get(name, [-1]) for name in ("kappa", "ar", *pushes, "sigma", "nu")])
     sigma, errors = layout.units.scale * np.sqrt(system.H[0, 0, 0]), errors.copy()
-    per_point = asymptotics.information(ar, kappa, sigma, system.settings[0], np.hstack(list(pushes.values())))
+    per_point = asymptotics.information(ar, kappa, sigma, system.settings[NU], np.hstack(list(pushes.values())))
     # What has no standard error from the Hessian lies on a boundary, where the theory fails too.
     estimated = (where >= 0) & ~np.isnan(errors[where])
     found = asymptotics.standard_errors(per_point, estimated, int(layout.data.observed.sum()))
