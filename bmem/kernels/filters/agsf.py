@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from bmem.kernels.filters.branches import (
-    HOMES,
+    MERGED_INTO,
     SHARES,
     additive_excess,
     additive_rate,
@@ -17,7 +17,7 @@ from bmem.kernels.filters.branches import (
     record_branches,
     weigh_branches,
 )
-from bmem.kernels.filters.common import Workspace, new_room, no_trace, screened
+from bmem.kernels.filters.common import Workspace, new_workspace, no_trace, screened
 from bmem.kernels.filters.settings import INNOVATION_FACTOR, NOISY
 from bmem.kernels.jit import kernel, step
 from bmem.kernels.linalg.matrices import assign, at, weigh_rows
@@ -74,8 +74,8 @@ def _blend(first: float, second: float) -> float:
 @step
 def _update(system: System, datum: float, t: int, symmetric: bool, workspace: Workspace) -> None:
     """Condition both terms on both sizes of noise, and collapse by the size of the noise."""
-    m, terms, shares = system.a0.size, workspace.terms, workspace.notes[SHARES]
-    z, spreads, apart = at(system.Z, t)[0], workspace.spare[0, m:], workspace.spare[1, m:]
+    m, terms, shares = system.a0.size, workspace.terms, workspace.vectors[SHARES]
+    z, spreads, apart = at(system.Z, t)[0], workspace.matrices[0, m:], workspace.matrices[1, m:]
     weigh_rows(z, terms[0], spreads[0])
     weigh_rows(z, terms[1], spreads[1])
     e0 = e1 = datum - at(system.d, t)[0]
@@ -122,18 +122,18 @@ def _weighed(prior: float, precision: float, exponent: float) -> float:
 
 
 @kernel
-def agsf_room(system: System) -> Workspace:
-    workspace = new_room(system, np.int64(2), np.int64(2), system.a0.size, np.int64(8))
+def agsf_workspace(system: System) -> Workspace:
+    workspace = new_workspace(system, np.int64(2), np.int64(2), system.a0.size, np.int64(8))
     assign(workspace.terms[1, :-1], workspace.terms[0, :-1])
     return workspace
 
 
 @kernel
-def agsf_sweep(system: System, y: np.ndarray, first: int, last: int, workspace: Workspace, trace: np.ndarray) -> float:
+def agsf_filter(system: System, y: np.ndarray, first: int, last: int, workspace: Workspace, trace: np.ndarray) -> float:
     total = 0.0
     for t in range(first, last):
-        symmetric = _symmetric(workspace.terms, workspace.spare[0])
-        move_terms(system, t, workspace.terms, workspace.spare[0])
+        symmetric = _symmetric(workspace.terms, workspace.matrices[0])
+        move_terms(system, t, workspace.terms, workspace.matrices[0])
         total += weigh_branches(system, y[t, 0], t, workspace, trace)
         if t:
             _collapse_prediction(system, t, symmetric, workspace.terms)
@@ -142,7 +142,7 @@ def agsf_sweep(system: System, y: np.ndarray, first: int, last: int, workspace: 
             _update(system, y[t, 0], t, symmetric, workspace)
         if trace.size:
             for c in range(8):
-                workspace.notes[HOMES, c] = c & 1 if seen else c >> 1 & 1 if symmetric else c >> 2
+                workspace.vectors[MERGED_INTO, c] = c & 1 if seen else c >> 1 & 1 if symmetric else c >> 2
             record_branches(t, workspace, trace)
     return total
 
@@ -151,6 +151,6 @@ def agsf_sweep(system: System, y: np.ndarray, first: int, last: int, workspace: 
 def agsf_likelihood(system: System, y: np.ndarray, w: np.ndarray) -> float:
     if not complete_contaminated(system):
         return -np.inf
-    workspace = agsf_room(system)
-    total = agsf_sweep(system, screened(system, y), np.int64(0), y.shape[0], workspace, no_trace())
+    workspace = agsf_workspace(system)
+    total = agsf_filter(system, screened(system, y), np.int64(0), y.shape[0], workspace, no_trace())
     return conclude_mixture(system, workspace.terms, total)

@@ -25,8 +25,8 @@ from bmem.kernels.linalg.matrices import assign, at, move_covariance, move_vecto
 from bmem.kernels.linalg.vectors import dot
 from bmem.kernels.system import System
 
-# The rows of `Workspace.notes`: the error by term, and the rest by branch.
-ERRORS, SHARES, PRECISIONS, HOMES, FIRST_FREE_NOTE = range(5)
+# The rows of `Workspace.vectors`: the error by term, and the rest by branch.
+ERRORS, SHARES, PRECISIONS, MERGED_INTO, FIRST_FREE_VECTOR = range(5)
 
 
 @kernel
@@ -76,7 +76,7 @@ def quadratic(z: np.ndarray, P: np.ndarray, work: np.ndarray) -> float:
 @step
 def weigh_branches(system: System, datum: float, t: int, workspace: Workspace, trace: np.ndarray) -> float:
     """Note each branch's share given the datum, which may be NaN. Returns the datum's density, in logs."""
-    m, terms, notes, work = system.a0.size, workspace.terms, workspace.notes, workspace.spare[0, 0]
+    m, terms, vectors, work = system.a0.size, workspace.terms, workspace.vectors, workspace.matrices[0, 0]
     z, noise, excess = at(system.Z, t)[0], at(system.H, t)[0, 0], additive_excess(system, t)
     seen, factor = not np.isnan(datum), system.settings[INNOVATION_FACTOR]
     additive, innovation = additive_rate(system.settings) * seen, innovation_rate(system.settings) * (t > 0)
@@ -84,7 +84,7 @@ def weigh_branches(system: System, datum: float, t: int, workspace: Workspace, t
     least, heaviest, total = np.inf, 0, 0.0
     for i in range(terms.shape[0]):
         weight = terms[i, m + 1, 0]
-        e = notes[ERRORS, i] = datum - at(system.d, t)[0] - dot(z, terms[i, m]) if seen else 0.0
+        e = vectors[ERRORS, i] = datum - at(system.d, t)[0] - dot(z, terms[i, m]) if seen else 0.0
         signal = quadratic(z, terms[i], work) if weight > 0.0 else 1.0
         if weight > terms[heaviest, m + 1, 0]:
             heaviest = i
@@ -92,22 +92,22 @@ def weigh_branches(system: System, datum: float, t: int, workspace: Workspace, t
             k, j = c >> 1, c & 1
             prior = weight * (innovation if k else 1.0 - innovation) * (additive if j else 1.0 - additive)
             precision = 1.0 / (signal + noise + (factor if k else 1.0) * disturbance + j * excess) if seen else 1.0
-            notes[SHARES, 4 * i + c], notes[PRECISIONS, 4 * i + c] = prior, precision
+            vectors[SHARES, 4 * i + c], vectors[PRECISIONS, 4 * i + c] = prior, precision
             if prior > 0.0:
                 least = min(least, e * e * precision)
     for c in range(4 * terms.shape[0]):
-        if notes[SHARES, c] > 0.0:
-            e, precision = notes[ERRORS, c >> 2], notes[PRECISIONS, c]
-            notes[SHARES, c] *= math.sqrt(precision) * math.exp(0.5 * (least - e * e * precision))
-            total += notes[SHARES, c]
+        if vectors[SHARES, c] > 0.0:
+            e, precision = vectors[ERRORS, c >> 2], vectors[PRECISIONS, c]
+            vectors[SHARES, c] *= math.sqrt(precision) * math.exp(0.5 * (least - e * e * precision))
+            total += vectors[SHARES, c]
     scale = 1.0 / total
     for c in range(4 * terms.shape[0]):
-        notes[SHARES, c] *= scale
+        vectors[SHARES, c] *= scale
     if not seen:
         return 0.0
     log_density = math.log(total) - 0.5 * (LOG_2PI + least)
     if trace.size:
-        trace[t, 0, ERROR], trace[t, 0, VARIANCE] = notes[ERRORS, heaviest], 1.0 / notes[PRECISIONS, 4 * heaviest]
+        trace[t, 0, ERROR], trace[t, 0, VARIANCE] = vectors[ERRORS, heaviest], 1.0 / vectors[PRECISIONS, 4 * heaviest]
         trace[t, 0, LOG_DENSITY] = log_density
     return log_density
 
@@ -116,7 +116,10 @@ def weigh_branches(system: System, datum: float, t: int, workspace: Workspace, t
 def record_branches(t: int, workspace: Workspace, trace: np.ndarray) -> None:
     count = (trace.shape[2] - FIELDS) // 2
     for c in range(count):
-        trace[t, 0, FIELDS + c], trace[t, 0, FIELDS + count + c] = workspace.notes[SHARES, c], workspace.notes[HOMES, c]
+        trace[t, 0, FIELDS + c], trace[t, 0, FIELDS + count + c] = (
+            workspace.vectors[SHARES, c],
+            workspace.vectors[MERGED_INTO, c],
+        )
 
 
 @step
@@ -142,22 +145,22 @@ def conclude_mixture(system: System, terms: np.ndarray, total: float) -> float:
 
 
 @kernel
-def outlier_chances(trace: np.ndarray) -> np.ndarray:
+def outlier_probabilities(trace: np.ndarray) -> np.ndarray:
     """(2, n): P(additive outlier) and P(innovation outlier) given all the data, back through the branches."""
     n, count = trace.shape[0], (trace.shape[2] - FIELDS) // 2
-    chances, later = np.zeros((2, n)), np.zeros(count // 4)
+    probabilities, later = np.zeros((2, n)), np.zeros(count // 4)
     for t in range(n - 1, -1, -1):
-        shares, homes = trace[t, 0, FIELDS:], trace[t, 0, FIELDS + count :]
+        shares, merged_into = trace[t, 0, FIELDS:], trace[t, 0, FIELDS + count :]
         filtered, earlier = np.zeros(later.size), np.zeros(later.size)
         for c in range(count):
             if shares[c] > 0.0:
-                filtered[int(homes[c])] += shares[c]
+                filtered[int(merged_into[c])] += shares[c]
         for c in range(count):
             if shares[c] > 0.0:
-                home = int(homes[c])
-                chance = shares[c] if t == n - 1 else shares[c] / filtered[home] * later[home]
-                earlier[c >> 2] += chance
-                chances[0, t] += chance * (c & 1)
-                chances[1, t] += chance * (c >> 1 & 1)
+                target_term = int(merged_into[c])
+                probability = shares[c] if t == n - 1 else shares[c] / filtered[target_term] * later[target_term]
+                earlier[c >> 2] += probability
+                probabilities[0, t] += probability * (c & 1)
+                probabilities[1, t] += probability * (c >> 1 & 1)
         later = earlier
-    return chances
+    return probabilities

@@ -1,10 +1,10 @@
 """What the robust filters share: their memory, their start and their trace.
 
-Each family has one `sweep(system, y, first, last, workspace, trace) -> float`. It filters the times
+Each family has one `recursion(system, y, first, last, workspace, trace) -> float`. It filters the times
 first..last - 1 from what `workspace.terms` remembers of the time before, and returns their share of the
 objective. If `trace` has room, it describes each observed point in trace[t, j].
 
-A term is one (m + 2, m) slab: a covariance, then a mean, then a row that begins with a weight.
+A term is one (m + 2, m) matrix: a covariance, then a mean, then a row that begins with a weight.
 """
 
 import math
@@ -25,13 +25,13 @@ ERROR, VARIANCE, LOG_DENSITY, SHARE, PROBABILITY, OBJECTIVE, DISTANCE = range(FI
 # Diffuse states start this many times wider than the noise, about a mean found from the data. A filter can
 # then judge points while some state is still unknown, and its Gaussian limit is exact to about 1e-6.
 _DIFFUSE = 1e7
-_NOTES = 10
+_VECTORS = 10
 
 
 class Workspace(NamedTuple):
     terms: np.ndarray  # (count, m + 2, m): all that the filter remembers
-    spare: np.ndarray  # (count, size + 2, size) scratch
-    notes: np.ndarray  # (_NOTES, count) scratch
+    matrices: np.ndarray  # (count, size + 2, size) scratch
+    vectors: np.ndarray  # (_NOTES, count) scratch
 
 
 @inner
@@ -45,22 +45,24 @@ def diffuse_variance(system: System) -> float:
 
 
 @inner
-def blind_variance(system: System) -> float:
+def diffuse_threshold(system: System) -> float:
     """A prediction with more variance than this rests on a diffuse state, and can't judge a point."""
     return 1e-3 * diffuse_variance(system) if system.diffuse.size else np.inf
 
 
 @inner
-def start_share(system: System) -> float:
-    """What a sweep over all times lacks of the log-likelihood."""
+def initial_log_density(system: System) -> float:
+    """What a pass over all times lacks of the log-likelihood."""
     return 0.5 * system.diffuse.size * math.log(diffuse_variance(system)) + system.settings[SCREENED_DENSITY]
 
 
 @kernel
-def new_room(system: System, terms: int, spare: int, size: int, notes: int) -> Workspace:
+def new_workspace(system: System, terms: int, matrices: int, size: int, vectors: int) -> Workspace:
     """A workspace whose first term is the distribution of x[0]."""
     m = system.a0.size
-    workspace = Workspace(np.zeros((terms, m + 2, m)), np.zeros((spare, size + 2, size)), np.zeros((_NOTES, notes)))
+    workspace = Workspace(
+        np.zeros((terms, m + 2, m)), np.zeros((matrices, size + 2, size)), np.zeros((_VECTORS, vectors))
+    )
     first, variance = workspace.terms[0], diffuse_variance(system)
     assign(first, system.P0)
     assign(first[m], system.a0)
@@ -98,7 +100,7 @@ def table_place(system: System, place: int) -> int:
 
 @inner
 def conclude(system: System, terms: np.ndarray, total: float) -> float:
-    """Leave the terms' mean and covariance in the system, and turn a sweep's total into the objective."""
+    """Leave the terms' mean and covariance in the system, and turn the recursion's total into the objective."""
     m = system.a0.size
     clear(system.state)
     clear(system.cov)
@@ -112,5 +114,5 @@ def conclude(system: System, terms: np.ndarray, total: float) -> float:
             add_outer(system.cov, weight, terms[k, m], terms[k, m])
             for i in range(m):
                 add_scaled(system.cov[i], weight, terms[k, i])
-    total += start_share(system)
+    total += initial_log_density(system)
     return total if np.isfinite(total) else -np.inf

@@ -23,7 +23,7 @@ _LOGS, _VALUES, _WIDTH = 2, 7, 12
 
 @step
 def _change(
-    sweep: int, system: System, y: np.ndarray, t: int, workspace: Workspace, traces: np.ndarray, top: float
+    recursion: int, system: System, y: np.ndarray, t: int, workspace: Workspace, traces: np.ndarray, top: float
 ) -> float:
     """How the sum of the log densities from t on differs from that in traces[0]; traces[1] is scratch.
 
@@ -34,7 +34,7 @@ def _change(
     stretch, change, first = max(system.a0.size, 2), 0.0, t
     while first < n:
         last, recent, seen = min(max(first + stretch, t + 1 + stretch, first + (first - t) // 3), n), 0.0, 0
-        if not np.isfinite(call_at(sweep, (system, y, first, last, workspace, traces[1]))):
+        if not np.isfinite(call_at(recursion, (system, y, first, last, workspace, traces[1]))):
             return -np.inf
         for s in range(first, last):
             for j in range(p):
@@ -113,7 +113,7 @@ def _halve(panel: np.ndarray, new: np.ndarray) -> None:
 
 @kernel
 def deletion_densities(
-    sweep: int, system: System, y: np.ndarray, workspace: Workspace, guides: np.ndarray, uniform: np.ndarray
+    recursion: int, system: System, y: np.ndarray, workspace: Workspace, guides: np.ndarray, uniform: np.ndarray
 ) -> np.ndarray:
     """(2, n, p): log p(y[t, j] | all other y), and a draw from that density, made from `uniform`.
 
@@ -123,7 +123,7 @@ def deletion_densities(
     (n, p), memory, y = y.shape, workspace.terms.copy(), y.copy()
     traces, found = np.zeros((2, n, p, FIELDS)), np.full((2, n, p), np.nan)
     panels = np.empty((_MOST_PANELS, _WIDTH))
-    call_at(sweep, (system, y, np.int64(0), n, workspace, traces[0]))
+    call_at(recursion, (system, y, np.int64(0), n, workspace, traces[0]))
     for t in range(n):
         for j in range(p):
             datum, centre, width = y[t, j], guides[0, t, j], guides[1, t, j]
@@ -146,7 +146,7 @@ def deletion_densities(
                             assign(workspace.terms, memory)
                             stretching = math.log(0.5 * (grown + 1.0 / grown))
                             value = stretching + _change(
-                                sweep, system, y, t, workspace, traces, max(top, 0.0) - stretching
+                                recursion, system, y, t, workspace, traces, max(top, 0.0) - stretching
                             )
                         panels[i, _LOGS + k], panels[i, _VALUES + k] = -np.inf if np.isnan(value) else value, np.nan
                         top = max(top, panels[i, _LOGS + k])
@@ -163,6 +163,6 @@ def deletion_densities(
             found[0, t, j] = -top - math.log(total * width)
             found[1, t, j] = centre + width * math.sinh(_draw(panels[:count], uniform[t, j]))
         assign(workspace.terms, memory)
-        call_at(sweep, (system, y, t, t + 1, workspace, traces[1]))
+        call_at(recursion, (system, y, t, t + 1, workspace, traces[1]))
         assign(memory, workspace.terms)
     return found

@@ -2,10 +2,19 @@
 
 import numpy as np
 
-from bmem.kernels.filters.common import DISTANCE, FIELDS, OBJECTIVE, Workspace, conclude, new_room, no_trace, screened
-from bmem.kernels.filters.joint import SLABS, joint_adjoint, joint_sweep
+from bmem.kernels.filters.common import (
+    DISTANCE,
+    FIELDS,
+    OBJECTIVE,
+    Workspace,
+    conclude,
+    new_workspace,
+    no_trace,
+    screened,
+)
+from bmem.kernels.filters.joint import MATRICES, joint_adjoint, joint_filter
 from bmem.kernels.filters.settings import TRIM
-from bmem.kernels.filters.single import single_adjoint, single_sweep
+from bmem.kernels.filters.single import single_adjoint, single_filter
 from bmem.kernels.jit import inner, kernel
 from bmem.kernels.kalman.start import complete, complete_gradient
 from bmem.kernels.kalman.steps import predict_covariance
@@ -15,19 +24,19 @@ from bmem.kernels.system import System
 
 
 @kernel
-def gaussian_room(system: System) -> Workspace:
+def gaussian_workspace(system: System) -> Workspace:
     p, m = system.Z.shape[1:]
     several = p > 1
-    return new_room(system, 1 + several, 1 + several * (SLABS - 1), max(m, p), p)
+    return new_workspace(system, 1 + several, 1 + several * (MATRICES - 1), max(m, p), p)
 
 
 @kernel
-def gaussian_sweep(
+def gaussian_filter(
     system: System, y: np.ndarray, first: int, last: int, workspace: Workspace, trace: np.ndarray
 ) -> float:
     if y.shape[1] == 1:
-        return single_sweep(system, y, first, last, workspace, trace)
-    return joint_sweep(system, y, first, last, workspace, trace)
+        return single_filter(system, y, first, last, workspace, trace)
+    return joint_filter(system, y, first, last, workspace, trace)
 
 
 @inner
@@ -55,8 +64,8 @@ def _trimmed_total(trim: float, y: np.ndarray, trace: np.ndarray, total: float, 
 def gaussian_objective(system: System, y: np.ndarray, w: np.ndarray) -> float:
     if not complete(system):
         return -np.inf
-    workspace = gaussian_room(system)
-    total = gaussian_sweep(system, screened(system, y), np.int64(0), y.shape[0], workspace, no_trace())
+    workspace = gaussian_workspace(system)
+    total = gaussian_filter(system, screened(system, y), np.int64(0), y.shape[0], workspace, no_trace())
     return conclude(system, workspace.terms, total)
 
 
@@ -64,9 +73,9 @@ def gaussian_objective(system: System, y: np.ndarray, w: np.ndarray) -> float:
 def trimmed_objective(system: System, y: np.ndarray, w: np.ndarray) -> float:
     if not complete(system):
         return -np.inf
-    (n, p), workspace, kept = y.shape, gaussian_room(system), screened(system, y)
+    (n, p), workspace, kept = y.shape, gaussian_workspace(system), screened(system, y)
     trace, nearness = np.full((n, p, FIELDS), np.nan), np.empty(n)
-    total = gaussian_sweep(system, kept, np.int64(0), n, workspace, trace)
+    total = gaussian_filter(system, kept, np.int64(0), n, workspace, trace)
     for t in range(n):
         nearness[t] = 1.0 if np.isnan(trace[t, 0, DISTANCE]) else -trace[t, 0, DISTANCE]
     return conclude(
@@ -76,18 +85,18 @@ def trimmed_objective(system: System, y: np.ndarray, w: np.ndarray) -> float:
 
 @inner
 def _prediction_adjoint(
-    system: System, t: int, before: np.ndarray, moved: np.ndarray, pull: np.ndarray, work: np.ndarray, adjoint: System
+    system: System, t: int, before: np.ndarray, moved: np.ndarray, grad: np.ndarray, work: np.ndarray, adjoint: System
 ) -> None:
-    """Carry `pull` back over the step from t to t + 1. `before` is the term at t, and `moved` is P T'."""
+    """Carry `grad` back over the step from t to t + 1. `before` is the term at t, and `moved` is P T'."""
     m = system.a0.size
     for e in range(system.free_Q.shape[0]):
         i, k = system.free_Q[e, 0], system.free_Q[e, 1]
-        at(adjoint.Q, t)[i, k] += pull[i, k]
+        at(adjoint.Q, t)[i, k] += grad[i, k]
     for e in range(system.free_T.shape[0]):
         i, k = system.free_T[e, 0], system.free_T[e, 1]
-        at(adjoint.T, t)[i, k] += pull[m, i] * before[m, k] + 2.0 * dot(pull[i], moved[k])
-    move_vector(at(system.T, t), system.rows, system.cols, True, pull[m], work[m])
-    move_covariance(at(system.T, t), system.rows, system.cols, True, pull[:m], work[:m])
+        at(adjoint.T, t)[i, k] += grad[m, i] * before[m, k] + 2.0 * dot(grad[i], moved[k])
+    move_vector(at(system.T, t), system.rows, system.cols, True, grad[m], work[m])
+    move_covariance(at(system.T, t), system.rows, system.cols, True, grad[:m], work[:m])
 
 
 @kernel
@@ -95,28 +104,28 @@ def gaussian_gradient(system: System, y: np.ndarray, w: np.ndarray, adjoint: Sys
     """The objective. Its gradient, from one backward pass, is added to `adjoint`."""
     if not complete(system):
         return -np.inf
-    (n, p), m, workspace, kept = y.shape, system.a0.size, gaussian_room(system), screened(system, y)
+    (n, p), m, workspace, kept = y.shape, system.a0.size, gaussian_workspace(system), screened(system, y)
     history, trace, total = np.empty((n, m + 2, m)), no_trace(), 0.0
     for t in range(n):
         assign(history[t], workspace.terms[0])
-        total += gaussian_sweep(system, kept, t, t + 1, workspace, trace)
+        total += gaussian_filter(system, kept, t, t + 1, workspace, trace)
     value = conclude(system, workspace.terms, total)
     if not np.isfinite(value):
         return value
-    term, pull, moved, work = workspace.terms[0], np.zeros((m + 2, m)), np.empty((m, m)), np.empty((m + 2, m))
+    term, grad, moved, work = workspace.terms[0], np.zeros((m + 2, m)), np.empty((m, m)), np.empty((m + 2, m))
     for t in range(n - 1, -1, -1):
         assign(term, history[t])
         if t:
             move_vector(at(system.T, t - 1), system.rows, system.cols, False, term[m], work[m])
             predict_covariance(system, t - 1, term[:m], moved)
         if p == 1:
-            single_adjoint(system, kept, t, term, pull, work, adjoint)
+            single_adjoint(system, kept, t, term, grad, work, adjoint)
         else:
-            joint_adjoint(system, kept, t, term, pull, workspace, adjoint)
+            joint_adjoint(system, kept, t, term, grad, workspace, adjoint)
         if t:
-            _prediction_adjoint(system, t - 1, history[t], moved, pull, work, adjoint)
-    add_scaled(adjoint.a0, 1.0, pull[m])
+            _prediction_adjoint(system, t - 1, history[t], moved, grad, work, adjoint)
+    add_scaled(adjoint.a0, 1.0, grad[m])
     for i in range(m):
-        add_scaled(adjoint.P0[i], 1.0, pull[i])
+        add_scaled(adjoint.P0[i], 1.0, grad[i])
     complete_gradient(system, adjoint)
     return value

@@ -17,7 +17,7 @@ from bmem.kernels.filters.common import (
     SHARE,
     VARIANCE,
     Workspace,
-    blind_variance,
+    diffuse_threshold,
     table_place,
 )
 from bmem.kernels.filters.rules import huber_log_density, huber_loss
@@ -28,10 +28,10 @@ from bmem.kernels.linalg.matrices import add_outer, at, cholesky, move_vector, s
 from bmem.kernels.linalg.vectors import add_scaled, dot
 from bmem.kernels.system import System
 
-# The slabs of `Workspace.spare`: Z P, F, S, the matrix whose root is R, its eigenvectors (as rows), R, scratch.
-SLABS = 7
-_SPREAD, _CLEAN, _INFLATED, _BASE, _AXES, _ROOT, _WORK = range(SLABS)
-# The rows of `Workspace.notes`: e, u, D, the eigenvalues of R, scratch.
+# `Workspace.matrices` holds Z P, F, S, the matrix whose root is R, its eigenvectors (as rows), R, scratch.
+MATRICES = 7
+_ZP, _CLEAN, _INFLATED, _BASE, _AXES, _ROOT, _WORK = range(MATRICES)
+# The rows of `Workspace.vectors`: e, u, D, the eigenvalues of R, scratch.
 _E, _U, _EXCESS, _SIZES, _SPARE = range(5)
 
 
@@ -61,14 +61,14 @@ def _diagonalise(A: np.ndarray, axes: np.ndarray, p: int) -> None:
 @inner
 def _refresh_root(workspace: Workspace, p: int) -> None:
     work, axes, root, sizes = (
-        workspace.spare[_WORK],
-        workspace.spare[_AXES],
-        workspace.spare[_ROOT],
-        workspace.notes[_SIZES],
+        workspace.matrices[_WORK],
+        workspace.matrices[_AXES],
+        workspace.matrices[_ROOT],
+        workspace.vectors[_SIZES],
     )
     for i in range(p):
         for j in range(p):
-            work[i, j], root[i, j] = workspace.spare[_BASE, i, j], 0.0
+            work[i, j], root[i, j] = workspace.matrices[_BASE, i, j], 0.0
     _diagonalise(work, axes, p)
     for k in range(p):
         sizes[k] = np.sqrt(work[k, k])
@@ -79,37 +79,39 @@ def _refresh_root(workspace: Workspace, p: int) -> None:
 def _inflate(system: System, y: np.ndarray, t: int, term: np.ndarray, workspace: Workspace) -> tuple[int, float, float]:
     """Fill the workspace for time t. Returns the number of series seen, and the loss's bend and factor."""
     p, m = system.Z.shape[1:]
-    Z, H, spare, notes = at(system.Z, t), at(system.H, t), workspace.spare, workspace.notes
+    Z, H, matrices, vectors = at(system.Z, t), at(system.H, t), workspace.matrices, workspace.vectors
     seen, widest, changed = 0, 0.0, False
     for i in range(p):
         present = not np.isnan(y[t, i])
         seen += present
-        notes[_E, i] = y[t, i] - at(system.d, t)[i] - dot(Z[i], term[m]) if present else 0.0
-        notes[_U, i] = notes[_EXCESS, i] = 0.0
+        vectors[_E, i] = y[t, i] - at(system.d, t)[i] - dot(Z[i], term[m]) if present else 0.0
+        vectors[_U, i] = vectors[_EXCESS, i] = 0.0
         for k in range(m):
-            spare[_SPREAD, i, k] = dot(Z[i], term[k]) if present else 0.0
+            matrices[_ZP, i, k] = dot(Z[i], term[k]) if present else 0.0
         for j in range(i + 1):
             clean = base = 1.0 * (i == j)
             if present and not np.isnan(y[t, j]):
                 noise = 0.5 * (H[i, j] + H[j, i])
-                clean = dot(Z[j], spare[_SPREAD, i, :m]) + noise
+                clean = dot(Z[j], matrices[_ZP, i, :m]) + noise
                 base = noise if system.settings[NOISY] else clean
-            changed |= base != spare[_BASE, i, j]
-            spare[_CLEAN, i, j] = spare[_CLEAN, j, i] = spare[_INFLATED, i, j] = spare[_INFLATED, j, i] = clean
-            spare[_BASE, i, j] = spare[_BASE, j, i] = base
-        widest = max(widest, spare[_CLEAN, i, i])
+            changed |= base != matrices[_BASE, i, j]
+            matrices[_CLEAN, i, j] = matrices[_CLEAN, j, i] = matrices[_INFLATED, i, j] = matrices[_INFLATED, j, i] = (
+                clean
+            )
+            matrices[_BASE, i, j] = matrices[_BASE, j, i] = base
+        widest = max(widest, matrices[_CLEAN, i, i])
     if changed:
         _refresh_root(workspace, p)
-    if not seen or widest >= blind_variance(system):
+    if not seen or widest >= diffuse_threshold(system):
         return seen, np.inf, 0.0
     for k in range(p):
-        axis = spare[_AXES, k, :p]
-        add_scaled(notes[_U], dot(axis, notes[_E]) / notes[_SIZES, k], axis)
+        axis = matrices[_AXES, k, :p]
+        add_scaled(vectors[_U], dot(axis, vectors[_E]) / vectors[_SIZES, k], axis)
     for k in range(p):
-        excess = abs(notes[_U, k]) / system.settings[THRESHOLD] - 1.0
+        excess = abs(vectors[_U, k]) / system.settings[THRESHOLD] - 1.0
         if not excess <= 0.0:
-            notes[_EXCESS, k] = excess
-            add_outer(spare[_INFLATED], excess, spare[_ROOT, k, :p], spare[_ROOT, k, :p])
+            vectors[_EXCESS, k] = excess
+            add_outer(matrices[_INFLATED], excess, matrices[_ROOT, k, :p], matrices[_ROOT, k, :p])
     place = table_place(system, LOSS_COLUMNS * (seen - 1))
     return seen, system.settings[place + LOSS_BEND], system.settings[place + LOSS_CONSISTENCY]
 
@@ -117,9 +119,9 @@ def _inflate(system: System, y: np.ndarray, t: int, term: np.ndarray, workspace:
 @inner
 def _describe(system: System, y: np.ndarray, t: int, workspace: Workspace, trace: np.ndarray) -> None:
     """Each series' error given those before it. The product of their Huber densities is normalised."""
-    p, factor, e = y.shape[1], workspace.spare[_CLEAN], workspace.notes[_E, : y.shape[1]]
+    p, factor, e = y.shape[1], workspace.matrices[_CLEAN], workspace.vectors[_E, : y.shape[1]]
     for j in range(p):
-        trace[t, j, SHARE] = factor[j, j] / workspace.spare[_INFLATED, j, j]
+        trace[t, j, SHARE] = factor[j, j] / workspace.matrices[_INFLATED, j, j]
     cholesky(factor, p)
     solve_lower(factor, e)
     for j in range(p):
@@ -130,10 +132,12 @@ def _describe(system: System, y: np.ndarray, t: int, workspace: Workspace, trace
 
 
 @inner
-def joint_sweep(system: System, y: np.ndarray, first: int, last: int, workspace: Workspace, trace: np.ndarray) -> float:
+def joint_filter(
+    system: System, y: np.ndarray, first: int, last: int, workspace: Workspace, trace: np.ndarray
+) -> float:
     p, m = system.Z.shape[1:]
-    term, spread, factor = workspace.terms[0], workspace.spare[_SPREAD], workspace.spare[_INFLATED]
-    white, work, total = workspace.notes[_SPARE, :p], workspace.terms[1], 0.0
+    term, ZP, factor = workspace.terms[0], workspace.matrices[_ZP], workspace.matrices[_INFLATED]
+    white, work, total = workspace.vectors[_SPARE, :p], workspace.terms[1], 0.0
     for t in range(first, last):
         if t:
             # The second term has no weight, and serves as scratch of the states' size.
@@ -143,7 +147,7 @@ def joint_sweep(system: System, y: np.ndarray, first: int, last: int, workspace:
         if not seen:
             continue
         for j in range(p):
-            white[j] = workspace.notes[_E, j]
+            white[j] = workspace.vectors[_E, j]
         if trace.size:
             _describe(system, y, t, workspace, trace)
         log_det = cholesky(factor, p)
@@ -151,9 +155,9 @@ def joint_sweep(system: System, y: np.ndarray, first: int, last: int, workspace:
             return -np.inf
         solve_lower(factor, white)
         for j in range(p):
-            row = spread[j, :m]
+            row = ZP[j, :m]
             for k in range(j):
-                add_scaled(row, -factor[j, k], spread[k, :m])
+                add_scaled(row, -factor[j, k], ZP[k, :m])
             for k in range(m):
                 row[k] /= factor[j, j]
             add_scaled(term[m], white[j], row)
@@ -177,75 +181,75 @@ def _product(A: np.ndarray, B: np.ndarray, rows: int, between: int, columns: int
 
 
 @routine
-def _root_adjoint(workspace: Workspace, p: int, threshold: float, S_pull: np.ndarray, e_pull: np.ndarray) -> np.ndarray:
-    """The gradient with respect to the matrix whose root is R; that with respect to e is added to `e_pull`."""
-    root, axes, notes = workspace.spare[_ROOT], workspace.spare[_AXES], workspace.notes
-    pulled, u_pull, through = _product(root, S_pull, p, p, p), np.zeros(p), np.zeros(p)
+def _root_adjoint(workspace: Workspace, p: int, threshold: float, S_grad: np.ndarray, e_grad: np.ndarray) -> np.ndarray:
+    """The gradient with respect to the matrix whose root is R; that with respect to e is added to `e_grad`."""
+    root, axes, vectors = workspace.matrices[_ROOT], workspace.matrices[_AXES], workspace.vectors
+    root_grad, u_grad, through = _product(root, S_grad, p, p, p), np.zeros(p), np.zeros(p)
     for k in range(p):
-        if notes[_EXCESS, k] > 0.0:
-            u_pull[k] = dot(pulled[k], root[k]) * math.copysign(1.0 / threshold, notes[_U, k])
+        if vectors[_EXCESS, k] > 0.0:
+            u_grad[k] = dot(root_grad[k], root[k]) * math.copysign(1.0 / threshold, vectors[_U, k])
         for j in range(p):
-            pulled[k, j] *= 2.0 * notes[_EXCESS, k]
+            root_grad[k, j] *= 2.0 * vectors[_EXCESS, k]
     for k in range(p):
-        add_scaled(through, dot(u_pull, axes[k]) / notes[_SIZES, k], axes[k, :p])
-    add_scaled(e_pull, 1.0, through)
-    add_outer(pulled, -1.0, through, notes[_U, :p])
+        add_scaled(through, dot(u_grad, axes[k]) / vectors[_SIZES, k], axes[k, :p])
+    add_scaled(e_grad, 1.0, through)
+    add_outer(root_grad, -1.0, through, vectors[_U, :p])
     # R dR + dR R = dB is diagonal in the eigenvectors' frame.
-    base_pull = np.zeros((p, p))
+    base_grad = np.zeros((p, p))
     for i in range(p):
-        weigh_rows(axes[i, :p], pulled, through)
+        weigh_rows(axes[i, :p], root_grad, through)
         for j in range(p):
-            size = 0.5 * dot(through, axes[j]) / (notes[_SIZES, i] + notes[_SIZES, j])
-            add_outer(base_pull, size, axes[i, :p], axes[j, :p])
-            add_outer(base_pull, size, axes[j, :p], axes[i, :p])
-    return base_pull
+            size = 0.5 * dot(through, axes[j]) / (vectors[_SIZES, i] + vectors[_SIZES, j])
+            add_outer(base_grad, size, axes[i, :p], axes[j, :p])
+            add_outer(base_grad, size, axes[j, :p], axes[i, :p])
+    return base_grad
 
 
 @routine
 def joint_adjoint(
-    system: System, y: np.ndarray, t: int, term: np.ndarray, pull: np.ndarray, workspace: Workspace, adjoint: System
+    system: System, y: np.ndarray, t: int, term: np.ndarray, grad: np.ndarray, workspace: Workspace, adjoint: System
 ) -> None:
     """As `single.single_adjoint`."""
     p, m = system.Z.shape[1:]
     seen, bend, consistency = _inflate(system, y, t, term, workspace)
     if not seen:
         return
-    Z, spread, e, unwind = at(system.Z, t), workspace.spare[_SPREAD], workspace.notes[_E, :p], np.zeros((p, p))
-    cholesky(workspace.spare[_INFLATED], p)
+    Z, ZP, e, unwind = at(system.Z, t), workspace.matrices[_ZP], workspace.vectors[_E, :p], np.zeros((p, p))
+    cholesky(workspace.matrices[_INFLATED], p)
     for j in range(p):
         unwind[j, j] = 1.0
-        solve_lower(workspace.spare[_INFLATED], unwind[j])
-    inverse, score, e_pull = np.empty((p, p)), np.empty(p), np.empty(p)
+        solve_lower(workspace.matrices[_INFLATED], unwind[j])
+    inverse, score, e_grad = np.empty((p, p)), np.empty(p), np.empty(p)
     for i in range(p):
         for j in range(p):
             inverse[i, j] = dot(unwind[i], unwind[j])
         score[i] = dot(inverse[i], e)
     slope = (consistency or 1.0) * min(1.0, bend / math.sqrt(dot(e, score)))
-    gain = _product(inverse, spread, p, p, m)
-    spread_pull, S_pull = np.empty((p, m)), np.empty((p, p))
+    gain = _product(inverse, ZP, p, p, m)
+    ZP_grad, S_grad = np.empty((p, m)), np.empty((p, p))
     for i in range(p):
-        e_pull[i] = dot(gain[i], pull[m])
-        weigh_rows(gain[i], pull, spread_pull[i])
+        e_grad[i] = dot(gain[i], grad[m])
+        weigh_rows(gain[i], grad, ZP_grad[i])
         for j in range(p):
-            S_pull[i, j] = dot(spread_pull[i], gain[j]) + 0.5 * (slope * score[i] * score[j] - inverse[i, j])
+            S_grad[i, j] = dot(ZP_grad[i], gain[j]) + 0.5 * (slope * score[i] * score[j] - inverse[i, j])
         for k in range(m):
-            spread_pull[i, k] = score[i] * pull[m, k] - 2.0 * spread_pull[i, k]
-    add_outer(S_pull, -0.5, e_pull, score)
-    add_outer(S_pull, -0.5, score, e_pull)
-    add_scaled(e_pull, -slope, score)
-    base_pull = _root_adjoint(workspace, p, system.settings[THRESHOLD], S_pull, e_pull)
+            ZP_grad[i, k] = score[i] * grad[m, k] - 2.0 * ZP_grad[i, k]
+    add_outer(S_grad, -0.5, e_grad, score)
+    add_outer(S_grad, -0.5, score, e_grad)
+    add_scaled(e_grad, -slope, score)
+    base_grad = _root_adjoint(workspace, p, system.settings[THRESHOLD], S_grad, e_grad)
     for i in range(p):
         if np.isnan(y[t, i]):
             continue
-        at(adjoint.d, t)[i] -= e_pull[i]
+        at(adjoint.d, t)[i] -= e_grad[i]
         for j in range(p):
             if not np.isnan(y[t, j]):
-                at(adjoint.H, t)[i, j] += S_pull[i, j] + base_pull[i, j]
-                F_pull = S_pull[i, j] + (0.0 if system.settings[NOISY] else base_pull[i, j])
-                add_scaled(spread_pull[i], F_pull, Z[j])
-                add_scaled(at(adjoint.Z, t)[i], F_pull, spread[j, :m])
+                at(adjoint.H, t)[i, j] += S_grad[i, j] + base_grad[i, j]
+                F_grad = S_grad[i, j] + (0.0 if system.settings[NOISY] else base_grad[i, j])
+                add_scaled(ZP_grad[i], F_grad, Z[j])
+                add_scaled(at(adjoint.Z, t)[i], F_grad, ZP[j, :m])
         for k in range(m):
-            at(adjoint.Z, t)[i, k] += dot(term[k], spread_pull[i]) - e_pull[i] * term[m, k]
-        add_outer(pull, 0.5, spread_pull[i], Z[i])
-        add_outer(pull, 0.5, Z[i], spread_pull[i])
-        add_scaled(pull[m], -e_pull[i], Z[i])
+            at(adjoint.Z, t)[i, k] += dot(term[k], ZP_grad[i]) - e_grad[i] * term[m, k]
+        add_outer(grad, 0.5, ZP_grad[i], Z[i])
+        add_outer(grad, 0.5, Z[i], ZP_grad[i])
+        add_scaled(grad[m], -e_grad[i], Z[i])

@@ -40,24 +40,24 @@ def contamination(settings: np.ndarray, e: Any, narrow: Any, h: Any) -> tuple[An
 
 
 @step
-def _mixture_score(e: Any, narrow: Any, wide: Any, chance: Any) -> tuple[Any, Any]:
+def _mixture_score(e: Any, narrow: Any, wide: Any, probability: Any) -> tuple[Any, Any]:
     """Minus the first and second derivatives of a contaminated normal's log density."""
     gap = 1.0 / narrow - 1.0 / wide
-    precision = 1.0 / narrow - chance * gap
-    return e * precision, precision - chance * (1.0 - chance) * (e * gap) * (e * gap)
+    precision = 1.0 / narrow - probability * gap
+    return e * precision, precision - probability * (1.0 - probability) * (e * gap) * (e * gap)
 
 
 @inner
 def _contaminated_update(rule: int, settings: np.ndarray, e: Any, F: Any, h: Any) -> tuple[Any, Any, Any, Any]:
-    chance, wide, rest = contamination(settings, e, F, h)
+    probability, wide, rest = contamination(settings, e, F, h)
     if rule == MIXTURE:
-        score, curvature = _mixture_score(e, F, wide, chance)
+        score, curvature = _mixture_score(e, F, wide, probability)
         return score, curvature, F, rest
     if rule == SWITCH:
         precision = 1.0 / (wide if (e * e).real >= settings[THRESHOLD] ** 2 * F.real else F)
         return e * precision, precision, F, rest
-    chance, wide, _ = contamination(settings, e, h, h)
-    score, curvature = _mixture_score(e, h, wide, chance)
+    probability, wide, _ = contamination(settings, e, h, h)
+    score, curvature = _mixture_score(e, h, wide, probability)
     if curvature.real < 0.0:
         curvature *= 0.0
     signal = F - h

@@ -44,15 +44,15 @@ def bounded_pair(u: float, g: float, c1: float, c2: float, bound: float, redesce
 
 @kernel
 def expected_pair(
-    shift: np.ndarray, spread: float, bound: float, redescending: bool, errors: np.ndarray, adjoint: np.ndarray
+    shift: np.ndarray, spread: float, bound: float, redescending: bool, u_rule: np.ndarray, g_rule: np.ndarray
 ) -> tuple[float, float]:
     """The mean of `bounded_pair`, by two rules (nodes, weights) for |u| and for g / spread."""
     first, second = 0.0, 0.0
-    for i in range(errors.shape[1]):
-        for j in range(adjoint.shape[1]):
-            pair = bounded_pair(errors[0, i], spread * adjoint[0, j], shift[0], shift[1], bound, redescending)
-            first += errors[1, i] * adjoint[1, j] * pair[0]
-            second += errors[1, i] * adjoint[1, j] * pair[1]
+    for i in range(u_rule.shape[1]):
+        for j in range(g_rule.shape[1]):
+            pair = bounded_pair(u_rule[0, i], spread * g_rule[0, j], shift[0], shift[1], bound, redescending)
+            first += u_rule[1, i] * g_rule[1, j] * pair[0]
+            second += u_rule[1, i] * g_rule[1, j] * pair[1]
     return first, second
 
 

@@ -13,7 +13,7 @@ from bmem.kernels.filters.common import (
     SHARE,
     VARIANCE,
     Workspace,
-    blind_variance,
+    diffuse_threshold,
 )
 from bmem.kernels.filters.rules import CIPRA, GAUSSIAN, MIXTURE, contamination, huber_log_density, update
 from bmem.kernels.filters.settings import NOISY, RULE
@@ -23,7 +23,7 @@ from bmem.kernels.linalg.matrices import add_outer, at, move_vector, weigh_rows
 from bmem.kernels.linalg.vectors import add_scaled, dot
 from bmem.kernels.system import System
 
-_NUDGE = 1e-30
+_COMPLEX_STEP = 1e-30
 
 
 @step
@@ -41,29 +41,29 @@ def _describe(
 
 
 @inner
-def single_sweep(
+def single_filter(
     system: System, y: np.ndarray, first: int, last: int, workspace: Workspace, trace: np.ndarray
 ) -> float:
     m, settings = system.a0.size, system.settings
     P, a = workspace.terms[0, :m], workspace.terms[0, m]
-    work, spread_of_state = workspace.spare[0, :m], workspace.spare[0, m]
-    own_rule, noisy, blind = int(settings[RULE]), settings[NOISY] > 0.0, blind_variance(system)
+    work, M = workspace.matrices[0, :m], workspace.matrices[0, m]
+    own_rule, noisy, diffuse_from = int(settings[RULE]), settings[NOISY] > 0.0, diffuse_threshold(system)
     total, product, log_det = 0.0, 1.0, 0.0
     for t in range(first, last):
         if t:
-            move_vector(at(system.T, t - 1), system.rows, system.cols, False, a, spread_of_state)
+            move_vector(at(system.T, t - 1), system.rows, system.cols, False, a, M)
             predict_covariance(system, t - 1, P, work)
         if np.isnan(y[t, 0]):
             continue
         z, noise = at(system.Z, t)[0], at(system.H, t)[0, 0]
-        weigh_rows(z, P, spread_of_state)
-        e, F = y[t, 0] - at(system.d, t)[0] - dot(z, a), dot(z, spread_of_state) + noise
-        rule, h = own_rule if F < blind else GAUSSIAN, noise if noisy else F
+        weigh_rows(z, P, M)
+        e, F = y[t, 0] - at(system.d, t)[0] - dot(z, a), dot(z, M) + noise
+        rule, h = own_rule if F < diffuse_from else GAUSSIAN, noise if noisy else F
         if not min(F, h) > 0.0:
             return -np.inf
         found = move, reduction, spread, rest = update(rule, settings, e, F, h)
-        add_scaled(a, move, spread_of_state)
-        add_outer(P, -reduction, spread_of_state, spread_of_state)
+        add_scaled(a, move, M)
+        add_outer(P, -reduction, M, M)
         total += rest - 0.5 * LOG_2PI
         product, log_det = times(product, log_det, spread)
         if trace.size:
@@ -73,35 +73,37 @@ def single_sweep(
 
 @inner
 def single_adjoint(
-    system: System, y: np.ndarray, t: int, term: np.ndarray, pull: np.ndarray, work: np.ndarray, adjoint: System
+    system: System, y: np.ndarray, t: int, term: np.ndarray, grad: np.ndarray, work: np.ndarray, adjoint: System
 ) -> None:
-    """Turn `pull`, the gradient with respect to the filtered term, into that for the predicted `term`."""
+    """Turn `grad`, the gradient with respect to the filtered term, into that for the predicted `term`."""
     if np.isnan(y[t, 0]):
         return
     m, settings = system.a0.size, system.settings
-    P, a, P_pull, a_pull = term[:m], term[m], pull[:m], pull[m]
-    spread, spread_pull, spare = work[0], work[1], work[2]
+    P, a, P_grad, a_grad = term[:m], term[m], grad[:m], grad[m]
+    M, M_grad, work_row = work[0], work[1], work[2]
     z, noise, noisy = at(system.Z, t)[0], at(system.H, t)[0, 0], settings[NOISY] > 0.0
-    weigh_rows(z, P, spread)
-    e, F = y[t, 0] - at(system.d, t)[0] - dot(z, a), dot(z, spread) + noise
-    rule, h = int(settings[RULE]) if F < blind_variance(system) else GAUSSIAN, noise if noisy else F
-    weigh_rows(spread, P_pull, spare)
-    step_pull, reduction_pull = dot(a_pull, spread), -dot(spread, spare)
-    e_pull = F_pull = noise_pull = move = reduction = 0.0
+    weigh_rows(z, P, M)
+    e, F = y[t, 0] - at(system.d, t)[0] - dot(z, a), dot(z, M) + noise
+    rule, h = int(settings[RULE]) if F < diffuse_threshold(system) else GAUSSIAN, noise if noisy else F
+    weigh_rows(M, P_grad, work_row)
+    step_grad, reduction_grad = dot(a_grad, M), -dot(M, work_row)
+    e_grad = F_grad = noise_grad = move = reduction = 0.0
     # Each turn differentiates the rule by one of e, F and h, and shifts the earlier results along.
     for turn in range(3):
-        nudged_e, nudged_F = complex(e, _NUDGE * (turn == 0)), complex(F, _NUDGE * (turn == 1))
-        found = update(rule, settings, nudged_e, nudged_F, complex(h, _NUDGE * (turn == 2)) if noisy else nudged_F)
+        complex_e, complex_F = complex(e, _COMPLEX_STEP * (turn == 0)), complex(F, _COMPLEX_STEP * (turn == 1))
+        found = update(
+            rule, settings, complex_e, complex_F, complex(h, _COMPLEX_STEP * (turn == 2)) if noisy else complex_F
+        )
         move, reduction = found[0].real, found[1].real
-        change = step_pull * found[0].imag + reduction_pull * found[1].imag
-        e_pull, F_pull = F_pull, noise_pull
-        noise_pull = (change + found[3].imag - 0.5 * found[2].imag / found[2].real) / _NUDGE
-    at(adjoint.d, t)[0] -= e_pull
-    at(adjoint.H, t)[0, 0] += F_pull + noise_pull
+        change = step_grad * found[0].imag + reduction_grad * found[1].imag
+        e_grad, F_grad = F_grad, noise_grad
+        noise_grad = (change + found[3].imag - 0.5 * found[2].imag / found[2].real) / _COMPLEX_STEP
+    at(adjoint.d, t)[0] -= e_grad
+    at(adjoint.H, t)[0, 0] += F_grad + noise_grad
     for i in range(m):
-        spread_pull[i] = move * a_pull[i] - 2.0 * reduction * spare[i] + F_pull * z[i]
+        M_grad[i] = move * a_grad[i] - 2.0 * reduction * work_row[i] + F_grad * z[i]
     for i in range(m if system.free_Z else 0):
-        at(adjoint.Z, t)[0, i] += F_pull * spread[i] + dot(P[i], spread_pull) - e_pull * a[i]
-    add_outer(P_pull, 0.5, spread_pull, z)
-    add_outer(P_pull, 0.5, z, spread_pull)
-    add_scaled(a_pull, -e_pull, z)
+        at(adjoint.Z, t)[0, i] += F_grad * M[i] + dot(P[i], M_grad) - e_grad * a[i]
+    add_outer(P_grad, 0.5, M_grad, z)
+    add_outer(P_grad, 0.5, z, M_grad)
+    add_scaled(a_grad, -e_grad, z)

@@ -15,9 +15,9 @@ from bmem.kernels.filters.common import (
     SHARE,
     VARIANCE,
     Workspace,
-    blind_variance,
     conclude,
-    new_room,
+    diffuse_threshold,
+    new_workspace,
     no_trace,
     screened,
     table_place,
@@ -81,7 +81,7 @@ def _split(system: System, z: float, e: float, noise: float, term: np.ndarray, p
     assign(pair[0], term)
     assign(pair[1], term)
     pair[1, 2, 0] = 0.0
-    if signal + noise >= blind_variance(system):
+    if signal + noise >= diffuse_threshold(system):
         pair[0, 0, 0], pair[0, 1, 0] = term[0, 0] * noise / (signal + noise), term[1, 0] + e / z
         return -0.5 * (LOG_2PI + math.log(signal + noise))
     log_density = _log_predictive(system, e, signal, noise)
@@ -125,16 +125,16 @@ def _keep_heaviest(candidates: np.ndarray, terms: np.ndarray) -> None:
 
 
 @kernel
-def student_room(system: System) -> Workspace:
+def student_workspace(system: System) -> Workspace:
     terms = int(system.settings[TERMS])
-    return new_room(system, terms, 2 * terms, system.a0.size, terms)
+    return new_workspace(system, terms, 2 * terms, system.a0.size, terms)
 
 
 @kernel
-def student_sweep(
+def student_filter(
     system: System, y: np.ndarray, first: int, last: int, workspace: Workspace, trace: np.ndarray
 ) -> float:
-    terms, candidates, log_densities, total = workspace.terms, workspace.spare, workspace.notes[0], 0.0
+    terms, candidates, log_densities, total = workspace.terms, workspace.matrices, workspace.vectors[0], 0.0
     for t in range(first, last):
         for k in range(terms.shape[0] if t else 0):
             T = at(system.T, t - 1)[0, 0]
@@ -166,6 +166,6 @@ def student_sweep(
 def student_likelihood(system: System, y: np.ndarray, w: np.ndarray) -> float:
     if not complete(system):
         return -np.inf
-    workspace = student_room(system)
-    total = student_sweep(system, screened(system, y), np.int64(0), y.shape[0], workspace, no_trace())
+    workspace = student_workspace(system)
+    total = student_filter(system, screened(system, y), np.int64(0), y.shape[0], workspace, no_trace())
     return conclude(system, workspace.terms, total)

@@ -88,31 +88,31 @@ def predicted_states(system: System, y: np.ndarray) -> np.ndarray:
 @inner
 def _backward(system: System, y: np.ndarray, states: np.ndarray, adjoint: System, space: np.ndarray) -> float:
     """Add to `adjoint` the gradient in Z, d, T, k and a0, and return that in log(nu H). `space` is (2, m) zeros."""
-    nu, pull, work = system.settings[NU], space[0], space[1]
+    nu, grad, work = system.settings[NU], space[0], space[1]
     precision, by_width = 1.0 / (nu * system.H[0, 0, 0]), 0.0
-    # `pull` is the derivative of the later points' log-likelihood with respect to x[t + 1].
+    # `grad` is the derivative of the later points' log-likelihood with respect to x[t + 1].
     for t in range(y.shape[0] - 1, -1, -1):
         x, z, by_v = states[t], at(system.Z, t)[0], 0.0
         for e in range(system.free_T.shape[0]):
             i, j = system.free_T[e, 0], system.free_T[e, 1]
-            adjoint.T[0, i, j] += pull[i] * x[j]
+            adjoint.T[0, i, j] += grad[i] * x[j]
         if not np.isnan(y[t, 0]):
             v = y[t, 0] - system.d[0, 0] - dot(z, x)
             ratio = v * v * precision
             weight, by_u = 1.0 / (1.0 + ratio), 0.0
             for i in range(x.size):
-                by_u += pull[i] * system.Q[0, i, i]
-                adjoint.Q[0, i, i] += pull[i] * v * weight
+                by_u += grad[i] * system.Q[0, i, i]
+                adjoint.Q[0, i, i] += grad[i] * v * weight
             by_v = weight * (by_u * (1.0 - ratio) * weight - (nu + 1.0) * v * precision)
             by_width += ratio * weight * (0.5 * (nu + 1.0) + by_u * v * weight)
             adjoint.d[0, 0] -= by_v
             for i in range(x.size if system.free_Z else 0):
                 at(adjoint.Z, t)[0, i] -= by_v * x[i]
-        move_vector(system.T[0], system.rows, system.cols, True, pull, work)
+        move_vector(system.T[0], system.rows, system.cols, True, grad, work)
         for i in range(x.size):
-            pull[i] -= by_v * z[i]
-    for i in range(pull.size):
-        adjoint.a0[i] += pull[i]
+            grad[i] -= by_v * z[i]
+    for i in range(grad.size):
+        adjoint.a0[i] += grad[i]
     return by_width
 
 

@@ -1,4 +1,4 @@
-"""How the later points of a score-driven filter depend on one point's score; see `score`."""
+"""How the later points of a score-driven filter depend on one point's score; see `filtering`."""
 
 import math
 

@@ -26,7 +26,7 @@ _RANGE = 7.6
 _STEP = 1e-6
 
 
-class Shape(NamedTuple):
+class PsiFunction(NamedTuple):
     """A psi function."""
 
     name: str
@@ -87,11 +87,11 @@ class _ArmaEstimator(Estimator):
             )
         return super().prepare(model, data)
 
-    def _products(self, residuals: np.ndarray, weights: np.ndarray, shape: Shape) -> np.ndarray:
+    def _products(self, residuals: np.ndarray, weights: np.ndarray, shape: PsiFunction) -> np.ndarray:
         """(k, n): the bounded counterpart of each residual times `_lagged_sums`."""
         raise NotImplementedError
 
-    def _terms(self, objective: Objective, names: np.ndarray, shape: Shape) -> Terms:
+    def _terms(self, objective: Objective, names: np.ndarray, shape: PsiFunction) -> Terms:
         layout, lagged = objective.layout, (names != "mean") & (names != "sigma")
 
         def terms(theta: np.ndarray) -> np.ndarray:
@@ -101,7 +101,7 @@ class _ArmaEstimator(Estimator):
                 return shares * np.nan
             seen, residuals = ~np.isnan(residuals), np.nan_to_num(residuals)
             shares[names == "mean"] = -shape.psi(residuals)
-            shares[names == "sigma"] = seen * (Shape("bisquare", _SCALE_BOUND).weight(residuals) ** 1.5 - 0.5)
+            shares[names == "sigma"] = seen * (PsiFunction("bisquare", _SCALE_BOUND).weight(residuals) ** 1.5 - 0.5)
             if lagged.any():
                 own, steps = _polynomials(system), _STEP * np.eye(theta.size)[lagged]
                 moved = np.array([_polynomials(layout.system(objective.system_values(theta + step))) for step in steps])
@@ -125,8 +125,8 @@ class _ArmaEstimator(Estimator):
         box, start = Box(objective.start - reach, objective.start + reach), objective.start
         if self.psi != "huber":
             # Of a redescending function's several roots, the wanted one lies near Huber's.
-            start = follow(self._terms(objective, names, Shape("huber", _BOUNDS["huber"])), start, box).theta
-        terms = self._terms(objective, names, Shape(self.psi, min(self.bound or _BOUNDS[self.psi], 1e12)))
+            start = follow(self._terms(objective, names, PsiFunction("huber", _BOUNDS["huber"])), start, box).theta
+        terms = self._terms(objective, names, PsiFunction(self.psi, min(self.bound or _BOUNDS[self.psi], 1e12)))
         return sandwich(terms, find_root(terms, [start, *around(objective.start, 1.5)], box))
 
 
@@ -143,7 +143,7 @@ class GM(_ArmaEstimator):
         threshold: Of the `ApproximateML` filter that gives forecasts and weights. The estimate does not use it.
     """
 
-    def _products(self, residuals: np.ndarray, weights: np.ndarray, shape: Shape) -> np.ndarray:
+    def _products(self, residuals: np.ndarray, weights: np.ndarray, shape: PsiFunction) -> np.ndarray:
         regressors = _lagged_sums(weights, residuals)
         # Under the model the regressors' covariance is that of their weights, so it needs no robust estimate.
         squares = (regressors * (np.linalg.pinv(weights @ weights.T, 1e-10) @ regressors)).sum(axis=0)
@@ -166,7 +166,7 @@ class ResidualAutocovariance(_ArmaEstimator):
         threshold: As for `GM`.
     """
 
-    def _products(self, residuals: np.ndarray, weights: np.ndarray, shape: Shape) -> np.ndarray:
+    def _products(self, residuals: np.ndarray, weights: np.ndarray, shape: PsiFunction) -> np.ndarray:
         if self.form == "mallows":
             return shape.psi(residuals) * _lagged_sums(weights, shape.psi(residuals))
         products = np.zeros((len(weights), residuals.size))

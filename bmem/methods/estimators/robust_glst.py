@@ -65,19 +65,19 @@ class _Alternation:
     """The rounds of the procedure. Theta is the coefficients, the preliminary ones, then the sds."""
 
     def __init__(self, objective: Objective, count: int, screen: bool) -> None:
-        self._surface, self._count, self._screen, self.theta = objective, count, screen, objective.start.copy()
+        self._objective, self._count, self._screen, self.theta = objective, count, screen, objective.start.copy()
         # What a unit of theta adds to each coefficient's state; `Whitened` counts in those states.
         self.units = (self._system(self.theta + 1).a0 - self._system(self.theta).a0)[:count]
 
     def _system(self, theta: np.ndarray) -> System:
-        return self._surface.layout.system(self._surface.system_values(theta))
+        return self._objective.layout.system(self._objective.system_values(theta))
 
     def whitened(self, differenced: bool = False) -> Whitened:
         system = self._system(self.theta)
         if differenced and system.Q.any():
             # Without noise a level's filter only differences, which needs no estimate of the variances.
             system.H[:] = 0.0
-        return whiten(system, self._surface.layout.y, self._count, self._screen and not differenced)
+        return whiten(system, self._objective.layout.y, self._count, self._screen and not differenced)
 
     def move(self, step: np.ndarray) -> None:
         self.theta[: self._count] += step / self.units

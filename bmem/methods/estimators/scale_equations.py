@@ -79,7 +79,7 @@ class ScaleEquations:
     """
 
     def __init__(self, objective: Objective, positions: np.ndarray, psi: Psi, reject: float | None) -> None:
-        self._surface, self._positions, self._psi, self._reject = objective, positions, psi, reject
+        self._objective, self._positions, self._psi, self._reject = objective, positions, psi, reject
         self._partner = _noise_partner(objective.layout)
         self._raises = np.vstack([np.zeros(objective.start.size), np.eye(objective.start.size)[positions]])
         self._y, self._rest = objective.layout.y, objective.start
@@ -91,8 +91,10 @@ class ScaleEquations:
         return theta
 
     def terms(self, sds: np.ndarray, psi: Psi | None = None) -> np.ndarray:
-        system_values = np.array([self._surface.system_values(theta) for theta in self._theta(sds) + self._raises])
-        size, direction, slope = variance_scores(self._surface.layout.packed, system_values, self._y, psi or self._psi)
+        system_values = np.array([self._objective.system_values(theta) for theta in self._theta(sds) + self._raises])
+        size, direction, slope = variance_scores(
+            self._objective.layout.packed, system_values, self._y, psi or self._psi
+        )
         if self._partner is None:
             shares = slope * (size.mean(axis=0) + direction)
         else:
@@ -103,7 +105,7 @@ class ScaleEquations:
         return shares / (slope.sum(axis=1, keepdims=True) + 1e-300)
 
     def _system(self, sds: np.ndarray) -> System:
-        return self._surface.layout.system(self._surface.system_values(self._theta(sds)))
+        return self._objective.layout.system(self._objective.system_values(self._theta(sds)))
 
     def _excess(self, sds: np.ndarray) -> float:
         """The logarithm of the median prediction error's size, over that which these sds imply."""
@@ -116,7 +118,7 @@ class ScaleEquations:
         if self._reject is None:
             return False
         before = np.isnan(self._y)
-        self._y = without_gross_errors(self._system(sds), self._surface.layout.y, self._reject)
+        self._y = without_gross_errors(self._system(sds), self._objective.layout.y, self._reject)
         return bool((np.isnan(self._y) != before).any())
 
     def _solve(self, psi: Psi, start: np.ndarray, box: Box) -> Root:

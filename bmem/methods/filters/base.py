@@ -58,10 +58,10 @@ def predictions(trace: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 @cache
-def _sweep_address(sweep: Any) -> int:
+def _recursion_address(recursion: Any) -> int:
     _, system, y, _ = example_arguments()
     cube = np.zeros((1, 1, 1))
-    return address_of(sweep, system, y, 0, 0, common.Workspace(cube, cube, y), cube)
+    return address_of(recursion, system, y, 0, 0, common.Workspace(cube, cube, y), cube)
 
 
 class RobustFilter(Filter):
@@ -72,8 +72,8 @@ class RobustFilter(Filter):
     def _own_settings(self) -> Settings:
         raise NotImplementedError
 
-    def _pieces(self) -> tuple[Any, Any]:
-        """The kernels that make the filter's workspace and that sweep."""
+    def _recursion(self) -> tuple[Any, Any]:
+        """The kernels that make the filter's workspace and that run its recursion."""
         raise NotImplementedError
 
     def _table(self, layout: Layout) -> np.ndarray:
@@ -120,12 +120,12 @@ class RobustFilter(Filter):
         return np.r_[[found[place] for place in range(OWN, START)], start.mean, start.cells, table]
 
     def _trace(self, system: System, y: np.ndarray, width: int = common.FIELDS) -> np.ndarray:
-        make_workspace, sweep = self._pieces()
+        make_workspace, recursion = self._recursion()
         trace = np.full((*y.shape, width), np.nan)
-        sweep(system, y, 0, len(y), make_workspace(system), trace)
+        recursion(system, y, 0, len(y), make_workspace(system), trace)
         return trace
 
-    def _judge(self, system: System, y: np.ndarray) -> FilterRun:
+    def _run_screened(self, system: System, y: np.ndarray) -> FilterRun:
         """`run`, for a screened series."""
         return self._weighted(self._trace(system, y))
 
@@ -139,7 +139,7 @@ class RobustFilter(Filter):
 
     def run(self, system: System, y: np.ndarray) -> FilterRun:
         kept = common.screened(system, y)
-        run, dropped, unknown = self._judge(system, kept), np.isnan(kept) & ~np.isnan(y), np.isnan(kept)
+        run, dropped, unknown = self._run_screened(system, kept), np.isnan(kept) & ~np.isnan(y), np.isnan(kept)
         if system.diffuse.size:
             unknown = np.isnan(prediction_errors(_uncorrelated(system), kept, np.zeros((len(y), 0)))[0])
         for part in (run.error, run.variance, run.log_density):
@@ -147,15 +147,15 @@ class RobustFilter(Filter):
         run.extra_noise[dropped] = _IGNORED
         if run.weight is not None:
             run.weight[dropped] = 0.0
-        for kind, chance in (run.probability or {}).items():
-            chance[dropped], chance[np.isnan(y)] = kind == "additive", np.nan
+        for kind, probability in (run.probability or {}).items():
+            probability[dropped], probability[np.isnan(y)] = kind == "additive", np.nan
         return run
 
     def _deletion_guides(
         self, layout: Layout, system_values: np.ndarray, system: System, kept: np.ndarray
     ) -> np.ndarray:
         """Roughly where each point lies given the others; see `kernels.filters.deletion`."""
-        run, gaussian = self._judge(system, kept), layout.with_additive.system(system_values)
+        run, gaussian = self._run_screened(system, kept), layout.with_additive.system(system_values)
         gaussian.slab[:] = 1.0
         error, variance = deletion_errors(gaussian, kept, np.minimum(np.nan_to_num(run.extra_noise), _IGNORED))
         # Rounding spoils the variance of a point that was all but ignored.
@@ -166,11 +166,11 @@ class RobustFilter(Filter):
     def leave_one_out(
         self, layout: Layout, system_values: np.ndarray, rng: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray]:
-        system, (make_workspace, sweep) = layout.system(system_values), self._pieces()
+        system, (make_workspace, recursion) = layout.system(system_values), self._recursion()
         kept = common.screened(system, layout.y)
         guides, uniform = self._deletion_guides(layout, system_values, system, kept), rng.random(kept.shape)
         log_density, drawn = deletion_densities(
-            _sweep_address(sweep), system, kept, make_workspace(system), guides, uniform
+            _recursion_address(recursion), system, kept, make_workspace(system), guides, uniform
         )
         return log_density, drawn
 

@@ -9,8 +9,8 @@ from bmem.aliases import Prior
 from bmem.components.parameter import Parameter, parameter, whole_number
 from bmem.errors import InputError
 from bmem.kernels.filters import branches, common
-from bmem.kernels.filters.agsf import agsf_likelihood, agsf_room, agsf_sweep
-from bmem.kernels.filters.gaussian_sum import sum_likelihood, sum_room, sum_sweep
+from bmem.kernels.filters.agsf import agsf_filter, agsf_likelihood, agsf_workspace
+from bmem.kernels.filters.gaussian_sum import sum_filter, sum_likelihood, sum_workspace
 from bmem.kernels.filters.settings import (
     ADDITIVE_FACTOR,
     ADDITIVE_RATE,
@@ -87,19 +87,26 @@ class Contaminated(RobustFilter):
         rates = np.array([settings[place].given if settings[place].fixed else 0.05 for place in _RATES])
         return search_factors(objective, [settings[place] for place in _FACTORS], rates)
 
-    def _judge(self, system: System, y: np.ndarray) -> FilterRun:
+    def _run_screened(self, system: System, y: np.ndarray) -> FilterRun:
         branches.complete_contaminated(system)
         trace = self._trace(system, y, common.FIELDS + 8 * self._term_count())
-        return self._explained(system, *predictions(trace), branches.outlier_chances(trace))
+        return self._explained(system, *predictions(trace), branches.outlier_probabilities(trace))
 
     def _explained(
-        self, system: System, error: np.ndarray, variance: np.ndarray, log_density: np.ndarray, chances: np.ndarray
+        self,
+        system: System,
+        error: np.ndarray,
+        variance: np.ndarray,
+        log_density: np.ndarray,
+        probabilities: np.ndarray,
     ) -> FilterRun:
         """A run in which each likely outlier gets the wider noise of its likelier kind."""
-        taken = (chances >= 0.5) | ((chances.sum(axis=0) >= 0.5) & (chances == chances.max(axis=0)))
+        taken = (probabilities >= 0.5) | (
+            (probabilities.sum(axis=0) >= 0.5) & (probabilities == probabilities.max(axis=0))
+        )
         extra = taken[0] * _additive_excess(system, np.arange(len(error)))
         factor = np.where(taken[1], system.settings[INNOVATION_FACTOR], 1.0)
-        probability = dict(zip(_KINDS, chances[:, :, None], strict=True))
+        probability = dict(zip(_KINDS, probabilities[:, :, None], strict=True))
         return FilterRun(error, variance, log_density, extra[:, None], factor, probability=probability)
 
     def _last_terms(self, system: System) -> np.ndarray:
@@ -167,8 +174,8 @@ class AGSF(Contaminated):
     def kernels(self) -> tuple[Any, Any]:
         return agsf_likelihood, None
 
-    def _pieces(self) -> tuple[Any, Any]:
-        return agsf_room, agsf_sweep
+    def _recursion(self) -> tuple[Any, Any]:
+        return agsf_workspace, agsf_filter
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -197,5 +204,5 @@ class GaussianSum(Contaminated):
     def kernels(self) -> tuple[Any, Any]:
         return sum_likelihood, None
 
-    def _pieces(self) -> tuple[Any, Any]:
-        return sum_room, sum_sweep
+    def _recursion(self) -> tuple[Any, Any]:
+        return sum_workspace, sum_filter

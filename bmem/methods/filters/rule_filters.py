@@ -8,7 +8,7 @@ from scipy import optimize, special
 
 from bmem.errors import InputError
 from bmem.kernels.filters import common, rules
-from bmem.kernels.filters.gaussian import gaussian_gradient, gaussian_objective, gaussian_room, gaussian_sweep
+from bmem.kernels.filters.gaussian import gaussian_filter, gaussian_gradient, gaussian_objective, gaussian_workspace
 from bmem.kernels.filters.settings import ANGLE, FACTOR, INFORMATION, LOG_MASS, RATE, RULE, THRESHOLD
 from bmem.kernels.system import System
 from bmem.methods.base import FilterRun
@@ -35,8 +35,8 @@ class RuleFilter(RobustFilter):
     def kernels(self) -> tuple[Any, Any]:
         return gaussian_objective, gaussian_gradient if self._smooth else None
 
-    def _pieces(self) -> tuple[Any, Any]:
-        return gaussian_room, gaussian_sweep
+    def _recursion(self) -> tuple[Any, Any]:
+        return gaussian_workspace, gaussian_filter
 
 
 class ThresholdFilter(RuleFilter):
@@ -127,7 +127,7 @@ class Minimax(ThresholdFilter):
             ANGLE: angle,
         }
 
-    def _judge(self, system: System, y: np.ndarray) -> FilterRun:
+    def _run_screened(self, system: System, y: np.ndarray) -> FilterRun:
         slope_at_zero = 1.0 if self.psi == "huber" else 2 * (system.settings[ANGLE] / self.threshold) ** 2
         return self._weighted(self._trace(system, y), min(slope_at_zero, 1.0))
 
@@ -157,13 +157,13 @@ class _ContaminatedNoise(RuleFilter):
     def _reach(self, system: System) -> float:
         return 8 * np.sqrt(self.factor)
 
-    def _judge(self, system: System, y: np.ndarray) -> FilterRun:
+    def _run_screened(self, system: System, y: np.ndarray) -> FilterRun:
         trace = self._trace(system, y)
         run = self._weighted(trace)
         if self._rule != rules.MIXTURE:
             return run
-        chance = trace[..., common.PROBABILITY] * (not self._gaussian)
-        return run._replace(extra_noise=run.extra_noise * (chance >= 0.5), probability={"additive": chance})
+        probability = trace[..., common.PROBABILITY] * (not self._gaussian)
+        return run._replace(extra_noise=run.extra_noise * (probability >= 0.5), probability={"additive": probability})
 
 
 class Masreliez(_ContaminatedNoise):

@@ -26,7 +26,7 @@ from bmem.kernels.filters.settings import (
     STATE_DF,
     TERMS,
 )
-from bmem.kernels.filters.student import student_likelihood, student_room, student_sweep
+from bmem.kernels.filters.student import student_filter, student_likelihood, student_workspace
 from bmem.kernels.system import System
 from bmem.methods.base import FilterRun, Optimum, Searchable
 from bmem.methods.filters.base import START_CUTOFF, RobustFilter, Settings, has_noise, number, table_of
@@ -101,24 +101,28 @@ class Kitagawa(Contaminated):
             raise InputError(_COARSE)
         return optimum._replace(problems=(_COARSE,))
 
-    def _judge(self, system: System, y: np.ndarray) -> FilterRun:
-        passes = _Passes(system, y)
-        mean = passes.predicted @ passes.nodes / passes.predicted.sum(axis=1)
-        spread = np.sum(passes.predicted * (passes.nodes - mean[:, None]) ** 2, axis=1) / passes.predicted.sum(axis=1)
+    def _run_screened(self, system: System, y: np.ndarray) -> FilterRun:
+        smoother = _GridSmoother(system, y)
+        mean = smoother.predicted @ smoother.nodes / smoother.predicted.sum(axis=1)
+        spread = np.sum(smoother.predicted * (smoother.nodes - mean[:, None]) ** 2, axis=1) / smoother.predicted.sum(
+            axis=1
+        )
         variance = (spread + system.H.item())[:, None]
-        return self._explained(system, y - mean[:, None], variance, passes.log_density[:, None], passes.chances())
+        return self._explained(
+            system, y - mean[:, None], variance, smoother.log_density[:, None], smoother.probabilities()
+        )
 
     def leave_one_out(
         self, layout: Layout, system_values: np.ndarray, rng: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray]:
         system = layout.system(system_values)
         y = common.screened(system, layout.y)
-        passes, settings = _Passes(system, y), system.settings
-        others = _normalised(passes.predicted * passes.later)
-        log_density = special.logsumexp(passes.log_noise, b=others, axis=1)[:, None]
-        chosen = (np.cumsum(others, axis=1) < rng.random((len(y), 1))).sum(axis=1).clip(max=passes.nodes.size - 1)
+        smoother, settings = _GridSmoother(system, y), system.settings
+        others = _normalised(smoother.predicted * smoother.later)
+        log_density = special.logsumexp(smoother.log_noise, b=others, axis=1)[:, None]
+        chosen = (np.cumsum(others, axis=1) < rng.random((len(y), 1))).sum(axis=1).clip(max=smoother.nodes.size - 1)
         factor = np.where(rng.random(len(y)) < settings[ADDITIVE_RATE], settings[ADDITIVE_FACTOR], 1)
-        drawn = rng.normal(passes.nodes[chosen], np.sqrt(factor * system.H.item()))[:, None]
+        drawn = rng.normal(smoother.nodes[chosen], np.sqrt(factor * system.H.item()))[:, None]
         return np.where(np.isnan(y), np.nan, log_density), np.where(np.isnan(y), np.nan, drawn)
 
 
@@ -126,7 +130,7 @@ def _normalised(masses: np.ndarray) -> np.ndarray:
     return masses / np.maximum(masses.sum(axis=-1, keepdims=True), 1e-300)
 
 
-class _Passes:
+class _GridSmoother:
     """The grid filter forwards and backwards. Arrays are (n, nodes)."""
 
     def __init__(self, system: System, y: np.ndarray) -> None:
@@ -149,7 +153,7 @@ class _Passes:
         for t in range(len(y) - 1, 0, -1):
             self.later[t - 1] = _normalised(self._moves @ (self._noise[t] * self.later[t]))
 
-    def chances(self) -> np.ndarray:
+    def probabilities(self) -> np.ndarray:
         """(2, n): the probabilities of additive and of innovation outliers, given all the data."""
         filtered, onward = _normalised(self.predicted * self._noise), self._noise * self.later
         additive = np.sum(_normalised(filtered * self.later) * self._outlying, axis=1)
@@ -187,8 +191,8 @@ class MeinholdSingpurwalla(RobustFilter):
     def kernels(self) -> tuple[Any, Any]:
         return student_likelihood, None
 
-    def _pieces(self) -> tuple[Any, Any]:
-        return student_room, student_sweep
+    def _recursion(self) -> tuple[Any, Any]:
+        return student_workspace, student_filter
 
     def _own_settings(self) -> Settings:
         return {NOISE_DF: self.df, STATE_DF: self.state_df, TERMS: float(self.terms), LOG_PEAK: _log_peak(self.df)}

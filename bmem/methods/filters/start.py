@@ -15,7 +15,7 @@ from bmem.system.assembly import stack
 from bmem.system.layout import Layout
 
 # The stand-in for the model's noise: white noise, plus a random walk with this share of its variance.
-_WANDERING = 0.3
+_SIGNAL_TO_NOISE = 0.3
 # A row tells of a new diffuse state if this much of it lies outside the span of the rows before it.
 _NEW = 0.03
 _LEAST_WINDOW = 30
@@ -47,7 +47,7 @@ class _Span:
         return bool(length > _NEW)
 
 
-def _telling_rows(layout: Layout) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _diffuse_rows(layout: Layout) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The cells near one that tells of a new diffuse state, their design, and their distance from such a cell."""
     Z, T, observed = stack(layout.blocks, "Z"), stack(layout.blocks, "T"), layout.data.observed
     columns = np.diag(layout.units.states / layout.units.scale)[:, layout.diffuse]
@@ -72,7 +72,7 @@ def _outlier_sizes(layout: Layout, cells: np.ndarray, design: np.ndarray, cutoff
     """Each cell's distance from what the others predict, where that is beyond `cutoff` robust sds; else 0."""
     times, series = np.divmod(cells, layout.y.shape[1])
     times, own = times - times[0], np.equal.outer(series, np.unique(series))
-    covariance = np.eye(cells.size) + _WANDERING * np.minimum.outer(times, times) * np.equal.outer(series, series)
+    covariance = np.eye(cells.size) + _SIGNAL_TO_NOISE * np.minimum.outer(times, times) * np.equal.outer(series, series)
     whiten = linalg.solve_triangular(np.linalg.cholesky(covariance), np.eye(cells.size), lower=True)
     # A line for each series stands for any mean or drift that is still to be estimated.
     fitted = linalg.orth(whiten @ np.c_[design, own, own * times[:, None] / cells.size], 1e-9)
@@ -80,15 +80,15 @@ def _outlier_sizes(layout: Layout, cells: np.ndarray, design: np.ndarray, cutoff
     precision, values, sizes = residual.T @ residual, layout.y.ravel()[cells], np.zeros(cells.size)
     least_sd = max(layout.scales.floor / layout.units.scale, 1e-6)
     for _ in range(min(cells.size // 4, cells.size - fitted.shape[1] - 4)):
-        leverage, pulls = np.diag(precision), precision @ values
+        leverage, smoothing_errors = np.diag(precision), precision @ values
         judged = leverage > 1e-6
-        scores = np.where(judged, pulls / np.sqrt(np.abs(leverage) + 1e-300), 0.0)
+        scores = np.where(judged, smoothing_errors / np.sqrt(np.abs(leverage) + 1e-300), 0.0)
         for member in (own & judged[:, None]).T:
             scores[member] /= max(robust_sd(scores[member]), least_sd) if member.sum() > 4 else np.inf
         worst = np.abs(scores).argmax()
         if abs(scores[worst]) <= cutoff:
             break
-        sizes[worst] = pulls[worst] / leverage[worst]
+        sizes[worst] = smoothing_errors[worst] / leverage[worst]
         precision = precision - np.outer(precision[worst], precision[worst]) / leverage[worst]
     return sizes
 
@@ -99,7 +99,7 @@ def robust_start(layout: Layout, cutoff: float) -> Start:
     stationary = sum(int(block.stationary.sum()) for block in layout.model_blocks)
     if not (layout.diffuse.any() or stationary) or not layout.data.observed.any():
         return Start(mean, np.zeros(0), np.zeros(0))
-    cells, design, distance = _telling_rows(layout)
+    cells, design, distance = _diffuse_rows(layout)
     sizes = _outlier_sizes(layout, cells, design, cutoff) if np.isfinite(cutoff) else np.zeros(cells.size)
     span = _Span(design.shape[1])
     dropped = np.zeros(cells.size, bool)

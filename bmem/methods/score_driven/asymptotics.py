@@ -20,7 +20,7 @@ def contraction(ar: float, kappa: float, nu: float) -> tuple[float, float]:
     return ar - kappa * mean, ar**2 - 2 * ar * kappa * mean + kappa**2 * mean_square
 
 
-def forgets(T: np.ndarray, z: np.ndarray, gain: np.ndarray, nu: float, length: int) -> bool:
+def is_invertible(T: np.ndarray, z: np.ndarray, gain: np.ndarray, nu: float, length: int) -> bool:
     """The condition b < 1 for any model: whether a change in the state dies out in mean square.
 
     On average the change moves by A. The random part of each step feeds it back along the gain, and these

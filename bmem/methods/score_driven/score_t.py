@@ -33,7 +33,7 @@ from bmem.system.outlier_model import OutlierModel
 
 # Errors beyond this many sds are split into an outlier and noise; nearer points are clean as they stand.
 _FAR = 3.0
-_REMEMBERS = (
+_NOT_INVERTIBLE = (
     "The fitted filter never forgets its past (b >= 1), so the estimate may be a chance peak and its standard errors "
     "don't hold. Fix a larger nu or a smaller kappa, or use GrossErrors()."
 )
@@ -94,10 +94,12 @@ class ScoreT(Filter):
         self, layout: Layout, system_values: np.ndarray, errors: np.ndarray
     ) -> tuple[np.ndarray, tuple[str, ...]]:
         system = layout.system(system_values)
-        stable = asymptotics.forgets(system.T[0], system.Z[0, 0], _gain(system), system.settings[NU], len(layout.y))
+        stable = asymptotics.is_invertible(
+            system.T[0], system.Z[0, 0], _gain(system), system.settings[NU], len(layout.y)
+        )
         if self.se == "analytic":
             errors = _analytic_errors(layout, system, errors) if stable else np.full(errors.shape, np.nan)
-        return errors, () if stable else (_REMEMBERS,)
+        return errors, () if stable else (_NOT_INVERTIBLE,)
 
     @staticmethod
     def asymptotic_se(n: int, *, ar: float, kappa: float, nu: float, sigma: float = 1.0) -> dict[str, float]:

@@ -237,7 +237,7 @@ def test_general_stability_is_b_below_one(ar, kappa, nu):
     b = np.mean((ar - kappa * (1 - z**2 / nu) / (1 + z**2 / nu) ** 2) ** 2)
     assert asymptotics.contraction(ar, kappa, nu)[1] == pytest.approx(b, abs=2e-3)
     if abs(b - 1) > 2e-3:
-        assert asymptotics.forgets(np.array([[ar]]), np.ones(1), np.array([kappa]), nu, 10_000) == (b < 1)
+        assert asymptotics.is_invertible(np.array([[ar]]), np.ones(1), np.array([kappa]), nu, 10_000) == (b < 1)
 
 
 def test_information_of_a_persistent_regressor_equals_a_simulated_one():
