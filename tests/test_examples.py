@@ -1,10 +1,12 @@
 """The worked models and the docs' examples run, and find what they say."""
 
+import ast
 import re
 import runpy
 import shlex
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from matplotlib import pyplot
 
@@ -31,10 +33,10 @@ PRINTED = {
     "estimators": r"sigma_noise\s+1\d\d\.",
     "filters": r"sigma_noise\s+1\d\d\.",
     "gross-errors": r"1899\s+shift",
-    "score-driven": "",
+    "score-driven": r"kappa_level\s+0\.\d",
     "models": r"persistence\s+0\.\d",
-    "pymc": r"1987-04-01\s+additive",
-    "results": r"(?s)1975-05-01\s+additive.*2000-03-01",
+    "pymc": r"1987-04-01",
+    "results": r"(?s)1975-05-01.*2000-03-01.*2001-10-01",
 }
 pytestmark = pytest.mark.filterwarnings("ignore::bmem.TrustWarning")
 
@@ -52,9 +54,13 @@ def test_worked_model(path, capsys):
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.stem)
 def test_python_examples_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    exec(compile("\n".join(blocks(page, "python")), str(page), "exec"), {"__name__": __name__})
+    # As at a prompt, a bare expression prints its value.
+    session = ast.Interactive(ast.parse("\n".join(blocks(page, "python"))).body)
+    with pd.option_context("display.max_columns", None, "display.width", 300):
+        exec(compile(session, str(page), "single"), {"__name__": __name__})
     pyplot.close("all")
-    assert re.search(PRINTED[page.stem], capsys.readouterr().out)
+    printed = capsys.readouterr().out
+    assert re.search(PRINTED[page.stem], printed), printed
 
 
 def test_command_lines_in_the_docs_and_in_help_parse():

@@ -85,7 +85,7 @@ def redone(tmp_path, monkeypatch):
             calls.append(arguments)
             if failure:
                 raise failure
-            return {"model": ""}
+            return {"model": "", "warning": ""}
 
         monkeypatch.setattr(analysis.Analysis, "_tables", tables)
         bmem.fit_many({"a": WIDE["s1"]}, model, checkpoint=tmp_path / "progress.jsonl")
