@@ -165,7 +165,7 @@ class Seasonal(Component):
                 pair[:] = np.array([[cosine, sine], [-sine, cosine]])[: len(pair), : len(pair)]
             block["Z"][0, 0, ::2] = 1.0
             _disturb(block, np.arange(block.size), sd_parameter("sigma_" + name, self.sigma, 0.2))
-        block.diffuse[:] = True
+        block.diffuse[:], block.fixed_effects = True, not block.links and not block["Q"].any()
         return block
 
 

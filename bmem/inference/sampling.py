@@ -17,6 +17,7 @@ from bmem.pymc.graph import prior_data
 from bmem.results.draws import ShockDraws, Trace
 from bmem.results.posterior import Posterior, checked_posterior
 from bmem.results.record import make_fitted
+from bmem.system.fixed_effects import Split, split, whole
 from bmem.threads import all_results, available_cores
 
 # Past this many stored shocks, only every so many draws keep theirs. Probabilities still use all draws.
@@ -43,6 +44,7 @@ def seed_sequence(seed: Any) -> np.random.SeedSequence:
 
 def _run_chain(
     problem: Problem,
+    system: Split,
     target: Target,
     compiled: CompiledModel,
     sizes: tuple[int, int, int],
@@ -60,12 +62,18 @@ def _run_chain(
     latent = problem.layout.latent
     most = max(_MOST_LATENT // max(latent.cells.size + latent.volatilities, 1), _FEWEST_KEPT)
     stride = max(stride, draws * chains // most)
+    drawn = np.r_[system.kept[target.reported], system.taken].tolist()
+    held = [drawn.index(state) for state in problem.layout.held_states]
     rows, shocks, probability, done = [], [], np.zeros(chain.shocks.w.shape), 0
     for batch in chain.run(draws, record=True):
         kept = np.flatnonzero((done + np.arange(len(batch.theta))) % stride == 0)
         values, logs = batch.values[kept][:, latent.cells], batch.log_volatility[kept]
+        if system.taken.size:
+            values += batch.effects[kept] @ system.effects.design[latent.cells].T
         shocks.append(ShockDraws.from_dense(done + kept, batch.w[kept], batch.sizes[kept], values, logs))
-        rows.append((batch.system_values, batch.states, batch.log_density, batch.counts))
+        rows.append(
+            (batch.system_values, np.hstack([batch.states, batch.effects])[:, held], batch.log_density, batch.counts)
+        )
         probability += batch.probability
         done += len(batch.theta)
         progress.add(len(batch.theta))
@@ -84,12 +92,13 @@ def sample_problem(
     problem.method.check_sampling()
     layout, seeds = problem.layout, seed_sequence(seed)
     compiled = compiled_model(layout)
-    target = make_target(problem, compiled.function.address, prior_data(layout), compiled.size - 1)
+    system = split(layout) if layout.shock_types else whole(layout)
+    target = make_target(problem, system, compiled.function.address, prior_data(layout), compiled.size - 1)
     stop = threading.Event()
     with Progress("Sampling", chains * (draws + tune), progressbar) as progress, ThreadPoolExecutor(cores) as pool:
         try:
             jobs = [
-                pool.submit(_run_chain, problem, target, compiled, sizes, s, progress, stop)
+                pool.submit(_run_chain, problem, system, target, compiled, sizes, s, progress, stop)
                 for s in seeds.spawn(chains)
             ]
             traces = all_results(jobs)

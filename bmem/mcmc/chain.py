@@ -5,16 +5,18 @@ from collections.abc import Iterator
 import numpy as np
 
 from bmem.errors import InputError
+from bmem.kernels.kalman.fixed_effects import effects_address
 from bmem.kernels.mcmc.chain import advance, new_space
 from bmem.kernels.mcmc.density import Target
 from bmem.kernels.mcmc.slice_sampling import Plan
 from bmem.kernels.objective import evaluate_graph
 from bmem.kernels.shocks.recording import Draws, new_draws
 from bmem.kernels.shocks.sweep import new_shocks, sweep_address
-from bmem.kernels.system import likelihood_address, unpack
+from bmem.kernels.system import STATE_COUNT, likelihood_address, unpack
 from bmem.kernels.volatility.update import SigmaPrior, fixed_sigma, volatility_address
 from bmem.mcmc.starts import first_shocks, first_volatility
 from bmem.methods.problem import Problem
+from bmem.system.fixed_effects import Split
 from bmem.system.layout import Layout
 
 # A shorter tuning is lengthened to this: the ellipse must be learnt before any draw is valid.
@@ -27,24 +29,26 @@ _BENDS = np.linspace(-0.75, 0.95, 18)
 _WANTED_TIME, _MOST_ROUNDS = 2.8, 5
 
 
-def make_target(problem: Problem, graph: int, data: np.ndarray, outputs: int) -> Target:
+def make_target(problem: Problem, system: Split, graph: int, data: np.ndarray, outputs: int) -> Target:
     """The posterior of a problem whose graph writes `outputs` numbers after the log prior."""
     layout = problem.layout
-    prior_only = np.arange(outputs) >= layout.system_values.size
+    prior_only = ~np.isin(np.arange(outputs), system.packed.sources)
     for parameter in [*(shock.rate for shock in layout.outlier_model.shocks), layout.latent.sigma]:
         if parameter is not None and not parameter.fixed:
             prior_only[layout.system_values.place(parameter)] = True
     return Target(
-        graph,
-        likelihood_address(problem.method.kernels()[0]),
-        sweep_address() if layout.shock_types else 0,
-        volatility_address() if layout.latent.sigma else 0,
-        data,
-        layout.packed,
-        layout.y,
-        prior_only,
-        layout.held_states,
-        layout.outlier_model.large,
+        graph=graph,
+        likelihood=likelihood_address(problem.method.kernels()[0]),
+        sweep=sweep_address() if layout.shock_types else 0,
+        volatility=volatility_address() if layout.latent.sigma else 0,
+        update_effects=effects_address() if system.taken.size else 0,
+        effects=system.effects,
+        data=data,
+        packed=system.packed,
+        y=layout.y,
+        prior_only=prior_only,
+        reported=np.flatnonzero(np.isin(system.kept, layout.held_states)),
+        large=layout.outlier_model.large,
     )
 
 
@@ -73,12 +77,13 @@ class Chain:
     """Call `run` for draws; the first `tune` of them adapt the sampler."""
 
     def __init__(self, target: Target, layout: Layout, start: np.ndarray, tune: int, rng: np.random.Generator) -> None:
-        # Latent values are drawn in place, so each chain has a series of its own.
-        self.target, self.rng = target._replace(y=target.y.copy()), rng
+        # Latent values and coefficients are drawn in place, so each chain has a series of its own.
+        effects = target.effects._replace(beta=target.effects.beta.copy())
+        self.target, self.rng = target._replace(y=target.y.copy(), effects=effects), rng
         self.volatility, self._sigma_prior = layout.latent.state(first_volatility(layout)), fixed_sigma()
         w = first_shocks(layout, self.volatility.logs, rng.uniform(2.0, 5.0))
-        self.shocks = new_shocks(layout.allowed, w, layout.latent.bounds)
-        size, states = start.size, len(layout.units.states)
+        self.shocks = new_shocks(layout.allowed, w, layout.latent.bounds.copy())
+        size, states = start.size, target.packed.shape[STATE_COUNT] + effects.beta.size // 4
         unset, kinds = np.ones(size), len(layout.shock_types)
         self.plan = Plan(
             np.arange(size),
@@ -117,6 +122,7 @@ class Chain:
             record,
             len(self.shocks.bounds),
             self.volatility.logs.size,
+            self.target.effects.beta.size,
         )
 
     def _call(self, out: Draws, sweeping: bool = True) -> float:

@@ -16,6 +16,7 @@ from bmem.ops.variables import is_latent
 from bmem.pymc.compiled import GraphFunction, compile_graph
 from bmem.pymc.graph import Declared
 from bmem.pymc.guards import refuse_other_steps, refuse_other_uses
+from bmem.system.fixed_effects import whole
 
 # With more parameters than this, NUTS does better than slice sampling.
 _MOST_PARAMETERS = 12
@@ -86,7 +87,8 @@ class _SeriesSampler:
         others = [point[value.name].ravel() for value in self.given]
         if self.chain is None:
             layout, data = self.problem.layout, np.concatenate([self.prior_data.get_value(), *others])
-            target = make_target(self.problem, self.compiled().address, data, layout.system_values.size)
+            # Other steps see the coefficients integrated out, so they stay in the state.
+            target = make_target(self.problem, whole(layout), self.compiled().address, data, layout.system_values.size)
             start = np.concatenate([[], *(point[value.name].ravel() for value in self.moving)])
             self.chain = Chain(target._replace(reported=np.zeros(0, np.int64)), layout, start, tune, rng)
         elif others:

@@ -201,6 +201,9 @@ class Layout:
 
     @cached_property
     def packed(self) -> Packed:
+        return self.pack(self.blocks)
+
+    def pack(self, blocks: list[Block]) -> Packed:
         outlier_model = self.outlier_model
         if outlier_model.constants:
             found = outlier_model.constants(self)
@@ -212,14 +215,7 @@ class Layout:
         estimated = any(not p.fixed for block in self.model_blocks for p in block.parameters)
         floor = self.scales.floor if outlier_model.robust and estimated else 0.0
         return pack(
-            self.blocks,
-            self.shock_types,
-            outlier_model,
-            self.system_values,
-            self.units.scale,
-            floor,
-            horizon,
-            self.latent,
+            blocks, self.shock_types, outlier_model, self.system_values, self.units.scale, floor, horizon, self.latent
         )
 
     def system(self, system_values: np.ndarray, log_volatility: np.ndarray | None = None) -> System:

@@ -75,14 +75,19 @@ def advance(
                 call_at(target.sweep, (system, target.y, shocks, window_width(kinds)))
                 if turn == plan.rounds - 1:
                     record_shocks(system, shocks, target.large, out, i)
-                if target.volatility:
-                    call_at(target.volatility, (system, target.y, shocks.w, volatility, sigma_prior, theta))
+            if target.update_effects:
+                values = chain_state.out[1:]
+                call_at(target.update_effects, (system, target.y, shocks.w, shocks.bounds, target.effects, values, 1.0))
+            if target.volatility and sweeping:
+                call_at(target.volatility, (system, target.y, shocks.w, volatility, sigma_prior, theta))
+            if target.update_effects or (kinds and sweeping):
                 _count(chain_state, shocks)
                 current = log_density(target, chain_state, theta)
         assign(out.theta[i], theta)
         assign(out.system_values[i], chain_state.out[1:])
         assign(out.root_counts[i], chain_state.root_counts)
         assign(out.log_volatility[i], volatility.logs)
+        assign(out.effects[i], target.effects.beta)
         if shocks.bounds.size:
             assign(out.values[i], target.y)
         out.log_density[i] = current

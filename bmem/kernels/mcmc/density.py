@@ -6,18 +6,21 @@ from typing import NamedTuple
 import numpy as np
 
 from bmem.kernels.jit import call_at, inner
+from bmem.kernels.kalman.fixed_effects import FixedEffects, effects_log_prior
 from bmem.kernels.linalg.matrices import assign
 from bmem.kernels.system import Packed, System, write_values
 from bmem.kernels.volatility.prior import path_log_prior
 
 
 class Target(NamedTuple):
-    """A posterior. The four functions are addresses for `call_at`."""
+    """A posterior. The functions are addresses for `call_at`."""
 
     graph: int  # (theta, data, out): writes the log prior, then the system values
     likelihood: int  # (system, y, w)
     sweep: int  # (system, y, shocks, width)
     volatility: int  # (system, y, w, state, prior, theta); 0 if the model has none
+    update_effects: int  # 0 if all coefficients are in the state
+    effects: FixedEffects
     data: np.ndarray
     packed: Packed
     y: np.ndarray
@@ -54,6 +57,7 @@ def log_density(target: Target, chain_state: ChainState, theta: np.ndarray) -> f
         total += (chain_state.trials[k] - chain_state.active[k]) * math.log1p(-system.rate[k])
     if system.volatility_sigma.size:
         total += path_log_prior(system.volatility_sigma[0], chain_state.moves)
+    total += effects_log_prior(target.effects, system_values)
     stale = np.isnan(chain_state.likelihood[0])
     for i in range(system_values.size):
         stale = stale or (system_values[i] != chain_state.system_values[i] and not target.prior_only[i])

@@ -28,6 +28,7 @@ class Draws(NamedTuple):
     # Empty unless the model has them: the latent values, (draws, n), and the log volatility, (draws, n + period).
     values: np.ndarray
     log_volatility: np.ndarray
+    effects: np.ndarray  # (draws, k) the coefficients that are kept out of the state
 
 
 def new_draws(
@@ -39,12 +40,13 @@ def new_draws(
     record: bool,
     values: int = 0,
     volatilities: int = 0,
+    effects: int = 0,
 ) -> Draws:
     """Room for `count` draws; `cells` is (n, K)."""
     rows = [np.zeros((count, width)) for width in (parameters, system_values, states, cells[1], cells[1])]
     probability = np.zeros(cells if record else (0, 0))
     w, sizes = np.zeros((2, count * record, *cells))
-    latent = np.zeros((count, values)), np.zeros((count, volatilities))
+    latent = np.zeros((count, values)), np.zeros((count, volatilities)), np.zeros((count, effects))
     return Draws(rows[0], rows[1], rows[2], np.zeros(count), rows[3], rows[4], probability, w, sizes, *latent)
 
 

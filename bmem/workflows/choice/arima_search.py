@@ -11,12 +11,15 @@ from bmem.components.base import Component
 from bmem.components.structural import Seasonal
 from bmem.data import Observations
 from bmem.errors import InputError
+from bmem.kernels.kalman.fixed_effects import update_effects
 from bmem.kernels.kalman.likelihood import log_likelihood
 from bmem.kernels.kalman.smoother import prediction_errors
+from bmem.kernels.kalman.start import realise
 from bmem.kernels.linalg.polynomials import coefficients_from_partials
 from bmem.kernels.system import filled
 from bmem.methods.kalman import Kalman
 from bmem.methods.problem import define_problem
+from bmem.system.fixed_effects import split
 from bmem.system.layout import Layout
 from bmem.threads import one_blas_thread
 
@@ -95,17 +98,27 @@ class Search:
 
     def _fit(self, spec: Spec) -> Candidate:
         layout = define_problem(self.data, self._model(spec), Kalman()).layout
-        y, w, count = layout.y, np.zeros((len(layout.y), 0)), int(self.data.observed.sum())
+        system, y, w, count = (
+            split(layout),
+            layout.y.copy(),
+            np.zeros((len(layout.y), 0)),
+            int(self.data.observed.sum()),
+        )
 
         def loss(theta: np.ndarray) -> float:
-            return min(-log_likelihood(filled(layout.packed, _system_values(layout, theta)), y, w) / count, 1e12)
+            return min(-log_likelihood(filled(system.packed, _system_values(layout, theta)), y, w) / count, 1e12)
 
         size = sum(p.size for p in layout.parameters if not p.fixed)
-        start = np.r_[np.full(min(spec.p, 1), 0.2 if spec.d else 0.7), np.zeros(size - min(spec.p, 1))]
-        theta = optimize.fmin_l_bfgs_b(
-            loss, start, approx_grad=True, epsilon=1e-6, bounds=[(-30, 30)] * size, factr=1e9, maxiter=60
-        )[0]
-        error, variance = prediction_errors(layout.system(_system_values(layout, theta)), y, w)
+        theta = np.r_[np.full(min(spec.p, 1), 0.2 if spec.d else 0.7), np.zeros(size - min(spec.p, 1))]
+        # Fixed effects and the other parameters are fitted in turn, which is far quicker than in the state.
+        for _ in range(2 if system.taken.size else 1):
+            if system.taken.size:
+                values = _system_values(layout, theta)
+                update_effects(realise(system.packed, values), y, w, np.zeros((0, 2)), system.effects, values, 0.0)
+            theta = optimize.fmin_l_bfgs_b(
+                loss, theta, approx_grad=True, epsilon=1e-6, bounds=[(-30, 30)] * size, factr=1e9, maxiter=60
+            )[0]
+        error, variance = prediction_errors(layout.system(_system_values(layout, theta)), layout.y, w)
         error, sd = layout.units.scale * error[:, 0], layout.units.scale * np.sqrt(variance[:, 0])
         error[: self.burn_in] = np.nan
         fit = -0.5 * np.nansum(np.log(2 * np.pi * sd**2) + (error / sd) ** 2)

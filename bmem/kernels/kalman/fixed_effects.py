@@ -1,0 +1,126 @@
+"""Constant coefficients, kept out of the state: y = design beta + the rest of the system.
+
+In the state, k coefficients would cost (m + k)² in every pass. Given beta the passes cost m², and beta is drawn once a
+round by generalised least squares, with the Kalman filter whitening the design (de Jong 1991).
+"""
+
+import math
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from bmem.kernels.jit import address_of, inner, kernel, step
+from bmem.kernels.kalman.forward import Gains, covariance_pass
+from bmem.kernels.kalman.steps import start_covariance
+from bmem.kernels.linalg.matrices import add_outer, at, cholesky, move_columns, solve_lower, solve_upper, weigh_rows
+from bmem.kernels.linalg.vectors import add_scaled, dot, set_scaled
+from bmem.kernels.system import System, example_arguments
+
+
+class FixedEffects(NamedTuple):
+    """Coefficient j is N(0, variances[j] + factors[j] * system_values[sources[j]]); an infinite variance is flat."""
+
+    design: np.ndarray  # (n, k) for one series
+    variances: np.ndarray
+    sources: np.ndarray
+    factors: np.ndarray
+    beta: np.ndarray  # the current coefficients, whose effect has been taken off the series
+
+
+def no_effects() -> FixedEffects:
+    return FixedEffects(np.zeros((0, 0)), np.zeros(0), np.zeros(0, np.int64), np.zeros(0), np.zeros(0))
+
+
+@step
+def _variance(effects: FixedEffects, system_values: np.ndarray, j: int) -> float:
+    learned = effects.factors[j] * system_values[effects.sources[j]] if effects.factors[j] else 0.0
+    return max(effects.variances[j] + learned, 1e-12)
+
+
+@inner
+def effects_log_prior(effects: FixedEffects, system_values: np.ndarray) -> float:
+    """The part that depends on the parameters."""
+    total = 0.0
+    for j in range(effects.beta.size):
+        if effects.factors[j]:
+            variance = _variance(effects, system_values, j)
+            total -= 0.5 * (math.log(variance) + effects.beta[j] ** 2 / variance)
+    return total
+
+
+@inner
+def _add_moments(
+    system: System,
+    y: np.ndarray,
+    design: np.ndarray,
+    gains: Gains,
+    columns: np.ndarray,
+    work: np.ndarray,
+    errors: np.ndarray,
+    moments: np.ndarray,
+) -> None:
+    """The lower triangle of the whitened cross-products of the design, the diffuse start and y, in that order."""
+    for t in range(y.shape[0]):
+        if t:
+            move_columns(at(system.T, t - 1), system.rows, system.cols, False, columns, work)
+        if not np.isnan(y[t, 0]):
+            weigh_rows(at(system.Z, t)[0], columns, errors)
+            set_scaled(errors, -1.0, errors)
+            add_scaled(errors, 1.0, design[t])
+            errors[-1] += y[t, 0] - at(system.d, t)[0]
+            add_outer(columns, 1.0, gains.gain[t, 0], errors)
+            for i in range(errors.size):
+                # The errors of a rare regressor die away, and would turn into slow denormal numbers.
+                if abs(errors[i]) > 1e-12:
+                    add_scaled(moments[i], gains.precision[t, 0] * errors[i], errors[: i + 1])
+        for i in range(columns.size if t % 32 == 0 else 0):
+            columns.flat[i] *= abs(columns.flat[i]) > 1e-30
+
+
+@kernel
+def update_effects(
+    system: System,
+    y: np.ndarray,
+    w: np.ndarray,
+    bounds: np.ndarray,
+    effects: FixedEffects,
+    system_values: np.ndarray,
+    spread: float,
+) -> float:
+    """Draw beta anew for a completed system, and take the change off y and off its latent values' bounds.
+
+    With `spread` 0 in place of 1, beta moves to its mean. Returns 0.
+    """
+    k, m = effects.beta.size, system.a0.size
+    size = k + system.diffuse.size
+    columns, moments, change = np.zeros((m, size + 1)), np.zeros((size + 1, size + 1)), np.empty(size)
+    for i in range(m):
+        columns[i, size] = system.a0[i]
+    for c in range(system.diffuse.size):
+        columns[system.diffuse[c], k + c] = -1.0
+    gains = covariance_pass(system, y, w, np.zeros((1, 0, m)), start_covariance(system))
+    _add_moments(system, y, effects.design, gains, columns, np.empty_like(columns), np.empty(size + 1), moments)
+    for j in range(size):
+        precision = 1.0 / _variance(effects, system_values, j) if j < k else 0.0
+        moments[j, j] += precision
+        change[j] = moments[size, j] - (precision * effects.beta[j] if j < k else 0.0)
+    if np.isnan(cholesky(moments, size)):
+        return 0.0
+    solve_lower(moments, change)
+    for j in range(size):
+        change[j] += spread * np.random.standard_normal()
+    solve_upper(moments, change)
+    add_scaled(effects.beta, 1.0, change[:k])
+    for t in range(len(y)):
+        shift = dot(effects.design[t], change)
+        y[t, 0] -= shift
+        for side in range(2 if bounds.size else 0):
+            bounds[t, side] -= shift
+    return 0.0
+
+
+@cache
+def effects_address() -> int:
+    _, system, y, w = example_arguments()
+    return address_of(update_effects, system, y, w, y, no_effects(), np.zeros(0), 1.0)

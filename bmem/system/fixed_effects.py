@@ -1,0 +1,62 @@
+"""A layout with its fixed seasons and calendar terms taken out of the state; see `kernels.kalman.fixed_effects`."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bmem.components.block import Block
+from bmem.kernels.kalman.fixed_effects import FixedEffects, no_effects
+from bmem.kernels.system import Packed
+from bmem.system.layout import Layout
+
+# With fewer points than this for each coefficient, outliers and coefficients must be sampled together to mix well.
+_POINTS_PER_EFFECT = 8
+
+
+class Split(NamedTuple):
+    packed: Packed  # the rest of the system
+    effects: FixedEffects
+    # The layout's states that are in the packed system, and those that are coefficients, each in order.
+    kept: np.ndarray
+    taken: np.ndarray
+
+
+def _design(block: Block, n: int) -> np.ndarray:
+    """(n, states): what a unit of each starting state, in the kernels' units, adds to the series."""
+    Z, T, power = block["Z"][:, 0], block["T"][0], np.diag(block.units)
+    if np.array_equal(T, np.eye(block.size)):
+        return np.broadcast_to(Z * block.units, (n, block.size))
+    design = np.empty((n, block.size))
+    for t in range(n):
+        design[t], power = Z[min(t, len(Z) - 1)] @ power, T @ power
+    return design
+
+
+def whole(layout: Layout) -> Split:
+    return Split(layout.packed, no_effects(), np.arange(layout.units.states.size), np.zeros(0, int))
+
+
+def split(layout: Layout) -> Split:
+    """For a Gaussian likelihood. The layout stays whole if it has nothing to take out, or too few points."""
+    blocks = [block for block in layout.blocks if block.fixed_effects and block.size]
+    count = sum(block.size for block in blocks)
+    if not count or layout.data.multivariate or layout.data.observed.sum() < _POINTS_PER_EFFECT * count:
+        return whole(layout)
+    states = np.arange(layout.units.states.size)
+    taken = np.concatenate([states[layout.states_of(block)] for block in blocks])
+    variances = np.concatenate([np.where(block.diffuse, np.inf, np.diag(block["P0"])) for block in blocks])
+    sources, factors, used = np.zeros(count, np.int64), np.zeros(count), 0
+    for block in blocks:
+        for link in block.links:
+            where = used + link.cells[0]
+            sources[where], factors[where] = layout.system_values.place(link.term).start + link.elements, link.factors
+        used += block.size
+    squares = layout.units.states[taken] ** 2
+    design = np.hstack([_design(block, len(layout.y)) for block in blocks])
+    rest = [block for block in layout.blocks if all(block is not other for other in blocks)]
+    if not any(block.size for block in rest):
+        return whole(layout)
+    effects = FixedEffects(
+        np.ascontiguousarray(design), variances / squares, sources, factors / squares, np.zeros(count)
+    )
+    return Split(layout.pack(rest), effects, np.setdiff1d(states, taken), taken)
