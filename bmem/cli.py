@@ -15,6 +15,7 @@ _EXAMPLES = {
   bmem detect sales.csv
   bmem detect sales.xlsx --column revenue --log --out report
   bmem detect --example nile --model "level + noise" --json
+  bmem detect sales.csv --event "2020-03,shift,end=2020-06,name=lockdown"
   bmem detect stores.csv --many --by store --checkpoint progress.jsonl --out results""",
     "forecast": """examples:
   bmem forecast sales.csv --steps 12
@@ -73,6 +74,12 @@ def _add_analysis(parser: argparse.ArgumentParser, command: str) -> None:
     )
     group.add_argument(
         "--method", help=f'such as cauchy, huber, agsf, kalman or "grosserrors(kinds=additive)"{again}', **repeat
+    )
+    group.add_argument(
+        "--event",
+        action="append",
+        metavar="TIME[,KIND]",
+        help='a known event, such as "1983-02,shift,name=law" or "2024-03-01,end=2024-03-03"; may be repeated',
     )
     group.add_argument("--seed", type=int, help="for a result that can be reproduced")
     group.add_argument("--draws", type=int, default=1000, help="per chain (default 1000)")

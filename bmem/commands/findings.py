@@ -15,7 +15,7 @@ from bmem.io.output.formatting import as_records, as_text, write_csv
 from bmem.io.timeindex.index import iso_time
 from bmem.system.kinds import KINDS
 
-_MOST_SENTENCES = 5
+MOST_SENTENCES = 5
 
 
 @dataclass
@@ -25,6 +25,7 @@ class Findings:
     facts: dict[str, Any] = field(default_factory=dict)
     sentences: list[str] = field(default_factory=list)
     noise: list[str] = field(default_factory=list)  # sentences on its lasting changes
+    effects: list[str] = field(default_factory=list)  # sentences on what the model's known events did
     warnings: list[str] = field(default_factory=list)
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     # Tables too long to show: for the folder only, and for JSON only.
@@ -41,7 +42,7 @@ class Findings:
         return " ".join([*named, *["Parameters and sizes are those of the logarithm."] * self.facts["log"]])
 
     def text(self) -> str:
-        parts = [self.setup, " ".join([self.sentences[0], *self.noise])]
+        parts = [self.setup, " ".join([self.sentences[0], *self.noise, *self.effects])]
         for name, table in self.tables.items():
             if len(table):
                 cells = as_text(table)
@@ -61,19 +62,34 @@ class Findings:
         from bmem.io.output.report import picture_of, write_report
 
         pictures = {name: picture_of(draw()) for name, draw in self.figures.items()}
-        lead = " ".join([self.reading, self.setup])
+        lead, sentences = " ".join([self.reading, self.setup]), self.sentences + self.noise + self.effects
         return {
             **{f"{name}.png": partial(Path.write_bytes, data=picture) for name, picture in pictures.items()},
             **{f"{name}.csv": partial(write_csv, table) for name, table in (self.tables | self.files).items()},
             **({} if self.result is None else {"result.nc": partial(self.result.save, pointwise=False)}),
             "report.html": lambda path: write_report(
-                path, self.title, lead, self.sentences + self.noise, self.warnings, self.tables, pictures
+                path, self.title, lead, sentences, self.warnings, self.tables, pictures
             ),
         }
 
 
 def _amount(size: float, log: bool) -> str:
     return f"{np.expm1(min(size, 50)):+.1%}" if log else f"{size:+,.0f}" if 1000 <= abs(size) < 1e15 else f"{size:+.3g}"
+
+
+def describe_size(row: Any, log: bool) -> str:
+    size = f"{_amount(row.size, log)} ({_amount(row.lower, log)} to {_amount(row.upper, log)})"
+    return size + f", or {row.percent:+.3g}%" * (not log and bool(np.isfinite(row.percent)) and abs(row.percent) < 1000)
+
+
+def _what_happened(event: Any, log: bool) -> str:
+    time, size = iso_time(event.time), describe_size(event, log)
+    if pd.isna(event.end):
+        return f"At {time}, {KINDS[event.kind].sentence.format(size=size)}."
+    after = "drifted back" if event.kind == "transient" else "was back"
+    return f"From {time} to {iso_time(event.end)}, the series was off by an average of {size}" + (
+        "." if event.kind == "additive" else f", and then it {after}."
+    )
 
 
 def describe_events(events: pd.DataFrame, threshold: float, log: bool) -> list[str]:
@@ -84,17 +100,14 @@ def describe_events(events: pd.DataFrame, threshold: float, log: bool) -> list[s
         return [f"Found no outlier{criterion}."]
     kinds = ", ".join(f"{count} {kind}" for kind, count in events["kind"].value_counts().items())
     sentences = [f"Found {len(events)} outlier{'s' * (len(events) > 1)}{criterion}: {kinds}."]
-    largest = events.loc[events["size"].abs().nlargest(_MOST_SENTENCES).index].sort_index()
+    largest = events.loc[events["size"].abs().nlargest(MOST_SENTENCES).index].sort_index()
     for event in largest.itertuples():
-        size = f"{_amount(event.size, log)} ({_amount(event.lower, log)} to {_amount(event.upper, log)})"
-        size += f", or {event.percent:+.3g}%" * (
-            not log and bool(np.isfinite(event.percent)) and abs(event.percent) < 1000
-        )
         chance = "over 99%" if event.probability > 0.99 else f"{event.probability:.0%}"
-        sentence = f"At {iso_time(event.time)}, {KINDS[event.kind].sentence.format(size=size)}."
-        doubt = " Its kind or time is uncertain." * bool(getattr(event, "note", ""))
+        doubt = " Its kind or time is uncertain." * bool(getattr(event, "note", "") and pd.isna(event.end))
         sentences.append(
-            sentence + f" The probability of an event there is {chance}." * bool(np.isfinite(event.probability)) + doubt
+            _what_happened(event, log)
+            + f" The probability of an event there is {chance}." * bool(np.isfinite(event.probability))
+            + doubt
         )
     if len(events) > len(largest):
         sentences.append(f"These are the {len(largest)} largest; the table has all.")

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bmem.commands.events import add_effects, parse_events
 from bmem.commands.findings import Findings, describe_comparison, describe_events, describe_noise
 from bmem.commands.folder import Folder
 from bmem.commands.reading import Reading, read
@@ -22,12 +23,16 @@ _COMPARED = ("cauchy", "agsf", "huber", "kalman")
 _MOST_STEPS = 1_000_000
 
 
-def _model(text: str | None, data: Observations, reading: Reading, methods: list[Method], log: bool) -> Component:
+def _model(
+    arguments: Namespace, text: str | None, data: Observations, reading: Reading, methods: list[Method | None]
+) -> Component:
+    events = parse_events(arguments.event)
     if text is not None and text.strip().lower() != "auto":
-        return parse_model(text, reading.X)
+        return sum(events, parse_model(text, reading.X))
     from bmem.workflows.choice.choose import announce_model
 
-    return announce_model(data, reading.X, all(method.samples_latent for method in methods), transforms=not log)
+    latent = all(method is None or method.samples_latent for method in methods)
+    return sum(events, announce_model(data, reading.X, latent, transforms=not arguments.log))
 
 
 def _sampling(arguments: Namespace) -> dict[str, Any]:
@@ -44,10 +49,12 @@ def _check_sampling(arguments: Namespace) -> None:
             whole_number(f"--{name}", value, least)
 
 
-def _analyse(arguments: Namespace, y: Observations, model: Component, method: Method) -> Any:
+def _analyse(arguments: Namespace, y: Observations, model: Component, method: Method | None) -> Any:
     from bmem.workflows.one_series import fit, sample
 
-    return sample(y, model, method, **_sampling(arguments)) if method.has_posterior else fit(y, model, method)
+    if method is None or method.has_posterior:
+        return sample(y, model, method, **_sampling(arguments))
+    return fit(y, model, method)
 
 
 def _most_steps(index: pd.Index) -> int:
@@ -98,22 +105,23 @@ def _timed(table: pd.DataFrame) -> pd.DataFrame:
 
 def _one_series(arguments: Namespace, reading: Reading) -> Findings:
     from bmem.results.diagnostics.misfit import misfit
+    from bmem.results.prediction.running import running_notice
     from bmem.results.result import record_of
 
-    method, steps = parse_method(arguments.method or "cauchy"), _steps(arguments, reading)
+    method, steps = parse_method(arguments.method) if arguments.method else None, _steps(arguments, reading)
     data = as_observations(reading.y)
-    result = _analyse(arguments, data, _model(arguments.model, data, reading, [method], arguments.log), method)
+    result = _analyse(arguments, data, _model(arguments, arguments.model, data, reading, [method]), method)
     events = _with_percent(arguments, result.outliers(arguments.threshold))
     findings = Findings(str(reading.y.name), reading.sentence, result=result, warnings=result.warnings)
     findings.facts = {
         "model": repr(result.model),
-        "method": repr(method),
+        "method": repr(result.method),
         "log": arguments.log,
         "params": result.params,
     }
     findings.sentences = describe_events(events, arguments.threshold, arguments.log)
     findings.tables = {"outliers": events}
-    if method.samples_latent and len(changes := result.noise_changes()):
+    if result.method.samples_latent and len(changes := result.noise_changes()):
         findings.tables["noise"], findings.noise = changes, describe_noise(changes)
     if not (fitted := record_of(result).fitted).layout.shock_types:
         # A sampler's result has checked its own outliers.
@@ -125,6 +133,8 @@ def _one_series(arguments: Namespace, reading: Reading) -> Findings:
     if steps:
         findings.tables["forecast"] = _unlogged(arguments, _timed(result.forecast(steps, prob=arguments.prob)))
         findings.figures["forecast"] = lambda: result.plot_forecast(steps, prob=arguments.prob)
+        findings.warnings += filter(None, [running_notice(fitted, steps)])
+    add_effects(findings, result.effects().reset_index(), arguments.log)
     if arguments.out:
         series = pd.concat([result.y.rename("observed"), result.clean(keep_shifts=True, prob=0.95)], axis=1)
         findings.files = {
@@ -138,19 +148,20 @@ def _one_series(arguments: Namespace, reading: Reading) -> Findings:
 def _many_series(arguments: Namespace, reading: Reading) -> Findings:
     from bmem.workflows.many.run import fit_many, sample_many
 
-    method, steps = parse_method(arguments.method or "cauchy"), _steps(arguments, reading)
-    model = parse_model(arguments.model) if arguments.model else None
+    method, steps = parse_method(arguments.method) if arguments.method else None, _steps(arguments, reading)
+    if arguments.event and not arguments.model:
+        raise InputError('With --many, --event needs a --model to go into. Add one, such as "level + noise".')
+    model = sum(parse_events(arguments.event), parse_model(arguments.model)) if arguments.model else None
     options = {"threshold": arguments.threshold, "checkpoint": arguments.checkpoint, "steps": steps}
     options["prob"] = arguments.prob if steps else 0.95
-    if method.has_posterior:
+    if method is None or method.has_posterior:
         batch = sample_many(reading.y, model, method, **options, **_sampling(arguments))
     else:
         batch = fit_many(reading.y, model, method, **options, cores=arguments.cores)
     if len(batch.errors) == len(batch.status):
         raise InputError(f"Every series failed. The first, {batch.errors.iat[0, 0]!r}: {batch.errors.iat[0, 1]}")
-    findings = Findings(
-        f"{len(batch.status)} series", reading.sentence, facts={"method": repr(method), "log": arguments.log}
-    )
+    usual = batch.status["method"].replace("", None).mode().iloc[0] if method is None else repr(method)
+    findings = Findings(f"{len(batch.status)} series", reading.sentence, facts={"method": usual, "log": arguments.log})
     affected = batch.outliers["series"].nunique()
     findings.sentences = [f"Found {len(batch.outliers)} outliers in {affected} of {len(batch.status)} series."]
     findings.warnings = [
@@ -164,6 +175,7 @@ def _many_series(arguments: Namespace, reading: Reading) -> Findings:
         **({"forecast": _unlogged(arguments, batch.forecasts)} if steps else {}),
     }
     findings.files = findings.records = {"params": batch.params, "status": batch.status}
+    add_effects(findings, batch.effects, arguments.log)
     return findings
 
 
@@ -176,7 +188,7 @@ def _comparison(arguments: Namespace, reading: Reading) -> Findings:
         raise InputError(f"--ic {arguments.ic} needs a posterior, and {estimators[0]} has none. Use --ic lfo.")
     data = as_observations(reading.y)
     models = {
-        text: _model(text, data, reading, list(methods.values()), arguments.log) for text in arguments.model or ["auto"]
+        text: _model(arguments, text, data, reading, list(methods.values())) for text in arguments.model or ["auto"]
     }
     if len(methods) * len(models) < 2:
         raise InputError("There is nothing to compare. Give --method or --model at least twice.")
@@ -206,10 +218,10 @@ def _file_names(command: str, many: bool) -> list[str]:
     """What `--out` will hold."""
     if command == "compare":
         return ["report.html", "result.nc", "plot.png", "comparison.csv"]
-    names = ["report.html", "outliers.csv", *["forecast.csv"] * (command == "forecast")]
+    names = ["report.html", "outliers.csv", "effects.csv", *["forecast.csv"] * (command == "forecast")]
     if many:
         return [*names, "params.csv", "status.csv"]
-    plots = ["plot.png", "residuals.png", *["forecast.png"] * (command == "forecast")]
+    plots = ["plot.png", "effects.png", "residuals.png", *["forecast.png"] * (command == "forecast")]
     return [*names, *plots, "result.nc", "parameters.csv", "series.csv", "probabilities.csv", "noise.csv"]
 
 

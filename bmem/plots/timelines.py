@@ -32,6 +32,9 @@ def _mark_events(axis: Axes, y: pd.Series, events: pd.DataFrame) -> None:
         rows, (colour, marker) = _rows(y.index, group), _style(kind)
         style = {"marker": marker, "facecolors": "none", "edgecolors": colour, "linewidths": 1.5}
         axis.scatter(positions(y.index)[rows], y.to_numpy()[rows], s=55, zorder=3, label=kind, **style)  # type: ignore[arg-type]
+    for episode in events[events["end"].notna() & (_rows(y.index, events) >= 0)].itertuples():
+        ends = positions(y.index)[y.index.get_indexer(pd.Index([episode.time, episode.end]))]
+        axis.axvspan(*ends, color=_style(str(episode.kind))[0], alpha=0.15, linewidth=0)
 
 
 def overview(

@@ -1,14 +1,15 @@
 """The result of `sample_many` and `fit_many`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
 
 _TABLES = {
     "params": ["parameter"],
-    "outliers": ["time", "kind", "probability", "size", "lower", "upper", "percent"],
+    "outliers": ["time", "kind", "probability", "size", "lower", "upper", "percent", "end"],
     "forecasts": ["time", "forecast", "lower", "upper"],
+    "effects": ["name", "size", "lower", "upper", "percent", "total", "total_lower", "total_upper"],
 }
 
 
@@ -23,7 +24,9 @@ class Batch:
     forecasts: pd.DataFrame
     """The rows of each result's `forecast(steps)`, if `steps` was given."""
     status: pd.DataFrame
-    """One row for each series: its `model`, any `warning`, and its `error` if it failed."""
+    """One row for each series: its `model`, any `warning`, its `error` if it failed, and its `method`."""
+    effects: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """The rows of each result's `effects()`."""
 
     @property
     def errors(self) -> pd.DataFrame:
@@ -39,5 +42,5 @@ def combine(names: list[Any], outcomes: list[dict[str, Any]]) -> Batch:
             pd.concat([part for _, part in held], ignore_index=True) if held else pd.DataFrame(columns=columns)
         )
         tables[table].insert(0, "series", [name for name, part in held for _ in range(len(part))])
-    status = {field: [outcome.get(field, "") for outcome in outcomes] for field in ("model", "warning", "error")}
+    status = {name: [outcome.get(name, "") for outcome in outcomes] for name in ("model", "warning", "error", "method")}
     return Batch(**tables, status=pd.DataFrame({"series": names, **status}))

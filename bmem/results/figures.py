@@ -12,7 +12,8 @@ from bmem.plots import diagnostics, timelines
 from bmem.results.diagnostics.residuals import box_ljung
 from bmem.results.effects import counterfactual, listed_terms
 from bmem.results.fitted import Fitted
-from bmem.results.outliers.events import event_sizes, size_draws
+from bmem.results.outliers.events import event_sizes
+from bmem.results.outliers.rivals import size_draws
 from bmem.results.prediction import smoothing
 from bmem.results.prediction.volatility import volatility
 

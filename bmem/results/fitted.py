@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bmem.components.parameter import random_generator
+from bmem.components.parameter import Parameter, random_generator
 from bmem.kernels.system import System
 from bmem.methods.problem import Problem
 from bmem.results.draws import Trace
+from bmem.results.episode import Episode
 from bmem.system.layout import Layout
 
 
@@ -62,6 +63,25 @@ class Fitted(ABC):
     @property
     def layout(self) -> Layout:
         return self.problem.layout
+
+    @property
+    def episodes(self) -> tuple[Episode, ...]:
+        return ()
+
+    @property
+    def in_episodes(self) -> np.ndarray:
+        """(n, p): which points lie in an episode."""
+        inside = np.zeros(self.layout.y.shape, bool)
+        for episode in self.episodes:
+            inside[episode.first : episode.last + 1, episode.series] = True
+        return inside
+
+    def decays(self) -> np.ndarray:
+        """The transients' decay in each draw."""
+        decay, values = self.layout.outlier_model.decay, self.trace.flat_values
+        if isinstance(decay, Parameter):
+            return values[:, self.layout.system_values.place(decay).start]
+        return np.full(len(values), decay)
 
     def beyond_reach(self) -> str | None:
         """A warning if the data end in a run of values that `scaling.pull_in_extremes` had to move."""

@@ -16,7 +16,7 @@ from bmem.errors import InputError, TrustWarning
 from bmem.io.timeindex.index import describe_index
 from bmem.methods.base import Method
 from bmem.results.effects import effects
-from bmem.results.prediction import forecasting, smoothing, updating
+from bmem.results.prediction import forecasting, running, smoothing, updating
 from bmem.results.record import Record
 
 if TYPE_CHECKING:
@@ -73,6 +73,10 @@ class Result:
         It is in the data's units at that time; `percent` is its share of the value without the event, for a series
         that is never negative.
 
+        An episode, such as an outage or a strike, is one row from `time` to `end`; other rows have no `end`. It is a
+        run of outliers (`kind` is `"additive"`), shifts that soon cancel (`"shift"`), or a run that fades after `end`
+        (`"transient"`). Its `size` is the average over its times.
+
         A filter without probabilities leaves that column NaN. It gives each point's `score`, its distance in
         sds from what the other points predict, and its `weight`. It lists weights of at most
         `1 - threshold`, and peaks of the score beyond 3.
@@ -103,7 +107,7 @@ class Result:
         return effects(self._fitted)
 
     def clean(self, keep_shifts: bool = False, prob: float | None = None) -> pd.Series | pd.DataFrame:
-        """The series with outliers taken out and gaps filled (the posterior median).
+        """The series with outliers taken out, and with gaps and episodes bridged (the posterior median).
 
         Args:
             keep_shifts: Leave in the lasting changes: shifts of the level, the slope and the season.
@@ -139,8 +143,14 @@ class Result:
             X: The regressors at those times.
             prob: The interval's probability.
             future_outliers: Also allow for new outliers, at the rates that were found.
+
+        Warns:
+            TrustWarning: Under `GrossErrors(open_ended=True)`, if a shock is still running at the end of the data.
         """
-        return forecasting.forecast(self._fitted, steps, X, prob, future_outliers)
+        table = forecasting.forecast(self._fitted, steps, X, prob, future_outliers)
+        if message := running.running_notice(self._fitted, steps):
+            warnings.warn(message, TrustWarning, stacklevel=2)
+        return table
 
     def forecast_paths(
         self,
@@ -227,7 +237,8 @@ class Result:
         """The end of the series and its forecast."""
         from bmem.results import figures
 
-        return figures.forecast(self._fitted, self.forecast(steps, X, prob), prob, ax, series)
+        table = forecasting.forecast(self._fitted, steps, X, prob, False)
+        return figures.forecast(self._fitted, table, prob, ax, series)
 
     def plot_residuals(self, ax: Panels = None, series: str | None = None) -> "Figure":
         """The residuals over time, their autocorrelations and a normal Q-Q plot. `ax` is three axes."""

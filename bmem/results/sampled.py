@@ -13,7 +13,9 @@ from bmem.kernels.system import System
 from bmem.methods.problem import Problem
 from bmem.results.diagnostics import left_out
 from bmem.results.diagnostics.misfit import misfit
+from bmem.results.episode import Episode
 from bmem.results.fitted import Draw, Fitted, PredictionErrors
+from bmem.results.outliers.episodes import find_episodes
 from bmem.results.outliers.events import shock_table
 from bmem.results.prediction.resweeping import continued_trace
 from bmem.system.layout import Layout
@@ -31,6 +33,10 @@ class SampledFit(Fitted):
     def prediction_errors(self, draw: Draw) -> PredictionErrors:
         error, variance = prediction_errors(draw.system(self.layout), draw.y, draw.w)
         return PredictionErrors(error, variance, error / np.sqrt(variance))
+
+    @cached_property
+    def episodes(self) -> tuple[Episode, ...]:
+        return find_episodes(self)
 
     def outliers(self, threshold: float) -> pd.DataFrame:
         return shock_table(self, threshold)

@@ -9,7 +9,6 @@ from bmem.data import as_observations
 from bmem.inference.fitting import fit_problem
 from bmem.inference.sampling import sample_problem
 from bmem.methods.base import Method
-from bmem.methods.gross_errors.spike_and_slab import GrossErrors
 from bmem.methods.kalman import Kalman
 from bmem.methods.problem import define_problem
 from bmem.pymc.observe import observe
@@ -17,6 +16,7 @@ from bmem.results.estimate import Estimate
 from bmem.results.posterior import Posterior
 from bmem.results.result import announced
 from bmem.workflows.choice.choose import announce_model
+from bmem.workflows.choice.method import announce_method
 
 
 def _takes_latent(method: Method | None) -> bool:
@@ -40,7 +40,8 @@ def sample(
     Args:
         y: A pandas Series, an array or a list, with NaN in gaps; for a multivariate `StateSpace`, a table.
         model: A sum of components. By default `choose_model(y)`.
-        method: How outliers are treated. By default `GrossErrors()`.
+        method: How outliers are treated. By default `GrossErrors()`, which also learns how fast transients fade
+            and looks for changes of slope and of season if a short trial run finds evidence of them.
         draws: Draws kept from each chain.
         tune: Draws spent adapting each chain first; at least 100 are always run.
         chains: Chains, each from its own dispersed start.
@@ -54,7 +55,7 @@ def sample(
     data = as_observations(y)
     if model is None:
         model = announce_model(data, latent=_takes_latent(method))
-    problem = define_problem(data, model, GrossErrors() if method is None else method, collapse=True)
+    problem = define_problem(data, model, announce_method(data, model) if method is None else method, collapse=True)
     return announced(sample_problem(problem, draws, tune, chains, cores, seed, progressbar))
 
 
@@ -80,7 +81,10 @@ def fit(y: Data, model: Component | None = None, method: Method | None = None) -
 
 
 def build(y: Data, model: Component | None = None, method: Method | None = None) -> pm.Model:
-    """The PyMC model for a series, unsampled. Its observed variable is `"y"`; see `sample` for the arguments."""
+    """The PyMC model for a series, unsampled. Its observed variable is `"y"`; see `sample` for the arguments.
+
+    With no method it uses `GrossErrors()` as it is.
+    """
     data = as_observations(y)
     if model is None:
         model = announce_model(data, latent=_takes_latent(method))

@@ -36,7 +36,7 @@ def sales(tmp_path):
 @pytest.fixture
 def no_analysis(monkeypatch):
     """Fails the test if the command gets as far as choosing a model or sampling."""
-    for name in ("_model", "_has_posterior"):
+    for name in ("_model", "_analyse"):
         monkeypatch.setattr(commands, name, lambda *arguments: pytest.fail("The analysis began."))
 
 

@@ -132,3 +132,11 @@ def test_a_time_goes_to_the_step_that_holds_it(index, time, positions):
 def test_an_impossible_event_is_refused(arguments, message):
     with pytest.raises(bmem.InputError, match=message):
         bmem.fit(monthly(noise()), CONSTANT + bmem.Event(*arguments))
+
+
+def test_a_batch_lists_each_series_effects():
+    after = np.arange(96) >= 50
+    table = pd.DataFrame({"a": monthly(noise() + 5 * after), "b": monthly(noise() - 3 * after)})
+    batch = bmem.fit_many(table, bmem.ARIMA(0, 0, 0) + bmem.Event(table.index[50], "shift", name="law"), cores=1)
+    assert batch.effects[["series", "name"]].to_numpy().tolist() == [["a", "law"], ["b", "law"]]
+    np.testing.assert_allclose(batch.effects["size"], table[after].mean() - table[~after].mean(), atol=1e-3)

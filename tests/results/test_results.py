@@ -18,7 +18,7 @@ OPTIONS = {"seed": 1, "progressbar": False}
 
 def test_the_event_table(robust, spiked):
     table = robust.outliers()
-    assert list(table.columns) == ["time", "kind", "probability", "size", "lower", "upper", "note"]
+    assert list(table.columns) == ["time", "kind", "probability", "size", "lower", "upper", "note", "percent", "end"]
     assert list(table["time"]) == list(spiked.index[[30, 60, 90]])
     assert list(table["kind"]) == ["additive", "transient", "shift"]
     assert ((table["lower"] < [9, 12, -8]) & (table["upper"] > [9, 12, -8])).all()

@@ -23,9 +23,12 @@ _FORMULA = ("=", "+", "-", "@", "\t", "\r")
 
 
 def _with_iso_times(table: pd.DataFrame) -> pd.DataFrame:
-    if "time" not in table.columns:
-        return table
-    return table.assign(time=pd.Series([iso_time(label) for label in table["time"]], table.index, object))
+    times = {
+        name: pd.Series([None if pd.isna(label) is True else iso_time(label) for label in column], table.index, object)
+        for name, column in table.items()
+        if name in ("time", "end")
+    }
+    return table.assign(**times)
 
 
 def _digits(table: pd.DataFrame) -> np.ndarray:
@@ -53,7 +56,8 @@ def as_text(table: pd.DataFrame) -> pd.DataFrame:
         if column.dtype.kind == "f":
             cells = [_number(value, _DECIMALS.get(name), d) for value, d in zip(column, digits, strict=True)]
         else:
-            cells = ["".join(c if c.isprintable() else " " for c in str(value)) for value in column]
+            texts = ("" if value is None else str(value) for value in column)
+            cells = ["".join(c if c.isprintable() else " " for c in text) for text in texts]
         if any(cells):
             columns[name] = cells
     return pd.DataFrame(columns)

@@ -15,6 +15,7 @@ from bmem.io.output.formatting import as_text
 _MOST_ROWS = 500
 _CAPTIONS = {
     "plot": "The series and its outliers",
+    "effects": "The series, and what it would have been without the known events and calendar terms",
     "forecast": "The forecast and its interval",
     "residuals": "Residual checks: the points should look like noise, stay inside the grey band, and follow the line",
 }
@@ -48,7 +49,9 @@ def write_report(
             sentences=sentences,
             warnings=warnings,
             tables={name: as_text(table.head(_MOST_ROWS)) for name, table in shown.items()},
-            numeric={name: set(table.select_dtypes("number").columns) - {"time"} for name, table in shown.items()},
+            numeric={
+                name: set(table.select_dtypes("number").columns) - {"time", "end"} for name, table in shown.items()
+            },
             hidden={name: max(len(table) - _MOST_ROWS, 0) for name, table in shown.items()},
             pictures={name: base64.b64encode(picture).decode() for name, picture in pictures.items()},
             captions=_CAPTIONS,

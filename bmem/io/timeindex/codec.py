@@ -30,6 +30,8 @@ def encode_index(index: pd.Index) -> tuple[np.ndarray, dict[str, Any]]:
     if isinstance(index.dtype, np.dtype) and index.dtype.kind in "iuf":
         return index.to_numpy(copy=True), meta | {"kind": "number", "dtype": str(index.dtype)}
     texts = np.array([json.dumps(_plain(label)) for label in index], dtype=str)
+    if isinstance(index.dtype, pd.Int64Dtype | pd.StringDtype) and (index.hasnans or index.dtype.kind == "i"):
+        meta["dtype"] = str(index.dtype)  # missing labels don't tell their type
     if isinstance(index, pd.MultiIndex):
         return texts, meta | {"kind": "levels", "names": _plain(tuple(index.names))}
     if isinstance(index, pd.CategoricalIndex):
@@ -63,7 +65,7 @@ def decode_index(values: np.ndarray, meta: dict[str, Any]) -> pd.Index:
     if kind == "category":
         return pd.CategoricalIndex(labels, _restore(meta["categories"]), meta["ordered"], name=name)
     if kind == "label":
-        return pd.Index(labels, dtype=object if meta["object"] else None, name=name, tupleize_cols=False)
+        return pd.Index(labels, dtype=object if meta["object"] else meta.get("dtype"), name=name, tupleize_cols=False)
     raise InputError(f"The stored index is of an unknown kind, {kind!r}. Load it with a newer bmem.")
 
 
@@ -81,6 +83,8 @@ def plain_coordinate(index: pd.Index) -> np.ndarray:
 def _plain(label: Any) -> Any:
     if isinstance(label, tuple):
         return [_plain(part) for part in label]
+    if label is pd.NA:
+        return None
     if isinstance(label, np.number | np.bool_):
         return label.item()
     return label if label is None or isinstance(label, str | int | float) else str(label)

@@ -1,4 +1,4 @@
-"""Where a time that the user wrote lies in a regular index."""
+"""From the times that a user writes to positions in a regular index, and from positions to labels."""
 
 from typing import Any
 
@@ -56,3 +56,9 @@ def locate(index: pd.Index, time: Any) -> tuple[int, int]:
     )
     within = closing and (first > 0 or labels[0] - high < labels[1] - labels[0])
     return (first, first) if within else (first - 1, first - 1)
+
+
+def labels_at(index: pd.Index, positions: list[int]) -> Any:
+    """A column of labels, which is missing where the position is -1."""
+    labels = index.astype("Int64") if index.dtype.kind in "iu" else index.to_flat_index()
+    return labels.array.take(np.array(positions, int), allow_fill=True)

@@ -33,6 +33,7 @@ class GrossErrors(Method):
             By default 6 for the Cauchy and 10 otherwise. It takes the same forms as `rate`.
         decay: The share of a transient that is left after one step. None learns one share for the whole series.
         period: Of seasonal shocks. By default the model's shortest whole period.
+        open_ended: Let forecasts allow that a recent shift is an episode, which may yet end. The draws stay the same.
     """
 
     slab: str = "cauchy"
@@ -42,6 +43,7 @@ class GrossErrors(Method):
     _: KW_ONLY
     decay: float | None = 0.7
     period: int | None = None
+    open_ended: bool = False
 
     samples_latent = True
 
@@ -81,7 +83,14 @@ class GrossErrors(Method):
 
     def outlier_model(self, model: Component) -> OutlierModel:
         learned = decay_parameter("decay", None) if "transient" in self.kinds else 0.0
-        return OutlierModel(self._shocks(), FAMILIES[self.slab], self.decay or learned, self.period, robust=True)
+        return OutlierModel(
+            self._shocks(),
+            FAMILIES[self.slab],
+            self.decay or learned,
+            self.period,
+            robust=True,
+            open_ended=bool(self.open_ended),
+        )
 
     @staticmethod
     def tuned(slab: str = "cauchy", efficiency: float = 0.9, *, large: float = 3.0) -> "Tuned":

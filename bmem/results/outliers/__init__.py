@@ -1,4 +1,5 @@
 """Tables of outliers.
 
-`events` groups sampled shocks into events; `flags` lists the points that a filter played down.
+`events` lists sampled shocks, once `rivals` and `episodes` have joined them;
+`flags` lists the points that a filter played down.
 """

@@ -1,91 +1,16 @@
 """From shock draws to a table with one row per event."""
 
-from typing import NamedTuple
-
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
 from bmem.io.timeindex.index import iso_time
+from bmem.io.timeindex.locating import labels_at
 from bmem.kernels.kalman.simulate import simulate_from
+from bmem.results.episode import Episode
 from bmem.results.fitted import Fitted
-
-# Shocks less likely than this are never rivals, and rivals lie within this many steps of one another.
-_NEGLIGIBLE, _REACH = 0.004, 3
-
-
-class Event(NamedTuple):
-    """Cells are time * K + k, for the k-th of K shock types; the first is the likeliest."""
-
-    cells: list[int]
-    probability: float
-
-
-def size_draws(fitted: Fitted) -> sparse.csc_array:
-    """(kept draws, cells) sizes in the kernels' units, zero where there is no outlier."""
-    shocks = fitted.trace.shocks
-    shape = (len(shocks.draws), fitted.layout.allowed.size)
-    sizes = sparse.csr_array((shocks.sizes, shocks.cells, shocks.bounds), shape=shape).tocsc()
-    sizes.eliminate_zeros()
-    return sizes
-
-
-def column(sizes: sparse.csc_array, cell: int | np.integer) -> tuple[np.ndarray, np.ndarray]:
-    """The draws in which a cell is an outlier, and its sizes in them."""
-    span = slice(sizes.indptr[cell], sizes.indptr[cell + 1])
-    return sizes.indices[span], sizes.data[span]
-
-
-def find_events(fitted: Fitted, sizes: sparse.csc_array, threshold: float) -> list[Event]:
-    """Group shocks that are rival explanations: near in time, and seldom in the same draw."""
-    layout, marginal = fitted.layout, fitted.trace.probability.mean(axis=0).ravel()
-    shock_types, draws = len(layout.shock_types), sizes.shape[0]
-    series = np.tile([shock_type.series for shock_type in layout.shock_types], len(layout.y))
-    # Distance is counted in observed times, so that rivals may lie on both sides of a gap.
-    clock = np.repeat(np.cumsum(layout.data.observed.any(axis=1)), shock_types)
-    untaken = layout.allowed.ravel() & (marginal >= min(_NEGLIGIBLE, threshold))
-    seeds = np.flatnonzero(untaken & (marginal >= threshold / 25))
-    events = []
-    for seed in seeds[np.argsort(-marginal[seeds], kind="stable")]:
-        if not untaken[seed]:
-            continue
-        untaken[seed] = False
-        cells, count = [int(seed)], np.zeros(draws)
-        count[column(sizes, seed)[0]] = 1
-        while (rival := _next_rival(cells, count, sizes, marginal, untaken, clock, series)) is not None:
-            untaken[rival] = False
-            cells.append(rival)
-            count[column(sizes, rival)[0]] += 1
-        # The marginals can't be added, since rivals do occur together at times.
-        probability = max(marginal[seed], np.mean(count > 0) if len(cells) > 1 else 0.0)
-        if probability >= threshold:
-            events.append(Event(cells, float(probability)))
-    return sorted(events, key=lambda event: event.cells[0])
-
-
-def _next_rival(
-    cells: list[int],
-    count: np.ndarray,
-    sizes: sparse.csc_array,
-    marginal: np.ndarray,
-    untaken: np.ndarray,
-    clock: np.ndarray,
-    series: np.ndarray,
-) -> int | None:
-    low, high = np.searchsorted(clock, [clock[min(cells)] - _REACH, clock[max(cells)] + _REACH + 1])
-    near = low + np.flatnonzero(
-        untaken[low:high] & (series[low:high] == series[cells[0]]) & (marginal[low:high] >= _NEGLIGIBLE)
-    )
-    present = int(np.count_nonzero(count))
-    for cell in near[np.argsort(-marginal[near], kind="stable")]:
-        draws = column(sizes, cell)[0]
-        together = np.count_nonzero(count[draws])
-        alone = len(draws) - together
-        # A rival is several times likelier where the event is otherwise unexplained, and not just by chance.
-        expected = alone * present / max(len(count) - present, 1)
-        if expected >= 4 and together < expected / 3 and alone >= 0.02 * min(present, len(count) - present) + 2:
-            return int(cell)
-    return None
+from bmem.results.outliers.rivals import Rivals, column, group_rivals, size_draws
+from bmem.results.prediction.smoothing import clean_band
 
 
 def _same_effect(fitted: Fitted, time: int, first: int, second: int) -> bool:
@@ -103,7 +28,9 @@ def _same_effect(fitted: Fitted, time: int, first: int, second: int) -> bool:
     return bool(np.allclose(effects[1] - effects[0], effects[2] - effects[0], atol=1e-6))
 
 
-def _note(fitted: Fitted, event: Event, marginal: np.ndarray) -> str:
+def _note(fitted: Fitted, event: Rivals | Episode, marginal: np.ndarray) -> str:
+    if isinstance(event, Episode):
+        return "fades after its end" * (event.kind == "transient")
     layout, shock_types = fitted.layout, len(fitted.layout.shock_types)
     time, lead = divmod(event.cells[0], shock_types)
     alike = [
@@ -135,19 +62,60 @@ def event_sizes(fitted: Fitted, sizes: sparse.csc_array, cell: int) -> np.ndarra
     return layout.effect(time, layout.shock_types[shock_type].series, drawn, y)
 
 
+def _start(fitted: Fitted, event: Rivals | Episode) -> tuple[int, int, str]:
+    """Its time, series and kind."""
+    if isinstance(event, Episode):
+        return event.first, event.series, event.kind
+    time, k = divmod(event.cells[0], len(fitted.layout.shock_types))
+    return time, fitted.layout.shock_types[k].series, fitted.layout.shock_types[k].shock.kind
+
+
+def find_events(fitted: Fitted, sizes: sparse.csc_array, threshold: float) -> list[Rivals | Episode]:
+    """The rows of `outliers`: the episodes, and the groups of rivals that lie outside them."""
+    taken, covered = {cell for each in fitted.episodes for cell in each.cells}, fitted.in_episodes
+    events: list[Rivals | Episode] = [each for each in fitted.episodes if each.probability >= threshold]
+    for rivals in group_rivals(fitted, sizes, threshold):
+        if rivals.cells[0] not in taken and not covered[_start(fitted, rivals)[:2]]:
+            events.append(rivals)
+    return sorted(events, key=lambda event: (_start(fitted, event)[0], event.cells[0]))
+
+
+def _episode_sizes(fitted: Fitted) -> dict[Episode, list[float]]:
+    """How far the records lay from the bridge, on average: the size, its limits, and its percentage."""
+    if not fitted.episodes:
+        return {}
+    layout, found = fitted.layout, {}
+    middle, low, high = clean_band(fitted, True, 0.95)
+    for episode in fitted.episodes:
+        times, j = np.arange(episode.first, episode.last + 1), episode.series
+        times = times[layout.data.observed[times, j]]
+        size, lower, upper = (layout.recorded.values[times, j] - part[times, j] for part in (middle, high, low))
+        percent = np.average(layout.percent(times, j, size), weights=np.abs(middle[times, j]) + 1e-300)
+        found[episode] = [size.mean(), lower.mean(), upper.mean(), percent]
+    return found
+
+
+def _sizes(fitted: Fitted, sizes: sparse.csc_array, event: Rivals) -> list[float]:
+    draws = event_sizes(fitted, sizes, event.cells[0])
+    summary = np.quantile(draws, [0.5, 0.025, 0.975]) if draws.size else np.full(3, np.nan)
+    return [*summary, float(fitted.layout.percent(*_start(fitted, event)[:2], summary[0]))]
+
+
 def shock_table(fitted: Fitted, threshold: float) -> pd.DataFrame:
-    layout, sizes = fitted.layout, size_draws(fitted)
+    data, sizes, of_episodes = fitted.layout.data, size_draws(fitted), _episode_sizes(fitted)
     marginal = fitted.trace.probability.mean(axis=0).ravel()
     events = find_events(fitted, sizes, threshold)
-    leads = [divmod(event.cells[0], len(layout.shock_types)) for event in events]
-    draws = [event_sizes(fitted, sizes, event.cells[0]) for event in events]
-    summary = np.array([np.quantile(d, [0.5, 0.025, 0.975]) if d.size else [np.nan] * 3 for d in draws]).reshape(-1, 3)
+    starts = [_start(fitted, event) for event in events]
+    summaries = [of_episodes[e] if isinstance(e, Episode) else _sizes(fitted, sizes, e) for e in events]
+    size, lower, upper, percent = np.reshape(summaries, (-1, 4)).T
     columns: dict[str, object] = {
-        "kind": pd.array([layout.shock_types[shock_type].shock.kind for _, shock_type in leads], dtype="str"),
+        "kind": pd.array([kind for *_, kind in starts], dtype="str"),
         "probability": np.array([event.probability for event in events]),
-        **dict(zip(("size", "lower", "upper"), summary.T, strict=True)),
+        "size": size,
+        "lower": lower,
+        "upper": upper,
         "note": pd.array([_note(fitted, event, marginal) for event in events], dtype="str"),
+        "percent": percent,
+        "end": labels_at(data.index, [event.last if isinstance(event, Episode) else -1 for event in events]),
     }
-    times = np.array([time for time, _ in leads], int)
-    series = np.array([layout.shock_types[k].series for _, k in leads], int)
-    return layout.data.events(times, series, columns | {"percent": layout.percent(times, series, summary[:, 0])})
+    return data.events([start[0] for start in starts], [start[1] for start in starts], columns)

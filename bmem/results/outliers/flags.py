@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from bmem.io.timeindex.locating import labels_at
 from bmem.results.prediction.mixtures import Z95
 from bmem.system.layout import Layout
 
@@ -59,4 +60,5 @@ def flag_table(layout: Layout, flags: Flags, threshold: float, weighs_every_poin
     if flags.weight is not None:
         columns["weight"] = flags.weight[where]
     columns["percent"] = layout.percent(where[0], where[1], size)
+    columns["end"] = labels_at(layout.data.index, [-1] * len(size))
     return layout.data.events(list(where[0]), list(where[1]), columns)

@@ -14,6 +14,7 @@ from bmem.kernels.shocks.slabs import draw_shock_variances
 from bmem.kernels.system import System
 from bmem.results.fitted import Fitted
 from bmem.results.prediction.mixtures import Mixture
+from bmem.results.prediction.running import running_shocks
 from bmem.system.layout import Layout
 
 _TERMS = 1000
@@ -57,11 +58,14 @@ def forecast_mixture(fitted: Fitted, future: Future, outliers: bool) -> Mixture:
     rng, n, steps = fitted.rng(), len(fitted.layout.y), len(future.index)
     terms = max(40, min(_TERMS, _MOST_CELLS // (10 * steps)))
     count = min(fitted.budget(terms, 0), len(fitted.trace.shocks.draws))
-    parts = []
-    for system in _origins(fitted, future, count):
+    parts, running = [], running_shocks(fitted, count)
+    # Evenly spread, so that few draws give the tails their due.
+    chances = fitted.rng().permutation(np.arange(count) + 0.5) / count
+    for i, system in enumerate(_origins(fitted, future, count)):
         for _ in range(4 if outliers and system.rate.size else 1):
             w = _future_shocks(fitted, system, steps, outliers, rng)
-            parts.append(fitted.problem.method.forecast_terms(system, n, w, rng, 4 * terms // count, outliers))
+            means, variances = fitted.problem.method.forecast_terms(system, n, w, rng, 4 * terms // count, outliers)
+            parts.append((means + running.change(i, steps, chances[i]) if running else means, variances))
     return Mixture(*(np.concatenate(part) for part in zip(*parts, strict=True)))
 
 
@@ -79,11 +83,13 @@ def forecast_paths(fitted: Fitted, steps: int, X: Any, paths: int, outliers: boo
         fitted.problem.data,
     )
     count = min(paths, fitted.budget(_TERMS, 0), len(fitted.trace.shocks.draws))
-    drawn = np.empty((steps, paths, len(data.names)))
+    drawn, running = np.empty((steps, paths, len(data.names))), running_shocks(fitted, count)
     for i, system in enumerate(_origins(fitted, future, count)):
         for path in range(i, paths, count):
             w = _future_shocks(fitted, system, steps, outliers, rng)
             drawn[:, path] = fitted.problem.method.forecast_path(system, len(data.index), w, rng, outliers)
+            if running:
+                drawn[:, path] += running.change(i, steps, rng.random())
     columns = pd.MultiIndex.from_product([range(paths), data.names], names=["path", "series"])
     values = future.layout.units.restore(drawn).reshape(steps, -1)
     return pd.DataFrame(values, index=future.index, columns=columns if data.multivariate else columns.droplevel(1))

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bmem.kernels.system import System
+from bmem.results.episode import bridged
 from bmem.results.fitted import Fitted
 from bmem.results.prediction.mixtures import Mixture
 from bmem.system.assembly import stack
@@ -36,16 +37,16 @@ def _noise(system: System) -> np.ndarray:
 def _clean_mixture(fitted: Fitted, keep_shifts: bool) -> Mixture:
     """The clean series less the data where there are data, and the clean series itself in gaps."""
     layout = fitted.problem.separated
-    observed, p = layout.data.observed, layout.y.shape[1]
+    known, p = layout.data.observed & ~fitted.in_episodes, layout.y.shape[1]
     removed = _states(fitted, tuple(kind for kind in KINDS if not (keep_shifts and KINDS[kind].lasting)))
     means, variances = [], []
     for draw in fitted.draws(fitted.budget(_DRAWS), layout):
         system, w = fitted.gaussian(draw, layout)
         mean, variance = fitted.problem.method.smooth(
-            system, draw.y, w, _through_design(system, np.array([removed, ~removed]))
+            system, *bridged(layout, fitted.episodes, draw.y, w), _through_design(system, np.array([removed, ~removed]))
         )
-        means.append(np.where(observed, draw.y - layout.y - mean[:, :p], mean[:, p:] + system.d))
-        variances.append(np.where(observed, variance[:, :p], variance[:, p:] + _noise(system)))
+        means.append(np.where(known, draw.y - mean[:, :p], mean[:, p:] + system.d) - np.nan_to_num(layout.y))
+        variances.append(np.where(known, variance[:, :p], variance[:, p:] + _noise(system)))
     return Mixture(np.array(means), np.array(variances))
 
 
@@ -54,7 +55,8 @@ def clean_draws(fitted: Fitted) -> np.ndarray:
     return np.nan_to_num(fitted.layout.y) + _clean_mixture(fitted, True).means
 
 
-def clean(fitted: Fitted, keep_shifts: bool, prob: float | None) -> pd.Series | pd.DataFrame:
+def clean_band(fitted: Fitted, keep_shifts: bool, prob: float | None) -> list[np.ndarray]:
+    """The clean series, (n, p), followed by the limits of its band if there is a `prob`."""
     layout, mixture = fitted.problem.separated, _clean_mixture(fitted, keep_shifts)
     base = np.where(layout.data.observed, layout.values, layout.units.centre)
 
@@ -64,11 +66,14 @@ def clean(fitted: Fitted, keep_shifts: bool, prob: float | None) -> pd.Series | 
         unchanged = layout.data.observed & (np.abs(change) <= 1e-3) & (layout.values == layout.data.values)
         return np.where(unchanged, layout.recorded.values, values)
 
-    middle = restored(mixture.quantile(0.5))
+    return [restored(part) for part in (mixture.quantile(0.5), *(() if prob is None else mixture.band(prob)))]
+
+
+def clean(fitted: Fitted, keep_shifts: bool, prob: float | None) -> pd.Series | pd.DataFrame:
+    data, parts = fitted.layout.data, clean_band(fitted, keep_shifts, prob)
     if prob is None:
-        return layout.data.labelled(middle)
-    lower, upper = map(restored, mixture.band(prob))
-    return layout.data.table({"clean": middle, "lower": lower, "upper": upper})
+        return data.labelled(parts[0])
+    return data.table(dict(zip(("clean", "lower", "upper"), parts, strict=True)))
 
 
 def _component_states(fitted: Fitted) -> dict[str, np.ndarray]:

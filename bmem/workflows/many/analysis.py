@@ -15,7 +15,11 @@ from bmem.inference.sampling import sample_problem
 from bmem.io.timeindex.grid import put_on_grid
 from bmem.methods.base import Method
 from bmem.methods.problem import define_problem
+from bmem.results.prediction.forecasting import forecast
+from bmem.results.prediction.running import running_notice
+from bmem.results.result import record_of
 from bmem.workflows.choice.choose import choose
+from bmem.workflows.choice.method import choose_method
 
 
 def _checked(y: Any) -> tuple[Observations, str]:
@@ -30,7 +34,7 @@ class Analysis:
     """Workers get one, and call it on (name, series)."""
 
     model: Component | None
-    method: Method
+    method: Method | None  # None to choose one for each series
     sizes: tuple[int, int, int] | None  # draws, tune and chains; None for a point estimate
     entropy: int
     threshold: float
@@ -39,19 +43,25 @@ class Analysis:
 
     def _tables(self, name: Any, y: pd.Series) -> dict[str, Any]:
         data, notice = _checked(y)
-        latent = bool(self.sizes) and self.method.samples_latent
+        latent = bool(self.sizes) and (self.method is None or self.method.samples_latent)
         model = choose(data, latent=latent).model if self.model is None else self.model
-        problem = define_problem(data, model, self.method, collapse=True, point_estimate=not self.sizes)
+        method = choose_method(data, model) if self.method is None else self.method
+        problem = define_problem(data, model, method, collapse=True, point_estimate=not self.sizes)
         # The seed depends on the name alone, so neither the order nor the worker matters.
         seed = int.from_bytes(hashlib.sha256(f"{self.entropy} {name}".encode()).digest()[:8])
         result = sample_problem(problem, *self.sizes, 1, seed, False) if self.sizes else fit_problem(problem)
         tables = {
             "params": result.summary().rename_axis("parameter").reset_index(),
             "outliers": result.outliers(self.threshold),
+            "effects": result.effects().reset_index(),
         }
+        fitted, notices = record_of(result).fitted, [*result.warnings, notice]
         if self.steps:
-            tables["forecasts"] = result.forecast(self.steps, prob=self.prob).rename_axis("time").reset_index()
-        return {**tables, "model": repr(result.model), "warning": " ".join(filter(None, [*result.warnings, notice]))}
+            table = forecast(fitted, self.steps, None, self.prob, False)
+            tables["forecasts"] = table.rename_axis("time").reset_index()
+            notices.append(running_notice(fitted, self.steps) or "")
+        warning = " ".join(filter(None, notices))
+        return {**tables, "model": repr(result.model), "method": repr(method), "warning": warning}
 
     def __call__(self, task: tuple[Any, pd.Series]) -> dict[str, Any]:
         """The tables, or an `error`. That is marked `passing` unless the same input must fail again."""

@@ -63,7 +63,7 @@ def _run(
     progressbar: bool,
     seeded: bool,
 ) -> Batch:
-    check_pair(analysis.model or Component(), analysis.method)
+    check_pair(analysis.model or Component(), GrossErrors() if analysis.method is None else analysis.method)
     whole_number("steps", analysis.steps)
     fraction("prob", analysis.prob)
     cores = available_cores() if cores is None else whole_number("cores", cores, 1)
@@ -128,7 +128,7 @@ def sample_many(
     Args:
         data: A wide table with one column per series, a long table (see `by`), or a dict of series.
         model: For every series. By default each gets its own from `choose_model`.
-        method: By default `GrossErrors()`.
+        method: By default each gets its own, as in `sample`.
         by: The column of a long table that names the series.
         time: The column of times. By default the index.
         value: The column of a long table that holds the values, if there are others.
@@ -146,7 +146,7 @@ def sample_many(
     """
     sizes = chain_sizes(draws, tune, chains)
     entropy = int(np.asarray(seed_sequence(seed).generate_state(1, np.uint64))[0])
-    analysis = Analysis(model, GrossErrors() if method is None else method, sizes, entropy, threshold, steps, prob)
+    analysis = Analysis(model, method, sizes, entropy, threshold, steps, prob)
     return _run(analysis, data, by, time, value, cores, client, checkpoint, progressbar, seed is not None)
 
 

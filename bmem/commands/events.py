@@ -1,0 +1,51 @@
+"""`--event`, and the sentences on what known events did."""
+
+import numpy as np
+import pandas as pd
+
+from bmem.commands.findings import MOST_SENTENCES, Findings, describe_size
+from bmem.components.base import Component
+from bmem.components.event import Event
+from bmem.errors import InputError
+
+_ARGUMENTS = ("time", "kind", "end", "name", "decay", "period")
+_NUMBERS = {"decay": float, "period": int}
+_EXAMPLE = 'Write it like "1983-02,shift" or "2024-03-01,end=2024-03-03,name=outage".'
+
+
+def _event(text: str) -> Event:
+    """The arguments of `Event`, without quotes. Times hold colons and dashes, so commas part them."""
+    given: dict[str, object] = {}
+    for position, part in enumerate(text.split(",")):
+        name, _, value = part.partition("=") if "=" in part else ("".join(_ARGUMENTS[:4][position:][:1]), "", part)
+        name, value = name.strip().lower(), value.strip()
+        if name not in _ARGUMENTS or name in given or not value:
+            raise InputError(
+                f"--event {text!r} can't be read at {part!r}. It takes {', '.join(_ARGUMENTS)}. {_EXAMPLE}"
+            )
+        try:
+            given[name] = _NUMBERS.get(name, str)(value.lower() if name == "kind" else value)
+        except ValueError:
+            raise InputError(f"In --event {text!r}, {value!r} is no {name}. Give a number.") from None
+    if "time" not in given:
+        raise InputError(f"--event {text!r} has no time. {_EXAMPLE}")
+    return Event(**given)  # type: ignore[arg-type]
+
+
+def parse_events(texts: list[str] | None) -> list[Component]:
+    return [_event(text) for text in texts or ()]
+
+
+def add_effects(findings: Findings, effects: pd.DataFrame, log: bool) -> None:
+    """The table, if it has rows; for one series also a plot, and a sentence for each of the largest."""
+    if effects.empty:
+        return
+    if log:
+        # The sizes are logarithms of ratios, and their sums mean nothing.
+        totals = dict.fromkeys(("total", "total_lower", "total_upper"), np.nan)
+        effects = effects.assign(percent=100 * np.expm1(effects["size"].clip(upper=50)), **totals)
+    findings.tables["effects"] = effects
+    if findings.result is not None:
+        largest = effects.loc[effects["size"].abs().nlargest(MOST_SENTENCES).index].sort_index()
+        findings.effects = [f'The effect of "{row.name}" is {describe_size(row, log)}.' for row in largest.itertuples()]
+        findings.figures["effects"] = findings.result.plot_effects

@@ -1,0 +1,93 @@
+"""Shocks that are rival explanations of one event."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from bmem.results.fitted import Fitted
+from bmem.system.layout import Layout
+
+# Shocks less likely than this are never rivals.
+_NEGLIGIBLE = 0.004
+# Rivals lie within this many steps of their row's time. A change of slope starts gently, so its date is far less sure.
+_REACH, _SLOPE_REACH = 3, 24
+
+
+class Rivals(NamedTuple):
+    """Cells are time * K + k, for the k-th of K shock types; the first is the likeliest."""
+
+    cells: list[int]
+    probability: float
+
+
+def size_draws(fitted: Fitted) -> sparse.csc_array:
+    """(kept draws, cells) sizes in the kernels' units, zero where there is no outlier."""
+    shocks = fitted.trace.shocks
+    shape = (len(shocks.draws), fitted.layout.allowed.size)
+    sizes = sparse.csr_array((shocks.sizes, shocks.cells, shocks.bounds), shape=shape).tocsc()
+    sizes.eliminate_zeros()
+    return sizes
+
+
+def column(sizes: sparse.csc_array, cell: int | np.integer) -> tuple[np.ndarray, np.ndarray]:
+    """The draws in which a cell is an outlier, and its sizes in them."""
+    span = slice(sizes.indptr[cell], sizes.indptr[cell + 1])
+    return sizes.indices[span], sizes.data[span]
+
+
+def group_rivals(fitted: Fitted, sizes: sparse.csc_array, threshold: float) -> list[Rivals]:
+    """Group shocks that are rival explanations: near in time, and seldom in the same draw."""
+    layout, marginal = fitted.layout, fitted.trace.probability.mean(axis=0).ravel()
+    # Distance is counted in observed times, so that rivals may lie on both sides of a gap.
+    clock = np.cumsum(layout.data.observed.any(axis=1))
+    untaken = layout.allowed.ravel() & (marginal >= min(_NEGLIGIBLE, threshold))
+    seeds = np.flatnonzero(untaken & (marginal >= threshold / 25))
+    events = []
+    for seed in seeds[np.argsort(-marginal[seeds], kind="stable")]:
+        if not untaken[seed]:
+            continue
+        untaken[seed] = False
+        cells, count = [int(seed)], np.zeros(sizes.shape[0])
+        count[column(sizes, seed)[0]] = 1
+        near = _within_reach(layout, clock, int(seed))
+        near = near[marginal[near] >= _NEGLIGIBLE]
+        near = near[np.argsort(-marginal[near], kind="stable")]
+        while (rival := _next_rival(near[untaken[near]], count, sizes)) is not None:
+            untaken[rival] = False
+            cells.append(rival)
+            count[column(sizes, rival)[0]] += 1
+        # The marginals can't be added, since rivals do occur together at times.
+        probability = max(marginal[seed], np.mean(count > 0) if len(cells) > 1 else 0.0)
+        if probability >= threshold:
+            events.append(Rivals(cells, float(probability)))
+    return sorted(events, key=lambda event: event.cells[0])
+
+
+def _within_reach(layout: Layout, clock: np.ndarray, cell: int) -> np.ndarray:
+    """The cells of the same series that are near enough to be its rivals."""
+    time, own = divmod(cell, len(layout.shock_types))
+    lead, found = layout.shock_types[own], []
+    for k, other in enumerate(layout.shock_types):
+        if other.series != lead.series:
+            continue
+        reach = _SLOPE_REACH if k == own and lead.shock.kind == "slope" else _REACH
+        times = np.arange(*np.searchsorted(clock, [clock[time] - reach, clock[time] + reach + 1]))
+        if k == own and lead.shock.kind == "seasonal" and lead.loading.block is not None:
+            # The same season may have changed a period earlier or later.
+            times = np.union1d(times, time + lead.loading.block.size * np.array([-1, 1]))
+        found.append(times[(times >= 0) & (times < clock.size)] * len(layout.shock_types) + k)
+    return np.sort(np.concatenate(found))
+
+
+def _next_rival(near: np.ndarray, count: np.ndarray, sizes: sparse.csc_array) -> int | None:
+    present = int(np.count_nonzero(count))
+    for cell in near:
+        draws = column(sizes, cell)[0]
+        together = np.count_nonzero(count[draws])
+        alone = len(draws) - together
+        # A rival is several times likelier where the event is otherwise unexplained, and not just by chance.
+        expected = alone * present / max(len(count) - present, 1)
+        if expected >= 4 and together < expected / 3 and alone >= 0.02 * min(present, len(count) - present) + 2:
+            return int(cell)
+    return None
