@@ -94,6 +94,12 @@ class Event(Component):
         # On an hourly series, an additive event on a date covers that day.
         return first, {"additive": last, "transient": first}.get(self.kind)
 
+    def lookalike(self, data: Observations) -> int | None:
+        """The time at which an outlier of the same kind would have just this shape, if there is one."""
+        first, last = self._span(data)
+        same = last == first if self.kind == "additive" else last is None and self.kind in ("shift", "slope")
+        return first if same and first < len(data.index) else None
+
     def _regressor(self, data: Observations) -> np.ndarray:
         """For a transient, before it fades."""
         (first, last), times = self._span(data), np.arange(len(data.index))

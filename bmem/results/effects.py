@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from bmem.components.event import Event
 from bmem.errors import InputError
 from bmem.results.fitted import Fitted
 from bmem.results.prediction.mixtures import Z95, Mixture
@@ -37,11 +38,21 @@ def listed_terms(layout: Layout) -> tuple[list[str], np.ndarray]:
     return [name for name, _ in terms], np.array([state for _, state in terms], int)
 
 
+def _lookalikes(layout: Layout) -> np.ndarray:
+    """(n, K): the shocks that no data could tell from an Event. Whatever they did is that event's effect."""
+    alike, kinds = np.zeros(layout.allowed.shape, bool), np.array([t.shock.kind for t in layout.shock_types], str)
+    for part in layout.model.parts:
+        if isinstance(part, Event) and (time := part.lookalike(layout.data)) is not None:
+            alike[time] |= kinds == part.kind
+    return alike
+
+
 def _terms(fitted: Fitted, states: np.ndarray, count: int) -> Iterator[_Terms]:
+    alike = _lookalikes(fitted.layout)
     # The coefficients are constant, so the filter's last state is their posterior, also after an update.
     for draw in fitted.draws(count):
         system = draw.system(fitted.layout)
-        fitted.problem.method.kernels()[0](system, draw.y, draw.w)
+        fitted.problem.method.kernels()[0](system, draw.y, np.where(alike, 0.0, draw.w) if alike.any() else draw.w)
         X = np.broadcast_to(system.Z[:, 0, states], (len(draw.y), states.size))
         yield _Terms(draw.y[:, 0], X, system.state[states], system.cov[np.ix_(states, states)])
 

@@ -140,3 +140,9 @@ def test_a_batch_lists_each_series_effects():
     batch = bmem.fit_many(table, bmem.ARIMA(0, 0, 0) + bmem.Event(table.index[50], "shift", name="law"), cores=1)
     assert batch.effects[["series", "name"]].to_numpy().tolist() == [["a", "law"], ["b", "law"]]
     np.testing.assert_allclose(batch.effects["size"], table[after].mean() - table[~after].mean(), atol=1e-3)
+
+
+def test_an_outlier_of_the_same_shape_does_not_blur_an_effect():
+    y, method = monthly(noise() + 9 * (T == 40)), bmem.GrossErrors(kinds="additive", rate=0.2, scale=100)
+    row = bmem.sample(y, CONSTANT + bmem.Event(y.index[40]), method, **QUICK).effects().iloc[0]
+    assert row["upper"] - row["lower"] == pytest.approx(2 * 1.96 * np.sqrt(1 + 1 / 95), rel=0.05)

@@ -21,7 +21,7 @@ from bmem.methods.problem import Problem, define_problem
 from bmem.results.episode import longest_episode
 from bmem.results.fitted import Fitted
 from bmem.results.result import record_of
-from bmem.workflows.choice.trial import PLAIN_DECAY, Outcome, Trial, score, with_kinds
+from bmem.workflows.choice.trial import PLAIN_DECAY, Outcome, Trial, with_kinds
 
 _PLAIN = GrossErrors(open_ended=True)
 _DRAWS = 16
@@ -47,11 +47,10 @@ def _spared(plain: Problem, outcome: Outcome) -> Problem:
     return Problem(plain.model, method, replace(layout, recorded=recorded, outlier_model=outlier_model))
 
 
-def _convincing(outcome: Outcome | None, plain: Fitted) -> list[str]:
+def _convincing(outcome: Outcome | None) -> list[str]:
     if outcome is None:
         return []
-    gain = outcome.score - np.median([score(plain.layout, draw) for draw in plain.draws()])
-    return [name for name, chance in outcome.chances.items() if chance >= _CONVINCING and gain > _GAIN[name]]
+    return [name for name, chance in outcome.chances.items() if chance >= _CONVINCING and outcome.gain > _GAIN[name]]
 
 
 def _needs(data: Observations, model: Component) -> list[str]:
@@ -61,14 +60,14 @@ def _needs(data: Observations, model: Component) -> list[str]:
         problem = define_problem(data, model, _PLAIN, collapse=True)
     plain = _pilot(problem)
     trial = Trial(plain)
-    needed = _convincing(outcome := trial.run(plain), plain)
+    needed = _convincing(outcome := trial.run(plain))
     if outcome is None or needed == list(outcome.chances):
         return needed
     try:
         second = _pilot(_spared(problem, outcome))
     except InputError:  # the gap hid all that is known of some coefficient
         return needed
-    return _convincing(trial.run(second), plain)
+    return _convincing(trial.run(second))
 
 
 def choose_method(y: Data, model: Component) -> GrossErrors:

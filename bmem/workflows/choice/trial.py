@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from bmem.components.arima import ARIMA
 from bmem.components.block import MAX_STATES
 from bmem.kernels.kalman.likelihood import log_likelihood
 from bmem.methods.gross_errors.spike_and_slab import GrossErrors
@@ -35,7 +36,7 @@ _CANDIDATE, _HUGE = 0.4, 10.0
 class Outcome(NamedTuple):
     chances: dict[str, float]  # of those of "decay", "slope" and "seasonal" that are candidates
     decay: float
-    score: float
+    gain: float  # of the score, over the plain pilot's
     largest_transient: int  # its time
 
 
@@ -47,7 +48,7 @@ def with_kinds(kinds: tuple[str, ...], n: int, decay: float | None, rates: dict[
     )
 
 
-def score(layout: Layout, draw: Draw) -> float:
+def _score(layout: Layout, draw: Draw) -> float:
     """Roughly the log density of the data and of a draw's shocks."""
     system = draw.system(layout)
     prior = np.where(draw.w > 0, np.log(system.rate) - 0.5 * np.log1p(draw.w), np.log1p(-system.rate))
@@ -101,9 +102,22 @@ class Trial:
         room = len(layout.units.states) + 2 + _LONGEST_PERIOD <= MAX_STATES
         kinds = KINDS[: _SLOPE + room * (1 + (period <= min(_LONGEST_PERIOD, n / 3)))]
         self._layout = replace(layout, outlier_model=with_kinds(kinds, n, None, rates).outlier_model(layout.model))
-        self._draws, self._rng = list(plain.draws(None, self._layout)), plain.rng()
-        self._w = _start(self._draws[0].w, period) * self._layout.allowed
-        (self._decay,) = self._layout.outlier_model.other_parameters
+        (self._decay,), self._rng = self._layout.outlier_model.other_parameters, plain.rng()
+        self._draws = [self._under(plain, i, draw) for i, draw in enumerate(plain.draws(None, self._layout))]
+        self._w = _start(self._draws[0].w.copy(), period) * self._layout.allowed
+        if "slope" in kinds and any(isinstance(part, ARIMA) and part.drift for part in layout.model.parts):
+            # A held drift lies between the two slopes. A shock at the start, where no sweep touches it, sets it free.
+            for w in (self._w, *(draw.w for draw in self._draws)):
+                w[layout.data.observed[:, 0].argmax(), _SLOPE] = 1.0
+
+    def _under(self, pilot: Fitted, number: int, draw: Draw) -> Draw:
+        """With the parameters of a pilot's draw, and the plain decay."""
+        index, given = self._layout.system_values, pilot.trace.flat_values[number]
+        values = np.full(index.size, PLAIN_DECAY)
+        for term in index.terms:
+            if term.parameters[0] is not self._decay:
+                values[index.place(term)] = given[pilot.layout.system_values.place(term)]
+        return draw._replace(system_values=values)
 
     def _with_decay(self, draw: Draw, decay: float) -> Draw:
         values = draw.system_values.copy()
@@ -121,21 +135,19 @@ class Trial:
         decays, chances = decay_posterior(partial(self._fit, draw), len(draw.y), settled)
         if (decay := self._rng.choice(decays, p=chances)) == 1:
             _move(draw.w, _TRANSIENT, _SHIFT)
-            draw.w[~self._layout.allowed] = 0.0
+            draw.w[:, _SHIFT] *= self._layout.allowed[:, _SHIFT]
         return PLAIN_DECAY if decay == 1 else decay, chances[2:].sum()
 
     def run(self, pilot: Fitted) -> Outcome | None:
         """Go on under each draw of this pilot's parameters. None if there is no candidate."""
-        layout, index, rows = self._layout, self._layout.system_values, list[list[float]]()
-        for draw, given in zip(self._draws, pilot.trace.flat_values, strict=True):
-            draw = draw._replace(system_values=np.zeros(index.size), w=self._w)
-            for term in index.terms:
-                if term.parameters[0] is not self._decay:
-                    draw.system_values[index.place(term)] = given[pilot.layout.system_values.place(term)]
+        layout, rows = self._layout, list[list[float]]()
+        for number, draw in enumerate(self._draws):
+            draw = self._under(pilot, number, draw)._replace(w=self._w)
             # A staircase of shifts needs a few sweeps to become one transient, and must not turn back before.
             decay, free = self._draw_decay(draw, len(rows) >= _SETTLING)
             draw, huge = self._with_decay(draw, decay), draw.w[:, _TRANSIENT].max() > _HUGE
-            rows.append([decay, score(layout, draw), max(free, _CANDIDATE * huge), *draw.w.any(axis=0)[_SLOPE:]])
+            further = (draw.w * layout.allowed).any(axis=0)[_SLOPE:]
+            rows.append([decay, _score(layout, draw), max(free, _CANDIDATE * huge), *further])
             if len(rows) > _SETTLING and np.array(rows)[-_SETTLING:, 2:].max() < _CANDIDATE:
                 return None
             ((shocks, _),) = revisit(layout, [(0, draw)], 0, _SWEEPS, self._rng)
@@ -143,5 +155,6 @@ class Trial:
         settled = np.array(rows[_SETTLING:])
         found = zip(("decay", *layout.outlier_model.kinds[_SLOPE:]), settled[:, 2:].mean(axis=0), strict=True)
         chances = {name: float(chance) for name, chance in found if round(chance, 9) >= _CANDIDATE}
-        decay, typical = np.median(settled[:, :2], axis=0)
-        return Outcome(chances, float(decay), typical, int(self._w[:, _TRANSIENT].argmax())) if chances else None
+        decay, score = np.median(settled[:, :2], axis=0)
+        gain = score - np.median([_score(layout, draw) for draw in self._draws])
+        return Outcome(chances, float(decay), gain, int(self._w[:, _TRANSIENT].argmax())) if chances else None

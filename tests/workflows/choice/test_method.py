@@ -53,6 +53,11 @@ def test_a_change_of_slope_is_found_and_carried_forward():
     assert result.forecast(20)["forecast"].iloc[-1] == pytest.approx(100 + 0.5 * 110, abs=1.5)
 
 
+def test_a_change_of_slope_is_found_under_a_drift():
+    walks = (np.cumsum(ar1(N, 0.0, seed=seed) + np.where(SINCE < 0, 1.0, -0.5)) for seed in range(3))
+    assert all("slope" in choose_method(walk, bmem.ARIMA(0, 1, 0, drift=True)).kinds for walk in walks)
+
+
 def test_a_change_of_season_is_one_row():
     y = series(3 * np.sin(SINCE * np.pi / 6) + 9 * (SINCE >= 0) * (SINCE % 12 == 0))
     table = sampled(y, AR1 + bmem.Seasonal(12, sigma=0)).outliers()
