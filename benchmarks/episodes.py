@@ -1,6 +1,6 @@
 """How often the default method learns a decay or adds a kind, and how often events are joined into episodes.
 
-python -m benchmarks.episodes [--runs 10] [--seed 0] [--choose] [CASE ...]
+python -m benchmarks.episodes [--runs 10] [--seed 0] [--timed 4] [--choose] [CASE ...]
 """
 
 import argparse
@@ -67,16 +67,19 @@ def disturbance(case: str, n: int, rng: np.random.Generator) -> tuple[np.ndarray
     return added, None
 
 
-def trial(case: str, name: str, rng: np.random.Generator, choose: bool) -> dict[str, float]:
+def trial(case: str, name: str, rng: np.random.Generator, choose: bool, timed: bool) -> dict[str, float]:
     n = int(rng.integers(100, 300))
     added, span = disturbance(case, n, rng)
     y = pd.Series(100 + clean_series(name, n, rng) + added, pd.period_range("1990", periods=n, freq="M"))
     model = bmem.choose_model(y) if choose else MODELS[name]
-    bmem.sample(y, model, bmem.GrossErrors(), draws=4, tune=0, chains=1) if choose else None  # compiles
-    began = time.process_time()
-    method = choose_method(y, model)
-    seconds = time.process_time() - began
+    method, cost = choose_method(y, model), np.nan
     table = bmem.sample(y, model, method, draws=200, tune=100, chains=1, seed=1, progressbar=False).outliers()
+    if timed:  # by now both graphs are compiled
+        began = time.process_time()
+        choose_method(y, model)
+        chosen = time.process_time()
+        bmem.sample(y, model, method, cores=1, seed=1, progressbar=False)
+        cost = 100 * (chosen - began) / (time.process_time() - chosen)
     spans = [tuple(y.index.get_indexer([row.time, row.end])) for row in table.dropna(subset="end").itertuples()]
     return {
         "decay": method.decay is None,
@@ -84,7 +87,7 @@ def trial(case: str, name: str, rng: np.random.Generator, choose: bool) -> dict[
         "seasonal": "seasonal" in method.kinds,
         "episode": bool(spans),
         "exact episode": span in spans,
-        "seconds": seconds,
+        "cost": cost,
     }
 
 
@@ -93,6 +96,7 @@ def main() -> None:
     parser.add_argument("cases", nargs="*", default=CASES)
     parser.add_argument("--runs", type=int, default=10, help="for each case and clean model")
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--timed", type=int, default=4, help="series of each case whose choice and full fit are timed")
     parser.add_argument("--choose", action="store_true", help="let bmem choose the model too")
     arguments, rows = parser.parse_args(), []
     warnings.simplefilter("ignore")
@@ -100,9 +104,10 @@ def main() -> None:
         rng, names = np.random.default_rng([arguments.seed, CASES.index(case)]), list(MODELS)
         # Every case gets as many series, and a change of season needs a season.
         names = ["season"] * len(names) if case == "seasonal" else names
-        table = pd.DataFrame([trial(case, name, rng, arguments.choose) for name in names * arguments.runs])
-        counts = table.drop(columns="seconds").sum().to_dict()
-        rows.append({"case": case, "series": len(table), **counts, "seconds to choose": table["seconds"].median()})
+        runs = enumerate(names * arguments.runs)
+        table = pd.DataFrame([trial(case, name, rng, arguments.choose, i < arguments.timed) for i, name in runs])
+        counts = table.drop(columns="cost").sum().to_dict()
+        rows.append({"case": case, "series": len(table), **counts, "cost, % of the fit": table["cost"].mean()})
     print(markdown(pd.DataFrame(rows), 2))
 
 

@@ -16,7 +16,7 @@ from bmem.results.estimate import Estimate
 from bmem.results.posterior import Posterior
 from bmem.results.result import announced
 from bmem.workflows.choice.choose import announce_model
-from bmem.workflows.choice.method import announce_method
+from bmem.workflows.choice.method import PLAIN, extended
 
 
 def _takes_latent(method: Method | None) -> bool:
@@ -40,8 +40,8 @@ def sample(
     Args:
         y: A pandas Series, an array or a list, with NaN in gaps; for a multivariate `StateSpace`, a table.
         model: A sum of components. By default `choose_model(y)`.
-        method: How outliers are treated. By default `GrossErrors()`, which also learns how fast transients fade
-            and looks for changes of slope and of season if a short trial run finds evidence of them.
+        method: How outliers are treated. By default `GrossErrors(open_ended=True)`, which also learns how fast
+            transients fade, and looks for changes of slope and of season, if a short trial finds evidence of them.
         draws: Draws kept from each chain.
         tune: Draws spent adapting each chain first; at least 100 are always run.
         chains: Chains, each from its own dispersed start.
@@ -55,7 +55,8 @@ def sample(
     data = as_observations(y)
     if model is None:
         model = announce_model(data, latent=_takes_latent(method))
-    problem = define_problem(data, model, announce_method(data, model) if method is None else method, collapse=True)
+    problem = define_problem(data, model, PLAIN if method is None else method, collapse=True)
+    problem = extended(problem, announce=True) if method is None else problem
     return announced(sample_problem(problem, draws, tune, chains, cores, seed, progressbar))
 
 

@@ -6,16 +6,17 @@ this. Both pilots use the graph of the plain method.
 """
 
 import sys
-import warnings
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 
 from bmem.aliases import Data
 from bmem.components.base import Component
-from bmem.data import Observations, as_observations
-from bmem.errors import DataWarning, InputError
+from bmem.data import as_observations
+from bmem.errors import InputError
 from bmem.inference.sampling import sample_problem
+from bmem.methods.base import Method
 from bmem.methods.gross_errors.spike_and_slab import GrossErrors
 from bmem.methods.problem import Problem, define_problem
 from bmem.results.episode import longest_episode
@@ -23,28 +24,40 @@ from bmem.results.fitted import Fitted
 from bmem.results.result import record_of
 from bmem.workflows.choice.trial import PLAIN_DECAY, Outcome, Trial, with_kinds
 
-_PLAIN = GrossErrors(open_ended=True)
+PLAIN = GrossErrors(open_ended=True)
 _DRAWS = 16
 # An extension needs this posterior probability.
 _CONVINCING = 0.9
 # The trial may be stuck in a worse account than the plain one, so its score must gain this much too. A free decay pays
 # for its freedom, whereas a new kind of shock is credited for the many times at which it could lie.
 _GAIN = {"decay": 2.0, "slope": -3.0, "seasonal": -3.0}
+_REASONS = {
+    "decay": "a shock fades at a pace of its own",
+    "slope": "the slope changes",
+    "seasonal": "the seasonal pattern changes",
+}
 
 
 def _pilot(problem: Problem) -> Fitted:
     return record_of(sample_problem(problem, _DRAWS, 0, 1, 1, 0, False)).fitted
 
 
+def _changed(plain: Problem, method: GrossErrors, values: np.ndarray) -> Problem:
+    """The units stay, so that parameters mean the same."""
+    recorded, outlier_model = replace(plain.data, values=values), method.outlier_model(plain.layout.model)
+    return Problem(plain.model, method, replace(plain.layout, recorded=recorded, outlier_model=outlier_model))
+
+
+def _kinds(names: Iterable[str]) -> tuple[str, ...]:
+    return (*PLAIN.kinds, *(name for name in names if name != "decay"))
+
+
 def _spared(plain: Problem, outcome: Outcome) -> Problem:
-    """With the candidate kinds, and with a gap where a transient of doubtful decay fades. The units stay."""
+    """With the candidate kinds, and with a gap where a transient of doubtful decay fades."""
     values, start = plain.data.values.copy(), outcome.largest_transient
     if "decay" in outcome.chances:
         values[start : start + longest_episode(len(values))] = np.nan
-    kinds = (*_PLAIN.kinds, *(name for name in outcome.chances if name != "decay"))
-    method, layout = with_kinds(kinds, len(values), outcome.decay, {}), plain.layout
-    recorded, outlier_model = replace(plain.data, values=values), method.outlier_model(layout.model)
-    return Problem(plain.model, method, replace(layout, recorded=recorded, outlier_model=outlier_model))
+    return _changed(plain, with_kinds(_kinds(outcome.chances), len(values), outcome.decay, {}), values)
 
 
 def _convincing(outcome: Outcome | None) -> list[str]:
@@ -53,11 +66,8 @@ def _convincing(outcome: Outcome | None) -> list[str]:
     return [name for name, chance in outcome.chances.items() if chance >= _CONVINCING and outcome.gain > _GAIN[name]]
 
 
-def _needs(data: Observations, model: Component) -> list[str]:
+def _needs(problem: Problem) -> list[str]:
     """Those of "decay", "slope" and "seasonal" that the series gives evidence for."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DataWarning)  # the real run gives them
-        problem = define_problem(data, model, _PLAIN, collapse=True)
     plain = _pilot(problem)
     trial = Trial(plain)
     needed = _convincing(outcome := trial.run(plain))
@@ -70,22 +80,17 @@ def _needs(data: Observations, model: Component) -> list[str]:
     return _convincing(trial.run(second))
 
 
-def choose_method(y: Data, model: Component) -> GrossErrors:
-    """The plain method, with whatever more the series gives evidence for. The same series always gets the same."""
-    data = as_observations(y)
-    needed = [] if data.multivariate else _needs(data, model)
-    kinds = (*_PLAIN.kinds, *(name for name in needed if name != "decay"))
-    return replace(_PLAIN, kinds=kinds, decay=None if "decay" in needed else PLAIN_DECAY)
+def extended(plain: Problem, announce: bool = False) -> Problem:
+    """A problem under `PLAIN`, with whatever more its series gives evidence for. One series always gets the same."""
+    if plain.data.multivariate or not (needed := _needs(plain)):
+        return plain
+    method = replace(PLAIN, kinds=_kinds(needed), decay=None if "decay" in needed else PLAIN_DECAY)
+    if announce:
+        reason = " and ".join(_REASONS[name] for name in needed).capitalize()
+        print(f'Chose the method "{method!r}". {reason}.', file=sys.stderr)
+    return _changed(plain, method, plain.data.values)
 
 
-def announce_method(y: Data, model: Component) -> GrossErrors:
-    """Choose a method, and say on standard error why, unless it is the plain one."""
-    method = choose_method(y, model)
-    reasons = {
-        "a shock fades at a pace of its own": method.decay is None,
-        "the slope changes": "slope" in method.kinds,
-        "the seasonal pattern changes": "seasonal" in method.kinds,
-    }
-    if reason := " and ".join(text for text, holds in reasons.items() if holds):
-        print(f'Chose the method "{method!r}". {reason.capitalize()}.', file=sys.stderr)
-    return method
+def choose_method(y: Data, model: Component) -> Method:
+    """What `sample` would use if it were given this model and no method."""
+    return extended(define_problem(as_observations(y), model, PLAIN, collapse=True)).method

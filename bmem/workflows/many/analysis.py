@@ -19,7 +19,7 @@ from bmem.results.prediction.forecasting import forecast
 from bmem.results.prediction.running import running_notice
 from bmem.results.result import record_of
 from bmem.workflows.choice.choose import choose
-from bmem.workflows.choice.method import choose_method
+from bmem.workflows.choice.method import PLAIN, extended
 
 
 def _checked(y: Any) -> tuple[Observations, str]:
@@ -43,10 +43,12 @@ class Analysis:
 
     def _tables(self, name: Any, y: pd.Series) -> dict[str, Any]:
         data, notice = _checked(y)
-        latent = bool(self.sizes) and (self.method is None or self.method.samples_latent)
-        model = choose(data, latent=latent).model if self.model is None else self.model
-        method = choose_method(data, model) if self.method is None else self.method
+        method = PLAIN if self.method is None else self.method
+        model = (
+            choose(data, latent=bool(self.sizes) and method.samples_latent).model if self.model is None else self.model
+        )
         problem = define_problem(data, model, method, collapse=True, point_estimate=not self.sizes)
+        problem = extended(problem) if self.method is None else problem
         # The seed depends on the name alone, so neither the order nor the worker matters.
         seed = int.from_bytes(hashlib.sha256(f"{self.entropy} {name}".encode()).digest()[:8])
         result = sample_problem(problem, *self.sizes, 1, seed, False) if self.sizes else fit_problem(problem)
@@ -61,7 +63,7 @@ class Analysis:
             tables["forecasts"] = table.rename_axis("time").reset_index()
             notices.append(running_notice(fitted, self.steps) or "")
         warning = " ".join(filter(None, notices))
-        return {**tables, "model": repr(result.model), "method": repr(method), "warning": warning}
+        return {**tables, "model": repr(result.model), "method": repr(result.method), "warning": warning}
 
     def __call__(self, task: tuple[Any, pd.Series]) -> dict[str, Any]:
         """The tables, or an `error`. That is marked `passing` unless the same input must fail again."""
