@@ -1,0 +1,4 @@
+"""Holidays and other events that recur.
+
+Start with `component`. It takes its dates from `countries` and `rules`, and `spans` lays them on the series' times.
+"""

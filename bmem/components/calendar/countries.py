@@ -1,0 +1,119 @@
+"""A country's holidays: looked up once in the `holidays` package, and made into regressors."""
+
+import re
+import warnings
+from typing import Any
+
+import numpy as np
+from dateutil.easter import easter
+
+from bmem.components.calendar.rules import distance, week_beside
+from bmem.components.calendar.spans import DAY, Spans, as_dates, weekday
+from bmem.errors import InputError
+
+_OBSERVED = " (observed)"
+# Remarks that would split one holiday into several.
+_REMARK = re.compile(r" ?\([^()]*(observed|estimated|substituted)[^()]*\)")
+# Beyond this many terms, all holidays share those for the days around them.
+_MOST_TERMS = 100
+
+Columns = dict[str, np.ndarray]
+
+
+def country_calendar(country: str, region: str | None, years: Any = None) -> Any:
+    # The import takes a tenth of a second, and a saved result doesn't need it.
+    import holidays
+
+    try:
+        regions = holidays.country_holidays(country).subdivisions
+    except (NotImplementedError, TypeError, AttributeError):
+        raise InputError(
+            f"No holidays are known for the country {country!r}. Give its ISO code, such as 'US', 'GB' or 'DE'; "
+            "holidays.list_supported_countries() lists them."
+        ) from None
+    try:
+        return holidays.country_holidays(country, subdiv=region, years=years, language="en_US")
+    except NotImplementedError:
+        advice = f"Choose from {', '.join(regions)}." if regions else "It has none, so drop the region."
+        raise InputError(f"{country} has no region {region!r}. {advice}") from None
+
+
+def look_up(country: str, region: str | None, first: int, last: int) -> dict[str, Any]:
+    """The holidays from a series' first year to the last that is known, as plain data that can be saved."""
+    known = country_calendar(country, region, range(first, last + 1))
+    if first < known.start_year or last > known.end_year:
+        raise InputError(
+            f"The holidays of {country} are known from {known.start_year} to {known.end_year}, but the series runs "
+            f"from {first} to {last}. Cut the series, or give the holidays as rules= or dates=."
+        )
+    with warnings.catch_warnings(action="ignore"):  # about distant years, which the series may never reach
+        known = country_calendar(country, region, range(first - 1, known.end_year + 1))
+    names: dict[str, int] = {}
+    rows = [
+        (np.datetime64(date, "D").astype(np.int64), names.setdefault(_plain(name), len(names)))
+        for date in sorted(known)
+        for name in known.get_list(date)
+    ]
+    days = np.array(rows, np.int64).reshape(-1, 2)
+    return {"names": list(names), "days": days, "weekend": sorted(known.weekend), "years": [first, known.end_year]}
+
+
+def _plain(name: str) -> str:
+    return _REMARK.sub("", name) + _OBSERVED * ("observed" in name)
+
+
+def _by_holiday(table: dict[str, Any]) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+    """Each holiday's own days, and those on which it is observed instead."""
+    days, codes = table["days"].T
+    listed = {name: days[codes == code] for code, name in enumerate(table["names"])}
+    names = dict.fromkeys(name.removesuffix(_OBSERVED) for name in listed)
+    return {name: (listed.get(name, days[:0]), listed.get(name + _OBSERVED, days[:0])) for name in names}
+
+
+def _merged(variants: Columns, seen: np.ndarray) -> Columns:
+    """A variant of a holiday that the data never show is taken to act like the first that they do."""
+    kept = {label: column for label, column in variants.items() if column[seen].any()}
+    if kept:
+        kept[next(iter(kept))] += sum(column for label, column in variants.items() if label not in kept)
+    return kept
+
+
+def _moves(days: np.ndarray, spans: Spans) -> bool:
+    """Whether a holiday wanders between months or quarters, other than with Easter, which has its own terms."""
+    dates = as_dates(days)
+    places = (dates.month - as_dates(spans.first[:1]).month[0]) % 12 // spans.months
+    return places.nunique() > 1 and any(abs((date - easter(date.year)).days) > 7 for date in dates.date)
+
+
+def holiday_columns(table: dict[str, Any], spans: Spans, seen: np.ndarray, around: int) -> tuple[Columns, Columns]:
+    """The regressors of the holidays that occur at the `seen` times, and those of the days or weeks around them."""
+    main: Columns = {}
+    beside: dict[tuple[str, str], np.ndarray] = {}
+    for name, (own, observed) in _by_holiday(table).items():
+        if spans.months and not _moves(own, spans):
+            continue
+        if spans.step > DAY:
+            variants = {name: spans.count(own)}
+        else:
+            free = np.isin(weekday(own), table["weekend"])
+            # Easter Sunday is always on a weekend, and needs no remark.
+            free &= not free.all()
+            days = {name: own[~free], name + " on a weekend": own[free], name + _OBSERVED: observed}
+            variants = {label: spans.count(each) for label, each in days.items()}
+        if not (found := _merged(variants, seen)):
+            continue
+        main |= found
+        for k in (k for k in range(-around, around + 1) if k):
+            if spans.months:
+                beside[distance(k, "week"), name] = week_beside(own, spans, k)
+            elif spans.step > DAY:
+                unit = "week" if spans.step == 7 * DAY else "step"
+                beside[distance(k, unit), name] = spans.count(own + k * int(spans.step // DAY)) * ~(found[name] > 0)
+            else:
+                beside[distance(k), name] = spans.count(np.setdiff1d(np.r_[own, observed] + k, table["days"][:, 0]))
+    beside = {key: column for key, column in beside.items() if column[seen].any()}
+    minor: Columns = {}
+    for (side, name), column in beside.items():
+        label = side + (name if len(main) + len(beside) <= _MOST_TERMS else "a holiday")
+        minor[label] = np.maximum(minor.get(label, 0.0), column)
+    return main, minor

@@ -1,0 +1,190 @@
+"""Rules in words, such as "day after 4th Thursday of November", and the times that they name."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from dateutil.easter import easter
+
+from bmem.components.calendar.spans import DAY, Spans, as_dates, weekday
+from bmem.errors import InputError
+
+WEEKDAYS = "Monday Tuesday Wednesday Thursday Friday Saturday Sunday".split()
+_MONTHS = "January February March April May June July August September October November December".split()
+_LENGTHS = (31, 29, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
+_ORDINALS = [f"{n}{'th' if 3 < n < 21 else {1: 'st', 2: 'nd', 3: 'rd'}.get(n % 10, 'th')}" for n in range(1, 32)]
+
+# A family gives each day one key, and these are the names of its keys.
+FAMILIES: dict[str, dict[int, str]] = {
+    "date": {31 * m + d: f"{d + 1} {month}" for m, month in enumerate(_MONTHS) for d in range(_LENGTHS[m])},
+    "nth in year": {
+        35 * m + 7 * n + d: f"{_ORDINALS[n]} {day} of {month}"
+        for m, month in enumerate(_MONTHS)
+        for n in range(4)
+        for d, day in enumerate(WEEKDAYS)
+    },
+    "last in year": {
+        7 * m + d: f"last {day} of {month}" for m, month in enumerate(_MONTHS) for d, day in enumerate(WEEKDAYS)
+    },
+    "day of month": {d: f"{ordinal} of the month" for d, ordinal in enumerate(_ORDINALS)},
+    "end of month": {0: "last day of the month"},
+    "nth in month": {
+        7 * n + d: f"{_ORDINALS[n]} {day} of the month" for n in range(4) for d, day in enumerate(WEEKDAYS)
+    },
+    "last in month": {d: f"last {day} of the month" for d, day in enumerate(WEEKDAYS)},
+    "Easter": {0: "Easter"},
+    "day of week": dict(enumerate(WEEKDAYS)),
+    "weekday": {0: "weekday"},
+    "day": {0: "day"},
+}
+_BASES = {name.lower(): (family, key) for family, names in FAMILIES.items() for key, name in names.items()}
+# By how many days a Saturday and a Sunday are moved; None drops them.
+MOVES = {
+    "": (0, 0),
+    " on a weekday": None,
+    " or the nearest weekday": (-1, 1),
+    " or the next weekday": (2, 1),
+    " or the previous weekday": (-1, -2),
+}
+_GRAMMAR = re.compile(
+    rf"(?:(?:([1-9]\d?) days?|day) (before|after) )?(?:every )?(.+?)({'|'.join(MOVES)})"
+    r"(?: at ([01]?\d|2[0-3]):([0-5]\d))?"
+)
+
+
+def keys_of(family: str, days: np.ndarray) -> np.ndarray:
+    """Each day's key in a family. Keys without a name, such as -1, belong to no rule."""
+    dates, day_of_week = as_dates(days), weekday(days)
+    month, day = dates.month.to_numpy() - 1, dates.day.to_numpy() - 1
+    left = dates.days_in_month.to_numpy() - 1 - day
+    if family == "Easter":
+        sundays = np.array([easter(year) for year in np.unique(dates.year)], "M8[D]").astype(np.int64)
+        return np.isin(days, sundays) - 1
+    return {
+        "date": 31 * month + day,
+        "nth in year": 35 * month + 7 * (day // 7) + day_of_week,
+        "last in year": np.where(left < 7, 7 * month + day_of_week, -1),
+        "day of month": day,
+        "end of month": left,
+        "nth in month": 7 * (day // 7) + day_of_week,
+        "last in month": np.where(left < 7, day_of_week, -1),
+        "day of week": day_of_week,
+        "weekday": day_of_week // 5,
+        "day": 0 * days,
+    }[family]
+
+
+def moved(days: np.ndarray, move: str) -> tuple[np.ndarray, np.ndarray]:
+    """The days after one of `MOVES`, and which of them it keeps."""
+    if (by := MOVES[move]) is None:
+        return days, weekday(days) < 5
+    return days + np.array([0, 0, 0, 0, 0, *by])[weekday(days)], np.ones(days.size, bool)
+
+
+def distance(count: int, unit: str = "day") -> str:
+    """Such as "day after " or "2 weeks before "."""
+    if not count:
+        return ""
+    return f"{unit if abs(count) == 1 else f'{abs(count)} {unit}s'} {'after' if count > 0 else 'before'} "
+
+
+class Rule(NamedTuple):
+    """The days with one key of a family, moved off the weekend and then shifted; perhaps only at one time."""
+
+    family: str
+    key: int
+    move: str = ""
+    shift: int = 0
+    minute: int | None = None  # since midnight, or since the full hour in the family "hour"
+
+    def text(self, every: str = "") -> str:
+        if self.family == "hour":
+            return f"{every}hour at :{self.minute:02}"
+        time = "" if self.minute is None else f" at {self.minute // 60:02}:{self.minute % 60:02}"
+        return f"{distance(self.shift)}{every}{FAMILIES[self.family][self.key]}{self.move}{time}"
+
+    def days(self, spans: Spans) -> np.ndarray:
+        days = spans.days
+        days, kept = moved(days[keys_of(self.family, days) == self.key], self.move)
+        return days[kept] + self.shift
+
+    def column(self, spans: Spans) -> np.ndarray:
+        """How often it happens at each time."""
+        if self.minute is None:
+            return spans.count(self.days(spans))
+        cycle = 3600 if self.family == "hour" else DAY
+        if spans.step >= cycle:
+            raise InputError(f"The series' steps are too long for the rule {self.text()!r}. Drop its time of day.")
+        # Steps of less than a minute all count, for the length of that minute.
+        start, length = spans.clock % cycle, max(spans.step, 60)
+        now = (60 * self.minute - start // 60 * 60) % cycle < length
+        return now * (1.0 if self.family == "hour" else spans.count(self.days(spans)))
+
+
+def parse_rule(text: str) -> Rule:
+    words = " ".join(text.lower().split())
+    if hourly := re.fullmatch(r"(?:every )?hour at :([0-5]\d)", words):
+        return Rule("hour", 0, minute=int(hourly[1]))
+    if (found := _GRAMMAR.fullmatch(words)) and found[3] in _BASES:
+        count, side, base, move, hour, minute = found.groups()
+        shift = int(count or 1) * {"before": -1, "after": 1, None: 0}[side]
+        return Rule(*_BASES[base], move, shift, None if hour is None else 60 * int(hour) + int(minute))
+    raise InputError(
+        f"The rule {text!r} can't be read. Write it like '25 December', 'last Monday of May', '2 days before Easter', "
+        "'1st of the month or the next weekday', 'day at 02:00' or 'trading days', or list its days in dates=."
+    )
+
+
+def _trading_days(spans: Spans) -> dict[str, np.ndarray]:
+    """Contrasts with Sunday, so that each coefficient compares its day with the average day of the week."""
+    counts = [spans.count(spans.days[weekday(spans.days) == d]) for d in range(7)]
+    return {f"extra {WEEKDAYS[d]}": counts[d] - counts[6] for d in range(6)}
+
+
+def week_beside(days: np.ndarray, spans: Spans, weeks: int) -> np.ndarray:
+    """The share of the week that lies so many weeks after these days, or before them, that each time covers."""
+    offsets = np.sign(weeks) * (np.arange(1, 8) + 7 * (abs(weeks) - 1))
+    return spans.count(np.setdiff1d(np.add.outer(days, offsets), days)) / 7
+
+
+# What a monthly or quarterly series gets by default.
+TRADING_DAYS, LEAP_YEAR, EASTER, BEFORE_EASTER = MONTHLY = ("trading days", "leap year", "Easter", "week before Easter")
+
+
+def columns_of(text: str, spans: Spans) -> dict[str, np.ndarray]:
+    """A rule's regressors, by label."""
+    if text == TRADING_DAYS:
+        if not spans.months:
+            raise InputError("Trading days are for monthly and quarterly series. For days, use Seasonal(7).")
+        return _trading_days(spans)
+    if text == LEAP_YEAR:
+        return {text: parse_rule("29 February").column(spans)}
+    if text == BEFORE_EASTER:
+        return {text: week_beside(parse_rule(EASTER).days(spans), spans, -1)}
+    return {parse_rule(text).text("every "): parse_rule(text).column(spans)}
+
+
+def checked_rule(text: object) -> str:
+    """A rule in its usual spelling."""
+    if not isinstance(text, str):
+        raise InputError(f"A rule is a text such as '25 December', not {text!r}. List single days in dates=.")
+    return next((name for name in MONTHLY if name.lower() == text.lower()), None) or parse_rule(text).text()
+
+
+def checked_dates(name: str, given: object) -> list[str]:
+    """The user's days, in ISO form."""
+    try:
+        listed = list(given) if pd.api.types.is_list_like(given) else [given]  # type: ignore[call-overload]
+        times = [each.start_time if isinstance(each, pd.Period) and each.freqstr == "D" else each for each in listed]
+        if any(pd.api.types.is_number(t) or isinstance(t, str) and not re.match(r"\d{4}-\d\d-\d\d", t) for t in times):
+            raise ValueError
+        stamps = [pd.Timestamp(time).tz_localize(None) for time in times]
+        if not stamps or any(pd.isna(stamp) or stamp != stamp.normalize() for stamp in stamps):
+            raise ValueError
+    except (TypeError, ValueError):
+        raise InputError(
+            f"The dates of {name!r} must be one or more whole days, such as ['2024-11-29', '2025-11-28']. For parts of "
+            "a day, use a Regression."
+        ) from None
+    return sorted({stamp.date().isoformat() for stamp in stamps})
