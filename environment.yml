@@ -10,6 +10,7 @@ dependencies:
   - charset-normalizer>=3.4
   - cloudpickle>=3.1.3
   - h5netcdf>=1.6
+  - holidays>=0.111
   - jinja2>=3.1
   - lazy-loader>=0.6
   - llvmlite>=0.50
@@ -23,6 +24,7 @@ dependencies:
   - pymc>=6.5,<7
   - pytensor>=3.4,<4
   - python-calamine>=0.11
+  - python-dateutil>=2.9
   - rich>=13.7
   - scipy>=1.14
   - threadpoolctl>=3.8.0

@@ -3,6 +3,7 @@ from . import datasets
 from .components.arima import ARIMA
 from .components.base import Component, Context
 from .components.block import Block
+from .components.calendar.component import Calendar
 from .components.event import Event
 from .components.parameter import Term, parameter, sd_parameter
 from .components.regression import Regression
@@ -46,6 +47,7 @@ __all__ = [
     "Batch",
     "Block",
     "BoxCox",
+    "Calendar",
     "Component",
     "Context",
     "Counts",

@@ -9,8 +9,8 @@ from dateutil import rrule
 from pandas.tseries.holiday import GoodFriday, USFederalHolidayCalendar, USThanksgivingDay
 
 import bmem
+from bmem import Calendar
 from bmem.components.calendar import countries
-from bmem.components.calendar.component import Calendar
 from bmem.data import as_observations
 from bmem.methods.parsing import parse_model
 
@@ -158,8 +158,7 @@ def test_a_fitted_calendar_serves_a_series_of_other_years():
     assert columns(bound, pd.date_range("1990", "1992"))["Christmas Day"].sum() == 2
 
 
-def test_it_prints_as_a_call_that_parses(monkeypatch):
-    monkeypatch.setattr(bmem, "__all__", [*bmem.__all__, "Calendar"])
+def test_it_prints_as_a_call_that_parses():
     text = "Calendar('US', region='CA', rules={'pay': '25th of the month'}, dates={'sale': ['2020-06-12']}, around=2)"
     assert repr(parse_model(text)) == repr(parse_model(text).bind(as_observations(sales(DAYS)))) == text
     assert repr(parse_model("calendar(us)")) == "Calendar('US')"
