@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from dateutil.easter import easter
 
-from bmem.components.calendar.spans import DAY, Spans, as_dates, weekday
+from bmem.components.calendar.spans import DAY, Spans, weekday
 from bmem.errors import InputError
 
 WEEKDAYS = "Monday Tuesday Wednesday Thursday Friday Saturday Sunday".split()
@@ -53,14 +53,19 @@ _GRAMMAR = re.compile(
 )
 
 
+def easter_sundays(days: np.ndarray) -> np.ndarray:
+    """Those of the years that these days reach."""
+    first, last = np.array([days.min(), days.max()]).astype("M8[D]").astype("M8[Y]").astype(int) + 1970
+    return np.array([easter(year) for year in range(first, min(last, 9999) + 1)], "M8[D]").astype(np.int64)
+
+
 def keys_of(family: str, days: np.ndarray) -> np.ndarray:
     """Each day's key in a family. Keys without a name, such as -1, belong to no rule."""
-    dates, day_of_week = as_dates(days), weekday(days)
-    month, day = dates.month.to_numpy() - 1, dates.day.to_numpy() - 1
-    left = dates.days_in_month.to_numpy() - 1 - day
     if family == "Easter":
-        sundays = np.array([easter(year) for year in np.unique(dates.year)], "M8[D]").astype(np.int64)
-        return np.isin(days, sundays) - 1
+        return np.isin(days, easter_sundays(days)) - 1
+    months, day_of_week = days.astype("M8[D]").astype("M8[M]"), weekday(days)
+    first, stop = (edge.astype("M8[D]").astype(np.int64) for edge in (months, months + np.timedelta64(1, "M")))
+    month, day, left = months.astype(np.int64) % 12, days - first, stop - 1 - days
     return {
         "date": 31 * month + day,
         "nth in year": 35 * month + 7 * (day // 7) + day_of_week,
@@ -138,7 +143,7 @@ def parse_rule(text: str) -> Rule:
 
 def _trading_days(spans: Spans) -> dict[str, np.ndarray]:
     """Contrasts with Sunday, so that each coefficient compares its day with the average day of the week."""
-    counts = [spans.count(spans.days[weekday(spans.days) == d]) for d in range(7)]
+    counts = [(spans.stop - spans.first + (weekday(spans.first) - d - 1) % 7) // 7 * 1.0 for d in range(7)]
     return {f"extra {WEEKDAYS[d]}": counts[d] - counts[6] for d in range(6)}
 
 

@@ -9,6 +9,7 @@ from bmem.errors import InputError
 from bmem.io.timeindex.index import describe_index, season_candidates
 
 DAY = 86400
+_GREGORIAN = np.datetime64("1583-01-01").astype(np.int64)
 
 
 class Spans(NamedTuple):
@@ -40,7 +41,7 @@ def weekday(days: np.ndarray) -> np.ndarray:
     return (days + 3) % 7
 
 
-def _wall_clock(index: pd.Index, fitted: int) -> np.ndarray:
+def _wall_clock(index: pd.Index, fitted: int | None) -> np.ndarray:
     if isinstance(index, pd.PeriodIndex):
         index = index.start_time
     if isinstance(index, pd.DatetimeIndex):
@@ -53,10 +54,15 @@ def _wall_clock(index: pd.Index, fitted: int) -> np.ndarray:
     )
 
 
-def spans_of(index: pd.Index, fitted: int, label: str = "start") -> Spans:
+def spans_of(index: pd.Index, fitted: int | None = None, label: str = "start") -> Spans:
     """The step is read from the first `fitted` times, so that later times change nothing."""
     wall, periods = _wall_clock(index, fitted), isinstance(index, pd.PeriodIndex)
     days = wall.astype("M8[D]").astype(np.int64)
+    if days[0] < _GREGORIAN:
+        raise InputError(
+            f"A Calendar needs dates from 1583 on, but the series is {describe_index(index)}. Give it its true dates, "
+            "or drop the Calendar."
+        )
     clock = (wall - wall.astype("M8[D]")) / np.timedelta64(1, "s")
     steps = np.diff(wall[:fitted]) / np.timedelta64(1, "s")
     step = float(np.quantile(steps, 0.5, method="lower")) if steps.size else DAY

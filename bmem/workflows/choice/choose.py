@@ -28,6 +28,7 @@ from bmem.workflows.choice import scale
 from bmem.workflows.choice.arima_search import Candidate, Search
 from bmem.workflows.choice.noise import choose_volatility
 from bmem.workflows.choice.patterns import exact_pattern, flat_model, guess_periods
+from bmem.workflows.choice.recurring.find import find_recurring
 
 # The search looks at the last stretch of a long series, but at three of its longest seasons at least.
 _MOST_POINTS = 1200
@@ -160,15 +161,21 @@ def _described(
     ):
         return flat_model(recent), "The series mostly stands still."
     transform, best = chooser.scale_and_orders(handicaps)
+    if recurring := find_recurring(data, transform, best.fixed, periods) if latent else None:
+        chooser = _Chooser(recurring.without, periods, regression)
+        transform, best = chooser.scale_and_orders(handicaps)
     model, volatility = best.spec.model(), chooser.volatility(transform, best) if latent else None
     if floor and best.spec.patterns and not best.spec.differences:
         # A season that is always zero leaves the mean undetermined. As a level, it is integrated out.
         model = Level(sigma=0) + model
-    return scale.on_scale(model + volatility if volatility else model, transform), _reason(transform, volatility, floor)
+    reason = _reason(transform, volatility, floor)
+    if recurring:
+        model, reason = model + recurring.calendar, f"{recurring.reason} {reason}"
+    return scale.on_scale(model + volatility if volatility else model, transform), reason
 
 
 def choose(data: Observations, X: Data | None = None, latent: bool = True, transforms: bool = True) -> Choice:
-    """`latent` allows `Counts` and `Volatility`, and `transforms` any scale but the data's own."""
+    """`latent` allows `Counts`, `Volatility` and `Calendar`, and `transforms` any scale but the data's own."""
     if data.multivariate:
         raise InputError("A model can be chosen for one series only. Pass one column, or use bmem.sample_many.")
     regression = None if X is None else Regression(X).bind(data)
