@@ -150,8 +150,8 @@ class BoundCalendar(Calendar):
     def columns(self, data: Observations, fitted: int) -> tuple[Columns, Columns]:
         """The main and the minor regressors, by label. Which there are depends on the first `fitted` times alone."""
         spans = spans_of(data.index, fitted, self.label)
-        seen = np.flatnonzero(data.observed[:fitted, 0])
-        main, minor = holiday_columns(self.holidays, spans, seen, self.around) if self.holidays else ({}, {})
+        values = data.values[:fitted, 0]
+        main, minor = holiday_columns(self.holidays, spans, values, self.around) if self.holidays else ({}, {})
         named = self.rules.items() if isinstance(self.rules, Mapping) else [("", rule) for rule in self.rules or ()]
         if spans.months and (self.country or (self.rules is None and self.dates is None)):
             named = [*(("", rule) for rule in MONTHLY if rule not in [text for _, text in named]), *named]

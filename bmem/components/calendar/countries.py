@@ -2,9 +2,11 @@
 
 import re
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from dateutil.easter import easter
 
 from bmem.components.calendar.rules import distance, week_beside
@@ -70,6 +72,18 @@ def _by_holiday(table: dict[str, Any]) -> dict[str, tuple[np.ndarray, np.ndarray
     return {name: (listed.get(name, days[:0]), listed.get(name + _OBSERVED, days[:0])) for name in names}
 
 
+def like_a_weekend(values: np.ndarray, times: np.ndarray, spans: Spans, weekend: Sequence[int] = (5, 6)) -> bool:
+    """Whether weekends move the series the way that these times do, and at least half as far.
+
+    A holiday of that sort changes little when it falls on a weekend, whereas a day on which a shop is closed does.
+    """
+    days = spans.first[: values.size]
+    free, series = np.isin(weekday(days), weekend), pd.Series(values).groupby(days).transform("mean")
+    rest = (series - series.where(~free).groupby(days // 28).transform("median")).dropna()
+    holiday, usual = (rest[where[rest.index]].median() for where in (times, free))
+    return bool(usual * holiday > 0.5 * holiday**2)
+
+
 def _merged(variants: Columns, seen: np.ndarray) -> Columns:
     """A variant of a holiday that the data never show is taken to act like the first that they do."""
     kept = {label: column for label, column in variants.items() if column[seen].any()}
@@ -85,8 +99,9 @@ def _moves(days: np.ndarray, spans: Spans) -> bool:
     return places.nunique() > 1 and any(abs((date - easter(date.year)).days) > 7 for date in dates.date)
 
 
-def holiday_columns(table: dict[str, Any], spans: Spans, seen: np.ndarray, around: int) -> tuple[Columns, Columns]:
-    """The regressors of the holidays that occur at the `seen` times, and those of the days or weeks around them."""
+def holiday_columns(table: dict[str, Any], spans: Spans, values: np.ndarray, around: int) -> tuple[Columns, Columns]:
+    """The regressors of the holidays that occur among these first values, and of the days or weeks around them."""
+    seen = np.flatnonzero(~np.isnan(values))
     main: Columns = {}
     beside: dict[tuple[str, str], np.ndarray] = {}
     for name, (own, observed) in _by_holiday(table).items():
@@ -100,6 +115,9 @@ def holiday_columns(table: dict[str, Any], spans: Spans, seen: np.ndarray, aroun
             free &= not free.all()
             days = {name: own[~free], name + " on a weekend": own[free], name + _OBSERVED: observed}
             variants = {label: spans.count(each) for label, each in days.items()}
+            unseen = not variants[name + " on a weekend"][seen].any()
+            if unseen and free.any() and like_a_weekend(values, variants[name] > 0, spans, table["weekend"]):
+                del variants[name + " on a weekend"]
         if not (found := _merged(variants, seen)):
             continue
         main |= found

@@ -25,7 +25,7 @@ from bmem.results.result import record_of
 from bmem.scaling import measure, robust_sd, running_median
 from bmem.system.transform import Transform
 from bmem.workflows.choice import scale
-from bmem.workflows.choice.arima_search import Candidate, Search
+from bmem.workflows.choice.arima_search import Candidate, Search, Spec
 from bmem.workflows.choice.noise import choose_volatility
 from bmem.workflows.choice.patterns import exact_pattern, flat_model, guess_periods
 from bmem.workflows.choice.recurring.find import find_recurring
@@ -95,12 +95,14 @@ class _Chooser:
     def _search(self, values: np.ndarray) -> Search:
         return Search(_with(self.data, values), self.periods, self.regression)
 
-    def scale_and_orders(self, handicaps: dict[Transform, float]) -> tuple[Transform, Candidate]:
+    def scale_and_orders(
+        self, handicaps: dict[Transform, float], start: Spec | None = None
+    ) -> tuple[Transform, Candidate]:
         values = {t: scale.working_values(self.data, t, self.periods) for t in handicaps}
         spikes = {t: _spikes(z, self.periods) for t, z in values.items()}
 
         def first_fit(transform: Transform) -> Candidate:
-            return self._search(np.where(spikes[transform], np.nan, values[transform])).best()
+            return self._search(np.where(spikes[transform], np.nan, values[transform])).best(start)
 
         def evidence(transform: Transform) -> float:
             # The same points are scored on every scale, so only those that all of them call spikes are left out.
@@ -163,7 +165,7 @@ def _described(
     transform, best = chooser.scale_and_orders(handicaps)
     if recurring := find_recurring(data, transform, best.fixed, periods) if latent else None:
         chooser = _Chooser(recurring.without, periods, regression)
-        transform, best = chooser.scale_and_orders(handicaps)
+        transform, best = chooser.scale_and_orders({transform: 0.0} | handicaps, best.spec)
     model, volatility = best.spec.model(), chooser.volatility(transform, best) if latent else None
     if floor and best.spec.patterns and not best.spec.differences:
         # A season that is always zero leaves the mean undetermined. As a level, it is integrated out.

@@ -24,13 +24,14 @@ _HOURLY = 0.2
 # A rule that is moved off the weekend, or shifted by some days, has this share of the plain rule's weight.
 _MOVED, _SHIFTED = 0.2, 0.02
 _MOVABLE = ("date", "day of month", "end of month")
-# These are kept in much of the world, and get this weight. It also names a week that holds several dates.
+# Widely kept days get more weight. That also settles ties, as among the dates that fell in the same weeks so far.
 _FAMILIAR = 0.01
-_FAMILIAR_RULES = [
-    *map(parse_rule, ("1 January", "1 May", "24 December", "31 December", "26 December", "1st of the month")),
-    *(Rule("Easter", 0, shift=shift) for shift in (-2, 1)),
-]
-_CHRISTMAS = parse_rule("25 December")
+_FAMILIAR_RULES = {
+    "25 December": 2 * _FAMILIAR,
+    **dict.fromkeys(("1 January", "1 May", "24 December", "26 December", "31 December", "1st of the month"), _FAMILIAR),
+    **dict.fromkeys(("2 days before Easter", "day after Easter"), _FAMILIAR),
+    **dict.fromkeys(("4th Thursday of November", "day after 4th Thursday of November"), _FAMILIAR),
+}
 
 # Rules that differ in their key alone: one of them, each occurrence's key and time, and the weight of each.
 _Group = tuple[Rule, np.ndarray, np.ndarray, float]
@@ -85,18 +86,15 @@ class Candidates:
         kept = np.flatnonzero(times.sum(axis=1) >= 2)
         self.times, self._key, self._weights = times[kept], np.concatenate(keys)[kept], np.concatenate(weights)[kept]
         self._group = np.repeat(np.arange(len(keys)), [key.size for key in keys])[kept]
-        for rule in _FAMILIAR_RULES:
-            self._raise([rule], _FAMILIAR)
-        self._raise([_CHRISTMAS], 2 * _FAMILIAR)
-
-    def _rows(self, rules: list[Rule]) -> np.ndarray:
-        """For rules of one key."""
-        like = [rule._replace(key=0) for rule in rules]
-        groups = [g for g, group in enumerate(self._groups) if group in like]
-        return np.isin(self._group, groups) & (self._key == rules[0].key)
+        for rule, weight in zip(map(parse_rule, _FAMILIAR_RULES), _FAMILIAR_RULES.values(), strict=True):
+            self._raise([rule], weight)
+            self._raise([rule._replace(move=move) for move in MOVES], _MOVED * weight)
 
     def _raise(self, rules: list[Rule], weight: float) -> None:
-        rows = self._rows(rules)
+        """For rules of one key."""
+        like = [rule._replace(key=0) for rule in rules]
+        rows = np.isin(self._group, [g for g, group in enumerate(self._groups) if group in like])
+        rows &= (self._key == rules[0].key) & (self._weights > 0)
         self._weights[rows] = np.maximum(self._weights[rows], weight)
 
     @property
@@ -108,8 +106,7 @@ class Candidates:
         """A rule that is taken can't be taken again, and makes the days beside it likelier."""
         rule, key = self._groups[self._group[row]], int(self._key[row])
         rule = rule._replace(key=key) if rule.minute is None else rule._replace(key=key // 1440, minute=key % 1440)
-        taken = self._weights == 0
         if rule.minute is None:
             self._raise([rule._replace(shift=rule.shift + k) for k in (-7, -1, 1, 7)], _FAMILIAR)
-        self._weights[taken] = self._weights[row] = 0.0
+        self._weights[row] = 0.0
         return rule

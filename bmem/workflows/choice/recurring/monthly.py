@@ -8,7 +8,7 @@ from bmem.components.calendar.spans import Spans
 from bmem.workflows.choice.recurring.residuals import Residuals
 
 # Of each of the four tests.
-_LEVEL = 0.005
+_LEVEL = 0.002
 # The places of the regressors: six days and the leap year, then two kinds of Easter.
 _DAYS, _EASTERS = np.eye(9)[:, :7], {EASTER: np.eye(9)[:, 7:8], BEFORE_EASTER: np.eye(9)[:, 8:]}
 # Monday to Friday alike, and Saturday like Sunday.

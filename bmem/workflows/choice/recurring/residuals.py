@@ -36,7 +36,8 @@ class Residuals:
             layout = define_problem(data, Level(sigma=0) + model, Kalman()).layout
         layout = layout.with_additive
         self._system, self._y, self.unit = layout.system(np.zeros(0)), layout.y, layout.units.scale
-        self._periods = [round(period) for period in periods if len(self._y) >= _FEWEST_CYCLES * period]
+        self.values = data.values[:, 0]
+        self._periods = [int(p) for p in periods if float(p).is_integer() and len(self._y) >= _FEWEST_CYCLES * p]
         self._w, self.X, self.beta = np.zeros(self._y.shape), np.zeros((len(self._y), 0)), np.zeros(0)
         # At first an outlier's neighbours look wrong too. They are cleared once it has lost its say.
         self.refit(rounds=4)
