@@ -12,7 +12,7 @@ from typing import Any
 import pandas as pd
 
 RUNNERS = Path(__file__).parent / "runners"
-PEER_PACKAGES = {"extras": ["pymc-extras==0.15.*", "nutpie"], "pybuc": ["pybuc"]}
+PEER_PACKAGES = {"extras": ["pymc-extras==0.15.*", "nutpie"], "pybuc": ["pybuc"], "prophet": ["prophet"]}
 
 
 def _run(

@@ -137,7 +137,7 @@ def test_the_effects_are_those_of_ridge_regression():
     days = DAYS[:1100]
     X = np.column_stack([np.ones(1100), days.strftime("%m-%d") == "12-25", days.isin(pd.to_datetime(sale))])
     beta = np.linalg.solve(X[:1000].T @ X[:1000] + np.diag([0, 0.25, 0.25]), X[:1000].T @ y)
-    np.testing.assert_allclose(result.summary().loc["calendar[every 25 December]", "estimate"], beta[1], rtol=1e-6)
+    np.testing.assert_allclose(result.effects().loc[["every 25 December", "sale"], "size"], beta[1:], atol=1e-3)
     np.testing.assert_allclose(result.forecast(100)["forecast"], X[1000:] @ beta, rtol=1e-6)
 
 

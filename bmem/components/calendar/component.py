@@ -11,7 +11,7 @@ from bmem.aliases import Prior
 from bmem.components.base import Component, Context, Sum
 from bmem.components.block import Block, StateParameter, check_matrix
 from bmem.components.calendar.countries import Columns, country_calendar, holiday_columns, look_up
-from bmem.components.calendar.rules import LEAP_YEAR, MONTHLY, TRADING_DAYS, checked_dates, checked_rule, columns_of
+from bmem.components.calendar.rules import MONTHLY, TRADING_DAYS, checked_dates, checked_rule, columns_of
 from bmem.components.calendar.spans import as_dates, spans_of
 from bmem.components.parameter import Term, sd_parameter, square, whole_number
 from bmem.data import Observations
@@ -41,7 +41,7 @@ class Calendar(Component):
         around: How many days on each side of a country's holiday get terms; for weeks and longer steps, weeks.
         label: Whether a week is labelled by its `"start"` or by its `"end"`, as `resample("W")` does.
         sigma: The standard deviation of the effects. By default two are learned: `sigma_calendar_minor` for the days
-            around holidays, trading days and leap years, and `sigma_calendar` for the rest.
+            around holidays and for trading days, and `sigma_calendar` for the rest.
 
     Examples:
         >>> model = bmem.Level() + bmem.Seasonal(7) + bmem.Noise() + bmem.Calendar("US")
@@ -161,7 +161,7 @@ class BoundCalendar(Calendar):
         ]
         for name, rule in named:
             found = columns_of(rule, spans)
-            group = minor if rule in (TRADING_DAYS, LEAP_YEAR) else main
+            group = minor if rule == TRADING_DAYS else main
             own += [(name if name and len(found) == 1 else label, column, group) for label, column in found.items()]
         for name, column, group in own:
             if name in main | minor and not np.array_equal((main | minor)[name], column):

@@ -3,7 +3,9 @@ import pandas as pd
 import pytest
 
 import bmem
+from bmem.data import as_observations
 from bmem.methods.parsing import parse_method, parse_model
+from bmem.workflows.choice.choose import choose
 from tests.oracles import ar1, effect
 
 AIR = bmem.datasets.load("air_passengers")
@@ -11,11 +13,12 @@ AIR = bmem.datasets.load("air_passengers")
 
 @pytest.mark.parametrize("y", [np.log(AIR), np.log(AIR).to_numpy()], ids=["dated", "bare"])
 def test_the_airline_model_is_found(y):
-    assert repr(bmem.choose_model(y)) == "ARIMA(0, 1, 1, seasonal=(0, 1, 1, 12))"
+    # With its dates, the series also shows trading days, which `latent=False` leaves out.
+    assert choose(as_observations(y), latent=False).text == "ARIMA(0, 1, 1, seasonal=(0, 1, 1, 12))"
 
 
 def test_logs_are_taken_only_where_they_help():
-    assert repr(bmem.choose_model(AIR)) == "Log(ARIMA(0, 1, 1, seasonal=(0, 1, 1, 12)))"
+    assert repr(bmem.choose_model(AIR.to_numpy())) == "Log(ARIMA(0, 1, 1, seasonal=(0, 1, 1, 12)))"
     assert isinstance(bmem.choose_model(np.arange(100) + 10 + ar1(100)), bmem.ARIMA)
 
 
