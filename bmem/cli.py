@@ -19,6 +19,7 @@ _EXAMPLES = {
   bmem detect stores.csv --many --by store --checkpoint progress.jsonl --out results""",
     "forecast": """examples:
   bmem forecast sales.csv --steps 12
+  bmem forecast visits.csv --steps 90 --country US
   bmem forecast sales.csv --column units --regressors price --model "trend + seasonal(12) + noise"
 
 With --regressors, end the file with rows that have regressors but no value: those are forecast.""",
@@ -81,6 +82,7 @@ def _add_analysis(parser: argparse.ArgumentParser, command: str) -> None:
         metavar="TIME[,KIND]",
         help='a known event, such as "1983-02,shift,name=law" or "2024-03-01,end=2024-03-03"; may be repeated',
     )
+    group.add_argument("--country", metavar="CODE", help="allow for its holidays: US, or US-CA for a region")
     group.add_argument("--seed", type=int, help="for a result that can be reproduced")
     group.add_argument("--draws", type=int, default=1000, help="per chain (default 1000)")
     group.add_argument("--tune", type=int, default=500, help="tuning draws per chain (default 500)")

@@ -121,6 +121,13 @@ def test_terms_stay_as_the_series_grows_and_an_unseen_variant_acts_like_its_holi
     assert grown.loc["2022-12-25":"2022-12-27", "Christmas Day"].tolist() == [1, 1, 0]
 
 
+@pytest.mark.parametrize("weekend, on_sunday", [(-20, 0), (20, 1)])
+def test_an_unseen_weekend_holiday_adds_nothing_where_weekends_are_like_it(weekend, on_sunday):
+    y = as_observations(sales(DAYS) + weekend * (DAYS.day_of_week > 4))
+    main, _ = Calendar("US").bind(y.head(731)).columns(y, 731)
+    assert main["Christmas Day"][DAYS.get_loc("2022-12-25") :][:2].tolist() == [on_sunday, 1]
+
+
 def test_many_holidays_share_the_days_around_them():
     found = columns(Calendar("IN", around=5), DAYS)
     assert found.shape[1] < 60 and "5 days before a holiday" in found
@@ -174,6 +181,7 @@ def test_it_prints_as_a_call_that_parses():
         ({"country": "US", "region": "ZZ"}, DAYS, "Choose from AK"),
         ({"region": "CA"}, DAYS, "needs its country"),
         ({"country": "US"}, pd.date_range("1700", periods=30), "known from"),
+        ({}, pd.period_range("0001-01", periods=30, freq="M"), "from 1583 on"),
         ({"rules": ["30 February"]}, DAYS, "can't be read"),
         ({"rules": ["day at 02:00"]}, DAYS, "steps are too long"),
         ({"rules": ["trading days"]}, DAYS, "monthly and quarterly"),

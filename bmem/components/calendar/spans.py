@@ -1,6 +1,6 @@
 """The stretch of the calendar that each time of a series stands for. Days are counted from 1970-01-01."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,8 @@ DAY = 86400
 _GREGORIAN = np.datetime64("1583-01-01").astype(np.int64)
 
 
-class Spans(NamedTuple):
+@dataclass(frozen=True)
+class Spans:
     """Each time covers the days from `first` to before `stop`."""
 
     first: np.ndarray

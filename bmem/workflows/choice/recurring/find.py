@@ -63,7 +63,7 @@ def find_recurring(
             residuals = Residuals(Observations(values, index, data.names, index), model, periods * (not spans.months))
         except InputError:  # the last years alone don't determine the model
             return None
-        searched = spans._replace(first=spans.first[recent], stop=spans.stop[recent], clock=spans.clock[recent])
+        searched = replace(spans, first=spans.first[recent], stop=spans.stop[recent], clock=spans.clock[recent])
         rules = (monthly_rules if spans.months else lined_up_rules)(residuals, searched)
     if not rules:
         return None
