@@ -1,10 +1,11 @@
-"""`--event`, and the sentences on what known events did."""
+"""`--event` and `--country`, and the sentences on what known and recurring events did."""
 
 import numpy as np
 import pandas as pd
 
 from bmem.commands.findings import MOST_SENTENCES, Findings, describe_size
 from bmem.components.base import Component
+from bmem.components.calendar.component import Calendar
 from bmem.components.event import Event
 from bmem.errors import InputError
 
@@ -36,6 +37,18 @@ def parse_events(texts: list[str] | None) -> list[Component]:
     return [_event(text) for text in texts or ()]
 
 
+def parse_country(text: str | None) -> list[Component]:
+    """A region follows its country after a dash, as in ISO 3166-2."""
+    if text is None:
+        return []
+    country, _, region = text.strip().upper().partition("-")
+    return [Calendar(country, region=region or None)]
+
+
+def _sentence(name: str, size: str) -> str:
+    return f"{name[0].upper()}{name[1:]}: {size}." if "every " in name else f'The effect of "{name}" is {size}.'
+
+
 def add_effects(findings: Findings, effects: pd.DataFrame, log: bool) -> None:
     """The table, if it has rows; for one series also a plot, and a sentence for each of the largest."""
     if effects.empty:
@@ -47,5 +60,5 @@ def add_effects(findings: Findings, effects: pd.DataFrame, log: bool) -> None:
     findings.tables["effects"] = effects
     if findings.result is not None:
         largest = effects.loc[effects["size"].abs().nlargest(MOST_SENTENCES).index].sort_index()
-        findings.effects = [f'The effect of "{row.name}" is {describe_size(row, log)}.' for row in largest.itertuples()]
+        findings.effects = [_sentence(row.name, describe_size(row, log)) for row in largest.itertuples()]
         findings.figures["effects"] = findings.result.plot_effects

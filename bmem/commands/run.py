@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bmem.commands.events import add_effects, parse_events
+from bmem.commands.events import add_effects, parse_country, parse_events
 from bmem.commands.findings import Findings, describe_comparison, describe_events, describe_noise
 from bmem.commands.folder import Folder
 from bmem.commands.reading import Reading, read
@@ -26,7 +26,7 @@ _MOST_STEPS = 1_000_000
 def _model(
     arguments: Namespace, text: str | None, data: Observations, reading: Reading, methods: list[Method | None]
 ) -> Component:
-    events = parse_events(arguments.event)
+    events = [*parse_country(arguments.country), *parse_events(arguments.event)]
     if text is not None and text.strip().lower() != "auto":
         return sum(events, parse_model(text, reading.X))
     from bmem.workflows.choice.choose import announce_model
@@ -151,7 +151,8 @@ def _many_series(arguments: Namespace, reading: Reading) -> Findings:
     method, steps = parse_method(arguments.method) if arguments.method else None, _steps(arguments, reading)
     if arguments.event and not arguments.model:
         raise InputError('With --many, --event needs a --model to go into. Add one, such as "level + noise".')
-    model = sum(parse_events(arguments.event), parse_model(arguments.model)) if arguments.model else None
+    known = [*parse_country(arguments.country), *parse_events(arguments.event)]
+    model = sum(known, parse_model(arguments.model)) if arguments.model else next(iter(known), None)
     options = {"threshold": arguments.threshold, "checkpoint": arguments.checkpoint, "steps": steps}
     options["prob"] = arguments.prob if steps else 0.95
     if method is None or method.has_posterior:

@@ -5,7 +5,8 @@ import pymc as pm
 
 from bmem.aliases import Data
 from bmem.components.base import Component
-from bmem.data import as_observations
+from bmem.components.calendar.component import Calendar
+from bmem.data import Observations, as_observations
 from bmem.inference.fitting import fit_problem
 from bmem.inference.sampling import sample_problem
 from bmem.methods.base import Method
@@ -19,8 +20,11 @@ from bmem.workflows.choice.choose import announce_model
 from bmem.workflows.choice.method import PLAIN, extended
 
 
-def _takes_latent(method: Method | None) -> bool:
-    return getattr(method, "samples_latent", method is None)
+def _completed(data: Observations, model: Component | None, method: Method | None) -> Component:
+    if model is not None and not isinstance(model, Calendar):
+        return model
+    chosen = announce_model(data, latent=getattr(method, "samples_latent", method is None))
+    return chosen if model is None else chosen + model
 
 
 def sample(
@@ -39,7 +43,7 @@ def sample(
 
     Args:
         y: A pandas Series, an array or a list, with NaN in gaps; for a multivariate `StateSpace`, a table.
-        model: A sum of components. By default `choose_model(y)`.
+        model: A sum of components. By default `choose_model(y)`, to which a `Calendar` alone is added.
         method: How outliers are treated. By default `GrossErrors(open_ended=True)`, which also learns how fast
             transients fade, and looks for changes of slope and of season, if a short trial finds evidence of them.
         draws: Draws kept from each chain.
@@ -53,8 +57,7 @@ def sample(
         TrustWarning: If the chains disagree or are too short.
     """
     data = as_observations(y)
-    if model is None:
-        model = announce_model(data, latent=_takes_latent(method))
+    model = _completed(data, model, method)
     problem = define_problem(data, model, PLAIN if method is None else method, collapse=True)
     problem = extended(problem, announce=True) if method is None else problem
     return announced(sample_problem(problem, draws, tune, chains, cores, seed, progressbar))
@@ -67,15 +70,14 @@ def fit(y: Data, model: Component | None = None, method: Method | None = None) -
 
     Args:
         y: The series, as for `sample`.
-        model: A sum of components. By default `choose_model(y)`.
+        model: A sum of components. By default `choose_model(y)`, to which a `Calendar` alone is added.
         method: A classical filter or estimator. By default `Kalman()`, which is not robust.
 
     Warns:
         TrustWarning: If the fit failed or ended on a boundary.
     """
     data = as_observations(y)
-    if model is None:
-        model = announce_model(data, latent=_takes_latent(method))
+    model = _completed(data, model, method)
     return announced(
         fit_problem(define_problem(data, model, Kalman() if method is None else method, point_estimate=True))
     )
@@ -87,8 +89,7 @@ def build(y: Data, model: Component | None = None, method: Method | None = None)
     With no method it uses `GrossErrors()` as it is.
     """
     data = as_observations(y)
-    if model is None:
-        model = announce_model(data, latent=_takes_latent(method))
+    model = _completed(data, model, method)
     with pm.Model(model=None) as built:
         observe("y", data, model, method)
     return built

@@ -12,10 +12,12 @@ from bmem.components.base import Component, Context, Sum
 from bmem.components.block import Block, StateParameter, check_matrix
 from bmem.components.calendar.countries import Columns, country_calendar, holiday_columns, look_up
 from bmem.components.calendar.rules import MONTHLY, TRADING_DAYS, checked_dates, checked_rule, columns_of
+from bmem.components.calendar.sizes import plain_sizes
 from bmem.components.calendar.spans import as_dates, spans_of
 from bmem.components.parameter import Term, sd_parameter, square, whole_number
 from bmem.data import Observations
 from bmem.errors import InputError
+from bmem.io.timeindex.index import season_candidates
 
 # The scales of the two sds' priors, in typical steps of the series.
 _MAIN, _MINOR = 8.0, 1.0
@@ -41,7 +43,8 @@ class Calendar(Component):
         around: How many days on each side of a country's holiday get terms; for weeks and longer steps, weeks.
         label: Whether a week is labelled by its `"start"` or by its `"end"`, as `resample("W")` does.
         sigma: The standard deviation of the effects. By default two are learned: `sigma_calendar_minor` for the days
-            around holidays and for trading days, and `sigma_calendar` for the rest.
+            around holidays and for trading days, and `sigma_calendar` for the rest. An effect that plainly
+            stands out then has its rough size's square added to its variance, so it is hardly shrunk.
 
     Examples:
         >>> model = bmem.Level() + bmem.Seasonal(7) + bmem.Noise() + bmem.Calendar("US")
@@ -185,6 +188,11 @@ class BoundCalendar(Calendar):
         block["T"][0] = np.eye(block.size)
         states = np.arange(block.size)
         split = len(main) if self.sigma is None else block.size
+        if self.sigma is None:
+            # Among many holidays that do nothing, one large one would be shrunk away and left as outliers.
+            index, values = context.times[: context.fitted], context.data.values[: context.fitted, 0]
+            sizes = plain_sizes(values, block["Z"][:, 0], spans_of(index), season_candidates(index))
+            block["P0"] = np.diag(sizes**2)
         for group, sort, weight in ((states[:split], "", _MAIN), (states[split:], "_minor", _MINOR)):
             sigma = sd_parameter(f"sigma_calendar{sort}{context.suffix}", self.sigma, weight)
             block.link("P0", (group, group), Term(square, (sigma,)))

@@ -2,14 +2,13 @@
 
 import re
 import warnings
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from dateutil.easter import easter
 
 from bmem.components.calendar.rules import distance, week_beside
+from bmem.components.calendar.sizes import like_a_weekend
 from bmem.components.calendar.spans import DAY, Spans, as_dates, weekday
 from bmem.errors import InputError
 
@@ -70,18 +69,6 @@ def _by_holiday(table: dict[str, Any]) -> dict[str, tuple[np.ndarray, np.ndarray
     listed = {name: days[codes == code] for code, name in enumerate(table["names"])}
     names = dict.fromkeys(name.removesuffix(_OBSERVED) for name in listed)
     return {name: (listed.get(name, days[:0]), listed.get(name + _OBSERVED, days[:0])) for name in names}
-
-
-def like_a_weekend(values: np.ndarray, times: np.ndarray, spans: Spans, weekend: Sequence[int] = (5, 6)) -> bool:
-    """Whether weekends move the series the way that these times do, and at least half as far.
-
-    A holiday of that sort changes little when it falls on a weekend, whereas a day on which a shop is closed does.
-    """
-    days = spans.first[: values.size]
-    free, series = np.isin(weekday(days), weekend), pd.Series(values).groupby(days).transform("mean")
-    rest = (series - series.where(~free).groupby(days // 28).transform("median")).dropna()
-    holiday, usual = (rest[where[rest.index]].median() for where in (times, free))
-    return bool(usual * holiday > 0.5 * holiday**2)
 
 
 def _merged(variants: Columns, seen: np.ndarray) -> Columns:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bmem.components.base import Component
+from bmem.components.calendar.component import Calendar
 from bmem.data import Observations, as_observations, numeric_frame
 from bmem.errors import InputError
 from bmem.inference.fitting import fit_problem
@@ -43,10 +44,10 @@ class Analysis:
 
     def _tables(self, name: Any, y: pd.Series) -> dict[str, Any]:
         data, notice = _checked(y)
-        method = PLAIN if self.method is None else self.method
-        model = (
-            choose(data, latent=bool(self.sizes) and method.samples_latent).model if self.model is None else self.model
-        )
+        model, method = self.model, PLAIN if self.method is None else self.method
+        if model is None or isinstance(model, Calendar):
+            chosen = choose(data, latent=bool(self.sizes) and method.samples_latent).model
+            model = chosen if model is None else chosen + model
         problem = define_problem(data, model, method, collapse=True, point_estimate=not self.sizes)
         problem = extended(problem) if self.method is None else problem
         # The seed depends on the name alone, so neither the order nor the worker matters.

@@ -127,7 +127,7 @@ def sample_many(
 
     Args:
         data: A wide table with one column per series, a long table (see `by`), or a dict of series.
-        model: For every series. By default each gets its own from `choose_model`.
+        model: For every series. By default each gets its own from `choose_model`; a `Calendar` alone is added to it.
         method: By default each gets its own, as in `sample`.
         by: The column of a long table that names the series.
         time: The column of times. By default the index.

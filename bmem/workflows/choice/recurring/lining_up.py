@@ -11,8 +11,8 @@ If f is right, the factors' average over the rules' prior has mean 1 by chance, 
 import numpy as np
 from scipy import special
 
-from bmem.components.calendar.countries import like_a_weekend
 from bmem.components.calendar.rules import Rule, keys_of
+from bmem.components.calendar.sizes import like_a_weekend
 from bmem.components.calendar.spans import DAY, Spans, weekday
 from bmem.workflows.choice.recurring.candidates import Candidates
 from bmem.workflows.choice.recurring.residuals import Residuals
