@@ -26,7 +26,7 @@ class GraphObjective:
         self._problem = problem
         self.compiled = compiled_model(problem.layout)
         self.start = self.compiled.start
-        self._graph = self.compiled.function.address, prior_data(problem.layout)
+        self._graph = self.compiled.function.address, self.compiled.function.with_data(prior_data(problem.layout))
 
     def _evaluate(self, theta: np.ndarray, gradient: np.ndarray) -> float:
         wanted = gradient.size > 0

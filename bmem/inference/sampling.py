@@ -93,7 +93,8 @@ def sample_problem(
     layout, seeds = problem.layout, seed_sequence(seed)
     compiled = compiled_model(layout)
     system = split(layout) if layout.shock_types else whole(layout)
-    target = make_target(problem, system, compiled.function.address, prior_data(layout), compiled.size - 1)
+    data = compiled.function.with_data(prior_data(layout))
+    target = make_target(problem, system, compiled.function.address, data, compiled.size - 1)
     stop = threading.Event()
     with Progress("Sampling", chains * (draws + tune), progressbar) as progress, ThreadPoolExecutor(cores) as pool:
         try:

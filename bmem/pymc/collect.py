@@ -36,7 +36,8 @@ def _system_values(model: pm.Model, source: ObservedSeries, idata: Any, lead: tu
     function = compile_graph(terms, {rv: values.shape[2:] for rv, values in draws.items()}, {data: data.type.shape})
     count, size = lead[0] * lead[1], source.problem.layout.system_values.size
     points = np.hstack([np.zeros((count, 0)), *(values.reshape(count, -1) for values in draws.values())])
-    return np.array([evaluate_graph(function.address, data.get_value(), point, size) for point in points])
+    given = function.with_data(data.get_value())
+    return np.array([evaluate_graph(function.address, given, point, size) for point in points])
 
 
 def collect(idata: DataTree, name: str = "y", model: pm.Model | None = None, *, seed: int = 0) -> Posterior:

@@ -1,4 +1,4 @@
-"""The PyMC graph as machine code that the kernels call: parameters in, log prior and system values out."""
+"""The PyMC graph as a function that the kernels call: parameters in, log prior and system values out."""
 
 import threading
 from typing import Any, NamedTuple
@@ -18,7 +18,9 @@ from pytensor.tensor.variable import TensorVariable
 
 from bmem.errors import InputError
 from bmem.kernels.jit import address_of
+from bmem.kernels.tape import run_tape
 from bmem.pymc.graph import declare, flatten
+from bmem.pymc.tape import record
 from bmem.system.layout import Layout
 
 _WRITE_OUT = """
@@ -32,10 +34,14 @@ _MOST_CACHED = 256
 
 
 class GraphFunction(NamedTuple):
-    """`address` is that of (theta, data, out); `dispatcher` keeps the code alive."""
+    """`address` is that of (theta, data, out), where `data` comes from `with_data`."""
 
     address: int
-    dispatcher: Any
+    tape: np.ndarray  # empty if the graph was compiled
+    dispatcher: Any = None  # keeps compiled code alive
+
+    def with_data(self, *given: np.ndarray) -> np.ndarray:
+        return np.concatenate([*given, self.tape])
 
 
 class CompiledModel(NamedTuple):
@@ -61,15 +67,17 @@ def _unpacked(vector: TensorVariable, variables: dict[Any, tuple[int, ...]]) -> 
 def compile_graph(
     outputs: list[Any], moving: dict[Any, tuple[int, ...]], given: dict[Any, tuple[int, ...]]
 ) -> GraphFunction:
-    """Compile outputs as a function of two flat vectors: the variables in `moving`, and those in `given`."""
+    """Outputs as a function of two flat vectors: the variables in `moving`, and those in `given`."""
+    shared = [v for v in graph_inputs(outputs) if isinstance(v, SharedVariable) and isinstance(v, TensorVariable)]
+    frozen = {v: v.get_value() for v in shared if v not in given}
+    if (tape := record(outputs, moving | given, frozen)) is not None:
+        return GraphFunction(address_of(run_tape, np.zeros(1), np.zeros(1), np.zeros(1)), tape)
     theta, data = (
         pt.vector(shape=(sum(int(np.prod(shape)) for shape in group.values()),), dtype="float64")
         for group in (moving, given)
     )
-    output: Any = flatten(outputs)
-    shared = [v for v in graph_inputs([output]) if isinstance(v, SharedVariable) and isinstance(v, TensorVariable)]
-    frozen = {v: v.type.filter_variable(v.get_value()) for v in shared if v not in given}
-    output = graph_replace(output, frozen | _unpacked(theta, moving) | _unpacked(data, given), strict=False)
+    replaced = {v: v.type.filter_variable(value) for v, value in frozen.items()}
+    output = graph_replace(flatten(outputs), replaced | _unpacked(theta, moving) | _unpacked(data, given), strict=False)
     graph = FunctionGraph([theta, data], [output], clone=True)
     mode = get_mode("NUMBA").including("local_check_parameter_to_ninf_switch").excluding("inplace")
     mode.optimizer.rewrite(graph)
@@ -81,7 +89,7 @@ def compile_graph(
         _WRITE_OUT, "write_out", {"__name__": __name__, "graph": inner}, cache_key=key and stamped
     )
     dispatcher = numba_njit(source, cache=key is not None, fastmath=False, error_model="numpy")
-    return GraphFunction(address_of(dispatcher, np.zeros(1), np.zeros(1), np.zeros(1)), dispatcher)
+    return GraphFunction(address_of(dispatcher, np.zeros(1), np.zeros(1), np.zeros(1)), np.zeros(0), dispatcher)
 
 
 def _compile(layout: Layout) -> tuple[CompiledModel, bool]:

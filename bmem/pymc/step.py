@@ -86,13 +86,13 @@ class _SeriesSampler:
     def step(self, point: dict[str, np.ndarray], tune: int, rng: np.random.Generator) -> None:
         others = [point[value.name].ravel() for value in self.given]
         if self.chain is None:
-            layout, data = self.problem.layout, np.concatenate([self.prior_data.get_value(), *others])
+            layout, data = self.problem.layout, self.compiled().with_data(self.prior_data.get_value(), *others)
             # Other steps see the coefficients integrated out, so they stay in the state.
             target = make_target(self.problem, whole(layout), self.compiled().address, data, layout.system_values.size)
             start = np.concatenate([[], *(point[value.name].ravel() for value in self.moving)])
             self.chain = Chain(target._replace(reported=np.zeros(0, np.int64)), layout, start, tune, rng)
         elif others:
-            self.chain.target.data[self.prior_data.type.shape[0] :] = np.concatenate(others)
+            self.chain.target.data[:] = self.compiled().with_data(self.prior_data.get_value(), *others)
         next(self.chain.run(1))
         drawn = (
             self.chain.shocks.w,

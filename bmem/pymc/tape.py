@@ -1,0 +1,170 @@
+"""A small PyTensor graph as a tape of scalar operations, which `kernels.tape` runs with nothing to compile.
+
+The graph is run once on arrays of register numbers. Ops that only move elements about do so to those numbers, and
+arithmetic adds a line to the tape for each element. Recording takes milliseconds where compiling takes seconds.
+"""
+
+from collections.abc import Callable
+from functools import reduce
+from typing import Any
+
+import numpy as np
+from pymc.logprob.utils import CheckParameterValue
+from pytensor.graph.basic import Apply, Constant
+from pytensor.graph.traversal import graph_inputs, toposort
+from pytensor.tensor.elemwise import CAReduce, Elemwise
+
+from bmem.kernels.tape import OPERATIONS, encode, run_tape
+from bmem.ops.polynomials import CoefficientsFromPartials
+
+# A longer tape runs more slowly than compiled loops would.
+_LONGEST = 3000
+# Ops that move elements, and how many of their first inputs hold elements; the rest are indices or shapes.
+_MOVERS = {
+    **dict.fromkeys(("DimShuffle", "Subtensor", "AdvancedSubtensor", "Reshape", "Alloc", "SpecifyShape"), 1),
+    **dict.fromkeys(("ScalarFromTensor", "TensorFromScalar", "ViewOp", "Assert"), 1),
+    **dict.fromkeys(("IncSubtensor", "AdvancedIncSubtensor"), 2),
+    **dict.fromkeys(("MakeVector", "Join"), _LONGEST),
+}
+# Scalar Ops that are written with others. `t` is the tape.
+_REWRITTEN: dict[str, Callable[..., int]] = {
+    "Identity": lambda t, a: a,
+    "Second": lambda t, a, b: b,
+    "Neg": lambda t, a: t.apply("Sub", t.constant(0.0), a),
+    "Sqr": lambda t, a: t.apply("Mul", a, a),
+    "Reciprocal": lambda t, a: t.apply("TrueDiv", t.constant(1.0), a),
+    "GT": lambda t, a, b: t.apply("LT", b, a),
+    "GE": lambda t, a, b: t.apply("LE", b, a),
+    "Sign": lambda t, a: t.apply("Sub", t.apply("GT", a, t.constant(0.0)), t.apply("LT", a, t.constant(0.0))),
+}
+_NEUTRAL = {"Add": 0.0, "Mul": 1.0, "AND": 1.0, "OR": 0.0}
+
+
+class _Unsupported(Exception):
+    """The graph needs the compiler."""
+
+
+class _Tape:
+    """Each register is an input's number, a constant, or an operation on earlier registers."""
+
+    def __init__(self, inputs: int) -> None:
+        self.inputs = inputs
+        self.lines: list[Any] = list(range(inputs))
+        self._known: dict[Any, int] = {}
+
+    def _register(self, line: float | tuple) -> int:
+        if line not in self._known:
+            if len(self.lines) > 3 * _LONGEST:
+                raise _Unsupported
+            self._known[line] = len(self.lines)
+            self.lines.append(line)
+        return self._known[line]
+
+    def constant(self, value: float) -> int:
+        return self._register(float(value))
+
+    def value(self, register: int) -> float | None:
+        return line if isinstance(line := self.lines[register], float) else None
+
+    def apply(self, name: str, *given: int) -> int:
+        if name in _REWRITTEN:
+            return _REWRITTEN[name](self, *given)
+        if name not in OPERATIONS:
+            raise _Unsupported
+        values = [self.value(register) for register in given]
+        if name in _NEUTRAL:
+            rest = [register for register, value in zip(given, values, strict=True) if value != _NEUTRAL[name]]
+            if len(rest) != 2 or len(given) != 2:
+                return reduce(lambda a, b: self.apply(name, a, b), rest) if rest else self.constant(_NEUTRAL[name])
+        if name == "Switch" and values[0] is not None:
+            return given[1 if values[0] else 2]
+        if name == "Pow" and values[1] == 2:
+            return self.apply("Sqr", given[0])
+        if None not in values:
+            out, line = np.empty(1), (OPERATIONS.index(name), 0, len(values) > 1, 0)
+            run_tape(np.array(values), encode([], [line], [len(values)]), out)
+            return self.constant(out[0])
+        return self._register((name, *given))
+
+    def encoded(self, outputs: list[int]) -> np.ndarray:
+        """Without the lines that no output needs."""
+        needed = set(outputs)
+        for register in range(len(self.lines) - 1, self.inputs - 1, -1):
+            if register in needed and isinstance(self.lines[register], tuple):
+                needed.update(self.lines[register][1:])
+        constants, steps = ([r for r in sorted(needed) if isinstance(self.lines[r], kind)] for kind in (float, tuple))
+        if len(steps) + len(outputs) > _LONGEST:
+            raise _Unsupported
+        place = {register: i for i, register in enumerate([*range(self.inputs), *constants, *steps])}
+        lines = (self.lines[register] for register in steps)
+        code = [(OPERATIONS.index(name), *(place[r] for r in given), 0, 0)[:4] for name, *given in lines]
+        return encode([self.lines[r] for r in constants], code, [place[r] for r in outputs])
+
+
+def _each(function: Callable[..., Any], *arrays: Any) -> np.ndarray:
+    cells = np.broadcast(*arrays)
+    return np.array([function(*(x.item() for x in cell)) for cell in cells]).reshape(cells.shape)
+
+
+def _numbers(tape: _Tape, registers: np.ndarray, variable: Any) -> Any:
+    """The value of an index or a shape, which must not depend on the inputs."""
+    if not isinstance(registers, np.ndarray):
+        return registers
+    values = _each(tape.value, registers)
+    if values.dtype == object:
+        raise _Unsupported
+    return values.astype(variable.type.dtype)[()]
+
+
+def _run(tape: _Tape, node: Apply, given: list[Any]) -> Any:
+    """The registers of a node's first output."""
+    op, name = node.op, type(node.op).__name__
+    if isinstance(op, Elemwise | CAReduce):
+        name = type(op.scalar_op).__name__
+        if name in ("AND", "OR") and any(v.type.dtype != "bool" for v in node.inputs):
+            raise _Unsupported
+        if isinstance(op, CAReduce) and name in _NEUTRAL:
+            axes = tuple(range(given[0].ndim)) if op.axis is None else op.axis
+            rows = np.moveaxis(given[0], axes, range(-len(axes), 0))
+            shape = rows.shape[: rows.ndim - len(axes)]
+            return np.reshape([tape.apply(name, *rows[i].ravel().tolist()) for i in np.ndindex(shape)], shape)
+        if name == "Cast" and (node.outputs[0].type.dtype == "float64" or node.inputs[0].type.dtype == "bool"):
+            name = "Identity"
+        if isinstance(op, Elemwise):
+            return _each(lambda *cell: tape.apply(name, *cell), *given)
+    elif isinstance(op, CheckParameterValue):
+        holds = tape.apply("AND", *map(int, given[1:]))
+        return _each(lambda cell: tape.apply("Switch", holds, cell, tape.constant(-np.inf)), given[0])
+    elif isinstance(op, CoefficientsFromPartials):
+        found: list[int] = []
+        for partial in given[0].tolist():
+            pairs = zip(found, found[::-1], strict=True)
+            found = [*(tape.apply("Sub", a, tape.apply("Mul", partial, b)) for a, b in pairs), partial]
+        return found
+    elif name == "Shape":
+        return _each(tape.constant, np.array(given[0].shape))
+    elif name in _MOVERS and getattr(op, "set_instead_of_inc", True):
+        count, out = _MOVERS[name], [[None]]
+        rest = [_numbers(tape, *pair) for pair in zip(given[count:], node.inputs[count:], strict=True)]
+        if name == "MakeVector":
+            return given
+        op.perform(node, [*(np.array(part, float) for part in given[:count]), *rest], out)  # type: ignore[arg-type]
+        return out[0][0]
+    raise _Unsupported
+
+
+def record(outputs: list[Any], inputs: dict[Any, tuple[int, ...]], frozen: dict[Any, np.ndarray]) -> np.ndarray | None:
+    """The tape of all elements of `outputs`, from those of `inputs`; None if the graph has Ops that tapes lack."""
+    bounds = np.cumsum([0, *(int(np.prod(shape)) for shape in inputs.values())]).tolist()
+    tape = _Tape(bounds[-1])
+    found = {v: np.arange(*bounds[i : i + 2]).reshape(shape) for i, (v, shape) in enumerate(inputs.items())}
+    try:
+        for variable in (v for v in graph_inputs(outputs, inputs) if v not in inputs):
+            value = variable.data if isinstance(variable, Constant) else frozen.get(variable)
+            numeric = isinstance(value, np.ndarray | np.generic)
+            found[variable] = _each(tape.constant, value).astype(int) if numeric else value  # type: ignore[assignment]
+        for node in toposort(outputs, inputs):
+            found[node.outputs[0]] = np.array(_run(tape, node, [found.get(v) for v in node.inputs]), int)
+        return tape.encoded([register for output in outputs for register in found[output].ravel().tolist()])
+    except _Unsupported:
+        return None

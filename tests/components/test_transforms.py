@@ -1,0 +1,100 @@
+"""`Log`, `BoxCox` and `Counts`: the model is on one scale, and every answer on the data's."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import special, stats
+
+import bmem
+from bmem.methods.parsing import parse_model
+from bmem.system.transform import Transform
+from tests.oracles import ar1, ar1_covariance
+
+pytestmark = pytest.mark.filterwarnings("ignore::bmem.TrustWarning")
+AR1 = bmem.ARIMA(1, 0, 0)
+Y = np.exp(3 + 0.3 * ar1(100, 0.8, seed=5))
+Y[60] *= 8
+
+
+@pytest.fixture(scope="module")
+def logged():
+    return bmem.sample(Y, bmem.Log(AR1), seed=1)
+
+
+@pytest.mark.parametrize("power", [0.0, 0.5, -1.0])
+def test_the_log_likelihood_is_the_density_of_the_records(power):
+    model = bmem.BoxCox(bmem.ARIMA(1, 0, 0, ar=0.8, sigma=0.4, mean=2), power)
+    gaussian = stats.multivariate_normal(np.full(100, 2), ar1_covariance(100, 0.8, 0.4))
+    expected = gaussian.logpdf(special.boxcox(Y, power)) + (power - 1) * np.log(Y).sum()
+    assert bmem.fit(Y, model).loglik == pytest.approx(expected)
+    assert bmem.build(Y, model, bmem.Kalman()).logp().eval(mode="FAST_COMPILE") == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    "method",
+    [bmem.Kalman(), bmem.AGSF(), bmem.Huber(), bmem.ScoreT(), bmem.GaussianSum(), bmem.GrossErrors()],
+    ids=repr,
+)
+def test_log_gives_what_the_logarithms_give_with_any_method(method):
+    run = (lambda *given: bmem.sample(*given, draws=200, seed=1)) if isinstance(method, bmem.GrossErrors) else bmem.fit
+    ours, by_hand = run(Y, bmem.Log(AR1), method), run(np.log(Y), AR1, method)
+    np.testing.assert_allclose(ours.forecast(3), np.exp(by_hand.forecast(3)), rtol=1e-6)
+    np.testing.assert_allclose(ours.clean(), np.exp(by_hand.clean()), rtol=1e-3)
+    assert list(ours.outliers()["time"]) == list(by_hand.outliers()["time"])
+
+
+def test_an_event_is_in_the_datas_units_and_in_percent(logged):
+    event = logged.outliers().set_index("time").loc[60]
+    assert event["lower"] < Y[60] * 7 / 8 < event["upper"]
+    assert event["percent"] == pytest.approx(100 * event["size"] / (Y[60] - event["size"]), rel=0.02)
+
+
+def test_components_add_up_to_the_series(logged):
+    parts = logged.components().drop(columns=logged.components().filter(regex="_(lower|upper)$"))
+    np.testing.assert_allclose(parts.sum(axis=1), Y, rtol=1e-6)
+
+
+@pytest.mark.parametrize("ic", ["loo", "lfo"])
+def test_compare_ranks_scales(logged, ic):
+    assert bmem.compare({"plain": bmem.sample(Y, AR1, seed=1), "log": logged}, ic).index[0] == "log"
+    y = np.clip(4 + ar1(150, 0.5, seed=2), 0.2, None)
+    results = {"log": bmem.sample(y, bmem.Log(AR1), seed=1), "plain": bmem.sample(y, AR1, seed=1)}
+    assert bmem.compare(results, ic).index[0] == "plain"
+
+
+@given(st.floats(-2, 2), st.lists(st.floats(0.01, 100), min_size=1, max_size=5))
+def test_a_transform_is_undone(power, values):
+    transform = Transform(round(power, 3))
+    np.testing.assert_allclose(transform.inverse(transform.forward(np.array(values))), values, rtol=1e-6)
+
+
+@given(st.floats(0, 1), st.lists(st.integers(0, 10**6), min_size=1, max_size=5))
+def test_a_count_starts_inside_its_interval(power, counts):
+    transform, counts = Transform(round(power, 2), counts=True), np.array(counts, float)
+    z, (lower, upper) = transform.forward(counts), transform.intervals(counts, 50.0).T
+    assert ((lower < z) & (z < upper)).all()
+    np.testing.assert_array_equal(transform.inverse(z), counts)
+
+
+def test_what_is_added_goes_inside_and_the_text_parses():
+    model = bmem.Noise() + bmem.BoxCox(bmem.Level(), 0.5) + bmem.Volatility(7)
+    assert repr(model) == repr(parse_model(repr(model))) == "BoxCox(Noise() + Level() + Volatility(period=7), 0.5)"
+
+
+@pytest.mark.parametrize(
+    "make, words",
+    [
+        (lambda: bmem.sample(pd.Series([1.0, 0, 2, 3], range(2000, 2004)), bmem.Log(AR1)), "is 0 at 2001.*BoxCox"),
+        (lambda: bmem.sample([1.0, 2.5, 2, 3], bmem.Counts(AR1)), "whole numbers"),
+        (lambda: bmem.Log(Y), "takes a model"),
+        (lambda: bmem.Log(bmem.Log(AR1)), "one scale"),
+        (lambda: bmem.BoxCox(AR1, 7), "between -2 and 2"),
+        (lambda: bmem.fit(np.rint(Y), bmem.Counts(AR1)), "can't take Counts. Use bmem.sample"),
+        (lambda: bmem.sample(Y, AR1 + bmem.Volatility(), bmem.AGSF()), "can't take Volatility.*GrossErrors"),
+    ],
+)
+def test_mistakes_are_named(make, words):
+    with pytest.raises(bmem.InputError, match=words):
+        make()
