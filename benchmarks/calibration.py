@@ -16,8 +16,9 @@ from scipy import stats
 
 import bmem
 from benchmarks.common import markdown
+from bmem.kernels.banded.sweep import banded_sweep
 from bmem.kernels.jit import address_of, linked
-from bmem.kernels.shocks.sweep import new_shocks, sweep
+from bmem.kernels.shocks.sweep import new_shocks
 from bmem.kernels.system import example_arguments
 from bmem.results.result import record_of
 
@@ -96,7 +97,7 @@ def broken_sweep() -> Iterator[None]:
     """A sweep that takes the prior odds of a shock for about three times what they are."""
     _, system, y, _ = example_arguments()
     example = system, y, new_shocks(np.zeros((1, 1), bool)), 1
-    correct = linked(sweep, *example)
+    correct = linked(banded_sweep, *example)
 
     @numba.njit
     def eager(system, y, shocks, width):
@@ -108,7 +109,7 @@ def broken_sweep() -> Iterator[None]:
             system.rate[k] = rates[k]
         return 0.0
 
-    with mock.patch("bmem.mcmc.chain.sweep_address", return_value=address_of(eager, *example)):
+    with mock.patch("bmem.mcmc.kernels.banded_sweep_address", return_value=address_of(eager, *example)):
         yield
 
 

@@ -1,8 +1,10 @@
 """Parameters as the user gives them, and the functions of them that enter the matrices."""
 
+import math
 import sys
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
+from functools import cached_property
 from numbers import Integral, Real
 from typing import Any, NamedTuple
 
@@ -65,17 +67,17 @@ class Parameter:
     # (2, size): the centre and the width of each element under the prior "guess".
     guess: np.ndarray | None = None
 
-    @property
+    @cached_property
     def symbolic(self) -> bool:
         return is_symbolic(self.given)
 
-    @property
+    @cached_property
     def fixed(self) -> bool:
         return not self.symbolic and not np.isnan(self.given).any()
 
     @property
     def size(self) -> int:
-        return int(np.prod(self.shape))
+        return math.prod(self.shape)
 
     @property
     def free(self) -> np.ndarray:

@@ -6,14 +6,16 @@ import numpy as np
 
 from bmem.errors import InputError
 from bmem.kernels.kalman.fixed_effects import effects_address
+from bmem.kernels.kalman.likelihood import log_likelihood
 from bmem.kernels.mcmc.chain import advance, new_space
 from bmem.kernels.mcmc.density import Target
 from bmem.kernels.mcmc.slice_sampling import Plan
 from bmem.kernels.objective import evaluate_graph
 from bmem.kernels.shocks.recording import Draws, new_draws
-from bmem.kernels.shocks.sweep import new_shocks, sweep_address
+from bmem.kernels.shocks.sweep import new_shocks
 from bmem.kernels.system import STATE_COUNT, likelihood_address, unpack
 from bmem.kernels.volatility.update import SigmaPrior, fixed_sigma, volatility_address
+from bmem.mcmc.kernels import band_is_accurate, suits_band, with_kernels
 from bmem.mcmc.starts import first_shocks, first_volatility
 from bmem.methods.problem import Problem
 from bmem.system.fixed_effects import Split
@@ -39,7 +41,8 @@ def make_target(problem: Problem, system: Split, graph: int, data: np.ndarray, o
     return Target(
         graph=graph,
         likelihood=likelihood_address(problem.method.kernels()[0]),
-        sweep=sweep_address() if layout.shock_types else 0,
+        filter=likelihood_address(problem.method.kernels()[0]),
+        sweep=0,
         volatility=volatility_address() if layout.latent.sigma else 0,
         update_effects=effects_address() if system.taken.size else 0,
         effects=system.effects,
@@ -103,6 +106,8 @@ class Chain:
         # Calls to the kernel are kept short, for the progress bar and for Ctrl-C, and their output small.
         self._batch = int(np.clip(4e7 / (layout.y.size * (states**2 + 30 + 20 * len(layout.shock_types))), 1, 500))
         self._disperse(start)
+        self._banded = target.filter == likelihood_address(log_likelihood)
+        self._choose_kernels()
         self._split_blocks(layout)
         self._tune = max(tune, _LEAST_TUNING)
         self._refits = [round(share * self._tune) for share in _REFITS]
@@ -139,6 +144,12 @@ class Chain:
             self._space,
             out,
         )
+
+    def _choose_kernels(self) -> None:
+        """Both sets make the same moves, so a chain may give up the banded ones at any time."""
+        system, w = unpack(self.target.packed.shape, self._space[0]), self.shocks.w
+        self._banded = self._banded and suits_band(system) and band_is_accurate(system, self.target.y, w)
+        self.target = with_kernels(self.target, self._banded, w.shape[1] > 0)
 
     def _disperse(self, start: np.ndarray) -> None:
         for shrink in [*0.8 ** np.arange(30), 0.0]:
@@ -212,4 +223,5 @@ class Chain:
                 self._history.append(np.hstack([out.theta, out.root_counts]))
                 if self._done in self._refits:
                     self._refit()
+                    self._choose_kernels()
             yield out

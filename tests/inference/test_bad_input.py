@@ -19,9 +19,7 @@ FIXED = bmem.Level(sigma=0.5) + bmem.Noise(sigma=1)
         ([1, 2, np.inf, 3], "infinite at 2"),
         ([np.nan] * 9, "Every value"),
         ([1.0, 2.0, 4.0], "too short.*3 observed"),
-        ([2.0] * 30, "constant"),
         (1e-200 * Y, "1e-100"),
-        (np.arange(30.0), "exact line"),
         ("sales.csv", "read_series"),
         (None, "sequence of numbers"),
         (np.ones((9, 2)), "2 columns"),
@@ -32,6 +30,12 @@ FIXED = bmem.Level(sigma=0.5) + bmem.Noise(sigma=1)
 def test_bad_series(y, message):
     with pytest.raises(bmem.InputError, match=message):
         bmem.sample(y, AR1)
+
+
+@pytest.mark.parametrize("y, message", [([2.0] * 30, "constant"), (np.arange(30.0), "exact line")])
+def test_a_series_without_noise_has_no_gaussian_fit(y, message):
+    with pytest.raises(bmem.InputError, match=f"{message}.*GrossErrors"):
+        bmem.fit(y, AR1)
 
 
 @pytest.mark.parametrize(

@@ -48,7 +48,7 @@ def test_a_tape_gives_what_the_graph_gives(model, method):
 def test_every_operation_and_a_failed_check():
     x = pt.vector(shape=(3,))
     unary = [pt.exp, pt.log1p, pt.sqrt, pt.abs, pt.cos, pt.sin, pt.tanh, pt.expm1, pt.erf, pt.erfc, pt.gammaln, pt.sign]
-    outputs = [*(f(x) for f in unary), x**x[::-1], pt.prod(x[:, None] / x, axis=0), pt.concatenate([x[1:], x])]
+    outputs = [*(f(x) for f in unary), x ** x[::-1], pt.prod(x[:, None] / x, axis=0), pt.concatenate([x[1:], x])]
     outputs.append(pt.switch((x > 1) | pt.eq(x, 0.25), pt.softplus(x), -pt.sigmoid(x)))
     point, found = np.array([0.25, 0.5, 3.0]), np.empty(51)
     run_tape(point, record([*outputs, pm.logp(pm.Normal.dist(0, x[0] - 1), 0.0)], {x: (3,)}, {}), found)

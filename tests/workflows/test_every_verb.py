@@ -7,7 +7,10 @@ import pytest
 
 import bmem
 
-pytestmark = [pytest.mark.filterwarnings("ignore::bmem.TrustWarning"), pytest.mark.filterwarnings("error::RuntimeWarning")]
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::bmem.TrustWarning"),
+    pytest.mark.filterwarnings("error::RuntimeWarning"),
+]
 DAYS, SPIKE = pd.date_range("2024-01-01", periods=130), 40
 QUICK = {"draws": 400, "tune": 300, "chains": 2, "seed": 1, "progressbar": False}
 # How each wraps an AR(1), the mean and sd of that, and what a spike adds.
@@ -50,7 +53,9 @@ def test_observe_gives_the_same_posterior(case):
     _, y, result = case
     with pm.Model():
         bmem.observe("y", y[:120], result.model)
-        idata = pm.sample(600, tune=400, chains=2, cores=1, progressbar=False, random_seed=1, compute_convergence_checks=False)
+        idata = pm.sample(
+            600, tune=400, chains=2, cores=1, progressbar=False, random_seed=1, compute_convergence_checks=False
+        )
         collected = bmem.collect(idata)
     table, expected = collected.summary(), result.summary().loc[collected.summary().index]
     assert (np.abs(table["mean"] - expected["mean"]) < 0.45 * expected["sd"]).all()

@@ -92,5 +92,7 @@ def advance(
             assign(out.values[i], target.y)
         out.log_density[i] = current
         if target.reported.size:
+            if target.filter != target.likelihood:
+                call_at(target.filter, (system, target.y, shocks.w))
             draw_states(system, target.reported, out.states[i])
     return current

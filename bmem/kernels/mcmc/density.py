@@ -17,6 +17,7 @@ class Target(NamedTuple):
 
     graph: int  # (theta, data, out): writes the log prior, then the system values
     likelihood: int  # (system, y, w)
+    filter: int  # the same likelihood, from a kernel that also leaves the last state in the system
     sweep: int  # (system, y, shocks, width)
     volatility: int  # (system, y, w, state, prior, theta); 0 if the model has none
     update_effects: int  # 0 if all coefficients are in the state

@@ -1,27 +1,20 @@
 """A stepwise search over ARIMA models with seasons, by Gaussian likelihood."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import optimize
 
 from bmem.components.arima import ARIMA
 from bmem.components.base import Component
 from bmem.components.structural import Seasonal
 from bmem.data import Observations
 from bmem.errors import InputError
-from bmem.kernels.kalman.fixed_effects import update_effects
-from bmem.kernels.kalman.likelihood import log_likelihood
 from bmem.kernels.kalman.smoother import prediction_errors
-from bmem.kernels.kalman.start import realise
-from bmem.kernels.linalg.polynomials import coefficients_from_partials
-from bmem.kernels.system import filled
-from bmem.methods.kalman import Kalman
-from bmem.methods.problem import define_problem
-from bmem.system.fixed_effects import split
-from bmem.system.layout import Layout
+from bmem.scaling import measure
 from bmem.threads import one_blas_thread
+from bmem.workflows.choice.quick_fit import QuickFit
 
 # Longer seasons, and those that aren't whole, are described by harmonics.
 _LONGEST_ARIMA_SEASON = 24
@@ -55,80 +48,60 @@ class Candidate(NamedTuple):
     sd: np.ndarray = np.zeros(0)
 
 
-def _values(layout: Layout, theta: np.ndarray) -> dict[str, np.ndarray]:
-    """An ARIMA's parameters from unconstrained numbers."""
-    values, used = {}, 0
-    for parameter in (p for p in layout.parameters if not p.fixed):
-        part, used = theta[used : used + parameter.size], used + parameter.size
-        kind, scales = parameter.prior[0], layout.scales
-        if kind == "stable":
-            coefficients = np.empty(part.size)
-            coefficients_from_partials(0.995 * np.tanh(part), coefficients, np.empty((part.size, part.size)))
-            values[parameter.name] = parameter.prior[1] * coefficients
-        elif kind == "sd":
-            values[parameter.name] = scales.step * np.exp(part[0])
-        else:
-            values[parameter.name] = (
-                scales.centre + scales.spread * part[0] if kind == "location" else scales.step * part[0]
-            )
-    return values
-
-
-def _system_values(layout: Layout, theta: np.ndarray) -> np.ndarray:
-    values = _values(layout, theta)
-    return np.concatenate(
-        [np.ravel(term.function(np, *(values[p.name] for p in term.parameters))) for term in layout.system_values.terms]
-    )
-
-
 class Search:
-    """Fits candidates through their terms in NumPy: compiling a graph for each would take far longer."""
+    """A search that is `like` an earlier one, for the same times, reuses its layouts and starts from its estimates."""
 
-    def __init__(self, data: Observations, periods: list[float], regression: Component | None) -> None:
-        self.data, self.regression = data, regression
+    def __init__(
+        self, data: Observations, periods: list[float], regression: Component | None, like: "Search | None" = None
+    ) -> None:
+        scales = measure(data.values[:, 0], periods)
+        self.centre, self.unit, self.regression = scales.centre, scales.step or 1.0, regression
+        self.data = replace(data, values=(data.values - self.centre) / self.unit)
         whole = [int(p) for p in periods if float(p).is_integer() and p <= _LONGEST_ARIMA_SEASON]
         self.period = min(whole, default=None)
         self.long_periods = [p for p in periods if p != self.period]
         # Models with different diffuse starts are compared on the points after all of their starts.
         self.burn_in = int(np.flatnonzero(data.observed)[0]) + 2 + int(max(periods, default=0))
         self._seen: dict[Spec, Candidate] = {}
+        self._forms: dict[Spec, QuickFit] = like._forms if like else {}
+        self._estimates: dict[Spec, dict[str, np.ndarray]] = like._estimates if like else {}
 
     def _model(self, spec: Spec, **fixed: Any) -> Component:
         return spec.model(**fixed) if self.regression is None else spec.model(**fixed) + self.regression
 
+    def _start(self, spec: Spec) -> dict[str, np.ndarray]:
+        """The spec's own earlier estimates, or those of the best spec with the same differences."""
+        alike = [c for c in self._seen.values() if (c.spec.d, c.spec.differences) == (spec.d, spec.differences)]
+        nearest = max(alike, key=lambda c: c.score).spec if alike and spec not in self._estimates else spec
+        return {"ar": np.array([0.2 if spec.d else 0.7])} | self._estimates.get(nearest, {})
+
     def _fit(self, spec: Spec) -> Candidate:
-        layout = define_problem(self.data, self._model(spec), Kalman()).layout
-        system, y, w, count = (
-            split(layout),
-            layout.y.copy(),
-            np.zeros((len(layout.y), 0)),
-            int(self.data.observed.sum()),
-        )
-
-        def loss(theta: np.ndarray) -> float:
-            return min(-log_likelihood(filled(system.packed, _system_values(layout, theta)), y, w) / count, 1e12)
-
-        size = sum(p.size for p in layout.parameters if not p.fixed)
-        theta = np.r_[np.full(min(spec.p, 1), 0.2 if spec.d else 0.7), np.zeros(size - min(spec.p, 1))]
-        # Fixed effects and the other parameters are fitted in turn, which is far quicker than in the state.
-        for _ in range(2 if system.taken.size else 1):
-            if system.taken.size:
-                values = _system_values(layout, theta)
-                update_effects(realise(system.packed, values), y, w, np.zeros((0, 2)), system.effects, values, 0.0)
-            theta = optimize.fmin_l_bfgs_b(
-                loss, theta, approx_grad=True, epsilon=1e-6, bounds=[(-30, 30)] * size, factr=1e9, maxiter=60
-            )[0]
-        error, variance = prediction_errors(layout.system(_system_values(layout, theta)), layout.y, w)
-        error, sd = layout.units.scale * error[:, 0], layout.units.scale * np.sqrt(variance[:, 0])
+        if spec not in self._forms:
+            self._forms[spec] = QuickFit(self.data, self._model(spec, sigma=1.0))
+        form, count = self._forms[spec], int(self.data.observed.sum())
+        layout, y = form.layout, form.layout.units.standardise(self.data.values)
+        theta = form.start(self._start(spec))
+        if count < layout.diffuse.sum() + theta.size + 3:
+            raise InputError("The series is too short.")
+        theta, sigma = form.fit(y, theta)
+        self._estimates[spec] = form.named(theta)
+        error, variance = prediction_errors(layout.system(form.system_values(theta)), y, np.zeros((len(y), 0)))
+        # The fixed effects' own degrees of freedom are not in the quick estimate.
+        sigma = np.sqrt(np.nanmean(error**2 / variance)) if form.system.taken.size else sigma
+        unit, sigma = self.unit * layout.units.scale, max(sigma, 1e-9)
+        error, sd = unit * error[:, 0], unit * sigma * np.sqrt(variance[:, 0])
         error[: self.burn_in] = np.nan
         fit = -0.5 * np.nansum(np.log(2 * np.pi * sd**2) + (error / sd) ** 2)
         # BIC, with the small-sample correction of AICc; a mean stands in for a diffuse level and is not charged.
-        charged = size - (spec.differences == 0)
+        charged = theta.size + 1 - (spec.differences == 0)
         penalty = charged * np.log(count) / 2 + charged * (charged + 1) / max(count - self.burn_in - charged - 1, 0.1)
         # Harmonics are learned in the long burn-in for free, so they are charged what it would have cost them.
         terms = sum(2 * harmonics for _, harmonics in spec.patterns if harmonics)
         penalty += terms / 2 * np.log(max(self.burn_in / max(terms, 1), 1))
-        return Candidate(float(fit - penalty), spec, self._model(spec, **_values(layout, theta)), error, sd)
+        values = form.values(theta)
+        if "mean" in values:
+            values["mean"] = self.unit * values["mean"] + self.centre * (not spec.differences)
+        return Candidate(float(fit - penalty), spec, self._model(spec, sigma=self.unit * sigma, **values), error, sd)
 
     def score(self, spec: Spec) -> Candidate:
         if spec not in self._seen:

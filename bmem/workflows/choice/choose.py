@@ -91,9 +91,11 @@ class _Chooser:
         self.whole, self.periods, self.regression = data, periods, regression
         most = max([_MOST_POINTS, *(3 * round(period) for period in periods)])
         self.data = _last(data, len(data.index) if regression else most)
+        self._last: Search | None = None
 
     def _search(self, values: np.ndarray) -> Search:
-        return Search(_with(self.data, values), self.periods, self.regression)
+        self._last = Search(_with(self.data, values), self.periods, self.regression, self._last)
+        return self._last
 
     def scale_and_orders(
         self, handicaps: dict[Transform, float], start: Spec | None = None

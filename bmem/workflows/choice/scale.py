@@ -32,7 +32,9 @@ def _are_counts(values: np.ndarray, periods: list[float]) -> bool:
     present = values[~np.isnan(values)]
     if present.min() < 0 or (present != np.rint(present)).any():
         return False
-    poisson = 0.85 < measure(2 * np.sqrt(values), periods).step / np.sqrt(2) < 1.15
+    ratio = measure(2 * np.sqrt(values), periods).step / np.sqrt(2)
+    # About three standard errors of a robust sd.
+    poisson = abs(ratio - 1) < np.clip(4 / np.sqrt(present.size), 0.1, 0.3)
     return bool(
         np.quantile(present, 0.1) <= _SMALL_COUNT
         or poisson

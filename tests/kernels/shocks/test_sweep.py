@@ -124,7 +124,8 @@ def test_chains_agree_on_large_events(times, kind, size):
 def test_the_closed_form_for_pairs_equals_the_general_guess():
     @numba.njit
     def both_ways(family, S, q, i, j):
-        window = new_window(4, 1, np.array([9.0, 30.0]), np.array([0.1, 0.02]))
+        window = new_window(4, 1, np.array([0.1, 0.02]))
+        window.slab[:] = np.array([9.0, 30.0, 9.0, 30.0])
         window.empty_S[:], window.empty_q[:] = S, q
         return guess_pair(window, family, i, j), guess(window, family, np.array([i, j - i, 1 + (j > i)]))
 

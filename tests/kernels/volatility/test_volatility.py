@@ -73,7 +73,7 @@ def test_the_path_under_a_diffuse_level_and_its_sigma_equal_enumeration():
     covariance = np.einsum("ik,pk,jk->pij", carry, 0.49 * v, carry) + 0.25 * v[:, None] * np.eye(4)
     weights = special.softmax(log_prior + oracles.log_density(y, covariance, True))
     result, logs = sampled(y, bmem.Level(sigma=0.7) + bmem.Noise(sigma=0.5) + bmem.Volatility(), bmem.Kalman())
-    assert weights.sum(axis=1) @ sigmas > 0.08
+    assert weights.sum(axis=1) @ sigmas > sigmas.mean() + 0.005
     np.testing.assert_allclose(logs.mean(axis=0), weights.sum(axis=0) @ paths, atol=0.04)
     assert result.summary().loc["sigma_volatility", "mean"] == pytest.approx(weights.sum(axis=1) @ sigmas, abs=0.002)
 

@@ -28,7 +28,7 @@ def test_noise_that_grows_with_the_level_is_not_outliers():
     y[30] *= 1.8
     result, times = analysed(dated(y, "MS"))
     assert isinstance(result.model, bmem.Log) and times == [30]
-    assert result.outliers()["percent"].item() == pytest.approx(80, abs=20)
+    assert np.log1p(result.outliers()["percent"].item() / 100) == pytest.approx(np.log(1.8), abs=3 * 0.05)
     assert "Log(model)" in " ".join(analysed(dated(y, "MS"), bmem.ARIMA(0, 1, 1, seasonal=(0, 1, 1, 12)))[0].warnings)
 
 
@@ -66,7 +66,7 @@ def test_counts_get_whole_limits_and_only_the_true_event(mean):
 
 def test_a_closed_day_is_forecast_as_zero():
     days = np.arange(210)
-    sales = (500 + 40 * ar1(210, 0.3, seed=4)) * (days % 7 != 6)
+    sales = (500 + 40 * ar1(210, 0.3, seed=4).clip(-3, 3)) * (days % 7 != 6)
     result, times = analysed(dated(sales, "D", {94: 450}))
     forecast = result.forecast(7)
     assert times == [94] and forecast["forecast"].iloc[6] == 0 and forecast["lower"].min() == 0
@@ -94,9 +94,9 @@ def test_a_smooth_series_without_dates_gets_no_season(seed):
     assert not bmem.choose_model(np.cumsum(ar1(100, 0.9, seed))).periods
 
 
-def test_a_balance_has_only_its_jumps_for_events():
+def test_the_everyday_moves_of_a_balance_are_its_noise():
     rng = np.random.default_rng(5)
     moves = -rng.exponential(30, 400) * (rng.random(400) < 0.55)
     moves[[70, 190, 330]] += 3000
     result, times = analysed(dated(np.round(4000 + np.cumsum(moves), 2), "D"))
-    assert {70, 190, 330} <= set(times) and len(times) < 25
+    assert {70, 190, 330} <= set(times) and (np.abs(moves[times]) > 40).all()

@@ -19,7 +19,9 @@ from tests.oracles import ar1
 pytestmark = pytest.mark.filterwarnings("ignore::bmem.TrustWarning")
 AR1, OPTIONS = bmem.ARIMA(1, 0, 0), {"draws": 60, "tune": 100, "chains": 1, "seed": 3, "steps": 2, "progressbar": False}
 WIDE = pd.DataFrame({f"s{i}": ar1(60, seed=i) + 12 * (np.arange(60) == 20 + i) for i in range(12)})
-WIDE = WIDE.assign(flat=1.0).set_axis(pd.date_range("2020-01-01", periods=60, tz="Europe/Oslo"))
+WIDE = WIDE.assign(short=np.r_[1.0, 2.0, [np.nan] * 58]).set_axis(
+    pd.date_range("2020-01-01", periods=60, tz="Europe/Oslo")
+)
 
 
 def assert_same(first, second):
@@ -36,7 +38,7 @@ def serial():
 def test_tables_are_tidy_and_a_bad_series_stops_nothing(serial):
     found = serial.outliers[serial.outliers["size"] > 8]
     assert list(zip(found["series"], found["time"], strict=True)) == [(f"s{i}", WIDE.index[20 + i]) for i in range(12)]
-    assert list(serial.errors["series"]) == ["flat"] and "constant" in serial.errors["error"].iloc[0]
+    assert list(serial.errors["series"]) == ["short"] and "too short" in serial.errors["error"].iloc[0]
     assert len(serial.forecasts) == 24 and len(serial.params) == 12 * 6
 
 

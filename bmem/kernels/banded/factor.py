@@ -1,0 +1,120 @@
+"""The covariance of u as a band, and its factors U D U', which are worked out from the last time back to the first."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bmem.kernels.banded.form import Form
+from bmem.kernels.banded.rows import add_span
+from bmem.kernels.jit import inner, routine
+from bmem.kernels.kalman.steps import LOG_2PI, start_covariance, times
+from bmem.kernels.linalg.matrices import weigh_rows
+from bmem.kernels.linalg.vectors import add_scaled, set_scaled
+from bmem.kernels.system import System, volatility_at
+
+# A gap is a value with this much noise, in the kernels' units.
+_GAP_VARIANCE = 1e8
+_NEGLIGIBLE = 1e-17
+
+
+class Factor(NamedTuple):
+    band: np.ndarray  # row t holds 1 / D[t], then U[t - 1, t], U[t - 2, t], ...; all zero past the data
+    errors: np.ndarray  # of u[t] predicted from the later ones
+    log_likelihood: float  # with the diffuse states' variance at `DIFFUSE_PADDING`
+
+
+@inner
+def _add_term(band: np.ndarray, t: int, variance: float, left: np.ndarray, right: np.ndarray) -> None:
+    """Add the outer product of two effects that begin at time t. Cell (s, k) of a band is that of times s - k and s."""
+    for i in range(left.size):
+        if left[i] != 0.0:
+            for k in range(i + 1):
+                band[t + i, k] += variance * left[i] * right[i - k]
+
+
+@inner
+def _add_states(band: np.ndarray, covariance: np.ndarray, form: Form, spare: np.ndarray) -> None:
+    for i in range(len(covariance)):
+        if covariance[i, i] != 0.0:
+            weigh_rows(covariance[i], form.states, spare)
+            _add_term(band, 0, 1.0, form.states[i], spare)
+
+
+@inner
+def _fill(system: System, form: Form, y: np.ndarray, w: np.ndarray, one_time: np.ndarray, band: np.ndarray) -> None:
+    """Add the disturbances of every time after the first, whose band is `one_time`, and all shocks and gaps."""
+    n, (lags, width) = len(y), one_time.shape
+    if system.volatility.size > 1:
+        for lag in range(lags):
+            for t in range(1, n if one_time[lag, 0] else 0):
+                add_span(band, (t + lag) * width, system.volatility[t], one_time, lag * width, lag + 1)
+    else:
+        for t in range(1, n):
+            if 1 < t <= lags:
+                add_scaled(one_time[0], 1.0, one_time[t - 1])
+            add_span(band, t * width, system.volatility[0], one_time, 0, lags)
+    for t in range(n):
+        for k in range(w.shape[1]):
+            if w[t, k] > 0.0:
+                _add_term(band, t, w[t, k] * system.slab[k] * volatility_at(system, t), form.shocks[k], form.shocks[k])
+        if np.isnan(y[t, 0]):
+            _add_term(band, t, _GAP_VARIANCE, form.a, form.a)
+
+
+@routine
+def _filtered_series(system: System, form: Form, y: np.ndarray) -> tuple[np.ndarray, int]:
+    """u less its mean, followed by room for the lags, and the number of gaps."""
+    n, lags, gaps, last = len(y), form.a.size, 0, 0.0
+    values, u, mean = np.empty(n), np.zeros(n + 2 * lags), np.empty(lags)
+    for t in range(n):
+        if np.isnan(y[t, 0]):
+            gaps += 1
+        else:
+            last = y[t, 0] - system.d[min(t, len(system.d) - 1), 0]
+        values[t] = last
+    weigh_rows(system.a0, form.states, mean)
+    for t in range(n):
+        u[t] = -mean[min(t, lags - 1)]
+    for lag in range(lags):
+        if form.a[lag] != 0.0:
+            add_scaled(u[lag:], form.a[lag], values)
+    return u, gaps
+
+
+@inner
+def _eliminate(band: np.ndarray, u: np.ndarray, n: int, lags: int) -> float:
+    """Factor the band and solve for the errors, in place. Returns their sum of squares plus the log determinant."""
+    width, squares, product, log_det = band.shape[1], 0.0, 1.0, 0.0
+    for t in range(n - 1, -1, -1):
+        if not band[t, 0] > 0.0:
+            return np.inf
+        product, log_det = times(product, log_det, band[t, 0])
+        precision, error = 1.0 / band[t, 0], u[t]
+        squares += error * error * precision
+        for k in range(1, min(lags, t + 1)):
+            weight = band[t, k] * precision
+            if abs(weight) > _NEGLIGIBLE:
+                add_span(band, (t - k) * width, -weight, band, t * width + k, lags - k)
+                u[t - k] -= weight * error
+        set_scaled(band[t], precision, band[t])
+        band[t, 0] = precision
+    return squares + log_det + math.log(product)
+
+
+@routine
+def factorise(system: System, form: Form, y: np.ndarray, w: np.ndarray) -> Factor:
+    n, lags = len(y), form.a.size
+    # Rows end in zeros, because `add_span` takes four numbers at a time.
+    width = (lags + 6) // 4 * 4
+    band, one_time, spare = np.zeros((n + 2 * lags, width)), np.zeros((lags, width)), np.empty(lags)
+    _add_states(band, start_covariance(system), form, spare)
+    _add_states(one_time, system.Q[0], form, spare)
+    if system.H[0, 0, 0]:
+        _add_term(band, 0, system.H[0, 0, 0] * system.volatility[0], form.a, form.a)
+        _add_term(one_time, 0, system.H[0, 0, 0], form.a, form.a)
+    _fill(system, form, y, w, one_time, band)
+    u, gaps = _filtered_series(system, form, y)
+    total = _eliminate(band, u, n, lags)
+    set_scaled(band[n:], 0.0, band[n:])
+    return Factor(band, u, -0.5 * (total + (n - gaps) * LOG_2PI - gaps * math.log(_GAP_VARIANCE)))
