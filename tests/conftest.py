@@ -55,3 +55,9 @@ def plain(spiked):
 @pytest.fixture(scope="session")
 def point(spiked):
     return bmem.fit(spiked, bmem.ARIMA(1, 0, 0))
+
+
+@pytest.fixture(params=["banded", "general"])
+def kernels(request, monkeypatch):
+    """Runs a test with each set of sampling kernels."""
+    monkeypatch.setattr("bmem.mcmc.chain.suits_band", lambda system: request.param == "banded")

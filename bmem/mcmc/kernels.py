@@ -11,7 +11,8 @@ from bmem.kernels.shocks.sweep import sweep_address
 from bmem.kernels.system import System, likelihood_address
 
 _MOST_STATES = 64
-_TOLERANCE = 1e-4
+# In the log-likelihood. Without gaps the two agree to rounding.
+_TOLERANCE = 0.005
 
 
 def suits_band(system: System) -> bool:

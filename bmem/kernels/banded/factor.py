@@ -13,8 +13,8 @@ from bmem.kernels.linalg.matrices import weigh_rows
 from bmem.kernels.linalg.vectors import add_scaled, set_scaled
 from bmem.kernels.system import System, volatility_at
 
-# A gap is a value with this much noise, in the kernels' units.
-_GAP_VARIANCE = 1e8
+# A gap is a value with this much noise, in the kernels' units. With more, rounding would cost more than it gained.
+_GAP_VARIANCE = 1e6
 _NEGLIGIBLE = 1e-17
 
 

@@ -1,8 +1,8 @@
 """A moving window on the inverse of u's covariance, and the likelihood with its diffuse start.
 
-The window gains each new time by the recursion of Takahashi, Fagan and Chen (1973), which reads only the factors of that
-time. They depend on later times alone, so they stay valid when the variance of an earlier shock changes; such a change
-is one of rank one within the window.
+The window gains each new time by the recursion of Takahashi, Fagan and Chen (1973), which reads only the factors of
+that time. They depend on later times alone, so they stay valid when the variance of an earlier shock changes; such a
+change is one of rank one within the window.
 """
 
 import math
@@ -78,7 +78,7 @@ def downdate(inverse: Inverse, weight: float, q: float) -> None:
 
 @routine
 def begin_inverse(system: System, form: Form, factor: Factor, spare_times: int) -> tuple[Inverse, float]:
-    """The window on the first times, with the diffuse start integrated out, and what that adds to the log-likelihood."""
+    """The window on the first times, with the diffuse start integrated out, and that step's log-likelihood."""
     size, total = 4, 0.0
     while size < form.a.size + spare_times:
         size *= 2

@@ -78,7 +78,8 @@ def advance(
             if target.update_effects:
                 values = chain_state.out[1:]
                 call_at(target.update_effects, (system, target.y, shocks.w, shocks.bounds, target.effects, values, 1.0))
-            if target.volatility and sweeping:
+            # It costs several sweeps, so further rounds go without it.
+            if target.volatility and sweeping and turn == 0:
                 call_at(target.volatility, (system, target.y, shocks.w, volatility, sigma_prior, theta))
             if target.update_effects or (kinds and sweeping):
                 _count(chain_state, shocks)

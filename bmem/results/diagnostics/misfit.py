@@ -33,11 +33,9 @@ def _bunching(problem: Problem, times: np.ndarray) -> tuple[str, str] | None:
     """Where the events crowd, if beyond chance, and what would describe that."""
     data, model, volatility = problem.data, problem.model, volatility_of(problem.model)
     seen = np.flatnonzero(data.observed.any(axis=1))
-    # Neighbours are one episode, which is no sign of a wrong model.
-    times = times[np.diff(times, prepend=-3) > 2]
     if times.size < _FEWEST:
         return None
-    chosen, of = np.isin(seen, times[:: 1 + times.size // 500]), f"of {times.size} separate events"
+    chosen, of = np.isin(seen, times[:: 1 + times.size // 500]), f"of {times.size} events"
     found = []
     if (
         np.nanmin(data.values) >= 0
@@ -79,9 +77,11 @@ def misfit(problem: Problem, times: np.ndarray) -> tuple[str, ...]:
             "No noise was seen: the series follows its pattern exactly. Forecasts continue it, with intervals that "
             "allow for no surprise.",
         )
-    if bunch := _bunching(problem, times):
+    many = times.size > _MANY + _MANY_SHARE * count
+    # Among few outliers, neighbours are one episode, which is no sign of a wrong model.
+    if bunch := _bunching(problem, times if many else times[np.diff(times, prepend=-3) > 2]):
         return (f"The outliers are bunched, which suggests that the model lacks something: {bunch[0]}. {bunch[1]}",)
-    if times.size > _MANY + _MANY_SHARE * count:
+    if many:
         cure = "a season or a regressor" if volatility_of(problem.model) else "a season, a regressor or Volatility()"
         return (
             f"{times.size} of {count} points are outliers. Unless errors are really that common, the model lacks "

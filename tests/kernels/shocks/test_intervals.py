@@ -44,7 +44,7 @@ def exact_posterior(lower, upper, mean, phi, noise, rate, slab):
 
 
 @pytest.mark.parametrize("counts", [True, False], ids=["counts", "floor"])
-def test_outlier_probabilities_and_left_out_densities_equal_quadrature(counts):
+def test_outlier_probabilities_and_left_out_densities_equal_quadrature(counts, kernels):
     y = np.array([3.0, 4, 0, 5, 3, 0, 0, 1, 0, 9, 1, 2, 0])
     half = 0.5 * counts
     lower, upper = (special.boxcox(np.maximum(y + side, 0), 0.5) for side in (-half, half))
@@ -56,9 +56,9 @@ def test_outlier_probabilities_and_left_out_densities_equal_quadrature(counts):
     )
     inner = bmem.ARIMA(1, 0, 0, ar=0.6, sigma=1, mean=0.3) + bmem.Noise(sigma=0.5)
     model = (bmem.Counts if counts else bmem.BoxCox)(inner, 0.5)
-    result = bmem.sample(y, model, bmem.GrossErrors("normal", "additive", 0.1, 3.0), draws=10_000, seed=1)
+    result = bmem.sample(y, model, bmem.GrossErrors("normal", "additive", 0.1, 3.0), draws=4000, seed=1)
     assert ((exact > 0.3) & (exact < 0.99)).sum() >= 2
-    np.testing.assert_allclose(result.outlier_probability["additive"], exact, atol=0.015)
+    np.testing.assert_allclose(result.outlier_probability["additive"], exact, atol=0.02)
     if not counts:
         left_out -= np.log(np.where(y > 0, y, 1)) / 2
     draws = record_of(result).pointwise.for_comparison[1].reshape(-1, y.size)

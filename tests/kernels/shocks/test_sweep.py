@@ -64,7 +64,7 @@ def test_additive_probabilities_equal_a_grid_computation(slab):
         ("laplace", ("shift", "transient"), [-0.5, 0.4, 6.0, 4.5]),
     ],
 )
-def test_mixed_kinds_equal_enumeration(slab, kinds, y):
+def test_mixed_kinds_equal_enumeration(slab, kinds, y, kernels):
     y, rates = np.array(y), dict(zip(kinds, (0.12, 0.08, 0.05), strict=False))
     cells = [
         (t, k) for t in range(4) for k, kind in enumerate(kinds) if t or kind not in ("shift", "slope", "seasonal")
@@ -78,7 +78,7 @@ def test_mixed_kinds_equal_enumeration(slab, kinds, y):
     np.testing.assert_allclose(found[tuple(np.transpose(cells))], exact, atol=0.012)
 
 
-def test_diffuse_level_with_an_outlier_at_the_first_point_equals_enumeration():
+def test_diffuse_level_with_an_outlier_at_the_first_point_equals_enumeration(kernels):
     y, kinds = np.array([7.0, 0.3, -0.4, 0.5, 4.0, 3.5]) + 100, ("additive", "shift")
     cells = [(t, k) for t in range(6) for k in range(2) if t or not k]
     effects = np.array([oracles.effect(kinds[k], t, 6) for t, k in cells])
