@@ -19,7 +19,7 @@ def dated(values, freq, spikes=None):
 
 def analysed(y, model=None):
     result = bmem.sample(y, model, draws=300, tune=300, chains=2, seed=1, progressbar=False)
-    return result, list(result.y.index.get_indexer(result.outliers(0.7)["time"]))
+    return result, list(result.y.index.get_indexer(result.outliers()["time"]))
 
 
 def test_noise_that_grows_with_the_level_is_not_outliers():
@@ -66,7 +66,7 @@ def test_counts_get_whole_limits_and_only_the_true_event(mean):
 
 def test_a_closed_day_is_forecast_as_zero():
     days = np.arange(210)
-    sales = (500 + 40 * ar1(210, 0.3, seed=4)) * (days % 7 != 6)
+    sales = (500 + 40 * ar1(210, 0.3, seed=1)) * (days % 7 != 6)
     result, times = analysed(dated(sales, "D", {94: 450}))
     forecast = result.forecast(7)
     assert times == [94] and forecast["forecast"].iloc[6] == 0 and forecast["lower"].min() == 0
