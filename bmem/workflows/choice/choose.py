@@ -28,7 +28,7 @@ from bmem.workflows.choice import scale
 from bmem.workflows.choice.arima_search import Candidate, Search, Spec
 from bmem.workflows.choice.noise import choose_volatility
 from bmem.workflows.choice.patterns import exact_pattern, flat_model, guess_periods
-from bmem.workflows.choice.recurring.find import find_recurring
+from bmem.workflows.choice.recurring.find import find_recurring, with_recurring
 
 # The search looks at the last stretch of a long series, but at three of its longest seasons at least.
 _MOST_POINTS = 1200
@@ -152,6 +152,7 @@ def _described(
     periods = [period for period in periods if data.observed.sum() >= 2 * period + 8]
     floor, chooser = transforms and scale.rests_on_zero(values), _Chooser(data, periods, regression)
     if exact := exact_pattern(values):
+        exact = with_recurring(data, exact) if latent else exact
         return scale.on_scale(exact, Transform(1.0 if floor else None)), "The series follows an exact pattern."
     recent = chooser.data.values[:, 0]
     scales, steps = measure(recent, periods), np.diff(recent[~np.isnan(recent)])

@@ -78,6 +78,12 @@ def test_each_family_is_found_among_gaps_and_other_outliers(index, times, rule):
     assert found(y.mask((rng.random(len(y)) < 0.03) & ~times)) == [rule]
 
 
+@pytest.mark.parametrize("varies", [0, 40])
+def test_a_payment_on_an_otherwise_idle_account_is_one_rule(varies):
+    y = pd.Series((DAYS.day == 1) * np.random.default_rng(0).normal(500, varies, len(DAYS)), DAYS)
+    assert "Calendar(rules=['1st of the month'])" in repr(bmem.choose_model(y))
+
+
 def test_an_event_that_fails_is_the_outlier():
     index = DAYS[:500]
     y = noisy(index, 15 * ((index.day == 15) & (index != "2017-08-15")))

@@ -5,12 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmem.components.base import Component
+from bmem.components.arima import ARIMA
+from bmem.components.base import Component, Sum
 from bmem.components.calendar.component import Calendar
 from bmem.components.calendar.rules import BEFORE_EASTER, EASTER, TRADING_DAYS, columns_of, parse_rule
 from bmem.components.calendar.spans import DAY, Spans, spans_of
+from bmem.components.structural import Noise
 from bmem.data import Observations
 from bmem.errors import InputError
+from bmem.scaling import measure
 from bmem.system.transform import Transform
 from bmem.threads import one_blas_thread
 from bmem.workflows.choice import scale
@@ -76,3 +79,15 @@ def find_recurring(
     calendar = Calendar(rules=rules)
     calendar.found_in = data
     return Recurring(calendar, replace(data, values=without), _reason(rules, spans))
+
+
+def with_recurring(data: Observations, pattern: Component) -> Component:
+    """The model of a series that has next to no noise, such as an account with a rent on each 1st, and its calendar."""
+    scales = measure(data.values[:, 0], pattern.periods)
+    if not scales.floor:
+        return pattern
+    fixed = [replace(part, sigma=scales.step) if isinstance(part, ARIMA | Noise) else part for part in pattern.parts]
+    if isinstance(first := fixed[0], ARIMA) and not first.d:
+        fixed[0] = replace(first, mean=scales.centre)
+    recurring = find_recurring(data, Transform(), Sum(tuple(fixed)), list(pattern.periods))
+    return pattern + recurring.calendar if recurring else pattern

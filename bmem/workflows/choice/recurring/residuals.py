@@ -16,7 +16,7 @@ from bmem.system.identification import constant_states
 _MEDIAN_SIZE = 0.6745  # of a standard normal
 # A point this many sds out is as likely an outlier as not.
 _FAR = 3.0
-# The noise is measured over so many points, and in each season of a period that has come round so often.
+# The noise is measured over so many points, and in each season or event that has come round so often.
 _WINDOW, _FEWEST_CYCLES = 121, 7
 _FLAT_PRIOR = 1e12
 
@@ -36,7 +36,7 @@ class Residuals:
             layout = define_problem(data, Level(sigma=0) + model, Kalman()).layout
         layout = layout.with_additive
         self._system, self._y, self.unit = layout.system(np.zeros(0)), layout.y, layout.units.scale
-        self.values = data.values[:, 0]
+        self.values, self._events = data.values[:, 0], list[np.ndarray]()
         self._periods = [int(p) for p in periods if float(p).is_integer() and len(self._y) >= _FEWEST_CYCLES * p]
         self._w, self.X, self.beta = np.zeros(self._y.shape), np.zeros((len(self._y), 0)), np.zeros(0)
         # At first an outlier's neighbours look wrong too. They are cleared once it has lost its say.
@@ -56,6 +56,9 @@ class Residuals:
             season, scaled = np.arange(len(z)) % period, z / size
             spread = (scaled - scaled.groupby(season).transform("median")).abs().groupby(season).transform("median")
             size *= np.fmax(spread / _MEDIAN_SIZE, 1.0)
+        for times in self._events:
+            # An event whose size varies would otherwise be split into rules for its larger and smaller cases.
+            size[times] *= np.fmax((z / size)[times].abs().median() / _MEDIAN_SIZE, 1.0)
         self.sd = size.to_numpy() * np.sqrt(self._variance)
 
     def _reweigh(self) -> None:
@@ -78,6 +81,7 @@ class Residuals:
     def add(self, column: np.ndarray, size: float) -> None:
         """Add a regressor. The points that its rough size explains get their say back, and those where it fails not."""
         self.X, self.error = np.column_stack([self.X, column]), self.error - size * column
+        self._events += [column > 0] * int(np.count_nonzero(column) >= _FEWEST_CYCLES)
         self._reweigh()
         self.refit()
 
