@@ -56,7 +56,7 @@ def has_calendar(y: pd.Series) -> bool:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=50, help="without an event; a fifth as many have one")
+    parser.add_argument("--runs", type=int, default=100, help="without an event; a fifth as many have one")
     parser.add_argument("--seed", type=int, default=0)
     arguments, rows = parser.parse_args(), []
     for number, design in enumerate(DESIGNS):
