@@ -10,6 +10,7 @@ nav:
   - Using bmem:
       - models.md
       - results.md
+      - events.md
       - comparison.md
       - pymc.md
       - files.md

@@ -28,6 +28,7 @@ FINDINGS = {
 PRINTED = {
     "README": r"(?s)1970-07-01.*\nrobust .*\nplain ",
     "comparison": r"(?s)\nrobust .*\nplain .*elpd_loo",
+    "events": r"(?s)2024-03-01 2024-03-05\s+shift.*seat belt law\s+-3\d\d\.\S+\s+\S+\s+\S+\s+-2\d\.",
     "files": r"'drivers'.*monthly, 192 values",
     "many-series": r"Consumption\s+1980-04-01",
     "estimators": r"sigma_noise\s+1\d\d\.",
