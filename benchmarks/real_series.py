@@ -5,6 +5,8 @@ the manual are from the even ones.
 """
 
 import argparse
+import contextlib
+import io
 import re
 import subprocess
 import tempfile
@@ -41,11 +43,12 @@ def planted(y: np.ndarray, proportional: bool, rng: np.random.Generator) -> tupl
 
 def by_bmem(y: np.ndarray) -> tuple[Events, str]:
     series = pd.Series(y, pd.period_range(START, periods=len(y)))
-    result = bmem.sample(
-        series, bmem.choose_model(series), draws=400, tune=300, chains=2, cores=1, seed=1, progressbar=False
-    )
+    with contextlib.redirect_stderr(io.StringIO()):
+        result = bmem.sample(series, draws=400, tune=300, chains=2, cores=1, seed=1, progressbar=False)
     found = result.outliers()
-    return set(zip(series.index.get_indexer(found["time"]).tolist(), found["kind"], strict=True)), repr(result.model)
+    return set(
+        zip(series.index.get_indexer(found["time"]).tolist(), found["kind"], strict=True)
+    ), f"{result.model!r}, {result.method!r}"
 
 
 def by_x13(y: np.ndarray) -> tuple[Events, str]:
@@ -87,6 +90,7 @@ def one_series(number: int) -> list[dict[str, object]]:
             timely = {time for time, _ in found} & {time for time, _ in truth}
             counts = {"right": len(found & truth), "timely": len(timely), "listed": len(found), "true": len(truth)}
             rows.append({"series": number, "events": name, "tool": tool, **counts, "own": len(own), "model": model})
+            rows[-1] |= {"missed": sorted(truth - found), "false": sorted(found - truth)}
     return rows
 
 

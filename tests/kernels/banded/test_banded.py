@@ -19,7 +19,7 @@ from tests.oracles import ar1
 
 Y = np.cumsum(ar1(70, 0.3))
 GAPPED = np.where(np.isin(np.arange(70), [0, 5, 30, 31, 69]), np.nan, Y)
-METHOD = bmem.GrossErrors(kinds=("additive", "shift", "transient", "innovation"), rate=1e-15)
+METHOD = bmem.GrossErrors(kinds=("additive", "shift", "transient", "innovation"), rate=1e-80)
 MODELS = [
     bmem.ARIMA(0, 1, 1, seasonal=(0, 1, 1, 12), ma=-0.4, seasonal_ma=-0.9, sigma=1),
     bmem.ARIMA(2, 1, 1, ar=[0.5, -0.3], ma=0.4, mean=0.7, sigma=2),
