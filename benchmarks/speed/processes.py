@@ -12,7 +12,9 @@ from typing import Any
 import pandas as pd
 
 RUNNERS = Path(__file__).parent / "runners"
-PEER_PACKAGES = {"extras": ["pymc-extras==0.15.*", "nutpie"], "pybuc": ["pybuc"], "prophet": ["prophet"]}
+PEER_PACKAGES = {"extras": ["pymc-extras==0.15.*", "nutpie"]} | {
+    name: [name] for name in ("pybuc", "prophet", "statsforecast")
+}
 
 
 def _run(
