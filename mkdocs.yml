@@ -9,6 +9,7 @@ nav:
   - Home: index.md
   - Using bmem:
       - models.md
+      - noise.md
       - results.md
       - events.md
       - comparison.md

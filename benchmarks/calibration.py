@@ -32,13 +32,20 @@ PRIORS = {
     "sigma": (pm.LogNormal.dist(0, 0.5), stats.lognorm(0.5)),
     "sigma_level": (pm.HalfNormal.dist(0.5), stats.halfnorm(0, 0.5)),
     "sigma_noise": (pm.LogNormal.dist(0, 0.5), stats.lognorm(0.5)),
+    "sigma_volatility": (pm.Uniform.dist(0, 0.14), stats.uniform(0, 0.14)),
     "rate_additive": (pm.Beta.dist(2, 30), stats.beta(2, 30)),
     "rate_shift": (pm.Beta.dist(1, 50), stats.beta(1, 50)),
 }
 DESIGNS = {
     "ARMA(1,1)": ("ar", "ma", "mean", "sigma", "rate_additive"),
     "local level with shifts": ("sigma_level", "sigma_noise", "rate_additive", "rate_shift"),
+    "AR(1) with volatility": ("ar", "mean", "sigma", "sigma_volatility", "rate_additive"),
+    "AR(1) behind counts": ("ar", "mean", "sigma", "rate_additive"),
 }
+# The later designs test steps that are the same under every slab.
+STUDIES = [
+    (design, slab) for i, design in enumerate(DESIGNS) for slab in ("cauchy", "laplace", "normal")[: 1 if i > 1 else 3]
+]
 
 
 class Calibration(NamedTuple):
@@ -65,21 +72,25 @@ class Calibration(NamedTuple):
         return pd.DataFrame(rows, columns=["stated", "observed", "z"])
 
 
-def _setting(values: dict, slab: str) -> tuple:
+def _setting(design: str, values: dict, slab: str) -> tuple:
     rates = {name.removeprefix("rate_"): value for name, value in values.items() if name.startswith("rate_")}
     if "ar" in values:
-        model = bmem.ARIMA(1, 0, 1, **{name: values[name] for name in ("ar", "ma", "mean", "sigma")})
+        arma = {name: values[name] for name in ("ar", "ma", "mean", "sigma") if name in values}
+        model = bmem.ARIMA(1, 0, int("ma" in values), **arma)
     else:
         model = bmem.Level(sigma=values["sigma_level"]) + bmem.Noise(sigma=values["sigma_noise"])
+    if "sigma_volatility" in values:
+        model += bmem.Volatility(sigma=values["sigma_volatility"])
+    model = bmem.Counts(model) if "counts" in design else model
     return model, bmem.GrossErrors(slab, tuple(rates), rates, scale=5.0)
 
 
 def calibrate(design: str, slab: str, replicates: int) -> Calibration:
     rng, ranks, probability, happened = np.random.default_rng(3), [], [], []
-    priors = _setting({name: PRIORS[name][0] for name in DESIGNS[design]}, slab)
+    priors = _setting(design, {name: PRIORS[name][0] for name in DESIGNS[design]}, slab)
     for seed in range(replicates):
         truth = {name: PRIORS[name][1].rvs(random_state=rng) for name in DESIGNS[design]}
-        model, method = _setting(truth, slab)
+        model, method = _setting(design, truth, slab)
         y, events = bmem.simulate(model, LENGTH, method, seed=rng, return_outliers=True)
         with warnings.catch_warnings(action="ignore", category=bmem.TrustWarning):
             result = bmem.sample(y, *priors, draws=10 * KEPT, tune=200, chains=1, seed=seed, progressbar=False)
@@ -116,7 +127,7 @@ def broken_sweep() -> Iterator[None]:
 def _draw(studies: dict[tuple[str, str], Calibration], path: str) -> None:
     from matplotlib import pyplot
 
-    figure, axes = pyplot.subplots(1, len(DESIGNS), figsize=(9, 4.2), sharey=True, layout="constrained")
+    figure, axes = pyplot.subplots(1, len(DESIGNS), figsize=(12, 3.4), sharey=True, layout="constrained")
     styles = {"cauchy": ("#0072B2", "o"), "laplace": ("#009E73", "s"), "normal": ("#E69F00", "^")}
     for axis, design in zip(axes, DESIGNS, strict=True):
         axis.axline((0, 0), slope=1, color="grey", linewidth=0.8)
@@ -134,10 +145,9 @@ if __name__ == "__main__":
     parser.add_argument("--replicates", type=int, default=300)
     parser.add_argument("--figure", help="where to write the reliability diagram")
     arguments, studies = parser.parse_args(), {}
-    for design in DESIGNS:
-        for label in ("cauchy", "laplace", "normal", "cauchy, broken sweep"):
-            with broken_sweep() if "broken" in label else nullcontext():
-                studies[design, label] = calibrate(design, label.split(",")[0], arguments.replicates)
+    for design, label in [*STUDIES, *((design, "cauchy, broken sweep") for design in list(DESIGNS)[:2])]:
+        with broken_sweep() if "broken" in label else nullcontext():
+            studies[design, label] = calibrate(design, label.split(",")[0], arguments.replicates)
     rows = [
         (
             *key,

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from benchmarks.calibration import DESIGNS, broken_sweep, calibrate
+from benchmarks.calibration import STUDIES, broken_sweep, calibrate
 from benchmarks.coverage import coverage
 
 
@@ -11,8 +11,7 @@ def passes(study):
     return study.uniformity.min() > 0.002 and study.reliability["z"].abs().max() < 3.3
 
 
-@pytest.mark.parametrize("slab", ["cauchy", "laplace", "normal"])
-@pytest.mark.parametrize("design", DESIGNS)
+@pytest.mark.parametrize("design, slab", STUDIES)
 def test_ranks_are_uniform_and_probabilities_reliable(design, slab):
     assert passes(calibrate(design, slab, 80))
 
