@@ -28,17 +28,20 @@ from .methods.score_driven.score_t import ScoreT
 from .pymc.collect import collect
 from .pymc.observe import observe
 from .results.batch import Batch
+from .results.combination import Combination
 from .results.estimate import Estimate
 from .results.loading import load
 from .results.posterior import Posterior
+from .workflows.backtesting import backtest
 from .workflows.choice.choose import choose_model
 from .workflows.comparison import plot_comparison
+from .workflows.forecasting.verbs import combine, forecast, sample_mixture
 from .workflows.influence import sensitivity_curve
 from .workflows.many.run import fit_many, sample_many
 from .workflows.one_series import build, fit, sample
 from .workflows.sensitivity import plot_influence, sensitivity
 from .workflows.simulation import simulate
-from .workflows.validation import backtest, compare
+from .workflows.validation import compare
 
 __all__ = [
     "AGSF",
@@ -48,6 +51,7 @@ __all__ = [
     "Block",
     "BoxCox",
     "Calendar",
+    "Combination",
     "Component",
     "Context",
     "Counts",
@@ -89,10 +93,12 @@ __all__ = [
     "build",
     "choose_model",
     "collect",
+    "combine",
     "compare",
     "datasets",
     "fit",
     "fit_many",
+    "forecast",
     "load",
     "location_scale",
     "observe",
@@ -103,6 +109,7 @@ __all__ = [
     "read_table",
     "sample",
     "sample_many",
+    "sample_mixture",
     "sd_parameter",
     "sensitivity",
     "sensitivity_curve",

@@ -103,14 +103,37 @@ def _timed(table: pd.DataFrame) -> pd.DataFrame:
     return table.rename_axis("time").reset_index()
 
 
+def _add_forecast(findings: Findings, arguments: Namespace, data: Observations, model: Component, steps: int) -> None:
+    """From the mixture of `bmem.forecast`, unless the user gave a model or a method."""
+    from bmem.inference.sampling import seed_sequence
+    from bmem.results import figures
+    from bmem.results.combination import Combination, mixed_forecast
+    from bmem.results.result import as_chosen, record_of
+    from bmem.workflows.choice.method import is_chosen
+    from bmem.workflows.forecasting.members import mixture_around
+
+    result, plain = findings.result, not arguments.log
+    if is_chosen(model) and not arguments.method:
+        mixture = mixture_around(data, model, seed_sequence(arguments.seed), result, plain, arguments.cores, True)
+        findings.tables["mixture"] = mixture.weights.rename_axis("model").reset_index()
+    else:
+        mixture = Combination({"": as_chosen(result) if is_chosen(model) and plain else result}, pd.Series([1.0]))
+    table, notice = mixed_forecast(mixture, steps, None, arguments.prob, False)
+    findings.tables["forecast"] = _unlogged(arguments, _timed(table))
+    findings.figures["forecast"] = lambda: figures.forecast(record_of(result).fitted, table, arguments.prob, None, None)
+    if notice:
+        findings.warnings.append(notice)
+        print(f"Warning: {notice}", file=sys.stderr)
+
+
 def _one_series(arguments: Namespace, reading: Reading) -> Findings:
     from bmem.results.diagnostics.misfit import misfit
-    from bmem.results.prediction.running import running_notice
     from bmem.results.result import record_of
 
     method, steps = parse_method(arguments.method) if arguments.method else None, _steps(arguments, reading)
     data = as_observations(reading.y)
-    result = _analyse(arguments, data, _model(arguments, arguments.model, data, reading, [method]), method)
+    model = _model(arguments, arguments.model, data, reading, [method])
+    result = _analyse(arguments, data, model, method)
     events = _with_percent(arguments, result.outliers(arguments.threshold))
     findings = Findings(str(reading.y.name), reading.sentence, result=result, warnings=result.warnings)
     findings.facts = {
@@ -131,9 +154,7 @@ def _one_series(arguments: Namespace, reading: Reading) -> Findings:
     findings.tables["parameters"] = result.summary().rename_axis("parameter").reset_index()
     findings.figures = {"plot": lambda: result.plot(threshold=arguments.threshold)}
     if steps:
-        findings.tables["forecast"] = _unlogged(arguments, _timed(result.forecast(steps, prob=arguments.prob)))
-        findings.figures["forecast"] = lambda: result.plot_forecast(steps, prob=arguments.prob)
-        findings.warnings += filter(None, [running_notice(fitted, steps)])
+        _add_forecast(findings, arguments, data, model, steps)
     add_effects(findings, result.effects().reset_index(), arguments.log)
     if arguments.out:
         series = pd.concat([result.y.rename("observed"), result.clean(keep_shifts=True, prob=0.95)], axis=1)
@@ -223,7 +244,16 @@ def _file_names(command: str, many: bool) -> list[str]:
     if many:
         return [*names, "params.csv", "status.csv"]
     plots = ["plot.png", "effects.png", "residuals.png", *["forecast.png"] * (command == "forecast")]
-    return [*names, *plots, "result.nc", "parameters.csv", "series.csv", "probabilities.csv", "noise.csv"]
+    return [
+        *names,
+        *plots,
+        "result.nc",
+        "mixture.csv",
+        "parameters.csv",
+        "series.csv",
+        "probabilities.csv",
+        "noise.csv",
+    ]
 
 
 def run(arguments: Namespace) -> None:

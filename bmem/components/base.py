@@ -72,7 +72,7 @@ class Component(Described):
     the constructor's arguments, which is how a component is printed and saved.
     """
 
-    # Set on a part that bmem chose itself, and may leave out for a method that can't take it.
+    # Set on a part that bmem chose itself. It may then choose the method too, or leave the part out for another method.
     automatic = False
 
     @property

@@ -15,6 +15,7 @@ from bmem.progress import Progress
 from bmem.pymc.compiled import CompiledModel, compiled_model
 from bmem.pymc.graph import prior_data
 from bmem.results.draws import ShockDraws, Trace
+from bmem.results.fitted import Fitted
 from bmem.results.posterior import Posterior, checked_posterior
 from bmem.results.record import make_fitted
 from bmem.system.fixed_effects import Split, split, whole
@@ -37,6 +38,8 @@ def chain_sizes(draws: Any, tune: Any, chains: Any, width: int = 0) -> tuple[int
 
 
 def seed_sequence(seed: Any) -> np.random.SeedSequence:
+    if isinstance(seed, np.random.SeedSequence):
+        return seed
     if isinstance(seed, np.random.Generator):
         seed = seed.integers(2**63)
     return np.random.SeedSequence(None if seed is None else whole_number("seed", seed))
@@ -83,10 +86,10 @@ def _run_chain(
     return Trace(system_values, states, log_density, counts, probability[None] / draws, ShockDraws.join(shocks))
 
 
-def sample_problem(
+def sample_chains(
     problem: Problem, draws: int, tune: int, chains: int, cores: int | None, seed: Any, progressbar: bool
-) -> Posterior:
-    """`sample`, without its warnings."""
+) -> Fitted:
+    """The draws alone, with no check of their convergence."""
     sizes = chain_sizes(draws, tune, chains, problem.layout.system_values.size)
     cores = available_cores() if cores is None else whole_number("cores", cores, 1)
     problem.method.check_sampling()
@@ -106,4 +109,11 @@ def sample_problem(
         finally:
             stop.set()
     trace = Trace.join([trace for trace in traces if trace is not None])
-    return checked_posterior(make_fitted(problem, trace, compiled.extras, int(seeds.generate_state(1)[0])), tune)
+    return make_fitted(problem, trace, compiled.extras, int(seeds.generate_state(1)[0]))
+
+
+def sample_problem(
+    problem: Problem, draws: int, tune: int, chains: int, cores: int | None, seed: Any, progressbar: bool
+) -> Posterior:
+    """`sample`, without its warnings."""
+    return checked_posterior(sample_chains(problem, draws, tune, chains, cores, seed, progressbar), tune)

@@ -22,7 +22,7 @@ class Batch:
     outliers: pd.DataFrame
     """The rows of each result's `outliers()`."""
     forecasts: pd.DataFrame
-    """The rows of each result's `forecast(steps)`, if `steps` was given."""
+    """If `steps` was given, the rows of each result's `forecast`; with no model and no method, of `bmem.forecast`."""
     status: pd.DataFrame
     """One row for each series: its `model`, any `warning`, its `error` if it failed, and its `method`."""
     effects: pd.DataFrame = field(default_factory=pd.DataFrame)

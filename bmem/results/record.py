@@ -21,6 +21,8 @@ class Record:
     tune: int = 0
     # A point estimate's standard errors: of the system values, then of the parameters held in the state.
     errors: np.ndarray | None = None
+    # Whether bmem chose the model, and so keeps the forecasts of a series that was never negative from being so.
+    floored: bool = False
 
     @cached_property
     def pointwise(self) -> Pointwise:

@@ -136,7 +136,8 @@ class Result:
     ) -> pd.DataFrame:
         """The median `forecast`, with the interval `lower` to `upper`, for the next `steps` times.
 
-        A posterior's forecast allows for uncertain parameters, and for doubt about what past outliers were.
+        A posterior's forecast allows for uncertain parameters, and for doubt about what past outliers were. If bmem
+        chose the model and the series has never been negative, no limit is negative.
 
         Args:
             steps: How many times to forecast.
@@ -150,7 +151,7 @@ class Result:
         table = forecasting.forecast(self._fitted, steps, X, prob, future_outliers)
         if message := running.running_notice(self._fitted, steps):
             warnings.warn(message, TrustWarning, stacklevel=2)
-        return table
+        return forecasting.floored(table, self._fitted, self._record.floored)
 
     def forecast_paths(
         self,
@@ -162,7 +163,8 @@ class Result:
         seed: int | None = None,
     ) -> pd.DataFrame:
         """Simulated futures, one per column; see `forecast`."""
-        return forecasting.forecast_paths(self._fitted, steps, X, paths, future_outliers, seed)
+        table = forecasting.forecast_paths(self._fitted, steps, X, paths, future_outliers, seed)
+        return forecasting.floored(table, self._fitted, self._record.floored)
 
     def residual_checks(self, lags: int | None = None) -> pd.DataFrame:
         """By lag, the residuals' autocorrelation, and the Box-Ljung statistic up to that lag with its p-value."""
@@ -259,6 +261,11 @@ class Result:
 def record_of(result: Result) -> Record:
     """What a result is made of, for the rest of the package. It is no part of the interface that users see."""
     return result._record
+
+
+def as_chosen[R: Result](result: R) -> R:
+    """The same result, marked as that of a model which bmem chose."""
+    return type(result)(replace(result._record, floored=True))
 
 
 def announced[R: Result](result: R) -> R:

@@ -15,9 +15,9 @@ from bmem.methods.problem import define_problem
 from bmem.pymc.observe import observe
 from bmem.results.estimate import Estimate
 from bmem.results.posterior import Posterior
-from bmem.results.result import announced
+from bmem.results.result import announced, as_chosen
 from bmem.workflows.choice.choose import announce_model
-from bmem.workflows.choice.method import PLAIN, extended
+from bmem.workflows.choice.method import sampling_problem
 
 
 def _completed(data: Observations, model: Component | None, method: Method | None) -> Component:
@@ -44,8 +44,8 @@ def sample(
     Args:
         y: A pandas Series, an array or a list, with NaN in gaps; for a multivariate `StateSpace`, a table.
         model: A sum of components. By default `choose_model(y)`, to which a `Calendar` alone is added.
-        method: How outliers are treated. By default `GrossErrors(open_ended=True)`, which also learns how fast
-            transients fade, and looks for changes of slope and of season, if a short trial finds evidence of them.
+        method: How outliers are treated. By default `GrossErrors()`. For a model that bmem chose, that is open-ended,
+            and learns how fast transients fade or looks for changes of slope and of season if a trial finds such.
         draws: Draws kept from each chain.
         tune: Draws spent adapting each chain first; at least 100 are always run.
         chains: Chains, each from its own dispersed start.
@@ -57,10 +57,10 @@ def sample(
         TrustWarning: If the chains disagree or are too short.
     """
     data = as_observations(y)
-    model = _completed(data, model, method)
-    problem = define_problem(data, model, PLAIN if method is None else method, collapse=True)
-    problem = extended(problem, announce=True) if method is None else problem
-    return announced(sample_problem(problem, draws, tune, chains, cores, seed, progressbar))
+    completed = _completed(data, model, method)
+    problem = sampling_problem(data, completed, method, announce=True)
+    result = sample_problem(problem, draws, tune, chains, cores, seed, progressbar)
+    return announced(result if completed is model else as_chosen(result))
 
 
 def fit(y: Data, model: Component | None = None, method: Method | None = None) -> Estimate:
@@ -77,10 +77,9 @@ def fit(y: Data, model: Component | None = None, method: Method | None = None) -
         TrustWarning: If the fit failed or ended on a boundary.
     """
     data = as_observations(y)
-    model = _completed(data, model, method)
-    return announced(
-        fit_problem(define_problem(data, model, Kalman() if method is None else method, point_estimate=True))
-    )
+    completed = _completed(data, model, method)
+    result = fit_problem(define_problem(data, completed, Kalman() if method is None else method, point_estimate=True))
+    return announced(result if completed is model else as_chosen(result))
 
 
 def build(y: Data, model: Component | None = None, method: Method | None = None) -> pm.Model:

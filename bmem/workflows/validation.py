@@ -1,4 +1,4 @@
-"""Judging methods by how they predict: `compare` and `backtest`."""
+"""`compare`: judging results by how they predict each point."""
 
 from collections.abc import Mapping, Sequence
 
@@ -8,7 +8,6 @@ from arviz_stats.base import array_stats
 from scipy import special
 
 from bmem.aliases import Time
-from bmem.components.parameter import fraction, whole_number
 from bmem.errors import InputError
 from bmem.inference.fitting import fit_problem
 from bmem.inference.sampling import sample_problem
@@ -16,7 +15,6 @@ from bmem.methods.problem import Problem, define_problem
 from bmem.progress import Progress
 from bmem.results.fitted import Fitted
 from bmem.results.posterior import Posterior
-from bmem.results.prediction.forecasting import forecast_mixture, future_of
 from bmem.results.result import Result, record_of
 from bmem.workflows.comparison import Lfo, comparison_table, elpd_data, left_out_scores, named
 
@@ -38,11 +36,11 @@ def refit(result: Result, length: int, draws: int = _DRAWS // 2) -> Fitted:
     return record_of(fit_problem(problem)).fitted
 
 
-def _observed_times(results: dict[str, Result]) -> np.ndarray:
+def observed_times(results: dict[str, Result]) -> np.ndarray:
     return np.flatnonzero(record_of(next(iter(results.values()))).fitted.problem.data.observed.any(axis=1))
 
 
-def _first_origin(results: dict[str, Result], start: Time | None) -> int:
+def first_origin(results: dict[str, Result], start: Time | None) -> int:
     """How many times the first fit gets: up to the label `start`, or else half, or as many as every model needs."""
     index = record_of(next(iter(results.values()))).fitted.problem.data.index
     if start is not None:
@@ -52,7 +50,7 @@ def _first_origin(results: dict[str, Result], start: Time | None) -> int:
             raise InputError(f"start={start!r} is not a time of the series. Give the first time to predict.") from None
     else:
         candidates = np.unique(
-            np.quantile(_observed_times(results), np.arange(0.5, 0.99, 0.025), method="higher")
+            np.quantile(observed_times(results), np.arange(0.5, 0.99, 0.025), method="higher")
         ).tolist()
     for length in candidates:
         try:
@@ -67,7 +65,9 @@ def _first_origin(results: dict[str, Result], start: Time | None) -> int:
 def one_step_densities(early: Fitted, whole: Problem) -> np.ndarray:
     """log p(y[t] | earlier y, draw), (draws, later times), for the times after those that `early` was fitted to."""
     layout, origin, rng = early.problem.continued(whole.data, whole.model).layout, len(early.layout.y), early.rng()
-    rows = [early.one_step_densities(draw, layout, rng) for draw in early.draws(early.budget(_DRAWS, 4), layout)]
+    rows = [
+        early.one_step_densities(draw, layout, rng, origin) for draw in early.draws(early.budget(_DRAWS, 4), layout)
+    ]
     return np.array(rows) + layout.log_slopes[origin:].sum(axis=1)
 
 
@@ -125,7 +125,7 @@ def compare(
         if start is not None:
             raise InputError(f"start is the first time that ic='lfo' predicts; {ic!r} scores all times. Drop it.")
         return comparison_table(left_out_scores(found, ic), ic)
-    origin, scores, fits = _first_origin(found, start), {}, {}
+    origin, scores, fits = first_origin(found, start), {}, {}
     with Progress("Refitting", len(found), progressbar) as progress:
         for name, result in found.items():
             pointwise, fits[name] = leave_future_out(result, origin)
@@ -135,64 +135,3 @@ def compare(
     table = comparison_table(scores, ic)
     table.attrs["fits"] = fits
     return table
-
-
-def _forecast_errors(result: Result, origin: int, steps: int, prob: float) -> np.ndarray:
-    """(measures, steps, series): the error, the log density and whether the interval covers."""
-    early = refit(result, origin, draws=200)
-    future = future_of(early, steps, None)
-    mixture, whole = forecast_mixture(early, future, outliers=True), record_of(result).fitted.problem
-    layout, span = early.problem.continued(whole.data, whole.model).layout, slice(origin, origin + steps)
-    actual, (lower, upper) = whole.data.values[span], map(layout.units.restore, mixture.band(prob))
-    log_score = mixture.log_density(layout.units.standardise(layout.data.values[span])) + layout.log_slopes[span]
-    if layout.latent.bounds.size:
-        low, high = layout.latent.bounds[span].T[..., None]
-        log_score = np.where(np.isnan(low), log_score, mixture.log_mass(np.where(actual == 0, -np.inf, low), high))
-    measures = [actual - layout.units.restore(mixture.quantile(0.5)), log_score, (lower <= actual) & (actual <= upper)]
-    return np.where(np.isnan(actual), np.nan, np.array(measures))
-
-
-def backtest(
-    results: Result | Mapping[str, Result] | Sequence[Result],
-    steps: int = 1,
-    *,
-    origins: int = 30,
-    start: Time | None = None,
-    prob: float = 0.95,
-    progressbar: bool = True,
-) -> pd.DataFrame:
-    """Refit each result at several earlier times, and score its forecasts against what then happened.
-
-    Forecasts allow for future outliers, since the data that they are scored on hold them.
-
-    Args:
-        results: One result, or several for one series, by name.
-        steps: How far ahead to forecast.
-        origins: At most this many refits, evenly spaced from `start` to the end.
-        start: The first time to forecast. By default the middle of the series.
-        prob: The probability of the intervals whose `coverage` is measured.
-        progressbar: Show progress on standard error if it takes long.
-
-    Returns:
-        One row for each result and horizon, with `mse`, `mae`, the mean `log_score`, `coverage` and the count `n`.
-    """
-    found = named(results)
-    fraction("prob", prob)
-    first = _first_origin(found, start)
-    last = _observed_times(found)[-1] + 1 - whole_number("steps", steps, 1)
-    if last < first:
-        raise InputError(f"Fewer than {steps} times follow the first origin. Use fewer steps or an earlier start.")
-    count = min(whole_number("origins", origins, 1), last - first + 1)
-    lengths = np.unique(np.linspace(first, last, count).round().astype(int))
-    tables = {}
-    with Progress("Backtesting", len(found) * len(lengths), progressbar) as progress:
-        for name, result in found.items():
-            rows = []
-            for length in lengths:
-                rows.append(_forecast_errors(result, int(length), steps, prob))
-                progress.add()
-            error, log_score, covered = (pd.DataFrame(part) for part in np.concatenate(rows, axis=2).swapaxes(1, 2))
-            columns = {"mse": (error**2).mean(), "mae": error.abs().mean(), "log_score": log_score.mean()}
-            table = pd.DataFrame(columns | {"coverage": covered.mean(), "n": error.count()})
-            tables[name] = table.set_axis(pd.RangeIndex(1, steps + 1, name="horizon"))
-    return pd.concat(tables, names=["result"])

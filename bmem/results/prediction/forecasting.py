@@ -93,3 +93,8 @@ def forecast_paths(fitted: Fitted, steps: int, X: Any, paths: int, outliers: boo
     columns = pd.MultiIndex.from_product([range(paths), data.names], names=["path", "series"])
     values = future.layout.units.restore(drawn).reshape(steps, -1)
     return pd.DataFrame(values, index=future.index, columns=columns if data.multivariate else columns.droplevel(1))
+
+
+def floored(table: pd.DataFrame, fitted: Fitted, wanted: bool) -> pd.DataFrame:
+    """With nothing below zero, if that is wanted and the series has never been negative."""
+    return table.clip(lower=0.0) if wanted and not (fitted.problem.data.values < 0).any() else table

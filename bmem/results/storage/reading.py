@@ -60,7 +60,9 @@ def _rebuild(saved: dict[str, Any], version: int) -> Record:
     trace = trace._replace(system_values=in_order(trace.system_values))
     fitted = make_fitted(problem, trace, saved["extras"], saved["seed"])
     errors = None if errors is None else in_order(errors)
-    return Record(fitted, saved["problems"], saved["refit_reason"], saved.get("tune", 0), errors)
+    return Record(
+        fitted, saved["problems"], saved["refit_reason"], saved.get("tune", 0), errors, saved.get("floored") is True
+    )
 
 
 def _reuse_pointwise(tree: xr.DataTree, record: Record) -> None:

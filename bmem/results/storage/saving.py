@@ -62,6 +62,7 @@ def _contents(record: Record) -> dict[str, Any]:
         "seed": fitted.seed,
         "problems": record.problems,
         "refit_reason": record.refit_reason,
+        "floored": record.floored,
         **({"tune": record.tune} if record.errors is None else {"errors": record.errors}),
     }
 

@@ -20,6 +20,10 @@ from bmem.workflows.choice.quick_fit import QuickFit
 _LONGEST_ARIMA_SEASON = 24
 _HARMONICS = (0, 2, 4, 8)
 _MOST_ORDER = 3
+# On fewer points, a second difference turns the last few steps into a trend that runs on for ever.
+_FEWEST_FOR_SECOND = 50
+# In the plane of the inverse roots: an autoregressive one this near 1, or near a moving-average one, is refused.
+_NEAR_UNIT, _NEAR_CANCELLING = 0.02, 0.15
 
 
 class Spec(NamedTuple):
@@ -48,6 +52,12 @@ class Candidate(NamedTuple):
     sd: np.ndarray = np.zeros(0)
 
 
+def _is_redundant(values: dict[str, np.ndarray]) -> bool:
+    """Whether an autoregression only stands in for a difference, or nearly cancels a moving average."""
+    ar, ma = (np.roots(np.r_[1.0, sign * values.get(name, np.zeros(0))]) for name, sign in (("ar", -1), ("ma", 1)))
+    return bool((np.abs(ar - 1) < _NEAR_UNIT).any() or (np.abs(ar[:, None] - ma) < _NEAR_CANCELLING).any())
+
+
 class Search:
     """A search that is `like` an earlier one, for the same times, reuses its layouts and starts from its estimates."""
 
@@ -66,7 +76,7 @@ class Search:
         self._forms: dict[Spec, QuickFit] = like._forms if like else {}
         self._estimates: dict[Spec, dict[str, np.ndarray]] = like._estimates if like else {}
 
-    def _model(self, spec: Spec, **fixed: Any) -> Component:
+    def model(self, spec: Spec, **fixed: Any) -> Component:
         return spec.model(**fixed) if self.regression is None else spec.model(**fixed) + self.regression
 
     def _start(self, spec: Spec) -> dict[str, np.ndarray]:
@@ -77,14 +87,16 @@ class Search:
 
     def _fit(self, spec: Spec) -> Candidate:
         if spec not in self._forms:
-            self._forms[spec] = QuickFit(self.data, self._model(spec, sigma=1.0))
+            self._forms[spec] = QuickFit(self.data, self.model(spec, sigma=1.0))
         form, count = self._forms[spec], int(self.data.observed.sum())
         layout, y = form.layout, form.layout.units.standardise(self.data.values)
         theta = form.start(self._start(spec))
         if count < layout.diffuse.sum() + theta.size + 3:
             raise InputError("The series is too short.")
         theta, sigma = form.fit(y, theta)
-        self._estimates[spec] = form.named(theta)
+        self._estimates[spec], values = form.named(theta), form.values(theta)
+        if _is_redundant(values):
+            return Candidate(-np.inf, spec, spec.model())
         error, variance = prediction_errors(layout.system(form.system_values(theta)), y, np.zeros((len(y), 0)))
         # The fixed effects' own degrees of freedom are not in the quick estimate.
         sigma = np.sqrt(np.nanmean(error**2 / variance)) if form.system.taken.size else sigma
@@ -98,10 +110,9 @@ class Search:
         # Harmonics are learned in the long burn-in for free, so they are charged what it would have cost them.
         terms = sum(2 * harmonics for _, harmonics in spec.patterns if harmonics)
         penalty += terms / 2 * np.log(max(self.burn_in / max(terms, 1), 1))
-        values = form.values(theta)
         if "mean" in values:
             values["mean"] = self.unit * values["mean"] + self.centre * (not spec.differences)
-        return Candidate(float(fit - penalty), spec, self._model(spec, sigma=self.unit * sigma, **values), error, sd)
+        return Candidate(float(fit - penalty), spec, self.model(spec, sigma=self.unit * sigma, **values), error, sd)
 
     def score(self, spec: Spec) -> Candidate:
         if spec not in self._seen:
@@ -140,17 +151,22 @@ class Search:
         near += [spec._replace(d=spec.d - 1, p=spec.p + 1, q=q) for q in {spec.q, max(spec.q - 1, 0)}]
         near += [spec._replace(d=spec.d + 1, p=max(spec.p - 1, 0), q=q) for q in (spec.q, spec.q + 1)]
         near += [spec._replace(drift=not spec.drift), *self._seasons(spec)]
-        for other in near:
+        most = 1 + (self.data.observed.sum() >= _FEWEST_FOR_SECOND)
+        for other in (other for other in near if other.d <= most):
             if 0 <= min(other.p, other.q, other.d) and max(other.p, other.q) <= _MOST_ORDER and other.differences <= 2:
                 yield other._replace(drift=other.drift and other.differences == 1)
-                if other.differences == 1 < spec.differences:
-                    # The second difference may have stood for a drift.
+                if other.differences == 1 != spec.differences:
+                    # A second difference, or a slow return to a distant mean, may have stood for a drift.
                     yield other._replace(drift=True)
 
     def best(self, start: Spec | None = None) -> Candidate:
         """Climb from `start`, or from the best of a few plain models, until no neighbour is better."""
         plain = [Spec(0, 0, 0), Spec(0, 1, 0), Spec(1, 0, 1)]
-        starts = [start, plain[0]] if start else [*plain, *(s for spec in plain[1:] for s in self._seasons(spec))]
+        starts = (
+            [start, plain[0], self.flexible(start)]
+            if start
+            else [*plain, *(s for spec in plain[1:] for s in self._seasons(spec))]
+        )
         best = max(map(self.score, starts), key=lambda candidate: candidate.score)
         while (better := max(map(self.score, self._neighbours(best.spec)), key=lambda c: c.score)).score > best.score:
             best = better

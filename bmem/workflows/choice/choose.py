@@ -15,12 +15,14 @@ from bmem.components.structural import Level
 from bmem.components.volatility import Volatility
 from bmem.data import Observations, as_observations
 from bmem.errors import InputError
-from bmem.inference.sampling import sample_problem
+from bmem.inference.sampling import sample_chains
 from bmem.io.timeindex.index import season_candidates
 from bmem.kernels.kalman.smoother import prediction_errors
 from bmem.methods.gross_errors.spike_and_slab import GrossErrors
+from bmem.methods.kalman import Kalman
 from bmem.methods.problem import define_problem
 from bmem.results.posterior import Posterior
+from bmem.results.record import Record
 from bmem.results.result import record_of
 from bmem.scaling import measure, robust_sd, running_median
 from bmem.system.transform import Transform
@@ -72,10 +74,12 @@ def _with(data: Observations, values: np.ndarray) -> Observations:
     return replace(data, values=values[:, None].copy())
 
 
-def _screened(data: Observations, candidate: Candidate) -> Posterior:
-    """A short run under one fitted model. Nothing is free, so nothing is compiled."""
-    method = GrossErrors(rate={"additive": 0.03, "shift": 0.005, "transient": 0.005})
-    return sample_problem(define_problem(data, candidate.fixed, method), 40, 0, 1, 1, 0, False)
+def _screened(data: Observations, model: Component) -> Posterior:
+    """A short run of `GrossErrors`."""
+    fixed = all(p.fixed for p in define_problem(data, model, Kalman()).layout.parameters)
+    # With nothing free there is no PyMC model to build.
+    method = GrossErrors(rate={"additive": 0.03, "shift": 0.005, "transient": 0.005} if fixed else None)
+    return Posterior(Record(sample_chains(define_problem(data, model, method, collapse=True), 40, 0, 1, 1, 0, False)))
 
 
 def _errors(screened: Posterior) -> tuple[np.ndarray, np.ndarray]:
@@ -117,17 +121,23 @@ class _Chooser:
         best = first_fit(first)
         if len(handicaps) > 1 and (transform := max(handicaps, key=evidence)) != first:
             first, best = transform, first_fit(transform)
+        # The outliers have bent the first fit, and may hide behind it. A model with its parameters free finds them.
+        screening = self._search(values[first])
+        model = screening.model(screening.flexible(best.spec))
         for _ in range(2):
-            clean = _screened(_with(self.data, values[first]), best).clean().to_numpy()
-            previous, best = best.spec, self._search(np.where(self.data.observed[:, 0], clean, np.nan)).best(best.spec)
-            if best.spec == previous:
-                break
+            try:
+                screened = _screened(_with(self.data, values[first]), model)
+            except InputError:  # too few points for the flexible model
+                screened = _screened(_with(self.data, values[first]), best.fixed)
+            clean = screened.clean().where(screened.outlier_weight > 0.5).to_numpy()
+            best = self._search(clean).best(best.spec)
+            model = best.fixed
         return first, best
 
     def volatility(self, transform: Transform, best: Candidate) -> Volatility | None:
         data = self.data if self.regression else _last(self.whole, _MOST_POINTS_FOR_NOISE)
         z = scale.working_values(data, transform, self.periods)
-        error, sd = _errors(_screened(_with(data, z), best))
+        error, sd = _errors(_screened(_with(data, z), best.fixed))
         if transform.counts:
             error = np.where(transform.inverse(z - error) >= _TELLING_COUNT, error, np.nan)
         elif transform.power:
@@ -185,6 +195,8 @@ def choose(data: Observations, X: Data | None = None, latent: bool = True, trans
         raise InputError("A model can be chosen for one series only. Pass one column, or use bmem.sample_many.")
     regression = None if X is None else Regression(X).bind(data)
     model, reason = _described(data, regression, latent, transforms)
+    for part in model.parts:
+        part.automatic = True
     return Choice(model + regression if regression else model, repr(model), reason)
 
 

@@ -13,15 +13,14 @@ import numpy as np
 
 from bmem.aliases import Data
 from bmem.components.base import Component
-from bmem.data import as_observations
+from bmem.data import Observations, as_observations
 from bmem.errors import InputError
-from bmem.inference.sampling import sample_problem
+from bmem.inference.sampling import sample_chains
 from bmem.methods.base import Method
 from bmem.methods.gross_errors.spike_and_slab import GrossErrors
 from bmem.methods.problem import Problem, define_problem
 from bmem.results.episode import longest_episode
 from bmem.results.fitted import Fitted
-from bmem.results.result import record_of
 from bmem.workflows.choice.trial import PLAIN_DECAY, Outcome, Trial, with_kinds
 
 PLAIN = GrossErrors(open_ended=True)
@@ -39,7 +38,7 @@ _REASONS = {
 
 
 def _pilot(problem: Problem) -> Fitted:
-    return record_of(sample_problem(problem, _DRAWS, 0, 1, 1, 0, False)).fitted
+    return sample_chains(problem, _DRAWS, 0, 1, 1, 0, False)
 
 
 def _changed(plain: Problem, method: GrossErrors, values: np.ndarray) -> Problem:
@@ -80,7 +79,7 @@ def _needs(problem: Problem) -> list[str]:
     return _convincing(trial.run(second))
 
 
-def extended(plain: Problem, announce: bool = False) -> Problem:
+def _extended(plain: Problem, announce: bool = False) -> Problem:
     """A problem under `PLAIN`, with whatever more its series gives evidence for. One series always gets the same."""
     if plain.data.multivariate or not (needed := _needs(plain)):
         return plain
@@ -91,6 +90,17 @@ def extended(plain: Problem, announce: bool = False) -> Problem:
     return _changed(plain, method, plain.data.values)
 
 
+def sampling_problem(data: Observations, model: Component, method: Method | None, announce: bool = False) -> Problem:
+    """With no method, a model that bmem chose gets one that bmem chooses, and any other gets `GrossErrors()`."""
+    if method is None and isinstance(model, Component) and is_chosen(model):
+        return _extended(define_problem(data, model, PLAIN, collapse=True), announce)
+    return define_problem(data, model, GrossErrors() if method is None else method, collapse=True)
+
+
+def is_chosen(model: Component) -> bool:
+    return any(part.automatic for part in model.parts)
+
+
 def choose_method(y: Data, model: Component) -> Method:
-    """What `sample` would use if it were given this model and no method."""
-    return extended(define_problem(as_observations(y), model, PLAIN, collapse=True)).method
+    """What `sample` would use if it had chosen this model."""
+    return _extended(define_problem(as_observations(y), model, PLAIN, collapse=True)).method

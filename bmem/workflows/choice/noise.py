@@ -56,6 +56,4 @@ def choose_volatility(errors: np.ndarray, periods: list[float]) -> Volatility | 
     seasonal, period = max(((_seasonal(each, p), p) for each in by_rate for p in whole), default=(-np.inf, 0))
     if max(seasonal, drifting) < steady + _DECISIVE:
         return None
-    volatility = Volatility(period if seasonal >= steady + _DECISIVE else None)
-    volatility.automatic = True
-    return volatility
+    return Volatility(period if seasonal >= steady + _DECISIVE else None)

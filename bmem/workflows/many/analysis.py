@@ -16,11 +16,11 @@ from bmem.inference.sampling import sample_problem
 from bmem.io.timeindex.grid import put_on_grid
 from bmem.methods.base import Method
 from bmem.methods.problem import define_problem
-from bmem.results.prediction.forecasting import forecast
-from bmem.results.prediction.running import running_notice
-from bmem.results.result import record_of
+from bmem.results.combination import Combination, mixed_forecast
+from bmem.results.result import as_chosen
 from bmem.workflows.choice.choose import choose
-from bmem.workflows.choice.method import PLAIN, extended
+from bmem.workflows.choice.method import sampling_problem
+from bmem.workflows.forecasting.members import mixture_around
 
 
 def _checked(y: Any) -> tuple[Observations, str]:
@@ -44,12 +44,14 @@ class Analysis:
 
     def _tables(self, name: Any, y: pd.Series) -> dict[str, Any]:
         data, notice = _checked(y)
-        model, method = self.model, PLAIN if self.method is None else self.method
+        model, method = self.model, self.method
         if model is None or isinstance(model, Calendar):
-            chosen = choose(data, latent=bool(self.sizes) and method.samples_latent).model
+            chosen = choose(data, latent=bool(self.sizes) and (method is None or method.samples_latent)).model
             model = chosen if model is None else chosen + model
-        problem = define_problem(data, model, method, collapse=True, point_estimate=not self.sizes)
-        problem = extended(problem) if self.method is None else problem
+        if self.sizes or method is None:
+            problem = sampling_problem(data, model, method)
+        else:
+            problem = define_problem(data, model, method, collapse=True, point_estimate=True)
         # The seed depends on the name alone, so neither the order nor the worker matters.
         seed = int.from_bytes(hashlib.sha256(f"{self.entropy} {name}".encode()).digest()[:8])
         result = sample_problem(problem, *self.sizes, 1, seed, False) if self.sizes else fit_problem(problem)
@@ -58,11 +60,15 @@ class Analysis:
             "outliers": result.outliers(self.threshold),
             "effects": result.effects().reset_index(),
         }
-        fitted, notices = record_of(result).fitted, [*result.warnings, notice]
+        notices = [*result.warnings, notice]
         if self.steps:
-            table = forecast(fitted, self.steps, None, self.prob, False)
+            if model is not self.model and method is None:
+                mixture = mixture_around(data, model, np.random.SeedSequence(seed), result, cores=1)
+            else:
+                mixture = Combination({"": result if model is self.model else as_chosen(result)}, pd.Series([1.0]))
+            table, running = mixed_forecast(mixture, self.steps, None, self.prob, False)
             tables["forecasts"] = table.rename_axis("time").reset_index()
-            notices.append(running_notice(fitted, self.steps) or "")
+            notices.append(running or "")
         warning = " ".join(filter(None, notices))
         return {**tables, "model": repr(result.model), "method": repr(result.method), "warning": warning}
 

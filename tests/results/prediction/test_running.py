@@ -11,11 +11,12 @@ pytestmark = pytest.mark.filterwarnings("ignore:The chains may not")
 N, AR1, QUICK = 200, bmem.ARIMA(1, 0, 0), {"draws": 400, "tune": 100, "chains": 1, "seed": 1}
 CLEAN = pd.Series(100 + ar1(N, 0.5, seed=2), pd.date_range("2024-01-01", periods=N))
 FALLEN = CLEAN - 30 * (np.arange(N) >= N - 5)
+OPEN = bmem.GrossErrors(open_ended=True)
 RUNNING = "The shock at 2024-07-14 is still running"
 
 
 def test_a_recent_shift_may_end_as_often_as_the_prior_says(tmp_path):
-    result = bmem.sample(FALLEN, AR1, **QUICK)
+    result = bmem.sample(FALLEN, AR1, OPEN, **QUICK)
     result.save(tmp_path / "saved.nc")
     with pytest.warns(bmem.TrustWarning, match=RUNNING):
         table = bmem.load(tmp_path / "saved.nc").forecast(10)
@@ -36,7 +37,7 @@ def test_gross_errors_as_given_takes_a_shift_to_last():
 @pytest.mark.filterwarnings("error:The shock")
 def test_nothing_changes_if_no_shock_is_running(first, stop):
     y = CLEAN - 30 * np.isin(np.arange(N), range(first, stop))
-    chosen, plain = (bmem.sample(y, AR1, method, **QUICK).forecast(10) for method in (None, bmem.GrossErrors()))
+    chosen, plain = (bmem.sample(y, AR1, method, **QUICK).forecast(10) for method in (OPEN, None))
     np.testing.assert_allclose(chosen, plain, atol=0.1)
 
 
@@ -49,14 +50,14 @@ def test_a_ragged_run_may_go_on():
 
 def test_updates_batches_and_backtests_see_it_too():
     with pytest.warns(bmem.TrustWarning, match=RUNNING):
-        assert bmem.sample(CLEAN[:-5], AR1, **QUICK).update(FALLEN[-5:]).forecast(10)["upper"].max() > 97
+        assert bmem.sample(CLEAN[:-5], AR1, OPEN, **QUICK).update(FALLEN[-5:]).forecast(10)["upper"].max() > 97
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        batch = bmem.sample_many({"fallen": FALLEN, "clean": CLEAN}, AR1, steps=10, cores=1, **QUICK)
+        batch = bmem.sample_many({"fallen": FALLEN, "clean": CLEAN}, AR1, OPEN, steps=10, cores=1, **QUICK)
     assert [RUNNING in text for text in batch.status["warning"]] == [True, False] and len(caught) == 1
     outage = CLEAN - 30 * np.isin(np.arange(N), range(N - 9, N - 3))
     results = {
-        "open": bmem.sample(outage, AR1, **QUICK),
+        "open": bmem.sample(outage, AR1, OPEN, **QUICK),
         "plain": bmem.sample(outage, AR1, bmem.GrossErrors(), **QUICK),
     }
     covered = bmem.backtest(results, 5, origins=1, start=outage.index[-5], prob=0.8)["coverage"]

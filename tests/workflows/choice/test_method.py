@@ -19,7 +19,7 @@ def series(added, seed=4):
 
 
 def sampled(y, model=AR1):
-    return bmem.sample(y, model, draws=200, tune=200, chains=1, seed=1)
+    return bmem.sample(y, model, choose_method(y, model), draws=200, tune=200, chains=1, seed=1)
 
 
 @pytest.mark.parametrize(
@@ -38,12 +38,18 @@ def test_nothing_is_added_without_need(added):
 
 
 @pytest.mark.parametrize("size, decay", [(12, 0.93), (-80, 0.85), (60, 0.3)])
-def test_a_decay_of_its_own_is_learned(size, decay, capsys):
+def test_a_decay_of_its_own_is_learned(size, decay):
     fading = size * (SINCE >= 0) * decay ** np.abs(SINCE)
     result = sampled(series(fading))
     assert result.outliers()[["time", "kind"]].to_numpy().tolist() == [[MONTHS[90], "transient"]]
-    assert result.params["decay"] == pytest.approx(decay, abs=0.03) and "decay=None" in capsys.readouterr().err
+    assert result.params["decay"] == pytest.approx(decay, abs=0.03)
     np.testing.assert_allclose(result.clean(), series(0.0), atol=2.5)
+
+
+def test_the_method_is_chosen_only_where_the_model_was(capsys):
+    y, quick = series(-80 * (SINCE >= 0) * 0.85 ** np.abs(SINCE)), {"draws": 50, "chains": 1, "seed": 1}
+    assert repr(bmem.sample(y, AR1, **quick).method) == "GrossErrors()"
+    assert bmem.sample(y, **quick).method.decay is None and "decay=None" in capsys.readouterr().err
 
 
 def test_a_change_of_slope_is_found_and_carried_forward():

@@ -1,0 +1,103 @@
+"""The result of `combine` and `sample_mixture`."""
+
+import warnings
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from bmem.aliases import Data, Panels
+from bmem.components.parameter import whole_number
+from bmem.errors import TrustWarning
+from bmem.io.timeindex.index import future_index
+from bmem.results.prediction.forecasting import floored
+from bmem.results.prediction.pooling import member, pooled_forecast
+from bmem.results.prediction.running import running_notice
+from bmem.results.result import Result, record_of
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Combination:
+    """Results for one series whose forecasts are mixed: a future comes from each as often as its weight says."""
+
+    results: dict[str, Result]
+    """The members, by name. The first gives the outliers that a plot marks."""
+    weights: pd.Series
+    """Of each member, by name. They add up to 1."""
+    learned: bool = False
+    """Whether the weights came from how well the members predicted the series. A backtest then learns them anew."""
+
+    def forecast(
+        self, steps: int, X: Data | None = None, prob: float = 0.95, *, future_outliers: bool = False
+    ) -> pd.DataFrame:
+        """The mixture's median `forecast` and its interval `lower` to `upper`; the arguments are those of a result's.
+
+        Returns:
+            A row for each of the next `steps` times.
+        """
+        table, notice = mixed_forecast(self, steps, X, prob, future_outliers)
+        if notice:
+            warnings.warn(notice, TrustWarning, stacklevel=2)
+        return table
+
+    def forecast_paths(
+        self,
+        steps: int,
+        X: Data | None = None,
+        paths: int = 1000,
+        *,
+        future_outliers: bool = False,
+        seed: int | None = None,
+    ) -> pd.DataFrame:
+        """Simulated futures; the arguments are those of a result's.
+
+        Returns:
+            A column for each path, in random order. A whole path comes from one member.
+        """
+        lead = record_of(lead_of(self))
+        rng, names = lead.fitted.rng(seed), len(lead.fitted.problem.data.names)
+        bounds = np.floor(whole_number("paths", paths, 1) * self.weights.cumsum().round(12) + rng.random())
+        tables = [
+            result.forecast_paths(steps, X, count, future_outliers=future_outliers, seed=int(rng.integers(2**32)))
+            for result, count in zip(self.results.values(), np.diff(bounds, prepend=0).astype(int), strict=True)
+            if count
+        ]
+        values = np.hstack(tables).reshape(steps, paths, names)[:, rng.permutation(paths)].reshape(steps, -1)
+        columns = pd.MultiIndex.from_product([range(paths), lead.fitted.problem.data.names], names=["path", "series"])
+        table = pd.DataFrame(values, tables[0].index, columns if names > 1 else columns.droplevel(1))
+        return floored(table, lead.fitted, lead.floored)
+
+    def plot_forecast(
+        self, steps: int, X: Data | None = None, prob: float = 0.95, ax: Panels = None, series: str | None = None
+    ) -> "Figure":
+        """The end of the series and the mixture's forecast; the arguments are those of a result's.
+
+        Returns:
+            The figure.
+        """
+        from bmem.results import figures
+
+        return figures.forecast(record_of(lead_of(self)).fitted, self.forecast(steps, X, prob), prob, ax, series)
+
+    def __repr__(self) -> str:
+        return "\n  ".join(["Combination:", *(f"{weight:4.0%} {name}" for name, weight in self.weights.items())])
+
+
+def lead_of(combination: Combination) -> Result:
+    return next(iter(combination.results.values()))
+
+
+def mixed_forecast(
+    combination: Combination, steps: int, X: Data | None, prob: float, outliers: bool
+) -> tuple[pd.DataFrame, str | None]:
+    """The table, and any notice of a shock that is still running."""
+    pairs = zip(combination.results.values(), combination.weights, strict=True)
+    members = [member(record_of(result).fitted, weight, steps, X, outliers) for result, weight in pairs if weight]
+    lead = record_of(lead_of(combination))
+    data, parts = lead.fitted.problem.data, pooled_forecast(members, prob)
+    table = data.table(dict(zip(("forecast", "lower", "upper"), parts, strict=True)), future_index(data.index, steps))
+    return floored(table, lead.fitted, lead.floored), running_notice(lead.fitted, steps)

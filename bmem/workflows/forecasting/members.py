@@ -1,0 +1,84 @@
+"""The models that the default forecast mixes: the chosen one, and a few trends with its seasons and other parts."""
+
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from bmem.components.arima import ARIMA
+from bmem.components.base import Component
+from bmem.components.structural import Level, Noise, Seasonal, Trend
+from bmem.components.transforms import Log, Transformed
+from bmem.data import Observations
+from bmem.errors import InputError
+from bmem.inference.sampling import sample_chains
+from bmem.methods.problem import Problem, define_problem, untransformed
+from bmem.progress import Progress
+from bmem.results.combination import Combination
+from bmem.results.fitted import Fitted
+from bmem.results.posterior import Posterior
+from bmem.results.record import Record
+from bmem.results.result import Result, record_of
+from bmem.threads import all_results, available_cores
+from bmem.workflows.choice.method import sampling_problem
+from bmem.workflows.forecasting.weights import predictive_weights
+
+# Draws, tuning draws and chains for each member. A forecast averages over them all, so it needs few.
+_SIZES = 200, 100, 1
+
+
+def _forms(model: Component) -> list[Component]:
+    """Trends to put in place of a model's ARIMA. A seasonal ARIMA's season becomes one that evolves."""
+    arima = next((part for part in model.parts if isinstance(part, ARIMA)), None)
+    if arima is None:
+        return []
+    rest = [part for part in model.parts if not isinstance(part, ARIMA | Level)]
+    rest += [Seasonal(period) for period in arima.periods]
+    return [sum(rest, trend + Noise()) for trend in (Trend(damped=True), Trend(drift=True), Level())]
+
+
+def _rivals(data: Observations, model: Component, transforms: bool) -> list[Component]:
+    forms = [untransformed(model), *_forms(model)]
+    if isinstance(model, Transformed) and (model.counts or (data.values <= 0).any()):
+        return [model.around(form) for form in forms[1:]]
+    logs = transforms and len(forms) > 1 and not (data.values <= 0).any()
+    found = [*forms, *(Log(form) for form in forms if logs)]
+    return [rival for rival in found if repr(rival) != repr(model)]
+
+
+def mixture_around(
+    data: Observations,
+    model: Component,
+    seeds: np.random.SeedSequence,
+    lead: Result | None = None,
+    transforms: bool = True,
+    cores: int | None = None,
+    progressbar: bool = False,
+) -> Combination:
+    """The mixture for a chosen model, whose result may be at hand as `lead`. `transforms` allows the logarithm."""
+    first = record_of(lead).fitted.problem if lead else sampling_problem(data, model, None)
+    problems = [] if lead else [first]
+    # Where the noise is only a token, there is nothing to be unsure of.
+    for rival in _rivals(data, model, transforms) if not first.layout.scales.floor else []:
+        with suppress(InputError):  # too few points for it
+            problems.append(define_problem(data, rival, first.method, collapse=True))
+
+    def run(problem: Problem, seed: np.random.SeedSequence) -> Fitted:
+        fitted = sample_chains(problem, *_SIZES, 1, seed, False)
+        progress.add()
+        return fitted
+
+    with (
+        Progress("Sampling", len(problems), progressbar) as progress,
+        ThreadPoolExecutor(cores or available_cores()) as pool,
+    ):
+        fits = all_results([pool.submit(run, *job) for job in zip(problems, seeds.spawn(len(problems)), strict=True)])
+    records = [record_of(lead)] if lead else []
+    records += [Record(fitted, fitted.model_doubts(), tune=_SIZES[1]) for fitted in fits]
+    results: dict[str, Result] = {
+        repr(r.fitted.problem.model): Posterior(replace(r, floored=transforms)) for r in records
+    }
+    weights = predictive_weights([record.fitted for record in records])
+    return Combination(results, pd.Series(weights, list(results), name="weight"), learned=True)
