@@ -11,6 +11,7 @@ nav:
       - models.md
       - noise.md
       - results.md
+      - calendar.md
       - events.md
       - comparison.md
       - pymc.md

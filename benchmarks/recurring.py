@@ -57,10 +57,11 @@ def has_calendar(y: pd.Series) -> bool:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=100, help="without an event; a fifth as many have one")
+    parser.add_argument("--only", action="append", choices=DESIGNS, help="one sort of series; may be repeated")
     parser.add_argument("--seed", type=int, default=0)
     arguments, rows = parser.parse_args(), []
-    for number, design in enumerate(DESIGNS):
-        rng, runs = np.random.default_rng([arguments.seed, number]), arguments.runs
+    for design in arguments.only or DESIGNS:
+        rng, runs = np.random.default_rng([arguments.seed, list(DESIGNS).index(design)]), arguments.runs
         false = sum(has_calendar(scattered(design, rng)) for _ in range(runs))
         series = (scattered(design, rng) for _ in range(runs // 5))
         found = sum(has_calendar(y + 8 * planted(y.index, rng)) for y in series)
