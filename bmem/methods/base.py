@@ -112,6 +112,10 @@ class Method(Described):
         """See `kernels.kalman.smoother.smooth`; `system` is that of the separated layout."""
         return smooth(system, y, w, probes)
 
+    def deletion_errors(self, system: System, y: np.ndarray, w: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """What each point is judged by; see `kernels.kalman.smoother.deletion_errors`."""
+        return deletion_errors(system, y, w)
+
     def forecast_terms(
         self, system: System, first: int, w: np.ndarray, rng: np.random.Generator, count: int, outliers: bool
     ) -> tuple[np.ndarray, np.ndarray]:
@@ -137,10 +141,6 @@ class Filter(Method):
     weighs_every_point: ClassVar[bool] = False
     # Whether `leave_one_out` integrates numerically, which costs as much as hundreds of likelihoods.
     integrates: ClassVar[bool] = True
-
-    def deletion_errors(self, system: System, y: np.ndarray, w: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """What each point is judged by; see `kernels.kalman.smoother.deletion_errors`."""
-        return deletion_errors(system, y, w)
 
     def run(self, system: System, y: np.ndarray) -> FilterRun:
         """Filter the series with a completed system."""

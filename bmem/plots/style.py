@@ -15,7 +15,7 @@ from matplotlib.text import Text
 
 from bmem.errors import InputError
 
-DATA, MAIN = "#555555", "#0072B2"
+DATA, MAIN, RANGE = "#333333", "#0072B2", "#B3D9F0"
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 DASHES = ("-", "--", "-.", ":")
 

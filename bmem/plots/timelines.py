@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bmem.plots.style import COLOURS, DASHES, DATA, MAIN, label_time, legend_above, panels, plain, positions
+from bmem.plots.style import COLOURS, DASHES, DATA, MAIN, RANGE, label_time, legend_above, panels, plain, positions
 from bmem.system.kinds import KINDS
 
 _DOTS_UP_TO = 400
@@ -19,7 +19,8 @@ def _style(kind: str) -> tuple[str, str]:
 
 def _draw_data(axis: Axes, y: pd.Series) -> None:
     dots = "." if len(y) <= _DOTS_UP_TO or y.isna().mean() > 0.2 else ""
-    axis.plot(positions(y.index), y, color=DATA, linewidth=0.7, marker=dots, markersize=3, label="data")
+    width = 0.7 if len(y) <= 3 * _DOTS_UP_TO else 0.4
+    axis.plot(positions(y.index), y, color=DATA, linewidth=width, marker=dots, markersize=3, label="data")
     axis.set_ylabel(plain(y.name))
 
 
@@ -34,12 +35,12 @@ def _mark_events(axis: Axes, y: pd.Series, events: pd.DataFrame) -> None:
         axis.scatter(positions(y.index)[rows], y.to_numpy()[rows], s=55, zorder=3, label=kind, **style)  # type: ignore[arg-type]
     for episode in events[events["end"].notna() & (_rows(y.index, events) >= 0)].itertuples():
         ends = positions(y.index)[y.index.get_indexer(pd.Index([episode.time, episode.end]))]
-        axis.axvspan(*ends, color=_style(str(episode.kind))[0], alpha=0.15, linewidth=0)
+        axis.axvspan(*ends, color=_style(str(episode.kind))[0], alpha=0.15, linewidth=0, zorder=0)
 
 
 def overview(
     y: pd.Series,
-    clean: pd.DataFrame,
+    expected: pd.DataFrame,
     events: pd.DataFrame,
     evidence: pd.DataFrame,
     label: str,
@@ -51,8 +52,7 @@ def overview(
     figure, axes = panels(ax, [3.2, 1.3, 1.3] + [1.3] * with_noise, first_alone=True)
     x = positions(y.index)
     _draw_data(axes[0], y)
-    axes[0].plot(x, clean["clean"], color=MAIN, linewidth=1.1, label="clean")
-    axes[0].fill_between(x, clean["lower"], clean["upper"], color=MAIN, alpha=0.25, linewidth=0, label="95% band")
+    axes[0].fill_between(x, expected["lower"], expected["upper"], color=RANGE, linewidth=0, label="95% expected range")
     _mark_events(axes[0], y, events)
     legend_above(axes[0])
     label_time(axes[-1], y.index)

@@ -15,6 +15,7 @@ from bmem.results.fitted import Fitted
 from bmem.results.outliers.events import event_sizes
 from bmem.results.outliers.rivals import size_draws
 from bmem.results.prediction import smoothing
+from bmem.results.prediction.expected import expected_range
 from bmem.results.prediction.volatility import volatility
 
 
@@ -41,10 +42,10 @@ def _series(fitted: Fitted, name: str | None) -> pd.Series:
 
 def overview(fitted: Fitted, events: pd.DataFrame, ax: Any, name: str | None) -> Figure:
     label, by_kind = fitted.evidence()
-    tables = smoothing.clean(fitted, True, 0.95), events, fitted.problem.data.table(by_kind)
-    clean, events, evidence = (_one(fitted, table, name) for table in tables)
+    tables = expected_range(fitted), events, fitted.problem.data.table(by_kind)
+    expected, events, evidence = (_one(fitted, table, name) for table in tables)
     noise = volatility(fitted, 0.95) if fitted.layout.latent.sigma else None
-    return timelines.overview(_series(fitted, name), clean, events, evidence, label, noise, ax)
+    return timelines.overview(_series(fitted, name), expected, events, evidence, label, noise, ax)
 
 
 def components(fitted: Fitted, ax: Any, prob: float) -> Figure:

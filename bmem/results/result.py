@@ -203,7 +203,7 @@ class Result:
         save(self._record, path, pointwise)
 
     def plot(self, ax: Panels = None, threshold: float = 0.5, series: str | None = None) -> "Figure":
-        """The series with its clean band and outliers, above their sizes and probabilities.
+        """The data, the range in which each point was expected, and the events, above their sizes and probabilities.
 
         Args:
             ax: Three axes for the three panels, or one for the first alone. `Volatility` adds a fourth panel, with the

@@ -41,6 +41,30 @@ def test_outliers_are_marked_where_they_are(robust, spiked):
     assert marks["shift"].tolist() == [[dates.date2num(spiked.index[90].to_timestamp()), spiked.iloc[90]]]
 
 
+def drawn_range(result):
+    """(n, 2): the limits of the band in `plot()`."""
+    band = next(c for c in result.plot().axes[0].collections if "expected" in c.get_label())
+    return pd.DataFrame(band.get_paths()[0].vertices).groupby(0)[1].agg(["min", "max"]).to_numpy()
+
+
+@pytest.mark.parametrize("log", [False, True])
+def test_the_expected_range_is_that_of_a_value_given_all_others(log):
+    z, model = ar1(40, 0.6, seed=2), bmem.ARIMA(1, 0, 0, ar=[0.6], sigma=1.0, mean=0.0)
+    precision = np.linalg.inv(0.6 ** np.abs(np.subtract.outer(range(40), range(40))) / (1 - 0.6**2))
+    mean, sd = z - precision @ z / precision.diagonal(), precision.diagonal() ** -0.5
+    limits = mean[:, None] + 1.959964 * sd[:, None] * [-1, 1]
+    result = bmem.fit(np.exp(z), bmem.Log(model)) if log else bmem.fit(z, model)
+    assert drawn_range(result) == pytest.approx(np.exp(limits) if log else limits, abs=1e-4, rel=1e-4)
+
+
+def test_the_expected_range_follows_a_shift_but_no_passing_outlier(robust, spiked):
+    lower, upper = drawn_range(robust).T
+    outside = (spiked < lower) | (spiked > upper)
+    assert outside.iloc[[30, 60, 61]].all() and outside.iloc[91:].mean() < 0.2 and outside.mean() < 0.15
+    assert upper[95:].max() < 8 < upper[:85].min() and (lower[10:12] < 10).all()
+    assert [line.get_label() for line in robust.plot().axes[0].lines] == ["data"]
+
+
 def test_components_and_one_event(robust):
     assert [axis.get_ylabel() for axis in robust.plot_components().axes] == ["arima", "additive", "shift", "transient"]
     assert robust.plot_event("2017-07").axes[0].get_title().startswith("shift at 2017-07")

@@ -34,13 +34,13 @@ def _noise(system: System) -> np.ndarray:
     return np.diagonal(system.H, axis1=1, axis2=2) * system.volatility[:, None]
 
 
-def _clean_mixture(fitted: Fitted, keep_shifts: bool) -> Mixture:
+def clean_mixture(fitted: Fitted, keep_shifts: bool, most: int = _DRAWS) -> Mixture:
     """The clean series less the data where there are data, and the clean series itself in gaps."""
     layout = fitted.problem.separated
     known, p = layout.data.observed & ~fitted.in_episodes, layout.y.shape[1]
     removed = _states(fitted, tuple(kind for kind in KINDS if not (keep_shifts and KINDS[kind].lasting)))
     means, variances = [], []
-    for draw in fitted.draws(fitted.budget(_DRAWS), layout):
+    for draw in fitted.draws(fitted.budget(most), layout):
         system, w = fitted.gaussian(draw, layout)
         mean, variance = fitted.problem.method.smooth(
             system, *bridged(layout, fitted.episodes, draw.y, w), _through_design(system, np.array([removed, ~removed]))
@@ -52,12 +52,12 @@ def _clean_mixture(fitted: Fitted, keep_shifts: bool) -> Mixture:
 
 def clean_draws(fitted: Fitted) -> np.ndarray:
     """(draws, n, p) in the kernels' units: the mean of the clean series, shifts kept, given each of some draws."""
-    return np.nan_to_num(fitted.layout.y) + _clean_mixture(fitted, True).means
+    return np.nan_to_num(fitted.layout.y) + clean_mixture(fitted, True).means
 
 
 def clean_band(fitted: Fitted, keep_shifts: bool, prob: float | None) -> list[np.ndarray]:
     """The clean series, (n, p), followed by the limits of its band if there is a `prob`."""
-    layout, mixture = fitted.problem.separated, _clean_mixture(fitted, keep_shifts)
+    layout, mixture = fitted.problem.separated, clean_mixture(fitted, keep_shifts)
     base = np.where(layout.data.observed, layout.values, layout.units.centre)
 
     def restored(change: np.ndarray) -> np.ndarray:

@@ -1,0 +1,34 @@
+"""The range in which each point was expected, were it no outlier."""
+
+import numpy as np
+import pandas as pd
+
+from bmem.results.episode import bridged
+from bmem.results.fitted import Fitted
+from bmem.results.prediction.mixtures import Mixture
+from bmem.results.prediction.smoothing import clean_mixture
+from bmem.system.kinds import KINDS
+
+_DRAWS = 100
+
+
+def expected_range(fitted: Fitted, prob: float = 0.95) -> pd.DataFrame:
+    """`lower` and `upper` of each value given all the others, in the data's units.
+
+    The range follows lasting changes, but no outlier that passes. It bridges gaps and episodes.
+    """
+    layout, clean = fitted.layout.with_additive, clean_mixture(fitted, True, _DRAWS)
+    means, variances = clean.means + np.nan_to_num(layout.y), clean.variances
+    known = layout.data.observed & ~fitted.in_episodes
+    kinds = [KINDS[shock_type.shock.kind] for shock_type in layout.shock_types]
+    fading = [k for k, kind in enumerate(kinds) if not kind.lasting and kind.name != "additive"]
+    for mean, variance, draw in zip(means, variances, fitted.draws(len(means), layout), strict=True):
+        system, w = fitted.gaussian(draw, layout)
+        # What fades is taken out of the series, or later points would lead us to expect its start.
+        y, w = bridged(layout, fitted.episodes, np.where(known, mean, np.nan) if w[:, fading].any() else draw.y, w)
+        w[:, fading] = 0.0
+        error, spread = fitted.problem.method.deletion_errors(system, y, w)
+        judged = np.isfinite(error)
+        mean[judged], variance[judged] = (y - error)[judged], np.maximum(spread[judged], 0.0)
+    lower, upper = map(layout.units.restore, Mixture(means, variances).band(prob))
+    return layout.data.table({"lower": lower, "upper": upper})
