@@ -40,10 +40,8 @@ def split(study: Study) -> tuple[pd.Series, pd.Series]:
 
 
 def forecasts(study: Study, y: pd.Series, sizes: dict[str, int]) -> Iterator[tuple[str, pd.DataFrame, object]]:
-    chosen = bmem.choose_model(y)
-    for name, model in (("bmem", chosen), (f"bmem, {study.country}", chosen + bmem.Calendar(study.country))):
+    for name, model in (("bmem", None), (f"bmem, {study.country}", bmem.Calendar(study.country))):
         result = bmem.sample(y, model, seed=1, progressbar=False, **sizes)
-        print(result.model, flush=True)
         yield name, result.forecast(study.steps), len(result.outliers())
     for name, country in (("Prophet", None), (f"Prophet, {study.country}", study.country)):
         arguments = str(y.index[0]), y.tolist(), study.steps, country
