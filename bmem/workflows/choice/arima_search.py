@@ -107,6 +107,8 @@ class Search:
         # BIC, with the small-sample correction of AICc; a mean stands in for a diffuse level and is not charged.
         charged = theta.size + 1 - (spec.differences == 0)
         penalty = charged * np.log(count) / 2 + charged * (charged + 1) / max(count - self.burn_in - charged - 1, 0.1)
+        # Noise about a wandering level is the rule, and without its moving average it passes for outliers. It pays AIC.
+        penalty -= max(np.log(count) / 2 - 1, 0) * (spec.d == 1 and spec.q > 0)
         # Harmonics are learned in the long burn-in for free, so they are charged what it would have cost them.
         terms = sum(2 * harmonics for _, harmonics in spec.patterns if harmonics)
         penalty += terms / 2 * np.log(max(self.burn_in / max(terms, 1), 1))
