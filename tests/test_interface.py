@@ -46,15 +46,16 @@ def interface():
 
 
 def test_the_interface_is_the_pinned_one():
-    assert set(interface()) == set((ROOT / "tests" / "interface.txt").read_text(encoding="utf-8").splitlines())
+    pinned = set((ROOT / "tests" / "interface.txt").read_text(encoding="utf-8").splitlines())
+    assert pinned - set(interface()) == set(), "these are promised to users, and must come back"
+    assert set(interface()) - pinned == set(), "add these to tests/interface.txt"
 
 
 def test_type_checkers_and_the_reference_see_every_name():
     stub = (ROOT / "bmem" / "__init__.pyi").read_text(encoding="utf-8")
-    assert set(re.findall(r'"(\w+)"', stub)) == set(bmem.__all__)
-    assert set(re.findall(r"::: bmem\.(\w+)", (ROOT / "docs" / "api.md").read_text(encoding="utf-8"))) == set(
-        bmem.__all__
-    )
+    assert set(re.findall(r'"(\w+)"', stub)) == set(bmem.__all__), "see __all__ in bmem/__init__.pyi"
+    reference = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    assert set(re.findall(r"::: bmem\.(\w+)", reference)) == set(bmem.__all__), "see docs/api.md"
 
 
 def test_the_conda_environment_agrees_with_the_project():

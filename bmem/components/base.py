@@ -81,7 +81,7 @@ class Component(Described):
 
     @property
     def periods(self) -> tuple[float, ...]:
-        """The seasonal periods."""
+        """The lengths of seasons that it describes. Default priors, seasonal outliers and warnings read them."""
         return ()
 
     def bind(self, data: Observations) -> "Component":

@@ -16,7 +16,8 @@ from bmem.errors import DataWarning, InputError
 from bmem.io.timeindex.index import iso_time, season_candidates
 from bmem.io.timeindex.locating import locate
 
-_KINDS = ("additive", "shift", "transient", "slope", "seasonal")
+# The kinds of outlier that `_span` and `_regressor` have a shape for.
+_SHAPES = ("additive", "shift", "transient", "slope", "seasonal")
 # Every lag up to 20, and then steps of 5%. Between them, a straight line misses decay**lag by under 0.0003.
 _LAGS = np.unique(np.r_[0, np.rint(1.05 ** np.arange(200))])
 # The prior sd of an event that the data don't reach, in typical steps of the series.
@@ -67,9 +68,9 @@ class Event(Component):
     period: int | None = None
 
     def __post_init__(self) -> None:
-        if self.kind not in _KINDS:
+        if self.kind not in _SHAPES:
             advice = " An innovation is like a 'transient' or a 'shift'." * (self.kind == "innovation")
-            raise InputError(f"An event's kind must be one of {_KINDS}, not {self.kind!r}.{advice}")
+            raise InputError(f"An event's kind must be one of {_SHAPES}, not {self.kind!r}.{advice}")
         if self.time is None or not all(map(pd.api.types.is_scalar, (self.time, self.end))):
             raise InputError(f"An Event takes one time, not {self.time!r}. Add one Event for each, or give `end`.")
         # As plain values, they print, parse and save.

@@ -29,7 +29,7 @@ class Combination:
     weights: pd.Series
     """Of each member, by name. They add up to 1."""
     learned: bool = False
-    """Whether the weights came from how well the members predicted the series. A backtest then learns them anew."""
+    """Whether the weights came from the series. A backtest then learns them anew."""
 
     def forecast(
         self, steps: int, X: Data | None = None, prob: float = 0.95, *, future_outliers: bool = False

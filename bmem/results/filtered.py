@@ -88,9 +88,9 @@ class FilteredFit(Fitted):
     def slow_to_leave_out(self) -> bool:
         return self._filter.integrates
 
-    def one_step_densities(self, draw: Draw, layout: Layout, rng: np.random.Generator, origin: int) -> np.ndarray:
+    def one_step_densities(self, draw: Draw, layout: Layout, rng: np.random.Generator) -> np.ndarray:
         run = self._filter.run(layout.system(draw.system_values), layout.y)
-        return np.nansum(run.log_density[origin:], axis=1)
+        return np.nansum(run.log_density[len(self.layout.y) :], axis=1)
 
     def continued(self, problem: Problem) -> Fitted:
         probability = np.zeros((len(self.trace.probability), len(problem.layout.y), 0))

@@ -200,8 +200,8 @@ class Fitted(ABC):
         return False
 
     @abstractmethod
-    def one_step_densities(self, draw: Draw, layout: Layout, rng: np.random.Generator, origin: int) -> np.ndarray:
-        """log p(y[t] | earlier y, draw) in the kernels' units, from time `origin` on. The layout may be longer."""
+    def one_step_densities(self, draw: Draw, layout: Layout, rng: np.random.Generator) -> np.ndarray:
+        """log p(y[t] | earlier y, draw) for the times that a longer layout adds, in the kernels' units."""
 
     @abstractmethod
     def continued(self, problem: Problem) -> "Fitted":

@@ -55,8 +55,8 @@ class SampledFit(Fitted):
     def pooled(self, log_density: np.ndarray, points: np.ndarray) -> np.ndarray:
         return left_out.pooled(self, log_density, points)
 
-    def one_step_densities(self, draw: Draw, layout: Layout, rng: np.random.Generator, origin: int) -> np.ndarray:
-        system, y = draw.system(layout), draw.y
+    def one_step_densities(self, draw: Draw, layout: Layout, rng: np.random.Generator) -> np.ndarray:
+        system, y, origin = draw.system(layout), draw.y, len(self.layout.y)
         for first in range(max(origin - _OVERLAP, 1), origin + 1):
             # The particles need a start that is no longer diffuse.
             if np.isfinite(log_likelihood(system, y[:first], draw.w[:first])) and system.cov.max() < 1e4:

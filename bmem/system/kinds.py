@@ -31,11 +31,12 @@ class Setting(NamedTuple):
 
 class Kind(NamedTuple):
     name: str
-    response: Callable[[Setting], Loading]
+    response: Callable[[Setting], Loading]  # usually a call of `own_states`
     rate_prior: tuple[float, float]  # of a beta distribution
-    lasting: bool  # whether its effect stays for good
-    colour: str
-    marker: str
+    # Whether its effect stays for good. `clean(keep_shifts=True)` then leaves it in, and no series starts with one.
+    lasting: bool
+    colour: str  # unlike those of the other kinds, and the blue and the grey of `plots/style.py`
+    marker: str  # Matplotlib's
     sentence: str  # follows "At <time>, "
     column: str  # of its effect in `components()`
 

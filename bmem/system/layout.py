@@ -14,6 +14,7 @@ from bmem.components.parameter import Parameter, parameter
 from bmem.components.structural import Seasonal
 from bmem.components.volatility import volatility_of
 from bmem.data import Observations
+from bmem.errors import InputError
 from bmem.kernels.kalman.start import realise
 from bmem.kernels.system import Packed, System, unpack
 from bmem.scaling import Scales, pull_in_extremes
@@ -62,6 +63,9 @@ class Layout:
         parts = self.model.parts
         contexts = _contexts(parts, Context(self.data, self.scales, self.fitted, has_constant=True))
         blocks = [part.block(context) for part, context in zip(parts, contexts, strict=True)]
+        for block in blocks:
+            if not all(np.isfinite(matrix).all() for matrix in block.matrices.values()):
+                raise InputError(f"The matrices of {block.name!r} hold NaN or infinity. Check its arguments.")
         first_arima = next((i for i, part in enumerate(parts) if isinstance(part, ARIMA)), None)
         if first_arima is not None and constant_states(blocks) is None:
             context = contexts[first_arima]._replace(has_constant=False, integrate_mean=self.integrate_mean)

@@ -19,7 +19,7 @@ from bmem.results.prediction.mixtures import Mixture
 from bmem.results.prediction.pooling import member, pooled_forecast
 from bmem.results.result import Result, record_of
 from bmem.workflows.comparison import named
-from bmem.workflows.forecasting.weights import predictive_weights
+from bmem.workflows.forecasting.weights import mixture_weights
 from bmem.workflows.validation import first_origin, observed_times, refit
 
 
@@ -42,7 +42,7 @@ def _forecast_errors(judged: Result | Combination, origin: int, steps: int, prob
         members.append(member(fits[-1], 1.0, steps, None, outliers=True))
         scores.append(_log_scores(fits[-1], record_of(result).fitted.problem, members[-1].mixture, span))
     # Weights that came from the data must not have seen what they are scored on.
-    weights = predictive_weights(fits) if mixed.learned else mixed.weights.to_numpy()
+    weights = mixture_weights(fits) if mixed.learned else mixed.weights.to_numpy()
     members = [each._replace(weight=weight) for each, weight in zip(members, weights, strict=True)]
     lead = record_of(lead_of(mixed))
     middle, lower, upper = (

@@ -65,9 +65,7 @@ def first_origin(results: dict[str, Result], start: Time | None) -> int:
 def one_step_densities(early: Fitted, whole: Problem) -> np.ndarray:
     """log p(y[t] | earlier y, draw), (draws, later times), for the times after those that `early` was fitted to."""
     layout, origin, rng = early.problem.continued(whole.data, whole.model).layout, len(early.layout.y), early.rng()
-    rows = [
-        early.one_step_densities(draw, layout, rng, origin) for draw in early.draws(early.budget(_DRAWS, 4), layout)
-    ]
+    rows = [early.one_step_densities(draw, layout, rng) for draw in early.draws(early.budget(_DRAWS, 4), layout)]
     return np.array(rows) + layout.log_slopes[origin:].sum(axis=1)
 
 

@@ -29,6 +29,8 @@ def stored_names():
         yield from value_names(define_problem(as_observations(ar1(60)), model, method).layout)
 
 
-def test_no_stored_name_is_lost():
+def test_no_stored_name_is_lost_and_none_is_left_unpinned():
     pinned = (Path(__file__).parent / "stored_names.txt").read_text(encoding="utf-8").splitlines()
     assert set(pinned) - set(stored_names()) == set()
+    ours = {name for name in stored_names() if name.split(".")[0] in bmem.__all__}
+    assert ours - set(pinned) == set(), "add these to tests/results/stored_names.txt"

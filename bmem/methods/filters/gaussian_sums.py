@@ -28,7 +28,7 @@ from bmem.methods.filters.base import START_CUTOFF, RobustFilter, Settings, pred
 from bmem.methods.filters.factor_search import search_factors
 from bmem.system.layout import Layout
 
-_KINDS = ("additive", "innovation")
+_MIXED_KINDS = ("additive", "innovation")
 _RATES, _FACTORS = [ADDITIVE_RATE, INNOVATION_RATE], [ADDITIVE_FACTOR, INNOVATION_FACTOR]
 _MOST_TERMS = 1024
 _MOST_FUTURES = 400
@@ -55,7 +55,7 @@ class Contaminated(RobustFilter):
     def _contamination(self) -> dict[int, Parameter]:
         """The rates and the factors, by their places in the settings."""
         found = {}
-        for kind, rate_place, factor_place in zip(_KINDS, _RATES, _FACTORS, strict=True):
+        for kind, rate_place, factor_place in zip(_MIXED_KINDS, _RATES, _FACTORS, strict=True):
             rate = parameter(f"{kind}_rate", getattr(self, f"{kind}_rate"), ("beta", 1.0, 19.0), 0.0, 0.5)
             given = getattr(self, f"{kind}_factor")
             never = given is None and np.all(rate.given == 0)
@@ -106,7 +106,7 @@ class Contaminated(RobustFilter):
         )
         extra = taken[0] * _additive_excess(system, np.arange(len(error)))
         factor = np.where(taken[1], system.settings[INNOVATION_FACTOR], 1.0)
-        probability = dict(zip(_KINDS, probabilities[:, :, None], strict=True))
+        probability = dict(zip(_MIXED_KINDS, probabilities[:, :, None], strict=True))
         return FilterRun(error, variance, log_density, extra[:, None], factor, probability=probability)
 
     def _last_terms(self, system: System) -> np.ndarray:

@@ -19,8 +19,10 @@ class Member(NamedTuple):
     units: Units
     weight: float
 
-    def quantile(self, level: float) -> np.ndarray:
-        return self.units.restore(self.mixture.quantile(level))
+    def quantile(self, level: float, rounded: bool = True) -> np.ndarray:
+        return self.units.transform.inverse(
+            self.units.centre + self.units.scale * self.mixture.quantile(level), rounded
+        )
 
     def below(self, values: np.ndarray) -> np.ndarray:
         """The probability of at most these values, which are in the data's units."""

@@ -19,8 +19,8 @@ from bmem.results.fitted import Draw, Fitted
 from bmem.results.prediction.resweeping import revisit
 from bmem.system.layout import Layout
 
-KINDS, PLAIN_DECAY = ("additive", "shift", "transient", "slope", "seasonal"), 0.7
-_ADDITIVE, _SHIFT, _TRANSIENT, _SLOPE, _SEASONAL = range(len(KINDS))
+_TRIED, PLAIN_DECAY = ("additive", "shift", "transient", "slope", "seasonal"), 0.7
+_ADDITIVE, _SHIFT, _TRANSIENT, _SLOPE, _SEASONAL = range(len(_TRIED))
 _SETTLING, _SWEEPS = 4, 2
 # The prior expects this many shocks of each further kind in the whole series.
 _EXPECTED = 0.1
@@ -96,11 +96,11 @@ class Trial:
     def __init__(self, plain: Fitted) -> None:
         layout, n, parameters = plain.layout, len(plain.layout.y), plain.parameters()
         period = min((int(p) for p in layout.model.periods if float(p).is_integer()), default=n)
-        additive, *others = (float(np.median(parameters[f"rate_{kind}"].draws)) for kind in KINDS[:_SLOPE])
+        additive, *others = (float(np.median(parameters[f"rate_{kind}"].draws)) for kind in _TRIED[:_SLOPE])
         # The pilot may have taken a slow transient for shifts, so neither kind gets the higher rate.
         rates = {"additive": additive} | dict.fromkeys(("shift", "transient"), sum(others) / 2)
         room = len(layout.units.states) + 2 + _LONGEST_PERIOD <= MAX_STATES
-        kinds = KINDS[: _SLOPE + room * (1 + (period <= min(_LONGEST_PERIOD, n / 3)))]
+        kinds = _TRIED[: _SLOPE + room * (1 + (period <= min(_LONGEST_PERIOD, n / 3)))]
         self._layout = replace(layout, outlier_model=with_kinds(kinds, n, None, rates).outlier_model(layout.model))
         (self._decay,), self._rng = self._layout.outlier_model.other_parameters, plain.rng()
         self._draws = [self._under(plain, i, draw) for i, draw in enumerate(plain.draws(None, self._layout))]

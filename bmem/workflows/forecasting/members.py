@@ -14,7 +14,7 @@ from bmem.components.transforms import Log, Transformed
 from bmem.data import Observations
 from bmem.errors import InputError
 from bmem.inference.sampling import sample_chains
-from bmem.methods.problem import Problem, define_problem, untransformed
+from bmem.methods.problem import Problem, define_problem
 from bmem.progress import Progress
 from bmem.results.combination import Combination
 from bmem.results.fitted import Fitted
@@ -23,29 +23,28 @@ from bmem.results.record import Record
 from bmem.results.result import Result, record_of
 from bmem.threads import all_results, available_cores
 from bmem.workflows.choice.method import sampling_problem
-from bmem.workflows.forecasting.weights import predictive_weights
+from bmem.workflows.forecasting.weights import mixture_weights
 
 # Draws, tuning draws and chains for each member. A forecast averages over them all, so it needs few.
 _SIZES = 200, 100, 1
-
-
-def _forms(model: Component) -> list[Component]:
-    """Trends to put in place of a model's ARIMA. A seasonal ARIMA's season becomes one that evolves."""
-    arima = next((part for part in model.parts if isinstance(part, ARIMA)), None)
-    if arima is None:
-        return []
-    rest = [part for part in model.parts if not isinstance(part, ARIMA | Level)]
-    rest += [Seasonal(period) for period in arima.periods]
-    return [sum(rest, trend + Noise()) for trend in (Trend(damped=True), Trend(drift=True), Level())]
+_LONGEST_EVOLVING = 24
 
 
 def _rivals(data: Observations, model: Component, transforms: bool) -> list[Component]:
-    forms = [untransformed(model), *_forms(model)]
-    if isinstance(model, Transformed) and (model.counts or (data.values <= 0).any()):
-        return [model.around(form) for form in forms[1:]]
-    logs = transforms and len(forms) > 1 and not (data.values <= 0).any()
-    found = [*forms, *(Log(form) for form in forms if logs)]
-    return [rival for rival in found if repr(rival) != repr(model)]
+    """Trends in place of the model's ARIMA. A short season, fixed or not, becomes one that evolves."""
+    if not any(isinstance(part, ARIMA) for part in model.parts):
+        return []
+    short = [period for period in model.periods if period <= _LONGEST_EVOLVING and float(period).is_integer()][:1]
+    rest = [
+        part for part in model.parts if not isinstance(part, ARIMA | Level) and list(part.periods) != (short or [0])
+    ]
+    rest = [*map(Seasonal, short), *rest]
+    damped, drift, level = (sum(rest, trend + Noise()) for trend in (Trend(damped=True), Trend(drift=True), Level()))
+    positive = not (data.values <= 0).any()
+    if isinstance(model, Transformed) and (model.counts or not positive):
+        return [model.around(form) for form in (damped, drift, level)]
+    # In the logarithm, a slope that wanders makes for wild forecasts.
+    return [damped, drift, *((Log(drift), Log(level)) if transforms and positive else (level,))]
 
 
 def mixture_around(
@@ -80,5 +79,5 @@ def mixture_around(
     results: dict[str, Result] = {
         repr(r.fitted.problem.model): Posterior(replace(r, floored=transforms)) for r in records
     }
-    weights = predictive_weights([record.fitted for record in records])
+    weights = mixture_weights([record.fitted for record in records])
     return Combination(results, pd.Series(weights, list(results), name="weight"), learned=True)

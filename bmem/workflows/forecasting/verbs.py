@@ -85,7 +85,7 @@ def forecast(
     """Forecast a series from a mixture of robust models, with nothing to choose.
 
     The mixture holds the model that `choose_model` picks, and a few trends with the same seasons, calendar and
-    volatility, each on the series' own scale and on its logarithm. Mixing follows Bates and Granger (1969).
+    volatility, on the series' own scale and on its logarithm. The weights are after Bates and Granger (1969).
 
     Args:
         y: The series, as for `sample`.

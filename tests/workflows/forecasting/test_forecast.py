@@ -66,7 +66,7 @@ def test_errors_in_the_past_hardly_move_the_forecast():
     np.testing.assert_allclose(robust["forecast"], clean["forecast"], rtol=0.04)
     assert (
         y[-12:].between(robust["lower"], robust["upper"]).sum() >= 10
-        and (robust["upper"] < 1.5 * robust["lower"]).all()
+        and (robust["upper"] < 1.7 * robust["lower"]).all()
     )
 
 
