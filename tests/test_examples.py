@@ -37,6 +37,7 @@ PRINTED = {
     "gross-errors": r"1899\s+shift",
     "score-driven": r"kappa_level\s+0\.\d",
     "models": r"persistence\s+0\.\d",
+    "noise": r"(?s)\nlogarithm .*\nas it is .*\s60\s+additive.*\s1[45]\d\s+[45]\.",
     "pymc": r"1987-04-01",
     "results": r"(?s)1975-05-01.*2000-03-01.*2001-10-01",
 }
