@@ -123,7 +123,9 @@ class _Chooser:
             first, best = transform, first_fit(transform)
         # The outliers have bent the first fit, and may hide behind it. A model with its parameters free finds them.
         screening = self._search(values[first])
-        model = screening.model(screening.flexible(best.spec))
+        # But its free level would take in a long season, and so long a series is hardly bent.
+        long = any(harmonics for _, harmonics in best.spec.patterns)
+        model = best.fixed if long else screening.model(screening.flexible(best.spec))
         for _ in range(2):
             try:
                 screened = _screened(_with(self.data, values[first]), model)
@@ -159,7 +161,8 @@ def _described(
 ) -> tuple[Component, str]:
     values = data.values[:, 0]
     periods = season_candidates(data.index) or (guess_periods(values) if data.index.dtype.kind != "M" else [])
-    periods = [period for period in periods if data.observed.sum() >= 2 * period + 8]
+    # A long season needs only a few harmonics, so two of it are enough.
+    periods = [period for period in periods if data.observed.sum() >= 2 * period + 8 * (period < 100)]
     floor, chooser = transforms and scale.rests_on_zero(values), _Chooser(data, periods, regression)
     if exact := exact_pattern(values):
         exact = with_recurring(data, exact) if latent else exact
