@@ -16,6 +16,10 @@ from bmem.system.layout import NEVER_ADDITIVE, Layout, has_floor
 from bmem.system.outlier_model import OutlierModel
 from bmem.system.transform import Transform
 
+# The default prior of every rate. Under a laxer one, rare counts can be read as zeros and ones with almost no noise, and
+# every two as an outlier.
+_RATE_AMONG_COUNTS = ("beta", 1.0, 99.0)
+
 
 @dataclass(frozen=True, eq=False)
 class Problem:
@@ -58,6 +62,9 @@ def _latent_parts(model: Component) -> list[Component]:
 def outlier_model_for(model: Component, method: Method, data: Observations) -> OutlierModel:
     """The method's own. Latent values are drawn beside the additive shocks, so a model that has them gets those too."""
     found = method.outlier_model(untransformed(model))
+    if isinstance(model, Counts):
+        shocks = (s._replace(rate=replace(s.rate, prior=_RATE_AMONG_COUNTS)) for s in found.shocks)
+        found = replace(found, shocks=tuple(shocks))
     floored = found.shocks and has_floor(Transform.of(model, data.values), data)
     if (floored or _latent_parts(model)) and "additive" not in found.kinds:
         return replace(found, shocks=(*found.shocks, NEVER_ADDITIVE))

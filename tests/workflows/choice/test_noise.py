@@ -64,6 +64,11 @@ def test_counts_get_whole_limits_and_only_the_true_event(mean):
     assert (forecast >= 0).all().all() and (forecast % 1 == 0).all().all()
 
 
+def test_the_twos_among_rare_counts_are_no_outliers():
+    counts = np.random.default_rng(0).permutation(np.repeat([0, 1, 2, 3], [158, 33, 7, 2]))
+    assert not analysed(counts)[1] and not analysed(counts, bmem.Counts(bmem.ARIMA(0, 0, 0)))[1]
+
+
 def test_a_closed_day_is_forecast_as_zero():
     days = np.arange(210)
     sales = (500 + 40 * ar1(210, 0.3, seed=1)) * (days % 7 != 6)
