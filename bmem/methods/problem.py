@@ -16,8 +16,8 @@ from bmem.system.layout import NEVER_ADDITIVE, Layout, has_floor
 from bmem.system.outlier_model import OutlierModel
 from bmem.system.transform import Transform
 
-# The default prior of every rate. Under a laxer one, rare counts can be read as zeros and ones with almost no noise, and
-# every two as an outlier.
+# The default prior of every rate. Under a laxer one, rare counts can be read as zeros and ones with almost no noise,
+# and every two as an outlier.
 _RATE_AMONG_COUNTS = ("beta", 1.0, 99.0)
 
 

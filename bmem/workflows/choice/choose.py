@@ -31,6 +31,7 @@ from bmem.workflows.choice.arima_search import Candidate, Search, Spec
 from bmem.workflows.choice.noise import choose_volatility
 from bmem.workflows.choice.patterns import exact_pattern, flat_model, guess_periods
 from bmem.workflows.choice.recurring.find import find_recurring, with_recurring
+from bmem.workflows.choice.trial import PLAIN_DECAY
 
 # The search looks at the last stretch of a long series, but at three of its longest seasons at least.
 _MOST_POINTS = 1200
@@ -38,6 +39,8 @@ _MOST_POINTS = 1200
 _MOST_POINTS_FOR_NOISE = 10_000
 # Below this expected count, errors are too coarse and skewed to say how large the noise is.
 _TELLING_COUNT = 5
+# In one-step sds.
+_HUGE = 15.0
 
 
 class Choice(NamedTuple):
@@ -74,12 +77,17 @@ def _with(data: Observations, values: np.ndarray) -> Observations:
     return replace(data, values=values[:, None].copy())
 
 
-def _screened(data: Observations, model: Component) -> Posterior:
+def _screened(data: Observations, model: Component, decay: float | None = PLAIN_DECAY) -> Posterior:
     """A short run of `GrossErrors`."""
     fixed = all(p.fixed for p in define_problem(data, model, Kalman()).layout.parameters)
     # With nothing free there is no PyMC model to build.
-    method = GrossErrors(rate={"additive": 0.03, "shift": 0.005, "transient": 0.005} if fixed else None)
+    method = GrossErrors(rate={"additive": 0.03, "shift": 0.005, "transient": 0.005} if fixed else None, decay=decay)
     return Posterior(Record(sample_chains(define_problem(data, model, method, collapse=True), 40, 0, 1, 1, 0, False)))
+
+
+def _has_huge_shock(screened: Posterior) -> bool:
+    events, noise = screened.outliers(), robust_sd(screened.residuals(standardized=False).dropna().to_numpy())
+    return bool((events["size"][events["kind"] != "additive"].abs() > _HUGE * noise).any())
 
 
 def _errors(screened: Posterior) -> tuple[np.ndarray, np.ndarray]:
@@ -96,6 +104,7 @@ class _Chooser:
         most = max([_MOST_POINTS, *(3 * round(period) for period in periods)])
         self.data = _last(data, len(data.index) if regression else most)
         self._last: Search | None = None
+        self._decay = PLAIN_DECAY
 
     def _search(self, values: np.ndarray) -> Search:
         self._last = Search(_with(self.data, values), self.periods, self.regression, self._last)
@@ -126,20 +135,24 @@ class _Chooser:
         # But its free level would take in a long season, and so long a series is hardly bent.
         long = any(harmonics for _, harmonics in best.spec.patterns)
         model = best.fixed if long else screening.model(screening.flexible(best.spec))
+        decay: float | None = PLAIN_DECAY
         for _ in range(2):
             try:
-                screened = _screened(_with(self.data, values[first]), model)
+                screened = _screened(_with(self.data, values[first]), model, decay)
             except InputError:  # too few points for the flexible model
                 screened = _screened(_with(self.data, values[first]), best.fixed)
             clean = screened.clean().where(screened.outlier_weight > 0.5).to_numpy()
             best = self._search(clean).best(best.spec)
-            model = best.fixed
+            model, self._decay = best.fixed, min(float(screened.params.get("decay", PLAIN_DECAY)), 0.999)
+            # What a wrong decay leaves of a huge shock would pass for a trend, so the second run learns it.
+            if not long and _has_huge_shock(screened):
+                model, decay = screening.model(screening.flexible(best.spec)), None
         return first, best
 
     def volatility(self, transform: Transform, best: Candidate) -> Volatility | None:
         data = self.data if self.regression else _last(self.whole, _MOST_POINTS_FOR_NOISE)
         z = scale.working_values(data, transform, self.periods)
-        error, sd = _errors(_screened(_with(data, z), best.fixed))
+        error, sd = _errors(_screened(_with(data, z), best.fixed, self._decay))
         if transform.counts:
             error = np.where(transform.inverse(z - error) >= _TELLING_COUNT, error, np.nan)
         elif transform.power:

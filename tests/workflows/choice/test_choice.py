@@ -72,3 +72,22 @@ def test_other_strings_are_refused_and_never_run(text, capsys):
     with pytest.raises(bmem.InputError):
         parse_model(text)
     assert capsys.readouterr().out == ""
+
+
+@pytest.mark.filterwarnings("ignore::bmem.TrustWarning")
+def test_the_recovery_from_a_collapse_is_neither_a_trend_nor_noise():
+    months = np.arange(130)
+    y = 500 + 3 * months + 40 * np.sin(months * np.pi / 6) + 6 * ar1(130, 0.0, seed=3)
+    fallen = pd.Series(
+        y - 600 * (months >= 70) * 0.88 ** np.abs(months - 70), pd.period_range("2010", periods=130, freq="M")
+    )
+    result = bmem.sample(fallen, draws=200, tune=200, chains=1, seed=1)
+    assert list(result.outliers()["kind"]) == ["transient"] and "Volatility" not in repr(result.model)
+    np.testing.assert_allclose(result.clean(), y, atol=30)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_short_series_gets_no_second_difference_and_no_terms_that_cancel(seed):
+    assert bmem.choose_model(np.cumsum(np.cumsum(ar1(25, 0.0, seed))) - 500).d < 2
+    fit = bmem.fit(y := ar1(300, 0.0, seed + 50), bmem.choose_model(y))
+    assert not {"ar", "ma"} <= set(fit.params)
