@@ -35,7 +35,7 @@ class OutlierModel:
     full_noise: bool = False
     # Whether to allow for rounding in tied data, and to pull in absurd values; see `bmem.scaling`.
     robust: bool = False
-    # Whether forecasts allow that a recent shift ends.
+    # Whether runs of outliers are episodes, and forecasts allow that a recent shift ends.
     open_ended: bool = False
 
     @property

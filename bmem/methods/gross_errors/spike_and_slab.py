@@ -33,7 +33,8 @@ class GrossErrors(Method):
             By default 6 for the Cauchy and 10 otherwise. It takes the same forms as `rate`.
         decay: The share of a transient that is left after one step. None learns one share for the whole series.
         period: Of seasonal shocks. By default the model's shortest whole period.
-        open_ended: Let forecasts allow that a recent shift is an episode, which may yet end. The draws stay the same.
+        open_ended: Report a run of outliers as one episode, and let forecasts allow that a recent shift is an episode
+            which may yet end. The draws stay the same.
     """
 
     slab: str = "cauchy"

@@ -126,6 +126,8 @@ def find_episodes(fitted: Fitted) -> tuple[Episode, ...]:
         onsets = np.array([run[0].onset for run in runs])
         for run in runs:
             same_side = onsets[onsets * run[0].onset > 0]
-            if any(piece.kind == "shift" for piece in run) or _beyond_chance(run, same_side, clock[-1]):
+            # Plain `GrossErrors` promises a row for each spike.
+            joined = fitted.layout.outlier_model.open_ended and _beyond_chance(run, same_side, clock[-1])
+            if joined or any(piece.kind == "shift" for piece in run):
                 found.append(reduce(_joined, run))
     return tuple(found)

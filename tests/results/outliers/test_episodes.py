@@ -14,7 +14,9 @@ CLEAN = 100 + ar1(N, 0.5, seed=2)
 
 
 def sampled(values, model=AR1, index=DAYS):
-    return bmem.sample(pd.Series(values, index), model, bmem.GrossErrors(), draws=200, tune=100, chains=1, seed=1)
+    return bmem.sample(
+        pd.Series(values, index), model, bmem.GrossErrors(open_ended=True), draws=200, tune=100, chains=1, seed=1
+    )
 
 
 def spans(result):
