@@ -23,13 +23,13 @@ class Split(NamedTuple):
 
 def _design(block: Block, n: int) -> np.ndarray:
     """(n, states): what a unit of each starting state, in the kernels' units, adds to the series."""
-    Z, T, power = block["Z"][:, 0], block["T"][0], np.diag(block.units)
+    Z, T = block["Z"][:, 0], block["T"][0]
     if np.array_equal(T, np.eye(block.size)):
         return np.broadcast_to(Z * block.units, (n, block.size))
-    design = np.empty((n, block.size))
-    for t in range(n):
-        design[t], power = Z[min(t, len(Z) - 1)] @ power, T @ power
-    return design
+    # Only a season's states move, and its Z is constant. Each round doubles the rows.
+    while len(Z) < n:
+        Z, T = np.vstack([Z, Z @ T]), T @ T
+    return Z[:n] * block.units
 
 
 def whole(layout: Layout) -> Split:

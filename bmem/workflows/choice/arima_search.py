@@ -19,6 +19,7 @@ from bmem.workflows.choice.quick_fit import QuickFit
 # Longer seasons, and those that aren't whole, are described by harmonics.
 _LONGEST_ARIMA_SEASON = 24
 _HARMONICS = (0, 2, 4, 8)
+_LONGEST_PATTERN = 100
 _MOST_ORDER = 3
 # On fewer points, a second difference turns the last few steps into a trend that runs on for ever.
 _FEWEST_FOR_SECOND = 50
@@ -110,7 +111,7 @@ class Search:
         # Noise about a wandering level is the rule, and without its moving average it passes for outliers. It pays AIC.
         penalty -= max(np.log(count) / 2 - 1, 0) * (spec.d == 1 and spec.q > 0)
         # Harmonics are learned in the long burn-in for free, so they are charged what it would have cost them.
-        terms = sum(2 * harmonics for _, harmonics in spec.patterns if harmonics)
+        terms = sum(2 * count if count else period - 1 for period, count in spec.patterns if period != self.period)
         penalty += terms / 2 * np.log(max(self.burn_in / max(terms, 1), 1))
         if "mean" in values:
             values["mean"] = self.unit * values["mean"] + self.centre * (not spec.differences)
@@ -144,6 +145,9 @@ class Search:
             others = tuple(pattern for pattern in spec.patterns if pattern[0] != period)
             for count in (count for count in _HARMONICS if count < period / (s or 2) - 0.5):
                 yield spec._replace(patterns=(*others, (period, count)) if count else others)
+            # Harmonics are too smooth for a day of half hours, which soon repeats often enough to show every one.
+            if dict(spec.patterns).get(period) == _HARMONICS[-1] and period <= _LONGEST_PATTERN and period % 1 == 0:
+                yield spec._replace(patterns=(*others, (period, None)))
 
     def _neighbours(self, spec: Spec) -> Iterator[Spec]:
         near = [

@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from bmem.aliases import Data
 from bmem.components.arima import ARIMA
@@ -15,22 +14,15 @@ from bmem.components.structural import Level
 from bmem.components.volatility import Volatility
 from bmem.data import Observations, as_observations
 from bmem.errors import InputError
-from bmem.inference.sampling import sample_chains
 from bmem.io.timeindex.index import season_candidates
-from bmem.kernels.kalman.smoother import prediction_errors
-from bmem.methods.gross_errors.spike_and_slab import GrossErrors
-from bmem.methods.kalman import Kalman
-from bmem.methods.problem import define_problem
-from bmem.results.posterior import Posterior
-from bmem.results.record import Record
-from bmem.results.result import record_of
-from bmem.scaling import measure, robust_sd, running_median
+from bmem.scaling import measure
 from bmem.system.transform import Transform
 from bmem.workflows.choice import scale
 from bmem.workflows.choice.arima_search import Candidate, Search, Spec
 from bmem.workflows.choice.noise import choose_volatility
 from bmem.workflows.choice.patterns import exact_pattern, flat_model, guess_periods
 from bmem.workflows.choice.recurring.find import find_recurring, with_recurring
+from bmem.workflows.choice.screening import clean_errors, far_points, has_huge_shock, screen, without_outliers
 from bmem.workflows.choice.trial import PLAIN_DECAY
 
 # The search looks at the last stretch of a long series, but at three of its longest seasons at least.
@@ -39,26 +31,12 @@ _MOST_POINTS = 1200
 _MOST_POINTS_FOR_NOISE = 10_000
 # Below this expected count, errors are too coarse and skewed to say how large the noise is.
 _TELLING_COUNT = 5
-# In one-step sds.
-_HUGE = 15.0
 
 
 class Choice(NamedTuple):
     model: Component
     text: str  # without the regression, as `--model` takes it
     reason: str
-
-
-def _spikes(values: np.ndarray, periods: list[float]) -> np.ndarray:
-    """Which points are far from their neighbours, unless the same season is as far in other years."""
-    step = min(measure(values, periods).step, robust_sd(np.diff(values[~np.isnan(values)])) or np.inf)
-    rest = values - running_median(values, 5)
-    far = np.abs(rest) > 3.5 * step
-    for period in (round(period) for period in periods if len(values) >= 3 * period):
-        by_season = pd.Series(rest).groupby(np.arange(len(rest)) % period)
-        usual = by_season.rolling(5, 1, center=True).median().droplevel(0).sort_index()
-        far &= np.abs(rest - usual.to_numpy()) > 3.5 * step
-    return far & (far.sum() < 0.35 * len(values))
 
 
 def _last(data: Observations, count: int) -> Observations:
@@ -77,27 +55,6 @@ def _with(data: Observations, values: np.ndarray) -> Observations:
     return replace(data, values=values[:, None].copy())
 
 
-def _screened(data: Observations, model: Component, decay: float | None = PLAIN_DECAY) -> Posterior:
-    """A short run of `GrossErrors`."""
-    fixed = all(p.fixed for p in define_problem(data, model, Kalman()).layout.parameters)
-    # With nothing free there is no PyMC model to build.
-    method = GrossErrors(rate={"additive": 0.03, "shift": 0.005, "transient": 0.005} if fixed else None, decay=decay)
-    return Posterior(Record(sample_chains(define_problem(data, model, method, collapse=True), 40, 0, 1, 1, 0, False)))
-
-
-def _has_huge_shock(screened: Posterior) -> bool:
-    events, noise = screened.outliers(), robust_sd(screened.residuals(standardized=False).dropna().to_numpy())
-    return bool((events["size"][events["kind"] != "additive"].abs() > _HUGE * noise).any())
-
-
-def _errors(screened: Posterior) -> tuple[np.ndarray, np.ndarray]:
-    """The one-step errors once earlier outliers are allowed for, and their sds were there no outliers."""
-    fitted = record_of(screened).fitted
-    draw = next(fitted.draws(1))
-    variance = prediction_errors(draw.system(fitted.layout), draw.y, 0 * draw.w)[1]
-    return screened.residuals(standardized=False).to_numpy(), fitted.layout.units.scale * np.sqrt(variance[:, 0])
-
-
 class _Chooser:
     def __init__(self, data: Observations, periods: list[float], regression: Component | None) -> None:
         self.whole, self.periods, self.regression = data, periods, regression
@@ -114,7 +71,7 @@ class _Chooser:
         self, handicaps: dict[Transform, float], start: Spec | None = None
     ) -> tuple[Transform, Candidate]:
         values = {t: scale.working_values(self.data, t, self.periods) for t in handicaps}
-        spikes = {t: _spikes(z, self.periods) for t, z in values.items()}
+        spikes = {t: far_points(z, self.periods) for t, z in values.items()}
 
         def first_fit(transform: Transform) -> Candidate:
             return self._search(np.where(spikes[transform], np.nan, values[transform])).best(start)
@@ -133,26 +90,25 @@ class _Chooser:
         # The outliers have bent the first fit, and may hide behind it. A model with its parameters free finds them.
         screening = self._search(values[first])
         # But its free level would take in a long season, and so long a series is hardly bent.
-        long = any(harmonics for _, harmonics in best.spec.patterns)
+        long = any(period != screening.period for period, _ in best.spec.patterns)
         model = best.fixed if long else screening.model(screening.flexible(best.spec))
         decay: float | None = PLAIN_DECAY
         for _ in range(2):
             try:
-                screened = _screened(_with(self.data, values[first]), model, decay)
+                screened = screen(_with(self.data, values[first]), model, decay)
             except InputError:  # too few points for the flexible model
-                screened = _screened(_with(self.data, values[first]), best.fixed)
-            clean = screened.clean().where(screened.outlier_weight > 0.5).to_numpy()
-            best = self._search(clean).best(best.spec)
+                screened = screen(_with(self.data, values[first]), best.fixed)
+            best = self._search(without_outliers(screened)).best(best.spec)
             model, self._decay = best.fixed, min(float(screened.params.get("decay", PLAIN_DECAY)), 0.999)
             # What a wrong decay leaves of a huge shock would pass for a trend, so the second run learns it.
-            if not long and _has_huge_shock(screened):
+            if not long and has_huge_shock(screened):
                 model, decay = screening.model(screening.flexible(best.spec)), None
         return first, best
 
     def volatility(self, transform: Transform, best: Candidate) -> Volatility | None:
         data = self.data if self.regression else _last(self.whole, _MOST_POINTS_FOR_NOISE)
         z = scale.working_values(data, transform, self.periods)
-        error, sd = _errors(_screened(_with(data, z), best.fixed, self._decay))
+        error, sd = clean_errors(screen(_with(data, z), best.fixed, self._decay))
         if transform.counts:
             error = np.where(transform.inverse(z - error) >= _TELLING_COUNT, error, np.nan)
         elif transform.power:
