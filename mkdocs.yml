@@ -10,6 +10,7 @@ nav:
   - Using bmem:
       - models.md
       - noise.md
+      - forecasting.md
       - results.md
       - calendar.md
       - events.md

@@ -41,7 +41,8 @@ def _rivals(data: Observations, model: Component, transforms: bool) -> list[Comp
     rest = [*map(Seasonal, short), *rest]
     damped, drift, level = (sum(rest, trend + Noise()) for trend in (Trend(damped=True), Trend(drift=True), Level()))
     positive = not (data.values <= 0).any()
-    if isinstance(model, Transformed) and (model.counts or not positive):
+    # A season that grows with the level has the wrong shape on any other scale.
+    if isinstance(model, Transformed) and (model.counts or model.periods or not positive):
         return [model.around(form) for form in (damped, drift, level)]
     # In the logarithm, a slope that wanders makes for wild forecasts.
     return [damped, drift, *((Log(drift), Log(level)) if transforms and positive else (level,))]
