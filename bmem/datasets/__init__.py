@@ -9,6 +9,9 @@
 | `seatbelts` | road casualties in Great Britain, monthly | Harvey and Durbin (1986), via R |
 | `us_change` | US growth rates, quarterly | Federal Reserve Bank of St. Louis, via fpp3 |
 | `us_macro` | US consumption and income, quarterly | Federal Reserve Bank of St. Louis, via statsmodels |
+| `us_births` | US births, daily | US National Vital Statistics System, via mosaicData |
+
+The births are figures of the US federal government, and so are in the public domain.
 """
 
 from pathlib import Path
@@ -61,16 +64,40 @@ _DATASETS = {
         "US real consumption and real disposable income, billions of 2005 dollars, 1959-2009",
         "Federal Reserve Bank of St. Louis (FRED), compiled by Skipper Seabold for statsmodels",
     ),
+    "us_births": _Dataset(
+        "D",
+        "Births in the United States on each day, 1985-1988",
+        "US National Vital Statistics System (public domain), exported by Robert Kern, via the R package mosaicData",
+    ),
 }
 
 
 def names() -> list[str]:
-    """The names that `load` and `path` accept."""
+    """The names that `load` and `path` accept.
+
+    Returns:
+        The names, as a list.
+
+    Examples:
+        >>> "nile" in bmem.datasets.names()
+        True
+    """
     return list(_DATASETS)
 
 
 def path(name: str) -> Path:
-    """The CSV file of a data set."""
+    """The CSV file of a data set.
+
+    Args:
+        name: One of `names()`.
+
+    Returns:
+        Where the file is installed.
+
+    Examples:
+        >>> bmem.datasets.path("nile").name
+        'nile.csv'
+    """
     if name not in _DATASETS:
         raise InputError(f"There is no data set named {name!r}. Choose one of: {', '.join(_DATASETS)}.")
     return Path(__file__).with_name(f"{name}.csv")
@@ -79,7 +106,15 @@ def path(name: str) -> Path:
 def load(name: str) -> pd.Series | pd.DataFrame:
     """A data set on its time index, as a Series if it has one column.
 
-    `attrs` holds its description and credit.
+    Args:
+        name: One of `names()`.
+
+    Returns:
+        The data. Their `attrs` hold a description and the credit.
+
+    Examples:
+        >>> bmem.datasets.load("nile").attrs["description"]
+        'Annual flow of the Nile at Aswan, 10^8 cubic metres, 1871-1970'
     """
     table = pd.read_csv(path(name), index_col=0).astype(float)
     dataset = _DATASETS[name]

@@ -13,6 +13,7 @@ EXPECTED = {
     "seatbelts": ((192, 8), "1969-01-01 to 1984-12-01, monthly"),
     "us_change": ((198, 5), "1970-01-01 to 2019-04-01, quarterly"),
     "us_macro": ((203, 2), "1959-01-01 to 2009-07-01, quarterly"),
+    "us_births": ((1461,), "1985-01-01 to 1988-12-31, daily"),
 }
 
 
