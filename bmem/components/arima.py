@@ -37,6 +37,12 @@ class ARIMA(Component):
         mean: The mean of the differenced series. By default it is estimated only if nothing is
             differenced and no other component has a level.
         drift: Estimate `mean` for a differenced series too.
+
+    Examples:
+        >>> y = bmem.datasets.load("nile")
+        >>> round(float(bmem.fit(y, bmem.ARIMA(1, 0, 0)).params["ar"][0]), 1)
+        0.5
+        >>> airline = bmem.ARIMA(0, 1, 1, seasonal=(0, 1, 1, 12))
     """
 
     p: int = 1

@@ -20,6 +20,16 @@ class Context(NamedTuple):
     Attributes:
         fitted: How many of the times were there when the model was fitted.
         suffix: To be added to the component's names. It is empty unless the model holds two of its sort.
+
+    Examples:
+        >>> class Spy(bmem.Noise):
+        ...     def block(self, context):
+        ...         seen.append(len(context.times))
+        ...         return super().block(context)
+        >>> seen = []
+        >>> _ = bmem.simulate(Spy(sigma=1), 24, seed=1)
+        >>> seen[0]
+        24
     """
 
     data: Observations
@@ -70,6 +80,19 @@ class Component(Described):
 
     To write your own, subclass this under `@dataclass(eq=False, repr=False)` and implement `block`. The fields are
     the constructor's arguments, which is how a component is printed and saved.
+
+    Examples:
+        >>> from dataclasses import dataclass
+        >>> @dataclass(eq=False, repr=False)
+        ... class Offset(bmem.Component):
+        ...     size: float | None = None
+        ...     def block(self, context):
+        ...         block = bmem.Block.empty("offset", 0)
+        ...         block.link("d", (0, 0), bmem.parameter("offset", self.size, ("normal", 0, 1000)))
+        ...         return block
+        >>> y = bmem.datasets.load("nile")
+        >>> round(bmem.fit(y, Offset() + bmem.Noise()).params["offset"])
+        919
     """
 
     # Set on a part that bmem chose itself. It may then choose the method too, or leave the part out for another method.
@@ -108,6 +131,21 @@ class Component(Described):
         """This component's share of the state-space system, for the times in `context.times`.
 
         It is called again with later times for a forecast, and must then give the same states and parameters.
+
+        Args:
+            context: The times to cover, and the suffix for the component's names.
+
+        Returns:
+            The matrices, with the parameters linked to their cells.
+
+        Examples:
+            >>> class LoudNoise(bmem.Noise):
+            ...     def block(self, context):
+            ...         block = bmem.Block.empty("loud", 0)
+            ...         block["H"][0, 0, 0] = 100.0
+            ...         return block
+            >>> round(bmem.simulate(LoudNoise(), 1000, seed=1).std())
+            10
         """
         raise InputError(f"{type(self).__name__} has no matrices. Give it a method block(self, context).")
 

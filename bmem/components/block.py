@@ -65,6 +65,11 @@ class Block:
         diffuse: For each state, whether its start is unknown.
         stationary: For each state, whether it starts in its stationary distribution.
         shown: States that `components()` shows under their own name, besides the block's part of the series.
+
+    Examples:
+        >>> walk = bmem.Block.empty("walk", 1)
+        >>> walk["Z"][0, 0, 0] = walk["T"][0, 0, 0] = walk["Q"][0, 0, 0] = 1.0
+        >>> walk.diffuse[0] = True
     """
 
     name: str
@@ -93,7 +98,20 @@ class Block:
 
     @classmethod
     def empty(cls, name: str, m: int, p: int = 1) -> "Block":
-        """A block of zeros, for m states and p series. Its name heads its column in `components()`."""
+        """A block of zeros, for m states and p series.
+
+        Args:
+            name: It heads the block's column in `components()`.
+            m: The number of states.
+            p: The number of series.
+
+        Returns:
+            The block, whose cells are still to be set.
+
+        Examples:
+            >>> bmem.Block.empty("trend", 2)["T"].shape
+            (1, 2, 2)
+        """
         check_states(m)
         shapes = {"Z": (1, p, m), "d": (1, p), "H": (1, p, p), "T": (1, m, m), "Q": (1, m, m)}
         matrices = {key: np.zeros(shape) for key, shape in {**shapes, "a0": (m,), "P0": (m, m)}.items()}
@@ -127,6 +145,10 @@ class Block:
             term: What to add.
             elements: Which elements of the flattened term. The indexes, these and the factors broadcast.
             factors: What to multiply them by.
+
+        Examples:
+            >>> block = bmem.Block.empty("reverting", 1)
+            >>> block.link("T", (0, 0, 0), bmem.parameter("persistence", None, ("beta", 5, 2)))
         """
         term = term if isinstance(term, Term) else Term(same, (term,))
         *cells_flat, elements, factors = (part.ravel() for part in np.broadcast_arrays(*cells, elements, factors))

@@ -56,7 +56,11 @@ class Event(Component):
         period: Of a seasonal event, in steps. By default the shortest season that the series' dates suggest.
 
     Examples:
-        >>> model = Log(Level() + Seasonal(12) + Noise()) + Event("1983-02", kind="shift", name="seat belt law")
+        >>> drivers = bmem.datasets.load("seatbelts")["drivers"]
+        >>> law = bmem.Event("1983-02", kind="shift", name="seat belt law")
+        >>> model = bmem.Log(bmem.Level() + bmem.Seasonal(12, sigma=0) + bmem.Noise()) + law
+        >>> round(bmem.fit(drivers, model).effects()["percent"].item())
+        -21
     """
 
     time: Time

@@ -116,6 +116,14 @@ def parameter(
         high: The most.
         labels: For a vector, the names of its elements.
         dim: For a vector, the name of its dimension in ArviZ.
+
+    Returns:
+        The parameter, for `Block.link` or a `Term`.
+
+    Examples:
+        >>> persistence = bmem.parameter("persistence", None, ("beta", 5, 2), low=0, high=1)
+        >>> persistence.name
+        'persistence'
     """
     shape = () if labels is None else (len(labels),)
     if is_symbolic(given):
@@ -149,6 +157,13 @@ def sd_parameter(name: str, given: Prior, weight: float = 1.0) -> Parameter:
         name: As it is reported.
         given: As for `parameter`.
         weight: The prior's scale, as a multiple of the typical step of the series.
+
+    Returns:
+        The parameter, for `Block.link` or a `Term`.
+
+    Examples:
+        >>> bmem.sd_parameter("sigma_drift", None, weight=0.2).name
+        'sigma_drift'
     """
     return parameter(name, given, ("sd", weight), low=0.0)
 
@@ -176,6 +191,16 @@ class Term(NamedTuple):
     """`function(xp, *parameters)`, where xp is NumPy if they are all fixed and `pytensor.tensor` otherwise.
 
     Define the function once, at the top of a module: a new one for each block would be compiled anew.
+
+    Attributes:
+        function: It takes the array module and a value for each parameter.
+        parameters: From `parameter` or `sd_parameter`.
+
+    Examples:
+        >>> def squared(xp, sigma):
+        ...     return sigma**2
+        >>> block = bmem.Block.empty("walk", 1)
+        >>> block.link("Q", (0, 0, 0), bmem.Term(squared, (bmem.sd_parameter("sigma_walk", None),)))
     """
 
     function: Callable[..., Any]

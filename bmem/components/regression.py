@@ -43,6 +43,12 @@ class Regression(Component):
         beta: Fixed coefficients, or their prior; for varying ones, at the first time. By default the
             prior is flat and the filter integrates them out.
         sigma: The standard deviation of each coefficient's steps, reported as `sigma_beta`.
+
+    Examples:
+        >>> table = bmem.datasets.load("us_change")
+        >>> model = bmem.ARIMA(1, 0, 0) + bmem.Regression(table[["Income"]])
+        >>> bmem.fit(table["Consumption"], model).params["beta"].round(1)
+        array([0.2])
     """
 
     X: Data

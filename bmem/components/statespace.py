@@ -44,6 +44,12 @@ class StateSpace(Component):
         initial_cov: (m, m), its covariance. Without it, states that are not `stationary` start diffuse.
         stationary: True, or the positions of the states that start in their stationary distribution.
         names: Names for the states in `components()`.
+
+    Examples:
+        >>> y = bmem.datasets.load("nile")
+        >>> local_level = bmem.StateSpace([[1.0]], [[1.0]], state_cov=[38.0**2], obs_cov=[123.0**2])
+        >>> round(bmem.fit(y, local_level).forecast(1)["forecast"].item(), -1)
+        800.0
     """
 
     transition: Matrix

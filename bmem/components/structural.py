@@ -25,6 +25,11 @@ class Noise(Component):
 
     Args:
         sigma: Its standard deviation, reported as `sigma_noise`.
+
+    Examples:
+        >>> y = bmem.datasets.load("nile")
+        >>> round(bmem.fit(y, bmem.Level() + bmem.Noise()).params["sigma_noise"])
+        123
     """
 
     sigma: Prior = None
@@ -44,6 +49,11 @@ class Level(Component):
 
     Args:
         sigma: The standard deviation of its steps, reported as `sigma_level`. With 0 it is a constant.
+
+    Examples:
+        >>> y = bmem.datasets.load("nile")
+        >>> round(bmem.fit(y, bmem.Level() + bmem.Noise()).params["sigma_level"])
+        38
     """
 
     sigma: Prior = None
@@ -70,6 +80,11 @@ class Trend(Component):
         smooth: Let the level move only by its slope: an integrated random walk.
         damped: Let the slope decay to zero, by the factor `damping` each step.
         damping: That factor, between 0 and 1. Giving it implies `damped`.
+
+    Examples:
+        >>> y = np.log(bmem.datasets.load("uk_gas"))
+        >>> list(bmem.fit(y, bmem.Trend() + bmem.Seasonal(4) + bmem.Noise()).params)
+        ['sigma_level', 'sigma_slope', 'sigma_seasonal', 'sigma_noise']
     """
 
     sigma_level: Prior = None
@@ -117,6 +132,13 @@ class Seasonal(Component):
         harmonics: Use this many sine and cosine pairs. By default a whole period gets one effect per
             season, and any other up to 6 harmonics. Those that a shorter season covers are left out.
         sigma: The standard deviation of the pattern's changes, reported as `sigma_seasonal`.
+
+    Examples:
+        >>> y = np.log(bmem.datasets.load("uk_gas"))
+        >>> parts = bmem.fit(y, bmem.Trend() + bmem.Seasonal(4) + bmem.Noise()).components()
+        >>> parts["seasonal"]["1986"].idxmax().quarter
+        1
+        >>> yearly_in_days = bmem.Seasonal(365.25, harmonics=4)
     """
 
     period: float
@@ -182,6 +204,13 @@ class Cycle(Component):
         damping: The share of it that survives a step, reported as `cycle_damping`.
         sigma: The standard deviation of its disturbances, reported as `sigma_cycle`.
         bounds: The range of the period's default prior, which is uniform.
+
+    Examples:
+        >>> cycle = bmem.Cycle(20, damping=0.95, sigma=1)
+        >>> y = bmem.simulate(cycle, 400, seed=1)
+        >>> bool(y.autocorr(10) < 0 < y.autocorr(20))
+        True
+        >>> business_cycle = bmem.Trend(smooth=True) + bmem.Cycle(bounds=(6, 40))
     """
 
     period: Prior = None

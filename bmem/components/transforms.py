@@ -94,6 +94,12 @@ class Log(Transformed):
 
     Args:
         model: A sum of components.
+
+    Examples:
+        >>> y = bmem.datasets.load("nile")
+        >>> logged = bmem.fit(y, bmem.Log(bmem.Level() + bmem.Noise()))
+        >>> round(logged.params["sigma_noise"], 2)  # a share of the level
+        0.14
     """
 
 
@@ -107,6 +113,12 @@ class BoxCox(Transformed):
     Args:
         model: A sum of components.
         power: Between -2 and 2.
+
+    Examples:
+        >>> y = bmem.datasets.load("nile")
+        >>> roots = bmem.fit(y, bmem.BoxCox(bmem.Level() + bmem.Noise(), 0.5))
+        >>> round(roots.forecast(1)["forecast"].item(), -2)  # in the units of the data
+        800.0
     """
 
     power: float
@@ -122,6 +134,12 @@ class Counts(Transformed):
     Args:
         model: A sum of components.
         power: Of the transform. 0.5 evens out Poisson noise; less suits counts that vary much more than that.
+
+    Examples:
+        >>> y = bmem.datasets.load("seatbelts")["VanKilled"]
+        >>> counted = bmem.sample(y, bmem.Counts(bmem.Level() + bmem.Noise()), draws=200, chains=1, seed=1)
+        >>> bool((counted.forecast(3) % 1 == 0).all(axis=None))
+        True
     """
 
     power: float = 0.4

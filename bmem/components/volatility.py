@@ -23,6 +23,12 @@ class Volatility(Component):
         period: The length of a season that the noise follows, in steps.
         sigma: The standard deviation of a step of `log s(t)`, at most 0.14, reported as `sigma_volatility`. With 0
             the noise changes only by jumps and with the season.
+
+    Examples:
+        >>> y = np.random.default_rng(0).normal(size=200) * np.repeat([1, 5], 100)
+        >>> stormy = bmem.sample(y, bmem.ARIMA(0, 0, 0) + bmem.Volatility(), draws=200, chains=1, seed=1)
+        >>> len(stormy.noise_changes())
+        1
     """
 
     period: int | None = None

@@ -15,7 +15,13 @@ from bmem.system.layout import Layout
 
 @dataclass(eq=False, repr=False)
 class Kalman(Filter):
-    """The exact Gaussian likelihood, which takes every point at face value."""
+    """The exact Gaussian likelihood, which takes every point at face value.
+
+    Examples:
+        >>> y = bmem.datasets.load("nile")
+        >>> round(bmem.fit(y, bmem.Level() + bmem.Noise(), bmem.Kalman()).loglik)
+        -633
+    """
 
     integrates = False
     samples_latent = True

@@ -48,6 +48,17 @@ def collect(idata: DataTree, name: str = "y", model: pm.Model | None = None, *, 
         name: The name that was given to `observe`.
         model: The PyMC model. By default the current one.
         seed: For the draws of the outliers' sizes.
+
+    Returns:
+        A result like that of `sample`.
+
+    Examples:
+        >>> import pymc as pm
+        >>> with bmem.build(result.y, result.model):
+        ...     idata = pm.sample(100, tune=100, chains=1, random_seed=1, quiet=True, compute_convergence_checks=False)
+        ...     collected = bmem.collect(idata)
+        >>> collected.forecast(2).index.tolist()
+        [1971, 1972]
     """
     model = model or pm.Model.get_context(error_if_none=False)
     if model is None:

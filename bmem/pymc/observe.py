@@ -94,6 +94,15 @@ def observe(
 
     Returns:
         The observed variable. `bmem.collect` turns the draws into a result with outliers and forecasts.
+
+    Examples:
+        >>> import pymc as pm
+        >>> y = bmem.datasets.load("nile")
+        >>> with pm.Model() as model:
+        ...     noise = bmem.Noise(sigma=pm.HalfNormal("noise", 200))
+        ...     observed = bmem.observe("flow", y, bmem.Level() + noise, bmem.Kalman())
+        >>> sorted(variable.name for variable in model.free_RVs)
+        ['noise', 'sigma_level']
     """
     context = pm.Model.get_context(error_if_none=False)
     if context is None:

@@ -93,6 +93,10 @@ def backtest(
 
     Returns:
         One row for each result and horizon, with `mse`, `mae`, the mean `log_score`, `coverage` and the count `n`.
+
+    Examples:
+        >>> bmem.backtest({"local level": estimate}, steps=2, origins=5)["n"].tolist()
+        [5, 5]
     """
     found, members = _with_members(results)
     fraction("prob", prob)

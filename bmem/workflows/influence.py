@@ -33,6 +33,12 @@ def sensitivity_curve(y: Data, model: Component, method: Method, errors: ArrayLi
 
     Warns:
         TrustWarning: If the fit without the last point failed or ended on a boundary.
+
+    Examples:
+        >>> y = bmem.datasets.load("nile")
+        >>> curve = bmem.sensitivity_curve(y, bmem.Level() + bmem.Noise(), bmem.Kalman(), errors=[0, 5, 10])
+        >>> curve["sigma_noise"].is_monotonic_increasing
+        True
     """
     data = as_observations(y)
     if data.multivariate:

@@ -53,8 +53,18 @@ def sample(
         seed: The same seed gives the same result, whatever `cores` is.
         progressbar: Show progress on standard error if sampling takes long.
 
+    Returns:
+        The posterior, with its `summary`, `outliers`, `forecast` and plots.
+
     Warns:
         TrustWarning: If the chains disagree or are too short.
+
+    Examples:
+        >>> y = bmem.datasets.load("nile")
+        >>> posterior = bmem.sample(y, bmem.Level(sigma=0) + bmem.Noise(), seed=1)
+        >>> posterior.outliers()[["time", "kind"]]
+           time   kind
+        0  1899  shift
     """
     data = as_observations(y)
     completed = _completed(data, model, method)
@@ -73,8 +83,16 @@ def fit(y: Data, model: Component | None = None, method: Method | None = None) -
         model: A sum of components. By default `choose_model(y)`, to which a `Calendar` alone is added.
         method: A classical filter or estimator. By default `Kalman()`, which is not robust.
 
+    Returns:
+        The estimate, which has the same tables and plots as the result of `sample`.
+
     Warns:
         TrustWarning: If the fit failed or ended on a boundary.
+
+    Examples:
+        >>> y = bmem.datasets.load("nile")
+        >>> bmem.fit(y, bmem.Level() + bmem.Noise()).summary()["estimate"].round().to_dict()
+        {'sigma_level': 38.0, 'sigma_noise': 123.0}
     """
     data = as_observations(y)
     completed = _completed(data, model, method)
@@ -83,9 +101,21 @@ def fit(y: Data, model: Component | None = None, method: Method | None = None) -
 
 
 def build(y: Data, model: Component | None = None, method: Method | None = None) -> pm.Model:
-    """The PyMC model for a series, unsampled. Its observed variable is `"y"`; see `sample` for the arguments.
+    """The PyMC model for a series, unsampled. Its observed variable is `"y"`.
 
-    With no method it uses `GrossErrors()` as it is.
+    Args:
+        y: The series, as for `sample`.
+        model: A sum of components. By default `choose_model(y)`.
+        method: How outliers are treated. By default `GrossErrors()` as it is.
+
+    Returns:
+        The model, for `pm.sample` and then `collect`.
+
+    Examples:
+        >>> y = bmem.datasets.load("nile")
+        >>> model = bmem.build(y, bmem.Level() + bmem.Noise(), bmem.Kalman())
+        >>> sorted(variable.name for variable in model.free_RVs)
+        ['sigma_level', 'sigma_noise']
     """
     data = as_observations(y)
     model = _completed(data, model, method)

@@ -40,6 +40,15 @@ def simulate(
         method: `GrossErrors` with a fixed `rate`, to add outliers.
         seed: Anything that `numpy.random.default_rng` takes.
         return_outliers: Also return a table of the outliers that were added: `time`, `kind` and `size`.
+
+    Returns:
+        The series; with `return_outliers`, a pair of the series and the table.
+
+    Examples:
+        >>> model, method = bmem.ARIMA(1, 0, 0, ar=0.75, sigma=1), bmem.GrossErrors(kinds="additive", rate=0.05)
+        >>> y, added = bmem.simulate(model, 200, method, seed=1, return_outliers=True)
+        >>> len(y), list(added)
+        (200, ['time', 'kind', 'size'])
     """
     method = Kalman() if method is None else method
     check_pair(model, method)

@@ -115,6 +115,11 @@ def compare(
 
     Returns:
         ArviZ's comparison table. For `"lfo"`, `attrs["fits"]` holds the number of fits that each result took.
+
+    Examples:
+        >>> constant = bmem.sample(result.y, bmem.Level(sigma=0) + bmem.Noise(), bmem.Kalman(), seed=1)
+        >>> bmem.compare({"constant": constant, "local level": result}).index.tolist()
+        ['local level', 'constant']
     """
     if ic not in ("loo", "waic", "lfo"):
         raise InputError(f"ic must be 'loo', 'waic' or 'lfo', not {ic!r}.")

@@ -141,6 +141,14 @@ class GM(_ArmaEstimator):
         psi: `"bisquare"`, which ignores gross errors, or `"huber"`, which only limits them.
         bound: Of psi, in sds. By default 4.685 for `"bisquare"` and 1.345 for `"huber"`.
         threshold: Of the `ApproximateML` filter that gives forecasts and weights. The estimate does not use it.
+
+    References:
+        Tan (1990), *Robust estimation for structural time series models*, section 4.7.
+
+    Examples:
+        >>> y = bmem.datasets.load("us_change")["Consumption"]
+        >>> list(bmem.fit(y, bmem.ARIMA(1, 0, 0), bmem.GM()).params)
+        ['ar', 'mean', 'sigma']
     """
 
     def _products(self, residuals: np.ndarray, weights: np.ndarray, shape: PsiFunction) -> np.ndarray:
@@ -164,6 +172,14 @@ class ResidualAutocovariance(_ArmaEstimator):
         psi: As for `GM`.
         bound: As for `GM`.
         threshold: As for `GM`.
+
+    References:
+        Tan (1990), *Robust estimation for structural time series models*, section 4.7.
+
+    Examples:
+        >>> y = bmem.datasets.load("us_change")["Consumption"]
+        >>> list(bmem.fit(y, bmem.ARIMA(1, 0, 0), bmem.ResidualAutocovariance()).params)
+        ['ar', 'mean', 'sigma']
     """
 
     def _products(self, residuals: np.ndarray, weights: np.ndarray, shape: PsiFunction) -> np.ndarray:

@@ -37,6 +37,15 @@ class ApproximateML(_ClippingFilter):
     Args:
         threshold: In prediction sds. Beyond it the loss is linear, and a point moves the state no further.
             With `inf` this is the Kalman filter.
+
+    References:
+        Tan (1990), *Robust estimation for structural time series models*, section 4.7.
+
+    Examples:
+        >>> y = bmem.datasets.load("nile")
+        >>> fitted = bmem.fit(y, bmem.Level() + bmem.Noise(), bmem.ApproximateML())
+        >>> print(fitted.outlier_weight.idxmin())  # the year that counts least
+        1913
     """
 
     threshold: float = 2.5

@@ -35,6 +35,15 @@ class MScale(Estimator):
         reject: Treat points as missing that lie this many sds from what the others predict, so that they
             can't spoil the predictions after them. `None` keeps every point, as Tan does.
         threshold: Of the `ApproximateML` filter that gives forecasts and weights. The estimate does not use it.
+
+    References:
+        Tan (1990), *Robust estimation for structural time series models*, chapter 4.
+
+    Examples:
+        >>> y = bmem.datasets.load("nile")
+        >>> fitted = bmem.fit(y, bmem.Level() + bmem.Noise(), bmem.MScale())
+        >>> print(fitted.outlier_weight.idxmin())  # the year that counts least
+        1916
     """
 
     psi: str = "huber"
@@ -59,7 +68,18 @@ class MScale(Estimator):
         return calibrated(bound, self.psi == "redescending")
 
     def calibration(self, ratio: float) -> tuple[float, float]:
-        """Tan's shifts (c₁, c₂) for a local level's steady state; `ratio` is `sigma_level / sigma_noise`."""
+        """Tan's shifts (c₁, c₂) for a local level's steady state.
+
+        Args:
+            ratio: `sigma_level / sigma_noise`.
+
+        Returns:
+            The two constants that give the bounded scores a mean of zero on normal data.
+
+        Examples:
+            >>> np.round(bmem.MScale().calibration(0.1), 2)
+            array([1.23, 0.66])
+        """
         q = number("ratio", ratio, 0.0, ends="()") ** 2
         variance = (q + np.sqrt(q * q + 4 * q)) / 2
         spreads, first, second = self._calibrated().shifts

@@ -127,6 +127,15 @@ class RobustGLST(Estimator):
         reject: As for `MScale`. The regression treats only points beyond 10 sds as missing, and with `None`
             none, which is Tan's own procedure.
         threshold: As for `MScale`.
+
+    References:
+        Tan (1990), *Robust estimation for structural time series models*, chapter 5.
+
+    Examples:
+        >>> table = bmem.datasets.load("us_change")
+        >>> model = bmem.Level() + bmem.Noise() + bmem.Regression(table[["Income"]])
+        >>> bmem.fit(table["Consumption"], model, bmem.RobustGLST()).params["beta"].round(1)
+        array([0.2])
     """
 
     trim: float = 0.1

@@ -169,6 +169,16 @@ class AGSF(Contaminated):
         additive_factor: An additive outlier's variance over that of the noise. In a model without observation
             noise, it adds `additive_factor - 1` times the one-step prediction variance.
         innovation_factor: An outlying disturbance's variance over the usual one.
+
+    References:
+        Tan (1990), *Robust estimation for structural time series models*, section 3.2.
+
+    Examples:
+        >>> y = bmem.datasets.load("nile")
+        >>> method = bmem.AGSF(additive_factor=25, innovation_factor=25)
+        >>> fitted = bmem.fit(y, bmem.Level() + bmem.Noise(), method)
+        >>> print(fitted.outlier_weight.idxmin())  # the year that counts least
+        1913
     """
 
     def kernels(self) -> tuple[Any, Any]:
@@ -190,6 +200,16 @@ class GaussianSum(Contaminated):
         innovation_rate: The probability of an innovation outlier.
         additive_factor: An additive outlier's variance over that of the noise.
         innovation_factor: An outlying disturbance's variance over the usual one.
+
+    References:
+        Tan (1990), *Robust estimation for structural time series models*, section 2.3.
+
+    Examples:
+        >>> y = bmem.datasets.load("nile")
+        >>> method = bmem.GaussianSum(terms=4, additive_factor=25, innovation_factor=25)
+        >>> fitted = bmem.fit(y, bmem.Level() + bmem.Noise(), method)
+        >>> print(fitted.outlier_weight.idxmin())  # the year that counts least
+        1913
     """
 
     terms: int = 8

@@ -87,6 +87,15 @@ class Huber(_MFilter):
             model without observation noise, the prediction's sd stands in for the noise's.
         coverage: The share of normal errors on which the loss is quadratic. With 1, and an infinite
             threshold, this is the Kalman filter.
+
+    References:
+        Crevits and Croux, *Robust estimation of linear state space models*.
+
+    Examples:
+        >>> y = bmem.datasets.load("nile")
+        >>> fitted = bmem.fit(y, bmem.Level() + bmem.Noise(), bmem.Huber())
+        >>> print(fitted.outlier_weight.idxmin())  # the year that counts least
+        1913
     """
 
     threshold: float = 2.0
@@ -112,6 +121,15 @@ class Trimmed(_MFilter):
     Args:
         trim: The share of times left out. With 0, and an infinite threshold, this is the Kalman filter.
         threshold: As for `Huber`.
+
+    References:
+        Crevits and Croux, *Robust estimation of linear state space models*.
+
+    Examples:
+        >>> y = bmem.datasets.load("nile")
+        >>> fitted = bmem.fit(y, bmem.Level() + bmem.Noise(), bmem.Trimmed())
+        >>> print(fitted.outlier_weight.idxmin())  # the year that counts least
+        1913
     """
 
     trim: float = 0.1

@@ -62,6 +62,15 @@ class MissingValue(ThresholdFilter):
 
     Args:
         threshold: In prediction sds. With `inf` this is the Kalman filter.
+
+    References:
+        Tan (1990), *Robust estimation for structural time series models*, section 2.6.
+
+    Examples:
+        >>> y = bmem.datasets.load("nile")
+        >>> fitted = bmem.fit(y, bmem.Level() + bmem.Noise(), bmem.MissingValue(threshold=2.5))
+        >>> print(fitted.outlier_weight.idxmin())  # the year that counts least
+        1913
     """
 
     threshold: float = 3.0
@@ -84,6 +93,15 @@ class Minimax(ThresholdFilter):
         threshold: The prediction error, in sds, beyond which a point has no more influence.
         psi: `"huber"` is linear up to the threshold, and with `inf` gives the Kalman filter. `"p-value"` is a
             tangent, for the densities with a normal's mass beyond the threshold; it has no such limit.
+
+    References:
+        Tan (1990), *Robust estimation for structural time series models*, section 2.6.
+
+    Examples:
+        >>> y = bmem.datasets.load("nile")
+        >>> fitted = bmem.fit(y, bmem.Level() + bmem.Noise(), bmem.Minimax())
+        >>> print(fitted.outlier_weight.idxmin())  # the year that counts least
+        1913
     """
 
     threshold: float = 2.0
@@ -174,6 +192,15 @@ class Masreliez(_ContaminatedNoise):
     Args:
         rate: The probability of an additive outlier. With 0 this is the Kalman filter.
         factor: An outlier's variance over that of the noise.
+
+    References:
+        Tan (1990), *Robust estimation for structural time series models*, section 2.6.
+
+    Examples:
+        >>> y = bmem.datasets.load("nile")
+        >>> fitted = bmem.fit(y, bmem.Level() + bmem.Noise(), bmem.Masreliez())
+        >>> print(fitted.outlier_weight.idxmin())  # the year that counts least
+        1913
     """
 
 
@@ -183,6 +210,15 @@ class GuttmanPena(_ContaminatedNoise):
     Args:
         rate: The probability of an additive outlier. With 0 this is the Kalman filter.
         factor: An outlier's variance over that of the noise.
+
+    References:
+        Tan (1990), *Robust estimation for structural time series models*, section 2.6.
+
+    Examples:
+        >>> y = bmem.datasets.load("nile")
+        >>> fitted = bmem.fit(y, bmem.Level() + bmem.Noise(), bmem.GuttmanPena())
+        >>> print(fitted.outlier_weight.idxmin())  # the year that counts least
+        1913
     """
 
 
@@ -195,6 +231,15 @@ class West(_ContaminatedNoise):
     Args:
         rate: The probability of an additive outlier. With 0 this is the Kalman filter.
         factor: An outlier's variance over that of the noise.
+
+    References:
+        Tan (1990), *Robust estimation for structural time series models*, section 2.6.
+
+    Examples:
+        >>> y = bmem.datasets.load("nile")
+        >>> fitted = bmem.fit(y, bmem.Level() + bmem.Noise(), bmem.West())
+        >>> print(fitted.outlier_weight.idxmin())  # the year that counts least
+        1913
     """
 
     _rule = rules.WEST
@@ -209,6 +254,15 @@ class ErshovLiptser(_ContaminatedNoise):
         rate: The probability of an additive outlier, in the likelihood. With 0 this is the Kalman filter.
         factor: An outlier's variance over that of the noise.
         alpha: The probability that the test takes an ordinary point for an outlier.
+
+    References:
+        Tan (1990), *Robust estimation for structural time series models*, section 2.6.
+
+    Examples:
+        >>> y = bmem.datasets.load("nile")
+        >>> fitted = bmem.fit(y, bmem.Level() + bmem.Noise(), bmem.ErshovLiptser())
+        >>> print(fitted.outlier_weight.idxmin())  # the year that counts least
+        1913
     """
 
     alpha: float = 0.005

@@ -62,6 +62,15 @@ class Kitagawa(Contaminated):
         innovation_rate: The probability of an innovation outlier.
         additive_factor: An additive outlier's variance over that of the noise.
         innovation_factor: An outlying disturbance's variance over the usual one.
+
+    References:
+        Tan (1990), *Robust estimation for structural time series models*, chapter 2.
+
+    Examples:
+        >>> y = bmem.datasets.load("nile")
+        >>> fitted = bmem.fit(y, bmem.Level() + bmem.Noise(), bmem.Kitagawa(additive_factor=25, innovation_factor=25))
+        >>> print(fitted.outlier_weight.idxmin())  # the year that counts least
+        1913
     """
 
     nodes: int | None = None
@@ -177,6 +186,15 @@ class MeinholdSingpurwalla(RobustFilter):
         df: The noise's degrees of freedom.
         state_df: Those of the state and its disturbance.
         terms: The most terms to keep. A term splits in two where a point leaves its posterior bimodal.
+
+    References:
+        Tan (1990), *Robust estimation for structural time series models*, chapter 2.
+
+    Examples:
+        >>> y = bmem.datasets.load("nile")
+        >>> fitted = bmem.fit(y, bmem.Level() + bmem.Noise(), bmem.MeinholdSingpurwalla())
+        >>> print(fitted.outlier_weight.idxmin())  # the year that counts least
+        1899
     """
 
     df: float = 4.0

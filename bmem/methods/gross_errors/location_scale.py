@@ -129,7 +129,22 @@ def _search(slab: str, efficiency: float) -> Tuning:
 
 
 def tuning(slab: str = "cauchy", efficiency: float = 0.9) -> Tuning:
-    """The gross-error distribution whose location and scale estimates come closest to this efficiency."""
+    """The gross-error distribution whose location and scale estimates come closest to this efficiency.
+
+    Args:
+        slab: `"cauchy"`, `"laplace"` or `"normal"`.
+        efficiency: That of the estimates on clean normal data, relative to the mean and the standard deviation.
+
+    Returns:
+        The rate `epsilon`, the scale `tau`, the correction `c`, and `efficiency_location` and `efficiency_scale`.
+
+    References:
+        Wang, Stefanski, Genton and Boos (2009), *Robust time series analysis via measurement error modeling*.
+
+    Examples:
+        >>> round(bmem.tuning("cauchy", 0.9).c, 2)
+        0.87
+    """
     check_slab(slab)
     found = _search(slab, fraction("efficiency", efficiency))
     if abs((found.efficiency_location + found.efficiency_scale) / 2 - efficiency) > 0.05:
@@ -141,7 +156,23 @@ def tuning(slab: str = "cauchy", efficiency: float = 0.9) -> Tuning:
 
 
 def location_scale(y: Data, slab: str = "cauchy", efficiency: float = 0.9) -> LocationScale:
-    """The exact maximum-likelihood location and scale of independent data with gross errors."""
+    """The exact maximum-likelihood location and scale of independent data with gross errors.
+
+    Args:
+        y: The values, in any order.
+        slab: `"cauchy"`, `"laplace"` or `"normal"`.
+        efficiency: That of the estimates on clean normal data, relative to the mean and the standard deviation.
+
+    Returns:
+        `location` and `scale`, with their standard errors `location_se` and `scale_se`.
+
+    References:
+        Wang, Stefanski, Genton and Boos (2009), *Robust time series analysis via measurement error modeling*.
+
+    Examples:
+        >>> round(bmem.location_scale([9.8, 10.1, 10.4, 9.7, 10.0, 55.0]).location, 1)
+        10.0
+    """
     tuned, values = tuning(slab, efficiency), numeric_frame(y, "The sample").to_numpy()
     if values.shape[1] > 1:
         raise InputError("The sample has several columns. Pass one at a time.")

@@ -35,6 +35,16 @@ class GrossErrors(Method):
         period: Of seasonal shocks. By default the model's shortest whole period.
         open_ended: Report a run of outliers as one episode, and let forecasts allow that a recent shift is an episode
             which may yet end. The draws stay the same.
+
+    References:
+        Wang, Stefanski, Genton and Boos (2009), *Robust time series analysis via measurement error modeling*.
+
+    Examples:
+        >>> y = bmem.datasets.load("nile")
+        >>> found = bmem.sample(y, bmem.Level(sigma=0) + bmem.Noise(), bmem.GrossErrors(kinds="shift"), seed=1)
+        >>> found.outliers()[["time", "kind"]]
+           time   kind
+        0  1899  shift
     """
 
     slab: str = "cauchy"
@@ -100,6 +110,23 @@ class GrossErrors(Method):
         Errors are measured in marginal sds, so the model must be stationary, and the reported sds are
         corrected to be consistent on clean data. Most points carry a small error under this prior, so
         the probability reported is that the error exceeds `large` one-step prediction sds.
+
+        Args:
+            slab: `"cauchy"`, `"laplace"` or `"normal"`.
+            efficiency: That of the estimates on clean normal data, relative to the mean and the standard deviation.
+            large: The size, in one-step prediction sds, from which an error counts as an outlier.
+
+        Returns:
+            A method for `sample` or `observe`.
+
+        References:
+            Wang, Stefanski, Genton and Boos (2009), *Robust time series analysis via measurement error modeling*.
+
+        Examples:
+            >>> y = bmem.datasets.load("nile")
+            >>> tuned = bmem.sample(y, bmem.ARIMA(1, 0, 0), bmem.GrossErrors.tuned("cauchy", 0.9), draws=200, seed=1)
+            >>> list(tuned.outlier_probability)
+            ['additive']
         """
         return Tuned(slab, efficiency, large=large)
 

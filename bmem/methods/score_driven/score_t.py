@@ -52,6 +52,14 @@ class ScoreT(Filter):
         nu: The degrees of freedom: None to estimate them, a number, or a PyMC variable.
         kappa: The gains, in the same forms, or a dict of those by component, as in `{"level": 0.5}`.
         se: `"hessian"`, or `"analytic"` for the paper's asymptotic standard errors, which cover first-order models.
+
+    References:
+        Harvey and Luati (2014), *Filtering with heavy tails*, Journal of the American Statistical Association.
+
+    Examples:
+        >>> y = bmem.datasets.load("nile")
+        >>> list(bmem.fit(y, bmem.Level() + bmem.Noise(), bmem.ScoreT(nu=5)).params)
+        ['start_level', 'kappa_level', 'sigma', 'nu']
     """
 
     nu: Prior = None
@@ -103,7 +111,25 @@ class ScoreT(Filter):
 
     @staticmethod
     def asymptotic_se(n: int, *, ar: float, kappa: float, nu: float, sigma: float = 1.0) -> dict[str, float]:
-        """The standard errors that `ARIMA(1, 0, 0) + Noise()` would have on n points, at these parameters."""
+        """The standard errors that `ARIMA(1, 0, 0) + Noise()` would have on n points, at these parameters.
+
+        Args:
+            n: The length of the series.
+            ar: The autoregressive coefficient, between -1 and 1.
+            kappa: The gain.
+            nu: The degrees of freedom.
+            sigma: The scale of the errors.
+
+        Returns:
+            The asymptotic standard error of each parameter, by name.
+
+        References:
+            Harvey and Luati (2014), *Filtering with heavy tails*, Journal of the American Statistical Association.
+
+        Examples:
+            >>> round(bmem.ScoreT.asymptotic_se(500, ar=0.8, kappa=0.5, nu=6)["ar"], 3)
+            0.05
+        """
         if not all(isinstance(x, Real) and np.isfinite(x) for x in (ar, kappa, nu, sigma)) or not (
             abs(ar) < 1 and kappa != 0 and nu > 0 and sigma > 0
         ):

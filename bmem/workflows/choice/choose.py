@@ -184,6 +184,11 @@ def choose_model(y: Data, X: Data | None = None) -> Component:
 
     Returns:
         A model whose parameters are all still to be estimated.
+
+    Examples:
+        >>> model = bmem.choose_model(bmem.datasets.load("air_passengers"))
+        >>> isinstance(model, bmem.Log)
+        True
     """
     return choose(as_observations(y), X).model
 
