@@ -1,12 +1,38 @@
 site_name: bmem
 theme:
-  name: mkdocs
-  highlightjs: false
+  name: material
+  font: false
+  palette:
+    primary: blue grey
+  features: [content.code.copy, navigation.footer, navigation.sections, search.highlight]
+extra_css: [style.css]
+hooks: [docs/tools/hooks.py]
+exclude_docs: tools/
+watch: [notebooks]
+markdown_extensions:
+  - attr_list
+  - md_in_html
+  - pymdownx.arithmatex:
+      generic: true
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc:
+      permalink: true
 validation:
   anchors: warn
   omitted_files: warn
 nav:
   - Home: index.md
+  - the-model.md
+  - Tutorials:
+      - tutorials/1-first-posterior.md
+      - tutorials/2-slabs-and-breakdown.md
+      - tutorials/3-spikes-shifts-forecasts.md
+      - tutorials/4-comparing-methods.md
+      - tutorials/5-your-own-pymc-model.md
+      - tutorials/6-daily-data-and-holidays.md
+      - tutorials/7-small-counts.md
+      - tutorials/8-a-known-event.md
   - Using bmem:
       - models.md
       - noise.md
@@ -19,6 +45,7 @@ nav:
       - files.md
       - command-line.md
       - many-series.md
+      - warnings.md
       - migrating.md
   - Methods:
       - methods/choosing.md
