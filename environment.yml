@@ -16,10 +16,12 @@ dependencies:
   - llvmlite>=0.50
   - loky>=3.7.0
   - matplotlib>=3.9
+  - narwhals>=2.0
   - numba>=0.68,<0.69
   - numpy>=2.0
   - openpyxl>=3.1.5
   - pandas>=3.0
+  - plotly>=6.0
   - pyarrow>=17
   - pymc>=6.5,<7
   - pytensor>=3.4,<4

@@ -34,7 +34,7 @@ from .results.loading import load
 from .results.posterior import Posterior
 from .workflows.backtesting import backtest
 from .workflows.choice.choose import choose_model
-from .workflows.comparison import plot_comparison
+from .workflows.comparison import loo, plot_comparison
 from .workflows.forecasting.verbs import combine, forecast, sample_mixture
 from .workflows.influence import sensitivity_curve
 from .workflows.many.run import fit_many, sample_many
@@ -100,6 +100,7 @@ __all__ = [
     "fit_many",
     "forecast",
     "load",
+    "loo",
     "location_scale",
     "observe",
     "parameter",

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 import pandas as pd
+from narwhals.stable.v2.typing import IntoFrame, IntoSeries
 from numpy.typing import ArrayLike
 
 if TYPE_CHECKING:
@@ -18,7 +19,7 @@ class Expression(Protocol):
 
 
 # A series or a table, with one row per time.
-type Data = pd.Series | pd.DataFrame | Mapping[str, ArrayLike] | ArrayLike
+type Data = pd.Series | pd.DataFrame | IntoFrame | IntoSeries | Mapping[str, ArrayLike] | ArrayLike
 # A parameter: numbers to fix it, a PyMC variable as its prior, or None for the default prior.
 type Prior = float | np.ndarray | Expression | Sequence[float | Expression | None] | None
 type Matrix = ArrayLike | Expression | Sequence[Matrix]

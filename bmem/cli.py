@@ -27,25 +27,33 @@ With --regressors, end the file with rows that have regressors but no value: tho
   bmem compare sales.csv
   bmem compare --example nile --method cauchy --method huber --method kalman --ic lfo
   bmem compare sales.csv --model "arima(1,0,0)" --model "arima(0,1,1)" --method cauchy""",
+    "update": """examples:
+  bmem update report/result.nc new.csv
+  bmem update report/result.nc sales.csv --exit-code --json
+
+RESULT comes from bmem detect --out, or from save() in Python. Rows that it already has are skipped.""",
 }
 _PURPOSES = {
     "detect": "find outliers: their times, kinds, probabilities and sizes",
     "forecast": "forecast, with the outliers allowed for",
     "compare": "rank methods or models by how well they predict",
+    "update": "add new rows to a saved result, and list the new events",
 }
 
 
-def _add_input(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("input")
-    group.add_argument(
-        "file", nargs="?", metavar="FILE", help="CSV, text, Excel, ods, JSON or Parquet; - for standard input"
-    )
-    group.add_argument(
-        "--example", metavar="NAME", help="a shipped series in place of FILE, such as saving_rate or nile"
-    )
+def _add_input(parser: argparse.ArgumentParser, updating: bool = False) -> None:
+    group, formats = parser.add_argument_group("input"), "CSV, text, Excel, ods, JSON or Parquet; - for standard input"
+    if updating:
+        group.add_argument("result", metavar="RESULT", help="the saved result, which is replaced")
+        group.add_argument("file", metavar="FILE", help=formats)
+    else:
+        group.add_argument("file", nargs="?", metavar="FILE", help=formats)
+        group.add_argument(
+            "--example", metavar="NAME", help="a shipped series in place of FILE, such as saving_rate or nile"
+        )
+        group.add_argument("--regressors", metavar="A,B", help="columns to regress on")
     group.add_argument("--column", help="the series' column, or its row where years run across")
     group.add_argument("--time", help='the time column; "year,month" for two; none for consecutive rows')
-    group.add_argument("--regressors", metavar="A,B", help="columns to regress on")
     group.add_argument("--log", action="store_true", help="model the logarithm; forecasts are transformed back")
     group.add_argument("--by", metavar="COLUMN", help="the column that names the series, in a long file")
     order = group.add_mutually_exclusive_group()
@@ -101,6 +109,18 @@ def _add_analysis(parser: argparse.ArgumentParser, command: str) -> None:
     )
 
 
+def _add_update(parser: argparse.ArgumentParser) -> None:
+    _add_input(parser, updating=True)
+    group = parser.add_argument_group("analysis")
+    group.add_argument("--threshold", type=float, default=0.5, help="the least probability to list (default 0.5)")
+    group.add_argument("--no-refit", action="store_true", help="keep the parameters even if a refit is due")
+    group.add_argument("--seed", type=int, help="for a refit that can be reproduced")
+    group.add_argument("--cores", type=int, help="for a refit (default: all)")
+    output = parser.add_argument_group("output")
+    output.add_argument("--json", action="store_true", help="print one JSON object")
+    output.add_argument("--exit-code", action="store_true", help="exit with 3 if there is a new event")
+
+
 def make_parser() -> argparse.ArgumentParser:
     layout = argparse.RawDescriptionHelpFormatter
     epilog = f"{_EXAMPLES['detect']}\n\nFor a command's options: bmem COMMAND --help"
@@ -114,11 +134,14 @@ def make_parser() -> argparse.ArgumentParser:
             name,
             help=purpose,
             description=purpose.capitalize() + ".",
-            usage=f"bmem {name} FILE [options]",
+            usage=f"bmem {name} {'RESULT ' * (name == 'update')}FILE [options]",
             epilog=_EXAMPLES[name],
             formatter_class=layout,
             allow_abbrev=False,
         )
+        if name == "update":
+            _add_update(command)
+            continue
         _add_input(command)
         _add_analysis(command, name)
         output = command.add_argument_group("output")
@@ -132,7 +155,10 @@ def _show_warning(message: Any, *details: Any, **options: Any) -> None:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Exit codes: 0 for a result, 1 for input that can't be used, 2 for wrong arguments, 130 if interrupted."""
+    """Exit codes: 0 for a result, 1 for input that can't be used, 2 for wrong arguments, 130 if interrupted.
+
+    With `update --exit-code`, 3 says that there is a new event.
+    """
     parser = make_parser()
     arguments = parser.parse_args(argv)
     if arguments.version:
@@ -143,12 +169,16 @@ def main(argv: Sequence[str] | None = None) -> int:
     if arguments.command is None:
         parser.print_help(sys.stderr)
         return 2
-    if (arguments.file is None) == (arguments.example is None):
+    if (arguments.file is None) == (getattr(arguments, "example", None) is None):
         parser.error(f"give either a FILE or --example NAME; see bmem {arguments.command} --help")
     os.environ["MPLBACKEND"] = "Agg"
     try:
         with interruptible(), outliving_its_readers(), seldom_collecting(), warnings.catch_warnings():
             warnings.showwarning = _show_warning
+            if arguments.command == "update":
+                from bmem.commands.update import update
+
+                return update(arguments)
             from bmem.commands.run import run
 
             run(arguments)

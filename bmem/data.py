@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bmem.errors import InputError
+from bmem.io.frames import indexed_by_time, to_pandas, values_alone
 from bmem.io.limits import check_length
 from bmem.io.timeindex.grid import is_time_index
 from bmem.io.timeindex.index import iso_time, regularize
@@ -66,8 +67,7 @@ def numeric_frame(data: Any, what: str) -> pd.DataFrame:
     """A float copy of a series, table, array or list, or an error that names the first bad value."""
     if isinstance(data, str | bytes) or hasattr(data, "__fspath__"):
         raise InputError(f"{what} is a text or a path, not data. Read a file with bmem.read_series(path).")
-    if not isinstance(data, pd.Series | pd.DataFrame) and hasattr(data, "to_pandas"):
-        data = data.to_pandas()
+    data = to_pandas(data)
     if isinstance(data, dict) and all(np.ndim(column) == 1 for column in data.values()):
         data = pd.DataFrame({name: pd.Series(column) for name, column in data.items()})
     if isinstance(data, np.ma.MaskedArray):
@@ -83,7 +83,7 @@ def numeric_frame(data: Any, what: str) -> pd.DataFrame:
                 f"{type(data).__name__} with {array.ndim} dimensions."
             )
         data = pd.DataFrame(array)
-    frame = data.to_frame() if isinstance(data, pd.Series) else data
+    frame = data.to_frame() if isinstance(data, pd.Series) else indexed_by_time(data, what)
     check_length(len(frame))
     if frame.size == 0:
         raise InputError(f"{what} is empty. Check the column and the dates that you selected.")
@@ -139,6 +139,7 @@ def as_observations(y: Any) -> Observations:
     """Check the user's data and copy them."""
     if isinstance(y, Observations):
         return y
+    labelled, y = hasattr(y, "iloc"), values_alone(to_pandas(y))
     given = numeric_frame(y, "The series")
     _check_order(given.index)
     frame = regularize(given)
@@ -156,4 +157,6 @@ def as_observations(y: Any) -> Observations:
         raise InputError("The series has values beyond 1e100. Rescale it, or replace them by NaN.")
     if 0 < largest < 1e-100:
         raise InputError("All values of the series are within 1e-100 of zero. Multiply it by a large number.")
-    return Observations(values, frame.index, names, given.index if hasattr(y, "iloc") else None)
+    return Observations(
+        values, frame.index, names, given.index if labelled or not isinstance(given.index, pd.RangeIndex) else None
+    )

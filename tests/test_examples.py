@@ -71,7 +71,7 @@ def test_command_lines_in_the_docs_and_in_help_parse():
     from bmem import cli
 
     texts = [*(block for page in PAGES for block in blocks(page, "sh")), *cli._EXAMPLES.values()]
-    lines = [line for text in texts for line in re.findall(r"\bbmem ((?:detect|forecast|compare) .*)", text)]
+    lines = [line for text in texts for line in re.findall(r"\bbmem ((?:detect|forecast|compare|update) .*)", text)]
     assert len(lines) > 10
     for line in lines:
         arguments = make_parser().parse_args(shlex.split(line, comments=True))

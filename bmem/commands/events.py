@@ -1,9 +1,5 @@
-"""`--event` and `--country`, and the sentences on what known and recurring events did."""
+"""`--event` and `--country`."""
 
-import numpy as np
-import pandas as pd
-
-from bmem.commands.findings import MOST_SENTENCES, Findings, describe_size
 from bmem.components.base import Component
 from bmem.components.calendar.component import Calendar
 from bmem.components.event import Event
@@ -43,22 +39,3 @@ def parse_country(text: str | None) -> list[Component]:
         return []
     country, _, region = text.strip().upper().partition("-")
     return [Calendar(country, region=region or None)]
-
-
-def _sentence(name: str, size: str) -> str:
-    return f"{name[0].upper()}{name[1:]}: {size}." if "every " in name else f'The effect of "{name}" is {size}.'
-
-
-def add_effects(findings: Findings, effects: pd.DataFrame, log: bool) -> None:
-    """The table, if it has rows; for one series also a plot, and a sentence for each of the largest."""
-    if effects.empty:
-        return
-    if log:
-        # The sizes are logarithms of ratios, and their sums mean nothing.
-        totals = dict.fromkeys(("total", "total_lower", "total_upper"), np.nan)
-        effects = effects.assign(percent=100 * np.expm1(effects["size"].clip(upper=50)), **totals)
-    findings.tables["effects"] = effects
-    if findings.result is not None:
-        largest = effects.loc[effects["size"].abs().nlargest(MOST_SENTENCES).index].sort_index()
-        findings.effects = [_sentence(row.name, describe_size(row, log)) for row in largest.itertuples()]
-        findings.figures["effects"] = findings.result.plot_effects

@@ -2,6 +2,7 @@
 
 import io
 from argparse import Namespace
+from collections.abc import Callable
 from typing import IO, Any, NamedTuple
 
 import numpy as np
@@ -22,7 +23,7 @@ class Reading(NamedTuple):
     sentence: str
 
 
-def _logarithm(y: Any) -> Any:
+def logarithm(y: Any) -> Any:
     table = pd.DataFrame(y)
     if (bad := (table <= 0).to_numpy()).any():
         t, j = np.argwhere(bad)[0]
@@ -33,26 +34,31 @@ def _logarithm(y: Any) -> Any:
     return np.log(y).rename(f"log {y.name}") if isinstance(y, pd.Series) else np.log(y)
 
 
-def read(arguments: Namespace) -> Reading:
-    path = arguments.file or datasets.path(arguments.example)
-    content = read_content(path)  # once, since a pipe can't be read again for each regressor
+def _source(arguments: Namespace) -> tuple[Callable[[], IO[str] | IO[bytes]], dict[str, Any]]:
+    """A function that opens the file, and the options for reading it."""
+    # Read once, since a pipe can't be read again for each regressor.
+    content = read_content(arguments.file or datasets.path(arguments.example))
     options = {name: getattr(arguments, name) for name in _OPTIONS}
+    return lambda: io.StringIO(content) if isinstance(content, str) else io.BytesIO(content), options
 
-    def file() -> IO[str] | IO[bytes]:
-        return io.StringIO(content) if isinstance(content, str) else io.BytesIO(content)
 
-    def column(name: str | None) -> pd.Series:
-        return read_series(file(), name, arguments.time, **options)
+def column_reader(arguments: Namespace) -> Callable[[str | None], pd.Series]:
+    file, options = _source(arguments)
+    return lambda name: read_series(file(), name, arguments.time, **options)
 
+
+def read(arguments: Namespace) -> Reading:
     X = None
     if getattr(arguments, "many", False):
         if arguments.regressors:
             raise InputError("--many takes no --regressors. Analyse the series one by one, or use bmem.sample_many.")
+        file, options = _source(arguments)
         y = read_table(file(), arguments.time, column=arguments.column, **options)
     else:
+        column = column_reader(arguments)
         y = column(arguments.column)
         if arguments.regressors:
             X = pd.concat([column(name.strip()) for name in arguments.regressors.split(",")], axis=1, sort=True)
             if y.name in X.columns:
                 raise InputError(f"{y.name!r} is both the series and a regressor. Choose the series with --column.")
-    return Reading(_logarithm(y) if arguments.log else y, X, y.attrs.get("reading", ""))
+    return Reading(logarithm(y) if arguments.log else y, X, y.attrs.get("reading", ""))

@@ -1,4 +1,4 @@
-"""The three commands."""
+"""`detect`, `forecast` and `compare`."""
 
 import sys
 from argparse import Namespace
@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bmem.commands.events import add_effects, parse_country, parse_events
-from bmem.commands.findings import Findings, describe_comparison, describe_events, describe_noise
+from bmem.commands.events import parse_country, parse_events
 from bmem.commands.folder import Folder
 from bmem.commands.reading import Reading, read
 from bmem.components.base import Component
@@ -18,6 +17,10 @@ from bmem.errors import InputError
 from bmem.io.timeindex.index import season_candidates
 from bmem.methods.base import Method
 from bmem.methods.parsing import parse_method, parse_model
+from bmem.results.batch import batch_findings
+from bmem.results.reporting.findings import Findings
+from bmem.results.reporting.gathering import add_effects, gather, with_percent
+from bmem.results.reporting.sentences import describe_comparison
 
 _COMPARED = ("cauchy", "agsf", "huber", "kalman")
 _MOST_STEPS = 1_000_000
@@ -93,12 +96,6 @@ def _unlogged(arguments: Namespace, table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(**{name: np.exp(table[name].astype(float)) for name in columns}) if arguments.log else table
 
 
-def _with_percent(arguments: Namespace, events: pd.DataFrame) -> pd.DataFrame:
-    return (
-        events.assign(percent=100 * np.expm1(events["size"].astype(float).clip(upper=50))) if arguments.log else events
-    )
-
-
 def _timed(table: pd.DataFrame) -> pd.DataFrame:
     return table.rename_axis("time").reset_index()
 
@@ -127,42 +124,24 @@ def _add_forecast(findings: Findings, arguments: Namespace, data: Observations, 
 
 
 def _one_series(arguments: Namespace, reading: Reading) -> Findings:
-    from bmem.results.diagnostics.misfit import misfit
     from bmem.results.result import record_of
 
     method, steps = parse_method(arguments.method) if arguments.method else None, _steps(arguments, reading)
     data = as_observations(reading.y)
     model = _model(arguments, arguments.model, data, reading, [method])
     result = _analyse(arguments, data, model, method)
-    events = _with_percent(arguments, result.outliers(arguments.threshold))
-    findings = Findings(str(reading.y.name), reading.sentence, result=result, warnings=result.warnings)
-    findings.facts = {
-        "model": repr(result.model),
-        "method": repr(result.method),
-        "log": arguments.log,
-        "params": result.params,
-    }
-    findings.sentences = describe_events(events, arguments.threshold, arguments.log)
-    findings.tables = {"outliers": events}
-    if result.method.samples_latent and len(changes := result.noise_changes()):
-        findings.tables["noise"], findings.noise = changes, describe_noise(changes)
-    if not (fitted := record_of(result).fitted).layout.shock_types:
-        # A sampler's result has checked its own outliers.
-        for message in misfit(fitted.problem, data.index.get_indexer(pd.Index(events["time"]))):
-            findings.warnings.append(message)
-            print(f"Warning: {message}", file=sys.stderr)
-    findings.tables["parameters"] = result.summary().rename_axis("parameter").reset_index()
-    findings.figures = {"plot": lambda: result.plot(threshold=arguments.threshold)}
+    findings = gather(result, record_of(result).fitted, arguments.threshold, arguments.log)
+    findings.reading = reading.sentence
+    for message in findings.warnings[len(result.warnings) :]:
+        print(f"Warning: {message}", file=sys.stderr)
     if steps:
         _add_forecast(findings, arguments, data, model, steps)
-    add_effects(findings, result.effects().reset_index(), arguments.log)
     if arguments.out:
         series = pd.concat([result.y.rename("observed"), result.clean(keep_shifts=True, prob=0.95)], axis=1)
         findings.files = {
             "series": _unlogged(arguments, _timed(series)),
             "probabilities": _timed(result.outlier_probability),
         }
-        findings.figures["residuals"] = result.plot_residuals
     return findings
 
 
@@ -183,17 +162,10 @@ def _many_series(arguments: Namespace, reading: Reading) -> Findings:
     if len(batch.errors) == len(batch.status):
         raise InputError(f"Every series failed. The first, {batch.errors.iat[0, 0]!r}: {batch.errors.iat[0, 1]}")
     usual = batch.status["method"].replace("", None).mode().iloc[0] if method is None else repr(method)
-    findings = Findings(f"{len(batch.status)} series", reading.sentence, facts={"method": usual, "log": arguments.log})
-    affected = batch.outliers["series"].nunique()
-    findings.sentences = [f"Found {len(batch.outliers)} outliers in {affected} of {len(batch.status)} series."]
-    findings.warnings = [
-        f"{name}: {message}"
-        for column in ("error", "warning")
-        for name, message in zip(batch.status["series"], batch.status[column], strict=True)
-        if message
-    ]
+    findings = batch_findings(batch, reading.sentence, reading.y.index)
+    findings.facts = {"method": usual, "log": arguments.log}
     findings.tables = {
-        "outliers": _with_percent(arguments, batch.outliers),
+        "outliers": with_percent(batch.outliers, arguments.log),
         **({"forecast": _unlogged(arguments, batch.forecasts)} if steps else {}),
     }
     findings.files = findings.records = {"params": batch.params, "status": batch.status}
@@ -222,7 +194,7 @@ def _comparison(arguments: Namespace, reading: Reading) -> Findings:
             results[name] = _analyse(arguments, data, model, method)
     table = compare(results, arguments.ic).rename_axis("name").reset_index()
     best = results[table["name"].iloc[0]]
-    findings = Findings(str(reading.y.name), reading.sentence, result=best)
+    findings = Findings(str(reading.y.name), reading.sentence, data.index, result=best)
     findings.facts = {"ic": arguments.ic, "model": repr(best.model), "method": repr(best.method), "log": arguments.log}
     findings.sentences, findings.tables = describe_comparison(table, arguments.ic), {"comparison": table}
     findings.warnings = [f"{name}: {message}" for name, result in results.items() for message in result.warnings]

@@ -13,6 +13,7 @@ from bmem.components.block import Block, StateParameter, check_matrix, check_sta
 from bmem.components.parameter import Term, parameter, square
 from bmem.data import Observations, later_rows, numeric_frame
 from bmem.errors import InputError
+from bmem.io.frames import to_pandas
 from bmem.io.timeindex.index import iso_time
 from bmem.io.timeindex.labels import as_times
 
@@ -57,6 +58,7 @@ class Regression(Component):
     sigma: Prior = None
 
     def __post_init__(self) -> None:
+        self.X = to_pandas(self.X)
         named = isinstance(self.X, pd.DataFrame | dict) or getattr(self.X, "name", None) is not None
         check_matrix(getattr(self.X, "shape", ()))
         self.X = table = numeric_frame(self.X, "X")
@@ -167,6 +169,7 @@ def later_regressors(model: Component, X: Any, index: pd.Index) -> pd.DataFrame 
     if not names:
         raise InputError("X was given, but the model has no Regression. Drop X.")
     _check_shared_names(model)
+    X = to_pandas(X)
     frame = later_rows(X, names, index, "X", one_row=len(index) == 1)
     if not isinstance(X, pd.DataFrame | dict) and not set(names) <= set(map(str, frame.columns)):
         if frame.shape[1] != len(names):

@@ -90,6 +90,13 @@ def panels(ax: Any, heights: list[float], first_alone: bool = False, **options: 
     return axes[0].figure, axes
 
 
+def small_panel() -> Axes:
+    """The axes of a figure that pyplot knows nothing of, and so never shows."""
+    axis = _Figure(figsize=(8, 2.7), layout="constrained").add_subplot()
+    axis.spines[["top", "right"]].set_visible(False)
+    return axis
+
+
 def plain(text: Any) -> str:
     """The user's text, kept from being read as mathematics or, in a legend, as a hidden label."""
     shown = str(text).replace("$", r"\$")
@@ -107,18 +114,21 @@ def positions(index: pd.Index) -> Any:
     return index.to_numpy() if index.dtype.kind in "iuf" else np.arange(len(index))
 
 
+def time_title(index: pd.Index) -> str:
+    name = str(index.name or "time")
+    if isinstance(index, pd.PeriodIndex | pd.DatetimeIndex):
+        return f"{name} ({index.tz})" if getattr(index, "tz", None) else name
+    if isinstance(index, pd.TimedeltaIndex):
+        return f"{name} (seconds)"
+    return name if index.dtype.kind in "iuf" else f"{name} (position)"
+
+
 def label_time(axis: Axes, index: pd.Index) -> None:
-    name = index.name or "time"
     if isinstance(index, pd.PeriodIndex | pd.DatetimeIndex):
         locator = dates.AutoDateLocator()
         axis.xaxis.set_major_locator(locator)
         axis.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
-        name = f"{name} ({index.tz})" if getattr(index, "tz", None) else name
-    elif isinstance(index, pd.TimedeltaIndex):
-        name = f"{name} (seconds)"
-    elif index.dtype.kind not in "iuf":
-        name = f"{name} (position)"
-    axis.set_xlabel(plain(name))
+    axis.set_xlabel(plain(time_title(index)))
 
 
 def legend_above(axis: Axes, columns: int = 6) -> None:

@@ -34,8 +34,11 @@ def _mark_events(axis: Axes, y: pd.Series, events: pd.DataFrame) -> None:
         style = {"marker": marker, "facecolors": "none", "edgecolors": colour, "linewidths": 1.5}
         axis.scatter(positions(y.index)[rows], y.to_numpy()[rows], s=55, zorder=3, label=kind, **style)  # type: ignore[arg-type]
     for episode in events[events["end"].notna() & (_rows(y.index, events) >= 0)].itertuples():
-        ends = positions(y.index)[y.index.get_indexer(pd.Index([episode.time, episode.end]))]
-        axis.axvspan(*ends, color=_style(str(episode.kind))[0], alpha=0.15, linewidth=0, zorder=0)
+        first, last = y.index.get_indexer(pd.Index([episode.time, episode.end]))
+        x, colour = positions(y.index)[first : last + 1], _style(str(episode.kind))[0]
+        axis.axvspan(x[0], x[-1], color=colour, alpha=0.15, linewidth=0, zorder=0)
+        # In a long series the shade is a hair, and the farthest point need not be the first.
+        axis.scatter(x, y.iloc[first : last + 1], s=12, color=colour, zorder=3)
 
 
 def overview(

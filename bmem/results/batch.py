@@ -5,6 +5,8 @@ from typing import Any
 
 import pandas as pd
 
+from bmem.results.reporting.findings import Findings
+
 _TABLES = {
     "params": ["parameter"],
     "outliers": ["time", "kind", "probability", "size", "lower", "upper", "percent", "end"],
@@ -32,6 +34,25 @@ class Batch:
     def errors(self) -> pd.DataFrame:
         """The series that failed, and why."""
         return self.status.loc[self.status["error"] != "", ["series", "error"]]
+
+    def _repr_html_(self) -> str:
+        findings = batch_findings(self, f"{len(self.errors)} failed.", pd.Index([]))
+        findings.tables = {"outliers": self.outliers}
+        return findings.notebook()
+
+
+def batch_findings(batch: Batch, reading: str, index: pd.Index) -> Findings:
+    """Its sentence and its warnings."""
+    count, affected = len(batch.status), batch.outliers["series"].nunique()
+    findings = Findings(f"{count} series", reading, index)
+    findings.sentences = [f"Found {len(batch.outliers)} outliers in {affected} of {count} series."]
+    findings.warnings = [
+        f"{name}: {message}"
+        for column in ("error", "warning")
+        for name, message in zip(batch.status["series"], batch.status[column], strict=True)
+        if message
+    ]
+    return findings
 
 
 def combine(names: list[Any], outcomes: list[dict[str, Any]]) -> Batch:

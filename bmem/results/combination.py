@@ -10,10 +10,11 @@ import pandas as pd
 from bmem.aliases import Data, Panels
 from bmem.components.parameter import whole_number
 from bmem.errors import TrustWarning
-from bmem.io.timeindex.index import future_index
+from bmem.io.timeindex.index import describe_index, future_index
 from bmem.results.prediction.forecasting import floored
 from bmem.results.prediction.pooling import member, pooled_forecast
 from bmem.results.prediction.running import running_notice
+from bmem.results.reporting.findings import Findings
 from bmem.results.result import Result, record_of
 
 if TYPE_CHECKING:
@@ -82,6 +83,14 @@ class Combination:
         from bmem.results import figures
 
         return figures.forecast(record_of(lead_of(self)).fitted, self.forecast(steps, X, prob), prob, ax, series)
+
+    def _repr_html_(self) -> str:
+        lead = lead_of(self)
+        data = record_of(lead).fitted.problem.data
+        findings = Findings(", ".join(data.names), f"{describe_index(data.index)}.", data.index, warnings=lead.warnings)
+        findings.sentences = [f"Forecasts come from a mixture of {len(self.results)} models."]
+        findings.tables = {"mixture": self.weights.rename("weight").rename_axis("model").reset_index()}
+        return findings.notebook()
 
     def __repr__(self) -> str:
         return "\n  ".join(["Combination:", *(f"{weight:4.0%} {name}" for name, weight in self.weights.items())])

@@ -18,16 +18,34 @@ class Estimate(Result):
 
     @property
     def loglik(self) -> float:
-        """The method's objective on the fitted data; a log-likelihood only if `normalised`."""
+        """The method's objective on the fitted data; a log-likelihood only if `normalised`.
+
+        Examples:
+            >>> round(estimate.loglik)
+            -633
+        """
         return float(self._fitted.trace.log_density[0, 0])
 
     @property
     def normalised(self) -> bool:
-        """Whether `loglik` is the logarithm of a density. If not, it must not be compared across methods."""
+        """Whether `loglik` is the logarithm of a density. If not, it must not be compared across methods.
+
+        Examples:
+            >>> estimate.normalised
+            True
+        """
         return self.method.normalised
 
     def summary(self) -> pd.DataFrame:
-        """Each estimated parameter's `estimate`, its standard error `se`, and the 95% limits of those two."""
+        """Each estimated parameter's `estimate`, its standard error `se`, and the 95% limits of those two.
+
+        Returns:
+            A row for each parameter, or for each element of a vector. The limits are `lower` and `upper`.
+
+        Examples:
+            >>> round(estimate.summary().loc["sigma_noise", "estimate"])
+            123
+        """
         fitted, count = self._fitted, self._fitted.trace.system_values.shape[2]
         flat = cast(np.ndarray, self._record.errors)
         errors = {name: v.draws for name, v in fitted.parameters(flat[None, None, :count]).items()}

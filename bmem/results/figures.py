@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from bmem.errors import InputError
 from bmem.io.timeindex.index import iso_time
-from bmem.plots import diagnostics, timelines
+from bmem.plots import diagnostics, timelines, zoomable
 from bmem.results.diagnostics.residuals import box_ljung
 from bmem.results.effects import counterfactual, listed_terms
 from bmem.results.fitted import Fitted
@@ -46,6 +46,10 @@ def overview(fitted: Fitted, events: pd.DataFrame, ax: Any, name: str | None) ->
     expected, events, evidence = (_one(fitted, table, name) for table in tables)
     noise = volatility(fitted, 0.95) if fitted.layout.latent.sigma else None
     return timelines.overview(_series(fitted, name), expected, events, evidence, label, noise, ax)
+
+
+def zoomable_overview(fitted: Fitted, events: pd.DataFrame, name: str | None) -> dict[str, Any]:
+    return zoomable.overview(_series(fitted, name), *(_one(fitted, t, name) for t in (expected_range(fitted), events)))
 
 
 def components(fitted: Fitted, ax: Any, prob: float) -> Figure:

@@ -25,14 +25,27 @@ class Posterior(Result):
     def idata(self) -> "DataTree":
         """The draws for ArviZ. `log_likelihood` and `posterior_predictive` are computed when first read.
 
-        Both concern each point given all the others, as leave-one-out checks need.
+        Both concern each point given all the others, as leave-one-out checks need. A result of `sample` also has
+        `log_prior`, for `arviz.psense_summary`.
+
+        Examples:
+            >>> "sigma_noise" in result.idata["posterior"]
+            True
         """
         from bmem.results.diagnostics.idata import to_datatree
 
-        return to_datatree(self._fitted, self._record.pointwise, self._record.tune)
+        return to_datatree(self._fitted, self._record.pointwise, self._record.tune, self._record.log_prior)
 
     def summary(self) -> pd.DataFrame:
-        """Each estimated parameter's `median`, `mean`, `sd`, 95% interval, effective sample sizes and R-hat."""
+        """Each estimated parameter's `median`, `mean`, `sd`, 95% interval, effective sample sizes and R-hat.
+
+        Returns:
+            A row for each parameter, or for each element of a vector. The interval is `lower` to `upper`.
+
+        Examples:
+            >>> list(result.summary().columns)
+            ['median', 'mean', 'sd', 'lower', 'upper', 'ess_bulk', 'ess_tail', 'r_hat']
+        """
         columns = ["median", "mean", "sd", "lower", "upper", "ess_bulk", "ess_tail", "r_hat"]
         rows = {
             name: [
@@ -44,27 +57,79 @@ class Posterior(Result):
         return pd.DataFrame(list(rows.values()), index=list(rows), columns=columns, dtype=float)
 
     def outlier_count(self) -> pd.Series:
-        """The posterior probability of each number of outliers, of all kinds together."""
+        """The posterior probability of each number of outliers, of all kinds together.
+
+        Returns:
+            The probabilities, indexed by the number from 0 up.
+
+        Examples:
+            >>> round(float(result.outlier_count().sum()), 6)
+            1.0
+        """
         counts = self._fitted.with_shocks("count of them").trace.counts.sum(axis=2).astype(int).ravel()
         return pd.Series(np.bincount(counts) / counts.size, name="probability").rename_axis("outliers")
 
     def outlier_diagnostics(self, threshold: float = 0.05) -> pd.DataFrame:
-        """Monte Carlo error, effective sample size and R-hat of each outlier probability above `threshold`."""
+        """Monte Carlo error, effective sample size and R-hat of each outlier probability above `threshold`.
+
+        Args:
+            threshold: The least probability of a listed time and kind.
+
+        Returns:
+            A row for each such time and kind.
+
+        Examples:
+            >>> "r_hat" in result.outlier_diagnostics()
+            True
+        """
         return convergence.outlier_diagnostics(self._fitted.with_shocks("diagnostics for them"), threshold)
 
     def volatility(self, prob: float = 0.95) -> pd.DataFrame:
-        """Under `Volatility`, the noise's sd at each time over that of a typical time, with `lower` and `upper`."""
+        """Under `Volatility`, the noise's sd at each time over that of a typical time, with `lower` and `upper`.
+
+        Args:
+            prob: The band's probability.
+
+        Returns:
+            A row for each time. A `volatility` of 2 means noise twice as large as usual.
+
+        Examples:
+            >>> model = bmem.Level() + bmem.Noise() + bmem.Volatility()
+            >>> list(bmem.sample(result.y, model, draws=100, chains=1, seed=1).volatility().columns)
+            ['volatility', 'lower', 'upper']
+        """
         return volatility.volatility(self._fitted, prob)
 
     def noise_changes(self) -> pd.DataFrame:
         """The times at which the noise's sd at least doubled or halved, and stayed so; empty without `Volatility`.
 
         `ratio`, with its 95% interval `lower` to `upper`, compares the stretch from `time` on with the one before.
+
+        Returns:
+            A row for each change.
+
+        Examples:
+            >>> list(result.noise_changes().columns)
+            ['time', 'ratio', 'lower', 'upper']
         """
         return volatility.noise_changes(self._fitted)
 
     def plot_event(self, time: Time, kind: str | None = None, ax: Panels = None, series: str | None = None) -> "Figure":
-        """The posterior of the size of the outlier at `time`, of this `kind` or the likeliest."""
+        """The posterior of the size of the outlier at `time`, of this `kind` or the likeliest.
+
+        Args:
+            time: A time of the series, usually from `outliers()`.
+            kind: The kind of outlier. By default the likeliest at that time.
+            ax: The axes to draw on.
+            series: Which series of a multivariate model. By default the first.
+
+        Returns:
+            The figure.
+
+        Examples:
+            >>> result.plot_event(1899, "shift").axes[0].get_title()[:13]
+            'shift at 1899'
+        """
         from bmem.results import figures
 
         return figures.event(self._fitted.with_shocks("posterior of their size"), time, kind, ax, series)

@@ -1,5 +1,6 @@
 """All that a result holds, and that a saved file must hold."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -23,6 +24,12 @@ class Record:
     errors: np.ndarray | None = None
     # Whether bmem chose the model, and so keeps the forecasts of a series that was never negative from being so.
     floored: bool = False
+    # Gives each prior's log density at the draws. That takes PyMC or a file, so whoever has one hands this in.
+    prior_source: Callable[[], dict[str, np.ndarray]] = dict
+
+    @cached_property
+    def log_prior(self) -> dict[str, np.ndarray]:
+        return self.prior_source()
 
     @cached_property
     def pointwise(self) -> Pointwise:

@@ -14,8 +14,10 @@ from scipy import special
 
 from bmem.aliases import Panels
 from bmem.errors import InputError, TrustWarning
+from bmem.results.diagnostics.idata import parameter_dataset
 from bmem.results.posterior import Posterior
 from bmem.results.result import Result, record_of
+from bmem.workflows.refining import refine
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -77,16 +79,19 @@ def _waic(log_likelihood: np.ndarray) -> ELPDData:
     return elpd_data(Waic, pointwise, float(variance.sum()), len(flat), bool((variance > _WAIC_VARIANCE).any()))
 
 
-def _loo(result: Posterior, stride: int, log_likelihood: np.ndarray) -> ELPDData:
+def _loo(result: Posterior, stride: int, log_likelihood: np.ndarray, points: np.ndarray) -> ELPDData:
     scores = xr.Dataset({"y": (("chain", "draw", "point"), log_likelihood)})
-    posterior = result.idata["posterior"].to_dataset().isel(draw=slice(None, None, stride), missing_dims="ignore")
+    fitted = record_of(result).fitted
+    posterior = parameter_dataset(fitted).isel(draw=slice(None, None, stride))
     if not posterior.data_vars:
         raise InputError("A result with no free parameters has nothing to reweight. Compare by ic='waic' or 'lfo'.")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the table says which results have high Pareto k
-        return arviz_stats.loo(
+        score = arviz_stats.loo(
             xr.DataTree.from_dict({"posterior": posterior, "log_likelihood": scores}), pointwise=True
         )
+        refine(score, fitted, log_likelihood, points)
+    return score
 
 
 def left_out_scores(results: dict[str, Result], ic: str) -> dict[str, ELPDData]:
@@ -102,8 +107,27 @@ def left_out_scores(results: dict[str, Result], ic: str) -> dict[str, ELPDData]:
     for name, result in posteriors.items():
         stride, log_likelihood = record_of(result).pointwise.for_comparison
         log_likelihood = log_likelihood[..., common[record_of(result).pointwise.points]]
-        scores[name] = _loo(result, stride, log_likelihood) if ic == "loo" else _waic(log_likelihood)
+        scores[name] = _loo(result, stride, log_likelihood, common) if ic == "loo" else _waic(log_likelihood)
     return scores
+
+
+def loo(result: Posterior) -> ELPDData:
+    """A posterior's leave-one-out score, with the points at which importance sampling fails refined by refits.
+
+    It is `arviz.loo(result.idata)` (Vehtari, Gelman and Gabry 2017), except that the model is sampled again without
+    each of up to ten points whose Pareto k is too high. `compare` does the same.
+
+    Args:
+        result: A result of `sample`.
+
+    Returns:
+        ArviZ's pointwise result, in order of time. A refined point has a Pareto k of 0 if its score can be trusted.
+
+    Examples:
+        >>> round(bmem.loo(result).elpd / 100)
+        -6
+    """
+    return left_out_scores(named({"result": result}), "loo")["result"]
 
 
 def comparison_table(scores: dict[str, Any], ic: str) -> pd.DataFrame:

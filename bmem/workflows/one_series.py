@@ -12,6 +12,7 @@ from bmem.inference.sampling import sample_problem
 from bmem.methods.base import Method
 from bmem.methods.kalman import Kalman
 from bmem.methods.problem import define_problem
+from bmem.pymc.log_prior import with_log_prior
 from bmem.pymc.observe import observe
 from bmem.results.estimate import Estimate
 from bmem.results.posterior import Posterior
@@ -69,7 +70,7 @@ def sample(
     data = as_observations(y)
     completed = _completed(data, model, method)
     problem = sampling_problem(data, completed, method, announce=True)
-    result = sample_problem(problem, draws, tune, chains, cores, seed, progressbar)
+    result = with_log_prior(sample_problem(problem, draws, tune, chains, cores, seed, progressbar))
     return announced(result if completed is model else as_chosen(result))
 
 

@@ -96,7 +96,7 @@ def test_the_folder_holds_everything_and_names_stay_text(sales, tmp_path, capsys
     }
     page = (out / "report.html").read_text(encoding="utf-8")
     assert "&lt;b&gt;sales" in page and "<b>" not in page and "http" not in page.replace("http-equiv", "")
-    assert "At 2017-07-01, the value was off by" in page and "effective sample size" in page
+    assert "In July 2017, the value was off by" in page and "effective sample size" in page
     np.testing.assert_allclose(
         bmem.load(out / "result.nc").outliers()["size"], pd.read_csv(out / "outliers.csv")["size"]
     )

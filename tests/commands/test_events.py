@@ -34,7 +34,7 @@ def test_ends_and_effects_are_in_every_output(file, tmp_path, capsys):
     assert pd.read_csv(out / "outliers.csv")["end"].fillna("").tolist() == ["2024-03-05", ""]
     assert pd.read_csv(out / "effects.csv")["total"][0] == pytest.approx(-20 * 50, rel=0.05)
     page = (out / "report.html").read_text(encoding="utf-8")
-    assert "From 2024-03-01 to 2024-03-05" in page and "<h2>Effects</h2>" in page and "would have been" in page
+    assert "From 1 March 2024 to 5 March 2024" in page and "<h2>Effects</h2>" in page and "would have been" in page
 
 
 @pytest.mark.parametrize("flags", [["--column", "b"], ["--column", "b", "--log"], ["--many"]])

@@ -192,7 +192,8 @@ def test_sensitivity_keeps_clear_events_and_moves_doubtful_ones(robust):
 
 
 @pytest.mark.filterwarnings("ignore::bmem.TrustWarning")
-def test_a_slow_filter_is_compared_on_thinned_draws_and_kalman_on_all():
+def test_a_slow_filter_is_compared_on_thinned_draws_and_kalman_on_all(monkeypatch):
+    monkeypatch.setattr("bmem.workflows.refining._MOST_POINTS", 0)  # ArviZ, the yardstick here, refines nothing
     y = oracles.ar1(30, 0.5, seed=2) + 7 * (np.arange(30) == 12)
     results = {repr(m): bmem.sample(y, AR1, m, draws=501, **OPTIONS) for m in (bmem.Huber(), bmem.Kalman())}
     table = bmem.compare(results)

@@ -1,18 +1,16 @@
-"""The HTML report: one file that needs no other, and no network."""
+"""Findings as HTML: the report, which needs no other file and no network, and a notebook's cell."""
 
 import base64
 import io
-from importlib.resources import files
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any, NamedTuple
 
-import jinja2
 import pandas as pd
-from matplotlib import pyplot
-from matplotlib.figure import Figure
 
 from bmem.io.output.formatting import as_text
 
-_MOST_ROWS = 500
+_REPORT_ROWS, _NOTEBOOK_ROWS = 500, 30
 _CAPTIONS = {
     "plot": "The series and its outliers",
     "effects": "The series, and what it would have been without the known events and calendar terms",
@@ -21,40 +19,57 @@ _CAPTIONS = {
 }
 
 
-def picture_of(figure: Figure) -> bytes:
-    """The figure as a PNG. It is closed."""
-    stream = io.BytesIO()
-    figure.savefig(stream, format="png", dpi=130)
-    pyplot.close(figure)
-    return stream.getvalue()
+class Page(NamedTuple):
+    title: str
+    lead: str
+    sentences: list[str]
+    warnings: list[str]
+    tables: dict[str, pd.DataFrame]
+    pictures: dict[str, bytes]
+    dated: Callable[[str], str]  # puts the times of a table's cell in words
 
 
-def write_report(
-    path: Path,
-    title: str,
-    lead: str,
-    sentences: list[str],
-    warnings: list[str],
-    tables: dict[str, pd.DataFrame],
-    pictures: dict[str, bytes],
-) -> None:
-    source = files("bmem.io.output").joinpath("report.html.jinja").read_text(encoding="utf-8")
-    shown = {name: table for name, table in tables.items() if len(table)}
-    page = (
-        jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
-        .from_string(source)
-        .render(
-            title=title,
-            lead=lead,
-            sentences=sentences,
-            warnings=warnings,
-            tables={name: as_text(table.head(_MOST_ROWS)) for name, table in shown.items()},
-            numeric={
-                name: set(table.select_dtypes("number").columns) - {"time", "end"} for name, table in shown.items()
-            },
-            hidden={name: max(len(table) - _MOST_ROWS, 0) for name, table in shown.items()},
-            pictures={name: base64.b64encode(picture).decode() for name, picture in pictures.items()},
-            captions=_CAPTIONS,
-        )
+def pictures_of(figures: dict[str, Callable[[], Any]], dpi: int = 130) -> dict[str, bytes]:
+    """Each figure as a PNG. None is shown or left open."""
+    from matplotlib import pyplot
+
+    streams = {name: io.BytesIO() for name in figures}
+    with pyplot.ioff():
+        for name, draw in figures.items():
+            figure = draw()
+            figure.savefig(streams[name], format="png", dpi=dpi)
+            pyplot.close(figure)
+    return {name: stream.getvalue() for name, stream in streams.items()}
+
+
+def _rendered(template: str, page: Page, rows: int | None, **more: Any) -> str:
+    import jinja2
+
+    shown = {name: table for name, table in page.tables.items() if len(table)}
+    cells = {name: as_text(table.iloc[:rows]) for name, table in shown.items()}
+    for table in cells.values():
+        for column in table.columns.intersection(["time", "end", "note"]):
+            table[column] = table[column].map(page.dated)
+    loader = jinja2.PackageLoader("bmem.io.output", ".")
+    environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    return environment.get_template(template).render(
+        page._asdict(),
+        tables=cells,
+        numeric={name: set(table.select_dtypes("number").columns) - {"time", "end"} for name, table in shown.items()},
+        hidden={name: len(table) - len(cells[name]) for name, table in shown.items()},
+        pictures={name: base64.b64encode(picture).decode() for name, picture in page.pictures.items()},
+        captions=_CAPTIONS,
+        **more,
     )
-    path.write_text(page, encoding="utf-8")
+
+
+def write_report(path: Path, page: Page, chart: dict[str, Any] | None, folder: bool) -> None:
+    """A `chart` brings plotly.js into the file. In a `folder`, long tables are cut, since it holds them as CSV."""
+    from plotly.offline import get_plotlyjs
+
+    rows, script = _REPORT_ROWS if folder else None, get_plotlyjs() if chart else ""
+    path.write_text(_rendered("report.html.jinja", page, rows, chart=chart, script=script), encoding="utf-8")
+
+
+def for_notebook(page: Page) -> str:
+    return _rendered("notebook.html.jinja", page, _NOTEBOOK_ROWS)

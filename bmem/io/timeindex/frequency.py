@@ -75,6 +75,11 @@ def describe_index(index: pd.Index) -> str:
     return f"{iso_time(index[0])} to {iso_time(index[-1])}, {_frequency_in_words(index)}"
 
 
+def months_in_step(index: pd.Index) -> float | None:
+    """None unless the step is a number of months, or half of one."""
+    return _months(index, _offset(index))
+
+
 def _frequency_in_words(index: pd.Index) -> str:
     if not is_time_index(index):
         return "taken as consecutive"

@@ -48,7 +48,7 @@ def _point_coordinates(fitted: Fitted, points: np.ndarray) -> tuple[str, dict[st
     return "point", {"point": np.flatnonzero(points), **labels}
 
 
-def to_datatree(fitted: Fitted, pointwise: Pointwise, tune: int) -> xr.DataTree:
+def to_datatree(fitted: Fitted, pointwise: Pointwise, tune: int, log_prior: dict[str, np.ndarray]) -> xr.DataTree:
     trace, data, sample_dims = fitted.trace, fitted.problem.data, ("chain", "draw")
     posterior = parameter_dataset(fitted)
     draws = {dim: posterior[dim].values for dim in sample_dims}
@@ -62,6 +62,9 @@ def to_datatree(fitted: Fitted, pointwise: Pointwise, tune: int) -> xr.DataTree:
         "sample_stats": xr.Dataset(stats, draws),
         "observed_data": xr.Dataset({"y": (dim, data.values[points])}, coords),
     }
+    if log_prior:
+        densities = {name.replace("/", "_"): (sample_dims, values.copy()) for name, values in log_prior.items()}
+        groups["log_prior"] = xr.Dataset(densities, draws)
     for which, group in enumerate(("log_likelihood", "posterior_predictive") if pointwise.feasible else ()):
         lazy = indexing.MemoryCachedArray(indexing.LazilyIndexedArray(_OnDemand(pointwise, which)))
         groups[group] = xr.Dataset({"y": xr.Variable((*sample_dims, dim), lazy)}, draws | coords)

@@ -34,6 +34,8 @@ def densities(
         # The shocks are another draw's, so they first settle under these parameters.
         leave_one_out(sweep_address(), system, y, shocks, 3, rng.integers(2**32))
     density, drawn = leave_one_out(sweep_address(), system, y, shocks, _INNER_SWEEPS, rng.integers(2**32))
+    # A point that the others can't predict, such as one with an Event of its own, has nothing to sum.
+    shifts = shifts & (np.isfinite(density) | np.isnan(y)).all(axis=1)
     if shifts.any():
         summed = shift_densities(system, y, shocks, shifts)
         density = np.where(np.isfinite(summed + density), summed, density)

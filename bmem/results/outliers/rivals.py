@@ -11,7 +11,7 @@ from bmem.system.layout import Layout
 # Shocks less likely than this are never rivals.
 _NEGLIGIBLE = 0.004
 # Rivals lie within this many steps of their row's time. A change of slope starts gently, so its date is far less sure.
-_REACH, _SLOPE_REACH = 3, 24
+REACH, _SLOPE_REACH = 3, 24
 
 
 class Rivals(NamedTuple):
@@ -71,7 +71,7 @@ def _within_reach(layout: Layout, clock: np.ndarray, cell: int) -> np.ndarray:
     for k, other in enumerate(layout.shock_types):
         if other.series != lead.series:
             continue
-        reach = _SLOPE_REACH if k == own and lead.shock.kind == "slope" else _REACH
+        reach = _SLOPE_REACH if k == own and lead.shock.kind == "slope" else REACH
         times = np.arange(*np.searchsorted(clock, [clock[time] - reach, clock[time] + reach + 1]))
         if k == own and lead.shock.kind == "seasonal" and lead.loading.block is not None:
             # The same season may have changed a period earlier or later.

@@ -17,7 +17,7 @@ from bmem.system.layout import Layout
 
 _SETTLING = 200
 # Shocks this far before the new points are judged again; earlier ones are taken as settled.
-_LOOK_BACK = 30
+LOOK_BACK = 30
 _DRAWS, _SWEEPS = 1000, 8
 # With latent values or a volatility all times are visited again, so fewer draws are.
 _LATENT_DRAWS = 300
@@ -69,7 +69,7 @@ def revisit(
 def continued_trace(fitted: Fitted, problem: Problem) -> Trace:
     """The trace for longer data, with the shocks near their end judged again."""
     layout, trace, old = problem.layout, fitted.trace, fitted.trace.shocks
-    most, first = (_LATENT_DRAWS, 0) if layout.latent else (_DRAWS, max(len(fitted.layout.y) - _LOOK_BACK, 0))
+    most, first = (_LATENT_DRAWS, 0) if layout.latent else (_DRAWS, max(len(fitted.layout.y) - LOOK_BACK, 0))
     positions, one = old.spread(most), next(fitted.draws(1, layout))
     system = system_from(one.system(layout), one.y, one.w, first)
     if system is None or not np.abs(system.P0).max() < 1e4:

@@ -1,6 +1,7 @@
 """From a file to a record, trusting nothing that `checks` has not seen."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -90,6 +91,11 @@ def read(path: Path) -> tuple[Record, list[str]]:
         own = tree["bmem"]
         description = Description([np.asarray(own[f"array_{i}"]) for i in range(len(own.data_vars))])
         record = _rebuild(description.decode(json.loads(own.attrs["contents"])), version)
+        if "log_prior" in tree.children:
+            densities = {str(name): np.asarray(values) for name, values in tree["log_prior"].data_vars.items()}
+            shape = record.fitted.trace.log_density.shape
+            require(all(is_array(values, shape) for values in densities.values()), "its log_prior is not valid")
+            record = replace(record, prior_source=densities.copy)
         _reuse_pointwise(tree, record)
         require(are_texts(lost := json.loads(own.attrs["lost"])), "the entry 'lost' is not valid")
         return record, lost

@@ -8,12 +8,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from narwhals.stable.v2.typing import IntoFrame
 
 from bmem.aliases import Data
 from bmem.components.base import Component
 from bmem.components.parameter import fraction, whole_number
 from bmem.errors import InputError, TrustWarning
 from bmem.inference.sampling import chain_sizes, seed_sequence
+from bmem.io.frames import SERIES, TIME, VALUE, time_column, to_pandas, values_alone
 from bmem.io.output.journal import Journal
 from bmem.methods.base import Method
 from bmem.methods.gross_errors.spike_and_slab import GrossErrors
@@ -30,14 +32,20 @@ if TYPE_CHECKING:
     from distributed import Client
 
 
-def _series(data: Any, by: str | None, time: str | None, value: str | None) -> tuple[list[Any], Iterator[pd.Series]]:
+def _series(data: Any, by: str | None, time: Hashable, value: str | None) -> tuple[list[Any], Iterator[pd.Series]]:
     if isinstance(data, dict):
-        return list(data), iter(data.values())
+        return list(data), map(to_pandas, data.values())
+    data = to_pandas(data)
     if not isinstance(data, pd.DataFrame):
         raise InputError("Pass a DataFrame with one column per series, a long one with by=, or a dict of series.")
     absent = [name for name in (by, time, value) if name is not None and name not in data.columns]
     if absent:
         raise InputError(f"The table has no column {absent[0]!r}. It has: {list(data.columns)[:20]}.")
+    if by is None and {SERIES, TIME, VALUE} <= set(data.columns):
+        by, time = SERIES, time or TIME
+        data = values_alone(data) if value is None and time == TIME else data
+    elif time is None and value is None:
+        time = time_column(data.drop(columns=[] if by is None else by))
     table = data if time is None else data.set_index(time)
     if by is None:
         if table.columns.has_duplicates:
@@ -104,7 +112,7 @@ def _run(
 
 
 def sample_many(
-    data: pd.DataFrame | dict[Hashable, Data],
+    data: pd.DataFrame | IntoFrame | dict[Hashable, Data],
     model: Component | None = None,
     method: Method | None = None,
     *,
@@ -126,11 +134,12 @@ def sample_many(
     """`sample` for each of many series, in parallel. Only tables are kept, and a series that fails stops nothing.
 
     Args:
-        data: A wide table with one column per series, a long table (see `by`), or a dict of series.
+        data: A wide table with one column per series, a long table (see `by`), or a dict of series. A table
+            may be from pandas, Polars or Arrow. One with the columns `unique_id`, `ds` and `y` needs no `by`.
         model: For every series. By default each gets its own from `choose_model`; a `Calendar` alone is added to it.
         method: By default each gets its own, as in `sample`.
         by: The column of a long table that names the series.
-        time: The column of times. By default the index.
+        time: The column of times. By default the only column of dates, or else the index.
         value: The column of a long table that holds the values, if there are others.
         draws: As for `sample`.
         tune: As for `sample`.
@@ -151,7 +160,7 @@ def sample_many(
 
 
 def fit_many(
-    data: pd.DataFrame | dict[Hashable, Data],
+    data: pd.DataFrame | IntoFrame | dict[Hashable, Data],
     model: Component | None = None,
     method: Method | None = None,
     *,

@@ -1,0 +1,140 @@
+"""A result's plots, its report, and its form in a notebook."""
+
+from collections.abc import Sequence
+from os import PathLike
+from typing import TYPE_CHECKING
+
+from bmem.aliases import Data, Panels
+from bmem.io.output.atomic import atomic
+from bmem.results.members.past import Past
+from bmem.results.prediction import forecasting
+from bmem.results.reporting.gathering import gather
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Pictures(Past):
+    def plot(self, ax: Panels = None, threshold: float = 0.5, series: str | None = None) -> "Figure":
+        """The data, the range in which each point was expected, and the events, above their sizes and probabilities.
+
+        Args:
+            ax: Three axes for the three panels, or one for the first alone. `Volatility` adds a fourth panel, with the
+                size of the noise, unless you pass fewer axes.
+            threshold: As for `outliers`.
+            series: Which series of a multivariate model. By default the first.
+
+        Returns:
+            The figure. Its band holds each value with a probability of 95%, given all other values and that the point
+            is no outlier.
+
+        Examples:
+            >>> [axis.get_ylabel() for axis in result.plot().axes]
+            ['flow', 'size', 'probability']
+        """
+        from bmem.results import figures
+
+        return figures.overview(self._fitted, self.outliers(threshold), ax, series)
+
+    def plot_components(self, ax: Panels = None, prob: float = 0.95) -> "Figure":
+        """Each component with its band.
+
+        Args:
+            ax: A sequence of axes, one for each component.
+            prob: The bands' probability.
+
+        Returns:
+            The figure.
+
+        Examples:
+            >>> estimate.plot_components().axes[0].get_ylabel()
+            'level'
+        """
+        from bmem.results import figures
+
+        return figures.components(self._fitted, ax, prob)
+
+    def plot_effects(self, names: str | Sequence[str] | None = None, prob: float = 0.95, ax: Panels = None) -> "Figure":
+        """The series beside what it would have been without its events and calendar terms, above the difference.
+
+        Args:
+            names: Which rows of `effects()` to take out. By default all.
+            prob: The bands' probability.
+            ax: Two axes, or one for the first panel alone.
+
+        Returns:
+            The figure.
+
+        Examples:
+            >>> model = bmem.Level() + bmem.Noise() + bmem.Event(1913, name="drought")
+            >>> bmem.fit(result.y, model).plot_effects("drought").axes[1].get_ylabel()
+            'effect'
+        """
+        from bmem.results import figures
+
+        return figures.effects(self._fitted, names, prob, ax)
+
+    def plot_forecast(
+        self, steps: int, X: Data | None = None, prob: float = 0.95, ax: Panels = None, series: str | None = None
+    ) -> "Figure":
+        """The end of the series and its forecast.
+
+        Args:
+            steps: How many times to forecast.
+            X: The regressors at those times.
+            prob: The interval's probability.
+            ax: The axes to draw on.
+            series: Which series of a multivariate model. By default the first.
+
+        Returns:
+            The figure.
+
+        Examples:
+            >>> len(result.plot_forecast(10).axes)
+            1
+        """
+        from bmem.results import figures
+
+        table = forecasting.forecast(self._fitted, steps, X, prob, False)
+        return figures.forecast(self._fitted, table, prob, ax, series)
+
+    def plot_residuals(self, ax: Panels = None, series: str | None = None) -> "Figure":
+        """The residuals over time, their autocorrelations and a normal Q-Q plot.
+
+        Args:
+            ax: Three axes for the three panels.
+            series: Which series of a multivariate model. By default the first.
+
+        Returns:
+            The figure.
+
+        Examples:
+            >>> len(estimate.plot_residuals().axes)
+            3
+        """
+        from bmem.results import figures
+
+        return figures.residuals(self._fitted, ax, series)
+
+    def report(self, path: str | PathLike[str], threshold: float = 0.5, series: str | None = None) -> None:
+        """Write the findings, plots, tables and warnings as one HTML file that needs no network.
+
+        For a series of more than 500 times it also holds a chart to zoom and hover on, which adds about 5 MB.
+
+        Args:
+            path: The file, usually ending in `.html`. It appears whole or not at all.
+            threshold: As for `outliers`.
+            series: Which series of a multivariate model to plot. By default the first.
+
+        Examples:
+            >>> import pathlib, tempfile
+            >>> with tempfile.TemporaryDirectory() as folder:
+            ...     result.report(path := pathlib.Path(folder, "nile.html"))
+            ...     "Findings" in path.read_text(encoding="utf-8")
+            True
+        """
+        with atomic(path) as partial:
+            gather(self, self._fitted, threshold, series=series).writers(folder=False)["report.html"](partial)
+
+    def _repr_html_(self) -> str:
+        return gather(self, self._fitted).notebook()

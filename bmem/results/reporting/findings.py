@@ -1,0 +1,83 @@
+"""What was found, in sentences and tables, and its forms: text, JSON, a folder and a notebook's cell."""
+
+import json
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bmem.components.transforms import Transformed
+from bmem.io.output import report
+from bmem.io.output.formatting import as_records, as_text, write_csv
+from bmem.io.output.report import Page
+from bmem.io.timeindex.wording import date_rewriter
+
+
+@dataclass
+class Findings:
+    title: str
+    reading: str
+    index: pd.Index
+    facts: dict[str, Any] = field(default_factory=dict)
+    sentences: list[str] = field(default_factory=list)
+    noise: list[str] = field(default_factory=list)  # sentences on its lasting changes
+    effects: list[str] = field(default_factory=list)  # sentences on what the model's known events did
+    warnings: list[str] = field(default_factory=list)
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    # Tables too long to show: for the folder only, and for JSON only.
+    files: dict[str, pd.DataFrame] = field(default_factory=dict)
+    records: dict[str, pd.DataFrame] = field(default_factory=dict)
+    figures: dict[str, Callable[..., Any]] = field(default_factory=dict)
+    chart: Callable[[], dict[str, Any]] | None = None  # see `plots.zoomable`
+    result: Any = None
+
+    @property
+    def setup(self) -> str:
+        named = [f"{name.capitalize()}: {self.facts[name]}." for name in ("model", "method") if name in self.facts]
+        if self.result is not None and isinstance(self.result.model, Transformed):
+            named.append("Parameters are those of the transformed series; all else is in the data's units.")
+        return " ".join([*named, *["Parameters and sizes are those of the logarithm."] * self.facts.get("log", False)])
+
+    def text(self) -> str:
+        parts = [self.setup, " ".join([self.sentences[0], *self.noise, *self.effects])]
+        for name, table in self.tables.items():
+            if len(table):
+                cells = as_text(table)
+                # Notes read better from the left, and would otherwise be padded to the longest.
+                notes = ["note", *cells.pop("note")] if "note" in cells.columns else [""] * (len(cells) + 1)
+                lines = zip(cells.to_string(index=False).splitlines(), notes, strict=True)
+                parts.append("\n".join([name.capitalize(), *(f"{line}  {note}".rstrip() for line, note in lines)]))
+        return "\n\n".join(parts)
+
+    def json(self) -> str:
+        tables = {name: as_records(table) for name, table in (self.tables | self.records).items()}
+        contents = {"series": self.title, "reading": self.reading, **self.facts, **tables, "warnings": self.warnings}
+        return json.dumps(contents, default=np.ndarray.tolist, allow_nan=False)
+
+    def _page(self, pictures: dict[str, bytes]) -> Page:
+        """With times in words. The model keeps its own, so that it can be pasted into code."""
+        dated = date_rewriter(self.index)
+        sentences, warnings = ([*map(dated, texts)] for texts in (self.sentences + self.noise, self.warnings))
+        lead = f"{dated(self.reading)} {self.setup}"
+        return Page(self.title, lead, sentences + self.effects, warnings, self.tables, pictures, dated)
+
+    def writers(self, folder: bool = True) -> dict[str, Callable[[Path], object]]:
+        """For each file of the folder, a function that writes it to a path. Without a `folder`, the report is alone."""
+        pictures, chart = report.pictures_of(self.figures), self.chart() if self.chart else None
+        return {
+            **{f"{name}.png": partial(Path.write_bytes, data=picture) for name, picture in pictures.items()},
+            **{f"{name}.csv": partial(write_csv, table) for name, table in (self.tables | self.files).items()},
+            **({} if self.result is None else {"result.nc": partial(self.result.save, pointwise=False)}),
+            "report.html": lambda path: report.write_report(path, self._page(pictures), chart, folder),
+        }
+
+    def notebook(self) -> str:
+        """A short form for Jupyter, with the first panel of the plot."""
+        from bmem.plots.style import small_panel
+
+        small = {"plot": lambda: self.figures["plot"](ax=small_panel())} if self.figures else {}
+        return report.for_notebook(self._page(report.pictures_of(small, dpi=96)))

@@ -1,0 +1,75 @@
+"""Leave-one-out scores for the points at which importance sampling fails, by a refit without each."""
+
+from dataclasses import replace
+
+import numpy as np
+from arviz_stats.utils import ELPDData
+from scipy import optimize, special
+
+from bmem.errors import InputError
+from bmem.inference.sampling import sample_chains
+from bmem.results.fitted import Fitted
+
+_MOST_POINTS = 10
+_DRAWS, _TUNE, _CHAINS = 250, 300, 2
+# With an overlap of so many draws, a bridge's error is about 2 / sqrt(overlap). From the first of these it beats the
+# importance sampling that failed, and from the second it is trusted.
+_USEFUL, _TRUSTED = 2.0, 40.0
+
+
+def _densities_without(fitted: Fitted, time: int, series: int) -> np.ndarray:
+    """A point's log density given all others, at draws from the posterior that has not seen it."""
+    problem, layout, point = fitted.problem, fitted.layout, np.zeros(fitted.layout.y.shape, bool)
+    point[time, series] = True
+    # `continued` keeps the units, and so the priors.
+    gapped = problem.continued(
+        replace(problem.data, values=np.where(point, np.nan, problem.data.values)), problem.model
+    )
+    trace = sample_chains(gapped, _DRAWS, _TUNE, _CHAINS, None, fitted.seed + time, False).trace
+    latent = np.tile(layout.y[layout.latent.cells, 0], (len(trace.shocks.draws), 1))
+    latent[:, np.isin(layout.latent.cells, gapped.layout.latent.cells)] = trace.shocks.values
+    trace = trace._replace(probability=fitted.trace.probability, shocks=trace.shocks._replace(values=latent))
+    whole, rng = replace(fitted, trace=trace), fitted.rng()
+    found = np.array([whole.left_out(draw, rng, False)[0][point] for draw, _ in whole.every_draw(layout.with_additive)])
+    return whole.pooled(np.where(np.isnan(found), np.nanmedian(found), found), point)[:, 0] + layout.log_slopes[point]
+
+
+def bridged_density(seen: np.ndarray, unseen: np.ndarray) -> tuple[float, float]:
+    """A point's log predictive density, and the overlap of the draws that have and have not seen it.
+
+    Both arguments hold its log density at each draw. The answer is the ratio of the two posteriors' normalising
+    constants, so bridge sampling gives it (Meng and Wong 1996).
+    The mean over `unseen` alone would miss the tail on which a far point's density rests.
+    """
+    both = np.r_[seen, unseen]
+    if not np.isfinite(both).all():
+        return np.nan, 0.0
+    middle = optimize.brentq(lambda c: special.expit(both - c).sum() - seen.size, both.min() - 30, both.max() + 30)
+    shares = special.expit(both - middle)
+    return middle + np.log(seen.size / unseen.size), shares @ (1 - shares)
+
+
+def _mean_density(unseen: np.ndarray) -> tuple[float, float]:
+    """The plain mean and its effective number of draws, for a posterior that no such density links to the other."""
+    return special.logsumexp(unseen) - np.log(unseen.size), 1 / np.sum(special.softmax(unseen) ** 2)
+
+
+def refine(score: ELPDData, fitted: Fitted, log_likelihood: np.ndarray, points: np.ndarray) -> None:
+    """Mend the worst points of ArviZ's `score`, and set the Pareto k of those now trusted to 0, as `reloo` does.
+
+    `log_likelihood` is (chains, draws, points), for the cells of the (n, p) mask `points`.
+    """
+    k, pointwise, cells = score.pareto_k.values, score.elpd_i.values, np.argwhere(points)
+    worst = np.flatnonzero(k > score.good_k)
+    for i in worst[np.argsort(-k[worst])][:_MOST_POINTS]:
+        try:
+            unseen = _densities_without(fitted, *map(int, cells[i]))
+        except InputError:  # a loaded result may lack its priors
+            continue
+        seen, normalised = log_likelihood[..., i].ravel(), fitted.problem.method.normalised
+        density, overlap = bridged_density(seen, unseen) if normalised else _mean_density(unseen)
+        if overlap >= _USEFUL:
+            score.p += float(pointwise[i] - density)
+            pointwise[i], k[i] = density, 0.0 if overlap >= _TRUSTED else k[i]
+    score.elpd, score.se = float(pointwise.sum()), float(np.sqrt(pointwise.size * pointwise.var()))
+    score.warning = bool((k > score.good_k).any())

@@ -1,0 +1,108 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import bmem
+from bmem.cli import main
+from bmem.commands import update as command
+from tests.oracles import ar1
+
+pytestmark = pytest.mark.filterwarnings("ignore::bmem.TrustWarning")
+AR1 = bmem.ARIMA(1, 0, 0)
+Y = pd.Series(50 + ar1(140, 0.5).clip(-1.8, 1.8), pd.date_range("2024-01-01", periods=140, name="day"), name="sales")
+
+
+@pytest.fixture
+def saved(tmp_path):
+    return tmp_path / "result.nc"
+
+
+@pytest.fixture
+def update(saved, tmp_path, capsys):
+    def run(rows, *flags, code=0, index=True):
+        rows.to_csv(tmp_path / "new.csv", index=index)
+        assert main(["update", str(saved), str(tmp_path / "new.csv"), "--json", "--exit-code", *flags]) == code
+        out, err = capsys.readouterr()
+        return (json.loads(out) if out else {}) | {"stderr": err}
+
+    return run
+
+
+def test_an_event_is_signalled_once_and_a_refit_comes_when_due(saved, update):
+    y = Y + 12 * (np.arange(140) == 90) + 12 * (np.arange(140) >= 102)
+    bmem.sample(y[:100], AR1, draws=150, tune=100, chains=2, cores=1, seed=1).save(saved, pointwise=False)
+    assert update(y[100:102])["new"] == []
+    found = update(y[102:103], code=3)
+    assert [row["time"] for row in found["new"]] == ["2024-04-12"] and not found["refitted"]
+    before = saved.read_bytes()
+    assert update(y[:103])["added"] == 0 and saved.read_bytes() == before
+    found = update(y, "--seed", "1", "--cores", "1")
+    assert found["refitted"] and found["added"] == 37 and [row["kind"] for row in found["revised"]] == ["shift"]
+    result = bmem.load(saved)
+    np.testing.assert_allclose(result.y, y)
+    assert not result.refit_due and result.idata["log_prior"].sizes == {"chain": 2, "draw": 150}
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        pd.period_range("2000-01", periods=140, freq="M"),
+        pd.period_range("2000", periods=140, freq="Q"),
+        pd.date_range("2000-01", periods=140, freq="ME"),
+        pd.date_range("2024-01-05", periods=140, freq="B"),
+        pd.date_range("2024-03-27", periods=140, freq="h", tz="Europe/Berlin"),
+        pd.RangeIndex(1850, 1990, name="year"),
+    ],
+    ids=lambda index: str(index[0]),
+)
+def test_files_of_one_row_or_a_few_continue_any_index(saved, update, index):
+    y = Y.set_axis(index)
+    bmem.fit(y.iloc[:100], AR1).save(saved)
+    for rows in (y.iloc[100:102], y.iloc[102:103], y.iloc[101:106]):
+        update(rows)
+    pd.testing.assert_series_equal(bmem.load(saved).y, y.iloc[:106], check_freq=False, check_index_type=False)
+
+
+def test_rows_without_times(saved, update):
+    bmem.fit(Y[:100], AR1).save(saved)
+    assert [update(rows, index=False)["added"] for rows in (Y[100:104], Y[:106])] == [4, 2]
+    np.testing.assert_allclose(bmem.load(saved).y, Y[:106])
+
+
+def test_logarithms_and_regressors_through_a_refit(saved, update):
+    table = pd.DataFrame({"sales": Y, "price": np.cos(np.arange(140))})
+    model = AR1 + bmem.Regression(table["price"][:100])
+    bmem.fit(np.log(Y[:100]).rename("log sales"), model).save(saved)
+    assert "Add --log" in update(table[100:], "--column", "sales", code=1)["stderr"]
+    assert not update(table[100:130], "--log", "--no-refit")["refitted"] and update(table, "--log")["refitted"]
+    assert bmem.load(saved).loglik == pytest.approx(bmem.fit(np.log(Y), AR1 + bmem.Regression(table["price"])).loglik)
+
+
+def test_a_refit_that_fails_and_revised_rows_lose_nothing(saved, update):
+    bmem.fit(Y[:100], bmem.Log(AR1)).save(saved)
+    found = update(Y.where(~np.isin(np.arange(140), [5, 120]), 0.0), code=3)
+    assert "refit failed" in found["stderr"] and "first at 2024-01-06" in found["stderr"]
+    assert bmem.load(saved).y.iloc[[5, 120]].tolist() == [Y.iloc[5], 0]
+
+
+def test_the_result_is_left_alone_after_bad_rows_or_another_writer(saved, update, monkeypatch):
+    bmem.fit(Y[:100], AR1).save(saved)
+    before = saved.read_bytes()
+    assert (
+        "don't continue" in update(pd.Series([1.0, 2, 3], pd.Index([1990, 1991, 1992], name="year")), code=1)["stderr"]
+    )
+    assert saved.read_bytes() == before
+    read = command.read_new_rows
+    monkeypatch.setattr(command, "read_new_rows", lambda *given: bmem.fit(Y[:90], AR1).save(saved) or read(*given))
+    assert "Another program" in update(Y[100:103], code=1)["stderr"]
+    assert len(bmem.load(saved).y) == 90 and len(list(saved.parent.iterdir())) == 2
+
+
+def test_a_second_spike_beside_a_first_is_new_but_a_redated_one_is_not():
+    def table(*times):
+        return pd.DataFrame({"time": times, "kind": "additive", "end": None})
+
+    new, revised = command.compare_events(table(80, 99), table(10, 81, 99, 100), pd.RangeIndex(101), 100)
+    assert list(new["time"]) == [100] and list(revised["time"]) == [81]

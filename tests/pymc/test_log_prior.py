@@ -1,0 +1,47 @@
+import pickle
+
+import arviz as az
+import numpy as np
+import pymc as pm
+import pytest
+from scipy import stats
+
+import bmem
+from bmem.results.result import record_of
+from tests.oracles import ar1
+
+pytestmark = pytest.mark.filterwarnings("ignore::bmem.TrustWarning")
+QUICK = {"draws": 300, "tune": 100, "chains": 2, "cores": 1, "seed": 1, "progressbar": False}
+
+
+def test_default_priors_against_scipy_and_through_a_file(robust, tmp_path):
+    draws, densities = robust.idata["posterior"], robust.idata["log_prior"]
+    np.testing.assert_allclose(densities["rate_shift"], stats.beta(1, 99).logpdf(draws["rate_shift"]), atol=1e-9)
+    np.testing.assert_allclose(densities["ar"], np.log(0.5))
+    layout = record_of(robust).fitted.layout
+    scale = next(p.prior[1] for p in layout.parameters if p.name == "sigma") * layout.scales.step
+    np.testing.assert_allclose(
+        densities["sigma"], np.log(2) + stats.t(4, scale=scale).logpdf(draws["sigma"]), atol=1e-7
+    )
+    robust.save(tmp_path / "a.nc", pointwise=False)
+    for other in (bmem.load(tmp_path / "a.nc"), pickle.loads(pickle.dumps(robust))):
+        assert other.idata["log_prior"].to_dataset().equals(densities.to_dataset())
+
+
+def test_a_hierarchy_of_the_users_own():
+    scale = pm.Gamma.dist(3, 2, name="scale")
+    model = bmem.ARIMA(2, 0, 3, ma=[None, 0, None], sigma=pm.HalfNormal.dist(scale))
+    idata = bmem.sample(ar1(60), model, bmem.Kalman(), **QUICK).idata
+    draws, densities = idata["posterior"], idata["log_prior"]
+    assert set(densities.data_vars) == set(draws.data_vars)
+    np.testing.assert_allclose(densities["scale"], stats.gamma(3, scale=0.5).logpdf(draws["scale"]), atol=1e-7)
+    np.testing.assert_allclose(densities["sigma"], stats.halfnorm.logpdf(draws["sigma"], 0, draws["scale"]), atol=1e-7)
+
+
+def test_arviz_tells_a_prior_at_odds_with_the_data():
+    results = [
+        bmem.sample(ar1(60), bmem.ARIMA(1, 0, 0, sigma=prior), bmem.Kalman(), **QUICK)
+        for prior in (pm.LogNormal.dist(0, 3), pm.LogNormal.dist(-1, 0.1))
+    ]
+    vague, tight = (az.psense_summary(result.idata).loc["sigma", "prior"] for result in results)
+    assert vague < 0.05 < tight
