@@ -31,7 +31,7 @@ With --regressors, end the file with rows that have regressors but no value: tho
   bmem update report/result.nc new.csv
   bmem update report/result.nc sales.csv --exit-code --json
 
-RESULT comes from bmem detect --out, or from save() in Python. Rows that it already has are skipped.""",
+RESULT comes from --out, or from save() in Python. Rows that it already has are skipped.""",
 }
 _PURPOSES = {
     "detect": "find outliers: their times, kinds, probabilities and sizes",
