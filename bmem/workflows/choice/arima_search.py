@@ -24,7 +24,8 @@ _MOST_ORDER = 3
 # On fewer points, a second difference turns the last few steps into a trend that runs on for ever.
 _FEWEST_FOR_SECOND = 50
 # In the plane of the inverse roots: an autoregressive one this near 1, or near a moving-average one, is refused.
-_NEAR_UNIT, _NEAR_CANCELLING = 0.02, 0.15
+# A series of more than `_TELLING` points tells nearer roots apart.
+_NEAR_UNIT, _NEAR_CANCELLING, _TELLING = 0.02, 0.15, 150
 
 
 class Spec(NamedTuple):
@@ -53,10 +54,12 @@ class Candidate(NamedTuple):
     sd: np.ndarray = np.zeros(0)
 
 
-def _is_redundant(values: dict[str, np.ndarray]) -> bool:
+def _is_redundant(values: dict[str, np.ndarray], count: int) -> bool:
     """Whether an autoregression only stands in for a difference, or nearly cancels a moving average."""
     ar, ma = (np.roots(np.r_[1.0, sign * values.get(name, np.zeros(0))]) for name, sign in (("ar", -1), ("ma", 1)))
-    return bool((np.abs(ar - 1) < _NEAR_UNIT).any() or (np.abs(ar[:, None] - ma) < _NEAR_CANCELLING).any())
+    blur = min(_TELLING / count, 1.0)
+    gaps = np.abs(ar[:, None] - ma)
+    return bool((np.abs(ar - 1) < _NEAR_UNIT * blur).any() or (gaps < _NEAR_CANCELLING * np.sqrt(blur)).any())
 
 
 class Search:
@@ -96,7 +99,7 @@ class Search:
             raise InputError("The series is too short.")
         theta, sigma = form.fit(y, theta)
         self._estimates[spec], values = form.named(theta), form.values(theta)
-        if _is_redundant(values):
+        if _is_redundant(values, count):
             return Candidate(-np.inf, spec, spec.model())
         error, variance = prediction_errors(layout.system(form.system_values(theta)), y, np.zeros((len(y), 0)))
         # The fixed effects' own degrees of freedom are not in the quick estimate.
@@ -112,7 +115,9 @@ class Search:
         penalty -= max(np.log(count) / 2 - 1, 0) * (spec.d == 1 and spec.q > 0)
         # Harmonics are learned in the long burn-in for free, so they are charged what it would have cost them.
         terms = sum(2 * count if count else period - 1 for period, count in spec.patterns if period != self.period)
-        penalty += terms / 2 * np.log(max(self.burn_in / max(terms, 1), 1))
+        # But a year's slow swing hardly shows one day ahead, though forecasts need it. Its first terms pay a token.
+        slow = any(period > _LONGEST_PATTERN for period, _ in spec.patterns)
+        penalty += (terms - 4 * slow) / 2 * np.log(max(self.burn_in / max(terms, 1), 1)) + slow
         if "mean" in values:
             values["mean"] = self.unit * values["mean"] + self.centre * (not spec.differences)
         return Candidate(float(fit - penalty), spec, self.model(spec, sigma=self.unit * sigma, **values), error, sd)
