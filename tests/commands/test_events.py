@@ -39,7 +39,9 @@ def test_ends_and_effects_are_in_every_output(file, tmp_path, capsys):
 
 @pytest.mark.parametrize("flags", [["--column", "b"], ["--column", "b", "--log"], ["--many"]])
 def test_json(file, capsys, flags):
-    found = json.loads(printed(capsys, "forecast", file, *flags, *LAW, *QUICK, "--json"))
+    found = json.loads(
+        printed(capsys, "forecast", file, *flags, *LAW, *QUICK, "--json", "--method=grosserrors(open_ended=true)")
+    )
     assert {row["end"] for row in found["outliers"]} == {"2024-03-05", None}
     assert found["effects"][-1]["percent"] == pytest.approx(-20, abs=2)
     assert sum("2024-05-26 is still running" in warning for warning in found["warnings"]) == 1

@@ -58,8 +58,9 @@ def _is_redundant(values: dict[str, np.ndarray], count: int) -> bool:
     """Whether an autoregression only stands in for a difference, or nearly cancels a moving average."""
     ar, ma = (np.roots(np.r_[1.0, sign * values.get(name, np.zeros(0))]) for name, sign in (("ar", -1), ("ma", 1)))
     blur = min(_TELLING / count, 1.0)
-    gaps = np.abs(ar[:, None] - ma)
-    return bool((np.abs(ar - 1) < _NEAR_UNIT * blur).any() or (gaps < _NEAR_CANCELLING * np.sqrt(blur)).any())
+    # Only close to the unit circle does a small gap add up to much.
+    gaps, least = np.abs(ar - ma[:, None]), np.clip(1 - np.abs(ar), _NEAR_CANCELLING * np.sqrt(blur), _NEAR_CANCELLING)
+    return bool((np.abs(ar - 1) < _NEAR_UNIT * blur).any() or (gaps < least).any())
 
 
 class Search:
