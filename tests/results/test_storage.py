@@ -137,11 +137,13 @@ def test_an_interrupted_save_leaves_the_old_file(point, tmp_path, monkeypatch):
     assert bmem.load(tmp_path / "result.nc").loglik == point.loglik
 
 
+@pytest.mark.filterwarnings("ignore::bmem.TrustWarning")
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
 @pytest.mark.parametrize("name", ["posterior", "estimate"])
-def test_files_of_version_1_give_the_answers_that_they_gave_when_written(name):
+def test_files_of_every_version_give_the_answers_that_they_gave_when_written(name, version):
     folder = Path(__file__).parent / "fixtures"
-    result = bmem.load(folder / f"version-1-{name}.nc")
-    recorded = json.loads((folder / f"version-1-{name}.json").read_text())
+    result = bmem.load(folder / f"version-{version}-{name}.nc")
+    recorded = json.loads((folder / f"version-{version}-{name}.json").read_text())
     assert (repr(result.model), repr(result.method), str(result.y.index[-1])) == tuple(recorded.pop("description"))
     found = {"params": np.hstack(list(result.params.values())), "clean": result.clean(), "forecast": result.forecast(2)}
     for key, values in (found | {"sizes": result.outliers()["size"]}).items():
