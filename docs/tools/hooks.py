@@ -57,6 +57,8 @@ def on_page_markdown(markdown, **_):
 def on_page_content(content, **_):
     def mathml(match):
         tag, latex = match[1], html.unescape(match[2])
-        return f'<{tag} class="formula">{convert(latex, display="block" if tag == "div" else "inline")}</{tag}>'
+        formula = convert(latex, display="block" if tag == "div" else "inline")
+        formula = formula.replace("<mi>&#x0007E;</mi>", "<mo>&sim;</mo>")  # the converter takes \sim for a letter
+        return f'<{tag} class="formula">{formula}</{tag}>'
 
     return FORMULA.sub(mathml, content)
