@@ -44,7 +44,7 @@ def messages(node, counts):
     if isinstance(node, ast.Raise) or isinstance(node, ast.Expr) and wording(node.value):
         return
     if text := wording(node):
-        if counts and len(text.split()) > 5 and text.endswith((".", "…")):
+        if (counts or text.startswith("Warning: ")) and len(text.split()) > 5 and text.endswith((".", "…")):
             yield text
         return
     if isinstance(node, ast.Call):

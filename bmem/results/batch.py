@@ -17,7 +17,14 @@ _TABLES = {
 
 @dataclass(frozen=True)
 class Batch:
-    """Tidy tables for many series. Each has the series' name in its first column, `series`."""
+    """Tidy tables for many series. Each has the series' name in its first column, `series`.
+
+    Examples:
+        >>> table = bmem.datasets.load("us_change")[["Consumption", "Income"]]
+        >>> batch = bmem.fit_many(table, bmem.ARIMA(1, 0, 0), steps=4)
+        >>> batch.forecasts.groupby("series").size().to_dict()
+        {'Consumption': 4, 'Income': 4}
+    """
 
     params: pd.DataFrame
     """The rows of each result's `summary()`."""

@@ -23,7 +23,13 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Combination:
-    """Results for one series whose forecasts are mixed: a future comes from each as often as its weight says."""
+    """Results for one series whose forecasts are mixed: a future comes from each as often as its weight says.
+
+    Examples:
+        >>> mixture = bmem.combine({"sampled": result, "estimated": estimate})
+        >>> mixture.weights.to_dict()
+        {'sampled': 0.5, 'estimated': 0.5}
+    """
 
     results: dict[str, Result]
     """The members, by name. The first gives the outliers that a plot marks."""
@@ -35,10 +41,21 @@ class Combination:
     def forecast(
         self, steps: int, X: Data | None = None, prob: float = 0.95, *, future_outliers: bool = False
     ) -> pd.DataFrame:
-        """The mixture's median `forecast` and its interval `lower` to `upper`; the arguments are those of a result's.
+        """The mixture's median `forecast` and its interval `lower` to `upper`.
+
+        Args:
+            steps: How many times to forecast.
+            X: The regressors at those times.
+            prob: The interval's probability.
+            future_outliers: Also allow for new outliers, at the rates that were found.
 
         Returns:
             A row for each of the next `steps` times.
+
+        Examples:
+            >>> mixture = bmem.combine({"sampled": result, "estimated": estimate})
+            >>> mixture.forecast(2).index.tolist()
+            [1971, 1972]
         """
         table, notice = mixed_forecast(self, steps, X, prob, future_outliers)
         if notice:
@@ -54,10 +71,22 @@ class Combination:
         future_outliers: bool = False,
         seed: int | None = None,
     ) -> pd.DataFrame:
-        """Simulated futures; the arguments are those of a result's.
+        """Simulated futures.
+
+        Args:
+            steps: How many times to forecast.
+            X: The regressors at those times.
+            paths: How many futures to simulate.
+            future_outliers: Also allow for new outliers, at the rates that were found.
+            seed: The same seed gives the same paths.
 
         Returns:
             A column for each path, in random order. A whole path comes from one member.
+
+        Examples:
+            >>> mixture = bmem.combine({"sampled": result, "estimated": estimate})
+            >>> mixture.forecast_paths(5, paths=100, seed=1).shape
+            (5, 100)
         """
         lead = record_of(lead_of(self))
         rng, names = lead.fitted.rng(seed), len(lead.fitted.problem.data.names)
@@ -75,10 +104,21 @@ class Combination:
     def plot_forecast(
         self, steps: int, X: Data | None = None, prob: float = 0.95, ax: Panels = None, series: str | None = None
     ) -> "Figure":
-        """The end of the series and the mixture's forecast; the arguments are those of a result's.
+        """The end of the series and the mixture's forecast.
+
+        Args:
+            steps: How many times to forecast.
+            X: The regressors at those times.
+            prob: The interval's probability.
+            ax: The axes to draw on.
+            series: Which series of a multivariate model. By default the first.
 
         Returns:
             The figure.
+
+        Examples:
+            >>> mixture = bmem.combine({"sampled": result, "estimated": estimate})
+            >>> figure = mixture.plot_forecast(10)
         """
         from bmem.results import figures
 

@@ -14,7 +14,12 @@ from bmem.results.result import Result
 
 
 class Estimate(Result):
-    """A point estimate. Bands and forecasts treat its parameters as known."""
+    """A point estimate. Bands and forecasts treat its parameters as known.
+
+    Examples:
+        >>> round(estimate.params["sigma_noise"])
+        123
+    """
 
     @property
     def loglik(self) -> float:

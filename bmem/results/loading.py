@@ -12,7 +12,19 @@ from bmem.results.storage.saving import warn_of_lost
 
 
 def load(path: str | os.PathLike[str]) -> Posterior | Estimate:
-    """Open a result that `save` wrote. The file holds no code, and none is run. A damaged file is refused."""
+    """Open a result that `save` wrote. The file holds no code, and none is run. A damaged file is refused.
+
+    Args:
+        path: The file.
+
+    Returns:
+        A result of the class that was saved.
+
+    Examples:
+        >>> estimate.save("nile.nc")
+        >>> bmem.load("nile.nc").params == estimate.params
+        True
+    """
     file = Path(path).expanduser()
     if not file.is_file():
         raise InputError(f"There is no file {str(file)!r}. Check the path.")

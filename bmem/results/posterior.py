@@ -19,7 +19,13 @@ if TYPE_CHECKING:
 
 
 class Posterior(Result):
-    """Posterior draws of the parameters and, with `GrossErrors`, of the outliers."""
+    """Posterior draws of the parameters and, with `GrossErrors`, of the outliers.
+
+    Examples:
+        >>> result.outliers(threshold=0.4)[["time", "kind"]]
+           time   kind
+        0  1899  shift
+    """
 
     @cached_property
     def idata(self) -> "DataTree":

@@ -158,6 +158,12 @@ def plot_comparison(
         results: Results for one series, by name.
         ax: Two axes for the two panels, or one for the first alone.
         series: Which series of a multivariate model. By default the first.
+
+    Returns:
+        The figure.
+
+    Examples:
+        >>> figure = bmem.plot_comparison({"robust": result, "plain": estimate})
     """
     from bmem.results import figures
 

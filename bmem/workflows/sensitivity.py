@@ -37,8 +37,19 @@ def sensitivity(
 ) -> pd.DataFrame:
     """The probability of each flagged event under other slabs, and with every kind's rate fixed at other values.
 
+    Args:
+        result: A posterior under `GrossErrors`.
+        slabs: The slabs to try.
+        rates: The rates to try.
+        threshold: As for `outliers`.
+
     Returns:
         `time`, `kind` and `probability` as in `outliers(threshold)`, then one column for each variant.
+
+    Examples:
+        >>> table = bmem.sensitivity(result, slabs=["normal"], rates=[0.1], threshold=0.4)
+        >>> table["time"].tolist()
+        [1899]
     """
     if not isinstance(result, Posterior) or not isinstance(method := result.method, GrossErrors):
         raise InputError("sensitivity varies the prior of GrossErrors. Pass a result of bmem.sample with that method.")
@@ -84,10 +95,16 @@ def _influence(method: Method, errors: np.ndarray) -> np.ndarray:
 def plot_influence(methods: Mapping[str, Method] | Sequence[Method] | None = None, ax: Panels = None) -> "Figure":
     """Each method's influence function: what an error does to a local level, scaled to a slope of 1 at zero.
 
-       Args:
-           methods: By default the Kalman filter, the three tuned slabs and `GrossErrors()`.
-    A learned rate is drawn as 0.05.
-           ax: The axes to draw on.
+    Args:
+        methods: By default the Kalman filter, the three tuned slabs and `GrossErrors()`.
+         A learned rate is drawn as 0.05.
+        ax: The axes to draw on.
+
+    Returns:
+        The figure.
+
+    Examples:
+        >>> figure = bmem.plot_influence([bmem.Kalman(), bmem.Huber()])
     """
     from bmem.plots.diagnostics import influence
 

@@ -69,6 +69,13 @@ def read_series(
         duplicates: How to combine rows with one time: "mean", "median", "sum", "first" or "last".
         sheet: A workbook's sheet, by name or by number from 1; in JSON, the keys that lead to a list.
         encoding: The encoding of a text file.
+
+    Returns:
+        The values as floats, with NaN in gaps.
+
+    Examples:
+        >>> bmem.read_series(bmem.datasets.path("seatbelts"), column="drivers").size
+        192
     """
     options = _Options(time, by, dayfirst, decimal, missing, frequency, timezone, duplicates, sheet, encoding)
     reader = _Reader(path, options, [] if column is None else [column])
@@ -96,8 +103,26 @@ def read_table(
 ) -> pd.DataFrame:
     """Read every series of a file, a column each, on one regular time index.
 
-    `column` names the columns to keep (in a long table, the column of values). The other arguments are those
-    of `read_series`.
+    Args:
+        path: A file name, "-" for standard input, or an open file.
+        time: As for `read_series`.
+        column: The columns to keep; in a long table, the column of values.
+        by: As for `read_series`.
+        dayfirst: As for `read_series`.
+        decimal: As for `read_series`.
+        missing: As for `read_series`.
+        frequency: As for `read_series`.
+        timezone: As for `read_series`.
+        duplicates: As for `read_series`.
+        sheet: As for `read_series`.
+        encoding: As for `read_series`.
+
+    Returns:
+        The values as floats, with NaN in gaps.
+
+    Examples:
+        >>> bmem.read_table(bmem.datasets.path("seatbelts"), column=["front", "rear"]).shape
+        (192, 2)
     """
     options = _Options(time, by, dayfirst, decimal, missing, frequency, timezone, duplicates, sheet, encoding)
     names = [] if column is None else [column] if isinstance(column, str | int) else list(column)

@@ -152,6 +152,15 @@ def sample_many(
         client: A `distributed.Client` to use instead.
         checkpoint: A file to which each finished series is appended. The same call then resumes where it stopped.
         progressbar: Show progress on standard error.
+
+    Returns:
+        Tables of the parameters, outliers, forecasts, effects and status of all the series.
+
+    Examples:
+        >>> table = bmem.datasets.load("us_change")[["Consumption", "Income"]]
+        >>> batch = bmem.sample_many(table, bmem.ARIMA(1, 0, 0), draws=200, steps=4, seed=1)
+        >>> len(batch.forecasts), len(batch.errors)
+        (8, 0)
     """
     sizes = chain_sizes(draws, tune, chains)
     entropy = int(np.asarray(seed_sequence(seed).generate_state(1, np.uint64))[0])
@@ -175,6 +184,30 @@ def fit_many(
     checkpoint: str | os.PathLike[str] | None = None,
     progressbar: bool = True,
 ) -> Batch:
-    """`fit` for each of many series, by default with `Kalman()`. The arguments are those of `sample_many`."""
+    """`fit` for each of many series, by default with `Kalman()`.
+
+    Args:
+        data: A wide table, a long table or a dict of series, as for `sample_many`.
+        model: For every series. By default each gets its own from `choose_model`.
+        method: A classical filter or estimator.
+        by: As for `sample_many`.
+        time: As for `sample_many`.
+        value: As for `sample_many`.
+        threshold: As for `sample_many`.
+        steps: As for `sample_many`.
+        prob: As for `sample_many`.
+        cores: As for `sample_many`.
+        client: As for `sample_many`.
+        checkpoint: As for `sample_many`.
+        progressbar: As for `sample_many`.
+
+    Returns:
+        Tables of the parameters, outliers, forecasts, effects and status of all the series.
+
+    Examples:
+        >>> table = bmem.datasets.load("us_change")[["Consumption", "Income"]]
+        >>> bmem.fit_many(table, bmem.ARIMA(1, 0, 0), bmem.Huber()).status["series"].tolist()
+        ['Consumption', 'Income']
+    """
     analysis = Analysis(model, Kalman() if method is None else method, None, 0, threshold, steps, prob)
     return _run(analysis, data, by, time, value, cores, client, checkpoint, progressbar, False)
