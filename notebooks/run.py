@@ -7,6 +7,8 @@ import time
 from pathlib import Path
 
 import nbformat
+from jupyter_client import AsyncKernelManager
+from jupyter_core.utils import run_sync
 from nbclient import NotebookClient
 from PIL import Image
 
@@ -26,6 +28,7 @@ def _shortened(sample):
     return lambda *args, **options: sample(*args, **options | {"draws": 100, "tune": 100, "chains": 2, "cores": 1})
 
 bmem.sample, pymc.sample = _shortened(bmem.sample), _shortened(pymc.sample)
+%reset -f
 """
 
 
@@ -36,10 +39,13 @@ def with_palette(encoded: str) -> str:
     return base64.b64encode(smaller.getvalue()).decode()
 
 
-def execute(path: Path, quick: bool) -> nbformat.NotebookNode:
+def execute(path: Path, quick: bool, kernel: AsyncKernelManager | None) -> nbformat.NotebookNode:
     notebook = nbformat.read(path, as_version=4)
     notebook.cells.insert(0, nbformat.v4.new_code_cell(PRELUDE + FEW_DRAWS * quick))
-    NotebookClient(notebook, timeout=1800, record_timing=False, coalesce_streams=True).execute()
+    client = NotebookClient(notebook, kernel, timeout=1800, record_timing=False, coalesce_streams=True)
+    client.execute()
+    if kernel:
+        client.kc.stop_channels()
     del notebook.cells[0]
     for count, cell in enumerate((cell for cell in notebook.cells if cell.cell_type == "code"), 1):
         cell.execution_count = count
@@ -56,13 +62,19 @@ def main() -> None:
     parser.add_argument("--quick", action="store_true")
     parser.add_argument("names", nargs="*", help="only notebooks whose names begin like this")
     arguments = parser.parse_args()
-    for path in sorted(Path(__file__).parent.glob("*.ipynb")):
-        if path.name.startswith(tuple(arguments.names) or ""):
-            start = time.perf_counter()
-            notebook = execute(path, arguments.quick)
-            if not arguments.quick:
-                nbformat.write(notebook, path)
-            print(f"{path.name} ran in {time.perf_counter() - start:.0f} s", flush=True)
+    # A quick run is mostly spent loading libraries and compiled code, so its notebooks share one kernel.
+    kernel = AsyncKernelManager() if arguments.quick else None
+    try:
+        for path in sorted(Path(__file__).parent.glob("*.ipynb")):
+            if path.name.startswith(tuple(arguments.names) or ""):
+                start = time.perf_counter()
+                notebook = execute(path, arguments.quick, kernel)
+                if not arguments.quick:
+                    nbformat.write(notebook, path)
+                print(f"{path.name} ran in {time.perf_counter() - start:.0f} s", flush=True)
+    finally:
+        if kernel and kernel.has_kernel:
+            run_sync(kernel.shutdown_kernel)()
 
 
 if __name__ == "__main__":
