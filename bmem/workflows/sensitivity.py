@@ -97,7 +97,7 @@ def plot_influence(methods: Mapping[str, Method] | Sequence[Method] | None = Non
 
     Args:
         methods: By default the Kalman filter, the three tuned slabs and `GrossErrors()`.
-         A learned rate is drawn as 0.05.
+            A learned rate is drawn as 0.05.
         ax: The axes to draw on.
 
     Returns:
