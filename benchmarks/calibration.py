@@ -88,14 +88,20 @@ def _setting(design: str, values: dict, slab: str) -> tuple:
 def calibrate(design: str, slab: str, replicates: int) -> Calibration:
     rng, ranks, probability, happened = np.random.default_rng(3), [], [], []
     priors = _setting(design, {name: PRIORS[name][0] for name in DESIGNS[design]}, slab)
+    # Ranks need nearly independent draws, and behind a series of mostly zeros the parameters move slowly.
+    thinning = 40 if "counts" in design else 10
     for seed in range(replicates):
         truth = {name: PRIORS[name][1].rvs(random_state=rng) for name in DESIGNS[design]}
         model, method = _setting(design, truth, slab)
         y, events = bmem.simulate(model, LENGTH, method, seed=rng, return_outliers=True)
         with warnings.catch_warnings(action="ignore", category=bmem.TrustWarning):
-            result = bmem.sample(y, *priors, draws=10 * KEPT, tune=200, chains=1, seed=seed, progressbar=False)
+            result = bmem.sample(
+                y, *priors, draws=thinning * KEPT, tune=20 * thinning, chains=1, seed=seed, progressbar=False
+            )
         draws = record_of(result).fitted.parameters()
-        ranks.append({name: int((draws[name].draws.ravel()[::10] < value).sum()) for name, value in truth.items()})
+        ranks.append(
+            {name: int((draws[name].draws.ravel()[::thinning] < value).sum()) for name, value in truth.items()}
+        )
         true = np.zeros((LENGTH, len(method.kinds)))
         true[events["time"].to_numpy(int), [method.kinds.index(kind) for kind in events["kind"]]] = 1
         probability.append(result.outlier_probability.to_numpy().ravel())

@@ -19,7 +19,7 @@ from bmem.kernels.kalman.start import realise
 from bmem.kernels.system import Packed, System, unpack
 from bmem.scaling import Scales, pull_in_extremes
 from bmem.system.assembly import ShockType, ValueIndex, noise_as_states, pack, state_spans
-from bmem.system.identification import constant_states
+from bmem.system.identification import constant_states, is_identified
 from bmem.system.kinds import KINDS, Setting
 from bmem.system.latent import Latent
 from bmem.system.outlier_model import OutlierModel, Shock
@@ -28,8 +28,9 @@ from bmem.system.units import Units, units_of
 
 # An additive shock that never happens by itself. Giving it a variance is the way to leave a point out.
 NEVER_ADDITIVE = Shock("additive", parameter("rate", 0.0, ()), parameter("scale", 1.0, ()))
-# How many steps below the floor a zero's latent value may lie.
-_DEPTH = 20.0
+# How many steps below the floor a zero's latent value may lie: as good as any number, unless some state is seen only
+# through zeros, like the season of a day that is always closed. That would sink for ever.
+_DEPTH, _SHALLOW = 1e4, 20.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -183,7 +184,8 @@ class Layout:
         if self.transform.counts or (
             has_floor(self.transform, self.recorded) and "additive" in self.outlier_model.kinds
         ):
-            depth = _DEPTH * self.units.scale + self.scales.spread
+            held = is_identified(self.model_blocks, (telling & (recorded > 0))[:, None])
+            depth = (_DEPTH if held else _SHALLOW) * self.units.scale + self.scales.spread
             bounds = self.units.standardise(self.transform.intervals(recorded, depth))
             # A zero says little of the noise, so it doesn't count toward what is typical.
             telling &= (recorded > 0) | ~(recorded[telling] > 0).any()
