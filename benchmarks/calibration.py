@@ -133,9 +133,9 @@ def broken_sweep() -> Iterator[None]:
 def _draw(studies: dict[tuple[str, str], Calibration], path: str) -> None:
     from matplotlib import pyplot
 
-    figure, axes = pyplot.subplots(1, len(DESIGNS), figsize=(12, 3.4), sharey=True, layout="constrained")
+    figure, axes = pyplot.subplots(1, 2, figsize=(9, 4.2), sharey=True, layout="constrained")
     styles = {"cauchy": ("#0072B2", "o"), "laplace": ("#009E73", "s"), "normal": ("#E69F00", "^")}
-    for axis, design in zip(axes, DESIGNS, strict=True):
+    for axis, design in zip(axes, DESIGNS, strict=False):
         axis.axline((0, 0), slope=1, color="grey", linewidth=0.8)
         for label, table in ((label, study.reliability) for (d, label), study in studies.items() if d == design):
             colour, marker = styles.get(label, ("black", "x"))

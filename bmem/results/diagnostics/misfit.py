@@ -13,6 +13,8 @@ _SIGNIFICANT = 1e-3
 # Events are many when they number more than this, and this share of the points besides.
 _MANY, _MANY_SHARE = 10, 0.05
 _FEWEST = 5
+# Outliers that return after more steps than this are holidays sooner than a season.
+_LONGEST_SEASON = 200
 
 
 def _bunch(keys: np.ndarray, chosen: np.ndarray, at_top: bool = False) -> tuple[float, float, float, int]:
@@ -59,6 +61,7 @@ def _bunching(problem: Problem, times: np.ndarray) -> tuple[str, str] | None:
         cures = [f"Seasonal({period})"] * (period not in map(round, model.periods)) + [
             f"Volatility(period={period})"
         ] * (not volatility or volatility.period != period)
+        cures = ["a Calendar for the holidays"] if period > _LONGEST_SEASON else cures
         advice = f"Add {' or '.join(cures or ['a Regression on what happens then'])}."
         found.append((chance, chance, f"{count} {of} fall in one part of the season of {period} steps", advice))
     chance, start, end, count = _bunch(seen, chosen)

@@ -115,7 +115,9 @@ def _runs(pieces: list[Episode], clock: np.ndarray) -> list[list[Episode]]:
 def _beyond_chance(run: list[Episode], onsets: np.ndarray, length: int) -> bool:
     """Whether outliers as large as these are too rare to have met by chance. `onsets` has one for each run."""
     alike = max(int(np.sum(np.abs(onsets) >= 0.5 * min(abs(piece.onset) for piece in run))), 1)
-    return bool(len(run) > 1 and alike * (alike / length) ** (len(run) - 1) < _BY_CHANCE)
+    # A peak that towers over its neighbours is a spike, and deserves its own row.
+    sizes = sorted(abs(piece.onset) for piece in run)
+    return bool(len(run) > 1 and sizes[-2] > sizes[-1] / 2 and alike * (alike / length) ** (len(run) - 1) < _BY_CHANCE)
 
 
 def find_episodes(fitted: Fitted) -> tuple[Episode, ...]:

@@ -24,7 +24,9 @@ _OUTLIER_RATE = 0.03
 
 def rests_on_zero(values: np.ndarray) -> bool:
     present = values[~np.isnan(values)]
-    return bool(present.min() == 0 and np.sum(present == 0) >= max(_FLOOR_SHARE * present.size, 4))
+    # One or two runs of zeros are outages, unless they fill much of the series.
+    recurring = np.sum(np.diff(present == 0, prepend=False) & (present == 0)) > 2 or np.mean(present == 0) > 0.2
+    return bool(present.min() == 0 and recurring and np.sum(present == 0) >= max(_FLOOR_SHARE * present.size, 4))
 
 
 def _are_counts(values: np.ndarray, periods: list[float]) -> bool:

@@ -69,6 +69,10 @@ def test_the_twos_among_rare_counts_are_no_outliers():
     assert not analysed(counts)[1] and not analysed(counts, bmem.Counts(bmem.ARIMA(0, 0, 0)))[1]
 
 
+def test_an_outage_is_no_floor():
+    assert repr(bmem.choose_model(np.r_[100 + ar1(60, 0.0), np.zeros(4)])).startswith("ARIMA")
+
+
 def test_a_closed_day_is_forecast_as_zero():
     days = np.arange(210)
     sales = (500 + 40 * ar1(210, 0.3, seed=1)) * (days % 7 != 6)
