@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from bmem.components.arima import ARIMA
 from bmem.components.base import Component
@@ -12,7 +13,7 @@ from bmem.components.structural import Seasonal
 from bmem.data import Observations
 from bmem.errors import InputError
 from bmem.kernels.kalman.smoother import prediction_errors
-from bmem.scaling import measure
+from bmem.scaling import measure, robust_sd
 from bmem.threads import one_blas_thread
 from bmem.workflows.choice.quick_fit import QuickFit
 
@@ -140,6 +141,14 @@ class Search:
         patterns = tuple(pattern for pattern in like.patterns if pattern[0] != self.period)
         return Spec(1, 0, 1, not seasonal, (0, 1, 1, self.period) if seasonal and self.period else None, patterns)
 
+    def _swings_throughout(self, period: float) -> bool:
+        """Whether a season suits a fixed pattern. One that is flat but for a few times is better left to a calendar."""
+        if period > _LONGEST_PATTERN or period % 1:
+            return False
+        values = pd.Series(self.data.values[:, 0])
+        profile = values.groupby(values.index % period).mean().dropna().to_numpy()
+        return bool(robust_sd(profile) > profile.std() / 2)
+
     def _seasons(self, spec: Spec) -> Iterator[Spec]:
         s = self.period
         if s is not None:
@@ -152,7 +161,7 @@ class Search:
             for count in (count for count in _HARMONICS if count < period / (s or 2) - 0.5):
                 yield spec._replace(patterns=(*others, (period, count)) if count else others)
             # Harmonics are too smooth for a day of half hours, which soon repeats often enough to show every one.
-            if dict(spec.patterns).get(period) == _HARMONICS[-1] and period <= _LONGEST_PATTERN and period % 1 == 0:
+            if dict(spec.patterns).get(period) == _HARMONICS[-1] and self._swings_throughout(period):
                 yield spec._replace(patterns=(*others, (period, None)))
 
     def _neighbours(self, spec: Spec) -> Iterator[Spec]:

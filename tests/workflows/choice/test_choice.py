@@ -91,3 +91,9 @@ def test_a_short_series_gets_no_second_difference_and_no_terms_that_cancel(seed)
     assert bmem.choose_model(np.cumsum(np.cumsum(ar1(25, 0.0, seed))) - 500).d < 2
     fit = bmem.fit(y := ar1(300, 0.0, seed + 50), bmem.choose_model(y))
     assert not {"ar", "ma"} <= set(fit.params)
+
+
+def test_a_rugged_day_of_half_hours_gets_a_whole_pattern():
+    day = np.repeat([0, 9, 14, 10, 16, 3], 8) + 2 * ar1(48, 0.0, seed=1)
+    y = pd.Series(np.tile(day, 12) + ar1(576, 0.0) - 20, pd.date_range("2024-01-01", periods=576, freq="30min"))
+    assert repr(bmem.choose_model(y)).endswith("Seasonal(48, sigma=0)")
