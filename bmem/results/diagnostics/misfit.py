@@ -61,7 +61,7 @@ def _bunching(problem: Problem, times: np.ndarray) -> tuple[str, str] | None:
         cures = [f"Seasonal({period})"] * (period not in map(round, model.periods)) + [
             f"Volatility(period={period})"
         ] * (not volatility or volatility.period != period)
-        cures = ["a Calendar for the holidays"] if period > _LONGEST_SEASON else cures
+        cures = ["Calendar terms for what happens then"] if period > _LONGEST_SEASON else cures
         advice = f"Add {' or '.join(cures or ['a Regression on what happens then'])}."
         found.append((chance, chance, f"{count} {of} fall in one part of the season of {period} steps", advice))
     chance, start, end, count = _bunch(seen, chosen)
