@@ -1,90 +1,34 @@
-"""How kernels are compiled, cached, and called from one another without being compiled again."""
+"""How kernels are compiled, and called from one another without being compiled again."""
 
-import hashlib
-import re
-import warnings
 from collections.abc import Callable
-from contextlib import suppress
-from functools import cache
-from pathlib import Path
 from typing import Any
 
 import numba
 from llvmlite import binding
 from numba import extending
 from numba.core import cgutils, types
-from numba.core.caching import FunctionCache
-from numba.core.compiler import Compiler
+
+from bmem.kernels.cache import StampedCache, warn_uncached
+from bmem.kernels.compiler import Dispatcher, LightCompiler
+from bmem.kernels.references import as_argument
 
 # Untyped, because what it returns is called with other arguments than the function that it decorates.
 intrinsic: Any = extending.intrinsic
-
-_KERNEL_IMPORT = re.compile(r"^from bmem\.kernels\.([\w.]+) import", re.MULTILINE)
-
-
-@cache
-def source_stamp(file: str) -> str:
-    """Hash a source file together with every kernel module that it imports, however deeply."""
-    text = Path(file).read_text(encoding="utf-8")
-    folder = Path(__file__).parent
-    imported = [folder / f"{name.replace('.', '/')}.py" for name in _KERNEL_IMPORT.findall(text)]
-    stamps = [source_stamp(str(path)) for path in imported]
-    return hashlib.sha256("".join([text, *stamps]).encode()).hexdigest()
-
-
-class _LightCompiler(Compiler):
-    """The loops that matter are vectorised by hand, so heavier optimisation would only take longer to compile."""
-
-    def compile_extra(self, func: Callable[..., Any]) -> Any:
-        # Numba's compiler lock is held here, so no other compilation sees these settings.
-        config: Any = numba.config
-        saved = config.OPT, config.LOOP_VECTORIZE
-        config.OPT, config.LOOP_VECTORIZE = type(config.OPT)(1), False
-        try:
-            return super().compile_extra(func)
-        finally:
-            config.OPT, config.LOOP_VECTORIZE = saved
-
-
-@cache
-def _warn_uncached() -> None:
-    warnings.warn(
-        "bmem can't write its compiled code to a cache, so each new process compiles it again, which is slow. "
-        "Set NUMBA_CACHE_DIR to a writable folder with free space.",
-        RuntimeWarning,
-        stacklevel=1,
-    )
-
-
-class _StampedCache(FunctionCache):
-    def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
-        # Numba's own stamp covers one file, so an edit to a callee would leave stale callers. Ours joins the version,
-        # which is compared before the index is unpickled: that would fail on the types of another release.
-        self._cache_file._version = f"{numba.__version__} {source_stamp(function.__code__.co_filename)}"
-
-    def save_overload(self, sig: Any, data: Any) -> None:
-        try:
-            super().save_overload(sig, data)
-        except OSError:
-            _warn_uncached()
-            # The index is written first, and may now point to the code of an earlier source.
-            with suppress(OSError):
-                Path(self._cache_file._index_path).unlink()
 
 
 def _compiled(function: Callable[..., Any], **options: Any) -> Any:
     # No fast math: with it, two compilations of one kernel round differently, and a seed would not reproduce.
     options |= {"error_model": "numpy", "no_cfunc_wrapper": True}
-    dispatcher: Any = numba.njit(function, pipeline_class=_LightCompiler, **options)
+    dispatcher: Any = numba.njit(function, pipeline_class=LightCompiler, **options)
     if dispatcher is function:
         raise ImportError(
             "NUMBA_DISABLE_JIT is set, but bmem's kernels run only as machine code. Unset it, or set it to 0."
         )
+    dispatcher.__class__ = Dispatcher
     try:
-        dispatcher._cache = _StampedCache(function)
+        dispatcher._cache = StampedCache(function)
     except RuntimeError:  # Numba found no folder to write to
-        _warn_uncached()
+        warn_uncached()
     return dispatcher
 
 
@@ -126,8 +70,10 @@ def address_of(dispatcher: Any, *example: Any) -> int:
 
 
 def _emit_call(context: Any, builder: Any, locate: Callable[..., Any], argument_types: Any, packed: Any) -> Any:
+    given = zip(cgutils.unpack_tuple(builder, packed), argument_types, strict=True)
+    arguments = [context.cast(builder, value, kind, as_argument(kind)) for value, kind in given]
+    argument_types = [as_argument(kind) for kind in argument_types]
     function_type = context.call_conv.get_function_type(types.float64, argument_types)
-    arguments = cgutils.unpack_tuple(builder, packed)
     status, value = context.call_conv.call_function(
         builder, locate(function_type), types.float64, argument_types, arguments
     )

@@ -18,6 +18,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bmem.kernels.jit import address_of, inner, kernel, step
+from bmem.kernels.references import by_reference
 
 # Added to the variance of diffuse states. It changes no result, as flat plus normal is still flat,
 # but keeps prediction variances positive.
@@ -34,6 +35,7 @@ class Packed(NamedTuple):
     factors: np.ndarray
 
 
+@by_reference
 class System(NamedTuple):
     Z: np.ndarray  # (n or 1, p, m)
     d: np.ndarray  # (n or 1, p)

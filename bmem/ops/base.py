@@ -8,7 +8,8 @@ from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 
-from bmem.kernels.jit import linked, source_stamp
+from bmem.kernels.cache import source_stamp
+from bmem.kernels.jit import linked
 
 
 class KernelOp(Op):

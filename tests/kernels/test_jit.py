@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from bmem.kernels import jit
+from bmem.kernels import cache, compiler, jit, references
 from bmem.kernels.linalg import polynomials
 from bmem.results.prediction.mixtures import Mixture
 
@@ -23,7 +23,8 @@ def toy(tmp_path):
     folder = tmp_path / "bmem" / "kernels"
     folder.mkdir(parents=True)
     (folder.parent / "__init__.py").touch()
-    shutil.copy(jit.__file__, folder)
+    for module in (cache, compiler, jit, references):
+        shutil.copy(module.__file__, folder)
     (folder / "caller.py").write_text(TOY.format("from bmem.kernels.middle import g", "f", "g(x)"))
     (folder / "middle.py").write_text(TOY.format("from bmem.kernels.callee import h", "g", "h(x)"))
     (folder / "callee.py").write_text(TOY.format("", "h", "x + 1"))
@@ -42,7 +43,7 @@ def test_a_caller_is_cached_until_a_callee_is_edited(toy):
     assert run(toy).stdout == "3 0\n"
 
 
-def test_an_index_whose_types_no_longer_import_does_no_harm(toy):
+def test_cached_code_whose_types_no_longer_import_does_no_harm(toy):
     (toy / "old.py").write_text("from typing import NamedTuple\nclass Pair(NamedTuple):\n    a: int\n    b: int\n")
     (toy / "caller.py").write_text(TOY.format("from bmem.kernels.old import Pair", "f", "x.b"))
     assert run(toy, "from bmem.kernels.caller import f, Pair; print(f(Pair(1, 5)))").stdout == "5\n"
@@ -61,7 +62,6 @@ def test_without_a_writable_folder_kernels_compile_with_one_notice(toy):
 def test_a_full_disk_gives_one_notice_and_leaves_no_stale_code(toy):
     run(toy)
     (toy / "callee.py").write_text(TOY.format("", "h", "x + 2"))
-    # The index fits under this limit, and the code does not.
     done = run(toy, "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (3000, 3000)); " + CALL)
     assert (done.stdout, done.stderr.count("Set NUMBA_CACHE_DIR")) == ("3 0\n", 1)
     assert run(toy).stdout == "3 0\n"

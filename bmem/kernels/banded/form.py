@@ -11,11 +11,13 @@ import numpy as np
 from bmem.kernels.jit import inner, routine
 from bmem.kernels.linalg.matrices import add_product, assign, move_vector
 from bmem.kernels.linalg.vectors import add_scaled, clear, dot
+from bmem.kernels.references import by_reference
 from bmem.kernels.system import System
 
 _ZERO = 1e-11
 
 
+@by_reference
 class Form(NamedTuple):
     """Each array runs over the lags from 0 to the degree of a."""
 

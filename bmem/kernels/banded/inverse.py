@@ -16,9 +16,11 @@ from bmem.kernels.banded.rows import add_span
 from bmem.kernels.jit import inner, kernel, routine, step
 from bmem.kernels.kalman.start import complete
 from bmem.kernels.linalg.vectors import clear
+from bmem.kernels.references import by_reference
 from bmem.kernels.system import System
 
 
+@by_reference
 class Inverse(NamedTuple):
     """Time t has the place t & mask, so each new time replaces the oldest."""
 

@@ -16,6 +16,7 @@ from bmem.kernels.filters.settings import SCREENED, SCREENED_DENSITY, START, TAB
 from bmem.kernels.jit import inner, kernel, routine, step
 from bmem.kernels.linalg.matrices import add_outer, assign
 from bmem.kernels.linalg.vectors import add_scaled, clear
+from bmem.kernels.references import by_reference
 from bmem.kernels.system import System
 
 # The fields of a trace. SHARE is the step of the state over that which the Kalman filter would take.
@@ -28,6 +29,7 @@ _DIFFUSE = 1e7
 _VECTORS = 10
 
 
+@by_reference
 class Workspace(NamedTuple):
     terms: np.ndarray  # (count, m + 2, m): all that the filter remembers
     matrices: np.ndarray  # (count, size + 2, size) scratch

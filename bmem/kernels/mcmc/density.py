@@ -8,10 +8,12 @@ import numpy as np
 from bmem.kernels.jit import call_at, inner
 from bmem.kernels.kalman.fixed_effects import FixedEffects, effects_log_prior
 from bmem.kernels.linalg.matrices import assign
+from bmem.kernels.references import by_reference
 from bmem.kernels.system import Packed, System, write_values
 from bmem.kernels.volatility.prior import path_log_prior
 
 
+@by_reference
 class Target(NamedTuple):
     """A posterior. The functions are addresses for `call_at`."""
 
@@ -30,6 +32,7 @@ class Target(NamedTuple):
     large: float  # if positive, only shocks beyond this many prediction sds count as outliers
 
 
+@by_reference
 class ChainState(NamedTuple):
     """The point evaluated last."""
 

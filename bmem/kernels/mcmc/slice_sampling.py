@@ -9,6 +9,7 @@ from bmem.kernels.jit import inner, step
 from bmem.kernels.linalg.matrices import assign, solve_lower
 from bmem.kernels.linalg.vectors import dot
 from bmem.kernels.mcmc.density import ChainState, Target, log_density
+from bmem.kernels.references import by_reference
 
 # Degrees of freedom of the Student-t fitted to the posterior.
 _TAILS = 6.0
@@ -20,6 +21,7 @@ _OVERRELAXATION_SPREAD = 0.7
 _PLAIN_SHARES = (0.06, 0.3)
 
 
+@by_reference
 class Plan(NamedTuple):
     """How parameters are updated. `order` lists those that the likelihood reads first."""
 

@@ -18,10 +18,12 @@ from bmem.kernels.kalman.likelihood import integrate_diffuse
 from bmem.kernels.kalman.steps import absorb_information, start_columns, start_covariance, trace_shock
 from bmem.kernels.linalg.matrices import at, move_covariance, move_vector, weigh_rows
 from bmem.kernels.linalg.vectors import add_scaled, dot, set_scaled
+from bmem.kernels.references import by_reference
 from bmem.kernels.shocks.window import Window, new_window
 from bmem.kernels.system import System, volatility_at
 
 
+@by_reference
 class Smoothed(NamedTuple):
     """Each shock as the smoother sees it before the sweep."""
 

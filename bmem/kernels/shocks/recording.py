@@ -9,11 +9,13 @@ from bmem.kernels.jit import routine
 from bmem.kernels.kalman.start import prediction_variances
 from bmem.kernels.linalg.matrices import cholesky
 from bmem.kernels.linalg.vectors import dot
+from bmem.kernels.references import by_reference
 from bmem.kernels.shocks.slabs import shock_probability
 from bmem.kernels.shocks.sweep import Shocks
 from bmem.kernels.system import System, volatility_at
 
 
+@by_reference
 class Draws(NamedTuple):
     theta: np.ndarray  # (draws, parameters)
     system_values: np.ndarray

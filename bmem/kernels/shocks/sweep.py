@@ -8,6 +8,7 @@ import numpy as np
 from bmem.kernels.jit import address_of, inner, kernel, step
 from bmem.kernels.kalman.forward import Gains
 from bmem.kernels.kalman.likelihood import is_scalar
+from bmem.kernels.references import by_reference
 from bmem.kernels.shocks.conditionals import Smoothed, begin_windows, extend
 from bmem.kernels.shocks.patterns import count_active, update_pattern
 from bmem.kernels.shocks.scalar_sweep import scalar_sweep
@@ -17,6 +18,7 @@ from bmem.kernels.system import System, example_arguments
 _TRIES = 10
 
 
+@by_reference
 class Shocks(NamedTuple):
     """A chain's shocks, each array (n, K), and the intervals that its latent values lie in."""
 

@@ -12,12 +12,14 @@ import numpy as np
 from bmem.kernels.jit import inner, routine, step
 from bmem.kernels.linalg.matrices import add_outer, assign
 from bmem.kernels.linalg.vectors import add_scaled
+from bmem.kernels.references import by_reference
 from bmem.kernels.shocks.birth_death import cavity, update_shock
 from bmem.kernels.shocks.intervals import draw_truncated
 
 LONGEST_RUN = 8
 
 
+@by_reference
 class Window(NamedTuple):
     S: np.ndarray  # (cells, cells); cell i is kind i % K at the window's time i // K
     q: np.ndarray

@@ -48,14 +48,15 @@ def _point_coordinates(fitted: Fitted, points: np.ndarray) -> tuple[str, dict[st
     return "point", {"point": np.flatnonzero(points), **labels}
 
 
-def to_datatree(fitted: Fitted, pointwise: Pointwise, tune: int, log_prior: dict[str, np.ndarray]) -> xr.DataTree:
+def to_datatree(fitted: Fitted, pointwise: Pointwise | None, tune: int, log_prior: dict[str, np.ndarray]) -> xr.DataTree:
     trace, data, sample_dims = fitted.trace, fitted.problem.data, ("chain", "draw")
     posterior = parameter_dataset(fitted)
     draws = {dim: posterior[dim].values for dim in sample_dims}
     stats = {"lp": (sample_dims, trace.log_density)}
     if fitted.layout.shock_types:
         stats["n_outliers"] = (sample_dims, trace.counts.sum(axis=2).astype(int))
-    points = pointwise.points if pointwise.feasible else data.observed
+    pointwise = pointwise if pointwise and pointwise.feasible else None
+    points = pointwise.points if pointwise else data.observed
     dim, coords = _point_coordinates(fitted, points)
     groups = {
         "posterior": posterior,
@@ -65,9 +66,10 @@ def to_datatree(fitted: Fitted, pointwise: Pointwise, tune: int, log_prior: dict
     if log_prior:
         densities = {name.replace("/", "_"): (sample_dims, values.copy()) for name, values in log_prior.items()}
         groups["log_prior"] = xr.Dataset(densities, draws)
-    for which, group in enumerate(("log_likelihood", "posterior_predictive") if pointwise.feasible else ()):
-        lazy = indexing.MemoryCachedArray(indexing.LazilyIndexedArray(_OnDemand(pointwise, which)))
-        groups[group] = xr.Dataset({"y": xr.Variable((*sample_dims, dim), lazy)}, draws | coords)
+    if pointwise:
+        for which, group in enumerate(("log_likelihood", "posterior_predictive")):
+            lazy = indexing.MemoryCachedArray(indexing.LazilyIndexedArray(_OnDemand(pointwise, which)))
+            groups[group] = xr.Dataset({"y": xr.Variable((*sample_dims, dim), lazy)}, draws | coords)
     for dataset in groups.values():
         dataset.attrs.update(inference_library="bmem", inference_library_version=version("bmem"))
     posterior.attrs["tuning_steps"] = tune

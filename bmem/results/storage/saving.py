@@ -91,9 +91,8 @@ def save(record: Record, path: str | os.PathLike[str], pointwise: bool | None) -
             pointwise = (
                 record.pointwise.arrays is not None or fitted.trace.log_density.size * fitted.layout.y.size <= _SMALL
             )
-        idata = to_datatree(fitted, record.pointwise, record.tune, record.log_prior)
-        wanted = (name for name in idata.children if pointwise or name not in POINTWISE)
-        groups |= {name: idata[name].to_dataset().compute() for name in wanted}
+        idata = to_datatree(fitted, record.pointwise if pointwise else None, record.tune, record.log_prior)
+        groups |= {name: idata[name].to_dataset().compute() for name in idata.children}
     else:
         groups["estimate"] = parameter_dataset(fitted).squeeze(("chain", "draw"), drop=True)
     tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs={"bmem_format": FORMAT_VERSION}), **groups})
