@@ -6,11 +6,14 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from bmem.plots.style import COLOURS, DASHES, DATA, MAIN, RANGE, label_time, legend_above, panels, plain, positions
 from bmem.system.kinds import KINDS
 
 _DOTS_UP_TO = 400
+# In inches. A panel with nothing to show shrinks to a line of text, but stays, since callers index `figure.axes`.
+_LINE = 0.25
 
 
 def _style(kind: str) -> tuple[str, str]:
@@ -22,6 +25,14 @@ def _draw_data(axis: Axes, y: pd.Series) -> None:
     width = 0.7 if len(y) <= 3 * _DOTS_UP_TO else 0.4
     axis.plot(positions(y.index), y, color=DATA, linewidth=width, marker=dots, markersize=3, label="data")
     axis.set_ylabel(plain(y.name))
+    if isinstance(ticks := axis.yaxis.get_major_locator(), MaxNLocator) and not (y % 1).any():
+        ticks.set_params(integer=True)
+
+
+def _say(axis: Axes, label: str, text: str) -> None:
+    axis.text(0.01, 0.5, text, transform=axis.transAxes, va="center", color=DATA, style="italic")
+    axis.set_ylabel(label, rotation=0, ha="right", va="center")
+    axis.set_yticks([])
 
 
 def _rows(index: pd.Index, events: pd.DataFrame) -> np.ndarray:
@@ -52,7 +63,7 @@ def overview(
 ) -> Figure:
     """`evidence` is time × kind, and `label` says what it measures. `noise` is the volatility, if any."""
     with_noise = noise is not None and (ax is None or np.size(ax) == 4)
-    figure, axes = panels(ax, [3.2, 1.3, 1.3] + [1.3] * with_noise, first_alone=True)
+    figure, axes = panels(ax, [3.2, 1.3 if len(events) else _LINE, 1.3] + [1.3] * with_noise, first_alone=True)
     x = positions(y.index)
     _draw_data(axes[0], y)
     axes[0].fill_between(x, expected["lower"], expected["upper"], color=RANGE, linewidth=0, label="95% expected range")
@@ -61,12 +72,15 @@ def overview(
     label_time(axes[-1], y.index)
     if len(axes) == 1:
         return figure
-    axes[1].axhline(0, color=DATA, linewidth=0.6)
+    if len(events):
+        axes[1].axhline(0, color=DATA, linewidth=0.6)
+        axes[1].set_ylabel("size")
+    else:
+        _say(axes[1], "size", "no events at this threshold")
     for kind, group in events.groupby("kind"):
         (colour, marker), at = _style(kind), x[_rows(y.index, group)]
         axes[1].vlines(at, group["lower"], group["upper"], color=colour, linewidth=1.2)
         axes[1].plot(at, group["size"], marker, color=colour, markersize=4.5)
-    axes[1].set_ylabel("size")
     for kind in evidence.columns:
         (colour, marker), values = _style(kind), evidence[kind].fillna(0).to_numpy()
         shown, marked = values > 0.01, values > (3 if label == "|score|" else 0.2)
@@ -83,11 +97,16 @@ def overview(
     return figure
 
 
-def components(table: pd.DataFrame, ax: Any) -> Figure:
-    """Columns come in threes: a mean, and the ends of its band."""
+def components(table: pd.DataFrame, slight: set[str], ax: Any) -> Figure:
+    """Columns come in threes: a mean, and the ends of its band. The `slight` ones are described and not drawn."""
     names, x = table.columns[::3], positions(table.index)
-    figure, axes = panels(ax, [1.35] * len(names))
+    figure, axes = panels(ax, [_LINE if name in slight else 1.35 for name in names])
     for axis, name in zip(axes, names, strict=True):
+        if name in slight:
+            most = table[name].abs().max()
+            zero = most <= 1e-12 * table[names].abs().max(axis=None)  # undoing a transform leaves rounding errors
+            _say(axis, plain(name), "zero throughout" if zero else f"negligible: its mean stays within ±{most:.2g}")
+            continue
         colour = next((kind.colour for kind in KINDS.values() if kind.column == name), MAIN)
         axis.fill_between(x, table[f"{name}_lower"], table[f"{name}_upper"], color=colour, alpha=0.25, linewidth=0)
         axis.plot(x, table[name], color=colour, linewidth=1.1)

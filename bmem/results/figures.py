@@ -17,6 +17,11 @@ from bmem.results.outliers.rivals import size_draws
 from bmem.results.prediction import smoothing
 from bmem.results.prediction.expected import expected_range
 from bmem.results.prediction.volatility import volatility
+from bmem.scaling import robust_sd
+from bmem.system.kinds import KINDS
+
+# A kind is negligible if its probability is always under this, and its mean effect under this share of a step.
+_SLIGHT = 0.1
 
 
 def _name(fitted: Fitted, name: str | None) -> str:
@@ -52,8 +57,22 @@ def zoomable_overview(fitted: Fitted, events: pd.DataFrame, name: str | None) ->
     return zoomable.overview(_series(fitted, name), *(_one(fitted, t, name) for t in (expected_range(fitted), events)))
 
 
+def _slight_kinds(fitted: Fitted, table: pd.DataFrame) -> set[str]:
+    """The columns of kinds that hardly occur. On a scale of their own, they would look like findings."""
+    slight = set()
+    for j, values in enumerate(fitted.problem.data.values.T):
+        changes = np.diff(values[~np.isnan(values)])
+        step = robust_sd(changes) or changes.std()  # most changes of sparse counts are zero
+        for kind, probability in fitted.outlier_probability().items():
+            name = fitted.layout.name_in(KINDS[kind].column, j)
+            if name in table and table[name].abs().max() <= _SLIGHT * step and not any(probability[:, j] >= _SLIGHT):
+                slight.add(name)
+    return slight
+
+
 def components(fitted: Fitted, ax: Any, prob: float) -> Figure:
-    return timelines.components(smoothing.components(fitted, prob), ax)
+    table = smoothing.components(fitted, prob)
+    return timelines.components(table, _slight_kinds(fitted, table) if ax is None else set(), ax)
 
 
 def effects(fitted: Fitted, names: Any, prob: float, ax: Any) -> Figure:
@@ -69,7 +88,12 @@ def forecast(fitted: Fitted, table: pd.DataFrame, prob: float, ax: Any, name: st
 
 
 def residuals(fitted: Fitted, ax: Any, name: str | None) -> Figure:
-    checks, values = box_ljung(fitted, None), fitted.problem.data.labelled(smoothing.residuals(fitted, True))
+    if fitted.layout.latent.cells.size:
+        # Averaged over the latent values, the residuals of counts fall in stripes even where the model is right.
+        errors = fitted.prediction_errors(next(fitted.draws(1))).standardized
+    else:
+        errors = smoothing.residuals(fitted, True)
+    checks, values = box_ljung(fitted, None), fitted.problem.data.labelled(errors)
     checks = checks.loc[_name(fitted, name)] if checks.index.nlevels > 1 else checks
     return diagnostics.residuals(_one(fitted, values, name), checks, ax)
 

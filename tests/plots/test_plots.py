@@ -90,3 +90,50 @@ def test_names_are_drawn_as_text():
     figure = bmem.fit(y, bmem.Level(sigma=1) + bmem.Noise(sigma=1)).plot()
     figure.savefig(io.BytesIO())
     assert figure.axes[0].get_ylabel() == r"\$\nosuch\$ costs"
+
+
+def heights(figure):
+    """Of each panel, by its label, as a share of the first one's."""
+    figure.draw_without_rendering()
+    first = figure.axes[0].get_position().height
+    return {axis.get_ylabel(): axis.get_position().height / first for axis in figure.axes}
+
+
+def texts(figure):
+    return {axis.get_ylabel(): text.get_text() for axis in figure.axes for text in axis.texts}
+
+
+@pytest.fixture(scope="module")
+def one_spike():
+    y = ar1(120, 0.5, seed=3)
+    y[30] += 12
+    method = bmem.GrossErrors(kinds=("additive", "shift"))
+    return bmem.sample(y, bmem.ARIMA(1, 0, 0), method, draws=300, seed=1, progressbar=False)
+
+
+def test_without_events_the_panel_of_sizes_is_a_line_that_says_so(robust):
+    calm = bmem.fit(np.sin(np.arange(60.0) ** 2), bmem.ARIMA(1, 0, 0))
+    shares = heights(figure := calm.plot())
+    assert list(shares) == ["y", "size", "|score|"] and shares["size"] < 0.1 < shares["|score|"]
+    assert texts(figure) == texts(calm.plot(pyplot.subplots(3)[1])) == {"size": "no events at this threshold"}
+    assert heights(figure := robust.plot())["size"] > 0.3 and not texts(figure)
+
+
+def test_a_kind_that_does_not_occur_is_a_line_that_says_so(point, spiked, one_spike):
+    logged = bmem.fit(spiked + 100, bmem.Log(bmem.Level(sigma=0.01) + bmem.Seasonal(12, sigma=0) + bmem.Noise()))
+    assert texts(point.plot_components()) == texts(logged.plot_components()) == {"additive": "zero throughout"}
+    shares, most = heights(figure := one_spike.plot_components()), one_spike.components()["shift"].abs().max()
+    assert list(shares) == ["arima", "additive", "shift"] and shares["shift"] < 0.2 < shares["additive"]
+    assert texts(figure) == {"shift": f"negligible: its mean stays within ±{most:.2g}"}
+
+
+def test_given_axes_get_every_component_in_full(one_spike):
+    figure = one_spike.plot_components(pyplot.subplots(3)[1])
+    assert [len(axis.lines) for axis in figure.axes] == [1, 1, 1] and not texts(figure)
+
+
+def test_a_sure_outlier_keeps_its_panel_however_small_beside_later_values():
+    y = np.exp(0.15 * np.arange(100) + 0.02 * ar1(100, 0.0))
+    y[5] *= 2
+    result = bmem.sample(y, bmem.Log(bmem.Trend() + bmem.Noise()), seed=1, progressbar=False)
+    assert "additive" not in texts(result.plot_components())

@@ -26,7 +26,7 @@ class Pictures(Past):
 
         Returns:
             The figure. Its band holds each value with a probability of 95%, given all other values and that the point
-            is no outlier.
+            is no outlier. If there are no events, the panel of sizes is a line of text that says so.
 
         Examples:
             >>> [axis.get_ylabel() for axis in result.plot().axes]
@@ -37,10 +37,10 @@ class Pictures(Past):
         return figures.overview(self._fitted, self.outliers(threshold), ax, series)
 
     def plot_components(self, ax: Panels = None, prob: float = 0.95) -> "Figure":
-        """Each component with its band.
+        """Each component with its band. A kind of outlier that hardly occurs gets only a line of text.
 
         Args:
-            ax: A sequence of axes, one for each component.
+            ax: A sequence of axes, one for each component. All are then drawn in full.
             prob: The bands' probability.
 
         Returns:
@@ -100,6 +100,8 @@ class Pictures(Past):
 
     def plot_residuals(self, ax: Panels = None, series: str | None = None) -> "Figure":
         """The residuals over time, their autocorrelations and a normal Q-Q plot.
+
+        For counts and zeros at a floor, the points are randomized residuals: those of one draw of the latent values.
 
         Args:
             ax: Three axes for the three panels.

@@ -1,3 +1,4 @@
+import html
 import re
 import shutil
 
@@ -5,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib import pyplot
+from scipy import stats
 
 import bmem
 from bmem.io.timeindex.index import iso_time
@@ -46,6 +48,43 @@ def test_a_report_from_python(robust, tmp_path):
     with pytest.raises(bmem.InputError, match="no series 'other'"):
         robust.report(path, series="other")
     assert path.read_text(encoding="utf-8") == page and list(tmp_path.iterdir()) == [path]
+
+
+def reported(y, model, path, monkeypatch):
+    """The text of a report, and the figures that went into it."""
+    figures, close = [], pyplot.close
+    monkeypatch.setattr(pyplot, "close", lambda figure: (figures.append(figure), close(figure)))
+    bmem.sample(pd.Series(y, pd.date_range("2024", periods=len(y))), model, seed=1, progressbar=False).report(path)
+    page = html.unescape(path.read_text(encoding="utf-8"))
+    assert page.count("<img") == len(figures) == 2
+    return page, *figures
+
+
+def test_a_report_on_counts(tmp_path, monkeypatch):
+    y = np.random.default_rng(0).poisson(1.0, 200)
+    y[70] = 19
+    model = bmem.Counts(bmem.Level() + bmem.Noise())
+    page, overview, checks = reported(y, model, tmp_path / "report.html", monkeypatch)
+    assert "Counts(Level() + Noise())" in page and "Parameters are those of the transformed series" in page
+    assert "Found 1 outlier" in page and re.search(r"On 11 March 2024, the value was off by \+1[789] ", page)
+    band = next(c for c in overview.axes[0].collections if "expected" in c.get_label())
+    assert {0} < set(band.get_paths()[0].vertices[:, 1]) <= set(range(7))
+    assert not (overview.axes[0].get_yticks() % 1).any()
+    # The caption asks for points that follow the line, and this model is right.
+    assert stats.kstest(checks.axes[2].lines[-1].get_ydata(), "norm").pvalue > 0.001
+
+
+def test_a_report_on_changing_noise(tmp_path, monkeypatch):
+    y = np.random.default_rng(0).normal(size=200) * np.repeat([1, 5], 100)
+    y[40] = 10
+    model = bmem.ARIMA(0, 0, 0) + bmem.Volatility()
+    page, overview, checks = reported(y, model, tmp_path / "report.html", monkeypatch)
+    assert "Found 1 outlier" in page and re.search(r"On 10 February 2024, the value was off by \+(9|10)", page)
+    assert re.search(r"From (\d|1[01]) April 2024 on, the noise is [45]\.\d times larger", page)
+    assert "<h2>Noise</h2>" in page and "transformed" not in page
+    noise, residuals = overview.axes[3].lines[0].get_ydata(), checks.axes[0].lines[-1].get_ydata()
+    assert noise[150] / noise[50] == pytest.approx(5, rel=0.25)
+    assert np.std(residuals.reshape(2, 100), axis=1) == pytest.approx([1, 1], abs=0.15)
 
 
 def test_results_show_themselves_in_a_notebook(robust, point, spiked):
