@@ -71,7 +71,7 @@ def test_a_report_on_counts(tmp_path, monkeypatch):
     assert {0} < set(band.get_paths()[0].vertices[:, 1]) <= set(range(7))
     assert not (overview.axes[0].get_yticks() % 1).any()
     # The caption asks for points that follow the line, and this model is right.
-    assert stats.kstest(checks.axes[2].lines[-1].get_ydata(), "norm").pvalue > 0.001
+    assert stats.shapiro(checks.axes[2].lines[-1].get_ydata()).pvalue > 0.001
 
 
 def test_a_report_on_changing_noise(tmp_path, monkeypatch):
