@@ -126,7 +126,7 @@ def broken_sweep() -> Iterator[None]:
             system.rate[k] = rates[k]
         return 0.0
 
-    with mock.patch("bmem.mcmc.kernels.banded_sweep_address", return_value=address_of(eager, *example)):
+    with mock.patch("bmem.mcmc.chain.sweep_address", return_value=address_of(eager, *example)):
         yield
 
 

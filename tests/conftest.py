@@ -60,4 +60,4 @@ def point(spiked):
 @pytest.fixture(params=["banded", "general"])
 def kernels(request, monkeypatch):
     """Runs a test with each set of sampling kernels."""
-    monkeypatch.setattr("bmem.mcmc.chain.suits_band", lambda system: request.param == "banded")
+    monkeypatch.setattr("bmem.kernels.selection.suits_band", lambda system: request.param == "banded")

@@ -2,6 +2,7 @@
 
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,14 +13,15 @@ from bmem.kernels.mcmc.density import Target
 from bmem.mcmc.chain import Chain, make_target
 from bmem.methods.problem import Problem
 from bmem.progress import Progress
-from bmem.pymc.compiled import CompiledModel, compiled_model
+from bmem.pymc.compiled import compiled_model
 from bmem.pymc.graph import prior_data
 from bmem.results.draws import ShockDraws, Trace
 from bmem.results.fitted import Fitted
 from bmem.results.posterior import Posterior, checked_posterior
 from bmem.results.record import make_fitted
 from bmem.system.fixed_effects import Split, split, whole
-from bmem.threads import all_results, available_cores
+from bmem.system.layout import Layout
+from bmem.threads import all_results, available_cores, one_blas_thread
 
 # Past this many stored shocks, only every so many draws keep theirs. Probabilities still use all draws.
 _MOST_SHOCKS = 4_000_000
@@ -45,27 +47,31 @@ def seed_sequence(seed: Any) -> np.random.SeedSequence:
     return np.random.SeedSequence(None if seed is None else whole_number("seed", seed))
 
 
-def _run_chain(
-    problem: Problem,
-    system: Split,
+def _tuned_chain(
     target: Target,
-    compiled: CompiledModel,
-    sizes: tuple[int, int, int],
+    layout: Layout,
+    start: np.ndarray,
+    tune: int,
     seed: np.random.SeedSequence,
     progress: Progress,
     stop: threading.Event,
-) -> Trace | None:
-    draws, tune, chains = sizes
-    chain = Chain(target, problem.layout, compiled.start, tune, np.random.default_rng(seed))
+) -> Chain:
+    chain = Chain(target, layout, start, tune, np.random.default_rng(seed))
     for batch in chain.run(tune):
         progress.add(len(batch.theta))
         if stop.is_set():
-            return None
+            break
+    return chain
+
+
+def _draws(
+    chain: Chain, problem: Problem, system: Split, draws: int, chains: int, progress: Progress, stop: threading.Event
+) -> Trace | None:
     stride = 1 + int(np.count_nonzero(chain.shocks.w) * draws * chains / _MOST_SHOCKS)
     latent = problem.layout.latent
     most = max(_MOST_LATENT // max(latent.cells.size + latent.volatilities, 1), _FEWEST_KEPT)
     stride = max(stride, draws * chains // most)
-    drawn = np.r_[system.kept[target.reported], system.taken].tolist()
+    drawn = np.r_[system.kept[chain.target.reported], system.taken].tolist()
     held = [drawn.index(state) for state in problem.layout.held_states]
     rows, shocks, probability, done = [], [], np.zeros(chain.shocks.w.shape), 0
     for batch in chain.run(draws, record=True):
@@ -90,7 +96,7 @@ def sample_chains(
     problem: Problem, draws: int, tune: int, chains: int, cores: int | None, seed: Any, progressbar: bool
 ) -> Fitted:
     """The draws alone, with no check of their convergence."""
-    sizes = chain_sizes(draws, tune, chains, problem.layout.system_values.size)
+    draws, tune, chains = chain_sizes(draws, tune, chains, problem.layout.system_values.size)
     cores = available_cores() if cores is None else whole_number("cores", cores, 1)
     problem.method.check_sampling()
     layout, seeds = problem.layout, seed_sequence(seed)
@@ -99,13 +105,16 @@ def sample_chains(
     data = compiled.function.with_data(prior_data(layout))
     target = make_target(problem, system, compiled.function.address, data, compiled.size - 1)
     stop = threading.Event()
-    with Progress("Sampling", chains * (draws + tune), progressbar) as progress, ThreadPoolExecutor(cores) as pool:
+    progress = Progress("Sampling", chains * (draws + tune), progressbar)
+    with progress, one_blas_thread(), ThreadPoolExecutor(cores) as pool:
         try:
-            jobs = [
-                pool.submit(_run_chain, problem, system, target, compiled, sizes, s, progress, stop)
-                for s in seeds.spawn(chains)
-            ]
-            traces = all_results(jobs)
+            tuning = partial(pool.submit, _tuned_chain, target, layout, compiled.start, tune)
+            tuned = all_results([tuning(own, progress, stop) for own in seeds.spawn(chains)])
+            for chain in tuned:
+                chain.keep_pace(tuned)
+            traces = all_results(
+                [pool.submit(_draws, c, problem, system, draws, chains, progress, stop) for c in tuned]
+            )
         finally:
             stop.set()
     trace = Trace.join([trace for trace in traces if trace is not None])

@@ -4,6 +4,7 @@ Numba passes a tuple as all its numbers: a `System` is two hundred of them. That
 A kernel reads the fields of a reference as usual, but must not return it or keep it.
 """
 
+import zlib
 from typing import Any
 
 import numba
@@ -20,11 +21,8 @@ _CLASSES: set[type] = set()
 class Reference(types.Type):
     def __init__(self, target: Any) -> None:
         self.target = target
-        super().__init__(f"&{target}")
-
-    @property
-    def mangling_args(self) -> tuple[str, tuple[Any, ...]]:
-        return "Reference", (self.target,)
+        # The name is part of each symbol's, so it is kept short.
+        super().__init__(f"{target.instance_class.__name__}_{zlib.crc32(str(target).encode()):x}")
 
     def can_convert_from(self, context: Any, other: Any) -> Any:
         return Conversion.safe if other == self.target else None

@@ -5,17 +5,19 @@ from collections.abc import Iterator
 import numpy as np
 
 from bmem.errors import InputError
+from bmem.kernels.banded.inverse import banded_likelihood
 from bmem.kernels.kalman.fixed_effects import effects_address
 from bmem.kernels.kalman.likelihood import log_likelihood
 from bmem.kernels.mcmc.chain import advance, new_space
 from bmem.kernels.mcmc.density import Target
-from bmem.kernels.mcmc.slice_sampling import Plan
+from bmem.kernels.mcmc.slice_sampling import STEPS, Plan
 from bmem.kernels.objective import evaluate_graph
+from bmem.kernels.selection import disturbances_address, is_banded, sweep_address, whiten_address
 from bmem.kernels.shocks.recording import Draws, new_draws
 from bmem.kernels.shocks.sweep import new_shocks
 from bmem.kernels.system import STATE_COUNT, likelihood_address, unpack
 from bmem.kernels.volatility.update import SigmaPrior, fixed_sigma, volatility_address
-from bmem.mcmc.kernels import band_is_accurate, suits_band, with_kernels
+from bmem.mcmc.pace import autocovariances, repeats
 from bmem.mcmc.starts import first_shocks, first_volatility
 from bmem.methods.problem import Problem
 from bmem.system.fixed_effects import Split
@@ -27,8 +29,6 @@ _LEAST_TUNING = 100
 _REFITS = (0.12, 0.28, 0.55, 1.0)
 _SETTLING = 12
 _BENDS = np.linspace(-0.75, 0.95, 18)
-# A draw takes more rounds, up to the most, where fewer would leave its autocorrelation time above this.
-_WANTED_TIME, _MOST_ROUNDS = 2.8, 5
 
 
 def make_target(problem: Problem, system: Split, graph: int, data: np.ndarray, outputs: int) -> Target:
@@ -44,6 +44,8 @@ def make_target(problem: Problem, system: Split, graph: int, data: np.ndarray, o
         filter=likelihood_address(problem.method.kernels()[0]),
         sweep=0,
         volatility=volatility_address() if layout.latent.sigma else 0,
+        disturbances=0,
+        whiten=0,
         update_effects=effects_address() if system.taken.size else 0,
         effects=system.effects,
         data=data,
@@ -53,14 +55,6 @@ def make_target(problem: Problem, system: Split, graph: int, data: np.ndarray, o
         reported=np.flatnonzero(np.isin(system.kept, layout.held_states)),
         large=layout.outlier_model.large,
     )
-
-
-def _autocorrelation_time(draws: np.ndarray) -> float:
-    """Of the slowest column, from the first lags."""
-    centred = draws - draws.mean(axis=0)
-    lags = min(len(draws) // 8, 12)
-    products = np.array([np.einsum("ij,ij->j", centred[lag:], centred[: len(draws) - lag]) for lag in range(lags + 1)])
-    return float(np.max(1 + 2 * products[1:].sum(axis=0) / np.maximum(products[0], 1e-300), initial=1.0))
 
 
 def _straighten(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -98,7 +92,7 @@ class Chain:
             np.eye(size),
             2 * unset,
             0,
-            1,
+            np.ones(len(STEPS), np.int64),
         )
         self._space = new_space(target, size, kinds)
         if layout.latent.sigma:
@@ -148,8 +142,14 @@ class Chain:
     def _choose_kernels(self) -> None:
         """Both sets make the same moves, so a chain may give up the banded ones at any time."""
         system, w = unpack(self.target.packed.shape, self._space[0]), self.shocks.w
-        self._banded = self._banded and suits_band(system) and band_is_accurate(system, self.target.y, w)
-        self.target = with_kernels(self.target, self._banded, w.shape[1] > 0)
+        target = self.target
+        banded = self._banded = self._banded and is_banded(system, target.y, w)
+        self.target = target._replace(
+            likelihood=likelihood_address(banded_likelihood) if banded else target.filter,
+            sweep=w.shape[1] and sweep_address(banded),
+            disturbances=target.volatility and disturbances_address(banded),
+            whiten=target.update_effects and whiten_address(banded),
+        )
 
     def _disperse(self, start: np.ndarray) -> None:
         for shrink in [*0.8 ** np.arange(30), 0.0]:
@@ -173,12 +173,14 @@ class Chain:
         if (sigma := layout.latent.sigma) and not sigma.fixed:
             place, own = layout.system_values.place(sigma).start, moved[:, : layout.system_values.size]
             coordinates = np.flatnonzero(own[:, place] & (own.sum(axis=1) == 1))
-            self._sigma_prior = SigmaPrior(target.graph, target.data, np.empty(size), 1 + place, coordinates)
+            guess = np.array([self.theta, np.ones(self.theta.size)])
+            self._sigma_prior = SigmaPrior(target.graph, target.data, np.empty(size), 1 + place, coordinates, guess)
 
     def _refit(self) -> None:
-        history = np.concatenate(self._history)
-        recent = history[len(history) // 3 :]
-        plan, count, size = self.plan, len(recent), self.theta.size
+        history, plan, size = np.concatenate(self._history), self.plan, self.theta.size
+        recent = history[len(history) // 3 :, : size + self.shocks.w.shape[1]]
+        count, guess = len(recent), np.array([recent[:, :size].mean(axis=0), recent[:, :size].std(axis=0) + 0.05])
+        self._sigma_prior = self._sigma_prior._replace(guess=guess)
         pivot, bend, straightened = _straighten(recent[:, :size])
         root_counts = recent[:, size:] - recent[:, size:].mean(axis=0)
         count_effects = np.linalg.solve(
@@ -193,19 +195,24 @@ class Chain:
         variances = np.maximum(np.diag(covariance), (1e-6 * plan.widths[plan.order]) ** 2)
         doubt = size / (size + count)
         root = np.linalg.cholesky((1 - doubt) * covariance + (doubt + 1e-9) * np.diag(variances))
-        rounds = 1
-        if self._done == self._tune:
-            slowest = _autocorrelation_time(history[self._refits[-2] :])
-            rounds = int(np.clip(round(slowest / _WANTED_TIME), 1, _MOST_ROUNDS))
         self.plan = plan._replace(
             pivot=pivot,
             bend=bend,
             centre=centre,
             count_effects=np.ascontiguousarray(count_effects),
             root=root,
-            ellipses=1 + int(heavy) // 3,
-            rounds=rounds,
+            ellipses=1 + int(heavy) // int(__import__("os").environ.get("EL", 4)),
         )
+        if self._done == self._tune:
+            self._memory = autocovariances(history[self._refits[-2] :])
+            self.keep_pace([self])
+
+    def keep_pace(self, tuned: list["Chain"]) -> None:
+        """Repeat each step as often as these chains needed, which tells more than this one alone."""
+        heavy, kinds = self.plan.order[: self.plan.bounds[1]], self.shocks.w.shape[1]
+        first_effect = self.theta.size + kinds
+        memory = sum(chain._memory for chain in tuned)
+        self.plan = self.plan._replace(repeats=repeats(memory, heavy, self._sigma_prior.coordinates, first_effect))
 
     def run(self, count: int, record: bool = False) -> Iterator[Draws]:
         """The next `count` draws, in batches. `record` keeps the shocks and their probabilities too."""
@@ -220,7 +227,7 @@ class Chain:
                 )
             self._done, count = self._done + size, count - size
             if tuning:
-                self._history.append(np.hstack([out.theta, out.root_counts]))
+                self._history.append(np.hstack([out.theta, out.root_counts, out.effects]))
                 if self._done in self._refits:
                     self._refit()
                     self._choose_kernels()

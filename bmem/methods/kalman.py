@@ -6,8 +6,9 @@ import numpy as np
 
 from bmem.kernels.kalman.smoother import prediction_errors
 from bmem.kernels.kalman.steps import LOG_2PI
+from bmem.kernels.selection import sweep_address
 from bmem.kernels.shocks.resweep import leave_one_out
-from bmem.kernels.shocks.sweep import new_shocks, sweep_address
+from bmem.kernels.shocks.sweep import new_shocks
 from bmem.kernels.system import System
 from bmem.methods.base import Filter, FilterRun
 from bmem.system.layout import Layout

@@ -224,9 +224,11 @@ class Layout:
             blocks, self.shock_types, outlier_model, self.system_values, self.units.scale, floor, horizon, self.latent
         )
 
-    def system(self, system_values: np.ndarray, log_volatility: np.ndarray | None = None) -> System:
-        """Without a log volatility, the noise is that of a typical time throughout."""
-        packed = self.packed
+    def system(
+        self, system_values: np.ndarray, log_volatility: np.ndarray | None = None, packed: Packed | None = None
+    ) -> System:
+        """Without a log volatility, the noise is that of a typical time throughout. `packed` may be a part."""
+        packed = packed or self.packed
         if log_volatility is not None and log_volatility.size:
             packed = packed._replace(template=packed.template.copy())
             unpack(packed.shape, packed.template).volatility[:] = self.latent.variances(log_volatility)

@@ -1,4 +1,4 @@
 """The likelihood and the sweep of one series whose matrices don't change, from a banded covariance.
 
-They give what those of `kalman` and `shocks` give, many times more quickly. Read `form`, `factor`, `inverse`, `sweep`.
+They give what those of `kalman` and `shocks` give, many times more quickly. Start with `form` and `factor`.
 """

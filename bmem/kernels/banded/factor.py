@@ -6,11 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from bmem.kernels.banded.form import Form
-from bmem.kernels.banded.rows import add_span
 from bmem.kernels.jit import inner, routine
 from bmem.kernels.kalman.steps import LOG_2PI, start_covariance, times
 from bmem.kernels.linalg.matrices import weigh_rows
-from bmem.kernels.linalg.vectors import add_scaled, set_scaled
+from bmem.kernels.linalg.vectors import add_scaled, add_span, set_scaled
 from bmem.kernels.system import System, volatility_at
 
 # A gap is a value with this much noise, in the kernels' units. With more, rounding would cost more than it gained.
@@ -42,9 +41,12 @@ def _add_states(band: np.ndarray, covariance: np.ndarray, form: Form, spare: np.
 
 
 @inner
-def _fill(system: System, form: Form, y: np.ndarray, w: np.ndarray, one_time: np.ndarray, band: np.ndarray) -> None:
-    """Add the disturbances of every time after the first, whose band is `one_time`, and all shocks and gaps."""
-    n, (lags, width) = len(y), one_time.shape
+def _fill(system: System, form: Form, y: np.ndarray, w: np.ndarray, one_time: np.ndarray, band: np.ndarray) -> int:
+    """Add the disturbances of every time after the first, whose band is `one_time`, and all shocks and gaps.
+
+    Returns the number of gaps.
+    """
+    n, (lags, width), gaps = len(y), one_time.shape, 0
     if system.volatility.size > 1:
         for lag in range(lags):
             for t in range(1, n if one_time[lag, 0] else 0):
@@ -60,17 +62,17 @@ def _fill(system: System, form: Form, y: np.ndarray, w: np.ndarray, one_time: np
                 _add_term(band, t, w[t, k] * system.slab[k] * volatility_at(system, t), form.shocks[k], form.shocks[k])
         if np.isnan(y[t, 0]):
             _add_term(band, t, _GAP_VARIANCE, form.a, form.a)
+            gaps += 1
+    return gaps
 
 
 @routine
-def _filtered_series(system: System, form: Form, y: np.ndarray) -> tuple[np.ndarray, int]:
-    """u less its mean, followed by room for the lags, and the number of gaps."""
-    n, lags, gaps, last = len(y), form.a.size, 0, 0.0
+def filtered_series(system: System, form: Form, y: np.ndarray) -> np.ndarray:
+    """u less its mean, followed by room for the lags."""
+    n, lags, last = len(y), form.a.size, 0.0
     values, u, mean = np.empty(n), np.zeros(n + 2 * lags), np.empty(lags)
     for t in range(n):
-        if np.isnan(y[t, 0]):
-            gaps += 1
-        else:
+        if not np.isnan(y[t, 0]):
             last = y[t, 0] - system.d[min(t, len(system.d) - 1), 0]
         values[t] = last
     weigh_rows(system.a0, form.states, mean)
@@ -79,7 +81,7 @@ def _filtered_series(system: System, form: Form, y: np.ndarray) -> tuple[np.ndar
     for lag in range(lags):
         if form.a[lag] != 0.0:
             add_scaled(u[lag:], form.a[lag], values)
-    return u, gaps
+    return u
 
 
 @inner
@@ -103,7 +105,8 @@ def _eliminate(band: np.ndarray, u: np.ndarray, n: int, lags: int) -> float:
 
 
 @routine
-def factorise(system: System, form: Form, y: np.ndarray, w: np.ndarray) -> Factor:
+def factorise(system: System, form: Form, y: np.ndarray, w: np.ndarray, u: np.ndarray) -> Factor:
+    """u, from `filtered_series`, becomes the errors."""
     n, lags = len(y), form.a.size
     # Rows end in zeros, because `add_span` takes four numbers at a time.
     width = (lags + 6) // 4 * 4
@@ -113,8 +116,7 @@ def factorise(system: System, form: Form, y: np.ndarray, w: np.ndarray) -> Facto
     if system.H[0, 0, 0]:
         _add_term(band, 0, system.H[0, 0, 0] * system.volatility[0], form.a, form.a)
         _add_term(one_time, 0, system.H[0, 0, 0], form.a, form.a)
-    _fill(system, form, y, w, one_time, band)
-    u, gaps = _filtered_series(system, form, y)
+    gaps = _fill(system, form, y, w, one_time, band)
     total = _eliminate(band, u, n, lags)
     set_scaled(band[n:], 0.0, band[n:])
     return Factor(band, u, -0.5 * (total + (n - gaps) * LOG_2PI - gaps * math.log(_GAP_VARIANCE)))

@@ -10,12 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmem.kernels.banded.factor import Factor, factorise
+from bmem.kernels.banded.factor import Factor, factorise, filtered_series
 from bmem.kernels.banded.form import Form, moving_average_form
-from bmem.kernels.banded.rows import add_span
 from bmem.kernels.jit import inner, kernel, routine, step
 from bmem.kernels.kalman.start import complete
-from bmem.kernels.linalg.vectors import clear
+from bmem.kernels.linalg.vectors import add_span, clear
 from bmem.kernels.references import by_reference
 from bmem.kernels.system import System
 
@@ -100,7 +99,7 @@ def banded_likelihood(system: System, y: np.ndarray, w: np.ndarray) -> float:
     if not complete(system):
         return -np.inf
     form = moving_average_form(system)
-    factor = factorise(system, form, y, w)
+    factor = factorise(system, form, y, w, filtered_series(system, form, y))
     total = factor.log_likelihood
     if system.diffuse.size and np.isfinite(total):
         total += begin_inverse(system, form, factor, 0)[1]

@@ -1,24 +1,22 @@
 """The sweep of `shocks.sweep`, with the same moves, in which S and q come from a window on the inverse of a band."""
 
 import math
-from functools import cache
 
 import numpy as np
 
-from bmem.kernels.banded.factor import Factor, factorise
+from bmem.kernels.banded.factor import Factor, factorise, filtered_series
 from bmem.kernels.banded.form import Form, moving_average_form
 from bmem.kernels.banded.inverse import Inverse, admit, along_row, begin_inverse, downdate, weigh
-from bmem.kernels.banded.rows import add_span
-from bmem.kernels.jit import address_of, inner, kernel, step
+from bmem.kernels.jit import inner, kernel, step
 from bmem.kernels.linalg.matrices import assign
+from bmem.kernels.linalg.vectors import add_span
 from bmem.kernels.shocks.birth_death import cavity, update_shock
 from bmem.kernels.shocks.intervals import draw_truncated
-from bmem.kernels.shocks.patterns import count_active, update_pattern
-from bmem.kernels.shocks.sweep import Shocks, new_shocks
+from bmem.kernels.shocks.patterns import count_active, update_patterns
+from bmem.kernels.shocks.sweep import Shocks
 from bmem.kernels.shocks.window import Window, new_window
-from bmem.kernels.system import System, example_arguments, volatility_at
+from bmem.kernels.system import System, volatility_at
 
-PATTERN_TRIES = 10
 # A band loses too many digits to a shock of more prediction variances than this, so none is drawn. For shocks of up to
 # `LARGEST_SHOCK` sds, that cuts off under 1% of the variance's posterior, where the data can't tell its values apart.
 _LARGEST_VARIANCE, LARGEST_SHOCK = 1e7, 300.0
@@ -65,11 +63,7 @@ def _move_patterns(
                 for other in range(kinds if earlier < t else k + 1):
                     j = earlier * kinds + other
                     window.S[i, j] = window.S[j, i] = along_row(inverse, form.shocks[other], start + earlier)
-    for attempt in range(PATTERN_TRIES):
-        least = 3 if attempt else 1
-        if count_active(w) < least:
-            break
-        update_pattern(window, system.family, w, allowed, system.additive, least)
+    update_patterns(window, system.family, w, allowed, system.additive)
     for i in range(w.size):
         if w[i] > old[i] and w[i] * system.scale[i % kinds] ** 2 > _LARGEST_VARIANCE:
             assign(w, old[: w.size])
@@ -129,7 +123,7 @@ def _run_forward(
 def banded_sweep(system: System, y: np.ndarray, shocks: Shocks, width: int) -> float:
     """As `sweep`."""
     form, kinds = moving_average_form(system), system.slab.size
-    factor = factorise(system, form, y, shocks.w)
+    factor = factorise(system, form, y, shocks.w, filtered_series(system, form, y))
     lags, counts = np.empty(form.shocks.shape, np.uint64), np.zeros(kinds, np.int64)
     for k in range(kinds):
         for lag in range(form.a.size):
@@ -139,9 +133,3 @@ def banded_sweep(system: System, y: np.ndarray, shocks: Shocks, width: int) -> f
     flat, scratch = (shocks.w.reshape(-1), shocks.allowed.reshape(-1)), (lags, counts, np.empty(width * kinds))
     _run_forward(system, y, shocks, flat, width, form, factor, inverse, window, scratch)
     return 0.0
-
-
-@cache
-def banded_sweep_address() -> int:
-    _, system, y, _ = example_arguments()
-    return address_of(banded_sweep, system, y, new_shocks(np.zeros((1, 1), bool)), 1)

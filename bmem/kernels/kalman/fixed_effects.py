@@ -1,7 +1,7 @@
 """Constant coefficients, kept out of the state: y = design beta + the rest of the system.
 
 In the state, k coefficients would cost (m + k)² in every pass. Given beta the passes cost m², and beta is drawn once a
-round by generalised least squares, with the Kalman filter whitening the design (de Jong 1991).
+round by generalised least squares, with a filter whitening the design (de Jong 1991).
 """
 
 import math
@@ -10,10 +10,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmem.kernels.jit import address_of, inner, kernel, step
+from bmem.kernels.jit import address_of, call_at, inner, kernel, step
 from bmem.kernels.kalman.forward import Gains, covariance_pass
 from bmem.kernels.kalman.steps import start_covariance
-from bmem.kernels.linalg.matrices import add_outer, at, cholesky, move_columns, solve_lower, solve_upper, weigh_rows
+from bmem.kernels.linalg.matrices import (
+    add_outer,
+    assign,
+    at,
+    cholesky,
+    move_columns,
+    solve_lower,
+    solve_upper,
+    weigh_rows,
+)
 from bmem.kernels.linalg.vectors import add_scaled, dot, set_scaled
 from bmem.kernels.system import System, example_arguments
 
@@ -50,36 +59,44 @@ def effects_log_prior(effects: FixedEffects, system_values: np.ndarray) -> float
 
 
 @inner
-def _add_moments(
-    system: System,
-    y: np.ndarray,
-    design: np.ndarray,
-    gains: Gains,
-    columns: np.ndarray,
-    work: np.ndarray,
-    errors: np.ndarray,
-    moments: np.ndarray,
+def _run_columns(
+    system: System, y: np.ndarray, gains: Gains, columns: np.ndarray, work: np.ndarray, rows: np.ndarray
 ) -> None:
-    """The lower triangle of the whitened cross-products of the design, the diffuse start and y, in that order."""
     for t in range(y.shape[0]):
         if t:
             move_columns(at(system.T, t - 1), system.rows, system.cols, False, columns, work)
+        errors = rows[t]
         if not np.isnan(y[t, 0]):
-            weigh_rows(at(system.Z, t)[0], columns, errors)
-            set_scaled(errors, -1.0, errors)
-            add_scaled(errors, 1.0, design[t])
+            weigh_rows(at(system.Z, t)[0], columns, work[0])
+            add_scaled(errors, -1.0, work[0])
             errors[-1] += y[t, 0] - at(system.d, t)[0]
             add_outer(columns, 1.0, gains.gain[t, 0], errors)
-            for i in range(errors.size):
-                # The errors of a rare regressor die away, and would turn into slow denormal numbers.
-                if abs(errors[i]) > 1e-12:
-                    add_scaled(moments[i], gains.precision[t, 0] * errors[i], errors[: i + 1])
+        set_scaled(errors, math.sqrt(gains.precision[t, 0]), errors)
+        # The errors of a rare regressor die away, and would turn into slow denormal numbers.
         for i in range(columns.size if t % 32 == 0 else 0):
             columns.flat[i] *= abs(columns.flat[i]) > 1e-30
 
 
 @kernel
+def whiten(system: System, y: np.ndarray, w: np.ndarray, rows: np.ndarray) -> float:
+    """Turn a design into its standardised prediction errors, in place. Returns 0.
+
+    Its last columns start as zeros, and get the errors of each diffuse state's effect, and then of y.
+    """
+    m, last = system.a0.size, rows.shape[1] - 1
+    columns = np.zeros((m, last + 1))
+    for i in range(m):
+        columns[i, last] = system.a0[i]
+    for c in range(system.diffuse.size):
+        columns[system.diffuse[c], last - system.diffuse.size + c] = -1.0
+    gains = covariance_pass(system, y, w, np.zeros((1, 0, m)), start_covariance(system))
+    _run_columns(system, y, gains, columns, np.empty_like(columns), rows)
+    return 0.0
+
+
+@kernel
 def update_effects(
+    whitening: int,
     system: System,
     y: np.ndarray,
     w: np.ndarray,
@@ -90,19 +107,18 @@ def update_effects(
 ) -> float:
     """Draw beta anew for a completed system, and take the change off y and off its latent values' bounds.
 
-    With `spread` 0 in place of 1, beta moves to its mean. Returns 0.
+    `whitening` is the address of a kernel like `whiten`. With `spread` 0 in place of 1, beta moves to its mean. Returns 0.
     """
-    k, m = effects.beta.size, system.a0.size
-    size = k + system.diffuse.size
-    columns, moments, change = np.zeros((m, size + 1)), np.zeros((size + 1, size + 1)), np.empty(size)
-    for i in range(m):
-        columns[i, size] = system.a0[i]
-    for c in range(system.diffuse.size):
-        columns[system.diffuse[c], k + c] = -1.0
-    gains = covariance_pass(system, y, w, np.zeros((1, 0, m)), start_covariance(system))
-    _add_moments(system, y, effects.design, gains, columns, np.empty_like(columns), np.empty(size + 1), moments)
+    # Unused columns fill each row up to a multiple of four numbers.
+    k = effects.beta.size
+    size = (k + system.diffuse.size) // 4 * 4 + 3
+    rows, change = np.zeros((len(y), size + 1)), np.empty(size)
+    for t in range(len(y)):
+        assign(rows[t], effects.design[t])
+    call_at(whitening, (system, y, w, rows))
+    moments = np.dot(rows.T, rows)
     for j in range(size):
-        precision = 1.0 / _variance(effects, system_values, j) if j < k else 0.0
+        precision = 1.0 / _variance(effects, system_values, j) if j < k else 1.0 * (j < size - system.diffuse.size)
         moments[j, j] += precision
         change[j] = moments[size, j] - (precision * effects.beta[j] if j < k else 0.0)
     if np.isnan(cholesky(moments, size)):
@@ -123,4 +139,4 @@ def update_effects(
 @cache
 def effects_address() -> int:
     _, system, y, w = example_arguments()
-    return address_of(update_effects, system, y, w, y, no_effects(), np.zeros(0), 1.0)
+    return address_of(update_effects, 0, system, y, w, y, no_effects(), np.zeros(0), 1.0)

@@ -132,6 +132,28 @@ def set_scaled(typing_context: Any, target: Any, factor: Any, x: Any) -> Any:
 
 
 @intrinsic
+def add_span(typing_context: Any, target: Any, start: Any, factor: Any, source: Any, first: Any, count: Any) -> Any:
+    """target.flat[start:][:count] += factor * source.flat[first:][:count], with `count` rounded up to fours.
+
+    It serves the innermost loops on a band, where making a view of each row would cost more than the work.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        into, given = _arrays(context, builder, signature, values)
+        factors = _repeat(builder, values[2], 4)
+        fused = cgutils.get_or_insert_function(
+            builder.module, ir.FunctionType(factors.type, [factors.type] * 3), "llvm.fmuladd.v4f64"
+        )
+        with _counting(builder, values[5], values[5].type(4)) as offset:
+            place = builder.add(values[1], offset)
+            terms = [factors, _load(builder, given, builder.add(values[4], offset), 4), _load(builder, into, place, 4)]
+            _store(builder, builder.call(fused, terms), into, place)
+        return context.get_dummy_value()
+
+    return types.none(target, types.int64, types.float64, source, types.int64, types.int64), generate
+
+
+@intrinsic
 def clear(typing_context: Any, target: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         (array,) = _arrays(context, builder, signature, values)

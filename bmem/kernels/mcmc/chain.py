@@ -7,7 +7,7 @@ import numpy as np
 from bmem.kernels.jit import borrowing, call_at, inner
 from bmem.kernels.linalg.matrices import assign
 from bmem.kernels.mcmc.density import ChainState, Target, log_density
-from bmem.kernels.mcmc.slice_sampling import Plan, move_parameters
+from bmem.kernels.mcmc.slice_sampling import EFFECTS, PARAMETERS, ROUNDS, VOLATILITY, Plan, move_parameters
 from bmem.kernels.shocks.recording import Draws, draw_states, record_shocks
 from bmem.kernels.shocks.sweep import Shocks, window_width
 from bmem.kernels.system import unpack
@@ -34,6 +34,12 @@ def _count(chain_state: ChainState, shocks: Shocks) -> None:
             math.sqrt(1.0 + active),
         )
     chain_state.likelihood[0] = np.nan
+
+
+@inner
+def _is_due(plan: Plan, step: int, turn: int) -> bool:
+    """A step's repeats are spread evenly over the rounds, from the first on."""
+    return turn * plan.repeats[step] % plan.repeats[ROUNDS] < plan.repeats[step]
 
 
 @borrowing
@@ -69,20 +75,24 @@ def advance(
     _count(chain_state, shocks)
     current = log_density(target, chain_state, theta)
     for i in range(out.theta.shape[0] if np.isfinite(current) else 0):
-        for turn in range(plan.rounds):
-            current = move_parameters(target, chain_state, theta, plan, current)
+        for turn in range(plan.repeats[ROUNDS]):
+            current = move_parameters(target, chain_state, theta, plan, 1 - _is_due(plan, PARAMETERS, turn), current)
             if kinds and sweeping:
                 call_at(target.sweep, (system, target.y, shocks, window_width(kinds)))
-                if turn == plan.rounds - 1:
+                if turn == plan.repeats[ROUNDS] - 1:
                     record_shocks(system, shocks, target.large, out, i)
-            if target.update_effects:
-                values = chain_state.out[1:]
-                call_at(target.update_effects, (system, target.y, shocks.w, shocks.bounds, target.effects, values, 1.0))
-            # It costs several sweeps, so further rounds go without it.
-            if target.volatility and sweeping and turn == 0:
-                call_at(target.volatility, (system, target.y, shocks.w, volatility, sigma_prior, theta))
+            if target.update_effects and _is_due(plan, EFFECTS, turn + 1):
+                given = target.whiten, system, target.y, shocks.w, shocks.bounds, target.effects
+                call_at(target.update_effects, (*given, chain_state.out[1:], 1.0))
+            renewed = target.volatility != 0 and sweeping and _is_due(plan, VOLATILITY, turn + 1)
+            if renewed:
+                given_now = target.disturbances, system, target.y, shocks.w, volatility, sigma_prior, theta
+                call_at(target.volatility, given_now)
             if target.update_effects or (kinds and sweeping):
                 _count(chain_state, shocks)
+                if not (renewed or _is_due(plan, PARAMETERS, turn + 1)):
+                    # The likelihood cancels from the updates of the rates.
+                    chain_state.likelihood[0] = 0.0
                 current = log_density(target, chain_state, theta)
         assign(out.theta[i], theta)
         assign(out.system_values[i], chain_state.out[1:])

@@ -21,8 +21,10 @@ class Target(NamedTuple):
     likelihood: int  # (system, y, w)
     filter: int  # the same likelihood, from a kernel that also leaves the last state in the system
     sweep: int  # (system, y, shocks, width)
-    volatility: int  # (system, y, w, state, prior, theta); 0 if the model has none
+    volatility: int  # 0 if the model has none
+    disturbances: int  # for that
     update_effects: int  # 0 if all coefficients are in the state
+    whiten: int  # for that
     effects: FixedEffects
     data: np.ndarray
     packed: Packed

@@ -19,6 +19,8 @@ _OVERRELAXATION_SPREAD = 0.7
 # For each block, the share of rounds in which coordinates move one by one. That frees a chain from places where
 # the ellipse fits badly.
 _PLAIN_SHARES = (0.06, 0.3)
+# The rates and the shocks are updated in every round, and the others in some of them.
+STEPS = ROUNDS, PARAMETERS, EFFECTS, VOLATILITY = range(4)
 
 
 @by_reference
@@ -35,7 +37,7 @@ class Plan(NamedTuple):
     root: np.ndarray  # Cholesky factor of each block's covariance
     widths: np.ndarray  # of the coordinate slices; adapted in place
     ellipses: int  # elliptical updates of the first block per round; 0 for coordinate updates
-    rounds: int  # per draw
+    repeats: np.ndarray  # how often a draw takes each of the `STEPS`
 
 
 @inner
@@ -108,9 +110,11 @@ def _move_on_ellipse(
 
 
 @step
-def move_parameters(target: Target, chain_state: ChainState, theta: np.ndarray, plan: Plan, current: float) -> float:
-    """One round of updates, from the log density `current`. Returns the new one."""
-    for block in range(2):
+def move_parameters(
+    target: Target, chain_state: ChainState, theta: np.ndarray, plan: Plan, first: int, current: float
+) -> float:
+    """One round of updates of the blocks from `first` on, from the log density `current`. Returns the new one."""
+    for block in range(first, 2):
         low, high = plan.bounds[block], plan.bounds[block + 1]
         if not plan.ellipses or np.random.random() < _PLAIN_SHARES[block]:
             for place in range(low, high):

@@ -14,6 +14,7 @@ from bmem.kernels.shocks.window import LONGEST_RUN, Window, downdate, set_shock
 _FLOOR = 8.0
 _PATTERN_PRIOR_SHARE = 0.1
 _STAYING = 0.4
+_TRIES = 10
 # A w so wide that a shock's size is nearly what the data alone say.
 _WIDE = 100.0
 
@@ -135,7 +136,7 @@ def count_active(w: np.ndarray) -> int:
 
 
 @inner
-def update_pattern(
+def _update_pattern(
     window: Window, family: int, w: np.ndarray, possible: np.ndarray, additive: np.ndarray, least: int
 ) -> None:
     """Offer to replace the shocks in the window by another explanation, in one Metropolis step.
@@ -203,3 +204,13 @@ def update_pattern(
         i = first + a * stride
         if not (i >= start and (i - start) % step_size == 0 and (i - start) // step_size < added):
             set_shock(window, w, i, 0.0)
+
+
+@step
+def update_patterns(window: Window, family: int, w: np.ndarray, possible: np.ndarray, additive: np.ndarray) -> None:
+    """Crowded windows are rare and slow to mix, so they get more tries."""
+    for attempt in range(_TRIES):
+        least = 3 if attempt else 1
+        if count_active(w) < least:
+            break
+        _update_pattern(window, family, w, possible, additive, least)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from bmem.kernels.jit import call_at, kernel
+from bmem.kernels.jit import borrowing, call_at, kernel
 from bmem.kernels.shocks.intervals import log_record_density, reach
 from bmem.kernels.shocks.recording import Draws, record_shocks
 from bmem.kernels.shocks.slabs import draw_prior
@@ -60,12 +60,18 @@ def cavity_densities(
     return out
 
 
+@borrowing
+def sweep_often(sweep: int, system: System, y: np.ndarray, shocks: Shocks, sweeps: int, seed: int) -> None:
+    """With pattern moves."""
+    np.random.seed(seed)
+    for turn in range(sweeps):
+        call_at(sweep, (system, y, shocks, 2 + turn % 4))
+
+
 @kernel
 def resweep(
     sweep: int, system: System, y: np.ndarray, shocks: Shocks, sweeps: int, large: float, seed: int, out: Draws
 ) -> None:
-    """Sweep several times, with pattern moves, and record the last sweep as the one draw in `out`."""
-    np.random.seed(seed)
-    for turn in range(sweeps):
-        call_at(sweep, (system, y, shocks, 2 + turn % 4))
+    """Sweep several times, and record the last sweep as the one draw in `out`."""
+    sweep_often(sweep, system, y, shocks, sweeps, seed)
     record_shocks(system, shocks, large, out, 0)

@@ -1,21 +1,18 @@
 """One collapsed Gibbs sweep over all shocks, in O(n m²), with states and shock sizes integrated out."""
 
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from bmem.kernels.jit import address_of, inner, kernel, step
+from bmem.kernels.jit import inner, kernel, step
 from bmem.kernels.kalman.forward import Gains
 from bmem.kernels.kalman.likelihood import is_scalar
 from bmem.kernels.references import by_reference
 from bmem.kernels.shocks.conditionals import Smoothed, begin_windows, extend
-from bmem.kernels.shocks.patterns import count_active, update_pattern
+from bmem.kernels.shocks.patterns import update_patterns
 from bmem.kernels.shocks.scalar_sweep import scalar_sweep
 from bmem.kernels.shocks.window import Window, update_shocks, update_value
-from bmem.kernels.system import System, example_arguments
-
-_TRIES = 10
+from bmem.kernels.system import System
 
 
 @by_reference
@@ -54,12 +51,8 @@ def _run_forward(
                 if system.additive[k] and not np.isnan(flat.bounds[t, 0]):
                     cell = (t - start) * kinds + k
                     y[t, 0] = update_value(window, w.size, cell, y[t, 0], flat.bounds[t, 0], flat.bounds[t, 1])
-        # Crowded windows are rare and slow to mix, so they get more tries.
-        for attempt in range(_TRIES if width > 1 else 0):
-            least = 3 if attempt else 1
-            if count_active(w) < least:
-                break
-            update_pattern(window, system.family, w, allowed, system.additive, least)
+        if width > 1:
+            update_patterns(window, system.family, w, allowed, system.additive)
         update_shocks(window, system.family, w, allowed, flat.precision[low:high], flat.score[low:high])
         start, stop = stop, stop + width
 
@@ -99,9 +92,3 @@ def new_shocks(allowed: np.ndarray, w: np.ndarray | None = None, bounds: np.ndar
     return Shocks(
         w, allowed, np.zeros(allowed.shape), np.zeros(allowed.shape), np.zeros((0, 2)) if bounds is None else bounds
     )
-
-
-@cache
-def sweep_address() -> int:
-    _, system, y, _ = example_arguments()
-    return address_of(sweep, system, y, new_shocks(np.zeros((1, 1), bool)), 1)

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from bmem.kernels.jit import inner, routine
+from bmem.kernels.jit import inner, kernel, routine
 from bmem.kernels.kalman.forward import Gains, covariance_pass, mean_pass, resolve_start
 from bmem.kernels.kalman.simulate import simulate_from, square_root
 from bmem.kernels.kalman.steps import start_columns, start_covariance
 from bmem.kernels.linalg.matrices import at, move_vector
-from bmem.kernels.linalg.vectors import add_scaled, dot
+from bmem.kernels.linalg.vectors import add_scaled, clear, dot
 from bmem.kernels.system import System
 
 
@@ -21,10 +21,11 @@ def _add(squares: np.ndarray, counts: np.ndarray, t: int, simulated: float, corr
 
 @routine
 def _run_backward(
-    system: System, w: np.ndarray, gains: Gains, errors: np.ndarray, noise: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
+    system: System, w: np.ndarray, gains: Gains, errors: np.ndarray, noise: np.ndarray, out: np.ndarray
+) -> None:
     n, m = len(w), system.a0.size
-    squares, counts, r, spare = np.zeros(n), np.zeros(n), np.zeros(m), np.empty(m)
+    squares, counts, r, spare = out[0], out[1], np.zeros(m), np.empty(m)
+    clear(out)
     root = square_root(system.Q[0])
     for t in range(n - 1, -1, -1):
         move_vector(at(system.T, t), system.rows, system.cols, True, r, spare)
@@ -46,12 +47,11 @@ def _run_backward(
     for i in system.stationary:
         if root[i, i] > 0.0:
             _add(squares, counts, 0, noise[n, i], dot(root[i], r))
-    return squares, counts
 
 
-@routine
-def draw_disturbances(system: System, y: np.ndarray, w: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For each time of one series: the sum of squares of its standardised disturbances and shocks, and their number."""
+@kernel
+def draw_disturbances(system: System, y: np.ndarray, w: np.ndarray, out: np.ndarray) -> float:
+    """`out`, (2, n), gets the sum of squares of each time's standardised disturbances and shocks, and their number."""
     n, m = len(y), system.a0.size
     noise = np.empty((n + 1, m + 1 + w.shape[1]))
     for t in range(n + 1):
@@ -65,4 +65,5 @@ def draw_disturbances(system: System, y: np.ndarray, w: np.ndarray) -> tuple[np.
     if system.diffuse.size:
         resolve_start(rest, gains, mean_pass(system, rest, gains, probes, start), start)
     errors = mean_pass(system, rest, gains, probes, start[:, :1].copy()).errors
-    return _run_backward(system, w, gains, errors, noise)
+    _run_backward(system, w, gains, errors, noise, out)
+    return 0.0

@@ -10,14 +10,13 @@ from bmem.kernels.jit import address_of, call_at, inner, kernel, routine
 from bmem.kernels.linalg.matrices import assign
 from bmem.kernels.linalg.vectors import dot
 from bmem.kernels.system import System, example_arguments
-from bmem.kernels.volatility.disturbances import draw_disturbances
 from bmem.kernels.volatility.hidden_markov import BELOW, LEVELS, filter_path, level_likelihoods, sample_path
 from bmem.kernels.volatility.prior import NOTCH, SEASON_SD
 
 # Added to each squared disturbance, in typical variances. Without it, a run of equal values would pull the path down
 # for ever.
 _LEAST_SQUARE = 1e-4
-_SIGMA_STEP, _SEASON_SWEEPS = 1.2, 4
+_TAILS, _SEASON_SWEEPS = 4.0, 4
 
 
 class VolatilityState(NamedTuple):
@@ -34,10 +33,11 @@ class SigmaPrior(NamedTuple):
     out: np.ndarray  # scratch for the graph's output
     place: int  # of sigma in that output
     coordinates: np.ndarray  # those of theta that move nothing but sigma; may be empty
+    guess: np.ndarray  # (2, theta's size) the centre and the scale of a Student-t that proposes them
 
 
 def fixed_sigma() -> SigmaPrior:
-    return SigmaPrior(0, np.zeros(0), np.zeros(0), 0, np.zeros(0, np.int64))
+    return SigmaPrior(0, np.zeros(0), np.zeros(0), 0, np.zeros(0, np.int64), np.zeros((2, 0)))
 
 
 def count_moves(path: np.ndarray) -> np.ndarray:
@@ -83,7 +83,12 @@ def _update_path(
         call_at(prior.graph, (theta, prior.data, prior.out))
         before = prior.out[0] + filtered.log_likelihood
         for i in prior.coordinates:
-            trial[i] += _SIGMA_STEP * np.random.standard_normal()
+            new = np.random.standard_normal() * math.sqrt(0.5 * _TAILS / np.random.standard_gamma(0.5 * _TAILS))
+            old, trial[i] = (
+                (theta[i] - prior.guess[0, i]) / prior.guess[1, i],
+                prior.guess[0, i] + prior.guess[1, i] * new,
+            )
+            before += 0.5 * (_TAILS + 1.0) * math.log((_TAILS + old * old) / (_TAILS + new * new))
         call_at(prior.graph, (trial, prior.data, prior.out))
         other = filter_path(likelihoods, prior.out[prior.place])
         if math.log(1.0 - np.random.random()) < prior.out[0] + other.log_likelihood - before:
@@ -131,11 +136,18 @@ def _update_season(squares: np.ndarray, counts: np.ndarray, weights: np.ndarray,
 
 @kernel
 def update_volatility(
-    system: System, y: np.ndarray, w: np.ndarray, state: VolatilityState, prior: SigmaPrior, theta: np.ndarray
+    disturbances: int,
+    system: System,
+    y: np.ndarray,
+    w: np.ndarray,
+    state: VolatilityState,
+    prior: SigmaPrior,
+    theta: np.ndarray,
 ) -> float:
     """Update `state`, `theta` and a completed system's volatility. It must then be completed anew. Returns 0."""
-    n = len(y)
-    squares, counts = draw_disturbances(system, y, w)
+    n, drawn = len(y), np.empty((2, len(y)))
+    call_at(disturbances, (system, y, w, drawn))
+    squares, counts = drawn[0], drawn[1]
     path, season, rest = state.logs[:n], state.logs[n:], np.empty(n)
     for t in range(n):
         squares[t] = squares[t] * system.volatility[t] + _LEAST_SQUARE * counts[t]
@@ -160,4 +172,4 @@ def seed_kernels(seed: int) -> None:
 def volatility_address() -> int:
     _, system, y, w = example_arguments()
     empty = np.zeros(0)
-    return address_of(update_volatility, system, y, w, VolatilityState(empty, empty, empty), fixed_sigma(), empty)
+    return address_of(update_volatility, 0, system, y, w, VolatilityState(empty, empty, empty), fixed_sigma(), empty)

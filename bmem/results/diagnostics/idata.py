@@ -48,7 +48,9 @@ def _point_coordinates(fitted: Fitted, points: np.ndarray) -> tuple[str, dict[st
     return "point", {"point": np.flatnonzero(points), **labels}
 
 
-def to_datatree(fitted: Fitted, pointwise: Pointwise | None, tune: int, log_prior: dict[str, np.ndarray]) -> xr.DataTree:
+def to_datatree(
+    fitted: Fitted, pointwise: Pointwise | None, tune: int, log_prior: dict[str, np.ndarray]
+) -> xr.DataTree:
     trace, data, sample_dims = fitted.trace, fitted.problem.data, ("chain", "draw")
     posterior = parameter_dataset(fitted)
     draws = {dim: posterior[dim].values for dim in sample_dims}

@@ -6,9 +6,10 @@ import numpy as np
 from scipy import special
 
 from bmem.kernels.kalman.smoother import deletion_errors
+from bmem.kernels.selection import sweep_address
 from bmem.kernels.shocks.resweep import cavity_densities, leave_one_out
 from bmem.kernels.shocks.shift_densities import shift_densities
-from bmem.kernels.shocks.sweep import new_shocks, sweep_address
+from bmem.kernels.shocks.sweep import new_shocks
 from bmem.results.fitted import Draw, Fitted
 
 _INNER_SWEEPS = 4

@@ -5,9 +5,10 @@ from collections.abc import Iterable
 import numpy as np
 
 from bmem.kernels.kalman.likelihood import log_likelihood
+from bmem.kernels.selection import disturbances_address, sweep_address
 from bmem.kernels.shocks.recording import new_draws
 from bmem.kernels.shocks.resweep import resweep
-from bmem.kernels.shocks.sweep import new_shocks, sweep, sweep_address
+from bmem.kernels.shocks.sweep import new_shocks, sweep
 from bmem.kernels.system import System
 from bmem.kernels.volatility.update import fixed_sigma, seed_kernels, update_volatility
 from bmem.methods.problem import Problem
@@ -57,7 +58,7 @@ def revisit(
             for turn in range(count):
                 system = layout.system(draw.system_values, volatility.logs)
                 sweep(system, y, shocks, 2 + turn % 4)
-                update_volatility(system, y, shocks.w, volatility, fixed_sigma(), np.zeros(0))
+                update_volatility(disturbances_address(), system, y, shocks.w, volatility, fixed_sigma(), np.zeros(0))
             count = 1
         out = new_draws(1, 0, 0, 0, shocks.w.shape, record=True)
         later = system_from(layout.system(draw.system_values, volatility.logs), y, draw.w, first)

@@ -9,6 +9,7 @@ from bmem.kernels.kalman.fixed_effects import update_effects
 from bmem.kernels.kalman.least_squares import weighted_errors
 from bmem.kernels.kalman.start import realise
 from bmem.kernels.linalg.polynomials import coefficients_from_partials
+from bmem.kernels.selection import whiten_address
 from bmem.methods.kalman import Kalman
 from bmem.methods.problem import define_problem
 from bmem.system.fixed_effects import split
@@ -61,7 +62,7 @@ class QuickFit:
         for _ in range(2 if effects.beta.size else 1):
             if effects.beta.size:
                 values = self.system_values(theta)
-                update_effects(realise(packed, values), y, w, np.zeros((0, 2)), effects, values, 0.0)
+                update_effects(whiten_address(), realise(packed, values), y, w, np.zeros((0, 2)), effects, values, 0.0)
             if theta.size:
                 # MINPACK's steps are in proportion to the start, so that must not be near zero.
                 options = {"ftol": 0.02 / len(y), "epsfcn": 1e-11, "factor": 0.05, "diag": np.ones(theta.size)}

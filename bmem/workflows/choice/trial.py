@@ -13,10 +13,16 @@ from scipy import special
 
 from bmem.components.arima import ARIMA
 from bmem.components.block import MAX_STATES
+from bmem.kernels.banded.inverse import banded_likelihood
+from bmem.kernels.kalman.fixed_effects import update_effects
 from bmem.kernels.kalman.likelihood import log_likelihood
+from bmem.kernels.selection import is_banded, sweep_address, whiten_address
+from bmem.kernels.shocks.resweep import sweep_often
+from bmem.kernels.shocks.sweep import new_shocks
+from bmem.kernels.system import System
 from bmem.methods.gross_errors.spike_and_slab import GrossErrors
 from bmem.results.fitted import Draw, Fitted
-from bmem.results.prediction.resweeping import revisit
+from bmem.system.fixed_effects import split
 from bmem.system.layout import Layout
 
 _TRIED, PLAIN_DECAY = ("additive", "shift", "transient", "slope", "seasonal"), 0.7
@@ -102,6 +108,7 @@ class Trial:
         room = len(layout.units.states) + 2 + _LONGEST_PERIOD <= MAX_STATES
         kinds = _TRIED[: _SLOPE + room * (1 + (period <= min(_LONGEST_PERIOD, n / 3)))]
         self._layout = replace(layout, outlier_model=with_kinds(kinds, n, None, rates).outlier_model(layout.model))
+        self._split, self._banded = split(self._layout), False
         (self._decay,), self._rng = self._layout.outlier_model.other_parameters, plain.rng()
         self._draws = [self._under(plain, i, draw) for i, draw in enumerate(plain.draws(None, self._layout))]
         self._w = _start(self._draws[0].w.copy(), period) * self._layout.allowed
@@ -124,8 +131,21 @@ class Trial:
         values[self._layout.system_values.place(self._decay)] = decay
         return draw._replace(system_values=values)
 
+    def _system(self, draw: Draw) -> System:
+        """Without the fixed effects."""
+        return self._layout.system(draw.system_values, draw.log_volatility, self._split.packed)
+
+    def _less_effects(self, draw: Draw) -> tuple[np.ndarray, np.ndarray]:
+        """The series and its latent values' bounds, less the likeliest fixed effects."""
+        y, bounds, effects = draw.y.copy(), self._layout.latent.bounds.copy(), self._split.effects
+        if effects.beta.size:
+            whitening, effects = whiten_address(self._banded), effects._replace(beta=0 * effects.beta)
+            update_effects(whitening, self._system(draw), y, draw.w, bounds, effects, draw.system_values, 0.0)
+        return y, bounds
+
     def _fit(self, draw: Draw, decay: float) -> float:
-        found = log_likelihood(self._with_decay(draw, decay).system(self._layout), draw.y, draw.w)
+        likelihood = banded_likelihood if self._banded else log_likelihood
+        found = likelihood(self._system(self._with_decay(draw, decay)), draw.y, draw.w)
         return found if np.isfinite(found) else -1e300
 
     def _draw_decay(self, draw: Draw, settled: bool) -> tuple[float, float]:
@@ -140,21 +160,27 @@ class Trial:
 
     def run(self, pilot: Fitted) -> Outcome | None:
         """Go on under each draw of this pilot's parameters. None if there is no candidate."""
-        layout, rows = self._layout, list[list[float]]()
+        layout, rows, visited = self._layout, list[list[float]](), list[Draw]()
         for number, draw in enumerate(self._draws):
             draw = self._under(pilot, number, draw)._replace(w=self._w)
+            if not number:
+                self._banded = is_banded(self._system(draw), draw.y, draw.w)
+            y, bounds = self._less_effects(draw)
             # A staircase of shifts needs a few sweeps to become one transient, and must not turn back before.
-            decay, free = self._draw_decay(draw, len(rows) >= _SETTLING)
+            decay, free = self._draw_decay(draw._replace(y=y), len(rows) >= _SETTLING)
             draw, huge = self._with_decay(draw, decay), draw.w[:, _TRANSIENT].max() > _HUGE
             further = (draw.w * layout.allowed).any(axis=0)[_SLOPE:]
-            rows.append([decay, _score(layout, draw), max(free, _CANDIDATE * huge), *further])
-            if len(rows) > _SETTLING and np.array(rows)[-_SETTLING:, 2:].max() < _CANDIDATE:
+            rows.append([decay, max(free, _CANDIDATE * huge), *further])
+            visited.append(draw)
+            if len(rows) > _SETTLING and np.array(rows)[-_SETTLING:, 1:].max() < _CANDIDATE:
                 return None
-            ((shocks, _),) = revisit(layout, [(0, draw)], 0, _SWEEPS, self._rng)
-            self._w = shocks.dense(0, draw.w.shape)
+            shocks = new_shocks(layout.allowed, draw.w, bounds)
+            sweep_often(sweep_address(self._banded), self._system(draw), y, shocks, _SWEEPS, self._rng.integers(2**32))
+            self._w = shocks.w
         settled = np.array(rows[_SETTLING:])
-        found = zip(("decay", *layout.outlier_model.kinds[_SLOPE:]), settled[:, 2:].mean(axis=0), strict=True)
+        found = zip(("decay", *layout.outlier_model.kinds[_SLOPE:]), settled[:, 1:].mean(axis=0), strict=True)
         chances = {name: float(chance) for name, chance in found if round(chance, 9) >= _CANDIDATE}
-        decay, score = np.median(settled[:, :2], axis=0)
-        gain = score - np.median([_score(layout, draw) for draw in self._draws])
-        return Outcome(chances, float(decay), gain, int(self._w[:, _TRANSIENT].argmax())) if chances else None
+        if not chances:
+            return None
+        after, before = (np.median([_score(layout, d) for d in draws]) for draws in (visited[_SETTLING:], self._draws))
+        return Outcome(chances, float(np.median(settled[:, 0])), after - before, int(self._w[:, _TRANSIENT].argmax()))

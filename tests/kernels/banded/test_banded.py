@@ -8,12 +8,16 @@ from hypothesis import strategies as st
 
 import bmem
 from bmem.data import as_observations
+from bmem.kernels.banded.disturbances import banded_disturbances
 from bmem.kernels.banded.form import moving_average_form
 from bmem.kernels.banded.inverse import banded_likelihood
 from bmem.kernels.banded.sweep import banded_sweep
+from bmem.kernels.kalman.fixed_effects import FixedEffects, update_effects
 from bmem.kernels.kalman.likelihood import log_likelihood
+from bmem.kernels.selection import band_is_accurate, whiten_address
 from bmem.kernels.shocks.sweep import new_shocks, sweep
-from bmem.mcmc.kernels import band_is_accurate
+from bmem.kernels.volatility.disturbances import draw_disturbances
+from bmem.kernels.volatility.update import seed_kernels
 from bmem.methods.problem import define_problem
 from tests.oracles import ar1
 
@@ -64,3 +68,29 @@ def test_a_huge_outlier_is_left_to_the_kalman_filter():
     assert band_is_accurate(system, y, w)
     y[40] += 1e4
     assert not band_is_accurate(system, y, w)
+
+
+@given(st.sampled_from(MODELS), st.integers(0, 1000), st.booleans(), st.booleans())
+def test_fixed_effects_are_those_from_the_kalman_filter(model, seed, volatile, gaps):
+    system, layout, w = setting(model, seed, volatile, GAPPED if gaps else Y)
+    design, found = np.random.default_rng(seed).normal(size=(70, 1 + seed % 6)), []
+    for banded in (False, True):
+        none = np.zeros(design.shape[1])
+        effects = FixedEffects(design, none + 4, none.astype(np.int64), none, none.copy())
+        update_effects(whiten_address(banded), system, layout.y.copy(), w, np.zeros((0, 2)), effects, none, 0.0)
+        found.append(effects.beta)
+    np.testing.assert_allclose(*found, atol=2e-3 if gaps else 1e-7)
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_disturbances_are_drawn_as_by_the_simulation_smoother(model):
+    system, layout, w = setting(model, 3, True, GAPPED)
+    drawn = np.empty((2, 2000, 2, 70))
+    seed_kernels(1)
+    for general, banded in zip(*drawn, strict=True):
+        draw_disturbances(system, layout.y, w, general), banded_disturbances(system, layout.y, w, banded)
+    np.testing.assert_array_equal(drawn[0, 0, 1], drawn[1, 0, 1])
+    squares = drawn[:, :, 0]
+    error = np.sqrt(squares.var(axis=1).sum(axis=0) / 2000)
+    assert (np.abs(np.subtract(*squares.mean(axis=1))) < 4.5 * error + 1e-3).all()
+    np.testing.assert_allclose(*squares.std(axis=1), rtol=0.3, atol=0.02)

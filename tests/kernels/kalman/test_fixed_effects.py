@@ -9,6 +9,7 @@ from bmem.components.parameter import square
 from bmem.data import as_observations
 from bmem.kernels.kalman.fixed_effects import update_effects
 from bmem.kernels.kalman.start import realise
+from bmem.kernels.selection import whiten_address
 from bmem.methods.problem import define_problem
 from bmem.system import fixed_effects
 from tests.oracles import ar1, effect
@@ -32,7 +33,7 @@ def test_the_draws_are_those_of_dense_generalised_least_squares():
 
     rest, draws = layout.y.copy(), []
     for spread in [0.0] + [1.0] * 4000:
-        update_effects(reduced, rest, w, np.zeros((0, 2)), system.effects, np.zeros(0), spread)
+        update_effects(whiten_address(), reduced, rest, w, np.zeros((0, 2)), system.effects, np.zeros(0), spread)
         draws.append(layout.units.scale * X[:7] @ system.effects.beta)
     np.testing.assert_allclose(draws[0], contrast @ mean, atol=1e-8)
     np.testing.assert_allclose(np.cov(np.transpose(draws)), contrast @ variance @ contrast, atol=0.01)

@@ -9,6 +9,7 @@ from bmem.components.structural import Level
 from bmem.data import Observations
 from bmem.kernels.kalman.fixed_effects import FixedEffects, update_effects
 from bmem.kernels.kalman.smoother import deletion_errors, prediction_errors
+from bmem.kernels.selection import whiten_address
 from bmem.methods.kalman import Kalman
 from bmem.methods.problem import define_problem
 from bmem.system.identification import constant_states
@@ -73,7 +74,7 @@ class Residuals:
             if k:
                 prior = np.full(k, _FLAT_PRIOR), np.zeros(k, np.int64), np.zeros(k)
                 effects = FixedEffects(np.ascontiguousarray(self.X), *prior, self.beta)
-                update_effects(self._system, y, self._w, np.zeros((0, 2)), effects, np.zeros(0), 0.0)
+                update_effects(whiten_address(), self._system, y, self._w, np.zeros((0, 2)), effects, np.zeros(0), 0.0)
             self.error, self._variance = self._deleted(y)
             self._measure_noise()
             self._reweigh()

@@ -1,0 +1,61 @@
+"""Which kernels serve a system: the banded ones where they are accurate, and otherwise the general ones.
+
+Both sets make the same moves, and each kernel is compiled only when its address is asked for.
+"""
+
+from functools import cache
+
+import numpy as np
+
+from bmem.kernels.banded.disturbances import banded_disturbances
+from bmem.kernels.banded.inverse import banded_likelihood
+from bmem.kernels.banded.sweep import LARGEST_SHOCK, banded_sweep
+from bmem.kernels.banded.whitening import banded_whiten
+from bmem.kernels.jit import address_of
+from bmem.kernels.kalman.fixed_effects import whiten
+from bmem.kernels.kalman.likelihood import log_likelihood
+from bmem.kernels.kalman.smoother import prediction_errors
+from bmem.kernels.shocks.sweep import new_shocks, sweep
+from bmem.kernels.system import System, example_arguments
+from bmem.kernels.volatility.disturbances import draw_disturbances
+
+_MOST_STATES = 64
+# In the log-likelihood. Without gaps the two agree to rounding.
+_TOLERANCE = 0.005
+
+
+def suits_band(system: System) -> bool:
+    """Whether the system is of one series and constant, and not so small that the Kalman filter is quicker."""
+    constant = system.Z.shape[:2] == (1, 1) and len(system.T) == len(system.Q) == len(system.H) == 1
+    states, kinds = system.a0.size, system.slab.size
+    return constant and states <= _MOST_STATES and (states > 4 or kinds > 1 or (kinds > 0 and states > 1))
+
+
+def band_is_accurate(system: System, y: np.ndarray, w: np.ndarray) -> bool:
+    """At these values. It isn't beside huge outliers, or where a long series has a trend with hardly any noise."""
+    exact = log_likelihood(system, y, w)
+    if not abs(banded_likelihood(system, y, w) - exact) < _TOLERANCE:
+        return False
+    return not (np.abs(prediction_errors(system, y, w)[0]) > LARGEST_SHOCK).any()
+
+
+def is_banded(system: System, y: np.ndarray, w: np.ndarray) -> bool:
+    return suits_band(system) and band_is_accurate(system, y, w)
+
+
+@cache
+def sweep_address(banded: bool = False) -> int:
+    _, system, y, _ = example_arguments()
+    return address_of(banded_sweep if banded else sweep, system, y, new_shocks(np.zeros((1, 1), bool)), 1)
+
+
+@cache
+def whiten_address(banded: bool = False) -> int:
+    _, system, y, w = example_arguments()
+    return address_of(banded_whiten if banded else whiten, system, y, w, y)
+
+
+@cache
+def disturbances_address(banded: bool = False) -> int:
+    _, system, y, w = example_arguments()
+    return address_of(banded_disturbances if banded else draw_disturbances, system, y, w, y)
