@@ -111,7 +111,7 @@ def sample_chains(
             tuning = partial(pool.submit, _tuned_chain, target, layout, compiled.start, tune)
             tuned = all_results([tuning(own, progress, stop) for own in seeds.spawn(chains)])
             for chain in tuned:
-                chain.keep_pace(tuned)
+                chain.learn_from(tuned)
             traces = all_results(
                 [pool.submit(_draws, c, problem, system, draws, chains, progress, stop) for c in tuned]
             )

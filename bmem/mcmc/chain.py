@@ -176,9 +176,10 @@ class Chain:
             guess = np.array([self.theta, np.ones(self.theta.size)])
             self._sigma_prior = SigmaPrior(target.graph, target.data, np.empty(size), 1 + place, coordinates, guess)
 
-    def _refit(self) -> None:
-        history, plan, size = np.concatenate(self._history), self.plan, self.theta.size
-        recent = history[len(history) // 3 :, : size + self.shocks.w.shape[1]]
+    def learn_from(self, chains: list["Chain"]) -> None:
+        """Fit the plan to the tuning of these chains so far. Several tell more than one."""
+        histories, plan, size = [np.concatenate(chain._history) for chain in chains], self.plan, self.theta.size
+        recent = np.concatenate([each[len(each) // 3 :, : size + self.shocks.w.shape[1]] for each in histories])
         count, guess = len(recent), np.array([recent[:, :size].mean(axis=0), recent[:, :size].std(axis=0) + 0.05])
         self._sigma_prior = self._sigma_prior._replace(guess=guess)
         pivot, bend, straightened = _straighten(recent[:, :size])
@@ -201,18 +202,12 @@ class Chain:
             centre=centre,
             count_effects=np.ascontiguousarray(count_effects),
             root=root,
-            ellipses=1 + int(heavy) // int(__import__("os").environ.get("EL", 4)),
+            ellipses=1 + int(heavy) // 3,
         )
         if self._done == self._tune:
-            self._memory = autocovariances(history[self._refits[-2] :])
-            self.keep_pace([self])
-
-    def keep_pace(self, tuned: list["Chain"]) -> None:
-        """Repeat each step as often as these chains needed, which tells more than this one alone."""
-        heavy, kinds = self.plan.order[: self.plan.bounds[1]], self.shocks.w.shape[1]
-        first_effect = self.theta.size + kinds
-        memory = sum(chain._memory for chain in tuned)
-        self.plan = self.plan._replace(repeats=repeats(memory, heavy, self._sigma_prior.coordinates, first_effect))
+            memory = sum(autocovariances(each[self._refits[-2] :]) for each in histories)
+            found = repeats(memory, plan.order[:heavy], self._sigma_prior.coordinates, recent.shape[1])
+            self.plan = self.plan._replace(repeats=found)
 
     def run(self, count: int, record: bool = False) -> Iterator[Draws]:
         """The next `count` draws, in batches. `record` keeps the shocks and their probabilities too."""
@@ -229,6 +224,6 @@ class Chain:
             if tuning:
                 self._history.append(np.hstack([out.theta, out.root_counts, out.effects]))
                 if self._done in self._refits:
-                    self._refit()
+                    self.learn_from([self])
                     self._choose_kernels()
             yield out

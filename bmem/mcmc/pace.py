@@ -20,8 +20,6 @@ def repeats(covariances: np.ndarray, heavy: np.ndarray, volatile: np.ndarray, fi
     """
     times = 1 + 2 * covariances[1:].sum(axis=0) / np.maximum(covariances[0], 1e-300)
     groups = np.delete(times, volatile), times[heavy], times[first_effect:], times[volatile]
-    if __import__("os").environ.get("V"):
-        print(times.round(1))
     found = np.array([round(group.max(initial=1.0) / _WANTED_TIME) for group in groups]).clip(1, _MOST_REPEATS)
     found[0] = found.max()
     return found

@@ -107,7 +107,7 @@ def update_effects(
 ) -> float:
     """Draw beta anew for a completed system, and take the change off y and off its latent values' bounds.
 
-    `whitening` is the address of a kernel like `whiten`. With `spread` 0 in place of 1, beta moves to its mean. Returns 0.
+    `whitening` is the address of a kernel like `whiten`. With `spread` 0, not 1, beta moves to its mean. Returns 0.
     """
     # Unused columns fill each row up to a multiple of four numbers.
     k = effects.beta.size
