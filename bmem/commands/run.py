@@ -15,12 +15,14 @@ from bmem.components.parameter import fraction, whole_number
 from bmem.data import Observations, as_observations
 from bmem.errors import InputError
 from bmem.io.timeindex.index import season_candidates
+from bmem.kernels.ahead import compile_ahead
 from bmem.methods.base import Method
 from bmem.methods.parsing import parse_method, parse_model
 from bmem.results.batch import batch_findings
 from bmem.results.reporting.findings import Findings
 from bmem.results.reporting.gathering import add_effects, gather, with_percent
 from bmem.results.reporting.sentences import describe_comparison
+from bmem.threads import available_cores
 
 _COMPARED = ("cauchy", "agsf", "huber", "kalman")
 _MOST_STEPS = 1_000_000
@@ -236,6 +238,8 @@ def run(arguments: Namespace) -> None:
         raise InputError(f"--threshold must be a probability between 0 and 1, not {arguments.threshold}.")
     reading = read(arguments)
     print(reading.sentence, file=sys.stderr)
+    if not arguments.method and not many:
+        compile_ahead(arguments.cores or available_cores(), announce=True)
     _check_sampling(arguments)
     folder = Folder(arguments, _file_names(arguments.command, many)) if arguments.out else None
     command = _comparison if arguments.command == "compare" else _many_series if many else _one_series

@@ -66,6 +66,9 @@ class StampedCache(FunctionCache):
         stamp = f"{numba.__version__} {source_stamp(function.__code__.co_filename)}"
         self._cache_file = _Files(self._cache_path, self._impl.filename_base, stamp.encode())
 
+    def holds(self, signature: Any, codegen: Any) -> bool:
+        return self._cache_file.load(self._index_key(signature, codegen)) is not None
+
     def save_overload(self, sig: Any, data: Any) -> None:
         try:
             super().save_overload(sig, data)

@@ -58,12 +58,24 @@ def step(function: Callable[..., Any]) -> Any:
     return _compiled(function, no_cpython_wrapper=True, _nrt=False, forceinline=True)
 
 
-def address_of(dispatcher: Any, *example: Any) -> int:
-    """Where the machine code of a float-valued kernel lies, for arguments like `example`."""
-    signature = tuple(numba.typeof(argument) for argument in example)
+def compile_for(dispatcher: Any, *example: Any) -> Any:
+    signature = tuple(map(numba.typeof, example))
     if signature not in dispatcher.overloads:
         dispatcher.compile(signature)
-    compiled = dispatcher.overloads[signature]
+    return dispatcher.overloads[signature]
+
+
+def is_uncompiled(dispatcher: Any, *example: Any) -> bool:
+    """Whether a kernel has a cache, but is in neither that nor memory."""
+    signature, cache = tuple(map(numba.typeof, example)), dispatcher._cache
+    if signature in dispatcher.overloads or not isinstance(cache, StampedCache):
+        return False
+    return not cache.holds(signature, dispatcher.targetctx.codegen())
+
+
+def address_of(dispatcher: Any, *example: Any) -> int:
+    """Where the machine code of a float-valued kernel lies, for arguments like `example`."""
+    compiled = compile_for(dispatcher, *example)
     if compiled.signature.return_type != types.float64:
         raise TypeError(f"{dispatcher.__name__} must return a float to be called by address")
     return compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)

@@ -13,7 +13,7 @@ from bmem.kernels.linalg.vectors import add_scaled, add_span, set_scaled
 from bmem.kernels.system import System, volatility_at
 
 # A gap is a value with this much noise, in the kernels' units. With more, rounding would cost more than it gained.
-_GAP_VARIANCE = 1e6
+GAP_VARIANCE = 1e6
 _NEGLIGIBLE = 1e-17
 
 
@@ -61,7 +61,7 @@ def _fill(system: System, form: Form, y: np.ndarray, w: np.ndarray, one_time: np
             if w[t, k] > 0.0:
                 _add_term(band, t, w[t, k] * system.slab[k] * volatility_at(system, t), form.shocks[k], form.shocks[k])
         if np.isnan(y[t, 0]):
-            _add_term(band, t, _GAP_VARIANCE, form.a, form.a)
+            _add_term(band, t, GAP_VARIANCE, form.a, form.a)
             gaps += 1
     return gaps
 
@@ -119,4 +119,4 @@ def factorise(system: System, form: Form, y: np.ndarray, w: np.ndarray, u: np.nd
     gaps = _fill(system, form, y, w, one_time, band)
     total = _eliminate(band, u, n, lags)
     set_scaled(band[n:], 0.0, band[n:])
-    return Factor(band, u, -0.5 * (total + (n - gaps) * LOG_2PI - gaps * math.log(_GAP_VARIANCE)))
+    return Factor(band, u, -0.5 * (total + (n - gaps) * LOG_2PI - gaps * math.log(GAP_VARIANCE)))

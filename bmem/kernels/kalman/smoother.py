@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bmem.kernels.jit import kernel
+from bmem.kernels.jit import inner, kernel
 from bmem.kernels.kalman.forward import covariance_pass, mean_pass, resolved_means
 from bmem.kernels.kalman.steps import (
     absorb_columns,
@@ -12,8 +12,8 @@ from bmem.kernels.kalman.steps import (
     start_covariance,
     step_back,
 )
-from bmem.kernels.linalg.matrices import at, weigh_rows
-from bmem.kernels.linalg.vectors import add_scaled, dot
+from bmem.kernels.linalg.matrices import assign, at, weigh_rows
+from bmem.kernels.linalg.vectors import add_scaled, dot, set_scaled
 from bmem.kernels.system import System, volatility_at
 
 
@@ -45,6 +45,28 @@ def smooth(system: System, y: np.ndarray, w: np.ndarray, probes: np.ndarray) -> 
     return mean, variance
 
 
+@inner
+def _rotate_in(row: np.ndarray, precision: float, triangle: np.ndarray, pivots: np.ndarray, old: np.ndarray) -> float:
+    """A step of recursive least squares, by Givens rotations without square roots (Gentleman 1973).
+
+    The response is row[0], which becomes its prediction error. Returns that error's precision.
+    """
+    negligible = 1e-18 * dot(row[1:], row[1:])
+    for c in range(row.size - 1, 0, -1):
+        x = row[c]
+        if x * x > (1e-32 * pivots[c] / precision if pivots[c] else negligible):
+            pivot = pivots[c] + precision * x * x
+            kept, taken, rest = pivots[c] / pivot, precision * x / pivot, row[:c]
+            assign(old, rest)
+            add_scaled(rest, -x, triangle[c, :c])
+            set_scaled(triangle[c], kept, triangle[c, :c])
+            add_scaled(triangle[c], taken, old[:c])
+            pivots[c], precision = pivot, precision * kept
+            if precision == 0.0:
+                break
+    return precision
+
+
 @kernel
 def prediction_errors(system: System, y: np.ndarray, w: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each observation's error and variance, (n, p), given those before it, in its own row too.
@@ -56,32 +78,14 @@ def prediction_errors(system: System, y: np.ndarray, w: np.ndarray) -> tuple[np.
     gains = covariance_pass(system, y, w, probes, start_covariance(system))
     errors = mean_pass(system, y, gains, probes, start_columns(system)).errors
     size = errors.shape[2]
-    # Recursive least squares for the start, by Givens rotations; column 0 is the response.
-    triangle = np.zeros((size, size))
+    triangle, pivots, spare = np.zeros((size, size)), np.zeros(size), np.empty(size)
     error, variance = np.full((n, p), np.nan), np.full((n, p), np.nan)
     for t in range(n):
         for j in range(p):
-            if np.isnan(y[t, j]):
-                continue
-            row = errors[t, j]
-            negligible = 1e-9 * np.sqrt(dot(row[1:], row[1:]))
-            root = shrink = np.sqrt(gains.precision[t, j])
-            for c in range(size):
-                row[c] *= root
-            for c in range(1, size):
-                if triangle[c, c] == 0.0 and abs(row[c]) <= negligible * root:
-                    continue
-                length = np.hypot(triangle[c, c], row[c])
-                cosine, sine = triangle[c, c] / length, row[c] / length
-                for k in range(size):
-                    kept = triangle[c, k]
-                    triangle[c, k] = cosine * kept + sine * row[k]
-                    row[k] = cosine * row[k] - sine * kept
-                shrink *= cosine
-                if shrink == 0.0:
-                    break
-            if shrink > 0.0:
-                error[t, j], variance[t, j] = row[0] / shrink, 1.0 / shrink**2
+            if not np.isnan(y[t, j]):
+                precision = _rotate_in(errors[t, j], gains.precision[t, j], triangle, pivots, spare)
+                if precision > 0.0:
+                    error[t, j], variance[t, j] = errors[t, j, 0], 1.0 / precision
     return error, variance
 
 

@@ -6,10 +6,11 @@ from scipy import optimize
 from bmem.components.base import Component
 from bmem.data import Observations
 from bmem.kernels.kalman.fixed_effects import update_effects
-from bmem.kernels.kalman.least_squares import weighted_errors
 from bmem.kernels.kalman.start import realise
+from bmem.kernels.least_squares import weighted_errors
 from bmem.kernels.linalg.polynomials import coefficients_from_partials
-from bmem.kernels.selection import whiten_address
+from bmem.kernels.selection import suits_band, whiten_address
+from bmem.kernels.system import unpack
 from bmem.methods.kalman import Kalman
 from bmem.methods.problem import define_problem
 from bmem.system.fixed_effects import split
@@ -54,15 +55,18 @@ class QuickFit:
         """The estimates, from a start, and that of sigma."""
         packed, y, w = self.system.packed, y.copy(), np.zeros((len(y), 0))
         effects = self.system.effects._replace(beta=0 * self.system.effects.beta)
+        banded = suits_band(unpack(packed.shape, packed.template))
 
         def errors(theta: np.ndarray) -> np.ndarray:
-            return weighted_errors(packed, self.system_values(theta), y)[0]
+            return weighted_errors(packed, self.system_values(theta), y, banded)[0]
 
         # Fixed effects and the other parameters are fitted in turn, which is far quicker than in the state.
         for _ in range(2 if effects.beta.size else 1):
             if effects.beta.size:
                 values = self.system_values(theta)
-                update_effects(whiten_address(), realise(packed, values), y, w, np.zeros((0, 2)), effects, values, 0.0)
+                update_effects(
+                    whiten_address(banded), realise(packed, values), y, w, np.zeros((0, 2)), effects, values, 0.0
+                )
             if theta.size:
                 # MINPACK's steps are in proportion to the start, so that must not be near zero.
                 options = {"ftol": 0.02 / len(y), "epsfcn": 1e-11, "factor": 0.05, "diag": np.ones(theta.size)}
@@ -70,4 +74,4 @@ class QuickFit:
                     lambda x: errors(x - 10), theta + 10, full_output=True, maxfev=20 * (theta.size + 1), **options
                 )
                 theta = moved[0] - 10
-        return theta, weighted_errors(packed, self.system_values(theta), y)[1]
+        return theta, weighted_errors(packed, self.system_values(theta), y, banded)[1]

@@ -43,7 +43,9 @@ def screen(data: Observations, model: Component, decay: float | None = PLAIN_DEC
 
 
 def has_huge_shock(screened: Posterior) -> bool:
-    events, noise = screened.outliers(), robust_sd(screened.residuals(standardized=False).dropna().to_numpy())
+    fitted, events = record_of(screened).fitted, screened.outliers()
+    errors = fitted.prediction_errors(next(fitted.draws(1))).error
+    noise = fitted.layout.units.scale * robust_sd(errors[~np.isnan(errors)])
     return bool((events["size"][events["kind"] != "additive"].abs() > _HUGE * noise).any())
 
 
