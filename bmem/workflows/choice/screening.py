@@ -9,7 +9,6 @@ from bmem.data import Observations
 from bmem.inference.sampling import sample_chains
 from bmem.kernels.kalman.smoother import prediction_errors
 from bmem.methods.gross_errors.spike_and_slab import GrossErrors
-from bmem.methods.kalman import Kalman
 from bmem.methods.problem import define_problem
 from bmem.results.outliers.rivals import size_draws
 from bmem.results.posterior import Posterior
@@ -20,6 +19,8 @@ from bmem.workflows.choice.trial import PLAIN_DECAY
 
 # In one-step sds.
 _HUGE = 15.0
+_DRAWS_FOR_ERRORS = 12
+_RATES = {"additive": 0.03, "shift": 0.005, "transient": 0.005}
 
 
 def far_points(values: np.ndarray, periods: list[float]) -> np.ndarray:
@@ -36,10 +37,11 @@ def far_points(values: np.ndarray, periods: list[float]) -> np.ndarray:
 
 def screen(data: Observations, model: Component, decay: float | None = PLAIN_DECAY) -> Posterior:
     """A short run of `GrossErrors`."""
-    fixed = all(p.fixed for p in define_problem(data, model, Kalman()).layout.parameters)
     # With nothing free there is no PyMC model to build.
-    method = GrossErrors(rate={"additive": 0.03, "shift": 0.005, "transient": 0.005} if fixed else None, decay=decay)
-    return Posterior(Record(sample_chains(define_problem(data, model, method, collapse=True), 40, 0, 1, 1, 0, False)))
+    problem = define_problem(data, model, GrossErrors(rate=_RATES, decay=decay), collapse=True)
+    if not all(p.fixed for block in problem.layout.model_blocks for p in block.parameters):
+        problem = define_problem(data, model, GrossErrors(decay=decay), collapse=True)
+    return Posterior(Record(sample_chains(problem, 40, 0, 1, 1, 0, False)))
 
 
 def has_huge_shock(screened: Posterior) -> bool:
@@ -52,9 +54,10 @@ def has_huge_shock(screened: Posterior) -> bool:
 def clean_errors(screened: Posterior) -> tuple[np.ndarray, np.ndarray]:
     """The one-step errors once earlier outliers are allowed for, and their sds were there no outliers."""
     fitted = record_of(screened).fitted
-    draw = next(fitted.draws(1))
+    draw, unit = next(fitted.draws(1)), fitted.layout.units.scale
     variance = prediction_errors(draw.system(fitted.layout), draw.y, 0 * draw.w)[1]
-    return screened.residuals(standardized=False).to_numpy(), fitted.layout.units.scale * np.sqrt(variance[:, 0])
+    error = np.mean([fitted.prediction_errors(each).error for each in fitted.draws(_DRAWS_FOR_ERRORS)], axis=0)
+    return unit * error[:, 0], unit * np.sqrt(variance[:, 0])
 
 
 def without_outliers(screened: Posterior) -> np.ndarray:
