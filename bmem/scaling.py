@@ -1,6 +1,7 @@
 """Robust statistics of a series: the units for its default priors and for the kernels."""
 
 from collections.abc import Iterable, Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -66,6 +67,13 @@ def _step_and_floor(steps: np.ndarray, values: np.ndarray) -> tuple[float, float
 
 def measure(values: np.ndarray, periods: Iterable[float] = ()) -> Scales:
     """The scales of one series with these seasonal periods."""
+    return _measured(np.asarray(values, float).tobytes(), frozenset(periods))
+
+
+# A search lays out dozens of models for one series.
+@lru_cache(maxsize=8)
+def _measured(content: bytes, periods: frozenset[float]) -> Scales:
+    values = np.frombuffer(content)
     present = values[~np.isnan(values)]
     centre = float(np.median(present))
     if present.size < 2:

@@ -124,7 +124,7 @@ class Fitted(ABC):
 
     def budget(self, wanted: int, outputs: int = 1) -> int:
         """How many draws to use where each costs a pass over the data and yields `outputs` per point."""
-        cost = self.layout.y.size * max(1, 4 * outputs, len(self.layout.units.states) ** 2 // 16)
+        cost = self.layout.y.size * max(1, 4 * outputs, len(self.layout.units.states) ** 2 // 6)
         return int(np.clip(6e7 / cost, min(40, wanted), wanted))
 
     def parameters(self, system_values: np.ndarray | None = None) -> dict[str, Values]:

@@ -16,7 +16,7 @@ _POINTS_PER_EFFECT = 8
 class Split(NamedTuple):
     packed: Packed  # the rest of the system
     effects: FixedEffects
-    # The layout's states that are in the packed system, and those that are coefficients, each in order.
+    # The layout's states that are in the packed system, and those that are coefficients.
     kept: np.ndarray
     taken: np.ndarray
 
@@ -37,10 +37,13 @@ def whole(layout: Layout) -> Split:
 
 
 def split(layout: Layout) -> Split:
-    """For a Gaussian likelihood. The layout stays whole if it has nothing to take out, or too few points."""
-    blocks = [block for block in layout.blocks if block.fixed_effects and block.size]
-    count = sum(block.size for block in blocks)
-    if not count or layout.data.multivariate or layout.data.observed.sum() < _POINTS_PER_EFFECT * count:
+    """For a Gaussian likelihood. Takes out as many blocks as there are points for; first those that cost the most."""
+    blocks, count = [], 0
+    # A design that changes with time rules out the banded kernels.
+    for block in sorted(layout.blocks, key=lambda block: len(block["Z"]) == 1):
+        if block.fixed_effects and 0 < block.size <= layout.data.observed.sum() / _POINTS_PER_EFFECT - count:
+            blocks, count = [*blocks, block], count + block.size
+    if not count or layout.data.multivariate:
         return whole(layout)
     states = np.arange(layout.units.states.size)
     taken = np.concatenate([states[layout.states_of(block)] for block in blocks])
