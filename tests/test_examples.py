@@ -34,7 +34,7 @@ PRINTED = {
     "many-series": r"Consumption\s+1980-04-01",
     "estimators": r"sigma_noise\s+1\d\d\.",
     "filters": r"sigma_noise\s+1\d\d\.",
-    "forecasting": r"(?s)1961-01-01\s+4[3-6]\d\..*Combination:.*Log\(Level.*0\.5\s+6[0-4]\d\d\..*log\s+0\.75",
+    "forecasting": r"(?s)1961-01-01\s+4[3-6]\d\..*Combination:.*Log\(Level.*0\.5\s+(59|6[0-3])\d\d\..*log\s+0\.75",
     "gross-errors": r"1899\s+shift",
     "score-driven": r"kappa_level\s+0\.\d",
     "models": r"persistence\s+0\.\d",

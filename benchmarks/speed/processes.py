@@ -5,7 +5,10 @@ import json
 import os
 import subprocess
 import sys
+import tempfile
 import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -72,7 +75,23 @@ def call(
 
 
 def command_line(*arguments: str, env: dict | None = None) -> float:
-    return _run([sys.executable, "-m", "bmem", *arguments], False, env)[1]
+    return _run([sys.executable, "-P", "-m", "bmem", *arguments], False, env)[1]
+
+
+def twice[T](run: Callable[[dict[str, str], str], T]) -> list[T]:
+    """With empty caches, and then with warm ones. `run` gets the environment and a folder."""
+    with tempfile.TemporaryDirectory() as folder:
+        env = {"NUMBA_CACHE_DIR": folder, "PYTENSOR_FLAGS": f"base_compiledir={folder}/pytensor"}
+        return [run(env, folder), run(env, folder)]
+
+
+@contextmanager
+def checked_out(commit: str) -> Iterator[dict[str, str]]:
+    """The environment in which `import bmem` finds that commit."""
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.run(["git", "archive", commit, "bmem"], capture_output=True, check=True)
+        subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+        yield {"PYTHONPATH": folder}
 
 
 def jags(given: dict[str, Any], form: str) -> list[dict[str, Any]]:

@@ -108,8 +108,8 @@ def sample_chains(
     progress = Progress("Sampling", chains * (draws + tune), progressbar)
     with progress, one_blas_thread(), ThreadPoolExecutor(cores) as pool:
         try:
-            tuning = partial(pool.submit, _tuned_chain, target, layout, compiled.start, tune)
-            tuned = all_results([tuning(own, progress, stop) for own in seeds.spawn(chains)])
+            tuning = partial(_tuned_chain, target, layout, compiled.start, tune)
+            tuned = all_results([pool.submit(tuning, own, progress, stop) for own in seeds.spawn(chains)])
             for chain in tuned:
                 chain.learn_from(tuned)
             traces = all_results(

@@ -78,7 +78,7 @@ def _unbox(kind: Reference, value: Any, context: Any) -> Any:
 class _Fields(templates.AttributeTemplate):
     key = Reference
 
-    def generic_resolve(self, kind: Reference, name: str) -> Any:
+    def generic_resolve(self, kind: Reference, name: str) -> Any:  # type: ignore[override]
         return as_argument(kind.target[kind.target.fields.index(name)]) if name in kind.target.fields else None
 
 

@@ -205,7 +205,7 @@ class Chain:
             ellipses=1 + int(heavy) // 3,
         )
         if self._done == self._tune:
-            memory = sum(autocovariances(each[self._refits[-2] :]) for each in histories)
+            memory = np.sum([autocovariances(each[self._refits[-2] :]) for each in histories], axis=0)
             found = repeats(memory, plan.order[:heavy], self._sigma_prior.coordinates, recent.shape[1])
             self.plan = self.plan._replace(repeats=found)
 

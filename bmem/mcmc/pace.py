@@ -19,7 +19,5 @@ def repeats(covariances: np.ndarray, heavy: np.ndarray, volatile: np.ndarray, fi
     `heavy` are the columns that the likelihood reads, and `volatile` those of the volatility. Fixed effects come last.
     """
     times = 1 + 2 * covariances[1:].sum(axis=0) / np.maximum(covariances[0], 1e-300)
-    groups = np.delete(times, volatile), times[heavy], times[first_effect:], times[volatile]
-    found = np.array([round(group.max(initial=1.0) / _WANTED_TIME) for group in groups]).clip(1, _MOST_REPEATS)
-    found[0] = found.max()
-    return found
+    groups = times, times[heavy], times[first_effect:], times[volatile]
+    return np.array([round(group.max(initial=1.0) / _WANTED_TIME) for group in groups]).clip(1, _MOST_REPEATS)

@@ -38,7 +38,7 @@ def whole(layout: Layout) -> Split:
 
 def split(layout: Layout) -> Split:
     """For a Gaussian likelihood. Takes out as many blocks as there are points for; first those that cost the most."""
-    blocks, count = [], 0
+    blocks, count = list[Block](), 0
     # A design that changes with time rules out the banded kernels.
     for block in sorted(layout.blocks, key=lambda block: len(block["Z"]) == 1):
         if block.fixed_effects and 0 < block.size <= layout.data.observed.sum() / _POINTS_PER_EFFECT - count:

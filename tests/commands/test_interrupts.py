@@ -33,7 +33,7 @@ def test_sampling_stops_when_a_chains_thread_is_handed_the_signal(monkeypatch):
         signal.pthread_kill(threading.get_ident(), signal.SIGINT)
         stopped.append(arguments[-1].wait(20))
 
-    monkeypatch.setattr(sampling, "_run_chain", chain)
+    monkeypatch.setattr(sampling, "_tuned_chain", chain)
     with pytest.raises(KeyboardInterrupt):
         bmem.sample(ar1(30), bmem.ARIMA(1, 0, 0), chains=3, cores=1)
     assert stopped == [True]

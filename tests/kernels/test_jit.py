@@ -67,6 +67,40 @@ def test_a_full_disk_gives_one_notice_and_leaves_no_stale_code(toy):
     assert run(toy).stdout == "3 0\n"
 
 
+def test_two_processes_that_cache_other_signatures_at_once_keep_both(toy):
+    # Each reads the cache, waits for the other to have done so, and only then writes.
+    script = (
+        "import sys, pathlib, time; from bmem.kernels.callee import h; file, own = h._cache._cache_file, sys.argv[1]\n"
+        "def dump(data, dump=file._dump):\n"
+        "    pathlib.Path(own).touch()\n"
+        "    while not (pathlib.Path('1').exists() and pathlib.Path('0.5').exists()): time.sleep(0.01)\n"
+        "    return dump(data)\n"
+        "file._dump = dump; h(eval(own))"
+    )
+    environment = {name: value for name, value in os.environ.items() if not name.startswith("NUMBA_")}
+    both = [
+        subprocess.Popen([sys.executable, "-c", script, x], cwd=toy.parents[1], env=environment) for x in ("1", "0.5")
+    ]
+    assert [process.wait(120) for process in both] == [0, 0]
+    check = "from bmem.kernels.callee import h; print(h(1), h(0.5), h.stats.cache_hits.total())"
+    assert run(toy, check).stdout == "2 1.5 2\n"
+
+
+def test_a_tuple_passed_by_reference_is_read_and_released(toy):
+    (toy / "caller.py").write_text(
+        "from typing import NamedTuple\nimport numpy as np\n"
+        "from bmem.kernels.jit import inner, kernel\nfrom bmem.kernels.references import by_reference\n"
+        "@by_reference\nclass Pair(NamedTuple):\n    a: np.ndarray\n    b: int\n"
+        "@inner\ndef g(pair):\n    return pair.a[pair.b]\n"
+        "@kernel\ndef f(pair):\n    return g(pair) + g(Pair(pair.a * 10, 0))\n"
+    )
+    script = (
+        "import sys; from bmem.kernels.caller import *; pair = Pair(np.array([1.0, 2.0]), 1); f(pair)\n"
+        "before = sys.getrefcount(pair.a); print(f(pair), sys.getrefcount(pair.a) - before)"
+    )
+    assert run(toy, script).stdout == "12.0 0\n"
+
+
 def test_a_disabled_compiler_is_named(toy):
     assert "ImportError: NUMBA_DISABLE_JIT is set" in run(toy, NUMBA_DISABLE_JIT="1").stderr
 

@@ -96,12 +96,6 @@ def first_result():
     ).params
 
 
-def air_passengers():
-    y = np.log(bmem.datasets.load("air_passengers"))
-    table = bmem.sample(y, seed=1, progressbar=False).summary()
-    return {"r_hat": table["r_hat"].max(), "ess": table["ess_bulk"].min()}
-
-
 def filters(name):
     """Seconds for each filter's likelihood kernel, at its own estimate."""
     from bmem.kernels.kalman.likelihood import log_likelihood

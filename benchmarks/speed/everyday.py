@@ -1,0 +1,83 @@
+"""The calls with no model on real series, beside the first release and beside other tools."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from benchmarks.speed.processes import call, checked_out, command_line, twice
+from benchmarks.speed.rows import Row, agree, duration, verdict
+from benchmarks.speed.runners.work import median_time
+
+RELEASE = "47da641"
+# With the wanted ratio to the release, which takes too long on the last.
+SERIES = {
+    "air": ("log air passengers, 120 months", 5),
+    "gas": ("log gas production, 452 months", 5),
+    "year": ("a year of daily births", 8),
+    "births": ("four years of daily births", 20),
+    "demand": ("five weeks of half-hourly demand", None),
+}
+
+
+def _under(seconds: float, most: float) -> str:
+    return f"< {most} s: {'met' if seconds < most else '**missed**'}"
+
+
+def _described(run: dict[str, float]) -> str:
+    return f"{duration(run['seconds'])}, {run['ess'] / run['seconds']:,.1f} ESS/s, {run['events']:.0f} events"
+
+
+def everyday() -> Iterator[Row]:
+    with checked_out(RELEASE) as released:
+        for name, (work, least) in SERIES.items():
+            ours = call("everyday", "sampled", name, one_core=False)[0]
+            agree(f"the effective sample size of {work} is {ours['ess']:.0f}", ours["ess"] >= 400)
+            if least is None:
+                yield work, _described(ours), "", "", _under(ours["seconds"], 20)
+                continue
+            old = call("everyday", "sampled", name, one_core=False, env=released)[0]
+            yield (
+                work,
+                _described(ours),
+                f"{RELEASE}: {_described(old)}",
+                *verdict(old["seconds"] / ours["seconds"], least),
+            )
+
+
+def command() -> Iterator[Row]:
+    def times(source: dict[str, str]) -> list[float]:
+        arguments = "detect", "--example", "saving_rate", "--seed", "1", "--out"
+        return twice(lambda env, out: command_line(*arguments, out, env=env | source))
+
+    with checked_out(RELEASE) as released:
+        works = "the README's command, empty caches", "the same, warm caches"
+        for work, ours, old, least in zip(works, times({}), times(released), (44 / 20, 8.9 / 4), strict=True):
+            yield work, duration(ours), f"{RELEASE}: {duration(old)}", *verdict(old / ours, least)
+
+
+def peers() -> Iterator[Row]:
+    from benchmarks import x13
+
+    for name, (work, _) in SERIES.items():
+        found = []
+        if name in ("air", "gas"):
+            y = np.array(call("everyday", "values", name)[0])
+            found.append(f"X-13: {duration(median_time(lambda y=y: x13.events(y)))}")
+        for label, draws in (("Prophet", 0), ("with 4 × 300 draws", 300)):
+            found.append(
+                f"{label}: {duration(call('everyday', 'prophet', name, draws, peer='prophet', one_core=False)[0])}"
+            )
+        yield work, "", "; ".join(found), "", ""
+
+
+def monthly(count: int) -> Iterator[Row]:
+    theirs = call("everyday", "auto_arima", count, peer="statsforecast")[0]
+    for label, options in (("4 × 1,500 draws", {}), ("2 × 800 draws", {"chains": 2, "draws": 500, "tune": 300})):
+        ours = call("everyday", "monthly", count, options)[0]
+        agree(f"{ours['failed']} monthly series failed", not ours["failed"])
+        yield (
+            f"{count:,} monthly series, {label}",
+            f"{60 * count / ours['seconds']:.1f} a minute, median ESS {ours['ess']:,.0f}",
+            f"AutoARIMA: {60 * count / theirs:.1f} a minute",
+            *verdict(theirs / ours["seconds"], 1),
+        )
