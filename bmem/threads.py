@@ -1,7 +1,9 @@
 """How many threads work, and how to wait for them."""
 
-from collections.abc import Collection
+import threading
+from collections.abc import Collection, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
@@ -20,11 +22,24 @@ def available_cores() -> int:
 
 
 _controller = cache(ThreadpoolController)
+_limits: list[Any] = []
+_limits_lock = threading.Lock()
 
 
-def one_blas_thread() -> Any:
-    """A context for optimisers: on their tiny matrices, BLAS threads only wait for one another."""
-    return _controller().limit(limits=1, user_api="blas")
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """On tiny matrices, BLAS threads only wait for one another.
+
+    The limit holds for the whole process, so the last thread to leave restores what the first one found.
+    """
+    with _limits_lock:
+        _limits.append(None if _limits else _controller().limit(limits=1, user_api="blas"))
+    try:
+        yield
+    finally:
+        with _limits_lock:
+            if first := _limits.pop():
+                first.restore_original_limits()
 
 
 def first_done(futures: Collection[Future]) -> set[Future]:

@@ -33,7 +33,7 @@ def _start_helper() -> None:
     quiet = subprocess.DEVNULL
     try:
         helper = subprocess.Popen(
-            [sys.executable, "-m", __name__],
+            [sys.executable, "-P", "-m", __name__],
             stdin=quiet,
             stdout=quiet,
             stderr=quiet,
