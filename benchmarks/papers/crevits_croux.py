@@ -143,12 +143,15 @@ def bivariate_replica(options: Options) -> Check:
         "Table 2, contaminated, by the paper's own recipe",
         "The same series, fitted without bmem: one simplex search from the true values, and an initial variance of "
         "100. The paper doesn't say which root of the noise's covariance standardises the errors.",
-        ["method", "root", "published", "first series", "mean of both"],
+        ["method", "root", "published", "first series", "mean of both", "the same, with q held at the truth"],
     )
     for name, figure in zip(METHODS, TWO_CONTAMINATED, strict=True):
         for root in ("",) if name == "MLE" else ("symmetric", "Cholesky"):
-            errors = np.array([cipra.bivariate_mse(y, LATER, name, root == "Cholesky") for y in samples])
-            check.rows.append((name, root, figure, Mean.of(errors[:, 0]), Mean.of(errors.mean(axis=1))))
+            free, held = (
+                np.array([cipra.bivariate_mse(y, LATER, name, root == "Cholesky", hold_q) for y in samples])
+                for hold_q in (False, True)
+            )
+            check.rows.append((name, root, figure, *map(Mean.of, (free[:, 0], free.mean(axis=1), held.mean(axis=1)))))
     return check
 
 
@@ -158,9 +161,9 @@ def regression_model(x: np.ndarray) -> object:
     return bmem.Regression(pd.DataFrame({"x": x}), varying=True) + constant + bmem.Noise()
 
 
-def varying_slope(scheme: str, rng: np.random.Generator) -> Sample:
+def varying_slope(scheme: str, rng: np.random.Generator, leverage_variance: float = 100) -> Sample:
     odd, x, noise = outlying(rng, 200, 0.1 * (scheme != "clean")), rng.normal(size=200), rng.normal(size=200)
-    x = 2 + x * np.where(odd & (scheme == "bad leverage"), 10, 1)
+    x = 2 + x * np.where(odd & (scheme == "bad leverage"), np.sqrt(leverage_variance), 1)
     noise = noise + 10 * odd if scheme == "asymmetric" else noise * np.where(odd, 10, 1)
     return Sample(pd.Series(1 + x * np.cumsum(rng.normal(0, 0.01, 200)) + noise), regression_model(x), noise, x)
 
@@ -173,14 +176,20 @@ def regression(options: Options) -> Table:
 def regression_replica(options: Options) -> Check:
     check = Check(
         "Table 4's last rows, by the paper's own recipe",
-        "The same series, fitted without bmem: one simplex search from the true values, with an initial variance 10⁶.",
+        "The same series, fitted without bmem: one simplex search from the true values, with an initial variance 10⁶. "
+        "The last rows give the outlying covariates a variance of 10, where the paper states 100.",
         ["case", "published", "by the recipe"],
     )
-    for seed, (scheme, published) in list(enumerate(REGRESSIONS.items()))[2:]:
-        samples = draw(partial(varying_slope, scheme), seed, options.replicates(1000))
+    for case, scheme, variance in (
+        ("asymmetric", "asymmetric", 100),
+        ("bad leverage", "bad leverage", 100),
+        ("bad leverage with a variance of 10", "bad leverage", 10),
+    ):
+        design, published = partial(varying_slope, scheme, leverage_variance=variance), REGRESSIONS[scheme]
+        samples = draw(design, list(REGRESSIONS).index(scheme), options.replicates(1000))
         for name, figure in zip(METHODS, published, strict=True):
             errors = [cipra.regression_mse(np.array(sample.y), sample.x, LATER, name) for sample in samples]
-            check.rows.append((f"{scheme}, {name}", figure, Mean.of(errors)))
+            check.rows.append((f"{case}, {name}", figure, Mean.of(errors)))
     return check
 
 

@@ -70,9 +70,14 @@ def _later_mse(run: Callable, truth: np.ndarray, y: np.ndarray, given: object, l
     return np.mean(run(theta, y, threshold, given)[:-2, -later:] ** 2, axis=1)
 
 
-def bivariate_mse(y: np.ndarray, later: int, method: str, cholesky: bool) -> np.ndarray:
+def bivariate_mse(y: np.ndarray, later: int, method: str, cholesky: bool, hold_q: bool) -> np.ndarray:
     # The logarithms of the two sds, and the logits of the correlation and of q.
-    return _later_mse(_two_levels, np.log([0.5, 0.5, 3.0, 1 / 99]), y, cholesky, later, method)
+    truth = np.log([0.5, 0.5, 3.0, 1 / 99])
+
+    def run(theta: np.ndarray, *rest: object) -> np.ndarray:
+        return _two_levels(np.append(theta, truth[theta.size :]), *rest)
+
+    return _later_mse(run, truth[: 4 - hold_q], y, cholesky, later, method)
 
 
 def regression_mse(y: np.ndarray, x: np.ndarray, later: int, method: str) -> float:
