@@ -39,6 +39,10 @@ def chain_sizes(draws: Any, tune: Any, chains: Any, width: int = 0) -> tuple[int
     return draws, tune, chains
 
 
+def core_count(cores: Any) -> int:
+    return available_cores() if cores is None else whole_number("cores", cores, 1)
+
+
 def seed_sequence(seed: Any) -> np.random.SeedSequence:
     if isinstance(seed, np.random.SeedSequence):
         return seed
@@ -97,7 +101,7 @@ def sample_chains(
 ) -> Fitted:
     """The draws alone, with no check of their convergence."""
     draws, tune, chains = chain_sizes(draws, tune, chains, problem.layout.system_values.size)
-    cores = available_cores() if cores is None else whole_number("cores", cores, 1)
+    cores = core_count(cores)
     problem.method.check_sampling()
     layout, seeds = problem.layout, seed_sequence(seed)
     compiled = compiled_model(layout)

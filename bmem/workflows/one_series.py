@@ -6,10 +6,9 @@ import pymc as pm
 from bmem.aliases import Data
 from bmem.components.base import Component
 from bmem.components.calendar.component import Calendar
-from bmem.components.parameter import whole_number
 from bmem.data import Observations, as_observations
 from bmem.inference.fitting import fit_problem
-from bmem.inference.sampling import sample_problem
+from bmem.inference.sampling import core_count, sample_problem
 from bmem.kernels.ahead import compile_ahead
 from bmem.methods.base import Method
 from bmem.methods.gross_errors.spike_and_slab import GrossErrors
@@ -20,7 +19,6 @@ from bmem.pymc.observe import observe
 from bmem.results.estimate import Estimate
 from bmem.results.posterior import Posterior
 from bmem.results.result import announced, as_chosen
-from bmem.threads import available_cores
 from bmem.workflows.choice.choose import announce_model
 from bmem.workflows.choice.method import sampling_problem
 
@@ -73,7 +71,7 @@ def sample(
     """
     data = as_observations(y)
     if method is None or isinstance(method, GrossErrors):
-        compile_ahead(available_cores() if cores is None else whole_number("cores", cores, 1), progressbar)
+        compile_ahead(core_count(cores), progressbar)
     completed = _completed(data, model, method)
     problem = sampling_problem(data, completed, method, announce=True)
     result = with_log_prior(sample_problem(problem, draws, tune, chains, cores, seed, progressbar))

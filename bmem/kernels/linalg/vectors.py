@@ -40,6 +40,12 @@ def _repeat(builder: Any, value: Any, width: int) -> Any:
     return vector
 
 
+def _multiply_add(builder: Any, *terms: Any) -> Any:
+    kind = terms[0].type
+    name = f"llvm.fmuladd.v{kind.count}f64"
+    return builder.call(cgutils.get_or_insert_function(builder.module, ir.FunctionType(kind, [kind] * 3), name), terms)
+
+
 @contextmanager
 def _counting(builder: Any, stop: Any, stride: Any) -> Iterator[Any]:
     """A loop over range(0, stop, stride) that LLVM leaves as it is."""
@@ -106,9 +112,7 @@ def _combining(keep: bool) -> Callable[..., Any]:
         def piece(offset: Any, width: int) -> None:
             factors = _repeat(builder, values[1], width), _load(builder, source, offset, width)
             if keep:
-                kind = ir.FunctionType(factors[0].type, [factors[0].type] * 3)
-                fused = cgutils.get_or_insert_function(builder.module, kind, f"llvm.fmuladd.v{width}f64")
-                value = builder.call(fused, [*factors, _load(builder, target, offset, width)])
+                value = _multiply_add(builder, *factors, _load(builder, target, offset, width))
             else:
                 value = builder.fmul(*factors)
             _store(builder, value, target, offset)
@@ -141,13 +145,10 @@ def add_span(typing_context: Any, target: Any, start: Any, factor: Any, source: 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         into, given = _arrays(context, builder, signature, values)
         factors = _repeat(builder, values[2], 4)
-        fused = cgutils.get_or_insert_function(
-            builder.module, ir.FunctionType(factors.type, [factors.type] * 3), "llvm.fmuladd.v4f64"
-        )
         with _counting(builder, values[5], values[5].type(4)) as offset:
             place = builder.add(values[1], offset)
             terms = [factors, _load(builder, given, builder.add(values[4], offset), 4), _load(builder, into, place, 4)]
-            _store(builder, builder.call(fused, terms), into, place)
+            _store(builder, _multiply_add(builder, *terms), into, place)
         return context.get_dummy_value()
 
     return types.none(target, types.int64, types.float64, source, types.int64, types.int64), generate

@@ -12,6 +12,8 @@ from bmem.io.timeindex.index import plain_coordinate
 from bmem.results.diagnostics.pointwise import Pointwise
 from bmem.results.fitted import Fitted
 
+POINTWISE = ("log_likelihood", "posterior_predictive")
+
 
 class _OnDemand(BackendArray):
     """One of the pointwise arrays, which xarray reads as it would read a file: only when it must."""
@@ -69,7 +71,7 @@ def to_datatree(
         densities = {name.replace("/", "_"): (sample_dims, values.copy()) for name, values in log_prior.items()}
         groups["log_prior"] = xr.Dataset(densities, draws)
     if pointwise:
-        for which, group in enumerate(("log_likelihood", "posterior_predictive")):
+        for which, group in enumerate(POINTWISE):
             lazy = indexing.MemoryCachedArray(indexing.LazilyIndexedArray(_OnDemand(pointwise, which)))
             groups[group] = xr.Dataset({"y": xr.Variable((*sample_dims, dim), lazy)}, draws | coords)
     for dataset in groups.values():

@@ -12,12 +12,13 @@ from bmem.data import Observations
 from bmem.errors import InputError
 from bmem.methods.descriptions import Description
 from bmem.methods.problem import Problem, outlier_model_for, untransformed
+from bmem.results.diagnostics.idata import POINTWISE
 from bmem.results.draws import ShockDraws, Trace
 from bmem.results.record import Record, make_fitted
 from bmem.results.storage.checks import are_texts, check_contents, check_trace, is_array, require
 from bmem.results.storage.checksum import verify_checksum
 from bmem.results.storage.heaps import check_heaps
-from bmem.results.storage.saving import FORMAT_VERSION, POINTWISE, TRACE, value_names
+from bmem.results.storage.saving import FORMAT_VERSION, TRACE, value_names
 from bmem.scaling import Scales
 from bmem.system.layout import Layout
 from bmem.system.transform import Transform

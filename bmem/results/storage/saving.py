@@ -25,7 +25,6 @@ from bmem.system.layout import Layout
 FORMAT_VERSION = 2
 # By default, the pointwise groups are computed for the file up to this many values.
 _SMALL = 1_000_000
-POINTWISE = ("log_likelihood", "posterior_predictive")
 # The stored name of each array of a trace. These never change, whatever the code calls them.
 TRACE = {"system_values": "entries"} | {name: name for name in ("states", "log_density", "counts", "probability")}
 

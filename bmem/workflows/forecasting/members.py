@@ -13,7 +13,7 @@ from bmem.components.structural import Level, Noise, Seasonal, Trend
 from bmem.components.transforms import Log, Transformed
 from bmem.data import Observations
 from bmem.errors import InputError
-from bmem.inference.sampling import sample_chains
+from bmem.inference.sampling import core_count, sample_chains
 from bmem.methods.problem import Problem, define_problem
 from bmem.progress import Progress
 from bmem.results.combination import Combination
@@ -21,7 +21,7 @@ from bmem.results.fitted import Fitted
 from bmem.results.posterior import Posterior
 from bmem.results.record import Record
 from bmem.results.result import Result, record_of
-from bmem.threads import all_results, available_cores
+from bmem.threads import all_results
 from bmem.workflows.choice.method import sampling_problem
 from bmem.workflows.forecasting.weights import mixture_weights
 
@@ -70,10 +70,7 @@ def mixture_around(
         progress.add()
         return fitted
 
-    with (
-        Progress("Sampling", len(problems), progressbar) as progress,
-        ThreadPoolExecutor(cores or available_cores()) as pool,
-    ):
+    with Progress("Sampling", len(problems), progressbar) as progress, ThreadPoolExecutor(core_count(cores)) as pool:
         fits = all_results([pool.submit(run, *job) for job in zip(problems, seeds.spawn(len(problems)), strict=True)])
     records = [record_of(lead)] if lead else []
     records += [Record(fitted, fitted.model_doubts(), tune=_SIZES[1]) for fitted in fits]

@@ -14,7 +14,7 @@ from bmem.aliases import Data
 from bmem.components.base import Component
 from bmem.components.parameter import fraction, whole_number
 from bmem.errors import InputError, TrustWarning
-from bmem.inference.sampling import chain_sizes, seed_sequence
+from bmem.inference.sampling import chain_sizes, core_count, seed_sequence
 from bmem.io.frames import SERIES, TIME, VALUE, time_column, to_pandas, values_alone
 from bmem.io.output.journal import Journal
 from bmem.methods.base import Method
@@ -23,7 +23,6 @@ from bmem.methods.kalman import Kalman
 from bmem.methods.problem import check_pair
 from bmem.progress import Progress
 from bmem.results.batch import Batch, combine
-from bmem.threads import available_cores
 from bmem.workflows.many.analysis import Analysis
 from bmem.workflows.many.digest import digest
 from bmem.workflows.many.workers import run_all
@@ -74,7 +73,7 @@ def _run(
     check_pair(analysis.model or Component(), GrossErrors() if analysis.method is None else analysis.method)
     whole_number("steps", analysis.steps)
     fraction("prob", analysis.prob)
-    cores = available_cores() if cores is None else whole_number("cores", cores, 1)
+    cores = core_count(cores)
     names, series = _series(data, by, time, value)
     if not names:
         raise InputError("The table holds no series. Check how it was read or filtered.")
