@@ -30,6 +30,7 @@ With --regressors, end the file with rows that have regressors but no value: tho
     "update": """examples:
   bmem update report/result.nc new.csv
   bmem update report/result.nc sales.csv --exit-code --json
+  bmem update report/result.nc sales.csv --steps 12 --out report
 
 RESULT comes from --out, or from save() in Python. Rows that it already has are skipped.""",
 }
@@ -116,7 +117,10 @@ def _add_update(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--no-refit", action="store_true", help="keep the parameters even if a refit is due")
     group.add_argument("--seed", type=int, help="for a refit that can be reproduced")
     group.add_argument("--cores", type=int, help="for a refit (default: all)")
+    group.add_argument("--steps", type=int, help="also forecast this far ahead")
+    group.add_argument("--prob", type=float, default=0.95, help="of the forecast's interval (default 0.95)")
     output = parser.add_argument_group("output")
+    output.add_argument("--out", metavar="DIR", help="write tables, plots and report.html of the whole series there")
     output.add_argument("--json", action="store_true", help="print one JSON object")
     output.add_argument("--exit-code", action="store_true", help="exit with 3 if there is a new event")
 

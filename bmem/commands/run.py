@@ -4,14 +4,12 @@ import sys
 from argparse import Namespace
 from typing import Any
 
-import numpy as np
-import pandas as pd
-
+from bmem.commands.describing import add_forecast, check_forecast, describe, file_names, unlogged
 from bmem.commands.events import parse_country, parse_events
 from bmem.commands.folder import Folder
 from bmem.commands.reading import Reading, read
 from bmem.components.base import Component
-from bmem.components.parameter import fraction, whole_number
+from bmem.components.parameter import whole_number
 from bmem.data import Observations, as_observations
 from bmem.errors import InputError
 from bmem.io.timeindex.index import season_candidates
@@ -20,12 +18,12 @@ from bmem.methods.base import Method
 from bmem.methods.parsing import parse_method, parse_model
 from bmem.results.batch import batch_findings
 from bmem.results.reporting.findings import Findings
-from bmem.results.reporting.gathering import add_effects, gather, with_percent
+from bmem.results.reporting.gathering import add_effects, with_percent
 from bmem.results.reporting.sentences import describe_comparison
+from bmem.results.result import as_chosen
 from bmem.threads import available_cores
 
 _COMPARED = ("cauchy", "agsf", "huber", "kalman")
-_MOST_STEPS = 1_000_000
 
 
 def _model(
@@ -62,28 +60,16 @@ def _analyse(arguments: Namespace, y: Observations, model: Component, method: Me
     return fit(y, model, method)
 
 
-def _most_steps(index: pd.Index) -> int:
-    """How far a forecast can be dated, printed and plotted."""
-    times = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
-    if not isinstance(times, pd.DatetimeIndex) or len(times) < 2:
-        return _MOST_STEPS
-    # Dates end in 9999, or in 2262 if they count nanoseconds; steps vary in length, and a plot has margins.
-    days = 0.9 * 365 * ((2262 if times.unit == "ns" else 9999) - times[-1].year)
-    return int(min(_MOST_STEPS, days * (len(times) - 1) / ((times[-1] - times[0]) / pd.Timedelta(days=1))))
-
-
 def _steps(arguments: Namespace, reading: Reading) -> int:
     if arguments.command != "forecast":
         return 0
-    fraction("--prob", arguments.prob)
     available = None if reading.X is None else int((reading.X.dropna().index > reading.y.index[-1]).sum())
     steps = (
         (available or round([*season_candidates(reading.y.index), 12][0]))
         if arguments.steps is None
         else arguments.steps
     )
-    if whole_number("--steps", steps, 1) > (most := _most_steps(reading.y.index)):
-        raise InputError(f"A forecast of this series can reach {most:,} steps at most. Lower --steps.")
+    check_forecast(steps, arguments.prob, reading.y.index)
     if available is not None and available < steps:
         raise InputError(
             f"A forecast of {steps} steps needs the regressors at those times, and the file has them for {available}. "
@@ -92,22 +78,9 @@ def _steps(arguments: Namespace, reading: Reading) -> int:
     return steps
 
 
-def _unlogged(arguments: Namespace, table: pd.DataFrame) -> pd.DataFrame:
-    """The median and the limits of a logarithm are the logarithms of the series' own."""
-    columns = [name for name in ("observed", "clean", "forecast", "lower", "upper") if name in table.columns]
-    return table.assign(**{name: np.exp(table[name].astype(float)) for name in columns}) if arguments.log else table
-
-
-def _timed(table: pd.DataFrame) -> pd.DataFrame:
-    return table.rename_axis("time").reset_index()
-
-
 def _add_forecast(findings: Findings, arguments: Namespace, data: Observations, model: Component, steps: int) -> None:
     """From the mixture of `bmem.forecast`, unless the user gave a model or a method."""
     from bmem.inference.sampling import seed_sequence
-    from bmem.results import figures
-    from bmem.results.combination import Combination, mixed_forecast
-    from bmem.results.result import as_chosen, record_of
     from bmem.workflows.choice.method import is_chosen
     from bmem.workflows.forecasting.members import mixture_around
 
@@ -115,35 +88,22 @@ def _add_forecast(findings: Findings, arguments: Namespace, data: Observations, 
     if is_chosen(model) and not arguments.method:
         mixture = mixture_around(data, model, seed_sequence(arguments.seed), result, plain, arguments.cores, True)
         findings.tables["mixture"] = mixture.weights.rename_axis("model").reset_index()
+        add_forecast(findings, arguments, mixture, steps)
     else:
-        mixture = Combination({"": as_chosen(result) if is_chosen(model) and plain else result}, pd.Series([1.0]))
-    table, notice = mixed_forecast(mixture, steps, None, arguments.prob, False)
-    findings.tables["forecast"] = _unlogged(arguments, _timed(table))
-    findings.figures["forecast"] = lambda: figures.forecast(record_of(result).fitted, table, arguments.prob, None, None)
-    if notice:
-        findings.warnings.append(notice)
-        print(f"Warning: {notice}", file=sys.stderr)
+        add_forecast(findings, arguments, as_chosen(result) if is_chosen(model) and plain else result, steps)
 
 
 def _one_series(arguments: Namespace, reading: Reading) -> Findings:
-    from bmem.results.result import record_of
-
     method, steps = parse_method(arguments.method) if arguments.method else None, _steps(arguments, reading)
     data = as_observations(reading.y)
     model = _model(arguments, arguments.model, data, reading, [method])
     result = _analyse(arguments, data, model, method)
-    findings = gather(result, record_of(result).fitted, arguments.threshold, arguments.log)
+    findings = describe(result, arguments)
     findings.reading = reading.sentence
     for message in findings.warnings[len(result.warnings) :]:
         print(f"Warning: {message}", file=sys.stderr)
     if steps:
         _add_forecast(findings, arguments, data, model, steps)
-    if arguments.out:
-        series = pd.concat([result.y.rename("observed"), result.clean(keep_shifts=True, prob=0.95)], axis=1)
-        findings.files = {
-            "series": _unlogged(arguments, _timed(series)),
-            "probabilities": _timed(result.outlier_probability),
-        }
     return findings
 
 
@@ -168,7 +128,7 @@ def _many_series(arguments: Namespace, reading: Reading) -> Findings:
     findings.facts = {"method": usual, "log": arguments.log}
     findings.tables = {
         "outliers": with_percent(batch.outliers, arguments.log),
-        **({"forecast": _unlogged(arguments, batch.forecasts)} if steps else {}),
+        **({"forecast": unlogged(arguments, batch.forecasts)} if steps else {}),
     }
     findings.files = findings.records = {"params": batch.params, "status": batch.status}
     add_effects(findings, batch.effects, arguments.log)
@@ -210,26 +170,6 @@ def _comparison(arguments: Namespace, reading: Reading) -> Findings:
     return findings
 
 
-def _file_names(command: str, many: bool) -> list[str]:
-    """What `--out` will hold."""
-    if command == "compare":
-        return ["report.html", "result.nc", "plot.png", "comparison.csv"]
-    names = ["report.html", "outliers.csv", "effects.csv", *["forecast.csv"] * (command == "forecast")]
-    if many:
-        return [*names, "params.csv", "status.csv"]
-    plots = ["plot.png", "effects.png", "residuals.png", *["forecast.png"] * (command == "forecast")]
-    return [
-        *names,
-        *plots,
-        "result.nc",
-        "mixture.csv",
-        "parameters.csv",
-        "series.csv",
-        "probabilities.csv",
-        "noise.csv",
-    ]
-
-
 def run(arguments: Namespace) -> None:
     many = getattr(arguments, "many", False)
     if getattr(arguments, "checkpoint", None) and not many:
@@ -241,7 +181,7 @@ def run(arguments: Namespace) -> None:
     if not arguments.method and not many:
         compile_ahead(arguments.cores or available_cores(), announce=True)
     _check_sampling(arguments)
-    folder = Folder(arguments, _file_names(arguments.command, many)) if arguments.out else None
+    folder = Folder(arguments, file_names(arguments.command, many)) if arguments.out else None
     command = _comparison if arguments.command == "compare" else _many_series if many else _one_series
     findings = command(arguments, reading)
     # Printed first, so that the findings outlive a folder that can't be written.

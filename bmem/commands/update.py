@@ -4,14 +4,18 @@ import os
 import sys
 import warnings
 from argparse import Namespace
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from bmem.commands.new_rows import read_new_rows
+from bmem.aliases import Data
+from bmem.commands.describing import add_forecast, check_forecast, describe, file_names
+from bmem.commands.folder import Folder
+from bmem.commands.new_rows import NewRows, read_new_rows
 from bmem.components.parameter import whole_number
-from bmem.errors import InputError, TrustWarning
+from bmem.errors import DataWarning, InputError, TrustWarning
 from bmem.io.output.atomic import atomic, check_writable
 from bmem.io.timeindex.index import iso_time
 from bmem.results.loading import load
@@ -25,13 +29,13 @@ from bmem.results.result import Result, as_chosen, record_of
 NEW_EVENTS = 3
 
 
-def _refitted(result: Result, arguments: Namespace) -> Result:
-    """By the same model and method, with as many draws; the result as it is if they can't be fitted."""
+def _refitted(result: Result, y: Data, reason: str | None, arguments: Namespace) -> Result:
+    """To `y`, by the same model and method, with as many draws; the result as it is if they can't be fitted."""
     from bmem.workflows.one_series import fit, sample
 
     record = record_of(result)
-    print(record.refit_reason, file=sys.stderr)
-    (chains, draws), given = record.fitted.trace.log_density.shape, (result.y, result.model, result.method)
+    print(reason, file=sys.stderr)
+    (chains, draws), given = record.fitted.trace.log_density.shape, (y, result.model, result.method)
     options = {"draws": draws, "tune": record.tune, "chains": chains, "cores": arguments.cores, "seed": arguments.seed}
     try:
         new: Result = sample(*given, **options) if isinstance(result, Posterior) else fit(*given)
@@ -39,6 +43,29 @@ def _refitted(result: Result, arguments: Namespace) -> Result:
         print(f"Warning: The refit failed, so the old parameters are kept. {error}", file=sys.stderr)
         return result
     return as_chosen(new) if record.floored else new
+
+
+def _taken(old: Result, rows: NewRows, arguments: Namespace) -> tuple[Result, bool]:
+    """The result with the new rows, and whether it was fitted again."""
+    new = old
+    if len(rows.y):
+        with warnings.catch_warnings():
+            if not arguments.no_refit:
+                warnings.filterwarnings("ignore", "A refit is due", TrustWarning)
+            new = old.update(rows.y, rows.X)
+        if skipped := len(new.y) - len(old.y) - len(rows.y):
+            warnings.warn(
+                f"The new rows skip {skipped} time(s) after {iso_time(old.y.index[-1])}, which become gaps. Check "
+                "the file's dates.",
+                DataWarning,
+                stacklevel=2,
+            )
+    if arguments.no_refit or not (len(rows.late) or (len(rows.y) and new.refit_due)):
+        return new, False
+    y = pd.DataFrame(new.y).fillna(rows.late)
+    reason = f"Refitting, to fill {len(rows.late)} gap(s)." if len(rows.late) else record_of(new).refit_reason
+    refit = _refitted(new, y if y.shape[1] > 1 else y.iloc[:, 0], reason, arguments)
+    return refit, refit is not new
 
 
 def compare_events(
@@ -64,10 +91,11 @@ def compare_events(
 
 
 def _findings(old: Result, new: Result, refitted: bool, reading: str, arguments: Namespace) -> Findings:
-    data, seen = record_of(new).fitted.problem.data, len(old.y)
+    data, before = (record_of(result).fitted.problem.data for result in (new, old))
+    fresh = (data.observed & ~np.pad(before.observed, ((0, len(new.y) - len(old.y)), (0, 0)))).any(axis=1)
+    added, seen = int(fresh.sum()), int(fresh.argmax()) if fresh.any() else len(old.y)
     tables = (with_percent(result.outliers(arguments.threshold), arguments.log) for result in (old, new))
     events, revised = compare_events(next(tables), next(tables), data.index, seen)
-    added = int(data.observed[seen:].any(axis=1).sum())
     findings = Findings(", ".join(data.names), reading, data.index, result=new, warnings=new.warnings)
     findings.facts = {"model": repr(new.model), "method": repr(new.method), "log": arguments.log}
     findings.facts |= {"added": added, "last": iso_time(data.index[-1]), "refitted": refitted}
@@ -77,6 +105,15 @@ def _findings(old: Result, new: Result, refitted: bool, reading: str, arguments:
     ]
     findings.tables = {"new": events, "revised": revised}
     return findings
+
+
+def _folder_writers(news: Findings, arguments: Namespace) -> dict[str, Callable[[Path], object]]:
+    """Of the whole series, as `detect` describes it. The result itself is saved where it came from."""
+    whole = describe(news.result, arguments)
+    if arguments.steps:
+        whole.tables["forecast"], whole.figures["forecast"] = news.tables["forecast"], news.figures["forecast"]
+    whole.warnings = list(dict.fromkeys(whole.warnings + news.warnings))
+    return {name: write for name, write in whole.writers().items() if name != "result.nc"}
 
 
 def _version(path: Path) -> tuple[int, int] | None:
@@ -91,21 +128,23 @@ def update(arguments: Namespace) -> int:
     path = Path(arguments.result).expanduser()
     version, old = _version(path), load(path)
     check_writable(path)
-    rows, refitted = read_new_rows(arguments, old), False
-    new: Result = old
+    folder = Folder(arguments, file_names("forecast", False)) if arguments.out else None
+    if folder and isinstance(old.y, pd.DataFrame):
+        raise InputError("--out describes one series, and the result has several. Drop --out.")
+    if arguments.steps is not None:
+        check_forecast(arguments.steps, arguments.prob, old.y.index)
+    rows = read_new_rows(arguments, old)
     print(rows.sentence, file=sys.stderr)
-    if len(rows.y):
-        with warnings.catch_warnings():
-            if not arguments.no_refit:
-                warnings.filterwarnings("ignore", "A refit is due", TrustWarning)
-            new = updated = old.update(rows.y, rows.X)
-        if updated.refit_due and not arguments.no_refit:
-            refitted = (new := _refitted(updated, arguments)) is not updated
+    new, refitted = _taken(old, rows, arguments)
     findings = _findings(old, new, refitted, rows.sentence, arguments)
+    if arguments.steps:
+        add_forecast(findings, arguments, new, arguments.steps, rows.X)
     # Printed before saving: an event that nobody has heard of must still be news to the next run.
     print(findings.json() if arguments.json else findings.text())
     if failure := getattr(sys.stdout, "error", None):
         raise InputError(f"Standard output can't be written: {failure.strerror}. Nothing was saved; run again.")
+    if folder:
+        folder.write(_folder_writers(findings, arguments))
     if new is not old:
         with atomic(path) as partial:
             new.save(partial, pointwise=False)

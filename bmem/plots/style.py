@@ -133,3 +133,11 @@ def label_time(axis: Axes, index: pd.Index) -> None:
 
 def legend_above(axis: Axes, columns: int = 6) -> None:
     axis.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, frameon=False, borderaxespad=0.2)
+
+
+def value_limits(y: pd.Series, expected: pd.DataFrame) -> tuple[float, float] | None:
+    """Limits for the axis of values, if a few wide ranges, as at a holiday seen once, would flatten the data."""
+    low, high = y.min(), y.max()
+    margin = 0.05 * (high - low) + (expected["upper"] - expected["lower"]).median()
+    beyond = expected["lower"].min() < low - margin or expected["upper"].max() > high + margin
+    return (float(low - margin), float(high + margin)) if beyond and margin > 0 else None

@@ -8,7 +8,19 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from bmem.plots.style import COLOURS, DASHES, DATA, MAIN, RANGE, label_time, legend_above, panels, plain, positions
+from bmem.plots.style import (
+    COLOURS,
+    DASHES,
+    DATA,
+    MAIN,
+    RANGE,
+    label_time,
+    legend_above,
+    panels,
+    plain,
+    positions,
+    value_limits,
+)
 from bmem.system.kinds import KINDS
 
 _DOTS_UP_TO = 400
@@ -67,6 +79,8 @@ def overview(
     x = positions(y.index)
     _draw_data(axes[0], y)
     axes[0].fill_between(x, expected["lower"], expected["upper"], color=RANGE, linewidth=0, label="95% expected range")
+    if limits := value_limits(y, expected):
+        axes[0].set_ylim(*limits)
     _mark_events(axes[0], y, events)
     legend_above(axes[0])
     label_time(axes[-1], y.index)
@@ -81,14 +95,19 @@ def overview(
         (colour, marker), at = _style(kind), x[_rows(y.index, group)]
         axes[1].vlines(at, group["lower"], group["upper"], color=colour, linewidth=1.2)
         axes[1].plot(at, group["size"], marker, color=colour, markersize=4.5)
-    for kind in evidence.columns:
-        (colour, marker), values = _style(kind), evidence[kind].fillna(0).to_numpy()
-        shown, marked = values > 0.01, values > (3 if label == "|score|" else 0.2)
-        axes[2].vlines(x[shown], 0, values[shown], color=colour, linewidth=1.2)
-        axes[2].plot(x[marked], values[marked], marker, color=colour, markersize=3.5, label=kind)
+    heights = evidence.fillna(0)
+    if label == "probability":  # two kinds can happen at once, so their sum can pass 1
+        heights = heights.div(heights.sum(axis=1).clip(lower=1), axis=0)
+    # Stacked, a stem reaches the probability of an event of any kind, and ends in the marker of the likeliest.
+    tops, total, likeliest = heights.cumsum(axis=1), heights.sum(axis=1).to_numpy(), heights.to_numpy().argmax(axis=1)
+    for k, kind in enumerate(heights.columns):
+        (colour, marker), own, top = _style(kind), heights[kind].to_numpy(), tops[kind].to_numpy()
+        shown, marked = own > 0.01, (total > (3 if label == "|score|" else 0.2)) & (likeliest == k)
+        axes[2].vlines(x[shown], (top - own)[shown], top[shown], color=colour, linewidth=1.2)
+        axes[2].plot(x[marked], total[marked], marker, color=colour, markersize=3.5, label=kind)
     if not set(evidence.columns[evidence.max() > 0.2]) <= set(events["kind"]):
         legend_above(axes[2])
-    axes[2].set_ylim(0, 1.08 * max(1.0, evidence.max(axis=None)))
+    axes[2].set_ylim(0, 1.08 * max(1.0, total.max()))
     axes[2].set_ylabel(label)
     if noise is not None and with_noise:
         axes[3].fill_between(x, noise["lower"], noise["upper"], color=MAIN, alpha=0.25, linewidth=0)

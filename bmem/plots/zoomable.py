@@ -8,7 +8,7 @@ import pandas as pd
 
 from bmem.io.output.formatting import as_text
 from bmem.io.timeindex.wording import time_pattern
-from bmem.plots.style import DATA, RANGE, positions, time_title
+from bmem.plots.style import DATA, RANGE, positions, time_title, value_limits
 from bmem.system.kinds import KINDS
 
 _SYMBOLS = {"o": "circle", "s": "square", "^": "triangle-up", "D": "diamond", "P": "cross", "X": "x"}
@@ -58,9 +58,10 @@ def overview(y: pd.Series, expected: pd.DataFrame, events: pd.DataFrame) -> dict
             spans.append({**shade, "x0": times[0], "x1": times[-1], "layer": "below", "line": {"width": 0}})
             dots = {"mode": "markers", "marker": {"size": 5, "color": kind.colour}, "showlegend": False}
             traces.append({**dots, "x": times, "y": values, "hovertemplate": "in an episode<extra></extra>"})
+    limits = {"range": ends} if (ends := value_limits(y, expected)) else {}
     layout = {
         "xaxis": {"title": {"text": escape(time_title(y.index), False)}, "hoverformat": time_pattern(y.index) or ""},
-        "yaxis": {"title": {"text": escape(str(y.name), False)}, "zeroline": False, "automargin": True},
+        "yaxis": {"title": {"text": escape(str(y.name), False)}, "zeroline": False, "automargin": True, **limits},
         "hovermode": "x unified",
         # Any further, and an event would be named beside its neighbours' dates.
         "hoverdistance": 2,

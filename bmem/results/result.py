@@ -121,7 +121,12 @@ class Result(Pictures):
         save(self._record, path, pointwise)
 
     def __repr__(self) -> str:
-        values = ", ".join(f"{name}={np.array2string(np.asarray(v), precision=4)}" for name, v in self.params.items())
+        layout = self._fitted.layout
+        listed = {held.name for block in layout.model_blocks if block.listed for held in block.state_parameters}
+        values = ", ".join(
+            f"{name}: see effects()" if name in listed else f"{name}={np.array2string(np.asarray(v), precision=4)}"
+            for name, v in self.params.items()
+        )
         lines = [
             f"{type(self).__name__}: {self.model!r} with {self.method!r}",
             describe_index(self._fitted.problem.data.index),

@@ -106,3 +106,48 @@ def test_a_second_spike_beside_a_first_is_new_but_a_redated_one_is_not():
 
     new, revised = command.compare_events(table(80, 99), table(10, 81, 99, 100), pd.RangeIndex(101), 100)
     assert list(new["time"]) == [100] and list(revised["time"]) == [81]
+
+
+def test_log_is_refused_for_a_result_made_without_it(saved, update):
+    bmem.fit(Y[:100], bmem.Log(AR1)).save(saved)
+    before = saved.read_bytes()
+    assert "Drop --log" in update(Y[100:103], "--log", code=1)["stderr"] and saved.read_bytes() == before
+
+
+def test_skipped_times_are_announced_and_late_rows_fill_them(saved, update):
+    y = Y + 12 * (np.arange(140) == 101)
+    bmem.sample(y[:100], AR1, draws=150, tune=100, chains=2, cores=1, seed=1).save(saved, pointwise=False)
+    assert "skip 38 time(s) after 2024-04-09" in update(y[138:139])["stderr"]
+    assert "not taken" in update(y[100:103], "--no-refit")["stderr"]
+    found = update(y[100:103], "--seed", "1", "--cores", "1", code=3)
+    assert found["added"] == 3 and found["refitted"] and [row["time"] for row in found["new"]] == ["2024-04-11"]
+    np.testing.assert_allclose(bmem.load(saved).y.dropna(), y.iloc[[*range(103), 138]])
+    assert update(y[100:103])["added"] == 0
+
+
+def test_a_header_alone_adds_nothing_but_another_lone_line_is_an_error(saved, update):
+    bmem.fit(Y[:100], AR1).save(saved)
+    assert update(Y[:0])["added"] == 0
+    assert "no numeric values" in update(Y[:0].rename("Service unavailable"), index=False, code=1)["stderr"]
+
+
+def test_an_update_forecasts_and_rewrites_the_report(saved, update, tmp_path):
+    table = pd.DataFrame({"sales": Y.where(np.arange(140) < 104), "price": np.cos(np.arange(140))})
+    old = bmem.fit(Y[:100], AR1 + bmem.Regression(table["price"][:100]))
+    old.save(saved)
+    found = update(table[100:107], "--steps", "3", "--prob", "0.8", "--out", str(tmp_path))
+    expected = old.update(Y[100:104], table[["price"]]).forecast(3, table[["price"]], 0.8)
+    for given in (pd.DataFrame(found["forecast"]), pd.read_csv(tmp_path / "forecast.csv")):
+        np.testing.assert_allclose(given[expected.columns], expected, rtol=1e-5)
+    assert len(pd.read_csv(tmp_path / "series.csv")) == len(bmem.load(saved).y) == 104
+    assert "forecast" in (tmp_path / "report.html").read_text()
+    # Without times, the new rows' regressors must not be taken for those of the future.
+    old.save(saved)
+    assert "future values" in update(table[100:103], "--steps", "3", index=False, code=1)["stderr"]
+    assert update(table[100:104], index=False)["added"] == 4
+    pd.testing.assert_frame_equal(bmem.load(saved).forecast(3, table[["price"]], 0.8), expected)
+
+
+def test_a_saved_result_in_place_of_a_table_points_to_update(saved, capsys):
+    bmem.fit(Y, AR1).save(saved)
+    assert main(["forecast", str(saved)]) == 1 and "bmem update" in capsys.readouterr().err

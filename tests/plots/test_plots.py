@@ -65,6 +65,21 @@ def test_the_expected_range_follows_a_shift_but_no_passing_outlier(robust, spike
     assert [line.get_label() for line in robust.plot().axes[0].lines] == ["data"]
 
 
+def test_the_kinds_are_stacked_to_the_probability_of_any_event(robust):
+    axis, total = robust.plot().axes[2], robust.outlier_probability.sum(axis=1).clip(upper=1)
+    tops = pd.concat([pd.Series(line.get_ydata(), line.get_xdata()) for line in axis.lines]).sort_index()
+    np.testing.assert_allclose(tops, total[total > 0.2])
+
+
+def test_a_holiday_seen_once_does_not_flatten_the_data():
+    y = pd.Series(100 + ar1(120, 0.5), pd.date_range("2023-10-01", periods=120))
+    y["2023-12-25"] -= 10
+    result = bmem.fit(y, bmem.ARIMA(1, 0, 0) + bmem.Calendar("US", sigma=100.0))
+    lowest, highest = result.plot().axes[0].get_ylim()
+    assert drawn_range(result).max() > 200 and 85 < lowest < y.min() and y.max() < highest < 110
+    assert "calendar: see effects()" in repr(result)
+
+
 def test_components_and_one_event(robust):
     assert [axis.get_ylabel() for axis in robust.plot_components().axes] == ["arima", "additive", "shift", "transient"]
     assert robust.plot_event("2017-07").axes[0].get_title().startswith("shift at 2017-07")

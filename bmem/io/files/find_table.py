@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from bmem.errors import InputError
 from bmem.io.cells.dates import is_date, is_date_part, parse_date
@@ -14,6 +14,12 @@ from bmem.io.files.headers import aligned_header, pick_header, unique_names
 from bmem.io.files.wide import turn_across
 
 _SUMMARY = re.compile(r"(grand |sub)?total\w*|sum(me|a)?|(ins)?gesamt|average|mean|mittelwert|moyenne")
+
+
+class NoRowsError(InputError):
+    def __init__(self, header: Sequence[str]) -> None:
+        super().__init__(f"The file has no numeric values, only the line {listed(header, 6)}. Export it again.")
+        self.line = " ".join(header)
 
 
 def find_table(sheet: Sheet, notes: Notes) -> Table:
@@ -82,6 +88,8 @@ def _survey(rows: list[list[str]]) -> tuple[int, Callable[[str], bool], list[int
     sample = sample or [row for row in rows if any(map(is_number, row))][:150]
     if not sample:
         filled = [row for row in rows if any(row)]
+        if len(filled) == 1:
+            raise NoRowsError(filled[0])
         shown = f": one row reads {listed(filled[len(filled) // 2], 6)}" if filled else ""
         raise InputError(
             f"The file has no numeric values{shown}. Check that it is the data file, and that its values "

@@ -59,6 +59,11 @@ def decode(content: bytes, encoding: str | None, notes: Notes) -> str:
                 'Pass another encoding= (--encoding), such as "cp1252", or leave it out.'
             ) from None
     head = content[:20_000]
+    if head.startswith(b"\x89HDF"):
+        raise InputError(
+            "The file is netCDF or HDF5, not a table. If it is a saved result, use bmem update RESULT FILE, which "
+            "forecasts with --steps, or bmem.load. Otherwise save it as CSV, xlsx or Parquet."
+        )
     if len(re.findall(rb"[\x00-\x08\x0e-\x19]", head)) > 0.01 * len(head) or head.startswith(b"%PDF"):
         raise InputError("The file is binary, not a table. Save it as CSV, xlsx or Parquet.")
     try:

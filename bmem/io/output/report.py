@@ -15,7 +15,8 @@ _CAPTIONS = {
     "plot": "The series and its outliers",
     "effects": "The series, and what it would have been without the known events and calendar terms",
     "forecast": "The forecast and its interval",
-    "residuals": "Residual checks: the points should look like noise, stay inside the grey band, and follow the line",
+    "residuals": "Residual checks: the points should look like noise, stay inside the grey band, and follow the line. "
+    "A Box–Ljung p under 0.05 suggests a pattern that the model lacks",
 }
 
 

@@ -88,6 +88,6 @@ def misfit(problem: Problem, times: np.ndarray) -> tuple[str, ...]:
         cure = "a season or a regressor" if volatility_of(problem.model) else "a season, a regressor or Volatility()"
         return (
             f"{times.size} of {count} points are outliers. Unless errors are really that common, the model lacks "
-            f"something, such as {cure}, or the noise has heavy tails, which ScoreT() describes.",
+            f"something, such as {cure}, or the noise has heavy tails. Then forecast with future_outliers=True.",
         )
     return ()

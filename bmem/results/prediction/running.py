@@ -28,6 +28,7 @@ class Effect(NamedTuple):
 class RunningShocks(NamedTuple):
     shift: Effect  # of the recent shifts that no episode has undone
     run: Effect  # of an episode of additive outliers that reaches the end
+    spike: Effect  # of a lone additive outlier at the last time
     transient: Effect
     longest: int
 
@@ -47,11 +48,13 @@ class RunningShocks(NamedTuple):
     def notices(self, steps: int) -> list[tuple[Effect, np.ndarray, str]]:
         """Each sort of shock, the draws in which it matters within so many steps, and what forecasts make of it."""
         may_end = self._chance_of_ending(self.shift.age, steps, 0.5) >= _TAIL
+        doubtful = (np.abs(self.shift.size + self.transient.size) >= _FELT).mean(axis=0) >= _TAIL
         return [
             (effect, matters & (np.abs(effect.size) >= _FELT), text)
             for effect, matters, text in (
                 (self.shift, may_end, "It may last or end, so the forecast's interval is wider."),
                 (self.run, True, "It may go on for a while, so the forecast's interval is wider."),
+                (self.spike, doubtful, "It may be a spike or may last, so the forecast's interval is wider."),
                 (self.transient, True, "The forecast lets it fade, and its interval allows for doubt about that."),
             )
         ]
@@ -84,6 +87,7 @@ def running_shocks(fitted: Fitted, count: int) -> RunningShocks | None:
     return RunningShocks(
         effect("shift", recent[times, series], n - times),
         effect("additive", began[times, series] < n, np.maximum(n - began[times, series], 1)),
+        effect("additive", (times == n - 1) & (began[times, series] == n), n - times),
         effect("transient", fitted.decays()[shocks.draws[positions]][draw] ** (n - 1 - times), n - times),
         longest,
     )

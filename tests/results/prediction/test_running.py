@@ -62,3 +62,12 @@ def test_updates_batches_and_backtests_see_it_too():
     }
     covered = bmem.backtest(results, 5, origins=1, start=outage.index[-5], prob=0.8)["coverage"]
     assert (covered["open", 5], covered["plain", 5]) == (1, 0)
+
+
+@pytest.mark.parametrize("fall", [10, 30, 1000])
+def test_a_far_last_point_is_announced_whatever_its_likeliest_kind(fall):
+    spiky = CLEAN + 12 * (np.arange(N) % 20 == 7)
+    result = bmem.sample(spiky - fall * (np.arange(N) == N - 1), AR1, OPEN, **QUICK)
+    assert result.outlier_probability["additive"].iloc[-1] > 0.6
+    with pytest.warns(bmem.TrustWarning, match="2024-07-18 is still running.*may be a spike"):
+        assert result.forecast(1)["lower"].iloc[0] < 100 - 0.6 * fall
