@@ -1,5 +1,6 @@
 """The rows of a file that a saved result has not seen."""
 
+import re
 import warnings
 from argparse import Namespace
 from collections.abc import Callable
@@ -86,7 +87,8 @@ def read_new_rows(arguments: Namespace, result: Result) -> NewRows:
         columns = _columns(column, old.columns, arguments)
     except NoRowsError as error:
         # Any other lone line may be an exporter's error message.
-        if (arguments.column or old.columns[0].removeprefix("log ")) not in error.line:
+        name = arguments.column or old.columns[0].removeprefix("log ")
+        if not re.search(rf"(?<!\w){re.escape(name)}(?!\w)", error.line):
             raise
         return NewRows(old.iloc[:0], old.iloc[:0], None, "The file has a header and no rows.")
     rows = _labelled_like(pd.concat(columns, axis=1, sort=True), old.index)

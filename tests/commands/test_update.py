@@ -128,7 +128,7 @@ def test_skipped_times_are_announced_and_late_rows_fill_them(saved, update):
 def test_a_header_alone_adds_nothing_but_another_lone_line_is_an_error(saved, update):
     bmem.fit(Y[:100], AR1).save(saved)
     assert update(Y[:0])["added"] == 0
-    assert "no numeric values" in update(Y[:0].rename("Service unavailable"), index=False, code=1)["stderr"]
+    assert "no numeric values" in update(Y[:0].rename("The presales service is down"), index=False, code=1)["stderr"]
 
 
 def test_an_update_forecasts_and_rewrites_the_report(saved, update, tmp_path):

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 from bmem.errors import InputError
 from bmem.io.cells.dates import is_date, is_date_part, parse_date
@@ -17,9 +17,9 @@ _SUMMARY = re.compile(r"(grand |sub)?total\w*|sum(me|a)?|(ins)?gesamt|average|me
 
 
 class NoRowsError(InputError):
-    def __init__(self, header: Sequence[str]) -> None:
-        super().__init__(f"The file has no numeric values, only the line {listed(header, 6)}. Export it again.")
-        self.line = " ".join(header)
+    """The file is one line, which may be a header."""
+
+    line: str
 
 
 def find_table(sheet: Sheet, notes: Notes) -> Table:
@@ -89,7 +89,9 @@ def _survey(rows: list[list[str]]) -> tuple[int, Callable[[str], bool], list[int
     if not sample:
         filled = [row for row in rows if any(row)]
         if len(filled) == 1:
-            raise NoRowsError(filled[0])
+            error = NoRowsError(f"The file has no numeric values, only {listed(filled[0], 6)}. Export it again.")
+            error.line = " ".join(filled[0])
+            raise error
         shown = f": one row reads {listed(filled[len(filled) // 2], 6)}" if filled else ""
         raise InputError(
             f"The file has no numeric values{shown}. Check that it is the data file, and that its values "
