@@ -65,23 +65,3 @@ def add_forecast(
     if notice:
         findings.warnings.append(notice)
         print(f"Warning: {notice}", file=sys.stderr)
-
-
-def file_names(command: str, many: bool) -> list[str]:
-    """What `--out` will hold."""
-    if command == "compare":
-        return ["report.html", "result.nc", "plot.png", "comparison.csv"]
-    names = ["report.html", "outliers.csv", "effects.csv", *["forecast.csv"] * (command == "forecast")]
-    if many:
-        return [*names, "params.csv", "status.csv"]
-    plots = ["plot.png", "effects.png", "residuals.png", *["forecast.png"] * (command == "forecast")]
-    return [
-        *names,
-        *plots,
-        "result.nc",
-        "mixture.csv",
-        "parameters.csv",
-        "series.csv",
-        "probabilities.csv",
-        "noise.csv",
-    ]

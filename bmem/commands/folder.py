@@ -2,12 +2,13 @@
 
 import os
 import sys
+import warnings
 from argparse import Namespace
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
-from bmem.errors import InputError
+from bmem.errors import DataWarning, InputError
 from bmem.io.output.atomic import atomic, check_writable
 
 
@@ -20,11 +21,32 @@ def _identity(file: str | Path | int) -> object:
     return found.st_dev, found.st_ino
 
 
+def _file_names(command: str, many: bool) -> list[str]:
+    """What `--out` will hold."""
+    if command == "compare":
+        return ["report.html", "result.nc", "plot.png", "comparison.csv"]
+    names = ["report.html", "outliers.csv", "effects.csv", *["forecast.csv"] * (command == "forecast")]
+    if many:
+        return [*names, "params.csv", "status.csv"]
+    plots = ["plot.png", "effects.png", "residuals.png", *["forecast.png"] * (command == "forecast")]
+    return [
+        *names,
+        *plots,
+        "result.nc",
+        "mixture.csv",
+        "parameters.csv",
+        "series.csv",
+        "probabilities.csv",
+        "noise.csv",
+    ]
+
+
 class Folder:
-    def __init__(self, arguments: Namespace, names: Iterable[str]) -> None:
-        """Makes the folder, and checks that files of these names can go there."""
+    def __init__(self, arguments: Namespace, command: str, many: bool = False) -> None:
+        """Makes the folder, and checks that the command's files can go there."""
         self.path = Path(os.path.expanduser(arguments.out))
         self._inputs = {"input": arguments.file, "checkpoint": getattr(arguments, "checkpoint", None)}
+        self._result = getattr(arguments, "result", None)
         if arguments.file == "-":
             with suppress(OSError):  # a stream need not have a file behind it
                 self._inputs["input"] = sys.stdin.fileno()
@@ -34,7 +56,7 @@ class Folder:
             raise InputError(
                 f"The folder {str(self.path)!r} can't be made: {error.strerror}. Choose another."
             ) from error
-        for name in names:
+        for name in _file_names(command, many):
             check_writable(self._file(name))
 
     def _file(self, name: str) -> Path:
@@ -49,3 +71,13 @@ class Folder:
         with ExitStack() as stack:
             for name, write in writers.items():
                 write(stack.enter_context(atomic(self._file(name))))
+        known = {*_file_names("compare", False), *_file_names("forecast", False), *_file_names("forecast", True)}
+        current = {_identity(file) for file in (*self._inputs.values(), self._result) if file is not None}
+        left = [self.path / name for name in sorted(known - set(writers))]
+        if stale := [path.name for path in left if path.exists() and _identity(path) not in current]:
+            warnings.warn(
+                f"This run did not write {', '.join(stale)} in {str(self.path)!r}. Delete what an earlier run left "
+                "there, or choose another folder.",
+                DataWarning,
+                stacklevel=2,
+            )

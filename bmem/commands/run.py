@@ -4,7 +4,7 @@ import sys
 from argparse import Namespace
 from typing import Any
 
-from bmem.commands.describing import add_forecast, check_forecast, describe, file_names, unlogged
+from bmem.commands.describing import add_forecast, check_forecast, describe, unlogged
 from bmem.commands.events import parse_country, parse_events
 from bmem.commands.folder import Folder
 from bmem.commands.reading import Reading, read
@@ -181,7 +181,7 @@ def run(arguments: Namespace) -> None:
     if not arguments.method and not many:
         compile_ahead(arguments.cores or available_cores(), announce=True)
     _check_sampling(arguments)
-    folder = Folder(arguments, file_names(arguments.command, many)) if arguments.out else None
+    folder = Folder(arguments, arguments.command, many) if arguments.out else None
     command = _comparison if arguments.command == "compare" else _many_series if many else _one_series
     findings = command(arguments, reading)
     # Printed first, so that the findings outlive a folder that can't be written.

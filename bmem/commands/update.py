@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from bmem.aliases import Data
-from bmem.commands.describing import add_forecast, check_forecast, describe, file_names
+from bmem.commands.describing import add_forecast, check_forecast, describe
 from bmem.commands.folder import Folder
 from bmem.commands.new_rows import NewRows, read_new_rows
 from bmem.components.parameter import whole_number
@@ -128,7 +128,7 @@ def update(arguments: Namespace) -> int:
     path = Path(arguments.result).expanduser()
     version, old = _version(path), load(path)
     check_writable(path)
-    folder = Folder(arguments, file_names("forecast", False)) if arguments.out else None
+    folder = Folder(arguments, "forecast") if arguments.out else None
     if folder and isinstance(old.y, pd.DataFrame):
         raise InputError("--out describes one series, and the result has several. Drop --out.")
     if arguments.steps is not None:

@@ -148,6 +148,14 @@ def test_an_update_forecasts_and_rewrites_the_report(saved, update, tmp_path):
     pd.testing.assert_frame_equal(bmem.load(saved).forecast(3, table[["price"]], 0.8), expected)
 
 
+def test_a_forecast_left_by_an_earlier_run_is_named_and_kept(saved, update, tmp_path):
+    bmem.fit(Y[:100], AR1).save(saved)
+    assert "did not write" not in update(Y[100:102], "--steps", "3", "--out", str(tmp_path))["stderr"]
+    before = (tmp_path / "forecast.csv").read_bytes()
+    assert "did not write forecast.csv, forecast.png in" in update(Y[102:104], "--out", str(tmp_path))["stderr"]
+    assert (tmp_path / "forecast.csv").read_bytes() == before
+
+
 def test_a_saved_result_in_place_of_a_table_points_to_update(saved, capsys):
     bmem.fit(Y, AR1).save(saved)
     assert main(["forecast", str(saved)]) == 1 and "bmem update" in capsys.readouterr().err
