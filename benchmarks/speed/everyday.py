@@ -62,7 +62,7 @@ def peers() -> Iterator[Row]:
         found = []
         if name in ("air", "gas"):
             y = np.array(call("everyday", "values", name)[0])
-            found.append(f"X-13: {duration(median_time(lambda y=y: x13.events(y)))}")
+            found.append(f"X-13: {duration(median_time(lambda y=y: x13.run(y, 12, 12)))}")
         for label, draws in (("Prophet", 0), ("with 4 × 300 draws", 300)):
             found.append(
                 f"{label}: {duration(call('everyday', 'prophet', name, draws, peer='prophet', one_core=False)[0])}"

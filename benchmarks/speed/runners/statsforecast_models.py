@@ -1,4 +1,4 @@
-"""statsforecast's automatic models with their defaults, for `benchmarks.forecasts`."""
+"""statsforecast's automatic models with their defaults, for `benchmarks.scoreboard`."""
 
 import json
 import time
@@ -6,7 +6,7 @@ import warnings
 from pathlib import Path
 
 import numpy as np
-from statsforecast.models import AutoARIMA, AutoETS, AutoTheta
+from statsforecast.models import MSTL, AutoARIMA, AutoETS, AutoTheta
 from work import serve
 
 warnings.simplefilter("ignore")
@@ -19,7 +19,11 @@ def forecasts(path):
         found.append({})
         for model in (AutoETS, AutoARIMA, AutoTheta):
             began = time.process_time()
-            table = model(season_length=period).forecast(np.array(values), steps, level=[95])
+            forecaster = model(season_length=period)
+            if period == 24 and model is AutoARIMA:
+                # A seasonal search takes minutes on hours, for which statsforecast advises MSTL.
+                forecaster = MSTL([24, 168], trend_forecaster=AutoARIMA())
+            table = forecaster.forecast(np.array(values), steps, level=[95])
             found[-1][model.__name__] = (
                 [np.array(table[k]) for k in ("mean", "lo-95", "hi-95")],
                 time.process_time() - began,
