@@ -14,8 +14,8 @@ EXTRAS = {"GrossErrors": ["tuned"], "ScoreT": ["asymptotic_se"], "MScale": ["cal
 MADE_BY_BMEM = ("Posterior", "Estimate", "Batch", "Combination")
 # What users write a component with: only these members are promised.
 BUILDING_PARTS = {
-    "Component": ["block"],
-    "Block": ["empty", "link", "diffuse", "stationary", "shown"],
+    "Component": ["block", "__add__", "__radd__"],
+    "Block": ["empty", "link", "diffuse", "stationary", "shown", "__getitem__", "__setitem__"],
     "Context": ["times", "fitted", "suffix"],
 }
 
@@ -26,6 +26,17 @@ def arguments(name, function):
         yield f"{name}: {'keyword' if parameter.kind is parameter.KEYWORD_ONLY else position} {parameter.name}{default}"
 
 
+def flags(command, parser):
+    for action in parser._actions:
+        for flag in action.option_strings or [f"<{action.dest}>"]:
+            yield f"{command} {flag}"
+            yield from (f"{command} {flag} {choice}" for choice in action.choices or ())
+
+
+def has_member(cls, member):
+    return hasattr(cls, member) or member in getattr(cls, "__dataclass_fields__", ())
+
+
 def interface():
     for name in bmem.__all__:
         value = getattr(bmem, name)
@@ -34,15 +45,17 @@ def interface():
         if name in MADE_BY_BMEM:
             members = [m for m in [*dir(value), *getattr(value, "__dataclass_fields__", ())] if not m.startswith("_")]
         elif name in BUILDING_PARTS:
-            members = BUILDING_PARTS[name]
+            members = [m for m in BUILDING_PARTS[name] if has_member(value, m)]
         elif callable(value) and not (isinstance(value, type) and issubclass(value, Exception)):
             yield from arguments(name, value)
         for member in members:
             yield f"{name}.{member}"
             if inspect.isfunction(function := getattr(value, member, None)) or inspect.ismethod(function):
                 yield from arguments(f"{name}.{member}", function)
+    yield from (f"datasets.load({name!r})" for name in bmem.datasets.names())
+    yield from flags("bmem", make_parser())
     for command, parser in make_parser()._subparsers._group_actions[0].choices.items():
-        yield from (f"bmem {command} {flag}" for action in parser._actions for flag in action.option_strings)
+        yield from flags(f"bmem {command}", parser)
 
 
 def test_the_interface_is_the_pinned_one():
