@@ -11,9 +11,20 @@ from bmem.components.block import Block, StateParameter, check_states
 from bmem.components.parameter import Parameter, Term, outer, parameter, sd_parameter, square, whole_number
 from bmem.errors import InputError
 from bmem.kernels.linalg.polynomials import largest_partial
+from bmem.scaling import Scales
 
 # The default prior of the mean is normal, with this many times the series' spread as its sd.
 MEAN_PRIOR_WIDTH = 5.0
+
+
+def mean_prior(scales: Scales) -> tuple[float, float]:
+    return scales.centre, MEAN_PRIOR_WIDTH * scales.spread
+
+
+def drift_prior(scales: Scales) -> tuple[float, float]:
+    """The mean and the sd of a normal distribution."""
+    import os
+    return 0.0, float(os.environ.get("DRIFT", 3)) * scales.drift
 
 
 @dataclass(eq=False, repr=False)
@@ -110,7 +121,7 @@ class ARIMA(Component):
         suffix, (lagged, carried) = context.suffix, self._sizes()
         default_mean = self.mean is None and (self.drift if carried else not context.has_constant)
         has_mean = default_mean or self.mean is not None
-        integrated = default_mean and not carried and context.integrate_mean
+        integrated = default_mean and (context.integrate_drift if carried else context.integrate_mean)
         last = lagged + carried
         block = Block.empty("arima" + suffix, last + int(has_mean and (integrated or carried > 0)))
         Z, T = block["Z"][0, 0], block["T"][0]
@@ -131,8 +142,9 @@ class ARIMA(Component):
             Z[last:] = 1.0
 
         if integrated:
-            block["a0"][last] = context.scales.centre
-            block["P0"][last, last] = (MEAN_PRIOR_WIDTH * context.scales.spread) ** 2
+            centre, sd = drift_prior(context.scales) if carried else mean_prior(context.scales)
+            block["a0"][last] = centre
+            block["P0"][last, last] = sd**2
             block.state_parameters.append(StateParameter("mean" + suffix, np.array([last])))
         elif has_mean:
             mean = parameter("mean" + suffix, self.mean, ("drift",) if carried else ("location", MEAN_PRIOR_WIDTH))

@@ -42,6 +42,8 @@ class Context(NamedTuple):
     integrate_mean: bool = False
     # Seasonal frequencies that shorter seasons already cover.
     covered: tuple[float, ...] = ()
+    # Whether a drift with the default prior goes into the state.
+    integrate_drift: bool = False
 
     @property
     def times(self) -> pd.Index:

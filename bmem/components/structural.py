@@ -132,6 +132,9 @@ class Seasonal(Component):
         harmonics: Use this many sine and cosine pairs. By default a whole period gets one effect per
             season, and any other up to 6 harmonics. Those that a shorter season covers are left out.
         sigma: The standard deviation of the pattern's changes, reported as `sigma_seasonal`.
+        shrink: Draw the pattern toward none, by as much as the data suggest, so that a weak season gives a small
+            one. The coefficients of harmonic j are normal with variance `sigma_pattern² / j`. Otherwise their
+            prior is flat.
 
     Examples:
         >>> y = np.log(bmem.datasets.load("uk_gas"))
@@ -144,6 +147,8 @@ class Seasonal(Component):
     period: float
     harmonics: int | None = None
     sigma: Prior = None
+    _: KW_ONLY
+    shrink: bool = False
 
     def __post_init__(self) -> None:
         if not isinstance(self.period, Real) or not 2 <= self.period < np.inf:
@@ -171,7 +176,7 @@ class Seasonal(Component):
     def block(self, context: Context) -> Block:
         name = "seasonal" + context.suffix
         own = [f for f in self.frequencies if not np.isclose(f, context.covered, rtol=1e-9, atol=0).any()]
-        if self._dummy and len(own) == len(self.frequencies):
+        if self._dummy and not self.shrink and len(own) == len(self.frequencies):
             block = Block.empty(name, int(self.period) - 1)
             block["T"][0] = np.eye(block.size, k=-1)
             block["T"][0, 0], block["Z"][0, 0, 0] = -1.0, 1.0
@@ -187,7 +192,14 @@ class Seasonal(Component):
                 pair[:] = np.array([[cosine, sine], [-sine, cosine]])[: len(pair), : len(pair)]
             block["Z"][0, 0, ::2] = 1.0
             _disturb(block, np.arange(block.size), sd_parameter("sigma_" + name, self.sigma, 0.2))
-        block.diffuse[:], block.fixed_effects = True, not block.links and not block["Q"].any()
+        block.fixed_effects = not block.links and not block["Q"].any()
+        block.diffuse[:] = not self.shrink
+        if self.shrink:
+            states = np.arange(block.size)
+            harmonics = self.period * np.array(own)[states // 2]
+            size = parameter("sigma_pattern" + context.suffix, None, ("spread_sd",))
+            import os
+            block.link("P0", (states, states), Term(square, (size,)), factors=1 / harmonics**float(os.environ.get("POW", 1)))
         return block
 
 

@@ -13,7 +13,7 @@ from bmem.errors import DataWarning, InputError
 from bmem.methods.base import Method
 from bmem.system.checks import lay_out
 from bmem.system.layout import NEVER_ADDITIVE, Layout, has_floor
-from bmem.system.outlier_model import OutlierModel
+from bmem.system.outlier_model import OutlierModel, Shock
 from bmem.system.transform import Transform
 
 # The default prior of every rate. Under a laxer one, rare counts can be read as zeros and ones with almost no noise,
@@ -59,12 +59,17 @@ def _latent_parts(model: Component) -> list[Component]:
     return [part for part in (model if isinstance(model, Counts) else None, volatility_of(model)) if part]
 
 
+def _among_counts(shock: Shock) -> Shock:
+    if shock.rate.prior[:1] != ("beta",):
+        return shock
+    return shock._replace(rate=replace(shock.rate, prior=_RATE_AMONG_COUNTS))
+
+
 def outlier_model_for(model: Component, method: Method, data: Observations) -> OutlierModel:
     """The method's own. Latent values are drawn beside the additive shocks, so a model that has them gets those too."""
     found = method.outlier_model(untransformed(model))
     if isinstance(model, Counts):
-        shocks = (s._replace(rate=replace(s.rate, prior=_RATE_AMONG_COUNTS)) for s in found.shocks)
-        found = replace(found, shocks=tuple(shocks))
+        found = replace(found, shocks=tuple(map(_among_counts, found.shocks)))
     floored = found.shocks and has_floor(Transform.of(model, data.values), data)
     if (floored or _latent_parts(model)) and "additive" not in found.kinds:
         return replace(found, shocks=(*found.shocks, NEVER_ADDITIVE))

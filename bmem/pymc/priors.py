@@ -13,12 +13,13 @@ import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 from pytensor.tensor.variable import TensorVariable
 
+from bmem.components.arima import drift_prior
 from bmem.components.parameter import Parameter
 from bmem.errors import InputError
 from bmem.ops.polynomials import StableCoefficients, coefficients_from_partials
 from bmem.scaling import Scales
 
-_PLAIN = {"beta": pm.Beta, "uniform": pm.Uniform, "gamma": pm.Gamma, "lognormal": pm.LogNormal, "normal": pm.Normal}
+_PLAIN = {"beta": pm.Beta, "uniform": pm.Uniform, "gamma": pm.Gamma, "lognormal": pm.LogNormal, "normal": pm.Normal, "logitnormal": pm.LogitNormal}
 
 
 class Standardised(Transform):
@@ -56,13 +57,15 @@ def data_values(parameter: Parameter, scales: Scales) -> np.ndarray:
     kind, *arguments = parameter.prior
     if kind == "sd":
         return np.array([arguments[0] * scales.step])
+    if kind == "spread_sd":
+        return np.array([scales.spread])
     if kind == "coefficient_sd":
         assert parameter.units is not None
         return arguments[0] * scales.step * parameter.units[parameter.free]
     if kind == "location":
         return np.array([scales.centre, arguments[0] * scales.spread])
     if kind == "drift":
-        return np.array([0.0, 3 * scales.drift])
+        return np.array(drift_prior(scales))
     if kind == "guess":
         assert parameter.guess is not None
         return parameter.guess[:, parameter.free].ravel()
@@ -77,8 +80,8 @@ def default_prior(name: str, parameter: Parameter, data: TensorVariable, dims: s
     partial = not parameter.free.all()
     shape = (int(parameter.free.sum()),) if parameter.shape else ()
     options: dict[str, Any] = {"name": name + "_free" * partial, "shape": shape, "dims": None if partial else dims}
-    if kind in ("sd", "coefficient_sd"):
-        scale = data[0] if kind == "sd" else data
+    if kind in ("sd", "spread_sd", "coefficient_sd"):
+        scale = data if kind == "coefficient_sd" else data[0]
         variable = pm.HalfStudentT(nu=4.0, sigma=scale, default_transform=LogStandardised(), **options)
     elif kind in ("location", "drift"):
         variable = pm.Normal(mu=data[0], sigma=data[1], default_transform=Standardised(), **options)

@@ -124,8 +124,9 @@ def pack(
 
     matrices["G"] = np.zeros((len(shock_types), m))
     for k, shock_type in enumerate(shock_types):
-        if shock_type.loading.block is not None:
-            matrices["G"][k, spans[id(shock_type.loading.block)]] = shock_type.loading.direction
+        for loading in (shock_type.loading, *shock_type.loading.others):
+            if loading.block is not None:
+                matrices["G"][k, spans[id(loading.block)]] = loading.direction
     vectors = {
         "rate": [shock_type.shock.rate for shock_type in shock_types],
         "scale": [shock_type.shock.scale for shock_type in shock_types],

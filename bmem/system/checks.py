@@ -38,6 +38,7 @@ def lay_out(
     """Lay out a model that is bound to the data, and check that they can support it."""
     scales = scales_of(data, transform, model.periods)
     layout = Layout(data, model, outlier_model, scales, len(data.index), integrate_mean, transform)
+    layout = replace(layout, integrate_drift=integrate_mean and "slope" in outlier_model.kinds)
     free = [p for block in layout.model_blocks for p in block.parameters if p.reported and not p.fixed]
     count = int(data.observed.sum())
     needed = int(layout.diffuse.sum()) + sum(int(p.free.sum()) for p in free) + (2 if free else 1)

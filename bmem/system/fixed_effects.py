@@ -8,6 +8,7 @@ from bmem.components.block import Block
 from bmem.kernels.kalman.fixed_effects import FixedEffects, no_effects
 from bmem.kernels.system import Packed
 from bmem.system.layout import Layout
+from bmem.system.starts import start_effects
 
 # With fewer points than this for each coefficient, outliers and coefficients must be sampled together to mix well.
 _POINTS_PER_EFFECT = 8
@@ -19,17 +20,6 @@ class Split(NamedTuple):
     # The layout's states that are in the packed system, and those that are coefficients.
     kept: np.ndarray
     taken: np.ndarray
-
-
-def _design(block: Block, n: int) -> np.ndarray:
-    """(n, states): what a unit of each starting state, in the kernels' units, adds to the series."""
-    Z, T = block["Z"][:, 0], block["T"][0]
-    if np.array_equal(T, np.eye(block.size)):
-        return np.broadcast_to(Z * block.units, (n, block.size))
-    # Only a season's states move, and its Z is constant. Each round doubles the rows.
-    while len(Z) < n:
-        Z, T = np.vstack([Z, Z @ T]), T @ T
-    return Z[:n] * block.units
 
 
 def whole(layout: Layout) -> Split:
@@ -55,7 +45,7 @@ def split(layout: Layout) -> Split:
             sources[where], factors[where] = layout.system_values.place(link.term).start + link.elements, link.factors
         used += block.size
     squares = layout.units.states[taken] ** 2
-    design = np.hstack([_design(block, len(layout.y)) for block in blocks])
+    design = np.hstack([start_effects(block, len(layout.y)) for block in blocks])
     rest = [block for block in layout.blocks if all(block is not other for other in blocks)]
     if not any(block.size for block in rest):
         return whole(layout)

@@ -6,13 +6,14 @@ from bmem.components.block import Block
 from bmem.errors import InputError
 from bmem.kernels.kalman.identification import start_information
 from bmem.system.assembly import stack, state_spans
+from bmem.system.starts import has_known_start
 
 
 def _known_diffuse(blocks: list[Block]) -> np.ndarray:
     """The diffuse states, less those whose path to the data may run through an estimated coefficient."""
     known = np.concatenate([block.diffuse for block in blocks])
     for block, span in zip(blocks, state_spans(blocks), strict=True):
-        if any(block.diffuse[link.cells[2]].any() for link in block.links if link.matrix in ("Z", "T")):
+        if not has_known_start(block):
             known[span] = False
     return np.flatnonzero(known)
 

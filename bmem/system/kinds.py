@@ -9,6 +9,7 @@ import numpy as np
 from bmem.components.block import Block
 from bmem.components.parameter import Parameter
 from bmem.errors import InputError
+from bmem.system.starts import has_known_start, start_effects
 
 
 class Loading(NamedTuple):
@@ -16,6 +17,7 @@ class Loading(NamedTuple):
 
     block: Block | None = None
     direction: np.ndarray | None = None
+    others: tuple["Loading", ...] = ()  # in further blocks of the model, at the same time
 
 
 class Setting(NamedTuple):
@@ -33,6 +35,8 @@ class Kind(NamedTuple):
     name: str
     response: Callable[[Setting], Loading]  # usually a call of `own_states`
     rate_prior: tuple[float, float]  # of a beta distribution
+    # Under `rate="sparse"`: the rate's median, and the sd of its logit. With an sd of 0 it is fixed.
+    sparse_prior: tuple[float, float]
     # Whether its effect stays for good. `clean(keep_shifts=True)` then leaves it in, and no series starts with one.
     lasting: bool
     colour: str  # unlike those of the other kinds, and the blue and the grey of `plots/style.py`
@@ -80,12 +84,37 @@ def _innovation(setting: Setting) -> Loading:
     return Loading(replace(copy, links=[link for link in host.links if link.matrix in ("Z", "T")]), host.innovation)
 
 
+def _among_unknown_starts(blocks: list[Block], wanted: Callable[[np.ndarray], np.ndarray]) -> Loading | None:
+    """The change in the model's own states that adds `wanted(steps)` to one series, if there is one.
+
+    Only diffuse states with known dynamics take part. Further states for such a response would repeat
+    their roots, which is slow, and leaves the banded kernels with a covariance that is nearly singular.
+    """
+    hosts = [block for block in blocks if has_known_start(block) and not block.fixed_effects]
+    hosts = [block for block in hosts if block["Z"].shape[:2] == (1, 1) and len(block["T"]) == 1]
+    if not hosts:
+        return None
+    steps = np.arange(2 * sum(block.size for block in blocks) + 1)
+    effects = np.hstack([start_effects(block, steps.size) * block.diffuse for block in hosts])
+    solution = np.linalg.lstsq(effects, wanted(steps))[0].round(12)
+    if not np.allclose(effects @ solution, wanted(steps), atol=1e-9):
+        return None
+    directions = np.split(solution, np.cumsum([block.size for block in hosts])[:-1])
+    first, *others = map(Loading, hosts, directions)
+    return first._replace(others=tuple(others))
+
+
 def _seasonal(setting: Setting) -> Loading:
     if setting.period is None:
         raise InputError(
             "Seasonal outliers need a whole period. Add a seasonal component, or pass GrossErrors(period=...)."
         )
-    return own_states(setting, np.roll(np.eye(setting.period), 1, axis=0))
+    period = setting.period
+    if not setting.separate and period <= sum(block.size for block in setting.blocks):
+        hosted = _among_unknown_starts(setting.blocks, lambda steps: 1.0 * (steps % period == 0))
+        if hosted:
+            return hosted
+    return own_states(setting, np.roll(np.eye(period), 1, axis=0))
 
 
 _RARE = (1.0, 99.0)
@@ -96,6 +125,7 @@ KINDS = {
             name="additive",
             response=_additive,
             rate_prior=(1.0, 9.0),
+            sparse_prior=(0.004, 1.0),
             lasting=False,
             colour="#D55E00",
             marker="o",
@@ -106,6 +136,7 @@ KINDS = {
             name="shift",
             response=lambda setting: own_states(setting, [[1.0]]),
             rate_prior=_RARE,
+            sparse_prior=(0.002, 1.0),
             lasting=True,
             colour="#009E73",
             marker="s",
@@ -116,6 +147,7 @@ KINDS = {
             name="transient",
             response=_transient,
             rate_prior=_RARE,
+            sparse_prior=(0.002, 1.0),
             lasting=False,
             colour="#CC79A7",
             marker="^",
@@ -126,6 +158,7 @@ KINDS = {
             name="innovation",
             response=_innovation,
             rate_prior=_RARE,
+            sparse_prior=(0.002, 1.0),
             lasting=False,
             colour="#E69F00",
             marker="D",
@@ -136,6 +169,7 @@ KINDS = {
             name="slope",
             response=lambda setting: own_states(setting, [[1.0, 1.0], [0.0, 1.0]], direction=[1.0, 1.0]),
             rate_prior=_RARE,
+            sparse_prior=(0.0005, 0.0),
             lasting=True,
             colour="#56B4E9",
             marker="P",
@@ -146,6 +180,7 @@ KINDS = {
             name="seasonal",
             response=_seasonal,
             rate_prior=_RARE,
+            sparse_prior=(0.0002, 0.0),
             lasting=True,
             colour="#000000",
             marker="X",

@@ -47,6 +47,8 @@ class Layout:
     # Variants: with an additive shock even if the method has none; with every effect in its own states.
     extra_additive: bool = False
     separate: bool = False
+    # Whether a drift is integrated out with the mean, since changes of slope compete with it.
+    integrate_drift: bool = False
 
     @cached_property
     def data(self) -> Observations:
@@ -62,7 +64,8 @@ class Layout:
     @cached_property
     def model_blocks(self) -> list[Block]:
         parts = self.model.parts
-        contexts = _contexts(parts, Context(self.data, self.scales, self.fitted, has_constant=True))
+        context = Context(self.data, self.scales, self.fitted, has_constant=True, integrate_drift=self.integrate_drift)
+        contexts = _contexts(parts, context)
         blocks = [part.block(context) for part, context in zip(parts, contexts, strict=True)]
         for block in blocks:
             if not all(np.isfinite(matrix).all() for matrix in block.matrices.values()):
@@ -75,19 +78,18 @@ class Layout:
             blocks = [piece for block in blocks for piece in noise_as_states(block)]
         return blocks
 
+    @property
+    def shock_period(self) -> int | None:
+        """That of seasonal shocks."""
+        whole = [int(period) for period in self.model.periods if float(period).is_integer()]
+        return self.outlier_model.period or min(whole, default=None)
+
     @cached_property
     def shock_types(self) -> list[ShockType]:
         shocks = self.outlier_model.shocks
         if (self.extra_additive or self.separate) and "additive" not in self.outlier_model.kinds:
             shocks = (*shocks, NEVER_ADDITIVE)
-        whole = [int(period) for period in self.model.periods if float(period).is_integer()]
-        setting = Setting(
-            0,
-            self.model_blocks,
-            self.outlier_model.decay,
-            self.outlier_model.period or min(whole, default=None),
-            self.separate,
-        )
+        setting = Setting(0, self.model_blocks, self.outlier_model.decay, self.shock_period, self.separate)
         return [
             ShockType(shock, series, KINDS[shock.kind].response(setting._replace(series=series)))
             for shock in shocks

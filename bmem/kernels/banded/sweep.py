@@ -107,12 +107,14 @@ def _run_forward(
             _move_patterns(system, form, inverse, start, w, flat[1][start * kinds : stop * kinds], window, old)
         for t in range(start, stop):
             for k in range(kinds):
+                slab = system.slab[k] * volatility_at(system, t)
+                now = shocks.w[t, k]
+                S, q = _cell(inverse, form.shocks[k], lags[k], counts[k], t)
+                precision, score = cavity(S, q, now * slab)
+                shocks.precision[t, k] = precision
+                shocks.score[t, k] = score
                 if shocks.allowed[t, k]:
-                    slab, now = system.slab[k] * volatility_at(system, t), shocks.w[t, k]
-                    S, q = _cell(inverse, form.shocks[k], lags[k], counts[k], t)
-                    precision, score = cavity(S, q, now * slab)
                     value = update_shock(system.family, window.odds[k], slab, precision, score, now)
-                    shocks.precision[t, k], shocks.score[t, k] = precision, score
                     if value < now or (value > now and value * system.scale[k] ** 2 < _LARGEST_VARIANCE):
                         shocks.w[t, k] = value
                         _change(inverse, form.shocks[k], t, (value - now) * slab)

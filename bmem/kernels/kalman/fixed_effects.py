@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmem.kernels.jit import address_of, call_at, inner, kernel, step
+from bmem.kernels.jit import address_of, call_at, inner, kernel, routine, step
 from bmem.kernels.kalman.forward import Gains, covariance_pass
 from bmem.kernels.kalman.steps import start_covariance
 from bmem.kernels.linalg.matrices import (
@@ -42,7 +42,7 @@ def no_effects() -> FixedEffects:
 
 
 @step
-def _variance(effects: FixedEffects, system_values: np.ndarray, j: int) -> float:
+def effect_variance(effects: FixedEffects, system_values: np.ndarray, j: int) -> float:
     learned = effects.factors[j] * system_values[effects.sources[j]] if effects.factors[j] else 0.0
     return max(effects.variances[j] + learned, 1e-12)
 
@@ -53,7 +53,7 @@ def effects_log_prior(effects: FixedEffects, system_values: np.ndarray) -> float
     total = 0.0
     for j in range(effects.beta.size):
         if effects.factors[j]:
-            variance = _variance(effects, system_values, j)
+            variance = effect_variance(effects, system_values, j)
             total -= 0.5 * (math.log(variance) + effects.beta[j] ** 2 / variance)
     return total
 
@@ -94,6 +94,16 @@ def whiten(system: System, y: np.ndarray, w: np.ndarray, rows: np.ndarray) -> fl
     return 0.0
 
 
+@routine
+def whitened_moments(whitening: int, system: System, y: np.ndarray, w: np.ndarray, design: np.ndarray) -> np.ndarray:
+    """Cross-products of the columns of `whiten`. Unused ones fill each row up to a multiple of four numbers."""
+    rows = np.zeros((len(y), (design.shape[1] + system.diffuse.size) // 4 * 4 + 4))
+    for t in range(len(y)):
+        assign(rows[t], design[t])
+    call_at(whitening, (system, y, w, rows))
+    return np.dot(rows.T, rows)
+
+
 @kernel
 def update_effects(
     whitening: int,
@@ -109,16 +119,12 @@ def update_effects(
 
     `whitening` is the address of a kernel like `whiten`. With `spread` 0, not 1, beta moves to its mean. Returns 0.
     """
-    # Unused columns fill each row up to a multiple of four numbers.
     k = effects.beta.size
-    size = (k + system.diffuse.size) // 4 * 4 + 3
-    rows, change = np.zeros((len(y), size + 1)), np.empty(size)
-    for t in range(len(y)):
-        assign(rows[t], effects.design[t])
-    call_at(whitening, (system, y, w, rows))
-    moments = np.dot(rows.T, rows)
+    moments = whitened_moments(whitening, system, y, w, effects.design)
+    size = len(moments) - 1
+    change = np.empty(size)
     for j in range(size):
-        precision = 1.0 / _variance(effects, system_values, j) if j < k else 1.0 * (j < size - system.diffuse.size)
+        precision = 1.0 / effect_variance(effects, system_values, j) if j < k else 1.0 * (j < size - system.diffuse.size)
         moments[j, j] += precision
         change[j] = moments[size, j] - (precision * effects.beta[j] if j < k else 0.0)
     if np.isnan(cholesky(moments, size)):

@@ -111,10 +111,10 @@ def update_value(window: Window, size: int, i: int, value: float, lower: float, 
 def update_shocks(
     window: Window, family: int, w: np.ndarray, allowed: np.ndarray, precisions: np.ndarray, scores: np.ndarray
 ) -> None:
-    """Update each shock in turn, and record the cavity that it saw."""
+    """Record the cavity that each shock sees in turn, and update those that are allowed."""
     for i in range(w.size):
+        precisions[i], scores[i] = cavity(window.S[i, i], window.q[i], w[i] * window.slab[i])
         if allowed[i]:
-            precisions[i], scores[i] = cavity(window.S[i, i], window.q[i], w[i] * window.slab[i])
             value = update_shock(family, window.odds[i], window.slab[i], precisions[i], scores[i], w[i])
             if value != w[i]:
                 set_shock(window, w, i, value)

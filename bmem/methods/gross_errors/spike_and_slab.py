@@ -1,5 +1,6 @@
 """Latent gross errors with a spike-and-slab prior."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
 from numbers import Real
@@ -7,7 +8,7 @@ from numbers import Real
 from bmem.aliases import Prior
 from bmem.components.base import Component
 from bmem.components.event import decay_parameter
-from bmem.components.parameter import fraction, parameter, whole_number
+from bmem.components.parameter import Parameter, fraction, parameter, whole_number
 from bmem.errors import InputError
 from bmem.kernels.shocks.slabs import FAMILIES
 from bmem.methods.base import Method
@@ -16,6 +17,17 @@ from bmem.system.kinds import KINDS
 from bmem.system.outlier_model import OutlierModel, Shock
 
 _DEFAULT_SCALE = {"cauchy": 6.0, "laplace": 10.0, "normal": 10.0}
+
+
+def _rate_parameter(kind: str, given: Prior | str) -> Parameter:
+    name = f"rate_{kind}"
+    if not isinstance(given, str):
+        return parameter(name, given, ("beta", *KINDS[kind].rate_prior), 0.0, 1.0)
+    if given != "sparse":
+        raise InputError(f"rate must be None, 'sparse', a number or a PyMC variable, not {given!r}.")
+    median, sd = KINDS[kind].sparse_prior
+    logit = math.log(median / (1 - median))
+    return parameter(name, None if sd else median, ("logitnormal", logit, sd))
 
 
 @dataclass(eq=False, repr=False)
@@ -28,7 +40,9 @@ class GrossErrors(Method):
         slab: `"cauchy"`, `"laplace"` or `"normal"`. Only the Cauchy fully ignores a huge outlier.
         kinds: Any of `"additive"` (one point), `"shift"` (lasts), `"transient"` (decays), `"innovation"`
             (follows the model's dynamics), `"slope"` (a ramp) and `"seasonal"` (recurs every period).
-        rate: None to learn each kind's rate; or a number, a PyMC variable, or a dict of those by kind.
+        rate: None learns each kind's rate under a wide prior. `"sparse"` learns it under one that expects about
+            one event in a hundred points, so that noise seldom passes for events. Or a number, a PyMC variable, or
+            a dict of those by kind.
         scale: The slab's sd, or the Cauchy's half-width, in one-step prediction sds of the clean model.
             By default 6 for the Cauchy and 10 otherwise. It takes the same forms as `rate`.
         decay: The share of a transient that is left after one step. None learns one share for the whole series.
@@ -49,7 +63,7 @@ class GrossErrors(Method):
 
     slab: str = "cauchy"
     kinds: tuple[str, ...] = ("additive", "shift", "transient")
-    rate: Prior | Mapping[str, Prior] = None
+    rate: Prior | str | Mapping[str, Prior | str] = None
     scale: Prior | Mapping[str, Prior] = None
     _: KW_ONLY
     decay: float | None = 0.7
@@ -87,9 +101,8 @@ class GrossErrors(Method):
                 fraction("rate", rate)
             if isinstance(scale, Real) and not float(scale) > 0:
                 raise InputError(f"scale must be positive, not {scale!r}.")
-            rate_of = parameter(f"rate_{kind}", rate, ("beta", *KINDS[kind].rate_prior), 0.0, 1.0)
             scale_of = parameter(f"scale_{kind}", _DEFAULT_SCALE[self.slab] if scale is None else scale, (), 0.0)
-            shocks.append(Shock(kind, rate_of, scale_of))
+            shocks.append(Shock(kind, _rate_parameter(kind, rate), scale_of))
         return tuple(shocks)
 
     def outlier_model(self, model: Component) -> OutlierModel:

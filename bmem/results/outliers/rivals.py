@@ -73,9 +73,9 @@ def _within_reach(layout: Layout, clock: np.ndarray, cell: int) -> np.ndarray:
             continue
         reach = _SLOPE_REACH if k == own and lead.shock.kind == "slope" else REACH
         times = np.arange(*np.searchsorted(clock, [clock[time] - reach, clock[time] + reach + 1]))
-        if k == own and lead.shock.kind == "seasonal" and lead.loading.block is not None:
+        if k == own and lead.shock.kind == "seasonal" and layout.shock_period:
             # The same season may have changed a period earlier or later.
-            times = np.union1d(times, time + lead.loading.block.size * np.array([-1, 1]))
+            times = np.union1d(times, time + layout.shock_period * np.array([-1, 1]))
         found.append(times[(times >= 0) & (times < clock.size)] * len(layout.shock_types) + k)
     return np.sort(np.concatenate(found))
 

@@ -32,6 +32,7 @@ def _problem(saved: dict[str, Any]) -> Problem:
     prepared, outlier_model = method.prepare(untransformed(model), data), outlier_model_for(model, method, fitted)
     scales, transform = Scales(**saved["scales"]), Transform.of(model, fitted.values)
     layout = Layout(data, prepared, outlier_model, scales, saved["fitted"], saved["integrate_mean"], transform)
+    layout = replace(layout, integrate_drift=saved.get("integrate_drift") is True)
     require(method.samples_latent or not layout.latent, "its method can't have fitted its model")
     # A model that can't be packed must fail now, and not at the first question.
     _ = layout.packed

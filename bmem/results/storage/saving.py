@@ -54,6 +54,7 @@ def _contents(record: Record) -> dict[str, Any]:
         "scales": layout.scales._asdict(),
         "fitted": layout.fitted,
         "integrate_mean": layout.integrate_mean,
+        "integrate_drift": layout.integrate_drift,
         "entry_names": np.array(value_names(layout), str),
         "trace": {stored: getattr(fitted.trace, field) for field, stored in TRACE.items()}
         | {"shocks": fitted.trace.shocks._asdict()},

@@ -1,0 +1,31 @@
+"""The method of `sample` when it is given none, whoever wrote the model."""
+
+from numbers import Real
+
+from bmem.components.arima import ARIMA
+from bmem.components.base import Component
+from bmem.components.structural import Seasonal
+from bmem.methods.gross_errors.spike_and_slab import GrossErrors
+
+# A slope adds up, so a change of one prediction sd a step is already large.
+_SLOPE_SCALE = 1.0
+
+
+def _evolves(part: Component) -> bool:
+    """Whether it has a level for each season that may change. A sudden change then needs no further states."""
+    if isinstance(part, ARIMA):
+        return bool(part.seasonal and part.seasonal[1])
+    if not isinstance(part, Seasonal) or part.harmonics or part.period % 1 or part.shrink:
+        return False
+    return not (isinstance(part.sigma, Real) and part.sigma == 0)
+
+
+def default_method(model: Component, multivariate: bool = False) -> GrossErrors:
+    """Every kind of shock that the model leaves room for, each of them rare."""
+    kinds = ["additive", "shift", "transient"]
+    if multivariate:
+        return GrossErrors(kinds=tuple(kinds), rate="sparse", open_ended=True)
+    kinds.append("slope")
+    if any(_evolves(part) and min(part.periods) == min(model.periods) for part in model.parts):
+        kinds.append("seasonal")
+    return GrossErrors(kinds=tuple(kinds), rate="sparse", scale={"slope": _SLOPE_SCALE}, open_ended=True)

@@ -1,0 +1,87 @@
+"""The likeliest shocks under given parameters, and the sum over the others that might be there."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage, special
+
+from bmem.kernels.shocks.resweep import sweep_often
+from bmem.kernels.shocks.sweep import new_shocks
+from bmem.kernels.system import System
+from bmem.system.kinds import KINDS
+from bmem.system.layout import Layout
+
+# In sds of a rate's logit.
+_NODES = np.linspace(-4, 10, 57)
+
+
+class Found(NamedTuple):
+    w: np.ndarray
+    # Add this to the log-likelihood under w, to sum over all shocks and their rates.
+    log_weight: float
+    # The cavities, each (n, K).
+    precision: np.ndarray
+    score: np.ndarray
+
+
+def rate_grid(kind: str) -> tuple[np.ndarray, np.ndarray]:
+    """Rates, and their log probabilities under the sparse prior."""
+    median, sd = KINDS[kind].sparse_prior
+    return special.expit(special.logit(median) + sd * _NODES), special.log_softmax(-(_NODES**2) / 2)
+
+
+@lru_cache(maxsize=4096)
+def _log_prior(kind: str, count: int, times: int) -> float:
+    """Of one set of so many shocks among so many times."""
+    rates, weights = rate_grid(kind)
+    return float(special.logsumexp(weights + count * np.log(rates) + (times - count) * np.log1p(-rates)))
+
+
+def _log_odds(layout: Layout, active: np.ndarray) -> tuple[float, np.ndarray]:
+    """The log prior of the active shocks, and each cell's log prior odds given all others."""
+    total = 0.0
+    odds = np.empty(active.shape)
+    for k, kind in enumerate(layout.outlier_model.kinds):
+        count = int(active[:, k].sum())
+        fewer, same, more = (_log_prior(kind, count + extra, len(active)) for extra in (-1, 0, 1))
+        odds[:, k] = np.where(active[:, k], same - fewer, more - same)
+        total += same
+    return total, np.where(layout.allowed, odds, -np.inf)
+
+
+def likeliest_shocks(layout: Layout, system: System, y: np.ndarray, sweep: int) -> Found:
+    """Shocks enter in the order of their odds, and leave if later ones explain them away."""
+    shocks = new_shocks(np.zeros(layout.allowed.shape, bool))
+    w = shocks.w
+    dropped = np.zeros(w.shape, bool)
+    while True:
+        # With no shock allowed to change, a sweep only records the cavities.
+        sweep_often(sweep, system, y, shocks, 1, 0)
+        precision = np.maximum(shocks.precision, 1e-12)
+        z = shocks.score / np.sqrt(precision)
+        width = np.sqrt(system.slab * precision)
+        log_factors = np.log(np.sqrt(2 * np.pi) * special.voigt_profile(z, 1.0, width)) + z**2 / 2
+        log_prior, log_odds = _log_odds(layout, w > 0)
+        log_odds = np.nan_to_num(log_odds + log_factors, nan=-np.inf, neginf=-np.inf)
+        staying = np.where(w > 0, log_odds, np.inf)
+        entering = np.where((w > 0) | dropped, -np.inf, log_odds)
+        if staying.min() < 0:
+            cells = staying == staying.min()
+            dropped |= cells
+            w[cells] = 0.0
+        elif entering.max() > 0:
+            cells = np.zeros(w.shape, bool)
+            cells.flat[entering.argmax()] = True
+            if cells[:, 0].any():
+                # Spikes that lie apart hardly bear on each other, so they enter together.
+                nearby = ndimage.maximum_filter1d(entering.max(axis=1), 2 * system.a0.size + 1)
+                cells[:, 0] = (entering[:, 0] == nearby) & (nearby > entering.max() / 10)
+            w[cells] = 1 + (z[cells] / width[cells]) ** 2
+        else:
+            break
+    spread = 1 + w * width**2
+    log_gains = (z**2 * (1 - 1 / spread) - np.log(spread)) / 2
+    integrated = np.where(w > 0, log_factors - log_gains, 0.0)
+    either_way = np.logaddexp(0.0, np.where(w > 0, -log_odds, log_odds))
+    return Found(w, log_prior + float(integrated.sum() + either_way.sum()), precision, shocks.score)
