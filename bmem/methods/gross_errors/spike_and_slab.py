@@ -16,7 +16,7 @@ from bmem.methods.gross_errors.location_scale import Tuning, check_slab, tuning
 from bmem.system.kinds import KINDS
 from bmem.system.outlier_model import OutlierModel, Shock
 
-_DEFAULT_SCALE = {"cauchy": 6.0, "laplace": 10.0, "normal": 10.0}
+DEFAULT_SCALE = {"cauchy": 6.0, "laplace": 10.0, "normal": 10.0}
 
 
 def _rate_parameter(kind: str, given: Prior | str) -> Parameter:
@@ -101,7 +101,7 @@ class GrossErrors(Method):
                 fraction("rate", rate)
             if isinstance(scale, Real) and not float(scale) > 0:
                 raise InputError(f"scale must be positive, not {scale!r}.")
-            scale_of = parameter(f"scale_{kind}", _DEFAULT_SCALE[self.slab] if scale is None else scale, (), 0.0)
+            scale_of = parameter(f"scale_{kind}", DEFAULT_SCALE[self.slab] if scale is None else scale, (), 0.0)
             shocks.append(Shock(kind, _rate_parameter(kind, rate), scale_of))
         return tuple(shocks)
 

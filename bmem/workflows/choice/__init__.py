@@ -1,4 +1,5 @@
 """The automatic choice of a model.
 
-Start with `choose`. It asks `patterns`, `arima_search`, `scale` and `noise` in turn.
+Start with `choose`. Its `search` moves among the `candidates`, by their evidence and the one table
+of `priors`. `periods` and `recurring` only propose.
 """

@@ -1,59 +1,57 @@
-"""Whether the noise changes with time or with the season, judged from one-step errors that may hold outliers."""
+"""The evidence that the noise changes with time or with the season, from a model's errors."""
 
 import numpy as np
 from scipy import special
 
-from bmem.components.volatility import Volatility
+from bmem.inference.evidence.shocks import rate_grid
 from bmem.kernels.volatility.hidden_markov import BELOW, LEVELS, filter_path
 from bmem.kernels.volatility.prior import NOTCH, SEASON_SD
+from bmem.methods.gross_errors.spike_and_slab import DEFAULT_SCALE
 from bmem.scaling import robust_sd
+from bmem.workflows.choice.priors import WORST_STRETCH
 
 _LOG_VARIANCES = NOTCH * (np.arange(LEVELS) - BELOW)
-# Each hypothesis gets the rate of outliers that suits it best, so that many outliers are no sign of volatility.
-_RATES, _SLAB = (0.005, 0.03, 0.1, 0.25), 6.0
+# Nodes over the prior of `sigma_volatility`.
 _SIGMAS = (0.01, 0.05, 0.11)
-# The logarithm of the Bayes factor that volatility needs.
-_DECISIVE = 6.0
-# The worst stretch of this length is left out: one episode is an event, and says nothing of the noise elsewhere.
-_EPISODE = 10
-_FEWEST_POINTS, _FEWEST_SEASONS = 40, 6
-
-
-def _likelihoods(errors: np.ndarray, rate: float) -> np.ndarray:
-    """(n, levels): each error's density at each variance; 1 in gaps."""
-    sds = np.exp(_LOG_VARIANCES / 2)
-    x = errors[:, None] / sds
-    density = (1 - rate) * np.exp(-0.5 * x**2) / np.sqrt(2 * np.pi) + rate * _SLAB / (np.pi * (_SLAB**2 + x**2))
-    return np.nan_to_num(density / sds, nan=1.0)
-
-
-def _steady(likelihoods: np.ndarray) -> float:
-    return float(special.logsumexp(np.log(likelihoods).sum(axis=0)))
 
 
 def _drifting(likelihoods: np.ndarray) -> float:
-    return float(special.logsumexp([filter_path(likelihoods, s).log_likelihood for s in _SIGMAS], b=1 / len(_SIGMAS)))
+    each = [filter_path(likelihoods, sigma).log_likelihood for sigma in _SIGMAS]
+    return float(special.logsumexp(each, b=1 / len(_SIGMAS)))
 
 
 def _seasonal(likelihoods: np.ndarray, period: int) -> float:
+    """With a period of 1, the noise is steady."""
     by_season = np.zeros((period, LEVELS))
     np.add.at(by_season, np.arange(len(likelihoods)) % period, np.log(likelihoods))
-    prior = special.log_softmax(-0.5 * (np.subtract.outer(_LOG_VARIANCES, _LOG_VARIANCES) / SEASON_SD) ** 2, axis=1)
-    return float(special.logsumexp(special.logsumexp(by_season[:, None] + prior, axis=2).sum(axis=0)))
+    if period > 1:
+        gaps = np.subtract.outer(_LOG_VARIANCES, _LOG_VARIANCES) / SEASON_SD
+        prior = special.log_softmax(-(gaps**2) / 2, axis=1)
+        by_season = special.logsumexp(by_season[:, None] + prior, axis=2)
+    return float(special.logsumexp(by_season.sum(axis=0)))
 
 
-def choose_volatility(errors: np.ndarray, periods: list[float]) -> Volatility | None:
-    """`errors` are one-step errors over their sds, with NaN wherever they say nothing of the noise."""
+def volatility_gains(errors: np.ndarray, periods: list[int]) -> dict[int, float]:
+    """Log Bayes factors against steady noise, by the period that its size follows, or 0 for none.
+
+    `errors` are one-step errors over their sds, with NaN wherever they say nothing of the noise.
+    """
     seen = np.flatnonzero(~np.isnan(errors))
-    if seen.size < _FEWEST_POINTS or not (unit := robust_sd(errors[seen])):
-        return None
-    errors = errors / unit
-    worst = int(np.convolve(np.minimum(errors[seen] ** 2, 25.0), np.ones(_EPISODE), "valid").argmax())
-    errors[seen[worst : worst + _EPISODE]] = np.nan
-    by_rate = [_likelihoods(errors, rate) for rate in _RATES]
-    steady, drifting = (max(map(hypothesis, by_rate)) for hypothesis in (_steady, _drifting))
-    whole = [int(p) for p in periods if float(p).is_integer() and errors.size >= _FEWEST_SEASONS * p]
-    seasonal, period = max(((_seasonal(each, p), p) for each in by_rate for p in whole), default=(-np.inf, 0))
-    if max(seasonal, drifting) < steady + _DECISIVE:
-        return None
-    return Volatility(period if seasonal >= steady + _DECISIVE else None)
+    if seen.size <= 2 * WORST_STRETCH or not robust_sd(errors[seen]):
+        return {}
+    errors = errors / robust_sd(errors[seen])
+    worst = np.convolve(np.log1p(errors[seen] ** 2), np.ones(WORST_STRETCH), "valid").argmax()
+    errors[seen[worst : worst + WORST_STRETCH]] = np.nan
+    sds = np.exp(_LOG_VARIANCES / 2)
+    x = errors[:, None] / sds
+    clean = np.exp(-(x**2) / 2) / np.sqrt(2 * np.pi) / sds
+    slab = DEFAULT_SCALE["cauchy"] / np.pi / (DEFAULT_SCALE["cauchy"] ** 2 + x**2) / sds
+    # Each account learns the rate of outliers, so that many outliers are no sign of volatility.
+    rates, weights = (nodes[::6] for nodes in rate_grid("additive"))
+    found = []
+    for rate in rates:
+        likelihoods = np.nan_to_num((1 - rate) * clean + rate * slab, nan=1.0)
+        seasonal = (_seasonal(likelihoods, period) for period in periods)
+        found.append([_seasonal(likelihoods, 1), _drifting(likelihoods), *seasonal])
+    steady, *others = special.logsumexp(np.array(found) + weights[:, None], axis=0)
+    return {period: float(other - steady) for period, other in zip([0, *periods], others, strict=True)}

@@ -26,8 +26,8 @@ from bmem.methods.gross_errors.default import default_method
 from bmem.methods.problem import define_problem
 from bmem.system.fixed_effects import split
 from bmem.system.layout import Layout
-from bmem.workflows.choice import laplace
-from bmem.workflows.choice.shocks import likeliest_shocks
+from bmem.inference.evidence import laplace
+from bmem.inference.evidence.shocks import likeliest_shocks
 
 # Where the search starts and when it gives up. Neither is a belief.
 _FAR = 3.5

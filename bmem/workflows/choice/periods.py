@@ -1,0 +1,36 @@
+"""The periods that a series' seasons might have."""
+
+import numpy as np
+import pandas as pd
+
+from bmem.data import Observations
+from bmem.io.timeindex.index import season_candidates
+
+# It bounds the cost of the search, and is no belief.
+_LONGEST_GUESS = 60
+
+
+def _guess(values: np.ndarray) -> list[float]:
+    """The shortest lag at which the ranks of the steps are as alike as at any, but for chance."""
+    steps = np.nan_to_num(pd.Series(np.diff(values)).rank(pct=True).to_numpy() - 0.5)
+    n = len(steps)
+    lags = np.arange(2, min(_LONGEST_GUESS, n // 3) + 1)
+    if not lags.size or not steps.any():
+        return []
+    alike = np.array([steps[k:] @ steps[: n - k] / (n - k) for k in range(2 * lags[-1] + 1)]) / np.mean(steps**2)
+    # A smooth series is alike at all short lags. A season must rise above the dip before it.
+    dip = np.maximum(np.minimum.accumulate(alike)[lags - 1], 0.0)
+    strength = np.minimum(alike[lags], (alike[lags] + alike[2 * lags]) / 2) - dip
+    chance = 2 / np.sqrt(n)
+    if strength.max() < chance:
+        return []
+    divisors = lags[strength.argmax()] % lags == 0
+    return [int(lags[divisors & (strength > strength.max() - chance)][0])]
+
+
+def possible_periods(data: Observations) -> list[float]:
+    """Those of the calendar that have come round twice; if it has none, the likeliest lag."""
+    periods = season_candidates(data.index)
+    if not periods and data.index.dtype.kind != "M":
+        return _guess(data.values[:, 0])
+    return [period for period in periods if data.observed.sum() >= 2 * period]

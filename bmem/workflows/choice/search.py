@@ -1,0 +1,89 @@
+"""The likeliest candidate, found by changing one feature at a time."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from bmem.components.base import Component
+from bmem.data import Observations
+from bmem.errors import InputError
+from bmem.inference.evidence.judge import Verdict, judge
+from bmem.workflows.choice.candidates import CORES, EVOLVING, Candidate, is_short
+from bmem.workflows.choice.noise import volatility_gains
+from bmem.workflows.choice.priors import POINTS_FOR_A_HARMONIC
+from bmem.workflows.choice.recurring.proposals import propose
+
+
+class Search:
+    """`evidence` holds every candidate that was judged, and that the data can support."""
+
+    def __init__(self, data: Observations, known: Component | None, start: Candidate) -> None:
+        self.data = data
+        self.known = known
+        self.best = start
+        self.evidence: dict[Candidate, float] = {}
+        self._verdicts: dict[Candidate, Verdict | None] = {}
+        # As many values as the vaguest start needs: a level, a slope and a season that evolves.
+        season = max((int(period) for period, _ in start.seasons[:1] if is_short(period)), default=0)
+        seen = np.flatnonzero(data.observed)
+        self._unscored = int(seen[min(2 + season, seen.size - 1)])
+
+    def score(self, candidate: Candidate) -> float:
+        """Its log posterior probability, up to a constant."""
+        if candidate not in self._verdicts and candidate not in self.evidence:
+            like = self._verdicts.get(self.best)
+            try:
+                verdict = judge(self.data, candidate.model(self.known), self._unscored, like)
+            except InputError:  # too few points for it
+                verdict = None
+            self._verdicts[candidate] = verdict
+            if verdict and verdict.log_evidence > -np.inf:
+                self.evidence[candidate] = verdict.log_evidence
+        return self.evidence.get(candidate, -np.inf) + candidate.log_prior
+
+    def _move(self, rivals: Iterable[Candidate]) -> bool:
+        before = self.best
+        self.best = max([before, *rivals], key=self.score)
+        return self.best != before
+
+    def _seasons(self, place: int) -> Iterator[Candidate]:
+        """A short season is absent, fixed or evolving. A long one halves or doubles its harmonics."""
+        seasons = list(self.best.seasons)
+        period, count = seasons[place]
+        most = int(period // 2)
+        if is_short(period) and not place:
+            counts = [0, most, EVOLVING]
+        else:
+            most = min(most, max(int(self.data.observed.sum()) // POINTS_FOR_A_HARMONIC, 1))
+            counts = [0, count // 2, min(max(2 * count, 2), most)]
+        for count in counts:
+            seasons[place] = (period, count)
+            yield replace(self.best, seasons=tuple(seasons))
+
+    def climb(self, scales: list[str], calendar: bool) -> None:
+        moved = True
+        while moved:
+            before = self.best
+            self._move(replace(self.best, scale=scale) for scale in scales)
+            for place in range(len(self.best.seasons)):
+                while self._move(self._seasons(place)):
+                    pass
+            self._move(replace(self.best, core=core) for core in CORES)
+            verdict = self._verdicts[self.best]
+            if calendar and verdict:
+                proposed = propose(self.data, self.best.rules, verdict.deleted)
+                self._move(replace(self.best, rules=rules) for rules in proposed)
+            moved = self.best != before
+
+    def weigh_volatility(self) -> None:
+        """It comes last, since its evidence is that of the best model's errors."""
+        verdict = self._verdicts[self.best]
+        if verdict is None or self.best not in self.evidence:
+            return
+        periods = [int(period) for period, _ in self.best.seasons if not period % 1]
+        rivals = []
+        for period, gain in volatility_gains(verdict.ahead, periods).items():
+            rivals.append(replace(self.best, volatility=period))
+            self.evidence[rivals[-1]] = verdict.log_evidence + gain
+        self._move(rivals)
