@@ -37,5 +37,5 @@ def parse_country(text: str | None) -> list[Component]:
     """A region follows its country after a dash, as in ISO 3166-2."""
     if text is None:
         return []
-    country, _, region = text.strip().upper().partition("-")
+    country, _, region = text.strip().partition("-")
     return [Calendar(country, region=region or None)]

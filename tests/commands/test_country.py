@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 from bmem.cli import main
+from bmem.commands.events import parse_country
 
 DAYS = pd.date_range("2023-07-01", "2024-06-30", name="date")
 pytestmark = pytest.mark.filterwarnings("ignore::bmem.TrustWarning")
@@ -38,3 +39,8 @@ def test_a_country_goes_into_the_given_or_the_chosen_model(visits, capsys, flags
 def test_an_unknown_country_is_refused(visits, capsys):
     assert main(["detect", visits, "--column", "a", "--country", "Narnia"]) == 1
     assert "ISO code" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("text, region", [("DE-Augsburg", "Augsburg"), ("de-AUGSBURG", "Augsburg"), ("de-by", "BY")])
+def test_a_region_may_be_written_in_any_case(text, region):
+    assert repr(parse_country(text)) == f"[Calendar('DE', region={region!r})]"

@@ -1,5 +1,6 @@
 import calendar
 import datetime as dt
+import warnings
 
 import holidays
 import numpy as np
@@ -200,3 +201,36 @@ def test_forecasts_stop_where_the_holidays_do():
     result = bmem.fit(sales(pd.date_range(f"{last}-01-01", periods=360)), FLAT + Calendar("US", sigma=5))
     with pytest.raises(bmem.InputError, match="known only up to"):
         result.forecast(10)
+
+
+@pytest.mark.parametrize(
+    "known, end, name, later",
+    [
+        (Calendar("AU", region="NSW"), "2022", "Queen's Birthday", ["2023-06-12", "2024-06-10"]),
+        (Calendar("AU", region="NSW"), "2023", "King's Birthday", ["2022-06-13", "2024-06-10"]),
+        (Calendar("JP"), "2019", "Physical Education Day", ["2020-07-24", "2024-10-14"]),
+    ],
+)
+def test_a_renamed_holiday_is_one_term(known, end, name, later):
+    found = columns(known, DAYS, int((DAYS.year <= int(end)).sum()))[name]
+    assert found.sum() == 6 and found[later].all()
+
+
+def test_a_new_holiday_does_not_take_the_place_of_another():
+    # Croatia dropped 8 October after 2019, and has kept 18 November since.
+    assert days_of(columns(Calendar("HR"), DAYS)["Independence Day"]) == [pd.Timestamp("2019-10-08")]
+
+
+def test_a_table_that_ends_gives_a_warning():
+    def fitted(country, year):
+        days = pd.date_range(f"{year}-01-01", f"{year}-12-20")
+        y = pd.Series(np.random.default_rng(0).normal(size=len(days)), days)
+        return bmem.fit(y, FLAT + Calendar(country, around=0, sigma=1))
+
+    india = fitted("IN", 2035)
+    with pytest.warns(bmem.TrustWarning, match="no dates for .*Diwali after 2035"):
+        india.forecast(30)
+    denmark = fitted("DK", 2024).update([0.0] * 20)  # its Great Prayer Day was last kept in 2023
+    with warnings.catch_warnings(action="error", category=bmem.TrustWarning):
+        india.forecast(5)
+        denmark.forecast(400)

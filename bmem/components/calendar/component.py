@@ -10,7 +10,7 @@ import pandas as pd
 from bmem.aliases import Prior
 from bmem.components.base import Component, Context, Sum
 from bmem.components.block import Block, StateParameter, check_matrix
-from bmem.components.calendar.countries import Columns, country_calendar, holiday_columns, look_up
+from bmem.components.calendar.countries import Columns, country_calendar, holiday_columns, look_up, warn_of_ended
 from bmem.components.calendar.rules import MONTHLY, TRADING_DAYS, checked_dates, checked_rule, columns_of
 from bmem.components.calendar.sizes import plain_sizes
 from bmem.components.calendar.spans import as_dates, spans_of
@@ -87,7 +87,7 @@ class Calendar(Component):
         sd_parameter("sigma_calendar", self.sigma)
 
     def _check_country(self, country: str) -> None:
-        country_calendar(country, self.region)
+        self.region = country_calendar(country, self.region).subdiv
 
     def __repr__(self) -> str:
         return "Calendar(" + super().__repr__().split("(", 1)[1].removeprefix("country=")
@@ -144,10 +144,14 @@ class BoundCalendar(Calendar):
         return self
 
     def extend(self, index: pd.Index, X: pd.DataFrame | None) -> Component:
-        if self.holidays and len(index) and getattr(index[-1], "year", index[-1]) >= self.holidays["years"][1] + 1:
+        if not self.holidays or not len(index):
+            return self
+        first, last = (int(getattr(time, "year", time)) for time in (index[0], index[-1]))
+        if last > self.holidays["years"][1]:
             raise InputError(
                 f"The holidays of {self.country} are known only up to {self.holidays['years'][1]}. Forecast less far."
             )
+        warn_of_ended(self.holidays, first, last)
         return self
 
     def columns(self, data: Observations, fitted: int) -> tuple[Columns, Columns]:

@@ -1,5 +1,6 @@
 """A country's holidays: looked up once in the `holidays` package, and made into regressors."""
 
+import datetime as dt
 import re
 import warnings
 from typing import Any
@@ -10,7 +11,7 @@ from dateutil.easter import easter
 from bmem.components.calendar.rules import distance, week_beside
 from bmem.components.calendar.sizes import like_a_weekend
 from bmem.components.calendar.spans import DAY, Spans, as_dates, weekday
-from bmem.errors import InputError
+from bmem.errors import InputError, TrustWarning
 
 _OBSERVED = " (observed)"
 # Remarks that would split one holiday into several.
@@ -19,6 +20,7 @@ _REMARK = re.compile(r" ?\([^()]*(observed|estimated|substituted)[^()]*\)")
 _MOST_TERMS = 100
 
 Columns = dict[str, np.ndarray]
+Listed = list[tuple[dt.date, str]]
 
 
 def country_calendar(country: str, region: str | None, years: Any = None) -> Any:
@@ -26,12 +28,15 @@ def country_calendar(country: str, region: str | None, years: Any = None) -> Any
     import holidays
 
     try:
-        regions = holidays.country_holidays(country).subdivisions
+        national = holidays.country_holidays(country)
     except (NotImplementedError, TypeError, AttributeError):
         raise InputError(
             f"No holidays are known for the country {country!r}. Give its ISO code, such as 'US', 'GB' or 'DE'; "
             "holidays.list_supported_countries() lists them."
         ) from None
+    regions = national.subdivisions
+    spellings = {name.casefold(): name for name in (*national.subdivisions_aliases, *regions)}
+    region = spellings.get(str(region).casefold(), region)
     try:
         return holidays.country_holidays(country, subdiv=region, years=years, language="en_US")
     except NotImplementedError:
@@ -49,11 +54,11 @@ def look_up(country: str, region: str | None, first: int, last: int) -> dict[str
         )
     with warnings.catch_warnings(action="ignore"):  # about distant years, which the series may never reach
         known = country_calendar(country, region, range(first - 1, known.end_year + 1))
+    listed = [(date, _plain(name)) for date in sorted(known) for name in known.get_list(date)]
     names: dict[str, int] = {}
     rows = [
-        (np.datetime64(date, "D").astype(np.int64), names.setdefault(_plain(name), len(names)))
-        for date in sorted(known)
-        for name in known.get_list(date)
+        (np.datetime64(date, "D").astype(np.int64), names.setdefault(name, len(names)))
+        for date, name in _under_one_name(listed, last)
     ]
     days = np.array(rows, np.int64).reshape(-1, 2)
     return {"names": list(names), "days": days, "weekend": sorted(known.weekend), "years": [first, known.end_year]}
@@ -61,6 +66,53 @@ def look_up(country: str, region: str | None, first: int, last: int) -> dict[str
 
 def _plain(name: str) -> str:
     return _REMARK.sub("", name) + _OBSERVED * ("observed" in name)
+
+
+def _under_one_name(listed: Listed, year: int) -> Listed:
+    """Gives a renamed holiday the name that it has in this year.
+
+    The old name ends after more than one year, and the new one begins in the next year and
+    falls on some of the same dates.
+    """
+    dates: dict[str, list[dt.date]] = {}
+    for date, name in listed:
+        if not name.endswith(_OBSERVED):
+            dates.setdefault(name, []).append(date)
+    in_year = {name: {(date.month, date.day) for date in own} for name, own in dates.items()}
+    lines: list[list[str]] = []  # the successive names of each holiday
+    for name, own in dates.items():
+        before = own[0].year - 1
+        ended = [line for line in lines if dates[line[0]][0].year < before == dates[line[-1]][-1].year]
+        shared = [len(in_year[line[-1]] & in_year[name]) for line in ended]
+        if any(shared):
+            ended[np.argmax(shared)].append(name)
+        else:
+            lines.append([name])
+    current = {}
+    for line in lines:
+        kept = next((name for name in line if dates[name][-1].year >= year), line[-1])
+        for name in line:
+            current[name] = kept
+            current[name + _OBSERVED] = kept + _OBSERVED
+    return [(date, current.get(name, name)) for date, name in listed]
+
+
+def warn_of_ended(table: dict[str, Any], first: int, last: int) -> None:
+    """Of yearly holidays that the table stops listing before the end of these later years."""
+    # One that was abolished long ago is rightly absent.
+    since = min(first - 1, dt.date.today().year)
+    ended = []
+    for name, (own, _) in _by_holiday(table).items():
+        years = as_dates(own).year
+        if len(years) and since <= years[-1] < last and years[-1] - 1 in years:
+            ended.append(f"{name} after {years[-1]}")
+    if ended:
+        warnings.warn(
+            f"The table of holidays has no dates for {', '.join(ended)}. If they are still kept, "
+            "give their days as dates=, or upgrade the package holidays, and fit again.",
+            TrustWarning,
+            stacklevel=2,
+        )
 
 
 def _by_holiday(table: dict[str, Any]) -> dict[str, tuple[np.ndarray, np.ndarray]]:
