@@ -69,7 +69,7 @@ def numeric_frame(data: Any, what: str) -> pd.DataFrame:
         raise InputError(f"{what} is a text or a path, not data. Read a file with bmem.read_series(path).")
     data = to_pandas(data)
     if isinstance(data, dict) and all(np.ndim(column) == 1 for column in data.values()):
-        data = pd.DataFrame({name: pd.Series(column) for name, column in data.items()})
+        data = pd.DataFrame({name: pd.Series(to_pandas(column)) for name, column in data.items()})
     if isinstance(data, np.ma.MaskedArray):
         data = np.where(np.ma.getmaskarray(data), np.nan, data.data)
     if not isinstance(data, pd.Series | pd.DataFrame):

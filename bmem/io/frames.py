@@ -18,12 +18,23 @@ def to_pandas(data: Any) -> Any:
     """Another library's table or column as that of pandas. Anything else comes back as it is."""
     if isinstance(data, pd.Series | pd.DataFrame):
         return data
+    if hasattr(data, "__dask_graph__"):
+        return data.compute()
     wrapped = nw.from_native(data, pass_through=True, allow_series=True)
     if isinstance(wrapped, nw.LazyFrame):
         wrapped = wrapped.collect()
     if isinstance(wrapped, nw.Series):
-        return wrapped.to_pandas().rename(wrapped.name or None)
+        return _converted(wrapped.to_frame()).iloc[:, 0].rename(wrapped.name or None)
+    if isinstance(wrapped, nw.DataFrame):
+        return _converted(wrapped)
     return wrapped.to_pandas() if hasattr(wrapped, "to_pandas") else data
+
+
+def _converted(frame: nw.DataFrame) -> pd.DataFrame:
+    """Arrow has no integers of 128 bits, so those go by way of Python's."""
+    wide = [name for name, dtype in frame.schema.items() if dtype in (nw.Int128, nw.UInt128)]
+    table = frame.with_columns(nw.col(name).cast(nw.Float64) for name in wide).to_pandas()
+    return table.assign(**{name: frame[name].to_list() for name in wide})
 
 
 def _are_dates(labels: pd.Index) -> bool:

@@ -73,3 +73,19 @@ def test_what_is_unclear_is_said_and_the_table_is_not_changed():
         bmem.fit(pd.DataFrame({"paid": DAYS, "sent": DAYS, "v": 1.0}), MODEL)
     with pytest.raises(bmem.InputError, match="01/01/2024.*to_datetime"):
         bmem.fit(pd.DataFrame({"ds": DAYS.strftime("%d/%m/%Y"), "y": 1.0}), MODEL)
+
+
+def test_a_dask_series_keeps_its_dates():
+    import dask.dataframe as dd
+
+    for lazy in (dd.from_pandas(Y, 2), dd.from_pandas(Y.to_frame(), 2), {"v": dd.from_pandas(Y, 2)}):
+        assert list(bmem.fit(lazy, MODEL).y.index) == list(DAYS)
+
+
+def test_integers_of_128_bits():
+    counts = [None, *np.rint(10 * ar1(39)).astype(int).tolist()]
+    column = pl.Series("y", counts, pl.Int128)
+    long = pl.DataFrame({"unique_id": pl.Series([2**100 + 1] * 40, dtype=pl.Int128), "ds": DAYS, "y": column})
+    for data in (column, long, long.lazy()):
+        np.testing.assert_array_equal(bmem.fit(data, MODEL).y, np.array(counts, float))
+    assert list(bmem.fit_many(long, MODEL).status["series"]) == [2**100 + 1]
