@@ -111,10 +111,9 @@ def _many_series(arguments: Namespace, reading: Reading) -> Findings:
     from bmem.workflows.many.run import fit_many, sample_many
 
     method, steps = parse_method(arguments.method) if arguments.method else None, _steps(arguments, reading)
-    if arguments.event and not arguments.model:
-        raise InputError('With --many, --event needs a --model to go into. Add one, such as "level + noise".')
     known = [*parse_country(arguments.country), *parse_events(arguments.event)]
-    model = sum(known, parse_model(arguments.model)) if arguments.model else next(iter(known), None)
+    parts = [parse_model(arguments.model), *known] if arguments.model else known
+    model = sum(parts[1:], parts[0]) if parts else None
     options = {"threshold": arguments.threshold, "checkpoint": arguments.checkpoint, "steps": steps}
     options["prob"] = arguments.prob if steps else 0.95
     if method is None or method.has_posterior:

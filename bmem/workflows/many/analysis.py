@@ -9,6 +9,8 @@ import pandas as pd
 
 from bmem.components.base import Component
 from bmem.components.calendar.component import Calendar
+from bmem.components.event import Event
+from bmem.components.transforms import Transformed
 from bmem.data import Observations, as_observations, numeric_frame
 from bmem.errors import InputError
 from bmem.inference.fitting import fit_problem
@@ -30,6 +32,12 @@ def _checked(y: Any) -> tuple[Observations, str]:
     return replace(as_observations(placed), given_index=given.index) if notice else as_observations(y), notice
 
 
+def _is_known_effects(model: Component) -> bool:
+    """Whether it has only calendars and events, which go into the automatic choice."""
+    known = all(isinstance(part, Calendar | Event) for part in model.parts)
+    return known and not isinstance(model, Transformed)
+
+
 @dataclass(frozen=True)
 class Analysis:
     """Workers get one, and call it on (name, series)."""
@@ -45,9 +53,9 @@ class Analysis:
     def _tables(self, name: Any, y: pd.Series) -> dict[str, Any]:
         data, notice = _checked(y)
         model, method = self.model, self.method
-        if model is None or isinstance(model, Calendar):
+        if model is None or _is_known_effects(model):
             chosen = choose(data, latent=bool(self.sizes) and (method is None or method.samples_latent)).model
-            model = chosen if model is None else chosen + model
+            model = chosen if model is None else sum(model.parts, chosen)
         if self.sizes or method is None:
             problem = sampling_problem(data, model, method)
         else:

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pytensor
 from pytensor.compile import SharedVariable
 from pytensor.graph.basic import Constant, Variable
@@ -14,6 +15,7 @@ from pytensor.graph.op import HasInnerGraph
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorType
 
+from bmem.data import numeric_frame
 from bmem.methods.descriptions import Description
 
 
@@ -31,6 +33,16 @@ def _values_in(graphs: list[Variable]) -> Iterator[np.ndarray]:
             yield np.asarray(variable.data if isinstance(variable, Constant) else variable.get_value())
         elif variable.owner and isinstance(variable.owner.op, HasInnerGraph):
             yield from _values_in(variable.owner.op.inner_outputs)
+
+
+def contents(y: Any) -> tuple[Any, pd.Index | None]:
+    """The values and times that an analysis sees. Other containers would be hashed as they print."""
+    if isinstance(y, pd.Series):
+        return y, y.index
+    try:
+        return numeric_frame(y, "The series"), None
+    except (ValueError, TypeError) as error:  # the analysis will fail in the same way
+        return str(error), None
 
 
 def digest(value: Any) -> str:

@@ -24,7 +24,7 @@ from bmem.methods.problem import check_pair
 from bmem.progress import Progress
 from bmem.results.batch import Batch, combine
 from bmem.workflows.many.analysis import Analysis
-from bmem.workflows.many.digest import digest
+from bmem.workflows.many.digest import contents, digest
 from bmem.workflows.many.workers import run_all
 
 if TYPE_CHECKING:
@@ -85,8 +85,7 @@ def _run(
 
         def unfinished() -> Iterator[tuple[int, tuple[Any, pd.Series]]]:
             for i, (name, y) in enumerate(zip(names, series, strict=True)):
-                labels = y.index if isinstance(y, pd.Series) else None
-                keys[i] = digest((settings, str(name), y, labels)) if checkpoint else ""
+                keys[i] = digest((settings, str(name), *contents(y))) if checkpoint else ""
                 if (done := journal.get(keys[i])) is None:
                     yield i, (name, y)
                 else:
@@ -135,7 +134,8 @@ def sample_many(
     Args:
         data: A wide table with one column per series, a long table (see `by`), or a dict of series. A table
             may be from pandas, Polars or Arrow. One with the columns `unique_id`, `ds` and `y` needs no `by`.
-        model: For every series. By default each gets its own from `choose_model`; a `Calendar` alone is added to it.
+        model: For every series. By default each gets its own from `choose_model`, to which
+            calendars and events alone are added.
         method: By default each gets its own, as in `sample`.
         by: The column of a long table that names the series.
         time: The column of times. By default the only column of dates, or else the index.

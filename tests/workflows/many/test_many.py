@@ -11,6 +11,7 @@ import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 import pytest
+import xarray as xr
 
 import bmem
 from bmem.workflows.many import analysis, run, workers
@@ -80,7 +81,7 @@ def test_an_interrupted_run_resumes(serial, tmp_path, monkeypatch):
 def redone(tmp_path, monkeypatch):
     """Runs one series against one checkpoint, and says whether it had to be analysed."""
 
-    def redone(model, failure=None):
+    def redone(model, failure=None, y=WIDE["s1"]):
         calls = []
 
         def tables(*arguments):
@@ -90,7 +91,7 @@ def redone(tmp_path, monkeypatch):
             return {"model": "", "warning": ""}
 
         monkeypatch.setattr(analysis.Analysis, "_tables", tables)
-        bmem.fit_many({"a": WIDE["s1"]}, model, checkpoint=tmp_path / "progress.jsonl")
+        bmem.fit_many({"a": y}, model, checkpoint=tmp_path / "progress.jsonl")
         return bool(calls)
 
     return redone
@@ -125,6 +126,12 @@ def in_an_inner_graph(value):
 )
 def test_a_checkpoint_tells_priors_apart(redone, prior):
     assert [redone(bmem.ARIMA(2, 0, 0, ar=prior(value))) for value in (0.2, 0.2, 0.3)] == [True, False, True]
+
+
+@pytest.mark.parametrize("holder", [pd.array, xr.DataArray, lambda y: np.ma.array(0 * y, mask=y > 1)])
+def test_a_checkpoint_sees_every_value_of_any_container(redone, holder):
+    series = [holder(np.r_[np.zeros(1000), value, np.zeros(1000)]) for value in (0.5, 0.5, 1.5)]
+    assert [redone(AR1, y=y) for y in series] == [True, False, True]
 
 
 def test_a_checkpoint_tells_versions_apart(redone, monkeypatch):
