@@ -47,6 +47,20 @@ def test_json(file, capsys, flags):
     assert sum("2024-05-26 is still running" in warning for warning in found["warnings"]) == 1
 
 
+def test_events_go_into_the_model_chosen_for_each_of_many_series(file, capsys):
+    flags = ["--event", "2024-03-01,end=2024-03-05,name=outage", "--method", "kalman", "--json"]
+    found = json.loads(printed(capsys, "detect", file, "--many", *LAW, *flags, *QUICK[2:]))
+    assert [row["name"] for row in found["effects"]] == ["new law", "outage"] * 2
+    assert [row["percent"] for row in found["effects"][:2]] == pytest.approx([-20, -60], abs=5)
+
+
+def test_quarters_are_printed_as_quarters_and_stay_iso_for_programs(capsys):
+    words = ["forecast", "--example", "uk_gas", "--steps", "2", "--method", "kalman", *QUICK]
+    text = printed(capsys, *words)
+    assert "1987 Q2" in text and "1987-04-01" not in text
+    assert json.loads(printed(capsys, *words, "--json"))["forecast"][1]["time"] == "1987-04-01"
+
+
 def test_an_event_is_written_like_its_arguments():
     (event,) = parse_events(["2024-03-01T06:00, Transient, 2024-03-02, decay=0.9, name=a = b"])
     assert repr(event) == "Event('2024-03-01T06:00', kind='transient', end='2024-03-02', name='a = b', decay=0.9)"
@@ -61,9 +75,8 @@ def test_an_event_is_written_like_its_arguments():
         (["--event", "2024-03-01,strike"], "kind must be one of"),
         (["--event", "2024-03-01,transient,decay=slow"], "Give a number"),
         (["--event", "soon", "--model", "level"], "not a time of this series"),
-        (["--event", "2024-03-01", "--many"], "needs a --model"),
     ],
 )
 def test_a_bad_event_is_refused(file, capsys, flags, message):
-    assert main(["detect", file, *flags, *["--column", "a"] * ("--many" not in flags)]) == 1
+    assert main(["detect", file, *flags, "--column", "a"]) == 1
     assert message in capsys.readouterr().err.splitlines()[-1]

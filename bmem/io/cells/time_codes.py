@@ -5,8 +5,8 @@ import re
 import numpy as np
 import pandas as pd
 
-from bmem.io.cells.table import Notes
-from bmem.io.cells.vocabulary import names_date, parts_named, time_part
+from bmem.io.cells.table import Notes, quoted
+from bmem.io.cells.vocabulary import names_date, names_time, parts_named, time_part
 
 _YEAR = r"(?:1[6-9]|2[0-2])\d\d"
 _YEAR_AND_NUMBER = re.compile(rf"({_YEAR})([-/:. ]?|-?S|KW)(\d\d?)")
@@ -42,6 +42,13 @@ def from_numbers(numbers: np.ndarray, name: str, notes: Notes) -> pd.Index:
     if is_dated and low >= 367 and high < 80_000 and not (low >= 1000 and high < 2300):
         notes.choices.append("times read as spreadsheet day numbers")
         return pd.to_datetime(np.rint(numbers * 86400).astype(np.int64), unit="s", origin="1899-12-30")
+    # The years 1954 to 2064. Lower numbers are more often counts of steps.
+    if names_time(name) and low >= 20_000 and high < 60_000:
+        day = pd.Timestamp("1899-12-30") + pd.Timedelta(days=low)
+        notes.doubts.append(
+            f"The times in {quoted(name)} were read as plain numbers, but may be a spreadsheet's dates: "
+            f"{low:g} is {day.date()}. If they are, call that column 'date', or format it as dates."
+        )
     for unit, scale in (("s", 1), ("ms", 1e3), ("us", 1e6), ("ns", 1e9)):
         if 1e8 <= low / scale and high / scale < 5e9:
             notes.choices.append("times read as Unix time, in UTC")

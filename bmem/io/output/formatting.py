@@ -1,5 +1,6 @@
 """Result tables as text, JSON records and CSV."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -61,6 +62,12 @@ def as_text(table: pd.DataFrame) -> pd.DataFrame:
         if any(cells):
             columns[name] = cells
     return pd.DataFrame(columns)
+
+
+def with_dates(cells: pd.DataFrame, dated: Callable[[str], str]) -> pd.DataFrame:
+    """A table from `as_text`, with its times in words."""
+    names = cells.columns.intersection(["time", "end", "note"])
+    return cells.assign(**{name: cells[name].map(dated) for name in names})
 
 
 def as_records(table: pd.DataFrame) -> list[dict[str, Any]]:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from bmem.io.output.formatting import as_text
+from bmem.io.output.formatting import as_text, with_dates
 
 _REPORT_ROWS, _NOTEBOOK_ROWS = 500, 30
 _CAPTIONS = {
@@ -47,10 +47,7 @@ def _rendered(template: str, page: Page, rows: int | None, **more: Any) -> str:
     import jinja2
 
     shown = {name: table for name, table in page.tables.items() if len(table)}
-    cells = {name: as_text(table.iloc[:rows]) for name, table in shown.items()}
-    for table in cells.values():
-        for column in table.columns.intersection(["time", "end", "note"]):
-            table[column] = table[column].map(page.dated)
+    cells = {name: with_dates(as_text(table.iloc[:rows]), page.dated) for name, table in shown.items()}
     loader = jinja2.PackageLoader("bmem.io.output", ".")
     environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
     return environment.get_template(template).render(

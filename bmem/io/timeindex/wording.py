@@ -35,6 +35,11 @@ def time_pattern(index: pd.Index) -> str | None:
     return "%-d %B %Y, %H:%M" + ":%S" * bool(times.second.any())
 
 
+def is_quarterly(index: pd.Index) -> bool:
+    """Whether the labels are calendar quarters, whose ISO dates would pass for months."""
+    return "%q" in (time_pattern(index) or "")
+
+
 def _written(time: pd.Timestamp, pattern: str) -> str:
     # strftime's months follow the locale, and not every system has %-d.
     for code, part in (("%-d", time.day), ("%q", time.quarter), ("%B", time.month_name())):

@@ -12,9 +12,9 @@ import pandas as pd
 
 from bmem.components.transforms import Transformed
 from bmem.io.output import report
-from bmem.io.output.formatting import as_records, as_text, write_csv
+from bmem.io.output.formatting import as_records, as_text, with_dates, write_csv
 from bmem.io.output.report import Page
-from bmem.io.timeindex.wording import date_rewriter
+from bmem.io.timeindex.wording import date_rewriter, is_quarterly
 
 
 @dataclass
@@ -43,10 +43,12 @@ class Findings:
         return " ".join([*named, *["Parameters and sizes are those of the logarithm."] * self.facts.get("log", False)])
 
     def text(self) -> str:
-        parts = [self.setup, " ".join([self.sentences[0], *self.noise, *self.effects])]
+        dated = date_rewriter(self.index) if is_quarterly(self.index) else str
+        sentences = [*map(dated, [self.sentences[0], *self.noise]), *self.effects]
+        parts = [self.setup, " ".join(sentences)]
         for name, table in self.tables.items():
             if len(table):
-                cells = as_text(table)
+                cells = with_dates(as_text(table), dated)
                 # Notes read better from the left, and would otherwise be padded to the longest.
                 notes = ["note", *cells.pop("note")] if "note" in cells.columns else [""] * (len(cells) + 1)
                 lines = zip(cells.to_string(index=False).splitlines(), notes, strict=True)

@@ -82,3 +82,10 @@ def follow(content, options):
 @pytest.mark.parametrize("name", FILES)
 def test_advice_works(name):
     follow(FILES[name], {})
+
+
+def test_numbers_that_may_be_spreadsheet_dates_are_pointed_out():
+    rows = "".join(f"{42009 + 7 * n},{n % 3}\n" for n in range(20))
+    with pytest.warns(DataWarning, match="42009 is 2015-01-05.*call that column 'date'"):
+        assert read_series(io.StringIO("week,sales\n" + rows)).index[0] == 42009
+    assert str(read_series(io.StringIO("date,sales\n" + rows)).index[0].date()) == "2015-01-05"
