@@ -34,7 +34,7 @@ def logarithm(y: Any) -> Any:
     return np.log(y).rename(f"log {y.name}") if isinstance(y, pd.Series) else np.log(y)
 
 
-def _source(arguments: Namespace) -> tuple[Callable[[], IO[str] | IO[bytes]], dict[str, Any]]:
+def source(arguments: Namespace) -> tuple[Callable[[], IO[str] | IO[bytes]], dict[str, Any]]:
     """A function that opens the file, and the options for reading it."""
     # Read once, since a pipe can't be read again for each regressor.
     content = read_content(arguments.file or datasets.path(arguments.example))
@@ -42,23 +42,19 @@ def _source(arguments: Namespace) -> tuple[Callable[[], IO[str] | IO[bytes]], di
     return lambda: io.StringIO(content) if isinstance(content, str) else io.BytesIO(content), options
 
 
-def column_reader(arguments: Namespace) -> Callable[[str | None], pd.Series]:
-    file, options = _source(arguments)
-    return lambda name: read_series(file(), name, arguments.time, **options)
-
-
 def read(arguments: Namespace) -> Reading:
     X = None
+    file, options = source(arguments)
     if getattr(arguments, "many", False):
         if arguments.regressors:
             raise InputError("--many takes no --regressors. Analyse the series one by one, or use bmem.sample_many.")
-        file, options = _source(arguments)
         y = read_table(file(), arguments.time, column=arguments.column, **options)
     else:
-        column = column_reader(arguments)
-        y = column(arguments.column)
+        y = read_series(file(), arguments.column, arguments.time, **options)
         if arguments.regressors:
-            X = pd.concat([column(name.strip()) for name in arguments.regressors.split(",")], axis=1, sort=True)
+            names = map(str.strip, arguments.regressors.split(","))
+            columns = [read_series(file(), name, arguments.time, **options) for name in names]
+            X = pd.concat(columns, axis=1, sort=True)
             if y.name in X.columns:
                 raise InputError(f"{y.name!r} is both the series and a regressor. Choose the series with --column.")
     return Reading(logarithm(y) if arguments.log else y, X, y.attrs.get("reading", ""))

@@ -10,13 +10,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from bmem.aliases import Data
 from bmem.commands.describing import add_forecast, check_forecast, describe
 from bmem.commands.folder import Folder
 from bmem.commands.new_rows import NewRows, read_new_rows
 from bmem.components.parameter import whole_number
-from bmem.errors import DataWarning, InputError, TrustWarning
-from bmem.io.output.atomic import atomic, check_writable
+from bmem.errors import InputError, TrustWarning
+from bmem.io.output.atomic import atomic, check_writable, locked
 from bmem.io.timeindex.index import iso_time
 from bmem.results.loading import load
 from bmem.results.outliers.rivals import REACH
@@ -29,18 +28,24 @@ from bmem.results.result import Result, as_chosen, record_of
 NEW_EVENTS = 3
 
 
-def _refitted(result: Result, y: Data, reason: str | None, arguments: Namespace) -> Result:
-    """To `y`, by the same model and method, with as many draws; the result as it is if they can't be fitted."""
+def _refitted(result: Result, rows: NewRows, arguments: Namespace) -> Result:
+    """With the late rows, by the same model, method and draws; the result as it is if that fails."""
     from bmem.workflows.one_series import fit, sample
 
     record = record_of(result)
-    print(reason, file=sys.stderr)
-    (chains, draws), given = record.fitted.trace.log_density.shape, (y, result.model, result.method)
+    late = len(rows.late)
+    print(f"Refitting, to fill {late} gap(s)." if late else record.refit_reason, file=sys.stderr)
+    y = pd.DataFrame(result.y).fillna(rows.late)
+    model = result.model.extend(rows.late.index, rows.X) if late else result.model
+    given = (y if y.shape[1] > 1 else y.iloc[:, 0], model, result.method)
+    chains, draws = record.fitted.trace.log_density.shape
     options = {"draws": draws, "tune": record.tune, "chains": chains, "cores": arguments.cores, "seed": arguments.seed}
     try:
         new: Result = sample(*given, **options) if isinstance(result, Posterior) else fit(*given)
     except InputError as error:
         print(f"Warning: The refit failed, so the old parameters are kept. {error}", file=sys.stderr)
+        if late:
+            print(f"The {late} late row(s) were not taken. Pass them again.", file=sys.stderr)
         return result
     return as_chosen(new) if record.floored else new
 
@@ -53,18 +58,9 @@ def _taken(old: Result, rows: NewRows, arguments: Namespace) -> tuple[Result, bo
             if not arguments.no_refit:
                 warnings.filterwarnings("ignore", "A refit is due", TrustWarning)
             new = old.update(rows.y, rows.X)
-        if skipped := len(new.y) - len(old.y) - len(rows.y):
-            warnings.warn(
-                f"The new rows skip {skipped} time(s) after {iso_time(old.y.index[-1])}, which become gaps. Check "
-                "the file's dates.",
-                DataWarning,
-                stacklevel=2,
-            )
     if arguments.no_refit or not (len(rows.late) or (len(rows.y) and new.refit_due)):
         return new, False
-    y = pd.DataFrame(new.y).fillna(rows.late)
-    reason = f"Refitting, to fill {len(rows.late)} gap(s)." if len(rows.late) else record_of(new).refit_reason
-    refit = _refitted(new, y if y.shape[1] > 1 else y.iloc[:, 0], reason, arguments)
+    refit = _refitted(new, rows, arguments)
     return refit, refit is not new
 
 
@@ -126,6 +122,12 @@ def update(arguments: Namespace) -> int:
         if (value := getattr(arguments, name)) is not None:
             whole_number(f"--{name}", value, least)
     path = Path(arguments.result).expanduser()
+    with locked(path):
+        return _update(path, arguments)
+
+
+def _update(path: Path, arguments: Namespace) -> int:
+    # Other writers, such as `detect --out`, take no lock.
     version, old = _version(path), load(path)
     check_writable(path)
     folder = Folder(arguments, "forecast") if arguments.out else None

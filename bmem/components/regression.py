@@ -151,6 +151,12 @@ def regressor_names(model: Component) -> list[str]:
     return list(dict.fromkeys(names))
 
 
+def regressor_table(model: Component, index: pd.Index) -> pd.DataFrame:
+    """The regressors of a bound model at these times."""
+    tables = [part.table.reindex(index) for part in model.parts if isinstance(part, Regression)]
+    return pd.DataFrame({name: table[name] for table in tables for name in table}, index)
+
+
 def _check_shared_names(model: Component) -> None:
     for first, second in combinations((part.table for part in model.parts if isinstance(part, Regression)), 2):
         for name in first.columns.intersection(second.columns):

@@ -16,10 +16,10 @@ from bmem.io.files.wide import turn_across
 _SUMMARY = re.compile(r"(grand |sub)?total\w*|sum(me|a)?|(ins)?gesamt|average|mean|mittelwert|moyenne")
 
 
-class NoRowsError(InputError):
-    """The file is one line, which may be a header."""
+class NoNumbersError(InputError):
+    """The file has only these rows, which may be a header and blanks."""
 
-    line: str
+    rows: list[list[str]]
 
 
 def find_table(sheet: Sheet, notes: Notes) -> Table:
@@ -88,15 +88,14 @@ def _survey(rows: list[list[str]]) -> tuple[int, Callable[[str], bool], list[int
     sample = sample or [row for row in rows if any(map(is_number, row))][:150]
     if not sample:
         filled = [row for row in rows if any(row)]
-        if len(filled) == 1:
-            error = NoRowsError(f"The file has no numeric values, only {listed(filled[0], 6)}. Export it again.")
-            error.line = " ".join(filled[0])
-            raise error
         shown = f": one row reads {listed(filled[len(filled) // 2], 6)}" if filled else ""
-        raise InputError(
-            f"The file has no numeric values{shown}. Check that it is the data file, and that its values "
-            "are numbers without words."
-        )
+        advice = "Check that it is the data file, and that its values are numbers without words."
+        if len(filled) == 1:
+            shown = f", only {listed(filled[0], 6)}"
+            advice = "Export it again."
+        error = NoNumbersError(f"The file has no numeric values{shown}. {advice}")
+        error.rows = filled
+        raise error
     width = Counter(len(row) for row in reversed(sample)).most_common(1)[0][0]
     sample = [row for row in sample if len(row) >= width]
 

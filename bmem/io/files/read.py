@@ -4,6 +4,7 @@ import re
 import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from datetime import tzinfo
 
 import numpy as np
 import pandas as pd
@@ -77,12 +78,12 @@ def read_series(
         >>> bmem.read_series(bmem.datasets.path("seatbelts"), column="drivers").size
         192
     """
-    options = _Options(time, by, dayfirst, decimal, missing, frequency, timezone, duplicates, sheet, encoding)
-    reader = _Reader(path, options, [] if column is None else [column])
+    options = Options(time, by, dayfirst, decimal, missing, frequency, timezone, duplicates, sheet, encoding)
+    reader = Reader(path, options, [] if column is None else [column])
     frame = reader.one_of_long(column) if reader.ids else reader.wide([reader.one_column(column)])
     series = arranging.arrange(frame, options.frequency, reader.notes).iloc[:, 0]
     word = "series" if reader.ids else reader.table.series_word
-    _report(series, f"{word} {quoted(series.name)}", reader.notes)
+    report(series, f"{word} {quoted(series.name)}", reader.notes)
     return series
 
 
@@ -124,21 +125,21 @@ def read_table(
         >>> bmem.read_table(bmem.datasets.path("seatbelts"), column=["front", "rear"]).shape
         (192, 2)
     """
-    options = _Options(time, by, dayfirst, decimal, missing, frequency, timezone, duplicates, sheet, encoding)
+    options = Options(time, by, dayfirst, decimal, missing, frequency, timezone, duplicates, sheet, encoding)
     names = [] if column is None else [column] if isinstance(column, str | int) else list(column)
-    reader = _Reader(path, options, names)
+    reader = Reader(path, options, names)
     columns = [reader.one_column(name) for name in names]
     if not reader.ids:
         frame = reader.wide(columns or reader.numeric_columns(keep_empty=True))
     else:
         frame = reader.long(columns or evident_columns(reader.numeric_columns()))
     frame = arranging.arrange(frame, options.frequency, reader.notes)
-    _report(frame, f"{frame.shape[1]} series ({listed(frame.columns, 5)})", reader.notes)
+    report(frame, f"{frame.shape[1]} series ({listed(frame.columns, 5)})", reader.notes)
     return frame
 
 
 @dataclass
-class _Options:
+class Options:
     time: str | Sequence[str] | None
     by: str | None
     dayfirst: bool | None
@@ -163,19 +164,20 @@ class _Options:
         return [str(marker).strip() for marker in self.missing]
 
 
-class _Reader:
+class Reader:
     """A file's table, ready to give any of its columns on their times."""
 
-    def __init__(self, path: Source, options: _Options, wanted: Sequence[str]) -> None:
+    def __init__(self, path: Source, options: Options, wanted: Sequence[str]) -> None:
         self.options, self.notes = options, Notes()
         table = _load(path, options, self.notes)
         ids = [] if options.by is None else find_columns(table.columns, options.by, "by")
-        timed = table.columns[:1] if table.runs_across else find_time_columns(table, options.time, ids)
+        timed = table.columns[:1] if table.runs_across else self.time_columns(table, ids)
         times = read_times(table, timed, options.dayfirst, options.frequency, self.notes)
         self.is_timed = bool(timed)
+        self.counts_rows = isinstance(times.index, pd.RangeIndex)
         name = timed[0].name if len(timed) == 1 and timed[0].is_named else "time" if timed else None
         self.table, self.others = table, [column for column in table.columns if column in ids or column not in timed]
-        if options.time is None and isinstance(times.index, pd.RangeIndex):
+        if options.time is None and self.counts_rows:
             note_unused_times([column for column in self.others if column not in ids], self.notes)
         picks_a_column = any(folded(str(one)) == folded(column.name) for one in wanted for column in self.others)
         if not picks_a_column and (grid := stack_clocks(replace(table, columns=self.others), times, ids, self.notes)):
@@ -188,12 +190,21 @@ class _Reader:
             self.ids = naming_columns(texts, times)
         self.others = [column for column in self.others if column not in self.ids]
         index, rows = times
-        if options.timezone is not None:
-            series = row_labels(self.ids, rows) if self.ids else None
-            index = in_zone(index, parse_zone(options.timezone), series, self.notes)
+        index = self.zoned(index, rows)
         if options.frequency is not None:
             index = arranging.to_frequency(index, options.frequency)
         self.times = Times(index.rename(name), rows)
+
+    def time_columns(self, table: Table, ids: list[Column]) -> list[Column]:
+        return find_time_columns(table, self.options.time, ids)
+
+    def zoned(self, times: pd.Index, rows: np.ndarray, zone: tzinfo | None = None) -> pd.Index:
+        """In the zone of the options, or else in this one."""
+        if self.options.timezone is not None:
+            zone = parse_zone(self.options.timezone)
+        if zone is None:
+            return times
+        return in_zone(times, zone, row_labels(self.ids, rows) if self.ids else None, self.notes)
 
     def numeric_columns(self, keep_empty: bool = False) -> list[Column]:
         columns = [column for column in self.others if holds_numbers(column, self.numbers.markers)]
@@ -241,8 +252,8 @@ class _Reader:
         self.notes.choices.append(f"values from {listed(c.name for c in columns)}, by {by}")
         return frame.unstack(1)[pairs].set_axis(names, axis=1)
 
-    def one_of_long(self, name: str | None) -> pd.DataFrame:
-        frame = self.long(evident_columns(self.numeric_columns()))
+    def one_of_long(self, name: str | None, columns: Sequence[Column] = ()) -> pd.DataFrame:
+        frame = self.long(evident_columns(columns or self.numeric_columns()))
         if name is None and frame.shape[1] > 1:
             raise several_series(list(frame.columns), "name", _joined(self.ids))
         series = [Column(label, [], re.split(": | / ", label)) for label in frame.columns]
@@ -258,7 +269,7 @@ def _joined(columns: list[Column]) -> str:
     return ",".join(column.name for column in columns)
 
 
-def _load(path: Source, options: _Options, notes: Notes) -> Table:
+def _load(path: Source, options: Options, notes: Notes) -> Table:
     content = read_content(path)
     if isinstance(content, bytes):
         if content.startswith((ZIP, COMPOUND_FILE)):
@@ -271,7 +282,7 @@ def _load(path: Source, options: _Options, notes: Notes) -> Table:
     return find_table(split_text(content, options.decimal), notes)
 
 
-def _report(data: pd.Series | pd.DataFrame, what: str, notes: Notes) -> None:
+def report(data: pd.Series | pd.DataFrame, what: str, notes: Notes) -> None:
     values = int(data.notna().to_numpy().sum())
     gaps = data.size - values
     counts = f"{values:,} value{'s' * (values != 1)}, {f'{gaps:,}' if gaps else 'no'} gap{'s' * (gaps != 1)}"

@@ -20,7 +20,7 @@ def parse_zone(name: str) -> ZoneInfo:
         ) from None
 
 
-def in_zone(times: pd.Index, zone: ZoneInfo, series: pd.Series | None, notes: Notes) -> pd.DatetimeIndex:
+def in_zone(times: pd.Index, zone: dt.tzinfo, series: pd.Series | None, notes: Notes) -> pd.DatetimeIndex:
     """Times in the file's order, converted if they have a zone and else read as its clock.
 
     `series` names the series of each row, in a long table.
@@ -35,7 +35,7 @@ def in_zone(times: pd.Index, zone: ZoneInfo, series: pd.Series | None, notes: No
     local = times.tz_localize(zone, ambiguous=~_second_pass(times, zone, series, notes), nonexistent="NaT")
     if local.hasnans:
         raise InputError(
-            f"{iso_time(times[local.isna().argmax()])} never showed on the clocks of {zone.key}, which went forward "
+            f"{iso_time(times[local.isna().argmax()])} never showed on the clocks of {zone}, which went forward "
             "then. If the file keeps standard time all year, drop timezone= (--timezone)."
         )
     return local
@@ -46,7 +46,7 @@ def in_repeated_hour(times: pd.DatetimeIndex, zone: dt.tzinfo) -> np.ndarray:
     return times.tz_localize(None).tz_localize(zone, ambiguous="NaT", nonexistent="shift_forward").isna()
 
 
-def _second_pass(times: pd.DatetimeIndex, zone: ZoneInfo, series: pd.Series | None, notes: Notes) -> np.ndarray:
+def _second_pass(times: pd.DatetimeIndex, zone: dt.tzinfo, series: pd.Series | None, notes: Notes) -> np.ndarray:
     """The rows in a repeated hour that come after the clocks went back."""
     rows = pd.DataFrame({"time": times, "day": times.normalize(), "series": "" if series is None else series.array})
     newest_first = times[0] > times[-1]

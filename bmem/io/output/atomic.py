@@ -3,10 +3,13 @@
 import errno
 import os
 import shutil
+import sys
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+
+from filelock import FileLock, Timeout
 
 from bmem.errors import InputError
 
@@ -55,3 +58,29 @@ def atomic(path: str | os.PathLike[str]) -> Iterator[Path]:
         if final.exists():
             shutil.copymode(final, partial)
         os.replace(partial, final)
+
+
+@contextmanager
+def locked(path: Path) -> Iterator[None]:
+    """Lets one process at a time read an existing file and replace it. The others wait."""
+    final = path.resolve()
+    if not final.is_file():
+        yield
+        return
+    # A lock on the file itself would go with it when it is replaced.
+    lock = FileLock(final.with_name(f".{final.name}.lock"))
+    try:
+        try:
+            lock.acquire(timeout=0)
+        except Timeout:
+            print(f"Waiting for another update of {str(path)!r} to end.", file=sys.stderr)
+            lock.acquire()
+    except OSError as error:
+        raise InputError(
+            f"The lock {lock.lock_file!r} can't be written: {error.strerror}. Check its "
+            "permissions and those of its folder."
+        ) from error
+    try:
+        yield
+    finally:
+        lock.release()

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bmem.errors import InputError
+from bmem.io.limits import check_length
 from bmem.io.timeindex.index import future_index
 from bmem.io.timeindex.labels import UTC_OFFSET, iso_time
 
@@ -56,6 +57,24 @@ def locate(index: pd.Index, time: Any) -> tuple[int, int]:
     )
     within = closing and (first > 0 or labels[0] - high < labels[1] - labels[0])
     return (first, first) if within else (first - 1, first - 1)
+
+
+def place(index: pd.Index, labels: pd.Index) -> tuple[pd.Index, np.ndarray]:
+    """A regular index continued past the labels, and each label's position there, or -1.
+
+    Labels of another kind raise a TypeError.
+    """
+    future = future_index(index, 2)
+    while len(labels) and future[-1] < labels.max():
+        check_length(2 * len(future))
+        future = future_index(index, 2 * len(future))
+    grid = index.append(future)
+    step = future[1] - future[0]
+    # Sensor times wobble and decimal times are rounded; calendar dates are exact.
+    is_clock = isinstance(step, pd.Timedelta) and step < pd.Timedelta(hours=23)
+    if len(labels) and (is_clock or isinstance(step, float)):
+        return grid, grid.get_indexer(labels, "nearest", tolerance=step / 3)
+    return grid, grid.get_indexer(labels)
 
 
 def labels_at(index: pd.Index, positions: list[int]) -> Any:

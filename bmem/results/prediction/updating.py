@@ -11,8 +11,8 @@ from bmem.components.regression import later_regressors
 from bmem.components.transforms import Transformed
 from bmem.data import Observations, later_rows
 from bmem.errors import DataWarning, InputError
-from bmem.io.limits import check_length
 from bmem.io.timeindex.index import future_index, iso_time
+from bmem.io.timeindex.locating import place
 from bmem.results.fitted import Fitted
 
 # A refit is due when the data have grown by this share, or when new points this far out are too many.
@@ -23,25 +23,21 @@ def _positions(index: pd.Index, labels: pd.Index) -> tuple[pd.Index, np.ndarray]
     """The continuation of `index` up to the last label, and where each label lies in it."""
     if labels.has_duplicates:
         raise InputError(f"The new points have the time {iso_time(labels[labels.duplicated()][0])} twice. Keep one.")
-    steps, end = len(labels), iso_time(index[-1])
+    end = iso_time(index[-1])
     try:
         if labels.min() <= index[-1]:
             raise InputError(
                 f"The new points begin at {iso_time(labels.min())}, but the data already run to {end}. Pass only "
                 "later points; to revise old ones, fit again."
             )
-        while (future := future_index(index, steps))[-1] < labels.max():
-            steps *= 2
-            check_length(steps)
+        grid, where = place(index, labels)
     except TypeError:
         raise InputError(
             f"The new points' labels ({labels.dtype}) don't continue the data's ({index.dtype}). Use the same kind "
             "of index and time zone, or pass plain values."
         ) from None
-    step = future[0] - index[-1]
-    # Sensor times wobble and decimal times are rounded; calendar dates are exact.
-    wobbly = isinstance(step, float) or (isinstance(step, pd.Timedelta) and step < pd.Timedelta(hours=23))
-    where = future.get_indexer(labels, "nearest", tolerance=step / 3) if wobbly else future.get_indexer(labels)
+    future = grid[len(index) :]
+    where = where - len(index)
     if (where < 0).any() or len(set(where)) < len(where):
         raise InputError(
             f"{iso_time(labels[where.argmin()])} is not one of the times that follow {end}; the next is "
