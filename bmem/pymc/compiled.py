@@ -1,13 +1,13 @@
 """The PyMC graph as a function that the kernels call: parameters in, log prior and system values out."""
 
 import threading
+from collections.abc import Container
 from typing import Any, NamedTuple
 
 import numpy as np
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
-from pytensor.compile.mode import get_mode
 from pytensor.compile.sharedvalue import SharedVariable
 from pytensor.graph.fg import FunctionGraph
 from pytensor.graph.replace import graph_replace
@@ -20,7 +20,7 @@ from bmem.errors import InputError
 from bmem.kernels.jit import address_of
 from bmem.kernels.tape import run_tape
 from bmem.pymc.graph import declare, flatten
-from bmem.pymc.tape import record
+from bmem.pymc.tape import MODE, record
 from bmem.system.layout import Layout
 
 _WRITE_OUT = """
@@ -64,23 +64,28 @@ def _unpacked(vector: TensorVariable, variables: dict[Any, tuple[int, ...]]) -> 
     return pieces
 
 
+def frozen(outputs: list[Any], but: Container[Any] = ()) -> list[Any]:
+    """The same graphs, with the present values of their shared variables."""
+    shared = [v for v in graph_inputs(outputs) if isinstance(v, SharedVariable) and isinstance(v, TensorVariable)]
+    values = {v: v.type.filter_variable(v.get_value()) for v in shared if v not in but}
+    return list(graph_replace(outputs, values, strict=False))
+
+
 def compile_graph(
     outputs: list[Any], moving: dict[Any, tuple[int, ...]], given: dict[Any, tuple[int, ...]]
 ) -> GraphFunction:
     """Outputs as a function of two flat vectors: the variables in `moving`, and those in `given`."""
-    shared = [v for v in graph_inputs(outputs) if isinstance(v, SharedVariable) and isinstance(v, TensorVariable)]
-    frozen = {v: v.get_value() for v in shared if v not in given}
-    if (tape := record(outputs, moving | given, frozen)) is not None:
+    outputs = frozen(outputs, given)
+    tape = record(outputs, moving | given)
+    if tape is not None:
         return GraphFunction(address_of(run_tape, np.zeros(1), np.zeros(1), np.zeros(1)), tape)
     theta, data = (
         pt.vector(shape=(sum(int(np.prod(shape)) for shape in group.values()),), dtype="float64")
         for group in (moving, given)
     )
-    replaced = {v: v.type.filter_variable(value) for v, value in frozen.items()}
-    output = graph_replace(flatten(outputs), replaced | _unpacked(theta, moving) | _unpacked(data, given), strict=False)
+    output = graph_replace(flatten(outputs), _unpacked(theta, moving) | _unpacked(data, given), strict=False)
     graph = FunctionGraph([theta, data], [output], clone=True)
-    mode = get_mode("NUMBA").including("local_check_parameter_to_ninf_switch").excluding("inplace")
-    mode.optimizer.rewrite(graph)
+    MODE.optimizer.rewrite(graph)
     with pytensor.config.change_flags(numba__fastmath=False):
         inner, key = numba_funcify_ensure_cache(graph)
     # Cached code imports the module that it was made in, so that name is part of its key.
@@ -108,6 +113,8 @@ def _compile(layout: Layout) -> tuple[CompiledModel, bool]:
     shapes = {rv.name: tuple(int(n) for n in rv.shape.eval(mode="FAST_COMPILE")) for rv in extras}
     size = 1 + layout.system_values.size + sum(int(np.prod(shape)) for shape in shapes.values())
     start = np.concatenate([[], *(point[value.name].ravel() for value in moving)])
+    # PyMC's start for a truncated prior can lie outside its bounds. After the transform, 0 lies inside.
+    start[~np.isfinite(start)] = 0.0
     mutable = any(isinstance(v, SharedVariable) and v is not declared.prior_data for v in graph_inputs(outputs))
     return CompiledModel(function, start, shapes, size), not mutable
 

@@ -1,7 +1,8 @@
 """A small PyTensor graph as a tape of scalar operations, which `kernels.tape` runs with nothing to compile.
 
-The graph is run once on arrays of register numbers. Ops that only move elements about do so to those numbers, and
-arithmetic adds a line to the tape for each element. Recording takes milliseconds where compiling takes seconds.
+The graph is rewritten as for compiling, and then run once on arrays of register numbers. Ops that only move elements
+about do so to those numbers, and arithmetic adds a line to the tape for each element. That takes a tenth of a second
+where compiling takes seconds.
 """
 
 from collections.abc import Callable
@@ -9,14 +10,19 @@ from functools import reduce
 from typing import Any
 
 import numpy as np
-from pymc.logprob.utils import CheckParameterValue
+import pytensor.tensor as pt
+from pytensor.compile.mode import get_mode
 from pytensor.graph.basic import Apply, Constant
-from pytensor.graph.traversal import graph_inputs, toposort
+from pytensor.graph.fg import FunctionGraph
+from pytensor.graph.replace import graph_replace
+from pytensor.graph.traversal import graph_inputs
 from pytensor.tensor.elemwise import CAReduce, Elemwise
 
 from bmem.kernels.tape import OPERATIONS, encode, run_tape
 from bmem.ops.polynomials import CoefficientsFromPartials
 
+# PyMC writes densities in forms that overflow, such as log(1 + erf(x)), and relies on these rewrites to mend them.
+MODE = get_mode("NUMBA").including("local_check_parameter_to_ninf_switch").excluding("inplace")
 # A longer tape runs more slowly than compiled loops would.
 _LONGEST = 3000
 # Ops that move elements, and how many of their first inputs hold elements; the rest are indices or shapes.
@@ -30,7 +36,7 @@ _MOVERS = {
 _REWRITTEN: dict[str, Callable[..., int]] = {
     "Identity": lambda t, a: a,
     "Second": lambda t, a, b: b,
-    "Neg": lambda t, a: t.apply("Sub", t.constant(0.0), a),
+    "Neg": lambda t, a: t.apply("Mul", t.constant(-1.0), a),
     "Sqr": lambda t, a: t.apply("Mul", a, a),
     "Reciprocal": lambda t, a: t.apply("TrueDiv", t.constant(1.0), a),
     "GT": lambda t, a, b: t.apply("LT", b, a),
@@ -38,6 +44,9 @@ _REWRITTEN: dict[str, Callable[..., int]] = {
     "Sign": lambda t, a: t.apply("Sub", t.apply("GT", a, t.constant(0.0)), t.apply("LT", a, t.constant(0.0))),
 }
 _NEUTRAL = {"Add": 0.0, "Mul": 1.0, "AND": 1.0, "OR": 0.0}
+# Registers are float64. Other arithmetic differs: True + True is True, and small types overflow or round.
+_WIDE = ("float64", "int64")
+_EXACT_IN_ANY_TYPE = ("Identity", "Second", "Switch", "LT", "LE", "GT", "GE", "EQ", "NEQ", "AND", "OR")
 
 
 class _Unsupported(Exception):
@@ -123,18 +132,17 @@ def _run(tape: _Tape, node: Apply, given: list[Any]) -> Any:
         name = type(op.scalar_op).__name__
         if name in ("AND", "OR") and any(v.type.dtype != "bool" for v in node.inputs):
             raise _Unsupported
+        if name == "Cast" and (node.outputs[0].type.dtype == "float64" or node.inputs[0].type.dtype == "bool"):
+            name = "Identity"
+        if node.outputs[0].type.dtype not in _WIDE and name not in _EXACT_IN_ANY_TYPE:
+            raise _Unsupported
         if isinstance(op, CAReduce) and name in _NEUTRAL:
             axes = tuple(range(given[0].ndim)) if op.axis is None else op.axis
             rows = np.moveaxis(given[0], axes, range(-len(axes), 0))
             shape = rows.shape[: rows.ndim - len(axes)]
             return np.reshape([tape.apply(name, *rows[i].ravel().tolist()) for i in np.ndindex(shape)], shape)
-        if name == "Cast" and (node.outputs[0].type.dtype == "float64" or node.inputs[0].type.dtype == "bool"):
-            name = "Identity"
         if isinstance(op, Elemwise):
             return _each(lambda *cell: tape.apply(name, *cell), *given)
-    elif isinstance(op, CheckParameterValue):
-        holds = tape.apply("AND", *map(int, given[1:]))
-        return _each(lambda cell: tape.apply("Switch", holds, cell, tape.constant(-np.inf)), given[0])
     elif isinstance(op, CoefficientsFromPartials):
         found: list[int] = []
         for partial in given[0].tolist():
@@ -153,18 +161,29 @@ def _run(tape: _Tape, node: Apply, given: list[Any]) -> Any:
     raise _Unsupported
 
 
-def record(outputs: list[Any], inputs: dict[Any, tuple[int, ...]], frozen: dict[Any, np.ndarray]) -> np.ndarray | None:
+def _rewritten(outputs: list[Any], inputs: dict[Any, tuple[int, ...]]) -> FunctionGraph:
+    """A copy with inputs of known shape, and with each elementwise Op still a node of its own."""
+    fresh = {v: pt.tensor(dtype=v.dtype, shape=shape) for v, shape in inputs.items()}
+    replaced = {v: v.type.filter_variable(new) for v, new in fresh.items()}
+    graph = FunctionGraph(list(fresh.values()), graph_replace(outputs, replaced, strict=False), clone=True)
+    MODE.excluding("fusion", "fuse_indexed_into_elemwise", "local_pow_to_nested_squaring").optimizer.rewrite(graph)
+    return graph
+
+
+def record(outputs: list[Any], inputs: dict[Any, tuple[int, ...]]) -> np.ndarray | None:
     """The tape of all elements of `outputs`, from those of `inputs`; None if the graph has Ops that tapes lack."""
     bounds = np.cumsum([0, *(int(np.prod(shape)) for shape in inputs.values())]).tolist()
+    graph = _rewritten(outputs, inputs)
     tape = _Tape(bounds[-1])
-    found = {v: np.arange(*bounds[i : i + 2]).reshape(shape) for i, (v, shape) in enumerate(inputs.items())}
+    found: dict[Any, Any] = {}
+    for i, shape in enumerate(inputs.values()):
+        found[graph.inputs[i]] = np.arange(*bounds[i : i + 2]).reshape(shape)
     try:
-        for variable in (v for v in graph_inputs(outputs, inputs) if v not in inputs):
-            value = variable.data if isinstance(variable, Constant) else frozen.get(variable)
-            numeric = isinstance(value, np.ndarray | np.generic)
-            found[variable] = _each(tape.constant, value).astype(int) if numeric else value  # type: ignore[assignment]
-        for node in toposort(outputs, inputs):
+        for constant in (v for v in graph_inputs(graph.outputs) if isinstance(v, Constant)):
+            numeric = isinstance(constant.data, np.ndarray | np.generic)
+            found[constant] = _each(tape.constant, constant.data).astype(int) if numeric else constant.data
+        for node in graph.toposort():
             found[node.outputs[0]] = np.array(_run(tape, node, [found.get(v) for v in node.inputs]), int)
-        return tape.encoded([register for output in outputs for register in found[output].ravel().tolist()])
+        return tape.encoded([register for output in graph.outputs for register in found[output].ravel().tolist()])
     except _Unsupported:
         return None

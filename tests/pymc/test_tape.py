@@ -51,7 +51,7 @@ def test_every_operation_and_a_failed_check():
     outputs = [*(f(x) for f in unary), x ** x[::-1], pt.prod(x[:, None] / x, axis=0), pt.concatenate([x[1:], x])]
     outputs.append(pt.switch((x > 1) | pt.eq(x, 0.25), pt.softplus(x), -pt.sigmoid(x)))
     point, found = np.array([0.25, 0.5, 3.0]), np.empty(51)
-    run_tape(point, record([*outputs, pm.logp(pm.Normal.dist(0, x[0] - 1), 0.0)], {x: (3,)}, {}), found)
+    run_tape(point, record([*outputs, pm.logp(pm.Normal.dist(0, x[0] - 1), 0.0)], {x: (3,)}), found)
     np.testing.assert_allclose(found[:-1], flatten(outputs).eval({x: point}, mode="FAST_COMPILE"))
     assert found[-1] == -np.inf
 
