@@ -1,13 +1,17 @@
 """A layout's parameters as variables of the current PyMC model."""
 
+import itertools
 from typing import Any, NamedTuple
 
 import numpy as np
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
-from pymc.distributions.distribution import SymbolicRandomVariable
+from pymc.distributions.censored import CensoredRV
+from pymc.distributions.distribution import DiracDeltaRV, SymbolicRandomVariable
+from pymc.distributions.mixture import _HurdleRV
 from pymc.distributions.shape_utils import change_dist_size
+from pymc.logprob.abstract import _logprob_helper
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor.random.op import RandomVariable
 from pytensor.tensor.variable import TensorVariable
@@ -17,6 +21,8 @@ from bmem.errors import InputError
 from bmem.ops.polynomials import log_stable
 from bmem.pymc.priors import data_values, default_prior
 from bmem.system.layout import Layout
+
+_WITH_ATOMS = (CensoredRV, DiracDeltaRV, _HurdleRV)
 
 
 class Declared(NamedTuple):
@@ -47,6 +53,47 @@ def _inside_expressions(given: Any) -> set[Any]:
     return set(ancestors(variables_in(given))) - ({given} if isinstance(given, TensorVariable) else set())
 
 
+def _parents(variable: Any) -> list[Any]:
+    """What a variable's density depends on. The components of a mixture are among its inputs, but are no variables."""
+    try:
+        return [_logprob_helper(variable, variable.type())]
+    except NotImplementedError:  # PyMC derives this density later, from the inputs
+        return variable.owner.inputs
+
+
+def _needed(expressions: list[Any], known: set[Any]) -> set[Any]:
+    """The random variables that these depend on and that are not `known`."""
+    drawn = {v for v in ancestors(expressions) if is_random(v)}
+    nearest = (set(ancestors(expressions, blockers=drawn)) & drawn) - known
+    return nearest.union(*(_needed(_parents(variable), known) for variable in nearest))
+
+
+def _register(variable: Any, name: str, dims: str | None = None) -> TensorVariable:
+    parts = [variable, *variable.owner.inputs]
+    if any(part.owner and isinstance(part.owner.op, _WITH_ATOMS) for part in parts):
+        raise InputError(
+            f"The prior of {name} gives a single value a probability of its own, and the sampler would never draw "
+            "that value. Use pm.Truncated for bounds, or a pm.Mixture with a narrow component."
+        )
+    return pm.modelcontext(None).register_rv(variable, name, dims=dims)
+
+
+def _register_all(name: str, expression: Any, users: list[Any]) -> None:
+    """Add to the model those random variables in the expression that `users` need."""
+    model = pm.modelcontext(None)
+    known = set(model.basic_RVs)
+    needed = _needed(users, known)
+    found = [v for v in ancestors([expression], blockers=known) if v in needed]
+    for i, variable in enumerate(reversed(found)):
+        own_name = variable.name
+        if own_name in model.named_vars:
+            raise InputError(f"Two different PyMC variables are named {own_name!r}. Rename one.")
+        # Registering names the user's object, which must not change what it means in their next model.
+        variable.tag.bmem_unnamed = _is_unnamed(variable)
+        numbered = (f"{name}_part{j}" for j in itertools.count(i))
+        _register(variable, own_name or next(n for n in numbered if n not in model.named_vars))
+
+
 def _adopt(name: str, given: Any) -> TensorVariable:
     """The user's expression, with every random variable in it that the model lacks added to the model."""
     if isinstance(given, LostGraph):
@@ -56,28 +103,21 @@ def _adopt(name: str, given: Any) -> TensorVariable:
         )
     if isinstance(given, list | tuple):
         return pt.stack([_adopt(f"{name}_{i}", part) for i, part in enumerate(given)])
-    model, expression = pm.modelcontext(None), pt.as_tensor(given)
-    known = set(model.basic_RVs)
-    found = [v for v in ancestors([expression], blockers=known) if is_random(v) and v not in known]
-    for i, variable in enumerate(reversed(found)):
-        own_name = variable.name
-        if own_name in model.named_vars:
-            raise InputError(f"Two different PyMC variables are named {own_name!r}. Rename one.")
-        # Registering names the user's object, which must not change what it means in their next model.
-        variable.tag.bmem_unnamed = _is_unnamed(variable)
-        model.register_rv(variable, own_name or f"{name}_part{i}")
+    expression = pt.as_tensor(given)
+    _register_all(name, expression, [expression])
     return expression
 
 
 def _users_prior(name: str, parameter: Parameter, dims: str | None, shared: set[Any]) -> TensorVariable:
-    model, given = pm.modelcontext(None), parameter.given
+    given = parameter.given
     if isinstance(given, TensorVariable) and is_random(given) and _is_unnamed(given) and given not in shared:
         # A copy, so that one `.dist()` can serve as the prior of several parameters.
         op: Any = given.owner.op
         variable = change_dist_size(given, parameter.shape[: len(parameter.shape) - op.ndim_supp])
-        for part in op.dist_params(variable.owner):
-            _adopt(name, part)
-        variable = model.register_rv(variable, name, dims=dims)
+        parents = _parents(variable)
+        for part in variable.owner.inputs:
+            _register_all(name, part, parents)
+        variable = _register(variable, name, dims)
     else:
         variable = _adopt(name, given)
         if symbolic_shape(given) != parameter.shape:
