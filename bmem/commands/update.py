@@ -18,7 +18,7 @@ from bmem.components.parameter import whole_number
 from bmem.errors import DataWarning, InputError, TrustWarning
 from bmem.io.output.atomic import atomic, check_writable
 from bmem.io.timeindex.index import iso_time
-from bmem.results.loading import load
+from bmem.results.loading import load_single
 from bmem.results.outliers.rivals import REACH
 from bmem.results.posterior import Posterior
 from bmem.results.prediction.resweeping import LOOK_BACK
@@ -126,7 +126,7 @@ def update(arguments: Namespace) -> int:
         if (value := getattr(arguments, name)) is not None:
             whole_number(f"--{name}", value, least)
     path = Path(arguments.result).expanduser()
-    version, old = _version(path), load(path)
+    version, old = _version(path), load_single(path)
     check_writable(path)
     folder = Folder(arguments, "forecast") if arguments.out else None
     if folder and isinstance(old.y, pd.DataFrame):

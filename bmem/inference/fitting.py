@@ -80,14 +80,21 @@ def _standard_errors(objective: GraphObjective, optimum: Optimum) -> np.ndarray:
 
 def fit_problem(problem: Problem) -> Estimate:
     """`fit`, without its warnings."""
+    return fit_from(problem, None)[0]
+
+
+def fit_from(problem: Problem, start: np.ndarray | None) -> tuple[Estimate, np.ndarray]:
+    """An estimate, and its unconstrained parameters, from which the search on similar data can `start`."""
     if problem.layout.shock_types:
         raise InputError(
             "GrossErrors has no point estimate, because its outliers are integrated out by sampling. Use "
             "bmem.sample, or bmem.fit with Kalman(), Huber() or AGSF()."
         )
     if not problem.layout.system_values.size:
-        return estimate_at(problem, np.zeros(0), np.zeros(0), {})
+        return estimate_at(problem, np.zeros(0), np.zeros(0), {}), np.zeros(0)
     objective = GraphObjective(problem)
+    if start is not None:
+        objective.start = start
     with one_blas_thread():
         optimum = problem.method.estimate(objective) or maximise(
             objective, problem.method.kernels()[1] is not None, _multimodal(problem)
@@ -101,4 +108,5 @@ def fit_problem(problem: Problem) -> Estimate:
         optimum = judge(objective, optimum.theta, smooth=False)
     system_values, errors = objective.system_values(optimum.theta), _standard_errors(objective, optimum)
     errors, doubts = problem.method.review(problem.layout, system_values, errors)
-    return estimate_at(problem, system_values, errors, objective.compiled.extras, optimum.problems + doubts)
+    estimate = estimate_at(problem, system_values, errors, objective.compiled.extras, optimum.problems + doubts)
+    return estimate, optimum.theta

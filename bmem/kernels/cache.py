@@ -13,6 +13,7 @@ import numba
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 
 _KERNEL_IMPORT = re.compile(r"^from bmem\.kernels\.([\w.]+) import", re.MULTILINE)
+_SEAL_LENGTH = hashlib.sha256().digest_size
 
 
 @cache
@@ -36,7 +37,7 @@ def warn_uncached() -> None:
 
 
 class _Files(IndexDataCacheFile):
-    """A file for each signature, which begins with the stamp.
+    """A file for each signature, which begins with a hash of the stamp and of its own contents.
 
     Numba's own files are numbered in an index, which two processes that compile at once can leave pointing to the wrong
     one. And its stamp covers one source file, so an edit to a callee would leave stale callers.
@@ -47,17 +48,22 @@ class _Files(IndexDataCacheFile):
         digest = hashlib.sha256(f"{signature} {machine}".encode()).hexdigest()[:16]
         return self._data_path(self._index_name.removesuffix("nbi") + f"{digest}.nbc")
 
+    def _seal(self, pickled: bytes) -> bytes:
+        return hashlib.sha256(self._source_stamp + pickled).digest()
+
     def save(self, key: Any, data: Any) -> None:
+        pickled = self._dump(data)
         with self._open_for_write(self._path(key)) as file:
-            file.write(self._source_stamp + self._dump(data))
+            file.write(self._seal(pickled) + pickled)
 
     def load(self, key: Any) -> Any:
         try:
             content = Path(self._path(key)).read_bytes()
         except OSError:
             return None
-        stamp = self._source_stamp
-        return pickle.loads(content[len(stamp) :]) if content.startswith(stamp) else None
+        pickled = content[_SEAL_LENGTH:]
+        # A file that is stale, cut short or otherwise damaged counts as absent, and is replaced.
+        return pickle.loads(pickled) if content[:_SEAL_LENGTH] == self._seal(pickled) else None
 
 
 class StampedCache(FunctionCache):

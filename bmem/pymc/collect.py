@@ -1,6 +1,7 @@
 """`collect`: from the draws of the user's own PyMC model to a result."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,13 +15,14 @@ from bmem.kernels.kalman.simulate import square_root
 from bmem.kernels.objective import evaluate_graph
 from bmem.ops.variables import is_latent
 from bmem.pymc.compiled import compile_graph
+from bmem.pymc.log_prior import prior_source
 from bmem.pymc.step import ObservedSeries, observed_series
 from bmem.results.draws import ShockDraws, Trace
 from bmem.results.fitted import Draw
 from bmem.results.posterior import Posterior, checked_posterior
 from bmem.results.prediction.resweeping import revisit
 from bmem.results.record import make_fitted
-from bmem.results.result import announced
+from bmem.results.result import announced, record_of
 
 
 def _draws_of(idata: Any, variable: Any) -> np.ndarray:
@@ -95,4 +97,8 @@ def collect(idata: DataTree, name: str = "y", model: pm.Model | None = None, *, 
     shocks = ShockDraws.join(parts) if shock_types else ShockDraws.from_dense(order, w, w)
     by_chain = (part.reshape(*lead, *part.shape[1:]) for part in (system_values, states, log_density, counts))
     fitted = make_fitted(source.problem, Trace._make([*by_chain, probability, shocks]), {}, seed)
-    return announced(checked_posterior(fitted, int(idata["posterior"].attrs.get("tuning_steps", 0))))
+    record = record_of(checked_posterior(fitted, int(idata["posterior"].attrs.get("tuning_steps", 0))))
+    free = [rv for rv in model.root.free_RVs if not is_latent(rv)]
+    if all(rv.name in idata["posterior"] for rv in free):
+        record = replace(record, prior_source=prior_source(model.root, {rv: _draws_of(idata, rv) for rv in free}))
+    return announced(Posterior(record))

@@ -1,14 +1,17 @@
 """Each prior's log density at a posterior's draws, for ArviZ's power scaling."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pymc as pm
 from pymc.logprob import conditional_logp
+from pytensor.graph.traversal import ancestors
 
 from bmem.kernels.objective import evaluate_graph
-from bmem.pymc.compiled import compile_graph
+from bmem.pymc.compiled import compile_graph, frozen
 from bmem.pymc.graph import declare, is_random
 from bmem.results.fitted import Fitted
 from bmem.results.posterior import Posterior
@@ -29,24 +32,49 @@ def _variables(fitted: Fitted) -> dict[str, tuple[str, np.ndarray]]:
     return found | {name: (name, own[name].draws.reshape(len(values), -1)) for name in fitted.extras}
 
 
-def log_priors(fitted: Fitted) -> dict[str, np.ndarray]:
-    """(chains, draws) for each variable of the graph, with no Jacobian; none if the draws of one can't be had."""
-    with pm.Model(model=None) as model:
-        data = declare(fitted.layout).prior_data
-    known = _variables(fitted)
-    if not model.free_RVs or any(rv.name not in known for rv in model.free_RVs):
-        return {}
-    values = {rv: rv.type() for rv in model.free_RVs}
-    shapes = {value: tuple(map(int, rv.shape.eval(mode="FAST_COMPILE"))) for rv, value in values.items()}
-    densities = conditional_logp(values)
-    function = compile_graph([densities[value].sum() for value in shapes], shapes, {data: data.type.shape})
-    # One variable may serve all the elements of a parameter.
-    points = np.hstack([known[rv.name][1][:, : int(np.prod(shapes[value]))] for rv, value in values.items()])
-    given = function.with_data(data.get_value())
+def _evaluate(densities: dict[str, Any], draws: dict[Any, np.ndarray]) -> dict[str, np.ndarray]:
+    function = compile_graph(list(densities.values()), {value: part.shape[2:] for value, part in draws.items()}, {})
+    lead = next(iter(draws.values())).shape[:2]
+    points = np.hstack([part.reshape(np.prod(lead), -1) for part in draws.values()])
     found = np.array(
-        [evaluate_graph(function.address, given, point, len(values)) for point in np.array(points, order="C")]
+        [
+            evaluate_graph(function.address, function.with_data(), point, len(densities))
+            for point in np.array(points, float, order="C")
+        ]
     )
-    return {known[rv.name][0]: found[:, i].reshape(fitted.trace.log_density.shape) for i, rv in enumerate(values)}
+    return {name: found[:, i].reshape(lead) for i, name in enumerate(densities)}
+
+
+def prior_source(model: pm.Model, draws: dict[Any, np.ndarray]) -> Callable[[], dict[str, np.ndarray]]:
+    """What gives each variable's log density, with no Jacobian, at its `draws`, which are (chains, draws, ...).
+
+    It holds a copy of the graph and of the draws, so later changes to the model don't reach it.
+    """
+    if not draws:
+        return dict
+    values = {rv: rv.type() for rv in draws}
+    parents = set(ancestors(draws))
+    observed = {rv: model.rvs_to_values[rv] for rv in model.observed_RVs if rv in parents}
+    densities = conditional_logp(values | observed)
+    sums = frozen([densities[value].sum() for value in values.values()])
+    by_name = {rv.name: density for rv, density in zip(values, sums, strict=True)}
+    return partial(_evaluate, by_name, {values[rv]: np.array(part) for rv, part in draws.items()})
+
+
+def log_priors(fitted: Fitted) -> dict[str, np.ndarray]:
+    """(chains, draws) for each variable of the graph; none if the draws of one can't be had."""
+    with pm.Model(model=None) as model:
+        declare(fitted.layout)
+    known = _variables(fitted)
+    if any(rv.name not in known for rv in model.free_RVs):
+        return {}
+    draws = {}
+    for rv in model.free_RVs:
+        shape = tuple(map(int, rv.shape.eval(mode="FAST_COMPILE")))
+        # One variable may serve all the elements of a parameter.
+        elements = known[rv.name][1][:, : int(np.prod(shape))]
+        draws[rv] = elements.reshape(fitted.trace.log_density.shape + shape)
+    return {known[name][0]: density for name, density in prior_source(model, draws)().items()}
 
 
 def with_log_prior(result: Posterior) -> Posterior:

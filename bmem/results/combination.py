@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass
+from os import PathLike
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -123,6 +124,22 @@ class Combination:
         from bmem.results import figures
 
         return figures.forecast(record_of(lead_of(self)).fitted, self.forecast(steps, X, prob), prob, ax, series)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the members and their weights to one netCDF file, which `bmem.load` opens.
+
+        Args:
+            path: The file, usually ending in `.nc`. It appears whole or not at all.
+
+        Examples:
+            >>> bmem.combine({"sampled": result, "estimated": estimate}, [3, 1]).save("mixture.nc")
+            >>> bmem.load("mixture.nc").weights.to_dict()
+            {'sampled': 0.75, 'estimated': 0.25}
+        """
+        from bmem.results.storage.saving import Mixing, save_combination
+
+        records = [record_of(result) for result in self.results.values()]
+        save_combination(records, Mixing(list(self.results), self.weights.tolist(), self.learned), path)
 
     def _repr_html_(self) -> str:
         lead = lead_of(self)

@@ -23,24 +23,39 @@ from bmem.workflows.forecasting.weights import mixture_weights
 from bmem.workflows.validation import first_origin, observed_times, refit
 
 
-def _log_scores(early: Fitted, whole: Problem, mixture: Mixture, span: slice) -> np.ndarray:
+def _intervals(results: dict[str, Result]) -> np.ndarray:
+    """(2, n, p), in the data's units: the limits of each record that any of these reads as an interval; else NaN."""
+    layouts = [record_of(result).fitted.layout for result in results.values()]
+    values = layouts[0].recorded.values
+    half = 0.5 if any(layout.transform.counts for layout in layouts) else 0.0
+    limits = np.array([np.where(values <= 0, -np.inf, values - half), np.maximum(values, 0.0) + half])
+    inexact = np.zeros(values.shape, bool)
+    for layout in layouts:
+        inexact[layout.latent.cells] = True
+    return np.where(inexact, limits, np.nan)
+
+
+def _log_scores(early: Fitted, whole: Problem, mixture: Mixture, span: slice, intervals: np.ndarray) -> np.ndarray:
+    """The log probability of each record's interval, or its log density if it has none."""
     layout = early.problem.continued(whole.data, whole.model).layout
-    log_score = mixture.log_density(layout.units.standardise(layout.data.values[span])) + layout.log_slopes[span]
-    if not layout.latent.bounds.size:
-        return log_score
-    low, high = layout.latent.bounds[span].T[..., None]
-    mass = mixture.log_mass(np.where(whole.data.values[span] == 0, -np.inf, low), high)
-    return np.where(np.isnan(low), log_score, mass)
+    log_density = mixture.log_density(layout.units.standardise(layout.data.values[span])) + layout.log_slopes[span]
+    limits = intervals[:, span]
+    if layout.transform.power is not None:
+        limits = np.where(limits < 0, -np.inf, special.boxcox(limits, layout.transform.power))
+    low, high = layout.units.standardise(limits)
+    return np.where(np.isnan(low), log_density, mixture.log_mass(low, high))
 
 
-def _forecast_errors(judged: Result | Combination, origin: int, steps: int, prob: float) -> np.ndarray:
+def _forecast_errors(
+    judged: Result | Combination, origin: int, steps: int, prob: float, intervals: np.ndarray
+) -> np.ndarray:
     """(measures, steps, series): the error, the log density and whether the interval covers."""
     mixed = judged if isinstance(judged, Combination) else Combination({"": judged}, pd.Series([1.0]))
     fits, members, scores, span = [], [], [], slice(origin, origin + steps)
     for result in mixed.results.values():
         fits.append(refit(result, origin, draws=200))
         members.append(member(fits[-1], 1.0, steps, None, outliers=True))
-        scores.append(_log_scores(fits[-1], record_of(result).fitted.problem, members[-1].mixture, span))
+        scores.append(_log_scores(fits[-1], record_of(result).fitted.problem, members[-1].mixture, span, intervals))
     # Weights that came from the data must not have seen what they are scored on.
     weights = mixture_weights(fits) if mixed.learned else mixed.weights.to_numpy()
     members = [each._replace(weight=weight) for each, weight in zip(members, weights, strict=True)]
@@ -81,7 +96,8 @@ def backtest(
 ) -> pd.DataFrame:
     """Refit each result at several earlier times, and score its forecasts against what then happened.
 
-    Forecasts allow for future outliers, since the data that they are scored on hold them.
+    Forecasts allow for future outliers, since the data that they are scored on hold them. If any result
+    reads a count or a zero as an interval, all are scored by the probability that they gave to that interval.
 
     Args:
         results: One result or combination, or several for one series, by name. All members are refitted.
@@ -106,12 +122,13 @@ def backtest(
         raise InputError(f"Fewer than {steps} times follow the first origin. Use fewer steps or an earlier start.")
     count = min(whole_number("origins", origins, 1), last - first + 1)
     lengths = np.unique(np.linspace(first, last, count).round().astype(int))
+    intervals = _intervals(members)
     tables = {}
     with Progress("Backtesting", len(found) * len(lengths), progressbar) as progress:
         for name, result in found.items():
             rows = []
             for length in lengths:
-                rows.append(_forecast_errors(result, int(length), steps, prob))
+                rows.append(_forecast_errors(result, int(length), steps, prob, intervals))
                 progress.add()
             error, log_score, covered = (pd.DataFrame(part) for part in np.concatenate(rows, axis=2).swapaxes(1, 2))
             columns = {"mse": (error**2).mean(), "mae": error.abs().mean(), "log_score": log_score.mean()}

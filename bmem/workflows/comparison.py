@@ -72,6 +72,21 @@ def named(results: Result | Mapping[str, Result] | Sequence[Result], least: int 
     return found
 
 
+def require_same_events(results: Mapping[str, Result], times: np.ndarray) -> None:
+    """Refuse to rank a probability against a density at any of these times: only the second depends on the unit."""
+    inexact = {name: np.intersect1d(record_of(r).fitted.layout.latent.cells, times) for name, r in results.items()}
+    most = max(inexact, key=lambda name: inexact[name].size)
+    for name, cells in inexact.items():
+        if cells.size < inexact[most].size:
+            counts = record_of(results[most]).fitted.layout.transform.counts
+            records = "count" if counts else "zero"
+            remedy = "Counts for both or neither" if counts else "BoxCox with GrossErrors for both or neither"
+            raise InputError(
+                f"{most!r} gives each {records} a probability, but {name!r} gives a density, so their scores can't "
+                f"be compared. Use {remedy}, or bmem.backtest, which scores them on the same intervals."
+            )
+
+
 def _waic(log_likelihood: np.ndarray) -> ELPDData:
     flat = log_likelihood.reshape(-1, log_likelihood.shape[-1])
     variance = flat.var(axis=0, ddof=1)
@@ -103,6 +118,7 @@ def left_out_scores(results: dict[str, Result], ic: str) -> dict[str, ELPDData]:
             "posteriors. Use bmem.sample for them, or compare by ic='lfo'."
         )
     common = np.logical_and.reduce([record_of(result).pointwise.points for result in posteriors.values()])
+    require_same_events(posteriors, np.flatnonzero(common.any(axis=1)))
     scores = {}
     for name, result in posteriors.items():
         stride, log_likelihood = record_of(result).pointwise.for_comparison

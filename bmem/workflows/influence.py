@@ -9,7 +9,7 @@ from bmem.aliases import Data
 from bmem.components.base import Component
 from bmem.data import as_observations
 from bmem.errors import InputError
-from bmem.inference.fitting import fit_problem
+from bmem.inference.fitting import fit_from
 from bmem.methods.base import Method
 from bmem.methods.problem import define_problem
 from bmem.results.result import announced
@@ -20,6 +20,8 @@ def sensitivity_curve(y: Data, model: Component, method: Method, errors: ArrayLi
 
     The series is fitted without that point, then with it placed at each of `errors` from its prediction. A
     robust method's curve is bounded; under `Kalman()` that of a variance grows with the error's square.
+
+    Where estimating equations have several roots, the curve keeps to that of the first fit, and jumps if it vanishes.
 
     Args:
         y: One series.
@@ -51,11 +53,14 @@ def sensitivity_curve(y: Data, model: Component, method: Method, errors: ArrayLi
         raise InputError(f"errors must be a list of finite numbers, such as [-5, 0, 5], not {errors!r}.")
     series, last = data.labelled(data.values.copy()), int(np.flatnonzero(data.observed)[-1])
     series.iloc[last] = np.nan
-    base = announced(fit_problem(define_problem(as_observations(series), model, method, point_estimate=True)))
+    base, theta = fit_from(define_problem(as_observations(series), model, method, point_estimate=True), None)
+    announced(base)
+    # A search from afar would end at one root or another by chance. One from a boundary would stay there.
+    start = None if base.warnings else theta
     prediction = base.clean(prob=float(special.erf(np.sqrt(0.5)))).iloc[last]
     estimates, rows = base.summary()["estimate"], []
     for error in grid:
         series.iloc[last] = prediction["clean"] + error * (prediction["upper"] - prediction["clean"])
-        moved = fit_problem(define_problem(as_observations(series), model, method, point_estimate=True))
+        moved, _ = fit_from(define_problem(as_observations(series), model, method, point_estimate=True), start)
         rows.append((moved.summary()["estimate"] - estimates) * (np.nan if moved.warnings else data.observed.sum() - 1))
     return pd.DataFrame(rows, index=pd.Index(grid, name="error"))

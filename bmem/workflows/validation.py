@@ -16,7 +16,7 @@ from bmem.progress import Progress
 from bmem.results.fitted import Fitted
 from bmem.results.posterior import Posterior
 from bmem.results.result import Result, record_of
-from bmem.workflows.comparison import Lfo, comparison_table, elpd_data, left_out_scores, named
+from bmem.workflows.comparison import Lfo, comparison_table, elpd_data, left_out_scores, named, require_same_events
 
 _DRAWS = 1000
 # A posterior is refitted when its importance weights fail; a point estimate when the data grow by this factor.
@@ -116,6 +116,9 @@ def compare(
     Returns:
         ArviZ's comparison table. For `"lfo"`, `attrs["fits"]` holds the number of fits that each result took.
 
+    Raises:
+        InputError: If one result gives a probability to a count or a zero, and another a density; see `backtest`.
+
     Examples:
         >>> constant = bmem.sample(result.y, bmem.Level(sigma=0) + bmem.Noise(), bmem.Kalman(), seed=1)
         >>> bmem.compare({"constant": constant, "local level": result}).index.tolist()
@@ -129,6 +132,8 @@ def compare(
             raise InputError(f"start is the first time that ic='lfo' predicts; {ic!r} scores all times. Drop it.")
         return comparison_table(left_out_scores(found, ic), ic)
     origin, scores, fits = first_origin(found, start), {}, {}
+    times = observed_times(found)
+    require_same_events(found, times[times >= origin])
     with Progress("Refitting", len(found), progressbar) as progress:
         for name, result in found.items():
             pointwise, fits[name] = leave_future_out(result, origin)

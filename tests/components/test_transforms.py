@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import special, stats
+from scipy import linalg, special, stats
 
 import bmem
 from bmem.methods.parsing import parse_model
@@ -98,3 +98,38 @@ def test_what_is_added_goes_inside_and_the_text_parses():
 def test_mistakes_are_named(make, words):
     with pytest.raises(bmem.InputError, match=words):
         make()
+
+
+def test_a_components_band_is_that_of_what_it_adds_under_a_dense_gaussian():
+    n = 12
+    y = np.exp(np.random.default_rng(0).normal(2, 0.6, n))
+    y[5] = np.nan
+    parts = (
+        bmem.ARIMA(1, 0, 0, ar=0.8, sigma=0.3, mean=2),
+        bmem.ARIMA(1, 0, 0, ar=-0.5, sigma=0.3),
+        bmem.Noise(sigma=0.4),
+    )
+    table = bmem.fit(y, bmem.Log(sum(parts))).components(0.9)
+    prior = linalg.block_diag(ar1_covariance(n, 0.8, 0.3), ar1_covariance(n, -0.5, 0.3), 0.16 * np.eye(n))
+    seen = ~np.isnan(y)
+    design = np.tile(np.eye(n), 3)[seen]
+    gain = prior @ design.T @ np.linalg.inv(design @ prior @ design.T)
+    posterior = gain @ (np.log(y[seen]) - 2), prior - gain @ design @ prior
+    drawn = np.random.default_rng(0).multivariate_normal(*posterior, 100_000).reshape(-1, 3, n)
+    added = np.diff(np.exp(2 + drawn.cumsum(axis=1)), axis=1, prepend=0)
+    for i, name in enumerate(["arima", "arima_2", "noise"]):
+        expected = np.quantile(added[:, i], [0.05, 0.95], axis=0)
+        found = table[[f"{name}_lower", f"{name}_upper"]].to_numpy().T
+        assert (np.abs(found - expected) < 0.05 * np.ptp(expected, axis=0)).all(), name
+
+
+def test_among_counts_an_outlier_is_at_most_its_count_and_bends_no_other_component():
+    rng = np.random.default_rng(0)
+    y = np.r_[rng.poisson(2, 30), rng.poisson(20, 30)]
+    y[[20, -1]] = 25, 0
+    model = bmem.Counts(bmem.Level(sigma=0) + bmem.Noise())
+    table = bmem.sample(y, model, draws=200, chains=1, seed=1).components()
+    assert 15 < table.loc[20, "additive_lower"] and (table["additive_upper"] <= y).all()
+    # The last zero may be a shift too, and the mean falls by no more than that chance.
+    assert table["shift"].iloc[-1] > 0.6 * table["shift"].iloc[-2] > 8
+    np.testing.assert_allclose(table[["level", "additive", "shift", "transient", "noise"]].sum(axis=1), y, atol=1e-9)

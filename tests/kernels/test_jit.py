@@ -43,6 +43,15 @@ def test_a_caller_is_cached_until_a_callee_is_edited(toy):
     assert run(toy).stdout == "3 0\n"
 
 
+def test_damaged_files_are_compiled_again_and_replaced(toy):
+    run(toy)
+    cut, emptied, zeroed = sorted(toy.glob("__pycache__/*.nbc"))
+    cut.write_bytes(cut.read_bytes()[:1000])
+    emptied.write_bytes(b"")
+    zeroed.write_bytes(zeroed.read_bytes()[:1000] + bytes(zeroed.stat().st_size - 1000))
+    assert [run(toy).stdout for _ in range(2)] == ["2 0\n", "2 1\n"]
+
+
 def test_cached_code_whose_types_no_longer_import_does_no_harm(toy):
     (toy / "old.py").write_text("from typing import NamedTuple\nclass Pair(NamedTuple):\n    a: int\n    b: int\n")
     (toy / "caller.py").write_text(TOY.format("from bmem.kernels.old import Pair", "f", "x.b"))

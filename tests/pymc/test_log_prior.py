@@ -45,3 +45,24 @@ def test_arviz_tells_a_prior_at_odds_with_the_data():
     ]
     vague, tight = (az.psense_summary(result.idata).loc["sigma", "prior"] for result in results)
     assert vague < 0.05 < tight
+
+
+def test_collect_gives_the_priors_of_the_whole_model_as_they_were(tmp_path):
+    with pm.Model() as model:
+        rate = pm.Data("rate", 2.0)
+        scale = pm.Gamma("scale", 3, rate)
+        bmem.observe("y", ar1(30), bmem.ARIMA(1, 0, 0, mean=0, sigma=pm.HalfNormal("sigma", scale)), bmem.Kalman())
+        rng = np.random.default_rng(0)
+        draws = {name: rng.uniform(0.5, 0.9, (2, 20)) for name in ("scale", "sigma")}
+        result = bmem.collect(az.from_dict({"posterior": draws | {"ar": rng.uniform(0, 0.9, (2, 20, 1))}}))
+    pm.set_data({"rate": 50.0}, model=model)
+    result.save(tmp_path / "a.nc", pointwise=False)
+    expected = {
+        "scale": stats.gamma(3, scale=0.5).logpdf(draws["scale"]),
+        "sigma": stats.halfnorm.logpdf(draws["sigma"], 0, draws["scale"]),
+        "ar": np.log(0.5),
+    }
+    densities = bmem.load(tmp_path / "a.nc").idata["log_prior"]
+    assert set(densities.data_vars) == set(expected)
+    for name, values in expected.items():
+        np.testing.assert_allclose(densities[name], values, atol=1e-7)

@@ -1,7 +1,7 @@
 import json
 import subprocess
 import sys
-from dataclasses import make_dataclass
+from dataclasses import make_dataclass, replace
 from pathlib import Path
 
 import arviz as az
@@ -13,6 +13,7 @@ import pytest
 import xarray as xr
 
 import bmem
+from bmem.results.loading import load_single
 from bmem.results.storage.saving import FORMAT_VERSION
 from tests.oracles import ar1
 
@@ -163,3 +164,16 @@ def test_files_of_every_version_give_the_answers_that_they_gave_when_written(nam
 def test_a_score_driven_fit_survives(model, tmp_path):
     result = bmem.fit(ar1(60), model, bmem.ScoreT(nu=5))
     assert_same_answers(reloaded(result, tmp_path), result)
+
+
+@pytest.mark.filterwarnings("ignore::bmem.TrustWarning")
+def test_a_combination_survives_and_a_single_result_is_asked_for_where_one_is_needed(robust, point, tmp_path):
+    mixture = replace(bmem.combine({"z/robust": robust, 2: point}, [3, 1]), learned=True)
+    loaded = reloaded(mixture, tmp_path)
+    assert (list(loaded.results), loaded.learned) == (["z/robust", 2], True)
+    pd.testing.assert_series_equal(loaded.weights, mixture.weights)
+    pd.testing.assert_frame_equal(loaded.forecast(3), mixture.forecast(3), check_exact=True)
+    for name, member in mixture.results.items():
+        assert_same_answers(loaded.results[name], member)
+    with pytest.raises(bmem.InputError, match="holds a combination"):
+        load_single(tmp_path / "result.nc")

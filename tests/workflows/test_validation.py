@@ -212,3 +212,38 @@ def test_a_score_that_one_point_sways_is_called_unreliable(ic):
     }
     with pytest.warns(bmem.TrustWarning, match="unreliable for.*plain"):
         bmem.compare(results, ic)
+
+
+@pytest.fixture(scope="module")
+def on_intervals():
+    """White noise about 1 with sd 2, rounded and cut at zero, and three models of it that hold nothing to learn."""
+    y = np.random.default_rng(0).normal(1, 2, 30).round().clip(0)
+    # BoxCox with a power of 1 subtracts 1.
+    shifted = bmem.ARIMA(0, 0, 0, mean=0, sigma=2)
+    quick = {"draws": 20, "chains": 1, **OPTIONS}
+    return y, {
+        "plain": bmem.sample(y, bmem.ARIMA(0, 0, 0, mean=1, sigma=2), bmem.Kalman(), **quick),
+        "floor": bmem.sample(y, bmem.BoxCox(shifted, 1), bmem.GrossErrors(kinds="additive", rate=1e-9), **quick),
+        "counts": bmem.sample(y, bmem.Counts(shifted, 1), bmem.Kalman(), **quick),
+    }
+
+
+@pytest.mark.parametrize("ic", ["loo", "waic", "lfo"])
+@pytest.mark.parametrize("pair", [("plain", "floor"), ("counts", "plain"), ("floor", "counts")])
+def test_a_probability_is_not_ranked_against_a_density(on_intervals, pair, ic):
+    with pytest.raises(bmem.InputError, match=r"a probability, but .* a density.*backtest"):
+        bmem.compare({name: on_intervals[1][name] for name in pair}, ic)
+
+
+@pytest.mark.parametrize("rival", ["floor", "counts"])
+def test_a_backtest_scores_all_results_on_the_same_intervals(on_intervals, rival):
+    y, results = on_intervals
+    late = y[25:]
+    exact = stats.norm(1, 2)
+    if rival == "counts":
+        expected = np.where(late == 0, exact.cdf(0.5), exact.cdf(late + 0.5) - exact.cdf(late - 0.5))
+    else:
+        expected = np.where(late == 0, exact.cdf(0), exact.pdf(late))
+    assert 0 < np.sum(late == 0) < late.size
+    table = bmem.backtest({name: results[name] for name in ("plain", rival)}, start=25, progressbar=False)
+    np.testing.assert_allclose(table["log_score"], np.log(expected).mean(), rtol=1e-6)

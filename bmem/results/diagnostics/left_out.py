@@ -83,8 +83,12 @@ def pooled(fitted: Fitted, log_density: np.ndarray, points: np.ndarray) -> np.nd
     layout, usual, baseline = fitted.layout.with_additive, _usual_draw(fitted), np.empty_like(log_density)
     for i, system_values in enumerate(fitted.trace.flat_values):
         system = layout.system(system_values, usual.log_volatility)
-        errors = deletion_errors(system, usual.y, usual.w)
-        baseline[i] = cavity_densities(system, usual.y, layout.latent.bounds, *errors)[points]
+        error, variance = deletion_errors(system, usual.y, usual.w)
+        # The others can't predict a point that has an Event of its own, and the kernel takes only numbers.
+        known = np.isfinite(error) & np.isfinite(variance) & (variance > 0)
+        errors = np.where(known, error, 0.0), np.where(known, variance, 1.0)
+        found = cavity_densities(system, usual.y, layout.latent.bounds, *errors)
+        baseline[i] = np.where(known, found, np.nan)[points]
     baseline[:, ~np.isfinite(baseline).all(axis=0)] = 0.0
     features = _features(fitted)
     for block in (slice(start, start + 500) for start in range(0, baseline.shape[1], 500)):

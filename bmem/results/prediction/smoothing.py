@@ -7,6 +7,7 @@ from bmem.kernels.system import System
 from bmem.results.episode import bridged
 from bmem.results.fitted import Fitted
 from bmem.results.prediction.mixtures import Mixture
+from bmem.results.prediction.stacking import below_the_noise, restated
 from bmem.system.assembly import stack
 from bmem.system.kinds import KINDS
 from bmem.system.layout import Layout
@@ -27,7 +28,7 @@ def _states(fitted: Fitted, kinds: tuple[str, ...]) -> np.ndarray:
 def _through_design(system: System, masks: np.ndarray) -> np.ndarray:
     """Probes, (times, masks × series, m), for what each set of states adds to each series."""
     probes = system.Z[:, None] * masks[None, :, None, :]
-    return probes.reshape(len(probes), -1, probes.shape[-1])
+    return probes.reshape(len(probes), len(masks) * system.Z.shape[1], probes.shape[-1])
 
 
 def _noise(system: System) -> np.ndarray:
@@ -88,8 +89,8 @@ def _component_states(fitted: Fitted) -> dict[str, np.ndarray]:
     return masks
 
 
-def _component_mixture(fitted: Fitted, masks: dict[str, np.ndarray], shown: list[int]) -> Mixture:
-    """Columns: each mask's part of each series, each series' noise, and then the shown states."""
+def _component_mixture(fitted: Fitted, masks: dict[str, np.ndarray], shown: list[int], sums: np.ndarray) -> Mixture:
+    """Columns: each mask's part of each series, each series' noise, the shown states, and then the masks in `sums`."""
     layout = fitted.problem.separated
     p, m = layout.y.shape[1], len(layout.units.states)
     # Noise has no state: it is what all the states together leave of the data.
@@ -97,11 +98,12 @@ def _component_mixture(fitted: Fitted, masks: dict[str, np.ndarray], shown: list
     owners = (b.name for b in layout.model_blocks if b["d"].any() or any(link.matrix == "d" for link in b.links))
     owner = list(masks).index(next(owners, next(iter(masks))))
     means, variances = [], []
-    for draw in fitted.draws(fitted.budget(_DRAWS, len(sets) + len(shown)), layout):
+    for draw in fitted.draws(fitted.budget(_DRAWS, len(sets) + len(shown) + len(sums)), layout):
         system, w = fitted.gaussian(draw, layout)
         probes = _through_design(system, sets)
         alone = np.broadcast_to(np.eye(m)[shown], (len(probes), len(shown), m))
-        mean, variance = fitted.problem.method.smooth(system, draw.y, w, np.concatenate([probes, alone], axis=1))
+        probes = np.concatenate([probes, alone, _through_design(system, sums)], axis=1)
+        mean, variance = fitted.problem.method.smooth(system, draw.y, w, probes)
         mean[:, noise] = np.nan_to_num(draw.y - system.d - mean[:, noise])
         variance[:, noise] = np.where(layout.data.observed, variance[:, noise], _noise(system))
         mean[:, owner * p : (owner + 1) * p] += system.d
@@ -110,25 +112,26 @@ def _component_mixture(fitted: Fitted, masks: dict[str, np.ndarray], shown: list
     return Mixture(np.array(means), np.array(variances))
 
 
-def _undo_transform(layout: Layout, names: list[str], summaries: list[np.ndarray]) -> None:
-    """Rewrite the means and bands of the components, and then of the noise, in the data's units.
-
-    The level comes first. Each later component is what it adds to the series on top of those before it.
-    """
+def _undo_transform(
+    layout: Layout, names: list[str], mixture: Mixture, prob: float, summaries: list[np.ndarray]
+) -> None:
+    """Rewrite the summaries of the components, and of the noise, in the data's units; see `stacking`."""
     p = layout.y.shape[1]
-    first = next((i for i, name in enumerate(names) if name.startswith("level")), None)
-    first = next((i for i, name in enumerate(names) if name.startswith("arima")), 0) if first is None else first
-    below, reached = np.zeros(layout.y.shape), np.zeros(layout.y.shape)
-    for i in [first, *(i for i in range(len(names) + 1) if i != first)]:
-        parts = [summary[:, i * p : (i + 1) * p] for summary in summaries]
-        mean = parts[0].copy()
-        for part in parts:
-            part[:] = layout.transform.inverse(below + part, rounded=False) - reached
-        below, reached = below + mean, reached + parts[0]
-    # A latent value is not quite its record, and the noise takes up the difference.
-    rest = np.nan_to_num(layout.recorded.values - reached)
-    for part in parts:
-        part += rest
+    places = [names.index(name) for name in below_the_noise(names)]
+    sums = np.split(mixture.variances[..., -len(places) * p :], len(places), axis=-1)
+    columns = [slice(i * p, (i + 1) * p) for i in [*places, len(names)]]
+    if "additive" in names:
+        columns.append(slice(names.index("additive") * p, (names.index("additive") + 1) * p))
+    pile = [Mixture(mixture.means[..., own], mixture.variances[..., own]) for own in columns]
+    if "additive" not in names:
+        pile.append(Mixture(np.zeros(sums[0].shape), np.zeros(sums[0].shape)))
+    # Given a draw the record is known, so without its outlier it is as uncertain as that outlier.
+    observed = layout.data.observed
+    sums.append(np.where(observed, pile[-1].variances, sums[-1] + pile[-2].variances))
+    sums.append(np.where(observed, 0.0, sums[-1]))
+    for own, parts in zip(columns, restated(layout, pile, sums, prob), strict=False):
+        for summary, part in zip(summaries, parts, strict=True):
+            summary[:, own] = part
 
 
 def components(fitted: Fitted, prob: float) -> pd.DataFrame:
@@ -138,7 +141,10 @@ def components(fitted: Fitted, prob: float) -> pd.DataFrame:
         name: layout.states_of(block).start + i for block in layout.model_blocks for name, i in block.shown.items()
     }
     alone = list(shown.values())
-    mixture = _component_mixture(fitted, masks, alone)
+    sums = np.zeros((0, offsets.size), bool)
+    if layout.transform.power is not None:
+        sums = np.logical_or.accumulate([masks[name] for name in below_the_noise(list(masks))])
+    mixture = _component_mixture(fitted, masks, alone, sums)
 
     # Back to the user's units, with the centre and whatever was taken off extreme values.
     design, pulled_in = stack(layout.blocks, "Z"), np.nan_to_num(layout.data.values - layout.values)
@@ -146,8 +152,9 @@ def components(fitted: Fitted, prob: float) -> pd.DataFrame:
         pulled_in if name == "additive" else np.broadcast_to(design @ (offsets * mask), (n, p))
         for name, mask in masks.items()
     ]
-    shift = np.hstack([*parts, np.zeros((n, p)), np.tile(offsets[alone], (n, 1))])
-    units = np.r_[np.full((len(masks) + 1) * p, layout.units.scale), layout.units.states[alone]]
+    shift = np.hstack([*parts, np.zeros((n, p)), np.tile(offsets[alone], (n, 1)), np.zeros((n, len(sums) * p))])
+    scale = layout.units.scale
+    units = np.r_[np.full((len(masks) + 1) * p, scale), layout.units.states[alone], np.full(len(sums) * p, scale)]
     summaries = [shift + units * part for part in (mixture.means.mean(axis=0), *mixture.band(prob))]
 
     names = [layout.name_in(name, j) for name in [*masks, "noise"] for j in range(p)] + list(shown)
@@ -155,7 +162,8 @@ def components(fitted: Fitted, prob: float) -> pd.DataFrame:
         layout.system(fitted.trace.flat_values[0]).H.any() or layout.latent.bounds.size
     )
     if layout.transform.power is not None:
-        _undo_transform(layout, list(masks), [part[:, : (len(masks) + 1) * p] for part in summaries])
+        on_its_scale = Mixture(shift + units * mixture.means, units**2 * mixture.variances)
+        _undo_transform(layout, list(masks), on_its_scale, prob, summaries)
     columns: dict[str, np.ndarray] = {}
     for i, name in enumerate(names):
         if noisy or i // p != len(masks):

@@ -18,7 +18,7 @@ from bmem.results.record import Record, make_fitted
 from bmem.results.storage.checks import are_texts, check_contents, check_trace, is_array, require
 from bmem.results.storage.checksum import verify_checksum
 from bmem.results.storage.heaps import check_heaps
-from bmem.results.storage.saving import FORMAT_VERSION, TRACE, value_names
+from bmem.results.storage.saving import FORMAT_VERSION, TRACE, Mixing, value_names
 from bmem.scaling import Scales
 from bmem.system.layout import Layout
 from bmem.system.transform import Transform
@@ -76,8 +76,22 @@ def _reuse_pointwise(tree: xr.DataTree, record: Record) -> None:
             record.pointwise.arrays = log_density, predicted
 
 
-def read(path: Path) -> tuple[Record, list[str]]:
-    """A file's record, and the names of the priors that it lacks."""
+def _record(tree: xr.DataTree, version: int) -> tuple[Record, list[str]]:
+    own = tree["bmem"]
+    description = Description([np.asarray(own[f"array_{i}"]) for i in range(len(own.data_vars))])
+    record = _rebuild(description.decode(json.loads(own.attrs["contents"])), version)
+    if "log_prior" in tree.children:
+        densities = {str(name): np.asarray(values) for name, values in tree["log_prior"].data_vars.items()}
+        shape = record.fitted.trace.log_density.shape
+        require(all(is_array(values, shape) for values in densities.values()), "its log_prior is not valid")
+        record = replace(record, prior_source=densities.copy)
+    _reuse_pointwise(tree, record)
+    require(are_texts(lost := json.loads(own.attrs["lost"])), "the entry 'lost' is not valid")
+    return record, lost
+
+
+def read(path: Path) -> tuple[list[Record], Mixing | None, list[str]]:
+    """A file's one record, or several and how they are mixed; and the names of the priors that it lacks."""
     if not (verified := verify_checksum(path)):
         check_heaps(path)
     with xr.open_datatree(path, engine="h5netcdf", phony_dims="sort") as tree:
@@ -89,14 +103,10 @@ def read(path: Path) -> tuple[Record, list[str]]:
                 "to a newer release."
             )
         require(verified or version == 1, "its checksum is gone, as when another program has rewritten it")
-        own = tree["bmem"]
-        description = Description([np.asarray(own[f"array_{i}"]) for i in range(len(own.data_vars))])
-        record = _rebuild(description.decode(json.loads(own.attrs["contents"])), version)
-        if "log_prior" in tree.children:
-            densities = {str(name): np.asarray(values) for name, values in tree["log_prior"].data_vars.items()}
-            shape = record.fitted.trace.log_density.shape
-            require(all(is_array(values, shape) for values in densities.values()), "its log_prior is not valid")
-            record = replace(record, prior_source=densities.copy)
-        _reuse_pointwise(tree, record)
-        require(are_texts(lost := json.loads(own.attrs["lost"])), "the entry 'lost' is not valid")
-        return record, lost
+        if "combination" not in tree.attrs:
+            record, lost = _record(tree, version)
+            return [record], None, lost
+        mixing = Mixing(**Description().decode(json.loads(tree.attrs["combination"])))
+        require(0 < len(mixing.names) == len(mixing.weights) == len(tree.children), "it lacks a member")
+        members = [_record(tree.children[f"member_{i}"], version) for i in range(len(mixing.names))]
+        return [record for record, _ in members], mixing, [name for _, lost in members for name in lost]

@@ -3,13 +3,15 @@
 The file holds ArviZ's groups, and a group `bmem` from which alone a result is rebuilt: its attribute
 `contents` is JSON (see `methods.descriptions`) that refers to its variables `array_0`, `array_1`, ...
 Version 2 added the checksum, and the draws of latent values and of the volatility.
+
+A combination's file has these groups under `member_0`, `member_1`, ..., and the rest in the attribute `combination`.
 """
 
 import json
 import os
 import warnings
 from collections import Counter
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -27,6 +29,14 @@ FORMAT_VERSION = 2
 _SMALL = 1_000_000
 # The stored name of each array of a trace. These never change, whatever the code calls them.
 TRACE = {"system_values": "entries"} | {name: name for name in ("states", "log_density", "counts", "probability")}
+
+
+class Mixing(NamedTuple):
+    """What a combination holds besides its members. The fields' names are stored, and never change."""
+
+    names: list[str]
+    weights: list[float]
+    learned: bool
 
 
 def value_names(layout: Layout) -> list[str]:
@@ -76,7 +86,8 @@ def warn_of_lost(lost: list[str]) -> None:
         )
 
 
-def save(record: Record, path: str | os.PathLike[str], pointwise: bool | None) -> None:
+def _groups(record: Record, pointwise: bool | None) -> tuple[dict[str, xr.Dataset], list[str]]:
+    """A record's groups, and the names of the priors that they lack."""
     description = Description()
     contents = json.dumps(description.encode(_contents(record)))
     arrays = {
@@ -94,8 +105,27 @@ def save(record: Record, path: str | os.PathLike[str], pointwise: bool | None) -
         groups |= {name: idata[name].to_dataset().compute() for name in idata.children}
     else:
         groups["estimate"] = parameter_dataset(fitted).squeeze(("chain", "draw"), drop=True)
-    tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs={"bmem_format": FORMAT_VERSION}), **groups})
+    return groups, description.lost
+
+
+def _write(path: str | os.PathLike[str], groups: dict[str, xr.Dataset], **attrs: str) -> None:
+    tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs={"bmem_format": FORMAT_VERSION, **attrs}), **groups})
     with atomic(path) as partial:
         tree.to_netcdf(partial, engine="h5netcdf")
         append_checksum(partial)
-    warn_of_lost(description.lost)
+
+
+def save(record: Record, path: str | os.PathLike[str], pointwise: bool | None) -> None:
+    groups, lost = _groups(record, pointwise)
+    _write(path, groups)
+    warn_of_lost(lost)
+
+
+def save_combination(records: list[Record], mixing: Mixing, path: str | os.PathLike[str]) -> None:
+    groups, lost = {}, []
+    for i, record in enumerate(records):
+        own, lacking = _groups(record, pointwise=False)
+        groups |= {f"member_{i}/{name}": group for name, group in own.items()}
+        lost += lacking
+    _write(path, groups, combination=json.dumps(Description().encode(mixing._asdict()), default=str))
+    warn_of_lost(lost)

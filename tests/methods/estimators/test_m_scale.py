@@ -196,3 +196,11 @@ def test_bad_arguments(arguments, message):
 def test_refuses_parameters_that_are_no_sds():
     with pytest.raises(bmem.InputError, match=r"not for .*ar.*bmem\.GM"):
         bmem.fit(local_level(0), bmem.ARIMA(1, 0, 0), bmem.MScale())
+
+
+def test_a_sensitivity_curve_keeps_to_one_root_while_that_exists():
+    # At these errors the Nile's equations have a second root, with a sigma_level near 40.
+    errors = np.linspace(-2.6, -1.8, 9)
+    curve = bmem.sensitivity_curve(bmem.datasets.load("nile"), MODEL, bmem.MScale(reject=None), errors)
+    assert curve["sigma_level"].is_monotonic_increasing
+    assert curve["sigma_noise"].is_monotonic_decreasing
