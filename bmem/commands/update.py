@@ -17,7 +17,7 @@ from bmem.components.parameter import whole_number
 from bmem.errors import InputError, TrustWarning
 from bmem.io.output.atomic import atomic, check_writable, locked
 from bmem.io.timeindex.index import iso_time
-from bmem.results.loading import load
+from bmem.results.loading import load_single
 from bmem.results.outliers.rivals import REACH
 from bmem.results.posterior import Posterior
 from bmem.results.prediction.resweeping import LOOK_BACK
@@ -128,7 +128,8 @@ def update(arguments: Namespace) -> int:
 
 def _update(path: Path, arguments: Namespace) -> int:
     # Other writers, such as `detect --out`, take no lock.
-    version, old = _version(path), load(path)
+    version = _version(path)
+    old = load_single(path)
     check_writable(path)
     folder = Folder(arguments, "forecast") if arguments.out else None
     if folder and isinstance(old.y, pd.DataFrame):
