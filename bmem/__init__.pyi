@@ -33,7 +33,7 @@ from .results.estimate import Estimate
 from .results.loading import load
 from .results.posterior import Posterior
 from .workflows.backtesting import backtest
-from .workflows.choice.choose import choose_model
+from .workflows.choice.choose import Plan, choose, choose_model
 from .workflows.comparison import loo, plot_comparison
 from .workflows.forecasting.verbs import combine, forecast, sample_mixture
 from .workflows.influence import sensitivity_curve
@@ -76,6 +76,7 @@ __all__ = [
     "Minimax",
     "MissingValue",
     "Noise",
+    "Plan",
     "Posterior",
     "Regression",
     "ResidualAutocovariance",
@@ -91,6 +92,7 @@ __all__ = [
     "West",
     "backtest",
     "build",
+    "choose",
     "choose_model",
     "collect",
     "combine",

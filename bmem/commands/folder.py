@@ -34,6 +34,7 @@ def _file_names(command: str, many: bool) -> list[str]:
         *plots,
         "result.nc",
         "mixture.csv",
+        "candidates.csv",
         "parameters.csv",
         "series.csv",
         "probabilities.csv",

@@ -2,7 +2,7 @@
 
 import sys
 from argparse import Namespace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from bmem.commands.describing import add_forecast, check_forecast, describe, unlogged
 from bmem.commands.events import parse_country, parse_events
@@ -10,6 +10,7 @@ from bmem.commands.folder import Folder
 from bmem.commands.reading import Reading, read
 from bmem.components.base import Component
 from bmem.components.parameter import whole_number
+from bmem.components.regression import Regression
 from bmem.data import Observations, as_observations
 from bmem.errors import InputError
 from bmem.io.timeindex.index import season_candidates
@@ -20,22 +21,28 @@ from bmem.results.batch import batch_findings
 from bmem.results.reporting.findings import Findings
 from bmem.results.reporting.gathering import add_effects, with_percent
 from bmem.results.reporting.sentences import describe_comparison
-from bmem.results.result import as_chosen
 from bmem.threads import available_cores
+
+if TYPE_CHECKING:
+    from bmem.workflows.choice.choose import Plan
 
 _COMPARED = ("cauchy", "agsf", "huber", "kalman")
 
 
 def _model(
     arguments: Namespace, text: str | None, data: Observations, reading: Reading, methods: list[Method | None]
-) -> Component:
-    events = [*parse_country(arguments.country), *parse_events(arguments.event)]
+) -> tuple[Component, "Plan | None"]:
+    """With the plan that it comes from, if bmem chose it."""
+    known: list[Component] = [*parse_country(arguments.country), *parse_events(arguments.event)]
     if text is not None and text.strip().lower() != "auto":
-        return sum(events, parse_model(text, reading.X))
-    from bmem.workflows.choice.choose import announce_model
+        return sum(known, parse_model(text, reading.X)), None
+    from bmem.workflows.choice.choose import announce, plan_for
 
+    if reading.X is not None:
+        known.insert(0, Regression(reading.X).bind(data))
     latent = all(method is None or method.samples_latent for method in methods)
-    return sum(events, announce_model(data, reading.X, latent, transforms=not arguments.log))
+    plan = plan_for(data, sum(known[1:], known[0]) if known else None, latent, transforms=not arguments.log)
+    return announce(plan), plan
 
 
 def _sampling(arguments: Namespace) -> dict[str, Any]:
@@ -78,32 +85,33 @@ def _steps(arguments: Namespace, reading: Reading) -> int:
     return steps
 
 
-def _add_forecast(findings: Findings, arguments: Namespace, data: Observations, model: Component, steps: int) -> None:
+def _add_forecast(
+    findings: Findings, arguments: Namespace, data: Observations, plan: "Plan | None", steps: int
+) -> None:
     """From the mixture of `bmem.forecast`, unless the user gave a model or a method."""
     from bmem.inference.sampling import seed_sequence
-    from bmem.workflows.choice.method import is_chosen
     from bmem.workflows.forecasting.members import mixture_around
 
-    result, plain = findings.result, not arguments.log
-    if is_chosen(model) and not arguments.method:
-        mixture = mixture_around(data, model, seed_sequence(arguments.seed), result, plain, arguments.cores, True)
-        findings.tables["mixture"] = mixture.weights.rename_axis("model").reset_index()
-        add_forecast(findings, arguments, mixture, steps)
-    else:
-        add_forecast(findings, arguments, as_chosen(result) if is_chosen(model) and plain else result, steps)
+    source = findings.result
+    if plan and not arguments.method:
+        source = mixture_around(data, plan, seed_sequence(arguments.seed), source, arguments.cores, True)
+        findings.tables["mixture"] = source.weights.rename_axis("model").reset_index()
+    add_forecast(findings, arguments, source, steps)
 
 
 def _one_series(arguments: Namespace, reading: Reading) -> Findings:
     method, steps = parse_method(arguments.method) if arguments.method else None, _steps(arguments, reading)
     data = as_observations(reading.y)
-    model = _model(arguments, arguments.model, data, reading, [method])
+    model, plan = _model(arguments, arguments.model, data, reading, [method])
     result = _analyse(arguments, data, model, method)
     findings = describe(result, arguments)
     findings.reading = reading.sentence
+    if plan:
+        findings.files["candidates"] = plan.candidates.astype({"model": str})
     for message in findings.warnings[len(result.warnings) :]:
         print(f"Warning: {message}", file=sys.stderr)
     if steps:
-        _add_forecast(findings, arguments, data, model, steps)
+        _add_forecast(findings, arguments, data, plan, steps)
     return findings
 
 
@@ -143,7 +151,7 @@ def _comparison(arguments: Namespace, reading: Reading) -> Findings:
         raise InputError(f"--ic {arguments.ic} needs a posterior, and {estimators[0]} has none. Use --ic lfo.")
     data = as_observations(reading.y)
     models = {
-        text: _model(arguments, text, data, reading, list(methods.values())) for text in arguments.model or ["auto"]
+        text: _model(arguments, text, data, reading, list(methods.values()))[0] for text in arguments.model or ["auto"]
     }
     if len(methods) * len(models) < 2:
         raise InputError("There is nothing to compare. Give --method or --model at least twice.")

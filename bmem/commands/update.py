@@ -5,6 +5,7 @@ import sys
 import warnings
 from argparse import Namespace
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -23,7 +24,7 @@ from bmem.results.posterior import Posterior
 from bmem.results.prediction.resweeping import LOOK_BACK
 from bmem.results.reporting.findings import Findings
 from bmem.results.reporting.gathering import with_percent
-from bmem.results.result import Result, as_chosen, record_of
+from bmem.results.result import Result, record_of
 
 NEW_EVENTS = 3
 
@@ -47,7 +48,7 @@ def _refitted(result: Result, rows: NewRows, arguments: Namespace) -> Result:
         if late:
             print(f"The {late} late row(s) were not taken. Pass them again.", file=sys.stderr)
         return result
-    return as_chosen(new) if record.floored else new
+    return type(new)(replace(record_of(new), floored=record.floored))
 
 
 def _taken(old: Result, rows: NewRows, arguments: Namespace) -> tuple[Result, bool]:

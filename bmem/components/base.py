@@ -97,9 +97,6 @@ class Component(Described):
         919
     """
 
-    # Set on a part that bmem chose itself. It may then choose the method too, or leave the part out for another method.
-    automatic = False
-
     @property
     def parts(self) -> tuple["Component", ...]:
         return (self,)

@@ -11,6 +11,7 @@ from bmem.components.volatility import volatility_of
 from bmem.data import Observations
 from bmem.errors import DataWarning, InputError
 from bmem.methods.base import Method
+from bmem.methods.gross_errors.default import default_method
 from bmem.system.checks import lay_out
 from bmem.system.layout import NEVER_ADDITIVE, Layout, has_floor
 from bmem.system.outlier_model import OutlierModel, Shock
@@ -77,25 +78,31 @@ def outlier_model_for(model: Component, method: Method, data: Observations) -> O
 
 
 def _without_latent_parts(model: Component, user: str) -> Component:
-    """For a method that can't sample them: refuse them if the user chose them, and otherwise leave them out."""
+    """A method that can't sample them leaves them out, and says so."""
     latent = _latent_parts(model)
     if not latent:
         return model
     names = " and ".join(type(part).__name__ for part in latent)
-    if not all(part.automatic for part in latent):
-        raise InputError(f"{user} can't take {names}. Use bmem.sample with GrossErrors() or Kalman().")
     first, *others = (part for part in model.parts if part is not volatility_of(model))
     plain = sum(others, first)
     if isinstance(model, Transformed):
         plain = BoxCox(plain, model.exponent) if model.counts else model.around(plain)
-    warnings.warn(f"{user} can't take {names}, so the model is {plain!r}.", DataWarning, stacklevel=4)
+    remedy = "For the whole model, use bmem.sample with GrossErrors() or Kalman()."
+    warnings.warn(f"{user} can't take {names}, so the model is {plain!r}. {remedy}", DataWarning, stacklevel=4)
     return plain
 
 
 def define_problem(
-    data: Observations, model: Component, method: Method, collapse: bool = False, point_estimate: bool = False
+    data: Observations,
+    model: Component,
+    method: Method | None,
+    collapse: bool = False,
+    point_estimate: bool = False,
 ) -> Problem:
     """With `collapse`, a mean that shifts would compete with is integrated out, not sampled."""
+    if method is None:
+        check_pair(model, Method())
+        method = default_method(model, data.multivariate)
     check_pair(model, method)
     if point_estimate or not method.samples_latent:
         model = _without_latent_parts(model, "bmem.fit" if method.samples_latent else repr(method))

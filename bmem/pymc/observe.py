@@ -15,7 +15,6 @@ from bmem.errors import InputError
 from bmem.io.timeindex.index import plain_coordinate
 from bmem.kernels.system import VOLATILITY, Packed
 from bmem.methods.base import Method
-from bmem.methods.gross_errors.spike_and_slab import GrossErrors
 from bmem.methods.problem import Problem, define_problem
 from bmem.ops.likelihood import LogLikelihood, Simulate, kernel_name
 from bmem.ops.series import Series, SeriesInputs
@@ -88,7 +87,7 @@ def observe(
         name: Of the observed variable, which holds the values that are not missing.
         y: The series.
         model: A sum of components, whose parameters may be variables of the PyMC model.
-        method: How outliers are treated. By default `GrossErrors()`.
+        method: How outliers are treated. By default as in `sample`.
         prefix: Put before the names of the priors that this call adds. By default there is none, unless
             the model already holds a series or one of the names; then it is `name` and an underscore.
 
@@ -107,7 +106,7 @@ def observe(
     context = pm.Model.get_context(error_if_none=False)
     if context is None:
         raise InputError("observe needs a PyMC model. Call it inside `with pm.Model():`, or use bmem.sample.")
-    problem = define_problem(as_observations(y), model, GrossErrors() if method is None else method)
+    problem = define_problem(as_observations(y), model, method)
     problem.method.check_sampling()
     layout = problem.layout
     if prefix is None:

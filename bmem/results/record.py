@@ -22,7 +22,7 @@ class Record:
     tune: int = 0
     # A point estimate's standard errors: of the system values, then of the parameters held in the state.
     errors: np.ndarray | None = None
-    # Whether bmem chose the model, and so keeps the forecasts of a series that was never negative from being so.
+    # Set only by files of format 2, whose chosen models kept forecasts above zero without `Censored`.
     floored: bool = False
     # Gives each prior's log density at the draws. That takes PyMC or a file, so whoever has one hands this in.
     prior_source: Callable[[], dict[str, np.ndarray]] = dict

@@ -140,11 +140,6 @@ def record_of(result: Result) -> Record:
     return result._record
 
 
-def as_chosen[R: Result](result: R) -> R:
-    """The same result, marked as that of a model which bmem chose."""
-    return type(result)(replace(result._record, floored=True))
-
-
 def announced[R: Result](result: R) -> R:
     """Issue a new result's warnings, at the line that called the public function."""
     for message in result.warnings:

@@ -18,16 +18,14 @@ from bmem.pymc.log_prior import with_log_prior
 from bmem.pymc.observe import observe
 from bmem.results.estimate import Estimate
 from bmem.results.posterior import Posterior
-from bmem.results.result import announced, as_chosen
-from bmem.workflows.choice.choose import announce_model
-from bmem.workflows.choice.method import sampling_problem
+from bmem.results.result import announced
+from bmem.workflows.choice.choose import announce, plan_for
 
 
 def _completed(data: Observations, model: Component | None, method: Method | None) -> Component:
     if model is not None and not isinstance(model, Calendar):
         return model
-    chosen = announce_model(data, latent=getattr(method, "samples_latent", method is None))
-    return chosen if model is None else chosen + model
+    return announce(plan_for(data, model, latent=getattr(method, "samples_latent", method is None)))
 
 
 def sample(
@@ -47,8 +45,8 @@ def sample(
     Args:
         y: A pandas Series, an array or a list, with NaN in gaps; for a multivariate `StateSpace`, a table.
         model: A sum of components. By default `choose_model(y)`, to which a `Calendar` alone is added.
-        method: How outliers are treated. By default `GrossErrors()`. For a model that bmem chose, that is open-ended,
-            and learns how fast transients fade or looks for changes of slope and of season if a trial finds such.
+        method: How outliers are treated. By default `GrossErrors` with sparse rates, and with every kind of shock
+            that the model leaves room for; `result.method` shows it.
         draws: Draws kept from each chain.
         tune: Draws spent adapting each chain first; at least 100 are always run.
         chains: Chains, each from its own dispersed start.
@@ -72,10 +70,8 @@ def sample(
     data = as_observations(y)
     if method is None or isinstance(method, GrossErrors):
         compile_ahead(core_count(cores), progressbar)
-    completed = _completed(data, model, method)
-    problem = sampling_problem(data, completed, method, announce=True)
-    result = with_log_prior(sample_problem(problem, draws, tune, chains, cores, seed, progressbar))
-    return announced(result if completed is model else as_chosen(result))
+    problem = define_problem(data, _completed(data, model, method), method, collapse=True)
+    return announced(with_log_prior(sample_problem(problem, draws, tune, chains, cores, seed, progressbar)))
 
 
 def fit(y: Data, model: Component | None = None, method: Method | None = None) -> Estimate:
@@ -100,9 +96,9 @@ def fit(y: Data, model: Component | None = None, method: Method | None = None) -
         {'sigma_level': 38.0, 'sigma_noise': 123.0}
     """
     data = as_observations(y)
-    completed = _completed(data, model, method)
-    result = fit_problem(define_problem(data, completed, Kalman() if method is None else method, point_estimate=True))
-    return announced(result if completed is model else as_chosen(result))
+    model = _completed(data, model, method)
+    problem = define_problem(data, model, Kalman() if method is None else method, point_estimate=True)
+    return announced(fit_problem(problem))
 
 
 def build(y: Data, model: Component | None = None, method: Method | None = None) -> pm.Model:
@@ -111,7 +107,7 @@ def build(y: Data, model: Component | None = None, method: Method | None = None)
     Args:
         y: The series, as for `sample`.
         model: A sum of components. By default `choose_model(y)`.
-        method: How outliers are treated. By default `GrossErrors()` as it is.
+        method: How outliers are treated. By default as in `sample`.
 
     Returns:
         The model, for `pm.sample` and then `collect`.

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bmem.aliases import Prior
-from bmem.components.base import Component, Context, Sum
+from bmem.components.base import Component, Context
 from bmem.components.block import Block, StateParameter, check_matrix
 from bmem.components.calendar.countries import Columns, country_calendar, holiday_columns, look_up, warn_of_ended
 from bmem.components.calendar.rules import MONTHLY, TRADING_DAYS, checked_dates, checked_rule, columns_of
@@ -61,8 +61,6 @@ class Calendar(Component):
     sigma: Prior = None
 
     def __post_init__(self) -> None:
-        # The series in which the automatic choice found these rules, if it did.
-        self.found_in: Observations | None = None
         if self.country is not None:
             if not isinstance(self.country, str):
                 raise InputError(f"country must be a code such as 'US', not {self.country!r}. Use rules= or dates=.")
@@ -105,23 +103,6 @@ class Calendar(Component):
         years = self._years(data.index)
         table = look_up(self.country, self.region, *years) if self.country else None
         return BoundCalendar(**self._arguments(), holidays=table)
-
-    def add_to(self, other: Component) -> Component:
-        """Added to an automatic choice, a calendar replaces the rules found there that say what it says."""
-        kept = (self._leaves_of(part) if isinstance(part, Calendar) else part for part in other.parts)
-        return Sum((*filter(None, kept), self))
-
-    def _leaves_of(self, other: "Calendar") -> "Calendar | None":
-        if (data := other.found_in) is None:
-            return other
-        main, minor = self.bind(data).columns(data, len(data.index))
-        X, spans = np.column_stack([0 * data.observed, *main.values(), *minor.values()]), spans_of(data.index)
-        rules = []
-        for rule in other.rules or ():
-            own = np.column_stack([*columns_of(rule, spans).values()])
-            if np.sum((own - X @ np.linalg.lstsq(X, own)[0]) ** 2) > 0.5 * np.sum(own**2):
-                rules.append(rule)
-        return Calendar(rules=rules) if rules else None
 
 
 @dataclass(eq=False, repr=False)

@@ -12,6 +12,8 @@ from scipy import special
 
 from bmem.components.base import Component
 from bmem.data import Observations
+from bmem.inference.evidence import laplace
+from bmem.inference.evidence.shocks import likeliest_shocks
 from bmem.kernels.banded.inverse import banded_likelihood
 from bmem.kernels.kalman.fixed_effects import update_effects
 from bmem.kernels.kalman.likelihood import log_likelihood
@@ -22,12 +24,9 @@ from bmem.kernels.shocks.resweep import sweep_often
 from bmem.kernels.shocks.sweep import new_shocks
 from bmem.kernels.system import System, likelihood_address
 from bmem.mcmc.starts import first_shocks
-from bmem.methods.gross_errors.default import default_method
 from bmem.methods.problem import define_problem
 from bmem.system.fixed_effects import split
 from bmem.system.layout import Layout
-from bmem.inference.evidence import laplace
-from bmem.inference.evidence.shocks import likeliest_shocks
 
 # Where the search starts and when it gives up. Neither is a belief.
 _FAR = 3.5
@@ -114,7 +113,7 @@ def _log_densities(layout: Layout, y: np.ndarray, error: np.ndarray, variance: n
 
 def judge(data: Observations, model: Component, unscored: int, like: Verdict | None = None) -> Verdict:
     """The first `unscored` times only teach the model, so that diffuse starts cost nothing."""
-    layout = define_problem(data, model, default_method(model), collapse=True).layout
+    layout = define_problem(data, model, None, collapse=True).layout
     fit = _Fit(layout, like)
     for _ in range(_ROUNDS):
         fit.mode, log_volume = laplace.integrate(fit.log_posterior, fit.mode)

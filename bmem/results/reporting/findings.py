@@ -65,7 +65,10 @@ class Findings:
         dated = date_rewriter(self.index)
         sentences, warnings = ([*map(dated, texts)] for texts in (self.sentences + self.noise, self.warnings))
         lead = f"{dated(self.reading)} {self.setup}"
-        return Page(self.title, lead, sentences + self.effects, warnings, self.tables, pictures, dated)
+        tables = dict(self.tables)
+        if "candidates" in self.files:
+            tables["candidates"] = self.files["candidates"]
+        return Page(self.title, lead, sentences + self.effects, warnings, tables, pictures, dated)
 
     def writers(self, folder: bool = True) -> dict[str, Callable[[Path], object]]:
         """For each file of the folder, a function that writes it to a path. Without a `folder`, the report is alone."""

@@ -2,12 +2,10 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from bmem.components.arima import ARIMA
 from bmem.components.base import Component
 from bmem.components.calendar.component import Calendar
-from bmem.components.structural import Level, Noise, Seasonal, Trend
+from bmem.components.structural import Noise, Seasonal, Trend
 from bmem.components.transforms import BoxCox, Censored, Counts, Log
 from bmem.components.volatility import Volatility
 from bmem.workflows.choice.priors import LOG_PRIOR, SHORT_SEASON

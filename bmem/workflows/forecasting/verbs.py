@@ -54,8 +54,9 @@ def combine(
 
 
 def _mixture(y: Data, X: Data | None, seed: int | None, progressbar: bool) -> Combination:
-    data, seeds = as_observations(y), seed_sequence(seed)
-    return mixture_around(data, choose(data, X).model, seeds, progressbar=progressbar)
+    data = as_observations(y)
+    seeds = seed_sequence(seed)
+    return mixture_around(data, choose(data, X), seeds, progressbar=progressbar)
 
 
 def sample_mixture(y: Data, X: Data | None = None, seed: int | None = None, progressbar: bool = True) -> Combination:

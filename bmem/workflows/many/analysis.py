@@ -19,9 +19,7 @@ from bmem.io.timeindex.grid import put_on_grid
 from bmem.methods.base import Method
 from bmem.methods.problem import define_problem
 from bmem.results.combination import Combination, mixed_forecast
-from bmem.results.result import as_chosen
-from bmem.workflows.choice.choose import choose
-from bmem.workflows.choice.method import sampling_problem
+from bmem.workflows.choice.choose import plan_for
 from bmem.workflows.forecasting.members import mixture_around
 
 
@@ -43,7 +41,7 @@ class Analysis:
     """Workers get one, and call it on (name, series)."""
 
     model: Component | None
-    method: Method | None  # None to choose one for each series
+    method: Method | None  # None for each model's default
     sizes: tuple[int, int, int] | None  # draws, tune and chains; None for a point estimate
     entropy: int
     threshold: float
@@ -52,14 +50,13 @@ class Analysis:
 
     def _tables(self, name: Any, y: pd.Series) -> dict[str, Any]:
         data, notice = _checked(y)
-        model, method = self.model, self.method
+        model = self.model
+        method = self.method
+        plan = None
         if model is None or _is_known_effects(model):
-            chosen = choose(data, latent=bool(self.sizes) and (method is None or method.samples_latent)).model
-            model = chosen if model is None else sum(model.parts, chosen)
-        if self.sizes or method is None:
-            problem = sampling_problem(data, model, method)
-        else:
-            problem = define_problem(data, model, method, collapse=True, point_estimate=True)
+            plan = plan_for(data, model, latent=bool(self.sizes) and (method is None or method.samples_latent))
+            model = plan.model
+        problem = define_problem(data, model, method, collapse=True, point_estimate=not self.sizes)
         # The seed depends on the name alone, so neither the order nor the worker matters.
         seed = int.from_bytes(hashlib.sha256(f"{self.entropy} {name}".encode()).digest()[:8])
         result = sample_problem(problem, *self.sizes, 1, seed, False) if self.sizes else fit_problem(problem)
@@ -70,10 +67,10 @@ class Analysis:
         }
         notices = [*result.warnings, notice]
         if self.steps:
-            if model is not self.model and method is None:
-                mixture = mixture_around(data, model, np.random.SeedSequence(seed), result, cores=1)
+            if plan and method is None:
+                mixture = mixture_around(data, plan, np.random.SeedSequence(seed), result, cores=1)
             else:
-                mixture = Combination({"": result if model is self.model else as_chosen(result)}, pd.Series([1.0]))
+                mixture = Combination({"": result}, pd.Series([1.0]))
             table, running = mixed_forecast(mixture, self.steps, None, self.prob, False)
             tables["forecasts"] = table.rename_axis("time").reset_index()
             notices.append(running or "")
