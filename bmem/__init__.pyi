@@ -9,7 +9,7 @@ from .components.parameter import Term, parameter, sd_parameter
 from .components.regression import Regression
 from .components.statespace import StateSpace
 from .components.structural import Cycle, Level, Noise, Seasonal, Trend
-from .components.transforms import BoxCox, Counts, Log
+from .components.transforms import BoxCox, Censored, Counts, Log, Logit
 from .components.volatility import Volatility
 from .errors import DataWarning, InputError, TrustWarning
 from .io.files.read import read_series, read_table
@@ -51,6 +51,7 @@ __all__ = [
     "Block",
     "BoxCox",
     "Calendar",
+    "Censored",
     "Combination",
     "Component",
     "Context",
@@ -70,6 +71,7 @@ __all__ = [
     "Kitagawa",
     "Level",
     "Log",
+    "Logit",
     "MScale",
     "Masreliez",
     "MeinholdSingpurwalla",

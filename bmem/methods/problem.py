@@ -12,7 +12,7 @@ from bmem.data import Observations
 from bmem.errors import DataWarning, InputError
 from bmem.methods.base import Method
 from bmem.system.checks import lay_out
-from bmem.system.layout import NEVER_ADDITIVE, Layout, has_floor
+from bmem.system.layout import NEVER_ADDITIVE, Layout
 from bmem.system.outlier_model import OutlierModel
 from bmem.system.transform import Transform
 
@@ -65,8 +65,8 @@ def outlier_model_for(model: Component, method: Method, data: Observations) -> O
     if isinstance(model, Counts):
         shocks = (s._replace(rate=replace(s.rate, prior=_RATE_AMONG_COUNTS)) for s in found.shocks)
         found = replace(found, shocks=tuple(shocks))
-    floored = found.shocks and has_floor(Transform.of(model, data.values), data)
-    if (floored or _latent_parts(model)) and "additive" not in found.kinds:
+    censored = found.shocks and Transform.of(model, data.values).censors(data.values)
+    if (censored or _latent_parts(model)) and "additive" not in found.kinds:
         return replace(found, shocks=(*found.shocks, NEVER_ADDITIVE))
     return found
 
@@ -82,7 +82,7 @@ def _without_latent_parts(model: Component, user: str) -> Component:
     first, *others = (part for part in model.parts if part is not volatility_of(model))
     plain = sum(others, first)
     if isinstance(model, Transformed):
-        plain = BoxCox(plain, model.exponent) if model.counts else model.around(plain)
+        plain = BoxCox(plain, model.power) if isinstance(model, Counts) else model.around(plain)
     warnings.warn(f"{user} can't take {names}, so the model is {plain!r}.", DataWarning, stacklevel=4)
     return plain
 

@@ -26,6 +26,40 @@ class SeriesInputs(NamedTuple):
     y: Any  # the scaled data, from which a simulation takes its diffuse start
     latent_times: Any
     latent_values: Any
+    bounds: Any  # these two are pairs; see `system.transform.Transform`
+    cuts: Any
+
+
+class Curve(NamedTuple):
+    """The shape of a `system.transform.Transform`, for graphs. Its bounds are inputs."""
+
+    power: float | None
+    logit: bool
+    counts: bool
+
+    def forward(self, values: Any, own: SeriesInputs) -> Any:
+        values = pt.clip(values, own.cuts[0], own.cuts[1])
+        above = values - own.bounds[0]
+        if self.logit:
+            return pt.log(above) - pt.log(own.bounds[1] - values)
+        if self.power is None:
+            return values
+        return (above**self.power - 1) / self.power if self.power else pt.log(above)
+
+    def inverse(self, z: Any, own: SeriesInputs) -> Any:
+        lower = own.bounds[0]
+        upper = own.bounds[1]
+        values = z
+        if self.logit:
+            values = lower + (upper - lower) * pt.sigmoid(z)
+        elif self.power == 0:
+            values = lower + pt.exp(z)
+        elif self.power is not None:
+            values = lower + pt.maximum(1 + self.power * z, 0.0) ** (1 / self.power)
+        if self.counts:
+            return pt.round(values)
+        values = pt.switch(values >= own.cuts[1], upper, values)
+        return pt.switch(values <= own.cuts[0], lower, values)
 
 
 def _split(inputs: Any) -> tuple[SeriesInputs, Packed]:
@@ -38,47 +72,37 @@ class Series(SymbolicRandomVariable):
 
     name = "state_space"
     _print_name = ("StateSpace", "\\operatorname{StateSpace}")
-    extended_signature = "[rng],(e),(n,k),(o),(),(),(),(o),(n,p),(c),(c),(s),(b),(l),(l),(l)->[rng],(o)"
+    extended_signature = "[rng],(e),(n,k),(o),(),(),(),(o),(n,p),(c),(c),(q),(q),(s),(b),(l),(l),(l)->[rng],(o)"
 
-    def __init__(self, *args: Any, likelihood: LogLikelihood, power: float | None, **kwargs: Any) -> None:
-        self.likelihood, self.power = likelihood, power
+    def __init__(self, *args: Any, likelihood: LogLikelihood, curve: Curve, **kwargs: Any) -> None:
+        self.likelihood = likelihood
+        self.curve = curve
         super().__init__(*args, **kwargs)
 
     def __eq__(self, other: Any) -> bool:
-        return super().__eq__(other) and (self.likelihood, self.power) == (other.likelihood, other.power)
+        return super().__eq__(other) and (self.likelihood, self.curve) == (other.likelihood, other.curve)
 
     def __hash__(self) -> int:
-        return hash((super().__hash__(), self.likelihood, self.power))
+        return hash((super().__hash__(), self.likelihood, self.curve))
 
     @classmethod
     def make(
-        cls,
-        likelihood: LogLikelihood,
-        simulate: Simulate,
-        given: SeriesInputs,
-        packed: Packed,
-        power: float | None,
-        counts: bool,
+        cls, likelihood: LogLikelihood, simulate: Simulate, given: SeriesInputs, packed: Packed, curve: Curve
     ) -> TensorVariable:
-        """`power` and `counts` are those of `system.transform.Transform`."""
         inputs, inner = stand_ins(*given, *packed)
         own, packed = _split(inner[1:])
         size = (own.w.shape[0] + 1, packed.shape[SERIES_COUNT] + packed.shape[STATE_COUNT] + own.w.shape[1])
         rng, noise = pt.random.normal(size=size, rng=inner[0], return_next_rng=True)
         y: Any = simulate(own.system_values, own.w, noise, own.y, *packed)
-        draw = own.centre + own.scale * y.ravel()[own.positions]
-        if power is not None:
-            draw = pt.maximum(1 + power * draw, 0.0) ** (1 / power) if power else pt.exp(draw)
-        return cls(inputs=inner, outputs=[rng, pt.round(draw) if counts else draw], likelihood=likelihood, power=power)(
-            *inputs
-        )
+        draw = curve.inverse(own.centre + own.scale * y.ravel()[own.positions], own)
+        return cls(inputs=inner, outputs=[rng, draw], likelihood=likelihood, curve=curve)(*inputs)
 
 
 @_logprob.register(Series)
 def _series_log_density(op: Series, values: Any, rng: Any, *inputs: Any, **kwargs: Any) -> Any:
     own, packed = _split(inputs)
     shape = (own.w.shape[0], packed.shape[SERIES_COUNT])
-    z = values[0] if op.power is None else (values[0] ** op.power - 1) / op.power if op.power else pt.log(values[0])
+    z = op.curve.forward(values[0], own)
     y = pt.full(shape[0] * shape[1], np.nan)[own.positions].set((z - own.moved - own.centre) / own.scale)
     y = y[own.latent_times].set(own.latent_values)
     return op.likelihood.make_node(own.system_values, own.w, y.reshape(shape), *packed).outputs[0] + own.log_jacobian
@@ -87,4 +111,4 @@ def _series_log_density(op: Series, values: Any, rng: Any, *inputs: Any, **kwarg
 @_support_point.register(Series)
 def _centre(op: Any, variable: Any, rng: Any, *inputs: Any) -> Any:
     own, _ = _split(inputs)
-    return pt.full(own.positions.shape, own.centre if op.power is None else 1.0)
+    return pt.full(own.positions.shape, op.curve.inverse(own.centre, own))

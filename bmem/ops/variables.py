@@ -73,28 +73,28 @@ def _no_shocks(op: Any, variable: Any, rng: Any, rates: Any, allowed: Any, famil
 
 
 class LatentValues(Latent):
-    """The values behind counts or zeros, in the kernels' units. The prior is flat on each interval."""
+    """The values behind counts or bounds, in the kernels' units. The prior is flat on each interval."""
 
     name = "latent_values"
     _print_name = ("Interval", "\\operatorname{Interval}")
-    extended_signature = "[rng],(c),(c)->[rng],(c)"
+    extended_signature = "[rng],(c),(c),(c)->[rng],(c)"
 
     @classmethod
-    def make(cls, lower: Any, upper: Any) -> TensorVariable:
-        inputs, (rng, lower, upper) = stand_ins(lower, upper)
-        return cls(
-            inputs=[rng, lower, upper], outputs=list(pt.random.uniform(lower, upper, rng=rng, return_next_rng=True))
-        )(*inputs)
+    def make(cls, lower: Any, upper: Any, start: Any) -> TensorVariable:
+        inputs, inner = stand_ins(lower, upper, start)
+        rng, lower, upper, _ = inner
+        outputs = pt.random.uniform(lower, upper, rng=rng, return_next_rng=True)
+        return cls(inputs=inner, outputs=list(outputs))(*inputs)
 
 
 @_logprob.register(LatentValues)
-def _interval_log_density(op: Any, values: Any, rng: Any, lower: Any, upper: Any, **kwargs: Any) -> Any:
+def _interval_log_density(op: Any, values: Any, rng: Any, lower: Any, upper: Any, start: Any, **kwargs: Any) -> Any:
     return pt.switch(((lower <= values[0]) & (values[0] <= upper)).all(), 0.0, -np.inf)
 
 
 @_support_point.register(LatentValues)
-def _within(op: Any, variable: Any, rng: Any, lower: Any, upper: Any) -> Any:
-    return pt.maximum((lower + upper) / 2, upper - 1)
+def _within(op: Any, variable: Any, rng: Any, lower: Any, upper: Any, start: Any) -> Any:
+    return pt.clip(start, lower, upper)
 
 
 class LogVolatility(Latent):

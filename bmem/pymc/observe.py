@@ -18,7 +18,7 @@ from bmem.methods.base import Method
 from bmem.methods.gross_errors.spike_and_slab import GrossErrors
 from bmem.methods.problem import Problem, define_problem
 from bmem.ops.likelihood import LogLikelihood, Simulate, kernel_name
-from bmem.ops.series import Series, SeriesInputs
+from bmem.ops.series import Curve, Series, SeriesInputs
 from bmem.ops.variables import LatentValues, LogVolatility, ShockVariances
 from bmem.pymc.graph import declare, flatten
 from bmem.pymc.step import ObservedSeries, observed_series
@@ -56,9 +56,9 @@ def _latent_values(name: str, layout: Layout) -> TensorVariable:
     bounds = layout.latent.bounds[layout.latent.cells]
     if not bounds.size:
         return _shared(np.zeros(0))
-    limits = (
-        _registered(_shared(side), f"{name}_{end}") for side, end in zip(bounds.T, ("lower", "upper"), strict=True)
-    )
+    start = layout.y[layout.latent.cells, 0]
+    inputs = {"lower": bounds[:, 0], "upper": bounds[:, 1], "start": start}
+    limits = (_registered(_shared(values), f"{name}_{end}") for end, values in inputs.items())
     return pm.modelcontext(None).register_rv(LatentValues.make(*limits), f"{name}_latent", default_transform=None)
 
 
@@ -127,6 +127,7 @@ def observe(
         _latent_values(name, layout),
         _with_volatility(name, layout, system_values),
     )
+    transform = layout.transform
     given = SeriesInputs(
         system_values,
         w,
@@ -138,9 +139,12 @@ def observe(
         y=_shared(layout.y),
         latent_times=_shared(layout.latent.cells),
         latent_values=latent_values,
+        bounds=_shared([transform.lower, transform.upper]),
+        cuts=_shared(transform.cuts),
     )
     simulate = Simulate(kernel_name(problem.method.simulator()))
-    series = Series.make(likelihood, simulate, given, packed, layout.transform.power, layout.transform.counts)
+    curve = Curve(transform.power, transform.logit, transform.counts)
+    series = Series.make(likelihood, simulate, given, packed, curve)
     dim = context.name_for(f"{name}_time")
     times = plain_coordinate(problem.data.index)[observed[:, 0]]
     context.add_coord(dim, np.arange(observed.sum()) if problem.data.multivariate else times)

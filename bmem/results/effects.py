@@ -58,7 +58,8 @@ def _terms(fitted: Fitted, states: np.ndarray, count: int) -> Iterator[_Terms]:
 
 
 def _restored(layout: Layout, y: np.ndarray) -> np.ndarray:
-    return layout.transform.inverse(layout.units.centre + layout.units.scale * y, rounded=False)
+    z = layout.units.centre + layout.units.scale * y
+    return layout.transform.inverse(z, rounded=False) if layout.altered else z
 
 
 def _measures(layout: Layout, clean: np.ndarray, X: np.ndarray, beta: np.ndarray, unit: np.ndarray) -> np.ndarray:

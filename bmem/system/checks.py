@@ -9,7 +9,7 @@ from bmem.data import Observations
 from bmem.errors import InputError
 from bmem.scaling import Scales, measure_all
 from bmem.system.identification import check_identified
-from bmem.system.layout import Layout, has_floor
+from bmem.system.layout import Layout
 from bmem.system.outlier_model import OutlierModel
 from bmem.system.transform import Transform
 
@@ -18,13 +18,14 @@ _TOKEN_NOISE = 1e-5
 
 
 def scales_of(data: Observations, transform: Transform, periods: tuple[float, ...]) -> Scales:
-    """The scales on the model's scale. Ties at a floor of zero are no sign of small noise, so they are left out."""
+    """The scales on the model's scale. Ties on a bound are no sign of small noise, so they are left out."""
     values = transform.forward(data.values)
     scales = measure_all(values, periods)
-    if has_floor(transform, data) and not transform.counts and np.sum(data.values > 0) >= 8:
-        above = measure_all(np.where(data.values > 0, values, np.nan), periods)
-        if above.step:
-            return above._replace(spread=max(above.spread, scales.spread))
+    inside = data.observed & (transform.sides(data.values) == 0)
+    if transform.censors(data.values) and not transform.counts and inside.sum() >= 8:
+        exact = measure_all(np.where(inside, values, np.nan), periods)
+        if exact.step:
+            return exact._replace(spread=max(exact.spread, scales.spread))
     return scales
 
 

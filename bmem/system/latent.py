@@ -1,4 +1,4 @@
-"""What is sampled besides the shocks: the values behind counts and floors, and the volatility."""
+"""What is sampled besides the shocks: the values behind counts and bounds, and the volatility."""
 
 from dataclasses import dataclass
 

@@ -28,8 +28,8 @@ from bmem.system.units import Units, units_of
 
 # An additive shock that never happens by itself. Giving it a variance is the way to leave a point out.
 NEVER_ADDITIVE = Shock("additive", parameter("rate", 0.0, ()), parameter("scale", 1.0, ()))
-# How many steps below the floor a zero's latent value may lie: as good as any number, unless some state is seen only
-# through zeros, like the season of a day that is always closed. That would sink for ever.
+# How many steps beyond a bound a latent value may lie: as good as any number, unless some state is
+# seen only on the bound, like the season of a day that is always closed. That would sink for ever.
 _DEPTH, _SHALLOW = 1e4, 20.0
 
 
@@ -52,6 +52,11 @@ class Layout:
     def data(self) -> Observations:
         """The series on the model's scale."""
         return replace(self.recorded, values=self.transform.forward(self.recorded.values))
+
+    @cached_property
+    def altered(self) -> bool:
+        """Whether the model describes something other than the records themselves."""
+        return self.transform.alters(self.recorded.values)
 
     @cached_property
     def with_additive(self) -> "Layout":
@@ -163,7 +168,7 @@ class Layout:
         `y` holds the latent values that go with the sizes, if there are any.
         """
         where = times, series
-        if self.transform.power is None:
+        if not self.altered:
             return self.units.scale * sizes + (self.data.values[where] - self.values[where])
         return self.recorded.values[where] - self.units.restore((self.y[where] if y is None else y) - sizes)
 
@@ -182,13 +187,17 @@ class Layout:
         recorded, volatility = self.recorded.values[:, 0], volatility_of(self.model)
         bounds, telling = np.zeros((0, 2)), ~np.isnan(recorded) & (np.arange(recorded.size) < self.fitted)
         if self.transform.counts or (
-            has_floor(self.transform, self.recorded) and "additive" in self.outlier_model.kinds
+            self.transform.censors(self.recorded.values) and "additive" in self.outlier_model.kinds
         ):
-            held = is_identified(self.model_blocks, (telling & (recorded > 0))[:, None])
+            inside = telling & (self.transform.sides(recorded) == 0)
+            held = is_identified(self.model_blocks, inside[:, None])
             depth = (_DEPTH if held else _SHALLOW) * self.units.scale + self.scales.spread
-            bounds = self.units.standardise(self.transform.intervals(recorded, depth))
-            # A zero says little of the noise, so it doesn't count toward what is typical.
-            telling &= (recorded > 0) | ~(recorded[telling] > 0).any()
+            # An interval goes with its value, if that was pulled in.
+            moved = self.data.values - self.values
+            bounds = self.units.standardise(self.transform.intervals(recorded, depth) - moved)
+            # A value on a bound says little of the noise, so it is no part of what is typical.
+            if inside.any():
+                telling = inside
         sigma = next((p for p in self.parameters if p.name == "sigma_volatility"), None) if volatility else None
         return Latent(bounds, sigma, (volatility and volatility.period) or 0, telling / telling.sum())
 
@@ -243,11 +252,6 @@ class Layout:
             if KINDS[shock_type.shock.kind].lasting:
                 allowed[allowed[:, k].argmax(), k] = False
         return allowed
-
-
-def has_floor(transform: Transform, data: Observations) -> bool:
-    """Whether one series has zeros that a transform makes a floor of."""
-    return (transform.power or 0) > 0 and not data.multivariate and bool((data.values <= 0).any())
 
 
 def _contexts(parts: tuple[Component, ...], base: Context) -> list[Context]:

@@ -29,7 +29,8 @@ def _log_scores(early: Fitted, whole: Problem, mixture: Mixture, span: slice) ->
     if not layout.latent.bounds.size:
         return log_score
     low, high = layout.latent.bounds[span].T[..., None]
-    mass = mixture.log_mass(np.where(whole.data.values[span] == 0, -np.inf, low), high)
+    sides = layout.transform.sides(whole.data.values[span])
+    mass = mixture.log_mass(np.where(sides < 0, -np.inf, low), np.where(sides > 0, np.inf, high))
     return np.where(np.isnan(low), log_score, mass)
 
 

@@ -32,7 +32,8 @@ def simulate(
 ) -> pd.Series | pd.DataFrame | tuple[pd.Series | pd.DataFrame, pd.DataFrame]:
     """Simulate a series. Levels, slopes and seasons start at zero, and a mean that isn't given is zero.
 
-    Under `Log`, `BoxCox` or `Counts`, that is zero on the transformed scale, which is 1 in the data's units.
+    Under `Log`, `BoxCox` or `Counts`, that is zero on the transformed scale, which is 1 in the data's units,
+    less any `shift`. Under `Logit` it is halfway between the bounds.
 
     Args:
         model: Its parameters must be numbers.
@@ -59,7 +60,8 @@ def simulate(
     p = max([1, *(part.sizes[0] for part in model.parts if isinstance(part, StateSpace))])
     names = ("y",) if p == 1 else tuple(f"y{j + 1}" for j in range(p))
     data = Observations(np.zeros((len(index), p)), index, names, None if np.ndim(n) == 0 else index)
-    transform, model = Transform.of(model, data.values), untransformed(model).bind(data)
+    transform = Transform.of(model, np.zeros(0))
+    model = untransformed(model).bind(data)
     layout = Layout(data, model, method.outlier_model(model), Scales(0.0, 1.0, 1.0, 1.0, 0.0), len(index))
     unknown = [q.name for q in layout.parameters if not q.fixed and (q.symbolic or q.prior[0] != "location")]
     if unknown := unknown + [held.name for held in layout.state_parameters]:
@@ -84,7 +86,7 @@ def simulate(
     sizes = (np.sqrt(w * system.slab * system.volatility[:, None]) * noise[:-1, system.a0.size + p :])[
         times, shock_types
     ]
-    if transform.power is not None:
+    if transform.alters(z):
         sizes = transform.inverse(z[times, series]) - transform.inverse(z[times, series] - sizes)
     return y, data.events(
         times, series, {"kind": [layout.shock_types[k].shock.kind for k in shock_types], "size": sizes}

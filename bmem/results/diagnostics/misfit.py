@@ -3,7 +3,6 @@
 import numpy as np
 from scipy import special
 
-from bmem.components.transforms import Transformed
 from bmem.components.volatility import volatility_of
 from bmem.io.timeindex.index import iso_time, season_candidates
 from bmem.methods.problem import Problem
@@ -39,11 +38,7 @@ def _bunching(problem: Problem, times: np.ndarray) -> tuple[str, str] | None:
         return None
     chosen, of = np.isin(seen, times[:: 1 + times.size // 500]), f"of {times.size} events"
     found = []
-    if (
-        np.nanmin(data.values) >= 0
-        and not data.multivariate
-        and not (isinstance(model, Transformed) and not model.exponent)
-    ):
+    if np.nanmin(data.values) >= 0 and not data.multivariate and not problem.layout.transform.logarithmic:
         level = running_median(data.values[:, 0], 5)[seen]
         chance, low, _, count = _bunch(level, chosen, at_top=True)
         scale = "Log(model)" if np.nanmin(data.values) > 0 else "Counts(model) or BoxCox(model, 0.5)"

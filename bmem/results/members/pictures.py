@@ -101,7 +101,7 @@ class Pictures(Past):
     def plot_residuals(self, ax: Panels = None, series: str | None = None) -> "Figure":
         """The residuals over time, their autocorrelations and a normal Q-Q plot.
 
-        For counts and zeros at a floor, the points are randomized residuals: those of one draw of the latent values.
+        For counts and values on a bound, the points are randomized residuals: those of one draw of the latent values.
 
         Args:
             ax: Three axes for the three panels.

@@ -26,11 +26,7 @@ class Member(NamedTuple):
 
     def below(self, values: np.ndarray) -> np.ndarray:
         """The probability of at most these values, which are in the data's units."""
-        z, transform = values, self.units.transform
-        if transform.power is not None:
-            top = np.floor(values) + 0.5 if transform.counts else values
-            z = np.where(top < 0, -np.inf, special.boxcox(np.maximum(top, 0.0), transform.power))
-        gaps = self.units.standardise(z) - self.mixture.means
+        gaps = self.units.standardise(self.units.transform.at_most(values)) - self.mixture.means
         return special.ndtr(gaps / np.sqrt(np.maximum(self.mixture.variances, 1e-300))).mean(axis=0)
 
 
@@ -40,19 +36,24 @@ def member(fitted: Fitted, weight: float, steps: int, X: Any, outliers: bool) ->
 
 
 def pooled_quantile(members: list[Member], level: float) -> np.ndarray:
-    """By bisection between the members' own, which finds a floor or a count as surely as any other value."""
+    """By bisection between the members' own, which finds a bound or a count as surely as any other value."""
     own = np.array([each.quantile(level) for each in members])
-    # On this scale, a member with a wild limit costs the search little precision.
-    unit = np.median(np.abs(own), axis=0) + 1e-300
-    low, high = np.arcsinh(own.min(axis=0) / unit), np.arcsinh(np.minimum(own.max(axis=0), 1e9 * unit) / unit)
     if len(members) == 1:
         return own[0]
+    least = own.min(axis=0)
+    most = own.max(axis=0)
+    # On this scale, a member with a wild limit costs the search little precision.
+    sizes = np.ma.masked_equal(np.abs(own), 0.0)  # a floor of zero has no size
+    unit = np.ma.median(sizes, axis=0).filled(1.0)
+    low = np.arcsinh(least / unit)
+    high = np.arcsinh(np.minimum(most, 1e9 * unit) / unit)
     for _ in range(_HALVINGS):
         middle = (low + high) / 2
         reached = sum(each.weight * each.below(unit * np.sinh(middle)) for each in members) >= level
         low, high = np.where(reached, low, middle), np.where(reached, middle, high)
-    # Where the bracket never left its lower end, that is the answer: there is an atom, as at a floor.
-    found = np.where(low > np.arcsinh(own.min(axis=0) / unit), unit * np.sinh(high), own.min(axis=0))
+    # Where the bracket never left an end, that is the answer: there is an atom, as on a bound.
+    stayed = [low <= np.arcsinh(least / unit), high >= np.arcsinh(most / unit)]
+    found = np.select(stayed, [least, most], np.clip(unit * np.sinh(high), least, most))
     return np.rint(found) if all(each.units.transform.counts for each in members) else found
 
 

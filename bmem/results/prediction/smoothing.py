@@ -59,12 +59,14 @@ def clean_band(fitted: Fitted, keep_shifts: bool, prob: float | None) -> list[np
     """The clean series, (n, p), followed by the limits of its band if there is a `prob`."""
     layout, mixture = fitted.problem.separated, clean_mixture(fitted, keep_shifts)
     base = np.where(layout.data.observed, layout.values, layout.units.centre)
+    # `update` lets in values from beyond the bounds.
+    recorded = np.clip(layout.recorded.values, layout.transform.lower, layout.transform.upper)
 
     def restored(change: np.ndarray) -> np.ndarray:
         values = layout.transform.inverse(base + layout.units.scale * change)
         # Points that are no outliers come back exactly as they were given.
         unchanged = layout.data.observed & (np.abs(change) <= 1e-3) & (layout.values == layout.data.values)
-        return np.where(unchanged, layout.recorded.values, values)
+        return np.where(unchanged, recorded, values)
 
     return [restored(part) for part in (mixture.quantile(0.5), *(() if prob is None else mixture.band(prob)))]
 
@@ -154,7 +156,7 @@ def components(fitted: Fitted, prob: float) -> pd.DataFrame:
     noisy = "noise" not in masks and bool(
         layout.system(fitted.trace.flat_values[0]).H.any() or layout.latent.bounds.size
     )
-    if layout.transform.power is not None:
+    if layout.altered:
         _undo_transform(layout, list(masks), [part[:, : (len(masks) + 1) * p] for part in summaries])
     columns: dict[str, np.ndarray] = {}
     for i, name in enumerate(names):
@@ -167,7 +169,7 @@ def residuals(fitted: Fitted, standardized: bool) -> np.ndarray:
     layout, errors = fitted.layout, [fitted.prediction_errors(draw) for draw in fitted.draws(fitted.budget(200))]
     if standardized:
         return np.mean([e.standardized for e in errors], axis=0)
-    if layout.transform.power is None:
+    if not layout.altered:
         return np.mean([e.error * layout.units.scale for e in errors], axis=0)
     predicted = np.mean([d.y - e.error for d, e in zip(fitted.draws(len(errors)), errors, strict=True)], axis=0)
     return layout.recorded.values - layout.transform.inverse(

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bmem.components.transforms import Transformed
 from bmem.io.output import report
 from bmem.io.output.formatting import as_records, as_text, write_csv
 from bmem.io.output.report import Page
 from bmem.io.timeindex.wording import date_rewriter
+from bmem.system.transform import Transform
 
 
 @dataclass
@@ -38,7 +38,7 @@ class Findings:
     @property
     def setup(self) -> str:
         named = [f"{name.capitalize()}: {self.facts[name]}." for name in ("model", "method") if name in self.facts]
-        if self.result is not None and isinstance(self.result.model, Transformed):
+        if self.result is not None and Transform.of(self.result.model, np.zeros(0)).curved:
             named.append("Parameters are those of the transformed series; all else is in the data's units.")
         return " ".join([*named, *["Parameters and sizes are those of the logarithm."] * self.facts.get("log", False)])
 
