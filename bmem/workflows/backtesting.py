@@ -24,11 +24,14 @@ from bmem.workflows.validation import first_origin, observed_times, refit
 
 
 def _intervals(results: dict[str, Result]) -> np.ndarray:
-    """(2, n, p), in the data's units: the limits of each record that any of these reads as an interval; else NaN."""
+    """(2, n, p), in the data's units: all that a record stands for in any of these results.
+
+    NaN where they all take the record as exact.
+    """
     layouts = [record_of(result).fitted.layout for result in results.values()]
     values = layouts[0].recorded.values
-    half = 0.5 if any(layout.transform.counts for layout in layouts) else 0.0
-    limits = np.array([np.where(values <= 0, -np.inf, values - half), np.maximum(values, 0.0) + half])
+    lows, highs = np.stack([layout.transform.stands_for(values) for layout in layouts], axis=1)
+    limits = np.array([lows.min(axis=0), highs.max(axis=0)])
     inexact = np.zeros(values.shape, bool)
     for layout in layouts:
         inexact[layout.latent.cells] = True
@@ -38,11 +41,9 @@ def _intervals(results: dict[str, Result]) -> np.ndarray:
 def _log_scores(early: Fitted, whole: Problem, mixture: Mixture, span: slice, intervals: np.ndarray) -> np.ndarray:
     """The log probability of each record's interval, or its log density if it has none."""
     layout = early.problem.continued(whole.data, whole.model).layout
-    log_density = mixture.log_density(layout.units.standardise(layout.data.values[span])) + layout.log_slopes[span]
-    limits = intervals[:, span]
-    if layout.transform.power is not None:
-        limits = np.where(limits < 0, -np.inf, special.boxcox(limits, layout.transform.power))
-    low, high = layout.units.standardise(limits)
+    standardised = layout.units.standardise(layout.data.values[span])
+    log_density = mixture.log_density(standardised) + layout.log_slopes[span]
+    low, high = layout.units.standardise(layout.transform.covering(*intervals[:, span]))
     return np.where(np.isnan(low), log_density, mixture.log_mass(low, high))
 
 
@@ -97,7 +98,8 @@ def backtest(
     """Refit each result at several earlier times, and score its forecasts against what then happened.
 
     Forecasts allow for future outliers, since the data that they are scored on hold them. If any result
-    reads a count or a zero as an interval, all are scored by the probability that they gave to that interval.
+    reads a count or a value on a bound as an interval, all are scored by the probability that they
+    gave to that interval.
 
     Args:
         results: One result or combination, or several for one series, by name. All members are refitted.

@@ -67,8 +67,6 @@ def restated(layout: Layout, stack: list[Mixture], variances: list[np.ndarray], 
     All arrays are (draws, n, p) on the model's scale. The last two components are the noise and the additive outliers.
     """
     transform = layout.transform
-    # A value behind a zero may lie at any depth, and one such draw would drag the mean down.
-    floor = -1 / transform.power if transform.power and transform.power > 0 else -np.inf
     nothing = np.zeros(variances[0].shape)
     below = Mixture(nothing, nothing)
     reached = np.zeros(layout.y.shape)
@@ -76,7 +74,8 @@ def restated(layout: Layout, stack: list[Mixture], variances: list[np.ndarray], 
     found = []
     for i, (own, variance) in enumerate(zip(stack, variances, strict=True)):
         total = Mixture(below.means + own.means, variance)
-        mean = transform.inverse(np.maximum(total.means, floor).mean(axis=0), rounded=False)
+        # A value behind a bound may lie at any depth, and one such draw would drag the mean along.
+        mean = transform.inverse(transform.within_sight(total.means).mean(axis=0), rounded=False)
         if i == 0:
             band = [transform.inverse(limit, rounded=False) for limit in own.band(prob)]
         else:
