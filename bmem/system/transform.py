@@ -146,11 +146,6 @@ class Transform:
         most = np.where(high >= self.upper, np.inf, most)
         return np.array([least, most])
 
-    def within_sight(self, z: np.ndarray) -> np.ndarray:
-        """z, cut off where going further beyond a bound would make no visible difference."""
-        low, high = np.where(self.reached, self.margins, 0.0) / 100
-        return np.clip(z, *self._curve(np.array([self.lower + low, self.upper - high])))
-
     def intervals(self, values: np.ndarray, depth: float) -> np.ndarray:
         """(n, 2): the limits of z for one series' counts and values on a bound; otherwise NaN.
 

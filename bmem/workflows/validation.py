@@ -117,7 +117,8 @@ def compare(
         ArviZ's comparison table. For `"lfo"`, `attrs["fits"]` holds the number of fits that each result took.
 
     Raises:
-        InputError: If one result gives a probability to a count or a zero, and another a density; see `backtest`.
+        InputError: If one result gives a probability to a count or to a value on a bound, and
+            another a density; see `backtest`.
 
     Examples:
         >>> constant = bmem.sample(result.y, bmem.Level(sigma=0) + bmem.Noise(), bmem.Kalman(), seed=1)

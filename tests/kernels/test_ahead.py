@@ -1,10 +1,13 @@
+import os
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import pytest
 
 import bmem
-from bmem.kernels import ahead, jit
+from bmem.kernels import ahead
+from bmem.kernels.jit import compile_for
 from bmem.kernels.kalman.likelihood import log_likelihood
 from bmem.kernels.system import example_arguments
 from tests.oracles import ar1
@@ -27,9 +30,44 @@ def test_the_first_call_speaks_and_takes_a_second_core_only_if_it_may(first_use,
     assert bool(first_use) == (cores > 1)
 
 
-def test_the_helper_leaves_kernels_that_another_process_finds():
-    subprocess.run([sys.executable, "-m", ahead.__name__], check=True)
-    check = "from bmem.kernels.ahead import _is_first_use; print(_is_first_use())"
-    assert subprocess.run([sys.executable, "-c", check], capture_output=True, text=True).stdout == "False\n"
-    _, system, y, w = example_arguments()
-    assert jit.is_uncompiled(log_likelihood, system, y.astype("float32"), w)
+def printed(script, **variables):
+    command = [sys.executable, "-c", script]
+    done = subprocess.run(command, env=os.environ | variables, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return done.stdout.splitlines()
+
+
+def test_the_helper_runs_to_its_end_from_any_folder(monkeypatch, tmp_path):
+    # Its errors are hidden from the user, so nothing else would show them.
+    (tmp_path / "numpy.py").write_text("raise ImportError")
+    monkeypatch.chdir(tmp_path)
+    at_exit = []
+    monkeypatch.setattr(ahead, "atexit", SimpleNamespace(register=at_exit.append))
+    ahead._start_helper.__wrapped__()
+    wait, _ = at_exit
+    assert wait() == 0
+
+
+def test_an_empty_cache_means_first_use(tmp_path):
+    script = "from bmem.kernels.ahead import _is_first_use; print(_is_first_use())"
+    assert printed(script, NUMBA_CACHE_DIR=str(tmp_path)) == ["True"]
+    compile_for(log_likelihood, *example_arguments()[1:])
+    assert printed(script) == ["False"]
+
+
+def test_the_helper_compiles_for_the_types_that_sampling_needs():
+    # A new process has a signature only once it has asked for it, whatever the cache holds.
+    script = """
+import runpy
+import bmem
+
+names = runpy.run_module("bmem.kernels.ahead", run_name="__main__")
+kernels = [names[k] for k in ("log_likelihood", "banded_likelihood", "deletion_errors", "smooth")]
+print([len(kernel.signatures) for kernel in kernels])
+model = bmem.Level() + bmem.Noise()
+result = bmem.sample(bmem.datasets.load("nile"), model, draws=20, tune=100, chains=1, seed=1)
+result.components()
+result.idata.log_likelihood["y"].to_numpy()
+print([len(kernel.signatures) for kernel in kernels])
+"""
+    assert printed(script) == ["[1, 1, 1, 1]"] * 2

@@ -31,8 +31,11 @@ MODELS = {
 WRAPPERS = {
     "plain": lambda model: model,
     "BoxCox": lambda model: bmem.BoxCox(model, 0.5),
+    "Censored": lambda model: bmem.Censored(model, 0, 300),
     "Counts": bmem.Counts,
     "Log": bmem.Log,
+    "Log, shifted": lambda model: bmem.Log(model, shift=1),
+    "Logit": lambda model: bmem.Logit(model, 0, 300),
 }
 
 
@@ -46,7 +49,7 @@ def test_every_public_component_and_wrapper_is_listed():
     public = {name: getattr(bmem, name) for name in bmem.__all__ if name != "Component"}
     classes = {name: cls for name, cls in public.items() if isinstance(cls, type) and issubclass(cls, bmem.Component)}
     wrappers = {name for name, cls in classes.items() if issubclass(cls, Transformed)}
-    assert wrappers == set(WRAPPERS) - {"plain"}
+    assert wrappers == set(WRAPPERS) - {"plain", "Log, shifted"}
     assert set(classes) - wrappers == set(MODELS)
 
 

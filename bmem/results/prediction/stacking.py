@@ -74,8 +74,11 @@ def restated(layout: Layout, stack: list[Mixture], variances: list[np.ndarray], 
     found = []
     for i, (own, variance) in enumerate(zip(stack, variances, strict=True)):
         total = Mixture(below.means + own.means, variance)
-        # A value behind a bound may lie at any depth, and one such draw would drag the mean along.
-        mean = transform.inverse(transform.within_sight(total.means).mean(axis=0), rounded=False)
+        if layout.latent.cells.size:
+            # A value behind a bound may lie at any depth, and one such draw would drag a mean of z.
+            mean = transform.inverse(total.means, rounded=False).mean(axis=0)
+        else:
+            mean = transform.inverse(total.means.mean(axis=0), rounded=False)
         if i == 0:
             band = [transform.inverse(limit, rounded=False) for limit in own.band(prob)]
         else:
