@@ -13,7 +13,7 @@ from bmem.errors import DataWarning, InputError
 from bmem.methods.base import Method
 from bmem.methods.gross_errors.default import default_method
 from bmem.system.checks import lay_out
-from bmem.system.layout import NEVER_ADDITIVE, Layout, has_floor
+from bmem.system.layout import NEVER_ADDITIVE, Layout
 from bmem.system.outlier_model import OutlierModel, Shock
 from bmem.system.transform import Transform
 
@@ -71,8 +71,8 @@ def outlier_model_for(model: Component, method: Method, data: Observations) -> O
     found = method.outlier_model(untransformed(model))
     if isinstance(model, Counts):
         found = replace(found, shocks=tuple(map(_among_counts, found.shocks)))
-    floored = found.shocks and has_floor(Transform.of(model, data.values), data)
-    if (floored or _latent_parts(model)) and "additive" not in found.kinds:
+    censored = found.shocks and Transform.of(model, data.values).censors(data.values)
+    if (censored or _latent_parts(model)) and "additive" not in found.kinds:
         return replace(found, shocks=(*found.shocks, NEVER_ADDITIVE))
     return found
 
@@ -86,7 +86,7 @@ def _without_latent_parts(model: Component, user: str) -> Component:
     first, *others = (part for part in model.parts if part is not volatility_of(model))
     plain = sum(others, first)
     if isinstance(model, Transformed):
-        plain = BoxCox(plain, model.exponent) if model.counts else model.around(plain)
+        plain = BoxCox(plain, model.power) if isinstance(model, Counts) else model.around(plain)
     remedy = "For the whole model, use bmem.sample with GrossErrors() or Kalman()."
     warnings.warn(f"{user} can't take {names}, so the model is {plain!r}. {remedy}", DataWarning, stacklevel=4)
     return plain

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import permutations
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import arviz_stats
@@ -75,16 +76,19 @@ def named(results: Result | Mapping[str, Result] | Sequence[Result], least: int 
 def require_same_events(results: Mapping[str, Result], times: np.ndarray) -> None:
     """Refuse to rank a probability against a density at any of these times: only the second depends on the unit."""
     inexact = {name: np.intersect1d(record_of(r).fitted.layout.latent.cells, times) for name, r in results.items()}
-    most = max(inexact, key=lambda name: inexact[name].size)
-    for name, cells in inexact.items():
-        if cells.size < inexact[most].size:
-            counts = record_of(results[most]).fitted.layout.transform.counts
-            records = "count" if counts else "zero"
-            remedy = "Counts for both or neither" if counts else "BoxCox with GrossErrors for both or neither"
-            raise InputError(
-                f"{most!r} gives each {records} a probability, but {name!r} gives a density, so their scores can't "
-                f"be compared. Use {remedy}, or bmem.backtest, which scores them on the same intervals."
-            )
+    for one, other in permutations(inexact, 2):
+        if not np.setdiff1d(inexact[one], inexact[other]).size:
+            continue
+        records = "each value on its bound"
+        remedy = "the same bounds, and GrossErrors, for both"
+        if record_of(results[one]).fitted.layout.transform.counts:
+            records = "each count"
+            remedy = "Counts for both or neither"
+        raise InputError(
+            f"{one!r} gives {records} a probability, but {other!r} gives a density, so their "
+            f"scores can't be compared. Use {remedy}, or bmem.backtest, which scores them on the "
+            "same intervals."
+        )
 
 
 def _waic(log_likelihood: np.ndarray) -> ELPDData:
