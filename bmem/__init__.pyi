@@ -10,7 +10,7 @@ from .components.regression import Regression
 from .components.statespace import StateSpace
 from .components.structural import Cycle, Level, Noise, Seasonal, Trend
 from .components.transforms import BoxCox, Censored, Counts, Log, Logit
-from .components.volatility import Volatility
+from .components.volatility import HeavyTails, Volatility
 from .errors import DataWarning, InputError, TrustWarning
 from .io.files.read import read_series, read_table
 from .methods.estimators.arma import GM, ResidualAutocovariance
@@ -65,6 +65,7 @@ __all__ = [
     "GaussianSum",
     "GrossErrors",
     "GuttmanPena",
+    "HeavyTails",
     "Huber",
     "InputError",
     "Kalman",

@@ -1,4 +1,4 @@
-"""Noise whose size changes with time."""
+"""Noise whose size changes with time, or whose tails are heavy."""
 
 from dataclasses import dataclass
 
@@ -8,6 +8,9 @@ from bmem.components.block import Block
 from bmem.components.parameter import Parameter, parameter, whole_number
 from bmem.errors import InputError
 from bmem.kernels.volatility.prior import LARGEST_SIGMA
+
+# From tails so heavy that the variance is infinite, to ones that pass for normal.
+DF_RANGE = 2.0, 30.0
 
 
 @dataclass(eq=False, repr=False)
@@ -54,5 +57,49 @@ class Volatility(Component):
         return block
 
 
-def volatility_of(model: Component) -> Volatility | None:
-    return next((part for part in model.parts if isinstance(part, Volatility)), None)
+@dataclass(eq=False, repr=False)
+class HeavyTails(Component):
+    """Student-t disturbances, for noise in which large values are part of ordinary life.
+
+    Each time has a factor of its own on all its variances (Carlin, Polson and Stoffer 1992), so
+    the model's sds become the scales of t distributions. An outlier is then what those tails can't
+    explain, and forecast intervals allow for them. It needs `sample` or `observe`, with
+    `GrossErrors` or `Kalman`, and can't be combined with `Volatility`.
+
+    Args:
+        df: The degrees of freedom, at least 1, reported as `tail_df`. The default prior is uniform
+            from 2 to 30.
+
+    Examples:
+        >>> y = np.random.default_rng(0).standard_t(3, size=500)
+        >>> model = bmem.ARIMA(0, 0, 0) + bmem.HeavyTails()
+        >>> heavy = bmem.sample(y, model, draws=200, chains=1, seed=1)
+        >>> bool(heavy.summary().loc["tail_df", "mean"] < 6)
+        True
+    """
+
+    df: Prior = None
+
+    def __post_init__(self) -> None:
+        self._df()
+
+    def _df(self) -> Parameter:
+        return parameter("tail_df", self.df, ("uniform", *DF_RANGE), low=1.0)
+
+    def block(self, context: Context) -> Block:
+        if context.suffix:
+            raise InputError("The model holds HeavyTails twice, but one covers all parts. Keep one.")
+        block = Block.empty("tails", 0)
+        block.parameters.append(self._df())
+        return block
+
+
+def noise_factor_of(model: Component) -> Volatility | HeavyTails | None:
+    """The part that scales the variances of each time."""
+    found = {type(part): part for part in model.parts if isinstance(part, Volatility | HeavyTails)}
+    if len(found) > 1:
+        raise InputError(
+            "A model takes Volatility or HeavyTails, but not both. Keep Volatility if large values "
+            "come in spells, and HeavyTails if they come singly."
+        )
+    return next(iter(found.values()), None)

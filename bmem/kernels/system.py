@@ -50,6 +50,7 @@ class System(NamedTuple):
     settings: np.ndarray  # a filter's own constants and parameters
     volatility: np.ndarray  # (n or 1,)
     volatility_sigma: np.ndarray  # (1,) the sd of a step of log sqrt(v); empty without volatility
+    tail_df: np.ndarray  # (1,) if v is independent from time to time, for heavy tails; or empty
     slab: np.ndarray  # (K,) squared slab scale in the data's unit, filled by `complete`
     state: np.ndarray  # (m,) a likelihood leaves the last filtered state here ...
     cov: np.ndarray  # (m, m) ... and its covariance here
@@ -72,9 +73,10 @@ INDEX_LISTS = System._fields[len(MATRICES) : System._fields.index("free_Z")]
 # `Packed.shape` begins with these numbers. The bounds of each matrix in the buffer follow, then those of each list.
 SERIES_COUNT, STATE_COUNT, _FREE_Z, _HORIZON, _FAMILY, _MATRIX_BOUNDS = range(6)
 _LIST_BOUNDS = _MATRIX_BOUNDS + len(MATRICES) + 1
-_Z, _D, _H, _T, _Q, _A0, _P0, _G, _RATE, _SCALE, _SETTINGS, VOLATILITY, _VOLATILITY_SIGMA, _SLAB, _STATE, _COV = range(
+_Z, _D, _H, _T, _Q, _A0, _P0, _G, _RATE, _SCALE, _SETTINGS, VOLATILITY, *_LATER = range(
     _MATRIX_BOUNDS, _LIST_BOUNDS - 1
 )
+_VOLATILITY_SIGMA, _TAIL_DF, _SLAB, _STATE, _COV = _LATER
 _ROWS, _COLS, _DIFFUSE, _STATIONARY, _SERIES, _ADDITIVE, _FREE_T, _FREE_Q = range(
     _LIST_BOUNDS, _LIST_BOUNDS + len(INDEX_LISTS)
 )
@@ -112,6 +114,7 @@ def unpack(shape: np.ndarray, buffer: np.ndarray) -> System:
         settings=buffer[shape[_SETTINGS] : shape[_SETTINGS + 1]],
         volatility=buffer[shape[VOLATILITY] : shape[VOLATILITY + 1]],
         volatility_sigma=buffer[shape[_VOLATILITY_SIGMA] : shape[_VOLATILITY_SIGMA + 1]],
+        tail_df=buffer[shape[_TAIL_DF] : shape[_TAIL_DF + 1]],
         slab=buffer[shape[_SLAB] : shape[_SLAB + 1]],
         state=buffer[shape[_STATE] : shape[_STATE + 1]],
         cov=buffer[shape[_COV] : shape[_COV + 1]].reshape((m, m)),
@@ -160,7 +163,7 @@ def read_gradient(packed: Packed, adjoint: np.ndarray, gradient: np.ndarray) -> 
 
 def example_arguments() -> tuple[Packed, System, np.ndarray, np.ndarray]:
     """A packed system, a system, y and w that hold nothing but have the types that kernels are given."""
-    floats = [np.zeros((1,) * rank) for rank in (3, 2, 3, 3, 3, 1, 2, 2, 1, 1, 1, 1, 1, 1, 1, 2)]
+    floats = [np.zeros((1,) * rank) for rank in (3, 2, 3, 3, 3, 1, 2, 2, 1, 1, 1, 1, 1, 1, 1, 1, 2)]
     lists = [np.zeros((1,) * rank, np.uint64) for rank in (1, 1, 1, 1, 1, 1, 2, 2)]
     whole, real = np.zeros(1, np.int64), np.zeros(1)
     system = System._make([*floats, *lists, False, 0, 0])

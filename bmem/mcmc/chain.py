@@ -16,6 +16,7 @@ from bmem.kernels.selection import disturbances_address, is_banded, sweep_addres
 from bmem.kernels.shocks.recording import Draws, new_draws
 from bmem.kernels.shocks.sweep import new_shocks
 from bmem.kernels.system import STATE_COUNT, likelihood_address, unpack
+from bmem.kernels.volatility.tails import tails_address
 from bmem.kernels.volatility.update import SigmaPrior, fixed_sigma, volatility_address
 from bmem.mcmc.pace import autocovariances, repeats
 from bmem.mcmc.starts import first_shocks, first_volatility
@@ -35,7 +36,7 @@ def make_target(problem: Problem, system: Split, graph: int, data: np.ndarray, o
     """The posterior of a problem whose graph writes `outputs` numbers after the log prior."""
     layout = problem.layout
     prior_only = ~np.isin(np.arange(outputs), system.packed.sources)
-    for parameter in [*(shock.rate for shock in layout.outlier_model.shocks), layout.latent.sigma]:
+    for parameter in [*(shock.rate for shock in layout.outlier_model.shocks), layout.latent.parameter]:
         if parameter is not None and not parameter.fixed:
             prior_only[layout.system_values.place(parameter)] = True
     return Target(
@@ -44,6 +45,7 @@ def make_target(problem: Problem, system: Split, graph: int, data: np.ndarray, o
         filter=likelihood_address(problem.method.kernels()[0]),
         sweep=0,
         volatility=volatility_address() if layout.latent.sigma else 0,
+        tails=tails_address() if layout.latent.df else 0,
         disturbances=0,
         whiten=0,
         update_effects=effects_address() if system.taken.size else 0,
@@ -95,7 +97,7 @@ class Chain:
             np.ones(len(STEPS), np.int64),
         )
         self._space = new_space(target, size, kinds)
-        if layout.latent.sigma:
+        if layout.latent.volatilities:
             unpack(target.packed.shape, self._space[0]).volatility[:] = layout.latent.variances(self.volatility.logs)
         # Calls to the kernel are kept short, for the progress bar and for Ctrl-C, and their output small.
         self._batch = int(np.clip(4e7 / (layout.y.size * (states**2 + 30 + 20 * len(layout.shock_types))), 1, 500))
@@ -147,7 +149,7 @@ class Chain:
         self.target = target._replace(
             likelihood=likelihood_address(banded_likelihood) if banded else target.filter,
             sweep=w.shape[1] and sweep_address(banded),
-            disturbances=target.volatility and disturbances_address(banded),
+            disturbances=(target.volatility or target.tails) and disturbances_address(banded),
             whiten=target.update_effects and whiten_address(banded),
         )
 
@@ -170,7 +172,7 @@ class Chain:
         light = ~moved[:, ~target.prior_only].any(axis=1)
         bounds = np.array([0, (~light).sum(), light.size])
         self.plan = self.plan._replace(order=np.argsort(light, kind="stable"), bounds=bounds)
-        if (sigma := layout.latent.sigma) and not sigma.fixed:
+        if (sigma := layout.latent.parameter) and not sigma.fixed:
             place, own = layout.system_values.place(sigma).start, moved[:, : layout.system_values.size]
             coordinates = np.flatnonzero(own[:, place] & (own.sum(axis=1) == 1))
             guess = np.array([self.theta, np.ones(self.theta.size)])

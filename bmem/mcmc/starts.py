@@ -14,7 +14,7 @@ def first_volatility(layout: Layout) -> np.ndarray:
     """A log volatility that follows the size of the series' steps. From a flat one, a storm would start as outliers."""
     latent, y = layout.latent, layout.y[:, 0]
     if latent.sigma is None:
-        return np.zeros(0)
+        return np.zeros(latent.volatilities)
     seen = np.flatnonzero(latent.weights)
     steps = np.abs(np.diff(y[seen], append=y[seen[0]]))
     sizes = running_median(steps, _NOISE_WINDOW) + 0.05 * np.median(steps) + 1e-9

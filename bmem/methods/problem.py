@@ -7,7 +7,7 @@ from typing import Any
 
 from bmem.components.base import Component
 from bmem.components.transforms import BoxCox, Counts, Transformed
-from bmem.components.volatility import volatility_of
+from bmem.components.volatility import noise_factor_of
 from bmem.data import Observations
 from bmem.errors import DataWarning, InputError
 from bmem.methods.base import Method
@@ -57,7 +57,7 @@ def untransformed(model: Component) -> Component:
 
 
 def _latent_parts(model: Component) -> list[Component]:
-    return [part for part in (model if isinstance(model, Counts) else None, volatility_of(model)) if part]
+    return [part for part in (model if isinstance(model, Counts) else None, noise_factor_of(model)) if part]
 
 
 def _among_counts(shock: Shock) -> Shock:
@@ -83,7 +83,7 @@ def _without_latent_parts(model: Component, user: str) -> Component:
     if not latent:
         return model
     names = " and ".join(type(part).__name__ for part in latent)
-    first, *others = (part for part in model.parts if part is not volatility_of(model))
+    first, *others = (part for part in model.parts if part is not noise_factor_of(model))
     plain = sum(others, first)
     if isinstance(model, Transformed):
         plain = BoxCox(plain, model.power) if isinstance(model, Counts) else model.around(plain)

@@ -139,3 +139,32 @@ def _volatility_log_density(
 @_support_point.register(LogVolatility)
 def _steady(op: Any, variable: Any, rng: Any, sigma: Any, weights: Any, shares: Any) -> Any:
     return pt.zeros(weights.size + shares.size)
+
+
+class LogTailFactors(Latent):
+    """The log of each time's factor under heavy tails; see `kernels.volatility.tails`.
+
+    The inputs are the degrees of freedom, and any vector with a value for each time.
+    """
+
+    name = "log_tail_factors"
+    _print_name = ("HeavyTails", "\\operatorname{HeavyTails}")
+    extended_signature = "[rng],(),(n)->[rng],(n)"
+
+    @classmethod
+    def make(cls, df: Any, times: Any) -> TensorVariable:
+        inputs, inner = stand_ins(df, times)
+        rng, df, times = inner
+        rng, gamma = pt.random.gamma(df / 2, scale=2 / df, size=times.shape, rng=rng, return_next_rng=True)
+        return cls(inputs=inner, outputs=[rng, -pt.log(gamma)])(*inputs)
+
+
+@_logprob.register(LogTailFactors)
+def _tails_log_density(op: Any, values: Any, rng: Any, df: Any, times: Any, **kwargs: Any) -> Any:
+    a = df / 2
+    return (a * (pt.log(a) - values[0] - pt.exp(-values[0])) - pt.gammaln(a)).sum()
+
+
+@_support_point.register(LogTailFactors)
+def _normal(op: Any, variable: Any, rng: Any, df: Any, times: Any) -> Any:
+    return pt.zeros(times.shape)

@@ -18,7 +18,7 @@ from bmem.methods.base import Method
 from bmem.methods.problem import Problem, define_problem
 from bmem.ops.likelihood import LogLikelihood, Simulate, kernel_name
 from bmem.ops.series import Curve, Series, SeriesInputs
-from bmem.ops.variables import LatentValues, LogVolatility, ShockVariances
+from bmem.ops.variables import LatentValues, LogTailFactors, LogVolatility, ShockVariances
 from bmem.pymc.graph import declare, flatten
 from bmem.pymc.step import ObservedSeries, observed_series
 from bmem.system.layout import Layout
@@ -64,15 +64,18 @@ def _latent_values(name: str, layout: Layout) -> TensorVariable:
 def _with_volatility(name: str, layout: Layout, system_values: TensorVariable) -> tuple[Packed, TensorVariable | None]:
     """The packed system, with the volatility as a variable in it, if there is one; and that variable."""
     packed, latent, n = Packed._make(map(_shared, layout.packed)), layout.latent, len(layout.y)
-    if latent.sigma is None:
+    own = latent.parameter
+    if own is None:
         return packed, None
-    sigma = latent.sigma.given if latent.sigma.fixed else system_values[layout.system_values.place(latent.sigma).start]
+    value = own.given if own.fixed else system_values[layout.system_values.place(own).start]
     seasons = np.arange(n) % max(latent.period, 1)
     shares = np.bincount(seasons, latent.weights)[: latent.period]
     inputs = (_registered(_shared(a), f"{name}_{end}") for a, end in ((latent.weights, "weights"), (shares, "shares")))
-    logs = pm.modelcontext(None).register_rv(
-        LogVolatility.make(sigma, *inputs), f"{name}_log_volatility", default_transform=None
-    )
+    if latent.df:
+        logs = LogTailFactors.make(value, next(inputs))
+    else:
+        logs = LogVolatility.make(value, *inputs)
+    logs = pm.modelcontext(None).register_rv(logs, f"{name}_log_volatility", default_transform=None)
     variances = pt.exp(logs[:n] + (logs[n + seasons] if latent.period else 0.0))
     start = int(layout.packed.shape[VOLATILITY])
     return packed._replace(template=pt.set_subtensor(packed.template[start : start + n], variances)), logs

@@ -108,7 +108,7 @@ class Fitted(ABC):
         for position in shocks.spread(most):
             system_values, y = self.trace.flat_values[shocks.draws[position]], layout.y_with(shocks.values[position])
             w, logs = shocks.dense(position, (n, own_kinds)), shocks.log_volatility[position].astype(float)
-            if (sigma := layout.latent.sigma) and logs.size < layout.latent.volatilities:
+            if (sigma := layout.latent.parameter) and logs.size < layout.latent.volatilities:
                 size = sigma.given if sigma.fixed else system_values[layout.system_values.place(sigma).start]
                 logs = layout.latent.extended(logs, float(size), rng)
             yield Draw(

@@ -132,6 +132,7 @@ def pack(
         "scale": [shock_type.shock.scale for shock_type in shock_types],
         "settings": outlier_model.settings,
         "volatility_sigma": [latent.sigma] if latent.sigma else [],
+        "tail_df": [latent.df] if latent.df else [],
     }
     for name, parameters in vectors.items():
         values = [p.given.ravel() if p.fixed else np.zeros(p.size) for p in parameters]
@@ -141,7 +142,7 @@ def pack(
             for start, p in zip(starts, parameters, strict=False)
             if not p.fixed
         ]
-    matrices["volatility"] = np.ones(latent.weights.size if latent.sigma else 1)
+    matrices["volatility"] = np.ones(latent.weights.size if latent.volatilities else 1)
     matrices.update(slab=np.zeros(len(shock_types)), state=np.zeros(m), cov=np.zeros((m, m)))
 
     free = {name: np.zeros((m, m), bool) for name in "TQ"}

@@ -11,20 +11,29 @@ from bmem.kernels.volatility.update import VolatilityState, count_moves
 
 @dataclass(frozen=True, eq=False)
 class Latent:
-    """A log volatility is a vector: the path's n values, then one term for each season; see `kernels.volatility`."""
+    """A log volatility is a vector: the path's n values, then one term for each season; see `kernels.volatility`.
+
+    Under heavy tails, it is n independent values.
+    """
 
     bounds: np.ndarray  # (n or 0, 2) in the kernels' units; NaN where a value is exact or missing
-    sigma: Parameter | None  # of the volatility's path, if there is one
-    period: int  # of the volatility; 0 for none
     weights: np.ndarray  # (n,) of each time in the volatility's centring
+    sigma: Parameter | None = None  # of the volatility's path, if there is one
+    period: int = 0  # of the volatility; 0 for none
+    df: Parameter | None = None  # of heavy tails, which take the place of a path
 
     def __bool__(self) -> bool:
         return bool(self.bounds.size or self.volatilities)
 
     @property
+    def parameter(self) -> Parameter | None:
+        """That of the log volatility's prior."""
+        return self.sigma or self.df
+
+    @property
     def volatilities(self) -> int:
         """The length of a log volatility."""
-        return 0 if self.sigma is None else self.weights.size + self.period
+        return 0 if self.parameter is None else self.weights.size + self.period
 
     @property
     def cells(self) -> np.ndarray:
@@ -40,16 +49,24 @@ class Latent:
         by_time = season[np.arange(path.size) % self.period] if self.period else 0 * path
         return np.r_[path - path @ self.weights, season - by_time @ self.weights]
 
-    def draw(self, sigma: float, rng: np.random.Generator) -> np.ndarray:
-        """A log volatility from its prior."""
-        path = np.cumsum(np.r_[0.0, draw_steps(sigma, self.weights.size - 1, rng)])
+    def draw(self, value: float, rng: np.random.Generator) -> np.ndarray:
+        """A log volatility from its prior, for this value of its `parameter`."""
+        if self.df:
+            return np.log(value / rng.chisquare(value, self.weights.size))
+        path = np.cumsum(np.r_[0.0, draw_steps(value, self.weights.size - 1, rng)])
         return self.centred(path, SEASON_SD * rng.standard_normal(self.period))
 
-    def extended(self, logs: np.ndarray, sigma: float, rng: np.random.Generator) -> np.ndarray:
+    def extended(self, logs: np.ndarray, value: float, rng: np.random.Generator) -> np.ndarray:
         """The log volatility of a shorter series, with its path continued by the prior."""
+        if self.df:
+            return np.r_[logs, self.draw(value, rng)[logs.size :]]
         known = logs.size - self.period
-        later = logs[known - 1] + np.cumsum(draw_steps(sigma, self.weights.size - known, rng))
+        later = logs[known - 1] + np.cumsum(draw_steps(value, self.weights.size - known, rng))
         return np.r_[logs[:known], later, logs[known:]]
 
     def state(self, logs: np.ndarray) -> VolatilityState:
-        return VolatilityState(np.array(logs, float), self.weights, count_moves(logs[: self.weights.size]))
+        logs = np.array(logs, float)
+        if self.df:
+            sums = np.array([logs.size, np.sum(logs + np.exp(-logs))])
+            return VolatilityState(logs, self.weights, sums)
+        return VolatilityState(logs, self.weights, count_moves(logs[: self.weights.size]))

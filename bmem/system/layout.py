@@ -12,7 +12,7 @@ from bmem.components.base import Component, Context
 from bmem.components.block import Block, StateParameter
 from bmem.components.parameter import Parameter, parameter
 from bmem.components.structural import Seasonal
-from bmem.components.volatility import volatility_of
+from bmem.components.volatility import Volatility, noise_factor_of
 from bmem.data import Observations
 from bmem.errors import InputError
 from bmem.kernels.kalman.start import realise
@@ -186,7 +186,7 @@ class Layout:
 
     @cached_property
     def latent(self) -> Latent:
-        recorded, volatility = self.recorded.values[:, 0], volatility_of(self.model)
+        recorded = self.recorded.values[:, 0]
         bounds, telling = np.zeros((0, 2)), ~np.isnan(recorded) & (np.arange(recorded.size) < self.fitted)
         if self.transform.counts or (
             self.transform.censors(self.recorded.values) and "additive" in self.outlier_model.kinds
@@ -200,8 +200,12 @@ class Layout:
             # A value on a bound says little of the noise, so it is no part of what is typical.
             if inside.any():
                 telling = inside
-        sigma = next((p for p in self.parameters if p.name == "sigma_volatility"), None) if volatility else None
-        return Latent(bounds, sigma, (volatility and volatility.period) or 0, telling / telling.sum())
+        weights = telling / telling.sum()
+        factor = noise_factor_of(self.model)
+        named = {p.name: p for p in self.parameters}
+        if isinstance(factor, Volatility):
+            return Latent(bounds, weights, named["sigma_volatility"], factor.period or 0)
+        return Latent(bounds, weights, df=named["tail_df"] if factor else None)
 
     @cached_property
     def log_slopes(self) -> np.ndarray:

@@ -20,6 +20,7 @@ MODELS = {
     "Calendar": BASE + bmem.Calendar("US"),
     "Cycle": BASE + bmem.Cycle(9),
     "Event": BASE + bmem.Event(DAYS[12]) + bmem.Event(DAYS[20], "shift"),
+    "HeavyTails": BASE + bmem.HeavyTails(),
     "Level": bmem.Level(),
     "Noise": bmem.Noise(),
     "Regression": BASE + bmem.Regression(X, varying=True),

@@ -77,6 +77,11 @@ def advance(
     for i in range(out.theta.shape[0] if np.isfinite(current) else 0):
         for turn in range(plan.repeats[ROUNDS]):
             current = move_parameters(target, chain_state, theta, plan, 1 - _is_due(plan, PARAMETERS, turn), current)
+            # It moves shocks too, so it comes before they are recorded.
+            if target.tails and sweeping and _is_due(plan, VOLATILITY, turn):
+                kernels = target.likelihood, target.disturbances
+                latent = shocks, volatility, sigma_prior, theta
+                call_at(target.tails, (*kernels, system, target.y, *latent))
             if kinds and sweeping:
                 call_at(target.sweep, (system, target.y, shocks, window_width(kinds)))
                 if turn == plan.repeats[ROUNDS] - 1:

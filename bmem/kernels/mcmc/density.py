@@ -10,7 +10,7 @@ from bmem.kernels.kalman.fixed_effects import FixedEffects, effects_log_prior
 from bmem.kernels.linalg.matrices import assign
 from bmem.kernels.references import by_reference
 from bmem.kernels.system import Packed, System, write_values
-from bmem.kernels.volatility.prior import path_log_prior
+from bmem.kernels.volatility.prior import path_log_prior, tails_log_prior
 
 
 @by_reference
@@ -22,7 +22,8 @@ class Target(NamedTuple):
     filter: int  # the same likelihood, from a kernel that also leaves the last state in the system
     sweep: int  # (system, y, shocks, width)
     volatility: int  # 0 if the model has none
-    disturbances: int  # for that
+    tails: int  # likewise
+    disturbances: int  # for those
     update_effects: int  # 0 if all coefficients are in the state
     whiten: int  # for that
     effects: FixedEffects
@@ -63,6 +64,8 @@ def log_density(target: Target, chain_state: ChainState, theta: np.ndarray) -> f
         total += (chain_state.trials[k] - chain_state.active[k]) * math.log1p(-system.rate[k])
     if system.volatility_sigma.size:
         total += path_log_prior(system.volatility_sigma[0], chain_state.moves)
+    if system.tail_df.size:
+        total += tails_log_prior(system.tail_df[0], chain_state.moves)
     total += effects_log_prior(target.effects, system_values)
     stale = np.isnan(chain_state.likelihood[0])
     for i in range(system_values.size):

@@ -35,6 +35,15 @@ def path_log_prior(sigma: float, moves: np.ndarray) -> float:
     return moves[0] * math.log(stay + JUMP_CHANCE) + moves[1] * math.log(up + JUMP_CHANCE)
 
 
+@borrowing
+def tails_log_prior(df: float, sums: np.ndarray) -> float:
+    """Of `sums[0]` independent log v[t], whose log v + 1 / v add up to `sums[1]`; see `tails`."""
+    if not df > 0.0:
+        return -np.inf
+    a = 0.5 * df
+    return sums[0] * (a * math.log(a) - math.lgamma(a)) - a * sums[1]
+
+
 def draw_steps(sigma: float, count: int, rng: np.random.Generator) -> np.ndarray:
     """Steps of the path, in log variance."""
     stay, up = step_chances(sigma)

@@ -22,11 +22,14 @@ _TAILS, _SEASON_SWEEPS = 4.0, 4
 class VolatilityState(NamedTuple):
     logs: np.ndarray  # (n + period,) the path, then the seasonal terms; empty without volatility
     weights: np.ndarray  # (n,) of each time in their centring; they add up to 1
-    moves: np.ndarray  # (2,) how often the path stays, and moves one notch
+    moves: np.ndarray  # (2,) how often the path stays, and moves one notch; or see `tails_log_prior`
 
 
 class SigmaPrior(NamedTuple):
-    """Where the graph gives the path's sigma and its prior, so that sigma can move with the path summed out."""
+    """Where the graph gives the path's sigma and its prior, so that sigma can move with the path summed out.
+
+    Under heavy tails, their degrees of freedom take sigma's place.
+    """
 
     graph: int
     data: np.ndarray
@@ -60,6 +63,24 @@ def _scaled_total(squares: np.ndarray, logs: np.ndarray) -> float:
     return total
 
 
+@inner
+def propose_sigma(prior: SigmaPrior, theta: np.ndarray, trial: np.ndarray) -> float:
+    """Move `trial`, a copy of theta, and leave its values in `prior.out`.
+
+    Returns the log acceptance ratio but for the likelihood.
+    """
+    call_at(prior.graph, (theta, prior.data, prior.out))
+    before = prior.out[0]
+    for i in prior.coordinates:
+        new = np.random.standard_normal()
+        new *= math.sqrt(0.5 * _TAILS / np.random.standard_gamma(0.5 * _TAILS))
+        old = (theta[i] - prior.guess[0, i]) / prior.guess[1, i]
+        trial[i] = prior.guess[0, i] + prior.guess[1, i] * new
+        before += 0.5 * (_TAILS + 1.0) * math.log((_TAILS + old * old) / (_TAILS + new * new))
+    call_at(prior.graph, (trial, prior.data, prior.out))
+    return prior.out[0] - before
+
+
 @routine
 def _update_path(
     sigma: float, squares: np.ndarray, counts: np.ndarray, state: VolatilityState, prior: SigmaPrior, theta: np.ndarray
@@ -80,18 +101,9 @@ def _update_path(
     likelihoods, trial = level_likelihoods(squares, counts, lowest), theta.copy()
     filtered = filter_path(likelihoods, sigma)
     if prior.coordinates.size:
-        call_at(prior.graph, (theta, prior.data, prior.out))
-        before = prior.out[0] + filtered.log_likelihood
-        for i in prior.coordinates:
-            new = np.random.standard_normal() * math.sqrt(0.5 * _TAILS / np.random.standard_gamma(0.5 * _TAILS))
-            old, trial[i] = (
-                (theta[i] - prior.guess[0, i]) / prior.guess[1, i],
-                prior.guess[0, i] + prior.guess[1, i] * new,
-            )
-            before += 0.5 * (_TAILS + 1.0) * math.log((_TAILS + old * old) / (_TAILS + new * new))
-        call_at(prior.graph, (trial, prior.data, prior.out))
+        log_ratio = propose_sigma(prior, theta, trial) - filtered.log_likelihood
         other = filter_path(likelihoods, prior.out[prior.place])
-        if math.log(1.0 - np.random.random()) < prior.out[0] + other.log_likelihood - before:
+        if math.log(1.0 - np.random.random()) < log_ratio + other.log_likelihood:
             filtered, sigma = other, prior.out[prior.place]
         else:
             assign(trial, theta)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from bmem.components.volatility import volatility_of
+from bmem.components.volatility import Volatility, noise_factor_of
 from bmem.io.timeindex.index import iso_time, season_candidates
 from bmem.methods.problem import Problem
 from bmem.scaling import measure_all, running_median
@@ -32,7 +32,9 @@ def _bunch(keys: np.ndarray, chosen: np.ndarray, at_top: bool = False) -> tuple[
 
 def _bunching(problem: Problem, times: np.ndarray) -> tuple[str, str] | None:
     """Where the events crowd, if beyond chance, and what would describe that."""
-    data, model, volatility = problem.data, problem.model, volatility_of(problem.model)
+    data = problem.data
+    model = problem.model
+    volatility = next((part for part in model.parts if isinstance(part, Volatility)), None)
     seen = np.flatnonzero(data.observed.any(axis=1))
     if times.size < _FEWEST:
         return None
@@ -80,9 +82,11 @@ def misfit(problem: Problem, times: np.ndarray) -> tuple[str, ...]:
     if bunch := _bunching(problem, times if many else times[np.diff(times, prepend=-3) > 2]):
         return (f"The outliers are bunched, which suggests that the model lacks something: {bunch[0]}. {bunch[1]}",)
     if many:
-        cure = "a season or a regressor" if volatility_of(problem.model) else "a season, a regressor or Volatility()"
+        cure = "a season or a regressor"
+        if not noise_factor_of(problem.model):
+            cure = "a season, a regressor, Volatility() or HeavyTails()"
         return (
             f"{times.size} of {count} points are outliers. Unless errors are really that common, the model lacks "
-            f"something, such as {cure}, or the noise has heavy tails. Then forecast with future_outliers=True.",
+            f"something, such as {cure}. If they are, forecast with future_outliers=True.",
         )
     return ()

@@ -22,12 +22,18 @@ def expected_range(fitted: Fitted, prob: float = 0.95) -> pd.DataFrame:
     known = layout.data.observed & ~fitted.in_episodes
     kinds = [KINDS[shock_type.shock.kind] for shock_type in layout.shock_types]
     fading = [k for k, kind in enumerate(kinds) if not kind.lasting and kind.name != "additive"]
+    rng = fitted.rng()
     for mean, variance, draw in zip(means, variances, fitted.draws(len(means), layout), strict=True):
         system, w = fitted.gaussian(draw, layout)
         # What fades is taken out of the series, or later points would lead us to expect its start.
         y, w = bridged(layout, fitted.episodes, np.where(known, mean, np.nan) if w[:, fading].any() else draw.y, w)
         w[:, fading] = 0.0
         error, spread = fitted.problem.method.deletion_errors(system, y, w)
+        if layout.latent.df:
+            # A far point has a large factor of its own, which was not to be expected.
+            logs = layout.latent.draw(system.tail_df[0], rng)
+            unseen = layout.system(draw.system_values, logs)
+            spread = fitted.problem.method.deletion_errors(unseen, y, w)[1]
         judged = np.isfinite(error)
         mean[judged], variance[judged] = (y - error)[judged], np.maximum(spread[judged], 0.0)
     lower, upper = map(layout.units.restore, Mixture(means, variances).band(prob))

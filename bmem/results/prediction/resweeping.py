@@ -9,7 +9,8 @@ from bmem.kernels.selection import disturbances_address, sweep_address
 from bmem.kernels.shocks.recording import new_draws
 from bmem.kernels.shocks.resweep import resweep
 from bmem.kernels.shocks.sweep import new_shocks, sweep
-from bmem.kernels.system import System
+from bmem.kernels.system import System, likelihood_address
+from bmem.kernels.volatility.tails import update_tails
 from bmem.kernels.volatility.update import fixed_sigma, seed_kernels, update_volatility
 from bmem.methods.problem import Problem
 from bmem.results.draws import ShockDraws, Trace
@@ -50,15 +51,22 @@ def revisit(
         volatility, fresh = latent.state(draw.log_volatility), shocks.w[len(shocks.w) - added :]
         path = volatility.logs[n - added - 1 : n]
         if latest is not None and added:
-            fresh[:], y[n - added :], path[:] = latest[0], latest[1], path[:1] + latest[2] - latest[2][:1]
+            fresh[:] = latest[0]
+            y[n - added :] = latest[1]
+            path[1:] = latest[2][1:] + (path[0] - latest[2][0] if latent.sigma else 0.0)
         count = sweeps + (_SETTLING if added and latest is None else 0)
         latest = fresh, y[n - added :], path
-        if added and latent.sigma:
+        if added and latent.volatilities:
             seed_kernels(rng.integers(2**32))
             for turn in range(count):
                 system = layout.system(draw.system_values, volatility.logs)
                 sweep(system, y, shocks, 2 + turn % 4)
-                update_volatility(disturbances_address(), system, y, shocks.w, volatility, fixed_sigma(), np.zeros(0))
+                held = volatility, fixed_sigma(), np.zeros(0)
+                if latent.df:
+                    likelihood = likelihood_address(log_likelihood)
+                    update_tails(likelihood, disturbances_address(), system, y, shocks, *held)
+                else:
+                    update_volatility(disturbances_address(), system, y, shocks.w, *held)
             count = 1
         out = new_draws(1, 0, 0, 0, shocks.w.shape, record=True)
         later = system_from(layout.system(draw.system_values, volatility.logs), y, draw.w, first)
