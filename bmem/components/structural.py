@@ -5,12 +5,16 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from bmem.aliases import Prior
 from bmem.components.base import Component, Context
-from bmem.components.block import Block, check_states
+from bmem.components.block import Block, check_matrix, check_states
 from bmem.components.parameter import Parameter, Term, parameter, sd_parameter, square, whole_number
+from bmem.data import Observations
 from bmem.errors import InputError
+from bmem.io.timeindex.calendars import WEEKDAYS
+from bmem.io.timeindex.index import describe_index
 
 _DEFAULT_HARMONICS = 6
 
@@ -135,6 +139,8 @@ class Seasonal(Component):
         shrink: Draw the pattern toward none, by as much as the data suggest, so that a weak season gives a small
             one. The coefficients of harmonic j are normal with variance `sigma_pattern² / j`. Otherwise their
             prior is flat.
+        days: Only on these days of the week, such as `"Sat Sun"`, and with a level of its own.
+            Beside a daily season, it is how those days differ from the others.
 
     Examples:
         >>> y = np.log(bmem.datasets.load("uk_gas"))
@@ -149,6 +155,7 @@ class Seasonal(Component):
     sigma: Prior = None
     _: KW_ONLY
     shrink: bool = False
+    days: str | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.period, Real) or not 2 <= self.period < np.inf:
@@ -157,6 +164,27 @@ class Seasonal(Component):
             raise InputError(f"A period of {self.period:g} has at most {int(self.period // 2)} harmonics.")
         check_states(self.period - 1 if self._dummy else 2 * (self.harmonics or 0))
         sd_parameter("sigma_seasonal", self.sigma)
+        if self.days is not None:
+            named = set(self.days.split()) if isinstance(self.days, str) else set()
+            if not named or not named < set(WEEKDAYS):
+                raise InputError(
+                    f"days must name some of {', '.join(WEEKDAYS)}, but not all, as in "
+                    f'days="Sat Sun". It is {self.days!r}.'
+                )
+
+    def bind(self, data: Observations) -> Component:
+        dated = isinstance(data.index, pd.DatetimeIndex | pd.PeriodIndex)
+        if self.days and not dated:
+            raise InputError(
+                f"{self!r} needs dates, but the series' times are {describe_index(data.index)}. "
+                "Give it dates and times of day, or drop days."
+            )
+        if self.days and not self._on_its_days(data.index[data.observed.any(axis=1)]).any():
+            raise InputError(f"The series has no value on {self.days}. Name other days, or drop {self!r}.")
+        return super().bind(data)
+
+    def _on_its_days(self, times: pd.Index) -> np.ndarray:
+        return np.isin(WEEKDAYS, str(self.days).split())[times.day_of_week]
 
     @property
     def _dummy(self) -> bool:
@@ -173,7 +201,34 @@ class Seasonal(Component):
         count = most if self._dummy else self.harmonics or min(most, _DEFAULT_HARMONICS)
         return np.arange(1, count + 1) / self.period
 
+    def _shrink(self, block: Block, harmonics: np.ndarray, suffix: str) -> None:
+        """`harmonics` has each state's number."""
+        block.fixed_effects = not block.links and not block["Q"].any()
+        block.diffuse[:] = not self.shrink
+        if self.shrink:
+            states = np.arange(block.size)
+            size = parameter("sigma_pattern" + suffix, None, ("spread_sd",))
+            block.link("P0", (states, states), Term(square, (size,)), factors=1 / harmonics)
+
+    def _block_on_days(self, context: Context) -> Block:
+        """A regression on a constant and on waves, all of which are zero on other days."""
+        frequencies = np.r_[0.0, np.repeat(self.frequencies, 2)]
+        if np.isclose(frequencies[-1], 0.5):
+            frequencies = frequencies[:-1]
+        block = Block.empty("seasonal" + context.suffix, frequencies.size)
+        check_matrix((len(context.times), block.size))
+        angles = 2 * np.pi * np.outer(np.arange(len(context.times)), frequencies)
+        waves = np.cos(angles)
+        waves[:, 2::2] = np.sin(angles[:, 2::2])
+        block["Z"] = (waves * self._on_its_days(context.times)[:, None])[:, None]
+        block["T"][0] = np.eye(block.size)
+        _disturb(block, np.arange(block.size), sd_parameter("sigma_" + block.name, self.sigma, 0.2))
+        self._shrink(block, np.maximum(self.period * frequencies, 1.0), context.suffix)
+        return block
+
     def block(self, context: Context) -> Block:
+        if self.days:
+            return self._block_on_days(context)
         name = "seasonal" + context.suffix
         own = [f for f in self.frequencies if not np.isclose(f, context.covered, rtol=1e-9, atol=0).any()]
         if self._dummy and not self.shrink and len(own) == len(self.frequencies):
@@ -192,14 +247,7 @@ class Seasonal(Component):
                 pair[:] = np.array([[cosine, sine], [-sine, cosine]])[: len(pair), : len(pair)]
             block["Z"][0, 0, ::2] = 1.0
             _disturb(block, np.arange(block.size), sd_parameter("sigma_" + name, self.sigma, 0.2))
-        block.fixed_effects = not block.links and not block["Q"].any()
-        block.diffuse[:] = not self.shrink
-        if self.shrink:
-            states = np.arange(block.size)
-            harmonics = self.period * np.array(own)[states // 2]
-            size = parameter("sigma_pattern" + context.suffix, None, ("spread_sd",))
-            import os
-            block.link("P0", (states, states), Term(square, (size,)), factors=1 / harmonics**float(os.environ.get("POW", 1)))
+        self._shrink(block, self.period * np.repeat(own, 2)[: block.size], context.suffix)
         return block
 
 

@@ -263,9 +263,15 @@ class Layout:
 def _contexts(parts: tuple[Component, ...], base: Context) -> list[Context]:
     """Each component's context, with suffixes that keep the names of two of a sort apart."""
     sorts = [{"Trend": "Level"}.get(type(part).__name__, type(part).__name__) for part in parts]
-    seasons = sorted((part for part in parts if isinstance(part, Seasonal)), key=lambda part: part.period)
+    seasons = [part for part in parts if isinstance(part, Seasonal) and not part.days]
+    seasons.sort(key=lambda part: part.period)
     contexts, seen = [], Counter[str]()
     for part, sort in zip(parts, sorts, strict=True):
+        if isinstance(part, Seasonal) and part.days:
+            own = "_".join(["", *part.days.split()])
+            seen[own] += 1
+            contexts.append(base._replace(suffix=own + (f"_{seen[own]}" if seen[own] > 1 else "")))
+            continue
         seen[sort] += 1
         if isinstance(part, Seasonal) and len(seasons) > 1:
             covered = tuple(f for other in seasons[: seasons.index(part)] for f in other.frequencies)

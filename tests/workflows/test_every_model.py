@@ -24,7 +24,7 @@ MODELS = {
     "Level": bmem.Level(),
     "Noise": bmem.Noise(),
     "Regression": BASE + bmem.Regression(X, varying=True),
-    "Seasonal": BASE + bmem.Seasonal(7),
+    "Seasonal": BASE + bmem.Seasonal(7) + bmem.Seasonal(2, sigma=0, shrink=True, days="Sat Sun"),
     "StateSpace": bmem.StateSpace([[1.0]], [[1.0]], [0.01], [0.3]),
     "Trend": bmem.Trend(damped=True) + bmem.Noise(),
     "Volatility": BASE + bmem.Volatility(),

@@ -59,6 +59,8 @@ def _check_model(model: Component) -> None:
     for part in model.parts:
         if not isinstance(part, ARIMA | Level | Trend | Seasonal | Cycle | Noise | Regression):
             raise InputError(f"ScoreT has no counterpart of {part!r}. Use GrossErrors() or Huber().")
+        if isinstance(part, Seasonal) and part.days:
+            raise InputError("ScoreT needs a season on every day. Drop days, or use GrossErrors() or Huber().")
         if isinstance(part, Regression) and part.varying:
             raise InputError("ScoreT needs constant coefficients. Drop varying=True, or use GrossErrors() or Huber().")
     if sum(isinstance(part, Noise) for part in model.parts) > 1:
