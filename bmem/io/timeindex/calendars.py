@@ -10,13 +10,16 @@ from pandas.tseries.frequencies import to_offset
 from bmem.io.limits import check_length
 from bmem.io.timeindex import spacing
 
-_WEEKDAYS = np.array(["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"])
+WEEKDAYS = np.array(["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"])
 _ROUND_SECONDS = [
     *(m * 10.0**e for e in range(-6, 0) for m in (1, 2, 2.5, 4, 5)),
     *(m * unit for unit in (1, 60) for m in (1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 45, 90)),
     *(m * 3600 for m in (1, 2, 3, 4, 6, 8, 12)),
     *(m * 86400 for m in (1, 2, 3, 4, 5, 7, 10, 14, 21, 28)),
 ]
+# Opening hours are believed after so many days, if no more than this share of their times is absent.
+_FEWEST_DAYS = 4
+_MOST_ABSENT = 0.3
 
 
 class Rule(NamedTuple):
@@ -24,6 +27,8 @@ class Rule(NamedTuple):
 
     offset: pd.DateOffset
     wall_clock: bool
+    # For opening hours: the times of day, on each of the days that the offset steps through.
+    clocks: pd.TimedeltaIndex | None = None
 
 
 def find_rule(times: pd.DatetimeIndex) -> Rule | None:
@@ -35,11 +40,35 @@ def find_rule(times: pd.DatetimeIndex) -> Rule | None:
     if days.is_unique and (wall == same_clock).all():
         offset = _month_offset(days) or _day_offset(days)
         return None if offset is None else Rule(offset, True)
+    hours = opening_hours(times)
+    if hours is not None:
+        return hours
     if spacing.is_even(times.asi8):
         return Rule(fixed_step(times), False)
     if times.tz is not None and wall.is_unique and spacing.is_even(wall.asi8):
         return Rule(fixed_step(wall), True)
     return None
+
+
+def opening_hours(times: pd.DatetimeIndex) -> Rule | None:
+    """The rule of times that keep to the same part of each day, or to a working week."""
+    wall = times.tz_localize(None)
+    midnights = wall.normalize()
+    days = midnights.unique()
+    counts = (wall - midnights).value_counts().sort_index()
+    if len(days) < _FEWEST_DAYS or len(counts) < 2 or not wall.is_unique:
+        return None
+    absent = 1 - len(wall) / (len(days) * len(counts) + 1)
+    # An hour counts as closed only when chance can't explain that it never occurs.
+    by_chance = len(counts) * absent ** len(days)
+    if absent > _MOST_ABSENT or by_chance > 0.01 or 2 * counts.min() < counts.max():
+        return None
+    offset = _day_offset(days)
+    clocks = pd.TimedeltaIndex(counts.index)
+    all_day = np.unique(np.diff(clocks.append(clocks[:1] + pd.Timedelta(days=1)))).size == 1
+    if offset is None or (all_day and not isinstance(offset, offsets.BusinessDay)):
+        return None
+    return Rule(offset, True, clocks)
 
 
 def stray_days(times: pd.DatetimeIndex) -> np.ndarray:
@@ -62,6 +91,15 @@ def lay_out(
     first: pd.Timestamp, rule: Rule, *, last: pd.Timestamp | None = None, length: int | None = None
 ) -> pd.DatetimeIndex:
     """The rule's times from `first`, up to `last` or `length` of them."""
+    if rule.clocks is not None:
+        start = first.tz_localize(None)
+        end = None if last is None else last.tz_localize(None)
+        count = None if length is None else length // len(rule.clocks) + 2
+        days = pd.date_range(start.normalize(), end, count, rule.offset, unit=first.unit)
+        check_length(len(days) * len(rule.clocks))
+        wall = pd.DatetimeIndex(np.add.outer(days.to_numpy(), rule.clocks.to_numpy()).ravel())
+        # An hour that a clock change skips falls on the next.
+        return _localize(wall[wall.slice_indexer(start, end)], first).unique()[:length]
     if last is not None and isinstance(rule.offset, offsets.Tick):
         check_length((last - first) // pd.Timedelta(rule.offset) + 1)
     elif last is not None and isinstance(rule.offset, offsets.Day):
@@ -164,7 +202,7 @@ def _day_offset(days: pd.DatetimeIndex) -> pd.DateOffset | None:
         # A day of the week is left out only when chance can't explain that it never occurs.
         filled = len(days) / (span * len(weekdays) / 7)
         if len(weekdays) > 1 and span >= 28 and filled > 0.8 and weekdays.tolist() != [0, 1, 2, 3, 4]:
-            return offsets.CustomBusinessDay(weekmask=" ".join(_WEEKDAYS[weekdays]))
+            return offsets.CustomBusinessDay(weekmask=" ".join(WEEKDAYS[weekdays]))
         skips_weekend = days[0].day_of_week + span > 7
         if weekdays.max() < 5 and skips_weekend and spacing.is_even(numbers):
             return offsets.BusinessDay()

@@ -49,6 +49,11 @@ def future_index(index: pd.Index, steps: int) -> pd.Index:
 
 def season_candidates(index: pd.Index) -> list[float]:
     """The usual seasonal periods, in steps and shortest first, for a regular index; [] if there are none."""
+    hours = _opening_hours(index)
+    if hours is not None and hours.clocks is not None:
+        weekly = hours.offset == offsets.Day() or isinstance(hours.offset, offsets.BusinessDay)
+        days = _working_days(hours.offset) if weekly else 0
+        return _periods([len(hours.clocks), days * len(hours.clocks)])
     offset = _offset(index)
     if months := _months(index, offset):
         return _periods([12 / months])
@@ -72,7 +77,12 @@ def describe_index(index: pd.Index) -> str:
         return "no times"
     if len(index) == 1:
         return f"{iso_time(index[0])} only"
-    return f"{iso_time(index[0])} to {iso_time(index[-1])}, {_frequency_in_words(index)}"
+    words = _frequency_in_words(index)
+    hours = _opening_hours(index)
+    if hours is not None and hours.clocks is not None:
+        opens, closes = (pd.Timestamp(0) + hours.clocks[[0, -1]]).strftime("%H:%M")
+        words += f", {len(hours.clocks)} times a day from {opens} to {closes}"
+    return f"{iso_time(index[0])} to {iso_time(index[-1])}, {words}"
 
 
 def months_in_step(index: pd.Index) -> float | None:
@@ -110,6 +120,13 @@ def _rule(index: pd.DatetimeIndex | pd.TimedeltaIndex) -> calendars.Rule | None:
         return calendars.Rule(calendars.fixed_step(index), False)
     # The longer look comes first; the shorter one gets past a time that a clock change displaced.
     return calendars.find_rule(index) or calendars.find_rule(index[-3:])
+
+
+def _opening_hours(index: pd.Index) -> calendars.Rule | None:
+    """Pandas names only those in whole hours, so they are read from the times themselves."""
+    if isinstance(index, pd.DatetimeIndex) and isinstance(index.freq, offsets.BusinessHour | None):
+        return calendars.opening_hours(index)
+    return None
 
 
 def _offset(index: pd.Index) -> pd.DateOffset | None:
@@ -154,7 +171,9 @@ def _seconds(offset: pd.DateOffset | None) -> float | None:
 
 
 def _working_days(offset: pd.DateOffset) -> int:
-    return int(offset.calendar.weekmask.sum()) if isinstance(offset, offsets.CustomBusinessDay) else 5
+    if isinstance(offset, offsets.CustomBusinessDay):
+        return int(offset.calendar.weekmask.sum())
+    return 5 if isinstance(offset, offsets.BusinessDay) else 7
 
 
 def _periods(lengths: list[float]) -> list[float]:

@@ -70,6 +70,8 @@ def place(index: pd.Index, labels: pd.Index) -> tuple[pd.Index, np.ndarray]:
         future = future_index(index, 2 * len(future))
     grid = index.append(future)
     step = future[1] - future[0]
+    if isinstance(grid, pd.DatetimeIndex):  # under opening hours, that may have been a night
+        step = (grid[1:] - grid[:-1]).min()
     # Sensor times wobble and decimal times are rounded; calendar dates are exact.
     is_clock = isinstance(step, pd.Timedelta) and step < pd.Timedelta(hours=23)
     if len(labels) and (is_clock or isinstance(step, float)):
