@@ -6,6 +6,7 @@ from scipy import special
 from bmem.components.volatility import Volatility, noise_factor_of
 from bmem.io.timeindex.index import iso_time, season_candidates
 from bmem.methods.problem import Problem
+from bmem.results.diagnostics.restarts import restart_notice
 from bmem.scaling import measure_all, running_median
 
 _SIGNIFICANT = 1e-3
@@ -72,6 +73,9 @@ def _bunching(problem: Problem, times: np.ndarray) -> tuple[str, str] | None:
 def misfit(problem: Problem, times: np.ndarray) -> tuple[str, ...]:
     """Doubts about a model under which there are outliers at these positions."""
     layout, count = problem.layout, int(problem.data.observed.any(axis=1).sum())
+    notice = restart_notice(problem.data)
+    if notice:
+        return (notice,)
     if layout.scales.floor and not measure_all(layout.data.values, layout.model.periods).step:
         return (
             "No noise was seen: the series follows its pattern exactly. Forecasts continue it, with intervals that "

@@ -1,0 +1,44 @@
+"""Running totals that start again with each day, week, month, quarter or year."""
+
+import numpy as np
+import pandas as pd
+
+from bmem.data import Observations
+
+_CYCLES = {"D": "day", "W": "week", "M": "month", "Q": "quarter", "Y": "year"}
+_FEWEST_RESTARTS = 3
+# The share of steps that must fit. The others may be outliers or corrections.
+_MOST = 0.9
+
+
+def restarting_cycle(data: Observations) -> str | None:
+    """Pandas' code for the cycle within which the series only adds up, from one step's worth."""
+    index = data.index.start_time if isinstance(data.index, pd.PeriodIndex) else data.index
+    if data.multivariate or not isinstance(index, pd.DatetimeIndex):
+        return None
+    seen = data.observed[:, 0]
+    values = data.values[seen, 0]
+    steps = np.diff(values)
+    if np.sum(steps < 0) < _FEWEST_RESTARTS or np.mean(steps >= 0) < 0.6:
+        return None
+    for code in _CYCLES:
+        new = np.diff(index[seen].tz_localize(None).to_period(code).asi8) > 0
+        if not _FEWEST_RESTARTS <= new.sum() < new.size / 3:
+            continue
+        rising = np.mean(steps[~new] >= 0) >= _MOST and np.mean(steps[new] < 0) >= _MOST
+        # A season may rise and fall back too, but not to nearly nothing.
+        if rising and 0 <= np.median(values[1:][new]) <= 2 * np.quantile(steps[~new], 0.75):
+            return code
+    return None
+
+
+def restart_notice(data: Observations) -> str | None:
+    code = restarting_cycle(data)
+    if code is None:
+        return None
+    cycles = f'y.index.{"asfreq" if isinstance(data.index, pd.PeriodIndex) else "to_period"}("{code}")'
+    return (
+        f"The series looks like a running total that restarts each {_CYCLES[code]}, so its restarts "
+        "may be listed as events and missed by forecasts. Model what each step adds, which is "
+        f"y - y.groupby({cycles}).shift(fill_value=0), and add the forecasts up again."
+    )
