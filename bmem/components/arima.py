@@ -23,8 +23,7 @@ def mean_prior(scales: Scales) -> tuple[float, float]:
 
 def drift_prior(scales: Scales) -> tuple[float, float]:
     """The mean and the sd of a normal distribution."""
-    import os
-    return 0.0, float(os.environ.get("DRIFT", 3)) * scales.drift
+    return 0.0, 3 * scales.drift
 
 
 @dataclass(eq=False, repr=False)

@@ -198,8 +198,7 @@ class Seasonal(Component):
             states = np.arange(block.size)
             harmonics = self.period * np.array(own)[states // 2]
             size = parameter("sigma_pattern" + context.suffix, None, ("spread_sd",))
-            import os
-            block.link("P0", (states, states), Term(square, (size,)), factors=1 / harmonics**float(os.environ.get("POW", 1)))
+            block.link("P0", (states, states), Term(square, (size,)), factors=1 / harmonics)
         return block
 
 

@@ -93,11 +93,7 @@ def _without_latent_parts(model: Component, user: str) -> Component:
 
 
 def define_problem(
-    data: Observations,
-    model: Component,
-    method: Method | None,
-    collapse: bool = False,
-    point_estimate: bool = False,
+    data: Observations, model: Component, method: Method | None, collapse: bool = False, point_estimate: bool = False
 ) -> Problem:
     """With `collapse`, a mean that shifts would compete with is integrated out, not sampled."""
     if method is None:

@@ -19,7 +19,14 @@ from bmem.errors import InputError
 from bmem.ops.polynomials import StableCoefficients, coefficients_from_partials
 from bmem.scaling import Scales
 
-_PLAIN = {"beta": pm.Beta, "uniform": pm.Uniform, "gamma": pm.Gamma, "lognormal": pm.LogNormal, "normal": pm.Normal, "logitnormal": pm.LogitNormal}
+_PLAIN = {
+    "beta": pm.Beta,
+    "uniform": pm.Uniform,
+    "gamma": pm.Gamma,
+    "lognormal": pm.LogNormal,
+    "normal": pm.Normal,
+    "logitnormal": pm.LogitNormal,
+}
 
 
 class Standardised(Transform):

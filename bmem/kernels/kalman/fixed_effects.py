@@ -124,7 +124,9 @@ def update_effects(
     size = len(moments) - 1
     change = np.empty(size)
     for j in range(size):
-        precision = 1.0 / effect_variance(effects, system_values, j) if j < k else 1.0 * (j < size - system.diffuse.size)
+        precision = (
+            1.0 / effect_variance(effects, system_values, j) if j < k else 1.0 * (j < size - system.diffuse.size)
+        )
         moments[j, j] += precision
         change[j] = moments[size, j] - (precision * effects.beta[j] if j < k else 0.0)
     if np.isnan(cholesky(moments, size)):

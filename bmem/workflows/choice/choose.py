@@ -66,9 +66,7 @@ def _last(data: Observations, count: int) -> Observations:
     return replace(data.head(stop), values=data.values[kept], index=index, given_index=index)
 
 
-def plan_for(
-    data: Observations, known: Component | None = None, latent: bool = True, transforms: bool = True
-) -> Plan:
+def plan_for(data: Observations, known: Component | None = None, latent: bool = True, transforms: bool = True) -> Plan:
     """Every candidate includes the `known` parts.
 
     `latent` allows `Counts`, `Volatility` and `Calendar`, and `transforms` any scale but the data's.

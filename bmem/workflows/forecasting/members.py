@@ -1,6 +1,7 @@
-"""The models that the default forecast mixes: the chosen one, and a few trends with its seasons and other parts."""
+"""The models that the default forecast mixes: the chosen one, and its nearest candidates."""
 
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,7 @@ from bmem.results.posterior import Posterior
 from bmem.results.record import Record
 from bmem.results.result import Result, record_of
 from bmem.threads import all_results
+from bmem.workflows.choice.candidates import DAMPED, DRIFT, LEVEL
 from bmem.workflows.choice.choose import Plan
 from bmem.workflows.forecasting.weights import mixture_weights
 
@@ -24,8 +26,19 @@ _SIZES = 200, 100, 1
 
 
 def _rivals(plan: Plan) -> list[Component]:
-    """Candidates that differ from the chosen one in their trend or their scale."""
-    return []
+    """Candidates that differ from the chosen one in their trend alone, or in their scale alone.
+
+    One-step evidence says little of how a trend goes on, so even unlikely ones take part.
+    """
+    judged = [candidate for candidate, _ in plan._judged]
+    if not judged:
+        return []
+    best = judged[0]
+    steady = replace(best, volatility=None)
+    rivals = [replace(steady, core=core) for core in (DAMPED, DRIFT, LEVEL)]
+    rivals.append(replace(steady, scale="logarithm" if best.scale == "own scale" else "own scale"))
+    rivals = [rival for rival in rivals if rival in judged and rival != steady]
+    return [replace(rival, volatility=best.volatility).model(plan._known) for rival in rivals]
 
 
 def mixture_around(

@@ -85,8 +85,8 @@ def forecast(
 ) -> pd.DataFrame:
     """Forecast a series from a mixture of robust models, with nothing to choose.
 
-    The mixture holds the model that `choose_model` picks, and a few trends with the same seasons, calendar and
-    volatility, on the series' own scale and on its logarithm. The weights are after Bates and Granger (1969).
+    The mixture holds the model that `choose` picks, and those of its candidates that have another
+    trend or another scale. The weights are after Bates and Granger (1969).
 
     Args:
         y: The series, as for `sample`.
