@@ -9,8 +9,8 @@ from bmem.components.parameter import Parameter, parameter, whole_number
 from bmem.errors import InputError
 from bmem.kernels.volatility.prior import LARGEST_SIGMA
 
-# From tails so heavy that the variance is infinite, to ones that pass for normal.
-DF_RANGE = 2.0, 30.0
+# Heavier tails would pass off frequent gross errors as noise, and lighter ones pass for normal.
+DF_RANGE = 3.0, 30.0
 
 
 @dataclass(eq=False, repr=False)
@@ -68,7 +68,7 @@ class HeavyTails(Component):
 
     Args:
         df: The degrees of freedom, at least 1, reported as `tail_df`. The default prior is uniform
-            from 2 to 30.
+            from 3 to 30.
 
     Examples:
         >>> y = np.random.default_rng(0).standard_t(3, size=500)

@@ -19,7 +19,7 @@ from bmem.kernels.system import STATE_COUNT, likelihood_address, unpack
 from bmem.kernels.volatility.tails import tails_address
 from bmem.kernels.volatility.update import SigmaPrior, fixed_sigma, volatility_address
 from bmem.mcmc.pace import autocovariances, repeats
-from bmem.mcmc.starts import first_shocks, first_volatility
+from bmem.mcmc.starts import first_shocks, first_values, first_volatility
 from bmem.methods.problem import Problem
 from bmem.system.fixed_effects import Split
 from bmem.system.layout import Layout
@@ -78,7 +78,7 @@ class Chain:
     def __init__(self, target: Target, layout: Layout, start: np.ndarray, tune: int, rng: np.random.Generator) -> None:
         # Latent values and coefficients are drawn in place, so each chain has a series of its own.
         effects = target.effects._replace(beta=target.effects.beta.copy())
-        self.target, self.rng = target._replace(y=target.y.copy(), effects=effects), rng
+        self.target, self.rng = target._replace(y=first_values(layout), effects=effects), rng
         self.volatility, self._sigma_prior = layout.latent.state(first_volatility(layout)), fixed_sigma()
         w = first_shocks(layout, self.volatility.logs, rng.uniform(2.0, 5.0))
         self.shocks = new_shocks(layout.allowed, w, layout.latent.bounds.copy())

@@ -8,6 +8,20 @@ from bmem.scaling import robust_sd, running_median
 from bmem.system.layout import NEVER_ADDITIVE, Layout
 
 _NOISE_WINDOW = 41
+# In steps. From too much noise a chain soon comes down.
+_SCATTER = 2.0
+
+
+def first_values(layout: Layout) -> np.ndarray:
+    """y, with the values on a bound scattered beyond it.
+
+    Left tied, they would make the noise look tiny, and every value off the bound an outlier.
+    """
+    y = layout.y.copy()
+    if layout.latent.bounds.size and not layout.transform.counts:
+        sides = layout.transform.sides(layout.recorded.values)
+        y += sides * _SCATTER * np.abs(np.random.default_rng(0).standard_normal(y.shape))
+    return y
 
 
 def first_volatility(layout: Layout) -> np.ndarray:
@@ -27,7 +41,7 @@ def first_shocks(layout: Layout, log_volatility: np.ndarray, threshold: float) -
     w = np.zeros(layout.allowed.shape)
     for k, shock_type in enumerate(layout.shock_types):
         if shock_type.shock.kind == "additive" and shock_type.shock is not NEVER_ADDITIVE:
-            y = layout.y[:, shock_type.series]
+            y = first_values(layout)[:, shock_type.series]
             distance = np.nan_to_num(np.abs(y - running_median(y, 7)))
             distance /= max(robust_sd(np.diff(y[~np.isnan(y)])), 1e-3) if layout.allowed[:, k].sum() > 2 else np.inf
             if log_volatility.size:

@@ -23,7 +23,7 @@ from bmem.kernels.selection import is_banded, sweep_address, whiten_address
 from bmem.kernels.shocks.resweep import sweep_often
 from bmem.kernels.shocks.sweep import new_shocks
 from bmem.kernels.system import System, likelihood_address
-from bmem.mcmc.starts import first_shocks
+from bmem.mcmc.starts import first_shocks, first_values
 from bmem.methods.problem import define_problem
 from bmem.system.fixed_effects import split
 from bmem.system.layout import Layout
@@ -51,7 +51,7 @@ class _Fit:
         self.split = split(layout)
         self.free = [p for block in layout.model_blocks for p in block.parameters if not p.fixed]
         self.bounds = np.cumsum([p.size for p in self.free])[:-1]
-        self.y = layout.y.copy()
+        self.y = first_values(layout)
         self.w = first_shocks(layout, np.zeros(0), _FAR)
         self.mode = np.zeros(sum(p.size for p in self.free))
         if like:

@@ -26,7 +26,7 @@ def known():
 
 def test_the_scale_and_the_degrees_of_freedom_equal_quadrature():
     sigmas = np.linspace(0.8, 5, 120)[:, None]
-    dfs = np.linspace(2, 30, 401)[1::2]
+    dfs = np.linspace(3, 30, 401)[1::2]
     log_density = stats.t.logpdf(Y[:, None, None], dfs, scale=sigmas).sum(axis=0)
     weights = special.softmax(log_density + stats.halfnorm.logpdf(sigmas, scale=3))
     model = bmem.Noise(sigma=pm.HalfNormal.dist(3)) + bmem.HeavyTails()
