@@ -58,10 +58,18 @@ def marginal_likelihoods(
     buffer = packed.template.copy()
     system = unpack(packed.shape, buffer)
     found = np.empty(len(points))
+    plain = np.nan
+    moments = np.empty((0, 0))
     for i in range(len(points)):
-        write_values(packed, points[i], buffer)
-        found[i] = call_at(likelihood, (system, y, w))
-        if effects.beta.size and np.isfinite(found[i]):
-            moments = whitened_moments(whitening, system, y, w, effects.design)
+        changed = i == 0
+        for source in packed.sources:
+            changed = changed or points[i, source] != points[i - 1, source]
+        if changed:
+            write_values(packed, points[i], buffer)
+            plain = call_at(likelihood, (system, y, w))
+            if effects.beta.size and np.isfinite(plain):
+                moments = whitened_moments(whitening, system, y, w, effects.design)
+        found[i] = plain
+        if effects.beta.size and np.isfinite(plain):
             found[i] += _gain(system, moments, effects, points[i])
     return found

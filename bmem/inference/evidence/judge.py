@@ -78,8 +78,10 @@ class _Fit:
         values, log_prior = self.values(points)
         likelihood = likelihood_address(banded_likelihood if self.banded else log_likelihood)
         whitening = whiten_address(self.banded) if self.split.taken.size else 0
-        given = self.split.packed, values, self.y, self.w, self.split.effects
-        return log_prior + marginal_likelihoods(likelihood, whitening, *given)
+        # Points that differ only in the priors of fixed effects come together, and share their work.
+        order = np.lexsort(values[:, self.split.packed.sources].T)
+        given = self.split.packed, values[order], self.y, self.w, self.split.effects
+        return log_prior + marginal_likelihoods(likelihood, whitening, *given)[np.argsort(order)]
 
     def system(self) -> System:
         return self.layout.system(self.values(self.mode[None])[0][0], packed=self.split.packed)
@@ -108,6 +110,11 @@ def _log_densities(layout: Layout, y: np.ndarray, error: np.ndarray, variance: n
     # Turned so that the interval lies in the lower tail, where the logarithm is accurate.
     lower, upper = special.log_ndtr(np.where(limits.sum(axis=0) > 0, -limits[::-1], limits))
     found[cells] = upper + np.log(-np.expm1(np.minimum(lower - upper, -1e-300)))
+    # Rivals of a ceiling give its values a density, which is a probability over the records' resolution.
+    recorded = layout.recorded.values[:, 0]
+    capped = layout.transform.sides(recorded) > 0
+    if capped.any():
+        found[capped] -= np.log(np.diff(np.unique(recorded[~np.isnan(recorded)])).min(initial=1.0))
     return found
 
 

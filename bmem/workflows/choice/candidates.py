@@ -6,11 +6,20 @@ from bmem.components.arima import ARIMA
 from bmem.components.base import Component
 from bmem.components.calendar.component import Calendar
 from bmem.components.structural import Noise, Seasonal, Trend
-from bmem.components.transforms import BoxCox, Censored, Counts, Log
-from bmem.components.volatility import Volatility
+from bmem.components.transforms import BoxCox, Censored, Counts, Log, Logit
+from bmem.components.volatility import HeavyTails, Volatility
 from bmem.workflows.choice.priors import LOG_PRIOR, SHORT_SEASON
 
-SCALES = {"own scale": 1.0, "logarithm": 0.0, "square root": 0.5}
+_POWERS = {"own scale": 1.0, "logarithm": 0.0, "square root": 0.5}
+# Each with its row in the table of priors, and what it says of the series.
+_SCALES = {
+    "own scale": ("own scale", ""),
+    "logarithm": ("logarithm or log odds", "the noise grows in proportion to the level"),
+    "log odds": ("logarithm or log odds", "the values are shares of a whole"),
+    "square root": ("any rarer scale", "the noise grows with the level"),
+    "shifted logarithm": ("any rarer scale", "the values are skewed"),
+    "ceiling": ("any rarer scale", "the values rest on a ceiling"),
+}
 # Each has its sort in the table of priors, and the orders of an ARIMA if it is one.
 Core = tuple[str, tuple[int, int, int] | None]
 DAMPED: Core = ("damped trend", None)
@@ -24,10 +33,16 @@ CORES: list[Core] = [
     *(("stationary", orders) for orders in [(0, 0, 0), (1, 0, 0), (2, 0, 0), (1, 0, 1)]),
 ]
 EVOLVING = -1
+HEAVY_TAILS = -1
 
 
 def is_short(period: float) -> bool:
     return period <= SHORT_SEASON and float(period).is_integer()
+
+
+def _fixed_season(period: float, count: int, days: str | None = None) -> Seasonal:
+    harmonics = None if count == period // 2 and not period % 1 else count
+    return Seasonal(period, harmonics, sigma=0, shrink=True, days=days)
 
 
 @dataclass(frozen=True)
@@ -38,15 +53,17 @@ class Candidate:
     seasons: tuple[tuple[float, int], ...]
     # Each with its log prior.
     rules: tuple[tuple[str, float], ...] = ()
-    # None for steady noise; otherwise the period that its size follows, or 0.
+    # None for steady, normal noise; otherwise HEAVY_TAILS, the period that its size follows, or 0.
     volatility: int | None = None
     counts: bool = False
     floor: bool = False  # on the series' own scale, nothing lies below zero
+    bound: float | None = None  # the scale's shift or upper bound
+    weekend: str | None = None  # the days with a shape of their own
 
     @property
     def log_prior(self) -> float:
         sort, orders = self.core
-        total = LOG_PRIOR[self.scale] + LOG_PRIOR[sort]
+        total = LOG_PRIOR[_SCALES[self.scale][0]] + LOG_PRIOR[sort]
         if orders:
             total += LOG_PRIOR["each ARMA term"] * (orders[0] + orders[2])
         if self._evolving:
@@ -54,7 +71,7 @@ class Candidate:
         if self.rules:
             total += LOG_PRIOR["any calendar"] + sum(log_prior for _, log_prior in self.rules)
         if self.volatility is not None:
-            total += LOG_PRIOR["volatility"]
+            total += LOG_PRIOR["volatility or heavy tails"]
         return total
 
     @property
@@ -73,24 +90,32 @@ class Candidate:
                 parts.append(Seasonal(self._evolving))
         for period, count in self.seasons:
             if count > 0:
-                harmonics = None if count == period // 2 and not period % 1 else count
-                parts.append(Seasonal(period, harmonics, sigma=0, shrink=True))
+                parts.append(_fixed_season(period, count))
+        if self.weekend:
+            day, count = self.seasons[0]
+            parts.append(_fixed_season(day, count if count > 0 else int(day // 2), self.weekend))
         if self.rules:
             parts.append(Calendar(rules=[rule for rule, _ in self.rules]))
         if self.volatility is not None:
-            parts.append(Volatility(self.volatility or None))
+            heavy = self.volatility == HEAVY_TAILS
+            parts.append(HeavyTails() if heavy else Volatility(self.volatility or None))
         return parts
 
     def model(self, known: Component | None = None) -> Component:
         """`known` holds the regressors, events and calendars that the user gave."""
         first, *others = [*self._parts(), *(known.parts if known else ())]
         model = sum(others, first)
-        power = SCALES[self.scale]
         if self.counts:
-            return Counts(model, power)
-        if power == 1:
-            return Censored(model, lower=0) if self.floor else model
-        return BoxCox(model, power) if power else Log(model)
+            return Counts(model, _POWERS[self.scale])
+        if self.scale == "square root":
+            return BoxCox(model, _POWERS[self.scale])
+        if self.scale.endswith("logarithm"):
+            return Log(model, self.bound or 0.0)
+        if self.scale == "log odds":
+            return Logit(model, upper=self.bound or 1.0)
+        if self.floor or self.scale == "ceiling":
+            return Censored(model, 0 if self.floor else None, self.bound)
+        return model
 
     @property
     def reason(self) -> str:
@@ -98,9 +123,12 @@ class Candidate:
         if self.counts:
             found.append("the values are counts")
         elif self.scale != "own scale":
-            growth = "in proportion to" if self.scale == "logarithm" else "with"
-            found.append(f"the noise grows {growth} the level")
-        if self.volatility is not None:
+            found.append(_SCALES[self.scale][1])
+        if self.weekend:
+            found.append("two days of the week have a shape of their own")
+        if self.volatility == HEAVY_TAILS:
+            found.append("the noise has heavy tails")
+        elif self.volatility is not None:
             change = "follows the season" if self.volatility else "changes with time"
             found.append(f"the size of the noise {change}")
         if self.rules:

@@ -15,9 +15,10 @@ from bmem.errors import InputError
 from bmem.methods.base import Method
 from bmem.methods.gross_errors.default import default_method
 from bmem.threads import one_blas_thread
-from bmem.workflows.choice.candidates import DAMPED, SCALES, Candidate, is_short
-from bmem.workflows.choice.periods import possible_periods
+from bmem.workflows.choice.candidates import DAMPED, Candidate, is_short
+from bmem.workflows.choice.periods import possible_periods, possible_weekends
 from bmem.workflows.choice.priors import POINTS, SMALL_COUNT
+from bmem.workflows.choice.scales import possible_scales
 from bmem.workflows.choice.search import Search
 
 
@@ -69,7 +70,7 @@ def _last(data: Observations, count: int) -> Observations:
 def plan_for(data: Observations, known: Component | None = None, latent: bool = True, transforms: bool = True) -> Plan:
     """Every candidate includes the `known` parts.
 
-    `latent` allows `Counts`, `Volatility` and `Calendar`, and `transforms` any scale but the data's.
+    `latent` allows counts, unsteady noise and calendars; `transforms`, any scale but the data's.
     """
     if data.multivariate:
         raise InputError("A model can be chosen for one series only. Pass one column, or use bmem.sample_many.")
@@ -78,18 +79,16 @@ def plan_for(data: Observations, known: Component | None = None, latent: bool = 
     values = data.values[data.observed]
     floor = transforms and bool(values.min() >= 0)
     counts = floor and latent and not (values % 1).any() and np.quantile(values, 0.1) <= SMALL_COUNT
-    scales = list(SCALES) if floor else ["own scale"]
-    if not counts and values.min() == 0:
-        scales = [scale for scale in scales if scale != "logarithm"]
+    scales = possible_scales(values, bool(counts)) if transforms else []
     periods = possible_periods(data)
     seasons = tuple((period, int(period // 2) if is_short(period) else 2) for period in periods)
     start = Candidate("own scale", DAMPED, seasons, counts=bool(counts), floor=floor)
     length = max([POINTS, *(round(3 * period) for period in periods)])
     search = Search(data if known else _last(data, length), known, start)
     with one_blas_thread(), np.errstate(all="ignore"):
-        search.climb(scales, calendar=latent)
+        search.climb([("own scale", None), *scales], possible_weekends(data, periods), latent)
         if latent:
-            search.weigh_volatility()
+            search.weigh_noise()
     judged = sorted(search.evidence.items(), key=lambda pair: -search.score(pair[0]))
     best = search.best if judged else replace(start, core=("stationary", (0, 0, 0)), seasons=())
     model = best.model(known)
@@ -107,7 +106,7 @@ def choose(y: Data, X: Data | None = None) -> Plan:
     """Choose a model for a series, by evidence that its outliers don't sway.
 
     The choice covers the scale, the trend or ARMA orders, the seasons, the calendar, and whether
-    the size of the noise changes. One series always gets the same plan.
+    the noise changes in size or has heavy tails. One series always gets the same plan.
 
     Args:
         y: The series.

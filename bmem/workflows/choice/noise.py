@@ -1,13 +1,15 @@
-"""The evidence that the noise changes with time or with the season, from a model's errors."""
+"""The evidence that the noise changes in size or has heavy tails, from a model's errors."""
 
 import numpy as np
 from scipy import special
 
+from bmem.components.volatility import DF_RANGE
 from bmem.inference.evidence.shocks import rate_grid
 from bmem.kernels.volatility.hidden_markov import BELOW, LEVELS, filter_path
 from bmem.kernels.volatility.prior import NOTCH, SEASON_SD
 from bmem.methods.gross_errors.spike_and_slab import DEFAULT_SCALE
 from bmem.scaling import robust_sd
+from bmem.workflows.choice.candidates import HEAVY_TAILS
 from bmem.workflows.choice.priors import WORST_STRETCH
 
 _LOG_VARIANCES = NOTCH * (np.arange(LEVELS) - BELOW)
@@ -31,8 +33,24 @@ def _seasonal(likelihoods: np.ndarray, period: int) -> float:
     return float(special.logsumexp(by_season.sum(axis=0)))
 
 
-def volatility_gains(errors: np.ndarray, periods: list[int]) -> dict[int, float]:
-    """Log Bayes factors against steady noise, by the period that its size follows, or 0 for none.
+def _heavy(errors: np.ndarray) -> float:
+    """The log Bayes factor of t errors against normal ones, each with outliers at a rate of its own."""
+    bins, counts = np.unique(np.arcsinh(np.abs(errors) * 2).round(1), return_counts=True)
+    scales = np.exp(np.arange(-0.8, 0.4, 0.03))[:, None]
+    x = np.sinh(bins) / 2 / scales
+    slab = DEFAULT_SCALE["cauchy"] / np.pi / (DEFAULT_SCALE["cauchy"] ** 2 + x**2)
+    rates, weights = (nodes[::3, None] for nodes in rate_grid("additive"))
+    dfs = np.geomspace(*DF_RANGE, 17)[1::2]
+    found = []
+    for df in [1e6, *dfs]:
+        clean = (1 + x**2 / df) ** (-(df + 1) / 2) / np.sqrt(df) / special.beta(df / 2, 0.5)
+        mixed = clean + rates[..., None] * (slab - clean)
+        found.append(special.logsumexp(np.log(mixed / scales) @ counts + weights))
+    return float(special.logsumexp(found[1:], b=dfs / dfs.sum()) - found[0])
+
+
+def noise_gains(errors: np.ndarray, periods: list[int]) -> dict[int, float]:
+    """Log Bayes factors against steady, normal noise, for each value of `Candidate.volatility`.
 
     `errors` are one-step errors over their sds, with NaN wherever they say nothing of the noise.
     """
@@ -54,4 +72,5 @@ def volatility_gains(errors: np.ndarray, periods: list[int]) -> dict[int, float]
         seasonal = (_seasonal(likelihoods, period) for period in periods)
         found.append([_seasonal(likelihoods, 1), _drifting(likelihoods), *seasonal])
     steady, *others = special.logsumexp(np.array(found) + weights[:, None], axis=0)
-    return {period: float(other - steady) for period, other in zip([0, *periods], others, strict=True)}
+    gains = dict(zip([0, *periods], np.subtract(others, steady).tolist(), strict=True))
+    return {**gains, HEAVY_TAILS: _heavy(errors[~np.isnan(errors)])}

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bmem.data import Observations
+from bmem.io.timeindex.calendars import WEEKDAYS
 from bmem.io.timeindex.index import season_candidates
 
 # It bounds the cost of the search, and is no belief.
@@ -34,3 +35,14 @@ def possible_periods(data: Observations) -> list[float]:
     if not periods and data.index.dtype.kind != "M":
         return _guess(data.values[:, 0])
     return [period for period in periods if data.observed.sum() >= 2 * period]
+
+
+def possible_weekends(data: Observations, periods: list[float]) -> list[str | None]:
+    """None, and among the hours of a week, the two days in a row that differ most from the rest."""
+    if len(periods) < 2 or periods[1] / periods[0] not in (5, 6, 7) or not hasattr(data.index, "hour"):
+        return []
+    ranks = pd.Series(data.values[:, 0]).rank()
+    shapes = ranks.groupby([data.index.day_of_week, data.index.hour]).median().dropna().unstack()
+    gaps = (shapes - shapes.mean()).fillna(0.0)
+    first = int(np.square(gaps + np.roll(gaps, -1, axis=0)).sum(axis=1).argmax())
+    return [None, " ".join(WEEKDAYS[np.roll(gaps.index, -first)[:2]])]

@@ -6,17 +6,17 @@ Options are weighed against their rivals, the likeliest of which has a log prior
 LOG_PRIOR = {
     # The scale.
     "own scale": 0.0,
-    "logarithm": -1.0,
-    "square root": -3.0,
+    "logarithm or log odds": -1.0,
+    "any rarer scale": -3.0,
     # What moves the series apart from its seasons.
     "damped trend": 0.0,
     "constant drift": -2.0,
     "moving level": -2.0,
     "stationary": -2.0,
     "each ARMA term": -1.0,
-    # A season is fixed unless it evolves. Its absence costs nothing either.
+    # A season is fixed unless it evolves. Its absence costs nothing either, nor does a weekend.
     "evolving season": 0.0,
-    "volatility": -6.0,
+    "volatility or heavy tails": -6.0,
     # The calendar. All rules of a family share its prior.
     "any calendar": -3.0,
     "family of rules": -2.0,
@@ -27,6 +27,8 @@ LOG_PRIOR = {
 
 # Whole numbers of at least zero are counts if a tenth of them are no larger than this.
 SMALL_COUNT = 20
+# Values of at least zero may be shares if the largest is within this part of 1 or of 100.
+NEAR_THE_WHOLE = 0.2
 # So many points are judged, from the end; more if three of the longest season need more.
 POINTS = 2000
 # A season up to this long has an effect for each of its times, and may evolve.

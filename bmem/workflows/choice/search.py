@@ -10,9 +10,10 @@ from bmem.data import Observations
 from bmem.errors import InputError
 from bmem.inference.evidence.judge import Verdict, judge
 from bmem.workflows.choice.candidates import CORES, EVOLVING, Candidate, is_short
-from bmem.workflows.choice.noise import volatility_gains
+from bmem.workflows.choice.noise import noise_gains
 from bmem.workflows.choice.priors import POINTS_FOR_A_HARMONIC
 from bmem.workflows.choice.recurring.proposals import propose
+from bmem.workflows.choice.scales import Scale
 
 
 class Search:
@@ -61,11 +62,12 @@ class Search:
             seasons[place] = (period, count)
             yield replace(self.best, seasons=tuple(seasons))
 
-    def climb(self, scales: list[str], calendar: bool) -> None:
+    def climb(self, scales: list[Scale], weekends: list[str | None], calendar: bool) -> None:
         moved = True
         while moved:
             before = self.best
-            self._move(replace(self.best, scale=scale) for scale in scales)
+            self._move(replace(self.best, scale=scale, bound=bound) for scale, bound in scales)
+            self._move(replace(self.best, weekend=days) for days in weekends)
             for place in range(len(self.best.seasons)):
                 while self._move(self._seasons(place)):
                     pass
@@ -76,14 +78,14 @@ class Search:
                 self._move(replace(self.best, rules=rules) for rules in proposed)
             moved = self.best != before
 
-    def weigh_volatility(self) -> None:
+    def weigh_noise(self) -> None:
         """It comes last, since its evidence is that of the best model's errors."""
         verdict = self._verdicts[self.best]
         if verdict is None or self.best not in self.evidence:
             return
         periods = [int(period) for period, _ in self.best.seasons if not period % 1]
         rivals = []
-        for period, gain in volatility_gains(verdict.ahead, periods).items():
+        for period, gain in noise_gains(verdict.ahead, periods).items():
             rivals.append(replace(self.best, volatility=period))
             self.evidence[rivals[-1]] = verdict.log_evidence + gain
         self._move(rivals)

@@ -1,0 +1,40 @@
+"""The scales that a series' values allow, each with the bound that they suggest for it."""
+
+import numpy as np
+
+from bmem.workflows.choice.priors import NEAR_THE_WHOLE
+
+# A scale's name, and its shift or its upper bound if it has one.
+Scale = tuple[str, float | None]
+
+
+def _shifted(values: np.ndarray) -> list[Scale]:
+    """The shift that makes three quantiles symmetric, with room below the least value."""
+    least, low, middle, high = np.quantile(values, [0, 0.05, 0.5, 0.95])
+    if not high - middle > middle - low > 0:
+        return []
+    symmetric = (middle**2 - low * high) / (low + high - 2 * middle)
+    shift = max(symmetric, (middle - low) / 10 - least)
+    unit = 10 ** np.floor(np.log10(middle - low) - 1)
+    return [("shifted logarithm", float(f"{np.ceil(shift / unit) * unit:.12g}"))]
+
+
+def _ceiling(values: np.ndarray) -> list[Scale]:
+    """The largest value, if it is the commonest, lies near the rest and is reached again and again."""
+    distinct, counts = np.unique(values[values > values.min()], return_counts=True)
+    visits = np.sum(np.diff(values == values.max(), prepend=False) & (values == values.max()))
+    if distinct.size < 2 or visits < 3 or counts[-1] < counts.max():
+        return []
+    near = distinct[-1] - distinct[-2] < distinct[-2] - values.min()
+    return [("ceiling", float(distinct[-1]))] if near else []
+
+
+def possible_scales(values: np.ndarray, counts: bool) -> list[Scale]:
+    """Other than the series' own."""
+    if counts:
+        return [("logarithm", None), ("square root", None)]
+    if values.min() < 0:
+        return _shifted(values) + _ceiling(values)
+    scales: list[Scale] = [("logarithm", None)] if values.min() > 0 else []
+    shares = [("log odds", whole) for whole in (1, 100) if 0 <= 1 - values.max() / whole < NEAR_THE_WHOLE]
+    return [*scales, ("square root", None), *shares, *_ceiling(values)]
