@@ -2,7 +2,7 @@
 
 The parameters' mode and the likeliest shocks are found in turn. Laplace's approximation integrates
 over the first, and `shocks` sums over the second. Nothing is left to chance: where values are
-latent, they are filled in from a fixed seed.
+latent, they are filled in from a fixed seed for that search, and integrated out for the score.
 """
 
 from typing import NamedTuple
@@ -20,6 +20,7 @@ from bmem.kernels.kalman.likelihood import log_likelihood
 from bmem.kernels.kalman.smoother import prediction_errors
 from bmem.kernels.marginal import marginal_likelihoods
 from bmem.kernels.selection import is_banded, sweep_address, whiten_address
+from bmem.kernels.shocks.interval_filter import interval_errors
 from bmem.kernels.shocks.resweep import sweep_often
 from bmem.kernels.shocks.sweep import new_shocks
 from bmem.kernels.system import System, likelihood_address
@@ -28,9 +29,10 @@ from bmem.methods.problem import define_problem
 from bmem.system.fixed_effects import split
 from bmem.system.layout import Layout
 
-# Where the search starts and when it gives up. Neither is a belief.
+# Where the search starts, when it gives up, and how often a round draws latent values. None is a belief.
 _FAR = 3.5
 _ROUNDS = 4
+_SWEEPS = 16
 
 
 class Verdict(NamedTuple):
@@ -97,7 +99,7 @@ class _Fit:
         if bounds.size:
             self.y -= y
             held = new_shocks(np.zeros(self.w.shape, bool), self.w, bounds)
-            sweep_often(sweep_address(self.banded), system, y, held, _ROUNDS, 0)
+            sweep_often(sweep_address(self.banded), system, y, held, _SWEEPS, 0)
             self.y += y
         return y
 
@@ -135,7 +137,12 @@ def judge(data: Observations, model: Component, unscored: int, like: Verdict | N
     error, variance = (part[:, 0] for part in prediction_errors(system, fit.y, fit.w))
     error[:unscored] = np.nan
     scored = ~np.isnan(error)
-    total = _log_densities(layout, fit.y[:, 0], error, variance)[scored].sum()
+    predicted = error, variance
+    if layout.latent.bounds.size:
+        # Predictions from the values that were filled in would vary with them by dozens of nats.
+        bounds = np.where(scored[:, None], layout.latent.bounds, np.nan)
+        predicted = tuple(interval_errors(system, fit.y, fit.w, bounds))
+    total = _log_densities(layout, fit.y[:, 0], *predicted)[scored].sum()
     total += log_prior + log_volume + found.log_weight
     clean = prediction_errors(system, fit.y, 0 * fit.w)[1][:, 0] if fit.w.any() else variance
     return Verdict(
