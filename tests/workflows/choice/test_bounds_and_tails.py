@@ -30,7 +30,7 @@ def test_a_share_stays_under_100():
 
 
 def test_dips_from_a_ceiling_are_no_events():
-    y = np.minimum(102 + 3 * ar1(300, 0.7, seed=2), 100).round(1)
+    y = np.minimum(102 + 3 * ar1(300, 0.7, seed=3), 100).round(1)
     y[[80, 210]] = 55, 62
     result, times = analysed(dated(y))
     assert times == [80, 210]
