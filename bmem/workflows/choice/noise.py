@@ -10,11 +10,13 @@ from bmem.kernels.volatility.prior import NOTCH, SEASON_SD
 from bmem.methods.gross_errors.spike_and_slab import DEFAULT_SCALE
 from bmem.scaling import robust_sd
 from bmem.workflows.choice.candidates import HEAVY_TAILS
-from bmem.workflows.choice.priors import WORST_STRETCH
+from bmem.workflows.choice.priors import ALIKE, WORST_STRETCH
 
 _LOG_VARIANCES = NOTCH * (np.arange(LEVELS) - BELOW)
 # Nodes over the prior of `sigma_volatility`.
 _SIGMAS = (0.01, 0.05, 0.11)
+_WIDTH = DEFAULT_SCALE["cauchy"]
+_NORMAL = 1e6  # degrees of freedom
 
 
 def _drifting(likelihoods: np.ndarray) -> float:
@@ -33,20 +35,25 @@ def _seasonal(likelihoods: np.ndarray, period: int) -> float:
     return float(special.logsumexp(by_season.sum(axis=0)))
 
 
+def _t(x: np.ndarray, df: float) -> np.ndarray:
+    return (1 + x**2 / df) ** (-(df + 1) / 2) / np.sqrt(df) / special.beta(df / 2, 0.5)
+
+
 def _heavy(errors: np.ndarray) -> float:
-    """The log Bayes factor of t errors against normal ones, each with outliers at a rate of its own."""
-    bins, counts = np.unique(np.arcsinh(np.abs(errors) * 2).round(1), return_counts=True)
+    """Against normal noise whose outliers are Cauchy, or as likely, mostly of a like size."""
+    bins, counts = np.unique(np.arcsinh(2 * np.abs(errors)).round(1), return_counts=True)
     scales = np.exp(np.arange(-0.8, 0.4, 0.03))[:, None]
     x = np.sinh(bins) / 2 / scales
-    slab = DEFAULT_SCALE["cauchy"] / np.pi / (DEFAULT_SCALE["cauchy"] ** 2 + x**2)
     rates, weights = (nodes[::3, None] for nodes in rate_grid("additive"))
+
+    def evidence(df: float, alike: float) -> float:
+        slab = (alike * _t(x / _WIDTH, _NORMAL) + (1 - alike) * _t(x / _WIDTH, 1)) / _WIDTH
+        mixed = (1 - rates[..., None]) * _t(x, df) + rates[..., None] * slab
+        return special.logsumexp(np.log(mixed / scales) @ counts + weights)
+
     dfs = np.geomspace(*DF_RANGE, 17)[1::2]
-    found = []
-    for df in [1e6, *dfs]:
-        clean = (1 + x**2 / df) ** (-(df + 1) / 2) / np.sqrt(df) / special.beta(df / 2, 0.5)
-        mixed = clean + rates[..., None] * (slab - clean)
-        found.append(special.logsumexp(np.log(mixed / scales) @ counts + weights))
-    return float(special.logsumexp(found[1:], b=dfs / dfs.sum()) - found[0])
+    heavy = special.logsumexp([evidence(df, 0) for df in dfs], b=dfs / dfs.sum())
+    return float(heavy - special.logsumexp([evidence(_NORMAL, 0), evidence(_NORMAL, ALIKE)], b=0.5))
 
 
 def noise_gains(errors: np.ndarray, periods: list[int]) -> dict[int, float]:
@@ -63,7 +70,7 @@ def noise_gains(errors: np.ndarray, periods: list[int]) -> dict[int, float]:
     sds = np.exp(_LOG_VARIANCES / 2)
     x = errors[:, None] / sds
     clean = np.exp(-(x**2) / 2) / np.sqrt(2 * np.pi) / sds
-    slab = DEFAULT_SCALE["cauchy"] / np.pi / (DEFAULT_SCALE["cauchy"] ** 2 + x**2) / sds
+    slab = _t(x / _WIDTH, 1) / _WIDTH / sds
     # Each account learns the rate of outliers, so that many outliers are no sign of volatility.
     rates, weights = (nodes[::6] for nodes in rate_grid("additive"))
     found = []

@@ -40,3 +40,5 @@ EVENT_FAILS = 0.1
 EVENT_VARIES = 0.25
 # The worst stretch of this length is an event, and says nothing of the noise elsewhere.
 WORST_STRETCH = 10
+# Gross errors may have one cause, and this share of them then a like size. Heavy tails must beat that.
+ALIKE = 0.9

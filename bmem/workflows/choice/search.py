@@ -56,8 +56,12 @@ class Search:
         if is_short(period) and not place:
             counts = [0, most, EVOLVING]
         else:
-            most = min(most, max(int(self.data.observed.sum()) // POINTS_FOR_A_HARMONIC, 1))
-            counts = [0, count // 2, min(max(2 * count, 2), most)]
+            room = int(self.data.observed.sum()) // POINTS_FOR_A_HARMONIC
+            counts = [0, count // 2, min(max(2 * count, 2), most, max(room, 1))]
+            if place and self.best.weekend:
+                # Single days differ in harmonics beyond the day's own, which doubling may not reach.
+                room = max(min(room - int(seasons[0][0]), most), 2)
+                counts = [0, count // 2, min(max(2 * count, 2), room), room]
         for count in counts:
             seasons[place] = (period, count)
             yield replace(self.best, seasons=tuple(seasons))
