@@ -64,7 +64,7 @@ class Parameter:
     reported: bool = True
     # Each element's unit as a multiple of the series' unit, where that is not 1.
     units: np.ndarray | None = None
-    # (2, size): the centre and the width of each element under the prior "guess".
+    # (2, size): the centre and the width of each element under the priors "guess" and "sparse".
     guess: np.ndarray | None = None
 
     @cached_property

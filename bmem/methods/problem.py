@@ -5,7 +5,11 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+from scipy import special
+
 from bmem.components.base import Component
+from bmem.components.parameter import parameter
 from bmem.components.transforms import BoxCox, Counts, Transformed
 from bmem.components.volatility import volatility_of
 from bmem.data import Observations
@@ -13,6 +17,7 @@ from bmem.errors import DataWarning, InputError
 from bmem.methods.base import Method
 from bmem.methods.gross_errors.default import default_method
 from bmem.system.checks import lay_out
+from bmem.system.kinds import KINDS
 from bmem.system.layout import NEVER_ADDITIVE, Layout
 from bmem.system.outlier_model import OutlierModel, Shock
 from bmem.system.transform import Transform
@@ -66,9 +71,21 @@ def _among_counts(shock: Shock) -> Shock:
     return shock._replace(rate=replace(shock.rate, prior=_RATE_AMONG_COUNTS))
 
 
+def _for_length(shock: Shock, times: int) -> Shock:
+    """A sparse rate's prior depends on the series' length, and enters the graph as data."""
+    if shock.rate.prior != ("sparse",):
+        return shock
+    mean, sd = KINDS[shock.kind].sparse_logit(times)
+    if not sd:
+        return shock._replace(rate=parameter(shock.rate.name, float(special.expit(mean)), ()))
+    return shock._replace(rate=replace(shock.rate, guess=np.array([[mean], [sd]])))
+
+
 def outlier_model_for(model: Component, method: Method, data: Observations) -> OutlierModel:
     """The method's own. Latent values are drawn beside the additive shocks, so a model that has them gets those too."""
     found = method.outlier_model(untransformed(model))
+    times = max(int(data.observed.any(axis=1).sum()), 1)
+    found = replace(found, shocks=tuple(_for_length(shock, times) for shock in found.shocks))
     if isinstance(model, Counts):
         found = replace(found, shocks=tuple(map(_among_counts, found.shocks)))
     censored = found.shocks and Transform.of(model, data.values).censors(data.values)

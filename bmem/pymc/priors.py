@@ -19,14 +19,7 @@ from bmem.errors import InputError
 from bmem.ops.polynomials import StableCoefficients, coefficients_from_partials
 from bmem.scaling import Scales
 
-_PLAIN = {
-    "beta": pm.Beta,
-    "uniform": pm.Uniform,
-    "gamma": pm.Gamma,
-    "lognormal": pm.LogNormal,
-    "normal": pm.Normal,
-    "logitnormal": pm.LogitNormal,
-}
+_PLAIN = {"beta": pm.Beta, "uniform": pm.Uniform, "gamma": pm.Gamma, "lognormal": pm.LogNormal, "normal": pm.Normal}
 
 
 class Standardised(Transform):
@@ -73,7 +66,7 @@ def data_values(parameter: Parameter, scales: Scales) -> np.ndarray:
         return np.array([scales.centre, arguments[0] * scales.spread])
     if kind == "drift":
         return np.array(drift_prior(scales))
-    if kind == "guess":
+    if kind in ("guess", "sparse"):
         assert parameter.guess is not None
         return parameter.guess[:, parameter.free].ravel()
     return np.zeros(0)
@@ -95,6 +88,8 @@ def default_prior(name: str, parameter: Parameter, data: TensorVariable, dims: s
     elif kind == "guess":
         centre, width = (data[: shape[0]], data[shape[0] :]) if shape else (data[0], data[1])
         variable = pm.StudentT(nu=3.0, mu=centre, sigma=width, default_transform=Standardised(), **options)
+    elif kind == "sparse":
+        variable = pm.LogitNormal(mu=data[0], sigma=data[1], **options)
     elif kind not in _PLAIN:
         raise InputError(f"{name} has the unknown default prior {kind!r}. Choose from {list(_PLAIN)}.")
     else:

@@ -35,7 +35,8 @@ class Kind(NamedTuple):
     name: str
     response: Callable[[Setting], Loading]  # usually a call of `own_states`
     rate_prior: tuple[float, float]  # of a beta distribution
-    # Under `rate="sparse"`: the rate's median, and the sd of its logit. With an sd of 0 it is fixed.
+    # Under `rate="sparse"`: the median number of events in a series, whatever its length, and the
+    # sd of that number's logarithm. With an sd of 0 the rate is fixed.
     sparse_prior: tuple[float, float]
     # Whether its effect stays for good. `clean(keep_shifts=True)` then leaves it in, and no series starts with one.
     lasting: bool
@@ -43,6 +44,11 @@ class Kind(NamedTuple):
     marker: str  # Matplotlib's
     sentence: str  # follows "At <time>, "
     column: str  # of its effect in `components()`
+
+    def sparse_logit(self, times: int) -> tuple[float, float]:
+        """The mean and the sd of the rate's logit, in a series of so many observed times."""
+        events, sd = self.sparse_prior
+        return float(np.log(events / times)), sd
 
 
 def own_states(setting: Setting, transition: Any, direction: Any = None) -> Loading:
@@ -125,7 +131,7 @@ KINDS = {
             name="additive",
             response=_additive,
             rate_prior=(1.0, 9.0),
-            sparse_prior=(0.004, 1.0),
+            sparse_prior=(0.5, 1.0),
             lasting=False,
             colour="#D55E00",
             marker="o",
@@ -136,7 +142,7 @@ KINDS = {
             name="shift",
             response=lambda setting: own_states(setting, [[1.0]]),
             rate_prior=_RARE,
-            sparse_prior=(0.002, 1.0),
+            sparse_prior=(0.35, 1.0),
             lasting=True,
             colour="#009E73",
             marker="s",
@@ -147,7 +153,7 @@ KINDS = {
             name="transient",
             response=_transient,
             rate_prior=_RARE,
-            sparse_prior=(0.002, 1.0),
+            sparse_prior=(0.35, 1.0),
             lasting=False,
             colour="#CC79A7",
             marker="^",
@@ -158,7 +164,7 @@ KINDS = {
             name="innovation",
             response=_innovation,
             rate_prior=_RARE,
-            sparse_prior=(0.002, 1.0),
+            sparse_prior=(0.35, 1.0),
             lasting=False,
             colour="#E69F00",
             marker="D",
@@ -169,7 +175,7 @@ KINDS = {
             name="slope",
             response=lambda setting: own_states(setting, [[1.0, 1.0], [0.0, 1.0]], direction=[1.0, 1.0]),
             rate_prior=_RARE,
-            sparse_prior=(0.0005, 0.0),
+            sparse_prior=(0.15, 0.0),
             lasting=True,
             colour="#56B4E9",
             marker="P",
@@ -180,7 +186,7 @@ KINDS = {
             name="seasonal",
             response=_seasonal,
             rate_prior=_RARE,
-            sparse_prior=(0.0002, 0.0),
+            sparse_prior=(0.03, 0.0),
             lasting=True,
             colour="#000000",
             marker="X",

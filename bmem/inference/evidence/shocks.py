@@ -25,16 +25,16 @@ class Found(NamedTuple):
     score: np.ndarray
 
 
-def rate_grid(kind: str) -> tuple[np.ndarray, np.ndarray]:
+def rate_grid(kind: str, times: int) -> tuple[np.ndarray, np.ndarray]:
     """Rates, and their log probabilities under the sparse prior."""
-    median, sd = KINDS[kind].sparse_prior
-    return special.expit(special.logit(median) + sd * _NODES), special.log_softmax(-(_NODES**2) / 2)
+    mean, sd = KINDS[kind].sparse_logit(times)
+    return special.expit(mean + sd * _NODES), special.log_softmax(-(_NODES**2) / 2)
 
 
 @lru_cache(maxsize=4096)
 def _log_prior(kind: str, count: int, times: int) -> float:
     """Of one set of so many shocks among so many times."""
-    rates, weights = rate_grid(kind)
+    rates, weights = rate_grid(kind, times)
     return float(special.logsumexp(weights + count * np.log(rates) + (times - count) * np.log1p(-rates)))
 
 
@@ -42,9 +42,10 @@ def _log_odds(layout: Layout, active: np.ndarray) -> tuple[float, np.ndarray]:
     """The log prior of the active shocks, and each cell's log prior odds given all others."""
     total = 0.0
     odds = np.empty(active.shape)
+    times = int(layout.data.observed.sum())
     for k, kind in enumerate(layout.outlier_model.kinds):
         count = int(active[:, k].sum())
-        fewer, same, more = (_log_prior(kind, count + extra, len(active)) for extra in (-1, 0, 1))
+        fewer, same, more = (_log_prior(kind, count + extra, times) for extra in (-1, 0, 1))
         odds[:, k] = np.where(active[:, k], same - fewer, more - same)
         total += same
     return total, np.where(layout.allowed, odds, -np.inf)

@@ -1,6 +1,5 @@
 """Latent gross errors with a spike-and-slab prior."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
 from numbers import Real
@@ -25,9 +24,7 @@ def _rate_parameter(kind: str, given: Prior | str) -> Parameter:
         return parameter(name, given, ("beta", *KINDS[kind].rate_prior), 0.0, 1.0)
     if given != "sparse":
         raise InputError(f"rate must be None, 'sparse', a number or a PyMC variable, not {given!r}.")
-    median, sd = KINDS[kind].sparse_prior
-    logit = math.log(median / (1 - median))
-    return parameter(name, None if sd else median, ("logitnormal", logit, sd))
+    return parameter(name, None, ("sparse",))
 
 
 @dataclass(eq=False, repr=False)
@@ -41,7 +38,7 @@ class GrossErrors(Method):
         kinds: Any of `"additive"` (one point), `"shift"` (lasts), `"transient"` (decays), `"innovation"`
             (follows the model's dynamics), `"slope"` (a ramp) and `"seasonal"` (recurs every period).
         rate: None learns each kind's rate under a wide prior. `"sparse"` learns it under one that expects about
-            one event in a hundred points, so that noise seldom passes for events. Or a number, a PyMC variable, or
+            one event in the series, so that noise seldom passes for events. Or a number, a PyMC variable, or
             a dict of those by kind.
         scale: The slab's sd, or the Cauchy's half-width, in one-step prediction sds of the clean model.
             By default 6 for the Cauchy and 10 otherwise. It takes the same forms as `rate`.

@@ -47,7 +47,7 @@ def volatility_gains(errors: np.ndarray, periods: list[int]) -> dict[int, float]
     clean = np.exp(-(x**2) / 2) / np.sqrt(2 * np.pi) / sds
     slab = DEFAULT_SCALE["cauchy"] / np.pi / (DEFAULT_SCALE["cauchy"] ** 2 + x**2) / sds
     # Each account learns the rate of outliers, so that many outliers are no sign of volatility.
-    rates, weights = (nodes[::6] for nodes in rate_grid("additive"))
+    rates, weights = (nodes[::6] for nodes in rate_grid("additive", seen.size))
     found = []
     for rate in rates:
         likelihoods = np.nan_to_num((1 - rate) * clean + rate * slab, nan=1.0)

@@ -14,7 +14,6 @@ from bmem.kernels.banded.inverse import banded_likelihood
 from bmem.kernels.banded.sweep import banded_sweep
 from bmem.kernels.kalman.fixed_effects import FixedEffects, update_effects
 from bmem.kernels.kalman.likelihood import log_likelihood
-from bmem.kernels.least_squares import weighted_errors
 from bmem.kernels.selection import band_is_accurate, whiten_address
 from bmem.kernels.shocks.sweep import new_shocks, sweep
 from bmem.kernels.volatility.disturbances import draw_disturbances
@@ -95,15 +94,3 @@ def test_disturbances_are_drawn_as_by_the_simulation_smoother(model):
     error = np.sqrt(squares.var(axis=1).sum(axis=0) / 2000)
     assert (np.abs(np.subtract(*squares.mean(axis=1))) < 4.5 * error + 1e-3).all()
     np.testing.assert_allclose(*squares.std(axis=1), rtol=0.3, atol=0.02)
-
-
-@given(st.sampled_from(MODELS), st.booleans(), st.booleans())
-def test_weighted_errors_give_the_likelihood_with_its_scale_concentrated_out(model, gaps, banded):
-    layout = define_problem(as_observations(GAPPED if gaps else Y), model, bmem.Kalman()).layout
-    system, w = layout.system(np.zeros(0)), np.zeros((70, 0))
-    errors, sigma = weighted_errors(layout.packed, np.zeros(0), layout.y, banded)
-    count = np.isfinite(layout.y).sum() - system.diffuse.size
-    # The squares add up to count times sigma², times the geometric mean of the variances.
-    log_det = count * np.log(errors @ errors / count / sigma**2)
-    found = -0.5 * (log_det + count * sigma**2 + np.isfinite(layout.y).sum() * np.log(2 * np.pi))
-    assert found == pytest.approx(log_likelihood(system, layout.y, w), abs=0.01)

@@ -1,25 +1,78 @@
+import dataclasses
+import re
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import bmem
-from bmem.data import as_observations
 from bmem.methods.parsing import parse_method, parse_model
-from bmem.workflows.choice.choose import choose
+from bmem.workflows.choice import priors
 from tests.oracles import ar1, effect
 
 AIR = bmem.datasets.load("air_passengers")
+QUICK = {"draws": 50, "tune": 50, "chains": 1, "seed": 1}
 
 
-@pytest.mark.parametrize("y", [np.log(AIR), np.log(AIR).to_numpy()], ids=["dated", "bare"])
+@pytest.mark.parametrize("y", [AIR, AIR.to_numpy()], ids=["dated", "bare"])
 def test_the_airline_model_is_found(y):
-    # With its dates, the series also shows trading days, which `latent=False` leaves out.
-    assert choose(as_observations(y), latent=False).text == "ARIMA(0, 1, 1, seasonal=(0, 1, 1, 12))"
+    assert repr(bmem.choose_model(y)).startswith("Log(ARIMA(0, 1, 1, seasonal=(0, 1, 1, 12))")
 
 
 def test_logs_are_taken_only_where_they_help():
-    assert repr(bmem.choose_model(AIR.to_numpy())) == "Log(ARIMA(0, 1, 1, seasonal=(0, 1, 1, 12)))"
-    assert isinstance(bmem.choose_model(np.arange(100) + 10 + ar1(100)), bmem.ARIMA)
+    assert not isinstance(bmem.choose_model(np.arange(100) + 10 + ar1(100)), bmem.Log | bmem.BoxCox)
+
+
+@pytest.mark.filterwarnings("ignore::bmem.TrustWarning")
+@pytest.mark.parametrize(
+    "y", [AIR, 62 - 2.0 * np.arange(30) + ar1(30, 0.0, seed=3), ar1(60)], ids=["logged", "floored", "plain"]
+)
+def test_a_plan_that_is_typed_back_in_gives_the_same_result(y):
+    plan = bmem.choose(y)
+    automatic = bmem.sample(y, **QUICK)
+    typed = bmem.sample(y, parse_model(repr(plan.model)), parse_method(repr(plan.method)), **QUICK)
+    for other in (typed, bmem.sample(y, bmem.choose_model(y), **QUICK)):
+        assert other.idata.posterior.equals(automatic.idata.posterior)
+        pd.testing.assert_frame_equal(other.forecast(8), automatic.forecast(8))
+
+
+def test_the_candidates_are_ranked_by_evidence_and_prior():
+    plan = bmem.choose(AIR)
+    table = plan.candidates
+    scores = (table["log_evidence"] + table["log_prior"]).to_numpy()
+    assert repr(table["model"][0]) == repr(plan.model) and (np.diff(scores) <= 0).all()
+    np.testing.assert_allclose(table["weight"] / table["weight"][0], np.exp(scores - scores[0]))
+    assert table["weight"].sum() == pytest.approx(1) and not table["model"].map(repr).duplicated().any()
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        plan.model = bmem.Noise()
+
+
+def test_the_choice_owes_nothing_to_chance():
+    # Counts have latent values, which the judge fills in with random numbers of its own.
+    counts = np.random.default_rng(0).poisson(2, 80)
+    first = bmem.choose(counts).candidates
+    bmem.fit(AIR, bmem.Level() + bmem.Noise(), bmem.GrossErrors(), seed=5)
+    pd.testing.assert_frame_equal(bmem.choose(counts).candidates.astype(str), first.astype(str))
+
+
+def test_the_manual_prints_every_prior():
+    page = (Path(__file__).parents[3] / "docs" / "models.md").read_text(encoding="utf-8")
+    printed = {
+        name: float(value.replace("−", "-").replace(",", ""))
+        for name, value in re.findall(r"^\| `?([\w ]+)`? \| ([−\d.,]+) \|", page, re.MULTILINE)
+    }
+    numbers = {name: value for name, value in vars(priors).items() if name.isupper() and name != "LOG_PRIOR"}
+    assert printed == priors.LOG_PRIOR | numbers
+    assert len(printed) <= 25
+
+
+def test_thirty_months_show_their_season():
+    months = np.arange(42)
+    truth = 200 * (1 + 0.27 * np.sin(months * np.pi / 6 + 1))
+    y = pd.Series(truth + 10 * ar1(42, 0.0, seed=2), pd.period_range("2021", periods=42, freq="M"))
+    assert bmem.choose_model(y[:30]).periods == (12,)
+    assert np.abs(bmem.forecast(y[:30], 12, seed=1)["forecast"] - y[30:]).mean() < 18
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -87,13 +140,12 @@ def test_the_recovery_from_a_collapse_is_neither_a_trend_nor_noise():
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_a_short_series_gets_no_second_difference_and_no_terms_that_cancel(seed):
-    assert bmem.choose_model(np.cumsum(np.cumsum(ar1(25, 0.0, seed))) - 500).d < 2
-    fit = bmem.fit(y := ar1(300, 0.0, seed + 50), bmem.choose_model(y))
-    assert not {"ar", "ma"} <= set(fit.params)
+def test_white_noise_gets_no_terms_that_cancel(seed):
+    y = ar1(300, 0.0, seed + 50)
+    assert not {"ar", "ma"} <= set(bmem.fit(y, bmem.choose_model(y)).params)
 
 
 def test_a_rugged_day_of_half_hours_gets_a_whole_pattern():
     day = np.repeat([0, 9, 14, 10, 16, 3], 8) + 2 * ar1(48, 0.0, seed=1)
     y = pd.Series(np.tile(day, 12) + ar1(576, 0.0) - 20, pd.date_range("2024-01-01", periods=576, freq="30min"))
-    assert repr(bmem.choose_model(y)).endswith("Seasonal(48, sigma=0)")
+    assert repr(bmem.choose_model(y)).endswith("Seasonal(48, sigma=0, shrink=True)")

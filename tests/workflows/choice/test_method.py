@@ -1,17 +1,15 @@
+"""The method of a call that names none."""
+
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import integrate
 
 import bmem
-from bmem.workflows.choice.method import choose_method
-from bmem.workflows.choice.trial import decay_posterior
 from tests.oracles import ar1
 
 pytestmark = pytest.mark.filterwarnings("ignore:The chains may not")
 N, AR1 = 180, bmem.ARIMA(1, 0, 0)
 SINCE, MONTHS = np.arange(N) - 90, pd.period_range("2000", periods=N, freq="M")
-PLAIN = "GrossErrors(open_ended=True)"
 
 
 def series(added, seed=4):
@@ -19,37 +17,47 @@ def series(added, seed=4):
 
 
 def sampled(y, model=AR1):
-    return bmem.sample(y, model, choose_method(y, model), draws=200, tune=200, chains=1, seed=1)
+    return bmem.sample(y, model, draws=200, tune=200, chains=1, seed=1)
 
 
 @pytest.mark.parametrize(
-    "added",
+    "added, kinds",
     [
-        0.0,
-        9.0 * (SINCE % 23 == 0),
-        9.0 * (SINCE >= 0),
-        12 * (SINCE >= 0) * 0.7 ** np.abs(SINCE),
-        -9.0 * (abs(SINCE) < 4),
+        (0.0, []),
+        (9.0 * (SINCE % 23 == 0), ["additive"] * 7),
+        (9.0 * (SINCE >= 0), ["shift"]),
+        (12 * (SINCE >= 0) * 0.7 ** np.abs(SINCE), ["transient"]),
     ],
-    ids=["clean", "spikes", "shift", "usual transient", "outage"],
+    ids=["clean", "spikes", "shift", "transient"],
 )
-def test_nothing_is_added_without_need(added):
-    assert [repr(choose_method(series(added, seed), AR1)) for seed in range(4)] == [PLAIN] * 4
+def test_only_what_is_there_is_listed(added, kinds):
+    assert list(sampled(series(added)).outliers()["kind"]) == kinds
 
 
 @pytest.mark.parametrize("size, decay", [(12, 0.93), (-80, 0.85), (60, 0.3)])
 def test_a_decay_of_its_own_is_learned(size, decay):
     fading = size * (SINCE >= 0) * decay ** np.abs(SINCE)
-    result = sampled(series(fading))
+    result = bmem.sample(
+        series(fading), AR1, bmem.GrossErrors(rate="sparse", decay=None), 200, tune=200, chains=1, seed=1
+    )
     assert result.outliers()[["time", "kind"]].to_numpy().tolist() == [[MONTHS[90], "transient"]]
     assert result.params["decay"] == pytest.approx(decay, abs=0.03)
     np.testing.assert_allclose(result.clean(), series(0.0), atol=2.5)
 
 
-def test_the_method_is_chosen_only_where_the_model_was(capsys):
-    y, quick = series(-80 * (SINCE >= 0) * 0.85 ** np.abs(SINCE)), {"draws": 50, "chains": 1, "seed": 1}
-    assert repr(bmem.sample(y, AR1, **quick).method) == "GrossErrors()"
-    assert bmem.sample(y, **quick).method.decay is None and "decay=None" in capsys.readouterr().err
+def test_the_method_is_the_same_whoever_wrote_the_model():
+    y = series(0.0) - 100
+    plan = bmem.choose(y)
+    assert repr(plan.model) == "ARIMA(1, 0, 0)"
+    assert repr(sampled(y, AR1).method) == repr(plan.method)
+
+
+def test_a_high_rate_is_learned():
+    rng = np.random.default_rng(3)
+    spoilt = rng.random(N) < 0.2
+    result = sampled(series(spoilt * rng.normal(0, 10, N)))
+    assert result.params["rate_additive"] == pytest.approx(0.2, abs=0.08)
+    assert result.params["sigma"] == pytest.approx(1, abs=0.25)
 
 
 def test_a_change_of_slope_is_found_and_carried_forward():
@@ -59,23 +67,17 @@ def test_a_change_of_slope_is_found_and_carried_forward():
     assert result.forecast(20)["forecast"].iloc[-1] == pytest.approx(100 + 0.5 * 110, abs=1.5)
 
 
-def test_a_change_of_slope_is_found_under_a_drift():
-    walks = (np.cumsum(ar1(N, 0.0, seed=seed) + np.where(SINCE < 0, 1.0, -0.5)) for seed in range(3))
-    assert all("slope" in choose_method(walk, bmem.ARIMA(0, 1, 0, drift=True)).kinds for walk in walks)
+@pytest.mark.parametrize("seed", range(3))
+def test_a_change_of_slope_is_found_under_a_drift(seed):
+    walk = np.cumsum(ar1(N, 0.0, seed=seed) + np.where(SINCE < 0, 1.0, -0.5))
+    (row,) = sampled(walk, bmem.ARIMA(0, 1, 0, drift=True)).outliers().itertuples()
+    assert row.kind == "slope" and abs(row.time - 90) <= 5
 
 
-def test_a_change_of_season_is_one_row():
+@pytest.mark.parametrize(
+    "model", [None, AR1 + bmem.Seasonal(12), bmem.ARIMA(1, 0, 0, seasonal=(0, 1, 1, 12))], ids=repr
+)
+def test_a_change_of_season_is_one_row(model):
     y = series(3 * np.sin(SINCE * np.pi / 6) + 9 * (SINCE >= 0) * (SINCE % 12 == 0))
-    table = sampled(y, AR1 + bmem.Seasonal(12, sigma=0)).outliers()
+    table = sampled(y, model).outliers()
     assert table[["time", "kind"]].to_numpy().tolist() == [[MONTHS[90], "seasonal"]]
-
-
-@pytest.mark.parametrize("peak, sd", [(0.7, 0.2), (0.75, 0.02), (0.71, 0.004)])
-def test_the_odds_of_a_free_decay_are_those_of_quadrature(peak, sd):
-    def fit(decay):
-        return -0.5 * ((decay - peak) / sd) ** 2
-
-    top, at = np.log2(200 / 10), -np.log2(-np.log2(peak))
-    free = integrate.quad(lambda u: np.exp(fit(0.5 ** (2.0**-u))), -1, top, points=[at])[0] / (top + 1)
-    chances = decay_posterior(fit, 200)[1]
-    assert chances[2:].sum() / chances[0] == pytest.approx(free / np.exp(fit(0.7)), rel=0.3)

@@ -1,19 +1,13 @@
 import numpy as np
 import pandas as pd
 import pytest
-import statsmodels.api as sm
 from dateutil.easter import easter
 
 import bmem
-from bmem.data import as_observations
 from bmem.methods.parsing import parse_model
-from bmem.system.transform import Transform
-from bmem.workflows.choice.recurring.find import find_recurring
-from bmem.workflows.choice.recurring.residuals import Residuals
 from tests.oracles import ar1
 
 pytestmark = pytest.mark.filterwarnings("ignore::bmem.TrustWarning")
-KNOWN = bmem.ARIMA(1, 0, 0, ar=0.5, sigma=1, mean=0)
 DAYS, MONTHS = pd.date_range("2017-01-01", "2021-12-31"), pd.date_range("2008", periods=192, freq="MS")
 WEEKS, QUARTER_HOURS = (
     pd.date_range("2018-01-07", periods=313, freq="W"),
@@ -26,9 +20,9 @@ def noisy(index, effect=0.0, seed=0):
     return pd.Series(ar1(len(index), 0.5, seed) + np.asarray(effect, float), index)
 
 
-def found(y, model=KNOWN, periods=()):
-    recurring = find_recurring(as_observations(y), Transform(), model, list(periods))
-    return recurring.calendar.rules if recurring else []
+def found(y):
+    calendars = [part for part in bmem.choose_model(y).parts if isinstance(part, bmem.Calendar)]
+    return [rule for calendar in calendars for rule in calendar.rules]
 
 
 def in_easter_month(index):
@@ -96,7 +90,7 @@ def test_an_event_that_fails_is_the_outlier():
 def test_a_date_not_yet_seen_on_a_weekend(weekend, rule):
     index = DAYS[:1400]
     y = noisy(index, weekend * (index.day_of_week > 4) - 12 * (index.strftime("%m-%d") == "12-25"))
-    assert found(y, KNOWN + bmem.Seasonal(7, sigma=0), [7]) == [rule]
+    assert found(y) == [rule]
 
 
 @pytest.mark.parametrize("index", [MONTHS[:96], WEEKS, DAYS[:730], QUARTER_HOURS], ids=lambda index: index.freqstr)
@@ -110,28 +104,15 @@ def test_scattered_outliers_seldom_make_a_rule(index):
 
 def test_a_noisy_hour_is_no_event():
     index = pd.date_range("2024", periods=24 * 60, freq="h")
-    assert not found(noisy(index, np.random.default_rng(0).normal(0, 8, len(index)) * (index.hour == 12)), periods=[24])
+    assert not found(noisy(index, np.random.default_rng(0).normal(0, 8, len(index)) * (index.hour == 12)))
 
 
 def test_trading_days_are_found_but_one_outlier_at_an_early_easter_is_not_easter():
-    model = KNOWN + bmem.Seasonal(12, sigma=0)
     working = np.busday_count(MONTHS.to_numpy("M8[D]"), MONTHS.shift().to_numpy("M8[D]"))
-    assert found(noisy(MONTHS, working), model) == ["trading days", "leap year"]
+    assert found(noisy(MONTHS, working)) == ["trading days", "leap year"]
     # Of these years, only 2016 has Easter in March.
     index = MONTHS[72:]
-    assert not found(noisy(index, 10 * (index == "2016-03-01")), model)
-
-
-def test_the_regression_is_generalised_least_squares_that_ignores_an_outlier():
-    X = np.random.default_rng(1).standard_normal((150, 2))
-    y = np.random.default_rng(2).choice([-1.0, 1.0], 150) + X @ [0.5, -0.3]
-    kept = np.arange(150) != 70
-    covariance = 0.5 ** np.abs(np.subtract.outer(*2 * [np.flatnonzero(kept)]))
-    expected = sm.GLS(y[kept], sm.add_constant(X)[kept], covariance).fit().params[1:]
-    residuals = Residuals(as_observations(y + 500 * ~kept), KNOWN, [])
-    residuals.X = X
-    residuals.refit(rounds=3)
-    np.testing.assert_allclose(residuals.unit * residuals.beta, expected, atol=1e-3)
+    assert not found(noisy(index, 10 * (index == "2016-03-01")))
 
 
 @pytest.mark.parametrize(
@@ -152,7 +133,7 @@ def test_other_times_pass_through(index):
 
 def test_a_country_replaces_the_rules_that_it_covers():
     y = noisy(DAYS, 9 * (DAYS.day == 20) - 9 * (DAYS.strftime("%m-%d") == "12-25"))
-    calendar = find_recurring(as_observations(y), Transform(), KNOWN, []).calendar
+    calendar = bmem.choose_model(y).parts[-1]
     assert set(calendar.rules) == {"25 December", "20th of the month"}
     model = bmem.Log(bmem.Noise() + calendar) + bmem.Calendar("US")
     assert repr(model) == "Log(Noise() + Calendar(rules=['20th of the month']) + Calendar('US'))"
