@@ -44,7 +44,7 @@ def _heavy(errors: np.ndarray) -> float:
     bins, counts = np.unique(np.arcsinh(2 * np.abs(errors)).round(1), return_counts=True)
     scales = np.exp(np.arange(-0.8, 0.4, 0.03))[:, None]
     x = np.sinh(bins) / 2 / scales
-    rates, weights = (nodes[::3, None] for nodes in rate_grid("additive"))
+    rates, weights = (nodes[::3, None] for nodes in rate_grid("additive", errors.size))
 
     def evidence(df: float, alike: float) -> float:
         slab = (alike * _t(x / _WIDTH, _NORMAL) + (1 - alike) * _t(x / _WIDTH, 1)) / _WIDTH
