@@ -9,7 +9,7 @@ import numpy as np
 
 from bmem.kernels.banded.disturbances import banded_disturbances
 from bmem.kernels.banded.inverse import banded_likelihood
-from bmem.kernels.banded.sweep import LARGEST_SHOCK, banded_sweep
+from bmem.kernels.banded.sweep import LARGEST_SHOCK, LARGEST_VARIANCE, banded_sweep
 from bmem.kernels.banded.whitening import banded_whiten
 from bmem.kernels.jit import address_of
 from bmem.kernels.kalman.fixed_effects import whiten
@@ -41,6 +41,11 @@ def band_is_accurate(system: System, y: np.ndarray, w: np.ndarray) -> bool:
 
 def is_banded(system: System, y: np.ndarray, w: np.ndarray) -> bool:
     return suits_band(system) and band_is_accurate(system, y, w)
+
+
+def largest_variance(banded: bool) -> float:
+    """Of a shock that these kernels can take, in prediction variances."""
+    return LARGEST_VARIANCE if banded else np.inf
 
 
 @cache

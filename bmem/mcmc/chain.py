@@ -6,20 +6,23 @@ import numpy as np
 
 from bmem.errors import InputError
 from bmem.kernels.banded.inverse import banded_likelihood
+from bmem.kernels.episodes.state import FIXED, LEARNS, SEARCHES, STAGE, begin_with, new_episodes, no_episodes
+from bmem.kernels.episodes.update import episodes_address
 from bmem.kernels.kalman.fixed_effects import effects_address
 from bmem.kernels.kalman.likelihood import log_likelihood
 from bmem.kernels.mcmc.chain import advance, new_space
 from bmem.kernels.mcmc.density import Target
 from bmem.kernels.mcmc.slice_sampling import STEPS, Plan
 from bmem.kernels.objective import evaluate_graph
-from bmem.kernels.selection import disturbances_address, is_banded, sweep_address, whiten_address
+from bmem.kernels.selection import disturbances_address, is_banded, largest_variance, sweep_address, whiten_address
 from bmem.kernels.shocks.recording import Draws, new_draws
 from bmem.kernels.shocks.sweep import new_shocks
 from bmem.kernels.system import STATE_COUNT, likelihood_address, unpack
 from bmem.kernels.volatility.update import SigmaPrior, fixed_sigma, volatility_address
 from bmem.mcmc.pace import autocovariances, repeats
-from bmem.mcmc.starts import first_shocks, first_volatility
+from bmem.mcmc.starts import first_episodes, first_shocks, first_volatility
 from bmem.methods.problem import Problem
+from bmem.system.episodes import repeats_of
 from bmem.system.fixed_effects import Split
 from bmem.system.layout import Layout
 
@@ -27,6 +30,8 @@ from bmem.system.layout import Layout
 _LEAST_TUNING = 100
 # Where in the tuning the ellipse is fitted again. Before the first, coordinates move one by one.
 _REFITS = (0.12, 0.28, 0.55, 1.0)
+# The stage that the episodes enter at each of those.
+_STAGES = (SEARCHES, SEARCHES, LEARNS, FIXED)
 _SETTLING = 12
 _BENDS = np.linspace(-0.75, 0.95, 18)
 
@@ -46,6 +51,8 @@ def make_target(problem: Problem, system: Split, graph: int, data: np.ndarray, o
         volatility=volatility_address() if layout.latent.sigma else 0,
         disturbances=0,
         whiten=0,
+        largest=np.inf,
+        update_episodes=0 if layout.episode_kind is None else episodes_address(),
         update_effects=effects_address() if system.taken.size else 0,
         effects=system.effects,
         data=data,
@@ -80,6 +87,12 @@ class Chain:
         self.volatility, self._sigma_prior = layout.latent.state(first_volatility(layout)), fixed_sigma()
         w = first_shocks(layout, self.volatility.logs, rng.uniform(2.0, 5.0))
         self.shocks = new_shocks(layout.allowed, w, layout.latent.bounds.copy())
+        self.episodes = no_episodes()
+        if layout.episode_kind is not None:
+            runs = repeats_of(layout)
+            self.episodes = new_episodes(layout.episode_kind, w.shape[1], layout.y[:, 0], runs.lengths, runs.log_density)
+            begin_with(self.episodes, first_episodes(runs), self.target.y, self.shocks.w, self.shocks.bounds)
+            self.shocks.w[self.episodes.inside] = 0.0
         size, states = start.size, target.packed.shape[STATE_COUNT] + effects.beta.size // 4
         unset, kinds = np.ones(size), len(layout.shock_types)
         self.plan = Plan(
@@ -122,6 +135,7 @@ class Chain:
             len(self.shocks.bounds),
             self.volatility.logs.size,
             self.target.effects.beta.size,
+            len(self.episodes.rows) if record else 0,
         )
 
     def _call(self, out: Draws, sweeping: bool = True) -> float:
@@ -131,6 +145,7 @@ class Chain:
             self.plan,
             self.theta,
             self.shocks,
+            self.episodes,
             self.volatility,
             self._sigma_prior,
             sweeping,
@@ -148,7 +163,8 @@ class Chain:
             likelihood=likelihood_address(banded_likelihood) if banded else target.filter,
             sweep=w.shape[1] and sweep_address(banded),
             disturbances=target.volatility and disturbances_address(banded),
-            whiten=target.update_effects and whiten_address(banded),
+            whiten=(target.update_effects or target.update_episodes) and whiten_address(banded),
+            largest=largest_variance(banded),
         )
 
     def _disperse(self, start: np.ndarray) -> None:
@@ -226,4 +242,5 @@ class Chain:
                 if self._done in self._refits:
                     self.learn_from([self])
                     self._choose_kernels()
+                    self.episodes.tally[STAGE] = _STAGES[self._refits.index(self._done)]
             yield out

@@ -76,6 +76,10 @@ class Method(Described):
     def outlier_model(self, model: Component) -> OutlierModel:
         return OutlierModel()
 
+    def without_episodes(self) -> "Method":
+        """The same method for a path that can't sample episodes."""
+        return self
+
     def kernels(self) -> tuple[Any, Any]:
         """The likelihood (system, y, w) and its gradient (system, y, w, adjoint), or None where it jumps.
 

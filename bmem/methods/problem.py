@@ -87,6 +87,19 @@ def _without_latent_parts(model: Component, user: str) -> Component:
     return plain
 
 
+def spared_episodes(model: Component, method: Method, user: str) -> Method:
+    """The method without its episodes, with a warning if it has any. `user` names what can't take them."""
+    if "episode" not in method.outlier_model(untransformed(model)).kinds:
+        return method
+    plain = method.without_episodes()
+    warnings.warn(
+        f"{user} can't take episodes, so the method is {plain!r}. For episodes, give one series to bmem.sample.",
+        DataWarning,
+        stacklevel=4,
+    )
+    return plain
+
+
 def define_problem(
     data: Observations, model: Component, method: Method, collapse: bool = False, point_estimate: bool = False
 ) -> Problem:
@@ -94,6 +107,8 @@ def define_problem(
     check_pair(model, method)
     if point_estimate or not method.samples_latent:
         model = _without_latent_parts(model, "bmem.fit" if method.samples_latent else repr(method))
+    if data.multivariate:
+        method = spared_episodes(model, method, "A model of several series")
     model = model.bind(data)
     outlier_model, transform = outlier_model_for(model, method, data), Transform.of(model, data.values)
     integrate_mean = collapse and "shift" in outlier_model.kinds

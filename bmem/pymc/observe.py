@@ -16,7 +16,7 @@ from bmem.io.timeindex.index import plain_coordinate
 from bmem.kernels.system import VOLATILITY, Packed
 from bmem.methods.base import Method
 from bmem.methods.gross_errors.spike_and_slab import GrossErrors
-from bmem.methods.problem import Problem, define_problem
+from bmem.methods.problem import Problem, check_pair, define_problem, spared_episodes
 from bmem.ops.likelihood import LogLikelihood, Simulate, kernel_name
 from bmem.ops.series import Series, SeriesInputs
 from bmem.ops.variables import LatentValues, LogVolatility, ShockVariances
@@ -107,7 +107,9 @@ def observe(
     context = pm.Model.get_context(error_if_none=False)
     if context is None:
         raise InputError("observe needs a PyMC model. Call it inside `with pm.Model():`, or use bmem.sample.")
-    problem = define_problem(as_observations(y), model, GrossErrors() if method is None else method)
+    method = GrossErrors() if method is None else method
+    check_pair(model, method)
+    problem = define_problem(as_observations(y), model, spared_episodes(model, method, "A PyMC model"))
     problem.method.check_sampling()
     layout = problem.layout
     if prefix is None:

@@ -13,7 +13,6 @@ from bmem.errors import TrustWarning
 from bmem.io.timeindex.index import describe_index, future_index
 from bmem.results.prediction.forecasting import floored
 from bmem.results.prediction.pooling import member, pooled_forecast
-from bmem.results.prediction.running import running_notice
 from bmem.results.reporting.findings import Findings
 from bmem.results.result import Result, record_of
 
@@ -149,4 +148,4 @@ def mixed_forecast(
     lead = record_of(lead_of(combination))
     data, parts = lead.fitted.problem.data, pooled_forecast(members, prob)
     table = data.table(dict(zip(("forecast", "lower", "upper"), parts, strict=True)), future_index(data.index, steps))
-    return floored(table, lead.fitted, lead.floored), running_notice(lead.fitted, steps)
+    return floored(table, lead.fitted, lead.floored), lead.fitted.running_notice(steps)

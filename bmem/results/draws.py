@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bmem.kernels.episodes.prior import COLUMNS, LENGTH
+
 
 class ShockDraws(NamedTuple):
     """The shocks that are on the slab, draw by draw: those of `draws[i]` are at `bounds[i]:bounds[i + 1]`."""
@@ -16,6 +18,8 @@ class ShockDraws(NamedTuple):
     # For the same draws, and without columns unless the model has them; see `system.latent`.
     values: np.ndarray  # (draws, latent values)
     log_volatility: np.ndarray  # (draws, n + period), in single precision
+    episode_counts: np.ndarray  # (draws,)
+    episodes: np.ndarray  # the rows of all those draws in turn; see `kernels.episodes.prior.Episode`
 
     @classmethod
     def from_dense(
@@ -25,20 +29,28 @@ class ShockDraws(NamedTuple):
         sizes: np.ndarray,
         values: np.ndarray | None = None,
         log_volatility: np.ndarray | None = None,
+        episodes: np.ndarray | None = None,
     ) -> "ShockDraws":
-        """w and sizes are (draws, n, K)."""
+        """w and sizes are (draws, n, K). Episodes are (draws, room, columns), with zeros in the unused rows."""
+        if episodes is None:
+            episodes = np.zeros((len(draws), 0, len(COLUMNS)))
+        used = episodes[..., LENGTH] > 0
         values, logs = (np.zeros((len(draws), 0)) if part is None else part for part in (values, log_volatility))
         width = w.shape[1] * w.shape[2]
         active = np.flatnonzero(w > 0)
         bounds = np.searchsorted(active, np.arange(len(draws) + 1) * width)
         cells = (active % max(width, 1)).astype(np.int32)
-        return cls(draws, bounds, cells, w.ravel()[active], sizes.ravel()[active], values, logs.astype(np.float32))
+        shocks = cells, w.ravel()[active], sizes.ravel()[active]
+        return cls(draws, bounds, *shocks, values, logs.astype(np.float32), used.sum(axis=1), episodes[used])
 
     @classmethod
     def join(cls, parts: list["ShockDraws"]) -> "ShockDraws":
         counts = np.concatenate([[0], *(np.diff(part.bounds) for part in parts)])
         draws, _, *rest = (np.concatenate(field) for field in zip(*parts, strict=True))
         return cls(draws, np.cumsum(counts), *rest)
+
+    def episodes_by_draw(self) -> list[np.ndarray]:
+        return np.split(self.episodes, np.cumsum(self.episode_counts)[:-1])
 
     def spread(self, most: int | None) -> list[int]:
         """Up to `most` evenly spaced positions in `draws`."""

@@ -54,7 +54,7 @@ def _terms(fitted: Fitted, states: np.ndarray, count: int) -> Iterator[_Terms]:
         system = draw.system(fitted.layout)
         fitted.problem.method.kernels()[0](system, draw.y, np.where(alike, 0.0, draw.w) if alike.any() else draw.w)
         X = np.broadcast_to(system.Z[:, 0, states], (len(draw.y), states.size))
-        yield _Terms(draw.y[:, 0], X, system.state[states], system.cov[np.ix_(states, states)])
+        yield _Terms(draw.whole_y(fitted.layout)[:, 0], X, system.state[states], system.cov[np.ix_(states, states)])
 
 
 def _restored(layout: Layout, y: np.ndarray) -> np.ndarray:

@@ -1,18 +1,19 @@
 """A problem together with its draws: what every question about a result is answered from."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from bmem.components.parameter import Parameter, random_generator
+from bmem.kernels.episodes.prior import COLUMNS, course
 from bmem.kernels.system import System
 from bmem.methods.problem import Problem
 from bmem.results.draws import Trace
-from bmem.results.episode import Episode
 from bmem.system.layout import Layout
 
 
@@ -21,11 +22,22 @@ class Draw(NamedTuple):
 
     system_values: np.ndarray
     w: np.ndarray
-    y: np.ndarray  # the series in the kernels' units, with this draw's latent values
+    y: np.ndarray  # the series in the kernels' units, with this draw's latent values, less `effect`
     log_volatility: np.ndarray
+    episodes: np.ndarray = np.zeros((0, len(COLUMNS)))
+    effect: np.ndarray = np.zeros((1, 1))  # (n or 1, 1) of the episodes; NaN where the series is stuck
 
     def system(self, layout: Layout) -> System:
         return layout.system(self.system_values, self.log_volatility)
+
+    def whole_y(self, layout: Layout) -> np.ndarray:
+        """With the episodes' effects left in."""
+        return np.where(np.isnan(self.effect), layout.y, self.y + self.effect)
+
+    def bounds(self, layout: Layout) -> np.ndarray:
+        """Of the latent values in `y`."""
+        bounds = layout.latent.bounds
+        return bounds - np.nan_to_num(self.effect) if bounds.size else bounds
 
 
 class PredictionErrors(NamedTuple):
@@ -64,17 +76,21 @@ class Fitted(ABC):
     def layout(self) -> Layout:
         return self.problem.layout
 
-    @property
-    def episodes(self) -> tuple[Episode, ...]:
-        return ()
+    @cached_property
+    def _episodes(self) -> list[np.ndarray]:
+        return self.trace.shocks.episodes_by_draw()
 
-    @property
-    def in_episodes(self) -> np.ndarray:
-        """(n, p): which points lie in an episode."""
-        inside = np.zeros(self.layout.y.shape, bool)
-        for episode in self.episodes:
-            inside[episode.first : episode.last + 1, episode.series] = True
-        return inside
+    def running_notice(self, steps: int) -> str | None:
+        """A warning if an episode may be running at the end of the data, and bears on so many steps."""
+        return None
+
+    def bridged(self, layout: Layout, y: np.ndarray, w: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """A draw's y and w for the clean series. Only old files change them; see `results.joined`."""
+        return y, w
+
+    def forecast_change(self, count: int) -> Callable[[int, int, float], np.ndarray] | None:
+        """What to add to the forecasts of so many draws. Only old files have anything; see `results.joined`."""
+        return None
 
     def decays(self) -> np.ndarray:
         """The transients' decay in each draw."""
@@ -101,19 +117,29 @@ class Fitted(ABC):
     def draws(self, most: int | None = None, layout: Layout | None = None) -> Iterator[Draw]:
         """Up to `most` evenly spaced draws, shaped for `layout`.
 
-        That may run on past the data. There, a draw has no shocks, and its volatility follows the prior.
+        That may run on past the data. There, a draw has no shocks, its episodes run their course, and its
+        volatility follows the prior.
         """
+        return self.draws_at(self.trace.shocks.spread(most), layout)
+
+    def draws_at(self, positions: Iterable[int], layout: Layout | None = None) -> Iterator[Draw]:
+        """As `draws`, for these of the stored draws."""
         shocks, layout, rng = self.trace.shocks, layout or self.layout, self.rng()
         (n, kinds), own_kinds = layout.allowed.shape, len(self.layout.shock_types)
-        for position in shocks.spread(most):
+        for position in positions:
             system_values, y = self.trace.flat_values[shocks.draws[position]], layout.y_with(shocks.values[position])
             w, logs = shocks.dense(position, (n, own_kinds)), shocks.log_volatility[position].astype(float)
             if (sigma := layout.latent.sigma) and logs.size < layout.latent.volatilities:
                 size = sigma.given if sigma.fixed else system_values[layout.system_values.place(sigma).start]
                 logs = layout.latent.extended(logs, float(size), rng)
-            yield Draw(
-                system_values, w if kinds == own_kinds else np.hstack([w, np.zeros((n, kinds - own_kinds))]), y, logs
-            )
+            if kinds != own_kinds:
+                w = np.hstack([w, np.zeros((n, kinds - own_kinds))])
+            if not shocks.episode_counts[position]:
+                yield Draw(system_values, w, y, logs)
+                continue
+            episodes = self._episodes[position]
+            effect, w[:, layout.episode_kind] = course(episodes, n)
+            yield Draw(system_values, w, y - effect[:, None], logs, episodes, effect[:, None])
 
     def every_draw(self, layout: Layout) -> Iterator[tuple[Draw, bool]]:
         """Each draw, with the last stored shocks up to it, and whether those are its own."""

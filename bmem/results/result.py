@@ -12,7 +12,7 @@ from bmem.aliases import Data
 from bmem.errors import TrustWarning
 from bmem.io.timeindex.index import describe_index
 from bmem.results.members.pictures import Pictures
-from bmem.results.prediction import forecasting, running, updating
+from bmem.results.prediction import forecasting, updating
 from bmem.results.record import Record
 
 
@@ -37,14 +37,14 @@ class Result(Pictures):
             A row for each of those times, in the data's units.
 
         Warns:
-            TrustWarning: Under `GrossErrors(open_ended=True)`, if a shock is still running at the end of the data.
+            TrustWarning: If an episode may still be running at the end of the data.
 
         Examples:
             >>> list(result.forecast(3).index)
             [1971, 1972, 1973]
         """
         table = forecasting.forecast(self._fitted, steps, X, prob, future_outliers)
-        if message := running.running_notice(self._fitted, steps):
+        if message := self._fitted.running_notice(steps):
             warnings.warn(message, TrustWarning, stacklevel=2)
         return forecasting.floored(table, self._fitted, self._record.floored)
 

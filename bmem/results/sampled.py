@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from bmem.kernels.episodes.prior import FIRST, LENGTH
 from bmem.kernels.kalman.likelihood import log_likelihood
 from bmem.kernels.kalman.smoother import prediction_errors
 from bmem.kernels.shocks.particles import predictive_densities
@@ -13,11 +14,11 @@ from bmem.kernels.system import System
 from bmem.methods.problem import Problem
 from bmem.results.diagnostics import left_out
 from bmem.results.diagnostics.misfit import misfit
-from bmem.results.episode import Episode
 from bmem.results.fitted import Draw, Fitted, PredictionErrors
-from bmem.results.outliers.episodes import find_episodes
-from bmem.results.outliers.events import shock_table
+from bmem.results.outliers.events import Row, event_table, find_rows
 from bmem.results.prediction.resweeping import continued_trace
+from bmem.results.prediction.running import running_notice
+from bmem.system.episodes import repeats_of
 from bmem.system.layout import Layout
 
 _PARTICLES = 8
@@ -34,35 +35,59 @@ class SampledFit(Fitted):
         error, variance = prediction_errors(draw.system(self.layout), draw.y, draw.w)
         return PredictionErrors(error, variance, error / np.sqrt(variance))
 
-    @cached_property
-    def episodes(self) -> tuple[Episode, ...]:
-        return find_episodes(self)
+    def running_notice(self, steps: int) -> str | None:
+        return running_notice(self, steps)
+
+    def rows(self, threshold: float) -> list[Row]:
+        return find_rows(self, threshold)
 
     def outliers(self, threshold: float) -> pd.DataFrame:
-        return shock_table(self, threshold)
+        return event_table(self, self.rows(threshold))
 
     def outlier_probability(self) -> dict[str, np.ndarray]:
         kinds = self.layout.outlier_model.kinds
         return dict(zip(kinds, np.split(self.trace.probability.mean(axis=0), len(kinds), axis=1), strict=True))
+
+    def outlier_weight(self) -> np.ndarray:
+        shocks = self.trace.shocks
+        changes = np.zeros(len(self.layout.y) + 1)
+        firsts = shocks.episodes[:, FIRST].astype(int)
+        np.add.at(changes, firsts, 1.0)
+        np.add.at(changes, np.minimum(firsts + shocks.episodes[:, LENGTH].astype(int), changes.size - 1), -1.0)
+        inside = np.cumsum(changes)[:-1, None] / len(shocks.draws)
+        return np.maximum(super().outlier_weight() - inside, 0.0)
+
+    @cached_property
+    def _repeated(self) -> np.ndarray:
+        return repeats_of(self.layout).each[:, None]
 
     @cached_property
     def _near_shifts(self) -> np.ndarray:
         return left_out.near_shifts(self)
 
     def left_out(self, draw: Draw, rng: np.random.Generator, own: bool = True) -> tuple[np.ndarray, np.ndarray]:
-        return left_out.densities(self, draw, rng, own, self._near_shifts)
+        density, drawn = left_out.densities(self, draw, rng, own, self._near_shifts)
+        stuck = np.isnan(draw.y) & self.layout.data.observed
+        if stuck.any():
+            # The rest of its run says what such a value is.
+            density = np.where(stuck, self._repeated, density)
+        return density, np.where(stuck, self.layout.y, drawn + draw.effect)
 
     def pooled(self, log_density: np.ndarray, points: np.ndarray) -> np.ndarray:
         return left_out.pooled(self, log_density, points)
 
     def one_step_densities(self, draw: Draw, layout: Layout, rng: np.random.Generator) -> np.ndarray:
         system, y, origin = draw.system(layout), draw.y, len(self.layout.y)
-        for first in range(max(origin - _OVERLAP, 1), origin + 1):
+        # The particles know shocks alone. So they start after the draw's episodes, or else take over from them.
+        ended = int((draw.episodes[:, FIRST] + draw.episodes[:, LENGTH]).max(initial=0))
+        if draw.episodes.size:
+            y = np.vstack([y[:origin], np.where(np.isnan(y), layout.y, y)[origin:]])
+        for first in range(max(origin - _OVERLAP, min(ended, origin), 1), origin + 1):
             # The particles need a start that is no longer diffuse.
             if np.isfinite(log_likelihood(system, y[:first], draw.w[:first])) and system.cov.max() < 1e4:
                 break
         return predictive_densities(
-            system, y, layout.allowed, layout.latent.bounds, first, _PARTICLES, rng.integers(2**32)
+            system, y, layout.allowed, draw.bounds(layout), first, _PARTICLES, rng.integers(2**32)
         )[origin - first :]
 
     def continued(self, problem: Problem) -> Fitted:

@@ -7,7 +7,7 @@ import numpy as np
 from bmem.components.base import Component
 from bmem.data import Observations
 from bmem.errors import InputError
-from bmem.scaling import Scales, measure_all
+from bmem.scaling import Scales, measure_all, without_longest_run
 from bmem.system.identification import check_identified
 from bmem.system.layout import Layout, has_floor
 from bmem.system.outlier_model import OutlierModel
@@ -36,7 +36,10 @@ def lay_out(
     integrate_mean: bool = False,
 ) -> Layout:
     """Lay out a model that is bound to the data, and check that they can support it."""
-    scales = scales_of(data, transform, model.periods)
+    telling = data
+    if "episode" in outlier_model.kinds:
+        telling = replace(data, values=without_longest_run(data.values[:, 0], model.periods)[:, None])
+    scales = scales_of(telling, transform, model.periods)
     layout = Layout(data, model, outlier_model, scales, len(data.index), integrate_mean, transform)
     free = [p for block in layout.model_blocks for p in block.parameters if p.reported and not p.fixed]
     count = int(data.observed.sum())

@@ -152,5 +152,16 @@ KINDS = {
             sentence="that season's level moved by {size}, and stayed there",
             column="seasonal_shift",
         ),
+        # No sweep draws this one. Its shocks are the raggedness of the episodes that `kernels.episodes` draws.
+        Kind(
+            name="episode",
+            response=_additive,
+            rate_prior=(1.0, 999.0),
+            lasting=False,
+            colour="#7B3294",
+            marker="v",
+            sentence="the series was off by an average of {size}",
+            column="episode",
+        ),
     )
 }

@@ -242,7 +242,15 @@ class Layout:
             # A lasting change at the first point is just another start.
             if KINDS[shock_type.shock.kind].lasting:
                 allowed[allowed[:, k].argmax(), k] = False
+        if self.episode_kind is not None:
+            allowed[:, self.episode_kind] = False
         return allowed
+
+    @property
+    def episode_kind(self) -> int | None:
+        """The episodes' column of w, if there are any. There is then one series."""
+        kinds = self.outlier_model.kinds
+        return kinds.index("episode") if "episode" in kinds else None
 
 
 def has_floor(transform: Transform, data: Observations) -> bool:

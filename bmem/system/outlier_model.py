@@ -35,7 +35,7 @@ class OutlierModel:
     full_noise: bool = False
     # Whether to allow for rounding in tied data, and to pull in absurd values; see `bmem.scaling`.
     robust: bool = False
-    # Whether runs of outliers are episodes, and forecasts allow that a recent shift ends.
+    # Read by old files alone; see `results.joined`.
     open_ended: bool = False
 
     @property

@@ -18,9 +18,10 @@ from bmem.methods.base import Filter, Method
 from bmem.methods.gross_errors.spike_and_slab import GrossErrors
 from bmem.methods.kalman import Kalman
 from bmem.methods.problem import define_problem
-from bmem.results.outliers.events import find_events, size_draws
+from bmem.results.outliers.events import size_draws
 from bmem.results.posterior import Posterior
 from bmem.results.result import record_of
+from bmem.results.sampled import SampledFit
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -54,14 +55,16 @@ def sensitivity(
     if not isinstance(result, Posterior) or not isinstance(method := result.method, GrossErrors):
         raise InputError("sensitivity varies the prior of GrossErrors. Pass a result of bmem.sample with that method.")
     fitted, table = record_of(result).fitted, result.outliers(threshold)
-    events = find_events(fitted, size_draws(fitted), threshold)
+    assert isinstance(fitted, SampledFit)
+    cells = [np.divmod(row.cells, len(fitted.layout.shock_types)) for row in fitted.rows(threshold)]
     variants = {f"slab={slab}": replace(method, slab=slab) for slab in slabs if slab != method.slab}
     variants |= {f"rate={rate:g}": replace(method, rate=rate) for rate in rates}
-    table = table.drop(columns=["size", "lower", "upper", "note", "percent"])
+    table = table.drop(columns=["size", "lower", "upper", "note", "percent", "impact"])
     for name, variant in variants.items():
         problem = define_problem(fitted.problem.data.head(len(result.y)), result.model, variant, collapse=True)
         sizes = size_draws(record_of(sample_problem(problem, 1000, 400, 2, None, fitted.seed, False)).fitted)
-        table[name] = [np.unique(sizes[:, event.cells].indices).size / sizes.shape[0] for event in events]
+        kinds = len(problem.layout.shock_types)
+        table[name] = [np.unique(sizes[:, times * kinds + k].indices).size / sizes.shape[0] for times, k in cells]
     return table
 
 

@@ -12,11 +12,13 @@ from bmem.components.statespace import StateSpace
 from bmem.data import Observations
 from bmem.errors import InputError
 from bmem.io.limits import check_length
+from bmem.io.timeindex.locating import labels_at
+from bmem.kernels.episodes.prior import FIRST, LENGTH, course, draw_episodes
 from bmem.kernels.kalman.simulate import simulate_from
 from bmem.kernels.shocks.slabs import draw_shock_variances
 from bmem.methods.base import Filter, Method
 from bmem.methods.kalman import Kalman
-from bmem.methods.problem import check_pair, untransformed
+from bmem.methods.problem import check_pair, spared_episodes, untransformed
 from bmem.scaling import Scales
 from bmem.system.layout import Layout
 from bmem.system.transform import Transform
@@ -39,7 +41,8 @@ def simulate(
         n: The length, or the index to use.
         method: `GrossErrors` with a fixed `rate`, to add outliers.
         seed: Anything that `numpy.random.default_rng` takes.
-        return_outliers: Also return a table of the outliers that were added: `time`, `kind` and `size`.
+        return_outliers: Also return a table of the outliers that were added: `time`, `kind` and `size`. With
+            episodes it also has their `end`, and their size is an average.
 
     Returns:
         The series; with `return_outliers`, a pair of the series and the table.
@@ -60,6 +63,8 @@ def simulate(
     names = ("y",) if p == 1 else tuple(f"y{j + 1}" for j in range(p))
     data = Observations(np.zeros((len(index), p)), index, names, None if np.ndim(n) == 0 else index)
     transform, model = Transform.of(model, data.values), untransformed(model).bind(data)
+    if data.multivariate:
+        method = spared_episodes(model, method, "A model of several series")
     layout = Layout(data, model, method.outlier_model(model), Scales(0.0, 1.0, 1.0, 1.0, 0.0), len(index))
     unknown = [q.name for q in layout.parameters if not q.fixed and (q.symbolic or q.prior[0] != "location")]
     if unknown := unknown + [held.name for held in layout.state_parameters]:
@@ -74,8 +79,17 @@ def simulate(
     if np.isnan(system.P0).any():
         raise InputError("The states marked stationary are not. Change the transition, or drop stationary.")
     w = draw_shock_variances(system.family, system.rate, len(index), rng) * layout.allowed
+    k = layout.episode_kind
+    if k is not None:
+        episodes = draw_episodes(system.rate[k], system.family, system.slab[k], 0, len(index), rng.integers(2**32))
+        effect, rough = course(episodes, len(index))
     noise = rng.standard_normal((len(index) + 1, system.a0.size + p + w.shape[1]))
     z = simulate_from(system, 0, system.a0, system.P0, w, noise)
+    clean = z.copy()
+    if k is not None:
+        z[:, 0] += effect + np.sqrt(rough * system.slab[k] * system.volatility) * noise[:-1, system.a0.size + p + k]
+        for t in np.flatnonzero(np.isnan(effect)):
+            z[t] = z[t - 1] if t else clean[t]
     y = data.labelled(transform.inverse(z))
     if not return_outliers:
         return y
@@ -86,6 +100,16 @@ def simulate(
     ]
     if transform.power is not None:
         sizes = transform.inverse(z[times, series]) - transform.inverse(z[times, series] - sizes)
-    return y, data.events(
-        times, series, {"kind": [layout.shock_types[k].shock.kind for k in shock_types], "size": sizes}
-    )
+    kinds = [layout.shock_types[each].shock.kind for each in shock_types]
+    if k is None:
+        return y, data.events(times, series, {"kind": kinds, "size": sizes})
+    firsts = episodes[:, FIRST].astype(int)
+    stops = np.minimum(firsts + episodes[:, LENGTH].astype(int), len(index))
+    added = transform.inverse(z) - transform.inverse(clean)
+    columns = {
+        "kind": kinds + ["episode"] * len(episodes),
+        "size": np.r_[sizes, [added[first:stop].mean() for first, stop in zip(firsts, stops, strict=True)]],
+        "end": labels_at(index, [-1] * len(times) + list(stops - 1)),
+    }
+    starts = np.r_[times, firsts]
+    return y, data.events(starts, 0 * starts, columns).iloc[np.argsort(starts, kind="stable")].reset_index(drop=True)

@@ -19,7 +19,7 @@ from bmem.kernels.system import System, volatility_at
 
 # A band loses too many digits to a shock of more prediction variances than this, so none is drawn. For shocks of up to
 # `LARGEST_SHOCK` sds, that cuts off under 1% of the variance's posterior, where the data can't tell its values apart.
-_LARGEST_VARIANCE, LARGEST_SHOCK = 1e7, 300.0
+LARGEST_VARIANCE, LARGEST_SHOCK = 1e7, 300.0
 
 
 @step
@@ -65,7 +65,7 @@ def _move_patterns(
                     window.S[i, j] = window.S[j, i] = along_row(inverse, form.shocks[other], start + earlier)
     update_patterns(window, system.family, w, allowed, system.additive)
     for i in range(w.size):
-        if w[i] > old[i] and w[i] * system.scale[i % kinds] ** 2 > _LARGEST_VARIANCE:
+        if w[i] > old[i] and w[i] * system.scale[i % kinds] ** 2 > LARGEST_VARIANCE:
             assign(w, old[: w.size])
     # Variances rise before others fall, which keeps S and q small throughout.
     for sign in (1.0, -1.0):
@@ -113,7 +113,7 @@ def _run_forward(
                     precision, score = cavity(S, q, now * slab)
                     value = update_shock(system.family, window.odds[k], slab, precision, score, now)
                     shocks.precision[t, k], shocks.score[t, k] = precision, score
-                    if value < now or (value > now and value * system.scale[k] ** 2 < _LARGEST_VARIANCE):
+                    if value < now or (value > now and value * system.scale[k] ** 2 < LARGEST_VARIANCE):
                         shocks.w[t, k] = value
                         _change(inverse, form.shocks[k], t, (value - now) * slab)
         start, stop = stop, stop + width

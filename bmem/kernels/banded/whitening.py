@@ -37,4 +37,4 @@ def banded_whiten(system: System, y: np.ndarray, w: np.ndarray, rows: np.ndarray
     form = moving_average_form(system)
     factor = factorise(system, form, y, w, filtered_series(system, form, y))
     _solve(form, system.diffuse, factor.band, factor.errors, rows)
-    return 0.0
+    return factor.log_likelihood

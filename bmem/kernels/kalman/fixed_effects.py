@@ -12,7 +12,7 @@ import numpy as np
 
 from bmem.kernels.jit import address_of, call_at, inner, kernel, step
 from bmem.kernels.kalman.forward import Gains, covariance_pass
-from bmem.kernels.kalman.steps import start_covariance
+from bmem.kernels.kalman.steps import LOG_2PI, start_covariance
 from bmem.kernels.linalg.matrices import (
     add_outer,
     assign,
@@ -79,9 +79,10 @@ def _run_columns(
 
 @kernel
 def whiten(system: System, y: np.ndarray, w: np.ndarray, rows: np.ndarray) -> float:
-    """Turn a design into its standardised prediction errors, in place. Returns 0.
+    """Turn a design into its standardised prediction errors, in place.
 
-    Its last columns start as zeros, and get the errors of each diffuse state's effect, and then of y.
+    Its last columns start as zeros, and get the errors of each diffuse state's effect, and then of y. Returns the
+    log-likelihood before the diffuse states are integrated out.
     """
     m, last = system.a0.size, rows.shape[1] - 1
     columns = np.zeros((m, last + 1))
@@ -91,7 +92,11 @@ def whiten(system: System, y: np.ndarray, w: np.ndarray, rows: np.ndarray) -> fl
         columns[system.diffuse[c], last - system.diffuse.size + c] = -1.0
     gains = covariance_pass(system, y, w, np.zeros((1, 0, m)), start_covariance(system))
     _run_columns(system, y, gains, columns, np.empty_like(columns), rows)
-    return 0.0
+    total = 0.0
+    for t in range(len(y)):
+        if not np.isnan(y[t, 0]):
+            total += 0.5 * (math.log(gains.precision[t, 0]) - LOG_2PI - rows[t, last] ** 2)
+    return total
 
 
 @kernel

@@ -4,8 +4,10 @@ import math
 
 import numpy as np
 
+from bmem.kernels.episodes.state import COUNT, Episodes, size_moments, trials
 from bmem.kernels.jit import borrowing, call_at, inner
 from bmem.kernels.linalg.matrices import assign
+from bmem.kernels.linalg.vectors import add_scaled
 from bmem.kernels.mcmc.density import ChainState, Target, log_density
 from bmem.kernels.mcmc.slice_sampling import EFFECTS, PARAMETERS, ROUNDS, VOLATILITY, Plan, move_parameters
 from bmem.kernels.shocks.recording import Draws, draw_states, record_shocks
@@ -17,22 +19,26 @@ from bmem.kernels.volatility.update import SigmaPrior, VolatilityState
 def new_space(target: Target, parameters: int, kinds: int) -> tuple[np.ndarray, ...]:
     """The memory that `advance` works in."""
     system_values = np.empty((2, 1 + target.prior_only.size))
-    return target.packed.template.copy(), system_values, np.empty((3, kinds)), np.empty((5, parameters))
+    return target.packed.template.copy(), system_values, np.empty((3, kinds)), np.empty((5, parameters)), np.zeros(2)
 
 
 @inner
-def _count(chain_state: ChainState, shocks: Shocks) -> None:
-    """Take note of new shocks."""
+def _count(chain_state: ChainState, shocks: Shocks, episodes: Episodes) -> None:
+    """Take note of new shocks and episodes."""
     for k in range(shocks.w.shape[1]):
-        active, trials = 0, 0
+        active, tried = 0, 0
         for t in range(shocks.w.shape[0]):
             active += shocks.w[t, k] > 0.0
-            trials += shocks.allowed[t, k]
+            tried += shocks.allowed[t, k]
+        if k == episodes.kind:
+            active = episodes.tally[COUNT]
+            tried = trials(episodes)
         chain_state.active[k], chain_state.trials[k], chain_state.root_counts[k] = (
             active,
-            trials,
+            tried,
             math.sqrt(1.0 + active),
         )
+    chain_state.episode_sizes[0], chain_state.episode_sizes[1] = size_moments(episodes)
     chain_state.likelihood[0] = np.nan
 
 
@@ -48,6 +54,7 @@ def advance(
     plan: Plan,
     theta: np.ndarray,
     shocks: Shocks,
+    episodes: Episodes,
     volatility: VolatilityState,
     sigma_prior: SigmaPrior,
     sweeping: bool,
@@ -57,7 +64,9 @@ def advance(
 ) -> float:
     """Fill `out` with draws, moving `theta` and all latent variables in place. Returns the last log density."""
     np.random.seed(seed)
-    (buffer, system_values, tallies, scratch), kinds = space, shocks.w.shape[1]
+    buffer, system_values, tallies, scratch, episode_sizes = space
+    kinds = shocks.w.shape[1]
+    swept = max(kinds - 1, 1) if target.update_episodes else kinds
     system = unpack(target.packed.shape, buffer)
     chain_state = ChainState(
         system,
@@ -71,16 +80,21 @@ def advance(
         shocks.w,
         volatility.moves,
         scratch,
+        episodes.kind,
+        episode_sizes,
     )
-    _count(chain_state, shocks)
+    _count(chain_state, shocks, episodes)
     current = log_density(target, chain_state, theta)
     for i in range(out.theta.shape[0] if np.isfinite(current) else 0):
         for turn in range(plan.repeats[ROUNDS]):
             current = move_parameters(target, chain_state, theta, plan, 1 - _is_due(plan, PARAMETERS, turn), current)
+            if target.update_episodes and sweeping:
+                moved = system, target.y, shocks, episodes, target.effects
+                call_at(target.update_episodes, (target.whiten, target.largest, *moved, 1))
             if kinds and sweeping:
-                call_at(target.sweep, (system, target.y, shocks, window_width(kinds)))
+                call_at(target.sweep, (system, target.y, shocks, window_width(swept)))
                 if turn == plan.repeats[ROUNDS] - 1:
-                    record_shocks(system, shocks, target.large, out, i)
+                    record_shocks(system, shocks, episodes, target.large, out, i)
             if target.update_effects and _is_due(plan, EFFECTS, turn + 1):
                 given = target.whiten, system, target.y, shocks.w, shocks.bounds, target.effects
                 call_at(target.update_effects, (*given, chain_state.out[1:], 1.0))
@@ -89,7 +103,7 @@ def advance(
                 given_now = target.disturbances, system, target.y, shocks.w, volatility, sigma_prior, theta
                 call_at(target.volatility, given_now)
             if target.update_effects or (kinds and sweeping):
-                _count(chain_state, shocks)
+                _count(chain_state, shocks, episodes)
                 if not (renewed or _is_due(plan, PARAMETERS, turn + 1)):
                     # The likelihood cancels from the updates of the rates.
                     chain_state.likelihood[0] = 0.0
@@ -101,6 +115,7 @@ def advance(
         assign(out.effects[i], target.effects.beta)
         if shocks.bounds.size:
             assign(out.values[i], target.y)
+            add_scaled(out.values[i], 1.0, episodes.effect)
         out.log_density[i] = current
         if target.reported.size:
             if target.filter != target.likelihood:

@@ -24,7 +24,9 @@ class Target(NamedTuple):
     volatility: int  # 0 if the model has none
     disturbances: int  # for that
     update_effects: int  # 0 if all coefficients are in the state
-    whiten: int  # for that
+    update_episodes: int  # 0 if the method has none
+    whiten: int  # for those two
+    largest: float  # see `selection.largest_variance`
     effects: FixedEffects
     data: np.ndarray
     packed: Packed
@@ -49,6 +51,8 @@ class ChainState(NamedTuple):
     w: np.ndarray
     moves: np.ndarray  # of the volatility's path
     scratch: np.ndarray  # (5, parameters)
+    episode_kind: int
+    episode_sizes: np.ndarray  # (2,) their `size_moments`
 
 
 @inner
@@ -71,4 +75,7 @@ def log_density(target: Target, chain_state: ChainState, theta: np.ndarray) -> f
         assign(chain_state.system_values, system_values)
         chain_state.likelihood[0] = call_at(target.likelihood, (system, target.y, chain_state.w))
     total += chain_state.likelihood[0]
+    if chain_state.episode_sizes[0]:
+        slab = system.slab[chain_state.episode_kind]
+        total -= 0.5 * (chain_state.episode_sizes[0] * math.log(slab) + chain_state.episode_sizes[1] / slab)
     return total if np.isfinite(total) else -np.inf

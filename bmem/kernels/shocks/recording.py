@@ -5,9 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bmem.kernels.episodes.prior import COLUMNS, FIRST
+from bmem.kernels.episodes.state import COUNT, Episodes
 from bmem.kernels.jit import routine
 from bmem.kernels.kalman.start import prediction_variances
-from bmem.kernels.linalg.matrices import cholesky
+from bmem.kernels.linalg.matrices import assign, cholesky
 from bmem.kernels.linalg.vectors import dot
 from bmem.kernels.references import by_reference
 from bmem.kernels.shocks.slabs import shock_probability
@@ -31,6 +33,7 @@ class Draws(NamedTuple):
     values: np.ndarray
     log_volatility: np.ndarray
     effects: np.ndarray  # (draws, k) the coefficients that are kept out of the state
+    episodes: np.ndarray  # (draws, room, columns); `counts` says how many rows are in use
 
 
 def new_draws(
@@ -43,24 +46,41 @@ def new_draws(
     values: int = 0,
     volatilities: int = 0,
     effects: int = 0,
+    episodes: int = 0,
 ) -> Draws:
     """Room for `count` draws; `cells` is (n, K)."""
     rows = [np.zeros((count, width)) for width in (parameters, system_values, states, cells[1], cells[1])]
     probability = np.zeros(cells if record else (0, 0))
     w, sizes = np.zeros((2, count * record, *cells))
     latent = np.zeros((count, values)), np.zeros((count, volatilities)), np.zeros((count, effects))
-    return Draws(rows[0], rows[1], rows[2], np.zeros(count), rows[3], rows[4], probability, w, sizes, *latent)
+    room = np.zeros((count, episodes, len(COLUMNS)))
+    return Draws(rows[0], rows[1], rows[2], np.zeros(count), rows[3], rows[4], probability, w, sizes, *latent, room)
 
 
 @routine
-def record_shocks(system: System, shocks: Shocks, large: float, out: Draws, i: int) -> None:
-    """Add what the last sweep's cavities say to draw i: probabilities, counts and sizes."""
+def record_shocks(system: System, shocks: Shocks, episodes: Episodes, large: float, out: Draws, i: int) -> None:
+    """Add what the last sweep's cavities say to draw i: probabilities, counts and sizes.
+
+    A shock inside an episode is part of it, and no outlier. An episode is marked by a one at its first time.
+    """
     n, kinds = shocks.w.shape
     limits = np.zeros(system.Z.shape[1])
     if large > 0.0:
         limits = large * np.sqrt(prediction_variances(system, 2 * system.a0.size + 20))
+    for row in range(episodes.tally[COUNT]):
+        out.counts[i, episodes.kind] += 1.0
+        if out.w.size:
+            first = int(episodes.rows[row, FIRST])
+            assign(out.episodes[i, row], episodes.rows[row])
+            out.probability[first, episodes.kind] += 1.0
+            out.w[i, first, episodes.kind] = 1.0
+            out.sizes[i, first, episodes.kind] = 1.0
     for t in range(n):
         for k in range(kinds):
+            if episodes.inside.size and episodes.inside[t]:
+                if out.w.size and k != episodes.kind:
+                    out.w[i, t, k] = shocks.w[t, k]
+                continue
             precision, score, w = shocks.precision[t, k], shocks.score[t, k], shocks.w[t, k]
             probability, slab = 0.0, system.slab[k] * volatility_at(system, t)
             if shocks.allowed[t, k] and large == 0.0 and out.probability.size:

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from bmem.kernels.episodes.state import Episodes
 from bmem.kernels.jit import borrowing, call_at, kernel
 from bmem.kernels.shocks.intervals import log_record_density, reach
 from bmem.kernels.shocks.recording import Draws, record_shocks
@@ -70,8 +71,8 @@ def sweep_often(sweep: int, system: System, y: np.ndarray, shocks: Shocks, sweep
 
 @kernel
 def resweep(
-    sweep: int, system: System, y: np.ndarray, shocks: Shocks, sweeps: int, large: float, seed: int, out: Draws
+    sweep: int, system: System, y: np.ndarray, shocks: Shocks, episodes: Episodes, sweeps: int, large: float, seed: int, out: Draws
 ) -> None:
     """Sweep several times, and record the last sweep as the one draw in `out`."""
     sweep_often(sweep, system, y, shocks, sweeps, seed)
-    record_shocks(system, shocks, large, out, 0)
+    record_shocks(system, shocks, episodes, large, out, 0)

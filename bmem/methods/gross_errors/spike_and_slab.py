@@ -1,8 +1,9 @@
 """Latent gross errors with a spike-and-slab prior."""
 
 from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from numbers import Real
+from typing import Any
 
 from bmem.aliases import Prior
 from bmem.components.base import Component
@@ -27,14 +28,14 @@ class GrossErrors(Method):
     Args:
         slab: `"cauchy"`, `"laplace"` or `"normal"`. Only the Cauchy fully ignores a huge outlier.
         kinds: Any of `"additive"` (one point), `"shift"` (lasts), `"transient"` (decays), `"innovation"`
-            (follows the model's dynamics), `"slope"` (a ramp) and `"seasonal"` (recurs every period).
+            (follows the model's dynamics), `"slope"` (a ramp), `"seasonal"` (recurs every period) and `"episode"`
+            (a stretch with a start and an end, such as a strike or a stuck sensor).
         rate: None to learn each kind's rate; or a number, a PyMC variable, or a dict of those by kind.
         scale: The slab's sd, or the Cauchy's half-width, in one-step prediction sds of the clean model.
             By default 6 for the Cauchy and 10 otherwise. It takes the same forms as `rate`.
         decay: The share of a transient that is left after one step. None learns one share for the whole series.
         period: Of seasonal shocks. By default the model's shortest whole period.
-        open_ended: Report a run of outliers as one episode, and let forecasts allow that a recent shift is an episode
-            which may yet end. The draws stay the same.
+        open_ended: The same as adding `"episode"` to `kinds`.
 
     References:
         Wang, Stefanski, Genton and Boos (2009), *Robust time series analysis via measurement error modeling*.
@@ -79,7 +80,7 @@ class GrossErrors(Method):
 
     def _shocks(self) -> tuple[Shock, ...]:
         shocks = []
-        for kind in self.kinds:
+        for kind in dict.fromkeys([*self.kinds, "episode"] if self.open_ended else self.kinds):
             rate, scale = (
                 given.get(kind) if isinstance(given, Mapping) else given for given in (self.rate, self.scale)
             )
@@ -102,6 +103,15 @@ class GrossErrors(Method):
             robust=True,
             open_ended=bool(self.open_ended),
         )
+
+    def without_episodes(self) -> Method:
+        def others(given: Any) -> Any:
+            if isinstance(given, Mapping):
+                return {kind: value for kind, value in given.items() if kind != "episode"}
+            return given
+
+        kinds = tuple(kind for kind in self.kinds if kind != "episode") or GrossErrors.kinds
+        return replace(self, kinds=kinds, rate=others(self.rate), scale=others(self.scale), open_ended=False)
 
     @staticmethod
     def tuned(slab: str = "cauchy", efficiency: float = 0.9, *, large: float = 3.0) -> "Tuned":

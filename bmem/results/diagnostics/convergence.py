@@ -7,7 +7,7 @@ import pandas as pd
 from arviz_stats.base import array_stats
 
 from bmem.results.fitted import Fitted
-from bmem.results.outliers.events import column, size_draws
+from bmem.results.outliers.rivals import column, size_draws
 
 _MOST_RHAT, _LEAST_ESS = 1.01, 400
 # Chains may differ by this much on an outlier's probability.

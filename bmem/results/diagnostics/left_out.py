@@ -20,7 +20,7 @@ _MOST_FEATURES, _DRAWS_PER_FEATURE = 12, 25
 
 def near_shifts(fitted: Fitted) -> np.ndarray:
     """(n,): the times at which, or just after which, a shock to the state may well have begun."""
-    lasting = [shock_type.shock.kind != "additive" for shock_type in fitted.layout.shock_types]
+    lasting = [shock_type.shock.kind not in ("additive", "episode") for shock_type in fitted.layout.shock_types]
     chance = fitted.trace.probability.mean(axis=0)[:, lasting].sum(axis=1)
     return chance + np.r_[chance[1:], 0.0] > _LIKELY_SHIFT
 
@@ -30,7 +30,7 @@ def densities(
 ) -> tuple[np.ndarray, np.ndarray]:
     """See `Fitted.left_out`; `shifts` is `near_shifts(fitted)`."""
     layout = fitted.layout.with_additive
-    shocks, system, y = new_shocks(layout.allowed, draw.w, layout.latent.bounds), draw.system(layout), draw.y.copy()
+    shocks, system, y = new_shocks(layout.allowed, draw.w, draw.bounds(layout)), draw.system(layout), draw.y.copy()
     if not own:
         # The shocks are another draw's, so they first settle under these parameters.
         leave_one_out(sweep_address(), system, y, shocks, 3, rng.integers(2**32))
@@ -84,7 +84,7 @@ def pooled(fitted: Fitted, log_density: np.ndarray, points: np.ndarray) -> np.nd
     for i, system_values in enumerate(fitted.trace.flat_values):
         system = layout.system(system_values, usual.log_volatility)
         errors = deletion_errors(system, usual.y, usual.w)
-        baseline[i] = cavity_densities(system, usual.y, layout.latent.bounds, *errors)[points]
+        baseline[i] = cavity_densities(system, usual.y, usual.bounds(layout), *errors)[points]
     baseline[:, ~np.isfinite(baseline).all(axis=0)] = 0.0
     features = _features(fitted)
     for block in (slice(start, start + 500) for start in range(0, baseline.shape[1], 500)):

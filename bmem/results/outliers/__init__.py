@@ -1,5 +1,5 @@
 """Tables of outliers.
 
-`events` lists sampled shocks, once `rivals` and `episodes` have joined them;
+`events` lists what was sampled, once `rivals` has grouped the shocks and `episodes` the episodes;
 `flags` lists the points that a filter played down.
 """

@@ -61,4 +61,6 @@ def flag_table(layout: Layout, flags: Flags, threshold: float, weighs_every_poin
         columns["weight"] = flags.weight[where]
     columns["percent"] = layout.percent(where[0], where[1], size)
     columns["end"] = labels_at(layout.data.index, [-1] * len(size))
+    # A filter doesn't follow an innovation's later effect.
+    columns["impact"] = np.where(additive, size, np.nan)
     return layout.data.events(list(where[0]), list(where[1]), columns)

@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from bmem.results.episode import bridged
 from bmem.results.fitted import Fitted
 from bmem.results.prediction.mixtures import Mixture
 from bmem.results.prediction.smoothing import clean_mixture
@@ -19,16 +18,25 @@ def expected_range(fitted: Fitted, prob: float = 0.95) -> pd.DataFrame:
     """
     layout, clean = fitted.layout.with_additive, clean_mixture(fitted, True, _DRAWS)
     means, variances = clean.means + np.nan_to_num(layout.y), clean.variances
-    known = layout.data.observed & ~fitted.in_episodes
     kinds = [KINDS[shock_type.shock.kind] for shock_type in layout.shock_types]
     fading = [k for k, kind in enumerate(kinds) if not kind.lasting and kind.name != "additive"]
     for mean, variance, draw in zip(means, variances, fitted.draws(len(means), layout), strict=True):
         system, w = fitted.gaussian(draw, layout)
         # What fades is taken out of the series, or later points would lead us to expect its start.
-        y, w = bridged(layout, fitted.episodes, np.where(known, mean, np.nan) if w[:, fading].any() else draw.y, w)
+        y = np.where(np.isnan(draw.y), np.nan, mean) if w[:, fading].any() else draw.y
+        if draw.episodes.size:
+            y = np.where(draw.effect == 0, y, np.nan)
+        y, w = fitted.bridged(layout, y, w)
         w[:, fading] = 0.0
         error, spread = fitted.problem.method.deletion_errors(system, y, w)
         judged = np.isfinite(error)
+        if draw.episodes.size:
+            # A point in an episode is judged as a gap would be.
+            inside = draw.effect != 0
+            probes = np.ascontiguousarray(system.Z)
+            signal, doubt = fitted.problem.method.smooth(system, y, w, probes)
+            mean[inside] = (signal + system.d)[inside]
+            variance[inside] = (doubt + system.H[:, 0] * system.volatility[:, None])[inside]
         mean[judged], variance[judged] = (y - error)[judged], np.maximum(spread[judged], 0.0)
     lower, upper = map(layout.units.restore, Mixture(means, variances).band(prob))
     return layout.data.table({"lower": lower, "upper": upper})

@@ -10,11 +10,11 @@ from bmem.components.parameter import whole_number
 from bmem.components.regression import later_regressors
 from bmem.errors import InputError
 from bmem.io.timeindex.index import future_index
+from bmem.kernels.episodes.prior import FIRST, FORM, LENGTH, STUCK, course, draw_episodes
 from bmem.kernels.shocks.slabs import draw_shock_variances
 from bmem.kernels.system import System
-from bmem.results.fitted import Fitted
+from bmem.results.fitted import Draw, Fitted
 from bmem.results.prediction.mixtures import Mixture
-from bmem.results.prediction.running import running_shocks
 from bmem.system.layout import Layout
 
 _TERMS = 1000
@@ -37,20 +37,50 @@ def future_of(fitted: Fitted, steps: int, X: Any, copies: int = 40) -> Future:
     )
 
 
-def _origins(fitted: Fitted, future: Future, count: int) -> Iterator[System]:
-    """For each draw, the system with the state filtered to the end of the data."""
+def _origins(fitted: Fitted, future: Future, count: int) -> Iterator[tuple[Draw, System]]:
+    """Each draw, and its system with the state filtered to the end of the data."""
     n = len(fitted.layout.y)
     for draw in fitted.draws(count, future.layout):
         system = draw.system(future.layout)
         fitted.problem.method.kernels()[0](system, draw.y[:n], draw.w[:n])
-        yield system
+        yield draw, system
 
 
-def _future_shocks(fitted: Fitted, system: System, steps: int, outliers: bool, rng: np.random.Generator) -> np.ndarray:
+class _Ahead(NamedTuple):
+    """What a draw's events do after the data."""
+
+    w: np.ndarray  # (steps, K)
+    effect: np.ndarray  # (steps, 1) of the episodes; NaN while the series stays stuck
+
+
+def _ahead(fitted: Fitted, draw: Draw, system: System, outliers: bool, rng: np.random.Generator) -> _Ahead:
+    layout = fitted.layout
+    n = len(layout.y)
+    steps = len(draw.y) - n
+    w = np.zeros((steps, system.rate.size))
     # Under Wang et al.'s tuning, small errors are part of every ordinary point.
-    if outliers or fitted.layout.outlier_model.large:
-        return draw_shock_variances(system.family, system.rate, steps, rng)
-    return np.zeros((steps, system.rate.size))
+    if outliers or layout.outlier_model.large:
+        w = draw_shock_variances(system.family, system.rate, steps, rng)
+    k = layout.episode_kind
+    if k is None:
+        return _Ahead(w, np.zeros((steps, 1)))
+    episodes = draw.episodes
+    if outliers:
+        free = int((episodes[:, FIRST] + episodes[:, LENGTH]).max(initial=n))
+        new = draw_episodes(system.rate[k], system.family, system.slab[k], free, n + steps, rng.integers(2**32))
+        # Nobody knows at which value the series would stick.
+        episodes = np.vstack([episodes, new[new[:, FORM] != STUCK]])
+    effect, rough = course(episodes, n + steps)
+    w[:, k] = rough[n:]
+    return _Ahead(w, effect[n:, None])
+
+
+def _with_episodes(fitted: Fitted, ahead: _Ahead, values: np.ndarray) -> np.ndarray:
+    stuck = np.isnan(ahead.effect)
+    if not stuck.any():
+        return values + ahead.effect
+    layout = fitted.layout
+    return np.where(stuck, layout.y[layout.data.observed][-1], values + ahead.effect)
 
 
 def forecast_mixture(fitted: Fitted, future: Future, outliers: bool) -> Mixture:
@@ -58,14 +88,16 @@ def forecast_mixture(fitted: Fitted, future: Future, outliers: bool) -> Mixture:
     rng, n, steps = fitted.rng(), len(fitted.layout.y), len(future.index)
     terms = max(40, min(_TERMS, _MOST_CELLS // (10 * steps)))
     count = min(fitted.budget(terms, 0), len(fitted.trace.shocks.draws))
-    parts, running = [], running_shocks(fitted, count)
+    parts, change = [], fitted.forecast_change(count)
     # Evenly spread, so that few draws give the tails their due.
     chances = fitted.rng().permutation(np.arange(count) + 0.5) / count
-    for i, system in enumerate(_origins(fitted, future, count)):
+    for i, (draw, system) in enumerate(_origins(fitted, future, count)):
         for _ in range(4 if outliers and system.rate.size else 1):
-            w = _future_shocks(fitted, system, steps, outliers, rng)
-            means, variances = fitted.problem.method.forecast_terms(system, n, w, rng, 4 * terms // count, outliers)
-            parts.append((means + running.change(i, steps, chances[i]) if running else means, variances))
+            ahead = _ahead(fitted, draw, system, outliers, rng)
+            means, variances = fitted.problem.method.forecast_terms(system, n, ahead.w, rng, 4 * terms // count, outliers)
+            if change:
+                means = means + change(i, steps, chances[i])
+            parts.append((_with_episodes(fitted, ahead, means), np.where(np.isnan(ahead.effect), 0.0, variances)))
     return Mixture(*(np.concatenate(part) for part in zip(*parts, strict=True)))
 
 
@@ -83,13 +115,14 @@ def forecast_paths(fitted: Fitted, steps: int, X: Any, paths: int, outliers: boo
         fitted.problem.data,
     )
     count = min(paths, fitted.budget(_TERMS, 0), len(fitted.trace.shocks.draws))
-    drawn, running = np.empty((steps, paths, len(data.names))), running_shocks(fitted, count)
-    for i, system in enumerate(_origins(fitted, future, count)):
+    drawn, change = np.empty((steps, paths, len(data.names))), fitted.forecast_change(count)
+    for i, (draw, system) in enumerate(_origins(fitted, future, count)):
         for path in range(i, paths, count):
-            w = _future_shocks(fitted, system, steps, outliers, rng)
-            drawn[:, path] = fitted.problem.method.forecast_path(system, len(data.index), w, rng, outliers)
-            if running:
-                drawn[:, path] += running.change(i, steps, rng.random())
+            ahead = _ahead(fitted, draw, system, outliers, rng)
+            values = fitted.problem.method.forecast_path(system, len(data.index), ahead.w, rng, outliers)
+            drawn[:, path] = _with_episodes(fitted, ahead, values)
+            if change:
+                drawn[:, path] += change(i, steps, rng.random())
     columns = pd.MultiIndex.from_product([range(paths), data.names], names=["path", "series"])
     values = future.layout.units.restore(drawn).reshape(steps, -1)
     return pd.DataFrame(values, index=future.index, columns=columns if data.multivariate else columns.droplevel(1))

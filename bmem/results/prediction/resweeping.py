@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from bmem.kernels.episodes.state import no_episodes
 from bmem.kernels.kalman.likelihood import log_likelihood
 from bmem.kernels.selection import disturbances_address, sweep_address
 from bmem.kernels.shocks.recording import new_draws
@@ -14,13 +15,14 @@ from bmem.kernels.volatility.update import fixed_sigma, seed_kernels, update_vol
 from bmem.methods.problem import Problem
 from bmem.results.draws import ShockDraws, Trace
 from bmem.results.fitted import Draw, Fitted
+from bmem.results.prediction.revising import Revision, settled_time
 from bmem.system.layout import Layout
 
 _SETTLING = 200
 # Shocks this far before the new points are judged again; earlier ones are taken as settled.
 LOOK_BACK = 30
 _DRAWS, _SWEEPS = 1000, 8
-# With latent values or a volatility all times are visited again, so fewer draws are.
+# With latent values or a volatility all times are visited again, so fewer draws are. So it is with episodes.
 _LATENT_DRAWS = 300
 
 
@@ -45,25 +47,36 @@ def revisit(
     takes longer to settle. With latent values or a volatility, `first` must be 0.
     """
     latent, n, latest = layout.latent, len(layout.y), None
+    revision = None if layout.episode_kind is None else Revision(layout, layout.episode_kind, first, added)
+    episodes = revision.episodes if revision else no_episodes()
     for number, draw in draws:
-        shocks, y = new_shocks(layout.allowed[first:], draw.w[first:], latent.bounds), draw.y.copy()
+        shocks, y = new_shocks(layout.allowed[first:], draw.w[first:], latent.bounds.copy()), draw.whole_y(layout)
         volatility, fresh = latent.state(draw.log_volatility), shocks.w[len(shocks.w) - added :]
         path = volatility.logs[n - added - 1 : n]
         if latest is not None and added:
             fresh[:], y[n - added :], path[:] = latest[0], latest[1], path[:1] + latest[2] - latest[2][:1]
         count = sweeps + (_SETTLING if added and latest is None else 0)
         latest = fresh, y[n - added :], path
-        if added and latent.sigma:
+        if revision:
+            revision.begin(draw.episodes, y, draw.w, shocks)
+        later = system_from(layout.system(draw.system_values, volatility.logs), y, draw.w, first)
+        assert later is not None
+        if revision or (added and latent.sigma):
             seed_kernels(rng.integers(2**32))
             for turn in range(count):
-                system = layout.system(draw.system_values, volatility.logs)
-                sweep(system, y, shocks, 2 + turn % 4)
-                update_volatility(disturbances_address(), system, y, shocks.w, volatility, fixed_sigma(), np.zeros(0))
+                sweep(later, y[first:], shocks, 2 + turn % 4)
+                if revision:
+                    revision.move(later, y[first:], shocks, turn)
+                if latent.sigma:
+                    update_volatility(disturbances_address(), later, y, shocks.w, volatility, fixed_sigma(), np.zeros(0))
+                    later = layout.system(draw.system_values, volatility.logs)
             count = 1
-        out = new_draws(1, 0, 0, 0, shocks.w.shape, record=True)
-        later = system_from(layout.system(draw.system_values, volatility.logs), y, draw.w, first)
-        resweep(sweep_address(), later, y[first:], shocks, count, layout.outlier_model.large, rng.integers(2**32), out)
-        found = ShockDraws.from_dense(np.array([number]), out.w, out.sizes, y[latent.cells].T, volatility.logs[None])
+        out = new_draws(1, 0, 0, 0, shocks.w.shape, record=True, episodes=len(episodes.rows))
+        large = layout.outlier_model.large
+        resweep(sweep_address(), later, y[first:], shocks, episodes, count, large, rng.integers(2**32), out)
+        rows = revision.finish(y)[None] if revision else None
+        values = y[latent.cells].T
+        found = ShockDraws.from_dense(np.array([number]), out.w, out.sizes, values, volatility.logs[None], rows)
         yield found._replace(cells=found.cells + first * draw.w.shape[1]), out.probability
 
 
@@ -71,6 +84,9 @@ def continued_trace(fitted: Fitted, problem: Problem) -> Trace:
     """The trace for longer data, with the shocks near their end judged again."""
     layout, trace, old = problem.layout, fitted.trace, fitted.trace.shocks
     most, first = (_LATENT_DRAWS, 0) if layout.latent else (_DRAWS, max(len(fitted.layout.y) - LOOK_BACK, 0))
+    if layout.episode_kind is not None:
+        most = _LATENT_DRAWS
+        first = settled_time(old, first)
     positions, one = old.spread(most), next(fitted.draws(1, layout))
     system = system_from(one.system(layout), one.y, one.w, first)
     if system is None or not np.abs(system.P0).max() < 1e4:

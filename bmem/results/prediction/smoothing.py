@@ -4,8 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bmem.kernels.system import System
-from bmem.results.episode import bridged
-from bmem.results.fitted import Fitted
+from bmem.results.fitted import Draw, Fitted
 from bmem.results.prediction.mixtures import Mixture
 from bmem.system.assembly import stack
 from bmem.system.kinds import KINDS
@@ -34,20 +33,27 @@ def _noise(system: System) -> np.ndarray:
     return np.diagonal(system.H, axis1=1, axis2=2) * system.volatility[:, None]
 
 
+def clean_given(fitted: Fitted, draw: Draw, keep_shifts: bool) -> tuple[np.ndarray, np.ndarray]:
+    """The clean series' mean and variance, (n, p) in the kernels' units, given a draw of the separated layout."""
+    layout = fitted.problem.separated
+    p = layout.y.shape[1]
+    removed = _states(fitted, tuple(kind for kind in KINDS if not (keep_shifts and KINDS[kind].lasting)))
+    system, w = fitted.gaussian(draw, layout)
+    y, w = fitted.bridged(layout, draw.y, w)
+    mean, variance = fitted.problem.method.smooth(system, y, w, _through_design(system, np.array([removed, ~removed])))
+    known = ~np.isnan(y)
+    return (
+        np.where(known, y - mean[:, :p], mean[:, p:] + system.d),
+        np.where(known, variance[:, :p], variance[:, p:] + _noise(system)),
+    )
+
+
 def clean_mixture(fitted: Fitted, keep_shifts: bool, most: int = _DRAWS) -> Mixture:
     """The clean series less the data where there are data, and the clean series itself in gaps."""
     layout = fitted.problem.separated
-    known, p = layout.data.observed & ~fitted.in_episodes, layout.y.shape[1]
-    removed = _states(fitted, tuple(kind for kind in KINDS if not (keep_shifts and KINDS[kind].lasting)))
-    means, variances = [], []
-    for draw in fitted.draws(fitted.budget(most), layout):
-        system, w = fitted.gaussian(draw, layout)
-        mean, variance = fitted.problem.method.smooth(
-            system, *bridged(layout, fitted.episodes, draw.y, w), _through_design(system, np.array([removed, ~removed]))
-        )
-        means.append(np.where(known, draw.y - mean[:, :p], mean[:, p:] + system.d) - np.nan_to_num(layout.y))
-        variances.append(np.where(known, variance[:, :p], variance[:, p:] + _noise(system)))
-    return Mixture(np.array(means), np.array(variances))
+    draws = fitted.draws(fitted.budget(most), layout)
+    means, variances = zip(*(clean_given(fitted, draw, keep_shifts) for draw in draws), strict=True)
+    return Mixture(np.array(means) - np.nan_to_num(layout.y), np.array(variances))
 
 
 def clean_draws(fitted: Fitted) -> np.ndarray:
@@ -102,8 +108,14 @@ def _component_mixture(fitted: Fitted, masks: dict[str, np.ndarray], shown: list
         probes = _through_design(system, sets)
         alone = np.broadcast_to(np.eye(m)[shown], (len(probes), len(shown), m))
         mean, variance = fitted.problem.method.smooth(system, draw.y, w, np.concatenate([probes, alone], axis=1))
+        if draw.episodes.size:
+            episode = list(masks).index(KINDS["episode"].column)
+            stuck = np.isnan(draw.effect)
+            rest = np.nan_to_num(layout.y - system.d - mean[:, noise])
+            mean[:, [episode]] += np.where(stuck, rest, draw.effect)
+            variance[:, [episode]] += np.where(stuck, variance[:, noise] + _noise(system), 0.0)
         mean[:, noise] = np.nan_to_num(draw.y - system.d - mean[:, noise])
-        variance[:, noise] = np.where(layout.data.observed, variance[:, noise], _noise(system))
+        variance[:, noise] = np.where(np.isnan(draw.y), _noise(system), variance[:, noise])
         mean[:, owner * p : (owner + 1) * p] += system.d
         means.append(mean)
         variances.append(variance)
@@ -163,13 +175,20 @@ def components(fitted: Fitted, prob: float) -> pd.DataFrame:
     return pd.DataFrame(columns, index=layout.data.index)
 
 
+def _mean(draws: list[np.ndarray]) -> np.ndarray:
+    """NaN where most draws are. A value that is stuck in a few has its residual from the others."""
+    counts = np.sum(~np.isnan(draws), axis=0)
+    return np.nansum(draws, axis=0) / np.where(2 * counts > len(draws), counts, np.nan)
+
+
 def residuals(fitted: Fitted, standardized: bool) -> np.ndarray:
     layout, errors = fitted.layout, [fitted.prediction_errors(draw) for draw in fitted.draws(fitted.budget(200))]
     if standardized:
-        return np.mean([e.standardized for e in errors], axis=0)
+        return _mean([e.standardized for e in errors])
     if layout.transform.power is None:
-        return np.mean([e.error * layout.units.scale for e in errors], axis=0)
-    predicted = np.mean([d.y - e.error for d, e in zip(fitted.draws(len(errors)), errors, strict=True)], axis=0)
+        return _mean([e.error * layout.units.scale for e in errors])
+    pairs = zip(fitted.draws(len(errors)), errors, strict=True)
+    predicted = _mean([draw.whole_y(layout) - e.error for draw, e in pairs])
     return layout.recorded.values - layout.transform.inverse(
         layout.units.centre + layout.units.scale * predicted, False
     )

@@ -7,6 +7,7 @@ import pandas as pd
 
 from bmem.components.base import Component
 from bmem.data import Observations
+from bmem.kernels.episodes.prior import COLUMNS, FIRST, FORM, LATEST_PEAK, LENGTH, LONGEST, PEAK, ROUGH, STUCK
 from bmem.methods.base import Method
 from bmem.results.draws import ShockDraws, Trace
 from bmem.scaling import Scales
@@ -98,6 +99,16 @@ def _check_shocks(shocks: ShockDraws, draws: int, cells: int) -> None:
     )
 
 
+def _check_episodes(shocks: ShockDraws, layout: Layout) -> None:
+    n = len(layout.y)
+    most = 0 if layout.episode_kind is None else n
+    _check_array("episode_counts", shocks.episode_counts, shocks.draws.shape, 0, most, whole=True)
+    _check_array("episodes", shocks.episodes, (int(shocks.episode_counts.sum()), len(COLUMNS)))
+    limits = {FIRST: (0, n - 1), LENGTH: (1, LONGEST), FORM: (0, STUCK), PEAK: (0, LATEST_PEAK), ROUGH: (0, np.inf)}
+    for column, (low, high) in limits.items():
+        _check_array("episodes", shocks.episodes[:, column], (None,), low, high)
+
+
 def check_trace(trace: Trace, errors: Any, layout: Layout, extras: dict[str, tuple[int, ...]]) -> None:
     """The draws, or an estimate and its standard errors, against the model that they are said to come from."""
     _check_array("log_density", trace.log_density, (None, None) if errors is None else (1, 1))
@@ -108,6 +119,7 @@ def check_trace(trace: Trace, errors: Any, layout: Layout, extras: dict[str, tup
     _check_array("counts", trace.counts, (chains, draws, kinds), 0, n)
     _check_array("probability", trace.probability, (chains, n, kinds), 0, 1 + _ROUNDING)
     _check_shocks(trace.shocks, chains * draws, n * kinds)
+    _check_episodes(trace.shocks, layout)
     kept, logs = len(trace.shocks.draws), trace.shocks.log_volatility
     _check_array("values", trace.shocks.values, (kept, layout.latent.cells.size))
     _check_array("log_volatility", np.asarray(logs, float), (kept, layout.latent.volatilities), -100, 100)

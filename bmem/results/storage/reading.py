@@ -10,10 +10,12 @@ import xarray as xr
 
 from bmem.data import Observations
 from bmem.errors import InputError
+from bmem.kernels.episodes.prior import COLUMNS
 from bmem.methods.descriptions import Description
 from bmem.methods.problem import Problem, outlier_model_for, untransformed
 from bmem.results.diagnostics.idata import POINTWISE
 from bmem.results.draws import ShockDraws, Trace
+from bmem.results.joined.fit import JoinedFit
 from bmem.results.record import Record, make_fitted
 from bmem.results.storage.checks import are_texts, check_contents, check_trace, is_array, require
 from bmem.results.storage.checksum import verify_checksum
@@ -24,12 +26,16 @@ from bmem.system.layout import Layout
 from bmem.system.transform import Transform
 
 
-def _problem(saved: dict[str, Any]) -> Problem:
+def _problem(saved: dict[str, Any], joined: bool) -> Problem:
     data, model, method = Observations(**saved["data"]), saved["model"], saved["method"]
     # The model is bound already, but binding is what checks that it suits the data.
     fitted = data.head(saved["fitted"])
     model.bind(fitted)
     prepared, outlier_model = method.prepare(untransformed(model), data), outlier_model_for(model, method, fitted)
+    if joined:
+        # `open_ended` brought no kind of its own then.
+        shocks = tuple(shock for shock in outlier_model.shocks if shock.kind != "episode")
+        outlier_model = replace(outlier_model, shocks=shocks)
     scales, transform = Scales(**saved["scales"]), Transform.of(model, fitted.values)
     layout = Layout(data, prepared, outlier_model, scales, saved["fitted"], saved["integrate_mean"], transform)
     require(method.samples_latent or not layout.latent, "its method can't have fitted its model")
@@ -40,13 +46,17 @@ def _problem(saved: dict[str, Any]) -> Problem:
 
 def _rebuild(saved: dict[str, Any], version: int) -> Record:
     check_contents(saved)
-    problem, errors = _problem(saved), saved.get("errors")
+    joined = version < 3 or saved["joined"] is True
+    problem, errors = _problem(saved, joined), saved.get("errors")
     shocks = saved["trace"]["shocks"]
     if version == 1:
         shocks |= {
             "values": np.zeros((len(shocks["draws"]), 0)),
             "log_volatility": np.zeros((len(shocks["draws"]), 0), np.float32),
         }
+    if version < 3:
+        shocks["episode_counts"] = np.zeros(len(shocks["draws"]), np.int64)
+        shocks["episodes"] = np.zeros((0, len(COLUMNS)))
     trace = Trace(**{field: saved["trace"][stored] for field, stored in TRACE.items()}, shocks=ShockDraws(**shocks))
     stored, names = saved["entry_names"].tolist(), value_names(problem.layout)
     require(sorted(stored) == sorted(names), "its draws are not those of its model")
@@ -61,6 +71,8 @@ def _rebuild(saved: dict[str, Any], version: int) -> Record:
 
     trace = trace._replace(system_values=in_order(trace.system_values))
     fitted = make_fitted(problem, trace, saved["extras"], saved["seed"])
+    if joined and problem.layout.shock_types:
+        fitted = JoinedFit(problem, trace, fitted.extras, fitted.seed)
     errors = None if errors is None else in_order(errors)
     return Record(
         fitted, saved["problems"], saved["refit_reason"], saved.get("tune", 0), errors, saved.get("floored") is True

@@ -2,7 +2,8 @@
 
 The file holds ArviZ's groups, and a group `bmem` from which alone a result is rebuilt: its attribute
 `contents` is JSON (see `methods.descriptions`) that refers to its variables `array_0`, `array_1`, ...
-Version 2 added the checksum, and the draws of latent values and of the volatility.
+Version 2 added the checksum, and the draws of latent values and of the volatility. Version 3 added the
+draws of episodes, and `joined`, which marks a result that first came from an earlier file.
 """
 
 import json
@@ -18,11 +19,12 @@ from bmem.errors import DataWarning
 from bmem.io.output.atomic import atomic
 from bmem.methods.descriptions import Description
 from bmem.results.diagnostics.idata import parameter_dataset, to_datatree
+from bmem.results.joined.fit import JoinedFit
 from bmem.results.record import Record
 from bmem.results.storage.checksum import append_checksum
 from bmem.system.layout import Layout
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 # By default, the pointwise groups are computed for the file up to this many values.
 _SMALL = 1_000_000
 # The stored name of each array of a trace. These never change, whatever the code calls them.
@@ -59,6 +61,7 @@ def _contents(record: Record) -> dict[str, Any]:
         | {"shocks": fitted.trace.shocks._asdict()},
         "extras": fitted.extras,
         "seed": fitted.seed,
+        "joined": isinstance(fitted, JoinedFit),
         "problems": record.problems,
         "refit_reason": record.refit_reason,
         "floored": record.floored,

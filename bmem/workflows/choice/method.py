@@ -19,11 +19,11 @@ from bmem.inference.sampling import sample_chains
 from bmem.methods.base import Method
 from bmem.methods.gross_errors.spike_and_slab import GrossErrors
 from bmem.methods.problem import Problem, define_problem
-from bmem.results.episode import longest_episode
 from bmem.results.fitted import Fitted
+from bmem.results.joined.episode import longest_episode
 from bmem.workflows.choice.trial import PLAIN_DECAY, Outcome, Trial, with_kinds
 
-PLAIN = GrossErrors(open_ended=True)
+PLAIN = GrossErrors()
 _DRAWS = 16
 # An extension needs this posterior probability.
 _CONVINCING = 0.9

@@ -1,0 +1,122 @@
+"""A chain's episodes. Their effects are kept off its y, and their roughness in their own column of its w."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bmem.kernels.episodes.prior import COLUMNS, FIRST, LENGTH, STUCK, course, read, stop_of
+from bmem.kernels.jit import inner
+from bmem.kernels.linalg.matrices import assign
+from bmem.kernels.references import by_reference
+
+# What a chain does in turn. While it WATCHES it has no new episodes, and learns which shocks would stand in for them.
+# While it SEARCHES, an episode may swallow others, which is not reversible. It learns until its proposals are FIXED.
+WATCHES, SEARCHES, LEARNS, FIXED = range(4)
+# The places in `Episodes.tally`.
+COUNT, STAGE, ROUNDS = range(3)
+
+
+@by_reference
+class Episodes(NamedTuple):
+    """For one series of n times, with K kinds of shock. Without episodes, n is zero."""
+
+    kind: int  # their column of w
+    rows: np.ndarray  # (room, columns), of which the first `tally[COUNT]` are in use
+    tally: np.ndarray
+    effect: np.ndarray  # (n,) what has been taken off y
+    inside: np.ndarray  # (n,)
+    values: np.ndarray  # (n,) the series before anything was taken off
+    # A stuck episode from time t must have `repeats[t]` steps, or may have more if the data end there. With 0, none can
+    # begin. `repeat_density[t]` is the log density of its values.
+    repeats: np.ndarray
+    repeat_density: np.ndarray
+    # Sums over the rounds of tuning, for the proposals.
+    free: np.ndarray  # (n,) the rounds in which no episode held the time or ended there
+    chances: np.ndarray  # (n, K) each shock's probability in those
+    sizes: np.ndarray  # (n, K) that times its size, in slab scales
+    edges: np.ndarray  # (n,) the rounds in which an episode began or ended there
+
+
+def new_episodes(
+    kind: int, kinds: int, values: np.ndarray, repeats: np.ndarray, repeat_density: np.ndarray
+) -> Episodes:
+    n = values.size
+    return Episodes(
+        kind=kind,
+        rows=np.zeros((n // 2 + 2, len(COLUMNS))),
+        tally=np.zeros(3, np.int64),
+        effect=np.zeros(n),
+        inside=np.zeros(n, bool),
+        values=np.array(values),
+        repeats=repeats,
+        repeat_density=repeat_density,
+        free=np.zeros(n),
+        chances=np.zeros((n, kinds)),
+        sizes=np.zeros((n, kinds)),
+        edges=np.zeros(n),
+    )
+
+
+def no_episodes() -> Episodes:
+    return new_episodes(-1, 0, np.zeros(0), np.zeros(0, np.int64), np.zeros(0))
+
+
+def begin_with(episodes: Episodes, rows: np.ndarray, y: np.ndarray, w: np.ndarray, bounds: np.ndarray) -> None:
+    """Give a chain these episodes. y and the bounds of its latent values, which hold their effects, lose them."""
+    effect, w[:, episodes.kind] = course(rows, len(y))
+    y[:, 0] -= effect
+    episodes.effect[:] = np.nan_to_num(effect)
+    bounds -= episodes.effect[: len(bounds), None]
+    episodes.rows[: len(rows)] = rows
+    episodes.tally[COUNT] = len(rows)
+    episodes.inside[:] = False
+    for first, length in rows[:, [FIRST, LENGTH]].astype(int):
+        episodes.inside[first : first + length] = True
+
+
+@inner
+def trials(episodes: Episodes) -> int:
+    """At how many times an episode began or could have."""
+    total = episodes.tally[COUNT]
+    for t in range(episodes.values.size):
+        if not (episodes.inside[t] or np.isnan(episodes.values[t])):
+            total += 1
+    return total
+
+
+@inner
+def size_moments(episodes: Episodes) -> tuple[int, float]:
+    """How many have a size, and the sum of size² / w: all that the slab's scale needs to know of them."""
+    count = 0
+    squares = 0.0
+    for i in range(episodes.tally[COUNT]):
+        episode = read(episodes.rows[i])
+        if episode.form != STUCK:
+            count += 1
+            squares += episode.size**2 / episode.w
+    return count, squares
+
+
+@inner
+def starting_at(episodes: Episodes, t: int) -> int:
+    """The row of the episode that begins then, or -1."""
+    for i in range(episodes.tally[COUNT]):
+        if episodes.rows[i, FIRST] == t:
+            return i
+    return -1
+
+
+@inner
+def mark_inside(episodes: Episodes) -> None:
+    for t in range(episodes.inside.size):
+        episodes.inside[t] = False
+    for i in range(episodes.tally[COUNT]):
+        episode = read(episodes.rows[i])
+        for t in range(episode.first, min(stop_of(episode), episodes.inside.size)):
+            episodes.inside[t] = True
+
+
+@inner
+def drop(episodes: Episodes, i: int) -> None:
+    episodes.tally[COUNT] -= 1
+    assign(episodes.rows[i], episodes.rows[episodes.tally[COUNT]])

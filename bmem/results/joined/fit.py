@@ -1,0 +1,53 @@
+"""A fit whose episodes are joined shocks."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bmem.results.joined.episode import Episode, bridged
+from bmem.results.joined.joining import find_episodes
+from bmem.results.joined.running import running_notice, running_shocks
+from bmem.results.outliers.events import Row
+from bmem.results.prediction.smoothing import clean_band
+from bmem.results.sampled import SampledFit
+from bmem.system.layout import Layout
+
+
+@dataclass(frozen=True, eq=False)
+class JoinedFit(SampledFit):
+    @cached_property
+    def episodes(self) -> tuple[Episode, ...]:
+        return find_episodes(self)
+
+    def bridged(self, layout: Layout, y: np.ndarray, w: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return bridged(layout, self.episodes, y, w)
+
+    def forecast_change(self, count: int) -> Callable[[int, int, float], np.ndarray] | None:
+        running = running_shocks(self, self.episodes, count)
+        return running.change if running else None
+
+    def running_notice(self, steps: int) -> str | None:
+        return running_notice(self, self.episodes, steps)
+
+    def _row(self, episode: Episode, band: list[np.ndarray]) -> Row:
+        """Its size is how far the records lay from the bridge, on average."""
+        layout = self.layout
+        j = episode.series
+        times = episode.first + np.flatnonzero(layout.data.observed[episode.first : episode.last + 1, j])
+        size, upper, lower = (layout.recorded.values[times, j] - part[times, j] for part in band)
+        percent = np.average(layout.percent(times, j, size), weights=np.abs(band[0][times, j]) + 1e-300)
+        note = "fades after its end" if episode.kind == "transient" else ""
+        sizes = size.mean(), lower.mean(), upper.mean()
+        start = episode.first, j, episode.kind, episode.probability
+        return Row(*start, *sizes, note, percent, episode.last, size.sum(), list(episode.cells))
+
+    def rows(self, threshold: float) -> list[Row]:
+        rows = super().rows(threshold)
+        band = clean_band(self, True, 0.95) if self.episodes else []
+        for each in self.episodes:
+            span = range(each.first, each.last + 1)
+            rows = [r for r in rows if r.cells[0] not in each.cells and not (r.series == each.series and r.time in span)]
+        rows += [self._row(each, band) for each in self.episodes if each.probability >= threshold]
+        return sorted(rows, key=lambda row: (row.time, row.cells[0]))

@@ -1,0 +1,90 @@
+"""The episodes of stored draws, judged again once the data have grown."""
+
+import numpy as np
+
+from bmem.kernels.episodes.prior import FIRST, FORM, LENGTH, STUCK, course
+from bmem.kernels.episodes.state import COUNT, LEARNS, SEARCHES, STAGE, WATCHES, begin_with, new_episodes
+from bmem.kernels.episodes.update import update_episodes
+from bmem.kernels.kalman.fixed_effects import no_effects
+from bmem.kernels.selection import whiten_address
+from bmem.kernels.shocks.sweep import Shocks
+from bmem.kernels.system import System
+from bmem.results.draws import ShockDraws
+from bmem.system.episodes import repeats_of
+from bmem.system.layout import Layout
+
+# A time is settled if fewer draws than this have an episode across it.
+_SETTLED = 0.01
+# Each draw gets few rounds, so they try this many times more than a chain's.
+_EFFORT = 3
+_WATCHING = 40
+
+
+def settled_time(shocks: ShockDraws, latest: int) -> int:
+    """The last time up to `latest` from which the episodes can be judged apart from the earlier ones."""
+    firsts = shocks.episodes[:, FIRST].astype(int)
+    stops = firsts + shocks.episodes[:, LENGTH].astype(int)
+    begun, ended = (np.bincount(part.clip(max=latest + 1), minlength=latest + 2) for part in (firsts + 1, stops))
+    across = np.cumsum(begun - ended)[:-1]
+    return int(np.flatnonzero(across < _SETTLED * len(shocks.draws))[-1])
+
+
+class Revision:
+    """The episodes from time `first` on, for one draw after another. The draws have not seen the last `added` times."""
+
+    def __init__(self, layout: Layout, kind: int, first: int, added: int) -> None:
+        self._first = first
+        self._unseen = len(layout.y) - added - first
+        runs = repeats_of(layout)
+        kinds = len(layout.shock_types)
+        self.episodes = new_episodes(kind, kinds, layout.y[first:, 0], runs.lengths[first:], runs.log_density[first:])
+        self._earlier = self.episodes.rows[:0]
+
+    def _now(self) -> np.ndarray:
+        return self.episodes.rows[: self.episodes.tally[COUNT]].copy()
+
+    def _candidates(self, own: np.ndarray) -> np.ndarray:
+        """What the last draw made of the new times, and then the draw's own episodes."""
+        last = self._now()
+        new = (last[:, FIRST] >= self._unseen) | np.isin(last[:, FIRST], own[:, FIRST])
+        if self.episodes.tally[STAGE] == WATCHES:
+            # The first draw shows which shocks would stand in for them.
+            own = own[own[:, FORM] == STUCK]
+        return np.vstack([last[new & (last[:, FIRST] + last[:, LENGTH] >= self._unseen)], own])
+
+    def begin(self, rows: np.ndarray, y: np.ndarray, w: np.ndarray, shocks: Shocks) -> None:
+        """Start on a draw with these episodes. y, which holds their effects, and w cover all times, and are changed."""
+        first = self._first
+        self._earlier = rows[rows[:, FIRST] < first]
+        self._earlier[:, LENGTH] = np.minimum(self._earlier[:, LENGTH], first - self._earlier[:, FIRST])
+        effect, w[:first, self.episodes.kind] = course(self._earlier, first)
+        y[:first, 0] -= effect
+        own = rows[rows[:, FIRST] >= first]
+        own[:, FIRST] -= first
+        taken = np.zeros(len(y) - first, bool)
+        kept = []
+        for row in self._candidates(own):
+            start = int(row[FIRST])
+            if row[FORM] == STUCK:
+                repeats = self.episodes.repeats[start]
+                row[LENGTH] = repeats if start + repeats < taken.size else max(repeats, row[LENGTH])
+            span = taken[start : start + int(row[LENGTH])]
+            if span.size and not span.any():
+                span[:] = True
+                kept.append(row)
+        begin_with(self.episodes, np.reshape(kept, (-1, rows.shape[1])), y[first:], shocks.w, shocks.bounds)
+
+    def move(self, system: System, y: np.ndarray, shocks: Shocks, turn: int) -> None:
+        """One round, for the system and y from `first` on."""
+        if self.episodes.tally[STAGE] == WATCHES and turn >= _WATCHING:
+            self.episodes.tally[STAGE] = SEARCHES
+        update_episodes(whiten_address(), np.inf, system, y, shocks, self.episodes, no_effects(), _EFFORT)
+
+    def finish(self, y: np.ndarray) -> np.ndarray:
+        """All the draw's episodes. From `first` on, y gets their effects back."""
+        self.episodes.tally[STAGE] = LEARNS
+        late = y[self._first :, 0]
+        late[:] = np.where(np.isnan(late), self.episodes.values, late + self.episodes.effect)
+        rows = self._now()
+        rows[:, FIRST] += self._first
+        return np.vstack([self._earlier, rows])
