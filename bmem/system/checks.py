@@ -41,6 +41,7 @@ def lay_out(
         telling = replace(data, values=without_longest_run(data.values[:, 0], model.periods)[:, None])
     scales = scales_of(telling, transform, model.periods)
     layout = Layout(data, model, outlier_model, scales, len(data.index), integrate_mean, transform)
+    layout = replace(layout, integrate_drift=integrate_mean and "slope" in outlier_model.kinds)
     free = [p for block in layout.model_blocks for p in block.parameters if p.reported and not p.fixed]
     count = int(data.observed.sum())
     needed = int(layout.diffuse.sum()) + sum(int(p.free.sum()) for p in free) + (2 if free else 1)
