@@ -9,7 +9,7 @@ from .components.parameter import Term, parameter, sd_parameter
 from .components.regression import Regression
 from .components.statespace import StateSpace
 from .components.structural import Cycle, Level, Noise, Seasonal, Trend
-from .components.transforms import BoxCox, Counts, Log
+from .components.transforms import BoxCox, Censored, Counts, Log, Logit
 from .components.volatility import Volatility
 from .errors import DataWarning, InputError, TrustWarning
 from .io.files.read import read_series, read_table
@@ -33,7 +33,7 @@ from .results.estimate import Estimate
 from .results.loading import load
 from .results.posterior import Posterior
 from .workflows.backtesting import backtest
-from .workflows.choice.choose import choose_model
+from .workflows.choice.choose import Plan, choose, choose_model
 from .workflows.comparison import loo, plot_comparison
 from .workflows.forecasting.verbs import combine, forecast, sample_mixture
 from .workflows.influence import sensitivity_curve
@@ -51,6 +51,7 @@ __all__ = [
     "Block",
     "BoxCox",
     "Calendar",
+    "Censored",
     "Combination",
     "Component",
     "Context",
@@ -70,12 +71,14 @@ __all__ = [
     "Kitagawa",
     "Level",
     "Log",
+    "Logit",
     "MScale",
     "Masreliez",
     "MeinholdSingpurwalla",
     "Minimax",
     "MissingValue",
     "Noise",
+    "Plan",
     "Posterior",
     "Regression",
     "ResidualAutocovariance",
@@ -91,6 +94,7 @@ __all__ = [
     "West",
     "backtest",
     "build",
+    "choose",
     "choose_model",
     "collect",
     "combine",

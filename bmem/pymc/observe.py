@@ -15,10 +15,10 @@ from bmem.errors import InputError
 from bmem.io.timeindex.index import plain_coordinate
 from bmem.kernels.system import VOLATILITY, Packed
 from bmem.methods.base import Method
-from bmem.methods.gross_errors.spike_and_slab import GrossErrors
+from bmem.methods.gross_errors.default import default_method
 from bmem.methods.problem import Problem, check_pair, define_problem, spared_episodes
 from bmem.ops.likelihood import LogLikelihood, Simulate, kernel_name
-from bmem.ops.series import Series, SeriesInputs
+from bmem.ops.series import Curve, Series, SeriesInputs
 from bmem.ops.variables import LatentValues, LogVolatility, ShockVariances
 from bmem.pymc.graph import declare, flatten
 from bmem.pymc.step import ObservedSeries, observed_series
@@ -56,9 +56,9 @@ def _latent_values(name: str, layout: Layout) -> TensorVariable:
     bounds = layout.latent.bounds[layout.latent.cells]
     if not bounds.size:
         return _shared(np.zeros(0))
-    limits = (
-        _registered(_shared(side), f"{name}_{end}") for side, end in zip(bounds.T, ("lower", "upper"), strict=True)
-    )
+    start = layout.y[layout.latent.cells, 0]
+    inputs = {"lower": bounds[:, 0], "upper": bounds[:, 1], "start": start}
+    limits = (_registered(_shared(values), f"{name}_{end}") for end, values in inputs.items())
     return pm.modelcontext(None).register_rv(LatentValues.make(*limits), f"{name}_latent", default_transform=None)
 
 
@@ -88,7 +88,7 @@ def observe(
         name: Of the observed variable, which holds the values that are not missing.
         y: The series.
         model: A sum of components, whose parameters may be variables of the PyMC model.
-        method: How outliers are treated. By default `GrossErrors()`.
+        method: How outliers are treated. By default as in `sample`.
         prefix: Put before the names of the priors that this call adds. By default there is none, unless
             the model already holds a series or one of the names; then it is `name` and an underscore.
 
@@ -107,9 +107,11 @@ def observe(
     context = pm.Model.get_context(error_if_none=False)
     if context is None:
         raise InputError("observe needs a PyMC model. Call it inside `with pm.Model():`, or use bmem.sample.")
-    method = GrossErrors() if method is None else method
-    check_pair(model, method)
-    problem = define_problem(as_observations(y), model, spared_episodes(model, method, "A PyMC model"))
+    check_pair(model, method or Method())
+    data = as_observations(y)
+    if method is None:
+        method = default_method(model, data.multivariate).without_episodes()
+    problem = define_problem(data, model, spared_episodes(model, method, "A PyMC model"))
     problem.method.check_sampling()
     layout = problem.layout
     if prefix is None:
@@ -129,6 +131,7 @@ def observe(
         _latent_values(name, layout),
         _with_volatility(name, layout, system_values),
     )
+    transform = layout.transform
     given = SeriesInputs(
         system_values,
         w,
@@ -140,9 +143,12 @@ def observe(
         y=_shared(layout.y),
         latent_times=_shared(layout.latent.cells),
         latent_values=latent_values,
+        bounds=_shared([transform.lower, transform.upper]),
+        cuts=_shared(transform.cuts),
     )
     simulate = Simulate(kernel_name(problem.method.simulator()))
-    series = Series.make(likelihood, simulate, given, packed, layout.transform.power, layout.transform.counts)
+    curve = Curve(transform.power, transform.logit, transform.counts)
+    series = Series.make(likelihood, simulate, given, packed, curve)
     dim = context.name_for(f"{name}_time")
     times = plain_coordinate(problem.data.index)[observed[:, 0]]
     context.add_coord(dim, np.arange(observed.sum()) if problem.data.multivariate else times)

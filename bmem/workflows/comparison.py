@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import permutations
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import arviz_stats
@@ -72,6 +73,24 @@ def named(results: Result | Mapping[str, Result] | Sequence[Result], least: int 
     return found
 
 
+def require_same_events(results: Mapping[str, Result], times: np.ndarray) -> None:
+    """Refuse to rank a probability against a density at any of these times: only the second depends on the unit."""
+    inexact = {name: np.intersect1d(record_of(r).fitted.layout.latent.cells, times) for name, r in results.items()}
+    for one, other in permutations(inexact, 2):
+        if not np.setdiff1d(inexact[one], inexact[other]).size:
+            continue
+        records = "each value on its bound"
+        remedy = "the same bounds, and GrossErrors, for both"
+        if record_of(results[one]).fitted.layout.transform.counts:
+            records = "each count"
+            remedy = "Counts for both or neither"
+        raise InputError(
+            f"{one!r} gives {records} a probability, but {other!r} gives a density, so their "
+            f"scores can't be compared. Use {remedy}, or bmem.backtest, which scores them on the "
+            "same intervals."
+        )
+
+
 def _waic(log_likelihood: np.ndarray) -> ELPDData:
     flat = log_likelihood.reshape(-1, log_likelihood.shape[-1])
     variance = flat.var(axis=0, ddof=1)
@@ -103,6 +122,7 @@ def left_out_scores(results: dict[str, Result], ic: str) -> dict[str, ELPDData]:
             "posteriors. Use bmem.sample for them, or compare by ic='lfo'."
         )
     common = np.logical_and.reduce([record_of(result).pointwise.points for result in posteriors.values()])
+    require_same_events(posteriors, np.flatnonzero(common.any(axis=1)))
     scores = {}
     for name, result in posteriors.items():
         stride, log_likelihood = record_of(result).pointwise.for_comparison

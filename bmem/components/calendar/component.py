@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from bmem.aliases import Prior
-from bmem.components.base import Component, Context, Sum
+from bmem.components.base import Component, Context
 from bmem.components.block import Block, StateParameter, check_matrix
-from bmem.components.calendar.countries import Columns, country_calendar, holiday_columns, look_up
+from bmem.components.calendar.countries import Columns, country_calendar, holiday_columns, look_up, warn_of_ended
 from bmem.components.calendar.rules import MONTHLY, TRADING_DAYS, checked_dates, checked_rule, columns_of
 from bmem.components.calendar.sizes import plain_sizes
 from bmem.components.calendar.spans import as_dates, spans_of
@@ -61,8 +61,6 @@ class Calendar(Component):
     sigma: Prior = None
 
     def __post_init__(self) -> None:
-        # The series in which the automatic choice found these rules, if it did.
-        self.found_in: Observations | None = None
         if self.country is not None:
             if not isinstance(self.country, str):
                 raise InputError(f"country must be a code such as 'US', not {self.country!r}. Use rules= or dates=.")
@@ -87,7 +85,7 @@ class Calendar(Component):
         sd_parameter("sigma_calendar", self.sigma)
 
     def _check_country(self, country: str) -> None:
-        country_calendar(country, self.region)
+        self.region = country_calendar(country, self.region).subdiv
 
     def __repr__(self) -> str:
         return "Calendar(" + super().__repr__().split("(", 1)[1].removeprefix("country=")
@@ -105,23 +103,6 @@ class Calendar(Component):
         years = self._years(data.index)
         table = look_up(self.country, self.region, *years) if self.country else None
         return BoundCalendar(**self._arguments(), holidays=table)
-
-    def add_to(self, other: Component) -> Component:
-        """Added to an automatic choice, a calendar replaces the rules found there that say what it says."""
-        kept = (self._leaves_of(part) if isinstance(part, Calendar) else part for part in other.parts)
-        return Sum((*filter(None, kept), self))
-
-    def _leaves_of(self, other: "Calendar") -> "Calendar | None":
-        if (data := other.found_in) is None:
-            return other
-        main, minor = self.bind(data).columns(data, len(data.index))
-        X, spans = np.column_stack([0 * data.observed, *main.values(), *minor.values()]), spans_of(data.index)
-        rules = []
-        for rule in other.rules or ():
-            own = np.column_stack([*columns_of(rule, spans).values()])
-            if np.sum((own - X @ np.linalg.lstsq(X, own)[0]) ** 2) > 0.5 * np.sum(own**2):
-                rules.append(rule)
-        return Calendar(rules=rules) if rules else None
 
 
 @dataclass(eq=False, repr=False)
@@ -144,10 +125,14 @@ class BoundCalendar(Calendar):
         return self
 
     def extend(self, index: pd.Index, X: pd.DataFrame | None) -> Component:
-        if self.holidays and len(index) and getattr(index[-1], "year", index[-1]) >= self.holidays["years"][1] + 1:
+        if not self.holidays or not len(index):
+            return self
+        first, last = (int(getattr(time, "year", time)) for time in (index[0], index[-1]))
+        if last > self.holidays["years"][1]:
             raise InputError(
                 f"The holidays of {self.country} are known only up to {self.holidays['years'][1]}. Forecast less far."
             )
+        warn_of_ended(self.holidays, first, last)
         return self
 
     def columns(self, data: Observations, fitted: int) -> tuple[Columns, Columns]:

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bmem.components.transforms import Transformed
 from bmem.io.output import report
-from bmem.io.output.formatting import as_records, as_text, write_csv
+from bmem.io.output.formatting import as_records, as_text, with_dates, write_csv
 from bmem.io.output.report import Page
-from bmem.io.timeindex.wording import date_rewriter
+from bmem.io.timeindex.wording import date_rewriter, is_quarterly
+from bmem.system.transform import Transform
 
 
 @dataclass
@@ -38,15 +38,17 @@ class Findings:
     @property
     def setup(self) -> str:
         named = [f"{name.capitalize()}: {self.facts[name]}." for name in ("model", "method") if name in self.facts]
-        if self.result is not None and isinstance(self.result.model, Transformed):
+        if self.result is not None and Transform.of(self.result.model, np.zeros(0)).curved:
             named.append("Parameters are those of the transformed series; all else is in the data's units.")
         return " ".join([*named, *["Parameters and sizes are those of the logarithm."] * self.facts.get("log", False)])
 
     def text(self) -> str:
-        parts = [self.setup, " ".join([self.sentences[0], *self.noise, *self.effects])]
+        dated = date_rewriter(self.index) if is_quarterly(self.index) else str
+        sentences = [*map(dated, [self.sentences[0], *self.noise]), *self.effects]
+        parts = [self.setup, " ".join(sentences)]
         for name, table in self.tables.items():
             if len(table):
-                cells = as_text(table)
+                cells = with_dates(as_text(table), dated)
                 # Notes read better from the left, and would otherwise be padded to the longest.
                 notes = ["note", *cells.pop("note")] if "note" in cells.columns else [""] * (len(cells) + 1)
                 lines = zip(cells.to_string(index=False).splitlines(), notes, strict=True)
@@ -63,7 +65,10 @@ class Findings:
         dated = date_rewriter(self.index)
         sentences, warnings = ([*map(dated, texts)] for texts in (self.sentences + self.noise, self.warnings))
         lead = f"{dated(self.reading)} {self.setup}"
-        return Page(self.title, lead, sentences + self.effects, warnings, self.tables, pictures, dated)
+        tables = dict(self.tables)
+        if "candidates" in self.files:
+            tables["candidates"] = self.files["candidates"]
+        return Page(self.title, lead, sentences + self.effects, warnings, tables, pictures, dated)
 
     def writers(self, folder: bool = True) -> dict[str, Callable[[Path], object]]:
         """For each file of the folder, a function that writes it to a path. Without a `folder`, the report is alone."""

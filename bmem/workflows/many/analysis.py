@@ -9,6 +9,8 @@ import pandas as pd
 
 from bmem.components.base import Component
 from bmem.components.calendar.component import Calendar
+from bmem.components.event import Event
+from bmem.components.transforms import Transformed
 from bmem.data import Observations, as_observations, numeric_frame
 from bmem.errors import InputError
 from bmem.inference.fitting import fit_problem
@@ -17,9 +19,7 @@ from bmem.io.timeindex.grid import put_on_grid
 from bmem.methods.base import Method
 from bmem.methods.problem import define_problem
 from bmem.results.combination import Combination, mixed_forecast
-from bmem.results.result import as_chosen
-from bmem.workflows.choice.choose import choose
-from bmem.workflows.choice.method import sampling_problem
+from bmem.workflows.choice.choose import plan_for
 from bmem.workflows.forecasting.members import mixture_around
 
 
@@ -30,12 +30,18 @@ def _checked(y: Any) -> tuple[Observations, str]:
     return replace(as_observations(placed), given_index=given.index) if notice else as_observations(y), notice
 
 
+def _is_known_effects(model: Component) -> bool:
+    """Whether it has only calendars and events, which go into the automatic choice."""
+    known = all(isinstance(part, Calendar | Event) for part in model.parts)
+    return known and not isinstance(model, Transformed)
+
+
 @dataclass(frozen=True)
 class Analysis:
     """Workers get one, and call it on (name, series)."""
 
     model: Component | None
-    method: Method | None  # None to choose one for each series
+    method: Method | None  # None for each model's default
     sizes: tuple[int, int, int] | None  # draws, tune and chains; None for a point estimate
     entropy: int
     threshold: float
@@ -44,14 +50,13 @@ class Analysis:
 
     def _tables(self, name: Any, y: pd.Series) -> dict[str, Any]:
         data, notice = _checked(y)
-        model, method = self.model, self.method
-        if model is None or isinstance(model, Calendar):
-            chosen = choose(data, latent=bool(self.sizes) and (method is None or method.samples_latent)).model
-            model = chosen if model is None else chosen + model
-        if self.sizes or method is None:
-            problem = sampling_problem(data, model, method)
-        else:
-            problem = define_problem(data, model, method, collapse=True, point_estimate=True)
+        model = self.model
+        method = self.method
+        plan = None
+        if model is None or _is_known_effects(model):
+            plan = plan_for(data, model, latent=bool(self.sizes) and (method is None or method.samples_latent))
+            model = plan.model
+        problem = define_problem(data, model, method, collapse=True, point_estimate=not self.sizes)
         # The seed depends on the name alone, so neither the order nor the worker matters.
         seed = int.from_bytes(hashlib.sha256(f"{self.entropy} {name}".encode()).digest()[:8])
         result = sample_problem(problem, *self.sizes, 1, seed, False) if self.sizes else fit_problem(problem)
@@ -62,10 +67,10 @@ class Analysis:
         }
         notices = [*result.warnings, notice]
         if self.steps:
-            if model is not self.model and method is None:
-                mixture = mixture_around(data, model, np.random.SeedSequence(seed), result, cores=1)
+            if plan and method is None:
+                mixture = mixture_around(data, plan, np.random.SeedSequence(seed), result, cores=1)
             else:
-                mixture = Combination({"": result if model is self.model else as_chosen(result)}, pd.Series([1.0]))
+                mixture = Combination({"": result}, pd.Series([1.0]))
             table, running = mixed_forecast(mixture, self.steps, None, self.prob, False)
             tables["forecasts"] = table.rename_axis("time").reset_index()
             notices.append(running or "")

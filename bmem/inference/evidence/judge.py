@@ -12,6 +12,8 @@ from scipy import special
 
 from bmem.components.base import Component
 from bmem.data import Observations
+from bmem.inference.evidence import laplace
+from bmem.inference.evidence.shocks import likeliest_shocks
 from bmem.kernels.banded.inverse import banded_likelihood
 from bmem.kernels.kalman.fixed_effects import update_effects
 from bmem.kernels.kalman.likelihood import log_likelihood
@@ -26,8 +28,6 @@ from bmem.methods.gross_errors.default import default_method
 from bmem.methods.problem import define_problem
 from bmem.system.fixed_effects import split
 from bmem.system.layout import Layout
-from bmem.workflows.choice import laplace
-from bmem.workflows.choice.shocks import likeliest_shocks
 
 # Where the search starts and when it gives up. Neither is a belief.
 _FAR = 3.5
