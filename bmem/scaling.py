@@ -107,28 +107,6 @@ def running_median(values: np.ndarray, width: int) -> np.ndarray:
     return medians
 
 
-def runs_of(values: np.ndarray) -> list[np.ndarray]:
-    """The times of each run of two or more equal values. A run goes on across a gap."""
-    seen = np.flatnonzero(~np.isnan(values))
-    bounds = np.flatnonzero(np.r_[True, np.diff(values[seen]) != 0, True])
-    return [seen[bounds[i] : bounds[i + 1]] for i in np.flatnonzero(np.diff(bounds) > 1)]
-
-
-def without_longest_run(values: np.ndarray, periods: Iterable[float] = ()) -> np.ndarray:
-    """One series with a gap for its longest run of one value, if that has most of its ties and the rest is noisy.
-
-    Such a run says nothing of the size of the noise, whereas ties throughout do.
-    """
-    runs = runs_of(values)
-    longest = max(runs, key=len, default=np.zeros(0, int))
-    rest = values.copy()
-    rest[longest] = np.nan
-    if 2 * longest.size <= sum(map(len, runs)) or longest.size < 4 or np.sum(~np.isnan(rest)) < 12:
-        return values
-    scales = measure(rest, periods)
-    return rest if scales.step and not scales.floor else values
-
-
 def pull_in_extremes(values: np.ndarray, step: float) -> np.ndarray:
     """Move absurdly distant points, such as 1e12 among ones, in to where they are merely far."""
     if not np.nanmax(values) - np.nanmin(values) > _FARTHEST * step:

@@ -83,7 +83,9 @@ def _draws(
         values, logs = batch.values[kept][:, latent.cells], batch.log_volatility[kept]
         if system.taken.size:
             values += batch.effects[kept] @ system.effects.design[latent.cells].T
-        episodes = batch.episodes[kept, : int(batch.counts[:, chain.episodes.kind :].max(initial=0))]
+        # A stuck value has no latent one, and keeps its start.
+        values = np.where(np.isnan(values), problem.layout.y[latent.cells, 0], values)
+        episodes = batch.episodes[kept, : int(batch.counts.max(initial=0))]
         shocks.append(ShockDraws.from_dense(done + kept, batch.w[kept], batch.sizes[kept], values, logs, episodes))
         rows.append(
             (batch.system_values, np.hstack([batch.states, batch.effects])[:, held], batch.log_density, batch.counts)

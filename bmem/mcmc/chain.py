@@ -20,9 +20,9 @@ from bmem.kernels.shocks.sweep import new_shocks
 from bmem.kernels.system import STATE_COUNT, likelihood_address, unpack
 from bmem.kernels.volatility.update import SigmaPrior, fixed_sigma, volatility_address
 from bmem.mcmc.pace import autocovariances, repeats
-from bmem.mcmc.starts import first_episodes, first_shocks, first_volatility
+from bmem.mcmc.starts import first_shocks, first_volatility
 from bmem.methods.problem import Problem
-from bmem.system.episodes import repeats_of
+from bmem.system.repeats import repeats_of
 from bmem.system.fixed_effects import Split
 from bmem.system.layout import Layout
 
@@ -86,13 +86,14 @@ class Chain:
         self.target, self.rng = target._replace(y=target.y.copy(), effects=effects), rng
         self.volatility, self._sigma_prior = layout.latent.state(first_volatility(layout)), fixed_sigma()
         w = first_shocks(layout, self.volatility.logs, rng.uniform(2.0, 5.0))
-        self.shocks = new_shocks(layout.allowed, w, layout.latent.bounds.copy())
+        self.shocks = new_shocks(layout.allowed.copy(), w, layout.latent.bounds.copy())
         self.episodes = no_episodes()
         if layout.episode_kind is not None:
             runs = repeats_of(layout)
-            self.episodes = new_episodes(layout.episode_kind, w.shape[1], layout.y[:, 0], runs.lengths, runs.log_density)
-            begin_with(self.episodes, first_episodes(runs), self.target.y, self.shocks.w, self.shocks.bounds)
-            self.shocks.w[self.episodes.inside] = 0.0
+            self.episodes = new_episodes(
+                layout.episode_kind, layout.allowed, layout.y[:, 0], runs.lengths, runs.log_density
+            )
+            begin_with(self.episodes, runs.evident, self.target.y, self.shocks)
         size, states = start.size, target.packed.shape[STATE_COUNT] + effects.beta.size // 4
         unset, kinds = np.ones(size), len(layout.shock_types)
         self.plan = Plan(

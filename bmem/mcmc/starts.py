@@ -2,16 +2,12 @@
 
 import numpy as np
 
-from bmem.kernels.episodes.prior import COLUMNS, STUCK, Episode
 from bmem.kernels.shocks.slabs import CAUCHY, NORMAL
 from bmem.kernels.volatility.prior import LONGEST_JUMP, NOTCH
 from bmem.scaling import robust_sd, running_median
-from bmem.system.episodes import Repeats
 from bmem.system.layout import NEVER_ADDITIVE, Layout
 
 _NOISE_WINDOW = 41
-# A run starts as stuck if its log density, in steps, is this high. Left in, it could shrink the noise to nothing.
-_EVIDENT = 15.0
 
 
 def first_volatility(layout: Layout) -> np.ndarray:
@@ -24,15 +20,6 @@ def first_volatility(layout: Layout) -> np.ndarray:
     sizes = running_median(steps, _NOISE_WINDOW) + 0.05 * np.median(steps) + 1e-9
     notches = np.rint(2 * np.log(np.interp(np.arange(y.size), seen, sizes) / np.median(sizes)) / NOTCH)
     return latent.centred(NOTCH * notches.clip(-LONGEST_JUMP // 2, LONGEST_JUMP // 2), np.zeros(latent.period))
-
-
-def first_episodes(repeats: Repeats) -> np.ndarray:
-    """The rows of the runs that are evidently stuck."""
-    found: list[Episode] = []
-    for first in np.flatnonzero(repeats.log_density > _EVIDENT).tolist():
-        if not found or first >= found[-1].first + found[-1].length:
-            found.append(Episode(first, repeats.lengths[first], STUCK, 0, 0.0, 1.0, 0.0))
-    return np.array(found, float).reshape(-1, len(COLUMNS))
 
 
 def first_shocks(layout: Layout, log_volatility: np.ndarray, threshold: float) -> np.ndarray:

@@ -37,7 +37,7 @@ class Draw(NamedTuple):
     def bounds(self, layout: Layout) -> np.ndarray:
         """Of the latent values in `y`."""
         bounds = layout.latent.bounds
-        return bounds - np.nan_to_num(self.effect) if bounds.size else bounds
+        return bounds - self.effect if bounds.size else bounds
 
 
 class PredictionErrors(NamedTuple):

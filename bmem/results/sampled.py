@@ -15,10 +15,11 @@ from bmem.methods.problem import Problem
 from bmem.results.diagnostics import left_out
 from bmem.results.diagnostics.misfit import misfit
 from bmem.results.fitted import Draw, Fitted, PredictionErrors
+from bmem.results.outliers.episodes import cover, spans
 from bmem.results.outliers.events import Row, event_table, find_rows
 from bmem.results.prediction.resweeping import continued_trace
-from bmem.results.prediction.running import running_notice
-from bmem.system.episodes import repeats_of
+from bmem.results.outliers.running import running_notice
+from bmem.system.repeats import repeats_of
 from bmem.system.layout import Layout
 
 _PARTICLES = 8
@@ -49,12 +50,7 @@ class SampledFit(Fitted):
         return dict(zip(kinds, np.split(self.trace.probability.mean(axis=0), len(kinds), axis=1), strict=True))
 
     def outlier_weight(self) -> np.ndarray:
-        shocks = self.trace.shocks
-        changes = np.zeros(len(self.layout.y) + 1)
-        firsts = shocks.episodes[:, FIRST].astype(int)
-        np.add.at(changes, firsts, 1.0)
-        np.add.at(changes, np.minimum(firsts + shocks.episodes[:, LENGTH].astype(int), changes.size - 1), -1.0)
-        inside = np.cumsum(changes)[:-1, None] / len(shocks.draws)
+        inside = cover(*spans(self), len(self.layout.y))[:, None] / len(self.trace.shocks.draws)
         return np.maximum(super().outlier_weight() - inside, 0.0)
 
     @cached_property

@@ -7,10 +7,11 @@ import numpy as np
 from bmem.components.base import Component
 from bmem.data import Observations
 from bmem.errors import InputError
-from bmem.scaling import Scales, measure_all, without_longest_run
+from bmem.scaling import Scales, measure_all
 from bmem.system.identification import check_identified
 from bmem.system.layout import Layout
 from bmem.system.outlier_model import OutlierModel
+from bmem.system.repeats import without_stuck_runs
 from bmem.system.transform import Transform
 
 # A series without noise is given this much, relative to its size.
@@ -39,7 +40,7 @@ def lay_out(
     """Lay out a model that is bound to the data, and check that they can support it."""
     telling = data
     if "episode" in outlier_model.kinds:
-        telling = replace(data, values=without_longest_run(data.values[:, 0], model.periods)[:, None])
+        telling = without_stuck_runs(data, model.periods)
     scales = scales_of(telling, transform, model.periods)
     layout = Layout(data, model, outlier_model, scales, len(data.index), integrate_mean, transform)
     layout = replace(layout, integrate_drift=integrate_mean and "slope" in outlier_model.kinds)

@@ -85,6 +85,7 @@ def simulate(
     if k is not None:
         episodes = draw_episodes(system.rate[k], system.family, system.slab[k], 0, len(index), rng.integers(2**32))
         effect, rough = course(episodes, len(index))
+        w[np.isnan(effect)] = 0.0
     noise = rng.standard_normal((len(index) + 1, system.a0.size + p + w.shape[1]))
     z = simulate_from(system, 0, system.a0, system.P0, w, noise)
     clean = z.copy()

@@ -173,3 +173,19 @@ def course(rows: np.ndarray, n: int) -> tuple[np.ndarray, np.ndarray]:
             effect[t] = np.nan if episode.form == STUCK else episode.size * height(episode, t)
             rough[t] = episode.rough * height(episode, t)
     return effect, rough
+
+
+@kernel
+def felt_stops(rows: np.ndarray, n: int, slab: float, least: float) -> np.ndarray:
+    """The first time after each, up to n + 1. A fading one stops once it adds less than `least`."""
+    stops = np.empty(len(rows), np.int64)
+    for i in range(len(rows)):
+        episode = read(rows[i])
+        stop = min(stop_of(episode), n + 1)
+        while episode.form == FADING and stop > episode.first + episode.peak + SHORTEST:
+            h = height(episode, stop - 1)
+            if (episode.size * h) ** 2 + episode.rough * h * slab >= least**2:
+                break
+            stop -= 1
+        stops[i] = stop
+    return stops

@@ -207,7 +207,6 @@ def _covers(episode: Episode, t: int) -> bool:
 @inner
 def redraw_shocks(
     system: System,
-    allowed: np.ndarray,
     episodes: Episodes,
     old: Episode,
     new: Episode,
@@ -226,7 +225,7 @@ def redraw_shocks(
         if reach == NO_SHOCKS or (reach == AT_ENDS and not (_near_an_end(old, t) or _near_an_end(new, t))):
             continue
         for k in range(kinds):
-            if not allowed[t, k]:
+            if not episodes.allowed[t, k]:
                 continue
             rate = system.rate[k]
             chance = min(max(episodes.chances[t, k] / max(episodes.free[t], 1.0), rate), _SUREST)
@@ -235,7 +234,8 @@ def redraw_shocks(
                 total -= _log_weight(family, rate, chance, size, w[t, k])
             w[t, k] = 0.0
             if _covers(new, t):
-                if np.random.random() < rate:
+                hidden = new.form == STUCK and t < stop_of(new)
+                if not hidden and np.random.random() < rate:
                     w[t, k] = draw_prior(family)
             else:
                 if np.random.random() < chance:

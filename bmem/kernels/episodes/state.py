@@ -8,6 +8,7 @@ from bmem.kernels.episodes.prior import COLUMNS, FIRST, LENGTH, STUCK, course, r
 from bmem.kernels.jit import inner
 from bmem.kernels.linalg.matrices import assign
 from bmem.kernels.references import by_reference
+from bmem.kernels.shocks.sweep import Shocks
 
 # What a chain does in turn. While it WATCHES it has no new episodes, and learns which shocks would stand in for them.
 # While it SEARCHES, an episode may swallow others, which is not reversible. It learns until its proposals are FIXED.
@@ -26,6 +27,7 @@ class Episodes(NamedTuple):
     effect: np.ndarray  # (n,) what has been taken off y
     inside: np.ndarray  # (n,)
     values: np.ndarray  # (n,) the series before anything was taken off
+    allowed: np.ndarray  # (n, K) where shocks may happen unless the series is stuck
     # A stuck episode from time t must have `repeats[t]` steps, or may have more if the data end there. With 0, none can
     # begin. `repeat_density[t]` is the log density of its values.
     repeats: np.ndarray
@@ -38,9 +40,9 @@ class Episodes(NamedTuple):
 
 
 def new_episodes(
-    kind: int, kinds: int, values: np.ndarray, repeats: np.ndarray, repeat_density: np.ndarray
+    kind: int, allowed: np.ndarray, values: np.ndarray, repeats: np.ndarray, repeat_density: np.ndarray
 ) -> Episodes:
-    n = values.size
+    n, kinds = allowed.shape
     return Episodes(
         kind=kind,
         rows=np.zeros((n // 2 + 2, len(COLUMNS))),
@@ -48,6 +50,7 @@ def new_episodes(
         effect=np.zeros(n),
         inside=np.zeros(n, bool),
         values=np.array(values),
+        allowed=allowed,
         repeats=repeats,
         repeat_density=repeat_density,
         free=np.zeros(n),
@@ -58,15 +61,17 @@ def new_episodes(
 
 
 def no_episodes() -> Episodes:
-    return new_episodes(-1, 0, np.zeros(0), np.zeros(0, np.int64), np.zeros(0))
+    return new_episodes(-1, np.zeros((0, 0), bool), np.zeros(0), np.zeros(0, np.int64), np.zeros(0))
 
 
-def begin_with(episodes: Episodes, rows: np.ndarray, y: np.ndarray, w: np.ndarray, bounds: np.ndarray) -> None:
+def begin_with(episodes: Episodes, rows: np.ndarray, y: np.ndarray, shocks: Shocks) -> None:
     """Give a chain these episodes. y and the bounds of its latent values, which hold their effects, lose them."""
-    effect, w[:, episodes.kind] = course(rows, len(y))
+    effect, shocks.w[:, episodes.kind] = course(rows, len(y))
     y[:, 0] -= effect
     episodes.effect[:] = np.nan_to_num(effect)
-    bounds -= episodes.effect[: len(bounds), None]
+    shocks.bounds[:] -= effect[: len(shocks.bounds), None]
+    shocks.allowed[np.isnan(effect)] = False
+    shocks.w[np.isnan(effect)] = 0.0
     episodes.rows[: len(rows)] = rows
     episodes.tally[COUNT] = len(rows)
     episodes.inside[:] = False
@@ -107,9 +112,12 @@ def starting_at(episodes: Episodes, t: int) -> int:
 
 
 @inner
-def mark_inside(episodes: Episodes) -> None:
+def mark_inside(episodes: Episodes, y: np.ndarray, allowed: np.ndarray) -> None:
+    """A stuck value is a gap, in which no shock could be dated."""
     for t in range(episodes.inside.size):
         episodes.inside[t] = False
+        for k in range(allowed.shape[1]):
+            allowed[t, k] = episodes.allowed[t, k] and not np.isnan(y[t, 0])
     for i in range(episodes.tally[COUNT]):
         episode = read(episodes.rows[i])
         for t in range(episode.first, min(stop_of(episode), episodes.inside.size)):

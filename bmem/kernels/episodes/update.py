@@ -249,7 +249,11 @@ def _attempt(
             log_ratio -= log_prior(rate, episodes, gone)
     _lay(episodes, new, work)
     log_ratio += log_prior(rate, episodes, new)
-    log_ratio += redraw_shocks(system, shocks.allowed, episodes, old, new, reach, work.largest, work.w)
+    if old.form == STUCK or new.form == STUCK:
+        reach = THROUGHOUT
+    log_ratio += redraw_shocks(system, episodes, old, new, reach, work.largest, work.w)
+    if log_ratio == -np.inf:
+        return
     after = _evidence(system, new, work)
     if _has_size(new):
         new = sized(new, propose(system.family, _guess(after, slab), _PRIOR_SHARE), 0.0)
@@ -272,7 +276,7 @@ def _attempt(
         _set_effect(episodes, new, new.size, y, shocks.bounds)
         write(new, episodes.rows[episodes.tally[COUNT]])
         episodes.tally[COUNT] += 1
-    mark_inside(episodes)
+    mark_inside(episodes, y, shocks.allowed)
 
 
 @step

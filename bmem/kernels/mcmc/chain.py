@@ -33,11 +33,9 @@ def _count(chain_state: ChainState, shocks: Shocks, episodes: Episodes) -> None:
         if k == episodes.kind:
             active = episodes.tally[COUNT]
             tried = trials(episodes)
-        chain_state.active[k], chain_state.trials[k], chain_state.root_counts[k] = (
-            active,
-            tried,
-            math.sqrt(1.0 + active),
-        )
+        chain_state.active[k] = active
+        chain_state.trials[k] = tried
+        chain_state.root_counts[k] = math.sqrt(1.0 + active)
     chain_state.episode_sizes[0], chain_state.episode_sizes[1] = size_moments(episodes)
     chain_state.likelihood[0] = np.nan
 

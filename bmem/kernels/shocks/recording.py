@@ -61,7 +61,7 @@ def new_draws(
 def record_shocks(system: System, shocks: Shocks, episodes: Episodes, large: float, out: Draws, i: int) -> None:
     """Add what the last sweep's cavities say to draw i: probabilities, counts and sizes.
 
-    A shock inside an episode is part of it, and no outlier. An episode is marked by a one at its first time.
+    An episode is marked by a one at its first time.
     """
     n, kinds = shocks.w.shape
     limits = np.zeros(system.Z.shape[1])
@@ -77,9 +77,7 @@ def record_shocks(system: System, shocks: Shocks, episodes: Episodes, large: flo
             out.sizes[i, first, episodes.kind] = 1.0
     for t in range(n):
         for k in range(kinds):
-            if episodes.inside.size and episodes.inside[t]:
-                if out.w.size and k != episodes.kind:
-                    out.w[i, t, k] = shocks.w[t, k]
+            if k == episodes.kind:
                 continue
             precision, score, w = shocks.precision[t, k], shocks.score[t, k], shocks.w[t, k]
             probability, slab = 0.0, system.slab[k] * volatility_at(system, t)

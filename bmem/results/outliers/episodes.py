@@ -5,12 +5,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from bmem.kernels.episodes.prior import FADING, FIRST, FORM, LENGTH, ROUGH, STUCK
+from bmem.kernels.episodes.prior import FADING, FIRST, FORM, ROUGH, STUCK, felt_stops
 from bmem.results.fitted import Fitted
 from bmem.results.prediction.smoothing import clean_given
 
 # The effects come from about so many draws, and from at least so many of each event's own.
-_DRAWS, _FEWEST = 200, 20
+_DRAWS = 100
+_FEWEST = 20
+# A fade is over once it lies within the expected range, which is so many prediction sds wide.
+_FELT = 2.0
 _DEVIATES = special.ndtri((np.arange(40) + 0.5) / 40)
 
 
@@ -48,19 +51,36 @@ class Stretch(NamedTuple):
         return str(names[counts.argmax()])
 
 
+def spans(fitted: Fitted) -> tuple[np.ndarray, np.ndarray]:
+    """Of every drawn episode: its first time and the first after it, n + 1 if it goes on."""
+    layout = fitted.layout
+    rows = fitted.trace.shocks.episodes
+    firsts = rows[:, FIRST].astype(int)
+    if not rows.size:
+        return firsts, firsts
+    system = layout.system(np.median(fitted.trace.flat_values, axis=0))
+    slab = system.slab[layout.episode_kind]
+    sd = np.sqrt(slab) / system.scale[layout.episode_kind]
+    return firsts, felt_stops(rows, len(layout.y), slab, _FELT * sd)
+
+
+def cover(firsts: np.ndarray, stops: np.ndarray, n: int) -> np.ndarray:
+    """How many of these spans hold each of n times."""
+    begun = np.bincount(firsts, minlength=n)
+    return np.cumsum(begun - np.bincount(stops, minlength=n)[:n])
+
+
 def stretches(fitted: Fitted, least: float) -> list[Stretch]:
     """Those with at least this probability. Each takes the time that most of the remaining episodes hold."""
     shocks = fitted.trace.shocks
     n = len(fitted.layout.y)
     owners = np.repeat(np.arange(len(shocks.draws)), shocks.episode_counts)
-    firsts = shocks.episodes[:, FIRST].astype(int)
-    stops = firsts + shocks.episodes[:, LENGTH].astype(int)
+    firsts, stops = spans(fitted)
     latest = np.maximum.accumulate(np.where(fitted.layout.data.observed[:, 0], np.arange(n), 0))
     left = np.ones(owners.size, bool)
     found = []
     while left.any():
-        changes = np.bincount(firsts[left], minlength=n + 1) - np.bincount(stops[left].clip(max=n), minlength=n + 1)
-        time = np.cumsum(changes).argmax()
+        time = cover(firsts[left], stops[left], n).argmax()
         own = left & (firsts <= time) & (time < stops)
         probability = own.sum() / len(shocks.draws)
         if probability < least:
@@ -93,13 +113,13 @@ def effects_of(fitted: Fitted, events: list[Stretch]) -> list[Effects]:
         if own.size < _FEWEST:
             own = np.unique(np.arange(_FEWEST) * event.draws.size // _FEWEST)
         chosen.append({int(event.draws[i]): (event.firsts[i], event.lasts[i]) for i in own})
-    positions = sorted({position for spans in chosen for position in spans})
+    positions = sorted({position for own in chosen for position in own})
     found: list[list[Effects]] = [[] for _ in events]
     for position, draw in zip(positions, fitted.draws_at(positions, layout), strict=True):
         mean, variance = clean_given(fitted, draw, keep_shifts=True)
-        for spans, parts in zip(chosen, found, strict=True):
-            if position in spans:
-                first, last = spans[position]
+        for own, parts in zip(chosen, found, strict=True):
+            if position in own:
+                first, last = own[position]
                 times = first + np.flatnonzero(layout.data.observed[first : last + 1, 0])
                 clean = layout.units.restore(mean[times] + np.sqrt(variance[times]) * _DEVIATES)
                 effect = layout.recorded.values[times] - clean

@@ -1,5 +1,6 @@
 """From the draws of shocks and episodes to a table with one row per event."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -12,8 +13,11 @@ from bmem.results.fitted import Fitted
 from bmem.results.outliers.episodes import Effects, Stretch, effects_of, stretches
 from bmem.results.outliers.rivals import REACH, Rivals, column, group_rivals, size_draws
 
-# A rival is named from this probability on. An episode counts toward a shock's row from the second.
-_NAMED, _COUNTED = 0.05, 0.01
+# A note names up to so many rivals, from this probability on.
+_MOST_NAMED = 3
+_NAMED = 0.05
+# An episode counts toward a shock's row from this one.
+_COUNTED = 0.01
 
 
 class Row(NamedTuple):
@@ -31,6 +35,18 @@ class Row(NamedTuple):
     last: int  # -1 but for an episode
     impact: float
     cells: list[int]
+
+
+@dataclass(eq=False)
+class _Group:
+    """Rival shocks, with what their row is to say."""
+
+    rivals: Rivals
+    time: int
+    kind: str
+    holders: np.ndarray  # which draws have one of them
+    probability: float  # of them, or of an episode in their place
+    notes: list[str]
 
 
 def _responses(fitted: Fitted) -> np.ndarray:
@@ -51,8 +67,8 @@ def _responses(fitted: Fitted) -> np.ndarray:
     return found
 
 
-def _or_at(fitted: Fitted, kind: str, time: int, probability: float) -> str:
-    return f"or {kind} at {iso_time(fitted.layout.data.index[time])} ({probability:.2f})"
+def _mention(fitted: Fitted, word: str, kind: str, time: int, probability: float) -> str:
+    return f"{word} {kind} at {iso_time(fitted.layout.data.index[time])} ({probability:.2f})"
 
 
 def _notes(fitted: Fitted, event: Rivals, marginal: np.ndarray, responses: np.ndarray) -> list[str]:
@@ -69,8 +85,8 @@ def _notes(fitted: Fitted, event: Rivals, marginal: np.ndarray, responses: np.nd
     ]
     notes = [f"can't be told apart from {' or '.join(kinds[k] for k in alike)}"] if alike else []
     rivals = [cell for cell in event.cells[1:] if marginal[cell] >= _NAMED and cell - time * len(kinds) not in alike]
-    for cell in sorted(rivals, key=lambda cell: -marginal[cell])[:3]:
-        notes.append(_or_at(fitted, kinds[cell % len(kinds)], cell // len(kinds), marginal[cell]))
+    for cell in sorted(rivals, key=lambda cell: -marginal[cell])[:_MOST_NAMED]:
+        notes.append(_mention(fitted, "or", kinds[cell % len(kinds)], cell // len(kinds), marginal[cell]))
     if layout.outlier_model.large:
         notes.append(f"error beyond {layout.outlier_model.large:g} prediction sds")
     return notes
@@ -97,18 +113,20 @@ def _later_effect(fitted: Fitted, time: int, series: int, path: np.ndarray) -> f
     return float(np.sum(with_it - without))
 
 
-def _shock_row(fitted: Fitted, sizes: sparse.csc_array, event: Rivals, responses: np.ndarray, note: str) -> Row:
+def _shock_row(fitted: Fitted, sizes: sparse.csc_array, group: _Group, responses: np.ndarray) -> Row:
     layout = fitted.layout
-    time, k = divmod(event.cells[0], len(layout.shock_types))
+    cells = group.rivals.cells
+    time, k = divmod(cells[0], len(layout.shock_types))
     shock, series, _ = layout.shock_types[k]
-    draws = event_sizes(fitted, sizes, event.cells[0])
+    draws = event_sizes(fitted, sizes, cells[0])
     size = lower = upper = impact = np.nan
     if draws.size:
         size, lower, upper = np.quantile(draws, [0.5, 0.025, 0.975])
-        path = np.median(column(sizes, event.cells[0])[1]) * responses[k]
+        path = np.median(column(sizes, cells[0])[1]) * responses[k]
         impact = size + _later_effect(fitted, time, series, path)
     percent = float(layout.percent(time, series, np.array(size)))
-    return Row(time, series, shock.kind, event.probability, size, lower, upper, note, percent, -1, impact, event.cells)
+    note = "; ".join(group.notes)
+    return Row(time, series, shock.kind, group.probability, size, lower, upper, note, percent, -1, impact, cells)
 
 
 def _episode_row(fitted: Fitted, event: Stretch, effects: Effects, rivals: list[str]) -> Row:
@@ -129,56 +147,68 @@ def _episode_row(fitted: Fitted, event: Stretch, effects: Effects, rivals: list[
     )
 
 
-def _holders(sizes: sparse.csc_array, event: Rivals) -> np.ndarray:
-    """Which draws have the event."""
-    found = np.zeros(sizes.shape[0], bool)
-    for cell in event.cells:
-        found[column(sizes, cell)[0]] = True
+def _groups(fitted: Fitted, sizes: sparse.csc_array, least: float, responses: np.ndarray) -> list[_Group]:
+    shock_types = fitted.layout.shock_types
+    marginal = fitted.trace.probability.mean(axis=0).ravel()
+    found = []
+    for rivals in group_rivals(fitted, sizes, least):
+        time, k = divmod(rivals.cells[0], len(shock_types))
+        holders = np.zeros(sizes.shape[0], bool)
+        for cell in rivals.cells:
+            holders[column(sizes, cell)[0]] = True
+        notes = _notes(fitted, rivals, marginal, responses)
+        found.append(_Group(rivals, time, shock_types[k].shock.kind, holders, rivals.probability, notes))
     return found
 
 
-def _rivals_of(stretch: Stretch, times: np.ndarray, holders: list[np.ndarray]) -> list[int]:
-    """The groups of shocks that lie in or beside it, and are seldom in the same draw."""
-    near = np.flatnonzero((times >= stretch.first - REACH) & (times <= stretch.last + REACH))
-    return [i for i in near if holders[i][stretch.draws].mean() <= holders[i].mean() / 3]
+def _is_rival(group: _Group, stretch: Stretch) -> bool:
+    """Whether it lies in or beside the episode, and is seldom in the same draw."""
+    near = stretch.first - REACH <= group.time <= stretch.last + REACH
+    return near and group.holders[stretch.draws].mean() <= group.holders.mean() / 3
+
+
+def _is_part(group: _Group, stretch: Stretch) -> bool:
+    """Whether the episode holds it, in most of the draws that have it."""
+    holding = stretch.draws[(stretch.firsts <= group.time) & (group.time <= stretch.lasts)]
+    return 2 * group.holders[holding].sum() > group.holders.sum()
+
+
+def _named(fitted: Fitted, word: str, groups: list[_Group], least: float) -> list[str]:
+    """Notes on the likeliest few."""
+    likeliest = sorted(groups, key=lambda group: -group.rivals.probability)[:_MOST_NAMED]
+    return [
+        _mention(fitted, word, group.kind, group.time, group.rivals.probability)
+        for group in likeliest
+        if group.rivals.probability >= least
+    ]
 
 
 def find_rows(fitted: Fitted, threshold: float) -> list[Row]:
-    """In order of time. An episode and its rivals tell of one event, so only the likelier account is listed."""
-    layout = fitted.layout
+    """In order of time. Of an episode and its rivals, only the likelier account is listed."""
     sizes = size_draws(fitted)
-    marginal = fitted.trace.probability.mean(axis=0).ravel()
     responses = _responses(fitted)
     episodes = stretches(fitted, min(threshold, _COUNTED))
     # A group that is likelier than an episode may reach the threshold with its help.
-    groups = group_rivals(fitted, sizes, threshold / 2 if episodes else threshold)
-    times, kinds = np.divmod([group.cells[0] for group in groups], len(layout.shock_types))
-    holders = [_holders(sizes, group) for group in groups] if episodes else []
-    chances = [group.probability for group in groups]
-    notes = [_notes(fitted, group, marginal, responses) for group in groups]
-    hidden: set[int] = set()
+    groups = _groups(fitted, sizes, threshold / 2 if episodes else threshold, responses)
     listed = []
+    notes = []
     for stretch in episodes:
-        rivals = _rivals_of(stretch, times, holders)
-        if all(stretch.probability >= groups[i].probability for i in rivals):
-            if stretch.probability >= threshold:
-                hidden.update(rivals)
-                names = [(layout.shock_types[kinds[i]].shock.kind, times[i], chances[i]) for i in rivals[:3]]
-                listed.append((stretch, [_or_at(fitted, *name) for name in names if name[2] >= _NAMED]))
-            continue
-        # Where shocks are likelier, the episode is one more way in which something happened there.
-        for i in (i for i in rivals if groups[i].probability > stretch.probability):
-            holders[i][stretch.draws] = True
-            chances[i] = max(chances[i], float(holders[i].mean()))
+        rivals = [group for group in groups if _is_rival(group, stretch)]
+        likelier = [group for group in rivals if group.rivals.probability > stretch.probability]
+        # The episode is then one more way in which something happened there.
+        for group in likelier:
+            group.holders[stretch.draws] = True
+            group.probability = max(group.probability, float(group.holders.mean()))
             if stretch.probability >= _NAMED:
-                notes[i].append(_or_at(fitted, "episode", stretch.first, stretch.probability))
-    rows = [
-        _shock_row(fitted, sizes, group._replace(probability=chances[i]), responses, "; ".join(notes[i]))
-        for i, group in enumerate(groups)
-        if chances[i] >= threshold and i not in hidden
-    ]
-    effects = effects_of(fitted, [stretch for stretch, _ in listed])
-    rows += [_episode_row(fitted, stretch, own, named) for (stretch, named), own in zip(listed, effects, strict=True)]
+                group.notes.append(_mention(fitted, "or", "episode", stretch.first, stretch.probability))
+        if not likelier and stretch.probability >= threshold:
+            parts = [group for group in groups if _is_part(group, stretch)]
+            groups = [group for group in groups if group not in rivals + parts]
+            listed.append(stretch)
+            notes.append(_named(fitted, "with", parts, 0.5) + _named(fitted, "or", rivals, _NAMED))
+    rows = [_shock_row(fitted, sizes, group, responses) for group in groups if group.probability >= threshold]
+    for stretch, effects, named in zip(listed, effects_of(fitted, listed), notes, strict=True):
+        rows.append(_episode_row(fitted, stretch, effects, named))
     return sorted(rows, key=lambda row: (row.time, row.cells[0]))
 
 

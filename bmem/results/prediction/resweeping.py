@@ -50,7 +50,7 @@ def revisit(
     revision = None if layout.episode_kind is None else Revision(layout, layout.episode_kind, first, added)
     episodes = revision.episodes if revision else no_episodes()
     for number, draw in draws:
-        shocks, y = new_shocks(layout.allowed[first:], draw.w[first:], latent.bounds.copy()), draw.whole_y(layout)
+        shocks, y = new_shocks(layout.allowed[first:].copy(), draw.w[first:], latent.bounds.copy()), draw.whole_y(layout)
         volatility, fresh = latent.state(draw.log_volatility), shocks.w[len(shocks.w) - added :]
         path = volatility.logs[n - added - 1 : n]
         if latest is not None and added:

@@ -10,7 +10,7 @@ from bmem.kernels.selection import whiten_address
 from bmem.kernels.shocks.sweep import Shocks
 from bmem.kernels.system import System
 from bmem.results.draws import ShockDraws
-from bmem.system.episodes import repeats_of
+from bmem.system.repeats import repeats_of
 from bmem.system.layout import Layout
 
 # A time is settled if fewer draws than this have an episode across it.
@@ -36,8 +36,10 @@ class Revision:
         self._first = first
         self._unseen = len(layout.y) - added - first
         runs = repeats_of(layout)
-        kinds = len(layout.shock_types)
-        self.episodes = new_episodes(kind, kinds, layout.y[first:, 0], runs.lengths[first:], runs.log_density[first:])
+        late = (part[first:] for part in (layout.allowed, layout.y[:, 0], runs.lengths, runs.log_density))
+        self.episodes = new_episodes(kind, *late)
+        self._evident = runs.evident[runs.evident[:, FIRST] >= first]
+        self._evident[:, FIRST] -= first
         self._earlier = self.episodes.rows[:0]
 
     def _now(self) -> np.ndarray:
@@ -48,8 +50,8 @@ class Revision:
         last = self._now()
         new = (last[:, FIRST] >= self._unseen) | np.isin(last[:, FIRST], own[:, FIRST])
         if self.episodes.tally[STAGE] == WATCHES:
-            # The first draw shows which shocks would stand in for them.
-            own = own[own[:, FORM] == STUCK]
+            # The first draw shows which shocks would stand in for the others.
+            return np.vstack([own[own[:, FORM] == STUCK], self._evident])
         return np.vstack([last[new & (last[:, FIRST] + last[:, LENGTH] >= self._unseen)], own])
 
     def begin(self, rows: np.ndarray, y: np.ndarray, w: np.ndarray, shocks: Shocks) -> None:
@@ -72,7 +74,7 @@ class Revision:
             if span.size and not span.any():
                 span[:] = True
                 kept.append(row)
-        begin_with(self.episodes, np.reshape(kept, (-1, rows.shape[1])), y[first:], shocks.w, shocks.bounds)
+        begin_with(self.episodes, np.reshape(kept, (-1, rows.shape[1])), y[first:], shocks)
 
     def move(self, system: System, y: np.ndarray, shocks: Shocks, turn: int) -> None:
         """One round, for the system and y from `first` on."""

@@ -14,6 +14,7 @@ from bmem.data import Observations, as_observations
 from bmem.errors import InputError
 from bmem.methods.base import Method
 from bmem.methods.gross_errors.default import default_method
+from bmem.system.repeats import without_stuck_runs
 from bmem.threads import one_blas_thread
 from bmem.workflows.choice.candidates import DAMPED, SCALES, Candidate, is_short
 from bmem.workflows.choice.periods import possible_periods
@@ -77,11 +78,13 @@ def plan_for(
         raise InputError("A model can be chosen for one series only. Pass one column, or use bmem.sample_many.")
     if known:
         known.bind(data)  # its errors are for the user, and no fault of a candidate
+    least = np.nanmin(data.values)  # the scale must take every value, stuck or not
+    data = without_stuck_runs(data, possible_periods(data))
     values = data.values[data.observed]
-    floor = transforms and bool(values.min() >= 0)
+    floor = transforms and bool(least >= 0)
     counts = floor and latent and not (values % 1).any() and np.quantile(values, 0.1) <= SMALL_COUNT
     scales = list(SCALES) if floor else ["own scale"]
-    if not counts and values.min() == 0:
+    if not counts and least == 0:
         scales = [scale for scale in scales if scale != "logarithm"]
     periods = possible_periods(data)
     seasons = tuple((period, int(period // 2) if is_short(period) else 2) for period in periods)
