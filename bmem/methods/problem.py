@@ -106,11 +106,7 @@ def spared_episodes(model: Component, method: Method, user: str) -> Method:
 
 
 def define_problem(
-    data: Observations,
-    model: Component,
-    method: Method | None,
-    collapse: bool = False,
-    point_estimate: bool = False,
+    data: Observations, model: Component, method: Method | None, collapse: bool = False, point_estimate: bool = False
 ) -> Problem:
     """With `collapse`, a mean that shifts would compete with is integrated out, not sampled."""
     if method is None:
