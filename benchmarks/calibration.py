@@ -35,12 +35,14 @@ PRIORS = {
     "sigma_volatility": (pm.Uniform.dist(0, 0.14), stats.uniform(0, 0.14)),
     "rate_additive": (pm.Beta.dist(2, 30), stats.beta(2, 30)),
     "rate_shift": (pm.Beta.dist(1, 50), stats.beta(1, 50)),
+    "rate_episode": (pm.Beta.dist(2, 80), stats.beta(2, 80)),
 }
 DESIGNS = {
     "ARMA(1,1)": ("ar", "ma", "mean", "sigma", "rate_additive"),
     "local level with shifts": ("sigma_level", "sigma_noise", "rate_additive", "rate_shift"),
     "AR(1) with volatility": ("ar", "mean", "sigma", "sigma_volatility", "rate_additive"),
     "AR(1) behind counts": ("ar", "mean", "sigma", "rate_additive"),
+    "local level with episodes": ("sigma_level", "sigma_noise", "rate_additive", "rate_shift", "rate_episode"),
 }
 # The later designs test steps that are the same under every slab.
 STUDIES = [
@@ -88,8 +90,8 @@ def _setting(design: str, values: dict, slab: str) -> tuple:
 def calibrate(design: str, slab: str, replicates: int) -> Calibration:
     rng, ranks, probability, happened = np.random.default_rng(3), [], [], []
     priors = _setting(design, {name: PRIORS[name][0] for name in DESIGNS[design]}, slab)
-    # Ranks need nearly independent draws, and behind a series of mostly zeros the parameters move slowly.
-    thinning = 40 if "counts" in design else 10
+    # Ranks need nearly independent draws, and parameters move slowly behind zeros or long episodes.
+    thinning = 40 if "counts" in design or "episodes" in design else 10
     for seed in range(replicates):
         truth = {name: PRIORS[name][1].rvs(random_state=rng) for name in DESIGNS[design]}
         model, method = _setting(design, truth, slab)

@@ -23,6 +23,7 @@ from bmem.io.output.atomic import atomic
 
 _DETECTION = ["F1", "F1, added", "F1, multiplied", "precision", "recall", "events, untouched"]
 _KINDS = [f"{kind} found" for kind in ("additive", "shift", "transient", "slope", "seasonal")]
+_EPISODES = ["episode found", "shifts joined", "sure episodes real", "episodes, untouched"]
 _STABILITY = ["agreement, other seed", "agreement, one more", "over 5% events"]
 _FORECASTS = ["MASE", "MSIS", "coverage", "MASE, spoilt", "seconds"]
 
@@ -92,7 +93,7 @@ def report(rows: pd.DataFrame) -> None:
     for title, part in (("All series", rows), ("Quarters and months", shared)):
         if part is rows:
             part = rows[rows["tool"] != "X-13"]
-        for columns in (_DETECTION, _KINDS, _STABILITY, _FORECASTS):
+        for columns in (_DETECTION, _KINDS, _EPISODES, _STABILITY, _FORECASTS):
             show(title, scores.table(part, columns))
     for tool, columns in (("bmem.sample", ["F1", "events, untouched"]), ("bmem.forecast", [])):
         show(tool, scores.table(rows[rows["tool"] == tool], [*columns, *_FORECASTS], "frequency"))

@@ -20,6 +20,7 @@ class Case(NamedTuple):
     y: pd.Series
     planted: tuple[tuple[int, str], ...] = ()  # positions and kinds
     seed: int = 1
+    last: int | None = None  # of a planted episode
 
 
 def airline(period: int) -> bmem.ARIMA:
@@ -70,6 +71,26 @@ def _lasting(y: pd.Series, period: int, kind: str, rng: np.random.Generator) -> 
     return Case(pd.Series(_added(y.to_numpy(), change), y.index), ((time, kind),))
 
 
+def _episode(y: pd.Series, period: int, rng: np.random.Generator) -> Case:
+    """The level is off by 4 to 8 one-step sds, for 3 steps up to a fifth of the series."""
+    room = np.flatnonzero(y.notna())[_APART:-_APART]
+    length = int(rng.integers(3, max(y.count() // 5, 3) + 1))
+    first, *_, last = room[rng.integers(room.size - length + 1) :][:length].tolist()
+    shape = effect("shift", first, len(y)) - effect("shift", last + 1, len(y))
+    change = rng.choice([-1, 1]) * rng.uniform(4, 8) * _one_step_sd(y.to_numpy(), period) * shape
+    return Case(pd.Series(_added(y.to_numpy(), change), y.index), ((first, "episode"),), last=last)
+
+
+def _two_shifts(y: pd.Series, period: int, rng: np.random.Generator) -> Case:
+    """Of 4 to 8 one-step sds. Their times, signs and sizes are independent."""
+    times = np.sort(rng.choice(np.flatnonzero(y.notna())[_APART:-_APART], 2, replace=False)).tolist()
+    values = y.to_numpy()
+    sd = _one_step_sd(values, period)
+    for time in times:
+        values = _added(values, rng.choice([-1, 1]) * rng.uniform(4, 8) * sd * effect("shift", time, len(y)))
+    return Case(pd.Series(values, y.index), tuple((time, "shift") for time in times))
+
+
 def _spoilt(y: pd.Series, rng: np.random.Generator) -> Case:
     """With 5% of the values multiplied by exp(±0.4 to 1.2)."""
     factors = np.ones(len(y))
@@ -81,13 +102,15 @@ def _spoilt(y: pd.Series, rng: np.random.Generator) -> Case:
 def cases_of(series: Series) -> dict[str, Case]:
     y = series.past
     period = FREQUENCIES[series.frequency].period
-    rngs = np.random.default_rng(zlib.crc32(series.name.encode())).spawn(5)
+    rngs = np.random.default_rng(zlib.crc32(series.name.encode())).spawn(7)
     cases = {
         "untouched": Case(y),
         "other seed": Case(y, seed=2),
         "one more": Case(series.y.iloc[: len(y) + 1]),
         "added": _planted(y, period, False, rngs[0]),
         "spoilt": _spoilt(y, rngs[1]),
+        "episode": _episode(y, period, rngs[5]),
+        "two shifts": _two_shifts(y, period, rngs[6]),
     }
     if y.min() > 0:
         cases["multiplied"] = _planted(y, period, True, rngs[2])

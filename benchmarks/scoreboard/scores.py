@@ -8,7 +8,7 @@ import pandas as pd
 
 from benchmarks.scoreboard.cases import Case
 from benchmarks.scoreboard.collection import FREQUENCIES, Series
-from benchmarks.scoreboard.tools import LEAST_PROBABILITY, Answer
+from benchmarks.scoreboard.tools import EPISODIC, LEAST_PROBABILITY, Answer
 
 _BINS = (LEAST_PROBABILITY, 0.3, 0.5, 0.7, 0.9, 0.99, 1.0)
 _RESAMPLES = 1000
@@ -63,6 +63,36 @@ def _lasting(case: Case, answer: Answer) -> Part:
     return Part(f"{planted} found", found)
 
 
+def _matches(span: tuple[int, int, float], first: int, last: int) -> bool:
+    """Both ends lie within a step, or a tenth of the length."""
+    reach = max(1, (last - first + 1) / 10)
+    return abs(span[0] - first) <= reach and abs(span[1] - last) <= reach
+
+
+def _overlaps(span: tuple[int, int, float], first: int, last: int) -> bool:
+    return span[0] <= last and first <= span[1]
+
+
+def _episodes(case: Case, answer: Answer) -> Iterator[Part]:
+    listed = [span for span in answer.episodes if span[2] >= 0.5]
+    first = case.planted[0][0]
+    if case.last is None:
+        yield Part("shifts joined", any(_matches(span, first, case.planted[1][0] - 1) for span in listed))
+        return
+    # The step after it counts, since a shift there would be a second row for the same event.
+    rows = sum(first <= time <= case.last + 1 and kind != "episode" for time, kind in _listed(answer))
+    rows += sum(_overlaps(span, first, case.last) for span in listed)
+    yield Part("episode found", rows == 1 and any(_matches(span, first, case.last) for span in listed))
+
+
+def _sure_episodes(case: Case, answer: Answer, untouched: Answer) -> Iterator[Part]:
+    """Of those given 0.9 or more. As in `_calibration`, the series' own are left out."""
+    for span in (span for span in answer.episodes if span[2] >= 0.9):
+        real = case.last is not None and _overlaps(span, case.planted[0][0], case.last)
+        if real or not any(_overlaps(span, *own[:2]) for own in untouched.episodes):
+            yield Part("sure episodes real", real)
+
+
 def _agreement(name: str, first: Answer, second: Answer, length: int) -> Part:
     before = _listed(first)
     after = {event for event in _listed(second) if event[0] < length}
@@ -86,7 +116,11 @@ def parts(series: Series, cases: dict[str, Case], answers: dict[str, Answer]) ->
     untouched = answers["untouched"]
     yield Part("seconds", untouched.seconds)
     for name, answer in answers.items():
-        if name in ("added", "multiplied"):
+        if name in (*EPISODIC, "added", "multiplied"):
+            yield from _sure_episodes(cases[name], answer, untouched)
+        if name in EPISODIC:
+            yield from _episodes(cases[name], answer)
+        elif name in ("added", "multiplied"):
             yield from _planted(name, cases[name], answer, untouched)
             yield from _calibration(cases[name], answer, untouched)
         elif name in ("slope", "seasonal"):
@@ -98,6 +132,7 @@ def parts(series: Series, cases: dict[str, Case], answers: dict[str, Answer]) ->
     if "added" in answers:
         count = len(_listed(untouched))
         yield Part("events, untouched", count)
+        yield Part("episodes, untouched", sum(span[2] >= 0.5 for span in untouched.episodes))
         yield Part("over 5% events", count > 0.05 * len(series.past))
 
 

@@ -22,6 +22,7 @@ from benchmarks.speed.processes import call
 SAMPLING: dict[str, Any] = {"draws": 1000, "tune": 300, "chains": 2, "cores": 1}
 LEAST_PROBABILITY = 0.1
 _PLANTED = ("untouched", "added", "multiplied")
+EPISODIC = ("episode", "two shifts")
 
 
 class Answer(NamedTuple):
@@ -29,6 +30,7 @@ class Answer(NamedTuple):
     forecast: np.ndarray | None  # (3, steps): the middle and the 95% limits
     seconds: float
     model: str = ""
+    episodes: tuple[tuple[int, int, float], ...] = ()  # first and last positions, and probability
 
 
 def sampled(case: Case, frequency: Frequency, model: Any = None, method: Any = None) -> Answer:
@@ -40,7 +42,10 @@ def sampled(case: Case, frequency: Frequency, model: Any = None, method: Any = N
         forecast = None if case.planted else result.forecast(frequency.horizon).to_numpy().T
     positions = case.y.index.get_indexer(table["time"]).tolist()
     events = list(zip(positions, table["kind"], table["probability"], strict=True))
-    return Answer(events, forecast, seconds, repr(result.model))
+    lasts = case.y.index.get_indexer(table["end"]).tolist()
+    spans = zip(positions, lasts, table["probability"], strict=True)
+    episodes = tuple(span for span in spans if span[1] >= 0)
+    return Answer(events, forecast, seconds, repr(result.model), episodes)
 
 
 def _airline(case: Case, frequency: Frequency) -> Answer:
@@ -83,7 +88,7 @@ class Tool(NamedTuple):
 
 
 TOOLS = {
-    "bmem.sample": Tool(sampled, (*_PLANTED, "other seed", "one more", "slope", "seasonal")),
+    "bmem.sample": Tool(sampled, (*_PLANTED, "other seed", "one more", "slope", "seasonal", *EPISODIC)),
     "bmem.forecast": Tool(_mixture, ("untouched", "spoilt")),
     "airline": Tool(_airline, _PLANTED),
     "X-13": Tool(_x13, (*_PLANTED, "one more", "spoilt"), ("quarterly", "monthly")),

@@ -6,16 +6,24 @@ from bmem.kernels.shocks.slabs import CAUCHY, NORMAL
 from bmem.kernels.volatility.prior import LONGEST_JUMP, NOTCH
 from bmem.scaling import robust_sd, running_median
 from bmem.system.layout import NEVER_ADDITIVE, Layout
+from bmem.system.repeats import without_stuck_runs
 
 _NOISE_WINDOW = 41
 
 
+def _unstuck(layout: Layout) -> np.ndarray:
+    """y with gaps where a chain starts stuck. Beside those ties, every other value would seem wild."""
+    if layout.episode_kind is None:
+        return layout.y
+    return np.where(without_stuck_runs(layout.recorded, layout.model.periods).observed, layout.y, np.nan)
+
+
 def first_volatility(layout: Layout) -> np.ndarray:
     """A log volatility that follows the size of the series' steps. From a flat one, a storm would start as outliers."""
-    latent, y = layout.latent, layout.y[:, 0]
+    latent, y = layout.latent, _unstuck(layout)[:, 0]
     if latent.sigma is None:
         return np.zeros(0)
-    seen = np.flatnonzero(latent.weights)
+    seen = np.flatnonzero((latent.weights > 0) & ~np.isnan(y))
     steps = np.abs(np.diff(y[seen], append=y[seen[0]]))
     sizes = running_median(steps, _NOISE_WINDOW) + 0.05 * np.median(steps) + 1e-9
     notches = np.rint(2 * np.log(np.interp(np.arange(y.size), seen, sizes) / np.median(sizes)) / NOTCH)
@@ -27,7 +35,7 @@ def first_shocks(layout: Layout, log_volatility: np.ndarray, threshold: float) -
     w = np.zeros(layout.allowed.shape)
     for k, shock_type in enumerate(layout.shock_types):
         if shock_type.shock.kind == "additive" and shock_type.shock is not NEVER_ADDITIVE:
-            y = layout.y[:, shock_type.series]
+            y = _unstuck(layout)[:, shock_type.series]
             distance = np.nan_to_num(np.abs(y - running_median(y, 7)))
             distance /= max(robust_sd(np.diff(y[~np.isnan(y)])), 1e-3) if layout.allowed[:, k].sum() > 2 else np.inf
             if log_volatility.size:

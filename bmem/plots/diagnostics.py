@@ -59,6 +59,21 @@ def event(sizes: np.ndarray, kind: str, time: str, probability: float, ax: Any) 
     return figure
 
 
+def episode(sizes: np.ndarray, ends: pd.DataFrame, time: str, probability: float, ax: Any) -> Figure:
+    """`ends` has each time's chance of being the `first` and the `last`. The rest goes on."""
+    figure, axes = panels(ax, [2.2, 1.6, 1.6], first_alone=True, figsize=(7, 6.5), sharex=False)
+    event(sizes, "episode", time, probability, axes[0])
+    axes[0].set_xlabel("average size, if it happened")
+    for axis, name in zip(axes[1:], ends, strict=False):
+        chances = ends[name]
+        axis.vlines(positions(ends.index), 0, chances, color=KINDS["episode"].colour, linewidth=3)
+        axis.set(ylabel=f"chance of {name} time", ylim=(0, 1))
+        label_time(axis, ends.index)
+        if chances.sum() < 0.995:
+            axis.set_title(f"still running: {1 - chances.sum():.2f}", fontsize="medium", loc="right")
+    return figure
+
+
 def influence(curves: pd.DataFrame, ax: Any) -> Figure:
     """One column per method; the index is the size of the error."""
     figure, (axis,) = panels(ax, [3.8], figsize=(8, 4.4))

@@ -8,6 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from bmem.io.output.formatting import LEADING, by_impact
+from bmem.io.timeindex.labels import iso_time
+from bmem.io.timeindex.wording import date_rewriter
 from bmem.plots.style import (
     COLOURS,
     DASHES,
@@ -64,6 +67,22 @@ def _mark_events(axis: Axes, y: pd.Series, events: pd.DataFrame) -> None:
         axis.scatter(x, y.iloc[first : last + 1], s=12, color=colour, zorder=3)
 
 
+def _name_events(axis: Axes, y: pd.Series, events: pd.DataFrame) -> None:
+    """Number those with most impact, and date them in a key, where no two labels can collide."""
+    leading = by_impact(events)[:LEADING]
+    dated = date_rewriter(y.index)
+    x = positions(y.index)
+    key = []
+    for rank, row in enumerate(_rows(y.index, leading), 1):
+        beside = {"xytext": (5, 4), "textcoords": "offset points"}
+        axis.annotate(str(rank), (x[row], y.iloc[row]), fontsize="small", weight="bold", **beside)  # type: ignore[arg-type]
+        key.append(f"{rank}: {dated(str(iso_time(y.index[row])))}")
+    if len(events) > LEADING:
+        key.append(f"and {len(events) - LEADING} smaller")
+    text = plain("By impact  " + ";  ".join(key))
+    axis.set_title(text, loc="left", fontsize="small", pad=26, wrap=True)
+
+
 def overview(
     y: pd.Series,
     expected: pd.DataFrame,
@@ -82,6 +101,8 @@ def overview(
     if limits := value_limits(y, expected):
         axes[0].set_ylim(*limits)
     _mark_events(axes[0], y, events)
+    if len(events):
+        _name_events(axes[0], y, events)
     legend_above(axes[0])
     label_time(axes[-1], y.index)
     if len(axes) == 1:

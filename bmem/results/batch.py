@@ -9,7 +9,7 @@ from bmem.results.reporting.findings import Findings
 
 _TABLES = {
     "params": ["parameter"],
-    "outliers": ["time", "kind", "probability", "size", "lower", "upper", "percent", "end"],
+    "outliers": ["time", "kind", "probability", "size", "lower", "upper", "percent", "end", "impact"],
     "forecasts": ["time", "forecast", "lower", "upper"],
     "effects": ["name", "size", "lower", "upper", "percent", "total", "total_lower", "total_upper"],
 }

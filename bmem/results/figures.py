@@ -12,6 +12,7 @@ from bmem.plots import diagnostics, timelines, zoomable
 from bmem.results.diagnostics.residuals import box_ljung
 from bmem.results.effects import counterfactual, listed_terms
 from bmem.results.fitted import Fitted
+from bmem.results.outliers.episodes import Stretch, effects_of, stretches
 from bmem.results.outliers.events import event_sizes
 from bmem.results.outliers.rivals import size_draws
 from bmem.results.prediction import smoothing
@@ -22,6 +23,8 @@ from bmem.system.kinds import KINDS
 
 # A kind is negligible if its probability is always under this, and its mean effect under this share of a step.
 _SLIGHT = 0.1
+# An episode less likely than this has too few draws to show.
+_LEAST_SHOWN = 0.01
 
 
 def _name(fitted: Fitted, name: str | None) -> str:
@@ -98,6 +101,17 @@ def residuals(fitted: Fitted, ax: Any, name: str | None) -> Figure:
     return diagnostics.residuals(_one(fitted, values, name), checks, ax)
 
 
+def _episode(fitted: Fitted, stretch: Stretch, ax: Any) -> Figure:
+    index = fitted.problem.data.index
+    times = {"first": stretch.firsts, "last": stretch.lasts[~stretch.running]}
+    counts = {name: np.bincount(own, minlength=len(index)) for name, own in times.items()}
+    ends = pd.DataFrame(counts, index) / stretch.draws.size
+    shown = slice(max(stretch.firsts.min() - 1, 0), stretch.lasts.max() + 2)
+    sizes = effects_of(fitted, [stretch])[0].average
+    time = str(iso_time(index[stretch.first]))
+    return diagnostics.episode(sizes, ends.iloc[shown], time, stretch.probability, ax)
+
+
 def event(fitted: Fitted, time: Any, kind: str | None, ax: Any, name: str | None) -> Figure:
     layout, index = fitted.layout, fitted.problem.data.index
     try:
@@ -114,8 +128,14 @@ def event(fitted: Fitted, time: Any, kind: str | None, ax: Any, name: str | None
         raise InputError(f"The kind {kind!r} was not sampled. Choose from {layout.outlier_model.kinds}.")
     probability = fitted.trace.probability.mean(axis=0)[position]
     shock_type = max(shock_types, key=probability.__getitem__)
+    if layout.episode_kind in shock_types:
+        # Its probability is spread over its possible starts, so it is weighed as a whole.
+        others = max((probability[k] for k in shock_types if k != layout.episode_kind), default=0.0)
+        for stretch in stretches(fitted, _LEAST_SHOWN):
+            if stretch.first <= position <= stretch.last and stretch.probability >= min(others, 0.5):
+                return _episode(fitted, stretch, ax)
     draws = event_sizes(fitted, size_draws(fitted), position * len(layout.shock_types) + shock_type)
-    if draws.size < 10:
+    if draws.size < 10 or shock_type == layout.episode_kind:
         raise InputError(f"There is almost surely no such outlier at {time}, so it has no size. See outliers().")
     return diagnostics.event(
         draws, layout.shock_types[shock_type].shock.kind, str(iso_time(index[position])), probability[shock_type], ax

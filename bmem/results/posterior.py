@@ -123,10 +123,12 @@ class Posterior(Result):
     def plot_event(self, time: Time, kind: str | None = None, ax: Panels = None, series: str | None = None) -> "Figure":
         """The posterior of the size of the outlier at `time`, of this `kind` or the likeliest.
 
+        For an episode that holds `time`, two more panels show when it began and when it ended.
+
         Args:
             time: A time of the series, usually from `outliers()`.
             kind: The kind of outlier. By default the likeliest at that time.
-            ax: The axes to draw on.
+            ax: The axes to draw on; for an episode three, or one for its size alone.
             series: Which series of a multivariate model. By default the first.
 
         Returns:

@@ -120,7 +120,7 @@ def repeats_of(layout: Layout) -> Repeats:
         held = np.log(0.5) + (run.times.size - 1) * each[first]
         lengths[first] = stop - first
         log_density[first] = _CERTAIN if latent else held + own
-        if not latent and stop - second >= SHORTEST:
+        if not latent and (stop - second >= SHORTEST or stop == values.size):
             lengths[second] = stop - second
             log_density[second] = held
         if run.evident:

@@ -13,15 +13,25 @@ from bmem.data import Observations
 from bmem.errors import InputError
 from bmem.io.limits import check_length
 from bmem.io.timeindex.locating import labels_at
-from bmem.kernels.episodes.prior import FIRST, LENGTH, course, draw_episodes
+from bmem.kernels.episodes.prior import FIRST, FORM, LENGTH, STUCK, course, draw_episodes
 from bmem.kernels.kalman.simulate import simulate_from
 from bmem.kernels.shocks.slabs import draw_shock_variances
 from bmem.methods.base import Filter, Method
 from bmem.methods.kalman import Kalman
 from bmem.methods.problem import check_pair, spared_episodes, untransformed
-from bmem.scaling import Scales
+from bmem.scaling import Scales, robust_sd
 from bmem.system.layout import Layout
 from bmem.system.transform import Transform
+
+
+def _stick(z: np.ndarray, clean: np.ndarray, episodes: np.ndarray, rng: np.random.Generator) -> None:
+    """Half of them hold the last good value, and half bring their own; see `system.repeats`."""
+    for first, length in episodes[:, [FIRST, LENGTH]].astype(int):
+        if first and rng.random() < 0.5:
+            value = z[first - 1, 0]
+        else:
+            value = np.median(clean) + robust_sd(clean) * rng.standard_cauchy()
+        z[first : first + length] = value
 
 
 def simulate(
@@ -91,8 +101,7 @@ def simulate(
     clean = z.copy()
     if k is not None:
         z[:, 0] += effect + np.sqrt(rough * system.slab[k] * system.volatility) * noise[:-1, system.a0.size + p + k]
-        for t in np.flatnonzero(np.isnan(effect)):
-            z[t] = z[t - 1] if t else clean[t]
+        _stick(z, clean, episodes[episodes[:, FORM] == STUCK], rng)
     y = data.labelled(transform.inverse(z))
     if not return_outliers:
         return y

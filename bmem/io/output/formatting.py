@@ -21,6 +21,14 @@ _DECIMALS = {
 }
 # A spreadsheet runs a cell that begins with one of these as a formula.
 _FORMULA = ("=", "+", "-", "@", "\t", "\r")
+# Summaries and plots lead with so many events.
+LEADING = 5
+
+
+def by_impact(events: pd.DataFrame) -> pd.DataFrame:
+    """The rows of `outliers`, the weightiest first. Where the impact is unknown, the size stands in."""
+    weights = events["impact"].fillna(events["size"]).astype(float).abs()
+    return events.iloc[np.argsort(-weights.to_numpy(), kind="stable")]
 
 
 def _with_iso_times(table: pd.DataFrame) -> pd.DataFrame:

@@ -20,9 +20,9 @@ class Past(Basics):
         It is in the data's units at that time; `percent` is its share of the value without the event, for a series
         that is never negative.
 
-        An episode, such as an outage or a strike, is one row from `time` to `end`; other rows have no `end`. It is a
-        run of outliers (`kind` is `"additive"`), shifts that soon cancel (`"shift"`), or a run that fades after `end`
-        (`"transient"`). Its `size` is the average over its times.
+        An `"episode"`, such as an outage or a strike, is one row from `time` to `end`; other rows
+        have no `end`. Its `size` is the average over its times, and the shocks inside it get no
+        rows. `impact` is the sum of an event's effect over the observed times, in the data's units.
 
         A filter without probabilities leaves that column NaN. It gives each point's `score`, its distance in
         sds from what the other points predict, and its `weight`. It lists weights of at most
@@ -55,6 +55,8 @@ class Past(Basics):
     def outlier_probability(self) -> pd.DataFrame:
         """Time × kind: the probability of each kind of outlier at each time; NaN if the method has none.
 
+        For an episode, it is that of beginning at that time.
+
         Examples:
             >>> list(result.outlier_probability.columns)
             ['additive', 'shift', 'transient']
@@ -63,7 +65,9 @@ class Past(Basics):
 
     @property
     def outlier_weight(self) -> pd.Series | pd.DataFrame:
-        """Each point's weight, from 1 (taken at face value) to 0 (ignored); for `GrossErrors`, P(no additive error).
+        """Each point's weight, from 1 (taken at face value) to 0 (ignored).
+
+        For `GrossErrors` it is 1 less the probabilities of an additive error and of an episode there.
 
         Examples:
             >>> bool(result.outlier_weight.between(0, 1).all())

@@ -11,10 +11,19 @@ import numpy as np
 import pandas as pd
 
 from bmem.io.output import report
-from bmem.io.output.formatting import as_records, as_text, with_dates, write_csv
+from bmem.io.output.formatting import LEADING, as_records, as_text, by_impact, with_dates, write_csv
 from bmem.io.output.report import Page
 from bmem.io.timeindex.wording import date_rewriter, is_quarterly
+from bmem.results.reporting.sentences import smaller_ones
 from bmem.system.transform import Transform
+
+
+def _lines(table: pd.DataFrame, dated: Callable[[str], str]) -> list[str]:
+    cells = with_dates(as_text(table), dated)
+    # Notes read better from the left, and would otherwise be padded to the longest.
+    notes = ["note", *cells.pop("note")] if "note" in cells.columns else [""] * (len(cells) + 1)
+    lines = zip(cells.to_string(index=False).splitlines(), notes, strict=True)
+    return [f"{line}  {note}".rstrip() for line, note in lines]
 
 
 @dataclass
@@ -47,12 +56,13 @@ class Findings:
         sentences = [*map(dated, [self.sentences[0], *self.noise]), *self.effects]
         parts = [self.setup, " ".join(sentences)]
         for name, table in self.tables.items():
-            if len(table):
-                cells = with_dates(as_text(table), dated)
-                # Notes read better from the left, and would otherwise be padded to the longest.
-                notes = ["note", *cells.pop("note")] if "note" in cells.columns else [""] * (len(cells) + 1)
-                lines = zip(cells.to_string(index=False).splitlines(), notes, strict=True)
-                parts.append("\n".join([name.capitalize(), *(f"{line}  {note}".rstrip() for line, note in lines)]))
+            if not len(table):
+                continue
+            ranked = name == "outliers" and self.result is not None
+            lines = _lines(by_impact(table) if ranked else table, dated)
+            if ranked and len(table) > LEADING:
+                lines.insert(1 + LEADING, f"{smaller_ones(len(table) - LEADING)}:")
+            parts.append("\n".join([name.capitalize(), *lines]))
         return "\n\n".join(parts)
 
     def json(self) -> str:

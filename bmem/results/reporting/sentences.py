@@ -5,10 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bmem.io.output.formatting import LEADING, by_impact
 from bmem.io.timeindex.index import iso_time
 from bmem.system.kinds import KINDS
-
-MOST_SENTENCES = 5
 
 
 def _amount(size: float, log: bool) -> str:
@@ -21,35 +20,44 @@ def describe_size(row: Any, log: bool) -> str:
 
 
 def _what_happened(event: Any, log: bool) -> str:
-    time, size = iso_time(event.time), describe_size(event, log)
+    time = iso_time(event.time)
+    size = describe_size(event, log)
     if pd.isna(event.end):
         return f"At {time}, {KINDS[event.kind].sentence.format(size=size)}."
-    after = "drifted back" if event.kind == "transient" else "was back"
-    return f"From {time} to {iso_time(event.end)}, the series was off by an average of {size}" + (
-        "." if event.kind == "additive" else f", and then it {after}."
-    )
+    what = KINDS["episode"].sentence.format(size=size)
+    # A sum of logarithms means nothing.
+    total = "" if log else f", which adds up to {_amount(event.impact, log)}"
+    return f"From {time} to {iso_time(event.end)}, {what}{total}."
+
+
+def smaller_ones(count: int) -> str:
+    """How many events follow the leading ones."""
+    return "1 smaller event follows" if count == 1 else f"{count} smaller events follow"
 
 
 def describe_events(events: pd.DataFrame, threshold: float, log: bool) -> list[str]:
-    """A count of the events, then a sentence for each of the largest."""
+    """A count of the events, then a sentence for each of those with most impact."""
     probable = events["probability"].notna().all() and "score" not in events.columns
     criterion = f" with a probability of at least {threshold:g}" if probable else ""
     if not len(events):
         return [f"Found no outlier{criterion}."]
     kinds = ", ".join(f"{count} {kind}" for kind, count in events["kind"].value_counts().items())
     sentences = [f"Found {len(events)} outlier{'s' * (len(events) > 1)}{criterion}: {kinds}."]
-    largest = events.loc[events["size"].abs().nlargest(MOST_SENTENCES).index].sort_index()
-    for event in largest.itertuples():
+    for event in by_impact(events)[:LEADING].itertuples():
         chance = "over 99%" if event.probability > 0.99 else f"{event.probability:.0%}"
-        doubt = " Its kind or time is uncertain." * bool(getattr(event, "note", "") and pd.isna(event.end))
+        note = getattr(event, "note", "")
+        doubt = " Its kind or time is uncertain." if note and pd.isna(event.end) else ""
+        if "still running" in note:
+            doubt = " It may still be running."
         sentences.append(
             (f"{event.series}: " if "series" in events.columns else "")
             + _what_happened(event, log)
             + f" The probability of an event there is {chance}." * bool(np.isfinite(event.probability))
             + doubt
         )
-    if len(events) > len(largest):
-        sentences.append(f"These are the {len(largest)} largest; the table has all.")
+    if len(events) > LEADING:
+        rest = smaller_ones(len(events) - LEADING)
+        sentences.append(f"These {LEADING} have the largest impact; {rest} in the table.")
     return sentences
 
 
@@ -77,5 +85,5 @@ def _effect(name: str, size: str) -> str:
 
 
 def describe_effects(effects: pd.DataFrame, log: bool) -> list[str]:
-    largest = effects.loc[effects["size"].abs().nlargest(MOST_SENTENCES).index].sort_index()
+    largest = effects.loc[effects["size"].abs().nlargest(LEADING).index].sort_index()
     return [_effect(row.name, describe_size(row, log)) for row in largest.itertuples()]
