@@ -191,8 +191,8 @@ KINDS = {
         Kind(
             name="episode",
             response=_additive,
-            rate_prior=(1.0, 999.0),
-            sparse_prior=(0.001, 0.0),
+            rate_prior=(1.0, 499.0),
+            sparse_prior=(0.002, 0.0),
             lasting=False,
             colour="#7B3294",
             marker="v",

@@ -2,7 +2,7 @@
 
 At each observed time outside an episode, one begins with probability `rate`. It lasts L steps, and
 
-    P(L >= l) = c / (c + l - 2),    l = 2, 3, ...
+    P(L >= l) = (c / (c + l - 2))²,    l = 2, 3, ...
 
 It may outlast the data. Its j-th step, from j = 0, adds to the series
 
@@ -22,14 +22,16 @@ from bmem.kernels.jit import inner, kernel, step
 from bmem.kernels.shocks.slabs import draw_prior
 
 FORMS = LEVEL, FADING, STUCK = range(3)
-FORM_SHARES = (0.5, 0.4, 0.1)
+FORM_SHARES = (0.6, 0.35, 0.05)
 SHORTEST = 2
-# The c above: half of all episodes last under ten steps, and one in ten more than 73.
-_LENGTH_SCALE = 8.0
+# The c above: half of all episodes last ten steps or less, and one in ten more than 45.
+_LENGTH_SCALE = 20.0
 LONGEST = 10**9
 LATEST_PEAK = 2
 # So many episodes are ragged. Their `rough` is this scale over a chi-squared, up to a limit that the kernels can bear.
-_RAGGED, _ROUGH_SCALE, ROUGHEST = 0.4, 0.1, 1e5
+_RAGGED = 0.3
+_ROUGH_SCALE = 0.1
+ROUGHEST = 1e5
 # A fading episode is an exponential over this many time constants, less its last value.
 _FADE = 3.0
 
@@ -91,18 +93,18 @@ def height(episode: Episode, t: int) -> float:
 @step
 def survival(length: int) -> float:
     """The chance of at least this length."""
-    return _LENGTH_SCALE / (_LENGTH_SCALE + max(length - SHORTEST, 0))
+    return (_LENGTH_SCALE / (_LENGTH_SCALE + max(length - SHORTEST, 0))) ** 2
 
 
 @step
 def length_chance(length: int) -> float:
-    return survival(length) * survival(length + 1) / _LENGTH_SCALE
+    return survival(length) - survival(length + 1)
 
 
 @inner
 def draw_length(least: int) -> int:
     chance = survival(least) * (1.0 - np.random.random())
-    return int(min(SHORTEST + _LENGTH_SCALE * (1.0 / chance - 1.0), LONGEST))
+    return int(min(SHORTEST + _LENGTH_SCALE * (1.0 / math.sqrt(chance) - 1.0), LONGEST))
 
 
 @step

@@ -13,8 +13,8 @@ from bmem.results.result import record_of
 from tests.oracles import ar1_covariance, effect, log_density
 
 pytestmark = pytest.mark.filterwarnings("ignore::bmem.TrustWarning")
-N, RATE, SCALE, POINTS = 5, 0.12, 3.0, 256
-SHARES = {"level": 0.5, "fading": 0.4, "stuck": 0.1}
+N, RATE, SCALE, POINTS = 5, 0.12, 3.0, 1024
+SHARES = {"level": 0.6, "fading": 0.35, "stuck": 0.05}
 TIMES = np.arange(N)
 # The model, its covariance, the series, the slab and the rival kind of shock.
 CASES = {
@@ -36,7 +36,7 @@ CASES = {
 
 
 def at_least(length):
-    return 8 / (8 + max(length - 2, 0))
+    return (20 / (20 + max(length - 2, 0))) ** 2
 
 
 def accounts(start=0):
@@ -57,10 +57,10 @@ def slab_variances(slab, u):
 
 
 def episode_covariances(first, stop, form, slab, u):
-    """What an episode adds, and whether it is ragged, at points u of the unit cube."""
+    """At points u of the unit cube: what an episode adds, whether it is ragged, and a weight."""
     length = np.full(POINTS, stop - first)
     if stop > N:
-        length = np.floor(2 + 8 * (1 / (at_least(stop - first) * u[:, 0]) - 1))
+        length = np.floor(2 + 20 * ((at_least(stop - first) * u[:, 0]) ** -0.5 - 1))
     j = TIMES - first
     h = np.ones((POINTS, N))
     if form == "fading":
@@ -68,10 +68,12 @@ def episode_covariances(first, stop, form, slab, u):
         fade = np.expm1(3 * (1 - (j - peak) / (length[:, None] - peak))) / np.expm1(3)
         h = np.where(j < peak, (np.abs(j + 1) / (peak + 1)) ** 1.5, fade)
     h = h * ((j >= 0) & (j < length[:, None]))
-    ragged = u[:, 2] < 0.4
-    rough = np.where(ragged, 0.1 / stats.chi2.ppf(np.minimum(u[:, 2] / 0.4, 0.5 + 0.5 * ragged), 1), 0)
+    ragged = u[:, 2] < 0.3
+    # Squared, to put more points in the long tail.
+    root = np.where(ragged, u[:, 2] / 0.3, 0.5)
+    rough = ragged * 0.1 / stats.chi2.ppf(root**2, 1)
     added = slab_variances(slab, u[:, 3])[:, None, None] * h[:, :, None] * h[:, None, :]
-    return added + SCALE**2 * (rough[:, None] * h)[:, None] * np.eye(N), ragged
+    return added + SCALE**2 * (rough[:, None] * h)[:, None] * np.eye(N), ragged, 2 * root
 
 
 @cache
@@ -89,12 +91,12 @@ def enumerated(case):
     total = 0.0
     for episodes, prior in accounts():
         own = [episode_covariances(*each, slab, u[:, N + 4 * i :]) for i, each in enumerate(episodes)]
-        covariances = (covariance + shocks + sum(added for added, _ in own)).reshape(-1, N, N)
+        covariances = (covariance + shocks + sum(part[0] for part in own)).reshape(-1, N, N)
         densities = log_density(np.array(y), covariances, kind == "shift").reshape(len(sets), POINTS)
-        weights = prior * np.exp(densities + log_priors[:, None])
+        weights = prior * np.prod([part[2] for part in own], axis=0) * np.exp(densities + log_priors[:, None])
         total += weights.sum()
         sums[0] += weights.sum(axis=1) @ sets
-        for (first, stop, form), (_, ragged) in zip(episodes, own, strict=True):
+        for (first, stop, form), (_, ragged, _) in zip(episodes, own, strict=True):
             sums[1, first] += weights.sum()
             sums[2, first:stop] += weights.sum()
             sums[3, first:stop] += weights.sum() * (form == "fading")
@@ -114,7 +116,7 @@ def shares_inside(result, chosen):
 def test_episodes_and_their_rivals_equal_enumeration(case, kernels):
     model, _, y, slab, kind = CASES[case]
     method = bmem.GrossErrors(slab, (kind, "episode"), RATE, SCALE)
-    result = bmem.sample(y, model, method, draws=100_000, chains=1, seed=1, progressbar=False)
+    result = bmem.sample(y, model, method, draws=40_000, chains=1, seed=1, progressbar=False)
     found = [
         *result.outlier_probability.to_numpy().T,
         shares_inside(result, lambda rows: rows[:, FIRST] >= 0),
@@ -125,12 +127,12 @@ def test_episodes_and_their_rivals_equal_enumeration(case, kernels):
 
 
 def test_a_short_run_is_stuck_as_often_as_its_bayes_factor_says(kernels):
-    rate, spikes, resolution, value = 0.005, 0.2, 0.02, 0.9
+    rate, spikes, resolution, value = 0.005, 0.2, 0.015, 0.9
     others = np.r_[np.linspace(-1.25, 1.25, 26), 1.25 + resolution]
     y = np.insert(np.random.default_rng(0).permutation(others), 12, [value] * 3)
     method = bmem.GrossErrors("normal", ("additive", "episode"), {"additive": spikes, "episode": rate}, SCALE)
     model = bmem.ARIMA(0, 0, 0, sigma=1, mean=0)
-    result = bmem.sample(y, model, method, draws=30_000, chains=1, seed=1, progressbar=False)
+    result = bmem.sample(y, model, method, draws=20_000, chains=1, seed=1, progressbar=False)
     # The times are independent, and other episodes are too rare to matter.
     ordinary = (1 - rate) * ((1 - spikes) * stats.norm.pdf(value) + spikes * stats.norm.pdf(value, 0, 10**0.5))
     scales = record_of(result).fitted.layout.scales
