@@ -9,11 +9,11 @@ import warnings
 
 import numpy as np
 import pandas as pd
+from bmem.workflows.choice.method import choose_method
 from scipy import signal
 
 import bmem
 from benchmarks.common import markdown
-from bmem.workflows.choice.method import choose_method
 
 # Each clean series has one-step errors with an sd of about 1, and comes with its own model.
 MODELS = {

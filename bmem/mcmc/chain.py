@@ -22,9 +22,9 @@ from bmem.kernels.volatility.update import SigmaPrior, fixed_sigma, volatility_a
 from bmem.mcmc.pace import autocovariances, repeats
 from bmem.mcmc.starts import first_shocks, first_volatility
 from bmem.methods.problem import Problem
-from bmem.system.repeats import repeats_of
 from bmem.system.fixed_effects import Split
 from bmem.system.layout import Layout
+from bmem.system.repeats import repeats_of
 
 # A shorter tuning is lengthened to this: the ellipse must be learnt before any draw is valid.
 _LEAST_TUNING = 100

@@ -11,7 +11,15 @@ from bmem.io.timeindex.wording import time_pattern
 from bmem.plots.style import DATA, RANGE, positions, time_title, value_limits
 from bmem.system.kinds import KINDS
 
-_SYMBOLS = {"o": "circle", "s": "square", "^": "triangle-up", "D": "diamond", "P": "cross", "X": "x", "v": "triangle-down"}
+_SYMBOLS = {
+    "o": "circle",
+    "s": "square",
+    "^": "triangle-up",
+    "D": "diamond",
+    "P": "cross",
+    "X": "x",
+    "v": "triangle-down",
+}
 
 
 def _numbers(values: pd.Series) -> list[float | None]:

@@ -17,10 +17,10 @@ from bmem.results.diagnostics.misfit import misfit
 from bmem.results.fitted import Draw, Fitted, PredictionErrors
 from bmem.results.outliers.episodes import cover, spans
 from bmem.results.outliers.events import Row, event_table, find_rows
-from bmem.results.prediction.resweeping import continued_trace
 from bmem.results.outliers.running import running_notice
-from bmem.system.repeats import repeats_of
+from bmem.results.prediction.resweeping import continued_trace
 from bmem.system.layout import Layout
+from bmem.system.repeats import repeats_of
 
 _PARTICLES = 8
 # Particles take over this far before the end of the fitted data, where a spike and a shift may still be confused.

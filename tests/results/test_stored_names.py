@@ -20,7 +20,7 @@ def stored_names():
     structural = bmem.Seasonal(4) + bmem.Cycle() + bmem.Noise()
     regression = bmem.Regression(np.cos(np.arange(60)), varying=True)
     for model, method in [
-        (arima, bmem.GrossErrors()),
+        (arima, bmem.GrossErrors(open_ended=True)),
         (bmem.Trend(damped=True) + structural + regression, bmem.AGSF()),
         (arima + bmem.Event(30, "transient"), bmem.Kalman()),
         (arima, bmem.ScoreT()),

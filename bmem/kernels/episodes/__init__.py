@@ -1,4 +1,5 @@
 """Episodes: stretches of time with an effect of their own.
 
-`prior` says what one is, `state` holds a chain's, and `update` moves them by what `proposals` offers.
+`prior` says what one is, and `state` holds a chain's. `update` moves them: `proposals` offers a
+change, and `evidence` weighs it.
 """

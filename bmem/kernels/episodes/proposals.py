@@ -206,13 +206,7 @@ def _covers(episode: Episode, t: int) -> bool:
 
 @inner
 def redraw_shocks(
-    system: System,
-    episodes: Episodes,
-    old: Episode,
-    new: Episode,
-    reach: int,
-    largest: float,
-    w: np.ndarray,
+    system: System, episodes: Episodes, old: Episode, new: Episode, reach: int, largest: float, w: np.ndarray
 ) -> float:
     """Draw anew the shocks around two episodes, in place. Returns the log ratio of their priors and proposals.
 

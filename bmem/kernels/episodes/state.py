@@ -103,15 +103,6 @@ def size_moments(episodes: Episodes) -> tuple[int, float]:
 
 
 @inner
-def starting_at(episodes: Episodes, t: int) -> int:
-    """The row of the episode that begins then, or -1."""
-    for i in range(episodes.tally[COUNT]):
-        if episodes.rows[i, FIRST] == t:
-            return i
-    return -1
-
-
-@inner
 def mark_inside(episodes: Episodes, y: np.ndarray, allowed: np.ndarray) -> None:
     """A stuck value is a gap, in which no shock could be dated."""
     for t in range(episodes.inside.size):

@@ -71,7 +71,15 @@ def sweep_often(sweep: int, system: System, y: np.ndarray, shocks: Shocks, sweep
 
 @kernel
 def resweep(
-    sweep: int, system: System, y: np.ndarray, shocks: Shocks, episodes: Episodes, sweeps: int, large: float, seed: int, out: Draws
+    sweep: int,
+    system: System,
+    y: np.ndarray,
+    shocks: Shocks,
+    episodes: Episodes,
+    sweeps: int,
+    large: float,
+    seed: int,
+    out: Draws,
 ) -> None:
     """Sweep several times, and record the last sweep as the one draw in `out`."""
     sweep_often(sweep, system, y, shocks, sweeps, seed)

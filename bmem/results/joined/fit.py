@@ -8,8 +8,9 @@ import numpy as np
 
 from bmem.results.joined.episode import Episode, bridged
 from bmem.results.joined.joining import find_episodes
-from bmem.results.joined.running import running_notice, running_shocks
+from bmem.results.joined.running import running_shocks
 from bmem.results.outliers.events import Row
+from bmem.results.outliers.running import notice
 from bmem.results.prediction.smoothing import clean_band
 from bmem.results.sampled import SampledFit
 from bmem.system.layout import Layout
@@ -25,11 +26,19 @@ class JoinedFit(SampledFit):
         return bridged(layout, self.episodes, y, w)
 
     def forecast_change(self, count: int) -> Callable[[int, int, float], np.ndarray] | None:
-        running = running_shocks(self, self.episodes, count)
-        return running.change if running else None
+        if not self.layout.outlier_model.open_ended:
+            return None
+        return running_shocks(self, self.episodes, count).change
 
     def running_notice(self, steps: int) -> str | None:
-        return running_notice(self, self.episodes, steps)
+        if not self.layout.outlier_model.open_ended:
+            return None
+        running = running_shocks(self, self.episodes, 200)
+        for effect in (running.shift, running.run):
+            felt = np.abs(effect.size) >= 1
+            if felt.mean(axis=0).max() >= 0.5:
+                return notice(self, -np.bincount(effect.age[felt]).argmax())
+        return None
 
     def _row(self, episode: Episode, band: list[np.ndarray]) -> Row:
         """Its size is how far the records lay from the bridge, on average."""
@@ -48,6 +57,8 @@ class JoinedFit(SampledFit):
         band = clean_band(self, True, 0.95) if self.episodes else []
         for each in self.episodes:
             span = range(each.first, each.last + 1)
-            rows = [r for r in rows if r.cells[0] not in each.cells and not (r.series == each.series and r.time in span)]
+            rows = [
+                r for r in rows if r.cells[0] not in each.cells and not (r.series == each.series and r.time in span)
+            ]
         rows += [self._row(each, band) for each in self.episodes if each.probability >= threshold]
         return sorted(rows, key=lambda row: (row.time, row.cells[0]))

@@ -21,8 +21,9 @@ class Past(Basics):
         that is never negative.
 
         An `"episode"`, such as an outage or a strike, is one row from `time` to `end`; other rows
-        have no `end`. Its `size` is the average over its times, and the shocks inside it get no
-        rows. `impact` is the sum of an event's effect over the observed times, in the data's units.
+        have no `end`. Its `size` is the average over its times, and a shock inside it gets no row
+        unless it outlasts the episode. `impact` is the sum of an event's effect over the observed
+        times, in the data's units.
 
         A filter without probabilities leaves that column NaN. It gives each point's `score`, its distance in
         sds from what the other points predict, and its `weight`. It lists weights of at most

@@ -12,6 +12,7 @@ from bmem.io.timeindex.locating import labels_at
 from bmem.results.fitted import Fitted
 from bmem.results.outliers.episodes import Effects, Stretch, effects_of, stretches
 from bmem.results.outliers.rivals import REACH, Rivals, column, group_rivals, size_draws
+from bmem.system.kinds import KINDS
 
 # A note names up to so many rivals, from this probability on.
 _MOST_NAMED = 3
@@ -168,9 +169,11 @@ def _is_rival(group: _Group, stretch: Stretch) -> bool:
 
 
 def _is_part(group: _Group, stretch: Stretch) -> bool:
-    """Whether the episode holds it, in most of the draws that have it."""
-    holding = stretch.draws[(stretch.firsts <= group.time) & (group.time <= stretch.lasts)]
-    return 2 * group.holders[holding].sum() > group.holders.sum()
+    """Whether the episode holds it in most draws. A change that outlasts the episode is no part."""
+    holding = (stretch.firsts <= group.time) & (group.time <= stretch.lasts)
+    if KINDS[group.kind].lasting:
+        holding &= stretch.running
+    return 2 * group.holders[stretch.draws[holding]].sum() > group.holders.sum()
 
 
 def _named(fitted: Fitted, word: str, groups: list[_Group], least: float) -> list[str]:

@@ -11,6 +11,14 @@ from bmem.results.outliers.episodes import spans
 _TAIL = 0.025
 
 
+def notice(fitted: Fitted, first: int | np.integer) -> str:
+    time = iso_time(fitted.layout.data.index[first])
+    return (
+        f"The shock at {time} is still running at the end of the data. It may last or end, and the "
+        "forecast's interval allows for both. If you know its course, describe it with an Event."
+    )
+
+
 def running_notice(fitted: Fitted, steps: int) -> str | None:
     """If an episode is likely to go on, or if a likely shock may be one that ends within `steps`."""
     shocks = fitted.trace.shocks
@@ -27,9 +35,4 @@ def running_notice(fitted: Fitted, steps: int) -> str | None:
     doubtful = first == n - 1 or ending.sum() >= _TAIL * len(shocks.draws)
     if chance < 0.5 and not (happened >= 0.5 and doubtful):
         return None
-    time = iso_time(fitted.layout.data.index[first])
-    return (
-        f"The shock at {time} is still running at the end of the data. It may last or end, and the "
-        f"forecast allows for both; the probability that it is an episode is {chance:.0%}. If you "
-        "know its course, describe it with an Event."
-    )
+    return notice(fitted, first)

@@ -94,7 +94,9 @@ def forecast_mixture(fitted: Fitted, future: Future, outliers: bool) -> Mixture:
     for i, (draw, system) in enumerate(_origins(fitted, future, count)):
         for _ in range(4 if outliers and system.rate.size else 1):
             ahead = _ahead(fitted, draw, system, outliers, rng)
-            means, variances = fitted.problem.method.forecast_terms(system, n, ahead.w, rng, 4 * terms // count, outliers)
+            means, variances = fitted.problem.method.forecast_terms(
+                system, n, ahead.w, rng, 4 * terms // count, outliers
+            )
             if change:
                 means = means + change(i, steps, chances[i])
             parts.append((_with_episodes(fitted, ahead, means), np.where(np.isnan(ahead.effect), 0.0, variances)))

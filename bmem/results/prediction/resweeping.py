@@ -50,7 +50,10 @@ def revisit(
     revision = None if layout.episode_kind is None else Revision(layout, layout.episode_kind, first, added)
     episodes = revision.episodes if revision else no_episodes()
     for number, draw in draws:
-        shocks, y = new_shocks(layout.allowed[first:].copy(), draw.w[first:], latent.bounds.copy()), draw.whole_y(layout)
+        shocks, y = (
+            new_shocks(layout.allowed[first:].copy(), draw.w[first:], latent.bounds.copy()),
+            draw.whole_y(layout),
+        )
         volatility, fresh = latent.state(draw.log_volatility), shocks.w[len(shocks.w) - added :]
         path = volatility.logs[n - added - 1 : n]
         if latest is not None and added:
@@ -68,7 +71,9 @@ def revisit(
                 if revision:
                     revision.move(later, y[first:], shocks, turn)
                 if latent.sigma:
-                    update_volatility(disturbances_address(), later, y, shocks.w, volatility, fixed_sigma(), np.zeros(0))
+                    update_volatility(
+                        disturbances_address(), later, y, shocks.w, volatility, fixed_sigma(), np.zeros(0)
+                    )
                     later = layout.system(draw.system_values, volatility.logs)
             count = 1
         out = new_draws(1, 0, 0, 0, shocks.w.shape, record=True, episodes=len(episodes.rows))

@@ -10,8 +10,8 @@ from bmem.kernels.selection import whiten_address
 from bmem.kernels.shocks.sweep import Shocks
 from bmem.kernels.system import System
 from bmem.results.draws import ShockDraws
-from bmem.system.repeats import repeats_of
 from bmem.system.layout import Layout
+from bmem.system.repeats import repeats_of
 
 # A time is settled if fewer draws than this have an episode across it.
 _SETTLED = 0.01

@@ -3,6 +3,7 @@
 import numba
 import numpy as np
 import pytest
+from bmem.kernels.least_squares import weighted_errors
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -14,7 +15,6 @@ from bmem.kernels.banded.inverse import banded_likelihood
 from bmem.kernels.banded.sweep import banded_sweep
 from bmem.kernels.kalman.fixed_effects import FixedEffects, update_effects
 from bmem.kernels.kalman.likelihood import log_likelihood
-from bmem.kernels.least_squares import weighted_errors
 from bmem.kernels.selection import band_is_accurate, whiten_address
 from bmem.kernels.shocks.sweep import new_shocks, sweep
 from bmem.kernels.volatility.disturbances import draw_disturbances

@@ -68,6 +68,11 @@ def test_what_is_an_episode(added, expected):
     assert spans(sampled(CLEAN + added)) == expected
 
 
+def test_a_shift_that_outlasts_an_episode_keeps_its_row():
+    result = sampled(CLEAN - 40 * during(50, 69) + 12 * effect("shift", 60, N))
+    assert spans(result) == [(50, 69), (60, -1)]
+
+
 def test_gross_errors_written_out_lists_the_shifts():
     result = sampled(CLEAN - 10 * during(50, 69), method=bmem.GrossErrors())
     assert spans(result) == [(50, -1), (70, -1)]

@@ -1,11 +1,11 @@
 import numpy as np
 import pandas as pd
 import pytest
+from bmem.workflows.choice.method import choose_method
+from bmem.workflows.choice.trial import decay_posterior
 from scipy import integrate
 
 import bmem
-from bmem.workflows.choice.method import choose_method
-from bmem.workflows.choice.trial import decay_posterior
 from tests.oracles import ar1
 
 pytestmark = pytest.mark.filterwarnings("ignore:The chains may not")

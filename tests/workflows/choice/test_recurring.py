@@ -2,14 +2,14 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
+from bmem.workflows.choice.recurring.find import find_recurring
+from bmem.workflows.choice.recurring.residuals import Residuals
 from dateutil.easter import easter
 
 import bmem
 from bmem.data import as_observations
 from bmem.methods.parsing import parse_model
 from bmem.system.transform import Transform
-from bmem.workflows.choice.recurring.find import find_recurring
-from bmem.workflows.choice.recurring.residuals import Residuals
 from tests.oracles import ar1
 
 pytestmark = pytest.mark.filterwarnings("ignore::bmem.TrustWarning")
