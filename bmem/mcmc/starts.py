@@ -12,10 +12,11 @@ _NOISE_WINDOW = 41
 
 
 def _unstuck(layout: Layout) -> np.ndarray:
-    """y with gaps where a chain starts stuck. Beside those ties, every other value would seem wild."""
+    """y with gaps where a chain starts stuck. Beside those ties, other values would seem wild."""
     if layout.episode_kind is None:
         return layout.y
-    return np.where(without_stuck_runs(layout.recorded, layout.model.periods).observed, layout.y, np.nan)
+    telling = without_stuck_runs(layout.recorded, layout.model.periods)
+    return np.where(telling.observed, layout.y, np.nan)
 
 
 def first_volatility(layout: Layout) -> np.ndarray:

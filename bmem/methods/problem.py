@@ -110,7 +110,7 @@ def _without_latent_parts(model: Component, user: str) -> Component:
 
 
 def spared_episodes(model: Component, method: Method, user: str) -> Method:
-    """The method without its episodes, with a warning if it has any. `user` names what can't take them."""
+    """The method without its episodes, and a warning that `user` can't take them."""
     if "episode" not in method.outlier_model(untransformed(model)).kinds:
         return method
     plain = method.without_episodes()

@@ -72,10 +72,10 @@ def _name_events(axis: Axes, y: pd.Series, events: pd.DataFrame) -> None:
     leading = by_impact(events)[:LEADING]
     dated = date_rewriter(y.index)
     x = positions(y.index)
+    beside: dict[str, Any] = {"xytext": (5, 4), "textcoords": "offset points"}
     key = []
     for rank, row in enumerate(_rows(y.index, leading), 1):
-        beside = {"xytext": (5, 4), "textcoords": "offset points"}
-        axis.annotate(str(rank), (x[row], y.iloc[row]), fontsize="small", weight="bold", **beside)  # type: ignore[arg-type]
+        axis.annotate(str(rank), (x[row], y.iloc[row]), fontsize="small", weight="bold", **beside)
         key.append(f"{rank}: {dated(str(iso_time(y.index[row])))}")
     if len(events) > LEADING:
         key.append(f"and {len(events) - LEADING} smaller")

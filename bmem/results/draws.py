@@ -19,7 +19,7 @@ class ShockDraws(NamedTuple):
     values: np.ndarray  # (draws, latent values)
     log_volatility: np.ndarray  # (draws, n + period), in single precision
     episode_counts: np.ndarray  # (draws,)
-    episodes: np.ndarray  # the rows of all those draws in turn; see `kernels.episodes.prior.Episode`
+    episodes: np.ndarray  # the rows of all those draws in turn; see `kernels.episodes.prior`
 
     @classmethod
     def from_dense(
@@ -31,7 +31,7 @@ class ShockDraws(NamedTuple):
         log_volatility: np.ndarray | None = None,
         episodes: np.ndarray | None = None,
     ) -> "ShockDraws":
-        """w and sizes are (draws, n, K). Episodes are (draws, room, columns), with zeros in the unused rows."""
+        """w and sizes are (draws, n, K). Episodes are (draws, room, columns), zero if unused."""
         if episodes is None:
             episodes = np.zeros((len(draws), 0, len(COLUMNS)))
         used = episodes[..., LENGTH] > 0

@@ -132,7 +132,8 @@ def event(fitted: Fitted, time: Any, kind: str | None, ax: Any, name: str | None
         # Its probability is spread over its possible starts, so it is weighed as a whole.
         others = max((probability[k] for k in shock_types if k != layout.episode_kind), default=0.0)
         for stretch in stretches(fitted, _LEAST_SHOWN):
-            if stretch.first <= position <= stretch.last and stretch.probability >= min(others, 0.5):
+            holds = stretch.first <= position <= stretch.last
+            if holds and stretch.probability >= min(others, 0.5):
                 return _episode(fitted, stretch, ax)
     draws = event_sizes(fitted, size_draws(fitted), position * len(layout.shock_types) + shock_type)
     if draws.size < 10 or shock_type == layout.episode_kind:

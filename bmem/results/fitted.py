@@ -25,7 +25,7 @@ class Draw(NamedTuple):
     y: np.ndarray  # the series in the kernels' units, with this draw's latent values, less `effect`
     log_volatility: np.ndarray
     episodes: np.ndarray = np.zeros((0, len(COLUMNS)))
-    effect: np.ndarray = np.zeros((1, 1))  # (n or 1, 1) of the episodes; NaN where the series is stuck
+    effect: np.ndarray = np.zeros((1, 1))  # (n or 1, 1) of the episodes; NaN where stuck
 
     def system(self, layout: Layout) -> System:
         return layout.system(self.system_values, self.log_volatility)
@@ -81,15 +81,15 @@ class Fitted(ABC):
         return self.trace.shocks.episodes_by_draw()
 
     def running_notice(self, steps: int) -> str | None:
-        """A warning if an episode may be running at the end of the data, and bears on so many steps."""
+        """A warning if an episode may be running at the end, and bears on so many steps."""
         return None
 
     def bridged(self, layout: Layout, y: np.ndarray, w: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """A draw's y and w for the clean series. Only old files change them; see `results.joined`."""
+        """A draw's y and w for the clean series. Only `results.joined` changes them."""
         return y, w
 
     def forecast_change(self, count: int) -> Callable[[int, int, float], np.ndarray] | None:
-        """What to add to the forecasts of so many draws. Only old files have anything; see `results.joined`."""
+        """What to add to the forecasts of so many draws. Only `results.joined` has anything."""
         return None
 
     def decays(self) -> np.ndarray:
@@ -117,8 +117,8 @@ class Fitted(ABC):
     def draws(self, most: int | None = None, layout: Layout | None = None) -> Iterator[Draw]:
         """Up to `most` evenly spaced draws, shaped for `layout`.
 
-        That may run on past the data. There, a draw has no shocks, its episodes run their course, and its
-        volatility follows the prior.
+        That may run on past the data. There, a draw has no shocks, its episodes run their course,
+        and its volatility follows the prior.
         """
         return self.draws_at(self.trace.shocks.spread(most), layout)
 

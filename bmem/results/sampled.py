@@ -74,7 +74,8 @@ class SampledFit(Fitted):
 
     def one_step_densities(self, draw: Draw, layout: Layout, rng: np.random.Generator) -> np.ndarray:
         system, y, origin = draw.system(layout), draw.y, len(self.layout.y)
-        # The particles know shocks alone. So they start after the draw's episodes, or else take over from them.
+        # The particles know shocks alone. So they start after the draw's episodes, or else take
+        # over from them.
         ended = int((draw.episodes[:, FIRST] + draw.episodes[:, LENGTH]).max(initial=0))
         if draw.episodes.size:
             y = np.vstack([y[:origin], np.where(np.isnan(y), layout.y, y)[origin:]])

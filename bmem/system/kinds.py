@@ -193,12 +193,13 @@ KINDS = {
             sentence="that season's level moved by {size}, and stayed there",
             column="seasonal_shift",
         ),
-        # No sweep draws this one. Its shocks are the raggedness of the episodes that `kernels.episodes` draws.
+        # No sweep draws this one. Its shocks are the raggedness of the episodes that
+        # `kernels.episodes` draws.
         Kind(
             name="episode",
             response=_additive,
             rate_prior=(1.0, 499.0),
-            sparse_prior=(0.002, 0.0),
+            sparse_prior=(0.25, 1.0),
             lasting=False,
             colour="#7B3294",
             marker="v",

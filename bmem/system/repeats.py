@@ -66,7 +66,8 @@ def odd_runs(values: np.ndarray, periods: Iterable[float]) -> list[Run]:
     # The chance of a tie is learned from the other values, or for a common one from its other runs.
     ties = np.where(rare[which], repeats.sum() - own_ties[which], own_ties[which] - repeats)
     breaks = np.where(rare[which], starts.size - visits[which], visits[which] - 1)
-    log_chance = special.betaln(ties + 1 + repeats, breaks + 1) - special.betaln(ties + 1, breaks + 1)
+    log_chance = special.betaln(ties + 1 + repeats, breaks + 1)
+    log_chance -= special.betaln(ties + 1, breaks + 1)
     bound = np.zeros(distinct.size, bool)
     bound[0] = not (rare[0] and _stands_apart(distinct))
     bound[-1] = not (rare[-1] and _stands_apart(distinct[::-1]))

@@ -114,7 +114,8 @@ def _log_densities(layout: Layout, y: np.ndarray, error: np.ndarray, variance: n
 
 def judge(data: Observations, model: Component, unscored: int, like: Verdict | None = None) -> Verdict:
     """The first `unscored` times only teach the model, so that diffuse starts cost nothing."""
-    layout = define_problem(data, model, default_method(model).without_episodes(), collapse=True).layout
+    method = default_method(model).without_episodes()
+    layout = define_problem(data, model, method, collapse=True).layout
     fit = _Fit(layout, like)
     for _ in range(_ROUNDS):
         fit.mode, log_volume = laplace.integrate(fit.log_posterior, fit.mode)

@@ -26,7 +26,7 @@ LEADING = 5
 
 
 def by_impact(events: pd.DataFrame) -> pd.DataFrame:
-    """The rows of `outliers`, the weightiest first. Where the impact is unknown, the size stands in."""
+    """The rows of `outliers`, the weightiest first. A size stands in for an unknown impact."""
     weights = events["impact"].fillna(events["size"]).astype(float).abs()
     return events.iloc[np.argsort(-weights.to_numpy(), kind="stable")]
 

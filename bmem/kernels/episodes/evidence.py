@@ -4,8 +4,9 @@ With Σ the covariance of y given all variances, and h an episode's shape (de Jo
 
     log p(y | size) = log p(y | 0) + size q - size² S / 2,    S = h' Σ⁻¹ h,    q = h' Σ⁻¹ y.
 
-One whitening of h and y, both (n,), gives all three terms. So the banded kernels serve as the general ones do. The
-variance w of the size is proposed from S and q, as that of a shock is, and the size is then drawn given w.
+One whitening of h and y, both (n,), gives all three terms. So the banded kernels serve as the
+general ones do. The variance w of the size is proposed from S and q, as that of a shock is, and the
+size is then drawn given w.
 """
 
 import math

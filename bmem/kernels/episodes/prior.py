@@ -8,9 +8,9 @@ It may outlast the data. Its j-th step, from j = 0, adds to the series
 
     size h[j] + N(0, rough h[j] slab v[t]),    size ~ N(0, w slab),
 
-where `slab`, w and the volatility v are those of a shock; see `kernels.system`. A LEVEL has h = 1. A FADING episode
-builds up to h = 1 at j = `peak`, and then decays to zero at j = L, so its length sets its pace. A STUCK one has no
-size: it repeats one value, which hides the series.
+where `slab`, w and the volatility v are those of a shock; see `kernels.system`. A LEVEL has h = 1.
+A FADING episode builds up to h = 1 at j = `peak`, and then decays to zero at j = L, so its length
+sets its pace. A STUCK one has no size: it repeats one value, which hides the series.
 """
 
 import math
@@ -28,7 +28,8 @@ SHORTEST = 2
 _LENGTH_SCALE = 20.0
 LONGEST = 10**9
 LATEST_PEAK = 2
-# So many episodes are ragged. Their `rough` is this scale over a chi-squared, up to a limit that the kernels can bear.
+# So many episodes are ragged. Their `rough` is this scale over a chi-squared, up to a limit that
+# the kernels can bear.
 _RAGGED = 0.3
 _ROUGH_SCALE = 0.1
 ROUGHEST = 1e5
@@ -166,7 +167,7 @@ def draw_episodes(rate: float, family: int, slab: float, first: int, n: int, see
 
 @kernel
 def course(rows: np.ndarray, n: int) -> tuple[np.ndarray, np.ndarray]:
-    """At each of n times, what these episodes add to the series, NaN where it is stuck, and their part of w."""
+    """By time: what these episodes add to the series, NaN where it is stuck; and their w."""
     effect = np.zeros(n)
     rough = np.zeros(n)
     for row in rows:

@@ -1,8 +1,9 @@
 """Where to try an episode, and which shocks to offer in its place.
 
-An episode and a few shocks often explain the same points, and neither can go while the other is absent. So a move
-that changes an episode also draws the shocks around it anew: from their prior where an episode covers them, and
-elsewhere from the probabilities that they had in tuning. Those probabilities also say where ends are likely.
+An episode and a few shocks often explain the same points, and neither can go while the other is
+absent. So a move that changes an episode also draws the shocks around it anew: from their prior
+where an episode covers them, and elsewhere from the probabilities that they had in tuning. Those
+probabilities also say where ends are likely.
 """
 
 import math
@@ -32,12 +33,15 @@ from bmem.kernels.shocks.slabs import draw_prior, log_prior_over_proposal, propo
 from bmem.kernels.shocks.sweep import Shocks
 from bmem.kernels.system import System, volatility_at
 
-# These numbers shape the proposals alone, so they bear on the speed of mixing and not on the posterior.
-# The least weight of a time as an edge, and the weight of an end beyond the data.
-_LEAST_EDGE, _OPEN_EDGE = 0.003, 0.2
+# These numbers shape the proposals alone, so they bear on the speed of mixing and not on the
+# posterior. The least weight of a time as an edge, and the weight of an end beyond the data.
+_LEAST_EDGE = 0.003
+_OPEN_EDGE = 0.2
 # By form, the share of lengths that end at an edge. The others come from the prior.
 _AT_EDGES = (0.9, 0.3)
-_STUCK_SHARE, _PRIOR_SHARE, _SUREST = 0.5, 0.15, 0.95
+_STUCK_SHARE = 0.5  # of the births where a run begins
+_PRIOR_SHARE = 0.15  # of the variances of new shocks
+_SUREST = 0.95  # chance of a new shock
 _FADING_SHARE = FORM_SHARES[FADING] / (FORM_SHARES[LEVEL] + FORM_SHARES[FADING])
 # Which shocks a move draws anew.
 NO_SHOCKS, AT_ENDS, THROUGHOUT = range(3)
@@ -65,12 +69,13 @@ def learn(system: System, shocks: Shocks, episodes: Episodes) -> None:
                 slab = system.slab[k] * volatility_at(system, t)
                 chance = shock_probability(system.family, system.rate[k], slab, precision, score)
                 episodes.chances[t, k] += chance
-                episodes.sizes[t, k] += chance * abs(score) * math.sqrt(slab) / (precision * slab + 1e-2)
+                size = abs(score) * math.sqrt(slab) / (precision * slab + 1e-2)
+                episodes.sizes[t, k] += chance * size
 
 
 @inner
 def weigh_edges(episodes: Episodes, weights: np.ndarray) -> float:
-    """Fill in each time's weight as the first of an episode, or as the first after one. Returns their sum."""
+    """Fill in each time's weight as the first of an episode or after one. Returns their sum."""
     total = 0.0
     for t in range(weights.size):
         weight = episodes.edges[t] / max(episodes.tally[ROUNDS], 1)
@@ -125,7 +130,8 @@ def _log_length_proposal(edges: np.ndarray, episode: Episode) -> float:
     if stop_of(episode) < edges.size:
         weight = _end_weight(edges, episode.first, stop_of(episode))
     share = _AT_EDGES[episode.form]
-    return math.log(share * weight / _all_ends(edges, episode.first) + (1.0 - share) * length_chance(episode.length))
+    at_edges = weight / _all_ends(edges, episode.first)
+    return math.log(share * at_edges + (1.0 - share) * length_chance(episode.length))
 
 
 @step
@@ -145,7 +151,7 @@ def propose_episode(episodes: Episodes, edges: np.ndarray, first: int) -> Episod
 
 @inner
 def log_proposal(episodes: Episodes, edges: np.ndarray, episode: Episode) -> float:
-    """Of its form and length under `propose_episode`. The rest comes from the prior, and cancels."""
+    """Of its form and length under `propose_episode`. The rest cancels with its prior."""
     repeats = episodes.repeats[episode.first]
     if episode.form == STUCK:
         if episode.first + repeats < edges.size:
@@ -159,7 +165,7 @@ def log_proposal(episodes: Episodes, edges: np.ndarray, episode: Episode) -> flo
 
 @inner
 def reshape(episodes: Episodes, edges: np.ndarray, old: Episode) -> tuple[Episode, float]:
-    """Another episode in its place, and the log ratio for all that `update.log_prior` leaves out."""
+    """Another in its place, and the log ratio for all that `update.log_prior` leaves out."""
     choice = np.random.random()
     if choice < 0.2:
         new = propose_episode(episodes, edges, old.first)
@@ -208,15 +214,17 @@ def _covers(episode: Episode, t: int) -> bool:
 def redraw_shocks(
     system: System, episodes: Episodes, old: Episode, new: Episode, reach: int, largest: float, w: np.ndarray
 ) -> float:
-    """Draw anew the shocks around two episodes, in place. Returns the log ratio of their priors and proposals.
+    """Redraw the shocks around two episodes. Returns the log ratio of priors and proposals.
 
     No shock may get a variance of more than `largest` prediction variances.
     """
+    if reach == NO_SHOCKS:
+        return 0.0
     n, kinds = w.shape
     family = system.family
     total = 0.0
     for t in range(min(old.first, new.first), min(max(stop_of(old), stop_of(new)) + 1, n)):
-        if reach == NO_SHOCKS or (reach == AT_ENDS and not (_near_an_end(old, t) or _near_an_end(new, t))):
+        if reach == AT_ENDS and not (_near_an_end(old, t) or _near_an_end(new, t)):
             continue
         for k in range(kinds):
             if not episodes.allowed[t, k]:

@@ -1,4 +1,4 @@
-"""A chain's episodes. Their effects are kept off its y, and their roughness in their own column of its w."""
+"""A chain's episodes. Their effects are kept off its y, and their roughness in a column of w."""
 
 from typing import NamedTuple
 
@@ -10,8 +10,9 @@ from bmem.kernels.linalg.matrices import assign
 from bmem.kernels.references import by_reference
 from bmem.kernels.shocks.sweep import Shocks
 
-# What a chain does in turn. While it WATCHES it has no new episodes, and learns which shocks would stand in for them.
-# While it SEARCHES, an episode may swallow others, which is not reversible. It learns until its proposals are FIXED.
+# What a chain does in turn. While it WATCHES it has no new episodes, and learns which shocks would
+# stand in for them. While it SEARCHES, an episode may swallow others, which is not reversible. It
+# learns until its proposals are FIXED.
 WATCHES, SEARCHES, LEARNS, FIXED = range(4)
 # The places in `Episodes.tally`.
 COUNT, STAGE, ROUNDS = range(3)
@@ -28,8 +29,8 @@ class Episodes(NamedTuple):
     inside: np.ndarray  # (n,)
     values: np.ndarray  # (n,) the series before anything was taken off
     allowed: np.ndarray  # (n, K) where shocks may happen unless the series is stuck
-    # A stuck episode from time t must have `repeats[t]` steps, or may have more if the data end there. With 0, none can
-    # begin. `repeat_density[t]` is the log density of its values.
+    # A stuck episode from time t must have `repeats[t]` steps, or may have more if the data end
+    # there. With 0, none can begin. `repeat_density[t]` is the log density of its values.
     repeats: np.ndarray
     repeat_density: np.ndarray
     # Sums over the rounds of tuning, for the proposals.
@@ -65,7 +66,7 @@ def no_episodes() -> Episodes:
 
 
 def begin_with(episodes: Episodes, rows: np.ndarray, y: np.ndarray, shocks: Shocks) -> None:
-    """Give a chain these episodes. y and the bounds of its latent values, which hold their effects, lose them."""
+    """Give a chain these episodes, and take their effects off y and its latent values' bounds."""
     effect, shocks.w[:, episodes.kind] = course(rows, len(y))
     y[:, 0] -= effect
     episodes.effect[:] = np.nan_to_num(effect)
@@ -91,7 +92,7 @@ def trials(episodes: Episodes) -> int:
 
 @inner
 def size_moments(episodes: Episodes) -> tuple[int, float]:
-    """How many have a size, and the sum of size² / w: all that the slab's scale needs to know of them."""
+    """How many have a size, and the sum of size² / w: all that the slab's scale needs."""
     count = 0
     squares = 0.0
     for i in range(episodes.tally[COUNT]):

@@ -59,7 +59,9 @@ _BIRTHS = 0.3
 @inner
 def _is_possible(episodes: Episodes, episode: Episode) -> bool:
     n = episodes.values.size
-    if not (0 <= episode.first < n and SHORTEST <= episode.length <= LONGEST) or episode.rough > ROUGHEST:
+    if not (0 <= episode.first < n and SHORTEST <= episode.length <= LONGEST):
+        return False
+    if episode.rough > ROUGHEST:
         return False
     if episode.form == STUCK:
         repeats = episodes.repeats[episode.first]
@@ -71,7 +73,7 @@ def _is_possible(episodes: Episodes, episode: Episode) -> bool:
 
 @inner
 def log_prior(rate: float, episodes: Episodes, episode: Episode) -> float:
-    """Of its start, form and length, against no episode; for a stuck one, with the density of its values."""
+    """Of its start, form and length, against none; if stuck, with the density of its values."""
     if not episode.length:
         return 0.0
     total = math.log(rate * FORM_SHARES[episode.form] * length_chance(episode.length))
@@ -111,7 +113,7 @@ def _overlap(one: Episode, other: Episode) -> bool:
 
 @inner
 def _set_effect(episodes: Episodes, episode: Episode, size: float, y: np.ndarray, bounds: np.ndarray) -> None:
-    """Make it this size times the episode's shape, and take the change off y and its latent values' bounds."""
+    """Make it this size times the episode's shape, and take the change off y and the bounds."""
     for t in range(episode.first, min(stop_of(episode), len(y))):
         change = size * height(episode, t) - episodes.effect[t]
         episodes.effect[t] += change

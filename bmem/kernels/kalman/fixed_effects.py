@@ -81,8 +81,8 @@ def _run_columns(
 def whiten(system: System, y: np.ndarray, w: np.ndarray, rows: np.ndarray) -> float:
     """Turn a design into its standardised prediction errors, in place.
 
-    Its last columns start as zeros, and get the errors of each diffuse state's effect, and then of y. Returns the
-    log-likelihood before the diffuse states are integrated out.
+    Its last columns start as zeros, and get the errors of each diffuse state's effect, and then of
+    y. Returns the log-likelihood before the diffuse states are integrated out.
     """
     m, last = system.a0.size, rows.shape[1] - 1
     columns = np.zeros((m, last + 1))

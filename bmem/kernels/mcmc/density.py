@@ -75,7 +75,8 @@ def log_density(target: Target, chain_state: ChainState, theta: np.ndarray) -> f
         assign(chain_state.system_values, system_values)
         chain_state.likelihood[0] = call_at(target.likelihood, (system, target.y, chain_state.w))
     total += chain_state.likelihood[0]
-    if chain_state.episode_sizes[0]:
+    sizes = chain_state.episode_sizes
+    if sizes[0]:
         slab = system.slab[chain_state.episode_kind]
-        total -= 0.5 * (chain_state.episode_sizes[0] * math.log(slab) + chain_state.episode_sizes[1] / slab)
+        total -= 0.5 * (sizes[0] * math.log(slab) + sizes[1] / slab)
     return total if np.isfinite(total) else -np.inf

@@ -37,8 +37,8 @@ class GrossErrors(Method):
     Args:
         slab: `"cauchy"`, `"laplace"` or `"normal"`. Only the Cauchy fully ignores a huge outlier.
         kinds: Any of `"additive"` (one point), `"shift"` (lasts), `"transient"` (decays), `"innovation"`
-            (follows the model's dynamics), `"slope"` (a ramp), `"seasonal"` (recurs every period) and `"episode"`
-            (a stretch with a start and an end, such as a strike or a stuck sensor).
+            (follows the model's dynamics), `"slope"` (a ramp), `"seasonal"` (recurs every period)
+            and `"episode"` (a stretch with a start and an end, such as a strike or a stuck sensor).
         rate: None learns each kind's rate under a wide prior. `"sparse"` learns it under one that expects about
             one event in the series, so that noise seldom passes for events. Or a number, a PyMC variable, or
             a dict of those by kind.

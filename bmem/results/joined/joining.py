@@ -13,7 +13,8 @@ from bmem.results.outliers.rivals import Rivals, column, group_rivals, size_draw
 
 # Shocks can cancel only if they leave less than this share of their largest effect.
 _REMAINDER = 1 / 3
-# Neighbouring outliers are one episode if scattered ones would give fewer such runs than this in the whole series.
+# Neighbouring outliers are one episode if scattered ones would give fewer such runs than this in
+# the whole series.
 _BY_CHANCE = 0.03
 _DRAWS = 5
 
@@ -54,7 +55,8 @@ def _resumes(fitted: Fitted, episode: Episode, time: int) -> bool:
         # Unrelated shifts would leave a remainder about as large as they are.
         w[time, shift] += episode.onset**2 / system.slab[shift]
         gains.append(log_likelihood(system, y, w) - without)
-    # An unrelated shift may come at any time, whereas the logarithm of an episode's length is uniform.
+    # An unrelated shift may come at any time, whereas the logarithm of an episode's length is
+    # uniform.
     prior_odds = n / ((time - episode.first) * np.log(longest_episode(n)))
     return bool(special.logsumexp(gains, b=1 / len(gains)) < np.log(prior_odds))
 

@@ -25,13 +25,13 @@ class RunningShocks(NamedTuple):
     longest: int
 
     def _chance_of_ending(self, age: np.ndarray, steps: np.ndarray, ever: float) -> np.ndarray:
-        """Within so many more steps, for a shock that had the chance `ever` to end when it began."""
+        """Within so many more steps, for a shock that began with the chance `ever` to end."""
         span = np.log(1 + (np.maximum(self.longest, 2 * age) if ever == 1 else self.longest))
         now, then = (1 - ever * np.minimum(np.log(t) / span, 1) for t in (age, age + steps))
         return 1 - then / now
 
     def change(self, draw: int, steps: int, chance: float) -> np.ndarray:
-        """(steps, p) to add to a draw's forecast, at this quantile of the time when its shocks end."""
+        """(steps, p) to add to a draw's forecast, at this quantile of its shocks' ends."""
         ahead = np.arange(1, steps + 1)[:, None]
         ended = chance < self._chance_of_ending(self.shift.age[draw], ahead, 0.5)
         goes_on = chance >= self._chance_of_ending(self.run.age[draw], ahead, 1.0)

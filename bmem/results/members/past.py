@@ -68,7 +68,8 @@ class Past(Basics):
     def outlier_weight(self) -> pd.Series | pd.DataFrame:
         """Each point's weight, from 1 (taken at face value) to 0 (ignored).
 
-        For `GrossErrors` it is 1 less the probabilities of an additive error and of an episode there.
+        For `GrossErrors` it is 1 less the probabilities of an additive error and of an episode
+        there.
 
         Examples:
             >>> bool(result.outlier_weight.between(0, 1).all())

@@ -25,8 +25,9 @@ class Pictures(Past):
             series: Which series of a multivariate model. By default the first.
 
         Returns:
-            The figure, with the five events of most impact numbered. Its band holds each value with a probability of 95%, given all other values and that the point
-            is no outlier. If there are no events, the panel of sizes is a line of text that says so.
+            The figure, with the five events of most impact numbered. Its band holds each value with
+            a probability of 95%, given all other values and that the point is no outlier. If there
+            are no events, the panel of sizes is a line of text that says so.
 
         Examples:
             >>> [axis.get_ylabel() for axis in result.plot().axes]

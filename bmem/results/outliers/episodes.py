@@ -71,7 +71,7 @@ def cover(firsts: np.ndarray, stops: np.ndarray, n: int) -> np.ndarray:
 
 
 def stretches(fitted: Fitted, least: float) -> list[Stretch]:
-    """Those with at least this probability. Each takes the time that most of the remaining episodes hold."""
+    """Those at least this likely. Each takes the time that most remaining episodes hold."""
     shocks = fitted.trace.shocks
     n = len(fitted.layout.y)
     owners = np.repeat(np.arange(len(shocks.draws)), shocks.episode_counts)
@@ -86,7 +86,8 @@ def stretches(fitted: Fitted, least: float) -> list[Stretch]:
         if probability < least:
             break
         lasts = latest[stops[own].clip(max=n) - 1]
-        found.append(Stretch(owners[own], shocks.episodes[own], lasts, stops[own] > n, float(probability)))
+        running = stops[own] > n
+        found.append(Stretch(owners[own], shocks.episodes[own], lasts, running, float(probability)))
         left &= ~own
     return found
 
@@ -102,8 +103,8 @@ class Effects(NamedTuple):
 def effects_of(fitted: Fitted, events: list[Stretch]) -> list[Effects]:
     """Each is the records less the clean series, over the draw's own episode.
 
-    Given a draw, the clean values are taken to err together. That is exact unless the episode is ragged or stuck, and
-    otherwise makes the spread a little too wide.
+    Given a draw, the clean values are taken to err together. That is exact unless the episode is
+    ragged or stuck, and otherwise makes the spread a little too wide.
     """
     layout = fitted.problem.separated
     common = fitted.trace.shocks.spread(fitted.budget(_DRAWS))

@@ -22,7 +22,7 @@ _COUNTED = 0.01
 
 
 class Row(NamedTuple):
-    """Of `outliers`. Times are positions, and cells are time * K + k, for the k-th of K shock types."""
+    """Of `outliers`. Times are positions, and cells are as in `Rivals`."""
 
     time: int
     series: int
@@ -103,9 +103,10 @@ def event_sizes(fitted: Fitted, sizes: sparse.csc_array, cell: int) -> np.ndarra
 
 
 def _later_effect(fitted: Fitted, time: int, series: int, path: np.ndarray) -> float:
-    """The sum of what a shock with this path, in the kernels' units, added to the records after its own time."""
+    """What a shock with this path, in the kernels' units, added to all the later records."""
     layout = fitted.layout
-    times = time + 1 + np.flatnonzero(layout.data.observed[time + 1 :, series] & (path[1 : len(path) - time] != 0))
+    felt = layout.data.observed[time + 1 :, series] & (path[1 : len(path) - time] != 0)
+    times = time + 1 + np.flatnonzero(felt)
     y = layout.y[times, series]
     with_it, without = (
         layout.transform.inverse(layout.units.centre + layout.units.scale * part, rounded=False)

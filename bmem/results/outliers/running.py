@@ -20,7 +20,7 @@ def notice(fitted: Fitted, first: int | np.integer) -> str:
 
 
 def running_notice(fitted: Fitted, steps: int) -> str | None:
-    """If an episode is likely to go on, or if a likely shock may be one that ends within `steps`."""
+    """If an episode is likely to go on, or a likely shock may be one that ends within `steps`."""
     shocks = fitted.trace.shocks
     n = len(fitted.layout.y)
     firsts, stops = spans(fitted)

@@ -22,7 +22,8 @@ _SETTLING = 200
 # Shocks this far before the new points are judged again; earlier ones are taken as settled.
 LOOK_BACK = 30
 _DRAWS, _SWEEPS = 1000, 8
-# With latent values or a volatility all times are visited again, so fewer draws are. So it is with episodes.
+# With latent values or a volatility all times are visited again, so fewer draws are. So it is with
+# episodes.
 _LATENT_DRAWS = 300
 
 
@@ -50,10 +51,8 @@ def revisit(
     revision = None if layout.episode_kind is None else Revision(layout, layout.episode_kind, first, added)
     episodes = revision.episodes if revision else no_episodes()
     for number, draw in draws:
-        shocks, y = (
-            new_shocks(layout.allowed[first:].copy(), draw.w[first:], latent.bounds.copy()),
-            draw.whole_y(layout),
-        )
+        shocks = new_shocks(layout.allowed[first:].copy(), draw.w[first:], latent.bounds.copy())
+        y = draw.whole_y(layout)
         volatility, fresh = latent.state(draw.log_volatility), shocks.w[len(shocks.w) - added :]
         path = volatility.logs[n - added - 1 : n]
         if latest is not None and added:

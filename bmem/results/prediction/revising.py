@@ -21,7 +21,7 @@ _WATCHING = 40
 
 
 def settled_time(shocks: ShockDraws, latest: int) -> int:
-    """The last time up to `latest` from which the episodes can be judged apart from the earlier ones."""
+    """The last time up to `latest` from which episodes can be judged apart from earlier ones."""
     firsts = shocks.episodes[:, FIRST].astype(int)
     stops = firsts + shocks.episodes[:, LENGTH].astype(int)
     begun, ended = (np.bincount(part.clip(max=latest + 1), minlength=latest + 2) for part in (firsts + 1, stops))
@@ -30,7 +30,7 @@ def settled_time(shocks: ShockDraws, latest: int) -> int:
 
 
 class Revision:
-    """The episodes from time `first` on, for one draw after another. The draws have not seen the last `added` times."""
+    """The episodes from time `first` on, draw by draw. The last `added` times are new."""
 
     def __init__(self, layout: Layout, kind: int, first: int, added: int) -> None:
         self._first = first
@@ -55,7 +55,7 @@ class Revision:
         return np.vstack([last[new & (last[:, FIRST] + last[:, LENGTH] >= self._unseen)], own])
 
     def begin(self, rows: np.ndarray, y: np.ndarray, w: np.ndarray, shocks: Shocks) -> None:
-        """Start on a draw with these episodes. y, which holds their effects, and w cover all times, and are changed."""
+        """Start on a draw with these episodes. They enter y and w, which cover all times."""
         first = self._first
         self._earlier = rows[rows[:, FIRST] < first]
         self._earlier[:, LENGTH] = np.minimum(self._earlier[:, LENGTH], first - self._earlier[:, FIRST])

@@ -35,7 +35,7 @@ def _noise(system: System) -> np.ndarray:
 
 
 def clean_given(fitted: Fitted, draw: Draw, keep_shifts: bool) -> tuple[np.ndarray, np.ndarray]:
-    """The clean series' mean and variance, (n, p) in the kernels' units, given a draw of the separated layout."""
+    """Its mean and variance, (n, p) in the kernels' units, for a draw of the separated layout."""
     layout = fitted.problem.separated
     p = layout.y.shape[1]
     removed = _states(fitted, tuple(kind for kind in KINDS if not (keep_shifts and KINDS[kind].lasting)))

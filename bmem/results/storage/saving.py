@@ -2,8 +2,8 @@
 
 The file holds ArviZ's groups, and a group `bmem` from which alone a result is rebuilt: its attribute
 `contents` is JSON (see `methods.descriptions`) that refers to its variables `array_0`, `array_1`, ...
-Version 2 added the checksum, and the draws of latent values and of the volatility. Version 3 added the
-draws of episodes, and `joined`, which marks a result that first came from a file of version 2.
+Version 2 added the checksum, and the draws of latent values and of the volatility. Version 3 added
+the draws of episodes, and `joined`, which marks a result that first came from a file of version 2.
 
 A combination's file has these groups under `member_0`, `member_1`, ..., and the rest in the attribute `combination`.
 """
