@@ -6,13 +6,15 @@ import numpy as np
 
 from bmem.errors import InputError
 from bmem.kernels.banded.inverse import banded_likelihood
+from bmem.kernels.episodes.state import FIXED, LEARNS, SEARCHES, STAGE, begin_with, new_episodes, no_episodes
+from bmem.kernels.episodes.update import episodes_address
 from bmem.kernels.kalman.fixed_effects import effects_address
 from bmem.kernels.kalman.likelihood import log_likelihood
 from bmem.kernels.mcmc.chain import advance, new_space
 from bmem.kernels.mcmc.density import Target
 from bmem.kernels.mcmc.slice_sampling import STEPS, Plan
 from bmem.kernels.objective import evaluate_graph
-from bmem.kernels.selection import disturbances_address, is_banded, sweep_address, whiten_address
+from bmem.kernels.selection import disturbances_address, is_banded, largest_variance, sweep_address, whiten_address
 from bmem.kernels.shocks.recording import Draws, new_draws
 from bmem.kernels.shocks.sweep import new_shocks
 from bmem.kernels.system import STATE_COUNT, likelihood_address, unpack
@@ -23,11 +25,14 @@ from bmem.mcmc.starts import first_shocks, first_values, first_volatility
 from bmem.methods.problem import Problem
 from bmem.system.fixed_effects import Split
 from bmem.system.layout import Layout
+from bmem.system.repeats import repeats_of
 
 # A shorter tuning is lengthened to this: the ellipse must be learnt before any draw is valid.
 _LEAST_TUNING = 100
 # Where in the tuning the ellipse is fitted again. Before the first, coordinates move one by one.
 _REFITS = (0.12, 0.28, 0.55, 1.0)
+# The stage that the episodes enter at each of those.
+_STAGES = (SEARCHES, SEARCHES, LEARNS, FIXED)
 _SETTLING = 12
 _BENDS = np.linspace(-0.75, 0.95, 18)
 
@@ -48,6 +53,8 @@ def make_target(problem: Problem, system: Split, graph: int, data: np.ndarray, o
         tails=tails_address() if layout.latent.df else 0,
         disturbances=0,
         whiten=0,
+        largest=np.inf,
+        update_episodes=0 if layout.episode_kind is None else episodes_address(),
         update_effects=effects_address() if system.taken.size else 0,
         effects=system.effects,
         data=data,
@@ -81,7 +88,14 @@ class Chain:
         self.target, self.rng = target._replace(y=first_values(layout), effects=effects), rng
         self.volatility, self._sigma_prior = layout.latent.state(first_volatility(layout)), fixed_sigma()
         w = first_shocks(layout, self.volatility.logs, rng.uniform(2.0, 5.0))
-        self.shocks = new_shocks(layout.allowed, w, layout.latent.bounds.copy())
+        self.shocks = new_shocks(layout.allowed.copy(), w, layout.latent.bounds.copy())
+        self.episodes = no_episodes()
+        if layout.episode_kind is not None:
+            runs = repeats_of(layout)
+            self.episodes = new_episodes(
+                layout.episode_kind, layout.allowed, layout.y[:, 0], runs.lengths, runs.log_density
+            )
+            begin_with(self.episodes, runs.evident, self.target.y, self.shocks)
         size, states = start.size, target.packed.shape[STATE_COUNT] + effects.beta.size // 4
         unset, kinds = np.ones(size), len(layout.shock_types)
         self.plan = Plan(
@@ -124,6 +138,7 @@ class Chain:
             len(self.shocks.bounds),
             self.volatility.logs.size,
             self.target.effects.beta.size,
+            len(self.episodes.rows) if record else 0,
         )
 
     def _call(self, out: Draws, sweeping: bool = True) -> float:
@@ -133,6 +148,7 @@ class Chain:
             self.plan,
             self.theta,
             self.shocks,
+            self.episodes,
             self.volatility,
             self._sigma_prior,
             sweeping,
@@ -150,7 +166,8 @@ class Chain:
             likelihood=likelihood_address(banded_likelihood) if banded else target.filter,
             sweep=w.shape[1] and sweep_address(banded),
             disturbances=(target.volatility or target.tails) and disturbances_address(banded),
-            whiten=target.update_effects and whiten_address(banded),
+            whiten=(target.update_effects or target.update_episodes) and whiten_address(banded),
+            largest=largest_variance(banded),
         )
 
     def _disperse(self, start: np.ndarray) -> None:
@@ -228,4 +245,5 @@ class Chain:
                 if self._done in self._refits:
                     self.learn_from([self])
                     self._choose_kernels()
+                    self.episodes.tally[STAGE] = _STAGES[self._refits.index(self._done)]
             yield out

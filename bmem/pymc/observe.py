@@ -15,7 +15,8 @@ from bmem.errors import InputError
 from bmem.io.timeindex.index import plain_coordinate
 from bmem.kernels.system import VOLATILITY, Packed
 from bmem.methods.base import Method
-from bmem.methods.problem import Problem, define_problem
+from bmem.methods.gross_errors.default import default_method
+from bmem.methods.problem import Problem, check_pair, define_problem, spared_episodes
 from bmem.ops.likelihood import LogLikelihood, Simulate, kernel_name
 from bmem.ops.series import Curve, Series, SeriesInputs
 from bmem.ops.variables import LatentValues, LogTailFactors, LogVolatility, ShockVariances
@@ -109,7 +110,11 @@ def observe(
     context = pm.Model.get_context(error_if_none=False)
     if context is None:
         raise InputError("observe needs a PyMC model. Call it inside `with pm.Model():`, or use bmem.sample.")
-    problem = define_problem(as_observations(y), model, method)
+    check_pair(model, method or Method())
+    data = as_observations(y)
+    if method is None:
+        method = default_method(model, data.multivariate).without_episodes()
+    problem = define_problem(data, model, spared_episodes(model, method, "A PyMC model"))
     problem.method.check_sampling()
     layout = problem.layout
     if prefix is None:

@@ -11,6 +11,7 @@ from bmem.scaling import Scales, measure_all
 from bmem.system.identification import check_identified
 from bmem.system.layout import Layout
 from bmem.system.outlier_model import OutlierModel
+from bmem.system.repeats import without_stuck_runs
 from bmem.system.transform import Transform
 
 # A series without noise is given this much, relative to its size.
@@ -37,7 +38,10 @@ def lay_out(
     integrate_mean: bool = False,
 ) -> Layout:
     """Lay out a model that is bound to the data, and check that they can support it."""
-    scales = scales_of(data, transform, model.periods)
+    telling = data
+    if "episode" in outlier_model.kinds:
+        telling = without_stuck_runs(data, model.periods)
+    scales = scales_of(telling, transform, model.periods)
     layout = Layout(data, model, outlier_model, scales, len(data.index), integrate_mean, transform)
     layout = replace(layout, integrate_drift=integrate_mean and "slope" in outlier_model.kinds)
     free = [p for block in layout.model_blocks for p in block.parameters if p.reported and not p.fixed]

@@ -25,6 +25,7 @@ from bmem.kernels.shocks.resweep import sweep_often
 from bmem.kernels.shocks.sweep import new_shocks
 from bmem.kernels.system import System, likelihood_address
 from bmem.mcmc.starts import first_shocks, first_values
+from bmem.methods.gross_errors.default import default_method
 from bmem.methods.problem import define_problem
 from bmem.system.fixed_effects import split
 from bmem.system.layout import Layout
@@ -122,7 +123,8 @@ def _log_densities(layout: Layout, y: np.ndarray, error: np.ndarray, variance: n
 
 def judge(data: Observations, model: Component, unscored: int, like: Verdict | None = None) -> Verdict:
     """The first `unscored` times only teach the model, so that diffuse starts cost nothing."""
-    layout = define_problem(data, model, None, collapse=True).layout
+    method = default_method(model).without_episodes()
+    layout = define_problem(data, model, method, collapse=True).layout
     fit = _Fit(layout, like)
     for _ in range(_ROUNDS):
         fit.mode, log_volume = laplace.integrate(fit.log_posterior, fit.mode)

@@ -24,8 +24,9 @@ def default_method(model: Component, multivariate: bool = False) -> GrossErrors:
     """Every kind of shock that the model leaves room for, each of them rare."""
     kinds = ["additive", "shift", "transient"]
     if multivariate:
-        return GrossErrors(kinds=tuple(kinds), rate="sparse", open_ended=True)
+        return GrossErrors(kinds=tuple(kinds), rate="sparse")
     kinds.append("slope")
     if any(_evolves(part) and min(part.periods) == min(model.periods) for part in model.parts):
         kinds.append("seasonal")
-    return GrossErrors(kinds=tuple(kinds), rate="sparse", scale={"slope": _SLOPE_SCALE}, open_ended=True)
+    kinds.append("episode")
+    return GrossErrors(kinds=tuple(kinds), rate="sparse", scale={"slope": _SLOPE_SCALE})

@@ -14,6 +14,7 @@ from bmem.data import Observations, as_observations
 from bmem.errors import InputError
 from bmem.methods.base import Method
 from bmem.methods.gross_errors.default import default_method
+from bmem.system.repeats import without_stuck_runs
 from bmem.threads import one_blas_thread
 from bmem.workflows.choice.candidates import DAMPED, Candidate, is_short
 from bmem.workflows.choice.periods import possible_periods, possible_weekends
@@ -76,10 +77,12 @@ def plan_for(data: Observations, known: Component | None = None, latent: bool = 
         raise InputError("A model can be chosen for one series only. Pass one column, or use bmem.sample_many.")
     if known:
         known.bind(data)  # its errors are for the user, and no fault of a candidate
+    recorded = data.values[data.observed]  # the scale must take every value, stuck or not
+    data = without_stuck_runs(data, possible_periods(data))
     values = data.values[data.observed]
-    floor = transforms and bool(values.min() >= 0)
+    floor = transforms and bool(recorded.min() >= 0)
     counts = floor and latent and not (values % 1).any() and np.quantile(values, 0.1) <= SMALL_COUNT
-    scales = possible_scales(values, bool(counts)) if transforms else []
+    scales = possible_scales(recorded, bool(counts)) if transforms else []
     periods = possible_periods(data)
     seasons = tuple((period, int(period // 2) if is_short(period) else 2) for period in periods)
     start = Candidate("own scale", DAMPED, seasons, counts=bool(counts), floor=floor)
