@@ -12,10 +12,10 @@ from bmem.kernels.kalman.fixed_effects import effects_address
 from bmem.kernels.kalman.likelihood import log_likelihood
 from bmem.kernels.mcmc.chain import advance, new_space
 from bmem.kernels.mcmc.density import Target
+from bmem.kernels.mcmc.recording import Draws, new_draws
 from bmem.kernels.mcmc.slice_sampling import STEPS, Plan
 from bmem.kernels.objective import evaluate_graph
 from bmem.kernels.selection import disturbances_address, is_banded, largest_variance, sweep_address, whiten_address
-from bmem.kernels.shocks.recording import Draws, new_draws
 from bmem.kernels.shocks.sweep import new_shocks
 from bmem.kernels.system import STATE_COUNT, likelihood_address, unpack
 from bmem.kernels.volatility.tails import tails_address

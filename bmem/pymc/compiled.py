@@ -67,7 +67,7 @@ def _unpacked(vector: TensorVariable, variables: dict[Any, tuple[int, ...]]) -> 
 def frozen(outputs: list[Any], but: Container[Any] = ()) -> list[Any]:
     """The same graphs, with the present values of their shared variables."""
     shared = [v for v in graph_inputs(outputs) if isinstance(v, SharedVariable) and isinstance(v, TensorVariable)]
-    values = {v: v.type.filter_variable(v.get_value()) for v in shared if v not in but}
+    values: dict[Any, Any] = {v: v.type.filter_variable(v.get_value()) for v in shared if v not in but}
     return list(graph_replace(outputs, values, strict=False))
 
 

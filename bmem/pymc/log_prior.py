@@ -35,7 +35,7 @@ def _variables(fitted: Fitted) -> dict[str, tuple[str, np.ndarray]]:
 def _evaluate(densities: dict[str, Any], draws: dict[Any, np.ndarray]) -> dict[str, np.ndarray]:
     function = compile_graph(list(densities.values()), {value: part.shape[2:] for value, part in draws.items()}, {})
     lead = next(iter(draws.values())).shape[:2]
-    points = np.hstack([part.reshape(np.prod(lead), -1) for part in draws.values()])
+    points = np.hstack([part.reshape(lead[0] * lead[1], -1) for part in draws.values()])
     found = np.array(
         [
             evaluate_graph(function.address, function.with_data(), point, len(densities))

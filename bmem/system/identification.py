@@ -60,3 +60,11 @@ def check_identified(blocks: list[Block], observed: np.ndarray) -> None:
     raise InputError(
         f"These are collinear, so the data can't tell them apart: {', '.join(involved)}. Drop one of them."
     )
+
+
+def is_identified(blocks: list[Block], observed: np.ndarray) -> bool:
+    try:
+        check_identified(blocks, observed)
+    except InputError:
+        return False
+    return True

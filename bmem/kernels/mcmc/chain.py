@@ -9,8 +9,8 @@ from bmem.kernels.jit import borrowing, call_at, inner
 from bmem.kernels.linalg.matrices import assign
 from bmem.kernels.linalg.vectors import add_scaled
 from bmem.kernels.mcmc.density import ChainState, Target, log_density
+from bmem.kernels.mcmc.recording import Draws, draw_states, record_shocks
 from bmem.kernels.mcmc.slice_sampling import EFFECTS, PARAMETERS, ROUNDS, VOLATILITY, Plan, move_parameters
-from bmem.kernels.shocks.recording import Draws, draw_states, record_shocks
 from bmem.kernels.shocks.sweep import Shocks, window_width
 from bmem.kernels.system import unpack
 from bmem.kernels.volatility.update import SigmaPrior, VolatilityState

@@ -4,10 +4,8 @@ import math
 
 import numpy as np
 
-from bmem.kernels.episodes.state import Episodes
 from bmem.kernels.jit import borrowing, call_at, kernel
 from bmem.kernels.shocks.intervals import log_record_density, reach
-from bmem.kernels.shocks.recording import Draws, record_shocks
 from bmem.kernels.shocks.slabs import draw_prior
 from bmem.kernels.shocks.sweep import Shocks
 from bmem.kernels.system import System, volatility_at
@@ -67,20 +65,3 @@ def sweep_often(sweep: int, system: System, y: np.ndarray, shocks: Shocks, sweep
     np.random.seed(seed)
     for turn in range(sweeps):
         call_at(sweep, (system, y, shocks, 2 + turn % 4))
-
-
-@kernel
-def resweep(
-    sweep: int,
-    system: System,
-    y: np.ndarray,
-    shocks: Shocks,
-    episodes: Episodes,
-    sweeps: int,
-    large: float,
-    seed: int,
-    out: Draws,
-) -> None:
-    """Sweep several times, and record the last sweep as the one draw in `out`."""
-    sweep_often(sweep, system, y, shocks, sweeps, seed)
-    record_shocks(system, shocks, episodes, large, out, 0)

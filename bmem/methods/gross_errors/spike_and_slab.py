@@ -19,6 +19,10 @@ from bmem.system.outlier_model import OutlierModel, Shock
 DEFAULT_SCALE = {"cauchy": 6.0, "laplace": 10.0, "normal": 10.0}
 
 
+def _of_kind(given: Any, kind: str) -> Any:
+    return given.get(kind) if isinstance(given, Mapping) else given
+
+
 def _rate_parameter(kind: str, given: Prior | str) -> Parameter:
     name = f"rate_{kind}"
     if not isinstance(given, str):
@@ -92,9 +96,8 @@ class GrossErrors(Method):
     def _shocks(self) -> tuple[Shock, ...]:
         shocks = []
         for kind in dict.fromkeys([*self.kinds, "episode"] if self.open_ended else self.kinds):
-            rate, scale = (
-                given.get(kind) if isinstance(given, Mapping) else given for given in (self.rate, self.scale)
-            )
+            rate = _of_kind(self.rate, kind)
+            scale = _of_kind(self.scale, kind)
             if isinstance(rate, Real):
                 fraction("rate", rate)
             if isinstance(scale, Real) and not float(scale) > 0:

@@ -118,9 +118,9 @@ def effects_of(fitted: Fitted, events: list[Stretch]) -> list[Effects]:
     found: list[list[Effects]] = [[] for _ in events]
     for position, draw in zip(positions, fitted.draws_at(positions, layout), strict=True):
         mean, variance = clean_given(fitted, draw, keep_shifts=True)
-        for own, parts in zip(chosen, found, strict=True):
-            if position in own:
-                first, last = own[position]
+        for ends, parts in zip(chosen, found, strict=True):
+            if position in ends:
+                first, last = ends[position]
                 times = first + np.flatnonzero(layout.data.observed[first : last + 1, 0])
                 clean = layout.units.restore(mean[times] + np.sqrt(variance[times]) * _DEVIATES)
                 effect = layout.recorded.values[times] - clean

@@ -6,9 +6,9 @@ import numpy as np
 
 from bmem.kernels.episodes.state import no_episodes
 from bmem.kernels.kalman.likelihood import log_likelihood
+from bmem.kernels.mcmc.recording import new_draws, record_shocks
 from bmem.kernels.selection import disturbances_address, sweep_address
-from bmem.kernels.shocks.recording import new_draws
-from bmem.kernels.shocks.resweep import resweep
+from bmem.kernels.shocks.resweep import sweep_often
 from bmem.kernels.shocks.sweep import Shocks, new_shocks, sweep
 from bmem.kernels.system import System, likelihood_address
 from bmem.kernels.volatility.tails import update_tails
@@ -86,8 +86,8 @@ def revisit(
                     later = layout.system(draw.system_values, volatility.logs)
             count = 1
         out = new_draws(1, 0, 0, 0, shocks.w.shape, record=True, episodes=len(episodes.rows))
-        large = layout.outlier_model.large
-        resweep(sweep_address(), later, y[first:], shocks, episodes, count, large, rng.integers(2**32), out)
+        sweep_often(sweep_address(), later, y[first:], shocks, count, int(rng.integers(2**32)))
+        record_shocks(later, shocks, episodes, layout.outlier_model.large, out, 0)
         rows = revision.finish(y)[None] if revision else None
         values = y[latent.cells].T
         found = ShockDraws.from_dense(np.array([number]), out.w, out.sizes, values, volatility.logs[None], rows)

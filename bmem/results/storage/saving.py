@@ -126,7 +126,8 @@ def save(record: Record, path: str | os.PathLike[str], pointwise: bool | None) -
 
 
 def save_combination(records: list[Record], mixing: Mixing, path: str | os.PathLike[str]) -> None:
-    groups, lost = {}, []
+    groups: dict[str, Any] = {}
+    lost = []
     for i, record in enumerate(records):
         own, lacking = _groups(record, pointwise=False)
         groups |= {f"member_{i}/{name}": group for name, group in own.items()}

@@ -7,7 +7,7 @@ import numpy as np
 
 from bmem.kernels.episodes.prior import COLUMNS, FIRST
 from bmem.kernels.episodes.state import COUNT, Episodes
-from bmem.kernels.jit import routine
+from bmem.kernels.jit import kernel, routine
 from bmem.kernels.kalman.start import prediction_variances
 from bmem.kernels.linalg.matrices import assign, cholesky
 from bmem.kernels.linalg.vectors import dot
@@ -57,7 +57,7 @@ def new_draws(
     return Draws(rows[0], rows[1], rows[2], np.zeros(count), rows[3], rows[4], probability, w, sizes, *latent, room)
 
 
-@routine
+@kernel
 def record_shocks(system: System, shocks: Shocks, episodes: Episodes, large: float, out: Draws, i: int) -> None:
     """Add what the last sweep's cavities say to draw i: probabilities, counts and sizes.
 
