@@ -42,6 +42,15 @@ _PURPOSES = {
 }
 
 
+def _draws(text: str) -> int | str:
+    if text == "auto":
+        return text
+    try:
+        return int(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"give a whole number or auto, not {text!r}") from None
+
+
 def _add_input(parser: argparse.ArgumentParser, updating: bool = False) -> None:
     group, formats = parser.add_argument_group("input"), "CSV, text, Excel, ods, JSON or Parquet; - for standard input"
     if updating:
@@ -93,7 +102,7 @@ def _add_analysis(parser: argparse.ArgumentParser, command: str) -> None:
     )
     group.add_argument("--country", metavar="CODE", help="allow for its holidays: US, or US-CA for a region")
     group.add_argument("--seed", type=int, help="for a result that can be reproduced")
-    group.add_argument("--draws", type=int, default=1000, help="per chain (default 1000)")
+    group.add_argument("--draws", type=_draws, help="per chain, or auto (default: auto, or 1000 with --model)")
     group.add_argument("--tune", type=int, default=500, help="tuning draws per chain (default 500)")
     group.add_argument("--chains", type=int, default=4, help="(default 4)")
     group.add_argument("--cores", type=int, help="(default: all)")

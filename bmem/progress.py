@@ -14,6 +14,11 @@ class Progress:
         self._began, self._done, self._lock = time.monotonic(), 0, threading.Lock()
         self._bar: Any = None
 
+    def expect(self, count: int) -> None:
+        """There is so much more to do than was known."""
+        with self._lock:
+            self._total += count
+
     def add(self, count: int = 1) -> None:
         with self._lock:
             self._done += count
@@ -27,7 +32,7 @@ class Progress:
                 self._bar.add_task(self._description, total=self._total)
                 self._bar.start()
             if self._bar is not None:
-                self._bar.update(self._bar.task_ids[0], completed=self._done)
+                self._bar.update(self._bar.task_ids[0], completed=self._done, total=self._total)
 
     def __enter__(self) -> "Progress":
         return self

@@ -51,19 +51,22 @@ def _sampling(arguments: Namespace) -> dict[str, Any]:
 
 def _check_sampling(arguments: Namespace) -> None:
     """Sampling checks these too, but only after a model has been chosen."""
-    from bmem.inference.sampling import chain_sizes
+    from bmem.inference.sampling import chain_sizes, default_draws
 
-    chain_sizes(arguments.draws, arguments.tune, arguments.chains)
+    chain_sizes(default_draws(arguments.draws, chosen=False), arguments.tune, arguments.chains)
     for name, least in (("seed", 0), ("cores", 1)):
         if (value := getattr(arguments, name)) is not None:
             whole_number(f"--{name}", value, least)
 
 
-def _analyse(arguments: Namespace, y: Observations, model: Component, method: Method | None) -> Any:
+def _analyse(
+    arguments: Namespace, y: Observations, model: Component, method: Method | None, chosen: bool = False
+) -> Any:
+    from bmem.inference.sampling import default_draws
     from bmem.workflows.one_series import fit, sample
 
     if method is None or method.has_posterior:
-        return sample(y, model, method, **_sampling(arguments))
+        return sample(y, model, method, **_sampling(arguments) | {"draws": default_draws(arguments.draws, chosen)})
     return fit(y, model, method)
 
 
@@ -103,7 +106,7 @@ def _one_series(arguments: Namespace, reading: Reading) -> Findings:
     method, steps = parse_method(arguments.method) if arguments.method else None, _steps(arguments, reading)
     data = as_observations(reading.y)
     model, plan = _model(arguments, arguments.model, data, reading, [method])
-    result = _analyse(arguments, data, model, method)
+    result = _analyse(arguments, data, model, method, chosen=plan is not None)
     findings = describe(result, arguments)
     findings.reading = reading.sentence
     if plan:

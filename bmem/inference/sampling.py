@@ -1,42 +1,64 @@
 """Chains in threads, gathered into a posterior."""
 
+import math
 import threading
+from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bmem.components.parameter import whole_number
 from bmem.errors import InputError
-from bmem.kernels.mcmc.density import Target
+from bmem.inference.keeping import Keeper
+from bmem.kernels.mcmc.recording import Draws
 from bmem.mcmc.chain import Chain, make_target
 from bmem.methods.problem import Problem
 from bmem.progress import Progress
 from bmem.pymc.compiled import compiled_model
 from bmem.pymc.graph import prior_data
-from bmem.results.draws import ShockDraws, Trace
+from bmem.results.diagnostics.convergence import r_hat, shortfall
+from bmem.results.draws import Trace
 from bmem.results.fitted import Fitted
 from bmem.results.posterior import Posterior, checked_posterior
 from bmem.results.record import make_fitted
-from bmem.system.fixed_effects import Split, split, whole
-from bmem.system.layout import Layout
+from bmem.system.fixed_effects import split, whole
 from bmem.threads import all_results, available_cores, one_blas_thread
 
-# Past this many stored shocks, only every so many draws keep theirs. Probabilities still use all draws.
-_MOST_SHOCKS = 4_000_000
-# Latent values and volatilities are dense, and are thinned sooner, but never to fewer draws than this.
-_MOST_LATENT, _FEWEST_KEPT = 1_000_000, 250
+AUTO = "auto"
+_USUAL_DRAWS = 1000
+# Under AUTO: the draws of all chains together at the first check, and at most.
+_FIRST_DRAWS = 800
+_MOST_DRAWS = 8000
+# Each check costs time, so the draws grow between two by at least the first factor. A short run
+# says little of how long a run is needed, so they grow by at most the second.
+_GROWTH = (1.3, 2.5)
+# Under AUTO, tuning ends after so many draws if the chains' R-hat is then below the second number.
+_FIRST_TUNING = 120
+_TUNED_RHAT = 1.2
 _MOST_NUMBERS = 500_000_000
 
 
-def chain_sizes(draws: Any, tune: Any, chains: Any, width: int = 0) -> tuple[int, int, int]:
+def default_draws(draws: Any, chosen: bool) -> Any:
+    """What None stands for, which depends on whether bmem chose the model."""
+    if draws is not None:
+        return draws
+    return AUTO if chosen else _USUAL_DRAWS
+
+
+def chain_sizes(draws: Any, tune: Any, chains: Any, width: int = 0) -> tuple[int | str, int, int]:
     """Checked, for a model with `width` system values. A chain keeps its tuning draws too, to learn from them."""
-    draws, tune, chains = whole_number("draws", draws, 4), whole_number("tune", tune), whole_number("chains", chains, 1)
-    if max(draws, tune) * chains * (width + 10) > _MOST_NUMBERS:
-        name, count = ("draws", draws) if draws >= tune else ("tune", tune)
+    tune = whole_number("tune", tune)
+    chains = whole_number("chains", chains, 1)
+    automatic = isinstance(draws, str)
+    if automatic and draws != AUTO:
+        raise InputError(f"draws must be a whole number or {AUTO!r}, not {draws!r}.")
+    most = _USUAL_DRAWS if automatic else whole_number("draws", draws, 4)
+    if max(most, tune) * chains * (width + 10) > _MOST_NUMBERS:
+        name, count = ("draws", most) if most >= tune else ("tune", tune)
         raise InputError(f"{chains:,} chains with {name}={count:,} won't fit in memory. Ask for fewer draws or chains.")
-    return draws, tune, chains
+    return AUTO if automatic else most, tune, chains
 
 
 def core_count(cores: Any) -> int:
@@ -51,85 +73,97 @@ def seed_sequence(seed: Any) -> np.random.SeedSequence:
     return np.random.SeedSequence(None if seed is None else whole_number("seed", seed))
 
 
-def _tuned_chain(
-    target: Target,
-    layout: Layout,
-    start: np.ndarray,
-    tune: int,
-    seed: np.random.SeedSequence,
-    progress: Progress,
-    stop: threading.Event,
-) -> Chain:
-    chain = Chain(target, layout, start, tune, np.random.default_rng(seed))
-    for batch in chain.run(tune):
-        progress.add(len(batch.theta))
-        if stop.is_set():
-            break
-    return chain
+class _Crew(NamedTuple):
+    """The threads. Chains meet only between two calls of `run`, so their number changes nothing."""
+
+    pool: ThreadPoolExecutor
+    progress: Progress
+    stop: threading.Event
+
+    def _exhaust(self, batches: Iterable[Draws]) -> None:
+        for batch in batches:
+            self.progress.add(len(batch.theta))
+            if self.stop.is_set():
+                return
+
+    def run(self, runners: list[Chain] | list[Keeper], count: int) -> None:
+        all_results([self.pool.submit(self._exhaust, runner.run(count)) for runner in runners])
 
 
-def _draws(
-    chain: Chain, problem: Problem, system: Split, draws: int, chains: int, progress: Progress, stop: threading.Event
-) -> Trace | None:
-    stride = 1 + int(np.count_nonzero(chain.shocks.w) * draws * chains / _MOST_SHOCKS)
-    latent = problem.layout.latent
-    most = max(_MOST_LATENT // max(latent.cells.size + latent.volatilities, 1), _FEWEST_KEPT)
-    stride = max(stride, draws * chains // most)
-    drawn = np.r_[system.kept[chain.target.reported], system.taken].tolist()
-    held = [drawn.index(state) for state in problem.layout.held_states]
-    rows, shocks, probability, done = [], [], np.zeros(chain.shocks.w.shape), 0
-    for batch in chain.run(draws, record=True):
-        kept = np.flatnonzero((done + np.arange(len(batch.theta))) % stride == 0)
-        values, logs = batch.values[kept][:, latent.cells], batch.log_volatility[kept]
-        if system.taken.size:
-            values += batch.effects[kept] @ system.effects.design[latent.cells].T
-        # A stuck value has no latent one, and keeps its start.
-        values = np.where(np.isnan(values), problem.layout.y[latent.cells, 0], values)
-        episodes = batch.episodes[kept, : int(batch.counts.max(initial=0))]
-        shocks.append(ShockDraws.from_dense(done + kept, batch.w[kept], batch.sizes[kept], values, logs, episodes))
-        rows.append(
-            (batch.system_values, np.hstack([batch.states, batch.effects])[:, held], batch.log_density, batch.counts)
-        )
-        probability += batch.probability
-        done += len(batch.theta)
-        progress.add(len(batch.theta))
-        if stop.is_set():
-            return None
-    system_values, states, log_density, counts = (np.concatenate(part)[None] for part in zip(*rows, strict=True))
-    return Trace(system_values, states, log_density, counts, probability[None] / draws, ShockDraws.join(shocks))
+def _are_tuned(chains: list[Chain]) -> bool:
+    size = chains[0].theta.size + chains[0].shocks.w.shape[1]
+    draws = np.array([chain.last_tuning for chain in chains])
+    return all(r_hat(draws[..., column]) < _TUNED_RHAT for column in range(size))
+
+
+def _tune(crew: _Crew, chains: list[Chain], first: int, most: int) -> None:
+    crew.run(chains, first)
+    if most >= 2 * first > 0 and not _are_tuned(chains):
+        crew.progress.expect(len(chains) * (most - first))
+        for chain in chains:
+            chain.tune_for(most - first)
+        crew.run(chains, most - first)
+    for chain in chains:
+        chain.learn_from(chains)
+
+
+def _until_settled(crew: _Crew, keepers: list[Keeper], gathered: Callable[[], Fitted], done: int) -> Fitted:
+    most = max(_MOST_DRAWS // len(keepers), done)
+    while True:
+        fitted = gathered()
+        if done >= most:
+            return fitted
+        factor = shortfall(fitted)
+        if factor <= 1:
+            return fitted
+        more = min(math.ceil(done * np.clip(1.1 * factor, *_GROWTH)), most) - done
+        crew.progress.expect(len(keepers) * more)
+        crew.run(keepers, more)
+        done += more
 
 
 def sample_chains(
-    problem: Problem, draws: int, tune: int, chains: int, cores: int | None, seed: Any, progressbar: bool
+    problem: Problem, draws: int | str, tune: int, chains: int, cores: int | None, seed: Any, progressbar: bool
 ) -> Fitted:
-    """The draws alone, with no check of their convergence."""
+    """The draws alone, with no warning about their convergence."""
     draws, tune, chains = chain_sizes(draws, tune, chains, problem.layout.system_values.size)
     cores = core_count(cores)
     problem.method.check_sampling()
-    layout, seeds = problem.layout, seed_sequence(seed)
+    layout = problem.layout
+    seeds = seed_sequence(seed)
     compiled = compiled_model(layout)
     system = split(layout) if layout.shock_types else whole(layout)
     data = compiled.function.with_data(prior_data(layout))
     target = make_target(problem, system, compiled.function.address, data, compiled.size - 1)
-    stop = threading.Event()
-    progress = Progress("Sampling", chains * (draws + tune), progressbar)
+    first_draws = max(_FIRST_DRAWS // chains, _FIRST_TUNING) if isinstance(draws, str) else draws
+    first_tuning = min(tune, _FIRST_TUNING) if draws == AUTO else tune
+    progress = Progress("Sampling", chains * (first_draws + first_tuning), progressbar)
+
+    def gathered() -> Fitted:
+        trace = Trace.join([keeper.trace() for keeper in keepers])
+        return make_fitted(problem, trace, compiled.extras, int(seeds.generate_state(1)[0]))
+
     with progress, one_blas_thread(), ThreadPoolExecutor(cores) as pool:
+        crew = _Crew(pool, progress, threading.Event())
         try:
-            tuning = partial(_tuned_chain, target, layout, compiled.start, tune)
-            tuned = all_results([pool.submit(tuning, own, progress, stop) for own in seeds.spawn(chains)])
-            for chain in tuned:
-                chain.learn_from(tuned)
-            traces = all_results(
-                [pool.submit(_draws, c, problem, system, draws, chains, progress, stop) for c in tuned]
-            )
+            begin = partial(Chain, target, layout, compiled.start, first_tuning)
+            begun = all_results([pool.submit(begin, np.random.default_rng(own)) for own in seeds.spawn(chains)])
+            _tune(crew, begun, first_tuning, tune)
+            if draws != AUTO or PACE:
+                for chain in begun:
+                    chain.pace_by(begun)
+            keepers = [Keeper(chain, layout, system, chains) for chain in begun]
+            crew.run(keepers, first_draws)
+            return _until_settled(crew, keepers, gathered, first_draws) if draws == AUTO else gathered()
         finally:
-            stop.set()
-    trace = Trace.join([trace for trace in traces if trace is not None])
-    return make_fitted(problem, trace, compiled.extras, int(seeds.generate_state(1)[0]))
+            crew.stop.set()
+
+
+PACE = False
 
 
 def sample_problem(
-    problem: Problem, draws: int, tune: int, chains: int, cores: int | None, seed: Any, progressbar: bool
+    problem: Problem, draws: int | str, tune: int, chains: int, cores: int | None, seed: Any, progressbar: bool
 ) -> Posterior:
     """`sample`, without its warnings."""
     return checked_posterior(sample_chains(problem, draws, tune, chains, cores, seed, progressbar), tune)

@@ -29,10 +29,9 @@ from bmem.system.repeats import repeats_of
 
 # A shorter tuning is lengthened to this: the ellipse must be learnt before any draw is valid.
 _LEAST_TUNING = 100
-# Where in the tuning the ellipse is fitted again. Before the first, coordinates move one by one.
-_REFITS = (0.12, 0.28, 0.55, 1.0)
-# The stage that the episodes enter at each of those.
-_STAGES = (SEARCHES, SEARCHES, LEARNS, FIXED)
+# Where in the tuning the ellipse is fitted again, and the stage that the episodes then enter. Before
+# the first, coordinates move one by one.
+_REFITS = {0.12: SEARCHES, 0.28: SEARCHES, 0.55: LEARNS, 1.0: FIXED}
 _SETTLING = 12
 _BENDS = np.linspace(-0.75, 0.95, 18)
 
@@ -119,13 +118,23 @@ class Chain:
         self._banded = target.filter == likelihood_address(log_likelihood)
         self._choose_kernels()
         self._split_blocks(layout)
-        self._tune = max(tune, _LEAST_TUNING)
-        self._refits = [round(share * self._tune) for share in _REFITS]
         self._history: list[np.ndarray] = []
         self._done = 0
+        self.tune_for(max(tune, _LEAST_TUNING))
         self._call(self._empty(_SETTLING), sweeping=False)
         for _ in self.run(self._tune - tune):
             pass
+
+    def tune_for(self, count: int) -> None:
+        """Let the next `count` draws adapt the sampler."""
+        self._tune = self._done + count
+        self._refits = {self._done + round(share * count): stage for share, stage in _REFITS.items()}
+
+    @property
+    def last_tuning(self) -> np.ndarray:
+        """The draws since the last fit but one: coordinates, numbers of shocks, and fixed effects."""
+        since = sorted(self._refits)[-2]
+        return np.concatenate(self._history)[since:]
 
     def _empty(self, count: int, record: bool = False) -> Draws:
         return new_draws(
@@ -223,10 +232,13 @@ class Chain:
             root=root,
             ellipses=1 + int(heavy) // 3,
         )
-        if self._done == self._tune:
-            memory = np.sum([autocovariances(each[self._refits[-2] :]) for each in histories], axis=0)
-            found = repeats(memory, plan.order[:heavy], self._sigma_prior.coordinates, recent.shape[1])
-            self.plan = self.plan._replace(repeats=found)
+
+    def pace_by(self, chains: list["Chain"]) -> None:
+        """Repeat the steps that were slow in the tuning of these chains."""
+        memory = np.sum([autocovariances(chain.last_tuning) for chain in chains], axis=0)
+        heavy = self.plan.order[: self.plan.bounds[1]]
+        first_effect = self.theta.size + self.shocks.w.shape[1]
+        self.plan = self.plan._replace(repeats=repeats(memory, heavy, self._sigma_prior.coordinates, first_effect))
 
     def run(self, count: int, record: bool = False) -> Iterator[Draws]:
         """The next `count` draws, in batches. `record` keeps the shocks and their probabilities too."""
@@ -245,5 +257,5 @@ class Chain:
                 if self._done in self._refits:
                     self.learn_from([self])
                     self._choose_kernels()
-                    self.episodes.tally[STAGE] = _STAGES[self._refits.index(self._done)]
+                    self.episodes.tally[STAGE] = self._refits[self._done]
             yield out

@@ -20,6 +20,7 @@ from bmem.errors import InputError
 from bmem.kernels.jit import address_of
 from bmem.kernels.tape import run_tape
 from bmem.pymc.graph import declare, flatten
+from bmem.pymc.pieces import default_tape
 from bmem.pymc.tape import MODE, record
 from bmem.system.layout import Layout
 
@@ -54,6 +55,10 @@ class CompiledModel(NamedTuple):
     size: int  # of the output
 
 
+def _taped(tape: np.ndarray) -> GraphFunction:
+    return GraphFunction(address_of(run_tape, np.zeros(1), np.zeros(1), np.zeros(1)), tape)
+
+
 def _unpacked(vector: TensorVariable, variables: dict[Any, tuple[int, ...]]) -> dict[Any, Any]:
     pieces, used = {}, 0
     for variable, shape in variables.items():
@@ -78,7 +83,7 @@ def compile_graph(
     outputs = frozen(outputs, given)
     tape = record(outputs, moving | given)
     if tape is not None:
-        return GraphFunction(address_of(run_tape, np.zeros(1), np.zeros(1), np.zeros(1)), tape)
+        return _taped(tape)
     theta, data = (
         pt.vector(shape=(sum(int(np.prod(shape)) for shape in group.values()),), dtype="float64")
         for group in (moving, given)
@@ -98,6 +103,10 @@ def compile_graph(
 
 
 def _compile(layout: Layout) -> tuple[CompiledModel, bool]:
+    pieced = default_tape(layout)
+    if pieced:
+        tape, start = pieced
+        return CompiledModel(_taped(tape), start, {}, 1 + layout.system_values.size), True
     with pm.Model(model=None) as model:
         declared = declare(layout)
     discrete = [rv.name for rv in model.free_RVs if not rv.dtype.startswith("float")]

@@ -52,6 +52,24 @@ class LogStandardised(Transform):
         return value + pt.log(inputs[-1])
 
 
+class CentredLogit(Transform):
+    """logit(x) - centre."""
+
+    name = "logodds"
+
+    def __init__(self, centre: TensorVariable) -> None:
+        self.centre = centre
+
+    def forward(self, value: Any, *inputs: Any) -> Any:
+        return pt.log(value) - pt.log1p(-value) - self.centre
+
+    def backward(self, value: Any, *inputs: Any) -> Any:
+        return pt.sigmoid(value + self.centre)
+
+    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
+        return -pt.softplus(value + self.centre) - pt.softplus(-value - self.centre)
+
+
 def data_values(parameter: Parameter, scales: Scales) -> np.ndarray:
     """The numbers that a default prior takes from the data. They enter the graph as inputs."""
     kind, *arguments = parameter.prior
@@ -89,7 +107,7 @@ def default_prior(name: str, parameter: Parameter, data: TensorVariable, dims: s
         centre, width = (data[: shape[0]], data[shape[0] :]) if shape else (data[0], data[1])
         variable = pm.StudentT(nu=3.0, mu=centre, sigma=width, default_transform=Standardised(), **options)
     elif kind == "sparse":
-        variable = pm.LogitNormal(mu=data[0], sigma=data[1], **options)
+        variable = pm.LogitNormal(mu=data[0], sigma=data[1], default_transform=CentredLogit(data[0]), **options)
     elif kind not in _PLAIN:
         raise InputError(f"{name} has the unknown default prior {kind!r}. Choose from {list(_PLAIN)}.")
     else:

@@ -39,6 +39,7 @@ _REWRITTEN: dict[str, Callable[..., int]] = {
     "Neg": lambda t, a: t.apply("Mul", t.constant(-1.0), a),
     "Sqr": lambda t, a: t.apply("Mul", a, a),
     "Reciprocal": lambda t, a: t.apply("TrueDiv", t.constant(1.0), a),
+    "IsNan": lambda t, a: t.apply("NEQ", a, a),
     "GT": lambda t, a, b: t.apply("LT", b, a),
     "GE": lambda t, a, b: t.apply("LE", b, a),
     "Sign": lambda t, a: t.apply("Sub", t.apply("GT", a, t.constant(0.0)), t.apply("LT", a, t.constant(0.0))),
@@ -46,14 +47,14 @@ _REWRITTEN: dict[str, Callable[..., int]] = {
 _NEUTRAL = {"Add": 0.0, "Mul": 1.0, "AND": 1.0, "OR": 0.0}
 # Registers are float64. Other arithmetic differs: True + True is True, and small types overflow or round.
 _WIDE = ("float64", "int64")
-_EXACT_IN_ANY_TYPE = ("Identity", "Second", "Switch", "LT", "LE", "GT", "GE", "EQ", "NEQ", "AND", "OR")
+_EXACT_IN_ANY_TYPE = ("Identity", "Second", "Switch", "LT", "LE", "GT", "GE", "EQ", "NEQ", "AND", "OR", "IsNan")
 
 
-class _Unsupported(Exception):
+class Unsupported(Exception):
     """The graph needs the compiler."""
 
 
-class _Tape:
+class Tape:
     """Each register is an input's number, a constant, or an operation on earlier registers."""
 
     def __init__(self, inputs: int) -> None:
@@ -64,13 +65,16 @@ class _Tape:
     def _register(self, line: float | tuple) -> int:
         if line not in self._known:
             if len(self.lines) > 3 * _LONGEST:
-                raise _Unsupported
+                raise Unsupported
             self._known[line] = len(self.lines)
             self.lines.append(line)
         return self._known[line]
 
     def constant(self, value: float) -> int:
         return self._register(float(value))
+
+    def constants(self, values: Any) -> np.ndarray:
+        return _each(self.constant, values).astype(int)
 
     def value(self, register: int) -> float | None:
         return line if isinstance(line := self.lines[register], float) else None
@@ -79,7 +83,7 @@ class _Tape:
         if name in _REWRITTEN:
             return _REWRITTEN[name](self, *given)
         if name not in OPERATIONS:
-            raise _Unsupported
+            raise Unsupported
         values = [self.value(register) for register in given]
         if name in _NEUTRAL:
             rest = [register for register, value in zip(given, values, strict=True) if value != _NEUTRAL[name]]
@@ -95,15 +99,16 @@ class _Tape:
             return self.constant(out[0])
         return self._register((name, *given))
 
-    def encoded(self, outputs: list[int]) -> np.ndarray:
-        """Without the lines that no output needs."""
+    def encoded(self, arrays: list[Any]) -> np.ndarray:
+        """With the registers in these arrays as outputs, and without the lines that none needs."""
+        outputs = [register for array in arrays for register in np.ravel(array).tolist()]
         needed = set(outputs)
         for register in range(len(self.lines) - 1, self.inputs - 1, -1):
             if register in needed and isinstance(self.lines[register], tuple):
                 needed.update(self.lines[register][1:])
         constants, steps = ([r for r in sorted(needed) if isinstance(self.lines[r], kind)] for kind in (float, tuple))
         if len(steps) + len(outputs) > _LONGEST:
-            raise _Unsupported
+            raise Unsupported
         place = {register: i for i, register in enumerate([*range(self.inputs), *constants, *steps])}
         lines = (self.lines[register] for register in steps)
         code = [(OPERATIONS.index(name), *(place[r] for r in given), 0, 0)[:4] for name, *given in lines]
@@ -115,27 +120,27 @@ def _each(function: Callable[..., Any], *arrays: Any) -> np.ndarray:
     return np.array([function(*(x.item() for x in cell)) for cell in cells]).reshape(cells.shape)
 
 
-def _numbers(tape: _Tape, registers: np.ndarray, variable: Any) -> Any:
+def _numbers(tape: Tape, registers: np.ndarray, variable: Any) -> Any:
     """The value of an index or a shape, which must not depend on the inputs."""
     if not isinstance(registers, np.ndarray):
         return registers
     values = _each(tape.value, registers)
     if values.dtype == object:
-        raise _Unsupported
+        raise Unsupported
     return values.astype(variable.type.dtype)[()]
 
 
-def _run(tape: _Tape, node: Apply, given: list[Any]) -> Any:
+def _run(tape: Tape, node: Apply, given: list[Any]) -> Any:
     """The registers of a node's first output."""
     op, name = node.op, type(node.op).__name__
     if isinstance(op, Elemwise | CAReduce):
         name = type(op.scalar_op).__name__
         if name in ("AND", "OR") and any(v.type.dtype != "bool" for v in node.inputs):
-            raise _Unsupported
+            raise Unsupported
         if name == "Cast" and (node.outputs[0].type.dtype == "float64" or node.inputs[0].type.dtype == "bool"):
             name = "Identity"
         if node.outputs[0].type.dtype not in _WIDE and name not in _EXACT_IN_ANY_TYPE:
-            raise _Unsupported
+            raise Unsupported
         if isinstance(op, CAReduce) and name in _NEUTRAL:
             axes = tuple(range(given[0].ndim)) if op.axis is None else op.axis
             rows = np.moveaxis(given[0], axes, range(-len(axes), 0))
@@ -158,10 +163,10 @@ def _run(tape: _Tape, node: Apply, given: list[Any]) -> Any:
             return given
         op.perform(node, [*(np.array(part, float) for part in given[:count]), *rest], out)  # type: ignore[arg-type]
         return out[0][0]
-    raise _Unsupported
+    raise Unsupported
 
 
-def _rewritten(outputs: list[Any], inputs: dict[Any, tuple[int, ...]]) -> FunctionGraph:
+def rewritten(outputs: list[Any], inputs: dict[Any, tuple[int, ...]]) -> FunctionGraph:
     """A copy with inputs of known shape, and with each elementwise Op still a node of its own."""
     fresh = {v: pt.tensor(dtype=v.dtype, shape=shape) for v, shape in inputs.items()}
     replaced = {v: v.type.filter_variable(new) for v, new in fresh.items()}
@@ -170,20 +175,28 @@ def _rewritten(outputs: list[Any], inputs: dict[Any, tuple[int, ...]]) -> Functi
     return graph
 
 
+def replay(tape: Tape, graph: FunctionGraph, given: list[Any]) -> list[np.ndarray]:
+    """Add a rewritten graph to a tape. From the registers of its inputs, give those of its outputs."""
+    found: dict[Any, Any] = {}
+    for variable, registers in zip(graph.inputs, given, strict=True):
+        found[variable] = np.array(registers, int).reshape(variable.type.shape)
+    for constant in (v for v in graph_inputs(graph.outputs) if isinstance(v, Constant)):
+        numeric = isinstance(constant.data, np.ndarray | np.generic)
+        found[constant] = tape.constants(constant.data) if numeric else constant.data
+    for node in graph.toposort():
+        found[node.outputs[0]] = np.array(_run(tape, node, [found.get(v) for v in node.inputs]), int)
+    return [found[output] for output in graph.outputs]
+
+
+def input_registers(sizes: list[int]) -> list[np.ndarray]:
+    return np.split(np.arange(sum(sizes)), np.cumsum(sizes, dtype=int))[:-1]
+
+
 def record(outputs: list[Any], inputs: dict[Any, tuple[int, ...]]) -> np.ndarray | None:
     """The tape of all elements of `outputs`, from those of `inputs`; None if the graph has Ops that tapes lack."""
-    bounds = np.cumsum([0, *(int(np.prod(shape)) for shape in inputs.values())]).tolist()
-    graph = _rewritten(outputs, inputs)
-    tape = _Tape(bounds[-1])
-    found: dict[Any, Any] = {}
-    for i, shape in enumerate(inputs.values()):
-        found[graph.inputs[i]] = np.arange(*bounds[i : i + 2]).reshape(shape)
+    sizes = [int(np.prod(shape)) for shape in inputs.values()]
+    tape = Tape(sum(sizes))
     try:
-        for constant in (v for v in graph_inputs(graph.outputs) if isinstance(v, Constant)):
-            numeric = isinstance(constant.data, np.ndarray | np.generic)
-            found[constant] = _each(tape.constant, constant.data).astype(int) if numeric else constant.data
-        for node in graph.toposort():
-            found[node.outputs[0]] = np.array(_run(tape, node, [found.get(v) for v in node.inputs]), int)
-        return tape.encoded([register for output in graph.outputs for register in found[output].ravel().tolist()])
-    except _Unsupported:
+        return tape.encoded(replay(tape, rewritten(outputs, inputs), input_registers(sizes)))
+    except Unsupported:
         return None

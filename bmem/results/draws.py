@@ -49,6 +49,15 @@ class ShockDraws(NamedTuple):
         draws, _, *rest = (np.concatenate(field) for field in zip(*parts, strict=True))
         return cls(draws, np.cumsum(counts), *rest)
 
+    def thinned(self, stride: int) -> "ShockDraws":
+        """Only the draws whose number is a multiple of `stride`."""
+        kept = self.draws % stride == 0
+        counts = np.diff(self.bounds)
+        shocks = (part[np.repeat(kept, counts)] for part in (self.cells, self.w, self.sizes))
+        by_draw = (part[kept] for part in (self.values, self.log_volatility, self.episode_counts))
+        episodes = self.episodes[np.repeat(kept, self.episode_counts)]
+        return ShockDraws(self.draws[kept], np.cumsum([0, *counts[kept]]), *shocks, *by_draw, episodes)
+
     def episodes_by_draw(self) -> list[np.ndarray]:
         return np.split(self.episodes, np.cumsum(self.episode_counts)[:-1])
 

@@ -1,5 +1,7 @@
 """`sample`, `fit` and `build`: check the series, choose a model if none is given, and run."""
 
+from typing import Literal
+
 import numpy as np
 import pymc as pm
 
@@ -8,7 +10,7 @@ from bmem.components.base import Component
 from bmem.components.calendar.component import Calendar
 from bmem.data import Observations, as_observations
 from bmem.inference.fitting import fit_problem
-from bmem.inference.sampling import core_count, sample_problem
+from bmem.inference.sampling import core_count, default_draws, sample_problem
 from bmem.kernels.ahead import compile_ahead
 from bmem.methods.base import Method
 from bmem.methods.gross_errors.spike_and_slab import GrossErrors
@@ -33,7 +35,7 @@ def sample(
     model: Component | None = None,
     method: Method | None = None,
     *,
-    draws: int = 1000,
+    draws: int | Literal["auto"] | None = None,
     tune: int = 500,
     chains: int = 4,
     cores: int | None = None,
@@ -47,8 +49,11 @@ def sample(
         model: A sum of components. By default `choose_model(y)`, to which a `Calendar` alone is added.
         method: How outliers are treated. By default `GrossErrors` with sparse rates, and with every kind of shock
             that the model leaves room for; `result.method` shows it.
-        draws: Draws kept from each chain.
-        tune: Draws spent adapting each chain first; at least 100 are always run.
+        draws: Draws kept from each chain. `"auto"` samples until R-hat is under 1.01, the effective sample size
+            over 400 and each probability's Monte Carlo error under 0.03, up to 8,000 draws in all. By default
+            `"auto"` if bmem chooses the model, and otherwise 1,000.
+        tune: Draws spent adapting each chain first; at least 100 are always run. Under `draws="auto"`, tuning ends
+            sooner if the chains agree.
         chains: Chains, each from its own dispersed start.
         cores: Chains run at once, in threads. By default, as many as there are cores.
         seed: The same seed gives the same result, whatever `cores` is.
@@ -70,8 +75,10 @@ def sample(
     data = as_observations(y)
     if method is None or isinstance(method, GrossErrors):
         compile_ahead(core_count(cores), progressbar)
-    problem = define_problem(data, _completed(data, model, method), method, collapse=True)
-    return announced(with_log_prior(sample_problem(problem, draws, tune, chains, cores, seed, progressbar)))
+    completed = _completed(data, model, method)
+    problem = define_problem(data, completed, method, collapse=True)
+    count = default_draws(draws, chosen=completed is not model)
+    return announced(with_log_prior(sample_problem(problem, count, tune, chains, cores, seed, progressbar)))
 
 
 def fit(y: Data, model: Component | None = None, method: Method | None = None) -> Estimate:

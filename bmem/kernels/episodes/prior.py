@@ -143,7 +143,7 @@ def sized(episode: Episode, w: float, size: float) -> Episode:
 def draw_episodes(rate: float, family: int, slab: float, first: int, n: int, seed: int) -> np.ndarray:
     """From the prior, the rows of the episodes that begin from time `first` up to n."""
     np.random.seed(seed)
-    rows = np.empty((n, len(COLUMNS)))
+    rows = np.empty((n, SIZE + 1))
     count = 0
     t = first
     while t < n:

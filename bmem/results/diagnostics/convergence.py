@@ -1,6 +1,7 @@
 """R-hat and effective sample sizes, for the parameters and for the outliers."""
 
 import warnings
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,10 @@ from arviz_stats.base import array_stats
 from bmem.results.fitted import Fitted
 from bmem.results.outliers.rivals import column, size_draws
 
-_MOST_RHAT, _LEAST_ESS = 1.01, 400
+_MOST_RHAT = 1.01
+_LEAST_ESS = 400
+# The Monte Carlo error of a settled probability. One below that number is settled as it is.
+_MOST_ERROR = 0.03
 # Chains may differ by this much on an outlier's probability.
 _MOST_DISAGREEMENT = 0.35
 
@@ -55,17 +59,42 @@ def convergence_problems(fitted: Fitted) -> tuple[str, ...]:
     return (f"The chains may not have converged: {'; '.join(found)}. {advice}",) if found else ()
 
 
-def outlier_diagnostics(fitted: Fitted, least: float) -> pd.DataFrame:
-    layout, sizes, probability = (fitted.layout, size_draws(fitted), fitted.trace.probability.mean(axis=0).ravel())
+def _presence(fitted: Fitted, cells: np.ndarray) -> Iterator[np.ndarray]:
+    """For each cell, (chains, draws): whether a stored draw has that outlier."""
+    sizes = size_draws(fitted)
     chains, length = fitted.trace.log_density.shape
     owners = [np.flatnonzero(fitted.trace.shocks.draws // length == chain) for chain in range(chains)]
     kept = np.array([positions[: min(map(len, owners))] for positions in owners])
-    cells, rows = np.flatnonzero(probability >= least), []
     for cell in cells:
         present = np.zeros(sizes.shape[0])
         present[column(sizes, cell)[0]] = 1.0
-        size = ess(present[kept], "mean") if np.ptp(present) else float(kept.size)
-        rows.append((probability[cell], present.std() / np.sqrt(size), size, r_hat(present[kept])))
+        yield present[kept]
+
+
+def _mean_ess(present: np.ndarray) -> float:
+    return ess(present, "mean") if np.ptp(present) else float(present.size)
+
+
+def shortfall(fitted: Fitted) -> float:
+    """About how many times its draws a run needs to be settled. At most 1 if it is."""
+    factors = [0.0]
+    for draws in parameter_draws(fitted).values():
+        factors += [_LEAST_ESS / ess(draws), (r_hat(draws) - 1) / (_MOST_RHAT - 1)]
+    probability = fitted.trace.probability.mean(axis=0).ravel()
+    cells = np.flatnonzero(np.minimum(probability, 1 - probability) > _MOST_ERROR)
+    for present in _presence(fitted, cells):
+        factors.append(present.var() / _mean_ess(present) / _MOST_ERROR**2)
+    return float(np.nanmax(factors))
+
+
+def outlier_diagnostics(fitted: Fitted, least: float) -> pd.DataFrame:
+    layout = fitted.layout
+    probability = fitted.trace.probability.mean(axis=0).ravel()
+    cells = np.flatnonzero(probability >= least)
+    rows = []
+    for cell, present in zip(cells, _presence(fitted, cells), strict=True):
+        size = _mean_ess(present)
+        rows.append((probability[cell], present.std() / np.sqrt(size), size, r_hat(present)))
     shock_types = [layout.shock_types[k] for k in cells % len(layout.shock_types)]
     columns = dict(zip(("probability", "mcse", "ess", "r_hat"), np.array(rows).reshape(-1, 4).T, strict=True))
     kinds = {"kind": [shock_type.shock.kind for shock_type in shock_types]}

@@ -30,8 +30,10 @@ def _checked(y: Any) -> tuple[Observations, str]:
     return replace(as_observations(placed), given_index=given.index) if notice else as_observations(y), notice
 
 
-def _is_known_effects(model: Component) -> bool:
-    """Whether it has only calendars and events, which go into the automatic choice."""
+def is_open(model: Component | None) -> bool:
+    """Whether bmem is to choose. Calendars and events alone go into that choice."""
+    if model is None:
+        return True
     known = all(isinstance(part, Calendar | Event) for part in model.parts)
     return known and not isinstance(model, Transformed)
 
@@ -42,7 +44,7 @@ class Analysis:
 
     model: Component | None
     method: Method | None  # None for each model's default
-    sizes: tuple[int, int, int] | None  # draws, tune and chains; None for a point estimate
+    sizes: tuple[int | str, int, int] | None  # draws, tune and chains; None for a point estimate
     entropy: int
     threshold: float
     steps: int
@@ -53,7 +55,7 @@ class Analysis:
         model = self.model
         method = self.method
         plan = None
-        if model is None or _is_known_effects(model):
+        if model is None or is_open(model):
             plan = plan_for(data, model, latent=bool(self.sizes) and (method is None or method.samples_latent))
             model = plan.model
         problem = define_problem(data, model, method, collapse=True, point_estimate=not self.sizes)

@@ -4,7 +4,7 @@ import os
 import warnings
 from collections.abc import Hashable, Iterator
 from importlib.metadata import version
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ from bmem.aliases import Data
 from bmem.components.base import Component
 from bmem.components.parameter import fraction, whole_number
 from bmem.errors import InputError, TrustWarning
-from bmem.inference.sampling import chain_sizes, core_count, seed_sequence
+from bmem.inference.sampling import chain_sizes, core_count, default_draws, seed_sequence
 from bmem.io.frames import SERIES, TIME, VALUE, time_column, to_pandas, values_alone
 from bmem.io.output.journal import Journal
 from bmem.methods.base import Method
@@ -23,7 +23,7 @@ from bmem.methods.kalman import Kalman
 from bmem.methods.problem import check_pair
 from bmem.progress import Progress
 from bmem.results.batch import Batch, combine
-from bmem.workflows.many.analysis import Analysis
+from bmem.workflows.many.analysis import Analysis, is_open
 from bmem.workflows.many.digest import contents, digest
 from bmem.workflows.many.workers import run_all
 
@@ -117,7 +117,7 @@ def sample_many(
     by: str | None = None,
     time: str | None = None,
     value: str | None = None,
-    draws: int = 1000,
+    draws: int | Literal["auto"] | None = None,
     tune: int = 500,
     chains: int = 4,
     seed: int | None = None,
@@ -161,7 +161,7 @@ def sample_many(
         >>> len(batch.forecasts), len(batch.errors)
         (8, 0)
     """
-    sizes = chain_sizes(draws, tune, chains)
+    sizes = chain_sizes(default_draws(draws, is_open(model)), tune, chains)
     entropy = int(np.asarray(seed_sequence(seed).generate_state(1, np.uint64))[0])
     analysis = Analysis(model, method, sizes, entropy, threshold, steps, prob)
     return _run(analysis, data, by, time, value, cores, client, checkpoint, progressbar, seed is not None)
