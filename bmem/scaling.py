@@ -8,8 +8,8 @@ import numpy as np
 from scipy import ndimage
 
 _MAD_TO_SD = 1.482602218505602
-# With half the steps tied, a robust fit would shrink the noise to nothing.
-_TIED = 0.45
+# With half the steps tied, a robust fit would shrink the noise to nothing. Well before that, it may.
+_TIED = 0.35
 # Moves that come at more than this share of the steps are too common to be outliers.
 _USUAL = 0.25
 # Further out than this many sds, a point tells nothing more and costs the filter its precision.

@@ -18,8 +18,7 @@ from benchmarks.scoreboard.cases import Case, airline
 from benchmarks.scoreboard.collection import FREQUENCIES, Frequency
 from benchmarks.speed.processes import call
 
-# Half the default's draws in all.
-SAMPLING: dict[str, Any] = {"draws": 1000, "tune": 300, "chains": 2, "cores": 1}
+SAMPLING: dict[str, Any] = {"draws": "auto", "cores": 1}
 LEAST_PROBABILITY = 0.1
 _PLANTED = ("untouched", "added", "multiplied")
 EPISODIC = ("episode", "two shifts")

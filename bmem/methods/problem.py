@@ -104,8 +104,12 @@ def _without_latent_parts(model: Component, user: str) -> Component:
     plain = sum(others, first)
     if isinstance(model, Transformed):
         plain = BoxCox(plain, model.power) if isinstance(model, Counts) else model.around(plain)
-    remedy = "For the whole model, use bmem.sample with GrossErrors() or Kalman()."
-    warnings.warn(f"{user} can't take {names}, so the model is {plain!r}. {remedy}", DataWarning, stacklevel=4)
+    warnings.warn(
+        f"{user} can't take {names}, so the model is {plain!r}. For the whole model, use bmem.sample with "
+        "GrossErrors() or Kalman().",
+        DataWarning,
+        stacklevel=4,
+    )
     return plain
 
 

@@ -1,7 +1,6 @@
 """The PyMC graph as a function that the kernels call: parameters in, log prior and system values out."""
 
 import threading
-from collections.abc import Container
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -69,10 +68,10 @@ def _unpacked(vector: TensorVariable, variables: dict[Any, tuple[int, ...]]) -> 
     return pieces
 
 
-def frozen(outputs: list[Any], but: Container[Any] = ()) -> list[Any]:
+def frozen(outputs: list[Any]) -> list[Any]:
     """The same graphs, with the present values of their shared variables."""
     shared = [v for v in graph_inputs(outputs) if isinstance(v, SharedVariable) and isinstance(v, TensorVariable)]
-    values: dict[Any, Any] = {v: v.type.filter_variable(v.get_value()) for v in shared if v not in but}
+    values: dict[Any, Any] = {v: v.type.filter_variable(v.get_value()) for v in shared}
     return list(graph_replace(outputs, values, strict=False))
 
 
@@ -80,7 +79,11 @@ def compile_graph(
     outputs: list[Any], moving: dict[Any, tuple[int, ...]], given: dict[Any, tuple[int, ...]]
 ) -> GraphFunction:
     """Outputs as a function of two flat vectors: the variables in `moving`, and those in `given`."""
-    outputs = frozen(outputs, given)
+    # The inputs are cut loose first, since freezing copies all that depends on a shared variable.
+    loose = {variable: variable.type() for variable in moving | given}
+    outputs = frozen(list(graph_replace(outputs, loose, strict=False)))
+    moving = {loose[variable]: shape for variable, shape in moving.items()}
+    given = {loose[variable]: shape for variable, shape in given.items()}
     tape = record(outputs, moving | given)
     if tape is not None:
         return _taped(tape)

@@ -18,6 +18,7 @@ from bmem.components.parameter import Parameter
 from bmem.errors import InputError
 from bmem.ops.polynomials import StableCoefficients, coefficients_from_partials
 from bmem.scaling import Scales
+from bmem.system.kinds import SPARSE_DF
 
 _PLAIN = {"beta": pm.Beta, "uniform": pm.Uniform, "gamma": pm.Gamma, "lognormal": pm.LogNormal, "normal": pm.Normal}
 
@@ -70,6 +71,10 @@ class CentredLogit(Transform):
         return -pt.softplus(value + self.centre) - pt.softplus(-value - self.centre)
 
 
+def _logit_t(centre: Any, scale: Any, size: Any) -> TensorVariable:
+    return pt.sigmoid(pm.StudentT.dist(nu=SPARSE_DF, mu=centre, sigma=scale, size=size))
+
+
 def data_values(parameter: Parameter, scales: Scales) -> np.ndarray:
     """The numbers that a default prior takes from the data. They enter the graph as inputs."""
     kind, *arguments = parameter.prior
@@ -107,7 +112,9 @@ def default_prior(name: str, parameter: Parameter, data: TensorVariable, dims: s
         centre, width = (data[: shape[0]], data[shape[0] :]) if shape else (data[0], data[1])
         variable = pm.StudentT(nu=3.0, mu=centre, sigma=width, default_transform=Standardised(), **options)
     elif kind == "sparse":
-        variable = pm.LogitNormal(mu=data[0], sigma=data[1], default_transform=CentredLogit(data[0]), **options)
+        variable = pm.CustomDist(
+            options.pop("name"), data[0], data[1], dist=_logit_t, default_transform=CentredLogit(data[0]), **options
+        )
     elif kind not in _PLAIN:
         raise InputError(f"{name} has the unknown default prior {kind!r}. Choose from {list(_PLAIN)}.")
     else:

@@ -11,6 +11,9 @@ from bmem.components.parameter import Parameter
 from bmem.errors import InputError
 from bmem.system.starts import has_known_start, start_effects
 
+# A few events hardly raise a rate, so they tip no doubtful point. Many do, by the long tail.
+SPARSE_DF = 4.0
+
 
 class Loading(NamedTuple):
     """Where a shock enters: along a direction in a block's states, or in the observation if there is no block."""
@@ -36,7 +39,7 @@ class Kind(NamedTuple):
     response: Callable[[Setting], Loading]  # usually a call of `own_states`
     rate_prior: tuple[float, float]  # of a beta distribution
     # Under `rate="sparse"`: the median number of events in a series, whatever its length, and the
-    # sd of that number's logarithm. With an sd of 0 the rate is fixed.
+    # scale of the Student-t on the rate's logit. With a scale of 0 the rate is fixed.
     sparse_prior: tuple[float, float]
     # Whether its effect stays for good. `clean(keep_shifts=True)` then leaves it in, and no series starts with one.
     lasting: bool
@@ -46,9 +49,9 @@ class Kind(NamedTuple):
     column: str  # of its effect in `components()`
 
     def sparse_logit(self, times: int) -> tuple[float, float]:
-        """The mean and the sd of the rate's logit, in a series of so many observed times."""
-        events, sd = self.sparse_prior
-        return float(np.log(events / times)), sd
+        """The centre and the scale of the rate's logit, in a series of so many observed times."""
+        events, scale = self.sparse_prior
+        return float(np.log(events / times)), scale
 
 
 def own_states(setting: Setting, transition: Any, direction: Any = None) -> Loading:
@@ -131,7 +134,7 @@ KINDS = {
             name="additive",
             response=_additive,
             rate_prior=(1.0, 9.0),
-            sparse_prior=(0.5, 1.0),
+            sparse_prior=(0.6, 0.35),
             lasting=False,
             colour="#D55E00",
             marker="o",
@@ -142,7 +145,7 @@ KINDS = {
             name="shift",
             response=lambda setting: own_states(setting, [[1.0]]),
             rate_prior=_RARE,
-            sparse_prior=(0.35, 1.0),
+            sparse_prior=(0.45, 0.35),
             lasting=True,
             colour="#009E73",
             marker="s",
@@ -153,7 +156,7 @@ KINDS = {
             name="transient",
             response=_transient,
             rate_prior=_RARE,
-            sparse_prior=(0.35, 1.0),
+            sparse_prior=(0.45, 0.35),
             lasting=False,
             colour="#CC79A7",
             marker="^",
@@ -164,7 +167,7 @@ KINDS = {
             name="innovation",
             response=_innovation,
             rate_prior=_RARE,
-            sparse_prior=(0.35, 1.0),
+            sparse_prior=(0.45, 0.35),
             lasting=False,
             colour="#E69F00",
             marker="D",
@@ -199,7 +202,7 @@ KINDS = {
             name="episode",
             response=_additive,
             rate_prior=(1.0, 499.0),
-            sparse_prior=(0.25, 1.0),
+            sparse_prior=(0.08, 0.0),
             lasting=False,
             colour="#7B3294",
             marker="v",

@@ -8,6 +8,8 @@ from scipy import optimize, special
 
 from bmem.errors import InputError
 from bmem.inference.sampling import sample_chains
+from bmem.kernels.episodes.prior import FIRST, LENGTH
+from bmem.results.draws import ShockDraws
 from bmem.results.fitted import Fitted
 
 _MOST_POINTS = 10
@@ -15,6 +17,16 @@ _DRAWS, _TUNE, _CHAINS = 250, 300, 2
 # With an overlap of so many draws, a bridge's error is about 2 / sqrt(overlap). From the first of these it beats the
 # importance sampling that failed, and from the second it is trusted.
 _USEFUL, _TRUSTED = 2.0, 40.0
+
+
+def _by_an_edge(shocks: ShockDraws, time: int, count: int) -> np.ndarray:
+    """(count, 1): for each draw, whether an episode begins or ends at this time, or just after it."""
+    firsts = shocks.episodes[:, FIRST]
+    edges = np.column_stack([firsts, firsts + shocks.episodes[:, LENGTH]])
+    owners = np.repeat(shocks.draws, shocks.episode_counts)
+    near = np.isin(edges - time, (0, 1)).any(axis=1)
+    stored = shocks.draws[np.searchsorted(shocks.draws, np.arange(count), "right") - 1]
+    return np.isin(stored, owners[near])[:, None]
 
 
 def _densities_without(fitted: Fitted, time: int, series: int) -> np.ndarray:
@@ -31,7 +43,13 @@ def _densities_without(fitted: Fitted, time: int, series: int) -> np.ndarray:
     trace = trace._replace(probability=fitted.trace.probability, shocks=trace.shocks._replace(values=latent))
     whole, rng = replace(fitted, trace=trace), fitted.rng()
     found = np.array([whole.left_out(draw, rng, False)[0][point] for draw, _ in whole.every_draw(layout.with_additive)])
-    return whole.pooled(np.where(np.isnan(found), np.nanmedian(found), found), point)[:, 0] + layout.log_slopes[point]
+    # Pooling takes the density for a smooth function of the parameters. By an episode's end it is none.
+    edged = _by_an_edge(trace.shocks, time, len(found)) & ~np.isnan(found)
+    smooth = ~(edged | np.isnan(found))
+    if smooth.any():
+        pooled = whole.pooled(np.where(smooth, found, np.median(found[smooth])), point)
+        found = np.where(edged, found, pooled)
+    return found[:, 0] + layout.log_slopes[point]
 
 
 def bridged_density(seen: np.ndarray, unseen: np.ndarray) -> tuple[float, float]:

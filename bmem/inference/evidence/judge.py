@@ -41,6 +41,7 @@ class Verdict(NamedTuple):
     # From these the search of a similar model starts.
     mode: dict[str, np.ndarray]
     shocks: dict[str, np.ndarray]
+    dated: np.ndarray  # (n,) the times at which its dated effects act
     # (n,) errors over the sds that they would have without shocks; NaN where they say nothing.
     ahead: np.ndarray  # of each point given the earlier ones
     deleted: np.ndarray  # given all others
@@ -57,8 +58,14 @@ class _Fit:
         self.y = first_values(layout)
         self.w = first_shocks(layout, np.zeros(0), _FAR)
         self.mode = np.zeros(sum(p.size for p in self.free))
+        self.dated = np.zeros(len(self.y), bool)
+        for block in layout.model_blocks:
+            if block.fixed_effects and len(block["Z"]) > 1:
+                self.dated |= block["Z"].any(axis=(1, 2))
         if like:
             self.w = np.column_stack([like.shocks.get(kind, 0 * self.w[:, 0]) for kind in layout.shock_names])
+            # Spikes that stood in for a new holiday would leave it nothing to explain.
+            self.w[self.dated & ~like.dated, 0] = 0.0
             starts = (np.r_[like.mode.get(p.name, []), np.zeros(p.size)][: p.size] for p in self.free)
             self.mode = np.concatenate(list(starts))
         self.banded = is_banded(self.system(), self.y, self.w)
@@ -151,6 +158,7 @@ def judge(data: Observations, model: Component, unscored: int, like: Verdict | N
         float(total) if np.isfinite(total) else -np.inf,
         dict(zip((p.name for p in fit.free), np.split(fit.mode, fit.bounds), strict=True)),
         dict(zip(layout.shock_names, fit.w.T, strict=True)),
+        fit.dated,
         error / np.sqrt(clean),
         np.where(layout.allowed[:, 0], found.score[:, 0] / np.sqrt(found.precision[:, 0]), np.nan),
     )

@@ -9,11 +9,11 @@ from scipy import ndimage, special
 from bmem.kernels.shocks.resweep import sweep_often
 from bmem.kernels.shocks.sweep import new_shocks
 from bmem.kernels.system import System
-from bmem.system.kinds import KINDS
+from bmem.system.kinds import KINDS, SPARSE_DF
 from bmem.system.layout import Layout
 
-# In sds of a rate's logit.
-_NODES = np.linspace(-4, 10, 57)
+# In scales of a rate's logit.
+_NODES = 0.6 * np.arange(-10, 45)
 
 
 class Found(NamedTuple):
@@ -27,8 +27,9 @@ class Found(NamedTuple):
 
 def rate_grid(kind: str, times: int) -> tuple[np.ndarray, np.ndarray]:
     """Rates, and their log probabilities under the sparse prior."""
-    mean, sd = KINDS[kind].sparse_logit(times)
-    return special.expit(mean + sd * _NODES), special.log_softmax(-(_NODES**2) / 2)
+    centre, scale = KINDS[kind].sparse_logit(times)
+    log_density = -(SPARSE_DF + 1) / 2 * np.log1p(_NODES**2 / SPARSE_DF)
+    return special.expit(centre + scale * _NODES), special.log_softmax(log_density)
 
 
 @lru_cache(maxsize=4096)

@@ -60,7 +60,7 @@ class Past(Basics):
 
         Examples:
             >>> list(result.outlier_probability.columns)
-            ['additive', 'shift', 'transient']
+            ['additive', 'shift', 'transient', 'slope', 'episode']
         """
         return self._fitted.problem.data.table(self._fitted.outlier_probability())
 

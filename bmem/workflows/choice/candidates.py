@@ -59,6 +59,7 @@ class Candidate:
     floor: bool = False  # on the series' own scale, nothing lies below zero
     bound: float | None = None  # the scale's shift or upper bound
     weekend: str | None = None  # the days with a shape of their own
+    guessed: bool = False  # the period is the likeliest of many lags, and not the calendar's
 
     @property
     def log_prior(self) -> float:
@@ -68,6 +69,8 @@ class Candidate:
             total += LOG_PRIOR["each ARMA term"] * (orders[0] + orders[2])
         if self._evolving:
             total += LOG_PRIOR["evolving season"]
+        if self.guessed and any(count for _, count in self.seasons):
+            total += LOG_PRIOR["guessed period"]
         if self.rules:
             total += LOG_PRIOR["any calendar"] + sum(log_prior for _, log_prior in self.rules)
         if self.volatility is not None:

@@ -14,10 +14,11 @@ from bmem.data import Observations, as_observations
 from bmem.errors import InputError
 from bmem.methods.base import Method
 from bmem.methods.gross_errors.default import default_method
+from bmem.scaling import measure
 from bmem.system.repeats import without_stuck_runs
 from bmem.threads import one_blas_thread
 from bmem.workflows.choice.candidates import DAMPED, Candidate, is_short
-from bmem.workflows.choice.periods import possible_periods, possible_weekends
+from bmem.workflows.choice.periods import is_undated, possible_periods, possible_weekends
 from bmem.workflows.choice.priors import POINTS, SMALL_COUNT
 from bmem.workflows.choice.scales import possible_scales
 from bmem.workflows.choice.search import Search
@@ -68,6 +69,14 @@ def _last(data: Observations, count: int) -> Observations:
     return replace(data.head(stop), values=data.values[kept], index=index, given_index=index)
 
 
+def _are_counts(data: Observations, periods: list[float]) -> bool:
+    """Small whole numbers that follow no exact pattern."""
+    values = data.values[data.observed]
+    if (values % 1).any() or np.quantile(values, 0.1) > SMALL_COUNT:
+        return False
+    return bool(measure(data.values[:, 0], periods).step)
+
+
 def plan_for(data: Observations, known: Component | None = None, latent: bool = True, transforms: bool = True) -> Plan:
     """Every candidate includes the `known` parts.
 
@@ -79,13 +88,12 @@ def plan_for(data: Observations, known: Component | None = None, latent: bool = 
         known.bind(data)  # its errors are for the user, and no fault of a candidate
     recorded = data.values[data.observed]  # the scale must take every value, stuck or not
     data = without_stuck_runs(data, possible_periods(data))
-    values = data.values[data.observed]
     floor = transforms and bool(recorded.min() >= 0)
-    counts = floor and latent and not (values % 1).any() and np.quantile(values, 0.1) <= SMALL_COUNT
-    scales = possible_scales(recorded, bool(counts)) if transforms else []
     periods = possible_periods(data)
+    counts = floor and latent and _are_counts(data, periods)
+    scales = possible_scales(recorded, counts) if transforms else []
     seasons = tuple((period, int(period // 2) if is_short(period) else 2) for period in periods)
-    start = Candidate("own scale", DAMPED, seasons, counts=bool(counts), floor=floor)
+    start = Candidate("own scale", DAMPED, seasons, counts=counts, floor=floor, guessed=is_undated(data))
     length = max([POINTS, *(round(3 * period) for period in periods)])
     search = Search(data if known else _last(data, length), known, start)
     with one_blas_thread(), np.errstate(all="ignore"):

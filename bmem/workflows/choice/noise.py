@@ -44,7 +44,7 @@ def _heavy(errors: np.ndarray) -> float:
     bins, counts = np.unique(np.arcsinh(2 * np.abs(errors)).round(1), return_counts=True)
     scales = np.exp(np.arange(-0.8, 0.4, 0.03))[:, None]
     x = np.sinh(bins) / 2 / scales
-    rates, weights = (nodes[::3, None] for nodes in rate_grid("additive", errors.size))
+    rates, weights = (nodes[::2, None] for nodes in rate_grid("additive", errors.size))
 
     def evidence(df: float, alike: float) -> float:
         slab = (alike * _t(x / _WIDTH, _NORMAL) + (1 - alike) * _t(x / _WIDTH, 1)) / _WIDTH
@@ -72,7 +72,7 @@ def noise_gains(errors: np.ndarray, periods: list[int]) -> dict[int, float]:
     clean = np.exp(-(x**2) / 2) / np.sqrt(2 * np.pi) / sds
     slab = _t(x / _WIDTH, 1) / _WIDTH / sds
     # Each account learns the rate of outliers, so that many outliers are no sign of volatility.
-    rates, weights = (nodes[::6] for nodes in rate_grid("additive", seen.size))
+    rates, weights = (nodes[::5] for nodes in rate_grid("additive", seen.size))
     found = []
     for rate in rates:
         likelihoods = np.nan_to_num((1 - rate) * clean + rate * slab, nan=1.0)

@@ -29,12 +29,15 @@ def _guess(values: np.ndarray) -> list[float]:
     return [int(lags[divisors & (strength > strength.max() - chance)][0])]
 
 
+def is_undated(data: Observations) -> bool:
+    return not season_candidates(data.index) and data.index.dtype.kind != "M"
+
+
 def possible_periods(data: Observations) -> list[float]:
     """Those of the calendar that have come round twice; if it has none, the likeliest lag."""
-    periods = season_candidates(data.index)
-    if not periods and data.index.dtype.kind != "M":
+    if is_undated(data):
         return _guess(data.values[:, 0])
-    return [period for period in periods if data.observed.sum() >= 2 * period]
+    return [period for period in season_candidates(data.index) if data.observed.sum() >= 2 * period]
 
 
 def possible_weekends(data: Observations, periods: list[float]) -> list[str | None]:

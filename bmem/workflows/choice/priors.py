@@ -16,12 +16,13 @@ LOG_PRIOR = {
     "each ARMA term": -1.0,
     # A season is fixed unless it evolves. Its absence costs nothing either, nor does a weekend.
     "evolving season": 0.0,
+    "guessed period": -4.0,
     "volatility or heavy tails": -6.0,
     # The calendar. All rules of a family share its prior.
     "any calendar": -3.0,
     "family of rules": -2.0,
     "rule moved off the weekend": -1.6,
-    "rule shifted by some days": -3.9,
+    "rule shifted by some days": -2.0,
     "widely kept day": -4.6,
 }
 

@@ -32,7 +32,9 @@ def _variants(family: str, spans: Spans) -> list[tuple[str, int, float]]:
     # From the carnival to Corpus Christi.
     reach = range(-49, 62) if family == "Easter" else range(-3, 4) if spans.step == DAY else (-7, 7)
     moves = MOVES if family in _MOVABLE and spans.step == DAY else ()
-    return [("", 0, 1.0), *((m, 0, _MOVED) for m in moves if m), *(("", k, _SHIFTED) for k in reach if k)]
+    shifts = [shift for shift in reach if shift]
+    shifted = [("", shift, _SHIFTED / len(shifts)) for shift in shifts]
+    return [("", 0, 1.0), *((move, 0, _MOVED) for move in moves if move), *shifted]
 
 
 def _by_day(spans: Spans) -> Iterator[_Group]:
