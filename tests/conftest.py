@@ -25,10 +25,10 @@ SHARED = Path(__file__).parents[2] / "shared" / "data" / "series"
 def published():
     """Reads one of the published series that the project doesn't ship."""
 
-    def read(file):
+    def read(file, **options):
         if not (SHARED / file).exists():
             pytest.skip(f"{file} is not shipped, and ../shared/data/series is absent")
-        return bmem.read_series(SHARED / file)
+        return bmem.read_series(SHARED / file, **options)
 
     return read
 

@@ -23,7 +23,8 @@ def public_objects():
         owner, _, member = name.partition(".")
         value = getattr(getattr(bmem, owner), member, None) if member else getattr(bmem, owner)
         documented = callable(value) or inspect.isdatadescriptor(value) or inspect.ismethoddescriptor(value)
-        if documented and value not in found.values():
+        # Operators are described with their class.
+        if documented and not member.startswith("__") and value not in found.values():
             found[name] = value
     return found
 
@@ -31,7 +32,7 @@ def public_objects():
 PUBLIC = public_objects()
 CALLABLES = [name for name, value in PUBLIC.items() if callable(value)]
 # Users receive these, and never construct them.
-MADE_BY_BMEM = ("Posterior", "Estimate", "Batch", "Combination", "Block", "Context")
+MADE_BY_BMEM = ("Posterior", "Estimate", "Batch", "Combination", "Plan", "Block", "Context")
 
 
 def section(text, title):

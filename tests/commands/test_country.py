@@ -23,7 +23,7 @@ def visits(tmp_path):
 def test_the_report_says_what_recurs(visits, capsys):
     assert main(["detect", visits, *"--column a --draws 100 --tune 100 --chains 1 --seed 0".split()]) == 0
     printed = capsys.readouterr()
-    assert "Outliers recur every 10th of the month." in printed.err
+    assert "Calendar(rules=['10th of the month'])" in printed.err
     assert re.search(r"Every 10th of the month: \+2,(39|40|41)\d ", printed.out)
 
 

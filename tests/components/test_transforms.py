@@ -91,8 +91,6 @@ def test_what_is_added_goes_inside_and_the_text_parses():
         (lambda: bmem.Log(Y), "takes a model"),
         (lambda: bmem.Log(bmem.Log(AR1)), "one scale"),
         (lambda: bmem.BoxCox(AR1, 7), "between -2 and 2"),
-        (lambda: bmem.fit(np.rint(Y), bmem.Counts(AR1)), "can't take Counts. Use bmem.sample"),
-        (lambda: bmem.sample(Y, AR1 + bmem.Volatility(), bmem.AGSF()), "can't take Volatility.*GrossErrors"),
     ],
 )
 def test_mistakes_are_named(make, words):
@@ -123,12 +121,19 @@ def test_a_components_band_is_that_of_what_it_adds_under_a_dense_gaussian():
         assert (np.abs(found - expected) < 0.05 * np.ptp(expected, axis=0)).all(), name
 
 
+def test_a_method_leaves_out_what_it_cannot_take_and_says_so():
+    with pytest.warns(bmem.DataWarning, match="can't take Counts.*use bmem.sample"):
+        assert isinstance(bmem.fit(np.rint(Y), bmem.Counts(AR1)).model, bmem.BoxCox)
+    with pytest.warns(bmem.DataWarning, match="can't take Volatility.*GrossErrors"):
+        assert repr(bmem.fit(Y, AR1 + bmem.Volatility(), bmem.AGSF()).model) == repr(AR1)
+
+
 def test_among_counts_an_outlier_is_at_most_its_count_and_bends_no_other_component():
     rng = np.random.default_rng(0)
     y = np.r_[rng.poisson(2, 30), rng.poisson(20, 30)]
     y[[20, -1]] = 25, 0
     model = bmem.Counts(bmem.Level(sigma=0) + bmem.Noise())
-    table = bmem.sample(y, model, draws=200, chains=1, seed=1).components()
+    table = bmem.sample(y, model, bmem.GrossErrors(), draws=200, chains=1, seed=1).components()
     assert 15 < table.loc[20, "additive_lower"] and (table["additive_upper"] <= y).all()
     # The last zero may be a shift too, and the mean falls by no more than that chance.
     assert table["shift"].iloc[-1] > 0.6 * table["shift"].iloc[-2] > 8

@@ -56,12 +56,8 @@ def test_short_series(n):
 @pytest.mark.parametrize("start", [60, 114])
 def test_a_block_of_shocked_months_leaves_the_noise_unbent(start):
     y = ar1(120, 0.5, seed=1)
-    # The block raises the learned rates, which may tip the series' own most doubtful point, but no other.
-    doubtful = analyse(y).outlier_probability.sum(axis=1).idxmax()
     y[start : start + 6] += [-12, -40, -25, -14, -17, -9]
     result = analyse(y)
     assert result.params["sigma"] == pytest.approx(0.87, abs=0.15)
-    times = result.outliers()["time"]
-    assert (times.between(start, start + 7) | (times == doubtful)).all()
-    assert result.outliers(0.9)["time"].between(start, start + 7).all()
+    assert result.outliers()["time"].between(start, start + 7).all()
     assert np.abs(result.clean()).max() < 4

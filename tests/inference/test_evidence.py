@@ -9,6 +9,7 @@ from scipy import special, stats
 
 import bmem
 from bmem.data import as_observations
+from bmem.inference.evidence import shocks
 from bmem.inference.evidence.judge import judge
 from bmem.inference.evidence.laplace import constrained
 from bmem.kernels.kalman.likelihood import log_likelihood
@@ -29,8 +30,8 @@ SLAB_WIDTHS = {"additive": 6.0, "shift": 6.0, "transient": 6.0, "slope": 1.0}
 
 def log_prior_of(kind, count):
     """Of one set of so many shocks, with the rate integrated out."""
-    events, sd = KINDS[kind].sparse_prior
-    rates = special.expit(np.log(events / N) + sd * stats.norm.ppf((np.arange(4000) + 0.5) / 4000))
+    events, scale = KINDS[kind].sparse_prior
+    rates = special.expit(np.log(events / N) + scale * stats.t.ppf((np.arange(4000) + 0.5) / 4000, 4))
     return np.log(np.mean(rates**count * (1 - rates) ** (N - count)))
 
 
@@ -58,8 +59,17 @@ def enumerated_evidence(y):
     return special.logsumexp(np.array(terms) + log_weights)
 
 
+@pytest.fixture
+def rare_shocks(monkeypatch):
+    """So rare that the pairs which the enumeration leaves out don't count."""
+    for name, kind in KINDS.items():
+        events, scale = kind.sparse_prior
+        monkeypatch.setitem(KINDS, name, kind._replace(sparse_prior=(events / 10, scale)))
+    monkeypatch.setattr(shocks, "_log_prior", shocks._log_prior.__wrapped__)
+
+
 @pytest.mark.parametrize("kind, size", [("additive", 0), ("additive", 3.5), ("additive", 12), ("shift", 7)])
-def test_the_evidence_is_that_of_enumeration(kind, size):
+def test_the_evidence_is_that_of_enumeration(kind, size, rare_shocks):
     y = ar1(N, 0.5, seed=2) + size * effect(kind, 25, N)
     found = judge(as_observations(y), AR1, 0).log_evidence
     assert found == pytest.approx(enumerated_evidence(y), abs=0.4)
@@ -76,7 +86,7 @@ def test_the_evidence_is_on_the_recorded_scale():
 def test_the_priors_are_those_of_the_graph():
     y = pd.Series(ar1(120), pd.period_range("2000", periods=120, freq="M"))
     model = bmem.Trend(damped=True) + bmem.ARIMA(1, 0, 1) + bmem.Seasonal(12, sigma=0, shrink=True)
-    model += bmem.Calendar(rules=["trading days"]) + bmem.Event("2004-03", shape="transient")
+    model += bmem.Calendar(rules=["trading days"]) + bmem.Event("2004-03", kind="transient")
     layout = define_problem(as_observations(y), model, None, collapse=True).layout
     free = [p for block in layout.model_blocks for p in block.parameters if not p.fixed]
     assert {p.prior[0] for p in free} == {"sd", "spread_sd", "beta", "stable"}

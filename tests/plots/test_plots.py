@@ -81,7 +81,8 @@ def test_a_holiday_seen_once_does_not_flatten_the_data():
 
 
 def test_components_and_one_event(robust):
-    assert [axis.get_ylabel() for axis in robust.plot_components().axes] == ["arima", "additive", "shift", "transient"]
+    labels = [axis.get_ylabel() for axis in robust.plot_components().axes]
+    assert labels == ["arima", "additive", "shift", "transient"]
     assert robust.plot_event("2017-07").axes[0].get_title().startswith("shift at 2017-07")
     with pytest.raises(bmem.InputError, match="not one time"):
         robust.plot_event("1900-01")
@@ -131,7 +132,7 @@ def test_without_events_the_panel_of_sizes_is_a_line_that_says_so(robust):
     shares = heights(figure := calm.plot())
     assert list(shares) == ["y", "size", "|score|"] and shares["size"] < 0.1 < shares["|score|"]
     assert texts(figure) == texts(calm.plot(pyplot.subplots(3)[1])) == {"size": "no events at this threshold"}
-    assert heights(figure := robust.plot())["size"] > 0.3 and not texts(figure)
+    assert heights(figure := robust.plot())["size"] > 0.3 and "size" not in texts(figure)
 
 
 def test_a_kind_that_does_not_occur_is_a_line_that_says_so(point, spiked, one_spike):

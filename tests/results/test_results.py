@@ -18,11 +18,11 @@ OPTIONS = {"seed": 1, "progressbar": False}
 
 def test_the_event_table(robust, spiked):
     table = robust.outliers()
-    assert list(table.columns) == ["time", "kind", "probability", "size", "lower", "upper", "note", "percent", "end"]
+    assert list(table.columns) == ["time", "kind", "probability", "size", "lower", "upper", "note", "percent", "end", "impact"]
     assert list(table["time"]) == list(spiked.index[[30, 60, 90]])
     assert list(table["kind"]) == ["additive", "transient", "shift"]
     assert ((table["lower"] < [9, 12, -8]) & (table["upper"] > [9, 12, -8])).all()
-    assert robust.outlier_probability.shape == (120, 3) and robust.outlier_probability.index.equals(spiked.index)
+    assert robust.outlier_probability.shape == (120, 5) and robust.outlier_probability.index.equals(spiked.index)
     assert robust.outlier_count().loc[:2].sum() == 0 and robust.outlier_count().sum() == pytest.approx(1)
     assert (robust.outlier_diagnostics()["r_hat"] < 1.05).all()
 
@@ -77,7 +77,7 @@ def test_clean_removes_outliers_fills_gaps_and_can_keep_shifts(robust, spiked):
 def test_components_add_up_to_the_series(robust, spiked):
     parts = robust.components()
     np.testing.assert_allclose(
-        parts[["arima", "additive", "shift", "transient"]].sum(axis=1).where(spiked.notna()), spiked, atol=1e-6
+        parts[["arima", "additive", "shift", "transient", "slope_shift", "episode"]].sum(axis=1).where(spiked.notna()), spiked, atol=1e-6
     )
     assert parts["shift_lower"].iloc[-1] < -8 < parts["shift_upper"].iloc[-1]
     y = 1e3 + bmem.datasets.load("uk_gas")

@@ -70,7 +70,7 @@ def test_it_answers_every_question(component, wrapper, tmp_path, monkeypatch):
     assert np.isfinite(parts).all(axis=None)
     assert (parts.filter(like="_lower").to_numpy() <= parts.filter(like="_upper").to_numpy() + 1e-9).all()
     # Slopes, coefficients and the states of a StateSpace follow the terms of the sum.
-    last = "noise_upper" if "noise" in parts else "transient_upper"
+    last = "noise_upper" if "noise" in parts else "episode_upper"
     np.testing.assert_allclose(parts.loc[:, :last].iloc[:, ::3].sum(axis=1)[y.notna()], y[:FITTED].dropna(), atol=1e-4)
 
     forecast = result.forecast(3)

@@ -74,7 +74,7 @@ def test_two_shifts_that_leave_a_remainder_are_no_episode():
 
 
 def test_spring_2020_in_industrial_production(published):
-    y = published("industry.csv")["RO"].dropna()
+    y = published("industry.csv", column="RO").dropna()
     result = bmem.sample(y, **QUICK)
     spring = result.outliers().query("time >= '2020'")
     assert spring["kind"].tolist() == ["episode"] and spring["time"].dt.month.item() == 3

@@ -11,6 +11,13 @@ from bmem.system.kinds import KINDS
 _DRAWS = 100
 
 
+def _likelier_account(inside: np.ndarray) -> np.ndarray:
+    """Draws for each time, in turn from those that agree with most on whether it is in an episode."""
+    agree = inside == (inside.mean(axis=0) >= 0.5)
+    turns = np.arange(len(inside))[:, None, None] % agree.sum(axis=0)
+    return np.take_along_axis(np.argsort(~agree, axis=0, kind="stable"), turns, axis=0)
+
+
 def expected_range(fitted: Fitted, prob: float = 0.95) -> pd.DataFrame:
     """`lower` and `upper` of each value given all the others, in the data's units.
 
@@ -21,7 +28,9 @@ def expected_range(fitted: Fitted, prob: float = 0.95) -> pd.DataFrame:
     kinds = [KINDS[shock_type.shock.kind] for shock_type in layout.shock_types]
     fading = [k for k, kind in enumerate(kinds) if not kind.lasting and kind.name != "additive"]
     rng = fitted.rng()
-    for mean, variance, draw in zip(means, variances, fitted.draws(len(means), layout), strict=True):
+    in_episode = np.zeros(means.shape, bool)
+    draws = fitted.draws(len(means), layout)
+    for mean, variance, inside, draw in zip(means, variances, in_episode, draws, strict=True):
         system, w = fitted.gaussian(draw, layout)
         # What fades is taken out of the series, or later points would lead us to expect its start.
         y = np.where(np.isnan(draw.y), np.nan, mean) if w[:, fading].any() else draw.y
@@ -38,11 +47,13 @@ def expected_range(fitted: Fitted, prob: float = 0.95) -> pd.DataFrame:
         judged = np.isfinite(error)
         if draw.episodes.size:
             # A point in an episode is judged as a gap would be.
-            inside = draw.effect != 0
+            inside[:] = draw.effect != 0
             probes = np.ascontiguousarray(system.Z)
             signal, doubt = fitted.problem.method.smooth(system, y, w, probes)
             mean[inside] = (signal + system.d)[inside]
             variance[inside] = (doubt + system.H[:, 0] * system.volatility[:, None])[inside]
         mean[judged], variance[judged] = (y - error)[judged], np.maximum(spread[judged], 0.0)
-    lower, upper = map(layout.units.restore, Mixture(means, variances).band(prob))
+    kept = _likelier_account(in_episode)
+    mixture = Mixture(np.take_along_axis(means, kept, axis=0), np.take_along_axis(variances, kept, axis=0))
+    lower, upper = map(layout.units.restore, mixture.band(prob))
     return layout.data.table({"lower": lower, "upper": upper})

@@ -111,7 +111,7 @@ def test_two_correlated_series_with_a_partly_missing_row_equal_enumeration():
 def test_chains_agree_on_large_events(times, kind, size):
     y = oracles.ar1(80, 0.6, seed=4)
     y[list(times)] += size * (1.0 if kind == "shift" else np.array([1.0, 1.8, 0.9])[: len(times)])
-    result = bmem.sample(y, bmem.ARIMA(1, 0, 0), chains=6, seed=2, progressbar=False)
+    result = bmem.sample(y, bmem.ARIMA(1, 0, 0), bmem.GrossErrors(), chains=6, seed=2, progressbar=False)
     by_chain = record_of(result).fitted.trace.probability
     assert np.ptp(by_chain, axis=0).max() < 0.2
     assert result.params["sigma"] == pytest.approx(1, abs=0.2)

@@ -5,7 +5,7 @@ import pytest
 import bmem
 from tests.oracles import ar1
 
-AR1, OPTIONS = bmem.ARIMA(1, 0, 0), {"seed": 1, "progressbar": False}
+AR1, OPTIONS = bmem.ARIMA(1, 0, 0), {"method": bmem.GrossErrors(), "seed": 1, "progressbar": False}
 Y = pd.Series(ar1(160, 0.5, seed=6), pd.date_range("2010-01-01", periods=160, freq="MS"))
 Y.iloc[40] += 9
 

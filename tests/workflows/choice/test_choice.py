@@ -48,19 +48,21 @@ def test_the_candidates_are_ranked_by_evidence_and_prior():
         plan.model = bmem.Noise()
 
 
+@pytest.mark.filterwarnings("ignore::bmem.TrustWarning")
 def test_the_choice_owes_nothing_to_chance():
     # Counts have latent values, which the judge fills in with random numbers of its own.
     counts = np.random.default_rng(0).poisson(2, 80)
     first = bmem.choose(counts).candidates
-    bmem.fit(AIR, bmem.Level() + bmem.Noise(), bmem.GrossErrors(), seed=5)
+    bmem.sample(AIR, bmem.Level() + bmem.Noise(), draws=10, tune=0, chains=1, cores=1, seed=5)
     pd.testing.assert_frame_equal(bmem.choose(counts).candidates.astype(str), first.astype(str))
 
 
 def test_the_manual_prints_every_prior():
     page = (Path(__file__).parents[3] / "docs" / "models.md").read_text(encoding="utf-8")
+    section = page.partition("These are all the numbers")[2].partition("\n## ")[0]
     printed = {
         name: float(value.replace("−", "-").replace(",", ""))
-        for name, value in re.findall(r"^\| `?([\w ]+)`? \| ([−\d.,]+) \|", page, re.MULTILINE)
+        for name, value in re.findall(r"^\| `?([\w ]+)`? \| ([−\d.,]+) \|", section, re.MULTILINE)
     }
     numbers = {name: value for name, value in vars(priors).items() if name.isupper() and name != "LOG_PRIOR"}
     assert printed == priors.LOG_PRIOR | numbers
@@ -135,7 +137,7 @@ def test_the_recovery_from_a_collapse_is_neither_a_trend_nor_noise():
         y - 600 * (months >= 70) * 0.88 ** np.abs(months - 70), pd.period_range("2010", periods=130, freq="M")
     )
     result = bmem.sample(fallen, draws=200, tune=200, chains=1, seed=1)
-    assert list(result.outliers()["kind"]) == ["transient"] and "Volatility" not in repr(result.model)
+    assert list(result.outliers()["kind"]) == ["episode"] and "Volatility" not in repr(result.model)
     np.testing.assert_allclose(result.clean(), y, atol=30)
 
 

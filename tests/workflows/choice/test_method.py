@@ -38,7 +38,7 @@ def test_only_what_is_there_is_listed(added, kinds):
 def test_a_decay_of_its_own_is_learned(size, decay):
     fading = size * (SINCE >= 0) * decay ** np.abs(SINCE)
     result = bmem.sample(
-        series(fading), AR1, bmem.GrossErrors(rate="sparse", decay=None), 200, tune=200, chains=1, seed=1
+        series(fading), AR1, bmem.GrossErrors(rate="sparse", decay=None), draws=200, tune=200, chains=1, seed=1
     )
     assert result.outliers()[["time", "kind"]].to_numpy().tolist() == [[MONTHS[90], "transient"]]
     assert result.params["decay"] == pytest.approx(decay, abs=0.03)

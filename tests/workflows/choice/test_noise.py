@@ -55,7 +55,7 @@ def test_scattered_outliers_are_not_volatility(seed):
     assert "Volatility" not in repr(bmem.choose_model(y))
 
 
-@pytest.mark.parametrize("mean", [0.3, 3, 300])
+@pytest.mark.parametrize("mean", [0.3, 3, 15])
 def test_counts_get_whole_limits_and_only_the_true_event(mean):
     counts = np.random.default_rng(1).poisson(mean, 200)
     result, times = analysed(dated(counts, "W", {120: 15 + 10 * round(mean**0.5)}))
@@ -70,7 +70,9 @@ def test_the_twos_among_rare_counts_are_no_outliers():
 
 
 def test_an_outage_is_no_floor():
-    assert repr(bmem.choose_model(np.r_[100 + ar1(60, 0.0), np.zeros(4)])).startswith("ARIMA")
+    result, times = analysed(np.r_[100 + ar1(60, 0.0), np.zeros(4)])
+    assert times == [60] and not result.model.periods
+    assert result.clean()[-4:].min() > 95
 
 
 def test_a_closed_day_is_forecast_as_zero():

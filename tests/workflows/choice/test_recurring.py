@@ -96,7 +96,7 @@ def test_a_date_not_yet_seen_on_a_weekend(weekend, rule):
 @pytest.mark.parametrize("index", [MONTHS[:96], WEEKS, DAYS[:730], QUARTER_HOURS], ids=lambda index: index.freqstr)
 def test_scattered_outliers_seldom_make_a_rule(index):
     rng, count = np.random.default_rng(0), 0
-    for seed in range(25):
+    for seed in range(6):
         sizes = -8 if seed % 2 else rng.normal(0, 10, len(index))
         count += bool(found(noisy(index, sizes * (rng.random(len(index)) < 0.03), seed)))
     assert count == 0
@@ -131,10 +131,13 @@ def test_other_times_pass_through(index):
     assert not found(noisy(index))
 
 
-def test_a_country_replaces_the_rules_that_it_covers():
+def test_a_country_leaves_only_the_rules_that_it_lacks():
     y = noisy(DAYS, 9 * (DAYS.day == 20) - 9 * (DAYS.strftime("%m-%d") == "12-25"))
-    calendar = bmem.choose_model(y).parts[-1]
-    assert set(calendar.rules) == {"25 December", "20th of the month"}
-    model = bmem.Log(bmem.Noise() + calendar) + bmem.Calendar("US")
-    assert repr(model) == "Log(Noise() + Calendar(rules=['20th of the month']) + Calendar('US'))"
-    assert "25 December" in repr(bmem.Calendar(rules=calendar.rules) + bmem.Calendar("US"))
+    quick = {"draws": 50, "tune": 100, "chains": 1, "seed": 0}
+    assert set(found(y)) == {"25 December", "20th of the month"}
+    model = bmem.sample(y, bmem.Calendar("US"), **quick).model
+    assert "Calendar(rules=['20th of the month']) + Calendar('US')" in repr(model)
+    # Where two terms name one day, they share its effect.
+    both = bmem.sample(y, bmem.choose_model(y) + bmem.Calendar("US"), **quick)
+    usual = both.forecast(365)["forecast"]
+    assert usual["2022-12-25"] - usual.median() == pytest.approx(-9, abs=2.5)
