@@ -43,10 +43,13 @@ def _differences(values: np.ndarray, periods: Iterable[float]) -> Iterator[np.nd
 
 
 def moves_among(steps: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """The sizes by which steps between these values differ from their median, where that is beyond rounding."""
+    """The sizes by which steps between these values differ from the usual one, where that is beyond rounding.
+
+    The usual step is the median or zero, whichever more of them equal.
+    """
     tolerance = 4e-15 * float(np.nanquantile(np.abs(values), 0.75, method="lower"))
     deviations = np.abs(steps - np.quantile(steps, 0.5, method="nearest"))
-    return deviations[deviations > tolerance]
+    return min((sizes[sizes > tolerance] for sizes in (deviations, np.abs(steps))), key=len)
 
 
 def _step_and_floor(steps: np.ndarray, values: np.ndarray) -> tuple[float, float]:

@@ -21,6 +21,7 @@ from bmem.kernels.system import STATE_COUNT, likelihood_address, unpack
 from bmem.kernels.volatility.tails import tails_address
 from bmem.kernels.volatility.update import SigmaPrior, fixed_sigma, volatility_address
 from bmem.mcmc.pace import autocovariances, repeats
+from bmem.mcmc.realigning import realign
 from bmem.mcmc.starts import first_shocks, first_values, first_volatility
 from bmem.methods.problem import Problem
 from bmem.system.fixed_effects import Split
@@ -82,6 +83,7 @@ class Chain:
     """Call `run` for draws; the first `tune` of them adapt the sampler."""
 
     def __init__(self, target: Target, layout: Layout, start: np.ndarray, tune: int, rng: np.random.Generator) -> None:
+        self._layout = layout
         # Latent values and coefficients are drawn in place, so each chain has a series of its own.
         effects = target.effects._replace(beta=target.effects.beta.copy())
         self.target, self.rng = target._replace(y=first_values(layout), effects=effects), rng
@@ -179,6 +181,14 @@ class Chain:
             largest=largest_variance(banded),
         )
 
+    def _realign(self) -> None:
+        if self._layout.shock_period is None:
+            return
+        system = unpack(self.target.packed.shape, self._space[0])
+        for k, shock_type in enumerate(self._layout.shock_types):
+            if shock_type.shock.kind == "seasonal":
+                realign(system, self.target.y, self.shocks, k, self._layout.shock_period)
+
     def _disperse(self, start: np.ndarray) -> None:
         for shrink in [*0.8 ** np.arange(30), 0.0]:
             self.theta = start + shrink * self.rng.uniform(-1, 1, start.size)
@@ -257,5 +267,6 @@ class Chain:
                 if self._done in self._refits:
                     self.learn_from([self])
                     self._choose_kernels()
+                    self._realign()
                     self.episodes.tally[STAGE] = self._refits[self._done]
             yield out

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from bmem.kernels.episodes.prior import FIRST, LENGTH
+from bmem.kernels.episodes.prior import FIRST, FORM, LENGTH, LEVEL, ROUGH
 from bmem.kernels.kalman.likelihood import log_likelihood
 from bmem.kernels.kalman.smoother import prediction_errors
 from bmem.kernels.shocks.particles import predictive_densities
@@ -92,4 +92,9 @@ class SampledFit(Fitted):
 
     def model_doubts(self) -> tuple[str, ...]:
         flagged = self.trace.probability.mean(axis=0).sum(axis=1) > 0.5
+        # Each value of an erratic episode is an outlier of its own.
+        rows = self.trace.shocks.episodes
+        erratic = (rows[:, FORM] == LEVEL) & (rows[:, ROUGH] > 0)
+        firsts, stops = spans(self)
+        flagged |= 2 * cover(firsts[erratic], stops[erratic], flagged.size) > len(self.trace.shocks.draws)
         return misfit(self.problem, np.flatnonzero(flagged))

@@ -30,6 +30,13 @@ if TYPE_CHECKING:
 _TYPICAL_RATE = 0.05
 
 
+def _with_rate(method: GrossErrors, rate: float) -> GrossErrors:
+    """For every kind of shock. Episodes are far rarer, and keep their own."""
+    own = method.rate.get("episode") if isinstance(method.rate, Mapping) else method.rate
+    rates = {kind: own if kind == "episode" else rate for kind in method.kinds}
+    return replace(method, rate=rates)
+
+
 def sensitivity(
     result: Posterior,
     slabs: Sequence[str] = ("cauchy", "laplace", "normal"),
@@ -58,7 +65,7 @@ def sensitivity(
     assert isinstance(fitted, SampledFit)
     cells = [np.divmod(row.cells, len(fitted.layout.shock_types)) for row in fitted.rows(threshold)]
     variants = {f"slab={slab}": replace(method, slab=slab) for slab in slabs if slab != method.slab}
-    variants |= {f"rate={rate:g}": replace(method, rate=rate) for rate in rates}
+    variants |= {f"rate={rate:g}": _with_rate(method, rate) for rate in rates}
     table = table.drop(columns=["size", "lower", "upper", "note", "percent", "impact"])
     for name, variant in variants.items():
         problem = define_problem(fitted.problem.data.head(len(result.y)), result.model, variant, collapse=True)

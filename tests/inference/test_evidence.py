@@ -25,7 +25,7 @@ from tests.oracles import ar1, ar1_covariance, effect
 
 N = 40
 AR1 = bmem.ARIMA(1, 0, 0, ar=0.5, mean=0)
-SLAB_WIDTHS = {"additive": 6.0, "shift": 6.0, "transient": 6.0, "slope": 1.0}
+SLAB_WIDTHS = {"additive": 18.0, "shift": 6.0, "transient": 6.0, "slope": 1.0}
 
 
 def log_prior_of(kind, count):
@@ -96,7 +96,8 @@ def test_the_priors_are_those_of_the_graph():
         slopes = (constrained(parameter, x + 1e-6, layout.scales)[0] - values) / 1e-6
         with pm.Model():
             variable = default_prior("x", parameter, pt.as_tensor(data_values(parameter, layout.scales)), None)
-        expected = pm.logp(variable, values.ravel()).eval(mode="FAST_COMPILE") + np.log(np.abs(slopes.ravel()))
+        densities = [pm.logp(variable, value).eval(mode="FAST_COMPILE").item() for value in values]
+        expected = densities + np.log(np.abs(slopes.ravel()))
         np.testing.assert_allclose(log_density, expected, atol=1e-4)
 
 

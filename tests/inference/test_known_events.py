@@ -37,7 +37,9 @@ def test_nile():
 
 
 def test_uk_gas():
-    result = bmem.sample(np.log(load("uk_gas")), bmem.Trend() + bmem.Seasonal(4) + bmem.Noise(), **OPTIONS)
+    result = bmem.sample(
+        np.log(load("uk_gas")), bmem.Trend() + bmem.Seasonal(4) + bmem.Noise(), bmem.GrossErrors(), **OPTIONS
+    )
     assert list(result.outliers()["time"]) == list(pd.to_datetime(["1970-07-01", "1970-10-01"]))
     assert result.warnings == []
 
@@ -64,4 +66,4 @@ def test_series_c(published):
 def test_resex(published):
     y = published("resex.csv")
     result = bmem.sample(y, bmem.ARIMA(2, 0, 0, seasonal=(0, 1, 0, 12), drift=True), **OPTIONS)
-    assert list(result.outliers()["time"]) == list(y.index[[82, 83]])
+    assert result.outliers()[["time", "end"]].to_numpy().tolist() == [list(y.index[[82, 83]])]

@@ -82,7 +82,7 @@ def test_a_holiday_seen_once_does_not_flatten_the_data():
 
 def test_components_and_one_event(robust):
     labels = [axis.get_ylabel() for axis in robust.plot_components().axes]
-    assert labels == ["arima", "additive", "shift", "transient"]
+    assert labels == ["arima", "additive", "shift", "transient", "slope_shift", "episode"]
     assert robust.plot_event("2017-07").axes[0].get_title().startswith("shift at 2017-07")
     with pytest.raises(bmem.InputError, match="not one time"):
         robust.plot_event("1900-01")

@@ -17,7 +17,7 @@ QUICK = {"draws": 300, "tune": 100, "chains": 2, "cores": 1, "seed": 1, "progres
 def test_default_priors_against_scipy_and_through_a_file(robust, tmp_path):
     draws, densities = robust.idata["posterior"], robust.idata["log_prior"]
     rate = draws["rate_shift"]
-    of_logit = stats.t(4, np.log(0.45 / 118), 0.35).logpdf(np.log(rate / (1 - rate)))
+    of_logit = stats.t(4, np.log(0.4 / 118), 0.35).logpdf(np.log(rate / (1 - rate)))
     np.testing.assert_allclose(densities["rate_shift"], of_logit - np.log(rate * (1 - rate)), atol=1e-7)
     np.testing.assert_allclose(densities["ar"], np.log(0.5))
     layout = record_of(robust).fitted.layout

@@ -18,7 +18,18 @@ OPTIONS = {"seed": 1, "progressbar": False}
 
 def test_the_event_table(robust, spiked):
     table = robust.outliers()
-    assert list(table.columns) == ["time", "kind", "probability", "size", "lower", "upper", "note", "percent", "end", "impact"]
+    assert list(table.columns) == [
+        "time",
+        "kind",
+        "probability",
+        "size",
+        "lower",
+        "upper",
+        "note",
+        "percent",
+        "end",
+        "impact",
+    ]
     assert list(table["time"]) == list(spiked.index[[30, 60, 90]])
     assert list(table["kind"]) == ["additive", "transient", "shift"]
     assert ((table["lower"] < [9, 12, -8]) & (table["upper"] > [9, 12, -8])).all()
@@ -77,7 +88,9 @@ def test_clean_removes_outliers_fills_gaps_and_can_keep_shifts(robust, spiked):
 def test_components_add_up_to_the_series(robust, spiked):
     parts = robust.components()
     np.testing.assert_allclose(
-        parts[["arima", "additive", "shift", "transient", "slope_shift", "episode"]].sum(axis=1).where(spiked.notna()), spiked, atol=1e-6
+        parts[["arima", "additive", "shift", "transient", "slope_shift", "episode"]].sum(axis=1).where(spiked.notna()),
+        spiked,
+        atol=1e-6,
     )
     assert parts["shift_lower"].iloc[-1] < -8 < parts["shift_upper"].iloc[-1]
     y = 1e3 + bmem.datasets.load("uk_gas")

@@ -31,7 +31,7 @@ LATEST_PEAK = 2
 # So many episodes are ragged. Their `rough` is this scale over a chi-squared, up to a limit that
 # the kernels can bear.
 _RAGGED = 0.3
-_ROUGH_SCALE = 1.0
+_ROUGH_SCALE = 0.05
 ROUGHEST = 1e5
 # A fading episode is an exponential over this many time constants, less its last value.
 _FADE = 3.0

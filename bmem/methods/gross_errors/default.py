@@ -7,8 +7,9 @@ from bmem.components.base import Component
 from bmem.components.structural import Seasonal
 from bmem.methods.gross_errors.spike_and_slab import GrossErrors
 
-# A slope adds up, so a change of one prediction sd a step is already large.
-_SLOPE_SCALE = 1.0
+# In prediction sds; the other kinds keep the usual 6. The larger a departure is, the likelier it is
+# to pass. A slope adds up, so a change of one sd a step is already large.
+_SCALES = {"additive": 18.0, "slope": 1.0, "episode": 24.0}
 
 
 def _evolves(part: Component) -> bool:
@@ -23,10 +24,10 @@ def _evolves(part: Component) -> bool:
 def default_method(model: Component, multivariate: bool = False) -> GrossErrors:
     """Every kind of shock that the model leaves room for, each of them rare."""
     kinds = ["additive", "shift", "transient"]
-    if multivariate:
-        return GrossErrors(kinds=tuple(kinds), rate="sparse")
-    kinds.append("slope")
-    if any(_evolves(part) and min(part.periods) == min(model.periods) for part in model.parts):
-        kinds.append("seasonal")
-    kinds.append("episode")
-    return GrossErrors(kinds=tuple(kinds), rate="sparse", scale={"slope": _SLOPE_SCALE})
+    if not multivariate:
+        kinds.append("slope")
+        if any(_evolves(part) and min(part.periods) == min(model.periods) for part in model.parts):
+            kinds.append("seasonal")
+        kinds.append("episode")
+    scales = {kind: _SCALES[kind] for kind in kinds if kind in _SCALES}
+    return GrossErrors(kinds=tuple(kinds), rate="sparse", scale=scales)

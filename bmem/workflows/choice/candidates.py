@@ -67,14 +67,12 @@ class Candidate:
         total = LOG_PRIOR[_SCALES[self.scale][0]] + LOG_PRIOR[sort]
         if orders:
             total += LOG_PRIOR["each ARMA term"] * (orders[0] + orders[2])
-        if self._evolving:
-            total += LOG_PRIOR["evolving season"]
         if self.guessed and any(count for _, count in self.seasons):
             total += LOG_PRIOR["guessed period"]
         if self.rules:
             total += LOG_PRIOR["any calendar"] + sum(log_prior for _, log_prior in self.rules)
         if self.volatility is not None:
-            total += LOG_PRIOR["volatility or heavy tails"]
+            total += LOG_PRIOR["heavy tails" if self.volatility == HEAVY_TAILS else "volatility"]
         return total
 
     @property

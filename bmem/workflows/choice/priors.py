@@ -14,10 +14,11 @@ LOG_PRIOR = {
     "moving level": -2.0,
     "stationary": -2.0,
     "each ARMA term": -1.0,
-    # A season is fixed unless it evolves. Its absence costs nothing either, nor does a weekend.
-    "evolving season": 0.0,
+    # A season is as likely to be absent, fixed or evolving, and a weekend costs nothing.
     "guessed period": -4.0,
-    "volatility or heavy tails": -6.0,
+    # The noise. Either would explain away events that an analyst wants listed, so both need strong evidence.
+    "volatility": -8.0,
+    "heavy tails": -12.0,
     # The calendar. All rules of a family share its prior.
     "any calendar": -3.0,
     "family of rules": -2.0,
