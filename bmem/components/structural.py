@@ -116,7 +116,7 @@ class Trend(Component):
         if not self.drift:
             _disturb(block, 1, sd_parameter("sigma_slope" + suffix, self.sigma_slope, 0.2))
         if self.damped or self.damping is not None:
-            damping = parameter("damping" + suffix, self.damping, ("beta", 8.0, 2.0), 0.0, 1.0)
+            damping = parameter("damping" + suffix, self.damping, ("beta", 18.0, 2.0), 0.0, 1.0)
             block.link("T", (0, 1, 1), damping)
             block.stationary[1] = not (damping.fixed and damping.given == 1)
             block.diffuse[1] = not block.stationary[1]

@@ -1,14 +1,15 @@
 """R-hat and effective sample sizes, for the parameters and for the outliers."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import pandas as pd
 from arviz_stats.base import array_stats
+from scipy import ndimage
 
 from bmem.results.fitted import Fitted
-from bmem.results.outliers.rivals import column, size_draws
+from bmem.results.outliers.rivals import REACH, column, size_draws
 
 _MOST_RHAT = 1.01
 _LEAST_ESS = 400
@@ -59,16 +60,28 @@ def convergence_problems(fitted: Fitted) -> tuple[str, ...]:
     return (f"The chains may not have converged: {'; '.join(found)}. {advice}",) if found else ()
 
 
-def _presence(fitted: Fitted, cells: np.ndarray) -> Iterator[np.ndarray]:
-    """For each cell, (chains, draws): whether a stored draw has that outlier."""
+def _presence(fitted: Fitted, groups: Iterable[Iterable[int]]) -> Iterator[np.ndarray]:
+    """For each group of cells, (chains, draws): whether a stored draw has an outlier in it."""
     sizes = size_draws(fitted)
     chains, length = fitted.trace.log_density.shape
     owners = [np.flatnonzero(fitted.trace.shocks.draws // length == chain) for chain in range(chains)]
     kept = np.array([positions[: min(map(len, owners))] for positions in owners])
-    for cell in cells:
+    for cells in groups:
         present = np.zeros(sizes.shape[0])
-        present[column(sizes, cell)[0]] = 1.0
+        for cell in cells:
+            present[column(sizes, cell)[0]] = 1.0
         yield present[kept]
+
+
+def _doubtful_events(fitted: Fitted) -> list[range]:
+    """The cells of all kinds around each time at which an event may or may not have begun."""
+    probability = fitted.trace.probability.mean(axis=0)
+    n, kinds = probability.shape
+    total = probability.sum(axis=1)
+    peaks = total == ndimage.maximum_filter1d(total, 2 * REACH + 1)
+    doubtful = (total > _MOST_ERROR) & (probability.max(axis=1, initial=0.0) < 1 - _MOST_ERROR)
+    times = np.flatnonzero(peaks & doubtful)
+    return [range(max(t - REACH, 0) * kinds, min(t + REACH + 1, n) * kinds) for t in times]
 
 
 def _mean_ess(present: np.ndarray) -> float:
@@ -80,9 +93,7 @@ def shortfall(fitted: Fitted) -> float:
     factors = [0.0]
     for draws in parameter_draws(fitted).values():
         factors += [_LEAST_ESS / ess(draws), (r_hat(draws) - 1) / (_MOST_RHAT - 1)]
-    probability = fitted.trace.probability.mean(axis=0).ravel()
-    cells = np.flatnonzero(np.minimum(probability, 1 - probability) > _MOST_ERROR)
-    for present in _presence(fitted, cells):
+    for present in _presence(fitted, _doubtful_events(fitted)):
         factors.append(present.var() / _mean_ess(present) / _MOST_ERROR**2)
     return float(np.nanmax(factors))
 
@@ -92,7 +103,7 @@ def outlier_diagnostics(fitted: Fitted, least: float) -> pd.DataFrame:
     probability = fitted.trace.probability.mean(axis=0).ravel()
     cells = np.flatnonzero(probability >= least)
     rows = []
-    for cell, present in zip(cells, _presence(fitted, cells), strict=True):
+    for cell, present in zip(cells, _presence(fitted, cells[:, None]), strict=True):
         size = _mean_ess(present)
         rows.append((probability[cell], present.std() / np.sqrt(size), size, r_hat(present)))
     shock_types = [layout.shock_types[k] for k in cells % len(layout.shock_types)]
