@@ -142,6 +142,7 @@ class Regression(Component):
             sigma = parameter("sigma_beta" + suffix, self.sigma, ("coefficient_sd", 0.3), 0.0, labels=labels, dim=dim)
             block.link("Q", (0, states, states), Term(square, (replace(sigma, units=block.units),)), states)
             block.shown.update({f"beta{suffix}[{label}]": j for j, label in enumerate(labels)})
+        block.fixed_effects = not self.varying and bool(block.diffuse.all())
         block.state_names = [f"the regressor {label!r}" for label in labels]
         return block
 

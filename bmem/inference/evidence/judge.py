@@ -41,7 +41,7 @@ class Verdict(NamedTuple):
     # From these the search of a similar model starts.
     mode: dict[str, np.ndarray]
     shocks: dict[str, np.ndarray]
-    dated: np.ndarray  # (n,) the times at which its dated effects act
+    dated: np.ndarray  # (n,) the times at which its calendar acts
     # (n,) errors over the sds that they would have without shocks; NaN where they say nothing.
     ahead: np.ndarray  # of each point given the earlier ones
     deleted: np.ndarray  # given all others
@@ -60,7 +60,7 @@ class _Fit:
         self.mode = np.zeros(sum(p.size for p in self.free))
         self.dated = np.zeros(len(self.y), bool)
         for block in layout.model_blocks:
-            if block.fixed_effects and len(block["Z"]) > 1:
+            if block.fixed_effects and block.listed:
                 self.dated |= block["Z"].any(axis=(1, 2))
         if like:
             self.w = np.column_stack([like.shocks.get(kind, 0 * self.w[:, 0]) for kind in layout.shock_names])
