@@ -10,8 +10,9 @@
 | `us_change` | US growth rates, quarterly | Federal Reserve Bank of St. Louis, via fpp3 |
 | `us_macro` | US consumption and income, quarterly | Federal Reserve Bank of St. Louis, via statsmodels |
 | `us_births` | US births, daily | US National Vital Statistics System, via mosaicData |
+| `ny_childcare` | jobs in child care in New York City, monthly | US Bureau of Labor Statistics, via FRED and fpp3 |
 
-The births are figures of the US federal government, and so are in the public domain.
+The births and the jobs are figures of the US federal government, and so are in the public domain.
 """
 
 from pathlib import Path
@@ -68,6 +69,11 @@ _DATASETS = {
         "D",
         "Births in the United States on each day, 1985-1988",
         "US National Vital Statistics System (public domain), exported by Robert Kern, via the R package mosaicData",
+    ),
+    "ny_childcare": _Dataset(
+        "MS",
+        "Employees in child care services in New York City, thousands, 1990-2024",
+        "US Bureau of Labor Statistics (public domain), via FRED and the R package fpp3",
     ),
 }
 

@@ -149,7 +149,7 @@ def sample_chains(
             begin = partial(Chain, target, layout, compiled.start, first_tuning)
             begun = all_results([pool.submit(begin, np.random.default_rng(own)) for own in seeds.spawn(chains)])
             _tune(crew, begun, first_tuning, tune)
-            if draws != AUTO or PACE:
+            if draws != AUTO:
                 for chain in begun:
                     chain.pace_by(begun)
             keepers = [Keeper(chain, layout, system, chains) for chain in begun]
@@ -157,9 +157,6 @@ def sample_chains(
             return _until_settled(crew, keepers, gathered, first_draws) if draws == AUTO else gathered()
         finally:
             crew.stop.set()
-
-
-PACE = False
 
 
 def sample_problem(

@@ -29,7 +29,7 @@ def realign(system: System, y: np.ndarray, shocks: Shocks, kind: int, period: in
         return log_likelihood(system, y, w) + np.count_nonzero(w, axis=0) @ log_odds
 
     while True:
-        times = np.flatnonzero(shocks.w[:, kind])
+        times = np.flatnonzero(shocks.w[:, kind]).tolist()
         moves = [(time, time + step) for time in times for step in (-period, period)]
         trials = [_moved(shocks, kind, time, to) for time, to in moves if 0 <= to < len(y) and shocks.allowed[to, kind]]
         best = max([shocks.w, *trials], key=score)

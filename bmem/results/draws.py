@@ -53,10 +53,18 @@ class ShockDraws(NamedTuple):
         """Only the draws whose number is a multiple of `stride`."""
         kept = self.draws % stride == 0
         counts = np.diff(self.bounds)
-        shocks = (part[np.repeat(kept, counts)] for part in (self.cells, self.w, self.sizes))
-        by_draw = (part[kept] for part in (self.values, self.log_volatility, self.episode_counts))
-        episodes = self.episodes[np.repeat(kept, self.episode_counts)]
-        return ShockDraws(self.draws[kept], np.cumsum([0, *counts[kept]]), *shocks, *by_draw, episodes)
+        held = np.repeat(kept, counts)
+        return ShockDraws(
+            self.draws[kept],
+            np.cumsum([0, *counts[kept]]),
+            self.cells[held],
+            self.w[held],
+            self.sizes[held],
+            self.values[kept],
+            self.log_volatility[kept],
+            self.episode_counts[kept],
+            self.episodes[np.repeat(kept, self.episode_counts)],
+        )
 
     def episodes_by_draw(self) -> list[np.ndarray]:
         return np.split(self.episodes, np.cumsum(self.episode_counts)[:-1])

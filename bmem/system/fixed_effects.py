@@ -1,4 +1,4 @@
-"""A layout with its fixed seasons, regressors and calendar terms taken out of the state; see `kernels.kalman.fixed_effects`."""
+"""A layout with its constant coefficients taken out of the state; see `kernels.kalman.fixed_effects`."""
 
 from typing import NamedTuple
 

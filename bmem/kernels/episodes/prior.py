@@ -28,10 +28,10 @@ SHORTEST = 2
 _LENGTH_SCALE = 20.0
 LONGEST = 10**9
 LATEST_PEAK = 2
-# So many episodes are ragged. Their `rough` is this scale over a chi-squared, up to a limit that
-# the kernels can bear.
+# So many episodes are ragged. Their `rough` is their form's scale over a chi-squared, up to a limit
+# that the kernels can bear. A ragged level is wild, or it would pass for a change of variance.
 _RAGGED = 0.3
-_ROUGH_SCALE = 0.05
+_ROUGH_SCALES = (0.05, 0.005)
 ROUGHEST = 1e5
 # A fading episode is an exponential over this many time constants, less its last value.
 _FADE = 3.0
@@ -115,9 +115,9 @@ def peaks(length: int) -> int:
 
 
 @step
-def log_rough_density(rough: float) -> float:
+def log_rough_density(form: int, rough: float) -> float:
     """Of the logarithm of a positive `rough`, up to a constant."""
-    return -0.5 * (math.log(rough) + _ROUGH_SCALE / rough)
+    return -0.5 * (math.log(rough) + _ROUGH_SCALES[form] / rough)
 
 
 @inner
@@ -130,7 +130,7 @@ def draw_shape(first: int, length: int, form: int) -> Episode:
     if form != STUCK and np.random.random() < _RAGGED:
         rough = np.inf
         while rough > ROUGHEST:
-            rough = _ROUGH_SCALE / np.random.standard_normal() ** 2
+            rough = _ROUGH_SCALES[form] / np.random.standard_normal() ** 2
     return Episode(first, length, form, peak, rough, 1.0, 0.0)
 
 

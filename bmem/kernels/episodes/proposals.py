@@ -176,7 +176,7 @@ def reshape(episodes: Episodes, edges: np.ndarray, old: Episode) -> tuple[Episod
     if choice < 0.45 and old.rough > 0.0:
         rough = old.rough * math.exp(1.2 * np.random.standard_normal())
         new = Episode(old.first, old.length, old.form, old.peak, rough, 1.0, 0.0)
-        return new, log_rough_density(rough) - log_rough_density(old.rough)
+        return new, log_rough_density(old.form, rough) - log_rough_density(old.form, old.rough)
     reach = 0.6 if np.random.random() < 0.6 else 5.0
     move = 1 + int(-reach * math.log(1.0 - np.random.random()))
     if np.random.random() < 0.5:

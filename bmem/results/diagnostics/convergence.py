@@ -43,6 +43,10 @@ def ess(draws: np.ndarray, method: str = "bulk") -> float:
     return float(array_stats.ess(draws, method=method, prob=(0.05, 0.95) if method == "tail" else None))
 
 
+def _disagreement(fitted: Fitted) -> float:
+    return float(np.ptp(fitted.trace.probability, axis=0).max(initial=0.0))
+
+
 def convergence_problems(fitted: Fitted) -> tuple[str, ...]:
     draws = parameter_draws(fitted)
     found = []
@@ -53,7 +57,7 @@ def convergence_problems(fitted: Fitted) -> tuple[str, ...]:
             found.append(f"R-hat is {np.ceil(1000 * r_hats[worst]) / 1000:.3f} for {worst}, above {_MOST_RHAT}")
         if not sizes[fewest] >= _LEAST_ESS:
             found.append(f"the effective sample size is {sizes[fewest]:.0f} for {fewest}, below {_LEAST_ESS}")
-    gap = np.ptp(fitted.trace.probability, axis=0).max(initial=0.0)
+    gap = _disagreement(fitted)
     if gap > _MOST_DISAGREEMENT:
         found.append(f"they differ by {gap:.2f} on an outlier's probability")
     advice = "Use more draws and tuning, or a simpler model."
@@ -90,7 +94,7 @@ def _mean_ess(present: np.ndarray) -> float:
 
 def shortfall(fitted: Fitted) -> float:
     """About how many times its draws a run needs to be settled. At most 1 if it is."""
-    factors = [0.0]
+    factors = [(_disagreement(fitted) / _MOST_DISAGREEMENT) ** 2]
     for draws in parameter_draws(fitted).values():
         factors += [_LEAST_ESS / ess(draws), (r_hat(draws) - 1) / (_MOST_RHAT - 1)]
     for present in _presence(fitted, _doubtful_events(fitted)):

@@ -66,7 +66,7 @@ class Candidate:
         sort, orders = self.core
         total = LOG_PRIOR[_SCALES[self.scale][0]] + LOG_PRIOR[sort]
         if orders:
-            total += LOG_PRIOR["each ARMA term"] * (orders[0] + orders[2])
+            total += LOG_PRIOR["each ARMA term"] * (orders[0] + orders[2] + bool(self._evolving))
         if self.guessed and any(count for _, count in self.seasons):
             total += LOG_PRIOR["guessed period"]
         if self.rules:

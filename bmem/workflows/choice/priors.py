@@ -6,7 +6,7 @@ Options are weighed against their rivals, the likeliest of which has a log prior
 LOG_PRIOR = {
     # The scale.
     "own scale": 0.0,
-    "logarithm or log odds": -1.0,
+    "logarithm or log odds": -1.5,
     "any rarer scale": -3.0,
     # What moves the series apart from its seasons.
     "damped trend": 0.0,

@@ -71,7 +71,7 @@ def episode_covariances(first, stop, form, slab, u):
     ragged = u[:, 2] < 0.3
     # Squared, to put more points in the long tail.
     root = np.where(ragged, u[:, 2] / 0.3, 0.5)
-    rough = ragged * 0.1 / stats.chi2.ppf(root**2, 1)
+    rough = ragged * {"level": 0.05, "fading": 0.005}[form] / stats.chi2.ppf(root**2, 1)
     added = slab_variances(slab, u[:, 3])[:, None, None] * h[:, :, None] * h[:, None, :]
     return added + SCALE**2 * (rough[:, None] * h)[:, None] * np.eye(N), ragged, 2 * root
 
