@@ -1,6 +1,5 @@
-"""The first panel of `timelines.overview` as a description for plotly.js, with which a reader can zoom and hover."""
+"""The first panel of `timelines.overview` as plain data, which `io/output/chart.js` draws."""
 
-from html import escape
 from typing import Any
 
 import numpy as np
@@ -8,74 +7,65 @@ import pandas as pd
 
 from bmem.io.output.formatting import as_text
 from bmem.io.timeindex.wording import time_pattern
-from bmem.plots.style import DATA, RANGE, positions, time_title, value_limits
+from bmem.plots.style import DATA, RANGE, positions, time_title
 from bmem.system.kinds import KINDS
 
-_SYMBOLS = {
-    "o": "circle",
-    "s": "square",
-    "^": "triangle-up",
-    "D": "diamond",
-    "P": "cross",
-    "X": "x",
-    "v": "triangle-down",
+# Matplotlib's markers as SVG paths, each drawn from its centre.
+_OUTLINES = {
+    "o": "m-5.5 0a5.5 5.5 0 1 0 11 0a5.5 5.5 0 1 0-11 0",
+    "s": "m-5-5h10v10h-10z",
+    "^": "m0-6l6 10h-12z",
+    "v": "m0 6l6-10h-12z",
+    "D": "m0-7l7 7-7 7-7-7z",
+    "P": "m-2-6h4v4h4v4h-4v4h-4v-4h-4v-4h4z",
+    "X": "m0-3l3-3 3 3-3 3 3 3-3 3-3-3-3 3-3-3 3-3-3-3 3-3z",
 }
+_STAR = "m0-7l4 13-11-8h14l-11 8z"
 
 
 def _numbers(values: pd.Series) -> list[float | None]:
     return [float(f"{value:.10g}") if np.isfinite(value) else None for value in values]
 
 
-def _event_texts(events: pd.DataFrame) -> list[str]:
-    cells = as_text(events.filter(["kind", "size", "probability"])).to_dict("records")
-    return [", ".join(f"{name} {cell}" for name, cell in row.items()).removeprefix("kind ") for row in cells]
+def _events(index: pd.Index, events: pd.DataFrame) -> list[dict[str, Any]]:
+    """`row` is where each begins, and `last` where it ends if it is an episode."""
+    rows = index.get_indexer(pd.Index(events["time"]))
+    cells = as_text(events.filter(["size", "probability"]))
+    described = []
+    for i, (kind, end) in enumerate(zip(events["kind"], events["end"], strict=True)):
+        facts = [f"{name} {cells[name][i]}" for name in cells if cells[name][i]]
+        last = None if pd.isna(end) else int(index.get_indexer(pd.Index([end]))[0])
+        text = ", ".join([kind, *facts])
+        described.append({"kind": kind, "row": int(rows[i]), "last": last, "text": text})
+    return described
+
+
+def _look(kind: str) -> dict[str, str]:
+    return {"colour": KINDS[kind].colour, "outline": _OUTLINES.get(KINDS[kind].marker, _STAR)}
 
 
 def overview(y: pd.Series, expected: pd.DataFrame, events: pd.DataFrame) -> dict[str, Any]:
-    """The arguments of `Plotly.newPlot`. It reads texts as HTML, so the user's are escaped."""
+    """The argument of `drawChart`. Dates are milliseconds since 1970 on the series' own clock."""
     x = positions(y.index)
-    x = np.datetime_as_string(x, "ms") if x.dtype.kind == "M" else x
+    dates = x.dtype.kind == "M"
+    if dates:
+        x = x.astype("datetime64[us]").astype(np.int64) / 1000
+    widths = expected["upper"] - expected["lower"]
+    widths = widths[np.isfinite(widths)]
     # Hovering shows every digit, so keep those that the range's width warrants.
-    if (width := (expected["upper"] - expected["lower"]).quantile(0.1)) > 0:
-        expected = expected.round(2 - int(np.floor(np.log10(width))))
-    edge = {"mode": "lines", "line": {"width": 0, "color": RANGE}, "legendgroup": "range"}
-    band = {"name": "95% expected range", "fill": "tonexty", "fillcolor": RANGE}
-    # A value between two gaps has no line.
-    mode = "lines+markers" if y.isna().mean() > 0.2 else "lines"
-    line = {"mode": mode, "line": {"width": 1, "color": DATA}, "marker": {"size": 3}}
-    traces: list[dict[str, Any]] = [
-        {**edge, "y": _numbers(expected["upper"]), "showlegend": False, "hovertemplate": "to %{y}<extra></extra>"},
-        {**edge, **band, "y": _numbers(expected["lower"]), "hovertemplate": "expected from %{y}<extra></extra>"},
-        {**line, "name": "data", "y": _numbers(y), "hovertemplate": "value %{y}<extra></extra>"},
-    ]
-    spans = []
-    for name, group in events.groupby("kind"):
-        kind, rows = KINDS[name], y.index.get_indexer(pd.Index(group["time"]))
-        marker = {"symbol": f"{_SYMBOLS.get(kind.marker, 'star')}-open", "size": 11, "color": kind.colour}
-        points = {"x": x[rows].tolist(), "y": _numbers(y.iloc[rows]), "text": _event_texts(group)}
-        style = {
-            "mode": "markers",
-            "marker": marker | {"line": {"width": 2}},
-            "hovertemplate": "%{text}<extra></extra>",
-        }
-        traces.append({"name": name, **points, **style})
-        shade = {"type": "rect", "yref": "paper", "y0": 0, "y1": 1, "fillcolor": kind.colour, "opacity": 0.15}
-        for episode in group[group["end"].notna()].itertuples():
-            first, last = y.index.get_indexer(pd.Index([episode.time, episode.end]))
-            times, values = x[first : last + 1].tolist(), _numbers(y.iloc[first : last + 1])
-            spans.append({**shade, "x0": times[0], "x1": times[-1], "layer": "below", "line": {"width": 0}})
-            dots = {"mode": "markers", "marker": {"size": 5, "color": kind.colour}, "showlegend": False}
-            traces.append({**dots, "x": times, "y": values, "hovertemplate": "in an episode<extra></extra>"})
-    limits = {"range": ends} if (ends := value_limits(y, expected)) else {}
-    layout = {
-        "xaxis": {"title": {"text": escape(time_title(y.index), False)}, "hoverformat": time_pattern(y.index) or ""},
-        "yaxis": {"title": {"text": escape(str(y.name), False)}, "zeroline": False, "automargin": True, **limits},
-        "hovermode": "x unified",
-        # Any further, and an event would be named beside its neighbours' dates.
-        "hoverdistance": 2,
-        "legend": {"orientation": "h", "y": 1, "yanchor": "bottom"},
-        "margin": {"t": 50, "r": 10, "b": 50, "l": 60},
-        "shapes": spans,
+    narrow = widths.quantile(0.1)
+    if narrow > 0:
+        expected = expected.round(2 - int(np.floor(np.log10(narrow))))
+    return {
+        "x": x.tolist(),
+        "y": _numbers(y),
+        "lower": _numbers(expected["lower"]),
+        "upper": _numbers(expected["upper"]),
+        "usualWidth": float(widths.median()) if len(widths) else 0.0,
+        "events": _events(y.index, events),
+        "kinds": {kind: _look(kind) for kind in events["kind"]},
+        "colours": {"data": DATA, "range": RANGE},
+        "dates": dates,
+        "pattern": time_pattern(y.index),
+        "titles": {"x": time_title(y.index), "y": str(y.name)},
     }
-    # The times are written once; the page hands them to each trace that has none.
-    return {"x": x.tolist(), "data": traces, "layout": layout}

@@ -3,6 +3,7 @@
 import base64
 import io
 from collections.abc import Callable
+from importlib.resources import files
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -50,6 +51,7 @@ def _rendered(template: str, page: Page, rows: int | None, **more: Any) -> str:
     cells = {name: with_dates(as_text(table.iloc[:rows]), page.dated) for name, table in shown.items()}
     loader = jinja2.PackageLoader("bmem.io.output", ".")
     environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     return environment.get_template(template).render(
         page._asdict(),
         tables=cells,
@@ -62,11 +64,11 @@ def _rendered(template: str, page: Page, rows: int | None, **more: Any) -> str:
 
 
 def write_report(path: Path, page: Page, chart: dict[str, Any] | None, folder: bool) -> None:
-    """A `chart` brings plotly.js into the file. In a `folder`, long tables are cut, since it holds them as CSV."""
-    from plotly.offline import get_plotlyjs
-
-    rows, script = _REPORT_ROWS if folder else None, get_plotlyjs() if chart else ""
-    path.write_text(_rendered("report.html.jinja", page, rows, chart=chart, script=script), encoding="utf-8")
+    """In a `folder`, long tables are cut, since it holds them as CSV."""
+    rows = _REPORT_ROWS if folder else None
+    script = files("bmem.io.output").joinpath("chart.js").read_text(encoding="utf-8")
+    text = _rendered("report.html.jinja", page, rows, chart=chart, script=script)
+    path.write_text(text, encoding="utf-8")
 
 
 def for_notebook(page: Page) -> str:

@@ -122,7 +122,7 @@ class Pictures(Past):
     def report(self, path: str | PathLike[str], threshold: float = 0.5, series: str | None = None) -> None:
         """Write the findings, plots, tables and warnings as one HTML file that needs no network.
 
-        For a series of more than 500 times it also holds a chart to zoom and hover on, which adds about 5 MB.
+        For a series of more than 500 times it also holds a chart to zoom and hover on.
 
         Args:
             path: The file, usually ending in `.html`. It appears whole or not at all.

@@ -1,6 +1,7 @@
 import html
 import re
 import shutil
+from contextlib import contextmanager
 
 import numpy as np
 import pandas as pd
@@ -9,8 +10,10 @@ from matplotlib import pyplot
 from scipy import stats
 
 import bmem
+from bmem.io.output.report import Page, write_report
 from bmem.io.timeindex.index import iso_time
 from bmem.io.timeindex.wording import date_rewriter
+from bmem.plots import zoomable
 from tests.oracles import ar1
 
 NAME = "</script><b>sales</b>"
@@ -100,41 +103,141 @@ def test_results_show_themselves_in_a_notebook(robust, point, spiked):
     assert "1 of 2 series" in cell and "too short" in cell and "<b>" not in cell
 
 
-@pytest.mark.skipif(not shutil.which("chromium"), reason="There is no chromium on the PATH.")
-def test_a_long_series_zooms_and_hovers_in_a_browser_with_no_network(tmp_path):
-    from playwright.sync_api import expect, sync_playwright
+@pytest.fixture(scope="module")
+def browser():
+    chromium = shutil.which("chromium")
+    if not chromium:
+        pytest.skip("There is no chromium on the PATH.")
+    from playwright.sync_api import sync_playwright
 
-    y = pd.Series(50 + ar1(900, 0.5), pd.date_range("1925", periods=900, freq="MS"), name=NAME).round(1)
-    y["1975-05-01"], y["1930-01-01"] = 71.5, np.nan
-    bmem.fit(y, bmem.ARIMA(1, 0, 0)).report(path := tmp_path / "report.html")
-    requests, errors = [], []
+    flags = ["--disable-gpu", "--disable-quic"]
+    flags += ["--disable-background-networking", "--disable-component-update"]
     with sync_playwright() as playwright:
-        flags = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=flags)
-        page = browser.new_page(offline=True, viewport={"width": 1100, "height": 1200})
-        page.on("request", lambda request: requests.append(request.url))
-        page.on("pageerror", errors.append)
-        page.on("console", lambda message: message.type == "error" and errors.append(message.text))
-        page.goto(path.as_uri())
-        ticks, spike = page.locator("#chart .xtick"), page.locator("#chart .point")
-        expect(page.locator("#chart .ytitle")).to_have_text(NAME)
-        expect(ticks.filter(has_text="1940")).to_have_count(1)
-
-        def highest_event():
-            box = min((point.bounding_box() for point in spike.all() if point.is_visible()), key=lambda box: box["y"])
-            return box["x"] + box["width"] / 2, box["y"] + 100
-
-        x, height = highest_event()
-        page.mouse.move(x - 20, height)
-        page.mouse.down()
-        page.mouse.move(x + 25, height, steps=4)
-        page.mouse.up()
-        expect(ticks.filter(has_text="1940")).to_have_count(0)
-        expect(ticks.filter(has_text="1975").first).to_be_visible()
-        page.mouse.move(*highest_event(), steps=2)
-        for text in ("May 1975", "value 71.5", "additive, size 2", re.compile(r"expected from 4\d")):
-            expect(page.locator("#chart .hoverlayer")).to_contain_text(text)
-        page.mouse.dblclick(x, height)
-        expect(ticks.filter(has_text="1940")).to_have_count(1)
+        browser = playwright.chromium.launch(executable_path=chromium, args=flags)
+        yield browser
         browser.close()
-    assert errors == [] and [url for url in requests if not url.startswith("data:")] == [path.as_uri()]
+
+
+@contextmanager
+def browsing(browser, path, **options):
+    """A report's page, which must raise no error and ask for no other file."""
+    requests = []
+    errors = []
+    page = browser.new_page(offline=True, viewport={"width": 1100, "height": 1200}, **options)
+    page.on("request", lambda request: requests.append(request.url))
+    page.on("pageerror", lambda error: errors.append(error))
+    page.on("console", lambda message: message.type == "error" and errors.append(message.text))
+    page.goto(path.as_uri())
+    yield page
+    page.close()
+    assert errors == []
+    assert [url for url in requests if not url.startswith("data:")] == [path.as_uri()]
+
+
+def ticks(page, axis="x"):
+    return page.locator(f".{axis}tick").all_text_contents()
+
+
+def highest_event(page):
+    boxes = [marker.bounding_box() for marker in page.locator(".plot .event").all()]
+    box = min(boxes, key=lambda box: box["y"])
+    return box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+
+
+def pointed_at(page, x, y):
+    page.mouse.move(x, y)
+    return page.locator(".tip").inner_text().splitlines()
+
+
+def drag(page, start, end, height):
+    page.mouse.move(start, height)
+    page.mouse.down()
+    page.mouse.move(end, height, steps=2)
+    page.mouse.up()
+
+
+def test_a_long_series_zooms_and_hovers_in_a_browser_with_no_network(browser, tmp_path):
+    index = pd.date_range("1925", periods=900, freq="MS")
+    y = pd.Series(50 + ar1(900, 0.5), index, name=NAME).round(1)
+    y["1975-05-01"] = 71.5
+    y["1930-01-01"] = np.nan
+    path = tmp_path / "report.html"
+    bmem.fit(y, bmem.ARIMA(1, 0, 0)).report(path)
+    assert path.stat().st_size < 500_000
+    with browsing(browser, path) as page:
+        assert page.locator(".ytitle").text_content() == NAME and not page.locator("b").count()
+        assert "95% expected range data additive" in " ".join(page.inner_text(".legend").split())
+        assert page.locator(".plot .line").get_attribute("d").count("M") == 2
+        whole = ticks(page)
+        assert whole == [str(year) for year in range(1930, 2001, 10)]
+        x, height = highest_event(page)
+        drag(page, x + 25, x - 20, height)
+        assert "Jan 1975" in ticks(page) and "Jan 1980" not in ticks(page)
+        time, value, expected, event = pointed_at(page, *highest_event(page))
+        assert (time, value) == ("May 1975", "value 71.5")
+        assert re.fullmatch(r"expected from 4\d\.\d+ to 5\d\.\d+", expected)
+        assert event.startswith("additive, size 2")
+        for _ in range(2):
+            page.get_by_role("button", name="Later").click()
+        assert "Jan 1979" in ticks(page) and "70" not in ticks(page, "y")
+        page.mouse.dblclick(x, height)
+        assert ticks(page) == whole
+        page.get_by_role("button", name="Zoom in").click()
+        assert "1930" not in ticks(page)
+        page.get_by_role("button", name="Show all").click()
+        assert ticks(page) == whole
+    with browsing(browser, path, java_script_enabled=False) as page:
+        assert page.locator("#chart").is_hidden() and page.locator("img").first.is_visible()
+
+
+def charted(index, path):
+    """A report with only a chart: a spike at row 300, an episode, and a value between two gaps."""
+    y = pd.Series(np.sin(np.arange(len(index))), index, name="y")
+    expected = pd.DataFrame({"lower": y - 1, "upper": y + 1})
+    y.iloc[300] = 9.0
+    y.iloc[[99, 101]] = np.nan
+    events = pd.DataFrame({"time": index[[300, 400]], "kind": ["additive", "episode"]})
+    events = events.assign(size=[9.0, 1.0], probability=[1.0, 0.75], end=[None, index[450]])
+    page = Page("y", "", [""], [], {}, {}, str)
+    write_report(path, page, zoomable.overview(y, expected, events), folder=False)
+    return path
+
+
+@pytest.mark.parametrize(
+    "index, tick, time",
+    [
+        (pd.period_range("1800", periods=600, freq="Q"), "1900", "1875 Q1"),
+        (pd.period_range("2020-01-06", periods=600, freq="W"), "2024", "2025-10-06"),
+        (pd.date_range("2024", periods=600, freq="D"), "Apr 2024", "27 October 2024"),
+        (pd.date_range("2024", periods=600, freq="h"), "11 Jan", "13 January 2024, 12:00"),
+        (pd.date_range("2024", periods=600, freq="min", tz="Asia/Tokyo"), "03:00", "2024, 05:00"),
+        (pd.date_range("2024", periods=600, freq="ms"), "00:00:00.200", "00:00:00.300"),
+        (pd.RangeIndex(1000, 1600), "1200", "1300"),
+        (pd.Index(np.arange(600) / 1000), "0.3", "0.3"),
+    ],
+)
+def test_the_chart_names_times_as_their_series_does(browser, tmp_path, index, tick, time):
+    with browsing(browser, charted(index, tmp_path / "report.html")) as page:
+        assert tick in ticks(page) and 4 <= len(ticks(page)) <= 13
+        assert pointed_at(page, *highest_event(page))[0].endswith(time)
+
+
+def test_the_chart_shows_episodes_and_lone_values(browser, tmp_path):
+    with browsing(browser, charted(pd.RangeIndex(600), tmp_path / "report.html")) as page:
+        assert page.locator(".lone").get_attribute("d").count("M") == 1
+        shade = page.locator(".shade").bounding_box()
+        height = shade["y"] + 5
+        first = pointed_at(page, shade["x"], height)
+        assert first[0] == "400" and "episode, size 1, probability 0.75" in first
+        last = pointed_at(page, shade["x"] + shade["width"], height)
+        assert last[0] == "450" and last[-1] == "in an episode"
+        assert "in an episode" not in pointed_at(page, shade["x"] - 20, height)
+
+
+def test_a_very_long_series_is_thinned_but_keeps_its_spike(browser, tmp_path):
+    with browsing(browser, charted(pd.RangeIndex(100_000), tmp_path / "report.html")) as page:
+        line = page.locator(".plot .line")
+        assert line.get_attribute("d").count("L") < 5000
+        x, height = highest_event(page)
+        assert line.bounding_box()["y"] == pytest.approx(height, abs=3)
+        assert pointed_at(page, x, height)[:2] == ["300", "value 9"]
