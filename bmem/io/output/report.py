@@ -31,17 +31,32 @@ class Page(NamedTuple):
     dated: Callable[[str], str]  # puts the times of a table's cell in words
 
 
+def _png(figure: Any, dpi: int) -> bytes:
+    """In 256 colours, which look the same and take under half the space."""
+    from PIL import Image
+
+    full = io.BytesIO()
+    figure.savefig(full, format="png", dpi=dpi, pil_kwargs={"compress_level": 0})
+    drawn = Image.open(full).convert("RGBA")
+    opaque = Image.alpha_composite(Image.new("RGBA", drawn.size, "white"), drawn).convert("RGB")
+    # Pillow's other methods tint the white, or shift the colours of small markers.
+    reduced = opaque.quantize(256, Image.Quantize.MAXCOVERAGE)
+    small = io.BytesIO()
+    reduced.save(small, "png", dpi=(dpi, dpi))
+    return small.getvalue()
+
+
 def pictures_of(figures: dict[str, Callable[[], Any]], dpi: int = 130) -> dict[str, bytes]:
     """Each figure as a PNG. None is shown or left open."""
     from matplotlib import pyplot
 
-    streams = {name: io.BytesIO() for name in figures}
+    pictures = {}
     with pyplot.ioff():
         for name, draw in figures.items():
             figure = draw()
-            figure.savefig(streams[name], format="png", dpi=dpi)
+            pictures[name] = _png(figure, dpi)
             pyplot.close(figure)
-    return {name: stream.getvalue() for name, stream in streams.items()}
+    return pictures
 
 
 def _rendered(template: str, page: Page, rows: int | None, **more: Any) -> str:

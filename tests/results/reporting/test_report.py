@@ -1,4 +1,5 @@
 import html
+import io
 import re
 import shutil
 from contextlib import contextmanager
@@ -10,7 +11,7 @@ from matplotlib import pyplot
 from scipy import stats
 
 import bmem
-from bmem.io.output.report import Page, write_report
+from bmem.io.output.report import Page, pictures_of, write_report
 from bmem.io.timeindex.index import iso_time
 from bmem.io.timeindex.wording import date_rewriter
 from bmem.plots import zoomable
@@ -51,6 +52,18 @@ def test_a_report_from_python(robust, tmp_path):
     with pytest.raises(bmem.InputError, match="no series 'other'"):
         robust.report(path, series="other")
     assert path.read_text(encoding="utf-8") == page and list(tmp_path.iterdir()) == [path]
+
+
+def test_pictures_are_small_and_look_the_same(robust):
+    figure = robust.plot()
+    full = io.BytesIO()
+    figure.savefig(full, format="png", dpi=130)
+    figure.set_layout_engine("none")
+    small = pictures_of({"plot": lambda: figure})["plot"]
+    assert len(small) < 0.5 * len(full.getvalue())
+    before = pyplot.imread(io.BytesIO(full.getvalue()))[..., :3]
+    after = pyplot.imread(io.BytesIO(small))[..., :3]
+    assert np.abs(after - before).max() < 0.06 and (after[0, 0] == 1).all()
 
 
 def reported(y, model, path, monkeypatch):
