@@ -1,6 +1,7 @@
 """From results to the labelled arrays that `plots` draws."""
 
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -25,6 +26,8 @@ from bmem.system.kinds import KINDS
 _SLIGHT = 0.1
 # An episode less likely than this has too few draws to show.
 _LEAST_SHOWN = 0.01
+# A report's picture and its chart show the same range, which takes a hundred runs of the smoother.
+_RANGES: WeakKeyDictionary[Fitted, pd.DataFrame] = WeakKeyDictionary()
 
 
 def _name(fitted: Fitted, name: str | None) -> str:
@@ -48,16 +51,23 @@ def _series(fitted: Fitted, name: str | None) -> pd.Series:
     return _one(fitted, fitted.problem.data.labelled(fitted.problem.data.values), name)
 
 
+def _expected(fitted: Fitted) -> pd.DataFrame:
+    if fitted not in _RANGES:
+        _RANGES[fitted] = expected_range(fitted)
+    return _RANGES[fitted]
+
+
 def overview(fitted: Fitted, events: pd.DataFrame, ax: Any, name: str | None) -> Figure:
     label, by_kind = fitted.evidence()
-    tables = expected_range(fitted), events, fitted.problem.data.table(by_kind)
+    tables = _expected(fitted), events, fitted.problem.data.table(by_kind)
     expected, events, evidence = (_one(fitted, table, name) for table in tables)
     noise = volatility(fitted, 0.95) if fitted.layout.latent.sigma else None
     return timelines.overview(_series(fitted, name), expected, events, evidence, label, noise, ax)
 
 
 def zoomable_overview(fitted: Fitted, events: pd.DataFrame, name: str | None) -> dict[str, Any]:
-    return zoomable.overview(_series(fitted, name), *(_one(fitted, t, name) for t in (expected_range(fitted), events)))
+    expected = _one(fitted, _expected(fitted), name)
+    return zoomable.overview(_series(fitted, name), expected, _one(fitted, events, name))
 
 
 def _slight_kinds(fitted: Fitted, table: pd.DataFrame) -> set[str]:

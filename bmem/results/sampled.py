@@ -39,8 +39,16 @@ class SampledFit(Fitted):
     def running_notice(self, steps: int) -> str | None:
         return running_notice(self, steps)
 
+    @cached_property
+    def _rows(self) -> dict[float, list[Row]]:
+        """By threshold. A report's table and its plots each ask for them."""
+        return {}
+
     def rows(self, threshold: float) -> list[Row]:
-        return find_rows(self, threshold)
+        threshold = float(threshold)
+        if threshold not in self._rows:
+            self._rows[threshold] = find_rows(self, threshold)
+        return list(self._rows[threshold])
 
     def outliers(self, threshold: float) -> pd.DataFrame:
         return event_table(self, self.rows(threshold))
