@@ -2,14 +2,16 @@
 
 import sys
 from argparse import Namespace
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bmem.components.parameter import fraction, whole_number
 from bmem.errors import InputError
-from bmem.results import figures
 from bmem.results.combination import Combination, mixed_forecast
+from bmem.results.fitted import Fitted
 from bmem.results.reporting.findings import Findings
 from bmem.results.reporting.gathering import gather
 from bmem.results.result import Result, record_of
@@ -54,6 +56,13 @@ def describe(result: Result, arguments: Namespace) -> Findings:
     return findings
 
 
+def _forecast_figure(fitted: Fitted, table: pd.DataFrame, prob: float) -> Any:
+    # Matplotlib is slow to import, and only --out needs it.
+    from bmem.results import figures
+
+    return figures.forecast(fitted, table, prob, None, None)
+
+
 def add_forecast(
     findings: Findings, arguments: Namespace, source: Result | Combination, steps: int, X: pd.DataFrame | None = None
 ) -> None:
@@ -61,7 +70,7 @@ def add_forecast(
     table, notice = mixed_forecast(mixture, steps, X, arguments.prob, False)
     fitted = record_of(findings.result).fitted
     findings.tables["forecast"] = unlogged(arguments, _timed(table))
-    findings.figures["forecast"] = lambda: figures.forecast(fitted, table, arguments.prob, None, None)
+    findings.figures["forecast"] = partial(_forecast_figure, fitted, table, arguments.prob)
     if notice:
         findings.warnings.append(notice)
         print(f"Warning: {notice}", file=sys.stderr)

@@ -25,18 +25,22 @@ def _descendants(cls: Any) -> Iterator[type]:
         yield from _descendants(child)
 
 
+def _is_own(cls: type) -> bool:
+    in_bmem = cls.__module__.startswith("bmem.")
+    return in_bmem and issubclass(cls, Described) and dataclasses.is_dataclass(cls)
+
+
 @cache
 def known_classes() -> dict[str, type]:
     """Every component and method, by name."""
     for package in ("bmem.components", "bmem.methods"):
         for module in pkgutil.walk_packages(import_module(package).__path__, package + "."):
             import_module(module.name)
-    own = (cls for cls in _descendants(Described) if cls.__module__.startswith("bmem."))
-    return {cls.__name__: cls for cls in own if dataclasses.is_dataclass(cls)}
+    return {cls.__name__: cls for cls in _descendants(Described) if _is_own(cls)}
 
 
 def _stored_name(cls: type) -> str:
-    if known_classes().get(cls.__name__) is cls:
+    if _is_own(cls):
         return cls.__name__
     if not issubclass(cls, Component) or "__dataclass_fields__" not in vars(cls):
         raise InputError(f"{cls.__name__} can't be saved. A class of your own must be a dataclass and a Component.")
