@@ -3,6 +3,7 @@
 import base64
 import io
 from collections.abc import Callable
+from importlib.resources import files
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -30,17 +31,32 @@ class Page(NamedTuple):
     dated: Callable[[str], str]  # puts the times of a table's cell in words
 
 
+def _png(figure: Any, dpi: int) -> bytes:
+    """In 256 colours, which look the same and take under half the space."""
+    from PIL import Image
+
+    full = io.BytesIO()
+    figure.savefig(full, format="png", dpi=dpi, pil_kwargs={"compress_level": 0})
+    drawn = Image.open(full).convert("RGBA")
+    opaque = Image.alpha_composite(Image.new("RGBA", drawn.size, "white"), drawn).convert("RGB")
+    # Pillow's other methods tint the white, or shift the colours of small markers.
+    reduced = opaque.quantize(256, Image.Quantize.MAXCOVERAGE)
+    small = io.BytesIO()
+    reduced.save(small, "png", dpi=(dpi, dpi))
+    return small.getvalue()
+
+
 def pictures_of(figures: dict[str, Callable[[], Any]], dpi: int = 130) -> dict[str, bytes]:
     """Each figure as a PNG. None is shown or left open."""
     from matplotlib import pyplot
 
-    streams = {name: io.BytesIO() for name in figures}
+    pictures = {}
     with pyplot.ioff():
         for name, draw in figures.items():
             figure = draw()
-            figure.savefig(streams[name], format="png", dpi=dpi)
+            pictures[name] = _png(figure, dpi)
             pyplot.close(figure)
-    return {name: stream.getvalue() for name, stream in streams.items()}
+    return pictures
 
 
 def _rendered(template: str, page: Page, rows: int | None, **more: Any) -> str:
@@ -50,6 +66,7 @@ def _rendered(template: str, page: Page, rows: int | None, **more: Any) -> str:
     cells = {name: with_dates(as_text(table.iloc[:rows]), page.dated) for name, table in shown.items()}
     loader = jinja2.PackageLoader("bmem.io.output", ".")
     environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     return environment.get_template(template).render(
         page._asdict(),
         tables=cells,
@@ -62,11 +79,11 @@ def _rendered(template: str, page: Page, rows: int | None, **more: Any) -> str:
 
 
 def write_report(path: Path, page: Page, chart: dict[str, Any] | None, folder: bool) -> None:
-    """A `chart` brings plotly.js into the file. In a `folder`, long tables are cut, since it holds them as CSV."""
-    from plotly.offline import get_plotlyjs
-
-    rows, script = _REPORT_ROWS if folder else None, get_plotlyjs() if chart else ""
-    path.write_text(_rendered("report.html.jinja", page, rows, chart=chart, script=script), encoding="utf-8")
+    """In a `folder`, long tables are cut, since it holds them as CSV."""
+    rows = _REPORT_ROWS if folder else None
+    script = files("bmem.io.output").joinpath("chart.js").read_text(encoding="utf-8")
+    text = _rendered("report.html.jinja", page, rows, chart=chart, script=script)
+    path.write_text(text, encoding="utf-8")
 
 
 def for_notebook(page: Page) -> str:
