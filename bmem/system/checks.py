@@ -22,8 +22,11 @@ def scales_of(data: Observations, transform: Transform, periods: tuple[float, ..
     """The scales on the model's scale. Ties on a bound are no sign of small noise, so they are left out."""
     values = transform.forward(data.values)
     scales = measure_all(values, periods)
+    if transform.counts:
+        # Latent values account for the rounding already.
+        return scales._replace(floor=0.0)
     inside = data.observed & (transform.sides(data.values) == 0)
-    if transform.censors(data.values) and not transform.counts and inside.sum() >= 8:
+    if transform.censors(data.values) and inside.sum() >= 8:
         exact = measure_all(np.where(inside, values, np.nan), periods)
         if exact.step:
             return exact._replace(spread=max(exact.spread, scales.spread))

@@ -19,7 +19,7 @@ from bmem.kernels.kalman.start import realise
 from bmem.kernels.system import Packed, System, unpack
 from bmem.scaling import Scales, pull_in_extremes
 from bmem.system.assembly import ShockType, ValueIndex, noise_as_states, pack, state_spans
-from bmem.system.identification import constant_states
+from bmem.system.identification import constant_states, is_identified
 from bmem.system.kinds import KINDS, Setting
 from bmem.system.latent import Latent
 from bmem.system.outlier_model import OutlierModel, Shock
@@ -28,9 +28,11 @@ from bmem.system.units import Units, units_of
 
 # An additive shock that never happens by itself. Giving it a variance is the way to leave a point out.
 NEVER_ADDITIVE = Shock("additive", parameter("rate", 0.0, ()), parameter("scale", 1.0, ()))
-# How far beyond a bound a latent value may lie, in steps and in spreads. With no limit, the season of
-# a day that is always closed would sink for ever, and unseen outliers cost the band its precision.
-_DEPTH_IN_STEPS = 20.0
+# How many steps beyond a bound a latent value may lie. Much further, unseen outliers would cost the
+# band its precision. A state that is seen only on the bound, like the season of a day that is
+# always closed, would sink as far as it may, and so gets less room.
+_DEPTH_IN_STEPS = 100.0
+_SHALLOW_DEPTH = 20.0
 _DEPTH_IN_SPREADS = 4.0
 
 
@@ -193,7 +195,8 @@ class Layout:
             self.transform.censors(self.recorded.values) and "additive" in self.outlier_model.kinds
         ):
             inside = telling & (self.transform.sides(recorded) == 0)
-            depth = _DEPTH_IN_STEPS * self.units.scale + _DEPTH_IN_SPREADS * self.scales.spread
+            steps = _DEPTH_IN_STEPS if is_identified(self.model_blocks, inside[:, None]) else _SHALLOW_DEPTH
+            depth = steps * self.units.scale + _DEPTH_IN_SPREADS * self.scales.spread
             # An interval goes with its value, if that was pulled in.
             moved = self.data.values - self.values
             bounds = self.units.standardise(self.transform.intervals(recorded, depth) - moved)

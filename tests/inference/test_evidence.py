@@ -25,7 +25,7 @@ from tests.oracles import ar1, ar1_covariance, effect
 
 N = 40
 AR1 = bmem.ARIMA(1, 0, 0, ar=0.5, mean=0)
-SLAB_WIDTHS = {"additive": 18.0, "shift": 6.0, "transient": 6.0, "slope": 1.0}
+SLAB_WIDTHS = {"additive": 9.0, "shift": 6.0, "transient": 6.0, "slope": 1.0}
 
 
 def log_prior_of(kind, count):

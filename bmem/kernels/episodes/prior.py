@@ -22,7 +22,7 @@ from bmem.kernels.jit import inner, kernel, step
 from bmem.kernels.shocks.slabs import draw_prior
 
 FORMS = LEVEL, FADING, STUCK = range(3)
-FORM_SHARES = (0.6, 0.35, 0.05)
+FORM_SHARES = (0.75, 0.2, 0.05)
 SHORTEST = 2
 # The c above: half of all episodes last ten steps or less, and one in ten more than 45.
 _LENGTH_SCALE = 20.0
@@ -31,7 +31,7 @@ LATEST_PEAK = 2
 # So many episodes are ragged. Their `rough` is their form's scale over a chi-squared, up to a limit
 # that the kernels can bear. A ragged level is wild, or it would pass for a change of variance.
 _RAGGED = 0.3
-_ROUGH_SCALES = (0.05, 0.005)
+_ROUGH_SCALES = (0.15, 0.015)
 ROUGHEST = 1e5
 # A fading episode is an exponential over this many time constants, less its last value.
 _FADE = 3.0

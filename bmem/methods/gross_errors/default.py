@@ -9,7 +9,7 @@ from bmem.methods.gross_errors.spike_and_slab import GrossErrors
 
 # In prediction sds; the other kinds keep the usual 6. The larger a departure is, the likelier it is
 # to pass. A slope adds up, so a change of one sd a step is already large.
-_SCALES = {"additive": 18.0, "slope": 1.0, "episode": 24.0}
+_SCALES = {"additive": 9.0, "slope": 1.0, "episode": 18.0}
 
 
 def _evolves(part: Component) -> bool:

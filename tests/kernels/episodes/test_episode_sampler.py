@@ -14,7 +14,7 @@ from tests.oracles import ar1_covariance, effect, log_density
 
 pytestmark = pytest.mark.filterwarnings("ignore::bmem.TrustWarning")
 N, RATE, SCALE, POINTS = 5, 0.12, 3.0, 1024
-SHARES = {"level": 0.6, "fading": 0.35, "stuck": 0.05}
+SHARES = {"level": 0.75, "fading": 0.2, "stuck": 0.05}
 TIMES = np.arange(N)
 # The model, its covariance, the series, the slab and the rival kind of shock.
 CASES = {
@@ -71,7 +71,7 @@ def episode_covariances(first, stop, form, slab, u):
     ragged = u[:, 2] < 0.3
     # Squared, to put more points in the long tail.
     root = np.where(ragged, u[:, 2] / 0.3, 0.5)
-    rough = ragged * {"level": 0.05, "fading": 0.005}[form] / stats.chi2.ppf(root**2, 1)
+    rough = ragged * {"level": 0.15, "fading": 0.015}[form] / stats.chi2.ppf(root**2, 1)
     added = slab_variances(slab, u[:, 3])[:, None, None] * h[:, :, None] * h[:, None, :]
     return added + SCALE**2 * (rough[:, None] * h)[:, None] * np.eye(N), ragged, 2 * root
 

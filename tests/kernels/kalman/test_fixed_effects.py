@@ -66,3 +66,16 @@ def test_the_posterior_is_that_with_the_effects_in_the_state(scale, monkeypatch)
     assert np.allclose(first["upper"] - first["lower"], second["upper"] - second["lower"], rtol=0.2)
     assert (fast.outlier_probability - slow.outlier_probability).abs().max(axis=None) < 0.06
     assert (fast.components() - slow.components()).filter(regex="^[a-z]+$").abs().max(axis=None) < 0.6
+
+
+def test_constant_regressors_leave_the_state_and_equal_least_squares():
+    X = np.column_stack([np.cos(TIMES), TIMES / N])
+    y = X @ [2.0, -3.0] + ar1(N, 0.5)
+    model = bmem.ARIMA(1, 0, 0, ar=0.5, sigma=1, mean=0) + bmem.Regression(X)
+    result = bmem.sample(y, model, bmem.GrossErrors(kinds="additive", rate=1e-9), seed=1, progressbar=False)
+    assert fixed_effects.split(result._fitted.layout).taken.size == 2
+    weighted = np.linalg.solve(0.5 ** np.abs(np.subtract.outer(TIMES, TIMES)) / 0.75, X)
+    covariance = np.linalg.inv(X.T @ weighted)
+    table = result.summary().filter(like="beta", axis=0)
+    np.testing.assert_allclose(table["mean"], covariance @ weighted.T @ y, atol=0.03)
+    np.testing.assert_allclose(table["sd"], np.sqrt(np.diag(covariance)), rtol=0.05)

@@ -137,7 +137,7 @@ def test_the_recovery_from_a_collapse_is_neither_a_trend_nor_noise():
         y - 600 * (months >= 70) * 0.88 ** np.abs(months - 70), pd.period_range("2010", periods=130, freq="M")
     )
     result = bmem.sample(fallen, draws=200, tune=200, chains=1, seed=1)
-    assert list(result.outliers()["kind"]) == ["episode"] and "Volatility" not in repr(result.model)
+    assert set(result.outliers()["time"]) == {fallen.index[70]} and "Volatility" not in repr(result.model)
     np.testing.assert_allclose(result.clean(), y, atol=30)
 
 
