@@ -33,6 +33,7 @@ nav:
       - tutorials/6-daily-data-and-holidays.md
       - tutorials/7-small-counts.md
       - tutorials/8-a-known-event.md
+      - tutorials/9-through-2020.md
   - Using bmem:
       - models.md
       - noise.md

@@ -55,8 +55,8 @@ def forecasts(study: Study, y: pd.Series, sizes: dict[str, int]) -> Iterator[tup
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("studies", nargs="*", help=f"any of {', '.join(STUDIES)}; all by default")
-    parser.add_argument("--draws", type=int, default=1000)
-    parser.add_argument("--chains", type=int, default=2)
+    parser.add_argument("--draws", type=int, help="by default as in bmem.sample")
+    parser.add_argument("--chains", type=int, default=4)
     parser.add_argument("--cores", type=int)
     sizes, rows = vars(parser.parse_args()), []
     warnings.simplefilter("ignore", bmem.TrustWarning)

@@ -92,7 +92,7 @@ def report(rows: pd.DataFrame) -> None:
     shared = rows[rows["frequency"].isin(tools.TOOLS["X-13"].frequencies)]
     for title, part in (("All series", rows), ("Quarters and months", shared)):
         if part is rows:
-            part = rows[rows["tool"] != "X-13"]
+            part = rows[~rows["tool"].isin(["X-13", "airline"])]
         for columns in (_DETECTION, _KINDS, _EPISODES, _STABILITY, _FORECASTS):
             show(title, scores.table(part, columns))
     for tool, columns in (("bmem.sample", ["F1", "events, untouched"]), ("bmem.forecast", [])):

@@ -14,6 +14,8 @@ from bmem.scaling import robust_sd
 
 _KINDS = ("additive", "shift", "transient")
 _APART = 5
+# Days and hours take ten times as long, and get only these cases.
+_ON_LONG_SERIES = ("untouched", "added", "multiplied", "spoilt", "episode")
 
 
 class Case(NamedTuple):
@@ -118,4 +120,6 @@ def cases_of(series: Series) -> dict[str, Case]:
         cases["slope"] = _lasting(y, period, "slope", rngs[3])
     if period in (4, 12) and len(y) >= 8 * period:
         cases["seasonal"] = _lasting(y, period, "seasonal", rngs[4])
+    if series.frequency in ("daily", "hourly"):
+        return {name: case for name, case in cases.items() if name in _ON_LONG_SERIES}
     return cases

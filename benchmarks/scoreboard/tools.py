@@ -89,6 +89,6 @@ class Tool(NamedTuple):
 TOOLS = {
     "bmem.sample": Tool(sampled, (*_PLANTED, "other seed", "one more", "slope", "seasonal", *EPISODIC)),
     "bmem.forecast": Tool(_mixture, ("untouched", "spoilt")),
-    "airline": Tool(_airline, _PLANTED),
+    "airline": Tool(_airline, _PLANTED, ("quarterly", "monthly")),
     "X-13": Tool(_x13, (*_PLANTED, "one more", "spoilt"), ("quarterly", "monthly")),
 }

@@ -28,6 +28,7 @@ def layout_of(model, method):
         (bmem.ARIMA(3, 1, 2, seasonal=(1, 1, 1, 4), drift=True) + bmem.Volatility(), bmem.GrossErrors()),
         (bmem.Trend(damped=True) + bmem.Cycle() + bmem.Noise(sigma=pm.Gamma.dist(2, 1)) + REGRESSION, bmem.AGSF()),
         (bmem.ARIMA(1, 0, 2, ma=[0, None]), bmem.ScoreT()),
+        (bmem.Trend(damped=True) + bmem.Noise(sigma=1), bmem.GrossErrors(rate="sparse")),
     ],
 )
 def test_a_tape_gives_what_the_graph_gives(model, method):

@@ -26,7 +26,7 @@ from bmem.workflows.choice.search import Search
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Plan:
-    """What `choose` found. `sample(y, plan.model, plan.method)` is `sample(y)`.
+    """What `choose` found. `sample(y, plan.model, plan.method, draws="auto")` is `sample(y)`.
 
     Attributes:
         model: The likeliest model, with its parameters still to be estimated.
