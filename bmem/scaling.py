@@ -8,8 +8,10 @@ import numpy as np
 from scipy import ndimage
 
 _MAD_TO_SD = 1.482602218505602
-# With half the steps tied, a robust fit would shrink the noise to nothing. Well before that, it may.
-_TIED = 0.35
+# With half the steps tied, a robust fit would shrink the noise to nothing. It does so sooner where
+# the ties are exact, and don't come from rounding.
+_TIED = 0.45
+_EXACTLY_TIED = 0.35
 # Moves that come at more than this share of the steps are too common to be outliers.
 _USUAL = 0.25
 # Further out than this many sds, a point tells nothing more and costs the filter its precision.
@@ -54,12 +56,13 @@ def moves_among(steps: np.ndarray, values: np.ndarray) -> np.ndarray:
 
 def _step_and_floor(steps: np.ndarray, values: np.ndarray) -> tuple[float, float]:
     moves = moves_among(steps, values)
-    if moves.size > (1 - _TIED) * steps.size:
-        return robust_sd(steps), 0.0
     if not moves.size:
         return 0.0, 0.0
     grain = float(moves.min())
-    if np.sum(moves < 1.5 * grain) > max(0.12 * steps.size, 0.3 * moves.size, 4):
+    rounded = np.sum(moves < 1.5 * grain) > max(0.12 * steps.size, 0.3 * moves.size, 4)
+    if moves.size > (1 - (_TIED if rounded else _EXACTLY_TIED)) * steps.size:
+        return robust_sd(steps), 0.0
+    if rounded:
         floor = grain / np.sqrt(12)  # frequent moves of the smallest size are rounding
     elif min(moves.size, moves_among(values, values).size) > max(_USUAL * steps.size, 8):
         floor = float(np.median(moves))  # frequent varied ones are the noise itself

@@ -27,7 +27,7 @@ FINDINGS = {
 # What the Python examples of each page print.
 PRINTED = {
     "README": r"(?s)1970-07-01.*\nrobust .*\nplain ",
-    "calendar": r"(?s)every 25 December\s+-(69|70|68|71)\..*every 1st of the month\s+(39|40)\..*2023-06-01",
+    "calendar": r"(?s)every 1st of the month\s+(39|40)\..*every 25 December\s+-(69|70|68|71)\..*2023-06-01",
     "comparison": r"(?s)\nrobust .*\nplain .*elpd_loo",
     "events": r"(?s)2024-03-01 2024-03-05\s+episode.*seat belt law\s+-3\d\d\.\S+\s+\S+\s+\S+\s+-2\d\.",
     "files": r"'drivers'.*monthly, 192 values",

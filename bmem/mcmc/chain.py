@@ -34,6 +34,10 @@ _LEAST_TUNING = 100
 # the first, coordinates move one by one.
 _REFITS = {0.12: SEARCHES, 0.28: SEARCHES, 0.55: LEARNS, 1.0: FIXED}
 _SETTLING = 12
+_RATE_WIDTH = 6.0
+# A chain starts with shocks at the points that lie so many steps out. It soon sheds too many, but
+# with too few it may take them all for noise.
+_FAR = (1.5, 3.5)
 _BENDS = np.linspace(-0.75, 0.95, 18)
 
 
@@ -88,7 +92,7 @@ class Chain:
         effects = target.effects._replace(beta=target.effects.beta.copy())
         self.target, self.rng = target._replace(y=first_values(layout), effects=effects), rng
         self.volatility, self._sigma_prior = layout.latent.state(first_volatility(layout)), fixed_sigma()
-        w = first_shocks(layout, self.volatility.logs, rng.uniform(2.0, 5.0))
+        w = first_shocks(layout, self.volatility.logs, rng.uniform(*_FAR))
         self.shocks = new_shocks(layout.allowed.copy(), w, layout.latent.bounds.copy())
         self.episodes = no_episodes()
         if layout.episode_kind is not None:
@@ -234,6 +238,8 @@ class Chain:
         variances = np.maximum(np.diag(covariance), (1e-6 * plan.widths[plan.order]) ** 2)
         doubt = size / (size + count)
         root = np.linalg.cholesky((1 - doubt) * covariance + (doubt + 1e-9) * np.diag(variances))
+        # A wide slice costs the rates little, and brings them back from their long tails.
+        plan.widths[plan.order[heavy:]] = _RATE_WIDTH
         self.plan = plan._replace(
             pivot=pivot,
             bend=bend,

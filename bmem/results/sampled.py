@@ -99,10 +99,10 @@ class SampledFit(Fitted):
         return replace(self, problem=problem, trace=continued_trace(self, problem))
 
     def model_doubts(self) -> tuple[str, ...]:
-        flagged = self.trace.probability.mean(axis=0).sum(axis=1) > 0.5
+        chances = self.trace.probability.mean(axis=0).sum(axis=1)
         # Each value of an erratic episode is an outlier of its own.
         rows = self.trace.shocks.episodes
         erratic = (rows[:, FORM] == LEVEL) & (rows[:, ROUGH] > 0)
         firsts, stops = spans(self)
-        flagged |= 2 * cover(firsts[erratic], stops[erratic], flagged.size) > len(self.trace.shocks.draws)
-        return misfit(self.problem, np.flatnonzero(flagged))
+        chances += cover(firsts[erratic], stops[erratic], chances.size) / len(self.trace.shocks.draws)
+        return misfit(self.problem, np.flatnonzero(chances > 0.5))

@@ -20,6 +20,8 @@ from bmem.system.layout import Layout
 _STEPS_BETWEEN = 12
 # A series comes close to a bound that it rests on: closer than the span of so many next values.
 _NEIGHBOURS = 10
+# How often a series' ordinary ties may make a run that passes for stuck.
+_SELDOM = 0.1
 # About the prior chance that a stuck episode of a given length begins at a given time.
 _EVIDENT = 1e-5
 # The log density of a run that no draw may doubt.
@@ -55,7 +57,7 @@ def _stands_apart(inwards: np.ndarray) -> bool:
 
 
 def odd_runs(values: np.ndarray, periods: Iterable[float]) -> list[Run]:
-    """The runs of one value that chance would be expected to give less than once."""
+    """The runs of one value that chance would seldom give in a series like this."""
     seen = np.flatnonzero(~np.isnan(values))
     starts = np.flatnonzero(np.diff(values[seen], prepend=np.nan) != 0)
     repeats = np.diff(starts, append=seen.size) - 1
@@ -72,7 +74,7 @@ def odd_runs(values: np.ndarray, periods: Iterable[float]) -> list[Run]:
     bound[0] = not (rare[0] and _stands_apart(distinct))
     bound[-1] = not (rare[-1] and _stands_apart(distinct[::-1]))
     found = []
-    for i in np.flatnonzero((log_chance < -np.log(starts.size)) & ~bound[which]):
+    for i in np.flatnonzero((log_chance < np.log(_SELDOM / starts.size)) & ~bound[which]):
         times = seen[starts[i] : starts[i] + repeats[i] + 1]
         if not _recurs(values, times, periods):
             found.append(Run(times, bool(log_chance[i] < np.log(_EVIDENT))))

@@ -64,6 +64,10 @@ def sensitivity(
     fitted, table = record_of(result).fitted, result.outliers(threshold)
     assert isinstance(fitted, SampledFit)
     cells = [np.divmod(row.cells, len(fitted.layout.shock_types)) for row in fitted.rows(threshold)]
+    episode = fitted.layout.episode_kind
+    if episode is not None:
+        # An episode that begins there is one more account of the event.
+        cells = [(np.r_[times, times], np.r_[k, np.full(k.size, episode)]) for times, k in cells]
     variants = {f"slab={slab}": replace(method, slab=slab) for slab in slabs if slab != method.slab}
     variants |= {f"rate={rate:g}": _with_rate(method, rate) for rate in rates}
     table = table.drop(columns=["size", "lower", "upper", "note", "percent", "impact"])

@@ -28,12 +28,12 @@ def default_handler():
 def test_sampling_stops_when_a_chains_thread_is_handed_the_signal(monkeypatch):
     stopped = []
 
-    def chain(*arguments):
+    def chain(crew, batches):
         time.sleep(0.3)  # for the main thread to fall asleep
         signal.pthread_kill(threading.get_ident(), signal.SIGINT)
-        stopped.append(arguments[-1].wait(20))
+        stopped.append(crew.stop.wait(20))
 
-    monkeypatch.setattr(sampling, "_tuned_chain", chain)
+    monkeypatch.setattr(sampling._Crew, "_exhaust", chain)
     with pytest.raises(KeyboardInterrupt):
         bmem.sample(ar1(30), bmem.ARIMA(1, 0, 0), chains=3, cores=1)
     assert stopped == [True]

@@ -14,6 +14,7 @@ EXPECTED = {
     "us_change": ((198, 5), "1970-01-01 to 2019-04-01, quarterly"),
     "us_macro": ((203, 2), "1959-01-01 to 2009-07-01, quarterly"),
     "us_births": ((1461,), "1985-01-01 to 1988-12-31, daily"),
+    "ny_childcare": ((412,), "1990-01-01 to 2024-04-01, monthly"),
 }
 
 

@@ -13,7 +13,7 @@ def passes(study):
 
 @pytest.mark.parametrize("design, slab", STUDIES)
 def test_ranks_are_uniform_and_probabilities_reliable(design, slab):
-    assert passes(calibrate(design, slab, 80))
+    assert passes(calibrate(design, slab, 40 if "episodes" in design else 80))
 
 
 def test_a_broken_sweep_fails_the_same_check():

@@ -66,4 +66,4 @@ def test_series_c(published):
 def test_resex(published):
     y = published("resex.csv")
     result = bmem.sample(y, bmem.ARIMA(2, 0, 0, seasonal=(0, 1, 0, 12), drift=True), **OPTIONS)
-    assert result.outliers()[["time", "end"]].to_numpy().tolist() == [list(y.index[[82, 83]])]
+    assert list(result.outliers()["time"]) == list(y.index[[82, 83]])

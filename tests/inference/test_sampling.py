@@ -132,9 +132,8 @@ def test_polynomials_with_fixed_lags_stay_stationary():
 
 
 def test_shocks_are_thinned_where_they_would_not_fit(spiked, robust, monkeypatch):
-    from bmem.inference import sampling
 
-    monkeypatch.setattr(sampling, "_MOST_SHOCKS", 4000)
+    monkeypatch.setattr("bmem.inference.keeping._MOST_SHOCKS", 4000)
     thinned = bmem.sample(spiked, AR1, seed=1, progressbar=False)
     assert len(record_of(thinned).fitted.trace.shocks.draws) < 1500
     pd.testing.assert_frame_equal(thinned.outlier_probability, robust.outlier_probability)

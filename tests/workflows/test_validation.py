@@ -185,7 +185,7 @@ def test_backtest_favours_the_robust_posterior(robust, plain):
 
 
 def test_sensitivity_keeps_clear_events_and_moves_doubtful_ones(robust):
-    table = bmem.sensitivity(robust, ["laplace"], [0.001, 0.1], threshold=0.1)
+    table = bmem.sensitivity(robust, ["laplace"], [0.001, 0.1], threshold=0.03)
     clear, doubtful = table[table["probability"] > 0.99], table[table["probability"] < 0.5]
     assert len(clear) == 3 and (clear[["slab=laplace", "rate=0.001"]] > 0.95).all(axis=None)
     assert len(doubtful) and (doubtful["rate=0.001"] < doubtful["rate=0.1"]).all()

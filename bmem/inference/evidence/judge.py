@@ -31,7 +31,7 @@ from bmem.system.fixed_effects import split
 from bmem.system.layout import Layout
 
 # Where the search starts, when it gives up, and how often a round draws latent values. None is a belief.
-_FAR = 3.5
+_FAR = 2.0
 _ROUNDS = 4
 _SWEEPS = 16
 

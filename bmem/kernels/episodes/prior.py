@@ -22,12 +22,14 @@ from bmem.kernels.jit import inner, kernel, step
 from bmem.kernels.shocks.slabs import draw_prior
 
 FORMS = LEVEL, FADING, STUCK = range(3)
-FORM_SHARES = (0.75, 0.2, 0.05)
+FORM_SHARES = (0.6, 0.35, 0.05)
 SHORTEST = 2
 # The c above: half of all episodes last ten steps or less, and one in ten more than 45.
 _LENGTH_SCALE = 20.0
 LONGEST = 10**9
-LATEST_PEAK = 2
+LATEST_PEAK = 1
+# What builds up fades over at least so many steps. Otherwise it would be a spike with shoulders.
+_LEAST_FADE = 3
 # So many episodes are ragged. Their `rough` is their form's scale over a chi-squared, up to a limit
 # that the kernels can bear. A ragged level is wild, or it would pass for a change of variance.
 _RAGGED = 0.3
@@ -111,7 +113,7 @@ def draw_length(least: int) -> int:
 @step
 def peaks(length: int) -> int:
     """How many places a fading episode of this length has for its peak. They are equally likely."""
-    return min(LATEST_PEAK + 1, length - 1)
+    return min(LATEST_PEAK + 1, max(length - _LEAST_FADE, 1))
 
 
 @step

@@ -201,7 +201,7 @@ def reshape(episodes: Episodes, edges: np.ndarray, old: Episode) -> tuple[Episod
 def _near_an_end(episode: Episode, t: int) -> bool:
     if not episode.length:
         return False
-    return 0 <= t - episode.first <= LATEST_PEAK or 0 <= stop_of(episode) - t <= 1
+    return 0 <= t - episode.first <= LATEST_PEAK + 1 or 0 <= stop_of(episode) - t <= 1
 
 
 @step

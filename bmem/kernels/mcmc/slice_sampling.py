@@ -18,7 +18,7 @@ _MAX_SHRINKS = 100
 _OVERRELAXATION_SPREAD = 0.7
 # For each block, the share of rounds in which coordinates move one by one. That frees a chain from places where
 # the ellipse fits badly.
-_PLAIN_SHARES = (0.06, 0.3)
+_PLAIN_SHARES = (0.06, 0.5)
 # The rates and the shocks are updated in every round, and the others in some of them.
 STEPS = ROUNDS, PARAMETERS, EFFECTS, VOLATILITY = range(4)
 

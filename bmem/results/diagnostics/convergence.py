@@ -44,7 +44,21 @@ def ess(draws: np.ndarray, method: str = "bulk") -> float:
 
 
 def _disagreement(fitted: Fitted) -> float:
-    return float(np.ptp(fitted.trace.probability, axis=0).max(initial=0.0))
+    """The most by which two chains differ on a probability.
+
+    An episode's rivals begin at other times than it does, and share its row. So where one may
+    begin, the probability is that of any event nearby.
+    """
+    probability = fitted.trace.probability
+    gaps = np.ptp(probability, axis=0)
+    episode = fitted.layout.episode_kind
+    if episode is not None:
+        nearby = ndimage.convolve1d(probability, np.ones(2 * REACH + 1), axis=1, mode="constant")
+        rivalled = nearby[..., episode].max(axis=0) > _MOST_ERROR
+        begins = probability[..., episode].max(axis=0) > _MOST_ERROR
+        gaps[rivalled] = 0.0
+        gaps[begins, episode] = np.ptp(nearby[:, begins].sum(axis=2).clip(max=1.0), axis=0)
+    return float(gaps.max(initial=0.0))
 
 
 def convergence_problems(fitted: Fitted) -> tuple[str, ...]:

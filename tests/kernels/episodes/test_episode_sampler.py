@@ -14,7 +14,7 @@ from tests.oracles import ar1_covariance, effect, log_density
 
 pytestmark = pytest.mark.filterwarnings("ignore::bmem.TrustWarning")
 N, RATE, SCALE, POINTS = 5, 0.12, 3.0, 1024
-SHARES = {"level": 0.75, "fading": 0.2, "stuck": 0.05}
+SHARES = {"level": 0.6, "fading": 0.35, "stuck": 0.05}
 TIMES = np.arange(N)
 # The model, its covariance, the series, the slab and the rival kind of shock.
 CASES = {
@@ -64,7 +64,7 @@ def episode_covariances(first, stop, form, slab, u):
     j = TIMES - first
     h = np.ones((POINTS, N))
     if form == "fading":
-        peak = np.floor(u[:, 1] * np.minimum(3, length - 1))[:, None]
+        peak = np.floor(u[:, 1] * np.clip(length - 3, 1, 2))[:, None]
         fade = np.expm1(3 * (1 - (j - peak) / (length[:, None] - peak))) / np.expm1(3)
         h = np.where(j < peak, (np.abs(j + 1) / (peak + 1)) ** 1.5, fade)
     h = h * ((j >= 0) & (j < length[:, None]))

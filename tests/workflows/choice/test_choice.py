@@ -137,7 +137,12 @@ def test_the_recovery_from_a_collapse_is_neither_a_trend_nor_noise():
         y - 600 * (months >= 70) * 0.88 ** np.abs(months - 70), pd.period_range("2010", periods=130, freq="M")
     )
     result = bmem.sample(fallen, draws=200, tune=200, chains=1, seed=1)
-    assert set(result.outliers()["time"]) == {fallen.index[70]} and "Volatility" not in repr(result.model)
+    table = result.outliers()
+    assert table["time"][table["impact"].idxmin()] == fallen.index[70]
+    assert "Volatility" not in repr(result.model)
+    model = bmem.Trend(drift=True) + bmem.Noise() + bmem.Seasonal(12, sigma=0)
+    result = bmem.sample(fallen, model, draws=300, tune=300, chains=2, seed=1)
+    assert list(result.outliers()["kind"]) == ["episode"]
     np.testing.assert_allclose(result.clean(), y, atol=30)
 
 

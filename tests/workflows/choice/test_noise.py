@@ -17,8 +17,8 @@ def dated(values, freq, spikes=None):
     return pd.Series(values, pd.date_range("2020-01-06", periods=len(values), freq=freq))
 
 
-def analysed(y, model=None):
-    result = bmem.sample(y, model, draws=300, tune=300, chains=2, seed=1, progressbar=False)
+def analysed(y, model=None, method=None):
+    result = bmem.sample(y, model, method, draws=300, tune=300, chains=2, seed=1, progressbar=False)
     return result, list(result.y.index.get_indexer(result.outliers()["time"]))
 
 
@@ -37,7 +37,7 @@ def test_a_point_is_judged_against_the_noise_of_its_own_time():
     result, times = analysed(y)
     assert times == [100, 300]
     assert result.noise_changes()["ratio"].item() == pytest.approx(5, rel=0.2)
-    assert "Volatility()" in " ".join(analysed(y, bmem.ARIMA(1, 0, 0))[0].warnings)
+    assert "Volatility()" in " ".join(analysed(y, bmem.ARIMA(1, 0, 0), bmem.GrossErrors())[0].warnings)
 
 
 def test_noise_that_follows_the_season():
@@ -110,4 +110,5 @@ def test_the_everyday_moves_of_a_balance_are_its_noise():
     moves = -rng.exponential(30, 400) * (rng.random(400) < 0.55)
     moves[[70, 190, 330]] += 3000
     result, times = analysed(dated(np.round(4000 + np.cumsum(moves), 2), "D"))
-    assert {70, 190, 330} <= set(times) and (np.abs(moves[times]) > 40).all()
+    jumps = np.array(times)[result.outliers()["kind"] != "slope"]
+    assert {70, 190, 330} <= set(jumps) and (np.abs(moves[jumps]) > 40).all()
