@@ -17,8 +17,8 @@ def dated(values, freq, spikes=None):
     return pd.Series(values, pd.date_range("2020-01-06", periods=len(values), freq=freq))
 
 
-def analysed(y, model=None, method=None):
-    result = bmem.sample(y, model, method, draws=300, tune=300, chains=2, seed=1, progressbar=False)
+def analysed(y, model=None):
+    result = bmem.sample(y, model, draws=300, tune=300, chains=2, seed=1, progressbar=False)
     return result, list(result.y.index.get_indexer(result.outliers()["time"]))
 
 
@@ -37,7 +37,8 @@ def test_a_point_is_judged_against_the_noise_of_its_own_time():
     result, times = analysed(y)
     assert times == [100, 300]
     assert result.noise_changes()["ratio"].item() == pytest.approx(5, rel=0.2)
-    assert "Volatility()" in " ".join(analysed(y, bmem.ARIMA(1, 0, 0), bmem.GrossErrors())[0].warnings)
+    # Where the noisy part is the smaller one, a model with steady noise takes it for outliers.
+    assert "Volatility()" in " ".join(analysed(y[:250], bmem.ARIMA(1, 0, 0))[0].warnings)
 
 
 def test_noise_that_follows_the_season():
