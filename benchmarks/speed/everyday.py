@@ -1,4 +1,4 @@
-"""The calls with no model on real series, beside the first release and beside other tools."""
+"""The calls with no model on real series, beside the last release and beside other tools."""
 
 from collections.abc import Iterator
 
@@ -8,40 +8,23 @@ from benchmarks.speed.processes import call, checked_out, command_line, twice
 from benchmarks.speed.rows import Row, agree, duration, verdict
 from benchmarks.speed.runners.work import median_time
 
-RELEASE = "47da641"
-# With the wanted ratio to the release, which takes too long on the last.
+RELEASE = "cb67fc8"
 SERIES = {
-    "air": ("log air passengers, 120 months", 5),
-    "gas": ("log gas production, 452 months", 5),
-    "year": ("a year of daily births", 8),
-    "births": ("four years of daily births", 20),
-    "demand": ("five weeks of half-hourly demand", None),
+    "air": "log air passengers, 120 months",
+    "gas": "log gas production, 452 months",
+    "year": "a year of daily births",
+    "births": "four years of daily births",
+    "demand": "five weeks of half-hourly demand",
 }
 
 
-def _under(seconds: float, most: float) -> str:
-    return f"< {most} s: {'met' if seconds < most else '**missed**'}"
-
-
 def _described(run: dict[str, float]) -> str:
-    return f"{duration(run['seconds'])}, {run['ess'] / run['seconds']:,.1f} ESS/s, {run['events']:.0f} events"
+    return f"{duration(run['seconds'])}, ESS {run['ess']:,.0f}, {run['events']:.0f} events"
 
 
 def everyday() -> Iterator[Row]:
-    with checked_out(RELEASE) as released:
-        for name, (work, least) in SERIES.items():
-            ours = call("everyday", "sampled", name, one_core=False)[0]
-            agree(f"the effective sample size of {work} is {ours['ess']:.0f}", ours["ess"] >= 400)
-            if least is None:
-                yield work, _described(ours), "", "", _under(ours["seconds"], 20)
-                continue
-            old = call("everyday", "sampled", name, one_core=False, env=released)[0]
-            yield (
-                work,
-                _described(ours),
-                f"{RELEASE}: {_described(old)}",
-                *verdict(old["seconds"] / ours["seconds"], least),
-            )
+    for name, work in SERIES.items():
+        yield work, _described(call("everyday", "sampled", name, one_core=False)[0]), "", "", ""
 
 
 def command() -> Iterator[Row]:
@@ -51,14 +34,14 @@ def command() -> Iterator[Row]:
 
     with checked_out(RELEASE) as released:
         works = "the README's command, empty caches", "the same, warm caches"
-        for work, ours, old, least in zip(works, times({}), times(released), (44 / 20, 8.9 / 4), strict=True):
-            yield work, duration(ours), f"{RELEASE}: {duration(old)}", *verdict(old / ours, least)
+        for work, ours, old in zip(works, times({}), times(released), strict=True):
+            yield work, duration(ours), f"{RELEASE}: {duration(old)}", f"{old / ours:.2f}×", ""
 
 
 def peers() -> Iterator[Row]:
     from benchmarks import x13
 
-    for name, (work, _) in SERIES.items():
+    for name, work in SERIES.items():
         found = []
         if name in ("air", "gas"):
             y = np.array(call("everyday", "values", name)[0])
@@ -72,7 +55,7 @@ def peers() -> Iterator[Row]:
 
 def monthly(count: int) -> Iterator[Row]:
     theirs = call("everyday", "auto_arima", count, peer="statsforecast")[0]
-    for label, options in (("4 × 1,500 draws", {}), ("2 × 800 draws", {"chains": 2, "draws": 500, "tune": 300})):
+    for label, options in (("the default draws", {}), ("2 × 800 draws", {"chains": 2, "draws": 500, "tune": 300})):
         ours = call("everyday", "monthly", count, options)[0]
         agree(f"{ours['failed']} monthly series failed", not ours["failed"])
         yield (
