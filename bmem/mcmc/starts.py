@@ -19,7 +19,7 @@ def first_values(layout: Layout) -> np.ndarray:
     Left tied, they would make the noise look tiny, and every value off the bound an outlier.
     """
     y = layout.y.copy()
-    if layout.latent.bounds.size and not layout.transform.counts:
+    if layout.latent.bounds.size:
         sides = layout.transform.sides(layout.recorded.values)
         y += sides * _SCATTER * np.abs(np.random.default_rng(0).standard_normal(y.shape))
     return y

@@ -59,7 +59,7 @@ def test_observe_gives_the_same_posterior(case):
         )
         collected = bmem.collect(idata)
     table, expected = collected.summary(), result.summary().loc[collected.summary().index]
-    assert (np.abs(table["mean"] - expected["mean"]) < 0.45 * expected["sd"]).all()
+    assert (np.abs(table["median"] - expected["median"]) < 0.45 * expected["sd"]).all()
     assert list(collected.outliers(0.8)["time"]) == [DAYS[SPIKE]]
 
 
@@ -70,7 +70,9 @@ def test_it_is_ranked_above_a_model_without_it(case, ic):
     rival = SORTS[sort][0](bmem.ARIMA(1, 0, 0, ar=-0.3)) if sort in ("counts", "floor") else bmem.ARIMA(1, 0, 0)
     if sort == "tails":  # outliers imitate them too well for so few points; `test_tails` has exact scores
         rival = bmem.ARIMA(1, 0, 0, ar=-0.3)
-    table = bmem.compare({"rival": bmem.sample(y[:120], rival, **QUICK), "ours": result}, ic, progressbar=False)
+    # An erratic episode would be the rival's own change of variance.
+    method = bmem.GrossErrors() if sort == "volatility" else None
+    table = bmem.compare({"rival": bmem.sample(y[:120], rival, method, **QUICK), "ours": result}, ic, progressbar=False)
     assert table.index[0] == "ours" and np.isfinite(table["elpd"]).all()
 
 

@@ -30,8 +30,9 @@ from bmem.methods.problem import define_problem
 from bmem.system.fixed_effects import split
 from bmem.system.layout import Layout
 
-# Where the search starts, when it gives up, and how often a round draws latent values. None is a belief.
-_FAR = 2.0
+# Where searches start, when they give up, and how often a round draws latent values. None is a belief.
+# The second start has more shocks, since many of a like size would otherwise pass for noise.
+_FAR = (3.5, 2.0)
 _ROUNDS = 4
 _SWEEPS = 16
 
@@ -50,13 +51,13 @@ class Verdict(NamedTuple):
 class _Fit:
     """A layout without its fixed effects, and the shocks and latent values found so far."""
 
-    def __init__(self, layout: Layout, like: Verdict | None) -> None:
+    def __init__(self, layout: Layout, like: Verdict | None, far: float) -> None:
         self.layout = layout
         self.split = split(layout)
         self.free = [p for block in layout.model_blocks for p in block.parameters if not p.fixed]
         self.bounds = np.cumsum([p.size for p in self.free])[:-1]
         self.y = first_values(layout)
-        self.w = first_shocks(layout, np.zeros(0), _FAR)
+        self.w = first_shocks(layout, np.zeros(0), far)
         self.mode = np.zeros(sum(p.size for p in self.free))
         self.dated = np.zeros(len(self.y), bool)
         for block in layout.model_blocks:
@@ -128,11 +129,8 @@ def _log_densities(layout: Layout, y: np.ndarray, error: np.ndarray, variance: n
     return found
 
 
-def judge(data: Observations, model: Component, unscored: int, like: Verdict | None = None) -> Verdict:
-    """The first `unscored` times only teach the model, so that diffuse starts cost nothing."""
-    method = default_method(model).without_episodes()
-    layout = define_problem(data, model, method, collapse=True).layout
-    fit = _Fit(layout, like)
+def _verdict(fit: _Fit, unscored: int) -> Verdict:
+    layout = fit.layout
     for _ in range(_ROUNDS):
         fit.mode, log_volume = laplace.integrate(fit.log_posterior, fit.mode)
         system = fit.system()
@@ -162,3 +160,11 @@ def judge(data: Observations, model: Component, unscored: int, like: Verdict | N
         error / np.sqrt(clean),
         np.where(layout.allowed[:, 0], found.score[:, 0] / np.sqrt(found.precision[:, 0]), np.nan),
     )
+
+
+def judge(data: Observations, model: Component, unscored: int, like: Verdict | None = None) -> Verdict:
+    """The first `unscored` times only teach the model, so that diffuse starts cost nothing."""
+    method = default_method(model).without_episodes()
+    layout = define_problem(data, model, method, collapse=True).layout
+    verdicts = [_verdict(_Fit(layout, like, far), unscored) for far in (_FAR[:1] if like else _FAR)]
+    return max(verdicts, key=lambda verdict: verdict.log_evidence)

@@ -116,7 +116,7 @@ def shares_inside(result, chosen):
 def test_episodes_and_their_rivals_equal_enumeration(case, kernels):
     model, _, y, slab, kind = CASES[case]
     method = bmem.GrossErrors(slab, (kind, "episode"), RATE, SCALE)
-    result = bmem.sample(y, model, method, draws=40_000, chains=1, seed=1, progressbar=False)
+    result = bmem.sample(y, model, method, draws=100_000, chains=1, seed=1, progressbar=False)
     found = [
         *result.outlier_probability.to_numpy().T,
         shares_inside(result, lambda rows: rows[:, FIRST] >= 0),
