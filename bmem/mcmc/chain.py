@@ -90,7 +90,8 @@ class Chain:
         self._layout = layout
         # Latent values and coefficients are drawn in place, so each chain has a series of its own.
         effects = target.effects._replace(beta=target.effects.beta.copy())
-        self.target, self.rng = target._replace(y=first_values(layout), effects=effects), rng
+        self.target = target._replace(y=first_values(layout), effects=effects)
+        self.rng = rng
         self.volatility, self._sigma_prior = layout.latent.state(first_volatility(layout)), fixed_sigma()
         w = first_shocks(layout, self.volatility.logs, rng.uniform(*_FAR))
         self.shocks = new_shocks(layout.allowed.copy(), w, layout.latent.bounds.copy())

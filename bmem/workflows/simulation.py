@@ -84,7 +84,8 @@ def simulate(
             f"simulate needs a number for {', '.join(unknown)}. Give them, or draw from priors with bmem.build "
             "and pm.sample_prior_predictive."
         )
-    rng, sigma = random_generator(seed), layout.latent.parameter
+    rng = random_generator(seed)
+    sigma = layout.latent.parameter
     system = layout.system(
         np.zeros(layout.system_values.size), layout.latent.draw(float(sigma.given), rng) if sigma else None
     )

@@ -30,7 +30,9 @@ def densities(
 ) -> tuple[np.ndarray, np.ndarray]:
     """See `Fitted.left_out`; `shifts` is `near_shifts(fitted)`."""
     layout = fitted.layout.with_additive
-    shocks, system, y = new_shocks(layout.allowed, draw.w, draw.bounds(layout)), draw.system(layout), draw.y.copy()
+    shocks = new_shocks(layout.allowed, draw.w, draw.bounds(layout))
+    system = draw.system(layout)
+    y = draw.y.copy()
     if not own:
         # The shocks are another draw's, so they first settle under these parameters.
         leave_one_out(sweep_address(), system, y, shocks, 3, rng.integers(2**32))

@@ -88,7 +88,8 @@ def forecast_mixture(fitted: Fitted, future: Future, outliers: bool) -> Mixture:
     rng, n, steps = fitted.rng(), len(fitted.layout.y), len(future.index)
     terms = max(40, min(_TERMS, _MOST_CELLS // (10 * steps)))
     count = min(fitted.budget(terms, 0), len(fitted.trace.shocks.draws))
-    parts, change = [], fitted.forecast_change(count)
+    parts = []
+    change = fitted.forecast_change(count)
     # Evenly spread, so that few draws give the tails their due.
     chances = fitted.rng().permutation(np.arange(count) + 0.5) / count
     for i, (draw, system) in enumerate(_origins(fitted, future, count)):
@@ -117,7 +118,8 @@ def forecast_paths(fitted: Fitted, steps: int, X: Any, paths: int, outliers: boo
         fitted.problem.data,
     )
     count = min(paths, fitted.budget(_TERMS, 0), len(fitted.trace.shocks.draws))
-    drawn, change = np.empty((steps, paths, len(data.names))), fitted.forecast_change(count)
+    drawn = np.empty((steps, paths, len(data.names)))
+    change = fitted.forecast_change(count)
     for i, (draw, system) in enumerate(_origins(fitted, future, count)):
         for path in range(i, paths, count):
             ahead = _ahead(fitted, draw, system, outliers, rng)

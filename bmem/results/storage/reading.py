@@ -48,7 +48,8 @@ def _problem(saved: dict[str, Any], joined: bool) -> Problem:
 def _rebuild(saved: dict[str, Any], version: int) -> Record:
     check_contents(saved)
     joined = version == 2 or saved.get("joined") is True
-    problem, errors = _problem(saved, joined), saved.get("errors")
+    problem = _problem(saved, joined)
+    errors = saved.get("errors")
     shocks = saved["trace"]["shocks"]
     if version == 1:
         shocks |= {
