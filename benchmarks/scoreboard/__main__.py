@@ -134,7 +134,9 @@ def main() -> None:
         for series in (each for each in chosen if each.frequency in tools.TOOLS[name].frequencies):
             jobs.append(pool.submit(_score, series, name, arguments.store, folder, wanted))
     rows = [row for job in [*jobs, peer] if job for row in job.result()]
-    report(pd.DataFrame(rows, columns=["tool", "series", "frequency", *scores.Part._fields]))
+    table = pd.DataFrame(rows, columns=["tool", "series", "frequency", *scores.Part._fields])
+    # NumPy's booleans would add up to True.
+    report(table.astype({"above": float, "below": float}))
 
 
 if __name__ == "__main__":
