@@ -1,5 +1,6 @@
-"""Simulation-based calibration (Talts et al. 2018): with truths drawn from the prior, a correct sampler ranks them
-uniformly among its draws, and events given probability p happen a share p of the time."""
+"""Simulation-based calibration (Talts et al. 2018): with truths drawn from the prior, a correct
+sampler ranks them uniformly among its draws, and events given probability p happen a share p of the
+time."""
 
 import argparse
 import warnings
@@ -42,11 +43,19 @@ DESIGNS = {
     "local level with shifts": ("sigma_level", "sigma_noise", "rate_additive", "rate_shift"),
     "AR(1) with volatility": ("ar", "mean", "sigma", "sigma_volatility", "rate_additive"),
     "AR(1) behind counts": ("ar", "mean", "sigma", "rate_additive"),
-    "local level with episodes": ("sigma_level", "sigma_noise", "rate_additive", "rate_shift", "rate_episode"),
+    "local level with episodes": (
+        "sigma_level",
+        "sigma_noise",
+        "rate_additive",
+        "rate_shift",
+        "rate_episode",
+    ),
 }
 # The later designs test steps that are the same under every slab.
 STUDIES = [
-    (design, slab) for i, design in enumerate(DESIGNS) for slab in ("cauchy", "laplace", "normal")[: 1 if i > 1 else 3]
+    (design, slab)
+    for i, design in enumerate(DESIGNS)
+    for slab in ("cauchy", "laplace", "normal")[: 1 if i > 1 else 3]
 ]
 
 
@@ -58,24 +67,36 @@ class Calibration(NamedTuple):
     @property
     def uniformity(self) -> pd.Series:
         """For each parameter, the p-value of a chi-squared test of its ranks."""
-        return self.ranks.apply(lambda r: stats.chisquare(np.bincount(r * BINS // (KEPT + 1), minlength=BINS)).pvalue)
+        return self.ranks.apply(
+            lambda r: stats.chisquare(np.bincount(r * BINS // (KEPT + 1), minlength=BINS)).pvalue
+        )
 
     @property
     def reliability(self) -> pd.DataFrame:
-        """By bin of probability: its mean, the share that happened, and their gap in standard errors."""
+        """By bin of probability: its mean, the share that happened, and their gap in standard
+        errors.
+        """
         rows = []
         for low, high in zip(EDGES[:-1], EDGES[1:], strict=True):
             inside = (self.probability >= low) & (self.probability < high)
             if inside.sum() >= 10:
-                gaps, p = ((self.happened - self.probability) * inside).sum(axis=1), self.probability[inside]
-                # Cells of one series are dependent, so the error is taken over series, and is never less than binomial.
+                gaps, p = (
+                    ((self.happened - self.probability) * inside).sum(axis=1),
+                    self.probability[inside],
+                )
+                # Cells of one series are dependent, so the error is taken over series, and is never
+                # less than binomial.
                 error = np.sqrt(max(gaps @ gaps, p @ (1 - p), 1.0))
                 rows.append((p.mean(), self.happened[inside].mean(), gaps.sum() / error))
         return pd.DataFrame(rows, columns=["stated", "observed", "z"])
 
 
 def _setting(design: str, values: dict, slab: str) -> tuple:
-    rates = {name.removeprefix("rate_"): value for name, value in values.items() if name.startswith("rate_")}
+    rates = {
+        name.removeprefix("rate_"): value
+        for name, value in values.items()
+        if name.startswith("rate_")
+    }
     if "ar" in values:
         arma = {name: values[name] for name in ("ar", "ma", "mean", "sigma") if name in values}
         model = bmem.ARIMA(1, 0, int("ma" in values), **arma)
@@ -98,14 +119,25 @@ def calibrate(design: str, slab: str, replicates: int) -> Calibration:
         y, events = bmem.simulate(model, LENGTH, method, seed=rng, return_outliers=True)
         with warnings.catch_warnings(action="ignore", category=bmem.TrustWarning):
             result = bmem.sample(
-                y, *priors, draws=thinning * KEPT, tune=20 * thinning, chains=1, seed=seed, progressbar=False
+                y,
+                *priors,
+                draws=thinning * KEPT,
+                tune=20 * thinning,
+                chains=1,
+                seed=seed,
+                progressbar=False,
             )
         draws = record_of(result).fitted.parameters()
         ranks.append(
-            {name: int((draws[name].draws.ravel()[::thinning] < value).sum()) for name, value in truth.items()}
+            {
+                name: int((draws[name].draws.ravel()[::thinning] < value).sum())
+                for name, value in truth.items()
+            }
         )
         true = np.zeros((LENGTH, len(method.kinds)))
-        true[events["time"].to_numpy(int), [method.kinds.index(kind) for kind in events["kind"]]] = 1
+        true[
+            events["time"].to_numpy(int), [method.kinds.index(kind) for kind in events["kind"]]
+        ] = 1
         probability.append(result.outlier_probability.to_numpy().ravel())
         happened.append(true.ravel())
     return Calibration(pd.DataFrame(ranks), np.array(probability), np.array(happened))
@@ -139,9 +171,18 @@ def _draw(studies: dict[tuple[str, str], Calibration], path: str) -> None:
     styles = {"cauchy": ("#0072B2", "o"), "laplace": ("#009E73", "s"), "normal": ("#E69F00", "^")}
     for axis, design in zip(axes, DESIGNS, strict=False):
         axis.axline((0, 0), slope=1, color="grey", linewidth=0.8)
-        for label, table in ((label, study.reliability) for (d, label), study in studies.items() if d == design):
+        for label, table in (
+            (label, study.reliability) for (d, label), study in studies.items() if d == design
+        ):
             colour, marker = styles.get(label, ("black", "x"))
-            axis.plot(table["stated"], table["observed"], marker=marker, color=colour, linestyle=":", label=label)
+            axis.plot(
+                table["stated"],
+                table["observed"],
+                marker=marker,
+                color=colour,
+                linestyle=":",
+                label=label,
+            )
         axis.set(title=design, xlabel="stated probability")
     axes[0].set_ylabel("share that were outliers")
     axes[0].legend(frameon=False)
@@ -153,7 +194,10 @@ if __name__ == "__main__":
     parser.add_argument("--replicates", type=int, default=300)
     parser.add_argument("--figure", help="where to write the reliability diagram")
     arguments, studies = parser.parse_args(), {}
-    for design, label in [*STUDIES, *((design, "cauchy, broken sweep") for design in list(DESIGNS)[:2])]:
+    for design, label in [
+        *STUDIES,
+        *((design, "cauchy, broken sweep") for design in list(DESIGNS)[:2]),
+    ]:
         with broken_sweep() if "broken" in label else nullcontext():
             studies[design, label] = calibrate(design, label.split(",")[0], arguments.replicates)
     rows = [
@@ -169,7 +213,15 @@ if __name__ == "__main__":
     print(
         markdown(
             pd.DataFrame(
-                rows, columns=["model", "slab", "parameters", "least p of the ranks", "for", "largest reliability z"]
+                rows,
+                columns=[
+                    "model",
+                    "slab",
+                    "parameters",
+                    "least p of the ranks",
+                    "for",
+                    "largest reliability z",
+                ],
             ),
             2,
         )

@@ -25,4 +25,6 @@ def markdown(table: pd.DataFrame, digits: int = 3) -> str:
 def effect(kind: str, time: int, length: int) -> np.ndarray:
     """What an event of size 1 adds to a series."""
     since = np.arange(length) - time
-    return (since >= 0) * {"additive": 0.0, "transient": 0.7, "shift": 1.0}[kind] ** np.maximum(since, 0)
+    return (since >= 0) * {"additive": 0.0, "transient": 0.7, "shift": 1.0}[kind] ** np.maximum(
+        since, 0
+    )

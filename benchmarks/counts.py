@@ -1,4 +1,6 @@
-"""Clean series of counts under the call with no model: how many events it lists, and whether its limits make sense."""
+"""Clean series of counts under the call with no model: how many events it lists, and whether its
+limits make sense.
+"""
 
 import argparse
 import warnings
@@ -20,11 +22,22 @@ def draw(family: str, mean: float, rng: np.random.Generator, size: int) -> np.nd
 def study(family: str, mean: float, replicates: int, seed: int) -> dict[str, object]:
     rng, rows = np.random.default_rng([seed, int(10 * mean)]), []
     for _ in range(replicates):
-        y = pd.Series(draw(family, mean, rng, LENGTH), pd.date_range("2020-01-05", periods=LENGTH, freq="W"))
-        result = bmem.sample(y, bmem.choose_model(y), draws=300, tune=200, chains=1, seed=1, progressbar=False)
+        y = pd.Series(
+            draw(family, mean, rng, LENGTH), pd.date_range("2020-01-05", periods=LENGTH, freq="W")
+        )
+        result = bmem.sample(
+            y, bmem.choose_model(y), draws=300, tune=200, chains=1, seed=1, progressbar=False
+        )
         limits, future = result.forecast(1).iloc[0], draw(family, mean, rng, 1000)
         covered = np.mean((limits["lower"] <= future) & (future <= limits["upper"]))
-        rows.append((len(result.outliers()), isinstance(result.model, bmem.Counts), limits["lower"] < 0, covered))
+        rows.append(
+            (
+                len(result.outliers()),
+                isinstance(result.model, bmem.Counts),
+                limits["lower"] < 0,
+                covered,
+            )
+        )
     events, as_counts, negative, covered = np.array(rows, float).T
     return {
         "family": family,
@@ -44,4 +57,10 @@ if __name__ == "__main__":
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", bmem.TrustWarning)
     designs = [(family, mean) for family in ("Poisson", "negative binomial") for mean in MEANS]
-    print(markdown(pd.DataFrame([study(*design, arguments.replicates, arguments.seed) for design in designs])))
+    print(
+        markdown(
+            pd.DataFrame(
+                [study(*design, arguments.replicates, arguments.seed) for design in designs]
+            )
+        )
+    )

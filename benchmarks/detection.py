@@ -1,4 +1,6 @@
-"""How often the default method names an event's exact time and kind, and how often it flags a clean series."""
+"""How often the default method names an event's exact time and kind, and how often it flags a clean
+series.
+"""
 
 import argparse
 import warnings
@@ -33,7 +35,14 @@ def draw_events(rng: np.random.Generator) -> list[tuple[int, str, float]]:
     while np.diff(times := np.sort(rng.integers(5, LENGTH - 5, rng.integers(2, 5)))).min() < 5:
         pass
     kinds = rng.choice(["additive", "shift", "transient"], len(times))
-    return list(zip(times, kinds, rng.choice([-1, 1], len(times)) * rng.uniform(3.5, 8, len(times)), strict=True))
+    return list(
+        zip(
+            times,
+            kinds,
+            rng.choice([-1, 1], len(times)) * rng.uniform(3.5, 8, len(times)),
+            strict=True,
+        )
+    )
 
 
 def study(name: str, replicates: int) -> dict[str, object]:
@@ -43,11 +52,22 @@ def study(name: str, replicates: int) -> dict[str, object]:
         clean, events = bmem.simulate(truth, LENGTH, seed=rng), draw_events(rng)
         y = clean + sum(sd * size * effect(kind, time, LENGTH) for time, kind, size in events)
         found, on_clean = (
-            bmem.sample(series, model, draws=400, tune=300, chains=2, seed=seed, progressbar=False).outliers()
+            bmem.sample(
+                series, model, draws=400, tune=300, chains=2, seed=seed, progressbar=False
+            ).outliers()
             for series in (y, clean)
         )
-        exact = {(time, kind) for time, kind, _ in events} & set(zip(found["time"], found["kind"], strict=True))
-        counts.append((len(exact), len({time for time, _, _ in events} & set(found["time"])), len(found), len(events)))
+        exact = {(time, kind) for time, kind, _ in events} & set(
+            zip(found["time"], found["kind"], strict=True)
+        )
+        counts.append(
+            (
+                len(exact),
+                len({time for time, _, _ in events} & set(found["time"])),
+                len(found),
+                len(events),
+            )
+        )
         false_alarms.append(len(on_clean))
     table = np.array(counts)
     exact, timely, flagged, true = table.sum(axis=0)

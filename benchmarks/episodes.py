@@ -46,7 +46,9 @@ def labelled(y: pd.Series, windows: list[list[str]]) -> dict[str, object]:
     table = _sampled(y).outliers()
     top = table.loc[table["impact"].abs().nlargest(_TOP).index]
     ends = top["end"].fillna(top["time"])
-    meets = pd.DataFrame({first: (top["time"] <= last) & (ends >= first) for first, last in windows})
+    meets = pd.DataFrame(
+        {first: (top["time"] <= last) & (ends >= first) for first, last in windows}
+    )
     return {
         "series": y.name,
         "events": len(table),
@@ -60,7 +62,9 @@ def labelled(y: pd.Series, windows: list[list[str]]) -> dict[str, object]:
 def _industry(folder: Path) -> None:
     table = pd.read_csv(folder / "series" / "industry.csv", index_col=0, parse_dates=True)[:"2020"]
     fallen = table.loc[:, table.loc["2020-04-01"] <= 0.85 * table.loc["2019-04-01"]]
-    print(markdown(pd.DataFrame([spring_2020(y[y.first_valid_index() :]) for _, y in fallen.items()])))
+    print(
+        markdown(pd.DataFrame([spring_2020(y[y.first_valid_index() :]) for _, y in fallen.items()]))
+    )
 
 
 def _monitoring(folder: Path) -> None:
@@ -72,12 +76,16 @@ def _monitoring(folder: Path) -> None:
     table = pd.DataFrame(rows)
     precision = table["leading, in a window"].sum() / table["leading"].sum()
     recall = table["windows met"].sum() / table["windows"].sum()
-    print(f"{markdown(table)}\n\nAt the top {_TOP}: precision {precision:.2f}, recall {recall:.2f}.")
+    print(
+        f"{markdown(table)}\n\nAt the top {_TOP}: precision {precision:.2f}, recall {recall:.2f}."
+    )
 
 
 if __name__ == "__main__":
     studies = {"industry": _industry, "monitoring": _monitoring}
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
     parser.add_argument("folder", type=Path)
     parser.add_argument("--only", choices=studies)
     arguments = parser.parse_args()

@@ -9,9 +9,13 @@ import lazy_loader
 
 
 def _house_pytensor() -> None:
-    """PyTensor can't be imported without a folder to write to, so a read-only home is replaced by a temporary one."""
+    """PyTensor can't be imported without a folder to write to, so a read-only home is replaced by a
+    temporary one.
+    """
     flags, home = os.environ.get("PYTENSOR_FLAGS", ""), os.path.expanduser("~")
-    if "compiledir" not in flags and not any(os.access(f"{home}/{name}", os.W_OK) for name in (".", ".pytensor")):
+    if "compiledir" not in flags and not any(
+        os.access(f"{home}/{name}", os.W_OK) for name in (".", ".pytensor")
+    ):
         folder = tempfile.mkdtemp(prefix="bmem-")
         atexit.register(shutil.rmtree, folder, ignore_errors=True)
         os.environ["PYTENSOR_FLAGS"] = f"base_compiledir={folder},{flags}"

@@ -19,7 +19,14 @@ from .methods.estimators.m_scale import MScale
 from .methods.estimators.robust_glst import RobustGLST
 from .methods.filters.gaussian_sums import AGSF, GaussianSum
 from .methods.filters.m_filters import Huber, Trimmed
-from .methods.filters.rule_filters import ErshovLiptser, GuttmanPena, Masreliez, Minimax, MissingValue, West
+from .methods.filters.rule_filters import (
+    ErshovLiptser,
+    GuttmanPena,
+    Masreliez,
+    Minimax,
+    MissingValue,
+    West,
+)
 from .methods.filters.scalar_state import Kitagawa, MeinholdSingpurwalla
 from .methods.gross_errors.location_scale import location_scale, tuning
 from .methods.gross_errors.spike_and_slab import GrossErrors

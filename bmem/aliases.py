@@ -13,7 +13,10 @@ if TYPE_CHECKING:
 
 
 class Expression(Protocol):
-    """A PyMC variable or a PyTensor expression. A protocol, so that saved results open without PyTensor."""
+    """A PyMC variable or a PyTensor expression.
+
+    A protocol, so that saved results open without PyTensor.
+    """
 
     def eval(self, *args: Any, **kwargs: Any) -> Any: ...
 
@@ -25,5 +28,12 @@ type Prior = float | np.ndarray | Expression | Sequence[float | Expression | Non
 type Matrix = ArrayLike | Expression | Sequence[Matrix]
 # A label of a series' index, or a text that pandas matches to one.
 type Time = Hashable
-type Seed = int | Sequence[int] | np.random.Generator | np.random.BitGenerator | np.random.SeedSequence | None
+type Seed = (
+    int
+    | Sequence[int]
+    | np.random.Generator
+    | np.random.BitGenerator
+    | np.random.SeedSequence
+    | None
+)
 type Panels = Axes | Sequence[Axes] | np.ndarray | None

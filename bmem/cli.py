@@ -52,33 +52,59 @@ def _draws(text: str) -> int | str:
 
 
 def _add_input(parser: argparse.ArgumentParser, updating: bool = False) -> None:
-    group, formats = parser.add_argument_group("input"), "CSV, text, Excel, ods, JSON or Parquet; - for standard input"
+    group, formats = (
+        parser.add_argument_group("input"),
+        "CSV, text, Excel, ods, JSON or Parquet; - for standard input",
+    )
     if updating:
         group.add_argument("result", metavar="RESULT", help="the saved result, which is replaced")
         group.add_argument("file", metavar="FILE", help=formats)
     else:
         group.add_argument("file", nargs="?", metavar="FILE", help=formats)
         group.add_argument(
-            "--example", metavar="NAME", help="a shipped series in place of FILE, such as saving_rate or nile"
+            "--example",
+            metavar="NAME",
+            help="a shipped series in place of FILE, such as saving_rate or nile",
         )
         group.add_argument("--regressors", metavar="A,B", help="columns to regress on")
     group.add_argument("--column", help="the series' column, or its row where years run across")
-    group.add_argument("--time", help='the time column; "year,month" for two; none for consecutive rows')
-    group.add_argument("--log", action="store_true", help="model the logarithm; forecasts are transformed back")
-    group.add_argument("--by", metavar="COLUMN", help="the column that names the series, in a long file")
-    order = group.add_mutually_exclusive_group()
-    order.add_argument("--dayfirst", action="store_true", default=None, help="01/02/2020 is 1 February")
-    order.add_argument(
-        "--monthfirst", action="store_false", dest="dayfirst", default=None, help="01/02/2020 is 2 January"
-    )
-    group.add_argument("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark: . or ,")
     group.add_argument(
-        "--missing", action="append", metavar="VALUE", help="a marker of missing values; may be repeated"
+        "--time", help='the time column; "year,month" for two; none for consecutive rows'
+    )
+    group.add_argument(
+        "--log", action="store_true", help="model the logarithm; forecasts are transformed back"
+    )
+    group.add_argument(
+        "--by", metavar="COLUMN", help="the column that names the series, in a long file"
+    )
+    order = group.add_mutually_exclusive_group()
+    order.add_argument(
+        "--dayfirst", action="store_true", default=None, help="01/02/2020 is 1 February"
+    )
+    order.add_argument(
+        "--monthfirst",
+        action="store_false",
+        dest="dayfirst",
+        default=None,
+        help="01/02/2020 is 2 January",
+    )
+    group.add_argument(
+        "--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark: . or ,"
+    )
+    group.add_argument(
+        "--missing",
+        action="append",
+        metavar="VALUE",
+        help="a marker of missing values; may be repeated",
     )
     group.add_argument("--frequency", help="Y, Q, M, W, D, B, or a step such as 15min")
-    group.add_argument("--timezone", metavar="ZONE", help="of the file's clock times, such as Europe/Berlin")
     group.add_argument(
-        "--duplicates", choices=("mean", "median", "sum", "first", "last"), help="how to merge equal times"
+        "--timezone", metavar="ZONE", help="of the file's clock times, such as Europe/Berlin"
+    )
+    group.add_argument(
+        "--duplicates",
+        choices=("mean", "median", "sum", "first", "last"),
+        help="how to merge equal times",
     )
     group.add_argument("--sheet", help="of a workbook: its name, or its number from 1")
     group.add_argument("--encoding", help="such as cp1252")
@@ -89,49 +115,83 @@ def _add_analysis(parser: argparse.ArgumentParser, command: str) -> None:
     repeat: dict[str, Any] = {"action": "append"} if command == "compare" else {}
     again = "; may be repeated" if repeat else ""
     group.add_argument(
-        "--model", help=f'such as "arima(1,0,1)" or "trend + seasonal(12) + noise"; chosen by default{again}', **repeat
+        "--model",
+        help=f'such as "arima(1,0,1)" or "trend + seasonal(12) + noise"; chosen by default{again}',
+        **repeat,
     )
     group.add_argument(
-        "--method", help=f'such as cauchy, huber, agsf, kalman or "grosserrors(kinds=additive)"{again}', **repeat
+        "--method",
+        help=f'such as cauchy, huber, agsf, kalman or "grosserrors(kinds=additive)"{again}',
+        **repeat,
     )
     group.add_argument(
         "--event",
         action="append",
         metavar="TIME[,KIND]",
-        help='a known event, such as "1983-02,shift,name=law" or "2024-03-01,end=2024-03-03"; may be repeated',
+        help=(
+            'a known event, such as "1983-02,shift,name=law" or '
+            '"2024-03-01,end=2024-03-03"; may be repeated'
+        ),
     )
-    group.add_argument("--country", metavar="CODE", help="allow for its holidays: US, or US-CA for a region")
+    group.add_argument(
+        "--country", metavar="CODE", help="allow for its holidays: US, or US-CA for a region"
+    )
     group.add_argument("--seed", type=int, help="for a result that can be reproduced")
-    group.add_argument("--draws", type=_draws, help="per chain, or auto (default: auto, or 1000 with --model)")
+    group.add_argument(
+        "--draws", type=_draws, help="per chain, or auto (default: auto, or 1000 with --model)"
+    )
     group.add_argument("--tune", type=int, default=500, help="tuning draws per chain (default 500)")
     group.add_argument("--chains", type=int, default=4, help="(default 4)")
     group.add_argument("--cores", type=int, help="(default: all)")
-    group.add_argument("--threshold", type=float, default=0.5, help="the least probability to list (default 0.5)")
+    group.add_argument(
+        "--threshold", type=float, default=0.5, help="the least probability to list (default 0.5)"
+    )
     if command == "compare":
-        group.add_argument("--ic", choices=("loo", "waic", "lfo"), default="loo", help="the criterion (default loo)")
+        group.add_argument(
+            "--ic",
+            choices=("loo", "waic", "lfo"),
+            default="loo",
+            help="the criterion (default loo)",
+        )
         return
     if command == "forecast":
         group.add_argument("--steps", type=int, help="how far ahead (default: one season, or 12)")
-        group.add_argument("--prob", type=float, default=0.95, help="of the interval (default 0.95)")
-    group.add_argument("--many", action="store_true", help="analyse every series in the file, in parallel")
+        group.add_argument(
+            "--prob", type=float, default=0.95, help="of the interval (default 0.95)"
+        )
     group.add_argument(
-        "--checkpoint", metavar="FILE", help="with --many: record finished series there, and resume from it"
+        "--many", action="store_true", help="analyse every series in the file, in parallel"
+    )
+    group.add_argument(
+        "--checkpoint",
+        metavar="FILE",
+        help="with --many: record finished series there, and resume from it",
     )
 
 
 def _add_update(parser: argparse.ArgumentParser) -> None:
     _add_input(parser, updating=True)
     group = parser.add_argument_group("analysis")
-    group.add_argument("--threshold", type=float, default=0.5, help="the least probability to list (default 0.5)")
-    group.add_argument("--no-refit", action="store_true", help="keep the parameters even if a refit is due")
+    group.add_argument(
+        "--threshold", type=float, default=0.5, help="the least probability to list (default 0.5)"
+    )
+    group.add_argument(
+        "--no-refit", action="store_true", help="keep the parameters even if a refit is due"
+    )
     group.add_argument("--seed", type=int, help="for a refit that can be reproduced")
     group.add_argument("--cores", type=int, help="for a refit (default: all)")
     group.add_argument("--steps", type=int, help="also forecast this far ahead")
-    group.add_argument("--prob", type=float, default=0.95, help="of the forecast's interval (default 0.95)")
+    group.add_argument(
+        "--prob", type=float, default=0.95, help="of the forecast's interval (default 0.95)"
+    )
     output = parser.add_argument_group("output")
-    output.add_argument("--out", metavar="DIR", help="write tables, plots and report.html of the whole series there")
+    output.add_argument(
+        "--out", metavar="DIR", help="write tables, plots and report.html of the whole series there"
+    )
     output.add_argument("--json", action="store_true", help="print one JSON object")
-    output.add_argument("--exit-code", action="store_true", help="exit with 3 if there is a new event")
+    output.add_argument(
+        "--exit-code", action="store_true", help="exit with 3 if there is a new event"
+    )
 
 
 def make_parser() -> argparse.ArgumentParser:
@@ -159,7 +219,11 @@ def make_parser() -> argparse.ArgumentParser:
         _add_analysis(command, name)
         output = command.add_argument_group("output")
         output.add_argument("--json", action="store_true", help="print one JSON object")
-        output.add_argument("--out", metavar="DIR", help="write tables, plots, the saved result and report.html there")
+        output.add_argument(
+            "--out",
+            metavar="DIR",
+            help="write tables, plots, the saved result and report.html there",
+        )
     return parser
 
 
@@ -168,7 +232,8 @@ def _show_warning(message: Any, *details: Any, **options: Any) -> None:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Exit codes: 0 for a result, 1 for input that can't be used, 2 for wrong arguments, 130 if interrupted.
+    """Exit codes: 0 for a result, 1 for input that can't be used, 2 for wrong arguments, 130 if
+    interrupted.
 
     With `update --exit-code`, 3 says that there is a new event.
     """
@@ -186,7 +251,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         parser.error(f"give either a FILE or --example NAME; see bmem {arguments.command} --help")
     os.environ["MPLBACKEND"] = "Agg"
     try:
-        with interruptible(), outliving_its_readers(), seldom_collecting(), warnings.catch_warnings():
+        with (
+            interruptible(),
+            outliving_its_readers(),
+            seldom_collecting(),
+            warnings.catch_warnings(),
+        ):
             warnings.showwarning = _show_warning
             if arguments.command == "update":
                 from bmem.commands.update import update

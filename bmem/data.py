@@ -33,7 +33,9 @@ class Observations:
     def multivariate(self) -> bool:
         return len(self.names) > 1
 
-    def labelled(self, values: np.ndarray, index: pd.Index | None = None) -> pd.Series | pd.DataFrame:
+    def labelled(
+        self, values: np.ndarray, index: pd.Index | None = None
+    ) -> pd.Series | pd.DataFrame:
         """(times, series) values in the form of the user's data."""
         index = self.index if index is None else index
         if self.multivariate:
@@ -41,12 +43,24 @@ class Observations:
         return pd.Series(values[:, 0], index=index, name=self.names[0], copy=True)
 
     def table(self, columns: dict[str, np.ndarray], index: pd.Index | None = None) -> pd.DataFrame:
-        """Several (times, series) arrays side by side; with several series, columns have two levels."""
-        return pd.concat({name: self.labelled(values, index) for name, values in columns.items()}, axis=1)
+        """Several (times, series) arrays side by side; with several series, columns have two
+        levels.
+        """
+        return pd.concat(
+            {name: self.labelled(values, index) for name, values in columns.items()}, axis=1
+        )
 
     def head(self, length: int) -> "Observations":
-        """The first times. Regressors that are already aligned to these data are matched to them by label."""
-        return replace(self, values=self.values[:length], index=self.index[:length], given_index=self.index[:length])
+        """The first times.
+
+        Regressors that are already aligned to these data are matched to them by label.
+        """
+        return replace(
+            self,
+            values=self.values[:length],
+            index=self.index[:length],
+            given_index=self.index[:length],
+        )
 
     def appended(self, values: np.ndarray, index: pd.Index) -> "Observations":
         """These data followed by more, whose index continues this one."""
@@ -64,9 +78,13 @@ class Observations:
 
 
 def numeric_frame(data: Any, what: str) -> pd.DataFrame:
-    """A float copy of a series, table, array or list, or an error that names the first bad value."""
+    """A float copy of a series, table, array or list, or an error that names the first
+    bad value.
+    """
     if isinstance(data, str | bytes) or hasattr(data, "__fspath__"):
-        raise InputError(f"{what} is a text or a path, not data. Read a file with bmem.read_series(path).")
+        raise InputError(
+            f"{what} is a text or a path, not data. Read a file with bmem.read_series(path)."
+        )
     data = to_pandas(data)
     if isinstance(data, dict) and all(np.ndim(column) == 1 for column in data.values()):
         data = pd.DataFrame({name: pd.Series(to_pandas(column)) for name, column in data.items()})
@@ -76,7 +94,9 @@ def numeric_frame(data: Any, what: str) -> pd.DataFrame:
         try:
             array = np.asarray(data)
         except ValueError as error:
-            raise InputError(f"{what} has rows of different lengths. Fill the gaps with NaN.") from error
+            raise InputError(
+                f"{what} has rows of different lengths. Fill the gaps with NaN."
+            ) from error
         if array.ndim not in (1, 2):
             raise InputError(
                 f"{what} must be a sequence of numbers or a table with one row per time, not "
@@ -90,16 +110,25 @@ def numeric_frame(data: Any, what: str) -> pd.DataFrame:
     values = np.column_stack([_numbers(frame.iloc[:, j], what) for j in range(frame.shape[1])])
     if np.isinf(values).any():
         time = iso_time(frame.index[np.isinf(values).any(axis=1).argmax()])
-        raise InputError(f"{what} is infinite at {time}. Replace infinite values by NaN to treat them as gaps.")
+        raise InputError(
+            f"{what} is infinite at {time}. Replace infinite values by NaN to treat them as gaps."
+        )
     return pd.DataFrame(values, index=frame.index, columns=frame.columns)
 
 
-def later_rows(data: Any, names: Sequence[str], like: pd.Index, what: str, one_row: bool = True) -> pd.DataFrame:
+def later_rows(
+    data: Any, names: Sequence[str], like: pd.Index, what: str, one_row: bool = True
+) -> pd.DataFrame:
     """`numeric_frame` for the rows that follow a table with these column names and this index.
 
-    A single row may come as `iloc` gives it, and keeps its time; if `one_row`, also as a plain sequence.
+    A single row may come as `iloc` gives it, and keeps its time; if `one_row`, also as a plain
+    sequence.
     """
-    if isinstance(data, pd.Series) and set(names) <= set(map(str, data.index)) and data.index.dtype.kind not in "iu":
+    if (
+        isinstance(data, pd.Series)
+        and set(names) <= set(map(str, data.index))
+        and data.index.dtype.kind not in "iu"
+    ):
         time = as_times(pd.Index([data.name]))
         timed = is_time_index(time) and time.dtype.kind == like.dtype.kind
         data = pd.DataFrame([data.to_numpy()], time if timed else None, data.index)
@@ -112,7 +141,9 @@ def later_rows(data: Any, names: Sequence[str], like: pd.Index, what: str, one_r
 
 def _numbers(column: pd.Series, what: str) -> np.ndarray:
     if column.dtype.kind in "cmM":
-        raise InputError(f"{what} holds {column.dtype} values, not real numbers. Put times in the index.")
+        raise InputError(
+            f"{what} holds {column.dtype} values, not real numbers. Put times in the index."
+        )
     if column.dtype.kind not in "fiub":
         converted = pd.to_numeric(column.astype(object), errors="coerce")
         bad = (converted.isna() & column.notna()).to_numpy()
@@ -126,12 +157,17 @@ def _numbers(column: pd.Series, what: str) -> np.ndarray:
 
 
 def _check_order(index: pd.Index) -> None:
-    """Small unnamed integers may be times or mere row numbers, which matters once they are out of order."""
-    numbered = index.dtype.kind in "iu" and index.name is None and not index.hasnans and index.min() < 1000
+    """Small unnamed integers may be times or mere row numbers, which matters once they are out of
+    order.
+    """
+    numbered = (
+        index.dtype.kind in "iu" and index.name is None and not index.hasnans and index.min() < 1000
+    )
     if numbered and index.is_unique and not index.is_monotonic_increasing:
         raise InputError(
-            "The series' index holds row numbers that are out of order, as after sort_values. If the rows are in "
-            "time order, pass y.reset_index(drop=True), and X likewise; if the numbers are times, y.sort_index()."
+            "The series' index holds row numbers that are out of order, as after sort_values. If "
+            "the rows are in time order, pass y.reset_index(drop=True), and X likewise; if the "
+            "numbers are times, y.sort_index()."
         )
 
 
@@ -147,16 +183,25 @@ def as_observations(y: Any) -> Observations:
     if isinstance(y, pd.DataFrame) or getattr(y, "name", None) is not None:
         names = tuple(str(name) for name in frame.columns)
     else:
-        names = ("y",) if values.shape[1] == 1 else tuple(f"y{j + 1}" for j in range(values.shape[1]))
+        names = (
+            ("y",) if values.shape[1] == 1 else tuple(f"y{j + 1}" for j in range(values.shape[1]))
+        )
     if len(set(names)) < len(names):
         raise InputError("Two series have the same name. Give each column a name of its own.")
     for name, column in zip(names, values.T, strict=True):
         if np.isnan(column).all():
-            raise InputError(f"Every value of {name!r} is missing. Check the column and how it was read.")
+            raise InputError(
+                f"Every value of {name!r} is missing. Check the column and how it was read."
+            )
     if (largest := np.nanmax(np.abs(values))) > 1e100:
         raise InputError("The series has values beyond 1e100. Rescale it, or replace them by NaN.")
     if 0 < largest < 1e-100:
-        raise InputError("All values of the series are within 1e-100 of zero. Multiply it by a large number.")
+        raise InputError(
+            "All values of the series are within 1e-100 of zero. Multiply it by a large number."
+        )
     return Observations(
-        values, frame.index, names, given.index if labelled or not isinstance(given.index, pd.RangeIndex) else None
+        values,
+        frame.index,
+        names,
+        given.index if labelled or not isinstance(given.index, pd.RangeIndex) else None,
     )

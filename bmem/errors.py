@@ -18,7 +18,8 @@ class DataWarning(UserWarning):
 
     Examples:
         >>> import warnings
-        >>> with warnings.catch_warnings(action="error", category=bmem.DataWarning):  # stop in place of guessing
+        >>> # Stop in place of guessing:
+        >>> with warnings.catch_warnings(action="error", category=bmem.DataWarning):
         ...     y = bmem.read_series(bmem.datasets.path("nile"))
     """
 

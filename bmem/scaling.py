@@ -45,7 +45,8 @@ def _differences(values: np.ndarray, periods: Iterable[float]) -> Iterator[np.nd
 
 
 def moves_among(steps: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """The sizes by which steps between these values differ from the usual one, where that is beyond rounding.
+    """The sizes by which steps between these values differ from the usual one, where that is beyond
+    rounding.
 
     The usual step is the median or zero, whichever more of them equal.
     """
@@ -90,7 +91,9 @@ def _measured(content: bytes, periods: frozenset[float]) -> Scales:
         step, floor = _step_and_floor(present, present)
     else:
         # Ties show best in the differences that leave the fewest moves, whose floor then holds.
-        step, floor = _step_and_floor(min(candidates, key=lambda s: moves_among(s, present).size / s.size), present)
+        step, floor = _step_and_floor(
+            min(candidates, key=lambda s: moves_among(s, present).size / s.size), present
+        )
         if step and not floor:
             step = min(map(robust_sd, candidates))
     low, high = np.quantile(present, [0.15, 0.85], method="nearest")
@@ -109,7 +112,9 @@ def running_median(values: np.ndarray, width: int) -> np.ndarray:
     """The median of the observed values around each observed one; NaN in gaps."""
     present = ~np.isnan(values)
     medians = np.full(values.shape, np.nan)
-    medians[present] = ndimage.median_filter(values[present], min(width, (present.sum() - 1) | 1), mode="mirror")
+    medians[present] = ndimage.median_filter(
+        values[present], min(width, (present.sum() - 1) | 1), mode="mirror"
+    )
     return medians
 
 

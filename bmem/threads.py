@@ -30,7 +30,8 @@ _limits_lock = threading.Lock()
 def one_blas_thread() -> Iterator[None]:
     """On tiny matrices, BLAS threads only wait for one another.
 
-    The limit holds for the whole process, so the last thread to leave restores what the first one found.
+    The limit holds for the whole process, so the last thread to leave restores what the first one
+    found.
     """
     with _limits_lock:
         _limits.append(None if _limits else _controller().limit(limits=1, user_api="blas"))
@@ -50,7 +51,10 @@ def first_done(futures: Collection[Future]) -> set[Future]:
 
 
 def all_results[T](futures: list[Future[T]]) -> list[T]:
-    """The results in order. The first error, or Ctrl-C, is raised at once and cancels what has not begun."""
+    """The results in order.
+
+    The first error, or Ctrl-C, is raised at once and cancels what has not begun.
+    """
     waiting = set(futures)
     try:
         while waiting:

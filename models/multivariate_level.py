@@ -21,7 +21,11 @@ def covariance(name, scale):
 
 with pm.Model():
     model = bmem.StateSpace(
-        np.eye(2), np.eye(2), covariance("level", 0.05), covariance("noise", 0.2), names=["front", "rear"]
+        np.eye(2),
+        np.eye(2),
+        covariance("level", 0.05),
+        covariance("noise", 0.2),
+        names=["front", "rear"],
     )
 
 result = bmem.sample(y, model, bmem.GrossErrors(kinds=("additive", "shift")), seed=1)

@@ -1,4 +1,6 @@
-"""A component of your own: an advertising effect that builds up while a campaign runs, and then fades."""
+"""A component of your own: an advertising effect that builds up while a campaign runs, and then
+fades.
+"""
 
 from dataclasses import dataclass
 
@@ -10,7 +12,9 @@ import bmem
 
 @dataclass(eq=False, repr=False)
 class Adstock(bmem.Component):
-    """stock[t] = retention * stock[t - 1] + gain, where the gain is added only from `start` to `end`."""
+    """stock[t] = retention * stock[t - 1] + gain, where the gain is added only from `start` to
+    `end`.
+    """
 
     start: str
     end: str
@@ -23,7 +27,9 @@ class Adstock(bmem.Component):
         running = np.asarray((context.times >= self.start) & (context.times <= self.end))
         block["T"] = np.zeros((len(running), 2, 2))
         block["Z"][0, 0, 0] = block["T"][:, 1, 1] = block["a0"][1] = 1.0
-        retention = bmem.parameter("retention" + context.suffix, self.retention, ("beta", 2, 2), low=0, high=1)
+        retention = bmem.parameter(
+            "retention" + context.suffix, self.retention, ("beta", 2, 2), low=0, high=1
+        )
         gain = bmem.parameter("gain" + context.suffix, self.gain, ("normal", 0, 10))
         block.link("T", (np.arange(len(running)), 0, 0), retention)
         # T[t] carries the state to time t + 1.
@@ -36,6 +42,8 @@ truth = Adstock("2024-03-01", "2024-03-21", retention=0.8, gain=3.0) + bmem.Nois
 y = 50 + bmem.simulate(truth, days, seed=1)
 y["2024-02-10"] += 12
 
-result = bmem.sample(y, bmem.Level(sigma=0) + Adstock("2024-03-01", "2024-03-21") + bmem.Noise(), seed=1)
+result = bmem.sample(
+    y, bmem.Level(sigma=0) + Adstock("2024-03-01", "2024-03-21") + bmem.Noise(), seed=1
+)
 print(result.summary())
 print(result.outliers())

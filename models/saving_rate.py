@@ -9,4 +9,7 @@ robust = bmem.sample(y, model, bmem.GrossErrors(), seed=1)
 plain = bmem.fit(y, model, bmem.Kalman())
 
 print(robust.outliers(threshold=0.9).drop(columns="note"))
-print(f"Innovation sd: {robust.params['sigma']:.2f} with gross errors, {plain.params['sigma']:.2f} without.")
+print(
+    f"Innovation sd: {robust.params['sigma']:.2f} with gross errors, {plain.params['sigma']:.2f} "
+    "without."
+)

@@ -1,4 +1,6 @@
-"""A hierarchical PyMC model: three US growth rates, each with its own dynamics, share one rate of outliers."""
+"""A hierarchical PyMC model: three US growth rates, each with its own dynamics, share one rate of
+outliers.
+"""
 
 import pymc as pm
 
@@ -9,7 +11,13 @@ table = bmem.datasets.load("us_change")[["Consumption", "Income", "Production"]]
 with pm.Model():
     rate = pm.Beta("rate", 1, 9)
     for name, y in table.items():
-        bmem.observe(name, y, bmem.ARIMA(1, 0, 0), bmem.GrossErrors(kinds="additive", rate=rate), prefix=f"{name}_")
+        bmem.observe(
+            name,
+            y,
+            bmem.ARIMA(1, 0, 0),
+            bmem.GrossErrors(kinds="additive", rate=rate),
+            prefix=f"{name}_",
+        )
     idata = pm.sample(600, tune=400, chains=2, cores=1, random_seed=1, progressbar=False)
     results = {name: bmem.collect(idata, name) for name in table}
 

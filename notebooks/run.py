@@ -1,4 +1,7 @@
-"""Execute the notebooks and store their outputs. With --quick they take few draws, and nothing is stored."""
+"""Execute the notebooks and store their outputs.
+
+With --quick they take few draws, and nothing is stored.
+"""
 
 import argparse
 import base64
@@ -12,7 +15,8 @@ from jupyter_core.utils import run_sync
 from nbclient import NotebookClient
 from PIL import Image
 
-# This runs before a notebook's first cell. It keeps file paths and progress bars out of the stored outputs.
+# This runs before a notebook's first cell. It keeps file paths and progress bars out of the stored
+# outputs.
 PRELUDE = """
 import functools, warnings
 import bmem
@@ -25,7 +29,8 @@ FEW_DRAWS = """
 import pymc
 
 def _shortened(sample):
-    return lambda *args, **options: sample(*args, **options | {"draws": 100, "tune": 100, "chains": 2, "cores": 1})
+    few = {"draws": 100, "tune": 100, "chains": 2, "cores": 1}
+    return lambda *args, **options: sample(*args, **options | few)
 
 bmem.sample, pymc.sample = _shortened(bmem.sample), _shortened(pymc.sample)
 %reset -f
@@ -35,14 +40,18 @@ bmem.sample, pymc.sample = _shortened(bmem.sample), _shortened(pymc.sample)
 def with_palette(encoded: str) -> str:
     """A PNG in 128 colours, which takes about a third of the space."""
     image, smaller = Image.open(io.BytesIO(base64.b64decode(encoded))).convert("RGB"), io.BytesIO()
-    image.quantize(128, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(smaller, "PNG", optimize=True)
+    image.quantize(128, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(
+        smaller, "PNG", optimize=True
+    )
     return base64.b64encode(smaller.getvalue()).decode()
 
 
 def execute(path: Path, quick: bool, kernel: AsyncKernelManager | None) -> nbformat.NotebookNode:
     notebook = nbformat.read(path, as_version=4)
     notebook.cells.insert(0, nbformat.v4.new_code_cell(PRELUDE + FEW_DRAWS * quick))
-    client = NotebookClient(notebook, kernel, timeout=1800, record_timing=False, coalesce_streams=True)
+    client = NotebookClient(
+        notebook, kernel, timeout=1800, record_timing=False, coalesce_streams=True
+    )
     client.execute()
     if kernel:
         client.kc.stop_channels()
@@ -62,7 +71,8 @@ def main() -> None:
     parser.add_argument("--quick", action="store_true")
     parser.add_argument("names", nargs="*", help="only notebooks whose names begin like this")
     arguments = parser.parse_args()
-    # A quick run is mostly spent loading libraries and compiled code, so its notebooks share one kernel.
+    # A quick run is mostly spent loading libraries and compiled code, so its notebooks share one
+    # kernel.
     kernel = AsyncKernelManager() if arguments.quick else None
     try:
         for path in sorted(Path(__file__).parent.glob("*.ipynb")):

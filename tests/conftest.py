@@ -36,10 +36,17 @@ def published():
 @pytest.fixture(scope="session")
 def spiked():
     """A monthly AR(1) about 10 with a gap, a spike at 30, a transient at 60 and a shift at 90."""
-    y = 10 + ar1(120, 0.5, seed=3) + 9 * effect("additive", 30, 120) + 12 * effect("transient", 60, 120)
+    y = (
+        10
+        + ar1(120, 0.5, seed=3)
+        + 9 * effect("additive", 30, 120)
+        + 12 * effect("transient", 60, 120)
+    )
     y -= 8 * effect("shift", 90, 120)
     y[[10, 11]] = np.nan
-    return pd.Series(y, pd.period_range("2010-01", periods=120, freq="M", name="month"), name="sales")
+    return pd.Series(
+        y, pd.period_range("2010-01", periods=120, freq="M", name="month"), name="sales"
+    )
 
 
 @pytest.fixture(scope="session")
@@ -60,4 +67,6 @@ def point(spiked):
 @pytest.fixture(params=["banded", "general"])
 def kernels(request, monkeypatch):
     """Runs a test with each set of sampling kernels."""
-    monkeypatch.setattr("bmem.kernels.selection.suits_band", lambda system: request.param == "banded")
+    monkeypatch.setattr(
+        "bmem.kernels.selection.suits_band", lambda system: request.param == "banded"
+    )

@@ -17,7 +17,10 @@ def ar1_covariance(n, phi, sigma=1.0):
 
 
 def dense_gaussian(y, T, Z, Q, H, d, a0, P0, diffuse):
-    """The log-likelihood, and the smoothed states' means and variances. Matrices have a full time axis."""
+    """The log-likelihood, and the smoothed states' means and variances.
+
+    Matrices have a full time axis.
+    """
     n, m = len(y), len(a0)
     carry = np.zeros((n, m, n, m))
     for t in range(n):
@@ -40,7 +43,11 @@ def dense_gaussian(y, T, Z, Q, H, d, a0, P0, diffuse):
     gain = np.linalg.solve(cov, design @ state_cov).T
     rest = start - gain @ X
     variance = state_cov - gain @ design @ state_cov + rest @ np.linalg.solve(information, rest.T)
-    return loglik, (state_mean + start @ estimate + gain @ error).reshape(n, m), np.diag(variance).reshape(n, m)
+    return (
+        loglik,
+        (state_mean + start @ estimate + gain @ error).reshape(n, m),
+        np.diag(variance).reshape(n, m),
+    )
 
 
 def slab_distribution(slab, scale):
@@ -52,20 +59,31 @@ def slab_distribution(slab, scale):
 
 
 def ar1_with_additive_errors(y, phi, rate, slab, nodes=561):
-    """log p(y) and each P(outlier), with the clean value summed over a grid; sigma is 1 and the mean 0."""
+    """log p(y) and each P(outlier), with the clean value summed over a grid; sigma is 1 and the
+    mean 0.
+    """
     grid, step = np.linspace(-14, 14, nodes, retstep=True)
     points = [np.r_[grid, np.nan_to_num(value)] for value in y]
     emit = [
-        np.r_[np.full(grid.size, step), 0] if np.isnan(v) else np.r_[rate * slab.pdf(v - grid) * step, 1 - rate]
+        np.r_[np.full(grid.size, step), 0]
+        if np.isnan(v)
+        else np.r_[rate * slab.pdf(v - grid) * step, 1 - rate]
         for v in y
     ]
-    moves = [stats.norm.pdf(points[t + 1][None] - phi * points[t][:, None]) for t in range(len(y) - 1)]
-    forward, backward = [stats.norm.pdf(points[0], 0, 1 / np.sqrt(1 - phi**2)) * emit[0]], [np.ones(grid.size + 1)]
+    moves = [
+        stats.norm.pdf(points[t + 1][None] - phi * points[t][:, None]) for t in range(len(y) - 1)
+    ]
+    forward, backward = (
+        [stats.norm.pdf(points[0], 0, 1 / np.sqrt(1 - phi**2)) * emit[0]],
+        [np.ones(grid.size + 1)],
+    )
     for t in range(len(y) - 1):
         forward.append(forward[-1] @ moves[t] * emit[t + 1])
         backward.insert(0, moves[-1 - t] @ (emit[-1 - t] * backward[0]))
     total = forward[-1].sum()
-    return np.log(total), np.array([1 - f[-1] * b[-1] / total for f, b in zip(forward, backward, strict=True)])
+    return np.log(total), np.array(
+        [1 - f[-1] * b[-1] / total for f, b in zip(forward, backward, strict=True)]
+    )
 
 
 def effect(kind, time, n, phi=0.0, period=2):
@@ -82,14 +100,21 @@ def effect(kind, time, n, phi=0.0, period=2):
 
 
 def log_density(y, covariances, free_constant):
-    """Of y under each covariance, up to a constant; optionally with a flat prior on an added constant."""
+    """Of y under each covariance, up to a constant; optionally with a flat prior on an added
+    constant.
+    """
     contrasts = np.diff(np.eye(len(y)), axis=0) if free_constant else np.eye(len(y))
     y, covariances = contrasts @ y, contrasts @ covariances @ contrasts.T
-    return -0.5 * (np.linalg.slogdet(covariances)[1] + np.linalg.solve(covariances, y[:, None])[..., 0] @ y)
+    return -0.5 * (
+        np.linalg.slogdet(covariances)[1] + np.linalg.solve(covariances, y[:, None])[..., 0] @ y
+    )
 
 
 def shock_probabilities(y, covariance, effects, rates, variances, free_constant=False):
-    """P(shock) by enumerating every set of shocks. `variances` is (draws, shocks), from the slab's mixture."""
+    """P(shock) by enumerating every set of shocks.
+
+    `variances` is (draws, shocks), from the slab's mixture.
+    """
     sets = np.array(list(itertools.product([0.0, 1.0], repeat=len(effects))))
     outers = np.einsum("ki,kj->kij", effects, effects)
     log_weights = sets @ np.log(rates) + (1 - sets) @ np.log1p(-rates)

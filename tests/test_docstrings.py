@@ -1,4 +1,6 @@
-"""Every public callable documents its arguments and what it returns, and has an example that runs."""
+"""Every public callable documents its arguments and what it returns, and has an example
+that runs.
+"""
 
 import doctest
 import inspect
@@ -22,7 +24,9 @@ def public_objects():
     for name in (line for line in lines if re.fullmatch(r"[\w.]+", line)):
         owner, _, member = name.partition(".")
         value = getattr(getattr(bmem, owner), member, None) if member else getattr(bmem, owner)
-        documented = callable(value) or inspect.isdatadescriptor(value) or inspect.ismethoddescriptor(value)
+        documented = (
+            callable(value) or inspect.isdatadescriptor(value) or inspect.ismethoddescriptor(value)
+        )
         # Operators are described with their class.
         if documented and not member.startswith("__") and value not in found.values():
             found[name] = value
@@ -50,8 +54,12 @@ def arguments(name, value):
 def test_a_callable_has_its_arguments_its_return_and_an_example(name):
     value = PUBLIC[name]
     text = inspect.cleandoc(value.__doc__ or "")
-    listed = re.findall(r"^    (\w+):", section(text, "Args") + section(text, "Attributes"), re.MULTILINE)
-    assert [argument for argument in arguments(name, value) if argument not in listed] == [], "add these to Args"
+    listed = re.findall(
+        r"^    (\w+):", section(text, "Args") + section(text, "Attributes"), re.MULTILINE
+    )
+    assert [argument for argument in arguments(name, value) if argument not in listed] == [], (
+        "add these to Args"
+    )
     if not isinstance(value, type) and inspect.signature(value).return_annotation is not None:
         assert section(text, "Returns"), "add Returns"
     assert ">>>" in section(text, "Examples"), "add Examples"
@@ -65,11 +73,16 @@ def names():
     return {"bmem": bmem, "np": np, "pd": pd, "result": result, "estimate": bmem.fit(y, model)}
 
 
-@pytest.mark.parametrize("name", [name for name, value in PUBLIC.items() if ">>>" in (value.__doc__ or "")])
+@pytest.mark.parametrize(
+    "name", [name for name, value in PUBLIC.items() if ">>>" in (value.__doc__ or "")]
+)
 def test_the_examples_run(name, names, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     examples = doctest.DocTestParser().get_doctest(PUBLIC[name].__doc__, dict(names), name, None, 0)
-    runner, report = doctest.DocTestRunner(verbose=False, optionflags=doctest.NORMALIZE_WHITESPACE), []
+    runner, report = (
+        doctest.DocTestRunner(verbose=False, optionflags=doctest.NORMALIZE_WHITESPACE),
+        [],
+    )
     failed = runner.run(examples, out=report.append).failed
     pyplot.close("all")
     assert not failed, "".join(report)

@@ -27,14 +27,23 @@ FINDINGS = {
 # What the Python examples of each page print.
 PRINTED = {
     "README": r"(?s)1970-07-01.*\nrobust .*\nplain ",
-    "calendar": r"(?s)every 1st of the month\s+(39|40)\..*every 25 December\s+-(69|70|68|71)\..*2023-06-01",
+    "calendar": (
+        r"(?s)every 1st of the month\s+(39|40)\..*every 25 December\s+-(69|70|68|"
+        r"71)\..*2023-06-01"
+    ),
     "comparison": r"(?s)\nrobust .*\nplain .*elpd_loo",
-    "events": r"(?s)2024-03-01 2024-03-05\s+episode.*seat belt law\s+-3\d\d\.\S+\s+\S+\s+\S+\s+-2\d\.",
+    "events": (
+        r"(?s)2024-03-01 2024-03-05\s+episode.*seat belt "
+        r"law\s+-3\d\d\.\S+\s+\S+\s+\S+\s+-2\d\."
+    ),
     "files": r"'drivers'.*monthly, 192 values",
     "many-series": r"Consumption\s+1980-04-01",
     "estimators": r"sigma_noise\s+1\d\d\.",
     "filters": r"sigma_noise\s+1\d\d\.",
-    "forecasting": r"(?s)1961-01-01\s+4[3-6]\d\..*Combination:.*Log\(.*0\.5\s+6[0-4]\d\d\..*log\s+0\.75",
+    "forecasting": (
+        r"(?s)1961-01-01\s+4[3-6]\d\..*Combination:.*Log\(.*0\.5\s+6[0-4]\d\d\..*"
+        r"log\s+0\.75"
+    ),
     "gross-errors": r"1899\s+shift",
     "score-driven": r"kappa_level\s+0\.\d",
     "models": r"persistence\s+0\.\d",
@@ -46,7 +55,9 @@ pytestmark = pytest.mark.filterwarnings("ignore::bmem.TrustWarning")
 
 
 def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE)
+    return re.findall(
+        rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE
+    )
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "models").glob("*.py")), ids=lambda path: path.stem)
@@ -55,7 +66,9 @@ def test_worked_model(path, capsys):
     assert re.search(FINDINGS[path.stem], capsys.readouterr().out)
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.stem)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.stem
+)
 def test_python_examples_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     # As at a prompt, a bare expression prints its value.
@@ -71,7 +84,11 @@ def test_command_lines_in_the_docs_and_in_help_parse():
     from bmem import cli
 
     texts = [*(block for page in PAGES for block in blocks(page, "sh")), *cli._EXAMPLES.values()]
-    lines = [line for text in texts for line in re.findall(r"\bbmem ((?:detect|forecast|compare|update) .*)", text)]
+    lines = [
+        line
+        for text in texts
+        for line in re.findall(r"\bbmem ((?:detect|forecast|compare|update) .*)", text)
+    ]
     assert len(lines) > 10
     for line in lines:
         arguments = make_parser().parse_args(shlex.split(line, comments=True))

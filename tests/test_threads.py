@@ -12,7 +12,10 @@ def test_default_cores_respect_a_containers_quota(monkeypatch):
 
 def test_overlapping_users_leave_the_blas_threads_as_they_were():
     def counts():
-        return {library["num_threads"] for library in threads._controller().select(user_api="blas").info()}
+        return {
+            library["num_threads"]
+            for library in threads._controller().select(user_api="blas").info()
+        }
 
     with threadpool_limits(2, "blas"):
         first, second = threads.one_blas_thread(), threads.one_blas_thread()

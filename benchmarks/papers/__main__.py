@@ -14,7 +14,9 @@ STUDIES = ("wang", "tan_filtering", "tan_scale", "tan_regression", "crevits_crou
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.papers", description=__doc__)
     parser.add_argument("studies", nargs="*", help=f"any of {', '.join(STUDIES)}; by default all")
-    parser.add_argument("--data", type=Path, help="the folder of series that the project doesn't ship")
+    parser.add_argument(
+        "--data", type=Path, help="the folder of series that the project doesn't ship"
+    )
     parser.add_argument("--replicates", type=int, help="at most this many, for a quick look")
     arguments = parser.parse_args()
     if not set(arguments.studies) <= set(STUDIES):
@@ -23,7 +25,9 @@ def main() -> None:
     warnings.simplefilter("ignore", bmem.TrustWarning)
     for name in arguments.studies or STUDIES:
         printed = []
-        for table in import_module(f"benchmarks.papers.{name}").tables(Options(arguments.data, arguments.replicates)):
+        for table in import_module(f"benchmarks.papers.{name}").tables(
+            Options(arguments.data, arguments.replicates)
+        ):
             print(table.markdown(), flush=True)
             printed.append(table)
         print(defeats(printed).markdown(), flush=True)

@@ -63,7 +63,11 @@ class Check:
     rows: list[Sequence] = field(default_factory=list)
 
     def markdown(self) -> str:
-        lines = [self.header, ["---"] * len(self.header), *([_cell(x) for x in row] for row in self.rows)]
+        lines = [
+            self.header,
+            ["---"] * len(self.header),
+            *([_cell(x) for x in row] for row in self.rows),
+        ]
         body = "\n".join(f"| {' | '.join(line)} |" for line in lines) if self.rows else ""
         return "\n\n".join(filter(None, [f"### {self.title}", self.note, body])) + "\n"
 
@@ -88,7 +92,8 @@ class Table:
     ) -> None:
         """Arrays are averaged. `error` is that of a figure that is no mean.
 
-        A `loss` is also compared with the default's, replicate by replicate; or `excess` holds those differences.
+        A `loss` is also compared with the default's, replicate by replicate; or `excess` holds
+        those differences.
         """
         own = Mean.of(ours) if error is None else Mean(ours, error)
         if loss and default is not None:
@@ -98,7 +103,9 @@ class Table:
     def markdown(self) -> str:
         header = ["case", "published", "ours", "GrossErrors()", "ours − GrossErrors()"]
         width = 3 + sum(any(row[i].value is not None for row in self.rows) for i in (3, 4))
-        return Check(self.title, self.note, header[:width], [row[:width] for row in self.rows]).markdown()
+        return Check(
+            self.title, self.note, header[:width], [row[:width] for row in self.rows]
+        ).markdown()
 
 
 def _cell(value: str | float | Mean | None, digits: int = 4) -> str:
@@ -109,17 +116,29 @@ def _cell(value: str | float | Mean | None, digits: int = 4) -> str:
 
 def defeats(tables: Sequence[Table | Check]) -> Check:
     """The losses that are clearly lower under a paper's method than under the default."""
-    pairs = [(t.title, row) for t in tables if isinstance(t, Table) for row in t.rows if row.excess.error]
-    lost = [(title, row.case, row.excess) for title, row in pairs if row.excess.value < -2 * row.excess.error]
+    pairs = [
+        (t.title, row) for t in tables if isinstance(t, Table) for row in t.rows if row.excess.error
+    ]
+    lost = [
+        (title, row.case, row.excess)
+        for title, row in pairs
+        if row.excess.value < -2 * row.excess.error
+    ]
     won = sum(row.excess.value > 2 * row.excess.error for _, row in pairs)
     note = (
-        f"Of {len(pairs)} comparisons on the same replicates, `GrossErrors()` has the lower loss by more than two "
-        f"Monte Carlo errors in {won}, and the higher in {len(lost)}."
+        f"Of {len(pairs)} comparisons on the same replicates, `GrossErrors()` has the lower loss "
+        f"by more than two Monte Carlo errors in {won}, and the higher in {len(lost)}."
     )
-    return Check("Where the default is beaten", note, ["table", "case", "ours − GrossErrors()"], lost)
+    return Check(
+        "Where the default is beaten", note, ["table", "case", "ours − GrossErrors()"], lost
+    )
 
 
-def quick_posterior(y: object, model: object, method: object = None, seed: int = 0, draws: int = 300) -> bmem.Posterior:
+def quick_posterior(
+    y: object, model: object, method: object = None, seed: int = 0, draws: int = 300
+) -> bmem.Posterior:
     """A short chain, enough for one replicate's posterior medians."""
     tune = 2 * draws // 3
-    return bmem.sample(y, model, method, draws=draws, tune=tune, chains=1, cores=1, seed=seed, progressbar=False)
+    return bmem.sample(
+        y, model, method, draws=draws, tune=tune, chains=1, cores=1, seed=seed, progressbar=False
+    )

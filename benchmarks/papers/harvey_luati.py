@@ -111,9 +111,16 @@ class Study(NamedTuple):
 
 
 def simulate(
-    ar: float, kappa: float, shape: tuple[int, int], rng: np.random.Generator, exact_start: bool = False
+    ar: float,
+    kappa: float,
+    shape: tuple[int, int],
+    rng: np.random.Generator,
+    exact_start: bool = False,
 ) -> tuple[np.ndarray, ...]:
-    """Series and their locations, with ω = λ = 0. The filter starts at ω, and with `exact_start` so does the series."""
+    """Series and their locations, with ω = λ = 0.
+
+    The filter starts at ω, and with `exact_start` so does the series.
+    """
     errors = rng.standard_t(NU, shape)
     if exact_start:
         errors[:, 0] = 0.0
@@ -128,14 +135,18 @@ def run_study(ar: float, kappa: float, length: int, count: int, exact_start: boo
     for series in y[:, :length]:
         result = bmem.fit(series, MODEL, bmem.ScoreT())
         table = result.summary()
-        rows.append(table.to_numpy()[table.index.get_indexer(["ar[1]", "kappa", "mean", "sigma", "nu"]), :2])
+        rows.append(
+            table.to_numpy()[table.index.get_indexer(["ar[1]", "kappa", "mean", "sigma", "nu"]), :2]
+        )
         doubted += bool(result.warnings)
         if (ar, kappa) == PREDICTED_DESIGN and not exact_start:
             predictions.append(result.forecast(HORIZONS.max())["forecast"].to_numpy())
     estimates, errors = np.moveaxis(np.array(rows), 2, 0)
     errors[:, 3] /= estimates[:, 3]
     estimates[:, 3] = np.log(estimates[:, 3])
-    return Study(y[:, :length], locations[:, length:], estimates, errors, np.array(predictions), doubted)
+    return Study(
+        y[:, :length], locations[:, length:], estimates, errors, np.array(predictions), doubted
+    )
 
 
 def _root_mean_square(misses: np.ndarray) -> tuple[float, float]:
@@ -145,19 +156,27 @@ def _root_mean_square(misses: np.ndarray) -> tuple[float, float]:
 
 
 def estimation_table(ar: float, kappa: float, length: int, study: Study) -> Table:
-    truth, (means, rmses, nses, ases) = np.array([ar, kappa, 0, 0, NU]), ESTIMATES[ar, kappa, length]
+    truth, (means, rmses, nses, ases) = (
+        np.array([ar, kappa, 0, 0, NU]),
+        ESTIMATES[ar, kappa, length],
+    )
     asymptotic = bmem.ScoreT.asymptotic_se(length, ar=ar, kappa=kappa, nu=NU)
     note = f"{len(study.y)} replicates, of which {study.doubted} gave a warning; all are kept."
     default = {}
     if length == 500:
-        found = [quick_posterior(y, MODEL, None, i).params for i, y in enumerate(study.y[:DEFAULT_REPLICATES])]
+        found = [
+            quick_posterior(y, MODEL, None, i).params
+            for i, y in enumerate(study.y[:DEFAULT_REPLICATES])
+        ]
         default = {
             0: np.array([params["ar"][0] for params in found]),
             2: np.array([params["mean"] for params in found]),
         }
         note += f" `GrossErrors()` has only φ and ω, and runs on the first {len(found)}."
     table = Table(f"Table 1: φ = {ar}, κ = {kappa}, T = {length}", note)
-    for j, (name, ours) in enumerate(zip(NAMES, ("ar", "kappa", "mean", "sigma", "nu"), strict=True)):
+    for j, (name, ours) in enumerate(
+        zip(NAMES, ("ar", "kappa", "mean", "sigma", "nu"), strict=True)
+    ):
         table.add(f"{name}, mean", means[j], study.estimates[:, j], default.get(j))
         rmse, error = _root_mean_square(study.estimates[:, j] - truth[j])
         table.add(f"{name}, RMSE", rmses[j], rmse, error=error)
@@ -172,12 +191,24 @@ def estimation_table(ar: float, kappa: float, length: int, study: Study) -> Tabl
 def start_check(studies: dict[tuple, Study]) -> Check:
     check = Check(
         "Table 1's ω when the first point has no error",
-        "The same replicates, but each series begins at exactly ω, as it does if a simulation fills an array of zeros "
-        "from its second element on. The paper doesn't say how its series begin.",
-        ["φ, κ, T", "RMSE, published", "ours", "with y₁ = ω", "NSE, published", "ours", "with y₁ = ω"],
+        "The same replicates, but each series begins at exactly ω, as it does if a simulation "
+        "fills an array of zeros from its second element on. The paper doesn't say how its "
+        "series begin.",
+        [
+            "φ, κ, T",
+            "RMSE, published",
+            "ours",
+            "with y₁ = ω",
+            "NSE, published",
+            "ours",
+            "with y₁ = ω",
+        ],
     )
     for design, study in studies.items():
-        both, (_, rmses, nses, _) = (study, run_study(*design, len(study.y), exact_start=True)), ESTIMATES[design]
+        both, (_, rmses, nses, _) = (
+            (study, run_study(*design, len(study.y), exact_start=True)),
+            ESTIMATES[design],
+        )
         found = [Mean(*_root_mean_square(s.estimates[:, 2])) for s in both]
         claimed = [Mean.of(s.errors[:, 2]) for s in both]
         check.rows.append((", ".join(map(str, design)), rmses[2], *found, nses[2], *claimed))
@@ -188,16 +219,20 @@ def prediction_table(studies: dict[int, Study]) -> Table:
     ar, kappa = PREDICTED_DESIGN
     table = Table(
         f"Table 2: prediction error, φ = {ar}, κ = {kappa}",
-        "The replicates of Table 1. The published MSE at the true parameters sums the weights κφ^j, where the model "
-        "has κφ^(j−1), so it is ours times φ². The published MSE from estimation can't include the error in ω: at "
-        "ℓ = 10 a prediction is 87% ω, whose MSE in the paper's own Table 1 is 0.016 (T = 500) and 0.009 (T = 1000). "
-        "Ours includes every parameter, except where it says that ω is known.",
+        "The replicates of Table 1. The published MSE at the true parameters sums the weights "
+        "κφ^j, where the model has κφ^(j−1), so it is ours times φ². The published MSE from "
+        "estimation can't include the error in ω: at ℓ = 10 a prediction is 87% ω, whose MSE in "
+        "the paper's own Table 1 is 0.016 (T = 500) and 0.009 (T = 1000). Ours includes every "
+        "parameter, except where it says that ω is known.",
     )
     for length, study in studies.items():
         decay = ar ** (HORIZONS - 1)
         best = study.locations[:, :1] * decay
         added = study.predictions[:, HORIZONS - 1] - best
-        centred = [bmem.fit(y, CENTRED, bmem.ScoreT()).forecast(HORIZONS.max())["forecast"] for y in study.y]
+        centred = [
+            bmem.fit(y, CENTRED, bmem.ScoreT()).forecast(HORIZONS.max())["forecast"]
+            for y in study.y
+        ]
         added_if_centred = np.array(centred)[:, HORIZONS - 1] - best
         unavoidable = study.locations[:, HORIZONS - 1] - best
         for j, horizon in enumerate(HORIZONS):
@@ -205,8 +240,12 @@ def prediction_table(studies: dict[int, Study]) -> Table:
             table.add(f"{case}, mean error from estimation", mean[j], added[:, j])
             table.add(f"{case}, its MSE", mse[j], added[:, j] ** 2)
             table.add(f"{case}, its MSE with ω known", mse[j], added_if_centred[:, j] ** 2)
-            table.add(f"{case}, MSE at the true parameters", PREDICTION_MSE[j], unavoidable[:, j] ** 2)
-            table.add(f"{case}, the same times φ²", PREDICTION_MSE[j], (ar * unavoidable[:, j]) ** 2)
+            table.add(
+                f"{case}, MSE at the true parameters", PREDICTION_MSE[j], unavoidable[:, j] ** 2
+            )
+            table.add(
+                f"{case}, the same times φ²", PREDICTION_MSE[j], (ar * unavoidable[:, j]) ** 2
+            )
     return table
 
 

@@ -11,9 +11,15 @@ MODEL = bmem.Level() + bmem.Noise()
 VARIANCES = {"a": (2.0, 1.0), "b": (2.0, 2.0), "c": (1.0, 1.5)}
 NAMES = ("sigma_noise", "sigma_level")
 # The factors g and b, where None stands for t2 outliers.
-DESIGNS = {"clean data": (1, 1), "AO only": (20, 1), "IO only": (1, 10), "AO and IO": (20, 10), "t2 outliers": None}
-# For the AGSF, then the Kalman filter: the table, and the biases and MSEs of log sigma_noise (a, b, c), then of
-# log sigma_level.
+DESIGNS = {
+    "clean data": (1, 1),
+    "AO only": (20, 1),
+    "IO only": (1, 10),
+    "AO and IO": (20, 10),
+    "t2 outliers": None,
+}
+# For the AGSF, then the Kalman filter: the table, and the biases and MSEs of log sigma_noise (a, b,
+# c), then of log sigma_level.
 PUBLISHED = {
     "clean data": (
         ("3.1", (-0.0213, -0.0296, 0.0055, -0.0647, -0.0661, 0.0906),
@@ -48,25 +54,40 @@ PUBLISHED = {
 }  # fmt: skip
 
 
-def simulate(rng: np.random.Generator, variances: tuple, factors: tuple | None, n: int = 100) -> np.ndarray:
-    usual, outlying = rng.normal(size=(2, n + 30)) * np.sqrt(variances)[:, None], rng.random((2, n + 30)) < 0.05
+def simulate(
+    rng: np.random.Generator, variances: tuple, factors: tuple | None, n: int = 100
+) -> np.ndarray:
+    usual, outlying = (
+        rng.normal(size=(2, n + 30)) * np.sqrt(variances)[:, None],
+        rng.random((2, n + 30)) < 0.05,
+    )
     wide = rng.standard_t(2, usual.shape) if factors is None else usual * np.sqrt(factors)[:, None]
     noise, steps = np.where(outlying, wide, usual)
     return (np.cumsum(steps) + noise)[30:]
 
 
 def log_errors(results: list, variances: tuple) -> np.ndarray:
-    return np.log([[result.params[name] for name in NAMES] for result in results]) - np.log(variances) / 2
+    return (
+        np.log([[result.params[name] for name in NAMES] for result in results])
+        - np.log(variances) / 2
+    )
 
 
 def estimation(options: Options, design: str) -> Iterator[Table]:
     rng, count = np.random.default_rng(list(DESIGNS).index(design)), options.replicates(100)
-    samples = {case: [simulate(rng, v, DESIGNS[design]) for _ in range(count)] for case, v in VARIANCES.items()}
+    samples = {
+        case: [simulate(rng, v, DESIGNS[design]) for _ in range(count)]
+        for case, v in VARIANCES.items()
+    }
     defaults = {
-        case: log_errors([quick_posterior(y, MODEL, seed=i) for i, y in enumerate(samples[case])], variances)
+        case: log_errors(
+            [quick_posterior(y, MODEL, seed=i) for i, y in enumerate(samples[case])], variances
+        )
         for case, variances in VARIANCES.items()
     }
-    for method, (number, biases, squares) in zip((bmem.AGSF(), bmem.Kalman()), PUBLISHED[design], strict=True):
+    for method, (number, biases, squares) in zip(
+        (bmem.AGSF(), bmem.Kalman()), PUBLISHED[design], strict=True
+    ):
         table, broken = Table(f"Table {number}: {type(method).__name__}, {design}"), []
         for c, (case, variances) in enumerate(VARIANCES.items()):
             errors = log_errors([bmem.fit(y, MODEL, method) for y in samples[case]], variances)
@@ -76,7 +97,13 @@ def estimation(options: Options, design: str) -> Iterator[Table]:
             for i, name in enumerate(NAMES):
                 for label, power, published in (("bias", 1, biases), ("MSE", 2, squares)):
                     ours, theirs = errors[:, i] ** power, defaults[case][:, i] ** power
-                    table.add(f"({case}) log {name}, {label}", published[3 * i + c], ours, theirs, loss=power == 2)
+                    table.add(
+                        f"({case}) log {name}, {label}",
+                        published[3 * i + c],
+                        ours,
+                        theirs,
+                        loss=power == 2,
+                    )
         table.note = f"{count} replicates. Left out of ours as breakdowns: {', '.join(broken)}."
         yield table
 
@@ -85,27 +112,40 @@ def approximation(options: Options) -> Table:
     rng, count = np.random.default_rng(9), options.replicates(30)
     table = Table(
         "The error of the approximate filters",
-        f"Not in the thesis. A local level with unit variances and 5% outliers of both kinds, at the true parameters; "
-        f"{count} replicates. The reference is the uncollapsed Gaussian sum at n = 6, and the grid filter at n = 100.",
+        "Not in the thesis. A local level with unit variances and 5% outliers of both kinds, at "
+        f"the true parameters; {count} replicates. The reference is the uncollapsed Gaussian sum "
+        "at n = 6, and the grid filter at n = 100.",
     )
     model = bmem.Level(sigma=1.0) + bmem.Noise(sigma=1.0)
     for g, b in ((20, 10), (100, 100)):
         noise = {"additive_factor": g, "innovation_factor": b}
         rivals = {"AGSF": bmem.AGSF(**noise), "GaussianSum": bmem.GaussianSum(**noise)}
         for n, exact, methods in (
-            (6, bmem.GaussianSum(terms=1024, **noise), {**rivals, "Kitagawa": bmem.Kitagawa(nodes=400, **noise)}),
+            (
+                6,
+                bmem.GaussianSum(terms=1024, **noise),
+                {**rivals, "Kitagawa": bmem.Kitagawa(nodes=400, **noise)},
+            ),
             (100, bmem.Kitagawa(**noise), rivals),
         ):
             samples = [simulate(rng, (1.0, 1.0), (g, b), n) for _ in range(count)]
             references = [bmem.fit(y, model, exact) for y in samples]
             for name, method in methods.items():
-                pairs = [(bmem.fit(y, model, method), other) for y, other in zip(samples, references, strict=True)]
+                pairs = [
+                    (bmem.fit(y, model, method), other)
+                    for y, other in zip(samples, references, strict=True)
+                ]
                 case = f"g = {g}, b = {b}, n = {n}: {name}"
                 table.add(
-                    f"{case}, absolute error of the log-likelihood", None, [abs(a.loglik - b.loglik) for a, b in pairs]
+                    f"{case}, absolute error of the log-likelihood",
+                    None,
+                    [abs(a.loglik - b.loglik) for a, b in pairs],
                 )
                 if n == 100:
-                    gaps = [(a.outlier_probability - b.outlier_probability).abs().max(axis=None) for a, b in pairs]
+                    gaps = [
+                        (a.outlier_probability - b.outlier_probability).abs().max(axis=None)
+                        for a, b in pairs
+                    ]
                     table.add(f"{case}, largest error of a probability", None, gaps)
     return table
 

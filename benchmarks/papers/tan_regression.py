@@ -1,4 +1,6 @@
-"""Tan (1990), chapter 5: regression with a local level as its error, by Gaussian and by robust GLST."""
+"""Tan (1990), chapter 5: regression with a local level as its error, by Gaussian and by robust
+GLST.
+"""
 
 from collections.abc import Iterator
 from functools import cache
@@ -26,8 +28,9 @@ METHODS = {"robust": bmem.RobustGLST(reject=None), "Gaussian": bmem.Kalman()}
 DISCARDED = 30  # points before the first, as in the thesis's section 3.3.4
 
 # fmt: off
-# Table: regressors, outliers (a factor on the variance of 5% of the noise, or the point that is multiplied by 10),
-# then for each method (bias, MSE) of the coefficients, of ln sigma_noise and of ln sigma_level.
+# Table: regressors, outliers (a factor on the variance of 5% of the noise, or the point that is
+# multiplied by 10), then for each method (bias, MSE) of the coefficients, of ln sigma_noise and of
+# ln sigma_level.
 PUBLISHED = {
     "5.1": ("AR(1)", None, [(.0734, .3347), (-.1058, .1032), (-.0623, .0875)],
             [(-.0489, .1812), (-.0354, .0280), (-.0177, .0405)]),
@@ -45,35 +48,49 @@ PUBLISHED = {
             [(.0024, .0204), (-.0187, .0275), R(.0200, .0383, 1)]),
     "5.9": ("trend", 100, [(.0061, .0332), (.0394, .1069), (.0156, .1918)],
             [(-.0008, .0205), (.7911, .7570), R(-.0626, .0824, 8)]),
-    "5.11": ("two uncorrelated", None, [(.0179, .2822), (.0687, .2836), (-.0886, .0934), (-.1148, .1001)],
+    "5.11": ("two uncorrelated", None, [(.0179, .2822), (.0687, .2836), (-.0886, .0934),
+              (-.1148, .1001)],
              [(-.0198, .1642), (-.0343, .1927), (-.0203, .0260), (-.0683, .0485)]),
-    "5.12": ("two uncorrelated", 50, [(.0005, .2782), (-.0812, .2858), (.0455, .0903), (-.0947, .1740)],
+    "5.12": ("two uncorrelated", 50, [(.0005, .2782), (-.0812, .2858), (.0455, .0903),
+              (-.0947, .1740)],
              [(-.0466, .3948), (.0759, .4114), (.5504, .4019), (.1025, .0975)]),
-    "5.13": ("two correlated", None, [(.0118, .2807), (-.0646, .1914), (-.0731, .0896), (-.1415, .1234)],
+    "5.13": ("two correlated", None, [(.0118, .2807), (-.0646, .1914), (-.0731, .0896),
+              (-.1415, .1234)],
              [(-.0279, .1652), (-.0338, .1171), (-.0145, .0265), R(.0494, .0383, 1)]),
-    "5.14": ("two correlated", 50, [(-.0239, .2519), (-.0387, .1972), (.0582, .0798), (-.0845, .1561)],
+    "5.14": ("two correlated", 50, [(-.0239, .2519), (-.0387, .1972), (.0582, .0798),
+              (-.0845, .1561)],
              [(-.0512, .3983), (-.0579, .1985), (.5586, .4115), R(-.0646, .0570, 5)]),
-    "5.15": ("two correlated", "first", [(.0078, .2613), (.0551, .1797), (-.1601, .1570), (.0197, .0833)],
+    "5.15": ("two correlated", "first", [(.0078, .2613), (.0551, .1797), (-.1601, .1570),
+              (.0197, .0833)],
              [(-.2016, .9130), (.0097, .1853), R(.2684, .9417, 45), R(.7044, 1.5949, 7)]),
     # The scan has lost the last digits of some figures in this table.
-    "5.16": ("two correlated", "last", [(0.0, .2669), (-.05, .1926), (-.054, .0866), (-.124, .1129)],
+    "5.16": ("two correlated", "last", [(0.0, .2669), (-.05, .1926), (-.054, .0866),
+              (-.124, .1129)],
              [(4.519, 28.5553), (-.86, 7.8185), R(11.112, 280.432, 102), R(2.0734, 6.1614, 14)]),
 }
 # fmt: on
 NOTES = {
-    "5.1": "The MSE of a coefficient depends on the one draw of the regressors, and Tan's is unknown: the last row is "
-    "what theory gives for ours.",
+    "5.1": (
+        "The MSE of a coefficient depends on the one draw of the regressors, and Tan's is "
+        "unknown: the last row is what theory gives for ours."
+    ),
     "5.3": "The scan seems to have lost the minus sign of 0.0264, which Tables 5.1 and 5.5 have.",
     "5.12": "The scan seems to have lost the minus sign of 0.1025.",
-    "5.15": "The outlier is ten times the first value, so its size depends on where the level starts. Ours has run for "
-    f"{DISCARDED} points, as the thesis says of chapter 3. The Gaussian rows also depend on the regressors drawn.",
-    "5.16": "The Gaussian rows depend on the last values of the regressors, and at a breakdown on where the optimiser "
-    "stops. `RobustGLST()` by default treats so gross an error as missing: see the last rows.",
+    "5.15": (
+        "The outlier is ten times the first value, so its size depends on where the level "
+        f"starts. Ours has run for {DISCARDED} points, as the thesis says of chapter 3. The "
+        "Gaussian rows also depend on the regressors drawn."
+    ),
+    "5.16": (
+        "The Gaussian rows depend on the last values of the regressors, and at a breakdown on "
+        "where the optimiser stops. `RobustGLST()` by default treats so gross an error as "
+        "missing: see the last rows."
+    ),
 }
 _SPIRITS = (
-    "Our M-estimate of the noise's sd is zero, which the fit reports as a boundary; the published variances are on "
-    "no scale that fits the data. Our robust standard errors allow for the trimming, which widens those of least "
-    "squares on the kept rows by about a quarter."
+    "Our M-estimate of the noise's sd is zero, which the fit reports as a boundary; the "
+    "published variances are on no scale that fits the data. Our robust standard errors allow "
+    "for the trimming, which widens those of least squares on the kept rows by about a quarter."
 )
 
 
@@ -88,7 +105,12 @@ def _regressors(kind: str, seed: int = 5) -> np.ndarray:
         return X[1:]
     stationary, walk = signal.lfilter([1], [1, -0.5], shocks[:, 0]), np.cumsum(shocks[:, 1])
     time = np.arange(1.0, LENGTH + 1)
-    columns = {"AR(1)": [stationary], "random walk": [walk], "drifting walk": [walk + 0.1 * time], "trend": [time]}
+    columns = {
+        "AR(1)": [stationary],
+        "random walk": [walk],
+        "drifting walk": [walk + 0.1 * time],
+        "trend": [time],
+    }
     return np.column_stack(columns.get(kind, [stationary, walk]))
 
 
@@ -99,7 +121,9 @@ def _gls_variances(X: np.ndarray) -> np.ndarray:
 
 
 def _errors_of(params: dict) -> np.ndarray:
-    return np.r_[params["beta"] - 1, np.log([params["sigma_noise"], params["sigma_level"]]) - np.log(2) / 2]
+    return np.r_[
+        params["beta"] - 1, np.log([params["sigma_noise"], params["sigma_level"]]) - np.log(2) / 2
+    ]
 
 
 def _series(number: str, X: np.ndarray, count: int, discarded: int = DISCARDED) -> np.ndarray:
@@ -127,9 +151,20 @@ def _simulation(number: str, options: Options) -> Table:
     kind, outliers, *published = PUBLISHED[number]
     X = _regressors(kind)
     series = _series(number, X, options.replicates(200))
-    model, names = MODEL + bmem.Regression(X), [*("δ₁", "δ₂")[: X.shape[1]], "ln σ_noise", "ln σ_level"]
-    default = run_study([quick_posterior(y, model, seed=i) for i, y in enumerate(series)], _errors_of)
-    data = f"{outliers} point times 10" if isinstance(outliers, str) else "5% outliers" if outliers else "clean"
+    model, names = (
+        MODEL + bmem.Regression(X),
+        [*("δ₁", "δ₂")[: X.shape[1]], "ln σ_noise", "ln σ_level"],
+    )
+    default = run_study(
+        [quick_posterior(y, model, seed=i) for i, y in enumerate(series)], _errors_of
+    )
+    data = (
+        f"{outliers} point times 10"
+        if isinstance(outliers, str)
+        else "5% outliers"
+        if outliers
+        else "clean"
+    )
     table = Table(f"Table {number}: {kind}, {data}", NOTES.get(number, ""))
     for label, figures in zip(METHODS, published, strict=True):
         study = _study(number, label, len(series))
@@ -138,7 +173,11 @@ def _simulation(number: str, options: Options) -> Table:
         add_breakdowns(table, label, figures, study)
     if outliers is None:
         for name, figures, variance in zip(names, published[1], _gls_variances(X), strict=False):
-            table.add(f"Gaussian, {name}, MSE; ours is the exact variance given our regressors", figures[1], variance)
+            table.add(
+                f"Gaussian, {name}, MSE; ours is the exact variance given our regressors",
+                figures[1],
+                variance,
+            )
     if outliers == "last":
         study = run_study(_fits(series, X, bmem.RobustGLST()), _errors_of)
         for column, name in enumerate(names[:2]):
@@ -149,17 +188,31 @@ def _simulation(number: str, options: Options) -> Table:
 def _noise_check(options: Options) -> Check:
     check = Check(
         "The robust ln σ_noise under outliers",
-        "Tables with the same outliers, pooled. From the pool we draw studies of 200, and give the median and the "
-        "central 95% of their MSEs. A low estimate is one under 1/e times the truth.",
-        ["tables", "published MSEs", "median", "2.5%", "97.5%", "share of low estimates", "MSE without them"],
+        "Tables with the same outliers, pooled. From the pool we draw studies of 200, and give "
+        "the median and the central 95% of their MSEs. A low estimate is one under 1/e times the "
+        "truth.",
+        [
+            "tables",
+            "published MSEs",
+            "median",
+            "2.5%",
+            "97.5%",
+            "share of low estimates",
+            "MSE without them",
+        ],
     )
     for factor in (100, 50):
         numbers = [number for number, row in PUBLISHED.items() if row[1] == factor]
         studies = [_study(number, "robust", options.replicates(200)) for number in numbers]
         errors = np.concatenate([study.errors[~study.warned, -2] for study in studies])
-        printed, low = ", ".join(str(PUBLISHED[number][2][-2][1]) for number in numbers), errors < -1
+        printed, low = (
+            ", ".join(str(PUBLISHED[number][2][-2][1]) for number in numbers),
+            errors < -1,
+        )
         spread = spread_of_studies(errors, 200)[1]
-        check.rows.append((", ".join(numbers), printed, *spread, low.mean(), Mean.of(errors[~low] ** 2)))
+        check.rows.append(
+            (", ".join(numbers), printed, *spread, low.mean(), Mean.of(errors[~low] ** 2))
+        )
     return check
 
 
@@ -168,15 +221,29 @@ def _first_point_check(options: Options) -> Check:
     check = Check(
         "Table 5.15's Gaussian rows, for other regressors",
         f"{options.replicates(200)} replicates for each draw of the regressors.",
-        ["regressors", "δ₁, MSE", "δ₂, MSE", "ln σ_noise, bias\\*", "ln σ_level, bias\\*", "its MSE\\*", "breakdowns"],
+        [
+            "regressors",
+            "δ₁, MSE",
+            "δ₂, MSE",
+            "ln σ_noise, bias\\*",
+            "ln σ_level, bias\\*",
+            "its MSE\\*",
+            "breakdowns",
+        ],
         [("published", first[1], second[1], noise.bias, level.bias, level.mse, noise.breakdowns)],
     )
     for seed, discarded in [(5, 0), *((seed, DISCARDED) for seed in range(10))]:
         X = _regressors(kind, seed)
         series = _series("5.15", X, options.replicates(200), discarded)
         errors, warned = run_study(_fits(series, X, METHODS["Gaussian"]), _errors_of)
-        figures = *np.mean(errors[:, :2] ** 2, axis=0), resistant(errors[:, 2])[0], *resistant(errors[:, 3])
-        check.rows.append((f"draw {seed}" + ("" if discarded else ", level from zero"), *figures, warned.sum()))
+        figures = (
+            *np.mean(errors[:, :2] ** 2, axis=0),
+            resistant(errors[:, 2])[0],
+            *resistant(errors[:, 3]),
+        )
+        check.rows.append(
+            (f"draw {seed}" + ("" if discarded else ", level from zero"), *figures, warned.sum())
+        )
     return check
 
 
@@ -184,18 +251,31 @@ def _last_point_check(options: Options) -> Check:
     kind, _, robust, gaussian = PUBLISHED["5.16"]
     check = Check(
         "Table 5.16's biases, for other regressors",
-        f"{options.replicates(200)} replicates for each draw; draw 5 is the table's. The last columns redo the final "
-        "step without bmem, with Cook's distances from least squares on all rows, which is how we read the thesis, "
-        "and from the preliminary residuals.",
-        ["regressors", "Gaussian δ₁", "Gaussian δ₂", "robust δ₁", "Cook from all rows", "from the preliminary fit"],
+        f"{options.replicates(200)} replicates for each draw; draw 5 is the table's. The last "
+        "columns redo the final step without bmem, with Cook's distances from least squares on "
+        "all rows, which is how we read the thesis, and from the preliminary residuals.",
+        [
+            "regressors",
+            "Gaussian δ₁",
+            "Gaussian δ₂",
+            "robust δ₁",
+            "Cook from all rows",
+            "from the preliminary fit",
+        ],
         [("published", gaussian[0][0], gaussian[1][0], robust[0][0], None, None)],
     )
     for seed in range(10):
         X = _regressors(kind, seed)
         series = _series("5.16", X, options.replicates(200))
-        robust, gaussian = ([fit.params for fit in _fits(series, X, method)] for method in METHODS.values())
-        redone = [tan.last_step(y, X, params)[:, 0] for y, params in zip(series, robust, strict=True)]
-        estimates = np.column_stack([[p["beta"] for p in gaussian], [p["beta"][0] for p in robust], redone])
+        robust, gaussian = (
+            [fit.params for fit in _fits(series, X, method)] for method in METHODS.values()
+        )
+        redone = [
+            tan.last_step(y, X, params)[:, 0] for y, params in zip(series, robust, strict=True)
+        ]
+        estimates = np.column_stack(
+            [[p["beta"] for p in gaussian], [p["beta"][0] for p in robust], redone]
+        )
         check.rows.append((f"draw {seed}", *map(Mean.of, estimates.T - 1)))
     return check
 
@@ -206,9 +286,14 @@ def _spirits(options: Options) -> Table:
         return Table(title, "Skipped: pass `--data`, a folder that holds uk_spirits.csv.")
     y, X = data["log_consumption"].iloc[:60], data[["log_income", "log_price"]].iloc[:60]
     model, gapped = MODEL + bmem.Regression(X), y.mask(np.isin(np.arange(1, 61), range(46, 51)))
-    robust, default = bmem.fit(y, model, METHODS["robust"]), bmem.sample(y, model, seed=0, progressbar=False)
+    robust, default = (
+        bmem.fit(y, model, METHODS["robust"]),
+        bmem.sample(y, model, seed=0, progressbar=False),
+    )
     cut = np.r_[:45, 50:60]
-    joined = bmem.fit(y.to_numpy()[cut], MODEL + bmem.Regression(X.iloc[cut].reset_index(drop=True)))
+    joined = bmem.fit(
+        y.to_numpy()[cut], MODEL + bmem.Regression(X.iloc[cut].reset_index(drop=True))
+    )
     fits = {
         "Gaussian": (bmem.fit(y, model), (0.65, 0.15), (-0.92, 0.08)),
         "Gaussian, 46 to 50 cut out": (joined, (0.49, 0.16), (-0.77, 0.07)),
@@ -216,7 +301,9 @@ def _spirits(options: Options) -> Table:
         "robust": (robust, (0.52, 0.14), (-0.73, 0.10)),
     }
     dropped = ", ".join(map(str, np.flatnonzero(robust.outlier_weight == 0) + 1))
-    table = Table(title, f"Tan drops observations 6, 40, 46, 47, 49, 53 and 58; we drop {dropped}. {_SPIRITS}")
+    table = Table(
+        title, f"Tan drops observations 6, 40, 46, 47, 49, 53 and 58; we drop {dropped}. {_SPIRITS}"
+    )
     for label, (result, *published) in fits.items():
         for j, (name, (estimate, error)) in enumerate(zip(X.columns, published, strict=True)):
             ours = result.summary().loc[f"beta[{name}]"]
@@ -225,7 +312,9 @@ def _spirits(options: Options) -> Table:
             table.add(f"{label}, {name}, standard error", error, ours["se"])
     redone = tan.last_step(y.to_numpy(), X.to_numpy(), robust.params)
     for reading, estimates in zip(("all rows", "the preliminary fit"), redone, strict=True):
-        for name, (figure, _), estimate in zip(X.columns, fits["robust"][1:], estimates, strict=True):
+        for name, (figure, _), estimate in zip(
+            X.columns, fits["robust"][1:], estimates, strict=True
+        ):
             table.add(f"last step redone, Cook from {reading}, {name}", figure, estimate)
     return table
 

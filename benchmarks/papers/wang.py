@@ -76,8 +76,9 @@ def tuning_table(options: Options) -> Table:
     samples = np.random.default_rng(1).standard_normal((options.replicates(2500), 200))
     table = Table(
         "Table 1: tuning constants and efficiencies",
-        f"At the paper's (ε, τ). Simulated efficiencies are from {len(samples)} normal samples of 200, with the exact "
-        "likelihood where the paper averaged 800 draws; the paper's own have Monte Carlo errors of about 0.01.",
+        f"At the paper's (ε, τ). Simulated efficiencies are from {len(samples)} normal samples of "
+        "200, with the exact likelihood where the paper averaged 800 draws; the paper's own have "
+        "Monte Carlo errors of about 0.01.",
     )
     for (slab, target), published in TUNINGS.items():
         tuned, case = bmem.tuning(slab, target), f"{slab} {target:.0%}"
@@ -87,7 +88,9 @@ def tuning_table(options: Options) -> Table:
         robust = np.array([bmem.location_scale(sample, slab, target)[:2] for sample in samples])
         for j, (name, best) in enumerate((("μ", samples.mean(axis=1)), ("σ", samples.std(axis=1)))):
             ratio, error = _variance_ratio(best, robust[:, j])
-            table.add(f"{case}, simulated efficiency of {name}", published[2 + j], ratio, error=error)
+            table.add(
+                f"{case}, simulated efficiency of {name}", published[2 + j], ratio, error=error
+            )
     return table
 
 
@@ -96,13 +99,17 @@ def _variance_factor(part: str, coefficient: np.ndarray | float) -> np.ndarray |
     return 1 / (1 - coefficient**2) if part == "ar" else 1 + coefficient**2
 
 
-def contaminated_series(part: str, coefficient: float, percent: int, rng: np.random.Generator) -> np.ndarray:
+def contaminated_series(
+    part: str, coefficient: float, percent: int, rng: np.random.Generator
+) -> np.ndarray:
     """A series of marginal sd 1, with ±χ²₈ added to a fixed number of its points."""
     noise = rng.standard_normal(LENGTH + 100) / np.sqrt(_variance_factor(part, coefficient))
     polynomials = ([1], [1, -coefficient]) if part == "ar" else ([1, coefficient], [1])
     y = signal.lfilter(*polynomials, noise)[-LENGTH:]
     count = int(np.ceil(LENGTH * percent / 100))
-    y[rng.choice(LENGTH, count, replace=False)] += rng.choice([-1, 1], count) * rng.chisquare(8, count)
+    y[rng.choice(LENGTH, count, replace=False)] += rng.choice([-1, 1], count) * rng.chisquare(
+        8, count
+    )
     return y
 
 
@@ -127,13 +134,17 @@ def _estimate(y: np.ndarray, part: str, estimator: str, seed: int, draws: int = 
     return np.median(found, axis=1) if default else found.mean(axis=1)
 
 
-def simulation_table(options: Options, title: str, note: str, part: str, truth: float, published: dict) -> Table:
+def simulation_table(
+    options: Options, title: str, note: str, part: str, truth: float, published: dict
+) -> Table:
     count = options.replicates(100)
     table = Table(
         title,
-        f"{count} series of {LENGTH} points; 5% is 3 points. σ is the marginal sd, computed draw by draw. The tuned "
-        "slabs (90% efficiency) give posterior means, as in the paper, and `GrossErrors()` gives medians, shown "
-        f"beside the MLE and the Cauchy. Chains have 300 draws, where the paper's had 10,000. {note}".strip(),
+        f"{count} series of {LENGTH} points; 5% is 3 points. σ is the marginal sd, computed draw "
+        "by draw. The tuned slabs (90% efficiency) give posterior means, as in the paper, and "
+        "`GrossErrors()` gives medians, shown "
+        f"beside the MLE and the Cauchy. Chains have 300 draws, where the paper's had "
+        f"10,000. {note}".strip(),
     )
     for percent, columns in published.items():
         series, figures = _replicates(part, truth, percent, count), {}
@@ -141,14 +152,24 @@ def simulation_table(options: Options, title: str, note: str, part: str, truth: 
             found = np.array([_estimate(y, part, estimator, seed) for seed, y in enumerate(series)])
             figures[estimator] = np.hstack([found, (found - [1.0, truth]) ** 2]).T
         for estimator, printed in columns.items():
-            for j, name in enumerate(("mean σ", "mean coefficient", "MSE of σ", "MSE of coefficient")):
+            for j, name in enumerate(
+                ("mean σ", "mean coefficient", "MSE of σ", "MSE of coefficient")
+            ):
                 default = figures["default"][j] if estimator in ("MLE", "cauchy") else None
-                table.add(f"{percent}%, {estimator}, {name}", printed[j], figures[estimator][j], default, loss=j > 1)
+                table.add(
+                    f"{percent}%, {estimator}, {name}",
+                    printed[j],
+                    figures[estimator][j],
+                    default,
+                    loss=j > 1,
+                )
     return table
 
 
 def chain_length_table(options: Options) -> Table:
-    table = Table("Table 2's Cauchy at 20%, with longer chains", "The same series, with ten times the draws.")
+    table = Table(
+        "Table 2's Cauchy at 20%, with longer chains", "The same series, with ten times the draws."
+    )
     series = _replicates("ar", 0.75, 20, options.replicates(100))
     found = np.array([_estimate(y, "ar", "cauchy", seed, 3000) for seed, y in enumerate(series)])
     for name, figure, values in zip(
@@ -161,8 +182,9 @@ def chain_length_table(options: Options) -> Table:
 def normal_slab_check(options: Options) -> Check:
     check = Check(
         "Table 2's normal slab, by its exact likelihood",
-        "The same series, and a likelihood written without bmem. We climb it from the Gaussian MLE and from a "
-        "coefficient of 0.98, and average the higher ends. Then we hold the coefficient at its published mean.",
+        "The same series, and a likelihood written without bmem. We climb it from the Gaussian "
+        "MLE and from a coefficient of 0.98, and average the higher ends. Then we hold the "
+        "coefficient at its published mean.",
         ["outliers", "published σ", "coefficient", "σ at the maximum", "coefficient", "σ if held"]
         + ["median loss of log-likelihood if held"],
     )
@@ -171,8 +193,13 @@ def normal_slab_check(options: Options) -> Check:
         printed, rows = AUTOREGRESSION[percent]["normal"][:2], []
         for y in _replicates("ar", 0.75, percent, options.replicates(100)):
             sd, ar = _estimate(y, "ar", "MLE", 0)
-            climb = partial(normal_slab.mode, y, sd * tuned.c, rate=tuned.epsilon, width=tuned.width)
-            best, held = max(climb(ar), climb(0.98), key=lambda end: end[2]), climb(printed[1], hold_ar=True)
+            climb = partial(
+                normal_slab.mode, y, sd * tuned.c, rate=tuned.epsilon, width=tuned.width
+            )
+            best, held = (
+                max(climb(ar), climb(0.98), key=lambda end: end[2]),
+                climb(printed[1], hold_ar=True),
+            )
             rows.append((best[0] / tuned.c, best[1], held[0] / tuned.c, best[2] - held[2]))
         *means, losses = np.transpose(rows)
         check.rows.append((f"{percent}%", *printed, *map(Mean.of, means), np.median(losses)))
@@ -182,11 +209,16 @@ def normal_slab_check(options: Options) -> Check:
 def _saving_parameters(values: Mapping) -> np.ndarray:
     """(4, draws), in the order of `SAVING_RATE`."""
     second_lag = np.asarray(values["ma"])[..., 1]
-    return np.array([np.ravel(x) for x in (values["ar"], second_lag, values["mean"], values["sigma"] ** 2)])
+    return np.array(
+        [np.ravel(x) for x in (values["ar"], second_lag, values["mean"], values["sigma"] ** 2)]
+    )
 
 
 def saving_rate_table(options: Options) -> Table:
-    title, data = "Table 5: US saving rate, ARMA(1, 2) with β₁ = 0", options.read("us_saving_rate.csv")
+    title, data = (
+        "Table 5: US saving rate, ARMA(1, 2) with β₁ = 0",
+        options.read("us_saving_rate.csv"),
+    )
     if data is None:
         return Table(title, "Skipped: it needs us_saving_rate.csv in the folder given as --data.")
     y, model = data["saving_rate"], bmem.ARIMA(1, 0, 2, ma=[0, None])
@@ -196,31 +228,49 @@ def saving_rate_table(options: Options) -> Table:
         for method in (bmem.GrossErrors.tuned("cauchy", 0.9), bmem.GrossErrors())
     ]
     tuned, default = (_saving_parameters(result.idata.posterior) for result in results)
-    flagged = [[y.index.get_loc(time) + 1 for time in result.outliers()["time"]] for result in results]
+    flagged = [
+        [y.index.get_loc(time) + 1 for time in result.outliers()["time"]] for result in results
+    ]
     table = Table(
         title,
-        "Four chains of 2,500 draws: posterior means for the tuned Cauchy slab, medians for `GrossErrors()`. The "
-        f"paper's outstanding outlier is observation 82; the tuned slab lists {flagged[0]} and the default "
-        f"{flagged[1]}. The exact MLE of μ is 6.02. The printed Cauchy row is not that of the 90% tuning, under which "
-        "71% of the points carry a small error: it acts as observation noise, takes variance from δ² and raises β₂. "
-        "The row does match a model with rare errors, such as the default.",
+        "Four chains of 2,500 draws: posterior means for the tuned Cauchy slab, medians for "
+        "`GrossErrors()`. The paper's outstanding outlier is observation 82; the tuned slab "
+        f"lists {flagged[0]} and the default {flagged[1]}. The exact MLE of μ is 6.02. The "
+        "printed Cauchy row is not that of the 90% tuning, under which 71% of the points carry a "
+        "small error: it acts as observation noise, takes variance from δ² and raises β₂. The "
+        "row does match a model with rare errors, such as the default.",
     )
     for j, (name, printed) in enumerate(SAVING_RATE.items()):
         table.add(f"MLE, {name}", printed[0], mle[j])
-        table.add(f"cauchy, {name}", printed[1], tuned[j].reshape(4, -1).mean(axis=1), np.median(default[j]))
+        table.add(
+            f"cauchy, {name}",
+            printed[1],
+            tuned[j].reshape(4, -1).mean(axis=1),
+            np.median(default[j]),
+        )
         for level, end in zip((0.025, 0.975), printed[2:], strict=True):
-            table.add(f"cauchy, {name}, {level:.1%}", end, np.quantile(tuned[j], level), np.quantile(default[j], level))
+            table.add(
+                f"cauchy, {name}, {level:.1%}",
+                end,
+                np.quantile(tuned[j], level),
+                np.quantile(default[j], level),
+            )
     return table
 
 
 def tables(options: Options) -> Iterator[Table | Check]:
     yield tuning_table(options)
     note = (
-        "The normal slab's contaminated rows differ. The slab is tied to the marginal sd, so a coefficient near 1 "
-        "makes it wide against the innovations, and the likelihood is highest there."
+        "The normal slab's contaminated rows differ. The slab is tied to the marginal sd, so a "
+        "coefficient near 1 makes it wide against the innovations, and the likelihood is highest "
+        "there."
     )
-    yield simulation_table(options, "Table 2: AR(1), coefficient 0.75", note, "ar", 0.75, AUTOREGRESSION)
+    yield simulation_table(
+        options, "Table 2: AR(1), coefficient 0.75", note, "ar", 0.75, AUTOREGRESSION
+    )
     yield chain_length_table(options)
     yield normal_slab_check(options)
-    yield simulation_table(options, "Table 3: MA(1), coefficient 0.8", "", "ma", 0.8, MOVING_AVERAGE)
+    yield simulation_table(
+        options, "Table 3: MA(1), coefficient 0.8", "", "ma", 0.8, MOVING_AVERAGE
+    )
     yield saving_rate_table(options)

@@ -54,7 +54,9 @@ def stored_cases(series: Series, store: Path) -> dict[str, Case]:
     return _load(path)
 
 
-def _score(series: Series, name: str, store: Path, folder: Path, wanted: list[str] | None) -> list[tuple]:
+def _score(
+    series: Series, name: str, store: Path, folder: Path, wanted: list[str] | None
+) -> list[tuple]:
     tool = tools.TOOLS[name]
     cases = stored_cases(series, store)
     answers = {}
@@ -63,15 +65,24 @@ def _score(series: Series, name: str, store: Path, folder: Path, wanted: list[st
         if not path.exists():
             _store(path, tool.answer(cases[case], FREQUENCIES[series.frequency]))
         answers[case] = _load(path)
-    return [(name, series.name, series.frequency, *part) for part in scores.parts(series, cases, answers)]
+    return [
+        (name, series.name, series.frequency, *part)
+        for part in scores.parts(series, cases, answers)
+    ]
 
 
 def _score_statsforecast(chosen: list[Series], store: Path) -> list[tuple]:
     """All that are missing go to one process, whose start is slow."""
     paths = [_path(store / "peers", series.name, "statsforecast") for series in chosen]
-    missing = [(series, path) for series, path in zip(chosen, paths, strict=True) if not path.exists()]
+    missing = [
+        (series, path) for series, path in zip(chosen, paths, strict=True) if not path.exists()
+    ]
     names = ("untouched", "spoilt")
-    tasks = [(stored_cases(s, store)[name], FREQUENCIES[s.frequency]) for s, _ in missing for name in names]
+    tasks = [
+        (stored_cases(s, store)[name], FREQUENCIES[s.frequency])
+        for s, _ in missing
+        for name in names
+    ]
     found = iter(tools.statsforecast(tasks) if tasks else [])
     for _, path in missing:
         _store(path, {name: next(found) for name in names})
@@ -110,14 +121,18 @@ def report(rows: pd.DataFrame) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
     names = [*tools.TOOLS, "statsforecast"]
     parser.add_argument("--half", choices=["develop", "report"], default="report")
     parser.add_argument("--data", type=Path, help="a folder of further series; see collection.py")
     parser.add_argument("--tools", nargs="+", choices=names, default=names)
     parser.add_argument("--cases", nargs="+", help="only these cases, beside the untouched one")
     parser.add_argument("--frequencies", nargs="+", choices=FREQUENCIES, default=list(FREQUENCIES))
-    parser.add_argument("--store", type=Path, default=Path(".scoreboard"), help="where answers are kept")
+    parser.add_argument(
+        "--store", type=Path, default=Path(".scoreboard"), help="where answers are kept"
+    )
     parser.add_argument("--cores", type=int, default=2)
     arguments = parser.parse_args()
     chosen = [each for each in collect(arguments.data) if each.half == arguments.half]

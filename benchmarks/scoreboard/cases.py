@@ -85,11 +85,15 @@ def _episode(y: pd.Series, period: int, rng: np.random.Generator) -> Case:
 
 def _two_shifts(y: pd.Series, period: int, rng: np.random.Generator) -> Case:
     """Of 4 to 8 one-step sds. Their times, signs and sizes are independent."""
-    times = np.sort(rng.choice(np.flatnonzero(y.notna())[_APART:-_APART], 2, replace=False)).tolist()
+    times = np.sort(
+        rng.choice(np.flatnonzero(y.notna())[_APART:-_APART], 2, replace=False)
+    ).tolist()
     values = y.to_numpy()
     sd = _one_step_sd(values, period)
     for time in times:
-        values = _added(values, rng.choice([-1, 1]) * rng.uniform(4, 8) * sd * effect("shift", time, len(y)))
+        values = _added(
+            values, rng.choice([-1, 1]) * rng.uniform(4, 8) * sd * effect("shift", time, len(y))
+        )
     return Case(pd.Series(values, y.index), tuple((time, "shift") for time in times))
 
 

@@ -77,12 +77,18 @@ def _episodes(case: Case, answer: Answer) -> Iterator[Part]:
     listed = [span for span in answer.episodes if span[2] >= 0.5]
     first = case.planted[0][0]
     if case.last is None:
-        yield Part("shifts joined", any(_matches(span, first, case.planted[1][0] - 1) for span in listed))
+        yield Part(
+            "shifts joined", any(_matches(span, first, case.planted[1][0] - 1) for span in listed)
+        )
         return
     # The step after it counts, since a shift there would be a second row for the same event.
-    rows = sum(first <= time <= case.last + 1 and kind != "episode" for time, kind in _listed(answer))
+    rows = sum(
+        first <= time <= case.last + 1 and kind != "episode" for time, kind in _listed(answer)
+    )
     rows += sum(_overlaps(span, first, case.last) for span in listed)
-    yield Part("episode found", rows == 1 and any(_matches(span, first, case.last) for span in listed))
+    yield Part(
+        "episode found", rows == 1 and any(_matches(span, first, case.last) for span in listed)
+    )
 
 
 def _sure_episodes(case: Case, answer: Answer, untouched: Answer) -> Iterator[Part]:
@@ -137,9 +143,14 @@ def parts(series: Series, cases: dict[str, Case], answers: dict[str, Answer]) ->
 
 
 def _resampled(rows: pd.DataFrame, names: pd.Index) -> np.ndarray:
-    """A score, and then its values for resamples of the series. These are the same for every tool."""
+    """A score, and then its values for resamples of the series.
+
+    These are the same for every tool.
+    """
     sums = rows.groupby("series")[["above", "below"]].sum().reindex(names, fill_value=0)
-    counts = np.random.default_rng(0).multinomial(len(names), [1 / len(names)] * len(names), _RESAMPLES)
+    counts = np.random.default_rng(0).multinomial(
+        len(names), [1 / len(names)] * len(names), _RESAMPLES
+    )
     above, below = (np.vstack([np.ones(len(names)), counts]) @ sums.to_numpy(float)).T
     return above / np.where(below > 0, below, np.nan)
 
@@ -153,7 +164,9 @@ def table(rows: pd.DataFrame, scores: list[str], by: str = "tool") -> pd.DataFra
     found = []
     for key, own in rows[rows["score"].isin(scores)].groupby(by, sort=False):
         names = pd.Index(own["series"].unique())
-        cells = {score: _with_error(_resampled(part, names)) for score, part in own.groupby("score")}
+        cells = {
+            score: _with_error(_resampled(part, names)) for score, part in own.groupby("score")
+        }
         found.append({by: key, "series": len(names), **cells})
     return pd.DataFrame(found, columns=[by, "series", *scores]).fillna("")
 

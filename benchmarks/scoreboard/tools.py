@@ -71,12 +71,16 @@ def statsforecast(tasks: list[tuple[Case, Frequency]]) -> list[dict[str, Answer]
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "series.json"
         path.write_text(json.dumps(given))
-        found = call("statsforecast_models", "forecasts", str(path), peer="statsforecast", one_core=False)[0]
+        found = call(
+            "statsforecast_models", "forecasts", str(path), peer="statsforecast", one_core=False
+        )[0]
     answers = []
     for models in found:
         own = {name: Answer([], np.array(table), took) for name, (table, took) in models.items()}
         mean = np.mean([table for table, _ in models.values()], axis=0)
-        answers.append({**own, "their mean": Answer([], mean, sum(each.seconds for each in own.values()))})
+        answers.append(
+            {**own, "their mean": Answer([], mean, sum(each.seconds for each in own.values()))}
+        )
     return answers
 
 
@@ -87,7 +91,9 @@ class Tool(NamedTuple):
 
 
 TOOLS = {
-    "bmem.sample": Tool(sampled, (*_PLANTED, "other seed", "one more", "slope", "seasonal", *EPISODIC)),
+    "bmem.sample": Tool(
+        sampled, (*_PLANTED, "other seed", "one more", "slope", "seasonal", *EPISODIC)
+    ),
     "bmem.forecast": Tool(_mixture, ("untouched", "spoilt")),
     "airline": Tool(_airline, _PLANTED, ("quarterly", "monthly")),
     "X-13": Tool(_x13, (*_PLANTED, "one more", "spoilt"), ("quarterly", "monthly")),

@@ -48,14 +48,20 @@ def peers() -> Iterator[Row]:
             found.append(f"X-13: {duration(median_time(lambda y=y: x13.run(y, 12, 12)))}")
         for label, draws in (("Prophet", 0), ("with 4 × 300 draws", 300)):
             found.append(
-                f"{label}: {duration(call('everyday', 'prophet', name, draws, peer='prophet', one_core=False)[0])}"
+                f"{label}: "
+                + duration(
+                    call("everyday", "prophet", name, draws, peer="prophet", one_core=False)[0]
+                )
             )
         yield work, "", "; ".join(found), "", ""
 
 
 def monthly(count: int) -> Iterator[Row]:
     theirs = call("everyday", "auto_arima", count, peer="statsforecast")[0]
-    for label, options in (("the default draws", {}), ("2 × 800 draws", {"chains": 2, "draws": 500, "tune": 300})):
+    for label, options in (
+        ("the default draws", {}),
+        ("2 × 800 draws", {"chains": 2, "draws": 500, "tune": 300}),
+    ):
         ours = call("everyday", "monthly", count, options)[0]
         agree(f"{ours['failed']} monthly series failed", not ours["failed"])
         yield (

@@ -31,7 +31,9 @@ def _run(
 
     # These two are sometimes set for old builds of OpenBLAS, and slow current ones.
     inherited = {
-        key: value for key, value in os.environ.items() if key not in ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE")
+        key: value
+        for key, value in os.environ.items()
+        if key not in ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE")
     }
     began = time.perf_counter()
     done = subprocess.run(
@@ -66,7 +68,12 @@ def _python(peer: str | None) -> list[str]:
 
 
 def call(
-    runner: str, function: str, *arguments: Any, peer: str | None = None, one_core: bool = True, env: dict | None = None
+    runner: str,
+    function: str,
+    *arguments: Any,
+    peer: str | None = None,
+    one_core: bool = True,
+    env: dict | None = None,
 ) -> tuple[Any, float]:
     """A runner's answer, and how long its whole process took."""
     command = [*_python(peer), str(RUNNERS / f"{runner}.py"), function, json.dumps(arguments)]
@@ -89,13 +96,20 @@ def twice[T](run: Callable[[dict[str, str], str], T]) -> list[T]:
 def checked_out(commit: str) -> Iterator[dict[str, str]]:
     """The environment in which `import bmem` finds that commit."""
     with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.run(["git", "archive", commit, "bmem"], capture_output=True, check=True)
+        archive = subprocess.run(
+            ["git", "archive", commit, "bmem"], capture_output=True, check=True
+        )
         subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
         yield {"PYTHONPATH": folder}
 
 
 def jags(given: dict[str, Any], form: str) -> list[dict[str, Any]]:
     numbers = " ".join(map(str, [given["centre"], given["mean_sd"], given["step"], *given["y"]]))
-    seconds, table = _run(["Rscript", str(RUNNERS / "jags.R"), form], True, text=numbers)[0].split("\n", 1)
-    draws = {name: column.to_numpy().reshape(2, -1) for name, column in pd.read_csv(io.StringIO(table)).items()}
+    seconds, table = _run(["Rscript", str(RUNNERS / "jags.R"), form], True, text=numbers)[0].split(
+        "\n", 1
+    )
+    draws = {
+        name: column.to_numpy().reshape(2, -1)
+        for name, column in pd.read_csv(io.StringIO(table)).items()
+    }
     return [{"draws": draws, "seconds": float(seconds)}]

@@ -11,19 +11,29 @@ _EXAMPLE = 'Write it like "1983-02,shift" or "2024-03-01,end=2024-03-03,name=out
 
 
 def _event(text: str) -> Event:
-    """The arguments of `Event`, without quotes. Times hold colons and dashes, so commas part them."""
+    """The arguments of `Event`, without quotes.
+
+    Times hold colons and dashes, so commas part them.
+    """
     given: dict[str, object] = {}
     for position, part in enumerate(text.split(",")):
-        name, _, value = part.partition("=") if "=" in part else ("".join(_ARGUMENTS[:4][position:][:1]), "", part)
+        name, _, value = (
+            part.partition("=")
+            if "=" in part
+            else ("".join(_ARGUMENTS[:4][position:][:1]), "", part)
+        )
         name, value = name.strip().lower(), value.strip()
         if name not in _ARGUMENTS or name in given or not value:
             raise InputError(
-                f"--event {text!r} can't be read at {part!r}. It takes {', '.join(_ARGUMENTS)}. {_EXAMPLE}"
+                f"--event {text!r} can't be read at {part!r}. It takes {', '.join(_ARGUMENTS)}. "
+                f"{_EXAMPLE}"
             )
         try:
             given[name] = _NUMBERS.get(name, str)(value.lower() if name == "kind" else value)
         except ValueError:
-            raise InputError(f"In --event {text!r}, {value!r} is no {name}. Give a number.") from None
+            raise InputError(
+                f"In --event {text!r}, {value!r} is no {name}. Give a number."
+            ) from None
     if "time" not in given:
         raise InputError(f"--event {text!r} has no time. {_EXAMPLE}")
     return Event(**given)  # type: ignore[arg-type]

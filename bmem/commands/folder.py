@@ -25,10 +25,20 @@ def _file_names(command: str, many: bool) -> list[str]:
     """What `--out` will hold."""
     if command == "compare":
         return ["report.html", "result.nc", "plot.png", "comparison.csv"]
-    names = ["report.html", "outliers.csv", "effects.csv", *["forecast.csv"] * (command == "forecast")]
+    names = [
+        "report.html",
+        "outliers.csv",
+        "effects.csv",
+        *["forecast.csv"] * (command == "forecast"),
+    ]
     if many:
         return [*names, "params.csv", "status.csv"]
-    plots = ["plot.png", "effects.png", "residuals.png", *["forecast.png"] * (command == "forecast")]
+    plots = [
+        "plot.png",
+        "effects.png",
+        "residuals.png",
+        *["forecast.png"] * (command == "forecast"),
+    ]
     return [
         *names,
         *plots,
@@ -46,7 +56,10 @@ class Folder:
     def __init__(self, arguments: Namespace, command: str, many: bool = False) -> None:
         """Makes the folder, and checks that the command's files can go there."""
         self.path = Path(os.path.expanduser(arguments.out))
-        self._inputs = {"input": arguments.file, "checkpoint": getattr(arguments, "checkpoint", None)}
+        self._inputs = {
+            "input": arguments.file,
+            "checkpoint": getattr(arguments, "checkpoint", None),
+        }
         self._result = getattr(arguments, "result", None)
         if arguments.file == "-":
             with suppress(OSError):  # a stream need not have a file behind it
@@ -64,21 +77,34 @@ class Folder:
         path = self.path / name
         for role, file in self._inputs.items():
             if file is not None and _identity(file) == _identity(path):
-                raise InputError(f"--out would write {str(path)!r}, which is the {role} file. Choose another folder.")
+                raise InputError(
+                    f"--out would write {str(path)!r}, which is the {role} file. Choose another "
+                    "folder."
+                )
         return path
 
     def write(self, writers: dict[str, Callable[[Path], object]]) -> None:
-        """No file is replaced until all are written, so a failure leaves an earlier run's files as they were."""
+        """No file is replaced until all are written, so a failure leaves an earlier run's files as
+        they were.
+        """
         with ExitStack() as stack:
             for name, write in writers.items():
                 write(stack.enter_context(atomic(self._file(name))))
-        known = {*_file_names("compare", False), *_file_names("forecast", False), *_file_names("forecast", True)}
-        current = {_identity(file) for file in (*self._inputs.values(), self._result) if file is not None}
+        known = {
+            *_file_names("compare", False),
+            *_file_names("forecast", False),
+            *_file_names("forecast", True),
+        }
+        current = {
+            _identity(file) for file in (*self._inputs.values(), self._result) if file is not None
+        }
         left = [self.path / name for name in sorted(known - set(writers))]
-        if stale := [path.name for path in left if path.exists() and _identity(path) not in current]:
+        if stale := [
+            path.name for path in left if path.exists() and _identity(path) not in current
+        ]:
             warnings.warn(
-                f"This run did not write {', '.join(stale)} in {str(self.path)!r}. Delete what an earlier run left "
-                "there, or choose another folder.",
+                f"This run did not write {', '.join(stale)} in {str(self.path)!r}. Delete what an "
+                "earlier run left there, or choose another folder.",
                 DataWarning,
                 stacklevel=2,
             )

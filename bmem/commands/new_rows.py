@@ -40,11 +40,13 @@ def _check_log(name: str, found: str, log: bool) -> None:
     """The column that was `found` must be read on the scale of the result's series."""
     logged = name == f"log {found}" or (name.startswith("log ") and not found.startswith("log "))
     if logged and not log:
-        raise InputError(f"The result is that of {name!r}, a logarithm. Add --log, as when it was made.")
+        raise InputError(
+            f"The result is that of {name!r}, a logarithm. Add --log, as when it was made."
+        )
     if log and not logged:
         raise InputError(
-            f"The result of {name!r} was made without --log, and takes values as they are, even if its model is "
-            "Log(...). Drop --log."
+            f"The result of {name!r} was made without --log, and takes values as they are, even "
+            "if its model is Log(...). Drop --log."
         )
 
 
@@ -83,13 +85,15 @@ def _warn(unused: pd.Index, skipped: int, end: object) -> None:
     if len(unused):
         warnings.warn(
             f"{len(unused)} row(s) from before the result's end differ from its data, first at "
-            f"{iso_time(unused[0])}, and are not taken. To revise old values, run bmem detect again.",
+            f"{iso_time(unused[0])}, and are not taken. To revise old values, run bmem detect "
+            "again.",
             DataWarning,
             stacklevel=2,
         )
     if skipped:
         warnings.warn(
-            f"The new rows skip {skipped} time(s) after {iso_time(end)}, which become gaps. Check the file's dates.",
+            f"The new rows skip {skipped} time(s) after {iso_time(end)}, which become gaps. Check "
+            "the file's dates.",
             DataWarning,
             stacklevel=2,
         )

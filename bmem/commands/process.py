@@ -21,7 +21,8 @@ _RETRY_SECONDS = 0.02
 def interruptible() -> Iterator[None]:
     """Make Ctrl-C and SIGTERM leave the block by `KeyboardInterrupt`, whatever they break into.
 
-    Raised inside a finaliser or a callback from C, that exception is dropped, or comes out as another error.
+    Raised inside a finaliser or a callback from C, that exception is dropped, or comes out as
+    another error.
     """
     heard: list[int] = []
     retries: list[threading.Timer] = []
@@ -33,7 +34,10 @@ def interruptible() -> Iterator[None]:
     def interrupt(number: int, frame: Any) -> None:
         heard.append(number)
         # LLVM's objects would be left half made or half freed, and crash the process later.
-        if not any(f.f_globals.get("__package__") == "llvmlite.binding" for f, _ in traceback.walk_stack(frame)):
+        if not any(
+            f.f_globals.get("__package__") == "llvmlite.binding"
+            for f, _ in traceback.walk_stack(frame)
+        ):
             raise KeyboardInterrupt
         retry_soon()
 
@@ -86,19 +90,25 @@ class _Stream:
 
 @contextmanager
 def outliving_its_readers() -> Iterator[None]:
-    """The block runs to its end, and so writes its files, even if standard output or error is closed or full."""
+    """The block runs to its end, and so writes its files, even if standard output or error is
+    closed or full.
+    """
     output: Any = _Stream(sys.stdout)
     errors: Any = _Stream(sys.stderr)
     with redirect_stdout(output), redirect_stderr(errors):
         yield
     # A reader that left, such as `head`, has all it wants.
     if output.error and not isinstance(output.error, BrokenPipeError):
-        raise InputError(f"Standard output can't be written: {output.error.strerror}. Send it elsewhere.")
+        raise InputError(
+            f"Standard output can't be written: {output.error.strerror}. Send it elsewhere."
+        )
 
 
 @contextmanager
 def seldom_collecting() -> Iterator[None]:
-    """The libraries' millions of objects live to the end; searching them for garbage only costs time."""
+    """The libraries' millions of objects live to the end; searching them for garbage only costs
+    time.
+    """
     thresholds = gc.get_threshold()
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)

@@ -14,7 +14,17 @@ from bmem.io.files.read import read_series, read_table
 from bmem.io.files.source import read_content
 from bmem.io.timeindex.index import iso_time
 
-_OPTIONS = ("by", "dayfirst", "decimal", "missing", "frequency", "timezone", "duplicates", "sheet", "encoding")
+_OPTIONS = (
+    "by",
+    "dayfirst",
+    "decimal",
+    "missing",
+    "frequency",
+    "timezone",
+    "duplicates",
+    "sheet",
+    "encoding",
+)
 
 
 class Reading(NamedTuple):
@@ -39,7 +49,10 @@ def source(arguments: Namespace) -> tuple[Callable[[], IO[str] | IO[bytes]], dic
     # Read once, since a pipe can't be read again for each regressor.
     content = read_content(arguments.file or datasets.path(arguments.example))
     options = {name: getattr(arguments, name) for name in _OPTIONS}
-    return lambda: io.StringIO(content) if isinstance(content, str) else io.BytesIO(content), options
+    return (
+        lambda: io.StringIO(content) if isinstance(content, str) else io.BytesIO(content),
+        options,
+    )
 
 
 def read(arguments: Namespace) -> Reading:
@@ -47,7 +60,10 @@ def read(arguments: Namespace) -> Reading:
     file, options = source(arguments)
     if getattr(arguments, "many", False):
         if arguments.regressors:
-            raise InputError("--many takes no --regressors. Analyse the series one by one, or use bmem.sample_many.")
+            raise InputError(
+                "--many takes no --regressors. Analyse the series one by one, or use "
+                "bmem.sample_many."
+            )
         y = read_table(file(), arguments.time, column=arguments.column, **options)
     else:
         y = read_series(file(), arguments.column, arguments.time, **options)
@@ -56,5 +72,8 @@ def read(arguments: Namespace) -> Reading:
             columns = [read_series(file(), name, arguments.time, **options) for name in names]
             X = pd.concat(columns, axis=1, sort=True)
             if y.name in X.columns:
-                raise InputError(f"{y.name!r} is both the series and a regressor. Choose the series with --column.")
+                raise InputError(
+                    f"{y.name!r} is both the series and a regressor. Choose the series with "
+                    "--column."
+                )
     return Reading(logarithm(y) if arguments.log else y, X, y.attrs.get("reading", ""))

@@ -30,7 +30,11 @@ _COMPARED = ("cauchy", "agsf", "huber", "kalman")
 
 
 def _model(
-    arguments: Namespace, text: str | None, data: Observations, reading: Reading, methods: list[Method | None]
+    arguments: Namespace,
+    text: str | None,
+    data: Observations,
+    reading: Reading,
+    methods: list[Method | None],
 ) -> tuple[Component, "Plan | None"]:
     """With the plan that it comes from, if bmem chose it."""
     known: list[Component] = [*parse_country(arguments.country), *parse_events(arguments.event)]
@@ -41,7 +45,9 @@ def _model(
     if reading.X is not None:
         known.insert(0, Regression(reading.X).bind(data))
     latent = all(method is None or method.samples_latent for method in methods)
-    plan = plan_for(data, sum(known[1:], known[0]) if known else None, latent, transforms=not arguments.log)
+    plan = plan_for(
+        data, sum(known[1:], known[0]) if known else None, latent, transforms=not arguments.log
+    )
     return announce(plan), plan
 
 
@@ -60,20 +66,31 @@ def _check_sampling(arguments: Namespace) -> None:
 
 
 def _analyse(
-    arguments: Namespace, y: Observations, model: Component, method: Method | None, chosen: bool = False
+    arguments: Namespace,
+    y: Observations,
+    model: Component,
+    method: Method | None,
+    chosen: bool = False,
 ) -> Any:
     from bmem.inference.sampling import default_draws
     from bmem.workflows.one_series import fit, sample
 
     if method is None or method.has_posterior:
-        return sample(y, model, method, **_sampling(arguments) | {"draws": default_draws(arguments.draws, chosen)})
+        return sample(
+            y,
+            model,
+            method,
+            **_sampling(arguments) | {"draws": default_draws(arguments.draws, chosen)},
+        )
     return fit(y, model, method)
 
 
 def _steps(arguments: Namespace, reading: Reading) -> int:
     if arguments.command != "forecast":
         return 0
-    available = None if reading.X is None else int((reading.X.dropna().index > reading.y.index[-1]).sum())
+    available = (
+        None if reading.X is None else int((reading.X.dropna().index > reading.y.index[-1]).sum())
+    )
     steps = (
         (available or round([*season_candidates(reading.y.index), 12][0]))
         if arguments.steps is None
@@ -82,8 +99,9 @@ def _steps(arguments: Namespace, reading: Reading) -> int:
     check_forecast(steps, arguments.prob, reading.y.index)
     if available is not None and available < steps:
         raise InputError(
-            f"A forecast of {steps} steps needs the regressors at those times, and the file has them for {available}. "
-            "End it with rows that have regressors but no value, or lower --steps."
+            f"A forecast of {steps} steps needs the regressors at those times, and the file has "
+            f"them for {available}. End it with rows that have regressors but no value, or lower "
+            "--steps."
         )
     return steps
 
@@ -97,13 +115,18 @@ def _add_forecast(
 
     source = findings.result
     if plan and not arguments.method:
-        source = mixture_around(data, plan, seed_sequence(arguments.seed), source, arguments.cores, True)
+        source = mixture_around(
+            data, plan, seed_sequence(arguments.seed), source, arguments.cores, True
+        )
         findings.tables["mixture"] = source.weights.rename_axis("model").reset_index()
     add_forecast(findings, arguments, source, steps)
 
 
 def _one_series(arguments: Namespace, reading: Reading) -> Findings:
-    method, steps = parse_method(arguments.method) if arguments.method else None, _steps(arguments, reading)
+    method, steps = (
+        parse_method(arguments.method) if arguments.method else None,
+        _steps(arguments, reading),
+    )
     data = as_observations(reading.y)
     model, plan = _model(arguments, arguments.model, data, reading, [method])
     result = _analyse(arguments, data, model, method, chosen=plan is not None)
@@ -121,7 +144,10 @@ def _one_series(arguments: Namespace, reading: Reading) -> Findings:
 def _many_series(arguments: Namespace, reading: Reading) -> Findings:
     from bmem.workflows.many.run import fit_many, sample_many
 
-    method, steps = parse_method(arguments.method) if arguments.method else None, _steps(arguments, reading)
+    method, steps = (
+        parse_method(arguments.method) if arguments.method else None,
+        _steps(arguments, reading),
+    )
     known = [*parse_country(arguments.country), *parse_events(arguments.event)]
     parts = [parse_model(arguments.model), *known] if arguments.model else known
     model = sum(parts[1:], parts[0]) if parts else None
@@ -132,8 +158,12 @@ def _many_series(arguments: Namespace, reading: Reading) -> Findings:
     else:
         batch = fit_many(reading.y, model, method, **options, cores=arguments.cores)
     if len(batch.errors) == len(batch.status):
-        raise InputError(f"Every series failed. The first, {batch.errors.iat[0, 0]!r}: {batch.errors.iat[0, 1]}")
-    usual = batch.status["method"].replace("", None).mode().iloc[0] if method is None else repr(method)
+        raise InputError(
+            f"Every series failed. The first, {batch.errors.iat[0, 0]!r}: {batch.errors.iat[0, 1]}"
+        )
+    usual = (
+        batch.status["method"].replace("", None).mode().iloc[0] if method is None else repr(method)
+    )
     findings = batch_findings(batch, reading.sentence, reading.y.index)
     findings.facts = {"method": usual, "log": arguments.log}
     findings.tables = {
@@ -151,10 +181,13 @@ def _comparison(arguments: Namespace, reading: Reading) -> Findings:
     methods = {text: parse_method(text) for text in arguments.method or _COMPARED}
     estimators = [text for text, method in methods.items() if not method.has_posterior]
     if estimators and arguments.ic != "lfo":
-        raise InputError(f"--ic {arguments.ic} needs a posterior, and {estimators[0]} has none. Use --ic lfo.")
+        raise InputError(
+            f"--ic {arguments.ic} needs a posterior, and {estimators[0]} has none. Use --ic lfo."
+        )
     data = as_observations(reading.y)
     models = {
-        text: _model(arguments, text, data, reading, list(methods.values()))[0] for text in arguments.model or ["auto"]
+        text: _model(arguments, text, data, reading, list(methods.values()))[0]
+        for text in arguments.model or ["auto"]
     }
     if len(methods) * len(models) < 2:
         raise InputError("There is nothing to compare. Give --method or --model at least twice.")
@@ -167,9 +200,19 @@ def _comparison(arguments: Namespace, reading: Reading) -> Findings:
     table = compare(results, arguments.ic).rename_axis("name").reset_index()
     best = results[table["name"].iloc[0]]
     findings = Findings(str(reading.y.name), reading.sentence, data.index, result=best)
-    findings.facts = {"ic": arguments.ic, "model": repr(best.model), "method": repr(best.method), "log": arguments.log}
-    findings.sentences, findings.tables = describe_comparison(table, arguments.ic), {"comparison": table}
-    findings.warnings = [f"{name}: {message}" for name, result in results.items() for message in result.warnings]
+    findings.facts = {
+        "ic": arguments.ic,
+        "model": repr(best.model),
+        "method": repr(best.method),
+        "log": arguments.log,
+    }
+    findings.sentences, findings.tables = (
+        describe_comparison(table, arguments.ic),
+        {"comparison": table},
+    )
+    findings.warnings = [
+        f"{name}: {message}" for name, result in results.items() for message in result.warnings
+    ]
 
     def overlay() -> Any:
         from bmem.workflows.comparison import plot_comparison
@@ -185,14 +228,18 @@ def run(arguments: Namespace) -> None:
     if getattr(arguments, "checkpoint", None) and not many:
         raise InputError("--checkpoint records the progress of --many. Add --many, or drop it.")
     if not 0 <= arguments.threshold <= 1:
-        raise InputError(f"--threshold must be a probability between 0 and 1, not {arguments.threshold}.")
+        raise InputError(
+            f"--threshold must be a probability between 0 and 1, not {arguments.threshold}."
+        )
     reading = read(arguments)
     print(reading.sentence, file=sys.stderr)
     if not arguments.method and not many:
         compile_ahead(arguments.cores or available_cores(), announce=True)
     _check_sampling(arguments)
     folder = Folder(arguments, arguments.command, many) if arguments.out else None
-    command = _comparison if arguments.command == "compare" else _many_series if many else _one_series
+    command = (
+        _comparison if arguments.command == "compare" else _many_series if many else _one_series
+    )
     findings = command(arguments, reading)
     # Printed first, so that the findings outlive a folder that can't be written.
     print(findings.json() if arguments.json else findings.text())

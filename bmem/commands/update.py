@@ -30,7 +30,9 @@ NEW_EVENTS = 3
 
 
 def _refitted(result: Result, rows: NewRows, arguments: Namespace) -> Result:
-    """With the late rows, by the same model, method and draws; the result as it is if that fails."""
+    """With the late rows, by the same model, method and draws; the result as it is if
+    that fails.
+    """
     from bmem.workflows.one_series import fit, sample
 
     record = record_of(result)
@@ -40,11 +42,19 @@ def _refitted(result: Result, rows: NewRows, arguments: Namespace) -> Result:
     model = result.model.extend(rows.late.index, rows.X) if late else result.model
     given = (y if y.shape[1] > 1 else y.iloc[:, 0], model, result.method)
     chains, draws = record.fitted.trace.log_density.shape
-    options = {"draws": draws, "tune": record.tune, "chains": chains, "cores": arguments.cores, "seed": arguments.seed}
+    options = {
+        "draws": draws,
+        "tune": record.tune,
+        "chains": chains,
+        "cores": arguments.cores,
+        "seed": arguments.seed,
+    }
     try:
         new: Result = sample(*given, **options) if isinstance(result, Posterior) else fit(*given)
     except InputError as error:
-        print(f"Warning: The refit failed, so the old parameters are kept. {error}", file=sys.stderr)
+        print(
+            f"Warning: The refit failed, so the old parameters are kept. {error}", file=sys.stderr
+        )
         if late:
             print(f"The {late} late row(s) were not taken. Pass them again.", file=sys.stderr)
         return result
@@ -70,7 +80,8 @@ def compare_events(
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The rows of `new` that `old` lacks, and those whose time, kind or end has changed.
 
-    `old` comes from the first `seen` times. Events long before those end are no news, even if a refit finds them.
+    `old` comes from the first `seen` times. Events long before those end are no news, even if a
+    refit finds them.
     """
     times, old_times = (index.get_indexer(pd.Index(table["time"])) for table in (new, old))
     distance = np.abs(times[:, None] - old_times)
@@ -78,37 +89,57 @@ def compare_events(
         distance[new["series"].to_numpy()[:, None] != old["series"].to_numpy()] = REACH + 1
     # Each old event accounts for one new row at most, so a second spike beside a first is news.
     partners: dict[int, int] = {}
-    for row, old_row in sorted(map(tuple, np.argwhere(distance <= REACH)), key=distance.__getitem__):
+    for row, old_row in sorted(
+        map(tuple, np.argwhere(distance <= REACH)), key=distance.__getitem__
+    ):
         if row not in partners and old_row not in partners.values():
             partners[row] = old_row
-    now, before = ([*map(str, table[["time", "kind", "end"]].to_numpy(object).tolist())] for table in (new, old))
+    now, before = (
+        [*map(str, table[["time", "kind", "end"]].to_numpy(object).tolist())]
+        for table in (new, old)
+    )
     recent = np.flatnonzero(times >= seen - LOOK_BACK).tolist()
     revised = [row for row in recent if row in partners and now[row] != before[partners[row]]]
     return new.iloc[[row for row in recent if row not in partners]], new.iloc[revised]
 
 
-def _findings(old: Result, new: Result, refitted: bool, reading: str, arguments: Namespace) -> Findings:
+def _findings(
+    old: Result, new: Result, refitted: bool, reading: str, arguments: Namespace
+) -> Findings:
     data, before = (record_of(result).fitted.problem.data for result in (new, old))
-    fresh = (data.observed & ~np.pad(before.observed, ((0, len(new.y) - len(old.y)), (0, 0)))).any(axis=1)
+    fresh = (data.observed & ~np.pad(before.observed, ((0, len(new.y) - len(old.y)), (0, 0)))).any(
+        axis=1
+    )
     added, seen = int(fresh.sum()), int(fresh.argmax()) if fresh.any() else len(old.y)
-    tables = (with_percent(result.outliers(arguments.threshold), arguments.log) for result in (old, new))
+    tables = (
+        with_percent(result.outliers(arguments.threshold), arguments.log) for result in (old, new)
+    )
     events, revised = compare_events(next(tables), next(tables), data.index, seen)
-    findings = Findings(", ".join(data.names), reading, data.index, result=new, warnings=new.warnings)
+    findings = Findings(
+        ", ".join(data.names), reading, data.index, result=new, warnings=new.warnings
+    )
     findings.facts = {"model": repr(new.model), "method": repr(new.method), "log": arguments.log}
     findings.facts |= {"added": added, "last": iso_time(data.index[-1]), "refitted": refitted}
     findings.sentences = [
-        f"Took {added} new row{'s' * (added != 1)}{', and refitted' * refitted}. The series ends at "
-        f"{findings.facts['last']}. Found {len(events) or 'no'} new event{'s' * (len(events) > 1)}."
+        f"Took {added} new row{'s' * (added != 1)}{', and refitted' * refitted}. The series ends "
+        f"at {findings.facts['last']}. Found {len(events) or 'no'} new "
+        f"event{'s' * (len(events) > 1)}."
     ]
     findings.tables = {"new": events, "revised": revised}
     return findings
 
 
 def _folder_writers(news: Findings, arguments: Namespace) -> dict[str, Callable[[Path], object]]:
-    """Of the whole series, as `detect` describes it. The result itself is saved where it came from."""
+    """Of the whole series, as `detect` describes it.
+
+    The result itself is saved where it came from.
+    """
     whole = describe(news.result, arguments)
     if arguments.steps:
-        whole.tables["forecast"], whole.figures["forecast"] = news.tables["forecast"], news.figures["forecast"]
+        whole.tables["forecast"], whole.figures["forecast"] = (
+            news.tables["forecast"],
+            news.figures["forecast"],
+        )
     whole.warnings = list(dict.fromkeys(whole.warnings + news.warnings))
     return {name: write for name, write in whole.writers().items() if name != "result.nc"}
 
@@ -146,12 +177,17 @@ def _update(path: Path, arguments: Namespace) -> int:
     # Printed before saving: an event that nobody has heard of must still be news to the next run.
     print(findings.json() if arguments.json else findings.text())
     if failure := getattr(sys.stdout, "error", None):
-        raise InputError(f"Standard output can't be written: {failure.strerror}. Nothing was saved; run again.")
+        raise InputError(
+            f"Standard output can't be written: {failure.strerror}. Nothing was saved; run again."
+        )
     if folder:
         folder.write(_folder_writers(findings, arguments))
     if new is not old:
         with atomic(path) as partial:
             new.save(partial, pointwise=False)
             if _version(path) != version:
-                raise InputError(f"Another program changed {str(path)!r} meanwhile, so it was left alone. Run again.")
+                raise InputError(
+                    f"Another program changed {str(path)!r} meanwhile, so it was left alone. Run "
+                    "again."
+                )
     return NEW_EVENTS if arguments.exit_code and len(findings.tables["new"]) else 0

@@ -8,7 +8,15 @@ import numpy as np
 from bmem.aliases import Prior
 from bmem.components.base import Component, Context
 from bmem.components.block import Block, StateParameter, check_states
-from bmem.components.parameter import Parameter, Term, outer, parameter, sd_parameter, square, whole_number
+from bmem.components.parameter import (
+    Parameter,
+    Term,
+    outer,
+    parameter,
+    sd_parameter,
+    square,
+    whole_number,
+)
 from bmem.errors import InputError
 from bmem.kernels.linalg.polynomials import largest_partial
 from bmem.scaling import Scales
@@ -30,9 +38,10 @@ def drift_prior(scales: Scales) -> tuple[float, float]:
 class ARIMA(Component):
     """An ARIMA(p, d, q) process, optionally times a seasonal one.
 
-    `(1 - ar[0] B - ...) (differences of x - mean) = (1 + ma[0] B + ...) e`, with `e ~ N(0, sigma²)`.
-    Estimated polynomials are stationary and invertible, and the process starts in its stationary
-    distribution. Each parameter takes `None` (a default prior), numbers (fixed) or a PyMC variable.
+    `(1 - ar[0] B - ...) (differences of x - mean) = (1 + ma[0] B + ...) e`, with `e ~ N(0,
+    sigma²)`. Estimated polynomials are stationary and invertible, and the process starts in its
+    stationary distribution. Each parameter takes `None` (a default prior), numbers (fixed) or a
+    PyMC variable.
 
     Args:
         p: Autoregressive order.
@@ -69,12 +78,25 @@ class ARIMA(Component):
     drift: bool = False
 
     def __post_init__(self) -> None:
-        self.p, self.d, self.q = (whole_number(f"The order {name}", getattr(self, name)) for name in "pdq")
+        self.p, self.d, self.q = (
+            whole_number(f"The order {name}", getattr(self, name)) for name in "pdq"
+        )
         if self.seasonal is not None:
             if not isinstance(self.seasonal, tuple | list) or len(self.seasonal) != 4:
-                raise InputError(f"seasonal must be (P, D, Q, period), as in (0, 1, 1, 12), not {self.seasonal!r}.")
-            P, D, Q = (whole_number(f"The seasonal order {n}", v) for n, v in zip("PDQ", self.seasonal, strict=False))
-            self.seasonal = (P, D, Q, whole_number("The seasonal period", self.seasonal[3], least=2))
+                raise InputError(
+                    "seasonal must be (P, D, Q, period), as in (0, 1, 1, 12), not "
+                    f"{self.seasonal!r}."
+                )
+            P, D, Q = (
+                whole_number(f"The seasonal order {n}", v)
+                for n, v in zip("PDQ", self.seasonal, strict=False)
+            )
+            self.seasonal = (
+                P,
+                D,
+                Q,
+                whole_number("The seasonal period", self.seasonal[3], least=2),
+            )
         check_states(sum(self._sizes()))
         self._polynomials("")
         sd_parameter("sigma", self.sigma)
@@ -85,7 +107,9 @@ class ARIMA(Component):
         return (self.seasonal[3],) if self.seasonal and any(self.seasonal[:3]) else ()
 
     def _sizes(self) -> tuple[int, int]:
-        """The numbers of states for the autoregression, and for what follows it if the series is differenced."""
+        """The numbers of states for the autoregression, and for what follows it if the series is
+        differenced.
+        """
         P, D, Q, s = self.seasonal or (0, 0, 0, 1)
         if self.d or D:
             return max(self.p + P * s, 1), max(self.d + D * s, self.q + Q * s)
@@ -102,25 +126,42 @@ class ARIMA(Component):
         ):
             given, lags = getattr(self, name), tuple(range(spacing, spacing * order + 1, spacing))
             if not order and given is not None:
-                raise InputError(f"{name} was given, but its order is 0. Raise the order, or drop {name}.")
-            found.append(parameter(name + suffix, given, ("stable", sign), labels=lags, dim=f"{name}{suffix}_lag"))
-            if found[-1].fixed and largest_partial(sign * found[-1].given * (1 if sign > 0 else 1 - 1e-9)) >= 1:
-                fault, cure = (
-                    ("stationary", "for a unit root raise d") if sign > 0 else ("invertible", "invert its roots")
+                raise InputError(
+                    f"{name} was given, but its order is 0. Raise the order, or drop {name}."
                 )
-                raise InputError(f"{name}={given!r} is not {fault}. Use smaller coefficients; {cure}.")
+            found.append(
+                parameter(
+                    name + suffix, given, ("stable", sign), labels=lags, dim=f"{name}{suffix}_lag"
+                )
+            )
+            if (
+                found[-1].fixed
+                and largest_partial(sign * found[-1].given * (1 if sign > 0 else 1 - 1e-9)) >= 1
+            ):
+                fault, cure = (
+                    ("stationary", "for a unit root raise d")
+                    if sign > 0
+                    else ("invertible", "invert its roots")
+                )
+                raise InputError(
+                    f"{name}={given!r} is not {fault}. Use smaller coefficients; {cure}."
+                )
         return found
 
     def block(self, context: Context) -> Block:
-        """The state begins with lags of a pure autoregression u, and ends with the mean if that is a state.
+        """The state begins with lags of a pure autoregression u, and ends with the mean if that is
+        a state.
 
-        Without differencing, x is a moving average of those lags. With it, x[t] = u[t] + v[t][0], where v[t][i]
-        is what the past adds to x[t + i] through the moving average and the differences.
+        Without differencing, x is a moving average of those lags. With it, x[t] = u[t] + v[t][0],
+        where v[t][i] is what the past adds to x[t + i] through the moving average and the
+        differences.
         """
         suffix, (lagged, carried) = context.suffix, self._sizes()
         default_mean = self.mean is None and (self.drift if carried else not context.has_constant)
         has_mean = default_mean or self.mean is not None
-        integrated = default_mean and (context.integrate_drift if carried else context.integrate_mean)
+        integrated = default_mean and (
+            context.integrate_drift if carried else context.integrate_mean
+        )
         last = lagged + carried
         block = Block.empty("arima" + suffix, last + int(has_mean and (integrated or carried > 0)))
         Z, T = block["Z"][0, 0], block["T"][0]
@@ -134,7 +175,9 @@ class ARIMA(Component):
             block.link("T" if carried else "Z", cells, term, np.arange(lags.size), sign)
         if carried:
             weights = -self._difference_polynomial()[1:]
-            Z[lagged] = T[lagged, last:] = T[np.arange(lagged, last - 1), np.arange(lagged + 1, last)] = 1.0
+            Z[lagged] = T[lagged, last:] = T[
+                np.arange(lagged, last - 1), np.arange(lagged + 1, last)
+            ] = 1.0
             T[lagged : lagged + weights.size] += np.outer(weights, Z)
             block.diffuse[lagged : lagged + weights.size] = True
         else:
@@ -146,7 +189,11 @@ class ARIMA(Component):
             block["P0"][last, last] = sd**2
             block.state_parameters.append(StateParameter("mean" + suffix, np.array([last])))
         elif has_mean:
-            mean = parameter("mean" + suffix, self.mean, ("drift",) if carried else ("location", MEAN_PRIOR_WIDTH))
+            mean = parameter(
+                "mean" + suffix,
+                self.mean,
+                ("drift",) if carried else ("location", MEAN_PRIOR_WIDTH),
+            )
             block.link("a0" if carried else "d", (last,) if carried else (0, 0), mean)
         block.link("Q", (0, 0, 0), Term(square, (sd_parameter("sigma" + suffix, self.sigma),)))
         block.stationary[:last] = ~block.diffuse[:last]
@@ -161,8 +208,14 @@ class ARIMA(Component):
         return polynomial
 
 
-def _product(plain: Parameter, seasonal: Parameter, sign: float) -> list[tuple[Any, np.ndarray, float]]:
+def _product(
+    plain: Parameter, seasonal: Parameter, sign: float
+) -> list[tuple[Any, np.ndarray, float]]:
     """The terms of a polynomial times a seasonal one: each with its lags and its sign."""
     lags, seasonal_lags = np.array(plain.labels, int), np.array(seasonal.labels, int)
     crossed = np.add.outer(lags, seasonal_lags).ravel()
-    return [(plain, lags, 1.0), (seasonal, seasonal_lags, 1.0), (Term(outer, (plain, seasonal)), crossed, sign)]
+    return [
+        (plain, lags, 1.0),
+        (seasonal, seasonal_lags, 1.0),
+        (Term(outer, (plain, seasonal)), crossed, sign),
+    ]

@@ -19,7 +19,8 @@ class Context(NamedTuple):
 
     Attributes:
         fitted: How many of the times were there when the model was fitted.
-        suffix: To be added to the component's names. It is empty unless the model holds two of its sort.
+        suffix: To be added to the component's names. It is empty unless the model holds two of its
+            sort.
 
     Examples:
         >>> class Spy(bmem.Noise):
@@ -52,7 +53,9 @@ class Context(NamedTuple):
 
 
 class Described:
-    """Prints a dataclass as the call that makes it, without the arguments left at their defaults."""
+    """Prints a dataclass as the call that makes it, without the arguments left at their
+    defaults.
+    """
 
     def __repr__(self) -> str:
         if not dataclasses.is_dataclass(self):
@@ -60,7 +63,9 @@ class Described:
         shown = []
         for field in dataclasses.fields(self):
             value = getattr(self, field.name)
-            if not field.kw_only and (field.default is dataclasses.MISSING or type(field.default) is int):
+            if not field.kw_only and (
+                field.default is dataclasses.MISSING or type(field.default) is int
+            ):
                 shown.append(_brief(value))
             elif type(value) is not type(field.default) or value != field.default:
                 shown.append(f"{field.name}={_brief(value)}")
@@ -80,8 +85,8 @@ def _brief(value: Any) -> str:
 class Component(Described):
     """A part of a model. Add components with `+`.
 
-    To write your own, subclass this under `@dataclass(eq=False, repr=False)` and implement `block`. The fields are
-    the constructor's arguments, which is how a component is printed and saved.
+    To write your own, subclass this under `@dataclass(eq=False, repr=False)` and implement `block`.
+    The fields are the constructor's arguments, which is how a component is printed and saved.
 
     Examples:
         >>> from dataclasses import dataclass
@@ -90,7 +95,9 @@ class Component(Described):
         ...     size: float | None = None
         ...     def block(self, context):
         ...         block = bmem.Block.empty("offset", 0)
-        ...         block.link("d", (0, 0), bmem.parameter("offset", self.size, ("normal", 0, 1000)))
+        ...         block.link(
+        ...             "d", (0, 0), bmem.parameter("offset", self.size, ("normal", 0, 1000))
+        ...         )
         ...         return block
         >>> y = bmem.datasets.load("nile")
         >>> round(bmem.fit(y, Offset() + bmem.Noise()).params["offset"])
@@ -103,15 +110,19 @@ class Component(Described):
 
     @property
     def periods(self) -> tuple[float, ...]:
-        """The lengths of seasons that it describes. Default priors, seasonal outliers and warnings read them."""
+        """The lengths of seasons that it describes.
+
+        Default priors, seasonal outliers and warnings read them.
+        """
         return ()
 
     def bind(self, data: Observations) -> "Component":
         """This component with its own data aligned to the series."""
         if data.multivariate:
             raise InputError(
-                f"{type(self).__name__} models one series, but the data have {len(data.names)} columns. Pass "
-                "one column, use bmem.sample_many for separate series, or StateSpace for a joint model."
+                f"{type(self).__name__} models one series, but the data have {len(data.names)} "
+                "columns. Pass one column, use bmem.sample_many for separate series, or "
+                "StateSpace for a joint model."
             )
         length = len(data.index)
         for period in self.periods:
@@ -129,7 +140,8 @@ class Component(Described):
     def block(self, context: Context) -> Block:
         """This component's share of the state-space system, for the times in `context.times`.
 
-        It is called again with later times for a forecast, and must then give the same states and parameters.
+        It is called again with later times for a forecast, and must then give the same states and
+        parameters.
 
         Args:
             context: The times to cover, and the suffix for the component's names.
@@ -146,7 +158,9 @@ class Component(Described):
             >>> round(bmem.simulate(LoudNoise(), 1000, seed=1).std())
             10
         """
-        raise InputError(f"{type(self).__name__} has no matrices. Give it a method block(self, context).")
+        raise InputError(
+            f"{type(self).__name__} has no matrices. Give it a method block(self, context)."
+        )
 
     def __add__(self, other: "Component") -> "Component":
         return other.add_to(self) if isinstance(other, Component) else NotImplemented

@@ -18,8 +18,9 @@ MAX_CELLS = 400_000_000
 def check_states(count: float) -> None:
     if count > MAX_STATES:
         raise InputError(
-            f"The model needs {count:,.0f} states, and the limit is {MAX_STATES}. Describe a long season by a "
-            "few harmonics, as in Seasonal(365.25, harmonics=6), or use fewer lags, regressors or series."
+            f"The model needs {count:,.0f} states, and the limit is {MAX_STATES}. Describe a long "
+            "season by a few harmonics, as in Seasonal(365.25, harmonics=6), or use fewer lags, "
+            "regressors or series."
         )
 
 
@@ -27,8 +28,8 @@ def check_matrix(shape: Sequence[int]) -> None:
     """Call this before a matrix of this shape is made or copied."""
     if (cells := math.prod(shape)) > MAX_CELLS:
         raise InputError(
-            f"A matrix that changes with time would have {cells:,} cells, and the limit is {MAX_CELLS:,}. "
-            "Use a shorter series or fewer states."
+            f"A matrix that changes with time would have {cells:,} cells, and the limit is "
+            f"{MAX_CELLS:,}. Use a shorter series or fewer states."
         )
 
 
@@ -58,13 +59,15 @@ class Block:
         y[t]     = Z[t] x[t] + d[t] + N(0, H[t])
         x[t + 1] = T[t] x[t] + N(0, Q[t]),        x[0] ~ N(a0, P0)
 
-    `block["T"]` is a matrix, whose known cells you set. Z, d, H, T and Q have a leading time axis of length one; to
-    make one vary, assign it an array with a row for each time. `link` puts parameters into cells.
+    `block["T"]` is a matrix, whose known cells you set. Z, d, H, T and Q have a leading time axis
+    of length one; to make one vary, assign it an array with a row for each time. `link` puts
+    parameters into cells.
 
     Attributes:
         diffuse: For each state, whether its start is unknown.
         stationary: For each state, whether it starts in its stationary distribution.
-        shown: States that `components()` shows under their own name, besides the block's part of the series.
+        shown: States that `components()` shows under their own name, besides the block's part of
+            the series.
 
     Examples:
         >>> walk = bmem.Block.empty("walk", 1)
@@ -86,8 +89,9 @@ class Block:
     innovation: np.ndarray | None = None
     # For messages; by default states go by the block's name.
     state_names: list[str] | None = None
-    # Whether the states are constant coefficients that hardly compete with outliers, as a fixed season's are. Only the
-    # diagonal of P0 may then hold parameters, and the sampler keeps the block out of its covariance recursions.
+    # Whether the states are constant coefficients that hardly compete with outliers, as a fixed
+    # season's are. Only the diagonal of P0 may then hold parameters, and the sampler keeps the
+    # block out of its covariance recursions.
     fixed_effects: bool = False
     # Whether `effects()` lists each state of the block's state parameter, under its label.
     listed: bool = False
@@ -114,7 +118,9 @@ class Block:
         """
         check_states(m)
         shapes = {"Z": (1, p, m), "d": (1, p), "H": (1, p, p), "T": (1, m, m), "Q": (1, m, m)}
-        matrices = {key: np.zeros(shape) for key, shape in {**shapes, "a0": (m,), "P0": (m, m)}.items()}
+        matrices = {
+            key: np.zeros(shape) for key, shape in {**shapes, "a0": (m,), "P0": (m, m)}.items()
+        }
         return cls(name, matrices, np.zeros(m, bool), np.zeros(m, bool), np.ones(m))
 
     def __getitem__(self, matrix: str) -> np.ndarray:
@@ -126,7 +132,9 @@ class Block:
         timed = matrix not in ("a0", "P0")
         if values.ndim != len(usual) or values.shape[timed:] != usual[timed:]:
             wanted = ("times", *usual[1:]) if timed else usual
-            raise InputError(f"{matrix} of {self.name!r} must have the shape {wanted}, not {values.shape}.")
+            raise InputError(
+                f"{matrix} of {self.name!r} must have the shape {wanted}, not {values.shape}."
+            )
         self.matrices[matrix] = values
 
     def link(
@@ -137,13 +145,15 @@ class Block:
         elements: ArrayLike = 0,
         factors: ArrayLike = 1.0,
     ) -> None:
-        """Add a parameter, or a `Term` in parameters, to some cells: `matrix[cells] += factors * term[elements]`.
+        """Add a parameter, or a `Term` in parameters, to some cells:
+        `matrix[cells] += factors * term[elements]`.
 
         Args:
             matrix: `"Z"`, `"d"`, `"H"`, `"T"`, `"Q"`, `"a0"` or `"P0"`.
             cells: An index for each axis of the matrix, the time axis included.
             term: What to add.
-            elements: Which elements of the flattened term. The indexes, these and the factors broadcast.
+            elements: Which elements of the flattened term. The indexes, these and the factors
+                broadcast.
             factors: What to multiply them by.
 
         Examples:
@@ -151,7 +161,9 @@ class Block:
             >>> block.link("T", (0, 0, 0), bmem.parameter("persistence", None, ("beta", 5, 2)))
         """
         term = term if isinstance(term, Term) else Term(same, (term,))
-        *cells_flat, elements, factors = (part.ravel() for part in np.broadcast_arrays(*cells, elements, factors))
+        *cells_flat, elements, factors = (
+            part.ravel() for part in np.broadcast_arrays(*cells, elements, factors)
+        )
         if not elements.size:
             return
         self.parameters += [p for p in term.parameters if p not in self.parameters]
@@ -159,4 +171,6 @@ class Block:
         if all(p.fixed for p in term.parameters):
             np.add.at(self.matrices[matrix], tuple(cells_flat), factors * term.evaluate()[elements])
         else:
-            self.links.append(Link(matrix, tuple(cells_flat), term, elements, factors.astype(float)))
+            self.links.append(
+                Link(matrix, tuple(cells_flat), term, elements, factors.astype(float))
+            )

@@ -18,7 +18,8 @@ from bmem.io.timeindex.locating import locate
 
 # The kinds of outlier that `_span` and `_regressor` have a shape for.
 _SHAPES = ("additive", "shift", "transient", "slope", "seasonal")
-# Every lag up to 20, and then steps of 5%. Between them, a straight line misses decay**lag by under 0.0003.
+# Every lag up to 20, and then steps of 5%. Between them, a straight line misses decay**lag by under
+# 0.0003.
 _LAGS = np.unique(np.r_[0, np.rint(1.05 ** np.arange(200))])
 # The prior sd of an event that the data don't reach, in typical steps of the series.
 _UNSEEN = 10.0
@@ -29,7 +30,10 @@ def _fading(xp: Any, decay: Any) -> Any:
 
 
 def decay_parameter(name: str, given: Prior) -> Parameter:
-    """The share of a transient that is left after one step. Half of its prior lies on half-lives of 2 to 24 steps."""
+    """The share of a transient that is left after one step.
+
+    Half of its prior lies on half-lives of 2 to 24 steps.
+    """
     return parameter(name, given, ("beta", 2.0, 0.5), 0.0, 1.0)
 
 
@@ -37,7 +41,8 @@ def decay_parameter(name: str, given: Prior) -> Parameter:
 class Event(Component):
     """Something that is known to have happened, such as a new law or a strike (Box and Tiao 1975).
 
-    It adds `size * x[t]` to the model. The size has a flat prior, and `result.effects()` reports it.
+    It adds `size * x[t]` to the model. The size has a flat prior, and `result.effects()` reports
+    it.
 
     | kind | x, k steps after `time` | after `end` |
     |---|---|---|
@@ -52,8 +57,10 @@ class Event(Component):
         kind: The shape of its effect.
         end: Its last time.
         name: Of its row in `effects()`. By default its kind and time.
-        decay: The share of a transient that is left after one step. By default it is learned, as `event_decay`.
-        period: Of a seasonal event, in steps. By default the shortest season that the series' dates suggest.
+        decay: The share of a transient that is left after one step. By default it is learned, as
+            `event_decay`.
+        period: Of a seasonal event, in steps. By default the shortest season that the series' dates
+            suggest.
 
     Examples:
         >>> drivers = bmem.datasets.load("seatbelts")["drivers"]
@@ -73,16 +80,25 @@ class Event(Component):
 
     def __post_init__(self) -> None:
         if self.kind not in _SHAPES:
-            advice = " An innovation is like a 'transient' or a 'shift'." * (self.kind == "innovation")
-            raise InputError(f"An event's kind must be one of {_SHAPES}, not {self.kind!r}.{advice}")
+            advice = " An innovation is like a 'transient' or a 'shift'." * (
+                self.kind == "innovation"
+            )
+            raise InputError(
+                f"An event's kind must be one of {_SHAPES}, not {self.kind!r}.{advice}"
+            )
         if self.time is None or not all(map(pd.api.types.is_scalar, (self.time, self.end))):
-            raise InputError(f"An Event takes one time, not {self.time!r}. Add one Event for each, or give `end`.")
+            raise InputError(
+                f"An Event takes one time, not {self.time!r}. Add one Event for each, or give "
+                "`end`."
+            )
         # As plain values, they print, parse and save.
         self.time, self.end = iso_time(self.time), None if self.end is None else iso_time(self.end)
         self.name = None if self.name is None else str(self.name)
         for argument, kind in (("decay", "transient"), ("period", "seasonal")):
             if getattr(self, argument) is not None and self.kind != kind:
-                raise InputError(f"Only a {kind} event has a {argument}. Pass kind={kind!r} with it.")
+                raise InputError(
+                    f"Only a {kind} event has a {argument}. Pass kind={kind!r} with it."
+                )
         decay_parameter("decay", self.decay)
         if self.period is not None:
             whole_number("period", self.period, least=2)
@@ -100,9 +116,15 @@ class Event(Component):
         return first, {"additive": last, "transient": first}.get(self.kind)
 
     def lookalike(self, data: Observations) -> int | None:
-        """The time at which an outlier of the same kind would have just this shape, if there is one."""
+        """The time at which an outlier of the same kind would have just this shape, if there is
+        one.
+        """
         first, last = self._span(data)
-        same = last == first if self.kind == "additive" else last is None and self.kind in ("shift", "slope")
+        same = (
+            last == first
+            if self.kind == "additive"
+            else last is None and self.kind in ("shift", "slope")
+        )
         return first if same and first < len(data.index) else None
 
     def _regressor(self, data: Observations) -> np.ndarray:
@@ -110,9 +132,16 @@ class Event(Component):
         (first, last), times = self._span(data), np.arange(len(data.index))
         running = (times >= first) & (last is None or times <= last)
         if self.kind == "seasonal":
-            whole = [int(period) for period in season_candidates(data.index) if float(period).is_integer()]
+            whole = [
+                int(period)
+                for period in season_candidates(data.index)
+                if float(period).is_integer()
+            ]
             if not (period := self.period or min(whole, default=0)):
-                raise InputError(f"The event {self.label!r} is seasonal, but the dates suggest no season. Give period.")
+                raise InputError(
+                    f"The event {self.label!r} is seasonal, but the dates suggest no season. Give "
+                    "period."
+                )
             running &= (times - first) % period == 0
         return (np.cumsum(running) if self.kind == "slope" else running).astype(float)
 
@@ -121,13 +150,18 @@ class Event(Component):
         (first, last), index = self._span(data), data.index
         covered = f"the data run from {iso_time(index[0])} to {iso_time(index[-1])}"
         if first < 0:
-            raise InputError(f"The event {self.label!r} begins too early: {covered}. Correct its time, or drop it.")
+            raise InputError(
+                f"The event {self.label!r} begins too early: {covered}. Correct its time, or drop "
+                "it."
+            )
         if last is not None and last < first:
-            raise InputError(f"The event {self.label!r} ends at {self.end}, before it begins. Correct its end.")
+            raise InputError(
+                f"The event {self.label!r} ends at {self.end}, before it begins. Correct its end."
+            )
         if not self._seen(data, len(index)):
             warnings.warn(
-                f"No value was observed during the event {self.label!r} ({covered}), so its size is unknown, and it "
-                "only widens the intervals. Check its time.",
+                f"No value was observed during the event {self.label!r} ({covered}), so its size "
+                "is unknown, and it only widens the intervals. Check its time.",
                 DataWarning,
                 stacklevel=2,
             )
@@ -147,22 +181,33 @@ class Event(Component):
         else:
             block["P0"][:] = (_UNSEEN * context.scales.step) ** 2
         if self.kind == "transient":
-            self._fade(block, decay_parameter("event_decay" + context.suffix, self.decay), self._span(data)[1] or 0)
-        block.state_parameters.append(StateParameter(name, np.arange(1), (self.label,), name + "_name"))
+            self._fade(
+                block,
+                decay_parameter("event_decay" + context.suffix, self.decay),
+                self._span(data)[1] or 0,
+            )
+        block.state_parameters.append(
+            StateParameter(name, np.arange(1), (self.label,), name + "_name")
+        )
         block.state_names, block.listed = [f"the event {self.label!r}"], True
         return block
 
     @staticmethod
     def _fade(block: Block, decay: Parameter, last: int) -> None:
-        """The graph knows no series' length, so it gives the powers of a free decay at `_LAGS`, to be interpolated."""
+        """The graph knows no series' length, so it gives the powers of a free decay at `_LAGS`, to
+        be interpolated.
+        """
         lags = np.arange(1, len(block["Z"]) - last)
         if decay.fixed:
             block["Z"][last + lags, 0, 0] = decay.given**lags
             block.parameters.append(decay)
             return
-        # With no lag yet, a link of no weight keeps the system values the same as they will be in a forecast.
+        # With no lag yet, a link of no weight keeps the system values the same as they will be in a
+        # forecast.
         lags, weight = (lags, 1.0) if lags.size else (np.array([-last]), 0.0)
         place = np.interp(lags, _LAGS, np.arange(_LAGS.size))
         below = np.minimum(place.astype(int), _LAGS.size - 2)
         shares = weight * np.array([below + 1 - place, place - below])
-        block.link("Z", (last + lags, 0, 0), Term(_fading, (decay,)), np.array([below, below + 1]), shares)
+        block.link(
+            "Z", (last + lags, 0, 0), Term(_fading, (decay,)), np.array([below, below + 1]), shares
+        )

@@ -109,9 +109,10 @@ def parameter(
 
     Args:
         name: As it is reported.
-        given: What the user passed: None for the default prior, numbers to fix it, or a PyMC variable.
-        prior: The default: `"normal"`, `"lognormal"`, `"gamma"`, `"beta"` or `"uniform"`, followed by the first two
-            arguments of that PyMC distribution, as in `("beta", 8, 2)`.
+        given: What the user passed: None for the default prior, numbers to fix it, or a PyMC
+            variable.
+        prior: The default: `"normal"`, `"lognormal"`, `"gamma"`, `"beta"` or `"uniform"`, followed
+            by the first two arguments of that PyMC distribution, as in `("beta", 8, 2)`.
         low: The least that a fixed value may be.
         high: The most.
         labels: For a vector, the names of its elements.
@@ -128,10 +129,14 @@ def parameter(
     shape = () if labels is None else (len(labels),)
     if is_symbolic(given):
         if isinstance(given, list | tuple) and any(part is None for part in given):
-            raise InputError(f"{name} mixes None with PyMC variables. Give each element a prior or a number.")
+            raise InputError(
+                f"{name} mixes None with PyMC variables. Give each element a prior or a number."
+            )
         found = symbolic_shape(given)
         if found not in ((), (1,), shape):
-            raise InputError(f"{name} needs shape {shape}, but its PyMC variable has shape {found}.")
+            raise InputError(
+                f"{name} needs shape {shape}, but its PyMC variable has shape {found}."
+            )
         return Parameter(name, given, prior, shape, labels, dim)
     try:
         if isinstance(given, str):
@@ -139,11 +144,13 @@ def parameter(
         values = np.array(given, dtype=float)
     except (TypeError, ValueError):
         raise InputError(
-            f"{name} must be None, a number, a list, or a PyMC distribution such as pm.Normal.dist(0, 1), "
-            f"not {given!r}."
+            f"{name} must be None, a number, a list, or a PyMC distribution such as "
+            f"pm.Normal.dist(0, 1), not {given!r}."
         ) from None
     if values.ndim and values.size != int(np.prod(shape)):
-        raise InputError(f"{name} needs {int(np.prod(shape))} value(s), but {values.size} were given.")
+        raise InputError(
+            f"{name} needs {int(np.prod(shape))} value(s), but {values.size} were given."
+        )
     values = np.broadcast_to(values, shape).copy() if values.ndim == 0 else values.reshape(shape)
     if np.isinf(values).any() or (values < low).any() or (values > high).any():
         raise InputError(f"{name} must be finite and between {low:g} and {high:g}, not {given!r}.")
@@ -151,7 +158,8 @@ def parameter(
 
 
 def sd_parameter(name: str, given: Prior, weight: float = 1.0) -> Parameter:
-    """A standard deviation, in the data's unit. Its default prior is a half-t with 4 degrees of freedom.
+    """A standard deviation, in the data's unit. Its default prior is a half-t with 4 degrees of
+    freedom.
 
     Args:
         name: As it is reported.
@@ -188,9 +196,11 @@ def fraction(name: str, value: Any) -> float:
 
 
 class Term(NamedTuple):
-    """`function(xp, *parameters)`, where xp is NumPy if they are all fixed and `pytensor.tensor` otherwise.
+    """`function(xp, *parameters)`, where xp is NumPy if they are all fixed and `pytensor.tensor`
+    otherwise.
 
-    Define the function once, at the top of a module: a new one for each block would be compiled anew.
+    Define the function once, at the top of a module: a new one for each block would be compiled
+    anew.
 
     Attributes:
         function: It takes the array module and a value for each parameter.

@@ -20,14 +20,21 @@ from bmem.io.timeindex.labels import as_times
 
 def _has_labels(index: pd.Index, like: pd.Index) -> bool:
     """Whether rows are matched by label; a default index beside other labels means by position."""
-    if not index.equals(pd.RangeIndex(len(index))) or (index.name is not None and index.name == like.name):
+    if not index.equals(pd.RangeIndex(len(index))) or (
+        index.name is not None and index.name == like.name
+    ):
         return True
-    return bool(like.isin(index).all()) and (like.is_monotonic_increasing or len(like) != len(index))
+    return bool(like.isin(index).all()) and (
+        like.is_monotonic_increasing or len(like) != len(index)
+    )
 
 
 def _rows_at(X: pd.DataFrame, index: pd.Index) -> pd.DataFrame:
     if X.index.has_duplicates:
-        raise InputError(f"X has two rows for {iso_time(X.index[X.index.duplicated()][0])}. Keep one row per time.")
+        raise InputError(
+            f"X has two rows for {iso_time(X.index[X.index.duplicated()][0])}. Keep one row per "
+            "time."
+        )
     return X.reindex(index)
 
 
@@ -38,11 +45,11 @@ class Regression(Component):
     No intercept is added: a `Level`, a `Trend`, an ARIMA mean or a column of ones provides it.
 
     Args:
-        X: One column per regressor. A pandas object is matched to the series by label, and its rows past
-            the series' end serve forecasts; an array is matched by position.
+        X: One column per regressor. A pandas object is matched to the series by label, and its rows
+            past the series' end serve forecasts; an array is matched by position.
         varying: Let the coefficients follow random walks. `beta` is then their last value.
-        beta: Fixed coefficients, or their prior; for varying ones, at the first time. By default the
-            prior is flat and the filter integrates them out.
+        beta: Fixed coefficients, or their prior; for varying ones, at the first time. By default
+            the prior is flat and the filter integrates them out.
         sigma: The standard deviation of each coefficient's steps, reported as `sigma_beta`.
 
     Examples:
@@ -63,12 +70,16 @@ class Regression(Component):
         check_matrix(getattr(self.X, "shape", ()))
         self.X = table = numeric_frame(self.X, "X")
         check_states(table.shape[1])
-        table.columns = [str(name) if named else f"x{j + 1}" for j, name in enumerate(table.columns)]
+        table.columns = [
+            str(name) if named else f"x{j + 1}" for j, name in enumerate(table.columns)
+        ]
         table.index = as_times(table.index)
         if table.columns.has_duplicates:
             raise InputError("Two columns of X have the same name. Give each a name of its own.")
         if self.sigma is not None and not self.varying:
-            raise InputError("sigma is the step size of varying coefficients. Pass varying=True with it.")
+            raise InputError(
+                "sigma is the step size of varying coefficients. Pass varying=True with it."
+            )
         for name, given in (("beta", self.beta), ("sigma_beta", self.sigma)):
             parameter(name, given, (), labels=tuple(table.columns))
 
@@ -79,12 +90,15 @@ class Regression(Component):
 
     def bind(self, data: Observations) -> Component:
         super().bind(data)
-        X, given = self.table, data.index if data.given_index is None else as_times(data.given_index)
+        X, given = (
+            self.table,
+            data.index if data.given_index is None else as_times(data.given_index),
+        )
         if data.given_index is None or not _has_labels(X.index, given):
             if len(X) != len(given):
                 raise InputError(
-                    f"X has {len(X)} rows and the series {len(given)}. Give one row per time, and pass future "
-                    "rows to forecast(X=...)."
+                    f"X has {len(X)} rows and the series {len(given)}. Give one row per time, and "
+                    "pass future rows to forecast(X=...)."
                 )
             X = X.set_axis(given)
         if given.isin(X.index).all() and not given.isin(data.index).all():
@@ -98,27 +112,35 @@ class Regression(Component):
             time = iso_time(data.index[t])
             if data.index[t] not in X.index:
                 raise InputError(
-                    f"X is not aligned with the series: it has no row for {time}. Give X the series' index, or "
-                    "pass X.to_numpy() to match rows by position."
+                    f"X is not aligned with the series: it has no row for {time}. Give X the "
+                    "series' index, or pass X.to_numpy() to match rows by position."
                 )
             raise InputError(
-                f"The regressor {X.columns[j]!r} is missing at {time}. Fill it in, or set the series to NaN there."
+                f"The regressor {X.columns[j]!r} is missing at {time}. Fill it in, or set the "
+                "series to NaN there."
             )
         # Where the series is missing too, X matters only for filling the gap.
-        aligned = aligned.interpolate(limit_direction="both") if aligned.isna().any(axis=None) else aligned
+        aligned = (
+            aligned.interpolate(limit_direction="both")
+            if aligned.isna().any(axis=None)
+            else aligned
+        )
         return replace(self, X=pd.concat([aligned, X[~X.index.isin(data.index)].dropna()]))
 
     def extend(self, index: pd.Index, X: pd.DataFrame | None) -> Component:
         names = list(self.table.columns)
         absent = [] if X is None else [name for name in names if name not in X.columns]
         if absent:
-            raise InputError(f"X lacks the regressors {absent}. Give it a column for each of {names}.")
+            raise InputError(
+                f"X lacks the regressors {absent}. Give it a column for each of {names}."
+            )
         rows = _rows_at(self.table if X is None else X[names], index)
         if rows.isna().any(axis=None):
             time = iso_time(index[rows.isna().any(axis=1).argmax()])
             raise InputError(
-                f"The future values of the regressors {names} are needed, and {time} has none. Pass X with "
-                f"one row for each of the {len(index)} times from {iso_time(index[0])} on."
+                f"The future values of the regressors {names} are needed, and {time} has none. "
+                f"Pass X with one row for each of the {len(index)} times from "
+                f"{iso_time(index[0])} on."
             )
         return replace(self, X=pd.concat([self.table[~self.table.index.isin(index)], rows]))
 
@@ -139,8 +161,17 @@ class Regression(Component):
             block["a0"][:], block.diffuse[:] = np.nan_to_num(beta.given), beta.free
             block.state_parameters.append(StateParameter(beta.name, states, labels, dim))
         if self.varying:
-            sigma = parameter("sigma_beta" + suffix, self.sigma, ("coefficient_sd", 0.3), 0.0, labels=labels, dim=dim)
-            block.link("Q", (0, states, states), Term(square, (replace(sigma, units=block.units),)), states)
+            sigma = parameter(
+                "sigma_beta" + suffix,
+                self.sigma,
+                ("coefficient_sd", 0.3),
+                0.0,
+                labels=labels,
+                dim=dim,
+            )
+            block.link(
+                "Q", (0, states, states), Term(square, (replace(sigma, units=block.units),)), states
+            )
             block.shown.update({f"beta{suffix}[{label}]": j for j, label in enumerate(labels)})
         block.fixed_effects = not self.varying and bool(block.diffuse.all())
         block.state_names = [f"the regressor {label!r}" for label in labels]
@@ -148,7 +179,9 @@ class Regression(Component):
 
 
 def regressor_names(model: Component) -> list[str]:
-    names = [name for part in model.parts if isinstance(part, Regression) for name in part.table.columns]
+    names = [
+        name for part in model.parts if isinstance(part, Regression) for name in part.table.columns
+    ]
     return list(dict.fromkeys(names))
 
 
@@ -159,12 +192,14 @@ def regressor_table(model: Component, index: pd.Index) -> pd.DataFrame:
 
 
 def _check_shared_names(model: Component) -> None:
-    for first, second in combinations((part.table for part in model.parts if isinstance(part, Regression)), 2):
+    for first, second in combinations(
+        (part.table for part in model.parts if isinstance(part, Regression)), 2
+    ):
         for name in first.columns.intersection(second.columns):
             if (first[name] - second[name]).any():
                 raise InputError(
-                    f"Two different regressors are both called {name!r}, so X can't tell them apart. Give each "
-                    "Regression a table with column names of its own."
+                    f"Two different regressors are both called {name!r}, so X can't tell them "
+                    "apart. Give each Regression a table with column names of its own."
                 )
 
 
@@ -180,11 +215,15 @@ def later_regressors(model: Component, X: Any, index: pd.Index) -> pd.DataFrame 
     frame = later_rows(X, names, index, "X", one_row=len(index) == 1)
     if not isinstance(X, pd.DataFrame | dict) and not set(names) <= set(map(str, frame.columns)):
         if frame.shape[1] != len(names):
-            raise InputError(f"X has {frame.shape[1]} columns, but the model has the regressors {names}.")
+            raise InputError(
+                f"X has {frame.shape[1]} columns, but the model has the regressors {names}."
+            )
         frame.columns = names
     frame.columns = [str(name) for name in frame.columns]
     if _has_labels(frame.index, index):
         return frame
     if len(frame) != len(index):
-        raise InputError(f"X has {len(frame)} rows for {len(index)} new times. Give one row for each.")
+        raise InputError(
+            f"X has {len(frame)} rows for {len(index)} new times. Give one row for each."
+        )
     return frame.set_axis(index)

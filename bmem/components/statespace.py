@@ -31,8 +31,9 @@ class StateSpace(Component):
         y[t]     = design[t] x[t] + offset[t] + N(0, obs_cov[t])
         x[t + 1] = transition[t] x[t] + N(0, state_cov[t])
 
-    Each matrix holds numbers or is a PyTensor expression; the PyMC variables in it are the parameters.
-    One that changes with time has a leading time axis, which must also cover the times to forecast.
+    Each matrix holds numbers or is a PyTensor expression; the PyMC variables in it are the
+    parameters. One that changes with time has a leading time axis, which must also cover the times
+    to forecast.
 
     Args:
         transition: (m, m).
@@ -41,8 +42,10 @@ class StateSpace(Component):
         obs_cov: (p, p), or its diagonal. None for no observation noise.
         offset: (p,).
         initial_mean: (m,), the mean of x[0].
-        initial_cov: (m, m), its covariance. Without it, states that are not `stationary` start diffuse.
-        stationary: True, or the positions of the states that start in their stationary distribution.
+        initial_cov: (m, m), its covariance. Without it, states that are not `stationary` start
+            diffuse.
+        stationary: True, or the positions of the states that start in their stationary
+            distribution.
         names: Names for the states in `components()`.
 
     Examples:
@@ -66,12 +69,16 @@ class StateSpace(Component):
     def __post_init__(self) -> None:
         for argument in _ARGUMENTS.values():
             given = getattr(self, argument)
-            check_matrix(symbolic_shape(given) if is_symbolic(given) else getattr(given, "shape", ()))
+            check_matrix(
+                symbolic_shape(given) if is_symbolic(given) else getattr(given, "shape", ())
+            )
             if given is not None and not is_symbolic(given):
                 setattr(self, argument, _finite(argument, given))
         check_states(self.sizes[1])
         if self.names is not None and len(set(self.names)) != self.sizes[1]:
-            raise InputError(f"names must hold {self.sizes[1]} different names, one for each state.")
+            raise InputError(
+                f"names must hold {self.sizes[1]} different names, one for each state."
+            )
         if self.stationary is not False and self.initial_cov is not None:
             raise InputError("initial_cov and stationary both set the start. Give one of them.")
         self._stationary_states()
@@ -87,9 +94,13 @@ class StateSpace(Component):
     def _stationary_states(self) -> np.ndarray:
         states = np.zeros(self.sizes[1], bool)
         try:
-            states[self.stationary if isinstance(self.stationary, bool) else list(self.stationary)] = True
+            states[
+                self.stationary if isinstance(self.stationary, bool) else list(self.stationary)
+            ] = True
         except (IndexError, TypeError):
-            raise InputError(f"stationary must be True or positions of states, not {self.stationary!r}.") from None
+            raise InputError(
+                f"stationary must be True or positions of states, not {self.stationary!r}."
+            ) from None
         return states
 
     def _cells(self, matrix: str) -> np.ndarray | None:
@@ -134,8 +145,8 @@ class StateSpace(Component):
                 continue
             if 1 < len(places) < n:
                 raise InputError(
-                    f"{argument} covers {len(places)} times, but {n} are needed. Give it a value for every "
-                    "time of the series, gaps included, and for every time to forecast."
+                    f"{argument} covers {len(places)} times, but {n} are needed. Give it a value "
+                    "for every time of the series, gaps included, and for every time to forecast."
                 )
             places = places[0] if matrix in ("a0", "P0") else places[:n]
             block.matrices[matrix] = np.zeros(places.shape)
@@ -145,7 +156,9 @@ class StateSpace(Component):
         block.stationary = self._stationary_states()
         block.diffuse = ~block.stationary & (self.initial_cov is None)
         if np.any(block["T"][0][np.ix_(block.stationary, ~block.stationary)]):
-            raise InputError("A stationary state depends on one that is not. Take it out of stationary.")
+            raise InputError(
+                "A stationary state depends on one that is not. Take it out of stationary."
+            )
         names = self.names if self.names is not None else [f"state_{i}" for i in range(m)]
         block.shown = {f"{name}{context.suffix}": i for i, name in enumerate(names)}
         block.state_names = [f"the state {name!r}" for name in names]
@@ -156,9 +169,13 @@ def _finite(argument: str, given: Any) -> np.ndarray:
     try:
         values = np.array(given, dtype=float)
     except (TypeError, ValueError):
-        raise InputError(f"{argument} must be an array of numbers or a PyTensor expression.") from None
+        raise InputError(
+            f"{argument} must be an array of numbers or a PyTensor expression."
+        ) from None
     if not np.isfinite(values).all():
-        raise InputError(f"{argument} has missing or infinite cells. Use PyMC variables for unknown ones.")
+        raise InputError(
+            f"{argument} has missing or infinite cells. Use PyMC variables for unknown ones."
+        )
     return values
 
 

@@ -43,7 +43,11 @@ class Noise(Component):
 
     def block(self, context: Context) -> Block:
         block = Block.empty("noise" + context.suffix, 0)
-        block.link("H", (0, 0, 0), Term(square, (sd_parameter("sigma_noise" + context.suffix, self.sigma),)))
+        block.link(
+            "H",
+            (0, 0, 0),
+            Term(square, (sd_parameter("sigma_noise" + context.suffix, self.sigma),)),
+        )
         return block
 
 
@@ -52,7 +56,8 @@ class Level(Component):
     """A level that follows a random walk from an unknown start.
 
     Args:
-        sigma: The standard deviation of its steps, reported as `sigma_level`. With 0 it is a constant.
+        sigma: The standard deviation of its steps, reported as `sigma_level`. With 0 it is a
+            constant.
 
     Examples:
         >>> y = bmem.datasets.load("nile")
@@ -133,12 +138,13 @@ class Seasonal(Component):
 
     Args:
         period: The length of the season, in steps. It need not be whole.
-        harmonics: Use this many sine and cosine pairs. By default a whole period gets one effect per
-            season, and any other up to 6 harmonics. Those that a shorter season covers are left out.
+        harmonics: Use this many sine and cosine pairs. By default a whole period gets one effect
+            per season, and any other up to 6 harmonics. Those that a shorter season covers are left
+            out.
         sigma: The standard deviation of the pattern's changes, reported as `sigma_seasonal`.
-        shrink: Draw the pattern toward none, by as much as the data suggest, so that a weak season gives a small
-            one. The coefficients of harmonic j are normal with variance `sigma_pattern² / j`. Otherwise their
-            prior is flat.
+        shrink: Draw the pattern toward none, by as much as the data suggest, so that a weak season
+            gives a small one. The coefficients of harmonic j are normal with variance
+            `sigma_pattern² / j`. Otherwise their prior is flat.
         days: Only on these days of the week, such as `"Sat Sun"`, and with a level of its own.
             Beside a daily season, it is how those days differ from the others.
 
@@ -159,9 +165,16 @@ class Seasonal(Component):
 
     def __post_init__(self) -> None:
         if not isinstance(self.period, Real) or not 2 <= self.period < np.inf:
-            raise InputError(f"The period must be a number of at least 2, such as 12, not {self.period!r}.")
-        if self.harmonics is not None and whole_number("harmonics", self.harmonics, least=1) > self.period / 2:
-            raise InputError(f"A period of {self.period:g} has at most {int(self.period // 2)} harmonics.")
+            raise InputError(
+                f"The period must be a number of at least 2, such as 12, not {self.period!r}."
+            )
+        if (
+            self.harmonics is not None
+            and whole_number("harmonics", self.harmonics, least=1) > self.period / 2
+        ):
+            raise InputError(
+                f"A period of {self.period:g} has at most {int(self.period // 2)} harmonics."
+            )
         check_states(self.period - 1 if self._dummy else 2 * (self.harmonics or 0))
         sd_parameter("sigma_seasonal", self.sigma)
         if self.days is not None:
@@ -180,7 +193,9 @@ class Seasonal(Component):
                 "Give it dates and times of day, or drop days."
             )
         if self.days and not self._on_its_days(data.index[data.observed.any(axis=1)]).any():
-            raise InputError(f"The series has no value on {self.days}. Name other days, or drop {self!r}.")
+            raise InputError(
+                f"The series has no value on {self.days}. Name other days, or drop {self!r}."
+            )
         return super().bind(data)
 
     def _on_its_days(self, times: pd.Index) -> np.ndarray:
@@ -230,7 +245,11 @@ class Seasonal(Component):
         if self.days:
             return self._block_on_days(context)
         name = "seasonal" + context.suffix
-        own = [f for f in self.frequencies if not np.isclose(f, context.covered, rtol=1e-9, atol=0).any()]
+        own = [
+            f
+            for f in self.frequencies
+            if not np.isclose(f, context.covered, rtol=1e-9, atol=0).any()
+        ]
         if self._dummy and not self.shrink and len(own) == len(self.frequencies):
             block = Block.empty(name, int(self.period) - 1)
             block["T"][0] = np.eye(block.size, k=-1)
@@ -238,7 +257,10 @@ class Seasonal(Component):
             _disturb(block, 0, sd_parameter("sigma_" + name, self.sigma, 0.5))
         else:
             if not own:
-                raise InputError(f"{self!r} adds nothing to the other seasons. Drop it, or give it more harmonics.")
+                raise InputError(
+                    f"{self!r} adds nothing to the other seasons. Drop it, or give it more "
+                    "harmonics."
+                )
             # At half a cycle per step the sine is zero, and needs no state.
             block = Block.empty(name, 2 * len(own) - int(np.isclose(own[-1], 0.5)))
             for i, frequency in enumerate(own):
@@ -281,7 +303,9 @@ class Cycle(Component):
 
     def __post_init__(self) -> None:
         if np.shape(self.bounds) != (2,) or not 2 <= self.bounds[0] < self.bounds[1] < np.inf:
-            raise InputError(f"bounds must be (shortest, longest), both at least 2, not {self.bounds!r}.")
+            raise InputError(
+                f"bounds must be (shortest, longest), both at least 2, not {self.bounds!r}."
+            )
         self.bounds = (float(self.bounds[0]), float(self.bounds[1]))
         self._parameters("")
 

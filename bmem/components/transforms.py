@@ -15,7 +15,9 @@ from bmem.io.timeindex.index import iso_time
 
 
 def _is_number(value: Any) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool) and bool(np.isfinite(float(value)))
+    return (
+        isinstance(value, Real) and not isinstance(value, bool) and bool(np.isfinite(float(value)))
+    )
 
 
 @dataclass(eq=False, repr=False)
@@ -30,10 +32,14 @@ class Transformed(Component):
         name = type(self).__name__
         if not isinstance(self.model, Component):
             raise InputError(
-                f"{name} takes a model, as in {name}(bmem.ARIMA(0, 1, 1)). Pass the series to bmem.sample."
+                f"{name} takes a model, as in {name}(bmem.ARIMA(0, 1, 1)). Pass the series to "
+                "bmem.sample."
             )
         if isinstance(self.model, Transformed):
-            raise InputError(f"A series has one scale, but {name} was put around {self.model!r}. Keep one of them.")
+            raise InputError(
+                f"A series has one scale, but {name} was put around {self.model!r}. Keep one of "
+                "them."
+            )
         self._check_arguments()
 
     def _check_arguments(self) -> None:
@@ -68,7 +74,9 @@ class Transformed(Component):
         """Which values lie off the scale, and what the scale takes."""
         lower, upper = self.bounds
         ends = {"at least": lower, "at most": upper}
-        wanted = " and ".join(f"{words} {end:.15g}" for words, end in ends.items() if np.isfinite(end))
+        wanted = " and ".join(
+            f"{words} {end:.15g}" for words, end in ends.items() if np.isfinite(end)
+        )
         return (values < lower) | (values > upper), f"values of {wanted}"
 
     def _way_out(self, unfit: np.ndarray) -> str:
@@ -101,7 +109,9 @@ class _Power(Transformed):
 
     def _check_arguments(self) -> None:
         if not _is_number(self.exponent) or not -2 <= self.exponent <= 2:
-            raise InputError(f"power must be a number between -2 and 2, such as 0.5, not {self.exponent!r}.")
+            raise InputError(
+                f"power must be a number between -2 and 2, such as 0.5, not {self.exponent!r}."
+            )
         shift = getattr(self, "shift", 0.0)
         if not _is_number(shift):
             raise InputError(f"shift must be a finite number, such as 5, not {shift!r}.")
@@ -130,7 +140,8 @@ class _Power(Transformed):
 
 @dataclass(eq=False, repr=False)
 class Log(_Power):
-    """A model for the logarithm of a positive series, whose noise and seasons then grow with its level.
+    """A model for the logarithm of a positive series, whose noise and seasons then grow with its
+    level.
 
     Tables and plots stay in the data's units. Parameters are those of the logarithm.
 
@@ -150,10 +161,11 @@ class Log(_Power):
 
 @dataclass(eq=False, repr=False)
 class BoxCox(_Power):
-    """A model for `(y**power - 1) / power` (Box and Cox 1964), between the series itself (1) and its logarithm (0).
+    """A model for `(y**power - 1) / power` (Box and Cox 1964), between the series itself (1) and
+    its logarithm (0).
 
-    With a positive power, zero is a floor: forecasts never fall below it, and `GrossErrors` reads a zero as any value
-    that the floor cut off. For a floor on the data's own scale, use `Censored`.
+    With a positive power, zero is a floor: forecasts never fall below it, and `GrossErrors` reads a
+    zero as any value that the floor cut off. For a floor on the data's own scale, use `Censored`.
 
     Args:
         model: A sum of components.
@@ -175,16 +187,19 @@ class BoxCox(_Power):
 class Counts(_Power):
     """A model for whole numbers: each count is a latent value, rounded (King and Kowal 2021).
 
-    The components describe the Box-Cox transform of that value. Forecasts and their limits are whole numbers of at
-    least 0. It needs `sample` or `observe`, with `GrossErrors` or `Kalman`.
+    The components describe the Box-Cox transform of that value. Forecasts and their limits are
+    whole numbers of at least 0. It needs `sample` or `observe`, with `GrossErrors` or `Kalman`.
 
     Args:
         model: A sum of components.
-        power: Of the transform. 0.5 evens out Poisson noise; less suits counts that vary much more than that.
+        power: Of the transform. 0.5 evens out Poisson noise; less suits counts that vary much more
+            than that.
 
     Examples:
         >>> y = bmem.datasets.load("seatbelts")["VanKilled"]
-        >>> counted = bmem.sample(y, bmem.Counts(bmem.Level() + bmem.Noise()), draws=200, chains=1, seed=1)
+        >>> counted = bmem.sample(
+        ...     y, bmem.Counts(bmem.Level() + bmem.Noise()), draws=200, chains=1, seed=1
+        ... )
         >>> bool((counted.forecast(3) % 1 == 0).all(axis=None))
         True
     """
@@ -198,7 +213,10 @@ class Counts(_Power):
 
     def bind(self, data: Observations) -> Component:
         if data.multivariate:
-            raise InputError("Counts models one series. Pass one column, or use BoxCox(model, 0.5) for a joint model.")
+            raise InputError(
+                "Counts models one series. Pass one column, or use BoxCox(model, 0.5) for a "
+                "joint model."
+            )
         return super().bind(data)
 
 
@@ -207,7 +225,9 @@ def _check_bounds(**bounds: Any) -> None:
         if not _is_number(bound):
             raise InputError(f"{name} must be a finite number in the data's units, not {bound!r}.")
     if bounds.get("lower", -np.inf) >= bounds.get("upper", np.inf):
-        raise InputError("lower must be less than upper, but they are {lower} and {upper}.".format(**bounds))
+        raise InputError(
+            "lower must be less than upper, but they are {lower} and {upper}.".format(**bounds)
+        )
 
 
 @dataclass(eq=False, repr=False)
@@ -234,7 +254,9 @@ class Censored(Transformed):
 
     def _check_arguments(self) -> None:
         if self.lower is None and self.upper is None:
-            raise InputError("Censored needs a bound. Give lower, upper or both, as in Censored(model, lower=0).")
+            raise InputError(
+                "Censored needs a bound. Give lower, upper or both, as in Censored(model, lower=0)."
+            )
         bounds = {"lower": self.lower, "upper": self.upper}
         _check_bounds(**{name: bound for name, bound in bounds.items() if bound is not None})
 

@@ -15,21 +15,25 @@ DF_RANGE = 3.0, 30.0
 
 @dataclass(eq=False, repr=False)
 class Volatility(Component):
-    """A factor s(t) on the standard deviation of every disturbance and outlier, learned from the data.
+    """A factor s(t) on the standard deviation of every disturbance and outlier, learned from the
+    data.
 
-    `log s(t)` is a slow random walk that jumps at rare times, plus a pattern that repeats if there is a `period`.
-    It averages zero, so the model's own sds are those of a typical time. A point is then an outlier only if it is far
-    out for the noise of its own time. `result.volatility()` gives s(t), and `result.noise_changes()` its lasting
-    changes. It needs `sample` or `observe`, with `GrossErrors` or `Kalman`.
+    `log s(t)` is a slow random walk that jumps at rare times, plus a pattern that repeats if there
+    is a `period`. It averages zero, so the model's own sds are those of a typical time. A point is
+    then an outlier only if it is far out for the noise of its own time. `result.volatility()` gives
+    s(t), and `result.noise_changes()` its lasting changes. It needs `sample` or `observe`, with
+    `GrossErrors` or `Kalman`.
 
     Args:
         period: The length of a season that the noise follows, in steps.
-        sigma: The standard deviation of a step of `log s(t)`, at most 0.14, reported as `sigma_volatility`. With 0
-            the noise changes only by jumps and with the season.
+        sigma: The standard deviation of a step of `log s(t)`, at most 0.14, reported as
+            `sigma_volatility`. With 0 the noise changes only by jumps and with the season.
 
     Examples:
         >>> y = np.random.default_rng(0).normal(size=200) * np.repeat([1, 5], 100)
-        >>> stormy = bmem.sample(y, bmem.ARIMA(0, 0, 0) + bmem.Volatility(), draws=200, chains=1, seed=1)
+        >>> stormy = bmem.sample(
+        ...     y, bmem.ARIMA(0, 0, 0) + bmem.Volatility(), draws=200, chains=1, seed=1
+        ... )
         >>> len(stormy.noise_changes())
         1
     """
@@ -43,14 +47,20 @@ class Volatility(Component):
         self._sigma()
 
     def _sigma(self) -> Parameter:
-        return parameter("sigma_volatility", self.sigma, ("uniform", 0.0, LARGEST_SIGMA), 0.0, LARGEST_SIGMA)
+        return parameter(
+            "sigma_volatility", self.sigma, ("uniform", 0.0, LARGEST_SIGMA), 0.0, LARGEST_SIGMA
+        )
 
     def block(self, context: Context) -> Block:
         if context.suffix:
-            raise InputError("The model holds two Volatility components, but one covers drifts and a season. Keep one.")
+            raise InputError(
+                "The model holds two Volatility components, but one covers drifts and a season. "
+                "Keep one."
+            )
         if (self.period or 0) > context.fitted:
             raise InputError(
-                f"The volatility's period ({self.period}) is longer than the data ({context.fitted} points). Drop it."
+                f"The volatility's period ({self.period}) is longer than the data "
+                f"({context.fitted} points). Drop it."
             )
         block = Block.empty("volatility", 0)
         block.parameters.append(self._sigma())
@@ -88,7 +98,9 @@ class HeavyTails(Component):
 
     def block(self, context: Context) -> Block:
         if context.suffix:
-            raise InputError("The model holds HeavyTails twice, but one covers all parts. Keep one.")
+            raise InputError(
+                "The model holds HeavyTails twice, but one covers all parts. Keep one."
+            )
         block = Block.empty("tails", 0)
         block.parameters.append(self._df())
         return block

@@ -2,17 +2,18 @@
 
 | name | what | credit |
 |---|---|---|
-| `saving_rate` | US personal saving rate, monthly | US Bureau of Economic Analysis, via FRED and ggplot2 |
+| `saving_rate` | US personal saving rate, monthly | US BEA, via FRED and ggplot2 |
 | `nile` | Nile flow at Aswan, yearly | Cobb (1978); Durbin and Koopman (2001), via R |
 | `air_passengers` | airline passengers, monthly | Box, Jenkins and Reinsel, series G, via R |
 | `uk_gas` | UK gas consumption, quarterly | Durbin and Koopman (2001), via R |
 | `seatbelts` | road casualties in Great Britain, monthly | Harvey and Durbin (1986), via R |
 | `us_change` | US growth rates, quarterly | Federal Reserve Bank of St. Louis, via fpp3 |
-| `us_macro` | US consumption and income, quarterly | Federal Reserve Bank of St. Louis, via statsmodels |
+| `us_macro` | US consumption and income, quarterly | St. Louis Fed, via statsmodels |
 | `us_births` | US births, daily | US National Vital Statistics System, via mosaicData |
-| `ny_childcare` | jobs in child care in New York City, monthly | US Bureau of Labor Statistics, via FRED and fpp3 |
+| `ny_childcare` | jobs in child care in New York City, monthly | US BLS, via FRED and fpp3 |
 
-The births and the jobs are figures of the US federal government, and so are in the public domain.
+BEA is the Bureau of Economic Analysis, and BLS the Bureau of Labor Statistics. The births and the
+jobs are figures of the US federal government, and so are in the public domain.
 """
 
 from pathlib import Path
@@ -48,16 +49,20 @@ _DATASETS = {
         "Box, Jenkins and Reinsel, Time Series Analysis, series G, via R's datasets package",
     ),
     "uk_gas": _Dataset(
-        "QS", "UK gas consumption, millions of therms, 1960-1986", "Durbin and Koopman (2001), via R's datasets package"
+        "QS",
+        "UK gas consumption, millions of therms, 1960-1986",
+        "Durbin and Koopman (2001), via R's datasets package",
     ),
     "seatbelts": _Dataset(
         "MS",
-        "Road casualties in Great Britain, 1969-1984; seat belts were compulsory from February 1983",
+        "Road casualties in Great Britain, 1969-1984; seat belts were compulsory from February "
+        "1983",
         "Harvey and Durbin (1986), via R's datasets package",
     ),
     "us_change": _Dataset(
         "QS",
-        "Changes in US consumption, income, production, savings and unemployment, percent, 1970-2019",
+        "Changes in US consumption, income, production, savings and unemployment, percent, "
+        "1970-2019",
         "Federal Reserve Bank of St. Louis, via the R package fpp3",
     ),
     "us_macro": _Dataset(
@@ -68,7 +73,8 @@ _DATASETS = {
     "us_births": _Dataset(
         "D",
         "Births in the United States on each day, 1985-1988",
-        "US National Vital Statistics System (public domain), exported by Robert Kern, via the R package mosaicData",
+        "US National Vital Statistics System (public domain), exported by Robert Kern, via the R "
+        "package mosaicData",
     ),
     "ny_childcare": _Dataset(
         "MS",
@@ -105,7 +111,9 @@ def path(name: str) -> Path:
         'nile.csv'
     """
     if name not in _DATASETS:
-        raise InputError(f"There is no data set named {name!r}. Choose one of: {', '.join(_DATASETS)}.")
+        raise InputError(
+            f"There is no data set named {name!r}. Choose one of: {', '.join(_DATASETS)}."
+        )
     return Path(__file__).with_name(f"{name}.csv")
 
 

@@ -26,13 +26,18 @@ class GraphObjective:
         self._problem = problem
         self.compiled = compiled_model(problem.layout)
         self.start = self.compiled.start
-        self._graph = self.compiled.function.address, self.compiled.function.with_data(prior_data(problem.layout))
+        self._graph = (
+            self.compiled.function.address,
+            self.compiled.function.with_data(prior_data(problem.layout)),
+        )
 
     def _evaluate(self, theta: np.ndarray, gradient: np.ndarray) -> float:
         wanted = gradient.size > 0
         kernel = likelihood_address(self._kernels[wanted], wanted)
         packed, y, theta = self.layout.packed, self.layout.y, np.ascontiguousarray(theta)
-        return evaluate_objective(*self._graph, self.compiled.size, kernel, packed, y, theta, gradient)
+        return evaluate_objective(
+            *self._graph, self.compiled.size, kernel, packed, y, theta, gradient
+        )
 
     def value(self, theta: np.ndarray) -> float:
         return self._evaluate(theta, np.zeros(0))
@@ -62,17 +67,26 @@ def _multimodal(problem: Problem) -> bool:
 
 
 def _standard_errors(objective: GraphObjective, optimum: Optimum) -> np.ndarray:
-    """Of the system values, by the delta method; NaN for those that depend on a parameter without one."""
+    """Of the system values, by the delta method; NaN for those that depend on a parameter without
+    one.
+    """
     steps = 1e-4 * np.eye(optimum.theta.size)
     derivatives = (
         np.array(
-            [objective.system_values(optimum.theta + s) - objective.system_values(optimum.theta - s) for s in steps]
+            [
+                objective.system_values(optimum.theta + s)
+                - objective.system_values(optimum.theta - s)
+                for s in steps
+            ]
         )
         / 2e-4
     )
     known = ~np.isnan(np.diag(optimum.covariance))
     variances = np.einsum(
-        "ie,ij,je->e", derivatives[known], optimum.covariance[np.ix_(known, known)], derivatives[known]
+        "ie,ij,je->e",
+        derivatives[known],
+        optimum.covariance[np.ix_(known, known)],
+        derivatives[known],
     )
     lost = (derivatives[~known] != 0).any(axis=0) | ((variances == 0) & ~known.all())
     return np.where(lost, np.nan, np.sqrt(variances))
@@ -84,11 +98,13 @@ def fit_problem(problem: Problem) -> Estimate:
 
 
 def fit_from(problem: Problem, start: np.ndarray | None) -> tuple[Estimate, np.ndarray]:
-    """An estimate, and its unconstrained parameters, from which the search on similar data can `start`."""
+    """An estimate, and its unconstrained parameters, from which the search on similar data can
+    `start`.
+    """
     if problem.layout.shock_types:
         raise InputError(
-            "GrossErrors has no point estimate, because its outliers are integrated out by sampling. Use "
-            "bmem.sample, or bmem.fit with Kalman(), Huber() or AGSF()."
+            "GrossErrors has no point estimate, because its outliers are integrated out by "
+            "sampling. Use bmem.sample, or bmem.fit with Kalman(), Huber() or AGSF()."
         )
     if not problem.layout.system_values.size:
         return estimate_at(problem, np.zeros(0), np.zeros(0), {}), np.zeros(0)
@@ -101,12 +117,17 @@ def fit_from(problem: Problem, start: np.ndarray | None) -> tuple[Estimate, np.n
         )
     if optimum is None:
         raise InputError(
-            "The model gives these data no probability at its starting values. Check that it has some noise, and "
-            "that fixed values suit the data's unit."
+            "The model gives these data no probability at its starting values. Check that it has "
+            "some noise, and that fixed values suit the data's unit."
         )
     if problem.method.gradient_jumps:
         optimum = judge(objective, optimum.theta, smooth=False)
-    system_values, errors = objective.system_values(optimum.theta), _standard_errors(objective, optimum)
+    system_values, errors = (
+        objective.system_values(optimum.theta),
+        _standard_errors(objective, optimum),
+    )
     errors, doubts = problem.method.review(problem.layout, system_values, errors)
-    estimate = estimate_at(problem, system_values, errors, objective.compiled.extras, optimum.problems + doubts)
+    estimate = estimate_at(
+        problem, system_values, errors, objective.compiled.extras, optimum.problems + doubts
+    )
     return estimate, optimum.theta

@@ -10,9 +10,11 @@ from bmem.results.draws import ShockDraws, Trace
 from bmem.system.fixed_effects import Split
 from bmem.system.layout import Layout
 
-# Past this many stored shocks, only every so many draws keep theirs. Probabilities still use all draws.
+# Past this many stored shocks, only every so many draws keep theirs. Probabilities still use all
+# draws.
 _MOST_SHOCKS = 4_000_000
-# Latent values and volatilities are dense, and are thinned sooner, but never to fewer draws than this.
+# Latent values and volatilities are dense, and are thinned sooner, but never to fewer draws than
+# this.
 _MOST_LATENT = 1_000_000
 _FEWEST_KEPT = 250
 
@@ -32,11 +34,16 @@ class Keeper:
         self._done = 0
 
     def _make_room(self, draws: int) -> None:
-        """For so many in all. The stride only doubles, so that earlier draws can be thinned to it."""
+        """For so many in all.
+
+        The stride only doubles, so that earlier draws can be thinned to it.
+        """
         latent = self._layout.latent
         total = draws * self._chains
         most = max(_MOST_LATENT // max(latent.cells.size + latent.volatilities, 1), _FEWEST_KEPT)
-        needed = max(1 + int(np.count_nonzero(self._chain.shocks.w) * total / _MOST_SHOCKS), total // most)
+        needed = max(
+            1 + int(np.count_nonzero(self._chain.shocks.w) * total / _MOST_SHOCKS), total // most
+        )
         self._stride = self._stride or needed
         while self._stride < needed:
             self._stride *= 2
@@ -69,6 +76,10 @@ class Keeper:
             yield batch
 
     def trace(self) -> Trace:
-        values, states, log_density, counts = (np.concatenate(part)[None] for part in zip(*self._rows, strict=True))
+        values, states, log_density, counts = (
+            np.concatenate(part)[None] for part in zip(*self._rows, strict=True)
+        )
         probability = self._probability[None] / self._done
-        return Trace(values, states, log_density, counts, probability, ShockDraws.join(self._shocks))
+        return Trace(
+            values, states, log_density, counts, probability, ShockDraws.join(self._shocks)
+        )

@@ -25,9 +25,17 @@ def _climb(
         # A simplex can stall on a jump, so it begins again, smaller, until that gains nothing.
         for size in (0.7, 0.3, 0.1, 0.1):
             simplex = best[1] + np.vstack([np.zeros(start.size), size * np.eye(start.size)])
-            options = {"initial_simplex": simplex, "xatol": 1e-4, "fatol": 1e-5, "adaptive": start.size > 3}
+            options = {
+                "initial_simplex": simplex,
+                "xatol": 1e-4,
+                "fatol": 1e-5,
+                "adaptive": start.size > 3,
+            }
             found = optimize.minimize(
-                lambda theta: -objective.value(theta), best[1], method="Nelder-Mead", options=options
+                lambda theta: -objective.value(theta),
+                best[1],
+                method="Nelder-Mead",
+                options=options,
             )
             gain, best = -found.fun - best[0], (-found.fun, found.x)
             if gain < 1e-3:
@@ -48,22 +56,37 @@ def _climb(
             return worst + abs(worst) + 1, np.zeros(theta.size)
         return -value / count, -gradient / count
 
-    theta = optimize.fmin_l_bfgs_b(loss, start, factr=1e3, pgtol=1e-5 / np.sqrt(count), maxiter=500)[0]
+    theta = optimize.fmin_l_bfgs_b(
+        loss, start, factr=1e3, pgtol=1e-5 / np.sqrt(count), maxiter=500
+    )[0]
     return objective.value(theta), theta
 
 
 def _feasible(objective: Objective, theta: np.ndarray) -> np.ndarray | None:
-    """The point itself, or one on the way back to the default start, at which the likelihood is finite."""
-    points = (objective.start + shrink * (theta - objective.start) for shrink in (1.0, 0.5, 0.2, 0.0))
+    """The point itself, or one on the way back to the default start, at which the likelihood is
+    finite.
+    """
+    points = (
+        objective.start + shrink * (theta - objective.start) for shrink in (1.0, 0.5, 0.2, 0.0)
+    )
     return next((point for point in points if np.isfinite(objective.value(point))), None)
 
 
 def _telling_steps(objective: Objective, theta: np.ndarray, top: float) -> np.ndarray:
-    """For each parameter, a step over which the objective falls by about one: wide enough to span its jumps."""
+    """For each parameter, a step over which the objective falls by about one: wide enough to span
+    its jumps.
+    """
     steps = np.full(theta.size, 0.1)
     for i, unit in enumerate(np.eye(theta.size)):
         for _ in range(8):
-            fall = top - (objective.value(theta + steps[i] * unit) + objective.value(theta - steps[i] * unit)) / 2
+            fall = (
+                top
+                - (
+                    objective.value(theta + steps[i] * unit)
+                    + objective.value(theta - steps[i] * unit)
+                )
+                / 2
+            )
             if 0.7 < fall < 3:
                 break
             steps[i] = min(steps[i] * np.clip(np.sqrt(1.5 / max(fall, 1e-9)), 0.3, 3), 3.0)
@@ -71,12 +94,15 @@ def _telling_steps(objective: Objective, theta: np.ndarray, top: float) -> np.nd
 
 
 def information(objective: Objective, theta: np.ndarray, smooth: bool) -> np.ndarray:
-    """Minus the Hessian: from the gradient, or for a jumpy objective from values far enough apart."""
+    """Minus the Hessian: from the gradient, or for a jumpy objective from values far
+    enough apart.
+    """
     units = np.eye(theta.size)
     if smooth:
         step = 1e-4
         rows = [
-            objective.value_and_gradient(theta - step * u)[1] - objective.value_and_gradient(theta + step * u)[1]
+            objective.value_and_gradient(theta - step * u)[1]
+            - objective.value_and_gradient(theta + step * u)[1]
             for u in units
         ]
         return (np.array(rows) + np.array(rows).T) / (4 * step)
@@ -84,7 +110,11 @@ def information(objective: Objective, theta: np.ndarray, smooth: bool) -> np.nda
     found = np.empty((theta.size, theta.size))
     for i, j in zip(*np.triu_indices(theta.size), strict=True):
         first, second = steps[i] * units[i] / 2, steps[j] * units[j] / 2
-        corners = [a * b * objective.value(theta + a * first + b * second) for a in (1, -1) for b in (1, -1)]
+        corners = [
+            a * b * objective.value(theta + a * first + b * second)
+            for a in (1, -1)
+            for b in (1, -1)
+        ]
         found[i, j] = found[j, i] = -sum(corners) / (steps[i] * steps[j])
     return found
 
@@ -109,29 +139,42 @@ def judge(objective: Objective, theta: np.ndarray, smooth: bool) -> Optimum:
         not (np.isfinite(curvature).all() and sizes.all())
         or np.linalg.eigvalsh(curvature / np.outer(sizes, sizes))[0] < 1e-7
     ):
-        flat = "The likelihood is flat or has no maximum here, so there are no standard errors. Try a smaller model."
+        flat = (
+            "The likelihood is flat or has no maximum here, so there are no standard errors. Try "
+            "a smaller model."
+        )
         return Optimum(theta, covariance, (flat,))
     covariance[np.ix_(inside, inside)] = inverse = np.linalg.inv(curvature)
     slope = objective.value_and_gradient(theta)[1][inside] if smooth else np.zeros(inside.sum())
     if slope @ inverse @ slope > 1e-2:
         return Optimum(
-            theta, covariance, ("The optimiser stopped short of a maximum. Try a smaller model, or bmem.sample.",)
+            theta,
+            covariance,
+            ("The optimiser stopped short of a maximum. Try a smaller model, or bmem.sample.",),
         )
     return Optimum(theta, covariance)
 
 
 def maximise(objective: Objective, smooth: bool, multimodal: bool) -> Optimum | None:
-    """The best of several climbs if it may be `multimodal` or the first ends badly; None if none can start."""
+    """The best of several climbs if it may be `multimodal` or the first ends badly; None if none
+    can start.
+    """
     first = _feasible(objective, objective.start)
     if first is None:
         return None
     best = _climb(objective, first, smooth)
     optimum = judge(objective, best[1], smooth) if smooth or not multimodal else None
-    sound = optimum if optimum and not optimum.problems and np.isfinite(optimum.covariance).all() else None
+    sound = (
+        optimum
+        if optimum and not optimum.problems and np.isfinite(optimum.covariance).all()
+        else None
+    )
     if sound and not multimodal:
         return sound
     # The best of many cheap looks makes a better start than a blind one.
-    looks = objective.start + np.random.default_rng(0).uniform(-2.5, 2.0, (12 * first.size, first.size))
+    looks = objective.start + np.random.default_rng(0).uniform(
+        -2.5, 2.0, (12 * first.size, first.size)
+    )
     heights = np.array([objective.value(look) for look in looks])
     for i in np.argsort(-heights)[: _RESTARTS - (sound is not None)]:
         if np.isfinite(heights[i]):

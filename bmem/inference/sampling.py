@@ -48,7 +48,10 @@ def default_draws(draws: Any, chosen: bool) -> Any:
 
 
 def chain_sizes(draws: Any, tune: Any, chains: Any, width: int = 0) -> tuple[int | str, int, int]:
-    """Checked, for a model with `width` system values. A chain keeps its tuning draws too, to learn from them."""
+    """Checked, for a model with `width` system values.
+
+    A chain keeps its tuning draws too, to learn from them.
+    """
     tune = whole_number("tune", tune)
     chains = whole_number("chains", chains, 1)
     automatic = isinstance(draws, str)
@@ -57,7 +60,10 @@ def chain_sizes(draws: Any, tune: Any, chains: Any, width: int = 0) -> tuple[int
     most = _USUAL_DRAWS if automatic else whole_number("draws", draws, 4)
     if max(most, tune) * chains * (width + 10) > _MOST_NUMBERS:
         name, count = ("draws", most) if most >= tune else ("tune", tune)
-        raise InputError(f"{chains:,} chains with {name}={count:,} won't fit in memory. Ask for fewer draws or chains.")
+        raise InputError(
+            f"{chains:,} chains with {name}={count:,} won't fit in memory. Ask for fewer draws or "
+            "chains."
+        )
     return AUTO if automatic else most, tune, chains
 
 
@@ -107,7 +113,9 @@ def _tune(crew: _Crew, chains: list[Chain], first: int, most: int) -> None:
         chain.learn_from(chains)
 
 
-def _until_settled(crew: _Crew, keepers: list[Keeper], gathered: Callable[[], Fitted], done: int) -> Fitted:
+def _until_settled(
+    crew: _Crew, keepers: list[Keeper], gathered: Callable[[], Fitted], done: int
+) -> Fitted:
     most = max(_MOST_DRAWS // len(keepers), done)
     while True:
         fitted = gathered()
@@ -123,7 +131,13 @@ def _until_settled(crew: _Crew, keepers: list[Keeper], gathered: Callable[[], Fi
 
 
 def sample_chains(
-    problem: Problem, draws: int | str, tune: int, chains: int, cores: int | None, seed: Any, progressbar: bool
+    problem: Problem,
+    draws: int | str,
+    tune: int,
+    chains: int,
+    cores: int | None,
+    seed: Any,
+    progressbar: bool,
 ) -> Fitted:
     """The draws alone, with no warning about their convergence."""
     draws, tune, chains = chain_sizes(draws, tune, chains, problem.layout.system_values.size)
@@ -147,20 +161,34 @@ def sample_chains(
         crew = _Crew(pool, progress, threading.Event())
         try:
             begin = partial(Chain, target, layout, compiled.start, first_tuning)
-            begun = all_results([pool.submit(begin, np.random.default_rng(own)) for own in seeds.spawn(chains)])
+            begun = all_results(
+                [pool.submit(begin, np.random.default_rng(own)) for own in seeds.spawn(chains)]
+            )
             _tune(crew, begun, first_tuning, tune)
             if draws != AUTO:
                 for chain in begun:
                     chain.pace_by(begun)
             keepers = [Keeper(chain, layout, system, chains) for chain in begun]
             crew.run(keepers, first_draws)
-            return _until_settled(crew, keepers, gathered, first_draws) if draws == AUTO else gathered()
+            return (
+                _until_settled(crew, keepers, gathered, first_draws)
+                if draws == AUTO
+                else gathered()
+            )
         finally:
             crew.stop.set()
 
 
 def sample_problem(
-    problem: Problem, draws: int | str, tune: int, chains: int, cores: int | None, seed: Any, progressbar: bool
+    problem: Problem,
+    draws: int | str,
+    tune: int,
+    chains: int,
+    cores: int | None,
+    seed: Any,
+    progressbar: bool,
 ) -> Posterior:
     """`sample`, without its warnings."""
-    return checked_posterior(sample_chains(problem, draws, tune, chains, cores, seed, progressbar), tune)
+    return checked_posterior(
+        sample_chains(problem, draws, tune, chains, cores, seed, progressbar), tune
+    )

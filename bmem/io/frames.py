@@ -1,4 +1,6 @@
-"""Tables as people have them: from Polars or Arrow, with times in a column, or as `unique_id`, `ds`, `y`."""
+"""Tables as people have them: from Polars or Arrow, with times in a column, or as `unique_id`,
+`ds`, `y`.
+"""
 
 import warnings
 from collections.abc import Hashable
@@ -42,18 +44,28 @@ def _are_dates(labels: pd.Index) -> bool:
 
 
 def time_column(frame: pd.DataFrame) -> Hashable | None:
-    """The column that dates the rows: `ds` beside `y` or `unique_id`, or else the only one that holds dates."""
+    """The column that dates the rows: `ds` beside `y` or `unique_id`, or else the only one that
+    holds dates.
+    """
     if frame.shape[1] < 2 or frame.columns.has_duplicates:
         return None
     if TIME in frame.columns and (VALUE in frame.columns or SERIES in frame.columns):
         return TIME
     dated = [
-        name for name, cells in frame.items() if cells.dtype.kind in "mMO" and _are_dates(as_times(pd.Index(cells)))
+        name
+        for name, cells in frame.items()
+        if cells.dtype.kind in "mMO" and _are_dates(as_times(pd.Index(cells)))
     ]
     if len(dated) > 1:
-        raise InputError(f"The columns {dated} all hold times. Keep only the one that dates the rows.")
+        raise InputError(
+            f"The columns {dated} all hold times. Keep only the one that dates the rows."
+        )
     # Dates in the index that differ from the column's leave it open which are meant.
-    if dated and _are_dates(frame.index) and not frame.index.equals(as_times(pd.Index(frame[dated[0]]))):
+    if (
+        dated
+        and _are_dates(frame.index)
+        and not frame.index.equals(as_times(pd.Index(frame[dated[0]])))
+    ):
         return None
     return dated[0] if dated else None
 
@@ -65,13 +77,16 @@ def indexed_by_time(frame: pd.DataFrame, what: str) -> pd.DataFrame:
     if SERIES in frame.columns:
         if (count := frame[SERIES].nunique(dropna=False)) > 1:
             raise InputError(
-                f"{what} holds {count} series, told apart by {SERIES!r}. Select the rows of one, or pass the table "
-                "to bmem.sample_many."
+                f"{what} holds {count} series, told apart by {SERIES!r}. Select the rows of one, "
+                "or pass the table to bmem.sample_many."
             )
         frame = frame.drop(columns=SERIES)
     times = as_times(pd.Index(frame[time]))
     if not _are_dates(times) and times.dtype.kind not in "iuf" and len(times):
-        raise InputError(f"{time!r} holds {times[0]!r}, which is no ISO date. Convert the column with pd.to_datetime.")
+        raise InputError(
+            f"{time!r} holds {times[0]!r}, which is no ISO date. Convert the column with "
+            "pd.to_datetime."
+        )
     return frame.drop(columns=time).set_axis(times)
 
 
@@ -81,8 +96,8 @@ def values_alone(data: Any) -> Any:
         return data
     if others := [name for name in data.columns if name not in (SERIES, TIME, VALUE)]:
         warnings.warn(
-            f"The series is the column {VALUE!r}, and {others} are not used. To regress on them, add "
-            "bmem.Regression(X) to the model.",
+            f"The series is the column {VALUE!r}, and {others} are not used. To regress on them, "
+            "add bmem.Regression(X) to the model.",
             DataWarning,
             stacklevel=4,
         )

@@ -16,8 +16,9 @@ def check_length(length: int) -> None:
     """Refuse a time grid that is too long."""
     if length > MAX_LENGTH:
         raise InputError(
-            f"A regular grid over these times needs {length:,} points, and the limit is {MAX_LENGTH:,}. "
-            "Look for a mistyped first or last time, use a shorter span, or average to a coarser frequency."
+            f"A regular grid over these times needs {length:,} points, and the limit is "
+            f"{MAX_LENGTH:,}. Look for a mistyped first or last time, use a shorter span, or "
+            "average to a coarser frequency."
         )
 
 

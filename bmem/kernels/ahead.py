@@ -1,4 +1,6 @@
-"""On first use, a second process compiles the kernels that will be needed last, while the first one works."""
+"""On first use, a second process compiles the kernels that will be needed last, while the first one
+works.
+"""
 
 import atexit
 import os
@@ -24,7 +26,10 @@ def _is_first_use() -> bool:
 
 @cache
 def _announce() -> None:
-    print("Compiling bmem's kernels, which takes up to a minute. This happens only once.", file=sys.stderr)
+    print(
+        "Compiling bmem's kernels, which takes up to a minute. This happens only once.",
+        file=sys.stderr,
+    )
 
 
 @cache

@@ -29,8 +29,8 @@ def source_stamp(file: str) -> str:
 @cache
 def warn_uncached() -> None:
     warnings.warn(
-        "bmem can't write its compiled code to a cache, so each new process compiles it again, which is slow. "
-        "Set NUMBA_CACHE_DIR to a writable folder with free space.",
+        "bmem can't write its compiled code to a cache, so each new process compiles it again, "
+        "which is slow. Set NUMBA_CACHE_DIR to a writable folder with free space.",
         RuntimeWarning,
         stacklevel=1,
     )
@@ -39,8 +39,9 @@ def warn_uncached() -> None:
 class _Files(IndexDataCacheFile):
     """A file for each signature, which begins with a hash of the stamp and of its own contents.
 
-    Numba's own files are numbered in an index, which two processes that compile at once can leave pointing to the wrong
-    one. And its stamp covers one source file, so an edit to a callee would leave stale callers.
+    Numba's own files are numbered in an index, which two processes that compile at once can leave
+    pointing to the wrong one. And its stamp covers one source file, so an edit to a callee would
+    leave stale callers.
     """
 
     def _path(self, key: Any) -> str:

@@ -14,7 +14,10 @@ from bmem.kernels.references import as_argument
 
 
 class _Part(JITCodeLibrary):
-    """A function that only kernels call. Each of them optimises its own copy, so this one needs no machine code."""
+    """A function that only kernels call.
+
+    Each of them optimises its own copy, so this one needs no machine code.
+    """
 
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
@@ -25,14 +28,22 @@ class _Part(JITCodeLibrary):
             if not function.is_declaration and function.linkage == binding.Linkage.external:
                 function.linkage = "linkonce_odr"
         # Numba stores each function's environment in a global, so those must exist.
-        names = [variable.name for variable in whole.global_variables if variable.name.startswith("_ZN08NumbaEnv")]
-        empty = binding.parse_assembly("\n".join(f'@"{name}" = common global ptr null' for name in names))
+        names = [
+            variable.name
+            for variable in whole.global_variables
+            if variable.name.startswith("_ZN08NumbaEnv")
+        ]
+        empty = binding.parse_assembly(
+            "\n".join(f'@"{name}" = common global ptr null' for name in names)
+        )
         empty.triple, empty.data_layout = whole.triple, whole.data_layout
         self._shared_module, self._final_module = whole, empty
 
 
 class LightCompiler(Compiler):
-    """The loops that matter are vectorised by hand, so heavier optimisation would only take longer to compile."""
+    """The loops that matter are vectorised by hand, so heavier optimisation would only take longer
+    to compile.
+    """
 
     def compile_extra(self, func: Callable[..., Any]) -> Any:
         if self.state.flags.no_cpython_wrapper:

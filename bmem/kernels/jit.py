@@ -12,17 +12,20 @@ from bmem.kernels.cache import StampedCache, warn_uncached
 from bmem.kernels.compiler import Dispatcher, LightCompiler
 from bmem.kernels.references import as_argument
 
-# Untyped, because what it returns is called with other arguments than the function that it decorates.
+# Untyped, because what it returns is called with other arguments than the function that it
+# decorates.
 intrinsic: Any = extending.intrinsic
 
 
 def _compiled(function: Callable[..., Any], **options: Any) -> Any:
-    # No fast math: with it, two compilations of one kernel round differently, and a seed would not reproduce.
+    # No fast math: with it, two compilations of one kernel round differently, and a seed would not
+    # reproduce.
     options |= {"error_model": "numpy", "no_cfunc_wrapper": True}
     dispatcher: Any = numba.njit(function, pipeline_class=LightCompiler, **options)
     if dispatcher is function:
         raise ImportError(
-            "NUMBA_DISABLE_JIT is set, but bmem's kernels run only as machine code. Unset it, or set it to 0."
+            "NUMBA_DISABLE_JIT is set, but bmem's kernels run only as machine code. Unset it, or "
+            "set it to 0."
         )
     dispatcher.__class__ = Dispatcher
     try:
@@ -38,18 +41,23 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 
 def borrowing(function: Callable[..., Any]) -> Any:
-    """Like `kernel`, for one that allocates nothing. The arrays that Python passes are then never reference-counted,
-    not even by the kernels that it calls."""
+    """Like `kernel`, for one that allocates nothing. The arrays that Python passes are then never
+    reference-counted, not even by the kernels that it calls."""
     return _compiled(function, nogil=True, _nrt=False)
 
 
 def routine(function: Callable[..., Any]) -> Any:
-    """Compile a function that only kernels call. It has no Python wrapper: a call from Python would crash."""
+    """Compile a function that only kernels call.
+
+    It has no Python wrapper: a call from Python would crash.
+    """
     return _compiled(function, no_cpython_wrapper=True, _nrt=True)
 
 
 def inner(function: Callable[..., Any]) -> Any:
-    """Compile a function that only kernels call and that allocates nothing: no reference counting."""
+    """Compile a function that only kernels call and that allocates nothing: no
+    reference counting.
+    """
     return _compiled(function, no_cpython_wrapper=True, _nrt=False)
 
 
@@ -81,7 +89,9 @@ def address_of(dispatcher: Any, *example: Any) -> int:
     return compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
 
 
-def _emit_call(context: Any, builder: Any, locate: Callable[..., Any], argument_types: Any, packed: Any) -> Any:
+def _emit_call(
+    context: Any, builder: Any, locate: Callable[..., Any], argument_types: Any, packed: Any
+) -> Any:
     given = zip(cgutils.unpack_tuple(builder, packed), argument_types, strict=True)
     arguments = [context.cast(builder, value, kind, as_argument(kind)) for value, kind in given]
     argument_types = [as_argument(kind) for kind in argument_types]
@@ -98,8 +108,8 @@ def _emit_call(context: Any, builder: Any, locate: Callable[..., Any], argument_
 def call_at(typing_context: Any, address: Any, arguments: Any) -> Any:
     """Call the kernel at `address_of(...)` with a tuple of arguments.
 
-    Numba copies a callee into each caller and optimises it again. Calling by address spares that, and
-    lets one compiled sampler serve every model and likelihood.
+    Numba copies a callee into each caller and optimises it again. Calling by address spares that,
+    and lets one compiled sampler serve every model and likelihood.
     """
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:

@@ -27,7 +27,10 @@ def evaluate_objective(
     theta: np.ndarray,
     gradient: np.ndarray,
 ) -> float:
-    """The log-likelihood at theta. If `gradient` has room, `likelihood` is a gradient kernel and fills it."""
+    """The log-likelihood at theta.
+
+    If `gradient` has room, `likelihood` is a gradient kernel and fills it.
+    """
     out, w = evaluate_graph(graph, data, theta, size), np.zeros((y.shape[0], 0))
     if not np.isfinite(out[0]):
         return -np.inf
@@ -37,7 +40,8 @@ def evaluate_objective(
     adjoint, by_value = np.zeros(packed.template.size), np.zeros(size - 1)
     value = call_at(likelihood, (system, y, w, unpack(packed.shape, adjoint)))
     read_gradient(packed, adjoint, by_value)
-    # The system values are cheap, smooth functions of theta; differencing them saves compiling their gradient.
+    # The system values are cheap, smooth functions of theta; differencing them saves compiling
+    # their gradient.
     point = theta.copy()
     for i in range(theta.size):
         point[i] = theta[i] + _STEP

@@ -1,7 +1,7 @@
 """Large named tuples, passed between kernels by reference.
 
-Numba passes a tuple as all its numbers: a `System` is two hundred of them. That slows each call, and compiling.
-A kernel reads the fields of a reference as usual, but must not return it or keep it.
+Numba passes a tuple as all its numbers: a `System` is two hundred of them. That slows each call,
+and compiling. A kernel reads the fields of a reference as usual, but must not return it or keep it.
 """
 
 import zlib
@@ -29,8 +29,15 @@ class Reference(types.Type):
 
 
 def as_argument(kind: Any) -> Any:
-    """The type in which a kernel takes a value. A constant would otherwise have it compiled once more."""
-    return Reference(kind) if getattr(kind, "instance_class", None) in _CLASSES else types.unliteral(kind)
+    """The type in which a kernel takes a value.
+
+    A constant would otherwise have it compiled once more.
+    """
+    return (
+        Reference(kind)
+        if getattr(kind, "instance_class", None) in _CLASSES
+        else types.unliteral(kind)
+    )
 
 
 def by_reference[T: type](cls: T) -> T:
@@ -51,7 +58,9 @@ class _Model(models.PrimitiveModel):
     def from_argument(self, builder: Any, value: Any) -> Any:
         # Nothing writes to the tuple, so its fields can be read once, before a loop.
         value.add_attribute("noalias")
-        value.attributes.dereferenceable = self.be_type.pointee.get_abi_size(cpu_target.target_context.target_data)
+        value.attributes.dereferenceable = self.be_type.pointee.get_abi_size(
+            cpu_target.target_context.target_data
+        )
         return value
 
 
@@ -79,7 +88,11 @@ class _Fields(templates.AttributeTemplate):
     key = Reference
 
     def generic_resolve(self, kind: Reference, name: str) -> Any:  # type: ignore[override]
-        return as_argument(kind.target[kind.target.fields.index(name)]) if name in kind.target.fields else None
+        return (
+            as_argument(kind.target[kind.target.fields.index(name)])
+            if name in kind.target.fields
+            else None
+        )
 
 
 @extending.lower_getattr_generic(Reference)

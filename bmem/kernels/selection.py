@@ -1,4 +1,5 @@
-"""Which kernels serve a system: the banded ones where they are accurate, and otherwise the general ones.
+"""Which kernels serve a system: the banded ones where they are accurate, and otherwise the general
+ones.
 
 Both sets make the same moves, and each kernel is compiled only when its address is asked for.
 """
@@ -25,14 +26,23 @@ _TOLERANCE = 0.005
 
 
 def suits_band(system: System) -> bool:
-    """Whether the system is of one series and constant, and not so small that the Kalman filter is quicker."""
+    """Whether the system is of one series and constant, and not so small that the Kalman filter is
+    quicker.
+    """
     constant = system.Z.shape[:2] == (1, 1) and len(system.T) == len(system.Q) == len(system.H) == 1
     states, kinds = system.a0.size, system.slab.size
-    return constant and states <= _MOST_STATES and (states > 4 or kinds > 1 or (kinds > 0 and states > 1))
+    return (
+        constant
+        and states <= _MOST_STATES
+        and (states > 4 or kinds > 1 or (kinds > 0 and states > 1))
+    )
 
 
 def band_is_accurate(system: System, y: np.ndarray, w: np.ndarray) -> bool:
-    """At these values. It isn't beside huge outliers, or where a long series has a trend with hardly any noise."""
+    """At these values.
+
+    It isn't beside huge outliers, or where a long series has a trend with hardly any noise.
+    """
     exact = log_likelihood(system, y, w)
     if not abs(banded_likelihood(system, y, w) - exact) < _TOLERANCE:
         return False
@@ -51,7 +61,9 @@ def largest_variance(banded: bool) -> float:
 @cache
 def sweep_address(banded: bool = False) -> int:
     _, system, y, _ = example_arguments()
-    return address_of(banded_sweep if banded else sweep, system, y, new_shocks(np.zeros((1, 1), bool)), 1)
+    return address_of(
+        banded_sweep if banded else sweep, system, y, new_shocks(np.zeros((1, 1), bool)), 1
+    )
 
 
 @cache

@@ -5,11 +5,13 @@
     x[0]     ~ N(a0, P0), flat on the `diffuse` states
 
 There are n times, p series, m states and K kinds of shock. A matrix that doesn't change has a time
-axis of length one. Shock k at time t is N(0, v[t] w[t, k] slab[k]); it is added to series `series[k]`
-if `additive[k]`, and otherwise to x[t] along `G[k]`. The `volatility` v is 1 unless the model has one.
+axis of length one. Shock k at time t is N(0, v[t] w[t, k] slab[k]); it is added to series
+`series[k]` if `additive[k]`, and otherwise to x[t] along `G[k]`. The `volatility` v is 1 unless the
+model has one.
 
-All matrices are views of one buffer, which is an affine function of a short vector of `system_values`. The
-PyTensor graph computes only the system values, so its compiled form depends on no size and on no data.
+All matrices are views of one buffer, which is an affine function of a short vector of
+`system_values`. The PyTensor graph computes only the system values, so its compiled form depends on
+no size and on no data.
 """
 
 from functools import cache
@@ -26,7 +28,9 @@ DIFFUSE_PADDING = 100.0
 
 
 class Packed(NamedTuple):
-    """A system with its values left open: buffer = template, then [positions] += factors * values[sources]."""
+    """A system with its values left open: buffer = template, then [positions] += factors *
+    values[sources].
+    """
 
     shape: np.ndarray
     template: np.ndarray
@@ -67,10 +71,12 @@ class System(NamedTuple):
     family: int  # the slab, as numbered in `slabs`
 
 
-# The order of the matrices in the buffer, and of the index lists after the header in `Packed.shape`.
+# The order of the matrices in the buffer, and of the index lists after the header in
+# `Packed.shape`.
 MATRICES = System._fields[: System._fields.index("rows")]
 INDEX_LISTS = System._fields[len(MATRICES) : System._fields.index("free_Z")]
-# `Packed.shape` begins with these numbers. The bounds of each matrix in the buffer follow, then those of each list.
+# `Packed.shape` begins with these numbers. The bounds of each matrix in the buffer follow, then
+# those of each list.
 SERIES_COUNT, STATE_COUNT, _FREE_Z, _HORIZON, _FAMILY, _MATRIX_BOUNDS = range(6)
 _LIST_BOUNDS = _MATRIX_BOUNDS + len(MATRICES) + 1
 _Z, _D, _H, _T, _Q, _A0, _P0, _G, _RATE, _SCALE, _SETTINGS, VOLATILITY, *_LATER = range(
@@ -83,7 +89,11 @@ _ROWS, _COLS, _DIFFUSE, _STATIONARY, _SERIES, _ADDITIVE, _FREE_T, _FREE_Q = rang
 
 
 def describe_shape(
-    matrices: dict[str, np.ndarray], lists: dict[str, np.ndarray], free_Z: bool, horizon: int, family: int
+    matrices: dict[str, np.ndarray],
+    lists: dict[str, np.ndarray],
+    free_Z: bool,
+    horizon: int,
+    family: int,
 ) -> np.ndarray:
     """The integer array from which `unpack` finds every field."""
     header = [*matrices["Z"].shape[1:], free_Z, horizon, family]
@@ -162,7 +172,9 @@ def read_gradient(packed: Packed, adjoint: np.ndarray, gradient: np.ndarray) -> 
 
 
 def example_arguments() -> tuple[Packed, System, np.ndarray, np.ndarray]:
-    """A packed system, a system, y and w that hold nothing but have the types that kernels are given."""
+    """A packed system, a system, y and w that hold nothing but have the types that kernels are
+    given.
+    """
     floats = [np.zeros((1,) * rank) for rank in (3, 2, 3, 3, 3, 1, 2, 2, 1, 1, 1, 1, 1, 1, 1, 1, 2)]
     lists = [np.zeros((1,) * rank, np.uint64) for rank in (1, 1, 1, 1, 1, 1, 2, 2)]
     whole, real = np.zeros(1, np.int64), np.zeros(1)

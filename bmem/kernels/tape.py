@@ -11,7 +11,23 @@ from bmem.kernels.jit import kernel
 
 # Named as PyTensor's scalar Ops are.
 OPERATIONS = (
-    *("Add", "Sub", "Mul", "TrueDiv", "Switch", "LT", "LE", "EQ", "NEQ", "AND", "OR", "Exp", "Log", "Log1p", "Sigmoid"),
+    *(
+        "Add",
+        "Sub",
+        "Mul",
+        "TrueDiv",
+        "Switch",
+        "LT",
+        "LE",
+        "EQ",
+        "NEQ",
+        "AND",
+        "OR",
+        "Exp",
+        "Log",
+        "Log1p",
+        "Sigmoid",
+    ),
     *("Softplus", "Pow", "Sqrt", "Abs", "Cos", "Sin", "Tanh", "Expm1", "Erf", "Erfc", "GammaLn"),
 )
 (ADD, SUB, MUL, DIV, SWITCH, LT, LE, EQ, NEQ, AND, OR, EXP, LOG, LOG1P, SIGMOID) = range(15)
@@ -19,7 +35,10 @@ OPERATIONS = (
 
 
 def encode(constants: list[float], code: list[tuple[int, ...]], outputs: list[int]) -> np.ndarray:
-    """A tape as the numbers that follow the data. Each row of `code` is an operation and its three registers."""
+    """A tape as the numbers that follow the data.
+
+    Each row of `code` is an operation and its three registers.
+    """
     rows = [*code, *((0, register, 0, 0) for register in outputs), (len(code), len(outputs), 0, 0)]
     return np.concatenate([constants, np.array(rows, np.uint16).view(np.float64).ravel()])
 

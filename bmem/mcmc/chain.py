@@ -6,7 +6,15 @@ import numpy as np
 
 from bmem.errors import InputError
 from bmem.kernels.banded.inverse import banded_likelihood
-from bmem.kernels.episodes.state import FIXED, LEARNS, SEARCHES, STAGE, begin_with, new_episodes, no_episodes
+from bmem.kernels.episodes.state import (
+    FIXED,
+    LEARNS,
+    SEARCHES,
+    STAGE,
+    begin_with,
+    new_episodes,
+    no_episodes,
+)
 from bmem.kernels.episodes.update import episodes_address
 from bmem.kernels.kalman.fixed_effects import effects_address
 from bmem.kernels.kalman.likelihood import log_likelihood
@@ -15,7 +23,13 @@ from bmem.kernels.mcmc.density import Target
 from bmem.kernels.mcmc.recording import Draws, new_draws
 from bmem.kernels.mcmc.slice_sampling import STEPS, Plan
 from bmem.kernels.objective import evaluate_graph
-from bmem.kernels.selection import disturbances_address, is_banded, largest_variance, sweep_address, whiten_address
+from bmem.kernels.selection import (
+    disturbances_address,
+    is_banded,
+    largest_variance,
+    sweep_address,
+    whiten_address,
+)
 from bmem.kernels.shocks.sweep import new_shocks
 from bmem.kernels.system import STATE_COUNT, likelihood_address, unpack
 from bmem.kernels.volatility.tails import tails_address
@@ -30,8 +44,8 @@ from bmem.system.repeats import repeats_of
 
 # A shorter tuning is lengthened to this: the ellipse must be learnt before any draw is valid.
 _LEAST_TUNING = 100
-# Where in the tuning the ellipse is fitted again, and the stage that the episodes then enter. Before
-# the first, coordinates move one by one.
+# Where in the tuning the ellipse is fitted again, and the stage that the episodes then enter.
+# Before the first, coordinates move one by one.
 _REFITS = {0.12: SEARCHES, 0.28: SEARCHES, 0.55: LEARNS, 1.0: FIXED}
 _SETTLING = 12
 _RATE_WIDTH = 6.0
@@ -41,11 +55,16 @@ _FAR = (1.5, 3.5)
 _BENDS = np.linspace(-0.75, 0.95, 18)
 
 
-def make_target(problem: Problem, system: Split, graph: int, data: np.ndarray, outputs: int) -> Target:
+def make_target(
+    problem: Problem, system: Split, graph: int, data: np.ndarray, outputs: int
+) -> Target:
     """The posterior of a problem whose graph writes `outputs` numbers after the log prior."""
     layout = problem.layout
     prior_only = ~np.isin(np.arange(outputs), system.packed.sources)
-    for parameter in [*(shock.rate for shock in layout.outlier_model.shocks), layout.latent.parameter]:
+    for parameter in [
+        *(shock.rate for shock in layout.outlier_model.shocks),
+        layout.latent.parameter,
+    ]:
         if parameter is not None and not parameter.fixed:
             prior_only[layout.system_values.place(parameter)] = True
     return Target(
@@ -71,14 +90,16 @@ def make_target(problem: Problem, system: Split, graph: int, data: np.ndarray, o
 
 
 def _straighten(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The Box-Cox transform that makes each column most nearly normal: its pivot, its bend, and the result.
+    """The Box-Cox transform that makes each column most nearly normal: its pivot, its bend, and the
+    result.
 
     The logarithm of an sd or a rate that may be zero has a long left tail, which no ellipse fits.
     """
     pivot = draws.mean(axis=0)
     bends = _BENDS[:, None, None] / np.maximum(draws.std(axis=0), 1e-12)
     bent = np.expm1(bends * (draws - pivot)) / bends
-    # The Jacobians average to 1 about the mean, so the likeliest transform is the one with the least variance.
+    # The Jacobians average to 1 about the mean, so the likeliest transform is the one with the
+    # least variance.
     best, columns = bent.var(axis=1).argmin(axis=0), np.arange(draws.shape[1])
     return pivot, bends[best, 0, columns], bent[best, :, columns].T
 
@@ -86,13 +107,18 @@ def _straighten(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 class Chain:
     """Call `run` for draws; the first `tune` of them adapt the sampler."""
 
-    def __init__(self, target: Target, layout: Layout, start: np.ndarray, tune: int, rng: np.random.Generator) -> None:
+    def __init__(
+        self, target: Target, layout: Layout, start: np.ndarray, tune: int, rng: np.random.Generator
+    ) -> None:
         self._layout = layout
         # Latent values and coefficients are drawn in place, so each chain has a series of its own.
         effects = target.effects._replace(beta=target.effects.beta.copy())
         self.target = target._replace(y=first_values(layout), effects=effects)
         self.rng = rng
-        self.volatility, self._sigma_prior = layout.latent.state(first_volatility(layout)), fixed_sigma()
+        self.volatility, self._sigma_prior = (
+            layout.latent.state(first_volatility(layout)),
+            fixed_sigma(),
+        )
         w = first_shocks(layout, self.volatility.logs, rng.uniform(*_FAR))
         self.shocks = new_shocks(layout.allowed.copy(), w, layout.latent.bounds.copy())
         self.episodes = no_episodes()
@@ -118,9 +144,14 @@ class Chain:
         )
         self._space = new_space(target, size, kinds)
         if layout.latent.volatilities:
-            unpack(target.packed.shape, self._space[0]).volatility[:] = layout.latent.variances(self.volatility.logs)
-        # Calls to the kernel are kept short, for the progress bar and for Ctrl-C, and their output small.
-        self._batch = int(np.clip(4e7 / (layout.y.size * (states**2 + 30 + 20 * len(layout.shock_types))), 1, 500))
+            unpack(target.packed.shape, self._space[0]).volatility[:] = layout.latent.variances(
+                self.volatility.logs
+            )
+        # Calls to the kernel are kept short, for the progress bar and for Ctrl-C, and their output
+        # small.
+        self._batch = int(
+            np.clip(4e7 / (layout.y.size * (states**2 + 30 + 20 * len(layout.shock_types))), 1, 500)
+        )
         self._disperse(start)
         self._banded = target.filter == likelihood_address(log_likelihood)
         self._choose_kernels()
@@ -135,11 +166,15 @@ class Chain:
     def tune_for(self, count: int) -> None:
         """Let the next `count` draws adapt the sampler."""
         self._tune = self._done + count
-        self._refits = {self._done + round(share * count): stage for share, stage in _REFITS.items()}
+        self._refits = {
+            self._done + round(share * count): stage for share, stage in _REFITS.items()
+        }
 
     @property
     def last_tuning(self) -> np.ndarray:
-        """The draws since the last fit but one: coordinates, numbers of shocks, and fixed effects."""
+        """The draws since the last fit but one: coordinates, numbers of shocks, and
+        fixed effects.
+        """
         since = sorted(self._refits)[-2]
         return np.concatenate(self._history)[since:]
 
@@ -200,30 +235,49 @@ class Chain:
             if np.isfinite(self._call(self._empty(0))):
                 return
         raise InputError(
-            "The model gives these data no probability at its starting values. Check that it has some noise, that "
-            "fixed values and priors suit the data's unit, and that stationary parts are stationary."
+            "The model gives these data no probability at its starting values. Check that it has "
+            "some noise, that fixed values and priors suit the data's unit, and that stationary "
+            "parts are stationary."
         )
 
     def _split_blocks(self, layout: Layout) -> None:
-        """Put last the parameters that the likelihood ignores, such as rates: updating them needs no filtering."""
+        """Put last the parameters that the likelihood ignores, such as rates: updating them needs
+        no filtering.
+        """
         target, size = self.target, 1 + self.target.prior_only.size
         points = self.theta + 1e-3 * np.eye(self.theta.size + 1, self.theta.size, -1)
-        here, *nudged = (evaluate_graph(target.graph, target.data, point, size)[1:] for point in points)
+        here, *nudged = (
+            evaluate_graph(target.graph, target.data, point, size)[1:] for point in points
+        )
         moved = np.reshape(nudged, (self.theta.size, size - 1)) != here
         light = ~moved[:, ~target.prior_only].any(axis=1)
         bounds = np.array([0, (~light).sum(), light.size])
         self.plan = self.plan._replace(order=np.argsort(light, kind="stable"), bounds=bounds)
         if (sigma := layout.latent.parameter) and not sigma.fixed:
-            place, own = layout.system_values.place(sigma).start, moved[:, : layout.system_values.size]
+            place, own = (
+                layout.system_values.place(sigma).start,
+                moved[:, : layout.system_values.size],
+            )
             coordinates = np.flatnonzero(own[:, place] & (own.sum(axis=1) == 1))
             guess = np.array([self.theta, np.ones(self.theta.size)])
-            self._sigma_prior = SigmaPrior(target.graph, target.data, np.empty(size), 1 + place, coordinates, guess)
+            self._sigma_prior = SigmaPrior(
+                target.graph, target.data, np.empty(size), 1 + place, coordinates, guess
+            )
 
     def learn_from(self, chains: list["Chain"]) -> None:
         """Fit the plan to the tuning of these chains so far. Several tell more than one."""
-        histories, plan, size = [np.concatenate(chain._history) for chain in chains], self.plan, self.theta.size
-        recent = np.concatenate([each[len(each) // 3 :, : size + self.shocks.w.shape[1]] for each in histories])
-        count, guess = len(recent), np.array([recent[:, :size].mean(axis=0), recent[:, :size].std(axis=0) + 0.05])
+        histories, plan, size = (
+            [np.concatenate(chain._history) for chain in chains],
+            self.plan,
+            self.theta.size,
+        )
+        recent = np.concatenate(
+            [each[len(each) // 3 :, : size + self.shocks.w.shape[1]] for each in histories]
+        )
+        count, guess = (
+            len(recent),
+            np.array([recent[:, :size].mean(axis=0), recent[:, :size].std(axis=0) + 0.05]),
+        )
         self._sigma_prior = self._sigma_prior._replace(guess=guess)
         pivot, bend, straightened = _straighten(recent[:, :size])
         root_counts = recent[:, size:] - recent[:, size:].mean(axis=0)
@@ -255,18 +309,27 @@ class Chain:
         memory = np.sum([autocovariances(chain.last_tuning) for chain in chains], axis=0)
         heavy = self.plan.order[: self.plan.bounds[1]]
         first_effect = self.theta.size + self.shocks.w.shape[1]
-        self.plan = self.plan._replace(repeats=repeats(memory, heavy, self._sigma_prior.coordinates, first_effect))
+        self.plan = self.plan._replace(
+            repeats=repeats(memory, heavy, self._sigma_prior.coordinates, first_effect)
+        )
 
     def run(self, count: int, record: bool = False) -> Iterator[Draws]:
-        """The next `count` draws, in batches. `record` keeps the shocks and their probabilities too."""
+        """The next `count` draws, in batches.
+
+        `record` keeps the shocks and their probabilities too.
+        """
         while count > 0:
             tuning = self._done < self._tune
-            size = min(count, self._batch, *(refit - self._done for refit in self._refits if refit > self._done))
+            size = min(
+                count,
+                self._batch,
+                *(refit - self._done for refit in self._refits if refit > self._done),
+            )
             out = self._empty(size, record)
             if not np.isfinite(self._call(out)):
                 raise InputError(
-                    "The sampler reached values at which the filter loses its precision. Rescale or transform the "
-                    "series, or give the model some observation noise."
+                    "The sampler reached values at which the filter loses its precision. Rescale "
+                    "or transform the series, or give the model some observation noise."
                 )
             self._done, count = self._done + size, count - size
             if tuning:

@@ -22,7 +22,9 @@ def _moved(shocks: Shocks, kind: int, time: int, to: int) -> np.ndarray:
 
 
 def realign(system: System, y: np.ndarray, shocks: Shocks, kind: int, period: int) -> None:
-    """Move each shock of this kind by whole periods, for as long as that makes the shocks likelier."""
+    """Move each shock of this kind by whole periods, for as long as that makes the
+    shocks likelier.
+    """
     log_odds = np.log(system.rate / (1 - system.rate))
 
     def score(w: np.ndarray) -> float:
@@ -31,7 +33,11 @@ def realign(system: System, y: np.ndarray, shocks: Shocks, kind: int, period: in
     while True:
         times = np.flatnonzero(shocks.w[:, kind]).tolist()
         moves = [(time, time + step) for time in times for step in (-period, period)]
-        trials = [_moved(shocks, kind, time, to) for time, to in moves if 0 <= to < len(y) and shocks.allowed[to, kind]]
+        trials = [
+            _moved(shocks, kind, time, to)
+            for time, to in moves
+            if 0 <= to < len(y) and shocks.allowed[to, kind]
+        ]
         best = max([shocks.w, *trials], key=score)
         if best is shocks.w:
             return

@@ -34,7 +34,10 @@ def _unstuck(layout: Layout, y: np.ndarray) -> np.ndarray:
 
 
 def first_volatility(layout: Layout) -> np.ndarray:
-    """A log volatility that follows the size of the series' steps. From a flat one, a storm would start as outliers."""
+    """A log volatility that follows the size of the series' steps.
+
+    From a flat one, a storm would start as outliers.
+    """
     latent = layout.latent
     y = _unstuck(layout, layout.y)[:, 0]
     if latent.sigma is None:
@@ -42,21 +45,35 @@ def first_volatility(layout: Layout) -> np.ndarray:
     seen = np.flatnonzero((latent.weights > 0) & ~np.isnan(y))
     steps = np.abs(np.diff(y[seen], append=y[seen[0]]))
     sizes = running_median(steps, _NOISE_WINDOW) + 0.05 * np.median(steps) + 1e-9
-    notches = np.rint(2 * np.log(np.interp(np.arange(y.size), seen, sizes) / np.median(sizes)) / NOTCH)
-    return latent.centred(NOTCH * notches.clip(-LONGEST_JUMP // 2, LONGEST_JUMP // 2), np.zeros(latent.period))
+    notches = np.rint(
+        2 * np.log(np.interp(np.arange(y.size), seen, sizes) / np.median(sizes)) / NOTCH
+    )
+    return latent.centred(
+        NOTCH * notches.clip(-LONGEST_JUMP // 2, LONGEST_JUMP // 2), np.zeros(latent.period)
+    )
 
 
 def first_shocks(layout: Layout, log_volatility: np.ndarray, threshold: float) -> np.ndarray:
-    """A first w, with points far from their neighbours flagged, so that they can't bend the first parameters."""
+    """A first w, with points far from their neighbours flagged, so that they can't bend the first
+    parameters.
+    """
     w = np.zeros(layout.allowed.shape)
     for k, shock_type in enumerate(layout.shock_types):
         if shock_type.shock.kind == "additive" and shock_type.shock is not NEVER_ADDITIVE:
             y = _unstuck(layout, first_values(layout))[:, shock_type.series]
             distance = np.nan_to_num(np.abs(y - running_median(y, 7)))
-            distance /= max(robust_sd(np.diff(y[~np.isnan(y)])), 1e-3) if layout.allowed[:, k].sum() > 2 else np.inf
+            distance /= (
+                max(robust_sd(np.diff(y[~np.isnan(y)])), 1e-3)
+                if layout.allowed[:, k].sum() > 2
+                else np.inf
+            )
             if log_volatility.size:
                 distance /= np.sqrt(layout.latent.variances(log_volatility))
             family = layout.outlier_model.family
-            size = 1.0 if family == NORMAL else np.minimum(distance ** (2 if family == CAUCHY else 1), 1e10)
+            size = (
+                1.0
+                if family == NORMAL
+                else np.minimum(distance ** (2 if family == CAUCHY else 1), 1e10)
+            )
             w[:, k] = np.where(distance > threshold, size, 0.0)
     return w

@@ -1,4 +1,5 @@
 """How outliers are treated, with a folder for each family of methods.
 
-Start with `base`, the interface, and `kalman`, the shortest method. `problem` joins a method to a model and data.
+Start with `base`, the interface, and `kalman`, the shortest method. `problem` joins a method to a
+model and data.
 """

@@ -37,22 +37,35 @@ class Optimum(NamedTuple):
 
 class Searchable(Objective, Protocol):
     def maximise(self, start: np.ndarray, free: np.ndarray) -> Optimum | None:
-        """Maximise over the `free` elements of theta. The others stay at `start`, with no variance."""
+        """Maximise over the `free` elements of theta.
+
+        The others stay at `start`, with no variance.
+        """
 
 
 class FilterRun(NamedTuple):
-    """What a filter says of each point. Arrays are (n, p), with NaN in gaps and at a diffuse start."""
+    """What a filter says of each point.
+
+    Arrays are (n, p), with NaN in gaps and at a diffuse start.
+    """
 
     error: np.ndarray  # of the one-step prediction
     variance: np.ndarray  # of that error, were the point no outlier
-    log_density: np.ndarray  # of a normalised one-step predictive distribution; rows add up to the joint
+    log_density: (
+        np.ndarray
+    )  # of a normalised one-step predictive distribution; rows add up to the joint
     # The extra noise variance under which the Kalman filter would treat each point as this one did,
-    # and (n,) factors on Q[t - 1] likewise. Components and the clean series are smoothed with these.
+    # and (n,) factors on Q[t - 1] likewise. Components and the clean series are smoothed with
+    # these.
     extra_noise: np.ndarray
     state_noise_factor: np.ndarray | None = None
     weight: np.ndarray | None = None  # 1 for a point taken at face value, 0 for one ignored
-    probability: dict[str, np.ndarray] | None = None  # by kind, only where the filter's model gives one
-    residual: np.ndarray | None = None  # the standardized residual, where it is not error / sqrt(variance)
+    probability: dict[str, np.ndarray] | None = (
+        None  # by kind, only where the filter's model gives one
+    )
+    residual: np.ndarray | None = (
+        None  # the standardized residual, where it is not error / sqrt(variance)
+    )
 
     @property
     def standardized(self) -> np.ndarray:
@@ -60,17 +73,24 @@ class FilterRun(NamedTuple):
 
 
 class Method(Described):
-    """A way to treat outliers. Subclasses are dataclasses, which is how they are printed and saved."""
+    """A way to treat outliers.
+
+    Subclasses are dataclasses, which is how they are printed and saved.
+    """
 
     # Whether the objective is the logarithm of a density that integrates to one.
     normalised: ClassVar[bool] = True
-    # Whether the model stays Gaussian given the shocks, so that `Counts` and `Volatility` can be sampled with it.
+    # Whether the model stays Gaussian given the shocks, so that `Counts` and `Volatility` can be
+    # sampled with it.
     samples_latent: ClassVar[bool] = False
     # Whether the gradient jumps, so that curvature must be measured over wide steps.
     gradient_jumps: ClassVar[bool] = False
 
     def prepare(self, model: Component, data: Observations) -> Component:
-        """The components to lay out. Raises `InputError`, naming a method that fits, if the pair can't work."""
+        """The components to lay out.
+
+        Raises `InputError`, naming a method that fits, if the pair can't work.
+        """
         return model
 
     def outlier_model(self, model: Component) -> OutlierModel:
@@ -81,7 +101,8 @@ class Method(Described):
         return self
 
     def kernels(self) -> tuple[Any, Any]:
-        """The likelihood (system, y, w) and its gradient (system, y, w, adjoint), or None where it jumps.
+        """The likelihood (system, y, w) and its gradient (system, y, w, adjoint), or None where it
+        jumps.
 
         The first also leaves the last filtered state in `system.state` and `system.cov`.
         """
@@ -109,21 +130,34 @@ class Method(Described):
     def review(
         self, layout: Layout, system_values: np.ndarray, errors: np.ndarray
     ) -> tuple[np.ndarray, tuple[str, ...]]:
-        """The standard errors to report for a point estimate's system values, and further reasons to doubt it."""
+        """The standard errors to report for a point estimate's system values, and further reasons
+        to doubt it.
+        """
         return errors, ()
 
-    def smooth(self, system: System, y: np.ndarray, w: np.ndarray, probes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def smooth(
+        self, system: System, y: np.ndarray, w: np.ndarray, probes: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
         """See `kernels.kalman.smoother.smooth`; `system` is that of the separated layout."""
         return smooth(system, y, w, probes)
 
-    def deletion_errors(self, system: System, y: np.ndarray, w: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def deletion_errors(
+        self, system: System, y: np.ndarray, w: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
         """What each point is judged by; see `kernels.kalman.smoother.deletion_errors`."""
         return deletion_errors(system, y, w)
 
     def forecast_terms(
-        self, system: System, first: int, w: np.ndarray, rng: np.random.Generator, count: int, outliers: bool
+        self,
+        system: System,
+        first: int,
+        w: np.ndarray,
+        rng: np.random.Generator,
+        count: int,
+        outliers: bool,
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The forecast from `system.state` as a mixture of normals: means and variances, (terms, steps, p).
+        """The forecast from `system.state` as a mixture of normals: means and variances, (terms,
+        steps, p).
 
         w is (steps, K), the future shocks. A forecast that is not normal returns `count` terms.
         """
@@ -143,7 +177,8 @@ class Filter(Method):
 
     # Whether ordinary points get low weights too, so that a weight alone marks no outlier.
     weighs_every_point: ClassVar[bool] = False
-    # Whether `leave_one_out` integrates numerically, which costs as much as hundreds of likelihoods.
+    # Whether `leave_one_out` integrates numerically, which costs as much as hundreds of
+    # likelihoods.
     integrates: ClassVar[bool] = True
 
     def run(self, system: System, y: np.ndarray) -> FilterRun:
@@ -153,5 +188,7 @@ class Filter(Method):
     def leave_one_out(
         self, layout: Layout, system_values: np.ndarray, rng: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray]:
-        """log p(y[t, j] | all other y) and a draw from it, each (n, p); NaN where it is undefined."""
+        """log p(y[t, j] | all other y) and a draw from it, each (n, p); NaN where it is
+        undefined.
+        """
         raise NotImplementedError

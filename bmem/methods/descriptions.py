@@ -43,23 +43,38 @@ def _stored_name(cls: type) -> str:
     if _is_own(cls):
         return cls.__name__
     if not issubclass(cls, Component) or "__dataclass_fields__" not in vars(cls):
-        raise InputError(f"{cls.__name__} can't be saved. A class of your own must be a dataclass and a Component.")
+        raise InputError(
+            f"{cls.__name__} can't be saved. A class of your own must be a dataclass and a "
+            "Component."
+        )
     return _USERS + cls.__name__
 
 
 def _stored_class(name: str) -> type:
-    """A user's class is looked for among those already defined, the latest first. A file never causes an import."""
+    """A user's class is looked for among those already defined, the latest first.
+
+    A file never causes an import.
+    """
     if not name.startswith(_USERS):
         return known_classes()[name]
     name = name.removeprefix(_USERS)
-    defined = [c for c in _descendants(Component) if c.__name__ == name and c is not known_classes().get(name)]
+    defined = [
+        c
+        for c in _descendants(Component)
+        if c.__name__ == name and c is not known_classes().get(name)
+    ]
     if not defined:
-        raise InputError(f"The model holds {name}, a component of your own. Define or import it, and load again.")
+        raise InputError(
+            f"The model holds {name}, a component of your own. Define or import it, and load again."
+        )
     return defined[-1]
 
 
 class Description:
-    """Turns objects into JSON-ready values. Arrays collect in `arrays`; PyMC variables in `graphs`, named in `lost`."""
+    """Turns objects into JSON-ready values.
+
+    Arrays collect in `arrays`; PyMC variables in `graphs`, named in `lost`.
+    """
 
     def __init__(self, arrays: list[np.ndarray] | None = None) -> None:
         self.arrays, self.lost, self.graphs = arrays or [], list[str](), list[Any]()
@@ -69,26 +84,42 @@ class Description:
             owner = type(value).__name__
             stored = _stored_name(type(value))
             fields = (field.name for field in dataclasses.fields(value) if field.init)  # type: ignore[arg-type]
-            return {"class": stored, "fields": {f: self.encode(getattr(value, f), f"{owner}'s {f}") for f in fields}}
+            return {
+                "class": stored,
+                "fields": {f: self.encode(getattr(value, f), f"{owner}'s {f}") for f in fields},
+            }
         if is_symbolic(value):
             self.lost.append(name)
             self.graphs += variables_in(value)
             return {"lost": list(symbolic_shape(value))}
         if isinstance(value, pd.DataFrame):
-            return {"frame": [self.encode(part) for part in (value.to_numpy(), value.index, list(value.columns))]}
+            return {
+                "frame": [
+                    self.encode(part)
+                    for part in (value.to_numpy(), value.index, list(value.columns))
+                ]
+            }
         if isinstance(value, pd.Index):
             labels, meta = encode_index(value)
             return {"index": self.encode(labels), "meta": meta}
         if isinstance(value, np.ndarray | pd.Series):
             array = np.asarray(value)
             if array.dtype.kind in "OUT" or array.size == 0:
-                return {"listed": array.ravel().tolist(), "shape": list(array.shape), "dtype": array.dtype.str}
+                return {
+                    "listed": array.ravel().tolist(),
+                    "shape": list(array.shape),
+                    "dtype": array.dtype.str,
+                }
             self.arrays.append(array)
             return {"array": len(self.arrays) - 1}
         if isinstance(value, dict):
             return {"dict": {key: self.encode(part, name) for key, part in value.items()}}
         if isinstance(value, list | tuple | range):
-            return {"list" if isinstance(value, list) else "tuple": [self.encode(part, name) for part in value]}
+            return {
+                "list" if isinstance(value, list) else "tuple": [
+                    self.encode(part, name) for part in value
+                ]
+            }
         return value.item() if isinstance(value, np.generic) else value
 
     def decode(self, value: Any) -> Any:
@@ -96,7 +127,9 @@ class Description:
             return value
         match value:
             case {"class": name, "fields": fields}:
-                return _stored_class(name)(**{field: self.decode(part) for field, part in fields.items()})
+                return _stored_class(name)(
+                    **{field: self.decode(part) for field, part in fields.items()}
+                )
             case {"lost": shape}:
                 return LostGraph(tuple(shape))
             case {"frame": parts}:

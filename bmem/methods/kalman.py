@@ -37,4 +37,11 @@ class Kalman(Filter):
     ) -> tuple[np.ndarray, np.ndarray]:
         additive = layout.with_additive
         shocks = new_shocks(additive.allowed)
-        return leave_one_out(sweep_address(), additive.system(system_values), layout.y, shocks, 1, rng.integers(2**32))
+        return leave_one_out(
+            sweep_address(),
+            additive.system(system_values),
+            layout.y,
+            shocks,
+            1,
+            rng.integers(2**32),
+        )

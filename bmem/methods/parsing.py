@@ -1,4 +1,6 @@
-"""Models and methods written as text, such as "trend + seasonal(12) + noise". Parsed, never evaluated."""
+"""Models and methods written as text, such as "trend + seasonal(12) + noise". Parsed, never
+evaluated.
+"""
 
 import ast
 import re
@@ -14,11 +16,15 @@ from bmem.methods.descriptions import known_classes
 
 _LONGEST = 2000
 # The textbook form of a seasonal ARIMA: (0,1,1)(0,1,1,12), or (0,1,1)(0,1,1)[12].
-_SEASONAL = re.compile(r"\)\s*\(\s*(\d+\s*,\s*\d+\s*,\s*\d+)\s*(?:,\s*(\d+)\s*\)|\)\s*\[\s*(\d+)\s*\])")
+_SEASONAL = re.compile(
+    r"\)\s*\(\s*(\d+\s*,\s*\d+\s*,\s*\d+)\s*(?:,\s*(\d+)\s*\)|\)\s*\[\s*(\d+)\s*\])"
+)
 
 
 def _classes(kind: type) -> dict[str, type]:
-    public = {name: cls for name, cls in known_classes().items() if name in (*bmem.__all__, "Tuned")}
+    public = {
+        name: cls for name, cls in known_classes().items() if name in (*bmem.__all__, "Tuned")
+    }
     return {name.lower(): cls for name, cls in public.items() if issubclass(cls, kind)}
 
 
@@ -26,11 +32,15 @@ def _argument(node: ast.expr) -> Any:
     if isinstance(node, ast.Name):
         return {"true": True, "false": False, "none": None}.get(node.id.lower(), node.id)
     if isinstance(node, ast.Tuple | ast.List):
-        return (list if isinstance(node, ast.List) else tuple)(_argument(part) for part in node.elts)
+        return (list if isinstance(node, ast.List) else tuple)(
+            _argument(part) for part in node.elts
+        )
     try:
         return ast.literal_eval(node)
     except (ValueError, TypeError):
-        raise InputError(f"{ast.unparse(node)!r} is no number, list or word. Write plain values.") from None
+        raise InputError(
+            f"{ast.unparse(node)!r} is no number, list or word. Write plain values."
+        ) from None
 
 
 def _call(node: ast.expr, kind: type, regressors: Any) -> Any:
@@ -38,9 +48,15 @@ def _call(node: ast.expr, kind: type, regressors: Any) -> Any:
     classes, written = _classes(kind), ast.unparse(call.func)
     name = written.lower().removeprefix("bmem.").removeprefix("grosserrors.").replace("_", "")
     if name not in classes:
-        raise InputError(f"{written!r} is not a {kind.__name__.lower()}. Choose from: {', '.join(sorted(classes))}.")
+        raise InputError(
+            f"{written!r} is not a {kind.__name__.lower()}. Choose from: "
+            f"{', '.join(sorted(classes))}."
+        )
     wraps = issubclass(classes[name], Transformed)
-    arguments = [_model(part, regressors) if wraps and not i else _argument(part) for i, part in enumerate(call.args)]
+    arguments = [
+        _model(part, regressors) if wraps and not i else _argument(part)
+        for i, part in enumerate(call.args)
+    ]
     if name == "regression":
         if regressors is None:
             raise InputError("regression needs regressors. Name their columns with --regressors.")
@@ -49,11 +65,15 @@ def _call(node: ast.expr, kind: type, regressors: Any) -> Any:
     try:
         return classes[name](*arguments, **keywords)
     except TypeError as error:
-        raise InputError(f"{ast.unparse(node)} has the wrong arguments: {str(error).split('() ', 1)[-1]}.") from None
+        raise InputError(
+            f"{ast.unparse(node)} has the wrong arguments: {str(error).split('() ', 1)[-1]}."
+        ) from None
     except InputError:
         raise
     except (ValueError, ArithmeticError) as error:
-        raise InputError(f"{written} can't take these values: {error}. Check their sizes and shapes.") from None
+        raise InputError(
+            f"{written} can't take these values: {error}. Check their sizes and shapes."
+        ) from None
 
 
 def _tree(text: str, example: str) -> ast.expr:
@@ -74,7 +94,9 @@ def _model(node: ast.expr, regressors: Any) -> Component:
 
 
 def parse_model(text: str, regressors: Any = None) -> Component:
-    """Components joined by +. Regressors go to a `regression` term, which is added if there is none."""
+    """Components joined by +. Regressors go to a `regression` term, which is added if there is
+    none.
+    """
     model = _model(_tree(text, '"arima(1,0,1)" or "trend + seasonal(12) + noise"'), regressors)
     if regressors is None or any(isinstance(part, Regression) for part in model.parts):
         return model

@@ -22,8 +22,8 @@ from bmem.system.layout import NEVER_ADDITIVE, Layout
 from bmem.system.outlier_model import OutlierModel, Shock
 from bmem.system.transform import Transform
 
-# The default prior of every rate. Under a laxer one, rare counts can be read as zeros and ones with almost no noise,
-# and every two as an outlier.
+# The default prior of every rate. Under a laxer one, rare counts can be read as zeros and ones with
+# almost no noise, and every two as an outlier.
 _RATE_AMONG_COUNTS = ("beta", 1.0, 99.0)
 
 
@@ -43,18 +43,28 @@ class Problem:
         return replace(self.layout, separate=True)
 
     def continued(self, data: Observations, model: Component) -> "Problem":
-        """The same fit, with its units and its system values, on data that begin like the fitted ones."""
+        """The same fit, with its units and its system values, on data that begin like the fitted
+        ones.
+        """
         prepared = self.method.prepare(untransformed(model), data)
         return Problem(model, self.method, replace(self.layout, recorded=data, model=prepared))
 
 
 def check_pair(model: Any, method: Any) -> None:
-    for value, kind, example in ((model, Component, "bmem.ARIMA(1, 0, 0)"), (method, Method, "bmem.GrossErrors()")):
+    for value, kind, example in (
+        (model, Component, "bmem.ARIMA(1, 0, 0)"),
+        (method, Method, "bmem.GrossErrors()"),
+    ):
         if isinstance(value, type) and issubclass(value, kind):
-            raise InputError(f"{value.__name__} is a class. Call it, as in bmem.{value.__name__}(...).")
+            raise InputError(
+                f"{value.__name__} is a class. Call it, as in bmem.{value.__name__}(...)."
+            )
         if not isinstance(value, kind):
             noun = "model" if kind is Component else "method"
-            raise InputError(f"Expected a {noun} such as {example}, not {value!r}. The order is (y, model, method).")
+            raise InputError(
+                f"Expected a {noun} such as {example}, not {value!r}. The order is (y, model, "
+                "method)."
+            )
 
 
 def untransformed(model: Component) -> Component:
@@ -62,7 +72,11 @@ def untransformed(model: Component) -> Component:
 
 
 def _latent_parts(model: Component) -> list[Component]:
-    return [part for part in (model if isinstance(model, Counts) else None, noise_factor_of(model)) if part]
+    return [
+        part
+        for part in (model if isinstance(model, Counts) else None, noise_factor_of(model))
+        if part
+    ]
 
 
 def _among_counts(shock: Shock) -> Shock:
@@ -82,7 +96,10 @@ def _for_length(shock: Shock, times: int) -> Shock:
 
 
 def outlier_model_for(model: Component, method: Method, data: Observations) -> OutlierModel:
-    """The method's own. Latent values are drawn beside the additive shocks, so a model that has them gets those too."""
+    """The method's own.
+
+    Latent values are drawn beside the additive shocks, so a model that has them gets those too.
+    """
     found = method.outlier_model(untransformed(model))
     times = max(int(data.observed.any(axis=1).sum()), 1)
     found = replace(found, shocks=tuple(_for_length(shock, times) for shock in found.shocks))
@@ -105,8 +122,8 @@ def _without_latent_parts(model: Component, user: str) -> Component:
     if isinstance(model, Transformed):
         plain = BoxCox(plain, model.power) if isinstance(model, Counts) else model.around(plain)
     warnings.warn(
-        f"{user} can't take {names}, so the model is {plain!r}. For the whole model, use bmem.sample with "
-        "GrossErrors() or Kalman().",
+        f"{user} can't take {names}, so the model is {plain!r}. For the whole model, use "
+        "bmem.sample with GrossErrors() or Kalman().",
         DataWarning,
         stacklevel=4,
     )
@@ -119,7 +136,8 @@ def spared_episodes(model: Component, method: Method, user: str) -> Method:
         return method
     plain = method.without_episodes()
     warnings.warn(
-        f"{user} can't take episodes, so the method is {plain!r}. For episodes, give one series to bmem.sample.",
+        f"{user} can't take episodes, so the method is {plain!r}. For episodes, give one series "
+        "to bmem.sample.",
         DataWarning,
         stacklevel=4,
     )
@@ -127,7 +145,11 @@ def spared_episodes(model: Component, method: Method, user: str) -> Method:
 
 
 def define_problem(
-    data: Observations, model: Component, method: Method | None, collapse: bool = False, point_estimate: bool = False
+    data: Observations,
+    model: Component,
+    method: Method | None,
+    collapse: bool = False,
+    point_estimate: bool = False,
 ) -> Problem:
     """With `collapse`, a mean that shifts would compete with is integrated out, not sampled."""
     if method is None:
@@ -139,7 +161,10 @@ def define_problem(
     if data.multivariate:
         method = spared_episodes(model, method, "A model of several series")
     model = model.bind(data)
-    outlier_model, transform = outlier_model_for(model, method, data), Transform.of(model, data.values)
+    outlier_model, transform = (
+        outlier_model_for(model, method, data),
+        Transform.of(model, data.values),
+    )
     integrate_mean = collapse and "shift" in outlier_model.kinds
     prepared = method.prepare(untransformed(model), data)
     return Problem(model, method, lay_out(data, prepared, outlier_model, transform, integrate_mean))

@@ -26,7 +26,8 @@ def _find(name: str) -> Any:
 
 
 class LogLikelihood(KernelOp):
-    """(system_values, w, y, *packed) -> the log-likelihood, and its gradient if there is a `gradient` kernel.
+    """(system_values, w, y, *packed) -> the log-likelihood, and its gradient if there is a
+    `gradient` kernel.
 
     `value` names a kernel (system, y, w), and `gradient` one (system, y, w, adjoint); see
     `kernels.kalman.likelihood` and `kernels.kalman.gradient`.
@@ -43,21 +44,33 @@ class LogLikelihood(KernelOp):
 
     def kernel(self) -> tuple[Any, tuple[Any, ...]]:
         _, system, y, w = example_arguments()
-        return (_find(self.gradient), (system, y, w, system)) if self.gradient else (_find(self.value), (system, y, w))
+        return (
+            (_find(self.gradient), (system, y, w, system))
+            if self.gradient
+            else (_find(self.value), (system, y, w))
+        )
 
     def wrap(self, call: Any) -> Callable[..., Any]:
-        def value(system_values: Any, w: Any, y: Any, shape: Any, template: Any, at: Any, of: Any, by: Any) -> Any:
-            system = filled(Packed(shape, template, at, of, by), np.ascontiguousarray(system_values))
+        def value(
+            system_values: Any, w: Any, y: Any, shape: Any, template: Any, at: Any, of: Any, by: Any
+        ) -> Any:
+            system = filled(
+                Packed(shape, template, at, of, by), np.ascontiguousarray(system_values)
+            )
             return np.array(call((system, np.ascontiguousarray(y), np.ascontiguousarray(w))))
 
-        def both(system_values: Any, w: Any, y: Any, shape: Any, template: Any, at: Any, of: Any, by: Any) -> Any:
+        def both(
+            system_values: Any, w: Any, y: Any, shape: Any, template: Any, at: Any, of: Any, by: Any
+        ) -> Any:
             packed, adjoint, gradient = (
                 Packed(shape, template, at, of, by),
                 np.zeros(template.size),
                 np.zeros(system_values.size),
             )
             system = filled(packed, np.ascontiguousarray(system_values))
-            total = call((system, np.ascontiguousarray(y), np.ascontiguousarray(w), unpack(shape, adjoint)))
+            total = call(
+                (system, np.ascontiguousarray(y), np.ascontiguousarray(w), unpack(shape, adjoint))
+            )
             read_gradient(packed, adjoint, gradient)
             return np.array(total), gradient
 
@@ -68,9 +81,13 @@ class LogLikelihood(KernelOp):
 
     def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
         if not self.gradient:
-            slope = grad_not_implemented(self, 0, inputs[0], "This likelihood jumps; sample it with pm.Slice.")
+            slope = grad_not_implemented(
+                self, 0, inputs[0], "This likelihood jumps; sample it with pm.Slice."
+            )
         elif cotangents[1].type != disconnected_type:
-            slope = grad_not_implemented(self, 0, inputs[0], "Second derivatives are not available.")
+            slope = grad_not_implemented(
+                self, 0, inputs[0], "Second derivatives are not available."
+            )
         else:
             slope = cotangents[0] * outputs[1]
         return [slope, *(disconnected_type() for _ in inputs[1:])]
@@ -85,7 +102,10 @@ def skip_unused_gradient(fgraph: Any, node: Apply) -> Any:
 
 
 class Simulate(KernelOp):
-    """(system_values, w, noise, y, *packed) -> a series like y. `simulator` names a kernel like `simulate`."""
+    """(system_values, w, noise, y, *packed) -> a series like y.
+
+    `simulator` names a kernel like `simulate`.
+    """
 
     __props__ = ("simulator",)
 
@@ -101,10 +121,26 @@ class Simulate(KernelOp):
 
     def wrap(self, call: Any) -> Callable[..., Any]:
         def run(
-            system_values: Any, w: Any, noise: Any, data: Any, shape: Any, template: Any, at: Any, of: Any, by: Any
+            system_values: Any,
+            w: Any,
+            noise: Any,
+            data: Any,
+            shape: Any,
+            template: Any,
+            at: Any,
+            of: Any,
+            by: Any,
         ) -> Any:
             y, packed = data.copy(), Packed(shape, template, at, of, by)
-            call((packed, np.ascontiguousarray(system_values), np.ascontiguousarray(w), np.ascontiguousarray(noise), y))
+            call(
+                (
+                    packed,
+                    np.ascontiguousarray(system_values),
+                    np.ascontiguousarray(w),
+                    np.ascontiguousarray(noise),
+                    y,
+                )
+            )
             return y
 
         return run

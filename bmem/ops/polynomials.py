@@ -26,14 +26,19 @@ class CoefficientsFromPartials(KernelOp):
     def make_node(self, *inputs: Any) -> Apply:
         partials = pt.as_tensor(inputs[0], dtype="float64")
         size = partials.type.shape[0]
-        return Apply(self, [partials], [partials.type(), pt.matrix(shape=(size, size), dtype="float64")])
+        return Apply(
+            self, [partials], [partials.type(), pt.matrix(shape=(size, size), dtype="float64")]
+        )
 
     def kernel(self) -> tuple[Any, tuple[Any, ...]]:
         return fill_coefficients, (np.zeros(1), np.zeros(1), np.zeros((1, 1)))
 
     def wrap(self, call: Any) -> Callable[..., Any]:
         def convert(partials: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            coefficients, jacobian = np.empty(partials.size), np.empty((partials.size, partials.size))
+            coefficients, jacobian = (
+                np.empty(partials.size),
+                np.empty((partials.size, partials.size)),
+            )
             call((np.ascontiguousarray(partials), coefficients, jacobian))
             return coefficients, jacobian
 
@@ -44,7 +49,10 @@ class CoefficientsFromPartials(KernelOp):
 
 
 class LargestPartial(KernelOp):
-    """Under 1 where a polynomial is stable. It serves only in comparisons, so it has no gradient."""
+    """Under 1 where a polynomial is stable.
+
+    It serves only in comparisons, so it has no gradient.
+    """
 
     __props__ = ()
 
@@ -77,7 +85,9 @@ def log_stable(coefficients: TensorVariable) -> TensorVariable:
 
 
 class StableCoefficients(RandomVariable):
-    """The free coefficients of a polynomial with fixed ones, uniform on where the whole is stable."""
+    """The free coefficients of a polynomial with fixed ones, uniform on where the whole
+    is stable.
+    """
 
     name = "stable_coefficients"
     signature = "(k)->(k)"
@@ -88,26 +98,38 @@ class StableCoefficients(RandomVariable):
         super().__init__(**kwargs)
         self.fixed, self.sign = fixed, sign
 
-    def rng_fn(self, rng: np.random.Generator, bounds: np.ndarray, size: Any, shrink: bool = False) -> np.ndarray:  # type: ignore[override]
+    def rng_fn(
+        self, rng: np.random.Generator, bounds: np.ndarray, size: Any, shrink: bool = False
+    ) -> np.ndarray:  # type: ignore[override]
         whole = np.array(self.fixed, float)
         free = np.isnan(whole)
         for attempt in range(200_000):
             # A starting point may as well be small, and is then found much sooner.
-            whole[free] = rng.uniform(-bounds, bounds) * (min(attempt / 2000, 1.0) if shrink else 1.0)
+            whole[free] = rng.uniform(-bounds, bounds) * (
+                min(attempt / 2000, 1.0) if shrink else 1.0
+            )
             if largest_partial(self.sign * whole) < (0.99 if shrink else 1.0):
                 return whole[free]
         raise InputError(
-            f"No stationary and invertible polynomial was found with the fixed coefficients {list(self.fixed)}. "
-            "Make them smaller, or fix fewer."
+            "No stationary and invertible polynomial was found with the fixed coefficients "
+            f"{list(self.fixed)}. Make them smaller, or fix fewer."
         )
 
 
 @_logprob.register(StableCoefficients)
-def _log_density(op: StableCoefficients, values: Any, *inputs: Any, **kwargs: Any) -> TensorVariable:
+def _log_density(
+    op: StableCoefficients, values: Any, *inputs: Any, **kwargs: Any
+) -> TensorVariable:
     whole = np.array(op.fixed, float)
-    return log_stable(op.sign * pt.as_tensor(np.nan_to_num(whole))[np.flatnonzero(np.isnan(whole))].set(values[0]))
+    return log_stable(
+        op.sign * pt.as_tensor(np.nan_to_num(whole))[np.flatnonzero(np.isnan(whole))].set(values[0])
+    )
 
 
 @_support_point.register(StableCoefficients)
-def _stable_point(op: StableCoefficients, variable: Any, rng: Any, size: Any, bounds: Any) -> TensorVariable:
-    return pt.as_tensor(op.rng_fn(np.random.default_rng(0), bounds.eval(mode="FAST_COMPILE"), None, shrink=True))
+def _stable_point(
+    op: StableCoefficients, variable: Any, rng: Any, size: Any, bounds: Any
+) -> TensorVariable:
+    return pt.as_tensor(
+        op.rng_fn(np.random.default_rng(0), bounds.eval(mode="FAST_COMPILE"), None, shrink=True)
+    )

@@ -1,4 +1,6 @@
-"""The hidden random variables that `observe` adds to a PyMC model: shocks, latent values and the volatility."""
+"""The hidden random variables that `observe` adds to a PyMC model: shocks, latent values and the
+volatility.
+"""
 
 from typing import Any
 
@@ -11,21 +13,37 @@ from pytensor.tensor.variable import TensorVariable
 
 from bmem.errors import InputError
 from bmem.kernels.shocks.slabs import CAUCHY, LAPLACE
-from bmem.kernels.volatility.prior import JUMP_CHANCE, JUMP_RATE, LARGEST_SIGMA, LONGEST_JUMP, NOTCH, SEASON_SD
+from bmem.kernels.volatility.prior import (
+    JUMP_CHANCE,
+    JUMP_RATE,
+    LARGEST_SIGMA,
+    LONGEST_JUMP,
+    NOTCH,
+    SEASON_SD,
+)
 
 
 def stand_ins(*values: Any) -> tuple[list[Any], list[Any]]:
-    """The inputs of a symbolic variable, with a new generator first, and their counterparts inside it."""
+    """The inputs of a symbolic variable, with a new generator first, and their counterparts inside
+    it.
+    """
     inputs = [pt.random.shared_rng(seed=None), *map(pt.as_tensor, values)]
     return inputs, [value.type() for value in inputs]
 
 
 class Latent(SymbolicRandomVariable):
-    """A hidden part of one series. `GrossErrorStep` alone updates it, and knows of no use for it but that series."""
+    """A hidden part of one series.
+
+    `GrossErrorStep` alone updates it, and knows of no use for it but that series.
+    """
 
 
 def is_latent(variable: Any) -> bool:
-    return isinstance(variable, TensorVariable) and variable.owner is not None and isinstance(variable.owner.op, Latent)
+    return (
+        isinstance(variable, TensorVariable)
+        and variable.owner is not None
+        and isinstance(variable.owner.op, Latent)
+    )
 
 
 class ShockVariances(Latent):
@@ -43,21 +61,29 @@ class ShockVariances(Latent):
         rng, normal = pt.random.normal(size=allowed.shape, rng=rng, return_next_rng=True)
         # Given that it fell below the rate, the uniform draw is a new uniform one.
         slab = pt.switch(
-            pt.eq(family, CAUCHY), normal**-2, pt.switch(pt.eq(family, LAPLACE), -pt.log(uniform / rates), 1.0)
+            pt.eq(family, CAUCHY),
+            normal**-2,
+            pt.switch(pt.eq(family, LAPLACE), -pt.log(uniform / rates), 1.0),
         )
-        return cls(inputs=inner, outputs=[rng, pt.switch(allowed & (uniform < rates), slab, 0.0)])(*inputs)
+        return cls(inputs=inner, outputs=[rng, pt.switch(allowed & (uniform < rates), slab, 0.0)])(
+            *inputs
+        )
 
 
-# Methods that use no step, such as ADVI and SMC, take w for continuous, and give themselves away by crossing zero.
+# Methods that use no step, such as ADVI and SMC, take w for continuous, and give themselves away by
+# crossing zero.
 _refuse_negative = CheckAndRaise(
     InputError,
-    "A shock variance is negative. Only bmem's own step can move these variances, which are mostly exactly zero. "
-    "Use pm.sample(), or observe the series with a filter such as bmem.Huber().",
+    "A shock variance is negative. Only bmem's own step can move these variances, which are "
+    "mostly exactly zero. Use pm.sample(), or observe the series with a filter such as "
+    "bmem.Huber().",
 )
 
 
 @_logprob.register(ShockVariances)
-def _shock_log_density(op: Any, values: Any, rng: Any, rates: Any, allowed: Any, family: Any, **kwargs: Any) -> Any:
+def _shock_log_density(
+    op: Any, values: Any, rng: Any, rates: Any, allowed: Any, family: Any, **kwargs: Any
+) -> Any:
     on_slab = pt.gt(_refuse_negative(values[0], (values[0] >= 0).all()), 0)
     w = pt.switch(on_slab, values[0], 1.0)
     cauchy = -0.5 * np.log(2 * np.pi) - 1.5 * pt.log(w) - 0.5 / w
@@ -73,7 +99,10 @@ def _no_shocks(op: Any, variable: Any, rng: Any, rates: Any, allowed: Any, famil
 
 
 class LatentValues(Latent):
-    """The values behind counts or bounds, in the kernels' units. The prior is flat on each interval."""
+    """The values behind counts or bounds, in the kernels' units.
+
+    The prior is flat on each interval.
+    """
 
     name = "latent_values"
     _print_name = ("Interval", "\\operatorname{Interval}")
@@ -88,7 +117,9 @@ class LatentValues(Latent):
 
 
 @_logprob.register(LatentValues)
-def _interval_log_density(op: Any, values: Any, rng: Any, lower: Any, upper: Any, start: Any, **kwargs: Any) -> Any:
+def _interval_log_density(
+    op: Any, values: Any, rng: Any, lower: Any, upper: Any, start: Any, **kwargs: Any
+) -> Any:
     return pt.switch(((lower <= values[0]) & (values[0] <= upper)).all(), 0.0, -np.inf)
 
 
@@ -124,7 +155,9 @@ _NOTCHES = np.arange(-LONGEST_JUMP, LONGEST_JUMP + 1)
 
 def _step_chances(sigma: Any, notches: Any) -> Any:
     up = 2.0 * (pt.minimum(pt.abs(sigma), LARGEST_SIGMA) / NOTCH) ** 2
-    return JUMP_CHANCE + (1 - JUMP_RATE) * ((1 - 2 * up) * pt.eq(notches, 0) + up * pt.eq(pt.abs(notches), 1))
+    return JUMP_CHANCE + (1 - JUMP_RATE) * (
+        (1 - 2 * up) * pt.eq(notches, 0) + up * pt.eq(pt.abs(notches), 1)
+    )
 
 
 @_logprob.register(LogVolatility)
@@ -133,7 +166,10 @@ def _volatility_log_density(
 ) -> Any:
     path, season = values[0][: weights.size], values[0][weights.size :]
     spread = (season**2).sum() - season.sum() ** 2 / pt.maximum(season.size, 1)
-    return pt.log(_step_chances(sigma, pt.round((path[1:] - path[:-1]) / NOTCH))).sum() - 0.5 * spread / SEASON_SD**2
+    return (
+        pt.log(_step_chances(sigma, pt.round((path[1:] - path[:-1]) / NOTCH))).sum()
+        - 0.5 * spread / SEASON_SD**2
+    )
 
 
 @_support_point.register(LogVolatility)
@@ -155,7 +191,9 @@ class LogTailFactors(Latent):
     def make(cls, df: Any, times: Any) -> TensorVariable:
         inputs, inner = stand_ins(df, times)
         rng, df, times = inner
-        rng, gamma = pt.random.gamma(df / 2, scale=2 / df, size=times.shape, rng=rng, return_next_rng=True)
+        rng, gamma = pt.random.gamma(
+            df / 2, scale=2 / df, size=times.shape, rng=rng, return_next_rng=True
+        )
         return cls(inputs=inner, outputs=[rng, -pt.log(gamma)])(*inputs)
 
 

@@ -15,7 +15,9 @@ from bmem.system.kinds import KINDS
 
 def residuals(values: pd.Series, checks: pd.DataFrame, ax: Any) -> Figure:
     if ax is None:
-        ax = list(pyplot.subplot_mosaic("aa;bc", figsize=(9, 5.5), layout="constrained")[1].values())
+        ax = list(
+            pyplot.subplot_mosaic("aa;bc", figsize=(9, 5.5), layout="constrained")[1].values()
+        )
     figure, (course, correlations, quantiles) = panels(ax, [1, 1, 1])
     course.axhline(0, color=DATA, linewidth=0.6)
     course.plot(positions(values.index), values, ".", color=MAIN, markersize=4)
@@ -23,16 +25,24 @@ def residuals(values: pd.Series, checks: pd.DataFrame, ax: Any) -> Figure:
     label_time(course, values.index)
 
     ordered = np.sort(values.dropna().to_numpy())
-    correlations.axhspan(*(np.array([-1.96, 1.96]) / np.sqrt(ordered.size)), color=DATA, alpha=0.15, linewidth=0)
+    correlations.axhspan(
+        *(np.array([-1.96, 1.96]) / np.sqrt(ordered.size)), color=DATA, alpha=0.15, linewidth=0
+    )
     correlations.bar(checks.index, checks["autocorrelation"], width=0.35, color=MAIN)
     correlations.xaxis.set_major_locator(MaxNLocator(integer=True))
     correlations.set(xlabel="lag", ylabel="autocorrelation")
     if np.isfinite(p_value := checks["p_value"].iloc[-1]):
-        correlations.set_title(f"Box–Ljung p = {p_value:.2g} at lag {checks.index[-1]}", fontsize="medium")
+        correlations.set_title(
+            f"Box–Ljung p = {p_value:.2g} at lag {checks.index[-1]}", fontsize="medium"
+        )
 
     quantiles.axline((0, 0), slope=1, color=DATA, linewidth=0.8)
     quantiles.plot(
-        special.ndtri((np.arange(ordered.size) + 0.5) / ordered.size), ordered, ".", color=MAIN, markersize=4
+        special.ndtri((np.arange(ordered.size) + 0.5) / ordered.size),
+        ordered,
+        ".",
+        color=MAIN,
+        markersize=4,
     )
     quantiles.set(xlabel="normal quantile", ylabel="residual quantile")
     return figure
@@ -51,7 +61,12 @@ def event(sizes: np.ndarray, kind: str, time: str, probability: float, ax: Any) 
     )
     axis.axvline(median, color="black", linewidth=1, label=f"median {median:.3g}")
     axis.plot(
-        [lower, upper], [0, 0], color="black", linewidth=4, clip_on=False, label=f"95%: {lower:.3g} to {upper:.3g}"
+        [lower, upper],
+        [0, 0],
+        color="black",
+        linewidth=4,
+        clip_on=False,
+        label=f"95%: {lower:.3g} to {upper:.3g}",
     )
     axis.set(xlabel="size, if it happened", ylabel="posterior density")
     axis.set_title(plain(f"{kind} at {time}: probability {probability:.2f}"), fontsize="medium")
@@ -59,7 +74,9 @@ def event(sizes: np.ndarray, kind: str, time: str, probability: float, ax: Any) 
     return figure
 
 
-def episode(sizes: np.ndarray, ends: pd.DataFrame, time: str, probability: float, ax: Any) -> Figure:
+def episode(
+    sizes: np.ndarray, ends: pd.DataFrame, time: str, probability: float, ax: Any
+) -> Figure:
     """`ends` has each time's chance of being the `first` and the `last`. The rest goes on."""
     figure, axes = panels(ax, [2.2, 1.6, 1.6], first_alone=True, figsize=(7, 6.5), sharex=False)
     event(sizes, "episode", time, probability, axes[0])
@@ -70,7 +87,9 @@ def episode(sizes: np.ndarray, ends: pd.DataFrame, time: str, probability: float
         axis.set(ylabel=f"chance of {name} time", ylim=(0, 1))
         label_time(axis, ends.index)
         if chances.sum() < 0.995:
-            axis.set_title(f"still running: {1 - chances.sum():.2f}", fontsize="medium", loc="right")
+            axis.set_title(
+                f"still running: {1 - chances.sum():.2f}", fontsize="medium", loc="right"
+            )
     return figure
 
 
@@ -79,7 +98,11 @@ def influence(curves: pd.DataFrame, ax: Any) -> Figure:
     figure, (axis,) = panels(ax, [3.8], figsize=(8, 4.4))
     for i, (name, curve) in enumerate(curves.items()):
         axis.plot(
-            curves.index, curve, color=COLOURS[i % len(COLOURS)], linestyle=DASHES[i % len(DASHES)], label=plain(name)
+            curves.index,
+            curve,
+            color=COLOURS[i % len(COLOURS)],
+            linestyle=DASHES[i % len(DASHES)],
+            label=plain(name),
         )
     axis.axhline(0, color=DATA, linewidth=0.6)
     axis.set(xlabel="prediction error, in sds", ylabel="influence on the level", ylim=(-5, 5))

@@ -35,7 +35,9 @@ def _families_with(characters: frozenset[str]) -> tuple[list[str], frozenset[str
             manager.addfont(file)
     lacks = {}
     for font in manager.ttflist:
-        if not font.name.startswith(("Last Resort", ".LastResort")):  # these have a box for every character
+        if not font.name.startswith(
+            ("Last Resort", ".LastResort")
+        ):  # these have a box for every character
             with suppress(OSError, RuntimeError):
                 lacks[font.name] = _lacking(font.fname, characters)
     for family in sorted(lacks, key=lambda name: (len(lacks[name]), "Sans" not in name, name)):
@@ -48,14 +50,17 @@ def _families_with(characters: frozenset[str]) -> tuple[list[str], frozenset[str
 @cache
 def _warn_of_boxes() -> None:
     warnings.warn(
-        "No installed font has all the characters of a name, so plots show some as boxes. Install a font for that "
-        "script, such as Noto Sans CJK for Chinese or Japanese, or rename the series.",
+        "No installed font has all the characters of a name, so plots show some as boxes. "
+        "Install a font for that script, such as Noto Sans CJK for Chinese or Japanese, or "
+        "rename the series.",
         stacklevel=2,
     )
 
 
 class _Figure(Figure):
-    """A figure whose texts turn to other installed fonts for the characters that their own lacks."""
+    """A figure whose texts turn to other installed fonts for the characters that their
+    own lacks.
+    """
 
     def draw(self, renderer: Any) -> None:
         for text in self.findobj(Text):
@@ -71,12 +76,19 @@ class _Figure(Figure):
             super().draw(renderer)
 
 
-def panels(ax: Any, heights: list[float], first_alone: bool = False, **options: Any) -> tuple[Figure, list[Axes]]:
+def panels(
+    ax: Any, heights: list[float], first_alone: bool = False, **options: Any
+) -> tuple[Figure, list[Axes]]:
     """The user's axes, or a new figure of stacked panels with these heights in inches."""
     if ax is None:
         options = {"sharex": True, "figsize": (9, sum(heights) + 0.6), **options}
         figure, grid = pyplot.subplots(
-            len(heights), height_ratios=heights, layout="constrained", squeeze=False, FigureClass=_Figure, **options
+            len(heights),
+            height_ratios=heights,
+            layout="constrained",
+            squeeze=False,
+            FigureClass=_Figure,
+            **options,
         )
         axes = list(grid.ravel())
         for axis in axes:
@@ -85,7 +97,8 @@ def panels(ax: Any, heights: list[float], first_alone: bool = False, **options: 
     axes = list(np.ravel(ax))
     if len(axes) != len(heights) and not (first_alone and len(axes) == 1):
         raise InputError(
-            f"This plot has {len(heights)} panel(s), but ax holds {len(axes)}. Pass one for each, or none."
+            f"This plot has {len(heights)} panel(s), but ax holds {len(axes)}. Pass one for each, "
+            "or none."
         )
     return axes[0].figure, axes
 
@@ -132,11 +145,15 @@ def label_time(axis: Axes, index: pd.Index) -> None:
 
 
 def legend_above(axis: Axes, columns: int = 6) -> None:
-    axis.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, frameon=False, borderaxespad=0.2)
+    axis.legend(
+        loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, frameon=False, borderaxespad=0.2
+    )
 
 
 def value_limits(y: pd.Series, expected: pd.DataFrame) -> tuple[float, float] | None:
-    """Limits for the axis of values, if a few wide ranges, as at a holiday seen once, would flatten the data."""
+    """Limits for the axis of values, if a few wide ranges, as at a holiday seen once, would flatten
+    the data.
+    """
     low, high = y.min(), y.max()
     margin = 0.05 * (high - low) + (expected["upper"] - expected["lower"]).median()
     beyond = expected["lower"].min() < low - margin or expected["upper"].max() > high + margin

@@ -27,7 +27,8 @@ from bmem.plots.style import (
 from bmem.system.kinds import KINDS
 
 _DOTS_UP_TO = 400
-# In inches. A panel with nothing to show shrinks to a line of text, but stays, since callers index `figure.axes`.
+# In inches. A panel with nothing to show shrinks to a line of text, but stays, since callers index
+# `figure.axes`.
 _LINE = 0.25
 
 
@@ -38,7 +39,9 @@ def _style(kind: str) -> tuple[str, str]:
 def _draw_data(axis: Axes, y: pd.Series) -> None:
     dots = "." if len(y) <= _DOTS_UP_TO or y.isna().mean() > 0.2 else ""
     width = 0.7 if len(y) <= 3 * _DOTS_UP_TO else 0.4
-    axis.plot(positions(y.index), y, color=DATA, linewidth=width, marker=dots, markersize=3, label="data")
+    axis.plot(
+        positions(y.index), y, color=DATA, linewidth=width, marker=dots, markersize=3, label="data"
+    )
     axis.set_ylabel(plain(y.name))
     if isinstance(ticks := axis.yaxis.get_major_locator(), MaxNLocator) and not (y % 1).any():
         ticks.set_params(integer=True)
@@ -58,7 +61,9 @@ def _mark_events(axis: Axes, y: pd.Series, events: pd.DataFrame) -> None:
     for kind, group in events[_rows(y.index, events) >= 0].groupby("kind"):
         rows, (colour, marker) = _rows(y.index, group), _style(kind)
         style = {"marker": marker, "facecolors": "none", "edgecolors": colour, "linewidths": 1.5}
-        axis.scatter(positions(y.index)[rows], y.to_numpy()[rows], s=55, zorder=3, label=kind, **style)  # type: ignore[arg-type]
+        axis.scatter(
+            positions(y.index)[rows], y.to_numpy()[rows], s=55, zorder=3, label=kind, **style
+        )  # type: ignore[arg-type]
     for episode in events[events["end"].notna() & (_rows(y.index, events) >= 0)].itertuples():
         first, last = y.index.get_indexer(pd.Index([episode.time, episode.end]))
         x, colour = positions(y.index)[first : last + 1], _style(str(episode.kind))[0]
@@ -92,12 +97,24 @@ def overview(
     noise: pd.DataFrame | None,
     ax: Any,
 ) -> Figure:
-    """`evidence` is time × kind, and `label` says what it measures. `noise` is the volatility, if any."""
+    """`evidence` is time × kind, and `label` says what it measures.
+
+    `noise` is the volatility, if any.
+    """
     with_noise = noise is not None and (ax is None or np.size(ax) == 4)
-    figure, axes = panels(ax, [3.2, 1.3 if len(events) else _LINE, 1.3] + [1.3] * with_noise, first_alone=True)
+    figure, axes = panels(
+        ax, [3.2, 1.3 if len(events) else _LINE, 1.3] + [1.3] * with_noise, first_alone=True
+    )
     x = positions(y.index)
     _draw_data(axes[0], y)
-    axes[0].fill_between(x, expected["lower"], expected["upper"], color=RANGE, linewidth=0, label="95% expected range")
+    axes[0].fill_between(
+        x,
+        expected["lower"],
+        expected["upper"],
+        color=RANGE,
+        linewidth=0,
+        label="95% expected range",
+    )
     if limits := value_limits(y, expected):
         axes[0].set_ylim(*limits)
     _mark_events(axes[0], y, events)
@@ -119,8 +136,13 @@ def overview(
     heights = evidence.fillna(0)
     if label == "probability":  # two kinds can happen at once, so their sum can pass 1
         heights = heights.div(heights.sum(axis=1).clip(lower=1), axis=0)
-    # Stacked, a stem reaches the probability of an event of any kind, and ends in the marker of the likeliest.
-    tops, total, likeliest = heights.cumsum(axis=1), heights.sum(axis=1).to_numpy(), heights.to_numpy().argmax(axis=1)
+    # Stacked, a stem reaches the probability of an event of any kind, and ends in the marker of the
+    # likeliest.
+    tops, total, likeliest = (
+        heights.cumsum(axis=1),
+        heights.sum(axis=1).to_numpy(),
+        heights.to_numpy().argmax(axis=1),
+    )
     for k, kind in enumerate(heights.columns):
         (colour, marker), own, top = _style(kind), heights[kind].to_numpy(), tops[kind].to_numpy()
         shown, marked = own > 0.01, (total > (3 if label == "|score|" else 0.2)) & (likeliest == k)
@@ -138,17 +160,28 @@ def overview(
 
 
 def components(table: pd.DataFrame, slight: set[str], ax: Any) -> Figure:
-    """Columns come in threes: a mean, and the ends of its band. The `slight` ones are described and not drawn."""
+    """Columns come in threes: a mean, and the ends of its band.
+
+    The `slight` ones are described and not drawn.
+    """
     names, x = table.columns[::3], positions(table.index)
     figure, axes = panels(ax, [_LINE if name in slight else 1.35 for name in names])
     for axis, name in zip(axes, names, strict=True):
         if name in slight:
             most = table[name].abs().max()
-            zero = most <= 1e-12 * table[names].abs().max(axis=None)  # undoing a transform leaves rounding errors
-            _say(axis, plain(name), "zero throughout" if zero else f"negligible: its mean stays within ±{most:.2g}")
+            zero = most <= 1e-12 * table[names].abs().max(
+                axis=None
+            )  # undoing a transform leaves rounding errors
+            _say(
+                axis,
+                plain(name),
+                "zero throughout" if zero else f"negligible: its mean stays within ±{most:.2g}",
+            )
             continue
         colour = next((kind.colour for kind in KINDS.values() if kind.column == name), MAIN)
-        axis.fill_between(x, table[f"{name}_lower"], table[f"{name}_upper"], color=colour, alpha=0.25, linewidth=0)
+        axis.fill_between(
+            x, table[f"{name}_lower"], table[f"{name}_upper"], color=colour, alpha=0.25, linewidth=0
+        )
         axis.plot(x, table[name], color=colour, linewidth=1.1)
         axis.set_ylabel(plain(name))
     label_time(axes[-1], table.index)
@@ -172,7 +205,9 @@ def effects(y: pd.Series, table: pd.DataFrame, label: str, prob: float, ax: Any)
     return figure
 
 
-def forecast(y: pd.Series, table: pd.DataFrame, events: pd.DataFrame, prob: float, ax: Any) -> Figure:
+def forecast(
+    y: pd.Series, table: pd.DataFrame, events: pd.DataFrame, prob: float, ax: Any
+) -> Figure:
     figure, (axis,) = panels(ax, [3.4])
     recent = y.iloc[-max(60, 5 * len(table)) :]
     recent = recent if y.index.dtype.kind != "O" or isinstance(y.index, pd.PeriodIndex) else y
@@ -187,14 +222,23 @@ def forecast(y: pd.Series, table: pd.DataFrame, events: pd.DataFrame, prob: floa
     return figure
 
 
-def overlay(y: pd.Series, signals: dict[str, pd.Series], events: dict[str, pd.DataFrame], ax: Any) -> Figure:
+def overlay(
+    y: pd.Series, signals: dict[str, pd.Series], events: dict[str, pd.DataFrame], ax: Any
+) -> Figure:
     figure, axes = panels(ax, [3.2, 0.4 + 0.3 * len(signals)], first_alone=True)
     x = positions(y.index)
     axes[0].plot(x, y, ".", color=DATA, markersize=3, label="data")
     axes[0].set_ylabel(plain(y.name))
     for i, (name, signal) in enumerate(signals.items()):
         colour = COLOURS[i % len(COLOURS)]
-        axes[0].plot(x, signal, color=colour, linestyle=DASHES[i % len(DASHES)], linewidth=1.2, label=plain(name))
+        axes[0].plot(
+            x,
+            signal,
+            color=colour,
+            linestyle=DASHES[i % len(DASHES)],
+            linewidth=1.2,
+            label=plain(name),
+        )
     legend_above(axes[0], 6 if max(map(len, map(str, signals))) < 20 else 1)
     label_time(axes[-1], y.index)
     if len(axes) == 1:

@@ -1,4 +1,6 @@
-"""The PyMC graph as a function that the kernels call: parameters in, log prior and system values out."""
+"""The PyMC graph as a function that the kernels call: parameters in, log prior and system values
+out.
+"""
 
 import threading
 from typing import Any, NamedTuple
@@ -45,7 +47,10 @@ class GraphFunction(NamedTuple):
 
 
 class CompiledModel(NamedTuple):
-    """A layout's priors and system values, compiled. It serves every series laid out with the same model."""
+    """A layout's priors and system values, compiled.
+
+    It serves every series laid out with the same model.
+    """
 
     function: GraphFunction
     start: np.ndarray
@@ -70,7 +75,11 @@ def _unpacked(vector: TensorVariable, variables: dict[Any, tuple[int, ...]]) -> 
 
 def frozen(outputs: list[Any]) -> list[Any]:
     """The same graphs, with the present values of their shared variables."""
-    shared = [v for v in graph_inputs(outputs) if isinstance(v, SharedVariable) and isinstance(v, TensorVariable)]
+    shared = [
+        v
+        for v in graph_inputs(outputs)
+        if isinstance(v, SharedVariable) and isinstance(v, TensorVariable)
+    ]
     values: dict[Any, Any] = {v: v.type.filter_variable(v.get_value()) for v in shared}
     return list(graph_replace(outputs, values, strict=False))
 
@@ -78,7 +87,9 @@ def frozen(outputs: list[Any]) -> list[Any]:
 def compile_graph(
     outputs: list[Any], moving: dict[Any, tuple[int, ...]], given: dict[Any, tuple[int, ...]]
 ) -> GraphFunction:
-    """Outputs as a function of two flat vectors: the variables in `moving`, and those in `given`."""
+    """Outputs as a function of two flat vectors: the variables in `moving`, and those
+    in `given`.
+    """
     # The inputs are cut loose first, since freezing copies all that depends on a shared variable.
     loose = {variable: variable.type() for variable in moving | given}
     outputs = frozen(list(graph_replace(outputs, loose, strict=False)))
@@ -91,7 +102,9 @@ def compile_graph(
         pt.vector(shape=(sum(int(np.prod(shape)) for shape in group.values()),), dtype="float64")
         for group in (moving, given)
     )
-    output = graph_replace(flatten(outputs), _unpacked(theta, moving) | _unpacked(data, given), strict=False)
+    output = graph_replace(
+        flatten(outputs), _unpacked(theta, moving) | _unpacked(data, given), strict=False
+    )
     graph = FunctionGraph([theta, data], [output], clone=True)
     MODE.optimizer.rewrite(graph)
     with pytensor.config.change_flags(numba__fastmath=False):
@@ -102,7 +115,9 @@ def compile_graph(
         _WRITE_OUT, "write_out", {"__name__": __name__, "graph": inner}, cache_key=key and stamped
     )
     dispatcher = numba_njit(source, cache=key is not None, fastmath=False, error_model="numpy")
-    return GraphFunction(address_of(dispatcher, np.zeros(1), np.zeros(1), np.zeros(1)), np.zeros(0), dispatcher)
+    return GraphFunction(
+        address_of(dispatcher, np.zeros(1), np.zeros(1), np.zeros(1)), np.zeros(0), dispatcher
+    )
 
 
 def _compile(layout: Layout) -> tuple[CompiledModel, bool]:
@@ -114,7 +129,9 @@ def _compile(layout: Layout) -> tuple[CompiledModel, bool]:
         declared = declare(layout)
     discrete = [rv.name for rv in model.free_RVs if not rv.dtype.startswith("float")]
     if discrete:
-        raise InputError(f"{discrete} are discrete. Put bmem.observe in a PyMC model and call pm.sample().")
+        raise InputError(
+            f"{discrete} are discrete. Put bmem.observe in a PyMC model and call pm.sample()."
+        )
     own = {p.name for p in layout.parameters}
     own |= {f"{name}_{suffix}" for name in own for suffix in ("partial", "free")}
     extras = [rv for rv in model.free_RVs if rv.name not in own]
@@ -125,9 +142,13 @@ def _compile(layout: Layout) -> tuple[CompiledModel, bool]:
     shapes = {rv.name: tuple(int(n) for n in rv.shape.eval(mode="FAST_COMPILE")) for rv in extras}
     size = 1 + layout.system_values.size + sum(int(np.prod(shape)) for shape in shapes.values())
     start = np.concatenate([[], *(point[value.name].ravel() for value in moving)])
-    # PyMC's start for a truncated prior can lie outside its bounds. After the transform, 0 lies inside.
+    # PyMC's start for a truncated prior can lie outside its bounds. After the transform, 0 lies
+    # inside.
     start[~np.isfinite(start)] = 0.0
-    mutable = any(isinstance(v, SharedVariable) and v is not declared.prior_data for v in graph_inputs(outputs))
+    mutable = any(
+        isinstance(v, SharedVariable) and v is not declared.prior_data
+        for v in graph_inputs(outputs)
+    )
     return CompiledModel(function, start, shapes, size), not mutable
 
 
@@ -136,11 +157,16 @@ _lock = threading.Lock()
 
 
 def compiled_model(layout: Layout) -> CompiledModel:
-    """Compile a layout's graph, or reuse that of an earlier layout with the same priors and system values."""
+    """Compile a layout's graph, or reuse that of an earlier layout with the same priors and system
+    values.
+    """
     used = {p for term in layout.system_values.terms for p in term.parameters}
     key = (
         tuple(p.key() for p in layout.parameters if p in used),
-        tuple((term.function, *(p.name for p in term.parameters)) for term in layout.system_values.terms),
+        tuple(
+            (term.function, *(p.name for p in term.parameters))
+            for term in layout.system_values.terms
+        ),
     )
     with _lock:
         if key in _cache:

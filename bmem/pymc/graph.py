@@ -40,7 +40,9 @@ def prior_data(layout: Layout) -> np.ndarray:
 
 
 def is_random(variable: Any) -> bool:
-    drawn = variable.owner and isinstance(variable.owner.op, RandomVariable | SymbolicRandomVariable)
+    drawn = variable.owner and isinstance(
+        variable.owner.op, RandomVariable | SymbolicRandomVariable
+    )
     return bool(drawn) and isinstance(variable, TensorVariable)
 
 
@@ -50,11 +52,16 @@ def _is_unnamed(variable: Any) -> bool:
 
 def _inside_expressions(given: Any) -> set[Any]:
     """The variables that something given is computed from. A list is an expression in its parts."""
-    return set(ancestors(variables_in(given))) - ({given} if isinstance(given, TensorVariable) else set())
+    return set(ancestors(variables_in(given))) - (
+        {given} if isinstance(given, TensorVariable) else set()
+    )
 
 
 def _parents(variable: Any) -> list[Any]:
-    """What a variable's density depends on. The components of a mixture are among its inputs, but are no variables."""
+    """What a variable's density depends on.
+
+    The components of a mixture are among its inputs, but are no variables.
+    """
     try:
         return [_logprob_helper(variable, variable.type())]
     except NotImplementedError:  # PyMC derives this density later, from the inputs
@@ -72,8 +79,9 @@ def _register(variable: Any, name: str, dims: str | None = None) -> TensorVariab
     parts = [variable, *variable.owner.inputs]
     if any(part.owner and isinstance(part.owner.op, _WITH_ATOMS) for part in parts):
         raise InputError(
-            f"The prior of {name} gives a single value a probability of its own, and the sampler would never draw "
-            "that value. Use pm.Truncated for bounds, or a pm.Mixture with a narrow component."
+            f"The prior of {name} gives a single value a probability of its own, and the sampler "
+            "would never draw that value. Use pm.Truncated for bounds, or a pm.Mixture with a "
+            "narrow component."
         )
     return pm.modelcontext(None).register_rv(variable, name, dims=dims)
 
@@ -88,18 +96,21 @@ def _register_all(name: str, expression: Any, users: list[Any]) -> None:
         own_name = variable.name
         if own_name in model.named_vars:
             raise InputError(f"Two different PyMC variables are named {own_name!r}. Rename one.")
-        # Registering names the user's object, which must not change what it means in their next model.
+        # Registering names the user's object, which must not change what it means in their next
+        # model.
         variable.tag.bmem_unnamed = _is_unnamed(variable)
         numbered = (f"{name}_part{j}" for j in itertools.count(i))
         _register(variable, own_name or next(n for n in numbered if n not in model.named_vars))
 
 
 def _adopt(name: str, given: Any) -> TensorVariable:
-    """The user's expression, with every random variable in it that the model lacks added to the model."""
+    """The user's expression, with every random variable in it that the model lacks added to the
+    model.
+    """
     if isinstance(given, LostGraph):
         raise InputError(
-            f"{name} was a PyMC variable, which a saved result can't hold, so the model can't be fitted again. "
-            "Rebuild the model in code and sample it anew."
+            f"{name} was a PyMC variable, which a saved result can't hold, so the model can't be "
+            "fitted again. Rebuild the model in code and sample it anew."
         )
     if isinstance(given, list | tuple):
         return pt.stack([_adopt(f"{name}_{i}", part) for i, part in enumerate(given)])
@@ -108,9 +119,16 @@ def _adopt(name: str, given: Any) -> TensorVariable:
     return expression
 
 
-def _users_prior(name: str, parameter: Parameter, dims: str | None, shared: set[Any]) -> TensorVariable:
+def _users_prior(
+    name: str, parameter: Parameter, dims: str | None, shared: set[Any]
+) -> TensorVariable:
     given = parameter.given
-    if isinstance(given, TensorVariable) and is_random(given) and _is_unnamed(given) and given not in shared:
+    if (
+        isinstance(given, TensorVariable)
+        and is_random(given)
+        and _is_unnamed(given)
+        and given not in shared
+    ):
         # A copy, so that one `.dist()` can serve as the prior of several parameters.
         op: Any = given.owner.op
         variable = change_dist_size(given, parameter.shape[: len(parameter.shape) - op.ndim_supp])
@@ -145,9 +163,14 @@ def declare(layout: Layout, prefix: str = "") -> Declared:
             variables[parameter.name] = _users_prior(name, parameter, dims, shared)
         else:
             count = data_values(parameter, layout.scales).size
-            variables[parameter.name] = default_prior(name, parameter, data[used : used + count], dims)
+            variables[parameter.name] = default_prior(
+                name, parameter, data[used : used + count], dims
+            )
             used += count
-    terms = [term.function(pt, *(variables[p.name] for p in term.parameters)) for term in layout.system_values.terms]
+    terms = [
+        term.function(pt, *(variables[p.name] for p in term.parameters))
+        for term in layout.system_values.terms
+    ]
     return Declared(terms, data)
 
 
@@ -158,7 +181,13 @@ def flatten(parts: list[Any]) -> TensorVariable:
         part = pt.cast(part, "float64")
         # A list of scalars compiles much faster than a concatenation of short vectors.
         short = None not in part.type.shape and np.prod(part.type.shape) <= 12
-        cells += [part[index] for index in np.ndindex(*part.type.shape)] if short else [part.ravel()]
+        cells += (
+            [part[index] for index in np.ndindex(*part.type.shape)] if short else [part.ravel()]
+        )
     if not cells:
         return pt.zeros(0)
-    return pt.concatenate([pt.atleast_1d(c) for c in cells]) if any(c.ndim for c in cells) else pt.stack(cells)
+    return (
+        pt.concatenate([pt.atleast_1d(c) for c in cells])
+        if any(c.ndim for c in cells)
+        else pt.stack(cells)
+    )

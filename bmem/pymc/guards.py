@@ -13,36 +13,54 @@ from bmem.ops.variables import is_latent
 
 
 def refuse_other_uses(model: pm.Model, latent: list[Any], terms: list[Any]) -> None:
-    """The kernels that update `latent` never see `terms`, the other variables and potentials of the model."""
+    """The kernels that update `latent` never see `terms`, the other variables and potentials of the
+    model.
+    """
     for term in terms:
         inputs = set(ancestors(term.owner.inputs if term.owner else (), blockers=model.basic_RVs))
         for rv in latent:
             if inputs & {rv, model.rvs_to_values[rv]}:
                 raise InputError(
-                    f"{term.name!r} depends on {rv.name!r}, which bmem's step draws from its series alone, so the "
-                    "posterior would be wrong. Use it only in a pm.Deterministic, and state beliefs about outliers "
-                    "through the arguments of GrossErrors, such as rate."
+                    f"{term.name!r} depends on {rv.name!r}, which bmem's step draws from its "
+                    "series alone, so the posterior would be wrong. Use it only in a "
+                    "pm.Deterministic, and state beliefs about outliers through the arguments of "
+                    "GrossErrors, such as rate."
                 )
 
 
 def refuse_other_steps(own: type[BlockedStep]) -> None:
     """Make every step method but `own` refuse latent variables.
 
-    PyMC never asks whether a step that the user chose suits its variables, so the check joins the steps' constructor.
+    PyMC never asks whether a step that the user chose suits its variables, so the check joins the
+    steps' constructor.
     """
     construct = BlockedStep.__new__
 
     @wraps(construct)
     def checked(cls: type[BlockedStep], *args: Any, **kwargs: Any) -> Any:
-        model, given = pm.modelcontext(kwargs.get("model")), kwargs.get("vars", args[0] if args else None)
-        handed = model.free_RVs if given is None else given if isinstance(given, list | tuple) else [given]
+        model, given = (
+            pm.modelcontext(kwargs.get("model")),
+            kwargs.get("vars", args[0] if args else None),
+        )
+        handed = (
+            model.free_RVs
+            if given is None
+            else given
+            if isinstance(given, list | tuple)
+            else [given]
+        )
         rvs = [model.values_to_rvs.get(v, v) for v in handed if isinstance(v, Variable)]
         if not issubclass(cls, own) and (names := [rv.name for rv in rvs if is_latent(rv)]):
             others = [rv.name for rv in model.free_RVs if not is_latent(rv)]
             raise InputError(
-                f"{cls.__name__} can't sample {', '.join(map(repr, names))}: only bmem's own step gives the right "
-                "posterior there, and pm.sample adds that step by itself. Leave out step="
-                + (f", or name other variables, as in {cls.__name__}([model[{others[0]!r}]])." if others else ".")
+                f"{cls.__name__} can't sample {', '.join(map(repr, names))}: only bmem's own step "
+                "gives the right posterior there, and pm.sample adds that step by itself. Leave "
+                "out step="
+                + (
+                    f", or name other variables, as in {cls.__name__}([model[{others[0]!r}]])."
+                    if others
+                    else "."
+                )
             )
         return construct(cls, *args, **kwargs)
 

@@ -29,11 +29,15 @@ def _variables(fitted: Fitted) -> dict[str, tuple[str, np.ndarray]]:
             # Partial autocorrelations are uniform, so any value gives their density.
             found[f"{p.name}_partial"] = p.name, np.zeros_like(draws)
     own = fitted.parameters()
-    return found | {name: (name, own[name].draws.reshape(len(values), -1)) for name in fitted.extras}
+    return found | {
+        name: (name, own[name].draws.reshape(len(values), -1)) for name in fitted.extras
+    }
 
 
 def _evaluate(densities: dict[str, Any], draws: dict[Any, np.ndarray]) -> dict[str, np.ndarray]:
-    function = compile_graph(list(densities.values()), {value: part.shape[2:] for value, part in draws.items()}, {})
+    function = compile_graph(
+        list(densities.values()), {value: part.shape[2:] for value, part in draws.items()}, {}
+    )
     lead = next(iter(draws.values())).shape[:2]
     points = np.hstack([part.reshape(lead[0] * lead[1], -1) for part in draws.values()])
     found = np.array(
@@ -45,8 +49,11 @@ def _evaluate(densities: dict[str, Any], draws: dict[Any, np.ndarray]) -> dict[s
     return {name: found[:, i].reshape(lead) for i, name in enumerate(densities)}
 
 
-def prior_source(model: pm.Model, draws: dict[Any, np.ndarray]) -> Callable[[], dict[str, np.ndarray]]:
-    """What gives each variable's log density, with no Jacobian, at its `draws`, which are (chains, draws, ...).
+def prior_source(
+    model: pm.Model, draws: dict[Any, np.ndarray]
+) -> Callable[[], dict[str, np.ndarray]]:
+    """What gives each variable's log density, with no Jacobian, at its `draws`, which are (chains,
+    draws, ...).
 
     It holds a copy of the graph and of the draws, so later changes to the model don't reach it.
     """

@@ -26,12 +26,16 @@ from bmem.system.layout import Layout
 
 
 def _shared(array: Any) -> Any:
-    """Data as an input of the graph, not a constant, so that the compiled code serves other data too."""
+    """Data as an input of the graph, not a constant, so that the compiled code serves other data
+    too.
+    """
     return pytensor.shared(np.array(array, order="C"))
 
 
 def _registered(variable: Any, name: str) -> Any:
-    """PyMC takes a prior's inputs to have changed since sampling, unless they are the model's named data."""
+    """PyMC takes a prior's inputs to have changed since sampling, unless they are the model's named
+    data.
+    """
     model = pm.modelcontext(None)
     variable.name = model.name_for(name)
     model.register_data_var(variable)
@@ -43,12 +47,19 @@ def _shock_variances(name: str, problem: Problem, system_values: TensorVariable)
     if not layout.shock_types:
         return _shared(np.zeros((len(layout.y), 0)))
     parameters = [shock_type.shock.rate for shock_type in layout.shock_types]
-    rates = [rate.given if rate.fixed else system_values[layout.system_values.place(rate).start] for rate in parameters]
+    rates = [
+        rate.given if rate.fixed else system_values[layout.system_values.place(rate).start]
+        for rate in parameters
+    ]
     w = ShockVariances.make(
-        pt.stack(rates), _registered(_shared(layout.allowed), f"{name}_may_shock"), layout.outlier_model.family
+        pt.stack(rates),
+        _registered(_shared(layout.allowed), f"{name}_may_shock"),
+        layout.outlier_model.family,
     )
     dims = model.name_for(f"{name}_grid"), model.name_for(f"{name}_kind")
-    model.add_coords(dict(zip(dims, (plain_coordinate(problem.data.index), layout.shock_names), strict=True)))
+    model.add_coords(
+        dict(zip(dims, (plain_coordinate(problem.data.index), layout.shock_names), strict=True))
+    )
     return model.register_rv(w, f"{name}_shock_variance", dims=dims, default_transform=None)
 
 
@@ -59,11 +70,17 @@ def _latent_values(name: str, layout: Layout) -> TensorVariable:
     start = layout.y[layout.latent.cells, 0]
     inputs = {"lower": bounds[:, 0], "upper": bounds[:, 1], "start": start}
     limits = (_registered(_shared(values), f"{name}_{end}") for end, values in inputs.items())
-    return pm.modelcontext(None).register_rv(LatentValues.make(*limits), f"{name}_latent", default_transform=None)
+    return pm.modelcontext(None).register_rv(
+        LatentValues.make(*limits), f"{name}_latent", default_transform=None
+    )
 
 
-def _with_volatility(name: str, layout: Layout, system_values: TensorVariable) -> tuple[Packed, TensorVariable | None]:
-    """The packed system, with the volatility as a variable in it, if there is one; and that variable."""
+def _with_volatility(
+    name: str, layout: Layout, system_values: TensorVariable
+) -> tuple[Packed, TensorVariable | None]:
+    """The packed system, with the volatility as a variable in it, if there is one; and that
+    variable.
+    """
     packed, latent, n = Packed._make(map(_shared, layout.packed)), layout.latent, len(layout.y)
     own = latent.parameter
     if own is None:
@@ -71,7 +88,10 @@ def _with_volatility(name: str, layout: Layout, system_values: TensorVariable) -
     value = own.given if own.fixed else system_values[layout.system_values.place(own).start]
     seasons = np.arange(n) % max(latent.period, 1)
     shares = np.bincount(seasons, latent.weights)[: latent.period]
-    inputs = (_registered(_shared(a), f"{name}_{end}") for a, end in ((latent.weights, "weights"), (shares, "shares")))
+    inputs = (
+        _registered(_shared(a), f"{name}_{end}")
+        for a, end in ((latent.weights, "weights"), (shares, "shares"))
+    )
     if latent.df:
         logs = LogTailFactors.make(value, next(inputs))
     else:
@@ -79,7 +99,9 @@ def _with_volatility(name: str, layout: Layout, system_values: TensorVariable) -
     logs = pm.modelcontext(None).register_rv(logs, f"{name}_log_volatility", default_transform=None)
     variances = pt.exp(logs[:n] + (logs[n + seasons] if latent.period else 0.0))
     start = int(layout.packed.shape[VOLATILITY])
-    return packed._replace(template=pt.set_subtensor(packed.template[start : start + n], variances)), logs
+    return packed._replace(
+        template=pt.set_subtensor(packed.template[start : start + n], variances)
+    ), logs
 
 
 def observe(
@@ -92,11 +114,13 @@ def observe(
         y: The series.
         model: A sum of components, whose parameters may be variables of the PyMC model.
         method: How outliers are treated. By default as in `sample`.
-        prefix: Put before the names of the priors that this call adds. By default there is none, unless
-            the model already holds a series or one of the names; then it is `name` and an underscore.
+        prefix: Put before the names of the priors that this call adds. By default there is none,
+            unless the model already holds a series or one of the names; then it is `name` and an
+            underscore.
 
     Returns:
-        The observed variable. `bmem.collect` turns the draws into a result with outliers and forecasts.
+        The observed variable. `bmem.collect` turns the draws into a result with outliers and
+        forecasts.
 
     Examples:
         >>> import pymc as pm
@@ -109,7 +133,9 @@ def observe(
     """
     context = pm.Model.get_context(error_if_none=False)
     if context is None:
-        raise InputError("observe needs a PyMC model. Call it inside `with pm.Model():`, or use bmem.sample.")
+        raise InputError(
+            "observe needs a PyMC model. Call it inside `with pm.Model():`, or use bmem.sample."
+        )
     check_pair(model, method or Method())
     data = as_observations(y)
     if method is None:
@@ -118,8 +144,14 @@ def observe(
     problem.method.check_sampling()
     layout = problem.layout
     if prefix is None:
-        added = [p.name for p in layout.parameters if not p.fixed and getattr(p.given, "name", None) is None]
-        neighbours = [source for source in observed_series(context).values() if source.scope == context.prefix]
+        added = [
+            p.name
+            for p in layout.parameters
+            if not p.fixed and getattr(p.given, "name", None) is None
+        ]
+        neighbours = [
+            source for source in observed_series(context).values() if source.scope == context.prefix
+        ]
         taken = neighbours or any(context.name_for(own) in context.named_vars for own in added)
         prefix = f"{name}_" if taken else ""
     declared = declare(layout, prefix)

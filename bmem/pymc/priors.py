@@ -1,7 +1,7 @@
 """Default priors, as PyMC variables scaled to the data.
 
-Each variable is in the user's units, but is sampled in units of its own prior, so that starting values
-and step sizes are the same whatever the data's unit and offset.
+Each variable is in the user's units, but is sampled in units of its own prior, so that starting
+values and step sizes are the same whatever the data's unit and offset.
 """
 
 from math import comb
@@ -20,7 +20,13 @@ from bmem.ops.polynomials import StableCoefficients, coefficients_from_partials
 from bmem.scaling import Scales
 from bmem.system.kinds import SPARSE_DF
 
-_PLAIN = {"beta": pm.Beta, "uniform": pm.Uniform, "gamma": pm.Gamma, "lognormal": pm.LogNormal, "normal": pm.Normal}
+_PLAIN = {
+    "beta": pm.Beta,
+    "uniform": pm.Uniform,
+    "gamma": pm.Gamma,
+    "lognormal": pm.LogNormal,
+    "normal": pm.Normal,
+}
 
 
 class Standardised(Transform):
@@ -95,40 +101,61 @@ def data_values(parameter: Parameter, scales: Scales) -> np.ndarray:
     return np.zeros(0)
 
 
-def default_prior(name: str, parameter: Parameter, data: TensorVariable, dims: str | None) -> TensorVariable:
+def default_prior(
+    name: str, parameter: Parameter, data: TensorVariable, dims: str | None
+) -> TensorVariable:
     """Add a parameter's default prior to the current PyMC model; `data` holds its `data_values`."""
     kind, *arguments = parameter.prior
     if kind == "stable":
         return _stable(name, parameter, arguments[0], dims)
     partial = not parameter.free.all()
     shape = (int(parameter.free.sum()),) if parameter.shape else ()
-    options: dict[str, Any] = {"name": name + "_free" * partial, "shape": shape, "dims": None if partial else dims}
+    options: dict[str, Any] = {
+        "name": name + "_free" * partial,
+        "shape": shape,
+        "dims": None if partial else dims,
+    }
     if kind in ("sd", "spread_sd", "coefficient_sd"):
         scale = data if kind == "coefficient_sd" else data[0]
-        variable = pm.HalfStudentT(nu=4.0, sigma=scale, default_transform=LogStandardised(), **options)
+        variable = pm.HalfStudentT(
+            nu=4.0, sigma=scale, default_transform=LogStandardised(), **options
+        )
     elif kind in ("location", "drift"):
         variable = pm.Normal(mu=data[0], sigma=data[1], default_transform=Standardised(), **options)
     elif kind == "guess":
         centre, width = (data[: shape[0]], data[shape[0] :]) if shape else (data[0], data[1])
-        variable = pm.StudentT(nu=3.0, mu=centre, sigma=width, default_transform=Standardised(), **options)
+        variable = pm.StudentT(
+            nu=3.0, mu=centre, sigma=width, default_transform=Standardised(), **options
+        )
     elif kind == "sparse":
         variable = pm.CustomDist(
-            options.pop("name"), data[0], data[1], dist=_logit_t, default_transform=CentredLogit(data[0]), **options
+            options.pop("name"),
+            data[0],
+            data[1],
+            dist=_logit_t,
+            default_transform=CentredLogit(data[0]),
+            **options,
         )
     elif kind not in _PLAIN:
-        raise InputError(f"{name} has the unknown default prior {kind!r}. Choose from {list(_PLAIN)}.")
+        raise InputError(
+            f"{name} has the unknown default prior {kind!r}. Choose from {list(_PLAIN)}."
+        )
     else:
         variable = _PLAIN[kind](options.pop("name"), *arguments, **options)
     return _among_fixed(name, parameter, variable, dims) if partial else variable
 
 
-def _among_fixed(name: str, parameter: Parameter, free: TensorVariable, dims: str | None) -> TensorVariable:
+def _among_fixed(
+    name: str, parameter: Parameter, free: TensorVariable, dims: str | None
+) -> TensorVariable:
     whole = pt.as_tensor(np.nan_to_num(parameter.given))[np.flatnonzero(parameter.free)].set(free)
     return pm.Deterministic(name, whole, dims=dims)
 
 
 def _stable(name: str, parameter: Parameter, sign: int, dims: str | None) -> TensorVariable:
-    """A prior on the polynomials 1 - sign (c[0] B + c[1] B² + ...) that have no root in the unit circle."""
+    """A prior on the polynomials 1 - sign (c[0] B + c[1] B² + ...) that have no root in the unit
+    circle.
+    """
     order, free = parameter.size, parameter.free
     if order == 1:
         return pm.Uniform(name, -1.0, 1.0, shape=1, dims=dims)
@@ -139,6 +166,8 @@ def _stable(name: str, parameter: Parameter, sign: int, dims: str | None) -> Ten
         return _among_fixed(name, parameter, pm.Uniform(f"{name}_free", -1.0, 1.0, shape=1), dims)
     bounds = np.array([comb(order, lag + 1) for lag in np.flatnonzero(free)], float)
     fixed = tuple(None if np.isnan(value) else float(value) for value in parameter.given)
-    variable = StableCoefficients(fixed, sign)(bounds, rng=pt.random.shared_rng(seed=None), return_next_rng=True)[1]
+    variable = StableCoefficients(fixed, sign)(
+        bounds, rng=pt.random.shared_rng(seed=None), return_next_rng=True
+    )[1]
     pm.modelcontext(None).register_rv(variable, f"{name}_free")
     return _among_fixed(name, parameter, variable, dims)

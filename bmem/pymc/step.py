@@ -43,31 +43,48 @@ def observed_series(model: pm.Model) -> dict[str, ObservedSeries]:
 
 
 def _own_parameters(model: pm.Model) -> set[Any]:
-    """The variables that the step samples besides the shocks: those of the one series, if they are few."""
+    """The variables that the step samples besides the shocks: those of the one series, if they are
+    few.
+    """
     sources = list(observed_series(model).values())
     if len(sources) != 1 or not sources[0].problem.layout.shock_types:
         return set()
     found: set[Any] = set(ancestors(sources[0].declared.terms)) & set(model.root.free_RVs)
-    sizes = [np.inf if None in rv.type.shape or rv.dtype != "float64" else np.prod(rv.type.shape) for rv in found]
+    sizes = [
+        np.inf if None in rv.type.shape or rv.dtype != "float64" else np.prod(rv.type.shape)
+        for rv in found
+    ]
     return found if sum(sizes) <= _MOST_PARAMETERS else set()
 
 
 class _SeriesSampler:
-    """A chain for one series' shocks and the given parameters, conditional on the rest of the model."""
+    """A chain for one series' shocks and the given parameters, conditional on the rest of the
+    model.
+    """
 
     def __init__(
-        self, model: pm.Model, source: ObservedSeries, moving: list[Any], point: dict[str, np.ndarray]
+        self,
+        model: pm.Model,
+        source: ObservedSeries,
+        moving: list[Any],
+        point: dict[str, np.ndarray],
     ) -> None:
         self.problem = source.problem
         hidden = source.w, source.values, source.log_volatility
         self.names = [model.rvs_to_values[rv].name if is_latent(rv) else None for rv in hidden]
-        rest = [v for v in [*model.basic_RVs, *model.potentials] if v not in {source.series, *source.latent}]
+        rest = [
+            v
+            for v in [*model.basic_RVs, *model.potentials]
+            if v not in {source.series, *source.latent}
+        ]
         refuse_other_uses(model, source.latent, rest)
         log_prior = model.logp(rest) if moving else pt.zeros(())
         self.outputs = [log_prior, *model.replace_rvs_by_values(source.declared.terms)]
         needed = set(ancestors(self.outputs))
         self.moving = {value: point[value.name].shape for value in moving}
-        self.given = {v: point[v.name].shape for v in model.value_vars if v in needed and v not in self.moving}
+        self.given = {
+            v: point[v.name].shape for v in model.value_vars if v in needed and v not in self.moving
+        }
         self.prior_data = source.declared.prior_data
         self.function: GraphFunction | None = None
         self.chain: Chain | None = None
@@ -80,53 +97,84 @@ class _SeriesSampler:
         return self.function
 
     def __getstate__(self) -> dict[str, Any]:
-        # Addresses mean nothing in another process, which loads the code from the disk cache instead.
+        # Addresses mean nothing in another process, which loads the code from the disk cache
+        # instead.
         return {**vars(self), "function": None, "chain": None}
 
     def step(self, point: dict[str, np.ndarray], tune: int, rng: np.random.Generator) -> None:
         others = [point[value.name].ravel() for value in self.given]
         if self.chain is None:
-            layout, data = self.problem.layout, self.compiled().with_data(self.prior_data.get_value(), *others)
+            layout, data = (
+                self.problem.layout,
+                self.compiled().with_data(self.prior_data.get_value(), *others),
+            )
             # Other steps see the coefficients integrated out, so they stay in the state.
-            target = make_target(self.problem, whole(layout), self.compiled().address, data, layout.system_values.size)
+            target = make_target(
+                self.problem,
+                whole(layout),
+                self.compiled().address,
+                data,
+                layout.system_values.size,
+            )
             start = np.concatenate([[], *(point[value.name].ravel() for value in self.moving)])
-            self.chain = Chain(target._replace(reported=np.zeros(0, np.int64)), layout, start, tune, rng)
+            self.chain = Chain(
+                target._replace(reported=np.zeros(0, np.int64)), layout, start, tune, rng
+            )
         elif others:
-            self.chain.target.data[:] = self.compiled().with_data(self.prior_data.get_value(), *others)
+            self.chain.target.data[:] = self.compiled().with_data(
+                self.prior_data.get_value(), *others
+            )
         next(self.chain.run(1))
         drawn = (
             self.chain.shocks.w,
             self.chain.target.y[self.problem.layout.latent.cells, 0],
             self.chain.volatility.logs,
         )
-        point.update({name: value.copy() for name, value in zip(self.names, drawn, strict=True) if name})
+        point.update(
+            {name: value.copy() for name, value in zip(self.names, drawn, strict=True) if name}
+        )
         used = 0
         for value, shape in self.moving.items():
             size = point[value.name].size
-            point[value.name], used = self.chain.theta[used : used + size].reshape(shape).copy(), used + size
+            point[value.name], used = (
+                self.chain.theta[used : used + size].reshape(shape).copy(),
+                used + size,
+            )
 
 
 class GrossErrorStep(BlockedStep):
     """Sweeps the shocks of every series, and slice-samples the parameters of a lone series."""
 
-    # This step stands in for NUTS, and `pm.sample` refuses `target_accept` unless some step has that name.
+    # This step stands in for NUTS, and `pm.sample` refuses `target_accept` unless some step has
+    # that name.
     name = "nuts"
     default_tune_steps = 500
 
     def __init__(
-        self, vars: Any, *, model: Any = None, initial_point: Any = None, rng: Any = None, **kwargs: Any
+        self,
+        vars: Any,
+        *,
+        model: Any = None,
+        initial_point: Any = None,
+        rng: Any = None,
+        **kwargs: Any,
     ) -> None:
         model = pm.modelcontext(model)
         self.vars = [model.rvs_to_values.get(var, var) for var in vars]
         self.rng, self.tune, self._tune_steps = np.random.default_rng(rng), True, 0
         point = model.initial_point() if initial_point is None else initial_point
         latent = {rv for rv in map(model.values_to_rvs.get, self.vars) if is_latent(rv)}
-        sources = [source for source in observed_series(model).values() if latent.intersection(source.latent)]
+        sources = [
+            source
+            for source in observed_series(model).values()
+            if latent.intersection(source.latent)
+        ]
         moving = [v for v in self.vars if model.values_to_rvs[v] not in latent]
         if not sources or latent != {rv for source in sources for rv in source.latent}:
             raise InputError(
-                "The shocks of this model can't be traced to a call of bmem.observe, as after pm.do or another "
-                "copy of the model. Build the model anew with the change in it, and sample that."
+                "The shocks of this model can't be traced to a call of bmem.observe, as after "
+                "pm.do or another copy of the model. Build the model anew with the change in it, "
+                "and sample that."
             )
         self._samplers = [_SeriesSampler(model, source, moving, point) for source in sources]
 
@@ -147,7 +195,11 @@ class GrossErrorStep(BlockedStep):
         if is_latent(var):
             return Competence.IDEAL
         model = pm.Model.get_context(error_if_none=False)
-        return Competence.IDEAL if model is not None and var in _own_parameters(model) else Competence.INCOMPATIBLE
+        return (
+            Competence.IDEAL
+            if model is not None and var in _own_parameters(model)
+            else Competence.INCOMPATIBLE
+        )
 
 
 if GrossErrorStep not in STEP_METHODS:

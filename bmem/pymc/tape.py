@@ -1,8 +1,9 @@
-"""A small PyTensor graph as a tape of scalar operations, which `kernels.tape` runs with nothing to compile.
+"""A small PyTensor graph as a tape of scalar operations, which `kernels.tape` runs with nothing to
+compile.
 
-The graph is rewritten as for compiling, and then run once on arrays of register numbers. Ops that only move elements
-about do so to those numbers, and arithmetic adds a line to the tape for each element. That takes a tenth of a second
-where compiling takes seconds.
+The graph is rewritten as for compiling, and then run once on arrays of register numbers. Ops that
+only move elements about do so to those numbers, and arithmetic adds a line to the tape for each
+element. That takes a tenth of a second where compiling takes seconds.
 """
 
 from collections.abc import Callable
@@ -21,13 +22,17 @@ from pytensor.tensor.elemwise import CAReduce, Elemwise
 from bmem.kernels.tape import OPERATIONS, encode, run_tape
 from bmem.ops.polynomials import CoefficientsFromPartials
 
-# PyMC writes densities in forms that overflow, such as log(1 + erf(x)), and relies on these rewrites to mend them.
+# PyMC writes densities in forms that overflow, such as log(1 + erf(x)), and relies on these
+# rewrites to mend them.
 MODE = get_mode("NUMBA").including("local_check_parameter_to_ninf_switch").excluding("inplace")
 # A longer tape runs more slowly than compiled loops would.
 _LONGEST = 3000
-# Ops that move elements, and how many of their first inputs hold elements; the rest are indices or shapes.
+# Ops that move elements, and how many of their first inputs hold elements; the rest are indices or
+# shapes.
 _MOVERS = {
-    **dict.fromkeys(("DimShuffle", "Subtensor", "AdvancedSubtensor", "Reshape", "Alloc", "SpecifyShape"), 1),
+    **dict.fromkeys(
+        ("DimShuffle", "Subtensor", "AdvancedSubtensor", "Reshape", "Alloc", "SpecifyShape"), 1
+    ),
     **dict.fromkeys(("ScalarFromTensor", "TensorFromScalar", "ViewOp", "Assert"), 1),
     **dict.fromkeys(("IncSubtensor", "AdvancedIncSubtensor"), 2),
     **dict.fromkeys(("MakeVector", "Join"), _LONGEST),
@@ -42,12 +47,28 @@ _REWRITTEN: dict[str, Callable[..., int]] = {
     "IsNan": lambda t, a: t.apply("NEQ", a, a),
     "GT": lambda t, a, b: t.apply("LT", b, a),
     "GE": lambda t, a, b: t.apply("LE", b, a),
-    "Sign": lambda t, a: t.apply("Sub", t.apply("GT", a, t.constant(0.0)), t.apply("LT", a, t.constant(0.0))),
+    "Sign": lambda t, a: t.apply(
+        "Sub", t.apply("GT", a, t.constant(0.0)), t.apply("LT", a, t.constant(0.0))
+    ),
 }
 _NEUTRAL = {"Add": 0.0, "Mul": 1.0, "AND": 1.0, "OR": 0.0}
-# Registers are float64. Other arithmetic differs: True + True is True, and small types overflow or round.
+# Registers are float64. Other arithmetic differs: True + True is True, and small types overflow or
+# round.
 _WIDE = ("float64", "int64")
-_EXACT_IN_ANY_TYPE = ("Identity", "Second", "Switch", "LT", "LE", "GT", "GE", "EQ", "NEQ", "AND", "OR", "IsNan")
+_EXACT_IN_ANY_TYPE = (
+    "Identity",
+    "Second",
+    "Switch",
+    "LT",
+    "LE",
+    "GT",
+    "GE",
+    "EQ",
+    "NEQ",
+    "AND",
+    "OR",
+    "IsNan",
+)
 
 
 class Unsupported(Exception):
@@ -86,9 +107,17 @@ class Tape:
             raise Unsupported
         values = [self.value(register) for register in given]
         if name in _NEUTRAL:
-            rest = [register for register, value in zip(given, values, strict=True) if value != _NEUTRAL[name]]
+            rest = [
+                register
+                for register, value in zip(given, values, strict=True)
+                if value != _NEUTRAL[name]
+            ]
             if len(rest) != 2 or len(given) != 2:
-                return reduce(lambda a, b: self.apply(name, a, b), rest) if rest else self.constant(_NEUTRAL[name])
+                return (
+                    reduce(lambda a, b: self.apply(name, a, b), rest)
+                    if rest
+                    else self.constant(_NEUTRAL[name])
+                )
         if name == "Switch" and values[0] is not None:
             return given[1 if values[0] else 2]
         if name == "Pow" and values[1] == 2:
@@ -106,12 +135,19 @@ class Tape:
         for register in range(len(self.lines) - 1, self.inputs - 1, -1):
             if register in needed and isinstance(self.lines[register], tuple):
                 needed.update(self.lines[register][1:])
-        constants, steps = ([r for r in sorted(needed) if isinstance(self.lines[r], kind)] for kind in (float, tuple))
+        constants, steps = (
+            [r for r in sorted(needed) if isinstance(self.lines[r], kind)]
+            for kind in (float, tuple)
+        )
         if len(steps) + len(outputs) > _LONGEST:
             raise Unsupported
-        place = {register: i for i, register in enumerate([*range(self.inputs), *constants, *steps])}
+        place = {
+            register: i for i, register in enumerate([*range(self.inputs), *constants, *steps])
+        }
         lines = (self.lines[register] for register in steps)
-        code = [(OPERATIONS.index(name), *(place[r] for r in given), 0, 0)[:4] for name, *given in lines]
+        code = [
+            (OPERATIONS.index(name), *(place[r] for r in given), 0, 0)[:4] for name, *given in lines
+        ]
         return encode([self.lines[r] for r in constants], code, [place[r] for r in outputs])
 
 
@@ -137,7 +173,9 @@ def _run(tape: Tape, node: Apply, given: list[Any]) -> Any:
         name = type(op.scalar_op).__name__
         if name in ("AND", "OR") and any(v.type.dtype != "bool" for v in node.inputs):
             raise Unsupported
-        if name == "Cast" and (node.outputs[0].type.dtype == "float64" or node.inputs[0].type.dtype == "bool"):
+        if name == "Cast" and (
+            node.outputs[0].type.dtype == "float64" or node.inputs[0].type.dtype == "bool"
+        ):
             name = "Identity"
         if node.outputs[0].type.dtype not in _WIDE and name not in _EXACT_IN_ANY_TYPE:
             raise Unsupported
@@ -145,20 +183,27 @@ def _run(tape: Tape, node: Apply, given: list[Any]) -> Any:
             axes = tuple(range(given[0].ndim)) if op.axis is None else op.axis
             rows = np.moveaxis(given[0], axes, range(-len(axes), 0))
             shape = rows.shape[: rows.ndim - len(axes)]
-            return np.reshape([tape.apply(name, *rows[i].ravel().tolist()) for i in np.ndindex(shape)], shape)
+            return np.reshape(
+                [tape.apply(name, *rows[i].ravel().tolist()) for i in np.ndindex(shape)], shape
+            )
         if isinstance(op, Elemwise):
             return _each(lambda *cell: tape.apply(name, *cell), *given)
     elif isinstance(op, CoefficientsFromPartials):
         found: list[int] = []
         for partial in given[0].tolist():
             pairs = zip(found, found[::-1], strict=True)
-            found = [*(tape.apply("Sub", a, tape.apply("Mul", partial, b)) for a, b in pairs), partial]
+            found = [
+                *(tape.apply("Sub", a, tape.apply("Mul", partial, b)) for a, b in pairs),
+                partial,
+            ]
         return found
     elif name == "Shape":
         return _each(tape.constant, np.array(given[0].shape))
     elif name in _MOVERS and getattr(op, "set_instead_of_inc", True):
         count, out = _MOVERS[name], [[None]]
-        rest = [_numbers(tape, *pair) for pair in zip(given[count:], node.inputs[count:], strict=True)]
+        rest = [
+            _numbers(tape, *pair) for pair in zip(given[count:], node.inputs[count:], strict=True)
+        ]
         if name == "MakeVector":
             return given
         op.perform(node, [*(np.array(part, float) for part in given[:count]), *rest], out)  # type: ignore[arg-type]
@@ -170,13 +215,20 @@ def rewritten(outputs: list[Any], inputs: dict[Any, tuple[int, ...]]) -> Functio
     """A copy with inputs of known shape, and with each elementwise Op still a node of its own."""
     fresh = {v: pt.tensor(dtype=v.dtype, shape=shape) for v, shape in inputs.items()}
     replaced = {v: v.type.filter_variable(new) for v, new in fresh.items()}
-    graph = FunctionGraph(list(fresh.values()), graph_replace(outputs, replaced, strict=False), clone=True)
-    MODE.excluding("fusion", "fuse_indexed_into_elemwise", "local_pow_to_nested_squaring").optimizer.rewrite(graph)
+    graph = FunctionGraph(
+        list(fresh.values()), graph_replace(outputs, replaced, strict=False), clone=True
+    )
+    MODE.excluding(
+        "fusion", "fuse_indexed_into_elemwise", "local_pow_to_nested_squaring"
+    ).optimizer.rewrite(graph)
     return graph
 
 
 def replay(tape: Tape, graph: FunctionGraph, given: list[Any]) -> list[np.ndarray]:
-    """Add a rewritten graph to a tape. From the registers of its inputs, give those of its outputs."""
+    """Add a rewritten graph to a tape.
+
+    From the registers of its inputs, give those of its outputs.
+    """
     found: dict[Any, Any] = {}
     for variable, registers in zip(graph.inputs, given, strict=True):
         found[variable] = np.array(registers, int).reshape(variable.type.shape)
@@ -184,7 +236,9 @@ def replay(tape: Tape, graph: FunctionGraph, given: list[Any]) -> list[np.ndarra
         numeric = isinstance(constant.data, np.ndarray | np.generic)
         found[constant] = tape.constants(constant.data) if numeric else constant.data
     for node in graph.toposort():
-        found[node.outputs[0]] = np.array(_run(tape, node, [found.get(v) for v in node.inputs]), int)
+        found[node.outputs[0]] = np.array(
+            _run(tape, node, [found.get(v) for v in node.inputs]), int
+        )
     return [found[output] for output in graph.outputs]
 
 
@@ -193,7 +247,9 @@ def input_registers(sizes: list[int]) -> list[np.ndarray]:
 
 
 def record(outputs: list[Any], inputs: dict[Any, tuple[int, ...]]) -> np.ndarray | None:
-    """The tape of all elements of `outputs`, from those of `inputs`; None if the graph has Ops that tapes lack."""
+    """The tape of all elements of `outputs`, from those of `inputs`; None if the graph has Ops that
+    tapes lack.
+    """
     sizes = [int(np.prod(shape)) for shape in inputs.values()]
     tape = Tape(sum(sizes))
     try:

@@ -9,7 +9,17 @@ from bmem.results.reporting.findings import Findings
 
 _TABLES = {
     "params": ["parameter"],
-    "outliers": ["time", "kind", "probability", "size", "lower", "upper", "percent", "end", "impact"],
+    "outliers": [
+        "time",
+        "kind",
+        "probability",
+        "size",
+        "lower",
+        "upper",
+        "percent",
+        "end",
+        "impact",
+    ],
     "forecasts": ["time", "forecast", "lower", "upper"],
     "effects": ["name", "size", "lower", "upper", "percent", "total", "total_lower", "total_upper"],
 }
@@ -31,9 +41,13 @@ class Batch:
     outliers: pd.DataFrame
     """The rows of each result's `outliers()`."""
     forecasts: pd.DataFrame
-    """If `steps` was given, the rows of each result's `forecast`; with no model and no method, of `bmem.forecast`."""
+    """If `steps` was given, the rows of each result's `forecast`; with no model and no method, of
+    `bmem.forecast`.
+    """
     status: pd.DataFrame
-    """One row for each series: its `model`, any `warning`, its `error` if it failed, and its `method`."""
+    """One row for each series: its `model`, any `warning`, its `error` if it failed, and its
+    `method`.
+    """
     effects: pd.DataFrame = field(default_factory=pd.DataFrame)
     """The rows of each result's `effects()`."""
 
@@ -65,10 +79,19 @@ def batch_findings(batch: Batch, reading: str, index: pd.Index) -> Findings:
 def combine(names: list[Any], outcomes: list[dict[str, Any]]) -> Batch:
     tables = {}
     for table, columns in _TABLES.items():
-        held = [(name, o[table]) for name, o in zip(names, outcomes, strict=True) if table in o and len(o[table])]
+        held = [
+            (name, o[table])
+            for name, o in zip(names, outcomes, strict=True)
+            if table in o and len(o[table])
+        ]
         tables[table] = (
-            pd.concat([part for _, part in held], ignore_index=True) if held else pd.DataFrame(columns=columns)
+            pd.concat([part for _, part in held], ignore_index=True)
+            if held
+            else pd.DataFrame(columns=columns)
         )
         tables[table].insert(0, "series", [name for name, part in held for _ in range(len(part))])
-    status = {name: [outcome.get(name, "") for outcome in outcomes] for name in ("model", "warning", "error", "method")}
+    status = {
+        name: [outcome.get(name, "") for outcome in outcomes]
+        for name in ("model", "warning", "error", "method")
+    }
     return Batch(**tables, status=pd.DataFrame({"series": names, **status}))

@@ -23,7 +23,8 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Combination:
-    """Results for one series whose forecasts are mixed: a future comes from each as often as its weight says.
+    """Results for one series whose forecasts are mixed: a future comes from each as often as its
+    weight says.
 
     Examples:
         >>> mixture = bmem.combine({"sampled": result, "estimated": estimate})
@@ -39,7 +40,12 @@ class Combination:
     """Whether the weights came from the series. A backtest then learns them anew."""
 
     def forecast(
-        self, steps: int, X: Data | None = None, prob: float = 0.95, *, future_outliers: bool = False
+        self,
+        steps: int,
+        X: Data | None = None,
+        prob: float = 0.95,
+        *,
+        future_outliers: bool = False,
     ) -> pd.DataFrame:
         """The mixture's median `forecast` and its interval `lower` to `upper`.
 
@@ -90,19 +96,38 @@ class Combination:
         """
         lead = record_of(lead_of(self))
         rng, names = lead.fitted.rng(seed), len(lead.fitted.problem.data.names)
-        bounds = np.floor(whole_number("paths", paths, 1) * self.weights.cumsum().round(12) + rng.random())
+        bounds = np.floor(
+            whole_number("paths", paths, 1) * self.weights.cumsum().round(12) + rng.random()
+        )
         tables = [
-            result.forecast_paths(steps, X, count, future_outliers=future_outliers, seed=int(rng.integers(2**32)))
-            for result, count in zip(self.results.values(), np.diff(bounds, prepend=0).astype(int), strict=True)
+            result.forecast_paths(
+                steps, X, count, future_outliers=future_outliers, seed=int(rng.integers(2**32))
+            )
+            for result, count in zip(
+                self.results.values(), np.diff(bounds, prepend=0).astype(int), strict=True
+            )
             if count
         ]
-        values = np.hstack(tables).reshape(steps, paths, names)[:, rng.permutation(paths)].reshape(steps, -1)
-        columns = pd.MultiIndex.from_product([range(paths), lead.fitted.problem.data.names], names=["path", "series"])
-        table = pd.DataFrame(values, tables[0].index, columns if names > 1 else columns.droplevel(1))
+        values = (
+            np.hstack(tables)
+            .reshape(steps, paths, names)[:, rng.permutation(paths)]
+            .reshape(steps, -1)
+        )
+        columns = pd.MultiIndex.from_product(
+            [range(paths), lead.fitted.problem.data.names], names=["path", "series"]
+        )
+        table = pd.DataFrame(
+            values, tables[0].index, columns if names > 1 else columns.droplevel(1)
+        )
         return floored(table, lead.fitted, lead.floored)
 
     def plot_forecast(
-        self, steps: int, X: Data | None = None, prob: float = 0.95, ax: Panels = None, series: str | None = None
+        self,
+        steps: int,
+        X: Data | None = None,
+        prob: float = 0.95,
+        ax: Panels = None,
+        series: str | None = None,
     ) -> "Figure":
         """The end of the series and the mixture's forecast.
 
@@ -122,7 +147,9 @@ class Combination:
         """
         from bmem.results import figures
 
-        return figures.forecast(record_of(lead_of(self)).fitted, self.forecast(steps, X, prob), prob, ax, series)
+        return figures.forecast(
+            record_of(lead_of(self)).fitted, self.forecast(steps, X, prob), prob, ax, series
+        )
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the members and their weights to one netCDF file, which `bmem.load` opens.
@@ -138,18 +165,29 @@ class Combination:
         from bmem.results.storage.saving import Mixing, save_combination
 
         records = [record_of(result) for result in self.results.values()]
-        save_combination(records, Mixing(list(self.results), self.weights.tolist(), self.learned), path)
+        save_combination(
+            records, Mixing(list(self.results), self.weights.tolist(), self.learned), path
+        )
 
     def _repr_html_(self) -> str:
         lead = lead_of(self)
         data = record_of(lead).fitted.problem.data
-        findings = Findings(", ".join(data.names), f"{describe_index(data.index)}.", data.index, warnings=lead.warnings)
+        findings = Findings(
+            ", ".join(data.names),
+            f"{describe_index(data.index)}.",
+            data.index,
+            warnings=lead.warnings,
+        )
         findings.sentences = [f"Forecasts come from a mixture of {len(self.results)} models."]
-        findings.tables = {"mixture": self.weights.rename("weight").rename_axis("model").reset_index()}
+        findings.tables = {
+            "mixture": self.weights.rename("weight").rename_axis("model").reset_index()
+        }
         return findings.notebook()
 
     def __repr__(self) -> str:
-        return "\n  ".join(["Combination:", *(f"{weight:4.0%} {name}" for name, weight in self.weights.items())])
+        return "\n  ".join(
+            ["Combination:", *(f"{weight:4.0%} {name}" for name, weight in self.weights.items())]
+        )
 
 
 def lead_of(combination: Combination) -> Result:
@@ -161,8 +199,15 @@ def mixed_forecast(
 ) -> tuple[pd.DataFrame, str | None]:
     """The table, and any notice of a shock that is still running."""
     pairs = zip(combination.results.values(), combination.weights, strict=True)
-    members = [member(record_of(result).fitted, weight, steps, X, outliers) for result, weight in pairs if weight]
+    members = [
+        member(record_of(result).fitted, weight, steps, X, outliers)
+        for result, weight in pairs
+        if weight
+    ]
     lead = record_of(lead_of(combination))
     data, parts = lead.fitted.problem.data, pooled_forecast(members, prob)
-    table = data.table(dict(zip(("forecast", "lower", "upper"), parts, strict=True)), future_index(data.index, steps))
+    table = data.table(
+        dict(zip(("forecast", "lower", "upper"), parts, strict=True)),
+        future_index(data.index, steps),
+    )
     return floored(table, lead.fitted, lead.floored), lead.fitted.running_notice(steps)

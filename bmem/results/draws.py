@@ -8,7 +8,9 @@ from bmem.kernels.episodes.prior import COLUMNS, LENGTH
 
 
 class ShockDraws(NamedTuple):
-    """The shocks that are on the slab, draw by draw: those of `draws[i]` are at `bounds[i]:bounds[i + 1]`."""
+    """The shocks that are on the slab, draw by draw: those of `draws[i]` are at
+    `bounds[i]:bounds[i + 1]`.
+    """
 
     draws: np.ndarray  # which draws, counted through all chains
     bounds: np.ndarray
@@ -35,13 +37,23 @@ class ShockDraws(NamedTuple):
         if episodes is None:
             episodes = np.zeros((len(draws), 0, len(COLUMNS)))
         used = episodes[..., LENGTH] > 0
-        values, logs = (np.zeros((len(draws), 0)) if part is None else part for part in (values, log_volatility))
+        values, logs = (
+            np.zeros((len(draws), 0)) if part is None else part for part in (values, log_volatility)
+        )
         width = w.shape[1] * w.shape[2]
         active = np.flatnonzero(w > 0)
         bounds = np.searchsorted(active, np.arange(len(draws) + 1) * width)
         cells = (active % max(width, 1)).astype(np.int32)
         shocks = cells, w.ravel()[active], sizes.ravel()[active]
-        return cls(draws, bounds, *shocks, values, logs.astype(np.float32), used.sum(axis=1), episodes[used])
+        return cls(
+            draws,
+            bounds,
+            *shocks,
+            values,
+            logs.astype(np.float32),
+            used.sum(axis=1),
+            episodes[used],
+        )
 
     @classmethod
     def join(cls, parts: list["ShockDraws"]) -> "ShockDraws":
@@ -98,17 +110,26 @@ class Trace(NamedTuple):
     @classmethod
     def join(cls, chains: list["Trace"]) -> "Trace":
         length = chains[0].system_values.shape[1]
-        shocks = [c.shocks._replace(draws=c.shocks.draws + i * length) for i, c in enumerate(chains)]
+        shocks = [
+            c.shocks._replace(draws=c.shocks.draws + i * length) for i, c in enumerate(chains)
+        ]
         system_values, states, log_density, counts, probability = (
             np.concatenate([c[i] for c in chains]) for i in range(5)
         )
         return cls(system_values, states, log_density, counts, probability, ShockDraws.join(shocks))
 
     @classmethod
-    def single(cls, system_values: np.ndarray, states: np.ndarray, log_density: float, length: int) -> "Trace":
+    def single(
+        cls, system_values: np.ndarray, states: np.ndarray, log_density: float, length: int
+    ) -> "Trace":
         """A point estimate, as one draw without shocks."""
         none = np.zeros((1, length, 0))
         shocks = ShockDraws.from_dense(np.zeros(1, int), none, none)
         return cls(
-            system_values[None, None], states[None, None], np.array([[log_density]]), np.zeros((1, 1, 0)), none, shocks
+            system_values[None, None],
+            states[None, None],
+            np.array([[log_density]]),
+            np.zeros((1, 1, 0)),
+            none,
+            shocks,
         )

@@ -19,7 +19,9 @@ _COLUMNS = ["size", "lower", "upper", "percent", "total", "total_lower", "total_
 
 
 class _Terms(NamedTuple):
-    """Given one draw, in the kernels' units: the regressors, (n, J), and their coefficients' normal posterior."""
+    """Given one draw, in the kernels' units: the regressors, (n, J), and their coefficients' normal
+    posterior.
+    """
 
     y: np.ndarray
     X: np.ndarray
@@ -39,8 +41,14 @@ def listed_terms(layout: Layout) -> tuple[list[str], np.ndarray]:
 
 
 def _lookalikes(layout: Layout) -> np.ndarray:
-    """(n, K): the shocks that no data could tell from an Event. Whatever they did is that event's effect."""
-    alike, kinds = np.zeros(layout.allowed.shape, bool), np.array([t.shock.kind for t in layout.shock_types], str)
+    """(n, K): the shocks that no data could tell from an Event.
+
+    Whatever they did is that event's effect.
+    """
+    alike, kinds = (
+        np.zeros(layout.allowed.shape, bool),
+        np.array([t.shock.kind for t in layout.shock_types], str),
+    )
     for part in layout.model.parts:
         if isinstance(part, Event) and (time := part.lookalike(layout.data)) is not None:
             alike[time] |= kinds == part.kind
@@ -49,12 +57,20 @@ def _lookalikes(layout: Layout) -> np.ndarray:
 
 def _terms(fitted: Fitted, states: np.ndarray, count: int) -> Iterator[_Terms]:
     alike = _lookalikes(fitted.layout)
-    # The coefficients are constant, so the filter's last state is their posterior, also after an update.
+    # The coefficients are constant, so the filter's last state is their posterior, also after an
+    # update.
     for draw in fitted.draws(count):
         system = draw.system(fitted.layout)
-        fitted.problem.method.kernels()[0](system, draw.y, np.where(alike, 0.0, draw.w) if alike.any() else draw.w)
+        fitted.problem.method.kernels()[0](
+            system, draw.y, np.where(alike, 0.0, draw.w) if alike.any() else draw.w
+        )
         X = np.broadcast_to(system.Z[:, 0, states], (len(draw.y), states.size))
-        yield _Terms(draw.whole_y(fitted.layout)[:, 0], X, system.state[states], system.cov[np.ix_(states, states)])
+        yield _Terms(
+            draw.whole_y(fitted.layout)[:, 0],
+            X,
+            system.state[states],
+            system.cov[np.ix_(states, states)],
+        )
 
 
 def _restored(layout: Layout, y: np.ndarray) -> np.ndarray:
@@ -62,8 +78,13 @@ def _restored(layout: Layout, y: np.ndarray) -> np.ndarray:
     return layout.transform.inverse(z, rounded=False) if layout.altered else z
 
 
-def _measures(layout: Layout, clean: np.ndarray, X: np.ndarray, beta: np.ndarray, unit: np.ndarray) -> np.ndarray:
-    """(3, J): each term's size, the series' value without it, and its total. `unit` is the regressors' 1."""
+def _measures(
+    layout: Layout, clean: np.ndarray, X: np.ndarray, beta: np.ndarray, unit: np.ndarray
+) -> np.ndarray:
+    """(3, J): each term's size, the series' value without it, and its total.
+
+    `unit` is the regressors' 1.
+    """
     # A term that never occurs is measured at the last time.
     times, terms = np.nonzero(np.vstack([X[:-1], np.ones(beta.size)]))
     x = X[times, terms]
@@ -84,11 +105,21 @@ def effects(fitted: Fitted) -> pd.DataFrame:
     ends = []
     for clean, terms in zip(cleaned[:, :, 0], _terms(fitted, states, len(cleaned)), strict=True):
         reach = Z95 * np.sqrt(np.maximum(np.diag(terms.covariance), 0.0))
-        ends.append([_measures(layout, clean, terms.X, terms.mean + side * reach, unit) for side in (-1, 0, 1)])
-    # Each measure is nearly linear in the coefficient, so three values stand for its distribution given the draw.
+        ends.append(
+            [
+                _measures(layout, clean, terms.X, terms.mean + side * reach, unit)
+                for side in (-1, 0, 1)
+            ]
+        )
+    # Each measure is nearly linear in the coefficient, so three values stand for its distribution
+    # given the draw.
     low, middle, high = np.moveaxis(np.array(ends), 1, 0)
     count = _DEVIATES // len(ends) * len(ends)
-    deviates = fitted.rng().permutation(special.ndtri((np.arange(count) + 0.5) / count)).reshape(-1, len(ends), 1, 1)
+    deviates = (
+        fitted.rng()
+        .permutation(special.ndtri((np.arange(count) + 0.5) / count))
+        .reshape(-1, len(ends), 1, 1)
+    )
     drawn = middle + np.abs(deviates) / Z95 * (np.where(deviates < 0, low, high) - middle)
     size, without, total = np.moveaxis(np.quantile(drawn, [0.5, 0.025, 0.975], axis=(0, 1)), 1, 0)
     positive = (without[0] > 0) & ~(layout.recorded.values[: layout.fitted] < 0).any()
@@ -100,16 +131,25 @@ def counterfactual(fitted: Fitted, names: str | Sequence[str] | None, prob: floa
     """The series `without` the named terms, with `lower` and `upper`; NaN in gaps."""
     layout, (known, states) = fitted.layout, listed_terms(fitted.layout)
     if not known:
-        raise InputError("The model has no Event or Calendar, so there is no effect to show. Add one, and fit again.")
+        raise InputError(
+            "The model has no Event or Calendar, so there is no effect to show. Add one, and fit "
+            "again."
+        )
     names = known if names is None else [names] if isinstance(names, str) else list(names)
     if not names or not set(names) <= set(known):
-        raise InputError(f"names must be among the rows of effects(), not {names}. Choose from {known}.")
+        raise InputError(
+            f"names must be among the rows of effects(), not {names}. Choose from {known}."
+        )
     means, variances = [], []
-    for y, X, mean, covariance in _terms(fitted, states[np.isin(known, names)], fitted.budget(_DRAWS, 0)):
+    for y, X, mean, covariance in _terms(
+        fitted, states[np.isin(known, names)], fitted.budget(_DRAWS, 0)
+    ):
         means.append(np.nan_to_num(y) - X @ mean)
         variances.append(np.maximum(np.sum(X @ covariance * X, axis=1), 0.0))
     mixture = Mixture(np.array(means), np.array(variances))
     columns = (layout.units.restore(part) for part in (mixture.quantile(0.5), *mixture.band(prob)))
-    table = pd.DataFrame(dict(zip(("without", "lower", "upper"), columns, strict=True)), layout.data.index)
+    table = pd.DataFrame(
+        dict(zip(("without", "lower", "upper"), columns, strict=True)), layout.data.index
+    )
     table.loc[~layout.data.observed[:, 0]] = np.nan
     return table

@@ -33,7 +33,8 @@ class Estimate(Result):
 
     @property
     def normalised(self) -> bool:
-        """Whether `loglik` is the logarithm of a density. If not, it must not be compared across methods.
+        """Whether `loglik` is the logarithm of a density. If not, it must not be compared across
+        methods.
 
         Examples:
             >>> estimate.normalised
@@ -42,10 +43,12 @@ class Estimate(Result):
         return self.method.normalised
 
     def summary(self) -> pd.DataFrame:
-        """Each estimated parameter's `estimate`, its standard error `se`, and the 95% limits of those two.
+        """Each estimated parameter's `estimate`, its standard error `se`, and the 95% limits of
+        those two.
 
         Returns:
-            A row for each parameter, or for each element of a vector. The limits are `lower` and `upper`.
+            A row for each parameter, or for each element of a vector. The limits are `lower` and
+            `upper`.
 
         Examples:
             >>> round(estimate.summary().loc["sigma_noise", "estimate"])
@@ -55,17 +58,28 @@ class Estimate(Result):
         flat = cast(np.ndarray, self._record.errors)
         errors = {name: v.draws for name, v in fitted.parameters(flat[None, None, :count]).items()}
         for held in fitted.layout.state_parameters:
-            errors[held.name], count = (flat[count : count + held.states.size], count + held.states.size)
+            errors[held.name], count = (
+                flat[count : count + held.states.size],
+                count + held.states.size,
+            )
         rows = {
             element: (value, error)
             for name, values in fitted.parameters().items()
             for element, value, error, free in zip(
-                values.element_names(name), values.draws.ravel(), errors[name].ravel(), values.free, strict=True
+                values.element_names(name),
+                values.draws.ravel(),
+                errors[name].ravel(),
+                values.free,
+                strict=True,
             )
             if free
         }
-        table = pd.DataFrame(list(rows.values()), index=list(rows), columns=["estimate", "se"], dtype=float)
-        return table.assign(lower=table["estimate"] - Z95 * table["se"], upper=table["estimate"] + Z95 * table["se"])
+        table = pd.DataFrame(
+            list(rows.values()), index=list(rows), columns=["estimate", "se"], dtype=float
+        )
+        return table.assign(
+            lower=table["estimate"] - Z95 * table["se"], upper=table["estimate"] + Z95 * table["se"]
+        )
 
     def __repr__(self) -> str:
         what = "log-likelihood" if self.normalised else "objective (not a normalised likelihood)"
@@ -73,7 +87,11 @@ class Estimate(Result):
 
 
 def estimate_at(
-    problem: Problem, system_values: np.ndarray, errors: np.ndarray, extras: dict, problems: tuple[str, ...] = ()
+    problem: Problem,
+    system_values: np.ndarray,
+    errors: np.ndarray,
+    extras: dict,
+    problems: tuple[str, ...] = (),
 ) -> Estimate:
     """The result for these system values and their standard errors."""
     layout = problem.layout
@@ -81,18 +99,23 @@ def estimate_at(
     value = problem.method.kernels()[0](system, layout.y, np.zeros((len(layout.y), 0)))
     if not np.isfinite(value):
         raise InputError(
-            "The model gives these data no probability. Check that it has some noise, that its stationary "
-            "parts are stationary, and that fixed values suit the data's unit."
+            "The model gives these data no probability. Check that it has some noise, that its "
+            "stationary parts are stationary, and that fixed values suit the data's unit."
         )
     held = layout.held_states
-    trace = Trace.single(system_values, system.state[held], value + layout.log_jacobian, len(layout.y))
-    errors = np.r_[errors, np.sqrt(np.maximum(system.cov[held, held], 0)) * layout.units.states[held]]
+    trace = Trace.single(
+        system_values, system.state[held], value + layout.log_jacobian, len(layout.y)
+    )
+    errors = np.r_[
+        errors, np.sqrt(np.maximum(system.cov[held, held], 0)) * layout.units.states[held]
+    ]
     fitted = make_fitted(problem, trace, extras, seed=0)
     problems += fitted.doubts()
     if not problems and np.isnan(errors).any():
         table = Estimate(Record(fitted, errors=errors)).summary()
         problems = (
-            f"The estimate of {', '.join(table.index[table['se'].isna()])} is at the boundary of its range, so it has "
-            "no standard error. Fix it at that value, drop its component, or use bmem.sample.",
+            f"The estimate of {', '.join(table.index[table['se'].isna()])} is at the boundary of "
+            "its range, so it has no standard error. Fix it at that value, drop its component, "
+            "or use bmem.sample.",
         )
     return Estimate(Record(fitted, problems, errors=errors))

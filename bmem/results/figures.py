@@ -22,7 +22,8 @@ from bmem.results.prediction.volatility import volatility
 from bmem.scaling import robust_sd
 from bmem.system.kinds import KINDS
 
-# A kind is negligible if its probability is always under this, and its mean effect under this share of a step.
+# A kind is negligible if its probability is always under this, and its mean effect under this share
+# of a step.
 _SLIGHT = 0.1
 # An episode less likely than this has too few draws to show.
 _LEAST_SHOWN = 0.01
@@ -44,7 +45,9 @@ def _one(fitted: Fitted, table: Any, name: str | None) -> Any:
         return table
     if isinstance(table.columns, pd.MultiIndex):
         return table.xs(name, axis=1, level=1)
-    return table[table["series"] == name] if {"series", "kind"} <= set(table.columns) else table[name]
+    return (
+        table[table["series"] == name] if {"series", "kind"} <= set(table.columns) else table[name]
+    )
 
 
 def _series(fitted: Fitted, name: str | None) -> pd.Series:
@@ -71,14 +74,21 @@ def zoomable_overview(fitted: Fitted, events: pd.DataFrame, name: str | None) ->
 
 
 def _slight_kinds(fitted: Fitted, table: pd.DataFrame) -> set[str]:
-    """The columns of kinds that hardly occur. On a scale of their own, they would look like findings."""
+    """The columns of kinds that hardly occur.
+
+    On a scale of their own, they would look like findings.
+    """
     slight = set()
     for j, values in enumerate(fitted.problem.data.values.T):
         changes = np.diff(values[~np.isnan(values)])
         step = robust_sd(changes) or changes.std()  # most changes of sparse counts are zero
         for kind, probability in fitted.outlier_probability().items():
             name = fitted.layout.name_in(KINDS[kind].column, j)
-            if name in table and table[name].abs().max() <= _SLIGHT * step and not any(probability[:, j] >= _SLIGHT):
+            if (
+                name in table
+                and table[name].abs().max() <= _SLIGHT * step
+                and not any(probability[:, j] >= _SLIGHT)
+            ):
                 slight.add(name)
     return slight
 
@@ -102,7 +112,8 @@ def forecast(fitted: Fitted, table: pd.DataFrame, prob: float, ax: Any, name: st
 
 def residuals(fitted: Fitted, ax: Any, name: str | None) -> Figure:
     if fitted.layout.latent.cells.size:
-        # Averaged over the latent values, the residuals of counts fall in stripes even where the model is right.
+        # Averaged over the latent values, the residuals of counts fall in stripes even where the
+        # model is right.
         errors = fitted.prediction_errors(next(fitted.draws(1))).standardized
     else:
         errors = smoothing.residuals(fitted, True)
@@ -127,7 +138,9 @@ def event(fitted: Fitted, time: Any, kind: str | None, ax: Any, name: str | None
     try:
         (position,) = np.atleast_1d(np.arange(len(index))[index.get_loc(time)])
     except (KeyError, TypeError, ValueError):
-        raise InputError(f"{time!r} is not one time of the series. Take a value from outliers()['time'].") from None
+        raise InputError(
+            f"{time!r} is not one time of the series. Take a value from outliers()['time']."
+        ) from None
     j = layout.data.names.index(_name(fitted, name))
     shock_types = [
         k
@@ -135,7 +148,9 @@ def event(fitted: Fitted, time: Any, kind: str | None, ax: Any, name: str | None
         if shock_type.series == j and kind in (None, shock_type.shock.kind)
     ]
     if not shock_types:
-        raise InputError(f"The kind {kind!r} was not sampled. Choose from {layout.outlier_model.kinds}.")
+        raise InputError(
+            f"The kind {kind!r} was not sampled. Choose from {layout.outlier_model.kinds}."
+        )
     probability = fitted.trace.probability.mean(axis=0)[position]
     shock_type = max(shock_types, key=probability.__getitem__)
     if layout.episode_kind in shock_types:
@@ -147,9 +162,15 @@ def event(fitted: Fitted, time: Any, kind: str | None, ax: Any, name: str | None
                 return _episode(fitted, stretch, ax)
     draws = event_sizes(fitted, size_draws(fitted), position * len(layout.shock_types) + shock_type)
     if draws.size < 10 or shock_type == layout.episode_kind:
-        raise InputError(f"There is almost surely no such outlier at {time}, so it has no size. See outliers().")
+        raise InputError(
+            f"There is almost surely no such outlier at {time}, so it has no size. See outliers()."
+        )
     return diagnostics.event(
-        draws, layout.shock_types[shock_type].shock.kind, str(iso_time(index[position])), probability[shock_type], ax
+        draws,
+        layout.shock_types[shock_type].shock.kind,
+        str(iso_time(index[position])),
+        probability[shock_type],
+        ax,
     )
 
 
@@ -158,6 +179,8 @@ def overlay(fits: dict[str, Fitted], ax: Any, name: str | None) -> Figure:
     for label, fitted in fits.items():
         y, parts = _series(fitted, name), smoothing.components(fitted, 0.95)
         noise = fitted.layout.name_in("noise", fitted.problem.data.names.index(y.name))
-        signals[label] = _one(fitted, smoothing.clean(fitted, True, None), name) - parts.get(noise, 0.0)
+        signals[label] = _one(fitted, smoothing.clean(fitted, True, None), name) - parts.get(
+            noise, 0.0
+        )
         events[label] = _one(fitted, fitted.outliers(0.5), name)
     return timelines.overlay(y, signals, events, ax)

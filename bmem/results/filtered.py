@@ -19,9 +19,11 @@ from bmem.system.layout import Layout
 
 # As good as infinite, but the filter keeps its precision.
 _IGNORED = 1e9
-# A new point is followed too far when it moves the filter as a Gaussian error of this many sds would.
+# A new point is followed too far when it moves the filter as a Gaussian error of this many sds
+# would.
 _SWAYING = 5.0
-# Standardized residuals whose robust sd is under this show that the estimated sds are far too large.
+# Standardized residuals whose robust sd is under this show that the estimated sds are far too
+# large.
 _TOO_NARROW = 0.4
 
 
@@ -57,9 +59,15 @@ class FilteredFit(Fitted):
             warnings.simplefilter("ignore", RuntimeWarning)  # gaps are NaN in every draw
             error, variance = np.nanmean([(run.error, run.variance) for run in runs], axis=0)
             size, spread = np.nanmean(deleted, axis=0)
-        weights, probabilities = [run.weight for run in runs], [run.probability or {} for run in runs]
+        weights, probabilities = (
+            [run.weight for run in runs],
+            [run.probability or {} for run in runs],
+        )
         weight = None if weights[0] is None else np.mean(np.array(weights), axis=0)
-        probability = {kind: np.mean([each[kind] for each in probabilities], axis=0) for kind in probabilities[0]}
+        probability = {
+            kind: np.mean([each[kind] for each in probabilities], axis=0)
+            for kind in probabilities[0]
+        }
         return Flags(error, variance, size, spread, weight, probability or None)
 
     def outliers(self, threshold: float) -> pd.DataFrame:
@@ -79,16 +87,22 @@ class FilteredFit(Fitted):
         return "1 − weight", {"additive": 1 - self._flags.weight}
 
     def with_shocks(self, wanted: str) -> Fitted:
-        raise InputError(f"{self._filter!r} draws no outliers, so it has no {wanted}. Sample with GrossErrors().")
+        raise InputError(
+            f"{self._filter!r} draws no outliers, so it has no {wanted}. Sample with GrossErrors()."
+        )
 
-    def left_out(self, draw: Draw, rng: np.random.Generator, own: bool = True) -> tuple[np.ndarray, np.ndarray]:
+    def left_out(
+        self, draw: Draw, rng: np.random.Generator, own: bool = True
+    ) -> tuple[np.ndarray, np.ndarray]:
         return self._filter.leave_one_out(self.layout, draw.system_values, rng)
 
     @property
     def slow_to_leave_out(self) -> bool:
         return self._filter.integrates
 
-    def one_step_densities(self, draw: Draw, layout: Layout, rng: np.random.Generator) -> np.ndarray:
+    def one_step_densities(
+        self, draw: Draw, layout: Layout, rng: np.random.Generator
+    ) -> np.ndarray:
         run = self._filter.run(layout.system(draw.system_values), layout.y)
         return np.nansum(run.log_density[len(self.layout.y) :], axis=1)
 
@@ -111,13 +125,18 @@ class FilteredFit(Fitted):
         errors = (run.error / np.sqrt(run.variance))[~np.isnan(run.error)]
         if errors.size >= 20 and not layout.scales.floor and robust_sd(errors) < _TOO_NARROW:
             found.append(
-                f"The estimated sds are about {1 / max(robust_sd(errors), 1e-9):.2g} times what most residuals show: "
-                f"{name} only damps a huge outlier. Use Trimmed(), or bmem.sample with GrossErrors()."
+                f"The estimated sds are about {1 / max(robust_sd(errors), 1e-9):.2g} times what "
+                f"most residuals show: {name} only damps a huge outlier. Use Trimmed(), or "
+                "bmem.sample with GrossErrors()."
             )
         last = np.flatnonzero(layout.data.observed.any(axis=1))[-1]
-        if run.probability and np.max(run.probability.get("innovation", np.zeros(layout.y.shape))[last]) > 0.5:
+        if (
+            run.probability
+            and np.max(run.probability.get("innovation", np.zeros(layout.y.shape))[last]) > 0.5
+        ):
             found.append(
-                "The last point is taken for a lasting jump, which no later point confirms, and forecasts follow it. "
-                "Wait for more data, or use bmem.sample with GrossErrors(), which keeps both readings open."
+                "The last point is taken for a lasting jump, which no later point confirms, and "
+                "forecasts follow it. Wait for more data, or use bmem.sample with GrossErrors(), "
+                "which keeps both readings open."
             )
         return tuple(found)

@@ -65,7 +65,10 @@ class Values(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Fitted(ABC):
-    """What a method found. `SampledFit` holds draws of the shocks, and `FilteredFit` runs a filter."""
+    """What a method found.
+
+    `SampledFit` holds draws of the shocks, and `FilteredFit` runs a filter.
+    """
 
     problem: Problem
     trace: Trace
@@ -84,7 +87,9 @@ class Fitted(ABC):
         """A warning if an episode may be running at the end, and bears on so many steps."""
         return None
 
-    def bridged(self, layout: Layout, y: np.ndarray, w: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def bridged(
+        self, layout: Layout, y: np.ndarray, w: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
         """A draw's y and w for the clean series. Only `results.joined` changes them."""
         return y, w
 
@@ -100,18 +105,22 @@ class Fitted(ABC):
         return np.full(len(values), decay)
 
     def beyond_reach(self) -> str | None:
-        """A warning if the data end in a run of values that `scaling.pull_in_extremes` had to move."""
+        """A warning if the data end in a run of values that `scaling.pull_in_extremes`
+        had to move.
+        """
         values = self.layout.data.values
         pairs = zip(values.T, self.layout.values.T, strict=True)
         if any((given != moved)[~np.isnan(given)][-2:].sum() == 2 for given, moved in pairs):
             return (
-                "The last values are over 100,000 sds from those before, too far to follow as a shift, so forecasts "
-                "may be wrong. Correct their unit, or set them to NaN."
+                "The last values are over 100,000 sds from those before, too far to follow as a "
+                "shift, so forecasts may be wrong. Correct their unit, or set them to NaN."
             )
         return None
 
     def rng(self, seed: Any = None) -> np.random.Generator:
-        """A generator that gives the same numbers on every call, unless the user has a seed of their own."""
+        """A generator that gives the same numbers on every call, unless the user has a seed of
+        their own.
+        """
         return random_generator(self.seed if seed is None else seed)
 
     def draws(self, most: int | None = None, layout: Layout | None = None) -> Iterator[Draw]:
@@ -127,10 +136,20 @@ class Fitted(ABC):
         shocks, layout, rng = self.trace.shocks, layout or self.layout, self.rng()
         (n, kinds), own_kinds = layout.allowed.shape, len(self.layout.shock_types)
         for position in positions:
-            system_values, y = self.trace.flat_values[shocks.draws[position]], layout.y_with(shocks.values[position])
-            w, logs = shocks.dense(position, (n, own_kinds)), shocks.log_volatility[position].astype(float)
+            system_values, y = (
+                self.trace.flat_values[shocks.draws[position]],
+                layout.y_with(shocks.values[position]),
+            )
+            w, logs = (
+                shocks.dense(position, (n, own_kinds)),
+                shocks.log_volatility[position].astype(float),
+            )
             if (sigma := layout.latent.parameter) and logs.size < layout.latent.volatilities:
-                size = sigma.given if sigma.fixed else system_values[layout.system_values.place(sigma).start]
+                size = (
+                    sigma.given
+                    if sigma.fixed
+                    else system_values[layout.system_values.place(sigma).start]
+                )
                 logs = layout.latent.extended(logs, float(size), rng)
             if kinds != own_kinds:
                 w = np.hstack([w, np.zeros((n, kinds - own_kinds))])
@@ -144,20 +163,31 @@ class Fitted(ABC):
     def every_draw(self, layout: Layout) -> Iterator[tuple[Draw, bool]]:
         """Each draw, with the last stored shocks up to it, and whether those are its own."""
         system_values, stored = self.trace.flat_values, self.trace.shocks.draws
-        for own, first, stop in zip(self.draws(None, layout), stored, [*stored[1:], len(system_values)], strict=True):
+        for own, first, stop in zip(
+            self.draws(None, layout), stored, [*stored[1:], len(system_values)], strict=True
+        ):
             for draw in range(first, stop):
                 yield own._replace(system_values=system_values[draw]), draw == first
 
     def budget(self, wanted: int, outputs: int = 1) -> int:
-        """How many draws to use where each costs a pass over the data and yields `outputs` per point."""
+        """How many draws to use where each costs a pass over the data and yields `outputs` per
+        point.
+        """
         cost = self.layout.y.size * max(1, 4 * outputs, len(self.layout.units.states) ** 2 // 6)
         return int(np.clip(6e7 / cost, min(40, wanted), wanted))
 
     def parameters(self, system_values: np.ndarray | None = None) -> dict[str, Values]:
-        """Every parameter that is reported, fixed ones included, from these system values or the trace's."""
-        layout, system_values = self.layout, self.trace.system_values if system_values is None else system_values
+        """Every parameter that is reported, fixed ones included, from these system values or the
+        trace's.
+        """
+        layout, system_values = (
+            self.layout,
+            self.trace.system_values if system_values is None else system_values,
+        )
         lead, found = system_values.shape[:2], {}
-        of_method = {id(p) for shock in layout.outlier_model.shocks for p in (shock.rate, shock.scale)}
+        of_method = {
+            id(p) for shock in layout.outlier_model.shocks for p in (shock.rate, shock.scale)
+        }
         for p in layout.parameters:
             if p.reported and not (p.fixed and id(p) in of_method):
                 draws = (
@@ -168,15 +198,27 @@ class Fitted(ABC):
                 found[p.name] = Values(draws.reshape(lead + p.shape), p.free, p.labels, p.dim)
         used = 0
         for held in layout.state_parameters:
-            scaled, used = self.trace.states[..., used : used + held.states.size], used + held.states.size
+            scaled, used = (
+                self.trace.states[..., used : used + held.states.size],
+                used + held.states.size,
+            )
             draws = scaled * layout.units.states[held.states] + layout.units.offsets[held.states]
-            free = np.ptp(draws, axis=(0, 1)) > 0 if draws.shape[1] > 1 else layout.diffuse[held.states]
-            found[held.name] = Values(draws if held.labels else draws[..., 0], free, held.labels, held.dim)
+            free = (
+                np.ptp(draws, axis=(0, 1)) > 0
+                if draws.shape[1] > 1
+                else layout.diffuse[held.states]
+            )
+            found[held.name] = Values(
+                draws if held.labels else draws[..., 0], free, held.labels, held.dim
+            )
         used = layout.system_values.size
         for name, shape in self.extras.items():
             size = int(np.prod(shape))
             found[name] = Values(
-                system_values[..., used : used + size].reshape(lead + shape), np.ones(size, bool), None, None
+                system_values[..., used : used + size].reshape(lead + shape),
+                np.ones(size, bool),
+                None,
+                None,
             )
             used += size
         return dict(sorted(found.items(), key=lambda item: item[0].startswith("rate_")))
@@ -211,14 +253,19 @@ class Fitted(ABC):
         return self
 
     @abstractmethod
-    def left_out(self, draw: Draw, rng: np.random.Generator, own: bool = True) -> tuple[np.ndarray, np.ndarray]:
-        """log p(y[t, j] | all other y, parameters) and a value drawn from it, each (n, p), in the kernels' units.
+    def left_out(
+        self, draw: Draw, rng: np.random.Generator, own: bool = True
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """log p(y[t, j] | all other y, parameters) and a value drawn from it, each (n, p), in the
+        kernels' units.
 
         `own` is false if the draw's shocks were borrowed from an earlier draw.
         """
 
     def pooled(self, log_density: np.ndarray, points: np.ndarray) -> np.ndarray:
-        """The densities of `left_out` at these points, for all draws, less any Monte Carlo noise."""
+        """The densities of `left_out` at these points, for all draws, less any Monte
+        Carlo noise.
+        """
         return log_density
 
     @property
@@ -226,8 +273,12 @@ class Fitted(ABC):
         return False
 
     @abstractmethod
-    def one_step_densities(self, draw: Draw, layout: Layout, rng: np.random.Generator) -> np.ndarray:
-        """log p(y[t] | earlier y, draw) for the times that a longer layout adds, in the kernels' units."""
+    def one_step_densities(
+        self, draw: Draw, layout: Layout, rng: np.random.Generator
+    ) -> np.ndarray:
+        """log p(y[t] | earlier y, draw) for the times that a longer layout adds, in the kernels'
+        units.
+        """
 
     @abstractmethod
     def continued(self, problem: Problem) -> "Fitted":
@@ -242,5 +293,7 @@ class Fitted(ABC):
         return ()
 
     def followed_outlier(self) -> int | None:
-        """The first time added by `continued` whose far value the method takes at face value, if there is one."""
+        """The first time added by `continued` whose far value the method takes at face value, if
+        there is one.
+        """
         return None

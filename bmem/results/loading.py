@@ -15,7 +15,8 @@ from bmem.results.storage.saving import warn_of_lost
 
 
 def load(path: str | os.PathLike[str]) -> Posterior | Estimate | Combination:
-    """Open a result that `save` wrote. The file holds no code, and none is run. A damaged file is refused.
+    """Open a result that `save` wrote. The file holds no code, and none is run. A damaged file is
+    refused.
 
     Args:
         path: The file.
@@ -37,13 +38,19 @@ def load(path: str | os.PathLike[str]) -> Posterior | Estimate | Combination:
         raise InputError(f"{str(file)!r} can't be loaded. {error}") from error
     except PermissionError as error:
         raise InputError(f"{str(file)!r} can't be read. Check its permissions.") from error
-    except Exception as error:  # HDF5, xarray, pandas and the constructors each fail in ways of their own
+    except (
+        Exception
+    ) as error:  # HDF5, xarray, pandas and the constructors each fail in ways of their own
         state = (
-            f"damaged: {error}" if isinstance(error, DamageError) else "truncated, damaged or not a saved bmem result"
+            f"damaged: {error}"
+            if isinstance(error, DamageError)
+            else "truncated, damaged or not a saved bmem result"
         )
         raise InputError(f"{str(file)!r} is {state}. Copy it again, or save it anew.") from error
     warn_of_lost(lost)
-    results = [Posterior(record) if record.errors is None else Estimate(record) for record in records]
+    results = [
+        Posterior(record) if record.errors is None else Estimate(record) for record in records
+    ]
     if mixing is None:
         return results[0]
     weights = pd.Series(mixing.weights, mixing.names, name="weight")
@@ -54,5 +61,7 @@ def load_single(path: str | os.PathLike[str]) -> Posterior | Estimate:
     """`load`, for work that a combination can't do."""
     loaded = load(path)
     if isinstance(loaded, Combination):
-        raise InputError(f"{str(path)!r} holds a combination, and one result is needed. Save one of its results.")
+        raise InputError(
+            f"{str(path)!r} holds a combination, and one result is needed. Save one of its results."
+        )
     return loaded

@@ -29,10 +29,11 @@ class Posterior(Result):
 
     @cached_property
     def idata(self) -> "DataTree":
-        """The draws for ArviZ. `log_likelihood` and `posterior_predictive` are computed when first read.
+        """The draws for ArviZ. `log_likelihood` and `posterior_predictive` are computed when first
+        read.
 
-        Both concern each point given all the others, as leave-one-out checks need. A result of `sample` also has
-        `log_prior`, for `arviz.psense_summary`.
+        Both concern each point given all the others, as leave-one-out checks need. A result of
+        `sample` also has `log_prior`, for `arviz.psense_summary`.
 
         Examples:
             >>> "sigma_noise" in result.idata["posterior"]
@@ -40,13 +41,17 @@ class Posterior(Result):
         """
         from bmem.results.diagnostics.idata import to_datatree
 
-        return to_datatree(self._fitted, self._record.pointwise, self._record.tune, self._record.log_prior)
+        return to_datatree(
+            self._fitted, self._record.pointwise, self._record.tune, self._record.log_prior
+        )
 
     def summary(self) -> pd.DataFrame:
-        """Each estimated parameter's `median`, `mean`, `sd`, 95% interval, effective sample sizes and R-hat.
+        """Each estimated parameter's `median`, `mean`, `sd`, 95% interval, effective sample sizes
+        and R-hat.
 
         Returns:
-            A row for each parameter, or for each element of a vector. The interval is `lower` to `upper`.
+            A row for each parameter, or for each element of a vector. The interval is `lower` to
+            `upper`.
 
         Examples:
             >>> list(result.summary().columns)
@@ -72,11 +77,16 @@ class Posterior(Result):
             >>> round(float(result.outlier_count().sum()), 6)
             1.0
         """
-        counts = self._fitted.with_shocks("count of them").trace.counts.sum(axis=2).astype(int).ravel()
-        return pd.Series(np.bincount(counts) / counts.size, name="probability").rename_axis("outliers")
+        counts = (
+            self._fitted.with_shocks("count of them").trace.counts.sum(axis=2).astype(int).ravel()
+        )
+        return pd.Series(np.bincount(counts) / counts.size, name="probability").rename_axis(
+            "outliers"
+        )
 
     def outlier_diagnostics(self, threshold: float = 0.05) -> pd.DataFrame:
-        """Monte Carlo error, effective sample size and R-hat of each outlier probability above `threshold`.
+        """Monte Carlo error, effective sample size and R-hat of each outlier probability above
+        `threshold`.
 
         Args:
             threshold: The least probability of a listed time and kind.
@@ -88,10 +98,13 @@ class Posterior(Result):
             >>> "r_hat" in result.outlier_diagnostics()
             True
         """
-        return convergence.outlier_diagnostics(self._fitted.with_shocks("diagnostics for them"), threshold)
+        return convergence.outlier_diagnostics(
+            self._fitted.with_shocks("diagnostics for them"), threshold
+        )
 
     def volatility(self, prob: float = 0.95) -> pd.DataFrame:
-        """Under `Volatility`, the noise's sd at each time over that of a typical time, with `lower` and `upper`.
+        """Under `Volatility`, the noise's sd at each time over that of a typical time, with `lower`
+        and `upper`.
 
         Args:
             prob: The band's probability.
@@ -107,9 +120,11 @@ class Posterior(Result):
         return volatility.volatility(self._fitted, prob)
 
     def noise_changes(self) -> pd.DataFrame:
-        """The times at which the noise's sd at least doubled or halved, and stayed so; empty without `Volatility`.
+        """The times at which the noise's sd at least doubled or halved, and stayed so; empty
+        without `Volatility`.
 
-        `ratio`, with its 95% interval `lower` to `upper`, compares the stretch from `time` on with the one before.
+        `ratio`, with its 95% interval `lower` to `upper`, compares the stretch from `time` on with
+        the one before.
 
         Returns:
             A row for each change.
@@ -120,7 +135,9 @@ class Posterior(Result):
         """
         return volatility.noise_changes(self._fitted)
 
-    def plot_event(self, time: Time, kind: str | None = None, ax: Panels = None, series: str | None = None) -> "Figure":
+    def plot_event(
+        self, time: Time, kind: str | None = None, ax: Panels = None, series: str | None = None
+    ) -> "Figure":
         """The posterior of the size of the outlier at `time`, of this `kind` or the likeliest.
 
         For an episode that holds `time`, two more panels show when it began and when it ended.
@@ -140,11 +157,15 @@ class Posterior(Result):
         """
         from bmem.results import figures
 
-        return figures.event(self._fitted.with_shocks("posterior of their size"), time, kind, ax, series)
+        return figures.event(
+            self._fitted.with_shocks("posterior of their size"), time, kind, ax, series
+        )
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "idata"}
 
 
 def checked_posterior(fitted: Fitted, tune: int) -> Posterior:
-    return Posterior(Record(fitted, convergence.convergence_problems(fitted) + fitted.model_doubts(), tune=tune))
+    return Posterior(
+        Record(fitted, convergence.convergence_problems(fitted) + fitted.model_doubts(), tune=tune)
+    )

@@ -20,11 +20,14 @@ class Record:
     problems: tuple[str, ...] = ()
     refit_reason: str | None = None
     tune: int = 0
-    # A point estimate's standard errors: of the system values, then of the parameters held in the state.
+    # A point estimate's standard errors: of the system values, then of the parameters held in the
+    # state.
     errors: np.ndarray | None = None
-    # Set only by files of format 2, whose chosen models kept forecasts above zero without `Censored`.
+    # Set only by files of format 2, whose chosen models kept forecasts above zero without
+    # `Censored`.
     floored: bool = False
-    # Gives each prior's log density at the draws. That takes PyMC or a file, so whoever has one hands this in.
+    # Gives each prior's log density at the draws. That takes PyMC or a file, so whoever has one
+    # hands this in.
     prior_source: Callable[[], dict[str, np.ndarray]] = dict
 
     @cached_property
@@ -36,6 +39,8 @@ class Record:
         return Pointwise(self.fitted)
 
 
-def make_fitted(problem: Problem, trace: Trace, extras: dict[str, tuple[int, ...]], seed: int) -> Fitted:
+def make_fitted(
+    problem: Problem, trace: Trace, extras: dict[str, tuple[int, ...]], seed: int
+) -> Fitted:
     """The one place that asks how a method treats outliers."""
     return (SampledFit if problem.layout.shock_types else FilteredFit)(problem, trace, extras, seed)

@@ -20,12 +20,18 @@ class Result(Pictures):
     """What `Posterior` and `Estimate` have in common."""
 
     def forecast(
-        self, steps: int, X: Data | None = None, prob: float = 0.95, *, future_outliers: bool = False
+        self,
+        steps: int,
+        X: Data | None = None,
+        prob: float = 0.95,
+        *,
+        future_outliers: bool = False,
     ) -> pd.DataFrame:
         """The median `forecast`, with the interval `lower` to `upper`, for the next `steps` times.
 
-        A posterior's forecast allows for uncertain parameters, and for doubt about what past outliers were. If bmem
-        chose the model and the series has never been negative, no limit is negative.
+        A posterior's forecast allows for uncertain parameters, and for doubt about what past
+        outliers were. If bmem chose the model and the series has never been negative, no limit is
+        negative.
 
         Args:
             steps: How many times to forecast.
@@ -67,7 +73,8 @@ class Result(Pictures):
             seed: For other paths. Without one, every call gives the same.
 
         Returns:
-            A row for each time and a column for each path, from which to compute totals or the chance of a limit.
+            A row for each time and a column for each path, from which to compute totals or the
+            chance of a limit.
 
         Examples:
             >>> result.forecast_paths(5, paths=200).shape
@@ -77,7 +84,8 @@ class Result(Pictures):
         return forecasting.floored(table, self._fitted, self._record.floored)
 
     def update(self, new: Data, X: Data | None = None) -> Self:
-        """A result that also covers new points, with the parameters as they are. This one is unchanged.
+        """A result that also covers new points, with the parameters as they are. This one is
+        unchanged.
 
         Outliers are judged again on all the data, so a later point can turn a spike into a shift.
 
@@ -106,8 +114,9 @@ class Result(Pictures):
 
         Args:
             path: The file, usually ending in `.nc`.
-            pointwise: Store a posterior's log-likelihood and predictive draws, for use by ArviZ alone. By default
-                they are stored if they are small or already computed; `bmem.load` can always recompute them.
+            pointwise: Store a posterior's log-likelihood and predictive draws, for use by ArviZ
+                alone. By default they are stored if they are small or already computed; `bmem.load`
+                can always recompute them.
 
         Examples:
             >>> import tempfile
@@ -122,9 +131,16 @@ class Result(Pictures):
 
     def __repr__(self) -> str:
         layout = self._fitted.layout
-        listed = {held.name for block in layout.model_blocks if block.listed for held in block.state_parameters}
+        listed = {
+            held.name
+            for block in layout.model_blocks
+            if block.listed
+            for held in block.state_parameters
+        }
         values = ", ".join(
-            f"{name}: see effects()" if name in listed else f"{name}={np.array2string(np.asarray(v), precision=4)}"
+            f"{name}: see effects()"
+            if name in listed
+            else f"{name}={np.array2string(np.asarray(v), precision=4)}"
             for name, v in self.params.items()
         )
         lines = [
@@ -132,11 +148,16 @@ class Result(Pictures):
             describe_index(self._fitted.problem.data.index),
             values,
         ]
-        return "\n  ".join([*filter(None, lines), *(f"Warning: {message}" for message in self.warnings)])
+        return "\n  ".join(
+            [*filter(None, lines), *(f"Warning: {message}" for message in self.warnings)]
+        )
 
 
 def record_of(result: Result) -> Record:
-    """What a result is made of, for the rest of the package. It is no part of the interface that users see."""
+    """What a result is made of, for the rest of the package.
+
+    It is no part of the interface that users see.
+    """
     return result._record
 
 

@@ -23,7 +23,8 @@ from bmem.system.layout import Layout
 from bmem.system.repeats import repeats_of
 
 _PARTICLES = 8
-# Particles take over this far before the end of the fitted data, where a spike and a shift may still be confused.
+# Particles take over this far before the end of the fitted data, where a spike and a shift may
+# still be confused.
 _OVERLAP = 8
 
 
@@ -55,7 +56,13 @@ class SampledFit(Fitted):
 
     def outlier_probability(self) -> dict[str, np.ndarray]:
         kinds = self.layout.outlier_model.kinds
-        return dict(zip(kinds, np.split(self.trace.probability.mean(axis=0), len(kinds), axis=1), strict=True))
+        return dict(
+            zip(
+                kinds,
+                np.split(self.trace.probability.mean(axis=0), len(kinds), axis=1),
+                strict=True,
+            )
+        )
 
     def outlier_weight(self) -> np.ndarray:
         inside = cover(*spans(self), len(self.layout.y))[:, None] / len(self.trace.shocks.draws)
@@ -69,7 +76,9 @@ class SampledFit(Fitted):
     def _near_shifts(self) -> np.ndarray:
         return left_out.near_shifts(self)
 
-    def left_out(self, draw: Draw, rng: np.random.Generator, own: bool = True) -> tuple[np.ndarray, np.ndarray]:
+    def left_out(
+        self, draw: Draw, rng: np.random.Generator, own: bool = True
+    ) -> tuple[np.ndarray, np.ndarray]:
         density, drawn = left_out.densities(self, draw, rng, own, self._near_shifts)
         stuck = np.isnan(draw.y) & self.layout.data.observed
         if stuck.any():
@@ -80,7 +89,9 @@ class SampledFit(Fitted):
     def pooled(self, log_density: np.ndarray, points: np.ndarray) -> np.ndarray:
         return left_out.pooled(self, log_density, points)
 
-    def one_step_densities(self, draw: Draw, layout: Layout, rng: np.random.Generator) -> np.ndarray:
+    def one_step_densities(
+        self, draw: Draw, layout: Layout, rng: np.random.Generator
+    ) -> np.ndarray:
         system, y, origin = draw.system(layout), draw.y, len(self.layout.y)
         # The particles know shocks alone. So they start after the draw's episodes, or else take
         # over from them.
@@ -89,7 +100,10 @@ class SampledFit(Fitted):
             y = np.vstack([y[:origin], np.where(np.isnan(y), layout.y, y)[origin:]])
         for first in range(max(origin - _OVERLAP, min(ended, origin), 1), origin + 1):
             # The particles need a start that is no longer diffuse.
-            if np.isfinite(log_likelihood(system, y[:first], draw.w[:first])) and system.cov.max() < 1e4:
+            if (
+                np.isfinite(log_likelihood(system, y[:first], draw.w[:first]))
+                and system.cov.max() < 1e4
+            ):
                 break
         return predictive_densities(
             system, y, layout.allowed, draw.bounds(layout), first, _PARTICLES, rng.integers(2**32)
@@ -104,5 +118,7 @@ class SampledFit(Fitted):
         rows = self.trace.shocks.episodes
         erratic = (rows[:, FORM] == LEVEL) & (rows[:, ROUGH] > 0)
         firsts, stops = spans(self)
-        chances += cover(firsts[erratic], stops[erratic], chances.size) / len(self.trace.shocks.draws)
+        chances += cover(firsts[erratic], stops[erratic], chances.size) / len(
+            self.trace.shocks.draws
+        )
         return misfit(self.problem, np.flatnonzero(chances > 0.5))

@@ -26,7 +26,9 @@ class ShockType(NamedTuple):
 
 
 class ValueIndex:
-    """The order of the vector of system values: the parameters themselves, then the terms in them."""
+    """The order of the vector of system values: the parameters themselves, then the
+    terms in them.
+    """
 
     def __init__(self, parameters: list[Parameter], blocks: list[Block]) -> None:
         self.terms: list[Term] = []
@@ -67,9 +69,11 @@ def stack(blocks: list[Block], matrix: str) -> np.ndarray:
     """The known part of one matrix of the whole system."""
     whole = np.zeros(_stacked_shapes(blocks)[matrix])
     for block, span in zip(blocks, state_spans(blocks), strict=True):
-        whole[tuple(span if axis in _STATE_AXES[matrix] else slice(None) for axis in range(whole.ndim))] += block[
-            matrix
-        ]
+        whole[
+            tuple(
+                span if axis in _STATE_AXES[matrix] else slice(None) for axis in range(whole.ndim)
+            )
+        ] += block[matrix]
     return whole
 
 
@@ -87,15 +91,22 @@ def _unit_factors(units: np.ndarray, scale: float, sd_factor: float) -> dict[str
     }
 
 
-def _linked_cells(blocks: list[Block], matrix: str, times: int, system_values: ValueIndex) -> list[tuple]:
+def _linked_cells(
+    blocks: list[Block], matrix: str, times: int, system_values: ValueIndex
+) -> list[tuple]:
     """(cells, sources, factors) of every link into one matrix of the whole system."""
     found = []
     for block, span in zip(blocks, state_spans(blocks), strict=True):
         for link in (link for link in block.links if link.matrix == matrix):
-            cells = [c + span.start * (axis in _STATE_AXES[matrix]) for axis, c in enumerate(link.cells)]
+            cells = [
+                c + span.start * (axis in _STATE_AXES[matrix]) for axis, c in enumerate(link.cells)
+            ]
             sources, factors = system_values.place(link.term).start + link.elements, link.factors
             if matrix in _TIMED and len(block[matrix]) < times:
-                cells = [np.repeat(np.arange(times), sources.size), *(np.tile(c, times) for c in cells[1:])]
+                cells = [
+                    np.repeat(np.arange(times), sources.size),
+                    *(np.tile(c, times) for c in cells[1:]),
+                ]
                 sources, factors = np.tile(sources, times), np.tile(factors, times)
             found.append((tuple(cells), sources, factors))
     return found
@@ -111,7 +122,10 @@ def pack(
     horizon: int,
     latent: Latent,
 ) -> Packed:
-    """The whole system, for a series that is divided by `scale`. `extra_noise` is an sd, added to H."""
+    """The whole system, for a series that is divided by `scale`.
+
+    `extra_noise` is an sd, added to H.
+    """
     units = scale * np.concatenate([block.units for block in blocks])
     m, spans = len(units), dict(zip(map(id, blocks), state_spans(blocks), strict=True))
     matrices, links = {}, {}
@@ -119,7 +133,9 @@ def pack(
         matrices[matrix] = stack(blocks, matrix) * factor
         factor = np.broadcast_to(factor, matrices[matrix].shape)
         cells = _linked_cells(blocks, matrix, len(matrices[matrix]), system_values)
-        links[matrix] = [(where, sources, factors * factor[where]) for where, sources, factors in cells]
+        links[matrix] = [
+            (where, sources, factors * factor[where]) for where, sources, factors in cells
+        ]
     matrices["H"] += np.eye(matrices["H"].shape[1]) * (extra_noise / scale) ** 2
 
     matrices["G"] = np.zeros((len(shock_types), m))
@@ -136,9 +152,16 @@ def pack(
     }
     for name, parameters in vectors.items():
         values = [p.given.ravel() if p.fixed else np.zeros(p.size) for p in parameters]
-        matrices[name], starts = np.concatenate([[], *values]), np.cumsum([0, *(p.size for p in parameters)])
+        matrices[name], starts = (
+            np.concatenate([[], *values]),
+            np.cumsum([0, *(p.size for p in parameters)]),
+        )
         links[name] = [
-            ((start + np.arange(p.size),), system_values.place(p).start + np.arange(p.size), np.ones(p.size))
+            (
+                (start + np.arange(p.size),),
+                system_values.place(p).start + np.arange(p.size),
+                np.ones(p.size),
+            )
             for start, p in zip(starts, parameters, strict=False)
             if not p.fixed
         ]
@@ -166,7 +189,9 @@ def pack(
         for name, start in zip(MATRICES, starts, strict=False)
         for cells, sources, factors in links.get(name, [])
     ]
-    positions, sources, factors = (np.concatenate([[], *(part[i] for part in placed)]) for i in range(3))
+    positions, sources, factors = (
+        np.concatenate([[], *(part[i] for part in placed)]) for i in range(3)
+    )
     return Packed(
         describe_shape(matrices, lists, bool(links["Z"]), horizon, outlier_model.family),
         np.concatenate([matrices[name].ravel() for name in MATRICES]),
@@ -190,7 +215,9 @@ def noise_as_states(block: Block) -> list[Block]:
     noise.matrices["Q"] = np.roll(block["H"], -1, axis=0)
     for link in links:
         time, row, column = link.cells
-        noise.links.append(link._replace(matrix="Q", cells=((time - varying) % len(block["H"]), row, column)))
+        noise.links.append(
+            link._replace(matrix="Q", cells=((time - varying) % len(block["H"]), row, column))
+        )
         first = time == 0
         noise.links.append(
             link._replace(
@@ -201,4 +228,7 @@ def noise_as_states(block: Block) -> list[Block]:
             )
         )
     rest = [link for link in block.links if link.matrix != "H"]
-    return [replace(block, matrices={**block.matrices, "H": np.zeros((1, p, p))}, links=rest), noise]
+    return [
+        replace(block, matrices={**block.matrices, "H": np.zeros((1, p, p))}, links=rest),
+        noise,
+    ]

@@ -19,7 +19,10 @@ _TOKEN_NOISE = 1e-5
 
 
 def scales_of(data: Observations, transform: Transform, periods: tuple[float, ...]) -> Scales:
-    """The scales on the model's scale. Ties on a bound are no sign of small noise, so they are left out."""
+    """The scales on the model's scale.
+
+    Ties on a bound are no sign of small noise, so they are left out.
+    """
     values = transform.forward(data.values)
     scales = measure_all(values, periods)
     if transform.counts:
@@ -47,29 +50,39 @@ def lay_out(
     scales = scales_of(telling, transform, model.periods)
     layout = Layout(data, model, outlier_model, scales, len(data.index), integrate_mean, transform)
     layout = replace(layout, integrate_drift=integrate_mean and "slope" in outlier_model.kinds)
-    free = [p for block in layout.model_blocks for p in block.parameters if p.reported and not p.fixed]
+    free = [
+        p for block in layout.model_blocks for p in block.parameters if p.reported and not p.fixed
+    ]
     count = int(data.observed.sum())
     needed = int(layout.diffuse.sum()) + sum(int(p.free.sum()) for p in free) + (2 if free else 1)
     needed += sum(not layout.diffuse[held.states].any() for held in layout.state_parameters)
     if count < needed:
         raise InputError(
-            f"The series is too short: it has {count} observed value(s), and {model!r} needs at least "
-            f"{needed}. Use more data or a smaller model."
+            f"The series is too short: it has {count} observed value(s), and {model!r} needs at "
+            f"least {needed}. Use more data or a smaller model."
         )
     if free and not scales.step:
         if not (outlier_model.shocks and outlier_model.robust):
             shape = "is constant" if not scales.spread else "follows an exact line or season"
             raise InputError(
-                f"The series {shape}, so it has no noise to estimate. Check the column, or use bmem.sample with "
-                "GrossErrors(), which continues the pattern."
+                f"The series {shape}, so it has no noise to estimate. Check the column, or use "
+                "bmem.sample with GrossErrors(), which continues the pattern."
             )
         noise = _TOKEN_NOISE * (scales.spread or abs(scales.centre) or 1.0)
-        token = Scales(scales.centre, max(scales.spread, 2 * noise), 2 * noise, max(scales.drift, 2 * noise), noise)
+        token = Scales(
+            scales.centre,
+            max(scales.spread, 2 * noise),
+            2 * noise,
+            max(scales.drift, 2 * noise),
+            noise,
+        )
         layout = replace(layout, scales=token)
-    if outlier_model.marginal and any(b.diffuse.any() and not b.state_parameters for b in layout.model_blocks):
+    if outlier_model.marginal and any(
+        b.diffuse.any() and not b.state_parameters for b in layout.model_blocks
+    ):
         raise InputError(
-            f"GrossErrors.tuned measures errors by the marginal sd, which {model!r} lacks because it is not "
-            "stationary. Use GrossErrors() instead."
+            f"GrossErrors.tuned measures errors by the marginal sd, which {model!r} lacks because "
+            "it is not stationary. Use GrossErrors() instead."
         )
     check_identified(layout.blocks, data.observed)
     return layout

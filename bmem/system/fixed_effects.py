@@ -1,4 +1,6 @@
-"""A layout with its constant coefficients taken out of the state; see `kernels.kalman.fixed_effects`."""
+"""A layout with its constant coefficients taken out of the state; see
+`kernels.kalman.fixed_effects`.
+"""
 
 from typing import NamedTuple
 
@@ -10,7 +12,8 @@ from bmem.kernels.system import Packed
 from bmem.system.layout import Layout
 from bmem.system.starts import start_effects
 
-# With fewer points than this for each coefficient, outliers and coefficients must be sampled together to mix well.
+# With fewer points than this for each coefficient, outliers and coefficients must be sampled
+# together to mix well.
 _POINTS_PER_EFFECT = 8
 
 
@@ -27,22 +30,33 @@ def whole(layout: Layout) -> Split:
 
 
 def split(layout: Layout) -> Split:
-    """For a Gaussian likelihood. Takes out as many blocks as there are points for; first those that cost the most."""
+    """For a Gaussian likelihood.
+
+    Takes out as many blocks as there are points for; first those that cost the most.
+    """
     blocks, count = list[Block](), 0
     # A design that changes with time rules out the banded kernels.
     for block in sorted(layout.blocks, key=lambda block: len(block["Z"]) == 1):
-        if block.fixed_effects and 0 < block.size <= layout.data.observed.sum() / _POINTS_PER_EFFECT - count:
+        if (
+            block.fixed_effects
+            and 0 < block.size <= layout.data.observed.sum() / _POINTS_PER_EFFECT - count
+        ):
             blocks, count = [*blocks, block], count + block.size
     if not count or layout.data.multivariate:
         return whole(layout)
     states = np.arange(layout.units.states.size)
     taken = np.concatenate([states[layout.states_of(block)] for block in blocks])
-    variances = np.concatenate([np.where(block.diffuse, np.inf, np.diag(block["P0"])) for block in blocks])
+    variances = np.concatenate(
+        [np.where(block.diffuse, np.inf, np.diag(block["P0"])) for block in blocks]
+    )
     sources, factors, used = np.zeros(count, np.int64), np.zeros(count), 0
     for block in blocks:
         for link in block.links:
             where = used + link.cells[0]
-            sources[where], factors[where] = layout.system_values.place(link.term).start + link.elements, link.factors
+            sources[where], factors[where] = (
+                layout.system_values.place(link.term).start + link.elements,
+                link.factors,
+            )
         used += block.size
     squares = layout.units.states[taken] ** 2
     design = np.hstack([start_effects(block, len(layout.y)) for block in blocks])
@@ -50,6 +64,10 @@ def split(layout: Layout) -> Split:
     if not any(block.size for block in rest):
         return whole(layout)
     effects = FixedEffects(
-        np.ascontiguousarray(design), variances / squares, sources, factors / squares, np.zeros(count)
+        np.ascontiguousarray(design),
+        variances / squares,
+        sources,
+        factors / squares,
+        np.zeros(count),
     )
     return Split(layout.pack(rest), effects, np.setdiff1d(states, taken), taken)

@@ -10,7 +10,9 @@ from bmem.system.starts import has_known_start
 
 
 def _known_diffuse(blocks: list[Block]) -> np.ndarray:
-    """The diffuse states, less those whose path to the data may run through an estimated coefficient."""
+    """The diffuse states, less those whose path to the data may run through an estimated
+    coefficient.
+    """
     known = np.concatenate([block.diffuse for block in blocks])
     for block, span in zip(blocks, state_spans(blocks), strict=True):
         if not has_known_start(block):
@@ -23,7 +25,10 @@ def constant_states(blocks: list[Block]) -> np.ndarray | None:
     states, units = _known_diffuse(blocks), np.concatenate([block.units for block in blocks])
     if not states.size:
         return None
-    Z, T = stack(blocks, "Z") * units, (stack(blocks, "T") - np.eye(len(units))) * units / units[:, None]
+    Z, T = (
+        stack(blocks, "Z") * units,
+        (stack(blocks, "T") - np.eye(len(units))) * units / units[:, None],
+    )
     effects = np.concatenate([Z.reshape(-1, len(units)), T.reshape(-1, len(units))])[:, states]
     wanted = np.arange(len(effects)) < Z.shape[0] * Z.shape[1]
     solution = np.linalg.lstsq(effects, wanted.astype(float))[0]
@@ -50,15 +55,19 @@ def check_identified(blocks: list[Block], observed: np.ndarray) -> None:
     values, vectors = np.linalg.eigh(information / np.outer(norms, norms))
     if values[0] > 1e-13:
         return
-    names = np.array([n for b in blocks for n in b.state_names or [f"the {b.name} component"] * b.size])
+    names = np.array(
+        [n for b in blocks for n in b.state_names or [f"the {b.name} component"] * b.size]
+    )
     involved = list(dict.fromkeys(names[states[np.abs(vectors[:, 0]) > 1e-4]].tolist()))
     if len(involved) == 1:
         raise InputError(
-            f"The data say too little about {involved[0]}: it is zero, or some of its seasons or states are "
-            "never seen, wherever the series is observed. Drop or simplify it, or use more data."
+            f"The data say too little about {involved[0]}: it is zero, or some of its seasons or "
+            "states are never seen, wherever the series is observed. Drop or simplify it, or use "
+            "more data."
         )
     raise InputError(
-        f"These are collinear, so the data can't tell them apart: {', '.join(involved)}. Drop one of them."
+        f"These are collinear, so the data can't tell them apart: {', '.join(involved)}. Drop one "
+        "of them."
     )
 
 

@@ -1,4 +1,7 @@
-"""The kinds of outlier. Each is one row of `KINDS`, which the sampler, the tables, the plots and the reports read."""
+"""The kinds of outlier.
+
+Each is one row of `KINDS`, which the sampler, the tables, the plots and the reports read.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -16,7 +19,9 @@ SPARSE_DF = 4.0
 
 
 class Loading(NamedTuple):
-    """Where a shock enters: along a direction in a block's states, or in the observation if there is no block."""
+    """Where a shock enters: along a direction in a block's states, or in the observation if there
+    is no block.
+    """
 
     block: Block | None = None
     direction: np.ndarray | None = None
@@ -41,7 +46,8 @@ class Kind(NamedTuple):
     # Under `rate="sparse"`: the median number of events in a series, whatever its length, and the
     # scale of the Student-t on the rate's logit. With a scale of 0 the rate is fixed.
     sparse_prior: tuple[float, float]
-    # Whether its effect stays for good. `clean(keep_shifts=True)` then leaves it in, and no series starts with one.
+    # Whether its effect stays for good. `clean(keep_shifts=True)` then leaves it in, and no series
+    # starts with one.
     lasting: bool
     colour: str  # unlike those of the other kinds, and the blue and the grey of `plots/style.py`
     marker: str  # Matplotlib's
@@ -55,13 +61,16 @@ class Kind(NamedTuple):
 
 
 def own_states(setting: Setting, transition: Any, direction: Any = None) -> Loading:
-    """New states x that the series sees through x[0]. A unit shock adds `direction` to them, by default 1 to x[0].
+    """New states x that the series sees through x[0]. A unit shock adds `direction` to them, by
+    default 1 to x[0].
 
     The response h steps later is (transition^h direction)[0].
     """
     block = Block.empty("outlier", len(transition), setting.blocks[0]["d"].shape[1])
     block["T"][0], block["Z"][0, setting.series, 0] = transition, 1.0
-    return Loading(block, np.eye(block.size)[0] if direction is None else np.array(direction, float))
+    return Loading(
+        block, np.eye(block.size)[0] if direction is None else np.array(direction, float)
+    )
 
 
 def _additive(setting: Setting) -> Loading:
@@ -90,14 +99,21 @@ def _innovation(setting: Setting) -> Loading:
     # The host's dynamics, with nothing but the shocks to drive them.
     copy = Block.empty("outlier", host.size)
     copy.matrices.update(Z=host["Z"], T=host["T"])
-    return Loading(replace(copy, links=[link for link in host.links if link.matrix in ("Z", "T")]), host.innovation)
+    return Loading(
+        replace(copy, links=[link for link in host.links if link.matrix in ("Z", "T")]),
+        host.innovation,
+    )
 
 
-def _among_unknown_starts(blocks: list[Block], wanted: Callable[[np.ndarray], np.ndarray]) -> Loading | None:
-    """The change in the model's own states that adds `wanted(steps)` to one series, if there is one.
+def _among_unknown_starts(
+    blocks: list[Block], wanted: Callable[[np.ndarray], np.ndarray]
+) -> Loading | None:
+    """The change in the model's own states that adds `wanted(steps)` to one series, if there is
+    one.
 
-    Only diffuse states with known dynamics take part. Further states for such a response would repeat
-    their roots, which is slow, and leaves the banded kernels with a covariance that is nearly singular.
+    Only diffuse states with known dynamics take part. Further states for such a response would
+    repeat their roots, which is slow, and leaves the banded kernels with a covariance that is
+    nearly singular.
     """
     hosts = [block for block in blocks if has_known_start(block) and not block.fixed_effects]
     hosts = [block for block in hosts if block["Z"].shape[:2] == (1, 1) and len(block["T"]) == 1]
@@ -116,7 +132,8 @@ def _among_unknown_starts(blocks: list[Block], wanted: Callable[[np.ndarray], np
 def _seasonal(setting: Setting) -> Loading:
     if setting.period is None:
         raise InputError(
-            "Seasonal outliers need a whole period. Add a seasonal component, or pass GrossErrors(period=...)."
+            "Seasonal outliers need a whole period. Add a seasonal component, or pass "
+            "GrossErrors(period=...)."
         )
     period = setting.period
     if not setting.separate and period <= sum(block.size for block in setting.blocks):
@@ -176,7 +193,9 @@ KINDS = {
         ),
         Kind(
             name="slope",
-            response=lambda setting: own_states(setting, [[1.0, 1.0], [0.0, 1.0]], direction=[1.0, 1.0]),
+            response=lambda setting: own_states(
+                setting, [[1.0, 1.0], [0.0, 1.0]], direction=[1.0, 1.0]
+            ),
             rate_prior=_RARE,
             sparse_prior=(0.15, 0.0),
             lasting=True,

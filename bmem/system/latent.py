@@ -11,7 +11,8 @@ from bmem.kernels.volatility.update import VolatilityState, count_moves
 
 @dataclass(frozen=True, eq=False)
 class Latent:
-    """A log volatility is a vector: the path's n values, then one term for each season; see `kernels.volatility`.
+    """A log volatility is a vector: the path's n values, then one term for each season; see
+    `kernels.volatility`.
 
     Under heavy tails, it is n independent values.
     """
@@ -43,7 +44,9 @@ class Latent:
     def variances(self, logs: np.ndarray) -> np.ndarray:
         """v[t] for one log volatility, or for several along the last axis."""
         n = self.weights.size
-        return np.exp(logs[..., :n] + (logs[..., n + np.arange(n) % self.period] if self.period else 0.0))
+        return np.exp(
+            logs[..., :n] + (logs[..., n + np.arange(n) % self.period] if self.period else 0.0)
+        )
 
     def centred(self, path: np.ndarray, season: np.ndarray) -> np.ndarray:
         by_time = season[np.arange(path.size) % self.period] if self.period else 0 * path

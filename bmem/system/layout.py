@@ -26,7 +26,8 @@ from bmem.system.outlier_model import OutlierModel, Shock
 from bmem.system.transform import Transform
 from bmem.system.units import Units, units_of
 
-# An additive shock that never happens by itself. Giving it a variance is the way to leave a point out.
+# An additive shock that never happens by itself. Giving it a variance is the way to leave a point
+# out.
 NEVER_ADDITIVE = Shock("additive", parameter("rate", 0.0, ()), parameter("scale", 1.0, ()))
 # How many steps beyond a bound a latent value may lie. Much further, unseen outliers would cost the
 # band its precision. A state that is seen only on the bound, like the season of a day that is
@@ -38,7 +39,10 @@ _DEPTH_IN_SPREADS = 4.0
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """Make one with `checks.lay_out`. The variants of a layout share its system values, and so its draws."""
+    """Make one with `checks.lay_out`.
+
+    The variants of a layout share its system values, and so its draws.
+    """
 
     recorded: Observations
     model: Component  # without its transform
@@ -47,7 +51,8 @@ class Layout:
     fitted: int
     integrate_mean: bool = False
     transform: Transform = Transform()
-    # Variants: with an additive shock even if the method has none; with every effect in its own states.
+    # Variants: with an additive shock even if the method has none; with every effect in its own
+    # states.
     extra_additive: bool = False
     separate: bool = False
     # Whether a drift is integrated out with the mean, since changes of slope compete with it.
@@ -67,20 +72,32 @@ class Layout:
     def with_additive(self) -> "Layout":
         if "additive" in self.outlier_model.kinds:
             return self
-        return replace(self, extra_additive=True, outlier_model=replace(self.outlier_model, full_noise=False))
+        return replace(
+            self, extra_additive=True, outlier_model=replace(self.outlier_model, full_noise=False)
+        )
 
     @cached_property
     def model_blocks(self) -> list[Block]:
         parts = self.model.parts
-        context = Context(self.data, self.scales, self.fitted, has_constant=True, integrate_drift=self.integrate_drift)
+        context = Context(
+            self.data,
+            self.scales,
+            self.fitted,
+            has_constant=True,
+            integrate_drift=self.integrate_drift,
+        )
         contexts = _contexts(parts, context)
         blocks = [part.block(context) for part, context in zip(parts, contexts, strict=True)]
         for block in blocks:
             if not all(np.isfinite(matrix).all() for matrix in block.matrices.values()):
-                raise InputError(f"The matrices of {block.name!r} hold NaN or infinity. Check its arguments.")
+                raise InputError(
+                    f"The matrices of {block.name!r} hold NaN or infinity. Check its arguments."
+                )
         first_arima = next((i for i, part in enumerate(parts) if isinstance(part, ARIMA)), None)
         if first_arima is not None and constant_states(blocks) is None:
-            context = contexts[first_arima]._replace(has_constant=False, integrate_mean=self.integrate_mean)
+            context = contexts[first_arima]._replace(
+                has_constant=False, integrate_mean=self.integrate_mean
+            )
             blocks[first_arima] = parts[first_arima].block(context)
         if self.separate or not self.outlier_model.full_noise:
             blocks = [piece for block in blocks for piece in noise_as_states(block)]
@@ -97,7 +114,9 @@ class Layout:
         shocks = self.outlier_model.shocks
         if (self.extra_additive or self.separate) and "additive" not in self.outlier_model.kinds:
             shocks = (*shocks, NEVER_ADDITIVE)
-        setting = Setting(0, self.model_blocks, self.outlier_model.decay, self.shock_period, self.separate)
+        setting = Setting(
+            0, self.model_blocks, self.outlier_model.decay, self.shock_period, self.separate
+        )
         return [
             ShockType(shock, series, KINDS[shock.kind].response(setting._replace(series=series)))
             for shock in shocks
@@ -106,17 +125,28 @@ class Layout:
 
     @property
     def shock_names(self) -> list[str]:
-        return [self.name_in(shock_type.shock.kind, shock_type.series) for shock_type in self.shock_types]
+        return [
+            self.name_in(shock_type.shock.kind, shock_type.series)
+            for shock_type in self.shock_types
+        ]
 
     def name_in(self, name: str, series: int) -> str:
         return f"{name}[{self.data.names[series]}]" if self.data.multivariate else name
 
     @cached_property
     def blocks(self) -> list[Block]:
-        entered = [shock_type.loading.block for shock_type in self.shock_types if shock_type.loading.block is not None]
+        entered = [
+            shock_type.loading.block
+            for shock_type in self.shock_types
+            if shock_type.loading.block is not None
+        ]
         blocks = list({id(block): block for block in [*self.model_blocks, *entered]}.values())
         # The kernels need a state, even for pure noise.
-        return blocks if any(b.size for b in blocks) else [*blocks, Block.empty("", 1, len(self.data.names))]
+        return (
+            blocks
+            if any(b.size for b in blocks)
+            else [*blocks, Block.empty("", 1, len(self.data.names))]
+        )
 
     def states_of(self, block: Block) -> slice:
         return state_spans(self.blocks)[[id(other) for other in self.blocks].index(id(block))]
@@ -138,7 +168,9 @@ class Layout:
     @property
     def held_states(self) -> np.ndarray:
         """The states of all `state_parameters`, in order."""
-        return np.concatenate([[], *(held.states for held in self.state_parameters)]).astype(np.int64)
+        return np.concatenate([[], *(held.states for held in self.state_parameters)]).astype(
+            np.int64
+        )
 
     @cached_property
     def system_values(self) -> ValueIndex:
@@ -168,17 +200,23 @@ class Layout:
         return y
 
     def effect(self, times: Any, series: Any, sizes: np.ndarray, y: Any = None) -> np.ndarray:
-        """In the data's units: how much outliers of these sizes, in the kernels', added to the records.
+        """In the data's units: how much outliers of these sizes, in the kernels', added to the
+        records.
 
         `y` holds the latent values that go with the sizes, if there are any.
         """
         where = times, series
         if not self.altered:
             return self.units.scale * sizes + (self.data.values[where] - self.values[where])
-        return self.recorded.values[where] - self.units.restore((self.y[where] if y is None else y) - sizes)
+        return self.recorded.values[where] - self.units.restore(
+            (self.y[where] if y is None else y) - sizes
+        )
 
     def percent(self, times: Any, series: Any, effects: np.ndarray) -> np.ndarray:
-        """Effects as a percentage of the value without them. NaN unless that is positive, and no value negative."""
+        """Effects as a percentage of the value without them.
+
+        NaN unless that is positive, and no value negative.
+        """
         without = self.recorded.values[times, series] - effects
         positive = (without > 0) & ~(self.recorded.values[: self.fitted] < 0).any(axis=0)[series]
         return 100 * effects / np.where(positive, without, np.nan)
@@ -190,12 +228,19 @@ class Layout:
     @cached_property
     def latent(self) -> Latent:
         recorded = self.recorded.values[:, 0]
-        bounds, telling = np.zeros((0, 2)), ~np.isnan(recorded) & (np.arange(recorded.size) < self.fitted)
+        bounds, telling = (
+            np.zeros((0, 2)),
+            ~np.isnan(recorded) & (np.arange(recorded.size) < self.fitted),
+        )
         if self.transform.counts or (
             self.transform.censors(self.recorded.values) and "additive" in self.outlier_model.kinds
         ):
             inside = telling & (self.transform.sides(recorded) == 0)
-            steps = _DEPTH_IN_STEPS if is_identified(self.model_blocks, inside[:, None]) else _SHALLOW_DEPTH
+            steps = (
+                _DEPTH_IN_STEPS
+                if is_identified(self.model_blocks, inside[:, None])
+                else _SHALLOW_DEPTH
+            )
             depth = steps * self.units.scale + _DEPTH_IN_SPREADS * self.scales.spread
             # An interval goes with its value, if that was pulled in.
             moved = self.data.values - self.values
@@ -212,8 +257,12 @@ class Layout:
 
     @cached_property
     def log_slopes(self) -> np.ndarray:
-        """(n, p): add this to a point's log density in the kernels' units to get that of the record; 0 in gaps."""
-        slopes = np.nan_to_num(self.transform.log_slope(self.recorded.values) - np.log(self.units.scale))
+        """(n, p): add this to a point's log density in the kernels' units to get that of the
+        record; 0 in gaps.
+        """
+        slopes = np.nan_to_num(
+            self.transform.log_slope(self.recorded.values) - np.log(self.units.scale)
+        )
         # The kernels give a latent value's interval its probability, which has no unit.
         slopes[self.latent.cells] = 0.0
         return slopes
@@ -232,30 +281,48 @@ class Layout:
         if outlier_model.constants:
             found = outlier_model.constants(self)
             outlier_model = replace(
-                outlier_model, settings=(*outlier_model.settings, Parameter("", found, (), found.shape))
+                outlier_model,
+                settings=(*outlier_model.settings, Parameter("", found, (), found.shape)),
             )
         own_states = sum(block.size for block in self.model_blocks if block.name != "noise")
         horizon = 0 if outlier_model.marginal else 2 * own_states + 20
         estimated = any(not p.fixed for block in self.model_blocks for p in block.parameters)
         floor = self.scales.floor if outlier_model.robust and estimated else 0.0
         return pack(
-            blocks, self.shock_types, outlier_model, self.system_values, self.units.scale, floor, horizon, self.latent
+            blocks,
+            self.shock_types,
+            outlier_model,
+            self.system_values,
+            self.units.scale,
+            floor,
+            horizon,
+            self.latent,
         )
 
     def system(
-        self, system_values: np.ndarray, log_volatility: np.ndarray | None = None, packed: Packed | None = None
+        self,
+        system_values: np.ndarray,
+        log_volatility: np.ndarray | None = None,
+        packed: Packed | None = None,
     ) -> System:
-        """Without a log volatility, the noise is that of a typical time throughout. `packed` may be a part."""
+        """Without a log volatility, the noise is that of a typical time throughout.
+
+        `packed` may be a part.
+        """
         packed = packed or self.packed
         if log_volatility is not None and log_volatility.size:
             packed = packed._replace(template=packed.template.copy())
-            unpack(packed.shape, packed.template).volatility[:] = self.latent.variances(log_volatility)
+            unpack(packed.shape, packed.template).volatility[:] = self.latent.variances(
+                log_volatility
+            )
         return realise(packed, np.ascontiguousarray(system_values))
 
     @cached_property
     def allowed(self) -> np.ndarray:
         """(n, K): where a shock may happen. One in a gap could not be dated."""
-        allowed = np.ascontiguousarray(self.data.observed[:, [shock_type.series for shock_type in self.shock_types]])
+        allowed = np.ascontiguousarray(
+            self.data.observed[:, [shock_type.series for shock_type in self.shock_types]]
+        )
         for k, shock_type in enumerate(self.shock_types):
             # A lasting change at the first point is just another start.
             if KINDS[shock_type.shock.kind].lasting:
@@ -285,7 +352,9 @@ def _contexts(parts: tuple[Component, ...], base: Context) -> list[Context]:
             continue
         seen[sort] += 1
         if isinstance(part, Seasonal) and len(seasons) > 1:
-            covered = tuple(f for other in seasons[: seasons.index(part)] for f in other.frequencies)
+            covered = tuple(
+                f for other in seasons[: seasons.index(part)] for f in other.frequencies
+            )
             contexts.append(base._replace(suffix=f"_{part.period:g}", covered=covered))
         else:
             contexts.append(base._replace(suffix=f"_{seen[sort]}" if seen[sort] > 1 else ""))

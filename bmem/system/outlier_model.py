@@ -29,7 +29,8 @@ class OutlierModel:
     large: float = 0.0
     # These become `System.settings`, in order.
     settings: tuple[Parameter, ...] = ()
-    # Given the layout, numbers that depend on the data but on no parameter. They follow the settings.
+    # Given the layout, numbers that depend on the data but on no parameter. They follow the
+    # settings.
     constants: Callable[[Any], np.ndarray] | None = None
     # Whether the filter reads all of H. If not, correlated noise moves into the state.
     full_noise: bool = False

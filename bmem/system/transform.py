@@ -93,7 +93,10 @@ class Transform:
         return values if self.power is None else special.boxcox(values - self.lower, self.power)
 
     def forward(self, values: np.ndarray) -> np.ndarray:
-        """z for each recorded value. A count gets a fixed point within its interval, from which sampling starts."""
+        """z for each recorded value.
+
+        A count gets a fixed point within its interval, from which sampling starts.
+        """
         if not self.alters(values):
             return values
         values = self._admitted(values)

@@ -1,4 +1,6 @@
-"""Between the data's units and the kernels', in which the series is centred and its steps are of size one."""
+"""Between the data's units and the kernels', in which the series is centred and its steps are of
+size one.
+"""
 
 from dataclasses import dataclass
 
@@ -12,7 +14,9 @@ from bmem.system.transform import Transform
 
 @dataclass(frozen=True, eq=False)
 class Units:
-    """On the model's scale, the kernels' y is `centre + scale * y`, and their x is `offsets + states * x`."""
+    """On the model's scale, the kernels' y is `centre + scale * y`, and their x is
+    `offsets + states * x`.
+    """
 
     centre: float
     scale: float

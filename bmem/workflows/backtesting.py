@@ -38,7 +38,9 @@ def _intervals(results: dict[str, Result]) -> np.ndarray:
     return np.where(inexact, limits, np.nan)
 
 
-def _log_scores(early: Fitted, whole: Problem, mixture: Mixture, span: slice, intervals: np.ndarray) -> np.ndarray:
+def _log_scores(
+    early: Fitted, whole: Problem, mixture: Mixture, span: slice, intervals: np.ndarray
+) -> np.ndarray:
     """The log probability of each record's interval, or its log density if it has none."""
     layout = early.problem.continued(whole.data, whole.model).layout
     standardised = layout.units.standardise(layout.data.values[span])
@@ -51,18 +53,25 @@ def _forecast_errors(
     judged: Result | Combination, origin: int, steps: int, prob: float, intervals: np.ndarray
 ) -> np.ndarray:
     """(measures, steps, series): the error, the log density and whether the interval covers."""
-    mixed = judged if isinstance(judged, Combination) else Combination({"": judged}, pd.Series([1.0]))
+    mixed = (
+        judged if isinstance(judged, Combination) else Combination({"": judged}, pd.Series([1.0]))
+    )
     fits, members, scores, span = [], [], [], slice(origin, origin + steps)
     for result in mixed.results.values():
         fits.append(refit(result, origin, draws=200))
         members.append(member(fits[-1], 1.0, steps, None, outliers=True))
-        scores.append(_log_scores(fits[-1], record_of(result).fitted.problem, members[-1].mixture, span, intervals))
+        scores.append(
+            _log_scores(
+                fits[-1], record_of(result).fitted.problem, members[-1].mixture, span, intervals
+            )
+        )
     # Weights that came from the data must not have seen what they are scored on.
     weights = mixture_weights(fits) if mixed.learned else mixed.weights.to_numpy()
     members = [each._replace(weight=weight) for each, weight in zip(members, weights, strict=True)]
     lead = record_of(lead_of(mixed))
     middle, lower, upper = (
-        floored(pd.DataFrame(part), fits[0], lead.floored).to_numpy() for part in pooled_forecast(members, prob)
+        floored(pd.DataFrame(part), fits[0], lead.floored).to_numpy()
+        for part in pooled_forecast(members, prob)
     )
     actual, log_score = (
         lead.fitted.problem.data.values[span],
@@ -79,15 +88,25 @@ def _with_members(results: Any) -> tuple[dict[str, Result | Combination], dict[s
     if not isinstance(given, Sequence) or not any(isinstance(each, Combination) for each in given):
         return dict(named(results)), named(results)
     names = (
-        listed if isinstance(listed, Mapping) else [f"{type(each).__name__} {i + 1}" for i, each in enumerate(given)]
+        listed
+        if isinstance(listed, Mapping)
+        else [f"{type(each).__name__} {i + 1}" for i, each in enumerate(given)]
     )
     found = dict(zip(names, given, strict=True))
-    parts = ((name, each.results if isinstance(each, Combination) else {"": each}) for name, each in found.items())
-    return found, named({f"{name} {own}".strip(): result for name, part in parts for own, result in part.items()})
+    parts = (
+        (name, each.results if isinstance(each, Combination) else {"": each})
+        for name, each in found.items()
+    )
+    return found, named(
+        {f"{name} {own}".strip(): result for name, part in parts for own, result in part.items()}
+    )
 
 
 def backtest(
-    results: Result | Combination | Mapping[str, Result | Combination] | Sequence[Result | Combination],
+    results: Result
+    | Combination
+    | Mapping[str, Result | Combination]
+    | Sequence[Result | Combination],
     steps: int = 1,
     *,
     origins: int = 30,
@@ -95,14 +114,16 @@ def backtest(
     prob: float = 0.95,
     progressbar: bool = True,
 ) -> pd.DataFrame:
-    """Refit each result at several earlier times, and score its forecasts against what then happened.
+    """Refit each result at several earlier times, and score its forecasts against what then
+    happened.
 
-    Forecasts allow for future outliers, since the data that they are scored on hold them. If any result
-    reads a count or a value on a bound as an interval, all are scored by the probability that they
-    gave to that interval.
+    Forecasts allow for future outliers, since the data that they are scored on hold them. If any
+    result reads a count or a value on a bound as an interval, all are scored by the probability
+    that they gave to that interval.
 
     Args:
-        results: One result or combination, or several for one series, by name. All members are refitted.
+        results: One result or combination, or several for one series, by name. All members are
+            refitted.
         steps: How far ahead to forecast.
         origins: At most this many refits, evenly spaced from `start` to the end.
         start: The first time to forecast. By default the middle of the series.
@@ -110,7 +131,8 @@ def backtest(
         progressbar: Show progress on standard error if it takes long.
 
     Returns:
-        One row for each result and horizon, with `mse`, `mae`, the mean `log_score`, `coverage` and the count `n`.
+        One row for each result and horizon, with `mse`, `mae`, the mean `log_score`, `coverage` and
+        the count `n`.
 
     Examples:
         >>> bmem.backtest({"local level": estimate}, steps=2, origins=5)["n"].tolist()
@@ -121,7 +143,10 @@ def backtest(
     first = first_origin(members, start)
     last = observed_times(members)[-1] + 1 - whole_number("steps", steps, 1)
     if last < first:
-        raise InputError(f"Fewer than {steps} times follow the first origin. Use fewer steps or an earlier start.")
+        raise InputError(
+            f"Fewer than {steps} times follow the first origin. Use fewer steps or an earlier "
+            "start."
+        )
     count = min(whole_number("origins", origins, 1), last - first + 1)
     lengths = np.unique(np.linspace(first, last, count).round().astype(int))
     intervals = _intervals(members)
@@ -132,8 +157,14 @@ def backtest(
             for length in lengths:
                 rows.append(_forecast_errors(result, int(length), steps, prob, intervals))
                 progress.add()
-            error, log_score, covered = (pd.DataFrame(part) for part in np.concatenate(rows, axis=2).swapaxes(1, 2))
-            columns = {"mse": (error**2).mean(), "mae": error.abs().mean(), "log_score": log_score.mean()}
+            error, log_score, covered = (
+                pd.DataFrame(part) for part in np.concatenate(rows, axis=2).swapaxes(1, 2)
+            )
+            columns = {
+                "mse": (error**2).mean(),
+                "mae": error.abs().mean(),
+                "log_score": log_score.mean(),
+            }
             table = pd.DataFrame(columns | {"coverage": covered.mean(), "n": error.count()})
             tables[name] = table.set_axis(pd.RangeIndex(1, steps + 1, name="horizon"))
     return pd.concat(tables, names=["result"])

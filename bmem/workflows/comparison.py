@@ -23,7 +23,8 @@ from bmem.workflows.refining import refine
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# WAIC is unreliable for a point whose log density varies more than this (Vehtari, Gelman and Gabry 2017).
+# WAIC is unreliable for a point whose log density varies more than this (Vehtari, Gelman and Gabry
+# 2017).
 _WAIC_VARIANCE = 0.4
 
 
@@ -37,7 +38,9 @@ class Lfo(ELPDData):
     _kind: ClassVar[str] = "lfo"
 
 
-def elpd_data(kind: type[ELPDData], pointwise: np.ndarray, penalty: float, draws: int, warning: bool) -> ELPDData:
+def elpd_data(
+    kind: type[ELPDData], pointwise: np.ndarray, penalty: float, draws: int, warning: bool
+) -> ELPDData:
     return kind(
         elpd=float(pointwise.sum()),
         se=float(np.sqrt(pointwise.size * pointwise.var())),
@@ -51,31 +54,55 @@ def elpd_data(kind: type[ELPDData], pointwise: np.ndarray, penalty: float, draws
     )
 
 
-def named(results: Result | Mapping[str, Result] | Sequence[Result], least: int = 1) -> dict[str, Result]:
-    """Results by name, checked to be of the same data. In a list, they are named after model and method."""
+def named(
+    results: Result | Mapping[str, Result] | Sequence[Result], least: int = 1
+) -> dict[str, Result]:
+    """Results by name, checked to be of the same data.
+
+    In a list, they are named after model and method.
+    """
     if isinstance(results, Result):
         results = [results]
     listed = list(results.values()) if isinstance(results, Mapping) else results
-    if not isinstance(listed, Sequence) or len(listed) < least or not all(isinstance(r, Result) for r in listed):
+    if (
+        not isinstance(listed, Sequence)
+        or len(listed) < least
+        or not all(isinstance(r, Result) for r in listed)
+    ):
         raise InputError(
-            f"Pass at least {least} result(s) of bmem.sample or bmem.fit, as in {{'robust': a, 'plain': b}}."
+            f"Pass at least {least} result(s) of bmem.sample or bmem.fit, as in "
+            f"{{'robust': a, 'plain': b}}."
         )
-    found = dict(results) if isinstance(results, Mapping) else {f"{r.model!r}, {r.method!r}": r for r in listed}
+    found = (
+        dict(results)
+        if isinstance(results, Mapping)
+        else {f"{r.model!r}, {r.method!r}": r for r in listed}
+    )
     if len(found) < len(listed):
-        raise InputError("Two of the results have the same model and method. Pass a dict, to name them.")
-    (first_name, first), *others = ((name, record_of(result).fitted.problem.data) for name, result in found.items())
+        raise InputError(
+            "Two of the results have the same model and method. Pass a dict, to name them."
+        )
+    (first_name, first), *others = (
+        (name, record_of(result).fitted.problem.data) for name, result in found.items()
+    )
     for name, data in others:
         if not np.array_equal(data.values, first.values, equal_nan=True):
             raise InputError(
-                f"{name!r} and {first_name!r} were fitted to different data, so their scores can't be compared. "
-                "Fit both to the same series, with the same transform and gaps."
+                f"{name!r} and {first_name!r} were fitted to different data, so their scores "
+                "can't be compared. Fit both to the same series, with the same transform and "
+                "gaps."
             )
     return found
 
 
 def require_same_events(results: Mapping[str, Result], times: np.ndarray) -> None:
-    """Refuse to rank a probability against a density at any of these times: only the second depends on the unit."""
-    inexact = {name: np.intersect1d(record_of(r).fitted.layout.latent.cells, times) for name, r in results.items()}
+    """Refuse to rank a probability against a density at any of these times: only the second depends
+    on the unit.
+    """
+    inexact = {
+        name: np.intersect1d(record_of(r).fitted.layout.latent.cells, times)
+        for name, r in results.items()
+    }
     for one, other in permutations(inexact, 2):
         if not np.setdiff1d(inexact[one], inexact[other]).size:
             continue
@@ -95,19 +122,27 @@ def _waic(log_likelihood: np.ndarray) -> ELPDData:
     flat = log_likelihood.reshape(-1, log_likelihood.shape[-1])
     variance = flat.var(axis=0, ddof=1)
     pointwise = special.logsumexp(flat, axis=0) - np.log(len(flat)) - variance
-    return elpd_data(Waic, pointwise, float(variance.sum()), len(flat), bool((variance > _WAIC_VARIANCE).any()))
+    return elpd_data(
+        Waic, pointwise, float(variance.sum()), len(flat), bool((variance > _WAIC_VARIANCE).any())
+    )
 
 
-def _loo(result: Posterior, stride: int, log_likelihood: np.ndarray, points: np.ndarray) -> ELPDData:
+def _loo(
+    result: Posterior, stride: int, log_likelihood: np.ndarray, points: np.ndarray
+) -> ELPDData:
     scores = xr.Dataset({"y": (("chain", "draw", "point"), log_likelihood)})
     fitted = record_of(result).fitted
     posterior = parameter_dataset(fitted).isel(draw=slice(None, None, stride))
     if not posterior.data_vars:
-        raise InputError("A result with no free parameters has nothing to reweight. Compare by ic='waic' or 'lfo'.")
+        raise InputError(
+            "A result with no free parameters has nothing to reweight. Compare by ic='waic' or "
+            "'lfo'."
+        )
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the table says which results have high Pareto k
         score = arviz_stats.loo(
-            xr.DataTree.from_dict({"posterior": posterior, "log_likelihood": scores}), pointwise=True
+            xr.DataTree.from_dict({"posterior": posterior, "log_likelihood": scores}),
+            pointwise=True,
         )
         refine(score, fitted, log_likelihood, points)
     return score
@@ -118,30 +153,37 @@ def left_out_scores(results: dict[str, Result], ic: str) -> dict[str, ELPDData]:
     posteriors = {name: result for name, result in results.items() if isinstance(result, Posterior)}
     if len(posteriors) < len(results):
         raise InputError(
-            f"{[name for name in results if name not in posteriors]} are point estimates, and {ic!r} needs "
-            "posteriors. Use bmem.sample for them, or compare by ic='lfo'."
+            f"{[name for name in results if name not in posteriors]} are point estimates, and "
+            f"{ic!r} needs posteriors. Use bmem.sample for them, or compare by ic='lfo'."
         )
-    common = np.logical_and.reduce([record_of(result).pointwise.points for result in posteriors.values()])
+    common = np.logical_and.reduce(
+        [record_of(result).pointwise.points for result in posteriors.values()]
+    )
     require_same_events(posteriors, np.flatnonzero(common.any(axis=1)))
     scores = {}
     for name, result in posteriors.items():
         stride, log_likelihood = record_of(result).pointwise.for_comparison
         log_likelihood = log_likelihood[..., common[record_of(result).pointwise.points]]
-        scores[name] = _loo(result, stride, log_likelihood, common) if ic == "loo" else _waic(log_likelihood)
+        scores[name] = (
+            _loo(result, stride, log_likelihood, common) if ic == "loo" else _waic(log_likelihood)
+        )
     return scores
 
 
 def loo(result: Posterior) -> ELPDData:
-    """A posterior's leave-one-out score, with the points at which importance sampling fails refined by refits.
+    """A posterior's leave-one-out score, with the points at which importance sampling fails refined
+    by refits.
 
-    It is `arviz.loo(result.idata)` (Vehtari, Gelman and Gabry 2017), except that the model is sampled again without
-    each of up to ten points whose Pareto k is too high. `compare` does the same.
+    It is `arviz.loo(result.idata)` (Vehtari, Gelman and Gabry 2017), except that the model is
+    sampled again without each of up to ten points whose Pareto k is too high. `compare` does the
+    same.
 
     Args:
         result: A result of `sample`.
 
     Returns:
-        ArviZ's pointwise result, in order of time. A refined point has a Pareto k of 0 if its score can be trusted.
+        ArviZ's pointwise result, in order of time. A refined point has a Pareto k of 0 if its score
+        can be trusted.
 
     Examples:
         >>> round(bmem.loo(result).elpd / 100)
@@ -151,7 +193,8 @@ def loo(result: Posterior) -> ELPDData:
 
 
 def comparison_table(scores: dict[str, Any], ic: str) -> pd.DataFrame:
-    # Stacking exponentiates the scores, which underflows where every model fails; a common shift changes no column.
+    # Stacking exponentiates the scores, which underflows where every model fails; a common shift
+    # changes no column.
     best = np.max([score.elpd_i.values for score in scores.values()], axis=0)
     shifted = {name: replace(score, elpd_i=score.elpd_i - best) for name, score in scores.items()}
     table = arviz_stats.compare(shifted, round_to="none")
@@ -160,8 +203,8 @@ def comparison_table(scores: dict[str, Any], ic: str) -> pd.DataFrame:
         table.loc[doubtful, "diag_elpd"] = f"variance > {_WAIC_VARIANCE}"
     if doubtful:
         warnings.warn(
-            f"{ic.upper()} is unreliable for {doubtful}: a few points sway the fit, as outliers do to a method that "
-            "is not robust. Check the ranking with ic='lfo'.",
+            f"{ic.upper()} is unreliable for {doubtful}: a few points sway the fit, as outliers "
+            "do to a method that is not robust. Check the ranking with ic='lfo'.",
             TrustWarning,
             stacklevel=3,
         )
@@ -187,4 +230,6 @@ def plot_comparison(
     """
     from bmem.results import figures
 
-    return figures.overlay({name: record_of(r).fitted for name, r in named(results).items()}, ax, series)
+    return figures.overlay(
+        {name: record_of(r).fitted for name, r in named(results).items()}, ax, series
+    )

@@ -15,13 +15,17 @@ from bmem.methods.problem import define_problem
 from bmem.results.result import announced
 
 
-def sensitivity_curve(y: Data, model: Component, method: Method, errors: ArrayLike | None = None) -> pd.DataFrame:
+def sensitivity_curve(
+    y: Data, model: Component, method: Method, errors: ArrayLike | None = None
+) -> pd.DataFrame:
     """How each estimate of `fit` responds to the value of the last observation.
 
-    The series is fitted without that point, then with it placed at each of `errors` from its prediction. A
-    robust method's curve is bounded; under `Kalman()` that of a variance grows with the error's square.
+    The series is fitted without that point, then with it placed at each of `errors` from its
+    prediction. A robust method's curve is bounded; under `Kalman()` that of a variance grows with
+    the error's square.
 
-    Where estimating equations have several roots, the curve keeps to that of the first fit, and jumps if it vanishes.
+    Where estimating equations have several roots, the curve keeps to that of the first fit, and
+    jumps if it vanishes.
 
     Args:
         y: One series.
@@ -30,15 +34,18 @@ def sensitivity_curve(y: Data, model: Component, method: Method, errors: ArrayLi
         errors: In sds of the prediction. By default 41 values from -10 to 10.
 
     Returns:
-        A row for each error and a column for each estimated parameter: the change in its estimate, times the
-        number of other observations. A row is NaN if its fit failed or ended on a boundary.
+        A row for each error and a column for each estimated parameter: the change in its estimate,
+        times the number of other observations. A row is NaN if its fit failed or ended on a
+        boundary.
 
     Warns:
         TrustWarning: If the fit without the last point failed or ended on a boundary.
 
     Examples:
         >>> y = bmem.datasets.load("nile")
-        >>> curve = bmem.sensitivity_curve(y, bmem.Level() + bmem.Noise(), bmem.Kalman(), errors=[0, 5, 10])
+        >>> curve = bmem.sensitivity_curve(
+        ...     y, bmem.Level() + bmem.Noise(), bmem.Kalman(), errors=[0, 5, 10]
+        ... )
         >>> curve["sigma_noise"].is_monotonic_increasing
         True
     """
@@ -50,17 +57,29 @@ def sensitivity_curve(y: Data, model: Component, method: Method, errors: ArrayLi
     except (TypeError, ValueError):
         grid = np.zeros(0)
     if grid.ndim != 1 or not grid.size or not np.isfinite(grid).all():
-        raise InputError(f"errors must be a list of finite numbers, such as [-5, 0, 5], not {errors!r}.")
+        raise InputError(
+            f"errors must be a list of finite numbers, such as [-5, 0, 5], not {errors!r}."
+        )
     series, last = data.labelled(data.values.copy()), int(np.flatnonzero(data.observed)[-1])
     series.iloc[last] = np.nan
-    base, theta = fit_from(define_problem(as_observations(series), model, method, point_estimate=True), None)
+    base, theta = fit_from(
+        define_problem(as_observations(series), model, method, point_estimate=True), None
+    )
     announced(base)
-    # A search from afar would end at one root or another by chance. One from a boundary would stay there.
+    # A search from afar would end at one root or another by chance. One from a boundary would stay
+    # there.
     start = None if base.warnings else theta
     prediction = base.clean(prob=float(special.erf(np.sqrt(0.5)))).iloc[last]
     estimates, rows = base.summary()["estimate"], []
     for error in grid:
-        series.iloc[last] = prediction["clean"] + error * (prediction["upper"] - prediction["clean"])
-        moved, _ = fit_from(define_problem(as_observations(series), model, method, point_estimate=True), start)
-        rows.append((moved.summary()["estimate"] - estimates) * (np.nan if moved.warnings else data.observed.sum() - 1))
+        series.iloc[last] = prediction["clean"] + error * (
+            prediction["upper"] - prediction["clean"]
+        )
+        moved, _ = fit_from(
+            define_problem(as_observations(series), model, method, point_estimate=True), start
+        )
+        rows.append(
+            (moved.summary()["estimate"] - estimates)
+            * (np.nan if moved.warnings else data.observed.sum() - 1)
+        )
     return pd.DataFrame(rows, index=pd.Index(grid, name="error"))

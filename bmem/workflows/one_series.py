@@ -45,15 +45,17 @@ def sample(
     """Draw from the posterior of a model's parameters and, with `GrossErrors`, of its outliers.
 
     Args:
-        y: A pandas Series, an array or a list, with NaN in gaps; for a multivariate `StateSpace`, a table.
-        model: A sum of components. By default `choose_model(y)`, to which a `Calendar` alone is added.
-        method: How outliers are treated. By default `GrossErrors` with sparse rates, and with every kind of shock
-            that the model leaves room for; `result.method` shows it.
-        draws: Draws kept from each chain. `"auto"` samples until R-hat is under 1.01, the effective sample size
-            over 400 and each probability's Monte Carlo error under 0.03, up to 8,000 draws in all. By default
-            `"auto"` if bmem chooses the model, and otherwise 1,000.
-        tune: Draws spent adapting each chain first; at least 100 are always run. Under `draws="auto"`, tuning ends
-            sooner if the chains agree.
+        y: A pandas Series, an array or a list, with NaN in gaps; for a multivariate `StateSpace`, a
+            table.
+        model: A sum of components. By default `choose_model(y)`, to which a `Calendar` alone is
+            added.
+        method: How outliers are treated. By default `GrossErrors` with sparse rates, and with every
+            kind of shock that the model leaves room for; `result.method` shows it.
+        draws: Draws kept from each chain. `"auto"` samples until R-hat is under 1.01, the effective
+            sample size over 400 and each probability's Monte Carlo error under 0.03, up to 8,000
+            draws in all. By default `"auto"` if bmem chooses the model, and otherwise 1,000.
+        tune: Draws spent adapting each chain first; at least 100 are always run. Under
+            `draws="auto"`, tuning ends sooner if the chains agree.
         chains: Chains, each from its own dispersed start.
         cores: Chains run at once, in threads. By default, as many as there are cores.
         seed: The same seed gives the same result, whatever `cores` is.
@@ -78,7 +80,9 @@ def sample(
     completed = _completed(data, model, method)
     problem = define_problem(data, completed, method, collapse=True)
     count = default_draws(draws, chosen=completed is not model)
-    return announced(with_log_prior(sample_problem(problem, count, tune, chains, cores, seed, progressbar)))
+    return announced(
+        with_log_prior(sample_problem(problem, count, tune, chains, cores, seed, progressbar))
+    )
 
 
 def fit(y: Data, model: Component | None = None, method: Method | None = None) -> Estimate:
@@ -88,7 +92,8 @@ def fit(y: Data, model: Component | None = None, method: Method | None = None) -
 
     Args:
         y: The series, as for `sample`.
-        model: A sum of components. By default `choose_model(y)`, to which a `Calendar` alone is added.
+        model: A sum of components. By default `choose_model(y)`, to which a `Calendar` alone is
+            added.
         method: A classical filter or estimator. By default `Kalman()`, which is not robust.
 
     Returns:
@@ -104,7 +109,9 @@ def fit(y: Data, model: Component | None = None, method: Method | None = None) -
     """
     data = as_observations(y)
     model = _completed(data, model, method)
-    problem = define_problem(data, model, Kalman() if method is None else method, point_estimate=True)
+    problem = define_problem(
+        data, model, Kalman() if method is None else method, point_estimate=True
+    )
     return announced(fit_problem(problem))
 
 

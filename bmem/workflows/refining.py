@@ -1,4 +1,6 @@
-"""Leave-one-out scores for the points at which importance sampling fails, by a refit without each."""
+"""Leave-one-out scores for the points at which importance sampling fails, by a refit
+without each.
+"""
 
 from dataclasses import replace
 
@@ -14,13 +16,15 @@ from bmem.results.fitted import Fitted
 
 _MOST_POINTS = 10
 _DRAWS, _TUNE, _CHAINS = 250, 300, 2
-# With an overlap of so many draws, a bridge's error is about 2 / sqrt(overlap). From the first of these it beats the
-# importance sampling that failed, and from the second it is trusted.
+# With an overlap of so many draws, a bridge's error is about 2 / sqrt(overlap). From the first of
+# these it beats the importance sampling that failed, and from the second it is trusted.
 _USEFUL, _TRUSTED = 2.0, 40.0
 
 
 def _by_an_edge(shocks: ShockDraws, time: int, count: int) -> np.ndarray:
-    """(count, 1): for each draw, whether an episode begins or ends at this time, or just after it."""
+    """(count, 1): for each draw, whether an episode begins or ends at this time, or
+    just after it.
+    """
     firsts = shocks.episodes[:, FIRST]
     edges = np.column_stack([firsts, firsts + shocks.episodes[:, LENGTH]])
     owners = np.repeat(shocks.draws, shocks.episode_counts)
@@ -40,10 +44,18 @@ def _densities_without(fitted: Fitted, time: int, series: int) -> np.ndarray:
     trace = sample_chains(gapped, _DRAWS, _TUNE, _CHAINS, None, fitted.seed + time, False).trace
     latent = np.tile(layout.y[layout.latent.cells, 0], (len(trace.shocks.draws), 1))
     latent[:, np.isin(layout.latent.cells, gapped.layout.latent.cells)] = trace.shocks.values
-    trace = trace._replace(probability=fitted.trace.probability, shocks=trace.shocks._replace(values=latent))
+    trace = trace._replace(
+        probability=fitted.trace.probability, shocks=trace.shocks._replace(values=latent)
+    )
     whole, rng = replace(fitted, trace=trace), fitted.rng()
-    found = np.array([whole.left_out(draw, rng, False)[0][point] for draw, _ in whole.every_draw(layout.with_additive)])
-    # Pooling takes the density for a smooth function of the parameters. By an episode's end it is none.
+    found = np.array(
+        [
+            whole.left_out(draw, rng, False)[0][point]
+            for draw, _ in whole.every_draw(layout.with_additive)
+        ]
+    )
+    # Pooling takes the density for a smooth function of the parameters. By an episode's end it is
+    # none.
     edged = _by_an_edge(trace.shocks, time, len(found)) & ~np.isnan(found)
     smooth = ~(edged | np.isnan(found))
     if smooth.any():
@@ -53,27 +65,33 @@ def _densities_without(fitted: Fitted, time: int, series: int) -> np.ndarray:
 
 
 def bridged_density(seen: np.ndarray, unseen: np.ndarray) -> tuple[float, float]:
-    """A point's log predictive density, and the overlap of the draws that have and have not seen it.
+    """A point's log predictive density, and the overlap of the draws that have and have not seen
+    it.
 
-    Both arguments hold its log density at each draw. The answer is the ratio of the two posteriors' normalising
-    constants, so bridge sampling gives it (Meng and Wong 1996).
-    The mean over `unseen` alone would miss the tail on which a far point's density rests.
+    Both arguments hold its log density at each draw. The answer is the ratio of the two posteriors'
+    normalising constants, so bridge sampling gives it (Meng and Wong 1996). The mean over `unseen`
+    alone would miss the tail on which a far point's density rests.
     """
     both = np.r_[seen, unseen]
     if not np.isfinite(both).all():
         return np.nan, 0.0
-    middle = optimize.brentq(lambda c: special.expit(both - c).sum() - seen.size, both.min() - 30, both.max() + 30)
+    middle = optimize.brentq(
+        lambda c: special.expit(both - c).sum() - seen.size, both.min() - 30, both.max() + 30
+    )
     shares = special.expit(both - middle)
     return middle + np.log(seen.size / unseen.size), shares @ (1 - shares)
 
 
 def _mean_density(unseen: np.ndarray) -> tuple[float, float]:
-    """The plain mean and its effective number of draws, for a posterior that no such density links to the other."""
+    """The plain mean and its effective number of draws, for a posterior that no such density links
+    to the other.
+    """
     return special.logsumexp(unseen) - np.log(unseen.size), 1 / np.sum(special.softmax(unseen) ** 2)
 
 
 def refine(score: ELPDData, fitted: Fitted, log_likelihood: np.ndarray, points: np.ndarray) -> None:
-    """Mend the worst points of ArviZ's `score`, and set the Pareto k of those now trusted to 0, as `reloo` does.
+    """Mend the worst points of ArviZ's `score`, and set the Pareto k of those now trusted to 0, as
+    `reloo` does.
 
     `log_likelihood` is (chains, draws, points), for the cells of the (n, p) mask `points`.
     """

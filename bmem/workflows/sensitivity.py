@@ -43,7 +43,8 @@ def sensitivity(
     rates: Sequence[float] = (0.002, 0.02, 0.1),
     threshold: float = 0.5,
 ) -> pd.DataFrame:
-    """The probability of each flagged event under other slabs, and with every kind's rate fixed at other values.
+    """The probability of each flagged event under other slabs, and with every kind's rate fixed at
+    other values.
 
     Args:
         result: A posterior under `GrossErrors`.
@@ -52,7 +53,8 @@ def sensitivity(
         threshold: As for `outliers`.
 
     Returns:
-        `time`, `kind` and `probability` as in `outliers(threshold)`, then one column for each variant.
+        `time`, `kind` and `probability` as in `outliers(threshold)`, then one column for each
+        variant.
 
     Examples:
         >>> table = bmem.sensitivity(result, slabs=["normal"], rates=[0.1], threshold=0.4)
@@ -60,7 +62,10 @@ def sensitivity(
         [1899]
     """
     if not isinstance(result, Posterior) or not isinstance(method := result.method, GrossErrors):
-        raise InputError("sensitivity varies the prior of GrossErrors. Pass a result of bmem.sample with that method.")
+        raise InputError(
+            "sensitivity varies the prior of GrossErrors. Pass a result of bmem.sample with that "
+            "method."
+        )
     fitted, table = record_of(result).fitted, result.outliers(threshold)
     assert isinstance(fitted, SampledFit)
     cells = [np.divmod(row.cells, len(fitted.layout.shock_types)) for row in fitted.rows(threshold)]
@@ -72,23 +77,39 @@ def sensitivity(
     variants |= {f"rate={rate:g}": _with_rate(method, rate) for rate in rates}
     table = table.drop(columns=["size", "lower", "upper", "note", "percent", "impact"])
     for name, variant in variants.items():
-        problem = define_problem(fitted.problem.data.head(len(result.y)), result.model, variant, collapse=True)
-        sizes = size_draws(record_of(sample_problem(problem, 1000, 400, 2, None, fitted.seed, False)).fitted)
+        problem = define_problem(
+            fitted.problem.data.head(len(result.y)), result.model, variant, collapse=True
+        )
+        sizes = size_draws(
+            record_of(sample_problem(problem, 1000, 400, 2, None, fitted.seed, False)).fitted
+        )
         kinds = len(problem.layout.shock_types)
-        table[name] = [np.unique(sizes[:, times * kinds + k].indices).size / sizes.shape[0] for times, k in cells]
+        table[name] = [
+            np.unique(sizes[:, times * kinds + k].indices).size / sizes.shape[0]
+            for times, k in cells
+        ]
     return table
 
 
 def _influence(method: Method, errors: np.ndarray) -> np.ndarray:
-    """How far a local level moves for an error of this many sds, relative to how it moves for small ones."""
+    """How far a local level moves for an error of this many sds, relative to how it moves for small
+    ones.
+    """
     if not isinstance(method, Filter):
         outlier_model = method.outlier_model(Noise())
         shock = outlier_model.shocks[0]
         if not shock.scale.fixed:
-            raise InputError("The influence of a slab needs a fixed scale. Give GrossErrors a number for it.")
-        rate, width = float(shock.rate.given) if shock.rate.fixed else _TYPICAL_RATE, float(shock.scale.given)
+            raise InputError(
+                "The influence of a slab needs a fixed scale. Give GrossErrors a number for it."
+            )
+        rate, width = (
+            float(shock.rate.given) if shock.rate.fixed else _TYPICAL_RATE,
+            float(shock.scale.given),
+        )
         density = np.vectorize(
-            lambda x: log_mixture_density(outlier_model.family, rate, x / outlier_model.sd_factor, width)
+            lambda x: log_mixture_density(
+                outlier_model.family, rate, x / outlier_model.sd_factor, width
+            )
         )
         return (density(errors - 1e-4) - density(errors + 1e-4)) / 2e-4
     y = np.sin(np.arange(41.0) ** 2)
@@ -106,8 +127,11 @@ def _influence(method: Method, errors: np.ndarray) -> np.ndarray:
     return np.array(moves)
 
 
-def plot_influence(methods: Mapping[str, Method] | Sequence[Method] | None = None, ax: Panels = None) -> "Figure":
-    """Each method's influence function: what an error does to a local level, scaled to a slope of 1 at zero.
+def plot_influence(
+    methods: Mapping[str, Method] | Sequence[Method] | None = None, ax: Panels = None
+) -> "Figure":
+    """Each method's influence function: what an error does to a local level, scaled to a slope of 1
+    at zero.
 
     Args:
         methods: By default the Kalman filter, the three tuned slabs and `GrossErrors()`.
@@ -128,7 +152,9 @@ def plot_influence(methods: Mapping[str, Method] | Sequence[Method] | None = Non
             **{f"{slab}, tuned": GrossErrors.tuned(slab) for slab in FAMILIES},
             "default": GrossErrors(),
         }
-    by_name = methods if isinstance(methods, Mapping) else {repr(method): method for method in methods}
+    by_name = (
+        methods if isinstance(methods, Mapping) else {repr(method): method for method in methods}
+    )
     errors = np.r_[np.linspace(-12, 12, 481), -0.01, 0.01]
     curves = {name: _influence(method, errors) for name, method in by_name.items()}
     scaled = {name: curve[:-2] * 0.02 / (curve[-1] - curve[-2]) for name, curve in curves.items()}

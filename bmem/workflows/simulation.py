@@ -24,7 +24,9 @@ from bmem.system.layout import Layout
 from bmem.system.transform import Transform
 
 
-def _stick(z: np.ndarray, clean: np.ndarray, episodes: np.ndarray, rng: np.random.Generator) -> None:
+def _stick(
+    z: np.ndarray, clean: np.ndarray, episodes: np.ndarray, rng: np.random.Generator
+) -> None:
     """Half of them hold the last good value, and half bring their own; see `system.repeats`."""
     for first, length in episodes[:, [FIRST, LENGTH]].astype(int):
         if first and rng.random() < 0.5:
@@ -42,24 +44,26 @@ def simulate(
     seed: Seed = None,
     return_outliers: bool = False,
 ) -> pd.Series | pd.DataFrame | tuple[pd.Series | pd.DataFrame, pd.DataFrame]:
-    """Simulate a series. Levels, slopes and seasons start at zero, and a mean that isn't given is zero.
+    """Simulate a series. Levels, slopes and seasons start at zero, and a mean that isn't given is
+    zero.
 
-    Under `Log`, `BoxCox` or `Counts`, that is zero on the transformed scale, which is 1 in the data's units,
-    less any `shift`. Under `Logit` it is halfway between the bounds.
+    Under `Log`, `BoxCox` or `Counts`, that is zero on the transformed scale, which is 1 in the
+    data's units, less any `shift`. Under `Logit` it is halfway between the bounds.
 
     Args:
         model: Its parameters must be numbers.
         n: The length, or the index to use.
         method: `GrossErrors` with a fixed `rate`, to add outliers.
         seed: Anything that `numpy.random.default_rng` takes.
-        return_outliers: Also return a table of the outliers that were added: `time`, `kind` and `size`. With
-            episodes it also has their `end`, and their size is an average.
+        return_outliers: Also return a table of the outliers that were added: `time`, `kind` and
+            `size`. With episodes it also has their `end`, and their size is an average.
 
     Returns:
         The series; with `return_outliers`, a pair of the series and the table.
 
     Examples:
-        >>> model, method = bmem.ARIMA(1, 0, 0, ar=0.75, sigma=1), bmem.GrossErrors(kinds="additive", rate=0.05)
+        >>> model = bmem.ARIMA(1, 0, 0, ar=0.75, sigma=1)
+        >>> method = bmem.GrossErrors(kinds="additive", rate=0.05)
         >>> y, added = bmem.simulate(model, 200, method, seed=1, return_outliers=True)
         >>> len(y), list(added)
         (200, ['time', 'kind', 'size'])
@@ -67,8 +71,14 @@ def simulate(
     method = Kalman() if method is None else method
     check_pair(model, method)
     if isinstance(method, Filter) and not isinstance(method, Kalman):
-        raise InputError(f"{method!r} is a filter, and adds no outliers. Use GrossErrors(rate=...).")
-    index = pd.RangeIndex(whole_number("n", n, 1)) if isinstance(n, Integral) or np.ndim(n) == 0 else pd.Index(n)
+        raise InputError(
+            f"{method!r} is a filter, and adds no outliers. Use GrossErrors(rate=...)."
+        )
+    index = (
+        pd.RangeIndex(whole_number("n", n, 1))
+        if isinstance(n, Integral) or np.ndim(n) == 0
+        else pd.Index(n)
+    )
     check_length(len(index))
     p = max([1, *(part.sizes[0] for part in model.parts if isinstance(part, StateSpace))])
     names = ("y",) if p == 1 else tuple(f"y{j + 1}" for j in range(p))
@@ -77,40 +87,55 @@ def simulate(
     model = untransformed(model).bind(data)
     if data.multivariate:
         method = spared_episodes(model, method, "A model of several series")
-    layout = Layout(data, model, method.outlier_model(model), Scales(0.0, 1.0, 1.0, 1.0, 0.0), len(index))
-    unknown = [q.name for q in layout.parameters if not q.fixed and (q.symbolic or q.prior[0] != "location")]
+    layout = Layout(
+        data, model, method.outlier_model(model), Scales(0.0, 1.0, 1.0, 1.0, 0.0), len(index)
+    )
+    unknown = [
+        q.name
+        for q in layout.parameters
+        if not q.fixed and (q.symbolic or q.prior[0] != "location")
+    ]
     if unknown := unknown + [held.name for held in layout.state_parameters]:
         raise InputError(
-            f"simulate needs a number for {', '.join(unknown)}. Give them, or draw from priors with bmem.build "
-            "and pm.sample_prior_predictive."
+            f"simulate needs a number for {', '.join(unknown)}. Give them, or draw from priors "
+            "with bmem.build and pm.sample_prior_predictive."
         )
     rng = random_generator(seed)
     sigma = layout.latent.parameter
     system = layout.system(
-        np.zeros(layout.system_values.size), layout.latent.draw(float(sigma.given), rng) if sigma else None
+        np.zeros(layout.system_values.size),
+        layout.latent.draw(float(sigma.given), rng) if sigma else None,
     )
     if np.isnan(system.P0).any():
-        raise InputError("The states marked stationary are not. Change the transition, or drop stationary.")
+        raise InputError(
+            "The states marked stationary are not. Change the transition, or drop stationary."
+        )
     w = draw_shock_variances(system.family, system.rate, len(index), rng) * layout.allowed
     k = layout.episode_kind
     if k is not None:
-        episodes = draw_episodes(system.rate[k], system.family, system.slab[k], 0, len(index), rng.integers(2**32))
+        episodes = draw_episodes(
+            system.rate[k], system.family, system.slab[k], 0, len(index), rng.integers(2**32)
+        )
         effect, rough = course(episodes, len(index))
         w[np.isnan(effect)] = 0.0
     noise = rng.standard_normal((len(index) + 1, system.a0.size + p + w.shape[1]))
     z = simulate_from(system, 0, system.a0, system.P0, w, noise)
     clean = z.copy()
     if k is not None:
-        z[:, 0] += effect + np.sqrt(rough * system.slab[k] * system.volatility) * noise[:-1, system.a0.size + p + k]
+        z[:, 0] += (
+            effect
+            + np.sqrt(rough * system.slab[k] * system.volatility)
+            * noise[:-1, system.a0.size + p + k]
+        )
         _stick(z, clean, episodes[episodes[:, FORM] == STUCK], rng)
     y = data.labelled(transform.inverse(z))
     if not return_outliers:
         return y
     times, shock_types = np.nonzero(w)
     series = np.array([layout.shock_types[k].series for k in shock_types], int)
-    sizes = (np.sqrt(w * system.slab * system.volatility[:, None]) * noise[:-1, system.a0.size + p :])[
-        times, shock_types
-    ]
+    sizes = (
+        np.sqrt(w * system.slab * system.volatility[:, None]) * noise[:-1, system.a0.size + p :]
+    )[times, shock_types]
     if transform.alters(z):
         sizes = transform.inverse(z[times, series]) - transform.inverse(z[times, series] - sizes)
     kinds = [layout.shock_types[each].shock.kind for each in shock_types]
@@ -121,8 +146,12 @@ def simulate(
     added = transform.inverse(z) - transform.inverse(clean)
     columns = {
         "kind": kinds + ["episode"] * len(episodes),
-        "size": np.r_[sizes, [added[first:stop].mean() for first, stop in zip(firsts, stops, strict=True)]],
+        "size": np.r_[
+            sizes, [added[first:stop].mean() for first, stop in zip(firsts, stops, strict=True)]
+        ],
         "end": labels_at(index, [-1] * len(times) + list(stops - 1)),
     }
     starts = np.r_[times, firsts]
-    return y, data.events(starts, 0 * starts, columns).iloc[np.argsort(starts, kind="stable")].reset_index(drop=True)
+    return y, data.events(starts, 0 * starts, columns).iloc[
+        np.argsort(starts, kind="stable")
+    ].reset_index(drop=True)

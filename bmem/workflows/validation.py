@@ -16,38 +16,56 @@ from bmem.progress import Progress
 from bmem.results.fitted import Fitted
 from bmem.results.posterior import Posterior
 from bmem.results.result import Result, record_of
-from bmem.workflows.comparison import Lfo, comparison_table, elpd_data, left_out_scores, named, require_same_events
+from bmem.workflows.comparison import (
+    Lfo,
+    comparison_table,
+    elpd_data,
+    left_out_scores,
+    named,
+    require_same_events,
+)
 
 _DRAWS = 1000
-# A posterior is refitted when its importance weights fail; a point estimate when the data grow by this factor.
+# A posterior is refitted when its importance weights fail; a point estimate when the data grow by
+# this factor.
 _GOOD_K, _LEAST_ESS_SHARE, _GROWTH = 0.7, 0.1, 1.1
 
 
 def _early_problem(result: Result, length: int) -> Problem:
     problem = record_of(result).fitted.problem
-    return define_problem(problem.data.head(length), problem.model, problem.method, problem.layout.integrate_mean)
+    return define_problem(
+        problem.data.head(length), problem.model, problem.method, problem.layout.integrate_mean
+    )
 
 
 def refit(result: Result, length: int, draws: int = _DRAWS // 2) -> Fitted:
     """The same model and method, fitted to the first `length` times alone."""
     problem = _early_problem(result, length)
     if isinstance(result, Posterior):
-        return record_of(sample_problem(problem, draws, 300, 2, None, result._fitted.seed + length, False)).fitted
+        return record_of(
+            sample_problem(problem, draws, 300, 2, None, result._fitted.seed + length, False)
+        ).fitted
     return record_of(fit_problem(problem)).fitted
 
 
 def observed_times(results: dict[str, Result]) -> np.ndarray:
-    return np.flatnonzero(record_of(next(iter(results.values()))).fitted.problem.data.observed.any(axis=1))
+    return np.flatnonzero(
+        record_of(next(iter(results.values()))).fitted.problem.data.observed.any(axis=1)
+    )
 
 
 def first_origin(results: dict[str, Result], start: Time | None) -> int:
-    """How many times the first fit gets: up to the label `start`, or else half, or as many as every model needs."""
+    """How many times the first fit gets: up to the label `start`, or else half, or as many as every
+    model needs.
+    """
     index = record_of(next(iter(results.values()))).fitted.problem.data.index
     if start is not None:
         try:
             candidates = [int(np.min(np.arange(len(index))[index.get_loc(start)]))]
         except (KeyError, TypeError, ValueError):
-            raise InputError(f"start={start!r} is not a time of the series. Give the first time to predict.") from None
+            raise InputError(
+                f"start={start!r} is not a time of the series. Give the first time to predict."
+            ) from None
     else:
         candidates = np.unique(
             np.quantile(observed_times(results), np.arange(0.5, 0.99, 0.025), method="higher")
@@ -59,13 +77,24 @@ def first_origin(results: dict[str, Result], start: Time | None) -> int:
             return length
         except InputError as error:
             failure = error
-    raise InputError(f"The models can't be fitted to the data before the first time to predict. {failure}")
+    raise InputError(
+        f"The models can't be fitted to the data before the first time to predict. {failure}"
+    )
 
 
 def one_step_densities(early: Fitted, whole: Problem) -> np.ndarray:
-    """log p(y[t] | earlier y, draw), (draws, later times), for the times after those that `early` was fitted to."""
-    layout, origin, rng = early.problem.continued(whole.data, whole.model).layout, len(early.layout.y), early.rng()
-    rows = [early.one_step_densities(draw, layout, rng) for draw in early.draws(early.budget(_DRAWS, 4), layout)]
+    """log p(y[t] | earlier y, draw), (draws, later times), for the times after those that `early`
+    was fitted to.
+    """
+    layout, origin, rng = (
+        early.problem.continued(whole.data, whole.model).layout,
+        len(early.layout.y),
+        early.rng(),
+    )
+    rows = [
+        early.one_step_densities(draw, layout, rng)
+        for draw in early.draws(early.budget(_DRAWS, 4), layout)
+    ]
     return np.array(rows) + layout.log_slopes[origin:].sum(axis=1)
 
 
@@ -81,8 +110,12 @@ def _smoothed_weights(log_weights: np.ndarray) -> np.ndarray | None:
     return smoothed if k < _GOOD_K and enough else None
 
 
-def leave_future_out(result: Result, origin: int, refit_always: bool = False) -> tuple[np.ndarray, int]:
-    """log p(y[t] | earlier y) from `origin` on, and the number of fits (Bürkner, Gabry and Vehtari 2020)."""
+def leave_future_out(
+    result: Result, origin: int, refit_always: bool = False
+) -> tuple[np.ndarray, int]:
+    """log p(y[t] | earlier y) from `origin` on, and the number of fits (Bürkner, Gabry and Vehtari
+    2020).
+    """
     whole, scores, fits = record_of(result).fitted.problem, list[float](), 0
     while (fitted := origin + len(scores)) < len(whole.data.index):
         densities, fits = one_step_densities(refit(result, fitted), whole), fits + 1
@@ -108,20 +141,23 @@ def compare(
 
     Args:
         results: Results of `sample` or `fit`, by name.
-        ic: `"loo"` or `"waic"` score each point given all the others, and need posteriors. `"lfo"` scores each
-            point given the earlier ones, for any result, and refits a few times.
+        ic: `"loo"` or `"waic"` score each point given all the others, and need posteriors. `"lfo"`
+            scores each point given the earlier ones, for any result, and refits a few times.
         start: For `"lfo"`, the first time to predict. By default the middle of the series.
         progressbar: Show progress on standard error if refitting takes long.
 
     Returns:
-        ArviZ's comparison table. For `"lfo"`, `attrs["fits"]` holds the number of fits that each result took.
+        ArviZ's comparison table. For `"lfo"`, `attrs["fits"]` holds the number of fits that each
+        result took.
 
     Raises:
         InputError: If one result gives a probability to a count or to a value on a bound, and
             another a density; see `backtest`.
 
     Examples:
-        >>> constant = bmem.sample(result.y, bmem.Level(sigma=0) + bmem.Noise(), bmem.Kalman(), seed=1)
+        >>> constant = bmem.sample(
+        ...     result.y, bmem.Level(sigma=0) + bmem.Noise(), bmem.Kalman(), seed=1
+        ... )
         >>> bmem.compare({"constant": constant, "local level": result}).index.tolist()
         ['local level', 'constant']
     """
@@ -130,7 +166,9 @@ def compare(
     found = named(results, least=2)
     if ic != "lfo":
         if start is not None:
-            raise InputError(f"start is the first time that ic='lfo' predicts; {ic!r} scores all times. Drop it.")
+            raise InputError(
+                f"start is the first time that ic='lfo' predicts; {ic!r} scores all times. Drop it."
+            )
         return comparison_table(left_out_scores(found, ic), ic)
     origin, scores, fits = first_origin(found, start), {}, {}
     times = observed_times(found)

@@ -18,7 +18,9 @@ from bmem.system.kinds import KINDS
 
 def kinds():
     lag = np.arange(48) - 16
-    clean = bmem.simulate(bmem.ARIMA(2, 0, 0, ar=[1.2, -0.6], sigma=0.4), lag.size, seed=1).to_numpy()
+    clean = bmem.simulate(
+        bmem.ARIMA(2, 0, 0, ar=[1.2, -0.6], sigma=0.4), lag.size, seed=1
+    ).to_numpy()
     response = [1.0, 1.2]
     while len(response) < lag.size:
         response.append(1.2 * response[-1] - 0.6 * response[-2])
@@ -35,10 +37,20 @@ def kinds():
         effect = 6.0 * shape * (lag >= 0)
         axis.bar(lag, effect, color=ORANGE, alpha=0.4, label="effect of the shock")
         axis.plot(lag, clean, "--", color=BLUE, linewidth=1, label="clean process")
-        axis.plot(lag, clean + effect, ".-", color="#333333", linewidth=1, markersize=4, label="recorded series")
+        axis.plot(
+            lag,
+            clean + effect,
+            ".-",
+            color="#333333",
+            linewidth=1,
+            markersize=4,
+            label="recorded series",
+        )
         axis.set_title(name, fontsize=11)
     axes[1, 1].set_xlabel("steps since the shock")
-    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=3, frameon=False)
+    figure.legend(
+        *axes[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=3, frameon=False
+    )
     return figure
 
 
@@ -57,13 +69,17 @@ def probability():
 def shop():
     days = pd.date_range("2021-01-01", "2023-11-30")
     noise = np.random.default_rng(0).normal(0, 3, len(days))
-    y = pd.Series(100 + 40 * (days.day == 1) - 70 * (days.strftime("%m-%d") == "12-25") + noise, days)
+    y = pd.Series(
+        100 + 40 * (days.day == 1) - 70 * (days.strftime("%m-%d") == "12-25") + noise, days
+    )
     y["2023-06-01"] -= 40
     return y
 
 
 def outage():
-    y = pd.Series(100 + np.random.default_rng(0).normal(size=120), pd.date_range("2024-01-01", periods=120))
+    y = pd.Series(
+        100 + np.random.default_rng(0).normal(size=120), pd.date_range("2024-01-01", periods=120)
+    )
     y["2024-03-01":"2024-03-05"] = 0
     return y
 
@@ -87,7 +103,9 @@ def saving_rate_to_1999():
 
 def comparison():
     y, model = load("saving_rate")["1980":"1994"], bmem.ARIMA(1, 0, 0)
-    return bmem.plot_comparison({"robust": sample(y, model), "plain": sample(y, model, bmem.Kalman())})
+    return bmem.plot_comparison(
+        {"robust": sample(y, model), "plain": sample(y, model, bmem.Kalman())}
+    )
 
 
 def filters():
@@ -99,7 +117,9 @@ def mixture() -> Figure:
     mixed = bmem.sample_mixture(load("air_passengers"), seed=1, progressbar=False)
     figure, axis = panels(size=(9, 2.8))
     for row, result in enumerate([*mixed.results.values(), mixed]):
-        lower, median, upper = result.forecast_paths(12, paths=4000, seed=1).sum().quantile([0.025, 0.5, 0.975])
+        lower, median, upper = (
+            result.forecast_paths(12, paths=4000, seed=1).sum().quantile([0.025, 0.5, 0.975])
+        )
         colour = ORANGE if result is mixed else BLUE
         axis.errorbar(median, row, xerr=[[median - lower], [upper - median]], fmt="o", color=colour)
     labels = [re.sub(r" \+ (Seasonal|Calendar).*", " + …)", name) for name in mixed.results]
@@ -122,7 +142,14 @@ def shock_variance() -> Figure:
     shocks = idata.posterior["y_shock_variance"].to_numpy()[0, ::20]
     for k, kind in enumerate(result.outlier_probability):
         draws, times = np.nonzero(shocks[..., k])
-        bottom.plot(y.index[times], 20 * draws, KINDS[kind].marker, color=KINDS[kind].colour, markersize=3, label=kind)
+        bottom.plot(
+            y.index[times],
+            20 * draws,
+            KINDS[kind].marker,
+            color=KINDS[kind].colour,
+            markersize=3,
+            label=kind,
+        )
     top.set_xlabel("")
     bottom.set_ylabel("draw of y_shock_variance")
     legend_above(bottom)
@@ -132,11 +159,18 @@ def shock_variance() -> Figure:
 def sensitivity() -> Figure:
     figure, axis = panels()
     methods = bmem.Kalman(), bmem.MScale(reject=None), bmem.MScale()
-    for method, colour, dashes in zip(methods, (ORANGE, BLUE, GREEN), ("--", "-", "-."), strict=True):
-        curve = bmem.sensitivity_curve(load("nile"), bmem.Level() + bmem.Noise(), method, np.linspace(0, 6, 61))
+    for method, colour, dashes in zip(
+        methods, (ORANGE, BLUE, GREEN), ("--", "-", "-."), strict=True
+    ):
+        curve = bmem.sensitivity_curve(
+            load("nile"), bmem.Level() + bmem.Noise(), method, np.linspace(0, 6, 61)
+        )
         axis.plot(curve["sigma_noise"], dashes, color=colour, label=repr(method))
     axis.axhline(0, color=GREY, linewidth=0.6, zorder=0)
-    axis.set(xlabel="error of the last point, in standard deviations", ylabel="sensitivity of sigma_noise")
+    axis.set(
+        xlabel="error of the last point, in standard deviations",
+        ylabel="sensitivity of sigma_noise",
+    )
     axis.legend(frameon=False)
     return figure
 
@@ -154,7 +188,9 @@ def choosing() -> Figure:
 
 def monitoring() -> Figure:
     y = load("seatbelts")["front"]
-    result = sample(y[:"1983-01"], bmem.Log(bmem.Level() + bmem.Seasonal(12, sigma=0) + bmem.Noise()))
+    result = sample(
+        y[:"1983-01"], bmem.Log(bmem.Level() + bmem.Seasonal(12, sigma=0) + bmem.Noise())
+    )
     verdicts = {}
     for month in y["1983-02":"1983-09"].index:
         result = result.update(y[[month]])
@@ -184,7 +220,9 @@ def many_series() -> Figure:
             axis.plot(y[events["time"]], KINDS[kind].marker, label=kind, **style)
         ahead = batch.forecasts[batch.forecasts["series"] == name]
         axis.plot(ahead["time"], ahead["forecast"], color=BLUE, label="forecast")
-        axis.fill_between(ahead["time"], ahead["lower"], ahead["upper"], color=BLUE, alpha=0.25, linewidth=0)
+        axis.fill_between(
+            ahead["time"], ahead["lower"], ahead["upper"], color=BLUE, alpha=0.25, linewidth=0
+        )
         axis.set_ylabel(f"{name}, % change")
         legend_above(axis)
     return figure
@@ -194,13 +232,19 @@ def migrating() -> Figure:
     y, model = load("saving_rate")[:"1975-05"], bmem.ARIMA(1, 0, 0)
     theirs = SARIMAX(y, order=(1, 0, 0), trend="c").fit(disp=False).get_forecast(12)
     figure, axes = panels(1, 2, (9, 3.6), sharey=True)
-    for axis, result in zip(axes, (bmem.fit(y, model, bmem.Kalman()), sample(y, model)), strict=True):
+    for axis, result in zip(
+        axes, (bmem.fit(y, model, bmem.Kalman()), sample(y, model)), strict=True
+    ):
         result.plot_forecast(12, ax=axis)
-        axis.plot(theirs.conf_int().assign(mean=theirs.predicted_mean), "--", color=ORANGE, linewidth=1)
+        axis.plot(
+            theirs.conf_int().assign(mean=theirs.predicted_mean), "--", color=ORANGE, linewidth=1
+        )
         axis.lines[-1].set_label("statsmodels")
         axis.get_legend().remove()
         axis.set_title(repr(result.method), fontsize=11)
-    figure.legend(*axes[1].get_legend_handles_labels(), loc="outside upper center", ncols=6, frameon=False)
+    figure.legend(
+        *axes[1].get_legend_handles_labels(), loc="outside upper center", ncols=6, frameon=False
+    )
     return figure
 
 
@@ -214,9 +258,9 @@ PICTURES = {
     "logarithm": lambda: sample(
         load("air_passengers"), bmem.Log(bmem.ARIMA(0, 1, 1, seasonal=(0, 1, 1, 12)))
     ).plot_forecast(24),
-    "counts": lambda: sample(load("seatbelts")["VanKilled"], bmem.Counts(bmem.Level() + bmem.Noise())).plot_forecast(
-        12
-    ),
+    "counts": lambda: sample(
+        load("seatbelts")["VanKilled"], bmem.Counts(bmem.Level() + bmem.Noise())
+    ).plot_forecast(12),
     "volatility": volatility,
     "calendar": lambda: sample(shop()).plot_forecast(70),
     "outage": lambda: sample(outage(), bmem.Level() + bmem.Noise()).plot(),
@@ -227,7 +271,9 @@ PICTURES = {
     "comparison": comparison,
     "nile": lambda: sample(load("nile"), bmem.Level() + bmem.Noise()).plot(threshold=0.3),
     "filters": filters,
-    "score": lambda: bmem.plot_influence({"Kalman": bmem.Kalman(), "ScoreT(nu=5)": bmem.ScoreT(nu=5)}),
+    "score": lambda: bmem.plot_influence(
+        {"Kalman": bmem.Kalman(), "ScoreT(nu=5)": bmem.ScoreT(nu=5)}
+    ),
     "mixture": mixture,
     "shock-variance": shock_variance,
     "sensitivity": sensitivity,

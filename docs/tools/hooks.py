@@ -1,4 +1,6 @@
-"""MkDocs hooks: pages from the notebooks' stored outputs, and mathematics as MathML. Neither needs a network."""
+"""MkDocs hooks: pages from the notebooks' stored outputs, and mathematics as MathML. Neither needs
+a network.
+"""
 
 import base64
 import html
@@ -23,7 +25,12 @@ def _output(output: dict, name: str, images: dict[str, bytes]) -> str:
         return f"![The plot that the code above draws]({file})"
     if "text/html" in data:
         # Material styles only those tables that have no class.
-        shown = re.sub(r'<style scoped>.*?</style>| border="1" class="dataframe"', "", data["text/html"], flags=re.S)
+        shown = re.sub(
+            r'<style scoped>.*?</style>| border="1" class="dataframe"',
+            "",
+            data["text/html"],
+            flags=re.S,
+        )
     else:
         shown = f"<pre>{html.escape(data.get('text/plain') or ''.join(output['text']))}</pre>"
     return f'<div class="output">{shown}</div>'
@@ -44,7 +51,11 @@ def on_files(files, config):
     for notebook in sorted(NOTEBOOKS.glob("*.ipynb")):
         images = {}
         page = "\n\n".join(_paragraphs(notebook, images))
-        for name, content in {f"{notebook.stem}.md": page, notebook.name: notebook.read_bytes(), **images}.items():
+        for name, content in {
+            f"{notebook.stem}.md": page,
+            notebook.name: notebook.read_bytes(),
+            **images,
+        }.items():
             files.append(File.generated(config, f"tutorials/{name}", content=content))
     return files
 
@@ -58,7 +69,9 @@ def on_page_content(content, **_):
     def mathml(match):
         tag, latex = match[1], html.unescape(match[2])
         formula = convert(latex, display="block" if tag == "div" else "inline")
-        formula = formula.replace("<mi>&#x0007E;</mi>", "<mo>&sim;</mo>")  # the converter takes \sim for a letter
+        formula = formula.replace(
+            "<mi>&#x0007E;</mi>", "<mo>&sim;</mo>"
+        )  # the converter takes \sim for a letter
         return f'<{tag} class="formula">{formula}</{tag}>'
 
     return FORMULA.sub(mathml, content)

@@ -1,4 +1,7 @@
-"""The pictures of the reproductions. They are drawn from the tables on their pages, so no study is run."""
+"""The pictures of the reproductions.
+
+They are drawn from the tables on their pages, so no study is run.
+"""
 
 import re
 from functools import partial
@@ -27,13 +30,27 @@ def with_error(cell):
 
 
 def reproduction(study, cases, loss="MSE"):
-    """Our figure against the published one in the rows that match `cases`, and against the default's."""
+    """Our figure against the published one in the rows that match `cases`, and against the
+    default's.
+    """
     rows = list(table_rows(study))
     figure, (left, right) = panels(1, 2, (8.6, 4.2))
-    pairs = [row for row in rows if row["published"] and row["ours"] and re.search(cases, row["case"])]
-    published, ours, error = np.array([(float(row["published"]), *with_error(row["ours"])) for row in pairs]).T
+    pairs = [
+        row for row in rows if row["published"] and row["ours"] and re.search(cases, row["case"])
+    ]
+    published, ours, error = np.array(
+        [(float(row["published"]), *with_error(row["ours"])) for row in pairs]
+    ).T
     shown = published > 0
-    left.errorbar(published[shown], ours[shown], 2 * error[shown], fmt="o", color=BLUE, markersize=3, elinewidth=0.5)
+    left.errorbar(
+        published[shown],
+        ours[shown],
+        2 * error[shown],
+        fmt="o",
+        color=BLUE,
+        markersize=3,
+        elinewidth=0.5,
+    )
     left.set(title="Does it reproduce?", xlabel=f"published {loss}", ylabel=f"our {loss}")
 
     difference = "ours − GrossErrors()"
@@ -47,15 +64,24 @@ def reproduction(study, cases, loss="MSE"):
         (z < -2, "v", ORANGE, "the default is worse"),
     ):
         right.plot(default[chosen], theirs[chosen], marker, color=colour, markersize=4, label=label)
-    right.set(title="How does the default compare?", xlabel="MSE of GrossErrors()", ylabel="MSE of the paper's method")
+    right.set(
+        title="How does the default compare?",
+        xlabel="MSE of GrossErrors()",
+        ylabel="MSE of the paper's method",
+    )
     right.legend(frameon=False, loc="lower right")
 
-    for axis, values in ((left, np.r_[published[shown], ours[shown]]), (right, np.r_[default, theirs])):
+    for axis, values in (
+        (left, np.r_[published[shown], ours[shown]]),
+        (right, np.r_[default, theirs]),
+    ):
         limits = values.min() / 1.5, values.max() * 1.5
         axis.plot(limits, limits, color=GREY, linewidth=0.8, zorder=0)
         axis.set(xscale="log", yscale="log", xlim=limits, ylim=limits)
         for side in (axis.xaxis, axis.yaxis):
-            side.set_major_locator(ticker.LogLocator(subs=(1, 3) if limits[1] < 300 * limits[0] else (1,)))
+            side.set_major_locator(
+                ticker.LogLocator(subs=(1, 3) if limits[1] < 300 * limits[0] else (1,))
+            )
             side.set_major_formatter("{x:g}")
             side.set_minor_formatter(ticker.NullFormatter())
     return figure

@@ -27,7 +27,8 @@ def sales(tmp_path):
     price = np.sin(np.arange(83.0))
     y = np.r_[50 + ar1(80, 0.5) + 9 * (np.arange(80) == 30), [np.nan] * 3]
     table = pd.DataFrame(
-        {NAME: y, "price": price, "units": y + 5 * price}, pd.date_range("2015", periods=83, freq="MS", name="date")
+        {NAME: y, "price": price, "units": y + 5 * price},
+        pd.date_range("2015", periods=83, freq="MS", name="date"),
     )
     table.to_csv(tmp_path / "sales.csv")
     return str(tmp_path / "sales.csv")
@@ -65,17 +66,33 @@ def test_detect_with_no_flags_on_the_saving_rate(capsys):
 def test_json_equals_the_library(sales, capsys):
     found = run(capsys, "detect", sales, "--column", NAME, "--json", *QUICK)
     with pytest.warns(bmem.TrustWarning):
-        expected = bmem.sample(bmem.read_series(sales, NAME), bmem.ARIMA(1, 0, 0), seed=1, draws=200, chains=2)
-    assert found["params"]["ar"] == list(expected.params["ar"]) and found["warnings"] == expected.warnings
+        expected = bmem.sample(
+            bmem.read_series(sales, NAME), bmem.ARIMA(1, 0, 0), seed=1, draws=200, chains=2
+        )
+    assert (
+        found["params"]["ar"] == list(expected.params["ar"])
+        and found["warnings"] == expected.warnings
+    )
     assert [(row["time"], row["kind"]) for row in found["outliers"]] == [("2017-07-01", "additive")]
 
 
-def test_forecast_takes_regressors_from_standard_input_and_undoes_the_log(sales, capsys, monkeypatch):
+def test_forecast_takes_regressors_from_standard_input_and_undoes_the_log(
+    sales, capsys, monkeypatch
+):
     with open(sales, "rb") as file:
         monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(file.read())))
-    rows = run(capsys, "forecast", "-", "--column", "units", "--regressors", "price", "--log", "--json", *QUICK)[
-        "forecast"
-    ]
+    rows = run(
+        capsys,
+        "forecast",
+        "-",
+        "--column",
+        "units",
+        "--regressors",
+        "price",
+        "--log",
+        "--json",
+        *QUICK,
+    )["forecast"]
     assert [row["time"] for row in rows] == ["2021-09-01", "2021-10-01", "2021-11-01"]
     np.testing.assert_allclose(
         [row["forecast"] for row in rows],
@@ -85,8 +102,20 @@ def test_forecast_takes_regressors_from_standard_input_and_undoes_the_log(sales,
 
 
 def test_the_folder_holds_everything_and_names_stay_text(sales, tmp_path, capsys):
-    run(capsys, "forecast", sales, "--column", NAME, "--json", "--out", str(out := tmp_path / "a" / "b"), *QUICK)
-    tables = {f"{name}.csv" for name in ("outliers", "parameters", "forecast", "series", "probabilities")}
+    run(
+        capsys,
+        "forecast",
+        sales,
+        "--column",
+        NAME,
+        "--json",
+        "--out",
+        str(out := tmp_path / "a" / "b"),
+        *QUICK,
+    )
+    tables = {
+        f"{name}.csv" for name in ("outliers", "parameters", "forecast", "series", "probabilities")
+    }
     assert {path.name for path in out.iterdir()} == tables | {
         "plot.png",
         "forecast.png",
@@ -95,7 +124,11 @@ def test_the_folder_holds_everything_and_names_stay_text(sales, tmp_path, capsys
         "report.html",
     }
     page = (out / "report.html").read_text(encoding="utf-8")
-    assert "&lt;b&gt;sales" in page and "<b>" not in page and "http" not in page.replace("http-equiv", "")
+    assert (
+        "&lt;b&gt;sales" in page
+        and "<b>" not in page
+        and "http" not in page.replace("http-equiv", "")
+    )
     assert "In July 2017, the value was off by" in page and "effective sample size" in page
     np.testing.assert_allclose(
         bmem.load(out / "result.nc").outliers()["size"], pd.read_csv(out / "outliers.csv")["size"]
@@ -113,7 +146,17 @@ def test_many(sales, tmp_path, capsys):
 
 def test_compare(sales, capsys):
     found = run(
-        capsys, "compare", sales, "--column", NAME, "--method", "kalman", "--method", "cauchy", "--json", *QUICK
+        capsys,
+        "compare",
+        sales,
+        "--column",
+        NAME,
+        "--method",
+        "kalman",
+        "--method",
+        "cauchy",
+        "--json",
+        *QUICK,
     )
     assert [row["name"] for row in found["comparison"]] == ["cauchy", "kalman"]
 
@@ -124,7 +167,11 @@ def test_compare(sales, capsys):
         ("", [], "empty"),
         ("t,y\n1,a\n2,b\n3,c\n", [], "num"),
         ("t,y\n1,1\n2,3\n", [], "too short"),
-        ("t,y\n" + "".join(f"{t},{t % 7}\n" for t in range(30)), ["--model", "arima(-1,0,0)"], "order p"),
+        (
+            "t,y\n" + "".join(f"{t},{t % 7}\n" for t in range(30)),
+            ["--model", "arima(-1,0,0)"],
+            "order p",
+        ),
         ("t,y\n" + "".join(f"{t},{t % 7}\n" for t in range(30)), ["--log"], "positive"),
     ],
 )
@@ -153,8 +200,18 @@ def test_bad_flags_are_refused_before_the_analysis(sales, capsys, no_analysis, f
 
 
 def test_the_longest_forecast_allowed_is_printed_and_plotted(tmp_path, capsys):
-    pd.Series(ar1(30), pd.date_range("1990", periods=30, freq="10YS", name="t"), name="units").to_csv(tmp_path / "y")
-    command = ["forecast", str(tmp_path / "y"), *FITTED, "--json", "--out", str(tmp_path), "--steps"]
+    pd.Series(
+        ar1(30), pd.date_range("1990", periods=30, freq="10YS", name="t"), name="units"
+    ).to_csv(tmp_path / "y")
+    command = [
+        "forecast",
+        str(tmp_path / "y"),
+        *FITTED,
+        "--json",
+        "--out",
+        str(tmp_path),
+        "--steps",
+    ]
     most = refusal(capsys, *command, "1000").split(" steps")[0].split()[-1]
     assert run(capsys, *command, most)["forecast"][-1]["time"] > "9000"
 
@@ -185,7 +242,9 @@ def test_nor_does_a_link_to_it(sales, tmp_path, capsys, monkeypatch, no_analysis
     link(sales, tmp_path / "series.csv")
     with open(sales) as file:
         monkeypatch.setattr(sys, "stdin", file)
-        assert "is the input file" in refusal(capsys, "detect", "-" if piped else sales, *FITTED, "--out", tmp_path)
+        assert "is the input file" in refusal(
+            capsys, "detect", "-" if piped else sales, *FITTED, "--out", tmp_path
+        )
 
 
 def test_no_output_replaces_the_checkpoint(sales, tmp_path, capsys, no_analysis):
@@ -226,9 +285,12 @@ def test_the_folder_is_written_though_the_reader_has_left(sales, tmp_path, monke
 
 
 @pytest.mark.parametrize(
-    "failure, code, message", [(OSError(errno.ENOSPC, ""), 1, "is full"), (KeyboardInterrupt(), 130, "interrupted")]
+    "failure, code, message",
+    [(OSError(errno.ENOSPC, ""), 1, "is full"), (KeyboardInterrupt(), 130, "interrupted")],
 )
-def test_a_failure_while_writing_loses_nothing(sales, tmp_path, capsys, monkeypatch, failure, code, message):
+def test_a_failure_while_writing_loses_nothing(
+    sales, tmp_path, capsys, monkeypatch, failure, code, message
+):
     def cut_short(path, *arguments):
         path.write_text("<!doctype")
         raise failure
@@ -243,15 +305,29 @@ def test_a_failure_while_writing_loses_nothing(sales, tmp_path, capsys, monkeypa
 
 def test_help_imports_nothing_slow():
     done = subprocess.run(
-        [sys.executable, "-X", "importtime", "-m", "bmem", "detect", "--help"], capture_output=True, text=True
+        [sys.executable, "-X", "importtime", "-m", "bmem", "detect", "--help"],
+        capture_output=True,
+        text=True,
     )
     assert done.returncode == 0 and "examples:" in done.stdout and "numpy" not in done.stderr
 
 
 def test_ctrl_c_ends_sampling_quietly(sales):
-    command = [sys.executable, "-m", "bmem", "detect", sales, "--column", NAME, *QUICK, "--draws", "2000000"]
+    command = [
+        sys.executable,
+        "-m",
+        "bmem",
+        "detect",
+        sales,
+        "--column",
+        NAME,
+        *QUICK,
+        "--draws",
+        "2000000",
+    ]
     restore = (
-        "import os, signal, sys; signal.signal(signal.SIGINT, signal.SIG_DFL); os.execv(sys.argv[1], sys.argv[1:])"
+        "import os, signal, sys; signal.signal(signal.SIGINT, signal.SIG_DFL); "
+        "os.execv(sys.argv[1], sys.argv[1:])"
     )
     environment = {**os.environ, "FORCE_COLOR": "1", "TERM": "xterm"}
     with subprocess.Popen(

@@ -9,16 +9,33 @@ from bmem.commands.events import parse_events
 from tests.oracles import ar1
 
 pytestmark = pytest.mark.filterwarnings("ignore::bmem.TrustWarning")
-QUICK = ["--model", "arima(1,0,0)", "--seed", "1", "--draws", "200", "--tune", "100", "--chains", "1", "--cores", "1"]
+QUICK = [
+    "--model",
+    "arima(1,0,0)",
+    "--seed",
+    "1",
+    "--draws",
+    "200",
+    "--tune",
+    "100",
+    "--chains",
+    "1",
+    "--cores",
+    "1",
+]
 LAW = ["--event", "2024-04-10,shift,name=new law"]
 
 
 @pytest.fixture
 def file(tmp_path):
-    """An outage from 1 to 5 March, a spike on 21 March, and a fall by 20% on 10 April; "b" falls again at the end."""
+    """An outage from 1 to 5 March, a spike on 21 March, and a fall by 20% on 10 April; "b" falls
+    again at the end.
+    """
     t = np.arange(150)
     y = 100 + ar1(150, 0.3) - 20 * (t >= 100) - 60 * ((t >= 60) & (t < 65)) + 15 * (t == 80)
-    table = pd.DataFrame({"a": y, "b": y - 30 * (t >= 146)}, pd.date_range("2024", periods=150, name="day"))
+    table = pd.DataFrame(
+        {"a": y, "b": y - 30 * (t >= 146)}, pd.date_range("2024", periods=150, name="day")
+    )
     table.to_csv(tmp_path / "data.csv")
     return str(tmp_path / "data.csv")
 
@@ -29,18 +46,38 @@ def printed(capsys, *arguments):
 
 
 def test_ends_and_effects_are_in_every_output(file, tmp_path, capsys):
-    text = printed(capsys, "detect", file, "--column", "a", *LAW, *QUICK, "--out", str(out := tmp_path / "out"))
-    assert 'The effect of "new law" is -' in text and "2024-03-05" in text and "NaT" not in text and "None" not in text
+    text = printed(
+        capsys, "detect", file, "--column", "a", *LAW, *QUICK, "--out", str(out := tmp_path / "out")
+    )
+    assert (
+        'The effect of "new law" is -' in text
+        and "2024-03-05" in text
+        and "NaT" not in text
+        and "None" not in text
+    )
     assert pd.read_csv(out / "outliers.csv")["end"].fillna("").tolist() == ["2024-03-05", ""]
     assert pd.read_csv(out / "effects.csv")["total"][0] == pytest.approx(-20 * 50, rel=0.05)
     page = (out / "report.html").read_text(encoding="utf-8")
-    assert "From 1 March 2024 to 5 March 2024" in page and "<h2>Effects</h2>" in page and "would have been" in page
+    assert (
+        "From 1 March 2024 to 5 March 2024" in page
+        and "<h2>Effects</h2>" in page
+        and "would have been" in page
+    )
 
 
 @pytest.mark.parametrize("flags", [["--column", "b"], ["--column", "b", "--log"], ["--many"]])
 def test_json(file, capsys, flags):
     found = json.loads(
-        printed(capsys, "forecast", file, *flags, *LAW, *QUICK, "--json", "--method=grosserrors(open_ended=true)")
+        printed(
+            capsys,
+            "forecast",
+            file,
+            *flags,
+            *LAW,
+            *QUICK,
+            "--json",
+            "--method=grosserrors(open_ended=true)",
+        )
     )
     # The last fall is a shift, or an episode that runs to the end.
     assert {row["end"] for row in found["outliers"]} - {"2024-05-29"} == {"2024-03-05", None}
@@ -64,7 +101,10 @@ def test_quarters_are_printed_as_quarters_and_stay_iso_for_programs(capsys):
 
 def test_an_event_is_written_like_its_arguments():
     (event,) = parse_events(["2024-03-01T06:00, Transient, 2024-03-02, decay=0.9, name=a = b"])
-    assert repr(event) == "Event('2024-03-01T06:00', kind='transient', end='2024-03-02', name='a = b', decay=0.9)"
+    assert (
+        repr(event)
+        == "Event('2024-03-01T06:00', kind='transient', end='2024-03-02', name='a = b', decay=0.9)"
+    )
 
 
 @pytest.mark.parametrize(

@@ -41,7 +41,9 @@ def test_sampling_stops_when_a_chains_thread_is_handed_the_signal(monkeypatch):
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 @pytest.mark.parametrize("then", ["goes on", "fails"])
-def test_a_signal_inside_a_callback_from_c_still_ends_the_command(number, then, monkeypatch, capsys):
+def test_a_signal_inside_a_callback_from_c_still_ends_the_command(
+    number, then, monkeypatch, capsys
+):
     finished = []
 
     def compile_something(arguments):

@@ -25,7 +25,9 @@ QUICK = {"draws": 100, "tune": 100, "chains": 1, "seed": 1, "progressbar": False
 
 
 @pytest.mark.parametrize(
-    "method", [bmem.Kalman(), bmem.Huber(), bmem.AGSF(), bmem.ScoreT(), bmem.GrossErrors()], ids=repr
+    "method",
+    [bmem.Kalman(), bmem.Huber(), bmem.AGSF(), bmem.ScoreT(), bmem.GrossErrors()],
+    ids=repr,
 )
 def test_a_bound_that_no_value_reaches_only_clips_predictions(method):
     y = Z - Z.min() + 0.01
@@ -60,9 +62,13 @@ def test_the_likelihood_and_the_forecast_are_those_of_a_dense_gaussian(model, y,
     expected = gaussian.logpdf(z) + np.log(slopes).sum()
     fitted = bmem.fit(y, model)
     assert fitted.loglik == pytest.approx(expected)
-    assert bmem.build(y, model, bmem.Kalman()).logp().eval(mode="FAST_COMPILE") == pytest.approx(expected)
+    assert bmem.build(y, model, bmem.Kalman()).logp().eval(mode="FAST_COMPILE") == pytest.approx(
+        expected
+    )
     ahead = Transform.of(model, y).forward(fitted.forecast(1, prob=0.9).to_numpy()[0])
-    np.testing.assert_allclose(ahead, stats.norm.ppf([0.5, 0.05, 0.95], 0.2 + 0.6 * z[-1]), atol=1e-5)
+    np.testing.assert_allclose(
+        ahead, stats.norm.ppf([0.5, 0.05, 0.95], 0.2 + 0.6 * z[-1]), atol=1e-5
+    )
 
 
 NOISE = np.random.default_rng(0).normal(1, 2, 60)
@@ -98,7 +104,9 @@ def test_values_on_bounds_give_the_posterior_of_quadrature(scale, y, z, edges):
     densities = result.idata.log_likelihood["y"].to_numpy()[0][:, ceiling]
     means = result.idata.posterior["mean"].to_numpy()[0]
     np.testing.assert_allclose(densities[:, 0], stats.norm.logsf(edges[1], means, 2), atol=1e-3)
-    assert result.forecast(1, prob=0.99)[["lower", "upper"]].to_numpy().tolist() == [[*scale.bounds]]
+    assert result.forecast(1, prob=0.99)[["lower", "upper"]].to_numpy().tolist() == [
+        [*scale.bounds]
+    ]
 
 
 def spiked(z):
@@ -121,7 +129,9 @@ def test_every_verb_stays_within_the_bounds(model, y, tmp_path):
     result = bmem.sample(y, model, **QUICK)
     assert result.outliers()["time"].tolist() == [40]
     parts = result.components()
-    np.testing.assert_allclose(parts.drop(columns=parts.filter(regex="_(lower|upper)$")).sum(axis=1), y)
+    np.testing.assert_allclose(
+        parts.drop(columns=parts.filter(regex="_(lower|upper)$")).sum(axis=1), y
+    )
     with pytest.warns(bmem.DataWarning, match="read as the nearest"):
         later = result.update([bound, 1.5 * bound, y[0]])
     later.save(tmp_path / "result.nc", pointwise=False)
@@ -129,7 +139,12 @@ def test_every_verb_stays_within_the_bounds(model, y, tmp_path):
     assert repr(loaded.model) == repr(parse_model(repr(model))) == repr(model)
     pd.testing.assert_frame_equal(loaded.forecast(3), later.forecast(3))
     mixed = bmem.combine([result, bmem.fit(y, model, bmem.Huber())], [0.5, 0.5])
-    for table in (loaded.clean(prob=0.95), loaded.forecast(3), mixed.forecast(3), mixed.forecast_paths(3, paths=20)):
+    for table in (
+        loaded.clean(prob=0.95),
+        loaded.forecast(3),
+        mixed.forecast(3),
+        mixed.forecast_paths(3, paths=20),
+    ):
         values = table.to_numpy()
         assert (values == values.clip(lower, upper)).all()
         assert (values == bound).any()
@@ -166,7 +181,9 @@ def test_a_backtest_scores_every_scale_on_the_widest_interval():
         assert scores[name, 1] == pytest.approx(np.log(expected).mean(), rel=1e-3), name
 
 
-@pytest.mark.parametrize("rival", [WHITE, bmem.Censored(WHITE, lower=0), bmem.Log(WHITE, shift=1)], ids=repr)
+@pytest.mark.parametrize(
+    "rival", [WHITE, bmem.Censored(WHITE, lower=0), bmem.Log(WHITE, shift=1)], ids=repr
+)
 def test_a_value_on_a_bound_is_not_ranked_against_a_density(rival):
     # As many values lie on the floor as on the ceiling.
     y = np.tile(np.arange(11.0), 2)
@@ -228,7 +245,9 @@ def test_observe_starts_latent_values_on_their_bounds():
     found = built.compile_logp(mode="FAST_COMPILE")(point)
     gaussian = stats.multivariate_normal(np.full(80, 0.5), ar1_covariance(80, 0.6, 1))
     # Latent values are in the kernels' units.
-    step = define_problem(as_observations(y), bmem.Censored(KNOWN, -1, 0.5), method).layout.units.scale
+    step = define_problem(
+        as_observations(y), bmem.Censored(KNOWN, -1, 0.5), method
+    ).layout.units.scale
     assert found == pytest.approx(gaussian.logpdf(y) + point["y_latent"].size * np.log(step))
 
 
@@ -241,9 +260,18 @@ def test_observe_starts_latent_values_on_their_bounds():
         (lambda: bmem.Logit(AR1, lower=None), "lower must be a finite number"),
         (lambda: bmem.Log(AR1, shift="5"), "shift must be a finite number"),
         (lambda: bmem.Censored(bmem.Log(AR1), 0), "one scale"),
-        (lambda: bmem.fit([0.5, 50, 0.2], bmem.Logit(AR1)), "at most 1, but 'y' is 50 at 1.*give lower and upper"),
-        (lambda: bmem.fit([1, 100.0000001], bmem.Censored(AR1, upper=100)), "at most 100, but 'y' is 100.0000001"),
-        (lambda: bmem.fit([1, -5, -7], bmem.Log(AR1, shift=5)), "above -5, but 'y' is -5 at 1.*shift above 7"),
+        (
+            lambda: bmem.fit([0.5, 50, 0.2], bmem.Logit(AR1)),
+            "at most 1, but 'y' is 50 at 1.*give lower and upper",
+        ),
+        (
+            lambda: bmem.fit([1, 100.0000001], bmem.Censored(AR1, upper=100)),
+            "at most 100, but 'y' is 100.0000001",
+        ),
+        (
+            lambda: bmem.fit([1, -5, -7], bmem.Log(AR1, shift=5)),
+            "above -5, but 'y' is -5 at 1.*shift above 7",
+        ),
     ],
 )
 def test_mistakes_are_named(make, words):

@@ -38,18 +38,31 @@ def repeated(frequency, **rule):
     "rule, expected",
     [
         ("25 December", repeated(rrule.YEARLY, bymonth=12, bymonthday=25)),
-        ("25 December on a weekday", repeated(rrule.YEARLY, bymonth=12, bymonthday=25, byweekday=range(5))),
+        (
+            "25 December on a weekday",
+            repeated(rrule.YEARLY, bymonth=12, bymonthday=25, byweekday=range(5)),
+        ),
         ("last Monday of May", repeated(rrule.YEARLY, bymonth=5, byweekday=rrule.MO(-1))),
-        ("day after 4th Thursday of November", USThanksgivingDay.dates(DAYS[0], DAYS[-1]) + pd.Timedelta(days=1)),
+        (
+            "day after 4th Thursday of November",
+            USThanksgivingDay.dates(DAYS[0], DAYS[-1]) + pd.Timedelta(days=1),
+        ),
         ("2 days before Easter", GoodFriday.dates(DAYS[0], DAYS[-1])),
         ("2nd Tuesday of the month", repeated(rrule.MONTHLY, byweekday=rrule.TU(2))),
         ("last Friday of the month", repeated(rrule.MONTHLY, byweekday=rrule.FR(-1))),
         ("31st of the month", repeated(rrule.MONTHLY, bymonthday=31)),
         ("1st of the month or the next weekday", pd.date_range(DAYS[0], DAYS[-1], freq="BMS")),
-        ("last day of the month or the previous weekday", pd.date_range(DAYS[0], DAYS[-1], freq="BME")),
+        (
+            "last day of the month or the previous weekday",
+            pd.date_range(DAYS[0], DAYS[-1], freq="BME"),
+        ),
         (
             "4 July or the nearest weekday",
-            [day for day in USFederalHolidayCalendar().holidays(DAYS[0], DAYS[-1]) if day.month == 7],
+            [
+                day
+                for day in USFederalHolidayCalendar().holidays(DAYS[0], DAYS[-1])
+                if day.month == 7
+            ],
         ),
     ],
 )
@@ -60,8 +73,12 @@ def test_rules_name_the_days_that_other_libraries_do(rule, expected):
 def test_times_of_day_follow_the_wall_clock():
     index = pd.date_range("2024-03-25", "2024-04-09", freq="15min", tz="Europe/Berlin")
     found = columns(Calendar(rules=["day at 4:10", "every Monday at 09:00", "hour at :30"]), index)
-    assert days_of(found["every day at 04:10"]) == list(index[(index.hour == 4) & (index.minute == 0)])
-    assert days_of(found["every Monday at 09:00"]) == list(index[index.strftime("%w %H:%M") == "1 09:00"])
+    assert days_of(found["every day at 04:10"]) == list(
+        index[(index.hour == 4) & (index.minute == 0)]
+    )
+    assert days_of(found["every Monday at 09:00"]) == list(
+        index[index.strftime("%w %H:%M") == "1 09:00"]
+    )
     assert days_of(found["every hour at :30"]) == list(index[index.minute == 30])
 
 
@@ -77,7 +94,10 @@ def test_a_week_holds_the_days_that_its_label_says(index, label, expected):
     found = columns(Calendar("US", label=label), index)
     (week,) = days_of(found["Christmas Day"])
     assert str(week).startswith(expected)
-    assert found["week before Christmas Day"].tolist() == found["Christmas Day"].shift(-1, fill_value=0).tolist()
+    assert (
+        found["week before Christmas Day"].tolist()
+        == found["Christmas Day"].shift(-1, fill_value=0).tolist()
+    )
 
 
 @pytest.mark.parametrize(
@@ -91,7 +111,10 @@ def test_a_week_holds_the_days_that_its_label_says(index, label, expected):
 )
 def test_months_and_quarters_get_trading_days_leap_years_and_easter(index, months):
     found = columns(Calendar(), index)
-    grids = [np.array(calendar.Calendar().monthdayscalendar(2023 + k // 12, k % 12 + 1)) for k in range(24)]
+    grids = [
+        np.array(calendar.Calendar().monthdayscalendar(2023 + k // 12, k % 12 + 1))
+        for k in range(24)
+    ]
     counts = np.array([(grid > 0).sum(axis=0) for grid in grids]).reshape(-1, months, 7).sum(axis=1)
     np.testing.assert_array_equal(found.filter(like="extra"), counts[:, :6] - counts[:, 6:])
     assert np.flatnonzero(found["leap year"]).tolist() == [13 // months]
@@ -102,18 +125,33 @@ def test_months_and_quarters_get_trading_days_leap_years_and_easter(index, month
 
 def test_a_monthly_series_gets_only_the_holidays_that_move():
     found = columns(Calendar("KR"), pd.period_range("2020-01", "2023-12", freq="M"))
-    assert list(map(str, days_of(found["Korean New Year"]))) == ["2020-01", "2021-02", "2022-02", "2023-01"]
+    assert list(map(str, days_of(found["Korean New Year"]))) == [
+        "2020-01",
+        "2021-02",
+        "2022-02",
+        "2023-01",
+    ]
     assert "Christmas Day" not in found
 
 
 def test_a_country_has_its_observed_days_its_neighbours_and_its_regions():
     found = columns(Calendar("us"), DAYS)
     off = found.loc[:, ~found.columns.str.startswith("day ")].sum(axis=1)
-    assert days_of(off[DAYS.day_of_week < 5]) == list(USFederalHolidayCalendar().holidays(DAYS[0], DAYS[-1]))
-    assert days_of(found["Christmas Day (observed)"]) == list(pd.to_datetime(["2021-12-24", "2022-12-26"]))
-    assert days_of(found["Christmas Day on a weekend"]) == list(pd.to_datetime(["2021-12-25", "2022-12-25"]))
-    assert days_of(found["day after Labor Day"].shift(-1, fill_value=0)) == days_of(found["Labor Day"])
-    assert "Epiphany" in set(columns(Calendar("DE", region="BY"), DAYS)) - set(columns(Calendar("DE"), DAYS))
+    assert days_of(off[DAYS.day_of_week < 5]) == list(
+        USFederalHolidayCalendar().holidays(DAYS[0], DAYS[-1])
+    )
+    assert days_of(found["Christmas Day (observed)"]) == list(
+        pd.to_datetime(["2021-12-24", "2022-12-26"])
+    )
+    assert days_of(found["Christmas Day on a weekend"]) == list(
+        pd.to_datetime(["2021-12-25", "2022-12-25"])
+    )
+    assert days_of(found["day after Labor Day"].shift(-1, fill_value=0)) == days_of(
+        found["Labor Day"]
+    )
+    assert "Epiphany" in set(columns(Calendar("DE", region="BY"), DAYS)) - set(
+        columns(Calendar("DE"), DAYS)
+    )
 
 
 def test_terms_stay_as_the_series_grows_and_an_unseen_variant_acts_like_its_holiday():
@@ -143,9 +181,13 @@ def test_the_effects_are_those_of_ridge_regression():
     y, sale = sales(DAYS[:1000]), ["2019-06-14", dt.date(2020, 6, 12), "2021-10-01"]
     result = bmem.fit(y, FLAT + Calendar(rules="25 December", dates={"sale": sale}, sigma=2))
     days = DAYS[:1100]
-    X = np.column_stack([np.ones(1100), days.strftime("%m-%d") == "12-25", days.isin(pd.to_datetime(sale))])
+    X = np.column_stack(
+        [np.ones(1100), days.strftime("%m-%d") == "12-25", days.isin(pd.to_datetime(sale))]
+    )
     beta = np.linalg.solve(X[:1000].T @ X[:1000] + np.diag([0, 0.25, 0.25]), X[:1000].T @ y)
-    np.testing.assert_allclose(result.effects().loc[["every 25 December", "sale"], "size"], beta[1:], atol=1e-3)
+    np.testing.assert_allclose(
+        result.effects().loc[["every 25 December", "sale"], "size"], beta[1:], atol=1e-3
+    )
     np.testing.assert_allclose(result.forecast(100)["forecast"], X[1000:] @ beta, rtol=1e-6)
 
 
@@ -157,8 +199,12 @@ def test_a_saved_result_needs_no_holidays_package(tmp_path, monkeypatch):
     loaded = bmem.load(tmp_path / "result.nc")
     assert repr(loaded.model).endswith("Calendar('US', around=0, sigma=20)")
     pd.testing.assert_frame_equal(loaded.forecast(400), result.forecast(400))
-    assert loaded.update([50.0, 50.0]).forecast(3)["forecast"].tolist() == pytest.approx([50, 50, 30], abs=1.5)
-    assert bmem.backtest(loaded, 30, origins=2, start="2018-12-01", progressbar=False)["mae"].max() < 4
+    assert loaded.update([50.0, 50.0]).forecast(3)["forecast"].tolist() == pytest.approx(
+        [50, 50, 30], abs=1.5
+    )
+    assert (
+        bmem.backtest(loaded, 30, origins=2, start="2018-12-01", progressbar=False)["mae"].max() < 4
+    )
 
 
 def test_a_fitted_calendar_serves_a_series_of_other_years():
@@ -167,8 +213,15 @@ def test_a_fitted_calendar_serves_a_series_of_other_years():
 
 
 def test_it_prints_as_a_call_that_parses():
-    text = "Calendar('US', region='CA', rules={'pay': '25th of the month'}, dates={'sale': ['2020-06-12']}, around=2)"
-    assert repr(parse_model(text)) == repr(parse_model(text).bind(as_observations(sales(DAYS)))) == text
+    text = (
+        "Calendar('US', region='CA', rules={'pay': '25th of the month'}, "
+        "dates={'sale': ['2020-06-12']}, around=2)"
+    )
+    assert (
+        repr(parse_model(text))
+        == repr(parse_model(text).bind(as_observations(sales(DAYS))))
+        == text
+    )
     assert repr(parse_model("calendar(us)")) == "Calendar('US')"
 
 
@@ -187,7 +240,10 @@ def test_it_prints_as_a_call_that_parses():
         ({"rules": ["day at 02:00"]}, DAYS, "steps are too long"),
         ({"rules": ["trading days"]}, DAYS, "monthly and quarterly"),
         ({"dates": ["2020-01-01"]}, DAYS, "must name"),
-        *(({"dates": {"a": bad}}, DAYS, "whole days") for bad in ([], [3], "1/2/2020", "2020-01-01 10:00", [None])),
+        *(
+            ({"dates": {"a": bad}}, DAYS, "whole days")
+            for bad in ([], [3], "1/2/2020", "2020-01-01 10:00", [None])
+        ),
         ({"country": "US", "dates": {"Labor Day": "2020-01-05"}}, DAYS, "another name"),
     ],
 )
@@ -198,7 +254,9 @@ def test_errors_say_what_to_do(arguments, index, message):
 
 def test_forecasts_stop_where_the_holidays_do():
     last = countries.country_calendar("US", None).end_year
-    result = bmem.fit(sales(pd.date_range(f"{last}-01-01", periods=360)), FLAT + Calendar("US", sigma=5))
+    result = bmem.fit(
+        sales(pd.date_range(f"{last}-01-01", periods=360)), FLAT + Calendar("US", sigma=5)
+    )
     with pytest.raises(bmem.InputError, match="known only up to"):
         result.forecast(10)
 
@@ -218,7 +276,9 @@ def test_a_renamed_holiday_is_one_term(known, end, name, later):
 
 def test_a_new_holiday_does_not_take_the_place_of_another():
     # Croatia dropped 8 October after 2019, and has kept 18 November since.
-    assert days_of(columns(Calendar("HR"), DAYS)["Independence Day"]) == [pd.Timestamp("2019-10-08")]
+    assert days_of(columns(Calendar("HR"), DAYS)["Independence Day"]) == [
+        pd.Timestamp("2019-10-08")
+    ]
 
 
 def test_a_table_that_ends_gives_a_warning():

@@ -18,7 +18,9 @@ T = np.arange(len(TIMES))
 LAGS = np.subtract.outer(T, T)
 WEEKEND = 1.0 * (TIMES.day_of_week >= 5)
 NOISE = np.random.default_rng(0).normal(size=T.size)
-Y = pd.Series(3 * np.cos(np.pi * T / 3) + WEEKEND * (1 + 2 * np.sin(2 * np.pi * T / 3)) + NOISE, TIMES)
+Y = pd.Series(
+    3 * np.cos(np.pi * T / 3) + WEEKEND * (1 + 2 * np.sin(2 * np.pi * T / 3)) + NOISE, TIMES
+)
 FIXED = {"sigma": 0, "shrink": True}
 AR = bmem.ARIMA(1, 0, 0, ar=0.4, sigma=1, mean=0)
 AR_COVARIANCE = 0.4 ** np.abs(LAGS) / (1 - 0.4**2)
@@ -40,7 +42,9 @@ def test_the_likelihood_of_three_layers_is_that_of_a_dense_gaussian():
     sds = {"sigma_pattern_6": 2.0, "sigma_pattern_Sat_Sun": 0.7, "sigma_pattern_42": 0.3}
     terms = layout.system_values.terms
     values = np.array([term.function(np, sds[term.parameters[0].name]) for term in terms])
-    found = log_likelihood(layout.system(values), layout.y, np.zeros((T.size, 0))) + layout.log_jacobian
+    found = (
+        log_likelihood(layout.system(values), layout.y, np.zeros((T.size, 0))) + layout.log_jacobian
+    )
     covariance = AR_COVARIANCE + 2.0**2 * waves(6, [1, 2, 3]) + 0.7**2 * ON_WEEKENDS
     covariance += 0.3**2 * waves(42, [1, 2, 3, 4, 5, 6, 8])
     assert found == pytest.approx(stats.multivariate_normal.logpdf(Y, cov=covariance), abs=1e-6)
@@ -52,7 +56,9 @@ def test_the_posterior_and_the_forecast_of_a_weekend_equal_quadrature():
     model = AR + bmem.Seasonal(6, days="Sat Sun", **FIXED)
     # With shocks the sampler takes the coefficients out of the state. These never occur.
     method = bmem.GrossErrors(kinds="additive", rate=1e-9)
-    result = bmem.sample(y[:n], model, method, draws=1500, chains=2, cores=1, seed=1, progressbar=False)
+    result = bmem.sample(
+        y[:n], model, method, draws=1500, chains=2, cores=1, seed=1, progressbar=False
+    )
     spread = define_problem(as_observations(y[:n]), model, method).layout.scales.spread
     sds = np.linspace(0.1, 6, 60)
     log_weights = stats.t.logpdf(sds, 4, scale=spread)
@@ -63,7 +69,9 @@ def test_the_posterior_and_the_forecast_of_a_weekend_equal_quadrature():
         log_weights[i] -= (y[:n] @ solved + np.linalg.slogdet(covariance[:n, :n])[1]) / 2
         means.append(covariance[n:, :n] @ solved)
     weights = special.softmax(log_weights)
-    assert result.summary().loc["sigma_pattern_Sat_Sun", "mean"] == pytest.approx(weights @ sds, rel=0.03)
+    assert result.summary().loc["sigma_pattern_Sat_Sun", "mean"] == pytest.approx(
+        weights @ sds, rel=0.03
+    )
     expected = weights @ means
     assert np.ptp(expected) > 2
     np.testing.assert_allclose(result.forecast(T.size - n)["forecast"], expected, atol=0.02)

@@ -31,7 +31,10 @@ def noise(n=96):
         ({"end": "2003-04"}, (T >= 36) & (T <= 39)),
         ({"kind": "shift"}, T >= 36),
         ({"kind": "transient", "decay": 0.8}, (T >= 36) * 0.8 ** (T - 36.0)),
-        ({"kind": "transient", "decay": 0.8, "end": "2003-04"}, (T >= 36) * 0.8 ** np.maximum(T - 39, 0)),
+        (
+            {"kind": "transient", "decay": 0.8, "end": "2003-04"},
+            (T >= 36) * 0.8 ** np.maximum(T - 39, 0),
+        ),
         ({"kind": "slope", "end": "2003-12"}, np.clip(T - 35, 0, 12)),
         ({"kind": "seasonal"}, (T >= 36) & (T % 12 == 0)),
     ],
@@ -43,8 +46,12 @@ def test_effects_and_forecasts_are_those_of_least_squares(options, x):
     level, size = sm.OLS(y[:84], X[:84]).fit().params
     reach = 1.96 * np.sqrt(np.linalg.inv(X[:84].T @ X[:84])[1, 1])
     row = result.effects().loc["it"]
-    np.testing.assert_allclose(row[["size", "lower", "upper"]], [size, size - reach, size + reach], rtol=2e-3)
-    np.testing.assert_allclose(row[["total", "total_upper"]], x[:84].sum() * np.r_[size, size + reach], rtol=2e-3)
+    np.testing.assert_allclose(
+        row[["size", "lower", "upper"]], [size, size - reach, size + reach], rtol=2e-3
+    )
+    np.testing.assert_allclose(
+        row[["total", "total_upper"]], x[:84].sum() * np.r_[size, size + reach], rtol=2e-3
+    )
     assert row["percent"] == pytest.approx(100 * size / level, rel=0.03)
     np.testing.assert_allclose(result.forecast(12)["forecast"], X[84:] @ [level, size], rtol=1e-6)
 
@@ -63,11 +70,15 @@ def test_a_free_decay_is_that_of_nonlinear_least_squares():
 
 def test_under_a_logarithm_effects_are_in_the_datas_units():
     y = monthly(200 * np.exp(0.01 * noise()) * np.where(T >= 60, 0.8, 1))
-    model = bmem.Log(bmem.Level(sigma=0) + bmem.Noise(sigma=0.01)) + bmem.Event("2005-01", "shift", name="law")
+    model = bmem.Log(bmem.Level(sigma=0) + bmem.Noise(sigma=0.01)) + bmem.Event(
+        "2005-01", "shift", name="law"
+    )
     result, ratio = bmem.fit(y, model), np.exp(np.log(y)[60:].mean() - np.log(y)[:60].mean())
     lost = y[60:] - y[60:] / ratio
     expected = [100 * (ratio - 1), lost.mean(), lost.sum()]
-    np.testing.assert_allclose(result.effects().loc["law", ["percent", "size", "total"]], expected, rtol=1e-4)
+    np.testing.assert_allclose(
+        result.effects().loc["law", ["percent", "size", "total"]], expected, rtol=1e-4
+    )
     without = result.plot_effects().axes[0].lines[0].get_ydata()
     np.testing.assert_allclose(without, np.r_[y[:60], y[60:] / ratio], rtol=1e-4)
     with pytest.raises(bmem.InputError, match="Choose from"):
@@ -107,8 +118,16 @@ def test_an_event_to_come_widens_the_forecast_and_is_learned_by_an_update():
         (pd.period_range("2020-01", periods=9, freq="M"), "2021-09", (9, 9)),
         (pd.period_range("1990", periods=9, freq="Y"), 1993, (3, 3)),
         (pd.date_range("2024-03-04", periods=9, freq="B"), "2024-03-09", (5, 5)),
-        (pd.date_range("2024-03-30", periods=72, freq="h", tz="Europe/Berlin"), "2024-03-31", (24, 46)),
-        (pd.date_range("2024-03-30", periods=72, freq="h", tz="Europe/Berlin"), "2024-03-30T00:30Z", (1, 1)),
+        (
+            pd.date_range("2024-03-30", periods=72, freq="h", tz="Europe/Berlin"),
+            "2024-03-31",
+            (24, 46),
+        ),
+        (
+            pd.date_range("2024-03-30", periods=72, freq="h", tz="Europe/Berlin"),
+            "2024-03-30T00:30Z",
+            (1, 1),
+        ),
         (pd.Index(1983 + np.arange(9) / 12), 1983.083, (1, 1)),
         (pd.RangeIndex(1871, 1880), "1875", (4, 4)),
         (pd.Index(list("abc")), "b", (1, 1)),
@@ -137,12 +156,19 @@ def test_an_impossible_event_is_refused(arguments, message):
 def test_a_batch_lists_each_series_effects():
     after = np.arange(96) >= 50
     table = pd.DataFrame({"a": monthly(noise() + 5 * after), "b": monthly(noise() - 3 * after)})
-    batch = bmem.fit_many(table, bmem.ARIMA(0, 0, 0) + bmem.Event(table.index[50], "shift", name="law"), cores=1)
+    batch = bmem.fit_many(
+        table, bmem.ARIMA(0, 0, 0) + bmem.Event(table.index[50], "shift", name="law"), cores=1
+    )
     assert batch.effects[["series", "name"]].to_numpy().tolist() == [["a", "law"], ["b", "law"]]
-    np.testing.assert_allclose(batch.effects["size"], table[after].mean() - table[~after].mean(), atol=1e-3)
+    np.testing.assert_allclose(
+        batch.effects["size"], table[after].mean() - table[~after].mean(), atol=1e-3
+    )
 
 
 def test_an_outlier_of_the_same_shape_does_not_blur_an_effect():
-    y, method = monthly(noise() + 9 * (T == 40)), bmem.GrossErrors(kinds="additive", rate=0.2, scale=100)
+    y, method = (
+        monthly(noise() + 9 * (T == 40)),
+        bmem.GrossErrors(kinds="additive", rate=0.2, scale=100),
+    )
     row = bmem.sample(y, CONSTANT + bmem.Event(y.index[40]), method, **QUICK).effects().iloc[0]
     assert row["upper"] - row["lower"] == pytest.approx(2 * 1.96 * np.sqrt(1 + 1 / 95), rel=0.05)

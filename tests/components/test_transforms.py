@@ -29,16 +29,29 @@ def test_the_log_likelihood_is_the_density_of_the_records(power):
     gaussian = stats.multivariate_normal(np.full(100, 2), ar1_covariance(100, 0.8, 0.4))
     expected = gaussian.logpdf(special.boxcox(Y, power)) + (power - 1) * np.log(Y).sum()
     assert bmem.fit(Y, model).loglik == pytest.approx(expected)
-    assert bmem.build(Y, model, bmem.Kalman()).logp().eval(mode="FAST_COMPILE") == pytest.approx(expected)
+    assert bmem.build(Y, model, bmem.Kalman()).logp().eval(mode="FAST_COMPILE") == pytest.approx(
+        expected
+    )
 
 
 @pytest.mark.parametrize(
     "method",
-    [bmem.Kalman(), bmem.AGSF(), bmem.Huber(), bmem.ScoreT(), bmem.GaussianSum(), bmem.GrossErrors()],
+    [
+        bmem.Kalman(),
+        bmem.AGSF(),
+        bmem.Huber(),
+        bmem.ScoreT(),
+        bmem.GaussianSum(),
+        bmem.GrossErrors(),
+    ],
     ids=repr,
 )
 def test_log_gives_what_the_logarithms_give_with_any_method(method):
-    run = (lambda *given: bmem.sample(*given, draws=200, seed=1)) if isinstance(method, bmem.GrossErrors) else bmem.fit
+    run = (
+        (lambda *given: bmem.sample(*given, draws=200, seed=1))
+        if isinstance(method, bmem.GrossErrors)
+        else bmem.fit
+    )
     ours, by_hand = run(Y, bmem.Log(AR1), method), run(np.log(Y), AR1, method)
     np.testing.assert_allclose(ours.forecast(3), np.exp(by_hand.forecast(3)), rtol=1e-6)
     np.testing.assert_allclose(ours.clean(), np.exp(by_hand.clean()), rtol=1e-3)
@@ -48,7 +61,9 @@ def test_log_gives_what_the_logarithms_give_with_any_method(method):
 def test_an_event_is_in_the_datas_units_and_in_percent(logged):
     event = logged.outliers().set_index("time").loc[60]
     assert event["lower"] < Y[60] * 7 / 8 < event["upper"]
-    assert event["percent"] == pytest.approx(100 * event["size"] / (Y[60] - event["size"]), rel=0.02)
+    assert event["percent"] == pytest.approx(
+        100 * event["size"] / (Y[60] - event["size"]), rel=0.02
+    )
 
 
 def test_components_add_up_to_the_series(logged):
@@ -67,7 +82,9 @@ def test_compare_ranks_scales(logged, ic):
 @given(st.floats(-2, 2), st.lists(st.floats(0.01, 100), min_size=1, max_size=5))
 def test_a_transform_is_undone(power, values):
     transform = Transform(round(power, 3))
-    np.testing.assert_allclose(transform.inverse(transform.forward(np.array(values))), values, rtol=1e-6)
+    np.testing.assert_allclose(
+        transform.inverse(transform.forward(np.array(values))), values, rtol=1e-6
+    )
 
 
 @given(st.floats(0, 1), st.lists(st.integers(0, 10**6), min_size=1, max_size=5))
@@ -80,13 +97,20 @@ def test_a_count_starts_inside_its_interval(power, counts):
 
 def test_what_is_added_goes_inside_and_the_text_parses():
     model = bmem.Noise() + bmem.BoxCox(bmem.Level(), 0.5) + bmem.Volatility(7)
-    assert repr(model) == repr(parse_model(repr(model))) == "BoxCox(Noise() + Level() + Volatility(period=7), 0.5)"
+    assert (
+        repr(model)
+        == repr(parse_model(repr(model)))
+        == "BoxCox(Noise() + Level() + Volatility(period=7), 0.5)"
+    )
 
 
 @pytest.mark.parametrize(
     "make, words",
     [
-        (lambda: bmem.sample(pd.Series([1.0, 0, 2, 3], range(2000, 2004)), bmem.Log(AR1)), "is 0 at 2001.*BoxCox"),
+        (
+            lambda: bmem.sample(pd.Series([1.0, 0, 2, 3], range(2000, 2004)), bmem.Log(AR1)),
+            "is 0 at 2001.*BoxCox",
+        ),
         (lambda: bmem.sample([1.0, 2.5, 2, 3], bmem.Counts(AR1)), "whole numbers"),
         (lambda: bmem.Log(Y), "takes a model"),
         (lambda: bmem.Log(bmem.Log(AR1)), "one scale"),
@@ -108,7 +132,9 @@ def test_a_components_band_is_that_of_what_it_adds_under_a_dense_gaussian():
         bmem.Noise(sigma=0.4),
     )
     table = bmem.fit(y, bmem.Log(sum(parts))).components(0.9)
-    prior = linalg.block_diag(ar1_covariance(n, 0.8, 0.3), ar1_covariance(n, -0.5, 0.3), 0.16 * np.eye(n))
+    prior = linalg.block_diag(
+        ar1_covariance(n, 0.8, 0.3), ar1_covariance(n, -0.5, 0.3), 0.16 * np.eye(n)
+    )
     seen = ~np.isnan(y)
     design = np.tile(np.eye(n), 3)[seen]
     gain = prior @ design.T @ np.linalg.inv(design @ prior @ design.T)
@@ -137,4 +163,6 @@ def test_among_counts_an_outlier_is_at_most_its_count_and_bends_no_other_compone
     assert 15 < table.loc[20, "additive_lower"] and (table["additive_upper"] <= y).all()
     # The last zero may be a shift too, and the mean falls by no more than that chance.
     assert table["shift"].iloc[-1] > 0.6 * table["shift"].iloc[-2] > 8
-    np.testing.assert_allclose(table[["level", "additive", "shift", "transient", "noise"]].sum(axis=1), y, atol=1e-9)
+    np.testing.assert_allclose(
+        table[["level", "additive", "shift", "transient", "noise"]].sum(axis=1), y, atol=1e-9
+    )

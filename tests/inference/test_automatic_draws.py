@@ -48,7 +48,9 @@ def test_it_gives_up_at_its_limit_and_warns(monkeypatch):
 
 def test_the_progress_bar_ends_at_its_total(monkeypatch):
     bars = []
-    monkeypatch.setattr(sampling, "Progress", lambda *given: bars.append(Progress(*given)) or bars[-1])
+    monkeypatch.setattr(
+        sampling, "Progress", lambda *given: bars.append(Progress(*given)) or bars[-1]
+    )
     result = bmem.sample(Y, AR1, draws="auto", seed=1, progressbar=False)
     chains, draws = shape(result)
     assert draws > 200
@@ -69,7 +71,9 @@ def test_thinning_earlier_draws_keeps_those_that_it_keeps_whole(monkeypatch):
     np.testing.assert_array_equal(some.values, every.values[::2])
     for place in (0, 150, 499):
         np.testing.assert_array_equal(some.dense(place, (50, 5)), every.dense(2 * place, (50, 5)))
-        np.testing.assert_array_equal(some.episodes_by_draw()[place], every.episodes_by_draw()[2 * place])
+        np.testing.assert_array_equal(
+            some.episodes_by_draw()[place], every.episodes_by_draw()[2 * place]
+        )
 
 
 def test_another_word_is_refused():

@@ -12,7 +12,13 @@ pytestmark = pytest.mark.filterwarnings("ignore::bmem.TrustWarning", "error::Run
 def analyse(y, model=None):
     result = bmem.sample(y, model, draws=300, tune=300, chains=2, seed=1, progressbar=False)
     numbers = result.outliers()[["probability", "size", "lower", "upper"]]
-    for table in (result.summary(), result.clean(), result.forecast(3), result.components(), numbers):
+    for table in (
+        result.summary(),
+        result.clean(),
+        result.forecast(3),
+        result.components(),
+        numbers,
+    ):
         assert np.isfinite(table.to_numpy()).all()
     return result
 
@@ -37,7 +43,18 @@ def changed(y, times, values):
         (changed(ar1(150, 0.999), [70], ar1(150, 0.999)[70] + 10), [70]),
         ([3.1, 2.9, 3.3, 30.0, 3.0, 2.8, 3.2, 3.1], [3]),
     ],
-    ids=["one blip", "zeros", "rounded", "1e12", "ends", "-9999", "offset", "gap", "unit root", "short"],
+    ids=[
+        "one blip",
+        "zeros",
+        "rounded",
+        "1e12",
+        "ends",
+        "-9999",
+        "offset",
+        "gap",
+        "unit root",
+        "short",
+    ],
 )
 def test_the_spikes_are_found_at_their_size(y, times):
     result = analyse(y)

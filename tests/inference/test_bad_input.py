@@ -71,20 +71,47 @@ def test_a_series_without_noise_has_no_gaussian_fit(y, message):
         (lambda: bmem.fit(Y, FIXED + bmem.ARIMA(0, 1, 0)), "level component, the arima component"),
         (lambda: bmem.fit(Y, bmem.Level(sigma=0)), "no probability"),
         (lambda: bmem.fit(Y, FIXED + bmem.Regression(X.to_numpy()[:30])), "30 rows"),
-        (lambda: bmem.fit(DATED, FIXED + bmem.Regression(X.shift(1, "MS"))), "not aligned.*2020-01-01"),
-        (lambda: bmem.fit(DATED, FIXED + bmem.Regression(X.shift(1))), "'a' is missing at 2020-01-01"),
-        (lambda: bmem.fit(DATED, FIXED + bmem.Regression(X.assign(c=2 * X.a))), "collinear.*'a'.*'c'"),
-        (lambda: bmem.fit(DATED, FIXED + bmem.Regression(X.assign(one=1))), "collinear.*level.*'one'"),
-        (lambda: bmem.fit(DATED, FIXED + bmem.Regression(X.assign(none=0))), "too little about the regressor 'none'"),
-        (lambda: bmem.fit(DATED, FIXED + bmem.Regression(X)).forecast(2), "future values.*2023-05-01"),
-        (lambda: bmem.fit(DATED, FIXED + bmem.Regression(X)).forecast(2, np.ones((3, 2))), "3 rows for 2"),
-        (lambda: bmem.fit(DATED, FIXED + bmem.Regression(X)).forecast(2, X[["a"]]), "lacks the regressors"),
+        (
+            lambda: bmem.fit(DATED, FIXED + bmem.Regression(X.shift(1, "MS"))),
+            "not aligned.*2020-01-01",
+        ),
+        (
+            lambda: bmem.fit(DATED, FIXED + bmem.Regression(X.shift(1))),
+            "'a' is missing at 2020-01-01",
+        ),
+        (
+            lambda: bmem.fit(DATED, FIXED + bmem.Regression(X.assign(c=2 * X.a))),
+            "collinear.*'a'.*'c'",
+        ),
+        (
+            lambda: bmem.fit(DATED, FIXED + bmem.Regression(X.assign(one=1))),
+            "collinear.*level.*'one'",
+        ),
+        (
+            lambda: bmem.fit(DATED, FIXED + bmem.Regression(X.assign(none=0))),
+            "too little about the regressor 'none'",
+        ),
+        (
+            lambda: bmem.fit(DATED, FIXED + bmem.Regression(X)).forecast(2),
+            "future values.*2023-05-01",
+        ),
+        (
+            lambda: bmem.fit(DATED, FIXED + bmem.Regression(X)).forecast(2, np.ones((3, 2))),
+            "3 rows for 2",
+        ),
+        (
+            lambda: bmem.fit(DATED, FIXED + bmem.Regression(X)).forecast(2, X[["a"]]),
+            "lacks the regressors",
+        ),
         (lambda: bmem.fit(Y, FIXED).forecast(2, X), "no Regression"),
         (lambda: bmem.fit(Y, FIXED).forecast(0), "steps"),
         (lambda: bmem.fit(Y, FIXED).forecast(10**9), "memory"),
         (lambda: bmem.fit(Y, FIXED).forecast(1, prob=95), "between 0 and 1"),
         (lambda: bmem.fit(Y, FIXED).outliers(50), "threshold"),
-        (lambda: bmem.fit(Y, bmem.StateSpace(1, np.ones((40, 1, 1)), 1, 1)).forecast(1), "covers 40 times"),
+        (
+            lambda: bmem.fit(Y, bmem.StateSpace(1, np.ones((40, 1, 1)), 1, 1)).forecast(1),
+            "covers 40 times",
+        ),
         (lambda: bmem.simulate(AR1, 10), "number for ar, sigma"),
     ],
 )
@@ -95,7 +122,9 @@ def test_bad_arguments(call, message):
 
 def test_a_boundary_estimate_says_so():
     with pytest.warns(bmem.TrustWarning, match="sigma_level is at the boundary"):
-        result = bmem.fit(np.diff(np.random.default_rng(0).normal(size=100)), bmem.Level() + bmem.Noise())
+        result = bmem.fit(
+            np.diff(np.random.default_rng(0).normal(size=100)), bmem.Level() + bmem.Noise()
+        )
     assert result.params["sigma_level"] < 1e-2
     assert result.summary()["se"].isna().tolist() == [True, False]
 
@@ -108,12 +137,17 @@ def test_a_filter_that_an_outlier_gets_the_better_of_says_so(method, message):
     y = rng.normal(size=60) + 0.3 * rng.normal(size=60).cumsum() + 9 * (np.arange(60) == 30)
     with pytest.warns(bmem.TrustWarning, match=message):
         bmem.fit(np.r_[y, 1e4], bmem.Level() + bmem.Noise(), method)
-    assert not any(message in warning for warning in bmem.fit(y, bmem.Level() + bmem.Noise(), method).warnings)
+    assert not any(
+        message in warning for warning in bmem.fit(y, bmem.Level() + bmem.Noise(), method).warnings
+    )
 
 
 def test_row_numbers_out_of_order_are_refused_but_times_are_sorted():
     x = np.cos(np.arange(30.0))
-    y, model = 3 * x + np.arange(30) / 100, bmem.Regression(x) + bmem.Level(sigma=0.1) + bmem.Noise(sigma=0.1)
+    y, model = (
+        3 * x + np.arange(30) / 100,
+        bmem.Regression(x) + bmem.Level(sigma=0.1) + bmem.Noise(sigma=0.1),
+    )
     with pytest.raises(bmem.InputError, match="reset_index"):
         bmem.fit(pd.Series(y, range(29, -1, -1)), model)
     for index in (pd.Index(range(29, -1, -1), name="t"), pd.Index(range(2029, 1999, -1))):
@@ -124,6 +158,8 @@ def test_row_numbers_out_of_order_are_refused_but_times_are_sorted():
 
 def test_two_regressors_of_one_name_cannot_be_given_a_future():
     first, second = np.cos(np.arange(30.0)), np.sin(np.arange(30.0))
-    result = bmem.fit(first - second, bmem.Regression(first) + bmem.Regression(second) + bmem.Noise(sigma=1))
+    result = bmem.fit(
+        first - second, bmem.Regression(first) + bmem.Regression(second) + bmem.Noise(sigma=1)
+    )
     with pytest.raises(bmem.InputError, match="both called 'x1'"):
         result.forecast(2, [0.0, 1.0])

@@ -31,7 +31,9 @@ SLAB_WIDTHS = {"additive": 9.0, "shift": 6.0, "transient": 6.0, "slope": 1.0}
 def log_prior_of(kind, count):
     """Of one set of so many shocks, with the rate integrated out."""
     events, scale = KINDS[kind].sparse_prior
-    rates = special.expit(np.log(events / N) + scale * stats.t.ppf((np.arange(4000) + 0.5) / 4000, 4))
+    rates = special.expit(
+        np.log(events / N) + scale * stats.t.ppf((np.arange(4000) + 0.5) / 4000, 4)
+    )
     return np.log(np.mean(rates**count * (1 - rates) ** (N - count)))
 
 
@@ -41,7 +43,9 @@ def enumerated_evidence(y):
     step = measure(y).step
     log_weights = np.log(2 * stats.t.pdf(sigmas, 4, scale=step) * np.gradient(sigmas))
     precision = np.linalg.inv(ar1_covariance(N, 0.5))
-    clean = np.array([stats.multivariate_normal.logpdf(y, cov=ar1_covariance(N, 0.5, s)) for s in sigmas])
+    clean = np.array(
+        [stats.multivariate_normal.logpdf(y, cov=ar1_covariance(N, 0.5, s)) for s in sigmas]
+    )
     none = sum(log_prior_of(kind, 0) for kind in SLAB_WIDTHS)
     terms = [none + clean]
     for kind, width in SLAB_WIDTHS.items():
@@ -55,7 +59,9 @@ def enumerated_evidence(y):
             )
             gains = information * (estimate * sizes - sizes**2 / 2) / sigmas[:, None] ** 2
             slab = stats.cauchy.logpdf(sizes, scale=width * sigmas[:, None])
-            terms.append(none + log_odds + clean + special.logsumexp(gains + slab, axis=1, b=spacing))
+            terms.append(
+                none + log_odds + clean + special.logsumexp(gains + slab, axis=1, b=spacing)
+            )
     return special.logsumexp(np.array(terms) + log_weights)
 
 
@@ -68,7 +74,9 @@ def rare_shocks(monkeypatch):
     monkeypatch.setattr(shocks, "_log_prior", shocks._log_prior.__wrapped__)
 
 
-@pytest.mark.parametrize("kind, size", [("additive", 0), ("additive", 3.5), ("additive", 12), ("shift", 7)])
+@pytest.mark.parametrize(
+    "kind, size", [("additive", 0), ("additive", 3.5), ("additive", 12), ("shift", 7)]
+)
 def test_the_evidence_is_that_of_enumeration(kind, size, rare_shocks):
     y = ar1(N, 0.5, seed=2) + size * effect(kind, 25, N)
     found = judge(as_observations(y), AR1, 0).log_evidence
@@ -80,7 +88,9 @@ def test_the_evidence_is_on_the_recorded_scale():
     plain = judge(as_observations(y), AR1, 3).log_evidence
     logged = judge(as_observations(np.exp(y)), bmem.Log(AR1), 3).log_evidence
     assert logged == pytest.approx(plain - y[3:].sum())
-    assert judge(as_observations(1000 * y), AR1, 3).log_evidence == pytest.approx(plain - 37 * np.log(1000))
+    assert judge(as_observations(1000 * y), AR1, 3).log_evidence == pytest.approx(
+        plain - 37 * np.log(1000)
+    )
 
 
 def test_the_priors_are_those_of_the_graph():
@@ -95,7 +105,9 @@ def test_the_priors_are_those_of_the_graph():
         values, log_density = constrained(parameter, x, layout.scales)
         slopes = (constrained(parameter, x + 1e-6, layout.scales)[0] - values) / 1e-6
         with pm.Model():
-            variable = default_prior("x", parameter, pt.as_tensor(data_values(parameter, layout.scales)), None)
+            variable = default_prior(
+                "x", parameter, pt.as_tensor(data_values(parameter, layout.scales)), None
+            )
         densities = [pm.logp(variable, value).eval(mode="FAST_COMPILE").item() for value in values]
         expected = densities + np.log(np.abs(slopes.ravel()))
         np.testing.assert_allclose(log_density, expected, atol=1e-4)

@@ -16,7 +16,9 @@ def leaders(result, count):
 
 
 def test_saving_rate_of_wang_et_al(published):
-    result = bmem.sample(published("us_saving_rate.csv"), bmem.ARIMA(1, 0, 2, ma=[0, None]), **OPTIONS)
+    result = bmem.sample(
+        published("us_saving_rate.csv"), bmem.ARIMA(1, 0, 2, ma=[0, None]), **OPTIONS
+    )
     found = result.params["ar"][0], result.params["ma"][1], result.params["sigma"] ** 2
     assert found == pytest.approx((0.82, 0.27, 0.34), abs=0.07)
     assert list(result.outliers()["time"]) == [pd.Timestamp("1975-04-01")]
@@ -38,7 +40,10 @@ def test_nile():
 
 def test_uk_gas():
     result = bmem.sample(
-        np.log(load("uk_gas")), bmem.Trend() + bmem.Seasonal(4) + bmem.Noise(), bmem.GrossErrors(), **OPTIONS
+        np.log(load("uk_gas")),
+        bmem.Trend() + bmem.Seasonal(4) + bmem.Noise(),
+        bmem.GrossErrors(),
+        **OPTIONS,
     )
     assert list(result.outliers()["time"]) == list(pd.to_datetime(["1970-07-01", "1970-10-01"]))
     assert result.warnings == []
@@ -47,7 +52,12 @@ def test_uk_gas():
 @pytest.mark.filterwarnings("ignore::bmem.TrustWarning")
 def test_seat_belts():
     table = np.log(load("seatbelts")[["drivers", "PetrolPrice"]])
-    model = bmem.Level() + bmem.Seasonal(12, sigma=0) + bmem.Regression(table[["PetrolPrice"]]) + bmem.Noise()
+    model = (
+        bmem.Level()
+        + bmem.Seasonal(12, sigma=0)
+        + bmem.Regression(table[["PetrolPrice"]])
+        + bmem.Noise()
+    )
     result = bmem.sample(table["drivers"], model, draws=400, chains=2, **OPTIONS)
     assert list(zip(*result.outliers()[["time", "kind"]].T.to_numpy(), strict=True)) == [
         (pd.Timestamp("1983-02-01"), "shift")
@@ -57,7 +67,10 @@ def test_seat_belts():
 
 def test_series_c(published):
     result = bmem.sample(
-        published("bj_series_c.csv"), bmem.ARIMA(1, 1, 0), bmem.GrossErrors(kinds="innovation"), **OPTIONS
+        published("bj_series_c.csv"),
+        bmem.ARIMA(1, 1, 0),
+        bmem.GrossErrors(kinds="innovation"),
+        **OPTIONS,
     )
     assert leaders(result, 3) == {(t, "innovation") for t in (58, 59, 60)}
     assert result.params["ar"][0] == pytest.approx(0.851, abs=0.03)

@@ -29,14 +29,24 @@ def test_posterior_of_a_coefficient_and_a_rate_equals_quadrature():
         oracles.slab_distribution("cauchy", 6.0),
     )
     log_posterior = np.array(
-        [[oracles.ar1_with_additive_errors(y, phi, rate, slab, 141)[0] for rate in rates] for phi in phis]
+        [
+            [oracles.ar1_with_additive_errors(y, phi, rate, slab, 141)[0] for rate in rates]
+            for phi in phis
+        ]
     )
     weights = special.softmax(log_posterior + stats.beta.logpdf(rates, 1, 9))
     result = bmem.sample(
-        y, bmem.ARIMA(1, 0, 0, sigma=1, mean=0), bmem.GrossErrors(kinds="additive"), draws=5000, seed=1
+        y,
+        bmem.ARIMA(1, 0, 0, sigma=1, mean=0),
+        bmem.GrossErrors(kinds="additive"),
+        draws=5000,
+        seed=1,
     )
     table = result.summary()
-    for name, grid, marginal in (("ar[1]", phis, weights.sum(axis=1)), ("rate_additive", rates, weights.sum(axis=0))):
+    for name, grid, marginal in (
+        ("ar[1]", phis, weights.sum(axis=1)),
+        ("rate_additive", rates, weights.sum(axis=0)),
+    ):
         mean = marginal @ grid
         sd = np.sqrt(marginal @ (grid - mean) ** 2)
         assert table.loc[name, "mean"] == pytest.approx(mean, abs=0.04 * sd)
@@ -55,14 +65,18 @@ def test_a_free_mean_beside_shifts_equals_enumeration(collapse):
     result, scales = sample_problem(problem, 10_000, 500, 4, None, 1, False), problem.layout.scales
     covariance = oracles.ar1_covariance(6, 0.3) + (5 * scales.spread) ** 2
     effects = np.array([oracles.effect("shift", t, 6) for t in range(1, 6)])
-    exact = oracles.shock_probabilities(y - scales.centre, covariance, effects, np.full(5, 0.1), np.full((1, 5), 9.0))
+    exact = oracles.shock_probabilities(
+        y - scales.centre, covariance, effects, np.full(5, 0.1), np.full((1, 5), 9.0)
+    )
     np.testing.assert_allclose(result.outlier_probability["shift"].iloc[1:], exact, atol=0.01)
     assert bool(problem.layout.state_parameters) == collapse
 
 
 def test_a_seed_reproduces_on_any_number_of_cores(spiked):
     before = spiked.copy()
-    one, two, other = (bmem.sample(spiked, AR1, seed=s, cores=c, **QUICK) for s, c in ((7, 1), (7, 2), (8, 2)))
+    one, two, other = (
+        bmem.sample(spiked, AR1, seed=s, cores=c, **QUICK) for s, c in ((7, 1), (7, 2), (8, 2))
+    )
     pd.testing.assert_frame_equal(one.summary(), two.summary(), check_exact=True)
     pd.testing.assert_frame_equal(one.outliers(), two.outliers(), check_exact=True)
     assert one.params["sigma"] != other.params["sigma"]
@@ -78,7 +92,9 @@ def test_unit_and_offset_change_nothing_else(spiked, robust, unit, offset):
     assert result.params["sigma"] / unit == pytest.approx(robust.params["sigma"], rel=0.02)
     assert result.params["mean"] / unit - offset == pytest.approx(robust.params["mean"], abs=0.05)
     np.testing.assert_allclose(result.outlier_probability, robust.outlier_probability, atol=0.06)
-    np.testing.assert_allclose(result.outliers()["size"] / unit, robust.outliers()["size"], rtol=0.02)
+    np.testing.assert_allclose(
+        result.outliers()["size"] / unit, robust.outliers()["size"], rtol=0.02
+    )
 
 
 def test_a_second_series_compiles_nothing(robust, monkeypatch):
@@ -89,7 +105,9 @@ def test_a_second_series_compiles_nothing(robust, monkeypatch):
 
     monkeypatch.setattr(compiled, "_compile", refuse)
     with event.install_recorder("numba:compile") as recorder:
-        result = bmem.sample(1e3 * oracles.ar1(77), bmem.ARIMA(1, 0, 0), bmem.GrossErrors("laplace"), **QUICK)
+        result = bmem.sample(
+            1e3 * oracles.ar1(77), bmem.ARIMA(1, 0, 0), bmem.GrossErrors("laplace"), **QUICK
+        )
     assert not recorder.buffer
     assert 700 < result.params["sigma"] < 1300
 
@@ -114,9 +132,16 @@ def test_one_dist_serves_as_independent_priors_and_the_users_variables_are_repor
     with pm.Model():
         ratio = pm.Beta("ratio", 2, 4)
     model = bmem.Level(sigma=ratio * 120) + bmem.Noise(sigma=prior) + bmem.Noise(sigma=prior)
-    draws = bmem.sample(bmem.datasets.load("nile"), model, bmem.Kalman(), seed=1, **QUICK).idata.posterior
+    draws = bmem.sample(
+        bmem.datasets.load("nile"), model, bmem.Kalman(), seed=1, **QUICK
+    ).idata.posterior
     np.testing.assert_allclose(draws["sigma_level"], 120 * draws["ratio"])
-    assert np.corrcoef(draws["sigma_noise"].values.ravel(), draws["sigma_noise_2"].values.ravel())[0, 1] < -0.5
+    assert (
+        np.corrcoef(draws["sigma_noise"].values.ravel(), draws["sigma_noise_2"].values.ravel())[
+            0, 1
+        ]
+        < -0.5
+    )
     assert prior.name is None
 
 
@@ -153,10 +178,14 @@ def test_the_default_does_not_break_down_at_twenty_percent():
 def test_rates_are_recovered_from_a_long_series():
     rates = {"additive": 0.03, "shift": 0.004, "transient": 0.008}
     model = bmem.ARIMA(1, 0, 0, ar=0.4, sigma=1)
-    y, events = bmem.simulate(model, 6000, bmem.GrossErrors(rate=rates), seed=1, return_outliers=True)
+    y, events = bmem.simulate(
+        model, 6000, bmem.GrossErrors(rate=rates), seed=1, return_outliers=True
+    )
     table = bmem.sample(y, AR1, seed=1, **QUICK).summary()
     for kind, count in events["kind"].value_counts().items():
-        assert table.loc[f"rate_{kind}", "lower"] < count / 6000 < table.loc[f"rate_{kind}", "upper"]
+        assert (
+            table.loc[f"rate_{kind}", "lower"] < count / 6000 < table.loc[f"rate_{kind}", "upper"]
+        )
 
 
 def test_tuned_is_consistent_on_clean_data_and_reports_large_errors_only():
@@ -171,6 +200,10 @@ def test_tuned_is_consistent_on_clean_data_and_reports_large_errors_only():
 
 def test_a_dist_that_an_expression_uses_is_one_variable_and_means_the_same_in_later_models():
     prior, y = pm.HalfNormal.dist(150), bmem.datasets.load("nile")
-    tied = pm.draw(bmem.build(y, bmem.Level(sigma=prior) + bmem.Noise(sigma=3 * prior), bmem.Kalman()).free_RVs)
-    apart = pm.draw(bmem.build(y, bmem.Level(sigma=prior) + bmem.Noise(sigma=prior), bmem.Kalman()).free_RVs)
+    tied = pm.draw(
+        bmem.build(y, bmem.Level(sigma=prior) + bmem.Noise(sigma=3 * prior), bmem.Kalman()).free_RVs
+    )
+    apart = pm.draw(
+        bmem.build(y, bmem.Level(sigma=prior) + bmem.Noise(sigma=prior), bmem.Kalman()).free_RVs
+    )
     assert len(tied) == 1 and len(set(map(float, apart))) == 2

@@ -25,7 +25,9 @@ def cells(y):
 
 
 @library
-@pytest.mark.parametrize("dates", [list(DAYS.date), list(DAYS.to_pydatetime()), list(DAYS.strftime("%Y-%m-%d"))])
+@pytest.mark.parametrize(
+    "dates", [list(DAYS.date), list(DAYS.to_pydatetime()), list(DAYS.strftime("%Y-%m-%d"))]
+)
 def test_a_date_column_and_a_value_column_need_no_arguments(table, dates):
     result = bmem.fit(table({"sales": cells(Y)[::-1], "day": dates[::-1]}), MODEL)
     assert result.y.name == "sales" and list(result.y.index) == list(DAYS)
@@ -40,18 +42,24 @@ def test_regressors_and_new_points_are_matched_by_their_dates(table):
     expected = bmem.fit(Y[:36], MODEL + bmem.Regression(pd.Series(x, DAYS, name="price")))
     pd.testing.assert_frame_equal(result.summary(), expected.summary())
     np.testing.assert_allclose(result.forecast(2, X), expected.forecast(2))
-    np.testing.assert_array_equal(result.update(table({"day": days[37:38], "v": [0.5]})).y[-2:], [np.nan, 0.5])
+    np.testing.assert_array_equal(
+        result.update(table({"day": days[37:38], "v": [0.5]})).y[-2:], [np.nan, 0.5]
+    )
 
 
 @library
 @pytest.mark.parametrize("times", [list(DAYS.date), list(range(1, 41))], ids=["dates", "numbers"])
 def test_the_layout_of_unique_id_ds_and_y(table, times):
-    long = table({"unique_id": ["a"] * 40 + ["b"] * 40, "ds": times * 2, "y": cells(Y) + cells(2 * Y)})
+    long = table(
+        {"unique_id": ["a"] * 40 + ["b"] * 40, "ds": times * 2, "y": cells(Y) + cells(2 * Y)}
+    )
     forecasts = bmem.fit_many(long, MODEL, steps=1, progressbar=False).forecasts
     one = bmem.fit(table({"unique_id": ["a"] * 40, "ds": times, "y": cells(Y)}), MODEL).forecast(1)
     assert list(forecasts["series"]) == ["a", "b"] and list(forecasts["time"]) == [one.index[0]] * 2
     assert one.index[0] in (41, pd.Timestamp("2024-02-10"))
-    np.testing.assert_allclose(forecasts["forecast"], np.array([1, 2]) * one["forecast"].iloc[0], rtol=1e-3)
+    np.testing.assert_allclose(
+        forecasts["forecast"], np.array([1, 2]) * one["forecast"].iloc[0], rtol=1e-3
+    )
     with pytest.raises(bmem.InputError, match="2 series.*sample_many"):
         bmem.fit(long, MODEL)
 
@@ -60,7 +68,10 @@ def test_columns_and_wide_tables():
     assert bmem.fit(pl.Series("sales", cells(Y)), MODEL).y.name == "sales"
     assert bmem.fit(pa.chunked_array([cells(Y)]), MODEL).y.name == "y"
     wide = pl.DataFrame({"day": list(DAYS.date), "a": cells(Y), "b": cells(-Y)})
-    assert list(bmem.fit_many(wide, MODEL, steps=1).forecasts["time"]) == [pd.Timestamp("2024-02-10")] * 2
+    assert (
+        list(bmem.fit_many(wide, MODEL, steps=1).forecasts["time"])
+        == [pd.Timestamp("2024-02-10")] * 2
+    )
 
 
 def test_what_is_unclear_is_said_and_the_table_is_not_changed():
@@ -78,14 +89,20 @@ def test_what_is_unclear_is_said_and_the_table_is_not_changed():
 def test_a_dask_series_keeps_its_dates():
     import dask.dataframe as dd
 
-    for lazy in (dd.from_pandas(Y, 2), dd.from_pandas(Y.to_frame(), 2), {"v": dd.from_pandas(Y, 2)}):
+    for lazy in (
+        dd.from_pandas(Y, 2),
+        dd.from_pandas(Y.to_frame(), 2),
+        {"v": dd.from_pandas(Y, 2)},
+    ):
         assert list(bmem.fit(lazy, MODEL).y.index) == list(DAYS)
 
 
 def test_integers_of_128_bits():
     counts = [None, *np.rint(10 * ar1(39)).astype(int).tolist()]
     column = pl.Series("y", counts, pl.Int128)
-    long = pl.DataFrame({"unique_id": pl.Series([2**100 + 1] * 40, dtype=pl.Int128), "ds": DAYS, "y": column})
+    long = pl.DataFrame(
+        {"unique_id": pl.Series([2**100 + 1] * 40, dtype=pl.Int128), "ds": DAYS, "y": column}
+    )
     for data in (column, long, long.lazy()):
         np.testing.assert_array_equal(bmem.fit(data, MODEL).y, np.array(counts, float))
     assert list(bmem.fit_many(long, MODEL).status["series"]) == [2**100 + 1]

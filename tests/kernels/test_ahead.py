@@ -24,7 +24,9 @@ def first_use(monkeypatch):
 
 
 @pytest.mark.parametrize(("cores", "progressbar"), [(1, True), (2, False)])
-def test_the_first_call_speaks_and_takes_a_second_core_only_if_it_may(first_use, capsys, cores, progressbar):
+def test_the_first_call_speaks_and_takes_a_second_core_only_if_it_may(
+    first_use, capsys, cores, progressbar
+):
     bmem.sample(ar1(40, 0.5), bmem.ARIMA(1, 0, 0), cores=cores, progressbar=progressbar, seed=1)
     assert ("Compiling" in capsys.readouterr().err) == progressbar
     assert bool(first_use) == (cores > 1)

@@ -19,7 +19,9 @@ CALL = "from bmem.kernels.caller import f; print(f(1), f.stats.cache_hits.total(
 
 @pytest.fixture
 def toy(tmp_path):
-    """The folder of a package with the real `jit` and three toy kernels, of which each calls the next."""
+    """The folder of a package with the real `jit` and three toy kernels, of which each calls the
+    next.
+    """
     folder = tmp_path / "bmem" / "kernels"
     folder.mkdir(parents=True)
     (folder.parent / "__init__.py").touch()
@@ -32,9 +34,13 @@ def toy(tmp_path):
 
 
 def run(toy, script=CALL, **variables):
-    variables = {name: value for name, value in os.environ.items() if not name.startswith("NUMBA_")} | variables
+    variables = {
+        name: value for name, value in os.environ.items() if not name.startswith("NUMBA_")
+    } | variables
     command = [sys.executable, "-B", "-W", "always", "-c", script]
-    return subprocess.run(command, cwd=toy.parents[1], env=variables, capture_output=True, text=True)
+    return subprocess.run(
+        command, cwd=toy.parents[1], env=variables, capture_output=True, text=True
+    )
 
 
 def test_a_caller_is_cached_until_a_callee_is_edited(toy):
@@ -53,7 +59,9 @@ def test_damaged_files_are_compiled_again_and_replaced(toy):
 
 
 def test_cached_code_whose_types_no_longer_import_does_no_harm(toy):
-    (toy / "old.py").write_text("from typing import NamedTuple\nclass Pair(NamedTuple):\n    a: int\n    b: int\n")
+    (toy / "old.py").write_text(
+        "from typing import NamedTuple\nclass Pair(NamedTuple):\n    a: int\n    b: int\n"
+    )
     (toy / "caller.py").write_text(TOY.format("from bmem.kernels.old import Pair", "f", "x.b"))
     assert run(toy, "from bmem.kernels.caller import f, Pair; print(f(Pair(1, 5)))").stdout == "5\n"
     (toy / "old.py").unlink()
@@ -71,7 +79,9 @@ def test_without_a_writable_folder_kernels_compile_with_one_notice(toy):
 def test_a_full_disk_gives_one_notice_and_leaves_no_stale_code(toy):
     run(toy)
     (toy / "callee.py").write_text(TOY.format("", "h", "x + 2"))
-    done = run(toy, "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (3000, 3000)); " + CALL)
+    done = run(
+        toy, "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (3000, 3000)); " + CALL
+    )
     assert (done.stdout, done.stderr.count("Set NUMBA_CACHE_DIR")) == ("3 0\n", 1)
     assert run(toy).stdout == "3 0\n"
 
@@ -79,16 +89,21 @@ def test_a_full_disk_gives_one_notice_and_leaves_no_stale_code(toy):
 def test_two_processes_that_cache_other_signatures_at_once_keep_both(toy):
     # Each reads the cache, waits for the other to have done so, and only then writes.
     script = (
-        "import sys, pathlib, time; from bmem.kernels.callee import h; file, own = h._cache._cache_file, sys.argv[1]\n"
+        "import sys, pathlib, time; from bmem.kernels.callee import h; file, own = "
+        "h._cache._cache_file, sys.argv[1]\n"
         "def dump(data, dump=file._dump):\n"
         "    pathlib.Path(own).touch()\n"
-        "    while not (pathlib.Path('1').exists() and pathlib.Path('0.5').exists()): time.sleep(0.01)\n"
+        "    while not (pathlib.Path('1').exists() and pathlib.Path('0.5').exists()): "
+        "time.sleep(0.01)\n"
         "    return dump(data)\n"
         "file._dump = dump; h(eval(own))"
     )
-    environment = {name: value for name, value in os.environ.items() if not name.startswith("NUMBA_")}
+    environment = {
+        name: value for name, value in os.environ.items() if not name.startswith("NUMBA_")
+    }
     both = [
-        subprocess.Popen([sys.executable, "-c", script, x], cwd=toy.parents[1], env=environment) for x in ("1", "0.5")
+        subprocess.Popen([sys.executable, "-c", script, x], cwd=toy.parents[1], env=environment)
+        for x in ("1", "0.5")
     ]
     assert [process.wait(120) for process in both] == [0, 0]
     check = "from bmem.kernels.callee import h; print(h(1), h(0.5), h.stats.cache_hits.total())"
@@ -98,13 +113,15 @@ def test_two_processes_that_cache_other_signatures_at_once_keep_both(toy):
 def test_a_tuple_passed_by_reference_is_read_and_released(toy):
     (toy / "caller.py").write_text(
         "from typing import NamedTuple\nimport numpy as np\n"
-        "from bmem.kernels.jit import inner, kernel\nfrom bmem.kernels.references import by_reference\n"
+        "from bmem.kernels.jit import inner, kernel\nfrom bmem.kernels.references import "
+        "by_reference\n"
         "@by_reference\nclass Pair(NamedTuple):\n    a: np.ndarray\n    b: int\n"
         "@inner\ndef g(pair):\n    return pair.a[pair.b]\n"
         "@kernel\ndef f(pair):\n    return g(pair) + g(Pair(pair.a * 10, 0))\n"
     )
     script = (
-        "import sys; from bmem.kernels.caller import *; pair = Pair(np.array([1.0, 2.0]), 1); f(pair)\n"
+        "import sys; from bmem.kernels.caller import *; pair = Pair(np.array([1.0, 2.0]), 1); "
+        "f(pair)\n"
         "before = sys.getrefcount(pair.a); print(f(pair), sys.getrefcount(pair.a) - before)"
     )
     assert run(toy, script).stdout == "12.0 0\n"
@@ -117,7 +134,9 @@ def test_a_disabled_compiler_is_named(toy):
 @given(st.lists(st.floats(-0.95, 0.95), min_size=1, max_size=6))
 def test_partials_give_stable_polynomials_and_back(partials):
     coefficients = np.zeros(len(partials))
-    polynomials.coefficients_from_partials(np.array(partials), coefficients, np.zeros((len(partials),) * 2))
+    polynomials.coefficients_from_partials(
+        np.array(partials), coefficients, np.zeros((len(partials),) * 2)
+    )
     assert np.abs(np.roots(np.r_[1, -coefficients])).max() < 1
     assert np.isclose(polynomials.largest_partial(coefficients), np.abs(partials).max(), atol=1e-6)
 
@@ -125,7 +144,9 @@ def test_partials_give_stable_polynomials_and_back(partials):
 @given(st.lists(st.floats(-2, 2), min_size=1, max_size=4))
 def test_stability_agrees_with_the_roots(coefficients):
     radius = np.abs(np.roots(np.r_[1, -np.array(coefficients)])).max()
-    assert abs(radius - 1) < 1e-6 or (polynomials.largest_partial(np.array(coefficients)) < 1) == (radius < 1)
+    assert abs(radius - 1) < 1e-6 or (polynomials.largest_partial(np.array(coefficients)) < 1) == (
+        radius < 1
+    )
 
 
 @given(st.integers(0, 1000), st.floats(0.01, 0.99))

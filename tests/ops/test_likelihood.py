@@ -29,7 +29,9 @@ def graph(model):
     )
 
 
-@pytest.mark.parametrize("model", [bmem.ARIMA(2, 0, 1), bmem.Trend() + bmem.Seasonal(4) + bmem.Noise()], ids=repr)
+@pytest.mark.parametrize(
+    "model", [bmem.ARIMA(2, 0, 1), bmem.Trend() + bmem.Seasonal(4) + bmem.Noise()], ids=repr
+)
 def test_verify_grad(model):
     function, system_values = graph(model)
     verify_grad(function, [system_values], rng=np.random.default_rng(1), mode="FAST_COMPILE")
@@ -37,7 +39,10 @@ def test_verify_grad(model):
 
 def test_verify_grad_of_the_stable_polynomial():
     verify_grad(
-        coefficients_from_partials, [np.array([0.3, -0.5, 0.7, 0.1])], rng=np.random.default_rng(1), mode="FAST_COMPILE"
+        coefficients_from_partials,
+        [np.array([0.3, -0.5, 0.7, 0.1])],
+        rng=np.random.default_rng(1),
+        mode="FAST_COMPILE",
     )
 
 
@@ -47,12 +52,17 @@ def test_numba_form_runs_one_kernel_without_object_mode_and_survives_pickling():
     outputs = [function(x), pt.grad(function(x), x)]
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        both, alone = pytensor.function([x], outputs, mode="NUMBA"), pytensor.function([x], outputs[0], mode="NUMBA")
+        both, alone = (
+            pytensor.function([x], outputs, mode="NUMBA"),
+            pytensor.function([x], outputs[0], mode="NUMBA"),
+        )
         found = both(system_values)
     expected = pytensor.function([x], outputs, mode="FAST_COMPILE")(system_values)
     np.testing.assert_allclose(np.hstack(found), np.hstack(expected), rtol=1e-12)
     assert pickle.loads(pickle.dumps(alone))(system_values) == pytest.approx(expected[0])
     for compiled, gradient in ((both, OP.gradient), (alone, None)):
-        assert [n.op.gradient for n in compiled.maker.fgraph.apply_nodes if isinstance(n.op, LogLikelihood)] == [
-            gradient
-        ]
+        assert [
+            n.op.gradient
+            for n in compiled.maker.fgraph.apply_nodes
+            if isinstance(n.op, LogLikelihood)
+        ] == [gradient]

@@ -15,7 +15,9 @@ NAME = "売上"
 def installed(monkeypatch):
     """The system's font files, which are none to begin with. Matplotlib keeps its own."""
     manager, files = font_manager.fontManager, []
-    monkeypatch.setattr(manager, "ttflist", [font for font in manager.ttflist if "mpl-data" in font.fname])
+    monkeypatch.setattr(
+        manager, "ttflist", [font for font in manager.ttflist if "mpl-data" in font.fname]
+    )
     monkeypatch.setattr(font_manager, "findSystemFonts", lambda: files)
     style._families_with.cache_clear()
     style._warn_of_boxes.cache_clear()

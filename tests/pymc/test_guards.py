@@ -7,7 +7,14 @@ import pytest
 import bmem
 from tests.oracles import ar1
 
-QUICK = {"draws": 20, "tune": 20, "chains": 1, "quiet": True, "random_seed": 1, "compute_convergence_checks": False}
+QUICK = {
+    "draws": 20,
+    "tune": 20,
+    "chains": 1,
+    "quiet": True,
+    "random_seed": 1,
+    "compute_convergence_checks": False,
+}
 
 
 @pytest.fixture
@@ -21,8 +28,15 @@ def model():
 @pytest.mark.parametrize("step", [pm.Metropolis, pm.NUTS, pm.Slice, pm.DEMetropolisZ])
 def test_no_other_step_takes_the_shock_variances(model, step):
     w = model["y_shock_variance"]
-    for make in (step, lambda: step(w), lambda: step(vars=model.value_vars), lambda: step(None, model=model)):
-        with pytest.raises(bmem.InputError, match=rf"{step.__name__} can't sample 'y_shock_variance'.*\['sigma'\]"):
+    for make in (
+        step,
+        lambda: step(w),
+        lambda: step(vars=model.value_vars),
+        lambda: step(None, model=model),
+    ):
+        with pytest.raises(
+            bmem.InputError, match=rf"{step.__name__} can't sample 'y_shock_variance'.*\['sigma'\]"
+        ):
             make()
 
 
@@ -57,4 +71,6 @@ def test_target_accept_and_harmless_uses_leave_the_draws_as_they_are(model):
     plain = pm.sample(**QUICK)
     pm.Deterministic("count", (model["y_shock_variance"] > 0).sum())
     pm.Potential("of_the_data", 0 * model["y"].sum())
-    np.testing.assert_array_equal(pm.sample(target_accept=0.9, **QUICK).posterior["sigma"], plain.posterior["sigma"])
+    np.testing.assert_array_equal(
+        pm.sample(target_accept=0.9, **QUICK).posterior["sigma"], plain.posterior["sigma"]
+    )

@@ -28,7 +28,12 @@ def own():
 
 def test_plain_pm_sample_gives_the_posterior_of_bmem_sample(own):
     model, idata = own
-    same = bmem.sample(Y, bmem.ARIMA(1, 0, 0, sigma=pm.HalfNormal.dist(2)), bmem.GrossErrors(slab="laplace"), seed=1)
+    same = bmem.sample(
+        Y,
+        bmem.ARIMA(1, 0, 0, sigma=pm.HalfNormal.dist(2)),
+        bmem.GrossErrors(slab="laplace"),
+        seed=1,
+    )
     collected = bmem.collect(idata, model=model)
     table, expected = collected.summary(), same.summary().loc[collected.summary().index]
     assert (np.abs(table["mean"] - expected["mean"]) < 0.2 * expected["sd"]).all()
@@ -40,7 +45,9 @@ def test_plain_pm_sample_gives_the_posterior_of_bmem_sample(own):
 
 def test_chains_are_the_same_under_spawn_and_start_apart(own):
     with own[0]:
-        spawned = pm.sample(chains=2, cores=2, mp_ctx="spawn", discard_tuned_samples=False, **OPTIONS)
+        spawned = pm.sample(
+            chains=2, cores=2, mp_ctx="spawn", discard_tuned_samples=False, **OPTIONS
+        )
     np.testing.assert_array_equal(spawned.posterior["ar"], own[1].posterior["ar"])
     assert np.ptp(spawned.warmup_posterior["sigma"].values[:, 0]) > 0
 
@@ -56,8 +63,12 @@ def test_prior_and_posterior_predictive(own):
         idata, model=model, random_seed=1, progressbar=False
     ).posterior_predictive["y"]
     marginal_sd = (idata.posterior["sigma"] / np.sqrt(1 - idata.posterior["ar"] ** 2)).median()
-    assert float(replicas.sel(y_time=5).mean()) == pytest.approx(float(idata.posterior["mean"].mean()), abs=0.3)
-    assert robust_sd(replicas.sel(y_time=slice(45, 60)).values) == pytest.approx(float(marginal_sd), rel=0.25)
+    assert float(replicas.sel(y_time=5).mean()) == pytest.approx(
+        float(idata.posterior["mean"].mean()), abs=0.3
+    )
+    assert robust_sd(replicas.sel(y_time=slice(45, 60)).values) == pytest.approx(
+        float(marginal_sd), rel=0.25
+    )
 
 
 def test_the_graphs_log_density_is_the_likelihood_and_nuts_samples_it():
@@ -86,7 +97,9 @@ def test_a_second_series_gets_names_of_its_own():
     with pm.Model() as model:
         for name in "ab":
             bmem.observe(name, Y, bmem.ARIMA(2, 0, 0), bmem.GrossErrors(kinds="additive"))
-    assert {"ar", "sigma", "rate_additive", "b_ar", "b_sigma", "b_rate_additive"} <= set(model.named_vars)
+    assert {"ar", "sigma", "rate_additive", "b_ar", "b_sigma", "b_rate_additive"} <= set(
+        model.named_vars
+    )
 
 
 def test_predictive_series_start_where_the_data_do():
@@ -94,6 +107,11 @@ def test_predictive_series_start_where_the_data_do():
     y = 10 + 0.5 * np.arange(40) + 2 * x + np.random.default_rng(0).normal(0, 0.1, 40)
     with pm.Model():
         slope = bmem.Regression(x, beta=pm.Normal("b", 2, 0.05))
-        bmem.observe("y", y, bmem.Trend(sigma_level=0, sigma_slope=0) + slope + bmem.Noise(sigma=0.1), bmem.Kalman())
+        bmem.observe(
+            "y",
+            y,
+            bmem.Trend(sigma_level=0, sigma_slope=0) + slope + bmem.Noise(sigma=0.1),
+            bmem.Kalman(),
+        )
         series = pm.sample_prior_predictive(200, random_seed=1).prior_predictive["y"]
     np.testing.assert_allclose(series.mean(("chain", "draw")), y, atol=0.4)

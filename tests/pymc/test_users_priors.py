@@ -18,7 +18,8 @@ from tests.oracles import ar1
 
 pytestmark = pytest.mark.filterwarnings("ignore::bmem.TrustWarning")
 
-# The rewrites are those of compiled PyMC. NumPy runs the result, since compiling each would take minutes.
+# The rewrites are those of compiled PyMC. NumPy runs the result, since compiling each would take
+# minutes.
 REWRITTEN = Mode("py", get_mode("NUMBA").provided_optimizer).excluding("fusion", "inplace")
 TAILS = np.r_[-np.geomspace(800, 0.1, 15), np.geomspace(0.1, 800, 15)]
 GRID = np.linspace(-2, 3, 11)
@@ -80,7 +81,10 @@ def test_the_kernels_get_pymcs_density_far_into_both_tails(name):
     layout = define_problem(as_observations(ar1(20)), model, bmem.Kalman()).layout
     compiled = compiled_model(layout)
     data = compiled.function.with_data(prior_data(layout))
-    found = [evaluate_graph(compiled.function.address, data, np.array([x]), compiled.size)[0] for x in TAILS]
+    found = [
+        evaluate_graph(compiled.function.address, data, np.array([x]), compiled.size)[0]
+        for x in TAILS
+    ]
     with pm.Model() as own:
         distribution("x", **ARGUMENTS[name])
     exact = own.compile_logp(mode=REWRITTEN)
@@ -107,7 +111,10 @@ def test_expressions_mean_what_they_mean_when_compiled(expression, exact):
     ("prior", "log_density"),
     [
         (pm.SkewNormal.dist(alpha=20), lambda x: special.log_ndtr(20 * x) - x**2 / 2),
-        (pm.Truncated.dist(pm.Laplace.dist(5, 1), -2.9, -2.0), lambda x: np.where((x > -2.9) & (x < -2), x, -np.inf)),
+        (
+            pm.Truncated.dist(pm.Laplace.dist(5, 1), -2.9, -2.0),
+            lambda x: np.where((x > -2.9) & (x < -2), x, -np.inf),
+        ),
         (
             pm.Mixture.dist(**ARGUMENTS["Mixture"]),
             lambda x: np.log(0.3 * stats.norm.pdf(x, -1, 0.5) + 0.7 * stats.laplace.pdf(x, 2)),
@@ -126,7 +133,9 @@ def test_a_prior_at_odds_with_the_data_gives_the_posterior_of_quadrature(prior, 
 
 def test_the_parameters_of_components_are_variables_and_the_components_are_not():
     centre = pm.Normal.dist(name="centre")
-    bounded = pm.Truncated.dist(pm.Gamma.dist(pm.HalfNormal.dist(), pm.Exponential.dist(1)), upper=5)
+    bounded = pm.Truncated.dist(
+        pm.Gamma.dist(pm.HalfNormal.dist(), pm.Exponential.dist(1)), upper=5
+    )
     mixed = pm.Mixture.dist([0.5, 0.5], [pm.Normal.dist(centre), pm.Laplace.dist(0, 1)])
     built = bmem.build(ar1(20), bmem.ARIMA(0, 0, 0, sigma=bounded, mean=2 * mixed), bmem.Kalman())
     sorts = sorted(type(variable.owner.op).__name__ for variable in built.free_RVs)

@@ -16,7 +16,22 @@ import bmem
 from bmem.results.storage.checksum import append_checksum
 
 FIXTURES = Path(__file__).parent / "fixtures"
-ODD_VALUES = [None, True, -1, 0, 3, 10**30, 0.5, float("nan"), "", "Level", [], {}, {"array": 0}, {"tuple": []}]
+ODD_VALUES = [
+    None,
+    True,
+    -1,
+    0,
+    3,
+    10**30,
+    0.5,
+    float("nan"),
+    "",
+    "Level",
+    [],
+    {},
+    {"array": 0},
+    {"tuple": []},
+]
 ARRAY_CHANGES = {
     "shorter": lambda a: a[:-1],
     "narrower": lambda a: a[..., :-1],
@@ -31,15 +46,23 @@ ARRAY_CHANGES = {
 
 
 class Saved:
-    """A file taken apart, to be put together with a change, and with a checksum that suits the change."""
+    """A file taken apart, to be put together with a change, and with a checksum that suits the
+    change.
+    """
 
     def __init__(self, source, path):
-        self.bytes, self.path, self.tree = source.read_bytes(), path, xr.load_datatree(source, engine="h5netcdf")
+        self.bytes, self.path, self.tree = (
+            source.read_bytes(),
+            path,
+            xr.load_datatree(source, engine="h5netcdf"),
+        )
         self.contents = json.loads(self.tree["bmem"].attrs["contents"])
 
     def load(self, own, **groups):
         root = xr.Dataset(attrs=self.tree.attrs)
-        xr.DataTree.from_dict({"/": root, "bmem": own, **groups}).to_netcdf(self.path, engine="h5netcdf")
+        xr.DataTree.from_dict({"/": root, "bmem": own, **groups}).to_netcdf(
+            self.path, engine="h5netcdf"
+        )
         if root.attrs["bmem_format"] > 1:
             append_checksum(self.path)
         return bmem.load(self.path)
@@ -64,15 +87,26 @@ def files(tmp_path_factory):
     for kind in ("posterior", "estimate"):
         old = FIXTURES / f"version-1-{kind}.nc"
         bmem.load(old).save(folder / "new.nc", pointwise=True)
-        found |= {f"{age} {kind}": Saved(f, folder / "x.nc") for age, f in (("old", old), ("new", folder / "new.nc"))}
+        found |= {
+            f"{age} {kind}": Saved(f, folder / "x.nc")
+            for age, f in (("old", old), ("new", folder / "new.nc"))
+        }
     return found
 
 
-every_file = pytest.mark.parametrize("name", ["old posterior", "old estimate", "new posterior", "new estimate"])
+every_file = pytest.mark.parametrize(
+    "name", ["old posterior", "old estimate", "new posterior", "new estimate"]
+)
 
 
 def places_in(value, place=()):
-    for key, part in value.items() if isinstance(value, dict) else enumerate(value) if isinstance(value, list) else ():
+    for key, part in (
+        value.items()
+        if isinstance(value, dict)
+        else enumerate(value)
+        if isinstance(value, list)
+        else ()
+    ):
         yield (*place, key)
         yield from places_in(part, (*place, key))
 
@@ -102,7 +136,9 @@ def test_changed_bytes(files, name, random):
 @given(st.data())
 def test_changed_contents(files, name, data):
     place = data.draw(st.sampled_from(list(places_in(files[name].contents))))
-    answers_or_refuses(lambda: files[name].with_entry(place, data.draw(st.sampled_from(ODD_VALUES))))
+    answers_or_refuses(
+        lambda: files[name].with_entry(place, data.draw(st.sampled_from(ODD_VALUES)))
+    )
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
@@ -129,7 +165,9 @@ def test_a_text_of_a_wrong_length_never_reaches_hdf5(files):
 
 def test_an_index_that_is_one_number_never_reaches_pandas(files):
     saved = files["old estimate"]
-    place = next(place for place in places_in(saved.contents) if place[-3:] == ("frame", 1, "index"))
+    place = next(
+        place for place in places_in(saved.contents) if place[-3:] == ("frame", 1, "index")
+    )
     with pytest.raises(bmem.InputError, match="damaged"):
         saved.with_entry(place, 3)
 

@@ -27,7 +27,11 @@ def columns(table):
 
 
 def answers(result):
-    tables = {"events": result.outliers(), "summary": result.summary(), "forecast": result.forecast(3)}
+    tables = {
+        "events": result.outliers(),
+        "summary": result.summary(),
+        "forecast": result.forecast(3),
+    }
     return {"text": [repr(result.model), repr(result.method)]} | {
         name: columns(table) for name, table in tables.items()
     }

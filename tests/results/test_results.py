@@ -33,8 +33,12 @@ def test_the_event_table(robust, spiked):
     assert list(table["time"]) == list(spiked.index[[30, 60, 90]])
     assert list(table["kind"]) == ["additive", "transient", "shift"]
     assert ((table["lower"] < [9, 12, -8]) & (table["upper"] > [9, 12, -8])).all()
-    assert robust.outlier_probability.shape == (120, 5) and robust.outlier_probability.index.equals(spiked.index)
-    assert robust.outlier_count().loc[:2].sum() == 0 and robust.outlier_count().sum() == pytest.approx(1)
+    assert robust.outlier_probability.shape == (120, 5) and robust.outlier_probability.index.equals(
+        spiked.index
+    )
+    assert robust.outlier_count().loc[
+        :2
+    ].sum() == 0 and robust.outlier_count().sum() == pytest.approx(1)
     assert (robust.outlier_diagnostics()["r_hat"] < 1.05).all()
 
 
@@ -48,16 +52,29 @@ def test_rival_times_of_a_shift_are_one_event():
     result = bmem.sample(y, bmem.Level(sigma=0) + bmem.Noise(sigma=1), RARE, **OPTIONS)
     assert result.outlier_probability["shift"].max() < 0.6
     ((_, row),) = result.outliers(0.2).iterrows()
-    assert row["time"] in (30, 31) and row["probability"] > 0.99 and f"shift at {61 - row['time']}" in row["note"]
+    assert (
+        row["time"] in (30, 31)
+        and row["probability"] > 0.99
+        and f"shift at {61 - row['time']}" in row["note"]
+    )
 
 
 @pytest.mark.parametrize(
-    "time, model, kinds", [(49, KNOWN, RARE.kinds), (25, bmem.ARIMA(0, 1, 0, sigma=1), ("shift", "innovation"))]
+    "time, model, kinds",
+    [(49, KNOWN, RARE.kinds), (25, bmem.ARIMA(0, 1, 0, sigma=1), ("shift", "innovation"))],
 )
 def test_kinds_that_cannot_be_told_apart_are_one_event_that_says_so(time, model, kinds):
     y = ar1(50, 0.5) / 2 + 10 * effect("shift", time, 50)
-    ((_, row),) = bmem.sample(y, model, bmem.GrossErrors(kinds=kinds, rate=0.01), **OPTIONS).outliers(0.2).iterrows()
-    assert row["time"] == time and 0.99 < row["probability"] <= 1 and "can't be told apart" in row["note"]
+    ((_, row),) = (
+        bmem.sample(y, model, bmem.GrossErrors(kinds=kinds, rate=0.01), **OPTIONS)
+        .outliers(0.2)
+        .iterrows()
+    )
+    assert (
+        row["time"] == time
+        and 0.99 < row["probability"] <= 1
+        and "can't be told apart" in row["note"]
+    )
 
 
 @pytest.mark.parametrize("kind, size", [("innovation", 15), ("slope", 2), ("seasonal", 9)])
@@ -88,25 +105,34 @@ def test_clean_removes_outliers_fills_gaps_and_can_keep_shifts(robust, spiked):
 def test_components_add_up_to_the_series(robust, spiked):
     parts = robust.components()
     np.testing.assert_allclose(
-        parts[["arima", "additive", "shift", "transient", "slope_shift", "episode"]].sum(axis=1).where(spiked.notna()),
+        parts[["arima", "additive", "shift", "transient", "slope_shift", "episode"]]
+        .sum(axis=1)
+        .where(spiked.notna()),
         spiked,
         atol=1e-6,
     )
     assert parts["shift_lower"].iloc[-1] < -8 < parts["shift_upper"].iloc[-1]
     y = 1e3 + bmem.datasets.load("uk_gas")
     parts = bmem.fit(
-        y, bmem.Trend(sigma_level=3, sigma_slope=1) + bmem.Seasonal(4, sigma=5) + bmem.Noise(sigma=9)
+        y,
+        bmem.Trend(sigma_level=3, sigma_slope=1) + bmem.Seasonal(4, sigma=5) + bmem.Noise(sigma=9),
     ).components()
     np.testing.assert_allclose(parts[["level", "seasonal", "noise"]].sum(axis=1), y)
 
 
 def test_effects_are_kept_apart_from_components_of_the_same_name():
-    model = bmem.Trend(sigma_level=0.1, sigma_slope=0.01) + bmem.Seasonal(4, sigma=0.05) + bmem.Noise(sigma=1)
+    model = (
+        bmem.Trend(sigma_level=0.1, sigma_slope=0.01)
+        + bmem.Seasonal(4, sigma=0.05)
+        + bmem.Noise(sigma=1)
+    )
     y = bmem.simulate(model, 60, seed=1) + 12 * effect("seasonal", 30, 60, period=4)
     parts = bmem.sample(
         y, model, bmem.GrossErrors(kinds=("slope", "seasonal"), rate=0.01), draws=100, **OPTIONS
     ).components()
-    np.testing.assert_allclose(parts[["level", "seasonal", "noise", "slope_shift", "seasonal_shift"]].sum(axis=1), y)
+    np.testing.assert_allclose(
+        parts[["level", "seasonal", "noise", "slope_shift", "seasonal_shift"]].sum(axis=1), y
+    )
     assert parts["seasonal_shift"].iloc[58] == pytest.approx(12, abs=1.5)
 
 
@@ -127,7 +153,9 @@ def test_forecasts_carry_shifts_and_let_transients_decay():
     y = 0.3 * ar1(80, 0.5) + 20 * effect("shift", 40, 80) + 30 * effect("transient", 76, 80)
     result = bmem.sample(y, KNOWN, RARE, **OPTIONS)
     table, paths = result.forecast(12, prob=0.8), result.forecast_paths(12, paths=3000)
-    np.testing.assert_allclose(table["forecast"], 20 + 30 * effect("transient", 76, 92)[80:], atol=0.6)
+    np.testing.assert_allclose(
+        table["forecast"], 20 + 30 * effect("transient", 76, 92)[80:], atol=0.6
+    )
     np.testing.assert_allclose(paths.quantile([0.5, 0.1, 0.9], axis=1).T, table, atol=0.15)
     wider = result.forecast(12, prob=0.95, future_outliers=True)
     assert wider["upper"].iloc[-1] > result.forecast(12)["upper"].iloc[-1] + 1
@@ -150,7 +178,9 @@ def test_forecasts_and_updates_continue_the_index(index):
     result = bmem.fit(y.iloc[:30], KNOWN)
     assert result.forecast(3).index.equals(index[30:])
     for new in (y.iloc[30:], y.iloc[30:].to_numpy()):
-        pd.testing.assert_series_equal(result.update(new).y, y.rename("y"), check_index_type=False, check_freq=False)
+        pd.testing.assert_series_equal(
+            result.update(new).y, y.rename("y"), check_index_type=False, check_freq=False
+        )
 
 
 @given(st.sampled_from([1e-9, 1.0, 1e9]), st.sampled_from([1e-9, 1.0, 1e9]))
@@ -173,7 +203,9 @@ def test_the_units_of_y_and_X_change_only_units(y_unit, x_unit):
 
 
 def test_future_regressors_do_not_move_the_origin():
-    X = pd.DataFrame({"price": np.sin(np.arange(50.0))}, pd.date_range("2020", periods=50, freq="MS"))
+    X = pd.DataFrame(
+        {"price": np.sin(np.arange(50.0))}, pd.date_range("2020", periods=50, freq="MS")
+    )
     result = bmem.fit(pd.Series(ar1(40), X.index[:40]), KNOWN + bmem.Regression(X))
     for given_X in (X, X.iloc[40:43], X.to_numpy()[40:43]):
         pd.testing.assert_frame_equal(result.forecast(3, given_X), result.forecast(3))
@@ -184,10 +216,18 @@ def test_simulated_series_have_their_models_moments_and_outliers():
     y = bmem.simulate(bmem.ARIMA(1, 0, 0, ar=0.6, sigma=2, mean=5), 50_000, seed=1)
     assert (y.mean(), y.std(), y.autocorr()) == pytest.approx((5, 2.5, 0.6), abs=0.06)
     y, events = bmem.simulate(
-        bmem.Noise(sigma=1), 3000, bmem.GrossErrors("normal", rate=0.01), seed=1, return_outliers=True
+        bmem.Noise(sigma=1),
+        3000,
+        bmem.GrossErrors("normal", rate=0.01),
+        seed=1,
+        return_outliers=True,
     )
-    rest = y - sum(size * effect(kind, time, 3000) for time, kind, size in events.itertuples(index=False))
-    assert rest.std() == pytest.approx(1, abs=0.05) and events["size"].std() == pytest.approx(10, rel=0.2)
+    rest = y - sum(
+        size * effect(kind, time, 3000) for time, kind, size in events.itertuples(index=False)
+    )
+    assert rest.std() == pytest.approx(1, abs=0.05) and events["size"].std() == pytest.approx(
+        10, rel=0.2
+    )
 
 
 def test_arviz_works_on_idata_as_it_is(robust, plain, spiked):
@@ -198,7 +238,9 @@ def test_arviz_works_on_idata_as_it_is(robust, plain, spiked):
         robust.summary().loc["sigma", "mean"]
     )
     ordinary = az.loo_pit(idata)["y"].values
-    assert np.mean(ordinary) == pytest.approx(0.5, abs=0.07) and np.std(ordinary) == pytest.approx(0.29, abs=0.04)
+    assert np.mean(ordinary) == pytest.approx(0.5, abs=0.07) and np.std(ordinary) == pytest.approx(
+        0.29, abs=0.04
+    )
     with warnings.catch_warnings(action="ignore", category=bmem.TrustWarning):
         table = bmem.compare({"robust": robust, "plain": plain})
     drawn = [

@@ -28,7 +28,9 @@ def reloaded(result, folder, **options):
 def assert_same_answers(first, second):
     assert repr(first) == repr(second)
     for question in ("summary", "outliers", "components"):
-        pd.testing.assert_frame_equal(getattr(first, question)(), getattr(second, question)(), check_exact=True)
+        pd.testing.assert_frame_equal(
+            getattr(first, question)(), getattr(second, question)(), check_exact=True
+        )
     pd.testing.assert_frame_equal(first.forecast(3), second.forecast(3), check_exact=True)
 
 
@@ -36,12 +38,17 @@ def assert_same_answers(first, second):
 def test_a_posterior_answers_and_compares_as_before_and_arviz_opens_it(robust, plain, tmp_path):
     before = bmem.compare({"a": robust, "b": plain})
     assert_same_answers(loaded := reloaded(robust, tmp_path), robust)
-    assert az.loo(az.from_netcdf(tmp_path / "result.nc")).elpd == pytest.approx(before.loc["a", "elpd"])
+    assert az.loo(az.from_netcdf(tmp_path / "result.nc")).elpd == pytest.approx(
+        before.loc["a", "elpd"]
+    )
     (tmp_path / "small").mkdir()
     pd.testing.assert_frame_equal(
-        bmem.compare({"a": loaded, "b": reloaded(plain, tmp_path / "small", pointwise=False)}), before
+        bmem.compare({"a": loaded, "b": reloaded(plain, tmp_path / "small", pointwise=False)}),
+        before,
     )
-    assert_same_answers(reloaded(robust.update([3.0]), tmp_path / "small", pointwise=False), loaded.update([3.0]))
+    assert_same_answers(
+        reloaded(robust.update([3.0]), tmp_path / "small", pointwise=False), loaded.update([3.0])
+    )
 
 
 @pytest.mark.parametrize(
@@ -64,7 +71,9 @@ def test_the_index_and_the_regressors_survive(index, tmp_path):
 
 def test_a_multivariate_posterior_survives(tmp_path):
     model = bmem.StateSpace([[1.0]], [[1.0], [2.0]], [0.1], [[1, 0.3], [0.3, 1]], names=["common"])
-    result = bmem.sample(bmem.simulate(model, 40, seed=1), model, bmem.GrossErrors(rate=0.01), draws=100, seed=1)
+    result = bmem.sample(
+        bmem.simulate(model, 40, seed=1), model, bmem.GrossErrors(rate=0.01), draws=100, seed=1
+    )
     assert_same_answers(reloaded(result, tmp_path), result)
 
 
@@ -79,7 +88,9 @@ def own_component(name):
         return block
 
     fields = [("phi", float, None)]
-    return make_dataclass(name, fields, bases=(bmem.Component,), namespace={"block": block}, eq=False, repr=False)
+    return make_dataclass(
+        name, fields, bases=(bmem.Component,), namespace={"block": block}, eq=False, repr=False
+    )
 
 
 @pytest.mark.parametrize("name", ["Mine", "Level"])
@@ -93,8 +104,13 @@ def test_a_users_component_survives_even_under_one_of_our_names(name, tmp_path):
 def test_a_users_component_that_is_not_defined_is_named_and_nothing_is_imported(tmp_path):
     bmem.fit(ar1(60, 0.6), own_component("Mine")(0.5)).save(tmp_path / "result.nc")
     script = "import sys, bmem; bmem.load(sys.argv[1])"
-    done = subprocess.run([sys.executable, "-c", script, tmp_path / "result.nc"], capture_output=True, text=True)
-    assert "can't be loaded. The model holds Mine, a component of your own. Define or import it" in done.stderr
+    done = subprocess.run(
+        [sys.executable, "-c", script, tmp_path / "result.nc"], capture_output=True, text=True
+    )
+    assert (
+        "can't be loaded. The model holds Mine, a component of your own. Define or import it"
+        in done.stderr
+    )
 
 
 @pytest.mark.filterwarnings("ignore::bmem.TrustWarning")
@@ -145,8 +161,14 @@ def test_files_of_every_version_give_the_answers_that_they_gave_when_written(nam
     folder = Path(__file__).parent / "fixtures"
     result = bmem.load(folder / f"version-{version}-{name}.nc")
     recorded = json.loads((folder / f"version-{version}-{name}.json").read_text())
-    assert (repr(result.model), repr(result.method), str(result.y.index[-1])) == tuple(recorded.pop("description"))
-    found = {"params": np.hstack(list(result.params.values())), "clean": result.clean(), "forecast": result.forecast(2)}
+    assert (repr(result.model), repr(result.method), str(result.y.index[-1])) == tuple(
+        recorded.pop("description")
+    )
+    found = {
+        "params": np.hstack(list(result.params.values())),
+        "clean": result.clean(),
+        "forecast": result.forecast(2),
+    }
     for key, values in (found | {"sizes": result.outliers()["size"]}).items():
         np.testing.assert_allclose(values, recorded[key], rtol=1e-6)
 
@@ -167,7 +189,9 @@ def test_a_score_driven_fit_survives(model, tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore::bmem.TrustWarning")
-def test_a_combination_survives_and_a_single_result_is_asked_for_where_one_is_needed(robust, point, tmp_path):
+def test_a_combination_survives_and_a_single_result_is_asked_for_where_one_is_needed(
+    robust, point, tmp_path
+):
     mixture = replace(bmem.combine({"z/robust": robust, 2: point}, [3, 1]), learned=True)
     loaded = reloaded(mixture, tmp_path)
     assert (list(loaded.results), loaded.learned) == (["z/robust", 2], True)

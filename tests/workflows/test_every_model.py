@@ -48,7 +48,11 @@ def series(wrapper):
 
 def test_every_public_component_and_wrapper_is_listed():
     public = {name: getattr(bmem, name) for name in bmem.__all__ if name != "Component"}
-    classes = {name: cls for name, cls in public.items() if isinstance(cls, type) and issubclass(cls, bmem.Component)}
+    classes = {
+        name: cls
+        for name, cls in public.items()
+        if isinstance(cls, type) and issubclass(cls, bmem.Component)
+    }
     wrappers = {name for name, cls in classes.items() if issubclass(cls, Transformed)}
     assert wrappers == set(WRAPPERS) - {"plain", "Log, shifted"}
     assert set(classes) - wrappers == set(MODELS)
@@ -68,13 +72,19 @@ def test_it_answers_every_question(component, wrapper, tmp_path, monkeypatch):
 
     parts = result.components()
     assert np.isfinite(parts).all(axis=None)
-    assert (parts.filter(like="_lower").to_numpy() <= parts.filter(like="_upper").to_numpy() + 1e-9).all()
+    assert (
+        parts.filter(like="_lower").to_numpy() <= parts.filter(like="_upper").to_numpy() + 1e-9
+    ).all()
     # Slopes, coefficients and the states of a StateSpace follow the terms of the sum.
     last = "noise_upper" if "noise" in parts else "episode_upper"
-    np.testing.assert_allclose(parts.loc[:, :last].iloc[:, ::3].sum(axis=1)[y.notna()], y[:FITTED].dropna(), atol=1e-4)
+    np.testing.assert_allclose(
+        parts.loc[:, :last].iloc[:, ::3].sum(axis=1)[y.notna()], y[:FITTED].dropna(), atol=1e-4
+    )
 
     forecast = result.forecast(3)
-    assert (np.diff(forecast[["lower", "forecast", "upper"]]) >= 0).all() and np.isfinite(forecast).all(axis=None)
+    assert (np.diff(forecast[["lower", "forecast", "upper"]]) >= 0).all() and np.isfinite(
+        forecast
+    ).all(axis=None)
     assert np.isfinite(bmem.loo(result).elpd)
 
     result.save(tmp_path / "result.nc")

@@ -1,4 +1,6 @@
-"""A scale, counts, a floor and a changing noise are parts of the model, so every verb takes them."""
+"""A scale, counts, a floor and a changing noise are parts of the model, so every verb
+takes them.
+"""
 
 import numpy as np
 import pandas as pd
@@ -40,12 +42,16 @@ def test_the_spike_alone_is_found_and_forecasts_suit_the_data(case):
     sort, y, result = case
     assert list(result.outliers(0.8)["time"]) == [DAYS[SPIKE]]
     forecast, paths = result.forecast(5), result.forecast_paths(5, paths=4000)
-    np.testing.assert_allclose(paths.quantile(0.975, axis=1), forecast["upper"], rtol=0.15, atol=sort == "counts")
+    np.testing.assert_allclose(
+        paths.quantile(0.975, axis=1), forecast["upper"], rtol=0.15, atol=sort == "counts"
+    )
     if sort == "volatility":
         assert 8 < forecast["upper"].iloc[-1] < 22
         assert abs(DAYS.get_loc(result.noise_changes()["time"].item()) - 70) < 4
     elif sort != "tails":
-        assert min(forecast.min().min(), paths.min().min(), result.clean(prob=0.95).min().min()) >= 0
+        assert (
+            min(forecast.min().min(), paths.min().min(), result.clean(prob=0.95).min().min()) >= 0
+        )
     if sort == "counts":
         assert (forecast % 1 == 0).all().all() and (paths % 1 == 0).all().all()
 
@@ -55,7 +61,13 @@ def test_observe_gives_the_same_posterior(case):
     with pm.Model():
         bmem.observe("y", y[:120], result.model)
         idata = pm.sample(
-            600, tune=400, chains=2, cores=1, progressbar=False, random_seed=1, compute_convergence_checks=False
+            600,
+            tune=400,
+            chains=2,
+            cores=1,
+            progressbar=False,
+            random_seed=1,
+            compute_convergence_checks=False,
         )
         collected = bmem.collect(idata)
     table, expected = collected.summary(), result.summary().loc[collected.summary().index]
@@ -67,12 +79,22 @@ def test_observe_gives_the_same_posterior(case):
 def test_it_is_ranked_above_a_model_without_it(case, ic):
     sort, y, result = case
     # A probability is compared with a probability, and a density with a density.
-    rival = SORTS[sort][0](bmem.ARIMA(1, 0, 0, ar=-0.3)) if sort in ("counts", "floor") else bmem.ARIMA(1, 0, 0)
-    if sort == "tails":  # outliers imitate them too well for so few points; `test_tails` has exact scores
+    rival = (
+        SORTS[sort][0](bmem.ARIMA(1, 0, 0, ar=-0.3))
+        if sort in ("counts", "floor")
+        else bmem.ARIMA(1, 0, 0)
+    )
+    if (
+        sort == "tails"
+    ):  # outliers imitate them too well for so few points; `test_tails` has exact scores
         rival = bmem.ARIMA(1, 0, 0, ar=-0.3)
     # An erratic episode would be the rival's own change of variance.
     method = bmem.GrossErrors() if sort == "volatility" else None
-    table = bmem.compare({"rival": bmem.sample(y[:120], rival, method, **QUICK), "ours": result}, ic, progressbar=False)
+    table = bmem.compare(
+        {"rival": bmem.sample(y[:120], rival, method, **QUICK), "ours": result},
+        ic,
+        progressbar=False,
+    )
     assert table.index[0] == "ours" and np.isfinite(table["elpd"]).all()
 
 
@@ -96,6 +118,8 @@ def test_an_update_finds_a_new_spike_and_survives_a_file(case, tmp_path):
 
 def test_many_series_take_it(case):
     _, y, result = case
-    batch = bmem.sample_many({"a": y, "b": y[:100]}, result.model, steps=2, threshold=0.8, cores=1, **QUICK)
+    batch = bmem.sample_many(
+        {"a": y, "b": y[:100]}, result.model, steps=2, threshold=0.8, cores=1, **QUICK
+    )
     assert batch.errors.empty and len(batch.forecasts) == 4
     assert list(batch.outliers["time"]) == [DAYS[SPIKE]] * 2

@@ -15,13 +15,17 @@ QUICK = {"draws": 500, "tune": 100, "chains": 2, "cores": 1, "seed": 1, "progres
 @pytest.mark.parametrize("far, error, trusted", [(5.0, 0.4, True), (7.0, 1.5, False)])
 def test_a_swaying_point_gets_the_score_that_quadrature_gives(far, error, trusted):
     y = np.r_[far, np.random.default_rng(0).normal(size=29)]
-    result = bmem.sample(y, bmem.ARIMA(0, 0, 0, mean=0.0, sigma=pm.HalfNormal.dist(3)), bmem.Kalman(), **QUICK)
+    result = bmem.sample(
+        y, bmem.ARIMA(0, 0, 0, mean=0.0, sigma=pm.HalfNormal.dist(3)), bmem.Kalman(), **QUICK
+    )
     sigma = np.linspace(0.2, 10, 4000)
     terms = stats.norm.logpdf(y[:, None], 0, sigma)
     joint = terms.sum(axis=0) + stats.halfnorm.logpdf(sigma, 0, 3)
     exact = special.logsumexp(joint) - special.logsumexp(joint - terms, axis=1)
     score, rough = bmem.loo(result), az.loo(result.idata, pointwise=True)
-    assert score.elpd_i[0] == pytest.approx(exact[0], abs=error) and score.elpd == pytest.approx(exact.sum(), abs=error)
+    assert score.elpd_i[0] == pytest.approx(exact[0], abs=error) and score.elpd == pytest.approx(
+        exact.sum(), abs=error
+    )
     assert rough.warning and score.warning != trusted and (score.pareto_k[0] == 0) == trusted
     assert trusted or abs(rough.elpd_i[0] - exact[0]) > error
     assert score.elpd + score.p == pytest.approx(rough.elpd + rough.p)
@@ -42,4 +46,6 @@ def test_a_known_event_beside_a_shift_is_left_out_of_the_score():
     y[60:66] = -400
     model = bmem.Level() + bmem.Noise() + bmem.Event(27)
     result = bmem.sample(y, model, **QUICK | {"draws": 40, "chains": 1})
-    assert result.idata["log_likelihood"]["time"].values.tolist() == [t for t in range(100) if t != 27]
+    assert result.idata["log_likelihood"]["time"].values.tolist() == [
+        t for t in range(100) if t != 27
+    ]

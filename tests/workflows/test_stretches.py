@@ -27,7 +27,9 @@ def monthly(n, level, noise):
 
 def test_a_stuck_sensor_is_one_row_and_the_daily_wave_goes_on():
     wave = 18 + 3 * np.sin(np.arange(288) * np.pi / 12)
-    y = pd.Series(wave + ar1(288, 0.6, sigma=0.3), pd.date_range("2024-05-06", periods=288, freq="h")).round(2)
+    y = pd.Series(
+        wave + ar1(288, 0.6, sigma=0.3), pd.date_range("2024-05-06", periods=288, freq="h")
+    ).round(2)
     y.iloc[150:198] = y.iloc[149]
     result = bmem.sample(y, **QUICK)
     assert rows(result) in ([("episode", 149, 197)], [("episode", 150, 197)])
@@ -38,12 +40,16 @@ def test_a_stuck_sensor_is_one_row_and_the_daily_wave_goes_on():
 @pytest.mark.parametrize("level", [100, 25], ids=["large", "counts"])
 def test_the_zeros_before_a_launch_count_as_missing(level):
     means = level * np.resize([1.0, 1.0, 1.1, 1.3, 1.7, 0.7, 0.9], 280)
-    y = pd.Series(np.random.default_rng(1).poisson(means), pd.date_range("2023-01-02", periods=280), float)
+    y = pd.Series(
+        np.random.default_rng(1).poisson(means), pd.date_range("2023-01-02", periods=280), float
+    )
     y.iloc[:170] = 0
     result = bmem.sample(y, **QUICK)
     assert rows(result) == [("episode", 0, 169)]
     np.testing.assert_allclose(result.clean()[:170], means[:170], rtol=0.15)
-    np.testing.assert_allclose(result.forecast(14), bmem.sample(y[170:], **QUICK).forecast(14), rtol=0.05, atol=1.5)
+    np.testing.assert_allclose(
+        result.forecast(14), bmem.sample(y[170:], **QUICK).forecast(14), rtol=0.05, atol=1.5
+    )
 
 
 def test_a_collapse_is_one_episode_that_is_still_running():
@@ -60,7 +66,9 @@ def test_a_collapse_is_one_episode_that_is_still_running():
 
 def test_a_lockdown_is_one_episode_and_leaves_no_shift():
     usual = monthly(120, 110, 0.012)
-    result = bmem.sample(usual * np.r_[np.ones(110), 0.77, 0.58, 0.81, 0.92, np.ones(6)], **QUICK | {"chains": 4})
+    result = bmem.sample(
+        usual * np.r_[np.ones(110), 0.77, 0.58, 0.81, 0.92, np.ones(6)], **QUICK | {"chains": 4}
+    )
     assert rows(result) in ([("episode", 110, 113)], [("episode", 110, 114)])
     assert result.forecast(4)["forecast"].iloc[-1] == pytest.approx(usual["2020-04-01"], rel=0.06)
 
@@ -93,7 +101,11 @@ def unusual_series():
     smooth = ar1(400, 0.9)
     t = np.arange(400)
     yield "rain", np.maximum(smooth - 1, 0), []
-    yield "a ceiling reached once", np.minimum(smooth + 15 * np.exp(-((t - 200) ** 2) / 800), 11), []
+    yield (
+        "a ceiling reached once",
+        np.minimum(smooth + 15 * np.exp(-((t - 200) ** 2) / 800), 11),
+        [],
+    )
     yield "intermittent demand", rng.integers(50, 200, 400) * (rng.random(400) < 0.1), []
     yield "small counts", rng.poisson(1.0, 400), []
     yield "list prices", np.repeat(rng.uniform(5, 10, 20), 20), []
@@ -102,6 +114,8 @@ def unusual_series():
     yield "stuck counts", np.where((t >= 100) & (t < 130), 9, rng.poisson(10.0, 400)), [100]
 
 
-@pytest.mark.parametrize("name, values, starts", list(unusual_series()), ids=lambda x: x if isinstance(x, str) else "")
+@pytest.mark.parametrize(
+    "name, values, starts", list(unusual_series()), ids=lambda x: x if isinstance(x, str) else ""
+)
 def test_only_ties_that_the_series_cannot_account_for_are_evidently_stuck(name, values, starts):
     assert [run.times[0] for run in odd_runs(values.astype(float), [52]) if run.evident] == starts

@@ -49,15 +49,25 @@ def test_loo_equals_refits_without_the_point(method, share):
 
 
 def test_loo_of_a_non_gaussian_filter_equals_refits_without_the_point():
-    y = bmem.simulate(bmem.Level(sigma=0.4) + bmem.Noise(sigma=1), 40, seed=1).to_numpy() + 7 * (np.arange(40) == 20)
-    model, method, options = bmem.Level() + bmem.Noise(), bmem.Masreliez(), OPTIONS | {"draws": 500, "chains": 2}
+    y = bmem.simulate(bmem.Level(sigma=0.4) + bmem.Noise(sigma=1), 40, seed=1).to_numpy() + 7 * (
+        np.arange(40) == 20
+    )
+    model, method, options = (
+        bmem.Level() + bmem.Noise(),
+        bmem.Masreliez(),
+        OPTIONS | {"draws": 500, "chains": 2},
+    )
     loo = az.loo(bmem.sample(y, model, method, **options).idata, pointwise=True).elpd_i
     for t in (10, 20, 21):
         without = np.where(np.arange(40) == t, np.nan, y)
-        draws = az.extract(bmem.sample(without, model, method, **options).idata, num_samples=100, random_seed=0)
+        draws = az.extract(
+            bmem.sample(without, model, method, **options).idata, num_samples=100, random_seed=0
+        )
         sds = zip(draws["sigma_level"].values, draws["sigma_noise"].values, strict=True)
         known = [bmem.Level(sigma=level) + bmem.Noise(sigma=noise) for level, noise in sds]
-        ratios = np.exp([bmem.fit(y, m, method).loglik - bmem.fit(without, m, method).loglik for m in known])
+        ratios = np.exp(
+            [bmem.fit(y, m, method).loglik - bmem.fit(without, m, method).loglik for m in known]
+        )
         assert float(loo.sel(time=t)) == pytest.approx(
             np.log(ratios.mean()), abs=0.05 + 3 * ratios.std() / ratios.mean() / 10
         )
@@ -81,30 +91,43 @@ def test_particle_densities_equal_the_grid_and_enumeration():
     y, fixed = contaminated(30, 0.15, seed=2), bmem.ARIMA(1, 0, 0, ar=0.75, sigma=1, mean=0)
     result = bmem.sample(y, fixed, bmem.GrossErrors(kinds="additive", rate=0.1), **OPTIONS)
     exact = [
-        oracles.ar1_with_additive_errors(y[:t], 0.75, 0.1, oracles.slab_distribution("cauchy", 6.0), 141)[0]
+        oracles.ar1_with_additive_errors(
+            y[:t], 0.75, 0.1, oracles.slab_distribution("cauchy", 6.0), 141
+        )[0]
         for t in range(15, 31)
     ]
-    np.testing.assert_allclose(validation.leave_future_out(result, 15)[0], np.diff(exact), atol=0.04)
+    np.testing.assert_allclose(
+        validation.leave_future_out(result, 15)[0], np.diff(exact), atol=0.04
+    )
 
     y, kinds = np.array([0.3, -0.2, 6.0, 5.0, 0.4]), ("additive", "shift")
     result = bmem.sample(y, fixed, bmem.GrossErrors("normal", kinds, 0.1, 5.0), **OPTIONS)
-    effects = np.array([oracles.effect(kind, t, 5) for t in range(5) for kind in kinds if t or kind == "additive"])
+    effects = np.array(
+        [oracles.effect(kind, t, 5) for t in range(5) for kind in kinds if t or kind == "additive"]
+    )
     sets = (np.arange(512)[:, None] >> np.arange(9)) & 1
-    covariances = oracles.ar1_covariance(5, 0.75) + 25 * np.einsum("sk,ki,kj->sij", sets, effects, effects)
+    covariances = oracles.ar1_covariance(5, 0.75) + 25 * np.einsum(
+        "sk,ki,kj->sij", sets, effects, effects
+    )
     prior = stats.bernoulli.logpmf(sets, 0.1).sum(axis=1)
     exact = [
-        special.logsumexp(prior + oracles.log_density(y[:t], covariances[:, :t, :t], False)) - t / 2 * np.log(2 * np.pi)
+        special.logsumexp(prior + oracles.log_density(y[:t], covariances[:, :t, :t], False))
+        - t / 2 * np.log(2 * np.pi)
         for t in range(2, 6)
     ]
     np.testing.assert_allclose(validation.leave_future_out(result, 2)[0], np.diff(exact), atol=0.04)
 
 
 @pytest.mark.parametrize(
-    "make", [lambda y: bmem.sample(y, AR1, ADDITIVE, **OPTIONS), lambda y: bmem.fit(y, AR1)], ids=["sample", "fit"]
+    "make",
+    [lambda y: bmem.sample(y, AR1, ADDITIVE, **OPTIONS), lambda y: bmem.fit(y, AR1)],
+    ids=["sample", "fit"],
 )
 def test_lfo_with_few_refits_equals_refitting_every_time(make):
     result = make(contaminated(120, 0.05, seed=3))
-    (quick, few), (exact, all_fits) = (validation.leave_future_out(result, 90, always) for always in (False, True))
+    (quick, few), (exact, all_fits) = (
+        validation.leave_future_out(result, 90, always) for always in (False, True)
+    )
     assert few <= 4 and all_fits == 30
     np.testing.assert_allclose(quick, exact, rtol=0.02, atol=0.1)
     assert quick.sum() == pytest.approx(exact.sum(), abs=0.5)
@@ -128,7 +151,8 @@ def test_robust_wins_with_outliers_and_ties_without(pair, ic):
     if share:
         assert table.index[0] == "robust" and gap > 2 * error
     else:
-        # The paired error, dse, is tiny here: allowing for outliers costs every point about the same.
+        # The paired error, dse, is tiny here: allowing for outliers costs every point about the
+        # same.
         assert gap < 2 * table["se"].min() and gap < 4
 
 
@@ -141,19 +165,28 @@ def test_arviz_loo_works_directly_with_few_high_k(pair):
 
 def test_gaps_and_diffuse_starts_are_left_out_of_every_score(spiked, robust, point):
     impulse = bmem.Regression((np.arange(120) == 50).astype(float))
-    other = bmem.sample(spiked, bmem.Level() + impulse + bmem.Noise(), bmem.Kalman(), draws=300, **OPTIONS)
+    other = bmem.sample(
+        spiked, bmem.Level() + impulse + bmem.Noise(), bmem.Kalman(), draws=300, **OPTIONS
+    )
     assert robust.idata.log_likelihood["y"].shape == (4, 1000, 118)
     assert bmem.compare([robust, other]).attrs["points"] == 117
     assert bmem.compare([other, point], "lfo").attrs["points"] == 118 // 2
-    bare = [bmem.fit(spiked.to_numpy(), AR1 + extra) for extra in (impulse, bmem.Regression(np.sin(np.arange(120))))]
+    bare = [
+        bmem.fit(spiked.to_numpy(), AR1 + extra)
+        for extra in (impulse, bmem.Regression(np.sin(np.arange(120))))
+    ]
     assert bmem.compare(dict(zip("ab", bare, strict=True)), "lfo").attrs["points"] == 118 // 2
 
 
 def test_a_hopeless_point_does_not_spoil_the_weights():
     y = oracles.ar1(60)
     y[50] = 200
-    table = bmem.compare({s: bmem.fit(y, bmem.ARIMA(1, 0, 0, ar=0.5, sigma=s, mean=0)) for s in (1, 2)}, "lfo")
-    assert np.isfinite(table["weight"]).all() and table["weight"].sum() == pytest.approx(1, abs=1e-6)
+    table = bmem.compare(
+        {s: bmem.fit(y, bmem.ARIMA(1, 0, 0, ar=0.5, sigma=s, mean=0)) for s in (1, 2)}, "lfo"
+    )
+    assert np.isfinite(table["weight"]).all() and table["weight"].sum() == pytest.approx(
+        1, abs=1e-6
+    )
 
 
 def test_what_cannot_be_compared_is_refused_by_name(spiked, robust, point):
@@ -167,7 +200,9 @@ def test_what_cannot_be_compared_is_refused_by_name(spiked, robust, point):
 
 def test_backtest_of_a_known_model_equals_its_formulas():
     y = oracles.ar1(60, 0.5)
-    table = bmem.backtest({"true": bmem.fit(y, bmem.ARIMA(1, 0, 0, ar=0.5, sigma=1, mean=0))}, 2, prob=0.8).loc["true"]
+    table = bmem.backtest(
+        {"true": bmem.fit(y, bmem.ARIMA(1, 0, 0, ar=0.5, sigma=1, mean=0))}, 2, prob=0.8
+    ).loc["true"]
     errors, sd = y[31:] - 0.25 * y[29:-2], np.sqrt(1.25)
     expected = [
         np.mean(errors**2),
@@ -193,14 +228,20 @@ def test_sensitivity_keeps_clear_events_and_moves_doubtful_ones(robust):
 
 @pytest.mark.filterwarnings("ignore::bmem.TrustWarning")
 def test_a_slow_filter_is_compared_on_thinned_draws_and_kalman_on_all(monkeypatch):
-    monkeypatch.setattr("bmem.workflows.refining._MOST_POINTS", 0)  # ArviZ, the yardstick here, refines nothing
+    monkeypatch.setattr(
+        "bmem.workflows.refining._MOST_POINTS", 0
+    )  # ArviZ, the yardstick here, refines nothing
     y = oracles.ar1(30, 0.5, seed=2) + 7 * (np.arange(30) == 12)
-    results = {repr(m): bmem.sample(y, AR1, m, draws=501, **OPTIONS) for m in (bmem.Huber(), bmem.Kalman())}
+    results = {
+        repr(m): bmem.sample(y, AR1, m, draws=501, **OPTIONS) for m in (bmem.Huber(), bmem.Kalman())
+    }
     table = bmem.compare(results)
     assert record_of(results["Huber()"]).pointwise.arrays is None
     thinned = results["Huber()"].idata.isel(draw=slice(None, None, 4), missing_dims="ignore")
     assert table.loc["Huber()", "elpd"] == pytest.approx(az.loo(thinned).elpd, abs=1e-6)
-    assert table.loc["Kalman()", "elpd"] == pytest.approx(az.loo(results["Kalman()"].idata).elpd, abs=1e-6)
+    assert table.loc["Kalman()", "elpd"] == pytest.approx(
+        az.loo(results["Kalman()"].idata).elpd, abs=1e-6
+    )
 
 
 @pytest.mark.parametrize("ic", ["loo", "waic"])
@@ -216,14 +257,18 @@ def test_a_score_that_one_point_sways_is_called_unreliable(ic):
 
 @pytest.fixture(scope="module")
 def on_intervals():
-    """White noise about 1 with sd 2, rounded and cut at zero, and three models of it that hold nothing to learn."""
+    """White noise about 1 with sd 2, rounded and cut at zero, and three models of it that hold
+    nothing to learn.
+    """
     y = np.random.default_rng(0).normal(1, 2, 30).round().clip(0)
     # BoxCox with a power of 1 subtracts 1.
     shifted = bmem.ARIMA(0, 0, 0, mean=0, sigma=2)
     quick = {"draws": 20, "chains": 1, **OPTIONS}
     return y, {
         "plain": bmem.sample(y, bmem.ARIMA(0, 0, 0, mean=1, sigma=2), bmem.Kalman(), **quick),
-        "floor": bmem.sample(y, bmem.BoxCox(shifted, 1), bmem.GrossErrors(kinds="additive", rate=1e-9), **quick),
+        "floor": bmem.sample(
+            y, bmem.BoxCox(shifted, 1), bmem.GrossErrors(kinds="additive", rate=1e-9), **quick
+        ),
         "counts": bmem.sample(y, bmem.Counts(shifted, 1), bmem.Kalman(), **quick),
     }
 
@@ -241,9 +286,13 @@ def test_a_backtest_scores_all_results_on_the_same_intervals(on_intervals, rival
     late = y[25:]
     exact = stats.norm(1, 2)
     if rival == "counts":
-        expected = np.where(late == 0, exact.cdf(0.5), exact.cdf(late + 0.5) - exact.cdf(late - 0.5))
+        expected = np.where(
+            late == 0, exact.cdf(0.5), exact.cdf(late + 0.5) - exact.cdf(late - 0.5)
+        )
     else:
         expected = np.where(late == 0, exact.cdf(0), exact.pdf(late))
     assert 0 < np.sum(late == 0) < late.size
-    table = bmem.backtest({name: results[name] for name in ("plain", rival)}, start=25, progressbar=False)
+    table = bmem.backtest(
+        {name: results[name] for name in ("plain", rival)}, start=25, progressbar=False
+    )
     np.testing.assert_allclose(table["log_score"], np.log(expected).mean(), rtol=1e-6)

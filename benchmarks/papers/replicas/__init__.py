@@ -1,1 +1,3 @@
-"""The papers' recipes written again without bmem, to tell a fault of ours from a difference in design."""
+"""The papers' recipes written again without bmem, to tell a fault of ours from a difference in
+design.
+"""

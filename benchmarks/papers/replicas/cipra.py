@@ -7,23 +7,47 @@ import numpy as np
 from scipy import optimize
 
 THRESHOLD, TRIM = 2.0, 0.1
-# By the number of series: the 95% quantile of χ, and the constants c_H and c_T of the paper's appendix B.
+# By the number of series: the 95% quantile of χ, and the constants c_H and c_T of the paper's
+# appendix B.
 CONSTANTS = {1: (1.95996, 1.01314, 1.78344), 2: (2.44775, 1.00593, 1.49311)}
 
 
 @numba.njit(error_model="numpy")
 def _two_levels(theta: np.ndarray, y: np.ndarray, threshold: float, cholesky: bool) -> np.ndarray:
-    """(4, n): both prediction errors, the logarithm of their covariance's determinant, and their squared distance."""
-    sd1, sd2, correlation, q = np.exp(theta[0]), np.exp(theta[1]), np.tanh(theta[2] / 2), 1 / (1 + np.exp(-theta[3]))
-    h11, h12, h22, volume = sd1**2, correlation * sd1 * sd2, sd2**2, sd1 * sd2 * np.sqrt(1 - correlation**2)
+    """(4, n): both prediction errors, the logarithm of their covariance's determinant, and their
+    squared distance.
+    """
+    sd1, sd2, correlation, q = (
+        np.exp(theta[0]),
+        np.exp(theta[1]),
+        np.tanh(theta[2] / 2),
+        1 / (1 + np.exp(-theta[3])),
+    )
+    h11, h12, h22, volume = (
+        sd1**2,
+        correlation * sd1 * sd2,
+        sd2**2,
+        sd1 * sd2 * np.sqrt(1 - correlation**2),
+    )
     if cholesky:
         r11, r12, r21, r22 = sd1, 0.0, h12 / sd1, volume / sd1
     else:
         trace = np.sqrt(h11 + h22 + 2 * volume)
-        r11, r12, r21, r22 = (h11 + volume) / trace, h12 / trace, h12 / trace, (h22 + volume) / trace
+        r11, r12, r21, r22 = (
+            (h11 + volume) / trace,
+            h12 / trace,
+            h12 / trace,
+            (h22 + volume) / trace,
+        )
     a1, a2, p11, p12, p22, out = 0.0, 0.0, 100.0, 0.0, 100.0, np.empty((4, len(y)))
     for t in range(len(y)):
-        p11, p12, p22, e1, e2 = p11 + q * h11, p12 + q * h12, p22 + q * h22, y[t, 0] - a1, y[t, 1] - a2
+        p11, p12, p22, e1, e2 = (
+            p11 + q * h11,
+            p12 + q * h12,
+            p22 + q * h22,
+            y[t, 0] - a1,
+            y[t, 1] - a2,
+        )
         w1 = max(1.0, abs(r22 * e1 - r12 * e2) / volume / threshold)
         w2 = max(1.0, abs(r11 * e2 - r21 * e1) / volume / threshold)
         s11, s22 = p11 + r11**2 * w1 + r12**2 * w2, p22 + r21**2 * w1 + r22**2 * w2
@@ -32,7 +56,11 @@ def _two_levels(theta: np.ndarray, y: np.ndarray, threshold: float, cholesky: bo
         k11, k12 = (p11 * s22 - p12 * s12) / det, (p12 * s11 - p11 * s12) / det
         k21, k22 = (p12 * s22 - p22 * s12) / det, (p22 * s11 - p12 * s12) / det
         a1, a2 = a1 + k11 * e1 + k12 * e2, a2 + k21 * e1 + k22 * e2
-        p11, p12, p22 = p11 - k11 * p11 - k12 * p12, p12 - k11 * p12 - k12 * p22, p22 - k21 * p12 - k22 * p22
+        p11, p12, p22 = (
+            p11 - k11 * p11 - k12 * p12,
+            p12 - k11 * p12 - k12 * p22,
+            p22 - k21 * p12 - k22 * p22,
+        )
         out[0, t], out[1, t], out[2, t] = e1, e2, np.log(det)
         out[3, t] = (e1**2 * s22 - 2 * e1 * e2 * s12 + e2**2 * s11) / det
     return out
@@ -50,9 +78,16 @@ def _varying_slope(theta: np.ndarray, y: np.ndarray, threshold: float, x: np.nda
     return out
 
 
-def _later_mse(run: Callable, truth: np.ndarray, y: np.ndarray, given: object, later: int, method: str) -> np.ndarray:
-    """Each series' mean squared one-step error over the last points, after a fit to those before."""
-    threshold, (bend, huber, trimmed) = np.inf if method == "MLE" else THRESHOLD, CONSTANTS[y[0].size]
+def _later_mse(
+    run: Callable, truth: np.ndarray, y: np.ndarray, given: object, later: int, method: str
+) -> np.ndarray:
+    """Each series' mean squared one-step error over the last points, after a fit to
+    those before.
+    """
+    threshold, (bend, huber, trimmed) = (
+        np.inf if method == "MLE" else THRESHOLD,
+        CONSTANTS[y[0].size],
+    )
 
     def objective(theta: np.ndarray) -> float:
         log_det, distance = run(theta, y[:-later], threshold, given)[-2:]
@@ -60,7 +95,9 @@ def _later_mse(run: Callable, truth: np.ndarray, y: np.ndarray, given: object, l
             kept = np.argsort(distance)[: round((1 - TRIM) * distance.size)]
             return np.mean(log_det[kept] + trimmed * distance[kept]) / 2
         if method == "Huber":
-            distance = huber * np.where(distance < bend**2, distance, 2 * bend * np.sqrt(distance) - bend**2)
+            distance = huber * np.where(
+                distance < bend**2, distance, 2 * bend * np.sqrt(distance) - bend**2
+            )
         return np.mean(log_det + distance) / 2
 
     # Close to the defaults of R's optim, which the paper uses.
@@ -70,7 +107,9 @@ def _later_mse(run: Callable, truth: np.ndarray, y: np.ndarray, given: object, l
     return np.mean(run(theta, y, threshold, given)[:-2, -later:] ** 2, axis=1)
 
 
-def bivariate_mse(y: np.ndarray, later: int, method: str, cholesky: bool, hold_q: bool) -> np.ndarray:
+def bivariate_mse(
+    y: np.ndarray, later: int, method: str, cholesky: bool, hold_q: bool
+) -> np.ndarray:
     # The logarithms of the two sds, and the logits of the correlation and of q.
     truth = np.log([0.5, 0.5, 3.0, 1 / 99])
 

@@ -1,4 +1,6 @@
-"""The exact likelihood of an AR(1) whose points may carry a normal error, as under Wang et al.'s normal slab."""
+"""The exact likelihood of an AR(1) whose points may carry a normal error, as under Wang et al.'s
+normal slab.
+"""
 
 import numba
 import numpy as np
@@ -7,23 +9,37 @@ from scipy import optimize
 
 @numba.njit(error_model="numpy")
 def _loglik(y: np.ndarray, mean: float, sd: float, ar: float, rate: float, width: float) -> float:
-    """A point without error reveals the state, so the filter has one term for each time that may be the last such."""
+    """A point without error reveals the state, so the filter has one term for each time that may be
+    the last such.
+    """
     weights, means, variances = np.zeros(y.size + 1), np.zeros(y.size + 1), np.zeros(y.size + 1)
     weights[0], variances[0], total, slab = 1.0, sd**2, 0.0, (width * sd) ** 2
     for t in range(y.size):
         for k in range(t + 1):
             error, P = y[t] - mean - means[k], variances[k]
-            weights[t + 1] += weights[k] * (1 - rate) * np.exp(-(error**2) / (2 * P)) / np.sqrt(2 * np.pi * P)
-            weights[k] *= rate * np.exp(-(error**2) / (2 * (P + slab))) / np.sqrt(2 * np.pi * (P + slab))
+            weights[t + 1] += (
+                weights[k] * (1 - rate) * np.exp(-(error**2) / (2 * P)) / np.sqrt(2 * np.pi * P)
+            )
+            weights[k] *= (
+                rate * np.exp(-(error**2) / (2 * (P + slab))) / np.sqrt(2 * np.pi * (P + slab))
+            )
             means[k], variances[k] = means[k] + P / (P + slab) * error, P * slab / (P + slab)
         means[t + 1], variances[t + 1], density = y[t] - mean, 0.0, weights.sum()
-        weights, means, variances = weights / density, ar * means, ar**2 * variances + sd**2 * (1 - ar**2)
+        weights, means, variances = (
+            weights / density,
+            ar * means,
+            ar**2 * variances + sd**2 * (1 - ar**2),
+        )
         total += np.log(density)
     return total
 
 
-def mode(y: np.ndarray, sd: float, ar: float, rate: float, width: float, hold_ar: bool = False) -> tuple[float, ...]:
-    """The marginal sd, the coefficient and the log-likelihood at the maximum that lies uphill of a start."""
+def mode(
+    y: np.ndarray, sd: float, ar: float, rate: float, width: float, hold_ar: bool = False
+) -> tuple[float, ...]:
+    """The marginal sd, the coefficient and the log-likelihood at the maximum that lies uphill of a
+    start.
+    """
 
     def values(theta: np.ndarray) -> tuple[float, float]:
         return np.exp(theta[1]), ar if hold_ar else np.tanh(theta[2])
@@ -33,5 +49,7 @@ def mode(y: np.ndarray, sd: float, ar: float, rate: float, width: float, hold_ar
 
     start = np.array([np.median(y), np.log(sd), np.arctanh(ar)])[: 2 if hold_ar else 3]
     simplex = start + 0.05 * np.eye(start.size + 1, start.size, -1)
-    found = optimize.minimize(loss, start, method="Nelder-Mead", options={"initial_simplex": simplex})
+    found = optimize.minimize(
+        loss, start, method="Nelder-Mead", options={"initial_simplex": simplex}
+    )
     return *values(found.x), -found.fun

@@ -1,17 +1,22 @@
-"""Tan's (1990) M-estimators as the thesis solves them, and two readings of the last step of its robust GLST."""
+"""Tan's (1990) M-estimators as the thesis solves them, and two readings of the last step of its
+robust GLST.
+"""
 
 import numba
 import numpy as np
 from scipy import optimize, stats
 
 PSIS = ("Huber", "median", "redescending")
-# Tan tries other starts when the solver fails, without saying which. These are steps from the first.
+# Tan tries other starts when the solver fails, without saying which. These are steps from the
+# first.
 _RESTARTS = np.array([(0, 0), (0, -1), (0.5, -1), (0, 1), (-0.5, 1), (0.5, 0), (-0.5, 0)])
 
 
 @numba.njit(error_model="numpy")
 def _equations(logs: np.ndarray, y: np.ndarray, psi: int) -> np.ndarray:
-    """At ln σ_noise and ln √q, with the shifts from the fitted curves (4.5.3), (4.5.14) and (4.6.4)."""
+    """At ln σ_noise and ln √q, with the shifts from the fitted curves (4.5.3), (4.5.14) and
+    (4.6.4).
+    """
     variance, ratio = np.exp(2 * logs[0]), np.exp(logs[1])
     c1, c2 = (
         (0.994 + 0.111 / ratio**0.3, 0.483 + 0.081 / ratio**0.3),
@@ -35,7 +40,9 @@ def _equations(logs: np.ndarray, y: np.ndarray, psi: int) -> np.ndarray:
 
 
 def m_estimate(y: np.ndarray, psi: str) -> tuple[np.ndarray, bool]:
-    """ln σ_noise and ln √q, and whether they are a root: by Powell's method, as in NAG's C05NBF, from (3.3.5)."""
+    """ln σ_noise and ln √q, and whether they are a root: by Powell's method, as in NAG's C05NBF,
+    from (3.3.5).
+    """
     steps = np.diff(y) - np.median(np.diff(y))
     total = stats.trim_mean(steps**2, 0.05)
     noise = np.clip(-stats.trim_mean(steps[1:] * steps[:-1], 0.05), 0.05 * total, 0.475 * total)
@@ -57,9 +64,11 @@ def _whitened(table: np.ndarray, q: float) -> np.ndarray:
 
 
 def last_step(y: np.ndarray, X: np.ndarray, params: dict, trim: float = 0.1) -> np.ndarray:
-    """(2, regressors): with Cook's distances from least squares on all rows, then from the preliminary residuals.
+    """(2, regressors): with Cook's distances from least squares on all rows, then from the
+    preliminary residuals.
 
-    The sds are those of a robust fit, and the preliminary coefficients are trimmed least squares, iterated from its.
+    The sds are those of a robust fit, and the preliminary coefficients are trimmed least squares,
+    iterated from its.
     """
     white = _whitened(np.column_stack([y, X]), (params["sigma_level"] / params["sigma_noise"]) ** 2)
     response, design = white[:, 0], white[:, 1:]
@@ -75,4 +84,6 @@ def last_step(y: np.ndarray, X: np.ndarray, params: dict, trim: float = 0.1) -> 
         preliminary = fit_without(trim, np.abs(response - design @ preliminary))
     leverage = np.sum(np.linalg.qr(design)[0] ** 2, axis=1)
     squares = [(response - design @ beta) ** 2 for beta in (fit_without(0.0), preliminary)]
-    return np.array([fit_without(2 * trim / 3, squares[1], s * leverage / (1 - leverage) ** 2) for s in squares])
+    return np.array(
+        [fit_without(2 * trim / 3, squares[1], s * leverage / (1 - leverage) ** 2) for s in squares]
+    )

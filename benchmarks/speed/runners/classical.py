@@ -14,7 +14,10 @@ def likelihood(name):
 
     y = series(name)
     make, point = {
-        "local level": (lambda: UnobservedComponents(y, "llevel", use_exact_diffuse=True), [1.0, 0.09]),
+        "local level": (
+            lambda: UnobservedComponents(y, "llevel", use_exact_diffuse=True),
+            [1.0, 0.09],
+        ),
         "ARMA(2,1)": (lambda: SARIMAX(y, order=(2, 0, 1)), [0.5, 0.2, 0.3, 1.0]),
         "trend + 12 seasons": (
             lambda: UnobservedComponents(y, "lltrend", seasonal=12, use_exact_diffuse=True),
@@ -45,7 +48,9 @@ def pybuc():
     }
     return [
         {
-            "draws": {f"sigma_{key}": np.sqrt(values[None, 500:]) for key, values in variances.items()},
+            "draws": {
+                f"sigma_{key}": np.sqrt(values[None, 500:]) for key, values in variances.items()
+            },
             "seconds": seconds,
         }
     ]

@@ -1,4 +1,6 @@
-"""The call with no model on real series, by whichever bmem is on the path, and its peers on the same series."""
+"""The call with no model on real series, by whichever bmem is on the path, and its peers on the
+same series.
+"""
 
 import warnings
 
@@ -19,7 +21,10 @@ def _series(name):
         "gas": ("forecast", "gas", 452, "1956", "MS"),
         "demand": ("forecast", "taylor", 1680, "2000-06-05", "30min"),
     }[name]
-    y = pd.Series(data(package, item).iloc[:count, -1].to_numpy(float), pd.date_range(start, periods=count, freq=step))
+    y = pd.Series(
+        data(package, item).iloc[:count, -1].to_numpy(float),
+        pd.date_range(start, periods=count, freq=step),
+    )
     return np.log(y) if step == "MS" else y
 
 
@@ -28,7 +33,9 @@ def values(name):
 
 
 def sampled(name):
-    """The median of some calls, after a short one that has loaded the kernels and compiled what it had to."""
+    """The median of some calls, after a short one that has loaded the kernels and compiled what it
+    had to.
+    """
     import bmem
 
     warnings.simplefilter("ignore")
@@ -37,7 +44,10 @@ def sampled(name):
     runs = [timed(lambda: bmem.sample(y, seed=1, progressbar=False))]
     while sum(seconds for _, seconds in runs) < 15 and len(runs) < 5:
         runs.append(timed(lambda: bmem.sample(y, seed=len(runs) + 1, progressbar=False)))
-    found = [(seconds, result.summary()["ess_bulk"].min(), len(result.outliers())) for result, seconds in runs]
+    found = [
+        (seconds, result.summary()["ess_bulk"].min(), len(result.outliers()))
+        for result, seconds in runs
+    ]
     return dict(zip(("seconds", "ess", "events"), np.median(found, axis=0), strict=True))
 
 
@@ -53,9 +63,14 @@ def monthly(count, options):
     import bmem
 
     warnings.simplefilter("ignore")
-    many = {i: pd.Series(y, pd.period_range("2000", periods=len(y), freq="M")) for i, y in enumerate(_monthly(count))}
+    many = {
+        i: pd.Series(y, pd.period_range("2000", periods=len(y), freq="M"))
+        for i, y in enumerate(_monthly(count))
+    }
     bmem.sample(_series("gas"), draws=4, tune=0, chains=1, progressbar=False)
-    batch, seconds = timed(lambda: bmem.sample_many(many, cores=1, seed=1, progressbar=False, **options))
+    batch, seconds = timed(
+        lambda: bmem.sample_many(many, cores=1, seed=1, progressbar=False, **options)
+    )
     ess = batch.params.groupby("series")["ess_bulk"].min().median()
     return {"seconds": seconds, "failed": len(batch.errors), "ess": ess}
 
@@ -73,7 +88,11 @@ def prophet(name, draws):
     from prophet import Prophet
 
     frame = _series(name).rename_axis("ds").rename("y").reset_index()
-    return timed(lambda: Prophet(mcmc_samples=draws).fit(frame, **({"show_progress": False} if draws else {})))[1]
+    return timed(
+        lambda: Prophet(mcmc_samples=draws).fit(
+            frame, **({"show_progress": False} if draws else {})
+        )
+    )[1]
 
 
 if __name__ == "__main__":

@@ -41,12 +41,23 @@ def likelihood(name, filter_type):
 
 def _sample(name, n, draws):
     with pm.Model():
-        given = {key: pm.HalfStudentT(key, nu=4, sigma=0.3 if key == "slope" else 1.5) for key in POINTS[name]}
+        given = {
+            key: pm.HalfStudentT(key, nu=4, sigma=0.3 if key == "slope" else 1.5)
+            for key in POINTS[name]
+        }
         _observe(name, series(name, n), given, "standard")
         idata = pm.sample(
-            draws, tune=300, chains=1, random_seed=1, var_names=list(given), quiet=True, nuts_sampler="nutpie"
+            draws,
+            tune=300,
+            chains=1,
+            random_seed=1,
+            var_names=list(given),
+            quiet=True,
+            nuts_sampler="nutpie",
         )
-    return {f"sigma_{key}": idata.posterior[key].values for key in given}, idata.posterior.attrs["sampling_time"]
+    return {f"sigma_{key}": idata.posterior[key].values for key in given}, idata.posterior.attrs[
+        "sampling_time"
+    ]
 
 
 def structural_posterior():
@@ -55,7 +66,10 @@ def structural_posterior():
 
 
 def first_result():
-    return {name: float(np.median(values)) for name, values in _sample("local level", 200, 200)[0].items()}
+    return {
+        name: float(np.median(values))
+        for name, values in _sample("local level", 200, 200)[0].items()
+    }
 
 
 if __name__ == "__main__":

@@ -33,14 +33,23 @@ def _runs(sample):
 
 
 def _draws(idata):
-    return {name: v.values.reshape(v.shape[:2]) for name, v in idata.posterior.data_vars.items() if "shock" not in name}
+    return {
+        name: v.values.reshape(v.shape[:2])
+        for name, v in idata.posterior.data_vars.items()
+        if "shock" not in name
+    }
 
 
 def prior_scales():
     from bmem.scaling import measure
 
     scales = measure(contaminated())
-    return {"y": contaminated(), "centre": scales.centre, "mean_sd": 5 * scales.spread, "step": scales.step}
+    return {
+        "y": contaminated(),
+        "centre": scales.centre,
+        "mean_sd": 5 * scales.spread,
+        "step": scales.step,
+    }
 
 
 def _sampled(y, model, method):
@@ -65,7 +74,9 @@ def observed():
     def sample(seed):
         with pm.Model():
             bmem.observe("y", y, AR1, ADDITIVE)
-            idata = pm.sample(chains=4, cores=1, random_seed=seed, quiet=True, compute_convergence_checks=False)
+            idata = pm.sample(
+                chains=4, cores=1, random_seed=seed, quiet=True, compute_convergence_checks=False
+            )
         return lambda: _draws(idata)
 
     y = contaminated()
@@ -79,7 +90,9 @@ def likelihood(name):
         given = {key: pm.Flat(key, shape=np.shape(value)) for key, value in POINTS[name].items()}
         bmem.observe("y", series(name), _model(name, **given), bmem.Kalman())
     both, numbers = compile_likelihood(model, POINTS[name])
-    alone = model.compile_fn(model.observedlogp, inputs=model.value_vars, point_fn=False, trust_input=True)
+    alone = model.compile_fn(
+        model.observedlogp, inputs=model.value_vars, point_fn=False, trust_input=True
+    )
     arguments, y = [np.array(value, float) for value in POINTS[name].values()], series(name)
     return {
         "gradient": median_time(both),
@@ -103,7 +116,10 @@ def filters(name):
     y, times = series(name), {}
     for method in (bmem.Kalman(), bmem.Huber(), bmem.ScoreT(), bmem.AGSF()):
         fitted = record_of(bmem.fit(y, _model(name), method)).fitted
-        system, data = fitted.layout.system(fitted.trace.flat_values[0]), (fitted.layout.y, np.zeros((len(y), 0)))
+        system, data = (
+            fitted.layout.system(fitted.trace.flat_values[0]),
+            (fitted.layout.y, np.zeros((len(y), 0))),
+        )
         kernel = method.kernels()[0]
         if kernel is log_likelihood:
             # A second time slice of H turns the steady-state and scalar shortcuts off.
@@ -119,7 +135,9 @@ def leave_one_out():
     times = {}
     for method in (bmem.Kalman(), bmem.GrossErrors(), bmem.Huber(), bmem.ScoreT(), bmem.AGSF()):
         for draws in (4, 200):
-            idata = bmem.sample(contaminated(), AR1, method, draws=draws, chains=1, seed=1, progressbar=False).idata
+            idata = bmem.sample(
+                contaminated(), AR1, method, draws=draws, chains=1, seed=1, progressbar=False
+            ).idata
             times[type(method).__name__] = timed(idata.log_likelihood["y"].load)[1] / draws
     return times
 
@@ -131,7 +149,9 @@ def growth(task, n):
     def run(y):
         if task in ("Kalman", "Huber"):
             return bmem.fit(y, _model("ARMA(2,1)"), getattr(bmem, task)())
-        return bmem.sample(y, AR1, None if options else ADDITIVE, seed=1, progressbar=False, **options).outliers()
+        return bmem.sample(
+            y, AR1, None if options else ADDITIVE, seed=1, progressbar=False, **options
+        ).outliers()
 
     def peak():
         return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
@@ -150,10 +170,16 @@ def daily():
         + rng.normal(size=1826)
     )
     y[[300, 900, 1500]] += 9
-    model = bmem.Level() + bmem.Seasonal(7, sigma=0) + bmem.Seasonal(365.25, 4, sigma=0) + bmem.Noise()
+    model = (
+        bmem.Level() + bmem.Seasonal(7, sigma=0) + bmem.Seasonal(365.25, 4, sigma=0) + bmem.Noise()
+    )
     bmem.sample(y, model, draws=10, tune=0, chains=1, progressbar=False)
     result, seconds = timed(lambda: bmem.sample(y, model, seed=1, progressbar=False))
-    return {"seconds": seconds, "found": result.outliers()["time"].tolist(), "warnings": result.warnings}
+    return {
+        "seconds": seconds,
+        "found": result.outliers()["time"].tolist(),
+        "warnings": result.warnings,
+    }
 
 
 def many(where):
@@ -168,7 +194,9 @@ def many(where):
     if where == "dask":
         from distributed import Client
 
-        with Client(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as client:
+        with Client(
+            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+        ) as client:
             batch, seconds = timed(lambda: run(client=client))
     else:
         batch, seconds = timed(lambda: run(cores=min(where, os.cpu_count())))

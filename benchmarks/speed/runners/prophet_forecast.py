@@ -11,7 +11,11 @@ def forecast(start, values, steps, country):
         model.add_country_holidays(country)
     model.fit(pd.DataFrame({"ds": pd.date_range(start, periods=len(values)), "y": values}))
     table = model.predict(model.make_future_dataframe(steps, include_history=False))
-    return {"forecast": list(table["yhat"]), "lower": list(table["yhat_lower"]), "upper": list(table["yhat_upper"])}
+    return {
+        "forecast": list(table["yhat"]),
+        "lower": list(table["yhat_lower"]),
+        "upper": list(table["yhat_upper"]),
+    }
 
 
 if __name__ == "__main__":

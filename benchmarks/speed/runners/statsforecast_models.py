@@ -13,7 +13,9 @@ warnings.simplefilter("ignore")
 
 
 def forecasts(path):
-    """For each series in a JSON file: by model, the forecast and its 95% limits, and the processor time."""
+    """For each series in a JSON file: by model, the forecast and its 95% limits, and the processor
+    time.
+    """
     found = []
     for values, period, steps in json.loads(Path(path).read_text()):
         found.append({})

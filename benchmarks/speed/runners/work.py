@@ -1,4 +1,7 @@
-"""The data and the timing that every runner shares. Peers run in their own environments, so this needs only NumPy."""
+"""The data and the timing that every runner shares.
+
+Peers run in their own environments, so this needs only NumPy.
+"""
 
 import json
 import sys
@@ -26,7 +29,11 @@ def series(name, n=None):
             if "ARMA" in name
             else 0.2 * e[0, t] - x[t - 11 : t].sum()
         )
-    return x[100:] if "ARMA" in name else x[100:] + ((0.3 * e[1] + 0.05 * e[2].cumsum()).cumsum() + e[3])[:n]
+    return (
+        x[100:]
+        if "ARMA" in name
+        else x[100:] + ((0.3 * e[1] + 0.05 * e[2].cumsum()).cumsum() + e[3])[:n]
+    )
 
 
 def contaminated(n=200, seed=1):
@@ -54,16 +61,25 @@ def median_time(call, seconds=0.7):
 
 
 def compile_likelihood(model, values):
-    """For a PyMC model: calls for its data's log-likelihood with its gradient, and the numbers that they give."""
+    """For a PyMC model: calls for its data's log-likelihood with its gradient, and the numbers that
+    they give.
+    """
     import pytensor
     import pytensor.tensor as pt
 
     inputs, logp = [model.rvs_to_values[model[name]] for name in values], model.observedlogp
-    function = pytensor.function(inputs, [logp, *pt.grad(logp, inputs)], mode="NUMBA", trust_input=True)
+    function = pytensor.function(
+        inputs, [logp, *pt.grad(logp, inputs)], mode="NUMBA", trust_input=True
+    )
     arguments = [np.array(value, float) for value in values.values()]
     return lambda: function(*arguments), np.hstack(function(*arguments)).tolist()
 
 
 def serve(namespace):
-    """Run the function named on the command line, on its JSON arguments, and print its answer as the last line."""
-    print("\n" + json.dumps(namespace[sys.argv[1]](*json.loads(sys.argv[2])), default=np.ndarray.tolist))
+    """Run the function named on the command line, on its JSON arguments, and print its answer as
+    the last line.
+    """
+    print(
+        "\n"
+        + json.dumps(namespace[sys.argv[1]](*json.loads(sys.argv[2])), default=np.ndarray.tolist)
+    )

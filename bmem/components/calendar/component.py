@@ -10,8 +10,20 @@ import pandas as pd
 from bmem.aliases import Prior
 from bmem.components.base import Component, Context
 from bmem.components.block import Block, StateParameter, check_matrix
-from bmem.components.calendar.countries import Columns, country_calendar, holiday_columns, look_up, warn_of_ended
-from bmem.components.calendar.rules import MONTHLY, TRADING_DAYS, checked_dates, checked_rule, columns_of
+from bmem.components.calendar.countries import (
+    Columns,
+    country_calendar,
+    holiday_columns,
+    look_up,
+    warn_of_ended,
+)
+from bmem.components.calendar.rules import (
+    MONTHLY,
+    TRADING_DAYS,
+    checked_dates,
+    checked_rule,
+    columns_of,
+)
 from bmem.components.calendar.sizes import plain_sizes
 from bmem.components.calendar.spans import as_dates, spans_of
 from bmem.components.parameter import Term, sd_parameter, square, whole_number
@@ -25,30 +37,38 @@ _MAIN, _MINOR = 8.0, 1.0
 
 @dataclass(eq=False, repr=False)
 class Calendar(Component):
-    """Holidays and other events that recur, each with a constant effect. Forecasts need no `X` for them.
+    """Holidays and other events that recur, each with a constant effect. Forecasts need no `X` for
+    them.
 
         y[t] = ... + sum over j of count[t, j] * calendar[j],        calendar[j] ~ N(0, sigma²)
 
-    `count[t, j]` is how often event j happens within time t. `result.effects()` lists the effects by name. On a
-    monthly or quarterly series, `Calendar()` holds trading days, leap years and Easter, and a country adds its
-    holidays that move between months, such as the lunar new year.
+    `count[t, j]` is how often event j happens within time t. `result.effects()` lists the effects
+    by name. On a monthly or quarterly series, `Calendar()` holds trading days, leap years and
+    Easter, and a country adds its holidays that move between months, such as the lunar new year.
 
     Args:
-        country: An ISO code, such as `"US"`. Each of its public holidays that the data include gets a term. Where
-            the data show it on a weekend, or observed on another day, those get terms of their own.
+        country: An ISO code, such as `"US"`. Each of its public holidays that the data include gets
+            a term. Where the data show it on a weekend, or observed on another day, those get terms
+            of their own.
         region: A state or province of that country, such as `"CA"`.
-        rules: Events in words, such as `"25 December"`, `"day after 4th Thursday of November"`, `"2 days before
-            Easter"`, `"1st of the month or the next weekday"` or `"day at 02:00"`. A dict gives them names.
+        rules: Events in words, such as `"25 December"`, `"day after 4th Thursday of November"`,
+            `"2 days before Easter"`, `"1st of the month or the next weekday"` or `"day at 02:00"`.
+            A dict gives them names.
         dates: Your own events, as a dict from each name to its days, past and future.
-        around: How many days on each side of a country's holiday get terms; for weeks and longer steps, weeks.
-        label: Whether a week is labelled by its `"start"` or by its `"end"`, as `resample("W")` does.
-        sigma: The standard deviation of the effects. By default two are learned: `sigma_calendar_minor` for the days
-            around holidays and for trading days, and `sigma_calendar` for the rest. An effect that plainly
-            stands out then has its rough size's square added to its variance, so it is hardly shrunk.
+        around: How many days on each side of a country's holiday get terms; for weeks and longer
+            steps, weeks.
+        label: Whether a week is labelled by its `"start"` or by its `"end"`, as `resample("W")`
+            does.
+        sigma: The standard deviation of the effects. By default two are learned:
+            `sigma_calendar_minor` for the days around holidays and for trading days, and
+            `sigma_calendar` for the rest. An effect that plainly stands out then has its rough
+            size's square added to its variance, so it is hardly shrunk.
 
     Examples:
         >>> model = bmem.Level() + bmem.Seasonal(7) + bmem.Noise() + bmem.Calendar("US")
-        >>> own = bmem.Calendar(rules={"payday": "25th of the month"}, dates={"sale": ["2024-06-14", "2025-06-13"]})
+        >>> own = bmem.Calendar(
+        ...     rules={"payday": "25th of the month"}, dates={"sale": ["2024-06-14", "2025-06-13"]}
+        ... )
     """
 
     country: str | None = None
@@ -63,7 +83,10 @@ class Calendar(Component):
     def __post_init__(self) -> None:
         if self.country is not None:
             if not isinstance(self.country, str):
-                raise InputError(f"country must be a code such as 'US', not {self.country!r}. Use rules= or dates=.")
+                raise InputError(
+                    f"country must be a code such as 'US', not {self.country!r}. Use rules= or "
+                    "dates=."
+                )
             self.country = self.country.upper() if len(self.country) <= 3 else self.country
             self._check_country(self.country)
         elif self.region is not None:
@@ -75,10 +98,15 @@ class Calendar(Component):
             self.rules = list(dict.fromkeys(map(checked_rule, listed)))
         if self.dates is not None:
             if not isinstance(self.dates, Mapping):
-                raise InputError("dates must name its events, as in dates={'sale': ['2024-06-14', '2025-06-13']}.")
+                raise InputError(
+                    "dates must name its events, as in dates={'sale': "
+                    "['2024-06-14', '2025-06-13']}."
+                )
             self.dates = {str(name): checked_dates(name, days) for name, days in self.dates.items()}
         if (around := whole_number("around", self.around)) > 14:
-            raise InputError(f"around is at most 14, not {around}. Describe a longer stretch by a Seasonal.")
+            raise InputError(
+                f"around is at most 14, not {around}. Describe a longer stretch by a Seasonal."
+            )
         self.around = around
         if self.label not in ("start", "end"):
             raise InputError(f"label must be 'start' or 'end', not {self.label!r}.")
@@ -107,7 +135,9 @@ class Calendar(Component):
 
 @dataclass(eq=False, repr=False)
 class BoundCalendar(Calendar):
-    """A calendar with its own copy of the holidays, so that a saved result outlives changes to their package."""
+    """A calendar with its own copy of the holidays, so that a saved result outlives changes to
+    their package.
+    """
 
     holidays: dict[str, Any] | None = field(default=None, kw_only=True)
 
@@ -120,7 +150,10 @@ class BoundCalendar(Calendar):
     def bind(self, data: Observations) -> "BoundCalendar":
         Component.bind(self, data)
         first, last = self._years(data.index)
-        if self.holidays and not self.holidays["years"][0] <= first <= last <= self.holidays["years"][1]:
+        if (
+            self.holidays
+            and not self.holidays["years"][0] <= first <= last <= self.holidays["years"][1]
+        ):
             return super().bind(data)
         return self
 
@@ -130,19 +163,34 @@ class BoundCalendar(Calendar):
         first, last = (int(getattr(time, "year", time)) for time in (index[0], index[-1]))
         if last > self.holidays["years"][1]:
             raise InputError(
-                f"The holidays of {self.country} are known only up to {self.holidays['years'][1]}. Forecast less far."
+                f"The holidays of {self.country} are known only up to "
+                f"{self.holidays['years'][1]}. Forecast less far."
             )
         warn_of_ended(self.holidays, first, last)
         return self
 
     def columns(self, data: Observations, fitted: int) -> tuple[Columns, Columns]:
-        """The main and the minor regressors, by label. Which there are depends on the first `fitted` times alone."""
+        """The main and the minor regressors, by label.
+
+        Which there are depends on the first `fitted` times alone.
+        """
         spans = spans_of(data.index, fitted, self.label)
         values = data.values[:fitted, 0]
-        main, minor = holiday_columns(self.holidays, spans, values, self.around) if self.holidays else ({}, {})
-        named = self.rules.items() if isinstance(self.rules, Mapping) else [("", rule) for rule in self.rules or ()]
+        main, minor = (
+            holiday_columns(self.holidays, spans, values, self.around)
+            if self.holidays
+            else ({}, {})
+        )
+        named = (
+            self.rules.items()
+            if isinstance(self.rules, Mapping)
+            else [("", rule) for rule in self.rules or ()]
+        )
         if spans.months and (self.country or (self.rules is None and self.dates is None)):
-            named = [*(("", rule) for rule in MONTHLY if rule not in [text for _, text in named]), *named]
+            named = [
+                *(("", rule) for rule in MONTHLY if rule not in [text for _, text in named]),
+                *named,
+            ]
         own = [
             (name, spans.count(np.array(days, "M8[D]").astype(np.int64)), main)
             for name, days in (self.dates or {}).items()
@@ -150,15 +198,20 @@ class BoundCalendar(Calendar):
         for name, rule in named:
             found = columns_of(rule, spans)
             group = minor if rule == TRADING_DAYS else main
-            own += [(name if name and len(found) == 1 else label, column, group) for label, column in found.items()]
+            own += [
+                (name if name and len(found) == 1 else label, column, group)
+                for label, column in found.items()
+            ]
         for name, column, group in own:
             if name in main | minor and not np.array_equal((main | minor)[name], column):
-                raise InputError(f"Two terms of the Calendar are called {name!r}. Give yours another name.")
+                raise InputError(
+                    f"Two terms of the Calendar are called {name!r}. Give yours another name."
+                )
             group[name] = column
         if not main | minor and not self.country:
             raise InputError(
-                "Calendar() alone is for monthly and quarterly series. Give it a country, as in Calendar('US'), or "
-                "rules= or dates=."
+                "Calendar() alone is for monthly and quarterly series. Give it a country, as in "
+                "Calendar('US'), or rules= or dates=."
             )
         return main, minor
 
@@ -174,11 +227,18 @@ class BoundCalendar(Calendar):
         states = np.arange(block.size)
         split = len(main) if self.sigma is None else block.size
         if self.sigma is None:
-            # Among many holidays that do nothing, one large one would be shrunk away and left as outliers.
-            index, values = context.times[: context.fitted], context.data.values[: context.fitted, 0]
+            # Among many holidays that do nothing, one large one would be shrunk away and left as
+            # outliers.
+            index, values = (
+                context.times[: context.fitted],
+                context.data.values[: context.fitted, 0],
+            )
             sizes = plain_sizes(values, block["Z"][:, 0], spans_of(index), season_candidates(index))
             block["P0"] = np.diag(sizes**2)
-        for group, sort, weight in ((states[:split], "", _MAIN), (states[split:], "_minor", _MINOR)):
+        for group, sort, weight in (
+            (states[:split], "", _MAIN),
+            (states[split:], "_minor", _MINOR),
+        ):
             sigma = sd_parameter(f"sigma_calendar{sort}{context.suffix}", self.sigma, weight)
             block.link("P0", (group, group), Term(square, (sigma,)))
         block.state_parameters.append(StateParameter(name, states, labels, name + "_term"))

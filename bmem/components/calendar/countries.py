@@ -31,8 +31,8 @@ def country_calendar(country: str, region: str | None, years: Any = None) -> Any
         national = holidays.country_holidays(country)
     except (NotImplementedError, TypeError, AttributeError):
         raise InputError(
-            f"No holidays are known for the country {country!r}. Give its ISO code, such as 'US', 'GB' or 'DE'; "
-            "holidays.list_supported_countries() lists them."
+            f"No holidays are known for the country {country!r}. Give its ISO code, such as 'US', "
+            "'GB' or 'DE'; holidays.list_supported_countries() lists them."
         ) from None
     regions = national.subdivisions
     spellings = {name.casefold(): name for name in (*national.subdivisions_aliases, *regions)}
@@ -40,19 +40,26 @@ def country_calendar(country: str, region: str | None, years: Any = None) -> Any
     try:
         return holidays.country_holidays(country, subdiv=region, years=years, language="en_US")
     except NotImplementedError:
-        advice = f"Choose from {', '.join(regions)}." if regions else "It has none, so drop the region."
+        advice = (
+            f"Choose from {', '.join(regions)}." if regions else "It has none, so drop the region."
+        )
         raise InputError(f"{country} has no region {region!r}. {advice}") from None
 
 
 def look_up(country: str, region: str | None, first: int, last: int) -> dict[str, Any]:
-    """The holidays from a series' first year to the last that is known, as plain data that can be saved."""
+    """The holidays from a series' first year to the last that is known, as plain data that can be
+    saved.
+    """
     known = country_calendar(country, region, range(first, last + 1))
     if first < known.start_year or last > known.end_year:
         raise InputError(
-            f"The holidays of {country} are known from {known.start_year} to {known.end_year}, but the series runs "
-            f"from {first} to {last}. Cut the series, or give the holidays as rules= or dates=."
+            f"The holidays of {country} are known from {known.start_year} to {known.end_year}, "
+            f"but the series runs from {first} to {last}. Cut the series, or give the holidays as "
+            "rules= or dates=."
         )
-    with warnings.catch_warnings(action="ignore"):  # about distant years, which the series may never reach
+    with warnings.catch_warnings(
+        action="ignore"
+    ):  # about distant years, which the series may never reach
         known = country_calendar(country, region, range(first - 1, known.end_year + 1))
     listed = [(date, _plain(name)) for date in sorted(known) for name in known.get_list(date)]
     names: dict[str, int] = {}
@@ -61,7 +68,12 @@ def look_up(country: str, region: str | None, first: int, last: int) -> dict[str
         for date, name in _under_one_name(listed, last)
     ]
     days = np.array(rows, np.int64).reshape(-1, 2)
-    return {"names": list(names), "days": days, "weekend": sorted(known.weekend), "years": [first, known.end_year]}
+    return {
+        "names": list(names),
+        "days": days,
+        "weekend": sorted(known.weekend),
+        "years": [first, known.end_year],
+    }
 
 
 def _plain(name: str) -> str:
@@ -82,7 +94,9 @@ def _under_one_name(listed: Listed, year: int) -> Listed:
     lines: list[list[str]] = []  # the successive names of each holiday
     for name, own in dates.items():
         before = own[0].year - 1
-        ended = [line for line in lines if dates[line[0]][0].year < before == dates[line[-1]][-1].year]
+        ended = [
+            line for line in lines if dates[line[0]][0].year < before == dates[line[-1]][-1].year
+        ]
         shared = [len(in_year[line[-1]] & in_year[name]) for line in ended]
         if any(shared):
             ended[np.argmax(shared)].append(name)
@@ -120,26 +134,40 @@ def _by_holiday(table: dict[str, Any]) -> dict[str, tuple[np.ndarray, np.ndarray
     days, codes = table["days"].T
     listed = {name: days[codes == code] for code, name in enumerate(table["names"])}
     names = dict.fromkeys(name.removesuffix(_OBSERVED) for name in listed)
-    return {name: (listed.get(name, days[:0]), listed.get(name + _OBSERVED, days[:0])) for name in names}
+    return {
+        name: (listed.get(name, days[:0]), listed.get(name + _OBSERVED, days[:0])) for name in names
+    }
 
 
 def _merged(variants: Columns, seen: np.ndarray) -> Columns:
-    """A variant of a holiday that the data never show is taken to act like the first that they do."""
+    """A variant of a holiday that the data never show is taken to act like the first
+    that they do.
+    """
     kept = {label: column for label, column in variants.items() if column[seen].any()}
     if kept:
-        kept[next(iter(kept))] += sum(column for label, column in variants.items() if label not in kept)
+        kept[next(iter(kept))] += sum(
+            column for label, column in variants.items() if label not in kept
+        )
     return kept
 
 
 def _moves(days: np.ndarray, spans: Spans) -> bool:
-    """Whether a holiday wanders between months or quarters, other than with Easter, which has its own terms."""
+    """Whether a holiday wanders between months or quarters, other than with Easter, which has its
+    own terms.
+    """
     dates = as_dates(days)
     places = (dates.month - as_dates(spans.first[:1]).month[0]) % 12 // spans.months
-    return places.nunique() > 1 and any(abs((date - easter(date.year)).days) > 7 for date in dates.date)
+    return places.nunique() > 1 and any(
+        abs((date - easter(date.year)).days) > 7 for date in dates.date
+    )
 
 
-def holiday_columns(table: dict[str, Any], spans: Spans, values: np.ndarray, around: int) -> tuple[Columns, Columns]:
-    """The regressors of the holidays that occur among these first values, and of the days or weeks around them."""
+def holiday_columns(
+    table: dict[str, Any], spans: Spans, values: np.ndarray, around: int
+) -> tuple[Columns, Columns]:
+    """The regressors of the holidays that occur among these first values, and of the days or weeks
+    around them.
+    """
     seen = np.flatnonzero(~np.isnan(values))
     main: Columns = {}
     beside: dict[tuple[str, str], np.ndarray] = {}
@@ -155,7 +183,11 @@ def holiday_columns(table: dict[str, Any], spans: Spans, values: np.ndarray, aro
             days = {name: own[~free], name + " on a weekend": own[free], name + _OBSERVED: observed}
             variants = {label: spans.count(each) for label, each in days.items()}
             unseen = not variants[name + " on a weekend"][seen].any()
-            if unseen and free.any() and like_a_weekend(values, variants[name] > 0, spans, table["weekend"]):
+            if (
+                unseen
+                and free.any()
+                and like_a_weekend(values, variants[name] > 0, spans, table["weekend"])
+            ):
                 del variants[name + " on a weekend"]
         if not (found := _merged(variants, seen)):
             continue
@@ -165,9 +197,13 @@ def holiday_columns(table: dict[str, Any], spans: Spans, values: np.ndarray, aro
                 beside[distance(k, "week"), name] = week_beside(own, spans, k)
             elif spans.step > DAY:
                 unit = "week" if spans.step == 7 * DAY else "step"
-                beside[distance(k, unit), name] = spans.count(own + k * int(spans.step // DAY)) * ~(found[name] > 0)
+                beside[distance(k, unit), name] = spans.count(own + k * int(spans.step // DAY)) * ~(
+                    found[name] > 0
+                )
             else:
-                beside[distance(k), name] = spans.count(np.setdiff1d(np.r_[own, observed] + k, table["days"][:, 0]))
+                beside[distance(k), name] = spans.count(
+                    np.setdiff1d(np.r_[own, observed] + k, table["days"][:, 0])
+                )
     beside = {key: column for key, column in beside.items() if column[seen].any()}
     minor: Columns = {}
     for (side, name), column in beside.items():

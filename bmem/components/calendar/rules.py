@@ -11,13 +11,22 @@ from bmem.components.calendar.spans import DAY, Spans, weekday
 from bmem.errors import InputError
 
 WEEKDAYS = "Monday Tuesday Wednesday Thursday Friday Saturday Sunday".split()
-_MONTHS = "January February March April May June July August September October November December".split()
+_MONTHS = (
+    "January February March April May June July August September October November December".split()
+)
 _LENGTHS = (31, 29, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
-_ORDINALS = [f"{n}{'th' if 3 < n < 21 else {1: 'st', 2: 'nd', 3: 'rd'}.get(n % 10, 'th')}" for n in range(1, 32)]
+_ORDINALS = [
+    f"{n}{'th' if 3 < n < 21 else {1: 'st', 2: 'nd', 3: 'rd'}.get(n % 10, 'th')}"
+    for n in range(1, 32)
+]
 
 # A family gives each day one key, and these are the names of its keys.
 FAMILIES: dict[str, dict[int, str]] = {
-    "date": {31 * m + d: f"{d + 1} {month}" for m, month in enumerate(_MONTHS) for d in range(_LENGTHS[m])},
+    "date": {
+        31 * m + d: f"{d + 1} {month}"
+        for m, month in enumerate(_MONTHS)
+        for d in range(_LENGTHS[m])
+    },
     "nth in year": {
         35 * m + 7 * n + d: f"{_ORDINALS[n]} {day} of {month}"
         for m, month in enumerate(_MONTHS)
@@ -25,12 +34,16 @@ FAMILIES: dict[str, dict[int, str]] = {
         for d, day in enumerate(WEEKDAYS)
     },
     "last in year": {
-        7 * m + d: f"last {day} of {month}" for m, month in enumerate(_MONTHS) for d, day in enumerate(WEEKDAYS)
+        7 * m + d: f"last {day} of {month}"
+        for m, month in enumerate(_MONTHS)
+        for d, day in enumerate(WEEKDAYS)
     },
     "day of month": {d: f"{ordinal} of the month" for d, ordinal in enumerate(_ORDINALS)},
     "end of month": {0: "last day of the month"},
     "nth in month": {
-        7 * n + d: f"{_ORDINALS[n]} {day} of the month" for n in range(4) for d, day in enumerate(WEEKDAYS)
+        7 * n + d: f"{_ORDINALS[n]} {day} of the month"
+        for n in range(4)
+        for d, day in enumerate(WEEKDAYS)
     },
     "last in month": {d: f"last {day} of the month" for d, day in enumerate(WEEKDAYS)},
     "Easter": {0: "Easter"},
@@ -38,7 +51,9 @@ FAMILIES: dict[str, dict[int, str]] = {
     "weekday": {0: "weekday"},
     "day": {0: "day"},
 }
-_BASES = {name.lower(): (family, key) for family, names in FAMILIES.items() for key, name in names.items()}
+_BASES = {
+    name.lower(): (family, key) for family, names in FAMILIES.items() for key, name in names.items()
+}
 # By how many days a Saturday and a Sunday are moved; None drops them.
 MOVES = {
     "": (0, 0),
@@ -55,8 +70,12 @@ _GRAMMAR = re.compile(
 
 def easter_sundays(days: np.ndarray) -> np.ndarray:
     """Those of the years that these days reach."""
-    first, last = np.array([days.min(), days.max()]).astype("M8[D]").astype("M8[Y]").astype(int) + 1970
-    return np.array([easter(year) for year in range(first, min(last, 9999) + 1)], "M8[D]").astype(np.int64)
+    first, last = (
+        np.array([days.min(), days.max()]).astype("M8[D]").astype("M8[Y]").astype(int) + 1970
+    )
+    return np.array([easter(year) for year in range(first, min(last, 9999) + 1)], "M8[D]").astype(
+        np.int64
+    )
 
 
 def keys_of(family: str, days: np.ndarray) -> np.ndarray:
@@ -64,7 +83,9 @@ def keys_of(family: str, days: np.ndarray) -> np.ndarray:
     if family == "Easter":
         return np.isin(days, easter_sundays(days)) - 1
     months, day_of_week = days.astype("M8[D]").astype("M8[M]"), weekday(days)
-    first, stop = (edge.astype("M8[D]").astype(np.int64) for edge in (months, months + np.timedelta64(1, "M")))
+    first, stop = (
+        edge.astype("M8[D]").astype(np.int64) for edge in (months, months + np.timedelta64(1, "M"))
+    )
     month, day, left = months.astype(np.int64) % 12, days - first, stop - 1 - days
     return {
         "date": 31 * month + day,
@@ -91,11 +112,16 @@ def distance(count: int, unit: str = "day") -> str:
     """Such as "day after " or "2 weeks before "."""
     if not count:
         return ""
-    return f"{unit if abs(count) == 1 else f'{abs(count)} {unit}s'} {'after' if count > 0 else 'before'} "
+    return (
+        f"{unit if abs(count) == 1 else f'{abs(count)} {unit}s'} "
+        f"{'after' if count > 0 else 'before'} "
+    )
 
 
 class Rule(NamedTuple):
-    """The days with one key of a family, moved off the weekend and then shifted; perhaps only at one time."""
+    """The days with one key of a family, moved off the weekend and then shifted; perhaps only at
+    one time.
+    """
 
     family: str
     key: int
@@ -120,7 +146,10 @@ class Rule(NamedTuple):
             return spans.count(self.days(spans))
         cycle = 3600 if self.family == "hour" else DAY
         if spans.step >= cycle:
-            raise InputError(f"The series' steps are too long for the rule {self.text()!r}. Drop its time of day.")
+            raise InputError(
+                f"The series' steps are too long for the rule {self.text()!r}. Drop its time of "
+                "day."
+            )
         # Steps of less than a minute all count, for the length of that minute.
         start, length = spans.clock % cycle, max(spans.step, 60)
         now = (60 * self.minute - start // 60 * 60) % cycle < length
@@ -134,34 +163,50 @@ def parse_rule(text: str) -> Rule:
     if (found := _GRAMMAR.fullmatch(words)) and found[3] in _BASES:
         count, side, base, move, hour, minute = found.groups()
         shift = int(count or 1) * {"before": -1, "after": 1, None: 0}[side]
-        return Rule(*_BASES[base], move, shift, None if hour is None else 60 * int(hour) + int(minute))
+        return Rule(
+            *_BASES[base], move, shift, None if hour is None else 60 * int(hour) + int(minute)
+        )
     raise InputError(
-        f"The rule {text!r} can't be read. Write it like '25 December', 'last Monday of May', '2 days before Easter', "
-        "'1st of the month or the next weekday', 'day at 02:00' or 'trading days', or list its days in dates=."
+        f"The rule {text!r} can't be read. Write it like '25 December', 'last Monday of May', '2 "
+        "days before Easter', '1st of the month or the next weekday', 'day at 02:00' or 'trading "
+        "days', or list its days in dates=."
     )
 
 
 def _trading_days(spans: Spans) -> dict[str, np.ndarray]:
-    """Contrasts with Sunday, so that each coefficient compares its day with the average day of the week."""
-    counts = [(spans.stop - spans.first + (weekday(spans.first) - d - 1) % 7) // 7 * 1.0 for d in range(7)]
+    """Contrasts with Sunday, so that each coefficient compares its day with the average day of the
+    week.
+    """
+    counts = [
+        (spans.stop - spans.first + (weekday(spans.first) - d - 1) % 7) // 7 * 1.0 for d in range(7)
+    ]
     return {f"extra {WEEKDAYS[d]}": counts[d] - counts[6] for d in range(6)}
 
 
 def week_beside(days: np.ndarray, spans: Spans, weeks: int) -> np.ndarray:
-    """The share of the week that lies so many weeks after these days, or before them, that each time covers."""
+    """The share of the week that lies so many weeks after these days, or before them, that each
+    time covers.
+    """
     offsets = np.sign(weeks) * (np.arange(1, 8) + 7 * (abs(weeks) - 1))
     return spans.count(np.setdiff1d(np.add.outer(days, offsets), days)) / 7
 
 
 # What a monthly or quarterly series gets by default.
-TRADING_DAYS, LEAP_YEAR, EASTER, BEFORE_EASTER = MONTHLY = ("trading days", "leap year", "Easter", "week before Easter")
+TRADING_DAYS, LEAP_YEAR, EASTER, BEFORE_EASTER = MONTHLY = (
+    "trading days",
+    "leap year",
+    "Easter",
+    "week before Easter",
+)
 
 
 def columns_of(text: str, spans: Spans) -> dict[str, np.ndarray]:
     """A rule's regressors, by label."""
     if text == TRADING_DAYS:
         if not spans.months:
-            raise InputError("Trading days are for monthly and quarterly series. For days, use Seasonal(7).")
+            raise InputError(
+                "Trading days are for monthly and quarterly series. For days, use Seasonal(7)."
+            )
         return _trading_days(spans)
     if text == LEAP_YEAR:
         return {text: parse_rule("29 February").column(spans)}
@@ -173,23 +218,34 @@ def columns_of(text: str, spans: Spans) -> dict[str, np.ndarray]:
 def checked_rule(text: object) -> str:
     """A rule in its usual spelling."""
     if not isinstance(text, str):
-        raise InputError(f"A rule is a text such as '25 December', not {text!r}. List single days in dates=.")
-    return next((name for name in MONTHLY if name.lower() == text.lower()), None) or parse_rule(text).text()
+        raise InputError(
+            f"A rule is a text such as '25 December', not {text!r}. List single days in dates=."
+        )
+    return (
+        next((name for name in MONTHLY if name.lower() == text.lower()), None)
+        or parse_rule(text).text()
+    )
 
 
 def checked_dates(name: str, given: object) -> list[str]:
     """The user's days, in ISO form."""
     try:
         listed = list(given) if pd.api.types.is_list_like(given) else [given]  # type: ignore[call-overload]
-        times = [each.start_time if isinstance(each, pd.Period) and each.freqstr == "D" else each for each in listed]
-        if any(pd.api.types.is_number(t) or isinstance(t, str) and not re.match(r"\d{4}-\d\d-\d\d", t) for t in times):
+        times = [
+            each.start_time if isinstance(each, pd.Period) and each.freqstr == "D" else each
+            for each in listed
+        ]
+        if any(
+            pd.api.types.is_number(t) or isinstance(t, str) and not re.match(r"\d{4}-\d\d-\d\d", t)
+            for t in times
+        ):
             raise ValueError
         stamps = [pd.Timestamp(time).tz_localize(None) for time in times]
         if not stamps or any(pd.isna(stamp) or stamp != stamp.normalize() for stamp in stamps):
             raise ValueError
     except (TypeError, ValueError):
         raise InputError(
-            f"The dates of {name!r} must be one or more whole days, such as ['2024-11-29', '2025-11-28']. For parts of "
-            "a day, use a Regression."
+            f"The dates of {name!r} must be one or more whole days, such as ['2024-11-29', "
+            "'2025-11-28']. For parts of a day, use a Regression."
         ) from None
     return sorted({stamp.date().isoformat() for stamp in stamps})

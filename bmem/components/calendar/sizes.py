@@ -1,4 +1,7 @@
-"""What medians tell of events' sizes, before any fit. `values` are those that the model is fitted to."""
+"""What medians tell of events' sizes, before any fit.
+
+`values` are those that the model is fitted to.
+"""
 
 from collections.abc import Sequence
 
@@ -12,22 +15,34 @@ from bmem.scaling import robust_sd, running_median
 _PLAINLY = 4.0
 
 
-def plain_sizes(values: np.ndarray, X: np.ndarray, spans: Spans, periods: list[float]) -> np.ndarray:
+def plain_sizes(
+    values: np.ndarray, X: np.ndarray, spans: Spans, periods: list[float]
+) -> np.ndarray:
     """The rough size of each regressor's event if it plainly stands out, and otherwise 0."""
     rest = pd.Series(values - running_median(values, max(15, int(7 * DAY / spans.step) | 1)))
-    for period in (int(period) for period in periods if float(period).is_integer() and values.size >= 3 * period):
+    for period in (
+        int(period)
+        for period in periods
+        if float(period).is_integer() and values.size >= 3 * period
+    ):
         rest -= rest.groupby(np.arange(values.size) % period).transform("median")
     sizes = np.nan_to_num([rest[column > 0.5].median() for column in X[: values.size].T])
     return np.where(np.abs(sizes) > _PLAINLY * robust_sd(rest.dropna().to_numpy()), sizes, 0.0)
 
 
-def like_a_weekend(values: np.ndarray, times: np.ndarray, spans: Spans, weekend: Sequence[int] = (5, 6)) -> bool:
+def like_a_weekend(
+    values: np.ndarray, times: np.ndarray, spans: Spans, weekend: Sequence[int] = (5, 6)
+) -> bool:
     """Whether weekends move the series the way that these times do, and at least half as far.
 
-    A holiday of that sort changes little when it falls on a weekend, whereas a day on which a shop is closed does.
+    A holiday of that sort changes little when it falls on a weekend, whereas a day on which a shop
+    is closed does.
     """
     days = spans.first[: values.size]
-    free, series = np.isin(weekday(days), weekend), pd.Series(values).groupby(days).transform("mean")
+    free, series = (
+        np.isin(weekday(days), weekend),
+        pd.Series(values).groupby(days).transform("mean"),
+    )
     rest = (series - series.where(~free).groupby(days // 28).transform("median")).dropna()
     holiday, usual = (rest[where[rest.index]].median() for where in (times, free))
     return bool(usual * holiday > 0.5 * holiday**2)

@@ -1,4 +1,7 @@
-"""The stretch of the calendar that each time of a series stands for. Days are counted from 1970-01-01."""
+"""The stretch of the calendar that each time of a series stands for.
+
+Days are counted from 1970-01-01.
+"""
 
 from dataclasses import dataclass
 
@@ -24,7 +27,9 @@ class Spans:
 
     @property
     def days(self) -> np.ndarray:
-        """All days that are covered, with enough on either side for a rule to reach in from there."""
+        """All days that are covered, with enough on either side for a rule to reach in
+        from there.
+        """
         return np.arange(self.first.min() - 400, self.stop.max() + 400)
 
     def count(self, days: np.ndarray) -> np.ndarray:
@@ -48,10 +53,16 @@ def _wall_clock(index: pd.Index, fitted: int | None) -> np.ndarray:
     if isinstance(index, pd.DatetimeIndex):
         return index.tz_localize(None).to_numpy()
     if index.dtype.kind == "f" and season_candidates(index[:fitted]) in ([12], [4]):
-        return np.floor((index.to_numpy() - 1970) * 12 + 0.25).astype(np.int64).astype("M8[M]").astype("M8[s]")
+        return (
+            np.floor((index.to_numpy() - 1970) * 12 + 0.25)
+            .astype(np.int64)
+            .astype("M8[M]")
+            .astype("M8[s]")
+        )
     raise InputError(
-        f"A Calendar needs dates, but the series' times are {describe_index(index)}. Give it dates, as in "
-        "pd.Series(values, pd.date_range('2024-01-01', periods=len(values))), or drop the Calendar."
+        f"A Calendar needs dates, but the series' times are {describe_index(index)}. Give it "
+        "dates, as in pd.Series(values, pd.date_range('2024-01-01', periods=len(values))), or "
+        "drop the Calendar."
     )
 
 
@@ -61,8 +72,8 @@ def spans_of(index: pd.Index, fitted: int | None = None, label: str = "start") -
     days = wall.astype("M8[D]").astype(np.int64)
     if days[0] < _GREGORIAN:
         raise InputError(
-            f"A Calendar needs dates from 1583 on, but the series is {describe_index(index)}. Give it its true dates, "
-            "or drop the Calendar."
+            f"A Calendar needs dates from 1583 on, but the series is {describe_index(index)}. "
+            "Give it its true dates, or drop the Calendar."
         )
     clock = (wall - wall.astype("M8[D]")) / np.timedelta64(1, "s")
     steps = np.diff(wall[:fitted]) / np.timedelta64(1, "s")
@@ -72,15 +83,20 @@ def spans_of(index: pd.Index, fitted: int | None = None, label: str = "start") -
     months, month = round(step / DAY / 30.4), wall.astype("M8[M]")
     if months in (1, 3) and (np.diff(month[:fitted]).astype(int) == months).all():
         start = pd.Timestamp(wall[0])
-        # A quarter goes by its last month if that is how calendar quarters end, or if the label is a month's end.
+        # A quarter goes by its last month if that is how calendar quarters end, or if the label is
+        # a month's end.
         if not periods and (label == "end" or start.month % 3 == 0 or start.day > 25):
             month = month - np.timedelta64(months - 1, "M")
-        first, stop = (edge.astype("M8[D]").astype(np.int64) for edge in (month, month + np.timedelta64(months, "M")))
+        first, stop = (
+            edge.astype("M8[D]").astype(np.int64)
+            for edge in (month, month + np.timedelta64(months, "M"))
+        )
         return Spans(first, stop, clock, step, months)
     if step > 28 * DAY or np.ptp(steps) or step % DAY:
         raise InputError(
-            f"A Calendar takes steps of a day or less, of whole days up to four weeks, of a month or of a quarter, "
-            f"but the series is {describe_index(index)}. Resample it, or drop the Calendar."
+            "A Calendar takes steps of a day or less, of whole days up to four weeks, of a month "
+            f"or of a quarter, but the series is {describe_index(index)}. Resample it, or drop "
+            "the Calendar."
         )
     length = int(step // DAY)
     first = days - (length - 1) * (label == "end" and not periods)

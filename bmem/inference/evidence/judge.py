@@ -30,8 +30,9 @@ from bmem.methods.problem import define_problem
 from bmem.system.fixed_effects import split
 from bmem.system.layout import Layout
 
-# Where searches start, when they give up, and how often a round draws latent values. None is a belief.
-# The second start has more shocks, since many of a like size would otherwise pass for noise.
+# Where searches start, when they give up, and how often a round draws latent values. None is a
+# belief. The second start has more shocks, since many of a like size would otherwise pass for
+# noise.
 _FAR = (3.5, 2.0)
 _ROUNDS = 4
 _SWEEPS = 16
@@ -64,15 +65,22 @@ class _Fit:
             if block.fixed_effects and block.listed:
                 self.dated |= block["Z"].any(axis=(1, 2))
         if like:
-            self.w = np.column_stack([like.shocks.get(kind, 0 * self.w[:, 0]) for kind in layout.shock_names])
+            self.w = np.column_stack(
+                [like.shocks.get(kind, 0 * self.w[:, 0]) for kind in layout.shock_names]
+            )
             # Spikes that stood in for a new holiday would leave it nothing to explain.
             self.w[self.dated & ~like.dated, 0] = 0.0
-            starts = (np.r_[like.mode.get(p.name, []), np.zeros(p.size)][: p.size] for p in self.free)
+            starts = (
+                np.r_[like.mode.get(p.name, []), np.zeros(p.size)][: p.size] for p in self.free
+            )
             self.mode = np.concatenate(list(starts))
         self.banded = is_banded(self.system(), self.y, self.w)
 
     def values(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The system values and the log prior for each row. Rates stay at zero: `shocks` has their prior."""
+        """The system values and the log prior for each row.
+
+        Rates stay at zero: `shocks` has their prior.
+        """
         index = self.layout.system_values
         found = np.zeros((len(points), index.size))
         log_prior = np.zeros(len(points))
@@ -82,14 +90,17 @@ class _Fit:
             log_prior += own
         for term in (term for term in index.terms if any(p.name in named for p in term.parameters)):
             columns = [named.get(p.name, [p.given] * len(points)) for p in term.parameters]
-            found[:, index.place(term)] = [term.function(np, *row).ravel() for row in zip(*columns, strict=True)]
+            found[:, index.place(term)] = [
+                term.function(np, *row).ravel() for row in zip(*columns, strict=True)
+            ]
         return found, log_prior
 
     def log_posterior(self, points: np.ndarray) -> np.ndarray:
         values, log_prior = self.values(points)
         likelihood = likelihood_address(banded_likelihood if self.banded else log_likelihood)
         whitening = whiten_address(self.banded) if self.split.taken.size else 0
-        # Points that differ only in the priors of fixed effects come together, and share their work.
+        # Points that differ only in the priors of fixed effects come together, and share their
+        # work.
         order = np.lexsort(values[:, self.split.packed.sources].T)
         given = self.split.packed, values[order], self.y, self.w, self.split.effects
         return log_prior + marginal_likelihoods(likelihood, whitening, *given)[np.argsort(order)]
@@ -104,7 +115,9 @@ class _Fit:
         if self.split.taken.size:
             effects = self.split.effects._replace(beta=0 * self.split.effects.beta)
             values = self.values(self.mode[None])[0][0]
-            update_effects(whiten_address(self.banded), system, y, self.w, bounds, effects, values, 0.0)
+            update_effects(
+                whiten_address(self.banded), system, y, self.w, bounds, effects, values, 0.0
+            )
         if bounds.size:
             self.y -= y
             held = new_shocks(np.zeros(self.w.shape, bool), self.w, bounds)
@@ -113,15 +126,21 @@ class _Fit:
         return y
 
 
-def _log_densities(layout: Layout, y: np.ndarray, error: np.ndarray, variance: np.ndarray) -> np.ndarray:
-    """Of each record given the earlier values. A count, or a value on a bound, has a probability."""
+def _log_densities(
+    layout: Layout, y: np.ndarray, error: np.ndarray, variance: np.ndarray
+) -> np.ndarray:
+    """Of each record given the earlier values.
+
+    A count, or a value on a bound, has a probability.
+    """
     found = layout.log_slopes[:, 0] - (np.log(2 * np.pi * variance) + error**2 / variance) / 2
     cells = layout.latent.cells
     limits = (layout.latent.bounds[cells].T - (y - error)[cells]) / np.sqrt(variance[cells])
     # Turned so that the interval lies in the lower tail, where the logarithm is accurate.
     lower, upper = special.log_ndtr(np.where(limits.sum(axis=0) > 0, -limits[::-1], limits))
     found[cells] = upper + np.log(-np.expm1(np.minimum(lower - upper, -1e-300)))
-    # Rivals of a ceiling give its values a density, which is a probability over the records' resolution.
+    # Rivals of a ceiling give its values a density, which is a probability over the records'
+    # resolution.
     recorded = layout.recorded.values[:, 0]
     capped = layout.transform.sides(recorded) > 0
     if capped.any():
@@ -134,7 +153,9 @@ def _verdict(fit: _Fit, unscored: int) -> Verdict:
     for _ in range(_ROUNDS):
         fit.mode, log_volume = laplace.integrate(fit.log_posterior, fit.mode)
         system = fit.system()
-        found = likeliest_shocks(layout, system, fit.less_effects(system), sweep_address(fit.banded))
+        found = likeliest_shocks(
+            layout, system, fit.less_effects(system), sweep_address(fit.banded)
+        )
         settled = np.array_equal(found.w > 0, fit.w > 0) and not layout.latent
         fit.w = found.w
         if settled:
@@ -162,7 +183,9 @@ def _verdict(fit: _Fit, unscored: int) -> Verdict:
     )
 
 
-def judge(data: Observations, model: Component, unscored: int, like: Verdict | None = None) -> Verdict:
+def judge(
+    data: Observations, model: Component, unscored: int, like: Verdict | None = None
+) -> Verdict:
     """The first `unscored` times only teach the model, so that diffuse starts cost nothing."""
     method = default_method(model).without_episodes()
     layout = define_problem(data, model, method, collapse=True).layout

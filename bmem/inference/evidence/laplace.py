@@ -23,7 +23,9 @@ _ROUNDS = 30
 _STRIDES = np.array([1.0, 0.4, 0.1])
 
 
-def constrained(parameter: Parameter, x: np.ndarray, scales: Scales) -> tuple[np.ndarray, np.ndarray]:
+def constrained(
+    parameter: Parameter, x: np.ndarray, scales: Scales
+) -> tuple[np.ndarray, np.ndarray]:
     """A parameter's values for each row of x, and the log density of that row under its prior."""
     kind, *arguments = parameter.prior
     if kind == "stable":
@@ -35,13 +37,22 @@ def constrained(parameter: Parameter, x: np.ndarray, scales: Scales) -> tuple[np
     x = x[:, 0]
     if kind == "beta":
         a, b = arguments
-        return special.expit(x), a * special.log_expit(x) + b * special.log_expit(-x) - special.betaln(a, b)
+        return special.expit(x), a * special.log_expit(x) + b * special.log_expit(
+            -x
+        ) - special.betaln(a, b)
     # A half-t with 4 degrees of freedom.
-    return data_values(parameter, scales) * np.exp(x), math.log(0.75) + x - 2.5 * np.log1p(np.exp(2 * x) / 4)
+    return data_values(parameter, scales) * np.exp(x), math.log(0.75) + x - 2.5 * np.log1p(
+        np.exp(2 * x) / 4
+    )
 
 
-def integrate(log_density: Callable[[np.ndarray], np.ndarray], start: np.ndarray) -> tuple[np.ndarray, float]:
-    """The mode, by Newton's method, and the log of the volume around it. `log_density` takes rows of points."""
+def integrate(
+    log_density: Callable[[np.ndarray], np.ndarray], start: np.ndarray
+) -> tuple[np.ndarray, float]:
+    """The mode, by Newton's method, and the log of the volume around it.
+
+    `log_density` takes rows of points.
+    """
     size = start.size
     pairs = np.array(list(combinations(range(size), 2)), int).reshape(-1, 2).T
     axes = np.eye(size)

@@ -36,7 +36,9 @@ def rate_grid(kind: str, times: int) -> tuple[np.ndarray, np.ndarray]:
 def _log_prior(kind: str, count: int, times: int) -> float:
     """Of one set of so many shocks among so many times."""
     rates, weights = rate_grid(kind, times)
-    return float(special.logsumexp(weights + count * np.log(rates) + (times - count) * np.log1p(-rates)))
+    return float(
+        special.logsumexp(weights + count * np.log(rates) + (times - count) * np.log1p(-rates))
+    )
 
 
 def _log_odds(layout: Layout, active: np.ndarray) -> tuple[float, np.ndarray]:

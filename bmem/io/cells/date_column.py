@@ -1,4 +1,6 @@
-"""Read a column of written dates, settling what one cell can't: field order, century and frequency."""
+"""Read a column of written dates, settling what one cell can't: field order, century
+and frequency.
+"""
 
 import datetime as dt
 from collections.abc import Callable
@@ -12,7 +14,14 @@ from bmem.io.cells.dates import ISO_DATE, Date, parse_date
 from bmem.io.cells.table import Notes, quoted
 from bmem.io.timeindex.labels import UTC_OFFSET, parse_iso
 
-_FINEST_FIRST = {"D": "daily", "W": "weekly", "M": "monthly", "Q": "quarterly", "H": "half-yearly", "Y": "yearly"}
+_FINEST_FIRST = {
+    "D": "daily",
+    "W": "weekly",
+    "M": "monthly",
+    "Q": "quarterly",
+    "H": "half-yearly",
+    "Y": "yearly",
+}
 _ORDER_OPTIONS = "dayfirst=True (--dayfirst) or dayfirst=False (--monthfirst)"
 
 
@@ -24,9 +33,16 @@ class Times(NamedTuple):
 
 
 def read_dates(
-    cells: list[str], where: Callable[[int], str], dayfirst: bool | None, kind: str | None, notes: Notes
+    cells: list[str],
+    where: Callable[[int], str],
+    dayfirst: bool | None,
+    kind: str | None,
+    notes: Notes,
 ) -> Times:
-    """The cells as times. Where they mix frequencies, those of `kind` are kept, or else the finest."""
+    """The cells as times.
+
+    Where they mix frequencies, those of `kind` are kept, or else the finest.
+    """
     rows, texts = np.arange(len(cells)), cells
     late = np.zeros(len(cells), bool)
     if not all(map(ISO_DATE.fullmatch, cells)):
@@ -35,14 +51,20 @@ def read_dates(
         if len(dates) < len(cells):
             row = next(row for row, cell in enumerate(cells) if known[cell] is None)
             raise not_a_time(cells[row], where(row))
-        dates = _settle_century(_settle_order(_settle_split_years(dates), cells, dayfirst, notes), cells, notes)
+        dates = _settle_century(
+            _settle_order(_settle_split_years(dates), cells, dayfirst, notes), cells, notes
+        )
         rows = _rows_of_one_frequency(dates, kind, notes)
         dates = [dates[row] for row in rows]
         if dates[0].kind == "Y":
             return Times(pd.Index([date.year for date in dates]), rows)
         late = np.array([date.clock.startswith("24:00") for date in dates])
-        clocks = ("00" + d.clock[2:] if d.clock.startswith("24:00") else d.clock or "00:00" for d in dates)
-        texts = [f"{d.year:04}-{d.month:02}-{d.day:02}T{c}" for d, c in zip(dates, clocks, strict=True)]
+        clocks = (
+            "00" + d.clock[2:] if d.clock.startswith("24:00") else d.clock or "00:00" for d in dates
+        )
+        texts = [
+            f"{d.year:04}-{d.month:02}-{d.day:02}T{c}" for d, c in zip(dates, clocks, strict=True)
+        ]
     index = pd.Index(texts)
     try:
         times = parse_iso(index)
@@ -55,8 +77,8 @@ def read_dates(
         if "" in offsets:
             row = rows[offsets.index("")]
             raise InputError(
-                f"{quoted(cells[row])} on {where(row)} has no UTC offset, and other times have one. "
-                "Write it for all of them, or for none."
+                f"{quoted(cells[row])} on {where(row)} has no UTC offset, and other times have "
+                "one. Write it for all of them, or for none."
             )
         if len(set(offsets)) > 1:
             notes.choices.append("times converted to UTC")
@@ -65,7 +87,11 @@ def read_dates(
 
 def not_a_time(cell: str, place: str) -> InputError:
     """The error for a cell of the time column that can't be read."""
-    cause = f"{quoted(cell)} on {place} is not a date or time" if cell else f"The time is missing on {place}"
+    cause = (
+        f"{quoted(cell)} on {place} is not a date or time"
+        if cell
+        else f"The time is missing on {place}"
+    )
     return InputError(
         f"{cause}. Correct or remove it, name another time column with time= (--time), "
         'or pass time="none" to take the rows as consecutive.'
@@ -79,7 +105,9 @@ def _settle_split_years(dates: list[Date]) -> list[Date]:
     return dates
 
 
-def _settle_order(dates: list[Date], cells: list[str], dayfirst: bool | None, notes: Notes) -> list[Date]:
+def _settle_order(
+    dates: list[Date], cells: list[str], dayfirst: bool | None, notes: Notes
+) -> list[Date]:
     rows = [row for row, date in enumerate(dates) if date.kind == "?"]
     if not rows:
         return dates
@@ -91,7 +119,9 @@ def _settle_order(dates: list[Date], cells: list[str], dayfirst: bool | None, no
     else:
         if dayfirst is None:
             dayfirst = _is_day_first(first, second, last, [cells[row] for row in rows], notes)
-        order, fields = ("day", (last, second, first)) if dayfirst else ("month", (last, first, second))
+        order, fields = (
+            ("day", (last, second, first)) if dayfirst else ("month", (last, first, second))
+        )
         if fields[1].max() > 12:
             raise InputError(
                 f"{quoted(cells[rows[fields[1].argmax()]])} is not a date with the {order} first. "
@@ -104,24 +134,34 @@ def _settle_order(dates: list[Date], cells: list[str], dayfirst: bool | None, no
     return dates
 
 
-def _is_day_first(first: np.ndarray, second: np.ndarray, year: np.ndarray, cells: list[str], notes: Notes) -> bool:
+def _is_day_first(
+    first: np.ndarray, second: np.ndarray, year: np.ndarray, cells: list[str], notes: Notes
+) -> bool:
     if first.max() > 12 or second.max() > 12:
         return bool((first > 12).sum() >= (second > 12).sum())
-    if (first == second).all() or all(cell.count(".") >= 2 for cell in cells):  # dots never go month first
+    if (first == second).all() or all(
+        cell.count(".") >= 2 for cell in cells
+    ):  # dots never go month first
         return True
     example = quoted(cells[int((first != second).argmax())])
     for dayfirst, day, month in ((True, first, second), (False, second, first)):
         # Even steps across a new year; the other reading is a few days of each January.
         steps = np.diff(np.unique(12 * year + month))
-        if np.ptp(day) == 0 and np.ptp(year) > 0 and len(steps) > 3 and np.mean(steps == steps.min()) > 0.8:
+        if (
+            np.ptp(day) == 0
+            and np.ptp(year) > 0
+            and len(steps) > 3
+            and np.mean(steps == steps.min()) > 0.8
+        ):
             notes.doubts.append(
-                f"Dates such as {example} were read with the {'day' if dayfirst else 'month'} first, "
-                f"the only order that spaces them evenly. To be sure, pass {_ORDER_OPTIONS}."
+                f"Dates such as {example} were read with the {'day' if dayfirst else 'month'} "
+                "first, the only order that spaces them evenly. To be sure, pass "
+                f"{_ORDER_OPTIONS}."
             )
             return dayfirst
     raise InputError(
-        f"The dates are ambiguous: {example} could have the day or the month first, and no other date "
-        f"settles it. Pass {_ORDER_OPTIONS}."
+        f"The dates are ambiguous: {example} could have the day or the month first, and no other "
+        f"date settles it. Pass {_ORDER_OPTIONS}."
     )
 
 
@@ -131,12 +171,22 @@ def _settle_century(dates: list[Date], cells: list[str], notes: Notes) -> list[D
     if len(short) == 0:
         return dates
     if all(date.kind == "M" for date in dates):
-        year_changes, month_changes = np.count_nonzero(np.diff([date[1:3] for date in dates], axis=0), axis=0)
-        if year_changes > 2 * month_changes > 0 or (month_changes == 0 and 1 <= short[0] < short[-1] <= 31):
-            raise InputError(f"Dates such as {quoted(cells[0])} seem to have no year. Add it, in four digits.")
+        year_changes, month_changes = np.count_nonzero(
+            np.diff([date[1:3] for date in dates], axis=0), axis=0
+        )
+        if year_changes > 2 * month_changes > 0 or (
+            month_changes == 0 and 1 <= short[0] < short[-1] <= 31
+        ):
+            raise InputError(
+                f"Dates such as {quoted(cells[0])} seem to have no year. Add it, in four digits."
+            )
     start = int(short[np.diff(short, prepend=short[-1] - 100).argmax()])
     span, today = int(((short - start) % 100).max()), dt.date.today().year
-    first = 2000 + start if 2000 + start <= today + 1 and 2000 + start + span <= today + 20 else 1900 + start
+    first = (
+        2000 + start
+        if 2000 + start <= today + 1 and 2000 + start + span <= today + 20
+        else 1900 + start
+    )
     notes.choices.append(f"two-digit years taken to start in {first}")
     return [d._replace(year=first + (d.year - start) % 100) if d.year < 100 else d for d in dates]
 
@@ -149,6 +199,8 @@ def _rows_of_one_frequency(dates: list[Date], wanted: str | None, notes: Notes) 
     # A stray finer date must not displace the series.
     usual = next(kind for kind, count in counts.items() if count >= 0.1 * len(dates))
     kept = wanted if wanted in counts else usual
-    others = " and ".join(f"{count} {_FINEST_FIRST[kind]}" for kind, count in counts.items() if kind != kept)
+    others = " and ".join(
+        f"{count} {_FINEST_FIRST[kind]}" for kind, count in counts.items() if kind != kept
+    )
     notes.choices.append(f"{others} rows left out (see frequency=, --frequency)")
     return np.flatnonzero(kinds == kept)

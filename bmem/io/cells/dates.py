@@ -8,14 +8,25 @@ from typing import NamedTuple
 from bmem.io.cells.table import folded
 from bmem.io.cells.vocabulary import is_weekday, month_number
 
-ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d([T ]([01]\d|2[0-3]):\d\d(:\d\d(\.\d+)?)?(Z|[+-]\d\d:?\d\d)?)?")
-_ZONES_AT = {0: "z utc gmt wet", 1: "bst cet mez west", 2: "cest mesz eet", 3: "eest", 9: "jst", 10: "aest", 11: "aedt"}
+ISO_DATE = re.compile(
+    r"\d{4}-\d\d-\d\d([T ]([01]\d|2[0-3]):\d\d(:\d\d(\.\d+)?)?(Z|[+-]\d\d:?\d\d)?)?"
+)
+_ZONES_AT = {
+    0: "z utc gmt wet",
+    1: "bst cet mez west",
+    2: "cest mesz eet",
+    3: "eest",
+    9: "jst",
+    10: "aest",
+    11: "aedt",
+}
 _ZONES_AT |= {-4: "edt", -5: "est cdt", -6: "cst mdt", -7: "mst pdt", -8: "pst"}
 _ZONES = {zone: hours for hours, zones in _ZONES_AT.items() for zone in zones.split()}
 _CLOCK = re.compile(
     r"(?:(?<=\d)t|(?<=\d{4}):|[ ,_]+|^)(?P<hour>\d\d?)"
     r"(?:[:h](?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?|(?= ?[ap]m))"
-    rf" ?(?:(?P<half>[ap])\.?m\.?|uhr)? ?(?P<zone>{'|'.join(_ZONES)})? ?(?P<offset>[+-]\d\d(?::?\d\d)?)?$"
+    rf" ?(?:(?P<half>[ap])\.?m\.?|uhr)? ?(?P<zone>{'|'.join(_ZONES)})? "
+    r"?(?P<offset>[+-]\d\d(?::?\d\d)?)?$"
 )
 _NOTE = re.compile(r" ?(\[[^\]]*\]|\([^)]*\)|\*+)$|(?<=\d) [pre]$")
 # Other spellings, and how to bring each into the order of date, clock and zone.
@@ -44,7 +55,10 @@ _ROMAN = {"i": 1, "ii": 2, "iii": 3, "iv": 4}
 
 
 class Date(NamedTuple):
-    """`kind` is Y, H, Q, M, W or D; or "?" if month and day may be swapped. A year may have two digits."""
+    """`kind` is Y, H, Q, M, W or D; or "?" if month and day may be swapped.
+
+    A year may have two digits.
+    """
 
     kind: str
     year: int
@@ -54,8 +68,13 @@ class Date(NamedTuple):
 
 
 def is_date(cell: str) -> bool:
-    """Whether the cell is shaped like a date. A bare number is not, since it may as well be a value."""
-    return bool(ISO_DATE.fullmatch(cell)) or (not re.fullmatch(r"-?[\d]*[.,]?\d*", cell) and bool(parse_date(cell)))
+    """Whether the cell is shaped like a date.
+
+    A bare number is not, since it may as well be a value.
+    """
+    return bool(ISO_DATE.fullmatch(cell)) or (
+        not re.fullmatch(r"-?[\d]*[.,]?\d*", cell) and bool(parse_date(cell))
+    )
 
 
 def is_date_part(cell: str) -> bool:
@@ -63,7 +82,9 @@ def is_date_part(cell: str) -> bool:
     text = folded(cell).rstrip(".")
     if text.isalpha():
         return month_number(text) is not None
-    return bool(re.fullmatch(r"(q|qtr|t|h) ?0?[1-4]|m(0?[1-9]|1[0-3])|w\d\d?", text) or is_clock(text))
+    return bool(
+        re.fullmatch(r"(q|qtr|t|h) ?0?[1-4]|m(0?[1-9]|1[0-3])|w\d\d?", text) or is_clock(text)
+    )
 
 
 def is_clock(cell: str) -> bool:
@@ -72,7 +93,10 @@ def is_clock(cell: str) -> bool:
 
 
 def parse_date(cell: str) -> Date | None:
-    """The parts of a date, or of the start of a span, or None. They aren't checked against the calendar."""
+    """The parts of a date, or of the start of a span, or None.
+
+    They aren't checked against the calendar.
+    """
     if len(cell) > 80:
         return None
     text, clock = _NOTE.sub("", folded(cell.replace("º", ""))), ""
@@ -93,12 +117,16 @@ def _iso_clock(match: re.Match[str]) -> str:
     if match["half"] and hour <= 12:
         hour = hour % 12 + (12 if match["half"] == "p" else 0)
     offset = match["offset"] or (f"{_ZONES[match['zone']]:+03}:00" if match["zone"] else "")
-    return f"{hour:02}:{match['minute'] or '00'}:{(match['second'] or '00').replace(',', '.')}{offset}"
+    return (
+        f"{hour:02}:{match['minute'] or '00'}:{(match['second'] or '00').replace(',', '.')}{offset}"
+    )
 
 
 @lru_cache(maxsize=4096)
 def _parse_day(text: str) -> Date | None:
-    if re.search(r"[^\w\s./,:'’–°-]|^-|\d,\d{1,3}$|\d,\d+,|^\d{1,3}\.\d+ ?[a-z]{1,2}$", text):  # the last: 12.5K
+    if re.search(
+        r"[^\w\s./,:'’–°-]|^-|\d,\d{1,3}$|\d,\d+,|^\d{1,3}\.\d+ ?[a-z]{1,2}$", text
+    ):  # the last: 12.5K
         return None
     tokens = [token for token in re.findall(r"\d+|[^\W\d_]+", text) if token not in _FILLERS]
     digits = [token for token in tokens if token.isdecimal()]
@@ -110,15 +138,20 @@ def _parse_day(text: str) -> Date | None:
     if len(digits) == 3 and names == tokens[3:] == re.findall(r"\d,? ([a-z]{3,})$", text):
         names = [name for name in names if not is_weekday(name)]
     if not names:
-        # A bare space or a comma between digits separates cells or decimals, not the fields of a date.
+        # A bare space or a comma between digits separates cells or decimals, not the fields of a
+        # date.
         return None if re.search(r"\d \d|,", text) else _from_digits(digits)
     if len(names) == 1 and names[0] in _UNITS and len(digits) == 2:
         return _from_unit(_UNITS[names[0]], digits)
     if names[0] in _ROMAN and len(digits) == 1 and len(digits[0]) == 4:
         return Date("Q", int(digits[0]), 3 * _ROMAN[names[0]] - 2)
     month = month_number(names[0])
-    if len(names) > 1:  # Jan-Mar 2020 starts in January; in Nov-Jan 2020, the year is that of either end
-        is_span = len(names) == 2 and len(digits) == 1 and (month or 12) < (month_number(names[1]) or 0)
+    if (
+        len(names) > 1
+    ):  # Jan-Mar 2020 starts in January; in Nov-Jan 2020, the year is that of either end
+        is_span = (
+            len(names) == 2 and len(digits) == 1 and (month or 12) < (month_number(names[1]) or 0)
+        )
         month = month if is_span else None
     if month is None or len(digits) > 2:
         return None

@@ -1,4 +1,6 @@
-"""Read a column of written numbers, settling what one cell can't: the decimal mark, the unit and what is missing."""
+"""Read a column of written numbers, settling what one cell can't: the decimal mark, the unit and
+what is missing.
+"""
 
 import re
 from collections import Counter
@@ -8,11 +10,21 @@ import numpy as np
 import pandas as pd
 
 from bmem.errors import InputError
-from bmem.io.cells.numerals import MULTIPLIERS, is_missing, is_number, readings, shorthand_of, unit_of, value_of
+from bmem.io.cells.numerals import (
+    MULTIPLIERS,
+    is_missing,
+    is_number,
+    readings,
+    shorthand_of,
+    unit_of,
+    value_of,
+)
 from bmem.io.cells.table import Column, Notes, Table, quoted, shortened
 
 _SENTINEL = re.compile(r"-9\.99+|-99(\.9*|\.0+)?|-?9{3,}(\.9*|\.0+)?")
-_SAYS_MISSING = re.compile(r"missing|fill.?value|no.?data|not available|fehl|manquant|faltante|mancant", re.I)
+_SAYS_MISSING = re.compile(
+    r"missing|fill.?value|no.?data|not available|fehl|manquant|faltante|mancant", re.I
+)
 
 
 def _declared_missing(comments: Iterable[str]) -> list[str]:
@@ -20,10 +32,14 @@ def _declared_missing(comments: Iterable[str]) -> list[str]:
     found = []
     for clause in (part for line in comments for part in re.split(r";|\.\s", line)):
         if _SAYS_MISSING.search(clause):
-            numbers = re.findall(r"(?<![\w.-])-?\d+(?:[.,]\d+)?(?![\w%-])", clause.replace("−", "-"))
+            numbers = re.findall(
+                r"(?<![\w.-])-?\d+(?:[.,]\d+)?(?![\w%-])", clause.replace("−", "-")
+            )
             for number in (number.replace(",", ".") for number in numbers):
                 # Other numbers in such a sentence are usually counts, years or bounds.
-                is_the_marker = number[0] == "-" and len(numbers) == 1 and "missing" in clause.lower()
+                is_the_marker = (
+                    number[0] == "-" and len(numbers) == 1 and "missing" in clause.lower()
+                )
                 if is_the_marker or _SENTINEL.fullmatch(number):
                     found.append(number)
     return list(dict.fromkeys(found))
@@ -32,7 +48,9 @@ def _declared_missing(comments: Iterable[str]) -> list[str]:
 class NumberReader:
     """Turns the columns of one table into floats."""
 
-    def __init__(self, table: Table, decimal: str | None, markers: Sequence[str], notes: Notes) -> None:
+    def __init__(
+        self, table: Table, decimal: str | None, markers: Sequence[str], notes: Notes
+    ) -> None:
         self.table, self.decimal, self.notes = table, decimal, notes
         self.markers = [*markers, *_declared_missing(table.comments)]
         self._table_mark: str | None = None
@@ -44,7 +62,11 @@ class NumberReader:
         else:
             distinct = list(dict.fromkeys(column.cells))
             if self.markers:  # a long marker may be given as a message showed it
-                distinct = [c for c in distinct if {c, shortened(c)}.isdisjoint(self.markers) or _is_exact(c)]
+                distinct = [
+                    c
+                    for c in distinct
+                    if {c, shortened(c)}.isdisjoint(self.markers) or _is_exact(c)
+                ]
             mark = self.decimal or self._decimal_mark(column, distinct)
             known = {cell: value_of(cell, mark) for cell in distinct}
             for cell, value in known.items():
@@ -74,7 +96,8 @@ class NumberReader:
         if doubtful is None:
             return "."
         mark, separator = "," if "," in doubtful else ".", self.table.separator
-        # Beside whole numbers such as 987, marks with exactly three digits after them suggest thousands.
+        # Beside whole numbers such as 987, marks with exactly three digits after them suggest
+        # thousands.
         beside_whole = any(cell.lstrip("-").isdecimal() and cell != "0" for cell in cells)
         if mark == "." and separator == ",":
             return "."
@@ -86,11 +109,18 @@ class NumberReader:
         may_be_continental = separator in (";", None)
         if mark == "." and not may_be_continental and not beside_whole:
             return "."
-        cause = f"In {quoted(column.name)}, the {mark!r} in {quoted(doubtful)} could mark decimals or thousands."
+        cause = (
+            f"In {quoted(column.name)}, the {mark!r} in {quoted(doubtful)} could mark decimals or "
+            "thousands."
+        )
         options = 'decimal="." or decimal="," (--decimal)'
-        if separator == "," or (not beside_whole and (separator == ";" or (may_be_continental and mark == "."))):
+        if separator == "," or (
+            not beside_whole and (separator == ";" or (may_be_continental and mark == "."))
+        ):
             meaning = "thousands" if separator == "," else "decimals"
-            self.notes.doubts.append(f"{cause} It was read as {meaning}; to be sure, pass {options}.")
+            self.notes.doubts.append(
+                f"{cause} It was read as {meaning}; to be sure, pass {options}."
+            )
             return "." if separator == "," else mark
         raise InputError(f"{cause} Name the decimal mark: pass {options}.")
 
@@ -100,38 +130,54 @@ class NumberReader:
         if len(examples) > 1:
             one, other, *_ = examples.values()
             raise InputError(
-                f"{quoted(column.name)} mixes units, as in {quoted(one)} and {quoted(other)}. Convert them to one."
+                f"{quoted(column.name)} mixes units, as in {quoted(one)} and {quoted(other)}. "
+                "Convert them to one."
             )
         if bare and "%" in examples:
             self.notes.doubts.append(
-                f"{quoted(column.name)} has both {quoted(examples['%'])} and {quoted(bare)}. The percent signs "
-                "were dropped; check that the values without one are percentages too."
+                f"{quoted(column.name)} has both {quoted(examples['%'])} and {quoted(bare)}. The "
+                "percent signs were dropped; check that the values without one are percentages "
+                "too."
             )
 
     def _note_shorthand(self, column: Column, cells: list[str], mark: str) -> None:
-        examples = {shorthand_of(cell): cell for cell in reversed(cells) if cell.strip("-.0123456789")}
+        examples = {
+            shorthand_of(cell): cell for cell in reversed(cells) if cell.strip("-.0123456789")
+        }
         self.notes.choices += [
-            f"{word} read as {10**power:,}" for word, power in MULTIPLIERS.items() if word in examples
+            f"{word} read as {10**power:,}"
+            for word, power in MULTIPLIERS.items()
+            if word in examples
         ]
         if bound := examples.get("<"):
             self.notes.doubts.append(
-                f"{quoted(column.name)} has bounds in place of values. Each was read as half of itself: "
-                f"{quoted(bound)} as {value_of(bound, mark):g}. To leave it out, pass missing={bound!r} (--missing)."
+                f"{quoted(column.name)} has bounds in place of values. Each was read as half of "
+                f"itself: {quoted(bound)} as {value_of(bound, mark):g}. To leave it out, pass "
+                f"missing={bound!r} (--missing)."
             )
 
     def _not_a_number(self, column: Column, row: int) -> InputError:
         cell = str(column.cells[row])
         if np.isinf(list(readings(cell).values())).any():
-            step = "It is beyond 1e308, the largest that can be held. Correct it, or write NA in its place."
+            step = (
+                "It is beyond 1e308, the largest that can be held. Correct it, or write NA in "
+                "its place."
+            )
         elif is_number(cell) and isinstance(column.cells, list) and len(readings(cell)) == 1:
-            step = "Its decimal mark is not that of the rest: correct it, or check decimal= (--decimal)."
+            step = (
+                "Its decimal mark is not that of the rest: correct it, or check decimal= "
+                "(--decimal)."
+            )
         elif re.fullmatch(r"\D?[\d.,]+ ?[a-zA-Z]", cell):
             step = "Write it out in full, without the letter."
         else:
-            step = f"Correct it or, if it means a missing value, pass missing={quoted(cell)} (--missing)."
+            step = (
+                f"Correct it or, if it means a missing value, pass missing={quoted(cell)} "
+                "(--missing)."
+            )
         return InputError(
-            f"{quoted(cell)} in {self.table.series_word} {quoted(column.name)}, {self.table.where(row)}, "
-            f"is not a finite number. {step}"
+            f"{quoted(cell)} in {self.table.series_word} {quoted(column.name)}, "
+            f"{self.table.where(row)}, is not a finite number. {step}"
         )
 
     def _point_out_sentinel(self, column: Column, values: np.ndarray) -> None:

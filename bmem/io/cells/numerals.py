@@ -1,4 +1,6 @@
-"""Read one number as people write it: decimal commas, thousands marks, flags and missing markers."""
+"""Read one number as people write it: decimal commas, thousands marks, flags and
+missing markers.
+"""
 
 import math
 import re
@@ -10,12 +12,19 @@ import pandas as pd
 from bmem.io.cells.table import Column
 
 _MISSING = {
-    *"na n/a n.a. n.a nan -nan null none nil nd n.d. n/d n.v. k.a. x / ? missing <na> nat \\n".split(),
-    *"#n/a #na #nv #div/0! #value! #ref! #num! #name? #null! #wert! (na) (x) (d) [x] [c] [z] [u]".split(),
+    *(
+        "na n/a n.a. n.a nan -nan null none nil nd n.d. n/d n.v. k.a. x / ? missing <na> nat \\n"
+    ).split(),
+    *(
+        "#n/a #na #nv #div/0! #value! #ref! #num! #name? #null! #wert! (na) (x) (d) [x] [c] [z] [u]"
+    ).split(),
 }
 _MISSING_MARKS = re.compile(r"[-.…–—*_]*|:( ?[a-z@]{1,3})?")
 _PLAIN = re.compile(r"[-+]?[0-9]+(\.[0-9]+)?([eE][-+]?[0-9]+)?")
-_CURRENCY = r"(?:(?:US|R|A|C)?[$€£¥₹₽₩₺]|EUR|USD|GBP|CHF|JPY|CNY|INR|CAD|AUD|SEK|NOK|DKK|PLN|CZK|HUF|kr\.?|zł|Kč|Ft)"
+_CURRENCY = (
+    r"(?:(?:US|R|A|C)?[$€£¥₹₽₩₺]|EUR|USD|GBP|CHF|JPY|CNY|INR|CAD|AUD|SEK|NOK|DKK|"
+    r"PLN|CZK|HUF|kr\.?|zł|Kč|Ft)"
+)
 _UNIT = rf"(?:%|{_CURRENCY}|°[CF]?|[kMG]?Wh|[kMG]W|[kMG]B|kg|km|cm|mm|ms|hPa|ppm|m3)"
 _FLAG = r"(?: ?\*+| ?[†‡]| ?[(\[][a-zA-Z]{1,4}[)\]]| ?\[\d\]| [bcdefnprsuz]{1,3}| [AEFPR]|[eprEPR])"
 MULTIPLIERS = {"k": 3, "K": 3, "M": 6, "mn": 6, "Mio": 6, "B": 9, "bn": 9, "Mrd": 9, "T": 12}
@@ -24,7 +33,8 @@ MULTIPLIERS = {"k": 3, "K": 3, "M": 6, "mn": 6, "Mio": 6, "B": 9, "bn": 9, "Mrd"
 _MULTIPLIER = rf"(?: (?![A-Z]\b))?(?P<multiplier>{'|'.join(MULTIPLIERS)})(?![^\W\d])\.?"
 _DRESSED = re.compile(
     r"(?:(?P<below>[<≤]) ?(?![-(]))?"
-    rf"(?:(?P<outer_unit>{_CURRENCY}) ?(?=\())?(?P<open>\()?(?P<sign>[-+])? ?(?:(?P<first_unit>{_CURRENCY}) ?)?"
+    rf"(?:(?P<outer_unit>{_CURRENCY}) ?(?=\())?(?P<open>\()?(?P<sign>[-+])? "
+    rf"?(?:(?P<first_unit>{_CURRENCY}) ?)?"
     r"(?P<inner_sign>-)?(?P<digits>\d+(?:[.,' ]\d+)*[.,]?|[.,]\d+)"
     rf"(?:(?P<exponent>[eE][-+]?\d+)|{_MULTIPLIER})?"
     r"(?:(?<=[.,])--?|(?P<last_sign>-))?"  # 12,- is twelve exactly, and 12- is negative
@@ -32,7 +42,9 @@ _DRESSED = re.compile(
 )
 _ACCOUNTING_ZERO = re.compile(rf"{_CURRENCY} *-|- *{_CURRENCY}")
 _UNDER = {
-    point: re.compile(rf"(\d*|[1-9]\d{{0,2}}(?P<mark>[{group}' ])(\d{{2,3}}(?P=mark))*\d{{3}})([{point}]\d*)?")
+    point: re.compile(
+        rf"(\d*|[1-9]\d{{0,2}}(?P<mark>[{group}' ])(\d{{2,3}}(?P=mark))*\d{{3}})([{point}]\d*)?"
+    )
     for point, group in (".,", ",.")
 }
 _TYPESET = str.maketrans({"−": "-", "–": "-", "’": "'", **dict.fromkeys("⁰¹²³⁴⁵⁶⁷⁸⁹⁽⁾", "*")})
@@ -59,7 +71,9 @@ def holds_numbers(column: Column, markers: Sequence[str] = ()) -> bool:
 
 
 def value_of(cell: str, mark: str) -> float | None:
-    """The cell's value under this decimal mark: NaN if it is missing, and None if it is no number."""
+    """The cell's value under this decimal mark: NaN if it is missing, and None if it is
+    no number.
+    """
     if mark == "." and _PLAIN.fullmatch(cell):
         return float(cell)
     return math.nan if is_missing(cell) else readings(cell).get(mark)
@@ -74,22 +88,37 @@ def _parts(cell: str) -> re.Match[str] | None:
 def unit_of(cell: str) -> str:
     """The currency, percent sign or unit written with a number, if any."""
     match = None if _PLAIN.fullmatch(cell) else _parts(cell)
-    return next(filter(None, match.group("outer_unit", "first_unit", "unit", "last_unit")), "") if match else ""
+    return (
+        next(filter(None, match.group("outer_unit", "first_unit", "unit", "last_unit")), "")
+        if match
+        else ""
+    )
 
 
 def shorthand_of(cell: str) -> str:
-    """The "<" of a bound such as <1, or else the multiplier of a number such as 1.2K; "" for any other cell."""
+    """The "<" of a bound such as <1, or else the multiplier of a number such as 1.2K; "" for any
+    other cell.
+    """
     match = None if _PLAIN.fullmatch(cell) else _parts(cell)
     return "" if match is None else "<" if match["below"] else match["multiplier"] or ""
 
 
 def readings(cell: str) -> dict[str, float]:
-    """The cell's value under each decimal mark that gives it one. A bound such as <1 counts as half."""
+    """The cell's value under each decimal mark that gives it one.
+
+    A bound such as <1 counts as half.
+    """
     if (match := _parts(cell)) is None:
         return dict.fromkeys(".,", 0.0) if _ACCOUNTING_ZERO.fullmatch(cell) else {}
     digits, share = match["digits"], 0.5 if match["below"] else 1
-    exponent = f"e{MULTIPLIERS[match['multiplier']]}" if match["multiplier"] else match["exponent"] or ""
-    sign = "-" if match["open"] or "-" in (match["sign"], match["inner_sign"], match["last_sign"]) else ""
+    exponent = (
+        f"e{MULTIPLIERS[match['multiplier']]}" if match["multiplier"] else match["exponent"] or ""
+    )
+    sign = (
+        "-"
+        if match["open"] or "-" in (match["sign"], match["inner_sign"], match["last_sign"])
+        else ""
+    )
     if match["exponent"] and re.fullmatch(r"\d*[.,]?\d*", digits):
         return dict.fromkeys(".,", share * float(sign + digits.replace(",", ".") + exponent))
     return {

@@ -28,24 +28,42 @@ def stack_seasons(table: Table, notes: Notes) -> Table:
     years = years or next(filter(_holds_years, labels), None)
     if years is None:
         return table
-    notes.choices.append(f"a grid of years by {'months' if seasons is months else 'quarters'} read as one series")
+    notes.choices.append(
+        f"a grid of years by {'months' if seasons is months else 'quarters'} read as one series"
+    )
     rows = range(len(years.cells))
     if years.cells[0] > years.cells[-1]:
         rows = rows[::-1]
     cells = [(row, season) for row in rows for season in seasons]
     plain = [_YEAR.sub(r"\1", year) for year in years.cells]
     columns = [
-        Column("time", in_years([plain[row] for row, _ in cells], [season.name for _, season in cells])),
-        *(Column(label.name, [label.cells[row] for row, _ in cells]) for label in labels if label is not years),
+        Column(
+            "time", in_years([plain[row] for row, _ in cells], [season.name for _, season in cells])
+        ),
+        *(
+            Column(label.name, [label.cells[row] for row, _ in cells])
+            for label in labels
+            if label is not years
+        ),
         Column("value", [season.cells[row] for row, season in cells]),
     ]
-    return replace(table, columns=columns, positions=[table.positions[row] for row, _ in cells], series_word="column")
+    return replace(
+        table,
+        columns=columns,
+        positions=[table.positions[row] for row, _ in cells],
+        series_word="column",
+    )
 
 
 def in_years(years: list[str], seasons: list[str]) -> list[str]:
-    """Months or quarters joined to their years. Under 2019/20, months that run past December are in 2020."""
+    """Months or quarters joined to their years.
+
+    Under 2019/20, months that run past December are in 2020.
+    """
     known = {season: parse_date(f"2000-{season}") for season in set(seasons)}
-    months = np.array([date.month if (date := known[s]) and date.kind == "M" else 0 for s in seasons])
+    months = np.array(
+        [date.month if (date := known[s]) and date.kind == "M" else 0 for s in seasons]
+    )
     starts = np.array([int(year[:4]) if year[:4].isdecimal() else 0 for year in years])
     steps, turns = np.diff(months), np.diff(starts)
     is_in_order = np.isin(steps % 12, (1, 11)).sum() >= 0.8 * len(steps)
@@ -57,8 +75,9 @@ def in_years(years: list[str], seasons: list[str]) -> list[str]:
     if is_in_order and passes_december and len(opens) and opens[0] > 1:
         if not is_split:
             raise InputError(
-                f"The years seem to be fiscal: they start in month {opens[0]}, and {quoted(years[0])} could name "
-                "the first or the last calendar year. Write them like 2019/20."
+                f"The years seem to be fiscal: they start in month {opens[0]}, and "
+                f"{quoted(years[0])} could name the first or the last calendar year. Write them "
+                "like 2019/20."
             )
         starts += months < opens[0]
     if is_split:

@@ -25,7 +25,10 @@ class Sheet:
 
 @dataclass(eq=False)
 class Column:
-    """Cells as text, or as an Index where the file gives their type. Any of `aliases` selects it too."""
+    """Cells as text, or as an Index where the file gives their type.
+
+    Any of `aliases` selects it too.
+    """
 
     name: str
     cells: list[str] | pd.Index
@@ -69,7 +72,9 @@ class Notes:
 def folded(text: str) -> str:
     """Text without case, accents or surplus spaces, for comparing names."""
     if not text.isascii():
-        text = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+        text = "".join(
+            c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c)
+        )
     return " ".join(text.casefold().split())
 
 
@@ -95,9 +100,13 @@ def listed(names: Iterable[str], most: int = 10) -> str:
     return ", ".join(map(quoted, names[:most])) + more
 
 
-def find_columns(columns: Sequence[Column], wanted: str | Sequence[str], option: str) -> list[Column]:
+def find_columns(
+    columns: Sequence[Column], wanted: str | Sequence[str], option: str
+) -> list[Column]:
     """The columns for one name, a list of names, or names joined by commas."""
-    names = list(wanted) if isinstance(wanted, Iterable) and not isinstance(wanted, str) else [wanted]
+    names = (
+        list(wanted) if isinstance(wanted, Iterable) and not isinstance(wanted, str) else [wanted]
+    )
     if isinstance(wanted, str) and not any(
         folded(wanted) in (folded(c.name), folded(shortened(c.name))) for c in columns
     ):
@@ -105,7 +114,9 @@ def find_columns(columns: Sequence[Column], wanted: str | Sequence[str], option:
     return [find_column(columns, name, option) for name in names]
 
 
-def find_column(columns: Sequence[Column], wanted: object, option: str, word: str = "column") -> Column:
+def find_column(
+    columns: Sequence[Column], wanted: object, option: str, word: str = "column"
+) -> Column:
     """The one column with this name or alias. An exact match comes before one that ignores case."""
     wanted = str(wanted)
     for same in (str.strip, folded, shortened):  # the last is how a message shows it
@@ -118,8 +129,11 @@ def find_column(columns: Sequence[Column], wanted: object, option: str, word: st
                     f"{quoted(wanted)} fits {len(found)} {word}s: {listed(c.name for c in found)}. "
                     f"Pass one of those names as {option}= (--{option})."
                 )
-    close = get_close_matches(wanted, [label for c in columns for label in (c.name, *c.aliases)], n=1)
+    close = get_close_matches(
+        wanted, [label for c in columns for label in (c.name, *c.aliases)], n=1
+    )
     raise InputError(
-        f"There is no {word} {quoted(wanted)}{f' (the nearest is {quoted(close[0])})' if close else ''}. "
-        f"Pass one of these as {option}= (--{option}): {listed(c.name for c in columns)}."
+        f"There is no {word} "
+        f"{quoted(wanted)}{f' (the nearest is {quoted(close[0])})' if close else ''}. Pass one of "
+        f"these as {option}= (--{option}): {listed(c.name for c in columns)}."
     )

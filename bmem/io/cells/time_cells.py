@@ -18,7 +18,9 @@ from bmem.io.cells.vocabulary import names_date, time_part
 _DURATION = re.compile(r"(\d+ days?,? )?\d+:\d\d(:\d\d(\.\d+)?)?|\d+ days?")
 
 
-def read_times(table: Table, columns: list[Column], dayfirst: bool | None, kind: str | None, notes: Notes) -> Times:
+def read_times(
+    table: Table, columns: list[Column], dayfirst: bool | None, kind: str | None, notes: Notes
+) -> Times:
     """The times that these columns give."""
     rows = np.arange(len(table.positions))
     if not columns:
@@ -26,8 +28,8 @@ def read_times(table: Table, columns: list[Column], dayfirst: bool | None, kind:
         steps = np.diff(table.positions)
         if (steps == 1).any() and (steps > 1).any():
             notes.doubts.append(
-                f"What follows {table.where(int((steps > 1).argmax()))} is no row of data and was not counted as a "
-                "step. If it stands for missing values, write NA in its cells."
+                f"What follows {table.where(int((steps > 1).argmax()))} is no row of data and was "
+                "not counted as a step. If it stands for missing values, write NA in its cells."
             )
         return Times(pd.RangeIndex(len(rows)), rows)
     if len(columns) > 1:
@@ -38,15 +40,21 @@ def read_times(table: Table, columns: list[Column], dayfirst: bool | None, kind:
         notes.choices.append(f"times from {quoted(column.name)}")
     if isinstance(column.cells, pd.Index):
         if column.cells.hasnans:
-            raise InputError(f"The time is missing on {table.where(column.cells.isna().argmax())}. Fill it in.")
+            raise InputError(
+                f"The time is missing on {table.where(column.cells.isna().argmax())}. Fill it in."
+            )
         if holds_dates(column):
             return Times(column.cells, rows)
     cells = [str(cell).removesuffix("e0").removesuffix(".0") for cell in column.cells]
     if dates := spelled_out(cells, column.name, notes):
         return read_dates(dates, table.where, dayfirst, kind, notes)
     if (numbers := plain_numbers(column)) is not None:
-        if names_date(column.name) and all(re.fullmatch(r"[0-3]\d\.(0[1-9]|1[0-2])", cell) for cell in cells):
-            raise InputError(f"Dates such as {quoted(cells[0])} seem to have no year. Add it, in four digits.")
+        if names_date(column.name) and all(
+            re.fullmatch(r"[0-3]\d\.(0[1-9]|1[0-2])", cell) for cell in cells
+        ):
+            raise InputError(
+                f"Dates such as {quoted(cells[0])} seem to have no year. Add it, in four digits."
+            )
         return Times(from_numbers(numbers, column.name, notes), rows)
     cells = list(column.cells)
     if all(map(_DURATION.fullmatch, cells)):
@@ -68,7 +76,9 @@ def _with_years_carried(cells: list[str]) -> list[str]:
     for cell in cells:
         if found := re.search(r"\d{4}", cell):
             year = found[0]
-        dates.append(f"{year} {cell}" if year and is_date_part(cell) and not is_clock(cell) else cell)
+        dates.append(
+            f"{year} {cell}" if year and is_date_part(cell) and not is_clock(cell) else cell
+        )
     return dates
 
 
@@ -84,18 +94,29 @@ def _joined(columns: list[Column], notes: Notes) -> list[str]:
     else:
         is_quarter = part is None and set(second) == set("1234") and len(set(first)) > 1
         unit = "Q" if is_quarter else {"quarter": "Q", "week": "W"}.get(part or "", "")
-        days, clock = in_years(first, [unit + cell if cell.isdecimal() else cell for cell in second]), rest[1:]
+        days, clock = (
+            in_years(first, [unit + cell if cell.isdecimal() else cell for cell in second]),
+            rest[1:],
+        )
         if rest:
             days = [f"{month}-{day:0>2}" for month, day in zip(days, rest[0], strict=True)]
     if not clock:
         return days
-    return [f"{day.removesuffix('T00:00:00')} {time}" for day, time in zip(days, _clocks(*clock), strict=True)]
+    return [
+        f"{day.removesuffix('T00:00:00')} {time}"
+        for day, time in zip(days, _clocks(*clock), strict=True)
+    ]
 
 
 def _clocks(hours: list[str], *finer: list[str]) -> list[str]:
-    """Times of day from columns of hours, minutes and seconds, or from one column such as 9, 930 or 09.30.00."""
+    """Times of day from columns of hours, minutes and seconds, or from one column such as 9, 930 or
+    09.30.00.
+    """
     if finer:
-        return [":".join(field.zfill(2) for field in fields) for fields in zip(hours, *finer, strict=True)]
+        return [
+            ":".join(field.zfill(2) for field in fields)
+            for fields in zip(hours, *finer, strict=True)
+        ]
     if all(map(str.isdecimal, hours)):
         width = max(map(len, hours))
         if width <= 2:

@@ -14,27 +14,44 @@ from bmem.io.cells.vocabulary import names_date, names_time, time_part
 from bmem.io.timeindex.labels import packed_dates
 
 _COUNTERS = set("index id no nr n i row rownames obs record unnamed step column".split())
-_LIKE_A_DATE = re.compile(r"(?<!\d)(19|20)\d\d([-/.]?\d\d){2}(?!\d)|\d[-/.]\d\d?[-/.](19|20)\d\d|\d:\d\d")
+_LIKE_A_DATE = re.compile(
+    r"(?<!\d)(19|20)\d\d([-/.]?\d\d){2}(?!\d)|\d[-/.]\d\d?[-/.](19|20)\d\d|\d:\d\d"
+)
 
 
-def find_time_columns(table: Table, time: str | Sequence[str] | None, others: Sequence[Column]) -> list[Column]:
-    """The columns that together give the time, largest unit first; none if the rows are just consecutive."""
+def find_time_columns(
+    table: Table, time: str | Sequence[str] | None, others: Sequence[Column]
+) -> list[Column]:
+    """The columns that together give the time, largest unit first; none if the rows are just
+    consecutive.
+    """
     if time is not None:
-        is_none = str(time).lower() == "none" and time not in [column.name for column in table.columns]
+        is_none = str(time).lower() == "none" and time not in [
+            column.name for column in table.columns
+        ]
         return [] if is_none else find_columns(table.columns, time, "time")
     columns = [column for column in table.columns if column not in others]
     dated = [column for column in columns if holds_dates(column)]
     if dated:
         # A date that never changes, such as that of the export, is not the time.
         best = max(dated, key=lambda c: (len(set(c.cells[:2000])) > 1, names_time(c.name)))
-        if time_part(best.name) == "year" and (found := _split_date(columns)):  # 2019/20 beside months
+        if time_part(best.name) == "year" and (
+            found := _split_date(columns)
+        ):  # 2019/20 beside months
             return found
-        if len(set(best.cells)) > 1 or len(best.cells) == 1 or _clock(best, columns) or not _numeric_time(columns):
+        if (
+            len(set(best.cells)) > 1
+            or len(best.cells) == 1
+            or _clock(best, columns)
+            or not _numeric_time(columns)
+        ):
             return [best, *_clock(best, columns)]
     if found := _split_date(columns):
         return found
     if found := _numeric_time(columns):
-        return found + (_clock(found[0], columns) if _mostly(found[0], re.compile(r"\d{8}").fullmatch) else [])
+        return found + (
+            _clock(found[0], columns) if _mostly(found[0], re.compile(r"\d{8}").fullmatch) else []
+        )
     # Times in an unknown spelling must be reported, or the rows would pass for consecutive.
     texts = [column for column in columns if not holds_numbers(column)]
     likely = [c for c in texts if names_time(c.name) or _mostly(c, is_date_part, 0.5)]
@@ -47,10 +64,13 @@ def note_unused_times(columns: Sequence[Column], notes: Notes) -> None:
         return
     for column in columns:
         numbers = plain_numbers(column)
-        is_coded = numbers is not None and (_are_years(numbers) or _unix_seconds(numbers) is not None)
+        is_coded = numbers is not None and (
+            _are_years(numbers) or _unix_seconds(numbers) is not None
+        )
         if (_plainly_names_time(column) or is_coded) and len(set(column.cells)) > 1:
             notes.doubts.append(
-                f"The rows were taken as consecutive, though {quoted(column.name)} may hold their times. If it does, "
+                f"The rows were taken as consecutive, though {quoted(column.name)} may hold their "
+                "times. If it does, "
                 f'pass time={quoted(column.name)} (--time); if not, pass time="none".'
             )
             return
@@ -69,7 +89,9 @@ def restates_time(column: Column, times: Times) -> bool:
     if part is not None and part != "week" and (numbers == getattr(times.index, part)).all():
         return True
     decimal_year = times.index.year + times.index.day_of_year / 366
-    return bool(np.abs(numbers - decimal_year).max() < 0.15) or (part == "week" and numbers.max() <= 53)
+    return bool(np.abs(numbers - decimal_year).max() < 0.15) or (
+        part == "week" and numbers.max() <= 53
+    )
 
 
 def _mostly(column: Column, test: Callable[[str], object], share: float = 0.7) -> bool:
@@ -96,7 +118,10 @@ def _clock(dates: Column, columns: list[Column]) -> list[Column]:
         return clocks[:1]
     digits = re.compile(r"[0-2]?\d(\.?[0-5]\d){0,2}").fullmatch
     named = [c for c in others if names_time(c.name) and len(c.name) > 1 and not time_part(c.name)]
-    return _named_parts(others, ("hour", "minute", "second")) or [c for c in named if _mostly(c, digits)][:1]
+    return (
+        _named_parts(others, ("hour", "minute", "second"))
+        or [c for c in named if _mostly(c, digits)][:1]
+    )
 
 
 def _named_parts(columns: list[Column], parts: Sequence[str]) -> list[Column]:
@@ -131,7 +156,9 @@ def filled_down(column: Column) -> list[str]:
 
 def _holds_years(column: Column) -> bool:
     if not holds_numbers(column):
-        return time_part(column.name) == "year" and _mostly(column, re.compile(r"\d{4}[-/–]\d+").fullmatch)
+        return time_part(column.name) == "year" and _mostly(
+            column, re.compile(r"\d{4}[-/–]\d+").fullmatch
+        )
     years = pd.to_numeric(pd.Series(filled_down(column)), errors="coerce").clip(0, 9999)
     plausible = (years.between(1000, 2299) & (years % 1 == 0)).mean() > 0.9
     is_named = time_part(column.name) == "year"
@@ -147,8 +174,13 @@ def _are_years(numbers: np.ndarray) -> bool:
 
 
 def _unix_seconds(numbers: np.ndarray) -> np.ndarray | None:
-    """The numbers in seconds, if they could be seconds or milliseconds from 1970 to the years 1995 to 2040."""
-    return next((numbers / n for n in (1, 1000) if 8e8 * n <= numbers.min() and numbers.max() <= 2.2e9 * n), None)
+    """The numbers in seconds, if they could be seconds or milliseconds from 1970 to the years 1995
+    to 2040.
+    """
+    return next(
+        (numbers / n for n in (1, 1000) if 8e8 * n <= numbers.min() and numbers.max() <= 2.2e9 * n),
+        None,
+    )
 
 
 def _is_axis(column: Column) -> bool:
@@ -168,7 +200,9 @@ def _is_axis(column: Column) -> bool:
     # Measurements in whole units are evenly spaced too, but not all equally frequent.
     steps = np.diff(distinct)
     is_grid = np.mean(steps == steps.min()) >= 0.9 and np.mean(counts == counts.max()) >= 0.8
-    return bool(is_grid and (len(distinct) >= 8 if is_named else len(numbers) >= 8 and _are_years(distinct)))
+    return bool(
+        is_grid and (len(distinct) >= 8 if is_named else len(numbers) >= 8 and _are_years(distinct))
+    )
 
 
 def _cycles(column: Column, largest: int) -> bool:
@@ -189,14 +223,18 @@ def _split_date(columns: list[Column]) -> list[Column]:
     within = next((parts[part] for part in ("month", "quarter", "week") if part in parts), None)
     if "month" not in parts and "day_of_year" in parts:
         return [year, *_named_parts(columns, ("day_of_year", "hour", "minute", "second"))]
-    within = within or next((c for c in columns if _mostly(c, is_date_part) and not _mostly(c, is_clock)), None)
+    within = within or next(
+        (c for c in columns if _mostly(c, is_date_part) and not _mostly(c, is_clock)), None
+    )
     if within is None and len(set(year.cells)) < len(year.cells) and after:
         is_one_month = len(after) > 2 and len(set(after[0].cells)) == 1 and _cycles(after[1], 31)
         within = after[0] if is_one_month or _cycles(after[0], 12) else None
     if within is None:
         return []
     found = [year, within, *_named_parts(columns, ("day", "hour", "minute", "second"))]
-    if len(found) == 2 and len(set(zip(year.cells, within.cells, strict=True))) < 0.5 * len(year.cells):
+    if len(found) == 2 and len(set(zip(year.cells, within.cells, strict=True))) < 0.5 * len(
+        year.cells
+    ):
         found += [c for c in columns[:3] if c not in found and _cycles(c, 31)][:1]
     if len(found) == 3:
         found += [column for column in columns if _mostly(column, is_clock)][:1]
@@ -229,4 +267,6 @@ def _advances(column: Column, evenly: bool) -> bool:
         steps = steps[steps != 0]
         return len(steps) > 0 and max((steps > 0).mean(), (steps < 0).mean()) >= 0.8
     usual = steps.median()
-    return len(steps) > 0 and usual != 0 and ((steps - usual).abs() <= 0.1 * abs(usual)).mean() >= 0.7
+    return (
+        len(steps) > 0 and usual != 0 and ((steps - usual).abs() <= 0.1 * abs(usual)).mean() >= 0.7
+    )

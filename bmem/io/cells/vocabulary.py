@@ -20,11 +20,13 @@ _PARTS = {
 _PART_OF = {word: part for part, names in _PARTS.items() for word in names.split()}
 _DATE_WORDS = set("date dates datum datetime timestamp fecha dato дата ds dt".split())
 _TIME_WORDS = _DATE_WORDS | set(
-    "time t zeit zeitraum zeitpunkt temps tiempo tempo tijd tid period periode periodo perioden epoch "
+    "time t zeit zeitraum zeitpunkt temps tiempo tempo tijd tid period periode periodo perioden "
+    "epoch "
     "data ts yearmonth yyyymm yyyymmdd uhrzeit hhmm".split()
 )
 _QUALIFIERS = set(
-    "observation obs ref reference calendar fiscal start end ending of utc gmt local unix decimal stamp "
+    "observation obs ref reference calendar fiscal start end ending of utc gmt local unix "
+    "decimal stamp "
     "s ms sec seconds min h index step mess".split()
 )
 
@@ -74,12 +76,20 @@ def _months(languages: tuple[str, ...]) -> dict[str, int]:
                     word = words(name.lower())[-1]
                     for form in (word, word[:3]) if language in ("fr", "nl", "ru") else (word,):
                         meanings.setdefault(form, set()).add(number)
-    return {word: min(numbers) for word, numbers in meanings.items() if len(numbers) == 1 and len(word) > 2}
+    return {
+        word: min(numbers)
+        for word, numbers in meanings.items()
+        if len(numbers) == 1 and len(word) > 2
+    }
 
 
 @cache
 def _weekdays() -> set[str]:
     from babel.dates import get_day_names
 
-    names = (get_day_names(w, locale=code).values() for code in _LANGUAGES for w in ("wide", "abbreviated"))
+    names = (
+        get_day_names(w, locale=code).values()
+        for code in _LANGUAGES
+        for w in ("wide", "abbreviated")
+    )
     return {word for group in names for name in group for word in words(folded(name))}

@@ -39,8 +39,8 @@ def parse_frequency(frequency: str | None) -> str | None:
         offset = None
     if not isinstance(offset, offsets.Tick | offsets.Day) or offset.n < 1:
         raise InputError(
-            f"{quoted(frequency)} is not a frequency. Pass Y, Q, M, W, D, B (business days) or a step "
-            "such as h or 15min as frequency= (--frequency)."
+            f"{quoted(frequency)} is not a frequency. Pass Y, Q, M, W, D, B (business days) or a "
+            "step such as h or 15min as frequency= (--frequency)."
         )
     return offset.freqstr
 
@@ -74,11 +74,13 @@ def combine(frame: pd.DataFrame, duplicates: str | None, hint: str, notes: Notes
     if duplicates is None:
         times = frame.index.get_level_values(0)[repeated]
         if isinstance(times, pd.DatetimeIndex) and times.tz is None and _when_clocks_go_back(times):
-            hint += "The clocks seem to have gone back: name their zone with timezone= (--timezone). "
+            hint += (
+                "The clocks seem to have gone back: name their zone with timezone= (--timezone). "
+            )
         raise InputError(
             f"The file has duplicate times: {iso_time(times[0])} occurs "
-            f"more than once ({repeated.sum()} of {len(frame)} rows repeat a time). {hint}To combine them, "
-            f"pass duplicates= (--duplicates) as one of {', '.join(DUPLICATES)}."
+            f"more than once ({repeated.sum()} of {len(frame)} rows repeat a time). {hint}To "
+            f"combine them, pass duplicates= (--duplicates) as one of {', '.join(DUPLICATES)}."
         )
     notes.choices.append(f"rows that share a time combined by their {duplicates}")
     groups = frame.groupby(level=list(range(frame.index.nlevels)), sort=False)
@@ -86,7 +88,11 @@ def combine(frame: pd.DataFrame, duplicates: str | None, hint: str, notes: Notes
 
 
 def _when_clocks_go_back(times: pd.DatetimeIndex) -> bool:
-    return bool((times.hour.isin((1, 2, 3)) & (times.day_of_week == 6) & times.month.isin((4, 10, 11))).all())
+    return bool(
+        (
+            times.hour.isin((1, 2, 3)) & (times.day_of_week == 6) & times.month.isin((4, 10, 11))
+        ).all()
+    )
 
 
 def arrange(frame: pd.DataFrame, frequency: str | None, notes: Notes) -> pd.DataFrame:
@@ -101,9 +107,9 @@ def arrange(frame: pd.DataFrame, frequency: str | None, notes: Notes) -> pd.Data
     if len(gridded) > 2 * len(frame):
         before = int(np.diff(getattr(frame.index, "asi8", frame.index)).argmax())
         notes.doubts.append(
-            f"The file has rows for only {len(frame):,} of {len(gridded):,} times, and none between "
-            f"{iso_time(frame.index[before])} and {iso_time(frame.index[before + 1])}. Check for a mistyped "
-            "time, or pass a coarser frequency= (--frequency)."
+            f"The file has rows for only {len(frame):,} of {len(gridded):,} times, and none "
+            f"between {iso_time(frame.index[before])} and {iso_time(frame.index[before + 1])}. "
+            "Check for a mistyped time, or pass a coarser frequency= (--frequency)."
         )
     return gridded
 
@@ -129,18 +135,26 @@ def _note_order(index: pd.Index, notes: Notes) -> None:
 def _on_grid(frame: pd.DataFrame, frequency: str | None, notes: Notes) -> pd.DataFrame:
     if frequency == "Y":
         check_length(int(frame.index[-1]) - int(frame.index[0]) + 1)
-        return frame.reindex(pd.RangeIndex(frame.index[0], frame.index[-1] + 1, name=frame.index.name))
+        return frame.reindex(
+            pd.RangeIndex(frame.index[0], frame.index[-1] + 1, name=frame.index.name)
+        )
     if frequency is not None:
         offset = to_offset(_STARTS.get(frequency, frequency))
-        grid = calendars.lay_out(frame.index[0], calendars.Rule(offset, False), last=frame.index[-1])
+        grid = calendars.lay_out(
+            frame.index[0], calendars.Rule(offset, False), last=frame.index[-1]
+        )
         check_cells(len(grid), frame.shape[1])
         return frame.reindex(grid.rename(frame.index.name))
     try:
         frame, notice = put_on_grid(frame)
     except IrregularTimesError as error:
-        step = 'a step, such as frequency="D" with duplicates="mean" (--frequency D --duplicates mean), or '
+        step = (
+            'a step, such as frequency="D" with duplicates="mean" (--frequency D '
+            "--duplicates mean), or "
+        )
         raise InputError(
-            f'{error.cause} Pass {step if isinstance(frame.index, pd.DatetimeIndex) else ""}time="none" '
+            f"{error.cause} Pass "
+            f'{step if isinstance(frame.index, pd.DatetimeIndex) else ""}time="none" '
             "(--time none) to take the rows as consecutive."
         ) from None
     if notice:

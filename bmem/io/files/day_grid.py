@@ -15,10 +15,20 @@ _DAY = 86400
 _WORKBOOK_MIDNIGHT = ("1 day, 0:00:00", "1900-01-01")  # 24:00, as a duration and as a date
 
 
-def stack_clocks(table: Table, days: Times, ids: list[Column], notes: Notes) -> tuple[Table, Times] | None:
+def stack_clocks(
+    table: Table, days: Times, ids: list[Column], notes: Notes
+) -> tuple[Table, Times] | None:
     """The grid as one column of values and their times; None for any other table."""
-    clocks = {column: seconds for column in table.columns if (seconds := _seconds(column.name)) is not None}
-    if len(clocks) < 3 or not isinstance(days.index, pd.DatetimeIndex) or not days.index.is_normalized:
+    clocks = {
+        column: seconds
+        for column in table.columns
+        if (seconds := _seconds(column.name)) is not None
+    }
+    if (
+        len(clocks) < 3
+        or not isinstance(days.index, pd.DatetimeIndex)
+        or not days.index.is_normalized
+    ):
         return None
     steps = np.diff(list(clocks.values())) % _DAY  # a day of readings may run past midnight
     if np.ptp(steps) > 0 or steps.sum() >= _DAY:
@@ -36,11 +46,20 @@ def stack_clocks(table: Table, days: Times, ids: list[Column], notes: Notes) -> 
     kept = (cells != "") | (cells == "").all()
     day, clock, rows = day[kept], clock[kept], days.rows[day[kept]]
     # Other numbers are daily totals, unless they tell the rows of one day apart.
-    totals = [c for c in table.columns if days.index.is_unique and c not in ids and holds_numbers(c)]
+    totals = [
+        c for c in table.columns if days.index.is_unique and c not in ids and holds_numbers(c)
+    ]
     labels = [c for c in table.columns if c not in clocks and c not in totals]
-    columns = [Column(label.name, np.array(_texts(label), object)[rows].tolist()) for label in labels]
+    columns = [
+        Column(label.name, np.array(_texts(label), object)[rows].tolist()) for label in labels
+    ]
     columns.append(Column("value", cells[kept].tolist()))
-    stacked = replace(table, columns=columns, positions=[table.positions[row] for row in rows], series_word="column")
+    stacked = replace(
+        table,
+        columns=columns,
+        positions=[table.positions[row] for row in rows],
+        series_word="column",
+    )
     index = days.index.tz_localize(None)[day] + pd.to_timedelta(offsets[clock], "s")
     return stacked, Times(index, np.arange(len(rows)))
 
@@ -56,4 +75,7 @@ def _seconds(name: str) -> int | None:
 def _texts(column: Column) -> list[str]:
     if isinstance(column.cells, list):
         return column.cells
-    return ["" if pd.isna(cell) else f"{cell:.17e}" if isinstance(cell, float) else str(cell) for cell in column.cells]
+    return [
+        "" if pd.isna(cell) else f"{cell:.17e}" if isinstance(cell, float) else str(cell)
+        for cell in column.cells
+    ]

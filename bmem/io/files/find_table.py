@@ -13,7 +13,9 @@ from bmem.io.cells.vocabulary import names_time
 from bmem.io.files.headers import aligned_header, pick_header, unique_names
 from bmem.io.files.wide import turn_across
 
-_SUMMARY = re.compile(r"(grand |sub)?total\w*|sum(me|a)?|(ins)?gesamt|average|mean|mittelwert|moyenne")
+_SUMMARY = re.compile(
+    r"(grand |sub)?total\w*|sum(me|a)?|(ins)?gesamt|average|mean|mittelwert|moyenne"
+)
 
 
 class NoNumbersError(InputError):
@@ -31,11 +33,15 @@ def _table_down(sheet: Sheet, notes: Notes) -> Table:
     rows = sheet.rows
     anchor, fits, values, width = _survey(rows)
     first, last = _body_limits(rows, anchor, fits, values)
-    if shorthand_of(_cell(rows[first], anchor)) and not any(shorthand_of(_cell(r, anchor)) for r in rows[first + 1 :]):
+    if shorthand_of(_cell(rows[first], anchor)) and not any(
+        shorthand_of(_cell(r, anchor)) for r in rows[first + 1 :]
+    ):
         first = min(first + 1, last)  # above plain numbers, 3M is a name
     if sheet.aligned:
         full = next((i for i in range(first, last + 1) if all(rows[i])), first)
-        header = aligned_header(sheet.aligned[: sheet.lines[first] - 1], sheet.aligned[sheet.lines[full] - 1])
+        header = aligned_header(
+            sheet.aligned[: sheet.lines[first] - 1], sheet.aligned[sheet.lines[full] - 1]
+        )
     else:
         header = pick_header(rows[:first], anchor, values or [anchor])
     body, lines, skipped = [], [], []
@@ -44,21 +50,39 @@ def _table_down(sheet: Sheet, notes: Notes) -> Table:
             if width == 1:  # a blank line is how a single column shows a missing value
                 body.append([""])
                 lines.append(line)
-        elif values and not fits(_cell(row, anchor)) and _is_aside(row, line, header, anchor, values):
+        elif (
+            values and not fits(_cell(row, anchor)) and _is_aside(row, line, header, anchor, values)
+        ):
             skipped.append(row)
         else:
             body.append(row)
             lines.append(line)
     width = _check_widths(sheet, body, lines, header, width)
     below = [row for row in rows[last + 1 :] if any(row)]
-    untimed = [row for row in rows[max(first - 1, 0) : first] if row is not header and not _cell(row, anchor)]
+    untimed = [
+        row
+        for row in rows[max(first - 1, 0) : first]
+        if row is not header and not _cell(row, anchor)
+    ]
     _note_left_out(untimed + skipped + below, values, notes)
     above = rows[:first]
-    if width == 1 and not header and body[0] == ["0"] and all("." in row[0] for row in body[1:] if row[0]):
-        notes.doubts.append("The first line, 0, was kept as a value. Remove it if it is the header that pandas writes.")
+    if (
+        width == 1
+        and not header
+        and body[0] == ["0"]
+        and all("." in row[0] for row in body[1:] if row[0])
+    ):
+        notes.doubts.append(
+            "The first line, 0, was kept as a value. Remove it if it is the header that pandas "
+            "writes."
+        )
     names = unique_names([_cell(header, place) for place in range(width)])
     columns = [
-        Column(name, [_cell(row, place) for row in body], [c for row in above if (c := _cell(row, place))])
+        Column(
+            name,
+            [_cell(row, place) for row in body],
+            [c for row in above if (c := _cell(row, place))],
+        )
         for place, name in enumerate(names)
     ]
     around = [" ".join(row) for row in above + skipped + below if row is not header]
@@ -67,7 +91,11 @@ def _table_down(sheet: Sheet, notes: Notes) -> Table:
 
 def _note_left_out(rows: list[list[str]], values: list[int], notes: Notes) -> None:
     """Mention rows outside the table that could have been meant as data."""
-    rows = [row for row in rows if any(row) and (not values or any(is_number(_cell(row, i)) for i in values))]
+    rows = [
+        row
+        for row in rows
+        if any(row) and (not values or any(is_number(_cell(row, i)) for i in values))
+    ]
     if rows:
         more = f" and {len(rows) - 1} more like it" if len(rows) > 1 else ""
         notes.choices.append(f"the row {quoted(' '.join(rows[0]).strip())}{more} left out")
@@ -82,7 +110,9 @@ def _is_time(cell: str) -> bool:
 
 
 def _survey(rows: list[list[str]]) -> tuple[int, Callable[[str], bool], list[int], int]:
-    """The column that marks a row as data, a test of its cells, the other numeric columns, and the width."""
+    """The column that marks a row as data, a test of its cells, the other numeric columns, and the
+    width.
+    """
     stride = max(len(rows) // 150, 1)
     sample = [row for row in rows[::stride] if any(map(is_number, row))]
     sample = sample or [row for row in rows if any(map(is_number, row))][:150]
@@ -105,20 +135,33 @@ def _survey(rows: list[list[str]]) -> tuple[int, Callable[[str], bool], list[int
     def is_value(cell: str) -> bool:
         return is_number(cell) or is_missing(cell)
 
-    numeric = [i for i in range(width) if share(is_value, i) >= 0.5 and any(is_number(r[i]) for r in sample)]
+    numeric = [
+        i
+        for i in range(width)
+        if share(is_value, i) >= 0.5 and any(is_number(r[i]) for r in sample)
+    ]
     places = [*range(min(width, 30)), *range(max(width - 3, 30), width)]
     for test, fits in ((is_date, _is_time), (is_date_part, is_date_part)):
         for place in places:
             if share(test, place) >= 0.5:
                 return place, fits, [i for i in numeric if i != place], width
     if not numeric:
-        raise InputError("No column of the file is mostly numeric. Check that it holds one table of numbers.")
+        raise InputError(
+            "No column of the file is mostly numeric. Check that it holds one table of numbers."
+        )
     timed = (i for row in rows[:60] if len(row) >= width for i in numeric if names_time(row[i]))
     anchor = next(timed, numeric[0])
-    return anchor, lambda cell: is_number(cell) or _is_time(cell), [i for i in numeric if i != anchor], width
+    return (
+        anchor,
+        lambda cell: is_number(cell) or _is_time(cell),
+        [i for i in numeric if i != anchor],
+        width,
+    )
 
 
-def _body_limits(rows: list[list[str]], anchor: int, fits: Callable[[str], bool], values: list[int]) -> tuple[int, int]:
+def _body_limits(
+    rows: list[list[str]], anchor: int, fits: Callable[[str], bool], values: list[int]
+) -> tuple[int, int]:
     def has_value(row: list[str]) -> bool:
         return any(is_number(_cell(row, place)) for place in values)
 
@@ -126,7 +169,9 @@ def _body_limits(rows: list[list[str]], anchor: int, fits: Callable[[str], bool]
         cell = _cell(row, anchor)
         if not values:
             return fits(cell) and not _SUMMARY.fullmatch(folded(row[0]).rstrip(":"))
-        return fits(cell) and (has_value(row) or all(is_missing(_cell(row, i)) for i in values) and len(row) > 1)
+        return fits(cell) and (
+            has_value(row) or all(is_missing(_cell(row, i)) for i in values) and len(row) > 1
+        )
 
     def continues(row: list[str]) -> bool:
         """A row next to the body with a faulty time or value is data too, and must be reported."""
@@ -139,9 +184,13 @@ def _body_limits(rows: list[list[str]], anchor: int, fits: Callable[[str], bool]
         is_faulty_value = fits(cell) and any(_cell(row, place) for place in values)
         return is_faulty_time or is_faulty_value
 
-    first = next((i for i, row in enumerate(rows) if is_data(row) and (has_value(row) or not values)), None)
+    first = next(
+        (i for i, row in enumerate(rows) if is_data(row) and (has_value(row) or not values)), None
+    )
     if first is None:
-        raise InputError("No row of the file has both a time and a number. Check that it holds one table.")
+        raise InputError(
+            "No row of the file has both a time and a number. Check that it holds one table."
+        )
     last = next(i for i in range(len(rows) - 1, first - 1, -1) if is_data(rows[i]))
     while first > 0 and (is_data(rows[first - 1]) or continues(rows[first - 1])):
         first -= 1
@@ -153,18 +202,23 @@ def _body_limits(rows: list[list[str]], anchor: int, fits: Callable[[str], bool]
 def _is_aside(row: list[str], line: int, header: list[str], anchor: int, values: list[int]) -> bool:
     """Whether a row inside the table, with no time, is a note, a subtotal or the header again."""
     cells = [_cell(row, place) for place in values]
-    if row == header or any(_SUMMARY.fullmatch(word) for word in folded(_cell(row, anchor)).split()):
+    if row == header or any(
+        _SUMMARY.fullmatch(word) for word in folded(_cell(row, anchor)).split()
+    ):
         return True
     if any(map(is_number, cells)) or is_missing(_cell(row, anchor)):
         return False
     if not any(map(is_missing, cells)) and len(row) == len(header):
         raise InputError(
-            f"Line {line}, {quoted(' '.join(row))}, seems to start another table. Keep one table in a file."
+            f"Line {line}, {quoted(' '.join(row))}, seems to start another table. Keep one table "
+            "in a file."
         )
     return True
 
 
-def _check_widths(sheet: Sheet, body: list[list[str]], lines: list[int], header: list[str], usual: int) -> int:
+def _check_widths(
+    sheet: Sheet, body: list[list[str]], lines: list[int], header: list[str], usual: int
+) -> int:
     """The width of the table, after refusing rows whose cells can't be matched to columns."""
     if not sheet.separator:
         return max(map(len, [header, *body]))

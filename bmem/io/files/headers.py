@@ -14,7 +14,9 @@ _UNIT = re.compile(r"[(\[].*[)\]]|%|-+|units?|°?[a-zA-Z]{1,2}(/\w+)?")
 
 
 def pick_header(above: list[list[str]], anchor: int, values: list[int]) -> list[str]:
-    """The row that names the value columns, among titles, units and export details; [] if none does."""
+    """The row that names the value columns, among titles, units and export details; [] if none
+    does.
+    """
 
     def named(row: list[str]) -> int:
         return sum(bool(row[i]) for i in values if i < len(row))
@@ -24,15 +26,24 @@ def pick_header(above: list[list[str]], anchor: int, values: list[int]) -> list[
         return []
     block = above[: max(i for i, row in enumerate(above) if any(row)) + 1]
     block = block[max((i + 1 for i, row in enumerate(block) if not any(row)), default=0) :]
-    full = [row for row in block if named(row) == most] or [row for row in above if named(row) == most][-1:]
+    full = [row for row in block if named(row) == most] or [
+        row for row in above if named(row) == most
+    ][-1:]
     # One label over every column, such as a ticker or a unit, names none of them.
     full = [row for row in full if len({row[i] for i in values if i < len(row)}) > 1] or full
-    timed = [row for row in full if anchor < len(row) and names_time(row[anchor]) and not any(map(is_date, row))]
+    timed = [
+        row
+        for row in full
+        if anchor < len(row) and names_time(row[anchor]) and not any(map(is_date, row))
+    ]
     if timed:  # a short "TS" below "TIMESTAMP" is its unit
         return ([row for row in timed if len(row[anchor]) > 2] or timed)[-1]
-    # Statistical offices put the names first, then a row for each detail: unit, source, release date.
+    # Statistical offices put the names first, then a row for each detail: unit, source, release
+    # date.
     details = [row for row in block if any(is_date(cell) or is_number(cell) for cell in row)]
-    ends_with_names = full[-1] is block[-1] and full[-1] not in details and _is_filled(full[-1], block)
+    ends_with_names = (
+        full[-1] is block[-1] and full[-1] not in details and _is_filled(full[-1], block)
+    )
     if len(full) > 2 and not ends_with_names:
         return full[0]
     is_units = all(_UNIT.fullmatch(cell) for cell in full[-1] if cell)
@@ -55,12 +66,16 @@ def aligned_header(above: list[str], full_row: str) -> list[str]:
     if fitting:
         return next((names for names in fitting if names_time(names[0])), fitting[-1])
     if lines and len(names := CELL.findall(lines[-1])) == len(spans) - 1 > 0:
-        if lines[-1].startswith(('"', " " * spans[0][1])):  # R and pandas leave the row names unnamed
+        if lines[-1].startswith(
+            ('"', " " * spans[0][1])
+        ):  # R and pandas leave the row names unnamed
             return ["", *(name.strip('"') for name in names)]
     header = [""] * len(spans)
     for line in lines:
         phrases = list(re.finditer(r"\S+( \S+)*", line))
-        overlaps = [[min(end, p.end()) - max(start, p.start()) for start, end in spans] for p in phrases]
+        overlaps = [
+            [min(end, p.end()) - max(start, p.start()) for start, end in spans] for p in phrases
+        ]
         places = [overlap.index(max(overlap)) for overlap in overlaps]
         if len(places) > 1 and len(set(places)) == len(places):
             for place, phrase in zip(places, phrases, strict=True):

@@ -13,16 +13,22 @@ from bmem.io.cells.table import Column, Notes, listed, words
 
 def row_labels(columns: Sequence[Column], rows: np.ndarray) -> pd.Series:
     """The name of each row's series."""
-    return pd.Series([" / ".join(str(column.cells[row]) or "(blank)" for column in columns) for row in rows])
+    return pd.Series(
+        [" / ".join(str(column.cells[row]) or "(blank)" for column in columns) for row in rows]
+    )
 
 
 def note_twins(names: Iterable[str], notes: Notes) -> None:
-    """Point out names that differ only in case, accents or punctuation, which splits a series in two."""
+    """Point out names that differ only in case, accents or punctuation, which splits a series in
+    two.
+    """
     spellings = defaultdict(list)
     for name in names:
         spellings[tuple(words(name.casefold()))].append(name)
     if twins := next((alike for key, alike in spellings.items() if key and len(alike) > 1), None):
-        notes.doubts.append(f"{listed(twins)} were read as separate series. If they are one, spell them alike.")
+        notes.doubts.append(
+            f"{listed(twins)} were read as separate series. If they are one, spell them alike."
+        )
 
 
 def naming_columns(columns: Sequence[Column], times: Times) -> list[Column]:
@@ -38,7 +44,9 @@ def naming_columns(columns: Sequence[Column], times: Times) -> list[Column]:
     # A few repeats may stay, from a clock change or a doubled row; they are reported later.
     while left > 0.05 * repeats:
         tried = {column: pd.factorize(keys * len(keys) + own)[0] for column, own in codes.items()}
-        best = max(tried, key=lambda column: (tried[column].max(), -codes[column].max()), default=None)
+        best = max(
+            tried, key=lambda column: (tried[column].max(), -codes[column].max()), default=None
+        )
         if best is None or tried[best].max() == keys.max():
             return []
         found.append(best)

@@ -13,11 +13,31 @@ from bmem.errors import DataWarning, InputError
 from bmem.io.cells.date_column import Times
 from bmem.io.cells.number_column import NumberReader
 from bmem.io.cells.numerals import holds_numbers
-from bmem.io.cells.table import Column, Notes, Table, find_column, find_columns, folded, listed, quoted
+from bmem.io.cells.table import (
+    Column,
+    Notes,
+    Table,
+    find_column,
+    find_columns,
+    folded,
+    listed,
+    quoted,
+)
 from bmem.io.cells.time_cells import read_times
-from bmem.io.cells.time_column import find_time_columns, holds_dates, note_unused_times, restates_time
+from bmem.io.cells.time_column import (
+    find_time_columns,
+    holds_dates,
+    note_unused_times,
+    restates_time,
+)
 from bmem.io.files import arranging
-from bmem.io.files.choosing import choose_column, evident_columns, is_row_labels, note_unread, several_series
+from bmem.io.files.choosing import (
+    choose_column,
+    evident_columns,
+    is_row_labels,
+    note_unread,
+    several_series,
+)
 from bmem.io.files.day_grid import stack_clocks
 from bmem.io.files.find_table import find_table
 from bmem.io.files.formats.json_records import is_json, read_json
@@ -52,23 +72,26 @@ def read_series(
 ) -> pd.Series:
     """Read one series from CSV or other text, JSON, a workbook or Parquet, on a regular time index.
 
-    `attrs["reading"]` of the result says what was read. An ambiguous file raises an `InputError` that
-    names the option that settles it.
+    `attrs["reading"]` of the result says what was read. An ambiguous file raises an `InputError`
+    that names the option that settles it.
 
     Args:
         path: A file name, "-" for standard input, or an open file.
-        column: The column to read; where times run across, any label of a row; in a long table, a series' name.
-        time: The time column, or several such as "year,month"; "none" takes the rows as consecutive.
+        column: The column to read; where times run across, any label of a row; in a long table, a
+            series' name.
+        time: The time column, or several such as "year,month"; "none" takes the rows as
+            consecutive.
         by: In a long table, the column that names the series, or several such as "country,item".
         dayfirst: Whether 01/02/2020 is the first of February.
         decimal: The decimal mark, "." or ",".
         missing: Further markers of a missing value, such as -9999.
-        frequency: Y, Q, M, W, D, B or a step such as "15min". It picks among a file's frequencies, or
-            moves each time to the start of its period.
-        timezone: A zone such as "Europe/Berlin". Times without a UTC offset are read as its local clock, and
-            others are converted to it.
+        frequency: Y, Q, M, W, D, B or a step such as "15min". It picks among a file's frequencies,
+            or moves each time to the start of its period.
+        timezone: A zone such as "Europe/Berlin". Times without a UTC offset are read as its local
+            clock, and others are converted to it.
         duplicates: How to combine rows with one time: "mean", "median", "sum", "first" or "last".
-        sheet: A workbook's sheet, by name or by number from 1; in JSON, the keys that lead to a list.
+        sheet: A workbook's sheet, by name or by number from 1; in JSON, the keys that lead to a
+            list.
         encoding: The encoding of a text file.
 
     Returns:
@@ -78,7 +101,9 @@ def read_series(
         >>> bmem.read_series(bmem.datasets.path("seatbelts"), column="drivers").size
         192
     """
-    options = Options(time, by, dayfirst, decimal, missing, frequency, timezone, duplicates, sheet, encoding)
+    options = Options(
+        time, by, dayfirst, decimal, missing, frequency, timezone, duplicates, sheet, encoding
+    )
     reader = Reader(path, options, [] if column is None else [column])
     frame = reader.one_of_long(column) if reader.ids else reader.wide([reader.one_column(column)])
     series = arranging.arrange(frame, options.frequency, reader.notes).iloc[:, 0]
@@ -125,7 +150,9 @@ def read_table(
         >>> bmem.read_table(bmem.datasets.path("seatbelts"), column=["front", "rear"]).shape
         (192, 2)
     """
-    options = Options(time, by, dayfirst, decimal, missing, frequency, timezone, duplicates, sheet, encoding)
+    options = Options(
+        time, by, dayfirst, decimal, missing, frequency, timezone, duplicates, sheet, encoding
+    )
     names = [] if column is None else [column] if isinstance(column, str | int) else list(column)
     reader = Reader(path, options, names)
     columns = [reader.one_column(name) for name in names]
@@ -152,10 +179,16 @@ class Options:
     encoding: str | None
 
     def __post_init__(self) -> None:
-        allowed = {"dayfirst": (True, False), "decimal": (".", ","), "duplicates": arranging.DUPLICATES}
+        allowed = {
+            "dayfirst": (True, False),
+            "decimal": (".", ","),
+            "duplicates": arranging.DUPLICATES,
+        }
         for name, choices in allowed.items():
             if (value := getattr(self, name)) is not None and value not in choices:
-                raise InputError(f"{name}= (--{name}) must be one of {choices}, not {quoted(value)}.")
+                raise InputError(
+                    f"{name}= (--{name}) must be one of {choices}, not {quoted(value)}."
+                )
         self.frequency = arranging.parse_frequency(self.frequency)
 
     def markers(self) -> list[str]:
@@ -176,17 +209,32 @@ class Reader:
         self.is_timed = bool(timed)
         self.counts_rows = isinstance(times.index, pd.RangeIndex)
         name = timed[0].name if len(timed) == 1 and timed[0].is_named else "time" if timed else None
-        self.table, self.others = table, [column for column in table.columns if column in ids or column not in timed]
+        self.table, self.others = (
+            table,
+            [column for column in table.columns if column in ids or column not in timed],
+        )
         if options.time is None and self.counts_rows:
             note_unused_times([column for column in self.others if column not in ids], self.notes)
-        picks_a_column = any(folded(str(one)) == folded(column.name) for one in wanted for column in self.others)
-        if not picks_a_column and (grid := stack_clocks(replace(table, columns=self.others), times, ids, self.notes)):
+        picks_a_column = any(
+            folded(str(one)) == folded(column.name) for one in wanted for column in self.others
+        )
+        if not picks_a_column and (
+            grid := stack_clocks(replace(table, columns=self.others), times, ids, self.notes)
+        ):
             self.table, times = grid
             self.others = self.table.columns
         self.numbers = NumberReader(self.table, options.decimal, options.markers(), self.notes)
         self.ids = [column for column in self.others if column.name in [one.name for one in ids]]
-        if options.by is None and options.duplicates is None and times.index.duplicated(keep=False).mean() > 0.5:
-            texts = [c for c in self.others if not holds_numbers(c, self.numbers.markers) and not holds_dates(c)]
+        if (
+            options.by is None
+            and options.duplicates is None
+            and times.index.duplicated(keep=False).mean() > 0.5
+        ):
+            texts = [
+                c
+                for c in self.others
+                if not holds_numbers(c, self.numbers.markers) and not holds_dates(c)
+            ]
             self.ids = naming_columns(texts, times)
         self.others = [column for column in self.others if column not in self.ids]
         index, rows = times
@@ -213,14 +261,18 @@ class Reader:
             if self.others and (example := self.others[-1].cells[len(self.table.positions) // 2]):
                 found += f", only cells such as {quoted(example)}"
             raise InputError(
-                f"The file has times but no numeric values{found}. Check the export, or name the columns "
-                'with column= (--column) and time= (--time); time="none" means that there is no time column.'
+                f"The file has times but no numeric values{found}. Check the export, or name the "
+                "columns "
+                'with column= (--column) and time= (--time); time="none" means '
+                "that there is no time column."
             )
         if self.table.runs_across:
             return self.others if keep_empty else columns
         note_unread(self.others, columns, self.notes)
         if self.is_timed and is_row_labels(self.table.columns):
-            columns = [column for column in columns if column is not self.table.columns[0]] or columns
+            columns = [
+                column for column in columns if column is not self.table.columns[0]
+            ] or columns
         return [column for column in columns if not restates_time(column, self.times)] or columns
 
     def one_column(self, name: str | None) -> Column:
@@ -228,7 +280,9 @@ class Reader:
             return choose_column(self.numeric_columns(), self.table.series_word, self.notes)
         column = find_column(self.others, name, "column", self.table.series_word)
         if isinstance(column.cells, pd.Index) and column.cells.dtype.kind not in "iuf":
-            raise InputError(f"{quoted(column.name)} holds times. Name a numeric column with column= (--column).")
+            raise InputError(
+                f"{quoted(column.name)} holds times. Name a numeric column with column= (--column)."
+            )
         return column
 
     def wide(self, columns: list[Column]) -> pd.DataFrame:
@@ -243,7 +297,11 @@ class Reader:
         times = frame.index if self.is_timed else pd.Index(labels.groupby(labels).cumcount())
         frame.index = pd.MultiIndex.from_arrays([times, labels])
         by = quoted(_joined(self.ids))
-        hint = "" if self.options.by else f"Pass by={by} (--by) with any other option, to keep the series apart. "
+        hint = (
+            ""
+            if self.options.by
+            else f"Pass by={by} (--by) with any other option, to keep the series apart. "
+        )
         frame = arranging.combine(frame, self.options.duplicates, hint, self.notes)
         note_twins(labels.unique(), self.notes)
         check_cells(times.nunique(), labels.nunique() * len(columns))
@@ -285,11 +343,16 @@ def _load(path: Source, options: Options, notes: Notes) -> Table:
 def report(data: pd.Series | pd.DataFrame, what: str, notes: Notes) -> None:
     values = int(data.notna().to_numpy().sum())
     gaps = data.size - values
-    counts = f"{values:,} value{'s' * (values != 1)}, {f'{gaps:,}' if gaps else 'no'} gap{'s' * (gaps != 1)}"
+    counts = (
+        f"{values:,} value{'s' * (values != 1)}, {f'{gaps:,}' if gaps else 'no'} "
+        f"gap{'s' * (gaps != 1)}"
+    )
     choices = "".join(f"; {choice}" for choice in dict.fromkeys(notes.choices))
     data.attrs["reading"] = f"Read {what}: {describe_index(data.index)}, {counts}{choices}."
     doubts = list(dict.fromkeys(notes.doubts))
     if len(doubts) > 5:
-        doubts[4:] = [f"There are {len(doubts) - 4} more notices; read a series alone to see its own."]
+        doubts[4:] = [
+            f"There are {len(doubts) - 4} more notices; read a series alone to see its own."
+        ]
     for doubt in doubts:
         warnings.warn(doubt, DataWarning, stacklevel=3)

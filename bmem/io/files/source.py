@@ -26,8 +26,12 @@ _MARKS = [
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
-_IN_A_WORD = re.compile(r"(?<=[a-zA-Z])[^\x00-\x7f]+(?=[a-z])|(?<=\bz)[^\x00-\x7f]")  # or ending the currency zł
-_CODE_PAGES = "cp1252 cp1250 cp1251 cp1253 cp1254 cp1257 mac_roman cp850 cp932 gb18030 big5 cp949".split()
+_IN_A_WORD = re.compile(
+    r"(?<=[a-zA-Z])[^\x00-\x7f]+(?=[a-z])|(?<=\bz)[^\x00-\x7f]"
+)  # or ending the currency zł
+_CODE_PAGES = (
+    "cp1252 cp1250 cp1251 cp1253 cp1254 cp1257 mac_roman cp850 cp932 gb18030 big5 cp949".split()
+)
 
 
 def read_content(source: Source) -> bytes | str:
@@ -35,21 +39,39 @@ def read_content(source: Source) -> bytes | str:
     try:
         content = _read(source)
     except UnicodeDecodeError as error:
-        raise InputError(f'The file object could not decode its text ({error}). Open it with "rb".') from None
+        raise InputError(
+            f'The file object could not decode its text ({error}). Open it with "rb".'
+        ) from None
     except FileNotFoundError:
-        raise InputError(f"There is no file {str(source)!r}. Check the path and the working folder.") from None
+        raise InputError(
+            f"There is no file {str(source)!r}. Check the path and the working folder."
+        ) from None
     except OSError as error:
-        raise InputError(f"{str(source)!r} can't be read: {error.strerror or error}. Check the path.") from None
+        raise InputError(
+            f"{str(source)!r} can't be read: {error.strerror or error}. Check the path."
+        ) from None
     try:
         return content if isinstance(content, str) else _unpack(content)
     except InputError:
         raise
-    except (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, ValueError) as error:
-        raise InputError(f"The file is packed and can't be opened ({error}). Download it again.") from None
+    except (
+        OSError,
+        EOFError,
+        RuntimeError,
+        zlib.error,
+        lzma.LZMAError,
+        zipfile.BadZipFile,
+        ValueError,
+    ) as error:
+        raise InputError(
+            f"The file is packed and can't be opened ({error}). Download it again."
+        ) from None
 
 
 def decode(content: bytes, encoding: str | None, notes: Notes) -> str:
-    """Bytes as text: in the given encoding, the one that they mark, UTF-8, or the likeliest code page."""
+    """Bytes as text: in the given encoding, the one that they mark, UTF-8, or the likeliest code
+    page.
+    """
     if encoding := encoding or _marked_encoding(content):
         try:
             return content.decode(encoding)
@@ -61,17 +83,21 @@ def decode(content: bytes, encoding: str | None, notes: Notes) -> str:
     head = content[:20_000]
     if head.startswith(b"\x89HDF"):
         raise InputError(
-            "The file is netCDF or HDF5, not a table. If it is a saved result, use bmem update RESULT FILE, which "
-            "forecasts with --steps, or bmem.load. Otherwise save it as CSV, xlsx or Parquet."
+            "The file is netCDF or HDF5, not a table. If it is a saved result, use bmem update "
+            "RESULT FILE, which forecasts with --steps, or bmem.load. Otherwise save it as CSV, "
+            "xlsx or Parquet."
         )
-    if len(re.findall(rb"[\x00-\x08\x0e-\x19]", head)) > 0.01 * len(head) or head.startswith(b"%PDF"):
+    if len(re.findall(rb"[\x00-\x08\x0e-\x19]", head)) > 0.01 * len(head) or head.startswith(
+        b"%PDF"
+    ):
         raise InputError("The file is binary, not a table. Save it as CSV, xlsx or Parquet.")
     try:
         return content.decode()
     except UnicodeDecodeError:
         text = content.decode(errors="replace")
         broken = text.count("\ufffd")
-        # Valid UTF-8 sequences are rare by chance, so a file with mostly those has only stray bytes.
+        # Valid UTF-8 sequences are rare by chance, so a file with mostly those has only stray
+        # bytes.
         if len(re.findall(r"[^\x00-\x7f]", text)) - broken > broken:
             notes.choices.append("stray bytes in the UTF-8 text replaced")
             return text
@@ -87,7 +113,9 @@ def _read(source: Source) -> bytes | str:
         return _read_within_limit(getattr(sys.stdin, "buffer", sys.stdin), "Standard input")
     if not isinstance(source, str | os.PathLike):
         if not hasattr(source, "read"):
-            raise InputError(f'path must be a file name, "-" or an open file, not {type(source).__name__}.')
+            raise InputError(
+                f'path must be a file name, "-" or an open file, not {type(source).__name__}.'
+            )
         return _read_within_limit(source, "The file")
     if re.match(r"(https?|ftp|s3)://", str(source)):
         raise InputError("Web addresses are not fetched. Download the file and pass its path.")
@@ -116,8 +144,12 @@ def _unpack(content: bytes) -> bytes:
     if not content.startswith(b"PK\x03\x04"):
         return content
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        limits.check_file_size(sum(entry.file_size for entry in archive.infolist()), "The unpacked file")
-        names = [name for name in archive.namelist() if not name.endswith("/") and "__MACOSX" not in name]
+        limits.check_file_size(
+            sum(entry.file_size for entry in archive.infolist()), "The unpacked file"
+        )
+        names = [
+            name for name in archive.namelist() if not name.endswith("/") and "__MACOSX" not in name
+        ]
         if "[Content_Types].xml" in names or "mimetype" in names:  # a workbook
             return content
         # Statistical offices pack a description beside the table.
@@ -143,7 +175,9 @@ def _likeliest_code_page(content: bytes) -> str:
 
     # Rows of digits say nothing about the code page and would drown the few words that do.
     text = b"\n".join([line for line in content.splitlines() if not line.isascii()][:200])
-    if re.search(rb"[\x80-\xff]{3}", text) and (best := from_bytes(text, cp_isolation=_CODE_PAGES).best()):
+    if re.search(rb"[\x80-\xff]{3}", text) and (
+        best := from_bytes(text, cp_isolation=_CODE_PAGES).best()
+    ):
         return best.encoding
 
     # A few accents are too little for statistics, but a wrong code page puts symbols inside words.

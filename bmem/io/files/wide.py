@@ -14,7 +14,9 @@ def turn_across(sheet: Sheet) -> Table | None:
     """A column for each row of a sheet that has times in its header; None for any other sheet."""
     for top, row in enumerate(sheet.rows[:60]):
         header = _times_in(row, sheet.rows[top - 1] if top else [])
-        if any(_times_in(below, row) != _times_in(below, []) for below in sheet.rows[top + 1 : top + 2]):
+        if any(
+            _times_in(below, row) != _times_in(below, []) for below in sheet.rows[top + 1 : top + 2]
+        ):
             continue  # these years belong to the months below them
         places = [place for place, cell in enumerate(header) if _is_time(cell)]
         if top and places[:1] == [0] and any(map(names_time, sheet.rows[top - 1][:1])):
@@ -25,12 +27,20 @@ def turn_across(sheet: Sheet) -> Table | None:
             return None
     else:
         return None
-    label_places = [p for p, name in enumerate(header) if p < places[0] or (p > places[-1] and name)]
+    label_places = [
+        p for p, name in enumerate(header) if p < places[0] or (p > places[-1] and name)
+    ]
     body, comments = [], [*sheet.comments, *(" ".join(row) for row in sheet.rows[:top])]
     for line, row in zip(sheet.lines[top + 1 :], sheet.rows[top + 1 :], strict=True):
-        is_long = sheet.separator is not None and any(row[len(header) :])  # a workbook's cells can't shift
-        if is_long or (sheet.separator == " " and 0 < len(row) < len(header) and is_number(row[-1])):
-            raise InputError(f"Line {line} has {len(row)} cells and the header {len(header)}. Correct it.")
+        is_long = sheet.separator is not None and any(
+            row[len(header) :]
+        )  # a workbook's cells can't shift
+        if is_long or (
+            sheet.separator == " " and 0 < len(row) < len(header) and is_number(row[-1])
+        ):
+            raise InputError(
+                f"Line {line} has {len(row)} cells and the header {len(header)}. Correct it."
+            )
         padded = row + [""] * (len(header) - len(row))
         is_labelled = len(row) > places[0] and all(padded[place] for place in label_places)
         cells = [padded[place] for place in places]
@@ -44,18 +54,24 @@ def turn_across(sheet: Sheet) -> Table | None:
         # Eurostat joins a row's codes with commas in one cell.
         codes = [code for label in own if " " not in label for code in label.split(",")]
         columns.append(Column(name, [row[place] for place in places], [*own, *codes]))
-    return Table(columns, [place + 1 for place in places], "column", "row", comments, sheet.separator)
+    return Table(
+        columns, [place + 1 for place in places], "column", "row", comments, sheet.separator
+    )
 
 
 def _times_in(row: list[str], above: list[str]) -> list[str]:
-    """A header's cells, without the prefix of X1990, and with months and quarters joined to the years above."""
+    """A header's cells, without the prefix of X1990, and with months and quarters joined to the
+    years above.
+    """
     seasons = [place for place, cell in enumerate(row) if is_date_part(cell) and not is_clock(cell)]
     years = [cell if re.fullmatch(r"[12]\d{3}", cell) else "" for cell in above + [""] * len(row)]
     if len(seasons) < 3 or not years[seasons[0]]:
         return [re.sub(r"^(?:[FXYxy]|YR)_?(?=[12]\d{3}($|\.))", "", cell) for cell in row]
     for place in range(1, len(years)):
         years[place] = years[place] or years[place - 1]
-    return [f"{years[place]} {cell}" if place in seasons else cell for place, cell in enumerate(row)]
+    return [
+        f"{years[place]} {cell}" if place in seasons else cell for place, cell in enumerate(row)
+    ]
 
 
 def _is_time(cell: str) -> bool:
@@ -69,7 +85,11 @@ def _is_time_header(header: list[str], places: list[int], below: list[list[str]]
     rest = [cell for cell in header[places[0] : places[-1] + 1] if cell]
     if any(map(is_number, header[places[-1] + 1 :])):
         return False
-    if len(set(times)) < len(times) or len(times) < 0.7 * len(rest) or any(map(is_number, header[1 : places[0]])):
+    if (
+        len(set(times)) < len(times)
+        or len(times) < 0.7 * len(rest)
+        or any(map(is_number, header[1 : places[0]]))
+    ):
         return False
     if places[0] and (is_number(header[0]) or time_part(header[0]) == "day"):
         return False
@@ -88,5 +108,8 @@ def _row_names(labels: list[list[str]]) -> list[str]:
         if all(field) and len(set(field)) == len(field):
             return unique_names(list(field))
     varying = [field for field in fields if len(set(field)) > 1]
-    names = [" / ".join(field[row] for field in varying) or f"row {row + 1}" for row in range(len(labels))]
+    names = [
+        " / ".join(field[row] for field in varying) or f"row {row + 1}"
+        for row in range(len(labels))
+    ]
     return unique_names(names)

@@ -16,39 +16,58 @@ def parse_zone(name: str) -> ZoneInfo:
         return ZoneInfo(name)
     except (ZoneInfoNotFoundError, ValueError, TypeError, OSError):
         raise InputError(
-            f"timezone= (--timezone) must be a name such as 'Europe/Berlin' or 'UTC', not {quoted(name)}."
+            "timezone= (--timezone) must be a name such as 'Europe/Berlin' or 'UTC', not "
+            f"{quoted(name)}."
         ) from None
 
 
-def in_zone(times: pd.Index, zone: dt.tzinfo, series: pd.Series | None, notes: Notes) -> pd.DatetimeIndex:
+def in_zone(
+    times: pd.Index, zone: dt.tzinfo, series: pd.Series | None, notes: Notes
+) -> pd.DatetimeIndex:
     """Times in the file's order, converted if they have a zone and else read as its clock.
 
     `series` names the series of each row, in a long table.
     """
     if not isinstance(times, pd.DatetimeIndex):
-        raise InputError("The file has no dates or clock times to put in a time zone. Drop timezone= (--timezone).")
+        raise InputError(
+            "The file has no dates or clock times to put in a time zone. Drop timezone= "
+            "(--timezone)."
+        )
     if times.tz is not None:
         return times.tz_convert(zone)
     if (times == times.normalize()).all():
         # Some zones change their clocks at midnight; the day then begins when it can.
-        return times.tz_localize(zone, ambiguous=np.ones(len(times), bool), nonexistent="shift_forward")
-    local = times.tz_localize(zone, ambiguous=~_second_pass(times, zone, series, notes), nonexistent="NaT")
+        return times.tz_localize(
+            zone, ambiguous=np.ones(len(times), bool), nonexistent="shift_forward"
+        )
+    local = times.tz_localize(
+        zone, ambiguous=~_second_pass(times, zone, series, notes), nonexistent="NaT"
+    )
     if local.hasnans:
         raise InputError(
-            f"{iso_time(times[local.isna().argmax()])} never showed on the clocks of {zone}, which went forward "
-            "then. If the file keeps standard time all year, drop timezone= (--timezone)."
+            f"{iso_time(times[local.isna().argmax()])} never showed on the clocks of {zone}, "
+            "which went forward then. If the file keeps standard time all year, drop timezone= "
+            "(--timezone)."
         )
     return local
 
 
 def in_repeated_hour(times: pd.DatetimeIndex, zone: dt.tzinfo) -> np.ndarray:
     """Which of the times show on the zone's clocks twice."""
-    return times.tz_localize(None).tz_localize(zone, ambiguous="NaT", nonexistent="shift_forward").isna()
+    return (
+        times.tz_localize(None)
+        .tz_localize(zone, ambiguous="NaT", nonexistent="shift_forward")
+        .isna()
+    )
 
 
-def _second_pass(times: pd.DatetimeIndex, zone: dt.tzinfo, series: pd.Series | None, notes: Notes) -> np.ndarray:
+def _second_pass(
+    times: pd.DatetimeIndex, zone: dt.tzinfo, series: pd.Series | None, notes: Notes
+) -> np.ndarray:
     """The rows in a repeated hour that come after the clocks went back."""
-    rows = pd.DataFrame({"time": times, "day": times.normalize(), "series": "" if series is None else series.array})
+    rows = pd.DataFrame(
+        {"time": times, "day": times.normalize(), "series": "" if series is None else series.array}
+    )
     newest_first = times[0] > times[-1]
     rows = rows[in_repeated_hour(times, zone)].iloc[:: -1 if newest_first else 1]
     second = np.zeros(len(times), bool)
@@ -60,8 +79,9 @@ def _second_pass(times: pd.DatetimeIndex, zone: dt.tzinfo, series: pd.Series | N
             alike = night.groupby(night)
             second[night.index] = alike.cumcount() >= alike.transform("size") / 2
             notes.doubts.append(
-                f"The clocks went back on {night.iloc[0].date()}, and the file doesn't show the order of the repeated "
-                f"hour. Of two rows with one time, the {'lower' if newest_first else 'upper'} was assumed to be the "
-                "earlier. To be sure, export the times in UTC."
+                f"The clocks went back on {night.iloc[0].date()}, and the file doesn't show the "
+                "order of the repeated hour. Of two rows with one time, the "
+                f"{'lower' if newest_first else 'upper'} was assumed to be the earlier. To be "
+                "sure, export the times in UTC."
             )
     return second

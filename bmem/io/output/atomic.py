@@ -16,14 +16,22 @@ from bmem.errors import InputError
 
 @contextmanager
 def _beside(path: str | os.PathLike[str]) -> Iterator[tuple[Path, Path]]:
-    """Yields a new, empty file, and the file beside it that `path` leads to. The first is gone afterwards."""
+    """Yields a new, empty file, and the file beside it that `path` leads to.
+
+    The first is gone afterwards.
+    """
     final = Path(os.path.realpath(os.path.expanduser(path)))
     partial = final.parent / f".{uuid.uuid4().hex}.partial{final.suffix}"
     try:
         if not final.parent.is_dir():
-            raise InputError(f"The folder {str(final.parent)!r} does not exist. Create it, or choose another path.")
+            raise InputError(
+                f"The folder {str(final.parent)!r} does not exist. Create it, or choose another "
+                "path."
+            )
         if final.exists() and not final.is_file():
-            raise InputError(f"{str(final)!r} is a folder or a device, not a file. Choose another path.")
+            raise InputError(
+                f"{str(final)!r} is a folder or a device, not a file. Choose another path."
+            )
         try:
             # What replaces a private file must not be readable while it is written.
             partial.touch(0o600 if final.exists() else 0o666)
@@ -33,9 +41,12 @@ def _beside(path: str | os.PathLike[str]) -> Iterator[tuple[Path, Path]]:
     except OSError as error:
         if error.errno in (errno.ENOSPC, errno.EDQUOT):
             raise InputError(
-                f"The disk that holds {str(final.parent)!r} is full. Free some space, or choose another path."
+                f"The disk that holds {str(final.parent)!r} is full. Free some space, or choose "
+                "another path."
             ) from error
-        raise InputError(f"{str(final)!r} can't be written: {error.strerror or error}. Choose another path.") from error
+        raise InputError(
+            f"{str(final)!r} can't be written: {error.strerror or error}. Choose another path."
+        ) from error
 
 
 def check_writable(path: Path) -> None:

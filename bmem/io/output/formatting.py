@@ -33,7 +33,11 @@ def by_impact(events: pd.DataFrame) -> pd.DataFrame:
 
 def _with_iso_times(table: pd.DataFrame) -> pd.DataFrame:
     times = {
-        name: pd.Series([None if pd.isna(label) is True else iso_time(label) for label in column], table.index, object)
+        name: pd.Series(
+            [None if pd.isna(label) is True else iso_time(label) for label in column],
+            table.index,
+            object,
+        )
         for name, column in table.items()
         if name in ("time", "end")
     }
@@ -63,7 +67,10 @@ def as_text(table: pd.DataFrame) -> pd.DataFrame:
     digits, columns = _digits(table), {}
     for name, column in _with_iso_times(table).items():
         if column.dtype.kind == "f":
-            cells = [_number(value, _DECIMALS.get(name), d) for value, d in zip(column, digits, strict=True)]
+            cells = [
+                _number(value, _DECIMALS.get(name), d)
+                for value, d in zip(column, digits, strict=True)
+            ]
         else:
             texts = ("" if value is None else str(value) for value in column)
             cells = ["".join(c if c.isprintable() else " " for c in text) for text in texts]
@@ -90,5 +97,9 @@ def _defused(cell: Any) -> Any:
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
     table = _with_iso_times(table).rename(columns=_defused)
-    texts = {name: column.map(_defused) for name, column in table.items() if column.dtype.kind not in "fiub"}
+    texts = {
+        name: column.map(_defused)
+        for name, column in table.items()
+        if column.dtype.kind not in "fiub"
+    }
     table.assign(**texts).to_csv(path, index=False)

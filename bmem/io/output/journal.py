@@ -21,14 +21,19 @@ def _encode(value: Any) -> Any:
     if not isinstance(value, pd.DataFrame):
         return value
     columns = {name: encode_index(pd.Index(column)) for name, column in value.items()}
-    return {name: [cells.tolist(), cells.dtype.str, meta] for name, (cells, meta) in columns.items()}
+    return {
+        name: [cells.tolist(), cells.dtype.str, meta] for name, (cells, meta) in columns.items()
+    }
 
 
 def _decode(value: Any) -> Any:
     if not isinstance(value, dict):
         return value
     return pd.DataFrame(
-        {name: decode_index(np.array(cells, dtype), meta) for name, (cells, dtype, meta) in value.items()}
+        {
+            name: decode_index(np.array(cells, dtype), meta)
+            for name, (cells, dtype, meta) in value.items()
+        }
     )
 
 
@@ -45,12 +50,14 @@ class Journal:
             text = path.read_text(encoding="utf-8", errors="replace") if path.exists() else ""
             if not (text.startswith(_HEADER) or _HEADER.startswith(text)):
                 raise InputError(
-                    f"{str(path)!r} is not a checkpoint of this bmem, and was left alone. Choose another path."
+                    f"{str(path)!r} is not a checkpoint of this bmem, and was left alone. Choose "
+                    "another path."
                 )
             self._file = path.open("a", encoding="utf-8")
         except OSError as error:
             raise InputError(
-                f"The checkpoint {str(path)!r} can't be used: {error.strerror}. Choose another path."
+                f"The checkpoint {str(path)!r} can't be used: {error.strerror}. Choose another "
+                "path."
             ) from error
         for line in text.splitlines()[1:]:
             try:
@@ -68,13 +75,15 @@ class Journal:
         if self._file is None:
             return
         try:
-            self._file.write(json.dumps([key, {name: _encode(value) for name, value in outcome.items()}]) + "\n")
+            self._file.write(
+                json.dumps([key, {name: _encode(value) for name, value in outcome.items()}]) + "\n"
+            )
             self._file.flush()
         except OSError as error:
             # The results are still in memory, and stopping would lose them.
             warnings.warn(
-                f"The checkpoint {self._file.name!r} can't be written: {error.strerror}. The run goes on, but "
-                "records no more series. Check the disk before you resume from it.",
+                f"The checkpoint {self._file.name!r} can't be written: {error.strerror}. The run "
+                "goes on, but records no more series. Check the disk before you resume from it.",
                 stacklevel=4,
             )
             self._close()
@@ -88,5 +97,7 @@ class Journal:
     def __enter__(self) -> "Journal":
         return self
 
-    def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
+    def __exit__(
+        self, kind: type | None, error: BaseException | None, trace: TracebackType | None
+    ) -> None:
         self._close()

@@ -14,10 +14,14 @@ from bmem.io.output.formatting import as_text, with_dates
 _REPORT_ROWS, _NOTEBOOK_ROWS = 500, 30
 _CAPTIONS = {
     "plot": "The series and its outliers",
-    "effects": "The series, and what it would have been without the known events and calendar terms",
+    "effects": (
+        "The series, and what it would have been without the known events and calendar terms"
+    ),
     "forecast": "The forecast and its interval",
-    "residuals": "Residual checks: the points should look like noise, stay inside the grey band, and follow the line. "
-    "A Box–Ljung p under 0.05 suggests a pattern that the model lacks",
+    "residuals": (
+        "Residual checks: the points should look like noise, stay inside the grey band, and "
+        "follow the line. A Box–Ljung p under 0.05 suggests a pattern that the model lacks"
+    ),
 }
 
 
@@ -63,16 +67,25 @@ def _rendered(template: str, page: Page, rows: int | None, **more: Any) -> str:
     import jinja2
 
     shown = {name: table for name, table in page.tables.items() if len(table)}
-    cells = {name: with_dates(as_text(table.iloc[:rows]), page.dated) for name, table in shown.items()}
+    cells = {
+        name: with_dates(as_text(table.iloc[:rows]), page.dated) for name, table in shown.items()
+    }
     loader = jinja2.PackageLoader("bmem.io.output", ".")
-    environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    environment = jinja2.Environment(
+        loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True
+    )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     return environment.get_template(template).render(
         page._asdict(),
         tables=cells,
-        numeric={name: set(table.select_dtypes("number").columns) - {"time", "end"} for name, table in shown.items()},
+        numeric={
+            name: set(table.select_dtypes("number").columns) - {"time", "end"}
+            for name, table in shown.items()
+        },
         hidden={name: len(table) - len(cells[name]) for name, table in shown.items()},
-        pictures={name: base64.b64encode(picture).decode() for name, picture in page.pictures.items()},
+        pictures={
+            name: base64.b64encode(picture).decode() for name, picture in page.pictures.items()
+        },
         captions=_CAPTIONS,
         **more,
     )

@@ -17,7 +17,8 @@ _ROUND_SECONDS = [
     *(m * 3600 for m in (1, 2, 3, 4, 6, 8, 12)),
     *(m * 86400 for m in (1, 2, 3, 4, 5, 7, 10, 14, 21, 28)),
 ]
-# Opening hours are believed after so many days, if no more than this share of their times is absent.
+# Opening hours are believed after so many days, if no more than this share of their times is
+# absent.
 _FEWEST_DAYS = 4
 _MOST_ABSENT = 0.3
 
@@ -109,7 +110,9 @@ def lay_out(
     # Half an hour more than a clock change, in case one displaced the first time.
     slack = pd.Timedelta(0 if isinstance(rule.offset, offsets.Tick) else 90, "min")
     end = None if last is None else last.tz_localize(None) + slack
-    grid = _localize(pd.date_range(first.tz_localize(None), end, length, rule.offset, unit=first.unit), first)
+    grid = _localize(
+        pd.date_range(first.tz_localize(None), end, length, rule.offset, unit=first.unit), first
+    )
     try:
         return pd.DatetimeIndex(grid, freq=rule.offset)
     except ValueError:  # pandas has no name for a wall-clock step that a clock change interrupts
@@ -117,7 +120,9 @@ def lay_out(
 
 
 def snap(times: pd.DatetimeIndex) -> pd.DatetimeIndex | None:
-    """Slightly irregular times, each moved to its point of a regular grid; None if there is no such grid."""
+    """Slightly irregular times, each moved to its point of a regular grid; None if there is no such
+    grid.
+    """
     wall = times.tz_localize(None)
     typical = pd.Timedelta(int(np.median(np.diff(times.asi8))), times.unit)
     if typical > pd.Timedelta(days=27) and (monthly := _snap_to_months(wall)) is not None:
@@ -126,7 +131,9 @@ def snap(times: pd.DatetimeIndex) -> pd.DatetimeIndex | None:
     if by_wall_clock and wall.normalize().is_unique and _day_offset(wall.normalize()) is not None:
         clock = wall - wall.normalize()
         if clock.max() - clock.min() < pd.Timedelta(hours=16):
-            return _localize((wall.normalize() + clock.median().round("min")).as_unit(wall.unit), times[0])
+            return _localize(
+                (wall.normalize() + clock.median().round("min")).as_unit(wall.unit), times[0]
+            )
     ticks = snap_ticks(wall.asi8 if by_wall_clock else times.asi8, times.unit)
     if ticks is None:
         return None
@@ -139,7 +146,9 @@ def snap(times: pd.DatetimeIndex) -> pd.DatetimeIndex | None:
 def snap_ticks(ticks: np.ndarray, unit: str) -> np.ndarray | None:
     """Counts of a time unit, moved to the nearest even spacing."""
     second = pd.Timedelta(seconds=1) / pd.Timedelta(1, unit)
-    found = spacing.near_even_spacing(ticks, [round(s * second) for s in _ROUND_SECONDS if s * second >= 1])
+    found = spacing.near_even_spacing(
+        ticks, [round(s * second) for s in _ROUND_SECONDS if s * second >= 1]
+    )
     if found is None:
         return None
     step = max(round(found.step), 1)
@@ -152,7 +161,9 @@ def snap_ticks(ticks: np.ndarray, unit: str) -> np.ndarray | None:
 def _localize(wall: pd.DatetimeIndex, like: pd.Timestamp) -> pd.DatetimeIndex:
     if like.tz is None:
         return wall
-    return wall.tz_localize(like.tz, ambiguous=np.ones(len(wall), bool), nonexistent="shift_forward")
+    return wall.tz_localize(
+        like.tz, ambiguous=np.ones(len(wall), bool), nonexistent="shift_forward"
+    )
 
 
 def _month_numbers(times: pd.DatetimeIndex) -> np.ndarray:
@@ -182,13 +193,23 @@ def _month_offset(days: pd.DatetimeIndex) -> pd.DateOffset | None:
         return pd.DateOffset(months=step) if day <= 28 else pd.DateOffset(months=step, day=day)
     week = (days.day - 1) // 7
     four_weekly = (np.diff(days.to_numpy()) == np.timedelta64(28, "D")).all()
-    if days.day_of_week.nunique() == 1 and week.nunique() == 1 and week[0] < 4 and step == 1 and not four_weekly:
+    if (
+        days.day_of_week.nunique() == 1
+        and week.nunique() == 1
+        and week[0] < 4
+        and step == 1
+        and not four_weekly
+    ):
         return offsets.WeekOfMonth(week=int(week[0]), weekday=days[0].day_of_week)
     return None
 
 
 def _half_month_offset(days: pd.DatetimeIndex) -> pd.DateOffset | None:
-    for offset in (offsets.SemiMonthBegin(), offsets.SemiMonthEnd(), offsets.SemiMonthBegin(day_of_month=16)):
+    for offset in (
+        offsets.SemiMonthBegin(),
+        offsets.SemiMonthEnd(),
+        offsets.SemiMonthBegin(day_of_month=16),
+    ):
         if len(days) > 2 and all(map(offset.is_on_offset, days)):
             return offset
     return None
@@ -201,7 +222,12 @@ def _day_offset(days: pd.DatetimeIndex) -> pd.DateOffset | None:
     if step == 1 and len(weekdays) < 7:
         # A day of the week is left out only when chance can't explain that it never occurs.
         filled = len(days) / (span * len(weekdays) / 7)
-        if len(weekdays) > 1 and span >= 28 and filled > 0.8 and weekdays.tolist() != [0, 1, 2, 3, 4]:
+        if (
+            len(weekdays) > 1
+            and span >= 28
+            and filled > 0.8
+            and weekdays.tolist() != [0, 1, 2, 3, 4]
+        ):
             return offsets.CustomBusinessDay(weekmask=" ".join(WEEKDAYS[weekdays]))
         skips_weekend = days[0].day_of_week + span > 7
         if weekdays.max() < 5 and skips_weekend and spacing.is_even(numbers):
@@ -210,7 +236,9 @@ def _day_offset(days: pd.DatetimeIndex) -> pd.DateOffset | None:
         return None
     if len(days) > 2 and step > 28 and np.ptp(np.diff(numbers)) == 0:
         return offsets.Day(step)
-    return offsets.Week(step // 7, weekday=days[0].day_of_week) if step % 7 == 0 else offsets.Day(step)
+    return (
+        offsets.Week(step // 7, weekday=days[0].day_of_week) if step % 7 == 0 else offsets.Day(step)
+    )
 
 
 def _snap_to_months(wall: pd.DatetimeIndex) -> pd.DatetimeIndex | None:

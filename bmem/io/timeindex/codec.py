@@ -30,13 +30,19 @@ def encode_index(index: pd.Index) -> tuple[np.ndarray, dict[str, Any]]:
     if isinstance(index.dtype, np.dtype) and index.dtype.kind in "iuf":
         return index.to_numpy(copy=True), meta | {"kind": "number", "dtype": str(index.dtype)}
     texts = np.array([json.dumps(_plain(label)) for label in index], dtype=str)
-    if isinstance(index.dtype, pd.Int64Dtype | pd.StringDtype) and (index.hasnans or index.dtype.kind == "i"):
+    if isinstance(index.dtype, pd.Int64Dtype | pd.StringDtype) and (
+        index.hasnans or index.dtype.kind == "i"
+    ):
         meta["dtype"] = str(index.dtype)  # missing labels don't tell their type
     if isinstance(index, pd.MultiIndex):
         return texts, meta | {"kind": "levels", "names": _plain(tuple(index.names))}
     if isinstance(index, pd.CategoricalIndex):
         categories = _plain(tuple(index.categories))
-        return texts, meta | {"kind": "category", "categories": categories, "ordered": bool(index.ordered)}
+        return texts, meta | {
+            "kind": "category",
+            "categories": categories,
+            "ordered": bool(index.ordered),
+        }
     return texts, meta | {"kind": "label", "object": index.dtype == object}
 
 
@@ -65,12 +71,21 @@ def decode_index(values: np.ndarray, meta: dict[str, Any]) -> pd.Index:
     if kind == "category":
         return pd.CategoricalIndex(labels, _restore(meta["categories"]), meta["ordered"], name=name)
     if kind == "label":
-        return pd.Index(labels, dtype=object if meta["object"] else meta.get("dtype"), name=name, tupleize_cols=False)
-    raise InputError(f"The stored index is of an unknown kind, {kind!r}. Load it with a newer bmem.")
+        return pd.Index(
+            labels,
+            dtype=object if meta["object"] else meta.get("dtype"),
+            name=name,
+            tupleize_cols=False,
+        )
+    raise InputError(
+        f"The stored index is of an unknown kind, {kind!r}. Load it with a newer bmem."
+    )
 
 
 def plain_coordinate(index: pd.Index) -> np.ndarray:
-    """Labels that netCDF can hold: periods as their starts, zoned times as naive UTC, objects as text."""
+    """Labels that netCDF can hold: periods as their starts, zoned times as naive UTC, objects as
+    text.
+    """
     if isinstance(index, pd.PeriodIndex):
         return index.to_timestamp(how="start").to_numpy()
     if isinstance(index, pd.DatetimeIndex) and index.tz is not None:
@@ -113,7 +128,9 @@ def _encode_offset(offset: pd.DateOffset | None) -> str | dict[str, Any] | None:
             return offset.freqstr
     except ValueError:
         pass  # it has no alias, so its arguments are stored
-    arguments = {key: value for key, value in offset.kwds.items() if key not in ("calendar", "offset")}
+    arguments = {
+        key: value for key, value in offset.kwds.items() if key not in ("calendar", "offset")
+    }
     if (calendar := offset.kwds.get("calendar")) is not None:
         arguments["holidays"] = [str(day) for day in calendar.holidays]
     for key in {"start", "end"} & arguments.keys():
@@ -125,5 +142,7 @@ def _decode_offset(stored: str | dict[str, Any] | None) -> pd.DateOffset | None:
     if not isinstance(stored, dict):
         return to_offset(stored)
     if stored["type"] not in pd.offsets.__all__:
-        raise InputError(f"The stored frequency {stored['type']!r} is unknown to pandas. Upgrade pandas.")
+        raise InputError(
+            f"The stored frequency {stored['type']!r} is unknown to pandas. Upgrade pandas."
+        )
     return getattr(pd.offsets, stored["type"])(stored["n"], **stored["arguments"])

@@ -22,8 +22,15 @@ _DURATIONS = [
 
 
 def future_index(index: pd.Index, steps: int) -> pd.Index:
-    """The `steps` labels after a regular index. Labels that aren't times go on as positions n, n + 1, ..."""
-    if isinstance(steps, bool) or not isinstance(steps, int | np.integer) or not 0 <= steps <= MAX_LENGTH:
+    """The `steps` labels after a regular index.
+
+    Labels that aren't times go on as positions n, n + 1, ...
+    """
+    if (
+        isinstance(steps, bool)
+        or not isinstance(steps, int | np.integer)
+        or not 0 <= steps <= MAX_LENGTH
+    ):
         raise InputError(f"steps must be a whole number from 0 to {MAX_LENGTH:,}, not {steps!r}.")
     if len(index) == 0 or not is_time_index(index):
         return pd.RangeIndex(len(index), len(index) + steps, name=index.name)
@@ -34,9 +41,13 @@ def future_index(index: pd.Index, steps: int) -> pd.Index:
     if isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex):
         rule = _rule(index)
         if rule is None:
-            raise InputError("These times have no frequency to continue. Set one with data.asfreq(...).")
+            raise InputError(
+                "These times have no frequency to continue. Set one with data.asfreq(...)."
+            )
         if isinstance(index, pd.TimedeltaIndex):
-            future = pd.timedelta_range(index[-1], periods=steps + 1, freq=rule.offset, unit=index.unit)
+            future = pd.timedelta_range(
+                index[-1], periods=steps + 1, freq=rule.offset, unit=index.unit
+            )
         else:
             future = calendars.lay_out(index[-1], rule, length=steps + 1)
         return future[1:].rename(index.name)
@@ -48,7 +59,9 @@ def future_index(index: pd.Index, steps: int) -> pd.Index:
 
 
 def season_candidates(index: pd.Index) -> list[float]:
-    """The usual seasonal periods, in steps and shortest first, for a regular index; [] if there are none."""
+    """The usual seasonal periods, in steps and shortest first, for a regular index; [] if there are
+    none.
+    """
     hours = _opening_hours(index)
     if hours is not None and hours.clocks is not None:
         weekly = hours.offset == offsets.Day() or isinstance(hours.offset, offsets.BusinessDay)
@@ -100,7 +113,11 @@ def _frequency_in_words(index: pd.Index) -> str:
     if index.dtype.kind in "iuf":
         return f"in steps of {_number_step(index):g}"
     if isinstance(offset, offsets.BusinessDay):
-        days = "business days" if _working_days(offset) == 5 else f"{_working_days(offset)} days a week"
+        days = (
+            "business days"
+            if _working_days(offset) == 5
+            else f"{_working_days(offset)} days a week"
+        )
         return days if offset.n == 1 else f"every {offset.n} business days"
     seconds = _seconds(offset)
     if seconds is None:
@@ -152,7 +169,11 @@ def _number_step(index: pd.Index) -> float:
 def _months(index: pd.Index, offset: pd.DateOffset | None) -> float | None:
     """Months in a step, for calendar offsets and for numbers that look like years."""
     if offset is None:
-        if index.dtype.kind not in "iuf" or len(index) < 2 or not 1500 <= index[0] <= index[-1] <= 2300:
+        if (
+            index.dtype.kind not in "iuf"
+            or len(index) < 2
+            or not 1500 <= index[0] <= index[-1] <= 2300
+        ):
             return None
         months = round(12 * _number_step(index), 3)
         return months if months % 0.5 == 0 else None

@@ -15,7 +15,10 @@ _STEPS_IN_A_YEAR = (1, 2, 3, 4, 6, 12, 24, 52, 365.25 / 7, 365, 365.25)
 
 
 class IrregularTimesError(InputError):
-    """No regular grid fits the times. `cause` says so without advice, which depends on the caller."""
+    """No regular grid fits the times.
+
+    `cause` says so without advice, which depends on the caller.
+    """
 
     cause = ""
 
@@ -31,8 +34,8 @@ class Placement(NamedTuple):
 def regularize[Data: (pd.Series, pd.DataFrame)](data: Data) -> Data:
     """The data sorted by time and on a regular grid, with a row of NaN for each absent time.
 
-    Labels that aren't times are kept in the given order and count as consecutive. Slightly irregular
-    times are moved to a grid, with a `DataWarning`. The caller's object is never changed.
+    Labels that aren't times are kept in the given order and count as consecutive. Slightly
+    irregular times are moved to a grid, with a `DataWarning`. The caller's object is never changed.
     """
     result, notice = put_on_grid(data)
     if notice:
@@ -53,7 +56,10 @@ def put_on_grid[Data: (pd.Series, pd.DataFrame)](data: Data) -> tuple[Data, str]
     if len(data) == 1 or _is_regular(data.index):
         return data, ""
     left_out = ""
-    if isinstance(data.index, pd.DatetimeIndex) and (stray := calendars.stray_days(data.index)).any():
+    if (
+        isinstance(data.index, pd.DatetimeIndex)
+        and (stray := calendars.stray_days(data.index)).any()
+    ):
         data, left_out = data[~stray], _left_out(data.index[stray])
     grid, labels, notice = _place(data.index)
     check_cells(len(grid), data.size // len(data))
@@ -77,7 +83,9 @@ def float_spacing(values: np.ndarray) -> spacing.EvenSpacing | None:
 def _is_regular(index: pd.Index) -> bool:
     if isinstance(index, pd.RangeIndex):
         return index.step > 0
-    return isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex) and getattr(index.freq, "n", 0) > 0
+    return (
+        isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex) and getattr(index.freq, "n", 0) > 0
+    )
 
 
 def _check_labels(index: pd.Index) -> None:
@@ -90,9 +98,10 @@ def _check_labels(index: pd.Index) -> None:
     if not index.is_unique:
         repeats = index[index.duplicated()]
         raise InputError(
-            f"The index has duplicate times, such as {iso_time(repeats[0])} ({len(repeats)} in all). "
-            "Combine them, for example with data.groupby(level=0).mean(). If clocks went back, give the "
-            "index its time zone; if the rows are consecutive, use data.reset_index(drop=True)."
+            f"The index has duplicate times, such as {iso_time(repeats[0])} ({len(repeats)} in "
+            "all). Combine them, for example with data.groupby(level=0).mean(). If clocks went "
+            "back, give the index its time zone; if the rows are consecutive, use "
+            "data.reset_index(drop=True)."
         )
 
 
@@ -104,8 +113,12 @@ def _place(index: pd.Index) -> Placement:
     if isinstance(index, pd.PeriodIndex):
         ordinals = index.asi8
         step = index.freq.n if (np.diff(ordinals) % index.freq.n == 0).all() else 1
-        step = spacing.common_step(ordinals) if len(index) > 2 and spacing.is_even(ordinals) else step
-        return Placement(pd.PeriodIndex.from_ordinals(_range(ordinals, step), freq=index.freq), index)
+        step = (
+            spacing.common_step(ordinals) if len(index) > 2 and spacing.is_even(ordinals) else step
+        )
+        return Placement(
+            pd.PeriodIndex.from_ordinals(_range(ordinals, step), freq=index.freq), index
+        )
     values = index.to_numpy()
     if index.dtype.kind == "f" and ((values % 1).any() or np.abs(values).max() > 2**53):
         return _place_decimals(index)
@@ -141,7 +154,9 @@ def _place_durations(times: pd.TimedeltaIndex) -> Placement:
             labels = pd.TimedeltaIndex(ticks.view(times.dtype))
             notice = _moved(times, labels)
     length = len(_range(labels.asi8, spacing.common_step(labels.asi8)))
-    grid = pd.timedelta_range(labels[0], periods=length, freq=calendars.fixed_step(labels), unit=times.unit)
+    grid = pd.timedelta_range(
+        labels[0], periods=length, freq=calendars.fixed_step(labels), unit=times.unit
+    )
     return Placement(grid, labels, notice)
 
 
@@ -149,7 +164,9 @@ def _place_integers(index: pd.Index) -> Placement:
     values, notice = index.to_numpy(), ""
     if np.ptp(np.diff(values)) > 0 and (dates := packed_dates(values)) is not None:
         grid, labels, notice = _place_timestamps(dates)
-        return Placement(grid, labels, f"Labels such as {values[0]} were read as dates. {notice}".strip())
+        return Placement(
+            grid, labels, f"Labels such as {values[0]} were read as dates. {notice}".strip()
+        )
     if not spacing.is_even(values):
         typical = round(float(np.median(np.diff(values))))
         found = spacing.near_even_spacing(values, [typical]) if typical >= 5 else None
@@ -176,16 +193,20 @@ def _place_decimals(index: pd.Index) -> Placement:
 
 def _moved(before: pd.Index, after: pd.Index) -> str:
     return (
-        f"The times are slightly irregular: {(before != after).sum()} of {len(before)} were moved to a "
-        f"regular grid, by at most {abs(after - before).max()}."
+        f"The times are slightly irregular: {(before != after).sum()} of {len(before)} were moved "
+        f"to a regular grid, by at most {abs(after - before).max()}."
     )
 
 
 def _left_out(days: pd.DatetimeIndex) -> str:
-    named = ", ".join(f"{day.day_name()} {day.date()}" for day in days[:3]) + (" and more" if len(days) > 3 else "")
+    named = ", ".join(f"{day.day_name()} {day.date()}" for day in days[:3]) + (
+        " and more" if len(days) > 3 else ""
+    )
     return (
-        f"{len(days)} row{'s' * (len(days) > 1)} outside the series' working week had to be left out: {named}. "
-        'To keep every day, read the file with frequency="D" (--frequency D), or pass data.asfreq("D").'
+        f"{len(days)} row{'s' * (len(days) > 1)} outside the series' working week had to be left "
+        f"out: {named}. "
+        'To keep every day, read the file with frequency="D" (--frequency D), '
+        'or pass data.asfreq("D").'
     )
 
 
@@ -200,7 +221,10 @@ def _uneven(index: pd.Index, ticks: np.ndarray) -> str:
 
 def _irregular(index: pd.Index) -> IrregularTimesError:
     distances = index[1:] - index[:-1]
-    cause = f"The times are too irregular for a grid: neighbours are from {distances.min()} to {distances.max()} apart."
+    cause = (
+        f"The times are too irregular for a grid: neighbours are from {distances.min()} to "
+        f"{distances.max()} apart."
+    )
     error = IrregularTimesError(
         f'{cause} Average them over a fixed step, for example with data.resample("D").mean(), '
         "or treat the rows as consecutive with data.reset_index(drop=True)."

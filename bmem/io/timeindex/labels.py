@@ -12,12 +12,18 @@ UTC_OFFSET = re.compile(r"(?<=\d) ?(?:Z|[+-]\d\d:?\d\d|(?<=:\d\d)[+-]\d\d)$")
 
 
 def iso_time(label: Any) -> str | int | float:
-    """One label of an index, ready for JSON: ISO dates and durations, periods as "1975-05" or "1975Q2"."""
+    """One label of an index, ready for JSON: ISO dates and durations, periods as "1975-05" or
+    "1975Q2".
+    """
     if isinstance(label, np.timedelta64 | dt.timedelta):
         return pd.Timedelta(label).isoformat()
     if isinstance(label, np.datetime64 | dt.date) and not pd.isna(label):
         time = pd.Timestamp(label)
-        return time.date().isoformat() if time.tz is None and time == time.normalize() else time.isoformat()
+        return (
+            time.date().isoformat()
+            if time.tz is None and time == time.normalize()
+            else time.isoformat()
+        )
     if isinstance(label, int | np.integer) and not isinstance(label, bool):
         return int(label)
     if isinstance(label, float | np.floating) and np.isfinite(label):
@@ -26,10 +32,16 @@ def iso_time(label: Any) -> str | int | float:
 
 
 def as_times(index: pd.Index) -> pd.Index:
-    """Dates, ISO strings and numbers held as objects, as the index type made for them; else `index`."""
+    """Dates, ISO strings and numbers held as objects, as the index type made for them; else
+    `index`.
+    """
     if isinstance(index, pd.CategoricalIndex):
         converted = as_times(pd.Index(np.asarray(index), name=index.name))
-        return index if converted.dtype.kind == "O" and not isinstance(converted, pd.PeriodIndex) else converted
+        return (
+            index
+            if converted.dtype.kind == "O" and not isinstance(converted, pd.PeriodIndex)
+            else converted
+        )
     if isinstance(index, pd.MultiIndex | pd.PeriodIndex | pd.DatetimeIndex | pd.TimedeltaIndex):
         return index
     if index.dtype.kind in "iuf":
@@ -58,7 +70,9 @@ def as_times(index: pd.Index) -> pd.Index:
 
 
 def times_like(labels: pd.Index, index: pd.Index) -> pd.Index:
-    """`as_times`, for labels that go with `index`: beside dates, integers such as 202001 are dates too."""
+    """`as_times`, for labels that go with `index`: beside dates, integers such as 202001 are dates
+    too.
+    """
     times = as_times(labels)
     if isinstance(index, pd.DatetimeIndex) and times.dtype.kind in "iu":
         return times if (dates := packed_dates(times.to_numpy())) is None else dates
@@ -66,7 +80,10 @@ def times_like(labels: pd.Index, index: pd.Index) -> pd.Index:
 
 
 def parse_iso(texts: pd.Index) -> pd.DatetimeIndex:
-    """ISO times. Where their UTC offsets differ, daily data keep the local date and others become UTC."""
+    """ISO times.
+
+    Where their UTC offsets differ, daily data keep the local date and others become UTC.
+    """
     try:
         return pd.to_datetime(texts, format="ISO8601")
     except ValueError:
@@ -80,6 +97,8 @@ def packed_dates(numbers: np.ndarray) -> pd.DatetimeIndex | None:
     """Integers such as 202001 or 20200131 as dates, if all of them are."""
     for scale, pattern in ((100, "%Y%m"), (10_000, "%Y%m%d")):
         if numbers.min() >= 1600 * scale and numbers.max() < 2300 * scale:
-            dates = pd.to_datetime(numbers.astype(np.int64).astype(str), format=pattern, errors="coerce")
+            dates = pd.to_datetime(
+                numbers.astype(np.int64).astype(str), format=pattern, errors="coerce"
+            )
             return None if dates.hasnans else dates
     return None

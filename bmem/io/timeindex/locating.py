@@ -1,4 +1,6 @@
-"""From the times that a user writes to positions in a regular index, and from positions to labels."""
+"""From the times that a user writes to positions in a regular index, and from positions
+to labels.
+"""
 
 from typing import Any
 
@@ -12,7 +14,9 @@ from bmem.io.timeindex.labels import UTC_OFFSET, iso_time
 
 
 def _stretch(labels: pd.Index, time: Any) -> tuple[Any, Any]:
-    """The first and last instants that `time` names, in the labels' type: "1983-02" is a whole month."""
+    """The first and last instants that `time` names, in the labels' type: "1983-02" is a whole
+    month.
+    """
     if isinstance(labels, pd.TimedeltaIndex):
         return pd.Timedelta(str(time)), pd.Timedelta(str(time))
     if not isinstance(labels, pd.DatetimeIndex):
@@ -33,10 +37,11 @@ def _stretch(labels: pd.Index, time: Any) -> tuple[Any, Any]:
 
 
 def locate(index: pd.Index, time: Any) -> tuple[int, int]:
-    """The first and last positions that a time names. They are -1 before the index, and at least its length after it.
+    """The first and last positions that a time names. They are -1 before the index, and at least
+    its length after it.
 
-    A time between labels goes to the step that holds it. Weeks and the ends of months are taken to close their steps,
-    and a weekend belongs to the next business day.
+    A time between labels goes to the step that holds it. Weeks and the ends of months are taken to
+    close their steps, and a weekend belongs to the next business day.
     """
     try:
         if index.dtype.kind == "O" and not isinstance(index, pd.PeriodIndex):
@@ -48,7 +53,8 @@ def locate(index: pd.Index, time: Any) -> tuple[int, int]:
         first, stop = int((labels < low).sum()), int((labels <= high).sum())
     except (ValueError, TypeError, OverflowError, AttributeError):
         raise InputError(
-            f"{time!r} is not a time of this series. Write it like its first one, {iso_time(index[0])!r}."
+            f"{time!r} is not a time of this series. Write it like its first one, "
+            f"{iso_time(index[0])!r}."
         ) from None
     if first < stop:
         return first, stop - 1

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-# A spacing is believed when this share of neighbours are one step apart, or of grid points are filled.
+# A spacing is believed when this share of neighbours are one step apart, or of grid points are
+# filled.
 MIN_SHARE = 0.2
 
 
@@ -29,11 +30,16 @@ def is_even(values: np.ndarray) -> bool:
 
 def is_well_filled(values: np.ndarray) -> bool:
     """Whether a grid at the common step of these integers would be more than a run of gaps."""
-    return len(values) >= MIN_SHARE * ((int(values[-1]) - int(values[0])) // common_step(values) + 1)
+    return len(values) >= MIN_SHARE * (
+        (int(values[-1]) - int(values[0])) // common_step(values) + 1
+    )
 
 
 def near_even_spacing(values: np.ndarray, round_steps: Iterable[float] = ()) -> EvenSpacing | None:
-    """The even spacing that the values stray a little from, or None. Round steps and origins are preferred."""
+    """The even spacing that the values stray a little from, or None.
+
+    Round steps and origins are preferred.
+    """
     elapsed = (values - values[0]).astype(float)
     distances = np.diff(elapsed)
     typical = np.quantile(distances, 0.3, method="lower")
@@ -43,7 +49,9 @@ def near_even_spacing(values: np.ndarray, round_steps: Iterable[float] = ()) -> 
     if counted[-1] > 2**53:  # floats can't count that many steps
         return None
     fitted = float(np.polyfit(counted, elapsed, 1)[0])
-    close = sorted((s for s in round_steps if abs(s / typical - 1) < 0.15), key=lambda s: abs(s - typical))
+    close = sorted(
+        (s for s in round_steps if abs(s / typical - 1) < 0.15), key=lambda s: abs(s - typical)
+    )
     for step in [*close, fitted]:
         if found := _with_step(float(values[0]), elapsed, step):
             return found

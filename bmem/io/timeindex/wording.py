@@ -1,4 +1,6 @@
-"""Times as people write them, no more precisely than their series does: "May 1975", "5 March 2024"."""
+"""Times as people write them, no more precisely than their series does: "May 1975", "5
+March 2024".
+"""
 
 import re
 from collections.abc import Callable
@@ -9,11 +11,15 @@ from bmem.io.timeindex.frequency import months_in_step
 from bmem.io.timeindex.labels import iso_time
 
 # What `iso_time` writes, with the preposition that may have to change.
-_WRITTEN = re.compile(r"(\b[Aa]t )?\b(\d{4}(?:Q\d|-\d\d(?:-\d\d(?:[T ]\d\d:[\d:.]*\d(?:[+-]\d\d:\d\d)?)?)?))(?![\w/])")
+_WRITTEN = re.compile(
+    r"(\b[Aa]t )?\b(\d{4}(?:Q\d|-\d\d(?:-\d\d(?:[T ]\d\d:[\d:.]*\d(?:[+-]\d\d:\d\d)?)?)?))(?![\w/])"
+)
 
 
 def time_pattern(index: pd.Index) -> str | None:
-    """A pattern for `strftime`, with %q for the quarter; None where the labels are best left as they are."""
+    """A pattern for `strftime`, with %q for the quarter; None where the labels are best left as
+    they are.
+    """
     if isinstance(index, pd.PeriodIndex):
         if not re.fullmatch(r"\d*([YQ]-DEC|M|D|h|min|s)", index.freqstr):  # weeks and fiscal years
             return None
@@ -48,7 +54,9 @@ def _written(time: pd.Timestamp, pattern: str) -> str:
 
 
 def date_rewriter(index: pd.Index) -> Callable[[str], str]:
-    """A function that puts in words each ISO time in a text, if that is a time of this index or of its future."""
+    """A function that puts in words each ISO time in a text, if that is a time of this index or of
+    its future.
+    """
     if (pattern := time_pattern(index)) is None:
         return str
     preposition = "on " if "%-d" in pattern else "in "
@@ -56,14 +64,24 @@ def date_rewriter(index: pd.Index) -> Callable[[str], str]:
     def rewritten(match: re.Match[str]) -> str:
         at, text = match.groups("")
         try:
-            label = pd.Period(text, index.freq) if isinstance(index, pd.PeriodIndex) else pd.Timestamp(text)
+            label = (
+                pd.Period(text, index.freq)
+                if isinstance(index, pd.PeriodIndex)
+                else pd.Timestamp(text)
+            )
             if iso_time(label) != text or not (label > index[-1] or label in index):
                 return match[0]
         except (TypeError, ValueError):
             return match[0]
         time = (
-            label.to_timestamp() if isinstance(label, pd.Period) else label.tz_convert(index.tz) if label.tz else label
+            label.to_timestamp()
+            if isinstance(label, pd.Period)
+            else label.tz_convert(index.tz)
+            if label.tz
+            else label
         )
-        return (at and (preposition.capitalize() if at[0] == "A" else preposition)) + _written(time, pattern)
+        return (at and (preposition.capitalize() if at[0] == "A" else preposition)) + _written(
+            time, pattern
+        )
 
     return lambda text: _WRITTEN.sub(rewritten, text)

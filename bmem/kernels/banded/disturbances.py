@@ -15,12 +15,20 @@ from bmem.kernels.system import System
 
 
 @routine
-def _sources(system: System, form: Form, y: np.ndarray, w: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _sources(
+    system: System, form: Form, y: np.ndarray, w: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """What a unit from each source adds to u, and (sources, n) its sd at each time.
 
-    The sources are the m parts of the start, the m parts of the state's disturbance, the noise, and the K shocks.
+    The sources are the m parts of the start, the m parts of the state's disturbance, the noise, and
+    the K shocks.
     """
-    m, (n, kinds), start, later = system.a0.size, w.shape, square_root(system.P0), square_root(system.Q[0])
+    m, (n, kinds), start, later = (
+        system.a0.size,
+        w.shape,
+        square_root(system.P0),
+        square_root(system.Q[0]),
+    )
     effects, sds = np.empty((2 * m + 1 + kinds, form.a.size)), np.zeros((2 * m + 1 + kinds, n))
     multiply(start, form.states, effects[:m])
     multiply(later, form.states, effects[m : 2 * m])
@@ -73,6 +81,8 @@ def banded_disturbances(system: System, y: np.ndarray, w: np.ndarray, out: np.nd
             counted = counted or np.int64(i) == source
         for t in range(n if counted else 0):
             if sds[source, t] > 0.0:
-                out[0, t] += (noise[source, t] + sds[source, t] * dot(effects[source], scores[t:])) ** 2
+                out[0, t] += (
+                    noise[source, t] + sds[source, t] * dot(effects[source], scores[t:])
+                ) ** 2
                 out[1, t] += 1.0
     return 0.0

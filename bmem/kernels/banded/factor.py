@@ -1,4 +1,6 @@
-"""The covariance of u as a band, and its factors U D U', which are worked out from the last time back to the first."""
+"""The covariance of u as a band, and its factors U D U', which are worked out from the last time
+back to the first.
+"""
 
 import math
 from typing import NamedTuple
@@ -12,20 +14,28 @@ from bmem.kernels.linalg.matrices import weigh_rows
 from bmem.kernels.linalg.vectors import add_scaled, add_span, set_scaled
 from bmem.kernels.system import System, volatility_at
 
-# A gap is a value with this much noise, in the kernels' units. With more, rounding would cost more than it gained.
+# A gap is a value with this much noise, in the kernels' units. With more, rounding would cost more
+# than it gained.
 GAP_VARIANCE = 1e6
 _NEGLIGIBLE = 1e-17
 
 
 class Factor(NamedTuple):
-    band: np.ndarray  # row t holds 1 / D[t], then U[t - 1, t], U[t - 2, t], ...; all zero past the data
+    band: (
+        np.ndarray
+    )  # row t holds 1 / D[t], then U[t - 1, t], U[t - 2, t], ...; all zero past the data
     errors: np.ndarray  # of u[t] predicted from the later ones
     log_likelihood: float  # with the diffuse states' variance at `DIFFUSE_PADDING`
 
 
 @inner
-def _add_term(band: np.ndarray, t: int, variance: float, left: np.ndarray, right: np.ndarray) -> None:
-    """Add the outer product of two effects that begin at time t. Cell (s, k) of a band is that of times s - k and s."""
+def _add_term(
+    band: np.ndarray, t: int, variance: float, left: np.ndarray, right: np.ndarray
+) -> None:
+    """Add the outer product of two effects that begin at time t.
+
+    Cell (s, k) of a band is that of times s - k and s.
+    """
     for i in range(left.size):
         if left[i] != 0.0:
             for k in range(i + 1):
@@ -41,8 +51,11 @@ def _add_states(band: np.ndarray, covariance: np.ndarray, form: Form, spare: np.
 
 
 @inner
-def _fill(system: System, form: Form, y: np.ndarray, w: np.ndarray, one_time: np.ndarray, band: np.ndarray) -> int:
-    """Add the disturbances of every time after the first, whose band is `one_time`, and all shocks and gaps.
+def _fill(
+    system: System, form: Form, y: np.ndarray, w: np.ndarray, one_time: np.ndarray, band: np.ndarray
+) -> int:
+    """Add the disturbances of every time after the first, whose band is `one_time`, and all shocks
+    and gaps.
 
     Returns the number of gaps.
     """
@@ -50,7 +63,9 @@ def _fill(system: System, form: Form, y: np.ndarray, w: np.ndarray, one_time: np
     if system.volatility.size > 1:
         for lag in range(lags):
             for t in range(1, n if one_time[lag, 0] else 0):
-                add_span(band, (t + lag) * width, system.volatility[t], one_time, lag * width, lag + 1)
+                add_span(
+                    band, (t + lag) * width, system.volatility[t], one_time, lag * width, lag + 1
+                )
     else:
         for t in range(1, n):
             if 1 < t <= lags:
@@ -59,7 +74,13 @@ def _fill(system: System, form: Form, y: np.ndarray, w: np.ndarray, one_time: np
     for t in range(n):
         for k in range(w.shape[1]):
             if w[t, k] > 0.0:
-                _add_term(band, t, w[t, k] * system.slab[k] * volatility_at(system, t), form.shocks[k], form.shocks[k])
+                _add_term(
+                    band,
+                    t,
+                    w[t, k] * system.slab[k] * volatility_at(system, t),
+                    form.shocks[k],
+                    form.shocks[k],
+                )
         if np.isnan(y[t, 0]):
             _add_term(band, t, GAP_VARIANCE, form.a, form.a)
             gaps += 1
@@ -86,7 +107,10 @@ def filtered_series(system: System, form: Form, y: np.ndarray) -> np.ndarray:
 
 @inner
 def _eliminate(band: np.ndarray, u: np.ndarray, n: int, lags: int) -> float:
-    """Factor the band and solve for the errors, in place. Returns their sum of squares plus the log determinant."""
+    """Factor the band and solve for the errors, in place.
+
+    Returns their sum of squares plus the log determinant.
+    """
     width, squares, product, log_det = band.shape[1], 0.0, 1.0, 0.0
     for t in range(n - 1, -1, -1):
         if not band[t, 0] > 0.0:

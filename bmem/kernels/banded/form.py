@@ -1,7 +1,8 @@
 """A system as a moving average: u = a(B) y depends on the disturbances of the last few times only.
 
-Here a(B) is the characteristic polynomial of T, which annihilates every response (Cayley and Hamilton). For an ARIMA it
-holds the autoregression and the differences (Ansley 1979). As a[0] is 1, u has the same likelihood as y.
+Here a(B) is the characteristic polynomial of T, which annihilates every response (Cayley and
+Hamilton). For an ARIMA it holds the autoregression and the differences (Ansley 1979). As a[0] is 1,
+u has the same likelihood as y.
 """
 
 from typing import NamedTuple
@@ -43,7 +44,9 @@ def _characteristic(system: System, a: np.ndarray, power: np.ndarray, work: np.n
 
 @inner
 def _needs_root(system: System, sums: np.ndarray) -> bool:
-    """Whether something random has a lasting effect, given the sum of each state's effects over the lags."""
+    """Whether something random has a lasting effect, given the sum of each state's effects over the
+    lags.
+    """
     for i in range(sums.size):
         if abs(sums[i]) > _ZERO and (system.Q[0, i, i] != 0.0 or system.P0[i, i] != 0.0):
             return True
@@ -58,7 +61,10 @@ def _needs_root(system: System, sums: np.ndarray) -> bool:
 
 @routine
 def moving_average_form(system: System) -> Form:
-    """Of a completed system. A drift keeps its effect at the last lag for ever; all others end there."""
+    """Of a completed system.
+
+    A drift keeps its effect at the last lag for ever; all others end there.
+    """
     m, kinds = system.a0.size, system.slab.size
     a, rows, spare = np.empty(m + 1), np.zeros((m + 1, m)), np.empty(m)
     _characteristic(system, a, np.zeros((m, m)), np.empty((m, m)))
@@ -67,7 +73,8 @@ def moving_average_form(system: System) -> Form:
             assign(rows[lag], rows[lag - 1])
             move_vector(system.T[0], system.rows, system.cols, True, rows[lag], spare)
         add_scaled(rows[lag], a[lag], system.Z[0, 0])
-    # A shift's state and a drift's bring unit roots that nothing needs. They would make the covariance nearly singular.
+    # A shift's state and a drift's bring unit roots that nothing needs. They would make the
+    # covariance nearly singular.
     lags = m + 1
     while lags > 1 and abs(dot(rows[lags - 1], system.a0)) < _ZERO:
         total = 0.0

@@ -1,8 +1,8 @@
 """A moving window on the inverse of u's covariance, and the likelihood with its diffuse start.
 
-The window gains each new time by the recursion of Takahashi, Fagan and Chen (1973), which reads only the factors of
-that time. They depend on later times alone, so they stay valid when the variance of an earlier shock changes; such a
-change is one of rank one within the window.
+The window gains each new time by the recursion of Takahashi, Fagan and Chen (1973), which reads
+only the factors of that time. They depend on later times alone, so they stay valid when the
+variance of an earlier shock changes; such a change is one of rank one within the window.
 """
 
 import math
@@ -49,12 +49,22 @@ def admit(inverse: Inverse, factor: Factor, t: int, lags: int) -> None:
 
 @inner
 def weigh(inverse: Inverse, effect: np.ndarray, t: int) -> tuple[float, float]:
-    """The S and q of an effect on u that begins at time t. Leaves the precision times it in `row`."""
+    """The S and q of an effect on u that begins at time t.
+
+    Leaves the precision times it in `row`.
+    """
     size, q = inverse.mask + 1, 0.0
     clear(inverse.row)
     for lag in range(effect.size):
         if effect[lag] != 0.0:
-            add_span(inverse.row, 0, effect[lag], inverse.precision, ((t + lag) & inverse.mask) * size, size)
+            add_span(
+                inverse.row,
+                0,
+                effect[lag],
+                inverse.precision,
+                ((t + lag) & inverse.mask) * size,
+                size,
+            )
             q += effect[lag] * inverse.score[(t + lag) & inverse.mask]
     return along_row(inverse, effect, t), q
 
@@ -78,8 +88,12 @@ def downdate(inverse: Inverse, weight: float, q: float) -> None:
 
 
 @routine
-def begin_inverse(system: System, form: Form, factor: Factor, spare_times: int) -> tuple[Inverse, float]:
-    """The window on the first times, with the diffuse start integrated out, and that step's log-likelihood."""
+def begin_inverse(
+    system: System, form: Form, factor: Factor, spare_times: int
+) -> tuple[Inverse, float]:
+    """The window on the first times, with the diffuse start integrated out, and that step's
+    log-likelihood.
+    """
     size, total = 4, 0.0
     while size < form.a.size + spare_times:
         size *= 2

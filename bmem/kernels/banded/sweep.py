@@ -1,4 +1,6 @@
-"""The sweep of `shocks.sweep`, with the same moves, in which S and q come from a window on the inverse of a band."""
+"""The sweep of `shocks.sweep`, with the same moves, in which S and q come from a window on the
+inverse of a band.
+"""
 
 import math
 
@@ -17,13 +19,16 @@ from bmem.kernels.shocks.sweep import Shocks
 from bmem.kernels.shocks.window import Window, new_window
 from bmem.kernels.system import System, volatility_at
 
-# A band loses too many digits to a shock of more prediction variances than this, so none is drawn. For shocks of up to
-# `LARGEST_SHOCK` sds, that cuts off under 1% of the variance's posterior, where the data can't tell its values apart.
+# A band loses too many digits to a shock of more prediction variances than this, so none is drawn.
+# For shocks of up to `LARGEST_SHOCK` sds, that cuts off under 1% of the variance's posterior, where
+# the data can't tell its values apart.
 LARGEST_VARIANCE, LARGEST_SHOCK = 1e7, 300.0
 
 
 @step
-def _cell(inverse: Inverse, effect: np.ndarray, lags: np.ndarray, count: int, t: int) -> tuple[float, float]:
+def _cell(
+    inverse: Inverse, effect: np.ndarray, lags: np.ndarray, count: int, t: int
+) -> tuple[float, float]:
     """`weigh`, without its row, for an effect that is zero but at the first `count` of `lags`."""
     S, q, mask, start = 0.0, 0.0, np.uint64(inverse.mask), np.uint64(t)
     for a in range(np.uint64(count)):
@@ -62,7 +67,9 @@ def _move_patterns(
             for earlier in range(t + 1):
                 for other in range(kinds if earlier < t else k + 1):
                     j = earlier * kinds + other
-                    window.S[i, j] = window.S[j, i] = along_row(inverse, form.shocks[other], start + earlier)
+                    window.S[i, j] = window.S[j, i] = along_row(
+                        inverse, form.shocks[other], start + earlier
+                    )
     update_patterns(window, system.family, w, allowed, system.additive)
     for i in range(w.size):
         if w[i] > old[i] and w[i] * system.scale[i % kinds] ** 2 > LARGEST_VARIANCE:
@@ -71,7 +78,12 @@ def _move_patterns(
     for sign in (1.0, -1.0):
         for i in range(w.size):
             if sign * (w[i] - old[i]) > 0.0:
-                _change(inverse, form.shocks[i % kinds], start + i // kinds, (w[i] - old[i]) * window.slab[i])
+                _change(
+                    inverse,
+                    form.shocks[i % kinds],
+                    start + i // kinds,
+                    (w[i] - old[i]) * window.slab[i],
+                )
 
 
 @inner
@@ -98,13 +110,18 @@ def _run_forward(
                 S, q = weigh(inverse, form.a, t)
                 if S > 1e-14:
                     drawn = draw_truncated(
-                        y[t, 0] - q / S, 1.0 / math.sqrt(S), shocks.bounds[t, 0], shocks.bounds[t, 1]
+                        y[t, 0] - q / S,
+                        1.0 / math.sqrt(S),
+                        shocks.bounds[t, 0],
+                        shocks.bounds[t, 1],
                     )
                     add_span(inverse.score, 0, drawn - y[t, 0], inverse.row, 0, inverse.mask + 1)
                     y[t, 0] = drawn
         w = flat[0][start * kinds : stop * kinds]
         if width > 1 and count_active(w):
-            _move_patterns(system, form, inverse, start, w, flat[1][start * kinds : stop * kinds], window, old)
+            _move_patterns(
+                system, form, inverse, start, w, flat[1][start * kinds : stop * kinds], window, old
+            )
         for t in range(start, stop):
             for k in range(kinds):
                 slab = system.slab[k] * volatility_at(system, t)
@@ -115,7 +132,9 @@ def _run_forward(
                 shocks.score[t, k] = score
                 if shocks.allowed[t, k]:
                     value = update_shock(system.family, window.odds[k], slab, precision, score, now)
-                    if value < now or (value > now and value * system.scale[k] ** 2 < LARGEST_VARIANCE):
+                    if value < now or (
+                        value > now and value * system.scale[k] ** 2 < LARGEST_VARIANCE
+                    ):
                         shocks.w[t, k] = value
                         _change(inverse, form.shocks[k], t, (value - now) * slab)
         start, stop = stop, stop + width
@@ -131,7 +150,13 @@ def banded_sweep(system: System, y: np.ndarray, shocks: Shocks, width: int) -> f
         for lag in range(form.a.size):
             lags[k, counts[k]] = lag
             counts[k] += form.shocks[k, lag] != 0.0
-    inverse, window = begin_inverse(system, form, factor, width)[0], new_window(width * kinds, 0, system.rate)
-    flat, scratch = (shocks.w.reshape(-1), shocks.allowed.reshape(-1)), (lags, counts, np.empty(width * kinds))
+    inverse, window = (
+        begin_inverse(system, form, factor, width)[0],
+        new_window(width * kinds, 0, system.rate),
+    )
+    flat, scratch = (
+        (shocks.w.reshape(-1), shocks.allowed.reshape(-1)),
+        (lags, counts, np.empty(width * kinds)),
+    )
     _run_forward(system, y, shocks, flat, width, form, factor, inverse, window, scratch)
     return 0.0

@@ -12,7 +12,9 @@ from bmem.kernels.system import System
 
 
 @inner
-def _solve(form: Form, diffuse: np.ndarray, band: np.ndarray, u: np.ndarray, rows: np.ndarray) -> None:
+def _solve(
+    form: Form, diffuse: np.ndarray, band: np.ndarray, u: np.ndarray, rows: np.ndarray
+) -> None:
     (n, width), lags = rows.shape, form.a.size
     for t in range(n - 1, -1, -1):
         for lag in range(1, min(lags, t + 1)):

@@ -123,7 +123,13 @@ def remember(row: int, evidence: Evidence, work: Work) -> None:
 
 @inner
 def present_evidence(
-    system: System, y: np.ndarray, shocks: Shocks, episodes: Episodes, work: Work, row: int, old: Episode
+    system: System,
+    y: np.ndarray,
+    shocks: Shocks,
+    episodes: Episodes,
+    work: Work,
+    row: int,
+    old: Episode,
 ) -> Evidence:
     """Of the chain's state, for the episode in this row. It holds until something else changes."""
     if not has_size(old) and not np.isnan(work.likelihood[0]):

@@ -61,7 +61,15 @@ def no_episode(first: int) -> Episode:
 
 @step
 def read(row: np.ndarray) -> Episode:
-    return Episode(int(row[FIRST]), int(row[LENGTH]), int(row[FORM]), int(row[PEAK]), row[ROUGH], row[W], row[SIZE])
+    return Episode(
+        int(row[FIRST]),
+        int(row[LENGTH]),
+        int(row[FORM]),
+        int(row[PEAK]),
+        row[ROUGH],
+        row[W],
+        row[SIZE],
+    )
 
 
 @step
@@ -138,11 +146,15 @@ def draw_shape(first: int, length: int, form: int) -> Episode:
 
 @step
 def sized(episode: Episode, w: float, size: float) -> Episode:
-    return Episode(episode.first, episode.length, episode.form, episode.peak, episode.rough, w, size)
+    return Episode(
+        episode.first, episode.length, episode.form, episode.peak, episode.rough, w, size
+    )
 
 
 @kernel
-def draw_episodes(rate: float, family: int, slab: float, first: int, n: int, seed: int) -> np.ndarray:
+def draw_episodes(
+    rate: float, family: int, slab: float, first: int, n: int, seed: int
+) -> np.ndarray:
     """From the prior, the rows of the episodes that begin from time `first` up to n."""
     np.random.seed(seed)
     rows = np.empty((n, SIZE + 1))

@@ -29,7 +29,12 @@ from bmem.kernels.episodes.prior import (
 )
 from bmem.kernels.episodes.state import COUNT, ROUNDS, Episodes
 from bmem.kernels.jit import inner, step
-from bmem.kernels.shocks.slabs import draw_prior, log_prior_over_proposal, propose, shock_probability
+from bmem.kernels.shocks.slabs import (
+    draw_prior,
+    log_prior_over_proposal,
+    propose,
+    shock_probability,
+)
 from bmem.kernels.shocks.sweep import Shocks
 from bmem.kernels.system import System, volatility_at
 
@@ -212,7 +217,13 @@ def _covers(episode: Episode, t: int) -> bool:
 
 @inner
 def redraw_shocks(
-    system: System, episodes: Episodes, old: Episode, new: Episode, reach: int, largest: float, w: np.ndarray
+    system: System,
+    episodes: Episodes,
+    old: Episode,
+    new: Episode,
+    reach: int,
+    largest: float,
+    w: np.ndarray,
 ) -> float:
     """Redraw the shocks around two episodes. Returns the log ratio of priors and proposals.
 

@@ -41,7 +41,11 @@ class Episodes(NamedTuple):
 
 
 def new_episodes(
-    kind: int, allowed: np.ndarray, values: np.ndarray, repeats: np.ndarray, repeat_density: np.ndarray
+    kind: int,
+    allowed: np.ndarray,
+    values: np.ndarray,
+    repeats: np.ndarray,
+    repeat_density: np.ndarray,
 ) -> Episodes:
     n, kinds = allowed.shape
     return Episodes(

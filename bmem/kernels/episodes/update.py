@@ -43,7 +43,17 @@ from bmem.kernels.episodes.proposals import (
     reshape,
     weigh_edges,
 )
-from bmem.kernels.episodes.state import COUNT, FIXED, SEARCHES, STAGE, WATCHES, Episodes, drop, mark_inside, no_episodes
+from bmem.kernels.episodes.state import (
+    COUNT,
+    FIXED,
+    SEARCHES,
+    STAGE,
+    WATCHES,
+    Episodes,
+    drop,
+    mark_inside,
+    no_episodes,
+)
 from bmem.kernels.jit import address_of, inner, kernel, step
 from bmem.kernels.kalman.fixed_effects import FixedEffects, no_effects
 from bmem.kernels.linalg.matrices import assign
@@ -112,7 +122,9 @@ def _overlap(one: Episode, other: Episode) -> bool:
 
 
 @inner
-def _set_effect(episodes: Episodes, episode: Episode, size: float, y: np.ndarray, bounds: np.ndarray) -> None:
+def _set_effect(
+    episodes: Episodes, episode: Episode, size: float, y: np.ndarray, bounds: np.ndarray
+) -> None:
     """Make it this size times the episode's shape, and take the change off y and the bounds."""
     for t in range(episode.first, min(stop_of(episode), len(y))):
         change = size * height(episode, t) - episodes.effect[t]
@@ -123,7 +135,9 @@ def _set_effect(episodes: Episodes, episode: Episode, size: float, y: np.ndarray
 
 
 @inner
-def _accept(y: np.ndarray, shocks: Shocks, episodes: Episodes, work: Work, row: int, new: Episode) -> None:
+def _accept(
+    y: np.ndarray, shocks: Shocks, episodes: Episodes, work: Work, row: int, new: Episode
+) -> None:
     for i in range(episodes.tally[COUNT] - 1, -1, -1):
         gone = read(episodes.rows[i])
         if i == row or _overlap(new, gone):
@@ -195,7 +209,9 @@ def _draw_reach(kept: float) -> int:
 
 
 @inner
-def _run(system: System, y: np.ndarray, shocks: Shocks, episodes: Episodes, work: Work, effort: int) -> None:
+def _run(
+    system: System, y: np.ndarray, shocks: Shocks, episodes: Episodes, work: Work, effort: int
+) -> None:
     edges = work.edges
     total = weigh_edges(episodes, edges)
     # A series with little to explain gets few tries. Their number must not depend on its episodes.

@@ -1,4 +1,6 @@
-"""Tan's (1990) approximate Gaussian sum filter: two terms, collapsed after predicting and after updating."""
+"""Tan's (1990) approximate Gaussian sum filter: two terms, collapsed after predicting and after
+updating.
+"""
 
 import math
 
@@ -29,7 +31,10 @@ _CLOSE = 3.0
 
 @step
 def _symmetric(terms: np.ndarray, work: np.ndarray) -> bool:
-    """Whether the Mahalanobis distance between the means is small. The covariance may be singular."""
+    """Whether the Mahalanobis distance between the means is small.
+
+    The covariance may be singular.
+    """
     m = terms.shape[2]
     if not min(terms[0, m + 1, 0], terms[1, m + 1, 0]) > 0.0:
         return True
@@ -52,8 +57,15 @@ def _symmetric(terms: np.ndarray, work: np.ndarray) -> bool:
 
 @step
 def _collapse_prediction(system: System, t: int, symmetric: bool, terms: np.ndarray) -> None:
-    """Add the disturbance. Close terms are regrouped by its size; distant ones each get its overall variance."""
-    m, rate, factor = system.a0.size, innovation_rate(system.settings), system.settings[INNOVATION_FACTOR]
+    """Add the disturbance.
+
+    Close terms are regrouped by its size; distant ones each get its overall variance.
+    """
+    m, rate, factor = (
+        system.a0.size,
+        innovation_rate(system.settings),
+        system.settings[INNOVATION_FACTOR],
+    )
     first = second = 1.0 - rate + rate * factor
     if symmetric:
         merge(terms[0], terms[1])
@@ -90,12 +102,17 @@ def _update(system: System, datum: float, t: int, symmetric: bool, workspace: Wo
         w0, w1 = terms[0, m + 1, 0], terms[1, m + 1, 0]
         c00, c01, c10, c11 = w0 * (1.0 - rate), w0 * rate, w1 * (1.0 - rate), w1 * rate
         x00, x01, x10, x11 = e0 * e0 * p00, e0 * e0 * p01, e1 * e1 * p10, e1 * e1 * p11
-        least = min(x00 if c00 else np.inf, x01 if c01 else np.inf, x10 if c10 else np.inf, x11 if c11 else np.inf)
+        least = min(
+            x00 if c00 else np.inf,
+            x01 if c01 else np.inf,
+            x10 if c10 else np.inf,
+            x11 if c11 else np.inf,
+        )
         c00, c01 = _weighed(c00, p00, least - x00), _weighed(c01, p01, least - x01)
         c10, c11 = _weighed(c10, p10, least - x10), _weighed(c11, p11, least - x11)
     else:
-        # Without noise the first term is exact and the terms are never close, so the collapsed prediction
-        # would always blur the two kinds of outlier. The eight branches keep them apart.
+        # Without noise the first term is exact and the terms are never close, so the collapsed
+        # prediction would always blur the two kinds of outlier. The eight branches keep them apart.
         second = 2 if symmetric else 4
         mate = 6 - second
         c00, c01 = shares[0] + shares[mate], shares[1] + shares[mate + 1]
@@ -104,14 +121,21 @@ def _update(system: System, datum: float, t: int, symmetric: bool, workspace: Wo
     for i in range(m):
         a0, a1, s0, s1 = terms[0, m, i], terms[1, m, i], spreads[0, i] * e0, spreads[1, i] * e1
         apart[0, i], apart[1, i] = a1 - a0 + s1 * p10 - s0 * p00, a1 - a0 + s1 * p11 - s0 * p01
-        terms[0, m, i], terms[1, m, i] = a0 + s0 * p00 + clean * apart[0, i], a0 + s0 * p01 + outlying * apart[1, i]
+        terms[0, m, i], terms[1, m, i] = (
+            a0 + s0 * p00 + clean * apart[0, i],
+            a0 + s0 * p01 + outlying * apart[1, i],
+        )
     for i in range(m):
         for k in range(m):
             P0, P1 = terms[0, i, k], terms[1, i, k]
             S0, S1 = spreads[0, i] * spreads[0, k], spreads[1, i] * spreads[1, k]
             between0, between1 = apart[0, i] * apart[0, k], apart[1, i] * apart[1, k]
-            terms[0, i, k] = (1.0 - clean) * (P0 - S0 * p00 + clean * between0) + clean * (P1 - S1 * p10)
-            terms[1, i, k] = (1.0 - outlying) * (P0 - S0 * p01 + outlying * between1) + outlying * (P1 - S1 * p11)
+            terms[0, i, k] = (1.0 - clean) * (P0 - S0 * p00 + clean * between0) + clean * (
+                P1 - S1 * p10
+            )
+            terms[1, i, k] = (1.0 - outlying) * (P0 - S0 * p01 + outlying * between1) + outlying * (
+                P1 - S1 * p11
+            )
     scale = 1.0 / (c00 + c01 + c10 + c11)
     terms[0, m + 1, 0], terms[1, m + 1, 0] = (c00 + c10) * scale, (c01 + c11) * scale
 
@@ -129,7 +153,9 @@ def agsf_workspace(system: System) -> Workspace:
 
 
 @kernel
-def agsf_filter(system: System, y: np.ndarray, first: int, last: int, workspace: Workspace, trace: np.ndarray) -> float:
+def agsf_filter(
+    system: System, y: np.ndarray, first: int, last: int, workspace: Workspace, trace: np.ndarray
+) -> float:
     total = 0.0
     for t in range(first, last):
         symmetric = _symmetric(workspace.terms, workspace.matrices[0])
@@ -142,7 +168,9 @@ def agsf_filter(system: System, y: np.ndarray, first: int, last: int, workspace:
             _update(system, y[t, 0], t, symmetric, workspace)
         if trace.size:
             for c in range(8):
-                workspace.vectors[MERGED_INTO, c] = c & 1 if seen else c >> 1 & 1 if symmetric else c >> 2
+                workspace.vectors[MERGED_INTO, c] = (
+                    c & 1 if seen else c >> 1 & 1 if symmetric else c >> 2
+                )
             record_branches(t, workspace, trace)
     return total
 

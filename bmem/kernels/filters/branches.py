@@ -1,15 +1,23 @@
 """Contaminated-normal noise in both equations: each term of a Gaussian sum has four branches.
 
-Branch 4 i + 2 k + j continues term i with (k = 1) or without an innovation outlier, and with (j = 1) or
-without an additive one. A trace that is wide enough also holds, after its fields, each branch's share
-and then the term that it went into.
+Branch 4 i + 2 k + j continues term i with (k = 1) or without an innovation outlier, and with (j =
+1) or without an additive one. A trace that is wide enough also holds, after its fields, each
+branch's share and then the term that it went into.
 """
 
 import math
 
 import numpy as np
 
-from bmem.kernels.filters.common import ERROR, FIELDS, LOG_DENSITY, VARIANCE, Workspace, conclude, table_place
+from bmem.kernels.filters.common import (
+    ERROR,
+    FIELDS,
+    LOG_DENSITY,
+    VARIANCE,
+    Workspace,
+    conclude,
+    table_place,
+)
 from bmem.kernels.filters.settings import (
     ADDITIVE_FACTOR,
     ADDITIVE_RATE,
@@ -31,7 +39,9 @@ ERRORS, SHARES, PRECISIONS, MERGED_INTO, FIRST_FREE_VECTOR = range(5)
 
 @kernel
 def complete_contaminated(system: System) -> bool:
-    """`complete`; a model without observation noise measures additive outliers by its prediction variance."""
+    """`complete`; a model without observation noise measures additive outliers by its prediction
+    variance.
+    """
     if not complete(system):
         return False
     if not system.settings[NOISY]:
@@ -64,7 +74,9 @@ def move_terms(system: System, t: int, terms: np.ndarray, work: np.ndarray) -> N
     for i in range(terms.shape[0] if t else 0):
         if terms[i, m + 1, 0] > 0.0:
             move_vector(at(system.T, t - 1), system.rows, system.cols, False, terms[i, m], work[m])
-            move_covariance(at(system.T, t - 1), system.rows, system.cols, False, terms[i, :m], work[:m])
+            move_covariance(
+                at(system.T, t - 1), system.rows, system.cols, False, terms[i, :m], work[:m]
+            )
 
 
 @step
@@ -74,12 +86,24 @@ def quadratic(z: np.ndarray, P: np.ndarray, work: np.ndarray) -> float:
 
 
 @step
-def weigh_branches(system: System, datum: float, t: int, workspace: Workspace, trace: np.ndarray) -> float:
-    """Note each branch's share given the datum, which may be NaN. Returns the datum's density, in logs."""
-    m, terms, vectors, work = system.a0.size, workspace.terms, workspace.vectors, workspace.matrices[0, 0]
+def weigh_branches(
+    system: System, datum: float, t: int, workspace: Workspace, trace: np.ndarray
+) -> float:
+    """Note each branch's share given the datum, which may be NaN. Returns the datum's density, in
+    logs.
+    """
+    m, terms, vectors, work = (
+        system.a0.size,
+        workspace.terms,
+        workspace.vectors,
+        workspace.matrices[0, 0],
+    )
     z, noise, excess = at(system.Z, t)[0], at(system.H, t)[0, 0], additive_excess(system, t)
     seen, factor = not np.isnan(datum), system.settings[INNOVATION_FACTOR]
-    additive, innovation = additive_rate(system.settings) * seen, innovation_rate(system.settings) * (t > 0)
+    additive, innovation = (
+        additive_rate(system.settings) * seen,
+        innovation_rate(system.settings) * (t > 0),
+    )
     disturbance = quadratic(z, at(system.Q, t - 1), work) if t else 0.0
     least, heaviest, total = np.inf, 0, 0.0
     for i in range(terms.shape[0]):
@@ -90,8 +114,16 @@ def weigh_branches(system: System, datum: float, t: int, workspace: Workspace, t
             heaviest = i
         for c in range(4):
             k, j = c >> 1, c & 1
-            prior = weight * (innovation if k else 1.0 - innovation) * (additive if j else 1.0 - additive)
-            precision = 1.0 / (signal + noise + (factor if k else 1.0) * disturbance + j * excess) if seen else 1.0
+            prior = (
+                weight
+                * (innovation if k else 1.0 - innovation)
+                * (additive if j else 1.0 - additive)
+            )
+            precision = (
+                1.0 / (signal + noise + (factor if k else 1.0) * disturbance + j * excess)
+                if seen
+                else 1.0
+            )
             vectors[SHARES, 4 * i + c], vectors[PRECISIONS, 4 * i + c] = prior, precision
             if prior > 0.0:
                 least = min(least, e * e * precision)
@@ -107,7 +139,10 @@ def weigh_branches(system: System, datum: float, t: int, workspace: Workspace, t
         return 0.0
     log_density = math.log(total) - 0.5 * (LOG_2PI + least)
     if trace.size:
-        trace[t, 0, ERROR], trace[t, 0, VARIANCE] = vectors[ERRORS, heaviest], 1.0 / vectors[PRECISIONS, 4 * heaviest]
+        trace[t, 0, ERROR], trace[t, 0, VARIANCE] = (
+            vectors[ERRORS, heaviest],
+            1.0 / vectors[PRECISIONS, 4 * heaviest],
+        )
         trace[t, 0, LOG_DENSITY] = log_density
     return log_density
 
@@ -131,7 +166,9 @@ def merge(target: np.ndarray, other: np.ndarray) -> None:
     for i in range(m):
         apart = share * (1.0 - share) * (other[m, i] - target[m, i])
         for k in range(m):
-            target[i, k] += share * (other[i, k] - target[i, k]) + apart * (other[m, k] - target[m, k])
+            target[i, k] += share * (other[i, k] - target[i, k]) + apart * (
+                other[m, k] - target[m, k]
+            )
     for i in range(m):
         target[m, i] += share * (other[m, i] - target[m, i])
     target[m + 1, 0] = weight
@@ -146,7 +183,9 @@ def conclude_mixture(system: System, terms: np.ndarray, total: float) -> float:
 
 @kernel
 def outlier_probabilities(trace: np.ndarray) -> np.ndarray:
-    """(2, n): P(additive outlier) and P(innovation outlier) given all the data, back through the branches."""
+    """(2, n): P(additive outlier) and P(innovation outlier) given all the data, back through the
+    branches.
+    """
     n, count = trace.shape[0], (trace.shape[2] - FIELDS) // 2
     probabilities, later = np.zeros((2, n)), np.zeros(count // 4)
     for t in range(n - 1, -1, -1):
@@ -158,7 +197,11 @@ def outlier_probabilities(trace: np.ndarray) -> np.ndarray:
         for c in range(count):
             if shares[c] > 0.0:
                 target_term = int(merged_into[c])
-                probability = shares[c] if t == n - 1 else shares[c] / filtered[target_term] * later[target_term]
+                probability = (
+                    shares[c]
+                    if t == n - 1
+                    else shares[c] / filtered[target_term] * later[target_term]
+                )
                 earlier[c >> 2] += probability
                 probabilities[0, t] += probability * (c & 1)
                 probabilities[1, t] += probability * (c >> 1 & 1)

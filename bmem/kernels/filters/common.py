@@ -1,8 +1,8 @@
 """What the robust filters share: their memory, their start and their trace.
 
-Each family has one `recursion(system, y, first, last, workspace, trace) -> float`. It filters the times
-first..last - 1 from what `workspace.terms` remembers of the time before, and returns their share of the
-objective. If `trace` has room, it describes each observed point in trace[t, j].
+Each family has one `recursion(system, y, first, last, workspace, trace) -> float`. It filters the
+times first..last - 1 from what `workspace.terms` remembers of the time before, and returns their
+share of the objective. If `trace` has room, it describes each observed point in trace[t, j].
 
 A term is one (m + 2, m) matrix: a covariance, then a mean, then a row that begins with a weight.
 """
@@ -19,12 +19,14 @@ from bmem.kernels.linalg.vectors import add_scaled, clear
 from bmem.kernels.references import by_reference
 from bmem.kernels.system import System
 
-# The fields of a trace. SHARE is the step of the state over that which the Kalman filter would take.
+# The fields of a trace. SHARE is the step of the state over that which the Kalman filter would
+# take.
 FIELDS = 7
 ERROR, VARIANCE, LOG_DENSITY, SHARE, PROBABILITY, OBJECTIVE, DISTANCE = range(FIELDS)
 
-# Diffuse states start this many times wider than the noise, about a mean found from the data. A filter can
-# then judge points while some state is still unknown, and its Gaussian limit is exact to about 1e-6.
+# Diffuse states start this many times wider than the noise, about a mean found from the data. A
+# filter can then judge points while some state is still unknown, and its Gaussian limit is exact to
+# about 1e-6.
 _DIFFUSE = 1e7
 _VECTORS = 10
 
@@ -48,14 +50,19 @@ def diffuse_variance(system: System) -> float:
 
 @inner
 def diffuse_threshold(system: System) -> float:
-    """A prediction with more variance than this rests on a diffuse state, and can't judge a point."""
+    """A prediction with more variance than this rests on a diffuse state, and can't
+    judge a point.
+    """
     return 1e-3 * diffuse_variance(system) if system.diffuse.size else np.inf
 
 
 @inner
 def initial_log_density(system: System) -> float:
     """What a pass over all times lacks of the log-likelihood."""
-    return 0.5 * system.diffuse.size * math.log(diffuse_variance(system)) + system.settings[SCREENED_DENSITY]
+    return (
+        0.5 * system.diffuse.size * math.log(diffuse_variance(system))
+        + system.settings[SCREENED_DENSITY]
+    )
 
 
 @kernel
@@ -63,7 +70,9 @@ def new_workspace(system: System, terms: int, matrices: int, size: int, vectors:
     """A workspace whose first term is the distribution of x[0]."""
     m = system.a0.size
     workspace = Workspace(
-        np.zeros((terms, m + 2, m)), np.zeros((matrices, size + 2, size)), np.zeros((_VECTORS, vectors))
+        np.zeros((terms, m + 2, m)),
+        np.zeros((matrices, size + 2, size)),
+        np.zeros((_VECTORS, vectors)),
     )
     first, variance = workspace.terms[0], diffuse_variance(system)
     assign(first, system.P0)
@@ -102,7 +111,9 @@ def table_place(system: System, place: int) -> int:
 
 @inner
 def conclude(system: System, terms: np.ndarray, total: float) -> float:
-    """Leave the terms' mean and covariance in the system, and turn the recursion's total into the objective."""
+    """Leave the terms' mean and covariance in the system, and turn the recursion's total into the
+    objective.
+    """
     m = system.a0.size
     clear(system.state)
     clear(system.cov)

@@ -2,7 +2,8 @@
 
 p(y[t] = v | rest) is proportional to the product of the one-step densities from t on. The filter is
 restarted from its memory at t with each v, and stopped once its densities are those it had before.
-Adaptive Simpson quadrature runs over x, where v = centre + width sinh(x) reaches far tails in few steps.
+Adaptive Simpson quadrature runs over x, where v = centre + width sinh(x) reaches far tails in few
+steps.
 """
 
 import math
@@ -17,15 +18,23 @@ from bmem.kernels.system import System
 _FORGOTTEN = 3e-3  # the change in log density, over one stretch, at which the restart ends
 _TOLERANCE = 1e-2  # for a panel's two Simpson sums to differ, as a share of the whole
 _MOST_PANELS = 80
-# A panel is its two ends in x, then the integrand at five even nodes: first its logs, then its values.
+# A panel is its two ends in x, then the integrand at five even nodes: first its logs, then its
+# values.
 _LOGS, _VALUES, _WIDTH = 2, 7, 12
 
 
 @step
 def _change(
-    recursion: int, system: System, y: np.ndarray, t: int, workspace: Workspace, traces: np.ndarray, top: float
+    recursion: int,
+    system: System,
+    y: np.ndarray,
+    t: int,
+    workspace: Workspace,
+    traces: np.ndarray,
+    top: float,
 ) -> float:
-    """How the sum of the log densities from t on differs from that in traces[0]; traces[1] is scratch.
+    """How the sum of the log densities from t on differs from that in traces[0]; traces[1] is
+    scratch.
 
     The further a change lies below `top`, the less it counts, and the less exactly it is found.
     """
@@ -33,7 +42,11 @@ def _change(
     # A state can hide a change from the observations for up to m steps.
     stretch, change, first = max(system.a0.size, 2), 0.0, t
     while first < n:
-        last, recent, seen = min(max(first + stretch, t + 1 + stretch, first + (first - t) // 3), n), 0.0, 0
+        last, recent, seen = (
+            min(max(first + stretch, t + 1 + stretch, first + (first - t) // 3), n),
+            0.0,
+            0,
+        )
         if not np.isfinite(call_at(recursion, (system, y, first, last, workspace, traces[1]))):
             return -np.inf
         for s in range(first, last):
@@ -43,7 +56,11 @@ def _change(
                     change += difference
                     if s >= last - stretch:
                         recent, seen = recent + abs(difference), seen + 1
-        if seen == stretch * p and recent < 0.5 and recent * math.exp(min(change - top, 0.0)) < _FORGOTTEN:
+        if (
+            seen == stretch * p
+            and recent < 0.5
+            and recent * math.exp(min(change - top, 0.0)) < _FORGOTTEN
+        ):
             break
         first = last
     return change
@@ -113,12 +130,17 @@ def _halve(panel: np.ndarray, new: np.ndarray) -> None:
 
 @kernel
 def deletion_densities(
-    recursion: int, system: System, y: np.ndarray, workspace: Workspace, guides: np.ndarray, uniform: np.ndarray
+    recursion: int,
+    system: System,
+    y: np.ndarray,
+    workspace: Workspace,
+    guides: np.ndarray,
+    uniform: np.ndarray,
 ) -> np.ndarray:
     """(2, n, p): log p(y[t, j] | all other y), and a draw from that density, made from `uniform`.
 
-    `guides` is (4, n, p): the rough centre, width and reach of that density, and the one-step prediction.
-    Points whose centre is NaN are skipped.
+    `guides` is (4, n, p): the rough centre, width and reach of that density, and the one-step
+    prediction. Points whose centre is NaN are skipped.
     """
     (n, p), memory, y = y.shape, workspace.terms.copy(), y.copy()
     traces, found = np.zeros((2, n, p, FIELDS)), np.full((2, n, p), np.nan)
@@ -129,8 +151,13 @@ def deletion_densities(
             datum, centre, width = y[t, j], guides[0, t, j], guides[1, t, j]
             if np.isnan(datum + centre + width):
                 continue
-            edge, observed = math.asinh(guides[2, t, j] / width), math.asinh((datum - centre) / width)
-            count = _first_panels(edge, observed, math.asinh((guides[3, t, j] - centre) / width), panels)
+            edge, observed = (
+                math.asinh(guides[2, t, j] / width),
+                math.asinh((datum - centre) / width),
+            )
+            count = _first_panels(
+                edge, observed, math.asinh((guides[3, t, j] - centre) / width), panels
+            )
             top = -np.inf
             while True:
                 last_top = top
@@ -141,14 +168,25 @@ def deletion_densities(
                         if k == 0:
                             value = panels[i - 1, _LOGS + 4] if i else -np.inf
                         else:
-                            grown = math.exp(panels[i, 0] + 0.25 * k * (panels[i, 1] - panels[i, 0]))
+                            grown = math.exp(
+                                panels[i, 0] + 0.25 * k * (panels[i, 1] - panels[i, 0])
+                            )
                             y[t, j] = centre + 0.5 * width * (grown - 1.0 / grown)
                             assign(workspace.terms, memory)
                             stretching = math.log(0.5 * (grown + 1.0 / grown))
                             value = stretching + _change(
-                                recursion, system, y, t, workspace, traces, max(top, 0.0) - stretching
+                                recursion,
+                                system,
+                                y,
+                                t,
+                                workspace,
+                                traces,
+                                max(top, 0.0) - stretching,
                             )
-                        panels[i, _LOGS + k], panels[i, _VALUES + k] = -np.inf if np.isnan(value) else value, np.nan
+                        panels[i, _LOGS + k], panels[i, _VALUES + k] = (
+                            -np.inf if np.isnan(value) else value,
+                            np.nan,
+                        )
                         top = max(top, panels[i, _LOGS + k])
                 for i in range(count):
                     for k in range(5):

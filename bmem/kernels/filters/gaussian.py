@@ -48,8 +48,12 @@ def _cells(y: np.ndarray, t: int) -> int:
 
 
 @inner
-def _trimmed_total(trim: float, y: np.ndarray, trace: np.ndarray, total: float, farthest: np.ndarray) -> float:
-    """Drop the times with the largest distances, and scale up the other judged ones to stand for all."""
+def _trimmed_total(
+    trim: float, y: np.ndarray, trace: np.ndarray, total: float, farthest: np.ndarray
+) -> float:
+    """Drop the times with the largest distances, and scale up the other judged ones to stand for
+    all.
+    """
     judged, cells, share = 0, 0, 0.0
     for t in range(y.shape[0]):
         if not np.isnan(trace[t, 0, DISTANCE]):
@@ -65,7 +69,9 @@ def gaussian_objective(system: System, y: np.ndarray, w: np.ndarray) -> float:
     if not complete(system):
         return -np.inf
     workspace = gaussian_workspace(system)
-    total = gaussian_filter(system, screened(system, y), np.int64(0), y.shape[0], workspace, no_trace())
+    total = gaussian_filter(
+        system, screened(system, y), np.int64(0), y.shape[0], workspace, no_trace()
+    )
     return conclude(system, workspace.terms, total)
 
 
@@ -79,15 +85,26 @@ def trimmed_objective(system: System, y: np.ndarray, w: np.ndarray) -> float:
     for t in range(n):
         nearness[t] = 1.0 if np.isnan(trace[t, 0, DISTANCE]) else -trace[t, 0, DISTANCE]
     return conclude(
-        system, workspace.terms, _trimmed_total(system.settings[TRIM], kept, trace, total, np.argsort(nearness))
+        system,
+        workspace.terms,
+        _trimmed_total(system.settings[TRIM], kept, trace, total, np.argsort(nearness)),
     )
 
 
 @inner
 def _prediction_adjoint(
-    system: System, t: int, before: np.ndarray, moved: np.ndarray, grad: np.ndarray, work: np.ndarray, adjoint: System
+    system: System,
+    t: int,
+    before: np.ndarray,
+    moved: np.ndarray,
+    grad: np.ndarray,
+    work: np.ndarray,
+    adjoint: System,
 ) -> None:
-    """Carry `grad` back over the step from t to t + 1. `before` is the term at t, and `moved` is P T'."""
+    """Carry `grad` back over the step from t to t + 1.
+
+    `before` is the term at t, and `moved` is P T'.
+    """
     m = system.a0.size
     for e in range(system.free_Q.shape[0]):
         i, k = system.free_Q[e, 0], system.free_Q[e, 1]
@@ -104,7 +121,12 @@ def gaussian_gradient(system: System, y: np.ndarray, w: np.ndarray, adjoint: Sys
     """The objective. Its gradient, from one backward pass, is added to `adjoint`."""
     if not complete(system):
         return -np.inf
-    (n, p), m, workspace, kept = y.shape, system.a0.size, gaussian_workspace(system), screened(system, y)
+    (n, p), m, workspace, kept = (
+        y.shape,
+        system.a0.size,
+        gaussian_workspace(system),
+        screened(system, y),
+    )
     history, trace, total = np.empty((n, m + 2, m)), no_trace(), 0.0
     for t in range(n):
         assign(history[t], workspace.terms[0])
@@ -112,7 +134,12 @@ def gaussian_gradient(system: System, y: np.ndarray, w: np.ndarray, adjoint: Sys
     value = conclude(system, workspace.terms, total)
     if not np.isfinite(value):
         return value
-    term, grad, moved, work = workspace.terms[0], np.zeros((m + 2, m)), np.empty((m, m)), np.empty((m + 2, m))
+    term, grad, moved, work = (
+        workspace.terms[0],
+        np.zeros((m + 2, m)),
+        np.empty((m, m)),
+        np.empty((m + 2, m)),
+    )
     for t in range(n - 1, -1, -1):
         assign(term, history[t])
         if t:

@@ -1,4 +1,6 @@
-"""The Gaussian sum filter (Sorenson and Alspach 1971), with its terms bounded by merging the most alike."""
+"""The Gaussian sum filter (Sorenson and Alspach 1971), with its terms bounded by merging the most
+alike.
+"""
 
 import numpy as np
 
@@ -23,7 +25,8 @@ from bmem.kernels.linalg.matrices import add_outer, assign, at, move_vector, wei
 from bmem.kernels.linalg.vectors import add_scaled, dot
 from bmem.kernels.system import System
 
-# By branch: its weight, what it predicts of the next point, and the cost of merging it with its cheapest mate.
+# By branch: its weight, what it predicts of the next point, and the cost of merging it with its
+# cheapest mate.
 _WEIGHT, _MEAN, _VARIANCE, _COST, _MATE = range(FIRST_FREE_VECTOR, FIRST_FREE_VECTOR + 5)
 
 
@@ -37,7 +40,11 @@ def _grow(system: System, seen: bool, t: int, workspace: Workspace) -> None:
             branch = workspace.matrices[1 + c]
             assign(branch, workspace.terms[c >> 2])
             for i in range(m if t else 0):
-                add_scaled(branch[i], system.settings[INNOVATION_FACTOR] if c & 2 else 1.0, at(system.Q, t - 1)[i])
+                add_scaled(
+                    branch[i],
+                    system.settings[INNOVATION_FACTOR] if c & 2 else 1.0,
+                    at(system.Q, t - 1)[i],
+                )
             if seen:
                 weigh_rows(at(system.Z, t)[0], branch, spread)
                 add_scaled(branch[m], vectors[ERRORS, c >> 2] * vectors[PRECISIONS, c], spread)
@@ -49,8 +56,16 @@ def _grow(system: System, seen: bool, t: int, workspace: Workspace) -> None:
 def _cost(vectors: np.ndarray, i: int, k: int) -> float:
     """Roughly the information that merging two terms loses about the next point."""
     scale = 1.0 / (vectors[_VARIANCE, i] + vectors[_VARIANCE, k])
-    unlike = (vectors[_MEAN, i] - vectors[_MEAN, k]) ** 2 + (vectors[_VARIANCE, i] - vectors[_VARIANCE, k]) ** 2 * scale
-    return unlike * scale * vectors[_WEIGHT, i] * vectors[_WEIGHT, k] / (vectors[_WEIGHT, i] + vectors[_WEIGHT, k])
+    unlike = (vectors[_MEAN, i] - vectors[_MEAN, k]) ** 2 + (
+        vectors[_VARIANCE, i] - vectors[_VARIANCE, k]
+    ) ** 2 * scale
+    return (
+        unlike
+        * scale
+        * vectors[_WEIGHT, i]
+        * vectors[_WEIGHT, k]
+        / (vectors[_WEIGHT, i] + vectors[_WEIGHT, k])
+    )
 
 
 @inner
@@ -80,7 +95,9 @@ def _reduce(system: System, t: int, workspace: Workspace) -> None:
     for c in range(count):
         if vectors[_WEIGHT, c] > 0.0:
             vectors[_MEAN, c] = dot(ahead, workspace.matrices[1 + c, m])
-            vectors[_VARIANCE, c] = max(quadratic(ahead, workspace.matrices[1 + c], work), 0.0) + noise
+            vectors[_VARIANCE, c] = (
+                max(quadratic(ahead, workspace.matrices[1 + c], work), 0.0) + noise
+            )
     for c in range(count):
         if vectors[_WEIGHT, c] > 0.0:
             _find_mate(vectors, c)
@@ -95,7 +112,9 @@ def _reduce(system: System, t: int, workspace: Workspace) -> None:
         merge(workspace.matrices[1 + kept], workspace.matrices[1 + gone])
         vectors[_WEIGHT, kept], vectors[_WEIGHT, gone] = workspace.matrices[1 + kept, m + 1, 0], 0.0
         vectors[_MEAN, kept] = dot(ahead, workspace.matrices[1 + kept, m])
-        vectors[_VARIANCE, kept] = max(quadratic(ahead, workspace.matrices[1 + kept], work), 0.0) + noise
+        vectors[_VARIANCE, kept] = (
+            max(quadratic(ahead, workspace.matrices[1 + kept], work), 0.0) + noise
+        )
         for c in range(count):
             if vectors[MERGED_INTO, c] == gone:
                 vectors[MERGED_INTO, c] = kept
@@ -129,7 +148,9 @@ def sum_workspace(system: System) -> Workspace:
 
 
 @kernel
-def sum_filter(system: System, y: np.ndarray, first: int, last: int, workspace: Workspace, trace: np.ndarray) -> float:
+def sum_filter(
+    system: System, y: np.ndarray, first: int, last: int, workspace: Workspace, trace: np.ndarray
+) -> float:
     total = 0.0
     for t in range(first, last):
         move_terms(system, t, workspace.terms, workspace.matrices[0])

@@ -26,7 +26,9 @@ RESOLVED = 0.7
 
 
 @inner
-def _spread(mean: float, variance: float, weight: float, low: float, spacing: float, masses: np.ndarray) -> None:
+def _spread(
+    mean: float, variance: float, weight: float, low: float, spacing: float, masses: np.ndarray
+) -> None:
     """Add a normal distribution to the masses of the nodes."""
     place, width = (mean - low) / spacing, math.sqrt(variance) / spacing
     if width >= RESOLVED:
@@ -61,7 +63,14 @@ def transitions(system: System, nodes: np.ndarray, usual: float, outlying: float
         mean = d + T * (nodes[i] - d)
         _spread(mean, variance, usual, nodes[0], spacing, moves[i])
         if outlying:
-            _spread(mean, variance * system.settings[INNOVATION_FACTOR], outlying, nodes[0], spacing, moves[i])
+            _spread(
+                mean,
+                variance * system.settings[INNOVATION_FACTOR],
+                outlying,
+                nodes[0],
+                spacing,
+                moves[i],
+            )
         for k in range(nodes.size):
             # Products of smaller numbers would be denormal, and slow.
             moves[i, k] *= moves[i, k] > 1e-150
@@ -70,7 +79,10 @@ def transitions(system: System, nodes: np.ndarray, usual: float, outlying: float
 
 @inner
 def _condition(system: System, datum: float, nodes: np.ndarray, masses: np.ndarray) -> float:
-    """Multiply the masses by the datum's density and normalise them. Returns the log of the normaliser."""
+    """Multiply the masses by the datum's density and normalise them.
+
+    Returns the log of the normaliser.
+    """
     rate, narrow = additive_rate(system.settings), system.H[0, 0, 0]
     wide = narrow * system.settings[ADDITIVE_FACTOR] if rate else narrow
     least, total = np.inf, 0.0
@@ -90,14 +102,20 @@ def _condition(system: System, datum: float, nodes: np.ndarray, masses: np.ndarr
 
 
 @kernel
-def grid_filter(system: System, y: np.ndarray, predicted: np.ndarray, log_density: np.ndarray) -> float:
+def grid_filter(
+    system: System, y: np.ndarray, predicted: np.ndarray, log_density: np.ndarray
+) -> float:
     """The log-likelihood of a completed system. The arrays are filled if they have room."""
     z, d, nodes = system.Z[0, 0, 0], system.d[0, 0], mesh(system)
     rate, spacing = innovation_rate(system.settings), nodes[1] - nodes[0]
     # Narrower noise would let the likelihood peak wherever a point meets a node.
     if not system.H[0, 0, 0] >= (RESOLVED * spacing) ** 2:
         return -np.inf
-    moves, masses, moved = transitions(system, nodes, 1.0 - rate, rate), np.zeros(nodes.size), np.empty(nodes.size)
+    moves, masses, moved = (
+        transitions(system, nodes, 1.0 - rate, rate),
+        np.zeros(nodes.size),
+        np.empty(nodes.size),
+    )
     if system.diffuse.size:
         masses.fill(spacing / abs(z) * math.exp(-0.5 * LOG_2PI))
     else:

@@ -1,8 +1,8 @@
 """Cipra's M-filter for several series at once, and its update's adjoint.
 
 With R the symmetric root of the noise covariance and u = inverse(R) e, the prediction covariance F
-becomes S = F + R D R, where D = max(|u| / threshold - 1, 0) is diagonal. A missing series is given no
-error, no design and unit noise, so that it drops out.
+becomes S = F + R D R, where D = max(|u| / threshold - 1, 0) is diagonal. A missing series is given
+no error, no design and unit noise, so that it drops out.
 """
 
 import math
@@ -21,14 +21,29 @@ from bmem.kernels.filters.common import (
     table_place,
 )
 from bmem.kernels.filters.rules import huber_log_density, huber_loss
-from bmem.kernels.filters.settings import LOSS_BEND, LOSS_COLUMNS, LOSS_CONSISTENCY, LOSS_CUTOFF, NOISY, THRESHOLD
+from bmem.kernels.filters.settings import (
+    LOSS_BEND,
+    LOSS_COLUMNS,
+    LOSS_CONSISTENCY,
+    LOSS_CUTOFF,
+    NOISY,
+    THRESHOLD,
+)
 from bmem.kernels.jit import inner, routine
 from bmem.kernels.kalman.steps import LOG_2PI, predict_covariance
-from bmem.kernels.linalg.matrices import add_outer, at, cholesky, move_vector, solve_lower, weigh_rows
+from bmem.kernels.linalg.matrices import (
+    add_outer,
+    at,
+    cholesky,
+    move_vector,
+    solve_lower,
+    weigh_rows,
+)
 from bmem.kernels.linalg.vectors import add_scaled, dot
 from bmem.kernels.system import System
 
-# `Workspace.matrices` holds Z P, F, S, the matrix whose root is R, its eigenvectors (as rows), R, scratch.
+# `Workspace.matrices` holds Z P, F, S, the matrix whose root is R, its eigenvectors (as rows), R,
+# scratch.
 MATRICES = 7
 _ZP, _CLEAN, _INFLATED, _BASE, _AXES, _ROOT, _WORK = range(MATRICES)
 # The rows of `Workspace.vectors`: e, u, D, the eigenvalues of R, scratch.
@@ -50,7 +65,10 @@ def _diagonalise(A: np.ndarray, axes: np.ndarray, p: int) -> None:
                     c, s = math.cos(angle), math.sin(angle)
                     for k in range(p):
                         A[i, k], A[j, k] = c * A[i, k] + s * A[j, k], c * A[j, k] - s * A[i, k]
-                        axes[i, k], axes[j, k] = c * axes[i, k] + s * axes[j, k], c * axes[j, k] - s * axes[i, k]
+                        axes[i, k], axes[j, k] = (
+                            c * axes[i, k] + s * axes[j, k],
+                            c * axes[j, k] - s * axes[i, k],
+                        )
                     for k in range(p):
                         A[k, i], A[k, j] = c * A[k, i] + s * A[k, j], c * A[k, j] - s * A[k, i]
                     A[i, j] = A[j, i] = 0.0
@@ -76,10 +94,20 @@ def _refresh_root(workspace: Workspace, p: int) -> None:
 
 
 @inner
-def _inflate(system: System, y: np.ndarray, t: int, term: np.ndarray, workspace: Workspace) -> tuple[int, float, float]:
-    """Fill the workspace for time t. Returns the number of series seen, and the loss's bend and factor."""
+def _inflate(
+    system: System, y: np.ndarray, t: int, term: np.ndarray, workspace: Workspace
+) -> tuple[int, float, float]:
+    """Fill the workspace for time t.
+
+    Returns the number of series seen, and the loss's bend and factor.
+    """
     p, m = system.Z.shape[1:]
-    Z, H, matrices, vectors = at(system.Z, t), at(system.H, t), workspace.matrices, workspace.vectors
+    Z, H, matrices, vectors = (
+        at(system.Z, t),
+        at(system.H, t),
+        workspace.matrices,
+        workspace.vectors,
+    )
     seen, widest, changed = 0, 0.0, False
     for i in range(p):
         present = not np.isnan(y[t, i])
@@ -95,9 +123,9 @@ def _inflate(system: System, y: np.ndarray, t: int, term: np.ndarray, workspace:
                 clean = dot(Z[j], matrices[_ZP, i, :m]) + noise
                 base = noise if system.settings[NOISY] else clean
             changed |= base != matrices[_BASE, i, j]
-            matrices[_CLEAN, i, j] = matrices[_CLEAN, j, i] = matrices[_INFLATED, i, j] = matrices[_INFLATED, j, i] = (
-                clean
-            )
+            matrices[_CLEAN, i, j] = matrices[_CLEAN, j, i] = matrices[_INFLATED, i, j] = matrices[
+                _INFLATED, j, i
+            ] = clean
             matrices[_BASE, i, j] = matrices[_BASE, j, i] = base
         widest = max(widest, matrices[_CLEAN, i, i])
     if changed:
@@ -117,8 +145,13 @@ def _inflate(system: System, y: np.ndarray, t: int, term: np.ndarray, workspace:
 
 
 @inner
-def _describe(system: System, y: np.ndarray, t: int, workspace: Workspace, trace: np.ndarray) -> None:
-    """Each series' error given those before it. The product of their Huber densities is normalised."""
+def _describe(
+    system: System, y: np.ndarray, t: int, workspace: Workspace, trace: np.ndarray
+) -> None:
+    """Each series' error given those before it.
+
+    The product of their Huber densities is normalised.
+    """
     p, factor, e = y.shape[1], workspace.matrices[_CLEAN], workspace.vectors[_E, : y.shape[1]]
     for j in range(p):
         trace[t, j, SHARE] = factor[j, j] / workspace.matrices[_INFLATED, j, j]
@@ -128,7 +161,9 @@ def _describe(system: System, y: np.ndarray, t: int, workspace: Workspace, trace
         if not np.isnan(y[t, j]):
             error, variance = e[j] * factor[j, j], factor[j, j] ** 2
             trace[t, j, ERROR], trace[t, j, VARIANCE] = error, variance
-            trace[t, j, LOG_DENSITY] = huber_log_density(system.settings, e[j] ** 2, math.log(variance))
+            trace[t, j, LOG_DENSITY] = huber_log_density(
+                system.settings, e[j] ** 2, math.log(variance)
+            )
 
 
 @inner
@@ -163,11 +198,16 @@ def joint_filter(
             add_scaled(term[m], white[j], row)
             add_outer(term, -1.0, row, row)
         distance = dot(white, white)
-        share = -0.5 * (seen * LOG_2PI + log_det) - (consistency or 1.0) * huber_loss(distance, bend)
+        share = -0.5 * (seen * LOG_2PI + log_det) - (consistency or 1.0) * huber_loss(
+            distance, bend
+        )
         total += share
         if trace.size:
             cutoff = system.settings[table_place(system, LOSS_COLUMNS * (seen - 1) + LOSS_CUTOFF)]
-            trace[t, 0, OBJECTIVE], trace[t, 0, DISTANCE] = share, distance / cutoff if consistency else np.nan
+            trace[t, 0, OBJECTIVE], trace[t, 0, DISTANCE] = (
+                share,
+                distance / cutoff if consistency else np.nan,
+            )
     return total
 
 
@@ -181,8 +221,12 @@ def _product(A: np.ndarray, B: np.ndarray, rows: int, between: int, columns: int
 
 
 @routine
-def _root_adjoint(workspace: Workspace, p: int, threshold: float, S_grad: np.ndarray, e_grad: np.ndarray) -> np.ndarray:
-    """The gradient with respect to the matrix whose root is R; that with respect to e is added to `e_grad`."""
+def _root_adjoint(
+    workspace: Workspace, p: int, threshold: float, S_grad: np.ndarray, e_grad: np.ndarray
+) -> np.ndarray:
+    """The gradient with respect to the matrix whose root is R; that with respect to e is added to
+    `e_grad`.
+    """
     root, axes, vectors = workspace.matrices[_ROOT], workspace.matrices[_AXES], workspace.vectors
     root_grad, u_grad, through = _product(root, S_grad, p, p, p), np.zeros(p), np.zeros(p)
     for k in range(p):
@@ -207,14 +251,25 @@ def _root_adjoint(workspace: Workspace, p: int, threshold: float, S_grad: np.nda
 
 @routine
 def joint_adjoint(
-    system: System, y: np.ndarray, t: int, term: np.ndarray, grad: np.ndarray, workspace: Workspace, adjoint: System
+    system: System,
+    y: np.ndarray,
+    t: int,
+    term: np.ndarray,
+    grad: np.ndarray,
+    workspace: Workspace,
+    adjoint: System,
 ) -> None:
     """As `single.single_adjoint`."""
     p, m = system.Z.shape[1:]
     seen, bend, consistency = _inflate(system, y, t, term, workspace)
     if not seen:
         return
-    Z, ZP, e, unwind = at(system.Z, t), workspace.matrices[_ZP], workspace.vectors[_E, :p], np.zeros((p, p))
+    Z, ZP, e, unwind = (
+        at(system.Z, t),
+        workspace.matrices[_ZP],
+        workspace.vectors[_E, :p],
+        np.zeros((p, p)),
+    )
     cholesky(workspace.matrices[_INFLATED], p)
     for j in range(p):
         unwind[j, j] = 1.0
@@ -231,7 +286,9 @@ def joint_adjoint(
         e_grad[i] = dot(gain[i], grad[m])
         weigh_rows(gain[i], grad, ZP_grad[i])
         for j in range(p):
-            S_grad[i, j] = dot(ZP_grad[i], gain[j]) + 0.5 * (slope * score[i] * score[j] - inverse[i, j])
+            S_grad[i, j] = dot(ZP_grad[i], gain[j]) + 0.5 * (
+                slope * score[i] * score[j] - inverse[i, j]
+            )
         for k in range(m):
             ZP_grad[i, k] = score[i] * grad[m, k] - 2.0 * ZP_grad[i, k]
     add_outer(S_grad, -0.5, e_grad, score)

@@ -1,18 +1,28 @@
 """Update rules: all that tells the filters with one Gaussian term apart.
 
-A rule sees the prediction error e, its variance F were the point no outlier, and the part h of F that
-outliers inflate. It returns (step, reduction, spread, rest), which mean
+A rule sees the prediction error e, its variance F were the point no outlier, and the part h of F
+that outliers inflate. It returns (step, reduction, spread, rest), which mean
 
     a += P z step,    P -= P z z' P reduction,    objective += rest - log(2 pi spread) / 2.
 
-Rules also accept complex arguments, which is how their derivatives are taken without loss of precision.
+Rules also accept complex arguments, which is how their derivatives are taken without loss of
+precision.
 """
 
 from typing import Any
 
 import numpy as np
 
-from bmem.kernels.filters.settings import ANGLE, BEND, CONSISTENCY, FACTOR, INFORMATION, LOG_MASS, RATE, THRESHOLD
+from bmem.kernels.filters.settings import (
+    ANGLE,
+    BEND,
+    CONSISTENCY,
+    FACTOR,
+    INFORMATION,
+    LOG_MASS,
+    RATE,
+    THRESHOLD,
+)
 from bmem.kernels.jit import inner, step
 from bmem.kernels.kalman.steps import LOG_2PI
 
@@ -27,12 +37,16 @@ def _size(x: Any) -> Any:
 @step
 def huber_loss(square: Any, bend: float) -> Any:
     """Huber's rho, of a distance given by its square."""
-    return 0.5 * square if square.real <= bend * bend else bend * np.sqrt(square) - 0.5 * bend * bend
+    return (
+        0.5 * square if square.real <= bend * bend else bend * np.sqrt(square) - 0.5 * bend * bend
+    )
 
 
 @inner
 def contamination(settings: np.ndarray, e: Any, narrow: Any, h: Any) -> tuple[Any, Any, Any]:
-    """For e from a contaminated normal: P(outlier), the outliers' variance, and the density's `rest`."""
+    """For e from a contaminated normal: P(outlier), the outliers' variance, and the density's
+    `rest`.
+    """
     rate, wide = settings[RATE], narrow + (settings[FACTOR] - 1.0) * h
     outlying = rate * np.sqrt(narrow / wide)
     both = outlying + (1.0 - rate) * np.exp(-0.5 * e * e * (1.0 / narrow - 1.0 / wide))
@@ -48,7 +62,9 @@ def _mixture_score(e: Any, narrow: Any, wide: Any, probability: Any) -> tuple[An
 
 
 @inner
-def _contaminated_update(rule: int, settings: np.ndarray, e: Any, F: Any, h: Any) -> tuple[Any, Any, Any, Any]:
+def _contaminated_update(
+    rule: int, settings: np.ndarray, e: Any, F: Any, h: Any
+) -> tuple[Any, Any, Any, Any]:
     probability, wide, rest = contamination(settings, e, F, h)
     if rule == MIXTURE:
         score, curvature = _mixture_score(e, F, wide, probability)
@@ -78,13 +94,21 @@ def _psi_update(rule: int, settings: np.ndarray, e: Any, F: Any) -> tuple[Any, A
         return 0.0 * F, 0.0 * F, F, 2.0 * np.log(bound / _size(u)) - 0.5 * bound * bound - log_mass
     if rule == CLIPPED:
         precision = 1.0 / F if inside else bound / (_size(u) * F)
-        return e * precision, precision, F, -settings[CONSISTENCY] * huber_loss(u * u, bound) - log_mass
+        return (
+            e * precision,
+            precision,
+            F,
+            -settings[CONSISTENCY] * huber_loss(u * u, bound) - log_mass,
+        )
     clipped = u if inside else 0.0 * u + np.copysign(bound, u.real)
     if rule == HUBER_PSI:
         psi, centre = clipped, -0.5 * clipped * clipped
     else:
         angle = clipped * (settings[ANGLE] / bound)
-        psi, centre = (2.0 * settings[ANGLE] / bound) * np.sin(angle) / np.cos(angle), 2.0 * np.log(np.cos(angle))
+        psi, centre = (
+            (2.0 * settings[ANGLE] / bound) * np.sin(angle) / np.cos(angle),
+            2.0 * np.log(np.cos(angle)),
+        )
     return psi / sd, settings[INFORMATION] / F, F, centre - psi * (u - clipped) - log_mass
 
 
@@ -95,7 +119,12 @@ def update(rule: int, settings: np.ndarray, e: Any, F: Any, h: Any) -> tuple[Any
         if (e * e).real > bound * bound * h.real:
             F += _size(e) * np.sqrt(h) / bound - h
         precision = 1.0 / F
-        return e * precision, precision, F, -settings[CONSISTENCY] * huber_loss(e * e * precision, settings[BEND])
+        return (
+            e * precision,
+            precision,
+            F,
+            -settings[CONSISTENCY] * huber_loss(e * e * precision, settings[BEND]),
+        )
     if rule == GAUSSIAN:
         return e / F, 1.0 / F, F, -0.5 * e * e / F
     if rule >= MIXTURE:
@@ -106,4 +135,8 @@ def update(rule: int, settings: np.ndarray, e: Any, F: Any, h: Any) -> tuple[Any
 @step
 def huber_log_density(settings: np.ndarray, square: float, log_variance: float) -> float:
     """Huber's least favourable density, by which the M-filters are scored."""
-    return -huber_loss(square, settings[THRESHOLD]) - settings[LOG_MASS] - 0.5 * (LOG_2PI + log_variance)
+    return (
+        -huber_loss(square, settings[THRESHOLD])
+        - settings[LOG_MASS]
+        - 0.5 * (LOG_2PI + log_variance)
+    )

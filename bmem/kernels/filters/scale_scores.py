@@ -1,9 +1,9 @@
 """Bounded scores of the Gaussian likelihood with respect to its variances (Tan 1990, chapter 4).
 
-With u the standardised prediction error and F its variance, a point's score for one variance, divided by
-the slope of log F, is 1 - u² - 2 u g. The slope of the prediction, g, depends on the past alone and is
-N(0, spread²) under the model. Tan bounds the pair (2 (1 - u²), 1 - u² - 2 u g) after shifting it by two
-constants, which restore its mean of zero and depend only on the spread.
+With u the standardised prediction error and F its variance, a point's score for one variance,
+divided by the slope of log F, is 1 - u² - 2 u g. The slope of the prediction, g, depends on the
+past alone and is N(0, spread²) under the model. Tan bounds the pair (2 (1 - u²), 1 - u² - 2 u g)
+after shifting it by two constants, which restore its mean of zero and depend only on the spread.
 """
 
 from typing import NamedTuple
@@ -17,8 +17,8 @@ from bmem.kernels.linalg.matrices import add_outer, at, move_covariance, move_ve
 from bmem.kernels.linalg.vectors import add_scaled, dot
 from bmem.kernels.system import Packed, System
 
-# The variance of an unknown start, and the prediction variance beyond which a point only tells of that
-# start, both as multiples of the disturbances' variance.
+# The variance of an unknown start, and the prediction variance beyond which a point only tells of
+# that start, both as multiples of the disturbances' variance.
 _UNKNOWN = 1e8
 _UNPREDICTABLE = 1e5
 
@@ -30,12 +30,16 @@ class Psi(NamedTuple):
 
 
 @inner
-def bounded_pair(u: float, g: float, c1: float, c2: float, bound: float, redescending: bool) -> tuple[float, float]:
+def bounded_pair(
+    u: float, g: float, c1: float, c2: float, bound: float, redescending: bool
+) -> tuple[float, float]:
     """The two-dimensional Huber or Andrews function, divided by the bound where that is below 1."""
     first, second = 2.0 * (1.0 - u * u) - c1, 1.0 - u * u - 2.0 * u * g - c2
     length = np.sqrt(first * first + second * second) + 1e-300
     if redescending:
-        weight = np.sin(np.pi * length / bound) * bound / (np.pi * length) if length < bound else 0.0
+        weight = (
+            np.sin(np.pi * length / bound) * bound / (np.pi * length) if length < bound else 0.0
+        )
     else:
         weight = min(1.0, bound / length)
     weight /= min(bound, 1.0)
@@ -44,13 +48,20 @@ def bounded_pair(u: float, g: float, c1: float, c2: float, bound: float, redesce
 
 @kernel
 def expected_pair(
-    shift: np.ndarray, spread: float, bound: float, redescending: bool, u_rule: np.ndarray, g_rule: np.ndarray
+    shift: np.ndarray,
+    spread: float,
+    bound: float,
+    redescending: bool,
+    u_rule: np.ndarray,
+    g_rule: np.ndarray,
 ) -> tuple[float, float]:
     """The mean of `bounded_pair`, by two rules (nodes, weights) for |u| and for g / spread."""
     first, second = 0.0, 0.0
     for i in range(u_rule.shape[1]):
         for j in range(g_rule.shape[1]):
-            pair = bounded_pair(u_rule[0, i], spread * g_rule[0, j], shift[0], shift[1], bound, redescending)
+            pair = bounded_pair(
+                u_rule[0, i], spread * g_rule[0, j], shift[0], shift[1], bound, redescending
+            )
             first += u_rule[1, i] * g_rule[1, j] * pair[0]
             second += u_rule[1, i] * g_rule[1, j] * pair[1]
     return first, second
@@ -70,8 +81,12 @@ def _shifts_at(shifts: np.ndarray, spread: float) -> tuple[float, float]:
 
 
 @inner
-def _through_update(z: np.ndarray, gain: np.ndarray, matrix: np.ndarray, product: np.ndarray) -> float:
-    """matrix = L matrix L', with L = I - gain z'. Returns the old z' matrix z; `product` gets the old matrix z."""
+def _through_update(
+    z: np.ndarray, gain: np.ndarray, matrix: np.ndarray, product: np.ndarray
+) -> float:
+    """matrix = L matrix L', with L = I - gain z'. Returns the old z' matrix z; `product` gets the
+    old matrix z.
+    """
     weigh_rows(z, matrix, product)
     along = dot(z, product)
     for i in range(z.size):
@@ -82,10 +97,20 @@ def _through_update(z: np.ndarray, gain: np.ndarray, matrix: np.ndarray, product
 
 @inner
 def _follow(
-    system: System, y: np.ndarray, change: np.ndarray, psi: Psi, size: float, space: np.ndarray, out: np.ndarray
+    system: System,
+    y: np.ndarray,
+    change: np.ndarray,
+    psi: Psi,
+    size: float,
+    space: np.ndarray,
+    out: np.ndarray,
 ) -> None:
-    """Run the filter beside its derivative. `change` holds that of H, Q and P0 in turn, each as (m, m)."""
-    # The state's variance, the derivative of that, and the variance of the derivative of the state's mean.
+    """Run the filter beside its derivative.
+
+    `change` holds that of H, Q and P0 in turn, each as (m, m).
+    """
+    # The state's variance, the derivative of that, and the variance of the derivative of the
+    # state's mean.
     P, dP, C, work = space[0], space[1], space[2], space[3]
     a, da, gain, product, spare = space[4, 0], space[5, 0], space[6, 0], space[7, 0], space[8, 0]
     for i in range(a.size):
@@ -121,16 +146,22 @@ def _follow(
         if F < _UNPREDICTABLE * size:
             unit = np.sqrt(F) / dF if dF > 0.0 else 0.0
             c1, c2 = _shifts_at(psi.shifts, unit * np.sqrt(max(slope_variance, 0.0)))
-            first, second = bounded_pair(error / np.sqrt(F), unit * slope, c1, c2, psi.bound, psi.redescending)
+            first, second = bounded_pair(
+                error / np.sqrt(F), unit * slope, c1, c2, psi.bound, psi.redescending
+            )
             out[0, t], out[1, t], out[2, t] = 0.5 * first, second - 0.5 * first, dF / F
 
 
 @kernel
-def variance_scores(packed: Packed, system_values: np.ndarray, y: np.ndarray, psi: Psi) -> np.ndarray:
-    """(3, k, n): the bounded 1 - u², the bounded -2 u g and the slope of log F, for each of k variances.
+def variance_scores(
+    packed: Packed, system_values: np.ndarray, y: np.ndarray, psi: Psi
+) -> np.ndarray:
+    """(3, k, n): the bounded 1 - u², the bounded -2 u g and the slope of log F, for each of k
+    variances.
 
-    Row 0 of `system_values` is the system's, and in row 1 + j variance j is larger. The matrices are linear in a
-    variance, so any such step gives their exact derivative, up to a factor. Gaps and a diffuse start get zeros.
+    Row 0 of `system_values` is the system's, and in row 1 + j variance j is larger. The matrices
+    are linear in a variance, so any such step gives their exact derivative, up to a factor. Gaps
+    and a diffuse start get zeros.
     """
     system = realise(packed, system_values[0])
     m, size = system.a0.size, system.H[0, 0, 0]

@@ -1,7 +1,8 @@
 """The place of each setting of a robust filter in `System.settings`.
 
-The method's own settings come first, and are 0 where it has no use for them. Then come those that depend on the
-data, the mean of the diffuse start, the cells that were screened out, and the method's table.
+The method's own settings come first, and are 0 where it has no use for them. Then come those that
+depend on the data, the mean of the diffuse start, the cells that were screened out, and the
+method's table.
 """
 
 OWN = 20

@@ -1,4 +1,6 @@
-"""The Kalman recursion for one series, with its update left to a rule; and that update's adjoint."""
+"""The Kalman recursion for one series, with its update left to a rule; and that
+update's adjoint.
+"""
 
 import math
 
@@ -15,7 +17,14 @@ from bmem.kernels.filters.common import (
     Workspace,
     diffuse_threshold,
 )
-from bmem.kernels.filters.rules import CIPRA, GAUSSIAN, MIXTURE, contamination, huber_log_density, update
+from bmem.kernels.filters.rules import (
+    CIPRA,
+    GAUSSIAN,
+    MIXTURE,
+    contamination,
+    huber_log_density,
+    update,
+)
 from bmem.kernels.filters.settings import NOISY, RULE
 from bmem.kernels.jit import inner, step
 from bmem.kernels.kalman.steps import LOG_2PI, predict_covariance, times
@@ -28,7 +37,13 @@ _COMPLEX_STEP = 1e-30
 
 @step
 def _describe(
-    rule: int, settings: np.ndarray, e: float, F: float, h: float, found: tuple[float, ...], point: np.ndarray
+    rule: int,
+    settings: np.ndarray,
+    e: float,
+    F: float,
+    h: float,
+    found: tuple[float, ...],
+    point: np.ndarray,
 ) -> None:
     move, _, spread, rest = found
     point[ERROR], point[VARIANCE], point[SHARE] = e, F, move * F / e if e else 1.0
@@ -37,7 +52,9 @@ def _describe(
     point[PROBABILITY] = contamination(settings, e, F, h)[0] if rule == MIXTURE else 0.0
     point[DISTANCE] = -rest if rule == CIPRA else np.nan
     if rule == CIPRA:
-        point[LOG_DENSITY] = huber_log_density(settings, e * e / F, log_spread if spread == F else math.log(F))
+        point[LOG_DENSITY] = huber_log_density(
+            settings, e * e / F, log_spread if spread == F else math.log(F)
+        )
 
 
 @inner
@@ -47,7 +64,11 @@ def single_filter(
     m, settings = system.a0.size, system.settings
     P, a = workspace.terms[0, :m], workspace.terms[0, m]
     work, M = workspace.matrices[0, :m], workspace.matrices[0, m]
-    own_rule, noisy, diffuse_from = int(settings[RULE]), settings[NOISY] > 0.0, diffuse_threshold(system)
+    own_rule, noisy, diffuse_from = (
+        int(settings[RULE]),
+        settings[NOISY] > 0.0,
+        diffuse_threshold(system),
+    )
     total, product, log_det = 0.0, 1.0, 0.0
     for t in range(first, last):
         if t:
@@ -73,9 +94,17 @@ def single_filter(
 
 @inner
 def single_adjoint(
-    system: System, y: np.ndarray, t: int, term: np.ndarray, grad: np.ndarray, work: np.ndarray, adjoint: System
+    system: System,
+    y: np.ndarray,
+    t: int,
+    term: np.ndarray,
+    grad: np.ndarray,
+    work: np.ndarray,
+    adjoint: System,
 ) -> None:
-    """Turn `grad`, the gradient with respect to the filtered term, into that for the predicted `term`."""
+    """Turn `grad`, the gradient with respect to the filtered term, into that for the predicted
+    `term`.
+    """
     if np.isnan(y[t, 0]):
         return
     m, settings = system.a0.size, system.settings
@@ -84,15 +113,25 @@ def single_adjoint(
     z, noise, noisy = at(system.Z, t)[0], at(system.H, t)[0, 0], settings[NOISY] > 0.0
     weigh_rows(z, P, M)
     e, F = y[t, 0] - at(system.d, t)[0] - dot(z, a), dot(z, M) + noise
-    rule, h = int(settings[RULE]) if F < diffuse_threshold(system) else GAUSSIAN, noise if noisy else F
+    rule, h = (
+        int(settings[RULE]) if F < diffuse_threshold(system) else GAUSSIAN,
+        noise if noisy else F,
+    )
     weigh_rows(M, P_grad, work_row)
     step_grad, reduction_grad = dot(a_grad, M), -dot(M, work_row)
     e_grad = F_grad = noise_grad = move = reduction = 0.0
     # Each turn differentiates the rule by one of e, F and h, and shifts the earlier results along.
     for turn in range(3):
-        complex_e, complex_F = complex(e, _COMPLEX_STEP * (turn == 0)), complex(F, _COMPLEX_STEP * (turn == 1))
+        complex_e, complex_F = (
+            complex(e, _COMPLEX_STEP * (turn == 0)),
+            complex(F, _COMPLEX_STEP * (turn == 1)),
+        )
         found = update(
-            rule, settings, complex_e, complex_F, complex(h, _COMPLEX_STEP * (turn == 2)) if noisy else complex_F
+            rule,
+            settings,
+            complex_e,
+            complex_F,
+            complex(h, _COMPLEX_STEP * (turn == 2)) if noisy else complex_F,
         )
         move, reduction = found[0].real, found[1].real
         change = step_grad * found[0].imag + reduction_grad * found[1].imag

@@ -1,7 +1,7 @@
 """Meinhold and Singpurwalla's (1989) filter: a scalar state as a mixture of Student-t terms.
 
-A term's "covariance" is its squared scale. The sum of two t variables is a mixture of t variables over a
-beta-distributed ratio; the method's table holds that mixture.
+A term's "covariance" is its squared scale. The sum of two t variables is a mixture of t variables
+over a beta-distributed ratio; the method's table holds that mixture.
 """
 
 import math
@@ -51,7 +51,10 @@ def _log_kernel(square: float, df: float) -> float:
 def _log_predictive(system: System, e: float, signal: float, noise: float) -> float:
     settings, top, total = system.settings, -np.inf, 0.0
     for place in range(table_place(system, 0), settings.size, MIXTURE_COLUMNS):
-        scale = settings[place + MIXTURE_STATE_FACTOR] * signal + settings[place + MIXTURE_NOISE_FACTOR] * noise
+        scale = (
+            settings[place + MIXTURE_STATE_FACTOR] * signal
+            + settings[place + MIXTURE_NOISE_FACTOR] * noise
+        )
         term = settings[place + MIXTURE_LOG_WEIGHT] + _log_kernel(
             e * e / scale, settings[NOISE_DF] + settings[STATE_DF]
         )
@@ -62,21 +65,33 @@ def _log_predictive(system: System, e: float, signal: float, noise: float) -> fl
 
 
 @inner
-def _mode(settings: np.ndarray, x: float, e: float, signal: float, noise: float) -> tuple[float, float, float]:
-    """Climb from x to a mode of the signal's error. Returns it, and the log kernel and curvature there."""
+def _mode(
+    settings: np.ndarray, x: float, e: float, signal: float, noise: float
+) -> tuple[float, float, float]:
+    """Climb from x to a mode of the signal's error.
+
+    Returns it, and the log kernel and curvature there.
+    """
     n, m, prior, datum = settings[STATE_DF], settings[NOISE_DF], 0.0, 0.0
     for _ in range(200):
         prior, datum = (n + 1.0) / (n * signal + x * x), (m + 1.0) / (m * noise + (e - x) ** 2)
         x, last = e * datum / (prior + datum), x
         if (x - last) ** 2 * (prior + datum) < 1e-16:
             break
-    curvature = prior + datum - 2.0 * ((prior * x) ** 2 / (n + 1.0) + (datum * (e - x)) ** 2 / (m + 1.0))
+    curvature = (
+        prior + datum - 2.0 * ((prior * x) ** 2 / (n + 1.0) + (datum * (e - x)) ** 2 / (m + 1.0))
+    )
     return x, _log_kernel(x * x / signal, n) + _log_kernel((e - x) ** 2 / noise, m), curvature
 
 
 @inner
-def _split(system: System, z: float, e: float, noise: float, term: np.ndarray, pair: np.ndarray) -> float:
-    """Write the one or two terms that approximate a term's posterior. Returns the log predictive density."""
+def _split(
+    system: System, z: float, e: float, noise: float, term: np.ndarray, pair: np.ndarray
+) -> float:
+    """Write the one or two terms that approximate a term's posterior.
+
+    Returns the log predictive density.
+    """
     settings, signal = system.settings, z * z * term[0, 0]
     assign(pair[0], term)
     assign(pair[1], term)
@@ -90,7 +105,9 @@ def _split(system: System, z: float, e: float, noise: float, term: np.ndarray, p
     near, near_height, near_curvature = _mode(settings, 0.0 * e, e, signal, noise)
     far, far_height, far_curvature = _mode(settings, e, e, signal, noise)
     pair[0, 1, 0] += near / z
-    if (far - near) ** 2 < 1e-4 * min(signal, noise) or not min(near_curvature, far_curvature) > 0.0:
+    if (far - near) ** 2 < 1e-4 * min(signal, noise) or not min(
+        near_curvature, far_curvature
+    ) > 0.0:
         # The scale that gives the term the posterior's height at its mode.
         pair[0, 0, 0] *= noise * math.exp(2.0 * (log_density - near_height - settings[LOG_PEAK]))
         return log_density
@@ -115,7 +132,9 @@ def _keep_heaviest(candidates: np.ndarray, terms: np.ndarray) -> None:
         assign(terms[k], candidates[best])
         candidates[best, 2, 0] = 0.0
         for c in range(candidates.shape[0] if terms[k, 2, 0] > 0.0 else 0):
-            close = (candidates[c, 1, 0] - terms[k, 1, 0]) ** 2 < _SAME**2 * min(terms[k, 0, 0], candidates[c, 0, 0])
+            close = (candidates[c, 1, 0] - terms[k, 1, 0]) ** 2 < _SAME**2 * min(
+                terms[k, 0, 0], candidates[c, 0, 0]
+            )
             if candidates[c, 2, 0] > 0.0 and close:
                 merge(terms[k], candidates[c])
                 candidates[c, 2, 0] = 0.0
@@ -134,11 +153,19 @@ def student_workspace(system: System) -> Workspace:
 def student_filter(
     system: System, y: np.ndarray, first: int, last: int, workspace: Workspace, trace: np.ndarray
 ) -> float:
-    terms, candidates, log_densities, total = workspace.terms, workspace.matrices, workspace.vectors[0], 0.0
+    terms, candidates, log_densities, total = (
+        workspace.terms,
+        workspace.matrices,
+        workspace.vectors[0],
+        0.0,
+    )
     for t in range(first, last):
         for k in range(terms.shape[0] if t else 0):
             T = at(system.T, t - 1)[0, 0]
-            terms[k, 0, 0], terms[k, 1, 0] = T * T * terms[k, 0, 0] + at(system.Q, t - 1)[0, 0], T * terms[k, 1, 0]
+            terms[k, 0, 0], terms[k, 1, 0] = (
+                T * T * terms[k, 0, 0] + at(system.Q, t - 1)[0, 0],
+                T * terms[k, 1, 0],
+            )
         if np.isnan(y[t, 0]):
             continue
         z, noise, datum = at(system.Z, t)[0, 0], at(system.H, t)[0, 0], y[t, 0] - at(system.d, t)[0]
@@ -147,7 +174,9 @@ def student_filter(
             candidates[2 * k, 2, 0] = candidates[2 * k + 1, 2, 0] = 0.0
             log_densities[k] = -np.inf
             if terms[k, 2, 0] > 0.0:
-                log_densities[k] = _split(system, z, datum - z * terms[k, 1, 0], noise, terms[k], candidates[2 * k :])
+                log_densities[k] = _split(
+                    system, z, datum - z * terms[k, 1, 0], noise, terms[k], candidates[2 * k :]
+                )
                 top = max(top, log_densities[k])
         for c in range(candidates.shape[0]):
             candidates[c, 2, 0] *= math.exp(log_densities[c >> 1] - top)
@@ -157,8 +186,14 @@ def student_filter(
         _keep_heaviest(candidates, terms)
         if trace.size:
             point = trace[t, 0]
-            point[ERROR], point[VARIANCE], point[LOG_DENSITY] = e, signal + noise, top + math.log(density)
-            point[SHARE] = z * (terms[0, 1, 0] - mean) * (signal + noise) / (signal * e) if signal * e else 1.0
+            point[ERROR], point[VARIANCE], point[LOG_DENSITY] = (
+                e,
+                signal + noise,
+                top + math.log(density),
+            )
+            point[SHARE] = (
+                z * (terms[0, 1, 0] - mean) * (signal + noise) / (signal * e) if signal * e else 1.0
+            )
     return total
 
 
@@ -167,5 +202,7 @@ def student_likelihood(system: System, y: np.ndarray, w: np.ndarray) -> float:
     if not complete(system):
         return -np.inf
     workspace = student_workspace(system)
-    total = student_filter(system, screened(system, y), np.int64(0), y.shape[0], workspace, no_trace())
+    total = student_filter(
+        system, screened(system, y), np.int64(0), y.shape[0], workspace, no_trace()
+    )
     return conclude(system, workspace.terms, total)

@@ -1,7 +1,8 @@
 """Constant coefficients, kept out of the state: y = design beta + the rest of the system.
 
-In the state, k coefficients would cost (m + k)² in every pass. Given beta the passes cost m², and beta is drawn once a
-round by generalised least squares, with a filter whitening the design (de Jong 1991).
+In the state, k coefficients would cost (m + k)² in every pass. Given beta the passes cost m², and
+beta is drawn once a round by generalised least squares, with a filter whitening the design (de Jong
+1991).
 """
 
 import math
@@ -28,7 +29,9 @@ from bmem.kernels.system import System, example_arguments
 
 
 class FixedEffects(NamedTuple):
-    """Coefficient j is N(0, variances[j] + factors[j] * system_values[sources[j]]); an infinite variance is flat."""
+    """Coefficient j is N(0, variances[j] + factors[j] * system_values[sources[j]]); an infinite
+    variance is flat.
+    """
 
     design: np.ndarray  # (n, k) for one series
     variances: np.ndarray
@@ -38,7 +41,9 @@ class FixedEffects(NamedTuple):
 
 
 def no_effects() -> FixedEffects:
-    return FixedEffects(np.zeros((0, 0)), np.zeros(0), np.zeros(0, np.int64), np.zeros(0), np.zeros(0))
+    return FixedEffects(
+        np.zeros((0, 0)), np.zeros(0), np.zeros(0, np.int64), np.zeros(0), np.zeros(0)
+    )
 
 
 @step
@@ -60,7 +65,12 @@ def effects_log_prior(effects: FixedEffects, system_values: np.ndarray) -> float
 
 @inner
 def _run_columns(
-    system: System, y: np.ndarray, gains: Gains, columns: np.ndarray, work: np.ndarray, rows: np.ndarray
+    system: System,
+    y: np.ndarray,
+    gains: Gains,
+    columns: np.ndarray,
+    work: np.ndarray,
+    rows: np.ndarray,
 ) -> None:
     for t in range(y.shape[0]):
         if t:
@@ -100,8 +110,13 @@ def whiten(system: System, y: np.ndarray, w: np.ndarray, rows: np.ndarray) -> fl
 
 
 @routine
-def whitened_moments(whitening: int, system: System, y: np.ndarray, w: np.ndarray, design: np.ndarray) -> np.ndarray:
-    """Cross-products of the columns of `whiten`. Unused ones fill each row up to a multiple of four numbers."""
+def whitened_moments(
+    whitening: int, system: System, y: np.ndarray, w: np.ndarray, design: np.ndarray
+) -> np.ndarray:
+    """Cross-products of the columns of `whiten`.
+
+    Unused ones fill each row up to a multiple of four numbers.
+    """
     rows = np.zeros((len(y), (design.shape[1] + system.diffuse.size) // 4 * 4 + 4))
     for t in range(len(y)):
         assign(rows[t], design[t])
@@ -120,9 +135,11 @@ def update_effects(
     system_values: np.ndarray,
     spread: float,
 ) -> float:
-    """Draw beta anew for a completed system, and take the change off y and off its latent values' bounds.
+    """Draw beta anew for a completed system, and take the change off y and off its latent values'
+    bounds.
 
-    `whitening` is the address of a kernel like `whiten`. With `spread` 0, not 1, beta moves to its mean. Returns 0.
+    `whitening` is the address of a kernel like `whiten`. With `spread` 0, not 1, beta moves to its
+    mean. Returns 0.
     """
     k = effects.beta.size
     moments = whitened_moments(whitening, system, y, w, effects.design)
@@ -130,7 +147,9 @@ def update_effects(
     change = np.empty(size)
     for j in range(size):
         precision = (
-            1.0 / effect_variance(effects, system_values, j) if j < k else 1.0 * (j < size - system.diffuse.size)
+            1.0 / effect_variance(effects, system_values, j)
+            if j < k
+            else 1.0 * (j < size - system.diffuse.size)
         )
         moments[j, j] += precision
         change[j] = moments[size, j] - (precision * effects.beta[j] if j < k else 0.0)

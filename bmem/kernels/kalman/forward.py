@@ -19,7 +19,10 @@ from bmem.kernels.system import System
 
 
 class Gains(NamedTuple):
-    """What the covariance recursion gives. It depends on where the gaps are, but not on the data."""
+    """What the covariance recursion gives.
+
+    It depends on where the gaps are, but not on the data.
+    """
 
     gain: np.ndarray  # (n, p, m), zero in gaps
     precision: np.ndarray  # (n, p) inverse prediction variance, zero in gaps
@@ -35,7 +38,13 @@ class Means(NamedTuple):
 
 @inner
 def _run_covariance(
-    system: System, y: np.ndarray, w: np.ndarray, probes: np.ndarray, P: np.ndarray, work: np.ndarray, out: Gains
+    system: System,
+    y: np.ndarray,
+    w: np.ndarray,
+    probes: np.ndarray,
+    P: np.ndarray,
+    work: np.ndarray,
+    out: Gains,
 ) -> None:
     for t in range(y.shape[0]):
         if t:
@@ -44,14 +53,21 @@ def _run_covariance(
         for j in range(y.shape[1]):
             if not np.isnan(y[t, j]):
                 noise = noise_variance(system, w[t], t, j)
-                out.precision[t, j] = 1.0 / condition_covariance(at(system.Z, t)[j], noise, P, out.gain[t, j])
+                out.precision[t, j] = 1.0 / condition_covariance(
+                    at(system.Z, t)[j], noise, P, out.gain[t, j]
+                )
         for i in range(probes.shape[1]):
             weigh_rows(at(probes, t)[i], P, out.probed[t, i])
 
 
 @routine
-def covariance_pass(system: System, y: np.ndarray, w: np.ndarray, probes: np.ndarray, P: np.ndarray) -> Gains:
-    """Run the covariance from P, in place. `probes` is (n or 1, J, m): combinations of the state to follow."""
+def covariance_pass(
+    system: System, y: np.ndarray, w: np.ndarray, probes: np.ndarray, P: np.ndarray
+) -> Gains:
+    """Run the covariance from P, in place.
+
+    `probes` is (n or 1, J, m): combinations of the state to follow.
+    """
     (n, p), m = y.shape, P.shape[0]
     out = Gains(np.zeros((n, p, m)), np.zeros((n, p)), np.empty((n, probes.shape[1], m)))
     _run_covariance(system, y, w, probes, P, np.empty((m, m)), out)
@@ -60,7 +76,13 @@ def covariance_pass(system: System, y: np.ndarray, w: np.ndarray, probes: np.nda
 
 @inner
 def _run_means(
-    system: System, y: np.ndarray, gain: np.ndarray, probes: np.ndarray, X: np.ndarray, work: np.ndarray, out: Means
+    system: System,
+    y: np.ndarray,
+    gain: np.ndarray,
+    probes: np.ndarray,
+    X: np.ndarray,
+    work: np.ndarray,
+    out: Means,
 ) -> None:
     for t in range(y.shape[0]):
         if t:
@@ -74,7 +96,9 @@ def _run_means(
 
 
 @routine
-def mean_pass(system: System, y: np.ndarray, gains: Gains, probes: np.ndarray, start: np.ndarray) -> Means:
+def mean_pass(
+    system: System, y: np.ndarray, gains: Gains, probes: np.ndarray, start: np.ndarray
+) -> Means:
     """Run mean columns from `start`, which is (m, c)."""
     (n, p), c = y.shape, start.shape[1]
     out = Means(np.zeros((n, p, c)), np.empty((n, probes.shape[1], c)))
@@ -84,7 +108,10 @@ def mean_pass(system: System, y: np.ndarray, gains: Gains, probes: np.ndarray, s
 
 @routine
 def resolve_start(y: np.ndarray, gains: Gains, means: Means, start: np.ndarray) -> float:
-    """Apply `integrate_diffuse` to the columns that `means` began with. Returns the log-likelihood."""
+    """Apply `integrate_diffuse` to the columns that `means` began with.
+
+    Returns the log-likelihood.
+    """
     moments = np.zeros((start.shape[1], start.shape[1]))
     total = 0.0
     for t in range(y.shape[0]):
@@ -101,7 +128,8 @@ def resolved_means(
 ) -> tuple[Means, float]:
     """The mean pass with the unknown start integrated out, and the log-likelihood.
 
-    The first column then starts at the estimate of x[0], and the others at a square root of its variance.
+    The first column then starts at the estimate of x[0], and the others at a square root of its
+    variance.
     """
     means, resolved = mean_pass(system, y, gains, probes, start), start.copy()
     total = resolve_start(y, gains, means, resolved)

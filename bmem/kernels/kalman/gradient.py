@@ -1,8 +1,8 @@
 """The gradient of the Gaussian log-likelihood, from one backward pass.
 
-With the smoother's r and N, the derivative with respect to a disturbance's covariance is (r r' - N) / 2,
-and that with respect to a coefficient is a score times a smoothed state, less their covariance (Koopman
-and Shephard 1992). The diffuse start adds one such term for each extra mean column.
+With the smoother's r and N, the derivative with respect to a disturbance's covariance is (r r' - N)
+/ 2, and that with respect to a coefficient is a score times a smoothed state, less their covariance
+(Koopman and Shephard 1992). The diffuse start adds one such term for each extra mean column.
 """
 
 import numpy as np
@@ -45,7 +45,9 @@ def _run_backward(
         half = 0.5 * weight * volatility_at(system, t)
         for e in range(system.free_Q.shape[0]):
             i, k = system.free_Q[e, 0], system.free_Q[e, 1]
-            at(adjoint.Q, t)[i, k] += 0.5 * weight * volatility_at(system, t + 1) * (dot(R[i], R[k]) - N[i, k])
+            at(adjoint.Q, t)[i, k] += (
+                0.5 * weight * volatility_at(system, t + 1) * (dot(R[i], R[k]) - N[i, k])
+            )
         step_back(system, t, R, N, moved, work)
         for i in range(states.shape[0]):
             weigh_rows(P[i], R, scores)
@@ -64,7 +66,9 @@ def _run_backward(
                 continue
             gain, precision = gains.gain[t, j], gains.precision[t, j]
             absorb_columns(Z[j], gain, precision, means.errors[t, j], R, scores)
-            noise_slope = half * (dot(scores, scores) - absorb_information(Z[j], gain, precision, N, spare))
+            noise_slope = half * (
+                dot(scores, scores) - absorb_information(Z[j], gain, precision, N, spare)
+            )
             at(adjoint.d, t)[j] += weight * scores[0]
             at(adjoint.H, t)[j, j] += noise_slope
             for i in range(x.size if system.free_Z else 0):
@@ -81,7 +85,13 @@ def _run_backward(
 
 @routine
 def general_gradient(
-    system: System, y: np.ndarray, w: np.ndarray, start: np.ndarray, P: np.ndarray, weight: float, adjoint: System
+    system: System,
+    y: np.ndarray,
+    w: np.ndarray,
+    start: np.ndarray,
+    P: np.ndarray,
+    weight: float,
+    adjoint: System,
 ) -> tuple[float, np.ndarray, np.ndarray]:
     """Add `weight` times the gradient to `adjoint`, for a filter begun at `start` and P.
 
@@ -94,7 +104,15 @@ def general_gradient(
     gains = covariance_pass(system, y, w, probes, P)
     means, value = resolved_means(system, y, gains, probes, start)
     R, N = np.zeros((m, c)), np.zeros((m, m))
-    scratch = (np.empty((m, c)), np.empty((m, m)), np.empty(m), np.empty(m), np.empty(c), np.empty(p), np.empty((p, m)))
+    scratch = (
+        np.empty((m, c)),
+        np.empty((m, m)),
+        np.empty(m),
+        np.empty(m),
+        np.empty(c),
+        np.empty(p),
+        np.empty((p, m)),
+    )
     _run_backward(system, y, w, gains, means, weight, adjoint, R, N, scratch)
     for i in range(m):
         for k in range(m):
@@ -106,7 +124,8 @@ def general_gradient(
 def _slab_gradient(system: System, adjoint: System) -> None:
     """Pass the gradient with respect to `slab` on to the matrices that set the prediction variance.
 
-    On data without surprises, one more observation changes the log-likelihood by -log(variance) / 2.
+    On data without surprises, one more observation changes the log-likelihood by -log(variance) /
+    2.
     """
     (p, m), horizon = system.Z.shape[1:], system.horizon
     for j in range(p):
@@ -121,9 +140,9 @@ def _slab_gradient(system: System, adjoint: System) -> None:
                 y[t, i] = at(system.d, t)[i]
         for weight in (2.0 * pull, -2.0 * pull):
             P = np.zeros((m, m)) if horizon else system.P0.copy()
-            start_slope = general_gradient(system, y, np.zeros((horizon + 1, 0)), np.zeros((m, 1)), P, weight, adjoint)[
-                2
-            ]
+            start_slope = general_gradient(
+                system, y, np.zeros((horizon + 1, 0)), np.zeros((m, 1)), P, weight, adjoint
+            )[2]
             if not horizon:
                 add_scaled(adjoint.P0.reshape(-1), weight, start_slope.reshape(-1))
             y[horizon, j] = at(system.d, horizon)[j]

@@ -8,7 +8,12 @@ from bmem.kernels.linalg.matrices import add_outer, at, move_columns, weigh_rows
 
 @kernel
 def start_information(
-    Z: np.ndarray, T: np.ndarray, rows: np.ndarray, cols: np.ndarray, start: np.ndarray, observed: np.ndarray
+    Z: np.ndarray,
+    T: np.ndarray,
+    rows: np.ndarray,
+    cols: np.ndarray,
+    start: np.ndarray,
+    observed: np.ndarray,
 ) -> np.ndarray:
     """X'X, where column c of X is the effect on the observed values of starting at start[:, c]."""
     columns, work = start.copy(), np.empty_like(start)

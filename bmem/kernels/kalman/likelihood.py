@@ -1,8 +1,8 @@
 """The Gaussian log-likelihood, with gaps and an exact diffuse start.
 
-The unknown part of x[0] is carried as extra mean columns and integrated out by least squares (de Jong
-1991) once the data pin it down. Unlike the exact initial filter, this stays accurate when the first
-observations are nearly collinear, as they are for yearly harmonics on daily data.
+The unknown part of x[0] is carried as extra mean columns and integrated out by least squares (de
+Jong 1991) once the data pin it down. Unlike the exact initial filter, this stays accurate when the
+first observations are nearly collinear, as they are for yearly harmonics on daily data.
 """
 
 import numpy as np
@@ -20,7 +20,15 @@ from bmem.kernels.kalman.steps import (
     start_covariance,
     times,
 )
-from bmem.kernels.linalg.matrices import add_outer, assign, at, cholesky, move_columns, move_vector, solve_lower
+from bmem.kernels.linalg.matrices import (
+    add_outer,
+    assign,
+    at,
+    cholesky,
+    move_columns,
+    move_vector,
+    solve_lower,
+)
 from bmem.kernels.linalg.vectors import add_scaled, clear, dot
 from bmem.kernels.system import System
 
@@ -33,9 +41,9 @@ _STEADY = 1e-14
 def integrate_diffuse(moments: np.ndarray, columns: np.ndarray, limit: float) -> float:
     """Integrate out the unknown start, given the weighted cross-products of the columns' errors.
 
-    On return the first column is the mean, and the outer products of the others add up to the variance
-    that the start contributes. Returns the log-likelihood's share, or NaN, with `columns` untouched, if
-    a variance of the start's estimate exceeds `limit`.
+    On return the first column is the mean, and the outer products of the others add up to the
+    variance that the start contributes. Returns the log-likelihood's share, or NaN, with `columns`
+    untouched, if a variance of the start's estimate exceeds `limit`.
     """
     size = moments.shape[0] - 1
     factor, score = moments[1:, 1:].copy(), moments[0, 1:].copy()
@@ -103,7 +111,9 @@ def _is_plain(y: np.ndarray, w: np.ndarray, t: int) -> bool:
 
 
 @inner
-def general_phase(system: System, y: np.ndarray, w: np.ndarray, first: int, space: np.ndarray) -> float:
+def general_phase(
+    system: System, y: np.ndarray, w: np.ndarray, first: int, space: np.ndarray
+) -> float:
     """Filter from time `first` on, from the state in `system`; `space` is (m + 3, m) scratch."""
     n, p = y.shape
     a, P = system.state, system.cov
@@ -123,7 +133,8 @@ def general_phase(system: System, y: np.ndarray, w: np.ndarray, first: int, spac
     for t in range(first, n):
         if not (constant and _is_plain(y, w, t)):
             unchanged = -1
-        # Once the gain has stood still for longer than the state can hide a change, P is left alone.
+        # Once the gain has stood still for longer than the state can hide a change, P is left
+        # alone.
         steady = unchanged > m
         if t:
             move_vector(at(system.T, t - 1), system.rows, system.cols, False, a, spare)
@@ -186,8 +197,17 @@ def scalar_phase(system: System, y: np.ndarray, w: np.ndarray, first: int) -> fl
 @inner
 def is_scalar(system: System) -> bool:
     """Whether there is one constant state, one series, and no shock but an additive one."""
-    sizes = system.Z.size * system.d.size * system.H.size * system.T.size * system.Q.size * system.volatility.size
-    return sizes == 1 and (system.slab.size == 0 or (system.slab.size == 1 and system.additive[0] == 1))
+    sizes = (
+        system.Z.size
+        * system.d.size
+        * system.H.size
+        * system.T.size
+        * system.Q.size
+        * system.volatility.size
+    )
+    return sizes == 1 and (
+        system.slab.size == 0 or (system.slab.size == 1 and system.additive[0] == 1)
+    )
 
 
 @kernel

@@ -42,7 +42,12 @@ def scalar_gradient(system: System, y: np.ndarray, w: np.ndarray, adjoint: Syste
     r, r_unit, N = 0.0, 0.0, 0.0
     dz, dd, dH, dT, dQ, dslab = 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
     for t in range(n - 1, -1, -1):
-        a, unit, P, precision = kept[t, 0] + start * kept[t, 1], root * kept[t, 1], kept[t, 2], kept[t, 3]
+        a, unit, P, precision = (
+            kept[t, 0] + start * kept[t, 1],
+            root * kept[t, 1],
+            kept[t, 2],
+            kept[t, 3],
+        )
         error = y[t, 0] - d - z * a if precision else 0.0
         gain = P * z * precision
         filtered = P - gain * z * P
@@ -58,7 +63,11 @@ def scalar_gradient(system: System, y: np.ndarray, w: np.ndarray, adjoint: Syste
         dz += score * state + score_unit * state_unit - gain + filtered * N * gain
         if w.shape[1]:
             dslab += w[t, 0] * noise_slope
-        r, r_unit, N = r + z * score, r_unit + z * score_unit, z * z * precision + (1.0 - gain * z) ** 2 * N
+        r, r_unit, N = (
+            r + z * score,
+            r_unit + z * score_unit,
+            z * z * precision + (1.0 - gain * z) ** 2 * N,
+        )
     adjoint.Z[0, 0, 0] += dz
     adjoint.d[0, 0] += dd
     adjoint.H[0, 0, 0] += 0.5 * dH

@@ -36,7 +36,8 @@ def simulate_from(
 ) -> np.ndarray:
     """Simulate y from time `first` on, given the state's distribution just before it (at it, if 0).
 
-    w is (steps, K). `noise` is (steps + 1, m + p + K) standard normals; the last row starts the state.
+    w is (steps, K). `noise` is (steps + 1, m + p + K) standard normals; the last row starts the
+    state.
     """
     (p, m), steps = system.Z.shape[1:], w.shape[0]
     y, x, spare = np.empty((steps, p)), state.copy(), np.empty(m)
@@ -68,15 +69,21 @@ def simulate_from(
 
 
 @kernel
-def simulate(packed: Packed, system_values: np.ndarray, w: np.ndarray, noise: np.ndarray, out: np.ndarray) -> float:
+def simulate(
+    packed: Packed, system_values: np.ndarray, w: np.ndarray, noise: np.ndarray, out: np.ndarray
+) -> float:
     """Overwrite the data in `out` with a whole simulated series. Returns 0.
 
-    Diffuse states have no distribution to draw from, so they start at their estimate from those data.
+    Diffuse states have no distribution to draw from, so they start at their estimate from those
+    data.
     """
     system = realise(packed, system_values)
     if system.diffuse.size:
         probes = np.zeros((1, 0, system.a0.size))
-        gains, start = covariance_pass(system, out, w, probes, start_covariance(system)), start_columns(system)
+        gains, start = (
+            covariance_pass(system, out, w, probes, start_covariance(system)),
+            start_columns(system),
+        )
         resolve_start(out, gains, mean_pass(system, out, gains, probes, start), start)
         for i in system.diffuse:
             system.a0[i] = start[i, 0]
@@ -88,7 +95,9 @@ def simulate(packed: Packed, system_values: np.ndarray, w: np.ndarray, noise: np
 def forecast_moments(
     system: System, first: int, state: np.ndarray, cov: np.ndarray, w: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Mean and variance, each (steps, p), of y from time `first` on, given the state filtered before it."""
+    """Mean and variance, each (steps, p), of y from time `first` on, given the state filtered
+    before it.
+    """
     (p, m), steps = system.Z.shape[1:], w.shape[0]
     a, P, work, spare = state.copy(), cov.copy(), np.empty((m, m)), np.empty(m)
     mean, variance = np.empty((steps, p)), np.empty((steps, p))

@@ -18,8 +18,13 @@ from bmem.kernels.system import System, volatility_at
 
 
 @kernel
-def smooth(system: System, y: np.ndarray, w: np.ndarray, probes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Mean and variance, each (n, J), of probes[t] x[t] given all of y. `probes` is (n or 1, J, m)."""
+def smooth(
+    system: System, y: np.ndarray, w: np.ndarray, probes: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Mean and variance, each (n, J), of probes[t] x[t] given all of y.
+
+    `probes` is (n or 1, J, m).
+    """
     (n, p), m = y.shape, system.a0.size
     gains = covariance_pass(system, y, w, probes, start_covariance(system))
     means, _ = resolved_means(system, y, gains, probes, start_columns(system))
@@ -46,7 +51,9 @@ def smooth(system: System, y: np.ndarray, w: np.ndarray, probes: np.ndarray) -> 
 
 
 @inner
-def _rotate_in(row: np.ndarray, precision: float, triangle: np.ndarray, pivots: np.ndarray, old: np.ndarray) -> float:
+def _rotate_in(
+    row: np.ndarray, precision: float, triangle: np.ndarray, pivots: np.ndarray, old: np.ndarray
+) -> float:
     """A step of recursive least squares, by Givens rotations without square roots (Gentleman 1973).
 
     The response is row[0], which becomes its prediction error. Returns that error's precision.
@@ -68,7 +75,9 @@ def _rotate_in(row: np.ndarray, precision: float, triangle: np.ndarray, pivots: 
 
 
 @kernel
-def prediction_errors(system: System, y: np.ndarray, w: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def prediction_errors(
+    system: System, y: np.ndarray, w: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """Each observation's error and variance, (n, p), given those before it, in its own row too.
 
     Both are NaN in gaps and where the observation is the first to tell of a diffuse state.
@@ -91,7 +100,8 @@ def prediction_errors(system: System, y: np.ndarray, w: np.ndarray) -> tuple[np.
 
 @kernel
 def deletion_errors(system: System, y: np.ndarray, w: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each observation less its prediction from all others, and the variance of that without its own shock.
+    """Each observation less its prediction from all others, and the variance of that without its
+    own shock.
 
     Both are (n, p), with NaN in gaps and where the others can't predict it (de Jong 1989).
     """
@@ -113,6 +123,8 @@ def deletion_errors(system: System, y: np.ndarray, w: np.ndarray) -> tuple[np.nd
             known_start = absorb_information(z, gain, precision, N, spare)
             precision = known_start - dot(scores[1:], scores[1:])
             if precision > 1e-9 * known_start:
-                own_shock = noise_variance(system, w[t], t, j) - at(system.H, t)[j, j] * volatility_at(system, t)
+                own_shock = noise_variance(system, w[t], t, j) - at(system.H, t)[
+                    j, j
+                ] * volatility_at(system, t)
                 error[t, j], variance[t, j] = scores[0] / precision, 1.0 / precision - own_shock
     return error, variance

@@ -14,7 +14,9 @@ def block_of(matrix: np.ndarray, states: np.ndarray, transposed: bool) -> np.nda
     block = np.empty((states.size, states.size))
     for i in range(states.size):
         for j in range(states.size):
-            block[i, j] = matrix[states[j], states[i]] if transposed else matrix[states[i], states[j]]
+            block[i, j] = (
+                matrix[states[j], states[i]] if transposed else matrix[states[i], states[j]]
+            )
     return block
 
 
@@ -45,7 +47,9 @@ def solve_lyapunov(A: np.ndarray, P: np.ndarray) -> bool:
 
 @routine
 def prediction_variances(system: System, horizon: int) -> np.ndarray:
-    """Each series' prediction variance at unit volatility, `horizon` steps after a known state; if 0, at the start."""
+    """Each series' prediction variance at unit volatility, `horizon` steps after a known state; if
+    0, at the start.
+    """
     p, m = system.Z.shape[1:]
     P = np.zeros((m, m)) if horizon else system.P0.copy()
     work, gain = np.empty((m, m)), np.empty(m)

@@ -3,7 +3,14 @@
 import numpy as np
 
 from bmem.kernels.jit import routine, step
-from bmem.kernels.linalg.matrices import add_outer, assign, at, move_columns, move_covariance, weigh_rows
+from bmem.kernels.linalg.matrices import (
+    add_outer,
+    assign,
+    at,
+    move_columns,
+    move_covariance,
+    weigh_rows,
+)
 from bmem.kernels.linalg.vectors import add_scaled, clear, dot, set_scaled
 from bmem.kernels.system import DIFFUSE_PADDING, System, volatility_at
 
@@ -36,7 +43,9 @@ def start_covariance(system: System) -> np.ndarray:
 
 @routine
 def start_columns(system: System) -> np.ndarray:
-    """(m, 1 + diffuse states): the mean of x[0], then one unit column for each unknown part of it."""
+    """(m, 1 + diffuse states): the mean of x[0], then one unit column for each unknown
+    part of it.
+    """
     columns = np.zeros((system.a0.size, 1 + system.diffuse.size))
     for i in range(system.a0.size):
         columns[i, 0] = system.a0[i]
@@ -82,7 +91,9 @@ def condition_covariance(z: np.ndarray, noise: float, P: np.ndarray, gain: np.nd
 
 
 @step
-def condition_columns(z: np.ndarray, datum: float, gain: np.ndarray, columns: np.ndarray, errors: np.ndarray) -> None:
+def condition_columns(
+    z: np.ndarray, datum: float, gain: np.ndarray, columns: np.ndarray, errors: np.ndarray
+) -> None:
     """Condition mean columns on one observation. The first sees `datum`; the others see zero."""
     weigh_rows(z, columns, errors)
     set_scaled(errors, -1.0, errors)
@@ -91,7 +102,9 @@ def condition_columns(z: np.ndarray, datum: float, gain: np.ndarray, columns: np
 
 
 @step
-def absorb_information(z: np.ndarray, gain: np.ndarray, precision: float, N: np.ndarray, work: np.ndarray) -> float:
+def absorb_information(
+    z: np.ndarray, gain: np.ndarray, precision: float, N: np.ndarray, work: np.ndarray
+) -> float:
     """The smoother's N = z z' / F + L' N L, with L = I - gain z'. Returns 1 / F + gain' N gain."""
     weigh_rows(gain, N, work)
     curvature = precision + dot(gain, work)
@@ -103,7 +116,12 @@ def absorb_information(z: np.ndarray, gain: np.ndarray, precision: float, N: np.
 
 @step
 def absorb_columns(
-    z: np.ndarray, gain: np.ndarray, precision: float, errors: np.ndarray, R: np.ndarray, scores: np.ndarray
+    z: np.ndarray,
+    gain: np.ndarray,
+    precision: float,
+    errors: np.ndarray,
+    R: np.ndarray,
+    scores: np.ndarray,
 ) -> None:
     """The smoother's r = z v / F + L' r for each column; `scores` gets v / F - gain' r."""
     weigh_rows(gain, R, scores)
@@ -114,12 +132,17 @@ def absorb_columns(
 
 @step
 def trace_shock(
-    Z: np.ndarray, gains: np.ndarray, direction: np.ndarray, series: int, x: np.ndarray, errors: np.ndarray
+    Z: np.ndarray,
+    gains: np.ndarray,
+    direction: np.ndarray,
+    series: int,
+    x: np.ndarray,
+    errors: np.ndarray,
 ) -> None:
     """Follow a unit shock through one time's observations.
 
-    It enters at `series`, or along `direction` if that is negative. `errors` gets the prediction errors
-    that it causes, and x what is left of it in the error of the filtered state.
+    It enters at `series`, or along `direction` if that is negative. `errors` gets the prediction
+    errors that it causes, and x what is left of it in the error of the filtered state.
     """
     if series < 0:
         assign(x, direction)
@@ -131,7 +154,12 @@ def trace_shock(
 
 
 @step
-def step_back(system: System, t: int, R: np.ndarray, N: np.ndarray, moved: np.ndarray, work: np.ndarray) -> None:
-    """Carry the smoother's r and N from time t + 1 to t. Leaves the old r in `moved`, and N T in `work`."""
+def step_back(
+    system: System, t: int, R: np.ndarray, N: np.ndarray, moved: np.ndarray, work: np.ndarray
+) -> None:
+    """Carry the smoother's r and N from time t + 1 to t.
+
+    Leaves the old r in `moved`, and N T in `work`.
+    """
     move_columns(at(system.T, t), system.rows, system.cols, True, R, moved)
     move_covariance(at(system.T, t), system.rows, system.cols, True, N, work)

@@ -19,10 +19,14 @@ def at(typing_context: Any, matrices: Any, t: Any) -> Any:
     view = matrices.copy(ndim=matrices.ndim - 1)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        length = builder.extract_value(context.make_array(matrices)(context, builder, values[0]).shape, 0)
+        length = builder.extract_value(
+            context.make_array(matrices)(context, builder, values[0]).shape, 0
+        )
         last = builder.sub(length, length.type(1))
         index = builder.select(builder.icmp_signed("<", values[1], last), values[1], last)
-        return context.get_function(operator.getitem, view(matrices, types.uint64))(builder, (values[0], index))
+        return context.get_function(operator.getitem, view(matrices, types.uint64))(
+            builder, (values[0], index)
+        )
 
     return view(matrices, types.int64), generate
 
@@ -51,7 +55,9 @@ def weigh_rows(x: np.ndarray, matrix: np.ndarray, out: np.ndarray) -> None:
 
 
 @step
-def move_vector(T: np.ndarray, rows: np.ndarray, cols: np.ndarray, back: bool, x: np.ndarray, work: np.ndarray) -> None:
+def move_vector(
+    T: np.ndarray, rows: np.ndarray, cols: np.ndarray, back: bool, x: np.ndarray, work: np.ndarray
+) -> None:
     """x = T x, or T' x if `back`, for a T that is zero outside (rows, cols)."""
     for i in range(x.size):
         work[i] = x[i]
@@ -65,7 +71,9 @@ def move_vector(T: np.ndarray, rows: np.ndarray, cols: np.ndarray, back: bool, x
 
 
 @step
-def add_product(T: np.ndarray, rows: np.ndarray, cols: np.ndarray, back: bool, X: np.ndarray, out: np.ndarray) -> None:
+def add_product(
+    T: np.ndarray, rows: np.ndarray, cols: np.ndarray, back: bool, X: np.ndarray, out: np.ndarray
+) -> None:
     """out += T X, or T' X if `back`."""
     for e in range(rows.size):
         i, k = (cols[e], rows[e]) if back else (rows[e], cols[e])

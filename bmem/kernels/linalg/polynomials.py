@@ -6,7 +6,9 @@ from bmem.kernels.jit import kernel
 
 
 @kernel
-def coefficients_from_partials(partials: np.ndarray, coefficients: np.ndarray, jacobian: np.ndarray) -> float:
+def coefficients_from_partials(
+    partials: np.ndarray, coefficients: np.ndarray, jacobian: np.ndarray
+) -> float:
     """Durbin-Levinson: partials in (-1, 1) give every stable polynomial, once.
 
     Writes the coefficients and their derivatives (coefficient, partial); returns 0.
@@ -23,7 +25,10 @@ def coefficients_from_partials(partials: np.ndarray, coefficients: np.ndarray, j
                 jacobian[i, j] = low_slope - partials[k] * high_slope
                 jacobian[mirror, j] = high_slope - partials[k] * low_slope
             jacobian[i, k], jacobian[mirror, k] = -high, -low
-            coefficients[i], coefficients[mirror] = low - partials[k] * high, high - partials[k] * low
+            coefficients[i], coefficients[mirror] = (
+                low - partials[k] * high,
+                high - partials[k] * low,
+            )
         coefficients[k], jacobian[k, k] = partials[k], 1.0
     return 0.0
 

@@ -1,7 +1,8 @@
 """Operations on short contiguous vectors, written directly as SIMD instructions.
 
-Left to itself, LLVM prepares every loop for long arrays. At the sizes of a state that preparation costs more
-than the work, and takes most of the time to compile. These loops go four numbers at a time, then two, then one.
+Left to itself, LLVM prepares every loop for long arrays. At the sizes of a state that preparation
+costs more than the work, and takes most of the time to compile. These loops go four numbers at a
+time, then two, then one.
 """
 
 from collections.abc import Callable, Iterator
@@ -18,11 +19,15 @@ _DOUBLE = ir.DoubleType()
 
 
 def _contiguous(*arrays: Any) -> bool:
-    return all(isinstance(a, types.Array) and a.layout == "C" and a.dtype == types.float64 for a in arrays)
+    return all(
+        isinstance(a, types.Array) and a.layout == "C" and a.dtype == types.float64 for a in arrays
+    )
 
 
 def _cells(builder: Any, array: Any, offset: Any, width: int) -> Any:
-    return builder.bitcast(builder.gep(array.data, [offset]), ir.VectorType(_DOUBLE, width).as_pointer())
+    return builder.bitcast(
+        builder.gep(array.data, [offset]), ir.VectorType(_DOUBLE, width).as_pointer()
+    )
 
 
 def _load(builder: Any, array: Any, offset: Any, width: int) -> Any:
@@ -43,7 +48,10 @@ def _repeat(builder: Any, value: Any, width: int) -> Any:
 def _multiply_add(builder: Any, *terms: Any) -> Any:
     kind = terms[0].type
     name = f"llvm.fmuladd.v{kind.count}f64"
-    return builder.call(cgutils.get_or_insert_function(builder.module, ir.FunctionType(kind, [kind] * 3), name), terms)
+    return builder.call(
+        cgutils.get_or_insert_function(builder.module, ir.FunctionType(kind, [kind] * 3), name),
+        terms,
+    )
 
 
 @contextmanager
@@ -73,13 +81,19 @@ def _in_pieces(builder: Any, size: Any, piece: Callable[[Any, int], None]) -> No
     with _counting(builder, whole, size.type(4)) as offset:
         piece(offset, 4)
     for width, start in ((2, whole), (1, builder.and_(size, size.type(-2)))):
-        with builder.if_then(builder.icmp_signed("!=", builder.and_(size, size.type(width)), size.type(0))):
+        with builder.if_then(
+            builder.icmp_signed("!=", builder.and_(size, size.type(width)), size.type(0))
+        ):
             piece(start, width)
 
 
 def _arrays(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
     pairs = zip(signature.args, values, strict=True)
-    return [context.make_array(kind)(context, builder, v) for kind, v in pairs if isinstance(kind, types.Array)]
+    return [
+        context.make_array(kind)(context, builder, v)
+        for kind, v in pairs
+        if isinstance(kind, types.Array)
+    ]
 
 
 @intrinsic
@@ -96,7 +110,9 @@ def dot(typing_context: Any, x: Any, y: Any) -> Any:
             lanes = [builder.extract_element(products, ir.IntType(32)(i)) for i in range(width)]
             while len(lanes) > 1:
                 half = len(lanes) // 2
-                lanes = [builder.fadd(a, b) for a, b in zip(lanes[:half], lanes[half:], strict=True)]
+                lanes = [
+                    builder.fadd(a, b) for a, b in zip(lanes[:half], lanes[half:], strict=True)
+                ]
             builder.store(builder.fadd(builder.load(total), lanes[0]), total)
 
         _in_pieces(builder, first.nitems, piece)
@@ -126,20 +142,30 @@ def _combining(keep: bool) -> Callable[..., Any]:
 @intrinsic
 def add_scaled(typing_context: Any, target: Any, factor: Any, x: Any) -> Any:
     """target += factor * x, over the size of x."""
-    return (types.none(target, types.float64, x), _combining(True)) if _contiguous(target, x) else None
+    return (
+        (types.none(target, types.float64, x), _combining(True)) if _contiguous(target, x) else None
+    )
 
 
 @intrinsic
 def set_scaled(typing_context: Any, target: Any, factor: Any, x: Any) -> Any:
     """target = factor * x, over the size of x."""
-    return (types.none(target, types.float64, x), _combining(False)) if _contiguous(target, x) else None
+    return (
+        (types.none(target, types.float64, x), _combining(False))
+        if _contiguous(target, x)
+        else None
+    )
 
 
 @intrinsic
-def add_span(typing_context: Any, target: Any, start: Any, factor: Any, source: Any, first: Any, count: Any) -> Any:
-    """target.flat[start:][:count] += factor * source.flat[first:][:count], with `count` rounded up to fours.
+def add_span(
+    typing_context: Any, target: Any, start: Any, factor: Any, source: Any, first: Any, count: Any
+) -> Any:
+    """target.flat[start:][:count] += factor * source.flat[first:][:count], with `count` rounded up
+    to fours.
 
-    It serves the innermost loops on a band, where making a view of each row would cost more than the work.
+    It serves the innermost loops on a band, where making a view of each row would cost more than
+    the work.
     """
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -147,21 +173,30 @@ def add_span(typing_context: Any, target: Any, start: Any, factor: Any, source: 
         factors = _repeat(builder, values[2], 4)
         with _counting(builder, values[5], values[5].type(4)) as offset:
             place = builder.add(values[1], offset)
-            terms = [factors, _load(builder, given, builder.add(values[4], offset), 4), _load(builder, into, place, 4)]
+            terms = [
+                factors,
+                _load(builder, given, builder.add(values[4], offset), 4),
+                _load(builder, into, place, 4),
+            ]
             _store(builder, _multiply_add(builder, *terms), into, place)
         return context.get_dummy_value()
 
-    return types.none(target, types.int64, types.float64, source, types.int64, types.int64), generate
+    return types.none(
+        target, types.int64, types.float64, source, types.int64, types.int64
+    ), generate
 
 
 @intrinsic
 def clear(typing_context: Any, target: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         (array,) = _arrays(context, builder, signature, values)
-        # A zero that LLVM can't recognise, or it would call memset, which is slow for a few numbers.
+        # A zero that LLVM can't recognise, or it would call memset, which is slow for a few
+        # numbers.
         zero = builder.sitofp(builder.lshr(array.nitems, array.nitems.type(62)), _DOUBLE)
         _in_pieces(
-            builder, array.nitems, lambda offset, width: _store(builder, _repeat(builder, zero, width), array, offset)
+            builder,
+            array.nitems,
+            lambda offset, width: _store(builder, _repeat(builder, zero, width), array, offset),
         )
         return context.get_dummy_value()
 
@@ -169,7 +204,9 @@ def clear(typing_context: Any, target: Any) -> Any:
 
 
 def _flipping(swap: bool) -> Callable[..., Any]:
-    """Copy a square matrix's lower triangle onto its upper one, or swap them, by tiles of two rows and columns."""
+    """Copy a square matrix's lower triangle onto its upper one, or swap them, by tiles of two rows
+    and columns.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         (matrix,) = _arrays(context, builder, signature, values)
@@ -184,10 +221,15 @@ def _flipping(swap: bool) -> Callable[..., Any]:
             return builder.shuffle_vector(*pair, ir.VectorType(ir.IntType(32), 2)(list(lanes)))
 
         def exchange(lower: list[Any], upper: list[Any]) -> None:
-            tiles = [[_load(builder, matrix, at, len(lower)) for at in side] for side in (lower, upper)[: 1 + swap]]
+            tiles = [
+                [_load(builder, matrix, at, len(lower)) for at in side]
+                for side in (lower, upper)[: 1 + swap]
+            ]
             for tile, side in zip(tiles, (upper, lower), strict=False):
                 for at, row in zip(
-                    side, [mixed(tile, 0, 2), mixed(tile, 1, 3)] if len(tile) == 2 else tile, strict=True
+                    side,
+                    [mixed(tile, 0, 2), mixed(tile, 1, 3)] if len(tile) == 2 else tile,
+                    strict=True,
                 ):
                     _store(builder, row, matrix, at)
 
@@ -196,7 +238,10 @@ def _flipping(swap: bool) -> Callable[..., Any]:
                 exchange(places(i, j, 2), places(j, i, 2))
             following = builder.add(i, one)
             exchange(places(following, i, 1), places(i, following, 1))
-        with builder.if_then(builder.icmp_signed("!=", even, size)), _counting(builder, even, one) as j:
+        with (
+            builder.if_then(builder.icmp_signed("!=", even, size)),
+            _counting(builder, even, one) as j,
+        ):
             exchange(places(even, j, 1), places(j, even, 1))
         return context.get_dummy_value()
 
@@ -211,5 +256,7 @@ def transpose(typing_context: Any, matrix: Any) -> Any:
 
 @intrinsic
 def mirror(typing_context: Any, matrix: Any) -> Any:
-    """Make a matrix exactly symmetric, from its lower triangle; rounding would otherwise build up."""
+    """Make a matrix exactly symmetric, from its lower triangle; rounding would
+    otherwise build up.
+    """
     return (types.none(matrix), _flipping(False)) if _contiguous(matrix) else None

@@ -10,7 +10,14 @@ from bmem.kernels.linalg.matrices import assign
 from bmem.kernels.linalg.vectors import add_scaled
 from bmem.kernels.mcmc.density import ChainState, Target, log_density
 from bmem.kernels.mcmc.recording import Draws, draw_states, record_shocks
-from bmem.kernels.mcmc.slice_sampling import EFFECTS, PARAMETERS, ROUNDS, VOLATILITY, Plan, move_parameters
+from bmem.kernels.mcmc.slice_sampling import (
+    EFFECTS,
+    PARAMETERS,
+    ROUNDS,
+    VOLATILITY,
+    Plan,
+    move_parameters,
+)
 from bmem.kernels.shocks.sweep import Shocks, window_width
 from bmem.kernels.system import unpack
 from bmem.kernels.volatility.update import SigmaPrior, VolatilityState
@@ -19,7 +26,13 @@ from bmem.kernels.volatility.update import SigmaPrior, VolatilityState
 def new_space(target: Target, parameters: int, kinds: int) -> tuple[np.ndarray, ...]:
     """The memory that `advance` works in."""
     system_values = np.empty((2, 1 + target.prior_only.size))
-    return target.packed.template.copy(), system_values, np.empty((3, kinds)), np.empty((5, parameters)), np.zeros(2)
+    return (
+        target.packed.template.copy(),
+        system_values,
+        np.empty((3, kinds)),
+        np.empty((5, parameters)),
+        np.zeros(2),
+    )
 
 
 @inner
@@ -60,7 +73,10 @@ def advance(
     space: tuple[np.ndarray, ...],
     out: Draws,
 ) -> float:
-    """Fill `out` with draws, moving `theta` and all latent variables in place. Returns the last log density."""
+    """Fill `out` with draws, moving `theta` and all latent variables in place.
+
+    Returns the last log density.
+    """
     np.random.seed(seed)
     buffer, system_values, tallies, scratch, episode_sizes = space
     kinds = shocks.w.shape[1]
@@ -85,7 +101,9 @@ def advance(
     current = log_density(target, chain_state, theta)
     for i in range(out.theta.shape[0] if np.isfinite(current) else 0):
         for turn in range(plan.repeats[ROUNDS]):
-            current = move_parameters(target, chain_state, theta, plan, 1 - _is_due(plan, PARAMETERS, turn), current)
+            current = move_parameters(
+                target, chain_state, theta, plan, 1 - _is_due(plan, PARAMETERS, turn), current
+            )
             # It moves shocks too, so it comes before they are recorded.
             if target.tails and sweeping and _is_due(plan, VOLATILITY, turn):
                 kernels = target.likelihood, target.disturbances
@@ -103,7 +121,15 @@ def advance(
                 call_at(target.update_effects, (*given, chain_state.out[1:], 1.0))
             renewed = target.volatility != 0 and sweeping and _is_due(plan, VOLATILITY, turn + 1)
             if renewed:
-                given_now = target.disturbances, system, target.y, shocks.w, volatility, sigma_prior, theta
+                given_now = (
+                    target.disturbances,
+                    system,
+                    target.y,
+                    shocks.w,
+                    volatility,
+                    sigma_prior,
+                    theta,
+                )
                 call_at(target.volatility, given_now)
             if target.update_effects or (kinds and sweeping):
                 _count(chain_state, shocks, episodes)

@@ -48,7 +48,9 @@ class ChainState(NamedTuple):
     likelihood: np.ndarray  # (1,) NaN when out of date
     active: np.ndarray  # (K,) shocks on the slab
     trials: np.ndarray  # (K,) shocks allowed
-    root_counts: np.ndarray  # (K,) the root of 1 + `active`, in which the parameters' means are nearly linear
+    root_counts: (
+        np.ndarray
+    )  # (K,) the root of 1 + `active`, in which the parameters' means are nearly linear
     w: np.ndarray
     moves: np.ndarray  # of the volatility's path
     scratch: np.ndarray  # (5, parameters)
@@ -73,7 +75,9 @@ def log_density(target: Target, chain_state: ChainState, theta: np.ndarray) -> f
     total += effects_log_prior(target.effects, system_values)
     stale = np.isnan(chain_state.likelihood[0])
     for i in range(system_values.size):
-        stale = stale or (system_values[i] != chain_state.system_values[i] and not target.prior_only[i])
+        stale = stale or (
+            system_values[i] != chain_state.system_values[i] and not target.prior_only[i]
+        )
     if stale:
         assign(chain_state.system_values, system_values)
         chain_state.likelihood[0] = call_at(target.likelihood, (system, target.y, chain_state.w))

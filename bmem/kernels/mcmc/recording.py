@@ -29,7 +29,8 @@ class Draws(NamedTuple):
     # Draws of w and of the outliers' sizes, each (draws or 0, n, K).
     w: np.ndarray
     sizes: np.ndarray
-    # Empty unless the model has them: the latent values, (draws, n), and the log volatility, (draws, n + period).
+    # Empty unless the model has them: the latent values, (draws, n), and the log volatility,
+    # (draws, n + period).
     values: np.ndarray
     log_volatility: np.ndarray
     effects: np.ndarray  # (draws, k) the coefficients that are kept out of the state
@@ -49,16 +50,33 @@ def new_draws(
     episodes: int = 0,
 ) -> Draws:
     """Room for `count` draws; `cells` is (n, K)."""
-    rows = [np.zeros((count, width)) for width in (parameters, system_values, states, cells[1], cells[1])]
+    rows = [
+        np.zeros((count, width))
+        for width in (parameters, system_values, states, cells[1], cells[1])
+    ]
     probability = np.zeros(cells if record else (0, 0))
     w, sizes = np.zeros((2, count * record, *cells))
     latent = np.zeros((count, values)), np.zeros((count, volatilities)), np.zeros((count, effects))
     room = np.zeros((count, episodes, len(COLUMNS)))
-    return Draws(rows[0], rows[1], rows[2], np.zeros(count), rows[3], rows[4], probability, w, sizes, *latent, room)
+    return Draws(
+        rows[0],
+        rows[1],
+        rows[2],
+        np.zeros(count),
+        rows[3],
+        rows[4],
+        probability,
+        w,
+        sizes,
+        *latent,
+        room,
+    )
 
 
 @kernel
-def record_shocks(system: System, shocks: Shocks, episodes: Episodes, large: float, out: Draws, i: int) -> None:
+def record_shocks(
+    system: System, shocks: Shocks, episodes: Episodes, large: float, out: Draws, i: int
+) -> None:
     """Add what the last sweep's cavities say to draw i: probabilities, counts and sizes.
 
     An episode is marked by a one at its first time.
@@ -82,7 +100,9 @@ def record_shocks(system: System, shocks: Shocks, episodes: Episodes, large: flo
             precision, score, w = shocks.precision[t, k], shocks.score[t, k], shocks.w[t, k]
             probability, slab = 0.0, system.slab[k] * volatility_at(system, t)
             if shocks.allowed[t, k] and large == 0.0 and out.probability.size:
-                probability = shock_probability(system.family, system.rate[k], slab, precision, score)
+                probability = shock_probability(
+                    system.family, system.rate[k], slab, precision, score
+                )
             if w > 0.0:
                 variance = 1.0 / (precision + 1.0 / (w * slab))
                 mean, sd = variance * score, math.sqrt(variance)
@@ -91,7 +111,9 @@ def record_shocks(system: System, shocks: Shocks, episodes: Episodes, large: flo
                 out.counts[i, k] += abs(size) > limit
                 if large > 0.0:
                     reach = math.sqrt(2.0) * sd
-                    probability = 0.5 * (math.erfc((limit - mean) / reach) + math.erfc((limit + mean) / reach))
+                    probability = 0.5 * (
+                        math.erfc((limit - mean) / reach) + math.erfc((limit + mean) / reach)
+                    )
                 if out.w.size:
                     out.w[i, t, k], out.sizes[i, t, k] = w, size if abs(size) > limit else 0.0
             if out.probability.size:

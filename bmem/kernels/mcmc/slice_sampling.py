@@ -14,10 +14,11 @@ from bmem.kernels.references import by_reference
 # Degrees of freedom of the Student-t fitted to the posterior.
 _TAILS = 6.0
 _MAX_SHRINKS = 100
-# The sd of an over-relaxed move's angle about a half turn. With none, the distance from the centre would never change.
+# The sd of an over-relaxed move's angle about a half turn. With none, the distance from the centre
+# would never change.
 _OVERRELAXATION_SPREAD = 0.7
-# For each block, the share of rounds in which coordinates move one by one. That frees a chain from places where
-# the ellipse fits badly.
+# For each block, the share of rounds in which coordinates move one by one. That frees a chain from
+# places where the ellipse fits badly.
 _PLAIN_SHARES = (0.06, 0.5)
 # The rates and the shocks are updated in every round, and the others in some of them.
 STEPS = ROUNDS, PARAMETERS, EFFECTS, VOLATILITY = range(4)
@@ -29,11 +30,14 @@ class Plan(NamedTuple):
 
     order: np.ndarray
     bounds: np.ndarray  # (3,) where the two blocks begin and end in `order`
-    # The ellipse is fitted to (exp(bend (theta - pivot)) - 1) / bend, which takes out each parameter's skew.
+    # The ellipse is fitted to (exp(bend (theta - pivot)) - 1) / bend, which takes out each
+    # parameter's skew.
     pivot: np.ndarray
     bend: np.ndarray
     centre: np.ndarray
-    count_effects: np.ndarray  # (parameters, K) the centre moves by this times the chain's `root_counts`
+    count_effects: (
+        np.ndarray
+    )  # (parameters, K) the centre moves by this times the chain's `root_counts`
     root: np.ndarray  # Cholesky factor of each block's covariance
     widths: np.ndarray  # of the coordinate slices; adapted in place
     ellipses: int  # elliptical updates of the first block per round; 0 for coordinate updates
@@ -44,7 +48,10 @@ class Plan(NamedTuple):
 def _slice_coordinate(
     target: Target, chain_state: ChainState, theta: np.ndarray, i: int, plan: Plan, current: float
 ) -> float:
-    """Neal's (2003) slice update of one coordinate. Until there is an ellipse, it adapts the width."""
+    """Neal's (2003) slice update of one coordinate.
+
+    Until there is an ellipse, it adapts the width.
+    """
     widths = plan.widths
     level, origin = current + math.log(1.0 - np.random.random()), theta[i]
     low = origin - widths[i] * np.random.random()
@@ -63,17 +70,29 @@ def _slice_coordinate(
 
 @inner
 def _move_on_ellipse(
-    target: Target, chain_state: ChainState, theta: np.ndarray, plan: Plan, block: int, current: float
+    target: Target,
+    chain_state: ChainState,
+    theta: np.ndarray,
+    plan: Plan,
+    block: int,
+    current: float,
 ) -> float:
     """Elliptical slice update against a Student-t fit (Nishihara, Murray and Adams 2014).
 
-    The rates are over-relaxed instead: they get one Metropolis try at the far side of the ellipse. A rate and the
-    number of shocks hold each other back, and a jump across the rate's conditional mean shakes them loose.
+    The rates are over-relaxed instead: they get one Metropolis try at the far side of the ellipse.
+    A rate and the number of shocks hold each other back, and a jump across the rate's conditional
+    mean shakes them loose.
     """
     low, size = plan.bounds[block], plan.bounds[block + 1] - plan.bounds[block]
     order, root = plan.order[low : low + size], plan.root[low : low + size, low : low + size]
     scratch, overrelax = chain_state.scratch, block == 1
-    here, other, trial, centre, origin = scratch[0, :size], scratch[1, :size], scratch[2, :size], scratch[3], scratch[4]
+    here, other, trial, centre, origin = (
+        scratch[0, :size],
+        scratch[1, :size],
+        scratch[2, :size],
+        scratch[3],
+        scratch[4],
+    )
     assign(origin, theta)
     log_slope = 0.0
     for a in range(size):
@@ -98,7 +117,9 @@ def _move_on_ellipse(
         for a in range(size):
             trial[a] = here[a] * cosine + other[a] * sine
             i = order[a]
-            bent = math.log1p(plan.bend[i] * (centre[a] + dot(plan.root[low + a, low : low + a + 1], trial)))
+            bent = math.log1p(
+                plan.bend[i] * (centre[a] + dot(plan.root[low + a, low : low + a + 1], trial))
+            )
             theta[i], log_slope = plan.pivot[i] + bent / plan.bend[i], log_slope + bent
         value = log_density(target, chain_state, theta) if np.isfinite(log_slope) else -np.inf
         if value - log_slope + power * math.log(_TAILS + dot(trial, trial)) > level:
@@ -111,14 +132,24 @@ def _move_on_ellipse(
 
 @step
 def move_parameters(
-    target: Target, chain_state: ChainState, theta: np.ndarray, plan: Plan, first: int, current: float
+    target: Target,
+    chain_state: ChainState,
+    theta: np.ndarray,
+    plan: Plan,
+    first: int,
+    current: float,
 ) -> float:
-    """One round of updates of the blocks from `first` on, from the log density `current`. Returns the new one."""
+    """One round of updates of the blocks from `first` on, from the log density `current`.
+
+    Returns the new one.
+    """
     for block in range(first, 2):
         low, high = plan.bounds[block], plan.bounds[block + 1]
         if not plan.ellipses or np.random.random() < _PLAIN_SHARES[block]:
             for place in range(low, high):
-                current = _slice_coordinate(target, chain_state, theta, plan.order[place], plan, current)
+                current = _slice_coordinate(
+                    target, chain_state, theta, plan.order[place], plan, current
+                )
         elif high > low:
             for _ in range(1 if block else plan.ellipses):
                 current = _move_on_ellipse(target, chain_state, theta, plan, block, current)

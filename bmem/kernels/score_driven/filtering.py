@@ -3,7 +3,8 @@
     y[t]     = Z[t] x[t] + d + v[t],     v[t] ~ sqrt(H) t(nu)
     x[t + 1] = T x[t] + k u[t],          u[t] = v[t] / (1 + v[t]² / (nu H)), and 0 in a gap
 
-x[0] is `a0` and nu is `settings[NU]`. The states have no disturbances, so the diagonal of `Q` holds the gain k.
+x[0] is `a0` and nu is `settings[NU]`. The states have no disturbances, so the diagonal of `Q` holds
+the gain k.
 """
 
 import math
@@ -22,7 +23,10 @@ NU = 0
 
 @inner
 def _t_constant(nu: float) -> tuple[float, float]:
-    """The log of the t density at zero over the normal's, and its derivative. Log-gammas cancel as nu grows."""
+    """The log of the t density at zero over the normal's, and its derivative.
+
+    Log-gammas cancel as nu grows.
+    """
     value, slope = 0.0, 0.0
     while nu < 40.0:
         value += 0.5 * math.log1p(2.0 / nu) - math.log1p(1.0 / nu)
@@ -42,7 +46,9 @@ def _drive(system: System, u: float, x: np.ndarray, work: np.ndarray) -> None:
 
 
 @inner
-def _forward(system: System, y: np.ndarray, states: np.ndarray, work: np.ndarray) -> tuple[float, float, int]:
+def _forward(
+    system: System, y: np.ndarray, states: np.ndarray, work: np.ndarray
+) -> tuple[float, float, int]:
     """The log-likelihood, the sum of log(1 + v² / (nu H)) in it, and the number of points.
 
     `states` gets each x[t] if it has room, and `system.state` the one after the last.
@@ -51,7 +57,8 @@ def _forward(system: System, y: np.ndarray, states: np.ndarray, work: np.ndarray
     if not (nu > 1e-8 and H > 0.0):
         return -np.inf, 0.0, 0
     assign(x, system.a0)
-    # One logarithm serves many points. Their product is kept less one, which stays exact at a large nu.
+    # One logarithm serves many points. Their product is kept less one, which stays exact at a large
+    # nu.
     precision, logs, excess, seen = 1.0 / (nu * H), 0.0, 0.0, 0
     for t in range(y.shape[0]):
         if states.shape[0]:
@@ -73,7 +80,10 @@ def _forward(system: System, y: np.ndarray, states: np.ndarray, work: np.ndarray
 
 @kernel
 def score_likelihood(system: System, y: np.ndarray, w: np.ndarray) -> float:
-    """log p(y | system), or -inf. It leaves in `system.state` the state of the time after the last."""
+    """log p(y | system), or -inf.
+
+    It leaves in `system.state` the state of the time after the last.
+    """
     return _forward(system, y, np.empty((0, 0)), np.empty(system.a0.size))[0]
 
 
@@ -86,8 +96,13 @@ def predicted_states(system: System, y: np.ndarray) -> np.ndarray:
 
 
 @inner
-def _backward(system: System, y: np.ndarray, states: np.ndarray, adjoint: System, space: np.ndarray) -> float:
-    """Add to `adjoint` the gradient in Z, d, T, k and a0, and return that in log(nu H). `space` is (2, m) zeros."""
+def _backward(
+    system: System, y: np.ndarray, states: np.ndarray, adjoint: System, space: np.ndarray
+) -> float:
+    """Add to `adjoint` the gradient in Z, d, T, k and a0, and return that in log(nu H).
+
+    `space` is (2, m) zeros.
+    """
     nu, grad, work = system.settings[NU], space[0], space[1]
     precision, by_width = 1.0 / (nu * system.H[0, 0, 0]), 0.0
     # `grad` is the derivative of the later points' log-likelihood with respect to x[t + 1].
@@ -130,7 +145,9 @@ def score_gradient(system: System, y: np.ndarray, w: np.ndarray, adjoint: System
 
 @kernel
 def add_locations(system: System, first: int, state: np.ndarray, paths: np.ndarray) -> None:
-    """Turn errors v, (paths, steps), into series from time `first` on, where x[first] is `state`."""
+    """Turn errors v, (paths, steps), into series from time `first` on, where x[first]
+    is `state`.
+    """
     precision = 1.0 / (system.settings[NU] * system.H[0, 0, 0])
     x, work = np.empty(state.size), np.empty(state.size)
     for path in range(paths.shape[0]):
@@ -150,6 +167,8 @@ def score_simulate(
     nu, path = system.settings[NU], out.reshape((1, -1))
     for t in range(path.size):
         radius = noise[t, 0] ** 2 + noise[t, 1] ** 2
-        path[0, t] = noise[t, 0] * math.sqrt(system.H[0, 0, 0] * nu * math.expm1(min(radius / nu, 300.0)) / radius)
+        path[0, t] = noise[t, 0] * math.sqrt(
+            system.H[0, 0, 0] * nu * math.expm1(min(radius / nu, 300.0)) / radius
+        )
     add_locations(system, 0, system.a0, path)
     return 0.0

@@ -16,7 +16,9 @@ _CHECK_EVERY = 4
 
 
 @inner
-def _follow(system: System, y: np.ndarray, states: np.ndarray, t: int, space: np.ndarray, out: np.ndarray) -> None:
+def _follow(
+    system: System, y: np.ndarray, states: np.ndarray, t: int, space: np.ndarray, out: np.ndarray
+) -> None:
     """Run all trials side by side from time t, where their scores are `space[0]`."""
     (n, m), nu, H = states.shape, system.settings[NU], system.H[0, 0, 0]
     u, excess, X, moved = space[0], space[1], space[2 : 2 + m], space[2 + m :]
@@ -59,9 +61,16 @@ def _follow(system: System, y: np.ndarray, states: np.ndarray, t: int, space: np
 
 @kernel
 def future_log_density(
-    system: System, y: np.ndarray, states: np.ndarray, times: np.ndarray, scores: np.ndarray, actual: np.ndarray
+    system: System,
+    y: np.ndarray,
+    states: np.ndarray,
+    times: np.ndarray,
+    scores: np.ndarray,
+    actual: np.ndarray,
 ) -> np.ndarray:
-    """(times, scores): how the log density of the points after t changes if its score is not the actual one."""
+    """(times, scores): how the log density of the points after t changes if its score is not the
+    actual one.
+    """
     count = scores.size
     space, found = np.empty((2 + 2 * states.shape[1], count + 1)), np.zeros((times.size, count + 1))
     for row in range(times.size):

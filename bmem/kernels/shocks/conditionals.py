@@ -1,11 +1,12 @@
-"""What the data say of the shocks in a window of time, given all other shocks, for one window after another.
+"""What the data say of the shocks in a window of time, given all other shocks, for one window after
+another.
 
-The plan is that of Gerlach, Carter and Kohn (2000): a backward pass, then a forward pass that updates.
-Their backward information filter needs an m × m inverse at each time. Here the backward pass is the
-ordinary disturbance smoother under the old variances, and the forward pass carries what the changes so
-far do to later shocks: S[j, j] falls by h' D h and q[j] by h' e, where h is the smoother's N times the
-shock's direction, and D and e move with the filter's error. A diffuse start is such a change too, of
-infinite variance, at time 0.
+The plan is that of Gerlach, Carter and Kohn (2000): a backward pass, then a forward pass that
+updates. Their backward information filter needs an m × m inverse at each time. Here the backward
+pass is the ordinary disturbance smoother under the old variances, and the forward pass carries what
+the changes so far do to later shocks: S[j, j] falls by h' D h and q[j] by h' e, where h is the
+smoother's N times the shock's direction, and D and e move with the filter's error. A diffuse start
+is such a change too, of infinite variance, at time 0.
 """
 
 from typing import NamedTuple
@@ -15,7 +16,12 @@ import numpy as np
 from bmem.kernels.jit import inner, routine, step
 from bmem.kernels.kalman.forward import Gains, covariance_pass, mean_pass
 from bmem.kernels.kalman.likelihood import integrate_diffuse
-from bmem.kernels.kalman.steps import absorb_information, start_columns, start_covariance, trace_shock
+from bmem.kernels.kalman.steps import (
+    absorb_information,
+    start_columns,
+    start_covariance,
+    trace_shock,
+)
 from bmem.kernels.linalg.matrices import at, move_covariance, move_vector, weigh_rows
 from bmem.kernels.linalg.vectors import add_scaled, dot, set_scaled
 from bmem.kernels.references import by_reference
@@ -51,7 +57,14 @@ def _run_backward(
         move_covariance(at(system.T, t), system.rows, system.cols, True, N, work)
         for k in range(kinds):
             x, h = out.x[t, k], out.h[t, k]
-            trace_shock(Z, gain, system.G[k], np.int64(system.series[k]) if system.additive[k] else -1, x, caused[k])
+            trace_shock(
+                Z,
+                gain,
+                system.G[k],
+                np.int64(system.series[k]) if system.additive[k] else -1,
+                x,
+                caused[k],
+            )
             weigh_rows(x, N, h)
             for other in range(k + 1):
                 cross = dot(h, out.x[t, other])
@@ -93,7 +106,14 @@ def _filter_error(Z: np.ndarray, gain: np.ndarray, x: np.ndarray) -> None:
 
 @step
 def extend(
-    system: System, t: int, used: int, gains: Gains, old: Smoothed, window: Window, work: np.ndarray, spare: np.ndarray
+    system: System,
+    t: int,
+    used: int,
+    gains: Gains,
+    old: Smoothed,
+    window: Window,
+    work: np.ndarray,
+    spare: np.ndarray,
 ) -> None:
     """Append the shocks of time t to a window of `used` cells, and move its end to t + 1."""
     Z, T, gain, kinds = at(system.Z, t), at(system.T, t), gains.gain[t], system.slab.size
@@ -103,7 +123,9 @@ def extend(
         window.slab[i] = system.slab[k] * volatility_at(system, t)
         weigh_rows(h, D, X[i])
         for other in range(k + 1):
-            S[i, used + other] = S[used + other, i] = old.S[t, k, other] - dot(X[i], old.h[t, other])
+            S[i, used + other] = S[used + other, i] = old.S[t, k, other] - dot(
+                X[i], old.h[t, other]
+            )
         for earlier in range(used):
             S[i, earlier] = S[earlier, i] = dot(X[earlier], h)
         window.q[i] = old.q[t, k] - dot(window.e, h)
@@ -122,13 +144,20 @@ def extend(
 
 
 @routine
-def begin_windows(system: System, y: np.ndarray, w: np.ndarray, width: int) -> tuple[Gains, Smoothed, Window]:
+def begin_windows(
+    system: System, y: np.ndarray, w: np.ndarray, width: int
+) -> tuple[Gains, Smoothed, Window]:
     """Filter and smooth, and make a window for up to `width` times that stands before the first."""
     (n, kinds), m = w.shape, system.a0.size
     probes = np.zeros((1, 0, m))
     gains = covariance_pass(system, y, w, probes, start_covariance(system))
     errors = mean_pass(system, y, gains, probes, system.a0.reshape((m, 1))).errors
-    old = Smoothed(np.empty((n, kinds, kinds)), np.empty((n, kinds)), np.empty((n, kinds, m)), np.empty((n, kinds, m)))
+    old = Smoothed(
+        np.empty((n, kinds, kinds)),
+        np.empty((n, kinds)),
+        np.empty((n, kinds, m)),
+        np.empty((n, kinds, m)),
+    )
     r, N, work, spare = np.zeros(m), np.zeros((m, m)), np.empty((m, m)), np.empty(m)
     _run_backward(system, gains, errors, old, r, N, (work, spare, np.empty((kinds, y.shape[1]))))
     window = new_window(width * kinds, m, system.rate)

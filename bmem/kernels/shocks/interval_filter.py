@@ -1,7 +1,9 @@
-"""One-step predictions of latent values from the earlier records alone, by assumed-density filtering.
+"""One-step predictions of latent values from the earlier records alone, by assumed-density
+filtering.
 
 A value with prediction N(μ, F) and gain k is known only to lie in an interval. Cut to that, it has
-the mean μ + √F m and the variance F v. The state is taken to be normal with the moments that follow:
+the mean μ + √F m and the variance F v. The state is taken to be normal with the moments that
+follow:
 
     a ← a + k √F m,    P ← P - (1 - v) F k k'
 """
@@ -11,7 +13,12 @@ import math
 import numpy as np
 
 from bmem.kernels.jit import inner, kernel
-from bmem.kernels.kalman.steps import add_state_shocks, condition_covariance, noise_variance, predict_covariance
+from bmem.kernels.kalman.steps import (
+    add_state_shocks,
+    condition_covariance,
+    noise_variance,
+    predict_covariance,
+)
 from bmem.kernels.linalg.matrices import add_outer, at, move_vector
 from bmem.kernels.linalg.vectors import add_scaled, dot
 from bmem.kernels.shocks.intervals import normal_mass

@@ -11,7 +11,9 @@ from numba.extending import get_cython_function_address
 from bmem.kernels.jit import inner, routine, step
 from bmem.kernels.shocks.slabs import log_mixture_density, variance_grid
 
-binding.add_symbol("bmem_ndtri", get_cython_function_address("scipy.special.cython_special", "ndtri"))
+binding.add_symbol(
+    "bmem_ndtri", get_cython_function_address("scipy.special.cython_special", "ndtri")
+)
 _ndtri: Any = types.ExternalFunction("bmem_ndtri", types.float64(types.float64, types.intc))
 
 
@@ -28,7 +30,9 @@ def normal_mass(low: float, high: float) -> float:
 
 @inner
 def draw_truncated(mean: float, sd: float, lower: float, upper: float) -> float:
-    """A normal draw between two limits, by inversion in the lower tail, where probabilities keep their digits."""
+    """A normal draw between two limits, by inversion in the lower tail, where probabilities keep
+    their digits.
+    """
     signed = -sd if lower > mean else sd
     first, second = _ndtr((lower - mean) / signed), _ndtr((upper - mean) / signed)
     value = mean + signed * _ndtri(first + (second - first) * np.random.random(), 0)
@@ -48,7 +52,8 @@ def log_record_density(
 ) -> float:
     """The log density of a prediction's error, which is N(0, sd²) plus a spike-and-slab draw.
 
-    Unless `around` is NaN, it is the log probability of the interval that reaches so far from that error.
+    Unless `around` is NaN, it is the log probability of the interval that reaches so far from that
+    error.
     """
     width = math.sqrt(slab) / sd
     if np.isnan(around[0]):

@@ -1,7 +1,7 @@
 """One-step predictive densities under gross errors, by a mixture of Kalman filters.
 
-Each particle is a history of shocks. At each time it branches by which shock, if any, is the first to
-occur, and the branches are thinned without bias as in Fearnhead and Clifford (2003).
+Each particle is a history of shocks. At each time it branches by which shock, if any, is the first
+to occur, and the branches are thinned without bias as in Fearnhead and Clifford (2003).
 """
 
 import math
@@ -27,7 +27,13 @@ _PRIOR_SHARE = 0.3
 
 @inner
 def _branch(
-    system: System, y: np.ndarray, allowed: np.ndarray, t: int, first: int, a: np.ndarray, w: np.ndarray
+    system: System,
+    y: np.ndarray,
+    allowed: np.ndarray,
+    t: int,
+    first: int,
+    a: np.ndarray,
+    w: np.ndarray,
 ) -> float:
     """Draw one time's w, given that shock `first` is the first to occur. Returns its log weight."""
     weight = 0.0
@@ -39,7 +45,9 @@ def _branch(
                 system.slab[k] * volatility_at(system, t)
             )
             w[k] = propose(system.family, size, _PRIOR_SHARE)
-            weight += math.log(system.rate[k]) + log_prior_over_proposal(system.family, size, _PRIOR_SHARE, w[k])
+            weight += math.log(system.rate[k]) + log_prior_over_proposal(
+                system.family, size, _PRIOR_SHARE, w[k]
+            )
         elif allowed[t, k] and k < first:
             weight += math.log1p(-system.rate[k])
         elif allowed[t, k] and np.random.random() < system.rate[k]:
@@ -68,7 +76,9 @@ def _observe(
             if bounds.size and not np.isnan(bounds[t, 0]):
                 sd = math.sqrt(variance)
                 error = draw_truncated(mean, sd, bounds[t, 0], bounds[t, 1]) - mean
-                total += math.log(max(normal_mass((bounds[t, 0] - mean) / sd, (bounds[t, 1] - mean) / sd), 1e-300))
+                total += math.log(
+                    max(normal_mass((bounds[t, 0] - mean) / sd, (bounds[t, 1] - mean) / sd), 1e-300)
+                )
             else:
                 error = y[t, j] - mean
                 total -= 0.5 * (LOG_2PI + math.log(variance) + error * error / variance)
@@ -95,15 +105,32 @@ def _survival_rate(weights: np.ndarray, most: int) -> float:
 
 @kernel
 def predictive_densities(
-    system: System, y: np.ndarray, allowed: np.ndarray, bounds: np.ndarray, first: int, most: int, seed: int
+    system: System,
+    y: np.ndarray,
+    allowed: np.ndarray,
+    bounds: np.ndarray,
+    first: int,
+    most: int,
+    seed: int,
 ) -> np.ndarray:
-    """log p(y[t] | earlier y) for t from `first` on, given the state in `system`, filtered at `first` - 1."""
+    """log p(y[t] | earlier y) for t from `first` on, given the state in `system`, filtered at
+    `first` - 1.
+    """
     np.random.seed(seed)
     m, kinds = system.a0.size, system.slab.size
     children = (most + 1) * (kinds + 1)
     a, P, weights = np.empty((most + 1, m)), np.empty((most + 1, m, m)), np.ones(most + 1)
-    child_a, child_P, child_weights = np.empty((children, m)), np.empty((children, m, m)), np.empty(children)
-    w, work, spare, out = np.empty(kinds), np.empty((m, m)), np.empty(m), np.empty(y.shape[0] - first)
+    child_a, child_P, child_weights = (
+        np.empty((children, m)),
+        np.empty((children, m, m)),
+        np.empty(children),
+    )
+    w, work, spare, out = (
+        np.empty(kinds),
+        np.empty((m, m)),
+        np.empty(m),
+        np.empty(y.shape[0] - first),
+    )
     assign(a[0], system.state)
     assign(P[0], system.cov)
     alive = 1
@@ -117,7 +144,9 @@ def predictive_densities(
                     assign(child_a[count], a[i])
                     assign(child_P[count], P[i])
                     weight = math.log(weights[i]) + _branch(system, y, allowed, t, k, a[i], w)
-                    weight += _observe(system, y, bounds, t, w, child_a[count], child_P[count], spare)
+                    weight += _observe(
+                        system, y, bounds, t, w, child_a[count], child_P[count], spare
+                    )
                     if np.isfinite(weight):
                         child_weights[count], best, count = weight, max(best, weight), count + 1
         total = 0.0
@@ -125,7 +154,12 @@ def predictive_densities(
             child_weights[i] = math.exp(child_weights[i] - best)
             total += child_weights[i]
         out[t - first] = best + math.log(total)
-        c, ticket, alive, kept = _survival_rate(child_weights[:count], most), np.random.random(), 0, 0.0
+        c, ticket, alive, kept = (
+            _survival_rate(child_weights[:count], most),
+            np.random.random(),
+            0,
+            0.0,
+        )
         for i in range(count):
             chance = min(1.0, c * child_weights[i])
             ticket -= chance

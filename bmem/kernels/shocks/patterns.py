@@ -1,4 +1,6 @@
-"""A move that swaps one explanation of a window for another: a single shock, a pair, or a run of spikes."""
+"""A move that swaps one explanation of a window for another: a single shock, a pair, or a run of
+spikes.
+"""
 
 import math
 
@@ -10,7 +12,8 @@ from bmem.kernels.linalg.vectors import dot
 from bmem.kernels.shocks.slabs import CAUCHY, log_prior_over_proposal, propose, typical_w
 from bmem.kernels.shocks.window import LONGEST_RUN, Window, downdate, set_shock
 
-# No pattern is proposed with less than exp(-8) of the best one's weight, so poor ones are left quickly.
+# No pattern is proposed with less than exp(-8) of the best one's weight, so poor ones are left
+# quickly.
 _FLOOR = 8.0
 _PATTERN_PRIOR_SHARE = 0.1
 _STAYING = 0.4
@@ -21,7 +24,9 @@ _WIDE = 100.0
 
 @inner
 def _evidence(window: Window, pattern: np.ndarray, w: np.ndarray, sizes: np.ndarray) -> float:
-    """log(prior odds × likelihood ratio) of a pattern against the empty window; writes its mean sizes."""
+    """log(prior odds × likelihood ratio) of a pattern against the empty window; writes its mean
+    sizes.
+    """
     first, stride, length = pattern[0], pattern[1], pattern[2]
     total = 0.0
     for a in range(length):
@@ -62,18 +67,30 @@ def guess(window: Window, family: int, pattern: np.ndarray) -> float:
 def guess_pair(window: Window, family: int, i: int, j: int) -> float:
     """`guess` in closed form, for shocks i and j; for i alone if j is i."""
     both, slab, other_slab = 1.0 if i != j else 0.0, window.slab[i], window.slab[j]
-    own, other, cross = window.empty_S[i, i], window.empty_S[j, j] * both, window.empty_S[i, j] * both
+    own, other, cross = (
+        window.empty_S[i, i],
+        window.empty_S[j, j] * both,
+        window.empty_S[i, j] * both,
+    )
     score, other_score = window.empty_q[i], window.empty_q[j] * both
     a, b = own + 1.0 / (_WIDE * slab), other + 1.0 / (_WIDE * other_slab)
     inverse = 1.0 / (a * b - cross * cross)
     w = typical_w(family, (b * score - cross * other_score) * inverse / math.sqrt(slab))
-    other_w = typical_w(family, (a * other_score - cross * score) * inverse / math.sqrt(other_slab)) if both else 1.0
+    other_w = (
+        typical_w(family, (a * other_score - cross * score) * inverse / math.sqrt(other_slab))
+        if both
+        else 1.0
+    )
     variance, other_variance = w * slab, other_w * other_slab
     a, b = 1.0 + variance * own, 1.0 + other_variance * other
     spread = a * b - variance * other_variance * cross * cross
     fit = variance * score * (b * score - 2.0 * other_variance * cross * other_score)
     fit += other_variance * a * other_score * other_score
-    penalty = math.log(spread * w * other_w) if family == CAUCHY else math.log(spread) + 2.0 * (w + other_w - 2.0)
+    penalty = (
+        math.log(spread * w * other_w)
+        if family == CAUCHY
+        else math.log(spread) + 2.0 * (w + other_w - 2.0)
+    )
     return window.log_odds[i] + both * window.log_odds[j] + 0.5 * (fit / spread - penalty)
 
 
@@ -83,19 +100,25 @@ def _hopeless(window: Window, i: int, j: int, least: float) -> bool:
     S, q = window.empty_S, window.empty_q
     own, other = S[i, i] * (1.0 + 1e-9), S[j, j] * (1.0 + 1e-9)
     fit = q[i] ** 2 * other - 2.0 * q[i] * q[j] * S[i, j] + q[j] ** 2 * own
-    return 0.5 * fit < (least - window.log_odds[i] - window.log_odds[j]) * (own * other - S[i, j] ** 2)
+    return 0.5 * fit < (least - window.log_odds[i] - window.log_odds[j]) * (
+        own * other - S[i, j] ** 2
+    )
 
 
 @inner
 def _list_patterns(window: Window, family: int, allowed: np.ndarray, additive: np.ndarray) -> int:
-    """List single shocks, pairs and additive runs, with their proposal weights; return their number."""
+    """List single shocks, pairs and additive runs, with their proposal weights; return their
+    number.
+    """
     size, kinds = allowed.size, additive.size
     count, best = 0, -np.inf
     for length in range(1, min(LONGEST_RUN, max(size // kinds, 2)) + 1):
         for i in range(size):
             if not allowed[i] or (length > 2 and not additive[i % kinds]):
                 continue
-            for stride in range(1 if length == 2 else kinds, size - i if length == 2 else kinds + 1):
+            for stride in range(
+                1 if length == 2 else kinds, size - i if length == 2 else kinds + 1
+            ):
                 usable = i + (length - 1) * stride < size
                 for a in range(1, length):
                     usable = usable and allowed[i + a * stride]
@@ -119,7 +142,10 @@ def _list_patterns(window: Window, family: int, allowed: np.ndarray, additive: n
 
 @step
 def _pattern_weight(window: Window, family: int, c: int, w: np.ndarray) -> float:
-    """The log importance weight of pattern c with variances w. `guess` must have been called for it last."""
+    """The log importance weight of pattern c with variances w.
+
+    `guess` must have been called for it last.
+    """
     pattern, sizes = window.patterns[c], window.vectors[0]
     total = -math.log(window.weights[c])
     for a in range(pattern[2]):
@@ -137,7 +163,12 @@ def count_active(w: np.ndarray) -> int:
 
 @inner
 def _update_pattern(
-    window: Window, family: int, w: np.ndarray, possible: np.ndarray, additive: np.ndarray, least: int
+    window: Window,
+    family: int,
+    w: np.ndarray,
+    possible: np.ndarray,
+    additive: np.ndarray,
+    least: int,
 ) -> None:
     """Offer to replace the shocks in the window by another explanation, in one Metropolis step.
 
@@ -178,7 +209,11 @@ def _update_pattern(
     current, proposed, total = -1, 0, 0.0
     for c in range(count):
         total += window.weights[c]
-        if window.patterns[c, 0] == first and window.patterns[c, 1] == stride and window.patterns[c, 2] == length:
+        if (
+            window.patterns[c, 0] == first
+            and window.patterns[c, 1] == stride
+            and window.patterns[c, 2] == length
+        ):
             current = c
     if current < 0:
         return
@@ -194,10 +229,17 @@ def _update_pattern(
     guess(window, family, window.patterns[proposed])
     for a in range(window.patterns[proposed, 2]):
         held[a] = propose(family, window.vectors[0, a], _PATTERN_PRIOR_SHARE)
-    if not math.log(1.0 - np.random.random()) < _pattern_weight(window, family, proposed, held) - before:
+    if (
+        not math.log(1.0 - np.random.random())
+        < _pattern_weight(window, family, proposed, held) - before
+    ):
         return
     # New shocks go in before old ones come out, which keeps S and q small throughout.
-    start, step_size, added = (window.patterns[proposed, 0], window.patterns[proposed, 1], window.patterns[proposed, 2])
+    start, step_size, added = (
+        window.patterns[proposed, 0],
+        window.patterns[proposed, 1],
+        window.patterns[proposed, 2],
+    )
     for a in range(added):
         set_shock(window, w, start + a * step_size, held[a])
     for a in range(length):
@@ -207,7 +249,9 @@ def _update_pattern(
 
 
 @step
-def update_patterns(window: Window, family: int, w: np.ndarray, possible: np.ndarray, additive: np.ndarray) -> None:
+def update_patterns(
+    window: Window, family: int, w: np.ndarray, possible: np.ndarray, additive: np.ndarray
+) -> None:
     """Crowded windows are rare and slow to mix, so they get more tries."""
     for attempt in range(_TRIES):
         least = 3 if attempt else 1

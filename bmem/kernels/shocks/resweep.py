@@ -17,8 +17,9 @@ def leave_one_out(
 ) -> tuple[np.ndarray, np.ndarray]:
     """log p(y[t, j] | all other y, parameters) and a draw from that distribution, each (n, p).
 
-    The cavity of the additive shock is the prediction of y[t, j] from the rest, given the other shocks.
-    The harmonic mean over sweeps integrates those out. NaN where the rest can't predict the point.
+    The cavity of the additive shock is the prediction of y[t, j] from the rest, given the other
+    shocks. The harmonic mean over sweeps integrates those out. NaN where the rest can't predict the
+    point.
     """
     np.random.seed(seed)
     log_inverse, replicate = np.full(y.shape, -np.inf), np.full(y.shape, np.nan)
@@ -36,12 +37,18 @@ def leave_one_out(
                 log_inverse[t, j] = np.logaddexp(log_inverse[t, j], term)
                 if np.random.random() < math.exp(term - log_inverse[t, j]):
                     variance = 1.0 + (
-                        slab * precision * draw_prior(system.family) if np.random.random() < rate else 0.0
+                        slab * precision * draw_prior(system.family)
+                        if np.random.random() < rate
+                        else 0.0
                     )
-                    replicate[t, j] = y[t, j] + (math.sqrt(variance) * np.random.standard_normal() - x) / root
+                    replicate[t, j] = (
+                        y[t, j] + (math.sqrt(variance) * np.random.standard_normal() - x) / root
+                    )
     for t in range(y.shape[0]):
         for j in range(y.shape[1]):
-            log_inverse[t, j] = np.nan if np.isnan(replicate[t, j]) else math.log(sweeps) - log_inverse[t, j]
+            log_inverse[t, j] = (
+                np.nan if np.isnan(replicate[t, j]) else math.log(sweeps) - log_inverse[t, j]
+            )
     return log_inverse, replicate
 
 
@@ -49,18 +56,28 @@ def leave_one_out(
 def cavity_densities(
     system: System, y: np.ndarray, bounds: np.ndarray, error: np.ndarray, variance: np.ndarray
 ) -> np.ndarray:
-    """The log density of each of `smoother.deletion_errors`, with the point's additive shock integrated out."""
+    """The log density of each of `smoother.deletion_errors`, with the point's additive shock
+    integrated out.
+    """
     out = np.empty(error.shape)
     for k in range(system.slab.size):
         j = system.series[k]
         for t in range(error.shape[0] if system.additive[k] else 0):
-            slab, sd, around = system.slab[k] * volatility_at(system, t), math.sqrt(variance[t, j]), reach(bounds, y, t)
-            out[t, j] = log_record_density(system.family, system.rate[k], slab, error[t, j], sd, around)
+            slab, sd, around = (
+                system.slab[k] * volatility_at(system, t),
+                math.sqrt(variance[t, j]),
+                reach(bounds, y, t),
+            )
+            out[t, j] = log_record_density(
+                system.family, system.rate[k], slab, error[t, j], sd, around
+            )
     return out
 
 
 @borrowing
-def sweep_often(sweep: int, system: System, y: np.ndarray, shocks: Shocks, sweeps: int, seed: int) -> None:
+def sweep_often(
+    sweep: int, system: System, y: np.ndarray, shocks: Shocks, sweeps: int, seed: int
+) -> None:
     """With pattern moves."""
     np.random.seed(seed)
     for turn in range(sweeps):

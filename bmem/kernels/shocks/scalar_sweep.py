@@ -9,7 +9,12 @@ from bmem.kernels.system import DIFFUSE_PADDING, System
 
 @routine
 def scalar_sweep(
-    system: System, y: np.ndarray, w: np.ndarray, allowed: np.ndarray, precisions: np.ndarray, scores: np.ndarray
+    system: System,
+    y: np.ndarray,
+    w: np.ndarray,
+    allowed: np.ndarray,
+    precisions: np.ndarray,
+    scores: np.ndarray,
 ) -> None:
     n, slab, odds = y.shape[0], system.slab[0], system.rate[0] / (1.0 - system.rate[0])
     z, d, H = system.Z[0, 0, 0], system.d[0, 0], system.H[0, 0, 0]

@@ -1,8 +1,8 @@
 """A point's density given all others, where a shock to the state begins at that point or the next.
 
-Without the point, the shock might have begun a step away, or not at all. With it, a chain never goes there, so no
-mean over its draws can find those explanations. Here they are summed: no such shock in the two times, any one, or
-any two, with their variances on a grid.
+Without the point, the shock might have begun a step away, or not at all. With it, a chain never
+goes there, so no mean over its draws can find those explanations. Here they are summed: no such
+shock in the two times, any one, or any two, with their variances on a grid.
 """
 
 import math
@@ -22,8 +22,12 @@ _NEGLIGIBLE = 12.0
 
 
 @inner
-def _term(window: Window, a: int, i: int, j: int, v: float, other_v: float) -> tuple[float, float, float]:
-    """With variances v for shocks i and j: the other points' log-likelihood ratio, and point a's error and variance."""
+def _term(
+    window: Window, a: int, i: int, j: int, v: float, other_v: float
+) -> tuple[float, float, float]:
+    """With variances v for shocks i and j: the other points' log-likelihood ratio, and point a's
+    error and variance.
+    """
     S, q = window.empty_S, window.empty_q
     b, other_b = S[a, i] / S[a, a], S[a, j] / S[a, a]
     own, other = max(S[i, i] - b * S[a, i], 0.0), max(S[j, j] - other_b * S[a, j], 0.0)
@@ -33,16 +37,25 @@ def _term(window: Window, a: int, i: int, j: int, v: float, other_v: float) -> t
     c, other_c = v * (1.0 + other_v * other) / spread, other_v * (1.0 + v * own) / spread
     both = -v * other_v * cross / spread
     mean, other_mean = c * score + both * other_score, both * score + other_c * other_score
-    variance = 1.0 / S[a, a] + max(b * b * c + 2.0 * b * other_b * both + other_b * other_b * other_c, 0.0)
+    variance = 1.0 / S[a, a] + max(
+        b * b * c + 2.0 * b * other_b * both + other_b * other_b * other_c, 0.0
+    )
     gain = 0.5 * (mean * score + other_mean * other_score - math.log(spread))
     return gain, q[a] / S[a, a] - b * mean - other_b * other_mean, variance
 
 
 @routine
 def _summed_density(
-    system: System, window: Window, a: int, w: np.ndarray, allowed: np.ndarray, around: tuple[float, float]
+    system: System,
+    window: Window,
+    a: int,
+    w: np.ndarray,
+    allowed: np.ndarray,
+    around: tuple[float, float],
 ) -> float:
-    """The log density of the point whose additive shock is cell `a` of a window with these shocks."""
+    """The log density of the point whose additive shock is cell `a` of a window with
+    these shocks.
+    """
     S, q, cells, count = window.empty_S, window.empty_q, np.empty(w.size, np.int64), 0
     for i in range(w.size):
         q[i] = window.q[i]
@@ -65,7 +78,10 @@ def _summed_density(
             i, j = cells[max(first, 0)], cells[max(second, 0)]
             for g in range(nodes.size if first >= 0 else 1):
                 for h in range(nodes.size if second >= 0 else 1):
-                    v, other_v = (first >= 0) * nodes[g] * window.slab[i], (second >= 0) * nodes[h] * window.slab[j]
+                    v, other_v = (
+                        (first >= 0) * nodes[g] * window.slab[i],
+                        (second >= 0) * nodes[h] * window.slab[j],
+                    )
                     weight, error, variance = _term(window, a, i, j, v, other_v)
                     weight += (window.log_odds[i] + masses[g]) if first >= 0 else 0.0
                     weight += (window.log_odds[j] + masses[h]) if second >= 0 else 0.0
@@ -73,15 +89,22 @@ def _summed_density(
                     if weight > without - _NEGLIGIBLE:
                         without = np.logaddexp(without, weight)
                     # A density is below 1 / sd, and a probability below 1.
-                    if weight - (math.log(sd) if np.isnan(around[0]) else 0.0) > with_point - _NEGLIGIBLE:
-                        density = log_record_density(system.family, system.rate[a], window.slab[a], error, sd, around)
+                    if (
+                        weight - (math.log(sd) if np.isnan(around[0]) else 0.0)
+                        > with_point - _NEGLIGIBLE
+                    ):
+                        density = log_record_density(
+                            system.family, system.rate[a], window.slab[a], error, sd, around
+                        )
                         with_point = np.logaddexp(with_point, weight + density)
     return with_point - without
 
 
 @kernel
 def shift_densities(system: System, y: np.ndarray, shocks: Shocks, times: np.ndarray) -> np.ndarray:
-    """log p(y[t, j] | all other y, the shocks at other times), (n, p); NaN except where `times`, (n,), is true."""
+    """log p(y[t, j] | all other y, the shocks at other times), (n, p); NaN except where `times`,
+    (n,), is true.
+    """
     w, allowed = shocks.w, shocks.allowed
     (n, kinds), m, found = w.shape, system.a0.size, np.full(y.shape, np.nan)
     work, spare = np.empty((m, m)), np.empty(m)
@@ -98,6 +121,11 @@ def shift_densities(system: System, y: np.ndarray, shocks: Shocks, times: np.nda
                     if system.additive[k] and allowed[start, k]:
                         around = reach(shocks.bounds, y, start)
                         found[start, system.series[k]] = _summed_density(
-                            system, window, k, w.reshape(-1)[span], allowed.reshape(-1)[span], around
+                            system,
+                            window,
+                            k,
+                            w.reshape(-1)[span],
+                            allowed.reshape(-1)[span],
+                            around,
                         )
     return found

@@ -3,7 +3,8 @@
 Normal: w = 1. Laplace of variance `slab`: w ~ Exponential(1). Cauchy of half-width sqrt(slab):
 1 / w ~ ChiSquared(1).
 
-What the data say of one shock, given all others, is its cavity: a likelihood exp(score x - precision x² / 2).
+What the data say of one shock, given all others, is its cavity: a likelihood exp(score x -
+precision x² / 2).
 """
 
 import math
@@ -18,14 +19,17 @@ from bmem.kernels.jit import inner, kernel, routine, step
 
 NORMAL, LAPLACE, CAUCHY = 0, 1, 2
 FAMILIES = {"normal": NORMAL, "laplace": LAPLACE, "cauchy": CAUCHY}
-# Larger variances would swamp the filter's arithmetic. The Cauchy mixture loses 3e-6 of its mass here.
+# Larger variances would swamp the filter's arithmetic. The Cauchy mixture loses 3e-6 of its mass
+# here.
 LARGEST_W = 1e11
 
 _HALF_LOG_2PI = 0.5 * math.log(2 * math.pi)
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(12)
 _WEIGHTS /= _WEIGHTS.sum()
 
-binding.add_symbol("bmem_voigt", get_cython_function_address("scipy.special.cython_special", "voigt_profile"))
+binding.add_symbol(
+    "bmem_voigt", get_cython_function_address("scipy.special.cython_special", "voigt_profile")
+)
 _voigt: Any = types.ExternalFunction(
     "bmem_voigt", types.float64(types.float64, types.float64, types.float64, types.intc)
 )
@@ -78,14 +82,23 @@ def log_prior_over_proposal(family: int, size: float, prior_share: float, w: flo
         ratio = 0.5 * centre * math.sqrt(2 * math.pi / w) * math.exp(0.5 * (1.0 - centre) / w)
         return -math.log(prior_share + (1.0 - prior_share) * ratio)
     variance = 0.6 / centre
-    log_ratio = w - 0.5 * math.log(w / centre) ** 2 / variance - math.log(w * math.sqrt(variance)) - _HALF_LOG_2PI
+    log_ratio = (
+        w
+        - 0.5 * math.log(w / centre) ** 2 / variance
+        - math.log(w * math.sqrt(variance))
+        - _HALF_LOG_2PI
+    )
     top = max(log_ratio, 0.0)
-    return -top - math.log(prior_share * math.exp(-top) + (1.0 - prior_share) * math.exp(log_ratio - top))
+    return -top - math.log(
+        prior_share * math.exp(-top) + (1.0 - prior_share) * math.exp(log_ratio - top)
+    )
 
 
 @inner
 def _log_laplace_side(x: float, width: float) -> float:
-    """log(exp(width² / 2 - x width) erfc((width - x) / √2)), where the factors over- and underflow."""
+    """log(exp(width² / 2 - x width) erfc((width - x) / √2)), where the factors over-
+    and underflow.
+    """
     u = (width - x) * math.sqrt(0.5)
     if u < 25.0:
         return width * (0.5 * width - x) + math.log(math.erfc(u))
@@ -100,7 +113,8 @@ def slab_density(family: int, x: float, width: float) -> float:
         return math.exp(log_slab_density(family, x, width))
     if width < 4.0:
         return _voigt(x, 1.0, width, 0)
-    # A wide Cauchy is smooth on the normal's scale, so Gauss-Hermite is accurate to 1e-7 and much quicker.
+    # A wide Cauchy is smooth on the normal's scale, so Gauss-Hermite is accurate to 1e-7 and much
+    # quicker.
     total = 0.0
     for i in range(_NODES.size):
         total += _WEIGHTS[i] / (width * width + (x - _NODES[i]) ** 2)
@@ -119,7 +133,9 @@ def log_slab_density(family: int, x: float, width: float) -> float:
 
 
 @inner
-def shock_probability(family: int, rate: float, slab: float, precision: float, score: float) -> float:
+def shock_probability(
+    family: int, rate: float, slab: float, precision: float, score: float
+) -> float:
     """P(shock | everything else)."""
     if precision * slab < 1e-12:
         return rate
@@ -138,31 +154,48 @@ def log_mixture_density(family: int, rate: float, x: float, width: float) -> flo
     spike = math.log1p(-rate) - 0.5 * x * x - _HALF_LOG_2PI
     if rate == 0.0:
         return spike
-    slab = math.log(slab_density(family, x, width)) if family == CAUCHY else log_slab_density(family, x, width)
+    slab = (
+        math.log(slab_density(family, x, width))
+        if family == CAUCHY
+        else log_slab_density(family, x, width)
+    )
     slab += math.log(rate)
     return max(spike, slab) + math.log1p(math.exp(-abs(spike - slab)))
 
 
 @routine
 def variance_grid(family: int, size: float) -> tuple[np.ndarray, np.ndarray]:
-    """Values of w, even in their logarithm, and their log prior masses. They reach past a shock of this size."""
+    """Values of w, even in their logarithm, and their log prior masses.
+
+    They reach past a shock of this size.
+    """
     if family == NORMAL:
         return np.ones(1), np.zeros(1)
     low, gap = (-3.0, 1.2) if family == CAUCHY else (-6.0, 0.6)
-    high = math.log1p(min(size * size, LARGEST_W)) + 6.0 if family == CAUCHY else math.log1p(min(size, 1e6)) + 2.0
+    high = (
+        math.log1p(min(size * size, LARGEST_W)) + 6.0
+        if family == CAUCHY
+        else math.log1p(min(size, 1e6)) + 2.0
+    )
     count = 2 + int((high - low) / gap)
     nodes, masses = np.empty(count), np.empty(count)
     for i in range(count):
         u = low + gap * i
         nodes[i] = w = math.exp(u)
-        masses[i] = math.log(gap) + (u - w if family == LAPLACE else -0.5 * (u + 1.0 / w + math.log(2 * math.pi)))
+        masses[i] = math.log(gap) + (
+            u - w if family == LAPLACE else -0.5 * (u + 1.0 / w + math.log(2 * math.pi))
+        )
     return nodes, masses
 
 
-def draw_shock_variances(family: int, rates: np.ndarray, steps: int, rng: np.random.Generator) -> np.ndarray:
+def draw_shock_variances(
+    family: int, rates: np.ndarray, steps: int, rng: np.random.Generator
+) -> np.ndarray:
     """w, (steps, K), from its prior."""
     shape = (steps, rates.size)
     slab = (
-        rng.standard_normal(shape) ** -2.0 if family == CAUCHY else rng.exponential(size=shape) ** (family == LAPLACE)
+        rng.standard_normal(shape) ** -2.0
+        if family == CAUCHY
+        else rng.exponential(size=shape) ** (family == LAPLACE)
     )
     return np.where(rng.random(shape) < rates, np.minimum(slab, LARGEST_W), 0.0)

@@ -1,4 +1,6 @@
-"""One collapsed Gibbs sweep over all shocks, in O(n m²), with states and shock sizes integrated out."""
+"""One collapsed Gibbs sweep over all shocks, in O(n m²), with states and shock sizes integrated
+out.
+"""
 
 from typing import NamedTuple
 
@@ -50,10 +52,14 @@ def _run_forward(
             for k in range(kinds):
                 if system.additive[k] and not np.isnan(flat.bounds[t, 0]):
                     cell = (t - start) * kinds + k
-                    y[t, 0] = update_value(window, w.size, cell, y[t, 0], flat.bounds[t, 0], flat.bounds[t, 1])
+                    y[t, 0] = update_value(
+                        window, w.size, cell, y[t, 0], flat.bounds[t, 0], flat.bounds[t, 1]
+                    )
         if width > 1:
             update_patterns(window, system.family, w, allowed, system.additive)
-        update_shocks(window, system.family, w, allowed, flat.precision[low:high], flat.score[low:high])
+        update_shocks(
+            window, system.family, w, allowed, flat.precision[low:high], flat.score[low:high]
+        )
         start, stop = stop, stop + width
 
 
@@ -61,7 +67,8 @@ def _run_forward(
 def sweep(system: System, y: np.ndarray, shocks: Shocks, width: int) -> float:
     """Update every shock of a completed system, in windows of `width` times. Returns 0.
 
-    A width of 1 updates single shocks only, and is the quickest. Latent values in y are drawn anew, in place.
+    A width of 1 updates single shocks only, and is the quickest. Latent values in y are drawn anew,
+    in place.
     """
     m = system.a0.size
     flat = Shocks(
@@ -81,14 +88,23 @@ def sweep(system: System, y: np.ndarray, shocks: Shocks, width: int) -> float:
 
 @step
 def window_width(kinds: int) -> int:
-    """A random width for a sweep. Pattern moves matter most among several kinds; their cost grows with the cells."""
+    """A random width for a sweep.
+
+    Pattern moves matter most among several kinds; their cost grows with the cells.
+    """
     if np.random.random() > (0.04 if kinds == 1 else 0.8):
         return 1
     return 2 + int(np.random.random() * max(1, min(7, 21 // kinds - 1)))
 
 
-def new_shocks(allowed: np.ndarray, w: np.ndarray | None = None, bounds: np.ndarray | None = None) -> Shocks:
+def new_shocks(
+    allowed: np.ndarray, w: np.ndarray | None = None, bounds: np.ndarray | None = None
+) -> Shocks:
     w = np.zeros(allowed.shape) if w is None else np.array(w, order="C")
     return Shocks(
-        w, allowed, np.zeros(allowed.shape), np.zeros(allowed.shape), np.zeros((0, 2)) if bounds is None else bounds
+        w,
+        allowed,
+        np.zeros(allowed.shape),
+        np.zeros(allowed.shape),
+        np.zeros((0, 2)) if bounds is None else bounds,
     )

@@ -1,7 +1,8 @@
 """Updates of the shocks in one short window of time, given their joint Gaussian likelihood.
 
 With Σ the covariance of the data and g[i] the effect of shock i on them, the window holds
-S[i, j] = g[i]' Σ⁻¹ g[j] and q[i] = g[i]' Σ⁻¹ y. Changing one shock's variance changes Σ by rank one.
+S[i, j] = g[i]' Σ⁻¹ g[j] and q[i] = g[i]' Σ⁻¹ y. Changing one shock's variance changes Σ by rank
+one.
 """
 
 import math
@@ -69,7 +70,9 @@ def new_window(cells: int, m: int, rate: np.ndarray) -> Window:
 
 
 @step
-def downdate(S: np.ndarray, q: np.ndarray, row: np.ndarray, size: int, i: int, change: float) -> float:
+def downdate(
+    S: np.ndarray, q: np.ndarray, row: np.ndarray, size: int, i: int, change: float
+) -> float:
     weight = change / (1.0 + change * S[i, i])
     pull = weight * q[i]
     assign(row[:size], S[i, :size])
@@ -93,7 +96,9 @@ def set_shock(window: Window, w: np.ndarray, i: int, value: float) -> None:
 
 
 @inner
-def update_value(window: Window, size: int, i: int, value: float, lower: float, upper: float) -> float:
+def update_value(
+    window: Window, size: int, i: int, value: float, lower: float, upper: float
+) -> float:
     """Draw anew a value that is known only to lie in an interval; cell i is its additive shock.
 
     Given all other values it is normal, with precision S[i, i] and mean value - q[i] / S[i, i].
@@ -101,7 +106,9 @@ def update_value(window: Window, size: int, i: int, value: float, lower: float, 
     precision = window.S[i, i]
     if not precision > 1e-14:
         return value
-    drawn = draw_truncated(value - window.q[i] / precision, 1.0 / math.sqrt(precision), lower, upper)
+    drawn = draw_truncated(
+        value - window.q[i] / precision, 1.0 / math.sqrt(precision), lower, upper
+    )
     add_scaled(window.q, drawn - value, window.S[i, :size])
     add_scaled(window.e, value - drawn, window.X[i])
     return drawn
@@ -109,12 +116,19 @@ def update_value(window: Window, size: int, i: int, value: float, lower: float, 
 
 @step
 def update_shocks(
-    window: Window, family: int, w: np.ndarray, allowed: np.ndarray, precisions: np.ndarray, scores: np.ndarray
+    window: Window,
+    family: int,
+    w: np.ndarray,
+    allowed: np.ndarray,
+    precisions: np.ndarray,
+    scores: np.ndarray,
 ) -> None:
     """Record the cavity that each shock sees in turn, and update those that are allowed."""
     for i in range(w.size):
         precisions[i], scores[i] = cavity(window.S[i, i], window.q[i], w[i] * window.slab[i])
         if allowed[i]:
-            value = update_shock(family, window.odds[i], window.slab[i], precisions[i], scores[i], w[i])
+            value = update_shock(
+                family, window.odds[i], window.slab[i], precisions[i], scores[i], w[i]
+            )
             if value != w[i]:
                 set_shock(window, w, i, value)

@@ -1,4 +1,6 @@
-"""A draw of all disturbances given the data, by the simulation smoother of Durbin and Koopman (2002)."""
+"""A draw of all disturbances given the data, by the simulation smoother of Durbin and Koopman
+(2002).
+"""
 
 import math
 
@@ -14,14 +16,21 @@ from bmem.kernels.system import System
 
 
 @inner
-def _add(squares: np.ndarray, counts: np.ndarray, t: int, simulated: float, correction: float) -> None:
+def _add(
+    squares: np.ndarray, counts: np.ndarray, t: int, simulated: float, correction: float
+) -> None:
     squares[t] += (simulated + correction) ** 2
     counts[t] += 1.0
 
 
 @routine
 def _run_backward(
-    system: System, w: np.ndarray, gains: Gains, errors: np.ndarray, noise: np.ndarray, out: np.ndarray
+    system: System,
+    w: np.ndarray,
+    gains: Gains,
+    errors: np.ndarray,
+    noise: np.ndarray,
+    out: np.ndarray,
 ) -> None:
     n, m = len(w), system.a0.size
     squares, counts, r, spare = out[0], out[1], np.zeros(m), np.empty(m)
@@ -37,7 +46,13 @@ def _run_backward(
         for k in range(w.shape[1]):
             if w[t, k] > 0.0:
                 pull = score if system.additive[k] else dot(system.G[k], r)
-                _add(squares, counts, t, noise[t, m + 1 + k], spread * math.sqrt(w[t, k] * system.slab[k]) * pull)
+                _add(
+                    squares,
+                    counts,
+                    t,
+                    noise[t, m + 1 + k],
+                    spread * math.sqrt(w[t, k] * system.slab[k]) * pull,
+                )
         if t and system.Q.shape[0] > 1:
             root = square_root(at(system.Q, t - 1))
         for i in range(m if t else 0):
@@ -51,7 +66,9 @@ def _run_backward(
 
 @kernel
 def draw_disturbances(system: System, y: np.ndarray, w: np.ndarray, out: np.ndarray) -> float:
-    """`out`, (2, n), gets the sum of squares of each time's standardised disturbances and shocks, and their number."""
+    """`out`, (2, n), gets the sum of squares of each time's standardised disturbances and shocks,
+    and their number.
+    """
     n, m = len(y), system.a0.size
     noise = np.empty((n + 1, m + 1 + w.shape[1]))
     for t in range(n + 1):

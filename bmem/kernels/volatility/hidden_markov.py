@@ -21,13 +21,16 @@ class Filtered(NamedTuple):
 
 @routine
 def level_likelihoods(squares: np.ndarray, counts: np.ndarray, lowest: float) -> np.ndarray:
-    """(n, levels): each time's normal likelihood, up to a factor, at log variances from `lowest` up."""
+    """(n, levels): each time's normal likelihood, up to a factor, at log variances from `lowest`
+    up.
+    """
     out = np.empty((squares.size, LEVELS))
     top = lowest + (LEVELS - 1) * NOTCH
     for t in range(squares.size):
         half = 0.5 * squares[t] * math.exp(-top)
         if counts[t] <= 30.0 and half < 30.0:
-            # Two notches down, the exponent doubles; so squaring spares nearly all the exponentials.
+            # Two notches down, the exponent doubles; so squaring spares nearly all the
+            # exponentials.
             this, other = math.exp(-half), math.exp(-half * math.sqrt(2.0))
             height, growth = 1.0, math.exp(0.5 * counts[t] * NOTCH)
             for g in range(LEVELS - 1, -1, -1):
@@ -46,7 +49,12 @@ def level_likelihoods(squares: np.ndarray, counts: np.ndarray, lowest: float) ->
 
 @inner
 def _run_forward(
-    likelihoods: np.ndarray, sigma: float, predicted: np.ndarray, totals: np.ndarray, now: np.ndarray, sums: np.ndarray
+    likelihoods: np.ndarray,
+    sigma: float,
+    predicted: np.ndarray,
+    totals: np.ndarray,
+    now: np.ndarray,
+    sums: np.ndarray,
 ) -> float:
     (n, levels), (stay, up), log_total = likelihoods.shape, step_chances(sigma), 0.0
     for t in range(n):
@@ -65,7 +73,9 @@ def _run_forward(
             sums[levels + LONGEST_JUMP + 1 + g] = running
         for g in range(levels if t + 1 < n else 0):
             within_a_jump = sums[g + 2 * LONGEST_JUMP + 1] - sums[g]
-            predicted[t + 1, g] = stay * now[g + 1] + up * (now[g] + now[g + 2]) + JUMP_CHANCE * within_a_jump
+            predicted[t + 1, g] = (
+                stay * now[g + 1] + up * (now[g] + now[g + 2]) + JUMP_CHANCE * within_a_jump
+            )
     return log_total
 
 
@@ -76,7 +86,9 @@ def filter_path(likelihoods: np.ndarray, sigma: float) -> Filtered:
     predicted, totals = np.empty((n, levels)), np.empty(n)
     predicted[0].fill(1.0)
     now, sums = np.zeros(levels + 2), np.zeros(levels + 2 * LONGEST_JUMP + 1)
-    return Filtered(predicted, totals, _run_forward(likelihoods, sigma, predicted, totals, now, sums))
+    return Filtered(
+        predicted, totals, _run_forward(likelihoods, sigma, predicted, totals, now, sums)
+    )
 
 
 @inner
@@ -85,14 +97,22 @@ def sample_path(likelihoods: np.ndarray, sigma: float, filtered: Filtered, out: 
     (n, levels), (stay, up), later = likelihoods.shape, step_chances(sigma), 0
     for t in range(n - 1, -1, -1):
         last = t == n - 1
-        left = np.random.random() * filtered.totals[t] * (1.0 if last else filtered.predicted[t + 1, later])
+        left = (
+            np.random.random()
+            * filtered.totals[t]
+            * (1.0 if last else filtered.predicted[t + 1, later])
+        )
         chosen = later
         # The nearest levels are tried first, since they nearly always win.
         for turn in range(levels if last else 2 * LONGEST_JUMP + 1):
             distance = (turn + 1) // 2
             g = turn if last else later + (distance if turn % 2 else -distance)
             if 0 <= g < levels:
-                chance = 1.0 if last else JUMP_CHANCE + (stay if distance == 0 else up if distance == 1 else 0.0)
+                chance = (
+                    1.0
+                    if last
+                    else JUMP_CHANCE + (stay if distance == 0 else up if distance == 1 else 0.0)
+                )
                 weight = chance * filtered.predicted[t, g] * likelihoods[t, g]
                 chosen, left = g if weight > 0.0 else chosen, left - weight
                 if left < 0.0:

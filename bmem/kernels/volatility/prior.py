@@ -1,8 +1,9 @@
 """The prior of the volatility v: log v[t] = path[t] + season[t mod period].
 
-The path is a random walk on a grid of notches: it stays, moves one notch, or jumps. That makes it a hidden Markov
-chain, which can be drawn whole. The seasonal terms are normal. Only differences matter, because the path and the
-season are each centred on the observed times; the model's sds are then those of a typical time.
+The path is a random walk on a grid of notches: it stays, moves one notch, or jumps. That makes it a
+hidden Markov chain, which can be drawn whole. The seasonal terms are normal. Only differences
+matter, because the path and the season are each centred on the observed times; the model's sds are
+then those of a typical time.
 """
 
 import math
@@ -13,7 +14,8 @@ from bmem.kernels.jit import borrowing
 
 # In log variance. Two notches double the variance.
 NOTCH = 0.5 * math.log(2.0)
-# A jump is equally likely to cover any number of notches up to the longest, which multiplies the sd by 16.
+# A jump is equally likely to cover any number of notches up to the longest, which multiplies the sd
+# by 16.
 JUMP_RATE, LONGEST_JUMP = 0.002, 16
 JUMP_CHANCE = JUMP_RATE / (2 * LONGEST_JUMP + 1)
 # At this sd of a step of log sqrt(v), the path is about as likely to move up, or down, as to stay.
@@ -30,7 +32,9 @@ def step_chances(sigma: float) -> tuple[float, float]:
 
 @borrowing
 def path_log_prior(sigma: float, moves: np.ndarray) -> float:
-    """What depends on sigma, for a path that stays `moves[0]` times and moves one notch `moves[1]` times."""
+    """What depends on sigma, for a path that stays `moves[0]` times and moves one notch `moves[1]`
+    times.
+    """
     stay, up = step_chances(sigma)
     return moves[0] * math.log(stay + JUMP_CHANCE) + moves[1] * math.log(up + JUMP_CHANCE)
 
@@ -48,4 +52,6 @@ def draw_steps(sigma: float, count: int, rng: np.random.Generator) -> np.ndarray
     """Steps of the path, in log variance."""
     stay, up = step_chances(sigma)
     notches = np.arange(-LONGEST_JUMP, LONGEST_JUMP + 1)
-    return NOTCH * rng.choice(notches, count, p=JUMP_CHANCE + stay * (notches == 0) + up * (np.abs(notches) == 1))
+    return NOTCH * rng.choice(
+        notches, count, p=JUMP_CHANCE + stay * (notches == 0) + up * (np.abs(notches) == 1)
+    )

@@ -39,7 +39,9 @@ def _log_marginal(df: float, squares: np.ndarray, counts: np.ndarray) -> float:
 
 
 @routine
-def _update_df(df: float, squares: np.ndarray, counts: np.ndarray, prior: SigmaPrior, theta: np.ndarray) -> float:
+def _update_df(
+    df: float, squares: np.ndarray, counts: np.ndarray, prior: SigmaPrior, theta: np.ndarray
+) -> float:
     """One Metropolis step with the factors integrated out. Given them, df could hardly move."""
     trial = theta.copy()
     log_ratio = propose_sigma(prior, theta, trial)
@@ -52,7 +54,9 @@ def _update_df(df: float, squares: np.ndarray, counts: np.ndarray, prior: SigmaP
 
 
 @inner
-def _trade(likelihood: int, system: System, y: np.ndarray, shocks: Shocks, k: int, df: float) -> None:
+def _trade(
+    likelihood: int, system: System, y: np.ndarray, shocks: Shocks, k: int, df: float
+) -> None:
     """Shocks of kind k are born from a factor, or die into one. Most offers fail on their prior
     alone, so that is tried first (Christen and Fox 2005)."""
     rate = system.rate[k]

@@ -10,11 +10,17 @@ from bmem.kernels.jit import address_of, call_at, inner, kernel, routine
 from bmem.kernels.linalg.matrices import assign
 from bmem.kernels.linalg.vectors import dot
 from bmem.kernels.system import System, example_arguments
-from bmem.kernels.volatility.hidden_markov import BELOW, LEVELS, filter_path, level_likelihoods, sample_path
+from bmem.kernels.volatility.hidden_markov import (
+    BELOW,
+    LEVELS,
+    filter_path,
+    level_likelihoods,
+    sample_path,
+)
 from bmem.kernels.volatility.prior import NOTCH, SEASON_SD
 
-# Added to each squared disturbance, in typical variances. Without it, a run of equal values would pull the path down
-# for ever.
+# Added to each squared disturbance, in typical variances. Without it, a run of equal values would
+# pull the path down for ever.
 _LEAST_SQUARE = 1e-4
 _TAILS, _SEASON_SWEEPS = 4.0, 4
 
@@ -22,11 +28,14 @@ _TAILS, _SEASON_SWEEPS = 4.0, 4
 class VolatilityState(NamedTuple):
     logs: np.ndarray  # (n + period,) the path, then the seasonal terms; empty without volatility
     weights: np.ndarray  # (n,) of each time in their centring; they add up to 1
-    moves: np.ndarray  # (2,) how often the path stays, and moves one notch; or see `tails_log_prior`
+    moves: (
+        np.ndarray
+    )  # (2,) how often the path stays, and moves one notch; or see `tails_log_prior`
 
 
 class SigmaPrior(NamedTuple):
-    """Where the graph gives the path's sigma and its prior, so that sigma can move with the path summed out.
+    """Where the graph gives the path's sigma and its prior, so that sigma can move with the path
+    summed out.
 
     Under heavy tails, their degrees of freedom take sigma's place.
     """
@@ -36,7 +45,9 @@ class SigmaPrior(NamedTuple):
     out: np.ndarray  # scratch for the graph's output
     place: int  # of sigma in that output
     coordinates: np.ndarray  # those of theta that move nothing but sigma; may be empty
-    guess: np.ndarray  # (2, theta's size) the centre and the scale of a Student-t that proposes them
+    guess: (
+        np.ndarray
+    )  # (2, theta's size) the centre and the scale of a Student-t that proposes them
 
 
 def fixed_sigma() -> SigmaPrior:
@@ -83,12 +94,18 @@ def propose_sigma(prior: SigmaPrior, theta: np.ndarray, trial: np.ndarray) -> fl
 
 @routine
 def _update_path(
-    sigma: float, squares: np.ndarray, counts: np.ndarray, state: VolatilityState, prior: SigmaPrior, theta: np.ndarray
+    sigma: float,
+    squares: np.ndarray,
+    counts: np.ndarray,
+    state: VolatilityState,
+    prior: SigmaPrior,
+    theta: np.ndarray,
 ) -> None:
     """One Metropolis step for the path, and for its sigma.
 
-    Centring ties all times together, so the proposal is a path whose level is free. Integrating that level out
-    leaves a gamma density in the path's scaled sum of squares, which is all that the acceptance ratio holds.
+    Centring ties all times together, so the proposal is a path whose level is free. Integrating
+    that level out leaves a gamma density in the path's scaled sum of squares, which is all that the
+    acceptance ratio holds.
     """
     n = squares.size
     path, half_count = state.logs[:n], 0.5 * counts.sum()
@@ -112,33 +129,51 @@ def _update_path(
     proposed, stays, steps = np.empty(n), 0, 0
     sample_path(likelihoods, sigma, filtered, proposed)
     for t in range(1, n):
-        stays, steps = stays + (proposed[t] == proposed[t - 1]), steps + (abs(proposed[t] - proposed[t - 1]) == 1.0)
+        stays, steps = (
+            stays + (proposed[t] == proposed[t - 1]),
+            steps + (abs(proposed[t] - proposed[t - 1]) == 1.0),
+        )
     for t in range(n):
         proposed[t] *= NOTCH
     _centre(proposed, state.weights)
     new_total = _scaled_total(squares, proposed)
-    if math.log(1.0 - np.random.random()) < half_count * math.log(new_total / total) - 0.5 * (new_total - total):
+    if math.log(1.0 - np.random.random()) < half_count * math.log(new_total / total) - 0.5 * (
+        new_total - total
+    ):
         assign(path, proposed)
         assign(theta, trial)
         state.moves[0], state.moves[1] = stays, steps
 
 
 @routine
-def _update_season(squares: np.ndarray, counts: np.ndarray, weights: np.ndarray, season: np.ndarray) -> None:
-    """Random-walk Metropolis steps for one seasonal term after another; each moves the centre of all."""
+def _update_season(
+    squares: np.ndarray, counts: np.ndarray, weights: np.ndarray, season: np.ndarray
+) -> None:
+    """Random-walk Metropolis steps for one seasonal term after another; each moves the centre of
+    all.
+    """
     period = season.size
     sums, sizes, shares = np.zeros(period), np.zeros(period), np.zeros(period)
     for t in range(squares.size):
         sums[t % period] += squares[t]
         sizes[t % period] += counts[t]
         shares[t % period] += weights[t]
-    count, total, centre, mean = counts.sum(), _scaled_total(sums, season), 0.0, season.sum() / period
+    count, total, centre, mean = (
+        counts.sum(),
+        _scaled_total(sums, season),
+        0.0,
+        season.sum() / period,
+    )
     for turn in range(_SEASON_SWEEPS * period):
         j = turn % period
         change = 2.4 * np.random.standard_normal() / math.sqrt(0.5 * sizes[j] + SEASON_SD**-2)
         new_total = total + sums[j] * math.exp(-season[j]) * math.expm1(-change)
         new_centre = centre + shares[j] * change
-        gain = change * (count * shares[j] - sizes[j]) + total * math.exp(centre) - new_total * math.exp(new_centre)
+        gain = (
+            change * (count * shares[j] - sizes[j])
+            + total * math.exp(centre)
+            - new_total * math.exp(new_centre)
+        )
         gain -= change * (2.0 * (season[j] - mean) + change * (1.0 - 1.0 / period)) / SEASON_SD**2
         if math.log(1.0 - np.random.random()) < 0.5 * gain:
             season[j] += change
@@ -156,7 +191,10 @@ def update_volatility(
     prior: SigmaPrior,
     theta: np.ndarray,
 ) -> float:
-    """Update `state`, `theta` and a completed system's volatility. It must then be completed anew. Returns 0."""
+    """Update `state`, `theta` and a completed system's volatility.
+
+    It must then be completed anew. Returns 0.
+    """
     n, drawn = len(y), np.empty((2, len(y)))
     call_at(disturbances, (system, y, w, drawn))
     squares, counts = drawn[0], drawn[1]
@@ -184,4 +222,13 @@ def seed_kernels(seed: int) -> None:
 def volatility_address() -> int:
     _, system, y, w = example_arguments()
     empty = np.zeros(0)
-    return address_of(update_volatility, 0, system, y, w, VolatilityState(empty, empty, empty), fixed_sigma(), empty)
+    return address_of(
+        update_volatility,
+        0,
+        system,
+        y,
+        w,
+        VolatilityState(empty, empty, empty),
+        fixed_sigma(),
+        empty,
+    )

@@ -1,4 +1,6 @@
-"""Bounded-influence estimators for stationary ARMA models (Tan 1990, section 4.7; Martin and Yohai 1985)."""
+"""Bounded-influence estimators for stationary ARMA models (Tan 1990, section 4.7; Martin and Yohai
+1985).
+"""
 
 from dataclasses import KW_ONLY, dataclass
 from typing import NamedTuple
@@ -19,7 +21,8 @@ from bmem.methods.filters.base import number
 
 # Each gives an estimate of location 95% efficiency under normality.
 _BOUNDS = {"huber": 1.345, "bisquare": 4.685}
-# With this bound the bisquare's rho has mean 1/2 under normality: the scale withstands half the residuals.
+# With this bound the bisquare's rho has mean 1/2 under normality: the scale withstands half the
+# residuals.
 _SCALE_BOUND = 1.547645
 # The box reaches a partial autocorrelation of 0.999.
 _RANGE = 7.6
@@ -43,20 +46,29 @@ class PsiFunction(NamedTuple):
 
 
 def _polynomials(system: System) -> np.ndarray:
-    """(2, m + 1): the autoregressive and the moving-average polynomial, seasonal factors included."""
+    """(2, m + 1): the autoregressive and the moving-average polynomial, seasonal
+    factors included.
+    """
     return np.array([np.r_[1.0, -system.T[0, 0]], np.r_[system.Z[0, 0], 0.0]])
 
 
 def _lag_weights(polynomials: np.ndarray, derivatives: np.ndarray, most: int) -> np.ndarray:
-    """(k, lags): minus the slope of a residual is the sum of earlier residuals with these weights, from lag 0."""
+    """(k, lags): minus the slope of a residual is the sum of earlier residuals with these weights,
+    from lag 0.
+    """
     impulse = np.zeros(most)
     impulse[0] = 1.0
     ar, ma = polynomials
     weights = np.array(
-        [signal.lfilter(dma, ma, impulse) - signal.lfilter(dar, ar, impulse) for dar, dma in derivatives]
+        [
+            signal.lfilter(dma, ma, impulse) - signal.lfilter(dar, ar, impulse)
+            for dar, dma in derivatives
+        ]
     )
     sizes = np.abs(weights)
-    return weights[:, : 1 + np.flatnonzero((sizes >= 1e-9 * sizes.max(axis=1, keepdims=True)).any(axis=0))[-1]]
+    return weights[
+        :, : 1 + np.flatnonzero((sizes >= 1e-9 * sizes.max(axis=1, keepdims=True)).any(axis=0))[-1]
+    ]
 
 
 def _lagged_sums(weights: np.ndarray, series: np.ndarray) -> np.ndarray:
@@ -79,15 +91,19 @@ class _ArmaEstimator(Estimator):
     def prepare(self, model: Component, data: Observations) -> Component:
         part, name = model.parts[0], type(self).__name__
         if len(model.parts) > 1 or not isinstance(part, ARIMA):
-            raise InputError(f"{name} fits one stationary ARIMA component, not {model!r}. Use bmem.Huber().")
+            raise InputError(
+                f"{name} fits one stationary ARIMA component, not {model!r}. Use bmem.Huber()."
+            )
         if part.d or (part.seasonal and part.seasonal[1]):
             raise InputError(
-                f"{name} fits stationary models, and differencing would turn each outlier into several. Use "
-                "bmem.ApproximateML() or bmem.Huber()."
+                f"{name} fits stationary models, and differencing would turn each outlier into "
+                "several. Use bmem.ApproximateML() or bmem.Huber()."
             )
         return super().prepare(model, data)
 
-    def _products(self, residuals: np.ndarray, weights: np.ndarray, shape: PsiFunction) -> np.ndarray:
+    def _products(
+        self, residuals: np.ndarray, weights: np.ndarray, shape: PsiFunction
+    ) -> np.ndarray:
         """(k, n): the bounded counterpart of each residual times `_lagged_sums`."""
         raise NotImplementedError
 
@@ -95,18 +111,29 @@ class _ArmaEstimator(Estimator):
         layout, lagged = objective.layout, (names != "mean") & (names != "sigma")
 
         def terms(theta: np.ndarray) -> np.ndarray:
-            system, shares = layout.system(objective.system_values(theta)), np.empty((theta.size, len(layout.y)))
+            system, shares = (
+                layout.system(objective.system_values(theta)),
+                np.empty((theta.size, len(layout.y))),
+            )
             residuals = standardised_errors(system, layout.y)
             if np.isnan(residuals).all():
                 return shares * np.nan
             seen, residuals = ~np.isnan(residuals), np.nan_to_num(residuals)
             shares[names == "mean"] = -shape.psi(residuals)
-            shares[names == "sigma"] = seen * (PsiFunction("bisquare", _SCALE_BOUND).weight(residuals) ** 1.5 - 0.5)
+            shares[names == "sigma"] = seen * (
+                PsiFunction("bisquare", _SCALE_BOUND).weight(residuals) ** 1.5 - 0.5
+            )
             if lagged.any():
                 own, steps = _polynomials(system), _STEP * np.eye(theta.size)[lagged]
-                moved = np.array([_polynomials(layout.system(objective.system_values(theta + step))) for step in steps])
+                moved = np.array(
+                    [
+                        _polynomials(layout.system(objective.system_values(theta + step)))
+                        for step in steps
+                    ]
+                )
                 weights = _lag_weights(own, moved - own, len(residuals))
-                # Of unit length, so that an equation doesn't fade as its coefficient nears the end of its range.
+                # Of unit length, so that an equation doesn't fade as its coefficient nears the end
+                # of its range.
                 weights /= np.linalg.norm(weights, axis=1, keepdims=True)
                 shares[lagged] = -self._products(residuals, weights, shape)
             return shares
@@ -117,30 +144,37 @@ class _ArmaEstimator(Estimator):
         free = [p for p in objective.layout.parameters if not p.fixed]
         if any(p.symbolic for p in free):
             raise InputError(
-                f"{type(self).__name__} uses no priors. Leave each parameter at None or fix it, or use "
-                "bmem.ApproximateML()."
+                f"{type(self).__name__} uses no priors. Leave each parameter at None or fix it, "
+                "or use bmem.ApproximateML()."
             )
         names = np.array([p.name for p in free for _ in range(p.free.sum())])
         reach = np.where(np.isin(names, ("mean", "sigma")), 3 * _RANGE, _RANGE)
         box, start = Box(objective.start - reach, objective.start + reach), objective.start
         if self.psi != "huber":
             # Of a redescending function's several roots, the wanted one lies near Huber's.
-            start = follow(self._terms(objective, names, PsiFunction("huber", _BOUNDS["huber"])), start, box).theta
-        terms = self._terms(objective, names, PsiFunction(self.psi, min(self.bound or _BOUNDS[self.psi], 1e12)))
+            start = follow(
+                self._terms(objective, names, PsiFunction("huber", _BOUNDS["huber"])), start, box
+            ).theta
+        terms = self._terms(
+            objective, names, PsiFunction(self.psi, min(self.bound or _BOUNDS[self.psi], 1e12))
+        )
         return sandwich(terms, find_root(terms, [start, *around(objective.start, 1.5)], box))
 
 
 @dataclass(eq=False, repr=False)
 class GM(_ArmaEstimator):
-    """The generalised M-estimator of a stationary ARMA model: least squares that bounds residuals and regressors.
+    """The generalised M-estimator of a stationary ARMA model: least squares that bounds residuals
+    and regressors.
 
     It has no likelihood, so it works with `fit` alone.
 
     Args:
-        form: `"mallows"` bounds a residual and its regressors' length apart; `"hampel"` bounds their product.
+        form: `"mallows"` bounds a residual and its regressors' length apart; `"hampel"` bounds
+            their product.
         psi: `"bisquare"`, which ignores gross errors, or `"huber"`, which only limits them.
         bound: Of psi, in sds. By default 4.685 for `"bisquare"` and 1.345 for `"huber"`.
-        threshold: Of the `ApproximateML` filter that gives forecasts and weights. The estimate does not use it.
+        threshold: Of the `ApproximateML` filter that gives forecasts and weights. The estimate does
+            not use it.
 
     References:
         Tan (1990), *Robust estimation for structural time series models*, section 4.7.
@@ -151,10 +185,15 @@ class GM(_ArmaEstimator):
         ['ar', 'mean', 'sigma']
     """
 
-    def _products(self, residuals: np.ndarray, weights: np.ndarray, shape: PsiFunction) -> np.ndarray:
+    def _products(
+        self, residuals: np.ndarray, weights: np.ndarray, shape: PsiFunction
+    ) -> np.ndarray:
         regressors = _lagged_sums(weights, residuals)
-        # Under the model the regressors' covariance is that of their weights, so it needs no robust estimate.
-        squares = (regressors * (np.linalg.pinv(weights @ weights.T, 1e-10) @ regressors)).sum(axis=0)
+        # Under the model the regressors' covariance is that of their weights, so it needs no robust
+        # estimate.
+        squares = (regressors * (np.linalg.pinv(weights @ weights.T, 1e-10) @ regressors)).sum(
+            axis=0
+        )
         length = np.sqrt(np.maximum(squares, 0.0) / len(weights))
         if self.form == "mallows":
             return regressors * shape.psi(residuals) * shape.weight(length)
@@ -163,7 +202,8 @@ class GM(_ArmaEstimator):
 
 @dataclass(eq=False, repr=False)
 class ResidualAutocovariance(_ArmaEstimator):
-    """The RA estimator of a stationary ARMA model: least squares, written in robust autocovariances of the residuals.
+    """The RA estimator of a stationary ARMA model: least squares, written in robust autocovariances
+    of the residuals.
 
     It has no likelihood, so it works with `fit` alone.
 
@@ -182,10 +222,14 @@ class ResidualAutocovariance(_ArmaEstimator):
         ['ar', 'mean', 'sigma']
     """
 
-    def _products(self, residuals: np.ndarray, weights: np.ndarray, shape: PsiFunction) -> np.ndarray:
+    def _products(
+        self, residuals: np.ndarray, weights: np.ndarray, shape: PsiFunction
+    ) -> np.ndarray:
         if self.form == "mallows":
             return shape.psi(residuals) * _lagged_sums(weights, shape.psi(residuals))
         products = np.zeros((len(weights), residuals.size))
         for lag in range(1, weights.shape[1]):
-            products[:, lag:] += weights[:, lag, None] * shape.psi(residuals[lag:] * residuals[:-lag])
+            products[:, lag:] += weights[:, lag, None] * shape.psi(
+                residuals[lag:] * residuals[:-lag]
+            )
         return products

@@ -1,4 +1,6 @@
-"""Approximate maximum likelihood, whose filter also serves the estimators that have no likelihood."""
+"""Approximate maximum likelihood, whose filter also serves the estimators that have no
+likelihood.
+"""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -18,25 +20,33 @@ def one_of(name: str, value: Any, choices: tuple[str, ...]) -> None:
 
 
 class _ClippingFilter(ThresholdFilter):
-    """The Kalman filter, but for errors beyond the threshold, whose variance grows until they count as just on it."""
+    """The Kalman filter, but for errors beyond the threshold, whose variance grows until they count
+    as just on it.
+    """
 
     def _own_settings(self) -> Settings:
         # With this factor on Huber's loss, the estimate of scale is consistent for normal errors.
         factor = 1 / normal_mass(self.threshold)
         log_mass = np.log(huber_mass(self.threshold * np.sqrt(factor)) / np.sqrt(factor))
-        return {RULE: rules.CLIPPED, THRESHOLD: self.threshold, LOG_MASS: log_mass, CONSISTENCY: factor}
+        return {
+            RULE: rules.CLIPPED,
+            THRESHOLD: self.threshold,
+            LOG_MASS: log_mass,
+            CONSISTENCY: factor,
+        }
 
 
 @dataclass(eq=False, repr=False)
 class ApproximateML(_ClippingFilter):
-    """Approximate maximum likelihood (Tan 1990, section 4.7): Huber's loss on a robust filter's prediction errors.
+    """Approximate maximum likelihood (Tan 1990, section 4.7): Huber's loss on a robust filter's
+    prediction errors.
 
-    The loss is scaled to make sds consistent for normal data, and normalised, so the method can be sampled. It
-    grows linearly, so very large outliers still inflate the sds.
+    The loss is scaled to make sds consistent for normal data, and normalised, so the method can be
+    sampled. It grows linearly, so very large outliers still inflate the sds.
 
     Args:
-        threshold: In prediction sds. Beyond it the loss is linear, and a point moves the state no further.
-            With `inf` this is the Kalman filter.
+        threshold: In prediction sds. Beyond it the loss is linear, and a point moves the state no
+            further. With `inf` this is the Kalman filter.
 
     References:
         Tan (1990), *Robust estimation for structural time series models*, section 4.7.
@@ -54,13 +64,17 @@ class ApproximateML(_ClippingFilter):
 
 @dataclass(eq=False, repr=False)
 class Estimator(_ClippingFilter):
-    """A method that solves equations of its own in `estimate`. The filter runs only at their solution."""
+    """A method that solves equations of its own in `estimate`.
+
+    The filter runs only at their solution.
+    """
 
     threshold: float = field(default=2.5, kw_only=True)
     normalised = False
 
     def check_sampling(self) -> None:
         raise InputError(
-            f"{type(self).__name__} is defined by estimating equations, so it has no likelihood and no posterior. "
-            "Use it with bmem.fit, or sample under bmem.GrossErrors() or bmem.ApproximateML()."
+            f"{type(self).__name__} is defined by estimating equations, so it has no likelihood "
+            "and no posterior. Use it with bmem.fit, or sample under bmem.GrossErrors() or "
+            "bmem.ApproximateML()."
         )

@@ -22,19 +22,22 @@ _BOUNDS = {"huber": HUBER_BOUND, "median": MEDIAN_BOUND, "redescending": 15.0}
 
 @dataclass(eq=False, repr=False)
 class MScale(Estimator):
-    """Tan's (1990) M-estimator of the standard deviations: the Gaussian scores, bounded and recentred.
+    """Tan's (1990) M-estimator of the standard deviations: the Gaussian scores, bounded and
+    recentred.
 
     It suits any model of one series whose only free parameters are standard deviations. It has no
     likelihood, so it works with `fit` alone.
 
     Args:
-        psi: How a point's pair of scores is bounded: `"huber"` shortens it to `bound`, `"median"` keeps only
-            its direction, and `"redescending"` takes it back to zero at `bound`.
-        bound: A larger one is more efficient on clean data, and less robust. By default Tan's 0.5 for
-            `"huber"`, and 15 for `"redescending"`, where Tan's 5 often leaves no root near the truth.
-        reject: Treat points as missing that lie this many sds from what the others predict, so that they
-            can't spoil the predictions after them. `None` keeps every point, as Tan does.
-        threshold: Of the `ApproximateML` filter that gives forecasts and weights. The estimate does not use it.
+        psi: How a point's pair of scores is bounded: `"huber"` shortens it to `bound`, `"median"`
+            keeps only its direction, and `"redescending"` takes it back to zero at `bound`.
+        bound: A larger one is more efficient on clean data, and less robust. By default Tan's 0.5
+            for `"huber"`, and 15 for `"redescending"`, where Tan's 5 often leaves no root near the
+            truth.
+        reject: Treat points as missing that lie this many sds from what the others predict, so that
+            they can't spoil the predictions after them. `None` keeps every point, as Tan does.
+        threshold: Of the `ApproximateML` filter that gives forecasts and weights. The estimate does
+            not use it.
 
     References:
         Tan (1990), *Robust estimation for structural time series models*, chapter 4.
@@ -56,10 +59,13 @@ class MScale(Estimator):
         one_of("psi", self.psi, tuple(_BOUNDS))
         if self.bound is not None:
             if self.psi == "median":
-                raise InputError("The median has no bound. Drop bound, or use psi='huber' with a small one.")
+                raise InputError(
+                    "The median has no bound. Drop bound, or use psi='huber' with a small one."
+                )
             self.bound = number("bound", self.bound, 0.0, ends="(]")
         if self.reject is not None:
-            # Any closer, and so many ordinary points would go that the calibration would no longer hold.
+            # Any closer, and so many ordinary points would go that the calibration would no longer
+            # hold.
             self.reject = number("reject", self.reject, 2.5)
 
     def _calibrated(self) -> Psi:

@@ -22,22 +22,25 @@ from bmem.system.identification import check_identified
 from bmem.system.layout import Layout
 from bmem.system.outlier_model import OutlierModel
 
-# This prior puts theta in proportion to the parameter; like every prior, it plays no other part in a fit.
+# This prior puts theta in proportion to the parameter; like every prior, it plays no other part in
+# a fit.
 _LINEAR = ("drift",)
 _PRELIMINARY = "beta_preliminary"
 _UNSETTLED = "The coefficients and the sds did not settle. Try a larger bound, or bmem.Huber()."
 _UNINFORMED = (
-    "Trimming dropped nearly all the points that tell of a coefficient, as happens with a pulse or a step, so its "
-    "estimate is unreliable. Use bmem.Huber() or bmem.sample."
+    "Trimming dropped nearly all the points that tell of a coefficient, as happens with a pulse "
+    "or a step, so its estimate is unreliable. Use bmem.Huber() or bmem.sample."
 )
 
 
 @dataclass(eq=False, repr=False)
 class _ExplicitRegression(Regression):
-    """A regression whose coefficients are ordinary parameters, which the filter does not integrate out.
+    """A regression whose coefficients are ordinary parameters, which the filter does not integrate
+    out.
 
-    A second set of states, which nothing observes, starts at the last step's preliminary coefficients less the
-    final ones. From these a result, saved or not, can tell which points were dropped.
+    A second set of states, which nothing observes, starts at the last step's preliminary
+    coefficients less the final ones. From these a result, saved or not, can tell which points were
+    dropped.
     """
 
     diffuse: bool = False
@@ -51,7 +54,12 @@ class _ExplicitRegression(Regression):
         block.units, block.state_names = np.tile(plain.units, 2), 2 * (plain.state_names or [])
         beta = parameter("beta", None, _LINEAR, labels=held.labels, dim=held.dim)
         block.link("a0", (held.states,), beta, held.states)
-        block.link("a0", (count + held.states,), replace(beta, name=_PRELIMINARY, reported=False), held.states)
+        block.link(
+            "a0",
+            (count + held.states,),
+            replace(beta, name=_PRELIMINARY, reported=False),
+            held.states,
+        )
         return block
 
 
@@ -62,10 +70,18 @@ def _with_unknown_coefficients(layout: Layout) -> Layout:
 
 
 class _Alternation:
-    """The rounds of the procedure. Theta is the coefficients, the preliminary ones, then the sds."""
+    """The rounds of the procedure.
+
+    Theta is the coefficients, the preliminary ones, then the sds.
+    """
 
     def __init__(self, objective: Objective, count: int, screen: bool) -> None:
-        self._objective, self._count, self._screen, self.theta = objective, count, screen, objective.start.copy()
+        self._objective, self._count, self._screen, self.theta = (
+            objective,
+            count,
+            screen,
+            objective.start.copy(),
+        )
         # What a unit of theta adds to each coefficient's state; `Whitened` counts in those states.
         self.units = (self._system(self.theta + 1).a0 - self._system(self.theta).a0)[:count]
 
@@ -75,15 +91,21 @@ class _Alternation:
     def whitened(self, differenced: bool = False) -> Whitened:
         system = self._system(self.theta)
         if differenced and system.Q.any():
-            # Without noise a level's filter only differences, which needs no estimate of the variances.
+            # Without noise a level's filter only differences, which needs no estimate of the
+            # variances.
             system.H[:] = 0.0
-        return whiten(system, self._objective.layout.y, self._count, self._screen and not differenced)
+        return whiten(
+            system, self._objective.layout.y, self._count, self._screen and not differenced
+        )
 
     def move(self, step: np.ndarray) -> None:
         self.theta[: self._count] += step / self.units
 
     def settle(self, equations: ScaleEquations | None, trim: float) -> bool:
-        """Alternate until the coefficients return to an earlier value. False unless they stay close to it."""
+        """Alternate until the coefficients return to an earlier value.
+
+        False unless they stay close to it.
+        """
         visited: list[np.ndarray] = []
         for _ in range(30 + 10 * self._count):
             self.theta = equations.solve(self.theta) if equations else self.theta
@@ -102,30 +124,33 @@ def _regression_of(model: Component) -> Regression:
     found = [part for part in model.parts if isinstance(part, Regression)]
     if len(found) != 1:
         raise InputError(
-            f"RobustGLST needs one Regression that holds all the regressors, and {model!r} has {len(found)}. "
-            "For a model without regressors use bmem.MScale()."
+            f"RobustGLST needs one Regression that holds all the regressors, and {model!r} has "
+            f"{len(found)}. For a model without regressors use bmem.MScale()."
         )
     if found[0].varying or found[0].beta is not None:
         raise InputError(
-            "RobustGLST estimates constant coefficients, with no prior. For varying or given ones use bmem.Huber()."
+            "RobustGLST estimates constant coefficients, with no prior. For varying or given "
+            "ones use bmem.Huber()."
         )
     return found[0]
 
 
 @dataclass(eq=False, repr=False)
 class RobustGLST(Estimator):
-    """Tan's (1990) robust generalised least squares transformation, for a `Regression` plus other components.
+    """Tan's (1990) robust generalised least squares transformation, for a `Regression` plus other
+    components.
 
-    From a regression median, it alternates `MScale` for the standard deviations with trimmed least squares on
-    the whitened data. A last step also drops the most influential points. Dropped points have weight 0 in
-    `outliers()` and `outlier_weight`. It has no likelihood, so it works with `fit` alone.
+    From a regression median, it alternates `MScale` for the standard deviations with trimmed least
+    squares on the whitened data. A last step also drops the most influential points. Dropped points
+    have weight 0 in `outliers()` and `outlier_weight`. It has no likelihood, so it works with `fit`
+    alone.
 
     Args:
-        trim: The share of points to drop, from 0 to below 0.375. The last step drops two thirds of it by their
-            residuals and two thirds by Cook's distance, and the two sets overlap.
+        trim: The share of points to drop, from 0 to below 0.375. The last step drops two thirds of
+            it by their residuals and two thirds by Cook's distance, and the two sets overlap.
         bound: As for `MScale`, with Huber's function.
-        reject: As for `MScale`. The regression treats only points beyond 10 sds as missing, and with `None`
-            none, which is Tan's own procedure.
+        reject: As for `MScale`. The regression treats only points beyond 10 sds as missing, and
+            with `None` none, which is Tan's own procedure.
         threshold: As for `MScale`.
 
     References:
@@ -155,7 +180,12 @@ class RobustGLST(Estimator):
     def prepare(self, model: Component, data: Observations) -> Component:
         # With the regression first, its coefficients lead both the state and theta.
         regression = _regression_of(super().prepare(model, data))
-        return Sum((_ExplicitRegression(regression.X), *(part for part in model.parts if part is not regression)))
+        return Sum(
+            (
+                _ExplicitRegression(regression.X),
+                *(part for part in model.parts if part is not regression),
+            )
+        )
 
     def outlier_model(self, model: Component) -> OutlierModel:
         outlier_model = super().outlier_model(model)
@@ -184,7 +214,9 @@ class RobustGLST(Estimator):
         rounds.move(step)
         rounds.theta[count : 2 * count] = -step / rounds.units
         covariance = np.zeros((objective.start.size,) * 2)
-        covariance[:count, :count] = data.covariance(kept, self.trim) / np.outer(rounds.units, rounds.units)
+        covariance[:count, :count] = data.covariance(kept, self.trim) / np.outer(
+            rounds.units, rounds.units
+        )
         if equations:
             scale = equations.optimum()
             covariance[np.ix_(sds, sds)] = scale.covariance
@@ -202,5 +234,6 @@ class RobustGLST(Estimator):
         dropped[data.times, 0] = ~data.finally_kept(self.trim)
         assert run.weight is not None
         return run._replace(
-            weight=np.where(dropped, 0.0, run.weight), extra_noise=np.where(dropped, np.inf, run.extra_noise)
+            weight=np.where(dropped, 0.0, run.weight),
+            extra_noise=np.where(dropped, np.inf, run.extra_noise),
         )

@@ -1,4 +1,6 @@
-"""Solving estimating equations: stable roots within a box, restarts, and sandwich standard errors."""
+"""Solving estimating equations: stable roots within a box, restarts, and sandwich
+standard errors.
+"""
 
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
@@ -7,7 +9,8 @@ import numpy as np
 
 from bmem.methods.base import Optimum
 
-# Each point's share of each equation, (k, n). An equation is positive where its parameter is too large.
+# Each point's share of each equation, (k, n). An equation is positive where its parameter is too
+# large.
 Terms = Callable[[np.ndarray], np.ndarray]
 
 _MOST_STEPS = 120
@@ -39,8 +42,9 @@ class Root(NamedTuple):
 def follow(terms: Terms, start: np.ndarray, box: Box) -> Root:
     """Move against the equations until they vanish or the box stops them.
 
-    Newton's steps are damped so that they keep to that flow. Unlike a general solver, this can't end at a root
-    that is the counterpart of a likelihood's minimum, nor stall on a plateau where the equations are not zero.
+    Newton's steps are damped so that they keep to that flow. Unlike a general solver, this can't
+    end at a root that is the counterpart of a likelihood's minimum, nor stall on a plateau where
+    the equations are not zero.
     """
     theta, reach, last = box.clip(start), 1.0, np.zeros(start.size)
     best, units = Root(theta, np.ones(theta.size, bool), np.inf), np.eye(theta.size)
@@ -54,16 +58,25 @@ def follow(terms: Terms, start: np.ndarray, box: Box) -> Root:
         best = Root(theta, inside, miss) if miss < best.miss else best
         if miss < _SOLVED or reach < 1e-7:
             break
-        # While the steps are long, so are the differences: they see past the kinks of a bounded function.
+        # While the steps are long, so are the differences: they see past the kinks of a bounded
+        # function.
         width = max(0.1 * min(np.abs(last).max() or 1.0, reach), 1e-7)
         derivatives = (
-            np.array([terms(theta + width * unit).sum(axis=1) - sums for unit in units[inside]]).T[inside] / width
+            np.array([terms(theta + width * unit).sum(axis=1) - sums for unit in units[inside]]).T[
+                inside
+            ]
+            / width
         )
         if not np.isfinite(derivatives).all():
             break
-        damping = max(0.0, -1.5 * np.linalg.eigvals(derivatives).real.min()) + 0.2 * np.abs(sums[inside]).max() / reach
+        damping = (
+            max(0.0, -1.5 * np.linalg.eigvals(derivatives).real.min())
+            + 0.2 * np.abs(sums[inside]).max() / reach
+        )
         step = np.zeros(theta.size)
-        step[inside] = -np.linalg.solve(derivatives + damping * np.eye(len(derivatives)), sums[inside])
+        step[inside] = -np.linalg.solve(
+            derivatives + damping * np.eye(len(derivatives)), sums[inside]
+        )
         reach = min(reach, 2 * np.abs(last).max()) / 2 if step @ last < 0 else min(1.3 * reach, 1.0)
         last = step * min(1.0, reach / np.abs(step).max())
         theta = box.clip(theta + last)
@@ -71,7 +84,9 @@ def follow(terms: Terms, start: np.ndarray, box: Box) -> Root:
 
 
 def find_root(terms: Terms, starts: Iterable[np.ndarray], box: Box) -> Root:
-    """The first root inside the box; else the one with fewest parameters on its sides; else the nearest miss."""
+    """The first root inside the box; else the one with fewest parameters on its sides; else the
+    nearest miss.
+    """
     found = []
     for start in starts:
         found.append(follow(terms, start, box))
@@ -82,22 +97,32 @@ def find_root(terms: Terms, starts: Iterable[np.ndarray], box: Box) -> Root:
 
 def around(start: np.ndarray, distance: float) -> list[np.ndarray]:
     """A start, then others to either side of it along the first few axes."""
-    return [start, *(start + sign * distance * unit for unit in np.eye(start.size)[:3] for sign in (-1, 1))]
+    return [
+        start,
+        *(start + sign * distance * unit for unit in np.eye(start.size)[:3] for sign in (-1, 1)),
+    ]
 
 
 def sandwich(terms: Terms, root: Root) -> Optimum:
-    """The root with the covariance of an M-estimate whose terms are uncorrelated, as they are under the model."""
+    """The root with the covariance of an M-estimate whose terms are uncorrelated, as they are under
+    the model.
+    """
     theta, inside = root.theta, root.inside
     covariance = np.full((theta.size, theta.size), np.nan)
     if not root.solved:
-        failed = "The estimating equations have no root that could be found, so these are not estimates."
-        return Optimum(theta, covariance, (f"{failed} Try a larger bound, a smaller model, or bmem.Huber().",))
+        failed = (
+            "The estimating equations have no root that could be found, so these are not estimates."
+        )
+        return Optimum(
+            theta, covariance, (f"{failed} Try a larger bound, a smaller model, or bmem.Huber().",)
+        )
     if not inside.any():
         return Optimum(theta, covariance)
     shares, units = terms(theta)[inside], np.eye(theta.size)[inside]
     widths = np.full(len(units), 2 / np.sqrt(shares.shape[1]))
     try:
-        # The second round takes its derivatives over about a standard error, which smooths out single points.
+        # The second round takes its derivatives over about a standard error, which smooths out
+        # single points.
         for _ in range(2):
             rises = [terms(theta + step) - terms(theta - step) for step in widths[:, None] * units]
             influence = np.linalg.solve(np.sum(rises, axis=2).T[inside] / (2 * widths), shares)
@@ -105,7 +130,10 @@ def sandwich(terms: Terms, root: Root) -> Optimum:
     except np.linalg.LinAlgError:
         influence = np.full(shares.shape, np.nan)
     if not np.isfinite(influence).all():
-        flat = "The estimating equations are flat here, so there are no standard errors. Try a smaller model."
+        flat = (
+            "The estimating equations are flat here, so there are no standard errors. Try a "
+            "smaller model."
+        )
         return Optimum(theta, covariance, (flat,))
     covariance[np.ix_(inside, inside)] = influence @ influence.T
     return Optimum(theta, covariance)

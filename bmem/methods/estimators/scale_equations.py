@@ -22,7 +22,8 @@ _MEDIAN_SIZE = float(special.ndtri(0.75))
 # An sd this many natural logarithms below the prediction errors' counts as zero.
 _RANGE = 9.0
 _MOST_SCREENINGS = 4
-# Until the sds are estimated, points are judged against ones that are this much larger, in logarithms.
+# Until the sds are estimated, points are judged against ones that are this much larger, in
+# logarithms.
 _LENIENCE = 0.7
 
 
@@ -33,55 +34,90 @@ def _normal_rule(nodes: np.ndarray) -> np.ndarray:
 
 @lru_cache(maxsize=32)
 def calibrated(bound: float, redescending: bool) -> Psi:
-    """The function with the shifts that make it Fisher consistent, by quadrature, for every spread."""
+    """The function with the shifts that make it Fisher consistent, by quadrature, for
+    every spread.
+    """
     # A wide spread makes the integrand steep near g = 0, so the nodes are densest there.
-    rules = _normal_rule(np.arange(0.005, 7.5, 0.01)), _normal_rule(0.05 * np.sinh(np.linspace(-5.6, 5.6, 48)))
+    rules = (
+        _normal_rule(np.arange(0.005, 7.5, 0.01)),
+        _normal_rule(0.05 * np.sinh(np.linspace(-5.6, 5.6, 48))),
+    )
     # Start from the median of the pair, or for a wide bound from its mean.
     shift = np.array([2.0, 1.0]) * (1 - _MEDIAN_SIZE**2) * (bound < 10)
     shifts = []
     for spread in _SPREADS:
         arguments = (spread, bound, redescending, *rules)
-        found = optimize.root(expected_pair, shift, arguments, options={"xtol": 1e-7, "factor": 1.0, "eps": 1e-10})
+        found = optimize.root(
+            expected_pair, shift, arguments, options={"xtol": 1e-7, "factor": 1.0, "eps": 1e-10}
+        )
         if np.abs(found.fun).max() > 1e-5:
-            raise InputError(f"No shift makes the estimator consistent with bound={bound:g}. Use a larger bound.")
+            raise InputError(
+                f"No shift makes the estimator consistent with bound={bound:g}. Use a larger bound."
+            )
         shifts.append(shift := found.x)
-    return Psi(bound, redescending, np.ascontiguousarray(np.vstack([_SPREADS, np.transpose(shifts)])))
+    return Psi(
+        bound, redescending, np.ascontiguousarray(np.vstack([_SPREADS, np.transpose(shifts)]))
+    )
 
 
-def variance_positions(objective: Objective, method: str, others: tuple[str, ...] = ()) -> np.ndarray:
-    """Where the sds lie in theta. Refuses a model that has free parameters besides them and `others`."""
+def variance_positions(
+    objective: Objective, method: str, others: tuple[str, ...] = ()
+) -> np.ndarray:
+    """Where the sds lie in theta.
+
+    Refuses a model that has free parameters besides them and `others`.
+    """
     layout = objective.layout
     free = [p for p in layout.parameters if not p.fixed]
     foreign = [p.name for p in free if p.prior[:1] not in _SD_PRIORS and p.name not in others]
     if foreign:
         raise InputError(
-            f"{method} has equations for standard deviations, but not for {', '.join(foreign)}. Fix those at "
-            "numbers, or use bmem.Huber(), or for a stationary ARMA model bmem.GM()."
+            f"{method} has equations for standard deviations, but not for {', '.join(foreign)}. "
+            "Fix those at numbers, or use bmem.Huber(), or for a stationary ARMA model bmem.GM()."
         )
     if any(p.symbolic for p in free):
-        raise InputError(f"{method} uses no priors. Leave each parameter at None or fix it, or use bmem.Huber().")
+        raise InputError(
+            f"{method} uses no priors. Leave each parameter at None or fix it, or use bmem.Huber()."
+        )
     return np.flatnonzero([p.name not in others for p in free for _ in range(p.free.sum())])
 
 
 def _noise_partner(layout: Layout) -> int | None:
-    """Which of exactly two variances is not the noise's, if the other is and no third is fixed above zero."""
+    """Which of exactly two variances is not the noise's, if the other is and no third is fixed
+    above zero.
+    """
     sds = [p for p in layout.parameters if p.prior[:1] in _SD_PRIORS]
     names = [p.name for p in sds for _ in range(p.free.sum())]
     anchored = any(np.nan_to_num(p.given).any() for p in sds)
-    return 1 - names.index("sigma_noise") if len(names) == 2 and "sigma_noise" in names and not anchored else None
+    return (
+        1 - names.index("sigma_noise")
+        if len(names) == 2 and "sigma_noise" in names and not anchored
+        else None
+    )
 
 
 class ScaleEquations:
-    """One equation for each sd, as a function of theta[positions], which are their logarithms plus constants.
+    """One equation for each sd, as a function of theta[positions], which are their logarithms plus
+    constants.
 
-    Each is that variance's Gaussian score with its two parts bounded. Noise and one other variance share one
-    pair of bounded functions, as in Tan. In any other model each variance has a pair, whose first parts are pooled.
+    Each is that variance's Gaussian score with its two parts bounded. Noise and one other variance
+    share one pair of bounded functions, as in Tan. In any other model each variance has a pair,
+    whose first parts are pooled.
     """
 
-    def __init__(self, objective: Objective, positions: np.ndarray, psi: Psi, reject: float | None) -> None:
-        self._objective, self._positions, self._psi, self._reject = objective, positions, psi, reject
+    def __init__(
+        self, objective: Objective, positions: np.ndarray, psi: Psi, reject: float | None
+    ) -> None:
+        self._objective, self._positions, self._psi, self._reject = (
+            objective,
+            positions,
+            psi,
+            reject,
+        )
         self._partner = _noise_partner(objective.layout)
-        self._raises = np.vstack([np.zeros(objective.start.size), np.eye(objective.start.size)[positions]])
+        self._raises = np.vstack(
+            [np.zeros(objective.start.size), np.eye(objective.start.size)[positions]]
+        )
         self._y, self._rest = objective.layout.y, objective.start
         self._root: Root | None = None
 
@@ -91,15 +127,21 @@ class ScaleEquations:
         return theta
 
     def terms(self, sds: np.ndarray, psi: Psi | None = None) -> np.ndarray:
-        system_values = np.array([self._objective.system_values(theta) for theta in self._theta(sds) + self._raises])
+        system_values = np.array(
+            [self._objective.system_values(theta) for theta in self._theta(sds) + self._raises]
+        )
         size, direction, slope = variance_scores(
             self._objective.layout.packed, system_values, self._y, psi or self._psi
         )
         if self._partner is None:
             shares = slope * (size.mean(axis=0) + direction)
         else:
-            # A common factor on both variances leaves the predictions alone, so their derivatives are opposite.
-            shares, turn = slope * size[self._partner], slope[self._partner] * direction[self._partner]
+            # A common factor on both variances leaves the predictions alone, so their derivatives
+            # are opposite.
+            shares, turn = (
+                slope * size[self._partner],
+                slope[self._partner] * direction[self._partner],
+            )
             shares[self._partner] += turn
             shares[1 - self._partner] -= turn
         return shares / (slope.sum(axis=1, keepdims=True) + 1e-300)
@@ -114,7 +156,10 @@ class ScaleEquations:
         return float(np.log(size)) if size > 0 else 0.0
 
     def _screen(self, sds: np.ndarray) -> bool:
-        """Turn the points that are gross errors under these sds into gaps. Returns whether that changed any."""
+        """Turn the points that are gross errors under these sds into gaps.
+
+        Returns whether that changed any.
+        """
         if self._reject is None:
             return False
         before = np.isnan(self._y)
@@ -122,16 +167,23 @@ class ScaleEquations:
         return bool((np.isnan(self._y) != before).any())
 
     def _solve(self, psi: Psi, start: np.ndarray, box: Box) -> Root:
-        return find_root(lambda sds: self.terms(sds, psi), [start, *around((box.low + box.high) / 2, 1.5)], box)
+        return find_root(
+            lambda sds: self.terms(sds, psi), [start, *around((box.low + box.high) / 2, 1.5)], box
+        )
 
     def solve(self, theta: np.ndarray) -> np.ndarray:
-        """Theta with the sds at a root. The search begins at the last root, or else at a rescaled theta."""
+        """Theta with the sds at a root.
+
+        The search begins at the last root, or else at a rescaled theta.
+        """
         self._rest, sds = theta, theta[self._positions]
-        # Huber's equations seldom have rival roots, so they find the gross errors and start the other functions.
+        # Huber's equations seldom have rival roots, so they find the gross errors and start the
+        # other functions.
         ordinary = not self._psi.redescending and self._psi.bound >= HUBER_BOUND
         pilot = self._psi if ordinary else calibrated(HUBER_BOUND, False)
         if self._root is None:
-            # Gross errors inflate their neighbours' prediction errors too, so the first scale may be far too large.
+            # Gross errors inflate their neighbours' prediction errors too, so the first scale may
+            # be far too large.
             for _ in range(_MOST_SCREENINGS):
                 sds = sds + self._excess(sds)
                 if not self._screen(sds + _LENIENCE):
@@ -149,7 +201,14 @@ class ScaleEquations:
         """The last root, with the covariance of its sds alone."""
         assert self._root is not None
         optimum = sandwich(self.terms, self._root)
-        if self._psi.redescending and not optimum.problems and self._excess(optimum.theta) > np.log(1.5):
-            collapsed = "The redescending equations settled on sds that reject much of the series. Use psi='huber'."
+        if (
+            self._psi.redescending
+            and not optimum.problems
+            and self._excess(optimum.theta) > np.log(1.5)
+        ):
+            collapsed = (
+                "The redescending equations settled on sds that reject much of the series. Use "
+                "psi='huber'."
+            )
             return optimum._replace(problems=(collapsed,))
         return optimum

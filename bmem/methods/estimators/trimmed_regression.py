@@ -1,4 +1,6 @@
-"""Regression on whitened data: the median, trimmed least squares and Cook's distance (Tan 1990, section 5.3)."""
+"""Regression on whitened data: the median, trimmed least squares and Cook's distance (Tan 1990,
+section 5.3).
+"""
 
 from typing import NamedTuple
 
@@ -8,13 +10,16 @@ from scipy import optimize, special
 from bmem.kernels.system import System
 from bmem.methods.estimators.screening import standardised_errors, without_gross_errors
 
-# An error of this many sds would spill into more rows than are trimmed, and would bend the least-squares fit
-# behind Cook's distances. As a gap it does neither, and the filter stays linear.
+# An error of this many sds would spill into more rows than are trimmed, and would bend the
+# least-squares fit behind Cook's distances. As a gap it does neither, and the filter stays linear.
 _GROSS = 10.0
 
 
 class Whitened(NamedTuple):
-    """A regression whose errors are independent, with unit variance. Coefficients count from the system's own."""
+    """A regression whose errors are independent, with unit variance.
+
+    Coefficients count from the system's own.
+    """
 
     times: np.ndarray  # of the rows: all but gaps and a diffuse start
     response: np.ndarray
@@ -25,10 +30,14 @@ class Whitened(NamedTuple):
         return np.linalg.lstsq(self.design[kept], self.response[kept])[0]
 
     def median(self) -> np.ndarray:
-        """The coefficients with the least absolute residuals: the multipliers of the dual linear programme."""
+        """The coefficients with the least absolute residuals: the multipliers of the dual linear
+        programme.
+        """
         unit, zeros = np.median(np.abs(self.response)) or 1.0, np.zeros(self.design.shape[1])
         sizes = np.abs(self.design).max(axis=0)
-        found = optimize.linprog(-self.response / unit, A_eq=(self.design / sizes).T, b_eq=zeros, bounds=(-1, 1))
+        found = optimize.linprog(
+            -self.response / unit, A_eq=(self.design / sizes).T, b_eq=zeros, bounds=(-1, 1)
+        )
         return -found.eqlin.marginals * unit / sizes if found.success else zeros
 
     def near(self, share: float) -> np.ndarray:
@@ -38,24 +47,35 @@ class Whitened(NamedTuple):
     def harmless(self, share: float) -> np.ndarray:
         """Which rows are left when this share, with the largest Cook's distances, is dropped."""
         basis = np.linalg.qr(self.design)[0]
-        leverage, residuals = (basis * basis).sum(axis=1), self.response - basis @ (basis.T @ self.response)
-        return _all_but_largest(residuals**2 * leverage / np.maximum(1 - leverage, 1e-8) ** 2, share)
+        leverage, residuals = (
+            (basis * basis).sum(axis=1),
+            self.response - basis @ (basis.T @ self.response),
+        )
+        return _all_but_largest(
+            residuals**2 * leverage / np.maximum(1 - leverage, 1e-8) ** 2, share
+        )
 
     def finally_kept(self, trim: float) -> np.ndarray:
         return self.near(2 * trim / 3) & self.harmless(2 * trim / 3)
 
     def least_information(self, kept: np.ndarray) -> float:
-        """The smallest share that the kept rows hold of the information on any combination of coefficients."""
+        """The smallest share that the kept rows hold of the information on any combination of
+        coefficients.
+        """
         basis = np.linalg.qr(self.design)[0][kept]
         return float(np.linalg.eigvalsh(basis.T @ basis)[0])
 
     def covariance(self, kept: np.ndarray, trim: float) -> np.ndarray:
-        """That of least squares on the kept rows, widened because rows were chosen by their own residuals.
+        """That of least squares on the kept rows, widened because rows were chosen by their own
+        residuals.
 
-        Trimming at |u| = c, iterated, has the asymptotic variance 1 / E[u²; |u| < c] for each unit of information.
+        Trimming at |u| = c, iterated, has the asymptotic variance 1 / E[u²; |u| < c] for each unit
+        of information.
         """
         inner_variance = special.chdtr(3, special.chdtri(1, trim)) if trim else 1.0
-        return np.linalg.pinv(self.design[kept].T @ self.design[kept]) * kept.mean() / inner_variance
+        return (
+            np.linalg.pinv(self.design[kept].T @ self.design[kept]) * kept.mean() / inner_variance
+        )
 
 
 def _all_but_largest(sizes: np.ndarray, share: float) -> np.ndarray:
@@ -65,7 +85,9 @@ def _all_but_largest(sizes: np.ndarray, share: float) -> np.ndarray:
 
 
 def whiten(system: System, y: np.ndarray, count: int, screen: bool) -> Whitened:
-    """Put the series, and the regressors that the first `count` states multiply, through the same linear filter."""
+    """Put the series, and the regressors that the first `count` states multiply, through the same
+    linear filter.
+    """
     y = without_gross_errors(system, y, _GROSS) if screen else y
     response = standardised_errors(system, y)
     columns = [response - standardised_errors(system, y - system.Z[:, :, j]) for j in range(count)]

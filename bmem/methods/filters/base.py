@@ -1,4 +1,6 @@
-"""What the robust filters have in common: their settings, their run, and their leave-one-out densities."""
+"""What the robust filters have in common: their settings, their run, and their leave-one-out
+densities.
+"""
 
 from functools import cache
 from numbers import Real
@@ -39,9 +41,13 @@ def number(name: str, value: Any, low: float, high: float = np.inf, ends: str = 
     """Check a constant; `ends` says which ends of its range are allowed, as in "(]"."""
     if isinstance(value, Real) and not isinstance(value, bool):
         x = float(value)
-        if (x >= low if ends[0] == "[" else x > low) and (x <= high if ends[1] == "]" else x < high):
+        if (x >= low if ends[0] == "[" else x > low) and (
+            x <= high if ends[1] == "]" else x < high
+        ):
             return x
-    raise InputError(f"{name} must be a number in {ends[0]}{low:g}, {high:g}{ends[1]}, not {value!r}.")
+    raise InputError(
+        f"{name} must be a number in {ends[0]}{low:g}, {high:g}{ends[1]}, not {value!r}."
+    )
 
 
 def has_noise(layout: Layout) -> bool:
@@ -91,18 +97,22 @@ class RobustFilter(Filter):
     def prepare(self, model: Component, data: Observations) -> Component:
         if data.multivariate and not self._multivariate:
             raise InputError(
-                f"{type(self).__name__} filters one series, but the data have {len(data.names)}. Use "
-                "bmem.Huber(), bmem.Trimmed() or bmem.GrossErrors()."
+                f"{type(self).__name__} filters one series, but the data have {len(data.names)}. "
+                "Use bmem.Huber(), bmem.Trimmed() or bmem.GrossErrors()."
             )
         return model
 
     def outlier_model(self, model: Component) -> OutlierModel:
         own = dict.fromkeys(range(OWN), 0.0) | self._own_settings()
         settings = tuple(
-            value if isinstance(value, Parameter) else Parameter(f"setting_{i}", np.array(value), (), reported=False)
+            value
+            if isinstance(value, Parameter)
+            else Parameter(f"setting_{i}", np.array(value), (), reported=False)
             for i, value in own.items()
         )
-        return OutlierModel(settings=settings, constants=self._constants, full_noise=self._multivariate, robust=True)
+        return OutlierModel(
+            settings=settings, constants=self._constants, full_noise=self._multivariate, robust=True
+        )
 
     def _constants(self, layout: Layout) -> np.ndarray:
         if layout.extra_additive or layout.separate:
@@ -130,7 +140,9 @@ class RobustFilter(Filter):
         return self._weighted(self._trace(system, y))
 
     def _weighted(self, trace: np.ndarray, face_value: float = 1.0) -> FilterRun:
-        """Weigh each point by the step that it caused, as a share of `face_value` times the Kalman filter's."""
+        """Weigh each point by the step that it caused, as a share of `face_value` times the Kalman
+        filter's.
+        """
         error, variance, log_density = predictions(trace)
         weight = np.clip(trace[..., common.SHARE] / face_value, 0.0, 1.0)
         weight[weight > 1 - 1e-9] = 1.0
@@ -139,9 +151,15 @@ class RobustFilter(Filter):
 
     def run(self, system: System, y: np.ndarray) -> FilterRun:
         kept = common.screened(system, y)
-        run, dropped, unknown = self._run_screened(system, kept), np.isnan(kept) & ~np.isnan(y), np.isnan(kept)
+        run, dropped, unknown = (
+            self._run_screened(system, kept),
+            np.isnan(kept) & ~np.isnan(y),
+            np.isnan(kept),
+        )
         if system.diffuse.size:
-            unknown = np.isnan(prediction_errors(_uncorrelated(system), kept, np.zeros((len(y), 0)))[0])
+            unknown = np.isnan(
+                prediction_errors(_uncorrelated(system), kept, np.zeros((len(y), 0)))[0]
+            )
         for part in (run.error, run.variance, run.log_density):
             part[unknown] = np.nan
         run.extra_noise[dropped] = _IGNORED
@@ -157,7 +175,9 @@ class RobustFilter(Filter):
         """Roughly where each point lies given the others; see `kernels.filters.deletion`."""
         run, gaussian = self._run_screened(system, kept), layout.with_additive.system(system_values)
         gaussian.slab[:] = 1.0
-        error, variance = deletion_errors(gaussian, kept, np.minimum(np.nan_to_num(run.extra_noise), _IGNORED))
+        error, variance = deletion_errors(
+            gaussian, kept, np.minimum(np.nan_to_num(run.extra_noise), _IGNORED)
+        )
         # Rounding spoils the variance of a point that was all but ignored.
         sd = np.sqrt(np.where(variance > 1e-12 * run.extra_noise, variance, run.variance))
         reach = np.maximum(self._reach(system) * sd, 3 * np.abs(error))
@@ -168,7 +188,10 @@ class RobustFilter(Filter):
     ) -> tuple[np.ndarray, np.ndarray]:
         system, (make_workspace, recursion) = layout.system(system_values), self._recursion()
         kept = common.screened(system, layout.y)
-        guides, uniform = self._deletion_guides(layout, system_values, system, kept), rng.random(kept.shape)
+        guides, uniform = (
+            self._deletion_guides(layout, system_values, system, kept),
+            rng.random(kept.shape),
+        )
         log_density, drawn = deletion_densities(
             _recursion_address(recursion), system, kept, make_workspace(system), guides, uniform
         )

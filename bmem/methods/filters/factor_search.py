@@ -1,4 +1,6 @@
-"""Tan's (1990, section 3.3.3) robust starting values, and the grid search over the contamination factors."""
+"""Tan's (1990, section 3.3.3) robust starting values, and the grid search over the contamination
+factors.
+"""
 
 from itertools import product
 
@@ -15,26 +17,42 @@ _TRIM = 0.1
 
 
 def level_variances(y: np.ndarray, trim: float) -> np.ndarray:
-    """A local level's noise and level variances, from trimmed moments of the differences. They may be negative."""
+    """A local level's noise and level variances, from trimmed moments of the differences.
+
+    They may be negative.
+    """
     steps = np.diff(y) - np.nanmedian(np.diff(y))
     squares, products = steps**2, steps[1:] * steps[:-1]
-    variance, covariance = (stats.trim_mean(part[~np.isnan(part)], trim / 2) for part in (squares, products))
+    variance, covariance = (
+        stats.trim_mean(part[~np.isnan(part)], trim / 2) for part in (squares, products)
+    )
     return np.array([-covariance, variance + 2 * covariance])
 
 
 def _place(objective: Objective, parameter: Parameter) -> tuple[int, float]:
     """The element of theta that is a parameter's logarithm plus a constant, and that constant."""
     entry = objective.layout.system_values.place(parameter).start
-    values = np.array([objective.system_values(objective.start + unit)[entry] for unit in np.eye(objective.start.size)])
+    values = np.array(
+        [
+            objective.system_values(objective.start + unit)[entry]
+            for unit in np.eye(objective.start.size)
+        ]
+    )
     index = int(values.argmax())
     return index, objective.start[index] + 1 - np.log(values[index])
 
 
 def _starting_values(objective: Objective, rates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """theta and the two factors. Other models than the local level start from the priors' robust scales."""
+    """theta and the two factors.
+
+    Other models than the local level start from the priors' robust scales.
+    """
     layout, theta = objective.layout, objective.start.copy()
     named, y = {p.name: p for p in layout.parameters}, layout.values[:, 0]
-    local_level = sorted(block.name for block in layout.model_blocks) == ["level", "noise"] and layout.diffuse.size == 1
+    local_level = (
+        sorted(block.name for block in layout.model_blocks) == ["level", "noise"]
+        and layout.diffuse.size == 1
+    )
     if not local_level or np.isfinite(np.diff(y, 2)).sum() < 10:
         return theta, np.full(2, _USUAL_FACTOR)
     usual = np.maximum(level_variances(y, _TRIM), 0.05 * layout.units.scale**2)
@@ -47,7 +65,9 @@ def _starting_values(objective: Objective, rates: np.ndarray) -> tuple[np.ndarra
     return theta, np.clip(factors, 10.0, _LARGEST_FACTOR)
 
 
-def _rough_maximum(objective: Objective, start: np.ndarray, free: np.ndarray) -> tuple[float, np.ndarray]:
+def _rough_maximum(
+    objective: Objective, start: np.ndarray, free: np.ndarray
+) -> tuple[float, np.ndarray]:
     """Close enough to rank the cells of the grid."""
     theta = start.copy()
 
@@ -64,10 +84,14 @@ def _rough_maximum(objective: Objective, start: np.ndarray, free: np.ndarray) ->
     return -found.fun, theta
 
 
-def search_factors(objective: Searchable, factors: list[Parameter], rates: np.ndarray) -> Optimum | None:
-    """Maximise the likelihood, with the factors that have no value and no prior on a grid of decades.
+def search_factors(
+    objective: Searchable, factors: list[Parameter], rates: np.ndarray
+) -> Optimum | None:
+    """Maximise the likelihood, with the factors that have no value and no prior on a grid of
+    decades.
 
-    The grid is three by three about the starting values, and grows while its best cell is on its edge.
+    The grid is three by three about the starting values, and grows while its best cell is on its
+    edge.
     """
     start, first = _starting_values(objective, rates)
     searched = [i for i, factor in enumerate(factors) if not factor.fixed and not factor.symbolic]
@@ -82,7 +106,9 @@ def search_factors(objective: Searchable, factors: list[Parameter], rates: np.nd
     while best != centre:
         centre = best
         for move in product((0, -1, 1), repeat=len(searched)):
-            cell = tuple(np.round(np.clip(centre + _DECADE * np.array(move), 0, np.log(_LARGEST_FACTOR)), 6))
+            cell = tuple(
+                np.round(np.clip(centre + _DECADE * np.array(move), 0, np.log(_LARGEST_FACTOR)), 6)
+            )
             if not any(np.allclose(cell, other, atol=1e-3) for other in found):
                 point = warm.copy()
                 point[indices] = offsets + cell
@@ -94,5 +120,7 @@ def search_factors(objective: Searchable, factors: list[Parameter], rates: np.nd
     if optimum is not None:
         # A factor is known as well as the grid's likelihoods say, and to within its decade.
         weights = special.softmax([height for height, _ in found.values()])
-        optimum.covariance[indices, indices] = weights @ (np.array(list(found)) - best) ** 2 + _DECADE**2 / 12
+        optimum.covariance[indices, indices] = (
+            weights @ (np.array(list(found)) - best) ** 2 + _DECADE**2 / 12
+        )
     return optimum

@@ -36,7 +36,9 @@ _MOST_FUTURES = 400
 
 def bounded_terms(terms: Any) -> int:
     if whole_number("terms", terms, 1) > _MOST_TERMS:
-        raise InputError(f"terms must be at most {_MOST_TERMS}, not {terms}. The cost grows with its square.")
+        raise InputError(
+            f"terms must be at most {_MOST_TERMS}, not {terms}. The cost grows with its square."
+        )
     return int(terms)
 
 
@@ -56,10 +58,17 @@ class Contaminated(RobustFilter):
         """The rates and the factors, by their places in the settings."""
         found = {}
         for kind, rate_place, factor_place in zip(_MIXED_KINDS, _RATES, _FACTORS, strict=True):
-            rate = parameter(f"{kind}_rate", getattr(self, f"{kind}_rate"), ("beta", 1.0, 19.0), 0.0, 0.5)
+            rate = parameter(
+                f"{kind}_rate", getattr(self, f"{kind}_rate"), ("beta", 1.0, 19.0), 0.0, 0.5
+            )
             given = getattr(self, f"{kind}_factor")
             never = given is None and np.all(rate.given == 0)
-            factor = parameter(f"{kind}_factor", 1.0 if never else given, ("lognormal", float(np.log(100.0)), 1.5), 1.0)
+            factor = parameter(
+                f"{kind}_factor",
+                1.0 if never else given,
+                ("lognormal", float(np.log(100.0)), 1.5),
+                1.0,
+            )
             found[rate_place] = replace(rate, name=f"rate_{kind}", reported=not rate.fixed)
             found[factor_place] = replace(factor, name=f"factor_{kind}", reported=not factor.fixed)
         return found
@@ -77,14 +86,20 @@ class Contaminated(RobustFilter):
     def _start_cutoff(self) -> float:
         found = self._contamination()
         rate, factor = found[ADDITIVE_RATE], found[ADDITIVE_FACTOR]
-        return np.inf if (rate.fixed and rate.given == 0) or (factor.fixed and factor.given == 1) else START_CUTOFF
+        return (
+            np.inf
+            if (rate.fixed and rate.given == 0) or (factor.fixed and factor.given == 1)
+            else START_CUTOFF
+        )
 
     def _reach(self, system: System) -> float:
         return 12 * np.sqrt(system.settings[_FACTORS].sum())
 
     def estimate(self, objective: Searchable) -> Optimum | None:
         settings = objective.layout.outlier_model.settings
-        rates = np.array([settings[place].given if settings[place].fixed else 0.05 for place in _RATES])
+        rates = np.array(
+            [settings[place].given if settings[place].fixed else 0.05 for place in _RATES]
+        )
         return search_factors(objective, [settings[place] for place in _FACTORS], rates)
 
     def _run_screened(self, system: System, y: np.ndarray) -> FilterRun:
@@ -107,33 +122,57 @@ class Contaminated(RobustFilter):
         extra = taken[0] * _additive_excess(system, np.arange(len(error)))
         factor = np.where(taken[1], system.settings[INNOVATION_FACTOR], 1.0)
         probability = dict(zip(_MIXED_KINDS, probabilities[:, :, None], strict=True))
-        return FilterRun(error, variance, log_density, extra[:, None], factor, probability=probability)
+        return FilterRun(
+            error, variance, log_density, extra[:, None], factor, probability=probability
+        )
 
     def _last_terms(self, system: System) -> np.ndarray:
         """(terms, m + 2, m), as the likelihood left them."""
-        return system.settings[int(system.settings[TABLE]) :].reshape(-1, system.a0.size + 2, system.a0.size)
+        return system.settings[int(system.settings[TABLE]) :].reshape(
+            -1, system.a0.size + 2, system.a0.size
+        )
 
-    def _future(self, system: System, first: int, steps: int, term: np.ndarray, shocks: np.ndarray | None) -> System:
-        """The system from time first - 1 on, from one term; `shocks` is (2, steps + 1) uniforms, or None."""
+    def _future(
+        self, system: System, first: int, steps: int, term: np.ndarray, shocks: np.ndarray | None
+    ) -> System:
+        """The system from time first - 1 on, from one term; `shocks` is (2, steps + 1) uniforms, or
+        None.
+        """
         times = np.arange(first - 1, first + steps)
         cut = {name: getattr(system, name) for name in "ZdHTQ"}
-        cut = {name: part if len(part) == 1 else part[first - 1 : first + steps] for name, part in cut.items()}
+        cut = {
+            name: part if len(part) == 1 else part[first - 1 : first + steps]
+            for name, part in cut.items()
+        }
         if shocks is not None:
             additive, innovation = shocks < system.settings[_RATES, None]
             cut["H"] = cut["H"] + (additive * _additive_excess(system, times))[:, None, None]
-            cut["Q"] = cut["Q"] * np.where(innovation, system.settings[INNOVATION_FACTOR], 1.0)[:, None, None]
+            cut["Q"] = (
+                cut["Q"]
+                * np.where(innovation, system.settings[INNOVATION_FACTOR], 1.0)[:, None, None]
+            )
         return system._replace(**cut, state=term[-2].copy(), cov=term[:-2].copy())
 
     def forecast_terms(
-        self, system: System, first: int, w: np.ndarray, rng: np.random.Generator, count: int, outliers: bool
+        self,
+        system: System,
+        first: int,
+        w: np.ndarray,
+        rng: np.random.Generator,
+        count: int,
+        outliers: bool,
     ) -> tuple[np.ndarray, np.ndarray]:
         # The terms stay apart, so that a doubtful last point doesn't drag the median halfway to it.
         terms, count = self._last_terms(system), min(count, _MOST_FUTURES)
         chosen = _systematic(terms[:, -1, 0], count, rng)
-        distinct, back = (chosen, np.arange(count)) if outliers else np.unique(chosen, return_inverse=True)
+        distinct, back = (
+            (chosen, np.arange(count)) if outliers else np.unique(chosen, return_inverse=True)
+        )
         moments = []
         for i in distinct:
-            future = self._future(system, first, len(w), terms[i], rng.random((2, len(w) + 1)) if outliers else None)
+            future = self._future(
+                system, first, len(w), terms[i], rng.random((2, len(w) + 1)) if outliers else None
+            )
             moments.append(forecast_moments(future, 1, future.state, future.cov, w))
         means, variances = np.array(moments)[back].swapaxes(0, 1)
         return means, variances
@@ -142,7 +181,9 @@ class Contaminated(RobustFilter):
         self, system: System, first: int, w: np.ndarray, rng: np.random.Generator, outliers: bool
     ) -> np.ndarray:
         terms, shocks = self._last_terms(system), rng.random((2, len(w) + 1)) if outliers else None
-        future = self._future(system, first, len(w), terms[_systematic(terms[:, -1, 0], 1, rng)[0]], shocks)
+        future = self._future(
+            system, first, len(w), terms[_systematic(terms[:, -1, 0], 1, rng)[0]], shocks
+        )
         return super().forecast_path(future, 1, w, rng, outliers)
 
 
@@ -160,14 +201,14 @@ def _additive_excess(system: System, times: np.ndarray) -> np.ndarray:
 class AGSF(Contaminated):
     """Tan's (1990) approximate Gaussian sum filter, for additive and innovation outliers.
 
-    Each argument takes a number (fixed), a PyMC variable, or `None` (estimated). `fit` finds a factor that
-    is `None` on a grid of decades; `sample` gives it a wide log-normal prior about 100.
+    Each argument takes a number (fixed), a PyMC variable, or `None` (estimated). `fit` finds a
+    factor that is `None` on a grid of decades; `sample` gives it a wide log-normal prior about 100.
 
     Args:
         additive_rate: The probability of an additive outlier.
         innovation_rate: The probability that all the state's disturbances at one time are outlying.
-        additive_factor: An additive outlier's variance over that of the noise. In a model without observation
-            noise, it adds `additive_factor - 1` times the one-step prediction variance.
+        additive_factor: An additive outlier's variance over that of the noise. In a model without
+            observation noise, it adds `additive_factor - 1` times the one-step prediction variance.
         innovation_factor: An outlying disturbance's variance over the usual one.
 
     References:
@@ -192,7 +233,8 @@ class AGSF(Contaminated):
 class GaussianSum(Contaminated):
     """The Gaussian sum filter (Sorenson and Alspach 1971), with a bounded number of terms.
 
-    Each point splits every term in four; the most alike are then merged. It is exact while none need merging.
+    Each point splits every term in four; the most alike are then merged. It is exact while none
+    need merging.
 
     Args:
         terms: The most terms to keep.

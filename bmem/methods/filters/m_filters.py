@@ -32,13 +32,19 @@ def huber_constants(dimension: int, coverage: float) -> tuple[float, float]:
         return np.inf, 1.0
     square = special.chdtri(dimension, 1 - coverage)
     mean_length = np.sqrt(2) * special.poch(dimension / 2, 0.5)
-    beyond = 2 * np.sqrt(square) * mean_length * special.chdtrc(dimension + 1, square) - square * (1 - coverage)
-    return float(np.sqrt(square)), float(dimension / (dimension * special.chdtr(dimension + 2, square) + beyond))
+    beyond = 2 * np.sqrt(square) * mean_length * special.chdtrc(dimension + 1, square) - square * (
+        1 - coverage
+    )
+    return float(np.sqrt(square)), float(
+        dimension / (dimension * special.chdtr(dimension + 2, square) + beyond)
+    )
 
 
 @cache
 def trimmed_constant(dimension: int, trim: float) -> float:
-    """c_T: the expected squared distance, over its expectation with the trimmed ones counted as zero."""
+    """c_T: the expected squared distance, over its expectation with the trimmed ones counted as
+    zero.
+    """
     return float(1 / special.chdtr(dimension + 2, special.chdtri(dimension, trim))) if trim else 1.0
 
 
@@ -80,11 +86,13 @@ class _MFilter(ThresholdFilter):
 class Huber(_MFilter):
     """Cipra's M-filter, with Huber's loss in place of the likelihood's squares (Crevits and Croux).
 
-    The objective is no normalised likelihood. For comparisons the filter is scored by Huber's density.
+    The objective is no normalised likelihood. For comparisons the filter is scored by Huber's
+    density.
 
     Args:
-        threshold: A prediction error beyond this many sds of the noise inflates the noise's variance. In a
-            model without observation noise, the prediction's sd stands in for the noise's.
+        threshold: A prediction error beyond this many sds of the noise inflates the noise's
+            variance. In a model without observation noise, the prediction's sd stands in for the
+            noise's.
         coverage: The share of normal errors on which the loss is quadratic. With 1, and an infinite
             threshold, this is the Kalman filter.
 
@@ -114,12 +122,15 @@ class Huber(_MFilter):
 
 @dataclass(eq=False, repr=False)
 class Trimmed(_MFilter):
-    """Cipra's M-filter, with the worst-predicted times left out of the likelihood (Crevits and Croux).
+    """Cipra's M-filter, with the worst-predicted times left out of the likelihood (Crevits and
+    Croux).
 
-    The objective is no normalised likelihood. For comparisons the filter is scored by Huber's density.
+    The objective is no normalised likelihood. For comparisons the filter is scored by Huber's
+    density.
 
     Args:
-        trim: The share of times left out. With 0, and an infinite threshold, this is the Kalman filter.
+        trim: The share of times left out. With 0, and an infinite threshold, this is the Kalman
+            filter.
         threshold: As for `Huber`.
 
     References:

@@ -8,8 +8,21 @@ from scipy import optimize, special
 
 from bmem.errors import InputError
 from bmem.kernels.filters import common, rules
-from bmem.kernels.filters.gaussian import gaussian_filter, gaussian_gradient, gaussian_objective, gaussian_workspace
-from bmem.kernels.filters.settings import ANGLE, FACTOR, INFORMATION, LOG_MASS, RATE, RULE, THRESHOLD
+from bmem.kernels.filters.gaussian import (
+    gaussian_filter,
+    gaussian_gradient,
+    gaussian_objective,
+    gaussian_workspace,
+)
+from bmem.kernels.filters.settings import (
+    ANGLE,
+    FACTOR,
+    INFORMATION,
+    LOG_MASS,
+    RATE,
+    RULE,
+    THRESHOLD,
+)
 from bmem.kernels.system import System
 from bmem.methods.base import FilterRun
 from bmem.methods.filters.base import START_CUTOFF, RobustFilter, Settings, number
@@ -55,10 +68,12 @@ class ThresholdFilter(RuleFilter):
 
 @dataclass(eq=False, repr=False)
 class MissingValue(ThresholdFilter):
-    """Hard rejection: a point too far from its prediction is treated as missing (Martin et al. 1983).
+    """Hard rejection: a point too far from its prediction is treated as missing (Martin et al.
+    1983).
 
-    The predictive density is normal up to the threshold, and falls as the inverse square beyond it, so a
-    rejected point still has a cost. After a level shift the filter rejects points until its variance has grown.
+    The predictive density is normal up to the threshold, and falls as the inverse square beyond it,
+    so a rejected point still has a cost. After a level shift the filter rejects points until its
+    variance has grown.
 
     Args:
         threshold: In prediction sds. With `inf` this is the Kalman filter.
@@ -79,7 +94,11 @@ class MissingValue(ThresholdFilter):
     def _own_settings(self) -> Settings:
         bound = self.threshold
         tails = 2 * bound * np.exp(-(bound**2) / 2) / _ROOT_2PI if bound < 40 else 0.0
-        return {RULE: rules.REJECTION, THRESHOLD: bound, LOG_MASS: np.log(normal_mass(bound) + tails)}
+        return {
+            RULE: rules.REJECTION,
+            THRESHOLD: bound,
+            LOG_MASS: np.log(normal_mass(bound) + tails),
+        }
 
     def _reach(self, system: System) -> float:
         return 3000.0
@@ -91,8 +110,9 @@ class Minimax(ThresholdFilter):
 
     Args:
         threshold: The prediction error, in sds, beyond which a point has no more influence.
-        psi: `"huber"` is linear up to the threshold, and with `inf` gives the Kalman filter. `"p-value"` is a
-            tangent, for the densities with a normal's mass beyond the threshold; it has no such limit.
+        psi: `"huber"` is linear up to the threshold, and with `inf` gives the Kalman filter.
+            `"p-value"` is a tangent, for the densities with a normal's mass beyond the threshold;
+            it has no such limit.
 
     References:
         Tan (1990), *Robust estimation for structural time series models*, section 2.6.
@@ -117,10 +137,16 @@ class Minimax(ThresholdFilter):
             number("With psi='p-value', threshold", self.threshold, 0.1, 6.0)
 
     def _angle(self) -> tuple[float, float]:
-        """The density is cos²(angle u / threshold) in the middle. Returns the angle and that kernel's integral."""
+        """The density is cos²(angle u / threshold) in the middle.
+
+        Returns the angle and that kernel's integral.
+        """
 
         def masses(angle: float) -> np.ndarray:
-            middle, tails = 1 + np.sin(2 * angle) / (2 * angle), np.cos(angle) ** 2 / (angle * np.tan(angle))
+            middle, tails = (
+                1 + np.sin(2 * angle) / (2 * angle),
+                np.cos(angle) ** 2 / (angle * np.tan(angle)),
+            )
             return self.threshold * np.array([middle, middle + tails])
 
         inside = normal_mass(self.threshold)
@@ -146,7 +172,9 @@ class Minimax(ThresholdFilter):
         }
 
     def _run_screened(self, system: System, y: np.ndarray) -> FilterRun:
-        slope_at_zero = 1.0 if self.psi == "huber" else 2 * (system.settings[ANGLE] / self.threshold) ** 2
+        slope_at_zero = (
+            1.0 if self.psi == "huber" else 2 * (system.settings[ANGLE] / self.threshold) ** 2
+        )
         return self._weighted(self._trace(system, y), min(slope_at_zero, 1.0))
 
 
@@ -165,7 +193,8 @@ class _ContaminatedNoise(RuleFilter):
         return self.rate == 0 or self.factor == 1
 
     def _own_settings(self) -> Settings:
-        # Without outliers the two normals coincide, which keeps a far point's density from underflowing.
+        # Without outliers the two normals coincide, which keeps a far point's density from
+        # underflowing.
         rate, factor = (0.5, 1.0) if self._gaussian else (self.rate, self.factor)
         return {RULE: self._rule, RATE: rate, FACTOR: factor}
 
@@ -181,7 +210,10 @@ class _ContaminatedNoise(RuleFilter):
         if self._rule != rules.MIXTURE:
             return run
         probability = trace[..., common.PROBABILITY] * (not self._gaussian)
-        return run._replace(extra_noise=run.extra_noise * (probability >= 0.5), probability={"additive": probability})
+        return run._replace(
+            extra_noise=run.extra_noise * (probability >= 0.5),
+            probability={"additive": probability},
+        )
 
 
 class Masreliez(_ContaminatedNoise):
@@ -205,7 +237,8 @@ class Masreliez(_ContaminatedNoise):
 
 
 class GuttmanPena(_ContaminatedNoise):
-    """Guttman and Peña's (1985) filter: update with and without an outlier, then keep the mean and variance.
+    """Guttman and Peña's (1985) filter: update with and without an outlier, then keep the mean and
+    variance.
 
     Args:
         rate: The probability of an additive outlier. With 0 this is the Kalman filter.
@@ -225,8 +258,8 @@ class GuttmanPena(_ContaminatedNoise):
 class West(_ContaminatedNoise):
     """West's (1981) filter: the update uses the score and curvature of the noise's own density.
 
-    That presumes a state known much better than the noise. A negative curvature is cut to zero, and no step
-    carries the signal past the observation.
+    That presumes a state known much better than the noise. A negative curvature is cut to zero, and
+    no step carries the signal past the observation.
 
     Args:
         rate: The probability of an additive outlier. With 0 this is the Kalman filter.
@@ -251,7 +284,8 @@ class ErshovLiptser(_ContaminatedNoise):
     """Ershov and Liptser's (1978) filter: a test decides which of two noise variances a point gets.
 
     Args:
-        rate: The probability of an additive outlier, in the likelihood. With 0 this is the Kalman filter.
+        rate: The probability of an additive outlier, in the likelihood. With 0 this is the Kalman
+            filter.
         factor: An outlier's variance over that of the noise.
         alpha: The probability that the test takes an ordinary point for an outlier.
 

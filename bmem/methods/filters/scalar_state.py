@@ -29,13 +29,21 @@ from bmem.kernels.filters.settings import (
 from bmem.kernels.filters.student import student_filter, student_likelihood, student_workspace
 from bmem.kernels.system import System
 from bmem.methods.base import FilterRun, Optimum, Searchable
-from bmem.methods.filters.base import START_CUTOFF, RobustFilter, Settings, has_noise, number, table_of
+from bmem.methods.filters.base import (
+    START_CUTOFF,
+    RobustFilter,
+    Settings,
+    has_noise,
+    number,
+    table_of,
+)
 from bmem.methods.filters.gaussian_sums import Contaminated, bounded_terms
 from bmem.scaling import running_median
 from bmem.system.assembly import stack
 from bmem.system.layout import Layout
 
-# In the series' robust steps: the default spacing of the mesh, how far it follows a stray point, and its margin.
+# In the series' robust steps: the default spacing of the mesh, how far it follows a stray point,
+# and its margin.
 _SPACING, _STRAY, _MARGIN = 0.15, 20.0, 8.0
 _MOST_NODES = 4000
 _RATIO_NODES = 16
@@ -43,10 +51,15 @@ _COARSE = "The mesh is too coarse for the noise. Raise Kitagawa's nodes, or use 
 
 
 def _check_scalar(method: RobustFilter, layout: Layout) -> None:
-    if layout.diffuse.size > 1 or not has_noise(layout) or not any(block.size for block in layout.model_blocks):
+    if (
+        layout.diffuse.size > 1
+        or not has_noise(layout)
+        or not any(block.size for block in layout.model_blocks)
+    ):
         raise InputError(
-            f"{type(method).__name__} needs one state and observation noise, as in Level() + Noise() or "
-            f"ARIMA(1, 0, 0) + Noise(), not {layout.model!r}. Use bmem.AGSF() or bmem.GaussianSum()."
+            f"{type(method).__name__} needs one state and observation noise, as in Level() + "
+            f"Noise() or ARIMA(1, 0, 0) + Noise(), not {layout.model!r}. Use bmem.AGSF() or "
+            "bmem.GaussianSum()."
         )
 
 
@@ -54,7 +67,8 @@ def _check_scalar(method: RobustFilter, layout: Layout) -> None:
 class Kitagawa(Contaminated):
     """Kitagawa's (1987) filter: the density of a scalar state on a mesh, under the noise of `AGSF`.
 
-    It converges to the exact filter as the mesh is refined, at a cost that grows with the square of `nodes`.
+    It converges to the exact filter as the mesh is refined, at a cost that grows with the square of
+    `nodes`.
 
     Args:
         nodes: Of the mesh, which spans the series. By default up to 1000, as its range needs.
@@ -68,7 +82,8 @@ class Kitagawa(Contaminated):
 
     Examples:
         >>> y = bmem.datasets.load("nile")
-        >>> fitted = bmem.fit(y, bmem.Level() + bmem.Noise(), bmem.Kitagawa(additive_factor=25, innovation_factor=25))
+        >>> method = bmem.Kitagawa(additive_factor=25, innovation_factor=25)
+        >>> fitted = bmem.fit(y, bmem.Level() + bmem.Noise(), method)
         >>> print(fitted.outlier_weight.idxmin())  # the year that counts least
         1913
     """
@@ -78,7 +93,9 @@ class Kitagawa(Contaminated):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.nodes is not None and whole_number("nodes", self.nodes, 10) > _MOST_NODES:
-            raise InputError(f"nodes must be at most {_MOST_NODES}, not {self.nodes}. Use bmem.GaussianSum().")
+            raise InputError(
+                f"nodes must be at most {_MOST_NODES}, not {self.nodes}. Use bmem.GaussianSum()."
+            )
 
     def kernels(self) -> tuple[Any, Any]:
         return grid_likelihood, None
@@ -86,14 +103,19 @@ class Kitagawa(Contaminated):
     def _table(self, layout: Layout) -> np.ndarray:
         _check_scalar(self, layout)
         if any(len(stack(layout.blocks, name)) > 1 for name in "ZdHTQ"):
-            raise InputError("Kitagawa needs matrices that don't change with time. Use bmem.GaussianSum().")
+            raise InputError(
+                "Kitagawa needs matrices that don't change with time. Use bmem.GaussianSum()."
+            )
         y = layout.y[:, 0]
         local = running_median(y, 5)
         near = np.clip(y, local - _STRAY, local + _STRAY)
         low, high = np.nanmin(near) - _MARGIN, np.nanmax(near) + _MARGIN
         count = self.nodes or min(int((high - low) / _SPACING), 1000)
         spacing, known_noise = (high - low) / (count - 1), stack(layout.blocks, "H").item()
-        if not layout.system_values.size and np.sqrt(known_noise) / layout.units.scale < RESOLVED * spacing:
+        if (
+            not layout.system_values.size
+            and np.sqrt(known_noise) / layout.units.scale < RESOLVED * spacing
+        ):
             raise InputError(_COARSE)
         return table_of({MESH_LOW: low, MESH_SPACING: spacing, MESH_NODES: count})
 
@@ -113,12 +135,16 @@ class Kitagawa(Contaminated):
     def _run_screened(self, system: System, y: np.ndarray) -> FilterRun:
         smoother = _GridSmoother(system, y)
         mean = smoother.predicted @ smoother.nodes / smoother.predicted.sum(axis=1)
-        spread = np.sum(smoother.predicted * (smoother.nodes - mean[:, None]) ** 2, axis=1) / smoother.predicted.sum(
-            axis=1
-        )
+        spread = np.sum(
+            smoother.predicted * (smoother.nodes - mean[:, None]) ** 2, axis=1
+        ) / smoother.predicted.sum(axis=1)
         variance = (spread + system.H.item())[:, None]
         return self._explained(
-            system, y - mean[:, None], variance, smoother.log_density[:, None], smoother.probabilities()
+            system,
+            y - mean[:, None],
+            variance,
+            smoother.log_density[:, None],
+            smoother.probabilities(),
         )
 
     def leave_one_out(
@@ -129,8 +155,14 @@ class Kitagawa(Contaminated):
         smoother, settings = _GridSmoother(system, y), system.settings
         others = _normalised(smoother.predicted * smoother.later)
         log_density = special.logsumexp(smoother.log_noise, b=others, axis=1)[:, None]
-        chosen = (np.cumsum(others, axis=1) < rng.random((len(y), 1))).sum(axis=1).clip(max=smoother.nodes.size - 1)
-        factor = np.where(rng.random(len(y)) < settings[ADDITIVE_RATE], settings[ADDITIVE_FACTOR], 1)
+        chosen = (
+            (np.cumsum(others, axis=1) < rng.random((len(y), 1)))
+            .sum(axis=1)
+            .clip(max=smoother.nodes.size - 1)
+        )
+        factor = np.where(
+            rng.random(len(y)) < settings[ADDITIVE_RATE], settings[ADDITIVE_FACTOR], 1
+        )
         drawn = rng.normal(smoother.nodes[chosen], np.sqrt(factor * system.H.item()))[:, None]
         return np.where(np.isnan(y), np.nan, log_density), np.where(np.isnan(y), np.nan, drawn)
 
@@ -151,7 +183,10 @@ class _GridSmoother:
         variances = system.H.item() * np.array([1.0, settings[ADDITIVE_FACTOR]])[:, None, None]
         with np.errstate(divide="ignore"):
             priors = np.log([1 - additive, additive])[:, None, None]
-        parts = priors - np.nan_to_num(np.log(2 * np.pi * variances) + (y - self.nodes) ** 2 / variances) / 2
+        parts = (
+            priors
+            - np.nan_to_num(np.log(2 * np.pi * variances) + (y - self.nodes) ** 2 / variances) / 2
+        )
         self.log_noise = np.logaddexp(*parts)
         self._outlying = np.exp(parts[1] - self.log_noise)
         self._noise = np.exp(self.log_noise - self.log_noise.max(axis=1, keepdims=True))
@@ -166,7 +201,9 @@ class _GridSmoother:
         """(2, n): the probabilities of additive and of innovation outliers, given all the data."""
         filtered, onward = _normalised(self.predicted * self._noise), self._noise * self.later
         additive = np.sum(_normalised(filtered * self.later) * self._outlying, axis=1)
-        jumped, moved = (np.sum(filtered[:-1] @ part * onward[1:], axis=1) for part in (self._jumps, self._moves))
+        jumped, moved = (
+            np.sum(filtered[:-1] @ part * onward[1:], axis=1) for part in (self._jumps, self._moves)
+        )
         return np.array([additive, np.r_[0.0, jumped / np.maximum(moved, 1e-300)]])
 
 
@@ -177,15 +214,17 @@ def _log_peak(df: float) -> float:
 
 @dataclass(eq=False, repr=False)
 class MeinholdSingpurwalla(RobustFilter):
-    """Meinhold and Singpurwalla's (1989) filter: Student-t noise, and a scalar state as a mixture of t terms.
+    """Meinhold and Singpurwalla's (1989) filter: Student-t noise, and a scalar state as a mixture
+    of t terms.
 
-    The model's sigmas are the scales of the t distributions, not their sds. As both degrees of freedom grow,
-    this becomes the Kalman filter.
+    The model's sigmas are the scales of the t distributions, not their sds. As both degrees of
+    freedom grow, this becomes the Kalman filter.
 
     Args:
         df: The noise's degrees of freedom.
         state_df: Those of the state and its disturbance.
-        terms: The most terms to keep. A term splits in two where a point leaves its posterior bimodal.
+        terms: The most terms to keep. A term splits in two where a point leaves its posterior
+            bimodal.
 
     References:
         Tan (1990), *Robust estimation for structural time series models*, chapter 2.
@@ -203,7 +242,9 @@ class MeinholdSingpurwalla(RobustFilter):
     terms: int = 4
 
     def __post_init__(self) -> None:
-        self.df, self.state_df = (number(name, getattr(self, name), 1.0, 1e9) for name in ("df", "state_df"))
+        self.df, self.state_df = (
+            number(name, getattr(self, name), 1.0, 1e9) for name in ("df", "state_df")
+        )
         self.terms = bounded_terms(self.terms)
 
     def kernels(self) -> tuple[Any, Any]:
@@ -213,17 +254,28 @@ class MeinholdSingpurwalla(RobustFilter):
         return student_workspace, student_filter
 
     def _own_settings(self) -> Settings:
-        return {NOISE_DF: self.df, STATE_DF: self.state_df, TERMS: float(self.terms), LOG_PEAK: _log_peak(self.df)}
+        return {
+            NOISE_DF: self.df,
+            STATE_DF: self.state_df,
+            TERMS: float(self.terms),
+            LOG_PEAK: _log_peak(self.df),
+        }
 
     def _start_cutoff(self) -> float:
         return max(float(special.stdtrit(self.df, 0.99)), np.sqrt(self.df), START_CUTOFF)
 
     def _table(self, layout: Layout) -> np.ndarray:
-        """The predictive density as a mixture, by the trapezoid rule in the logit of the beta ratio."""
+        """The predictive density as a mixture, by the trapezoid rule in the logit of the beta
+        ratio.
+        """
         _check_scalar(self, layout)
         n, m = self.state_df, self.df
-        logits = np.log(n / m) + min(np.sqrt(2 / n + 2 / m), 1.0) * np.arange(-_RATIO_NODES, _RATIO_NODES + 1)
-        log_weights = special.log_softmax((n * special.log_expit(logits) + m * special.log_expit(-logits)) / 2)
+        logits = np.log(n / m) + min(np.sqrt(2 / n + 2 / m), 1.0) * np.arange(
+            -_RATIO_NODES, _RATIO_NODES + 1
+        )
+        log_weights = special.log_softmax(
+            (n * special.log_expit(logits) + m * special.log_expit(-logits)) / 2
+        )
         return table_of(
             {
                 MIXTURE_LOG_WEIGHT: log_weights + _log_peak(n + m),

@@ -1,8 +1,9 @@
 """A robust start for diffuse and stationary states.
 
-The first points set a diffuse state, so no filter can judge them from the past. Nor can it at a stationary start,
-whose variance grows to fit any point as the model nears a unit root. They are judged once, by the points around
-them and under a stand-in model, so that the verdict depends on no parameter.
+The first points set a diffuse state, so no filter can judge them from the past. Nor can it at a
+stationary start, whose variance grows to fit any point as the model nears a unit root. They are
+judged once, by the points around them and under a stand-in model, so that the verdict depends on no
+parameter.
 """
 
 from typing import NamedTuple
@@ -14,7 +15,8 @@ from bmem.scaling import robust_sd
 from bmem.system.assembly import stack
 from bmem.system.layout import Layout
 
-# The stand-in for the model's noise: white noise, plus a random walk with this share of its variance.
+# The stand-in for the model's noise: white noise, plus a random walk with this share of its
+# variance.
 _SIGNAL_TO_NOISE = 0.3
 # A row tells of a new diffuse state if this much of it lies outside the span of the rows before it.
 _NEW = 0.03
@@ -48,10 +50,15 @@ class _Span:
 
 
 def _diffuse_rows(layout: Layout) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The cells near one that tells of a new diffuse state, their design, and their distance from such a cell."""
+    """The cells near one that tells of a new diffuse state, their design, and their distance from
+    such a cell.
+    """
     Z, T, observed = stack(layout.blocks, "Z"), stack(layout.blocks, "T"), layout.data.observed
     columns = np.diag(layout.units.states / layout.units.scale)[:, layout.diffuse]
-    span, window = _Span(columns.shape[1]), max(_LEAST_WINDOW * observed.shape[1], 4 * columns.shape[1])
+    span, window = (
+        _Span(columns.shape[1]),
+        max(_LEAST_WINDOW * observed.shape[1], 4 * columns.shape[1]),
+    )
     cells: list[int] = []
     rows, pivots = [], [0]
     for t in range(len(observed)):
@@ -68,11 +75,17 @@ def _diffuse_rows(layout: Layout) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return np.array(cells)[near], np.array(rows)[near], distance[near]
 
 
-def _outlier_sizes(layout: Layout, cells: np.ndarray, design: np.ndarray, cutoff: float) -> np.ndarray:
-    """Each cell's distance from what the others predict, where that is beyond `cutoff` robust sds; else 0."""
+def _outlier_sizes(
+    layout: Layout, cells: np.ndarray, design: np.ndarray, cutoff: float
+) -> np.ndarray:
+    """Each cell's distance from what the others predict, where that is beyond `cutoff` robust sds;
+    else 0.
+    """
     times, series = np.divmod(cells, layout.y.shape[1])
     times, own = times - times[0], np.equal.outer(series, np.unique(series))
-    covariance = np.eye(cells.size) + _SIGNAL_TO_NOISE * np.minimum.outer(times, times) * np.equal.outer(series, series)
+    covariance = np.eye(cells.size) + _SIGNAL_TO_NOISE * np.minimum.outer(
+        times, times
+    ) * np.equal.outer(series, series)
     whiten = linalg.solve_triangular(np.linalg.cholesky(covariance), np.eye(cells.size), lower=True)
     # A line for each series stands for any mean or drift that is still to be estimated.
     fitted = linalg.orth(whiten @ np.c_[design, own, own * times[:, None] / cells.size], 1e-9)
@@ -84,7 +97,9 @@ def _outlier_sizes(layout: Layout, cells: np.ndarray, design: np.ndarray, cutoff
         judged = leverage > 1e-6
         scores = np.where(judged, smoothing_errors / np.sqrt(np.abs(leverage) + 1e-300), 0.0)
         for member in (own & judged[:, None]).T:
-            scores[member] /= max(robust_sd(scores[member]), least_sd) if member.sum() > 4 else np.inf
+            scores[member] /= (
+                max(robust_sd(scores[member]), least_sd) if member.sum() > 4 else np.inf
+            )
         worst = np.abs(scores).argmax()
         if abs(scores[worst]) <= cutoff:
             break
@@ -100,7 +115,11 @@ def robust_start(layout: Layout, cutoff: float) -> Start:
     if not (layout.diffuse.any() or stationary) or not layout.data.observed.any():
         return Start(mean, np.zeros(0), np.zeros(0))
     cells, design, distance = _diffuse_rows(layout)
-    sizes = _outlier_sizes(layout, cells, design, cutoff) if np.isfinite(cutoff) else np.zeros(cells.size)
+    sizes = (
+        _outlier_sizes(layout, cells, design, cutoff)
+        if np.isfinite(cutoff)
+        else np.zeros(cells.size)
+    )
     span = _Span(design.shape[1])
     dropped = np.zeros(cells.size, bool)
     for i, (row, size) in enumerate(zip(design, sizes, strict=True)):
@@ -109,5 +128,7 @@ def robust_start(layout: Layout, cutoff: float) -> Start:
         elif stationary:
             dropped[i], stationary = size != 0, stationary - (size == 0)
     weights = (sizes == 0) / (1.0 + distance)
-    mean[layout.diffuse] = np.linalg.lstsq(design * weights[:, None], layout.y.ravel()[cells] * weights, 1e-4)[0]
+    mean[layout.diffuse] = np.linalg.lstsq(
+        design * weights[:, None], layout.y.ravel()[cells] * weights, 1e-4
+    )[0]
     return Start(mean, cells[dropped], sizes[dropped])

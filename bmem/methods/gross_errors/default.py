@@ -13,10 +13,19 @@ _SCALES = {"additive": 9.0, "slope": 1.0, "episode": 18.0}
 
 
 def _evolves(part: Component) -> bool:
-    """Whether it has a level for each season that may change. A sudden change then needs no further states."""
+    """Whether it has a level for each season that may change.
+
+    A sudden change then needs no further states.
+    """
     if isinstance(part, ARIMA):
         return bool(part.seasonal and part.seasonal[1])
-    if not isinstance(part, Seasonal) or part.harmonics or part.period % 1 or part.shrink or part.days:
+    if (
+        not isinstance(part, Seasonal)
+        or part.harmonics
+        or part.period % 1
+        or part.shrink
+        or part.days
+    ):
         return False
     return not (isinstance(part.sigma, Real) and part.sigma == 0)
 

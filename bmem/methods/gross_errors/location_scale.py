@@ -1,8 +1,8 @@
 """Gross errors on independent normal data: section 2 of Wang, Stefanski, Genton and Boos (2009).
 
-An observation is mu + sigma (X + tau Z), with X standard normal and Z zero with probability 1 - epsilon,
-else drawn from the slab. The normal and Laplace slabs have variance 1; the Cauchy has the normal's mass
-between -1 and 1.
+An observation is mu + sigma (X + tau Z), with X standard normal and Z zero with probability 1 -
+epsilon, else drawn from the slab. The normal and Laplace slabs have variance 1; the Cauchy has the
+normal's mass between -1 and 1.
 """
 
 import warnings
@@ -20,13 +20,15 @@ from bmem.kernels.shocks.slabs import FAMILIES
 from bmem.scaling import measure
 
 _CAUCHY_HALF_WIDTH = float(1 / np.tan(np.pi * (special.ndtr(1.0) - 0.5)))
-# (epsilon, tau) by efficiency, from the paper's Table 1. Its criterion is nearly flat, so other pairs do as well.
+# (epsilon, tau) by efficiency, from the paper's Table 1. Its criterion is nearly flat, so other
+# pairs do as well.
 _PUBLISHED = {
     "normal": {0.85: (0.484, 1.937), 0.90: (0.486, 1.689), 0.95: (0.500, 1.386)},
     "laplace": {0.85: (0.887, 2.148), 0.90: (0.991, 1.825), 0.95: (0.991, 1.145)},
     "cauchy": {0.85: (0.769, 0.652), 0.90: (0.710, 0.407), 0.95: (0.406, 0.295)},
 }
-# The integrands are smooth and die off like the normal density, so the trapezoid rule is as good as exact.
+# The integrands are smooth and die off like the normal density, so the trapezoid rule is as good as
+# exact.
 _NODES = np.linspace(-9, 9, 721)
 _WEIGHTS = np.exp(-(_NODES**2) / 2) / np.exp(-(_NODES**2) / 2).sum()
 
@@ -80,15 +82,21 @@ def _slab_part(x: np.ndarray, slab: str, width: float) -> tuple[np.ndarray, np.n
     if slab == "laplace":
         rate = np.sqrt(2) / width
         right, left = (special.log_ndtr(side - rate) - rate * side for side in (x, -x))
-        return np.log(rate / 2) + rate**2 / 2 + np.logaddexp(right, left), rate * np.tanh((right - left) / 2)
+        return np.log(rate / 2) + rate**2 / 2 + np.logaddexp(right, left), rate * np.tanh(
+            (right - left) / 2
+        )
     z = (x + 1j * width) / np.sqrt(2)
     faddeeva = special.wofz(z)
     # Far out, the exact form cancels to nothing, and the Cauchy's own score is as good.
-    score = np.where(np.abs(z) < 1e3, np.sqrt(2) * (z * faddeeva).real / faddeeva.real, x / np.abs(z) ** 2)
+    score = np.where(
+        np.abs(z) < 1e3, np.sqrt(2) * (z * faddeeva).real / faddeeva.real, x / np.abs(z) ** 2
+    )
     return np.log(faddeeva.real / np.sqrt(2 * np.pi)), score
 
 
-def _log_density_and_score(x: np.ndarray, slab: str, epsilon: float, tau: float) -> tuple[np.ndarray, np.ndarray]:
+def _log_density_and_score(
+    x: np.ndarray, slab: str, epsilon: float, tau: float
+) -> tuple[np.ndarray, np.ndarray]:
     log_slab, slab_score = _slab_part(x, slab, _width(slab, tau))
     spike = np.log1p(-epsilon) - 0.5 * (x**2 + np.log(2 * np.pi))
     total = np.logaddexp(spike, np.log(epsilon) + log_slab)
@@ -112,7 +120,9 @@ def _evaluate(slab: str, epsilon: float, tau: float) -> Tuning:
 
 @cache
 def _search(slab: str, efficiency: float) -> Tuning:
-    """Least squares on the two efficiencies, begun at the nearest published pair and held near it."""
+    """Least squares on the two efficiencies, begun at the nearest published pair and
+    held near it.
+    """
     nearest = min(_PUBLISHED[slab], key=lambda published: abs(published - efficiency))
     epsilon, tau = _PUBLISHED[slab][nearest]
     if abs(nearest - efficiency) < 1e-12:
@@ -129,17 +139,21 @@ def _search(slab: str, efficiency: float) -> Tuning:
 
 
 def tuning(slab: str = "cauchy", efficiency: float = 0.9) -> Tuning:
-    """The gross-error distribution whose location and scale estimates come closest to this efficiency.
+    """The gross-error distribution whose location and scale estimates come closest to this
+    efficiency.
 
     Args:
         slab: `"cauchy"`, `"laplace"` or `"normal"`.
-        efficiency: That of the estimates on clean normal data, relative to the mean and the standard deviation.
+        efficiency: That of the estimates on clean normal data, relative to the mean and the
+            standard deviation.
 
     Returns:
-        The rate `epsilon`, the scale `tau`, the correction `c`, and `efficiency_location` and `efficiency_scale`.
+        The rate `epsilon`, the scale `tau`, the correction `c`, and `efficiency_location` and
+        `efficiency_scale`.
 
     References:
-        Wang, Stefanski, Genton and Boos (2009), *Robust time series analysis via measurement error modeling*.
+        Wang, Stefanski, Genton and Boos (2009), *Robust time series analysis via measurement error
+        modeling*.
 
     Examples:
         >>> round(bmem.tuning("cauchy", 0.9).c, 2)
@@ -149,8 +163,9 @@ def tuning(slab: str = "cauchy", efficiency: float = 0.9) -> Tuning:
     found = _search(slab, fraction("efficiency", efficiency))
     if abs((found.efficiency_location + found.efficiency_scale) / 2 - efficiency) > 0.05:
         raise InputError(
-            f"No {slab} slab has an efficiency of {efficiency:g}: the closest gives {found.efficiency_location:.2f} "
-            f"for the location and {found.efficiency_scale:.2f} for the scale. Ask for more."
+            f"No {slab} slab has an efficiency of {efficiency:g}: the closest gives "
+            f"{found.efficiency_location:.2f} for the location and {found.efficiency_scale:.2f} "
+            "for the scale. Ask for more."
         )
     return found
 
@@ -161,13 +176,15 @@ def location_scale(y: Data, slab: str = "cauchy", efficiency: float = 0.9) -> Lo
     Args:
         y: The values, in any order.
         slab: `"cauchy"`, `"laplace"` or `"normal"`.
-        efficiency: That of the estimates on clean normal data, relative to the mean and the standard deviation.
+        efficiency: That of the estimates on clean normal data, relative to the mean and the
+            standard deviation.
 
     Returns:
         `location` and `scale`, with their standard errors `location_se` and `scale_se`.
 
     References:
-        Wang, Stefanski, Genton and Boos (2009), *Robust time series analysis via measurement error modeling*.
+        Wang, Stefanski, Genton and Boos (2009), *Robust time series analysis via measurement error
+        modeling*.
 
     Examples:
         >>> round(bmem.location_scale([9.8, 10.1, 10.4, 9.7, 10.0, 55.0]).location, 1)
@@ -186,13 +203,23 @@ def location_scale(y: Data, slab: str = "cauchy", efficiency: float = 0.9) -> Lo
     def loss(point: np.ndarray) -> tuple[float, np.ndarray]:
         z = (x - point[0]) * np.exp(-point[1])
         log_density, score = _log_density_and_score(z, slab, tuned.epsilon, tuned.tau)
-        return point[1] - log_density.mean(), np.array([-score.mean() * np.exp(-point[1]), 1 - (z * score).mean()])
+        return point[1] - log_density.mean(), np.array(
+            [-score.mean() * np.exp(-point[1]), 1 - (z * score).mean()]
+        )
 
     found = optimize.minimize(
         loss, [0.0, 0.0], jac=True, method="L-BFGS-B", bounds=[(None, None), (-20, 60)], tol=1e-13
     )
     if not np.abs(found.jac * [np.exp(found.x[1]), 1]).max() <= 1e-4:
-        warnings.warn("The likelihood has no clear maximum, as when most values are tied.", TrustWarning, stacklevel=2)
+        warnings.warn(
+            "The likelihood has no clear maximum, as when most values are tied.",
+            TrustWarning,
+            stacklevel=2,
+        )
     scale = scales.spread * float(np.exp(found.x[1])) / tuned.c
-    errors = scale / np.sqrt(x.size * np.array([tuned.efficiency_location, 2 * tuned.efficiency_scale]))
-    return LocationScale(scales.centre + scales.spread * float(found.x[0]), scale, *map(float, errors))
+    errors = scale / np.sqrt(
+        x.size * np.array([tuned.efficiency_location, 2 * tuned.efficiency_scale])
+    )
+    return LocationScale(
+        scales.centre + scales.spread * float(found.x[0]), scale, *map(float, errors)
+    )

@@ -28,7 +28,9 @@ def _rate_parameter(kind: str, given: Prior | str) -> Parameter:
     if not isinstance(given, str):
         return parameter(name, given, ("beta", *KINDS[kind].rate_prior), 0.0, 1.0)
     if given != "sparse":
-        raise InputError(f"rate must be None, 'sparse', a number or a PyMC variable, not {given!r}.")
+        raise InputError(
+            f"rate must be None, 'sparse', a number or a PyMC variable, not {given!r}."
+        )
     return parameter(name, None, ("sparse",))
 
 
@@ -36,28 +38,34 @@ def _rate_parameter(kind: str, given: Prior | str) -> Parameter:
 class GrossErrors(Method):
     """Rare shocks on top of the clean model (Wang, Stefanski, Genton and Boos 2009).
 
-    At each time, each kind of shock is zero with probability `1 - rate`, and otherwise drawn from the slab.
+    At each time, each kind of shock is zero with probability `1 - rate`, and otherwise drawn from
+    the slab.
 
     Args:
         slab: `"cauchy"`, `"laplace"` or `"normal"`. Only the Cauchy fully ignores a huge outlier.
-        kinds: Any of `"additive"` (one point), `"shift"` (lasts), `"transient"` (decays), `"innovation"`
-            (follows the model's dynamics), `"slope"` (a ramp), `"seasonal"` (recurs every period)
-            and `"episode"` (a stretch with a start and an end, such as a strike or a stuck sensor).
-        rate: None learns each kind's rate under a wide prior. `"sparse"` learns it under one that expects about
-            one event in the series, so that noise seldom passes for events. Or a number, a PyMC variable, or
-            a dict of those by kind.
-        scale: The slab's sd, or the Cauchy's half-width, in one-step prediction sds of the clean model.
-            By default 6 for the Cauchy and 10 otherwise. It takes the same forms as `rate`.
-        decay: The share of a transient that is left after one step. None learns one share for the whole series.
+        kinds: Any of `"additive"` (one point), `"shift"` (lasts), `"transient"` (decays),
+            `"innovation"` (follows the model's dynamics), `"slope"` (a ramp), `"seasonal"` (recurs
+            every period) and `"episode"` (a stretch with a start and an end, such as a strike or a
+            stuck sensor).
+        rate: None learns each kind's rate under a wide prior. `"sparse"` learns it under one that
+            expects about one event in the series, so that noise seldom passes for events. Or a
+            number, a PyMC variable, or a dict of those by kind.
+        scale: The slab's sd, or the Cauchy's half-width, in one-step prediction sds of the clean
+            model. By default 6 for the Cauchy and 10 otherwise. It takes the same forms as `rate`.
+        decay: The share of a transient that is left after one step. None learns one share for the
+            whole series.
         period: Of seasonal shocks. By default the model's shortest whole period.
         open_ended: The same as adding `"episode"` to `kinds`.
 
     References:
-        Wang, Stefanski, Genton and Boos (2009), *Robust time series analysis via measurement error modeling*.
+        Wang, Stefanski, Genton and Boos (2009), *Robust time series analysis via measurement error
+        modeling*.
 
     Examples:
         >>> y = bmem.datasets.load("nile")
-        >>> found = bmem.sample(y, bmem.Level(sigma=0) + bmem.Noise(), bmem.GrossErrors(kinds="shift"), seed=1)
+        >>> found = bmem.sample(
+        ...     y, bmem.Level(sigma=0) + bmem.Noise(), bmem.GrossErrors(kinds="shift"), seed=1
+        ... )
         >>> found.outliers()[["time", "kind"]]
            time   kind
         0  1899  shift
@@ -76,17 +84,23 @@ class GrossErrors(Method):
 
     def __post_init__(self) -> None:
         check_slab(self.slab)
-        self.kinds = (self.kinds,) if isinstance(self.kinds, str) else tuple(dict.fromkeys(self.kinds))
+        self.kinds = (
+            (self.kinds,) if isinstance(self.kinds, str) else tuple(dict.fromkeys(self.kinds))
+        )
         if not self.kinds or not set(self.kinds) <= set(KINDS):
             raise InputError(
-                f"kinds must hold one or more of {tuple(KINDS)}, not {self.kinds!r}. For none, use Kalman()."
+                f"kinds must hold one or more of {tuple(KINDS)}, not {self.kinds!r}. For none, "
+                "use Kalman()."
             )
         for name in ("rate", "scale"):
             given = getattr(self, name)
             if isinstance(given, Mapping):
                 setattr(self, name, dict(given))
                 if not set(given) <= set(self.kinds):
-                    raise InputError(f"{name} names {sorted(given)}, but the kinds are {self.kinds}. Make them agree.")
+                    raise InputError(
+                        f"{name} names {sorted(given)}, but the kinds are {self.kinds}. Make them "
+                        "agree."
+                    )
         if self.decay is not None:
             fraction("decay", self.decay)
         if self.period is not None:
@@ -102,7 +116,9 @@ class GrossErrors(Method):
                 fraction("rate", rate)
             if isinstance(scale, Real) and not float(scale) > 0:
                 raise InputError(f"scale must be positive, not {scale!r}.")
-            scale_of = parameter(f"scale_{kind}", DEFAULT_SCALE[self.slab] if scale is None else scale, (), 0.0)
+            scale_of = parameter(
+                f"scale_{kind}", DEFAULT_SCALE[self.slab] if scale is None else scale, (), 0.0
+            )
             shocks.append(Shock(kind, _rate_parameter(kind, rate), scale_of))
         return tuple(shocks)
 
@@ -124,30 +140,37 @@ class GrossErrors(Method):
             return given
 
         kinds = tuple(kind for kind in self.kinds if kind != "episode") or GrossErrors.kinds
-        return replace(self, kinds=kinds, rate=others(self.rate), scale=others(self.scale), open_ended=False)
+        return replace(
+            self, kinds=kinds, rate=others(self.rate), scale=others(self.scale), open_ended=False
+        )
 
     @staticmethod
     def tuned(slab: str = "cauchy", efficiency: float = 0.9, *, large: float = 3.0) -> "Tuned":
         """Wang et al.'s recipe: additive errors, tuned to an efficiency on clean, independent data.
 
-        Errors are measured in marginal sds, so the model must be stationary, and the reported sds are
-        corrected to be consistent on clean data. Most points carry a small error under this prior, so
-        the probability reported is that the error exceeds `large` one-step prediction sds.
+        Errors are measured in marginal sds, so the model must be stationary, and the reported sds
+        are corrected to be consistent on clean data. Most points carry a small error under this
+        prior, so the probability reported is that the error exceeds `large` one-step prediction
+        sds.
 
         Args:
             slab: `"cauchy"`, `"laplace"` or `"normal"`.
-            efficiency: That of the estimates on clean normal data, relative to the mean and the standard deviation.
+            efficiency: That of the estimates on clean normal data, relative to the mean and the
+                standard deviation.
             large: The size, in one-step prediction sds, from which an error counts as an outlier.
 
         Returns:
             A method for `sample` or `observe`.
 
         References:
-            Wang, Stefanski, Genton and Boos (2009), *Robust time series analysis via measurement error modeling*.
+            Wang, Stefanski, Genton and Boos (2009), *Robust time series analysis via measurement
+            error modeling*.
 
         Examples:
             >>> y = bmem.datasets.load("nile")
-            >>> tuned = bmem.sample(y, bmem.ARIMA(1, 0, 0), bmem.GrossErrors.tuned("cauchy", 0.9), draws=200, seed=1)
+            >>> tuned = bmem.sample(
+            ...     y, bmem.ARIMA(1, 0, 0), bmem.GrossErrors.tuned("cauchy", 0.9), draws=200, seed=1
+            ... )
             >>> list(tuned.outlier_probability)
             ['additive']
         """

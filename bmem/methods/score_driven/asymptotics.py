@@ -11,11 +11,15 @@ def score_variance(nu: float) -> float:
 
 def _response_moments(nu: float) -> tuple[float, float]:
     """The mean and the mean square of the derivative of u with respect to the error."""
-    return nu / (nu + 3), nu * (nu**3 + 10 * nu**2 + 35 * nu + 38) / ((nu + 1) * (nu + 3) * (nu + 5) * (nu + 7))
+    return nu / (nu + 3), nu * (nu**3 + 10 * nu**2 + 35 * nu + 38) / (
+        (nu + 1) * (nu + 3) * (nu + 5) * (nu + 7)
+    )
 
 
 def contraction(ar: float, kappa: float, nu: float) -> tuple[float, float]:
-    """a and b: the mean and the mean square of the share of a change in the location that survives a step."""
+    """a and b: the mean and the mean square of the share of a change in the location that survives
+    a step.
+    """
     mean, mean_square = _response_moments(nu)
     return ar - kappa * mean, ar**2 - 2 * ar * kappa * mean + kappa**2 * mean_square
 
@@ -23,8 +27,8 @@ def contraction(ar: float, kappa: float, nu: float) -> tuple[float, float]:
 def is_invertible(T: np.ndarray, z: np.ndarray, gain: np.ndarray, nu: float, length: int) -> bool:
     """The condition b < 1 for any model: whether a change in the state dies out in mean square.
 
-    On average the change moves by A. The random part of each step feeds it back along the gain, and these
-    echoes, summed over about `length` steps, must be smaller than their cause.
+    On average the change moves by A. The random part of each step feeds it back along the gain, and
+    these echoes, summed over about `length` steps, must be smaller than their cause.
     """
     mean, mean_square = _response_moments(nu)
     A, echoes = T - mean * np.outer(gain, z), np.outer(gain, gain)
@@ -37,25 +41,30 @@ def is_invertible(T: np.ndarray, z: np.ndarray, gain: np.ndarray, nu: float, len
 def information(ar: float, kappa: float, sigma: float, nu: float, pushes: np.ndarray) -> np.ndarray:
     """Per point, for (kappa, ar, coefficients..., sigma, nu) of a first-order model with b < 1.
 
-    `pushes` is (times, coefficients): w[t] - ar w[t - 1] for each regressor w. For the mean that is 1 - ar, and
-    for a drift 1. With ar = 1 the row of ar is meaningless.
+    `pushes` is (times, coefficients): w[t] - ar w[t - 1] for each regressor w. For the mean that is
+    1 - ar, and for a drift 1. With ar = 1 the row of ar is meaningless.
     """
     (a, b), variance = contraction(ar, kappa, nu), sigma**2 * score_variance(nu)
     cross = a * kappa / (1 - a * ar)
     own = kappa**2 * (1 + a * ar) / ((1 - ar**2) * (1 - a * ar)) if abs(ar) < 1 else np.nan
-    # The mean derivative of the location, before each push. The paper's formulas take the pushes as uncorrelated.
+    # The mean derivative of the location, before each push. The paper's formulas take the pushes as
+    # uncorrelated.
     level = pushes.mean(axis=0)
     carried = signal.lfilter([0.0, 1.0], [1.0, -a], pushes - level, axis=0) + level / (1 - a)
     moments = (pushes.T @ pushes + a * (carried.T @ pushes + pushes.T @ carried)) / len(pushes)
     location = linalg.block_diag(variance * np.array([[1, cross], [cross, own]]), moments) / (1 - b)
     mixed = -2 / ((nu + 1) * (nu + 3) * sigma)
-    h = (special.polygamma(1, nu / 2) - special.polygamma(1, (nu + 1) / 2)) / 2 - (nu + 5) / (nu * (nu + 1) * (nu + 3))
+    h = (special.polygamma(1, nu / 2) - special.polygamma(1, (nu + 1) / 2)) / 2 - (nu + 5) / (
+        nu * (nu + 1) * (nu + 3)
+    )
     shape = [[2 * nu / (nu + 3) / sigma**2, mixed], [mixed, h / 2]]
     return linalg.block_diag((nu + 1) / (nu + 3) / sigma**2 * location, shape)
 
 
 def standard_errors(per_point: np.ndarray, estimated: np.ndarray, count: int) -> np.ndarray:
-    """Of the parameters that are `estimated`, and NaN for the rest; all NaN if they are not identified."""
+    """Of the parameters that are `estimated`, and NaN for the rest; all NaN if they are not
+    identified.
+    """
     errors, part = np.full(len(per_point), np.nan), per_point[np.ix_(estimated, estimated)]
     if (np.diag(part) > 0).all():
         sizes = np.sqrt(np.diag(part))

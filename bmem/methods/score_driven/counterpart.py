@@ -19,7 +19,11 @@ from bmem.system.identification import check_identified
 from bmem.system.layout import Layout
 from bmem.system.outlier_model import OutlierModel
 
-_GAIN_PRIORS = {"level": ("gamma", 2.0, 3.0), "slope": ("gamma", 1.2, 25.0), "seasonal": ("gamma", 1.5, 6.0)}
+_GAIN_PRIORS = {
+    "level": ("gamma", 2.0, 3.0),
+    "slope": ("gamma", 1.2, 25.0),
+    "seasonal": ("gamma", 1.5, 6.0),
+}
 
 
 def _smooth_slope_gain(xp: Any, kappa: Any) -> Any:
@@ -30,15 +34,19 @@ def _smooth_slope_gain(xp: Any, kappa: Any) -> Any:
 def _unit_response(xp: Any, nu: Any) -> Any:
     """Makes up for the score's shrinking of ordinary errors.
 
-    With 1 / nu the mean weight would be one, and with 3 / nu the mean slope. On contaminated normal data
-    these bias the coefficients in opposite directions, and the second often makes the filter unstable.
+    With 1 / nu the mean weight would be one, and with 3 / nu the mean slope. On contaminated normal
+    data these bias the coefficients in opposite directions, and the second often makes the filter
+    unstable.
     """
     return 1 + 2 / nu
 
 
 @dataclass(frozen=True)
 class _Response:
-    """A term's function times `_unit_response`. Equal ones share a compiled graph, which closures would not."""
+    """A term's function times `_unit_response`.
+
+    Equal ones share a compiled graph, which closures would not.
+    """
 
     function: Callable[..., Any]
 
@@ -58,23 +66,36 @@ def _is_zero(sigma: Any) -> bool:
 def _check_model(model: Component) -> None:
     for part in model.parts:
         if not isinstance(part, ARIMA | Level | Trend | Seasonal | Cycle | Noise | Regression):
-            raise InputError(f"ScoreT has no counterpart of {part!r}. Use GrossErrors() or Huber().")
+            raise InputError(
+                f"ScoreT has no counterpart of {part!r}. Use GrossErrors() or Huber()."
+            )
         if isinstance(part, Seasonal) and part.days:
-            raise InputError("ScoreT needs a season on every day. Drop days, or use GrossErrors() or Huber().")
+            raise InputError(
+                "ScoreT needs a season on every day. Drop days, or use GrossErrors() or Huber()."
+            )
         if isinstance(part, Regression) and part.varying:
-            raise InputError("ScoreT needs constant coefficients. Drop varying=True, or use GrossErrors() or Huber().")
+            raise InputError(
+                "ScoreT needs constant coefficients. Drop varying=True, or use GrossErrors() or "
+                "Huber()."
+            )
     if sum(isinstance(part, Noise) for part in model.parts) > 1:
-        raise InputError("ScoreT has one error, but the model has several Noise components. Keep one.")
+        raise InputError(
+            "ScoreT has one error, but the model has several Noise components. Keep one."
+        )
 
 
 def error_source(model: Component) -> Component | None:
     """The component whose `sigma` is the scale of the error: the noise, or else the first ARIMA."""
-    return next((part for sort in (Noise, ARIMA) for part in model.parts if isinstance(part, sort)), None)
+    return next(
+        (part for sort in (Noise, ARIMA) for part in model.parts if isinstance(part, sort)), None
+    )
 
 
 @dataclass
 class _Converter:
-    """Rewrites a Gaussian model's blocks all at once, because the guesses at their starts depend on each other."""
+    """Rewrites a Gaussian model's blocks all at once, because the guesses at their starts depend on
+    each other.
+    """
 
     model: Component
     nu: Parameter
@@ -88,7 +109,9 @@ class _Converter:
         return self._blocks[context.fitted]
 
     def _convert(self, context: Context) -> list[Block]:
-        gaussian = Layout(context.data, self.model, OutlierModel(), context.scales, context.fitted).model_blocks
+        gaussian = Layout(
+            context.data, self.model, OutlierModel(), context.scales, context.fitted
+        ).model_blocks
         # Too short a series is refused later, in better words.
         if context.data.observed.sum() > sum(block.diffuse.sum() for block in gaussian):
             check_identified(gaussian, context.data.observed)
@@ -103,11 +126,14 @@ class _Converter:
                 self._add_gains(part, block)
         if self.kappa is not None and (not self._gains or set(self._by_name) - set(self._gains)):
             raise InputError(
-                f"kappa={self.kappa!r} doesn't suit {self.model!r}, whose gains are {self._gains}. Name only those. "
-                "An ARIMA has a gain of its own only with `+ Noise()`."
+                f"kappa={self.kappa!r} doesn't suit {self.model!r}, whose gains are "
+                f"{self._gains}. Name only those. An ARIMA has a gain of its own only with `+ "
+                "Noise()`."
             )
         error = Block.empty("noise", 0)
-        error.link("H", (0, 0, 0), Term(square, (sd_parameter("sigma", getattr(source, "sigma", None)),)))
+        error.link(
+            "H", (0, 0, 0), Term(square, (sd_parameter("sigma", getattr(source, "sigma", None)),))
+        )
         return [*blocks, error]
 
     @property
@@ -125,7 +151,8 @@ class _Converter:
             return None
         if sigma is not None:
             raise InputError(
-                f"Under ScoreT the {name} has no disturbance of its own, so its sigma can only be 0. Drop it, "
+                f"Under ScoreT the {name} has no disturbance of its own, so its "
+                "sigma can only be 0. Drop it, "
                 f"and fix or give a prior to its gain with ScoreT(kappa={{{name!r}: ...}})."
             )
         self._gains.append(name)
@@ -141,9 +168,16 @@ class _Converter:
         if isinstance(part, Trend):
             if not (part.smooth or _is_zero(part.sigma_level)):
                 self._gain(block, block.name, part.sigma_level, unit[0])
-                self._gain(block, block.name.replace("level", "slope"), 0 if part.drift else part.sigma_slope, unit[1])
+                self._gain(
+                    block,
+                    block.name.replace("level", "slope"),
+                    0 if part.drift else part.sigma_slope,
+                    unit[1],
+                )
             # A smooth trend's level has a gain too: it follows the disturbances of the slope.
-            elif level := self._gain(block, block.name, 0 if part.drift else part.sigma_slope, unit[0]):
+            elif level := self._gain(
+                block, block.name, 0 if part.drift else part.sigma_slope, unit[0]
+            ):
                 self._link_gain(block, Term(_smooth_slope_gain, (level,)), unit[1])
         elif isinstance(part, Seasonal):
             self._gain(block, block.name, part.sigma, block["T"][0] @ _seasonal_update(block))
@@ -151,16 +185,29 @@ class _Converter:
             self._gain(block, block.name, part.sigma, unit[0])
 
     def _keep_response(self, block: Block) -> None:
-        """Let the score act as the ARIMA's own innovation would have: the gain is the first column of T."""
+        """Let the score act as the ARIMA's own innovation would have: the gain is the first column
+        of T.
+        """
         self._link_gain(block, Term(_unit_response, (self.nu,)), block["T"][0, :, 0])
         for link in [link for link in block.links if link.matrix == "T"]:
             first = link.cells[2] == 0
-            term, states = Term(_Response(link.term.function), (self.nu, *link.term.parameters)), link.cells[1][first]
-            block.link("Q", (0, states, states), term, link.elements[first], self._square_unit * link.factors[first])
+            term, states = (
+                Term(_Response(link.term.function), (self.nu, *link.term.parameters)),
+                link.cells[1][first],
+            )
+            block.link(
+                "Q",
+                (0, states, states),
+                term,
+                link.elements[first],
+                self._square_unit * link.factors[first],
+            )
 
 
 def _seasonal_update(block: Block) -> np.ndarray:
-    """The change of the states that raises the current season by one, and lowers the others to keep their sum."""
+    """The change of the states that raises the current season by one, and lowers the others to keep
+    their sum.
+    """
     z = block["Z"][0, 0]
     if block.size > 1 and (block["T"][0, 0] == -1).all():
         return np.where(z == 1, 1.0, -1 / block.size)
@@ -182,7 +229,9 @@ def _undisturbed(block: Block, guesses: Guesses) -> Block:
         if link.matrix not in ("Q", "H"):
             bare.links.append(link)
     linked = {p.name: p for link in bare.links for p in link.term.parameters}
-    bare.parameters = [linked.get(p.name, p) for p in block.parameters if not p.name.startswith("sigma")]
+    bare.parameters = [
+        linked.get(p.name, p) for p in block.parameters if not p.name.startswith("sigma")
+    ]
     return bare
 
 
@@ -194,19 +243,27 @@ def _estimate_starts(gaussian: list[Block], blocks: list[Block], guesses: Guesse
         if old.state_parameters:
             held = old.state_parameters[0]
             given = np.where(old.diffuse, np.nan, old["a0"])
-            beta = Parameter(held.name, given, ("guess",), given.shape, held.labels, held.dim, guess=guessed)
+            beta = Parameter(
+                held.name, given, ("guess",), given.shape, held.labels, held.dim, guess=guessed
+            )
             block.link("a0", (states,), beta, states)
             for other, where in zip(blocks, spans, strict=True):
                 rows, columns = np.nonzero(offsets := guesses.offsets[where, span])
                 other.link("a0", (rows,), beta, columns, offsets[rows, columns])
         elif block.name.startswith("level"):
-            for state, name in zip(states, (block.name, block.name.replace("level", "slope")), strict=False):
+            for state, name in zip(
+                states, (block.name, block.name.replace("level", "slope")), strict=False
+            ):
                 start = parameter("start_" + name, None, ("guess",))
                 block.link("a0", (state,), replace(start, guess=guessed[:, [state]]))
         elif states.size:
             name = "start_" + block.name
-            start = parameter(name, None, ("guess",), labels=tuple(range(states.size)), dim=name + "_state")
-            block.link("a0", (states,), replace(start, guess=guessed[:, states]), np.arange(states.size))
+            start = parameter(
+                name, None, ("guess",), labels=tuple(range(states.size)), dim=name + "_state"
+            )
+            block.link(
+                "a0", (states,), replace(start, guess=guessed[:, states]), np.arange(states.size)
+            )
 
 
 class _Converted(Component):
@@ -220,7 +277,10 @@ class _Converted(Component):
 
 
 class Counterpart(Component):
-    """Stands in for `model` in a layout. It is no dataclass, because it is never parsed or saved."""
+    """Stands in for `model` in a layout.
+
+    It is no dataclass, because it is never parsed or saved.
+    """
 
     def __init__(self, model: Component, nu: Parameter, kappa: Any) -> None:
         _check_model(model)

@@ -1,7 +1,8 @@
 """Each point's density given all the others, under a score-driven filter.
 
-The joint density depends on y[t] through its own one-step density, and through its score, which moves the later
-predictions. That product is integrated over the error v by the trapezoid rule in asinh(v), which suits heavy tails.
+The joint density depends on y[t] through its own one-step density, and through its score, which
+moves the later predictions. That product is integrated over the error v by the trapezoid rule in
+asinh(v), which suits heavy tails.
 """
 
 import numpy as np
@@ -20,11 +21,16 @@ _AGREEMENT = 0.01
 
 def t_log_density(z: np.ndarray, nu: float) -> np.ndarray:
     """Of the standard Student-t. SciPy's distribution object costs more than the filter does."""
-    return np.log(special.poch(nu / 2, 0.5) / np.sqrt(np.pi * nu)) - (nu + 1) / 2 * np.log1p(z**2 / nu)
+    return np.log(special.poch(nu / 2, 0.5) / np.sqrt(np.pi * nu)) - (nu + 1) / 2 * np.log1p(
+        z**2 / nu
+    )
 
 
 def _grid(nu: float, reach: float, offset: float) -> tuple[np.ndarray, np.ndarray]:
-    """Standardised errors and their log probabilities. The last, whose score is zero, stands for the far tails."""
+    """Standardised errors and their log probabilities.
+
+    The last, whose score is zero, stands for the far tails.
+    """
     end = np.arcsinh(reach / _CORE)
     spacing = 2 * end / _NODES
     x = spacing * (np.arange(_NODES) + offset % 1) - end
@@ -39,26 +45,34 @@ def _grid(nu: float, reach: float, offset: float) -> tuple[np.ndarray, np.ndarra
 def leave_one_out(
     system: System, y: np.ndarray, states: np.ndarray, errors: np.ndarray, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
-    """log p(y[t] | all other y) and a draw from it, each (n,), given the filter's states and errors."""
+    """log p(y[t] | all other y) and a draw from it, each (n,), given the filter's states and
+    errors.
+    """
     nu, scale = system.settings[NU], np.sqrt(system.H[0, 0, 0])
     own = errors / scale
     actual, times = errors / (1 + own**2 / nu), np.flatnonzero(~np.isnan(own))
-    # A nearly Gaussian filter lets a far neighbour pull a point's distribution far out, into a narrow peak.
+    # A nearly Gaussian filter lets a far neighbour pull a point's distribution far out, into a
+    # narrow peak.
     reach = max(_REACH, 2 * min(np.sqrt(nu), np.abs(own[times]).max()))
     log_total, drawn = np.full(len(y), -np.inf), np.full(len(y), np.nan)
     log_integral, start = np.full(len(y), np.nan), rng.random()
-    # Each round halves the spacing for the points whose integral still moves. The random start makes draws continuous.
+    # Each round halves the spacing for the points whose integral still moves. The random start
+    # makes draws continuous.
     for level in range(5 if reach == _REACH else 9):
         for offset in np.arange(min(level, 1), 2**level, 2) / 2**level:
             z, masses = _grid(nu, reach, start + offset)
-            terms = masses + future_log_density(system, y, states, times, scale * z / (1 + z**2 / nu), actual)
+            terms = masses + future_log_density(
+                system, y, states, times, scale * z / (1 + z**2 / nu), actual
+            )
             top = terms.max(axis=1)
             sums = np.exp(terms - top[:, None]).cumsum(axis=1)
             added = top + np.log(sums[:, -1])
             log_total[times] = np.logaddexp(log_total[times], added)
             which, replace, tail = rng.random((3, times.size))
             node = (sums < which[:, None] * sums[:, -1:]).sum(axis=1)
-            far = np.copysign(reach * np.maximum(np.abs(2 * tail - 1) ** (1 / nu), 1e-100) ** -1, tail - 0.5)
+            far = np.copysign(
+                reach * np.maximum(np.abs(2 * tail - 1) ** (1 / nu), 1e-100) ** -1, tail - 0.5
+            )
             new = np.where(node < _NODES, z[node], far)
             drawn[times] = np.where(replace < np.exp(added - log_total[times]), new, drawn[times])
         before, log_integral[times] = log_integral[times], log_total[times] - level * np.log(2)

@@ -31,11 +31,12 @@ from bmem.methods.score_driven.counterpart import Counterpart, error_source
 from bmem.system.layout import Layout
 from bmem.system.outlier_model import OutlierModel
 
-# Errors beyond this many sds are split into an outlier and noise; nearer points are clean as they stand.
+# Errors beyond this many sds are split into an outlier and noise; nearer points are clean as they
+# stand.
 _FAR = 3.0
 _NOT_INVERTIBLE = (
-    "The fitted filter never forgets its past (b >= 1), so the estimate may be a chance peak and its standard errors "
-    "don't hold. Fix a larger nu or a smaller kappa, or use GrossErrors()."
+    "The fitted filter never forgets its past (b >= 1), so the estimate may be a chance peak and "
+    "its standard errors don't hold. Fix a larger nu or a smaller kappa, or use GrossErrors()."
 )
 
 
@@ -43,18 +44,22 @@ _NOT_INVERTIBLE = (
 class ScoreT(Filter):
     """Student-t errors whose score drives the states (Harvey and Luati 2014).
 
-    The model's disturbances give way to one error v, of scale `sigma`. Each state moves by a gain times
-    `u = v / (1 + v² / (nu sigma²))`, which falls back to zero for far points. The gains are reported as `kappa` (of
-    an ARIMA beside `Noise`), `kappa_level`, `kappa_slope`, `kappa_seasonal` and `kappa_cycle`, and the estimated
-    starting states as `start_level` and so on. An ARIMA without `Noise` keeps its own impulse response.
+    The model's disturbances give way to one error v, of scale `sigma`. Each state moves by a gain
+    times `u = v / (1 + v² / (nu sigma²))`, which falls back to zero for far points. The gains are
+    reported as `kappa` (of an ARIMA beside `Noise`), `kappa_level`, `kappa_slope`, `kappa_seasonal`
+    and `kappa_cycle`, and the estimated starting states as `start_level` and so on. An ARIMA
+    without `Noise` keeps its own impulse response.
 
     Args:
         nu: The degrees of freedom: None to estimate them, a number, or a PyMC variable.
-        kappa: The gains, in the same forms, or a dict of those by component, as in `{"level": 0.5}`.
-        se: `"hessian"`, or `"analytic"` for the paper's asymptotic standard errors, which cover first-order models.
+        kappa: The gains, in the same forms, or a dict of those by component, as in
+            `{"level": 0.5}`.
+        se: `"hessian"`, or `"analytic"` for the paper's asymptotic standard errors, which cover
+            first-order models.
 
     References:
-        Harvey and Luati (2014), *Filtering with heavy tails*, Journal of the American Statistical Association.
+        Harvey and Luati (2014), *Filtering with heavy tails*, Journal of the American Statistical
+        Association.
 
     Examples:
         >>> y = bmem.datasets.load("nile")
@@ -84,8 +89,8 @@ class ScoreT(Filter):
         prepared = Counterpart(model, self._nu, self.kappa)
         if self.se == "analytic" and not _is_first_order(model):
             raise InputError(
-                "Analytic standard errors cover ARIMA(1, 0, 0) + Noise(), Level() and Trend(drift=True), with "
-                f"regressors, but not {model!r}. Use se='hessian'."
+                "Analytic standard errors cover ARIMA(1, 0, 0) + Noise(), Level() and "
+                f"Trend(drift=True), with regressors, but not {model!r}. Use se='hessian'."
             )
         return prepared
 
@@ -106,12 +111,19 @@ class ScoreT(Filter):
             system.T[0], system.Z[0, 0], _gain(system), system.settings[NU], len(layout.y)
         )
         if self.se == "analytic":
-            errors = _analytic_errors(layout, system, errors) if stable else np.full(errors.shape, np.nan)
+            errors = (
+                _analytic_errors(layout, system, errors)
+                if stable
+                else np.full(errors.shape, np.nan)
+            )
         return errors, () if stable else (_NOT_INVERTIBLE,)
 
     @staticmethod
-    def asymptotic_se(n: int, *, ar: float, kappa: float, nu: float, sigma: float = 1.0) -> dict[str, float]:
-        """The standard errors that `ARIMA(1, 0, 0) + Noise()` would have on n points, at these parameters.
+    def asymptotic_se(
+        n: int, *, ar: float, kappa: float, nu: float, sigma: float = 1.0
+    ) -> dict[str, float]:
+        """The standard errors that `ARIMA(1, 0, 0) + Noise()` would have on n points, at these
+        parameters.
 
         Args:
             n: The length of the series.
@@ -124,7 +136,8 @@ class ScoreT(Filter):
             The asymptotic standard error of each parameter, by name.
 
         References:
-            Harvey and Luati (2014), *Filtering with heavy tails*, Journal of the American Statistical Association.
+            Harvey and Luati (2014), *Filtering with heavy tails*, Journal of the American
+            Statistical Association.
 
         Examples:
             >>> round(bmem.ScoreT.asymptotic_se(500, ar=0.8, kappa=0.5, nu=6)["ar"], 3)
@@ -133,10 +146,15 @@ class ScoreT(Filter):
         if not all(isinstance(x, Real) and np.isfinite(x) for x in (ar, kappa, nu, sigma)) or not (
             abs(ar) < 1 and kappa != 0 and nu > 0 and sigma > 0
         ):
-            raise InputError("Give numbers with -1 < ar < 1, a kappa other than 0, and a positive nu and sigma.")
+            raise InputError(
+                "Give numbers with -1 < ar < 1, a kappa other than 0, and a positive nu and sigma."
+            )
         b = asymptotics.contraction(ar, kappa, nu)[1]
         if b >= 1:
-            raise InputError(f"The theory needs b < 1, but these parameters give b = {b:.3g}. Use a smaller kappa.")
+            raise InputError(
+                f"The theory needs b < 1, but these parameters give b = {b:.3g}. Use a smaller "
+                "kappa."
+            )
         per_point = asymptotics.information(ar, kappa, sigma, nu, np.array([[1.0 - ar]]))
         errors = asymptotics.standard_errors(per_point, np.ones(5, bool), whole_number("n", n, 1))
         return dict(zip(("kappa", "ar", "mean", "sigma", "nu"), errors.tolist(), strict=True))
@@ -154,8 +172,12 @@ class ScoreT(Filter):
             residual=weight * z / np.sqrt(asymptotics.score_variance(nu)),
         )
 
-    def deletion_errors(self, system: System, y: np.ndarray, w: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The one-step errors: the later points say nothing more of a location that the earlier ones determine."""
+    def deletion_errors(
+        self, system: System, y: np.ndarray, w: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The one-step errors: the later points say nothing more of a location that the earlier
+        ones determine.
+        """
         return self.run(system, y)[:2]
 
     def leave_one_out(
@@ -166,15 +188,21 @@ class ScoreT(Filter):
         log_density, drawn = deletion.leave_one_out(system, layout.y, states, errors[:, 0], rng)
         return log_density[:, None], drawn[:, None]
 
-    def smooth(self, system: System, y: np.ndarray, w: np.ndarray, probes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The predicted states, which are known but in gaps, and the part of a far error that its score leaves out."""
+    def smooth(
+        self, system: System, y: np.ndarray, w: np.ndarray, probes: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The predicted states, which are known but in gaps, and the part of a far error that its
+        score leaves out.
+        """
         (states, errors), outlier = _filter(system, y), system.G[0]
         probes = np.broadcast_to(probes, (len(y), *probes.shape[1:]))
         ignored = w / (w + system.H[0, 0, 0])
         mean = np.einsum("tjm,tm->tj", probes, states + ignored * np.nan_to_num(errors) * outlier)
         variance = ignored * _clean_variance(system) * (probes @ outlier) ** 2
         # Through a gap the filter forecasts, and the scores that it misses add up.
-        missed = _gain(system) * np.sqrt(system.H[0, 0, 0] * asymptotics.score_variance(system.settings[NU]))
+        missed = _gain(system) * np.sqrt(
+            system.H[0, 0, 0] * asymptotics.score_variance(system.settings[NU])
+        )
         T, gaps, P = system.T[0], np.isnan(y[:, 0]), np.zeros(system.P0.shape)
         for t in np.flatnonzero(gaps[:-1]):
             P = np.outer(missed, missed) + (T @ P @ T.T if t and gaps[t - 1] else 0.0)
@@ -182,9 +210,17 @@ class ScoreT(Filter):
         return mean, variance
 
     def forecast_terms(
-        self, system: System, first: int, w: np.ndarray, rng: np.random.Generator, count: int, outliers: bool
+        self,
+        system: System,
+        first: int,
+        w: np.ndarray,
+        rng: np.random.Generator,
+        count: int,
+        outliers: bool,
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Simulated locations in mirrored pairs, each with its own last error as a normal of random variance."""
+        """Simulated locations in mirrored pairs, each with its own last error as a normal of random
+        variance.
+        """
         nu, H, pairs = system.settings[NU], system.H[0, 0, 0], (count + 1) // 2
         errors = _draw_errors(system, rng, (pairs, len(w)))
         errors = np.vstack([errors, -errors])
@@ -193,7 +229,9 @@ class ScoreT(Filter):
         # One variance from each slice of their distribution makes the first step all but exact.
         gamma = special.gammaincinv(nu / 2, (np.arange(pairs) + rng.random(pairs)) / pairs)
         variances = np.tile(H * nu / 2 / np.maximum(gamma, 1e-30), 2)
-        return (paths - errors)[..., None], np.broadcast_to(variances[:, None, None], (*paths.shape, 1))
+        return (paths - errors)[..., None], np.broadcast_to(
+            variances[:, None, None], (*paths.shape, 1)
+        )
 
     def forecast_path(
         self, system: System, first: int, w: np.ndarray, rng: np.random.Generator, outliers: bool
@@ -215,7 +253,9 @@ def _filter(system: System, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def _clean_variance(system: System) -> float:
     """That of the normal with the errors' quartiles. Their own is infinite unless nu > 2."""
-    return system.H[0, 0, 0] * (special.stdtrit(system.settings[NU], 0.75) / special.ndtri(0.75)) ** 2
+    return (
+        system.H[0, 0, 0] * (special.stdtrit(system.settings[NU], 0.75) / special.ndtri(0.75)) ** 2
+    )
 
 
 def _draw_errors(system: System, rng: np.random.Generator, shape: tuple[int, int]) -> np.ndarray:
@@ -229,14 +269,20 @@ def _is_first_order(model: Component) -> bool:
         return False
     part = dynamic[0]
     if isinstance(part, ARIMA):
-        return (part.p, part.d, part.q) == (1, 0, 0) and not part.periods and error_source(model) is not part
+        return (
+            (part.p, part.d, part.q) == (1, 0, 0)
+            and not part.periods
+            and error_source(model) is not part
+        )
     if isinstance(part, Trend):
         return part.drift and not part.smooth and part.sigma_level is None
     return isinstance(part, Level) and part.sigma is None
 
 
 def _analytic_errors(layout: Layout, system: System, errors: np.ndarray) -> np.ndarray:
-    """The standard errors, with the paper's for all but the starting level, which has no limit theory."""
+    """The standard errors, with the paper's for all but the starting level, which has no limit
+    theory.
+    """
     block = next(b for b in layout.model_blocks if b.name in ("arima", "level"))
     state, n = layout.states_of(block).start, len(layout.y)
     ar, kappa = system.T[0, state, state], _gain(system)[state]
@@ -252,9 +298,13 @@ def _analytic_errors(layout: Layout, system: System, errors: np.ndarray) -> np.n
             places[p.name.replace("_level", "")] = np.where(
                 p.free, np.arange(errors.size)[layout.system_values.place(p)], -1
             )
-    where = np.concatenate([places.get(name, [-1]) for name in ("kappa", "ar", *pushes, "sigma", "nu")])
+    where = np.concatenate(
+        [places.get(name, [-1]) for name in ("kappa", "ar", *pushes, "sigma", "nu")]
+    )
     sigma, errors = layout.units.scale * np.sqrt(system.H[0, 0, 0]), errors.copy()
-    per_point = asymptotics.information(ar, kappa, sigma, system.settings[NU], np.hstack(list(pushes.values())))
+    per_point = asymptotics.information(
+        ar, kappa, sigma, system.settings[NU], np.hstack(list(pushes.values()))
+    )
     # What has no standard error from the Hessian lies on a boundary, where the theory fails too.
     estimated = (where >= 0) & ~np.isnan(errors[where])
     found = asymptotics.standard_errors(per_point, estimated, int(layout.data.observed.sum()))

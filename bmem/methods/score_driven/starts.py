@@ -23,12 +23,15 @@ class Guesses(NamedTuple):
 
     states: np.ndarray  # (2, m), meaningful for the diffuse ones
     mean: np.ndarray  # (2, 1), of a stationary series less its regression
-    # (m, m): a starting state is its parameter plus this times the coefficients. A starting level that includes
-    # the regressors' first effect is nearly independent of their coefficients, which samplers need.
+    # (m, m): a starting state is its parameter plus this times the coefficients. A starting level
+    # that includes the regressors' first effect is nearly independent of their coefficients, which
+    # samplers need.
     offsets: np.ndarray
 
 
-def _median_regression(X: np.ndarray, y: np.ndarray, step: float, weights: np.ndarray | float = 1.0) -> np.ndarray:
+def _median_regression(
+    X: np.ndarray, y: np.ndarray, step: float, weights: np.ndarray | float = 1.0
+) -> np.ndarray:
     """Least absolute deviations, roughly, by reweighting."""
     sizes = np.sqrt((X**2).sum(axis=0)) + 1e-300
     X, coefficients = X / sizes, np.zeros(X.shape[1])
@@ -41,7 +44,9 @@ def _median_regression(X: np.ndarray, y: np.ndarray, step: float, weights: np.nd
 def _coefficients(X: np.ndarray, y: np.ndarray, T: np.ndarray, step: float) -> np.ndarray:
     """(2, regressors): from the differences that remove the states which move by T."""
     table = np.column_stack([y, X])
-    differenced = signal.lfilter(np.poly(T).real, [1.0], table, axis=0)[len(T) :] if len(T) else table
+    differenced = (
+        signal.lfilter(np.poly(T).real, [1.0], table, axis=0)[len(T) :] if len(T) else table
+    )
     complete = differenced[~np.isnan(differenced[:, 0])]
     if len(complete) <= 2 * X.shape[1]:
         complete = np.diff(table[~np.isnan(y)], axis=0)
@@ -57,7 +62,9 @@ def _coefficients(X: np.ndarray, y: np.ndarray, T: np.ndarray, step: float) -> n
 
 
 def _starts(z: np.ndarray, T: np.ndarray, y: np.ndarray, step: float) -> np.ndarray:
-    """(2, states): the start of the undisturbed path that best fits the first points, the earliest above all."""
+    """(2, states): the start of the undisturbed path that best fits the first points, the earliest
+    above all.
+    """
     times = np.flatnonzero(~np.isnan(y))[: 3 * len(T) + 4]
     effects = [z]
     for _ in range(times[-1]):
@@ -82,7 +89,9 @@ def guess(blocks: list[Block], context: Context) -> Guesses:
         states[:, fixed] = _coefficients(Z[:, fixed], y, motion, step)
         y = y - Z @ states[0]
     first = Z[np.isnan(y).argmin()] * fixed
-    constant = constant_states([b for b in blocks if not b.name.startswith("regression")] or blocks[:1])
+    constant = constant_states(
+        [b for b in blocks if not b.name.startswith("regression")] or blocks[:1]
+    )
     if moving.any():
         states[:, moving] = _starts(Z[0, moving], motion, y, step)
     if moving.any() and constant is not None:

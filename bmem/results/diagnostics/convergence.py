@@ -24,7 +24,11 @@ def parameter_draws(fitted: Fitted) -> dict[str, np.ndarray]:
     found: dict[str, np.ndarray] = {}
     for name, values in fitted.parameters().items():
         flat = values.draws.reshape(*values.draws.shape[:2], -1)
-        found |= {element: flat[..., i] for i, element in enumerate(values.element_names(name)) if values.free[i]}
+        found |= {
+            element: flat[..., i]
+            for i, element in enumerate(values.element_names(name))
+            if values.free[i]
+        }
     return found
 
 
@@ -36,11 +40,15 @@ def r_hat(draws: np.ndarray) -> float:
         draws = draws[0, : draws.size // 2 * 2].reshape(2, -1)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        return float(array_stats.rhat(draws, method="rank" if np.unique(draws[:, :50]).size > 2 else "split"))
+        return float(
+            array_stats.rhat(draws, method="rank" if np.unique(draws[:, :50]).size > 2 else "split")
+        )
 
 
 def ess(draws: np.ndarray, method: str = "bulk") -> float:
-    return float(array_stats.ess(draws, method=method, prob=(0.05, 0.95) if method == "tail" else None))
+    return float(
+        array_stats.ess(draws, method=method, prob=(0.05, 0.95) if method == "tail" else None)
+    )
 
 
 def _disagreement(fitted: Fitted) -> float:
@@ -65,12 +73,19 @@ def convergence_problems(fitted: Fitted) -> tuple[str, ...]:
     draws = parameter_draws(fitted)
     found = []
     if draws:
-        r_hats, sizes = ({name: measure(d) for name, d in draws.items()} for measure in (r_hat, ess))
+        r_hats, sizes = (
+            {name: measure(d) for name, d in draws.items()} for measure in (r_hat, ess)
+        )
         worst, fewest = max(r_hats, key=r_hats.__getitem__), min(sizes, key=sizes.__getitem__)
         if not r_hats[worst] <= _MOST_RHAT:
-            found.append(f"R-hat is {np.ceil(1000 * r_hats[worst]) / 1000:.3f} for {worst}, above {_MOST_RHAT}")
+            found.append(
+                f"R-hat is {np.ceil(1000 * r_hats[worst]) / 1000:.3f} for {worst}, above "
+                f"{_MOST_RHAT}"
+            )
         if not sizes[fewest] >= _LEAST_ESS:
-            found.append(f"the effective sample size is {sizes[fewest]:.0f} for {fewest}, below {_LEAST_ESS}")
+            found.append(
+                f"the effective sample size is {sizes[fewest]:.0f} for {fewest}, below {_LEAST_ESS}"
+            )
     gap = _disagreement(fitted)
     if gap > _MOST_DISAGREEMENT:
         found.append(f"they differ by {gap:.2f} on an outlier's probability")
@@ -82,7 +97,9 @@ def _presence(fitted: Fitted, groups: Iterable[Iterable[int]]) -> Iterator[np.nd
     """For each group of cells, (chains, draws): whether a stored draw has an outlier in it."""
     sizes = size_draws(fitted)
     chains, length = fitted.trace.log_density.shape
-    owners = [np.flatnonzero(fitted.trace.shocks.draws // length == chain) for chain in range(chains)]
+    owners = [
+        np.flatnonzero(fitted.trace.shocks.draws // length == chain) for chain in range(chains)
+    ]
     kept = np.array([positions[: min(map(len, owners))] for positions in owners])
     for cells in groups:
         present = np.zeros(sizes.shape[0])
@@ -125,8 +142,12 @@ def outlier_diagnostics(fitted: Fitted, least: float) -> pd.DataFrame:
         size = _mean_ess(present)
         rows.append((probability[cell], present.std() / np.sqrt(size), size, r_hat(present)))
     shock_types = [layout.shock_types[k] for k in cells % len(layout.shock_types)]
-    columns = dict(zip(("probability", "mcse", "ess", "r_hat"), np.array(rows).reshape(-1, 4).T, strict=True))
+    columns = dict(
+        zip(("probability", "mcse", "ess", "r_hat"), np.array(rows).reshape(-1, 4).T, strict=True)
+    )
     kinds = {"kind": [shock_type.shock.kind for shock_type in shock_types]}
     return layout.data.events(
-        list(cells // len(layout.shock_types)), [shock_type.series for shock_type in shock_types], {**kinds, **columns}
+        list(cells // len(layout.shock_types)),
+        [shock_type.series for shock_type in shock_types],
+        {**kinds, **columns},
     )

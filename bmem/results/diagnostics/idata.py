@@ -16,14 +16,23 @@ POINTWISE = ("log_likelihood", "posterior_predictive")
 
 
 class _OnDemand(BackendArray):
-    """One of the pointwise arrays, which xarray reads as it would read a file: only when it must."""
+    """One of the pointwise arrays, which xarray reads as it would read a file: only
+    when it must.
+    """
 
     def __init__(self, pointwise: Pointwise, which: int) -> None:
-        self.pointwise, self.which, self.shape, self.dtype = (pointwise, which, pointwise.shape, np.dtype(float))
+        self.pointwise, self.which, self.shape, self.dtype = (
+            pointwise,
+            which,
+            pointwise.shape,
+            np.dtype(float),
+        )
 
     def __getitem__(self, key: Any) -> Any:
         whole = self.pointwise.compute()[self.which]
-        return indexing.explicit_indexing_adapter(key, self.shape, indexing.IndexingSupport.BASIC, whole.__getitem__)
+        return indexing.explicit_indexing_adapter(
+            key, self.shape, indexing.IndexingSupport.BASIC, whole.__getitem__
+        )
 
     def __deepcopy__(self, memo: Any) -> "_OnDemand":
         return self
@@ -31,12 +40,20 @@ class _OnDemand(BackendArray):
 
 def parameter_dataset(fitted: Fitted) -> xr.Dataset:
     variables: dict[str, Any] = {}
-    coords: dict[str, Any] = dict(zip(("chain", "draw"), map(np.arange, fitted.trace.log_density.shape), strict=True))
+    coords: dict[str, Any] = dict(
+        zip(("chain", "draw"), map(np.arange, fitted.trace.log_density.shape), strict=True)
+    )
     for name, values in fitted.parameters().items():
         if values.free.any():
-            dims = [values.dim] if values.dim else [f"{name}_dim_{i}" for i in range(values.draws.ndim - 2)]
+            dims = (
+                [values.dim]
+                if values.dim
+                else [f"{name}_dim_{i}" for i in range(values.draws.ndim - 2)]
+            )
             variables[name.replace("/", "_")] = ("chain", "draw", *dims), np.array(values.draws)
-            labels = [list(values.labels)] if values.labels else map(np.arange, values.draws.shape[2:])
+            labels = (
+                [list(values.labels)] if values.labels else map(np.arange, values.draws.shape[2:])
+            )
             coords |= dict(zip(dims, labels, strict=True))
     return xr.Dataset(variables, coords)
 
@@ -68,12 +85,19 @@ def to_datatree(
         "observed_data": xr.Dataset({"y": (dim, data.values[points])}, coords),
     }
     if log_prior:
-        densities = {name.replace("/", "_"): (sample_dims, values.copy()) for name, values in log_prior.items()}
+        densities = {
+            name.replace("/", "_"): (sample_dims, values.copy())
+            for name, values in log_prior.items()
+        }
         groups["log_prior"] = xr.Dataset(densities, draws)
     if pointwise:
         for which, group in enumerate(POINTWISE):
-            lazy = indexing.MemoryCachedArray(indexing.LazilyIndexedArray(_OnDemand(pointwise, which)))
-            groups[group] = xr.Dataset({"y": xr.Variable((*sample_dims, dim), lazy)}, draws | coords)
+            lazy = indexing.MemoryCachedArray(
+                indexing.LazilyIndexedArray(_OnDemand(pointwise, which))
+            )
+            groups[group] = xr.Dataset(
+                {"y": xr.Variable((*sample_dims, dim), lazy)}, draws | coords
+            )
     for dataset in groups.values():
         dataset.attrs.update(inference_library="bmem", inference_library_version=version("bmem"))
     posterior.attrs["tuning_steps"] = tune

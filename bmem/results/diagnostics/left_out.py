@@ -14,13 +14,17 @@ from bmem.results.fitted import Draw, Fitted
 
 _INNER_SWEEPS = 4
 _LIKELY_SHIFT = 0.1
-# Noise is pooled over draws by a regression on at most this many parameters, with this many draws for each.
+# Noise is pooled over draws by a regression on at most this many parameters, with this many draws
+# for each.
 _MOST_FEATURES, _DRAWS_PER_FEATURE = 12, 25
 
 
 def near_shifts(fitted: Fitted) -> np.ndarray:
     """(n,): the times at which, or just after which, a shock to the state may well have begun."""
-    lasting = [shock_type.shock.kind not in ("additive", "episode") for shock_type in fitted.layout.shock_types]
+    lasting = [
+        shock_type.shock.kind not in ("additive", "episode")
+        for shock_type in fitted.layout.shock_types
+    ]
     chance = fitted.trace.probability.mean(axis=0)[:, lasting].sum(axis=1)
     return chance + np.r_[chance[1:], 0.0] > _LIKELY_SHIFT
 
@@ -36,8 +40,11 @@ def densities(
     if not own:
         # The shocks are another draw's, so they first settle under these parameters.
         leave_one_out(sweep_address(), system, y, shocks, 3, rng.integers(2**32))
-    density, drawn = leave_one_out(sweep_address(), system, y, shocks, _INNER_SWEEPS, rng.integers(2**32))
-    # A point that the others can't predict, such as one with an Event of its own, has nothing to sum.
+    density, drawn = leave_one_out(
+        sweep_address(), system, y, shocks, _INNER_SWEEPS, rng.integers(2**32)
+    )
+    # A point that the others can't predict, such as one with an Event of its own, has nothing to
+    # sum.
     shifts = shifts & (np.isfinite(density) | np.isnan(y)).all(axis=1)
     if shifts.any():
         summed = shift_densities(system, y, shocks, shifts)
@@ -46,22 +53,31 @@ def densities(
 
 
 def _features(fitted: Fitted) -> np.ndarray:
-    """Orthonormal columns: a constant, then the leading combinations of the parameters' normal scores."""
+    """Orthonormal columns: a constant, then the leading combinations of the parameters' normal
+    scores.
+    """
     system_values = fitted.trace.flat_values
     ranks = system_values[:, np.ptp(system_values, axis=0) > 0].argsort(axis=0).argsort(axis=0)
-    vectors, sizes, _ = np.linalg.svd(special.ndtri((ranks + 0.5) / len(system_values)), full_matrices=False)
-    count = min(
-        _MOST_FEATURES, len(system_values) // _DRAWS_PER_FEATURE, int(np.sum(sizes > 1e-6 * sizes.max(initial=0)))
+    vectors, sizes, _ = np.linalg.svd(
+        special.ndtri((ranks + 0.5) / len(system_values)), full_matrices=False
     )
-    return np.column_stack([np.full(len(system_values), len(system_values) ** -0.5), vectors[:, :count]])
+    count = min(
+        _MOST_FEATURES,
+        len(system_values) // _DRAWS_PER_FEATURE,
+        int(np.sum(sizes > 1e-6 * sizes.max(initial=0))),
+    )
+    return np.column_stack(
+        [np.full(len(system_values), len(system_values) ** -0.5), vectors[:, :count]]
+    )
 
 
 def pool_noise(log_density: np.ndarray, baseline: np.ndarray, features: np.ndarray) -> np.ndarray:
     """Take the sweeps' noise out of (draws, points) log densities whose inverses are unbiased.
 
-    A rare shock beside a point makes a lump in that point's importance weights, which Pareto k takes for a heavy
-    tail. The true density is a smooth function of the parameters. `baseline`, the density under one fixed set of
-    shocks, follows most of it exactly; the rest is fitted by a gamma regression. Each mean weight is kept.
+    A rare shock beside a point makes a lump in that point's importance weights, which Pareto k
+    takes for a heavy tail. The true density is a smooth function of the parameters. `baseline`, the
+    density under one fixed set of shocks, follows most of it exactly; the rest is fitted by a gamma
+    regression. Each mean weight is kept.
     """
     log_ratio = baseline - log_density
     fitted = features @ (features.T @ log_ratio)
@@ -77,16 +93,27 @@ def _usual_draw(fitted: Fitted) -> Draw:
     shocks, layout = fitted.trace.shocks, fitted.layout
     share = np.bincount(shocks.cells, minlength=layout.allowed.size) / len(shocks.draws)
     agreement = np.r_[0, np.cumsum(share[shocks.cells] - 0.5)]
-    return next(islice(fitted.draws(None, layout.with_additive), int(np.diff(agreement[shocks.bounds]).argmax()), None))
+    return next(
+        islice(
+            fitted.draws(None, layout.with_additive),
+            int(np.diff(agreement[shocks.bounds]).argmax()),
+            None,
+        )
+    )
 
 
 def pooled(fitted: Fitted, log_density: np.ndarray, points: np.ndarray) -> np.ndarray:
     """See `Fitted.pooled` and `pool_noise`."""
-    layout, usual, baseline = fitted.layout.with_additive, _usual_draw(fitted), np.empty_like(log_density)
+    layout, usual, baseline = (
+        fitted.layout.with_additive,
+        _usual_draw(fitted),
+        np.empty_like(log_density),
+    )
     for i, system_values in enumerate(fitted.trace.flat_values):
         system = layout.system(system_values, usual.log_volatility)
         error, variance = deletion_errors(system, usual.y, usual.w)
-        # The others can't predict a point that has an Event of its own, and the kernel takes only numbers.
+        # The others can't predict a point that has an Event of its own, and the kernel takes only
+        # numbers.
         known = np.isfinite(error) & np.isfinite(variance) & (variance > 0)
         errors = np.where(known, error, 0.0), np.where(known, variance, 1.0)
         found = cavity_densities(system, usual.y, usual.bounds(layout), *errors)

@@ -17,8 +17,12 @@ _FEWEST = 5
 _LONGEST_SEASON = 200
 
 
-def _bunch(keys: np.ndarray, chosen: np.ndarray, at_top: bool = False) -> tuple[float, float, float, int]:
-    """The range of `keys` in which the chosen points are most crowded: a p-value, its ends, and their number in it."""
+def _bunch(
+    keys: np.ndarray, chosen: np.ndarray, at_top: bool = False
+) -> tuple[float, float, float, int]:
+    """The range of `keys` in which the chosen points are most crowded: a p-value, its ends, and
+    their number in it.
+    """
     order, own = np.sort(keys), np.sort(keys[chosen])
     first, last = np.triu_indices(own.size, _FEWEST - 2)
     if at_top:
@@ -28,7 +32,12 @@ def _bunch(keys: np.ndarray, chosen: np.ndarray, at_top: bool = False) -> tuple[
     # A range is defined by events at its ends, which therefore count for nothing.
     chances = special.bdtrc(last - first - 2 + at_top, own.size - 2 + at_top, share)
     best = int(chances.argmin())
-    return chances[best] * first.size**0.5, own[first[best]], own[last[best]], int(last[best] - first[best] + 1)
+    return (
+        chances[best] * first.size**0.5,
+        own[first[best]],
+        own[last[best]],
+        int(last[best] - first[best] + 1),
+    )
 
 
 def _bunching(problem: Problem, times: np.ndarray) -> tuple[str, str] | None:
@@ -41,11 +50,18 @@ def _bunching(problem: Problem, times: np.ndarray) -> tuple[str, str] | None:
         return None
     chosen, of = np.isin(seen, times[:: 1 + times.size // 500]), f"of {times.size} events"
     found = []
-    if np.nanmin(data.values) >= 0 and not data.multivariate and not problem.layout.transform.logarithmic:
+    if (
+        np.nanmin(data.values) >= 0
+        and not data.multivariate
+        and not problem.layout.transform.logarithmic
+    ):
         level = running_median(data.values[:, 0], 5)[seen]
         chance, low, _, count = _bunch(level, chosen, at_top=True)
-        scale = "Log(model)" if np.nanmin(data.values) > 0 else "Counts(model) or BoxCox(model, 0.5)"
-        # The top of a growing series is also a stretch of time, and a transform is the simpler cure.
+        scale = (
+            "Log(model)" if np.nanmin(data.values) > 0 else "Counts(model) or BoxCox(model, 0.5)"
+        )
+        # The top of a growing series is also a stretch of time, and a transform is the simpler
+        # cure.
         found.append(
             (
                 chance / 1e3,
@@ -54,17 +70,32 @@ def _bunching(problem: Problem, times: np.ndarray) -> tuple[str, str] | None:
                 f"If its noise grows with its level, use {scale}.",
             )
         )
-    for period in {round(p) for p in [*model.periods, *season_candidates(data.index)] if 3 * p <= seen.size}:
-        chance, _, _, count = min(_bunch((seen + turn) % period, chosen) for turn in (0, period // 2))
+    for period in {
+        round(p) for p in [*model.periods, *season_candidates(data.index)] if 3 * p <= seen.size
+    }:
+        chance, _, _, count = min(
+            _bunch((seen + turn) % period, chosen) for turn in (0, period // 2)
+        )
         cures = [f"Seasonal({period})"] * (period not in map(round, model.periods)) + [
             f"Volatility(period={period})"
         ] * (not volatility or volatility.period != period)
         cures = ["Calendar terms for what happens then"] if period > _LONGEST_SEASON else cures
         advice = f"Add {' or '.join(cures or ['a Regression on what happens then'])}."
-        found.append((chance, chance, f"{count} {of} fall in one part of the season of {period} steps", advice))
+        found.append(
+            (
+                chance,
+                chance,
+                f"{count} {of} fall in one part of the season of {period} steps",
+                advice,
+            )
+        )
     chance, start, end, count = _bunch(seen, chosen)
     span = " and ".join(str(iso_time(data.index[int(t)])) for t in (start, end))
-    advice = "Model that stretch apart." if volatility else "If the noise is larger then, add Volatility()."
+    advice = (
+        "Model that stretch apart."
+        if volatility
+        else "If the noise is larger then, add Volatility()."
+    )
     found.append((chance, chance, f"{count} {of} come between {span}", advice))
     significant = [row for row in found if row[1] < _SIGNIFICANT]
     return min(significant)[2:] if significant else None
@@ -78,19 +109,23 @@ def misfit(problem: Problem, times: np.ndarray) -> tuple[str, ...]:
         return (notice,)
     if layout.scales.floor and not measure_all(layout.data.values, layout.model.periods).step:
         return (
-            "No noise was seen: the series follows its pattern exactly. Forecasts continue it, with intervals that "
-            "allow for no surprise.",
+            "No noise was seen: the series follows its pattern exactly. Forecasts continue it, "
+            "with intervals that allow for no surprise.",
         )
     many = times.size > _MANY + _MANY_SHARE * count
     # Among few outliers, neighbours are one episode, which is no sign of a wrong model.
     if bunch := _bunching(problem, times if many else times[np.diff(times, prepend=-3) > 2]):
-        return (f"The outliers are bunched, which suggests that the model lacks something: {bunch[0]}. {bunch[1]}",)
+        return (
+            "The outliers are bunched, which suggests that the model lacks something: "
+            f"{bunch[0]}. {bunch[1]}",
+        )
     if many:
         cure = "a season or a regressor"
         if not noise_factor_of(problem.model):
             cure = "a season, a regressor, Volatility() or HeavyTails()"
         return (
-            f"{times.size} of {count} points are outliers. Unless errors are really that common, the model lacks "
-            f"something, such as {cure}. If they are, forecast with future_outliers=True.",
+            f"{times.size} of {count} points are outliers. Unless errors are really that common, "
+            f"the model lacks something, such as {cure}. If they are, forecast with "
+            "future_outliers=True.",
         )
     return ()

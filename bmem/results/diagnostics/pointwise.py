@@ -13,7 +13,8 @@ from bmem.results.fitted import Draw, Fitted
 from bmem.threads import all_results, available_cores
 
 _MOST_CELLS = 100_000_000
-# A comparison thins the draws of a filter whose densities are integrals, down to no fewer than this.
+# A comparison thins the draws of a filter whose densities are integrals, down to no fewer than
+# this.
 _ENOUGH_DRAWS = 500
 
 
@@ -43,20 +44,27 @@ class Pointwise:
         return self._fitted.trace.log_density.size * self._fitted.layout.y.size <= _MOST_CELLS
 
     def _every_draw(self, stride: int) -> np.ndarray:
-        """(2, draws, points): `Fitted.left_out` for every `stride`-th draw of each chain, in threads."""
+        """(2, draws, points): `Fitted.left_out` for every `stride`-th draw of each chain, in
+        threads.
+        """
         fitted, count = self._fitted, self._fitted.trace.log_density[:, ::stride].size
         found, points = np.empty((2, count, self.shape[2])), self.points
 
         def fill(batch: tuple[tuple[int, tuple[Draw, bool]], ...]) -> None:
             rng = np.random.default_rng([fitted.seed, batch[0][0]])
             for i, (draw, own) in batch:
-                found[0, i], found[1, i] = (part[points] for part in self._fitted.left_out(draw, rng, own))
+                found[0, i], found[1, i] = (
+                    part[points] for part in self._fitted.left_out(draw, rng, own)
+                )
             progress.add(len(batch))
 
         wanted = cycle(np.arange(self.shape[1]) % stride == 0)
         draws = compress(fitted.every_draw(fitted.layout.with_additive), wanted)
         cores, batches = available_cores(), batched(enumerate(draws), 20)
-        with Progress("Leaving points out", count, sys.stderr.isatty()) as progress, ThreadPoolExecutor(cores) as pool:
+        with (
+            Progress("Leaving points out", count, sys.stderr.isatty()) as progress,
+            ThreadPoolExecutor(cores) as pool,
+        ):
             for group in batched(batches, 4 * cores):
                 all_results([pool.submit(fill, batch) for batch in group])
         return found
@@ -64,11 +72,12 @@ class Pointwise:
     def _computed(self, stride: int) -> tuple[np.ndarray, np.ndarray]:
         if not self.feasible:
             raise InputError(
-                "The series is too long to keep a log-likelihood for every point and draw. Sample fewer "
-                "draws, or compare by ic='lfo'."
+                "The series is too long to keep a log-likelihood for every point and draw. "
+                "Sample fewer draws, or compare by ic='lfo'."
             )
         fitted, layout, found = self._fitted, self._fitted.layout, self._every_draw(stride)
-        # A draw in which shocks hide a point from all others says nothing of it; its median stands in.
+        # A draw in which shocks hide a point from all others says nothing of it; its median stands
+        # in.
         if np.isnan(found).any():
             found = np.where(np.isnan(found), np.nanmedian(found, axis=1, keepdims=True), found)
         log_density = fitted.pooled(found[0], self.points) + layout.log_slopes[self.points]

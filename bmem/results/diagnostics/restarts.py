@@ -36,9 +36,11 @@ def restart_notice(data: Observations) -> str | None:
     code = restarting_cycle(data)
     if code is None:
         return None
-    cycles = f'y.index.{"asfreq" if isinstance(data.index, pd.PeriodIndex) else "to_period"}("{code}")'
+    cycles = (
+        f'y.index.{"asfreq" if isinstance(data.index, pd.PeriodIndex) else "to_period"}("{code}")'
+    )
     return (
-        f"The series looks like a running total that restarts each {_CYCLES[code]}, so its restarts "
-        "may be listed as events and missed by forecasts. Model what each step adds, which is "
-        f"y - y.groupby({cycles}).shift(fill_value=0), and add the forecasts up again."
+        f"The series looks like a running total that restarts each {_CYCLES[code]}, so its "
+        "restarts may be listed as events and missed by forecasts. Model what each step adds, "
+        f"which is y - y.groupby({cycles}).shift(fill_value=0), and add the forecasts up again."
     )

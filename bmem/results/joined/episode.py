@@ -9,7 +9,9 @@ from bmem.system.layout import Layout
 
 
 def longest_episode(length: int) -> int:
-    """In a series of this length, a shift that lasts more steps is a change of level, even if it is undone later."""
+    """In a series of this length, a shift that lasts more steps is a change of level, even if it is
+    undone later.
+    """
     return max(length // 5, 5)
 
 
@@ -19,14 +21,17 @@ class Episode(NamedTuple):
     series: int
     first: int
     last: int
-    kind: str  # "additive" for a run, "shift" if it ends at once, "transient" if it fades after `last`
+    # "additive" for a run, "shift" if it ends at once, "transient" if it fades after `last`
+    kind: str
     onset: float  # the size of its first shock, in the kernels' units
     cells: tuple[int, ...]  # the shocks that begin, continue and end it, with their rivals
     span: tuple[int, int]  # the range of times that holds those, and the time after `last`
     probability: float
 
 
-def bridged(layout: Layout, episodes: Iterable[Episode], y: np.ndarray, w: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def bridged(
+    layout: Layout, episodes: Iterable[Episode], y: np.ndarray, w: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """A draw's y and w with each episode as a gap, and without the shocks that cancel across it."""
     y, w = y.copy(), w.copy()
     for episode in episodes:

@@ -22,7 +22,9 @@ class JoinedFit(SampledFit):
     def episodes(self) -> tuple[Episode, ...]:
         return find_episodes(self)
 
-    def bridged(self, layout: Layout, y: np.ndarray, w: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def bridged(
+        self, layout: Layout, y: np.ndarray, w: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
         return bridged(layout, self.episodes, y, w)
 
     def forecast_change(self, count: int) -> Callable[[int, int, float], np.ndarray] | None:
@@ -44,9 +46,13 @@ class JoinedFit(SampledFit):
         """Its size is how far the records lay from the bridge, on average."""
         layout = self.layout
         j = episode.series
-        times = episode.first + np.flatnonzero(layout.data.observed[episode.first : episode.last + 1, j])
+        times = episode.first + np.flatnonzero(
+            layout.data.observed[episode.first : episode.last + 1, j]
+        )
         size, upper, lower = (layout.recorded.values[times, j] - part[times, j] for part in band)
-        percent = np.average(layout.percent(times, j, size), weights=np.abs(band[0][times, j]) + 1e-300)
+        percent = np.average(
+            layout.percent(times, j, size), weights=np.abs(band[0][times, j]) + 1e-300
+        )
         note = "fades after its end" if episode.kind == "transient" else ""
         sizes = size.mean(), lower.mean(), upper.mean()
         start = episode.first, j, episode.kind, episode.probability
@@ -58,7 +64,9 @@ class JoinedFit(SampledFit):
         for each in self.episodes:
             span = range(each.first, each.last + 1)
             rows = [
-                r for r in rows if r.cells[0] not in each.cells and not (r.series == each.series and r.time in span)
+                r
+                for r in rows
+                if r.cells[0] not in each.cells and not (r.series == each.series and r.time in span)
             ]
         rows += [self._row(each, band) for each in self.episodes if each.probability >= threshold]
         return sorted(rows, key=lambda row: (row.time, row.cells[0]))

@@ -31,7 +31,10 @@ def _events(fitted: Fitted) -> list[list[_Event]]:
     layout, sizes = fitted.layout, size_draws(fitted)
     found: list[list[_Event]] = [[] for _ in layout.data.names]
     for rivals in group_rivals(fitted, sizes, 0.5):
-        (time, k), drawn = divmod(rivals.cells[0], len(layout.shock_types)), column(sizes, rivals.cells[0])[1]
+        (time, k), drawn = (
+            divmod(rivals.cells[0], len(layout.shock_types)),
+            column(sizes, rivals.cells[0])[1],
+        )
         shock, series, _ = layout.shock_types[k]
         if drawn.size and shock.kind in ("additive", "shift", "transient"):
             found[series].append(_Event(time, shock.kind, float(np.median(drawn)), rivals))
@@ -41,12 +44,17 @@ def _events(fitted: Fitted) -> list[list[_Event]]:
 def _episode(fitted: Fitted, series: int, events: list[_Event], last: int, kind: str) -> Episode:
     cells = tuple(cell for event in events for cell in event.rivals.cells)
     times = [cell // len(fitted.layout.shock_types) for cell in cells]
-    span, probability = (min(times), max(*times, last + 1) + 1), max(event.rivals.probability for event in events)
+    span, probability = (
+        (min(times), max(*times, last + 1) + 1),
+        max(event.rivals.probability for event in events),
+    )
     return Episode(series, events[0].time, last, kind, events[0].size, cells, span, probability)
 
 
 def _resumes(fitted: Fitted, episode: Episode, time: int) -> bool:
-    """Whether the series more likely goes on at `time` as after a gap than from a level of its own."""
+    """Whether the series more likely goes on at `time` as after a gap than from a level
+    of its own.
+    """
     layout, gains, n = fitted.layout, [], len(fitted.layout.y)
     shift = [t.series == episode.series and t.shock.kind == "shift" for t in layout.shock_types]
     for draw in fitted.draws(_DRAWS):
@@ -61,8 +69,12 @@ def _resumes(fitted: Fitted, episode: Episode, time: int) -> bool:
     return bool(special.logsumexp(gains, b=1 / len(gains)) < np.log(prior_odds))
 
 
-def _cancelling(fitted: Fitted, series: int, events: list[_Event], decay: float) -> tuple[Episode, int] | None:
-    """The episode that the first of these events opens, if later ones undo it; and how many events it holds."""
+def _cancelling(
+    fitted: Fitted, series: int, events: list[_Event], decay: float
+) -> tuple[Episode, int] | None:
+    """The episode that the first of these events opens, if later ones undo it; and how many events
+    it holds.
+    """
     observed, start = fitted.layout.data.observed[:, series], events[0].time
     lasting, fading, largest, previous = 0.0, 0.0, 0.0, start
     for count, event in enumerate(events, 1):
@@ -104,10 +116,17 @@ def _pieces(fitted: Fitted, series: int, events: list[_Event]) -> list[Episode]:
 
 
 def _runs(pieces: list[Episode], clock: np.ndarray) -> list[list[Episode]]:
-    """Neighbours on the same side. The clock counts observed times, so that a run goes on across a gap."""
+    """Neighbours on the same side.
+
+    The clock counts observed times, so that a run goes on across a gap.
+    """
     runs: list[list[Episode]] = []
     for piece in pieces:
-        if runs and runs[-1][-1].onset * piece.onset > 0 and clock[piece.first] - clock[runs[-1][-1].last] <= 1:
+        if (
+            runs
+            and runs[-1][-1].onset * piece.onset > 0
+            and clock[piece.first] - clock[runs[-1][-1].last] <= 1
+        ):
             runs[-1].append(piece)
         else:
             runs.append([piece])
@@ -115,11 +134,18 @@ def _runs(pieces: list[Episode], clock: np.ndarray) -> list[list[Episode]]:
 
 
 def _beyond_chance(run: list[Episode], onsets: np.ndarray, length: int) -> bool:
-    """Whether outliers as large as these are too rare to have met by chance. `onsets` has one for each run."""
+    """Whether outliers as large as these are too rare to have met by chance.
+
+    `onsets` has one for each run.
+    """
     alike = max(int(np.sum(np.abs(onsets) >= 0.5 * min(abs(piece.onset) for piece in run))), 1)
     # A peak that towers over its neighbours is a spike, and deserves its own row.
     sizes = sorted(abs(piece.onset) for piece in run)
-    return bool(len(run) > 1 and sizes[-2] > sizes[-1] / 2 and alike * (alike / length) ** (len(run) - 1) < _BY_CHANCE)
+    return bool(
+        len(run) > 1
+        and sizes[-2] > sizes[-1] / 2
+        and alike * (alike / length) ** (len(run) - 1) < _BY_CHANCE
+    )
 
 
 def find_episodes(fitted: Fitted) -> tuple[Episode, ...]:
@@ -131,7 +157,9 @@ def find_episodes(fitted: Fitted) -> tuple[Episode, ...]:
         for run in runs:
             same_side = onsets[onsets * run[0].onset > 0]
             # Plain `GrossErrors` promises a row for each spike.
-            joined = fitted.layout.outlier_model.open_ended and _beyond_chance(run, same_side, clock[-1])
+            joined = fitted.layout.outlier_model.open_ended and _beyond_chance(
+                run, same_side, clock[-1]
+            )
             if joined or any(piece.kind == "shift" for piece in run):
                 found.append(reduce(_joined, run))
     return tuple(found)

@@ -1,1 +1,3 @@
-"""The public members of `Result` by subject, each class built on the one before: `basics`, `past`, `pictures`."""
+"""The public members of `Result` by subject, each class built on the one before: `basics`, `past`,
+`pictures`.
+"""

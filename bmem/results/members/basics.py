@@ -51,7 +51,10 @@ class Basics:
             >>> sorted(estimate.params)
             ['sigma_level', 'sigma_noise']
         """
-        medians = {name: np.median(values.draws, axis=(0, 1)) for name, values in self._fitted.parameters().items()}
+        medians = {
+            name: np.median(values.draws, axis=(0, 1))
+            for name, values in self._fitted.parameters().items()
+        }
         return {name: value if value.ndim else float(value) for name, value in medians.items()}
 
     @property
@@ -62,11 +65,15 @@ class Basics:
             >>> estimate.warnings
             []
         """
-        return [*self._record.problems, *filter(None, [self._record.refit_reason, self._fitted.beyond_reach()])]
+        return [
+            *self._record.problems,
+            *filter(None, [self._record.refit_reason, self._fitted.beyond_reach()]),
+        ]
 
     @property
     def refit_due(self) -> bool:
-        """Whether `update` has added so much, or such different data, that the model should be fitted again.
+        """Whether `update` has added so much, or such different data, that the model should be
+        fitted again.
 
         Examples:
             >>> estimate.update([800.0]).refit_due
@@ -78,7 +85,8 @@ class Basics:
         """One row for each estimated parameter, with its uncertainty.
 
         Returns:
-            A row for each parameter, or for each element of a vector; see `Posterior` and `Estimate` for the columns.
+            A row for each parameter, or for each element of a vector; see `Posterior` and
+            `Estimate` for the columns.
 
         Examples:
             >>> list(estimate.summary().index)

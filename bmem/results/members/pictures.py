@@ -15,12 +15,15 @@ if TYPE_CHECKING:
 
 
 class Pictures(Past):
-    def plot(self, ax: Panels = None, threshold: float = 0.5, series: str | None = None) -> "Figure":
-        """The data, the range in which each point was expected, and the events, above their sizes and probabilities.
+    def plot(
+        self, ax: Panels = None, threshold: float = 0.5, series: str | None = None
+    ) -> "Figure":
+        """The data, the range in which each point was expected, and the events, above their sizes
+        and probabilities.
 
         Args:
-            ax: Three axes for the three panels, or one for the first alone. `Volatility` adds a fourth panel, with the
-                size of the noise, unless you pass fewer axes.
+            ax: Three axes for the three panels, or one for the first alone. `Volatility` adds a
+                fourth panel, with the size of the noise, unless you pass fewer axes.
             threshold: As for `outliers`.
             series: Which series of a multivariate model. By default the first.
 
@@ -38,7 +41,8 @@ class Pictures(Past):
         return figures.overview(self._fitted, self.outliers(threshold), ax, series)
 
     def plot_components(self, ax: Panels = None, prob: float = 0.95) -> "Figure":
-        """Each component with its band. A kind of outlier that hardly occurs gets only a line of text.
+        """Each component with its band. A kind of outlier that hardly occurs gets only a line of
+        text.
 
         Args:
             ax: A sequence of axes, one for each component. All are then drawn in full.
@@ -55,8 +59,11 @@ class Pictures(Past):
 
         return figures.components(self._fitted, ax, prob)
 
-    def plot_effects(self, names: str | Sequence[str] | None = None, prob: float = 0.95, ax: Panels = None) -> "Figure":
-        """The series beside what it would have been without its events and calendar terms, above the difference.
+    def plot_effects(
+        self, names: str | Sequence[str] | None = None, prob: float = 0.95, ax: Panels = None
+    ) -> "Figure":
+        """The series beside what it would have been without its events and calendar terms, above
+        the difference.
 
         Args:
             names: Which rows of `effects()` to take out. By default all.
@@ -76,7 +83,12 @@ class Pictures(Past):
         return figures.effects(self._fitted, names, prob, ax)
 
     def plot_forecast(
-        self, steps: int, X: Data | None = None, prob: float = 0.95, ax: Panels = None, series: str | None = None
+        self,
+        steps: int,
+        X: Data | None = None,
+        prob: float = 0.95,
+        ax: Panels = None,
+        series: str | None = None,
     ) -> "Figure":
         """The end of the series and its forecast.
 
@@ -102,7 +114,8 @@ class Pictures(Past):
     def plot_residuals(self, ax: Panels = None, series: str | None = None) -> "Figure":
         """The residuals over time, their autocorrelations and a normal Q-Q plot.
 
-        For counts and values on a bound, the points are randomized residuals: those of one draw of the latent values.
+        For counts and values on a bound, the points are randomized residuals: those of one draw of
+        the latent values.
 
         Args:
             ax: Three axes for the three panels.
@@ -119,7 +132,9 @@ class Pictures(Past):
 
         return figures.residuals(self._fitted, ax, series)
 
-    def report(self, path: str | PathLike[str], threshold: float = 0.5, series: str | None = None) -> None:
+    def report(
+        self, path: str | PathLike[str], threshold: float = 0.5, series: str | None = None
+    ) -> None:
         """Write the findings, plots, tables and warnings as one HTML file that needs no network.
 
         For a series of more than 500 times it also holds a chart to zoom and hover on.
@@ -137,7 +152,9 @@ class Pictures(Past):
             True
         """
         with atomic(path) as partial:
-            gather(self, self._fitted, threshold, series=series).writers(folder=False)["report.html"](partial)
+            gather(self, self._fitted, threshold, series=series).writers(folder=False)[
+                "report.html"
+            ](partial)
 
     def _repr_html_(self) -> str:
         return gather(self, self._fitted).notebook()

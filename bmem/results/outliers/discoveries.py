@@ -7,21 +7,28 @@ from bmem.components.parameter import fraction
 from bmem.errors import InputError
 from bmem.results.fitted import Fitted
 
-# Unlikely events are many and costly to describe, so they are fetched only while the list has room for them.
+# Unlikely events are many and costly to describe, so they are fetched only while the list has room
+# for them.
 _THRESHOLDS = (0.5, 0.1, 0.01)
 
 
 def discoveries(fitted: Fitted, fdr: float) -> pd.DataFrame:
-    """The most rows of `outliers` whose probabilities fall short of 1 by at most `fdr`, on average."""
+    """The most rows of `outliers` whose probabilities fall short of 1 by at most `fdr`,
+    on average.
+    """
     fdr = fraction("fdr", fdr)
     if all(np.isnan(chances).all() for chances in fitted.outlier_probability().values()):
         raise InputError(
-            f"fdr needs each event's probability, and {fitted.problem.method!r} gives none. Use threshold, or "
-            "bmem.sample with GrossErrors()."
+            f"fdr needs each event's probability, and {fitted.problem.method!r} gives none. Use "
+            "threshold, or bmem.sample with GrossErrors()."
         )
     for threshold in _THRESHOLDS:
         table = fitted.outliers(threshold)
         doubts = (1 - table["probability"]).sort_values(kind="stable")
         if doubts.sum() + 1 - threshold > fdr * (len(doubts) + 1):
             break
-    return table.loc[doubts.index[doubts.expanding().mean() <= fdr]].sort_index().reset_index(drop=True)
+    return (
+        table.loc[doubts.index[doubts.expanding().mean() <= fdr]]
+        .sort_index()
+        .reset_index(drop=True)
+    )

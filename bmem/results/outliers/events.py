@@ -85,9 +85,15 @@ def _notes(fitted: Fitted, event: Rivals, marginal: np.ndarray, responses: np.nd
         and np.allclose(responses[k, seen], responses[lead, seen], atol=1e-6)
     ]
     notes = [f"can't be told apart from {' or '.join(kinds[k] for k in alike)}"] if alike else []
-    rivals = [cell for cell in event.cells[1:] if marginal[cell] >= _NAMED and cell - time * len(kinds) not in alike]
+    rivals = [
+        cell
+        for cell in event.cells[1:]
+        if marginal[cell] >= _NAMED and cell - time * len(kinds) not in alike
+    ]
     for cell in sorted(rivals, key=lambda cell: -marginal[cell])[:_MOST_NAMED]:
-        notes.append(_mention(fitted, "or", kinds[cell % len(kinds)], cell // len(kinds), marginal[cell]))
+        notes.append(
+            _mention(fitted, "or", kinds[cell % len(kinds)], cell // len(kinds), marginal[cell])
+        )
     if layout.outlier_model.large:
         notes.append(f"error beyond {layout.outlier_model.large:g} prediction sds")
     return notes
@@ -115,7 +121,9 @@ def _later_effect(fitted: Fitted, time: int, series: int, path: np.ndarray) -> f
     return float(np.sum(with_it - without))
 
 
-def _shock_row(fitted: Fitted, sizes: sparse.csc_array, group: _Group, responses: np.ndarray) -> Row:
+def _shock_row(
+    fitted: Fitted, sizes: sparse.csc_array, group: _Group, responses: np.ndarray
+) -> Row:
     layout = fitted.layout
     cells = group.rivals.cells
     time, k = divmod(cells[0], len(layout.shock_types))
@@ -128,7 +136,20 @@ def _shock_row(fitted: Fitted, sizes: sparse.csc_array, group: _Group, responses
         impact = size + _later_effect(fitted, time, series, path)
     percent = float(layout.percent(time, series, np.array(size)))
     note = "; ".join(group.notes)
-    return Row(time, series, shock.kind, group.probability, size, lower, upper, note, percent, -1, impact, cells)
+    return Row(
+        time,
+        series,
+        shock.kind,
+        group.probability,
+        size,
+        lower,
+        upper,
+        note,
+        percent,
+        -1,
+        impact,
+        cells,
+    )
 
 
 def _episode_row(fitted: Fitted, event: Stretch, effects: Effects, rivals: list[str]) -> Row:
@@ -141,15 +162,30 @@ def _episode_row(fitted: Fitted, event: Stretch, effects: Effects, rivals: list[
     notes = [event.form]
     if event.running.mean() >= _NAMED:
         notes.append(f"still running ({event.running.mean():.2f})")
-    cells = np.unique(event.firsts) * len(layout.shock_types) + layout.outlier_model.kinds.index("episode")
+    cells = np.unique(event.firsts) * len(layout.shock_types) + layout.outlier_model.kinds.index(
+        "episode"
+    )
     impact = float(np.median(effects.total))
     note = "; ".join(notes + rivals)
     return Row(
-        event.first, 0, "episode", event.probability, size, lower, upper, note, percent, event.last, impact, [*cells]
+        event.first,
+        0,
+        "episode",
+        event.probability,
+        size,
+        lower,
+        upper,
+        note,
+        percent,
+        event.last,
+        impact,
+        [*cells],
     )
 
 
-def _groups(fitted: Fitted, sizes: sparse.csc_array, least: float, responses: np.ndarray) -> list[_Group]:
+def _groups(
+    fitted: Fitted, sizes: sparse.csc_array, least: float, responses: np.ndarray
+) -> list[_Group]:
     shock_types = fitted.layout.shock_types
     marginal = fitted.trace.probability.mean(axis=0).ravel()
     found = []
@@ -159,7 +195,9 @@ def _groups(fitted: Fitted, sizes: sparse.csc_array, least: float, responses: np
         for cell in rivals.cells:
             holders[column(sizes, cell)[0]] = True
         notes = _notes(fitted, rivals, marginal, responses)
-        found.append(_Group(rivals, time, shock_types[k].shock.kind, holders, rivals.probability, notes))
+        found.append(
+            _Group(rivals, time, shock_types[k].shock.kind, holders, rivals.probability, notes)
+        )
     return found
 
 
@@ -204,13 +242,19 @@ def find_rows(fitted: Fitted, threshold: float) -> list[Row]:
             group.holders[stretch.draws] = True
             group.probability = max(group.probability, float(group.holders.mean()))
             if stretch.probability >= _NAMED:
-                group.notes.append(_mention(fitted, "or", "episode", stretch.first, stretch.probability))
+                group.notes.append(
+                    _mention(fitted, "or", "episode", stretch.first, stretch.probability)
+                )
         if not likelier and stretch.probability >= threshold:
             parts = [group for group in groups if _is_part(group, stretch)]
             groups = [group for group in groups if group not in rivals + parts]
             listed.append(stretch)
             notes.append(_named(fitted, "with", parts, 0.5) + _named(fitted, "or", rivals, _NAMED))
-    rows = [_shock_row(fitted, sizes, group, responses) for group in groups if group.probability >= threshold]
+    rows = [
+        _shock_row(fitted, sizes, group, responses)
+        for group in groups
+        if group.probability >= threshold
+    ]
     for stretch, effects, named in zip(listed, effects_of(fitted, listed), notes, strict=True):
         rows.append(_episode_row(fitted, stretch, effects, named))
     return sorted(rows, key=lambda row: (row.time, row.cells[0]))

@@ -36,10 +36,16 @@ def _listed(flags: Flags, threshold: float) -> np.ndarray:
     # One outlier also spoils the predictions of its neighbours, unless the filter played it down.
     padded = np.pad(distance, ((1, 1), (0, 0)))
     peaks = (distance >= _FAR) & (distance >= padded[:-2]) & (distance >= padded[2:])
-    return peaks if flags.weight is None else (flags.weight <= 1 - threshold) | (peaks & (flags.weight < 1))
+    return (
+        peaks
+        if flags.weight is None
+        else (flags.weight <= 1 - threshold) | (peaks & (flags.weight < 1))
+    )
 
 
-def flag_table(layout: Layout, flags: Flags, threshold: float, weighs_every_point: bool) -> pd.DataFrame:
+def flag_table(
+    layout: Layout, flags: Flags, threshold: float, weighs_every_point: bool
+) -> pd.DataFrame:
     listed = _listed(flags, threshold)
     if weighs_every_point:
         listed &= np.abs(flags.score) >= _FAR
@@ -54,7 +60,9 @@ def flag_table(layout: Layout, flags: Flags, threshold: float, weighs_every_poin
     additive = kinds == "additive"
     middle = np.where(additive, flags.deleted[where], flags.error[where])
     reach = Z95 * np.sqrt(np.where(additive, flags.deleted_variance[where], flags.variance[where]))
-    size, lower, upper = (layout.effect(where[0], where[1], middle + side * reach) for side in (0, -1, 1))
+    size, lower, upper = (
+        layout.effect(where[0], where[1], middle + side * reach) for side in (0, -1, 1)
+    )
     columns: dict[str, object] = {"kind": pd.array(kinds, dtype="str"), "probability": probability}
     columns |= {"size": size, "lower": lower, "upper": upper, "score": flags.score[where]}
     if flags.weight is not None:

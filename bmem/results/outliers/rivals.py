@@ -10,7 +10,8 @@ from bmem.system.layout import Layout
 
 # Shocks less likely than this are never rivals.
 _NEGLIGIBLE = 0.004
-# Rivals lie within this many steps of their row's time. A change of slope starts gently, so its date is far less sure.
+# Rivals lie within this many steps of their row's time. A change of slope starts gently, so its
+# date is far less sure.
 REACH, _SLOPE_REACH = 3, 24
 
 
@@ -86,8 +87,13 @@ def _next_rival(near: np.ndarray, count: np.ndarray, sizes: sparse.csc_array) ->
         draws = column(sizes, cell)[0]
         together = np.count_nonzero(count[draws])
         alone = len(draws) - together
-        # A rival is several times likelier where the event is otherwise unexplained, and not just by chance.
+        # A rival is several times likelier where the event is otherwise unexplained, and not just
+        # by chance.
         expected = alone * present / max(len(count) - present, 1)
-        if expected >= 4 and together < expected / 3 and alone >= 0.02 * min(present, len(count) - present) + 2:
+        if (
+            expected >= 4
+            and together < expected / 3
+            and alone >= 0.02 * min(present, len(count) - present) + 2
+        ):
             return int(cell)
     return None

@@ -29,11 +29,16 @@ class Future(NamedTuple):
 def future_of(fitted: Fitted, steps: int, X: Any, copies: int = 40) -> Future:
     problem, data = fitted.problem, fitted.problem.data
     if whole_number("steps", steps, 1) * len(data.names) * copies > _MOST_CELLS:
-        raise InputError(f"A forecast of {steps:,} steps won't fit in memory. Ask for fewer steps or paths.")
+        raise InputError(
+            f"A forecast of {steps:,} steps won't fit in memory. Ask for fewer steps or paths."
+        )
     index = future_index(data.index, steps)
     model = problem.model.extend(index, later_regressors(problem.model, X, index))
     return Future(
-        index, problem.continued(data.appended(np.full((steps, len(data.names)), np.nan), index), model).layout
+        index,
+        problem.continued(
+            data.appended(np.full((steps, len(data.names)), np.nan), index), model
+        ).layout,
     )
 
 
@@ -53,7 +58,9 @@ class _Ahead(NamedTuple):
     effect: np.ndarray  # (steps, 1) of the episodes; NaN while the series stays stuck
 
 
-def _ahead(fitted: Fitted, draw: Draw, system: System, outliers: bool, rng: np.random.Generator) -> _Ahead:
+def _ahead(
+    fitted: Fitted, draw: Draw, system: System, outliers: bool, rng: np.random.Generator
+) -> _Ahead:
     layout = fitted.layout
     n = len(layout.y)
     steps = len(draw.y) - n
@@ -67,7 +74,9 @@ def _ahead(fitted: Fitted, draw: Draw, system: System, outliers: bool, rng: np.r
     episodes = draw.episodes
     if outliers:
         free = int((episodes[:, FIRST] + episodes[:, LENGTH]).max(initial=n))
-        new = draw_episodes(system.rate[k], system.family, system.slab[k], free, n + steps, rng.integers(2**32))
+        new = draw_episodes(
+            system.rate[k], system.family, system.slab[k], free, n + steps, rng.integers(2**32)
+        )
         # Nobody knows at which value the series would stick.
         episodes = np.vstack([episodes, new[new[:, FORM] != STUCK]])
     effect, rough = course(episodes, n + steps)
@@ -100,7 +109,12 @@ def forecast_mixture(fitted: Fitted, future: Future, outliers: bool) -> Mixture:
             )
             if change:
                 means = means + change(i, steps, chances[i])
-            parts.append((_with_episodes(fitted, ahead, means), np.where(np.isnan(ahead.effect), 0.0, variances)))
+            parts.append(
+                (
+                    _with_episodes(fitted, ahead, means),
+                    np.where(np.isnan(ahead.effect), 0.0, variances),
+                )
+            )
     return Mixture(*(np.concatenate(part) for part in zip(*parts, strict=True)))
 
 
@@ -108,10 +122,14 @@ def forecast(fitted: Fitted, steps: int, X: Any, prob: float, outliers: bool) ->
     future = future_of(fitted, steps, X)
     mixture = forecast_mixture(fitted, future, outliers)
     parts = map(future.layout.units.restore, (mixture.quantile(0.5), *mixture.band(prob)))
-    return fitted.problem.data.table(dict(zip(("forecast", "lower", "upper"), parts, strict=True)), future.index)
+    return fitted.problem.data.table(
+        dict(zip(("forecast", "lower", "upper"), parts, strict=True)), future.index
+    )
 
 
-def forecast_paths(fitted: Fitted, steps: int, X: Any, paths: int, outliers: bool, seed: Any) -> pd.DataFrame:
+def forecast_paths(
+    fitted: Fitted, steps: int, X: Any, paths: int, outliers: bool, seed: Any
+) -> pd.DataFrame:
     future, rng, data = (
         future_of(fitted, steps, X, whole_number("paths", paths, 1)),
         fitted.rng(seed),
@@ -123,13 +141,17 @@ def forecast_paths(fitted: Fitted, steps: int, X: Any, paths: int, outliers: boo
     for i, (draw, system) in enumerate(_origins(fitted, future, count)):
         for path in range(i, paths, count):
             ahead = _ahead(fitted, draw, system, outliers, rng)
-            values = fitted.problem.method.forecast_path(system, len(data.index), ahead.w, rng, outliers)
+            values = fitted.problem.method.forecast_path(
+                system, len(data.index), ahead.w, rng, outliers
+            )
             drawn[:, path] = _with_episodes(fitted, ahead, values)
             if change:
                 drawn[:, path] += change(i, steps, rng.random())
     columns = pd.MultiIndex.from_product([range(paths), data.names], names=["path", "series"])
     values = future.layout.units.restore(drawn).reshape(steps, -1)
-    return pd.DataFrame(values, index=future.index, columns=columns if data.multivariate else columns.droplevel(1))
+    return pd.DataFrame(
+        values, index=future.index, columns=columns if data.multivariate else columns.droplevel(1)
+    )
 
 
 def floored(table: pd.DataFrame, fitted: Fitted, wanted: bool) -> pd.DataFrame:

@@ -19,8 +19,13 @@ class Mixture(NamedTuple):
     variances: np.ndarray
 
     def quantile(self, level: float) -> np.ndarray:
-        means, sds = (np.ascontiguousarray(a.reshape(len(a), -1).T) for a in (self.means, np.sqrt(self.variances)))
-        return mixture_quantile(means, sds, level, special.ndtri(level)).reshape(self.means.shape[1:])
+        means, sds = (
+            np.ascontiguousarray(a.reshape(len(a), -1).T)
+            for a in (self.means, np.sqrt(self.variances))
+        )
+        return mixture_quantile(means, sds, level, special.ndtri(level)).reshape(
+            self.means.shape[1:]
+        )
 
     def band(self, prob: float) -> tuple[np.ndarray, np.ndarray]:
         tail = (1 - fraction("prob", prob)) / 2
@@ -33,5 +38,9 @@ class Mixture(NamedTuple):
     def log_mass(self, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
         low, high = ((limit - self.means) / np.sqrt(self.variances) for limit in (lower, upper))
         # By symmetry, in the tail where probabilities keep their digits.
-        masses = np.where(low > 0, special.ndtr(-low) - special.ndtr(-high), special.ndtr(high) - special.ndtr(low))
+        masses = np.where(
+            low > 0,
+            special.ndtr(-low) - special.ndtr(-high),
+            special.ndtr(high) - special.ndtr(low),
+        )
         return np.log(np.maximum(masses.mean(axis=0), 1e-300))

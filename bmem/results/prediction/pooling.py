@@ -36,7 +36,9 @@ def member(fitted: Fitted, weight: float, steps: int, X: Any, outliers: bool) ->
 
 
 def pooled_quantile(members: list[Member], level: float) -> np.ndarray:
-    """By bisection between the members' own, which finds a bound or a count as surely as any other value."""
+    """By bisection between the members' own, which finds a bound or a count as surely as any other
+    value.
+    """
     own = np.array([each.quantile(level) for each in members])
     if len(members) == 1:
         return own[0]

@@ -12,7 +12,12 @@ from bmem.kernels.shocks.resweep import sweep_often
 from bmem.kernels.shocks.sweep import Shocks, new_shocks, sweep
 from bmem.kernels.system import System, likelihood_address
 from bmem.kernels.volatility.tails import update_tails
-from bmem.kernels.volatility.update import VolatilityState, fixed_sigma, seed_kernels, update_volatility
+from bmem.kernels.volatility.update import (
+    VolatilityState,
+    fixed_sigma,
+    seed_kernels,
+    update_volatility,
+)
 from bmem.methods.problem import Problem
 from bmem.results.draws import ShockDraws, Trace
 from bmem.results.fitted import Draw, Fitted
@@ -29,36 +34,54 @@ _LATENT_DRAWS = 300
 
 
 def system_from(system: System, y: np.ndarray, w: np.ndarray, first: int) -> System | None:
-    """The system from time `first` on, given the data and shocks before; None if its start is still diffuse."""
+    """The system from time `first` on, given the data and shocks before; None if its start is still
+    diffuse.
+    """
     if not first:
         return system
     gap, calm = np.full((1, y.shape[1]), np.nan), np.zeros((1, w.shape[1]))
-    if not np.isfinite(log_likelihood(system, np.vstack([y[:first], gap]), np.vstack([w[:first], calm]))):
+    if not np.isfinite(
+        log_likelihood(system, np.vstack([y[:first], gap]), np.vstack([w[:first], calm]))
+    ):
         return None
     timed = {name: getattr(system, name) for name in "ZdHTQ"}
     later = {name: matrix[min(first, len(matrix) - 1) :] for name, matrix in timed.items()}
-    return system._replace(**later, a0=system.state.copy(), P0=system.cov.copy(), diffuse=system.diffuse[:0])
+    return system._replace(
+        **later, a0=system.state.copy(), P0=system.cov.copy(), diffuse=system.diffuse[:0]
+    )
 
 
-def _renew_noise(layout: Layout, system: System, y: np.ndarray, shocks: Shocks, state: VolatilityState) -> None:
+def _renew_noise(
+    layout: Layout, system: System, y: np.ndarray, shocks: Shocks, state: VolatilityState
+) -> None:
     """Draw the volatility, or the factors of heavy tails, under the parameters as they are."""
     held = state, fixed_sigma(), np.zeros(0)
     if layout.latent.df:
-        update_tails(likelihood_address(log_likelihood), disturbances_address(), system, y, shocks, *held)
+        update_tails(
+            likelihood_address(log_likelihood), disturbances_address(), system, y, shocks, *held
+        )
     else:
         update_volatility(disturbances_address(), system, y, shocks.w, *held)
 
 
 def revisit(
-    layout: Layout, draws: Iterable[tuple[int, Draw]], first: int, sweeps: int, rng: np.random.Generator, added: int = 0
+    layout: Layout,
+    draws: Iterable[tuple[int, Draw]],
+    first: int,
+    sweeps: int,
+    rng: np.random.Generator,
+    added: int = 0,
 ) -> Iterable[tuple[ShockDraws, np.ndarray]]:
-    """For each numbered draw: its shocks from time `first` on, and their probabilities, after more sweeps.
+    """For each numbered draw: its shocks from time `first` on, and their probabilities, after more
+    sweeps.
 
-    The draws know nothing of the last `added` times. There each begins where the one before ended, and the first
-    takes longer to settle. With latent values or a volatility, `first` must be 0.
+    The draws know nothing of the last `added` times. There each begins where the one before ended,
+    and the first takes longer to settle. With latent values or a volatility, `first` must be 0.
     """
     latent, n, latest = layout.latent, len(layout.y), None
-    revision = None if layout.episode_kind is None else Revision(layout, layout.episode_kind, first, added)
+    revision = (
+        None if layout.episode_kind is None else Revision(layout, layout.episode_kind, first, added)
+    )
     episodes = revision.episodes if revision else no_episodes()
     for number, draw in draws:
         shocks = new_shocks(layout.allowed[first:].copy(), draw.w[first:], latent.bounds.copy())
@@ -90,14 +113,18 @@ def revisit(
         record_shocks(later, shocks, episodes, layout.outlier_model.large, out, 0)
         rows = revision.finish(y)[None] if revision else None
         values = y[latent.cells].T
-        found = ShockDraws.from_dense(np.array([number]), out.w, out.sizes, values, volatility.logs[None], rows)
+        found = ShockDraws.from_dense(
+            np.array([number]), out.w, out.sizes, values, volatility.logs[None], rows
+        )
         yield found._replace(cells=found.cells + first * draw.w.shape[1]), out.probability
 
 
 def continued_trace(fitted: Fitted, problem: Problem) -> Trace:
     """The trace for longer data, with the shocks near their end judged again."""
     layout, trace, old = problem.layout, fitted.trace, fitted.trace.shocks
-    most, first = (_LATENT_DRAWS, 0) if layout.latent else (_DRAWS, max(len(fitted.layout.y) - LOOK_BACK, 0))
+    most, first = (
+        (_LATENT_DRAWS, 0) if layout.latent else (_DRAWS, max(len(fitted.layout.y) - LOOK_BACK, 0))
+    )
     if layout.episode_kind is not None:
         most = _LATENT_DRAWS
         first = settled_time(old, first)
@@ -109,15 +136,24 @@ def continued_trace(fitted: Fitted, problem: Problem) -> Trace:
     probability, visits = np.zeros((chains, len(layout.y) - first, kinds)), np.zeros((chains, 1, 1))
     parts, counts = [], trace.counts.reshape(-1, kinds).copy()
     draws = zip(old.draws[positions], fitted.draws(most, layout), strict=True)
-    revisited = revisit(layout, draws, first, _SWEEPS, fitted.rng(), len(layout.y) - len(fitted.layout.y))
+    revisited = revisit(
+        layout, draws, first, _SWEEPS, fitted.rng(), len(layout.y) - len(fitted.layout.y)
+    )
     for i, (late, chances) in zip(positions, revisited, strict=True):
-        early = old.bounds[i] + np.flatnonzero(old.cells[old.bounds[i] : old.bounds[i + 1]] < first * kinds)
-        joined = {name: np.r_[getattr(old, name)[early], getattr(late, name)] for name in ("cells", "w", "sizes")}
+        early = old.bounds[i] + np.flatnonzero(
+            old.cells[old.bounds[i] : old.bounds[i + 1]] < first * kinds
+        )
+        joined = {
+            name: np.r_[getattr(old, name)[early], getattr(late, name)]
+            for name in ("cells", "w", "sizes")
+        }
         parts.append(draw := late._replace(bounds=np.array([0, joined["cells"].size]), **joined))
         counts[old.draws[i] :] = np.bincount(draw.cells[draw.sizes != 0] % kinds, minlength=kinds)
         probability[old.draws[i] // length] += chances
         visits[old.draws[i] // length] += 1
     probability = np.concatenate([trace.probability[:, :first], probability / visits], axis=1)
     return trace._replace(
-        counts=counts.reshape(trace.counts.shape), probability=probability, shocks=ShockDraws.join(parts)
+        counts=counts.reshape(trace.counts.shape),
+        probability=probability,
+        shocks=ShockDraws.join(parts),
     )

@@ -3,7 +3,15 @@
 import numpy as np
 
 from bmem.kernels.episodes.prior import FIRST, FORM, LENGTH, STUCK, course
-from bmem.kernels.episodes.state import COUNT, LEARNS, SEARCHES, STAGE, WATCHES, begin_with, new_episodes
+from bmem.kernels.episodes.state import (
+    COUNT,
+    LEARNS,
+    SEARCHES,
+    STAGE,
+    WATCHES,
+    begin_with,
+    new_episodes,
+)
 from bmem.kernels.episodes.update import update_episodes
 from bmem.kernels.kalman.fixed_effects import no_effects
 from bmem.kernels.selection import whiten_address
@@ -24,7 +32,9 @@ def settled_time(shocks: ShockDraws, latest: int) -> int:
     """The last time up to `latest` from which episodes can be judged apart from earlier ones."""
     firsts = shocks.episodes[:, FIRST].astype(int)
     stops = firsts + shocks.episodes[:, LENGTH].astype(int)
-    begun, ended = (np.bincount(part.clip(max=latest + 1), minlength=latest + 2) for part in (firsts + 1, stops))
+    begun, ended = (
+        np.bincount(part.clip(max=latest + 1), minlength=latest + 2) for part in (firsts + 1, stops)
+    )
     across = np.cumsum(begun - ended)[:-1]
     return int(np.flatnonzero(across < _SETTLED * len(shocks.draws))[-1])
 
@@ -36,7 +46,10 @@ class Revision:
         self._first = first
         self._unseen = len(layout.y) - added - first
         runs = repeats_of(layout)
-        late = (part[first:] for part in (layout.allowed, layout.y[:, 0], runs.lengths, runs.log_density))
+        late = (
+            part[first:]
+            for part in (layout.allowed, layout.y[:, 0], runs.lengths, runs.log_density)
+        )
         self.episodes = new_episodes(kind, *late)
         self._evident = runs.evident[runs.evident[:, FIRST] >= first]
         self._evident[:, FIRST] -= first
@@ -58,7 +71,9 @@ class Revision:
         """Start on a draw with these episodes. They enter y and w, which cover all times."""
         first = self._first
         self._earlier = rows[rows[:, FIRST] < first]
-        self._earlier[:, LENGTH] = np.minimum(self._earlier[:, LENGTH], first - self._earlier[:, FIRST])
+        self._earlier[:, LENGTH] = np.minimum(
+            self._earlier[:, LENGTH], first - self._earlier[:, FIRST]
+        )
         effect, w[:first, self.episodes.kind] = course(self._earlier, first)
         y[:first, 0] -= effect
         own = rows[rows[:, FIRST] >= first]
@@ -80,7 +95,9 @@ class Revision:
         """One round, for the system and y from `first` on."""
         if self.episodes.tally[STAGE] == WATCHES and turn >= _WATCHING:
             self.episodes.tally[STAGE] = SEARCHES
-        update_episodes(whiten_address(), np.inf, system, y, shocks, self.episodes, no_effects(), _EFFORT)
+        update_episodes(
+            whiten_address(), np.inf, system, y, shocks, self.episodes, no_effects(), _EFFORT
+        )
 
     def finish(self, y: np.ndarray) -> np.ndarray:
         """All the draw's episodes. From `first` on, y gets their effects back."""

@@ -38,10 +38,14 @@ def clean_given(fitted: Fitted, draw: Draw, keep_shifts: bool) -> tuple[np.ndarr
     """Its mean and variance, (n, p) in the kernels' units, for a draw of the separated layout."""
     layout = fitted.problem.separated
     p = layout.y.shape[1]
-    removed = _states(fitted, tuple(kind for kind in KINDS if not (keep_shifts and KINDS[kind].lasting)))
+    removed = _states(
+        fitted, tuple(kind for kind in KINDS if not (keep_shifts and KINDS[kind].lasting))
+    )
     system, w = fitted.gaussian(draw, layout)
     y, w = fitted.bridged(layout, draw.y, w)
-    mean, variance = fitted.problem.method.smooth(system, y, w, _through_design(system, np.array([removed, ~removed])))
+    mean, variance = fitted.problem.method.smooth(
+        system, y, w, _through_design(system, np.array([removed, ~removed]))
+    )
     known = ~np.isnan(y)
     return (
         np.where(known, y - mean[:, :p], mean[:, p:] + system.d),
@@ -58,7 +62,9 @@ def clean_mixture(fitted: Fitted, keep_shifts: bool, most: int = _DRAWS) -> Mixt
 
 
 def clean_draws(fitted: Fitted) -> np.ndarray:
-    """(draws, n, p) in the kernels' units: the mean of the clean series, shifts kept, given each of some draws."""
+    """(draws, n, p) in the kernels' units: the mean of the clean series, shifts kept, given each of
+    some draws.
+    """
     return np.nan_to_num(fitted.layout.y) + clean_mixture(fitted, True).means
 
 
@@ -72,10 +78,15 @@ def clean_band(fitted: Fitted, keep_shifts: bool, prob: float | None) -> list[np
     def restored(change: np.ndarray) -> np.ndarray:
         values = layout.transform.inverse(base + layout.units.scale * change)
         # Points that are no outliers come back exactly as they were given.
-        unchanged = layout.data.observed & (np.abs(change) <= 1e-3) & (layout.values == layout.data.values)
+        unchanged = (
+            layout.data.observed & (np.abs(change) <= 1e-3) & (layout.values == layout.data.values)
+        )
         return np.where(unchanged, recorded, values)
 
-    return [restored(part) for part in (mixture.quantile(0.5), *(() if prob is None else mixture.band(prob)))]
+    return [
+        restored(part)
+        for part in (mixture.quantile(0.5), *(() if prob is None else mixture.band(prob)))
+    ]
 
 
 def clean(fitted: Fitted, keep_shifts: bool, prob: float | None) -> pd.Series | pd.DataFrame:
@@ -90,20 +101,33 @@ def _component_states(fitted: Fitted) -> dict[str, np.ndarray]:
     layout = fitted.problem.separated
     states = np.arange(len(layout.units.states))
     masks = {
-        block.name: np.isin(states, states[layout.states_of(block)]) for block in layout.model_blocks if block.size
+        block.name: np.isin(states, states[layout.states_of(block)])
+        for block in layout.model_blocks
+        if block.size
     }
     for kind in fitted.layout.outlier_model.kinds or ("additive",):
         masks[KINDS[kind].column] = _states(fitted, (kind,))
     return masks
 
 
-def _component_mixture(fitted: Fitted, masks: dict[str, np.ndarray], shown: list[int], sums: np.ndarray) -> Mixture:
-    """Columns: each mask's part of each series, each series' noise, the shown states, and then the masks in `sums`."""
+def _component_mixture(
+    fitted: Fitted, masks: dict[str, np.ndarray], shown: list[int], sums: np.ndarray
+) -> Mixture:
+    """Columns: each mask's part of each series, each series' noise, the shown states, and then the
+    masks in `sums`.
+    """
     layout = fitted.problem.separated
     p, m = layout.y.shape[1], len(layout.units.states)
     # Noise has no state: it is what all the states together leave of the data.
-    sets, noise = np.array([*masks.values(), np.ones(m, bool)]), slice(len(masks) * p, (len(masks) + 1) * p)
-    owners = (b.name for b in layout.model_blocks if b["d"].any() or any(link.matrix == "d" for link in b.links))
+    sets, noise = (
+        np.array([*masks.values(), np.ones(m, bool)]),
+        slice(len(masks) * p, (len(masks) + 1) * p),
+    )
+    owners = (
+        b.name
+        for b in layout.model_blocks
+        if b["d"].any() or any(link.matrix == "d" for link in b.links)
+    )
     owner = list(masks).index(next(owners, next(iter(masks))))
     means, variances = [], []
     for draw in fitted.draws(fitted.budget(_DRAWS, len(sets) + len(shown) + len(sums)), layout):
@@ -129,7 +153,9 @@ def _component_mixture(fitted: Fitted, masks: dict[str, np.ndarray], shown: list
 def _undo_transform(
     layout: Layout, names: list[str], mixture: Mixture, prob: float, summaries: list[np.ndarray]
 ) -> None:
-    """Rewrite the summaries of the components, and of the noise, in the data's units; see `stacking`."""
+    """Rewrite the summaries of the components, and of the noise, in the data's units; see
+    `stacking`.
+    """
     p = layout.y.shape[1]
     places = [names.index(name) for name in below_the_noise(names)]
     sums = np.split(mixture.variances[..., -len(places) * p :], len(places), axis=-1)
@@ -152,7 +178,9 @@ def components(fitted: Fitted, prob: float) -> pd.DataFrame:
     layout, masks = fitted.problem.separated, _component_states(fitted)
     (n, p), offsets = layout.y.shape, layout.units.offsets
     shown = {
-        name: layout.states_of(block).start + i for block in layout.model_blocks for name, i in block.shown.items()
+        name: layout.states_of(block).start + i
+        for block in layout.model_blocks
+        for name, i in block.shown.items()
     }
     alone = list(shown.values())
     sums = np.zeros((0, offsets.size), bool)
@@ -166,9 +194,15 @@ def components(fitted: Fitted, prob: float) -> pd.DataFrame:
         pulled_in if name == "additive" else np.broadcast_to(design @ (offsets * mask), (n, p))
         for name, mask in masks.items()
     ]
-    shift = np.hstack([*parts, np.zeros((n, p)), np.tile(offsets[alone], (n, 1)), np.zeros((n, len(sums) * p))])
+    shift = np.hstack(
+        [*parts, np.zeros((n, p)), np.tile(offsets[alone], (n, 1)), np.zeros((n, len(sums) * p))]
+    )
     scale = layout.units.scale
-    units = np.r_[np.full((len(masks) + 1) * p, scale), layout.units.states[alone], np.full(len(sums) * p, scale)]
+    units = np.r_[
+        np.full((len(masks) + 1) * p, scale),
+        layout.units.states[alone],
+        np.full(len(sums) * p, scale),
+    ]
     summaries = [shift + units * part for part in (mixture.means.mean(axis=0), *mixture.band(prob))]
 
     names = [layout.name_in(name, j) for name in [*masks, "noise"] for j in range(p)] + list(shown)
@@ -181,7 +215,10 @@ def components(fitted: Fitted, prob: float) -> pd.DataFrame:
     columns: dict[str, np.ndarray] = {}
     for i, name in enumerate(names):
         if noisy or i // p != len(masks):
-            columns |= {name + end: part[:, i] for end, part in zip(("", "_lower", "_upper"), summaries, strict=True)}
+            columns |= {
+                name + end: part[:, i]
+                for end, part in zip(("", "_lower", "_upper"), summaries, strict=True)
+            }
     return pd.DataFrame(columns, index=layout.data.index)
 
 
@@ -192,7 +229,10 @@ def _mean(draws: list[np.ndarray]) -> np.ndarray:
 
 
 def residuals(fitted: Fitted, standardized: bool) -> np.ndarray:
-    layout, errors = fitted.layout, [fitted.prediction_errors(draw) for draw in fitted.draws(fitted.budget(200))]
+    layout, errors = (
+        fitted.layout,
+        [fitted.prediction_errors(draw) for draw in fitted.draws(fitted.budget(200))],
+    )
     if standardized:
         return _mean([e.standardized for e in errors])
     if not layout.altered:

@@ -1,6 +1,7 @@
 """Components that add up on a transform's scale, restated in the data's units.
 
-They are stacked, and each is what it adds to those below it: g(below + own) - g(below), where g undoes the transform.
+They are stacked, and each is what it adds to those below it: g(below + own) - g(below), where g
+undoes the transform.
 """
 
 import numpy as np
@@ -18,18 +19,27 @@ _GOLDEN = (np.sqrt(5) - 1) / 2
 
 
 def below_the_noise(names: list[str]) -> list[str]:
-    """The order of the stack: the level, the model's other parts, lasting changes, and then those that fade.
+    """The order of the stack: the level, the model's other parts, lasting changes, and then those
+    that fade.
 
     The noise comes next and additive outliers last, so that an outlier changes no other component.
     """
     levels = [name for start in ("level", "arima") for name in names if name.startswith(start)]
     ranks = {kind.column: 1 if kind.lasting else 2 for kind in KINDS.values()}
     first_the_level = dict.fromkeys([*levels[:1], *names])
-    return sorted((name for name in first_the_level if name != "additive"), key=lambda name: ranks.get(name, 0))
+    return sorted(
+        (name for name in first_the_level if name != "additive"),
+        key=lambda name: ranks.get(name, 0),
+    )
 
 
-def _samples(below: Mixture, own: Mixture, variance_of_sum: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Joint values of `below` and of the sum. Every time gets the same lattice of scores, so bands are smooth."""
+def _samples(
+    below: Mixture, own: Mixture, variance_of_sum: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Joint values of `below` and of the sum.
+
+    Every time gets the same lattice of scores, so bands are smooth.
+    """
     draws = len(own.means)
     places = np.arange(draws * -(-_SAMPLES // draws)).reshape(-1, draws, 1, 1) + 0.5
     first = special.ndtri(places / places.size)
@@ -43,9 +53,17 @@ def _samples(below: Mixture, own: Mixture, variance_of_sum: np.ndarray) -> tuple
 
 
 def _band(
-    layout: Layout, below: Mixture, own: Mixture, variance_of_sum: np.ndarray, rounded: np.ndarray, prob: float
+    layout: Layout,
+    below: Mixture,
+    own: Mixture,
+    variance_of_sum: np.ndarray,
+    rounded: np.ndarray,
+    prob: float,
 ) -> np.ndarray:
-    """(2, n, p). `rounded`, (2, n, p), says where `below`, and where the sum, stands for a record."""
+    """(2, n, p).
+
+    `rounded`, (2, n, p), says where `below`, and where the sum, stands for a record.
+    """
     tail = (1 - fraction("prob", prob)) / 2
     band = np.empty(rounded.shape)
     for start in range(0, len(layout.y), _TIMES):
@@ -53,7 +71,9 @@ def _band(
         lower, added = (Mixture(part.means[span], part.variances[span]) for part in (below, own))
         before, after = (
             np.where(whole, layout.transform.inverse(z), layout.transform.inverse(z, rounded=False))
-            for z, whole in zip(_samples(lower, added, variance_of_sum[span]), rounded[span], strict=True)
+            for z, whole in zip(
+                _samples(lower, added, variance_of_sum[span]), rounded[span], strict=True
+            )
         )
         with np.errstate(invalid="ignore"):  # a negative power sends far values to infinity
             effects = np.where(after == before, 0.0, after - before)
@@ -61,10 +81,14 @@ def _band(
     return band
 
 
-def restated(layout: Layout, stack: list[Mixture], variances: list[np.ndarray], prob: float) -> list[list[np.ndarray]]:
-    """Each component's mean and limits, (n, p). `variances` are those of the sums of the first one, two, ...
+def restated(
+    layout: Layout, stack: list[Mixture], variances: list[np.ndarray], prob: float
+) -> list[list[np.ndarray]]:
+    """Each component's mean and limits, (n, p). `variances` are those of the sums of the first one,
+    two, ...
 
-    All arrays are (draws, n, p) on the model's scale. The last two components are the noise and the additive outliers.
+    All arrays are (draws, n, p) on the model's scale. The last two components are the noise and the
+    additive outliers.
     """
     transform = layout.transform
     nothing = np.zeros(variances[0].shape)
@@ -82,7 +106,9 @@ def restated(layout: Layout, stack: list[Mixture], variances: list[np.ndarray], 
         if i == 0:
             band = [transform.inverse(limit, rounded=False) for limit in own.band(prob)]
         else:
-            rounded = np.array([layout.data.observed & (i > noise), layout.data.observed & (i >= noise)])
+            rounded = np.array(
+                [layout.data.observed & (i > noise), layout.data.observed & (i >= noise)]
+            )
             band = list(_band(layout, below, own, variance, rounded, prob))
         found.append([mean - reached, *band])
         below = total

@@ -15,33 +15,37 @@ from bmem.io.timeindex.index import future_index, iso_time
 from bmem.io.timeindex.locating import place
 from bmem.results.fitted import Fitted
 
-# A refit is due when the data have grown by this share, or when new points this far out are too many.
+# A refit is due when the data have grown by this share, or when new points this far out are too
+# many.
 _GROWTH, _FAR = 0.25, 2.5
 
 
 def _positions(index: pd.Index, labels: pd.Index) -> tuple[pd.Index, np.ndarray]:
     """The continuation of `index` up to the last label, and where each label lies in it."""
     if labels.has_duplicates:
-        raise InputError(f"The new points have the time {iso_time(labels[labels.duplicated()][0])} twice. Keep one.")
+        raise InputError(
+            f"The new points have the time {iso_time(labels[labels.duplicated()][0])} twice. Keep "
+            "one."
+        )
     end = iso_time(index[-1])
     try:
         if labels.min() <= index[-1]:
             raise InputError(
-                f"The new points begin at {iso_time(labels.min())}, but the data already run to {end}. Pass only "
-                "later points; to revise old ones, fit again."
+                f"The new points begin at {iso_time(labels.min())}, but the data already run to "
+                f"{end}. Pass only later points; to revise old ones, fit again."
             )
         grid, where = place(index, labels)
     except TypeError:
         raise InputError(
-            f"The new points' labels ({labels.dtype}) don't continue the data's ({index.dtype}). Use the same kind "
-            "of index and time zone, or pass plain values."
+            f"The new points' labels ({labels.dtype}) don't continue the data's ({index.dtype}). "
+            "Use the same kind of index and time zone, or pass plain values."
         ) from None
     future = grid[len(index) :]
     where = where - len(index)
     if (where < 0).any() or len(set(where)) < len(where):
         raise InputError(
-            f"{iso_time(labels[where.argmin()])} is not one of the times that follow {end}; the next is "
-            f"{iso_time(future[0])}. Relabel the new points, or pass plain values."
+            f"{iso_time(labels[where.argmin()])} is not one of the times that follow {end}; the "
+            f"next is {iso_time(future[0])}. Relabel the new points, or pass plain values."
         )
     return future[: where.max() + 1], where
 
@@ -51,7 +55,9 @@ def _new_points(data: Observations, new: Any) -> tuple[np.ndarray, pd.Index]:
     if set(map(str, frame.columns)) >= set(data.names):
         frame = frame.rename(columns=str)[list(data.names)]
     if frame.shape[1] != len(data.names):
-        raise InputError(f"The new data have {frame.shape[1]} columns, but the model has {list(data.names)}.")
+        raise InputError(
+            f"The new data have {frame.shape[1]} columns, but the model has {list(data.names)}."
+        )
     if frame.index.equals(pd.RangeIndex(len(frame))):
         return frame.to_numpy(), future_index(data.index, len(frame))
     if data.index.dtype.kind == "O" and not isinstance(data.index, pd.PeriodIndex):
@@ -66,11 +72,12 @@ def updated(fitted: Fitted, new: Any, X: Any) -> Fitted:
     old = fitted.problem
     values, index = _new_points(old.data, new)
     if isinstance(old.model, Transformed) and (unfit := old.model.unfit(values))[0].any():
-        # A monitor must go on when a reading drops to zero, which is just the kind of outlier that it watches for.
+        # A monitor must go on when a reading drops to zero, which is just the kind of outlier that
+        # it watches for.
         time = iso_time(index[unfit[0].any(axis=1).argmax()])
         warnings.warn(
-            f"{type(old.model).__name__} needs {unfit[1]}, so the new value at {time} is read as the nearest that "
-            "it can take. If such values are usual, fit another model.",
+            f"{type(old.model).__name__} needs {unfit[1]}, so the new value at {time} is read as "
+            "the nearest that it can take. If such values are usual, fit another model.",
             DataWarning,
             stacklevel=3,
         )
@@ -81,9 +88,15 @@ def updated(fitted: Fitted, new: Any, X: Any) -> Fitted:
 def refit_reason(fitted: Fitted) -> str | None:
     """Why the parameters may no longer suit the data that `updated` added, if there is a reason."""
     layout = fitted.layout
-    before, added = layout.data.observed[: layout.fitted].sum(), layout.data.observed[layout.fitted :].sum()
+    before, added = (
+        layout.data.observed[: layout.fitted].sum(),
+        layout.data.observed[layout.fitted :].sum(),
+    )
     if added > _GROWTH * before:
-        return f"A refit is due: {added} points have been added to the {before} that the parameters come from."
+        return (
+            f"A refit is due: {added} points have been added to the {before} that the parameters "
+            "come from."
+        )
     shares = []
     for draw in fitted.draws(20):
         w, (error, variance, _) = draw.w, fitted.prediction_errors(draw)
@@ -92,11 +105,18 @@ def refit_reason(fitted: Fitted) -> str | None:
         far = (np.abs(np.nan_to_num(error / np.sqrt(variance))) > _FAR) | shocked[:, None]
         shares.append((far[: layout.fitted].sum(), far[layout.fitted :].sum()))
     old_far, new_far = np.mean(shares, axis=0)
-    if round(new_far) >= 3 and special.bdtrc(round(new_far) - 1, added, min(max(old_far / before, 0.02), 0.9)) < 1e-3:
-        return f"A refit is due: {new_far:.0f} of the {added} new points are far from what the model predicts."
+    if (
+        round(new_far) >= 3
+        and special.bdtrc(round(new_far) - 1, added, min(max(old_far / before, 0.02), 0.9)) < 1e-3
+    ):
+        return (
+            f"A refit is due: {new_far:.0f} of the {added} new points are far from what the model "
+            "predicts."
+        )
     if (time := fitted.followed_outlier()) is not None:
         return (
-            f"A refit is due, by a robust method: the point at {iso_time(layout.data.index[time])} is far from its "
-            "prediction, and this fit takes it at face value."
+            "A refit is due, by a robust method: the point at "
+            f"{iso_time(layout.data.index[time])} is far from its prediction, and this fit takes "
+            "it at face value."
         )
     return None

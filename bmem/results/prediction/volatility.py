@@ -7,18 +7,25 @@ from bmem.components.parameter import fraction
 from bmem.errors import InputError
 from bmem.results.fitted import Fitted
 
-# A change is listed if it at least doubles or halves the sd, between stretches of at least so many points.
+# A change is listed if it at least doubles or halves the sd, between stretches of at least so many
+# points.
 _LEAST_RATIO, _SHORTEST, _SHORTEST_SHARE = 2.0, 12, 0.05
 
 
 def _log_volatility(fitted: Fitted) -> np.ndarray:
     if fitted.layout.latent.sigma is None:
-        raise InputError(f"The noise of {fitted.problem.model!r} doesn't change. Add bmem.Volatility() to the model.")
+        raise InputError(
+            f"The noise of {fitted.problem.model!r} doesn't change. Add bmem.Volatility() to the "
+            "model."
+        )
     return fitted.trace.shocks.log_volatility.astype(float)
 
 
 def volatility(fitted: Fitted, prob: float) -> pd.DataFrame:
-    tail, factors = (1 - fraction("prob", prob)) / 2, np.sqrt(fitted.layout.latent.variances(_log_volatility(fitted)))
+    tail, factors = (
+        (1 - fraction("prob", prob)) / 2,
+        np.sqrt(fitted.layout.latent.variances(_log_volatility(fitted))),
+    )
     columns = np.quantile(factors, [0.5, tail, 1 - tail], axis=0).T
     return pd.DataFrame(columns, fitted.problem.data.index, ["volatility", "lower", "upper"])
 
@@ -50,5 +57,8 @@ def noise_changes(fitted: Fitted) -> pd.DataFrame:
             break
         del times[int(np.lexsort([np.abs(logs[0]), sizes])[0])]
     return pd.DataFrame(
-        {"time": index[times].to_flat_index(), **dict(zip(("ratio", "lower", "upper"), ratios, strict=True))}
+        {
+            "time": index[times].to_flat_index(),
+            **dict(zip(("ratio", "lower", "upper"), ratios, strict=True)),
+        }
     )

@@ -1,4 +1,6 @@
-"""What was found, in sentences and tables, and its forms: text, JSON, a folder and a notebook's cell."""
+"""What was found, in sentences and tables, and its forms: text, JSON, a folder and a notebook's
+cell.
+"""
 
 import json
 from collections.abc import Callable
@@ -34,7 +36,9 @@ class Findings:
     facts: dict[str, Any] = field(default_factory=dict)
     sentences: list[str] = field(default_factory=list)
     noise: list[str] = field(default_factory=list)  # sentences on its lasting changes
-    effects: list[str] = field(default_factory=list)  # sentences on what the model's known events did
+    effects: list[str] = field(
+        default_factory=list
+    )  # sentences on what the model's known events did
     warnings: list[str] = field(default_factory=list)
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     # Tables too long to show: for the folder only, and for JSON only.
@@ -46,10 +50,22 @@ class Findings:
 
     @property
     def setup(self) -> str:
-        named = [f"{name.capitalize()}: {self.facts[name]}." for name in ("model", "method") if name in self.facts]
+        named = [
+            f"{name.capitalize()}: {self.facts[name]}."
+            for name in ("model", "method")
+            if name in self.facts
+        ]
         if self.result is not None and Transform.of(self.result.model, np.zeros(0)).curved:
-            named.append("Parameters are those of the transformed series; all else is in the data's units.")
-        return " ".join([*named, *["Parameters and sizes are those of the logarithm."] * self.facts.get("log", False)])
+            named.append(
+                "Parameters are those of the transformed series; all else is in the data's units."
+            )
+        return " ".join(
+            [
+                *named,
+                *["Parameters and sizes are those of the logarithm."]
+                * self.facts.get("log", False),
+            ]
+        )
 
     def text(self) -> str:
         dated = date_rewriter(self.index) if is_quarterly(self.index) else str
@@ -67,13 +83,21 @@ class Findings:
 
     def json(self) -> str:
         tables = {name: as_records(table) for name, table in (self.tables | self.records).items()}
-        contents = {"series": self.title, "reading": self.reading, **self.facts, **tables, "warnings": self.warnings}
+        contents = {
+            "series": self.title,
+            "reading": self.reading,
+            **self.facts,
+            **tables,
+            "warnings": self.warnings,
+        }
         return json.dumps(contents, default=np.ndarray.tolist, allow_nan=False)
 
     def _page(self, pictures: dict[str, bytes]) -> Page:
         """With times in words. The model keeps its own, so that it can be pasted into code."""
         dated = date_rewriter(self.index)
-        sentences, warnings = ([*map(dated, texts)] for texts in (self.sentences + self.noise, self.warnings))
+        sentences, warnings = (
+            [*map(dated, texts)] for texts in (self.sentences + self.noise, self.warnings)
+        )
         lead = f"{dated(self.reading)} {self.setup}"
         tables = dict(self.tables)
         if "candidates" in self.files:
@@ -81,13 +105,28 @@ class Findings:
         return Page(self.title, lead, sentences + self.effects, warnings, tables, pictures, dated)
 
     def writers(self, folder: bool = True) -> dict[str, Callable[[Path], object]]:
-        """For each file of the folder, a function that writes it to a path. Without a `folder`, the report is alone."""
+        """For each file of the folder, a function that writes it to a path.
+
+        Without a `folder`, the report is alone.
+        """
         pictures, chart = report.pictures_of(self.figures), self.chart() if self.chart else None
         return {
-            **{f"{name}.png": partial(Path.write_bytes, data=picture) for name, picture in pictures.items()},
-            **{f"{name}.csv": partial(write_csv, table) for name, table in (self.tables | self.files).items()},
-            **({} if self.result is None else {"result.nc": partial(self.result.save, pointwise=False)}),
-            "report.html": lambda path: report.write_report(path, self._page(pictures), chart, folder),
+            **{
+                f"{name}.png": partial(Path.write_bytes, data=picture)
+                for name, picture in pictures.items()
+            },
+            **{
+                f"{name}.csv": partial(write_csv, table)
+                for name, table in (self.tables | self.files).items()
+            },
+            **(
+                {}
+                if self.result is None
+                else {"result.nc": partial(self.result.save, pointwise=False)}
+            ),
+            "report.html": lambda path: report.write_report(
+                path, self._page(pictures), chart, folder
+            ),
         }
 
     def notebook(self) -> str:

@@ -18,16 +18,24 @@ _LONG = 500
 
 def with_percent(table: pd.DataFrame, log: bool) -> pd.DataFrame:
     """With `log`, the sizes are logarithms of ratios."""
-    return table.assign(percent=100 * np.expm1(table["size"].astype(float).clip(upper=50))) if log else table
+    return (
+        table.assign(percent=100 * np.expm1(table["size"].astype(float).clip(upper=50)))
+        if log
+        else table
+    )
 
 
 def add_effects(findings: Findings, effects: pd.DataFrame, log: bool) -> None:
-    """The table, if it has rows; for one series also a plot, and a sentence for each of the largest."""
+    """The table, if it has rows; for one series also a plot, and a sentence for each of the
+    largest.
+    """
     if effects.empty:
         return
     if log:
         # Sums of logarithms mean nothing.
-        effects = with_percent(effects, log).assign(total=np.nan, total_lower=np.nan, total_upper=np.nan)
+        effects = with_percent(effects, log).assign(
+            total=np.nan, total_lower=np.nan, total_upper=np.nan
+        )
     findings.tables["effects"] = effects
     if findings.result is not None:
         findings.effects = describe_effects(effects, log)
@@ -41,19 +49,38 @@ def _chart(fitted: Fitted, events: pd.DataFrame, series: str | None) -> dict[str
 
 
 def gather(
-    result: Any, fitted: Fitted, threshold: float = 0.5, log: bool = False, series: str | None = None
+    result: Any,
+    fitted: Fitted,
+    threshold: float = 0.5,
+    log: bool = False,
+    series: str | None = None,
 ) -> Findings:
-    """`fitted` is the result's own. `log` says that the user took logarithms, and `series` which one to plot."""
+    """`fitted` is the result's own.
+
+    `log` says that the user took logarithms, and `series` which one to plot.
+    """
     data, events = fitted.problem.data, with_percent(result.outliers(threshold), log)
     reading = f"{describe_index(data.index)}, {data.observed.sum():,} values."
-    findings = Findings(", ".join(data.names), reading, data.index, result=result, warnings=result.warnings)
-    findings.facts = {"model": repr(result.model), "method": repr(result.method), "log": log, "params": result.params}
-    findings.sentences, findings.tables = describe_events(events, threshold, log), {"outliers": events}
+    findings = Findings(
+        ", ".join(data.names), reading, data.index, result=result, warnings=result.warnings
+    )
+    findings.facts = {
+        "model": repr(result.model),
+        "method": repr(result.method),
+        "log": log,
+        "params": result.params,
+    }
+    findings.sentences, findings.tables = (
+        describe_events(events, threshold, log),
+        {"outliers": events},
+    )
     if fitted.layout.latent.sigma and len(changes := result.noise_changes()):
         findings.tables["noise"], findings.noise = changes, describe_noise(changes)
     if not fitted.layout.shock_types:
         # A sampler's result has checked its own outliers.
-        findings.warnings += misfit(fitted.problem, data.index.get_indexer(pd.Index(events["time"]).unique()))
+        findings.warnings += misfit(
+            fitted.problem, data.index.get_indexer(pd.Index(events["time"]).unique())
+        )
     findings.tables["parameters"] = result.summary().rename_axis("parameter").reset_index()
     findings.figures = {"plot": partial(result.plot, threshold=threshold, series=series)}
     if len(data.index) > _LONG:

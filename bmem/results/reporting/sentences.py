@@ -11,12 +11,20 @@ from bmem.system.kinds import KINDS
 
 
 def _amount(size: float, log: bool) -> str:
-    return f"{np.expm1(min(size, 50)):+.1%}" if log else f"{size:+,.0f}" if 1000 <= abs(size) < 1e15 else f"{size:+.3g}"
+    return (
+        f"{np.expm1(min(size, 50)):+.1%}"
+        if log
+        else f"{size:+,.0f}"
+        if 1000 <= abs(size) < 1e15
+        else f"{size:+.3g}"
+    )
 
 
 def describe_size(row: Any, log: bool) -> str:
     size = f"{_amount(row.size, log)} ({_amount(row.lower, log)} to {_amount(row.upper, log)})"
-    return size + f", or {row.percent:+.3g}%" * (not log and bool(np.isfinite(row.percent)) and abs(row.percent) < 1000)
+    return size + f", or {row.percent:+.3g}%" * (
+        not log and bool(np.isfinite(row.percent)) and abs(row.percent) < 1000
+    )
 
 
 def _what_happened(event: Any, log: bool) -> str:
@@ -52,7 +60,8 @@ def describe_events(events: pd.DataFrame, threshold: float, log: bool) -> list[s
         sentences.append(
             (f"{event.series}: " if "series" in events.columns else "")
             + _what_happened(event, log)
-            + f" The probability of an event there is {chance}." * bool(np.isfinite(event.probability))
+            + f" The probability of an event there is {chance}."
+            * bool(np.isfinite(event.probability))
             + doubt
         )
     if len(events) > LEADING:
@@ -81,7 +90,11 @@ def describe_comparison(table: pd.DataFrame, ic: str) -> list[str]:
 
 
 def _effect(name: str, size: str) -> str:
-    return f"{name[0].upper()}{name[1:]}: {size}." if "every " in name else f'The effect of "{name}" is {size}.'
+    return (
+        f"{name[0].upper()}{name[1:]}: {size}."
+        if "every " in name
+        else f'The effect of "{name}" is {size}.'
+    )
 
 
 def describe_effects(effects: pd.DataFrame, log: bool) -> list[str]:

@@ -1,4 +1,7 @@
-"""What stored values must be like. Kernels check no bounds, and a file of version 1 has no checksum."""
+"""What stored values must be like.
+
+Kernels check no bounds, and a file of version 1 has no checksum.
+"""
 
 from typing import Any
 
@@ -7,7 +10,17 @@ import pandas as pd
 
 from bmem.components.base import Component
 from bmem.data import Observations
-from bmem.kernels.episodes.prior import COLUMNS, FIRST, FORM, LATEST_PEAK, LENGTH, LONGEST, PEAK, ROUGH, STUCK
+from bmem.kernels.episodes.prior import (
+    COLUMNS,
+    FIRST,
+    FORM,
+    LATEST_PEAK,
+    LENGTH,
+    LONGEST,
+    PEAK,
+    ROUGH,
+    STUCK,
+)
 from bmem.methods.base import Method
 from bmem.results.draws import ShockDraws, Trace
 from bmem.scaling import Scales
@@ -27,7 +40,10 @@ def require(condition: Any, otherwise: str) -> None:
 
 
 def is_array(value: Any, shape: tuple[int | None, ...], whole: bool = False) -> bool:
-    """Whether it holds the kernels' floats, or whole numbers, in this shape. None stands for any length."""
+    """Whether it holds the kernels' floats, or whole numbers, in this shape.
+
+    None stands for any length.
+    """
     return (
         isinstance(value, np.ndarray)
         and value.dtype in ((np.int32, np.int64) if whole else (np.float64,))
@@ -45,7 +61,10 @@ def _check_array(
     whole: bool = False,
 ) -> None:
     require(is_array(value, shape, whole), f"the array {name!r} has the wrong shape or type")
-    require((np.isfinite(value) & (low <= value) & (value <= high)).all(), f"the array {name!r} has impossible values")
+    require(
+        (np.isfinite(value) & (low <= value) & (value <= high)).all(),
+        f"the array {name!r} has impossible values",
+    )
 
 
 def _is_count(value: Any) -> bool:
@@ -68,10 +87,14 @@ def check_contents(saved: dict[str, Any]) -> None:
         and is_array(data.values, (len(data.index), len(data.names)))
         and data.observed.any(axis=0).all()
         and not np.isinf(data.values).any(),
-        "scales": all(type(scale) in (int, float) and np.isfinite(scale) for scale in scales) and min(scales[1:]) >= 0,
+        "scales": all(type(scale) in (int, float) and np.isfinite(scale) for scale in scales)
+        and min(scales[1:]) >= 0,
         "fitted": _is_count(saved["fitted"]) and 0 < saved["fitted"] <= len(data.index),
         "integrate_mean": isinstance(saved["integrate_mean"], bool),
-        "extras": all(isinstance(shape, tuple) and all(map(_is_count, shape)) for shape in saved["extras"].values()),
+        "extras": all(
+            isinstance(shape, tuple) and all(map(_is_count, shape))
+            for shape in saved["extras"].values()
+        ),
         "seed": _is_count(saved["seed"]),
         "tune": _is_count(saved.get("tune", 0)),
         "problems": are_texts(saved["problems"]),
@@ -104,15 +127,29 @@ def _check_episodes(shocks: ShockDraws, layout: Layout) -> None:
     most = 0 if layout.episode_kind is None else n
     _check_array("episode_counts", shocks.episode_counts, shocks.draws.shape, 0, most, whole=True)
     _check_array("episodes", shocks.episodes, (int(shocks.episode_counts.sum()), len(COLUMNS)))
-    limits = {FIRST: (0, n - 1), LENGTH: (1, LONGEST), FORM: (0, STUCK), PEAK: (0, LATEST_PEAK), ROUGH: (0, np.inf)}
+    limits = {
+        FIRST: (0, n - 1),
+        LENGTH: (1, LONGEST),
+        FORM: (0, STUCK),
+        PEAK: (0, LATEST_PEAK),
+        ROUGH: (0, np.inf),
+    }
     for column, (low, high) in limits.items():
         _check_array("episodes", shocks.episodes[:, column], (None,), low, high)
 
 
-def check_trace(trace: Trace, errors: Any, layout: Layout, extras: dict[str, tuple[int, ...]]) -> None:
-    """The draws, or an estimate and its standard errors, against the model that they are said to come from."""
+def check_trace(
+    trace: Trace, errors: Any, layout: Layout, extras: dict[str, tuple[int, ...]]
+) -> None:
+    """The draws, or an estimate and its standard errors, against the model that they are said to
+    come from.
+    """
     _check_array("log_density", trace.log_density, (None, None) if errors is None else (1, 1))
-    (chains, draws), (n, kinds), held = trace.log_density.shape, layout.allowed.shape, layout.held_states.size
+    (chains, draws), (n, kinds), held = (
+        trace.log_density.shape,
+        layout.allowed.shape,
+        layout.held_states.size,
+    )
     width = layout.system_values.size + sum(int(np.prod(shape)) for shape in extras.values())
     _check_array("entries", trace.system_values, (chains, draws, width))
     _check_array("states", trace.states, (chains, draws, held))
@@ -122,6 +159,11 @@ def check_trace(trace: Trace, errors: Any, layout: Layout, extras: dict[str, tup
     _check_episodes(trace.shocks, layout)
     kept, logs = len(trace.shocks.draws), trace.shocks.log_volatility
     _check_array("values", trace.shocks.values, (kept, layout.latent.cells.size))
-    _check_array("log_volatility", np.asarray(logs, float), (kept, layout.latent.volatilities), -100, 100)
+    _check_array(
+        "log_volatility", np.asarray(logs, float), (kept, layout.latent.volatilities), -100, 100
+    )
     if errors is not None:
-        require(is_array(errors, (width + held,)) and not (errors < 0).any(), "the standard errors are not valid")
+        require(
+            is_array(errors, (width + held,)) and not (errors < 0).any(),
+            "the standard errors are not valid",
+        )

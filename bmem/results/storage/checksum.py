@@ -1,7 +1,7 @@
 """A file's last line: the SHA-256 of all bytes before it.
 
-HDF5 ignores what follows its own end. Out there, the checksum covers whatever is stored, and is compared before the
-HDF5 library, which damaged bytes can crash, reads anything.
+HDF5 ignores what follows its own end. Out there, the checksum covers whatever is stored, and is
+compared before the HDF5 library, which damaged bytes can crash, reads anything.
 """
 
 import hashlib

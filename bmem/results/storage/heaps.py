@@ -1,4 +1,6 @@
-"""HDF5 keeps texts in heaps that have no checksum, and loops for ever, deaf to Ctrl-C, on a wrong length in one."""
+"""HDF5 keeps texts in heaps that have no checksum, and loops for ever, deaf to Ctrl-C, on a wrong
+length in one.
+"""
 
 import mmap
 import re
@@ -19,6 +21,7 @@ def check_heaps(path: Path) -> None:
             place, end = start + _HEADER.size, start + _HEADER.unpack_from(contents, start)[1]
             while place + _HEADER.size <= min(end, len(contents) - 1):
                 number, size = _HEADER.unpack_from(contents, place)
-                # Object 0 is the free space, whose size includes its header. Others are padded to 8 bytes.
+                # Object 0 is the free space, whose size includes its header. Others are padded to 8
+                # bytes.
                 place += _HEADER.size + size + -size % 8 if number else size
                 require((number or size) and place <= end, "a text in it has a wrong length")

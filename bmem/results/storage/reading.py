@@ -31,13 +31,18 @@ def _problem(saved: dict[str, Any], joined: bool) -> Problem:
     # The model is bound already, but binding is what checks that it suits the data.
     fitted = data.head(saved["fitted"])
     model.bind(fitted)
-    prepared, outlier_model = method.prepare(untransformed(model), data), outlier_model_for(model, method, fitted)
+    prepared, outlier_model = (
+        method.prepare(untransformed(model), data),
+        outlier_model_for(model, method, fitted),
+    )
     if joined:
         # `open_ended` brought no kind of its own then.
         shocks = tuple(shock for shock in outlier_model.shocks if shock.kind != "episode")
         outlier_model = replace(outlier_model, shocks=shocks)
     scales, transform = Scales(**saved["scales"]), Transform.of(model, fitted.values)
-    layout = Layout(data, prepared, outlier_model, scales, saved["fitted"], saved["integrate_mean"], transform)
+    layout = Layout(
+        data, prepared, outlier_model, scales, saved["fitted"], saved["integrate_mean"], transform
+    )
     layout = replace(layout, integrate_drift=saved.get("integrate_drift") is True)
     require(method.samples_latent or not layout.latent, "its method can't have fitted its model")
     # A model that can't be packed must fail now, and not at the first question.
@@ -59,7 +64,10 @@ def _rebuild(saved: dict[str, Any], version: int) -> Record:
     if version < 3:
         shocks["episode_counts"] = np.zeros(len(shocks["draws"]), np.int64)
         shocks["episodes"] = np.zeros((0, len(COLUMNS)))
-    trace = Trace(**{field: saved["trace"][stored] for field, stored in TRACE.items()}, shocks=ShockDraws(**shocks))
+    trace = Trace(
+        **{field: saved["trace"][stored] for field, stored in TRACE.items()},
+        shocks=ShockDraws(**shocks),
+    )
     stored, names = saved["entry_names"].tolist(), value_names(problem.layout)
     require(sorted(stored) == sorted(names), "its draws are not those of its model")
     require((errors is None) == ("tune" in saved), "it is neither a posterior nor an estimate")
@@ -77,7 +85,12 @@ def _rebuild(saved: dict[str, Any], version: int) -> Record:
         fitted = JoinedFit(problem, trace, fitted.extras, fitted.seed)
     errors = None if errors is None else in_order(errors)
     return Record(
-        fitted, saved["problems"], saved["refit_reason"], saved.get("tune", 0), errors, saved.get("floored") is True
+        fitted,
+        saved["problems"],
+        saved["refit_reason"],
+        saved.get("tune", 0),
+        errors,
+        saved.get("floored") is True,
     )
 
 
@@ -86,7 +99,10 @@ def _reuse_pointwise(tree: xr.DataTree, record: Record) -> None:
     if record.errors is None and all(group in tree.children for group in POINTWISE):
         log_density, predicted = (np.asarray(tree[f"{group}/y"]) for group in POINTWISE)
         shape = (*record.fitted.trace.log_density.shape, tree["observed_data/y"].size)
-        if all(is_array(array, shape) and np.isfinite(array).all() for array in (log_density, predicted)):
+        if all(
+            is_array(array, shape) and np.isfinite(array).all()
+            for array in (log_density, predicted)
+        ):
             record.pointwise.arrays = log_density, predicted
 
 
@@ -95,9 +111,14 @@ def _record(tree: xr.DataTree, version: int) -> tuple[Record, list[str]]:
     description = Description([np.asarray(own[f"array_{i}"]) for i in range(len(own.data_vars))])
     record = _rebuild(description.decode(json.loads(own.attrs["contents"])), version)
     if "log_prior" in tree.children:
-        densities = {str(name): np.asarray(values) for name, values in tree["log_prior"].data_vars.items()}
+        densities = {
+            str(name): np.asarray(values) for name, values in tree["log_prior"].data_vars.items()
+        }
         shape = record.fitted.trace.log_density.shape
-        require(all(is_array(values, shape) for values in densities.values()), "its log_prior is not valid")
+        require(
+            all(is_array(values, shape) for values in densities.values()),
+            "its log_prior is not valid",
+        )
         record = replace(record, prior_source=densities.copy)
     _reuse_pointwise(tree, record)
     require(are_texts(lost := json.loads(own.attrs["lost"])), "the entry 'lost' is not valid")
@@ -105,7 +126,9 @@ def _record(tree: xr.DataTree, version: int) -> tuple[Record, list[str]]:
 
 
 def read(path: Path) -> tuple[list[Record], Mixing | None, list[str]]:
-    """A file's one record, or several and how they are mixed; and the names of the priors that it lacks."""
+    """A file's one record, or several and how they are mixed; and the names of the priors that it
+    lacks.
+    """
     if not (verified := verify_checksum(path)):
         check_heaps(path)
     with xr.open_datatree(path, engine="h5netcdf", phony_dims="sort") as tree:
@@ -113,14 +136,23 @@ def read(path: Path) -> tuple[list[Record], Mixing | None, list[str]]:
             raise InputError("It was not saved by bmem. Open it with arviz.from_netcdf or xarray.")
         if (version := int(tree.attrs["bmem_format"])) > FORMAT_VERSION:
             raise InputError(
-                f"It has format version {version}, and this bmem reads up to version {FORMAT_VERSION}. Upgrade bmem "
-                "to a newer release."
+                f"It has format version {version}, and this bmem reads up to version "
+                f"{FORMAT_VERSION}. Upgrade bmem to a newer release."
             )
-        require(verified or version == 1, "its checksum is gone, as when another program has rewritten it")
+        require(
+            verified or version == 1,
+            "its checksum is gone, as when another program has rewritten it",
+        )
         if "combination" not in tree.attrs:
             record, lost = _record(tree, version)
             return [record], None, lost
         mixing = Mixing(**Description().decode(json.loads(tree.attrs["combination"])))
-        require(0 < len(mixing.names) == len(mixing.weights) == len(tree.children), "it lacks a member")
+        require(
+            0 < len(mixing.names) == len(mixing.weights) == len(tree.children), "it lacks a member"
+        )
         members = [_record(tree.children[f"member_{i}"], version) for i in range(len(mixing.names))]
-        return [record for record, _ in members], mixing, [name for _, lost in members for name in lost]
+        return (
+            [record for record, _ in members],
+            mixing,
+            [name for _, lost in members for name in lost],
+        )

@@ -1,11 +1,13 @@
 """`save`: from a result to a file.
 
-The file holds ArviZ's groups, and a group `bmem` from which alone a result is rebuilt: its attribute
-`contents` is JSON (see `methods.descriptions`) that refers to its variables `array_0`, `array_1`, ...
-Version 2 added the checksum, and the draws of latent values and of the volatility. Version 3 added
-the draws of episodes, and `joined`, which marks a result that first came from a file of version 2.
+The file holds ArviZ's groups, and a group `bmem` from which alone a result is rebuilt: its
+attribute `contents` is JSON (see `methods.descriptions`) that refers to its variables `array_0`,
+`array_1`, ... Version 2 added the checksum, and the draws of latent values and of the volatility.
+Version 3 added the draws of episodes, and `joined`, which marks a result that first came from a
+file of version 2.
 
-A combination's file has these groups under `member_0`, `member_1`, ..., and the rest in the attribute `combination`.
+A combination's file has these groups under `member_0`, `member_1`, ..., and the rest in the
+attribute `combination`.
 """
 
 import json
@@ -30,11 +32,16 @@ FORMAT_VERSION = 3
 # By default, the pointwise groups are computed for the file up to this many values.
 _SMALL = 1_000_000
 # The stored name of each array of a trace. These never change, whatever the code calls them.
-TRACE = {"system_values": "entries"} | {name: name for name in ("states", "log_density", "counts", "probability")}
+TRACE = {"system_values": "entries"} | {
+    name: name for name in ("states", "log_density", "counts", "probability")
+}
 
 
 class Mixing(NamedTuple):
-    """What a combination holds besides its members. The fields' names are stored, and never change."""
+    """What a combination holds besides its members.
+
+    The fields' names are stored, and never change.
+    """
 
     names: list[str]
     weights: list[float]
@@ -83,8 +90,9 @@ def _contents(record: Record) -> dict[str, Any]:
 def warn_of_lost(lost: list[str]) -> None:
     if lost:
         warnings.warn(
-            f"A file can't hold PyMC variables, so it lacks the priors of {', '.join(dict.fromkeys(lost))}. The "
-            "loaded result has their draws, and forecasts, plots and compares by LOO; it can't be fitted again.",
+            "A file can't hold PyMC variables, so it lacks the priors of "
+            f"{', '.join(dict.fromkeys(lost))}. The loaded result has their draws, and forecasts, "
+            "plots and compares by LOO; it can't be fitted again.",
             DataWarning,
             stacklevel=4,
         )
@@ -98,14 +106,21 @@ def _groups(record: Record, pointwise: bool | None) -> tuple[dict[str, xr.Datase
         f"array_{i}": ([f"array_{i}_axis_{axis}" for axis in range(array.ndim)], array)
         for i, array in enumerate(description.arrays)
     }
-    groups = {"bmem": xr.Dataset(arrays, attrs={"contents": contents, "lost": json.dumps(description.lost)})}
+    groups = {
+        "bmem": xr.Dataset(
+            arrays, attrs={"contents": contents, "lost": json.dumps(description.lost)}
+        )
+    }
     fitted = record.fitted
     if record.errors is None:
         if pointwise is None:
             pointwise = (
-                record.pointwise.arrays is not None or fitted.trace.log_density.size * fitted.layout.y.size <= _SMALL
+                record.pointwise.arrays is not None
+                or fitted.trace.log_density.size * fitted.layout.y.size <= _SMALL
             )
-        idata = to_datatree(fitted, record.pointwise if pointwise else None, record.tune, record.log_prior)
+        idata = to_datatree(
+            fitted, record.pointwise if pointwise else None, record.tune, record.log_prior
+        )
         groups |= {name: idata[name].to_dataset().compute() for name in idata.children}
     else:
         groups["estimate"] = parameter_dataset(fitted).squeeze(("chain", "draw"), drop=True)
@@ -113,7 +128,9 @@ def _groups(record: Record, pointwise: bool | None) -> tuple[dict[str, xr.Datase
 
 
 def _write(path: str | os.PathLike[str], groups: dict[str, xr.Dataset], **attrs: str) -> None:
-    tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs={"bmem_format": FORMAT_VERSION, **attrs}), **groups})
+    tree = xr.DataTree.from_dict(
+        {"/": xr.Dataset(attrs={"bmem_format": FORMAT_VERSION, **attrs}), **groups}
+    )
     with atomic(path) as partial:
         tree.to_netcdf(partial, engine="h5netcdf")
         append_checksum(partial)
@@ -132,5 +149,7 @@ def save_combination(records: list[Record], mixing: Mixing, path: str | os.PathL
         own, lacking = _groups(record, pointwise=False)
         groups |= {f"member_{i}/{name}": group for name, group in own.items()}
         lost += lacking
-    _write(path, groups, combination=json.dumps(Description().encode(mixing._asdict()), default=str))
+    _write(
+        path, groups, combination=json.dumps(Description().encode(mixing._asdict()), default=str)
+    )
     warn_of_lost(lost)

@@ -134,4 +134,7 @@ class Candidate:
             found.append(f"the size of the noise {change}")
         if self.rules:
             found.append("the series moves with the calendar")
-        return " and ".join(found or ["the noise is about the same size throughout"]).capitalize() + "."
+        return (
+            " and ".join(found or ["the noise is about the same size throughout"]).capitalize()
+            + "."
+        )

@@ -50,9 +50,12 @@ class Plan:
         """The models that were judged, the likeliest first.
 
         `log_evidence` is the log density of the recorded values under the model, with its
-        parameters and the outliers integrated out. `weight` is the posterior probability among them.
+        parameters and the outliers integrated out. `weight` is the posterior probability among
+        them.
         """
-        rows = [(each.model(self._known), evidence, each.log_prior) for each, evidence in self._judged]
+        rows = [
+            (each.model(self._known), evidence, each.log_prior) for each, evidence in self._judged
+        ]
         table = pd.DataFrame(rows, columns=["model", "log_evidence", "log_prior"])
         scores = (table["log_evidence"] + table["log_prior"]).to_numpy(float)
         return table.assign(weight=special.softmax(scores) if rows else scores)
@@ -80,13 +83,17 @@ def _are_counts(data: Observations, periods: list[float]) -> bool:
     return bool(scales.step) and not flat
 
 
-def plan_for(data: Observations, known: Component | None = None, latent: bool = True, transforms: bool = True) -> Plan:
+def plan_for(
+    data: Observations, known: Component | None = None, latent: bool = True, transforms: bool = True
+) -> Plan:
     """Every candidate includes the `known` parts.
 
     `latent` allows counts, unsteady noise and calendars; `transforms`, any scale but the data's.
     """
     if data.multivariate:
-        raise InputError("A model can be chosen for one series only. Pass one column, or use bmem.sample_many.")
+        raise InputError(
+            "A model can be chosen for one series only. Pass one column, or use bmem.sample_many."
+        )
     if known:
         known.bind(data)  # its errors are for the user, and no fault of a candidate
     recorded = data.values[data.observed]  # the scale must take every value, stuck or not
@@ -96,7 +103,9 @@ def plan_for(data: Observations, known: Component | None = None, latent: bool = 
     counts = floor and latent and _are_counts(data, periods)
     scales = possible_scales(recorded, counts) if transforms else []
     seasons = tuple((period, int(period // 2) if is_short(period) else 2) for period in periods)
-    start = Candidate("own scale", DAMPED, seasons, counts=counts, floor=floor, guessed=is_undated(data))
+    start = Candidate(
+        "own scale", DAMPED, seasons, counts=counts, floor=floor, guessed=is_undated(data)
+    )
     length = max([POINTS, *(round(3 * period) for period in periods)])
     search = Search(data if known else _last(data, length), known, start)
     with one_blas_thread(), np.errstate(all="ignore"):
@@ -139,7 +148,8 @@ def choose(y: Data, X: Data | None = None) -> Plan:
 
 
 def choose_model(y: Data, X: Data | None = None) -> Component:
-    """The model of `choose(y, X)`. A method that can't take a part of it leaves that out, and says so.
+    """The model of `choose(y, X)`. A method that can't take a part of it leaves that out, and says
+    so.
 
     Args:
         y: The series.

@@ -16,7 +16,8 @@ LOG_PRIOR = {
     "each ARMA term": -1.0,
     # A season is as likely to be absent, fixed or evolving, and a weekend costs nothing.
     "guessed period": -4.0,
-    # The noise. Either would explain away events that an analyst wants listed, so both need strong evidence.
+    # The noise. Either would explain away events that an analyst wants listed, so both need strong
+    # evidence.
     "volatility": -8.0,
     "heavy tails": -12.0,
     # The calendar. All rules of a family share its prior.
@@ -42,5 +43,6 @@ EVENT_FAILS = 0.1
 EVENT_VARIES = 0.25
 # The worst stretch of this length is an event, and says nothing of the noise elsewhere.
 WORST_STRETCH = 10
-# Gross errors may have one cause, and this share of them then a like size. Heavy tails must beat that.
+# Gross errors may have one cause, and this share of them then a like size. Heavy tails must beat
+# that.
 ALIKE = 0.9

@@ -20,7 +20,9 @@ def _shifted(values: np.ndarray) -> list[Scale]:
 
 
 def _ceiling(values: np.ndarray) -> list[Scale]:
-    """The largest value, if it is the commonest, lies near the rest and is reached again and again."""
+    """The largest value, if it is the commonest, lies near the rest and is reached
+    again and again.
+    """
     distinct, counts = np.unique(values[values > values.min()], return_counts=True)
     visits = np.sum(np.diff(values == values.max(), prepend=False) & (values == values.max()))
     if distinct.size < 2 or visits < 3 or counts[-1] < counts.max():
@@ -36,5 +38,7 @@ def possible_scales(values: np.ndarray, counts: bool) -> list[Scale]:
     if values.min() < 0:
         return _shifted(values) + _ceiling(values)
     scales: list[Scale] = [("logarithm", None)] if values.min() > 0 else []
-    shares = [("log odds", whole) for whole in (1, 100) if 0 <= 1 - values.max() / whole < NEAR_THE_WHOLE]
+    shares = [
+        ("log odds", whole) for whole in (1, 100) if 0 <= 1 - values.max() / whole < NEAR_THE_WHOLE
+    ]
     return [*scales, ("square root", None), *shares, *_ceiling(values)]

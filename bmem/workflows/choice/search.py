@@ -26,7 +26,9 @@ class Search:
         self.evidence: dict[Candidate, float] = {}
         self._verdicts: dict[Candidate, Verdict | None] = {}
         # As many values as the vaguest start needs: a level, a slope and a season that evolves.
-        season = max((int(period) for period, _ in start.seasons[:1] if is_short(period)), default=0)
+        season = max(
+            (int(period) for period, _ in start.seasons[:1] if is_short(period)), default=0
+        )
         seen = np.flatnonzero(data.observed)
         self._unscored = int(seen[min(2 + season, seen.size - 1)])
 
@@ -49,7 +51,10 @@ class Search:
         return self.best != before
 
     def _seasons(self, place: int) -> Iterator[Candidate]:
-        """A short season is absent, fixed or evolving. A long one halves or doubles its harmonics."""
+        """A short season is absent, fixed or evolving.
+
+        A long one halves or doubles its harmonics.
+        """
         seasons = list(self.best.seasons)
         period, count = seasons[place]
         most = int(period // 2)
@@ -59,7 +64,8 @@ class Search:
             room = int(self.data.observed.sum()) // POINTS_FOR_A_HARMONIC
             counts = [0, count // 2, min(max(2 * count, 2), most, max(room, 1))]
             if place and self.best.weekend:
-                # Single days differ in harmonics beyond the day's own, which doubling may not reach.
+                # Single days differ in harmonics beyond the day's own, which doubling may not
+                # reach.
                 room = max(min(room - int(seasons[0][0]), most), 2)
                 counts = [0, count // 2, min(max(2 * count, 2), room), room]
         for count in counts:

@@ -21,7 +21,8 @@ from bmem.workflows.choice.candidates import DAMPED, DRIFT, LEVEL
 from bmem.workflows.choice.choose import Plan
 from bmem.workflows.forecasting.weights import mixture_weights
 
-# Draws, tuning draws and chains for each member. A forecast averages over them all, so it needs few.
+# Draws, tuning draws and chains for each member. A forecast averages over them all, so it needs
+# few.
 _SIZES = 200, 100, 1
 
 
@@ -50,7 +51,11 @@ def mixture_around(
     progressbar: bool = False,
 ) -> Combination:
     """The mixture for a plan, whose model's result may be at hand as `lead`."""
-    first = record_of(lead).fitted.problem if lead else define_problem(data, plan.model, None, collapse=True)
+    first = (
+        record_of(lead).fitted.problem
+        if lead
+        else define_problem(data, plan.model, None, collapse=True)
+    )
     problems = [] if lead else [first]
     # Where the noise is only a token, there is nothing to be unsure of.
     if not first.layout.scales.floor:
@@ -61,10 +66,20 @@ def mixture_around(
         progress.add()
         return fitted
 
-    with Progress("Sampling", len(problems), progressbar) as progress, ThreadPoolExecutor(core_count(cores)) as pool:
-        fits = all_results([pool.submit(run, *job) for job in zip(problems, seeds.spawn(len(problems)), strict=True)])
+    with (
+        Progress("Sampling", len(problems), progressbar) as progress,
+        ThreadPoolExecutor(core_count(cores)) as pool,
+    ):
+        fits = all_results(
+            [
+                pool.submit(run, *job)
+                for job in zip(problems, seeds.spawn(len(problems)), strict=True)
+            ]
+        )
     records = [record_of(lead)] if lead else []
     records += [Record(fitted, fitted.model_doubts(), tune=_SIZES[1]) for fitted in fits]
-    results: dict[str, Result] = {repr(each.fitted.problem.model): Posterior(each) for each in records}
+    results: dict[str, Result] = {
+        repr(each.fitted.problem.model): Posterior(each) for each in records
+    }
     weights = mixture_weights([record.fitted for record in records])
     return Combination(results, pd.Series(weights, list(results), name="weight"), learned=True)

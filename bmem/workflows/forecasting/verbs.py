@@ -19,21 +19,24 @@ from bmem.workflows.forecasting.members import mixture_around
 
 
 def combine(
-    results: Mapping[str, Result] | Sequence[Result], weights: Mapping[str, float] | Sequence[float] | None = None
+    results: Mapping[str, Result] | Sequence[Result],
+    weights: Mapping[str, float] | Sequence[float] | None = None,
 ) -> Combination:
     """Mix the forecasts of several results for one series. Their scales and methods may differ.
 
     Args:
         results: Results of `sample` or `fit`, by name.
-        weights: One for each, by name or in order, in any unit; such as `compare(results)["weight"]`. By default
-            they are equal.
+        weights: One for each, by name or in order, in any unit; such as
+            `compare(results)["weight"]`. By default they are equal.
 
     Returns:
         The mixture, with `forecast`, `forecast_paths`, `plot_forecast` and `weights`.
 
     Examples:
         >>> y = bmem.datasets.load("nile")
-        >>> fits = [bmem.fit(y, bmem.ARIMA(1, 0, 0)), bmem.fit(y, bmem.Log(bmem.Level() + bmem.Noise()))]
+        >>> fits = [
+        ...     bmem.fit(y, bmem.ARIMA(1, 0, 0)), bmem.fit(y, bmem.Log(bmem.Level() + bmem.Noise()))
+        ... ]
         >>> bmem.combine(fits, [1, 3]).weights.tolist()
         [0.25, 0.75]
     """
@@ -41,7 +44,8 @@ def combine(
     if isinstance(weights, Mapping | pd.Series):
         if set(weights.keys()) != set(found):
             raise InputError(
-                f"The weights are named {list(weights.keys())}, but the results {list(found)}. Match them."
+                f"The weights are named {list(weights.keys())}, but the results {list(found)}. "
+                "Match them."
             )
         weights = [weights[name] for name in found]
     try:
@@ -49,7 +53,9 @@ def combine(
     except (TypeError, ValueError):
         shares = np.zeros(0)
     if shares.shape != (len(found),) or not (shares >= 0).all() or not 0 < shares.sum() < np.inf:
-        raise InputError(f"weights must be {len(found)} numbers of at least 0, not all 0, but is {weights!r}.")
+        raise InputError(
+            f"weights must be {len(found)} numbers of at least 0, not all 0, but is {weights!r}."
+        )
     return Combination(found, pd.Series(shares / shares.sum(), list(found), name="weight"))
 
 
@@ -59,7 +65,9 @@ def _mixture(y: Data, X: Data | None, seed: int | None, progressbar: bool) -> Co
     return mixture_around(data, choose(data, X), seeds, progressbar=progressbar)
 
 
-def sample_mixture(y: Data, X: Data | None = None, seed: int | None = None, progressbar: bool = True) -> Combination:
+def sample_mixture(
+    y: Data, X: Data | None = None, seed: int | None = None, progressbar: bool = True
+) -> Combination:
     """The models behind `forecast`, for their weights, paths and plots, or for `backtest`.
 
     Args:
@@ -69,7 +77,8 @@ def sample_mixture(y: Data, X: Data | None = None, seed: int | None = None, prog
         progressbar: Show progress on standard error if sampling takes long.
 
     Returns:
-        The mixture. Its members have enough draws for a forecast; to study one of them, `sample` its model.
+        The mixture. Its members have enough draws for a forecast; to study one of them, `sample`
+        its model.
 
     Examples:
         >>> mixture = bmem.sample_mixture(bmem.datasets.load("nile"), seed=1)
@@ -81,7 +90,12 @@ def sample_mixture(y: Data, X: Data | None = None, seed: int | None = None, prog
 
 
 def forecast(
-    y: Data, steps: int, X: Data | None = None, prob: float = 0.95, seed: int | None = None, progressbar: bool = True
+    y: Data,
+    steps: int,
+    X: Data | None = None,
+    prob: float = 0.95,
+    seed: int | None = None,
+    progressbar: bool = True,
 ) -> pd.DataFrame:
     """Forecast a series from a mixture of robust models, with nothing to choose.
 
@@ -97,11 +111,12 @@ def forecast(
         progressbar: Show progress on standard error if sampling takes long.
 
     Returns:
-        The median `forecast` and the interval `lower` to `upper`, for the next `steps` times. If the series has never
-        been negative, neither is any of these.
+        The median `forecast` and the interval `lower` to `upper`, for the next `steps` times. If
+        the series has never been negative, neither is any of these.
 
     Warns:
-        TrustWarning: If the outliers suggest that the models lack something, or if a shock is still running.
+        TrustWarning: If the outliers suggest that the models lack something, or if a shock is still
+        running.
 
     Examples:
         >>> table = bmem.forecast(bmem.datasets.load("air_passengers"), 12, seed=1)

@@ -1,4 +1,5 @@
 """One analysis for each of many series.
 
-Start with `run`; `analysis` is what a worker does, `workers` keeps them busy, and `digest` keys the checkpoint.
+Start with `run`; `analysis` is what a worker does, `workers` keeps them busy, and `digest` keys the
+checkpoint.
 """

@@ -24,10 +24,15 @@ from bmem.workflows.forecasting.members import mixture_around
 
 
 def _checked(y: Any) -> tuple[Observations, str]:
-    """The series and any notice about its times. Catching that as a warning would mix up a worker's threads."""
+    """The series and any notice about its times.
+
+    Catching that as a warning would mix up a worker's threads.
+    """
     given = numeric_frame(y, "The series")
     placed, notice = put_on_grid(given)
-    return replace(as_observations(placed), given_index=given.index) if notice else as_observations(y), notice
+    return replace(as_observations(placed), given_index=given.index) if notice else as_observations(
+        y
+    ), notice
 
 
 def is_open(model: Component | None) -> bool:
@@ -56,12 +61,18 @@ class Analysis:
         method = self.method
         plan = None
         if model is None or is_open(model):
-            plan = plan_for(data, model, latent=bool(self.sizes) and (method is None or method.samples_latent))
+            plan = plan_for(
+                data, model, latent=bool(self.sizes) and (method is None or method.samples_latent)
+            )
             model = plan.model
         problem = define_problem(data, model, method, collapse=True, point_estimate=not self.sizes)
         # The seed depends on the name alone, so neither the order nor the worker matters.
         seed = int.from_bytes(hashlib.sha256(f"{self.entropy} {name}".encode()).digest()[:8])
-        result = sample_problem(problem, *self.sizes, 1, seed, False) if self.sizes else fit_problem(problem)
+        result = (
+            sample_problem(problem, *self.sizes, 1, seed, False)
+            if self.sizes
+            else fit_problem(problem)
+        )
         tables = {
             "params": result.summary().rename_axis("parameter").reset_index(),
             "outliers": result.outliers(self.threshold),
@@ -77,10 +88,18 @@ class Analysis:
             tables["forecasts"] = table.rename_axis("time").reset_index()
             notices.append(running or "")
         warning = " ".join(filter(None, notices))
-        return {**tables, "model": repr(result.model), "method": repr(result.method), "warning": warning}
+        return {
+            **tables,
+            "model": repr(result.model),
+            "method": repr(result.method),
+            "warning": warning,
+        }
 
     def __call__(self, task: tuple[Any, pd.Series]) -> dict[str, Any]:
-        """The tables, or an `error`. That is marked `passing` unless the same input must fail again."""
+        """The tables, or an `error`.
+
+        That is marked `passing` unless the same input must fail again.
+        """
         try:
             with np.errstate(all="ignore"):
                 return self._tables(*task)

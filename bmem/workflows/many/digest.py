@@ -23,20 +23,31 @@ class _WholeDescription(Description):
     """Also keeps the numbers that stand beside PyMC variables in a list."""
 
     def encode(self, value: Any, name: str = "") -> Any:
-        return [self.encode(part) for part in value] if isinstance(value, list | tuple) else super().encode(value, name)
+        return (
+            [self.encode(part) for part in value]
+            if isinstance(value, list | tuple)
+            else super().encode(value, name)
+        )
 
 
 def _values_in(graphs: list[Variable]) -> Iterator[np.ndarray]:
     """The constants and the shared values, which a graph's printed form shortens or omits."""
     for variable in ancestors(graphs):
-        if isinstance(variable, Constant | SharedVariable) and isinstance(variable.type, TensorType):
-            yield np.asarray(variable.data if isinstance(variable, Constant) else variable.get_value())
+        if isinstance(variable, Constant | SharedVariable) and isinstance(
+            variable.type, TensorType
+        ):
+            yield np.asarray(
+                variable.data if isinstance(variable, Constant) else variable.get_value()
+            )
         elif variable.owner and isinstance(variable.owner.op, HasInnerGraph):
             yield from _values_in(variable.owner.op.inner_outputs)
 
 
 def contents(y: Any) -> tuple[Any, pd.Index | None]:
-    """The values and times that an analysis sees. Other containers would be hashed as they print."""
+    """The values and times that an analysis sees.
+
+    Other containers would be hashed as they print.
+    """
     if isinstance(y, pd.Series):
         return y, y.index
     try:

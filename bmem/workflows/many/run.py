@@ -31,15 +31,21 @@ if TYPE_CHECKING:
     from distributed import Client
 
 
-def _series(data: Any, by: str | None, time: Hashable, value: str | None) -> tuple[list[Any], Iterator[pd.Series]]:
+def _series(
+    data: Any, by: str | None, time: Hashable, value: str | None
+) -> tuple[list[Any], Iterator[pd.Series]]:
     if isinstance(data, dict):
         return list(data), map(to_pandas, data.values())
     data = to_pandas(data)
     if not isinstance(data, pd.DataFrame):
-        raise InputError("Pass a DataFrame with one column per series, a long one with by=, or a dict of series.")
+        raise InputError(
+            "Pass a DataFrame with one column per series, a long one with by=, or a dict of series."
+        )
     absent = [name for name in (by, time, value) if name is not None and name not in data.columns]
     if absent:
-        raise InputError(f"The table has no column {absent[0]!r}. It has: {list(data.columns)[:20]}.")
+        raise InputError(
+            f"The table has no column {absent[0]!r}. It has: {list(data.columns)[:20]}."
+        )
     if by is None and {SERIES, TIME, VALUE} <= set(data.columns):
         by, time = SERIES, time or TIME
         data = values_alone(data) if value is None and time == TIME else data
@@ -52,10 +58,14 @@ def _series(data: Any, by: str | None, time: Hashable, value: str | None) -> tup
         return list(table.columns), (table.iloc[:, j] for j in range(table.shape[1]))
     rest = [name for name in table.columns if name != by]
     if value is None and len(rest) != 1:
-        raise InputError(f"Say which of {rest} holds the times and which the values, with time= and value=.")
+        raise InputError(
+            f"Say which of {rest} holds the times and which the values, with time= and value=."
+        )
     groups = table.groupby(by, sort=False, dropna=False, observed=True)[value or rest[0]]
     unlabelled = time is None and data.index.equals(pd.RangeIndex(len(data)))
-    return list(groups.size().index), (y.reset_index(drop=True) if unlabelled else y for _, y in groups)
+    return list(groups.size().index), (
+        y.reset_index(drop=True) if unlabelled else y for _, y in groups
+    )
 
 
 def _run(
@@ -70,7 +80,9 @@ def _run(
     progressbar: bool,
     seeded: bool,
 ) -> Batch:
-    check_pair(analysis.model or Component(), GrossErrors() if analysis.method is None else analysis.method)
+    check_pair(
+        analysis.model or Component(), GrossErrors() if analysis.method is None else analysis.method
+    )
     whole_number("steps", analysis.steps)
     fraction("prob", analysis.prob)
     cores = core_count(cores)
@@ -80,7 +92,9 @@ def _run(
     outcomes: list[dict[str, Any]] = [{} for _ in names]
     keys, settings = {}, ""
     if checkpoint:
-        settings = digest(vars(analysis) | {"entropy": analysis.entropy * seeded, "version": version("bmem")})
+        settings = digest(
+            vars(analysis) | {"entropy": analysis.entropy * seeded, "version": version("bmem")}
+        )
     with Journal(checkpoint) as journal, Progress("Series", len(names), progressbar) as progress:
 
         def unfinished() -> Iterator[tuple[int, tuple[Any, pd.Series]]]:
@@ -94,7 +108,9 @@ def _run(
 
         for i, outcome in run_all(analysis, unfinished(), len(names), cores, client):
             outcomes[i] = outcome or {
-                "error": "Its worker process died each time it was tried, perhaps for lack of memory."
+                "error": (
+                    "Its worker process died each time it was tried, perhaps for lack of memory."
+                )
             }
             if outcome and not outcome.get("passing"):
                 journal.add(keys[i], outcome)
@@ -103,7 +119,8 @@ def _run(
     doubtful = int((batch.status["warning"] != "").sum())
     if len(batch.errors) or doubtful:
         message = (
-            f"Of {len(names)} series, {len(batch.errors)} failed and {doubtful} have warnings. See the table `status`."
+            f"Of {len(names)} series, {len(batch.errors)} failed and {doubtful} have warnings. "
+            "See the table `status`."
         )
         warnings.warn(message, TrustWarning, stacklevel=3)
     return batch
@@ -129,11 +146,13 @@ def sample_many(
     checkpoint: str | os.PathLike[str] | None = None,
     progressbar: bool = True,
 ) -> Batch:
-    """`sample` for each of many series, in parallel. Only tables are kept, and a series that fails stops nothing.
+    """`sample` for each of many series, in parallel. Only tables are kept, and a series that fails
+    stops nothing.
 
     Args:
-        data: A wide table with one column per series, a long table (see `by`), or a dict of series. A table
-            may be from pandas, Polars or Arrow. One with the columns `unique_id`, `ds` and `y` needs no `by`.
+        data: A wide table with one column per series, a long table (see `by`), or a dict of series.
+            A table may be from pandas, Polars or Arrow. One with the columns `unique_id`, `ds` and
+            `y` needs no `by`.
         model: For every series. By default each gets its own from `choose_model`, to which
             calendars and events alone are added.
         method: By default each gets its own, as in `sample`.
@@ -149,7 +168,8 @@ def sample_many(
         prob: As for `forecast`.
         cores: Worker processes. By default, as many as there are cores.
         client: A `distributed.Client` to use instead.
-        checkpoint: A file to which each finished series is appended. The same call then resumes where it stopped.
+        checkpoint: A file to which each finished series is appended. The same call then resumes
+            where it stopped.
         progressbar: Show progress on standard error.
 
     Returns:
@@ -164,7 +184,9 @@ def sample_many(
     sizes = chain_sizes(default_draws(draws, is_open(model)), tune, chains)
     entropy = int(np.asarray(seed_sequence(seed).generate_state(1, np.uint64))[0])
     analysis = Analysis(model, method, sizes, entropy, threshold, steps, prob)
-    return _run(analysis, data, by, time, value, cores, client, checkpoint, progressbar, seed is not None)
+    return _run(
+        analysis, data, by, time, value, cores, client, checkpoint, progressbar, seed is not None
+    )
 
 
 def fit_many(
@@ -208,5 +230,7 @@ def fit_many(
         >>> bmem.fit_many(table, bmem.ARIMA(1, 0, 0), bmem.Huber()).status["series"].tolist()
         ['Consumption', 'Income']
     """
-    analysis = Analysis(model, Kalman() if method is None else method, None, 0, threshold, steps, prob)
+    analysis = Analysis(
+        model, Kalman() if method is None else method, None, 0, threshold, steps, prob
+    )
     return _run(analysis, data, by, time, value, cores, client, checkpoint, progressbar, False)

@@ -28,8 +28,12 @@ def _call(function: bytes, argument: Any) -> Any:
     return _unpickled(function)(argument)
 
 
-def _drain(executor: Any, function: bytes, tasks: Iterator[Task], width: int, lost: deque[Task]) -> Iterator[Task]:
-    """Keep `width` tasks under way until all are done or the executor breaks; then those go to `lost`."""
+def _drain(
+    executor: Any, function: bytes, tasks: Iterator[Task], width: int, lost: deque[Task]
+) -> Iterator[Task]:
+    """Keep `width` tasks under way until all are done or the executor breaks; then those go to
+    `lost`.
+    """
     running: dict[Future, Task] = {}
     while True:
         while len(running) < width and not lost and (task := next(tasks, None)) is not None:
@@ -47,7 +51,9 @@ def _drain(executor: Any, function: bytes, tasks: Iterator[Task], width: int, lo
                 yield task[0], future.result()
 
 
-def _on_processes(function: bytes, tasks: Iterator[Task], cores: int, width: int, lost: deque[Task]) -> Iterator[Task]:
+def _on_processes(
+    function: bytes, tasks: Iterator[Task], cores: int, width: int, lost: deque[Task]
+) -> Iterator[Task]:
     from loky import ProcessPoolExecutor
 
     # The timeout ends the workers of a parent that was killed outright.
@@ -59,7 +65,9 @@ def _on_processes(function: bytes, tasks: Iterator[Task], cores: int, width: int
         executor.shutdown(kill_workers=True)
 
 
-def _on_cluster(function: bytes, tasks: Iterator[Task], client: Any, width: int, lost: deque[Task]) -> Iterator[Task]:
+def _on_cluster(
+    function: bytes, tasks: Iterator[Task], client: Any, width: int, lost: deque[Task]
+) -> Iterator[Task]:
     executor = client.get_executor(pure=False)
     try:
         yield from _drain(executor, function, tasks, width, lost)
@@ -71,7 +79,9 @@ def _on_cluster(function: bytes, tasks: Iterator[Task], client: Any, width: int,
 def run_all(
     function: Callable[[Any], Any], tasks: Iterator[Task], count: int, cores: int, client: Any
 ) -> Iterator[Task]:
-    """Yield (key, function(argument)) for each (key, argument), as they finish; None if it kills its workers."""
+    """Yield (key, function(argument)) for each (key, argument), as they finish; None if it kills
+    its workers.
+    """
     if client is None and (cores == 1 or count < _FEWEST_FOR_PROCESSES):
         yield from ((key, function(argument)) for key, argument in tasks)
         return
@@ -79,14 +89,23 @@ def run_all(
 
     def run(tasks: Iterator[Task], alone: bool) -> Iterator[Task]:
         if client is None:
-            return _on_processes(pickled, tasks, 1 if alone else cores, 1 if alone else 3 * cores, lost)
-        return _on_cluster(pickled, tasks, client, 1 if alone else 4 * max(sum(client.nthreads().values()), 2), lost)
+            return _on_processes(
+                pickled, tasks, 1 if alone else cores, 1 if alone else 3 * cores, lost
+            )
+        return _on_cluster(
+            pickled,
+            tasks,
+            client,
+            1 if alone else 4 * max(sum(client.nthreads().values()), 2),
+            lost,
+        )
 
     while True:
         yield from run(tasks, alone=False)
         if not lost:
             return
-        # A death takes all of a worker's tasks with it. Run one at a time, a second death names the culprit.
+        # A death takes all of a worker's tasks with it. Run one at a time, a second death names the
+        # culprit.
         suspects = iter([lost.popleft() for _ in range(len(lost))])
         while True:
             yield from run(suspects, alone=True)

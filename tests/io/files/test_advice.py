@@ -21,7 +21,9 @@ OPTION = re.compile(
 # Where a message names only the option, the user has to know its value.
 KNOWN = {"timezone": "Europe/Berlin", "duplicates": "mean", "sheet": "b", "frequency": "Y"}
 LONG_NAME = "Gross domestic product at market prices, chain linked volumes, seasonally adjusted, {}"
-AUTUMN = pd.date_range("2023-10-28", periods=200, freq="15min", tz="Europe/Berlin").tz_localize(None)
+AUTUMN = pd.date_range("2023-10-28", periods=200, freq="15min", tz="Europe/Berlin").tz_localize(
+    None
+)
 DAYS = pd.date_range("2024-01-01", periods=40)
 
 
@@ -39,14 +41,20 @@ FILES = {
     "a bound": csv(DAYS[:3], [2, "<1", 3]),
     "a sentinel": csv(DAYS[:4], [1, -9999, 3, 4]),
     "infinity": pd.DataFrame({"y": [1, np.inf, 3]}).to_parquet(),
-    "long names": f"year;{LONG_NAME.format('EU')};{LONG_NAME.format('US')}\n2020;1;2\n2021;3;5\n".encode(),
+    "long names": (
+        f"year;{LONG_NAME.format('EU')};{LONG_NAME.format('US')}\n2020;1;2\n2021;3;5\n"
+    ).encode(),
     "named series": csv(DAYS.repeat(2), shop=["a", "b"] * 40),
     "numbered series": csv(DAYS.repeat(2), shop=[1, 2] * 40),
-    "named series and a doubled row": csv(DAYS.repeat([2] * 39 + [3]), shop=["a", "b"] * 40 + ["b"]),
+    "named series and a doubled row": csv(
+        DAYS.repeat([2] * 39 + [3]), shop=["a", "b"] * 40 + ["b"]
+    ),
     "a doubled row": csv(DAYS[[0, 1, 1, 2]]),
     "a clock change": csv(AUTUMN),
     "a clock change, sorted": csv(AUTUMN.sort_values()),
-    "irregular times": csv(pd.to_datetime(np.sort(np.random.default_rng(0).integers(0, 10**6, 60)), unit="s")),
+    "irregular times": csv(
+        pd.to_datetime(np.sort(np.random.default_rng(0).integers(0, 10**6, 60)), unit="s")
+    ),
     "irregular numbers": csv([1.5, 2.25, 90.1, 90.2, 700]),
     "irregular durations": csv(["0:00:01", "0:00:09", "0:17:00", "5:00:02"]),
     "a mistyped year": csv(["2020-01-01", "2020-01-02", "2020-01-03", "2029-01-04"]),
@@ -69,7 +77,11 @@ def follow(content, options):
     """Take each piece of advice in turn. It must remove its message, and end in a series."""
     message = message_of(content, options)
     found = [(name, value) for name, value in OPTION.findall(str(message)) if name not in options]
-    advice = [(name, value) for name, value in found if value or sum(name == other for other, _ in found) == 1]
+    advice = [
+        (name, value)
+        for name, value in found
+        if value or sum(name == other for other, _ in found) == 1
+    ]
     assert advice, message
     for name, value in advice:
         chosen = options | {name: ast.literal_eval(value) if value else KNOWN[name]}

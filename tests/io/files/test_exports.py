@@ -35,8 +35,14 @@ def valued(cells):
 @pytest.mark.parametrize(
     ("header", "pattern", "times"),
     [
-        *(("time", pattern, HOURS) for pattern in ("%Y%m%d%H", "%Y%m%d%H%M", "%Y%m%d%H%M%S", "%Y%m%dT%H%M%S")),
-        *(("time", pattern, HOURS) for pattern in ("%Y%m%d:%H%M", "%d%b%Y:%H:%M:%S", "%B %d, %Y at %I:%M%p")),
+        *(
+            ("time", pattern, HOURS)
+            for pattern in ("%Y%m%d%H", "%Y%m%d%H%M", "%Y%m%d%H%M%S", "%Y%m%dT%H%M%S")
+        ),
+        *(
+            ("time", pattern, HOURS)
+            for pattern in ("%Y%m%d:%H%M", "%d%b%Y:%H:%M:%S", "%B %d, %Y at %I:%M%p")
+        ),
         ("time", "%a %b %d %H:%M:%S %Y", HOURS),
         ("time", "%Y-%m-%d %H:%M Europe/Berlin", HOURS),
         ("MTU", "%d.%m.%Y %H:00 - %d.%m.%Y %H:59", HOURS),
@@ -47,7 +53,11 @@ def valued(cells):
         ("YYYYMMDD;HH", "%Y%m%d;%H", HOURS),
         ("year;doy;hour", "%Y;%j;%H", HOURS),
         ("year;month;day;time", "%Y;%m;%d;%H:%M", HOURS),
-        ("date;hour;minute", "%Y-%m-%d;%H;%M", pd.date_range("2023-01-01", periods=30, freq="20min")),
+        (
+            "date;hour;minute",
+            "%Y-%m-%d;%H;%M",
+            pd.date_range("2023-01-01", periods=30, freq="20min"),
+        ),
         *(("date", pattern, DAYS) for pattern in ("%y%m%d", "%d%m%Y", "%Y%j", "%Y-%m-%d %a")),
         *(("week", pattern, WEEKS) for pattern in ("%G%V", "%G-%V", "%G-S%V", "Week of %b %d %Y")),
         ("period", "%G%V", WEEKS),
@@ -61,9 +71,13 @@ def test_spellings_of_time(header, pattern, times):
     assert series.tolist() == [row % 7 + 0.5 for row in range(30)]
 
 
-@pytest.mark.parametrize("pattern", ["{}{}", "{}.{}", "{}:{}", "{}-{}", "{}KW0{}", "{1}e trimestre {0}"])
+@pytest.mark.parametrize(
+    "pattern", ["{}{}", "{}.{}", "{}:{}", "{}-{}", "{}KW0{}", "{1}e trimestre {0}"]
+)
 def test_numbered_quarters(pattern):
-    assert read(timed("period", [pattern.format(t.year, t.quarter) for t in QUARTERS])).index.equals(QUARTERS)
+    assert read(
+        timed("period", [pattern.format(t.year, t.quarter) for t in QUARTERS])
+    ).index.equals(QUARTERS)
 
 
 def test_the_name_tells_weeks_from_months():
@@ -80,7 +94,9 @@ def test_yearly_rows_among_packed_months_are_left_out():
 def test_pandas_weeks_and_durations():
     values = np.arange(30) / 2
     assert read(pd.Series(values, WEEKS.to_period("W"), name="y").to_csv()).index.equals(WEEKS)
-    assert read(pd.Series(values, HOURS - HOURS[0], name="y").to_csv()).index.equals(HOURS - HOURS[0])
+    assert read(pd.Series(values, HOURS - HOURS[0], name="y").to_csv()).index.equals(
+        HOURS - HOURS[0]
+    )
 
 
 LAYOUTS = {
@@ -88,13 +104,19 @@ LAYOUTS = {
     "packed months across": "item,201911,201912,202001,202002,202003\nsales,1.5,2.5,4,,\n",
     "pivot table": "Row Labels,y\n2019,4\nNov,1.5\nDec,2.5\n2020,4\nJan,4\nGrand Total,8\n",
     "year in the first month": "month,y\n2019 Nov,1.5\nDec,2.5\n2020 Jan,4\n",
-    "R prints a series": f"     {' '.join(NAMES)}\n2019{' ' * 40} 1.5 2.5\n2020   4 {'0.5 ' * 11}\n2021 0.5\n",
-    "numbered grid": f"year,{','.join(map(str, range(1, 13)))}\n2020,4{',' * 11}\n2019.0{',' * 11}1.5,2.5\n",
+    "R prints a series": (
+        f"     {' '.join(NAMES)}\n2019{' ' * 40} 1.5 2.5\n2020   4 {'0.5 ' * 11}\n2021 0.5\n"
+    ),
+    "numbered grid": (
+        f"year,{','.join(map(str, range(1, 13)))}\n2020,4{',' * 11}\n2019.0{',' * 11}1.5,2.5\n"
+    ),
     "labelled grid": f"site,year,{','.join(NAMES)}\nA,2019{',' * 11}1.5,2.5\nA,2020*,4{',' * 11}\n",
     "fiscal grid": f"year,{','.join(NAMES[3:] + NAMES[:3])}\n2019/20{',' * 8}1.5,2.5,4,,\n",
     "fiscal columns": "year,month,y\n2019/20,Nov,1.5\n2019/20,Dec,2.5\n2019/20,Jan,4\n",
     "filtered frame": ",date,y\n3,2019-11,1.5\n8,2019-12,2.5\n9,2020-01,4\n",
-    "ticker row": "Price,Close,Low\nTicker,A,A\nDate,,\n2019-11,1.5,1\n2019-12,2.5,2\n2020-01,4,3\n",
+    "ticker row": (
+        "Price,Close,Low\nTicker,A,A\nDate,,\n2019-11,1.5,1\n2019-12,2.5,2\n2020-01,4,3\n"
+    ),
     "logger": "TIMESTAMP,RECORD,AirT\nTS,RN,Deg C\n2019-11,7,1.5\n2019-12,8,2.5\n2020-01,9,4\n",
     "order numbers": "name,date,y\n#1001,2019-11,1.5\n#1002,2019-12,2.5\n#1003,2020-01,4\n",
 }
@@ -108,7 +130,12 @@ def test_layouts(name):
 
 
 def test_a_word_of_the_title_names_no_column():
-    assert read("Base period: 1951\n\nyear a b c\n2020 1 2 3\n2021 4 5 *\n2022 7 * 9\n", column="a").sum() == 12
+    assert (
+        read(
+            "Base period: 1951\n\nyear a b c\n2020 1 2 3\n2021 4 5 *\n2022 7 * 9\n", column="a"
+        ).sum()
+        == 12
+    )
 
 
 def test_years_across_with_a_prefix():
@@ -125,7 +152,10 @@ def test_one_line_of_numbers_is_a_series():
         (["$(1,000.50)", " $-   ", "$  2.25"], [-1000.5, 0, 2.25]),
         (["12,-", "12,50", "12,50-"], [12, 12.5, -12.5]),
         (["1,5 kWh", "2 kWh", "0"], [1.5, 2, 0]),
-        (["950", "1.2K", "3M", "1.18M", "12.5k", "2 bn", "-$1.1B"], [950, 1200, 3e6, 1.18e6, 12500, 2e9, -1.1e9]),
+        (
+            ["950", "1.2K", "3M", "1.18M", "12.5k", "2 bn", "-$1.1B"],
+            [950, 1200, 3e6, 1.18e6, 12500, 2e9, -1.1e9],
+        ),
         (["1.18M", "1.12M", "12.5K"], [1.18e6, 1.12e6, 12500]),
         (["1,5 Mio. €", "2 Mrd €"], [1.5e6, 2e9]),
         (["5 kr", "6 kr"], [5, 6]),
@@ -144,7 +174,8 @@ def test_a_bound_is_read_as_half_unless_it_is_declared_missing():
 
 
 @pytest.mark.parametrize(
-    "text", ["3M\n1.5\n2.5\n", "1M,3M\n7,1.5\n4,2.5\n", "Date,1M,3M\n2020-01,7,1.5\n2020-02,4,2.5\n"]
+    "text",
+    ["3M\n1.5\n2.5\n", "1M,3M\n7,1.5\n4,2.5\n", "Date,1M,3M\n2020-01,7,1.5\n2020-02,4,2.5\n"],
 )
 def test_a_name_that_looks_like_a_multiple_stays_a_name(text):
     assert read(text, column="3M").tolist() == [1.5, 2.5]
@@ -159,7 +190,10 @@ def test_a_bound_in_a_comment_is_no_missing_marker():
 
 
 def test_a_column_left_out_as_text_is_mentioned():
-    assert "'sales' left out" in read_table(io.StringIO("year,sales,t2\n2020,1m,3\n2021,2m,5\n")).attrs["reading"]
+    assert (
+        "'sales' left out"
+        in read_table(io.StringIO("year,sales,t2\n2020,1m,3\n2021,2m,5\n")).attrs["reading"]
+    )
 
 
 @pytest.mark.parametrize(
@@ -193,8 +227,14 @@ def test_a_yearly_grid_has_the_limit_on_length():
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (timed("date", [*DAYS.astype(str), "2032-02-19"]), "none between 2023-02-18 and 2032-02-19"),
-        (timed("date", DAYS.astype(str)).replace("01-25", "02-25"), "2023-01-26 comes after 2023-02-25"),
+        (
+            timed("date", [*DAYS.astype(str), "2032-02-19"]),
+            "none between 2023-02-18 and 2032-02-19",
+        ),
+        (
+            timed("date", DAYS.astype(str)).replace("01-25", "02-25"),
+            "2023-01-26 comes after 2023-02-25",
+        ),
         (valued(["5%", "0.06", "7%"]), "percent signs"),
         ("site,y\nA,1\nA,3\n,\nA,2\n", "follows line 3"),
         ("0\n101.5\n103.0\n", "header that pandas writes"),

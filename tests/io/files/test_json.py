@@ -22,17 +22,31 @@ SERIES = pd.Series(VALUES, DAYS.rename("date"), name="y")
 
 SHAPES = {
     "records": RECORDS,
-    "wrapped, as text": {"count": 9, "data": {"rows": [{"date": d, "value": str(y or ".")} for d, y in DATED]}},
-    "after a page count": [{"page": 1}, [{"country": {"value": "Peru"}, "date": d, "value": y} for d, y in DATED]],
+    "wrapped, as text": {
+        "count": 9,
+        "data": {"rows": [{"date": d, "value": str(y or ".")} for d, y in DATED]},
+    },
+    "after a page count": [
+        {"page": 1},
+        [{"country": {"value": "Peru"}, "date": d, "value": y} for d, y in DATED],
+    ],
     "absent keys": [{key: value for key, value in record.items() if value} for record in RECORDS],
-    "nested fields": [{"dt": t, "main": {"temp": y}, "tags": ["a", "b"], "ok": True} for t, y in STAMPED],
+    "nested fields": [
+        {"dt": t, "main": {"temp": y}, "tags": ["a", "b"], "ok": True} for t, y in STAMPED
+    ],
     "milliseconds": [{"x": 1000 * t, "y": y} for t, y in STAMPED],
-    "shuffled seconds": [{"y": y, "created_at": t} for t, y in STAMPED[::3] + STAMPED[1::3] + STAMPED[2::3]],
+    "shuffled seconds": [
+        {"y": y, "created_at": t} for t, y in STAMPED[::3] + STAMPED[1::3] + STAMPED[2::3]
+    ],
     "pairs": {"prices": [[1000 * t, y] for t, y in STAMPED]},
     "pairs under a header": [["date", "y"], *DATED],
-    "pairs in a series": {"result": [{"metric": {"job": "api"}, "values": [[t, str(y)] for t, y in STAMPED]}]},
+    "pairs in a series": {
+        "result": [{"metric": {"job": "api"}, "values": [[t, str(y)] for t, y in STAMPED]}]
+    },
     "columns": {"latitude": 52.5, "daily": {"time": [d for d, _ in DATED], "rain": VALUES}},
-    "columns apart": {"result": [{"timestamp": [t for t, _ in STAMPED], "quote": [{"close": VALUES}]}]},
+    "columns apart": {
+        "result": [{"timestamp": [t for t, _ in STAMPED], "quote": [{"close": VALUES}]}]
+    },
     "keyed by time": {"base": "EUR", "rates": {day: {"USD": y} for day, y in DATED}},
     "values keyed by time": dict(DATED),
 }
@@ -43,7 +57,10 @@ TEXTS = {
     "lines": "\r\n".join(map(json.dumps, RECORDS)),
     "lines of pairs": "\n".join(map(json.dumps, STAMPED)),
     "lines of pages": "\n".join(json.dumps({"data": page}) for page in (RECORDS[:4], RECORDS[4:])),
-    **{o: SERIES.to_frame().to_json(orient=o, date_format="iso") for o in ("columns", "index", "split", "table")},
+    **{
+        o: SERIES.to_frame().to_json(orient=o, date_format="iso")
+        for o in ("columns", "index", "split", "table")
+    },
     "numbered rows": SERIES.reset_index().to_json(date_format="iso"),
 }
 

@@ -14,7 +14,12 @@ pytestmark = pytest.mark.filterwarnings("error")
 
 MONTHS = pd.date_range("2019-01", periods=36, freq="MS")
 WIDE = pd.DataFrame(np.random.default_rng(0).normal(size=(36, 4)).round(4), MONTHS, list("abcd"))
-LONG = WIDE.rename_axis("when").reset_index().melt("when", var_name="item").sample(frac=1, random_state=0)
+LONG = (
+    WIDE.rename_axis("when")
+    .reset_index()
+    .melt("when", var_name="item")
+    .sample(frac=1, random_state=0)
+)
 WHEN = LONG.pop("when").dt
 NUMBER = (WHEN.year - 2019) * 12 + WHEN.month
 
@@ -37,7 +42,9 @@ def file(frame):
     ids=",".join,
 )
 def test_a_shuffled_long_table_keeps_its_times_and_names_its_series(times):
-    long = LONG.assign(source="office", unit=LONG["item"].map(dict(zip("abcd", "%%%€", strict=True))), **times)
+    long = LONG.assign(
+        source="office", unit=LONG["item"].map(dict(zip("abcd", "%%%€", strict=True))), **times
+    )
     np.testing.assert_array_equal(read_table(file(long))[list("abcd")], WIDE)
     np.testing.assert_array_equal(read_series(file(long), "c"), WIDE["c"])
     with pytest.raises(InputError, match="4 series.*by='item'.*'c'"):
@@ -46,7 +53,9 @@ def test_a_shuffled_long_table_keeps_its_times_and_names_its_series(times):
 
 def test_several_columns_may_name_a_series_together():
     long = LONG.assign(
-        date=WHEN.date, shop=LONG["item"] < "c", item=LONG["item"].isin(["a", "c"]).map({True: "tea", False: "jam"})
+        date=WHEN.date,
+        shop=LONG["item"] < "c",
+        item=LONG["item"].isin(["a", "c"]).map({True: "tea", False: "jam"}),
     )
     for by in (None, "item,shop"):
         np.testing.assert_array_equal(read_series(file(long), "tea / False", by=by), WIDE["c"])
@@ -60,10 +69,14 @@ def test_two_spellings_of_a_name_come_with_a_warning():
 
 
 def test_duplicates_still_combine_the_series_of_a_long_table():
-    np.testing.assert_allclose(read_series(file(LONG.assign(date=WHEN.date)), duplicates="sum"), WIDE.sum(axis=1))
+    np.testing.assert_allclose(
+        read_series(file(LONG.assign(date=WHEN.date)), duplicates="sum"), WIDE.sum(axis=1)
+    )
 
 
-@pytest.mark.parametrize(("name", "times"), [("period", [3, 1, 7, 4]), ("when", [2003, 2001, 2007, 2004])])
+@pytest.mark.parametrize(
+    ("name", "times"), [("period", [3, 1, 7, 4]), ("when", [2003, 2001, 2007, 2004])]
+)
 def test_a_possible_time_column_is_never_passed_over_in_silence(name, times):
     frame = pd.DataFrame({name: times, "value": [1.5, 2.5, 3.5, 4.5]})
     with pytest.warns(DataWarning, match=f"time='{name}'"):
@@ -74,7 +87,9 @@ def test_a_possible_time_column_is_never_passed_over_in_silence(name, times):
 
 @pytest.mark.parametrize("base", [0, 1900])
 def test_whole_degrees_are_no_times(base):
-    frame = pd.DataFrame({"T": base + np.random.default_rng(0).binomial(20, 0.5, 200), "y": np.sqrt(np.arange(200))})
+    frame = pd.DataFrame(
+        {"T": base + np.random.default_rng(0).binomial(20, 0.5, 200), "y": np.sqrt(np.arange(200))}
+    )
     with pytest.warns(DataWarning, match="may hold their times") if base else nullcontext():
         np.testing.assert_array_equal(read_series(file(frame), "T"), frame["T"])
 
@@ -82,7 +97,9 @@ def test_whole_degrees_are_no_times(base):
 def day_grid(times, header="%H:%M"):
     clocks = times[:24].strftime(header)
     grid = pd.DataFrame(np.arange(len(times)).reshape(-1, 24) / 4, columns=clocks)
-    return grid.assign(meter="A1", Total=grid.sum(axis=1), date=times[::24].date)[["meter", "date", *clocks, "Total"]]
+    return grid.assign(meter="A1", Total=grid.sum(axis=1), date=times[::24].date)[
+        ["meter", "date", *clocks, "Total"]
+    ]
 
 
 @pytest.mark.parametrize("order", [1, -1], ids=["oldest first", "newest first"])

@@ -24,14 +24,23 @@ FRAME = pd.DataFrame(ROWS[1:], columns=ROWS[0])
 CSV = FRAME.to_csv(index=False).encode()
 SAMPLES = {
     "csv": CSV,
-    "long": b"time;month;shop;value\n2020;Mai;a;1,5\n2020;Juni;b;2K\n2020;Juni;a;<1\n2020;Mai;b;4\n",
+    "long": (
+        b"time;month;shop;value\n2020;Mai;a;1,5\n2020;Juni;b;2K\n2020;Juni;a;<1\n2020;Mai;b;4\n"
+    ),
     "across": b"name\t2018\t2019\t2020\nPeru\t1\t2.5\t3\nChad\t4\t:\t6\n",
     "spaces": b"# logger\nyear month day y\n2020 1 1 1.5\n2020 1 2 2.5\n2020 1 3 4\n",
     "day grid": b"day,0:00,8:00,16:00\n13/05/2024,1,2,3\n14/05/2024,4,5,6\n",
-    "clock": b"time,y\n2023-10-29 01:30,1\n2023-10-29 02:00,2\n2023-10-29 02:30,3\n2023-10-29 02:00,5\n",
-    "json": json.dumps({"data": [{"t": 1577836800 + 60 * i, "v": {"y": i / 2}} for i in range(6)]}).encode(),
+    "clock": (
+        b"time,y\n2023-10-29 01:30,1\n2023-10-29 02:00,2\n2023-10-29 02:30,3\n2023-10-29 02:00,5\n"
+    ),
+    "json": json.dumps(
+        {"data": [{"t": 1577836800 + 60 * i, "v": {"y": i / 2}} for i in range(6)]}
+    ).encode(),
     "json lines": FRAME.to_json(orient="records", lines=True, date_format="iso").encode(),
-    "json columns": b'{"index": [2020, 2021], "columns": ["a"], "data": [[1], [2]], "more": {"2020": {"b": [1]}}}',
+    "json columns": (
+        b'{"index": [2020, 2021], "columns": ["a"], "data": [[1], [2]], "more": '
+        b'{"2020": {"b": [1]}}}'
+    ),
     "gzip": gzip.compress(CSV, mtime=0),
     "zip": zipped({"y.csv": CSV}),
     "parquet": FRAME.set_index("date").to_parquet(),
@@ -49,7 +58,9 @@ PIECES = [
     b" ",
 ]
 EDITS = st.lists(
-    st.tuples(st.integers(0, 9999), st.integers(0, 4), st.sampled_from(PIECES) | st.binary(max_size=4)),
+    st.tuples(
+        st.integers(0, 9999), st.integers(0, 4), st.sampled_from(PIECES) | st.binary(max_size=4)
+    ),
     min_size=1,
     max_size=4,
 )
@@ -80,7 +91,9 @@ def damaged(name, edits):
 
 @pytest.mark.parametrize("name", SAMPLES)
 @settings(max_examples=60)
-@given(edits=EDITS, options=st.sampled_from(OPTIONS), read=st.sampled_from([read_series, read_table]))
+@given(
+    edits=EDITS, options=st.sampled_from(OPTIONS), read=st.sampled_from([read_series, read_table])
+)
 def test_a_damaged_file_gives_a_result_or_an_input_error(name, edits, options, read):
     # A damaged row number takes seconds to reach the real limit.
     with warnings.catch_warnings(action="error"), mock.patch.object(limits, "MAX_LENGTH", 10_000):
@@ -90,4 +103,8 @@ def test_a_damaged_file_gives_a_result_or_an_input_error(name, edits, options, r
         except InputError as error:
             assert str(error).endswith(".")
         else:
-            assert not np.isinf(data).any(axis=None) and data.index.is_monotonic_increasing and data.index.is_unique
+            assert (
+                not np.isinf(data).any(axis=None)
+                and data.index.is_monotonic_increasing
+                and data.index.is_unique
+            )

@@ -26,12 +26,16 @@ def read(text, **options):
 
 def column_file(times, values=None, header="date;y"):
     values = values or range(1, len(times) + 1)
-    return "\n".join([header, *(f"{time};{value}" for time, value in zip(times, values, strict=True))])
+    return "\n".join(
+        [header, *(f"{time};{value}" for time, value in zip(times, values, strict=True))]
+    )
 
 
 LAYOUTS = {
     "no header": "2020-01,1.5\n2020-02,2.5\n2020-03,4\n",
-    "titles and notes": "Sales, net\nMay 2021\n\nm,y\n2020-01,1.5\n2020-02,2.5\n2020-03,4\n\n1) Own data",
+    "titles and notes": (
+        "Sales, net\nMay 2021\n\nm,y\n2020-01,1.5\n2020-02,2.5\n2020-03,4\n\n1) Own data"
+    ),
     "units": "month,y\n,-\n2020-01,1.5\n2020-02,2.5\n2020-03,4\n",
     "total": "month,y\n2020-01,1.5\n2020-02,2.5\n2020-03,4\nTotal,8\n",
     "commented header": "# from 2021\n# month,y\n2020-01,1.5\n# checked\n2020-02,2.5\n2020-03,4\n",
@@ -41,14 +45,21 @@ LAYOUTS = {
     "spaces in dates": "date y\nJan 2020 1.5\nFeb 2020 2.5\nMar 2020 4\n",
     "spaces, decimal comma": "2020-01 1,5\n2020-02 2,5\n2020-03 4,0\n",
     "year written once": "Jahr;Monat;Umsatz\n2020;Januar;1,5\n;Februar;2,5\n;März;4\n",
-    "period codes": "Series ID,Year,Period,Value\nCU1,2020,M01,1.5\nCU1,2020,M02,2.5\nCU1,2020,M03,4\n",
+    "period codes": (
+        "Series ID,Year,Period,Value\nCU1,2020,M01,1.5\nCU1,2020,M02,2.5\nCU1,2020,M03,4\n"
+    ),
     "markdown": "| month | y |\n|---|---|\n| 2020-01 | 1.5 |\n| 2020-02 | 2.5 |\n| 2020-03 | 4 |\n",
     "row counter": ",date,y\n0,2020-01-01,1.5\n1,2020-02-01,2.5\n2,2020-03-01,4\n",
     "R": '"date" "y"\n"1" 2020-01-01 1.5\n"2" 2020-02-01 2.5\n"3" 2020-03-01 4\n',
-    "flag column": "TIME_PERIOD,OBS_VALUE,DECIMALS,OBS_FLAG\n2020-01,1.5,1,\n2020-02,2.5,1,\n2020-03,4,1,p\n",
+    "flag column": (
+        "TIME_PERIOD,OBS_VALUE,DECIMALS,OBS_FLAG\n2020-01,1.5,1,\n2020-02,2.5,1,\n2020-03,4,1,p\n"
+    ),
     "across": "unit,geo\\TIME\t2020-01 \t2020-02 \t2020-03 \nPC,DE\t1.5 \t2.5 e\t4 p\n",
-    "grid": "Year,Jan,Feb,Mar,Apr,May,Jun,Jul,Aug,Sep,Oct,Nov,Dec,J-D\n2020,1.5,2.5,4" + ",***" * 10,
-    "export date": "got,year,month,y\n2024-05-05,2020,1,1.5\n2024-05-05,2020,2,2.5\n2024-05-05,2020,3,4\n",
+    "grid": "Year,Jan,Feb,Mar,Apr,May,Jun,Jul,Aug,Sep,Oct,Nov,Dec,J-D\n2020,1.5,2.5,4"
+    + ",***" * 10,
+    "export date": (
+        "got,year,month,y\n2024-05-05,2020,1,1.5\n2024-05-05,2020,2,2.5\n2024-05-05,2020,3,4\n"
+    ),
 }
 
 
@@ -99,7 +110,9 @@ def test_spellings_of_time(times, first, last):
 @pytest.mark.parametrize("pattern", ["LLLL y", "d MMMM y", "long"])
 def test_month_names(language, pattern):
     months = pd.date_range("2019-01", periods=14, freq="MS")
-    assert read(column_file([format_date(m, pattern, language) for m in months])).index.equals(months)
+    assert read(column_file([format_date(m, pattern, language) for m in months])).index.equals(
+        months
+    )
 
 
 @settings(max_examples=60, derandomize=True, deadline=None)
@@ -112,8 +125,12 @@ def test_month_names(language, pattern):
 )
 def test_numbers_survive_any_convention(cents, language, separator, encoding, end):
     values = [amount / 100 for amount in cents]
-    cells = pd.Series([format_decimal(value, "#,##0.00", language) for value in values], name="Größe")
-    text = cells.set_axis(cells.index + 1990).to_csv(sep=separator, index_label="year", lineterminator=end)
+    cells = pd.Series(
+        [format_decimal(value, "#,##0.00", language) for value in values], name="Größe"
+    )
+    text = cells.set_axis(cells.index + 1990).to_csv(
+        sep=separator, index_label="year", lineterminator=end
+    )
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*kept as a value")
         series = read_series(io.BytesIO(text.encode(encoding)))
@@ -125,8 +142,33 @@ def test_numbers_survive_any_convention(cents, language, separator, encoding, en
     st.lists(
         st.lists(
             st.sampled_from(
-                ["", "1", "2", "2,5", "2020", "2021", "2020-01-01", "2020-01-02", "1/2/20", "Jan", "Q1", "."]
-                + ["date", "year", "month", "y", '"', "#", "1e999", "10:00", "2020-13-45", "-99.99", "0"]
+                [
+                    "",
+                    "1",
+                    "2",
+                    "2,5",
+                    "2020",
+                    "2021",
+                    "2020-01-01",
+                    "2020-01-02",
+                    "1/2/20",
+                    "Jan",
+                    "Q1",
+                    ".",
+                ]
+                + [
+                    "date",
+                    "year",
+                    "month",
+                    "y",
+                    '"',
+                    "#",
+                    "1e999",
+                    "10:00",
+                    "2020-13-45",
+                    "-99.99",
+                    "0",
+                ]
             ),
             max_size=4,
         ),
@@ -145,7 +187,19 @@ def test_any_text_gives_a_series_or_an_input_error(rows, separator):
 
 
 def test_dressed_numbers_and_missing_markers():
-    cells = ["$1,200.50", "(3.5)", ".", ":", "null", "NA", "#N/A", "4.5 p", "5.5 $", "−6.5*", "7.5²"]
+    cells = [
+        "$1,200.50",
+        "(3.5)",
+        ".",
+        ":",
+        "null",
+        "NA",
+        "#N/A",
+        "4.5 p",
+        "5.5 $",
+        "−6.5*",
+        "7.5²",
+    ]
     expected = [1200.5, -3.5, NAN, NAN, NAN, NAN, NAN, 4.5, 5.5, -6.5, 7.5]
     np.testing.assert_array_equal(read(column_file(range(2000, 2011), cells)), expected)
 
@@ -182,7 +236,9 @@ def test_date_and_clock_columns_are_joined():
 AMBIGUOUS = column_file(["01/02/2020", "01/03/2020", "01/04/2020"])
 TWICE = column_file(["2020-01-01", "2020-01-02", "2020-01-02"])
 LONG = "date,shop,sales\n2020-01,b,1\n2020-01,a,2\n2020-02,b,3\n2020-03,b,4\n2020-03,a,5\n"
-EVENTS = column_file(["2020-01-01 03:17:09", "2020-01-01 03:19:44", "2020-01-01 21:00:01", "2020-01-03 08:00:00"])
+EVENTS = column_file(
+    ["2020-01-01 03:17:09", "2020-01-01 03:19:44", "2020-01-01 21:00:01", "2020-01-03 08:00:00"]
+)
 
 
 @pytest.mark.parametrize(
@@ -245,7 +301,13 @@ def test_values_that_look_like_years_are_not_a_header():
 
 @pytest.mark.parametrize("order", [1, -1])
 def test_any_label_picks_a_row_where_years_run_across(order):
-    rows = ["name,code,2018,2019,2020", ",,-,-,-", "Iran,IRN,1,2,3", "Peru,PER,4,5,6", "Chad,TCD,,,"]
+    rows = [
+        "name,code,2018,2019,2020",
+        ",,-,-,-",
+        "Iran,IRN,1,2,3",
+        "Peru,PER,4,5,6",
+        "Chad,TCD,,,",
+    ]
     text = "\n".join(",".join(row.split(",")[::order]) for row in rows)
     for label in ("PER", "peru"):
         assert read(text, column=label).to_dict() == {2018: 4, 2019: 5, 2020: 6}
@@ -260,7 +322,9 @@ def test_a_long_table_is_pivoted():
 
 
 def test_the_reading_says_what_was_done():
-    assert read("date;y\n03.01.2020;1,5\n02.01.2020;.\n01.01.2020;2\nSumme;3,5\n").attrs["reading"] == (
-        "Read column 'y': 2020-01-01 to 2020-01-03, daily, 2 values, 1 gap; the row 'Summe 3,5' left out; "
-        "dates with the day first; decimal comma; newest row first in the file."
+    assert read("date;y\n03.01.2020;1,5\n02.01.2020;.\n01.01.2020;2\nSumme;3,5\n").attrs[
+        "reading"
+    ] == (
+        "Read column 'y': 2020-01-01 to 2020-01-03, daily, 2 values, 1 gap; the row 'Summe 3,5' "
+        "left out; dates with the day first; decimal comma; newest row first in the file."
     )

@@ -1,4 +1,6 @@
-"""Where a table comes from: paths, streams, packed files, workbooks, Parquet and published exports."""
+"""Where a table comes from: paths, streams, packed files, workbooks, Parquet and
+published exports.
+"""
 
 import bz2
 import gzip
@@ -24,8 +26,12 @@ from bmem.io.files.read import read_series, read_table
 pytestmark = pytest.mark.filterwarnings("error")
 
 SHARED = Path(__file__).parents[4] / "shared" / "data"
-needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the real files in ../shared/data are absent")
-SALES = pd.Series([1.234, 987, np.nan, 2.345], pd.date_range("2020-01", periods=4, freq="MS", name="date"))
+needs_shared = pytest.mark.skipif(
+    not SHARED.is_dir(), reason="the real files in ../shared/data are absent"
+)
+SALES = pd.Series(
+    [1.234, 987, np.nan, 2.345], pd.date_range("2020-01", periods=4, freq="MS", name="date")
+)
 SALES.name = "sales"
 CSV = SALES.to_csv().encode()
 
@@ -36,7 +42,9 @@ def assert_is_sales(series):
 
 @pytest.mark.parametrize("name", datasets.names())
 def test_shipped_files_read_as_they_load(name):
-    assert_frame_equal(read_table(datasets.path(name)), pd.DataFrame(datasets.load(name)), check_freq=False)
+    assert_frame_equal(
+        read_table(datasets.path(name)), pd.DataFrame(datasets.load(name)), check_freq=False
+    )
 
 
 def test_standard_input(monkeypatch):
@@ -52,14 +60,18 @@ def test_packed_files(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "encoding"), [("Größe in €", "cp1252"), ("Объём продаж за месяц", "cp1251"), ("Sprzedaż ogółem", "cp1250")]
+    ("name", "encoding"),
+    [("Größe in €", "cp1252"), ("Объём продаж за месяц", "cp1251"), ("Sprzedaż ogółem", "cp1250")],
 )
 def test_code_pages(name, encoding):
     assert read_series(io.BytesIO(SALES.rename(name).to_csv().encode(encoding))).name == name
 
 
 def test_a_stray_byte_leaves_the_rest_as_utf8():
-    assert read_series(io.BytesIO(b"# \xff\n" + SALES.rename("Größe").to_csv().encode())).name == "Größe"
+    assert (
+        read_series(io.BytesIO(b"# \xff\n" + SALES.rename("Größe").to_csv().encode())).name
+        == "Größe"
+    )
 
 
 def test_text_cells_that_could_hold_thousands_come_with_a_notice(tmp_path):
@@ -71,7 +83,9 @@ def test_text_cells_that_could_hold_thousands_come_with_a_notice(tmp_path):
 def test_a_workbook_gives_its_table_or_asks_for_a_sheet(tmp_path):
     path = tmp_path / "sales.xlsx"
     with pd.ExcelWriter(path) as book:
-        pd.Series(["About these data"]).to_excel(book, sheet_name="Notes", index=False, header=False)
+        pd.Series(["About these data"]).to_excel(
+            book, sheet_name="Notes", index=False, header=False
+        )
         SALES.to_excel(book, sheet_name="Data", startrow=2, startcol=1)
     assert_is_sales(read_series(path))
     with pd.ExcelWriter(path, mode="a") as book:
@@ -82,7 +96,13 @@ def test_a_workbook_gives_its_table_or_asks_for_a_sheet(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "index", [SALES.index, SALES.index.tz_localize("Europe/Paris"), SALES.index.to_period(), pd.RangeIndex(2000, 2004)]
+    "index",
+    [
+        SALES.index,
+        SALES.index.tz_localize("Europe/Paris"),
+        SALES.index.to_period(),
+        pd.RangeIndex(2000, 2004),
+    ],
 )
 def test_parquet_keeps_its_index(tmp_path, index):
     SALES.set_axis(index).to_frame().to_parquet(tmp_path / "sales.parquet")
@@ -116,7 +136,11 @@ def test_wrong_paths(tmp_path):
 def test_the_size_limit_holds_for_paths_streams_and_unpacked_data(tmp_path, monkeypatch):
     monkeypatch.setattr(limits, "MAX_FILE_BYTES", 1000)
     (tmp_path / "big.csv").write_bytes(CSV * 100)
-    for source in (tmp_path / "big.csv", io.BytesIO(CSV * 100), io.BytesIO(gzip.compress(CSV * 100))):
+    for source in (
+        tmp_path / "big.csv",
+        io.BytesIO(CSV * 100),
+        io.BytesIO(gzip.compress(CSV * 100)),
+    ):
         with pytest.raises(InputError, match="limit"):
             read_series(source)
 
@@ -136,10 +160,14 @@ def test_parquet_rows_are_counted_before_they_are_read(monkeypatch):
         read_series(io.BytesIO(content))
 
 
-@pytest.mark.parametrize("metadata", [b"{", b"{}", b"[]", b"\xff", b'{"index_columns": 1, "columns": [{}]}'])
+@pytest.mark.parametrize(
+    "metadata", [b"{", b"{}", b"[]", b"\xff", b'{"index_columns": 1, "columns": [{}]}']
+)
 def test_bad_parquet_metadata(metadata):
     file = io.BytesIO()
-    pyarrow.parquet.write_table(pyarrow.table({"y": [1.0, 2.0]}, metadata={"pandas": metadata}), file)
+    pyarrow.parquet.write_table(
+        pyarrow.table({"y": [1.0, 2.0]}, metadata={"pandas": metadata}), file
+    )
     with pytest.raises(InputError, match="metadata are damaged.*Export it again"):
         read_series(io.BytesIO(file.getvalue()))
 
@@ -156,11 +184,16 @@ def test_bzip2_at_any_level():
 
 
 def test_row_labels_in_parquet_are_no_series():
-    assert_is_sales(read_series(io.BytesIO(SALES.reset_index().set_axis([3, 4, 9, 20]).to_parquet())))
+    assert_is_sales(
+        read_series(io.BytesIO(SALES.reset_index().set_axis([3, 4, 9, 20]).to_parquet()))
+    )
 
 
 def test_a_workbook_with_a_flag_after_each_year(tmp_path):
-    rows = [["TIME", "2018", None, "2019", None, "2020", None], ["Peru", 1.5, None, 2.5, "e", 4, "p"]]
+    rows = [
+        ["TIME", "2018", None, "2019", None, "2020", None],
+        ["Peru", 1.5, None, 2.5, "e", 4, "p"],
+    ]
     pd.DataFrame(rows).to_excel(tmp_path / "flags.xlsx", header=False, index=False)
     assert read_series(tmp_path / "flags.xlsx").to_dict() == {2018: 1.5, 2019: 2.5, 2020: 4}
 
@@ -170,7 +203,9 @@ def test_the_command_line_reads_regressors_from_a_pipe():
     out, into = os.pipe()
     os.write(into, b"year,y,x\n2020,1,5\n2021,3,7\n")
     os.close(into)
-    y, X, _ = reading.read(make_parser().parse_args(["detect", f"/dev/fd/{out}", "--column", "y", "--regressors", "x"]))
+    y, X, _ = reading.read(
+        make_parser().parse_args(["detect", f"/dev/fd/{out}", "--column", "y", "--regressors", "x"])
+    )
     os.close(out)
     assert (y.tolist(), X["x"].tolist()) == ([1, 3], [5, 7])
 

@@ -29,7 +29,9 @@ def table(times):
 @pytest.mark.parametrize("step", ["MS", "10min"])
 def test_each_format_gives_its_visible_table(write, step):
     times = pd.date_range("2020-01", periods=6, freq=step)
-    content = write(Notes=[["About these data"]], Data=table(times), _Old=table(times - pd.DateOffset(years=2)))
+    content = write(
+        Notes=[["About these data"]], Data=table(times), _Old=table(times - pd.DateOffset(years=2))
+    )
     series = read_series(io.BytesIO(content))
     assert (series.name, list(series.index)) == ("y", list(times))
     np.testing.assert_array_equal(series, np.array(VALUES, float))
@@ -52,7 +54,10 @@ def test_an_error_names_the_row_of_the_sheet(write):
 
 @any_format
 def test_times_of_day_in_the_header(write):
-    rows = [["day", *(dt.time(hour) for hour in (0, 8, 16))], *([dt.datetime(2024, 5, d), d, 7, 8] for d in (1, 2))]
+    rows = [
+        ["day", *(dt.time(hour) for hour in (0, 8, 16))],
+        *([dt.datetime(2024, 5, d), d, 7, 8] for d in (1, 2)),
+    ]
     series = read_series(io.BytesIO(write(Data=rows)))
     assert (series.index.freqstr, series.tolist()) == ("8h", [1, 7, 8, 2, 7, 8])
 

@@ -19,7 +19,9 @@ def file(times, **columns):
 def test_a_local_clock_keeps_elapsed_time_through_both_changes(day, step, order):
     times = pd.date_range(day, periods=200, freq=step, tz=ZONE)
     values = np.sqrt(np.arange(200.0))
-    y = bmem.read_series(file(times.tz_localize(None)[::order], load=values[::order]), timezone=ZONE)
+    y = bmem.read_series(
+        file(times.tz_localize(None)[::order], load=values[::order]), timezone=ZONE
+    )
     assert list(y.index) == list(times) and str(y.index.tz) == ZONE
     np.testing.assert_allclose(y, values)
 
@@ -35,7 +37,9 @@ def test_each_series_of_a_long_table_has_its_own_repeated_hour(sorted_by):
     np.testing.assert_allclose(found, wide)
 
 
-@pytest.mark.parametrize("written", [lambda t: t.isoformat(), lambda t: int(t.timestamp())], ids=["offsets", "Unix"])
+@pytest.mark.parametrize(
+    "written", [lambda t: t.isoformat(), lambda t: int(t.timestamp())], ids=["offsets", "Unix"]
+)
 def test_instants_are_converted(written):
     times = pd.date_range("2023-10-28 22:00", periods=9, freq="h", tz=ZONE)
     y = bmem.read_series(file(times.map(written), load=np.arange(9) / 4), timezone="Asia/Tokyo")
@@ -64,7 +68,11 @@ def test_days_stay_days_where_the_clocks_change_at_midnight():
         (pd.date_range("2023-03-26", periods=5, freq="h"), ZONE, "02:00.* never showed"),
         (pd.date_range("2023-03-26", periods=5, freq="h"), "Berlin", "such as 'Europe/Berlin'"),
         (range(2001, 2006), ZONE, "no dates or clock times"),
-        (pd.date_range("2023-10-29", periods=5, freq="h", tz=ZONE).tz_localize(None), None, "--timezone"),
+        (
+            pd.date_range("2023-10-29", periods=5, freq="h", tz=ZONE).tz_localize(None),
+            None,
+            "--timezone",
+        ),
     ],
 )
 def test_refusals_name_the_cause(times, zone, message):

@@ -1,4 +1,7 @@
-"""Workbooks of each format, from the rows of their sheets. A title that starts with "_" hides its sheet."""
+"""Workbooks of each format, from the rows of their sheets.
+
+A title that starts with "_" hides its sheet.
+"""
 
 import datetime as dt
 import io
@@ -32,7 +35,10 @@ def xlsx(**sheets):
 
 def xls(**sheets):
     book = xlwt.Workbook()
-    styles = {dt.datetime: xlwt.easyxf(num_format_str="yyyy-mm-dd hh:mm"), dt.time: xlwt.easyxf(num_format_str="hh:mm")}
+    styles = {
+        dt.datetime: xlwt.easyxf(num_format_str="yyyy-mm-dd hh:mm"),
+        dt.time: xlwt.easyxf(num_format_str="hh:mm"),
+    }
     for title, rows in sheets.items():
         page = book.add_sheet(title)
         page.visibility = int(title[0] == "_")
@@ -45,11 +51,18 @@ def xls(**sheets):
 
 def _ods_cell(value):
     if isinstance(value, str):
-        return f'<table:table-cell office:value-type="string"><text:p>{value}</text:p></table:table-cell>'
+        return (
+            "<table:table-cell "
+            f'office:value-type="string"><text:p>{value}</text:p></table:table-cell>'
+        )
     if isinstance(value, dt.datetime):
-        return f'<table:table-cell office:value-type="date" office:date-value="{value.isoformat()}"/>'
+        return (
+            f'<table:table-cell office:value-type="date" office:date-value="{value.isoformat()}"/>'
+        )
     if isinstance(value, dt.time):
-        return f'<table:table-cell office:value-type="time" office:time-value="{value:PT%HH%MM%SS}"/>'
+        return (
+            f'<table:table-cell office:value-type="time" office:time-value="{value:PT%HH%MM%SS}"/>'
+        )
     return (
         "<table:table-cell/>"
         if value is None
@@ -59,15 +72,21 @@ def _ods_cell(value):
 
 def ods(**sheets):
     tables = "".join(
-        f'<table:table table:name="{title}" table:style-name="{"hidden" if title[0] == "_" else "shown"}">'
-        + "".join(f"<table:table-row>{''.join(map(_ods_cell, row))}</table:table-row>" for row in rows)
+        f'<table:table table:name="{title}" '
+        f'table:style-name="{"hidden" if title[0] == "_" else "shown"}">'
+        + "".join(
+            f"<table:table-row>{''.join(map(_ods_cell, row))}</table:table-row>" for row in rows
+        )
         + "</table:table>"
         for title, rows in sheets.items()
     )
-    spaces = " ".join(f'xmlns:{name}="{_ODS}:{name}:1.0"' for name in ("office", "table", "text", "style"))
+    spaces = " ".join(
+        f'xmlns:{name}="{_ODS}:{name}:1.0"' for name in ("office", "table", "text", "style")
+    )
     content = (
         f"<office:document-content {spaces}><office:automatic-styles>"
-        '<style:style style:name="hidden" style:family="table"><style:table-properties table:display="false"/>'
+        '<style:style style:name="hidden" '
+        'style:family="table"><style:table-properties table:display="false"/>'
         f"</style:style></office:automatic-styles><office:body><office:spreadsheet>{tables}"
         "</office:spreadsheet></office:body></office:document-content>"
     )

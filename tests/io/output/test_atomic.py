@@ -32,7 +32,11 @@ def test_save_writes_through_a_link(point, tmp_path):
     (target := tmp_path / "target.nc").touch(0o600)
     (link := tmp_path / "link.nc").symlink_to(target.name)
     point.save(link)
-    assert link.is_symlink() and mode(target) == 0o600 and repr(bmem.load(target).model) == repr(point.model)
+    assert (
+        link.is_symlink()
+        and mode(target) == 0o600
+        and repr(bmem.load(target).model) == repr(point.model)
+    )
 
 
 def test_what_is_not_a_file_is_not_replaced(tmp_path):

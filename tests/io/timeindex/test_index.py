@@ -23,20 +23,29 @@ from bmem.io.timeindex.index import (
 pytestmark = pytest.mark.filterwarnings("error")
 
 N = 70
-ALIASES = "s 10min h 6h D 2D B W-WED 2W-SUN MS ME BME BMS 2MS SMS QS QE QS-FEB YS YE YE-JUN WOM-3FRI".split()
+ALIASES = (
+    "s 10min h 6h D 2D B W-WED 2W-SUN MS ME BME BMS 2MS SMS QS QE QS-FEB YS YE YE-JUN WOM-3FRI"
+).split()
 WALL = pd.date_range("2021-03-20", periods=N, freq="6h")
 REGULAR = {
     **{alias: pd.date_range("2001-03-01", periods=N, freq=alias, name="when") for alias in ALIASES},
     **{
         f"{alias} Berlin": pd.date_range(start, periods=N, freq=alias, tz="Europe/Berlin")
-        for alias, start in [("h", "2021-10-30"), ("D", "2021-03-01"), ("B", "2021-03-01"), ("MS", "2021")]
+        for alias, start in [
+            ("h", "2021-10-30"),
+            ("D", "2021-03-01"),
+            ("B", "2021-03-01"),
+            ("MS", "2021"),
+        ]
     },
     **{f"period {alias}": pd.period_range("2001-03", periods=N, freq=alias) for alias in "DWMQY"},
     "wall clock": WALL.tz_localize("Europe/Berlin"),
     "fixed offset": pd.date_range("2021-01-01T00:00+05:30", periods=N, freq="h", unit="s"),
     "mid-month": pd.date_range("2001-01-15", periods=N, freq=pd.DateOffset(months=1)),
     "the 30th": pd.date_range("2001-01-30", periods=N, freq=pd.DateOffset(months=1, day=30)),
-    "six-day week": pd.bdate_range("2021-01-04", periods=N, freq="C", weekmask="Mon Tue Wed Thu Fri Sat"),
+    "six-day week": pd.bdate_range(
+        "2021-01-04", periods=N, freq="C", weekmask="Mon Tue Wed Thu Fri Sat"
+    ),
     "durations": pd.timedelta_range(0, periods=N, freq="15min"),
     "years": pd.RangeIndex(1900, 1900 + N, name="year"),
     "fives": pd.RangeIndex(-10, 5 * N - 10, 5),
@@ -71,7 +80,9 @@ OTHER = {
 STORED = {
     "floats": pd.Index([0.5, 1.0]),
     "holidays": pd.bdate_range("2021-01-04", periods=9, freq="C", holidays=["2021-01-06"]),
-    "shop hours": pd.date_range("2021-01-04 10:00", periods=30, freq=pd.offsets.BusinessHour(start="10:00")),
+    "shop hours": pd.date_range(
+        "2021-01-04 10:00", periods=30, freq=pd.offsets.BusinessHour(start="10:00")
+    ),
     "dateutil": pd.date_range("2021", periods=3, tz="dateutil/Europe/London"),
     "utc": pd.date_range("2021", periods=3, tz="UTC", unit="ns"),
 }
@@ -125,10 +136,15 @@ def test_jittered_times_go_back_to_their_grid(step, seed):
 
 @pytest.mark.parametrize("start", ["2018-10-01", "2018-11-04"])
 def test_days_stay_days_where_midnight_is_skipped(start):
-    days = pd.date_range(start, periods=60).tz_localize("America/Sao_Paulo", nonexistent="shift_forward")
+    days = pd.date_range(start, periods=60).tz_localize(
+        "America/Sao_Paulo", nonexistent="shift_forward"
+    )
     result = regularize(series(days[:58].delete(5)))
     assert (len(result), result.count()) == (58, 57)
-    assert result.index.date.tolist() + future_index(result.index, 2).date.tolist() == days.date.tolist()
+    assert (
+        result.index.date.tolist() + future_index(result.index, 2).date.tolist()
+        == days.date.tolist()
+    )
 
 
 def test_last_trading_days_become_month_ends():
@@ -155,7 +171,11 @@ def test_a_stray_day_does_not_lengthen_the_working_week(week, strays):
 
 
 def test_saturdays_that_recur_are_kept():
-    data = series(pd.bdate_range("2024-01-01", periods=100).union(pd.date_range("2024-01-06", periods=5, freq="28D")))
+    data = series(
+        pd.bdate_range("2024-01-01", periods=100).union(
+            pd.date_range("2024-01-06", periods=5, freq="28D")
+        )
+    )
     assert regularize(data).count() == len(data)
 
 
@@ -167,9 +187,15 @@ def test_year_month_integers_are_not_taken_for_a_long_gap():
 @pytest.mark.parametrize(
     ("index", "message"),
     [
-        (pd.to_datetime(["2020-01-01", "2020-01-02", "2020-01-02"]), "duplicate times, such as 2020-01-02"),
+        (
+            pd.to_datetime(["2020-01-01", "2020-01-02", "2020-01-02"]),
+            "duplicate times, such as 2020-01-02",
+        ),
         (pd.to_datetime(["2020-01-01", None, "2020-01-03"]), "missing in 1 of 3"),
-        (pd.to_datetime(np.random.default_rng(0).integers(0, 10**9, 60), unit="s"), "too irregular"),
+        (
+            pd.to_datetime(np.random.default_rng(0).integers(0, 10**9, 60), unit="s"),
+            "too irregular",
+        ),
         (pd.to_datetime([0, 1, 2, 3, 2 * 10**9], unit="s"), "limit is 10,000,000"),
         (pd.Index([0, 1, 2, 10**15]), "limit is 10,000,000"),
     ],

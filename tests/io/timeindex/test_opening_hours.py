@@ -46,20 +46,28 @@ def test_pandas_own_business_hours_have_the_same_seasons_and_words():
 
 @pytest.mark.parametrize("step, days", [("h", 5), ("10min", 6), ("12h", 80)])
 def test_values_that_are_missing_by_chance_close_no_hour(step, days):
-    times = pd.date_range("2024-03-01", pd.Timestamp("2024-03-01") + pd.Timedelta(days=days), freq=step, tz="UTC")
+    times = pd.date_range(
+        "2024-03-01", pd.Timestamp("2024-03-01") + pd.Timedelta(days=days), freq=step, tz="UTC"
+    )
     for seed in range(20):
-        kept = times[np.random.default_rng(seed).random(len(times)) > 0.25].tz_convert("Europe/Berlin")
+        kept = times[np.random.default_rng(seed).random(len(times)) > 0.25].tz_convert(
+            "Europe/Berlin"
+        )
         assert regularize(pd.Series(1.0, kept)).index.freq == step
 
 
 @pytest.mark.filterwarnings("ignore::bmem.TrustWarning")
 def test_a_file_a_saved_result_and_an_update_keep_the_hours(tmp_path):
     times = GRIDS["office"][0]
-    y = pd.Series(np.random.default_rng(0).normal(size=len(times)) + times.hour, times, name="calls")
+    y = pd.Series(
+        np.random.default_rng(0).normal(size=len(times)) + times.hour, times, name="calls"
+    )
     y[:199].rename_axis("time").to_csv(tmp_path / "calls.csv")
     model = bmem.ARIMA(1, 0, 0) + bmem.Seasonal(8, sigma=0)
     past = bmem.read_series(tmp_path / "calls.csv")
-    bmem.sample(past, model, draws=50, tune=100, chains=1, seed=1, progressbar=False).save(tmp_path / "a.nc")
+    bmem.sample(past, model, draws=50, tune=100, chains=1, seed=1, progressbar=False).save(
+        tmp_path / "a.nc"
+    )
     loaded = bmem.load(tmp_path / "a.nc")
     assert loaded.forecast(12).index.tolist() == times[199:211].tolist()
     assert loaded.update(y[201:205]).forecast(1).index[0] == times[205]

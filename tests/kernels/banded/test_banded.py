@@ -27,8 +27,12 @@ METHOD = bmem.GrossErrors(kinds=("additive", "shift", "transient", "innovation")
 MODELS = [
     bmem.ARIMA(0, 1, 1, seasonal=(0, 1, 1, 12), ma=-0.4, seasonal_ma=-0.9, sigma=1),
     bmem.ARIMA(2, 1, 1, ar=[0.5, -0.3], ma=0.4, mean=0.7, sigma=2),
-    bmem.ARIMA(1, 0, 2, seasonal=(1, 0, 0, 4), ar=0.9, ma=[0.3, 0.2], seasonal_ar=0.5, mean=3, sigma=1),
-    bmem.Trend(sigma_level=0.5, sigma_slope=0.1) + bmem.Seasonal(7, sigma=0.2) + bmem.Noise(sigma=1),
+    bmem.ARIMA(
+        1, 0, 2, seasonal=(1, 0, 0, 4), ar=0.9, ma=[0.3, 0.2], seasonal_ar=0.5, mean=3, sigma=1
+    ),
+    bmem.Trend(sigma_level=0.5, sigma_slope=0.1)
+    + bmem.Seasonal(7, sigma=0.2)
+    + bmem.Noise(sigma=1),
     bmem.Level(sigma=0.3) + bmem.Cycle(9, damping=0.8, sigma=1) + bmem.Noise(sigma=0.5),
 ]
 
@@ -38,15 +42,22 @@ def setting(model, seed, volatile, y=Y):
     layout = define_problem(as_observations(y), model, METHOD).layout
     rng = np.random.default_rng(seed)
     system = layout.system(np.zeros(0), layout.latent.draw(0.1, rng) if volatile else None)
-    return system, layout, (rng.random(layout.allowed.shape) < 0.03) * layout.allowed * rng.exponential(5)
+    return (
+        system,
+        layout,
+        (rng.random(layout.allowed.shape) < 0.03) * layout.allowed * rng.exponential(5),
+    )
 
 
 @given(st.sampled_from(MODELS), st.integers(0, 1000), st.booleans(), st.booleans())
 def test_likelihood_and_cavities_are_those_of_the_kalman_filter(model, seed, volatile, gaps):
     system, layout, w = setting(model, seed, volatile, GAPPED if gaps else Y)
     error = 2e-3 if gaps else 1e-6
-    assert banded_likelihood(system, layout.y, w) == pytest.approx(log_likelihood(system, layout.y, w), abs=error)
-    # At this rate every shock dies when it is reached, so later cavities show that changes are carried forward.
+    assert banded_likelihood(system, layout.y, w) == pytest.approx(
+        log_likelihood(system, layout.y, w), abs=error
+    )
+    # At this rate every shock dies when it is reached, so later cavities show that changes are
+    # carried forward.
     general, banded = new_shocks(layout.allowed, w), new_shocks(layout.allowed, w)
     sweep(system, layout.y, general, 1), banded_sweep(system, layout.y, banded, 1)
     assert not general.w.any() and not banded.w.any()
@@ -77,7 +88,9 @@ def test_fixed_effects_are_those_from_the_kalman_filter(model, seed, volatile, g
     for banded in (False, True):
         none = np.zeros(design.shape[1])
         effects = FixedEffects(design, none + 4, none.astype(np.int64), none, none.copy())
-        update_effects(whiten_address(banded), system, layout.y.copy(), w, np.zeros((0, 2)), effects, none, 0.0)
+        update_effects(
+            whiten_address(banded), system, layout.y.copy(), w, np.zeros((0, 2)), effects, none, 0.0
+        )
         found.append(effects.beta)
     np.testing.assert_allclose(*found, atol=2e-3 if gaps else 1e-7)
 
@@ -88,7 +101,10 @@ def test_disturbances_are_drawn_as_by_the_simulation_smoother(model):
     drawn = np.empty((2, 2000, 2, 70))
     seed_kernels(1)
     for general, banded in zip(*drawn, strict=True):
-        draw_disturbances(system, layout.y, w, general), banded_disturbances(system, layout.y, w, banded)
+        (
+            draw_disturbances(system, layout.y, w, general),
+            banded_disturbances(system, layout.y, w, banded),
+        )
     np.testing.assert_array_equal(drawn[0, 0, 1], drawn[1, 0, 1])
     squares = drawn[:, :, 0]
     error = np.sqrt(squares.var(axis=1).sum(axis=0) / 2000)

@@ -40,7 +40,10 @@ def at_least(length):
 
 
 def accounts(start=0):
-    """Each list of (first, stop, form) from this time on, with its prior. N + 1 is any later stop."""
+    """Each list of (first, stop, form) from this time on, with its prior.
+
+    N + 1 is any later stop.
+    """
     if start >= N:
         yield (), 1.0
         return
@@ -90,10 +93,18 @@ def enumerated(case):
     sums = np.zeros((5, N))
     total = 0.0
     for episodes, prior in accounts():
-        own = [episode_covariances(*each, slab, u[:, N + 4 * i :]) for i, each in enumerate(episodes)]
+        own = [
+            episode_covariances(*each, slab, u[:, N + 4 * i :]) for i, each in enumerate(episodes)
+        ]
         covariances = (covariance + shocks + sum(part[0] for part in own)).reshape(-1, N, N)
-        densities = log_density(np.array(y), covariances, kind == "shift").reshape(len(sets), POINTS)
-        weights = prior * np.prod([part[2] for part in own], axis=0) * np.exp(densities + log_priors[:, None])
+        densities = log_density(np.array(y), covariances, kind == "shift").reshape(
+            len(sets), POINTS
+        )
+        weights = (
+            prior
+            * np.prod([part[2] for part in own], axis=0)
+            * np.exp(densities + log_priors[:, None])
+        )
         total += weights.sum()
         sums[0] += weights.sum(axis=1) @ sets
         for (first, stop, form), (_, ragged, _) in zip(episodes, own, strict=True):
@@ -105,7 +116,9 @@ def enumerated(case):
 
 
 def shares_inside(result, chosen):
-    """By time, the share of draws in which an episode holds it that `chosen` picks from the rows."""
+    """By time, the share of draws in which an episode holds it that `chosen` picks from
+    the rows.
+    """
     shocks = record_of(result).fitted.trace.shocks
     rows = shocks.episodes[chosen(shocks.episodes)]
     since = np.arange(len(result.y)) - rows[:, [FIRST]]
@@ -130,11 +143,15 @@ def test_a_short_run_is_stuck_as_often_as_its_bayes_factor_says(kernels):
     rate, spikes, resolution, value = 0.005, 0.2, 0.015, 0.9
     others = np.r_[np.linspace(-1.25, 1.25, 26), 1.25 + resolution]
     y = np.insert(np.random.default_rng(0).permutation(others), 12, [value] * 3)
-    method = bmem.GrossErrors("normal", ("additive", "episode"), {"additive": spikes, "episode": rate}, SCALE)
+    method = bmem.GrossErrors(
+        "normal", ("additive", "episode"), {"additive": spikes, "episode": rate}, SCALE
+    )
     model = bmem.ARIMA(0, 0, 0, sigma=1, mean=0)
     result = bmem.sample(y, model, method, draws=20_000, chains=1, seed=1, progressbar=False)
     # The times are independent, and other episodes are too rare to matter.
-    ordinary = (1 - rate) * ((1 - spikes) * stats.norm.pdf(value) + spikes * stats.norm.pdf(value, 0, 10**0.5))
+    ordinary = (1 - rate) * (
+        (1 - spikes) * stats.norm.pdf(value) + spikes * stats.norm.pdf(value, 0, 10**0.5)
+    )
     scales = record_of(result).fitted.layout.scales
     own = stats.cauchy.pdf(value, scales.centre, scales.spread)
     stuck = rate * SHARES["stuck"] * 0.5 / resolution**2

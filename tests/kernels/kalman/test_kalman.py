@@ -66,43 +66,70 @@ def test_likelihood_and_smoother_equal_a_dense_gaussian(seed, m, p, varying, sta
     found = states[[f"state_{i}" for i in range(m)]].to_numpy()
     assert result.loglik == pytest.approx(loglik, abs=1e-8)
     np.testing.assert_allclose(found, mean, atol=1e-8)
-    np.testing.assert_allclose(states[[f"state_{i}_upper" for i in range(m)]] - found, np.sqrt(variance), atol=1e-8)
+    np.testing.assert_allclose(
+        states[[f"state_{i}_upper" for i in range(m)]] - found, np.sqrt(variance), atol=1e-8
+    )
 
 
 def check_gradient(layout, system_values, w, directions):
     """Along each direction, against central differences of the value kernel."""
     packed, gradient = layout.packed, np.zeros(system_values.size)
     adjoint = np.zeros(packed.template.size)
-    value = log_likelihood_gradient(filled(packed, system_values), layout.y, w, unpack(packed.shape, adjoint))
+    value = log_likelihood_gradient(
+        filled(packed, system_values), layout.y, w, unpack(packed.shape, adjoint)
+    )
     read_gradient(packed, adjoint, gradient)
-    assert value == pytest.approx(likelihood.log_likelihood(filled(packed, system_values), layout.y, w), abs=1e-8)
+    assert value == pytest.approx(
+        likelihood.log_likelihood(filled(packed, system_values), layout.y, w), abs=1e-8
+    )
     for direction in directions:
         up, down = (
-            likelihood.log_likelihood(filled(packed, system_values + h * direction), layout.y, w) for h in (1e-6, -1e-6)
+            likelihood.log_likelihood(filled(packed, system_values + h * direction), layout.y, w)
+            for h in (1e-6, -1e-6)
         )
         assert gradient @ direction == pytest.approx((up - down) / 2e-6, rel=2e-5, abs=2e-5)
 
 
-@given(st.integers(0, 10**6), st.integers(1, 3), st.integers(1, 2), st.booleans(), STARTS, st.sampled_from([0, 1, 3]))
+@given(
+    st.integers(0, 10**6),
+    st.integers(1, 3),
+    st.integers(1, 2),
+    st.booleans(),
+    STARTS,
+    st.sampled_from([0, 1, 3]),
+)
 def test_gradient_of_every_matrix(seed, m, p, varying, start, kinds):
     y, matrices = random_system(seed, m, p, varying, start)
     open_matrices = {name: LostGraph(value.shape) for name, value in matrices.items()}
-    method = bmem.GrossErrors(kinds=("additive", "shift", "transient")[:kinds], rate=0.1) if kinds else bmem.Kalman()
+    method = (
+        bmem.GrossErrors(kinds=("additive", "shift", "transient")[:kinds], rate=0.1)
+        if kinds
+        else bmem.Kalman()
+    )
     layout = define_problem(
-        as_observations(y), bmem.StateSpace(**open_matrices, stationary=start == "stationary"), method
+        as_observations(y),
+        bmem.StateSpace(**open_matrices, stationary=start == "stationary"),
+        method,
     ).layout
     rng = np.random.default_rng(seed)
     system_values, directions = (
         np.zeros(layout.system_values.size),
         np.zeros((len(matrices), layout.system_values.size)),
     )
-    for direction, parameter in zip(directions, (p for p in layout.parameters if not p.fixed), strict=True):
+    for direction, parameter in zip(
+        directions, (p for p in layout.parameters if not p.fixed), strict=True
+    ):
         step = rng.normal(size=parameter.shape)
         system_values[layout.system_values.place(parameter)] = matrices[parameter.name].ravel()
         direction[layout.system_values.place(parameter)] = (
             step + step.swapaxes(-1, -2) if "cov" in parameter.name else step
         ).ravel()
-    check_gradient(layout, system_values, layout.allowed * (rng.random(layout.allowed.shape) < 0.2) * 0.5, directions)
+    check_gradient(
+        layout,
+        system_values,
+        layout.allowed * (rng.random(layout.allowed.shape) < 0.2) * 0.5,
+        directions,
+    )
 
 
 @pytest.mark.parametrize(
@@ -111,8 +138,14 @@ def test_gradient_of_every_matrix(seed, m, p, varying, start, kinds):
         (bmem.Level() + bmem.Noise(), bmem.Kalman()),
         (bmem.ARIMA(1, 0, 0), bmem.GrossErrors(kinds="additive", scale=LostGraph())),
         (bmem.ARIMA(2, 0, 1), bmem.GrossErrors.tuned()),
-        (bmem.ARIMA(1, 1, 1, seasonal=(1, 1, 1, 4), drift=True), bmem.GrossErrors(kinds=("innovation", "seasonal"))),
-        (bmem.Trend(damped=True) + bmem.Seasonal(4) + bmem.Cycle() + bmem.Noise(), bmem.GrossErrors()),
+        (
+            bmem.ARIMA(1, 1, 1, seasonal=(1, 1, 1, 4), drift=True),
+            bmem.GrossErrors(kinds=("innovation", "seasonal")),
+        ),
+        (
+            bmem.Trend(damped=True) + bmem.Seasonal(4) + bmem.Cycle() + bmem.Noise(),
+            bmem.GrossErrors(),
+        ),
     ],
     ids=repr,
 )
@@ -122,7 +155,12 @@ def test_gradient_of_components(model, method):
     y[[0, 17, 18]] = np.nan
     layout = define_problem(as_observations(y), model, method).layout
     w = layout.allowed * (rng.random(layout.allowed.shape) < 0.1) * 0.7
-    check_gradient(layout, rng.uniform(0.1, 0.3, layout.system_values.size), w, np.eye(layout.system_values.size))
+    check_gradient(
+        layout,
+        rng.uniform(0.1, 0.3, layout.system_values.size),
+        w,
+        np.eye(layout.system_values.size),
+    )
 
 
 @pytest.mark.parametrize(
@@ -131,14 +169,17 @@ def test_gradient_of_components(model, method):
         bmem.ARIMA(1, 0, 0, ar=0.8, sigma=1, mean=0) + bmem.Noise(sigma=0.5),
         bmem.Level(sigma=0.3) + bmem.Noise(sigma=1),
         bmem.ARIMA(2, 0, 1, ar=[0.5, 0.2], ma=0.6, sigma=1, mean=1),
-        bmem.ARIMA(0, 0, 0, seasonal=(1, 0, 0, 12), seasonal_ar=0.7, sigma=1, mean=0) + bmem.Noise(sigma=1),
+        bmem.ARIMA(0, 0, 0, seasonal=(1, 0, 0, 12), seasonal_ar=0.7, sigma=1, mean=0)
+        + bmem.Noise(sigma=1),
     ],
     ids=repr,
 )
 def test_scalar_and_steady_state_shortcuts_equal_the_plain_filter(model):
     y = np.random.default_rng(2).normal(size=1500)
     y[[700, 900, 901]] = np.nan
-    layout = define_problem(as_observations(y), model, bmem.GrossErrors(kinds="additive", rate=0.1)).layout
+    layout = define_problem(
+        as_observations(y), model, bmem.GrossErrors(kinds="additive", rate=0.1)
+    ).layout
     w = np.zeros((1500, 1))
     w[[800, 1200]] = 2.0
     system, adjoint = layout.system(np.zeros(0)), np.zeros(layout.packed.template.size)
@@ -147,9 +188,9 @@ def test_scalar_and_steady_state_shortcuts_equal_the_plain_filter(model):
     assert likelihood.log_likelihood(system, layout.y, w) == pytest.approx(
         likelihood.log_likelihood(plain, layout.y, w), abs=1e-9
     )
-    assert log_likelihood_gradient(system, layout.y, w, unpack(layout.packed.shape, adjoint)) == pytest.approx(
-        likelihood.log_likelihood(plain, layout.y, w), abs=1e-8
-    )
+    assert log_likelihood_gradient(
+        system, layout.y, w, unpack(layout.packed.shape, adjoint)
+    ) == pytest.approx(likelihood.log_likelihood(plain, layout.y, w), abs=1e-8)
 
 
 @given(st.integers(0, 10**6), st.integers(1, 3), STARTS)
@@ -157,7 +198,9 @@ def test_prediction_and_deletion_errors_are_likelihood_ratios(seed, m, start):
     y, matrices = random_system(seed, m, 1, False, start)
     y[[8, 9]] = 1.0
     layout = define_problem(
-        as_observations(y), bmem.StateSpace(**matrices, stationary=start == "stationary"), bmem.Kalman()
+        as_observations(y),
+        bmem.StateSpace(**matrices, stationary=start == "stationary"),
+        bmem.Kalman(),
     ).layout
     system, w = layout.system(np.zeros(0)), np.zeros((len(y), 0))
 
@@ -165,9 +208,9 @@ def test_prediction_and_deletion_errors_are_likelihood_ratios(seed, m, start):
         return dense(np.where(hidden[:, None], np.nan, y), matrices, start)[0]
 
     def log_normal(error, variance):
-        return -0.5 * (np.log(2 * np.pi * variance[9, 0]) + error[9, 0] ** 2 / variance[9, 0]) - np.log(
-            layout.units.scale
-        )
+        return -0.5 * (
+            np.log(2 * np.pi * variance[9, 0]) + error[9, 0] ** 2 / variance[9, 0]
+        ) - np.log(layout.units.scale)
 
     times, errors = np.arange(len(y)), prediction_errors(system, layout.y, w)
     assert log_normal(*errors) == pytest.approx(loglik(times > 9) - loglik(times >= 9), abs=1e-7)
@@ -184,5 +227,9 @@ def test_diffuse_start_is_exact_where_the_first_observations_are_nearly_collinea
     X = np.column_stack([np.ones(n), np.arange(n), np.cos(angles), np.sin(angles)])
     rest = y - X @ np.linalg.lstsq(X, y)[0]
     expected = -0.5 * (n * np.log(2 * np.pi) + np.linalg.slogdet(X.T @ X)[1] + rest @ rest)
-    model = bmem.Trend(sigma_level=0, sigma_slope=0) + bmem.Seasonal(365.25, 8, sigma=0) + bmem.Noise(sigma=1)
+    model = (
+        bmem.Trend(sigma_level=0, sigma_slope=0)
+        + bmem.Seasonal(365.25, 8, sigma=0)
+        + bmem.Noise(sigma=1)
+    )
     assert bmem.fit(y, model).loglik == pytest.approx(expected, abs=1e-6)

@@ -25,12 +25,16 @@ def test_truncated_draws_follow_scipys_distribution(lower, upper):
 
 
 def exact_posterior(lower, upper, mean, phi, noise, rate, slab):
-    """For an AR(1) plus noise that is seen through intervals: P(outlier), and each point's log p(it | the others)."""
+    """For an AR(1) plus noise that is seen through intervals: P(outlier), and each point's log p(it
+    | the others).
+    """
     grid = np.linspace(-9, 9, 721)
 
     def emission(sd):
         low, high = ((limit[:, None] - mean - grid) / sd for limit in (lower, upper))
-        return np.where(low == high, stats.norm.pdf(low) / sd, special.ndtr(high) - special.ndtr(low))
+        return np.where(
+            low == high, stats.norm.pdf(low) / sd, special.ndtr(high) - special.ndtr(low)
+        )
 
     clean, spoilt = (1 - rate) * emission(noise), rate * emission(np.hypot(noise, slab))
     moves = stats.norm.pdf(grid - phi * grid[:, None])
@@ -56,10 +60,14 @@ def test_outlier_probabilities_and_left_out_densities_equal_quadrature(counts, k
     )
     inner = bmem.ARIMA(1, 0, 0, ar=0.6, sigma=1, mean=0.3) + bmem.Noise(sigma=0.5)
     model = (bmem.Counts if counts else bmem.BoxCox)(inner, 0.5)
-    result = bmem.sample(y, model, bmem.GrossErrors("normal", "additive", 0.1, 3.0), draws=4000, seed=1)
+    result = bmem.sample(
+        y, model, bmem.GrossErrors("normal", "additive", 0.1, 3.0), draws=4000, seed=1
+    )
     assert ((exact > 0.3) & (exact < 0.99)).sum() >= 2
     np.testing.assert_allclose(result.outlier_probability["additive"], exact, atol=0.02)
     if not counts:
         left_out -= np.log(np.where(y > 0, y, 1)) / 2
     draws = record_of(result).pointwise.for_comparison[1].reshape(-1, y.size)
-    np.testing.assert_allclose(np.log(len(draws)) - special.logsumexp(-draws, axis=0), left_out, atol=0.1)
+    np.testing.assert_allclose(
+        np.log(len(draws)) - special.logsumexp(-draws, axis=0), left_out, atol=0.1
+    )

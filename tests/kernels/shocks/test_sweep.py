@@ -42,7 +42,9 @@ def test_slab_plus_normal_equals_quadrature(slab, width):
             lambda u, x=x: stats.norm.pdf(x - u) * density(u), x - 12, x + 12, points=[0], epsabs=0
         )[0]
         expected = np.log(0.8 * stats.norm.pdf(x) + 0.2 * blurred)
-        assert log_mixture_density(FAMILIES[slab], 0.2, x, width) == pytest.approx(expected, abs=1e-6)
+        assert log_mixture_density(FAMILIES[slab], 0.2, x, width) == pytest.approx(
+            expected, abs=1e-6
+        )
     assert np.isfinite(log_mixture_density(FAMILIES[slab], 0.2, 1e6, width))
 
 
@@ -67,14 +69,23 @@ def test_additive_probabilities_equal_a_grid_computation(slab):
 def test_mixed_kinds_equal_enumeration(slab, kinds, y, kernels):
     y, rates = np.array(y), dict(zip(kinds, (0.12, 0.08, 0.05), strict=False))
     cells = [
-        (t, k) for t in range(4) for k, kind in enumerate(kinds) if t or kind not in ("shift", "slope", "seasonal")
+        (t, k)
+        for t in range(4)
+        for k, kind in enumerate(kinds)
+        if t or kind not in ("shift", "slope", "seasonal")
     ]
     effects = np.array([oracles.effect(kinds[k], t, 4, phi=0.6) for t, k in cells])
     variances = 25 * mixing_draws(slab, (2048, len(cells)))
     exact = oracles.shock_probabilities(
-        y, oracles.ar1_covariance(4, 0.6), effects, np.array([rates[kinds[k]] for _, k in cells]), variances
+        y,
+        oracles.ar1_covariance(4, 0.6),
+        effects,
+        np.array([rates[kinds[k]] for _, k in cells]),
+        variances,
     )
-    found = probabilities(y, AR1, bmem.GrossErrors(slab, kinds, rate=rates, scale=5.0, period=2), draws=20_000)
+    found = probabilities(
+        y, AR1, bmem.GrossErrors(slab, kinds, rate=rates, scale=5.0, period=2), draws=20_000
+    )
     np.testing.assert_allclose(found[tuple(np.transpose(cells))], exact, atol=0.012)
 
 
@@ -87,19 +98,28 @@ def test_diffuse_level_with_an_outlier_at_the_first_point_equals_enumeration(ker
     exact = oracles.shock_probabilities(
         y, covariance, effects, np.full(11, 0.07), np.full((1, 11), 16 * prediction_variance), True
     )
-    found = probabilities(y, bmem.Level(sigma=0.5) + bmem.Noise(sigma=1), bmem.GrossErrors("normal", kinds, 0.07, 4.0))
+    found = probabilities(
+        y, bmem.Level(sigma=0.5) + bmem.Noise(sigma=1), bmem.GrossErrors("normal", kinds, 0.07, 4.0)
+    )
     np.testing.assert_allclose(found[tuple(np.transpose(cells))], exact, atol=0.012)
 
 
 def test_two_correlated_series_with_a_partly_missing_row_equal_enumeration():
-    y, H = np.array([[0.1, 0.4], [3.5, -0.6], [np.nan, 3.0], [0.5, 0.2]]), np.array([[1.0, 0.6], [0.6, 1.0]])
+    y, H = (
+        np.array([[0.1, 0.4], [3.5, -0.6], [np.nan, 3.0], [0.5, 0.2]]),
+        np.array([[1.0, 0.6], [0.6, 1.0]]),
+    )
     seen = ~np.isnan(y.ravel())
     covariance = np.kron(oracles.ar1_covariance(4, 0.5), np.ones((2, 2))) + np.kron(np.eye(4), H)
     P = 1.0
     for _ in range(50):
         P = 0.25 / (1 / P + np.linalg.inv(H).sum()) + 1
     exact = oracles.shock_probabilities(
-        y.ravel()[seen], covariance[np.ix_(seen, seen)], np.eye(7), np.full(7, 0.1), np.full((1, 7), 9 * (P + 1))
+        y.ravel()[seen],
+        covariance[np.ix_(seen, seen)],
+        np.eye(7),
+        np.full(7, 0.1),
+        np.full((1, 7), 9 * (P + 1)),
     )
     model = bmem.StateSpace([[0.5]], [[1.0], [1.0]], [[1.0]], H, stationary=True)
     found = probabilities(y, model, bmem.GrossErrors("normal", "additive", 0.1, 3.0))
@@ -107,11 +127,15 @@ def test_two_correlated_series_with_a_partly_missing_row_equal_enumeration():
 
 
 @pytest.mark.parametrize("size", [12.0, 3000.0])
-@pytest.mark.parametrize("times, kind", [(range(40, 80), "shift"), ([40, 41], "additive"), ([40, 41, 42], "additive")])
+@pytest.mark.parametrize(
+    "times, kind", [(range(40, 80), "shift"), ([40, 41], "additive"), ([40, 41, 42], "additive")]
+)
 def test_chains_agree_on_large_events(times, kind, size):
     y = oracles.ar1(80, 0.6, seed=4)
     y[list(times)] += size * (1.0 if kind == "shift" else np.array([1.0, 1.8, 0.9])[: len(times)])
-    result = bmem.sample(y, bmem.ARIMA(1, 0, 0), bmem.GrossErrors(), chains=6, seed=2, progressbar=False)
+    result = bmem.sample(
+        y, bmem.ARIMA(1, 0, 0), bmem.GrossErrors(), chains=6, seed=2, progressbar=False
+    )
     by_chain = record_of(result).fitted.trace.probability
     assert np.ptp(by_chain, axis=0).max() < 0.2
     assert result.params["sigma"] == pytest.approx(1, abs=0.2)
@@ -127,10 +151,16 @@ def test_the_closed_form_for_pairs_equals_the_general_guess():
         window = new_window(4, 1, np.array([0.1, 0.02]))
         window.slab[:] = np.array([9.0, 30.0, 9.0, 30.0])
         window.empty_S[:], window.empty_q[:] = S, q
-        return guess_pair(window, family, i, j), guess(window, family, np.array([i, j - i, 1 + (j > i)]))
+        return guess_pair(window, family, i, j), guess(
+            window, family, np.array([i, j - i, 1 + (j > i)])
+        )
 
     rng = np.random.default_rng(0)
     effects = rng.normal(size=(4, 6))
-    for slab, (i, j) in itertools.product(FAMILIES, itertools.combinations_with_replacement(range(4), 2)):
-        quick, general = both_ways(FAMILIES[slab], effects @ effects.T, effects @ rng.normal(0, 5, 6), i, j)
+    for slab, (i, j) in itertools.product(
+        FAMILIES, itertools.combinations_with_replacement(range(4), 2)
+    ):
+        quick, general = both_ways(
+            FAMILIES[slab], effects @ effects.T, effects @ rng.normal(0, 5, 6), i, j
+        )
         assert quick == pytest.approx(general, rel=1e-9)

@@ -47,7 +47,9 @@ def test_far_points_are_shared_between_tails_and_outliers_as_by_quadrature():
     expected = 0.004 * shocked / (0.004 * shocked + 0.996 * clean)
     assert np.sum((0.1 < expected) & (expected < 0.9)) >= 2
     model = bmem.Noise(sigma=1) + bmem.HeavyTails(4)
-    result = bmem.sample(y, model, bmem.GrossErrors("cauchy", "additive", 0.004), draws=4000, **QUIET)
+    result = bmem.sample(
+        y, model, bmem.GrossErrors("cauchy", "additive", 0.004), draws=4000, **QUIET
+    )
     np.testing.assert_allclose(result.outlier_probability["additive"], expected, atol=0.035)
 
 
@@ -65,13 +67,17 @@ def test_factors_and_shocks_of_a_level_with_noise_equal_enumeration(kernels):
         steps = v * (0.49 + slab * np.r_[0, active[3:]])
         covariance = np.einsum("ik,pk,jk->pij", carry, steps, carry)
         covariance += (v * (0.25 + slab * active[:3]))[:, None] * np.eye(3)
-        log_weights.append(oracles.log_density(y, covariance, True) + active.sum() * np.log(0.03 / 0.97))
+        log_weights.append(
+            oracles.log_density(y, covariance, True) + active.sum() * np.log(0.03 / 0.97)
+        )
     weights = special.softmax(log_weights + log_prior)
     model = bmem.Level(sigma=0.7) + bmem.Noise(sigma=0.5) + bmem.HeavyTails(4)
     method = bmem.GrossErrors("normal", ("additive", "shift"), 0.03, 5.0)
     result = bmem.sample(y, model, method, draws=15_000, **QUIET)
     found = result.outlier_probability
-    np.testing.assert_allclose(np.r_[found["additive"], found["shift"][1:]], weights.sum(axis=1) @ sets, atol=0.015)
+    np.testing.assert_allclose(
+        np.r_[found["additive"], found["shift"][1:]], weights.sum(axis=1) @ sets, atol=0.015
+    )
     drawn = record_of(result).fitted.trace.shocks.log_volatility
     np.testing.assert_allclose(drawn.mean(axis=0), weights.sum(axis=0) @ logs, atol=0.04)
 
@@ -86,7 +92,9 @@ def test_forecasts_and_expected_ranges_are_those_of_the_t_distribution(known):
 
 def test_left_out_and_one_step_densities_are_those_of_the_t_distribution():
     model = bmem.Noise(sigma=pm.Uniform.dist(1.99, 2.01)) + bmem.HeavyTails(3)
-    result = bmem.sample(Y, model, bmem.GrossErrors("cauchy", "additive", 0.004), draws=400, **QUIET)
+    result = bmem.sample(
+        Y, model, bmem.GrossErrors("cauchy", "additive", 0.004), draws=400, **QUIET
+    )
     exact = stats.t.logpdf(Y, 3, scale=2)
     assert bmem.loo(result).elpd == pytest.approx(exact.sum(), abs=1.5)
     assert leave_future_out(result, 60)[0].sum() == pytest.approx(exact[60:].sum(), abs=0.6)
@@ -104,7 +112,9 @@ def test_the_graph_gives_the_factors_their_inverse_gamma_density():
     logs = np.linspace(-2, 3, Y.size)
     built = bmem.build(Y, bmem.Noise(sigma=2) + bmem.HeavyTails(3), bmem.Kalman())
     found = pm.logp(built["y_log_volatility"], logs).eval(mode="FAST_COMPILE")
-    assert found == pytest.approx(np.sum(stats.invgamma.logpdf(np.exp(logs), 1.5, scale=1.5) + logs))
+    assert found == pytest.approx(
+        np.sum(stats.invgamma.logpdf(np.exp(logs), 1.5, scale=1.5) + logs)
+    )
 
 
 @pytest.mark.parametrize(

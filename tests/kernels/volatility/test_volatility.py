@@ -22,10 +22,14 @@ def step_prior(sigma):
 
 
 def all_paths(n, sigmas):
-    """Every centred path of log variances, (paths, n), and its log prior for each sigma, (sigmas, paths)."""
+    """Every centred path of log variances, (paths, n), and its log prior for each sigma, (sigmas,
+    paths).
+    """
     choices = np.array(list(itertools.product(range(STEPS.size), repeat=n - 1)))
     paths = NOTCH * np.cumsum(np.column_stack([np.zeros(len(choices)), STEPS[choices]]), axis=1)
-    return paths - paths.mean(axis=1, keepdims=True), np.log(step_prior(sigmas))[:, choices].sum(axis=2)
+    return paths - paths.mean(axis=1, keepdims=True), np.log(step_prior(sigmas))[:, choices].sum(
+        axis=2
+    )
 
 
 def sampled(y, model, method):
@@ -40,7 +44,9 @@ def test_the_forward_filter_equals_a_product_of_dense_matrices():
     forward = likelihoods[0]
     for row in likelihoods[1:]:
         forward = forward @ moves * row
-    assert filter_path(likelihoods, 0.08).log_likelihood == pytest.approx(np.log(forward.sum()), abs=1e-9)
+    assert filter_path(likelihoods, 0.08).log_likelihood == pytest.approx(
+        np.log(forward.sum()), abs=1e-9
+    )
 
 
 def test_path_and_outliers_of_an_autoregression_with_noise_equal_enumeration():
@@ -53,17 +59,25 @@ def test_path_and_outliers_of_an_autoregression_with_noise_equal_enumeration():
     sets = np.array(list(itertools.product([0, 1], repeat=4)))
     log_weights = np.array(
         [
-            oracles.log_density(y, clean + (v * (0.25 + 9 * (variance + 0.25) * active))[:, None] * np.eye(4), False)
+            oracles.log_density(
+                y, clean + (v * (0.25 + 9 * (variance + 0.25) * active))[:, None] * np.eye(4), False
+            )
             + active.sum() * np.log(0.1 / 0.9)
             for active in sets
         ]
     )
     weights = special.softmax(log_weights + log_prior)
-    model = bmem.ARIMA(1, 0, 0, ar=0.6, sigma=1, mean=0) + bmem.Noise(sigma=0.5) + bmem.Volatility(sigma=0.12)
+    model = (
+        bmem.ARIMA(1, 0, 0, ar=0.6, sigma=1, mean=0)
+        + bmem.Noise(sigma=0.5)
+        + bmem.Volatility(sigma=0.12)
+    )
     result, logs = sampled(y, model, bmem.GrossErrors("normal", "additive", 0.1, 3.0))
     assert np.ptp(weights.sum(axis=0) @ paths) > 0.3
     np.testing.assert_allclose(logs.mean(axis=0), weights.sum(axis=0) @ paths, atol=0.02)
-    np.testing.assert_allclose(result.outlier_probability["additive"], weights.sum(axis=1) @ sets, atol=0.012)
+    np.testing.assert_allclose(
+        result.outlier_probability["additive"], weights.sum(axis=1) @ sets, atol=0.012
+    )
 
 
 def test_the_path_under_a_diffuse_level_and_its_sigma_equal_enumeration():
@@ -72,18 +86,26 @@ def test_the_path_under_a_diffuse_level_and_its_sigma_equal_enumeration():
     v, carry = np.exp(paths), np.tril(np.ones((4, 4)))
     covariance = np.einsum("ik,pk,jk->pij", carry, 0.49 * v, carry) + 0.25 * v[:, None] * np.eye(4)
     weights = special.softmax(log_prior + oracles.log_density(y, covariance, True))
-    result, logs = sampled(y, bmem.Level(sigma=0.7) + bmem.Noise(sigma=0.5) + bmem.Volatility(), bmem.Kalman())
+    result, logs = sampled(
+        y, bmem.Level(sigma=0.7) + bmem.Noise(sigma=0.5) + bmem.Volatility(), bmem.Kalman()
+    )
     assert weights.sum(axis=1) @ sigmas > sigmas.mean() + 0.005
     np.testing.assert_allclose(logs.mean(axis=0), weights.sum(axis=0) @ paths, atol=0.04)
-    assert result.summary().loc["sigma_volatility", "mean"] == pytest.approx(weights.sum(axis=1) @ sigmas, abs=0.002)
+    assert result.summary().loc["sigma_volatility", "mean"] == pytest.approx(
+        weights.sum(axis=1) @ sigmas, abs=0.002
+    )
 
 
 def test_seasonal_terms_equal_quadrature():
     y, (paths, log_prior) = np.array([0.2, 2.0, -0.4]), all_paths(3, [0.05])
     gaps = np.linspace(-10, 10, 401)
     seasons = np.outer(gaps, [-1 / 3, 2 / 3, -1 / 3])
-    log_weights = stats.norm.logpdf(y, 0, np.exp((seasons[:, None] + paths) / 2)).sum(axis=2) + log_prior
-    weights = special.softmax(log_weights + stats.norm.logpdf(gaps, 0, 1.5 * np.sqrt(2))[:, None]).sum(axis=1)
+    log_weights = (
+        stats.norm.logpdf(y, 0, np.exp((seasons[:, None] + paths) / 2)).sum(axis=2) + log_prior
+    )
+    weights = special.softmax(
+        log_weights + stats.norm.logpdf(gaps, 0, 1.5 * np.sqrt(2))[:, None]
+    ).sum(axis=1)
     logs = sampled(y, bmem.Noise(sigma=1) + bmem.Volatility(2, sigma=0.05), bmem.Kalman())[1]
     found = logs[:, 4] - logs[:, 3]
     assert found.mean() == pytest.approx(weights @ gaps, abs=0.03)

@@ -12,7 +12,9 @@ from bmem.methods.estimators.roots import Box, find_root, sandwich
 from bmem.methods.problem import define_problem
 
 AR, ARMA = bmem.ARIMA(1, 0, 0), bmem.ARIMA(1, 0, 1)
-ESTIMATORS = [kind(form) for kind in (bmem.GM, bmem.ResidualAutocovariance) for form in ("mallows", "hampel")]
+ESTIMATORS = [
+    kind(form) for kind in (bmem.GM, bmem.ResidualAutocovariance) for form in ("mallows", "hampel")
+]
 
 
 def arma(seed, n=400, ar=0.7, ma=0.0, rate=0.0):
@@ -32,7 +34,10 @@ def huber(x):
 @pytest.mark.parametrize("form", ["mallows", "hampel"])
 @pytest.mark.parametrize("kind", [bmem.GM, bmem.ResidualAutocovariance])
 def test_solves_tans_equations_for_a_moving_average(kind, form):
-    """Equations (4.7.4b) to (4.7.9b). The series begins at zero, so that how the residuals start doesn't matter."""
+    """Equations (4.7.4b) to (4.7.9b).
+
+    The series begins at zero, so that how the residuals start doesn't matter.
+    """
     y = np.r_[np.zeros(30), arma(1, 300, 0.0, 0.5, 0.05) - 5]
 
     def equation(ma):
@@ -41,11 +46,15 @@ def test_solves_tans_equations_for_a_moving_average(kind, form):
             b = signal.lfilter([0, 1], [1, ma], u) * np.sqrt(1 - ma**2)
             return np.sum(huber(u) * huber(b) if form == "mallows" else huber(u * b))
         pairs = [(u[lag:], u[:-lag]) for lag in range(1, 60)]
-        gammas = [np.sum(huber(a) * huber(b) if form == "mallows" else huber(a * b)) for a, b in pairs]
+        gammas = [
+            np.sum(huber(a) * huber(b) if form == "mallows" else huber(a * b)) for a, b in pairs
+        ]
         return np.polynomial.polynomial.polyval(-ma, gammas)
 
     result = bmem.fit(y, bmem.ARIMA(0, 0, 1, mean=0.0, sigma=1.0), kind(form, psi="huber"))
-    assert result.params["ma"].item() == pytest.approx(optimize.brentq(equation, -0.5, 0.8), abs=1e-4)
+    assert result.params["ma"].item() == pytest.approx(
+        optimize.brentq(equation, -0.5, 0.8), abs=1e-4
+    )
 
 
 @pytest.mark.parametrize("kind", [bmem.GM, bmem.ResidualAutocovariance])
@@ -53,7 +62,9 @@ def test_without_a_bound_the_coefficients_are_gaussian(kind):
     y = arma(2, 2000, ma=0.4)
     ours, gaussian = bmem.fit(y, ARMA, kind(bound=np.inf)).summary(), bmem.fit(y, ARMA).summary()
     assert (np.abs(ours["estimate"] - gaussian["estimate"]) < 0.15 * gaussian["se"]).iloc[:3].all()
-    assert ours["se"].iloc[:3].to_numpy() == pytest.approx(gaussian["se"].iloc[:3].to_numpy(), rel=0.1)
+    assert ours["se"].iloc[:3].to_numpy() == pytest.approx(
+        gaussian["se"].iloc[:3].to_numpy(), rel=0.1
+    )
     assert ours["estimate"]["sigma"] == pytest.approx(1.0, abs=0.06)
 
 
@@ -98,7 +109,9 @@ def test_equations_without_a_root_are_reported():
     assert "no root" in sandwich(terms, root).problems[0]
 
 
-@pytest.mark.parametrize("model, message", [(bmem.ARIMA(1, 1, 0), "differencing"), (AR + bmem.Noise(), "one stat")])
+@pytest.mark.parametrize(
+    "model, message", [(bmem.ARIMA(1, 1, 0), "differencing"), (AR + bmem.Noise(), "one stat")]
+)
 def test_refuses_other_models(model, message):
     with pytest.raises(bmem.InputError, match=message):
         bmem.fit(arma(0), model, bmem.GM())
@@ -121,7 +134,9 @@ def test_approximate_likelihood_against_its_recursion():
     y[20] = np.nan
 
     def loss(u):
-        return np.where(abs(u) < bound, u * u / 2, bound * abs(u) - bound**2 / 2) / special.erf(bound / np.sqrt(2))
+        return np.where(abs(u) < bound, u * u / 2, bound * abs(u) - bound**2 / 2) / special.erf(
+            bound / np.sqrt(2)
+        )
 
     mass = 2 * integrate.quad(lambda u: np.exp(-loss(u)), 0, 50, points=[bound])[0]
     a, P, total = 0.0, 1 / (1 - 0.49), 0.0
@@ -137,9 +152,14 @@ def test_approximate_likelihood_against_its_recursion():
 
 
 def test_approximate_likelihoods_gradient():
-    objective = GraphObjective(define_problem(as_observations(arma(7, ma=0.4, rate=0.05)), ARMA, bmem.ApproximateML()))
+    objective = GraphObjective(
+        define_problem(as_observations(arma(7, ma=0.4, rate=0.05)), ARMA, bmem.ApproximateML())
+    )
     theta = objective.start + [0.8, 0.5, 0.1, -0.2]
-    numeric = [(objective.value(theta + step) - objective.value(theta - step)) / 2e-7 for step in 1e-7 * np.eye(4)]
+    numeric = [
+        (objective.value(theta + step) - objective.value(theta - step)) / 2e-7
+        for step in 1e-7 * np.eye(4)
+    ]
     assert objective.value_and_gradient(theta)[1] == pytest.approx(numeric, rel=1e-4)
 
 
@@ -147,7 +167,9 @@ def test_approximate_likelihood_is_consistent_and_has_kalman_as_its_limit():
     y = arma(8, 20_000)
     gaussian, unbounded = bmem.fit(y, AR), bmem.fit(y, AR, bmem.ApproximateML(np.inf))
     assert unbounded.loglik == pytest.approx(gaussian.loglik, abs=1e-4)
-    assert estimates(bmem.fit(y, AR, bmem.ApproximateML())) == pytest.approx(estimates(gaussian), rel=0.015)
+    assert estimates(bmem.fit(y, AR, bmem.ApproximateML())) == pytest.approx(
+        estimates(gaussian), rel=0.015
+    )
 
 
 def test_approximate_likelihood_has_standard_errors_at_a_kink():
@@ -155,12 +177,16 @@ def test_approximate_likelihood_has_standard_errors_at_a_kink():
         y = arma(seed, 300, ma=0.4)
         ours, gaussian = bmem.fit(y, ARMA, bmem.ApproximateML(2.0)), bmem.fit(y, ARMA)
         assert not ours.warnings
-        assert ours.summary()["se"].to_numpy() == pytest.approx(gaussian.summary()["se"].to_numpy(), rel=0.35)
+        assert ours.summary()["se"].to_numpy() == pytest.approx(
+            gaussian.summary()["se"].to_numpy(), rel=0.35
+        )
 
 
 def test_approximate_likelihood_can_be_sampled():
     y = arma(9, rate=0.03)
     point = bmem.fit(y, AR, bmem.ApproximateML())
-    posterior = bmem.sample(y, AR, bmem.ApproximateML(), draws=500, chains=2, seed=1, progressbar=False)
+    posterior = bmem.sample(
+        y, AR, bmem.ApproximateML(), draws=500, chains=2, seed=1, progressbar=False
+    )
     for name, row in zip(("ar", "mean", "sigma"), point.summary().itertuples(), strict=True):
         assert np.ravel(posterior.params[name])[0] == pytest.approx(row.estimate, abs=0.5 * row.se)

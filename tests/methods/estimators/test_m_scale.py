@@ -40,7 +40,9 @@ def bounded(z, psi, bound):
 
 
 @pytest.mark.parametrize("ratio", [0.2, 1.0])
-@pytest.mark.parametrize("psi, bound", [("huber", 0.5), ("huber", 3.0), ("median", None), ("redescending", 5.0)])
+@pytest.mark.parametrize(
+    "psi, bound", [("huber", 0.5), ("huber", 3.0), ("median", None), ("redescending", 5.0)]
+)
 def test_the_shifts_give_the_bounded_scores_mean_zero(psi, bound, ratio):
     pairs = tans_pair(local_level(1, 40_000, ratio), 1.0, ratio)
     shifted = bounded(pairs - bmem.MScale(psi, bound=bound).calibration(ratio), psi, bound)
@@ -76,7 +78,9 @@ def test_the_estimate_solves_tans_equations(psi, bound):
 
     def equations(logs):
         sigma, ratio = np.exp(logs)
-        return bounded(tans_pair(y, sigma, ratio) - method.calibration(ratio), psi, bound).mean(axis=0)
+        return bounded(tans_pair(y, sigma, ratio) - method.calibration(ratio), psi, bound).mean(
+            axis=0
+        )
 
     sigma, ratio = np.exp(optimize.fsolve(equations, [0.0, -0.7]))
     # Ours also allows for the first few points, before the filter is steady.
@@ -90,10 +94,15 @@ def seasonal_series(seed, rate):
     return y
 
 
-@pytest.mark.parametrize("model", [MODEL, MODEL + bmem.Seasonal(4), bmem.Level() + bmem.Noise(sigma=1.0)], ids=repr)
+@pytest.mark.parametrize(
+    "model", [MODEL, MODEL + bmem.Seasonal(4), bmem.Level() + bmem.Noise(sigma=1.0)], ids=repr
+)
 def test_without_bounds_it_is_maximum_likelihood(model):
     y = seasonal_series(3, 0.0)
-    ours, gaussian = bmem.fit(y, model, bmem.MScale(bound=np.inf, reject=None, threshold=np.inf)), bmem.fit(y, model)
+    ours, gaussian = (
+        bmem.fit(y, model, bmem.MScale(bound=np.inf, reject=None, threshold=np.inf)),
+        bmem.fit(y, model),
+    )
     assert estimates(ours) == pytest.approx(estimates(gaussian), rel=1e-4)
     assert ours.loglik == pytest.approx(gaussian.loglik, abs=1e-3)
 
@@ -115,7 +124,9 @@ def test_three_variances_with_gaps_and_outliers():
 
 
 def test_standard_errors_match_the_spread_of_estimates():
-    tables = [bmem.fit(local_level(seed, 500), MODEL, bmem.MScale()).summary() for seed in range(80)]
+    tables = [
+        bmem.fit(local_level(seed, 500), MODEL, bmem.MScale()).summary() for seed in range(80)
+    ]
     spread = np.std([table["estimate"] for table in tables], axis=0)
     assert np.median([table["se"] for table in tables], axis=0) == pytest.approx(spread, rel=0.25)
 
@@ -125,7 +136,9 @@ def test_standard_errors_match_the_spread_of_estimates():
 def test_equivariant_to_unit_and_offset(unit, offset):
     y = local_level(6, rate=0.05)
     moved = bmem.fit(unit * (y + offset), MODEL, bmem.MScale())
-    assert estimates(moved) / unit == pytest.approx(estimates(bmem.fit(y, MODEL, bmem.MScale())), rel=1e-4)
+    assert estimates(moved) / unit == pytest.approx(
+        estimates(bmem.fit(y, MODEL, bmem.MScale())), rel=1e-4
+    )
 
 
 @pytest.mark.parametrize("time", [0, 150, 299])
@@ -139,8 +152,12 @@ def test_one_outlier_is_found_and_bends_nothing(time, size):
     assert estimates(result) == pytest.approx(estimates(clean), rel=0.08)
     assert time in result.outliers()["time"].to_list()
     assert result.clean()[time] == pytest.approx(clean.y[time], abs=4)
-    assert result.components()["level"].to_numpy() == pytest.approx(clean.components()["level"].to_numpy(), abs=2.5)
-    assert result.forecast(1)["forecast"].item() == pytest.approx(clean.forecast(1)["forecast"].item(), abs=2.5)
+    assert result.components()["level"].to_numpy() == pytest.approx(
+        clean.components()["level"].to_numpy(), abs=2.5
+    )
+    assert result.forecast(1)["forecast"].item() == pytest.approx(
+        clean.forecast(1)["forecast"].item(), abs=2.5
+    )
 
 
 def test_a_boundary_is_reported():
@@ -153,7 +170,10 @@ def test_a_boundary_is_reported():
 
 @pytest.mark.filterwarnings("ignore::bmem.TrustWarning")
 def test_a_collapsed_redescending_root_is_never_returned_as_good():
-    results = [bmem.fit(local_level(seed, 100), MODEL, bmem.MScale("redescending", bound=5)) for seed in range(30)]
+    results = [
+        bmem.fit(local_level(seed, 100), MODEL, bmem.MScale("redescending", bound=5))
+        for seed in range(30)
+    ]
     collapsed = [result for result in results if estimates(result).max() < 0.35]
     assert collapsed
     assert all(result.warnings for result in collapsed)
@@ -173,7 +193,9 @@ def test_sensitivity_is_bounded_where_kalmans_is_quadratic():
 
     for u in (3, 6):
         moved = base + gaussian.loc[u].to_numpy() / 299
-        assert 299 * (log_prediction_sd(*moved) - log_prediction_sd(*base)) == pytest.approx((u * u - 1) / 2, rel=0.15)
+        assert 299 * (log_prediction_sd(*moved) - log_prediction_sd(*base)) == pytest.approx(
+            (u * u - 1) / 2, rel=0.15
+        )
     with pytest.raises(bmem.InputError, match="finite numbers"):
         bmem.sensitivity_curve(y, MODEL, bmem.Kalman(), "wide")
 
@@ -201,6 +223,8 @@ def test_refuses_parameters_that_are_no_sds():
 def test_a_sensitivity_curve_keeps_to_one_root_while_that_exists():
     # At these errors the Nile's equations have a second root, with a sigma_level near 40.
     errors = np.linspace(-2.6, -1.8, 9)
-    curve = bmem.sensitivity_curve(bmem.datasets.load("nile"), MODEL, bmem.MScale(reject=None), errors)
+    curve = bmem.sensitivity_curve(
+        bmem.datasets.load("nile"), MODEL, bmem.MScale(reject=None), errors
+    )
     assert curve["sigma_level"].is_monotonic_increasing
     assert curve["sigma_noise"].is_monotonic_decreasing

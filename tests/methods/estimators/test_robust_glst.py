@@ -45,7 +45,9 @@ def test_every_step_against_dense_algebra_and_statsmodels():
     kept = sorted(set(range(n)) - gone)
 
     result = fit(y, X, errors=KNOWN)
-    assert result.params["beta"] == pytest.approx(sm.OLS(white_y[kept], white_X[kept]).fit().params, rel=1e-7)
+    assert result.params["beta"] == pytest.approx(
+        sm.OLS(white_y[kept], white_X[kept]).fit().params, rel=1e-7
+    )
     assert dropped(result) == {row + 1 for row in gone}
     table = result.outliers()
     assert set(table["time"][table["weight"] == 0]) == dropped(result)
@@ -55,18 +57,26 @@ def test_every_step_against_dense_algebra_and_statsmodels():
 @settings(derandomize=True, deadline=None, max_examples=10)
 def test_the_regression_median_has_the_least_absolute_residuals(seed):
     y, X = regression(seed, 40, 0.2)
-    ours, theirs = Whitened(np.arange(40), y, X, np.ones((40, 1), bool)).median(), sm.QuantReg(y, X).fit(0.5).params
+    ours, theirs = (
+        Whitened(np.arange(40), y, X, np.ones((40, 1), bool)).median(),
+        sm.QuantReg(y, X).fit(0.5).params,
+    )
     assert np.abs(y - X @ ours).sum() <= np.abs(y - X @ theirs).sum() + 1e-8
 
 
 def test_without_trimming_it_is_generalised_least_squares():
     y, X = regression(2)
     y[[0, 30, 31]] = np.nan
-    ours, gaussian = fit(y, X, bmem.RobustGLST(0, threshold=np.inf), KNOWN), fit(y, X, bmem.Kalman(), KNOWN)
+    ours, gaussian = (
+        fit(y, X, bmem.RobustGLST(0, threshold=np.inf), KNOWN),
+        fit(y, X, bmem.Kalman(), KNOWN),
+    )
     assert ours.summary().to_numpy() == pytest.approx(gaussian.summary().to_numpy(), rel=1e-6)
     assert not dropped(ours)
     future = [[1.0, 2.0]]
-    assert ours.forecast(1, future)["forecast"].item() == pytest.approx(gaussian.forecast(1, future)["forecast"].item())
+    assert ours.forecast(1, future)["forecast"].item() == pytest.approx(
+        gaussian.forecast(1, future)["forecast"].item()
+    )
 
 
 def test_intervals_cover_under_contamination():
@@ -81,7 +91,9 @@ def test_one_gross_error_bends_nothing(time):
     clean = fit(y, X)
     y[time] += 1e4
     result = fit(y, X)
-    assert (np.abs(result.params["beta"] - clean.params["beta"]) < clean.summary()["se"].iloc[:2]).all()
+    assert (
+        np.abs(result.params["beta"] - clean.params["beta"]) < clean.summary()["se"].iloc[:2]
+    ).all()
     assert time in dropped(result)
     assert result.clean()[time] == pytest.approx(clean.y[time], abs=4)
     parts = result.components()[["regression", "level", "noise", "additive"]]
@@ -94,7 +106,9 @@ def test_one_gross_error_bends_nothing(time):
 def test_equivariant_to_the_units_of_series_and_regressors(unit, factor):
     y, X = regression(4, rate=0.05)
     plain, scaled = fit(y, X), fit(unit * y, X * [factor, 1.0])
-    assert scaled.params["beta"] * [factor, 1.0] / unit == pytest.approx(plain.params["beta"], rel=1e-4)
+    assert scaled.params["beta"] * [factor, 1.0] / unit == pytest.approx(
+        plain.params["beta"], rel=1e-4
+    )
     assert dropped(scaled) == dropped(plain)
 
 
@@ -111,7 +125,9 @@ def test_a_saved_result_drops_the_same_points(tmp_path):
     assert dropped(bmem.load(tmp_path / "glst.nc")) == dropped(result) != set()
 
 
-@pytest.mark.skipif(not SPIRITS.exists(), reason="the series is not shipped, and ../shared/data/series is absent")
+@pytest.mark.skipif(
+    not SPIRITS.exists(), reason="the series is not shipped, and ../shared/data/series is absent"
+)
 def test_spirits():
     data = bmem.read_table(SPIRITS).iloc[:60]
     y, X = data["log_consumption"], data[["log_income", "log_price"]]

@@ -15,8 +15,21 @@ from tests import oracles
 
 FACTORS = {"additive_factor": 100.0, "innovation_factor": 10.0}
 NO_OUTLIERS = {"additive_rate": 0, "innovation_rate": 0}
-SMOOTH = [bmem.Huber(), bmem.Minimax(), bmem.Minimax(psi="p-value"), bmem.Masreliez(), bmem.GuttmanPena(), bmem.West()]
-JUMPY = [bmem.Trimmed(), bmem.MissingValue(), bmem.ErshovLiptser(), bmem.AGSF(**FACTORS), bmem.GaussianSum(**FACTORS)]
+SMOOTH = [
+    bmem.Huber(),
+    bmem.Minimax(),
+    bmem.Minimax(psi="p-value"),
+    bmem.Masreliez(),
+    bmem.GuttmanPena(),
+    bmem.West(),
+]
+JUMPY = [
+    bmem.Trimmed(),
+    bmem.MissingValue(),
+    bmem.ErshovLiptser(),
+    bmem.AGSF(**FACTORS),
+    bmem.GaussianSum(**FACTORS),
+]
 SCALAR = [bmem.Kitagawa(nodes=100, **FACTORS), bmem.MeinholdSingpurwalla()]
 GENERAL = SMOOTH + JUMPY
 LIMITS = [
@@ -36,7 +49,9 @@ FREE_LEVEL = bmem.Level() + bmem.Noise()
 AR = bmem.ARIMA(1, 0, 0, ar=0.7, sigma=1.0, mean=0.0)
 X = np.c_[np.random.default_rng(5).normal(size=60), np.arange(60) >= 45]
 RICH = [
-    bmem.Trend(sigma_level=0.4, sigma_slope=0.05) + bmem.Seasonal(4, sigma=0.1) + bmem.Noise(sigma=1.0),
+    bmem.Trend(sigma_level=0.4, sigma_slope=0.05)
+    + bmem.Seasonal(4, sigma=0.1)
+    + bmem.Noise(sigma=1.0),
     bmem.ARIMA(1, 1, 1, seasonal=(0, 1, 1, 4), ar=0.3, ma=-0.5, seasonal_ma=-0.7, sigma=1.4),
     bmem.Level(sigma=0.5) + bmem.Regression(X) + bmem.Noise(sigma=1.0),
     AR,
@@ -57,7 +72,8 @@ def series(n=60, seed=0, spikes=()):
 
 @pytest.mark.parametrize(
     ("method", "models"),
-    [(m, [level(), *RICH]) for m in LIMITS] + [(m, [level(), AR + bmem.Noise(sigma=1.0)]) for m in SCALAR_LIMITS],
+    [(m, [level(), *RICH]) for m in LIMITS]
+    + [(m, [level(), AR + bmem.Noise(sigma=1.0)]) for m in SCALAR_LIMITS],
     ids=lambda value: "" if isinstance(value, list) else repr(value),
 )
 def test_without_outliers_it_is_the_kalman_filter(method, models):
@@ -79,7 +95,9 @@ def test_the_multivariate_limit_is_the_kalman_filter():
         assert ours.loglik == pytest.approx(exact.loglik, abs=1e-4)
         np.testing.assert_allclose(ours.residuals(), exact.residuals(), atol=1e-4)
     y.loc[[0, 30], "b"] += 20
-    assert {0, 30} <= set(bmem.fit(y, model, bmem.Huber()).outliers().query("series == 'b'")["time"])
+    assert {0, 30} <= set(
+        bmem.fit(y, model, bmem.Huber()).outliers().query("series == 'b'")["time"]
+    )
 
 
 @pytest.mark.parametrize("method", GENERAL + SCALAR, ids=repr)
@@ -109,20 +127,28 @@ def test_a_fit_finds_and_ignores_spikes_even_at_the_ends(method):
     np.testing.assert_allclose(parts.sum(axis=1)[np.isfinite(y)], y[np.isfinite(y)], atol=1e-4)
 
 
-@pytest.mark.parametrize("method", [bmem.Huber(), bmem.MissingValue(), bmem.AGSF(**FACTORS)], ids=repr)
-@pytest.mark.parametrize(("model", "time"), [(level(), 0), (RICH[0], 0), (RICH[0], 3), (RICH[1], 2), (RICH[2], 45)])
+@pytest.mark.parametrize(
+    "method", [bmem.Huber(), bmem.MissingValue(), bmem.AGSF(**FACTORS)], ids=repr
+)
+@pytest.mark.parametrize(
+    ("model", "time"), [(level(), 0), (RICH[0], 0), (RICH[0], 3), (RICH[1], 2), (RICH[2], 45)]
+)
 def test_an_outlier_that_would_set_a_diffuse_state_acts_as_a_gap(method, model, time):
     y, gap = series(), series()
     y[time], gap[time] = 500, np.nan
     ours = bmem.fit(y, model, method)
-    np.testing.assert_allclose(ours.residuals(), bmem.fit(gap, model, method).residuals(), atol=1e-3)
+    np.testing.assert_allclose(
+        ours.residuals(), bmem.fit(gap, model, method).residuals(), atol=1e-3
+    )
     assert time in set(ours.outliers()["time"])
 
 
 @pytest.mark.parametrize("method", [bmem.AGSF(), bmem.Huber(), bmem.Trimmed()], ids=repr)
 def test_it_recovers_the_noise_where_the_kalman_filter_doubles_it(method):
     rng = np.random.default_rng(0)
-    y = np.cumsum(rng.normal(0, 0.5, 1500)) + rng.normal(size=1500) * np.where(rng.random(1500) < 0.05, 10, 1)
+    y = np.cumsum(rng.normal(0, 0.5, 1500)) + rng.normal(size=1500) * np.where(
+        rng.random(1500) < 0.05, 10, 1
+    )
     assert bmem.fit(y, FREE_LEVEL).params["sigma_noise"] > 2
     assert bmem.fit(y, FREE_LEVEL, method).params["sigma_noise"] == pytest.approx(1, rel=0.25)
 
@@ -134,11 +160,15 @@ def spiked_ar(n):
     return y, y + rng.choice([-10, 10], n) * (np.arange(n) % 20 == 10)
 
 
-@pytest.mark.parametrize("method", [bmem.AGSF(**FACTORS), bmem.Huber(), bmem.Trimmed(), bmem.Masreliez()], ids=repr)
+@pytest.mark.parametrize(
+    "method", [bmem.AGSF(**FACTORS), bmem.Huber(), bmem.Trimmed(), bmem.Masreliez()], ids=repr
+)
 def test_it_works_without_observation_noise(method):
     clean, y = spiked_ar(400)
     result = bmem.fit(y, bmem.ARIMA(1, 0, 0), method)
-    assert result.params["ar"][0] == pytest.approx(bmem.fit(clean, result.model).params["ar"][0], abs=0.15)
+    assert result.params["ar"][0] == pytest.approx(
+        bmem.fit(clean, result.model).params["ar"][0], abs=0.15
+    )
     assert result.params["sigma"] == pytest.approx(1, rel=0.3)
     assert set(range(10, 400, 20)) <= set(result.outliers()["time"])
 
@@ -155,7 +185,9 @@ def test_the_predictive_density_integrates_to_one(method):
 
 
 def by_brute_force(method, layout, cell):
-    """log p(y[cell] | rest), and the distribution function, from whole runs of the filter on a fine grid."""
+    """log p(y[cell] | rest), and the distribution function, from whole runs of the filter on a fine
+    grid.
+    """
     system, y, x = layout.system(np.zeros(0)), layout.y.copy(), np.linspace(-6, 6, 401)
 
     def joint():
@@ -163,7 +195,11 @@ def by_brute_force(method, layout, cell):
             return method.kernels()[0](system, y, np.zeros((len(y), 0)))
         return np.nansum(method.run(system, y).log_density)
 
-    values, base, density = np.nanmedian(y[max(cell[0] - 2, 0) : cell[0] + 3]) + np.sinh(x), joint(), []
+    values, base, density = (
+        np.nanmedian(y[max(cell[0] - 2, 0) : cell[0] + 3]) + np.sinh(x),
+        joint(),
+        [],
+    )
     for value in values:
         y[cell] = value
         density.append(np.exp(joint() - base))
@@ -171,9 +207,14 @@ def by_brute_force(method, layout, cell):
     return -np.log(mass[-1]), lambda drawn: np.interp(drawn, values, mass / mass[-1])
 
 
-PAIR = bmem.StateSpace(0.8 * np.eye(2), np.eye(2), [0.3, 0.3], [[1.0, 0.5], [0.5, 1.0]], stationary=True)
+PAIR = bmem.StateSpace(
+    0.8 * np.eye(2), np.eye(2), [0.3, 0.3], [[1.0, 0.5], [0.5, 1.0]], stationary=True
+)
 DELETION_CASES = [
-    *((m, level()) for m in (bmem.Huber(), bmem.MissingValue(), bmem.GuttmanPena(), JUMPY[3], *SCALAR)),
+    *(
+        (m, level())
+        for m in (bmem.Huber(), bmem.MissingValue(), bmem.GuttmanPena(), JUMPY[3], *SCALAR)
+    ),
     *((m, AR) for m in (bmem.Huber(), JUMPY[3], JUMPY[4])),
     (JUMPY[3], RICH[0]),
     (bmem.Huber(), PAIR),
@@ -185,18 +226,25 @@ def test_leave_one_out_matches_quadrature(method, model):
     y = series(30, 4, [15])
     y[22:] += 6
     layout = define_problem(
-        as_observations(pd.DataFrame({"a": y, "b": series(30)}) if model is PAIR else y), model, method
+        as_observations(pd.DataFrame({"a": y, "b": series(30)}) if model is PAIR else y),
+        model,
+        method,
     ).layout
     log_density, _ = method.leave_one_out(layout, np.zeros(0), np.random.default_rng(0))
     np.testing.assert_array_equal(np.isnan(log_density), np.isnan(layout.y))
     # The grid filter's likelihood ends with its mesh where a point has no past.
     for t in (int(method is SCALAR[0]), 9, 15, 22, 29):
-        assert log_density[t, 0] == pytest.approx(by_brute_force(method, layout, (t, 0))[0], abs=0.03), t
+        assert log_density[t, 0] == pytest.approx(
+            by_brute_force(method, layout, (t, 0))[0], abs=0.03
+        ), t
 
 
 @pytest.mark.parametrize("method", [JUMPY[3], SCALAR[0]], ids=repr)
 def test_leave_one_out_draws_follow_the_density(method):
-    layout, rng = define_problem(as_observations(series(12, 4, [6])), level(), method).layout, np.random.default_rng(0)
+    layout, rng = (
+        define_problem(as_observations(series(12, 4, [6])), level(), method).layout,
+        np.random.default_rng(0),
+    )
     drawn = [method.leave_one_out(layout, np.zeros(0), rng)[1][6, 0] for _ in range(300)]
     ranks = np.sort(by_brute_force(method, layout, (6, 0))[1](drawn))
     assert np.abs(ranks - np.linspace(0, 1, 300)).max() < 0.09
@@ -205,7 +253,9 @@ def test_leave_one_out_draws_follow_the_density(method):
 @pytest.mark.parametrize("method", [bmem.Huber(), bmem.AGSF()], ids=repr)
 def test_the_posterior_surrounds_the_estimate(method):
     y = series(150, 3, [40, 90])
-    posterior = bmem.sample(y, FREE_LEVEL, method, draws=200, tune=100, chains=2, cores=1, seed=0, progressbar=False)
+    posterior = bmem.sample(
+        y, FREE_LEVEL, method, draws=200, tune=100, chains=2, cores=1, seed=0, progressbar=False
+    )
     estimate = bmem.fit(y, FREE_LEVEL, method)
     for name in ("sigma_noise", "sigma_level"):
         assert posterior.params[name] == pytest.approx(estimate.params[name], abs=0.1)
@@ -226,12 +276,19 @@ def test_observe_gives_the_objective_and_its_slope():
     y = series(spikes=[30])
     with pm.Model() as model:
         sigma = pm.Flat("sigma", initval=1.0)
-        observed = bmem.observe("y", y, bmem.Level(sigma=0.5) + bmem.Noise(sigma=sigma), bmem.Huber())
-    value, slope = model.compile_fn([model.logp(observed), model.dlogp()], mode="FAST_COMPILE")({"sigma": 1.0})
-    below, at, above = (
-        bmem.fit(y, bmem.Level(sigma=0.5) + bmem.Noise(sigma=s), bmem.Huber()).loglik for s in (0.9999, 1, 1.0001)
+        observed = bmem.observe(
+            "y", y, bmem.Level(sigma=0.5) + bmem.Noise(sigma=sigma), bmem.Huber()
+        )
+    value, slope = model.compile_fn([model.logp(observed), model.dlogp()], mode="FAST_COMPILE")(
+        {"sigma": 1.0}
     )
-    assert value == pytest.approx(at) and slope[0] == pytest.approx((above - below) / 2e-4, rel=1e-3)
+    below, at, above = (
+        bmem.fit(y, bmem.Level(sigma=0.5) + bmem.Noise(sigma=s), bmem.Huber()).loglik
+        for s in (0.9999, 1, 1.0001)
+    )
+    assert value == pytest.approx(at) and slope[0] == pytest.approx(
+        (above - below) / 2e-4, rel=1e-3
+    )
 
 
 @pytest.mark.parametrize(
@@ -250,10 +307,16 @@ def test_observe_gives_the_objective_and_its_slope():
         (lambda: bmem.Kitagawa(nodes=3), "nodes"),
         (lambda: bmem.fit(series(), RICH[0], SCALAR[0]), "AGSF"),
         (lambda: bmem.fit(series(), AR, SCALAR[1]), "observation noise"),
-        (lambda: bmem.fit(series(), bmem.Regression(X[:, 0]) + bmem.Noise(sigma=1), SCALAR[0]), "change with time"),
+        (
+            lambda: bmem.fit(series(), bmem.Regression(X[:, 0]) + bmem.Noise(sigma=1), SCALAR[0]),
+            "change with time",
+        ),
         (lambda: bmem.fit(series(), FREE_LEVEL, bmem.Kitagawa(nodes=10, **FACTORS)), "too coarse"),
         (lambda: bmem.fit(series(), level(), bmem.Kitagawa(nodes=10, **FACTORS)), "too coarse"),
-        (lambda: bmem.fit(pd.DataFrame({"a": series(), "b": series()}), PAIR, bmem.AGSF()), "Huber"),
+        (
+            lambda: bmem.fit(pd.DataFrame({"a": series(), "b": series()}), PAIR, bmem.AGSF()),
+            "Huber",
+        ),
     ],
 )
 def test_bad_input_is_refused_by_name(call, message):
@@ -262,7 +325,9 @@ def test_bad_input_is_refused_by_name(call, message):
 
 
 @pytest.mark.parametrize("size", [20, -9999])
-@pytest.mark.parametrize("method", [bmem.Huber(), bmem.Minimax(), bmem.ApproximateML(), bmem.West()], ids=repr)
+@pytest.mark.parametrize(
+    "method", [bmem.Huber(), bmem.Minimax(), bmem.ApproximateML(), bmem.West()], ids=repr
+)
 def test_an_outlier_at_a_stationary_start_is_not_taken_for_a_unit_root(method, size):
     y = 10 + oracles.ar1(100, 0.6, seed=0)
     expected = bmem.fit(np.r_[np.nan, y[1:]], bmem.ARIMA(1, 0, 0), method).params

@@ -70,7 +70,10 @@ def ershov_liptser(e, P):
 
 def guttman_pena(e, P):
     chance = 0.05 * stats.norm.pdf(e, 0, np.sqrt(P + 100 * H)) / contaminated(e, P + H, P + 100 * H)
-    (steps, variances), weights = kalman(e, P, np.array([H, 100 * H])), np.array([1 - chance, chance])
+    (steps, variances), weights = (
+        kalman(e, P, np.array([H, 100 * H])),
+        np.array([1 - chance, chance]),
+    )
     return weights @ steps, weights @ (variances + (steps - weights @ steps) ** 2)
 
 
@@ -93,7 +96,9 @@ def test_predictions_follow_the_published_recursion(method, update):
         step, P = update(datum - a, P) if np.isfinite(datum) else (0.0, P)
         a, P = T * (a + step), T * T * P + Q
     run, scale = run_of(y, SCALAR, method)
-    np.testing.assert_allclose(np.c_[run.error * scale, run.variance * scale**2], expected, atol=1e-5)
+    np.testing.assert_allclose(
+        np.c_[run.error * scale, run.variance * scale**2], expected, atol=1e-5
+    )
 
 
 def test_the_p_value_psi_is_the_score_of_a_density_with_normal_tail_mass():
@@ -105,14 +110,18 @@ def test_the_p_value_psi_is_the_score_of_a_density_with_normal_tail_mass():
     log_density = np.array([run.log_density[0, 0] for run in runs]) + np.log(sd)
     psi = np.array([-run.error[1, 0] for run in runs]) / (T * sd * P0 / (P0 + H))
     np.testing.assert_allclose(psi[1:-1], -np.gradient(log_density, u)[1:-1], atol=0.03)
-    assert integrate.simpson(np.exp(log_density[100:]), x=u[100:]) == pytest.approx(stats.norm.sf(2), rel=1e-4)
+    assert integrate.simpson(np.exp(log_density[100:]), x=u[100:]) == pytest.approx(
+        stats.norm.sf(2), rel=1e-4
+    )
     information = 2 * integrate.simpson(psi**2 * np.exp(log_density), x=u)
     filtered = (runs[0].variance[1, 0] * layout.units.scale**2 - H - Q) / T**2
     assert filtered == pytest.approx(P0 - P0**2 * information / (P0 + H), rel=1e-4)
 
 
 def test_the_constants_are_those_of_crevits_and_croux():
-    assert [huber_constants(d, 0.95)[1] for d in (1, 2)] == pytest.approx([1.01314, 1.00593], abs=1e-5)
+    assert [huber_constants(d, 0.95)[1] for d in (1, 2)] == pytest.approx(
+        [1.01314, 1.00593], abs=1e-5
+    )
     assert [trimmed_constant(d, 0.1) for d in (1, 2)] == pytest.approx([1.78344, 1.49311], abs=1e-5)
     bend, factor = huber_constants(7, 0.8)
     loss = stats.chi(7).expect(lambda x: x**2 / 2 if x < bend else bend * x - bend**2 / 2)
@@ -144,7 +153,9 @@ def cipra(y, transition, design, state_cov, obs_cov):
             S = root @ np.diag(1 / weights) @ root + (0 if obs_cov is None else Z @ P @ Z.T)
             gain = P @ Z.T @ np.linalg.inv(S)
             a, P = a + gain @ e, P - gain @ Z @ P
-            found.append((seen.sum(), np.linalg.slogdet(2 * np.pi * S)[1], e @ np.linalg.solve(S, e)))
+            found.append(
+                (seen.sum(), np.linalg.slogdet(2 * np.pi * S)[1], e @ np.linalg.solve(S, e))
+            )
         a, P = transition @ a, transition @ P @ transition.T + state_cov
     return np.array(found).T
 
@@ -158,7 +169,9 @@ def test_the_huber_objective_is_that_of_the_paper(p, noisy):
     counts, log_det, squares = cipra(y, **matrices)
     bend, factor = np.array([huber_constants(int(d), 0.95) for d in counts]).T
     loss = np.where(squares < bend**2, squares / 2, bend * np.sqrt(squares) - bend**2 / 2)
-    result = bmem.fit(pd.DataFrame(y), bmem.StateSpace(**matrices, initial_cov=np.eye(2)), bmem.Huber())
+    result = bmem.fit(
+        pd.DataFrame(y), bmem.StateSpace(**matrices, initial_cov=np.eye(2)), bmem.Huber()
+    )
     assert result.loglik == pytest.approx(-np.sum(log_det / 2 + factor * loss))
     assert not result.normalised
 
@@ -168,8 +181,12 @@ def test_the_trimmed_objective_is_that_of_the_paper(p):
     y, matrices = np.nan_to_num(spiked(40, p), nan=0.3), random_system(p, 40, True)
     _, log_det, squares = cipra(y, **matrices)
     kept = np.argsort(squares)[:36]
-    result = bmem.fit(pd.DataFrame(y), bmem.StateSpace(**matrices, initial_cov=np.eye(2)), bmem.Trimmed())
-    assert result.loglik == pytest.approx(-np.sum((log_det + trimmed_constant(p, 0.1) * squares)[kept]) / (2 * 0.9))
+    result = bmem.fit(
+        pd.DataFrame(y), bmem.StateSpace(**matrices, initial_cov=np.eye(2)), bmem.Trimmed()
+    )
+    assert result.loglik == pytest.approx(
+        -np.sum((log_det + trimmed_constant(p, 0.1) * squares)[kept]) / (2 * 0.9)
+    )
 
 
 SMOOTH = [bmem.Huber(), bmem.Minimax(), bmem.Minimax(psi="p-value"), bmem.Masreliez(), bmem.West()]
@@ -177,14 +194,20 @@ GRADIENT_CASES = [(method, 1, noisy) for method in SMOOTH for noisy in (True, Fa
 
 
 @pytest.mark.parametrize("start", [{"initial_cov": np.eye(2)}, {"stationary": True}, {}], ids=str)
-@pytest.mark.parametrize(("method", "p", "noisy"), GRADIENT_CASES + [(bmem.Huber(), *s) for s in SHAPES[2:]], ids=repr)
+@pytest.mark.parametrize(
+    ("method", "p", "noisy"), GRADIENT_CASES + [(bmem.Huber(), *s) for s in SHAPES[2:]], ids=repr
+)
 def test_the_gradient_matches_differences(method, p, noisy, start):
     layout = define_problem(
-        as_observations(pd.DataFrame(spiked(25, p))), bmem.StateSpace(**random_system(p, 25, noisy), **start), method
+        as_observations(pd.DataFrame(spiked(25, p))),
+        bmem.StateSpace(**random_system(p, 25, noisy), **start),
+        method,
     ).layout
     every_cell = np.argwhere(np.ones((2, 2))).astype(np.uint64, order="C")
     system = layout.system(np.zeros(0))._replace(free_T=every_cell, free_Q=every_cell, free_Z=True)
-    derivatives = system._replace(**{name: np.zeros_like(getattr(system, name)) for name in MATRICES})
+    derivatives = system._replace(
+        **{name: np.zeros_like(getattr(system, name)) for name in MATRICES}
+    )
     (value, gradient), w, rng = method.kernels(), np.zeros((25, 0)), np.random.default_rng(0)
     assert gradient(system, layout.y, w, derivatives) == pytest.approx(value(system, layout.y, w))
     for name in ["Z", "d", "T", "Q", "a0", *["H"] * noisy, *["P0"] * ("initial_cov" in start)]:
@@ -193,13 +216,18 @@ def test_the_gradient_matches_differences(method, p, noisy, start):
             direction += direction.swapaxes(-1, -2)
         step = 1e-7 if start else 3e-6
         above, below = (
-            value(system._replace(**{name: getattr(system, name) + h * direction}), layout.y, w) for h in (step, -step)
+            value(system._replace(**{name: getattr(system, name) + h * direction}), layout.y, w)
+            for h in (step, -step)
         )
         slope = np.sum(getattr(derivatives, name) * direction)
-        assert slope == pytest.approx((above - below) / (2 * step), rel=1e-4, abs=1e-4 if start else 2e-2), name
+        assert slope == pytest.approx(
+            (above - below) / (2 * step), rel=1e-4, abs=1e-4 if start else 2e-2
+        ), name
 
 
-@pytest.mark.parametrize(("method", "figure"), [(bmem.Kalman(), 4.15), (bmem.Huber(), 4.11), (bmem.Trimmed(), 4.33)])
+@pytest.mark.parametrize(
+    ("method", "figure"), [(bmem.Kalman(), 4.15), (bmem.Huber(), 4.11), (bmem.Trimmed(), 4.33)]
+)
 def test_consumption_is_predicted_as_in_table_5(method, figure):
     file = Path(__file__).parents[4] / "shared" / "data" / "series" / "us_consumption_income.csv"
     if not file.exists():

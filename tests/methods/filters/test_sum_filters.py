@@ -1,4 +1,6 @@
-"""The filters that keep more than one Gaussian, against enumeration, quadrature and a NumPy AGSF."""
+"""The filters that keep more than one Gaussian, against enumeration, quadrature and a
+NumPy AGSF.
+"""
 
 from itertools import product
 
@@ -11,9 +13,20 @@ from bmem.data import as_observations
 from bmem.methods.filters.factor_search import level_variances
 from bmem.methods.problem import define_problem
 
-NOISE = {"additive_rate": 0.1, "innovation_rate": 0.15, "additive_factor": 30.0, "innovation_factor": 12.0}
+NOISE = {
+    "additive_rate": 0.1,
+    "innovation_rate": 0.15,
+    "additive_factor": 30.0,
+    "innovation_factor": 12.0,
+}
 SHORT = np.array([0.4, 5.5, -0.3, 3.1, 3.6])
-SCALAR = {"transition": [[0.8]], "design": [[1.0]], "state_cov": [[0.5]], "obs_cov": [[0.7]], "initial_cov": [[2.0]]}
+SCALAR = {
+    "transition": [[0.8]],
+    "design": [[1.0]],
+    "state_cov": [[0.5]],
+    "obs_cov": [[0.7]],
+    "initial_cov": [[2.0]],
+}
 VECTOR = {
     "transition": [[0.9, 0.4], [-0.2, 0.5]],
     "design": [[1.0, 0.5]],
@@ -24,10 +37,17 @@ VECTOR = {
 
 
 def enumerated(y, matrices):
-    """The log-likelihood and each kind's probabilities, from the joint normal of every pattern of outliers."""
+    """The log-likelihood and each kind's probabilities, from the joint normal of every pattern of
+    outliers.
+    """
     T, (z,), Q, ((H,),), P0 = map(np.array, matrices.values())
     n, seen = len(y), np.isfinite(y)
-    effect = np.array([[z @ np.linalg.matrix_power(T, max(t - s, 0)) * (t >= s) for t in range(n)] for s in range(n)])
+    effect = np.array(
+        [
+            [z @ np.linalg.matrix_power(T, max(t - s, 0)) * (t >= s) for t in range(n)]
+            for s in range(n)
+        ]
+    )
     parts = np.array([rows @ (Q if s else P0) @ rows.T for s, rows in enumerate(effect)])
     patterns = np.array(list(product((0, 1), repeat=2 * n))).reshape(-1, 2, n)
     patterns = patterns[patterns[:, 1, 0] == 0]
@@ -36,22 +56,32 @@ def enumerated(y, matrices):
     for additive, innovation in patterns:
         covariance = np.tensordot(12.0**innovation, parts, 1) + np.diag(H * 30.0**additive)
         prior = np.where([additive, innovation], rates, 1 - rates).prod()
-        logs.append(np.log(prior) + stats.multivariate_normal.logpdf(y[seen], cov=covariance[np.ix_(seen, seen)]))
+        logs.append(
+            np.log(prior)
+            + stats.multivariate_normal.logpdf(y[seen], cov=covariance[np.ix_(seen, seen)])
+        )
     return special.logsumexp(logs), np.tensordot(special.softmax(logs), patterns, 1)
 
 
 @pytest.mark.parametrize("matrices", [SCALAR, VECTOR], ids=["scalar", "vector"])
-@pytest.mark.parametrize("y", [SHORT, np.where(np.arange(5) == 2, np.nan, SHORT)], ids=["whole", "gap"])
+@pytest.mark.parametrize(
+    "y", [SHORT, np.where(np.arange(5) == 2, np.nan, SHORT)], ids=["whole", "gap"]
+)
 def test_the_uncollapsed_sum_equals_enumeration(y, matrices):
     loglik, chances = enumerated(y, matrices)
     result = bmem.fit(y, bmem.StateSpace(**matrices), bmem.GaussianSum(terms=512, **NOISE))
     assert result.loglik == pytest.approx(loglik, abs=1e-10)
-    np.testing.assert_allclose(result.outlier_probability.T, np.where(np.isnan(y), np.nan, chances), atol=1e-10)
+    np.testing.assert_allclose(
+        result.outlier_probability.T, np.where(np.isnan(y), np.nan, chances), atol=1e-10
+    )
 
 
 def test_the_grid_filter_converges_to_enumeration():
     loglik, chances = enumerated(SHORT, SCALAR)
-    results = [bmem.fit(SHORT, bmem.StateSpace(**SCALAR), bmem.Kitagawa(nodes=k, **NOISE)) for k in (80, 400)]
+    results = [
+        bmem.fit(SHORT, bmem.StateSpace(**SCALAR), bmem.Kitagawa(nodes=k, **NOISE))
+        for k in (80, 400)
+    ]
     coarse, fine = (abs(result.loglik - loglik) for result in results)
     assert fine < 1e-8 < coarse < 0.05
     np.testing.assert_allclose(results[1].outlier_probability.T, chances, atol=1e-7)
@@ -59,7 +89,9 @@ def test_the_grid_filter_converges_to_enumeration():
 
 def contaminated_level(n, seed):
     rng = np.random.default_rng(seed)
-    steps, noise = rng.normal(size=(2, n)) * np.sqrt(np.where(rng.random((2, n)) < 0.1, [[12], [30]], 1))
+    steps, noise = rng.normal(size=(2, n)) * np.sqrt(
+        np.where(rng.random((2, n)) < 0.1, [[12], [30]], 1)
+    )
     return np.cumsum(steps * 0.5) + noise
 
 
@@ -72,7 +104,9 @@ def test_bounded_sums_approach_the_grid_filter():
     np.testing.assert_allclose(results[2].outlier_probability, exact.outlier_probability, atol=0.02)
     approximate = bmem.fit(y, model, bmem.AGSF(**NOISE))
     assert approximate.loglik == pytest.approx(exact.loglik, abs=0.02 * len(y))
-    assert (approximate.outlier_probability - exact.outlier_probability).abs().mean(axis=None) < 0.03
+    assert (approximate.outlier_probability - exact.outlier_probability).abs().mean(
+        axis=None
+    ) < 0.03
 
 
 def collapse(terms):
@@ -103,16 +137,29 @@ def test_the_agsf_follows_the_thesis(matrices):
         apart = two[1][1] - two[0][1]
         symmetric = apart @ np.linalg.solve(two[0][2], apart) <= 9
         rules.add(bool(symmetric))
-        four = [(w * b, T @ a, T @ P @ T.T + f * Q) for w, a, P in two for b, f in ((0.85, 1), (0.15, 12))]
-        two = [collapse(four[::2]), collapse(four[1::2])] if symmetric else [collapse(four[:2]), collapse(four[2:])]
+        four = [
+            (w * b, T @ a, T @ P @ T.T + f * Q)
+            for w, a, P in two
+            for b, f in ((0.85, 1), (0.15, 12))
+        ]
+        two = (
+            [collapse(four[::2]), collapse(four[1::2])]
+            if symmetric
+            else [collapse(four[:2]), collapse(four[2:])]
+        )
     assert rules == {True, False}
-    assert bmem.fit(y, bmem.StateSpace(**matrices), bmem.AGSF(**NOISE)).loglik == pytest.approx(total, abs=1e-9)
+    assert bmem.fit(y, bmem.StateSpace(**matrices), bmem.AGSF(**NOISE)).loglik == pytest.approx(
+        total, abs=1e-9
+    )
 
 
 @pytest.mark.parametrize("kind", [bmem.AGSF, bmem.GaussianSum])
 @pytest.mark.parametrize(
     ("model", "lasting"),
-    [(bmem.Level(sigma=0.5) + bmem.Noise(sigma=0.5), 1.0), (bmem.ARIMA(0, 1, 1, ma=-0.38, sigma=0.81), 1 - 0.38)],
+    [
+        (bmem.Level(sigma=0.5) + bmem.Noise(sigma=0.5), 1.0),
+        (bmem.ARIMA(0, 1, 1, ma=-0.38, sigma=0.81), 1 - 0.38),
+    ],
     ids=["noise", "no noise"],
 )
 def test_a_spike_and_an_innovation_are_told_apart(kind, model, lasting):
@@ -121,17 +168,24 @@ def test_a_spike_and_an_innovation_are_told_apart(kind, model, lasting):
     y[[30, 60]] += 9
     y[61:] += 9 * lasting
     found = bmem.fit(y, model, kind(additive_factor=100, innovation_factor=100)).outliers()
-    assert list(zip(found["time"], found["kind"], strict=True)) == [(30, "additive"), (60, "innovation")]
+    assert list(zip(found["time"], found["kind"], strict=True)) == [
+        (30, "additive"),
+        (60, "innovation"),
+    ]
     np.testing.assert_allclose(found["size"], 9, atol=2)
 
 
 def test_the_grid_search_finds_the_decade_of_each_factor():
     rng = np.random.default_rng(3)
-    steps, noise = rng.normal(size=(2, 1000)) * np.sqrt(np.where(rng.random((2, 1000)) < 0.05, [[100], [1e4]], 1))
+    steps, noise = rng.normal(size=(2, 1000)) * np.sqrt(
+        np.where(rng.random((2, 1000)) < 0.05, [[100], [1e4]], 1)
+    )
     result = bmem.fit(np.cumsum(steps) + noise, bmem.Level() + bmem.Noise(), bmem.AGSF())
     found = [result.params[name] for name in ("factor_additive", "factor_innovation")]
     np.testing.assert_allclose(np.log10(found), [4, 2], atol=0.75)
-    np.testing.assert_allclose([result.params["sigma_noise"], result.params["sigma_level"]], 1, atol=0.2)
+    np.testing.assert_allclose(
+        [result.params["sigma_noise"], result.params["sigma_level"]], 1, atol=0.2
+    )
     assert not result.warnings and (result.summary()["se"] > 0).all()
 
 
@@ -149,7 +203,9 @@ def test_a_doubtful_last_point_does_not_drag_the_forecast():
     method = bmem.AGSF(additive_factor=100, innovation_factor=200)
     result = bmem.fit(y, bmem.Level(sigma=0.4) + bmem.Noise(sigma=1.0), method)
     assert 0.1 < result.outlier_probability["innovation"].iloc[-1] < 0.45
-    usual, wider = (result.forecast(1, prob=0.99, future_outliers=flag).iloc[0] for flag in (False, True))
+    usual, wider = (
+        result.forecast(1, prob=0.99, future_outliers=flag).iloc[0] for flag in (False, True)
+    )
     assert usual["forecast"] < 2 and usual["upper"] > 11 and wider["lower"] < usual["lower"] - 2
     assert 0.1 < (result.forecast_paths(1, paths=300).iloc[0] > 6).mean() < 0.45
 
@@ -165,7 +221,10 @@ def test_the_student_filter_matches_quadrature_on_one_point(datum):
     mass = integrate.simpson(joint(x), x=x)
     value = method.kernels()[0](system, np.array([[datum / layout.units.scale]]), np.zeros((1, 0)))
     assert value - np.log(layout.units.scale) == pytest.approx(np.log(mass), abs=1e-4)
-    state, scale = system.state[0] * layout.units.scale, np.sqrt(system.cov[0, 0]) * layout.units.scale
+    state, scale = (
+        system.state[0] * layout.units.scale,
+        np.sqrt(system.cov[0, 0]) * layout.units.scale,
+    )
     if datum < 5:
         assert state == pytest.approx(x[joint(x).argmax()], abs=0.005)
         assert stats.t.pdf(0, 3, scale=scale) == pytest.approx(joint(x).max() / mass, rel=1e-3)

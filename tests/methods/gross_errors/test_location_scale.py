@@ -1,4 +1,6 @@
-"""Wang et al.'s tuning and their estimator for independent data, against their Table 1 and quadrature."""
+"""Wang et al.'s tuning and their estimator for independent data, against their Table 1 and
+quadrature.
+"""
 
 import numpy as np
 import pytest
@@ -23,7 +25,11 @@ def log_density(x, tuned, mu=0.0, sigma=1.0):
     z, normal, slab = (x - mu) / sigma, KERNELS["normal"], KERNELS[tuned.slab]
     ends = min(z, 0) - 12, max(z, 0) + 12
     mixed = integrate.quad(
-        lambda e: normal(z - e) * slab(e / tuned.tau) / tuned.tau, *ends, points=[0, z], epsabs=0, epsrel=1e-11
+        lambda e: normal(z - e) * slab(e / tuned.tau) / tuned.tau,
+        *ends,
+        points=[0, z],
+        epsabs=0,
+        epsrel=1e-11,
     )[0]
     return np.log(((1 - tuned.epsilon) * normal(z) + tuned.epsilon * mixed) / sigma)
 
@@ -33,7 +39,9 @@ def test_table_1(slab, target):
     location, scale, _, _, c = TUNINGS[slab, target]
     tuned = bmem.tuning(slab, target)
     assert tuned.c == pytest.approx(c, abs=0.002)
-    assert (tuned.efficiency_location, tuned.efficiency_scale) == pytest.approx((location, scale), abs=0.01)
+    assert (tuned.efficiency_location, tuned.efficiency_scale) == pytest.approx(
+        (location, scale), abs=0.01
+    )
 
 
 @pytest.mark.parametrize("slab", SLABS)
@@ -48,7 +56,10 @@ def test_other_targets_are_met_in_order(slab):
 def test_scores_are_derivatives_of_the_density(slab):
     tuned, h, points = bmem.tuning(slab, 0.9), 1e-4, [-9.0, -2.5, -0.3, 0.0, 1.0, 4.0, 15.0]
     by_mu = [(log_density(x, tuned, mu=h) - log_density(x, tuned, mu=-h)) / (2 * h) for x in points]
-    by_sigma = [(log_density(x, tuned, sigma=1 + h) - log_density(x, tuned, sigma=1 - h)) / (2 * h) for x in points]
+    by_sigma = [
+        (log_density(x, tuned, sigma=1 + h) - log_density(x, tuned, sigma=1 - h)) / (2 * h)
+        for x in points
+    ]
     np.testing.assert_allclose(tuned.scores(points), [by_mu, by_sigma], rtol=1e-4, atol=1e-5)
 
 
@@ -64,8 +75,12 @@ def test_scores_far_out_follow_the_slabs_tails():
 @pytest.mark.parametrize("slab", SLABS)
 def test_estimate_maximises_the_integrated_likelihood(slab):
     y, tuned = np.r_[np.random.default_rng(0).normal(3, 2, 9), 14.0], bmem.tuning(slab)
-    best = optimize.minimize(lambda p: -sum(log_density(x, tuned, p[0], np.exp(p[1])) for x in y), [3, 0.7], tol=1e-4).x
-    assert bmem.location_scale(y, slab)[:2] == pytest.approx((best[0], np.exp(best[1]) / tuned.c), rel=1e-3)
+    best = optimize.minimize(
+        lambda p: -sum(log_density(x, tuned, p[0], np.exp(p[1])) for x in y), [3, 0.7], tol=1e-4
+    ).x
+    assert bmem.location_scale(y, slab)[:2] == pytest.approx(
+        (best[0], np.exp(best[1]) / tuned.c), rel=1e-3
+    )
 
 
 @pytest.mark.parametrize("slab", SLABS)
@@ -75,7 +90,9 @@ def test_consistent_on_normal_data(slab):
 
 
 def test_standard_errors_match_the_spread_of_estimates():
-    found = np.array([bmem.location_scale(y) for y in np.random.default_rng(1).standard_normal((400, 100))])
+    found = np.array(
+        [bmem.location_scale(y) for y in np.random.default_rng(1).standard_normal((400, 100))]
+    )
     np.testing.assert_allclose(found[:, :2].std(axis=0), found[:, 2:].mean(axis=0), rtol=0.1)
 
 
@@ -98,7 +115,9 @@ def test_lighter_slabs_break_down():
 def test_equivariant(slab, power, shift, sign):
     y, unit = np.random.default_rng(3).standard_t(3, 40), sign * 10.0**power
     plain, moved = bmem.location_scale(y, slab), bmem.location_scale(unit * (y + shift), slab)
-    assert (moved.location / unit - shift, moved.scale / abs(unit)) == pytest.approx(plain[:2], abs=1e-5)
+    assert (moved.location / unit - shift, moved.scale / abs(unit)) == pytest.approx(
+        plain[:2], abs=1e-5
+    )
 
 
 def test_gaps_are_left_out():

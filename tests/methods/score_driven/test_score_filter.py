@@ -1,4 +1,6 @@
-"""The score-driven filter at given parameters, against plain rewrites, the Kalman filter and quadrature."""
+"""The score-driven filter at given parameters, against plain rewrites, the Kalman filter and
+quadrature.
+"""
 
 import numpy as np
 import pytest
@@ -24,7 +26,10 @@ FIRST_ORDER = bmem.ARIMA(1, 0, 0) + bmem.Noise()
 COMMON = {"sigma": 3.0, "nu": 4.0}
 CASES = {
     "first order": (FIRST_ORDER, {"ar": [0.8], "mean": 19.0, "kappa": 0.7}),
-    "order (2, 1)": (bmem.ARIMA(2, 0, 1) + bmem.Noise(), {"ar": [0.5, 0.2], "ma": [0.4], "mean": 19.0, "kappa": 0.6}),
+    "order (2, 1)": (
+        bmem.ARIMA(2, 0, 1) + bmem.Noise(),
+        {"ar": [0.5, 0.2], "ma": [0.4], "mean": 19.0, "kappa": 0.6},
+    ),
     "level": (bmem.Level() + bmem.Noise(), {"start_level": 21.0, "kappa_level": 0.5}),
     "structural": (
         bmem.Trend() + bmem.Seasonal(4) + bmem.Regression(X) + bmem.Noise(),
@@ -37,26 +42,47 @@ CASES = {
     ),
     "cycle and harmonics": (
         bmem.Trend(damped=True) + bmem.Cycle() + bmem.Seasonal(7.5, 2) + bmem.Noise(),
-        {"start_level": 21.0, "kappa_level": 0.3, "kappa_slope": 0.02, "damping": 0.8, "kappa_seasonal": 0.1}
-        | {"cycle_damping": 0.8, "cycle_period": 9.0, "kappa_cycle": 0.2, "start_seasonal": [1.0, 0.0, -1.0, 0.5]},
+        {
+            "start_level": 21.0,
+            "kappa_level": 0.3,
+            "kappa_slope": 0.02,
+            "damping": 0.8,
+            "kappa_seasonal": 0.1,
+        }
+        | {
+            "cycle_damping": 0.8,
+            "cycle_period": 9.0,
+            "kappa_cycle": 0.2,
+            "start_seasonal": [1.0, 0.0, -1.0, 0.5],
+        },
     ),
 }
 
 
 def posed(model, values, y=Y):
     """The layout, and the system values at these values, without compiling a graph."""
-    layout, values = define_problem(as_observations(y), model, bmem.ScoreT()).layout, COMMON | values
-    terms = [t.function(np, *(np.array(values[p.name]) for p in t.parameters)) for t in layout.system_values.terms]
+    layout, values = (
+        define_problem(as_observations(y), model, bmem.ScoreT()).layout,
+        COMMON | values,
+    )
+    terms = [
+        t.function(np, *(np.array(values[p.name]) for p in t.parameters))
+        for t in layout.system_values.terms
+    ]
     return layout, np.concatenate([np.ravel(term) for term in terms])
 
 
 def log_likelihood(layout, system_values):
-    value = bmem.ScoreT().kernels()[0](layout.system(system_values), layout.y, np.zeros((len(layout.y), 0)))
+    value = bmem.ScoreT().kernels()[0](
+        layout.system(system_values), layout.y, np.zeros((len(layout.y), 0))
+    )
     return value + layout.log_jacobian
 
 
 def errors_of(layout, system_values):
-    return bmem.ScoreT().run(layout.system(system_values), layout.y).error[:, 0] * layout.units.scale
+    return (
+        bmem.ScoreT().run(layout.system(system_values), layout.y).error[:, 0] * layout.units.scale
+    )
 
 
 def score(v, sigma=3.0, nu=4.0):
@@ -106,14 +132,25 @@ def test_trend_and_zero_sum_seasonal():
 
 def test_a_trend_without_level_steps_is_smooth():
     values = {"start_level": 20.0, "start_slope": 0.0, "kappa_level": 0.3}
-    found = [errors_of(*posed(model, values)) for model in (bmem.Trend(smooth=True), bmem.Trend(sigma_level=0))]
+    found = [
+        errors_of(*posed(model, values))
+        for model in (bmem.Trend(smooth=True), bmem.Trend(sigma_level=0))
+    ]
     np.testing.assert_array_equal(*found)
 
 
 @pytest.mark.parametrize("period", [2, 3, 4, 5])
 def test_all_harmonics_act_like_one_effect_per_season(period):
-    values = {"start_level": 20.0, "kappa_level": 0.3, "kappa_seasonal": 0.4, "start_seasonal": np.zeros(period - 1)}
-    found = [errors_of(*posed(bmem.Level() + bmem.Seasonal(period, h), values)) for h in (None, period // 2)]
+    values = {
+        "start_level": 20.0,
+        "kappa_level": 0.3,
+        "kappa_seasonal": 0.4,
+        "start_seasonal": np.zeros(period - 1),
+    }
+    found = [
+        errors_of(*posed(bmem.Level() + bmem.Seasonal(period, h), values))
+        for h in (None, period // 2)
+    ]
     np.testing.assert_allclose(*found, atol=1e-9)
 
 
@@ -122,8 +159,12 @@ def test_all_harmonics_act_like_one_effect_per_season(period):
 def test_density_at_any_nu_and_unit(log_nu, power):
     nu, unit = 10.0**log_nu, 10.0**power
     values = {"ar": [0.8], "mean": 19.0 * unit, "kappa": 0.3, "sigma": 3.0 * unit, "nu": nu}
-    expected = stats.t.logpdf(plain_errors(Y, 19.0, [0.8], [0.3], nu=nu), nu, scale=3) - np.log(unit)
-    assert log_likelihood(*posed(FIRST_ORDER, values, Y * unit)) == pytest.approx(np.nansum(expected), abs=1e-6)
+    expected = stats.t.logpdf(plain_errors(Y, 19.0, [0.8], [0.3], nu=nu), nu, scale=3) - np.log(
+        unit
+    )
+    assert log_likelihood(*posed(FIRST_ORDER, values, Y * unit)) == pytest.approx(
+        np.nansum(expected), abs=1e-6
+    )
 
 
 def steady_gains(T, Q):
@@ -155,13 +196,19 @@ def test_errors_become_the_kalman_filters_once_its_start_is_forgotten(case):
         ),
     }[case]
     kalman = bmem.fit(y, gaussian).residuals(standardized=False)
-    np.testing.assert_allclose(errors_of(*posed(model, values | {"nu": 1e13}, y))[-100:], kalman[-100:], atol=1e-7)
+    np.testing.assert_allclose(
+        errors_of(*posed(model, values | {"nu": 1e13}, y))[-100:], kalman[-100:], atol=1e-7
+    )
 
 
 def test_likelihood_becomes_the_kalman_filters_from_the_same_start():
-    """Without noise and from rest, the first state of an AR(1) has the variance of one innovation."""
+    """Without noise and from rest, the first state of an AR(1) has the variance of one
+    innovation.
+    """
     y = np.random.default_rng(2).standard_normal(N)
-    gaussian = bmem.StateSpace([[0.7]], [[1.0]], [[4.0]], offset=[0.5], initial_mean=[0.0], initial_cov=[[4.0]])
+    gaussian = bmem.StateSpace(
+        [[0.7]], [[1.0]], [[4.0]], offset=[0.5], initial_mean=[0.0], initial_cov=[[4.0]]
+    )
     found = bmem.fit(y, bmem.ARIMA(1, 0, 0, ar=0.7, sigma=2, mean=0.5), bmem.ScoreT(nu=1e13))
     assert found.loglik == pytest.approx(bmem.fit(y, gaussian).loglik, abs=1e-8)
 
@@ -170,14 +217,20 @@ def test_likelihood_becomes_the_kalman_filters_from_the_same_start():
 @pytest.mark.parametrize("case", CASES)
 def test_gradient(case, nu):
     layout, system_values = posed(CASES[case][0], CASES[case][1] | {"nu": nu})
-    packed, derivatives, gradient = layout.packed, np.zeros(layout.packed.template.size), np.zeros(system_values.size)
+    packed, derivatives, gradient = (
+        layout.packed,
+        np.zeros(layout.packed.template.size),
+        np.zeros(system_values.size),
+    )
     value = bmem.ScoreT().kernels()[1](
         filled(packed, system_values), layout.y, NO_SHOCKS, unpack(packed.shape, derivatives)
     )
     read_gradient(packed, derivatives, gradient)
     steps = 1e-6 * np.eye(system_values.size)
     numerical = [
-        (log_likelihood(layout, system_values + s) - log_likelihood(layout, system_values - s)) / 2e-6 for s in steps
+        (log_likelihood(layout, system_values + s) - log_likelihood(layout, system_values - s))
+        / 2e-6
+        for s in steps
     ]
     assert value + layout.log_jacobian == pytest.approx(log_likelihood(layout, system_values))
     np.testing.assert_allclose(gradient, numerical, rtol=1e-4, atol=1e-6)
@@ -192,18 +245,23 @@ def joint_on_a_grid(t, arguments, sigma, nu):
 
 @pytest.mark.parametrize(("nu", "sigma"), [(0.9, 3.0), (4.0, 3.0), (40.0, 3.0), (1e6, 0.5)])
 @pytest.mark.parametrize(
-    ("case", "arguments"), [("order (2, 1)", (19.0, [0.5, 0.2], [0.6, 0.24])), ("level", (0.0, [1.0], [0.5], 21.0))]
+    ("case", "arguments"),
+    [("order (2, 1)", (19.0, [0.5, 0.2], [0.6, 0.24])), ("level", (0.0, [1.0], [0.5], 21.0))],
 )
 def test_leave_one_out_equals_quadrature(case, arguments, nu, sigma):
     layout, system_values = posed(CASES[case][0], CASES[case][1] | {"nu": nu, "sigma": sigma})
-    found = bmem.ScoreT().leave_one_out(layout, system_values, np.random.default_rng(0))[0][:, 0] - np.log(
-        layout.units.scale
-    )
+    found = bmem.ScoreT().leave_one_out(layout, system_values, np.random.default_rng(0))[0][
+        :, 0
+    ] - np.log(layout.units.scale)
     np.testing.assert_array_equal(np.isnan(found), np.isnan(Y))
-    whole = np.nansum(stats.t.logpdf(plain_errors(Y, *arguments, sigma=sigma, nu=nu), nu, scale=sigma))
+    whole = np.nansum(
+        stats.t.logpdf(plain_errors(Y, *arguments, sigma=sigma, nu=nu), nu, scale=sigma)
+    )
     for t in (0, 1, 19, 22, 40, N - 2, N - 1):
         grid, joint = joint_on_a_grid(t, arguments, sigma, nu)
-        assert found[t] == pytest.approx(whole - special.logsumexp(joint, b=np.gradient(grid)), abs=2e-3)
+        assert found[t] == pytest.approx(
+            whole - special.logsumexp(joint, b=np.gradient(grid)), abs=2e-3
+        )
 
 
 def test_leave_one_out_draws_follow_their_density():
@@ -237,12 +295,17 @@ def test_general_stability_is_b_below_one(ar, kappa, nu):
     b = np.mean((ar - kappa * (1 - z**2 / nu) / (1 + z**2 / nu) ** 2) ** 2)
     assert asymptotics.contraction(ar, kappa, nu)[1] == pytest.approx(b, abs=2e-3)
     if abs(b - 1) > 2e-3:
-        assert asymptotics.is_invertible(np.array([[ar]]), np.ones(1), np.array([kappa]), nu, 10_000) == (b < 1)
+        assert asymptotics.is_invertible(
+            np.array([[ar]]), np.ones(1), np.array([kappa]), nu, 10_000
+        ) == (b < 1)
 
 
 def test_information_of_a_persistent_regressor_equals_a_simulated_one():
     rng = np.random.default_rng(3)
-    pushes, z = signal.lfilter([1], [1, -0.9], rng.standard_normal(100_000)) + 1, rng.standard_t(5, 100_000)
+    pushes, z = (
+        signal.lfilter([1], [1, -0.9], rng.standard_normal(100_000)) + 1,
+        rng.standard_t(5, 100_000),
+    )
     derivative, squares = 0.0, 0.0
     for push, share in zip(pushes, 0.8 - 0.5 * (1 - z**2 / 5) / (1 + z**2 / 5) ** 2, strict=True):
         derivative = share * derivative + push

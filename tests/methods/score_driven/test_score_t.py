@@ -49,7 +49,9 @@ def test_recovers_the_first_order_model():
 
 def test_an_arima_keeps_its_coefficient_among_outliers():
     rng = np.random.default_rng(2)
-    y = signal.lfilter([1], [1, -0.7], rng.standard_normal(1500)) + rng.normal(0, 10, 1500) * (rng.random(1500) < 0.05)
+    y = signal.lfilter([1], [1, -0.7], rng.standard_normal(1500)) + rng.normal(0, 10, 1500) * (
+        rng.random(1500) < 0.05
+    )
     params = bmem.fit(y, bmem.ARIMA(1, 0, 0), bmem.ScoreT()).params
     assert params["ar"][0] == pytest.approx(0.7, abs=0.06)
     assert params["sigma"] == pytest.approx(1, abs=0.15)
@@ -85,7 +87,9 @@ def test_components_add_up(spiked, estimate):
     level, _, y = spiked
     parts, seen = estimate.components(), ~np.isnan(y)
     np.testing.assert_allclose(parts[["level", "additive", "noise"]].sum(axis=1)[seen], y[seen])
-    np.testing.assert_allclose((y - parts["level"])[seen], estimate.residuals(standardized=False)[seen], atol=1e-9)
+    np.testing.assert_allclose(
+        (y - parts["level"])[seen], estimate.residuals(standardized=False)[seen], atol=1e-9
+    )
     assert np.std(parts["level"] - level) < 0.9
 
 
@@ -137,41 +141,68 @@ def test_forecast_equals_a_plain_simulation():
     np.testing.assert_allclose(found["forecast"], centre, atol=1e-5)
     assert found["upper"].iloc[0] - centre[0] == pytest.approx(stats.t.ppf(0.975, 6), abs=2e-3)
     futures = centre + simulate(0.8, 0.5, (200_000, 8), np.random.default_rng(4))[0]
-    np.testing.assert_allclose(found[["lower", "upper"]].T, np.quantile(futures, [0.025, 0.975], axis=0), atol=0.06)
-    assert stats.ks_2samp(result.forecast_paths(8, paths=3000, seed=0).iloc[-1], futures[:, -1]).pvalue > 0.01
+    np.testing.assert_allclose(
+        found[["lower", "upper"]].T, np.quantile(futures, [0.025, 0.975], axis=0), atol=0.06
+    )
+    assert (
+        stats.ks_2samp(result.forecast_paths(8, paths=3000, seed=0).iloc[-1], futures[:, -1]).pvalue
+        > 0.01
+    )
 
 
 def test_trend_season_and_regressor():
     rng, t = np.random.default_rng(5), np.arange(168)
     x, seasons = 100 + rng.standard_normal(168).cumsum(), np.tile([8.0, -3.0, 1.0, -6.0], 42)
-    clean = 0.5 * t + 0.5 * rng.standard_normal(168).cumsum() + seasons + 2 * x + rng.standard_normal(168)
+    clean = (
+        0.5 * t
+        + 0.5 * rng.standard_normal(168).cumsum()
+        + seasons
+        + 2 * x
+        + rng.standard_normal(168)
+    )
     y = clean[:160] + 30 * np.isin(t[:160], [0, 2, 80])
-    model = bmem.Trend(drift=True) + bmem.Seasonal(4, sigma=0) + bmem.Regression(x[:160]) + bmem.Noise()
+    model = (
+        bmem.Trend(drift=True) + bmem.Seasonal(4, sigma=0) + bmem.Regression(x[:160]) + bmem.Noise()
+    )
     result = bmem.fit(y, model, bmem.ScoreT())
     table = result.summary().loc[["beta[x1]", "start_slope"]]
-    assert (np.abs(table["estimate"] - [2, 0.5]) < 3 * table["se"]).all() and (table["se"] < 0.15).all()
+    assert (np.abs(table["estimate"] - [2, 0.5]) < 3 * table["se"]).all() and (
+        table["se"] < 0.15
+    ).all()
     np.testing.assert_allclose(result.components()["seasonal"], seasons[:160], atol=0.5)
     assert {0, 2, 80} <= set(result.outliers()["time"])
     forecast = result.forecast(8, X=x[160:])
-    truth = bmem.Trend(drift=True, sigma_level=0.5) + bmem.Seasonal(4, sigma=0) + bmem.Regression(x[:160])
+    truth = (
+        bmem.Trend(drift=True, sigma_level=0.5)
+        + bmem.Seasonal(4, sigma=0)
+        + bmem.Regression(x[:160])
+    )
     best = bmem.fit(clean[:160], truth + bmem.Noise(sigma=1)).forecast(8, X=x[160:])
     np.testing.assert_allclose(forecast["forecast"], best["forecast"], atol=0.7)
-    np.testing.assert_allclose(forecast["upper"] - forecast["lower"], best["upper"] - best["lower"], rtol=0.5)
+    np.testing.assert_allclose(
+        forecast["upper"] - forecast["lower"], best["upper"] - best["lower"], rtol=0.5
+    )
 
 
 def test_analytic_errors_are_the_papers():
     result = bmem.fit(first_order(500), FIRST_ORDER, bmem.ScoreT(se="analytic"))
     params = result.params
-    expected = bmem.ScoreT.asymptotic_se(500, ar=params["ar"][0], **{k: params[k] for k in ("kappa", "nu", "sigma")})
+    expected = bmem.ScoreT.asymptotic_se(
+        500, ar=params["ar"][0], **{k: params[k] for k in ("kappa", "nu", "sigma")}
+    )
     assert result.summary()["se"].rename({"ar[1]": "ar"}).to_dict() == pytest.approx(expected)
 
 
 def test_analytic_errors_match_the_hessian_where_nu_and_sigma_are_known():
-    """The paper's matrix leaves out how those two move the score, which is all that it gets wrong."""
+    """The paper's matrix leaves out how those two move the score, which is all that it
+    gets wrong.
+    """
     x = np.random.default_rng(6).standard_normal(20_000).cumsum()
     y = first_order(20_000, ar=1.0, kappa=0.8) + 0.1 * np.arange(20_000) + 3 * x
     model = bmem.Trend(drift=True) + bmem.Regression(x) + bmem.Noise(sigma=1)
-    hessian, analytic = (bmem.fit(y, model, bmem.ScoreT(6, se=se)).summary()["se"] for se in ("hessian", "analytic"))
+    hessian, analytic = (
+        bmem.fit(y, model, bmem.ScoreT(6, se=se)).summary()["se"] for se in ("hessian", "analytic")
+    )
     np.testing.assert_allclose(analytic, hessian, rtol=0.05)
     assert list(analytic.index[analytic == hessian]) == ["start_level"]
 
@@ -191,7 +222,9 @@ def test_normal_data_put_nu_on_its_boundary():
 
 
 def test_posterior_agrees_with_the_estimate(spiked, estimate):
-    posterior = bmem.sample(spiked[2], LEVEL, bmem.ScoreT(), draws=600, chains=2, seed=1, progressbar=False)
+    posterior = bmem.sample(
+        spiked[2], LEVEL, bmem.ScoreT(), draws=600, chains=2, seed=1, progressbar=False
+    )
     table = estimate.summary()
     assert (np.abs(posterior.summary()["median"] - table["estimate"]) < table["se"]).all()
     assert set(SPIKES) <= set(posterior.outliers()["time"])
@@ -206,7 +239,9 @@ def test_in_a_pymc_model():
         kappa = pm.Uniform("kappa", 0.499, 0.501, default_transform=None)
         series = bmem.observe("y", y, KNOWN[0], bmem.ScoreT(6, kappa=kappa))
     both = model.compile_fn([model.logp(), model.dlogp()])({"kappa": 0.5})
-    near = [bmem.fit(y, KNOWN[0], bmem.ScoreT(6, kappa=k)).loglik for k in (0.5, 0.5 + 1e-5, 0.5 - 1e-5)]
+    near = [
+        bmem.fit(y, KNOWN[0], bmem.ScoreT(6, kappa=k)).loglik for k in (0.5, 0.5 + 1e-5, 0.5 - 1e-5)
+    ]
     assert both[0] == pytest.approx(near[0] - np.log(0.002))
     assert both[1] == pytest.approx([(near[1] - near[2]) / 2e-5], rel=1e-4)
     errors = bmem.fit(pm.draw(series, random_seed=0), *KNOWN).residuals(standardized=False)
@@ -242,7 +277,9 @@ def test_data_without_noise(y, message):
         bmem.fit(y, LEVEL + bmem.Regression(np.arange(len(y)) ** 2), bmem.ScoreT())
 
 
-@pytest.mark.parametrize(("ar", "kappa", "message"), [(1.0, 0.5, "-1 < ar < 1"), (0.8, 3.0, "b < 1")])
+@pytest.mark.parametrize(
+    ("ar", "kappa", "message"), [(1.0, 0.5, "-1 < ar < 1"), (0.8, 3.0, "b < 1")]
+)
 def test_asymptotic_errors_need_their_conditions(ar, kappa, message):
     with pytest.raises(bmem.InputError, match=message):
         bmem.ScoreT.asymptotic_se(100, ar=ar, kappa=kappa, nu=6)

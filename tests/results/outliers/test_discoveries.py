@@ -8,7 +8,9 @@ import bmem
 def test_the_list_is_the_longest_within_the_bound(robust, fdr):
     listed, everything = robust.outliers(fdr=fdr), robust.outliers(0.01)
     lists = [everything.nlargest(count, "probability") for count in range(len(everything) + 1)]
-    longest = max((rows for rows in lists if (1 - rows["probability"]).sum() <= fdr * len(rows)), key=len)
+    longest = max(
+        (rows for rows in lists if (1 - rows["probability"]).sum() <= fdr * len(rows)), key=len
+    )
     pd.testing.assert_frame_equal(listed, longest.sort_index().reset_index(drop=True))
     assert len(listed) > 3 or fdr < 0.3
 

@@ -120,7 +120,9 @@ def test_summaries_lead_with_the_events_of_most_impact(busy):
 
 
 def test_the_probability_and_both_ends_are_shares_of_draws():
-    result = sampled(CLEAN - 7 * during(50, 58) - 3 * during(49, 49) - 3 * during(59, 59), draws=1000)
+    result = sampled(
+        CLEAN - 7 * during(50, 58) - 3 * during(49, 49) - 3 * during(59, 59), draws=1000
+    )
     (row,) = result.outliers().itertuples()
     first, length = record_of(result).fitted.trace.shocks.episodes[:, :2].T
     holding = (first <= 54) & (54 < first + length)
@@ -136,7 +138,9 @@ def test_the_probability_and_both_ends_are_shares_of_draws():
     pyplot.close("all")
 
 
-@pytest.mark.parametrize("added", [-30 * during(128, 133), -CLEAN * during(128, 133)], ids=["level", "zeros"])
+@pytest.mark.parametrize(
+    "added", [-30 * during(128, 133), -CLEAN * during(128, 133)], ids=["level", "zeros"]
+)
 def test_updates_open_and_close_an_outage(added):
     y = pd.Series(CLEAN + added, DAYS)
     early = sampled(y.to_numpy()[:125], draws=100)
@@ -146,14 +150,25 @@ def test_updates_open_and_close_an_outage(added):
 
 
 @pytest.mark.parametrize(
-    "index", [DAYS.to_period(), pd.RangeIndex(1850, 1850 + N), pd.Index(map("t{}".format, range(N)))]
+    "index",
+    [DAYS.to_period(), pd.RangeIndex(1850, 1850 + N), pd.Index(map("t{}".format, range(N)))],
 )
 def test_ends_come_back_from_a_checkpoint(index, tmp_path):
     table = pd.DataFrame({"a": CLEAN - 20 * during(50, 55) + 12 * during(90, 90)}, index)
-    options = {"draws": 100, "tune": 0, "chains": 1, "seed": 1, "cores": 1, "checkpoint": tmp_path / "progress.jsonl"}
+    options = {
+        "draws": 100,
+        "tune": 0,
+        "chains": 1,
+        "seed": 1,
+        "cores": 1,
+        "checkpoint": tmp_path / "progress.jsonl",
+    }
     with pytest.warns(bmem.TrustWarning):
         first, again = (bmem.sample_many(table, AR1, **options) for _ in range(2))
-    assert first.outliers["end"][0] == index[55] and first.outliers["end"].isna().tolist() == [False, True]
+    assert first.outliers["end"][0] == index[55] and first.outliers["end"].isna().tolist() == [
+        False,
+        True,
+    ]
     pd.testing.assert_frame_equal(again.outliers, first.outliers)
 
 
@@ -161,5 +176,7 @@ def test_rivals_lie_within_three_steps_of_their_row():
     # A shift that comes on over ten steps could be dated at any of them.
     values = 100 + ar1(N, 0.0) + np.clip(0.25 * (np.arange(N) - 70), 0, 2.5)
     fitted = record_of(sampled(values, method=bmem.GrossErrors())).fitted
-    rows = [np.array(rivals.cells) // 3 for rivals in group_rivals(fitted, size_draws(fitted), 0.05)]
+    rows = [
+        np.array(rivals.cells) // 3 for rivals in group_rivals(fitted, size_draws(fitted), 0.05)
+    ]
     assert max(np.abs(times - times[0]).max() for times in rows) == 3

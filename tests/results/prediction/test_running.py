@@ -41,7 +41,9 @@ def test_kinds_that_look_alike_so_far_share_by_their_priors():
     rates = {"additive": 0.004, "shift": 0.002, "seasonal": 0.001, "episode": 0.002}
     method = bmem.GrossErrors(kinds=tuple(rates), rate=rates, period=7)
     y = CLEAN[:60] - 30 * (np.arange(60) == 59)
-    result = bmem.sample(y, bmem.ARIMA(1, 0, 0, ar=0.5, sigma=1, mean=100), method, **QUICK | {"draws": 8000})
+    result = bmem.sample(
+        y, bmem.ARIMA(1, 0, 0, ar=0.5, sigma=1, mean=100), method, **QUICK | {"draws": 8000}
+    )
     found = result.outlier_probability.iloc[-1]
     np.testing.assert_allclose(found[:3] / found[:3].sum(), np.array([4, 2, 1]) / 7, atol=0.05)
     # An episode's first step is like a shock, unless it is ragged, stuck or still building up.
@@ -55,7 +57,9 @@ def test_gross_errors_as_given_takes_a_shift_to_last():
     assert bmem.sample(FALLEN, AR1, bmem.GrossErrors(), **QUICK).forecast(10)["upper"].max() < 76
 
 
-@pytest.mark.parametrize("first, stop", [(N, N), (100, N), (N - 10, N - 4)], ids=["none", "old shift", "over"])
+@pytest.mark.parametrize(
+    "first, stop", [(N, N), (100, N), (N - 10, N - 4)], ids=["none", "old shift", "over"]
+)
 @pytest.mark.filterwarnings("error:The shock")
 def test_little_changes_if_no_shock_is_running(first, stop):
     y = CLEAN - 30 * np.isin(np.arange(N), range(first, stop))
@@ -68,17 +72,26 @@ def test_little_changes_if_no_shock_is_running(first, stop):
 def test_a_ragged_run_may_go_on():
     y = CLEAN - np.r_[np.zeros(N - 5), 60, 20, 80, 25, 70]
     with pytest.warns(bmem.TrustWarning, match="still running"):
-        table = bmem.sample(y, AR1, bmem.GrossErrors(kinds="additive", open_ended=True), **QUICK).forecast(30)
+        table = bmem.sample(
+            y, AR1, bmem.GrossErrors(kinds="additive", open_ended=True), **QUICK
+        ).forecast(30)
     assert table["lower"].iloc[0] < 35 and table["forecast"].iloc[-1] > 95
 
 
 def test_updates_batches_and_backtests_see_it_too():
     with pytest.warns(bmem.TrustWarning, match=RUNNING):
-        assert bmem.sample(CLEAN[:-5], AR1, **QUICK).update(FALLEN[-5:]).forecast(10)["upper"].max() > 97
+        assert (
+            bmem.sample(CLEAN[:-5], AR1, **QUICK).update(FALLEN[-5:]).forecast(10)["upper"].max()
+            > 97
+        )
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        batch = bmem.sample_many({"fallen": FALLEN, "clean": CLEAN}, AR1, steps=10, cores=1, **QUICK)
-    assert [RUNNING in text for text in batch.status["warning"]] == [True, False] and len(caught) == 1
+        batch = bmem.sample_many(
+            {"fallen": FALLEN, "clean": CLEAN}, AR1, steps=10, cores=1, **QUICK
+        )
+    assert [RUNNING in text for text in batch.status["warning"]] == [True, False] and len(
+        caught
+    ) == 1
     outage = CLEAN - 30 * np.isin(np.arange(N), range(N - 9, N - 3))
     results = {
         "open": bmem.sample(outage, AR1, **QUICK),

@@ -20,9 +20,14 @@ def test_later_points_settle_the_kind_as_a_refit_does(early, kind, length):
     y = Y.copy()
     y.iloc[150 : 150 + length] += 10
     first = early.update(y.iloc[150])
-    assert first.outlier_probability.iloc[-1].max() < 0.9 and first.outliers()["probability"].iloc[-1] > 0.99
+    assert (
+        first.outlier_probability.iloc[-1].max() < 0.9
+        and first.outliers()["probability"].iloc[-1] > 0.99
+    )
     updated, refitted = first.update(y.iloc[151:]), bmem.sample(y, AR1, **OPTIONS)
-    pd.testing.assert_frame_equal(updated.outliers()[["time", "kind"]], refitted.outliers()[["time", "kind"]])
+    pd.testing.assert_frame_equal(
+        updated.outliers()[["time", "kind"]], refitted.outliers()[["time", "kind"]]
+    )
     assert updated.outliers()["kind"].iloc[-1] == kind and not updated.refit_due
     np.testing.assert_allclose(updated.outlier_probability, refitted.outlier_probability, atol=0.08)
     np.testing.assert_allclose(updated.forecast(3), refitted.forecast(3), atol=0.25)
@@ -38,7 +43,9 @@ def test_a_filter_is_updated_exactly_and_skipped_dates_become_gaps():
     assert updated.y.isna().sum() == 3
 
 
-@pytest.mark.parametrize("new, reason", [(ar1(60, 0.5), "60 points have been added"), (6 * ar1(20, 0.5), "far from")])
+@pytest.mark.parametrize(
+    "new, reason", [(ar1(60, 0.5), "60 points have been added"), (6 * ar1(20, 0.5), "far from")]
+)
 def test_it_says_when_a_refit_is_due(early, new, reason):
     with pytest.warns(bmem.TrustWarning, match=reason):
         assert early.update(new).refit_due
@@ -80,13 +87,17 @@ def test_a_closing_run_of_absurd_values_is_warned_of(level):
 def test_a_filter_that_follows_a_far_point_says_so():
     with pytest.warns(bmem.TrustWarning, match="2022-07-01 is far from its prediction"):
         assert (
-            bmem.fit(Y.iloc[50:150], AR1, bmem.AGSF(additive_factor=1, innovation_factor=1)).update([40, 0]).refit_due
+            bmem.fit(Y.iloc[50:150], AR1, bmem.AGSF(additive_factor=1, innovation_factor=1))
+            .update([40, 0])
+            .refit_due
         )
     assert not bmem.fit(Y.iloc[50:150], AR1, bmem.Huber()).update([40, 0]).refit_due
 
 
 @pytest.mark.filterwarnings("ignore::bmem.DataWarning")
-@pytest.mark.parametrize("labels", [1990 + np.arange(60) / 12, Y.index[:60].strftime("%Y%m").astype(int)])
+@pytest.mark.parametrize(
+    "labels", [1990 + np.arange(60) / 12, Y.index[:60].strftime("%Y%m").astype(int)]
+)
 def test_decimal_years_and_packed_dates_are_continued(labels):
     y, known = pd.Series(ar1(60), labels), bmem.ARIMA(1, 0, 0, ar=0.5, sigma=1, mean=0)
     found = bmem.fit(y.iloc[:52], known).update(y.iloc[53:])
@@ -95,7 +106,15 @@ def test_decimal_years_and_packed_dates_are_continued(labels):
 
 def test_a_row_keeps_its_names_and_its_time():
     table = pd.DataFrame({"a": ar1(40, seed=1), "b": ar1(40, seed=2)}, Y.index[:40])
-    result = bmem.fit(table.iloc[:37], bmem.StateSpace([[0.5]], [[1.0], [1.0]], [1.0], np.eye(2), stationary=True))
-    pd.testing.assert_frame_equal(result.update(table.iloc[39][["b", "a"]]).y, result.update(table.iloc[39:]).y)
-    regression = bmem.fit(table.iloc[:39] @ [1, 5] + ar1(39), bmem.Regression(table.iloc[:39]) + bmem.Noise())
-    pd.testing.assert_frame_equal(regression.forecast(1, table.iloc[39][["b", "a"]]), regression.forecast(1, table))
+    result = bmem.fit(
+        table.iloc[:37], bmem.StateSpace([[0.5]], [[1.0], [1.0]], [1.0], np.eye(2), stationary=True)
+    )
+    pd.testing.assert_frame_equal(
+        result.update(table.iloc[39][["b", "a"]]).y, result.update(table.iloc[39:]).y
+    )
+    regression = bmem.fit(
+        table.iloc[:39] @ [1, 5] + ar1(39), bmem.Regression(table.iloc[:39]) + bmem.Noise()
+    )
+    pd.testing.assert_frame_equal(
+        regression.forecast(1, table.iloc[39][["b", "a"]]), regression.forecast(1, table)
+    )

@@ -33,7 +33,10 @@ NAME = "</script><b>sales</b>"
         (pd.date_range("1974", periods=9, freq="YE"), "In 1975"),
         (pd.date_range("2024-03-04", periods=9, freq="D", tz="Asia/Tokyo"), "On 5 March 2024"),
         (pd.date_range("2024-03-04 23:00", periods=9, freq="h"), "On 5 March 2024, 00:00"),
-        (pd.date_range("2024-10-27 01:00", periods=9, freq="h", tz="Europe/Berlin"), "On 27 October 2024, 02:00 CEST"),
+        (
+            pd.date_range("2024-10-27 01:00", periods=9, freq="h", tz="Europe/Berlin"),
+            "On 27 October 2024, 02:00 CEST",
+        ),
         (pd.date_range("2024-03-05", periods=9, freq="10s"), "On 5 March 2024, 00:00:10"),
         (pd.RangeIndex(9), "At 1"),
     ],
@@ -47,7 +50,11 @@ def test_a_report_from_python(robust, tmp_path):
     opened = pyplot.get_fignums()
     robust.report(path := tmp_path / "report.html")
     page = path.read_text(encoding="utf-8")
-    assert "In July 2012, the value was off by" in page and "<td>July 2017</td>" in page and "2017-07" not in page
+    assert (
+        "In July 2012, the value was off by" in page
+        and "<td>July 2017</td>" in page
+        and "2017-07" not in page
+    )
     assert page.count("<img") == 2 and "<script" not in page and pyplot.get_fignums() == opened
     with pytest.raises(bmem.InputError, match="no series 'other'"):
         robust.report(path, series="other")
@@ -70,7 +77,9 @@ def reported(y, model, path, monkeypatch):
     """The text of a report, and the figures that went into it."""
     figures, close = [], pyplot.close
     monkeypatch.setattr(pyplot, "close", lambda figure: (figures.append(figure), close(figure)))
-    bmem.sample(pd.Series(y, pd.date_range("2024", periods=len(y))), model, seed=1, progressbar=False).report(path)
+    bmem.sample(
+        pd.Series(y, pd.date_range("2024", periods=len(y))), model, seed=1, progressbar=False
+    ).report(path)
     page = html.unescape(path.read_text(encoding="utf-8"))
     assert page.count("<img") == len(figures) == 2
     return page, *figures
@@ -81,8 +90,13 @@ def test_a_report_on_counts(tmp_path, monkeypatch):
     y[70] = 19
     model = bmem.Counts(bmem.Level() + bmem.Noise())
     page, overview, checks = reported(y, model, tmp_path / "report.html", monkeypatch)
-    assert "Counts(Level() + Noise())" in page and "Parameters are those of the transformed series" in page
-    assert "Found 1 outlier" in page and re.search(r"On 11 March 2024, the value was off by \+1[789] ", page)
+    assert (
+        "Counts(Level() + Noise())" in page
+        and "Parameters are those of the transformed series" in page
+    )
+    assert "Found 1 outlier" in page and re.search(
+        r"On 11 March 2024, the value was off by \+1[789] ", page
+    )
     band = next(c for c in overview.axes[0].collections if "expected" in c.get_label())
     assert {0} < set(band.get_paths()[0].vertices[:, 1]) <= set(range(7))
     assert not (overview.axes[0].get_yticks() % 1).any()
@@ -95,7 +109,9 @@ def test_a_report_on_changing_noise(tmp_path, monkeypatch):
     y[40] = 10
     model = bmem.ARIMA(0, 0, 0) + bmem.Volatility()
     page, overview, checks = reported(y, model, tmp_path / "report.html", monkeypatch)
-    assert "Found 1 outlier" in page and re.search(r"On 10 February 2024, the value was off by \+(9|10)", page)
+    assert "Found 1 outlier" in page and re.search(
+        r"On 10 February 2024, the value was off by \+(9|10)", page
+    )
     assert re.search(r"From (\d|1[01]) April 2024 on, the noise is [45]\.\d times larger", page)
     assert "<h2>Noise</h2>" in page and "transformed" not in page
     noise, residuals = overview.axes[3].lines[0].get_ydata(), checks.axes[0].lines[-1].get_ydata()
@@ -106,13 +122,19 @@ def test_a_report_on_changing_noise(tmp_path, monkeypatch):
 def test_results_show_themselves_in_a_notebook(robust, point, spiked):
     opened = pyplot.get_fignums()
     cell = robust._repr_html_()
-    assert "ARIMA(1, 0, 0)" in cell and "In July 2017, the level moved" in cell and cell.count("<img") == 1
+    assert (
+        "ARIMA(1, 0, 0)" in cell
+        and "In July 2017, the level moved" in cell
+        and cell.count("<img") == 1
+    )
     assert len(cell) < 100_000 and pyplot.get_fignums() == opened
     with pytest.warns(bmem.TrustWarning):
         assert "A refit is due" in point.update(np.full(40, 2.0))._repr_html_()
     assert "0.75" in bmem.combine({"a": robust, "b": point}, [3, 1])._repr_html_()
     with pytest.warns(bmem.TrustWarning):
-        cell = bmem.fit_many({"a": spiked, NAME: [1.0]}, point.model, progressbar=False)._repr_html_()
+        cell = bmem.fit_many(
+            {"a": spiked, NAME: [1.0]}, point.model, progressbar=False
+        )._repr_html_()
     assert "1 of 2 series" in cell and "too short" in cell and "<b>" not in cell
 
 

@@ -39,7 +39,10 @@ def test_dips_from_a_ceiling_are_no_events():
 
 @pytest.mark.parametrize(
     "y",
-    [np.r_[np.repeat(np.cumsum(1 + np.arange(20) % 3), 4), [45] * 9], np.where(np.arange(90) % 9, ar1(90), 9999)],
+    [
+        np.r_[np.repeat(np.cumsum(1 + np.arange(20) % 3), 4), [45] * 9],
+        np.where(np.arange(90) % 9, ar1(90), 9999),
+    ],
     ids=["a price that has not moved lately", "a code for missing values"],
 )
 def test_other_ties_at_the_top_are_no_ceiling(y):
@@ -88,7 +91,9 @@ def test_showers_are_no_events():
 def test_weekends_get_a_shape_of_their_own(weekend):
     hours = np.arange(5 * 168)
     morning, evening, noon = (np.exp(-((hours % 24 - peak) ** 2) / 6) for peak in (8, 17, 13))
-    mean = 60 + np.where(np.isin(hours // 24 % 7, weekend), 350 * noon, 600 * morning + 700 * evening)
+    mean = 60 + np.where(
+        np.isin(hours // 24 % 7, weekend), 350 * noon, 600 * morning + 700 * evening
+    )
     y = dated(mean + np.sqrt(mean) * ar1(hours.size, 0.3, seed=7), "h")
     result, times = analysed(y[:-168])
     forecast = result.forecast(168)

@@ -26,7 +26,9 @@ def test_logs_are_taken_only_where_they_help():
 
 @pytest.mark.filterwarnings("ignore::bmem.TrustWarning")
 @pytest.mark.parametrize(
-    "y", [AIR, 62 - 2.0 * np.arange(30) + ar1(30, 0.0, seed=3), ar1(60)], ids=["logged", "floored", "plain"]
+    "y",
+    [AIR, 62 - 2.0 * np.arange(30) + ar1(30, 0.0, seed=3), ar1(60)],
+    ids=["logged", "floored", "plain"],
 )
 def test_a_plan_that_is_typed_back_in_gives_the_same_result(y):
     plan = bmem.choose(y)
@@ -43,7 +45,10 @@ def test_the_candidates_are_ranked_by_evidence_and_prior():
     scores = (table["log_evidence"] + table["log_prior"]).to_numpy()
     assert repr(table["model"][0]) == repr(plan.model) and (np.diff(scores) <= 0).all()
     np.testing.assert_allclose(table["weight"] / table["weight"][0], np.exp(scores - scores[0]))
-    assert table["weight"].sum() == pytest.approx(1) and not table["model"].map(repr).duplicated().any()
+    assert (
+        table["weight"].sum() == pytest.approx(1)
+        and not table["model"].map(repr).duplicated().any()
+    )
     with pytest.raises(dataclasses.FrozenInstanceError):
         plan.model = bmem.Noise()
 
@@ -64,7 +69,11 @@ def test_the_manual_prints_every_prior():
         name: float(value.replace("−", "-").replace(",", ""))
         for name, value in re.findall(r"^\| `?([\w ]+)`? \| ([−\d.,]+) \|", section, re.MULTILINE)
     }
-    numbers = {name: value for name, value in vars(priors).items() if name.isupper() and name != "LOG_PRIOR"}
+    numbers = {
+        name: value
+        for name, value in vars(priors).items()
+        if name.isupper() and name != "LOG_PRIOR"
+    }
     assert printed == priors.LOG_PRIOR | numbers
     assert len(printed) <= 25
 
@@ -88,13 +97,19 @@ def test_outliers_and_a_shift_do_not_mislead(seed):
 def test_daily_data_get_a_weekly_and_a_yearly_season():
     days = np.arange(1100)
     y = ar1(1100, 0.5) + 3 * (days % 7 > 4) + 5 * np.sin(2 * np.pi * days / 365.25)
-    assert set(bmem.choose_model(pd.Series(y, pd.date_range("2020-01-01", periods=1100))).periods) == {7, 365.25}
+    assert set(
+        bmem.choose_model(pd.Series(y, pd.date_range("2020-01-01", periods=1100))).periods
+    ) == {7, 365.25}
 
 
 @pytest.mark.filterwarnings("ignore::bmem.TrustWarning")
 def test_sample_says_what_it_chose_in_a_form_that_parses(capsys):
     result = bmem.sample(ar1(150, 0.6), draws=50, chains=1)
-    assert repr(parse_model(capsys.readouterr().err.split('"')[1])) == repr(result.model) == "ARIMA(1, 0, 0)"
+    assert (
+        repr(parse_model(capsys.readouterr().err.split('"')[1]))
+        == repr(result.model)
+        == "ARIMA(1, 0, 0)"
+    )
 
 
 @pytest.mark.parametrize(
@@ -116,12 +131,23 @@ def test_model_strings(text, expected):
 def test_method_strings():
     assert repr(parse_method("laplace")) == "GrossErrors(slab='laplace')"
     assert parse_method("grosserrors(kinds=(additive, slope))").kinds == ("additive", "slope")
-    assert repr(parse_method("GrossErrors.tuned('normal', 0.9)")) == "GrossErrors.tuned('normal', 0.9)"
+    assert (
+        repr(parse_method("GrossErrors.tuned('normal', 0.9)")) == "GrossErrors.tuned('normal', 0.9)"
+    )
 
 
 @pytest.mark.parametrize(
     "text",
-    ["", "arima(1,", "sarima(1,0,0)", "level * 2", "level(3)", "arima(p=len('a'))", "print('a')", "+" * 1900 + "1"],
+    [
+        "",
+        "arima(1,",
+        "sarima(1,0,0)",
+        "level * 2",
+        "level(3)",
+        "arima(p=len('a'))",
+        "print('a')",
+        "+" * 1900 + "1",
+    ],
 )
 def test_other_strings_are_refused_and_never_run(text, capsys):
     with pytest.raises(bmem.InputError):
@@ -134,7 +160,8 @@ def test_the_recovery_from_a_collapse_is_neither_a_trend_nor_noise():
     months = np.arange(130)
     y = 500 + 3 * months + 40 * np.sin(months * np.pi / 6) + 6 * ar1(130, 0.0, seed=3)
     fallen = pd.Series(
-        y - 600 * (months >= 70) * 0.88 ** np.abs(months - 70), pd.period_range("2010", periods=130, freq="M")
+        y - 600 * (months >= 70) * 0.88 ** np.abs(months - 70),
+        pd.period_range("2010", periods=130, freq="M"),
     )
     result = bmem.sample(fallen, draws=200, tune=200, chains=1, seed=1)
     table = result.outliers()
@@ -154,5 +181,8 @@ def test_white_noise_gets_no_terms_that_cancel(seed):
 
 def test_a_rugged_day_of_half_hours_gets_a_whole_pattern():
     day = np.repeat([0, 9, 14, 10, 16, 3], 8) + 2 * ar1(48, 0.0, seed=1)
-    y = pd.Series(np.tile(day, 12) + ar1(576, 0.0) - 20, pd.date_range("2024-01-01", periods=576, freq="30min"))
+    y = pd.Series(
+        np.tile(day, 12) + ar1(576, 0.0) - 20,
+        pd.date_range("2024-01-01", periods=576, freq="30min"),
+    )
     assert repr(bmem.choose_model(y)).endswith("Seasonal(48, sigma=0, shrink=True)")

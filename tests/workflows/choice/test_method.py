@@ -38,7 +38,13 @@ def test_only_what_is_there_is_listed(added, kinds):
 def test_a_decay_of_its_own_is_learned(size, decay):
     fading = size * (SINCE >= 0) * decay ** np.abs(SINCE)
     result = bmem.sample(
-        series(fading), AR1, bmem.GrossErrors(rate="sparse", decay=None), draws=200, tune=200, chains=1, seed=1
+        series(fading),
+        AR1,
+        bmem.GrossErrors(rate="sparse", decay=None),
+        draws=200,
+        tune=200,
+        chains=1,
+        seed=1,
     )
     assert result.outliers()[["time", "kind"]].to_numpy().tolist() == [[MONTHS[90], "transient"]]
     assert result.params["decay"] == pytest.approx(decay, abs=0.03)
@@ -63,7 +69,11 @@ def test_a_high_rate_is_learned():
 def test_a_change_of_slope_is_found_and_carried_forward():
     result = sampled(series(0.5 * np.maximum(SINCE + 1, 0)))
     (row,) = result.outliers().itertuples()
-    assert row.kind == "slope" and abs((row.time - MONTHS[90]).n) <= 2 and row.size == pytest.approx(0.5, abs=0.03)
+    assert (
+        row.kind == "slope"
+        and abs((row.time - MONTHS[90]).n) <= 2
+        and row.size == pytest.approx(0.5, abs=0.03)
+    )
     assert result.forecast(20)["forecast"].iloc[-1] == pytest.approx(100 + 0.5 * 110, abs=1.5)
 
 

@@ -28,8 +28,12 @@ def test_noise_that_grows_with_the_level_is_not_outliers():
     y[30] *= 1.8
     result, times = analysed(dated(y, "MS"))
     assert isinstance(result.model, bmem.Log) and times == [30]
-    assert np.log1p(result.outliers()["percent"].item() / 100) == pytest.approx(np.log(1.8), abs=3 * 0.05)
-    assert "Log(model)" in " ".join(analysed(dated(y, "MS"), bmem.ARIMA(0, 1, 1, seasonal=(0, 1, 1, 12)))[0].warnings)
+    assert np.log1p(result.outliers()["percent"].item() / 100) == pytest.approx(
+        np.log(1.8), abs=3 * 0.05
+    )
+    assert "Log(model)" in " ".join(
+        analysed(dated(y, "MS"), bmem.ARIMA(0, 1, 1, seasonal=(0, 1, 1, 12)))[0].warnings
+    )
 
 
 def test_a_point_is_judged_against_the_noise_of_its_own_time():
@@ -86,7 +90,11 @@ def test_a_closed_day_is_forecast_as_zero():
 
 @pytest.mark.parametrize(
     "pattern, freq",
-    [(np.tile([8, 8, 8, 8, 4, 0, 0], 13), "D"), (10 + 3.0 * np.arange(61), "MS"), (np.tile([3, 7], 31), "D")],
+    [
+        (np.tile([8, 8, 8, 8, 4, 0, 0], 13), "D"),
+        (10 + 3.0 * np.arange(61), "MS"),
+        (np.tile([3, 7], 31), "D"),
+    ],
     ids=["rota", "line", "alternating"],
 )
 def test_an_exact_pattern_with_a_spike(pattern, freq):

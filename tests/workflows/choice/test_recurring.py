@@ -8,7 +8,10 @@ from bmem.methods.parsing import parse_model
 from tests.oracles import ar1
 
 pytestmark = pytest.mark.filterwarnings("ignore::bmem.TrustWarning")
-DAYS, MONTHS = pd.date_range("2017-01-01", "2021-12-31"), pd.date_range("2008", periods=192, freq="MS")
+DAYS, MONTHS = (
+    pd.date_range("2017-01-01", "2021-12-31"),
+    pd.date_range("2008", periods=192, freq="MS"),
+)
 WEEKS, QUARTER_HOURS = (
     pd.date_range("2018-01-07", periods=313, freq="W"),
     pd.date_range("2024-05-06", None, 980, "15min"),
@@ -55,9 +58,21 @@ def test_what_recurs_is_forecast_and_is_no_outlier(index, happens, steps, rule):
         (DAYS, (DAYS.month == 3) & (DAYS.day == 17), "17 March"),
         (DAYS, (DAYS.month == 5) & (DAYS.day > 24) & (DAYS.day_of_week == 0), "last Monday of May"),
         (DAYS, DAYS.isin(EASTERS + pd.Timedelta(days=39)), "39 days after Easter"),
-        (DAYS, DAYS.isin(pd.date_range("2017", "2022", freq="WOM-2TUE")), "2nd Tuesday of the month"),
-        (DAYS, DAYS.isin(pd.date_range("2017", "2022", freq="BME")), "last day of the month or the previous weekday"),
-        (days := pd.bdate_range("2020", "2022"), days.is_month_start, "1st of the month or the next weekday"),
+        (
+            DAYS,
+            DAYS.isin(pd.date_range("2017", "2022", freq="WOM-2TUE")),
+            "2nd Tuesday of the month",
+        ),
+        (
+            DAYS,
+            DAYS.isin(pd.date_range("2017", "2022", freq="BME")),
+            "last day of the month or the previous weekday",
+        ),
+        (
+            days := pd.bdate_range("2020", "2022"),
+            days.is_month_start,
+            "1st of the month or the next weekday",
+        ),
         (QUARTER_HOURS, QUARTER_HOURS.minute == 45, "hour at :45"),
         (
             hours := pd.date_range("2024-03-01", periods=1400, freq="h", tz="Europe/Berlin"),
@@ -81,7 +96,14 @@ def test_a_payment_on_an_otherwise_idle_account_is_one_rule(varies):
 def test_an_event_that_fails_is_the_outlier():
     index = DAYS[:500]
     y = noisy(index, 15 * ((index.day == 15) & (index != "2017-08-15")))
-    result = bmem.sample(y, bmem.ARIMA(1, 0, 0) + bmem.Calendar(rules=found(y)), draws=100, tune=100, chains=1, seed=0)
+    result = bmem.sample(
+        y,
+        bmem.ARIMA(1, 0, 0) + bmem.Calendar(rules=found(y)),
+        draws=100,
+        tune=100,
+        chains=1,
+        seed=0,
+    )
     ((time, size),) = result.outliers()[["time", "size"]].to_numpy()
     assert time == pd.Timestamp("2017-08-15") and size == pytest.approx(-15, abs=3)
 
@@ -93,7 +115,9 @@ def test_a_date_not_yet_seen_on_a_weekend(weekend, rule):
     assert found(y) == [rule]
 
 
-@pytest.mark.parametrize("index", [MONTHS[:96], WEEKS, DAYS[:730], QUARTER_HOURS], ids=lambda index: index.freqstr)
+@pytest.mark.parametrize(
+    "index", [MONTHS[:96], WEEKS, DAYS[:730], QUARTER_HOURS], ids=lambda index: index.freqstr
+)
 def test_scattered_outliers_seldom_make_a_rule(index):
     rng, count = np.random.default_rng(0), 0
     for seed in range(6):
@@ -104,7 +128,9 @@ def test_scattered_outliers_seldom_make_a_rule(index):
 
 def test_a_noisy_hour_is_no_event():
     index = pd.date_range("2024", periods=24 * 60, freq="h")
-    assert not found(noisy(index, np.random.default_rng(0).normal(0, 8, len(index)) * (index.hour == 12)))
+    assert not found(
+        noisy(index, np.random.default_rng(0).normal(0, 8, len(index)) * (index.hour == 12))
+    )
 
 
 def test_trading_days_are_found_but_one_outlier_at_an_early_easter_is_not_easter():

@@ -14,7 +14,10 @@ from tests.oracles import ar1
 pytestmark = pytest.mark.filterwarnings("ignore::bmem.TrustWarning", "error::RuntimeWarning")
 Y = pd.Series(np.exp(2 + 0.2 * ar1(40, 0.0, seed=1)), pd.period_range("1980", periods=40, freq="Y"))
 # With fixed white noise, each forecast is a distribution that SciPy knows.
-PLAIN, LOGGED = bmem.ARIMA(0, 0, 0, mean=5, sigma=2), bmem.Log(bmem.ARIMA(0, 0, 0, mean=2.3, sigma=0.4))
+PLAIN, LOGGED = (
+    bmem.ARIMA(0, 0, 0, mean=5, sigma=2),
+    bmem.Log(bmem.ARIMA(0, 0, 0, mean=2.3, sigma=0.4)),
+)
 EXACT = stats.norm(5, 2), stats.lognorm(0.4, scale=np.exp(2.3))
 
 
@@ -26,10 +29,14 @@ def pair():
 @given(share=st.floats(0, 1), prob=st.floats(0.2, 0.99))
 def test_a_mixture_across_scales_has_the_exact_quantiles(pair, share, prob):
     def quantile(level):
-        return optimize.brentq(lambda x: share * EXACT[0].cdf(x) + (1 - share) * EXACT[1].cdf(x) - level, -50, 500)
+        return optimize.brentq(
+            lambda x: share * EXACT[0].cdf(x) + (1 - share) * EXACT[1].cdf(x) - level, -50, 500
+        )
 
     table = bmem.combine(pair, [share, 1 - share]).forecast(1, prob=prob)
-    np.testing.assert_allclose(table.iloc[0], [quantile(p) for p in (0.5, (1 - prob) / 2, (1 + prob) / 2)], atol=1e-4)
+    np.testing.assert_allclose(
+        table.iloc[0], [quantile(p) for p in (0.5, (1 - prob) / 2, (1 + prob) / 2)], atol=1e-4
+    )
     assert table.index[0] == pd.Period("2020", "Y")
 
 
@@ -37,7 +44,12 @@ def test_paths_follow_the_mixture(pair):
     mixture = bmem.combine(pair, {"logged": 3, "plain": 1})
     assert mixture.weights.to_dict() == {"plain": 0.25, "logged": 0.75}
     paths = mixture.forecast_paths(2, paths=3000, seed=1)
-    assert stats.kstest(paths.iloc[1, :1500], lambda x: 0.25 * EXACT[0].cdf(x) + 0.75 * EXACT[1].cdf(x)).pvalue > 0.01
+    assert (
+        stats.kstest(
+            paths.iloc[1, :1500], lambda x: 0.25 * EXACT[0].cdf(x) + 0.75 * EXACT[1].cdf(x)
+        ).pvalue
+        > 0.01
+    )
     assert len(mixture.plot_forecast(3).axes) == 1
 
 
@@ -48,7 +60,9 @@ def test_a_backtest_scores_the_mixtures_density(pair):
     assert table.loc[("plain", 1), "log_score"] == pytest.approx(EXACT[0].logpdf(Y["2010":]).mean())
 
 
-@pytest.mark.parametrize("weights", [[1], [1, -1], [0, 0], [1, np.nan], "equal", {"plain": 1, "other": 1}])
+@pytest.mark.parametrize(
+    "weights", [[1], [1, -1], [0, 0], [1, np.nan], "equal", {"plain": 1, "other": 1}]
+)
 def test_bad_weights_are_named(pair, weights):
     with pytest.raises(bmem.InputError, match="weights"):
         bmem.combine(pair, weights)
@@ -73,8 +87,12 @@ def test_errors_in_the_past_hardly_move_the_forecast():
 def test_the_seed_fixes_the_forecast_and_it_is_the_mixtures():
     mixture = bmem.sample_mixture(Y, seed=3)
     pd.testing.assert_frame_equal(bmem.forecast(Y, 4, seed=3), mixture.forecast(4))
-    assert mixture.weights.sum() == pytest.approx(1) and any(name.startswith("Log(") for name in mixture.results)
-    assert np.isfinite(bmem.backtest(mixture, origins=2, start="2015", progressbar=False).to_numpy()).all()
+    assert mixture.weights.sum() == pytest.approx(1) and any(
+        name.startswith("Log(") for name in mixture.results
+    )
+    assert np.isfinite(
+        bmem.backtest(mixture, origins=2, start="2015", progressbar=False).to_numpy()
+    ).all()
 
 
 def test_a_long_stationary_series_keeps_its_narrow_interval():
@@ -94,8 +112,14 @@ def test_a_series_that_was_never_negative_gets_no_negative_limit(tmp_path):
 
 def test_counts_and_exact_patterns_keep_their_form():
     table = bmem.forecast(np.random.default_rng(0).poisson(1.5, 80), 3, seed=1)
-    assert (table % 1 == 0).all().all() and (table["lower"] == 0).all() and table["upper"].between(3, 6).all()
-    np.testing.assert_allclose(bmem.forecast(np.arange(30.0), 2, seed=1).T, [[30, 31]] * 3, atol=0.01)
+    assert (
+        (table % 1 == 0).all().all()
+        and (table["lower"] == 0).all()
+        and table["upper"].between(3, 6).all()
+    )
+    np.testing.assert_allclose(
+        bmem.forecast(np.arange(30.0), 2, seed=1).T, [[30, 31]] * 3, atol=0.01
+    )
 
 
 def test_regressors_reach_every_member():
@@ -106,7 +130,12 @@ def test_regressors_reach_every_member():
 
 def test_the_command_and_many_series_use_the_mixture(tmp_path, capsys):
     Y.rename("y").to_csv(tmp_path / "y.csv", index_label="year")
-    assert main(["forecast", str(tmp_path / "y.csv"), "--steps=2", "--json", "--draws=200", "--seed=1"]) == 0
+    assert (
+        main(
+            ["forecast", str(tmp_path / "y.csv"), "--steps=2", "--json", "--draws=200", "--seed=1"]
+        )
+        == 0
+    )
     printed, expected = json.loads(capsys.readouterr().out), bmem.forecast(Y, 2, seed=1)
     assert len(printed["mixture"]) > 3 and printed["mixture"][0]["model"] == printed["model"]
     many = bmem.sample_many({"y": Y}, steps=2, draws=200, cores=1, seed=1).forecasts

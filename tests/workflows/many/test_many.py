@@ -18,7 +18,10 @@ from bmem.workflows.many import analysis, run, workers
 from tests.oracles import ar1
 
 pytestmark = pytest.mark.filterwarnings("ignore::bmem.TrustWarning")
-AR1, OPTIONS = bmem.ARIMA(1, 0, 0), {"draws": 60, "tune": 100, "chains": 1, "seed": 3, "steps": 2, "progressbar": False}
+AR1, OPTIONS = (
+    bmem.ARIMA(1, 0, 0),
+    {"draws": 60, "tune": 100, "chains": 1, "seed": 3, "steps": 2, "progressbar": False},
+)
 WIDE = pd.DataFrame({f"s{i}": ar1(60, seed=i) + 12 * (np.arange(60) == 20 + i) for i in range(12)})
 WIDE = WIDE.assign(short=np.r_[1.0, 2.0, [np.nan] * 58]).set_axis(
     pd.date_range("2020-01-01", periods=60, tz="Europe/Oslo")
@@ -27,7 +30,9 @@ WIDE = WIDE.assign(short=np.r_[1.0, 2.0, [np.nan] * 58]).set_axis(
 
 def assert_same(first, second):
     for table in ("params", "outliers", "forecasts", "status"):
-        pd.testing.assert_frame_equal(getattr(first, table), getattr(second, table), check_exact=True)
+        pd.testing.assert_frame_equal(
+            getattr(first, table), getattr(second, table), check_exact=True
+        )
 
 
 @pytest.fixture(scope="module")
@@ -38,8 +43,12 @@ def serial():
 
 def test_tables_are_tidy_and_a_bad_series_stops_nothing(serial):
     found = serial.outliers[serial.outliers["size"] > 8]
-    assert list(zip(found["series"], found["time"], strict=True)) == [(f"s{i}", WIDE.index[20 + i]) for i in range(12)]
-    assert list(serial.errors["series"]) == ["short"] and "too short" in serial.errors["error"].iloc[0]
+    assert list(zip(found["series"], found["time"], strict=True)) == [
+        (f"s{i}", WIDE.index[20 + i]) for i in range(12)
+    ]
+    assert (
+        list(serial.errors["series"]) == ["short"] and "too short" in serial.errors["error"].iloc[0]
+    )
     assert len(serial.forecasts) == 24 and len(serial.params) == 12 * 6
 
 
@@ -52,7 +61,9 @@ def test_dask_gives_the_same(serial):
     from distributed import Client, LocalCluster
 
     with (
-        LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster,
+        LocalCluster(
+            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+        ) as cluster,
         Client(cluster) as client,
     ):
         assert_same(bmem.sample_many(WIDE, AR1, client=client, **OPTIONS), serial)
@@ -125,10 +136,16 @@ def in_an_inner_graph(value):
     ids=["number", "array", "data", "inner", "list"],
 )
 def test_a_checkpoint_tells_priors_apart(redone, prior):
-    assert [redone(bmem.ARIMA(2, 0, 0, ar=prior(value))) for value in (0.2, 0.2, 0.3)] == [True, False, True]
+    assert [redone(bmem.ARIMA(2, 0, 0, ar=prior(value))) for value in (0.2, 0.2, 0.3)] == [
+        True,
+        False,
+        True,
+    ]
 
 
-@pytest.mark.parametrize("holder", [pd.array, xr.DataArray, lambda y: np.ma.array(0 * y, mask=y > 1)])
+@pytest.mark.parametrize(
+    "holder", [pd.array, xr.DataArray, lambda y: np.ma.array(0 * y, mask=y > 1)]
+)
 def test_a_checkpoint_sees_every_value_of_any_container(redone, holder):
     series = [holder(np.r_[np.zeros(1000), value, np.zeros(1000)]) for value in (0.5, 0.5, 1.5)]
     assert [redone(AR1, y=y) for y in series] == [True, False, True]
@@ -140,7 +157,9 @@ def test_a_checkpoint_tells_versions_apart(redone, monkeypatch):
     assert [redone(AR1), redone(AR1)] == [True, False]
 
 
-@pytest.mark.parametrize("failure, again", [(MemoryError(), True), (bmem.InputError("It is constant."), False)])
+@pytest.mark.parametrize(
+    "failure, again", [(MemoryError(), True), (bmem.InputError("It is constant."), False)]
+)
 def test_only_a_passing_failure_is_tried_again(redone, failure, again):
     redone(AR1, failure)
     assert redone(AR1) == again
@@ -183,7 +202,9 @@ def test_each_series_keeps_its_own_warnings_in_threads(monkeypatch):
     analyse = analysis.Analysis(AR1, bmem.Kalman(), None, 0, 0.5, 0, 0.95)
     # Some other thread may be ignoring warnings at any moment.
     with warnings.catch_warnings(action="ignore"), ThreadPoolExecutor(2) as pool:
-        moved, regular = pool.map(analyse, [("moved", WIDE["s1"].set_axis(late)), ("regular", WIDE["s1"])])
+        moved, regular = pool.map(
+            analyse, [("moved", WIDE["s1"].set_axis(late)), ("regular", WIDE["s1"])]
+        )
     assert "moved" in moved["warning"] and regular["warning"] == ""
 
 
@@ -218,10 +239,16 @@ def test_a_killed_dask_worker_is_blamed_on_its_killer_alone():
 
     with (
         dask.config.set({"distributed.scheduler.allowed-failures": 0}),
-        LocalCluster(n_workers=1, threads_per_worker=3, host="127.0.0.1", dashboard_address=None) as cluster,
+        LocalCluster(
+            n_workers=1, threads_per_worker=3, host="127.0.0.1", dashboard_address=None
+        ) as cluster,
         Client(cluster) as client,
     ):
-        assert dict(workers.run_all(square, ((i, i) for i in range(3)), 3, 1, client)) == {0: None, 1: 1, 2: 4}
+        assert dict(workers.run_all(square, ((i, i) for i in range(3)), 3, 1, client)) == {
+            0: None,
+            1: 1,
+            2: 4,
+        }
 
 
 def test_fit_many_equals_fit():

@@ -20,14 +20,18 @@ type Tables = dict[Keys, list[Record]]
 
 # Comments and code fences around the JSON count as space.
 _SPACE = re.compile(r"(?:[\s\ufeff\x1a\x1e]+|(?:#|//|```)[^\r\n]*|/\*[\s\S]*?\*/)*+")
-_OPENING = re.compile(_SPACE.pattern + r'(\{\s*["}]|\[\s*[{\[\]]|(?P<plain>\[\s*([-\d"]|null|NaN)))')
+_OPENING = re.compile(
+    _SPACE.pattern + r'(\{\s*["}]|\[\s*[{\[\]]|(?P<plain>\[\s*([-\d"]|null|NaN)))'
+)
 _HEADER_KEYS = ("columns", "column_names", "fields", "headers")
 
 
 def is_json(text: str) -> bool:
     """Whether the text opens like JSON. A footnote such as "[1] Source" does not."""
     opening = _OPENING.match(text)
-    return opening is not None and (not opening["plain"] or text.rstrip().rstrip("`\r\n").endswith("]"))
+    return opening is not None and (
+        not opening["plain"] or text.rstrip().rstrip("`\r\n").endswith("]")
+    )
 
 
 def read_json(text: str, sheet: str | int | None, notes: Notes) -> Table:
@@ -38,19 +42,26 @@ def read_json(text: str, sheet: str | int | None, notes: Notes) -> Table:
         _, found = _take_apart(documents[0] if len(documents) == 1 else documents, ())
     except json.JSONDecodeError as error:
         raise InputError(
-            f"The JSON is broken at line {error.lineno}, character {error.colno}: {error.msg.removesuffix(' at')}. "
-            "Correct it, or download it again."
+            f"The JSON is broken at line {error.lineno}, character {error.colno}: "
+            f"{error.msg.removesuffix(' at')}. Correct it, or download it again."
         ) from None
     except RecursionError:
-        raise InputError("The JSON is nested too deeply to be a table. Save its records as one list.") from None
-    tables = dict(zip(unique_names([".".join(keys) or "top" for keys in found]), found.values(), strict=True))
+        raise InputError(
+            "The JSON is nested too deeply to be a table. Save its records as one list."
+        ) from None
+    tables = dict(
+        zip(unique_names([".".join(keys) or "top" for keys in found]), found.values(), strict=True)
+    )
     if sheet is not None and tables:
         title = named_sheet(list(tables), sheet)
         tables = {title: tables[title]}
-    chosen = evident_sheet({title: map(dict.values, records) for title, records in tables.items()}, "list")
+    chosen = evident_sheet(
+        {title: map(dict.values, records) for title, records in tables.items()}, "list"
+    )
     if chosen is None:
         raise InputError(
-            f"The JSON has no list with numbers: it reads {quoted(text.strip())}. Check the request that gave it."
+            f"The JSON has no list with numbers: it reads {quoted(text.strip())}. Check the "
+            "request that gave it."
         )
     if len(found) > 1:
         notes.choices.append(f"the list {quoted(chosen)}")
@@ -86,10 +97,14 @@ def _take_apart(node: Any, at: Keys) -> tuple[Record, Tables]:
                 for key, item in value.items():
                     keyed[label].setdefault(key, {label: key})[keys or ("value",)] = _text(item)
         elif any(isinstance(item, dict | list) for item in value):
-            header: Any = next((fields[near] for key in _HEADER_KEYS if (near := (*keys[:-1], key)) in fields), [])
+            header: Any = next(
+                (fields[near] for key in _HEADER_KEYS if (near := (*keys[:-1], key)) in fields), []
+            )
             if _is_header(value[0]) and len(value) > 1 and not _is_header(value[-1]):
                 header, *value = value
-            _add_rows(tables, keys, [({}, item) for item in value], header if _is_header(header) else [])
+            _add_rows(
+                tables, keys, [({}, item) for item in value], header if _is_header(header) else []
+            )
         elif value and keys[-1:] not in [(key,) for key in _HEADER_KEYS]:
             columns[keys or ("value",)] = [_text(item) for item in value]
     for label, rows in keyed.items():
@@ -105,11 +120,17 @@ def _take_apart(node: Any, at: Keys) -> tuple[Record, Tables]:
 
 
 def _fields(node: Any, at: Keys) -> Iterator[tuple[Keys, Any]]:
-    """What nested objects hold: single values, lists, and objects whose keys are times or row numbers."""
-    if isinstance(node, dict) and not (node and all(key.isdecimal() or is_date(key) for key in node)):
+    """What nested objects hold: single values, lists, and objects whose keys are times or row
+    numbers.
+    """
+    if isinstance(node, dict) and not (
+        node and all(key.isdecimal() or is_date(key) for key in node)
+    ):
         for key, value in node.items():
             yield from _fields(value, (*at, _text(key)))
-    elif isinstance(node, list) and len(node) == 1 and isinstance(node[0], dict) and _wraps(node[0]):
+    elif (
+        isinstance(node, list) and len(node) == 1 and isinstance(node[0], dict) and _wraps(node[0])
+    ):
         yield from _fields(node[0], at)
     else:
         yield at, node
@@ -120,33 +141,48 @@ def _wraps(node: dict[str, Any]) -> bool:
 
 
 def _add_rows(tables: Tables, at: Keys, items: list[tuple[Record, Any]], header: list[str]) -> None:
-    """A record for each item. The tables inside an item take on its values, as the rows of a long table do."""
+    """A record for each item.
+
+    The tables inside an item take on its values, as the rows of a long table do.
+    """
     for known, item in items:
         if isinstance(item, list) and not any(isinstance(cell, dict | list) for cell in item):
-            names = header if len(header) == len(item) else [f"column {place + 1}" for place in range(len(item))]
+            names = (
+                header
+                if len(header) == len(item)
+                else [f"column {place + 1}" for place in range(len(item))]
+            )
             item = dict(zip(unique_names(names), item, strict=True))
-            tables[at].append(known | {(*at, _text(name)): _text(cell) for name, cell in item.items()})
+            tables[at].append(
+                known | {(*at, _text(name)): _text(cell) for name, cell in item.items()}
+            )
             continue
         record, inner = _take_apart(item, (*at, "rows") if isinstance(item, list) else at)
         record = known | record
         if item is not None:
             tables[at].append(record)
         for keys, rows in inner.items():
-            if any(is_number(cell) or is_missing(cell) for row in rows for cell in row.values()):  # and not just tags
+            if any(
+                is_number(cell) or is_missing(cell) for row in rows for cell in row.values()
+            ):  # and not just tags
                 check_cells(len(tables[keys]) + len(rows), len(record))
                 tables[keys] += [record | row for row in rows]
 
 
 def _is_header(row: Any) -> bool:
     return isinstance(row, list) and all(
-        isinstance(cell, str) and not (is_number(cell) or is_date(cell) or (cell and is_missing(cell))) for cell in row
+        isinstance(cell, str)
+        and not (is_number(cell) or is_date(cell) or (cell and is_missing(cell)))
+        for cell in row
     )
 
 
 def _text(value: str | bool | None) -> str:
     if not isinstance(value, str):
         return "" if value is None else str(value).lower()
-    return (value if value.isascii() else value.encode(errors="replace").decode()).strip()  # half a surrogate pair
+    return (
+        value if value.isascii() else value.encode(errors="replace").decode()
+    ).strip()  # half a surrogate pair
 
 
 def _table(records: list[Record]) -> Table:
@@ -155,7 +191,9 @@ def _table(records: list[Record]) -> Table:
     # A field goes by its own key, and by the keys above it only where that is taken.
     uses = Counter(keys[-1:] for keys in fields)
     shared = next((i for i, keys in enumerate(zip(*fields, strict=False)) if len(set(keys)) > 1), 0)
-    names = unique_names([".".join(keys[-1:] if uses[keys[-1:]] == 1 else keys[shared:]) for keys in fields])
+    names = unique_names(
+        [".".join(keys[-1:] if uses[keys[-1:]] == 1 else keys[shared:]) for keys in fields]
+    )
     columns = [
         Column(name, [record.get(keys, "") for record in records], [".".join(keys[shared:])])
         for name, keys in zip(names, fields, strict=True)

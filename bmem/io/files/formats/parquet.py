@@ -10,7 +10,10 @@ from bmem.io.timeindex.labels import as_times
 
 
 def read_parquet(content: bytes, times_repeat: bool) -> Table:
-    """The columns of a Parquet file, a stored index among them. If times repeat, rows may outnumber a series."""
+    """The columns of a Parquet file, a stored index among them.
+
+    If times repeat, rows may outnumber a series.
+    """
     import pyarrow
     import pyarrow.parquet
 
@@ -27,12 +30,17 @@ def read_parquet(content: bytes, times_repeat: bool) -> Table:
             names = unique_names(["" if name is None else str(name) for name in frame.index.names])
             frame = frame.reset_index(allow_duplicates=True, names=names)
         names = unique_names([str(name) for name in frame.columns])
-        columns = [Column(name, _typed_cells(frame.iloc[:, place])) for place, name in enumerate(names)]
+        columns = [
+            Column(name, _typed_cells(frame.iloc[:, place])) for place, name in enumerate(names)
+        ]
     except (InputError, MemoryError):
         raise
-    except Exception as error:  # pandas trusts the file's metadata, and fails on bad ones in many ways
+    except (
+        Exception
+    ) as error:  # pandas trusts the file's metadata, and fails on bad ones in many ways
         raise InputError(
-            f"The file can't be read as Parquet: its data or metadata are damaged ({quoted(error)}). Export it again."
+            "The file can't be read as Parquet: its data or metadata are damaged "
+            f"({quoted(error)}). Export it again."
         ) from None
     if frame.empty:
         raise InputError("The file is empty. Check the export that made it.")
@@ -42,7 +50,12 @@ def read_parquet(content: bytes, times_repeat: bool) -> Table:
 def _typed_cells(values: pd.Series) -> list[str] | pd.Index:
     kind = pd.api.types.infer_dtype(values)
     if kind in ("decimal", "boolean") or values.dtype.kind in "iuf":
-        return pd.Index(values.astype("int64" if kind == "integer" and not values.hasnans else float))
+        return pd.Index(
+            values.astype("int64" if kind == "integer" and not values.hasnans else float)
+        )
     if kind in ("date", "datetime", "datetime64", "period", "timedelta", "timedelta64"):
         return as_times(pd.Index(values))
-    return ["" if absent else str(value).strip() for value, absent in zip(values, values.isna(), strict=True)]
+    return [
+        "" if absent else str(value).strip()
+        for value, absent in zip(values, values.isna(), strict=True)
+    ]

@@ -19,5 +19,7 @@ def evident_sheet(sheets: Mapping[str, Iterable[Iterable[str]]], word: str) -> s
     least = min(max([1, *sizes.values()]), 5)
     tables = [title for title, size in sizes.items() if size >= least]
     if len(tables) > 1:
-        raise InputError(f"Several {word}s hold numbers: {listed(tables)}. Choose one with sheet= (--sheet).")
+        raise InputError(
+            f"Several {word}s hold numbers: {listed(tables)}. Choose one with sheet= (--sheet)."
+        )
     return tables[0] if tables else None

@@ -25,12 +25,16 @@ def split_text(text: str, decimal: str | None) -> Sheet:
     if not start:
         raise InputError("The file is empty. Check the download or export that made it.")
     if re.match(r"<[!?a-zA-Z]*(doctype|xml|html|table)", start, re.I):
-        raise InputError("The file is a web page or XML, not a table. Download or save it as CSV, xlsx or JSON.")
+        raise InputError(
+            "The file is a web page or XML, not a table. Download or save it as CSV, xlsx or JSON."
+        )
     declared = re.fullmatch(r'"?sep=(.)"?', lines[0].strip(" "))
     is_comment = [bool(_COMMENT.match(line) or _RULE.fullmatch(line)) for line in lines]
     is_numbered = [bool(re.match(r"#\d", line)) for line in lines]
     if sum(is_numbered) > len(lines) / 2:  # order numbers such as #1001
-        is_comment = [skip and not numbered for skip, numbered in zip(is_comment, is_numbered, strict=True)]
+        is_comment = [
+            skip and not numbered for skip, numbered in zip(is_comment, is_numbered, strict=True)
+        ]
     is_comment[0] |= bool(declared)
     comments = [line for line, skip in zip(lines, is_comment, strict=True) if skip]
     numbers = [n for n, skip in enumerate(is_comment, 1) if not skip]
@@ -42,14 +46,25 @@ def split_text(text: str, decimal: str | None) -> Sheet:
         ends.append(end)
     if separator == " ":
         _fill_blanks(rows, kept)
-    if len(filled := [row for row in rows if any(row)]) == 1 and len(filled[0]) > 3 and all(map(is_number, filled[0])):
-        return Sheet([[cell] for cell in filled[0]], [ends[rows.index(filled[0])]] * len(filled[0]), comments, "")
+    if (
+        len(filled := [row for row in rows if any(row)]) == 1
+        and len(filled[0]) > 3
+        and all(map(is_number, filled[0]))
+    ):
+        return Sheet(
+            [[cell] for cell in filled[0]],
+            [ends[rows.index(filled[0])]] * len(filled[0]),
+            comments,
+            "",
+        )
     sheet = Sheet(rows, ends, comments, separator, lines if separator == " " else [])
     _restore_commented_header(sheet, lines)
     return sheet
 
 
-def _split(lines: list[str], separator: str, numbers: Iterable[int]) -> Iterator[tuple[int, list[str]]]:
+def _split(
+    lines: list[str], separator: str, numbers: Iterable[int]
+) -> Iterator[tuple[int, list[str]]]:
     numbers = list(numbers)
     if separator in ("", " "):
         for number, line in zip(numbers, lines, strict=True):
@@ -60,17 +75,25 @@ def _split(lines: list[str], separator: str, numbers: Iterable[int]) -> Iterator
     done = 0
     try:
         for row in reader:
-            if reader.line_num - done > 1 and _swallows_rows(lines[done + 1 : reader.line_num], separator):
+            if reader.line_num - done > 1 and _swallows_rows(
+                lines[done + 1 : reader.line_num], separator
+            ):
                 raise csv.Error("a quotation mark is not closed")
             yield numbers[done], [_unquoted(cell.strip()) for cell in row]
             done = reader.line_num
     except csv.Error as error:
-        raise InputError(f"Line {numbers[done]} can't be split into cells: {error}. Correct it.") from None
+        raise InputError(
+            f"Line {numbers[done]} can't be split into cells: {error}. Correct it."
+        ) from None
 
 
 def _fill_blanks(rows: list[list[str]], lines: list[str]) -> None:
-    """Give short rows their empty cells, where each value ends right under those of the full rows."""
-    numeric = [i for i, row in enumerate(rows) if len(row) > 1 and _is_data(row[0]) and is_number(row[-1])]
+    """Give short rows their empty cells, where each value ends right under those of the
+    full rows.
+    """
+    numeric = [
+        i for i, row in enumerate(rows) if len(row) > 1 and _is_data(row[0]) and is_number(row[-1])
+    ]
     if len({len(rows[i]) for i in numeric}) < 2:
         return
     ends = {i: [match.end() for match in CELL.finditer(lines[i])] for i in numeric}
@@ -97,22 +120,33 @@ def _is_data(cell: str) -> bool:
 
 
 def _find_separator(lines: list[str], decimal: str | None) -> str:
-    """The separator that leaves most of the text as whole numbers and dates; "" for a single column."""
+    """The separator that leaves most of the text as whole numbers and dates; "" for a single
+    column.
+    """
     filled = [line for line in lines if line.strip()]
     with_digits = [line for line in filled if re.search(r"\d", line)]
     sample = [line[:2000] for line in with_digits[:: max(len(with_digits) // 60, 1)]]
-    scores = {separator: sum(_score(line, separator) for line in sample) for separator in _SEPARATORS}
+    scores = {
+        separator: sum(_score(line, separator) for line in sample) for separator in _SEPARATORS
+    }
     best = max(scores.values())
     if best == 0:
         return ""
-    # Spaces also occur inside dates, numbers and names, so a real delimiter wins unless it does far worse.
+    # Spaces also occur inside dates, numbers and names, so a real delimiter wins unless it does far
+    # worse.
     used = {s: sum(s in line for line in sample) >= 0.5 * len(sample) for s in _SEPARATORS}
     separator = next(s for s in _SEPARATORS if scores[s] >= (0.6 if used[s] else 1) * best)
     whole = [line.strip().strip('"') for line in sample]
     if sum(is_number(cell) or is_date(cell) for cell in whole) >= 0.8 * len(sample):
-        above = next((filled[i - 1] for i, line in enumerate(filled) if i and _is_data(line.strip())), "")
+        above = next(
+            (filled[i - 1] for i, line in enumerate(filled) if i and _is_data(line.strip())), ""
+        )
         has_header = not _is_data(filled[0].strip())
-        if (has_header and separator not in above.strip()) or not used[separator] or decimal == separator:
+        if (
+            (has_header and separator not in above.strip())
+            or not used[separator]
+            or decimal == separator
+        ):
             return ""
         if separator == "," and decimal is None and not has_header:
             _check_two_columns(whole)
@@ -122,9 +156,13 @@ def _find_separator(lines: list[str], decimal: str | None) -> str:
 def _check_two_columns(lines: list[str]) -> None:
     """Lines such as 3,14 with no header are two columns only if the first one counts up or down."""
     firsts = [int(found[1]) for line in lines if (found := re.fullmatch(r"(-?\d{1,18}),\d+", line))]
-    if len(firsts) == len(lines) and firsts not in (sorted(set(firsts)), sorted(set(firsts), reverse=True)):
+    if len(firsts) == len(lines) and firsts not in (
+        sorted(set(firsts)),
+        sorted(set(firsts), reverse=True),
+    ):
         raise InputError(
-            f"Lines such as {quoted(lines[0])} could hold one number or two. Add a header line, or pass "
+            f"Lines such as {quoted(lines[0])} could hold one number or two. Add a header line, "
+            "or pass "
             'decimal="," (--decimal) if that is a decimal comma.'
         )
 
@@ -137,9 +175,15 @@ def _score(line: str, separator: str) -> float:
     except InputError:
         return 0
     # A delimiter inside a piece shows that spaces cut the line in the wrong places.
-    if len(cells) < 2 or (separator == " " and any(re.search(r"[a-zA-Z][,;|]-?\d", cell) for cell in cells)):
+    if len(cells) < 2 or (
+        separator == " " and any(re.search(r"[a-zA-Z][,;|]-?\d", cell) for cell in cells)
+    ):
         return 0
-    known = sum(len(cell.replace(" ", "")) + 1 for cell in cells if cell and (_is_data(cell) or is_missing(cell)))
+    known = sum(
+        len(cell.replace(" ", "")) + 1
+        for cell in cells
+        if cell and (_is_data(cell) or is_missing(cell))
+    )
     return known / len(line)
 
 

@@ -28,19 +28,24 @@ def read_workbook(content: bytes, sheet: str | int | None, notes: Notes) -> Shee
     try:
         with warnings.catch_warnings(action="ignore"):  # about styles, which don't matter here
             pages = _xlsx_pages(content) if _is_xlsx(content) else _other_pages(content)
-            titles = [title for title, page in pages.items() if sheet is not None or page.is_visible]
+            titles = [
+                title for title, page in pages.items() if sheet is not None or page.is_visible
+            ]
             wanted = titles if sheet is None else [named_sheet(titles, sheet)]
             found = {title: _rows(pages[title]) for title in wanted}
     except (InputError, KeyboardInterrupt, SystemExit):
         raise
-    except BaseException as error:  # the libraries pass on anything, and a panic in Rust is no Exception
+    except (
+        BaseException
+    ) as error:  # the libraries pass on anything, and a panic in Rust is no Exception
         raise InputError(
-            f"The file can't be read as a workbook ({quoted(error)}). Save it as xlsx or CSV, without a password."
+            f"The file can't be read as a workbook ({quoted(error)}). Save it as xlsx or CSV, "
+            "without a password."
         ) from None
     if (title := evident_sheet(found, "sheet")) is None:
         raise InputError(
-            f"There are no numbers in {listed(found)}. If the cells are formulas, open and save the workbook; "
-            "if whole rows stand in one cell, split them into columns."
+            f"There are no numbers in {listed(found)}. If the cells are formulas, open and save "
+            "the workbook; if whole rows stand in one cell, split them into columns."
         )
     if len(titles) > 1:
         notes.choices.append(f"sheet {quoted(title)}")
@@ -53,7 +58,8 @@ def _is_xlsx(content: bytes) -> bool:
 
 
 def _xlsx_pages(content: bytes) -> dict[str, _Page]:
-    # calamine reads xlsx too, but it loses dates before 1900, and holds a whole sheet before its size is known.
+    # calamine reads xlsx too, but it loses dates before 1900, and holds a whole sheet before its
+    # size is known.
     import openpyxl
 
     def values(page: Any) -> Iterable[Sequence[object]]:
@@ -61,7 +67,10 @@ def _xlsx_pages(content: bytes) -> dict[str, _Page]:
         return page.iter_rows(values_only=True)
 
     book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-    return {page.title: _Page(page.sheet_state == "visible", partial(values, page)) for page in book.worksheets}
+    return {
+        page.title: _Page(page.sheet_state == "visible", partial(values, page))
+        for page in book.worksheets
+    }
 
 
 def _other_pages(content: bytes) -> dict[str, _Page]:
@@ -76,7 +85,10 @@ def _other_pages(content: bytes) -> dict[str, _Page]:
 
     book = load_workbook(io.BytesIO(content))
     pages = [page for page in book.sheets_metadata if page.typ == SheetTypeEnum.WorkSheet]
-    return {page.name: _Page(page.visible == SheetVisibleEnum.Visible, partial(values, page.name)) for page in pages}
+    return {
+        page.name: _Page(page.visible == SheetVisibleEnum.Visible, partial(values, page.name))
+        for page in pages
+    }
 
 
 def _rows(page: _Page) -> list[list[str]]:
@@ -93,7 +105,11 @@ def _rows(page: _Page) -> list[list[str]]:
 def _text(value: object) -> str:
     if isinstance(value, float):
         # With an exponent, 1.234 can't be taken for a number with a thousands mark.
-        return str(int(value)) if value.is_integer() else repr(value) + ("" if "e" in repr(value) else "e0")
+        return (
+            str(int(value))
+            if value.is_integer()
+            else repr(value) + ("" if "e" in repr(value) else "e0")
+        )
     if isinstance(value, dt.datetime):
         # Workbooks hold times as fractions of a day, which are off by microseconds.
         return pd.Timestamp(value).round("10ms").isoformat().removesuffix("T00:00:00")

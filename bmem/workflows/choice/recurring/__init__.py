@@ -1,1 +1,4 @@
-"""Calendars that a series might follow. Start with `proposals`, which weighs the rules of `rules`."""
+"""Calendars that a series might follow.
+
+Start with `proposals`, which weighs the rules of `rules`.
+"""

@@ -10,7 +10,14 @@ the distribution f of them all, outliers included. By a rule, they share a size 
 import numpy as np
 from scipy import special
 
-from bmem.components.calendar.rules import BEFORE_EASTER, EASTER, LEAP_YEAR, TRADING_DAYS, Rule, keys_of
+from bmem.components.calendar.rules import (
+    BEFORE_EASTER,
+    EASTER,
+    LEAP_YEAR,
+    TRADING_DAYS,
+    Rule,
+    keys_of,
+)
 from bmem.components.calendar.sizes import like_a_weekend
 from bmem.components.calendar.spans import DAY, Spans, spans_of, weekday
 from bmem.data import Observations
@@ -30,15 +37,21 @@ def _log_ratios(z: np.ndarray) -> np.ndarray:
     means = np.r_[_SIZES, 0.0, 0.0]
     sds = np.r_[np.hypot(1, EVENT_VARIES * _SIZES), 1.0, 0.5]
     densities = np.exp(-0.5 * ((z[:, None] - means) / sds) ** 2) / sds
-    # f mixes the same normals, by EM. So dropouts, which all have one size, gain nothing by agreeing.
+    # f mixes the same normals, by EM. So dropouts, which all have one size, gain nothing by
+    # agreeing.
     shares = _FIRST_SHARES.copy()
     for _ in range(10):
         shares *= densities.T @ (1 / (densities @ shares)) / z.size
-    return np.log(EVENT_FAILS + (1 - EVENT_FAILS) * densities[:, :-2] / (densities @ shares)[:, None])
+    return np.log(
+        EVENT_FAILS + (1 - EVENT_FAILS) * densities[:, :-2] / (densities @ shares)[:, None]
+    )
 
 
 def _plainest(rule: Rule, values: np.ndarray, spans: Spans) -> Rule:
-    """A shifted date is named itself. One not yet seen on a weekend keeps to weekdays, if weekends are like it."""
+    """A shifted date is named itself.
+
+    One not yet seen on a weekend keeps to weekdays, if weekends are like it.
+    """
     if rule.family != "date" or rule.move or spans.step != DAY:
         return rule
     times = (rule.column(spans) > 0) & ~np.isnan(values)

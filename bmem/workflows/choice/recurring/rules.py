@@ -1,4 +1,6 @@
-"""The rules that a series' outliers might follow, the times that each names, and how likely each is beforehand."""
+"""The rules that a series' outliers might follow, the times that each names, and how likely each is
+beforehand.
+"""
 
 from collections.abc import Iterator
 
@@ -23,7 +25,8 @@ _FAMILIAR_RULES = (
     *("4th Thursday of November", "day after 4th Thursday of November"),
 )
 
-# Rules that differ in their key alone: one of them, each occurrence's key and time, and the weight of each.
+# Rules that differ in their key alone: one of them, each occurrence's key and time, and the weight
+# of each.
 _Group = tuple[Rule, np.ndarray, np.ndarray, float]
 
 
@@ -45,7 +48,12 @@ def _by_day(spans: Spans) -> Iterator[_Group]:
             days, kept = moved(spans.days[named], move)
             times = np.searchsorted(spans.first, days + shift, "right") - 1
             kept &= (times >= 0) & (days + shift < spans.stop[times])
-            yield Rule(family, 0, move, shift), keys[named][kept], times[kept], share * _FAMILY / len(FAMILIES[family])
+            yield (
+                Rule(family, 0, move, shift),
+                keys[named][kept],
+                times[kept],
+                share * _FAMILY / len(FAMILIES[family]),
+            )
 
 
 def _by_clock(spans: Spans) -> Iterator[_Group]:
@@ -73,7 +81,9 @@ class RuleTable:
         for rule, key, time, weight in (_by_day if spans.step >= DAY else _by_clock)(spans):
             distinct, row = np.unique(key, return_inverse=True)
             self._groups.append(rule)
-            rows.append(sparse.csr_array((usable[time] * 1.0, (row, time)), (distinct.size, usable.size)))
+            rows.append(
+                sparse.csr_array((usable[time] * 1.0, (row, time)), (distinct.size, usable.size))
+            )
             keys.append(distinct)
             weights.append(np.full(distinct.size, weight))
         times = sparse.vstack(rows, "csr")
@@ -103,7 +113,11 @@ class RuleTable:
         """A rule that is taken can't be taken again, and makes the days beside it likelier."""
         rule = self._groups[self._group[row]]
         key = int(self._key[row])
-        rule = rule._replace(key=key) if rule.minute is None else rule._replace(key=key // 1440, minute=key % 1440)
+        rule = (
+            rule._replace(key=key)
+            if rule.minute is None
+            else rule._replace(key=key // 1440, minute=key % 1440)
+        )
         if rule.minute is None:
             self._raise([rule._replace(shift=rule.shift + k) for k in (-7, -1, 1, 7)], _FAMILIAR)
         self._weights[row] = 0.0
