@@ -23,7 +23,9 @@ from bmem.kernels.shocks.sweep import new_shocks
 from bmem.kernels.system import example_arguments
 from bmem.results.result import record_of
 
-LENGTH, KEPT, BINS = 60, 39, 8
+LENGTH = 60
+KEPT = 39
+BINS = 8
 EDGES = np.array([0, 0.01, 0.05, 0.2, 0.5, 0.8, 0.95, 1.0001])
 # Each prior twice: for the sampler, and from SciPy for the truths.
 PRIORS = {
@@ -80,10 +82,8 @@ class Calibration(NamedTuple):
         for low, high in zip(EDGES[:-1], EDGES[1:], strict=True):
             inside = (self.probability >= low) & (self.probability < high)
             if inside.sum() >= 10:
-                gaps, p = (
-                    ((self.happened - self.probability) * inside).sum(axis=1),
-                    self.probability[inside],
-                )
+                gaps = ((self.happened - self.probability) * inside).sum(axis=1)
+                p = self.probability[inside]
                 # Cells of one series are dependent, so the error is taken over series, and is never
                 # less than binomial.
                 error = np.sqrt(max(gaps @ gaps, p @ (1 - p), 1.0))
@@ -109,7 +109,10 @@ def _setting(design: str, values: dict, slab: str) -> tuple:
 
 
 def calibrate(design: str, slab: str, replicates: int) -> Calibration:
-    rng, ranks, probability, happened = np.random.default_rng(3), [], [], []
+    rng = np.random.default_rng(3)
+    ranks = []
+    probability = []
+    happened = []
     priors = _setting(design, {name: PRIORS[name][0] for name in DESIGNS[design]}, slab)
     # Ranks need nearly independent draws, and parameters move slowly behind zeros or long episodes.
     thinning = 40 if "counts" in design or "episodes" in design else 10
@@ -193,7 +196,8 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--replicates", type=int, default=300)
     parser.add_argument("--figure", help="where to write the reliability diagram")
-    arguments, studies = parser.parse_args(), {}
+    arguments = parser.parse_args()
+    studies = {}
     for design, label in [
         *STUDIES,
         *((design, "cauchy, broken sweep") for design in list(DESIGNS)[:2]),

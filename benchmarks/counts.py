@@ -11,7 +11,9 @@ import pandas as pd
 import bmem
 from benchmarks.common import markdown
 
-LENGTH, MEANS, SHAPE = 200, (0.3, 3, 300), 3
+LENGTH = 200
+MEANS = (0.3, 3, 300)
+SHAPE = 3
 
 
 def draw(family: str, mean: float, rng: np.random.Generator, size: int) -> np.ndarray:
@@ -20,7 +22,8 @@ def draw(family: str, mean: float, rng: np.random.Generator, size: int) -> np.nd
 
 
 def study(family: str, mean: float, replicates: int, seed: int) -> dict[str, object]:
-    rng, rows = np.random.default_rng([seed, int(10 * mean)]), []
+    rng = np.random.default_rng([seed, int(10 * mean)])
+    rows = []
     for _ in range(replicates):
         y = pd.Series(
             draw(family, mean, rng, LENGTH), pd.date_range("2020-01-05", periods=LENGTH, freq="W")
@@ -28,7 +31,8 @@ def study(family: str, mean: float, replicates: int, seed: int) -> dict[str, obj
         result = bmem.sample(
             y, bmem.choose_model(y), draws=300, tune=200, chains=1, seed=1, progressbar=False
         )
-        limits, future = result.forecast(1).iloc[0], draw(family, mean, rng, 1000)
+        limits = result.forecast(1).iloc[0]
+        future = draw(family, mean, rng, 1000)
         covered = np.mean((limits["lower"] <= future) & (future <= limits["upper"]))
         rows.append(
             (

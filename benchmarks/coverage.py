@@ -9,7 +9,9 @@ import pandas as pd
 import bmem
 from benchmarks.common import effect, markdown
 
-LENGTH, STEPS, FUTURES = 120, 6, 200
+LENGTH = 120
+STEPS = 6
+FUTURES = 200
 PHI = 0.6
 # (kind, steps before the end) of an event of 6 sds.
 CASES = {
@@ -25,7 +27,9 @@ CASES = {
 
 def coverage(case: str, replicates: int) -> np.ndarray:
     """(replicates, level, horizon): the share of true futures that each interval holds."""
-    rng, event, shares = np.random.default_rng(2), CASES[case], []
+    rng = np.random.default_rng(2)
+    event = CASES[case]
+    shares = []
     weights = np.tril(PHI ** np.maximum(np.subtract.outer(np.arange(STEPS), np.arange(STEPS)), 0))
     for seed in range(replicates):
         clean = bmem.simulate(bmem.ARIMA(1, 0, 0, ar=PHI, sigma=1), LENGTH, seed=rng).to_numpy()

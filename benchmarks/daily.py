@@ -67,7 +67,8 @@ def main() -> None:
     parser.add_argument("--draws", type=int, help="by default as in bmem.sample")
     parser.add_argument("--chains", type=int, default=4)
     parser.add_argument("--cores", type=int)
-    sizes, rows = vars(parser.parse_args()), []
+    sizes = vars(parser.parse_args())
+    rows = []
     warnings.simplefilter("ignore", bmem.TrustWarning)
     for study in sizes.pop("studies") or STUDIES:
         y, later = split(STUDIES[study])

@@ -46,10 +46,13 @@ def draw_events(rng: np.random.Generator) -> list[tuple[int, str, float]]:
 
 
 def study(name: str, replicates: int) -> dict[str, object]:
-    (truth, model, sd), rng = DESIGNS[name], np.random.default_rng(1)
-    counts, false_alarms = [], []
+    truth, model, sd = DESIGNS[name]
+    rng = np.random.default_rng(1)
+    counts = []
+    false_alarms = []
     for seed in range(replicates):
-        clean, events = bmem.simulate(truth, LENGTH, seed=rng), draw_events(rng)
+        clean = bmem.simulate(truth, LENGTH, seed=rng)
+        events = draw_events(rng)
         y = clean + sum(sd * size * effect(kind, time, LENGTH) for time, kind, size in events)
         found, on_clean = (
             bmem.sample(

@@ -52,7 +52,8 @@ def planted(index: pd.DatetimeIndex, rng: np.random.Generator) -> np.ndarray:
     if step > pd.Timedelta(days=7):
         days = [easter(year) for year in index.year.unique()]
     else:
-        month, day = rng.integers(1, 13), rng.integers(1, 29)
+        month = rng.integers(1, 13)
+        day = rng.integers(1, 29)
         days = [pd.Timestamp(year, month, day) for year in index.year.unique()]
     days = pd.to_datetime(days)
     return np.isin(
@@ -73,12 +74,11 @@ def main() -> None:
         "--only", action="append", choices=DESIGNS, help="one sort of series; may be repeated"
     )
     parser.add_argument("--seed", type=int, default=0)
-    arguments, rows = parser.parse_args(), []
+    arguments = parser.parse_args()
+    rows = []
     for design in arguments.only or DESIGNS:
-        rng, runs = (
-            np.random.default_rng([arguments.seed, list(DESIGNS).index(design)]),
-            arguments.runs,
-        )
+        rng = np.random.default_rng([arguments.seed, list(DESIGNS).index(design)])
+        runs = arguments.runs
         false = sum(has_calendar(scattered(design, rng)) for _ in range(runs))
         series = (scattered(design, rng) for _ in range(runs // 5))
         found = sum(has_calendar(y + 8 * planted(y.index, rng)) for y in series)

@@ -12,7 +12,8 @@ def _house_pytensor() -> None:
     """PyTensor can't be imported without a folder to write to, so a read-only home is replaced by a
     temporary one.
     """
-    flags, home = os.environ.get("PYTENSOR_FLAGS", ""), os.path.expanduser("~")
+    flags = os.environ.get("PYTENSOR_FLAGS", "")
+    home = os.path.expanduser("~")
     if "compiledir" not in flags and not any(
         os.access(f"{home}/{name}", os.W_OK) for name in (".", ".pytensor")
     ):

@@ -52,10 +52,8 @@ def _draws(text: str) -> int | str:
 
 
 def _add_input(parser: argparse.ArgumentParser, updating: bool = False) -> None:
-    group, formats = (
-        parser.add_argument_group("input"),
-        "CSV, text, Excel, ods, JSON or Parquet; - for standard input",
-    )
+    group = parser.add_argument_group("input")
+    formats = "CSV, text, Excel, ods, JSON or Parquet; - for standard input"
     if updating:
         group.add_argument("result", metavar="RESULT", help="the saved result, which is replaced")
         group.add_argument("file", metavar="FILE", help=formats)

@@ -175,7 +175,8 @@ def as_observations(y: Any) -> Observations:
     """Check the user's data and copy them."""
     if isinstance(y, Observations):
         return y
-    labelled, y = hasattr(y, "iloc"), values_alone(to_pandas(y))
+    labelled = hasattr(y, "iloc")
+    y = values_alone(to_pandas(y))
     given = numeric_frame(y, "The series")
     _check_order(given.index)
     frame = regularize(given)

@@ -10,8 +10,12 @@ _PATIENCE = 1.5
 
 class Progress:
     def __init__(self, description: str, total: int, enabled: bool = True) -> None:
-        self._description, self._total, self._enabled = description, total, enabled
-        self._began, self._done, self._lock = time.monotonic(), 0, threading.Lock()
+        self._description = description
+        self._total = total
+        self._enabled = enabled
+        self._began = time.monotonic()
+        self._done = 0
+        self._lock = threading.Lock()
         self._bar: Any = None
 
     def expect(self, count: int) -> None:

@@ -98,7 +98,8 @@ def study(
         ) ** 2
         for (name, method), figure in zip(METHODS.items(), published, strict=True):
             errors = fitted_errors(samples, method)
-            mses, excess = np.mean(errors**2, axis=1), (errors[scored] - noise) ** 2 - default
+            mses = np.mean(errors**2, axis=1)
+            excess = (errors[scored] - noise) ** 2 - default
             table.add(f"{case}, {name}", figure, mses, noise_variance + default, excess=excess)
             if medians:
                 table.add(f"{case}, {name}, median", None, np.median(mses))
@@ -110,11 +111,9 @@ def outlying(rng: np.random.Generator, n: int, rate: float) -> np.ndarray:
 
 
 def univariate(options: Options, title: str, step_variance: float) -> Table:
-    transition, state_sd, noise_sd = (
-        pm.Normal.dist(1.0, 0.3),
-        pm.HalfNormal.dist(0.3),
-        pm.HalfNormal.dist(1.0),
-    )
+    transition = pm.Normal.dist(1.0, 0.3)
+    state_sd = pm.HalfNormal.dist(0.3)
+    noise_sd = pm.HalfNormal.dist(1.0)
     transition.name = "F"
     # The paper's variance of 100 is that of the state one step before the first point.
     model = bmem.StateSpace(
@@ -146,11 +145,9 @@ def two_series(model: object, rate: float, rng: np.random.Generator) -> Sample:
 
 
 def bivariate(options: Options) -> Table:
-    sds, correlation, ratio = (
-        pm.HalfNormal.dist(0.5, shape=2),
-        pm.Uniform.dist(-1, 1),
-        pm.Beta.dist(1, 19),
-    )
+    sds = pm.HalfNormal.dist(0.5, shape=2)
+    correlation = pm.Uniform.dist(-1, 1)
+    ratio = pm.Beta.dist(1, 19)
     noise = pt.outer(sds, sds) * (correlation + (1 - correlation) * np.eye(2))
     model = bmem.StateSpace(np.eye(2), np.eye(2), ratio * noise, noise)
     cases = {
@@ -212,11 +209,9 @@ def regression_model(x: np.ndarray) -> object:
 
 
 def varying_slope(scheme: str, rng: np.random.Generator, leverage_variance: float = 100) -> Sample:
-    odd, x, noise = (
-        outlying(rng, 200, 0.1 * (scheme != "clean")),
-        rng.normal(size=200),
-        rng.normal(size=200),
-    )
+    odd = outlying(rng, 200, 0.1 * (scheme != "clean"))
+    x = rng.normal(size=200)
+    noise = rng.normal(size=200)
     x = 2 + x * np.where(odd & (scheme == "bad leverage"), np.sqrt(leverage_variance), 1)
     noise = noise + 10 * odd if scheme == "asymmetric" else noise * np.where(odd, 10, 1)
     return Sample(
@@ -249,10 +244,8 @@ def regression_replica(options: Options) -> Check:
         ("bad leverage", "bad leverage", 100),
         ("bad leverage with a variance of 10", "bad leverage", 10),
     ):
-        design, published = (
-            partial(varying_slope, scheme, leverage_variance=variance),
-            REGRESSIONS[scheme],
-        )
+        design = partial(varying_slope, scheme, leverage_variance=variance)
+        published = REGRESSIONS[scheme]
         samples = draw(design, list(REGRESSIONS).index(scheme), options.replicates(1000))
         for name, figure in zip(METHODS, published, strict=True):
             errors = [
@@ -264,15 +257,14 @@ def regression_replica(options: Options) -> Check:
 
 
 def consumption(options: Options) -> Table:
-    table, data = (
-        Table("Table 5: consumption and income"),
-        options.read("us_consumption_income.csv"),
-    )
+    table = Table("Table 5: consumption and income")
+    data = options.read("us_consumption_income.csv")
     if data is None:
         table.note = "Skipped: us_consumption_income.csv is not in the folder given by --data."
         return table
     growth = 100 * np.log(data).diff().iloc[1:229].reset_index(drop=True)
-    y, x = growth["pcec"], growth["dpi"].to_numpy()
+    y = growth["pcec"]
+    x = growth["dpi"].to_numpy()
     table.note = (
         "Out-of-sample MSE × 10⁵, on today's revised figures. The τ estimator is not part of bmem."
     )
@@ -281,7 +273,8 @@ def consumption(options: Options) -> Table:
     ).params["beta"]
     table.add("OLS", 5.54, 10 * np.mean((y - constant[0] - constant[1] * x)[100:] ** 2))
     model = regression_model(x)
-    result, errors = quick_posterior(y[:100], model), []
+    result = quick_posterior(y[:100], model)
+    errors = []
     for t in range(100, 228):
         errors.append(next_error(result, y))
         result = result.update(y[t : t + 1])

@@ -131,7 +131,9 @@ def simulate(
 def run_study(ar: float, kappa: float, length: int, count: int, exact_start: bool = False) -> Study:
     rng = np.random.default_rng([round(100 * ar), round(10 * kappa), length])
     y, locations = simulate(ar, kappa, (count, length + HORIZONS.max()), rng, exact_start)
-    rows, predictions, doubted = [], [], 0
+    rows = []
+    predictions = []
+    doubted = 0
     for series in y[:, :length]:
         result = bmem.fit(series, MODEL, bmem.ScoreT())
         table = result.summary()
@@ -156,10 +158,8 @@ def _root_mean_square(misses: np.ndarray) -> tuple[float, float]:
 
 
 def estimation_table(ar: float, kappa: float, length: int, study: Study) -> Table:
-    truth, (means, rmses, nses, ases) = (
-        np.array([ar, kappa, 0, 0, NU]),
-        ESTIMATES[ar, kappa, length],
-    )
+    truth = np.array([ar, kappa, 0, 0, NU])
+    means, rmses, nses, ases = ESTIMATES[ar, kappa, length]
     asymptotic = bmem.ScoreT.asymptotic_se(length, ar=ar, kappa=kappa, nu=NU)
     note = f"{len(study.y)} replicates, of which {study.doubted} gave a warning; all are kept."
     default = {}
@@ -205,10 +205,8 @@ def start_check(studies: dict[tuple, Study]) -> Check:
         ],
     )
     for design, study in studies.items():
-        both, (_, rmses, nses, _) = (
-            (study, run_study(*design, len(study.y), exact_start=True)),
-            ESTIMATES[design],
-        )
+        both = (study, run_study(*design, len(study.y), exact_start=True))
+        _, rmses, nses, _ = ESTIMATES[design]
         found = [Mean(*_root_mean_square(s.estimates[:, 2])) for s in both]
         claimed = [Mean.of(s.errors[:, 2]) for s in both]
         check.rows.append((", ".join(map(str, design)), rmses[2], *found, nses[2], *claimed))
@@ -236,7 +234,8 @@ def prediction_table(studies: dict[int, Study]) -> Table:
         added_if_centred = np.array(centred)[:, HORIZONS - 1] - best
         unavoidable = study.locations[:, HORIZONS - 1] - best
         for j, horizon in enumerate(HORIZONS):
-            case, (mean, mse) = f"T = {length}, ℓ = {horizon}", PREDICTIONS[length]
+            case = f"T = {length}, ℓ = {horizon}"
+            mean, mse = PREDICTIONS[length]
             table.add(f"{case}, mean error from estimation", mean[j], added[:, j])
             table.add(f"{case}, its MSE", mse[j], added[:, j] ** 2)
             table.add(f"{case}, its MSE with ω known", mse[j], added_if_centred[:, j] ** 2)

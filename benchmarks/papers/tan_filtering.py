@@ -57,10 +57,8 @@ PUBLISHED = {
 def simulate(
     rng: np.random.Generator, variances: tuple, factors: tuple | None, n: int = 100
 ) -> np.ndarray:
-    usual, outlying = (
-        rng.normal(size=(2, n + 30)) * np.sqrt(variances)[:, None],
-        rng.random((2, n + 30)) < 0.05,
-    )
+    usual = rng.normal(size=(2, n + 30)) * np.sqrt(variances)[:, None]
+    outlying = rng.random((2, n + 30)) < 0.05
     wide = rng.standard_t(2, usual.shape) if factors is None else usual * np.sqrt(factors)[:, None]
     noise, steps = np.where(outlying, wide, usual)
     return (np.cumsum(steps) + noise)[30:]
@@ -74,7 +72,8 @@ def log_errors(results: list, variances: tuple) -> np.ndarray:
 
 
 def estimation(options: Options, design: str) -> Iterator[Table]:
-    rng, count = np.random.default_rng(list(DESIGNS).index(design)), options.replicates(100)
+    rng = np.random.default_rng(list(DESIGNS).index(design))
+    count = options.replicates(100)
     samples = {
         case: [simulate(rng, v, DESIGNS[design]) for _ in range(count)]
         for case, v in VARIANCES.items()
@@ -88,7 +87,8 @@ def estimation(options: Options, design: str) -> Iterator[Table]:
     for method, (number, biases, squares) in zip(
         (bmem.AGSF(), bmem.Kalman()), PUBLISHED[design], strict=True
     ):
-        table, broken = Table(f"Table {number}: {type(method).__name__}, {design}"), []
+        table = Table(f"Table {number}: {type(method).__name__}, {design}")
+        broken = []
         for c, (case, variances) in enumerate(VARIANCES.items()):
             errors = log_errors([bmem.fit(y, MODEL, method) for y in samples[case]], variances)
             failed = errors.min(axis=1) <= -2
@@ -96,7 +96,8 @@ def estimation(options: Options, design: str) -> Iterator[Table]:
             broken.append(f"({case}) {failed.sum()}")
             for i, name in enumerate(NAMES):
                 for label, power, published in (("bias", 1, biases), ("MSE", 2, squares)):
-                    ours, theirs = errors[:, i] ** power, defaults[case][:, i] ** power
+                    ours = errors[:, i] ** power
+                    theirs = defaults[case][:, i] ** power
                     table.add(
                         f"({case}) log {name}, {label}",
                         published[3 * i + c],
@@ -109,7 +110,8 @@ def estimation(options: Options, design: str) -> Iterator[Table]:
 
 
 def approximation(options: Options) -> Table:
-    rng, count = np.random.default_rng(9), options.replicates(30)
+    rng = np.random.default_rng(9)
+    count = options.replicates(30)
     table = Table(
         "The error of the approximate filters",
         "Not in the thesis. A local level with unit variances and 5% outliers of both kinds, at "

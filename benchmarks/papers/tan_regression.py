@@ -103,7 +103,8 @@ def _regressors(kind: str, seed: int = 5) -> np.ndarray:
             X[t + 1, 0] = 0.5 * X[t, 0] + 0.1 * X[t, 1] + shock[0]
             X[t + 1, 1] = X[t, 1] + 0.1 * X[t + 1, 0] + shock[1]
         return X[1:]
-    stationary, walk = signal.lfilter([1], [1, -0.5], shocks[:, 0]), np.cumsum(shocks[:, 1])
+    stationary = signal.lfilter([1], [1, -0.5], shocks[:, 0])
+    walk = np.cumsum(shocks[:, 1])
     time = np.arange(1.0, LENGTH + 1)
     columns = {
         "AR(1)": [stationary],
@@ -116,7 +117,8 @@ def _regressors(kind: str, seed: int = 5) -> np.ndarray:
 
 def _gls_variances(X: np.ndarray) -> np.ndarray:
     """Of the coefficients, were the sds known."""
-    steps, covariance = np.diff(X, axis=0), linalg.toeplitz(np.r_[6.0, -2.0, np.zeros(LENGTH - 3)])
+    steps = np.diff(X, axis=0)
+    covariance = linalg.toeplitz(np.r_[6.0, -2.0, np.zeros(LENGTH - 3)])
     return np.diag(np.linalg.inv(steps.T @ np.linalg.solve(covariance, steps)))
 
 
@@ -127,7 +129,8 @@ def _errors_of(params: dict) -> np.ndarray:
 
 
 def _series(number: str, X: np.ndarray, count: int, discarded: int = DISCARDED) -> np.ndarray:
-    outliers, rng = PUBLISHED[number][1], np.random.default_rng([5, list(PUBLISHED).index(number)])
+    outliers = PUBLISHED[number][1]
+    rng = np.random.default_rng([5, list(PUBLISHED).index(number)])
     design = Design("", 2, 2, 0.05, outliers) if isinstance(outliers, int) else Design("", 2, 2)
     series = np.array([X.sum(axis=1) + design.simulate(rng) for _ in range(count)])
     if isinstance(outliers, str):
@@ -151,10 +154,8 @@ def _simulation(number: str, options: Options) -> Table:
     kind, outliers, *published = PUBLISHED[number]
     X = _regressors(kind)
     series = _series(number, X, options.replicates(200))
-    model, names = (
-        MODEL + bmem.Regression(X),
-        [*("δ₁", "δ₂")[: X.shape[1]], "ln σ_noise", "ln σ_level"],
-    )
+    model = MODEL + bmem.Regression(X)
+    names = [*("δ₁", "δ₂")[: X.shape[1]], "ln σ_noise", "ln σ_level"]
     default = run_study(
         [quick_posterior(y, model, seed=i) for i, y in enumerate(series)], _errors_of
     )
@@ -205,10 +206,8 @@ def _noise_check(options: Options) -> Check:
         numbers = [number for number, row in PUBLISHED.items() if row[1] == factor]
         studies = [_study(number, "robust", options.replicates(200)) for number in numbers]
         errors = np.concatenate([study.errors[~study.warned, -2] for study in studies])
-        printed, low = (
-            ", ".join(str(PUBLISHED[number][2][-2][1]) for number in numbers),
-            errors < -1,
-        )
+        printed = ", ".join(str(PUBLISHED[number][2][-2][1]) for number in numbers)
+        low = errors < -1
         spread = spread_of_studies(errors, 200)[1]
         check.rows.append(
             (", ".join(numbers), printed, *spread, low.mean(), Mean.of(errors[~low] ** 2))
@@ -281,15 +280,16 @@ def _last_point_check(options: Options) -> Check:
 
 
 def _spirits(options: Options) -> Table:
-    title, data = "Section 5.5: UK spirits, 1870 to 1929", options.read("uk_spirits.csv")
+    title = "Section 5.5: UK spirits, 1870 to 1929"
+    data = options.read("uk_spirits.csv")
     if data is None:
         return Table(title, "Skipped: pass `--data`, a folder that holds uk_spirits.csv.")
-    y, X = data["log_consumption"].iloc[:60], data[["log_income", "log_price"]].iloc[:60]
-    model, gapped = MODEL + bmem.Regression(X), y.mask(np.isin(np.arange(1, 61), range(46, 51)))
-    robust, default = (
-        bmem.fit(y, model, METHODS["robust"]),
-        bmem.sample(y, model, seed=0, progressbar=False),
-    )
+    y = data["log_consumption"].iloc[:60]
+    X = data[["log_income", "log_price"]].iloc[:60]
+    model = MODEL + bmem.Regression(X)
+    gapped = y.mask(np.isin(np.arange(1, 61), range(46, 51)))
+    robust = bmem.fit(y, model, METHODS["robust"])
+    default = bmem.sample(y, model, seed=0, progressbar=False)
     cut = np.r_[:45, 50:60]
     joined = bmem.fit(
         y.to_numpy()[cut], MODEL + bmem.Regression(X.iloc[cut].reset_index(drop=True))

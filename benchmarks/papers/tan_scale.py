@@ -24,10 +24,8 @@ class Design(NamedTuple):
 
     def simulate(self, rng: np.random.Generator) -> np.ndarray:
         level = np.cumsum(rng.normal(0, np.sqrt(self.level_variance), LENGTH))
-        noise, hit = (
-            rng.normal(0, np.sqrt(self.noise_variance), LENGTH),
-            rng.random(LENGTH) < self.rate,
-        )
+        noise = rng.normal(0, np.sqrt(self.noise_variance), LENGTH)
+        hit = rng.random(LENGTH) < self.rate
         if isinstance(self.gross, str):
             return level + np.where(
                 hit, rng.standard_t(2 if self.gross == "t2" else 1, LENGTH), noise
@@ -68,7 +66,8 @@ def add_rows(
     table: Table, case: str, published: tuple, study: Study, column: int, default: Study | None
 ) -> None:
     """The bias and the MSE of one parameter, of the sort that was published."""
-    errors, theirs = study.errors[:, column], None if default is None else default.errors[:, column]
+    errors = study.errors[:, column]
+    theirs = None if default is None else default.errors[:, column]
     if isinstance(published, Resistant):
         spread = resistant(np.random.default_rng(0).choice(errors, (500, errors.size))).std(axis=1)
         for i, name in enumerate(("bias\\*", "MSE\\*")):

@@ -67,7 +67,8 @@ LENGTH = 50
 
 def _variance_ratio(best: np.ndarray, robust: np.ndarray) -> tuple[float, float]:
     """An efficiency, and its Monte Carlo error by the delta method."""
-    first, second = (best - best.mean()) ** 2, (robust - robust.mean()) ** 2
+    first = (best - best.mean()) ** 2
+    second = (robust - robust.mean()) ** 2
     ratio = first.mean() / second.mean()
     return ratio, (first - ratio * second).std() / second.mean() / np.sqrt(len(best))
 
@@ -81,7 +82,8 @@ def tuning_table(options: Options) -> Table:
         "Monte Carlo errors of about 0.01.",
     )
     for (slab, target), published in TUNINGS.items():
-        tuned, case = bmem.tuning(slab, target), f"{slab} {target:.0%}"
+        tuned = bmem.tuning(slab, target)
+        case = f"{slab} {target:.0%}"
         table.add(f"{case}, c", published[4], tuned.c)
         table.add(f"{case}, efficiency of μ", published[0], tuned.efficiency_location)
         table.add(f"{case}, efficiency of σ", published[1], tuned.efficiency_scale)
@@ -120,7 +122,8 @@ def _replicates(part: str, coefficient: float, percent: int, count: int) -> list
 
 def _marginal(part: str, values: Mapping) -> np.ndarray:
     """(2, draws): the marginal sd and the coefficient."""
-    sigma, coefficient = np.ravel(values["sigma"]), np.ravel(values[part])
+    sigma = np.ravel(values["sigma"])
+    coefficient = np.ravel(values[part])
     return np.array([sigma * np.sqrt(_variance_factor(part, coefficient)), coefficient])
 
 
@@ -147,7 +150,8 @@ def simulation_table(
         f"10,000. {note}".strip(),
     )
     for percent, columns in published.items():
-        series, figures = _replicates(part, truth, percent, count), {}
+        series = _replicates(part, truth, percent, count)
+        figures = {}
         for estimator in (*columns, "default"):
             found = np.array([_estimate(y, part, estimator, seed) for seed, y in enumerate(series)])
             figures[estimator] = np.hstack([found, (found - [1.0, truth]) ** 2]).T
@@ -190,16 +194,15 @@ def normal_slab_check(options: Options) -> Check:
     )
     tuned = bmem.tuning("normal", 0.9)
     for percent in (5, 10, 20):
-        printed, rows = AUTOREGRESSION[percent]["normal"][:2], []
+        printed = AUTOREGRESSION[percent]["normal"][:2]
+        rows = []
         for y in _replicates("ar", 0.75, percent, options.replicates(100)):
             sd, ar = _estimate(y, "ar", "MLE", 0)
             climb = partial(
                 normal_slab.mode, y, sd * tuned.c, rate=tuned.epsilon, width=tuned.width
             )
-            best, held = (
-                max(climb(ar), climb(0.98), key=lambda end: end[2]),
-                climb(printed[1], hold_ar=True),
-            )
+            best = max(climb(ar), climb(0.98), key=lambda end: end[2])
+            held = climb(printed[1], hold_ar=True)
             rows.append((best[0] / tuned.c, best[1], held[0] / tuned.c, best[2] - held[2]))
         *means, losses = np.transpose(rows)
         check.rows.append((f"{percent}%", *printed, *map(Mean.of, means), np.median(losses)))
@@ -215,13 +218,12 @@ def _saving_parameters(values: Mapping) -> np.ndarray:
 
 
 def saving_rate_table(options: Options) -> Table:
-    title, data = (
-        "Table 5: US saving rate, ARMA(1, 2) with β₁ = 0",
-        options.read("us_saving_rate.csv"),
-    )
+    title = "Table 5: US saving rate, ARMA(1, 2) with β₁ = 0"
+    data = options.read("us_saving_rate.csv")
     if data is None:
         return Table(title, "Skipped: it needs us_saving_rate.csv in the folder given as --data.")
-    y, model = data["saving_rate"], bmem.ARIMA(1, 0, 2, ma=[0, None])
+    y = data["saving_rate"]
+    model = bmem.ARIMA(1, 0, 2, ma=[0, None])
     mle = _saving_parameters(bmem.fit(y, model, bmem.Kalman()).params)[:, 0]
     results = [
         bmem.sample(y, model, method, draws=2500, tune=1000, cores=1, seed=5, progressbar=False)

@@ -50,7 +50,8 @@ def _ess_row(
 
 
 def posterior() -> Iterator[Row]:
-    given, ours = call("ours", "prior_scales")[0], call("ours", "ar1")[0]
+    given = call("ours", "prior_scales")[0]
+    ours = call("ours", "ar1")[0]
     yield _ess_row(
         "AR(1), `sample`",
         ours,
@@ -72,7 +73,8 @@ def posterior() -> Iterator[Row]:
 
 def likelihood() -> Iterator[Row]:
     for name, least in zip(POINTS, (20, 20, 8), strict=True):
-        ours, theirs = call("ours", "likelihood", name)[0], call("classical", "likelihood", name)[0]
+        ours = call("ours", "likelihood", name)[0]
+        theirs = call("classical", "likelihood", name)[0]
         extras = {
             kind: call("extras", "likelihood", name, kind, peer="extras")[0]
             for kind in ("standard", "univariate", "convergent")
@@ -105,7 +107,8 @@ def likelihood() -> Iterator[Row]:
 
 
 def structural() -> Iterator[Row]:
-    ours, work = call("ours", "structural")[0], "Gaussian trend + 12 seasons, n = 144"
+    ours = call("ours", "structural")[0]
+    work = "Gaussian trend + 12 seasons, n = 144"
     # pybuc's priors are inverse gamma, so its posterior can only be near ours.
     yield _ess_row(work, ours, "pybuc", call("classical", "pybuc", peer="pybuc")[0], 1, sds=2.5)
     yield _ess_row(
@@ -166,7 +169,8 @@ def growth() -> Iterator[Row]:
         short, long = (
             call("ours", "growth", task, length, one_core=False)[0] for length in (n // 10, n)
         )
-        ratio, label = long["seconds"] / short["seconds"], f"{work}, n = {n:,}"
+        ratio = long["seconds"] / short["seconds"]
+        label = f"{work}, n = {n:,}"
         yield (
             f"{label}: time",
             duration(long["seconds"]),

@@ -22,7 +22,8 @@ def _event(text: str) -> Event:
             if "=" in part
             else ("".join(_ARGUMENTS[:4][position:][:1]), "", part)
         )
-        name, value = name.strip().lower(), value.strip()
+        name = name.strip().lower()
+        value = value.strip()
         if name not in _ARGUMENTS or name in given or not value:
             raise InputError(
                 f"--event {text!r} can't be read at {part!r}. It takes {', '.join(_ARGUMENTS)}. "

@@ -50,7 +50,8 @@ def interruptible() -> Iterator[None]:
     # A signal that the parent process chose to ignore stays ignored.
     numbers = [n for n in (signal.SIGINT, signal.SIGTERM) if signal.getsignal(n) != signal.SIG_IGN]
     handlers = {number: signal.signal(number, interrupt) for number in numbers}
-    usual_hook, sys.unraisablehook = sys.unraisablehook, dropped
+    usual_hook = sys.unraisablehook
+    sys.unraisablehook = dropped
     try:
         yield
     except Exception:

@@ -123,10 +123,8 @@ def _add_forecast(
 
 
 def _one_series(arguments: Namespace, reading: Reading) -> Findings:
-    method, steps = (
-        parse_method(arguments.method) if arguments.method else None,
-        _steps(arguments, reading),
-    )
+    method = parse_method(arguments.method) if arguments.method else None
+    steps = _steps(arguments, reading)
     data = as_observations(reading.y)
     model, plan = _model(arguments, arguments.model, data, reading, [method])
     result = _analyse(arguments, data, model, method, chosen=plan is not None)
@@ -144,10 +142,8 @@ def _one_series(arguments: Namespace, reading: Reading) -> Findings:
 def _many_series(arguments: Namespace, reading: Reading) -> Findings:
     from bmem.workflows.many.run import fit_many, sample_many
 
-    method, steps = (
-        parse_method(arguments.method) if arguments.method else None,
-        _steps(arguments, reading),
-    )
+    method = parse_method(arguments.method) if arguments.method else None
+    steps = _steps(arguments, reading)
     known = [*parse_country(arguments.country), *parse_events(arguments.event)]
     parts = [parse_model(arguments.model), *known] if arguments.model else known
     model = sum(parts[1:], parts[0]) if parts else None
@@ -206,10 +202,8 @@ def _comparison(arguments: Namespace, reading: Reading) -> Findings:
         "method": repr(best.method),
         "log": arguments.log,
     }
-    findings.sentences, findings.tables = (
-        describe_comparison(table, arguments.ic),
-        {"comparison": table},
-    )
+    findings.sentences = describe_comparison(table, arguments.ic)
+    findings.tables = {"comparison": table}
     findings.warnings = [
         f"{name}: {message}" for name, result in results.items() for message in result.warnings
     ]

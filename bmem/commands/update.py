@@ -110,7 +110,8 @@ def _findings(
     fresh = (data.observed & ~np.pad(before.observed, ((0, len(new.y) - len(old.y)), (0, 0)))).any(
         axis=1
     )
-    added, seen = int(fresh.sum()), int(fresh.argmax()) if fresh.any() else len(old.y)
+    added = int(fresh.sum())
+    seen = int(fresh.argmax()) if fresh.any() else len(old.y)
     tables = (
         with_percent(result.outliers(arguments.threshold), arguments.log) for result in (old, new)
     )
@@ -136,10 +137,8 @@ def _folder_writers(news: Findings, arguments: Namespace) -> dict[str, Callable[
     """
     whole = describe(news.result, arguments)
     if arguments.steps:
-        whole.tables["forecast"], whole.figures["forecast"] = (
-            news.tables["forecast"],
-            news.figures["forecast"],
-        )
+        whole.tables["forecast"] = news.tables["forecast"]
+        whole.figures["forecast"] = news.figures["forecast"]
     whole.warnings = list(dict.fromkeys(whole.warnings + news.warnings))
     return {name: write for name, write in whole.writers().items() if name != "result.nc"}
 

@@ -124,7 +124,8 @@ class ARIMA(Component):
             ("ma", self.q, 1, -1),
             ("seasonal_ma", Q, s, -1),
         ):
-            given, lags = getattr(self, name), tuple(range(spacing, spacing * order + 1, spacing))
+            given = getattr(self, name)
+            lags = tuple(range(spacing, spacing * order + 1, spacing))
             if not order and given is not None:
                 raise InputError(
                     f"{name} was given, but its order is 0. Raise the order, or drop {name}."
@@ -156,7 +157,8 @@ class ARIMA(Component):
         where v[t][i] is what the past adds to x[t + i] through the moving average and the
         differences.
         """
-        suffix, (lagged, carried) = context.suffix, self._sizes()
+        suffix = context.suffix
+        lagged, carried = self._sizes()
         default_mean = self.mean is None and (self.drift if carried else not context.has_constant)
         has_mean = default_mean or self.mean is not None
         integrated = default_mean and (
@@ -164,7 +166,8 @@ class ARIMA(Component):
         )
         last = lagged + carried
         block = Block.empty("arima" + suffix, last + int(has_mean and (integrated or carried > 0)))
-        Z, T = block["Z"][0, 0], block["T"][0]
+        Z = block["Z"][0, 0]
+        T = block["T"][0]
         ar, seasonal_ar, ma, seasonal_ma = self._polynomials(suffix)
 
         T[np.arange(1, lagged), np.arange(lagged - 1)] = T[last:, last:] = Z[0] = 1.0
@@ -212,7 +215,8 @@ def _product(
     plain: Parameter, seasonal: Parameter, sign: float
 ) -> list[tuple[Any, np.ndarray, float]]:
     """The terms of a polynomial times a seasonal one: each with its lags and its sign."""
-    lags, seasonal_lags = np.array(plain.labels, int), np.array(seasonal.labels, int)
+    lags = np.array(plain.labels, int)
+    seasonal_lags = np.array(seasonal.labels, int)
     crossed = np.add.outer(lags, seasonal_lags).ravel()
     return [
         (plain, lags, 1.0),

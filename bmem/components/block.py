@@ -128,7 +128,8 @@ class Block:
 
     def __setitem__(self, matrix: str, values: np.ndarray) -> None:
         check_matrix(np.shape(values))
-        values, usual = np.array(values, float), self.matrices[matrix].shape
+        values = np.array(values, float)
+        usual = self.matrices[matrix].shape
         timed = matrix not in ("a0", "P0")
         if values.ndim != len(usual) or values.shape[timed:] != usual[timed:]:
             wanted = ("times", *usual[1:]) if timed else usual

@@ -92,7 +92,8 @@ class Event(Component):
                 "`end`."
             )
         # As plain values, they print, parse and save.
-        self.time, self.end = iso_time(self.time), None if self.end is None else iso_time(self.end)
+        self.time = iso_time(self.time)
+        self.end = None if self.end is None else iso_time(self.end)
         self.name = None if self.name is None else str(self.name)
         for argument, kind in (("decay", "transient"), ("period", "seasonal")):
             if getattr(self, argument) is not None and self.kind != kind:
@@ -129,7 +130,8 @@ class Event(Component):
 
     def _regressor(self, data: Observations) -> np.ndarray:
         """For a transient, before it fades."""
-        (first, last), times = self._span(data), np.arange(len(data.index))
+        first, last = self._span(data)
+        times = np.arange(len(data.index))
         running = (times >= first) & (last is None or times <= last)
         if self.kind == "seasonal":
             whole = [
@@ -147,7 +149,8 @@ class Event(Component):
 
     def bind(self, data: Observations) -> Component:
         super().bind(data)
-        (first, last), index = self._span(data), data.index
+        first, last = self._span(data)
+        index = data.index
         covered = f"the data run from {iso_time(index[0])} to {iso_time(index[-1])}"
         if first < 0:
             raise InputError(
@@ -173,9 +176,11 @@ class Event(Component):
         return bool(reached[:fitted] @ data.observed[:fitted, 0])
 
     def block(self, context: Context) -> Block:
-        name, data = "event" + context.suffix, context.data
+        name = "event" + context.suffix
+        data = context.data
         block = Block.empty(name, 1)
-        block["Z"], block["T"][:] = self._regressor(data)[:, None, None], 1.0
+        block["Z"] = self._regressor(data)[:, None, None]
+        block["T"][:] = 1.0
         if self._seen(data, context.fitted):
             block.diffuse[:] = True
         else:
@@ -189,7 +194,8 @@ class Event(Component):
         block.state_parameters.append(
             StateParameter(name, np.arange(1), (self.label,), name + "_name")
         )
-        block.state_names, block.listed = [f"the event {self.label!r}"], True
+        block.state_names = [f"the event {self.label!r}"]
+        block.listed = True
         return block
 
     @staticmethod

@@ -90,10 +90,8 @@ class Regression(Component):
 
     def bind(self, data: Observations) -> Component:
         super().bind(data)
-        X, given = (
-            self.table,
-            data.index if data.given_index is None else as_times(data.given_index),
-        )
+        X = self.table
+        given = data.index if data.given_index is None else as_times(data.given_index)
         if data.given_index is None or not _has_labels(X.index, given):
             if len(X) != len(given):
                 raise InputError(
@@ -145,7 +143,8 @@ class Regression(Component):
         return replace(self, X=pd.concat([self.table[~self.table.index.isin(index)], rows]))
 
     def block(self, context: Context) -> Block:
-        suffix, labels = context.suffix, tuple(self.table.columns)
+        suffix = context.suffix
+        labels = tuple(self.table.columns)
         X = self.table.reindex(context.data.index).to_numpy()
         block = Block.empty("regression" + suffix, len(labels))
         block.matrices["Z"] = X[:, None, :].copy()
@@ -153,12 +152,14 @@ class Regression(Component):
         # Units come from the rows that were fitted, so that they stay the same as the series grows.
         size = np.sqrt(np.mean(X[: context.fitted] ** 2, axis=0))
         block.units = 1 / np.where(size > 0, size, 1.0)
-        states, dim = np.arange(block.size), "regressor" + suffix
+        states = np.arange(block.size)
+        dim = "regressor" + suffix
         beta = parameter("beta" + suffix, self.beta, (), labels=labels, dim=dim)
         if beta.symbolic or beta.fixed:
             block.link("a0", (states,), beta, states)
         else:
-            block["a0"][:], block.diffuse[:] = np.nan_to_num(beta.given), beta.free
+            block["a0"][:] = np.nan_to_num(beta.given)
+            block.diffuse[:] = beta.free
             block.state_parameters.append(StateParameter(beta.name, states, labels, dim))
         if self.varying:
             sigma = parameter(

@@ -105,7 +105,8 @@ class StateSpace(Component):
 
     def _cells(self, matrix: str) -> np.ndarray | None:
         """For each cell, at each time, its place in the flattened argument; -1 where it is zero."""
-        argument, (p, m) = _ARGUMENTS[matrix], self.sizes
+        argument = _ARGUMENTS[matrix]
+        p, m = self.sizes
         given = getattr(self, argument)
         if given is None:
             return None
@@ -137,10 +138,12 @@ class StateSpace(Component):
         return self
 
     def block(self, context: Context) -> Block:
-        (p, m), n = self.sizes, len(context.data.index)
+        p, m = self.sizes
+        n = len(context.data.index)
         block = Block.empty("signal" + context.suffix, m, p)
         for matrix, argument in _ARGUMENTS.items():
-            given, places = getattr(self, argument), self._cells(matrix)
+            given = getattr(self, argument)
+            places = self._cells(matrix)
             if places is None:
                 continue
             if 1 < len(places) < n:

@@ -253,7 +253,8 @@ class Seasonal(Component):
         if self._dummy and not self.shrink and len(own) == len(self.frequencies):
             block = Block.empty(name, int(self.period) - 1)
             block["T"][0] = np.eye(block.size, k=-1)
-            block["T"][0, 0], block["Z"][0, 0, 0] = -1.0, 1.0
+            block["T"][0, 0] = -1.0
+            block["Z"][0, 0, 0] = 1.0
             _disturb(block, 0, sd_parameter("sigma_" + name, self.sigma, 0.5))
         else:
             if not own:
@@ -264,7 +265,8 @@ class Seasonal(Component):
             # At half a cycle per step the sine is zero, and needs no state.
             block = Block.empty(name, 2 * len(own) - int(np.isclose(own[-1], 0.5)))
             for i, frequency in enumerate(own):
-                cosine, sine = np.cos(2 * np.pi * frequency), np.sin(2 * np.pi * frequency)
+                cosine = np.cos(2 * np.pi * frequency)
+                sine = np.sin(2 * np.pi * frequency)
                 pair = block["T"][0, 2 * i : 2 * i + 2, 2 * i : 2 * i + 2]
                 pair[:] = np.array([[cosine, sine], [-sine, cosine]])[: len(pair), : len(pair)]
             block["Z"][0, 0, ::2] = 1.0

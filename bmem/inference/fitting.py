@@ -22,7 +22,8 @@ class GraphObjective:
     """A method's objective through the compiled graph; see `methods.base.Objective`."""
 
     def __init__(self, problem: Problem) -> None:
-        self.layout, self._kernels = problem.layout, problem.method.kernels()
+        self.layout = problem.layout
+        self._kernels = problem.method.kernels()
         self._problem = problem
         self.compiled = compiled_model(problem.layout)
         self.start = self.compiled.start
@@ -34,7 +35,9 @@ class GraphObjective:
     def _evaluate(self, theta: np.ndarray, gradient: np.ndarray) -> float:
         wanted = gradient.size > 0
         kernel = likelihood_address(self._kernels[wanted], wanted)
-        packed, y, theta = self.layout.packed, self.layout.y, np.ascontiguousarray(theta)
+        packed = self.layout.packed
+        y = self.layout.y
+        theta = np.ascontiguousarray(theta)
         return evaluate_objective(
             *self._graph, self.compiled.size, kernel, packed, y, theta, gradient
         )
@@ -50,7 +53,8 @@ class GraphObjective:
         return evaluate_graph(*self._graph, np.ascontiguousarray(theta), self.compiled.size)[1:]
 
     def maximise(self, start: np.ndarray, free: np.ndarray) -> Optimum | None:
-        smooth, multimodal = self._kernels[1] is not None, _multimodal_model(self._problem)
+        smooth = self._kernels[1] is not None
+        multimodal = _multimodal_model(self._problem)
         return maximise_part(self, start, free, smooth, multimodal)
 
 
@@ -122,10 +126,8 @@ def fit_from(problem: Problem, start: np.ndarray | None) -> tuple[Estimate, np.n
         )
     if problem.method.gradient_jumps:
         optimum = judge(objective, optimum.theta, smooth=False)
-    system_values, errors = (
-        objective.system_values(optimum.theta),
-        _standard_errors(objective, optimum),
-    )
+    system_values = objective.system_values(optimum.theta)
+    errors = _standard_errors(objective, optimum)
     errors, doubts = problem.method.review(problem.layout, system_values, errors)
     estimate = estimate_at(
         problem, system_values, errors, objective.compiled.extras, optimum.problems + doubts

@@ -37,14 +37,16 @@ def _climb(
                 method="Nelder-Mead",
                 options=options,
             )
-            gain, best = -found.fun - best[0], (-found.fun, found.x)
+            gain = -found.fun - best[0]
+            best = (-found.fun, found.x)
             if gain < 1e-3:
                 break
         return best
     worst = -objective.value(start) / count
 
     if known is not None:
-        top, curvature = objective.value(known.theta), np.linalg.inv(known.covariance)
+        top = objective.value(known.theta)
+        curvature = np.linalg.inv(known.covariance)
 
     def loss(theta: np.ndarray) -> tuple[float, np.ndarray]:
         value, gradient = objective.value_and_gradient(theta)
@@ -109,7 +111,8 @@ def information(objective: Objective, theta: np.ndarray, smooth: bool) -> np.nda
     steps = _telling_steps(objective, theta, objective.value(theta))
     found = np.empty((theta.size, theta.size))
     for i, j in zip(*np.triu_indices(theta.size), strict=True):
-        first, second = steps[i] * units[i] / 2, steps[j] * units[j] / 2
+        first = steps[i] * units[i] / 2
+        second = steps[j] * units[j] / 2
         corners = [
             a * b * objective.value(theta + a * first + b * second)
             for a in (1, -1)
@@ -121,7 +124,8 @@ def information(objective: Objective, theta: np.ndarray, smooth: bool) -> np.nda
 
 def at_boundary(objective: Objective, theta: np.ndarray) -> np.ndarray:
     """Which parameters could go further from their start, to the end of their range, at no cost."""
-    top, away = objective.value(theta), theta - objective.start
+    top = objective.value(theta)
+    away = theta - objective.start
     pushed = np.array([objective.value(point) for point in theta + 4 * np.diag(np.sign(away))])
     # Far enough out, a logit rounds to the end of its range, where the prior is zero.
     return (np.abs(away) > 1.5) & ((pushed > top - 2e-3) | ((np.abs(away) > 12) & np.isinf(pushed)))
@@ -188,8 +192,11 @@ class _Part:
     """An objective as a function of some of its parameters."""
 
     def __init__(self, whole: Objective, start: np.ndarray, free: np.ndarray) -> None:
-        self.layout, self.start = whole.layout, start[free]
-        self._whole, self._held, self._free = whole, start, free
+        self.layout = whole.layout
+        self.start = start[free]
+        self._whole = whole
+        self._held = start
+        self._free = free
 
     def completed(self, theta: np.ndarray) -> np.ndarray:
         point = self._held.copy()
@@ -211,7 +218,8 @@ def maximise_part(
     objective: Objective, start: np.ndarray, free: np.ndarray, smooth: bool, multimodal: bool
 ) -> Optimum | None:
     """`maximise` over the `free` parameters, climbing from `start`, where the others stay."""
-    part, covariance = _Part(objective, start, free), np.zeros((start.size, start.size))
+    part = _Part(objective, start, free)
+    covariance = np.zeros((start.size, start.size))
     if not free.any():
         return Optimum(start, covariance)
     best = maximise(part, smooth, multimodal)

@@ -13,7 +13,9 @@ from bmem.errors import DataWarning, InputError
 from bmem.io.timeindex.labels import as_times
 
 # The columns of Nixtla's libraries; Prophet's are the last two.
-SERIES, TIME, VALUE = "unique_id", "ds", "y"
+SERIES = "unique_id"
+TIME = "ds"
+VALUE = "y"
 
 
 def to_pandas(data: Any) -> Any:

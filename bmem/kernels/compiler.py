@@ -36,8 +36,10 @@ class _Part(JITCodeLibrary):
         empty = binding.parse_assembly(
             "\n".join(f'@"{name}" = common global ptr null' for name in names)
         )
-        empty.triple, empty.data_layout = whole.triple, whole.data_layout
-        self._shared_module, self._final_module = whole, empty
+        empty.triple = whole.triple
+        empty.data_layout = whole.data_layout
+        self._shared_module = whole
+        self._final_module = empty
 
 
 class LightCompiler(Compiler):
@@ -51,8 +53,10 @@ class LightCompiler(Compiler):
             self.state.library.enable_object_caching()
         # Numba's compiler lock is held here, so no other compilation sees these settings.
         config: Any = numba.config
-        saved, collecting = (config.OPT, config.LOOP_VECTORIZE), gc.isenabled()
-        config.OPT, config.LOOP_VECTORIZE = type(config.OPT)(1), False
+        saved = (config.OPT, config.LOOP_VECTORIZE)
+        collecting = gc.isenabled()
+        config.OPT = type(config.OPT)(1)
+        config.LOOP_VECTORIZE = False
         gc.disable()
         try:
             return super().compile_extra(func)

@@ -75,7 +75,8 @@ def compile_for(dispatcher: Any, *example: Any) -> Any:
 
 def is_uncompiled(dispatcher: Any, *example: Any) -> bool:
     """Whether a kernel has a cache, but is in neither that nor memory."""
-    signature, cache = tuple(map(numba.typeof, example)), dispatcher._cache
+    signature = tuple(map(numba.typeof, example))
+    cache = dispatcher._cache
     if signature in dispatcher.overloads or not isinstance(cache, StampedCache):
         return False
     return not cache.holds(signature, dispatcher.targetctx.codegen())

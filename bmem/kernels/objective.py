@@ -31,13 +31,15 @@ def evaluate_objective(
 
     If `gradient` has room, `likelihood` is a gradient kernel and fills it.
     """
-    out, w = evaluate_graph(graph, data, theta, size), np.zeros((y.shape[0], 0))
+    out = evaluate_graph(graph, data, theta, size)
+    w = np.zeros((y.shape[0], 0))
     if not np.isfinite(out[0]):
         return -np.inf
     system = filled(packed, out[1:])
     if not gradient.size:
         return call_at(likelihood, (system, y, w))
-    adjoint, by_value = np.zeros(packed.template.size), np.zeros(size - 1)
+    adjoint = np.zeros(packed.template.size)
+    by_value = np.zeros(size - 1)
     value = call_at(likelihood, (system, y, w, unpack(packed.shape, adjoint)))
     read_gradient(packed, adjoint, by_value)
     # The system values are cheap, smooth functions of theta; differencing them saves compiling
@@ -48,7 +50,8 @@ def evaluate_objective(
         above = evaluate_graph(graph, data, point, size)
         point[i] = theta[i] - _STEP
         below = evaluate_graph(graph, data, point, size)
-        point[i], gradient[i] = theta[i], 0.0
+        point[i] = theta[i]
+        gradient[i] = 0.0
         for e in range(size - 1):
             gradient[i] += by_value[e] * (above[1 + e] - below[1 + e]) / (2 * _STEP)
     return value

@@ -10,14 +10,19 @@ from bmem.kernels.jit import inner, kernel
 @inner
 def _quantile(means: np.ndarray, sds: np.ndarray, level: float, z: float) -> float:
     """Newton's method inside a bracket; z is the standard normal's quantile at `level`."""
-    low, high, x = np.inf, -np.inf, 0.0
+    low = np.inf
+    high = -np.inf
+    x = 0.0
     for s in range(means.size):
         own = means[s] + z * sds[s]
-        low, high, x = min(low, own), max(high, own), x + own / means.size
+        low = min(low, own)
+        high = max(high, own)
+        x = x + own / means.size
     for _ in range(100):
         if not high - low > 1e-7:
             return 0.5 * (low + high)
-        mass, density = 0.0, 0.0
+        mass = 0.0
+        density = 0.0
         for s in range(means.size):
             if abs(x - means[s]) >= 7.0 * sds[s]:
                 mass += x >= means[s]

@@ -98,7 +98,8 @@ class _Fields(templates.AttributeTemplate):
 @extending.lower_getattr_generic(Reference)
 def _read_field(context: Any, builder: Any, kind: Reference, value: Any, name: str) -> Any:
     index = kind.target.fields.index(name)
-    place, field = cgutils.gep_inbounds(builder, value, 0, index), kind.target[index]
+    place = cgutils.gep_inbounds(builder, value, 0, index)
+    field = kind.target[index]
     if as_argument(field) != types.unliteral(field):
         return place
     return imputils.impl_ret_borrowed(context, builder, field, builder.load(place))

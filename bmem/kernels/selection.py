@@ -30,7 +30,8 @@ def suits_band(system: System) -> bool:
     quicker.
     """
     constant = system.Z.shape[:2] == (1, 1) and len(system.T) == len(system.Q) == len(system.H) == 1
-    states, kinds = system.a0.size, system.slab.size
+    states = system.a0.size
+    kinds = system.slab.size
     return (
         constant
         and states <= _MOST_STATES

@@ -107,7 +107,8 @@ def describe_shape(
 @kernel
 def unpack(shape: np.ndarray, buffer: np.ndarray) -> System:
     """View a buffer as a system."""
-    p, m = shape[SERIES_COUNT], shape[STATE_COUNT]
+    p = shape[SERIES_COUNT]
+    m = shape[STATE_COUNT]
     # Unsigned indices spare Numba its check for negative ones.
     index = shape.view(np.uint64)
     return System(
@@ -177,7 +178,8 @@ def example_arguments() -> tuple[Packed, System, np.ndarray, np.ndarray]:
     """
     floats = [np.zeros((1,) * rank) for rank in (3, 2, 3, 3, 3, 1, 2, 2, 1, 1, 1, 1, 1, 1, 1, 1, 2)]
     lists = [np.zeros((1,) * rank, np.uint64) for rank in (1, 1, 1, 1, 1, 1, 2, 2)]
-    whole, real = np.zeros(1, np.int64), np.zeros(1)
+    whole = np.zeros(1, np.int64)
+    real = np.zeros(1)
     system = System._make([*floats, *lists, False, 0, 0])
     return Packed(whole, real, whole, whole, real), system, np.zeros((1, 1)), np.zeros((1, 1))
 

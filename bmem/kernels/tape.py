@@ -47,7 +47,8 @@ def encode(constants: list[float], code: list[tuple[int, ...]], outputs: list[in
 def run_tape(theta: np.ndarray, data: np.ndarray, out: np.ndarray) -> float:
     """Run the tape that `data` ends with, and write its outputs. Returns 0."""
     words = data.view(np.uint16)
-    count, outputs = np.int64(words[-4]), np.int64(words[-3])
+    count = np.int64(words[-4])
+    outputs = np.int64(words[-3])
     known = data.size - 1 - count - outputs
     registers = np.empty(theta.size + known + count)
     for i in range(theta.size):
@@ -55,7 +56,9 @@ def run_tape(theta: np.ndarray, data: np.ndarray, out: np.ndarray) -> float:
     for i in range(known):
         registers[theta.size + i] = data[i]
     for i in range(known, known + count):
-        op, a, b = words[4 * i], registers[words[4 * i + 1]], registers[words[4 * i + 2]]
+        op = words[4 * i]
+        a = registers[words[4 * i + 1]]
+        b = registers[words[4 * i + 2]]
         if op == ADD:
             value = a + b
         elif op == SUB:

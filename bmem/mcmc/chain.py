@@ -100,7 +100,8 @@ def _straighten(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     bent = np.expm1(bends * (draws - pivot)) / bends
     # The Jacobians average to 1 about the mean, so the likeliest transform is the one with the
     # least variance.
-    best, columns = bent.var(axis=1).argmin(axis=0), np.arange(draws.shape[1])
+    best = bent.var(axis=1).argmin(axis=0)
+    columns = np.arange(draws.shape[1])
     return pivot, bends[best, 0, columns], bent[best, :, columns].T
 
 
@@ -115,10 +116,8 @@ class Chain:
         effects = target.effects._replace(beta=target.effects.beta.copy())
         self.target = target._replace(y=first_values(layout), effects=effects)
         self.rng = rng
-        self.volatility, self._sigma_prior = (
-            layout.latent.state(first_volatility(layout)),
-            fixed_sigma(),
-        )
+        self.volatility = layout.latent.state(first_volatility(layout))
+        self._sigma_prior = fixed_sigma()
         w = first_shocks(layout, self.volatility.logs, rng.uniform(*_FAR))
         self.shocks = new_shocks(layout.allowed.copy(), w, layout.latent.bounds.copy())
         self.episodes = no_episodes()
@@ -128,8 +127,10 @@ class Chain:
                 layout.episode_kind, layout.allowed, layout.y[:, 0], runs.lengths, runs.log_density
             )
             begin_with(self.episodes, runs.evident, self.target.y, self.shocks)
-        size, states = start.size, target.packed.shape[STATE_COUNT] + effects.beta.size // 4
-        unset, kinds = np.ones(size), len(layout.shock_types)
+        size = start.size
+        states = target.packed.shape[STATE_COUNT] + effects.beta.size // 4
+        unset = np.ones(size)
+        kinds = len(layout.shock_types)
         self.plan = Plan(
             np.arange(size),
             np.zeros(3, np.int64),
@@ -210,7 +211,8 @@ class Chain:
 
     def _choose_kernels(self) -> None:
         """Both sets make the same moves, so a chain may give up the banded ones at any time."""
-        system, w = unpack(self.target.packed.shape, self._space[0]), self.shocks.w
+        system = unpack(self.target.packed.shape, self._space[0])
+        w = self.shocks.w
         target = self.target
         banded = self._banded = self._banded and is_banded(system, target.y, w)
         self.target = target._replace(
@@ -244,7 +246,8 @@ class Chain:
         """Put last the parameters that the likelihood ignores, such as rates: updating them needs
         no filtering.
         """
-        target, size = self.target, 1 + self.target.prior_only.size
+        target = self.target
+        size = 1 + self.target.prior_only.size
         points = self.theta + 1e-3 * np.eye(self.theta.size + 1, self.theta.size, -1)
         here, *nudged = (
             evaluate_graph(target.graph, target.data, point, size)[1:] for point in points
@@ -254,10 +257,8 @@ class Chain:
         bounds = np.array([0, (~light).sum(), light.size])
         self.plan = self.plan._replace(order=np.argsort(light, kind="stable"), bounds=bounds)
         if (sigma := layout.latent.parameter) and not sigma.fixed:
-            place, own = (
-                layout.system_values.place(sigma).start,
-                moved[:, : layout.system_values.size],
-            )
+            place = layout.system_values.place(sigma).start
+            own = moved[:, : layout.system_values.size]
             coordinates = np.flatnonzero(own[:, place] & (own.sum(axis=1) == 1))
             guess = np.array([self.theta, np.ones(self.theta.size)])
             self._sigma_prior = SigmaPrior(
@@ -266,18 +267,14 @@ class Chain:
 
     def learn_from(self, chains: list["Chain"]) -> None:
         """Fit the plan to the tuning of these chains so far. Several tell more than one."""
-        histories, plan, size = (
-            [np.concatenate(chain._history) for chain in chains],
-            self.plan,
-            self.theta.size,
-        )
+        histories = [np.concatenate(chain._history) for chain in chains]
+        plan = self.plan
+        size = self.theta.size
         recent = np.concatenate(
             [each[len(each) // 3 :, : size + self.shocks.w.shape[1]] for each in histories]
         )
-        count, guess = (
-            len(recent),
-            np.array([recent[:, :size].mean(axis=0), recent[:, :size].std(axis=0) + 0.05]),
-        )
+        count = len(recent)
+        guess = np.array([recent[:, :size].mean(axis=0), recent[:, :size].std(axis=0) + 0.05])
         self._sigma_prior = self._sigma_prior._replace(guess=guess)
         pivot, bend, straightened = _straighten(recent[:, :size])
         root_counts = recent[:, size:] - recent[:, size:].mean(axis=0)
@@ -331,7 +328,8 @@ class Chain:
                     "The sampler reached values at which the filter loses its precision. Rescale "
                     "or transform the series, or give the model some observation noise."
                 )
-            self._done, count = self._done + size, count - size
+            self._done = self._done + size
+            count = count - size
             if tuning:
                 self._history.append(np.hstack([out.theta, out.root_counts, out.effects]))
                 if self._done in self._refits:

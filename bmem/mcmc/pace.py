@@ -6,7 +6,8 @@ import numpy as np
 
 # A step is repeated, up to the most, where fewer repeats would leave an autocorrelation time above
 # this.
-_WANTED_TIME, _MOST_REPEATS = 2.8, 5
+_WANTED_TIME = 2.8
+_MOST_REPEATS = 5
 
 
 def autocovariances(draws: np.ndarray) -> np.ndarray:

@@ -77,7 +77,9 @@ class Description:
     """
 
     def __init__(self, arrays: list[np.ndarray] | None = None) -> None:
-        self.arrays, self.lost, self.graphs = arrays or [], list[str](), list[Any]()
+        self.arrays = arrays or []
+        self.lost = list[str]()
+        self.graphs = list[Any]()
 
     def encode(self, value: Any, name: str = "") -> Any:
         if isinstance(value, Described):

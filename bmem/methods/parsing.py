@@ -45,7 +45,8 @@ def _argument(node: ast.expr) -> Any:
 
 def _call(node: ast.expr, kind: type, regressors: Any) -> Any:
     call = node if isinstance(node, ast.Call) else ast.Call(node, [], [])
-    classes, written = _classes(kind), ast.unparse(call.func)
+    classes = _classes(kind)
+    written = ast.unparse(call.func)
     name = written.lower().removeprefix("bmem.").removeprefix("grosserrors.").replace("_", "")
     if name not in classes:
         raise InputError(
@@ -88,7 +89,8 @@ def _tree(text: str, example: str) -> ast.expr:
 def _model(node: ast.expr, regressors: Any) -> Component:
     nodes: list[ast.expr] = []
     while isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add):
-        nodes, node = [node.right, *nodes], node.left
+        nodes = [node.right, *nodes]
+        node = node.left
     first, *others = (_call(part, Component, regressors) for part in [node, *nodes])
     return sum(others, first)
 

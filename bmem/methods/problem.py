@@ -161,10 +161,8 @@ def define_problem(
     if data.multivariate:
         method = spared_episodes(model, method, "A model of several series")
     model = model.bind(data)
-    outlier_model, transform = (
-        outlier_model_for(model, method, data),
-        Transform.of(model, data.values),
-    )
+    outlier_model = outlier_model_for(model, method, data)
+    transform = Transform.of(model, data.values)
     integrate_mean = collapse and "shift" in outlier_model.kinds
     prepared = method.prepare(untransformed(model), data)
     return Problem(model, method, lay_out(data, prepared, outlier_model, transform, integrate_mean))

@@ -36,7 +36,8 @@ class LogLikelihood(KernelOp):
     __props__ = ("value", "gradient")
 
     def __init__(self, value: str, gradient: str | None) -> None:
-        self.value, self.gradient = value, gradient
+        self.value = value
+        self.gradient = gradient
 
     def make_node(self, *inputs: Any) -> Apply:
         tensors = [pt.as_tensor(value) for value in inputs]
@@ -62,11 +63,9 @@ class LogLikelihood(KernelOp):
         def both(
             system_values: Any, w: Any, y: Any, shape: Any, template: Any, at: Any, of: Any, by: Any
         ) -> Any:
-            packed, adjoint, gradient = (
-                Packed(shape, template, at, of, by),
-                np.zeros(template.size),
-                np.zeros(system_values.size),
-            )
+            packed = Packed(shape, template, at, of, by)
+            adjoint = np.zeros(template.size)
+            gradient = np.zeros(system_values.size)
             system = filled(packed, np.ascontiguousarray(system_values))
             total = call(
                 (system, np.ascontiguousarray(y), np.ascontiguousarray(w), unpack(shape, adjoint))
@@ -131,7 +130,8 @@ class Simulate(KernelOp):
             of: Any,
             by: Any,
         ) -> Any:
-            y, packed = data.copy(), Packed(shape, template, at, of, by)
+            y = data.copy()
+            packed = Packed(shape, template, at, of, by)
             call(
                 (
                     packed,

@@ -35,10 +35,8 @@ class CoefficientsFromPartials(KernelOp):
 
     def wrap(self, call: Any) -> Callable[..., Any]:
         def convert(partials: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            coefficients, jacobian = (
-                np.empty(partials.size),
-                np.empty((partials.size, partials.size)),
-            )
+            coefficients = np.empty(partials.size)
+            jacobian = np.empty((partials.size, partials.size))
             call((np.ascontiguousarray(partials), coefficients, jacobian))
             return coefficients, jacobian
 
@@ -96,7 +94,8 @@ class StableCoefficients(RandomVariable):
 
     def __init__(self, fixed: tuple[float | None, ...], sign: int, **kwargs: Any) -> None:
         super().__init__(**kwargs)
-        self.fixed, self.sign = fixed, sign
+        self.fixed = fixed
+        self.sign = sign
 
     def rng_fn(
         self, rng: np.random.Generator, bounds: np.ndarray, size: Any, shrink: bool = False

@@ -145,7 +145,8 @@ class LogVolatility(Latent):
         rng, uniform = pt.random.uniform(size=weights.shape, rng=rng, return_next_rng=True)
         rng, normal = pt.random.normal(size=shares.shape, rng=rng, return_next_rng=True)
         chosen = (uniform[:, None] > pt.cumsum(_step_chances(sigma, _NOTCHES))[:-1]).sum(axis=1)
-        path, season = NOTCH * pt.cumsum(chosen - LONGEST_JUMP), SEASON_SD * normal
+        path = NOTCH * pt.cumsum(chosen - LONGEST_JUMP)
+        season = SEASON_SD * normal
         logs = pt.concatenate([path - (path * weights).sum(), season - (season * shares).sum()])
         return cls(inputs=inner, outputs=[rng, logs])(*inputs)
 
@@ -164,7 +165,8 @@ def _step_chances(sigma: Any, notches: Any) -> Any:
 def _volatility_log_density(
     op: Any, values: Any, rng: Any, sigma: Any, weights: Any, shares: Any, **kwargs: Any
 ) -> Any:
-    path, season = values[0][: weights.size], values[0][weights.size :]
+    path = values[0][: weights.size]
+    season = values[0][weights.size :]
     spread = (season**2).sum() - season.sum() ** 2 / pt.maximum(season.size, 1)
     return (
         pt.log(_step_chances(sigma, pt.round((path[1:] - path[:-1]) / NOTCH))).sum()

@@ -28,7 +28,8 @@ def _lacking(file: str, characters: frozenset[str]) -> frozenset[str]:
 @cache
 def _families_with(characters: frozenset[str]) -> tuple[list[str], frozenset[str]]:
     """Installed font families that have these characters, and the characters that none has."""
-    manager, families = font_manager.fontManager, []
+    manager = font_manager.fontManager
+    families = []
     # Matplotlib lists the fonts once, and misses those installed later.
     for file in set(font_manager.findSystemFonts()) - {font.fname for font in manager.ttflist}:
         with suppress(OSError, RuntimeError):
@@ -154,7 +155,8 @@ def value_limits(y: pd.Series, expected: pd.DataFrame) -> tuple[float, float] | 
     """Limits for the axis of values, if a few wide ranges, as at a holiday seen once, would flatten
     the data.
     """
-    low, high = y.min(), y.max()
+    low = y.min()
+    high = y.max()
     margin = 0.05 * (high - low) + (expected["upper"] - expected["lower"]).median()
     beyond = expected["lower"].min() < low - margin or expected["upper"].max() > high + margin
     return (float(low - margin), float(high + margin)) if beyond and margin > 0 else None

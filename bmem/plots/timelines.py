@@ -59,14 +59,23 @@ def _rows(index: pd.Index, events: pd.DataFrame) -> np.ndarray:
 
 def _mark_events(axis: Axes, y: pd.Series, events: pd.DataFrame) -> None:
     for kind, group in events[_rows(y.index, events) >= 0].groupby("kind"):
-        rows, (colour, marker) = _rows(y.index, group), _style(kind)
-        style = {"marker": marker, "facecolors": "none", "edgecolors": colour, "linewidths": 1.5}
+        rows = _rows(y.index, group)
+        colour, marker = _style(kind)
         axis.scatter(
-            positions(y.index)[rows], y.to_numpy()[rows], s=55, zorder=3, label=kind, **style
-        )  # type: ignore[arg-type]
+            positions(y.index)[rows],
+            y.to_numpy()[rows],
+            s=55,
+            zorder=3,
+            label=kind,
+            marker=marker,
+            facecolors="none",
+            edgecolors=colour,
+            linewidths=1.5,
+        )
     for episode in events[events["end"].notna() & (_rows(y.index, events) >= 0)].itertuples():
         first, last = y.index.get_indexer(pd.Index([episode.time, episode.end]))
-        x, colour = positions(y.index)[first : last + 1], _style(str(episode.kind))[0]
+        x = positions(y.index)[first : last + 1]
+        colour = _style(str(episode.kind))[0]
         axis.axvspan(x[0], x[-1], color=colour, alpha=0.15, linewidth=0, zorder=0)
         # In a long series the shade is a hair, and the farthest point need not be the first.
         axis.scatter(x, y.iloc[first : last + 1], s=12, color=colour, zorder=3)
@@ -130,7 +139,8 @@ def overview(
     else:
         _say(axes[1], "size", "no events at this threshold")
     for kind, group in events.groupby("kind"):
-        (colour, marker), at = _style(kind), x[_rows(y.index, group)]
+        colour, marker = _style(kind)
+        at = x[_rows(y.index, group)]
         axes[1].vlines(at, group["lower"], group["upper"], color=colour, linewidth=1.2)
         axes[1].plot(at, group["size"], marker, color=colour, markersize=4.5)
     heights = evidence.fillna(0)
@@ -138,14 +148,15 @@ def overview(
         heights = heights.div(heights.sum(axis=1).clip(lower=1), axis=0)
     # Stacked, a stem reaches the probability of an event of any kind, and ends in the marker of the
     # likeliest.
-    tops, total, likeliest = (
-        heights.cumsum(axis=1),
-        heights.sum(axis=1).to_numpy(),
-        heights.to_numpy().argmax(axis=1),
-    )
+    tops = heights.cumsum(axis=1)
+    total = heights.sum(axis=1).to_numpy()
+    likeliest = heights.to_numpy().argmax(axis=1)
     for k, kind in enumerate(heights.columns):
-        (colour, marker), own, top = _style(kind), heights[kind].to_numpy(), tops[kind].to_numpy()
-        shown, marked = own > 0.01, (total > (3 if label == "|score|" else 0.2)) & (likeliest == k)
+        colour, marker = _style(kind)
+        own = heights[kind].to_numpy()
+        top = tops[kind].to_numpy()
+        shown = own > 0.01
+        marked = (total > (3 if label == "|score|" else 0.2)) & (likeliest == k)
         axes[2].vlines(x[shown], (top - own)[shown], top[shown], color=colour, linewidth=1.2)
         axes[2].plot(x[marked], total[marked], marker, color=colour, markersize=3.5, label=kind)
     if not set(evidence.columns[evidence.max() > 0.2]) <= set(events["kind"]):
@@ -164,7 +175,8 @@ def components(table: pd.DataFrame, slight: set[str], ax: Any) -> Figure:
 
     The `slight` ones are described and not drawn.
     """
-    names, x = table.columns[::3], positions(table.index)
+    names = table.columns[::3]
+    x = positions(table.index)
     figure, axes = panels(ax, [_LINE if name in slight else 1.35 for name in names])
     for axis, name in zip(axes, names, strict=True):
         if name in slight:
@@ -191,7 +203,8 @@ def components(table: pd.DataFrame, slight: set[str], ax: Any) -> Figure:
 def effects(y: pd.Series, table: pd.DataFrame, label: str, prob: float, ax: Any) -> Figure:
     """`table` holds the series `without` what `label` names, and its band."""
     figure, axes = panels(ax, [3.2, 1.5], first_alone=True)
-    x, band = positions(y.index), {"color": MAIN, "alpha": 0.25, "linewidth": 0}
+    x = positions(y.index)
+    band = {"color": MAIN, "alpha": 0.25, "linewidth": 0}
     axes[0].plot(x, table["without"], color=MAIN, linewidth=1.1, label=plain(f"without {label}"))
     axes[0].fill_between(x, table["lower"], table["upper"], label=f"{prob:.0%} band", **band)  # type: ignore[arg-type]
     _draw_data(axes[0], y)

@@ -42,7 +42,8 @@ def _system_values(
     function = compile_graph(
         terms, {rv: values.shape[2:] for rv, values in draws.items()}, {data: data.type.shape}
     )
-    count, size = lead[0] * lead[1], source.problem.layout.system_values.size
+    count = lead[0] * lead[1]
+    size = source.problem.layout.system_values.size
     points = np.hstack(
         [np.zeros((count, 0)), *(values.reshape(count, -1) for values in draws.values())]
     )
@@ -86,9 +87,11 @@ def collect(
         raise InputError(
             f"The model has no series {name!r} from bmem.observe. It has: {list(sources)}."
         )
-    layout, rng = source.problem.layout, random_generator(seed)
+    layout = source.problem.layout
+    rng = random_generator(seed)
     chains, length = lead = idata["posterior"].sizes["chain"], idata["posterior"].sizes["draw"]
-    (n, shock_types), order = layout.allowed.shape, np.arange(chains * length)
+    n, shock_types = layout.allowed.shape
+    order = np.arange(chains * length)
     system_values = _system_values(model.root, source, idata, lead)
     flat_w, values, logs = (
         _draws_of(idata, rv).reshape(order.size, -1) if is_latent(rv) else np.zeros((order.size, 0))
@@ -106,7 +109,8 @@ def collect(
             )
 
     held = layout.held_states
-    states, log_density = np.zeros((order.size, held.size)), np.zeros(order.size)
+    states = np.zeros((order.size, held.size))
+    log_density = np.zeros(order.size)
     for i, draw in draws():
         system = draw.system(layout)
         log_density[i] = source.problem.method.kernels()[0](system, draw.y, draw.w)
@@ -114,11 +118,9 @@ def collect(
             system.cov[np.ix_(held, held)]
         )
 
-    probability, counts, parts = (
-        np.zeros((chains, n, shock_types)),
-        np.zeros((order.size, shock_types)),
-        [],
-    )
+    probability = np.zeros((chains, n, shock_types))
+    counts = np.zeros((order.size, shock_types))
+    parts = []
     for i, (shocks, chances) in enumerate(
         revisit(layout, draws(), 0, 1, rng) if shock_types else ()
     ):

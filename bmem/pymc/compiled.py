@@ -64,7 +64,8 @@ def _taped(tape: np.ndarray) -> GraphFunction:
 
 
 def _unpacked(vector: TensorVariable, variables: dict[Any, tuple[int, ...]]) -> dict[Any, Any]:
-    pieces, used = {}, 0
+    pieces = {}
+    used = 0
     for variable, shape in variables.items():
         size = int(np.prod(shape))
         piece = vector[used : used + size].reshape(shape) if shape else vector[used]

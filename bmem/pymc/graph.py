@@ -147,12 +147,15 @@ def _users_prior(
 
 def declare(layout: Layout, prefix: str = "") -> Declared:
     """Add the layout's priors to the current model, and compute its system values from them."""
-    model, values = pm.modelcontext(None), prior_data(layout)
+    model = pm.modelcontext(None)
+    values = prior_data(layout)
     data = pytensor.shared(values, shape=values.shape)
-    variables, used = {}, 0
+    variables = {}
+    used = 0
     shared = set(model.basic_RVs).union(*(_inside_expressions(p.given) for p in layout.parameters))
     for parameter in layout.parameters:
-        name, dims = prefix + parameter.name, None
+        name = prefix + parameter.name
+        dims = None
         if parameter.fixed:
             variables[parameter.name] = pt.as_tensor(parameter.given)
             continue

@@ -38,10 +38,8 @@ def refuse_other_steps(own: type[BlockedStep]) -> None:
 
     @wraps(construct)
     def checked(cls: type[BlockedStep], *args: Any, **kwargs: Any) -> Any:
-        model, given = (
-            pm.modelcontext(kwargs.get("model")),
-            kwargs.get("vars", args[0] if args else None),
-        )
+        model = pm.modelcontext(kwargs.get("model"))
+        given = kwargs.get("vars", args[0] if args else None)
         handed = (
             model.free_RVs
             if given is None

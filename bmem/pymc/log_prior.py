@@ -20,7 +20,9 @@ from bmem.results.result import record_of
 
 def _variables(fitted: Fitted) -> dict[str, tuple[str, np.ndarray]]:
     """By the name that `declare` may give a variable: its name in the posterior, and its draws."""
-    layout, values, found = fitted.layout, fitted.trace.flat_values, {}
+    layout = fitted.layout
+    values = fitted.trace.flat_values
+    found = {}
     for p in layout.parameters:
         if not p.fixed and (not p.symbolic or is_random(p.given)):
             draws = values[:, layout.system_values.place(p)]

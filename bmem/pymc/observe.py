@@ -43,7 +43,8 @@ def _registered(variable: Any, name: str) -> Any:
 
 
 def _shock_variances(name: str, problem: Problem, system_values: TensorVariable) -> TensorVariable:
-    layout, model = problem.layout, pm.modelcontext(None)
+    layout = problem.layout
+    model = pm.modelcontext(None)
     if not layout.shock_types:
         return _shared(np.zeros((len(layout.y), 0)))
     parameters = [shock_type.shock.rate for shock_type in layout.shock_types]
@@ -81,7 +82,9 @@ def _with_volatility(
     """The packed system, with the volatility as a variable in it, if there is one; and that
     variable.
     """
-    packed, latent, n = Packed._make(map(_shared, layout.packed)), layout.latent, len(layout.y)
+    packed = Packed._make(map(_shared, layout.packed))
+    latent = layout.latent
+    n = len(layout.y)
     own = latent.parameter
     if own is None:
         return packed, None
@@ -161,11 +164,10 @@ def observe(
 
     value, gradient = problem.method.kernels()
     likelihood = LogLikelihood(kernel_name(value), gradient and kernel_name(gradient))
-    observed, values = problem.data.observed, problem.data.values
-    latent_values, (packed, log_volatility) = (
-        _latent_values(name, layout),
-        _with_volatility(name, layout, system_values),
-    )
+    observed = problem.data.observed
+    values = problem.data.values
+    latent_values = _latent_values(name, layout)
+    packed, log_volatility = _with_volatility(name, layout, system_values)
     transform = layout.transform
     given = SeriesInputs(
         system_values,

@@ -156,7 +156,8 @@ def _stable(name: str, parameter: Parameter, sign: int, dims: str | None) -> Ten
     """A prior on the polynomials 1 - sign (c[0] B + c[1] B² + ...) that have no root in the unit
     circle.
     """
-    order, free = parameter.size, parameter.free
+    order = parameter.size
+    free = parameter.free
     if order == 1:
         return pm.Uniform(name, -1.0, 1.0, shape=1, dims=dims)
     if free.all():

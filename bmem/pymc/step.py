@@ -104,10 +104,8 @@ class _SeriesSampler:
     def step(self, point: dict[str, np.ndarray], tune: int, rng: np.random.Generator) -> None:
         others = [point[value.name].ravel() for value in self.given]
         if self.chain is None:
-            layout, data = (
-                self.problem.layout,
-                self.compiled().with_data(self.prior_data.get_value(), *others),
-            )
+            layout = self.problem.layout
+            data = self.compiled().with_data(self.prior_data.get_value(), *others)
             # Other steps see the coefficients integrated out, so they stay in the state.
             target = make_target(
                 self.problem,
@@ -136,10 +134,8 @@ class _SeriesSampler:
         used = 0
         for value, shape in self.moving.items():
             size = point[value.name].size
-            point[value.name], used = (
-                self.chain.theta[used : used + size].reshape(shape).copy(),
-                used + size,
-            )
+            point[value.name] = self.chain.theta[used : used + size].reshape(shape).copy()
+            used = used + size
 
 
 class GrossErrorStep(BlockedStep):
@@ -161,7 +157,9 @@ class GrossErrorStep(BlockedStep):
     ) -> None:
         model = pm.modelcontext(model)
         self.vars = [model.rvs_to_values.get(var, var) for var in vars]
-        self.rng, self.tune, self._tune_steps = np.random.default_rng(rng), True, 0
+        self.rng = np.random.default_rng(rng)
+        self.tune = True
+        self._tune_steps = 0
         point = model.initial_point() if initial_point is None else initial_point
         latent = {rv for rv in map(model.values_to_rvs.get, self.vars) if is_latent(rv)}
         sources = [

@@ -123,7 +123,8 @@ class Tape:
         if name == "Pow" and values[1] == 2:
             return self.apply("Sqr", given[0])
         if None not in values:
-            out, line = np.empty(1), (OPERATIONS.index(name), 0, len(values) > 1, 0)
+            out = np.empty(1)
+            line = (OPERATIONS.index(name), 0, len(values) > 1, 0)
             run_tape(np.array(values), encode([], [line], [len(values)]), out)
             return self.constant(out[0])
         return self._register((name, *given))
@@ -168,7 +169,8 @@ def _numbers(tape: Tape, registers: np.ndarray, variable: Any) -> Any:
 
 def _run(tape: Tape, node: Apply, given: list[Any]) -> Any:
     """The registers of a node's first output."""
-    op, name = node.op, type(node.op).__name__
+    op = node.op
+    name = type(node.op).__name__
     if isinstance(op, Elemwise | CAReduce):
         name = type(op.scalar_op).__name__
         if name in ("AND", "OR") and any(v.type.dtype != "bool" for v in node.inputs):
@@ -200,7 +202,8 @@ def _run(tape: Tape, node: Apply, given: list[Any]) -> Any:
     elif name == "Shape":
         return _each(tape.constant, np.array(given[0].shape))
     elif name in _MOVERS and getattr(op, "set_instead_of_inc", True):
-        count, out = _MOVERS[name], [[None]]
+        count = _MOVERS[name]
+        out = [[None]]
         rest = [
             _numbers(tape, *pair) for pair in zip(given[count:], node.inputs[count:], strict=True)
         ]

@@ -64,7 +64,8 @@ class Batch:
 
 def batch_findings(batch: Batch, reading: str, index: pd.Index) -> Findings:
     """Its sentence and its warnings."""
-    count, affected = len(batch.status), batch.outliers["series"].nunique()
+    count = len(batch.status)
+    affected = batch.outliers["series"].nunique()
     findings = Findings(f"{count} series", reading, index)
     findings.sentences = [f"Found {len(batch.outliers)} outliers in {affected} of {count} series."]
     findings.warnings = [

@@ -95,7 +95,8 @@ class Combination:
             (5, 100)
         """
         lead = record_of(lead_of(self))
-        rng, names = lead.fitted.rng(seed), len(lead.fitted.problem.data.names)
+        rng = lead.fitted.rng(seed)
+        names = len(lead.fitted.problem.data.names)
         bounds = np.floor(
             whole_number("paths", paths, 1) * self.weights.cumsum().round(12) + rng.random()
         )
@@ -205,7 +206,8 @@ def mixed_forecast(
         if weight
     ]
     lead = record_of(lead_of(combination))
-    data, parts = lead.fitted.problem.data, pooled_forecast(members, prob)
+    data = lead.fitted.problem.data
+    parts = pooled_forecast(members, prob)
     table = data.table(
         dict(zip(("forecast", "lower", "upper"), parts, strict=True)),
         future_index(data.index, steps),

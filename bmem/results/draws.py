@@ -88,7 +88,8 @@ class ShockDraws(NamedTuple):
 
     def dense(self, position: int, shape: tuple[int, ...]) -> np.ndarray:
         """w for `draws[position]`, with zeros for any later times that `shape` has room for."""
-        w, span = np.zeros(shape), slice(self.bounds[position], self.bounds[position + 1])
+        w = np.zeros(shape)
+        span = slice(self.bounds[position], self.bounds[position + 1])
         w.ravel()[self.cells[span]] = self.w[span]
         return w
 

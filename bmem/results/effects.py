@@ -14,7 +14,8 @@ from bmem.results.prediction.mixtures import Z95, Mixture
 from bmem.results.prediction.smoothing import clean_draws
 from bmem.system.layout import Layout
 
-_DRAWS, _DEVIATES = 400, 4000
+_DRAWS = 400
+_DEVIATES = 4000
 _COLUMNS = ["size", "lower", "upper", "percent", "total", "total_lower", "total_upper"]
 
 
@@ -45,10 +46,8 @@ def _lookalikes(layout: Layout) -> np.ndarray:
 
     Whatever they did is that event's effect.
     """
-    alike, kinds = (
-        np.zeros(layout.allowed.shape, bool),
-        np.array([t.shock.kind for t in layout.shock_types], str),
-    )
+    alike = np.zeros(layout.allowed.shape, bool)
+    kinds = np.array([t.shock.kind for t in layout.shock_types], str)
     for part in layout.model.parts:
         if isinstance(part, Event) and (time := part.lookalike(layout.data)) is not None:
             alike[time] |= kinds == part.kind
@@ -88,7 +87,8 @@ def _measures(
     # A term that never occurs is measured at the last time.
     times, terms = np.nonzero(np.vstack([X[:-1], np.ones(beta.size)]))
     x = X[times, terms]
-    base, weights = clean[times] - x * beta[terms], x**2 + 1e-100
+    base = clean[times] - x * beta[terms]
+    weights = x**2 + 1e-100
     weights /= np.bincount(terms, weights)[terms]
     without = _restored(layout, base)
     size = _restored(layout, base + (beta * unit)[terms]) - without
@@ -97,11 +97,13 @@ def _measures(
 
 
 def effects(fitted: Fitted) -> pd.DataFrame:
-    layout, (names, states) = fitted.layout, listed_terms(fitted.layout)
+    layout = fitted.layout
+    names, states = listed_terms(fitted.layout)
     index = pd.Index(names, dtype="str", name="name")
     if not names:
         return pd.DataFrame(columns=_COLUMNS, index=index, dtype=float)
-    cleaned, unit = clean_draws(fitted), layout.units.states[states] / layout.units.scale
+    cleaned = clean_draws(fitted)
+    unit = layout.units.states[states] / layout.units.scale
     ends = []
     for clean, terms in zip(cleaned[:, :, 0], _terms(fitted, states, len(cleaned)), strict=True):
         reach = Z95 * np.sqrt(np.maximum(np.diag(terms.covariance), 0.0))
@@ -129,7 +131,8 @@ def effects(fitted: Fitted) -> pd.DataFrame:
 
 def counterfactual(fitted: Fitted, names: str | Sequence[str] | None, prob: float) -> pd.DataFrame:
     """The series `without` the named terms, with `lower` and `upper`; NaN in gaps."""
-    layout, (known, states) = fitted.layout, listed_terms(fitted.layout)
+    layout = fitted.layout
+    known, states = listed_terms(fitted.layout)
     if not known:
         raise InputError(
             "The model has no Event or Calendar, so there is no effect to show. Add one, and fit "
@@ -140,7 +143,8 @@ def counterfactual(fitted: Fitted, names: str | Sequence[str] | None, prob: floa
         raise InputError(
             f"names must be among the rows of effects(), not {names}. Choose from {known}."
         )
-    means, variances = [], []
+    means = []
+    variances = []
     for y, X, mean, covariance in _terms(
         fitted, states[np.isin(known, names)], fitted.budget(_DRAWS, 0)
     ):

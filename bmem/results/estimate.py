@@ -54,14 +54,13 @@ class Estimate(Result):
             >>> round(estimate.summary().loc["sigma_noise", "estimate"])
             123
         """
-        fitted, count = self._fitted, self._fitted.trace.system_values.shape[2]
+        fitted = self._fitted
+        count = self._fitted.trace.system_values.shape[2]
         flat = cast(np.ndarray, self._record.errors)
         errors = {name: v.draws for name, v in fitted.parameters(flat[None, None, :count]).items()}
         for held in fitted.layout.state_parameters:
-            errors[held.name], count = (
-                flat[count : count + held.states.size],
-                count + held.states.size,
-            )
+            errors[held.name] = flat[count : count + held.states.size]
+            count = count + held.states.size
         rows = {
             element: (value, error)
             for name, values in fitted.parameters().items()

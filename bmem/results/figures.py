@@ -117,7 +117,8 @@ def residuals(fitted: Fitted, ax: Any, name: str | None) -> Figure:
         errors = fitted.prediction_errors(next(fitted.draws(1))).standardized
     else:
         errors = smoothing.residuals(fitted, True)
-    checks, values = box_ljung(fitted, None), fitted.problem.data.labelled(errors)
+    checks = box_ljung(fitted, None)
+    values = fitted.problem.data.labelled(errors)
     checks = checks.loc[_name(fitted, name)] if checks.index.nlevels > 1 else checks
     return diagnostics.residuals(_one(fitted, values, name), checks, ax)
 
@@ -134,7 +135,8 @@ def _episode(fitted: Fitted, stretch: Stretch, ax: Any) -> Figure:
 
 
 def event(fitted: Fitted, time: Any, kind: str | None, ax: Any, name: str | None) -> Figure:
-    layout, index = fitted.layout, fitted.problem.data.index
+    layout = fitted.layout
+    index = fitted.problem.data.index
     try:
         (position,) = np.atleast_1d(np.arange(len(index))[index.get_loc(time)])
     except (KeyError, TypeError, ValueError):
@@ -175,9 +177,11 @@ def event(fitted: Fitted, time: Any, kind: str | None, ax: Any, name: str | None
 
 
 def overlay(fits: dict[str, Fitted], ax: Any, name: str | None) -> Figure:
-    signals, events = {}, {}
+    signals = {}
+    events = {}
     for label, fitted in fits.items():
-        y, parts = _series(fitted, name), smoothing.components(fitted, 0.95)
+        y = _series(fitted, name)
+        parts = smoothing.components(fitted, 0.95)
         noise = fitted.layout.name_in("noise", fitted.problem.data.names.index(y.name))
         signals[label] = _one(fitted, smoothing.clean(fitted, True, None), name) - parts.get(
             noise, 0.0

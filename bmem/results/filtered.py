@@ -37,7 +37,8 @@ class FilteredFit(Fitted):
         return self._filter.run(self.layout.system(system_values), self.layout.y)
 
     def gaussian(self, draw: Draw, layout: Layout) -> tuple[System, np.ndarray]:
-        system, run = layout.system(draw.system_values), self._run(draw.system_values)
+        system = layout.system(draw.system_values)
+        run = self._run(draw.system_values)
         system.slab[:] = 1.0
         if run.state_noise_factor is not None:
             factor = np.roll(np.nan_to_num(run.state_noise_factor, nan=1.0), -1)
@@ -50,7 +51,9 @@ class FilteredFit(Fitted):
 
     @cached_property
     def _flags(self) -> Flags:
-        layout, runs, deleted = self.layout.with_additive, [], []
+        layout = self.layout.with_additive
+        runs = []
+        deleted = []
         for draw in self.draws(self.budget(200, 8), layout):
             runs.append(self._run(draw.system_values))
             system, w = self.gaussian(draw, layout)
@@ -59,10 +62,8 @@ class FilteredFit(Fitted):
             warnings.simplefilter("ignore", RuntimeWarning)  # gaps are NaN in every draw
             error, variance = np.nanmean([(run.error, run.variance) for run in runs], axis=0)
             size, spread = np.nanmean(deleted, axis=0)
-        weights, probabilities = (
-            [run.weight for run in runs],
-            [run.probability or {} for run in runs],
-        )
+        weights = [run.weight for run in runs]
+        probabilities = [run.probability or {} for run in runs]
         weight = None if weights[0] is None else np.mean(np.array(weights), axis=0)
         probability = {
             kind: np.mean([each[kind] for each in probabilities], axis=0)
@@ -118,10 +119,12 @@ class FilteredFit(Fitted):
         return next((int(t) for t in times if t >= self.layout.fitted), None)
 
     def doubts(self) -> tuple[str, ...]:
-        layout, found = self.layout, []
+        layout = self.layout
+        found = []
         if not layout.outlier_model.robust or not layout.system_values.size:
             return ()
-        run, name = self._run(self.trace.flat_values[0]), type(self.problem.method).__name__
+        run = self._run(self.trace.flat_values[0])
+        name = type(self.problem.method).__name__
         errors = (run.error / np.sqrt(run.variance))[~np.isnan(run.error)]
         if errors.size >= 20 and not layout.scales.floor and robust_sd(errors) < _TOO_NARROW:
             found.append(

@@ -99,7 +99,8 @@ class Fitted(ABC):
 
     def decays(self) -> np.ndarray:
         """The transients' decay in each draw."""
-        decay, values = self.layout.outlier_model.decay, self.trace.flat_values
+        decay = self.layout.outlier_model.decay
+        values = self.trace.flat_values
         if isinstance(decay, Parameter):
             return values[:, self.layout.system_values.place(decay).start]
         return np.full(len(values), decay)
@@ -133,17 +134,16 @@ class Fitted(ABC):
 
     def draws_at(self, positions: Iterable[int], layout: Layout | None = None) -> Iterator[Draw]:
         """As `draws`, for these of the stored draws."""
-        shocks, layout, rng = self.trace.shocks, layout or self.layout, self.rng()
-        (n, kinds), own_kinds = layout.allowed.shape, len(self.layout.shock_types)
+        shocks = self.trace.shocks
+        layout = layout or self.layout
+        rng = self.rng()
+        n, kinds = layout.allowed.shape
+        own_kinds = len(self.layout.shock_types)
         for position in positions:
-            system_values, y = (
-                self.trace.flat_values[shocks.draws[position]],
-                layout.y_with(shocks.values[position]),
-            )
-            w, logs = (
-                shocks.dense(position, (n, own_kinds)),
-                shocks.log_volatility[position].astype(float),
-            )
+            system_values = self.trace.flat_values[shocks.draws[position]]
+            y = layout.y_with(shocks.values[position])
+            w = shocks.dense(position, (n, own_kinds))
+            logs = shocks.log_volatility[position].astype(float)
             if (sigma := layout.latent.parameter) and logs.size < layout.latent.volatilities:
                 size = (
                     sigma.given
@@ -162,7 +162,8 @@ class Fitted(ABC):
 
     def every_draw(self, layout: Layout) -> Iterator[tuple[Draw, bool]]:
         """Each draw, with the last stored shocks up to it, and whether those are its own."""
-        system_values, stored = self.trace.flat_values, self.trace.shocks.draws
+        system_values = self.trace.flat_values
+        stored = self.trace.shocks.draws
         for own, first, stop in zip(
             self.draws(None, layout), stored, [*stored[1:], len(system_values)], strict=True
         ):
@@ -180,11 +181,10 @@ class Fitted(ABC):
         """Every parameter that is reported, fixed ones included, from these system values or the
         trace's.
         """
-        layout, system_values = (
-            self.layout,
-            self.trace.system_values if system_values is None else system_values,
-        )
-        lead, found = system_values.shape[:2], {}
+        layout = self.layout
+        system_values = self.trace.system_values if system_values is None else system_values
+        lead = system_values.shape[:2]
+        found = {}
         of_method = {
             id(p) for shock in layout.outlier_model.shocks for p in (shock.rate, shock.scale)
         }
@@ -198,10 +198,8 @@ class Fitted(ABC):
                 found[p.name] = Values(draws.reshape(lead + p.shape), p.free, p.labels, p.dim)
         used = 0
         for held in layout.state_parameters:
-            scaled, used = (
-                self.trace.states[..., used : used + held.states.size],
-                used + held.states.size,
-            )
+            scaled = self.trace.states[..., used : used + held.states.size]
+            used = used + held.states.size
             draws = scaled * layout.units.states[held.states] + layout.units.offsets[held.states]
             free = (
                 np.ptp(draws, axis=(0, 1)) > 0

@@ -92,7 +92,9 @@ class SampledFit(Fitted):
     def one_step_densities(
         self, draw: Draw, layout: Layout, rng: np.random.Generator
     ) -> np.ndarray:
-        system, y, origin = draw.system(layout), draw.y, len(self.layout.y)
+        system = draw.system(layout)
+        y = draw.y
+        origin = len(self.layout.y)
         # The particles know shocks alone. So they start after the draw's episodes, or else take
         # over from them.
         ended = int((draw.episodes[:, FIRST] + draw.episodes[:, LENGTH]).max(initial=0))

@@ -56,7 +56,8 @@ def state_spans(blocks: list[Block]) -> list[slice]:
 
 def _stacked_shapes(blocks: list[Block]) -> dict[str, list[int]]:
     """Of all matrices of the whole system, so that none is built if another is too large."""
-    m, shapes = sum(block.size for block in blocks), {}
+    m = sum(block.size for block in blocks)
+    shapes = {}
     check_states(m)
     for matrix, axes in _STATE_AXES.items():
         sizes = zip(*(block[matrix].shape for block in blocks), strict=True)
@@ -101,13 +102,15 @@ def _linked_cells(
             cells = [
                 c + span.start * (axis in _STATE_AXES[matrix]) for axis, c in enumerate(link.cells)
             ]
-            sources, factors = system_values.place(link.term).start + link.elements, link.factors
+            sources = system_values.place(link.term).start + link.elements
+            factors = link.factors
             if matrix in _TIMED and len(block[matrix]) < times:
                 cells = [
                     np.repeat(np.arange(times), sources.size),
                     *(np.tile(c, times) for c in cells[1:]),
                 ]
-                sources, factors = np.tile(sources, times), np.tile(factors, times)
+                sources = np.tile(sources, times)
+                factors = np.tile(factors, times)
             found.append((tuple(cells), sources, factors))
     return found
 
@@ -127,8 +130,10 @@ def pack(
     `extra_noise` is an sd, added to H.
     """
     units = scale * np.concatenate([block.units for block in blocks])
-    m, spans = len(units), dict(zip(map(id, blocks), state_spans(blocks), strict=True))
-    matrices, links = {}, {}
+    m = len(units)
+    spans = dict(zip(map(id, blocks), state_spans(blocks), strict=True))
+    matrices = {}
+    links = {}
     for matrix, factor in _unit_factors(units, scale, outlier_model.sd_factor).items():
         matrices[matrix] = stack(blocks, matrix) * factor
         factor = np.broadcast_to(factor, matrices[matrix].shape)
@@ -152,10 +157,8 @@ def pack(
     }
     for name, parameters in vectors.items():
         values = [p.given.ravel() if p.fixed else np.zeros(p.size) for p in parameters]
-        matrices[name], starts = (
-            np.concatenate([[], *values]),
-            np.cumsum([0, *(p.size for p in parameters)]),
-        )
+        matrices[name] = np.concatenate([[], *values])
+        starts = np.cumsum([0, *(p.size for p in parameters)])
         links[name] = [
             (
                 (start + np.arange(p.size),),
@@ -209,7 +212,8 @@ def noise_as_states(block: Block) -> list[Block]:
     if not crossed and not (block["H"] * (1 - np.eye(p))).any():
         return [block]
     noise = Block.empty("noise", p, p)
-    noise["Z"][0], noise["P0"][:] = np.eye(p), block["H"][0]
+    noise["Z"][0] = np.eye(p)
+    noise["P0"][:] = block["H"][0]
     # Q[t] drives the state of time t + 1.
     varying = len(block["H"]) > 1
     noise.matrices["Q"] = np.roll(block["H"], -1, axis=0)

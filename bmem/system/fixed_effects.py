@@ -34,14 +34,16 @@ def split(layout: Layout) -> Split:
 
     Takes out as many blocks as there are points for; first those that cost the most.
     """
-    blocks, count = list[Block](), 0
+    blocks = list[Block]()
+    count = 0
     # A design that changes with time rules out the banded kernels.
     for block in sorted(layout.blocks, key=lambda block: len(block["Z"]) == 1):
         if (
             block.fixed_effects
             and 0 < block.size <= layout.data.observed.sum() / _POINTS_PER_EFFECT - count
         ):
-            blocks, count = [*blocks, block], count + block.size
+            blocks = [*blocks, block]
+            count = count + block.size
     if not count or layout.data.multivariate:
         return whole(layout)
     states = np.arange(layout.units.states.size)
@@ -49,14 +51,14 @@ def split(layout: Layout) -> Split:
     variances = np.concatenate(
         [np.where(block.diffuse, np.inf, np.diag(block["P0"])) for block in blocks]
     )
-    sources, factors, used = np.zeros(count, np.int64), np.zeros(count), 0
+    sources = np.zeros(count, np.int64)
+    factors = np.zeros(count)
+    used = 0
     for block in blocks:
         for link in block.links:
             where = used + link.cells[0]
-            sources[where], factors[where] = (
-                layout.system_values.place(link.term).start + link.elements,
-                link.factors,
-            )
+            sources[where] = layout.system_values.place(link.term).start + link.elements
+            factors[where] = link.factors
         used += block.size
     squares = layout.units.states[taken] ** 2
     design = np.hstack([start_effects(block, len(layout.y)) for block in blocks])

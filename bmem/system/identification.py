@@ -22,13 +22,12 @@ def _known_diffuse(blocks: list[Block]) -> np.ndarray:
 
 def constant_states(blocks: list[Block]) -> np.ndarray | None:
     """Values of the diffuse states that add 1 to every series at every time, if there are any."""
-    states, units = _known_diffuse(blocks), np.concatenate([block.units for block in blocks])
+    states = _known_diffuse(blocks)
+    units = np.concatenate([block.units for block in blocks])
     if not states.size:
         return None
-    Z, T = (
-        stack(blocks, "Z") * units,
-        (stack(blocks, "T") - np.eye(len(units))) * units / units[:, None],
-    )
+    Z = stack(blocks, "Z") * units
+    T = (stack(blocks, "T") - np.eye(len(units))) * units / units[:, None]
     effects = np.concatenate([Z.reshape(-1, len(units)), T.reshape(-1, len(units))])[:, states]
     wanted = np.arange(len(effects)) < Z.shape[0] * Z.shape[1]
     solution = np.linalg.lstsq(effects, wanted.astype(float))[0]
@@ -41,7 +40,8 @@ def constant_states(blocks: list[Block]) -> np.ndarray | None:
 
 def check_identified(blocks: list[Block], observed: np.ndarray) -> None:
     """Refuse a model in which two unknown starting values have the same effect on the data."""
-    states, units = _known_diffuse(blocks), np.concatenate([block.units for block in blocks])
+    states = _known_diffuse(blocks)
+    units = np.concatenate([block.units for block in blocks])
     if not states.size:
         return
     T = stack(blocks, "T") * units / units[:, None]

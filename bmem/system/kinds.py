@@ -67,7 +67,8 @@ def own_states(setting: Setting, transition: Any, direction: Any = None) -> Load
     The response h steps later is (transition^h direction)[0].
     """
     block = Block.empty("outlier", len(transition), setting.blocks[0]["d"].shape[1])
-    block["T"][0], block["Z"][0, setting.series, 0] = transition, 1.0
+    block["T"][0] = transition
+    block["Z"][0, setting.series, 0] = 1.0
     return Loading(
         block, np.eye(block.size)[0] if direction is None else np.array(direction, float)
     )

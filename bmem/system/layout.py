@@ -228,10 +228,8 @@ class Layout:
     @cached_property
     def latent(self) -> Latent:
         recorded = self.recorded.values[:, 0]
-        bounds, telling = (
-            np.zeros((0, 2)),
-            ~np.isnan(recorded) & (np.arange(recorded.size) < self.fitted),
-        )
+        bounds = np.zeros((0, 2))
+        telling = ~np.isnan(recorded) & (np.arange(recorded.size) < self.fitted)
         if self.transform.counts or (
             self.transform.censors(self.recorded.values) and "additive" in self.outlier_model.kinds
         ):
@@ -343,7 +341,8 @@ def _contexts(parts: tuple[Component, ...], base: Context) -> list[Context]:
     sorts = [{"Trend": "Level"}.get(type(part).__name__, type(part).__name__) for part in parts]
     seasons = [part for part in parts if isinstance(part, Seasonal) and not part.days]
     seasons.sort(key=lambda part: part.period)
-    contexts, seen = [], Counter[str]()
+    contexts = []
+    seen = Counter[str]()
     for part, sort in zip(parts, sorts, strict=True):
         if isinstance(part, Seasonal) and part.days:
             own = "_".join(["", *part.days.split()])

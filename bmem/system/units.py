@@ -35,7 +35,8 @@ class Units:
 
 def units_of(blocks: list[Block], scales: Scales, transform: Transform) -> Units:
     """The series is centred only if the model has a diffuse constant, which absorbs the change."""
-    scale, constant = scales.step or 1.0, constant_states(blocks)
+    scale = scales.step or 1.0
+    constant = constant_states(blocks)
     states = scale * np.concatenate([block.units for block in blocks])
     if constant is None:
         return Units(0.0, scale, states, np.zeros(states.size), transform)

@@ -56,7 +56,10 @@ def _forecast_errors(
     mixed = (
         judged if isinstance(judged, Combination) else Combination({"": judged}, pd.Series([1.0]))
     )
-    fits, members, scores, span = [], [], [], slice(origin, origin + steps)
+    fits = []
+    members = []
+    scores = []
+    span = slice(origin, origin + steps)
     for result in mixed.results.values():
         fits.append(refit(result, origin, draws=200))
         members.append(member(fits[-1], 1.0, steps, None, outliers=True))
@@ -73,10 +76,8 @@ def _forecast_errors(
         floored(pd.DataFrame(part), fits[0], lead.floored).to_numpy()
         for part in pooled_forecast(members, prob)
     )
-    actual, log_score = (
-        lead.fitted.problem.data.values[span],
-        special.logsumexp(scores, axis=0, b=weights[:, None, None]),
-    )
+    actual = lead.fitted.problem.data.values[span]
+    log_score = special.logsumexp(scores, axis=0, b=weights[:, None, None])
     measures = [actual - middle, log_score, (lower <= actual) & (actual <= upper)]
     return np.where(np.isnan(actual), np.nan, np.array(measures))
 

@@ -60,7 +60,8 @@ def sensitivity_curve(
         raise InputError(
             f"errors must be a list of finite numbers, such as [-5, 0, 5], not {errors!r}."
         )
-    series, last = data.labelled(data.values.copy()), int(np.flatnonzero(data.observed)[-1])
+    series = data.labelled(data.values.copy())
+    last = int(np.flatnonzero(data.observed)[-1])
     series.iloc[last] = np.nan
     base, theta = fit_from(
         define_problem(as_observations(series), model, method, point_estimate=True), None
@@ -70,7 +71,8 @@ def sensitivity_curve(
     # there.
     start = None if base.warnings else theta
     prediction = base.clean(prob=float(special.erf(np.sqrt(0.5)))).iloc[last]
-    estimates, rows = base.summary()["estimate"], []
+    estimates = base.summary()["estimate"]
+    rows = []
     for error in grid:
         series.iloc[last] = prediction["clean"] + error * (
             prediction["upper"] - prediction["clean"]

@@ -15,10 +15,13 @@ from bmem.results.draws import ShockDraws
 from bmem.results.fitted import Fitted
 
 _MOST_POINTS = 10
-_DRAWS, _TUNE, _CHAINS = 250, 300, 2
+_DRAWS = 250
+_TUNE = 300
+_CHAINS = 2
 # With an overlap of so many draws, a bridge's error is about 2 / sqrt(overlap). From the first of
 # these it beats the importance sampling that failed, and from the second it is trusted.
-_USEFUL, _TRUSTED = 2.0, 40.0
+_USEFUL = 2.0
+_TRUSTED = 40.0
 
 
 def _by_an_edge(shocks: ShockDraws, time: int, count: int) -> np.ndarray:
@@ -35,7 +38,9 @@ def _by_an_edge(shocks: ShockDraws, time: int, count: int) -> np.ndarray:
 
 def _densities_without(fitted: Fitted, time: int, series: int) -> np.ndarray:
     """A point's log density given all others, at draws from the posterior that has not seen it."""
-    problem, layout, point = fitted.problem, fitted.layout, np.zeros(fitted.layout.y.shape, bool)
+    problem = fitted.problem
+    layout = fitted.layout
+    point = np.zeros(fitted.layout.y.shape, bool)
     point[time, series] = True
     # `continued` keeps the units, and so the priors.
     gapped = problem.continued(
@@ -47,7 +52,8 @@ def _densities_without(fitted: Fitted, time: int, series: int) -> np.ndarray:
     trace = trace._replace(
         probability=fitted.trace.probability, shocks=trace.shocks._replace(values=latent)
     )
-    whole, rng = replace(fitted, trace=trace), fitted.rng()
+    whole = replace(fitted, trace=trace)
+    rng = fitted.rng()
     found = np.array(
         [
             whole.left_out(draw, rng, False)[0][point]
@@ -95,17 +101,22 @@ def refine(score: ELPDData, fitted: Fitted, log_likelihood: np.ndarray, points: 
 
     `log_likelihood` is (chains, draws, points), for the cells of the (n, p) mask `points`.
     """
-    k, pointwise, cells = score.pareto_k.values, score.elpd_i.values, np.argwhere(points)
+    k = score.pareto_k.values
+    pointwise = score.elpd_i.values
+    cells = np.argwhere(points)
     worst = np.flatnonzero(k > score.good_k)
     for i in worst[np.argsort(-k[worst])][:_MOST_POINTS]:
         try:
             unseen = _densities_without(fitted, *map(int, cells[i]))
         except InputError:  # a loaded result may lack its priors
             continue
-        seen, normalised = log_likelihood[..., i].ravel(), fitted.problem.method.normalised
+        seen = log_likelihood[..., i].ravel()
+        normalised = fitted.problem.method.normalised
         density, overlap = bridged_density(seen, unseen) if normalised else _mean_density(unseen)
         if overlap >= _USEFUL:
             score.p += float(pointwise[i] - density)
-            pointwise[i], k[i] = density, 0.0 if overlap >= _TRUSTED else k[i]
-    score.elpd, score.se = float(pointwise.sum()), float(np.sqrt(pointwise.size * pointwise.var()))
+            pointwise[i] = density
+            k[i] = 0.0 if overlap >= _TRUSTED else k[i]
+    score.elpd = float(pointwise.sum())
+    score.se = float(np.sqrt(pointwise.size * pointwise.var()))
     score.warning = bool((k > score.good_k).any())

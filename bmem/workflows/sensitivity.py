@@ -66,7 +66,8 @@ def sensitivity(
             "sensitivity varies the prior of GrossErrors. Pass a result of bmem.sample with that "
             "method."
         )
-    fitted, table = record_of(result).fitted, result.outliers(threshold)
+    fitted = record_of(result).fitted
+    table = result.outliers(threshold)
     assert isinstance(fitted, SampledFit)
     cells = [np.divmod(row.cells, len(fitted.layout.shock_types)) for row in fitted.rows(threshold)]
     episode = fitted.layout.episode_kind
@@ -102,10 +103,8 @@ def _influence(method: Method, errors: np.ndarray) -> np.ndarray:
             raise InputError(
                 "The influence of a slab needs a fixed scale. Give GrossErrors a number for it."
             )
-        rate, width = (
-            float(shock.rate.given) if shock.rate.fixed else _TYPICAL_RATE,
-            float(shock.scale.given),
-        )
+        rate = float(shock.rate.given) if shock.rate.fixed else _TYPICAL_RATE
+        width = float(shock.scale.given)
         density = np.vectorize(
             lambda x: log_mixture_density(
                 outlier_model.family, rate, x / outlier_model.sd_factor, width

@@ -28,7 +28,9 @@ from bmem.workflows.comparison import (
 _DRAWS = 1000
 # A posterior is refitted when its importance weights fail; a point estimate when the data grow by
 # this factor.
-_GOOD_K, _LEAST_ESS_SHARE, _GROWTH = 0.7, 0.1, 1.1
+_GOOD_K = 0.7
+_LEAST_ESS_SHARE = 0.1
+_GROWTH = 1.1
 
 
 def _early_problem(result: Result, length: int) -> Problem:
@@ -86,11 +88,9 @@ def one_step_densities(early: Fitted, whole: Problem) -> np.ndarray:
     """log p(y[t] | earlier y, draw), (draws, later times), for the times after those that `early`
     was fitted to.
     """
-    layout, origin, rng = (
-        early.problem.continued(whole.data, whole.model).layout,
-        len(early.layout.y),
-        early.rng(),
-    )
+    layout = early.problem.continued(whole.data, whole.model).layout
+    origin = len(early.layout.y)
+    rng = early.rng()
     rows = [
         early.one_step_densities(draw, layout, rng)
         for draw in early.draws(early.budget(_DRAWS, 4), layout)
@@ -116,9 +116,12 @@ def leave_future_out(
     """log p(y[t] | earlier y) from `origin` on, and the number of fits (Bürkner, Gabry and Vehtari
     2020).
     """
-    whole, scores, fits = record_of(result).fitted.problem, list[float](), 0
+    whole = record_of(result).fitted.problem
+    scores = list[float]()
+    fits = 0
     while (fitted := origin + len(scores)) < len(whole.data.index):
-        densities, fits = one_step_densities(refit(result, fitted), whole), fits + 1
+        densities = one_step_densities(refit(result, fitted), whole)
+        fits = fits + 1
         log_weights = np.zeros(len(densities))
         for ahead, column in enumerate(densities.T):
             weights = _smoothed_weights(log_weights)
@@ -170,7 +173,9 @@ def compare(
                 f"start is the first time that ic='lfo' predicts; {ic!r} scores all times. Drop it."
             )
         return comparison_table(left_out_scores(found, ic), ic)
-    origin, scores, fits = first_origin(found, start), {}, {}
+    origin = first_origin(found, start)
+    scores = {}
+    fits = {}
     times = observed_times(found)
     require_same_events(found, times[times >= origin])
     with Progress("Refitting", len(found), progressbar) as progress:

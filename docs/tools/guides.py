@@ -102,7 +102,8 @@ def saving_rate_to_1999():
 
 
 def comparison():
-    y, model = load("saving_rate")["1980":"1994"], bmem.ARIMA(1, 0, 0)
+    y = load("saving_rate")["1980":"1994"]
+    model = bmem.ARIMA(1, 0, 0)
     return bmem.plot_comparison(
         {"robust": sample(y, model), "plain": sample(y, model, bmem.Kalman())}
     )
@@ -176,7 +177,8 @@ def sensitivity() -> Figure:
 
 
 def choosing() -> Figure:
-    y, model = load("saving_rate")["2004":"2014"], bmem.Level() + bmem.Noise()
+    y = load("saving_rate")["2004":"2014"]
+    model = bmem.Level() + bmem.Noise()
     figure, axes = panels(3, size=(9, 6.4), sharex=True, sharey=True)
     results = sample(y, model), bmem.fit(y, model, bmem.Huber()), bmem.fit(y, model, bmem.Kalman())
     for axis, result in zip(axes, results, strict=True):
@@ -229,7 +231,8 @@ def many_series() -> Figure:
 
 
 def migrating() -> Figure:
-    y, model = load("saving_rate")[:"1975-05"], bmem.ARIMA(1, 0, 0)
+    y = load("saving_rate")[:"1975-05"]
+    model = bmem.ARIMA(1, 0, 0)
     theirs = SARIMAX(y, order=(1, 0, 0), trend="c").fit(disp=False).get_forecast(12)
     figure, axes = panels(1, 2, (9, 3.6), sharey=True)
     for axis, result in zip(

@@ -67,7 +67,8 @@ def on_page_markdown(markdown, **_):
 
 def on_page_content(content, **_):
     def mathml(match):
-        tag, latex = match[1], html.unescape(match[2])
+        tag = match[1]
+        latex = html.unescape(match[2])
         formula = convert(latex, display="block" if tag == "div" else "inline")
         formula = formula.replace(
             "<mi>&#x0007E;</mi>", "<mo>&sim;</mo>"

@@ -57,7 +57,8 @@ def reproduction(study, cases, loss="MSE"):
     paired = [row for row in rows if row.get(difference)]
     default = np.array([with_error(row["GrossErrors()"])[0] for row in paired])
     gap, gap_error = np.array([with_error(row[difference]) for row in paired]).T
-    theirs, z = default + gap, gap / gap_error
+    theirs = default + gap
+    z = gap / gap_error
     for chosen, marker, colour, label in (
         (z > 2, "^", BLUE, "the default is better"),
         (abs(z) <= 2, "o", GREY, "no clear difference"),

@@ -6,7 +6,8 @@ import numba
 import numpy as np
 from scipy import optimize
 
-THRESHOLD, TRIM = 2.0, 0.1
+THRESHOLD = 2.0
+TRIM = 0.1
 # By the number of series: the 95% quantile of χ, and the constants c_H and c_T of the paper's
 # appendix B.
 CONSTANTS = {1: (1.95996, 1.01314, 1.78344), 2: (2.44775, 1.00593, 1.49311)}
@@ -17,51 +18,57 @@ def _two_levels(theta: np.ndarray, y: np.ndarray, threshold: float, cholesky: bo
     """(4, n): both prediction errors, the logarithm of their covariance's determinant, and their
     squared distance.
     """
-    sd1, sd2, correlation, q = (
-        np.exp(theta[0]),
-        np.exp(theta[1]),
-        np.tanh(theta[2] / 2),
-        1 / (1 + np.exp(-theta[3])),
-    )
-    h11, h12, h22, volume = (
-        sd1**2,
-        correlation * sd1 * sd2,
-        sd2**2,
-        sd1 * sd2 * np.sqrt(1 - correlation**2),
-    )
+    sd1 = np.exp(theta[0])
+    sd2 = np.exp(theta[1])
+    correlation = np.tanh(theta[2] / 2)
+    q = 1 / (1 + np.exp(-theta[3]))
+    h11 = sd1**2
+    h12 = correlation * sd1 * sd2
+    h22 = sd2**2
+    volume = sd1 * sd2 * np.sqrt(1 - correlation**2)
     if cholesky:
-        r11, r12, r21, r22 = sd1, 0.0, h12 / sd1, volume / sd1
+        r11 = sd1
+        r12 = 0.0
+        r21 = h12 / sd1
+        r22 = volume / sd1
     else:
         trace = np.sqrt(h11 + h22 + 2 * volume)
-        r11, r12, r21, r22 = (
-            (h11 + volume) / trace,
-            h12 / trace,
-            h12 / trace,
-            (h22 + volume) / trace,
-        )
-    a1, a2, p11, p12, p22, out = 0.0, 0.0, 100.0, 0.0, 100.0, np.empty((4, len(y)))
+        r11 = (h11 + volume) / trace
+        r12 = h12 / trace
+        r21 = h12 / trace
+        r22 = (h22 + volume) / trace
+    a1 = 0.0
+    a2 = 0.0
+    p11 = 100.0
+    p12 = 0.0
+    p22 = 100.0
+    out = np.empty((4, len(y)))
     for t in range(len(y)):
-        p11, p12, p22, e1, e2 = (
-            p11 + q * h11,
-            p12 + q * h12,
-            p22 + q * h22,
-            y[t, 0] - a1,
-            y[t, 1] - a2,
-        )
+        p11 = p11 + q * h11
+        p12 = p12 + q * h12
+        p22 = p22 + q * h22
+        e1 = y[t, 0] - a1
+        e2 = y[t, 1] - a2
         w1 = max(1.0, abs(r22 * e1 - r12 * e2) / volume / threshold)
         w2 = max(1.0, abs(r11 * e2 - r21 * e1) / volume / threshold)
-        s11, s22 = p11 + r11**2 * w1 + r12**2 * w2, p22 + r21**2 * w1 + r22**2 * w2
+        s11 = p11 + r11**2 * w1 + r12**2 * w2
+        s22 = p22 + r21**2 * w1 + r22**2 * w2
         s12 = p12 + r11 * r21 * w1 + r12 * r22 * w2
         det = s11 * s22 - s12**2
-        k11, k12 = (p11 * s22 - p12 * s12) / det, (p12 * s11 - p11 * s12) / det
-        k21, k22 = (p12 * s22 - p22 * s12) / det, (p22 * s11 - p12 * s12) / det
-        a1, a2 = a1 + k11 * e1 + k12 * e2, a2 + k21 * e1 + k22 * e2
+        k11 = (p11 * s22 - p12 * s12) / det
+        k12 = (p12 * s11 - p11 * s12) / det
+        k21 = (p12 * s22 - p22 * s12) / det
+        k22 = (p22 * s11 - p12 * s12) / det
+        a1 = a1 + k11 * e1 + k12 * e2
+        a2 = a2 + k21 * e1 + k22 * e2
         p11, p12, p22 = (
             p11 - k11 * p11 - k12 * p12,
             p12 - k11 * p12 - k12 * p22,
             p22 - k21 * p12 - k22 * p22,
         )
-        out[0, t], out[1, t], out[2, t] = e1, e2, np.log(det)
+        out[0, t] = e1
+        out[1, t] = e2
+        out[2, t] = np.log(det)
         out[3, t] = (e1**2 * s22 - 2 * e1 * e2 * s12 + e2**2 * s11) / det
     return out
 
@@ -69,12 +76,19 @@ def _two_levels(theta: np.ndarray, y: np.ndarray, threshold: float, cholesky: bo
 @numba.njit(error_model="numpy")
 def _varying_slope(theta: np.ndarray, y: np.ndarray, threshold: float, x: np.ndarray) -> np.ndarray:
     """(3, n): the prediction error, the logarithm of its variance, and its squared distance."""
-    sd, slope, P, out = np.exp(theta[1]), 0.0, 1e6, np.empty((3, len(y)))
+    sd = np.exp(theta[1])
+    slope = 0.0
+    P = 1e6
+    out = np.empty((3, len(y)))
     for t in range(len(y)):
-        P, error = P + np.exp(2 * theta[2]), y[t] - theta[0] - slope * x[t]
+        P = P + np.exp(2 * theta[2])
+        error = y[t] - theta[0] - slope * x[t]
         S = P * x[t] ** 2 + sd**2 * max(1.0, abs(error) / sd / threshold)
-        slope, P = slope + P * x[t] / S * error, P - (P * x[t]) ** 2 / S
-        out[0, t], out[1, t], out[2, t] = error, np.log(S), error**2 / S
+        slope = slope + P * x[t] / S * error
+        P = P - (P * x[t]) ** 2 / S
+        out[0, t] = error
+        out[1, t] = np.log(S)
+        out[2, t] = error**2 / S
     return out
 
 
@@ -84,10 +98,8 @@ def _later_mse(
     """Each series' mean squared one-step error over the last points, after a fit to
     those before.
     """
-    threshold, (bend, huber, trimmed) = (
-        np.inf if method == "MLE" else THRESHOLD,
-        CONSTANTS[y[0].size],
-    )
+    threshold = np.inf if method == "MLE" else THRESHOLD
+    bend, huber, trimmed = CONSTANTS[y[0].size]
 
     def objective(theta: np.ndarray) -> float:
         log_det, distance = run(theta, y[:-later], threshold, given)[-2:]

@@ -12,24 +12,31 @@ def _loglik(y: np.ndarray, mean: float, sd: float, ar: float, rate: float, width
     """A point without error reveals the state, so the filter has one term for each time that may be
     the last such.
     """
-    weights, means, variances = np.zeros(y.size + 1), np.zeros(y.size + 1), np.zeros(y.size + 1)
-    weights[0], variances[0], total, slab = 1.0, sd**2, 0.0, (width * sd) ** 2
+    weights = np.zeros(y.size + 1)
+    means = np.zeros(y.size + 1)
+    variances = np.zeros(y.size + 1)
+    weights[0] = 1.0
+    variances[0] = sd**2
+    total = 0.0
+    slab = (width * sd) ** 2
     for t in range(y.size):
         for k in range(t + 1):
-            error, P = y[t] - mean - means[k], variances[k]
+            error = y[t] - mean - means[k]
+            P = variances[k]
             weights[t + 1] += (
                 weights[k] * (1 - rate) * np.exp(-(error**2) / (2 * P)) / np.sqrt(2 * np.pi * P)
             )
             weights[k] *= (
                 rate * np.exp(-(error**2) / (2 * (P + slab))) / np.sqrt(2 * np.pi * (P + slab))
             )
-            means[k], variances[k] = means[k] + P / (P + slab) * error, P * slab / (P + slab)
-        means[t + 1], variances[t + 1], density = y[t] - mean, 0.0, weights.sum()
-        weights, means, variances = (
-            weights / density,
-            ar * means,
-            ar**2 * variances + sd**2 * (1 - ar**2),
-        )
+            means[k] = means[k] + P / (P + slab) * error
+            variances[k] = P * slab / (P + slab)
+        means[t + 1] = y[t] - mean
+        variances[t + 1] = 0.0
+        density = weights.sum()
+        weights = weights / density
+        means = ar * means
+        variances = ar**2 * variances + sd**2 * (1 - ar**2)
         total += np.log(density)
     return total
 

@@ -17,25 +17,36 @@ def _equations(logs: np.ndarray, y: np.ndarray, psi: int) -> np.ndarray:
     """At ln σ_noise and ln √q, with the shifts from the fitted curves (4.5.3), (4.5.14) and
     (4.6.4).
     """
-    variance, ratio = np.exp(2 * logs[0]), np.exp(logs[1])
+    variance = np.exp(2 * logs[0])
+    ratio = np.exp(logs[1])
     c1, c2 = (
         (0.994 + 0.111 / ratio**0.3, 0.483 + 0.081 / ratio**0.3),
         (1.020 + 0.101 / ratio**0.3, 0.497 + 0.0752 / ratio**0.3),
         (1.0 + 1 / (1.8 + 10.3 * ratio**0.94), 0.5 + 1 / (2.3 + 12.2 * ratio**1.3)),
     )[psi]
     # The level, its variance over the noise's, and their derivatives with respect to q.
-    a, P, da, dP, sums = y[0], 1.0, 0.0, 0.0, np.zeros(2)
+    a = y[0]
+    P = 1.0
+    da = 0.0
+    dP = 0.0
+    sums = np.zeros(2)
     for t in range(1, y.size):
-        P, dP, v = P + ratio**2, dP + 1, y[t] - a
+        P = P + ratio**2
+        dP = dP + 1
+        v = y[t] - a
         f = P + 1
         size = 1 - v**2 / f / variance
-        first, second = 2 * size - c1, size - 2 * v * da / dP / variance - c2
+        first = 2 * size - c1
+        second = size - 2 * v * da / dP / variance - c2
         length = np.hypot(first, second)
         andrews = np.sin(np.pi * length / 5) * 5 / np.pi if length < 5 else 0.0
         weight = (min(length, 0.5), 1.0, andrews)[psi] / length
         sums[0] += weight * first
         sums[1] += weight * second
-        a, da, P, dP = a + P / f * v, da / f + v * dP / f**2, P / f, dP / f**2
+        a = a + P / f * v
+        da = da / f + v * dP / f**2
+        P = P / f
+        dP = dP / f**2
     return sums
 
 
@@ -55,11 +66,14 @@ def m_estimate(y: np.ndarray, psi: str) -> tuple[np.ndarray, bool]:
 
 
 def _whitened(table: np.ndarray, q: float) -> np.ndarray:
-    level, P, rows = table[0], 1.0, []
+    level = table[0]
+    P = 1.0
+    rows = []
     for row in table[1:]:
         f = P + q + 1
         rows.append((row - level) / np.sqrt(f))
-        level, P = level + (f - 1) / f * (row - level), (f - 1) / f
+        level = level + (f - 1) / f * (row - level)
+        P = (f - 1) / f
     return np.array(rows)
 
 
@@ -71,7 +85,8 @@ def last_step(y: np.ndarray, X: np.ndarray, params: dict, trim: float = 0.1) -> 
     iterated from its.
     """
     white = _whitened(np.column_stack([y, X]), (params["sigma_level"] / params["sigma_noise"]) ** 2)
-    response, design = white[:, 0], white[:, 1:]
+    response = white[:, 0]
+    design = white[:, 1:]
 
     def fit_without(share: float, *sizes: np.ndarray) -> np.ndarray:
         kept = np.ones(len(white), bool)

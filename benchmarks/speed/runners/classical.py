@@ -24,7 +24,8 @@ def likelihood(name):
             [1.0, 0.09, 0.0025, 0.04],
         ),
     }[name]
-    model, point = make(), np.array(point)
+    model = make()
+    point = np.array(point)
     return {
         "value": median_time(lambda: model.loglike(point)),
         # Estimates alone, its quickest way: bmem's time includes standard errors.

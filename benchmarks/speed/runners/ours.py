@@ -12,7 +12,8 @@ import bmem
 from bmem.results.result import record_of
 
 warnings.simplefilter("ignore", bmem.TrustWarning)
-AR1, ADDITIVE = bmem.ARIMA(1, 0, 0), bmem.GrossErrors(kinds="additive")
+AR1 = bmem.ARIMA(1, 0, 0)
+ADDITIVE = bmem.GrossErrors(kinds="additive")
 
 
 def _model(name, **given):
@@ -93,7 +94,8 @@ def likelihood(name):
     alone = model.compile_fn(
         model.observedlogp, inputs=model.value_vars, point_fn=False, trust_input=True
     )
-    arguments, y = [np.array(value, float) for value in POINTS[name].values()], series(name)
+    arguments = [np.array(value, float) for value in POINTS[name].values()]
+    y = series(name)
     return {
         "gradient": median_time(both),
         "value": median_time(lambda: alone(*arguments)),
@@ -113,13 +115,12 @@ def filters(name):
     """Seconds for each filter's likelihood kernel, at its own estimate."""
     from bmem.kernels.kalman.likelihood import log_likelihood
 
-    y, times = series(name), {}
+    y = series(name)
+    times = {}
     for method in (bmem.Kalman(), bmem.Huber(), bmem.ScoreT(), bmem.AGSF()):
         fitted = record_of(bmem.fit(y, _model(name), method)).fitted
-        system, data = (
-            fitted.layout.system(fitted.trace.flat_values[0]),
-            (fitted.layout.y, np.zeros((len(y), 0))),
-        )
+        system = fitted.layout.system(fitted.trace.flat_values[0])
+        data = (fitted.layout.y, np.zeros((len(y), 0)))
         kernel = method.kernels()[0]
         if kernel is log_likelihood:
             # A second time slice of H turns the steady-state and scalar shortcuts off.
@@ -157,12 +158,14 @@ def growth(task, n):
         return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 
     run(contaminated(300))
-    y, before = contaminated(n), peak()
+    y = contaminated(n)
+    before = peak()
     return {"seconds": timed(lambda: run(y))[1], "megabytes": peak(), "added": peak() - before}
 
 
 def daily():
-    days, rng = np.arange(1826), np.random.default_rng(1)
+    days = np.arange(1826)
+    rng = np.random.default_rng(1)
     y = (
         0.1 * rng.normal(size=1826).cumsum()
         + 2 * (days % 7 > 4)

@@ -12,11 +12,10 @@ def ar1(given):
     # find them.
     distance = y - given["centre"]
     with pm.Model():
-        phi, mean = pm.Uniform("ar", -1, 1), pm.Normal("mean", given["centre"], given["mean_sd"])
-        sigma, rate = (
-            pm.HalfStudentT("sigma", nu=4, sigma=given["step"]),
-            pm.Beta("rate_additive", 1, 9),
-        )
+        phi = pm.Uniform("ar", -1, 1)
+        mean = pm.Normal("mean", given["centre"], given["mean_sd"])
+        sigma = pm.HalfStudentT("sigma", nu=4, sigma=given["step"])
+        rate = pm.Beta("rate_additive", 1, 9)
         size = 6 * sigma * pm.Cauchy("size", 0, 1, initval=distance / 6, shape=len(y))
         x = (
             y

@@ -18,7 +18,8 @@ POINTS = {
 
 
 def series(name, n=None):
-    rng, n = np.random.default_rng(1), n or (500 if "seasons" in name else 1000)
+    rng = np.random.default_rng(1)
+    n = n or (500 if "seasons" in name else 1000)
     e = rng.normal(size=(4, n + 100))
     if name == "local level":
         return (0.3 * e[0].cumsum() + e[1])[:n]
@@ -42,7 +43,8 @@ def contaminated(n=200, seed=1):
     y = rng.normal(size=n + 100)
     for t in range(1, n + 100):
         y[t] += 0.75 * y[t - 1]
-    y, count = y[100:], n // 20
+    y = y[100:]
+    count = n // 20
     y[rng.choice(n, count, replace=False)] += rng.choice([-1, 1], count) * rng.uniform(5, 10, count)
     return y
 
@@ -67,7 +69,8 @@ def compile_likelihood(model, values):
     import pytensor
     import pytensor.tensor as pt
 
-    inputs, logp = [model.rvs_to_values[model[name]] for name in values], model.observedlogp
+    inputs = [model.rvs_to_values[model[name]] for name in values]
+    logp = model.observedlogp
     function = pytensor.function(
         inputs, [logp, *pt.grad(logp, inputs)], mode="NUMBA", trust_input=True
     )

@@ -32,7 +32,8 @@ from bmem.errors import InputError
 from bmem.io.timeindex.index import season_candidates
 
 # The scales of the two sds' priors, in typical steps of the series.
-_MAIN, _MINOR = 8.0, 1.0
+_MAIN = 8.0
+_MINOR = 1.0
 
 
 @dataclass(eq=False, repr=False)
@@ -217,7 +218,8 @@ class BoundCalendar(Calendar):
 
     def block(self, context: Context) -> Block:
         main, minor = self.columns(context.data, context.fitted)
-        name, labels = "calendar" + context.suffix, (*main, *minor)
+        name = "calendar" + context.suffix
+        labels = (*main, *minor)
         block = Block.empty(name, len(labels))
         if not labels:
             return block
@@ -229,10 +231,8 @@ class BoundCalendar(Calendar):
         if self.sigma is None:
             # Among many holidays that do nothing, one large one would be shrunk away and left as
             # outliers.
-            index, values = (
-                context.times[: context.fitted],
-                context.data.values[: context.fitted, 0],
-            )
+            index = context.times[: context.fitted]
+            values = context.data.values[: context.fitted, 0]
             sizes = plain_sizes(values, block["Z"][:, 0], spans_of(index), season_candidates(index))
             block["P0"] = np.diag(sizes**2)
         for group, sort, weight in (

@@ -82,11 +82,14 @@ def keys_of(family: str, days: np.ndarray) -> np.ndarray:
     """Each day's key in a family. Keys without a name, such as -1, belong to no rule."""
     if family == "Easter":
         return np.isin(days, easter_sundays(days)) - 1
-    months, day_of_week = days.astype("M8[D]").astype("M8[M]"), weekday(days)
+    months = days.astype("M8[D]").astype("M8[M]")
+    day_of_week = weekday(days)
     first, stop = (
         edge.astype("M8[D]").astype(np.int64) for edge in (months, months + np.timedelta64(1, "M"))
     )
-    month, day, left = months.astype(np.int64) % 12, days - first, stop - 1 - days
+    month = months.astype(np.int64) % 12
+    day = days - first
+    left = stop - 1 - days
     return {
         "date": 31 * month + day,
         "nth in year": 35 * month + 7 * (day // 7) + day_of_week,
@@ -151,7 +154,8 @@ class Rule(NamedTuple):
                 "day."
             )
         # Steps of less than a minute all count, for the length of that minute.
-        start, length = spans.clock % cycle, max(spans.step, 60)
+        start = spans.clock % cycle
+        length = max(spans.step, 60)
         now = (60 * self.minute - start // 60 * 60) % cycle < length
         return now * (1.0 if self.family == "hour" else spans.count(self.days(spans)))
 

@@ -39,10 +39,8 @@ def like_a_weekend(
     is closed does.
     """
     days = spans.first[: values.size]
-    free, series = (
-        np.isin(weekday(days), weekend),
-        pd.Series(values).groupby(days).transform("mean"),
-    )
+    free = np.isin(weekday(days), weekend)
+    series = pd.Series(values).groupby(days).transform("mean")
     rest = (series - series.where(~free).groupby(days // 28).transform("median")).dropna()
     holiday, usual = (rest[where[rest.index]].median() for where in (times, free))
     return bool(usual * holiday > 0.5 * holiday**2)

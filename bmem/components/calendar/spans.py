@@ -68,7 +68,8 @@ def _wall_clock(index: pd.Index, fitted: int | None) -> np.ndarray:
 
 def spans_of(index: pd.Index, fitted: int | None = None, label: str = "start") -> Spans:
     """The step is read from the first `fitted` times, so that later times change nothing."""
-    wall, periods = _wall_clock(index, fitted), isinstance(index, pd.PeriodIndex)
+    wall = _wall_clock(index, fitted)
+    periods = isinstance(index, pd.PeriodIndex)
     days = wall.astype("M8[D]").astype(np.int64)
     if days[0] < _GREGORIAN:
         raise InputError(
@@ -80,7 +81,8 @@ def spans_of(index: pd.Index, fitted: int | None = None, label: str = "start") -
     step = float(np.quantile(steps, 0.5, method="lower")) if steps.size else DAY
     if step <= DAY:
         return Spans(days, days + 1, clock, step)
-    months, month = round(step / DAY / 30.4), wall.astype("M8[M]")
+    months = round(step / DAY / 30.4)
+    month = wall.astype("M8[M]")
     if months in (1, 3) and (np.diff(month[:fitted]).astype(int) == months).all():
         start = pd.Timestamp(wall[0])
         # A quarter goes by its last month if that is how calendar quarters end, or if the label is

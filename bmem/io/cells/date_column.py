@@ -43,7 +43,8 @@ def read_dates(
 
     Where they mix frequencies, those of `kind` are kept, or else the finest.
     """
-    rows, texts = np.arange(len(cells)), cells
+    rows = np.arange(len(cells))
+    texts = cells
     late = np.zeros(len(cells), bool)
     if not all(map(ISO_DATE.fullmatch, cells)):
         known = {cell: parse_date(cell) for cell in set(cells)}
@@ -115,7 +116,8 @@ def _settle_order(
     changes = [np.count_nonzero(np.diff(field)) for field in (first, second, last)]
     year_leads = first.max() > 31 or (changes[2] > 2 * max(changes[:2]) and changes[1] > 0)
     if dayfirst is None and last.max() <= 31 and second.max() <= 12 and year_leads:
-        order, fields = "year", (first, second, last)
+        order = "year"
+        fields = (first, second, last)
     else:
         if dayfirst is None:
             dayfirst = _is_day_first(first, second, last, [cells[row] for row in rows], notes)
@@ -181,7 +183,8 @@ def _settle_century(dates: list[Date], cells: list[str], notes: Notes) -> list[D
                 f"Dates such as {quoted(cells[0])} seem to have no year. Add it, in four digits."
             )
     start = int(short[np.diff(short, prepend=short[-1] - 100).argmax()])
-    span, today = int(((short - start) % 100).max()), dt.date.today().year
+    span = int(((short - start) % 100).max())
+    today = dt.date.today().year
     first = (
         2000 + start
         if 2000 + start <= today + 1 and 2000 + start + span <= today + 20

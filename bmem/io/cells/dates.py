@@ -99,13 +99,15 @@ def parse_date(cell: str) -> Date | None:
     """
     if len(cell) > 80:
         return None
-    text, clock = _NOTE.sub("", folded(cell.replace("º", ""))), ""
+    text = _NOTE.sub("", folded(cell.replace("º", "")))
+    clock = ""
     for pattern, usual in _RESPELLINGS:
         text = pattern.sub(usual, text)
     if (span := _SPAN.fullmatch(text)) and (is_clock(span[2]) or parse_date(span[2])):
         text = span[1]
     if match := _CLOCK.search(text):
-        text, clock = text[: match.start()], _iso_clock(match)
+        text = text[: match.start()]
+        clock = _iso_clock(match)
     date = _parse_day(text)
     if date is None or not clock:
         return date
@@ -134,7 +136,8 @@ def _parse_day(text: str) -> Date | None:
     if not 1 <= len(digits) <= 3 or len(names) > 3:
         return None
     while names and len(digits) + len(names) > 3 and tokens[0] == names[0] and is_weekday(names[0]):
-        tokens, names = tokens[1:], names[1:]
+        tokens = tokens[1:]
+        names = names[1:]
     if len(digits) == 3 and names == tokens[3:] == re.findall(r"\d,? ([a-z]{3,})$", text):
         names = [name for name in names if not is_weekday(name)]
     if not names:

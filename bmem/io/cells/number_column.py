@@ -51,14 +51,17 @@ class NumberReader:
     def __init__(
         self, table: Table, decimal: str | None, markers: Sequence[str], notes: Notes
     ) -> None:
-        self.table, self.decimal, self.notes = table, decimal, notes
+        self.table = table
+        self.decimal = decimal
+        self.notes = notes
         self.markers = [*markers, *_declared_missing(table.comments)]
         self._table_mark: str | None = None
 
     def read(self, column: Column) -> np.ndarray:
         """The column's values, with NaN where they are missing."""
         if isinstance(column.cells, pd.Index):
-            values, mark = column.cells.to_numpy(float, copy=True), "."
+            values = column.cells.to_numpy(float, copy=True)
+            mark = "."
         else:
             distinct = list(dict.fromkeys(column.cells))
             if self.markers:  # a long marker may be given as a message showed it
@@ -95,7 +98,8 @@ class NumberReader:
         doubtful = next((cell for cell in cells if len(set(readings(cell).values())) > 1), None)
         if doubtful is None:
             return "."
-        mark, separator = "," if "," in doubtful else ".", self.table.separator
+        mark = "," if "," in doubtful else "."
+        separator = self.table.separator
         # Beside whole numbers such as 987, marks with exactly three digits after them suggest
         # thousands.
         beside_whole = any(cell.lstrip("-").isdecimal() and cell != "0" for cell in cells)

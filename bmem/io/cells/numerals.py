@@ -110,7 +110,8 @@ def readings(cell: str) -> dict[str, float]:
     """
     if (match := _parts(cell)) is None:
         return dict.fromkeys(".,", 0.0) if _ACCOUNTING_ZERO.fullmatch(cell) else {}
-    digits, share = match["digits"], 0.5 if match["below"] else 1
+    digits = match["digits"]
+    share = 0.5 if match["below"] else 1
     exponent = (
         f"e{MULTIPLIERS[match['multiplier']]}" if match["multiplier"] else match["exponent"] or ""
     )

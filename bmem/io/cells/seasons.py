@@ -65,7 +65,8 @@ def in_years(years: list[str], seasons: list[str]) -> list[str]:
         [date.month if (date := known[s]) and date.kind == "M" else 0 for s in seasons]
     )
     starts = np.array([int(year[:4]) if year[:4].isdecimal() else 0 for year in years])
-    steps, turns = np.diff(months), np.diff(starts)
+    steps = np.diff(months)
+    turns = np.diff(starts)
     is_in_order = np.isin(steps % 12, (1, 11)).sum() >= 0.8 * len(steps)
     passes_december = ((np.abs(steps) == 11) & (turns == 0)).any()
     opens = np.maximum(months[1:], months[:-1])[(np.abs(turns) == 1) & (steps == turns)]

@@ -72,7 +72,8 @@ def _with_years_carried(cells: list[str]) -> list[str]:
     """A bare month or quarter takes the year last written above it, as in a pivot table."""
     if not any(map(is_date_part, cells[:50])):
         return cells
-    year, dates = "", []
+    year = ""
+    dates = []
     for cell in cells:
         if found := re.search(r"\d{4}", cell):
             year = found[0]
@@ -88,16 +89,16 @@ def _joined(columns: list[Column], notes: Notes) -> list[str]:
     part = time_part(columns[1].name)
     if part == "day_of_year":
         first = [year + day.zfill(3) for year, day in zip(first, second, strict=True)]
-        days, clock = spelled_out(first, "date", notes) or first, rest
+        days = spelled_out(first, "date", notes) or first
+        clock = rest
     elif (date := parse_date(first[0])) and date.kind in "D?":
-        days, clock = first, [second, *rest]
+        days = first
+        clock = [second, *rest]
     else:
         is_quarter = part is None and set(second) == set("1234") and len(set(first)) > 1
         unit = "Q" if is_quarter else {"quarter": "Q", "week": "W"}.get(part or "", "")
-        days, clock = (
-            in_years(first, [unit + cell if cell.isdecimal() else cell for cell in second]),
-            rest[1:],
-        )
+        days = in_years(first, [unit + cell if cell.isdecimal() else cell for cell in second])
+        clock = rest[1:]
         if rest:
             days = [f"{month}-{day:0>2}" for month, day in zip(days, rest[0], strict=True)]
     if not clock:

@@ -12,7 +12,8 @@ from bmem.io.cells.vocabulary import names_date, names_time, parts_named, time_p
 
 _YEAR = r"(?:1[6-9]|2[0-2])\d\d"
 _YEAR_AND_NUMBER = re.compile(rf"({_YEAR})([-/:. ]?|-?S|KW)(\d\d?)")
-_DAY, _MONTH = r"(?:0[1-9]|[12]\d|3[01])", r"(?:0[1-9]|1[0-2])"
+_DAY = r"(?:0[1-9]|[12]\d|3[01])"
+_MONTH = r"(?:0[1-9]|1[0-2])"
 # In order of trial. Ten digits that start with 16 or 17 are Unix time, so clocks need a later year.
 _STAMPS = {
     rf"{_YEAR}\d{{4}}": "%Y%m%d",
@@ -45,7 +46,9 @@ def spelled_out(cells: list[str], name: str, notes: Notes) -> list[str] | None:
 
 def from_numbers(numbers: np.ndarray, name: str, notes: Notes) -> pd.Index:
     """Numbers that count time: spreadsheet days, Unix time, or else just themselves."""
-    low, high, whole = numbers.min(), numbers.max(), not (numbers % 1).any()
+    low = numbers.min()
+    high = numbers.max()
+    whole = not (numbers % 1).any()
     is_dated = names_date(name) or time_part(name) in ("month", "quarter")
     if is_dated and low >= 367 and high < 80_000 and not (low >= 1000 and high < 2300):
         notes.choices.append("times read as spreadsheet day numbers")
@@ -104,7 +107,8 @@ def _periods(cells: list[str], name: str, notes: Notes) -> list[str] | None:
 
 
 def _unit(years: set[str], joint: str, digits: set[str], named: set[str]) -> str | None:
-    numbers, is_padded = set(map(int, digits)), min(map(len, digits)) == 2
+    numbers = set(map(int, digits))
+    is_padded = min(map(len, digits)) == 2
     if min(numbers) == 0:
         return None
     fills_years = numbers == {1, 2, 3, 4} and len(years) > 1

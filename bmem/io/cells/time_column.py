@@ -85,7 +85,8 @@ def restates_time(column: Column, times: Times) -> bool:
         return True
     if not isinstance(times.index, pd.DatetimeIndex):
         return False
-    numbers, part = numbers[times.rows], time_part(column.name)
+    numbers = numbers[times.rows]
+    part = time_part(column.name)
     if part is not None and part != "week" and (numbers == getattr(times.index, part)).all():
         return True
     decimal_year = times.index.year + times.index.day_of_year / 366

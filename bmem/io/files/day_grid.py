@@ -39,7 +39,8 @@ def stack_clocks(
     notes.choices.append("a grid of days by times of day read as one series")
     offsets = next(iter(clocks.values())) + steps[0] * np.arange(len(clocks))
     order = np.arange(len(clocks))[:: -1 if days.index[0] > days.index[-1] else 1]
-    day, clock = np.repeat(np.arange(len(days.rows)), len(order)), np.tile(order, len(days.rows))
+    day = np.repeat(np.arange(len(days.rows)), len(order))
+    clock = np.tile(order, len(days.rows))
     grid = [_texts(column) for column in clocks]
     cells = np.array([grid[j][row] for row, j in zip(days.rows[day], clock, strict=True)], object)
     # An empty cell may stand for an hour that the clocks skipped.

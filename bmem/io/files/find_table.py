@@ -44,7 +44,9 @@ def _table_down(sheet: Sheet, notes: Notes) -> Table:
         )
     else:
         header = pick_header(rows[:first], anchor, values or [anchor])
-    body, lines, skipped = [], [], []
+    body = []
+    lines = []
+    skipped = []
     for line, row in zip(sheet.lines[first : last + 1], rows[first : last + 1], strict=True):
         if not any(row):
             if width == 1:  # a blank line is how a single column shows a missing value

@@ -201,7 +201,8 @@ class Reader:
     """A file's table, ready to give any of its columns on their times."""
 
     def __init__(self, path: Source, options: Options, wanted: Sequence[str]) -> None:
-        self.options, self.notes = options, Notes()
+        self.options = options
+        self.notes = Notes()
         table = _load(path, options, self.notes)
         ids = [] if options.by is None else find_columns(table.columns, options.by, "by")
         timed = table.columns[:1] if table.runs_across else self.time_columns(table, ids)
@@ -209,10 +210,8 @@ class Reader:
         self.is_timed = bool(timed)
         self.counts_rows = isinstance(times.index, pd.RangeIndex)
         name = timed[0].name if len(timed) == 1 and timed[0].is_named else "time" if timed else None
-        self.table, self.others = (
-            table,
-            [column for column in table.columns if column in ids or column not in timed],
-        )
+        self.table = table
+        self.others = [column for column in table.columns if column in ids or column not in timed]
         if options.time is None and self.counts_rows:
             note_unused_times([column for column in self.others if column not in ids], self.notes)
         picks_a_column = any(
@@ -293,7 +292,8 @@ class Reader:
         return arranging.combine(frame, self.options.duplicates, hint, self.notes)
 
     def long(self, columns: list[Column]) -> pd.DataFrame:
-        frame, labels = self._frame(columns), row_labels(self.ids, self.times.rows)
+        frame = self._frame(columns)
+        labels = row_labels(self.ids, self.times.rows)
         times = frame.index if self.is_timed else pd.Index(labels.groupby(labels).cumcount())
         frame.index = pd.MultiIndex.from_arrays([times, labels])
         by = quoted(_joined(self.ids))

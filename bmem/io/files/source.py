@@ -128,7 +128,8 @@ def _read(source: Source) -> bytes | str:
 
 
 def _read_within_limit(file: IO[Any], name: str) -> Any:
-    pieces, size = [file.read(0)], 0
+    pieces = [file.read(0)]
+    size = 0
     while piece := file.read(1 << 22):
         size += len(piece)
         limits.check_file_size(size, name)
@@ -163,7 +164,8 @@ def _marked_encoding(content: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if content.startswith(mark):
             return encoding
-    even, odd = content[:2000:2], content[1:2000:2]
+    even = content[:2000:2]
+    odd = content[1:2000:2]
     for high, low, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
         if high.count(0) > 0.7 * len(high) and low.count(0) < 0.02 * len(low):
             return encoding

@@ -30,7 +30,8 @@ def turn_across(sheet: Sheet) -> Table | None:
     label_places = [
         p for p, name in enumerate(header) if p < places[0] or (p > places[-1] and name)
     ]
-    body, comments = [], [*sheet.comments, *(" ".join(row) for row in sheet.rows[:top])]
+    body = []
+    comments = [*sheet.comments, *(" ".join(row) for row in sheet.rows[:top])]
     for line, row in zip(sheet.lines[top + 1 :], sheet.rows[top + 1 :], strict=True):
         is_long = sheet.separator is not None and any(
             row[len(header) :]

@@ -72,7 +72,8 @@ def _second_pass(
     rows = rows[in_repeated_hour(times, zone)].iloc[:: -1 if newest_first else 1]
     second = np.zeros(len(times), bool)
     for _, night in rows.groupby(["series", "day"])["time"]:
-        stalled, fell = night.diff() <= pd.Timedelta(0), night.diff() < pd.Timedelta(0)
+        stalled = night.diff() <= pd.Timedelta(0)
+        fell = night.diff() < pd.Timedelta(0)
         if stalled.sum() <= 1 or fell.sum() == 1:
             second[night.index] = (fell if fell.any() else stalled).cummax()
         else:  # sorting or shuffling has mixed the two passes

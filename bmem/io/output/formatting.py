@@ -48,7 +48,8 @@ def _digits(table: pd.DataFrame) -> np.ndarray:
     """For each row, enough significant digits to tell the ends of its interval apart."""
     if not {"lower", "upper"} <= set(table.columns):
         return np.full(len(table), 4)
-    lower, upper = table["lower"].to_numpy(float), table["upper"].to_numpy(float)
+    lower = table["lower"].to_numpy(float)
+    upper = table["upper"].to_numpy(float)
     with np.errstate(all="ignore"):
         needed = np.ceil(np.log10(np.abs(upper) / (upper - lower))) + 2
     return np.clip(np.nan_to_num(needed, nan=4), 4, 15).astype(int)
@@ -64,7 +65,8 @@ def _number(value: float, decimals: int | None, digits: int) -> str:
 
 def as_text(table: pd.DataFrame) -> pd.DataFrame:
     """Every cell as it should be shown. Columns that are empty throughout are left out."""
-    digits, columns = _digits(table), {}
+    digits = _digits(table)
+    columns = {}
     for name, column in _with_iso_times(table).items():
         if column.dtype.kind == "f":
             cells = [

@@ -11,7 +11,8 @@ import pandas as pd
 
 from bmem.io.output.formatting import as_text, with_dates
 
-_REPORT_ROWS, _NOTEBOOK_ROWS = 500, 30
+_REPORT_ROWS = 500
+_NOTEBOOK_ROWS = 30
 _CAPTIONS = {
     "plot": "The series and its outliers",
     "effects": (

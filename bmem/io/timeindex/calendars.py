@@ -174,7 +174,9 @@ def _month_offset(days: pd.DatetimeIndex) -> pd.DateOffset | None:
     months = _month_numbers(days)
     if np.diff(months).min() == 0:
         return _half_month_offset(days)
-    step, month, day = spacing.common_step(months), days[0].month, int(days.day.max())
+    step = spacing.common_step(months)
+    month = days[0].month
+    day = int(days.day.max())
     families = [
         (offsets.MonthBegin, offsets.QuarterBegin, offsets.YearBegin),
         (offsets.MonthEnd, offsets.QuarterEnd, offsets.YearEnd),
@@ -217,7 +219,8 @@ def _half_month_offset(days: pd.DatetimeIndex) -> pd.DateOffset | None:
 
 def _day_offset(days: pd.DatetimeIndex) -> pd.DateOffset | None:
     numbers = days.to_numpy().astype("M8[D]").astype(np.int64)
-    step, span = spacing.common_step(numbers), numbers[-1] - numbers[0] + 1
+    step = spacing.common_step(numbers)
+    span = numbers[-1] - numbers[0] + 1
     weekdays = np.unique(days.day_of_week)
     if step == 1 and len(weekdays) < 7:
         # A day of the week is left out only when chance can't explain that it never occurs.

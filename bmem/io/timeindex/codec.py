@@ -48,7 +48,9 @@ def encode_index(index: pd.Index) -> tuple[np.ndarray, dict[str, Any]]:
 
 def decode_index(values: np.ndarray, meta: dict[str, Any]) -> pd.Index:
     """The index that `encode_index` was given."""
-    values, kind, name = np.asarray(values), meta["kind"], _restore(meta["name"])
+    values = np.asarray(values)
+    kind = meta["kind"]
+    name = _restore(meta["name"])
     if kind == "range":
         return pd.RangeIndex(*meta["range"], name=name)
     if kind == "number":

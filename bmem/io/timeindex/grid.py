@@ -131,13 +131,16 @@ def _range(values: np.ndarray, step: int) -> pd.RangeIndex:
 
 
 def _place_timestamps(times: pd.DatetimeIndex) -> Placement:
-    labels, notice = times, ""
+    labels = times
+    notice = ""
     rule = calendars.find_rule(times)
     if rule is None and (moved := calendars.snap(times)) is not None:
-        labels, notice = moved, _moved(times, moved)
+        labels = moved
+        notice = _moved(times, moved)
         rule = calendars.find_rule(moved)
     if rule is None:
-        labels, notice = times, _uneven(times, times.asi8)
+        labels = times
+        notice = _uneven(times, times.asi8)
         rule = calendars.Rule(calendars.fixed_step(times), False)
     grid = calendars.lay_out(labels[0], rule, last=labels[-1])
     if rule.wall_clock and labels.tz is not None:  # clock changes repeat and skip hours
@@ -146,7 +149,8 @@ def _place_timestamps(times: pd.DatetimeIndex) -> Placement:
 
 
 def _place_durations(times: pd.TimedeltaIndex) -> Placement:
-    labels, notice = times, ""
+    labels = times
+    notice = ""
     if not spacing.is_even(times.asi8):
         if (ticks := calendars.snap_ticks(times.asi8, times.unit)) is None:
             notice = _uneven(times, times.asi8)
@@ -161,7 +165,8 @@ def _place_durations(times: pd.TimedeltaIndex) -> Placement:
 
 
 def _place_integers(index: pd.Index) -> Placement:
-    values, notice = index.to_numpy(), ""
+    values = index.to_numpy()
+    notice = ""
     if np.ptp(np.diff(values)) > 0 and (dates := packed_dates(values)) is not None:
         grid, labels, notice = _place_timestamps(dates)
         return Placement(

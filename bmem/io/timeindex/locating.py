@@ -50,7 +50,8 @@ def locate(index: pd.Index, time: Any) -> tuple[int, int]:
         labels = index.append(future_index(index, 1))
         labels = labels.start_time if isinstance(labels, pd.PeriodIndex) else labels
         low, high = _stretch(labels, time)
-        first, stop = int((labels < low).sum()), int((labels <= high).sum())
+        first = int((labels < low).sum())
+        stop = int((labels <= high).sum())
     except (ValueError, TypeError, OverflowError, AttributeError):
         raise InputError(
             f"{time!r} is not a time of this series. Write it like its first one, "

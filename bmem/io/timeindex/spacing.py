@@ -68,7 +68,8 @@ def _with_step(first: float, elapsed: np.ndarray, step: float) -> EvenSpacing | 
     for shift in [on_the_dot, usual] if abs(on_the_dot - usual) <= 0.1 * step else [usual]:
         exact = (elapsed - shift) / step
         positions = np.rint(exact).astype(np.int64)
-        strays, moves = np.abs(exact - positions), np.diff(positions)
+        strays = np.abs(exact - positions)
+        moves = np.diff(positions)
         if moves.min() >= 1 and np.mean(moves == 1) >= MIN_SHARE and np.mean(strays <= 0.25) >= 0.9:
             return EvenSpacing(first + shift + positions[0] * step, step, positions - positions[0])
     return None

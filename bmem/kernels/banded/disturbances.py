@@ -23,18 +23,18 @@ def _sources(
     The sources are the m parts of the start, the m parts of the state's disturbance, the noise, and
     the K shocks.
     """
-    m, (n, kinds), start, later = (
-        system.a0.size,
-        w.shape,
-        square_root(system.P0),
-        square_root(system.Q[0]),
-    )
-    effects, sds = np.empty((2 * m + 1 + kinds, form.a.size)), np.zeros((2 * m + 1 + kinds, n))
+    m = system.a0.size
+    n, kinds = w.shape
+    start = square_root(system.P0)
+    later = square_root(system.Q[0])
+    effects = np.empty((2 * m + 1 + kinds, form.a.size))
+    sds = np.zeros((2 * m + 1 + kinds, n))
     multiply(start, form.states, effects[:m])
     multiply(later, form.states, effects[m : 2 * m])
     assign(effects[2 * m], form.a)
     assign(effects[2 * m + 1 :], form.shocks)
-    spread, noise = np.empty(n), math.sqrt(system.H[0, 0, 0])
+    spread = np.empty(n)
+    noise = math.sqrt(system.H[0, 0, 0])
     for t in range(n):
         spread[t] = math.sqrt(system.volatility[t])
         sds[2 * m, t] = 0.0 if np.isnan(y[t, 0]) else noise * spread[t]
@@ -64,14 +64,18 @@ def _solve(factor: Factor, first: np.ndarray, scores: np.ndarray) -> None:
 def banded_disturbances(system: System, y: np.ndarray, w: np.ndarray, out: np.ndarray) -> float:
     """As `draw_disturbances`."""
     form = moving_average_form(system)
-    (effects, sds), u = _sources(system, form, y, w), filtered_series(system, form, y)
-    n, lags, noise = len(y), form.a.size, np.empty(sds.shape)
+    effects, sds = _sources(system, form, y, w)
+    u = filtered_series(system, form, y)
+    n = len(y)
+    lags = form.a.size
+    noise = np.empty(sds.shape)
     for source in range(len(sds)):
         for t in range(n):
             if sds[source, t] > 0.0:
                 noise[source, t] = np.random.standard_normal()
                 add_scaled(u[t:], -sds[source, t] * noise[source, t], effects[source])
-    factor, scores = factorise(system, form, y, w, u), np.empty(u.size)
+    factor = factorise(system, form, y, w, u)
+    scores = np.empty(u.size)
     _solve(factor, begin_inverse(system, form, factor, 0)[0].score[:lags], scores)
     clear(out)
     for source in range(len(sds)):

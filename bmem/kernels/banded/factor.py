@@ -59,7 +59,9 @@ def _fill(
 
     Returns the number of gaps.
     """
-    n, (lags, width), gaps = len(y), one_time.shape, 0
+    n = len(y)
+    lags, width = one_time.shape
+    gaps = 0
     if system.volatility.size > 1:
         for lag in range(lags):
             for t in range(1, n if one_time[lag, 0] else 0):
@@ -90,8 +92,12 @@ def _fill(
 @routine
 def filtered_series(system: System, form: Form, y: np.ndarray) -> np.ndarray:
     """u less its mean, followed by room for the lags."""
-    n, lags, last = len(y), form.a.size, 0.0
-    values, u, mean = np.empty(n), np.zeros(n + 2 * lags), np.empty(lags)
+    n = len(y)
+    lags = form.a.size
+    last = 0.0
+    values = np.empty(n)
+    u = np.zeros(n + 2 * lags)
+    mean = np.empty(lags)
     for t in range(n):
         if not np.isnan(y[t, 0]):
             last = y[t, 0] - system.d[min(t, len(system.d) - 1), 0]
@@ -111,12 +117,16 @@ def _eliminate(band: np.ndarray, u: np.ndarray, n: int, lags: int) -> float:
 
     Returns their sum of squares plus the log determinant.
     """
-    width, squares, product, log_det = band.shape[1], 0.0, 1.0, 0.0
+    width = band.shape[1]
+    squares = 0.0
+    product = 1.0
+    log_det = 0.0
     for t in range(n - 1, -1, -1):
         if not band[t, 0] > 0.0:
             return np.inf
         product, log_det = times(product, log_det, band[t, 0])
-        precision, error = 1.0 / band[t, 0], u[t]
+        precision = 1.0 / band[t, 0]
+        error = u[t]
         squares += error * error * precision
         for k in range(1, min(lags, t + 1)):
             weight = band[t, k] * precision
@@ -131,10 +141,13 @@ def _eliminate(band: np.ndarray, u: np.ndarray, n: int, lags: int) -> float:
 @routine
 def factorise(system: System, form: Form, y: np.ndarray, w: np.ndarray, u: np.ndarray) -> Factor:
     """u, from `filtered_series`, becomes the errors."""
-    n, lags = len(y), form.a.size
+    n = len(y)
+    lags = form.a.size
     # Rows end in zeros, because `add_span` takes four numbers at a time.
     width = (lags + 6) // 4 * 4
-    band, one_time, spare = np.zeros((n + 2 * lags, width)), np.zeros((lags, width)), np.empty(lags)
+    band = np.zeros((n + 2 * lags, width))
+    one_time = np.zeros((lags, width))
+    spare = np.empty(lags)
     _add_states(band, start_covariance(system), form, spare)
     _add_states(one_time, system.Q[0], form, spare)
     if system.H[0, 0, 0]:

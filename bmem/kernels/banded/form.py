@@ -65,8 +65,11 @@ def moving_average_form(system: System) -> Form:
 
     A drift keeps its effect at the last lag for ever; all others end there.
     """
-    m, kinds = system.a0.size, system.slab.size
-    a, rows, spare = np.empty(m + 1), np.zeros((m + 1, m)), np.empty(m)
+    m = system.a0.size
+    kinds = system.slab.size
+    a = np.empty(m + 1)
+    rows = np.zeros((m + 1, m))
+    spare = np.empty(m)
     _characteristic(system, a, np.zeros((m, m)), np.empty((m, m)))
     for lag in range(m):
         if lag:

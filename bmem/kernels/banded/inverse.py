@@ -32,9 +32,14 @@ class Inverse(NamedTuple):
 @step
 def admit(inverse: Inverse, factor: Factor, t: int, lags: int) -> None:
     """Add time t to the window."""
-    precision, row, mask = inverse.precision, inverse.row, inverse.mask
-    size, here, at = mask + 1, t & mask, min(t, len(factor.band) - 1)
-    diagonal, score = factor.band[at, 0], factor.band[at, 0] * factor.errors[at]
+    precision = inverse.precision
+    row = inverse.row
+    mask = inverse.mask
+    size = mask + 1
+    here = t & mask
+    at = min(t, len(factor.band) - 1)
+    diagonal = factor.band[at, 0]
+    score = factor.band[at, 0] * factor.errors[at]
     clear(row)
     for k in range(1, lags):
         if factor.band[at, k] != 0.0:
@@ -44,7 +49,8 @@ def admit(inverse: Inverse, factor: Factor, t: int, lags: int) -> None:
         score -= factor.band[at, k] * inverse.score[(t - k) & mask]
     for i in range(np.uint64(size)):
         precision[np.uint64(here), i] = precision[i, np.uint64(here)] = row[i]
-    precision[here, here], inverse.score[here] = diagonal, score
+    precision[here, here] = diagonal
+    inverse.score[here] = score
 
 
 @inner
@@ -53,7 +59,8 @@ def weigh(inverse: Inverse, effect: np.ndarray, t: int) -> tuple[float, float]:
 
     Leaves the precision times it in `row`.
     """
-    size, q = inverse.mask + 1, 0.0
+    size = inverse.mask + 1
+    q = 0.0
     clear(inverse.row)
     for lag in range(effect.size):
         if effect[lag] != 0.0:
@@ -94,7 +101,8 @@ def begin_inverse(
     """The window on the first times, with the diffuse start integrated out, and that step's
     log-likelihood.
     """
-    size, total = 4, 0.0
+    size = 4
+    total = 0.0
     while size < form.a.size + spare_times:
         size *= 2
     inverse = Inverse(np.zeros((size, size)), np.zeros(size), np.empty(size), size - 1)

@@ -22,7 +22,8 @@ from bmem.kernels.system import System, volatility_at
 # A band loses too many digits to a shock of more prediction variances than this, so none is drawn.
 # For shocks of up to `LARGEST_SHOCK` sds, that cuts off under 1% of the variance's posterior, where
 # the data can't tell its values apart.
-LARGEST_VARIANCE, LARGEST_SHOCK = 1e7, 300.0
+LARGEST_VARIANCE = 1e7
+LARGEST_SHOCK = 300.0
 
 
 @step
@@ -30,13 +31,18 @@ def _cell(
     inverse: Inverse, effect: np.ndarray, lags: np.ndarray, count: int, t: int
 ) -> tuple[float, float]:
     """`weigh`, without its row, for an effect that is zero but at the first `count` of `lags`."""
-    S, q, mask, start = 0.0, 0.0, np.uint64(inverse.mask), np.uint64(t)
+    S = 0.0
+    q = 0.0
+    mask = np.uint64(inverse.mask)
+    start = np.uint64(t)
     for a in range(np.uint64(count)):
-        i, value = (start + lags[a]) & mask, effect[lags[a]]
+        i = (start + lags[a]) & mask
+        value = effect[lags[a]]
         cross = 0.5 * value * inverse.precision[i, i]
         for b in range(a):
             cross += effect[lags[b]] * inverse.precision[i, (start + lags[b]) & mask]
-        S, q = S + 2.0 * value * cross, q + value * inverse.score[i]
+        S = S + 2.0 * value * cross
+        q = q + value * inverse.score[i]
     return S, q
 
 
@@ -62,7 +68,8 @@ def _move_patterns(
     for t in range(w.size // kinds):
         for k in range(kinds):
             i = t * kinds + k
-            old[i], window.slab[i] = w[i], system.slab[k] * volatility_at(system, start + t)
+            old[i] = w[i]
+            window.slab[i] = system.slab[k] * volatility_at(system, start + t)
             window.q[i] = weigh(inverse, form.shocks[k], start + t)[1]
             for earlier in range(t + 1):
                 for other in range(kinds if earlier < t else k + 1):
@@ -99,8 +106,11 @@ def _run_forward(
     window: Window,
     scratch: tuple[np.ndarray, np.ndarray, np.ndarray],
 ) -> None:
-    (n, kinds), size, (lags, counts, old) = shocks.w.shape, form.a.size, scratch
-    start, stop = 0, 1 + int(width * np.random.random())
+    n, kinds = shocks.w.shape
+    size = form.a.size
+    lags, counts, old = scratch
+    start = 0
+    stop = 1 + int(width * np.random.random())
     while start < n:
         stop = min(stop, n)
         for t in range(max(start, 1), stop):
@@ -137,26 +147,25 @@ def _run_forward(
                     ):
                         shocks.w[t, k] = value
                         _change(inverse, form.shocks[k], t, (value - now) * slab)
-        start, stop = stop, stop + width
+        start = stop
+        stop = stop + width
 
 
 @kernel
 def banded_sweep(system: System, y: np.ndarray, shocks: Shocks, width: int) -> float:
     """As `sweep`."""
-    form, kinds = moving_average_form(system), system.slab.size
+    form = moving_average_form(system)
+    kinds = system.slab.size
     factor = factorise(system, form, y, shocks.w, filtered_series(system, form, y))
-    lags, counts = np.empty(form.shocks.shape, np.uint64), np.zeros(kinds, np.int64)
+    lags = np.empty(form.shocks.shape, np.uint64)
+    counts = np.zeros(kinds, np.int64)
     for k in range(kinds):
         for lag in range(form.a.size):
             lags[k, counts[k]] = lag
             counts[k] += form.shocks[k, lag] != 0.0
-    inverse, window = (
-        begin_inverse(system, form, factor, width)[0],
-        new_window(width * kinds, 0, system.rate),
-    )
-    flat, scratch = (
-        (shocks.w.reshape(-1), shocks.allowed.reshape(-1)),
-        (lags, counts, np.empty(width * kinds)),
-    )
+    inverse = begin_inverse(system, form, factor, width)[0]
+    window = new_window(width * kinds, 0, system.rate)
+    flat = (shocks.w.reshape(-1), shocks.allowed.reshape(-1))
+    scratch = (lags, counts, np.empty(width * kinds))
     _run_forward(system, y, shocks, flat, width, form, factor, inverse, window, scratch)
     return 0.0

@@ -15,7 +15,8 @@ from bmem.kernels.system import System
 def _solve(
     form: Form, diffuse: np.ndarray, band: np.ndarray, u: np.ndarray, rows: np.ndarray
 ) -> None:
-    (n, width), lags = rows.shape, form.a.size
+    n, width = rows.shape
+    lags = form.a.size
     for t in range(n - 1, -1, -1):
         for lag in range(1, min(lags, t + 1)):
             if form.a[lag] != 0.0:

@@ -61,16 +61,17 @@ def _collapse_prediction(system: System, t: int, symmetric: bool, terms: np.ndar
 
     Close terms are regrouped by its size; distant ones each get its overall variance.
     """
-    m, rate, factor = (
-        system.a0.size,
-        innovation_rate(system.settings),
-        system.settings[INNOVATION_FACTOR],
-    )
+    m = system.a0.size
+    rate = innovation_rate(system.settings)
+    factor = system.settings[INNOVATION_FACTOR]
     first = second = 1.0 - rate + rate * factor
     if symmetric:
         merge(terms[0], terms[1])
         assign(terms[1], terms[0])
-        first, second, terms[0, m + 1, 0], terms[1, m + 1, 0] = 1.0, factor, 1.0 - rate, rate
+        first = 1.0
+        second = factor
+        terms[0, m + 1, 0] = 1.0 - rate
+        terms[1, m + 1, 0] = rate
     Q = at(system.Q, t - 1)
     for i in range(m):
         for k in range(m):
@@ -86,50 +87,77 @@ def _blend(first: float, second: float) -> float:
 @step
 def _update(system: System, datum: float, t: int, symmetric: bool, workspace: Workspace) -> None:
     """Condition both terms on both sizes of noise, and collapse by the size of the noise."""
-    m, terms, shares = system.a0.size, workspace.terms, workspace.vectors[SHARES]
-    z, spreads, apart = at(system.Z, t)[0], workspace.matrices[0, m:], workspace.matrices[1, m:]
+    m = system.a0.size
+    terms = workspace.terms
+    shares = workspace.vectors[SHARES]
+    z = at(system.Z, t)[0]
+    spreads = workspace.matrices[0, m:]
+    apart = workspace.matrices[1, m:]
     weigh_rows(z, terms[0], spreads[0])
     weigh_rows(z, terms[1], spreads[1])
     e0 = e1 = datum - at(system.d, t)[0]
     F0 = F1 = at(system.H, t)[0, 0]
     for i in range(m):
-        e0, e1 = e0 - z[i] * terms[0, m, i], e1 - z[i] * terms[1, m, i]
-        F0, F1 = F0 + z[i] * spreads[0, i], F1 + z[i] * spreads[1, i]
-    excess, rate = additive_excess(system, t), additive_rate(system.settings)
+        e0 = e0 - z[i] * terms[0, m, i]
+        e1 = e1 - z[i] * terms[1, m, i]
+        F0 = F0 + z[i] * spreads[0, i]
+        F1 = F1 + z[i] * spreads[1, i]
+    excess = additive_excess(system, t)
+    rate = additive_rate(system.settings)
     # p and c are the precision and the weight of term i under noise j.
-    p00, p01, p10, p11 = 1.0 / F0, 1.0 / (F0 + excess), 1.0 / F1, 1.0 / (F1 + excess)
+    p00 = 1.0 / F0
+    p01 = 1.0 / (F0 + excess)
+    p10 = 1.0 / F1
+    p11 = 1.0 / (F1 + excess)
     if system.settings[NOISY]:
-        w0, w1 = terms[0, m + 1, 0], terms[1, m + 1, 0]
-        c00, c01, c10, c11 = w0 * (1.0 - rate), w0 * rate, w1 * (1.0 - rate), w1 * rate
-        x00, x01, x10, x11 = e0 * e0 * p00, e0 * e0 * p01, e1 * e1 * p10, e1 * e1 * p11
+        w0 = terms[0, m + 1, 0]
+        w1 = terms[1, m + 1, 0]
+        c00 = w0 * (1.0 - rate)
+        c01 = w0 * rate
+        c10 = w1 * (1.0 - rate)
+        c11 = w1 * rate
+        x00 = e0 * e0 * p00
+        x01 = e0 * e0 * p01
+        x10 = e1 * e1 * p10
+        x11 = e1 * e1 * p11
         least = min(
             x00 if c00 else np.inf,
             x01 if c01 else np.inf,
             x10 if c10 else np.inf,
             x11 if c11 else np.inf,
         )
-        c00, c01 = _weighed(c00, p00, least - x00), _weighed(c01, p01, least - x01)
-        c10, c11 = _weighed(c10, p10, least - x10), _weighed(c11, p11, least - x11)
+        c00 = _weighed(c00, p00, least - x00)
+        c01 = _weighed(c01, p01, least - x01)
+        c10 = _weighed(c10, p10, least - x10)
+        c11 = _weighed(c11, p11, least - x11)
     else:
         # Without noise the first term is exact and the terms are never close, so the collapsed
         # prediction would always blur the two kinds of outlier. The eight branches keep them apart.
         second = 2 if symmetric else 4
         mate = 6 - second
-        c00, c01 = shares[0] + shares[mate], shares[1] + shares[mate + 1]
-        c10, c11 = shares[second] + shares[6], shares[second + 1] + shares[7]
-    clean, outlying = _blend(c00, c10), _blend(c01, c11)
+        c00 = shares[0] + shares[mate]
+        c01 = shares[1] + shares[mate + 1]
+        c10 = shares[second] + shares[6]
+        c11 = shares[second + 1] + shares[7]
+    clean = _blend(c00, c10)
+    outlying = _blend(c01, c11)
     for i in range(m):
-        a0, a1, s0, s1 = terms[0, m, i], terms[1, m, i], spreads[0, i] * e0, spreads[1, i] * e1
-        apart[0, i], apart[1, i] = a1 - a0 + s1 * p10 - s0 * p00, a1 - a0 + s1 * p11 - s0 * p01
-        terms[0, m, i], terms[1, m, i] = (
-            a0 + s0 * p00 + clean * apart[0, i],
-            a0 + s0 * p01 + outlying * apart[1, i],
-        )
+        a0 = terms[0, m, i]
+        a1 = terms[1, m, i]
+        s0 = spreads[0, i] * e0
+        s1 = spreads[1, i] * e1
+        apart[0, i] = a1 - a0 + s1 * p10 - s0 * p00
+        apart[1, i] = a1 - a0 + s1 * p11 - s0 * p01
+        terms[0, m, i] = a0 + s0 * p00 + clean * apart[0, i]
+        terms[1, m, i] = a0 + s0 * p01 + outlying * apart[1, i]
     for i in range(m):
         for k in range(m):
-            P0, P1 = terms[0, i, k], terms[1, i, k]
-            S0, S1 = spreads[0, i] * spreads[0, k], spreads[1, i] * spreads[1, k]
-            between0, between1 = apart[0, i] * apart[0, k], apart[1, i] * apart[1, k]
+            P0 = terms[0, i, k]
+            P1 = terms[1, i, k]
+            S0 = spreads[0, i] * spreads[0, k]
+            S1 = spreads[1, i] * spreads[1, k]
+            between0 = apart[0, i] * apart[0, k]
+            between1 = apart[1, i] * apart[1, k]
             terms[0, i, k] = (1.0 - clean) * (P0 - S0 * p00 + clean * between0) + clean * (
                 P1 - S1 * p10
             )
@@ -137,7 +165,8 @@ def _update(system: System, datum: float, t: int, symmetric: bool, workspace: Wo
                 P1 - S1 * p11
             )
     scale = 1.0 / (c00 + c01 + c10 + c11)
-    terms[0, m + 1, 0], terms[1, m + 1, 0] = (c00 + c10) * scale, (c01 + c11) * scale
+    terms[0, m + 1, 0] = (c00 + c10) * scale
+    terms[1, m + 1, 0] = (c01 + c11) * scale
 
 
 @step

@@ -92,20 +92,21 @@ def weigh_branches(
     """Note each branch's share given the datum, which may be NaN. Returns the datum's density, in
     logs.
     """
-    m, terms, vectors, work = (
-        system.a0.size,
-        workspace.terms,
-        workspace.vectors,
-        workspace.matrices[0, 0],
-    )
-    z, noise, excess = at(system.Z, t)[0], at(system.H, t)[0, 0], additive_excess(system, t)
-    seen, factor = not np.isnan(datum), system.settings[INNOVATION_FACTOR]
-    additive, innovation = (
-        additive_rate(system.settings) * seen,
-        innovation_rate(system.settings) * (t > 0),
-    )
+    m = system.a0.size
+    terms = workspace.terms
+    vectors = workspace.vectors
+    work = workspace.matrices[0, 0]
+    z = at(system.Z, t)[0]
+    noise = at(system.H, t)[0, 0]
+    excess = additive_excess(system, t)
+    seen = not np.isnan(datum)
+    factor = system.settings[INNOVATION_FACTOR]
+    additive = additive_rate(system.settings) * seen
+    innovation = innovation_rate(system.settings) * (t > 0)
     disturbance = quadratic(z, at(system.Q, t - 1), work) if t else 0.0
-    least, heaviest, total = np.inf, 0, 0.0
+    least = np.inf
+    heaviest = 0
+    total = 0.0
     for i in range(terms.shape[0]):
         weight = terms[i, m + 1, 0]
         e = vectors[ERRORS, i] = datum - at(system.d, t)[0] - dot(z, terms[i, m]) if seen else 0.0
@@ -113,7 +114,8 @@ def weigh_branches(
         if weight > terms[heaviest, m + 1, 0]:
             heaviest = i
         for c in range(4):
-            k, j = c >> 1, c & 1
+            k = c >> 1
+            j = c & 1
             prior = (
                 weight
                 * (innovation if k else 1.0 - innovation)
@@ -124,12 +126,14 @@ def weigh_branches(
                 if seen
                 else 1.0
             )
-            vectors[SHARES, 4 * i + c], vectors[PRECISIONS, 4 * i + c] = prior, precision
+            vectors[SHARES, 4 * i + c] = prior
+            vectors[PRECISIONS, 4 * i + c] = precision
             if prior > 0.0:
                 least = min(least, e * e * precision)
     for c in range(4 * terms.shape[0]):
         if vectors[SHARES, c] > 0.0:
-            e, precision = vectors[ERRORS, c >> 2], vectors[PRECISIONS, c]
+            e = vectors[ERRORS, c >> 2]
+            precision = vectors[PRECISIONS, c]
             vectors[SHARES, c] *= math.sqrt(precision) * math.exp(0.5 * (least - e * e * precision))
             total += vectors[SHARES, c]
     scale = 1.0 / total
@@ -139,10 +143,8 @@ def weigh_branches(
         return 0.0
     log_density = math.log(total) - 0.5 * (LOG_2PI + least)
     if trace.size:
-        trace[t, 0, ERROR], trace[t, 0, VARIANCE] = (
-            vectors[ERRORS, heaviest],
-            1.0 / vectors[PRECISIONS, 4 * heaviest],
-        )
+        trace[t, 0, ERROR] = vectors[ERRORS, heaviest]
+        trace[t, 0, VARIANCE] = 1.0 / vectors[PRECISIONS, 4 * heaviest]
         trace[t, 0, LOG_DENSITY] = log_density
     return log_density
 
@@ -151,10 +153,8 @@ def weigh_branches(
 def record_branches(t: int, workspace: Workspace, trace: np.ndarray) -> None:
     count = (trace.shape[2] - FIELDS) // 2
     for c in range(count):
-        trace[t, 0, FIELDS + c], trace[t, 0, FIELDS + count + c] = (
-            workspace.vectors[SHARES, c],
-            workspace.vectors[MERGED_INTO, c],
-        )
+        trace[t, 0, FIELDS + c] = workspace.vectors[SHARES, c]
+        trace[t, 0, FIELDS + count + c] = workspace.vectors[MERGED_INTO, c]
 
 
 @step
@@ -186,11 +186,15 @@ def outlier_probabilities(trace: np.ndarray) -> np.ndarray:
     """(2, n): P(additive outlier) and P(innovation outlier) given all the data, back through the
     branches.
     """
-    n, count = trace.shape[0], (trace.shape[2] - FIELDS) // 2
-    probabilities, later = np.zeros((2, n)), np.zeros(count // 4)
+    n = trace.shape[0]
+    count = (trace.shape[2] - FIELDS) // 2
+    probabilities = np.zeros((2, n))
+    later = np.zeros(count // 4)
     for t in range(n - 1, -1, -1):
-        shares, merged_into = trace[t, 0, FIELDS:], trace[t, 0, FIELDS + count :]
-        filtered, earlier = np.zeros(later.size), np.zeros(later.size)
+        shares = trace[t, 0, FIELDS:]
+        merged_into = trace[t, 0, FIELDS + count :]
+        filtered = np.zeros(later.size)
+        earlier = np.zeros(later.size)
         for c in range(count):
             if shares[c] > 0.0:
                 filtered[int(merged_into[c])] += shares[c]

@@ -74,7 +74,8 @@ def new_workspace(system: System, terms: int, matrices: int, size: int, vectors:
         np.zeros((matrices, size + 2, size)),
         np.zeros((_VECTORS, vectors)),
     )
-    first, variance = workspace.terms[0], diffuse_variance(system)
+    first = workspace.terms[0]
+    variance = diffuse_variance(system)
     assign(first, system.P0)
     assign(first[m], system.a0)
     first[m + 1, 0] = 1.0
@@ -87,7 +88,8 @@ def new_workspace(system: System, terms: int, matrices: int, size: int, vectors:
 @kernel
 def screened(system: System, y: np.ndarray) -> np.ndarray:
     """The series with gaps where an outlier would otherwise set the start."""
-    count, first = int(system.settings[SCREENED]), START + system.a0.size
+    count = int(system.settings[SCREENED])
+    first = START + system.a0.size
     if not count:
         return y
     kept = y.copy()

@@ -20,7 +20,9 @@ _TOLERANCE = 1e-2  # for a panel's two Simpson sums to differ, as a share of the
 _MOST_PANELS = 80
 # A panel is its two ends in x, then the integrand at five even nodes: first its logs, then its
 # values.
-_LOGS, _VALUES, _WIDTH = 2, 7, 12
+_LOGS = 2
+_VALUES = 7
+_WIDTH = 12
 
 
 @step
@@ -40,13 +42,13 @@ def _change(
     """
     n, p = y.shape
     # A state can hide a change from the observations for up to m steps.
-    stretch, change, first = max(system.a0.size, 2), 0.0, t
+    stretch = max(system.a0.size, 2)
+    change = 0.0
+    first = t
     while first < n:
-        last, recent, seen = (
-            min(max(first + stretch, t + 1 + stretch, first + (first - t) // 3), n),
-            0.0,
-            0,
-        )
+        last = min(max(first + stretch, t + 1 + stretch, first + (first - t) // 3), n)
+        recent = 0.0
+        seen = 0
         if not np.isfinite(call_at(recursion, (system, y, first, last, workspace, traces[1]))):
             return -np.inf
         for s in range(first, last):
@@ -55,7 +57,8 @@ def _change(
                     difference = traces[1, s, j, LOG_DENSITY] - traces[0, s, j, LOG_DENSITY]
                     change += difference
                     if s >= last - stretch:
-                        recent, seen = recent + abs(difference), seen + 1
+                        recent = recent + abs(difference)
+                        seen = seen + 1
         if (
             seen == stretch * p
             and recent < 0.5
@@ -69,14 +72,18 @@ def _change(
 @inner
 def _worst_panel(panels: np.ndarray) -> tuple[int, float]:
     """The panel to halve next, or -1; and the integral."""
-    worst, largest, total = -1, 0.0, 0.0
+    worst = -1
+    largest = 0.0
+    total = 0.0
     for i in range(panels.shape[0]):
-        f, width = panels[i, _VALUES:], panels[i, 1] - panels[i, 0]
+        f = panels[i, _VALUES:]
+        width = panels[i, 1] - panels[i, 0]
         fine = width * (f[0] + 4.0 * f[1] + 2.0 * f[2] + 4.0 * f[3] + f[4]) / 12.0
         error = abs(fine - width * (f[0] + 4.0 * f[2] + f[4]) / 6.0)
         total += fine
         if error > largest:
-            worst, largest = i, error
+            worst = i
+            largest = error
     return worst if largest > _TOLERANCE * total else -1, total
 
 
@@ -85,11 +92,13 @@ def _draw(panels: np.ndarray, uniform: float) -> float:
     """An x from the density that is linear between the nodes."""
     total = 0.0
     for turn in range(2):
-        goal, total = uniform * total, 0.0
+        goal = uniform * total
+        total = 0.0
         for i in range(panels.shape[0]):
             gap = 0.25 * (panels[i, 1] - panels[i, 0])
             for k in range(4):
-                left, right = panels[i, _VALUES + k], panels[i, _VALUES + k + 1]
+                left = panels[i, _VALUES + k]
+                right = panels[i, _VALUES + k + 1]
                 mass = 0.5 * gap * (left + right)
                 if turn and mass > 0.0 and total + mass >= goal:
                     rest = (goal - total) / gap
@@ -102,7 +111,8 @@ def _draw(panels: np.ndarray, uniform: float) -> float:
 @inner
 def _first_panels(edge: float, observed: float, predicted: float, panels: np.ndarray) -> int:
     """Panels that end at the likely places of narrow peaks. Returns their number."""
-    count, low = 0, -edge
+    count = 0
+    low = -edge
     while low < edge:
         high = edge
         for cut in (-2.6, -1.3, 0.0, 1.3, 2.6, -5.5, 5.5, -9.0, 9.0):
@@ -111,19 +121,24 @@ def _first_panels(edge: float, observed: float, predicted: float, panels: np.nda
         for cut in (observed, predicted):
             if abs(cut) > 1.3 and low < cut < high:
                 high = cut
-        panels[count, 0], panels[count, 1] = low, high
+        panels[count, 0] = low
+        panels[count, 1] = high
         for k in range(5):
             panels[count, _LOGS + k] = np.nan
-        count, low = count + 1, high
+        count = count + 1
+        low = high
     return count
 
 
 @inner
 def _halve(panel: np.ndarray, new: np.ndarray) -> None:
-    new[0], new[1] = 0.5 * (panel[0] + panel[1]), panel[1]
+    new[0] = 0.5 * (panel[0] + panel[1])
+    new[1] = panel[1]
     panel[1] = new[0]
     for at in (_LOGS, _VALUES):
-        new[at], new[at + 2], new[at + 4] = panel[at + 2], panel[at + 3], panel[at + 4]
+        new[at] = panel[at + 2]
+        new[at + 2] = panel[at + 3]
+        new[at + 4] = panel[at + 4]
         panel[at + 2], panel[at + 4] = panel[at + 1], panel[at + 2]
         panel[at + 1] = panel[at + 3] = new[at + 1] = new[at + 3] = np.nan
 
@@ -142,19 +157,22 @@ def deletion_densities(
     `guides` is (4, n, p): the rough centre, width and reach of that density, and the one-step
     prediction. Points whose centre is NaN are skipped.
     """
-    (n, p), memory, y = y.shape, workspace.terms.copy(), y.copy()
-    traces, found = np.zeros((2, n, p, FIELDS)), np.full((2, n, p), np.nan)
+    n, p = y.shape
+    memory = workspace.terms.copy()
+    y = y.copy()
+    traces = np.zeros((2, n, p, FIELDS))
+    found = np.full((2, n, p), np.nan)
     panels = np.empty((_MOST_PANELS, _WIDTH))
     call_at(recursion, (system, y, np.int64(0), n, workspace, traces[0]))
     for t in range(n):
         for j in range(p):
-            datum, centre, width = y[t, j], guides[0, t, j], guides[1, t, j]
+            datum = y[t, j]
+            centre = guides[0, t, j]
+            width = guides[1, t, j]
             if np.isnan(datum + centre + width):
                 continue
-            edge, observed = (
-                math.asinh(guides[2, t, j] / width),
-                math.asinh((datum - centre) / width),
-            )
+            edge = math.asinh(guides[2, t, j] / width)
+            observed = math.asinh((datum - centre) / width)
             count = _first_panels(
                 edge, observed, math.asinh((guides[3, t, j] - centre) / width), panels
             )
@@ -183,10 +201,8 @@ def deletion_densities(
                                 traces,
                                 max(top, 0.0) - stretching,
                             )
-                        panels[i, _LOGS + k], panels[i, _VALUES + k] = (
-                            -np.inf if np.isnan(value) else value,
-                            np.nan,
-                        )
+                        panels[i, _LOGS + k] = -np.inf if np.isnan(value) else value
+                        panels[i, _VALUES + k] = np.nan
                         top = max(top, panels[i, _LOGS + k])
                 for i in range(count):
                     for k in range(5):

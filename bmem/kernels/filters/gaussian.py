@@ -54,13 +54,19 @@ def _trimmed_total(
     """Drop the times with the largest distances, and scale up the other judged ones to stand for
     all.
     """
-    judged, cells, share = 0, 0, 0.0
+    judged = 0
+    cells = 0
+    share = 0.0
     for t in range(y.shape[0]):
         if not np.isnan(trace[t, 0, DISTANCE]):
-            judged, cells, share = judged + 1, cells + _cells(y, t), share + trace[t, 0, OBJECTIVE]
-    kept_cells, kept_share = cells, share
+            judged = judged + 1
+            cells = cells + _cells(y, t)
+            share = share + trace[t, 0, OBJECTIVE]
+    kept_cells = cells
+    kept_share = share
     for t in farthest[: int(trim * judged + 1e-9)]:
-        kept_cells, kept_share = kept_cells - _cells(y, t), kept_share - trace[t, 0, OBJECTIVE]
+        kept_cells = kept_cells - _cells(y, t)
+        kept_share = kept_share - trace[t, 0, OBJECTIVE]
     return total - share + kept_share * cells / max(kept_cells, 1)
 
 
@@ -79,8 +85,11 @@ def gaussian_objective(system: System, y: np.ndarray, w: np.ndarray) -> float:
 def trimmed_objective(system: System, y: np.ndarray, w: np.ndarray) -> float:
     if not complete(system):
         return -np.inf
-    (n, p), workspace, kept = y.shape, gaussian_workspace(system), screened(system, y)
-    trace, nearness = np.full((n, p, FIELDS), np.nan), np.empty(n)
+    n, p = y.shape
+    workspace = gaussian_workspace(system)
+    kept = screened(system, y)
+    trace = np.full((n, p, FIELDS), np.nan)
+    nearness = np.empty(n)
     total = gaussian_filter(system, kept, np.int64(0), n, workspace, trace)
     for t in range(n):
         nearness[t] = 1.0 if np.isnan(trace[t, 0, DISTANCE]) else -trace[t, 0, DISTANCE]
@@ -107,10 +116,12 @@ def _prediction_adjoint(
     """
     m = system.a0.size
     for e in range(system.free_Q.shape[0]):
-        i, k = system.free_Q[e, 0], system.free_Q[e, 1]
+        i = system.free_Q[e, 0]
+        k = system.free_Q[e, 1]
         at(adjoint.Q, t)[i, k] += grad[i, k]
     for e in range(system.free_T.shape[0]):
-        i, k = system.free_T[e, 0], system.free_T[e, 1]
+        i = system.free_T[e, 0]
+        k = system.free_T[e, 1]
         at(adjoint.T, t)[i, k] += grad[m, i] * before[m, k] + 2.0 * dot(grad[i], moved[k])
     move_vector(at(system.T, t), system.rows, system.cols, True, grad[m], work[m])
     move_covariance(at(system.T, t), system.rows, system.cols, True, grad[:m], work[:m])
@@ -121,25 +132,23 @@ def gaussian_gradient(system: System, y: np.ndarray, w: np.ndarray, adjoint: Sys
     """The objective. Its gradient, from one backward pass, is added to `adjoint`."""
     if not complete(system):
         return -np.inf
-    (n, p), m, workspace, kept = (
-        y.shape,
-        system.a0.size,
-        gaussian_workspace(system),
-        screened(system, y),
-    )
-    history, trace, total = np.empty((n, m + 2, m)), no_trace(), 0.0
+    n, p = y.shape
+    m = system.a0.size
+    workspace = gaussian_workspace(system)
+    kept = screened(system, y)
+    history = np.empty((n, m + 2, m))
+    trace = no_trace()
+    total = 0.0
     for t in range(n):
         assign(history[t], workspace.terms[0])
         total += gaussian_filter(system, kept, t, t + 1, workspace, trace)
     value = conclude(system, workspace.terms, total)
     if not np.isfinite(value):
         return value
-    term, grad, moved, work = (
-        workspace.terms[0],
-        np.zeros((m + 2, m)),
-        np.empty((m, m)),
-        np.empty((m + 2, m)),
-    )
+    term = workspace.terms[0]
+    grad = np.zeros((m + 2, m))
+    moved = np.empty((m, m))
+    work = np.empty((m + 2, m))
     for t in range(n - 1, -1, -1):
         assign(term, history[t])
         if t:

@@ -33,7 +33,9 @@ _WEIGHT, _MEAN, _VARIANCE, _COST, _MATE = range(FIRST_FREE_VECTOR, FIRST_FREE_VE
 @inner
 def _grow(system: System, seen: bool, t: int, workspace: Workspace) -> None:
     """Put the filtered term of branch c in `workspace.matrices[1 + c]`."""
-    m, vectors, spread = system.a0.size, workspace.vectors, workspace.matrices[0, 0]
+    m = system.a0.size
+    vectors = workspace.vectors
+    spread = workspace.matrices[0, 0]
     for c in range(vectors.shape[1]):
         vectors[MERGED_INTO, c], vectors[_WEIGHT, c] = c, vectors[SHARES, c]
         if vectors[SHARES, c] > 0.0:
@@ -71,24 +73,29 @@ def _cost(vectors: np.ndarray, i: int, k: int) -> float:
 @inner
 def _find_mate(vectors: np.ndarray, i: int) -> None:
     """Among the heavier branches only: those stay longest, so few searches need repeating."""
-    vectors[_COST, i], vectors[_MATE, i] = np.inf, -1.0
+    vectors[_COST, i] = np.inf
+    vectors[_MATE, i] = -1.0
     for k in range(vectors.shape[1]):
         if vectors[_WEIGHT, k] >= vectors[_WEIGHT, i] and k != i:
             cost = _cost(vectors, i, k)
             if cost < vectors[_COST, i]:
-                vectors[_COST, i], vectors[_MATE, i] = cost, k
+                vectors[_COST, i] = cost
+                vectors[_MATE, i] = k
 
 
 @inner
 def _reduce(system: System, t: int, workspace: Workspace) -> None:
     """Merge the cheapest pair of branches until few enough are left."""
-    m, vectors, count = system.a0.size, workspace.vectors, workspace.vectors.shape[1]
+    m = system.a0.size
+    vectors = workspace.vectors
+    count = workspace.vectors.shape[1]
     alive = 0
     for c in range(count):
         alive += vectors[_WEIGHT, c] > 0.0
     if alive <= workspace.terms.shape[0]:
         return
-    ahead, work = workspace.matrices[0, m], workspace.matrices[0, m + 1]
+    ahead = workspace.matrices[0, m]
+    work = workspace.matrices[0, m + 1]
     assign(ahead, at(system.Z, t + 1)[0])
     noise = quadratic(ahead, at(system.Q, t), work) + at(system.H, t + 1)[0, 0] + 1e-12
     move_vector(at(system.T, t), system.rows, system.cols, True, ahead, work)
@@ -102,15 +109,18 @@ def _reduce(system: System, t: int, workspace: Workspace) -> None:
         if vectors[_WEIGHT, c] > 0.0:
             _find_mate(vectors, c)
     for _ in range(alive - workspace.terms.shape[0]):
-        gone, least = -1, np.inf
+        gone = -1
+        least = np.inf
         for c in range(count):
             if vectors[_WEIGHT, c] > 0.0 and vectors[_COST, c] < least:
-                gone, least = c, vectors[_COST, c]
+                gone = c
+                least = vectors[_COST, c]
         if gone < 0:
             return
         kept = int(vectors[_MATE, gone])
         merge(workspace.matrices[1 + kept], workspace.matrices[1 + gone])
-        vectors[_WEIGHT, kept], vectors[_WEIGHT, gone] = workspace.matrices[1 + kept, m + 1, 0], 0.0
+        vectors[_WEIGHT, kept] = workspace.matrices[1 + kept, m + 1, 0]
+        vectors[_WEIGHT, gone] = 0.0
         vectors[_MEAN, kept] = dot(ahead, workspace.matrices[1 + kept, m])
         vectors[_VARIANCE, kept] = (
             max(quadratic(ahead, workspace.matrices[1 + kept], work), 0.0) + noise
@@ -128,13 +138,15 @@ def _reduce(system: System, t: int, workspace: Workspace) -> None:
 @inner
 def _keep(workspace: Workspace) -> None:
     """Move the surviving branches into the terms, and renumber MERGED_INTO to match."""
-    vectors, used = workspace.vectors, 0
+    vectors = workspace.vectors
+    used = 0
     for k in range(workspace.terms.shape[0]):
         workspace.terms[k, -1, 0] = 0.0
     for c in range(vectors.shape[1]):
         if vectors[_WEIGHT, c] > 0.0 and used < workspace.terms.shape[0]:
             assign(workspace.terms[used], workspace.matrices[1 + c])
-            vectors[_MATE, c], used = used, used + 1
+            vectors[_MATE, c] = used
+            used = used + 1
         else:
             vectors[_MATE, c] = 0.0
     for c in range(vectors.shape[1]):

@@ -30,9 +30,11 @@ def _spread(
     mean: float, variance: float, weight: float, low: float, spacing: float, masses: np.ndarray
 ) -> None:
     """Add a normal distribution to the masses of the nodes."""
-    place, width = (mean - low) / spacing, math.sqrt(variance) / spacing
+    place = (mean - low) / spacing
+    width = math.sqrt(variance) / spacing
     if width >= RESOLVED:
-        first, last = max(place - 38.0 * width, 0.0), min(place + 38.0 * width + 1.0, masses.size)
+        first = max(place - 38.0 * width, 0.0)
+        last = min(place + 38.0 * width + 1.0, masses.size)
         for i in range(int(first), int(last)):
             masses[i] += weight * math.exp(-0.5 * (LOG_2PI + ((i - place) / width) ** 2)) / width
     elif 0.5 < place < masses.size - 1.5:
@@ -57,8 +59,12 @@ def mesh(system: System) -> np.ndarray:
 @kernel
 def transitions(system: System, nodes: np.ndarray, usual: float, outlying: float) -> np.ndarray:
     """[from, to], with these weights on the usual and the outlying disturbance."""
-    z, d, T, spacing = system.Z[0, 0, 0], system.d[0, 0], system.T[0, 0, 0], nodes[1] - nodes[0]
-    variance, moves = z * z * system.Q[0, 0, 0], np.zeros((nodes.size, nodes.size))
+    z = system.Z[0, 0, 0]
+    d = system.d[0, 0]
+    T = system.T[0, 0, 0]
+    spacing = nodes[1] - nodes[0]
+    variance = z * z * system.Q[0, 0, 0]
+    moves = np.zeros((nodes.size, nodes.size))
     for i in range(nodes.size):
         mean = d + T * (nodes[i] - d)
         _spread(mean, variance, usual, nodes[0], spacing, moves[i])
@@ -83,13 +89,16 @@ def _condition(system: System, datum: float, nodes: np.ndarray, masses: np.ndarr
 
     Returns the log of the normaliser.
     """
-    rate, narrow = additive_rate(system.settings), system.H[0, 0, 0]
+    rate = additive_rate(system.settings)
+    narrow = system.H[0, 0, 0]
     wide = narrow * system.settings[ADDITIVE_FACTOR] if rate else narrow
-    least, total = np.inf, 0.0
+    least = np.inf
+    total = 0.0
     for i in range(nodes.size):
         if masses[i] > 0.0:
             least = min(least, (datum - nodes[i]) ** 2 / max(wide, narrow))
-    usual, outlying = (1.0 - rate) / math.sqrt(narrow), rate / math.sqrt(wide)
+    usual = (1.0 - rate) / math.sqrt(narrow)
+    outlying = rate / math.sqrt(wide)
     for i in range(nodes.size):
         if masses[i] > 0.0:
             square = (datum - nodes[i]) ** 2
@@ -106,16 +115,17 @@ def grid_filter(
     system: System, y: np.ndarray, predicted: np.ndarray, log_density: np.ndarray
 ) -> float:
     """The log-likelihood of a completed system. The arrays are filled if they have room."""
-    z, d, nodes = system.Z[0, 0, 0], system.d[0, 0], mesh(system)
-    rate, spacing = innovation_rate(system.settings), nodes[1] - nodes[0]
+    z = system.Z[0, 0, 0]
+    d = system.d[0, 0]
+    nodes = mesh(system)
+    rate = innovation_rate(system.settings)
+    spacing = nodes[1] - nodes[0]
     # Narrower noise would let the likelihood peak wherever a point meets a node.
     if not system.H[0, 0, 0] >= (RESOLVED * spacing) ** 2:
         return -np.inf
-    moves, masses, moved = (
-        transitions(system, nodes, 1.0 - rate, rate),
-        np.zeros(nodes.size),
-        np.empty(nodes.size),
-    )
+    moves = transitions(system, nodes, 1.0 - rate, rate)
+    masses = np.zeros(nodes.size)
+    moved = np.empty(nodes.size)
     if system.diffuse.size:
         masses.fill(spacing / abs(z) * math.exp(-0.5 * LOG_2PI))
     else:
@@ -136,12 +146,16 @@ def grid_filter(
         total += share
         if predicted.size:
             log_density[t] = share
-    mass, mean, variance = 0.0, 0.0, 0.0
+    mass = 0.0
+    mean = 0.0
+    variance = 0.0
     for i in range(nodes.size):
-        mass, mean = mass + masses[i], mean + masses[i] * nodes[i]
+        mass = mass + masses[i]
+        mean = mean + masses[i] * nodes[i]
     for i in range(nodes.size):
         variance += masses[i] * (nodes[i] - mean / mass) ** 2
-    system.state[0], system.cov[0, 0] = (mean / mass - d) / z, variance / mass / (z * z)
+    system.state[0] = (mean / mass - d) / z
+    system.cov[0, 0] = variance / mass / (z * z)
     return total + system.settings[SCREENED_DENSITY] if np.isfinite(total) else -np.inf
 
 

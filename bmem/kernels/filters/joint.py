@@ -61,8 +61,10 @@ def _diagonalise(A: np.ndarray, axes: np.ndarray, p: int) -> None:
         for i in range(p):
             for j in range(i):
                 if A[i, j] ** 2 > 1e-30 * abs(A[i, i] * A[j, j]):
-                    angle, turned = 0.5 * math.atan2(2.0 * A[i, j], A[i, i] - A[j, j]), True
-                    c, s = math.cos(angle), math.sin(angle)
+                    angle = 0.5 * math.atan2(2.0 * A[i, j], A[i, i] - A[j, j])
+                    turned = True
+                    c = math.cos(angle)
+                    s = math.sin(angle)
                     for k in range(p):
                         A[i, k], A[j, k] = c * A[i, k] + s * A[j, k], c * A[j, k] - s * A[i, k]
                         axes[i, k], axes[j, k] = (
@@ -78,15 +80,14 @@ def _diagonalise(A: np.ndarray, axes: np.ndarray, p: int) -> None:
 
 @inner
 def _refresh_root(workspace: Workspace, p: int) -> None:
-    work, axes, root, sizes = (
-        workspace.matrices[_WORK],
-        workspace.matrices[_AXES],
-        workspace.matrices[_ROOT],
-        workspace.vectors[_SIZES],
-    )
+    work = workspace.matrices[_WORK]
+    axes = workspace.matrices[_AXES]
+    root = workspace.matrices[_ROOT]
+    sizes = workspace.vectors[_SIZES]
     for i in range(p):
         for j in range(p):
-            work[i, j], root[i, j] = workspace.matrices[_BASE, i, j], 0.0
+            work[i, j] = workspace.matrices[_BASE, i, j]
+            root[i, j] = 0.0
     _diagonalise(work, axes, p)
     for k in range(p):
         sizes[k] = np.sqrt(work[k, k])
@@ -102,13 +103,13 @@ def _inflate(
     Returns the number of series seen, and the loss's bend and factor.
     """
     p, m = system.Z.shape[1:]
-    Z, H, matrices, vectors = (
-        at(system.Z, t),
-        at(system.H, t),
-        workspace.matrices,
-        workspace.vectors,
-    )
-    seen, widest, changed = 0, 0.0, False
+    Z = at(system.Z, t)
+    H = at(system.H, t)
+    matrices = workspace.matrices
+    vectors = workspace.vectors
+    seen = 0
+    widest = 0.0
+    changed = False
     for i in range(p):
         present = not np.isnan(y[t, i])
         seen += present
@@ -152,15 +153,19 @@ def _describe(
 
     The product of their Huber densities is normalised.
     """
-    p, factor, e = y.shape[1], workspace.matrices[_CLEAN], workspace.vectors[_E, : y.shape[1]]
+    p = y.shape[1]
+    factor = workspace.matrices[_CLEAN]
+    e = workspace.vectors[_E, : y.shape[1]]
     for j in range(p):
         trace[t, j, SHARE] = factor[j, j] / workspace.matrices[_INFLATED, j, j]
     cholesky(factor, p)
     solve_lower(factor, e)
     for j in range(p):
         if not np.isnan(y[t, j]):
-            error, variance = e[j] * factor[j, j], factor[j, j] ** 2
-            trace[t, j, ERROR], trace[t, j, VARIANCE] = error, variance
+            error = e[j] * factor[j, j]
+            variance = factor[j, j] ** 2
+            trace[t, j, ERROR] = error
+            trace[t, j, VARIANCE] = variance
             trace[t, j, LOG_DENSITY] = huber_log_density(
                 system.settings, e[j] ** 2, math.log(variance)
             )
@@ -171,8 +176,12 @@ def joint_filter(
     system: System, y: np.ndarray, first: int, last: int, workspace: Workspace, trace: np.ndarray
 ) -> float:
     p, m = system.Z.shape[1:]
-    term, ZP, factor = workspace.terms[0], workspace.matrices[_ZP], workspace.matrices[_INFLATED]
-    white, work, total = workspace.vectors[_SPARE, :p], workspace.terms[1], 0.0
+    term = workspace.terms[0]
+    ZP = workspace.matrices[_ZP]
+    factor = workspace.matrices[_INFLATED]
+    white = workspace.vectors[_SPARE, :p]
+    work = workspace.terms[1]
+    total = 0.0
     for t in range(first, last):
         if t:
             # The second term has no weight, and serves as scratch of the states' size.
@@ -204,10 +213,8 @@ def joint_filter(
         total += share
         if trace.size:
             cutoff = system.settings[table_place(system, LOSS_COLUMNS * (seen - 1) + LOSS_CUTOFF)]
-            trace[t, 0, OBJECTIVE], trace[t, 0, DISTANCE] = (
-                share,
-                distance / cutoff if consistency else np.nan,
-            )
+            trace[t, 0, OBJECTIVE] = share
+            trace[t, 0, DISTANCE] = distance / cutoff if consistency else np.nan
     return total
 
 
@@ -227,8 +234,12 @@ def _root_adjoint(
     """The gradient with respect to the matrix whose root is R; that with respect to e is added to
     `e_grad`.
     """
-    root, axes, vectors = workspace.matrices[_ROOT], workspace.matrices[_AXES], workspace.vectors
-    root_grad, u_grad, through = _product(root, S_grad, p, p, p), np.zeros(p), np.zeros(p)
+    root = workspace.matrices[_ROOT]
+    axes = workspace.matrices[_AXES]
+    vectors = workspace.vectors
+    root_grad = _product(root, S_grad, p, p, p)
+    u_grad = np.zeros(p)
+    through = np.zeros(p)
     for k in range(p):
         if vectors[_EXCESS, k] > 0.0:
             u_grad[k] = dot(root_grad[k], root[k]) * math.copysign(1.0 / threshold, vectors[_U, k])
@@ -264,24 +275,25 @@ def joint_adjoint(
     seen, bend, consistency = _inflate(system, y, t, term, workspace)
     if not seen:
         return
-    Z, ZP, e, unwind = (
-        at(system.Z, t),
-        workspace.matrices[_ZP],
-        workspace.vectors[_E, :p],
-        np.zeros((p, p)),
-    )
+    Z = at(system.Z, t)
+    ZP = workspace.matrices[_ZP]
+    e = workspace.vectors[_E, :p]
+    unwind = np.zeros((p, p))
     cholesky(workspace.matrices[_INFLATED], p)
     for j in range(p):
         unwind[j, j] = 1.0
         solve_lower(workspace.matrices[_INFLATED], unwind[j])
-    inverse, score, e_grad = np.empty((p, p)), np.empty(p), np.empty(p)
+    inverse = np.empty((p, p))
+    score = np.empty(p)
+    e_grad = np.empty(p)
     for i in range(p):
         for j in range(p):
             inverse[i, j] = dot(unwind[i], unwind[j])
         score[i] = dot(inverse[i], e)
     slope = (consistency or 1.0) * min(1.0, bend / math.sqrt(dot(e, score)))
     gain = _product(inverse, ZP, p, p, m)
-    ZP_grad, S_grad = np.empty((p, m)), np.empty((p, p))
+    ZP_grad = np.empty((p, m))
+    S_grad = np.empty((p, p))
     for i in range(p):
         e_grad[i] = dot(gain[i], grad[m])
         weigh_rows(gain[i], grad, ZP_grad[i])

@@ -47,7 +47,8 @@ def contamination(settings: np.ndarray, e: Any, narrow: Any, h: Any) -> tuple[An
     """For e from a contaminated normal: P(outlier), the outliers' variance, and the density's
     `rest`.
     """
-    rate, wide = settings[RATE], narrow + (settings[FACTOR] - 1.0) * h
+    rate = settings[RATE]
+    wide = narrow + (settings[FACTOR] - 1.0) * h
     outlying = rate * np.sqrt(narrow / wide)
     both = outlying + (1.0 - rate) * np.exp(-0.5 * e * e * (1.0 / narrow - 1.0 / wide))
     return outlying / both, wide, np.log(both) - 0.5 * e * e / wide
@@ -85,7 +86,9 @@ def _contaminated_update(
 
 @inner
 def _psi_update(rule: int, settings: np.ndarray, e: Any, F: Any) -> tuple[Any, Any, Any, Any]:
-    bound, sd, log_mass = settings[THRESHOLD], np.sqrt(F), settings[LOG_MASS]
+    bound = settings[THRESHOLD]
+    sd = np.sqrt(F)
+    log_mass = settings[LOG_MASS]
     u = e / sd
     inside = abs(u.real) <= bound
     if rule == REJECTION:
@@ -102,13 +105,12 @@ def _psi_update(rule: int, settings: np.ndarray, e: Any, F: Any) -> tuple[Any, A
         )
     clipped = u if inside else 0.0 * u + np.copysign(bound, u.real)
     if rule == HUBER_PSI:
-        psi, centre = clipped, -0.5 * clipped * clipped
+        psi = clipped
+        centre = -0.5 * clipped * clipped
     else:
         angle = clipped * (settings[ANGLE] / bound)
-        psi, centre = (
-            (2.0 * settings[ANGLE] / bound) * np.sin(angle) / np.cos(angle),
-            2.0 * np.log(np.cos(angle)),
-        )
+        psi = (2.0 * settings[ANGLE] / bound) * np.sin(angle) / np.cos(angle)
+        centre = 2.0 * np.log(np.cos(angle))
     return psi / sd, settings[INFORMATION] / F, F, centre - psi * (u - clipped) - log_mass
 
 

@@ -34,7 +34,8 @@ def bounded_pair(
     u: float, g: float, c1: float, c2: float, bound: float, redescending: bool
 ) -> tuple[float, float]:
     """The two-dimensional Huber or Andrews function, divided by the bound where that is below 1."""
-    first, second = 2.0 * (1.0 - u * u) - c1, 1.0 - u * u - 2.0 * u * g - c2
+    first = 2.0 * (1.0 - u * u) - c1
+    second = 1.0 - u * u - 2.0 * u * g - c2
     length = np.sqrt(first * first + second * second) + 1e-300
     if redescending:
         weight = (
@@ -56,7 +57,8 @@ def expected_pair(
     g_rule: np.ndarray,
 ) -> tuple[float, float]:
     """The mean of `bounded_pair`, by two rules (nodes, weights) for |u| and for g / spread."""
-    first, second = 0.0, 0.0
+    first = 0.0
+    second = 0.0
     for i in range(u_rule.shape[1]):
         for j in range(g_rule.shape[1]):
             pair = bounded_pair(
@@ -69,7 +71,8 @@ def expected_pair(
 
 @inner
 def _shifts_at(shifts: np.ndarray, spread: float) -> tuple[float, float]:
-    low, high = 0, shifts.shape[1] - 1
+    low = 0
+    high = shifts.shape[1] - 1
     while high - low > 1:
         middle = (low + high) // 2
         low, high = (middle, high) if shifts[0, middle] <= spread else (low, middle)
@@ -111,12 +114,20 @@ def _follow(
     """
     # The state's variance, the derivative of that, and the variance of the derivative of the
     # state's mean.
-    P, dP, C, work = space[0], space[1], space[2], space[3]
-    a, da, gain, product, spare = space[4, 0], space[5, 0], space[6, 0], space[7, 0], space[8, 0]
+    P = space[0]
+    dP = space[1]
+    C = space[2]
+    work = space[3]
+    a = space[4, 0]
+    da = space[5, 0]
+    gain = space[6, 0]
+    product = space[7, 0]
+    spare = space[8, 0]
     for i in range(a.size):
         a[i] = system.a0[i]
         for j in range(a.size):
-            P[i, j], dP[i, j] = system.P0[i, j], change[2, i, j]
+            P[i, j] = system.P0[i, j]
+            dP[i, j] = change[2, i, j]
     for state in system.diffuse:
         P[state, state] += _UNKNOWN * size
     for t in range(y.shape[0]):
@@ -133,7 +144,8 @@ def _follow(
             continue
         z = at(system.Z, t)[0]
         F = condition_covariance(z, at(system.H, t)[0, 0], P, gain)
-        error, slope = y[t, 0] - at(system.d, t)[0] - dot(z, a), dot(z, da)
+        error = y[t, 0] - at(system.d, t)[0] - dot(z, a)
+        slope = dot(z, da)
         slope_variance = _through_update(z, gain, C, product)
         dF = _through_update(z, gain, dP, product) + change[0, 0, 0]
         add_outer(dP, change[0, 0, 0], gain, gain)
@@ -149,7 +161,9 @@ def _follow(
             first, second = bounded_pair(
                 error / np.sqrt(F), unit * slope, c1, c2, psi.bound, psi.redescending
             )
-            out[0, t], out[1, t], out[2, t] = 0.5 * first, second - 0.5 * first, dF / F
+            out[0, t] = 0.5 * first
+            out[1, t] = second - 0.5 * first
+            out[2, t] = dF / F
 
 
 @kernel
@@ -164,10 +178,12 @@ def variance_scores(
     and a diffuse start get zeros.
     """
     system = realise(packed, system_values[0])
-    m, size = system.a0.size, system.H[0, 0, 0]
+    m = system.a0.size
+    size = system.H[0, 0, 0]
     for i in range(m):
         size += system.Q[0, i, i]
-    out, change = np.zeros((3, system_values.shape[0] - 1, y.shape[0])), np.empty((3, m, m))
+    out = np.zeros((3, system_values.shape[0] - 1, y.shape[0]))
+    change = np.empty((3, m, m))
     for k in range(out.shape[1]):
         raised = realise(packed, system_values[1 + k])
         change[0, 0, 0] = raised.H[0, 0, 0] - system.H[0, 0, 0]

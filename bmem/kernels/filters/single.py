@@ -46,7 +46,9 @@ def _describe(
     point: np.ndarray,
 ) -> None:
     move, _, spread, rest = found
-    point[ERROR], point[VARIANCE], point[SHARE] = e, F, move * F / e if e else 1.0
+    point[ERROR] = e
+    point[VARIANCE] = F
+    point[SHARE] = move * F / e if e else 1.0
     log_spread = math.log(spread)
     point[LOG_DENSITY] = point[OBJECTIVE] = rest - 0.5 * (LOG_2PI + log_spread)
     point[PROBABILITY] = contamination(settings, e, F, h)[0] if rule == MIXTURE else 0.0
@@ -61,25 +63,31 @@ def _describe(
 def single_filter(
     system: System, y: np.ndarray, first: int, last: int, workspace: Workspace, trace: np.ndarray
 ) -> float:
-    m, settings = system.a0.size, system.settings
-    P, a = workspace.terms[0, :m], workspace.terms[0, m]
-    work, M = workspace.matrices[0, :m], workspace.matrices[0, m]
-    own_rule, noisy, diffuse_from = (
-        int(settings[RULE]),
-        settings[NOISY] > 0.0,
-        diffuse_threshold(system),
-    )
-    total, product, log_det = 0.0, 1.0, 0.0
+    m = system.a0.size
+    settings = system.settings
+    P = workspace.terms[0, :m]
+    a = workspace.terms[0, m]
+    work = workspace.matrices[0, :m]
+    M = workspace.matrices[0, m]
+    own_rule = int(settings[RULE])
+    noisy = settings[NOISY] > 0.0
+    diffuse_from = diffuse_threshold(system)
+    total = 0.0
+    product = 1.0
+    log_det = 0.0
     for t in range(first, last):
         if t:
             move_vector(at(system.T, t - 1), system.rows, system.cols, False, a, M)
             predict_covariance(system, t - 1, P, work)
         if np.isnan(y[t, 0]):
             continue
-        z, noise = at(system.Z, t)[0], at(system.H, t)[0, 0]
+        z = at(system.Z, t)[0]
+        noise = at(system.H, t)[0, 0]
         weigh_rows(z, P, M)
-        e, F = y[t, 0] - at(system.d, t)[0] - dot(z, a), dot(z, M) + noise
-        rule, h = own_rule if F < diffuse_from else GAUSSIAN, noise if noisy else F
+        e = y[t, 0] - at(system.d, t)[0] - dot(z, a)
+        F = dot(z, M) + noise
+        rule = own_rule if F < diffuse_from else GAUSSIAN
+        h = noise if noisy else F
         if not min(F, h) > 0.0:
             return -np.inf
         found = move, reduction, spread, rest = update(rule, settings, e, F, h)
@@ -107,25 +115,31 @@ def single_adjoint(
     """
     if np.isnan(y[t, 0]):
         return
-    m, settings = system.a0.size, system.settings
-    P, a, P_grad, a_grad = term[:m], term[m], grad[:m], grad[m]
-    M, M_grad, work_row = work[0], work[1], work[2]
-    z, noise, noisy = at(system.Z, t)[0], at(system.H, t)[0, 0], settings[NOISY] > 0.0
+    m = system.a0.size
+    settings = system.settings
+    P = term[:m]
+    a = term[m]
+    P_grad = grad[:m]
+    a_grad = grad[m]
+    M = work[0]
+    M_grad = work[1]
+    work_row = work[2]
+    z = at(system.Z, t)[0]
+    noise = at(system.H, t)[0, 0]
+    noisy = settings[NOISY] > 0.0
     weigh_rows(z, P, M)
-    e, F = y[t, 0] - at(system.d, t)[0] - dot(z, a), dot(z, M) + noise
-    rule, h = (
-        int(settings[RULE]) if F < diffuse_threshold(system) else GAUSSIAN,
-        noise if noisy else F,
-    )
+    e = y[t, 0] - at(system.d, t)[0] - dot(z, a)
+    F = dot(z, M) + noise
+    rule = int(settings[RULE]) if F < diffuse_threshold(system) else GAUSSIAN
+    h = noise if noisy else F
     weigh_rows(M, P_grad, work_row)
-    step_grad, reduction_grad = dot(a_grad, M), -dot(M, work_row)
+    step_grad = dot(a_grad, M)
+    reduction_grad = -dot(M, work_row)
     e_grad = F_grad = noise_grad = move = reduction = 0.0
     # Each turn differentiates the rule by one of e, F and h, and shifts the earlier results along.
     for turn in range(3):
-        complex_e, complex_F = (
-            complex(e, _COMPLEX_STEP * (turn == 0)),
-            complex(F, _COMPLEX_STEP * (turn == 1)),
-        )
+        complex_e = complex(e, _COMPLEX_STEP * (turn == 0))
+        complex_F = complex(F, _COMPLEX_STEP * (turn == 1))
         found = update(
             rule,
             settings,
@@ -133,9 +147,11 @@ def single_adjoint(
             complex_F,
             complex(h, _COMPLEX_STEP * (turn == 2)) if noisy else complex_F,
         )
-        move, reduction = found[0].real, found[1].real
+        move = found[0].real
+        reduction = found[1].real
         change = step_grad * found[0].imag + reduction_grad * found[1].imag
-        e_grad, F_grad = F_grad, noise_grad
+        e_grad = F_grad
+        F_grad = noise_grad
         noise_grad = (change + found[3].imag - 0.5 * found[2].imag / found[2].real) / _COMPLEX_STEP
     at(adjoint.d, t)[0] -= e_grad
     at(adjoint.H, t)[0, 0] += F_grad + noise_grad

@@ -49,7 +49,9 @@ def _log_kernel(square: float, df: float) -> float:
 
 @inner
 def _log_predictive(system: System, e: float, signal: float, noise: float) -> float:
-    settings, top, total = system.settings, -np.inf, 0.0
+    settings = system.settings
+    top = -np.inf
+    total = 0.0
     for place in range(table_place(system, 0), settings.size, MIXTURE_COLUMNS):
         scale = (
             settings[place + MIXTURE_STATE_FACTOR] * signal
@@ -72,9 +74,13 @@ def _mode(
 
     Returns it, and the log kernel and curvature there.
     """
-    n, m, prior, datum = settings[STATE_DF], settings[NOISE_DF], 0.0, 0.0
+    n = settings[STATE_DF]
+    m = settings[NOISE_DF]
+    prior = 0.0
+    datum = 0.0
     for _ in range(200):
-        prior, datum = (n + 1.0) / (n * signal + x * x), (m + 1.0) / (m * noise + (e - x) ** 2)
+        prior = (n + 1.0) / (n * signal + x * x)
+        datum = (m + 1.0) / (m * noise + (e - x) ** 2)
         x, last = e * datum / (prior + datum), x
         if (x - last) ** 2 * (prior + datum) < 1e-16:
             break
@@ -92,12 +98,14 @@ def _split(
 
     Returns the log predictive density.
     """
-    settings, signal = system.settings, z * z * term[0, 0]
+    settings = system.settings
+    signal = z * z * term[0, 0]
     assign(pair[0], term)
     assign(pair[1], term)
     pair[1, 2, 0] = 0.0
     if signal + noise >= diffuse_threshold(system):
-        pair[0, 0, 0], pair[0, 1, 0] = term[0, 0] * noise / (signal + noise), term[1, 0] + e / z
+        pair[0, 0, 0] = term[0, 0] * noise / (signal + noise)
+        pair[0, 1, 0] = term[1, 0] + e / z
         return -0.5 * (LOG_2PI + math.log(signal + noise))
     log_density = _log_predictive(system, e, signal, noise)
     if not signal > 0.0:
@@ -111,11 +119,15 @@ def _split(
         # The scale that gives the term the posterior's height at its mode.
         pair[0, 0, 0] *= noise * math.exp(2.0 * (log_density - near_height - settings[LOG_PEAK]))
         return log_density
-    peak, widest = 1.0 + 1.0 / settings[STATE_DF], signal + noise + e * e
-    near_scale, far_scale = min(peak / near_curvature, widest), min(peak / far_curvature, widest)
+    peak = 1.0 + 1.0 / settings[STATE_DF]
+    widest = signal + noise + e * e
+    near_scale = min(peak / near_curvature, widest)
+    far_scale = min(peak / far_curvature, widest)
     odds = math.exp(min(far_height - near_height, 300.0)) * math.sqrt(far_scale / near_scale)
-    pair[0, 0, 0], pair[0, 2, 0] = near_scale / (z * z), term[2, 0] / (1.0 + odds)
-    pair[1, 0, 0], pair[1, 2, 0] = far_scale / (z * z), term[2, 0] * odds / (1.0 + odds)
+    pair[0, 0, 0] = near_scale / (z * z)
+    pair[0, 2, 0] = term[2, 0] / (1.0 + odds)
+    pair[1, 0, 0] = far_scale / (z * z)
+    pair[1, 2, 0] = term[2, 0] * odds / (1.0 + odds)
     pair[1, 1, 0] += far / z
     return log_density
 
@@ -153,12 +165,10 @@ def student_workspace(system: System) -> Workspace:
 def student_filter(
     system: System, y: np.ndarray, first: int, last: int, workspace: Workspace, trace: np.ndarray
 ) -> float:
-    terms, candidates, log_densities, total = (
-        workspace.terms,
-        workspace.matrices,
-        workspace.vectors[0],
-        0.0,
-    )
+    terms = workspace.terms
+    candidates = workspace.matrices
+    log_densities = workspace.vectors[0]
+    total = 0.0
     for t in range(first, last):
         for k in range(terms.shape[0] if t else 0):
             T = at(system.T, t - 1)[0, 0]
@@ -168,8 +178,12 @@ def student_filter(
             )
         if np.isnan(y[t, 0]):
             continue
-        z, noise, datum = at(system.Z, t)[0, 0], at(system.H, t)[0, 0], y[t, 0] - at(system.d, t)[0]
-        top, density, mean = -np.inf, 0.0, terms[0, 1, 0]
+        z = at(system.Z, t)[0, 0]
+        noise = at(system.H, t)[0, 0]
+        datum = y[t, 0] - at(system.d, t)[0]
+        top = -np.inf
+        density = 0.0
+        mean = terms[0, 1, 0]
         for k in range(terms.shape[0]):
             candidates[2 * k, 2, 0] = candidates[2 * k + 1, 2, 0] = 0.0
             log_densities[k] = -np.inf
@@ -182,15 +196,14 @@ def student_filter(
             candidates[c, 2, 0] *= math.exp(log_densities[c >> 1] - top)
             density += candidates[c, 2, 0]
         total += top + math.log(density)
-        e, signal = datum - z * mean, z * z * terms[0, 0, 0]
+        e = datum - z * mean
+        signal = z * z * terms[0, 0, 0]
         _keep_heaviest(candidates, terms)
         if trace.size:
             point = trace[t, 0]
-            point[ERROR], point[VARIANCE], point[LOG_DENSITY] = (
-                e,
-                signal + noise,
-                top + math.log(density),
-            )
+            point[ERROR] = e
+            point[VARIANCE] = signal + noise
+            point[LOG_DENSITY] = top + math.log(density)
             point[SHARE] = (
                 z * (terms[0, 1, 0] - mean) * (signal + noise) / (signal * e) if signal * e else 1.0
             )

@@ -94,7 +94,8 @@ def whiten(system: System, y: np.ndarray, w: np.ndarray, rows: np.ndarray) -> fl
     Its last columns start as zeros, and get the errors of each diffuse state's effect, and then of
     y. Returns the log-likelihood before the diffuse states are integrated out.
     """
-    m, last = system.a0.size, rows.shape[1] - 1
+    m = system.a0.size
+    last = rows.shape[1] - 1
     columns = np.zeros((m, last + 1))
     for i in range(m):
         columns[i, last] = system.a0[i]

@@ -68,7 +68,8 @@ def covariance_pass(
 
     `probes` is (n or 1, J, m): combinations of the state to follow.
     """
-    (n, p), m = y.shape, P.shape[0]
+    n, p = y.shape
+    m = P.shape[0]
     out = Gains(np.zeros((n, p, m)), np.zeros((n, p)), np.empty((n, probes.shape[1], m)))
     _run_covariance(system, y, w, probes, P, np.empty((m, m)), out)
     return out
@@ -100,7 +101,8 @@ def mean_pass(
     system: System, y: np.ndarray, gains: Gains, probes: np.ndarray, start: np.ndarray
 ) -> Means:
     """Run mean columns from `start`, which is (m, c)."""
-    (n, p), c = y.shape, start.shape[1]
+    n, p = y.shape
+    c = start.shape[1]
     out = Means(np.zeros((n, p, c)), np.empty((n, probes.shape[1], c)))
     _run_means(system, y, gains.gain, probes, start.copy(), np.empty_like(start), out)
     return out
@@ -131,7 +133,8 @@ def resolved_means(
     The first column then starts at the estimate of x[0], and the others at a square root of its
     variance.
     """
-    means, resolved = mean_pass(system, y, gains, probes, start), start.copy()
+    means = mean_pass(system, y, gains, probes, start)
+    resolved = start.copy()
     total = resolve_start(y, gains, means, resolved)
     if start.shape[1] > 1:
         means = mean_pass(system, y, gains, probes, resolved)

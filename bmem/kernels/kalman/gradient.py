@@ -41,10 +41,13 @@ def _run_backward(
     moved, work, x, spare, scores, errors, leverage = scratch
     n, p = y.shape
     for t in range(n - 1, -1, -1):
-        Z, P, states = at(system.Z, t), gains.probed[t], means.probed[t]
+        Z = at(system.Z, t)
+        P = gains.probed[t]
+        states = means.probed[t]
         half = 0.5 * weight * volatility_at(system, t)
         for e in range(system.free_Q.shape[0]):
-            i, k = system.free_Q[e, 0], system.free_Q[e, 1]
+            i = system.free_Q[e, 0]
+            k = system.free_Q[e, 1]
             at(adjoint.Q, t)[i, k] += (
                 0.5 * weight * volatility_at(system, t + 1) * (dot(R[i], R[k]) - N[i, k])
             )
@@ -53,7 +56,8 @@ def _run_backward(
             weigh_rows(P[i], R, scores)
             add_scaled(states[i], 1.0, scores)
         for e in range(system.free_T.shape[0]):
-            i, k = system.free_T[e, 0], system.free_T[e, 1]
+            i = system.free_T[e, 0]
+            k = system.free_T[e, 1]
             at(adjoint.T, t)[i, k] += weight * (dot(moved[i], states[k]) - dot(work[i], P[k]))
         for j in range(p if system.free_Z else 0):
             # How the smoothed state moves with y[t, j].
@@ -64,7 +68,8 @@ def _run_backward(
         for j in range(p - 1, -1, -1):
             if np.isnan(y[t, j]):
                 continue
-            gain, precision = gains.gain[t, j], gains.precision[t, j]
+            gain = gains.gain[t, j]
+            precision = gains.precision[t, j]
             absorb_columns(Z[j], gain, precision, means.errors[t, j], R, scores)
             noise_slope = half * (
                 dot(scores, scores) - absorb_information(Z[j], gain, precision, N, spare)
@@ -97,13 +102,15 @@ def general_gradient(
 
     Returns the log-likelihood and its derivatives with respect to the starting mean and covariance.
     """
-    p, (m, c) = y.shape[1], start.shape
+    p = y.shape[1]
+    m, c = start.shape
     probes = np.zeros((1, m if system.free_Z or system.free_T.size else 0, m))
     for i in range(probes.shape[1]):
         probes[0, i, i] = 1.0
     gains = covariance_pass(system, y, w, probes, P)
     means, value = resolved_means(system, y, gains, probes, start)
-    R, N = np.zeros((m, c)), np.zeros((m, m))
+    R = np.zeros((m, c))
+    N = np.zeros((m, m))
     scratch = (
         np.empty((m, c)),
         np.empty((m, m)),
@@ -127,7 +134,8 @@ def _slab_gradient(system: System, adjoint: System) -> None:
     On data without surprises, one more observation changes the log-likelihood by -log(variance) /
     2.
     """
-    (p, m), horizon = system.Z.shape[1:], system.horizon
+    p, m = system.Z.shape[1:]
+    horizon = system.horizon
     for j in range(p):
         pull = 0.0
         for k in range(system.slab.size):

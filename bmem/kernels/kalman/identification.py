@@ -16,8 +16,10 @@ def start_information(
     observed: np.ndarray,
 ) -> np.ndarray:
     """X'X, where column c of X is the effect on the observed values of starting at start[:, c]."""
-    columns, work = start.copy(), np.empty_like(start)
-    effects, total = np.empty(start.shape[1]), np.zeros((start.shape[1], start.shape[1]))
+    columns = start.copy()
+    work = np.empty_like(start)
+    effects = np.empty(start.shape[1])
+    total = np.zeros((start.shape[1], start.shape[1]))
     for t in range(observed.shape[0]):
         for j in range(observed.shape[1]):
             if observed[t, j]:

@@ -46,7 +46,8 @@ def integrate_diffuse(moments: np.ndarray, columns: np.ndarray, limit: float) ->
     untouched, if a variance of the start's estimate exceeds `limit`.
     """
     size = moments.shape[0] - 1
-    factor, score = moments[1:, 1:].copy(), moments[0, 1:].copy()
+    factor = moments[1:, 1:].copy()
+    score = moments[0, 1:].copy()
     log_det = cholesky(factor, size)
     if np.isnan(log_det):
         return np.nan
@@ -71,12 +72,18 @@ def diffuse_phase(system: System, y: np.ndarray, w: np.ndarray) -> tuple[int, fl
     The filtered state at the last of them is left in `system.state` and `system.cov`.
     """
     n, p = y.shape
-    P, columns = system.cov, start_columns(system)
+    P = system.cov
+    columns = start_columns(system)
     assign(P, start_covariance(system))
     m, width = columns.shape
-    work, column_work = np.empty((m, m)), np.empty((m, width))
-    gain, errors, moments = np.empty(m), np.empty(width), np.zeros((width, width))
-    total, seen, next_try = 0.0, 0, width - 1
+    work = np.empty((m, m))
+    column_work = np.empty((m, width))
+    gain = np.empty(m)
+    errors = np.empty(width)
+    moments = np.zeros((width, width))
+    total = 0.0
+    seen = 0
+    next_try = width - 1
     for t in range(n):
         if t:
             predict_covariance(system, t - 1, P, work)
@@ -116,9 +123,13 @@ def general_phase(
 ) -> float:
     """Filter from time `first` on, from the state in `system`; `space` is (m + 3, m) scratch."""
     n, p = y.shape
-    a, P = system.state, system.cov
+    a = system.state
+    P = system.cov
     m = a.size
-    work, gain, last_gain, spare = space[:m], space[m], space[m + 1], space[m + 2]
+    work = space[:m]
+    gain = space[m]
+    last_gain = space[m + 1]
+    spare = space[m + 2]
     constant = (
         p
         == system.Z.shape[0]
@@ -128,8 +139,13 @@ def general_phase(
         == system.volatility.size
         == 1
     )
-    log_det, product, squares, seen = 0.0, 1.0, 0.0, 0
-    variance, precision, unchanged = 0.0, 0.0, 0
+    log_det = 0.0
+    product = 1.0
+    squares = 0.0
+    seen = 0
+    variance = 0.0
+    precision = 0.0
+    unchanged = 0
     for t in range(first, n):
         if not (constant and _is_plain(y, w, t)):
             unchanged = -1
@@ -168,29 +184,47 @@ def general_phase(
 @inner
 def scalar_phase(system: System, y: np.ndarray, w: np.ndarray, first: int) -> float:
     """`general_phase` for one constant state and one series, held in registers."""
-    z, d, H = system.Z[0, 0, 0], system.d[0, 0], system.H[0, 0, 0]
-    T, Q = system.T[0, 0, 0], system.Q[0, 0, 0]
-    a, P = system.state[0], system.cov[0, 0]
-    log_det, product, squares, seen = 0.0, 1.0, 0.0, 0
-    last_P, last_noise, variance, precision, gain, filtered = -1.0, -1.0, 0.0, 0.0, 0.0, 0.0
+    z = system.Z[0, 0, 0]
+    d = system.d[0, 0]
+    H = system.H[0, 0, 0]
+    T = system.T[0, 0, 0]
+    Q = system.Q[0, 0, 0]
+    a = system.state[0]
+    P = system.cov[0, 0]
+    log_det = 0.0
+    product = 1.0
+    squares = 0.0
+    seen = 0
+    last_P = -1.0
+    last_noise = -1.0
+    variance = 0.0
+    precision = 0.0
+    gain = 0.0
+    filtered = 0.0
     for t in range(first, y.shape[0]):
         if t:
-            a, P = T * a, T * T * P + Q
+            a = T * a
+            P = T * T * P + Q
         if np.isnan(y[t, 0]):
             continue
         noise = H + w[t, 0] * system.slab[0] if w.shape[1] else H
         if abs(P - last_P) > _STEADY * P or noise != last_noise:
-            last_P, last_noise, variance = P, noise, z * z * P + noise
+            last_P = P
+            last_noise = noise
+            variance = z * z * P + noise
             if not variance > 0.0:
                 return -np.inf
             precision = 1.0 / variance
-            gain, filtered = P * z * precision, P * noise * precision
+            gain = P * z * precision
+            filtered = P * noise * precision
         error = y[t, 0] - d - z * a
-        a, P = a + gain * error, filtered
+        a = a + gain * error
+        P = filtered
         squares += error * error * precision
         product, log_det = times(product, log_det, variance)
         seen += 1
-    system.state[0], system.cov[0, 0] = a, P
+    system.state[0] = a
+    system.cov[0, 0] = P
     return -0.5 * (seen * LOG_2PI + log_det + np.log(product) + squares)
 
 
@@ -215,7 +249,8 @@ def log_likelihood(system: System, y: np.ndarray, w: np.ndarray) -> float:
     """log p(y | system, shock variances w), or -inf. y is (n, p) with NaN in gaps; w is (n, K)."""
     if not complete(system):
         return -np.inf
-    first, total = 0, 0.0
+    first = 0
+    total = 0.0
     if system.diffuse.size:
         first, total = diffuse_phase(system, y, w)
     else:

@@ -11,43 +11,67 @@ from bmem.kernels.system import DIFFUSE_PADDING, System
 def scalar_gradient(system: System, y: np.ndarray, w: np.ndarray, adjoint: System) -> float:
     """The log-likelihood; its gradient is added to `adjoint`."""
     n = y.shape[0]
-    z, d, H = system.Z[0, 0, 0], system.d[0, 0], system.H[0, 0, 0]
-    T, Q = system.T[0, 0, 0], system.Q[0, 0, 0]
+    z = system.Z[0, 0, 0]
+    d = system.d[0, 0]
+    H = system.H[0, 0, 0]
+    T = system.T[0, 0, 0]
+    Q = system.Q[0, 0, 0]
     # `unit` is the mean column of a diffuse start.
-    a, unit = system.a0[0], float(system.diffuse.size)
+    a = system.a0[0]
+    unit = float(system.diffuse.size)
     P = system.P0[0, 0] + unit * DIFFUSE_PADDING
     kept = np.empty((n, 4))
-    log_det, product, squares, cross, information, seen = 0.0, 1.0, 0.0, 0.0, 0.0, 0
+    log_det = 0.0
+    product = 1.0
+    squares = 0.0
+    cross = 0.0
+    information = 0.0
+    seen = 0
     for t in range(n):
-        kept[t, 0], kept[t, 1], kept[t, 2], kept[t, 3] = a, unit, P, 0.0
+        kept[t, 0] = a
+        kept[t, 1] = unit
+        kept[t, 2] = P
+        kept[t, 3] = 0.0
         if not np.isnan(y[t, 0]):
             noise = H + w[t, 0] * system.slab[0] if w.shape[1] else H
             variance = z * z * P + noise
             precision = kept[t, 3] = 1.0 / variance
-            error, gain = y[t, 0] - d - z * a, P * z * precision
+            error = y[t, 0] - d - z * a
+            gain = P * z * precision
             squares += error * error * precision
             cross += error * z * unit * precision
             information += (z * unit) ** 2 * precision
-            a, unit, P = a + gain * error, unit * noise * precision, P * noise * precision
+            a = a + gain * error
+            unit = unit * noise * precision
+            P = P * noise * precision
             product, log_det = times(product, log_det, variance)
             seen += 1
         # Denormal numbers are slow, and by then the start is long forgotten.
-        a, unit, P = T * a, T * unit if abs(unit) > 1e-100 else 0.0, T * T * P + Q
-    start, root = 0.0, 0.0
+        a = T * a
+        unit = T * unit if abs(unit) > 1e-100 else 0.0
+        P = T * T * P + Q
+    start = 0.0
+    root = 0.0
     if system.diffuse.size:
-        start, root = cross / information, 1.0 / np.sqrt(information)
+        start = cross / information
+        root = 1.0 / np.sqrt(information)
         squares -= cross * start
         log_det += np.log(information)
 
-    r, r_unit, N = 0.0, 0.0, 0.0
-    dz, dd, dH, dT, dQ, dslab = 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
+    r = 0.0
+    r_unit = 0.0
+    N = 0.0
+    dz = 0.0
+    dd = 0.0
+    dH = 0.0
+    dT = 0.0
+    dQ = 0.0
+    dslab = 0.0
     for t in range(n - 1, -1, -1):
-        a, unit, P, precision = (
-            kept[t, 0] + start * kept[t, 1],
-            root * kept[t, 1],
-            kept[t, 2],
-            kept[t, 3],
-        )
+        a = kept[t, 0] + start * kept[t, 1]
+        unit = root * kept[t, 1]
+        P = kept[t, 2]
+        precision = kept[t, 3]
         error = y[t, 0] - d - z * a if precision else 0.0
         gain = P * z * precision
         filtered = P - gain * z * P
@@ -55,19 +79,20 @@ def scalar_gradient(system: System, y: np.ndarray, w: np.ndarray, adjoint: Syste
         state_unit = unit - gain * z * unit + filtered * T * r_unit
         dQ += r * r + r_unit * r_unit - N
         dT += r * state + r_unit * state_unit - N * T * filtered
-        r, r_unit, N = T * r, T * r_unit, T * T * N
-        score, score_unit = error * precision - gain * r, -z * unit * precision - gain * r_unit
+        r = T * r
+        r_unit = T * r_unit
+        N = T * T * N
+        score = error * precision - gain * r
+        score_unit = -z * unit * precision - gain * r_unit
         noise_slope = score * score + score_unit * score_unit - precision - gain * gain * N
         dd += score
         dH += noise_slope
         dz += score * state + score_unit * state_unit - gain + filtered * N * gain
         if w.shape[1]:
             dslab += w[t, 0] * noise_slope
-        r, r_unit, N = (
-            r + z * score,
-            r_unit + z * score_unit,
-            z * z * precision + (1.0 - gain * z) ** 2 * N,
-        )
+        r = r + z * score
+        r_unit = r_unit + z * score_unit
+        N = z * z * precision + (1.0 - gain * z) ** 2 * N
     adjoint.Z[0, 0, 0] += dz
     adjoint.d[0, 0] += dd
     adjoint.H[0, 0, 0] += 0.5 * dH

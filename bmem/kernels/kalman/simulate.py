@@ -20,7 +20,8 @@ from bmem.kernels.system import Packed, System, volatility_at
 @kernel
 def square_root(covariance: np.ndarray) -> np.ndarray:
     """Rows whose outer products add up to a covariance, which may be singular."""
-    rest, root = covariance.copy(), np.zeros_like(covariance)
+    rest = covariance.copy()
+    root = np.zeros_like(covariance)
     size = rest.shape[0]
     for i in range(size):
         if rest[i, i] > 1e-12 * covariance[i, i] or np.isnan(rest[i, i]):
@@ -39,11 +40,15 @@ def simulate_from(
     w is (steps, K). `noise` is (steps + 1, m + p + K) standard normals; the last row starts the
     state.
     """
-    (p, m), steps = system.Z.shape[1:], w.shape[0]
-    y, x, spare = np.empty((steps, p)), state.copy(), np.empty(m)
+    p, m = system.Z.shape[1:]
+    steps = w.shape[0]
+    y = np.empty((steps, p))
+    x = state.copy()
+    spare = np.empty(m)
     weigh_rows(noise[steps, :m], square_root(cov), spare)
     add_scaled(x, 1.0, spare)
-    state_root, noise_root = square_root(system.Q[0]), square_root(system.H[0])
+    state_root = square_root(system.Q[0])
+    noise_root = square_root(system.H[0])
     for s in range(steps):
         t = first + s
         spread = np.sqrt(volatility_at(system, t))
@@ -80,10 +85,8 @@ def simulate(
     system = realise(packed, system_values)
     if system.diffuse.size:
         probes = np.zeros((1, 0, system.a0.size))
-        gains, start = (
-            covariance_pass(system, out, w, probes, start_covariance(system)),
-            start_columns(system),
-        )
+        gains = covariance_pass(system, out, w, probes, start_covariance(system))
+        start = start_columns(system)
         resolve_start(out, gains, mean_pass(system, out, gains, probes, start), start)
         for i in system.diffuse:
             system.a0[i] = start[i, 0]
@@ -98,9 +101,14 @@ def forecast_moments(
     """Mean and variance, each (steps, p), of y from time `first` on, given the state filtered
     before it.
     """
-    (p, m), steps = system.Z.shape[1:], w.shape[0]
-    a, P, work, spare = state.copy(), cov.copy(), np.empty((m, m)), np.empty(m)
-    mean, variance = np.empty((steps, p)), np.empty((steps, p))
+    p, m = system.Z.shape[1:]
+    steps = w.shape[0]
+    a = state.copy()
+    P = cov.copy()
+    work = np.empty((m, m))
+    spare = np.empty(m)
+    mean = np.empty((steps, p))
+    variance = np.empty((steps, p))
     for s in range(steps):
         t = first + s
         move_vector(at(system.T, t - 1), system.rows, system.cols, False, a, spare)

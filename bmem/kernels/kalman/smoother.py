@@ -25,13 +25,19 @@ def smooth(
 
     `probes` is (n or 1, J, m).
     """
-    (n, p), m = y.shape, system.a0.size
+    n, p = y.shape
+    m = system.a0.size
     gains = covariance_pass(system, y, w, probes, start_covariance(system))
     means, _ = resolved_means(system, y, gains, probes, start_columns(system))
     c = means.errors.shape[2]
-    R, N = np.zeros((m, c)), np.zeros((m, m))
-    column_work, work, spare, scores = np.empty((m, c)), np.empty((m, m)), np.empty(m), np.empty(c)
-    mean, variance = np.empty((n, probes.shape[1])), np.empty((n, probes.shape[1]))
+    R = np.zeros((m, c))
+    N = np.zeros((m, m))
+    column_work = np.empty((m, c))
+    work = np.empty((m, m))
+    spare = np.empty(m)
+    scores = np.empty(c)
+    mean = np.empty((n, probes.shape[1]))
+    variance = np.empty((n, probes.shape[1]))
     for t in range(n - 1, -1, -1):
         step_back(system, t, R, N, column_work, work)
         for i in range(probes.shape[1]):
@@ -44,7 +50,9 @@ def smooth(
             variance[t, i] = max(known_start + dot(scores[1:], scores[1:]), 0.0)
         for j in range(p - 1, -1, -1):
             if not np.isnan(y[t, j]):
-                z, gain, precision = at(system.Z, t)[j], gains.gain[t, j], gains.precision[t, j]
+                z = at(system.Z, t)[j]
+                gain = gains.gain[t, j]
+                precision = gains.precision[t, j]
                 absorb_columns(z, gain, precision, means.errors[t, j], R, scores)
                 absorb_information(z, gain, precision, N, spare)
     return mean, variance
@@ -63,12 +71,15 @@ def _rotate_in(
         x = row[c]
         if x * x > (1e-32 * pivots[c] / precision if pivots[c] else negligible):
             pivot = pivots[c] + precision * x * x
-            kept, taken, rest = pivots[c] / pivot, precision * x / pivot, row[:c]
+            kept = pivots[c] / pivot
+            taken = precision * x / pivot
+            rest = row[:c]
             assign(old, rest)
             add_scaled(rest, -x, triangle[c, :c])
             set_scaled(triangle[c], kept, triangle[c, :c])
             add_scaled(triangle[c], taken, old[:c])
-            pivots[c], precision = pivot, precision * kept
+            pivots[c] = pivot
+            precision = precision * kept
             if precision == 0.0:
                 break
     return precision
@@ -87,14 +98,18 @@ def prediction_errors(
     gains = covariance_pass(system, y, w, probes, start_covariance(system))
     errors = mean_pass(system, y, gains, probes, start_columns(system)).errors
     size = errors.shape[2]
-    triangle, pivots, spare = np.zeros((size, size)), np.zeros(size), np.empty(size)
-    error, variance = np.full((n, p), np.nan), np.full((n, p), np.nan)
+    triangle = np.zeros((size, size))
+    pivots = np.zeros(size)
+    spare = np.empty(size)
+    error = np.full((n, p), np.nan)
+    variance = np.full((n, p), np.nan)
     for t in range(n):
         for j in range(p):
             if not np.isnan(y[t, j]):
                 precision = _rotate_in(errors[t, j], gains.precision[t, j], triangle, pivots, spare)
                 if precision > 0.0:
-                    error[t, j], variance[t, j] = errors[t, j, 0], 1.0 / precision
+                    error[t, j] = errors[t, j, 0]
+                    variance[t, j] = 1.0 / precision
     return error, variance
 
 
@@ -105,20 +120,28 @@ def deletion_errors(system: System, y: np.ndarray, w: np.ndarray) -> tuple[np.nd
 
     Both are (n, p), with NaN in gaps and where the others can't predict it (de Jong 1989).
     """
-    (n, p), m = y.shape, system.a0.size
+    n, p = y.shape
+    m = system.a0.size
     probes = np.zeros((1, 0, m))
     gains = covariance_pass(system, y, w, probes, start_covariance(system))
     errors = resolved_means(system, y, gains, probes, start_columns(system))[0].errors
     c = errors.shape[2]
-    R, N = np.zeros((m, c)), np.zeros((m, m))
-    column_work, work, spare, scores = np.empty((m, c)), np.empty((m, m)), np.empty(m), np.empty(c)
-    error, variance = np.full((n, p), np.nan), np.full((n, p), np.nan)
+    R = np.zeros((m, c))
+    N = np.zeros((m, m))
+    column_work = np.empty((m, c))
+    work = np.empty((m, m))
+    spare = np.empty(m)
+    scores = np.empty(c)
+    error = np.full((n, p), np.nan)
+    variance = np.full((n, p), np.nan)
     for t in range(n - 1, -1, -1):
         step_back(system, t, R, N, column_work, work)
         for j in range(p - 1, -1, -1):
             if np.isnan(y[t, j]):
                 continue
-            z, gain, precision = at(system.Z, t)[j], gains.gain[t, j], gains.precision[t, j]
+            z = at(system.Z, t)[j]
+            gain = gains.gain[t, j]
+            precision = gains.precision[t, j]
             absorb_columns(z, gain, precision, errors[t, j], R, scores)
             known_start = absorb_information(z, gain, precision, N, spare)
             precision = known_start - dot(scores[1:], scores[1:])
@@ -126,5 +149,6 @@ def deletion_errors(system: System, y: np.ndarray, w: np.ndarray) -> tuple[np.nd
                 own_shock = noise_variance(system, w[t], t, j) - at(system.H, t)[
                     j, j
                 ] * volatility_at(system, t)
-                error[t, j], variance[t, j] = scores[0] / precision, 1.0 / precision - own_shock
+                error[t, j] = scores[0] / precision
+                variance[t, j] = 1.0 / precision - own_shock
     return error, variance

@@ -52,15 +52,18 @@ def prediction_variances(system: System, horizon: int) -> np.ndarray:
     """
     p, m = system.Z.shape[1:]
     P = np.zeros((m, m)) if horizon else system.P0.copy()
-    work, gain = np.empty((m, m)), np.empty(m)
+    work = np.empty((m, m))
+    gain = np.empty(m)
     for t in range(horizon):
         if t:
             for j in range(p):
-                Z, H = at(system.Z, t), at(system.H, t)
+                Z = at(system.Z, t)
+                H = at(system.H, t)
                 weigh_rows(Z[j], P, gain)
                 if dot(Z[j], gain) + H[j, j] > 0.0:
                     condition_covariance(Z[j], H[j, j], P, gain)
-            left, added = 0.0, 0.0
+            left = 0.0
+            added = 0.0
             for i in range(m):
                 left += abs(P[i, i])
                 added += system.Q[0, i, i]
@@ -113,7 +116,8 @@ def complete_gradient(system: System, adjoint: System) -> None:
         return
     W = block_of(adjoint.P0, states, False)
     solve_lyapunov(block_of(system.T[0], states, True), W)
-    left, product = np.empty_like(W), np.empty_like(W)
+    left = np.empty_like(W)
+    product = np.empty_like(W)
     multiply(W, block_of(system.T[0], states, False), left)
     multiply(left, block_of(system.P0, states, False), product)
     for i in range(states.size):

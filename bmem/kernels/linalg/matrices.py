@@ -63,7 +63,8 @@ def move_vector(
         work[i] = x[i]
         x[i] = 0.0
     for e in range(rows.size):
-        i, k = rows[e], cols[e]
+        i = rows[e]
+        k = cols[e]
         if back:
             x[k] += T[i, k] * work[i]
         else:

@@ -19,17 +19,19 @@ def coefficients_from_partials(
             jacobian[k, j] = 0.0
         for i in range((k + 1) // 2):
             mirror = k - 1 - i
-            low, high = coefficients[i], coefficients[mirror]
+            low = coefficients[i]
+            high = coefficients[mirror]
             for j in range(k):
-                low_slope, high_slope = jacobian[i, j], jacobian[mirror, j]
+                low_slope = jacobian[i, j]
+                high_slope = jacobian[mirror, j]
                 jacobian[i, j] = low_slope - partials[k] * high_slope
                 jacobian[mirror, j] = high_slope - partials[k] * low_slope
-            jacobian[i, k], jacobian[mirror, k] = -high, -low
-            coefficients[i], coefficients[mirror] = (
-                low - partials[k] * high,
-                high - partials[k] * low,
-            )
-        coefficients[k], jacobian[k, k] = partials[k], 1.0
+            jacobian[i, k] = -high
+            jacobian[mirror, k] = -low
+            coefficients[i] = low - partials[k] * high
+            coefficients[mirror] = high - partials[k] * low
+        coefficients[k] = partials[k]
+        jacobian[k, k] = 1.0
     return 0.0
 
 
@@ -44,7 +46,8 @@ def largest_partial(coefficients: np.ndarray) -> float:
             return 1.0
         largest = max(largest, abs(partial))
         for i in range((k + 1) // 2):
-            low, high = rest[i], rest[k - 1 - i]
+            low = rest[i]
+            high = rest[k - 1 - i]
             rest[i] = (low + partial * high) / (1.0 - partial**2)
             rest[k - 1 - i] = (high + partial * low) / (1.0 - partial**2)
     return largest

@@ -57,7 +57,9 @@ def _multiply_add(builder: Any, *terms: Any) -> Any:
 @contextmanager
 def _counting(builder: Any, stop: Any, stride: Any) -> Iterator[Any]:
     """A loop over range(0, stop, stride) that LLVM leaves as it is."""
-    entry, loop, rest = builder.block, builder.append_basic_block(), builder.append_basic_block()
+    entry = builder.block
+    loop = builder.append_basic_block()
+    rest = builder.append_basic_block()
     builder.cbranch(builder.icmp_signed(">", stop, stop.type(0)), loop, rest)
     builder.position_at_end(loop)
     index = builder.phi(stop.type)
@@ -211,7 +213,9 @@ def _flipping(swap: bool) -> Callable[..., Any]:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         (matrix,) = _arrays(context, builder, signature, values)
         size = builder.extract_value(matrix.shape, 0)
-        even, one, two = builder.and_(size, size.type(-2)), size.type(1), size.type(2)
+        even = builder.and_(size, size.type(-2))
+        one = size.type(1)
+        two = size.type(2)
 
         def places(row: Any, column: Any, count: int) -> list[Any]:
             first = builder.add(builder.mul(row, size), column)

@@ -39,7 +39,8 @@ def new_space(target: Target, parameters: int, kinds: int) -> tuple[np.ndarray, 
 def _count(chain_state: ChainState, shocks: Shocks, episodes: Episodes) -> None:
     """Take note of new shocks and episodes."""
     for k in range(shocks.w.shape[1]):
-        active, tried = 0, 0
+        active = 0
+        tried = 0
         for t in range(shocks.w.shape[0]):
             active += shocks.w[t, k] > 0.0
             tried += shocks.allowed[t, k]

@@ -61,7 +61,9 @@ class ChainState(NamedTuple):
 @inner
 def log_density(target: Target, chain_state: ChainState, theta: np.ndarray) -> float:
     call_at(target.graph, (theta, target.data, chain_state.out))
-    total, system_values, system = chain_state.out[0], chain_state.out[1:], chain_state.system
+    total = chain_state.out[0]
+    system_values = chain_state.out[1:]
+    system = chain_state.system
     if not np.isfinite(total):
         return -np.inf
     write_values(target.packed, system_values, chain_state.buffer)

@@ -97,15 +97,19 @@ def record_shocks(
         for k in range(kinds):
             if k == episodes.kind:
                 continue
-            precision, score, w = shocks.precision[t, k], shocks.score[t, k], shocks.w[t, k]
-            probability, slab = 0.0, system.slab[k] * volatility_at(system, t)
+            precision = shocks.precision[t, k]
+            score = shocks.score[t, k]
+            w = shocks.w[t, k]
+            probability = 0.0
+            slab = system.slab[k] * volatility_at(system, t)
             if shocks.allowed[t, k] and large == 0.0 and out.probability.size:
                 probability = shock_probability(
                     system.family, system.rate[k], slab, precision, score
                 )
             if w > 0.0:
                 variance = 1.0 / (precision + 1.0 / (w * slab))
-                mean, sd = variance * score, math.sqrt(variance)
+                mean = variance * score
+                sd = math.sqrt(variance)
                 limit = limits[system.series[k]] * math.sqrt(volatility_at(system, t))
                 size = mean + sd * np.random.standard_normal()
                 out.counts[i, k] += abs(size) > limit
@@ -115,14 +119,16 @@ def record_shocks(
                         math.erfc((limit - mean) / reach) + math.erfc((limit + mean) / reach)
                     )
                 if out.w.size:
-                    out.w[i, t, k], out.sizes[i, t, k] = w, size if abs(size) > limit else 0.0
+                    out.w[i, t, k] = w
+                    out.sizes[i, t, k] = size if abs(size) > limit else 0.0
             if out.probability.size:
                 out.probability[t, k] += probability
 
 
 @routine
 def draw_states(system: System, states: np.ndarray, out: np.ndarray) -> None:
-    factor, noise = np.empty((states.size, states.size)), np.empty(states.size)
+    factor = np.empty((states.size, states.size))
+    noise = np.empty(states.size)
     for a in range(states.size):
         noise[a] = np.random.standard_normal()
         for b in range(states.size):

@@ -53,7 +53,8 @@ def _slice_coordinate(
     Until there is an ellipse, it adapts the width.
     """
     widths = plan.widths
-    level, origin = current + math.log(1.0 - np.random.random()), theta[i]
+    level = current + math.log(1.0 - np.random.random())
+    origin = theta[i]
     low = origin - widths[i] * np.random.random()
     high = low + widths[i]
     for attempt in range(_MAX_SHRINKS):
@@ -83,16 +84,17 @@ def _move_on_ellipse(
     A rate and the number of shocks hold each other back, and a jump across the rate's conditional
     mean shakes them loose.
     """
-    low, size = plan.bounds[block], plan.bounds[block + 1] - plan.bounds[block]
-    order, root = plan.order[low : low + size], plan.root[low : low + size, low : low + size]
-    scratch, overrelax = chain_state.scratch, block == 1
-    here, other, trial, centre, origin = (
-        scratch[0, :size],
-        scratch[1, :size],
-        scratch[2, :size],
-        scratch[3],
-        scratch[4],
-    )
+    low = plan.bounds[block]
+    size = plan.bounds[block + 1] - plan.bounds[block]
+    order = plan.order[low : low + size]
+    root = plan.root[low : low + size, low : low + size]
+    scratch = chain_state.scratch
+    overrelax = block == 1
+    here = scratch[0, :size]
+    other = scratch[1, :size]
+    trial = scratch[2, :size]
+    centre = scratch[3]
+    origin = scratch[4]
     assign(origin, theta)
     log_slope = 0.0
     for a in range(size):
@@ -101,7 +103,8 @@ def _move_on_ellipse(
         log_slope += plan.bend[i] * (theta[i] - plan.pivot[i])
         here[a] = math.expm1(plan.bend[i] * (theta[i] - plan.pivot[i])) / plan.bend[i] - centre[a]
     solve_lower(root, here)
-    power, distance = 0.5 * (_TAILS + size), _TAILS + dot(here, here)
+    power = 0.5 * (_TAILS + size)
+    distance = _TAILS + dot(here, here)
     spread = math.sqrt(0.5 * distance / np.random.standard_gamma(power))
     for a in range(size):
         other[a] = spread * np.random.standard_normal()
@@ -111,16 +114,20 @@ def _move_on_ellipse(
         if overrelax
         else 2 * math.pi * np.random.random()
     )
-    left, right = angle - 2 * math.pi, angle
+    left = angle - 2 * math.pi
+    right = angle
     for _ in range(1 if overrelax else _MAX_SHRINKS):
-        cosine, sine, log_slope = math.cos(angle), math.sin(angle), 0.0
+        cosine = math.cos(angle)
+        sine = math.sin(angle)
+        log_slope = 0.0
         for a in range(size):
             trial[a] = here[a] * cosine + other[a] * sine
             i = order[a]
             bent = math.log1p(
                 plan.bend[i] * (centre[a] + dot(plan.root[low + a, low : low + a + 1], trial))
             )
-            theta[i], log_slope = plan.pivot[i] + bent / plan.bend[i], log_slope + bent
+            theta[i] = plan.pivot[i] + bent / plan.bend[i]
+            log_slope = log_slope + bent
         value = log_density(target, chain_state, theta) if np.isfinite(log_slope) else -np.inf
         if value - log_slope + power * math.log(_TAILS + dot(trial, trial)) > level:
             return value
@@ -144,7 +151,8 @@ def move_parameters(
     Returns the new one.
     """
     for block in range(first, 2):
-        low, high = plan.bounds[block], plan.bounds[block + 1]
+        low = plan.bounds[block]
+        high = plan.bounds[block + 1]
         if not plan.ellipses or np.random.random() < _PLAIN_SHARES[block]:
             for place in range(low, high):
                 current = _slice_coordinate(

@@ -27,7 +27,8 @@ def _t_constant(nu: float) -> tuple[float, float]:
 
     Log-gammas cancel as nu grows.
     """
-    value, slope = 0.0, 0.0
+    value = 0.0
+    slope = 0.0
     while nu < 40.0:
         value += 0.5 * math.log1p(2.0 / nu) - math.log1p(1.0 / nu)
         slope += 1.0 / (nu * (nu + 1.0) * (nu + 2.0))
@@ -53,13 +54,18 @@ def _forward(
 
     `states` gets each x[t] if it has room, and `system.state` the one after the last.
     """
-    nu, H, x = system.settings[NU], system.H[0, 0, 0], system.state
+    nu = system.settings[NU]
+    H = system.H[0, 0, 0]
+    x = system.state
     if not (nu > 1e-8 and H > 0.0):
         return -np.inf, 0.0, 0
     assign(x, system.a0)
     # One logarithm serves many points. Their product is kept less one, which stays exact at a large
     # nu.
-    precision, logs, excess, seen = 1.0 / (nu * H), 0.0, 0.0, 0
+    precision = 1.0 / (nu * H)
+    logs = 0.0
+    excess = 0.0
+    seen = 0
     for t in range(y.shape[0]):
         if states.shape[0]:
             assign(states[t], x)
@@ -71,7 +77,8 @@ def _forward(
             excess += ratio + excess * ratio
             seen += 1
             if excess > 1e100:
-                logs, excess = logs + math.log(excess), 0.0
+                logs = logs + math.log(excess)
+                excess = 0.0
         _drive(system, u, x, work)
     logs += math.log1p(excess)
     total = seen * (_t_constant(nu)[0] - 0.5 * (LOG_2PI + math.log(H))) - 0.5 * (nu + 1.0) * logs
@@ -103,18 +110,25 @@ def _backward(
 
     `space` is (2, m) zeros.
     """
-    nu, grad, work = system.settings[NU], space[0], space[1]
-    precision, by_width = 1.0 / (nu * system.H[0, 0, 0]), 0.0
+    nu = system.settings[NU]
+    grad = space[0]
+    work = space[1]
+    precision = 1.0 / (nu * system.H[0, 0, 0])
+    by_width = 0.0
     # `grad` is the derivative of the later points' log-likelihood with respect to x[t + 1].
     for t in range(y.shape[0] - 1, -1, -1):
-        x, z, by_v = states[t], at(system.Z, t)[0], 0.0
+        x = states[t]
+        z = at(system.Z, t)[0]
+        by_v = 0.0
         for e in range(system.free_T.shape[0]):
-            i, j = system.free_T[e, 0], system.free_T[e, 1]
+            i = system.free_T[e, 0]
+            j = system.free_T[e, 1]
             adjoint.T[0, i, j] += grad[i] * x[j]
         if not np.isnan(y[t, 0]):
             v = y[t, 0] - system.d[0, 0] - dot(z, x)
             ratio = v * v * precision
-            weight, by_u = 1.0 / (1.0 + ratio), 0.0
+            weight = 1.0 / (1.0 + ratio)
+            by_u = 0.0
             for i in range(x.size):
                 by_u += grad[i] * system.Q[0, i, i]
                 adjoint.Q[0, i, i] += grad[i] * v * weight
@@ -134,10 +148,12 @@ def _backward(
 @kernel
 def score_gradient(system: System, y: np.ndarray, w: np.ndarray, adjoint: System) -> float:
     """The log-likelihood. Its gradient is added to `adjoint`."""
-    states, space = np.empty((y.shape[0], system.a0.size)), np.zeros((3, system.a0.size))
+    states = np.empty((y.shape[0], system.a0.size))
+    space = np.zeros((3, system.a0.size))
     total, logs, seen = _forward(system, y, states, space[2])
     if np.isfinite(total):
-        nu, by_width = system.settings[NU], _backward(system, y, states, adjoint, space)
+        nu = system.settings[NU]
+        by_width = _backward(system, y, states, adjoint, space)
         adjoint.H[0, 0, 0] += (by_width - 0.5 * seen) / system.H[0, 0, 0]
         adjoint.settings[NU] += by_width / nu + seen * _t_constant(nu)[1] - 0.5 * logs
     return total
@@ -149,7 +165,8 @@ def add_locations(system: System, first: int, state: np.ndarray, paths: np.ndarr
     is `state`.
     """
     precision = 1.0 / (system.settings[NU] * system.H[0, 0, 0])
-    x, work = np.empty(state.size), np.empty(state.size)
+    x = np.empty(state.size)
+    work = np.empty(state.size)
     for path in range(paths.shape[0]):
         assign(x, state)
         for s in range(paths.shape[1]):
@@ -164,7 +181,8 @@ def score_simulate(
 ) -> float:
     """Like `simulate.simulate`. Two normals make one t variate, by the polar method."""
     system = filled(packed, system_values)
-    nu, path = system.settings[NU], out.reshape((1, -1))
+    nu = system.settings[NU]
+    path = out.reshape((1, -1))
     for t in range(path.size):
         radius = noise[t, 0] ** 2 + noise[t, 1] ** 2
         path[0, t] = noise[t, 0] * math.sqrt(

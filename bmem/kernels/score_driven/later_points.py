@@ -20,9 +20,15 @@ def _follow(
     system: System, y: np.ndarray, states: np.ndarray, t: int, space: np.ndarray, out: np.ndarray
 ) -> None:
     """Run all trials side by side from time t, where their scores are `space[0]`."""
-    (n, m), nu, H = states.shape, system.settings[NU], system.H[0, 0, 0]
-    u, excess, X, moved = space[0], space[1], space[2 : 2 + m], space[2 + m :]
-    precision, tolerance = 1.0 / (nu * H), _FORGOTTEN * math.sqrt(H)
+    n, m = states.shape
+    nu = system.settings[NU]
+    H = system.H[0, 0, 0]
+    u = space[0]
+    excess = space[1]
+    X = space[2 : 2 + m]
+    moved = space[2 + m :]
+    precision = 1.0 / (nu * H)
+    tolerance = _FORGOTTEN * math.sqrt(H)
     for i in range(m):
         for j in range(u.size):
             X[i, j] = states[t, i]
@@ -34,7 +40,8 @@ def _follow(
         for i in range(m):
             add_scaled(X[i], system.Q[0, i, i], u)
         if (s - t) % _CHECK_EVERY == 0:
-            apart, large = 0, 0
+            apart = 0
+            large = 0
             for i in range(m):
                 for j in range(u.size):
                     apart += abs(X[i, j] - states[s, i]) > tolerance
@@ -72,7 +79,8 @@ def future_log_density(
     actual one.
     """
     count = scores.size
-    space, found = np.empty((2 + 2 * states.shape[1], count + 1)), np.zeros((times.size, count + 1))
+    space = np.empty((2 + 2 * states.shape[1], count + 1))
+    found = np.zeros((times.size, count + 1))
     for row in range(times.size):
         for j in range(count):
             space[0, j] = scores[j]

@@ -50,13 +50,17 @@ def _run_backward(
     scratch: tuple[np.ndarray, ...],
 ) -> None:
     work, spare, caused = scratch
-    (n, p), kinds = gains.precision.shape, system.slab.size
+    n, p = gains.precision.shape
+    kinds = system.slab.size
     for t in range(n - 1, -1, -1):
-        Z, gain, precision = at(system.Z, t), gains.gain[t], gains.precision[t]
+        Z = at(system.Z, t)
+        gain = gains.gain[t]
+        precision = gains.precision[t]
         move_vector(at(system.T, t), system.rows, system.cols, True, r, spare)
         move_covariance(at(system.T, t), system.rows, system.cols, True, N, work)
         for k in range(kinds):
-            x, h = out.x[t, k], out.h[t, k]
+            x = out.x[t, k]
+            h = out.h[t, k]
             trace_shock(
                 Z,
                 gain,
@@ -116,10 +120,16 @@ def extend(
     spare: np.ndarray,
 ) -> None:
     """Append the shocks of time t to a window of `used` cells, and move its end to t + 1."""
-    Z, T, gain, kinds = at(system.Z, t), at(system.T, t), gains.gain[t], system.slab.size
-    S, X, D = window.S, window.X, window.D
+    Z = at(system.Z, t)
+    T = at(system.T, t)
+    gain = gains.gain[t]
+    kinds = system.slab.size
+    S = window.S
+    X = window.X
+    D = window.D
     for k in range(kinds):
-        i, h = used + k, old.h[t, k]
+        i = used + k
+        h = old.h[t, k]
         window.slab[i] = system.slab[k] * volatility_at(system, t)
         weigh_rows(h, D, X[i])
         for other in range(k + 1):
@@ -148,7 +158,8 @@ def begin_windows(
     system: System, y: np.ndarray, w: np.ndarray, width: int
 ) -> tuple[Gains, Smoothed, Window]:
     """Filter and smooth, and make a window for up to `width` times that stands before the first."""
-    (n, kinds), m = w.shape, system.a0.size
+    n, kinds = w.shape
+    m = system.a0.size
     probes = np.zeros((1, 0, m))
     gains = covariance_pass(system, y, w, probes, start_covariance(system))
     errors = mean_pass(system, y, gains, probes, system.a0.reshape((m, 1))).errors
@@ -158,7 +169,10 @@ def begin_windows(
         np.empty((n, kinds, m)),
         np.empty((n, kinds, m)),
     )
-    r, N, work, spare = np.zeros(m), np.zeros((m, m)), np.empty((m, m)), np.empty(m)
+    r = np.zeros(m)
+    N = np.zeros((m, m))
+    work = np.empty((m, m))
+    spare = np.empty(m)
     _run_backward(system, gains, errors, old, r, N, (work, spare, np.empty((kinds, y.shape[1]))))
     window = new_window(width * kinds, m, system.rate)
     if system.diffuse.size:

@@ -34,7 +34,8 @@ def draw_truncated(mean: float, sd: float, lower: float, upper: float) -> float:
     their digits.
     """
     signed = -sd if lower > mean else sd
-    first, second = _ndtr((lower - mean) / signed), _ndtr((upper - mean) / signed)
+    first = _ndtr((lower - mean) / signed)
+    second = _ndtr((upper - mean) / signed)
     value = mean + signed * _ndtri(first + (second - first) * np.random.random(), 0)
     # Beyond 38 sds both probabilities are zero, and the draw is the nearer limit.
     return min(max(value if np.isfinite(value) else mean, lower), upper)
@@ -58,7 +59,8 @@ def log_record_density(
     width = math.sqrt(slab) / sd
     if np.isnan(around[0]):
         return log_mixture_density(family, rate, error / sd, width) - math.log(sd)
-    low, high = (error + around[0]) / sd, (error + around[1]) / sd
+    low = (error + around[0]) / sd
+    high = (error + around[1]) / sd
     mass = (1.0 - rate) * normal_mass(low, high)
     nodes, masses = variance_grid(family, max(-low, high) / width)
     for i in range(nodes.size):

@@ -91,7 +91,8 @@ def _survival_rate(weights: np.ndarray, most: int) -> float:
     """The c at which keeping each weight with probability min(1, c weight) keeps `most` of them."""
     c = 0.0
     for _ in range(most):
-        certain, rest = 0, 0.0
+        certain = 0
+        rest = 0.0
         for weight in weights:
             if c * weight >= 1.0:
                 certain += 1
@@ -117,25 +118,25 @@ def predictive_densities(
     `first` - 1.
     """
     np.random.seed(seed)
-    m, kinds = system.a0.size, system.slab.size
+    m = system.a0.size
+    kinds = system.slab.size
     children = (most + 1) * (kinds + 1)
-    a, P, weights = np.empty((most + 1, m)), np.empty((most + 1, m, m)), np.ones(most + 1)
-    child_a, child_P, child_weights = (
-        np.empty((children, m)),
-        np.empty((children, m, m)),
-        np.empty(children),
-    )
-    w, work, spare, out = (
-        np.empty(kinds),
-        np.empty((m, m)),
-        np.empty(m),
-        np.empty(y.shape[0] - first),
-    )
+    a = np.empty((most + 1, m))
+    P = np.empty((most + 1, m, m))
+    weights = np.ones(most + 1)
+    child_a = np.empty((children, m))
+    child_P = np.empty((children, m, m))
+    child_weights = np.empty(children)
+    w = np.empty(kinds)
+    work = np.empty((m, m))
+    spare = np.empty(m)
+    out = np.empty(y.shape[0] - first)
     assign(a[0], system.state)
     assign(P[0], system.cov)
     alive = 1
     for t in range(first, y.shape[0]):
-        count, best = 0, -np.inf
+        count = 0
+        best = -np.inf
         for i in range(alive):
             move_vector(at(system.T, t - 1), system.rows, system.cols, False, a[i], spare)
             predict_covariance(system, t - 1, P[i], work)
@@ -148,18 +149,18 @@ def predictive_densities(
                         system, y, bounds, t, w, child_a[count], child_P[count], spare
                     )
                     if np.isfinite(weight):
-                        child_weights[count], best, count = weight, max(best, weight), count + 1
+                        child_weights[count] = weight
+                        best = max(best, weight)
+                        count = count + 1
         total = 0.0
         for i in range(count):
             child_weights[i] = math.exp(child_weights[i] - best)
             total += child_weights[i]
         out[t - first] = best + math.log(total)
-        c, ticket, alive, kept = (
-            _survival_rate(child_weights[:count], most),
-            np.random.random(),
-            0,
-            0.0,
-        )
+        c = _survival_rate(child_weights[:count], most)
+        ticket = np.random.random()
+        alive = 0
+        kept = 0.0
         for i in range(count):
             chance = min(1.0, c * child_weights[i])
             ticket -= chance
@@ -167,7 +168,9 @@ def predictive_densities(
                 assign(a[alive], child_a[i])
                 assign(P[alive], child_P[i])
                 weights[alive] = child_weights[i] / chance
-                ticket, kept, alive = ticket + 1.0, kept + weights[alive], alive + 1
+                ticket = ticket + 1.0
+                kept = kept + weights[alive]
+                alive = alive + 1
         for i in range(alive):
             weights[i] /= kept
     return out

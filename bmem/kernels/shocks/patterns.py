@@ -27,7 +27,9 @@ def _evidence(window: Window, pattern: np.ndarray, w: np.ndarray, sizes: np.ndar
     """log(prior odds × likelihood ratio) of a pattern against the empty window; writes its mean
     sizes.
     """
-    first, stride, length = pattern[0], pattern[1], pattern[2]
+    first = pattern[0]
+    stride = pattern[1]
+    length = pattern[2]
     total = 0.0
     for a in range(length):
         i = first + a * stride
@@ -52,7 +54,9 @@ def _evidence(window: Window, pattern: np.ndarray, w: np.ndarray, sizes: np.ndar
 @inner
 def guess(window: Window, family: int, pattern: np.ndarray) -> float:
     """Roughly a pattern's log posterior odds. Leaves its sizes, in slab scales, in `vectors[0]`."""
-    sizes, w, spare = window.vectors[0], window.vectors[1], window.vectors[2]
+    sizes = window.vectors[0]
+    w = window.vectors[1]
+    spare = window.vectors[2]
     for a in range(pattern[2]):
         w[a] = _WIDE
     _evidence(window, pattern, w, sizes)
@@ -66,14 +70,16 @@ def guess(window: Window, family: int, pattern: np.ndarray) -> float:
 @step
 def guess_pair(window: Window, family: int, i: int, j: int) -> float:
     """`guess` in closed form, for shocks i and j; for i alone if j is i."""
-    both, slab, other_slab = 1.0 if i != j else 0.0, window.slab[i], window.slab[j]
-    own, other, cross = (
-        window.empty_S[i, i],
-        window.empty_S[j, j] * both,
-        window.empty_S[i, j] * both,
-    )
-    score, other_score = window.empty_q[i], window.empty_q[j] * both
-    a, b = own + 1.0 / (_WIDE * slab), other + 1.0 / (_WIDE * other_slab)
+    both = 1.0 if i != j else 0.0
+    slab = window.slab[i]
+    other_slab = window.slab[j]
+    own = window.empty_S[i, i]
+    other = window.empty_S[j, j] * both
+    cross = window.empty_S[i, j] * both
+    score = window.empty_q[i]
+    other_score = window.empty_q[j] * both
+    a = own + 1.0 / (_WIDE * slab)
+    b = other + 1.0 / (_WIDE * other_slab)
     inverse = 1.0 / (a * b - cross * cross)
     w = typical_w(family, (b * score - cross * other_score) * inverse / math.sqrt(slab))
     other_w = (
@@ -81,8 +87,10 @@ def guess_pair(window: Window, family: int, i: int, j: int) -> float:
         if both
         else 1.0
     )
-    variance, other_variance = w * slab, other_w * other_slab
-    a, b = 1.0 + variance * own, 1.0 + other_variance * other
+    variance = w * slab
+    other_variance = other_w * other_slab
+    a = 1.0 + variance * own
+    b = 1.0 + other_variance * other
     spread = a * b - variance * other_variance * cross * cross
     fit = variance * score * (b * score - 2.0 * other_variance * cross * other_score)
     fit += other_variance * a * other_score * other_score
@@ -97,8 +105,10 @@ def guess_pair(window: Window, family: int, i: int, j: int) -> float:
 @step
 def _hopeless(window: Window, i: int, j: int, least: float) -> bool:
     """Whether a pair's log odds are below `least` even at the sizes that fit best."""
-    S, q = window.empty_S, window.empty_q
-    own, other = S[i, i] * (1.0 + 1e-9), S[j, j] * (1.0 + 1e-9)
+    S = window.empty_S
+    q = window.empty_q
+    own = S[i, i] * (1.0 + 1e-9)
+    other = S[j, j] * (1.0 + 1e-9)
     fit = q[i] ** 2 * other - 2.0 * q[i] * q[j] * S[i, j] + q[j] ** 2 * own
     return 0.5 * fit < (least - window.log_odds[i] - window.log_odds[j]) * (
         own * other - S[i, j] ** 2
@@ -110,8 +120,10 @@ def _list_patterns(window: Window, family: int, allowed: np.ndarray, additive: n
     """List single shocks, pairs and additive runs, with their proposal weights; return their
     number.
     """
-    size, kinds = allowed.size, additive.size
-    count, best = 0, -np.inf
+    size = allowed.size
+    kinds = additive.size
+    count = 0
+    best = -np.inf
     for length in range(1, min(LONGEST_RUN, max(size // kinds, 2)) + 1):
         for i in range(size):
             if not allowed[i] or (length > 2 and not additive[i % kinds]):
@@ -125,8 +137,11 @@ def _list_patterns(window: Window, family: int, allowed: np.ndarray, additive: n
                 if not usable:
                     continue
                 pattern = window.patterns[count]
-                pattern[0], pattern[1], pattern[2] = i, stride, length
-                weight, j = -np.inf, i + (length - 1) * stride
+                pattern[0] = i
+                pattern[1] = stride
+                pattern[2] = length
+                weight = -np.inf
+                j = i + (length - 1) * stride
                 if length > 2:
                     weight = guess(window, family, pattern)
                 elif length == 1 or not _hopeless(window, i, j, best - _FLOOR):
@@ -146,7 +161,8 @@ def _pattern_weight(window: Window, family: int, c: int, w: np.ndarray) -> float
 
     `guess` must have been called for it last.
     """
-    pattern, sizes = window.patterns[c], window.vectors[0]
+    pattern = window.patterns[c]
+    sizes = window.vectors[0]
     total = -math.log(window.weights[c])
     for a in range(pattern[2]):
         total += log_prior_over_proposal(family, sizes[a], _PATTERN_PRIOR_SHARE, w[a])
@@ -177,10 +193,15 @@ def _update_pattern(
     At times some shocks are left in place, by chance, so that part of a larger pattern can change.
     The move is made only among patterns of at least `least` shocks.
     """
-    size, held, allowed = w.size, window.vectors[3], window.open[: w.size]
+    size = w.size
+    held = window.vectors[3]
+    allowed = window.open[: w.size]
     staying = _STAYING if least > 1 or np.random.random() < 0.3 else 0.0
     active = count_active(w)
-    first, last, stride, length = -1, -1, additive.size, 0
+    first = -1
+    last = -1
+    stride = additive.size
+    length = 0
     for i in range(size):
         allowed[i] = possible[i] and not (w[i] > 0.0 and np.random.random() < staying)
         if w[i] > 0.0 and allowed[i]:
@@ -190,7 +211,9 @@ def _update_pattern(
                 first = i
             elif length == 1:
                 stride = i - last
-            held[length], last, length = w[i], i, length + 1
+            held[length] = w[i]
+            last = i
+            length = length + 1
     if length == 0:
         return
     for i in range(size):
@@ -206,7 +229,9 @@ def _update_pattern(
         strong = strong or (allowed[i] and window.empty_q[i] ** 2 > 4.0 * window.empty_S[i, i])
     count = _list_patterns(window, family, allowed, additive) if strong else 0
 
-    current, proposed, total = -1, 0, 0.0
+    current = -1
+    proposed = 0
+    total = 0.0
     for c in range(count):
         total += window.weights[c]
         if (
@@ -235,11 +260,9 @@ def _update_pattern(
     ):
         return
     # New shocks go in before old ones come out, which keeps S and q small throughout.
-    start, step_size, added = (
-        window.patterns[proposed, 0],
-        window.patterns[proposed, 1],
-        window.patterns[proposed, 2],
-    )
+    start = window.patterns[proposed, 0]
+    step_size = window.patterns[proposed, 1]
+    added = window.patterns[proposed, 2]
     for a in range(added):
         set_shock(window, w, start + a * step_size, held[a])
     for a in range(length):

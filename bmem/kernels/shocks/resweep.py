@@ -22,17 +22,21 @@ def leave_one_out(
     point.
     """
     np.random.seed(seed)
-    log_inverse, replicate = np.full(y.shape, -np.inf), np.full(y.shape, np.nan)
+    log_inverse = np.full(y.shape, -np.inf)
+    replicate = np.full(y.shape, np.nan)
     for turn in range(sweeps):
         call_at(sweep, (system, y, shocks, 4 if turn % 2 else 1))
         for k in range(system.slab.size):
-            j, rate = system.series[k], system.rate[k]
+            j = system.series[k]
+            rate = system.rate[k]
             for t in range(y.shape[0] if system.additive[k] else 0):
                 precision = shocks.precision[t, k]
                 if not shocks.allowed[t, k] or not precision * system.slab[k] > 1e-9:
                     continue
-                slab, root = system.slab[k] * volatility_at(system, t), math.sqrt(precision)
-                x, around = shocks.score[t, k] / root, reach(shocks.bounds, y, t)
+                slab = system.slab[k] * volatility_at(system, t)
+                root = math.sqrt(precision)
+                x = shocks.score[t, k] / root
+                around = reach(shocks.bounds, y, t)
                 term = -log_record_density(system.family, rate, slab, x / root, 1.0 / root, around)
                 log_inverse[t, j] = np.logaddexp(log_inverse[t, j], term)
                 if np.random.random() < math.exp(term - log_inverse[t, j]):
@@ -63,11 +67,9 @@ def cavity_densities(
     for k in range(system.slab.size):
         j = system.series[k]
         for t in range(error.shape[0] if system.additive[k] else 0):
-            slab, sd, around = (
-                system.slab[k] * volatility_at(system, t),
-                math.sqrt(variance[t, j]),
-                reach(bounds, y, t),
-            )
+            slab = system.slab[k] * volatility_at(system, t)
+            sd = math.sqrt(variance[t, j])
+            around = reach(bounds, y, t)
             out[t, j] = log_record_density(
                 system.family, system.rate[k], slab, error[t, j], sd, around
             )

@@ -28,15 +28,22 @@ def _term(
     """With variances v for shocks i and j: the other points' log-likelihood ratio, and point a's
     error and variance.
     """
-    S, q = window.empty_S, window.empty_q
-    b, other_b = S[a, i] / S[a, a], S[a, j] / S[a, a]
-    own, other = max(S[i, i] - b * S[a, i], 0.0), max(S[j, j] - other_b * S[a, j], 0.0)
-    cross, score, other_score = S[i, j] - b * S[a, j], q[i] - b * q[a], q[j] - other_b * q[a]
+    S = window.empty_S
+    q = window.empty_q
+    b = S[a, i] / S[a, a]
+    other_b = S[a, j] / S[a, a]
+    own = max(S[i, i] - b * S[a, i], 0.0)
+    other = max(S[j, j] - other_b * S[a, j], 0.0)
+    cross = S[i, j] - b * S[a, j]
+    score = q[i] - b * q[a]
+    other_score = q[j] - other_b * q[a]
     spread = 1.0 + v * own + other_v * other + v * other_v * max(own * other - cross * cross, 0.0)
     # The two sizes' covariance and means, given the other points.
-    c, other_c = v * (1.0 + other_v * other) / spread, other_v * (1.0 + v * own) / spread
+    c = v * (1.0 + other_v * other) / spread
+    other_c = other_v * (1.0 + v * own) / spread
     both = -v * other_v * cross / spread
-    mean, other_mean = c * score + both * other_score, both * score + other_c * other_score
+    mean = c * score + both * other_score
+    other_mean = both * score + other_c * other_score
     variance = 1.0 / S[a, a] + max(
         b * b * c + 2.0 * b * other_b * both + other_b * other_b * other_c, 0.0
     )
@@ -56,7 +63,10 @@ def _summed_density(
     """The log density of the point whose additive shock is cell `a` of a window with
     these shocks.
     """
-    S, q, cells, count = window.empty_S, window.empty_q, np.empty(w.size, np.int64), 0
+    S = window.empty_S
+    q = window.empty_q
+    cells = np.empty(w.size, np.int64)
+    count = 0
     for i in range(w.size):
         q[i] = window.q[i]
         for j in range(w.size):
@@ -65,23 +75,24 @@ def _summed_density(
         lasting = allowed[i] and not system.additive[i % system.slab.size]
         if (lasting or i == a) and w[i] > 0.0:
             downdate(S, q, window.row, w.size, i, -w[i] * window.slab[i])
-        cells[count], count = i, count + lasting
+        cells[count] = i
+        count = count + lasting
     size = abs(q[a]) / (S[a, a] * math.sqrt(window.slab[a]))
     for i in cells[:count]:
         size = max(size, abs(q[i]) * math.sqrt(window.slab[i]) / (1e-2 + S[i, i] * window.slab[i]))
     nodes, masses = variance_grid(system.family, size)
 
-    with_point, without = -np.inf, -np.inf
+    with_point = -np.inf
+    without = -np.inf
     # Place -1 stands for no shock.
     for first in range(-1, count):
         for second in range(-1, max(first, 0)):
-            i, j = cells[max(first, 0)], cells[max(second, 0)]
+            i = cells[max(first, 0)]
+            j = cells[max(second, 0)]
             for g in range(nodes.size if first >= 0 else 1):
                 for h in range(nodes.size if second >= 0 else 1):
-                    v, other_v = (
-                        (first >= 0) * nodes[g] * window.slab[i],
-                        (second >= 0) * nodes[h] * window.slab[j],
-                    )
+                    v = (first >= 0) * nodes[g] * window.slab[i]
+                    other_v = (second >= 0) * nodes[h] * window.slab[j]
                     weight, error, variance = _term(window, a, i, j, v, other_v)
                     weight += (window.log_odds[i] + masses[g]) if first >= 0 else 0.0
                     weight += (window.log_odds[j] + masses[h]) if second >= 0 else 0.0
@@ -105,9 +116,13 @@ def shift_densities(system: System, y: np.ndarray, shocks: Shocks, times: np.nda
     """log p(y[t, j] | all other y, the shocks at other times), (n, p); NaN except where `times`,
     (n,), is true.
     """
-    w, allowed = shocks.w, shocks.allowed
-    (n, kinds), m, found = w.shape, system.a0.size, np.full(y.shape, np.nan)
-    work, spare = np.empty((m, m)), np.empty(m)
+    w = shocks.w
+    allowed = shocks.allowed
+    n, kinds = w.shape
+    m = system.a0.size
+    found = np.full(y.shape, np.nan)
+    work = np.empty((m, m))
+    spare = np.empty(m)
     # Windows can't overlap, so those that begin at even and at odd times take a pass each.
     for parity in range(2):
         gains, old, window = begin_windows(system, y, w, 2)

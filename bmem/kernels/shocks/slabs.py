@@ -17,7 +17,9 @@ from numba.extending import get_cython_function_address
 
 from bmem.kernels.jit import inner, kernel, routine, step
 
-NORMAL, LAPLACE, CAUCHY = 0, 1, 2
+NORMAL = 0
+LAPLACE = 1
+CAUCHY = 2
 FAMILIES = {"normal": NORMAL, "laplace": LAPLACE, "cauchy": CAUCHY}
 # Larger variances would swamp the filter's arithmetic. The Cauchy mixture loses 3e-6 of its mass
 # here.
@@ -128,7 +130,8 @@ def log_slab_density(family: int, x: float, width: float) -> float:
         variance = 1.0 + width * width
         return -0.5 * (x * x / variance + math.log(variance)) - _HALF_LOG_2PI
     rate = math.sqrt(2.0) / width
-    left, right = _log_laplace_side(x, rate), _log_laplace_side(-x, rate)
+    left = _log_laplace_side(x, rate)
+    right = _log_laplace_side(-x, rate)
     return math.log(0.25 * rate) + max(left, right) + math.log1p(math.exp(-abs(left - right)))
 
 
@@ -140,7 +143,8 @@ def shock_probability(
     if precision * slab < 1e-12:
         return rate
     root = math.sqrt(precision)
-    x, width = score / root, math.sqrt(slab) * root
+    x = score / root
+    width = math.sqrt(slab) * root
     if family == CAUCHY:
         against = math.exp(-0.5 * x * x - _HALF_LOG_2PI) / slab_density(family, x, width)
     else:
@@ -178,7 +182,8 @@ def variance_grid(family: int, size: float) -> tuple[np.ndarray, np.ndarray]:
         else math.log1p(min(size, 1e6)) + 2.0
     )
     count = 2 + int((high - low) / gap)
-    nodes, masses = np.empty(count), np.empty(count)
+    nodes = np.empty(count)
+    masses = np.empty(count)
     for i in range(count):
         u = low + gap * i
         nodes[i] = w = math.exp(u)

@@ -41,13 +41,16 @@ def _run_forward(
     spare: np.ndarray,
 ) -> None:
     n, kinds = old.q.shape
-    start, stop = 0, 1 + int(width * np.random.random())
+    start = 0
+    stop = 1 + int(width * np.random.random())
     while start < n:
         stop = min(stop, n)
         for t in range(start, stop):
             extend(system, t, (t - start) * kinds, gains, old, window, work, spare)
-        low, high = start * kinds, stop * kinds
-        w, allowed = flat.w[low:high], flat.allowed[low:high]
+        low = start * kinds
+        high = stop * kinds
+        w = flat.w[low:high]
+        allowed = flat.allowed[low:high]
         for t in range(start, min(stop, len(flat.bounds))):
             for k in range(kinds):
                 if system.additive[k] and not np.isnan(flat.bounds[t, 0]):
@@ -60,7 +63,8 @@ def _run_forward(
         update_shocks(
             window, system.family, w, allowed, flat.precision[low:high], flat.score[low:high]
         )
-        start, stop = stop, stop + width
+        start = stop
+        stop = stop + width
 
 
 @kernel

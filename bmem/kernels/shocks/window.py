@@ -84,7 +84,8 @@ def downdate(
 @inner
 def set_shock(window: Window, w: np.ndarray, i: int, value: float) -> None:
     """Set w[i], and bring the window and the correction for later shocks up to date."""
-    x, score = window.X[i], window.q[i]
+    x = window.X[i]
+    score = window.q[i]
     weight = downdate(window.S, window.q, window.row, w.size, i, (value - w[i]) * window.slab[i])
     w[i] = value
     add_outer(window.D, weight, x, x)

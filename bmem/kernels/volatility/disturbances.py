@@ -32,13 +32,18 @@ def _run_backward(
     noise: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    n, m = len(w), system.a0.size
-    squares, counts, r, spare = out[0], out[1], np.zeros(m), np.empty(m)
+    n = len(w)
+    m = system.a0.size
+    squares = out[0]
+    counts = out[1]
+    r = np.zeros(m)
+    spare = np.empty(m)
     clear(out)
     root = square_root(system.Q[0])
     for t in range(n - 1, -1, -1):
         move_vector(at(system.T, t), system.rows, system.cols, True, r, spare)
-        spread, seen = math.sqrt(system.volatility[t]), gains.precision[t, 0] > 0.0
+        spread = math.sqrt(system.volatility[t])
+        seen = gains.precision[t, 0] > 0.0
         score = errors[t, 0, 0] * gains.precision[t, 0] - dot(gains.gain[t, 0], r)
         add_scaled(r, score, at(system.Z, t)[0])
         if seen and at(system.H, t)[0, 0] > 0.0:
@@ -69,7 +74,8 @@ def draw_disturbances(system: System, y: np.ndarray, w: np.ndarray, out: np.ndar
     """`out`, (2, n), gets the sum of squares of each time's standardised disturbances and shocks,
     and their number.
     """
-    n, m = len(y), system.a0.size
+    n = len(y)
+    m = system.a0.size
     noise = np.empty((n + 1, m + 1 + w.shape[1]))
     for t in range(n + 1):
         for i in range(noise.shape[1]):
@@ -77,7 +83,8 @@ def draw_disturbances(system: System, y: np.ndarray, w: np.ndarray, out: np.ndar
     rest = simulate_from(system, 0, np.zeros(m), system.P0, w, noise)
     for t in range(n):
         rest[t, 0] = y[t, 0] - rest[t, 0] + at(system.d, t)[0]
-    probes, start = np.zeros((1, 0, m)), start_columns(system)
+    probes = np.zeros((1, 0, m))
+    start = start_columns(system)
     gains = covariance_pass(system, rest, w, probes, start_covariance(system))
     if system.diffuse.size:
         resolve_start(rest, gains, mean_pass(system, rest, gains, probes, start), start)

@@ -10,7 +10,8 @@ from bmem.kernels.linalg.vectors import dot
 from bmem.kernels.volatility.prior import JUMP_CHANCE, LONGEST_JUMP, NOTCH, step_chances
 
 # The grid has this many levels, and this many of them lie below the typical variance.
-LEVELS, BELOW = 56, 30
+LEVELS = 56
+BELOW = 30
 
 
 class Filtered(NamedTuple):
@@ -31,8 +32,10 @@ def level_likelihoods(squares: np.ndarray, counts: np.ndarray, lowest: float) ->
         if counts[t] <= 30.0 and half < 30.0:
             # Two notches down, the exponent doubles; so squaring spares nearly all the
             # exponentials.
-            this, other = math.exp(-half), math.exp(-half * math.sqrt(2.0))
-            height, growth = 1.0, math.exp(0.5 * counts[t] * NOTCH)
+            this = math.exp(-half)
+            other = math.exp(-half * math.sqrt(2.0))
+            height = 1.0
+            growth = math.exp(0.5 * counts[t] * NOTCH)
             for g in range(LEVELS - 1, -1, -1):
                 out[t, g] = height * this
                 this, other, height = other, this * this if this > 1e-75 else 0.0, height * growth
@@ -56,13 +59,16 @@ def _run_forward(
     now: np.ndarray,
     sums: np.ndarray,
 ) -> float:
-    (n, levels), (stay, up), log_total = likelihoods.shape, step_chances(sigma), 0.0
+    n, levels = likelihoods.shape
+    stay, up = step_chances(sigma)
+    log_total = 0.0
     for t in range(n):
         totals[t] = dot(predicted[t], likelihoods[t])
         if not totals[t] > 0.0:
             return -np.inf
         log_total += math.log(totals[t])
-        running, share = 0.0, 1.0 / totals[t]
+        running = 0.0
+        share = 1.0 / totals[t]
         # `now` has an empty level at each end, and `sums` is padded by the longest jump.
         for g in range(levels):
             chance = predicted[t, g] * likelihoods[t, g] * share
@@ -83,9 +89,11 @@ def _run_forward(
 def filter_path(likelihoods: np.ndarray, sigma: float) -> Filtered:
     """Sum over all paths that stay on the grid, with weight 1 for each first level."""
     n, levels = likelihoods.shape
-    predicted, totals = np.empty((n, levels)), np.empty(n)
+    predicted = np.empty((n, levels))
+    totals = np.empty(n)
     predicted[0].fill(1.0)
-    now, sums = np.zeros(levels + 2), np.zeros(levels + 2 * LONGEST_JUMP + 1)
+    now = np.zeros(levels + 2)
+    sums = np.zeros(levels + 2 * LONGEST_JUMP + 1)
     return Filtered(
         predicted, totals, _run_forward(likelihoods, sigma, predicted, totals, now, sums)
     )
@@ -94,7 +102,9 @@ def filter_path(likelihoods: np.ndarray, sigma: float) -> Filtered:
 @inner
 def sample_path(likelihoods: np.ndarray, sigma: float, filtered: Filtered, out: np.ndarray) -> None:
     """Write a path's levels into `out`."""
-    (n, levels), (stay, up), later = likelihoods.shape, step_chances(sigma), 0
+    n, levels = likelihoods.shape
+    stay, up = step_chances(sigma)
+    later = 0
     for t in range(n - 1, -1, -1):
         last = t == n - 1
         left = (
@@ -114,7 +124,8 @@ def sample_path(likelihoods: np.ndarray, sigma: float, filtered: Filtered, out: 
                     else JUMP_CHANCE + (stay if distance == 0 else up if distance == 1 else 0.0)
                 )
                 weight = chance * filtered.predicted[t, g] * likelihoods[t, g]
-                chosen, left = g if weight > 0.0 else chosen, left - weight
+                chosen = g if weight > 0.0 else chosen
+                left = left - weight
                 if left < 0.0:
                     break
         out[t] = later = chosen

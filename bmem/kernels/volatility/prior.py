@@ -16,7 +16,8 @@ from bmem.kernels.jit import borrowing
 NOTCH = 0.5 * math.log(2.0)
 # A jump is equally likely to cover any number of notches up to the longest, which multiplies the sd
 # by 16.
-JUMP_RATE, LONGEST_JUMP = 0.002, 16
+JUMP_RATE = 0.002
+LONGEST_JUMP = 16
 JUMP_CHANCE = JUMP_RATE / (2 * LONGEST_JUMP + 1)
 # At this sd of a step of log sqrt(v), the path is about as likely to move up, or down, as to stay.
 LARGEST_SIGMA = 0.14

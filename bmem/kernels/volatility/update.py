@@ -22,7 +22,8 @@ from bmem.kernels.volatility.prior import NOTCH, SEASON_SD
 # Added to each squared disturbance, in typical variances. Without it, a run of equal values would
 # pull the path down for ever.
 _LEAST_SQUARE = 1e-4
-_TAILS, _SEASON_SWEEPS = 4.0, 4
+_TAILS = 4.0
+_SEASON_SWEEPS = 4
 
 
 class VolatilityState(NamedTuple):
@@ -108,31 +109,34 @@ def _update_path(
     acceptance ratio holds.
     """
     n = squares.size
-    path, half_count = state.logs[:n], 0.5 * counts.sum()
+    path = state.logs[:n]
+    half_count = 0.5 * counts.sum()
     total = _scaled_total(squares, path)
     first = path[0] + math.log(0.5 * total / np.random.standard_gamma(half_count))
     lowest = first - NOTCH * (math.floor(first / NOTCH) + BELOW)
     for t in range(n):
         if not -0.5 < (path[t] - path[0] + first - lowest) / NOTCH < LEVELS - 0.5:
             return
-    likelihoods, trial = level_likelihoods(squares, counts, lowest), theta.copy()
+    likelihoods = level_likelihoods(squares, counts, lowest)
+    trial = theta.copy()
     filtered = filter_path(likelihoods, sigma)
     if prior.coordinates.size:
         log_ratio = propose_sigma(prior, theta, trial) - filtered.log_likelihood
         other = filter_path(likelihoods, prior.out[prior.place])
         if math.log(1.0 - np.random.random()) < log_ratio + other.log_likelihood:
-            filtered, sigma = other, prior.out[prior.place]
+            filtered = other
+            sigma = prior.out[prior.place]
         else:
             assign(trial, theta)
     if not np.isfinite(filtered.log_likelihood):
         return
-    proposed, stays, steps = np.empty(n), 0, 0
+    proposed = np.empty(n)
+    stays = 0
+    steps = 0
     sample_path(likelihoods, sigma, filtered, proposed)
     for t in range(1, n):
-        stays, steps = (
-            stays + (proposed[t] == proposed[t - 1]),
-            steps + (abs(proposed[t] - proposed[t - 1]) == 1.0),
-        )
+        stays = stays + (proposed[t] == proposed[t - 1])
+        steps = steps + (abs(proposed[t] - proposed[t - 1]) == 1.0)
     for t in range(n):
         proposed[t] *= NOTCH
     _centre(proposed, state.weights)
@@ -142,7 +146,8 @@ def _update_path(
     ):
         assign(path, proposed)
         assign(theta, trial)
-        state.moves[0], state.moves[1] = stays, steps
+        state.moves[0] = stays
+        state.moves[1] = steps
 
 
 @routine
@@ -153,17 +158,17 @@ def _update_season(
     all.
     """
     period = season.size
-    sums, sizes, shares = np.zeros(period), np.zeros(period), np.zeros(period)
+    sums = np.zeros(period)
+    sizes = np.zeros(period)
+    shares = np.zeros(period)
     for t in range(squares.size):
         sums[t % period] += squares[t]
         sizes[t % period] += counts[t]
         shares[t % period] += weights[t]
-    count, total, centre, mean = (
-        counts.sum(),
-        _scaled_total(sums, season),
-        0.0,
-        season.sum() / period,
-    )
+    count = counts.sum()
+    total = _scaled_total(sums, season)
+    centre = 0.0
+    mean = season.sum() / period
     for turn in range(_SEASON_SWEEPS * period):
         j = turn % period
         change = 2.4 * np.random.standard_normal() / math.sqrt(0.5 * sizes[j] + SEASON_SD**-2)
@@ -177,7 +182,9 @@ def _update_season(
         gain -= change * (2.0 * (season[j] - mean) + change * (1.0 - 1.0 / period)) / SEASON_SD**2
         if math.log(1.0 - np.random.random()) < 0.5 * gain:
             season[j] += change
-            total, centre, mean = new_total, new_centre, mean + change / period
+            total = new_total
+            centre = new_centre
+            mean = mean + change / period
     _centre(season, shares)
 
 
@@ -195,10 +202,14 @@ def update_volatility(
 
     It must then be completed anew. Returns 0.
     """
-    n, drawn = len(y), np.empty((2, len(y)))
+    n = len(y)
+    drawn = np.empty((2, len(y)))
     call_at(disturbances, (system, y, w, drawn))
-    squares, counts = drawn[0], drawn[1]
-    path, season, rest = state.logs[:n], state.logs[n:], np.empty(n)
+    squares = drawn[0]
+    counts = drawn[1]
+    path = state.logs[:n]
+    season = state.logs[n:]
+    rest = np.empty(n)
     for t in range(n):
         squares[t] = squares[t] * system.volatility[t] + _LEAST_SQUARE * counts[t]
         rest[t] = squares[t] * (math.exp(-season[t % season.size]) if season.size else 1.0)

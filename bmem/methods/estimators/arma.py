@@ -89,7 +89,8 @@ class _ArmaEstimator(Estimator):
         self.bound = None if self.bound is None else number("bound", self.bound, 0.0, ends="(]")
 
     def prepare(self, model: Component, data: Observations) -> Component:
-        part, name = model.parts[0], type(self).__name__
+        part = model.parts[0]
+        name = type(self).__name__
         if len(model.parts) > 1 or not isinstance(part, ARIMA):
             raise InputError(
                 f"{name} fits one stationary ARIMA component, not {model!r}. Use bmem.Huber()."
@@ -108,23 +109,24 @@ class _ArmaEstimator(Estimator):
         raise NotImplementedError
 
     def _terms(self, objective: Objective, names: np.ndarray, shape: PsiFunction) -> Terms:
-        layout, lagged = objective.layout, (names != "mean") & (names != "sigma")
+        layout = objective.layout
+        lagged = (names != "mean") & (names != "sigma")
 
         def terms(theta: np.ndarray) -> np.ndarray:
-            system, shares = (
-                layout.system(objective.system_values(theta)),
-                np.empty((theta.size, len(layout.y))),
-            )
+            system = layout.system(objective.system_values(theta))
+            shares = np.empty((theta.size, len(layout.y)))
             residuals = standardised_errors(system, layout.y)
             if np.isnan(residuals).all():
                 return shares * np.nan
-            seen, residuals = ~np.isnan(residuals), np.nan_to_num(residuals)
+            seen = ~np.isnan(residuals)
+            residuals = np.nan_to_num(residuals)
             shares[names == "mean"] = -shape.psi(residuals)
             shares[names == "sigma"] = seen * (
                 PsiFunction("bisquare", _SCALE_BOUND).weight(residuals) ** 1.5 - 0.5
             )
             if lagged.any():
-                own, steps = _polynomials(system), _STEP * np.eye(theta.size)[lagged]
+                own = _polynomials(system)
+                steps = _STEP * np.eye(theta.size)[lagged]
                 moved = np.array(
                     [
                         _polynomials(layout.system(objective.system_values(theta + step)))
@@ -149,7 +151,8 @@ class _ArmaEstimator(Estimator):
             )
         names = np.array([p.name for p in free for _ in range(p.free.sum())])
         reach = np.where(np.isin(names, ("mean", "sigma")), 3 * _RANGE, _RANGE)
-        box, start = Box(objective.start - reach, objective.start + reach), objective.start
+        box = Box(objective.start - reach, objective.start + reach)
+        start = objective.start
         if self.psi != "huber":
             # Of a redescending function's several roots, the wanted one lies near Huber's.
             start = follow(

@@ -47,11 +47,14 @@ class _ExplicitRegression(Regression):
 
     def block(self, context: Context) -> Block:
         plain = super().block(context)
-        count, held = plain.size, plain.state_parameters[0]
+        count = plain.size
+        held = plain.state_parameters[0]
         block = Block.empty(plain.name, 2 * count)
         block.matrices["Z"] = np.concatenate([plain["Z"], np.zeros(plain["Z"].shape)], axis=2)
-        block["T"][0, :count, :count], block.diffuse[:count] = np.eye(count), self.diffuse
-        block.units, block.state_names = np.tile(plain.units, 2), 2 * (plain.state_names or [])
+        block["T"][0, :count, :count] = np.eye(count)
+        block.diffuse[:count] = self.diffuse
+        block.units = np.tile(plain.units, 2)
+        block.state_names = 2 * (plain.state_names or [])
         beta = parameter("beta", None, _LINEAR, labels=held.labels, dim=held.dim)
         block.link("a0", (held.states,), beta, held.states)
         block.link(
@@ -76,12 +79,10 @@ class _Alternation:
     """
 
     def __init__(self, objective: Objective, count: int, screen: bool) -> None:
-        self._objective, self._count, self._screen, self.theta = (
-            objective,
-            count,
-            screen,
-            objective.start.copy(),
-        )
+        self._objective = objective
+        self._count = count
+        self._screen = screen
+        self.theta = objective.start.copy()
         # What a unit of theta adds to each coefficient's state; `Whitened` counts in those states.
         self.units = (self._system(self.theta + 1).a0 - self._system(self.theta).a0)[:count]
 
@@ -200,7 +201,8 @@ class RobustGLST(Estimator):
         return super()._constants(_with_unknown_coefficients(layout))
 
     def estimate(self, objective: Objective) -> Optimum:
-        layout, count = objective.layout, objective.layout.blocks[0].size // 2
+        layout = objective.layout
+        count = objective.layout.blocks[0].size // 2
         check_identified(_with_unknown_coefficients(layout).blocks, layout.data.observed)
         sds = variance_positions(objective, "RobustGLST", ("beta", _PRELIMINARY))
         equations = self._scale()._equations(objective, sds) if sds.size else None
@@ -226,7 +228,8 @@ class RobustGLST(Estimator):
         return Optimum(rounds.theta, covariance, tuple(problems))
 
     def run(self, system: System, y: np.ndarray) -> FilterRun:
-        run, count = super().run(system, y), int(system.settings[REGRESSORS])
+        run = super().run(system, y)
+        count = int(system.settings[REGRESSORS])
         preliminary = system.a0.copy()
         preliminary[:count] += system.a0[count : 2 * count]
         data = whiten(system._replace(a0=preliminary), y, count, self.reject is not None)

@@ -46,11 +46,15 @@ def follow(terms: Terms, start: np.ndarray, box: Box) -> Root:
     end at a root that is the counterpart of a likelihood's minimum, nor stall on a plateau where
     the equations are not zero.
     """
-    theta, reach, last = box.clip(start), 1.0, np.zeros(start.size)
-    best, units = Root(theta, np.ones(theta.size, bool), np.inf), np.eye(theta.size)
+    theta = box.clip(start)
+    reach = 1.0
+    last = np.zeros(start.size)
+    best = Root(theta, np.ones(theta.size, bool), np.inf)
+    units = np.eye(theta.size)
     for _ in range(_MOST_STEPS):
         shares = terms(theta)
-        sums, spread = shares.sum(axis=1), np.sqrt((shares * shares).sum(axis=1))
+        sums = shares.sum(axis=1)
+        spread = np.sqrt((shares * shares).sum(axis=1))
         if not (np.isfinite(sums).all() and spread.all()):
             break
         inside = np.where(sums > 0, theta > box.low, theta < box.high)
@@ -107,7 +111,8 @@ def sandwich(terms: Terms, root: Root) -> Optimum:
     """The root with the covariance of an M-estimate whose terms are uncorrelated, as they are under
     the model.
     """
-    theta, inside = root.theta, root.inside
+    theta = root.theta
+    inside = root.inside
     covariance = np.full((theta.size, theta.size), np.nan)
     if not root.solved:
         failed = (
@@ -118,7 +123,8 @@ def sandwich(terms: Terms, root: Root) -> Optimum:
         )
     if not inside.any():
         return Optimum(theta, covariance)
-    shares, units = terms(theta)[inside], np.eye(theta.size)[inside]
+    shares = terms(theta)[inside]
+    units = np.eye(theta.size)[inside]
     widths = np.full(len(units), 2 / np.sqrt(shares.shape[1]))
     try:
         # The second round takes its derivatives over about a standard error, which smooths out

@@ -108,17 +108,16 @@ class ScaleEquations:
     def __init__(
         self, objective: Objective, positions: np.ndarray, psi: Psi, reject: float | None
     ) -> None:
-        self._objective, self._positions, self._psi, self._reject = (
-            objective,
-            positions,
-            psi,
-            reject,
-        )
+        self._objective = objective
+        self._positions = positions
+        self._psi = psi
+        self._reject = reject
         self._partner = _noise_partner(objective.layout)
         self._raises = np.vstack(
             [np.zeros(objective.start.size), np.eye(objective.start.size)[positions]]
         )
-        self._y, self._rest = objective.layout.y, objective.start
+        self._y = objective.layout.y
+        self._rest = objective.start
         self._root: Root | None = None
 
     def _theta(self, sds: np.ndarray) -> np.ndarray:
@@ -138,10 +137,8 @@ class ScaleEquations:
         else:
             # A common factor on both variances leaves the predictions alone, so their derivatives
             # are opposite.
-            shares, turn = (
-                slope * size[self._partner],
-                slope[self._partner] * direction[self._partner],
-            )
+            shares = slope * size[self._partner]
+            turn = slope[self._partner] * direction[self._partner]
             shares[self._partner] += turn
             shares[1 - self._partner] -= turn
         return shares / (slope.sum(axis=1, keepdims=True) + 1e-300)
@@ -176,7 +173,8 @@ class ScaleEquations:
 
         The search begins at the last root, or else at a rescaled theta.
         """
-        self._rest, sds = theta, theta[self._positions]
+        self._rest = theta
+        sds = theta[self._positions]
         # Huber's equations seldom have rival roots, so they find the gross errors and start the
         # other functions.
         ordinary = not self._psi.redescending and self._psi.bound >= HUBER_BOUND

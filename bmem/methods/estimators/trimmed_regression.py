@@ -33,7 +33,8 @@ class Whitened(NamedTuple):
         """The coefficients with the least absolute residuals: the multipliers of the dual linear
         programme.
         """
-        unit, zeros = np.median(np.abs(self.response)) or 1.0, np.zeros(self.design.shape[1])
+        unit = np.median(np.abs(self.response)) or 1.0
+        zeros = np.zeros(self.design.shape[1])
         sizes = np.abs(self.design).max(axis=0)
         found = optimize.linprog(
             -self.response / unit, A_eq=(self.design / sizes).T, b_eq=zeros, bounds=(-1, 1)
@@ -47,10 +48,8 @@ class Whitened(NamedTuple):
     def harmless(self, share: float) -> np.ndarray:
         """Which rows are left when this share, with the largest Cook's distances, is dropped."""
         basis = np.linalg.qr(self.design)[0]
-        leverage, residuals = (
-            (basis * basis).sum(axis=1),
-            self.response - basis @ (basis.T @ self.response),
-        )
+        leverage = (basis * basis).sum(axis=1)
+        residuals = self.response - basis @ (basis.T @ self.response)
         return _all_but_largest(
             residuals**2 * leverage / np.maximum(1 - leverage, 1e-8) ** 2, share
         )

@@ -118,7 +118,8 @@ class RobustFilter(Filter):
         if layout.extra_additive or layout.separate:
             # Only the Gaussian kernels see these variants.
             return np.zeros(0)
-        table, start = self._table(layout), robust_start(layout, self._start_cutoff())
+        table = self._table(layout)
+        start = robust_start(layout, self._start_cutoff())
         # A screened point counts as a draw from a normal whose sd is its own size.
         density = -0.5 * np.sum(np.log(2 * np.pi * start.sizes**2) + 1)
         found = {
@@ -151,11 +152,9 @@ class RobustFilter(Filter):
 
     def run(self, system: System, y: np.ndarray) -> FilterRun:
         kept = common.screened(system, y)
-        run, dropped, unknown = (
-            self._run_screened(system, kept),
-            np.isnan(kept) & ~np.isnan(y),
-            np.isnan(kept),
-        )
+        run = self._run_screened(system, kept)
+        dropped = np.isnan(kept) & ~np.isnan(y)
+        unknown = np.isnan(kept)
         if system.diffuse.size:
             unknown = np.isnan(
                 prediction_errors(_uncorrelated(system), kept, np.zeros((len(y), 0)))[0]
@@ -166,14 +165,16 @@ class RobustFilter(Filter):
         if run.weight is not None:
             run.weight[dropped] = 0.0
         for kind, probability in (run.probability or {}).items():
-            probability[dropped], probability[np.isnan(y)] = kind == "additive", np.nan
+            probability[dropped] = kind == "additive"
+            probability[np.isnan(y)] = np.nan
         return run
 
     def _deletion_guides(
         self, layout: Layout, system_values: np.ndarray, system: System, kept: np.ndarray
     ) -> np.ndarray:
         """Roughly where each point lies given the others; see `kernels.filters.deletion`."""
-        run, gaussian = self._run_screened(system, kept), layout.with_additive.system(system_values)
+        run = self._run_screened(system, kept)
+        gaussian = layout.with_additive.system(system_values)
         gaussian.slab[:] = 1.0
         error, variance = deletion_errors(
             gaussian, kept, np.minimum(np.nan_to_num(run.extra_noise), _IGNORED)
@@ -186,12 +187,11 @@ class RobustFilter(Filter):
     def leave_one_out(
         self, layout: Layout, system_values: np.ndarray, rng: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray]:
-        system, (make_workspace, recursion) = layout.system(system_values), self._recursion()
+        system = layout.system(system_values)
+        make_workspace, recursion = self._recursion()
         kept = common.screened(system, layout.y)
-        guides, uniform = (
-            self._deletion_guides(layout, system_values, system, kept),
-            rng.random(kept.shape),
-        )
+        guides = self._deletion_guides(layout, system_values, system, kept)
+        uniform = rng.random(kept.shape)
         log_density, drawn = deletion_densities(
             _recursion_address(recursion), system, kept, make_workspace(system), guides, uniform
         )

@@ -22,7 +22,8 @@ def level_variances(y: np.ndarray, trim: float) -> np.ndarray:
     They may be negative.
     """
     steps = np.diff(y) - np.nanmedian(np.diff(y))
-    squares, products = steps**2, steps[1:] * steps[:-1]
+    squares = steps**2
+    products = steps[1:] * steps[:-1]
     variance, covariance = (
         stats.trim_mean(part[~np.isnan(part)], trim / 2) for part in (squares, products)
     )
@@ -47,8 +48,10 @@ def _starting_values(objective: Objective, rates: np.ndarray) -> tuple[np.ndarra
 
     Other models than the local level start from the priors' robust scales.
     """
-    layout, theta = objective.layout, objective.start.copy()
-    named, y = {p.name: p for p in layout.parameters}, layout.values[:, 0]
+    layout = objective.layout
+    theta = objective.start.copy()
+    named = {p.name: p for p in layout.parameters}
+    y = layout.values[:, 0]
     local_level = (
         sorted(block.name for block in layout.model_blocks) == ["level", "noise"]
         and layout.diffuse.size == 1
@@ -96,12 +99,14 @@ def search_factors(
     start, first = _starting_values(objective, rates)
     searched = [i for i, factor in enumerate(factors) if not factor.fixed and not factor.symbolic]
     places = [_place(objective, factors[i]) for i in searched]
-    indices, offsets = [index for index, _ in places], np.array([offset for _, offset in places])
+    indices = [index for index, _ in places]
+    offsets = np.array([offset for _, offset in places])
     free = ~np.isin(np.arange(start.size), indices)
     if not searched:
         return objective.maximise(start, free)
     found: dict[tuple[float, ...], tuple[float, np.ndarray]] = {}
-    centre, warm = None, start
+    centre = None
+    warm = start
     best = tuple(np.round(np.log(first[searched]), 9))
     while best != centre:
         centre = best

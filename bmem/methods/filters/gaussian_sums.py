@@ -29,7 +29,8 @@ from bmem.methods.filters.factor_search import search_factors
 from bmem.system.layout import Layout
 
 _MIXED_KINDS = ("additive", "innovation")
-_RATES, _FACTORS = [ADDITIVE_RATE, INNOVATION_RATE], [ADDITIVE_FACTOR, INNOVATION_FACTOR]
+_RATES = [ADDITIVE_RATE, INNOVATION_RATE]
+_FACTORS = [ADDITIVE_FACTOR, INNOVATION_FACTOR]
 _MOST_TERMS = 1024
 _MOST_FUTURES = 400
 
@@ -85,7 +86,8 @@ class Contaminated(RobustFilter):
 
     def _start_cutoff(self) -> float:
         found = self._contamination()
-        rate, factor = found[ADDITIVE_RATE], found[ADDITIVE_FACTOR]
+        rate = found[ADDITIVE_RATE]
+        factor = found[ADDITIVE_FACTOR]
         return (
             np.inf
             if (rate.fixed and rate.given == 0) or (factor.fixed and factor.given == 1)
@@ -163,7 +165,8 @@ class Contaminated(RobustFilter):
         outliers: bool,
     ) -> tuple[np.ndarray, np.ndarray]:
         # The terms stay apart, so that a doubtful last point doesn't drag the median halfway to it.
-        terms, count = self._last_terms(system), min(count, _MOST_FUTURES)
+        terms = self._last_terms(system)
+        count = min(count, _MOST_FUTURES)
         chosen = _systematic(terms[:, -1, 0], count, rng)
         distinct, back = (
             (chosen, np.arange(count)) if outliers else np.unique(chosen, return_inverse=True)
@@ -180,7 +183,8 @@ class Contaminated(RobustFilter):
     def forecast_path(
         self, system: System, first: int, w: np.ndarray, rng: np.random.Generator, outliers: bool
     ) -> np.ndarray:
-        terms, shocks = self._last_terms(system), rng.random((2, len(w) + 1)) if outliers else None
+        terms = self._last_terms(system)
+        shocks = rng.random((2, len(w) + 1)) if outliers else None
         future = self._future(
             system, first, len(w), terms[_systematic(terms[:, -1, 0], 1, rng)[0]], shocks
         )
@@ -193,7 +197,8 @@ def _systematic(weights: np.ndarray, count: int, rng: np.random.Generator) -> np
 
 
 def _additive_excess(system: System, times: np.ndarray) -> np.ndarray:
-    settings, noise = system.settings, system.H[np.minimum(times, len(system.H) - 1), 0, 0]
+    settings = system.settings
+    noise = system.H[np.minimum(times, len(system.H) - 1), 0, 0]
     unit = noise if settings[NOISY] else np.full(times.size, settings[PREDICTION_VARIANCE])
     return (settings[ADDITIVE_FACTOR] - 1) * unit
 

@@ -143,10 +143,8 @@ class Minimax(ThresholdFilter):
         """
 
         def masses(angle: float) -> np.ndarray:
-            middle, tails = (
-                1 + np.sin(2 * angle) / (2 * angle),
-                np.cos(angle) ** 2 / (angle * np.tan(angle)),
-            )
+            middle = 1 + np.sin(2 * angle) / (2 * angle)
+            tails = np.cos(angle) ** 2 / (angle * np.tan(angle))
             return self.threshold * np.array([middle, middle + tails])
 
         inside = normal_mass(self.threshold)

@@ -44,7 +44,9 @@ from bmem.system.layout import Layout
 
 # In the series' robust steps: the default spacing of the mesh, how far it follows a stray point,
 # and its margin.
-_SPACING, _STRAY, _MARGIN = 0.15, 20.0, 8.0
+_SPACING = 0.15
+_STRAY = 20.0
+_MARGIN = 8.0
 _MOST_NODES = 4000
 _RATIO_NODES = 16
 _COARSE = "The mesh is too coarse for the noise. Raise Kitagawa's nodes, or use bmem.GaussianSum()."
@@ -109,9 +111,11 @@ class Kitagawa(Contaminated):
         y = layout.y[:, 0]
         local = running_median(y, 5)
         near = np.clip(y, local - _STRAY, local + _STRAY)
-        low, high = np.nanmin(near) - _MARGIN, np.nanmax(near) + _MARGIN
+        low = np.nanmin(near) - _MARGIN
+        high = np.nanmax(near) + _MARGIN
         count = self.nodes or min(int((high - low) / _SPACING), 1000)
-        spacing, known_noise = (high - low) / (count - 1), stack(layout.blocks, "H").item()
+        spacing = (high - low) / (count - 1)
+        known_noise = stack(layout.blocks, "H").item()
         if (
             not layout.system_values.size
             and np.sqrt(known_noise) / layout.units.scale < RESOLVED * spacing
@@ -152,7 +156,8 @@ class Kitagawa(Contaminated):
     ) -> tuple[np.ndarray, np.ndarray]:
         system = layout.system(system_values)
         y = common.screened(system, layout.y)
-        smoother, settings = _GridSmoother(system, y), system.settings
+        smoother = _GridSmoother(system, y)
+        settings = system.settings
         others = _normalised(smoother.predicted * smoother.later)
         log_density = special.logsumexp(smoother.log_noise, b=others, axis=1)[:, None]
         chosen = (
@@ -175,8 +180,10 @@ class _GridSmoother:
     """The grid filter forwards and backwards. Arrays are (n, nodes)."""
 
     def __init__(self, system: System, y: np.ndarray) -> None:
-        self.nodes, settings = mesh(system), system.settings
-        self.predicted, self.log_density = np.empty((len(y), self.nodes.size)), np.empty(len(y))
+        self.nodes = mesh(system)
+        settings = system.settings
+        self.predicted = np.empty((len(y), self.nodes.size))
+        self.log_density = np.empty(len(y))
         grid_filter(system, y, self.predicted, self.log_density)
         additive = settings[ADDITIVE_RATE] * ~np.isclose(settings[ADDITIVE_FACTOR], 1.0)
         innovation = settings[INNOVATION_RATE] * ~np.isclose(settings[INNOVATION_FACTOR], 1.0)
@@ -199,7 +206,8 @@ class _GridSmoother:
 
     def probabilities(self) -> np.ndarray:
         """(2, n): the probabilities of additive and of innovation outliers, given all the data."""
-        filtered, onward = _normalised(self.predicted * self._noise), self._noise * self.later
+        filtered = _normalised(self.predicted * self._noise)
+        onward = self._noise * self.later
         additive = np.sum(_normalised(filtered * self.later) * self._outlying, axis=1)
         jumped, moved = (
             np.sum(filtered[:-1] @ part * onward[1:], axis=1) for part in (self._jumps, self._moves)
@@ -269,7 +277,8 @@ class MeinholdSingpurwalla(RobustFilter):
         ratio.
         """
         _check_scalar(self, layout)
-        n, m = self.state_df, self.df
+        n = self.state_df
+        m = self.df
         logits = np.log(n / m) + min(np.sqrt(2 / n + 2 / m), 1.0) * np.arange(
             -_RATIO_NODES, _RATIO_NODES + 1
         )

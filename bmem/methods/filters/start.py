@@ -53,14 +53,15 @@ def _diffuse_rows(layout: Layout) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The cells near one that tells of a new diffuse state, their design, and their distance from
     such a cell.
     """
-    Z, T, observed = stack(layout.blocks, "Z"), stack(layout.blocks, "T"), layout.data.observed
+    Z = stack(layout.blocks, "Z")
+    T = stack(layout.blocks, "T")
+    observed = layout.data.observed
     columns = np.diag(layout.units.states / layout.units.scale)[:, layout.diffuse]
-    span, window = (
-        _Span(columns.shape[1]),
-        max(_LEAST_WINDOW * observed.shape[1], 4 * columns.shape[1]),
-    )
+    span = _Span(columns.shape[1])
+    window = max(_LEAST_WINDOW * observed.shape[1], 4 * columns.shape[1])
     cells: list[int] = []
-    rows, pivots = [], [0]
+    rows = []
+    pivots = [0]
     for t in range(len(observed)):
         for j in np.flatnonzero(observed[t]):
             cells.append(t * observed.shape[1] + j)
@@ -82,7 +83,8 @@ def _outlier_sizes(
     else 0.
     """
     times, series = np.divmod(cells, layout.y.shape[1])
-    times, own = times - times[0], np.equal.outer(series, np.unique(series))
+    times = times - times[0]
+    own = np.equal.outer(series, np.unique(series))
     covariance = np.eye(cells.size) + _SIGNAL_TO_NOISE * np.minimum.outer(
         times, times
     ) * np.equal.outer(series, series)
@@ -90,10 +92,13 @@ def _outlier_sizes(
     # A line for each series stands for any mean or drift that is still to be estimated.
     fitted = linalg.orth(whiten @ np.c_[design, own, own * times[:, None] / cells.size], 1e-9)
     residual = whiten - fitted @ (fitted.T @ whiten)
-    precision, values, sizes = residual.T @ residual, layout.y.ravel()[cells], np.zeros(cells.size)
+    precision = residual.T @ residual
+    values = layout.y.ravel()[cells]
+    sizes = np.zeros(cells.size)
     least_sd = max(layout.scales.floor / layout.units.scale, 1e-6)
     for _ in range(min(cells.size // 4, cells.size - fitted.shape[1] - 4)):
-        leverage, smoothing_errors = np.diag(precision), precision @ values
+        leverage = np.diag(precision)
+        smoothing_errors = precision @ values
         judged = leverage > 1e-6
         scores = np.where(judged, smoothing_errors / np.sqrt(np.abs(leverage) + 1e-300), 0.0)
         for member in (own & judged[:, None]).T:
@@ -126,7 +131,8 @@ def robust_start(layout: Layout, cutoff: float) -> Start:
         if span.grows(row, keep=not size):
             dropped[i] = size != 0
         elif stationary:
-            dropped[i], stationary = size != 0, stationary - (size == 0)
+            dropped[i] = size != 0
+            stationary = stationary - (size == 0)
     weights = (sizes == 0) / (1.0 + distance)
     mean[layout.diffuse] = np.linalg.lstsq(
         design * weights[:, None], layout.y.ravel()[cells] * weights, 1e-4

@@ -190,7 +190,8 @@ def location_scale(y: Data, slab: str = "cauchy", efficiency: float = 0.9) -> Lo
         >>> round(bmem.location_scale([9.8, 10.1, 10.4, 9.7, 10.0, 55.0]).location, 1)
         10.0
     """
-    tuned, values = tuning(slab, efficiency), numeric_frame(y, "The sample").to_numpy()
+    tuned = tuning(slab, efficiency)
+    values = numeric_frame(y, "The sample").to_numpy()
     if values.shape[1] > 1:
         raise InputError("The sample has several columns. Pass one at a time.")
     values = values[~np.isnan(values)]

@@ -194,10 +194,8 @@ class Tuned(Method):
         self.tuning: Tuning = tuning(self.slab, self.efficiency)
 
     def outlier_model(self, model: Component) -> OutlierModel:
-        rate, scale = (
-            parameter("rate_additive", self.tuning.epsilon, ()),
-            parameter("scale_additive", self.tuning.width, ()),
-        )
+        rate = parameter("rate_additive", self.tuning.epsilon, ())
+        scale = parameter("scale_additive", self.tuning.width, ())
         return OutlierModel(
             (Shock("additive", rate, scale),),
             FAMILIES[self.slab],

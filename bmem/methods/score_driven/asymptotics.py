@@ -31,10 +31,12 @@ def is_invertible(T: np.ndarray, z: np.ndarray, gain: np.ndarray, nu: float, len
     these echoes, summed over about `length` steps, must be smaller than their cause.
     """
     mean, mean_square = _response_moments(nu)
-    A, echoes = T - mean * np.outer(gain, z), np.outer(gain, gain)
+    A = T - mean * np.outer(gain, z)
+    echoes = np.outer(gain, gain)
     with np.errstate(over="ignore", invalid="ignore"):
         for _ in range(length.bit_length()):
-            echoes, A = echoes + A @ echoes @ A.T, A @ A
+            echoes = echoes + A @ echoes @ A.T
+            A = A @ A
         return bool((mean_square - mean**2) * (z @ echoes @ z) < 1)
 
 
@@ -44,7 +46,8 @@ def information(ar: float, kappa: float, sigma: float, nu: float, pushes: np.nda
     `pushes` is (times, coefficients): w[t] - ar w[t - 1] for each regressor w. For the mean that is
     1 - ar, and for a drift 1. With ar = 1 the row of ar is meaningless.
     """
-    (a, b), variance = contraction(ar, kappa, nu), sigma**2 * score_variance(nu)
+    a, b = contraction(ar, kappa, nu)
+    variance = sigma**2 * score_variance(nu)
     cross = a * kappa / (1 - a * ar)
     own = kappa**2 * (1 + a * ar) / ((1 - ar**2) * (1 - a * ar)) if abs(ar) < 1 else np.nan
     # The mean derivative of the location, before each push. The paper's formulas take the pushes as
@@ -65,7 +68,8 @@ def standard_errors(per_point: np.ndarray, estimated: np.ndarray, count: int) ->
     """Of the parameters that are `estimated`, and NaN for the rest; all NaN if they are not
     identified.
     """
-    errors, part = np.full(len(per_point), np.nan), per_point[np.ix_(estimated, estimated)]
+    errors = np.full(len(per_point), np.nan)
+    part = per_point[np.ix_(estimated, estimated)]
     if (np.diag(part) > 0).all():
         sizes = np.sqrt(np.diag(part))
         unitless = part / np.outer(sizes, sizes)

@@ -115,8 +115,10 @@ class _Converter:
         # Too short a series is refused later, in better words.
         if context.data.observed.sum() > sum(block.diffuse.sum() for block in gaussian):
             check_identified(gaussian, context.data.observed)
-        guesses, source = guess(gaussian, context), error_source(self.model)
-        self._square_unit, self._gains = (context.scales.step or 1.0) ** 2, list[str]()
+        guesses = guess(gaussian, context)
+        source = error_source(self.model)
+        self._square_unit = (context.scales.step or 1.0) ** 2
+        self._gains = list[str]()
         blocks = [_undisturbed(block, guesses) for block in gaussian]
         _estimate_starts(gaussian, blocks, guesses)
         for part, block in zip(self.model.parts, blocks, strict=True):
@@ -191,10 +193,8 @@ class _Converter:
         self._link_gain(block, Term(_unit_response, (self.nu,)), block["T"][0, :, 0])
         for link in [link for link in block.links if link.matrix == "T"]:
             first = link.cells[2] == 0
-            term, states = (
-                Term(_Response(link.term.function), (self.nu, *link.term.parameters)),
-                link.cells[1][first],
-            )
+            term = Term(_Response(link.term.function), (self.nu, *link.term.parameters))
+            states = link.cells[1][first]
             block.link(
                 "Q",
                 (0, states, states),
@@ -221,7 +221,8 @@ def _undisturbed(block: Block, guesses: Guesses) -> Block:
     """A block's dynamics, without disturbances and from a known start."""
     bare = Block.empty(block.name, block.size)
     bare.matrices.update({name: block[name].copy() for name in ("Z", "d", "T", "a0")})
-    bare.units, bare.shown = block.units, block.shown
+    bare.units = block.units
+    bare.shown = block.shown
     for link in block.links:
         if link.matrix == "d" and link.term.parameters[0].prior[0] == "location":
             mean = replace(link.term.parameters[0], prior=("guess",), guess=guesses.mean)
@@ -239,7 +240,8 @@ def _estimate_starts(gaussian: list[Block], blocks: list[Block], guesses: Guesse
     """Make parameters of the diffuse states."""
     spans = state_spans(blocks)
     for old, block, span in zip(gaussian, blocks, spans, strict=True):
-        states, guessed = np.flatnonzero(old.diffuse), guesses.states[:, span]
+        states = np.flatnonzero(old.diffuse)
+        guessed = guesses.states[:, span]
         if old.state_parameters:
             held = old.state_parameters[0]
             given = np.where(old.diffuse, np.nan, old["a0"])
@@ -270,7 +272,8 @@ class _Converted(Component):
     """One block of the counterpart."""
 
     def __init__(self, converter: _Converter, position: int) -> None:
-        self.converter, self.position = converter, position
+        self.converter = converter
+        self.position = position
 
     def block(self, context: Context) -> Block:
         return self.converter.blocks(context)[self.position]
@@ -284,7 +287,8 @@ class Counterpart(Component):
 
     def __init__(self, model: Component, nu: Parameter, kappa: Any) -> None:
         _check_model(model)
-        self.model, self.converter = model, _Converter(model, nu, kappa)
+        self.model = model
+        self.converter = _Converter(model, nu, kappa)
 
     @property
     def parts(self) -> tuple[Component, ...]:

@@ -14,7 +14,9 @@ from bmem.kernels.system import System
 
 # With the far tails and the point itself, a grid fills whole vector registers.
 _NODES = 30
-_CORE, _REACH = 1.5, 40.0  # in scales: the grid is even within the first, and ends at the second
+# in scales: the grid is even within the first, and ends at the second
+_CORE = 1.5
+_REACH = 40.0
 # The rule converges so fast that, where two grids agree to this, both together are far closer.
 _AGREEMENT = 0.01
 
@@ -48,14 +50,18 @@ def leave_one_out(
     """log p(y[t] | all other y) and a draw from it, each (n,), given the filter's states and
     errors.
     """
-    nu, scale = system.settings[NU], np.sqrt(system.H[0, 0, 0])
+    nu = system.settings[NU]
+    scale = np.sqrt(system.H[0, 0, 0])
     own = errors / scale
-    actual, times = errors / (1 + own**2 / nu), np.flatnonzero(~np.isnan(own))
+    actual = errors / (1 + own**2 / nu)
+    times = np.flatnonzero(~np.isnan(own))
     # A nearly Gaussian filter lets a far neighbour pull a point's distribution far out, into a
     # narrow peak.
     reach = max(_REACH, 2 * min(np.sqrt(nu), np.abs(own[times]).max()))
-    log_total, drawn = np.full(len(y), -np.inf), np.full(len(y), np.nan)
-    log_integral, start = np.full(len(y), np.nan), rng.random()
+    log_total = np.full(len(y), -np.inf)
+    drawn = np.full(len(y), np.nan)
+    log_integral = np.full(len(y), np.nan)
+    start = rng.random()
     # Each round halves the spacing for the points whose integral still moves. The random start
     # makes draws continuous.
     for level in range(5 if reach == _REACH else 9):
@@ -75,7 +81,8 @@ def leave_one_out(
             )
             new = np.where(node < _NODES, z[node], far)
             drawn[times] = np.where(replace < np.exp(added - log_total[times]), new, drawn[times])
-        before, log_integral[times] = log_integral[times], log_total[times] - level * np.log(2)
+        before = log_integral[times]
+        log_integral[times] = log_total[times] - level * np.log(2)
         times = times[~(np.abs(log_integral[times] - before) < _AGREEMENT)]
         if not times.size:
             break

@@ -160,8 +160,11 @@ class ScoreT(Filter):
         return dict(zip(("kappa", "ar", "mean", "sigma", "nu"), errors.tolist(), strict=True))
 
     def run(self, system: System, y: np.ndarray) -> FilterRun:
-        nu, H, error = system.settings[NU], system.H[0, 0, 0], _filter(system, y)[1]
-        z, weight = error / np.sqrt(H), 1 / (1 + error**2 / (nu * H))
+        nu = system.settings[NU]
+        H = system.H[0, 0, 0]
+        error = _filter(system, y)[1]
+        z = error / np.sqrt(H)
+        weight = 1 / (1 + error**2 / (nu * H))
         variance = np.where(np.isnan(y), np.nan, _clean_variance(system))
         return FilterRun(
             error,
@@ -194,7 +197,8 @@ class ScoreT(Filter):
         """The predicted states, which are known but in gaps, and the part of a far error that its
         score leaves out.
         """
-        (states, errors), outlier = _filter(system, y), system.G[0]
+        states, errors = _filter(system, y)
+        outlier = system.G[0]
         probes = np.broadcast_to(probes, (len(y), *probes.shape[1:]))
         ignored = w / (w + system.H[0, 0, 0])
         mean = np.einsum("tjm,tm->tj", probes, states + ignored * np.nan_to_num(errors) * outlier)
@@ -203,7 +207,9 @@ class ScoreT(Filter):
         missed = _gain(system) * np.sqrt(
             system.H[0, 0, 0] * asymptotics.score_variance(system.settings[NU])
         )
-        T, gaps, P = system.T[0], np.isnan(y[:, 0]), np.zeros(system.P0.shape)
+        T = system.T[0]
+        gaps = np.isnan(y[:, 0])
+        P = np.zeros(system.P0.shape)
         for t in np.flatnonzero(gaps[:-1]):
             P = np.outer(missed, missed) + (T @ P @ T.T if t and gaps[t - 1] else 0.0)
             variance[t + 1] += ((probes[t + 1] @ P) * probes[t + 1]).sum(axis=1).clip(0)
@@ -221,7 +227,9 @@ class ScoreT(Filter):
         """Simulated locations in mirrored pairs, each with its own last error as a normal of random
         variance.
         """
-        nu, H, pairs = system.settings[NU], system.H[0, 0, 0], (count + 1) // 2
+        nu = system.settings[NU]
+        H = system.H[0, 0, 0]
+        pairs = (count + 1) // 2
         errors = _draw_errors(system, rng, (pairs, len(w)))
         errors = np.vstack([errors, -errors])
         paths = errors.copy()
@@ -284,8 +292,10 @@ def _analytic_errors(layout: Layout, system: System, errors: np.ndarray) -> np.n
     theory.
     """
     block = next(b for b in layout.model_blocks if b.name in ("arima", "level"))
-    state, n = layout.states_of(block).start, len(layout.y)
-    ar, kappa = system.T[0, state, state], _gain(system)[state]
+    state = layout.states_of(block).start
+    n = len(layout.y)
+    ar = system.T[0, state, state]
+    kappa = _gain(system)[state]
     pushes = {"mean": np.full((n - 1, 1), 1 - ar), "start_slope": np.ones((n - 1, 1))}
     for other in layout.model_blocks:
         if other.name.startswith("regression"):
@@ -301,7 +311,8 @@ def _analytic_errors(layout: Layout, system: System, errors: np.ndarray) -> np.n
     where = np.concatenate(
         [places.get(name, [-1]) for name in ("kappa", "ar", *pushes, "sigma", "nu")]
     )
-    sigma, errors = layout.units.scale * np.sqrt(system.H[0, 0, 0]), errors.copy()
+    sigma = layout.units.scale * np.sqrt(system.H[0, 0, 0])
+    errors = errors.copy()
     per_point = asymptotics.information(
         ar, kappa, sigma, system.settings[NU], np.hstack(list(pushes.values()))
     )

@@ -78,12 +78,17 @@ def guess(blocks: list[Block], context: Context) -> Guesses:
     """From the fitted points, for the blocks of a Gaussian model."""
     step = context.scales.step or 1.0
     y = pull_in_extremes(context.data.values[: context.fitted], step)[:, 0]
-    Z, T, known = stack(blocks, "Z")[: len(y), 0], stack(blocks, "T")[0], stack(blocks, "a0")
+    Z = stack(blocks, "Z")[: len(y), 0]
+    T = stack(blocks, "T")[0]
+    known = stack(blocks, "a0")
     Z = np.broadcast_to(Z, (len(y), len(T)))
     regressors = np.concatenate([np.full(b.size, b.name.startswith("regression")) for b in blocks])
     diffuse = np.concatenate([block.diffuse for block in blocks])
-    moving, fixed = diffuse & ~regressors, diffuse & regressors
-    states, offsets, motion = np.zeros((2, len(T))), np.zeros(T.shape), T[np.ix_(moving, moving)]
+    moving = diffuse & ~regressors
+    fixed = diffuse & regressors
+    states = np.zeros((2, len(T)))
+    offsets = np.zeros(T.shape)
+    motion = T[np.ix_(moving, moving)]
     y = y - Z[:, regressors] @ known[regressors]
     if fixed.any():
         states[:, fixed] = _coefficients(Z[:, fixed], y, motion, step)

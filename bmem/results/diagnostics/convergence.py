@@ -76,7 +76,8 @@ def convergence_problems(fitted: Fitted) -> tuple[str, ...]:
         r_hats, sizes = (
             {name: measure(d) for name, d in draws.items()} for measure in (r_hat, ess)
         )
-        worst, fewest = max(r_hats, key=r_hats.__getitem__), min(sizes, key=sizes.__getitem__)
+        worst = max(r_hats, key=r_hats.__getitem__)
+        fewest = min(sizes, key=sizes.__getitem__)
         if not r_hats[worst] <= _MOST_RHAT:
             found.append(
                 f"R-hat is {np.ceil(1000 * r_hats[worst]) / 1000:.3f} for {worst}, above "

@@ -21,12 +21,10 @@ class _OnDemand(BackendArray):
     """
 
     def __init__(self, pointwise: Pointwise, which: int) -> None:
-        self.pointwise, self.which, self.shape, self.dtype = (
-            pointwise,
-            which,
-            pointwise.shape,
-            np.dtype(float),
-        )
+        self.pointwise = pointwise
+        self.which = which
+        self.shape = pointwise.shape
+        self.dtype = np.dtype(float)
 
     def __getitem__(self, key: Any) -> Any:
         whole = self.pointwise.compute()[self.which]
@@ -59,7 +57,8 @@ def parameter_dataset(fitted: Fitted) -> xr.Dataset:
 
 
 def _point_coordinates(fitted: Fitted, points: np.ndarray) -> tuple[str, dict[str, Any]]:
-    data, (times, series) = fitted.problem.data, np.nonzero(points)
+    data = fitted.problem.data
+    times, series = np.nonzero(points)
     time = plain_coordinate(data.index)[times]
     if not data.multivariate:
         return "time", {"time": time}
@@ -70,7 +69,9 @@ def _point_coordinates(fitted: Fitted, points: np.ndarray) -> tuple[str, dict[st
 def to_datatree(
     fitted: Fitted, pointwise: Pointwise | None, tune: int, log_prior: dict[str, np.ndarray]
 ) -> xr.DataTree:
-    trace, data, sample_dims = fitted.trace, fitted.problem.data, ("chain", "draw")
+    trace = fitted.trace
+    data = fitted.problem.data
+    sample_dims = ("chain", "draw")
     posterior = parameter_dataset(fitted)
     draws = {dim: posterior[dim].values for dim in sample_dims}
     stats = {"lp": (sample_dims, trace.log_density)}

@@ -16,7 +16,8 @@ _INNER_SWEEPS = 4
 _LIKELY_SHIFT = 0.1
 # Noise is pooled over draws by a regression on at most this many parameters, with this many draws
 # for each.
-_MOST_FEATURES, _DRAWS_PER_FEATURE = 12, 25
+_MOST_FEATURES = 12
+_DRAWS_PER_FEATURE = 25
 
 
 def near_shifts(fitted: Fitted) -> np.ndarray:
@@ -90,7 +91,8 @@ def pool_noise(log_density: np.ndarray, baseline: np.ndarray, features: np.ndarr
 
 def _usual_draw(fitted: Fitted) -> Draw:
     """The stored draw whose shocks are, one by one, the likeliest."""
-    shocks, layout = fitted.trace.shocks, fitted.layout
+    shocks = fitted.trace.shocks
+    layout = fitted.layout
     share = np.bincount(shocks.cells, minlength=layout.allowed.size) / len(shocks.draws)
     agreement = np.r_[0, np.cumsum(share[shocks.cells] - 0.5)]
     return next(
@@ -104,11 +106,9 @@ def _usual_draw(fitted: Fitted) -> Draw:
 
 def pooled(fitted: Fitted, log_density: np.ndarray, points: np.ndarray) -> np.ndarray:
     """See `Fitted.pooled` and `pool_noise`."""
-    layout, usual, baseline = (
-        fitted.layout.with_additive,
-        _usual_draw(fitted),
-        np.empty_like(log_density),
-    )
+    layout = fitted.layout.with_additive
+    usual = _usual_draw(fitted)
+    baseline = np.empty_like(log_density)
     for i, system_values in enumerate(fitted.trace.flat_values):
         system = layout.system(system_values, usual.log_volatility)
         error, variance = deletion_errors(system, usual.y, usual.w)

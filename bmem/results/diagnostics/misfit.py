@@ -11,7 +11,8 @@ from bmem.scaling import measure_all, running_median
 
 _SIGNIFICANT = 1e-3
 # Events are many when they number more than this, and this share of the points besides.
-_MANY, _MANY_SHARE = 10, 0.05
+_MANY = 10
+_MANY_SHARE = 0.05
 _FEWEST = 5
 # Outliers that return after more steps than this are holidays sooner than a season.
 _LONGEST_SEASON = 200
@@ -23,10 +24,12 @@ def _bunch(
     """The range of `keys` in which the chosen points are most crowded: a p-value, its ends, and
     their number in it.
     """
-    order, own = np.sort(keys), np.sort(keys[chosen])
+    order = np.sort(keys)
+    own = np.sort(keys[chosen])
     first, last = np.triu_indices(own.size, _FEWEST - 2)
     if at_top:
-        first, last = first[last == own.size - 1], last[last == own.size - 1]
+        first = first[last == own.size - 1]
+        last = last[last == own.size - 1]
     stop = order.size if at_top else np.searchsorted(order, own[last], "right")
     share = (stop - np.searchsorted(order, own[first])) / order.size
     # A range is defined by events at its ends, which therefore count for nothing.
@@ -48,7 +51,8 @@ def _bunching(problem: Problem, times: np.ndarray) -> tuple[str, str] | None:
     seen = np.flatnonzero(data.observed.any(axis=1))
     if times.size < _FEWEST:
         return None
-    chosen, of = np.isin(seen, times[:: 1 + times.size // 500]), f"of {times.size} events"
+    chosen = np.isin(seen, times[:: 1 + times.size // 500])
+    of = f"of {times.size} events"
     found = []
     if (
         np.nanmin(data.values) >= 0
@@ -103,7 +107,8 @@ def _bunching(problem: Problem, times: np.ndarray) -> tuple[str, str] | None:
 
 def misfit(problem: Problem, times: np.ndarray) -> tuple[str, ...]:
     """Doubts about a model under which there are outliers at these positions."""
-    layout, count = problem.layout, int(problem.data.observed.any(axis=1).sum())
+    layout = problem.layout
+    count = int(problem.data.observed.any(axis=1).sum())
     notice = restart_notice(problem.data)
     if notice:
         return (notice,)

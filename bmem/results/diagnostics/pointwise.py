@@ -47,8 +47,10 @@ class Pointwise:
         """(2, draws, points): `Fitted.left_out` for every `stride`-th draw of each chain, in
         threads.
         """
-        fitted, count = self._fitted, self._fitted.trace.log_density[:, ::stride].size
-        found, points = np.empty((2, count, self.shape[2])), self.points
+        fitted = self._fitted
+        count = self._fitted.trace.log_density[:, ::stride].size
+        found = np.empty((2, count, self.shape[2]))
+        points = self.points
 
         def fill(batch: tuple[tuple[int, tuple[Draw, bool]], ...]) -> None:
             rng = np.random.default_rng([fitted.seed, batch[0][0]])
@@ -60,7 +62,8 @@ class Pointwise:
 
         wanted = cycle(np.arange(self.shape[1]) % stride == 0)
         draws = compress(fitted.every_draw(fitted.layout.with_additive), wanted)
-        cores, batches = available_cores(), batched(enumerate(draws), 20)
+        cores = available_cores()
+        batches = batched(enumerate(draws), 20)
         with (
             Progress("Leaving points out", count, sys.stderr.isatty()) as progress,
             ThreadPoolExecutor(cores) as pool,
@@ -75,7 +78,9 @@ class Pointwise:
                 "The series is too long to keep a log-likelihood for every point and draw. "
                 "Sample fewer draws, or compare by ic='lfo'."
             )
-        fitted, layout, found = self._fitted, self._fitted.layout, self._every_draw(stride)
+        fitted = self._fitted
+        layout = self._fitted.layout
+        found = self._every_draw(stride)
         # A draw in which shocks hide a point from all others says nothing of it; its median stands
         # in.
         if np.isnan(found).any():

@@ -12,11 +12,9 @@ from bmem.results.prediction.smoothing import residuals
 
 def _box_ljung(values: np.ndarray, lags: int, estimated: int) -> pd.DataFrame:
     seen = ~np.isnan(values)
-    centred, count, steps = (
-        np.nan_to_num(values - np.nanmean(values)),
-        seen.sum(),
-        np.arange(1, lags + 1),
-    )
+    centred = np.nan_to_num(values - np.nanmean(values))
+    count = seen.sum()
+    steps = np.arange(1, lags + 1)
     correlations = np.array([centred[lag:] @ centred[:-lag] for lag in steps]) / (centred @ centred)
     pairs = np.array([np.sum(seen[lag:] & seen[:-lag]) for lag in steps])
     statistic = np.cumsum(count * (count + 2) * correlations**2 / np.maximum(pairs, 1))
@@ -31,7 +29,8 @@ def box_ljung(fitted: Fitted, lags: int | None) -> pd.DataFrame:
     """Degrees of freedom are the lags less the estimated parameters that shape the
     autocorrelations.
     """
-    layout, values = fitted.layout, residuals(fitted, standardized=True)
+    layout = fitted.layout
+    values = residuals(fitted, standardized=True)
     count = int((~np.isnan(values)).sum(axis=0).min())
     if lags is None:
         lags = int(

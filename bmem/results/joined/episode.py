@@ -33,7 +33,8 @@ def bridged(
     layout: Layout, episodes: Iterable[Episode], y: np.ndarray, w: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """A draw's y and w with each episode as a gap, and without the shocks that cancel across it."""
-    y, w = y.copy(), w.copy()
+    y = y.copy()
+    w = w.copy()
     for episode in episodes:
         y[episode.first : episode.last + 1, episode.series] = np.nan
         cancelling = ("shift",) if episode.kind == "transient" else ("shift", "transient")

@@ -28,13 +28,12 @@ class _Event(NamedTuple):
 
 def _events(fitted: Fitted) -> list[list[_Event]]:
     """The likely events of each series, in order of time."""
-    layout, sizes = fitted.layout, size_draws(fitted)
+    layout = fitted.layout
+    sizes = size_draws(fitted)
     found: list[list[_Event]] = [[] for _ in layout.data.names]
     for rivals in group_rivals(fitted, sizes, 0.5):
-        (time, k), drawn = (
-            divmod(rivals.cells[0], len(layout.shock_types)),
-            column(sizes, rivals.cells[0])[1],
-        )
+        time, k = divmod(rivals.cells[0], len(layout.shock_types))
+        drawn = column(sizes, rivals.cells[0])[1]
         shock, series, _ = layout.shock_types[k]
         if drawn.size and shock.kind in ("additive", "shift", "transient"):
             found[series].append(_Event(time, shock.kind, float(np.median(drawn)), rivals))
@@ -44,10 +43,8 @@ def _events(fitted: Fitted) -> list[list[_Event]]:
 def _episode(fitted: Fitted, series: int, events: list[_Event], last: int, kind: str) -> Episode:
     cells = tuple(cell for event in events for cell in event.rivals.cells)
     times = [cell // len(fitted.layout.shock_types) for cell in cells]
-    span, probability = (
-        (min(times), max(*times, last + 1) + 1),
-        max(event.rivals.probability for event in events),
-    )
+    span = (min(times), max(*times, last + 1) + 1)
+    probability = max(event.rivals.probability for event in events)
     return Episode(series, events[0].time, last, kind, events[0].size, cells, span, probability)
 
 
@@ -55,10 +52,13 @@ def _resumes(fitted: Fitted, episode: Episode, time: int) -> bool:
     """Whether the series more likely goes on at `time` as after a gap than from a level
     of its own.
     """
-    layout, gains, n = fitted.layout, [], len(fitted.layout.y)
+    layout = fitted.layout
+    gains = []
+    n = len(fitted.layout.y)
     shift = [t.series == episode.series and t.shock.kind == "shift" for t in layout.shock_types]
     for draw in fitted.draws(_DRAWS):
-        system, (y, w) = draw.system(layout), bridged(layout, [episode], draw.y, draw.w)
+        system = draw.system(layout)
+        y, w = bridged(layout, [episode], draw.y, draw.w)
         without = log_likelihood(system, y, w)
         # Unrelated shifts would leave a remainder about as large as they are.
         w[time, shift] += episode.onset**2 / system.slab[shift]
@@ -75,13 +75,19 @@ def _cancelling(
     """The episode that the first of these events opens, if later ones undo it; and how many events
     it holds.
     """
-    observed, start = fitted.layout.data.observed[:, series], events[0].time
-    lasting, fading, largest, previous = 0.0, 0.0, 0.0, start
+    observed = fitted.layout.data.observed[:, series]
+    start = events[0].time
+    lasting = 0.0
+    fading = 0.0
+    largest = 0.0
+    previous = start
     for count, event in enumerate(events, 1):
         if event.time - start > longest_episode(len(observed)) or events[0].kind == "additive":
             break
-        fading, previous = fading * decay ** (event.time - previous), event.time
-        before, largest = abs(lasting + fading), max(largest, abs(lasting + fading))
+        fading = fading * decay ** (event.time - previous)
+        previous = event.time
+        before = abs(lasting + fading)
+        largest = max(largest, abs(lasting + fading))
         lasting += event.size * (event.kind == "shift")
         fading += event.size * (event.kind == "transient")
         # A transient that has faded by itself was not undone.
@@ -105,7 +111,8 @@ def _joined(first: Episode, second: Episode) -> Episode:
 
 def _pieces(fitted: Fitted, series: int, events: list[_Event]) -> list[Episode]:
     """Whatever ends: shifts that cancel, and single outliers and transients."""
-    pieces, decay = [], float(np.median(fitted.decays()))
+    pieces = []
+    decay = float(np.median(fitted.decays()))
     while events:
         time, kind, *_ = events[0]
         closed = _cancelling(fitted, series, events, decay)

@@ -10,7 +10,8 @@ from bmem.results.record import Record
 
 class Basics:
     def __init__(self, record: Record) -> None:
-        self._record, self._fitted = record, record.fitted
+        self._record = record
+        self._fitted = record.fitted
 
     @property
     def model(self) -> Component:

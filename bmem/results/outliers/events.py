@@ -103,7 +103,8 @@ def event_sizes(fitted: Fitted, sizes: sparse.csc_array, cell: int) -> np.ndarra
     """Draws of an outlier's size, given that it is one, in the user's units."""
     layout = fitted.layout
     time, shock_type = divmod(cell, len(layout.shock_types))
-    (positions, drawn), latent = column(sizes, cell), np.flatnonzero(layout.latent.cells == time)
+    positions, drawn = column(sizes, cell)
+    latent = np.flatnonzero(layout.latent.cells == time)
     y = fitted.trace.shocks.values[positions, latent[0]] if latent.size else None
     return layout.effect(time, layout.shock_types[shock_type].series, drawn, y)
 

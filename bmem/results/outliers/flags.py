@@ -50,13 +50,12 @@ def flag_table(
     if weighs_every_point:
         listed &= np.abs(flags.score) >= _FAR
     where = np.nonzero(listed)
-    kinds, probability = np.full(len(where[0]), "additive", object), np.full(len(where[0]), np.nan)
+    kinds = np.full(len(where[0]), "additive", object)
+    probability = np.full(len(where[0]), np.nan)
     if flags.probability:
         by_kind = np.array([values[where] for values in flags.probability.values()])
-        kinds, probability = (
-            np.array(list(flags.probability), object)[by_kind.argmax(axis=0)],
-            np.minimum(by_kind.sum(axis=0), 1),
-        )
+        kinds = np.array(list(flags.probability), object)[by_kind.argmax(axis=0)]
+        probability = np.minimum(by_kind.sum(axis=0), 1)
     additive = kinds == "additive"
     middle = np.where(additive, flags.deleted[where], flags.error[where])
     reach = Z95 * np.sqrt(np.where(additive, flags.deleted_variance[where], flags.variance[where]))

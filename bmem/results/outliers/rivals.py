@@ -12,7 +12,8 @@ from bmem.system.layout import Layout
 _NEGLIGIBLE = 0.004
 # Rivals lie within this many steps of their row's time. A change of slope starts gently, so its
 # date is far less sure.
-REACH, _SLOPE_REACH = 3, 24
+REACH = 3
+_SLOPE_REACH = 24
 
 
 class Rivals(NamedTuple):
@@ -39,7 +40,8 @@ def column(sizes: sparse.csc_array, cell: int | np.integer) -> tuple[np.ndarray,
 
 def group_rivals(fitted: Fitted, sizes: sparse.csc_array, threshold: float) -> list[Rivals]:
     """Group shocks that are rival explanations: near in time, and seldom in the same draw."""
-    layout, marginal = fitted.layout, fitted.trace.probability.mean(axis=0).ravel()
+    layout = fitted.layout
+    marginal = fitted.trace.probability.mean(axis=0).ravel()
     # Distance is counted in observed times, so that rivals may lie on both sides of a gap.
     clock = np.cumsum(layout.data.observed.any(axis=1))
     untaken = layout.allowed.ravel() & (marginal >= min(_NEGLIGIBLE, threshold))
@@ -49,7 +51,8 @@ def group_rivals(fitted: Fitted, sizes: sparse.csc_array, threshold: float) -> l
         if not untaken[seed]:
             continue
         untaken[seed] = False
-        cells, count = [int(seed)], np.zeros(sizes.shape[0])
+        cells = [int(seed)]
+        count = np.zeros(sizes.shape[0])
         count[column(sizes, seed)[0]] = 1
         near = _within_reach(layout, clock, int(seed))
         near = near[marginal[near] >= _NEGLIGIBLE]
@@ -68,7 +71,8 @@ def group_rivals(fitted: Fitted, sizes: sparse.csc_array, threshold: float) -> l
 def _within_reach(layout: Layout, clock: np.ndarray, cell: int) -> np.ndarray:
     """The cells of the same series that are near enough to be its rivals."""
     time, own = divmod(cell, len(layout.shock_types))
-    lead, found = layout.shock_types[own], []
+    lead = layout.shock_types[own]
+    found = []
     for k, other in enumerate(layout.shock_types):
         if other.series != lead.series:
             continue

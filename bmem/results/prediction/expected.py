@@ -25,8 +25,10 @@ def expected_range(fitted: Fitted, prob: float = 0.95) -> pd.DataFrame:
 
     The range follows lasting changes, but no outlier that passes. It bridges gaps and episodes.
     """
-    layout, clean = fitted.layout.with_additive, clean_mixture(fitted, True, _DRAWS)
-    means, variances = clean.means + np.nan_to_num(layout.y), clean.variances
+    layout = fitted.layout.with_additive
+    clean = clean_mixture(fitted, True, _DRAWS)
+    means = clean.means + np.nan_to_num(layout.y)
+    variances = clean.variances
     kinds = [KINDS[shock_type.shock.kind] for shock_type in layout.shock_types]
     fading = [k for k, kind in enumerate(kinds) if not kind.lasting and kind.name != "additive"]
     rng = fitted.rng()
@@ -54,7 +56,8 @@ def expected_range(fitted: Fitted, prob: float = 0.95) -> pd.DataFrame:
             signal, doubt = fitted.problem.method.smooth(system, y, w, probes)
             mean[inside] = (signal + system.d)[inside]
             variance[inside] = (doubt + system.H[:, 0] * system.volatility[:, None])[inside]
-        mean[judged], variance[judged] = (y - error)[judged], np.maximum(spread[judged], 0.0)
+        mean[judged] = (y - error)[judged]
+        variance[judged] = np.maximum(spread[judged], 0.0)
     kept = _likelier_account(in_episode)
     mixture = Mixture(
         np.take_along_axis(means, kept, axis=0), np.take_along_axis(variances, kept, axis=0)

@@ -27,7 +27,8 @@ class Future(NamedTuple):
 
 
 def future_of(fitted: Fitted, steps: int, X: Any, copies: int = 40) -> Future:
-    problem, data = fitted.problem, fitted.problem.data
+    problem = fitted.problem
+    data = fitted.problem.data
     if whole_number("steps", steps, 1) * len(data.names) * copies > _MOST_CELLS:
         raise InputError(
             f"A forecast of {steps:,} steps won't fit in memory. Ask for fewer steps or paths."
@@ -94,7 +95,9 @@ def _with_episodes(fitted: Fitted, ahead: _Ahead, values: np.ndarray) -> np.ndar
 
 def forecast_mixture(fitted: Fitted, future: Future, outliers: bool) -> Mixture:
     """In the kernels' units."""
-    rng, n, steps = fitted.rng(), len(fitted.layout.y), len(future.index)
+    rng = fitted.rng()
+    n = len(fitted.layout.y)
+    steps = len(future.index)
     terms = max(40, min(_TERMS, _MOST_CELLS // (10 * steps)))
     count = min(fitted.budget(terms, 0), len(fitted.trace.shocks.draws))
     parts = []
@@ -130,11 +133,9 @@ def forecast(fitted: Fitted, steps: int, X: Any, prob: float, outliers: bool) ->
 def forecast_paths(
     fitted: Fitted, steps: int, X: Any, paths: int, outliers: bool, seed: Any
 ) -> pd.DataFrame:
-    future, rng, data = (
-        future_of(fitted, steps, X, whole_number("paths", paths, 1)),
-        fitted.rng(seed),
-        fitted.problem.data,
-    )
+    future = future_of(fitted, steps, X, whole_number("paths", paths, 1))
+    rng = fitted.rng(seed)
+    data = fitted.problem.data
     count = min(paths, fitted.budget(_TERMS, 0), len(fitted.trace.shocks.draws))
     drawn = np.empty((steps, paths, len(data.names)))
     change = fitted.forecast_change(count)

@@ -52,7 +52,8 @@ def pooled_quantile(members: list[Member], level: float) -> np.ndarray:
     for _ in range(_HALVINGS):
         middle = (low + high) / 2
         reached = sum(each.weight * each.below(unit * np.sinh(middle)) for each in members) >= level
-        low, high = np.where(reached, low, middle), np.where(reached, middle, high)
+        low = np.where(reached, low, middle)
+        high = np.where(reached, middle, high)
     # Where the bracket never left an end, that is the answer: there is an atom, as on a bound.
     stayed = [low <= np.arcsinh(least / unit), high >= np.arcsinh(most / unit)]
     found = np.select(stayed, [least, most], np.clip(unit * np.sinh(high), least, most))

@@ -27,7 +27,8 @@ from bmem.system.layout import Layout
 _SETTLING = 200
 # Shocks this far before the new points are judged again; earlier ones are taken as settled.
 LOOK_BACK = 30
-_DRAWS, _SWEEPS = 1000, 8
+_DRAWS = 1000
+_SWEEPS = 8
 # With latent values or a volatility all times are visited again, so fewer draws are. So it is with
 # episodes.
 _LATENT_DRAWS = 300
@@ -39,7 +40,8 @@ def system_from(system: System, y: np.ndarray, w: np.ndarray, first: int) -> Sys
     """
     if not first:
         return system
-    gap, calm = np.full((1, y.shape[1]), np.nan), np.zeros((1, w.shape[1]))
+    gap = np.full((1, y.shape[1]), np.nan)
+    calm = np.zeros((1, w.shape[1]))
     if not np.isfinite(
         log_likelihood(system, np.vstack([y[:first], gap]), np.vstack([w[:first], calm]))
     ):
@@ -78,7 +80,9 @@ def revisit(
     The draws know nothing of the last `added` times. There each begins where the one before ended,
     and the first takes longer to settle. With latent values or a volatility, `first` must be 0.
     """
-    latent, n, latest = layout.latent, len(layout.y), None
+    latent = layout.latent
+    n = len(layout.y)
+    latest = None
     revision = (
         None if layout.episode_kind is None else Revision(layout, layout.episode_kind, first, added)
     )
@@ -86,7 +90,8 @@ def revisit(
     for number, draw in draws:
         shocks = new_shocks(layout.allowed[first:].copy(), draw.w[first:], latent.bounds.copy())
         y = draw.whole_y(layout)
-        volatility, fresh = latent.state(draw.log_volatility), shocks.w[len(shocks.w) - added :]
+        volatility = latent.state(draw.log_volatility)
+        fresh = shocks.w[len(shocks.w) - added :]
         path = volatility.logs[n - added - 1 : n]
         if latest is not None and added:
             fresh[:] = latest[0]
@@ -121,20 +126,26 @@ def revisit(
 
 def continued_trace(fitted: Fitted, problem: Problem) -> Trace:
     """The trace for longer data, with the shocks near their end judged again."""
-    layout, trace, old = problem.layout, fitted.trace, fitted.trace.shocks
+    layout = problem.layout
+    trace = fitted.trace
+    old = fitted.trace.shocks
     most, first = (
         (_LATENT_DRAWS, 0) if layout.latent else (_DRAWS, max(len(fitted.layout.y) - LOOK_BACK, 0))
     )
     if layout.episode_kind is not None:
         most = _LATENT_DRAWS
         first = settled_time(old, first)
-    positions, one = old.spread(most), next(fitted.draws(1, layout))
+    positions = old.spread(most)
+    one = next(fitted.draws(1, layout))
     system = system_from(one.system(layout), one.y, one.w, first)
     if system is None or not np.abs(system.P0).max() < 1e4:
         first = 0
-    (chains, length), kinds = trace.log_density.shape, len(layout.shock_types)
-    probability, visits = np.zeros((chains, len(layout.y) - first, kinds)), np.zeros((chains, 1, 1))
-    parts, counts = [], trace.counts.reshape(-1, kinds).copy()
+    chains, length = trace.log_density.shape
+    kinds = len(layout.shock_types)
+    probability = np.zeros((chains, len(layout.y) - first, kinds))
+    visits = np.zeros((chains, 1, 1))
+    parts = []
+    counts = trace.counts.reshape(-1, kinds).copy()
     draws = zip(old.draws[positions], fitted.draws(most, layout), strict=True)
     revisited = revisit(
         layout, draws, first, _SWEEPS, fitted.rng(), len(layout.y) - len(fitted.layout.y)

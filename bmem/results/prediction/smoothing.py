@@ -70,7 +70,8 @@ def clean_draws(fitted: Fitted) -> np.ndarray:
 
 def clean_band(fitted: Fitted, keep_shifts: bool, prob: float | None) -> list[np.ndarray]:
     """The clean series, (n, p), followed by the limits of its band if there is a `prob`."""
-    layout, mixture = fitted.problem.separated, clean_mixture(fitted, keep_shifts)
+    layout = fitted.problem.separated
+    mixture = clean_mixture(fitted, keep_shifts)
     base = np.where(layout.data.observed, layout.values, layout.units.centre)
     # `update` lets in values from beyond the bounds.
     recorded = np.clip(layout.recorded.values, layout.transform.lower, layout.transform.upper)
@@ -90,7 +91,8 @@ def clean_band(fitted: Fitted, keep_shifts: bool, prob: float | None) -> list[np
 
 
 def clean(fitted: Fitted, keep_shifts: bool, prob: float | None) -> pd.Series | pd.DataFrame:
-    data, parts = fitted.layout.data, clean_band(fitted, keep_shifts, prob)
+    data = fitted.layout.data
+    parts = clean_band(fitted, keep_shifts, prob)
     if prob is None:
         return data.labelled(parts[0])
     return data.table(dict(zip(("clean", "lower", "upper"), parts, strict=True)))
@@ -117,19 +119,19 @@ def _component_mixture(
     masks in `sums`.
     """
     layout = fitted.problem.separated
-    p, m = layout.y.shape[1], len(layout.units.states)
+    p = layout.y.shape[1]
+    m = len(layout.units.states)
     # Noise has no state: it is what all the states together leave of the data.
-    sets, noise = (
-        np.array([*masks.values(), np.ones(m, bool)]),
-        slice(len(masks) * p, (len(masks) + 1) * p),
-    )
+    sets = np.array([*masks.values(), np.ones(m, bool)])
+    noise = slice(len(masks) * p, (len(masks) + 1) * p)
     owners = (
         b.name
         for b in layout.model_blocks
         if b["d"].any() or any(link.matrix == "d" for link in b.links)
     )
     owner = list(masks).index(next(owners, next(iter(masks))))
-    means, variances = [], []
+    means = []
+    variances = []
     for draw in fitted.draws(fitted.budget(_DRAWS, len(sets) + len(shown) + len(sums)), layout):
         system, w = fitted.gaussian(draw, layout)
         probes = _through_design(system, sets)
@@ -175,8 +177,10 @@ def _undo_transform(
 
 
 def components(fitted: Fitted, prob: float) -> pd.DataFrame:
-    layout, masks = fitted.problem.separated, _component_states(fitted)
-    (n, p), offsets = layout.y.shape, layout.units.offsets
+    layout = fitted.problem.separated
+    masks = _component_states(fitted)
+    n, p = layout.y.shape
+    offsets = layout.units.offsets
     shown = {
         name: layout.states_of(block).start + i
         for block in layout.model_blocks
@@ -189,7 +193,8 @@ def components(fitted: Fitted, prob: float) -> pd.DataFrame:
     mixture = _component_mixture(fitted, masks, alone, sums)
 
     # Back to the user's units, with the centre and whatever was taken off extreme values.
-    design, pulled_in = stack(layout.blocks, "Z"), np.nan_to_num(layout.data.values - layout.values)
+    design = stack(layout.blocks, "Z")
+    pulled_in = np.nan_to_num(layout.data.values - layout.values)
     parts = [
         pulled_in if name == "additive" else np.broadcast_to(design @ (offsets * mask), (n, p))
         for name, mask in masks.items()
@@ -229,10 +234,8 @@ def _mean(draws: list[np.ndarray]) -> np.ndarray:
 
 
 def residuals(fitted: Fitted, standardized: bool) -> np.ndarray:
-    layout, errors = (
-        fitted.layout,
-        [fitted.prediction_errors(draw) for draw in fitted.draws(fitted.budget(200))],
-    )
+    layout = fitted.layout
+    errors = [fitted.prediction_errors(draw) for draw in fitted.draws(fitted.budget(200))]
     if standardized:
         return _mean([e.standardized for e in errors])
     if not layout.altered:

@@ -17,7 +17,8 @@ from bmem.results.fitted import Fitted
 
 # A refit is due when the data have grown by this share, or when new points this far out are too
 # many.
-_GROWTH, _FAR = 0.25, 2.5
+_GROWTH = 0.25
+_FAR = 2.5
 
 
 def _positions(index: pd.Index, labels: pd.Index) -> tuple[pd.Index, np.ndarray]:
@@ -88,10 +89,8 @@ def updated(fitted: Fitted, new: Any, X: Any) -> Fitted:
 def refit_reason(fitted: Fitted) -> str | None:
     """Why the parameters may no longer suit the data that `updated` added, if there is a reason."""
     layout = fitted.layout
-    before, added = (
-        layout.data.observed[: layout.fitted].sum(),
-        layout.data.observed[layout.fitted :].sum(),
-    )
+    before = layout.data.observed[: layout.fitted].sum()
+    added = layout.data.observed[layout.fitted :].sum()
     if added > _GROWTH * before:
         return (
             f"A refit is due: {added} points have been added to the {before} that the parameters "
@@ -99,7 +98,8 @@ def refit_reason(fitted: Fitted) -> str | None:
         )
     shares = []
     for draw in fitted.draws(20):
-        w, (error, variance, _) = draw.w, fitted.prediction_errors(draw)
+        w = draw.w
+        error, variance, _ = fitted.prediction_errors(draw)
         # An outlier's own variance hides it from the first test.
         shocked = np.zeros(len(w), bool) if layout.outlier_model.large else w.any(axis=1)
         far = (np.abs(np.nan_to_num(error / np.sqrt(variance))) > _FAR) | shocked[:, None]

@@ -9,7 +9,9 @@ from bmem.results.fitted import Fitted
 
 # A change is listed if it at least doubles or halves the sd, between stretches of at least so many
 # points.
-_LEAST_RATIO, _SHORTEST, _SHORTEST_SHARE = 2.0, 12, 0.05
+_LEAST_RATIO = 2.0
+_SHORTEST = 12
+_SHORTEST_SHARE = 0.05
 
 
 def _log_volatility(fitted: Fitted) -> np.ndarray:
@@ -22,10 +24,8 @@ def _log_volatility(fitted: Fitted) -> np.ndarray:
 
 
 def volatility(fitted: Fitted, prob: float) -> pd.DataFrame:
-    tail, factors = (
-        (1 - fraction("prob", prob)) / 2,
-        np.sqrt(fitted.layout.latent.variances(_log_volatility(fitted))),
-    )
+    tail = (1 - fraction("prob", prob)) / 2
+    factors = np.sqrt(fitted.layout.latent.variances(_log_volatility(fitted)))
     columns = np.quantile(factors, [0.5, tail, 1 - tail], axis=0).T
     return pd.DataFrame(columns, fitted.problem.data.index, ["volatility", "lower", "upper"])
 
@@ -35,7 +35,8 @@ def _breaks(path: np.ndarray, start: int, stop: int, shortest: int) -> list[int]
     if stop - start < 2 * shortest:
         return []
     before = np.arange(shortest, stop - start - shortest + 1)
-    after, sums = stop - start - before, np.cumsum(path[start:stop])
+    after = stop - start - before
+    sums = np.cumsum(path[start:stop])
     gaps = (sums[-1] - sums[before - 1]) / after - sums[before - 1] / before
     time = start + int(before[np.argmax(before * after * gaps**2)])
     return [*_breaks(path, start, time, shortest), time, *_breaks(path, time, stop, shortest)]
@@ -43,7 +44,9 @@ def _breaks(path: np.ndarray, start: int, stop: int, shortest: int) -> list[int]
 
 def noise_changes(fitted: Fitted) -> pd.DataFrame:
     index = fitted.problem.data.index
-    n, times, ratios = len(index), [], np.zeros((3, 0))
+    n = len(index)
+    times = []
+    ratios = np.zeros((3, 0))
     if fitted.layout.latent.sigma is not None:
         paths = _log_volatility(fitted)[:, :n] / 2
         times = _breaks(paths.mean(axis=0), 0, n, max(_SHORTEST, int(_SHORTEST_SHARE * n)))

@@ -109,7 +109,8 @@ class Findings:
 
         Without a `folder`, the report is alone.
         """
-        pictures, chart = report.pictures_of(self.figures), self.chart() if self.chart else None
+        pictures = report.pictures_of(self.figures)
+        chart = self.chart() if self.chart else None
         return {
             **{
                 f"{name}.png": partial(Path.write_bytes, data=picture)

@@ -59,7 +59,8 @@ def gather(
 
     `log` says that the user took logarithms, and `series` which one to plot.
     """
-    data, events = fitted.problem.data, with_percent(result.outliers(threshold), log)
+    data = fitted.problem.data
+    events = with_percent(result.outliers(threshold), log)
     reading = f"{describe_index(data.index)}, {data.observed.sum():,} values."
     findings = Findings(
         ", ".join(data.names), reading, data.index, result=result, warnings=result.warnings
@@ -70,12 +71,11 @@ def gather(
         "log": log,
         "params": result.params,
     }
-    findings.sentences, findings.tables = (
-        describe_events(events, threshold, log),
-        {"outliers": events},
-    )
+    findings.sentences = describe_events(events, threshold, log)
+    findings.tables = {"outliers": events}
     if fitted.layout.latent.sigma and len(changes := result.noise_changes()):
-        findings.tables["noise"], findings.noise = changes, describe_noise(changes)
+        findings.tables["noise"] = changes
+        findings.noise = describe_noise(changes)
     if not fitted.layout.shock_types:
         # A sampler's result has checked its own outliers.
         findings.warnings += misfit(

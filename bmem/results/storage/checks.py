@@ -77,7 +77,8 @@ def are_texts(value: Any) -> bool:
 
 def check_contents(saved: dict[str, Any]) -> None:
     """All that is needed to lay the model out, and all that is not an array."""
-    data, scales = Observations(**saved["data"]), Scales(**saved["scales"])
+    data = Observations(**saved["data"])
+    scales = Scales(**saved["scales"])
     valid = {
         "model": isinstance(saved["model"], Component),
         "method": isinstance(saved["method"], Method),
@@ -145,11 +146,9 @@ def check_trace(
     come from.
     """
     _check_array("log_density", trace.log_density, (None, None) if errors is None else (1, 1))
-    (chains, draws), (n, kinds), held = (
-        trace.log_density.shape,
-        layout.allowed.shape,
-        layout.held_states.size,
-    )
+    chains, draws = trace.log_density.shape
+    n, kinds = layout.allowed.shape
+    held = layout.held_states.size
     width = layout.system_values.size + sum(int(np.prod(shape)) for shape in extras.values())
     _check_array("entries", trace.system_values, (chains, draws, width))
     _check_array("states", trace.states, (chains, draws, held))
@@ -157,7 +156,8 @@ def check_trace(
     _check_array("probability", trace.probability, (chains, n, kinds), 0, 1 + _ROUNDING)
     _check_shocks(trace.shocks, chains * draws, n * kinds)
     _check_episodes(trace.shocks, layout)
-    kept, logs = len(trace.shocks.draws), trace.shocks.log_volatility
+    kept = len(trace.shocks.draws)
+    logs = trace.shocks.log_volatility
     _check_array("values", trace.shocks.values, (kept, layout.latent.cells.size))
     _check_array(
         "log_volatility", np.asarray(logs, float), (kept, layout.latent.volatilities), -100, 100

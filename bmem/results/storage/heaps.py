@@ -18,7 +18,8 @@ def check_heaps(path: Path) -> None:
     """Walk through each heap as HDF5 will."""
     with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as contents:
         for start in [match.start() for match in _SIGNATURE.finditer(contents)]:
-            place, end = start + _HEADER.size, start + _HEADER.unpack_from(contents, start)[1]
+            place = start + _HEADER.size
+            end = start + _HEADER.unpack_from(contents, start)[1]
             while place + _HEADER.size <= min(end, len(contents) - 1):
                 number, size = _HEADER.unpack_from(contents, place)
                 # Object 0 is the free space, whose size includes its header. Others are padded to 8

@@ -27,19 +27,20 @@ from bmem.system.transform import Transform
 
 
 def _problem(saved: dict[str, Any], joined: bool) -> Problem:
-    data, model, method = Observations(**saved["data"]), saved["model"], saved["method"]
+    data = Observations(**saved["data"])
+    model = saved["model"]
+    method = saved["method"]
     # The model is bound already, but binding is what checks that it suits the data.
     fitted = data.head(saved["fitted"])
     model.bind(fitted)
-    prepared, outlier_model = (
-        method.prepare(untransformed(model), data),
-        outlier_model_for(model, method, fitted),
-    )
+    prepared = method.prepare(untransformed(model), data)
+    outlier_model = outlier_model_for(model, method, fitted)
     if joined:
         # `open_ended` brought no kind of its own then.
         shocks = tuple(shock for shock in outlier_model.shocks if shock.kind != "episode")
         outlier_model = replace(outlier_model, shocks=shocks)
-    scales, transform = Scales(**saved["scales"]), Transform.of(model, fitted.values)
+    scales = Scales(**saved["scales"])
+    transform = Transform.of(model, fitted.values)
     layout = Layout(
         data, prepared, outlier_model, scales, saved["fitted"], saved["integrate_mean"], transform
     )
@@ -68,7 +69,8 @@ def _rebuild(saved: dict[str, Any], version: int) -> Record:
         **{field: saved["trace"][stored] for field, stored in TRACE.items()},
         shocks=ShockDraws(**shocks),
     )
-    stored, names = saved["entry_names"].tolist(), value_names(problem.layout)
+    stored = saved["entry_names"].tolist()
+    names = value_names(problem.layout)
     require(sorted(stored) == sorted(names), "its draws are not those of its model")
     require((errors is None) == ("tune" in saved), "it is neither a posterior nor an estimate")
     check_trace(trace, errors, problem.layout, saved["extras"])

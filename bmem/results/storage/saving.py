@@ -53,7 +53,8 @@ def value_names(layout: Layout) -> list[str]:
 
     A name holds that of the term's function, so renaming one of those needs a migration.
     """
-    names, seen = [], Counter[str]()
+    names = []
+    seen = Counter[str]()
     for term in layout.system_values.terms:
         name = f"{term.function.__name__.strip('_')}({', '.join(p.name for p in term.parameters)})"
         seen[name] += 1
@@ -65,7 +66,8 @@ def value_names(layout: Layout) -> list[str]:
 
 def _contents(record: Record) -> dict[str, Any]:
     fitted = record.fitted
-    layout, data = fitted.layout, fitted.problem.data
+    layout = fitted.layout
+    data = fitted.problem.data
     return {
         "model": fitted.problem.model,
         "method": fitted.problem.method,

@@ -19,7 +19,8 @@ from bmem.results.prediction.pooling import member
 
 # A series is cut into at most this many stretches of one horizon each. The first few only teach the
 # members.
-_STRETCHES, _UNSCORED = 40, 8
+_STRETCHES = 40
+_UNSCORED = 8
 _DRAWS = 4
 
 
@@ -53,7 +54,8 @@ def _log_score(fitted: Fitted, steps: int) -> float:
 
     The outliers in it are taken as known.
     """
-    layout, total = fitted.layout, 0.0
+    layout = fitted.layout
+    total = 0.0
     origins = range(len(layout.y) - steps, _UNSCORED * steps - 1, -steps)[: _STRETCHES - _UNSCORED]
     for draw in fitted.draws(_DRAWS) if origins else ():
         system = draw.system(layout)

@@ -47,7 +47,8 @@ def _series(
             f"The table has no column {absent[0]!r}. It has: {list(data.columns)[:20]}."
         )
     if by is None and {SERIES, TIME, VALUE} <= set(data.columns):
-        by, time = SERIES, time or TIME
+        by = SERIES
+        time = time or TIME
         data = values_alone(data) if value is None and time == TIME else data
     elif time is None and value is None:
         time = time_column(data.drop(columns=[] if by is None else by))
@@ -90,7 +91,8 @@ def _run(
     if not names:
         raise InputError("The table holds no series. Check how it was read or filtered.")
     outcomes: list[dict[str, Any]] = [{} for _ in names]
-    keys, settings = {}, ""
+    keys = {}
+    settings = ""
     if checkpoint:
         settings = digest(
             vars(analysis) | {"entropy": analysis.entropy * seeded, "version": version("bmem")}

@@ -44,7 +44,8 @@ def _drain(
         if not running:
             return
         for future in first_done(running):
-            task, error = running.pop(future), future.exception()
+            task = running.pop(future)
+            error = future.exception()
             if isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker":
                 lost.append(task)
             else:
@@ -85,7 +86,8 @@ def run_all(
     if client is None and (cores == 1 or count < _FEWEST_FOR_PROCESSES):
         yield from ((key, function(argument)) for key, argument in tasks)
         return
-    pickled, lost = cloudpickle.dumps(function), deque[Task]()
+    pickled = cloudpickle.dumps(function)
+    lost = deque[Task]()
 
     def run(tasks: Iterator[Task], alone: bool) -> Iterator[Task]:
         if client is None:

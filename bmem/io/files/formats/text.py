@@ -40,7 +40,8 @@ def split_text(text: str, decimal: str | None) -> Sheet:
     numbers = [n for n, skip in enumerate(is_comment, 1) if not skip]
     kept = [lines[n - 1] for n in numbers]
     separator = declared[1] if declared else _find_separator(kept, decimal)
-    rows, ends = [], []
+    rows = []
+    ends = []
     for end, row in _split(kept, separator, numbers):
         rows.append(row)
         ends.append(end)

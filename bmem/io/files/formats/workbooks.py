@@ -15,7 +15,8 @@ from bmem.io.cells.table import Notes, Sheet, listed, quoted
 from bmem.io.files.formats.sheets import evident_sheet, named_sheet
 from bmem.io.limits import check_cells, check_rows
 
-ZIP, COMPOUND_FILE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+ZIP = b"PK\x03\x04"
+COMPOUND_FILE = b"\xd0\xcf\x11\xe0"
 
 
 class _Page(NamedTuple):

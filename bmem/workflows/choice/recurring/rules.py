@@ -77,7 +77,10 @@ class RuleTable:
     """
 
     def __init__(self, spans: Spans, usable: np.ndarray) -> None:
-        self._groups, rows, keys, weights = [], [], [], []
+        self._groups = []
+        rows = []
+        keys = []
+        weights = []
         for rule, key, time, weight in (_by_day if spans.step >= DAY else _by_clock)(spans):
             distinct, row = np.unique(key, return_inverse=True)
             self._groups.append(rule)
