@@ -54,6 +54,7 @@ nav:
       - methods/filters.md
       - methods/score-driven.md
       - methods/estimators.md
+      - methods/derivations.md
   - Evidence:
       - accuracy.md
       - performance.md
