@@ -1,4 +1,12 @@
-"""Forward passes that keep what a backward pass needs."""
+"""Forward passes that keep what a backward pass needs.
+
+The filter of `steps` runs in two parts. `covariance_pass` keeps each observation's gain and 1 / F,
+and `mean_pass` its error v. No P or a is kept whole: a caller names the combinations b' x[t] that
+it needs, the probes, and gets b' P and b' a as they are after time t's observations.
+
+With δ the diffuse part of x[0], the error is v[0] + v[1:]' δ. `resolve_start` integrates δ out by
+least squares on the sum of v v' / F (de Jong 1991).
+"""
 
 from typing import NamedTuple
 
@@ -19,10 +27,7 @@ from bmem.kernels.system import System
 
 
 class Gains(NamedTuple):
-    """What the covariance recursion gives.
-
-    It depends on where the gaps are, but not on the data.
-    """
+    """What the covariance recursion gives. It depends on the gaps, but not on the data."""
 
     gain: np.ndarray  # (n, p, m), zero in gaps
     precision: np.ndarray  # (n, p) inverse prediction variance, zero in gaps
@@ -53,9 +58,8 @@ def _run_covariance(
         for j in range(y.shape[1]):
             if not np.isnan(y[t, j]):
                 noise = noise_variance(system, w[t], t, j)
-                out.precision[t, j] = 1.0 / condition_covariance(
-                    at(system.Z, t)[j], noise, P, out.gain[t, j]
-                )
+                variance = condition_covariance(at(system.Z, t)[j], noise, P, out.gain[t, j])
+                out.precision[t, j] = 1.0 / variance
         for i in range(probes.shape[1]):
             weigh_rows(at(probes, t)[i], P, out.probed[t, i])
 
@@ -110,10 +114,7 @@ def mean_pass(
 
 @routine
 def resolve_start(y: np.ndarray, gains: Gains, means: Means, start: np.ndarray) -> float:
-    """Apply `integrate_diffuse` to the columns that `means` began with.
-
-    Returns the log-likelihood.
-    """
+    """Apply `integrate_diffuse` to the columns `start`, in place. Returns the log-likelihood."""
     moments = np.zeros((start.shape[1], start.shape[1]))
     total = 0.0
     for t in range(y.shape[0]):

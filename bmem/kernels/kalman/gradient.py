@@ -1,9 +1,18 @@
-"""The gradient of the Gaussian log-likelihood, from one backward pass.
+"""The gradient of the Gaussian log-likelihood, from one backward pass (Koopman and Shephard 1992).
 
-With the smoother's r and N, the derivative with respect to a disturbance's covariance is (r r' - N)
-/ 2, and that with respect to a coefficient is a score times a smoothed state, less their covariance
-(Koopman and Shephard 1992). The diffuse start adds one such term for each extra mean column.
+With the smoother's r and N for the disturbance that follows time t, the u and D of `smoother`, and
+x̂ the smoothed state, time t adds to the derivatives with respect to
+
+    Q:  (r r' - N) / 2          T:  r x̂' - N T P,  with P the filtered covariance
+    H:  (u² - D) / 2            z:  u x̂ - ∂x̂ / ∂y
+    d:  u
+
+The volatility multiplies those of Q and H. A shock's variance is part of Q or of H, which gives the
+derivative with respect to `slab`. The diffuse start adds one product like r r' for each further
+mean column. The derivatives are summed in `adjoint`, a system of the same shape as the model's.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,6 +34,16 @@ from bmem.kernels.linalg.vectors import add_scaled, dot
 from bmem.kernels.system import System, volatility_at
 
 
+class _Scratch(NamedTuple):
+    moved: np.ndarray  # (m, c) r before its step back
+    work: np.ndarray  # (m, m) N T
+    x: np.ndarray  # (m,)
+    spare: np.ndarray  # (m,)
+    scores: np.ndarray  # (c,)
+    errors: np.ndarray  # (p,)
+    leverage: np.ndarray  # (p, m) ∂x̂ / ∂y
+
+
 @inner
 def _run_backward(
     system: System,
@@ -36,7 +55,7 @@ def _run_backward(
     adjoint: System,
     R: np.ndarray,
     N: np.ndarray,
-    scratch: tuple[np.ndarray, ...],
+    scratch: _Scratch,
 ) -> None:
     moved, work, x, spare, scores, errors, leverage = scratch
     n, p = y.shape
@@ -45,13 +64,13 @@ def _run_backward(
         P = gains.probed[t]
         states = means.probed[t]
         half = 0.5 * weight * volatility_at(system, t)
+        next_half = 0.5 * weight * volatility_at(system, t + 1)
         for e in range(system.free_Q.shape[0]):
             i = system.free_Q[e, 0]
             k = system.free_Q[e, 1]
-            at(adjoint.Q, t)[i, k] += (
-                0.5 * weight * volatility_at(system, t + 1) * (dot(R[i], R[k]) - N[i, k])
-            )
+            at(adjoint.Q, t)[i, k] += next_half * (dot(R[i], R[k]) - N[i, k])
         step_back(system, t, R, N, moved, work)
+        # The filtered states become the smoothed ones.
         for i in range(states.shape[0]):
             weigh_rows(P[i], R, scores)
             add_scaled(states[i], 1.0, scores)
@@ -59,25 +78,25 @@ def _run_backward(
             i = system.free_T[e, 0]
             k = system.free_T[e, 1]
             at(adjoint.T, t)[i, k] += weight * (dot(moved[i], states[k]) - dot(work[i], P[k]))
-        for j in range(p if system.free_Z else 0):
-            # How the smoothed state moves with y[t, j].
-            trace_shock(Z, gains.gain[t], x, j, x, errors)
-            weigh_rows(x, N, spare)
-            weigh_rows(spare, P, leverage[j])
-            add_scaled(leverage[j], -1.0, x)
+        if system.free_Z:
+            for j in range(p):
+                trace_shock(Z, gains.gain[t], x, j, x, errors)
+                weigh_rows(x, N, spare)
+                weigh_rows(spare, P, leverage[j])
+                add_scaled(leverage[j], -1.0, x)
         for j in range(p - 1, -1, -1):
             if np.isnan(y[t, j]):
                 continue
             gain = gains.gain[t, j]
             precision = gains.precision[t, j]
             absorb_columns(Z[j], gain, precision, means.errors[t, j], R, scores)
-            noise_slope = half * (
-                dot(scores, scores) - absorb_information(Z[j], gain, precision, N, spare)
-            )
+            curvature = absorb_information(Z[j], gain, precision, N, spare)
+            noise_slope = half * (dot(scores, scores) - curvature)
             at(adjoint.d, t)[j] += weight * scores[0]
             at(adjoint.H, t)[j, j] += noise_slope
-            for i in range(x.size if system.free_Z else 0):
-                at(adjoint.Z, t)[j, i] += weight * (dot(scores, states[i]) - leverage[j, i])
+            if system.free_Z:
+                for i in range(x.size):
+                    at(adjoint.Z, t)[j, i] += weight * (dot(scores, states[i]) - leverage[j, i])
             for k in range(w.shape[1]):
                 if system.additive[k] and np.int64(system.series[k]) == j:
                     adjoint.slab[k] += w[t, k] * noise_slope
@@ -104,21 +123,23 @@ def general_gradient(
     """
     p = y.shape[1]
     m, c = start.shape
-    probes = np.zeros((1, m if system.free_Z or system.free_T.size else 0, m))
-    for i in range(probes.shape[1]):
+    # Only the derivatives with respect to Z and T need the states.
+    followed = m if system.free_Z or system.free_T.size else 0
+    probes = np.zeros((1, followed, m))
+    for i in range(followed):
         probes[0, i, i] = 1.0
     gains = covariance_pass(system, y, w, probes, P)
     means, value = resolved_means(system, y, gains, probes, start)
     R = np.zeros((m, c))
     N = np.zeros((m, m))
-    scratch = (
-        np.empty((m, c)),
-        np.empty((m, m)),
-        np.empty(m),
-        np.empty(m),
-        np.empty(c),
-        np.empty(p),
-        np.empty((p, m)),
+    scratch = _Scratch(
+        moved=np.empty((m, c)),
+        work=np.empty((m, m)),
+        x=np.empty(m),
+        spare=np.empty(m),
+        scores=np.empty(c),
+        errors=np.empty(p),
+        leverage=np.empty((p, m)),
     )
     _run_backward(system, y, w, gains, means, weight, adjoint, R, N, scratch)
     for i in range(m):
@@ -131,8 +152,8 @@ def general_gradient(
 def _slab_gradient(system: System, adjoint: System) -> None:
     """Pass the gradient with respect to `slab` on to the matrices that set the prediction variance.
 
-    On data without surprises, one more observation changes the log-likelihood by -log(variance) /
-    2.
+    On data without surprises, one more observation changes the log-likelihood by -log(F) / 2. So
+    log F has twice the gradient of the log-likelihood without it, less twice that with it.
     """
     p, m = system.Z.shape[1:]
     horizon = system.horizon
@@ -146,11 +167,11 @@ def _slab_gradient(system: System, adjoint: System) -> None:
         for t in range(1, horizon):
             for i in range(p):
                 y[t, i] = at(system.d, t)[i]
+        no_shocks = np.zeros((horizon + 1, 0))
+        start = np.zeros((m, 1))
         for weight in (2.0 * pull, -2.0 * pull):
             P = np.zeros((m, m)) if horizon else system.P0.copy()
-            start_slope = general_gradient(
-                system, y, np.zeros((horizon + 1, 0)), np.zeros((m, 1)), P, weight, adjoint
-            )[2]
+            _, _, start_slope = general_gradient(system, y, no_shocks, start, P, weight, adjoint)
             if not horizon:
                 add_scaled(adjoint.P0.reshape(-1), weight, start_slope.reshape(-1))
             y[horizon, j] = at(system.d, horizon)[j]
@@ -164,9 +185,9 @@ def log_likelihood_gradient(system: System, y: np.ndarray, w: np.ndarray, adjoin
     if is_scalar(system):
         value = scalar_gradient(system, y, w, adjoint)
     else:
-        value, mean_slope, start_slope = general_gradient(
-            system, y, w, start_columns(system), start_covariance(system), 1.0, adjoint
-        )
+        start = start_columns(system)
+        P = start_covariance(system)
+        value, mean_slope, start_slope = general_gradient(system, y, w, start, P, 1.0, adjoint)
         add_scaled(adjoint.a0, 1.0, mean_slope)
         add_scaled(adjoint.P0.reshape(-1), 1.0, start_slope.reshape(-1))
     # `complete` works at unit volatility.

@@ -1,4 +1,8 @@
-"""How the observed values depend on the start of the state."""
+"""How the observed values depend on the start of the state.
+
+Starting at the columns of A, (m, c), moves y[t] by the rows X[t] = Z[t] T[t - 1] ⋯ T[0] A. The data
+can tell those starts apart only if X'X, (c, c), summed over the observed values, has full rank.
+"""
 
 import numpy as np
 

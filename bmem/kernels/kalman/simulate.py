@@ -1,4 +1,12 @@
-"""Running a system forwards: simulated series and forecasts."""
+"""Running a system forwards: simulated series and forecasts.
+
+A simulation follows the equations of `kernels.system`, with standard normals that the caller gives.
+A forecast runs the filter of `steps` without observations:
+
+    a ← T a,    P ← T P T' + Q,    E y = Z a + d,    Var y = diag(Z P Z' + H)
+
+Here a is (m,) and P is (m, m), and Q and H include the shocks and the volatility.
+"""
 
 import numpy as np
 
@@ -16,6 +24,9 @@ from bmem.kernels.linalg.matrices import assign, at, move_vector, weigh_rows
 from bmem.kernels.linalg.vectors import add_scaled, dot, set_scaled
 from bmem.kernels.system import Packed, System, volatility_at
 
+# A pivot below this share of its variance is rounding error, and counts as zero.
+_SINGULAR = 1e-12
+
 
 @kernel
 def square_root(covariance: np.ndarray) -> np.ndarray:
@@ -24,7 +35,7 @@ def square_root(covariance: np.ndarray) -> np.ndarray:
     root = np.zeros_like(covariance)
     size = rest.shape[0]
     for i in range(size):
-        if rest[i, i] > 1e-12 * covariance[i, i] or np.isnan(rest[i, i]):
+        if rest[i, i] > _SINGULAR * covariance[i, i] or np.isnan(rest[i, i]):
             add_scaled(root[i, i:], 1.0 / np.sqrt(rest[i, i]), rest[i, i:])
             for k in range(i, size):
                 add_scaled(rest[k], -root[i, k], root[i])
@@ -87,7 +98,8 @@ def simulate(
         probes = np.zeros((1, 0, system.a0.size))
         gains = covariance_pass(system, out, w, probes, start_covariance(system))
         start = start_columns(system)
-        resolve_start(out, gains, mean_pass(system, out, gains, probes, start), start)
+        means = mean_pass(system, out, gains, probes, start)
+        resolve_start(out, gains, means, start)
         for i in system.diffuse:
             system.a0[i] = start[i, 0]
     assign(out, simulate_from(system, 0, system.a0, system.P0, w, noise))
@@ -98,8 +110,9 @@ def simulate(
 def forecast_moments(
     system: System, first: int, state: np.ndarray, cov: np.ndarray, w: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Mean and variance, each (steps, p), of y from time `first` on, given the state filtered
-    before it.
+    """Mean and variance, each (steps, p), of y from time `first` on.
+
+    `state` and `cov` are those filtered at `first` - 1, and w is (steps, K).
     """
     p, m = system.Z.shape[1:]
     steps = w.shape[0]

@@ -1,4 +1,16 @@
-"""Smoothed states, and one-step predictions."""
+"""Smoothed states, one-step predictions, and predictions from all other points.
+
+In the letters of `steps`, with a and P filtered at time t, and r and N from the later times,
+
+    E(x[t] | y) = a + P r,    Var(x[t] | y) = P - P N P.
+
+One observation less its prediction from all others is u / D, with the variance 1 / D, where
+
+    u = v / F - gain' r,    D = 1 / F + gain' N gain    (de Jong 1989).
+
+Under a diffuse start, the other columns of a + P r add their outer products to the state's
+variance, and those of u take their squares from D. y is (n, p), and w is (n, K).
+"""
 
 import numpy as np
 
@@ -16,15 +28,19 @@ from bmem.kernels.linalg.matrices import assign, at, weigh_rows
 from bmem.kernels.linalg.vectors import add_scaled, dot, set_scaled
 from bmem.kernels.system import System, volatility_at
 
+# In `_rotate_in`, a squared entry counts as rounding error below this share of its pivot, or, where
+# there is no pivot yet, below this share of its row's sum of squares.
+_NEGLIGIBLE_OF_PIVOT = 1e-32
+_NEGLIGIBLE_OF_ROW = 1e-18
+# If the diffuse start leaves no more than this share of D, the other points can't predict this one.
+_UNPREDICTABLE = 1e-9
+
 
 @kernel
 def smooth(
     system: System, y: np.ndarray, w: np.ndarray, probes: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Mean and variance, each (n, J), of probes[t] x[t] given all of y.
-
-    `probes` is (n or 1, J, m).
-    """
+    """Mean and variance, each (n, J), of probes[t] x[t] given y. `probes` is (n or 1, J, m)."""
     n, p = y.shape
     m = system.a0.size
     gains = covariance_pass(system, y, w, probes, start_covariance(system))
@@ -66,10 +82,11 @@ def _rotate_in(
 
     The response is row[0], which becomes its prediction error. Returns that error's precision.
     """
-    negligible = 1e-18 * dot(row[1:], row[1:])
+    negligible = _NEGLIGIBLE_OF_ROW * dot(row[1:], row[1:])
     for c in range(row.size - 1, 0, -1):
         x = row[c]
-        if x * x > (1e-32 * pivots[c] / precision if pivots[c] else negligible):
+        least = _NEGLIGIBLE_OF_PIVOT * pivots[c] / precision if pivots[c] else negligible
+        if x * x > least:
             pivot = pivots[c] + precision * x * x
             kept = pivots[c] / pivot
             taken = precision * x / pivot
@@ -79,7 +96,7 @@ def _rotate_in(
             set_scaled(triangle[c], kept, triangle[c, :c])
             add_scaled(triangle[c], taken, old[:c])
             pivots[c] = pivot
-            precision = precision * kept
+            precision *= kept
             if precision == 0.0:
                 break
     return precision
@@ -115,16 +132,17 @@ def prediction_errors(
 
 @kernel
 def deletion_errors(system: System, y: np.ndarray, w: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each observation less its prediction from all others, and the variance of that without its
-    own shock.
+    """Each observation less its prediction from all others, and that error's variance.
 
-    Both are (n, p), with NaN in gaps and where the others can't predict it (de Jong 1989).
+    The variance leaves out the observation's own additive shock. Both are (n, p), with NaN in gaps
+    and where the others can't predict it.
     """
     n, p = y.shape
     m = system.a0.size
     probes = np.zeros((1, 0, m))
     gains = covariance_pass(system, y, w, probes, start_covariance(system))
-    errors = resolved_means(system, y, gains, probes, start_columns(system))[0].errors
+    means, _ = resolved_means(system, y, gains, probes, start_columns(system))
+    errors = means.errors
     c = errors.shape[2]
     R = np.zeros((m, c))
     N = np.zeros((m, m))
@@ -145,10 +163,9 @@ def deletion_errors(system: System, y: np.ndarray, w: np.ndarray) -> tuple[np.nd
             absorb_columns(z, gain, precision, errors[t, j], R, scores)
             known_start = absorb_information(z, gain, precision, N, spare)
             precision = known_start - dot(scores[1:], scores[1:])
-            if precision > 1e-9 * known_start:
-                own_shock = noise_variance(system, w[t], t, j) - at(system.H, t)[
-                    j, j
-                ] * volatility_at(system, t)
+            if precision > _UNPREDICTABLE * known_start:
+                clean_noise = at(system.H, t)[j, j] * volatility_at(system, t)
+                own_shock = noise_variance(system, w[t], t, j) - clean_noise
                 error[t, j] = scores[0] / precision
                 variance[t, j] = 1.0 / precision - own_shock
     return error, variance

@@ -1,4 +1,12 @@
-"""What a system values imply: the stationary start, and the slab's scale in the data's unit."""
+"""What the system values imply: the stationary start, and the slab's scale in the data's unit.
+
+    P0 = T P0 T' + Q    on the stationary states, with the T and Q of time 0
+    slab[k] = scale[k]² F
+
+F is the prediction variance of shock k's series, `horizon` steps after a known state, without
+shocks and at unit volatility. For the gradient, let B be the derivative with respect to P0, and
+solve W = T' W T + B. The derivative with respect to Q is then W, and that to T is 2 W T P0.
+"""
 
 import numpy as np
 
@@ -8,15 +16,24 @@ from bmem.kernels.linalg.matrices import assign, at, move_covariance, multiply, 
 from bmem.kernels.linalg.vectors import add_scaled, dot
 from bmem.kernels.system import Packed, System, filled
 
+# `solve_lyapunov` sums up to 2^48 terms. It stops once the squared norm of A's power is outside
+# these limits.
+_MOST_DOUBLINGS = 48
+_CONVERGED = 1e-18
+_DIVERGED = 1e30
+# A filtered variance below this share of the disturbances' is rounding error.
+_REVEALED = 1e-14
+
 
 @routine
 def block_of(matrix: np.ndarray, states: np.ndarray, transposed: bool) -> np.ndarray:
     block = np.empty((states.size, states.size))
     for i in range(states.size):
         for j in range(states.size):
-            block[i, j] = (
-                matrix[states[j], states[i]] if transposed else matrix[states[i], states[j]]
-            )
+            if transposed:
+                block[i, j] = matrix[states[j], states[i]]
+            else:
+                block[i, j] = matrix[states[i], states[j]]
     return block
 
 
@@ -28,7 +45,7 @@ def solve_lyapunov(A: np.ndarray, P: np.ndarray) -> bool:
         P[0, 0] /= 1.0 - A[0, 0] ** 2
         return abs(A[0, 0]) < 1.0
     work = np.empty_like(A)
-    for _ in range(48):
+    for _ in range(_MOST_DOUBLINGS):
         multiply(A, P, work)
         for i in range(size):
             for j in range(size):
@@ -38,17 +55,18 @@ def solve_lyapunov(A: np.ndarray, P: np.ndarray) -> bool:
         norm = 0.0
         for value in A.flat:
             norm += value * value
-        if norm < 1e-18:
+        if norm < _CONVERGED:
             return True
-        if not norm < 1e30:
+        if not norm < _DIVERGED:
             break
     return False
 
 
 @routine
 def prediction_variances(system: System, horizon: int) -> np.ndarray:
-    """Each series' prediction variance at unit volatility, `horizon` steps after a known state; if
-    0, at the start.
+    """Each series' prediction variance at unit volatility, `horizon` steps after a known state.
+
+    With a horizon of 0, it is the variance at the start.
     """
     p, m = system.Z.shape[1:]
     P = np.zeros((m, m)) if horizon else system.P0.copy()
@@ -68,7 +86,7 @@ def prediction_variances(system: System, horizon: int) -> np.ndarray:
                 left += abs(P[i, i])
                 added += system.Q[0, i, i]
             # Where observing reveals the state, as in an ARIMA model, every step repeats the first.
-            if left <= 1e-14 * added and system.T.shape[0] == system.Q.shape[0] == 1:
+            if left <= _REVEALED * added and system.T.shape[0] == system.Q.shape[0] == 1:
                 assign(P, system.Q[0])
                 break
         move_covariance(at(system.T, t), system.rows, system.cols, False, P, work)

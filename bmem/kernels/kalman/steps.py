@@ -1,4 +1,20 @@
-"""The steps that filters and smoothers are made of, one observation at a time."""
+"""The steps that filters and smoothers are made of, one observation at a time.
+
+The series of one time are taken in turn, so F is a number. With z a row of Z, (m,), the filter is
+
+    v = y - d - z' a,    F = z' P z + H,    gain = P z / F
+    a ← a + gain v,      P ← P - F gain gain'
+
+and then a ← T a and P ← T P T' + Q. Durbin and Koopman's K is T gain. The smoother runs backwards:
+
+    r ← z v / F + L' r,    N ← z z' / F + L' N L,    L = I - gain z'
+
+for each observation, and r ← T' r and N ← T' N T between times. P and N are (m, m). H and Q stand
+for the variances with their shocks and volatility; see `kernels.system`.
+
+A diffuse start makes a and r into (m, c) matrices of columns: the first follows the data, and each
+other the effect of one diffuse state (de Jong 1991).
+"""
 
 import numpy as np
 
@@ -35,6 +51,7 @@ def times(product: float, log_factor: float, variance: float) -> tuple[float, fl
 
 @routine
 def start_covariance(system: System) -> np.ndarray:
+    """P0, with `DIFFUSE_PADDING` on the diffuse states."""
     P = system.P0.copy()
     for i in system.diffuse:
         P[i, i] += DIFFUSE_PADDING
@@ -43,9 +60,7 @@ def start_covariance(system: System) -> np.ndarray:
 
 @routine
 def start_columns(system: System) -> np.ndarray:
-    """(m, 1 + diffuse states): the mean of x[0], then one unit column for each unknown
-    part of it.
-    """
+    """(m, 1 + diffuse states): the mean of x[0], then a unit column for each diffuse state."""
     columns = np.zeros((system.a0.size, 1 + system.diffuse.size))
     for i in range(system.a0.size):
         columns[i, 0] = system.a0[i]
@@ -63,10 +78,11 @@ def predict_covariance(system: System, t: int, P: np.ndarray, work: np.ndarray) 
 
 @step
 def add_state_shocks(system: System, w: np.ndarray, t: int, P: np.ndarray) -> None:
-    """Add to P the variance of the shocks of time t, w."""
+    """Add to P the variance of time t's shocks to the state. w is that time's row, (K,)."""
     for k in range(w.size):
         if w[k] > 0.0 and not system.additive[k]:
-            add_outer(P, w[k] * system.slab[k] * volatility_at(system, t), system.G[k], system.G[k])
+            variance = w[k] * system.slab[k] * volatility_at(system, t)
+            add_outer(P, variance, system.G[k], system.G[k])
 
 
 @step
