@@ -1,12 +1,19 @@
-"""What the data say of the shocks in a window of time, given all other shocks, for one window after
-another.
+"""The S and q of `window`, for one window of time after another.
 
 The plan is that of Gerlach, Carter and Kohn (2000): a backward pass, then a forward pass that
 updates. Their backward information filter needs an m × m inverse at each time. Here the backward
-pass is the ordinary disturbance smoother under the old variances, and the forward pass carries what
-the changes so far do to later shocks: S[j, j] falls by h' D h and q[j] by h' e, where h is the
-smoother's N times the shock's direction, and D and e move with the filter's error. A diffuse start
-is such a change too, of infinite variance, at time 0.
+pass is the ordinary disturbance smoother under the old variances. For one series, let a unit shock
+cause the prediction error c at its own time, and leave x, (m,), in the filtered state's error. With
+Durbin and Koopman's L = T (I - gain Z),
+
+    q = c v / F + x' T' r,    S = c² / F + x' T' N T x,    h = Z' c / F + L' N T x.
+
+The forward pass carries what the changes so far do to later shocks, in D, (m, m), and e, (m,):
+
+    S ← S - h' D h,    q ← q - h' e,    and for the next time    D ← L D L',    e ← L e.
+
+A diffuse start is such a change too, of infinite variance, at time 0. See
+docs/methods/derivations.md.
 """
 
 from typing import NamedTuple
@@ -47,9 +54,11 @@ def _run_backward(
     out: Smoothed,
     r: np.ndarray,
     N: np.ndarray,
-    scratch: tuple[np.ndarray, ...],
+    caused: np.ndarray,
+    work: np.ndarray,
+    spare: np.ndarray,
 ) -> None:
-    work, spare, caused = scratch
+    """Fill `out`, and leave the r and N of the start. `caused`, (K, p), is room for each c."""
     n, p = gains.precision.shape
     kinds = system.slab.size
     for t in range(n - 1, -1, -1):
@@ -61,14 +70,8 @@ def _run_backward(
         for k in range(kinds):
             x = out.x[t, k]
             h = out.h[t, k]
-            trace_shock(
-                Z,
-                gain,
-                system.G[k],
-                np.int64(system.series[k]) if system.additive[k] else -1,
-                x,
-                caused[k],
-            )
+            series = np.int64(system.series[k]) if system.additive[k] else -1
+            trace_shock(Z, gain, system.G[k], series, x, caused[k])
             weigh_rows(x, N, h)
             for other in range(k + 1):
                 cross = dot(h, out.x[t, other])
@@ -133,12 +136,15 @@ def extend(
         window.slab[i] = system.slab[k] * volatility_at(system, t)
         weigh_rows(h, D, X[i])
         for other in range(k + 1):
-            S[i, used + other] = S[used + other, i] = old.S[t, k, other] - dot(
-                X[i], old.h[t, other]
-            )
+            cross = old.S[t, k, other] - dot(X[i], old.h[t, other])
+            S[i, used + other] = cross
+            S[used + other, i] = cross
         for earlier in range(used):
-            S[i, earlier] = S[earlier, i] = dot(X[earlier], h)
+            cross = dot(X[earlier], h)
+            S[i, earlier] = cross
+            S[earlier, i] = cross
         window.q[i] = old.q[t, k] - dot(window.e, h)
+    # An earlier shock's X becomes L X. A new one's holds D h, and becomes T x - L D h.
     for i in range(used + kinds):
         _filter_error(Z, gain, X[i])
         if i >= used:
@@ -164,16 +170,15 @@ def begin_windows(
     gains = covariance_pass(system, y, w, probes, start_covariance(system))
     errors = mean_pass(system, y, gains, probes, system.a0.reshape((m, 1))).errors
     old = Smoothed(
-        np.empty((n, kinds, kinds)),
-        np.empty((n, kinds)),
-        np.empty((n, kinds, m)),
-        np.empty((n, kinds, m)),
+        S=np.empty((n, kinds, kinds)),
+        q=np.empty((n, kinds)),
+        x=np.empty((n, kinds, m)),
+        h=np.empty((n, kinds, m)),
     )
     r = np.zeros(m)
     N = np.zeros((m, m))
-    work = np.empty((m, m))
-    spare = np.empty(m)
-    _run_backward(system, gains, errors, old, r, N, (work, spare, np.empty((kinds, y.shape[1]))))
+    caused = np.empty((kinds, y.shape[1]))
+    _run_backward(system, gains, errors, old, r, N, caused, np.empty((m, m)), np.empty(m))
     window = new_window(width * kinds, m, system.rate)
     if system.diffuse.size:
         _integrate_start(system, r, N, window)

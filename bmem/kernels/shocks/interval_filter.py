@@ -1,5 +1,4 @@
-"""One-step predictions of latent values from the earlier records alone, by assumed-density
-filtering.
+"""One-step predictions of latent values from the earlier records, by assumed-density filtering.
 
 A value with prediction N(μ, F) and gain k is known only to lie in an interval. Cut to that, it has
 the mean μ + √F m and the variance F v. The state is taken to be normal with the moments that
@@ -26,13 +25,15 @@ from bmem.kernels.system import System
 
 # The variance that stands for a flat prior.
 _VAGUE = 1e8
+# An interval with no more mass than this counts as its nearer end.
+_LEAST_MASS = 1e-200
 
 
 @inner
 def _cut_moments(low: float, high: float) -> tuple[float, float]:
-    """m and v. An interval too far out to have any mass counts as its nearer end."""
+    """The mean m and the variance v of a standard normal that is cut to this interval."""
     mass = math.sqrt(2 * math.pi) * normal_mass(low, high)
-    if not mass > 1e-200:
+    if not mass > _LEAST_MASS:
         return min(max(0.0, low), high), 0.0
     at_low = math.exp(-0.5 * low * low) / mass
     at_high = math.exp(-0.5 * high * high) / mass

@@ -1,4 +1,9 @@
-"""Records that say only which interval a latent Gaussian value lies in, as counts and floors do."""
+"""Records that say only which interval a latent Gaussian value lies in, as counts and floors do.
+
+A value that is N(μ, σ²) lies between two limits with the probability Φ(high) - Φ(low), where each
+limit is measured from μ in units of σ. Given that it does, it is μ + σ Φ⁻¹(U), with U uniform
+between those two probabilities. `bounds` is (n, 2), or (0, 2) if every value is exact.
+"""
 
 import math
 from typing import Any
@@ -10,6 +15,9 @@ from numba.extending import get_cython_function_address
 
 from bmem.kernels.jit import inner, routine, step
 from bmem.kernels.shocks.slabs import log_mixture_density, variance_grid
+
+# With no more precision than this, the other values say nothing of a latent one, and it stays.
+LEAST_PRECISION = 1e-14
 
 binding.add_symbol(
     "bmem_ndtri", get_cython_function_address("scipy.special.cython_special", "ndtri")
@@ -30,21 +38,26 @@ def normal_mass(low: float, high: float) -> float:
 
 @inner
 def draw_truncated(mean: float, sd: float, lower: float, upper: float) -> float:
-    """A normal draw between two limits, by inversion in the lower tail, where probabilities keep
-    their digits.
+    """A normal draw between two limits.
+
+    It is made by inversion in the lower tail, where probabilities keep their digits.
     """
     signed = -sd if lower > mean else sd
     first = _ndtr((lower - mean) / signed)
     second = _ndtr((upper - mean) / signed)
     value = mean + signed * _ndtri(first + (second - first) * np.random.random(), 0)
     # Beyond 38 sds both probabilities are zero, and the draw is the nearer limit.
-    return min(max(value if np.isfinite(value) else mean, lower), upper)
+    if not np.isfinite(value):
+        value = mean
+    return min(max(value, lower), upper)
 
 
 @step
 def reach(bounds: np.ndarray, y: np.ndarray, t: int) -> tuple[float, float]:
     """The limits of time t's interval less its value; NaN if the value is exact."""
-    return (bounds[t, 0] - y[t, 0], bounds[t, 1] - y[t, 0]) if bounds.size else (np.nan, np.nan)
+    if not bounds.size:
+        return np.nan, np.nan
+    return bounds[t, 0] - y[t, 0], bounds[t, 1] - y[t, 0]
 
 
 @routine

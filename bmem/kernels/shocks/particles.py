@@ -2,6 +2,13 @@
 
 Each particle is a history of shocks. At each time it branches by which shock, if any, is the first
 to occur, and the branches are thinned without bias as in Fearnhead and Clifford (2003).
+
+Given its history a particle is a Kalman filter, with an a, (m,), and a P, (m, m). So
+
+    p(y[t] | earlier y) ≈ Σ weight × prior / proposal × N(v; 0, F),
+
+summed over the branches, where the particles' weights add up to 1. Where only an interval is
+recorded, its probability takes the density's place, and the branch draws a value in it.
 """
 
 import math
@@ -22,6 +29,7 @@ from bmem.kernels.shocks.intervals import draw_truncated, normal_mass
 from bmem.kernels.shocks.slabs import draw_prior, log_prior_over_proposal, propose
 from bmem.kernels.system import System, volatility_at
 
+# The share of proposals of w that come from its prior.
 _PRIOR_SHARE = 0.3
 
 
@@ -41,13 +49,11 @@ def _branch(
         w[k] = 0.0
         if k == first:
             j = system.series[k]
-            size = (y[t, j] - at(system.d, t)[j] - dot(at(system.Z, t)[j], a)) / math.sqrt(
-                system.slab[k] * volatility_at(system, t)
-            )
+            error = y[t, j] - at(system.d, t)[j] - dot(at(system.Z, t)[j], a)
+            size = error / math.sqrt(system.slab[k] * volatility_at(system, t))
             w[k] = propose(system.family, size, _PRIOR_SHARE)
-            weight += math.log(system.rate[k]) + log_prior_over_proposal(
-                system.family, size, _PRIOR_SHARE, w[k]
-            )
+            importance = log_prior_over_proposal(system.family, size, _PRIOR_SHARE, w[k])
+            weight += math.log(system.rate[k]) + importance
         elif allowed[t, k] and k < first:
             weight += math.log1p(-system.rate[k])
         elif allowed[t, k] and np.random.random() < system.rate[k]:
@@ -66,6 +72,7 @@ def _observe(
     P: np.ndarray,
     gain: np.ndarray,
 ) -> float:
+    """Condition a and P on time t's records, given its w. Returns their log density."""
     add_state_shocks(system, w, t, P)
     total = 0.0
     for j in range(y.shape[1]):
@@ -76,9 +83,8 @@ def _observe(
             if bounds.size and not np.isnan(bounds[t, 0]):
                 sd = math.sqrt(variance)
                 error = draw_truncated(mean, sd, bounds[t, 0], bounds[t, 1]) - mean
-                total += math.log(
-                    max(normal_mass((bounds[t, 0] - mean) / sd, (bounds[t, 1] - mean) / sd), 1e-300)
-                )
+                mass = normal_mass((bounds[t, 0] - mean) / sd, (bounds[t, 1] - mean) / sd)
+                total += math.log(max(mass, 1e-300))
             else:
                 error = y[t, j] - mean
                 total -= 0.5 * (LOG_2PI + math.log(variance) + error * error / variance)
@@ -114,8 +120,9 @@ def predictive_densities(
     most: int,
     seed: int,
 ) -> np.ndarray:
-    """log p(y[t] | earlier y) for t from `first` on, given the state in `system`, filtered at
-    `first` - 1.
+    """log p(y[t] | earlier y) for t from `first` on, with about `most` particles.
+
+    `system` holds the state filtered at `first` - 1.
     """
     np.random.seed(seed)
     m = system.a0.size
@@ -140,23 +147,24 @@ def predictive_densities(
         for i in range(alive):
             move_vector(at(system.T, t - 1), system.rows, system.cols, False, a[i], spare)
             predict_covariance(system, t - 1, P[i], work)
+            # The last branch has no shock.
             for k in range(kinds + 1):
-                if k == kinds or allowed[t, k]:
-                    assign(child_a[count], a[i])
-                    assign(child_P[count], P[i])
-                    weight = math.log(weights[i]) + _branch(system, y, allowed, t, k, a[i], w)
-                    weight += _observe(
-                        system, y, bounds, t, w, child_a[count], child_P[count], spare
-                    )
-                    if np.isfinite(weight):
-                        child_weights[count] = weight
-                        best = max(best, weight)
-                        count = count + 1
+                if k < kinds and not allowed[t, k]:
+                    continue
+                assign(child_a[count], a[i])
+                assign(child_P[count], P[i])
+                weight = math.log(weights[i]) + _branch(system, y, allowed, t, k, a[i], w)
+                weight += _observe(system, y, bounds, t, w, child_a[count], child_P[count], spare)
+                if np.isfinite(weight):
+                    child_weights[count] = weight
+                    best = max(best, weight)
+                    count += 1
         total = 0.0
         for i in range(count):
             child_weights[i] = math.exp(child_weights[i] - best)
             total += child_weights[i]
         out[t - first] = best + math.log(total)
+        # Thin the branches by systematic sampling.
         c = _survival_rate(child_weights[:count], most)
         ticket = np.random.random()
         alive = 0
@@ -168,9 +176,9 @@ def predictive_densities(
                 assign(a[alive], child_a[i])
                 assign(P[alive], child_P[i])
                 weights[alive] = child_weights[i] / chance
-                ticket = ticket + 1.0
-                kept = kept + weights[alive]
-                alive = alive + 1
+                ticket += 1.0
+                kept += weights[alive]
+                alive += 1
         for i in range(alive):
             weights[i] /= kept
     return out

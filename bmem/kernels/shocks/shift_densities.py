@@ -2,7 +2,13 @@
 
 Without the point, the shock might have begun a step away, or not at all. With it, a chain never
 goes there, so no mean over its draws can find those explanations. Here they are summed: no such
-shock in the two times, any one, or any two, with their variances on a grid.
+shock in the two times, any one, or any two, with their variances on a grid. With c running over
+those explanations,
+
+    p(y[t] | other y) = Σ p(c) p(other y | c) p(y[t] | other y, c) / Σ p(c) p(other y | c).
+
+Each term comes from the S and q of a `window` on the two times, with those shocks taken out. If a
+is the cell of the point's additive shock, leaving the point out takes S[a] S[a]' / S[a, a] from S.
 """
 
 import math
@@ -12,9 +18,9 @@ import numpy as np
 from bmem.kernels.jit import inner, kernel, routine
 from bmem.kernels.shocks.conditionals import begin_windows, extend
 from bmem.kernels.shocks.intervals import log_record_density, reach
-from bmem.kernels.shocks.slabs import variance_grid
+from bmem.kernels.shocks.slabs import typical_size, variance_grid
 from bmem.kernels.shocks.sweep import Shocks
-from bmem.kernels.shocks.window import Window, downdate
+from bmem.kernels.shocks.window import Window, copy_to_empty, downdate
 from bmem.kernels.system import System
 
 # Terms this far below a sum, in its logarithm, are left out.
@@ -25,11 +31,13 @@ _NEGLIGIBLE = 12.0
 def _term(
     window: Window, a: int, i: int, j: int, v: float, other_v: float
 ) -> tuple[float, float, float]:
-    """With variances v for shocks i and j: the other points' log-likelihood ratio, and point a's
-    error and variance.
+    """The terms of one explanation, in which shocks i and j have the variances v and `other_v`.
+
+    Returns the other points' log-likelihood ratio, and point a's error and variance given them.
     """
     S = window.empty_S
     q = window.empty_q
+    # The two shocks' S and q without the point.
     b = S[a, i] / S[a, a]
     other_b = S[a, j] / S[a, a]
     own = max(S[i, i] - b * S[a, i], 0.0)
@@ -44,11 +52,11 @@ def _term(
     both = -v * other_v * cross / spread
     mean = c * score + both * other_score
     other_mean = both * score + other_c * other_score
-    variance = 1.0 / S[a, a] + max(
-        b * b * c + 2.0 * b * other_b * both + other_b * other_b * other_c, 0.0
-    )
+    from_sizes = b * b * c + 2.0 * b * other_b * both + other_b * other_b * other_c
+    variance = 1.0 / S[a, a] + max(from_sizes, 0.0)
+    error = q[a] / S[a, a] - b * mean - other_b * other_mean
     gain = 0.5 * (mean * score + other_mean * other_score - math.log(spread))
-    return gain, q[a] / S[a, a] - b * mean - other_b * other_mean, variance
+    return gain, error, variance
 
 
 @routine
@@ -60,28 +68,27 @@ def _summed_density(
     allowed: np.ndarray,
     around: tuple[float, float],
 ) -> float:
-    """The log density of the point whose additive shock is cell `a` of a window with
-    these shocks.
-    """
+    """The log density of the point whose additive shock is cell `a` of the window."""
     S = window.empty_S
     q = window.empty_q
     cells = np.empty(w.size, np.int64)
     count = 0
-    for i in range(w.size):
-        q[i] = window.q[i]
-        for j in range(w.size):
-            S[i, j] = window.S[i, j]
+    copy_to_empty(window, w.size)
     for i in range(w.size):
         lasting = allowed[i] and not system.additive[i % system.slab.size]
         if (lasting or i == a) and w[i] > 0.0:
             downdate(S, q, window.row, w.size, i, -w[i] * window.slab[i])
+        # Written in any case, so that `cells[0]` is a valid cell even if none is lasting.
         cells[count] = i
-        count = count + lasting
+        if lasting:
+            count += 1
     size = abs(q[a]) / (S[a, a] * math.sqrt(window.slab[a]))
     for i in cells[:count]:
-        size = max(size, abs(q[i]) * math.sqrt(window.slab[i]) / (1e-2 + S[i, i] * window.slab[i]))
+        size = max(size, typical_size(S[i, i], abs(q[i]), window.slab[i]))
     nodes, masses = variance_grid(system.family, size)
 
+    rate = system.rate[a]
+    slab = window.slab[a]
     with_point = -np.inf
     without = -np.inf
     # Place -1 stands for no shock.
@@ -89,32 +96,33 @@ def _summed_density(
         for second in range(-1, max(first, 0)):
             i = cells[max(first, 0)]
             j = cells[max(second, 0)]
-            for g in range(nodes.size if first >= 0 else 1):
-                for h in range(nodes.size if second >= 0 else 1):
-                    v = (first >= 0) * nodes[g] * window.slab[i]
-                    other_v = (second >= 0) * nodes[h] * window.slab[j]
+            first_nodes = nodes.size if first >= 0 else 1
+            second_nodes = nodes.size if second >= 0 else 1
+            for g in range(first_nodes):
+                for h in range(second_nodes):
+                    v = nodes[g] * window.slab[i] if first >= 0 else 0.0
+                    other_v = nodes[h] * window.slab[j] if second >= 0 else 0.0
                     weight, error, variance = _term(window, a, i, j, v, other_v)
-                    weight += (window.log_odds[i] + masses[g]) if first >= 0 else 0.0
-                    weight += (window.log_odds[j] + masses[h]) if second >= 0 else 0.0
+                    if first >= 0:
+                        weight += window.log_odds[i] + masses[g]
+                    if second >= 0:
+                        weight += window.log_odds[j] + masses[h]
                     sd = math.sqrt(variance)
                     if weight > without - _NEGLIGIBLE:
                         without = np.logaddexp(without, weight)
                     # A density is below 1 / sd, and a probability below 1.
-                    if (
-                        weight - (math.log(sd) if np.isnan(around[0]) else 0.0)
-                        > with_point - _NEGLIGIBLE
-                    ):
-                        density = log_record_density(
-                            system.family, system.rate[a], window.slab[a], error, sd, around
-                        )
+                    ceiling = weight - math.log(sd) if np.isnan(around[0]) else weight
+                    if ceiling > with_point - _NEGLIGIBLE:
+                        density = log_record_density(system.family, rate, slab, error, sd, around)
                         with_point = np.logaddexp(with_point, weight + density)
     return with_point - without
 
 
 @kernel
 def shift_densities(system: System, y: np.ndarray, shocks: Shocks, times: np.ndarray) -> np.ndarray:
-    """log p(y[t, j] | all other y, the shocks at other times), (n, p); NaN except where `times`,
-    (n,), is true.
+    """log p(y[t, j] | all other y, the shocks at other times), (n, p).
+
+    It is NaN except where `times`, (n,), is true.
     """
     w = shocks.w
     allowed = shocks.allowed
@@ -130,17 +138,15 @@ def shift_densities(system: System, y: np.ndarray, shocks: Shocks, times: np.nda
             place = (t + parity) % 2 if t else 0
             extend(system, t, place * kinds, gains, old, window, work, spare)
             start = t - place
-            if times[start] and start % 2 == parity and (place or t == n - 1):
-                span = slice(start * kinds, (t + 1) * kinds)
-                for k in range(kinds):
-                    if system.additive[k] and allowed[start, k]:
-                        around = reach(shocks.bounds, y, start)
-                        found[start, system.series[k]] = _summed_density(
-                            system,
-                            window,
-                            k,
-                            w.reshape(-1)[span],
-                            allowed.reshape(-1)[span],
-                            around,
-                        )
+            is_whole = place == 1 or t == n - 1
+            if not (times[start] and start % 2 == parity and is_whole):
+                continue
+            span = slice(start * kinds, (t + 1) * kinds)
+            window_w = w.reshape(-1)[span]
+            window_allowed = allowed.reshape(-1)[span]
+            around = reach(shocks.bounds, y, start)
+            for k in range(kinds):
+                if system.additive[k] and allowed[start, k]:
+                    density = _summed_density(system, window, k, window_w, window_allowed, around)
+                    found[start, system.series[k]] = density
     return found

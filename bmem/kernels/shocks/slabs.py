@@ -3,8 +3,13 @@
 Normal: w = 1. Laplace of variance `slab`: w ~ Exponential(1). Cauchy of half-width sqrt(slab):
 1 / w ~ ChiSquared(1).
 
-What the data say of one shock, given all others, is its cavity: a likelihood exp(score x -
-precision x² / 2).
+What the data say of one shock's size x, given all others, is its cavity: the likelihood
+exp(score x - precision x² / 2). With x integrated out, a variance λ = w * slab has against none the
+log-likelihood ratio
+
+    (λ score² / (1 + λ precision) - log(1 + λ precision)) / 2.
+
+See docs/methods/derivations.md.
 """
 
 import math
@@ -24,6 +29,18 @@ FAMILIES = {"normal": NORMAL, "laplace": LAPLACE, "cauchy": CAUCHY}
 # Larger variances would swamp the filter's arithmetic. The Cauchy mixture loses 3e-6 of its mass
 # here.
 LARGEST_W = 1e11
+
+# The inverse of a w so wide that a shock's size is nearly what the data alone say.
+_RIDGE = 1e-2
+# Under a Laplace slab, the proposal of log w has this variance, over `typical_w`.
+_LAPLACE_SPREAD = 0.6
+# From this argument on, erfc nears underflow, and its asymptotic series takes over.
+_ERFC_LIMIT = 25.0
+# A Cauchy this wide is smooth on the normal's scale, so Gauss-Hermite is accurate to 1e-7, and much
+# quicker than the Voigt profile.
+_SMOOTH_WIDTH = 4.0
+# With less precision than this, times the slab, the data say nothing of a shock.
+_UNINFORMED = 1e-12
 
 _HALF_LOG_2PI = 0.5 * math.log(2 * math.pi)
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(12)
@@ -46,6 +63,7 @@ def log_gain(precision: float, score: float, variance: float) -> float:
 
 @inner
 def draw_prior(family: int) -> float:
+    """w, given that there is a shock."""
     if family == NORMAL:
         return 1.0
     if family == LAPLACE:
@@ -54,11 +72,19 @@ def draw_prior(family: int) -> float:
 
 
 @step
+def typical_size(precision: float, score: float, slab: float) -> float:
+    """About the size of a shock with this cavity, in slab scales."""
+    return score * math.sqrt(slab) / (precision * slab + _RIDGE)
+
+
+@step
 def typical_w(family: int, size: float) -> float:
     """About where w's posterior lies for a shock of this size, in slab scales."""
     if family == NORMAL:
         return 1.0
-    return 0.5 + abs(size) * math.sqrt(0.5) if family == LAPLACE else 1.0 + size * size
+    if family == LAPLACE:
+        return 0.5 + abs(size) * math.sqrt(0.5)
+    return 1.0 + size * size
 
 
 @inner
@@ -68,7 +94,7 @@ def propose(family: int, size: float, prior_share: float) -> float:
         return draw_prior(family)
     centre = typical_w(family, size)
     if family == LAPLACE:
-        return centre * math.exp(np.random.standard_normal() * math.sqrt(0.6 / centre))
+        return centre * math.exp(np.random.standard_normal() * math.sqrt(_LAPLACE_SPREAD / centre))
     return 0.5 * centre / max(-math.log(1.0 - np.random.random()), 1e-300)
 
 
@@ -83,26 +109,19 @@ def log_prior_over_proposal(family: int, size: float, prior_share: float, w: flo
     if family == CAUCHY:
         ratio = 0.5 * centre * math.sqrt(2 * math.pi / w) * math.exp(0.5 * (1.0 - centre) / w)
         return -math.log(prior_share + (1.0 - prior_share) * ratio)
-    variance = 0.6 / centre
-    log_ratio = (
-        w
-        - 0.5 * math.log(w / centre) ** 2 / variance
-        - math.log(w * math.sqrt(variance))
-        - _HALF_LOG_2PI
-    )
+    variance = _LAPLACE_SPREAD / centre
+    exponent = 0.5 * math.log(w / centre) ** 2 / variance
+    log_ratio = w - exponent - math.log(w * math.sqrt(variance)) - _HALF_LOG_2PI
     top = max(log_ratio, 0.0)
-    return -top - math.log(
-        prior_share * math.exp(-top) + (1.0 - prior_share) * math.exp(log_ratio - top)
-    )
+    mixture = prior_share * math.exp(-top) + (1.0 - prior_share) * math.exp(log_ratio - top)
+    return -top - math.log(mixture)
 
 
 @inner
 def _log_laplace_side(x: float, width: float) -> float:
-    """log(exp(width² / 2 - x width) erfc((width - x) / √2)), where the factors over-
-    and underflow.
-    """
+    """log(exp(width² / 2 - x width) erfc((width - x) / √2)), safe from over- and underflow."""
     u = (width - x) * math.sqrt(0.5)
-    if u < 25.0:
+    if u < _ERFC_LIMIT:
         return width * (0.5 * width - x) + math.log(math.erfc(u))
     series = 1.0 - 0.5 / u**2 + 0.75 / u**4 - 1.875 / u**6
     return -0.5 * x * x + math.log(series / (u * math.sqrt(math.pi)))
@@ -113,10 +132,8 @@ def slab_density(family: int, x: float, width: float) -> float:
     """The density at x of a standard normal plus a slab draw of scale `width`."""
     if family != CAUCHY:
         return math.exp(log_slab_density(family, x, width))
-    if width < 4.0:
+    if width < _SMOOTH_WIDTH:
         return _voigt(x, 1.0, width, 0)
-    # A wide Cauchy is smooth on the normal's scale, so Gauss-Hermite is accurate to 1e-7 and much
-    # quicker.
     total = 0.0
     for i in range(_NODES.size):
         total += _WEIGHTS[i] / (width * width + (x - _NODES[i]) ** 2)
@@ -140,7 +157,7 @@ def shock_probability(
     family: int, rate: float, slab: float, precision: float, score: float
 ) -> float:
     """P(shock | everything else)."""
-    if precision * slab < 1e-12:
+    if precision * slab < _UNINFORMED:
         return rate
     root = math.sqrt(precision)
     x = score / root
@@ -158,11 +175,10 @@ def log_mixture_density(family: int, rate: float, x: float, width: float) -> flo
     spike = math.log1p(-rate) - 0.5 * x * x - _HALF_LOG_2PI
     if rate == 0.0:
         return spike
-    slab = (
-        math.log(slab_density(family, x, width))
-        if family == CAUCHY
-        else log_slab_density(family, x, width)
-    )
+    if family == CAUCHY:
+        slab = math.log(slab_density(family, x, width))
+    else:
+        slab = log_slab_density(family, x, width)
     slab += math.log(rate)
     return max(spike, slab) + math.log1p(math.exp(-abs(spike - slab)))
 
@@ -175,21 +191,26 @@ def variance_grid(family: int, size: float) -> tuple[np.ndarray, np.ndarray]:
     """
     if family == NORMAL:
         return np.ones(1), np.zeros(1)
-    low, gap = (-3.0, 1.2) if family == CAUCHY else (-6.0, 0.6)
-    high = (
-        math.log1p(min(size * size, LARGEST_W)) + 6.0
-        if family == CAUCHY
-        else math.log1p(min(size, 1e6)) + 2.0
-    )
+    if family == CAUCHY:
+        low = -3.0
+        high = math.log1p(min(size * size, LARGEST_W)) + 6.0
+        gap = 1.2
+    else:
+        low = -6.0
+        high = math.log1p(min(size, 1e6)) + 2.0
+        gap = 0.6
     count = 2 + int((high - low) / gap)
     nodes = np.empty(count)
     masses = np.empty(count)
     for i in range(count):
         u = low + gap * i
-        nodes[i] = w = math.exp(u)
-        masses[i] = math.log(gap) + (
-            u - w if family == LAPLACE else -0.5 * (u + 1.0 / w + math.log(2 * math.pi))
-        )
+        w = math.exp(u)
+        if family == LAPLACE:
+            log_density = u - w
+        else:
+            log_density = -0.5 * (u + 1.0 / w + math.log(2 * math.pi))
+        nodes[i] = w
+        masses[i] = math.log(gap) + log_density
     return nodes, masses
 
 
@@ -198,9 +219,11 @@ def draw_shock_variances(
 ) -> np.ndarray:
     """w, (steps, K), from its prior."""
     shape = (steps, rates.size)
-    slab = (
-        rng.standard_normal(shape) ** -2.0
-        if family == CAUCHY
-        else rng.exponential(size=shape) ** (family == LAPLACE)
-    )
+    if family == CAUCHY:
+        slab = rng.standard_normal(shape) ** -2.0
+    else:
+        # The normal slab draws too, as a seed's later numbers depend on it.
+        slab = rng.exponential(size=shape)
+        if family == NORMAL:
+            slab = np.ones(shape)
     return np.where(rng.random(shape) < rates, np.minimum(slab, LARGEST_W), 0.0)

@@ -1,5 +1,10 @@
-"""One collapsed Gibbs sweep over all shocks, in O(n m²), with states and shock sizes integrated
-out.
+"""One collapsed Gibbs sweep over all shocks, in O(n m²).
+
+It leaves p(w | y, parameters) invariant, with the states and the shocks' sizes integrated out. y is
+(n, p), and w is (n, K). The times are cut into windows, the first of a random length. For each,
+`conditionals` gives the joint likelihood of its shocks. Its latent values are then drawn,
+`patterns` offers another explanation, and `birth_death` updates each shock. See
+docs/methods/derivations.md.
 """
 
 from typing import NamedTuple
@@ -15,6 +20,14 @@ from bmem.kernels.shocks.patterns import update_patterns
 from bmem.kernels.shocks.scalar_sweep import scalar_sweep
 from bmem.kernels.shocks.window import Window, update_shocks, update_value
 from bmem.kernels.system import System
+
+# The share of sweeps that have pattern moves, which matter most among several kinds of shock.
+_PATTERN_SHARE_ONE_KIND = 0.04
+_PATTERN_SHARE = 0.8
+# The cost of those moves grows with a window's cells, so a window of over two times has no more
+# times and cells than these.
+_WIDEST = 8
+_MOST_CELLS = 21
 
 
 @by_reference
@@ -52,19 +65,19 @@ def _run_forward(
         w = flat.w[low:high]
         allowed = flat.allowed[low:high]
         for t in range(start, min(stop, len(flat.bounds))):
+            lower = flat.bounds[t, 0]
+            upper = flat.bounds[t, 1]
             for k in range(kinds):
-                if system.additive[k] and not np.isnan(flat.bounds[t, 0]):
+                if system.additive[k] and not np.isnan(lower):
                     cell = (t - start) * kinds + k
-                    y[t, 0] = update_value(
-                        window, w.size, cell, y[t, 0], flat.bounds[t, 0], flat.bounds[t, 1]
-                    )
+                    y[t, 0] = update_value(window, w.size, cell, y[t, 0], lower, upper)
         if width > 1:
             update_patterns(window, system.family, w, allowed, system.additive)
-        update_shocks(
-            window, system.family, w, allowed, flat.precision[low:high], flat.score[low:high]
-        )
+        precisions = flat.precision[low:high]
+        scores = flat.score[low:high]
+        update_shocks(window, system.family, w, allowed, precisions, scores)
         start = stop
-        stop = stop + width
+        stop += width
 
 
 @kernel
@@ -92,23 +105,18 @@ def sweep(system: System, y: np.ndarray, shocks: Shocks, width: int) -> float:
 
 @step
 def window_width(kinds: int) -> int:
-    """A random width for a sweep.
-
-    Pattern moves matter most among several kinds; their cost grows with the cells.
-    """
-    if np.random.random() > (0.04 if kinds == 1 else 0.8):
+    """A random width for a sweep."""
+    share = _PATTERN_SHARE_ONE_KIND if kinds == 1 else _PATTERN_SHARE
+    if np.random.random() > share:
         return 1
-    return 2 + int(np.random.random() * max(1, min(7, 21 // kinds - 1)))
+    widest = max(2, min(_WIDEST, _MOST_CELLS // kinds))
+    return 2 + int(np.random.random() * (widest - 1))
 
 
 def new_shocks(
     allowed: np.ndarray, w: np.ndarray | None = None, bounds: np.ndarray | None = None
 ) -> Shocks:
     w = np.zeros(allowed.shape) if w is None else np.array(w, order="C")
-    return Shocks(
-        w,
-        allowed,
-        np.zeros(allowed.shape),
-        np.zeros(allowed.shape),
-        np.zeros((0, 2)) if bounds is None else bounds,
-    )
+    if bounds is None:
+        bounds = np.zeros((0, 2))
+    return Shocks(w, allowed, np.zeros(allowed.shape), np.zeros(allowed.shape), bounds)

@@ -1,8 +1,15 @@
 """Updates of the shocks in one short window of time, given their joint Gaussian likelihood.
 
-With Σ the covariance of the data and g[i] the effect of shock i on them, the window holds
-S[i, j] = g[i]' Σ⁻¹ g[j] and q[i] = g[i]' Σ⁻¹ y. Changing one shock's variance changes Σ by rank
-one.
+With Σ the covariance of the data, y their deviation from the mean, and g[i] the effect of shock i
+on them, the window holds
+
+    S[i, j] = g[i]' Σ⁻¹ g[j],    q[i] = g[i]' Σ⁻¹ y.
+
+Adding δ to shock i's variance changes Σ by rank one. With weight = δ / (1 + δ S[i, i]),
+
+    S ← S - weight S[i] S[i]',    q ← q - weight q[i] S[i].
+
+`conditionals` explains X, D and e. See docs/methods/derivations.md.
 """
 
 import math
@@ -15,8 +22,9 @@ from bmem.kernels.linalg.matrices import add_outer, assign
 from bmem.kernels.linalg.vectors import add_scaled
 from bmem.kernels.references import by_reference
 from bmem.kernels.shocks.birth_death import cavity, update_shock
-from bmem.kernels.shocks.intervals import draw_truncated
+from bmem.kernels.shocks.intervals import LEAST_PRECISION, draw_truncated
 
+# The most shocks in one pattern.
 LONGEST_RUN = 8
 
 
@@ -30,37 +38,37 @@ class Window(NamedTuple):
     slab: np.ndarray  # (cells,)
     odds: np.ndarray  # (cells,) prior
     log_odds: np.ndarray
-    # Scratch space.
-    row: np.ndarray
-    empty_S: np.ndarray
+    # Scratch space, mostly for `patterns`.
+    row: np.ndarray  # (cells,) the row of S that `downdate` began with
+    empty_S: np.ndarray  # S and q with some shocks taken out
     empty_q: np.ndarray
     patterns: np.ndarray  # (count, 3): first cell, stride, length
-    weights: np.ndarray
-    factor: np.ndarray
-    vectors: np.ndarray
-    open: np.ndarray
+    weights: np.ndarray  # (count,) of each pattern as a proposal
+    factor: np.ndarray  # (LONGEST_RUN, LONGEST_RUN)
+    vectors: np.ndarray  # (4, LONGEST_RUN)
+    open: np.ndarray  # (cells,) those that a pattern move may change
 
 
 @routine
 def new_window(cells: int, m: int, rate: np.ndarray) -> Window:
     count = cells * (cells + LONGEST_RUN)
     window = Window(
-        np.empty((cells, cells)),
-        np.empty(cells),
-        np.empty((cells, m)),
-        np.zeros((m, m)),
-        np.zeros(m),
-        np.empty(cells),
-        np.empty(cells),
-        np.empty(cells),
-        np.empty(cells),
-        np.empty((cells, cells)),
-        np.empty(cells),
-        np.empty((count, 3), np.int64),
-        np.empty(count),
-        np.empty((LONGEST_RUN, LONGEST_RUN)),
-        np.empty((4, LONGEST_RUN)),
-        np.empty(cells, np.bool_),
+        S=np.empty((cells, cells)),
+        q=np.empty(cells),
+        X=np.empty((cells, m)),
+        D=np.zeros((m, m)),
+        e=np.zeros(m),
+        slab=np.empty(cells),
+        odds=np.empty(cells),
+        log_odds=np.empty(cells),
+        row=np.empty(cells),
+        empty_S=np.empty((cells, cells)),
+        empty_q=np.empty(cells),
+        patterns=np.empty((count, 3), np.int64),
+        weights=np.empty(count),
+        factor=np.empty((LONGEST_RUN, LONGEST_RUN)),
+        vectors=np.empty((4, LONGEST_RUN)),
+        open=np.empty(cells, np.bool_),
     )
     for i in range(cells):
         k = i % rate.size
@@ -73,6 +81,7 @@ def new_window(cells: int, m: int, rate: np.ndarray) -> Window:
 def downdate(
     S: np.ndarray, q: np.ndarray, row: np.ndarray, size: int, i: int, change: float
 ) -> float:
+    """Add `change` to shock i's variance, in the first `size` cells. Returns the weight."""
     weight = change / (1.0 + change * S[i, i])
     pull = weight * q[i]
     assign(row[:size], S[i, :size])
@@ -81,12 +90,22 @@ def downdate(
     return weight
 
 
+@step
+def copy_to_empty(window: Window, size: int) -> None:
+    """Begin `empty_S` and `empty_q` as the first `size` cells of S and q."""
+    for i in range(size):
+        window.empty_q[i] = window.q[i]
+        for j in range(size):
+            window.empty_S[i, j] = window.S[i, j]
+
+
 @inner
 def set_shock(window: Window, w: np.ndarray, i: int, value: float) -> None:
     """Set w[i], and bring the window and the correction for later shocks up to date."""
     x = window.X[i]
     score = window.q[i]
-    weight = downdate(window.S, window.q, window.row, w.size, i, (value - w[i]) * window.slab[i])
+    change = (value - w[i]) * window.slab[i]
+    weight = downdate(window.S, window.q, window.row, w.size, i, change)
     w[i] = value
     add_outer(window.D, weight, x, x)
     add_scaled(window.e, weight * score, x)
@@ -105,11 +124,10 @@ def update_value(
     Given all other values it is normal, with precision S[i, i] and mean value - q[i] / S[i, i].
     """
     precision = window.S[i, i]
-    if not precision > 1e-14:
+    if not precision > LEAST_PRECISION:
         return value
-    drawn = draw_truncated(
-        value - window.q[i] / precision, 1.0 / math.sqrt(precision), lower, upper
-    )
+    mean = value - window.q[i] / precision
+    drawn = draw_truncated(mean, 1.0 / math.sqrt(precision), lower, upper)
     add_scaled(window.q, drawn - value, window.S[i, :size])
     add_scaled(window.e, value - drawn, window.X[i])
     return drawn
@@ -126,10 +144,11 @@ def update_shocks(
 ) -> None:
     """Record the cavity that each shock sees in turn, and update those that are allowed."""
     for i in range(w.size):
-        precisions[i], scores[i] = cavity(window.S[i, i], window.q[i], w[i] * window.slab[i])
+        slab = window.slab[i]
+        precision, score = cavity(window.S[i, i], window.q[i], w[i] * slab)
+        precisions[i] = precision
+        scores[i] = score
         if allowed[i]:
-            value = update_shock(
-                family, window.odds[i], window.slab[i], precisions[i], scores[i], w[i]
-            )
+            value = update_shock(family, window.odds[i], slab, precision, score, w[i])
             if value != w[i]:
                 set_shock(window, w, i, value)
