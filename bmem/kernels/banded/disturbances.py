@@ -1,4 +1,12 @@
-"""The draw of `volatility.disturbances`, from the factors of a band."""
+"""The draw of `volatility.disturbances`, from the factors of a band.
+
+Write u = C e, where e holds every standardised disturbance and shock, and Ω for u's covariance.
+With e⁺ standard normal, a draw of e given the data is (Durbin and Koopman 2002)
+
+    e⁺ + C' Ω⁻¹ (u - C e⁺).
+
+A column of C is a source's effect on u, (lags,), times its sd at one of the n times.
+"""
 
 import math
 
@@ -27,22 +35,25 @@ def _sources(
     n, kinds = w.shape
     start = square_root(system.P0)
     later = square_root(system.Q[0])
-    effects = np.empty((2 * m + 1 + kinds, form.a.size))
-    sds = np.zeros((2 * m + 1 + kinds, n))
+    noise_row = 2 * m
+    first_shock = noise_row + 1
+    effects = np.empty((first_shock + kinds, form.a.size))
+    sds = np.zeros((first_shock + kinds, n))
     multiply(start, form.states, effects[:m])
-    multiply(later, form.states, effects[m : 2 * m])
-    assign(effects[2 * m], form.a)
-    assign(effects[2 * m + 1 :], form.shocks)
+    multiply(later, form.states, effects[m:noise_row])
+    assign(effects[noise_row], form.a)
+    assign(effects[first_shock:], form.shocks)
     spread = np.empty(n)
     noise = math.sqrt(system.H[0, 0, 0])
     for t in range(n):
         spread[t] = math.sqrt(system.volatility[t])
-        sds[2 * m, t] = 0.0 if np.isnan(y[t, 0]) else noise * spread[t]
+        sds[noise_row, t] = 0.0 if np.isnan(y[t, 0]) else noise * spread[t]
         for k in range(kinds):
             if w[t, k] > 0.0:
-                sds[2 * m + 1 + k, t] = spread[t] * math.sqrt(w[t, k] * system.slab[k])
+                sds[first_shock + k, t] = spread[t] * math.sqrt(w[t, k] * system.slab[k])
     for i in range(m):
-        sds[i, 0] = start[i, i] > 0.0
+        if start[i, i] > 0.0:
+            sds[i, 0] = 1.0
         if later[i, i] > 0.0:
             assign(sds[m + i, 1:], spread[1:])
     return effects, sds
@@ -50,7 +61,7 @@ def _sources(
 
 @inner
 def _solve(factor: Factor, first: np.ndarray, scores: np.ndarray) -> None:
-    """The precision times u, from its first values."""
+    """Write Ω⁻¹ u into `scores`, given its first values, by the recursion of `inverse`."""
     band = factor.band
     assign(scores, first)
     for t in range(first.size, len(band)):
@@ -58,6 +69,15 @@ def _solve(factor: Factor, first: np.ndarray, scores: np.ndarray) -> None:
         for k in range(first.size - 1, 0, -1):
             total -= band[t, k] * scores[np.uint64(t - k)]
         scores[t] = total
+
+
+@inner
+def _has_volatility(system: System, source: int) -> bool:
+    """All sources have, but for the start of a state that isn't stationary."""
+    for i in system.stationary:
+        if np.int64(i) == source:
+            return True
+    return source >= system.a0.size
 
 
 @kernel
@@ -76,17 +96,17 @@ def banded_disturbances(system: System, y: np.ndarray, w: np.ndarray, out: np.nd
                 add_scaled(u[t:], -sds[source, t] * noise[source, t], effects[source])
     factor = factorise(system, form, y, w, u)
     scores = np.empty(u.size)
-    _solve(factor, begin_inverse(system, form, factor, 0)[0].score[:lags], scores)
+    inverse, _ = begin_inverse(system, form, factor, 0)
+    _solve(factor, inverse.score[:lags], scores)
     clear(out)
+    squares = out[0]
+    counts = out[1]
     for source in range(len(sds)):
-        # A start that is given doesn't depend on the volatility.
-        counted = source >= system.a0.size
-        for i in system.stationary:
-            counted = counted or np.int64(i) == source
-        for t in range(n if counted else 0):
+        if not _has_volatility(system, source):
+            continue
+        for t in range(n):
             if sds[source, t] > 0.0:
-                out[0, t] += (
-                    noise[source, t] + sds[source, t] * dot(effects[source], scores[t:])
-                ) ** 2
-                out[1, t] += 1.0
+                correction = sds[source, t] * dot(effects[source], scores[t:])
+                squares[t] += (noise[source, t] + correction) ** 2
+                counts[t] += 1.0
     return 0.0

@@ -1,5 +1,12 @@
-"""The covariance of u as a band, and its factors U D U', which are worked out from the last time
-back to the first.
+"""The covariance Ω of u as a band, and its factors.
+
+Each disturbance, shock and gap adds its variance times g g' to Ω, where g is its effect on u; see
+`form`. With U unit upper triangular and D diagonal, worked out from the last time to the first,
+
+    Ω = U D U',    errors = U⁻¹ u,    log p(u) = -Σ (log 2π + log D[t] + errors[t]² / D[t]) / 2.
+
+A band has a row for each of the n times, and spare rows after them. Its cell (t, k) is that of the
+times t - k and t. See docs/methods/derivations.md.
 """
 
 import math
@@ -17,13 +24,12 @@ from bmem.kernels.system import System, volatility_at
 # A gap is a value with this much noise, in the kernels' units. With more, rounding would cost more
 # than it gained.
 GAP_VARIANCE = 1e6
+# The elimination skips an entry of U that is no larger than this.
 _NEGLIGIBLE = 1e-17
 
 
 class Factor(NamedTuple):
-    band: (
-        np.ndarray
-    )  # row t holds 1 / D[t], then U[t - 1, t], U[t - 2, t], ...; all zero past the data
+    band: np.ndarray  # row t is 1 / D[t], U[t - 1, t], U[t - 2, t], ...; zero past the data
     errors: np.ndarray  # of u[t] predicted from the later ones
     log_likelihood: float  # with the diffuse states' variance at `DIFFUSE_PADDING`
 
@@ -32,10 +38,7 @@ class Factor(NamedTuple):
 def _add_term(
     band: np.ndarray, t: int, variance: float, left: np.ndarray, right: np.ndarray
 ) -> None:
-    """Add the outer product of two effects that begin at time t.
-
-    Cell (s, k) of a band is that of times s - k and s.
-    """
+    """Add `variance` times the outer product of two effects that begin at time t."""
     for i in range(left.size):
         if left[i] != 0.0:
             for k in range(i + 1):
@@ -44,6 +47,7 @@ def _add_term(
 
 @inner
 def _add_states(band: np.ndarray, covariance: np.ndarray, form: Form, spare: np.ndarray) -> None:
+    """Add what a disturbance of the state with this covariance, at time 0, does to u."""
     for i in range(len(covariance)):
         if covariance[i, i] != 0.0:
             weigh_rows(covariance[i], form.states, spare)
@@ -54,21 +58,23 @@ def _add_states(band: np.ndarray, covariance: np.ndarray, form: Form, spare: np.
 def _fill(
     system: System, form: Form, y: np.ndarray, w: np.ndarray, one_time: np.ndarray, band: np.ndarray
 ) -> int:
-    """Add the disturbances of every time after the first, whose band is `one_time`, and all shocks
-    and gaps.
+    """Add the disturbances of every time after the first, and all shocks and gaps.
 
-    Returns the number of gaps.
+    `one_time` is the band of one time's disturbances, and may be overwritten. Returns the number
+    of gaps.
     """
     n = len(y)
     lags, width = one_time.shape
     gaps = 0
     if system.volatility.size > 1:
         for lag in range(lags):
-            for t in range(1, n if one_time[lag, 0] else 0):
-                add_span(
-                    band, (t + lag) * width, system.volatility[t], one_time, lag * width, lag + 1
-                )
+            if one_time[lag, 0] == 0.0:
+                continue
+            for t in range(1, n):
+                row = (t + lag) * width
+                add_span(band, row, system.volatility[t], one_time, lag * width, lag + 1)
     else:
+        # Row t is the sum of the first t rows of `one_time`, which builds up in its row 0.
         for t in range(1, n):
             if 1 < t <= lags:
                 add_scaled(one_time[0], 1.0, one_time[t - 1])
@@ -76,13 +82,8 @@ def _fill(
     for t in range(n):
         for k in range(w.shape[1]):
             if w[t, k] > 0.0:
-                _add_term(
-                    band,
-                    t,
-                    w[t, k] * system.slab[k] * volatility_at(system, t),
-                    form.shocks[k],
-                    form.shocks[k],
-                )
+                variance = w[t, k] * system.slab[k] * volatility_at(system, t)
+                _add_term(band, t, variance, form.shocks[k], form.shocks[k])
         if np.isnan(y[t, 0]):
             _add_term(band, t, GAP_VARIANCE, form.a, form.a)
             gaps += 1
@@ -91,7 +92,7 @@ def _fill(
 
 @routine
 def filtered_series(system: System, form: Form, y: np.ndarray) -> np.ndarray:
-    """u less its mean, followed by room for the lags."""
+    """u less its mean, followed by room for the lags. A gap repeats the last value."""
     n = len(y)
     lags = form.a.size
     last = 0.0
@@ -140,7 +141,7 @@ def _eliminate(band: np.ndarray, u: np.ndarray, n: int, lags: int) -> float:
 
 @routine
 def factorise(system: System, form: Form, y: np.ndarray, w: np.ndarray, u: np.ndarray) -> Factor:
-    """u, from `filtered_series`, becomes the errors."""
+    """Build the band and factor it. u, from `filtered_series`, becomes the errors."""
     n = len(y)
     lags = form.a.size
     # Rows end in zeros, because `add_span` takes four numbers at a time.
@@ -156,4 +157,6 @@ def factorise(system: System, form: Form, y: np.ndarray, w: np.ndarray, u: np.nd
     gaps = _fill(system, form, y, w, one_time, band)
     total = _eliminate(band, u, n, lags)
     set_scaled(band[n:], 0.0, band[n:])
-    return Factor(band, u, -0.5 * (total + (n - gaps) * LOG_2PI - gaps * math.log(GAP_VARIANCE)))
+    # The normal density of each gap's noise is taken out again.
+    log_likelihood = -0.5 * (total + (n - gaps) * LOG_2PI - gaps * math.log(GAP_VARIANCE))
+    return Factor(band, u, log_likelihood)

@@ -1,20 +1,25 @@
 """A system as a moving average: u = a(B) y depends on the disturbances of the last few times only.
 
-Here a(B) is the characteristic polynomial of T, which annihilates every response (Cayley and
-Hamilton). For an ARIMA it holds the autoregression and the differences (Ansley 1979). As a[0] is 1,
-u has the same likelihood as y.
+With B the lag, let a(B) = det(I - T B). A unit added to the state adds to u, j steps later,
+
+    states[:, j] = T' states[:, j - 1] + a[j] Z',
+
+which is zero from j = m on (Cayley and Hamilton). A unit of noise adds a[j]. For an ARIMA, a(B)
+holds the autoregression and the differences (Ansley 1979). As a[0] is 1, u has the same likelihood
+as y. See docs/methods/derivations.md.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from bmem.kernels.jit import inner, routine
+from bmem.kernels.jit import inner, routine, step
 from bmem.kernels.linalg.matrices import add_product, assign, move_vector
 from bmem.kernels.linalg.vectors import add_scaled, clear, dot
 from bmem.kernels.references import by_reference
 from bmem.kernels.system import System
 
+# A coefficient no larger than this is taken for rounding error.
 _ZERO = 1e-11
 
 
@@ -27,16 +32,22 @@ class Form(NamedTuple):
     shocks: np.ndarray  # (K, lags)
 
 
+@step
+def _chop(value: float) -> float:
+    return 0.0 if abs(value) <= _ZERO else value
+
+
 @inner
 def _characteristic(system: System, a: np.ndarray, power: np.ndarray, work: np.ndarray) -> None:
-    """By the recursion of Faddeev and LeVerrier. `power` starts as zeros."""
+    """Write a(B), by the recursion of Faddeev and LeVerrier. `power` starts as zeros."""
     a[0] = 1.0
     for k in range(1, a.size):
         for i in range(len(power)):
             power[i, i] += a[k - 1]
         clear(work)
         add_product(system.T[0], system.rows, system.cols, False, power, work)
-        power, work, trace = work, power, 0.0
+        power, work = work, power
+        trace = 0.0
         for i in range(len(power)):
             trace += power[i, i]
         a[k] = -trace / k if abs(trace) > _ZERO else 0.0
@@ -44,9 +55,7 @@ def _characteristic(system: System, a: np.ndarray, power: np.ndarray, work: np.n
 
 @inner
 def _needs_root(system: System, sums: np.ndarray) -> bool:
-    """Whether something random has a lasting effect, given the sum of each state's effects over the
-    lags.
-    """
+    """Whether something random has a lasting effect. `sums` is each state's over all lags."""
     for i in range(sums.size):
         if abs(sums[i]) > _ZERO and (system.Q[0, i, i] != 0.0 or system.P0[i, i] != 0.0):
             return True
@@ -61,7 +70,7 @@ def _needs_root(system: System, sums: np.ndarray) -> bool:
 
 @routine
 def moving_average_form(system: System) -> Form:
-    """Of a completed system.
+    """The form of a completed system.
 
     A drift keeps its effect at the last lag for ever; all others end there.
     """
@@ -77,7 +86,7 @@ def moving_average_form(system: System) -> Form:
             move_vector(system.T[0], system.rows, system.cols, True, rows[lag], spare)
         add_scaled(rows[lag], a[lag], system.Z[0, 0])
     # A shift's state and a drift's bring unit roots that nothing needs. They would make the
-    # covariance nearly singular.
+    # covariance nearly singular, so each is divided out: a running sum divides by 1 - B.
     lags = m + 1
     while lags > 1 and abs(dot(rows[lags - 1], system.a0)) < _ZERO:
         total = 0.0
@@ -93,10 +102,10 @@ def moving_average_form(system: System) -> Form:
             add_scaled(rows[lag], 1.0, rows[lag - 1])
     form = Form(np.empty(lags), np.empty((m, lags)), np.empty((kinds, lags)))
     for lag in range(lags):
-        form.a[lag] = a[lag] * (abs(a[lag]) > _ZERO)
+        form.a[lag] = _chop(a[lag])
         for i in range(m):
-            form.states[i, lag] = rows[lag, i] * (abs(rows[lag, i]) > _ZERO)
+            form.states[i, lag] = _chop(rows[lag, i])
         for k in range(kinds):
             effect = a[lag] if system.additive[k] else dot(rows[lag], system.G[k])
-            form.shocks[k, lag] = effect * (abs(effect) > _ZERO)
+            form.shocks[k, lag] = _chop(effect)
     return form

@@ -1,8 +1,15 @@
 """A moving window on the inverse of u's covariance, and the likelihood with its diffuse start.
 
-The window gains each new time by the recursion of Takahashi, Fagan and Chen (1973), which reads
-only the factors of that time. They depend on later times alone, so they stay valid when the
-variance of an earlier shock changes; such a change is one of rank one within the window.
+With the factors of `factor`, the precision W = Ω⁻¹ and the score W u gain each new time t by the
+recursion of Takahashi, Fagan and Chen (1973). For s < t, and with sums over the lags k ≥ 1,
+
+    W[t, s]  = -Σ U[t - k, t] W[t - k, s]
+    W[t, t]  = 1 / D[t] - Σ U[t - k, t] W[t - k, t]
+    score[t] = errors[t] / D[t] - Σ U[t - k, t] score[t - k]
+
+The factors of time t depend on later times alone, so they stay valid when the variance of an
+earlier shock changes; such a change is one of rank one within the window. An effect g on u has
+S = g' W g and q = g' score. See docs/methods/derivations.md.
 """
 
 import math
@@ -48,7 +55,9 @@ def admit(inverse: Inverse, factor: Factor, t: int, lags: int) -> None:
         diagonal -= factor.band[at, k] * row[(t - k) & mask]
         score -= factor.band[at, k] * inverse.score[(t - k) & mask]
     for i in range(np.uint64(size)):
-        precision[np.uint64(here), i] = precision[i, np.uint64(here)] = row[i]
+        value = row[i]
+        precision[np.uint64(here), i] = value
+        precision[i, np.uint64(here)] = value
     precision[here, here] = diagonal
     inverse.score[here] = score
 
@@ -64,15 +73,9 @@ def weigh(inverse: Inverse, effect: np.ndarray, t: int) -> tuple[float, float]:
     clear(inverse.row)
     for lag in range(effect.size):
         if effect[lag] != 0.0:
-            add_span(
-                inverse.row,
-                0,
-                effect[lag],
-                inverse.precision,
-                ((t + lag) & inverse.mask) * size,
-                size,
-            )
-            q += effect[lag] * inverse.score[(t + lag) & inverse.mask]
+            place = (t + lag) & inverse.mask
+            add_span(inverse.row, 0, effect[lag], inverse.precision, place * size, size)
+            q += effect[lag] * inverse.score[place]
     return along_row(inverse, effect, t), q
 
 
@@ -98,16 +101,19 @@ def downdate(inverse: Inverse, weight: float, q: float) -> None:
 def begin_inverse(
     system: System, form: Form, factor: Factor, spare_times: int
 ) -> tuple[Inverse, float]:
-    """The window on the first times, with the diffuse start integrated out, and that step's
-    log-likelihood.
+    """The window on the first times, with the diffuse start integrated out.
+
+    Also returns what that step adds to the log-likelihood. The window has room for the lags and for
+    `spare_times` more.
     """
+    # A power of two for the mask, and at least the four numbers that `add_span` takes.
     size = 4
-    total = 0.0
     while size < form.a.size + spare_times:
         size *= 2
     inverse = Inverse(np.zeros((size, size)), np.zeros(size), np.empty(size), size - 1)
     for t in range(form.a.size):
         admit(inverse, factor, t, form.a.size)
+    total = 0.0
     for i in system.diffuse:
         S, q = weigh(inverse, form.states[i], 0)
         downdate(inverse, 1.0 / S, q)
@@ -124,5 +130,6 @@ def banded_likelihood(system: System, y: np.ndarray, w: np.ndarray) -> float:
     factor = factorise(system, form, y, w, filtered_series(system, form, y))
     total = factor.log_likelihood
     if system.diffuse.size and np.isfinite(total):
-        total += begin_inverse(system, form, factor, 0)[1]
+        _, diffuse_share = begin_inverse(system, form, factor, 0)
+        total += diffuse_share
     return total if np.isfinite(total) else -np.inf

@@ -1,5 +1,12 @@
-"""The sweep of `shocks.sweep`, with the same moves, in which S and q come from a window on the
-inverse of a band.
+"""The sweep of `shocks.sweep`, with the same moves, from a window on the inverse of a band.
+
+Let g[i] be shock i's effect on u: a row of `form.shocks`, (K, lags), that begins at its time. With
+the precision W of `inverse`,
+
+    S[i, j] = g[i]' W g[j],    q[i] = g[i]' W u.
+
+Adding δ to the shock's variance takes δ / (1 + δ S[i, i]) W g[i] g[i]' W from W. See
+docs/methods/derivations.md.
 """
 
 import math
@@ -13,7 +20,7 @@ from bmem.kernels.jit import inner, kernel, step
 from bmem.kernels.linalg.matrices import assign
 from bmem.kernels.linalg.vectors import add_span
 from bmem.kernels.shocks.birth_death import cavity, update_shock
-from bmem.kernels.shocks.intervals import draw_truncated
+from bmem.kernels.shocks.intervals import LEAST_PRECISION, draw_truncated
 from bmem.kernels.shocks.patterns import count_active, update_patterns
 from bmem.kernels.shocks.sweep import Shocks
 from bmem.kernels.shocks.window import Window, new_window
@@ -41,13 +48,14 @@ def _cell(
         cross = 0.5 * value * inverse.precision[i, i]
         for b in range(a):
             cross += effect[lags[b]] * inverse.precision[i, (start + lags[b]) & mask]
-        S = S + 2.0 * value * cross
-        q = q + value * inverse.score[i]
+        S += 2.0 * value * cross
+        q += value * inverse.score[i]
     return S, q
 
 
 @inner
 def _change(inverse: Inverse, effect: np.ndarray, t: int, variance: float) -> None:
+    """Add to the variance of an effect that begins at time t."""
     S, q = weigh(inverse, effect, t)
     downdate(inverse, variance / (1.0 + variance * S), q)
 
@@ -70,13 +78,15 @@ def _move_patterns(
             i = t * kinds + k
             old[i] = w[i]
             window.slab[i] = system.slab[k] * volatility_at(system, start + t)
-            window.q[i] = weigh(inverse, form.shocks[k], start + t)[1]
+            _, q = weigh(inverse, form.shocks[k], start + t)
+            window.q[i] = q
             for earlier in range(t + 1):
-                for other in range(kinds if earlier < t else k + 1):
+                others = kinds if earlier < t else k + 1
+                for other in range(others):
                     j = earlier * kinds + other
-                    window.S[i, j] = window.S[j, i] = along_row(
-                        inverse, form.shocks[other], start + earlier
-                    )
+                    cross = along_row(inverse, form.shocks[other], start + earlier)
+                    window.S[i, j] = cross
+                    window.S[j, i] = cross
     update_patterns(window, system.family, w, allowed, system.additive)
     for i in range(w.size):
         if w[i] > old[i] and w[i] * system.scale[i % kinds] ** 2 > LARGEST_VARIANCE:
@@ -85,12 +95,21 @@ def _move_patterns(
     for sign in (1.0, -1.0):
         for i in range(w.size):
             if sign * (w[i] - old[i]) > 0.0:
-                _change(
-                    inverse,
-                    form.shocks[i % kinds],
-                    start + i // kinds,
-                    (w[i] - old[i]) * window.slab[i],
-                )
+                change = (w[i] - old[i]) * window.slab[i]
+                _change(inverse, form.shocks[i % kinds], start + i // kinds, change)
+
+
+@step
+def _update_value(
+    form: Form, inverse: Inverse, t: int, value: float, lower: float, upper: float
+) -> float:
+    """As `window.update_value`, for the latent value of time t."""
+    S, q = weigh(inverse, form.a, t)
+    if not S > LEAST_PRECISION:
+        return value
+    drawn = draw_truncated(value - q / S, 1.0 / math.sqrt(S), lower, upper)
+    add_span(inverse.score, 0, drawn - value, inverse.row, 0, inverse.mask + 1)
+    return drawn
 
 
 @inner
@@ -108,6 +127,7 @@ def _run_forward(
 ) -> None:
     n, kinds = shocks.w.shape
     size = form.a.size
+    flat_w, flat_allowed = flat
     lags, counts, old = scratch
     start = 0
     stop = 1 + int(width * np.random.random())
@@ -116,22 +136,14 @@ def _run_forward(
         for t in range(max(start, 1), stop):
             admit(inverse, factor, t + size - 1, size)
         for t in range(start, min(stop, len(shocks.bounds))):
-            if not np.isnan(shocks.bounds[t, 0]):
-                S, q = weigh(inverse, form.a, t)
-                if S > 1e-14:
-                    drawn = draw_truncated(
-                        y[t, 0] - q / S,
-                        1.0 / math.sqrt(S),
-                        shocks.bounds[t, 0],
-                        shocks.bounds[t, 1],
-                    )
-                    add_span(inverse.score, 0, drawn - y[t, 0], inverse.row, 0, inverse.mask + 1)
-                    y[t, 0] = drawn
-        w = flat[0][start * kinds : stop * kinds]
+            lower = shocks.bounds[t, 0]
+            upper = shocks.bounds[t, 1]
+            if not np.isnan(lower):
+                y[t, 0] = _update_value(form, inverse, t, y[t, 0], lower, upper)
+        w = flat_w[start * kinds : stop * kinds]
         if width > 1 and count_active(w):
-            _move_patterns(
-                system, form, inverse, start, w, flat[1][start * kinds : stop * kinds], window, old
-            )
+            allowed = flat_allowed[start * kinds : stop * kinds]
+            _move_patterns(system, form, inverse, start, w, allowed, window, old)
         for t in range(start, stop):
             for k in range(kinds):
                 slab = system.slab[k] * volatility_at(system, t)
@@ -140,15 +152,16 @@ def _run_forward(
                 precision, score = cavity(S, q, now * slab)
                 shocks.precision[t, k] = precision
                 shocks.score[t, k] = score
-                if shocks.allowed[t, k]:
-                    value = update_shock(system.family, window.odds[k], slab, precision, score, now)
-                    if value < now or (
-                        value > now and value * system.scale[k] ** 2 < LARGEST_VARIANCE
-                    ):
-                        shocks.w[t, k] = value
-                        _change(inverse, form.shocks[k], t, (value - now) * slab)
+                if not shocks.allowed[t, k]:
+                    continue
+                value = update_shock(system.family, window.odds[k], slab, precision, score, now)
+                if value == now:
+                    continue
+                if value < now or value * system.scale[k] ** 2 < LARGEST_VARIANCE:
+                    shocks.w[t, k] = value
+                    _change(inverse, form.shocks[k], t, (value - now) * slab)
         start = stop
-        stop = stop + width
+        stop += width
 
 
 @kernel
@@ -157,13 +170,15 @@ def banded_sweep(system: System, y: np.ndarray, shocks: Shocks, width: int) -> f
     form = moving_average_form(system)
     kinds = system.slab.size
     factor = factorise(system, form, y, shocks.w, filtered_series(system, form, y))
+    # For each kind, the lags at which its effect is not zero, and their number.
     lags = np.empty(form.shocks.shape, np.uint64)
     counts = np.zeros(kinds, np.int64)
     for k in range(kinds):
         for lag in range(form.a.size):
-            lags[k, counts[k]] = lag
-            counts[k] += form.shocks[k, lag] != 0.0
-    inverse = begin_inverse(system, form, factor, width)[0]
+            if form.shocks[k, lag] != 0.0:
+                lags[k, counts[k]] = lag
+                counts[k] += 1
+    inverse, _ = begin_inverse(system, form, factor, width)
     window = new_window(width * kinds, 0, system.rate)
     flat = (shocks.w.reshape(-1), shocks.allowed.reshape(-1))
     scratch = (lags, counts, np.empty(width * kinds))

@@ -1,4 +1,12 @@
-"""A design's columns as independent errors, from the factors of a band."""
+"""A design's columns as independent errors, from the factors of a band.
+
+With the a(B) of `form` and the U and D of `factor`, each column x of `rows`, (n, c), becomes
+
+    D^(-1/2) U⁻¹ a(B) x.
+
+The cross-products of a design X are then X' Σ⁻¹ X, where Σ is the covariance of y. The last columns
+get the same for each diffuse state's effect, and then for y. c is a multiple of four.
+"""
 
 import math
 
@@ -10,6 +18,11 @@ from bmem.kernels.jit import inner, kernel
 from bmem.kernels.linalg.vectors import add_span, set_scaled
 from bmem.kernels.system import System
 
+# The errors of a rare regressor die away, and would turn into slow denormal numbers. So once in
+# this many times, those that are tiny are set to zero.
+_FLUSH_PERIOD = 128
+_TINY = 1e-30
+
 
 @inner
 def _solve(
@@ -17,18 +30,21 @@ def _solve(
 ) -> None:
     n, width = rows.shape
     lags = form.a.size
+    first_diffuse = width - 1 - diffuse.size
     for t in range(n - 1, -1, -1):
         for lag in range(1, min(lags, t + 1)):
             if form.a[lag] != 0.0:
                 add_span(rows, t * width, form.a[lag], rows, (t - lag) * width, width)
-        for c in range(diffuse.size if t < lags else 0):
-            rows[t, width - 1 - diffuse.size + c] = form.states[diffuse[c], t]
+        if t < lags:
+            for c in range(diffuse.size):
+                rows[t, first_diffuse + c] = form.states[diffuse[c], t]
         for lag in range(min(lags, n - t) - 1, 0, -1):
             if band[t + lag, lag] != 0.0:
                 add_span(rows, t * width, -band[t + lag, lag], rows, (t + lag) * width, width)
-        # The errors of a rare regressor die away, and would turn into slow denormal numbers.
-        for c in range(width if t % 128 < lags else 0):
-            rows[t, c] *= abs(rows[t, c]) > 1e-30
+        if t % _FLUSH_PERIOD < lags:
+            for c in range(width):
+                if abs(rows[t, c]) <= _TINY:
+                    rows[t, c] = 0.0
     for t in range(n):
         rows[t, -1] = u[t]
         set_scaled(rows[t], math.sqrt(band[t, 0]), rows[t])

@@ -42,11 +42,8 @@ def setting(model, seed, volatile, y=Y):
     layout = define_problem(as_observations(y), model, METHOD).layout
     rng = np.random.default_rng(seed)
     system = layout.system(np.zeros(0), layout.latent.draw(0.1, rng) if volatile else None)
-    return (
-        system,
-        layout,
-        (rng.random(layout.allowed.shape) < 0.03) * layout.allowed * rng.exponential(5),
-    )
+    present = (rng.random(layout.allowed.shape) < 0.03) & layout.allowed
+    return system, layout, np.where(present, rng.exponential(5), 0.0)
 
 
 @given(st.sampled_from(MODELS), st.integers(0, 1000), st.booleans(), st.booleans())
@@ -59,7 +56,8 @@ def test_likelihood_and_cavities_are_those_of_the_kalman_filter(model, seed, vol
     # At this rate every shock dies when it is reached, so later cavities show that changes are
     # carried forward.
     general, banded = new_shocks(layout.allowed, w), new_shocks(layout.allowed, w)
-    sweep(system, layout.y, general, 1), banded_sweep(system, layout.y, banded, 1)
+    sweep(system, layout.y, general, 1)
+    banded_sweep(system, layout.y, banded, 1)
     assert not general.w.any() and not banded.w.any()
     np.testing.assert_allclose(banded.precision, general.precision, rtol=error, atol=error)
     np.testing.assert_allclose(banded.score, general.score, rtol=error, atol=error)
@@ -101,10 +99,8 @@ def test_disturbances_are_drawn_as_by_the_simulation_smoother(model):
     drawn = np.empty((2, 2000, 2, 70))
     seed_kernels(1)
     for general, banded in zip(*drawn, strict=True):
-        (
-            draw_disturbances(system, layout.y, w, general),
-            banded_disturbances(system, layout.y, w, banded),
-        )
+        draw_disturbances(system, layout.y, w, general)
+        banded_disturbances(system, layout.y, w, banded)
     np.testing.assert_array_equal(drawn[0, 0, 1], drawn[1, 0, 1])
     squares = drawn[:, :, 0]
     error = np.sqrt(squares.var(axis=1).sum(axis=0) / 2000)
