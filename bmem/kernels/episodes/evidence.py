@@ -20,11 +20,14 @@ from bmem.kernels.jit import call_at, inner, step
 from bmem.kernels.linalg.matrices import assign
 from bmem.kernels.linalg.vectors import add_scaled, add_span, clear
 from bmem.kernels.references import by_reference
-from bmem.kernels.shocks.slabs import log_gain, log_prior_over_proposal, propose
+from bmem.kernels.shocks.slabs import log_gain, log_prior_over_proposal, propose, typical_size
 from bmem.kernels.shocks.sweep import Shocks
 from bmem.kernels.system import System
 
+# The share of proposals of w that come from its prior.
 _PRIOR_SHARE = 0.1
+# With no more information than this on a diffuse state, the data don't determine it.
+_LEAST_PIVOT = 1e-12
 
 
 @by_reference
@@ -64,9 +67,10 @@ def evidence_of(system: System, episode: Episode, work: Work) -> Evidence:
             # The errors of a diffuse state soon die away.
             if columns[t, c] != 0.0:
                 add_span(moments, c * width, columns[t, c], columns, t * width, width)
+    # Integrate out the diffuse states, one by one.
     for c in range(width - 1 - system.diffuse.size, width - 1):
         pivot = moments[c, c]
-        if not pivot > 1e-12:
+        if not pivot > _LEAST_PIVOT:
             return Evidence(-np.inf, 0.0, 0.0)
         total += 0.5 * (moments[c, -1] ** 2 / pivot - math.log(pivot))
         for other in range(width - 1):
@@ -81,9 +85,8 @@ def has_size(episode: Episode) -> bool:
 
 
 @step
-def _guess(evidence: Evidence, slab: float) -> float:
-    """The size, in slab scales."""
-    return evidence.q * math.sqrt(slab) / (evidence.S * slab + 1e-2)
+def _log_likelihood_at(evidence: Evidence, size: float) -> float:
+    return evidence.log_likelihood + size * (evidence.q - 0.5 * size * evidence.S)
 
 
 @inner
@@ -92,25 +95,29 @@ def log_weight(family: int, slab: float, episode: Episode, evidence: Evidence) -
     if not has_size(episode):
         return evidence.log_likelihood
     gain = log_gain(evidence.S, evidence.q, episode.w * slab)
-    odds = log_prior_over_proposal(family, _guess(evidence, slab), _PRIOR_SHARE, episode.w)
+    size = typical_size(evidence.S, evidence.q, slab)
+    odds = log_prior_over_proposal(family, size, _PRIOR_SHARE, episode.w)
     return evidence.log_likelihood + gain + odds
 
 
 @inner
 def with_new_size(slab: float, episode: Episode, evidence: Evidence, work: Work) -> Episode:
+    """Draw the size given w, and record the likelihood at that size in `work`."""
     size = 0.0
     if has_size(episode):
         variance = 1.0 / (evidence.S + 1.0 / (episode.w * slab))
         size = variance * evidence.q + math.sqrt(variance) * np.random.standard_normal()
-    work.likelihood[0] = evidence.log_likelihood + size * (evidence.q - 0.5 * size * evidence.S)
+    work.likelihood[0] = _log_likelihood_at(evidence, size)
     return sized(episode, episode.w, size)
 
 
 @inner
 def with_new_w(family: int, slab: float, episode: Episode, evidence: Evidence) -> Episode:
+    """Propose w. The size is left at zero."""
     if not has_size(episode):
         return episode
-    return sized(episode, propose(family, _guess(evidence, slab), _PRIOR_SHARE), 0.0)
+    size = typical_size(evidence.S, evidence.q, slab)
+    return sized(episode, propose(family, size, _PRIOR_SHARE), 0.0)
 
 
 @inner
@@ -141,6 +148,6 @@ def present_evidence(
     for t in range(old.first, min(stop_of(old), len(y))):
         work.y[t, 0] += episodes.effect[t]
     found = evidence_of(system, old, work)
-    work.likelihood[0] = found.log_likelihood + old.size * (found.q - 0.5 * old.size * found.S)
+    work.likelihood[0] = _log_likelihood_at(found, old.size)
     remember(row, found, work)
     return found

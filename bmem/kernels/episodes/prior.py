@@ -21,7 +21,7 @@ import numpy as np
 from bmem.kernels.jit import inner, kernel, step
 from bmem.kernels.shocks.slabs import draw_prior
 
-FORMS = LEVEL, FADING, STUCK = range(3)
+LEVEL, FADING, STUCK = range(3)
 FORM_SHARES = (0.6, 0.35, 0.05)
 SHORTEST = 2
 # The c above: half of all episodes last ten steps or less, and one in ten more than 45.
@@ -37,6 +37,8 @@ _ROUGH_SCALES = (0.15, 0.015)
 ROUGHEST = 1e5
 # A fading episode is an exponential over this many time constants, less its last value.
 _FADE = 3.0
+# Before its peak, it grows as this power of time.
+_BUILD_UP = 1.5
 
 
 class Episode(NamedTuple):
@@ -96,7 +98,7 @@ def height(episode: Episode, t: int) -> float:
     if episode.form != FADING:
         return 1.0
     if j < episode.peak:
-        return ((j + 1) / (episode.peak + 1)) ** 1.5
+        return ((j + 1) / (episode.peak + 1)) ** _BUILD_UP
     gone = (j - episode.peak) / (episode.length - episode.peak)
     return math.expm1(_FADE * (1.0 - gone)) / math.expm1(_FADE)
 
@@ -114,6 +116,7 @@ def length_chance(length: int) -> float:
 
 @inner
 def draw_length(least: int) -> int:
+    """A length from the prior, given that it is at least this."""
     chance = survival(least) * (1.0 - np.random.random())
     return int(min(SHORTEST + _LENGTH_SCALE * (1.0 / math.sqrt(chance) - 1.0), LONGEST))
 
@@ -146,6 +149,7 @@ def draw_shape(first: int, length: int, form: int) -> Episode:
 
 @step
 def sized(episode: Episode, w: float, size: float) -> Episode:
+    """The same episode, with this w and this size."""
     return Episode(
         episode.first, episode.length, episode.form, episode.peak, episode.rough, w, size
     )

@@ -34,6 +34,7 @@ from bmem.kernels.shocks.slabs import (
     log_prior_over_proposal,
     propose,
     shock_probability,
+    typical_size,
 )
 from bmem.kernels.shocks.sweep import Shocks
 from bmem.kernels.system import System, volatility_at
@@ -42,12 +43,32 @@ from bmem.kernels.system import System, volatility_at
 # posterior. The least weight of a time as an edge, and the weight of an end beyond the data.
 _LEAST_EDGE = 0.003
 _OPEN_EDGE = 0.2
+# What the start of a run of equal values adds to its time's weight.
+_REPEAT_EDGE = 0.1
+# The last of a run of spikes lies one step before the end, so that time's weight counts this much.
+_BEFORE_END = 0.3
+# Tuning learns a shock's probability where score² / precision exceeds this: two sds. Elsewhere the
+# prior rate serves.
+_STRONG = 4.0
 # By form, the share of lengths that end at an edge. The others come from the prior.
 _AT_EDGES = (0.9, 0.3)
 _STUCK_SHARE = 0.5  # of the births where a run begins
 _PRIOR_SHARE = 0.15  # of the variances of new shocks
 _SUREST = 0.95  # chance of a new shock
 _FADING_SHARE = FORM_SHARES[FADING] / (FORM_SHARES[LEVEL] + FORM_SHARES[FADING])
+# `reshape` takes the first change that suits the episode and whose limit exceeds a uniform draw.
+# Failing all, it moves the end.
+_NEW_EPISODE = 0.2
+_NEW_FORM = 0.35
+_NEW_ROUGHNESS = 0.45
+_MOVE_START = 0.65
+_NEW_LENGTH = 0.75
+_ROUGH_STEP = 1.2  # the sd of a step of log `rough`
+# An end moves by one step plus an exponential number, whose mean is short in this share of moves.
+_SHORT_SHARE = 0.6
+_SHORT_MOVE = 0.6
+_LONG_MOVE = 5.0
+_PEAK_STAYS = 0.6  # the chance that a peak keeps its time when the start moves
 # Which shocks a move draws anew.
 NO_SHOCKS, AT_ENDS, THROUGHOUT = range(3)
 
@@ -69,13 +90,11 @@ def learn(system: System, shocks: Shocks, episodes: Episodes) -> None:
         for k in range(kinds):
             precision = shocks.precision[t, k]
             score = shocks.score[t, k]
-            # Where the data show under two sds, the prior rate serves.
-            if shocks.allowed[t, k] and score * score > 4.0 * precision:
+            if shocks.allowed[t, k] and score * score > _STRONG * precision:
                 slab = system.slab[k] * volatility_at(system, t)
                 chance = shock_probability(system.family, system.rate[k], slab, precision, score)
                 episodes.chances[t, k] += chance
-                size = abs(score) * math.sqrt(slab) / (precision * slab + 1e-2)
-                episodes.sizes[t, k] += chance * size
+                episodes.sizes[t, k] += chance * typical_size(precision, abs(score), slab)
 
 
 @inner
@@ -87,7 +106,7 @@ def weigh_edges(episodes: Episodes, weights: np.ndarray) -> float:
         for k in range(episodes.chances.shape[1]):
             weight += episodes.chances[t, k] / max(episodes.free[t], 1.0)
         if episodes.repeats[t] > SHORTEST and episodes.repeat_density[t] > 0.0:
-            weight += 0.1
+            weight += _REPEAT_EDGE
         weights[t] = min(weight, 1.0) + _LEAST_EDGE
         total += weights[t]
     return total
@@ -95,6 +114,7 @@ def weigh_edges(episodes: Episodes, weights: np.ndarray) -> float:
 
 @inner
 def pick(weights: np.ndarray, total: float) -> int:
+    """A time, with a chance in proportion to its weight. `total` is their sum."""
     left = total * np.random.random()
     for t in range(weights.size):
         left -= weights[t]
@@ -105,8 +125,7 @@ def pick(weights: np.ndarray, total: float) -> int:
 
 @step
 def _end_weight(edges: np.ndarray, first: int, stop: int) -> float:
-    """The last of a run of spikes lies one step before the end."""
-    return length_chance(stop - first) * (edges[stop] + 0.3 * edges[stop - 1])
+    return length_chance(stop - first) * (edges[stop] + _BEFORE_END * edges[stop - 1])
 
 
 @inner
@@ -168,30 +187,36 @@ def log_proposal(episodes: Episodes, edges: np.ndarray, episode: Episode) -> flo
     return math.log(share) + _log_length_proposal(edges, episode)
 
 
+@step
+def _draw_move() -> int:
+    """By how many steps an end moves, either way."""
+    mean = _SHORT_MOVE if np.random.random() < _SHORT_SHARE else _LONG_MOVE
+    move = 1 + int(-mean * math.log(1.0 - np.random.random()))
+    return -move if np.random.random() < 0.5 else move
+
+
 @inner
 def reshape(episodes: Episodes, edges: np.ndarray, old: Episode) -> tuple[Episode, float]:
     """Another in its place, and the log ratio for all that `update.log_prior` leaves out."""
     choice = np.random.random()
-    if choice < 0.2:
+    if choice < _NEW_EPISODE:
         new = propose_episode(episodes, edges, old.first)
         return new, log_proposal(episodes, edges, old) - log_proposal(episodes, edges, new)
-    if choice < 0.35 and old.form != STUCK:
+    if choice < _NEW_FORM and old.form != STUCK:
         new = draw_shape(old.first, old.length, _draw_form())
         return new, math.log(FORM_SHARES[old.form] / FORM_SHARES[new.form])
-    if choice < 0.45 and old.rough > 0.0:
-        rough = old.rough * math.exp(1.2 * np.random.standard_normal())
+    if choice < _NEW_ROUGHNESS and old.rough > 0.0:
+        rough = old.rough * math.exp(_ROUGH_STEP * np.random.standard_normal())
         new = Episode(old.first, old.length, old.form, old.peak, rough, 1.0, 0.0)
         return new, log_rough_density(old.form, rough) - log_rough_density(old.form, old.rough)
-    reach = 0.6 if np.random.random() < 0.6 else 5.0
-    move = 1 + int(-reach * math.log(1.0 - np.random.random()))
-    if np.random.random() < 0.5:
-        move = -move
+    move = _draw_move()
     log_ratio = 0.0
-    if choice < 0.65:
-        # The peak of a fading episode stays at its time, or moves with the start.
-        peak = old.peak + move if old.form == FADING and np.random.random() < 0.6 else old.peak
+    if choice < _MOVE_START:
+        peak = old.peak
+        if old.form == FADING and np.random.random() < _PEAK_STAYS:
+            peak += move
         new = Episode(old.first - move, old.length + move, old.form, peak, old.rough, 1.0, 0.0)
-    elif choice < 0.75 and old.form != STUCK:
+    elif choice < _NEW_LENGTH and old.form != STUCK:
         length = _propose_length(edges, old.first, old.form)
         new = Episode(old.first, length, old.form, old.peak, old.rough, 1.0, 0.0)
         log_ratio = _log_length_proposal(edges, old) - _log_length_proposal(edges, new)
@@ -234,14 +259,17 @@ def redraw_shocks(
     n, kinds = w.shape
     family = system.family
     total = 0.0
-    for t in range(min(old.first, new.first), min(max(stop_of(old), stop_of(new)) + 1, n)):
+    first = min(old.first, new.first)
+    last = max(stop_of(old), stop_of(new))
+    for t in range(first, min(last + 1, n)):
         if reach == AT_ENDS and not (_near_an_end(old, t) or _near_an_end(new, t)):
             continue
         for k in range(kinds):
             if not episodes.allowed[t, k]:
                 continue
             rate = system.rate[k]
-            chance = min(max(episodes.chances[t, k] / max(episodes.free[t], 1.0), rate), _SUREST)
+            learned = episodes.chances[t, k] / max(episodes.free[t], 1.0)
+            chance = min(max(learned, rate), _SUREST)
             size = episodes.sizes[t, k] / max(episodes.chances[t, k], 1e-300)
             if not _covers(old, t):
                 total -= _log_weight(family, rate, chance, size, w[t, k])

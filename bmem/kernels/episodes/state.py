@@ -71,12 +71,14 @@ def no_episodes() -> Episodes:
 
 def begin_with(episodes: Episodes, rows: np.ndarray, y: np.ndarray, shocks: Shocks) -> None:
     """Give a chain these episodes, and take their effects off y and its latent values' bounds."""
-    effect, shocks.w[:, episodes.kind] = course(rows, len(y))
+    effect, rough = course(rows, len(y))
+    stuck = np.isnan(effect)
+    shocks.w[:, episodes.kind] = rough
     y[:, 0] -= effect
     episodes.effect[:] = np.nan_to_num(effect)
     shocks.bounds[:] -= effect[: len(shocks.bounds), None]
-    shocks.allowed[np.isnan(effect)] = False
-    shocks.w[np.isnan(effect)] = 0.0
+    shocks.allowed[stuck] = False
+    shocks.w[stuck] = 0.0
     episodes.rows[: len(rows)] = rows
     episodes.tally[COUNT] = len(rows)
     episodes.inside[:] = False
@@ -109,7 +111,10 @@ def size_moments(episodes: Episodes) -> tuple[int, float]:
 
 @inner
 def mark_inside(episodes: Episodes, y: np.ndarray, allowed: np.ndarray) -> None:
-    """A stuck value is a gap, in which no shock could be dated."""
+    """Bring `inside` and `allowed` up to date with the rows.
+
+    A stuck value is a gap, in which no shock could be dated.
+    """
     for t in range(episodes.inside.size):
         episodes.inside[t] = False
         for k in range(allowed.shape[1]):
@@ -122,5 +127,6 @@ def mark_inside(episodes: Episodes, y: np.ndarray, allowed: np.ndarray) -> None:
 
 @inner
 def drop(episodes: Episodes, i: int) -> None:
+    """Remove row i. The last row takes its place."""
     episodes.tally[COUNT] -= 1
     assign(episodes.rows[i], episodes.rows[episodes.tally[COUNT]])

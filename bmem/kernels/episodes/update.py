@@ -1,4 +1,13 @@
-"""Births, deaths and changes of episodes, by Metropolis steps on what `evidence` gives."""
+"""Births, deaths and changes of episodes, by Metropolis steps on what `evidence` gives.
+
+A birth among c episodes draws a first time t by its weight as an edge, and then a form and a
+length. A death picks one episode at random. So a birth has the ratio
+
+    likelihood ratio × prior odds / ((c + 1) × P(t) × P(form, length | t)),
+
+times the prior over the proposal of its w and of the shocks that are drawn anew around it. The
+likelihoods have the episode's size integrated out. y is (n, 1).
+"""
 
 import math
 from functools import cache
@@ -61,9 +70,13 @@ from bmem.kernels.linalg.vectors import dot
 from bmem.kernels.shocks.sweep import Shocks, new_shocks
 from bmem.kernels.system import System, example_arguments
 
+# In one round, for each unit of effort.
 _MOST_TRIES = 12
 # The share of the tries that are births. As many are deaths, and the rest change an episode.
 _BIRTHS = 0.3
+# The chance that the shocks are left as they are: in a birth or a death, and in a change.
+_KEPT_IN_BIRTH = 0.1
+_KEPT_IN_CHANGE = 0.5
 
 
 @inner
@@ -130,14 +143,16 @@ def _set_effect(
         change = size * height(episode, t) - episodes.effect[t]
         episodes.effect[t] += change
         y[t, 0] -= change
-        for side in range(2 if bounds.size else 0):
-            bounds[t, side] -= change
+        if bounds.size:
+            bounds[t, 0] -= change
+            bounds[t, 1] -= change
 
 
 @inner
 def _accept(
     y: np.ndarray, shocks: Shocks, episodes: Episodes, work: Work, row: int, new: Episode
 ) -> None:
+    """Make the state on trial the chain's, with `new` in place of this row and all it overlaps."""
     for i in range(episodes.tally[COUNT] - 1, -1, -1):
         gone = read(episodes.rows[i])
         if i == row or _overlap(new, gone):
@@ -170,9 +185,10 @@ def _attempt(
     old = read(episodes.rows[row]) if row >= 0 else no_episode(new.first)
     if new.length and not _is_possible(episodes, new):
         return
-    for i in range(episodes.tally[COUNT]):
-        if i != row and episodes.tally[STAGE] != SEARCHES and _overlap(new, read(episodes.rows[i])):
-            return
+    if episodes.tally[STAGE] != SEARCHES:
+        for i in range(episodes.tally[COUNT]):
+            if i != row and _overlap(new, read(episodes.rows[i])):
+                return
     before = present_evidence(system, y, shocks, episodes, work, row, old)
     log_ratio -= log_weight(system.family, slab, old, before)
     assign(work.y, y)
@@ -193,8 +209,10 @@ def _attempt(
     new = with_new_w(system.family, slab, new, after)
     log_ratio += log_weight(system.family, slab, new, after)
     if math.log(1.0 - np.random.random()) < log_ratio:
-        _accept(y, shocks, episodes, work, row, with_new_size(slab, new, after, work))
-        remember(episodes.tally[COUNT] - 1 if new.length else -1, after, work)
+        new = with_new_size(slab, new, after, work)
+        _accept(y, shocks, episodes, work, row, new)
+        new_row = episodes.tally[COUNT] - 1 if new.length else -1
+        remember(new_row, after, work)
     elif has_size(old):
         old = with_new_size(slab, old, before, work)
         _set_effect(episodes, old, old.size, y, shocks.bounds)
@@ -220,7 +238,7 @@ def _run(
         count = episodes.tally[COUNT]
         choice = np.random.random()
         row = int(np.random.random() * count)
-        reach = _draw_reach(0.1)
+        reach = _draw_reach(_KEPT_IN_BIRTH)
         if choice < _BIRTHS:
             row = -1
             new = propose_episode(episodes, edges, pick(edges, total))
@@ -235,7 +253,7 @@ def _run(
             log_ratio += math.log(count * edges[old.first] / total)
         else:
             new, log_ratio = reshape(episodes, edges, read(episodes.rows[row]))
-            reach = _draw_reach(0.5)
+            reach = _draw_reach(_KEPT_IN_CHANGE)
             if not new.length:
                 continue
         _attempt(system, y, shocks, episodes, work, row, new, log_ratio, reach)
@@ -261,23 +279,25 @@ def update_episodes(
     if episodes.tally[STAGE] == WATCHES:
         return 0.0
     n = len(y)
+    # Room for h, the diffuse states and y, rounded up to fours.
     width = (system.diffuse.size + 5) // 4 * 4
     work = Work(
-        whiten,
-        largest,
-        np.zeros(n),
-        np.empty(n),
-        np.empty(y.shape),
-        np.empty(shocks.w.shape),
-        np.empty((n, width)),
-        np.empty((width, width)),
-        np.empty(1),
-        np.empty(4),
+        whiten=whiten,
+        largest=largest,
+        fixed=np.zeros(n),
+        edges=np.empty(n),
+        y=np.empty(y.shape),
+        w=np.empty(shocks.w.shape),
+        columns=np.empty((n, width)),
+        moments=np.empty((width, width)),
+        likelihood=np.empty(1),
+        known=np.empty(4),
     )
     work.likelihood[0] = np.nan
     work.known[0] = -1
-    for t in range(n if effects.beta.size else 0):
-        work.fixed[t] = dot(effects.design[t], effects.beta)
+    if effects.beta.size:
+        for t in range(n):
+            work.fixed[t] = dot(effects.design[t], effects.beta)
     _run(system, y, shocks, episodes, work, effort)
     return 0.0
 
