@@ -1,5 +1,11 @@
-"""A draw of all disturbances given the data, by the simulation smoother of Durbin and Koopman
-(2002).
+"""A draw of all disturbances given the data, by Durbin and Koopman's simulation smoother (2002).
+
+Simulate a series y⁺ from standard normals e⁺, and smooth y - y⁺. A disturbance that enters the
+state as b e, with b of shape (m,), or the one series as σ e, then has the draw
+
+    e = e⁺ + b' r,    or    e = e⁺ + σ (v / F - gain' r),
+
+in the letters of `kalman.steps`. The volatility needs only each time's sum of e², and their number.
 """
 
 import math
@@ -46,21 +52,19 @@ def _run_backward(
         seen = gains.precision[t, 0] > 0.0
         score = errors[t, 0, 0] * gains.precision[t, 0] - dot(gains.gain[t, 0], r)
         add_scaled(r, score, at(system.Z, t)[0])
-        if seen and at(system.H, t)[0, 0] > 0.0:
-            _add(squares, counts, t, noise[t, m], spread * math.sqrt(at(system.H, t)[0, 0]) * score)
+        H = at(system.H, t)[0, 0]
+        if seen and H > 0.0:
+            _add(squares, counts, t, noise[t, m], spread * math.sqrt(H) * score)
         for k in range(w.shape[1]):
             if w[t, k] > 0.0:
+                sd = spread * math.sqrt(w[t, k] * system.slab[k])
                 pull = score if system.additive[k] else dot(system.G[k], r)
-                _add(
-                    squares,
-                    counts,
-                    t,
-                    noise[t, m + 1 + k],
-                    spread * math.sqrt(w[t, k] * system.slab[k]) * pull,
-                )
-        if t and system.Q.shape[0] > 1:
+                _add(squares, counts, t, noise[t, m + 1 + k], sd * pull)
+        if t == 0:
+            break
+        if system.Q.shape[0] > 1:
             root = square_root(at(system.Q, t - 1))
-        for i in range(m if t else 0):
+        for i in range(m):
             if root[i, i] > 0.0:
                 _add(squares, counts, t, noise[t, i], spread * dot(root[i], r))
     root = square_root(system.P0)
@@ -71,8 +75,9 @@ def _run_backward(
 
 @kernel
 def draw_disturbances(system: System, y: np.ndarray, w: np.ndarray, out: np.ndarray) -> float:
-    """`out`, (2, n), gets the sum of squares of each time's standardised disturbances and shocks,
-    and their number.
+    """Draw the standardised disturbances and shocks of one series. Returns 0.
+
+    `out`, (2, n), gets each time's sum of their squares, and their number.
     """
     n = len(y)
     m = system.a0.size
@@ -87,7 +92,8 @@ def draw_disturbances(system: System, y: np.ndarray, w: np.ndarray, out: np.ndar
     start = start_columns(system)
     gains = covariance_pass(system, rest, w, probes, start_covariance(system))
     if system.diffuse.size:
-        resolve_start(rest, gains, mean_pass(system, rest, gains, probes, start), start)
+        means = mean_pass(system, rest, gains, probes, start)
+        resolve_start(rest, gains, means, start)
     errors = mean_pass(system, rest, gains, probes, start[:, :1].copy()).errors
     _run_backward(system, w, gains, errors, noise, out)
     return 0.0

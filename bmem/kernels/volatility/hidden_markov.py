@@ -1,17 +1,32 @@
-"""Forward filtering and backward sampling of the volatility's path, on a grid of notches."""
+"""Forward filtering and backward sampling of the volatility's path, on a grid of notches.
+
+At the log variance ℓ, a time with c disturbances whose squares add up to S has the likelihood
+exp(-(c ℓ + S exp(-ℓ)) / 2). With A[g, h] the chance of a step from level g to h, from `prior`,
+
+    totals[t]           = Σ predicted[t, g] likelihoods[t, g]
+    predicted[t + 1, h] = Σ predicted[t, g] likelihoods[t, g] A[g, h] / totals[t],
+
+summed over g. Both arrays are (n, levels). Going back, time t takes level g with a chance in
+proportion to its term in the second sum, where h is the level drawn for t + 1.
+"""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from bmem.kernels.jit import inner, kernel, routine
+from bmem.kernels.jit import inner, kernel, routine, step
 from bmem.kernels.linalg.vectors import dot
 from bmem.kernels.volatility.prior import JUMP_CHANCE, LONGEST_JUMP, NOTCH, step_chances
 
 # The grid has this many levels, and this many of them lie below the typical variance.
 LEVELS = 56
 BELOW = 30
+# Up to this count and this exponent, a time's likelihoods stay in range without being rescaled.
+_MODERATE = 30.0
+# Smaller chances, and the squares of smaller factors, count as zero, well before they underflow.
+_LEAST_CHANCE = 1e-150
+_LEAST_FACTOR = 1e-75
 
 
 class Filtered(NamedTuple):
@@ -22,14 +37,12 @@ class Filtered(NamedTuple):
 
 @routine
 def level_likelihoods(squares: np.ndarray, counts: np.ndarray, lowest: float) -> np.ndarray:
-    """(n, levels): each time's normal likelihood, up to a factor, at log variances from `lowest`
-    up.
-    """
+    """(n, levels): each time's likelihood, up to a factor, at log variances from `lowest` up."""
     out = np.empty((squares.size, LEVELS))
     top = lowest + (LEVELS - 1) * NOTCH
     for t in range(squares.size):
         half = 0.5 * squares[t] * math.exp(-top)
-        if counts[t] <= 30.0 and half < 30.0:
+        if counts[t] <= _MODERATE and half < _MODERATE:
             # Two notches down, the exponent doubles; so squaring spares nearly all the
             # exponentials.
             this = math.exp(-half)
@@ -38,7 +51,10 @@ def level_likelihoods(squares: np.ndarray, counts: np.ndarray, lowest: float) ->
             growth = math.exp(0.5 * counts[t] * NOTCH)
             for g in range(LEVELS - 1, -1, -1):
                 out[t, g] = height * this
-                this, other, height = other, this * this if this > 1e-75 else 0.0, height * growth
+                squared = this * this if this > _LEAST_FACTOR else 0.0
+                this = other
+                other = squared
+                height *= growth
         else:
             best = -np.inf
             for g in range(LEVELS):
@@ -72,16 +88,17 @@ def _run_forward(
         # `now` has an empty level at each end, and `sums` is padded by the longest jump.
         for g in range(levels):
             chance = predicted[t, g] * likelihoods[t, g] * share
-            now[g + 1] = chance if chance > 1e-150 else 0.0
+            now[g + 1] = chance if chance > _LEAST_CHANCE else 0.0
             running += chance
             sums[g + LONGEST_JUMP + 1] = running
         for g in range(LONGEST_JUMP):
             sums[levels + LONGEST_JUMP + 1 + g] = running
-        for g in range(levels if t + 1 < n else 0):
+        if t == n - 1:
+            break
+        for g in range(levels):
+            nearby = stay * now[g + 1] + up * (now[g] + now[g + 2])
             within_a_jump = sums[g + 2 * LONGEST_JUMP + 1] - sums[g]
-            predicted[t + 1, g] = (
-                stay * now[g + 1] + up * (now[g] + now[g + 2]) + JUMP_CHANCE * within_a_jump
-            )
+            predicted[t + 1, g] = nearby + JUMP_CHANCE * within_a_jump
     return log_total
 
 
@@ -94,38 +111,59 @@ def filter_path(likelihoods: np.ndarray, sigma: float) -> Filtered:
     predicted[0].fill(1.0)
     now = np.zeros(levels + 2)
     sums = np.zeros(levels + 2 * LONGEST_JUMP + 1)
-    return Filtered(
-        predicted, totals, _run_forward(likelihoods, sigma, predicted, totals, now, sums)
-    )
+    log_likelihood = _run_forward(likelihoods, sigma, predicted, totals, now, sums)
+    return Filtered(predicted, totals, log_likelihood)
+
+
+@step
+def _draw_last_level(likelihoods: np.ndarray, filtered: Filtered) -> int:
+    t = len(likelihoods) - 1
+    left = np.random.random() * filtered.totals[t]
+    chosen = 0
+    for g in range(likelihoods.shape[1]):
+        weight = filtered.predicted[t, g] * likelihoods[t, g]
+        if weight > 0.0:
+            chosen = g
+        left -= weight
+        if left < 0.0:
+            break
+    return chosen
+
+
+@step
+def _draw_level(
+    likelihoods: np.ndarray, filtered: Filtered, stay: float, up: float, t: int, later: int
+) -> int:
+    """The level at time t, given that at t + 1."""
+    left = np.random.random() * filtered.totals[t] * filtered.predicted[t + 1, later]
+    chosen = later
+    # The nearest levels are tried first, since they nearly always win.
+    for turn in range(2 * LONGEST_JUMP + 1):
+        distance = (turn + 1) // 2
+        g = later + distance if turn % 2 else later - distance
+        if not 0 <= g < likelihoods.shape[1]:
+            continue
+        chance = JUMP_CHANCE
+        if distance == 0:
+            chance += stay
+        elif distance == 1:
+            chance += up
+        weight = chance * filtered.predicted[t, g] * likelihoods[t, g]
+        if weight > 0.0:
+            chosen = g
+        left -= weight
+        if left < 0.0:
+            break
+    return chosen
 
 
 @inner
 def sample_path(likelihoods: np.ndarray, sigma: float, filtered: Filtered, out: np.ndarray) -> None:
     """Write a path's levels into `out`."""
-    n, levels = likelihoods.shape
+    n = len(likelihoods)
     stay, up = step_chances(sigma)
-    later = 0
-    for t in range(n - 1, -1, -1):
-        last = t == n - 1
-        left = (
-            np.random.random()
-            * filtered.totals[t]
-            * (1.0 if last else filtered.predicted[t + 1, later])
-        )
-        chosen = later
-        # The nearest levels are tried first, since they nearly always win.
-        for turn in range(levels if last else 2 * LONGEST_JUMP + 1):
-            distance = (turn + 1) // 2
-            g = turn if last else later + (distance if turn % 2 else -distance)
-            if 0 <= g < levels:
-                chance = (
-                    1.0
-                    if last
-                    else JUMP_CHANCE + (stay if distance == 0 else up if distance == 1 else 0.0)
-                )
-                weight = chance * filtered.predicted[t, g] * likelihoods[t, g]
-                chosen = g if weight > 0.0 else chosen
-                left = left - weight
-                if left < 0.0:
-                    break
-        out[t] = later = chosen
+    level = _draw_last_level(likelihoods, filtered)
+    out[n - 1] = level
+    for t in range(n - 2, -1, -1):
+        level = _draw_level(likelihoods, filtered, stay, up, t, level)
+        out[t] = level

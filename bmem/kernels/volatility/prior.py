@@ -33,9 +33,7 @@ def step_chances(sigma: float) -> tuple[float, float]:
 
 @borrowing
 def path_log_prior(sigma: float, moves: np.ndarray) -> float:
-    """What depends on sigma, for a path that stays `moves[0]` times and moves one notch `moves[1]`
-    times.
-    """
+    """The part that depends on sigma. `moves` counts the path's stays and one-notch steps."""
     stay, up = step_chances(sigma)
     return moves[0] * math.log(stay + JUMP_CHANCE) + moves[1] * math.log(up + JUMP_CHANCE)
 
@@ -53,6 +51,7 @@ def draw_steps(sigma: float, count: int, rng: np.random.Generator) -> np.ndarray
     """Steps of the path, in log variance."""
     stay, up = step_chances(sigma)
     notches = np.arange(-LONGEST_JUMP, LONGEST_JUMP + 1)
-    return NOTCH * rng.choice(
-        notches, count, p=JUMP_CHANCE + stay * (notches == 0) + up * (np.abs(notches) == 1)
-    )
+    chances = np.full(notches.size, JUMP_CHANCE)
+    chances[notches == 0] += stay
+    chances[np.abs(notches) == 1] += up
+    return NOTCH * rng.choice(notches, count, p=chances)

@@ -1,5 +1,7 @@
-"""Student-t disturbances, as an independent factor v[t] on each time's variances (Carlin, Polson
-and Stoffer 1992). With a = df / 2, and c[t] disturbances whose squares at v = 1 add up to S[t]:
+"""Student-t disturbances, as an independent factor v[t] on each time's variances.
+
+This follows Carlin, Polson and Stoffer (1992). With a = df / 2, and c[t] disturbances whose squares
+at v = 1 add up to S[t]:
 
     v[t]     ~ InverseGamma(a, a)
     v[t] | S ~ InverseGamma(a + c[t] / 2, a + S[t] / 2)
@@ -28,6 +30,7 @@ _TRADES = 8.0
 
 @inner
 def _log_marginal(df: float, squares: np.ndarray, counts: np.ndarray) -> float:
+    """log p(S | a), up to a constant."""
     if not df > 0.0:
         return -np.inf
     a = 0.5 * df
@@ -57,8 +60,10 @@ def _update_df(
 def _trade(
     likelihood: int, system: System, y: np.ndarray, shocks: Shocks, k: int, df: float
 ) -> None:
-    """Shocks of kind k are born from a factor, or die into one. Most offers fail on their prior
-    alone, so that is tried first (Christen and Fox 2005)."""
+    """Shocks of kind k are born from a factor, or die into one.
+
+    Most offers fail on their prior alone, so that is tried first (Christen and Fox 2005).
+    """
     rate = system.rate[k]
     log_odds = math.log(rate) - math.log1p(-rate)
     stride = 1 + int(len(y) * rate / _TRADES)
@@ -125,5 +130,6 @@ def update_tails(
 def tails_address() -> int:
     _, system, y, _ = example_arguments()
     empty = np.zeros(0)
-    latent = new_shocks(np.zeros((1, 1), bool)), VolatilityState(empty, empty, empty)
-    return address_of(update_tails, 0, 0, system, y, *latent, fixed_sigma(), empty)
+    shocks = new_shocks(np.zeros((1, 1), bool))
+    state = VolatilityState(empty, empty, empty)
+    return address_of(update_tails, 0, 0, system, y, shocks, state, fixed_sigma(), empty)

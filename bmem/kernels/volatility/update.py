@@ -1,4 +1,12 @@
-"""The update of the volatility, given a draw of the disturbances."""
+"""The update of the volatility v, given a draw of the disturbances.
+
+If time t has c[t] disturbances, whose squares at v = 1 add up to S[t], both (n,), then
+
+    log p(disturbances | v) = -Σ (c[t] log v[t] + S[t] / v[t]) / 2 + constant,
+
+where log v is the path plus the season; see `prior`. The path is proposed whole by `hidden_markov`,
+and the seasonal terms move one at a time.
+"""
 
 import math
 from functools import cache
@@ -22,23 +30,25 @@ from bmem.kernels.volatility.prior import NOTCH, SEASON_SD
 # Added to each squared disturbance, in typical variances. Without it, a run of equal values would
 # pull the path down for ever.
 _LEAST_SQUARE = 1e-4
-_TAILS = 4.0
+# The degrees of freedom of the Student-t that proposes sigma's coordinates.
+_PROPOSAL_DF = 4.0
+# In one update, each seasonal term takes so many steps, each of so many approximate posterior sds.
 _SEASON_SWEEPS = 4
+_SEASON_STEP = 2.4
 
 
 class VolatilityState(NamedTuple):
     logs: np.ndarray  # (n + period,) the path, then the seasonal terms; empty without volatility
     weights: np.ndarray  # (n,) of each time in their centring; they add up to 1
-    moves: (
-        np.ndarray
-    )  # (2,) how often the path stays, and moves one notch; or see `tails_log_prior`
+    # (2,) how often the path stays, and moves one notch; or the `sums` of `tails_log_prior`
+    moves: np.ndarray
 
 
 class SigmaPrior(NamedTuple):
-    """Where the graph gives the path's sigma and its prior, so that sigma can move with the path
-    summed out.
+    """Where the graph gives the path's sigma and its prior.
 
-    Under heavy tails, their degrees of freedom take sigma's place.
+    With it, sigma can move with the path summed out. Under heavy tails, their degrees of freedom
+    take sigma's place.
     """
 
     graph: int
@@ -46,9 +56,7 @@ class SigmaPrior(NamedTuple):
     out: np.ndarray  # scratch for the graph's output
     place: int  # of sigma in that output
     coordinates: np.ndarray  # those of theta that move nothing but sigma; may be empty
-    guess: (
-        np.ndarray
-    )  # (2, theta's size) the centre and the scale of a Student-t that proposes them
+    guess: np.ndarray  # (2, theta's size) the centre and scale of a Student-t that proposes them
 
 
 def fixed_sigma() -> SigmaPrior:
@@ -83,12 +91,15 @@ def propose_sigma(prior: SigmaPrior, theta: np.ndarray, trial: np.ndarray) -> fl
     """
     call_at(prior.graph, (theta, prior.data, prior.out))
     before = prior.out[0]
+    df = _PROPOSAL_DF
     for i in prior.coordinates:
+        centre = prior.guess[0, i]
+        scale = prior.guess[1, i]
         new = np.random.standard_normal()
-        new *= math.sqrt(0.5 * _TAILS / np.random.standard_gamma(0.5 * _TAILS))
-        old = (theta[i] - prior.guess[0, i]) / prior.guess[1, i]
-        trial[i] = prior.guess[0, i] + prior.guess[1, i] * new
-        before += 0.5 * (_TAILS + 1.0) * math.log((_TAILS + old * old) / (_TAILS + new * new))
+        new *= math.sqrt(0.5 * df / np.random.standard_gamma(0.5 * df))
+        old = (theta[i] - centre) / scale
+        trial[i] = centre + scale * new
+        before += 0.5 * (df + 1.0) * math.log((df + old * old) / (df + new * new))
     call_at(prior.graph, (trial, prior.data, prior.out))
     return prior.out[0] - before
 
@@ -112,10 +123,12 @@ def _update_path(
     path = state.logs[:n]
     half_count = 0.5 * counts.sum()
     total = _scaled_total(squares, path)
+    # Draw the free level, and lay the grid through it. The present path must lie on that grid.
     first = path[0] + math.log(0.5 * total / np.random.standard_gamma(half_count))
     lowest = first - NOTCH * (math.floor(first / NOTCH) + BELOW)
     for t in range(n):
-        if not -0.5 < (path[t] - path[0] + first - lowest) / NOTCH < LEVELS - 0.5:
+        level = (path[t] - path[0] + first - lowest) / NOTCH
+        if not -0.5 < level < LEVELS - 0.5:
             return
     likelihoods = level_likelihoods(squares, counts, lowest)
     trial = theta.copy()
@@ -135,15 +148,17 @@ def _update_path(
     steps = 0
     sample_path(likelihoods, sigma, filtered, proposed)
     for t in range(1, n):
-        stays = stays + (proposed[t] == proposed[t - 1])
-        steps = steps + (abs(proposed[t] - proposed[t - 1]) == 1.0)
+        notches = abs(proposed[t] - proposed[t - 1])
+        if notches == 0.0:
+            stays += 1
+        elif notches == 1.0:
+            steps += 1
     for t in range(n):
         proposed[t] *= NOTCH
     _centre(proposed, state.weights)
     new_total = _scaled_total(squares, proposed)
-    if math.log(1.0 - np.random.random()) < half_count * math.log(new_total / total) - 0.5 * (
-        new_total - total
-    ):
+    log_ratio = half_count * math.log(new_total / total) - 0.5 * (new_total - total)
+    if math.log(1.0 - np.random.random()) < log_ratio:
         assign(path, proposed)
         assign(theta, trial)
         state.moves[0] = stays
@@ -154,9 +169,7 @@ def _update_path(
 def _update_season(
     squares: np.ndarray, counts: np.ndarray, weights: np.ndarray, season: np.ndarray
 ) -> None:
-    """Random-walk Metropolis steps for one seasonal term after another; each moves the centre of
-    all.
-    """
+    """Random-walk Metropolis steps for each seasonal term in turn. Each moves the centre of all."""
     period = season.size
     sums = np.zeros(period)
     sizes = np.zeros(period)
@@ -171,20 +184,20 @@ def _update_season(
     mean = season.sum() / period
     for turn in range(_SEASON_SWEEPS * period):
         j = turn % period
-        change = 2.4 * np.random.standard_normal() / math.sqrt(0.5 * sizes[j] + SEASON_SD**-2)
+        precision = 0.5 * sizes[j] + SEASON_SD**-2
+        change = _SEASON_STEP * np.random.standard_normal() / math.sqrt(precision)
         new_total = total + sums[j] * math.exp(-season[j]) * math.expm1(-change)
         new_centre = centre + shares[j] * change
-        gain = (
-            change * (count * shares[j] - sizes[j])
-            + total * math.exp(centre)
-            - new_total * math.exp(new_centre)
-        )
-        gain -= change * (2.0 * (season[j] - mean) + change * (1.0 - 1.0 / period)) / SEASON_SD**2
-        if math.log(1.0 - np.random.random()) < 0.5 * gain:
+        # Twice the log ratios of the likelihoods, and of the priors.
+        fit = change * (count * shares[j] - sizes[j]) + total * math.exp(centre)
+        fit -= new_total * math.exp(new_centre)
+        growth = change * (2.0 * (season[j] - mean) + change * (1.0 - 1.0 / period))
+        prior = -growth / SEASON_SD**2
+        if math.log(1.0 - np.random.random()) < 0.5 * (fit + prior):
             season[j] += change
             total = new_total
             centre = new_centre
-            mean = mean + change / period
+            mean += change / period
     _centre(season, shares)
 
 
@@ -212,14 +225,17 @@ def update_volatility(
     rest = np.empty(n)
     for t in range(n):
         squares[t] = squares[t] * system.volatility[t] + _LEAST_SQUARE * counts[t]
-        rest[t] = squares[t] * (math.exp(-season[t % season.size]) if season.size else 1.0)
+        rest[t] = squares[t]
+        if season.size:
+            rest[t] *= math.exp(-season[t % season.size])
     _update_path(system.volatility_sigma[0], rest, counts, state, prior, theta)
     if season.size:
         for t in range(n):
             rest[t] = squares[t] * math.exp(-path[t])
         _update_season(rest, counts, state.weights, season)
     for t in range(n):
-        system.volatility[t] = math.exp(path[t] + (season[t % season.size] if season.size else 0.0))
+        seasonal = season[t % season.size] if season.size else 0.0
+        system.volatility[t] = math.exp(path[t] + seasonal)
     return 0.0
 
 
@@ -233,13 +249,5 @@ def seed_kernels(seed: int) -> None:
 def volatility_address() -> int:
     _, system, y, w = example_arguments()
     empty = np.zeros(0)
-    return address_of(
-        update_volatility,
-        0,
-        system,
-        y,
-        w,
-        VolatilityState(empty, empty, empty),
-        fixed_sigma(),
-        empty,
-    )
+    state = VolatilityState(empty, empty, empty)
+    return address_of(update_volatility, 0, system, y, w, state, fixed_sigma(), empty)
