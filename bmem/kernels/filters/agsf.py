@@ -1,5 +1,16 @@
-"""Tan's (1990) approximate Gaussian sum filter: two terms, collapsed after predicting and after
-updating.
+"""Tan's (1990, section 3.2) approximate Gaussian sum filter, for one series.
+
+The state is a mixture of two normal terms (w_i, a_i, P_i), under the noise of `branches`. The
+prediction and the update each split them into four, and collapse those to two by matching moments.
+
+    predict, close means:    merge the terms; add Q to one copy, and factor Q to the other
+    predict, distant means:  add (1 - rate + rate factor) Q to each
+    update:                  e_i = y - d - Z a_i,    F_ij = Z P_i Z' + H + j excess,
+                             c_ij = w_i P(j) N(e_i; 0, F_ij)
+
+The rate and the factor are those of innovation outliers, and j = 1 marks an additive outlier. The
+new term j merges the Kalman updates of both old terms under noise j, with weights c_0j and c_1j.
+The likelihood comes from all eight branches, before any collapse. y is (n, 1).
 """
 
 import math
@@ -43,6 +54,7 @@ def _symmetric(terms: np.ndarray, work: np.ndarray) -> bool:
         work[m, i] = terms[1, m, i] - terms[0, m, i]
     distance = 0.0
     for i in range(m):
+        # The floors stand in for the zero pivots of a singular covariance.
         precision = 1.0 / max(work[i, i], 1e-8 * terms[1, i, i], 1e-18)
         distance += work[m, i] ** 2 * precision
         if distance > _CLOSE**2:
@@ -81,7 +93,13 @@ def _collapse_prediction(system: System, t: int, symmetric: bool, terms: np.ndar
 
 @step
 def _blend(first: float, second: float) -> float:
+    """The second weight's share of the two."""
     return second / (first + second) if second > 0.0 else 0.0
+
+
+@step
+def _weighed(prior: float, precision: float, exponent: float) -> float:
+    return prior * math.sqrt(precision) * math.exp(0.5 * exponent) if prior > 0.0 else 0.0
 
 
 @step
@@ -98,10 +116,10 @@ def _update(system: System, datum: float, t: int, symmetric: bool, workspace: Wo
     e0 = e1 = datum - at(system.d, t)[0]
     F0 = F1 = at(system.H, t)[0, 0]
     for i in range(m):
-        e0 = e0 - z[i] * terms[0, m, i]
-        e1 = e1 - z[i] * terms[1, m, i]
-        F0 = F0 + z[i] * spreads[0, i]
-        F1 = F1 + z[i] * spreads[1, i]
+        e0 -= z[i] * terms[0, m, i]
+        e1 -= z[i] * terms[1, m, i]
+        F0 += z[i] * spreads[0, i]
+        F1 += z[i] * spreads[1, i]
     excess = additive_excess(system, t)
     rate = additive_rate(system.settings)
     # p and c are the precision and the weight of term i under noise j.
@@ -120,6 +138,7 @@ def _update(system: System, datum: float, t: int, symmetric: bool, workspace: Wo
         x01 = e0 * e0 * p01
         x10 = e1 * e1 * p10
         x11 = e1 * e1 * p11
+        # Exponents count from the least, so that a far point's weights don't all underflow.
         least = min(
             x00 if c00 else np.inf,
             x01 if c01 else np.inf,
@@ -158,20 +177,25 @@ def _update(system: System, datum: float, t: int, symmetric: bool, workspace: Wo
             S1 = spreads[1, i] * spreads[1, k]
             between0 = apart[0, i] * apart[0, k]
             between1 = apart[1, i] * apart[1, k]
-            terms[0, i, k] = (1.0 - clean) * (P0 - S0 * p00 + clean * between0) + clean * (
-                P1 - S1 * p10
-            )
-            terms[1, i, k] = (1.0 - outlying) * (P0 - S0 * p01 + outlying * between1) + outlying * (
-                P1 - S1 * p11
-            )
+            clean0 = P0 - S0 * p00 + clean * between0
+            clean1 = P1 - S1 * p10
+            outlying0 = P0 - S0 * p01 + outlying * between1
+            outlying1 = P1 - S1 * p11
+            terms[0, i, k] = (1.0 - clean) * clean0 + clean * clean1
+            terms[1, i, k] = (1.0 - outlying) * outlying0 + outlying * outlying1
     scale = 1.0 / (c00 + c01 + c10 + c11)
     terms[0, m + 1, 0] = (c00 + c10) * scale
     terms[1, m + 1, 0] = (c01 + c11) * scale
 
 
 @step
-def _weighed(prior: float, precision: float, exponent: float) -> float:
-    return prior * math.sqrt(precision) * math.exp(0.5 * exponent) if prior > 0.0 else 0.0
+def _term_of(branch: int, seen: bool, symmetric: bool) -> int:
+    """The term that a branch ends in: by its noise, else its disturbance, else its old term."""
+    if seen:
+        return branch & 1
+    if symmetric:
+        return (branch >> 1) & 1
+    return branch >> 2
 
 
 @kernel
@@ -197,9 +221,7 @@ def agsf_filter(
             _update(system, y[t, 0], t, symmetric, workspace)
         if trace.size:
             for c in range(8):
-                workspace.vectors[MERGED_INTO, c] = (
-                    c & 1 if seen else c >> 1 & 1 if symmetric else c >> 2
-                )
+                workspace.vectors[MERGED_INTO, c] = _term_of(c, seen, symmetric)
             record_branches(t, workspace, trace)
     return total
 

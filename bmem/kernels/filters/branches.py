@@ -1,8 +1,17 @@
 """Contaminated-normal noise in both equations: each term of a Gaussian sum has four branches.
 
-Branch 4 i + 2 k + j continues term i with (k = 1) or without an innovation outlier, and with (j =
-1) or without an additive one. A trace that is wide enough also holds, after its fields, each
-branch's share and then the term that it went into.
+Tan's (1990, sections 2.3 and 3.2) model, for one series, with y of shape (n, 1):
+
+    y[t] = Z x[t] + d + N(0, H + j excess),    j = 1 with probability ADDITIVE_RATE
+    x[t] = T x[t - 1] + N(0, f_k Q),           k = 1 with probability INNOVATION_RATE
+
+Here f_0 = 1, f_1 = INNOVATION_FACTOR and excess = (ADDITIVE_FACTOR - 1) H. Branch 4 i + 2 k + j
+continues the filtered term (w_i, a_i, P_i), and its share is proportional to
+
+    w_i P(k) P(j) N(y[t]; Z T a_i + d, Z (T P_i T' + f_k Q) Z' + H + j excess).
+
+These sum to the point's one-step density. A trace that is wide enough also holds, after its
+fields, each branch's share and then the term that it went into.
 """
 
 import math
@@ -36,12 +45,13 @@ from bmem.kernels.system import System
 # The rows of `Workspace.vectors`: the error by term, and the rest by branch.
 ERRORS, SHARES, PRECISIONS, MERGED_INTO, FIRST_FREE_VECTOR = range(5)
 
+# A factor this near to 1 makes no outliers, and spares their branches.
+_NEAR_ONE = 1e-9
+
 
 @kernel
 def complete_contaminated(system: System) -> bool:
-    """`complete`; a model without observation noise measures additive outliers by its prediction
-    variance.
-    """
+    """`complete`, and find the unit of additive outliers in a model without observation noise."""
     if not complete(system):
         return False
     if not system.settings[NOISY]:
@@ -58,29 +68,30 @@ def additive_excess(system: System, t: int) -> float:
 
 @step
 def additive_rate(settings: np.ndarray) -> float:
-    """A factor of 1 makes no outliers, and spares their branches."""
-    return settings[ADDITIVE_RATE] * (abs(settings[ADDITIVE_FACTOR] - 1.0) > 1e-9)
+    return settings[ADDITIVE_RATE] if abs(settings[ADDITIVE_FACTOR] - 1.0) > _NEAR_ONE else 0.0
 
 
 @step
 def innovation_rate(settings: np.ndarray) -> float:
-    return settings[INNOVATION_RATE] * (abs(settings[INNOVATION_FACTOR] - 1.0) > 1e-9)
+    return settings[INNOVATION_RATE] if abs(settings[INNOVATION_FACTOR] - 1.0) > _NEAR_ONE else 0.0
 
 
 @step
 def move_terms(system: System, t: int, terms: np.ndarray, work: np.ndarray) -> None:
     """Apply the transition into time t, without its disturbance."""
+    if t == 0:
+        return
     m = system.a0.size
-    for i in range(terms.shape[0] if t else 0):
+    T = at(system.T, t - 1)
+    for i in range(terms.shape[0]):
         if terms[i, m + 1, 0] > 0.0:
-            move_vector(at(system.T, t - 1), system.rows, system.cols, False, terms[i, m], work[m])
-            move_covariance(
-                at(system.T, t - 1), system.rows, system.cols, False, terms[i, :m], work[:m]
-            )
+            move_vector(T, system.rows, system.cols, False, terms[i, m], work[m])
+            move_covariance(T, system.rows, system.cols, False, terms[i, :m], work[:m])
 
 
 @step
 def quadratic(z: np.ndarray, P: np.ndarray, work: np.ndarray) -> float:
+    """z' P z."""
     weigh_rows(z, P, work)
     return dot(z, work)
 
@@ -89,9 +100,7 @@ def quadratic(z: np.ndarray, P: np.ndarray, work: np.ndarray) -> float:
 def weigh_branches(
     system: System, datum: float, t: int, workspace: Workspace, trace: np.ndarray
 ) -> float:
-    """Note each branch's share given the datum, which may be NaN. Returns the datum's density, in
-    logs.
-    """
+    """Note each branch's share given the datum, which may be NaN. Returns its log density."""
     m = system.a0.size
     terms = workspace.terms
     vectors = workspace.vectors
@@ -101,31 +110,27 @@ def weigh_branches(
     excess = additive_excess(system, t)
     seen = not np.isnan(datum)
     factor = system.settings[INNOVATION_FACTOR]
-    additive = additive_rate(system.settings) * seen
-    innovation = innovation_rate(system.settings) * (t > 0)
+    additive = additive_rate(system.settings) if seen else 0.0
+    innovation = innovation_rate(system.settings) if t else 0.0
     disturbance = quadratic(z, at(system.Q, t - 1), work) if t else 0.0
+    # Exponents count from the least, so that a far point's shares don't all underflow.
     least = np.inf
     heaviest = 0
     total = 0.0
     for i in range(terms.shape[0]):
         weight = terms[i, m + 1, 0]
-        e = vectors[ERRORS, i] = datum - at(system.d, t)[0] - dot(z, terms[i, m]) if seen else 0.0
+        e = datum - at(system.d, t)[0] - dot(z, terms[i, m]) if seen else 0.0
+        vectors[ERRORS, i] = e
         signal = quadratic(z, terms[i], work) if weight > 0.0 else 1.0
         if weight > terms[heaviest, m + 1, 0]:
             heaviest = i
         for c in range(4):
             k = c >> 1
             j = c & 1
-            prior = (
-                weight
-                * (innovation if k else 1.0 - innovation)
-                * (additive if j else 1.0 - additive)
-            )
-            precision = (
-                1.0 / (signal + noise + (factor if k else 1.0) * disturbance + j * excess)
-                if seen
-                else 1.0
-            )
+            prior = weight * (innovation if k else 1.0 - innovation)
+            prior *= additive if j else 1.0 - additive
+            variance = signal + noise + (factor if k else 1.0) * disturbance + j * excess
+            precision = 1.0 / variance if seen else 1.0
             vectors[SHARES, 4 * i + c] = prior
             vectors[PRECISIONS, 4 * i + c] = precision
             if prior > 0.0:
@@ -166,9 +171,8 @@ def merge(target: np.ndarray, other: np.ndarray) -> None:
     for i in range(m):
         apart = share * (1.0 - share) * (other[m, i] - target[m, i])
         for k in range(m):
-            target[i, k] += share * (other[i, k] - target[i, k]) + apart * (
-                other[m, k] - target[m, k]
-            )
+            between = apart * (other[m, k] - target[m, k])
+            target[i, k] += share * (other[i, k] - target[i, k]) + between
     for i in range(m):
         target[m, i] += share * (other[m, i] - target[m, i])
     target[m + 1, 0] = weight
@@ -183,8 +187,9 @@ def conclude_mixture(system: System, terms: np.ndarray, total: float) -> float:
 
 @kernel
 def outlier_probabilities(trace: np.ndarray) -> np.ndarray:
-    """(2, n): P(additive outlier) and P(innovation outlier) given all the data, back through the
-    branches.
+    """(2, n): P(additive outlier) and P(innovation outlier) given all the data.
+
+    Going back in time, each term's probability is shared among the branches that went into it.
     """
     n = trace.shape[0]
     count = (trace.shape[2] - FIELDS) // 2
@@ -201,13 +206,13 @@ def outlier_probabilities(trace: np.ndarray) -> np.ndarray:
         for c in range(count):
             if shares[c] > 0.0:
                 target_term = int(merged_into[c])
-                probability = (
-                    shares[c]
-                    if t == n - 1
-                    else shares[c] / filtered[target_term] * later[target_term]
-                )
+                probability = shares[c]
+                if t < n - 1:
+                    probability = shares[c] / filtered[target_term] * later[target_term]
                 earlier[c >> 2] += probability
-                probabilities[0, t] += probability * (c & 1)
-                probabilities[1, t] += probability * (c >> 1 & 1)
+                if c & 1:
+                    probabilities[0, t] += probability
+                if c & 2:
+                    probabilities[1, t] += probability
         later = earlier
     return probabilities

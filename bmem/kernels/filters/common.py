@@ -28,6 +28,8 @@ ERROR, VARIANCE, LOG_DENSITY, SHARE, PROBABILITY, OBJECTIVE, DISTANCE = range(FI
 # filter can then judge points while some state is still unknown, and its Gaussian limit is exact to
 # about 1e-6.
 _DIFFUSE = 1e7
+# A prediction rests on a diffuse state if its variance exceeds this share of that state's.
+_STILL_DIFFUSE = 1e-3
 _VECTORS = 10
 
 
@@ -35,7 +37,7 @@ _VECTORS = 10
 class Workspace(NamedTuple):
     terms: np.ndarray  # (count, m + 2, m): all that the filter remembers
     matrices: np.ndarray  # (count, size + 2, size) scratch
-    vectors: np.ndarray  # (_NOTES, count) scratch
+    vectors: np.ndarray  # (_VECTORS, count) scratch
 
 
 @inner
@@ -50,19 +52,15 @@ def diffuse_variance(system: System) -> float:
 
 @inner
 def diffuse_threshold(system: System) -> float:
-    """A prediction with more variance than this rests on a diffuse state, and can't
-    judge a point.
-    """
-    return 1e-3 * diffuse_variance(system) if system.diffuse.size else np.inf
+    """The prediction variance from which a diffuse state leaves a point unjudged."""
+    return _STILL_DIFFUSE * diffuse_variance(system) if system.diffuse.size else np.inf
 
 
 @inner
 def initial_log_density(system: System) -> float:
     """What a pass over all times lacks of the log-likelihood."""
-    return (
-        0.5 * system.diffuse.size * math.log(diffuse_variance(system))
-        + system.settings[SCREENED_DENSITY]
-    )
+    diffuse = 0.5 * system.diffuse.size * math.log(diffuse_variance(system))
+    return diffuse + system.settings[SCREENED_DENSITY]
 
 
 @kernel
@@ -113,9 +111,7 @@ def table_place(system: System, place: int) -> int:
 
 @inner
 def conclude(system: System, terms: np.ndarray, total: float) -> float:
-    """Leave the terms' mean and covariance in the system, and turn the recursion's total into the
-    objective.
-    """
+    """Leave the terms' mean and covariance in the system; return the objective for this total."""
     m = system.a0.size
     clear(system.state)
     clear(system.cov)

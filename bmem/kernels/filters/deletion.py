@@ -1,9 +1,10 @@
 """A point's density given all the others, for any filter, by integrating over the point.
 
-p(y[t] = v | rest) is proportional to the product of the one-step densities from t on. The filter is
-restarted from its memory at t with each v, and stopped once its densities are those it had before.
-Adaptive Simpson quadrature runs over x, where v = centre + width sinh(x) reaches far tails in few
-steps.
+    p(y[t] = v | rest) is proportional to the product over s >= t of p(y[s] | y[:s]), at y[t] = v.
+
+The filter is restarted from its memory at t with each v, and stopped once its densities are those
+it had before. Adaptive Simpson quadrature runs over x, where v = centre + width sinh(x) reaches far
+tails in few steps. y is (n, p), and each of its cells is left out in turn.
 """
 
 import math
@@ -18,6 +19,7 @@ from bmem.kernels.system import System
 _FORGOTTEN = 3e-3  # the change in log density, over one stretch, at which the restart ends
 _TOLERANCE = 1e-2  # for a panel's two Simpson sums to differ, as a share of the whole
 _MOST_PANELS = 80
+_CORE = 1.3  # the width in x of the first panels at the centre
 # A panel is its two ends in x, then the integrand at five even nodes: first its logs, then its
 # values.
 _LOGS = 2
@@ -35,10 +37,10 @@ def _change(
     traces: np.ndarray,
     top: float,
 ) -> float:
-    """How the sum of the log densities from t on differs from that in traces[0]; traces[1] is
-    scratch.
+    """How the sum of the log densities from t on differs from that in traces[0].
 
     The further a change lies below `top`, the less it counts, and the less exactly it is found.
+    traces[1] is scratch.
     """
     n, p = y.shape
     # A state can hide a change from the observations for up to m steps.
@@ -57,13 +59,10 @@ def _change(
                     difference = traces[1, s, j, LOG_DENSITY] - traces[0, s, j, LOG_DENSITY]
                     change += difference
                     if s >= last - stretch:
-                        recent = recent + abs(difference)
-                        seen = seen + 1
-        if (
-            seen == stretch * p
-            and recent < 0.5
-            and recent * math.exp(min(change - top, 0.0)) < _FORGOTTEN
-        ):
+                        recent += abs(difference)
+                        seen += 1
+        settled = seen == stretch * p and recent < 0.5
+        if settled and recent * math.exp(min(change - top, 0.0)) < _FORGOTTEN:
             break
         first = last
     return change
@@ -79,18 +78,22 @@ def _worst_panel(panels: np.ndarray) -> tuple[int, float]:
         f = panels[i, _VALUES:]
         width = panels[i, 1] - panels[i, 0]
         fine = width * (f[0] + 4.0 * f[1] + 2.0 * f[2] + 4.0 * f[3] + f[4]) / 12.0
-        error = abs(fine - width * (f[0] + 4.0 * f[2] + f[4]) / 6.0)
+        coarse = width * (f[0] + 4.0 * f[2] + f[4]) / 6.0
+        error = abs(fine - coarse)
         total += fine
         if error > largest:
             worst = i
             largest = error
-    return worst if largest > _TOLERANCE * total else -1, total
+    if largest > _TOLERANCE * total:
+        return worst, total
+    return -1, total
 
 
 @inner
 def _draw(panels: np.ndarray, uniform: float) -> float:
     """An x from the density that is linear between the nodes."""
     total = 0.0
+    # The first turn finds the total, and the second stops at the goal.
     for turn in range(2):
         goal = uniform * total
         total = 0.0
@@ -115,23 +118,24 @@ def _first_panels(edge: float, observed: float, predicted: float, panels: np.nda
     low = -edge
     while low < edge:
         high = edge
-        for cut in (-2.6, -1.3, 0.0, 1.3, 2.6, -5.5, 5.5, -9.0, 9.0):
+        for cut in (-2 * _CORE, -_CORE, 0.0, _CORE, 2 * _CORE, -5.5, 5.5, -9.0, 9.0):
             if low < cut < high - 0.5:
                 high = cut
         for cut in (observed, predicted):
-            if abs(cut) > 1.3 and low < cut < high:
+            if abs(cut) > _CORE and low < cut < high:
                 high = cut
         panels[count, 0] = low
         panels[count, 1] = high
         for k in range(5):
             panels[count, _LOGS + k] = np.nan
-        count = count + 1
+        count += 1
         low = high
     return count
 
 
 @inner
 def _halve(panel: np.ndarray, new: np.ndarray) -> None:
+    """Move a panel's upper half to `new`. The nodes that are yet to be evaluated get NaN."""
     new[0] = 0.5 * (panel[0] + panel[1])
     new[1] = panel[1]
     panel[1] = new[0]
@@ -139,8 +143,18 @@ def _halve(panel: np.ndarray, new: np.ndarray) -> None:
         new[at] = panel[at + 2]
         new[at + 2] = panel[at + 3]
         new[at + 4] = panel[at + 4]
-        panel[at + 2], panel[at + 4] = panel[at + 1], panel[at + 2]
+        panel[at + 4] = panel[at + 2]
+        panel[at + 2] = panel[at + 1]
         panel[at + 1] = panel[at + 3] = new[at + 1] = new[at + 3] = np.nan
+
+
+@inner
+def _exponentiate(panels: np.ndarray, top: float, afresh: bool) -> None:
+    """Fill in the values as exp(log - top): those that are missing, or all if `afresh`."""
+    for i in range(panels.shape[0]):
+        for k in range(5):
+            if afresh or np.isnan(panels[i, _VALUES + k]):
+                panels[i, _VALUES + k] = math.exp(panels[i, _LOGS + k] - top)
 
 
 @kernel
@@ -173,9 +187,8 @@ def deletion_densities(
                 continue
             edge = math.asinh(guides[2, t, j] / width)
             observed = math.asinh((datum - centre) / width)
-            count = _first_panels(
-                edge, observed, math.asinh((guides[3, t, j] - centre) / width), panels
-            )
+            predicted = math.asinh((guides[3, t, j] - centre) / width)
+            count = _first_panels(edge, observed, predicted, panels)
             top = -np.inf
             while True:
                 last_top = top
@@ -186,28 +199,18 @@ def deletion_densities(
                         if k == 0:
                             value = panels[i - 1, _LOGS + 4] if i else -np.inf
                         else:
-                            grown = math.exp(
-                                panels[i, 0] + 0.25 * k * (panels[i, 1] - panels[i, 0])
-                            )
+                            x = panels[i, 0] + 0.25 * k * (panels[i, 1] - panels[i, 0])
+                            grown = math.exp(x)
                             y[t, j] = centre + 0.5 * width * (grown - 1.0 / grown)
                             assign(workspace.terms, memory)
-                            stretching = math.log(0.5 * (grown + 1.0 / grown))
-                            value = stretching + _change(
-                                recursion,
-                                system,
-                                y,
-                                t,
-                                workspace,
-                                traces,
-                                max(top, 0.0) - stretching,
-                            )
+                            log_cosh = math.log(0.5 * (grown + 1.0 / grown))
+                            peak = max(top, 0.0) - log_cosh
+                            change = _change(recursion, system, y, t, workspace, traces, peak)
+                            value = log_cosh + change
                         panels[i, _LOGS + k] = -np.inf if np.isnan(value) else value
                         panels[i, _VALUES + k] = np.nan
                         top = max(top, panels[i, _LOGS + k])
-                for i in range(count):
-                    for k in range(5):
-                        if top != last_top or np.isnan(panels[i, _VALUES + k]):
-                            panels[i, _VALUES + k] = math.exp(panels[i, _LOGS + k] - top)
+                _exponentiate(panels[:count], top, top != last_top)
                 worst, total = _worst_panel(panels[:count])
                 if worst < 0 or count == _MOST_PANELS:
                     break

@@ -1,4 +1,14 @@
-"""The objectives of the filters that keep one Gaussian term, and their gradient."""
+"""The objectives of the filters that keep one Gaussian term (a, P), and their gradient.
+
+Each time predicts a = T a and P = T P T' + Q, and then updates them as in `single` or, for several
+series, `joint`. The objective is the sum of the updates' shares; the trimmed one, of Crevits and
+Croux, leaves out the worst-predicted times. y is (n, p).
+
+The gradient runs the recursion backwards. With g and G the gradients in the predicted mean and
+covariance, and (a, P) the term before that prediction,
+
+    grad Q += G,    grad T += g a' + 2 G T P,    g = T' g,    G = T' G T.
+"""
 
 import numpy as np
 
@@ -26,8 +36,9 @@ from bmem.kernels.system import System
 @kernel
 def gaussian_workspace(system: System) -> Workspace:
     p, m = system.Z.shape[1:]
-    several = p > 1
-    return new_workspace(system, 1 + several, 1 + several * (MATRICES - 1), max(m, p), p)
+    terms = 2 if p > 1 else 1
+    matrices = MATRICES if p > 1 else 1
+    return new_workspace(system, terms, matrices, max(m, p), p)
 
 
 @kernel
@@ -41,9 +52,11 @@ def gaussian_filter(
 
 @inner
 def _cells(y: np.ndarray, t: int) -> int:
+    """How many series are seen at time t."""
     count = 0
     for j in range(y.shape[1]):
-        count += not np.isnan(y[t, j])
+        if not np.isnan(y[t, j]):
+            count += 1
     return count
 
 
@@ -51,22 +64,20 @@ def _cells(y: np.ndarray, t: int) -> int:
 def _trimmed_total(
     trim: float, y: np.ndarray, trace: np.ndarray, total: float, farthest: np.ndarray
 ) -> float:
-    """Drop the times with the largest distances, and scale up the other judged ones to stand for
-    all.
-    """
+    """Drop the farthest times, and scale up the other judged ones to stand for all."""
     judged = 0
     cells = 0
     share = 0.0
     for t in range(y.shape[0]):
         if not np.isnan(trace[t, 0, DISTANCE]):
-            judged = judged + 1
-            cells = cells + _cells(y, t)
-            share = share + trace[t, 0, OBJECTIVE]
+            judged += 1
+            cells += _cells(y, t)
+            share += trace[t, 0, OBJECTIVE]
     kept_cells = cells
     kept_share = share
     for t in farthest[: int(trim * judged + 1e-9)]:
-        kept_cells = kept_cells - _cells(y, t)
-        kept_share = kept_share - trace[t, 0, OBJECTIVE]
+        kept_cells -= _cells(y, t)
+        kept_share -= trace[t, 0, OBJECTIVE]
     return total - share + kept_share * cells / max(kept_cells, 1)
 
 
@@ -75,9 +86,8 @@ def gaussian_objective(system: System, y: np.ndarray, w: np.ndarray) -> float:
     if not complete(system):
         return -np.inf
     workspace = gaussian_workspace(system)
-    total = gaussian_filter(
-        system, screened(system, y), np.int64(0), y.shape[0], workspace, no_trace()
-    )
+    kept = screened(system, y)
+    total = gaussian_filter(system, kept, np.int64(0), y.shape[0], workspace, no_trace())
     return conclude(system, workspace.terms, total)
 
 
@@ -93,11 +103,8 @@ def trimmed_objective(system: System, y: np.ndarray, w: np.ndarray) -> float:
     total = gaussian_filter(system, kept, np.int64(0), n, workspace, trace)
     for t in range(n):
         nearness[t] = 1.0 if np.isnan(trace[t, 0, DISTANCE]) else -trace[t, 0, DISTANCE]
-    return conclude(
-        system,
-        workspace.terms,
-        _trimmed_total(system.settings[TRIM], kept, trace, total, np.argsort(nearness)),
-    )
+    trimmed = _trimmed_total(system.settings[TRIM], kept, trace, total, np.argsort(nearness))
+    return conclude(system, workspace.terms, trimmed)
 
 
 @inner

@@ -1,5 +1,12 @@
-"""The Gaussian sum filter (Sorenson and Alspach 1971), with its terms bounded by merging the most
-alike.
+"""The Gaussian sum filter (Sorenson and Alspach 1971), with a bounded number of terms.
+
+Each term grows the four branches of `branches`, and each branch gets its own Kalman update. Pairs
+are then merged, by matching moments, until TERMS are left. If a branch of weight w predicts the
+next point as N(mu, F), the pair to go first is that with the least
+
+    w_i w_k / (w_i + w_k) ((mu_i - mu_k)² / S + (F_i - F_k)² / S²),    S = F_i + F_k.
+
+y is (n, 1), and the terms are (TERMS, m + 2, m).
 """
 
 import numpy as np
@@ -37,16 +44,15 @@ def _grow(system: System, seen: bool, t: int, workspace: Workspace) -> None:
     vectors = workspace.vectors
     spread = workspace.matrices[0, 0]
     for c in range(vectors.shape[1]):
-        vectors[MERGED_INTO, c], vectors[_WEIGHT, c] = c, vectors[SHARES, c]
+        vectors[MERGED_INTO, c] = c
+        vectors[_WEIGHT, c] = vectors[SHARES, c]
         if vectors[SHARES, c] > 0.0:
             branch = workspace.matrices[1 + c]
             assign(branch, workspace.terms[c >> 2])
-            for i in range(m if t else 0):
-                add_scaled(
-                    branch[i],
-                    system.settings[INNOVATION_FACTOR] if c & 2 else 1.0,
-                    at(system.Q, t - 1)[i],
-                )
+            if t:
+                factor = system.settings[INNOVATION_FACTOR] if c & 2 else 1.0
+                for i in range(m):
+                    add_scaled(branch[i], factor, at(system.Q, t - 1)[i])
             if seen:
                 weigh_rows(at(system.Z, t)[0], branch, spread)
                 add_scaled(branch[m], vectors[ERRORS, c >> 2] * vectors[PRECISIONS, c], spread)
@@ -58,16 +64,21 @@ def _grow(system: System, seen: bool, t: int, workspace: Workspace) -> None:
 def _cost(vectors: np.ndarray, i: int, k: int) -> float:
     """Roughly the information that merging two terms loses about the next point."""
     scale = 1.0 / (vectors[_VARIANCE, i] + vectors[_VARIANCE, k])
-    unlike = (vectors[_MEAN, i] - vectors[_MEAN, k]) ** 2 + (
-        vectors[_VARIANCE, i] - vectors[_VARIANCE, k]
-    ) ** 2 * scale
-    return (
-        unlike
-        * scale
-        * vectors[_WEIGHT, i]
-        * vectors[_WEIGHT, k]
-        / (vectors[_WEIGHT, i] + vectors[_WEIGHT, k])
-    )
+    mean_gap = vectors[_MEAN, i] - vectors[_MEAN, k]
+    variance_gap = vectors[_VARIANCE, i] - vectors[_VARIANCE, k]
+    unlike = mean_gap**2 + variance_gap**2 * scale
+    both = vectors[_WEIGHT, i] + vectors[_WEIGHT, k]
+    return unlike * scale * vectors[_WEIGHT, i] * vectors[_WEIGHT, k] / both
+
+
+@step
+def _predict_next(
+    workspace: Workspace, c: int, ahead: np.ndarray, noise: float, work: np.ndarray
+) -> None:
+    """Note what branch c predicts of the next point, which is ahead' x plus noise."""
+    branch = workspace.matrices[1 + c]
+    workspace.vectors[_MEAN, c] = dot(ahead, branch[ahead.size])
+    workspace.vectors[_VARIANCE, c] = max(quadratic(ahead, branch, work), 0.0) + noise
 
 
 @inner
@@ -88,10 +99,11 @@ def _reduce(system: System, t: int, workspace: Workspace) -> None:
     """Merge the cheapest pair of branches until few enough are left."""
     m = system.a0.size
     vectors = workspace.vectors
-    count = workspace.vectors.shape[1]
+    count = vectors.shape[1]
     alive = 0
     for c in range(count):
-        alive += vectors[_WEIGHT, c] > 0.0
+        if vectors[_WEIGHT, c] > 0.0:
+            alive += 1
     if alive <= workspace.terms.shape[0]:
         return
     ahead = workspace.matrices[0, m]
@@ -101,10 +113,7 @@ def _reduce(system: System, t: int, workspace: Workspace) -> None:
     move_vector(at(system.T, t), system.rows, system.cols, True, ahead, work)
     for c in range(count):
         if vectors[_WEIGHT, c] > 0.0:
-            vectors[_MEAN, c] = dot(ahead, workspace.matrices[1 + c, m])
-            vectors[_VARIANCE, c] = (
-                max(quadratic(ahead, workspace.matrices[1 + c], work), 0.0) + noise
-            )
+            _predict_next(workspace, c, ahead, noise, work)
     for c in range(count):
         if vectors[_WEIGHT, c] > 0.0:
             _find_mate(vectors, c)
@@ -121,10 +130,7 @@ def _reduce(system: System, t: int, workspace: Workspace) -> None:
         merge(workspace.matrices[1 + kept], workspace.matrices[1 + gone])
         vectors[_WEIGHT, kept] = workspace.matrices[1 + kept, m + 1, 0]
         vectors[_WEIGHT, gone] = 0.0
-        vectors[_MEAN, kept] = dot(ahead, workspace.matrices[1 + kept, m])
-        vectors[_VARIANCE, kept] = (
-            max(quadratic(ahead, workspace.matrices[1 + kept], work), 0.0) + noise
-        )
+        _predict_next(workspace, kept, ahead, noise, work)
         for c in range(count):
             if vectors[MERGED_INTO, c] == gone:
                 vectors[MERGED_INTO, c] = kept
@@ -142,11 +148,12 @@ def _keep(workspace: Workspace) -> None:
     used = 0
     for k in range(workspace.terms.shape[0]):
         workspace.terms[k, -1, 0] = 0.0
+    # The mates are no use after the merging, so their row takes each branch's new number.
     for c in range(vectors.shape[1]):
         if vectors[_WEIGHT, c] > 0.0 and used < workspace.terms.shape[0]:
             assign(workspace.terms[used], workspace.matrices[1 + c])
             vectors[_MATE, c] = used
-            used = used + 1
+            used += 1
         else:
             vectors[_MATE, c] = 0.0
     for c in range(vectors.shape[1]):

@@ -1,4 +1,14 @@
-"""Kitagawa's (1987) filter: the density of a scalar signal z x + d, held on an even mesh."""
+"""Kitagawa's (1987) filter: the density of a scalar signal s = z x + d, held on an even mesh.
+
+The noise is that of `branches`, and the matrices don't change. With a mass at each node s_i,
+
+    predict:  mass_k = sum_i mass_i moves[i, k]
+    update:   mass_k *= (1 - rate) N(y; s_k, H) + rate N(y; s_k, factor H)
+
+with the rate and the factor of additive outliers. The updated masses sum to the point's one-step
+density, and are divided by it. Row i of the (nodes, nodes) `moves` is the contaminated normal about
+d + T (s_i - d), whose usual variance is z² Q. y is (n, 1).
+"""
 
 import math
 
@@ -23,6 +33,10 @@ from bmem.kernels.system import System
 
 # A normal density with an sd below this many spacings is not resolved by the mesh.
 RESOLVED = 0.7
+# Beyond this many sds a normal density underflows.
+_REACH = 38.0
+# Smaller masses count as zero: their products would be denormal, and slow.
+_NEGLIGIBLE = 1e-150
 
 
 @inner
@@ -33,8 +47,8 @@ def _spread(
     place = (mean - low) / spacing
     width = math.sqrt(variance) / spacing
     if width >= RESOLVED:
-        first = max(place - 38.0 * width, 0.0)
-        last = min(place + 38.0 * width + 1.0, masses.size)
+        first = max(place - _REACH * width, 0.0)
+        last = min(place + _REACH * width + 1.0, masses.size)
         for i in range(int(first), int(last)):
             masses[i] += weight * math.exp(-0.5 * (LOG_2PI + ((i - place) / width) ** 2)) / width
     elif 0.5 < place < masses.size - 1.5:
@@ -64,22 +78,16 @@ def transitions(system: System, nodes: np.ndarray, usual: float, outlying: float
     T = system.T[0, 0, 0]
     spacing = nodes[1] - nodes[0]
     variance = z * z * system.Q[0, 0, 0]
+    wide = variance * system.settings[INNOVATION_FACTOR]
     moves = np.zeros((nodes.size, nodes.size))
     for i in range(nodes.size):
         mean = d + T * (nodes[i] - d)
         _spread(mean, variance, usual, nodes[0], spacing, moves[i])
         if outlying:
-            _spread(
-                mean,
-                variance * system.settings[INNOVATION_FACTOR],
-                outlying,
-                nodes[0],
-                spacing,
-                moves[i],
-            )
+            _spread(mean, wide, outlying, nodes[0], spacing, moves[i])
         for k in range(nodes.size):
-            # Products of smaller numbers would be denormal, and slow.
-            moves[i, k] *= moves[i, k] > 1e-150
+            if moves[i, k] <= _NEGLIGIBLE:
+                moves[i, k] = 0.0
     return moves
 
 
@@ -135,7 +143,7 @@ def grid_filter(
         if t:
             clear(moved)
             for i in range(nodes.size):
-                if masses[i] > 1e-150:
+                if masses[i] > _NEGLIGIBLE:
                     add_scaled(moved, masses[i], moves[i])
             assign(masses, moved)
         share = 0.0
@@ -150,8 +158,8 @@ def grid_filter(
     mean = 0.0
     variance = 0.0
     for i in range(nodes.size):
-        mass = mass + masses[i]
-        mean = mean + masses[i] * nodes[i]
+        mass += masses[i]
+        mean += masses[i] * nodes[i]
     for i in range(nodes.size):
         variance += masses[i] * (nodes[i] - mean / mass) ** 2
     system.state[0] = (mean / mass - d) / z

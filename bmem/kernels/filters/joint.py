@@ -1,8 +1,14 @@
 """Cipra's M-filter for several series at once, and its update's adjoint.
 
-With R the symmetric root of the noise covariance and u = inverse(R) e, the prediction covariance F
-becomes S = F + R D R, where D = max(|u| / threshold - 1, 0) is diagonal. A missing series is given
-no error, no design and unit noise, so that it drops out.
+With e = y - d - Z a, F = Z P Z' + H, R the symmetric root of H and u = inverse(R) e,
+
+    S = F + R D R,    where D = max(|u| / threshold - 1, 0) is diagonal,
+    a += P Z' inverse(S) e,    P -= P Z' inverse(S) Z P,
+    objective -= log det(2 pi S) / 2 + c rho(sqrt(e' inverse(S) e)).
+
+This is the objective of Crevits and Croux: rho is Huber's loss, and c its consistency factor. In a
+model without observation noise, R is the root of F. y is (n, p). A missing series is given no
+error, no design and unit noise, so that it drops out.
 """
 
 import math
@@ -29,7 +35,7 @@ from bmem.kernels.filters.settings import (
     NOISY,
     THRESHOLD,
 )
-from bmem.kernels.jit import inner, routine
+from bmem.kernels.jit import inner, routine, step
 from bmem.kernels.kalman.steps import LOG_2PI, predict_covariance
 from bmem.kernels.linalg.matrices import (
     add_outer,
@@ -49,14 +55,21 @@ _ZP, _CLEAN, _INFLATED, _BASE, _AXES, _ROOT, _WORK = range(MATRICES)
 # The rows of `Workspace.vectors`: e, u, D, the eigenvalues of R, scratch.
 _E, _U, _EXCESS, _SIZES, _SPARE = range(5)
 
+_MOST_SWEEPS = 30
+
+
+@step
+def _rotated(x: float, y: float, cos: float, sin: float) -> tuple[float, float]:
+    return cos * x + sin * y, cos * y - sin * x
+
 
 @inner
 def _diagonalise(A: np.ndarray, axes: np.ndarray, p: int) -> None:
     """Jacobi's method: A[:p, :p] becomes diagonal, and the rows of `axes` its eigenvectors."""
     for i in range(p):
         for j in range(p):
-            axes[i, j] = i == j
-    for _ in range(30):
+            axes[i, j] = 1.0 if i == j else 0.0
+    for _ in range(_MOST_SWEEPS):
         turned = False
         for i in range(p):
             for j in range(i):
@@ -66,13 +79,10 @@ def _diagonalise(A: np.ndarray, axes: np.ndarray, p: int) -> None:
                     c = math.cos(angle)
                     s = math.sin(angle)
                     for k in range(p):
-                        A[i, k], A[j, k] = c * A[i, k] + s * A[j, k], c * A[j, k] - s * A[i, k]
-                        axes[i, k], axes[j, k] = (
-                            c * axes[i, k] + s * axes[j, k],
-                            c * axes[j, k] - s * axes[i, k],
-                        )
+                        A[i, k], A[j, k] = _rotated(A[i, k], A[j, k], c, s)
+                        axes[i, k], axes[j, k] = _rotated(axes[i, k], axes[j, k], c, s)
                     for k in range(p):
-                        A[k, i], A[k, j] = c * A[k, i] + s * A[k, j], c * A[k, j] - s * A[k, i]
+                        A[k, i], A[k, j] = _rotated(A[k, i], A[k, j], c, s)
                     A[i, j] = A[j, i] = 0.0
         if not turned:
             return
@@ -100,7 +110,8 @@ def _inflate(
 ) -> tuple[int, float, float]:
     """Fill the workspace for time t.
 
-    Returns the number of series seen, and the loss's bend and factor.
+    Returns the number of series seen, and the loss's bend and factor. The factor is 0 where the
+    time can't be judged.
     """
     p, m = system.Z.shape[1:]
     Z = at(system.Z, t)
@@ -112,21 +123,22 @@ def _inflate(
     changed = False
     for i in range(p):
         present = not np.isnan(y[t, i])
-        seen += present
+        if present:
+            seen += 1
         vectors[_E, i] = y[t, i] - at(system.d, t)[i] - dot(Z[i], term[m]) if present else 0.0
         vectors[_U, i] = vectors[_EXCESS, i] = 0.0
         for k in range(m):
             matrices[_ZP, i, k] = dot(Z[i], term[k]) if present else 0.0
         for j in range(i + 1):
-            clean = base = 1.0 * (i == j)
+            clean = base = 1.0 if i == j else 0.0
             if present and not np.isnan(y[t, j]):
                 noise = 0.5 * (H[i, j] + H[j, i])
                 clean = dot(Z[j], matrices[_ZP, i, :m]) + noise
                 base = noise if system.settings[NOISY] else clean
-            changed |= base != matrices[_BASE, i, j]
-            matrices[_CLEAN, i, j] = matrices[_CLEAN, j, i] = matrices[_INFLATED, i, j] = matrices[
-                _INFLATED, j, i
-            ] = clean
+            if base != matrices[_BASE, i, j]:
+                changed = True
+            matrices[_CLEAN, i, j] = matrices[_CLEAN, j, i] = clean
+            matrices[_INFLATED, i, j] = matrices[_INFLATED, j, i] = clean
             matrices[_BASE, i, j] = matrices[_BASE, j, i] = base
         widest = max(widest, matrices[_CLEAN, i, i])
     if changed:
@@ -155,7 +167,7 @@ def _describe(
     """
     p = y.shape[1]
     factor = workspace.matrices[_CLEAN]
-    e = workspace.vectors[_E, : y.shape[1]]
+    e = workspace.vectors[_E, :p]
     for j in range(p):
         trace[t, j, SHARE] = factor[j, j] / workspace.matrices[_INFLATED, j, j]
     cholesky(factor, p)
@@ -207,9 +219,10 @@ def joint_filter(
             add_scaled(term[m], white[j], row)
             add_outer(term, -1.0, row, row)
         distance = dot(white, white)
-        share = -0.5 * (seen * LOG_2PI + log_det) - (consistency or 1.0) * huber_loss(
-            distance, bend
-        )
+        loss = huber_loss(distance, bend)
+        if consistency:
+            loss *= consistency
+        share = -0.5 * (seen * LOG_2PI + log_det) - loss
         total += share
         if trace.size:
             cutoff = system.settings[table_place(system, LOSS_COLUMNS * (seen - 1) + LOSS_CUTOFF)]
@@ -231,9 +244,7 @@ def _product(A: np.ndarray, B: np.ndarray, rows: int, between: int, columns: int
 def _root_adjoint(
     workspace: Workspace, p: int, threshold: float, S_grad: np.ndarray, e_grad: np.ndarray
 ) -> np.ndarray:
-    """The gradient with respect to the matrix whose root is R; that with respect to e is added to
-    `e_grad`.
-    """
+    """The gradient in the matrix whose root is R. That in e is added to `e_grad`."""
     root = workspace.matrices[_ROOT]
     axes = workspace.matrices[_AXES]
     vectors = workspace.vectors
@@ -290,7 +301,9 @@ def joint_adjoint(
         for j in range(p):
             inverse[i, j] = dot(unwind[i], unwind[j])
         score[i] = dot(inverse[i], e)
-    slope = (consistency or 1.0) * min(1.0, bend / math.sqrt(dot(e, score)))
+    slope = min(1.0, bend / math.sqrt(dot(e, score)))
+    if consistency:
+        slope *= consistency
     gain = _product(inverse, ZP, p, p, m)
     ZP_grad = np.empty((p, m))
     S_grad = np.empty((p, p))
@@ -298,9 +311,8 @@ def joint_adjoint(
         e_grad[i] = dot(gain[i], grad[m])
         weigh_rows(gain[i], grad, ZP_grad[i])
         for j in range(p):
-            S_grad[i, j] = dot(ZP_grad[i], gain[j]) + 0.5 * (
-                slope * score[i] * score[j] - inverse[i, j]
-            )
+            of_objective = 0.5 * (slope * score[i] * score[j] - inverse[i, j])
+            S_grad[i, j] = dot(ZP_grad[i], gain[j]) + of_objective
         for k in range(m):
             ZP_grad[i, k] = score[i] * grad[m, k] - 2.0 * ZP_grad[i, k]
     add_outer(S_grad, -0.5, e_grad, score)
@@ -314,7 +326,9 @@ def joint_adjoint(
         for j in range(p):
             if not np.isnan(y[t, j]):
                 at(adjoint.H, t)[i, j] += S_grad[i, j] + base_grad[i, j]
-                F_grad = S_grad[i, j] + (0.0 if system.settings[NOISY] else base_grad[i, j])
+                F_grad = S_grad[i, j]
+                if not system.settings[NOISY]:
+                    F_grad += base_grad[i, j]
                 add_scaled(ZP_grad[i], F_grad, Z[j])
                 add_scaled(at(adjoint.Z, t)[i], F_grad, ZP[j, :m])
         for k in range(m):

@@ -4,6 +4,14 @@ With u the standardised prediction error and F its variance, a point's score for
 divided by the slope of log F, is 1 - u² - 2 u g. The slope of the prediction, g, depends on the
 past alone and is N(0, spread²) under the model. Tan bounds the pair (2 (1 - u²), 1 - u² - 2 u g)
 after shifting it by two constants, which restore its mean of zero and depend only on the spread.
+
+The slopes come from the Kalman filter's derivative in that variance. With the error e, the gain
+K = P z / F, L = I - K z', and C the variance of da, an update is
+
+    dF = z' dP z + dH,    dK = (dP z - K dF) / F,
+    da = L da + dK e,     dP = L dP L' + K dH K',    C = L C L' + F dK dK'.
+
+Before it, g = z' da sqrt(F) / dF and spread² = z' C z F / dF². y is (n, 1).
 """
 
 from typing import NamedTuple
@@ -37,12 +45,12 @@ def bounded_pair(
     first = 2.0 * (1.0 - u * u) - c1
     second = 1.0 - u * u - 2.0 * u * g - c2
     length = np.sqrt(first * first + second * second) + 1e-300
-    if redescending:
-        weight = (
-            np.sin(np.pi * length / bound) * bound / (np.pi * length) if length < bound else 0.0
-        )
-    else:
+    if not redescending:
         weight = min(1.0, bound / length)
+    elif length < bound:
+        weight = np.sin(np.pi * length / bound) * bound / (np.pi * length)
+    else:
+        weight = 0.0
     weight /= min(bound, 1.0)
     return weight * first, weight * second
 
@@ -61,21 +69,25 @@ def expected_pair(
     second = 0.0
     for i in range(u_rule.shape[1]):
         for j in range(g_rule.shape[1]):
-            pair = bounded_pair(
-                u_rule[0, i], spread * g_rule[0, j], shift[0], shift[1], bound, redescending
-            )
-            first += u_rule[1, i] * g_rule[1, j] * pair[0]
-            second += u_rule[1, i] * g_rule[1, j] * pair[1]
+            g = spread * g_rule[0, j]
+            pair = bounded_pair(u_rule[0, i], g, shift[0], shift[1], bound, redescending)
+            weight = u_rule[1, i] * g_rule[1, j]
+            first += weight * pair[0]
+            second += weight * pair[1]
     return first, second
 
 
 @inner
 def _shifts_at(shifts: np.ndarray, spread: float) -> tuple[float, float]:
+    """The two constants, interpolated linearly."""
     low = 0
     high = shifts.shape[1] - 1
     while high - low > 1:
         middle = (low + high) // 2
-        low, high = (middle, high) if shifts[0, middle] <= spread else (low, middle)
+        if shifts[0, middle] <= spread:
+            low = middle
+        else:
+            high = middle
     part = min((spread - shifts[0, low]) / (shifts[0, high] - shifts[0, low]), 1.0)
     return (
         shifts[1, low] + part * (shifts[1, high] - shifts[1, low]),
@@ -87,8 +99,9 @@ def _shifts_at(shifts: np.ndarray, spread: float) -> tuple[float, float]:
 def _through_update(
     z: np.ndarray, gain: np.ndarray, matrix: np.ndarray, product: np.ndarray
 ) -> float:
-    """matrix = L matrix L', with L = I - gain z'. Returns the old z' matrix z; `product` gets the
-    old matrix z.
+    """matrix = L matrix L', with L = I - gain z'.
+
+    Returns the old z' matrix z, and leaves the old matrix z in `product`.
     """
     weigh_rows(z, matrix, product)
     along = dot(z, product)
@@ -112,8 +125,6 @@ def _follow(
 
     `change` holds that of H, Q and P0 in turn, each as (m, m).
     """
-    # The state's variance, the derivative of that, and the variance of the derivative of the
-    # state's mean.
     P = space[0]
     dP = space[1]
     C = space[2]
@@ -133,9 +144,9 @@ def _follow(
     for t in range(y.shape[0]):
         if t:
             T = at(system.T, t - 1)
-            for i in range(2):
-                move_vector(T, system.rows, system.cols, False, space[4 + i, 0], spare)
-            for i in range(3):
+            move_vector(T, system.rows, system.cols, False, a, spare)
+            move_vector(T, system.rows, system.cols, False, da, spare)
+            for i in range(3):  # P, dP and C
                 move_covariance(T, system.rows, system.cols, False, space[i], work)
             for i in range(a.size):
                 add_scaled(P[i], 1.0, at(system.Q, t - 1)[i])
@@ -158,9 +169,8 @@ def _follow(
         if F < _UNPREDICTABLE * size:
             unit = np.sqrt(F) / dF if dF > 0.0 else 0.0
             c1, c2 = _shifts_at(psi.shifts, unit * np.sqrt(max(slope_variance, 0.0)))
-            first, second = bounded_pair(
-                error / np.sqrt(F), unit * slope, c1, c2, psi.bound, psi.redescending
-            )
+            u = error / np.sqrt(F)
+            first, second = bounded_pair(u, unit * slope, c1, c2, psi.bound, psi.redescending)
             out[0, t] = 0.5 * first
             out[1, t] = second - 0.5 * first
             out[2, t] = dF / F
@@ -170,8 +180,7 @@ def _follow(
 def variance_scores(
     packed: Packed, system_values: np.ndarray, y: np.ndarray, psi: Psi
 ) -> np.ndarray:
-    """(3, k, n): the bounded 1 - u², the bounded -2 u g and the slope of log F, for each of k
-    variances.
+    """(3, k, n): for k variances, the bounded 1 - u², the bounded -2 u g and the slope of log F.
 
     Row 0 of `system_values` is the system's, and in row 1 + j variance j is larger. The matrices
     are linear in a variance, so any such step gives their exact derivative, up to a factor. Gaps

@@ -1,5 +1,11 @@
-"""The Kalman recursion for one series, with its update left to a rule; and that
-update's adjoint.
+"""The Kalman recursion for one series, with its update left to a rule; and the update's adjoint.
+
+    predict:  a = T a,    P = T P T' + Q
+    update:   e = y - d - z' a,    M = P z,    F = z' M + H,
+              a += M step,    P -= M M' reduction
+
+A rule of `rules` turns e and F into the step, the reduction and a share of the objective. While F
+rests on a diffuse state, the rule is the Kalman filter's own. y is (n, 1); a, z and M are (m,).
 """
 
 import math
@@ -54,9 +60,8 @@ def _describe(
     point[PROBABILITY] = contamination(settings, e, F, h)[0] if rule == MIXTURE else 0.0
     point[DISTANCE] = -rest if rule == CIPRA else np.nan
     if rule == CIPRA:
-        point[LOG_DENSITY] = huber_log_density(
-            settings, e * e / F, log_spread if spread == F else math.log(F)
-        )
+        log_F = log_spread if spread == F else math.log(F)
+        point[LOG_DENSITY] = huber_log_density(settings, e * e / F, log_F)
 
 
 @inner
@@ -90,7 +95,8 @@ def single_filter(
         h = noise if noisy else F
         if not min(F, h) > 0.0:
             return -np.inf
-        found = move, reduction, spread, rest = update(rule, settings, e, F, h)
+        found = update(rule, settings, e, F, h)
+        move, reduction, spread, rest = found
         add_scaled(a, move, M)
         add_outer(P, -reduction, M, M)
         total += rest - 0.5 * LOG_2PI
@@ -110,9 +116,7 @@ def single_adjoint(
     work: np.ndarray,
     adjoint: System,
 ) -> None:
-    """Turn `grad`, the gradient with respect to the filtered term, into that for the predicted
-    `term`.
-    """
+    """Turn `grad`, the gradient in the filtered term, into that in the predicted `term`."""
     if np.isnan(y[t, 0]):
         return
     m = system.a0.size
@@ -136,29 +140,31 @@ def single_adjoint(
     step_grad = dot(a_grad, M)
     reduction_grad = -dot(M, work_row)
     e_grad = F_grad = noise_grad = move = reduction = 0.0
-    # Each turn differentiates the rule by one of e, F and h, and shifts the earlier results along.
+    # Each turn differentiates the rule by one of e, F and h. Without noise, h is F itself.
     for turn in range(3):
-        complex_e = complex(e, _COMPLEX_STEP * (turn == 0))
-        complex_F = complex(F, _COMPLEX_STEP * (turn == 1))
-        found = update(
-            rule,
-            settings,
-            complex_e,
-            complex_F,
-            complex(h, _COMPLEX_STEP * (turn == 2)) if noisy else complex_F,
-        )
-        move = found[0].real
-        reduction = found[1].real
-        change = step_grad * found[0].imag + reduction_grad * found[1].imag
-        e_grad = F_grad
-        F_grad = noise_grad
-        noise_grad = (change + found[3].imag - 0.5 * found[2].imag / found[2].real) / _COMPLEX_STEP
+        complex_e = complex(e, _COMPLEX_STEP if turn == 0 else 0.0)
+        complex_F = complex(F, _COMPLEX_STEP if turn == 1 else 0.0)
+        complex_h = complex(h, _COMPLEX_STEP if turn == 2 else 0.0)
+        if not noisy:
+            complex_h = complex_F
+        moved, reduced, spread, rest = update(rule, settings, complex_e, complex_F, complex_h)
+        move = moved.real
+        reduction = reduced.real
+        change = step_grad * moved.imag + reduction_grad * reduced.imag
+        slope = (change + rest.imag - 0.5 * spread.imag / spread.real) / _COMPLEX_STEP
+        if turn == 0:
+            e_grad = slope
+        elif turn == 1:
+            F_grad = slope
+        else:
+            noise_grad = slope
     at(adjoint.d, t)[0] -= e_grad
     at(adjoint.H, t)[0, 0] += F_grad + noise_grad
     for i in range(m):
         M_grad[i] = move * a_grad[i] - 2.0 * reduction * work_row[i] + F_grad * z[i]
-    for i in range(m if system.free_Z else 0):
-        at(adjoint.Z, t)[0, i] += F_grad * M[i] + dot(P[i], M_grad) - e_grad * a[i]
+    if system.free_Z:
+        for i in range(m):
+            at(adjoint.Z, t)[0, i] += F_grad * M[i] + dot(P[i], M_grad) - e_grad * a[i]
     add_outer(P_grad, 0.5, M_grad, z)
     add_outer(P_grad, 0.5, z, M_grad)
     add_scaled(a_grad, -e_grad, z)
