@@ -4,7 +4,8 @@
     x[t + 1] = T x[t] + k u[t],          u[t] = v[t] / (1 + v[t]² / (nu H)), and 0 in a gap
 
 x[0] is `a0` and nu is `settings[NU]`. The states have no disturbances, so the diagonal of `Q` holds
-the gain k.
+the gain k. y is (n, 1), and x and k are (m,). The log-likelihood is the sum of the log t densities
+of the errors v.
 """
 
 import math
@@ -19,13 +20,15 @@ from bmem.kernels.system import Packed, System, filled
 
 # The place of this filter's only setting.
 NU = 0
+# A running product is moved into its logarithm at this size, long before it overflows.
+LARGEST_PRODUCT = 1e100
 
 
 @inner
 def _t_constant(nu: float) -> tuple[float, float]:
     """The log of the t density at zero over the normal's, and its derivative.
 
-    Log-gammas cancel as nu grows.
+    Log-gammas cancel as nu grows, so a recurrence raises nu to where a series in 1 / nu holds.
     """
     value = 0.0
     slope = 0.0
@@ -35,7 +38,8 @@ def _t_constant(nu: float) -> tuple[float, float]:
         nu += 2.0
     r = 1.0 / (nu * nu)
     value += (-1 / 4 + r * (1 / 24 + r * (-1 / 20 + r * 17 / 112))) / nu
-    return value, slope + r * (1 / 4 + r * (-1 / 8 + r * (1 / 4 - r * 17 / 16)))
+    slope += r * (1 / 4 + r * (-1 / 8 + r * (1 / 4 - r * 17 / 16)))
+    return value, slope
 
 
 @step
@@ -76,13 +80,15 @@ def _forward(
             u = v / (1.0 + ratio)
             excess += ratio + excess * ratio
             seen += 1
-            if excess > 1e100:
-                logs = logs + math.log(excess)
+            if excess > LARGEST_PRODUCT:
+                logs += math.log(excess)
                 excess = 0.0
         _drive(system, u, x, work)
     logs += math.log1p(excess)
     total = seen * (_t_constant(nu)[0] - 0.5 * (LOG_2PI + math.log(H))) - 0.5 * (nu + 1.0) * logs
-    return total if np.isfinite(total) else -np.inf, logs, seen
+    if not np.isfinite(total):
+        total = -np.inf
+    return total, logs, seen
 
 
 @kernel
@@ -135,8 +141,9 @@ def _backward(
             by_v = weight * (by_u * (1.0 - ratio) * weight - (nu + 1.0) * v * precision)
             by_width += ratio * weight * (0.5 * (nu + 1.0) + by_u * v * weight)
             adjoint.d[0, 0] -= by_v
-            for i in range(x.size if system.free_Z else 0):
-                at(adjoint.Z, t)[0, i] -= by_v * x[i]
+            if system.free_Z:
+                for i in range(x.size):
+                    at(adjoint.Z, t)[0, i] -= by_v * x[i]
         move_vector(system.T[0], system.rows, system.cols, True, grad, work)
         for i in range(x.size):
             grad[i] -= by_v * z[i]
@@ -161,9 +168,7 @@ def score_gradient(system: System, y: np.ndarray, w: np.ndarray, adjoint: System
 
 @kernel
 def add_locations(system: System, first: int, state: np.ndarray, paths: np.ndarray) -> None:
-    """Turn errors v, (paths, steps), into series from time `first` on, where x[first]
-    is `state`.
-    """
+    """Turn errors v, (paths, steps), into series that start from x[first] = `state`."""
     precision = 1.0 / (system.settings[NU] * system.H[0, 0, 0])
     x = np.empty(state.size)
     work = np.empty(state.size)
@@ -185,8 +190,7 @@ def score_simulate(
     path = out.reshape((1, -1))
     for t in range(path.size):
         radius = noise[t, 0] ** 2 + noise[t, 1] ** 2
-        path[0, t] = noise[t, 0] * math.sqrt(
-            system.H[0, 0, 0] * nu * math.expm1(min(radius / nu, 300.0)) / radius
-        )
+        growth = math.expm1(min(radius / nu, 300.0))
+        path[0, t] = noise[t, 0] * math.sqrt(system.H[0, 0, 0] * nu * growth / radius)
     add_locations(system, 0, system.a0, path)
     return 0.0

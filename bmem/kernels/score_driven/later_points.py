@@ -1,4 +1,13 @@
-"""How the later points of a score-driven filter depend on one point's score; see `filtering`."""
+"""How the later points of a score-driven filter depend on one point's score.
+
+Each trial puts a score of its own in place of u[t], runs the recursion of `filtering` on from
+x[t + 1] = T x[t] + k u[t], and sums the part of the log density that can change:
+
+    -(nu + 1) / 2 times the sum over s > t of log(1 + v[s]² / (nu H)).
+
+The trials run side by side, as the columns of an (m, trials) matrix X, until all of them have
+rejoined the actual states, which are (n, m).
+"""
 
 import math
 
@@ -7,7 +16,7 @@ import numpy as np
 from bmem.kernels.jit import inner, kernel
 from bmem.kernels.linalg.matrices import add_product, at, weigh_rows
 from bmem.kernels.linalg.vectors import add_scaled, clear
-from bmem.kernels.score_driven.filtering import NU
+from bmem.kernels.score_driven.filtering import LARGEST_PRODUCT, NU
 from bmem.kernels.system import System
 
 # A point is forgotten once no trial moves any state by this many scales.
@@ -40,6 +49,7 @@ def _follow(
         for i in range(m):
             add_scaled(X[i], system.Q[0, i, i], u)
         if (s - t) % _CHECK_EVERY == 0:
+            # Counting needs no branch in the loops over the trials.
             apart = 0
             large = 0
             for i in range(m):
@@ -48,10 +58,11 @@ def _follow(
             if not apart:
                 break
             for j in range(u.size):
-                large += excess[j] > 1e100
-            for j in range(u.size if large else 0):
-                out[j] += math.log1p(excess[j])
-                excess[j] = 0.0
+                large += excess[j] > LARGEST_PRODUCT
+            if large:
+                for j in range(u.size):
+                    out[j] += math.log1p(excess[j])
+                    excess[j] = 0.0
         if np.isnan(y[s, 0]):
             clear(u)
             continue
@@ -75,9 +86,7 @@ def future_log_density(
     scores: np.ndarray,
     actual: np.ndarray,
 ) -> np.ndarray:
-    """(times, scores): how the log density of the points after t changes if its score is not the
-    actual one.
-    """
+    """(times, scores): the change in the later points' log density if t had that score."""
     count = scores.size
     space = np.empty((2 + 2 * states.shape[1], count + 1))
     found = np.zeros((times.size, count + 1))
