@@ -51,21 +51,16 @@ class FilterRun(NamedTuple):
 
     error: np.ndarray  # of the one-step prediction
     variance: np.ndarray  # of that error, were the point no outlier
-    log_density: (
-        np.ndarray
-    )  # of a normalised one-step predictive distribution; rows add up to the joint
+    log_density: np.ndarray  # one-step and normalised; rows add up to the joint
     # The extra noise variance under which the Kalman filter would treat each point as this one did,
     # and (n,) factors on Q[t - 1] likewise. Components and the clean series are smoothed with
     # these.
     extra_noise: np.ndarray
     state_noise_factor: np.ndarray | None = None
     weight: np.ndarray | None = None  # 1 for a point taken at face value, 0 for one ignored
-    probability: dict[str, np.ndarray] | None = (
-        None  # by kind, only where the filter's model gives one
-    )
-    residual: np.ndarray | None = (
-        None  # the standardized residual, where it is not error / sqrt(variance)
-    )
+    # By kind, only where the filter's model gives one.
+    probability: dict[str, np.ndarray] | None = None
+    residual: np.ndarray | None = None  # standardized, where it is not error / sqrt(variance)
 
     @property
     def standardized(self) -> np.ndarray:
@@ -101,10 +96,10 @@ class Method(Described):
         return self
 
     def kernels(self) -> tuple[Any, Any]:
-        """The likelihood (system, y, w) and its gradient (system, y, w, adjoint), or None where it
-        jumps.
+        """The likelihood (system, y, w) and its gradient (system, y, w, adjoint).
 
-        The first also leaves the last filtered state in `system.state` and `system.cov`.
+        The first also leaves the last filtered state in `system.state` and `system.cov`. The second
+        is None where the likelihood jumps.
         """
         return log_likelihood, log_likelihood_gradient
 
@@ -130,9 +125,7 @@ class Method(Described):
     def review(
         self, layout: Layout, system_values: np.ndarray, errors: np.ndarray
     ) -> tuple[np.ndarray, tuple[str, ...]]:
-        """The standard errors to report for a point estimate's system values, and further reasons
-        to doubt it.
-        """
+        """The standard errors to report for a point estimate, and further reasons to doubt it."""
         return errors, ()
 
     def smooth(
@@ -156,10 +149,10 @@ class Method(Described):
         count: int,
         outliers: bool,
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The forecast from `system.state` as a mixture of normals: means and variances, (terms,
-        steps, p).
+        """The forecast from `system.state` as a mixture of normals: its means and variances.
 
-        w is (steps, K), the future shocks. A forecast that is not normal returns `count` terms.
+        Both are (terms, steps, p). w is (steps, K), the future shocks. A forecast that is not
+        normal returns `count` terms.
         """
         mean, variance = forecast_moments(system, first, system.state, system.cov, w)
         return mean[None], variance[None]
@@ -188,7 +181,5 @@ class Filter(Method):
     def leave_one_out(
         self, layout: Layout, system_values: np.ndarray, rng: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray]:
-        """log p(y[t, j] | all other y) and a draw from it, each (n, p); NaN where it is
-        undefined.
-        """
+        """log p(y[t, j] | all other y) and a draw from it, each (n, p); NaN where undefined."""
         raise NotImplementedError

@@ -58,11 +58,8 @@ def _stored_class(name: str) -> type:
     if not name.startswith(_USERS):
         return known_classes()[name]
     name = name.removeprefix(_USERS)
-    defined = [
-        c
-        for c in _descendants(Component)
-        if c.__name__ == name and c is not known_classes().get(name)
-    ]
+    own = known_classes().get(name)
+    defined = [cls for cls in _descendants(Component) if cls.__name__ == name and cls is not own]
     if not defined:
         raise InputError(
             f"The model holds {name}, a component of your own. Define or import it, and load again."
@@ -95,12 +92,8 @@ class Description:
             self.graphs += variables_in(value)
             return {"lost": list(symbolic_shape(value))}
         if isinstance(value, pd.DataFrame):
-            return {
-                "frame": [
-                    self.encode(part)
-                    for part in (value.to_numpy(), value.index, list(value.columns))
-                ]
-            }
+            parts = (value.to_numpy(), value.index, list(value.columns))
+            return {"frame": [self.encode(part) for part in parts]}
         if isinstance(value, pd.Index):
             labels, meta = encode_index(value)
             return {"index": self.encode(labels), "meta": meta}
@@ -117,11 +110,8 @@ class Description:
         if isinstance(value, dict):
             return {"dict": {key: self.encode(part, name) for key, part in value.items()}}
         if isinstance(value, list | tuple | range):
-            return {
-                "list" if isinstance(value, list) else "tuple": [
-                    self.encode(part, name) for part in value
-                ]
-            }
+            sort = "list" if isinstance(value, list) else "tuple"
+            return {sort: [self.encode(part, name) for part in value]}
         return value.item() if isinstance(value, np.generic) else value
 
     def decode(self, value: Any) -> Any:
@@ -129,16 +119,16 @@ class Description:
             return value
         match value:
             case {"class": name, "fields": fields}:
-                return _stored_class(name)(
-                    **{field: self.decode(part) for field, part in fields.items()}
-                )
+                cls = _stored_class(name)
+                return cls(**{field: self.decode(part) for field, part in fields.items()})
             case {"lost": shape}:
                 return LostGraph(tuple(shape))
             case {"frame": parts}:
                 return pd.DataFrame(*map(self.decode, parts))
             case {"index": labels, "meta": meta}:
+                labels = self.decode(labels)
                 # Pandas builds an index of any shape, and crashes the process when it is used.
-                if np.ndim(labels := self.decode(labels)) != 1:
+                if np.ndim(labels) != 1:
                     raise ValueError("An index must have one axis.")
                 return decode_index(labels, meta)
             case {"listed": cells, "shape": shape, "dtype": dtype}:

@@ -37,11 +37,5 @@ class Kalman(Filter):
     ) -> tuple[np.ndarray, np.ndarray]:
         additive = layout.with_additive
         shocks = new_shocks(additive.allowed)
-        return leave_one_out(
-            sweep_address(),
-            additive.system(system_values),
-            layout.y,
-            shocks,
-            1,
-            rng.integers(2**32),
-        )
+        system = additive.system(system_values)
+        return leave_one_out(sweep_address(), system, layout.y, shocks, 1, rng.integers(2**32))

@@ -1,6 +1,4 @@
-"""Models and methods written as text, such as "trend + seasonal(12) + noise". Parsed, never
-evaluated.
-"""
+"""Models and methods as text, such as "trend + seasonal(12) + noise". Parsed, never evaluated."""
 
 import ast
 import re
@@ -22,19 +20,20 @@ _SEASONAL = re.compile(
 
 
 def _classes(kind: type) -> dict[str, type]:
-    public = {
-        name: cls for name, cls in known_classes().items() if name in (*bmem.__all__, "Tuned")
+    public = {*bmem.__all__, "Tuned"}
+    return {
+        name.lower(): cls
+        for name, cls in known_classes().items()
+        if name in public and issubclass(cls, kind)
     }
-    return {name.lower(): cls for name, cls in public.items() if issubclass(cls, kind)}
 
 
 def _argument(node: ast.expr) -> Any:
     if isinstance(node, ast.Name):
         return {"true": True, "false": False, "none": None}.get(node.id.lower(), node.id)
     if isinstance(node, ast.Tuple | ast.List):
-        return (list if isinstance(node, ast.List) else tuple)(
-            _argument(part) for part in node.elts
-        )
+        parts = [_argument(part) for part in node.elts]
+        return parts if isinstance(node, ast.List) else tuple(parts)
     try:
         return ast.literal_eval(node)
     except (ValueError, TypeError):
@@ -55,7 +54,7 @@ def _call(node: ast.expr, kind: type, regressors: Any) -> Any:
         )
     wraps = issubclass(classes[name], Transformed)
     arguments = [
-        _model(part, regressors) if wraps and not i else _argument(part)
+        _model(part, regressors) if wraps and i == 0 else _argument(part)
         for i, part in enumerate(call.args)
     ]
     if name == "regression":
@@ -66,9 +65,8 @@ def _call(node: ast.expr, kind: type, regressors: Any) -> Any:
     try:
         return classes[name](*arguments, **keywords)
     except TypeError as error:
-        raise InputError(
-            f"{ast.unparse(node)} has the wrong arguments: {str(error).split('() ', 1)[-1]}."
-        ) from None
+        reason = str(error).split("() ", 1)[-1]
+        raise InputError(f"{ast.unparse(node)} has the wrong arguments: {reason}.") from None
     except InputError:
         raise
     except (ValueError, ArithmeticError) as error:
@@ -81,7 +79,8 @@ def _tree(text: str, example: str) -> ast.expr:
     try:
         if len(text) > _LONGEST:
             raise SyntaxError
-        return ast.parse(_SEASONAL.sub(r", seasonal=(\1, \2\3))", text).strip(), mode="eval").body
+        as_python = _SEASONAL.sub(r", seasonal=(\1, \2\3))", text).strip()
+        return ast.parse(as_python, mode="eval").body
     except (SyntaxError, ValueError, RecursionError, MemoryError):
         raise InputError(f"{text[:80]!r} can't be read. Write it like {example}.") from None
 
@@ -96,9 +95,7 @@ def _model(node: ast.expr, regressors: Any) -> Component:
 
 
 def parse_model(text: str, regressors: Any = None) -> Component:
-    """Components joined by +. Regressors go to a `regression` term, which is added if there is
-    none.
-    """
+    """Components joined by +. Regressors go to a `regression` term, which is added if need be."""
     model = _model(_tree(text, '"arima(1,0,1)" or "trend + seasonal(12) + noise"'), regressors)
     if regressors is None or any(isinstance(part, Regression) for part in model.parts):
         return model

@@ -43,9 +43,7 @@ class Problem:
         return replace(self.layout, separate=True)
 
     def continued(self, data: Observations, model: Component) -> "Problem":
-        """The same fit, with its units and its system values, on data that begin like the fitted
-        ones.
-        """
+        """The same fit, with its units and system values, on data that begin as the fitted do."""
         prepared = self.method.prepare(untransformed(model), data)
         return Problem(model, self.method, replace(self.layout, recorded=data, model=prepared))
 
@@ -62,8 +60,8 @@ def check_pair(model: Any, method: Any) -> None:
         if not isinstance(value, kind):
             noun = "model" if kind is Component else "method"
             raise InputError(
-                f"Expected a {noun} such as {example}, not {value!r}. The order is (y, model, "
-                "method)."
+                f"Expected a {noun} such as {example}, not {value!r}. "
+                "The order is (y, model, method)."
             )
 
 
@@ -72,11 +70,8 @@ def untransformed(model: Component) -> Component:
 
 
 def _latent_parts(model: Component) -> list[Component]:
-    return [
-        part
-        for part in (model if isinstance(model, Counts) else None, noise_factor_of(model))
-        if part
-    ]
+    counts = model if isinstance(model, Counts) else None
+    return [part for part in (counts, noise_factor_of(model)) if part]
 
 
 def _among_counts(shock: Shock) -> Shock:
@@ -105,7 +100,7 @@ def outlier_model_for(model: Component, method: Method, data: Observations) -> O
     found = replace(found, shocks=tuple(_for_length(shock, times) for shock in found.shocks))
     if isinstance(model, Counts):
         found = replace(found, shocks=tuple(map(_among_counts, found.shocks)))
-    censored = found.shocks and Transform.of(model, data.values).censors(data.values)
+    censored = bool(found.shocks) and Transform.of(model, data.values).censors(data.values)
     if (censored or _latent_parts(model)) and "additive" not in found.kinds:
         return replace(found, shocks=(*found.shocks, NEVER_ADDITIVE))
     return found
@@ -119,8 +114,10 @@ def _without_latent_parts(model: Component, user: str) -> Component:
     names = " and ".join(type(part).__name__ for part in latent)
     first, *others = (part for part in model.parts if part is not noise_factor_of(model))
     plain = sum(others, first)
-    if isinstance(model, Transformed):
-        plain = BoxCox(plain, model.power) if isinstance(model, Counts) else model.around(plain)
+    if isinstance(model, Counts):
+        plain = BoxCox(plain, model.power)
+    elif isinstance(model, Transformed):
+        plain = model.around(plain)
     warnings.warn(
         f"{user} can't take {names}, so the model is {plain!r}. For the whole model, use "
         "bmem.sample with GrossErrors() or Kalman().",

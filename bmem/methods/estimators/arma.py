@@ -1,5 +1,6 @@
-"""Bounded-influence estimators for stationary ARMA models (Tan 1990, section 4.7; Martin and Yohai
-1985).
+"""Bounded-influence estimators for stationary ARMA models.
+
+They follow Tan (1990, section 4.7), and Martin and Yohai (1985).
 """
 
 from dataclasses import KW_ONLY, dataclass
@@ -26,11 +27,14 @@ _BOUNDS = {"huber": 1.345, "bisquare": 4.685}
 _SCALE_BOUND = 1.547645
 # The box reaches a partial autocorrelation of 0.999.
 _RANGE = 7.6
+# Of theta, for the polynomials' derivatives.
 _STEP = 1e-6
+# A lag's weight below this share of the largest counts as zero.
+_NEGLIGIBLE = 1e-9
 
 
 class PsiFunction(NamedTuple):
-    """A psi function."""
+    """Huber's function or the bisquare, with its bound."""
 
     name: str
     bound: float
@@ -46,16 +50,12 @@ class PsiFunction(NamedTuple):
 
 
 def _polynomials(system: System) -> np.ndarray:
-    """(2, m + 1): the autoregressive and the moving-average polynomial, seasonal
-    factors included.
-    """
+    """(2, m + 1): the AR and the MA polynomial, seasonal factors included."""
     return np.array([np.r_[1.0, -system.T[0, 0]], np.r_[system.Z[0, 0], 0.0]])
 
 
 def _lag_weights(polynomials: np.ndarray, derivatives: np.ndarray, most: int) -> np.ndarray:
-    """(k, lags): minus the slope of a residual is the sum of earlier residuals with these weights,
-    from lag 0.
-    """
+    """(k, lags): the weights, from lag 0, that sum residuals to minus the slope of a residual."""
     impulse = np.zeros(most)
     impulse[0] = 1.0
     ar, ma = polynomials
@@ -66,9 +66,8 @@ def _lag_weights(polynomials: np.ndarray, derivatives: np.ndarray, most: int) ->
         ]
     )
     sizes = np.abs(weights)
-    return weights[
-        :, : 1 + np.flatnonzero((sizes >= 1e-9 * sizes.max(axis=1, keepdims=True)).any(axis=0))[-1]
-    ]
+    matters = (sizes >= _NEGLIGIBLE * sizes.max(axis=1, keepdims=True)).any(axis=0)
+    return weights[:, : 1 + np.flatnonzero(matters)[-1]]
 
 
 def _lagged_sums(weights: np.ndarray, series: np.ndarray) -> np.ndarray:
@@ -86,7 +85,8 @@ class _ArmaEstimator(Estimator):
         super().__post_init__()
         one_of("form", self.form, ("mallows", "hampel"))
         one_of("psi", self.psi, tuple(_BOUNDS))
-        self.bound = None if self.bound is None else number("bound", self.bound, 0.0, ends="(]")
+        if self.bound is not None:
+            self.bound = number("bound", self.bound, 0.0, ends="(]")
 
     def prepare(self, model: Component, data: Observations) -> Component:
         part = model.parts[0]
@@ -112,8 +112,11 @@ class _ArmaEstimator(Estimator):
         layout = objective.layout
         lagged = (names != "mean") & (names != "sigma")
 
+        def system_at(theta: np.ndarray) -> System:
+            return layout.system(objective.system_values(theta))
+
         def terms(theta: np.ndarray) -> np.ndarray:
-            system = layout.system(objective.system_values(theta))
+            system = system_at(theta)
             shares = np.empty((theta.size, len(layout.y)))
             residuals = standardised_errors(system, layout.y)
             if np.isnan(residuals).all():
@@ -121,18 +124,13 @@ class _ArmaEstimator(Estimator):
             seen = ~np.isnan(residuals)
             residuals = np.nan_to_num(residuals)
             shares[names == "mean"] = -shape.psi(residuals)
-            shares[names == "sigma"] = seen * (
-                PsiFunction("bisquare", _SCALE_BOUND).weight(residuals) ** 1.5 - 0.5
-            )
+            # The bisquare's rho is 1 - weight ** 1.5.
+            scale_weight = PsiFunction("bisquare", _SCALE_BOUND).weight(residuals)
+            shares[names == "sigma"] = seen * (scale_weight**1.5 - 0.5)
             if lagged.any():
                 own = _polynomials(system)
                 steps = _STEP * np.eye(theta.size)[lagged]
-                moved = np.array(
-                    [
-                        _polynomials(layout.system(objective.system_values(theta + step)))
-                        for step in steps
-                    ]
-                )
+                moved = np.array([_polynomials(system_at(theta + step)) for step in steps])
                 weights = _lag_weights(own, moved - own, len(residuals))
                 # Of unit length, so that an equation doesn't fade as its coefficient nears the end
                 # of its range.
@@ -155,21 +153,19 @@ class _ArmaEstimator(Estimator):
         start = objective.start
         if self.psi != "huber":
             # Of a redescending function's several roots, the wanted one lies near Huber's.
-            start = follow(
-                self._terms(objective, names, PsiFunction("huber", _BOUNDS["huber"])), start, box
-            ).theta
-        terms = self._terms(
-            objective, names, PsiFunction(self.psi, min(self.bound or _BOUNDS[self.psi], 1e12))
-        )
-        return sandwich(terms, find_root(terms, [start, *around(objective.start, 1.5)], box))
+            pilot = self._terms(objective, names, PsiFunction("huber", _BOUNDS["huber"]))
+            start = follow(pilot, start, box).theta
+        bound = min(self.bound or _BOUNDS[self.psi], 1e12)
+        terms = self._terms(objective, names, PsiFunction(self.psi, bound))
+        return sandwich(terms, find_root(terms, [start, *around(objective.start)], box))
 
 
 @dataclass(eq=False, repr=False)
 class GM(_ArmaEstimator):
-    """The generalised M-estimator of a stationary ARMA model: least squares that bounds residuals
-    and regressors.
+    """The generalised M-estimator of a stationary ARMA model.
 
-    It has no likelihood, so it works with `fit` alone.
+    It is least squares that bounds residuals and regressors. It has no likelihood, so it works with
+    `fit` alone.
 
     Args:
         form: `"mallows"` bounds a residual and its regressors' length apart; `"hampel"` bounds
@@ -194,9 +190,8 @@ class GM(_ArmaEstimator):
         regressors = _lagged_sums(weights, residuals)
         # Under the model the regressors' covariance is that of their weights, so it needs no robust
         # estimate.
-        squares = (regressors * (np.linalg.pinv(weights @ weights.T, 1e-10) @ regressors)).sum(
-            axis=0
-        )
+        precision = np.linalg.pinv(weights @ weights.T, 1e-10)
+        squares = (regressors * (precision @ regressors)).sum(axis=0)
         length = np.sqrt(np.maximum(squares, 0.0) / len(weights))
         if self.form == "mallows":
             return regressors * shape.psi(residuals) * shape.weight(length)
@@ -205,10 +200,10 @@ class GM(_ArmaEstimator):
 
 @dataclass(eq=False, repr=False)
 class ResidualAutocovariance(_ArmaEstimator):
-    """The RA estimator of a stationary ARMA model: least squares, written in robust autocovariances
-    of the residuals.
+    """The RA estimator of a stationary ARMA model.
 
-    It has no likelihood, so it works with `fit` alone.
+    It is least squares, written in robust autocovariances of the residuals. It has no likelihood,
+    so it works with `fit` alone.
 
     Args:
         form: `"mallows"` bounds each of two residuals; `"hampel"` bounds their product.
@@ -232,7 +227,6 @@ class ResidualAutocovariance(_ArmaEstimator):
             return shape.psi(residuals) * _lagged_sums(weights, shape.psi(residuals))
         products = np.zeros((len(weights), residuals.size))
         for lag in range(1, weights.shape[1]):
-            products[:, lag:] += weights[:, lag, None] * shape.psi(
-                residuals[lag:] * residuals[:-lag]
-            )
+            bounded = shape.psi(residuals[lag:] * residuals[:-lag])
+            products[:, lag:] += weights[:, lag, None] * bounded
         return products

@@ -1,6 +1,4 @@
-"""Approximate maximum likelihood, whose filter also serves the estimators that have no
-likelihood.
-"""
+"""Approximate maximum likelihood, whose filter also serves the estimators with no likelihood."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -20,9 +18,7 @@ def one_of(name: str, value: Any, choices: tuple[str, ...]) -> None:
 
 
 class _ClippingFilter(ThresholdFilter):
-    """The Kalman filter, but for errors beyond the threshold, whose variance grows until they count
-    as just on it.
-    """
+    """The Kalman filter, but a far error's variance grows until it counts as on the threshold."""
 
     def _own_settings(self) -> Settings:
         # With this factor on Huber's loss, the estimate of scale is consistent for normal errors.
@@ -38,8 +34,7 @@ class _ClippingFilter(ThresholdFilter):
 
 @dataclass(eq=False, repr=False)
 class ApproximateML(_ClippingFilter):
-    """Approximate maximum likelihood (Tan 1990, section 4.7): Huber's loss on a robust filter's
-    prediction errors.
+    """Approximate maximum likelihood: Huber's loss on a robust filter's prediction errors.
 
     The loss is scaled to make sds consistent for normal data, and normalised, so the method can be
     sampled. It grows linearly, so very large outliers still inflate the sds.

@@ -22,8 +22,7 @@ _BOUNDS = {"huber": HUBER_BOUND, "median": MEDIAN_BOUND, "redescending": 15.0}
 
 @dataclass(eq=False, repr=False)
 class MScale(Estimator):
-    """Tan's (1990) M-estimator of the standard deviations: the Gaussian scores, bounded and
-    recentred.
+    """Tan's (1990) M-estimator of standard deviations: the Gaussian scores, bounded and recentred.
 
     It suits any model of one series whose only free parameters are standard deviations. It has no
     likelihood, so it works with `fit` alone.

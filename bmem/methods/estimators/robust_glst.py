@@ -31,12 +31,17 @@ _UNINFORMED = (
     "Trimming dropped nearly all the points that tell of a coefficient, as happens with a pulse "
     "or a step, so its estimate is unreliable. Use bmem.Huber() or bmem.sample."
 )
+# In Gaussian standard errors: coefficients this near to earlier ones have returned to them, and
+# they have settled if they strayed no further than the second in between.
+_RETURNED = 0.02
+_SETTLED = 1.0
+# The least share of the information on a coefficient that trimming may leave without a warning.
+_LEAST_INFORMATION = 0.1
 
 
 @dataclass(eq=False, repr=False)
 class _ExplicitRegression(Regression):
-    """A regression whose coefficients are ordinary parameters, which the filter does not integrate
-    out.
+    """A regression whose coefficients are parameters, which the filter does not integrate out.
 
     A second set of states, which nothing observes, starts at the last step's preliminary
     coefficients less the final ones. From these a result, saved or not, can tell which points were
@@ -57,12 +62,8 @@ class _ExplicitRegression(Regression):
         block.state_names = 2 * (plain.state_names or [])
         beta = parameter("beta", None, _LINEAR, labels=held.labels, dim=held.dim)
         block.link("a0", (held.states,), beta, held.states)
-        block.link(
-            "a0",
-            (count + held.states,),
-            replace(beta, name=_PRELIMINARY, reported=False),
-            held.states,
-        )
+        preliminary = replace(beta, name=_PRELIMINARY, reported=False)
+        block.link("a0", (count + held.states,), preliminary, held.states)
         return block
 
 
@@ -95,9 +96,8 @@ class _Alternation:
             # Without noise a level's filter only differences, which needs no estimate of the
             # variances.
             system.H[:] = 0.0
-        return whiten(
-            system, self._objective.layout.y, self._count, self._screen and not differenced
-        )
+        screen = self._screen and not differenced
+        return whiten(system, self._objective.layout.y, self._count, screen)
 
     def move(self, step: np.ndarray) -> None:
         self.theta[: self._count] += step / self.units
@@ -109,16 +109,16 @@ class _Alternation:
         """
         visited: list[np.ndarray] = []
         for _ in range(30 + 10 * self._count):
-            self.theta = equations.solve(self.theta) if equations else self.theta
+            if equations:
+                self.theta = equations.solve(self.theta)
             data = self.whitened()
             self.move(data.least_squares(data.near(trim)))
             visited.append(self.theta[: self._count] * self.units)
-            # In Gaussian standard errors.
             distances = np.linalg.norm((visited - visited[-1]) @ data.design.T, axis=1)
-            returns = np.flatnonzero(distances[:-1] < 0.02)
+            returns = np.flatnonzero(distances[:-1] < _RETURNED)
             if returns.size:
-                return bool(distances[returns[-1] :].max() < 1.0)
-        return bool(distances[-10:].max() < 1.0)
+                return bool(distances[returns[-1] :].max() < _SETTLED)
+        return bool(distances[-10:].max() < _SETTLED)
 
 
 def _regression_of(model: Component) -> Regression:
@@ -138,8 +138,7 @@ def _regression_of(model: Component) -> Regression:
 
 @dataclass(eq=False, repr=False)
 class RobustGLST(Estimator):
-    """Tan's (1990) robust generalised least squares transformation, for a `Regression` plus other
-    components.
+    """Tan's (1990) robust GLS transformation, for a `Regression` plus other components.
 
     From a regression median, it alternates `MScale` for the standard deviations with trimmed least
     squares on the whitened data. A last step also drops the most influential points. Dropped points
@@ -181,19 +180,14 @@ class RobustGLST(Estimator):
     def prepare(self, model: Component, data: Observations) -> Component:
         # With the regression first, its coefficients lead both the state and theta.
         regression = _regression_of(super().prepare(model, data))
-        return Sum(
-            (
-                _ExplicitRegression(regression.X),
-                *(part for part in model.parts if part is not regression),
-            )
-        )
+        others = [part for part in model.parts if part is not regression]
+        return Sum((_ExplicitRegression(regression.X), *others))
 
     def outlier_model(self, model: Component) -> OutlierModel:
         outlier_model = super().outlier_model(model)
         settings = list(outlier_model.settings)
-        settings[REGRESSORS] = replace(
-            settings[REGRESSORS], given=np.array(float(_regression_of(model).table.shape[1]))
-        )
+        count = _regression_of(model).table.shape[1]
+        settings[REGRESSORS] = replace(settings[REGRESSORS], given=np.array(float(count)))
         return replace(outlier_model, settings=tuple(settings))
 
     def _constants(self, layout: Layout) -> np.ndarray:
@@ -202,7 +196,7 @@ class RobustGLST(Estimator):
 
     def estimate(self, objective: Objective) -> Optimum:
         layout = objective.layout
-        count = objective.layout.blocks[0].size // 2
+        count = layout.blocks[0].size // 2
         check_identified(_with_unknown_coefficients(layout).blocks, layout.data.observed)
         sds = variance_positions(objective, "RobustGLST", ("beta", _PRELIMINARY))
         equations = self._scale()._equations(objective, sds) if sds.size else None
@@ -216,14 +210,13 @@ class RobustGLST(Estimator):
         rounds.move(step)
         rounds.theta[count : 2 * count] = -step / rounds.units
         covariance = np.zeros((objective.start.size,) * 2)
-        covariance[:count, :count] = data.covariance(kept, self.trim) / np.outer(
-            rounds.units, rounds.units
-        )
+        units = np.outer(rounds.units, rounds.units)
+        covariance[:count, :count] = data.covariance(kept, self.trim) / units
         if equations:
             scale = equations.optimum()
             covariance[np.ix_(sds, sds)] = scale.covariance
             problems += scale.problems
-        if data.least_information(kept) < 0.1:
+        if data.least_information(kept) < _LEAST_INFORMATION:
             problems.append(_UNINFORMED)
         return Optimum(rounds.theta, covariance, tuple(problems))
 

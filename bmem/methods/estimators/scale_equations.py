@@ -25,6 +25,11 @@ _MOST_SCREENINGS = 4
 # Until the sds are estimated, points are judged against ones that are this much larger, in
 # logarithms.
 _LENIENCE = 0.7
+# The sds have collapsed if the median error is this many times the size that they imply.
+_COLLAPSE_RATIO = 1.5
+_COLLAPSED = (
+    "The redescending equations settled on sds that reject much of the series. Use psi='huber'."
+)
 
 
 def _normal_rule(nodes: np.ndarray) -> np.ndarray:
@@ -34,19 +39,15 @@ def _normal_rule(nodes: np.ndarray) -> np.ndarray:
 
 @lru_cache(maxsize=32)
 def calibrated(bound: float, redescending: bool) -> Psi:
-    """The function with the shifts that make it Fisher consistent, by quadrature, for
-    every spread.
-    """
+    """The function with the shifts, found by quadrature, that make it Fisher consistent."""
     # A wide spread makes the integrand steep near g = 0, so the nodes are densest there.
-    rules = (
-        _normal_rule(np.arange(0.005, 7.5, 0.01)),
-        _normal_rule(0.05 * np.sinh(np.linspace(-5.6, 5.6, 48))),
-    )
+    u_rule = _normal_rule(np.arange(0.005, 7.5, 0.01))
+    g_rule = _normal_rule(0.05 * np.sinh(np.linspace(-5.6, 5.6, 48)))
     # Start from the median of the pair, or for a wide bound from its mean.
-    shift = np.array([2.0, 1.0]) * (1 - _MEDIAN_SIZE**2) * (bound < 10)
+    shift = np.array([2.0, 1.0]) * (1 - _MEDIAN_SIZE**2) if bound < 10 else np.zeros(2)
     shifts = []
     for spread in _SPREADS:
-        arguments = (spread, bound, redescending, *rules)
+        arguments = (spread, bound, redescending, u_rule, g_rule)
         found = optimize.root(
             expected_pair, shift, arguments, options={"xtol": 1e-7, "factor": 1.0, "eps": 1e-10}
         )
@@ -54,10 +55,10 @@ def calibrated(bound: float, redescending: bool) -> Psi:
             raise InputError(
                 f"No shift makes the estimator consistent with bound={bound:g}. Use a larger bound."
             )
-        shifts.append(shift := found.x)
-    return Psi(
-        bound, redescending, np.ascontiguousarray(np.vstack([_SPREADS, np.transpose(shifts)]))
-    )
+        shift = found.x
+        shifts.append(shift)
+    table = np.vstack([_SPREADS, np.transpose(shifts)])
+    return Psi(bound, redescending, np.ascontiguousarray(table))
 
 
 def variance_positions(
@@ -83,22 +84,17 @@ def variance_positions(
 
 
 def _noise_partner(layout: Layout) -> int | None:
-    """Which of exactly two variances is not the noise's, if the other is and no third is fixed
-    above zero.
-    """
+    """Where the noise's variance and one other are all that is not zero, the other's place."""
     sds = [p for p in layout.parameters if p.prior[:1] in _SD_PRIORS]
     names = [p.name for p in sds for _ in range(p.free.sum())]
     anchored = any(np.nan_to_num(p.given).any() for p in sds)
-    return (
-        1 - names.index("sigma_noise")
-        if len(names) == 2 and "sigma_noise" in names and not anchored
-        else None
-    )
+    if len(names) != 2 or "sigma_noise" not in names or anchored:
+        return None
+    return 1 - names.index("sigma_noise")
 
 
 class ScaleEquations:
-    """One equation for each sd, as a function of theta[positions], which are their logarithms plus
-    constants.
+    """One equation for each sd, in theta[positions]: the sds' logarithms plus constants.
 
     Each is that variance's Gaussian score with its two parts bounded. Noise and one other variance
     share one pair of bounded functions, as in Tan. In any other model each variance has a pair,
@@ -113,9 +109,8 @@ class ScaleEquations:
         self._psi = psi
         self._reject = reject
         self._partner = _noise_partner(objective.layout)
-        self._raises = np.vstack(
-            [np.zeros(objective.start.size), np.eye(objective.start.size)[positions]]
-        )
+        size = objective.start.size
+        self._raises = np.vstack([np.zeros(size), np.eye(size)[positions]])
         self._y = objective.layout.y
         self._rest = objective.start
         self._root: Root | None = None
@@ -126,9 +121,8 @@ class ScaleEquations:
         return theta
 
     def terms(self, sds: np.ndarray, psi: Psi | None = None) -> np.ndarray:
-        system_values = np.array(
-            [self._objective.system_values(theta) for theta in self._theta(sds) + self._raises]
-        )
+        thetas = self._theta(sds) + self._raises
+        system_values = np.array([self._objective.system_values(theta) for theta in thetas])
         size, direction, slope = variance_scores(
             self._objective.layout.packed, system_values, self._y, psi or self._psi
         )
@@ -164,9 +158,8 @@ class ScaleEquations:
         return bool((np.isnan(self._y) != before).any())
 
     def _solve(self, psi: Psi, start: np.ndarray, box: Box) -> Root:
-        return find_root(
-            lambda sds: self.terms(sds, psi), [start, *around((box.low + box.high) / 2, 1.5)], box
-        )
+        centre = (box.low + box.high) / 2
+        return find_root(lambda sds: self.terms(sds, psi), [start, *around(centre)], box)
 
     def solve(self, theta: np.ndarray) -> np.ndarray:
         """Theta with the sds at a root.
@@ -199,14 +192,8 @@ class ScaleEquations:
         """The last root, with the covariance of its sds alone."""
         assert self._root is not None
         optimum = sandwich(self.terms, self._root)
-        if (
-            self._psi.redescending
-            and not optimum.problems
-            and self._excess(optimum.theta) > np.log(1.5)
-        ):
-            collapsed = (
-                "The redescending equations settled on sds that reject much of the series. Use "
-                "psi='huber'."
-            )
-            return optimum._replace(problems=(collapsed,))
+        if optimum.problems or not self._psi.redescending:
+            return optimum
+        if self._excess(optimum.theta) > np.log(_COLLAPSE_RATIO):
+            return optimum._replace(problems=(_COLLAPSED,))
         return optimum

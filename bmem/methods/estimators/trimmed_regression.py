@@ -1,5 +1,6 @@
-"""Regression on whitened data: the median, trimmed least squares and Cook's distance (Tan 1990,
-section 5.3).
+"""Regression on whitened data: the median, trimmed least squares and Cook's distance.
+
+It follows Tan (1990, section 5.3).
 """
 
 from typing import NamedTuple
@@ -30,9 +31,7 @@ class Whitened(NamedTuple):
         return np.linalg.lstsq(self.design[kept], self.response[kept])[0]
 
     def median(self) -> np.ndarray:
-        """The coefficients with the least absolute residuals: the multipliers of the dual linear
-        programme.
-        """
+        """The coefficients with the least absolute residuals, from the dual linear programme."""
         unit = np.median(np.abs(self.response)) or 1.0
         zeros = np.zeros(self.design.shape[1])
         sizes = np.abs(self.design).max(axis=0)
@@ -50,31 +49,26 @@ class Whitened(NamedTuple):
         basis = np.linalg.qr(self.design)[0]
         leverage = (basis * basis).sum(axis=1)
         residuals = self.response - basis @ (basis.T @ self.response)
-        return _all_but_largest(
-            residuals**2 * leverage / np.maximum(1 - leverage, 1e-8) ** 2, share
-        )
+        cooks_distances = residuals**2 * leverage / np.maximum(1 - leverage, 1e-8) ** 2
+        return _all_but_largest(cooks_distances, share)
 
     def finally_kept(self, trim: float) -> np.ndarray:
         return self.near(2 * trim / 3) & self.harmless(2 * trim / 3)
 
     def least_information(self, kept: np.ndarray) -> float:
-        """The smallest share that the kept rows hold of the information on any combination of
-        coefficients.
-        """
+        """The kept rows' smallest share of the information on any combination of coefficients."""
         basis = np.linalg.qr(self.design)[0][kept]
         return float(np.linalg.eigvalsh(basis.T @ basis)[0])
 
     def covariance(self, kept: np.ndarray, trim: float) -> np.ndarray:
-        """That of least squares on the kept rows, widened because rows were chosen by their own
-        residuals.
+        """That of least squares on the kept rows, widened because their residuals chose them.
 
         Trimming at |u| = c, iterated, has the asymptotic variance 1 / E[u²; |u| < c] for each unit
         of information.
         """
         inner_variance = special.chdtr(3, special.chdtri(1, trim)) if trim else 1.0
-        return (
-            np.linalg.pinv(self.design[kept].T @ self.design[kept]) * kept.mean() / inner_variance
-        )
+        information = self.design[kept].T @ self.design[kept]
+        return np.linalg.pinv(information) * kept.mean() / inner_variance
 
 
 def _all_but_largest(sizes: np.ndarray, share: float) -> np.ndarray:
@@ -84,10 +78,9 @@ def _all_but_largest(sizes: np.ndarray, share: float) -> np.ndarray:
 
 
 def whiten(system: System, y: np.ndarray, count: int, screen: bool) -> Whitened:
-    """Put the series, and the regressors that the first `count` states multiply, through the same
-    linear filter.
-    """
-    y = without_gross_errors(system, y, _GROSS) if screen else y
+    """Put y and the regressors of the first `count` states through the same linear filter."""
+    if screen:
+        y = without_gross_errors(system, y, _GROSS)
     response = standardised_errors(system, y)
     columns = [response - standardised_errors(system, y - system.Z[:, :, j]) for j in range(count)]
     times = np.flatnonzero(~np.isnan(response))

@@ -1,6 +1,4 @@
-"""What the robust filters have in common: their settings, their run, and their leave-one-out
-densities.
-"""
+"""What the robust filters share: their settings, their run, and their leave-one-out densities."""
 
 from functools import cache
 from numbers import Real
@@ -26,6 +24,7 @@ from bmem.system.outlier_model import OutlierModel
 
 # A first point is screened out if it lies this many robust sds from what its neighbours predict.
 START_CUTOFF = 4.0
+# The extra noise variance under which the Kalman filter ignores a point.
 _IGNORED = 1e9
 
 # By their places, which `kernels.filters.settings` names.
@@ -41,9 +40,9 @@ def number(name: str, value: Any, low: float, high: float = np.inf, ends: str = 
     """Check a constant; `ends` says which ends of its range are allowed, as in "(]"."""
     if isinstance(value, Real) and not isinstance(value, bool):
         x = float(value)
-        if (x >= low if ends[0] == "[" else x > low) and (
-            x <= high if ends[1] == "]" else x < high
-        ):
+        above = x >= low if ends[0] == "[" else x > low
+        below = x <= high if ends[1] == "]" else x < high
+        if above and below:
             return x
     raise InputError(
         f"{name} must be a number in {ends[0]}{low:g}, {high:g}{ends[1]}, not {value!r}."
@@ -53,14 +52,22 @@ def number(name: str, value: Any, low: float, high: float = np.inf, ends: str = 
 def has_noise(layout: Layout) -> bool:
     """Whether every series has observation noise."""
     noisy = np.diagonal(stack(layout.blocks, "H"), axis1=1, axis2=2).all(axis=0)
-    for link in (link for block in layout.blocks for link in block.links if link.matrix == "H"):
-        noisy[link.cells[1]] = True
+    for block in layout.blocks:
+        for link in block.links:
+            if link.matrix == "H":
+                noisy[link.cells[1]] = True
     return bool(noisy.all())
 
 
 def predictions(trace: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The one-step errors, their variances and their log densities."""
     return trace[..., common.ERROR], trace[..., common.VARIANCE], trace[..., common.LOG_DENSITY]
+
+
+def _as_parameter(place: int, value: float | Parameter) -> Parameter:
+    if isinstance(value, Parameter):
+        return value
+    return Parameter(f"setting_{place}", np.array(value), (), reported=False)
 
 
 @cache
@@ -104,12 +111,7 @@ class RobustFilter(Filter):
 
     def outlier_model(self, model: Component) -> OutlierModel:
         own = dict.fromkeys(range(OWN), 0.0) | self._own_settings()
-        settings = tuple(
-            value
-            if isinstance(value, Parameter)
-            else Parameter(f"setting_{i}", np.array(value), (), reported=False)
-            for i, value in own.items()
-        )
+        settings = tuple(_as_parameter(place, value) for place, value in own.items())
         return OutlierModel(
             settings=settings, constants=self._constants, full_noise=self._multivariate, robust=True
         )
@@ -141,9 +143,7 @@ class RobustFilter(Filter):
         return self._weighted(self._trace(system, y))
 
     def _weighted(self, trace: np.ndarray, face_value: float = 1.0) -> FilterRun:
-        """Weigh each point by the step that it caused, as a share of `face_value` times the Kalman
-        filter's.
-        """
+        """Weigh each point by its step, as a share of `face_value` times the Kalman filter's."""
         error, variance, log_density = predictions(trace)
         weight = np.clip(trace[..., common.SHARE] / face_value, 0.0, 1.0)
         weight[weight > 1 - 1e-9] = 1.0
@@ -156,16 +156,15 @@ class RobustFilter(Filter):
         dropped = np.isnan(kept) & ~np.isnan(y)
         unknown = np.isnan(kept)
         if system.diffuse.size:
-            unknown = np.isnan(
-                prediction_errors(_uncorrelated(system), kept, np.zeros((len(y), 0)))[0]
-            )
+            error, _ = prediction_errors(_uncorrelated(system), kept, np.zeros((len(y), 0)))
+            unknown = np.isnan(error)
         for part in (run.error, run.variance, run.log_density):
             part[unknown] = np.nan
         run.extra_noise[dropped] = _IGNORED
         if run.weight is not None:
             run.weight[dropped] = 0.0
         for kind, probability in (run.probability or {}).items():
-            probability[dropped] = kind == "additive"
+            probability[dropped] = 1.0 if kind == "additive" else 0.0
             probability[np.isnan(y)] = np.nan
         return run
 
@@ -176,9 +175,8 @@ class RobustFilter(Filter):
         run = self._run_screened(system, kept)
         gaussian = layout.with_additive.system(system_values)
         gaussian.slab[:] = 1.0
-        error, variance = deletion_errors(
-            gaussian, kept, np.minimum(np.nan_to_num(run.extra_noise), _IGNORED)
-        )
+        extra_noise = np.minimum(np.nan_to_num(run.extra_noise), _IGNORED)
+        error, variance = deletion_errors(gaussian, kept, extra_noise)
         # Rounding spoils the variance of a point that was all but ignored.
         sd = np.sqrt(np.where(variance > 1e-12 * run.extra_noise, variance, run.variance))
         reach = np.maximum(self._reach(system) * sd, 3 * np.abs(error))

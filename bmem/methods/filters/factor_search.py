@@ -1,6 +1,4 @@
-"""Tan's (1990, section 3.3.3) robust starting values, and the grid search over the contamination
-factors.
-"""
+"""Tan's (1990, section 3.3.3) robust starts, and the grid search over contamination factors."""
 
 from itertools import product
 
@@ -24,21 +22,16 @@ def level_variances(y: np.ndarray, trim: float) -> np.ndarray:
     steps = np.diff(y) - np.nanmedian(np.diff(y))
     squares = steps**2
     products = steps[1:] * steps[:-1]
-    variance, covariance = (
-        stats.trim_mean(part[~np.isnan(part)], trim / 2) for part in (squares, products)
-    )
+    variance = stats.trim_mean(squares[~np.isnan(squares)], trim / 2)
+    covariance = stats.trim_mean(products[~np.isnan(products)], trim / 2)
     return np.array([-covariance, variance + 2 * covariance])
 
 
 def _place(objective: Objective, parameter: Parameter) -> tuple[int, float]:
     """The element of theta that is a parameter's logarithm plus a constant, and that constant."""
     entry = objective.layout.system_values.place(parameter).start
-    values = np.array(
-        [
-            objective.system_values(objective.start + unit)[entry]
-            for unit in np.eye(objective.start.size)
-        ]
-    )
+    raised = objective.start + np.eye(objective.start.size)
+    values = np.array([objective.system_values(theta)[entry] for theta in raised])
     index = int(values.argmax())
     return index, objective.start[index] + 1 - np.log(values[index])
 
@@ -52,10 +45,8 @@ def _starting_values(objective: Objective, rates: np.ndarray) -> tuple[np.ndarra
     theta = objective.start.copy()
     named = {p.name: p for p in layout.parameters}
     y = layout.values[:, 0]
-    local_level = (
-        sorted(block.name for block in layout.model_blocks) == ["level", "noise"]
-        and layout.diffuse.size == 1
-    )
+    names = sorted(block.name for block in layout.model_blocks)
+    local_level = names == ["level", "noise"] and layout.diffuse.size == 1
     if not local_level or np.isfinite(np.diff(y, 2)).sum() < 10:
         return theta, np.full(2, _USUAL_FACTOR)
     usual = np.maximum(level_variances(y, _TRIM), 0.05 * layout.units.scale**2)
@@ -90,8 +81,7 @@ def _rough_maximum(
 def search_factors(
     objective: Searchable, factors: list[Parameter], rates: np.ndarray
 ) -> Optimum | None:
-    """Maximise the likelihood, with the factors that have no value and no prior on a grid of
-    decades.
+    """Maximise the likelihood, on a grid of decades for the factors with no value and no prior.
 
     The grid is three by three about the starting values, and grows while its best cell is on its
     edge.
@@ -111,9 +101,8 @@ def search_factors(
     while best != centre:
         centre = best
         for move in product((0, -1, 1), repeat=len(searched)):
-            cell = tuple(
-                np.round(np.clip(centre + _DECADE * np.array(move), 0, np.log(_LARGEST_FACTOR)), 6)
-            )
+            log_factors = np.clip(centre + _DECADE * np.array(move), 0, np.log(_LARGEST_FACTOR))
+            cell = tuple(np.round(log_factors, 6))
             if not any(np.allclose(cell, other, atol=1e-3) for other in found):
                 point = warm.copy()
                 point[indices] = offsets + cell
@@ -125,7 +114,6 @@ def search_factors(
     if optimum is not None:
         # A factor is known as well as the grid's likelihoods say, and to within its decade.
         weights = special.softmax([height for height, _ in found.values()])
-        optimum.covariance[indices, indices] = (
-            weights @ (np.array(list(found)) - best) ** 2 + _DECADE**2 / 12
-        )
+        spread = weights @ (np.array(list(found)) - best) ** 2
+        optimum.covariance[indices, indices] = spread + _DECADE**2 / 12
     return optimum

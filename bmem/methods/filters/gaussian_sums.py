@@ -33,6 +33,10 @@ _RATES = [ADDITIVE_RATE, INNOVATION_RATE]
 _FACTORS = [ADDITIVE_FACTOR, INNOVATION_FACTOR]
 _MOST_TERMS = 1024
 _MOST_FUTURES = 400
+# The default priors: a rate has the mean `_USUAL_RATE`, and a factor the median 100.
+_USUAL_RATE = 0.05
+_RATE_PRIOR = ("beta", 1.0, 19.0)
+_FACTOR_PRIOR = ("lognormal", float(np.log(100.0)), 1.5)
 
 
 def bounded_terms(terms: Any) -> int:
@@ -59,17 +63,11 @@ class Contaminated(RobustFilter):
         """The rates and the factors, by their places in the settings."""
         found = {}
         for kind, rate_place, factor_place in zip(_MIXED_KINDS, _RATES, _FACTORS, strict=True):
-            rate = parameter(
-                f"{kind}_rate", getattr(self, f"{kind}_rate"), ("beta", 1.0, 19.0), 0.0, 0.5
-            )
+            rate = parameter(f"{kind}_rate", getattr(self, f"{kind}_rate"), _RATE_PRIOR, 0.0, 0.5)
             given = getattr(self, f"{kind}_factor")
-            never = given is None and np.all(rate.given == 0)
-            factor = parameter(
-                f"{kind}_factor",
-                1.0 if never else given,
-                ("lognormal", float(np.log(100.0)), 1.5),
-                1.0,
-            )
+            if given is None and np.all(rate.given == 0):
+                given = 1.0  # outliers that never occur have no size to estimate
+            factor = parameter(f"{kind}_factor", given, _FACTOR_PRIOR, 1.0)
             found[rate_place] = replace(rate, name=f"rate_{kind}", reported=not rate.fixed)
             found[factor_place] = replace(factor, name=f"factor_{kind}", reported=not factor.fixed)
         return found
@@ -88,26 +86,26 @@ class Contaminated(RobustFilter):
         found = self._contamination()
         rate = found[ADDITIVE_RATE]
         factor = found[ADDITIVE_FACTOR]
-        return (
-            np.inf
-            if (rate.fixed and rate.given == 0) or (factor.fixed and factor.given == 1)
-            else START_CUTOFF
-        )
+        never = rate.fixed and rate.given == 0
+        harmless = factor.fixed and factor.given == 1
+        return np.inf if never or harmless else START_CUTOFF
 
     def _reach(self, system: System) -> float:
         return 12 * np.sqrt(system.settings[_FACTORS].sum())
 
     def estimate(self, objective: Searchable) -> Optimum | None:
         settings = objective.layout.outlier_model.settings
-        rates = np.array(
-            [settings[place].given if settings[place].fixed else 0.05 for place in _RATES]
-        )
-        return search_factors(objective, [settings[place] for place in _FACTORS], rates)
+        rates = [settings[place] for place in _RATES]
+        factors = [settings[place] for place in _FACTORS]
+        rough_rates = np.array([rate.given if rate.fixed else _USUAL_RATE for rate in rates])
+        return search_factors(objective, factors, rough_rates)
 
     def _run_screened(self, system: System, y: np.ndarray) -> FilterRun:
         branches.complete_contaminated(system)
         trace = self._trace(system, y, common.FIELDS + 8 * self._term_count())
-        return self._explained(system, *predictions(trace), branches.outlier_probabilities(trace))
+        error, variance, log_density = predictions(trace)
+        probabilities = branches.outlier_probabilities(trace)
+        return self._explained(system, error, variance, log_density, probabilities)
 
     def _explained(
         self,
@@ -118,11 +116,11 @@ class Contaminated(RobustFilter):
         probabilities: np.ndarray,
     ) -> FilterRun:
         """A run in which each likely outlier gets the wider noise of its likelier kind."""
-        taken = (probabilities >= 0.5) | (
-            (probabilities.sum(axis=0) >= 0.5) & (probabilities == probabilities.max(axis=0))
-        )
-        extra = taken[0] * _additive_excess(system, np.arange(len(error)))
-        factor = np.where(taken[1], system.settings[INNOVATION_FACTOR], 1.0)
+        outlying = probabilities.sum(axis=0) >= 0.5
+        likelier = probabilities == probabilities.max(axis=0)
+        additive, innovation = (probabilities >= 0.5) | (outlying & likelier)
+        extra = np.where(additive, _additive_excess(system, np.arange(len(error))), 0.0)
+        factor = np.where(innovation, system.settings[INNOVATION_FACTOR], 1.0)
         probability = dict(zip(_MIXED_KINDS, probabilities[:, :, None], strict=True))
         return FilterRun(
             error, variance, log_density, extra[:, None], factor, probability=probability
@@ -130,29 +128,28 @@ class Contaminated(RobustFilter):
 
     def _last_terms(self, system: System) -> np.ndarray:
         """(terms, m + 2, m), as the likelihood left them."""
-        return system.settings[int(system.settings[TABLE]) :].reshape(
-            -1, system.a0.size + 2, system.a0.size
-        )
+        m = system.a0.size
+        table = system.settings[int(system.settings[TABLE]) :]
+        return table.reshape(-1, m + 2, m)
 
     def _future(
         self, system: System, first: int, steps: int, term: np.ndarray, shocks: np.ndarray | None
     ) -> System:
-        """The system from time first - 1 on, from one term; `shocks` is (2, steps + 1) uniforms, or
-        None.
+        """The system from time first - 1 on, from one term.
+
+        `shocks` is (2, steps + 1) uniforms, or None.
         """
         times = np.arange(first - 1, first + steps)
-        cut = {name: getattr(system, name) for name in "ZdHTQ"}
-        cut = {
-            name: part if len(part) == 1 else part[first - 1 : first + steps]
-            for name, part in cut.items()
-        }
+        cut = {}
+        for name in "ZdHTQ":
+            matrix = getattr(system, name)
+            cut[name] = matrix if len(matrix) == 1 else matrix[first - 1 : first + steps]
         if shocks is not None:
             additive, innovation = shocks < system.settings[_RATES, None]
-            cut["H"] = cut["H"] + (additive * _additive_excess(system, times))[:, None, None]
-            cut["Q"] = (
-                cut["Q"]
-                * np.where(innovation, system.settings[INNOVATION_FACTOR], 1.0)[:, None, None]
-            )
+            extra = np.where(additive, _additive_excess(system, times), 0.0)
+            factor = np.where(innovation, system.settings[INNOVATION_FACTOR], 1.0)
+            cut["H"] = cut["H"] + extra[:, None, None]
+            cut["Q"] = cut["Q"] * factor[:, None, None]
         return system._replace(**cut, state=term[-2].copy(), cov=term[:-2].copy())
 
     def forecast_terms(
@@ -168,14 +165,15 @@ class Contaminated(RobustFilter):
         terms = self._last_terms(system)
         count = min(count, _MOST_FUTURES)
         chosen = _systematic(terms[:, -1, 0], count, rng)
-        distinct, back = (
-            (chosen, np.arange(count)) if outliers else np.unique(chosen, return_inverse=True)
-        )
+        if outliers:
+            distinct = chosen
+            back = np.arange(count)
+        else:
+            distinct, back = np.unique(chosen, return_inverse=True)
         moments = []
         for i in distinct:
-            future = self._future(
-                system, first, len(w), terms[i], rng.random((2, len(w) + 1)) if outliers else None
-            )
+            shocks = rng.random((2, len(w) + 1)) if outliers else None
+            future = self._future(system, first, len(w), terms[i], shocks)
             moments.append(forecast_moments(future, 1, future.state, future.cov, w))
         means, variances = np.array(moments)[back].swapaxes(0, 1)
         return means, variances
@@ -185,9 +183,8 @@ class Contaminated(RobustFilter):
     ) -> np.ndarray:
         terms = self._last_terms(system)
         shocks = rng.random((2, len(w) + 1)) if outliers else None
-        future = self._future(
-            system, first, len(w), terms[_systematic(terms[:, -1, 0], 1, rng)[0]], shocks
-        )
+        chosen = _systematic(terms[:, -1, 0], 1, rng)[0]
+        future = self._future(system, first, len(w), terms[chosen], shocks)
         return super().forecast_path(future, 1, w, rng, outliers)
 
 

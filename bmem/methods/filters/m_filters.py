@@ -32,20 +32,20 @@ def huber_constants(dimension: int, coverage: float) -> tuple[float, float]:
         return np.inf, 1.0
     square = special.chdtri(dimension, 1 - coverage)
     mean_length = np.sqrt(2) * special.poch(dimension / 2, 0.5)
-    beyond = 2 * np.sqrt(square) * mean_length * special.chdtrc(dimension + 1, square) - square * (
-        1 - coverage
-    )
-    return float(np.sqrt(square)), float(
-        dimension / (dimension * special.chdtr(dimension + 2, square) + beyond)
-    )
+    # The expectation of twice the loss, in its parts within and beyond the bend.
+    bend = np.sqrt(square)
+    within = dimension * special.chdtr(dimension + 2, square)
+    linear = 2 * bend * mean_length * special.chdtrc(dimension + 1, square)
+    beyond = linear - square * (1 - coverage)
+    return float(bend), float(dimension / (within + beyond))
 
 
 @cache
 def trimmed_constant(dimension: int, trim: float) -> float:
-    """c_T: the expected squared distance, over its expectation with the trimmed ones counted as
-    zero.
-    """
-    return float(1 / special.chdtr(dimension + 2, special.chdtri(dimension, trim))) if trim else 1.0
+    """c_T: the mean squared distance, over its mean with the trimmed ones counted as zero."""
+    if not trim:
+        return 1.0
+    return float(1 / special.chdtr(dimension + 2, special.chdtri(dimension, trim)))
 
 
 class _Loss(NamedTuple):
@@ -122,8 +122,7 @@ class Huber(_MFilter):
 
 @dataclass(eq=False, repr=False)
 class Trimmed(_MFilter):
-    """Cipra's M-filter, with the worst-predicted times left out of the likelihood (Crevits and
-    Croux).
+    """Cipra's M-filter, with a likelihood that drops the worst-predicted times (Crevits and Croux).
 
     The objective is no normalised likelihood. For comparisons the filter is scored by Huber's
     density.

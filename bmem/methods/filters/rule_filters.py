@@ -68,8 +68,7 @@ class ThresholdFilter(RuleFilter):
 
 @dataclass(eq=False, repr=False)
 class MissingValue(ThresholdFilter):
-    """Hard rejection: a point too far from its prediction is treated as missing (Martin et al.
-    1983).
+    """Hard rejection: a point far from its prediction is treated as missing (Martin et al. 1983).
 
     The predictive density is normal up to the threshold, and falls as the inverse square beyond it,
     so a rejected point still has a cost. After a level shift the filter rejects points until its
@@ -170,9 +169,9 @@ class Minimax(ThresholdFilter):
         }
 
     def _run_screened(self, system: System, y: np.ndarray) -> FilterRun:
-        slope_at_zero = (
-            1.0 if self.psi == "huber" else 2 * (system.settings[ANGLE] / self.threshold) ** 2
-        )
+        slope_at_zero = 1.0
+        if self.psi == "p-value":
+            slope_at_zero = 2 * (system.settings[ANGLE] / self.threshold) ** 2
         return self._weighted(self._trace(system, y), min(slope_at_zero, 1.0))
 
 
@@ -191,10 +190,10 @@ class _ContaminatedNoise(RuleFilter):
         return self.rate == 0 or self.factor == 1
 
     def _own_settings(self) -> Settings:
-        # Without outliers the two normals coincide, which keeps a far point's density from
-        # underflowing.
-        rate, factor = (0.5, 1.0) if self._gaussian else (self.rate, self.factor)
-        return {RULE: self._rule, RATE: rate, FACTOR: factor}
+        if self._gaussian:
+            # The two normals coincide, which keeps a far point's density from underflowing.
+            return {RULE: self._rule, RATE: 0.5, FACTOR: 1.0}
+        return {RULE: self._rule, RATE: self.rate, FACTOR: self.factor}
 
     def _start_cutoff(self) -> float:
         return np.inf if self._gaussian else START_CUTOFF
@@ -207,7 +206,9 @@ class _ContaminatedNoise(RuleFilter):
         run = self._weighted(trace)
         if self._rule != rules.MIXTURE:
             return run
-        probability = trace[..., common.PROBABILITY] * (not self._gaussian)
+        probability = trace[..., common.PROBABILITY]
+        if self._gaussian:
+            probability = 0.0 * probability  # NaN stays in the gaps
         return run._replace(
             extra_noise=run.extra_noise * (probability >= 0.5),
             probability={"additive": probability},
@@ -235,8 +236,7 @@ class Masreliez(_ContaminatedNoise):
 
 
 class GuttmanPena(_ContaminatedNoise):
-    """Guttman and Peña's (1985) filter: update with and without an outlier, then keep the mean and
-    variance.
+    """Guttman and Peña's (1985) filter: update with and without an outlier, then match moments.
 
     Args:
         rate: The probability of an additive outlier. With 0 this is the Kalman filter.

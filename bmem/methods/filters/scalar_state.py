@@ -48,16 +48,17 @@ _SPACING = 0.15
 _STRAY = 20.0
 _MARGIN = 8.0
 _MOST_NODES = 4000
+_MOST_DEFAULT_NODES = 1000
+# An estimate of the noise's sd within this factor of the least that the mesh resolves is suspect.
+_CLEARANCE = 1.2
+# On each side of the centre, in the quadrature over the beta ratio.
 _RATIO_NODES = 16
 _COARSE = "The mesh is too coarse for the noise. Raise Kitagawa's nodes, or use bmem.GaussianSum()."
 
 
 def _check_scalar(method: RobustFilter, layout: Layout) -> None:
-    if (
-        layout.diffuse.size > 1
-        or not has_noise(layout)
-        or not any(block.size for block in layout.model_blocks)
-    ):
+    has_state = any(block.size for block in layout.model_blocks)
+    if layout.diffuse.size > 1 or not has_noise(layout) or not has_state:
         raise InputError(
             f"{type(method).__name__} needs one state and observation noise, as in Level() + "
             f"Noise() or ARIMA(1, 0, 0) + Noise(), not {layout.model!r}. Use bmem.AGSF() or "
@@ -113,13 +114,11 @@ class Kitagawa(Contaminated):
         near = np.clip(y, local - _STRAY, local + _STRAY)
         low = np.nanmin(near) - _MARGIN
         high = np.nanmax(near) + _MARGIN
-        count = self.nodes or min(int((high - low) / _SPACING), 1000)
+        count = self.nodes or min(int((high - low) / _SPACING), _MOST_DEFAULT_NODES)
         spacing = (high - low) / (count - 1)
         known_noise = stack(layout.blocks, "H").item()
-        if (
-            not layout.system_values.size
-            and np.sqrt(known_noise) / layout.units.scale < RESOLVED * spacing
-        ):
+        all_known = not layout.system_values.size
+        if all_known and np.sqrt(known_noise) / layout.units.scale < RESOLVED * spacing:
             raise InputError(_COARSE)
         return table_of({MESH_LOW: low, MESH_SPACING: spacing, MESH_NODES: count})
 
@@ -128,28 +127,24 @@ class Kitagawa(Contaminated):
 
     def estimate(self, objective: Searchable) -> Optimum | None:
         optimum = super().estimate(objective)
-        if optimum is not None:
-            system = objective.layout.system(objective.system_values(optimum.theta))
-            if np.sqrt(system.H.item()) > 1.2 * RESOLVED * np.diff(mesh(system))[0]:
-                return optimum
         if optimum is None:
             raise InputError(_COARSE)
+        system = objective.layout.system(objective.system_values(optimum.theta))
+        spacing = np.diff(mesh(system))[0]
+        if np.sqrt(system.H.item()) > _CLEARANCE * RESOLVED * spacing:
+            return optimum
         return optimum._replace(problems=(_COARSE,))
 
     def _run_screened(self, system: System, y: np.ndarray) -> FilterRun:
         smoother = _GridSmoother(system, y)
-        mean = smoother.predicted @ smoother.nodes / smoother.predicted.sum(axis=1)
-        spread = np.sum(
-            smoother.predicted * (smoother.nodes - mean[:, None]) ** 2, axis=1
-        ) / smoother.predicted.sum(axis=1)
+        mass = smoother.predicted.sum(axis=1)
+        mean = smoother.predicted @ smoother.nodes / mass
+        squares = (smoother.nodes - mean[:, None]) ** 2
+        spread = np.sum(smoother.predicted * squares, axis=1) / mass
+        error = y - mean[:, None]
         variance = (spread + system.H.item())[:, None]
-        return self._explained(
-            system,
-            y - mean[:, None],
-            variance,
-            smoother.log_density[:, None],
-            smoother.probabilities(),
-        )
+        log_density = smoother.log_density[:, None]
+        return self._explained(system, error, variance, log_density, smoother.probabilities())
 
     def leave_one_out(
         self, layout: Layout, system_values: np.ndarray, rng: np.random.Generator
@@ -160,14 +155,10 @@ class Kitagawa(Contaminated):
         settings = system.settings
         others = _normalised(smoother.predicted * smoother.later)
         log_density = special.logsumexp(smoother.log_noise, b=others, axis=1)[:, None]
-        chosen = (
-            (np.cumsum(others, axis=1) < rng.random((len(y), 1)))
-            .sum(axis=1)
-            .clip(max=smoother.nodes.size - 1)
-        )
-        factor = np.where(
-            rng.random(len(y)) < settings[ADDITIVE_RATE], settings[ADDITIVE_FACTOR], 1
-        )
+        passed = np.cumsum(others, axis=1) < rng.random((len(y), 1))
+        chosen = passed.sum(axis=1).clip(max=smoother.nodes.size - 1)
+        outlying = rng.random(len(y)) < settings[ADDITIVE_RATE]
+        factor = np.where(outlying, settings[ADDITIVE_FACTOR], 1)
         drawn = rng.normal(smoother.nodes[chosen], np.sqrt(factor * system.H.item()))[:, None]
         return np.where(np.isnan(y), np.nan, log_density), np.where(np.isnan(y), np.nan, drawn)
 
@@ -185,15 +176,15 @@ class _GridSmoother:
         self.predicted = np.empty((len(y), self.nodes.size))
         self.log_density = np.empty(len(y))
         grid_filter(system, y, self.predicted, self.log_density)
-        additive = settings[ADDITIVE_RATE] * ~np.isclose(settings[ADDITIVE_FACTOR], 1.0)
-        innovation = settings[INNOVATION_RATE] * ~np.isclose(settings[INNOVATION_FACTOR], 1.0)
+        additive = 0.0 if np.isclose(settings[ADDITIVE_FACTOR], 1.0) else settings[ADDITIVE_RATE]
+        innovation = settings[INNOVATION_RATE]
+        if np.isclose(settings[INNOVATION_FACTOR], 1.0):
+            innovation = 0.0
         variances = system.H.item() * np.array([1.0, settings[ADDITIVE_FACTOR]])[:, None, None]
         with np.errstate(divide="ignore"):
             priors = np.log([1 - additive, additive])[:, None, None]
-        parts = (
-            priors
-            - np.nan_to_num(np.log(2 * np.pi * variances) + (y - self.nodes) ** 2 / variances) / 2
-        )
+        deviances = np.log(2 * np.pi * variances) + (y - self.nodes) ** 2 / variances
+        parts = priors - np.nan_to_num(deviances) / 2
         self.log_noise = np.logaddexp(*parts)
         self._outlying = np.exp(parts[1] - self.log_noise)
         self._noise = np.exp(self.log_noise - self.log_noise.max(axis=1, keepdims=True))
@@ -209,9 +200,8 @@ class _GridSmoother:
         filtered = _normalised(self.predicted * self._noise)
         onward = self._noise * self.later
         additive = np.sum(_normalised(filtered * self.later) * self._outlying, axis=1)
-        jumped, moved = (
-            np.sum(filtered[:-1] @ part * onward[1:], axis=1) for part in (self._jumps, self._moves)
-        )
+        jumped = np.sum(filtered[:-1] @ self._jumps * onward[1:], axis=1)
+        moved = np.sum(filtered[:-1] @ self._moves * onward[1:], axis=1)
         return np.array([additive, np.r_[0.0, jumped / np.maximum(moved, 1e-300)]])
 
 
@@ -222,11 +212,10 @@ def _log_peak(df: float) -> float:
 
 @dataclass(eq=False, repr=False)
 class MeinholdSingpurwalla(RobustFilter):
-    """Meinhold and Singpurwalla's (1989) filter: Student-t noise, and a scalar state as a mixture
-    of t terms.
+    """Meinhold and Singpurwalla's (1989) filter, for Student-t noise.
 
-    The model's sigmas are the scales of the t distributions, not their sds. As both degrees of
-    freedom grow, this becomes the Kalman filter.
+    The state is a scalar, and a mixture of t terms. The model's sigmas are the scales of the t
+    distributions, not their sds. As both degrees of freedom grow, this becomes the Kalman filter.
 
     Args:
         df: The noise's degrees of freedom.
@@ -250,9 +239,8 @@ class MeinholdSingpurwalla(RobustFilter):
     terms: int = 4
 
     def __post_init__(self) -> None:
-        self.df, self.state_df = (
-            number(name, getattr(self, name), 1.0, 1e9) for name in ("df", "state_df")
-        )
+        self.df = number("df", self.df, 1.0, 1e9)
+        self.state_df = number("state_df", self.state_df, 1.0, 1e9)
         self.terms = bounded_terms(self.terms)
 
     def kernels(self) -> tuple[Any, Any]:
@@ -273,18 +261,14 @@ class MeinholdSingpurwalla(RobustFilter):
         return max(float(special.stdtrit(self.df, 0.99)), np.sqrt(self.df), START_CUTOFF)
 
     def _table(self, layout: Layout) -> np.ndarray:
-        """The predictive density as a mixture, by the trapezoid rule in the logit of the beta
-        ratio.
-        """
+        """The predictive density as a mixture, by the trapezoid rule in the beta ratio's logit."""
         _check_scalar(self, layout)
         n = self.state_df
         m = self.df
-        logits = np.log(n / m) + min(np.sqrt(2 / n + 2 / m), 1.0) * np.arange(
-            -_RATIO_NODES, _RATIO_NODES + 1
-        )
-        log_weights = special.log_softmax(
-            (n * special.log_expit(logits) + m * special.log_expit(-logits)) / 2
-        )
+        spacing = min(np.sqrt(2 / n + 2 / m), 1.0)
+        logits = np.log(n / m) + spacing * np.arange(-_RATIO_NODES, _RATIO_NODES + 1)
+        log_beta = (n * special.log_expit(logits) + m * special.log_expit(-logits)) / 2
+        log_weights = special.log_softmax(log_beta)
         return table_of(
             {
                 MIXTURE_LOG_WEIGHT: log_weights + _log_peak(n + m),

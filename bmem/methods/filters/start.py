@@ -50,9 +50,7 @@ class _Span:
 
 
 def _diffuse_rows(layout: Layout) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The cells near one that tells of a new diffuse state, their design, and their distance from
-    such a cell.
-    """
+    """The cells near one that tells of a new diffuse state, their design, and how near they are."""
     Z = stack(layout.blocks, "Z")
     T = stack(layout.blocks, "T")
     observed = layout.data.observed
@@ -79,15 +77,12 @@ def _diffuse_rows(layout: Layout) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 def _outlier_sizes(
     layout: Layout, cells: np.ndarray, design: np.ndarray, cutoff: float
 ) -> np.ndarray:
-    """Each cell's distance from what the others predict, where that is beyond `cutoff` robust sds;
-    else 0.
-    """
+    """Each cell's distance from what the others predict, or 0 within `cutoff` robust sds."""
     times, series = np.divmod(cells, layout.y.shape[1])
     times = times - times[0]
     own = np.equal.outer(series, np.unique(series))
-    covariance = np.eye(cells.size) + _SIGNAL_TO_NOISE * np.minimum.outer(
-        times, times
-    ) * np.equal.outer(series, series)
+    walk = _SIGNAL_TO_NOISE * np.minimum.outer(times, times)
+    covariance = np.eye(cells.size) + np.where(np.equal.outer(series, series), walk, 0.0)
     whiten = linalg.solve_triangular(np.linalg.cholesky(covariance), np.eye(cells.size), lower=True)
     # A line for each series stands for any mean or drift that is still to be estimated.
     fitted = linalg.orth(whiten @ np.c_[design, own, own * times[:, None] / cells.size], 1e-9)
@@ -102,9 +97,8 @@ def _outlier_sizes(
         judged = leverage > 1e-6
         scores = np.where(judged, smoothing_errors / np.sqrt(np.abs(leverage) + 1e-300), 0.0)
         for member in (own & judged[:, None]).T:
-            scores[member] /= (
-                max(robust_sd(scores[member]), least_sd) if member.sum() > 4 else np.inf
-            )
+            sd = max(robust_sd(scores[member]), least_sd) if member.sum() > 4 else np.inf
+            scores[member] /= sd
         worst = np.abs(scores).argmax()
         if abs(scores[worst]) <= cutoff:
             break
@@ -120,21 +114,21 @@ def robust_start(layout: Layout, cutoff: float) -> Start:
     if not (layout.diffuse.any() or stationary) or not layout.data.observed.any():
         return Start(mean, np.zeros(0), np.zeros(0))
     cells, design, distance = _diffuse_rows(layout)
-    sizes = (
-        _outlier_sizes(layout, cells, design, cutoff)
-        if np.isfinite(cutoff)
-        else np.zeros(cells.size)
-    )
+    sizes = np.zeros(cells.size)
+    if np.isfinite(cutoff):
+        sizes = _outlier_sizes(layout, cells, design, cutoff)
     span = _Span(design.shape[1])
     dropped = np.zeros(cells.size, bool)
     for i, (row, size) in enumerate(zip(design, sizes, strict=True)):
-        if span.grows(row, keep=not size):
-            dropped[i] = size != 0
+        outlying = size != 0
+        if span.grows(row, keep=not outlying):
+            dropped[i] = outlying
         elif stationary:
-            dropped[i] = size != 0
-            stationary = stationary - (size == 0)
-    weights = (sizes == 0) / (1.0 + distance)
-    mean[layout.diffuse] = np.linalg.lstsq(
-        design * weights[:, None], layout.y.ravel()[cells] * weights, 1e-4
-    )[0]
+            # Each stationary state is set by one more clean point.
+            dropped[i] = outlying
+            if not outlying:
+                stationary -= 1
+    weights = np.where(sizes == 0, 1.0 / (1.0 + distance), 0.0)
+    values = layout.y.ravel()[cells]
+    mean[layout.diffuse] = np.linalg.lstsq(design * weights[:, None], values * weights, 1e-4)[0]
     return Start(mean, cells[dropped], sizes[dropped])

@@ -19,13 +19,9 @@ def _evolves(part: Component) -> bool:
     """
     if isinstance(part, ARIMA):
         return bool(part.seasonal and part.seasonal[1])
-    if (
-        not isinstance(part, Seasonal)
-        or part.harmonics
-        or part.period % 1
-        or part.shrink
-        or part.days
-    ):
+    if not isinstance(part, Seasonal):
+        return False
+    if part.harmonics or part.period % 1 or part.shrink or part.days:
         return False
     return not (isinstance(part.sigma, Real) and part.sigma == 0)
 

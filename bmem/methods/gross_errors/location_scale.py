@@ -1,8 +1,8 @@
 """Gross errors on independent normal data: section 2 of Wang, Stefanski, Genton and Boos (2009).
 
-An observation is mu + sigma (X + tau Z), with X standard normal and Z zero with probability 1 -
-epsilon, else drawn from the slab. The normal and Laplace slabs have variance 1; the Cauchy has the
-normal's mass between -1 and 1.
+An observation is mu + sigma (X + tau Z). X is standard normal; Z is drawn from the slab with
+probability epsilon, and is otherwise zero. The normal and Laplace slabs have variance 1; the Cauchy
+has the normal's mass between -1 and 1.
 """
 
 import warnings
@@ -31,6 +31,8 @@ _PUBLISHED = {
 # exact.
 _NODES = np.linspace(-9, 9, 721)
 _WEIGHTS = np.exp(-(_NODES**2) / 2) / np.exp(-(_NODES**2) / 2).sum()
+# The weight that holds a search near the published pair.
+_PULL = 2e-3
 
 
 class Tuning(NamedTuple):
@@ -81,16 +83,15 @@ def _slab_part(x: np.ndarray, slab: str, width: float) -> tuple[np.ndarray, np.n
         return -0.5 * (x**2 / variance + np.log(2 * np.pi * variance)), x / variance
     if slab == "laplace":
         rate = np.sqrt(2) / width
-        right, left = (special.log_ndtr(side - rate) - rate * side for side in (x, -x))
-        return np.log(rate / 2) + rate**2 / 2 + np.logaddexp(right, left), rate * np.tanh(
-            (right - left) / 2
-        )
+        right = special.log_ndtr(x - rate) - rate * x
+        left = special.log_ndtr(-x - rate) + rate * x
+        log_density = np.log(rate / 2) + rate**2 / 2 + np.logaddexp(right, left)
+        return log_density, rate * np.tanh((right - left) / 2)
     z = (x + 1j * width) / np.sqrt(2)
     faddeeva = special.wofz(z)
     # Far out, the exact form cancels to nothing, and the Cauchy's own score is as good.
-    score = np.where(
-        np.abs(z) < 1e3, np.sqrt(2) * (z * faddeeva).real / faddeeva.real, x / np.abs(z) ** 2
-    )
+    exact = np.sqrt(2) * (z * faddeeva).real / faddeeva.real
+    score = np.where(np.abs(z) < 1e3, exact, x / np.abs(z) ** 2)
     return np.log(faddeeva.real / np.sqrt(2 * np.pi)), score
 
 
@@ -104,25 +105,25 @@ def _log_density_and_score(
     return total, clean * x + (1 - clean) * slab_score
 
 
+def _efficiency(score: np.ndarray, best: np.ndarray) -> float:
+    """An M-estimator's: the squared correlation of its score with the normal's own."""
+    return float((_WEIGHTS @ (score * best)) ** 2 / (_WEIGHTS @ score**2) / (_WEIGHTS @ best**2))
+
+
 def _evaluate(slab: str, epsilon: float, tau: float) -> Tuning:
     def scores(c: float) -> tuple[np.ndarray, np.ndarray]:
         return Tuning(slab, epsilon, tau, c, 1.0, 1.0).scores(_NODES / c)
 
     c = optimize.brentq(lambda c: _WEIGHTS @ scores(c)[1], 1e-3, 1.5)
     location, scale = scores(c)
-    # An M-estimator's efficiency is the squared correlation of its score with the normal's own.
-    efficiencies = [
-        (_WEIGHTS @ (score * best)) ** 2 / (_WEIGHTS @ score**2) / (_WEIGHTS @ best**2)
-        for score, best in ((location, _NODES), (scale, _NODES**2 - 1))
-    ]
-    return Tuning(slab, epsilon, tau, c, *map(float, efficiencies))
+    of_location = _efficiency(location, _NODES)
+    of_scale = _efficiency(scale, _NODES**2 - 1)
+    return Tuning(slab, epsilon, tau, c, of_location, of_scale)
 
 
 @cache
 def _search(slab: str, efficiency: float) -> Tuning:
-    """Least squares on the two efficiencies, begun at the nearest published pair and
-    held near it.
-    """
+    """Least squares on the two efficiencies, from the nearest published pair and held near it."""
     nearest = min(_PUBLISHED[slab], key=lambda published: abs(published - efficiency))
     epsilon, tau = _PUBLISHED[slab][nearest]
     if abs(nearest - efficiency) < 1e-12:
@@ -133,14 +134,15 @@ def _search(slab: str, efficiency: float) -> Tuning:
         return _evaluate(slab, float(special.expit(point[0])), float(np.exp(point[1])))
 
     def misses(point: np.ndarray) -> np.ndarray:
-        return np.r_[np.array(at(point)[4:]) - efficiency, 2e-3 * (point - start)]
+        tried = at(point)
+        efficiencies = np.array([tried.efficiency_location, tried.efficiency_scale])
+        return np.r_[efficiencies - efficiency, _PULL * (point - start)]
 
     return at(optimize.least_squares(misses, start, bounds=([-9, -6], [7, 3.5])).x)
 
 
 def tuning(slab: str = "cauchy", efficiency: float = 0.9) -> Tuning:
-    """The gross-error distribution whose location and scale estimates come closest to this
-    efficiency.
+    """The gross-error distribution whose location and scale estimates are nearest this efficiency.
 
     Args:
         slab: `"cauchy"`, `"laplace"` or `"normal"`.
@@ -204,9 +206,8 @@ def location_scale(y: Data, slab: str = "cauchy", efficiency: float = 0.9) -> Lo
     def loss(point: np.ndarray) -> tuple[float, np.ndarray]:
         z = (x - point[0]) * np.exp(-point[1])
         log_density, score = _log_density_and_score(z, slab, tuned.epsilon, tuned.tau)
-        return point[1] - log_density.mean(), np.array(
-            [-score.mean() * np.exp(-point[1]), 1 - (z * score).mean()]
-        )
+        gradient = np.array([-score.mean() * np.exp(-point[1]), 1 - (z * score).mean()])
+        return point[1] - log_density.mean(), gradient
 
     found = optimize.minimize(
         loss, [0.0, 0.0], jac=True, method="L-BFGS-B", bounds=[(None, None), (-20, 60)], tol=1e-13
@@ -218,9 +219,7 @@ def location_scale(y: Data, slab: str = "cauchy", efficiency: float = 0.9) -> Lo
             stacklevel=2,
         )
     scale = scales.spread * float(np.exp(found.x[1])) / tuned.c
-    errors = scale / np.sqrt(
-        x.size * np.array([tuned.efficiency_location, 2 * tuned.efficiency_scale])
-    )
-    return LocationScale(
-        scales.centre + scales.spread * float(found.x[0]), scale, *map(float, errors)
-    )
+    location = scales.centre + scales.spread * float(found.x[0])
+    location_se = scale / np.sqrt(x.size * tuned.efficiency_location)
+    scale_se = scale / np.sqrt(x.size * (2 * tuned.efficiency_scale))
+    return LocationScale(location, scale, float(location_se), float(scale_se))

@@ -89,8 +89,8 @@ class GrossErrors(Method):
         )
         if not self.kinds or not set(self.kinds) <= set(KINDS):
             raise InputError(
-                f"kinds must hold one or more of {tuple(KINDS)}, not {self.kinds!r}. For none, "
-                "use Kalman()."
+                f"kinds must hold one or more of {tuple(KINDS)}, not {self.kinds!r}. "
+                "For none, use Kalman()."
             )
         for name in ("rate", "scale"):
             given = getattr(self, name)
@@ -98,8 +98,8 @@ class GrossErrors(Method):
                 setattr(self, name, dict(given))
                 if not set(given) <= set(self.kinds):
                     raise InputError(
-                        f"{name} names {sorted(given)}, but the kinds are {self.kinds}. Make them "
-                        "agree."
+                        f"{name} names {sorted(given)}, but the kinds are {self.kinds}. "
+                        "Make them agree."
                     )
         if self.decay is not None:
             fraction("decay", self.decay)
@@ -109,16 +109,17 @@ class GrossErrors(Method):
 
     def _shocks(self) -> tuple[Shock, ...]:
         shocks = []
-        for kind in dict.fromkeys([*self.kinds, "episode"] if self.open_ended else self.kinds):
+        kinds = [*self.kinds, "episode"] if self.open_ended else self.kinds
+        for kind in dict.fromkeys(kinds):
             rate = _of_kind(self.rate, kind)
             scale = _of_kind(self.scale, kind)
             if isinstance(rate, Real):
                 fraction("rate", rate)
             if isinstance(scale, Real) and not float(scale) > 0:
                 raise InputError(f"scale must be positive, not {scale!r}.")
-            scale_of = parameter(
-                f"scale_{kind}", DEFAULT_SCALE[self.slab] if scale is None else scale, (), 0.0
-            )
+            if scale is None:
+                scale = DEFAULT_SCALE[self.slab]
+            scale_of = parameter(f"scale_{kind}", scale, (), 0.0)
             shocks.append(Shock(kind, _rate_parameter(kind, rate), scale_of))
         return tuple(shocks)
 

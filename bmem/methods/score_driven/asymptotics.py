@@ -11,15 +11,13 @@ def score_variance(nu: float) -> float:
 
 def _response_moments(nu: float) -> tuple[float, float]:
     """The mean and the mean square of the derivative of u with respect to the error."""
-    return nu / (nu + 3), nu * (nu**3 + 10 * nu**2 + 35 * nu + 38) / (
-        (nu + 1) * (nu + 3) * (nu + 5) * (nu + 7)
-    )
+    cubic = nu**3 + 10 * nu**2 + 35 * nu + 38
+    mean_square = nu * cubic / ((nu + 1) * (nu + 3) * (nu + 5) * (nu + 7))
+    return nu / (nu + 3), mean_square
 
 
 def contraction(ar: float, kappa: float, nu: float) -> tuple[float, float]:
-    """a and b: the mean and the mean square of the share of a change in the location that survives
-    a step.
-    """
+    """a and b: the mean and mean square of the share of a change in location that lasts a step."""
     mean, mean_square = _response_moments(nu)
     return ar - kappa * mean, ar**2 - 2 * ar * kappa * mean + kappa**2 * mean_square
 
@@ -57,17 +55,14 @@ def information(ar: float, kappa: float, sigma: float, nu: float, pushes: np.nda
     moments = (pushes.T @ pushes + a * (carried.T @ pushes + pushes.T @ carried)) / len(pushes)
     location = linalg.block_diag(variance * np.array([[1, cross], [cross, own]]), moments) / (1 - b)
     mixed = -2 / ((nu + 1) * (nu + 3) * sigma)
-    h = (special.polygamma(1, nu / 2) - special.polygamma(1, (nu + 1) / 2)) / 2 - (nu + 5) / (
-        nu * (nu + 1) * (nu + 3)
-    )
+    trigammas = special.polygamma(1, nu / 2) - special.polygamma(1, (nu + 1) / 2)
+    h = trigammas / 2 - (nu + 5) / (nu * (nu + 1) * (nu + 3))
     shape = [[2 * nu / (nu + 3) / sigma**2, mixed], [mixed, h / 2]]
     return linalg.block_diag((nu + 1) / (nu + 3) / sigma**2 * location, shape)
 
 
 def standard_errors(per_point: np.ndarray, estimated: np.ndarray, count: int) -> np.ndarray:
-    """Of the parameters that are `estimated`, and NaN for the rest; all NaN if they are not
-    identified.
-    """
+    """Of the `estimated` parameters, and NaN for the rest; all NaN if they are not identified."""
     errors = np.full(len(per_point), np.nan)
     part = per_point[np.ix_(estimated, estimated)]
     if (np.diag(part) > 0).all():

@@ -24,6 +24,8 @@ _GAIN_PRIORS = {
     "slope": ("gamma", 1.2, 25.0),
     "seasonal": ("gamma", 1.5, 6.0),
 }
+# Of an ARIMA's or a cycle's gain, which may be negative.
+_SIGNED_GAIN_PRIOR = ("normal", 0.5, 1.0)
 
 
 def _smooth_slope_gain(xp: Any, kappa: Any) -> Any:
@@ -75,8 +77,8 @@ def _check_model(model: Component) -> None:
             )
         if isinstance(part, Regression) and part.varying:
             raise InputError(
-                "ScoreT needs constant coefficients. Drop varying=True, or use GrossErrors() or "
-                "Huber()."
+                "ScoreT needs constant coefficients. "
+                "Drop varying=True, or use GrossErrors() or Huber()."
             )
     if sum(isinstance(part, Noise) for part in model.parts) > 1:
         raise InputError(
@@ -86,16 +88,16 @@ def _check_model(model: Component) -> None:
 
 def error_source(model: Component) -> Component | None:
     """The component whose `sigma` is the scale of the error: the noise, or else the first ARIMA."""
-    return next(
-        (part for sort in (Noise, ARIMA) for part in model.parts if isinstance(part, sort)), None
-    )
+    for sort in (Noise, ARIMA):
+        for part in model.parts:
+            if isinstance(part, sort):
+                return part
+    return None
 
 
 @dataclass
 class _Converter:
-    """Rewrites a Gaussian model's blocks all at once, because the guesses at their starts depend on
-    each other.
-    """
+    """Rewrites a Gaussian model's blocks together, as their guessed starts depend on each other."""
 
     model: Component
     nu: Parameter
@@ -109,9 +111,8 @@ class _Converter:
         return self._blocks[context.fitted]
 
     def _convert(self, context: Context) -> list[Block]:
-        gaussian = Layout(
-            context.data, self.model, OutlierModel(), context.scales, context.fitted
-        ).model_blocks
+        layout = Layout(context.data, self.model, OutlierModel(), context.scales, context.fitted)
+        gaussian = layout.model_blocks
         # Too short a series is refused later, in better words.
         if context.data.observed.sum() > sum(block.diffuse.sum() for block in gaussian):
             check_identified(gaussian, context.data.observed)
@@ -128,14 +129,12 @@ class _Converter:
                 self._add_gains(part, block)
         if self.kappa is not None and (not self._gains or set(self._by_name) - set(self._gains)):
             raise InputError(
-                f"kappa={self.kappa!r} doesn't suit {self.model!r}, whose gains are "
-                f"{self._gains}. Name only those. An ARIMA has a gain of its own only with `+ "
-                "Noise()`."
+                f"kappa={self.kappa!r} doesn't suit {self.model!r}, whose gains are {self._gains}. "
+                "Name only those. An ARIMA has a gain of its own only with `+ Noise()`."
             )
         error = Block.empty("noise", 0)
-        error.link(
-            "H", (0, 0, 0), Term(square, (sd_parameter("sigma", getattr(source, "sigma", None)),))
-        )
+        sigma = sd_parameter("sigma", getattr(source, "sigma", None))
+        error.link("H", (0, 0, 0), Term(square, (sigma,)))
         return [*blocks, error]
 
     @property
@@ -153,61 +152,54 @@ class _Converter:
             return None
         if sigma is not None:
             raise InputError(
-                f"Under ScoreT the {name} has no disturbance of its own, so its "
-                "sigma can only be 0. Drop it, "
-                f"and fix or give a prior to its gain with ScoreT(kappa={{{name!r}: ...}})."
+                f"Under ScoreT the {name} has no disturbance of its own, so its sigma can only be "
+                "0. Drop it, and fix or give a prior to its gain with "
+                f"ScoreT(kappa={{{name!r}: ...}})."
             )
         self._gains.append(name)
         given = self.kappa.get(name) if isinstance(self.kappa, dict) else self.kappa
         prior = _GAIN_PRIORS.get(name.split("_")[0])
         label = ("kappa_" + name).replace("_arima", "")
-        kappa = parameter(label, given, prior or ("normal", 0.5, 1.0), 0.0 if prior else -np.inf)
+        if prior:
+            kappa = parameter(label, given, prior, 0.0)
+        else:
+            kappa = parameter(label, given, _SIGNED_GAIN_PRIOR, -np.inf)
         self._link_gain(block, Term(same, (kappa,)), direction)
         return kappa
 
     def _add_gains(self, part: Any, block: Block) -> None:
-        unit = np.eye(block.size)
         if isinstance(part, Trend):
-            if not (part.smooth or _is_zero(part.sigma_level)):
-                self._gain(block, block.name, part.sigma_level, unit[0])
-                self._gain(
-                    block,
-                    block.name.replace("level", "slope"),
-                    0 if part.drift else part.sigma_slope,
-                    unit[1],
-                )
-            # A smooth trend's level has a gain too: it follows the disturbances of the slope.
-            elif level := self._gain(
-                block, block.name, 0 if part.drift else part.sigma_slope, unit[0]
-            ):
-                self._link_gain(block, Term(_smooth_slope_gain, (level,)), unit[1])
+            self._add_trend_gains(part, block)
         elif isinstance(part, Seasonal):
             self._gain(block, block.name, part.sigma, block["T"][0] @ _seasonal_update(block))
         else:
-            self._gain(block, block.name, part.sigma, unit[0])
+            self._gain(block, block.name, part.sigma, np.eye(block.size)[0])
+
+    def _add_trend_gains(self, trend: Trend, block: Block) -> None:
+        unit = np.eye(block.size)
+        sigma_slope = 0 if trend.drift else trend.sigma_slope
+        if trend.smooth or _is_zero(trend.sigma_level):
+            # A smooth trend's level has a gain too: it follows the disturbances of the slope.
+            level = self._gain(block, block.name, sigma_slope, unit[0])
+            if level:
+                self._link_gain(block, Term(_smooth_slope_gain, (level,)), unit[1])
+        else:
+            self._gain(block, block.name, trend.sigma_level, unit[0])
+            self._gain(block, block.name.replace("level", "slope"), sigma_slope, unit[1])
 
     def _keep_response(self, block: Block) -> None:
-        """Let the score act as the ARIMA's own innovation would have: the gain is the first column
-        of T.
-        """
+        """Let the score act as the ARIMA's own innovation would: the gain is T's first column."""
         self._link_gain(block, Term(_unit_response, (self.nu,)), block["T"][0, :, 0])
         for link in [link for link in block.links if link.matrix == "T"]:
             first = link.cells[2] == 0
             term = Term(_Response(link.term.function), (self.nu, *link.term.parameters))
             states = link.cells[1][first]
-            block.link(
-                "Q",
-                (0, states, states),
-                term,
-                link.elements[first],
-                self._square_unit * link.factors[first],
-            )
+            factors = self._square_unit * link.factors[first]
+            block.link("Q", (0, states, states), term, link.elements[first], factors)
 
 
 def _seasonal_update(block: Block) -> np.ndarray:
-    """The change of the states that raises the current season by one, and lowers the others to keep
-    their sum.
-    """
+    """The change of state that raises the current season by one, and keeps the seasons' sum."""
     z = block["Z"][0, 0]
     if block.size > 1 and (block["T"][0, 0] == -1).all():
         return np.where(z == 1, 1.0, -1 / block.size)
@@ -250,22 +242,20 @@ def _estimate_starts(gaussian: list[Block], blocks: list[Block], guesses: Guesse
             )
             block.link("a0", (states,), beta, states)
             for other, where in zip(blocks, spans, strict=True):
-                rows, columns = np.nonzero(offsets := guesses.offsets[where, span])
+                offsets = guesses.offsets[where, span]
+                rows, columns = np.nonzero(offsets)
                 other.link("a0", (rows,), beta, columns, offsets[rows, columns])
         elif block.name.startswith("level"):
-            for state, name in zip(
-                states, (block.name, block.name.replace("level", "slope")), strict=False
-            ):
+            names = (block.name, block.name.replace("level", "slope"))
+            for state, name in zip(states, names, strict=False):
                 start = parameter("start_" + name, None, ("guess",))
                 block.link("a0", (state,), replace(start, guess=guessed[:, [state]]))
         elif states.size:
             name = "start_" + block.name
-            start = parameter(
-                name, None, ("guess",), labels=tuple(range(states.size)), dim=name + "_state"
-            )
-            block.link(
-                "a0", (states,), replace(start, guess=guessed[:, states]), np.arange(states.size)
-            )
+            labels = tuple(range(states.size))
+            start = parameter(name, None, ("guess",), labels=labels, dim=name + "_state")
+            start = replace(start, guess=guessed[:, states])
+            block.link("a0", (states,), start, np.arange(states.size))
 
 
 class _Converted(Component):

@@ -14,7 +14,7 @@ from bmem.kernels.system import System
 
 # With the far tails and the point itself, a grid fills whole vector registers.
 _NODES = 30
-# in scales: the grid is even within the first, and ends at the second
+# In scales: the grid is even within the first, and ends at the second.
 _CORE = 1.5
 _REACH = 40.0
 # The rule converges so fast that, where two grids agree to this, both together are far closer.
@@ -23,9 +23,8 @@ _AGREEMENT = 0.01
 
 def t_log_density(z: np.ndarray, nu: float) -> np.ndarray:
     """Of the standard Student-t. SciPy's distribution object costs more than the filter does."""
-    return np.log(special.poch(nu / 2, 0.5) / np.sqrt(np.pi * nu)) - (nu + 1) / 2 * np.log1p(
-        z**2 / nu
-    )
+    log_peak = np.log(special.poch(nu / 2, 0.5) / np.sqrt(np.pi * nu))
+    return log_peak - (nu + 1) / 2 * np.log1p(z**2 / nu)
 
 
 def _grid(nu: float, reach: float, offset: float) -> tuple[np.ndarray, np.ndarray]:
@@ -47,9 +46,7 @@ def _grid(nu: float, reach: float, offset: float) -> tuple[np.ndarray, np.ndarra
 def leave_one_out(
     system: System, y: np.ndarray, states: np.ndarray, errors: np.ndarray, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
-    """log p(y[t] | all other y) and a draw from it, each (n,), given the filter's states and
-    errors.
-    """
+    """log p(y[t] | all other y) and a draw from it, each (n,), from a run's states and errors."""
     nu = system.settings[NU]
     scale = np.sqrt(system.H[0, 0, 0])
     own = errors / scale
@@ -64,21 +61,22 @@ def leave_one_out(
     start = rng.random()
     # Each round halves the spacing for the points whose integral still moves. The random start
     # makes draws continuous.
-    for level in range(5 if reach == _REACH else 9):
+    rounds = 5 if reach == _REACH else 9
+    for level in range(rounds):
+        # The grids that lie halfway between those of the earlier rounds.
         for offset in np.arange(min(level, 1), 2**level, 2) / 2**level:
             z, masses = _grid(nu, reach, start + offset)
-            terms = masses + future_log_density(
-                system, y, states, times, scale * z / (1 + z**2 / nu), actual
-            )
+            scores = scale * z / (1 + z**2 / nu)
+            terms = masses + future_log_density(system, y, states, times, scores, actual)
             top = terms.max(axis=1)
             sums = np.exp(terms - top[:, None]).cumsum(axis=1)
             added = top + np.log(sums[:, -1])
             log_total[times] = np.logaddexp(log_total[times], added)
             which, replace, tail = rng.random((3, times.size))
             node = (sums < which[:, None] * sums[:, -1:]).sum(axis=1)
-            far = np.copysign(
-                reach * np.maximum(np.abs(2 * tail - 1) ** (1 / nu), 1e-100) ** -1, tail - 0.5
-            )
+            # Beyond the reach, a t's tail is taken for a Pareto's.
+            nearness = np.maximum(np.abs(2 * tail - 1) ** (1 / nu), 1e-100)
+            far = np.copysign(reach * nearness**-1, tail - 0.5)
             new = np.where(node < _NODES, z[node], far)
             drawn[times] = np.where(replace < np.exp(added - log_total[times]), new, drawn[times])
         before = log_integral[times]
@@ -86,4 +84,5 @@ def leave_one_out(
         times = times[~(np.abs(log_integral[times] - before) < _AGREEMENT)]
         if not times.size:
             break
-    return t_log_density(own, nu) - np.log(scale) - log_integral, y[:, 0] - errors + scale * drawn
+    log_density = t_log_density(own, nu) - np.log(scale) - log_integral
+    return log_density, y[:, 0] - errors + scale * drawn

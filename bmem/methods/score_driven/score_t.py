@@ -80,7 +80,8 @@ class ScoreT(Filter):
             raise InputError(f"nu must be between 0.001 and 1e15, such as 5, not {self.nu!r}.")
         if isinstance(self.kappa, Mapping):
             self.kappa = dict(self.kappa)
-        for given in self.kappa.values() if isinstance(self.kappa, dict) else [self.kappa]:
+        gains = self.kappa.values() if isinstance(self.kappa, dict) else [self.kappa]
+        for given in gains:
             parameter("kappa", given, ())
         if self.se not in ("hessian", "analytic"):
             raise InputError(f"se must be 'hessian' or 'analytic', not {self.se!r}.")
@@ -110,20 +111,19 @@ class ScoreT(Filter):
         stable = asymptotics.is_invertible(
             system.T[0], system.Z[0, 0], _gain(system), system.settings[NU], len(layout.y)
         )
+        if stable:
+            if self.se == "analytic":
+                errors = _analytic_errors(layout, system, errors)
+            return errors, ()
         if self.se == "analytic":
-            errors = (
-                _analytic_errors(layout, system, errors)
-                if stable
-                else np.full(errors.shape, np.nan)
-            )
-        return errors, () if stable else (_NOT_INVERTIBLE,)
+            errors = np.full(errors.shape, np.nan)
+        return errors, (_NOT_INVERTIBLE,)
 
     @staticmethod
     def asymptotic_se(
         n: int, *, ar: float, kappa: float, nu: float, sigma: float = 1.0
     ) -> dict[str, float]:
-        """The standard errors that `ARIMA(1, 0, 0) + Noise()` would have on n points, at these
-        parameters.
+        """The standard errors of `ARIMA(1, 0, 0) + Noise()` on n points, at these parameters.
 
         Args:
             n: The length of the series.
@@ -143,17 +143,16 @@ class ScoreT(Filter):
             >>> round(bmem.ScoreT.asymptotic_se(500, ar=0.8, kappa=0.5, nu=6)["ar"], 3)
             0.05
         """
-        if not all(isinstance(x, Real) and np.isfinite(x) for x in (ar, kappa, nu, sigma)) or not (
-            abs(ar) < 1 and kappa != 0 and nu > 0 and sigma > 0
-        ):
+        finite = all(isinstance(x, Real) and np.isfinite(x) for x in (ar, kappa, nu, sigma))
+        if not (finite and abs(ar) < 1 and kappa != 0 and nu > 0 and sigma > 0):
             raise InputError(
                 "Give numbers with -1 < ar < 1, a kappa other than 0, and a positive nu and sigma."
             )
         b = asymptotics.contraction(ar, kappa, nu)[1]
         if b >= 1:
             raise InputError(
-                f"The theory needs b < 1, but these parameters give b = {b:.3g}. Use a smaller "
-                "kappa."
+                f"The theory needs b < 1, but these parameters give b = {b:.3g}. "
+                "Use a smaller kappa."
             )
         per_point = asymptotics.information(ar, kappa, sigma, nu, np.array([[1.0 - ar]]))
         errors = asymptotics.standard_errors(per_point, np.ones(5, bool), whole_number("n", n, 1))
@@ -178,9 +177,7 @@ class ScoreT(Filter):
     def deletion_errors(
         self, system: System, y: np.ndarray, w: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The one-step errors: the later points say nothing more of a location that the earlier
-        ones determine.
-        """
+        """The one-step errors: the past determines a location, so the future adds nothing."""
         return self.run(system, y)[:2]
 
     def leave_one_out(
@@ -194,8 +191,9 @@ class ScoreT(Filter):
     def smooth(
         self, system: System, y: np.ndarray, w: np.ndarray, probes: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The predicted states, which are known but in gaps, and the part of a far error that its
-        score leaves out.
+        """The predicted states, and the part of a far error that its score leaves out.
+
+        The states are known, except after gaps.
         """
         states, errors = _filter(system, y)
         outlier = system.G[0]
@@ -204,14 +202,14 @@ class ScoreT(Filter):
         mean = np.einsum("tjm,tm->tj", probes, states + ignored * np.nan_to_num(errors) * outlier)
         variance = ignored * _clean_variance(system) * (probes @ outlier) ** 2
         # Through a gap the filter forecasts, and the scores that it misses add up.
-        missed = _gain(system) * np.sqrt(
-            system.H[0, 0, 0] * asymptotics.score_variance(system.settings[NU])
-        )
+        score_sd = np.sqrt(system.H[0, 0, 0] * asymptotics.score_variance(system.settings[NU]))
+        missed = _gain(system) * score_sd
         T = system.T[0]
         gaps = np.isnan(y[:, 0])
         P = np.zeros(system.P0.shape)
         for t in np.flatnonzero(gaps[:-1]):
-            P = np.outer(missed, missed) + (T @ P @ T.T if t and gaps[t - 1] else 0.0)
+            carried = T @ P @ T.T if t and gaps[t - 1] else 0.0
+            P = np.outer(missed, missed) + carried
             variance[t + 1] += ((probes[t + 1] @ P) * probes[t + 1]).sum(axis=1).clip(0)
         return mean, variance
 
@@ -224,9 +222,7 @@ class ScoreT(Filter):
         count: int,
         outliers: bool,
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Simulated locations in mirrored pairs, each with its own last error as a normal of random
-        variance.
-        """
+        """Simulated locations in mirrored pairs; the last error is a normal of random variance."""
         nu = system.settings[NU]
         H = system.H[0, 0, 0]
         pairs = (count + 1) // 2
@@ -237,9 +233,8 @@ class ScoreT(Filter):
         # One variance from each slice of their distribution makes the first step all but exact.
         gamma = special.gammaincinv(nu / 2, (np.arange(pairs) + rng.random(pairs)) / pairs)
         variances = np.tile(H * nu / 2 / np.maximum(gamma, 1e-30), 2)
-        return (paths - errors)[..., None], np.broadcast_to(
-            variances[:, None, None], (*paths.shape, 1)
-        )
+        locations = (paths - errors)[..., None]
+        return locations, np.broadcast_to(variances[:, None, None], locations.shape)
 
     def forecast_path(
         self, system: System, first: int, w: np.ndarray, rng: np.random.Generator, outliers: bool
@@ -261,9 +256,8 @@ def _filter(system: System, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def _clean_variance(system: System) -> float:
     """That of the normal with the errors' quartiles. Their own is infinite unless nu > 2."""
-    return (
-        system.H[0, 0, 0] * (special.stdtrit(system.settings[NU], 0.75) / special.ndtri(0.75)) ** 2
-    )
+    quartile_ratio = special.stdtrit(system.settings[NU], 0.75) / special.ndtri(0.75)
+    return system.H[0, 0, 0] * quartile_ratio**2
 
 
 def _draw_errors(system: System, rng: np.random.Generator, shape: tuple[int, int]) -> np.ndarray:
@@ -277,20 +271,15 @@ def _is_first_order(model: Component) -> bool:
         return False
     part = dynamic[0]
     if isinstance(part, ARIMA):
-        return (
-            (part.p, part.d, part.q) == (1, 0, 0)
-            and not part.periods
-            and error_source(model) is not part
-        )
+        is_ar1 = (part.p, part.d, part.q) == (1, 0, 0) and not part.periods
+        return is_ar1 and error_source(model) is not part
     if isinstance(part, Trend):
         return part.drift and not part.smooth and part.sigma_level is None
     return isinstance(part, Level) and part.sigma is None
 
 
 def _analytic_errors(layout: Layout, system: System, errors: np.ndarray) -> np.ndarray:
-    """The standard errors, with the paper's for all but the starting level, which has no limit
-    theory.
-    """
+    """The paper's standard errors, except for the starting level, which has no limit theory."""
     block = next(b for b in layout.model_blocks if b.name in ("arima", "level"))
     state = layout.states_of(block).start
     n = len(layout.y)
@@ -305,17 +294,14 @@ def _analytic_errors(layout: Layout, system: System, errors: np.ndarray) -> np.n
     places = {name: np.full(push.shape[1], -1) for name, push in pushes.items()}
     for p in layout.parameters:
         if not p.fixed:
-            places[p.name.replace("_level", "")] = np.where(
-                p.free, np.arange(errors.size)[layout.system_values.place(p)], -1
-            )
-    where = np.concatenate(
-        [places.get(name, [-1]) for name in ("kappa", "ar", *pushes, "sigma", "nu")]
-    )
+            own = np.arange(errors.size)[layout.system_values.place(p)]
+            places[p.name.replace("_level", "")] = np.where(p.free, own, -1)
+    order = ("kappa", "ar", *pushes, "sigma", "nu")
+    where = np.concatenate([places.get(name, [-1]) for name in order])
     sigma = layout.units.scale * np.sqrt(system.H[0, 0, 0])
     errors = errors.copy()
-    per_point = asymptotics.information(
-        ar, kappa, sigma, system.settings[NU], np.hstack(list(pushes.values()))
-    )
+    all_pushes = np.hstack(list(pushes.values()))
+    per_point = asymptotics.information(ar, kappa, sigma, system.settings[NU], all_pushes)
     # What has no standard error from the Hessian lies on a boundary, where the theory fails too.
     estimated = (where >= 0) & ~np.isnan(errors[where])
     found = asymptotics.standard_errors(per_point, estimated, int(layout.data.observed.sum()))

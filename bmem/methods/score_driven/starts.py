@@ -34,7 +34,8 @@ def _median_regression(
 ) -> np.ndarray:
     """Least absolute deviations, roughly, by reweighting."""
     sizes = np.sqrt((X**2).sum(axis=0)) + 1e-300
-    X, coefficients = X / sizes, np.zeros(X.shape[1])
+    X = X / sizes
+    coefficients = np.zeros(X.shape[1])
     for _ in range(25):
         roots = np.sqrt(weights / np.maximum(np.abs(y - X @ coefficients), 0.5 * step))
         coefficients = np.linalg.lstsq(X * roots[:, None], y * roots)[0]
@@ -44,26 +45,28 @@ def _median_regression(
 def _coefficients(X: np.ndarray, y: np.ndarray, T: np.ndarray, step: float) -> np.ndarray:
     """(2, regressors): from the differences that remove the states which move by T."""
     table = np.column_stack([y, X])
-    differenced = (
-        signal.lfilter(np.poly(T).real, [1.0], table, axis=0)[len(T) :] if len(T) else table
-    )
+    differenced = table
+    if len(T):
+        differenced = signal.lfilter(np.poly(T).real, [1.0], table, axis=0)[len(T) :]
     complete = differenced[~np.isnan(differenced[:, 0])]
     if len(complete) <= 2 * X.shape[1]:
         complete = np.diff(table[~np.isnan(y)], axis=0)
     if not len(complete):
         return np.ones((2, X.shape[1]))  # so short a series is about to be refused
-    varies = np.ptp(complete[:, 1:], axis=0) > 0
+    all_vary = (np.ptp(complete[:, 1:], axis=0) > 0).all()
     # A constant regressor is the intercept; without one, centring stands for it.
-    centred = complete - np.median(complete, axis=0) if varies.all() else complete
-    design = np.column_stack([centred[:, 1:], np.full(len(centred), float(varies.all()))])
+    centred = complete - np.median(complete, axis=0) if all_vary else complete
+    intercept = np.full(len(centred), 1.0 if all_vary else 0.0)
+    design = np.column_stack([centred[:, 1:], intercept])
     spread = np.sqrt(np.mean(centred[:, 1:] ** 2, axis=0))
     centre = _median_regression(design, centred[:, 0], step)[:-1]
     return np.array([centre, _WIDTH * step / np.where(spread > 0, spread, 1.0)])
 
 
 def _starts(z: np.ndarray, T: np.ndarray, y: np.ndarray, step: float) -> np.ndarray:
-    """(2, states): the start of the undisturbed path that best fits the first points, the earliest
-    above all.
+    """(2, states): the start of the undisturbed path that best fits the first points.
+
+    The earliest weigh most.
     """
     times = np.flatnonzero(~np.isnan(y))[: 3 * len(T) + 4]
     effects = [z]
@@ -94,9 +97,8 @@ def guess(blocks: list[Block], context: Context) -> Guesses:
         states[:, fixed] = _coefficients(Z[:, fixed], y, motion, step)
         y = y - Z @ states[0]
     first = Z[np.isnan(y).argmin()] * fixed
-    constant = constant_states(
-        [b for b in blocks if not b.name.startswith("regression")] or blocks[:1]
-    )
+    others = [block for block in blocks if not block.name.startswith("regression")]
+    constant = constant_states(others or blocks[:1])
     if moving.any():
         states[:, moving] = _starts(Z[0, moving], motion, y, step)
     if moving.any() and constant is not None:
