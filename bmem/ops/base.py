@@ -20,17 +20,15 @@ class KernelOp(Op):
         raise NotImplementedError
 
     def wrap(self, call: Any) -> Callable[..., Any]:
-        """A function from the Op's inputs to its outputs, in which `call(arguments)` runs the
-        kernel.
-        """
+        """A function from the Op's inputs to its outputs; `call(arguments)` runs the kernel."""
         raise NotImplementedError
 
     def perform(self, node: Apply, inputs: Any, output_storage: Any) -> None:
         kernel, _ = self.kernel()
         results = self.wrap(lambda arguments: kernel(*arguments))(*inputs)
-        for storage, result in zip(
-            output_storage, results if len(node.outputs) > 1 else [results], strict=True
-        ):
+        if len(node.outputs) == 1:
+            results = [results]
+        for storage, result in zip(output_storage, results, strict=True):
             storage[0] = result
 
 

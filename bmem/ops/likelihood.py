@@ -26,8 +26,7 @@ def _find(name: str) -> Any:
 
 
 class LogLikelihood(KernelOp):
-    """(system_values, w, y, *packed) -> the log-likelihood, and its gradient if there is a
-    `gradient` kernel.
+    """(system_values, w, y, *packed) -> the log-likelihood and, with a `gradient`, its gradient.
 
     `value` names a kernel (system, y, w), and `gradient` one (system, y, w, adjoint); see
     `kernels.kalman.likelihood` and `kernels.kalman.gradient`.
@@ -41,23 +40,23 @@ class LogLikelihood(KernelOp):
 
     def make_node(self, *inputs: Any) -> Apply:
         tensors = [pt.as_tensor(value) for value in inputs]
-        return Apply(self, tensors, [pt.dscalar(), *([tensors[0].type()] if self.gradient else [])])
+        outputs = [pt.dscalar()]
+        if self.gradient:
+            outputs.append(tensors[0].type())
+        return Apply(self, tensors, outputs)
 
     def kernel(self) -> tuple[Any, tuple[Any, ...]]:
         _, system, y, w = example_arguments()
-        return (
-            (_find(self.gradient), (system, y, w, system))
-            if self.gradient
-            else (_find(self.value), (system, y, w))
-        )
+        if self.gradient:
+            return _find(self.gradient), (system, y, w, system)
+        return _find(self.value), (system, y, w)
 
     def wrap(self, call: Any) -> Callable[..., Any]:
         def value(
             system_values: Any, w: Any, y: Any, shape: Any, template: Any, at: Any, of: Any, by: Any
         ) -> Any:
-            system = filled(
-                Packed(shape, template, at, of, by), np.ascontiguousarray(system_values)
-            )
+            packed = Packed(shape, template, at, of, by)
+            system = filled(packed, np.ascontiguousarray(system_values))
             return np.array(call((system, np.ascontiguousarray(y), np.ascontiguousarray(w))))
 
         def both(
@@ -67,9 +66,9 @@ class LogLikelihood(KernelOp):
             adjoint = np.zeros(template.size)
             gradient = np.zeros(system_values.size)
             system = filled(packed, np.ascontiguousarray(system_values))
-            total = call(
-                (system, np.ascontiguousarray(y), np.ascontiguousarray(w), unpack(shape, adjoint))
-            )
+            series = np.ascontiguousarray(y)
+            variances = np.ascontiguousarray(w)
+            total = call((system, series, variances, unpack(shape, adjoint)))
             read_gradient(packed, adjoint, gradient)
             return np.array(total), gradient
 
@@ -132,15 +131,8 @@ class Simulate(KernelOp):
         ) -> Any:
             y = data.copy()
             packed = Packed(shape, template, at, of, by)
-            call(
-                (
-                    packed,
-                    np.ascontiguousarray(system_values),
-                    np.ascontiguousarray(w),
-                    np.ascontiguousarray(noise),
-                    y,
-                )
-            )
+            values = np.ascontiguousarray(system_values)
+            call((packed, values, np.ascontiguousarray(w), np.ascontiguousarray(noise), y))
             return y
 
         return run

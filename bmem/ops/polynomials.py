@@ -17,6 +17,12 @@ from bmem.kernels.linalg.polynomials import coefficients_from_partials as fill_c
 from bmem.kernels.linalg.polynomials import largest_partial
 from bmem.ops.base import KernelOp
 
+# In the search for a stable polynomial by rejection.
+_MOST_ATTEMPTS = 200_000
+# The search for a starting point widens over this many attempts, and keeps off the boundary.
+_WIDENING_ATTEMPTS = 2000
+_LARGEST_START = 0.99
+
 
 class CoefficientsFromPartials(KernelOp):
     """Partial autocorrelations to coefficients, and the Jacobian."""
@@ -26,9 +32,8 @@ class CoefficientsFromPartials(KernelOp):
     def make_node(self, *inputs: Any) -> Apply:
         partials = pt.as_tensor(inputs[0], dtype="float64")
         size = partials.type.shape[0]
-        return Apply(
-            self, [partials], [partials.type(), pt.matrix(shape=(size, size), dtype="float64")]
-        )
+        jacobian = pt.matrix(shape=(size, size), dtype="float64")
+        return Apply(self, [partials], [partials.type(), jacobian])
 
     def kernel(self) -> tuple[Any, tuple[Any, ...]]:
         return fill_coefficients, (np.zeros(1), np.zeros(1), np.zeros((1, 1)))
@@ -83,9 +88,7 @@ def log_stable(coefficients: TensorVariable) -> TensorVariable:
 
 
 class StableCoefficients(RandomVariable):
-    """The free coefficients of a polynomial with fixed ones, uniform on where the whole
-    is stable.
-    """
+    """The free coefficients of a polynomial with fixed ones, uniform where the whole is stable."""
 
     name = "stable_coefficients"
     signature = "(k)->(k)"
@@ -102,12 +105,12 @@ class StableCoefficients(RandomVariable):
     ) -> np.ndarray:  # type: ignore[override]
         whole = np.array(self.fixed, float)
         free = np.isnan(whole)
-        for attempt in range(200_000):
+        limit = _LARGEST_START if shrink else 1.0
+        for attempt in range(_MOST_ATTEMPTS):
             # A starting point may as well be small, and is then found much sooner.
-            whole[free] = rng.uniform(-bounds, bounds) * (
-                min(attempt / 2000, 1.0) if shrink else 1.0
-            )
-            if largest_partial(self.sign * whole) < (0.99 if shrink else 1.0):
+            width = min(attempt / _WIDENING_ATTEMPTS, 1.0) if shrink else 1.0
+            whole[free] = rng.uniform(-bounds, bounds) * width
+            if largest_partial(self.sign * whole) < limit:
                 return whole[free]
         raise InputError(
             "No stationary and invertible polynomial was found with the fixed coefficients "
@@ -119,16 +122,15 @@ class StableCoefficients(RandomVariable):
 def _log_density(
     op: StableCoefficients, values: Any, *inputs: Any, **kwargs: Any
 ) -> TensorVariable:
-    whole = np.array(op.fixed, float)
-    return log_stable(
-        op.sign * pt.as_tensor(np.nan_to_num(whole))[np.flatnonzero(np.isnan(whole))].set(values[0])
-    )
+    fixed = np.array(op.fixed, float)
+    free = np.flatnonzero(np.isnan(fixed))
+    whole = pt.as_tensor(np.nan_to_num(fixed))[free].set(values[0])
+    return log_stable(op.sign * whole)
 
 
 @_support_point.register(StableCoefficients)
 def _stable_point(
     op: StableCoefficients, variable: Any, rng: Any, size: Any, bounds: Any
 ) -> TensorVariable:
-    return pt.as_tensor(
-        op.rng_fn(np.random.default_rng(0), bounds.eval(mode="FAST_COMPILE"), None, shrink=True)
-    )
+    limits = bounds.eval(mode="FAST_COMPILE")
+    return pt.as_tensor(op.rng_fn(np.random.default_rng(0), limits, None, shrink=True))

@@ -82,10 +82,9 @@ class Series(SymbolicRandomVariable):
         super().__init__(*args, **kwargs)
 
     def __eq__(self, other: Any) -> bool:
-        return super().__eq__(other) and (self.likelihood, self.curve) == (
-            other.likelihood,
-            other.curve,
-        )
+        if not super().__eq__(other):
+            return False
+        return self.likelihood == other.likelihood and self.curve == other.curve
 
     def __hash__(self) -> int:
         return hash((super().__hash__(), self.likelihood, self.curve))
@@ -101,10 +100,8 @@ class Series(SymbolicRandomVariable):
     ) -> TensorVariable:
         inputs, inner = stand_ins(*given, *packed)
         own, packed = _split(inner[1:])
-        size = (
-            own.w.shape[0] + 1,
-            packed.shape[SERIES_COUNT] + packed.shape[STATE_COUNT] + own.w.shape[1],
-        )
+        width = packed.shape[SERIES_COUNT] + packed.shape[STATE_COUNT] + own.w.shape[1]
+        size = (own.w.shape[0] + 1, width)
         rng, noise = pt.random.normal(size=size, rng=inner[0], return_next_rng=True)
         y: Any = simulate(own.system_values, own.w, noise, own.y, *packed)
         draw = curve.inverse(own.centre + own.scale * y.ravel()[own.positions], own)
@@ -116,14 +113,11 @@ def _series_log_density(op: Series, values: Any, rng: Any, *inputs: Any, **kwarg
     own, packed = _split(inputs)
     shape = (own.w.shape[0], packed.shape[SERIES_COUNT])
     z = op.curve.forward(values[0], own)
-    y = pt.full(shape[0] * shape[1], np.nan)[own.positions].set(
-        (z - own.moved - own.centre) / own.scale
-    )
+    scaled = (z - own.moved - own.centre) / own.scale
+    y = pt.full(shape[0] * shape[1], np.nan)[own.positions].set(scaled)
     y = y[own.latent_times].set(own.latent_values)
-    return (
-        op.likelihood.make_node(own.system_values, own.w, y.reshape(shape), *packed).outputs[0]
-        + own.log_jacobian
-    )
+    node = op.likelihood.make_node(own.system_values, own.w, y.reshape(shape), *packed)
+    return node.outputs[0] + own.log_jacobian
 
 
 @_support_point.register(Series)

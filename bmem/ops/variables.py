@@ -1,6 +1,4 @@
-"""The hidden random variables that `observe` adds to a PyMC model: shocks, latent values and the
-volatility.
-"""
+"""The hidden variables that `observe` adds to a PyMC model: shocks, latent values, volatility."""
 
 from typing import Any
 
@@ -24,9 +22,7 @@ from bmem.kernels.volatility.prior import (
 
 
 def stand_ins(*values: Any) -> tuple[list[Any], list[Any]]:
-    """The inputs of a symbolic variable, with a new generator first, and their counterparts inside
-    it.
-    """
+    """A symbolic variable's inputs, a new generator first, and their counterparts inside it."""
     inputs = [pt.random.shared_rng(seed=None), *map(pt.as_tensor, values)]
     return inputs, [value.type() for value in inputs]
 
@@ -46,6 +42,11 @@ def is_latent(variable: Any) -> bool:
     )
 
 
+def _by_family(family: Any, cauchy: Any, laplace: Any, normal: Any) -> Any:
+    otherwise = pt.switch(pt.eq(family, LAPLACE), laplace, normal)
+    return pt.switch(pt.eq(family, CAUCHY), cauchy, otherwise)
+
+
 class ShockVariances(Latent):
     """w, (n, K): zero with probability 1 - rate, and otherwise the slab's mixing variable."""
 
@@ -60,14 +61,11 @@ class ShockVariances(Latent):
         rng, uniform = pt.random.uniform(size=allowed.shape, rng=rng, return_next_rng=True)
         rng, normal = pt.random.normal(size=allowed.shape, rng=rng, return_next_rng=True)
         # Given that it fell below the rate, the uniform draw is a new uniform one.
-        slab = pt.switch(
-            pt.eq(family, CAUCHY),
-            normal**-2,
-            pt.switch(pt.eq(family, LAPLACE), -pt.log(uniform / rates), 1.0),
-        )
-        return cls(inputs=inner, outputs=[rng, pt.switch(allowed & (uniform < rates), slab, 0.0)])(
-            *inputs
-        )
+        cauchy = normal**-2
+        laplace = -pt.log(uniform / rates)
+        slab = _by_family(family, cauchy, laplace, 1.0)
+        w = pt.switch(allowed & (uniform < rates), slab, 0.0)
+        return cls(inputs=inner, outputs=[rng, w])(*inputs)
 
 
 # Methods that use no step, such as ADVI and SMC, take w for continuous, and give themselves away by
@@ -87,7 +85,7 @@ def _shock_log_density(
     on_slab = pt.gt(_refuse_negative(values[0], (values[0] >= 0).all()), 0)
     w = pt.switch(on_slab, values[0], 1.0)
     cauchy = -0.5 * np.log(2 * np.pi) - 1.5 * pt.log(w) - 0.5 / w
-    slab = pt.switch(pt.eq(family, CAUCHY), cauchy, pt.switch(pt.eq(family, LAPLACE), -w, 0.0))
+    slab = _by_family(family, cauchy, -w, 0.0)
     active = on_slab.sum(axis=0)
     spikes = (allowed.sum(axis=0) - active) * pt.log1p(-rates)
     return (pt.special.xlogy(active, rates) + spikes).sum() + pt.switch(on_slab, slab, 0.0).sum()
@@ -156,9 +154,8 @@ _NOTCHES = np.arange(-LONGEST_JUMP, LONGEST_JUMP + 1)
 
 def _step_chances(sigma: Any, notches: Any) -> Any:
     up = 2.0 * (pt.minimum(pt.abs(sigma), LARGEST_SIGMA) / NOTCH) ** 2
-    return JUMP_CHANCE + (1 - JUMP_RATE) * (
-        (1 - 2 * up) * pt.eq(notches, 0) + up * pt.eq(pt.abs(notches), 1)
-    )
+    ordinary = (1 - 2 * up) * pt.eq(notches, 0) + up * pt.eq(pt.abs(notches), 1)
+    return JUMP_CHANCE + (1 - JUMP_RATE) * ordinary
 
 
 @_logprob.register(LogVolatility)
@@ -168,10 +165,8 @@ def _volatility_log_density(
     path = values[0][: weights.size]
     season = values[0][weights.size :]
     spread = (season**2).sum() - season.sum() ** 2 / pt.maximum(season.size, 1)
-    return (
-        pt.log(_step_chances(sigma, pt.round((path[1:] - path[:-1]) / NOTCH))).sum()
-        - 0.5 * spread / SEASON_SD**2
-    )
+    notches = pt.round((path[1:] - path[:-1]) / NOTCH)
+    return pt.log(_step_chances(sigma, notches)).sum() - 0.5 * spread / SEASON_SD**2
 
 
 @_support_point.register(LogVolatility)
