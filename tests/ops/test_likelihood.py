@@ -52,10 +52,8 @@ def test_numba_form_runs_one_kernel_without_object_mode_and_survives_pickling():
     outputs = [function(x), pt.grad(function(x), x)]
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        both, alone = (
-            pytensor.function([x], outputs, mode="NUMBA"),
-            pytensor.function([x], outputs[0], mode="NUMBA"),
-        )
+        both = pytensor.function([x], outputs, mode="NUMBA")
+        alone = pytensor.function([x], outputs[0], mode="NUMBA")
         found = both(system_values)
     expected = pytensor.function([x], outputs, mode="FAST_COMPILE")(system_values)
     np.testing.assert_allclose(np.hstack(found), np.hstack(expected), rtol=1e-12)

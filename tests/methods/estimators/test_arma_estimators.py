@@ -11,7 +11,8 @@ from bmem.inference.fitting import GraphObjective
 from bmem.methods.estimators.roots import Box, find_root, sandwich
 from bmem.methods.problem import define_problem
 
-AR, ARMA = bmem.ARIMA(1, 0, 0), bmem.ARIMA(1, 0, 1)
+AR = bmem.ARIMA(1, 0, 0)
+ARMA = bmem.ARIMA(1, 0, 1)
 ESTIMATORS = [
     kind(form) for kind in (bmem.GM, bmem.ResidualAutocovariance) for form in ("mallows", "hampel")
 ]
@@ -60,7 +61,8 @@ def test_solves_tans_equations_for_a_moving_average(kind, form):
 @pytest.mark.parametrize("kind", [bmem.GM, bmem.ResidualAutocovariance])
 def test_without_a_bound_the_coefficients_are_gaussian(kind):
     y = arma(2, 2000, ma=0.4)
-    ours, gaussian = bmem.fit(y, ARMA, kind(bound=np.inf)).summary(), bmem.fit(y, ARMA).summary()
+    ours = bmem.fit(y, ARMA, kind(bound=np.inf)).summary()
+    gaussian = bmem.fit(y, ARMA).summary()
     assert (np.abs(ours["estimate"] - gaussian["estimate"]) < 0.15 * gaussian["se"]).iloc[:3].all()
     assert ours["se"].iloc[:3].to_numpy() == pytest.approx(
         gaussian["se"].iloc[:3].to_numpy(), rel=0.1
@@ -71,7 +73,8 @@ def test_without_a_bound_the_coefficients_are_gaussian(kind):
 @pytest.mark.parametrize("method", ESTIMATORS, ids=repr)
 def test_withstands_outliers_and_gaps(method):
     y = arma(3, 1500, rate=0.05)
-    y[[0, -1]], y[100:110] = 500.0, np.nan
+    y[[0, -1]] = 500.0
+    y[100:110] = np.nan
     result = bmem.fit(y, AR, method)
     assert not result.warnings
     assert (np.abs(estimates(result) - [0.7, 5, 1]) < [0.08, 0.3, 0.2]).all()
@@ -130,7 +133,8 @@ def test_equations_define_no_posterior(method):
 
 
 def test_approximate_likelihood_against_its_recursion():
-    y, bound = arma(6, 100, rate=0.1), 2.5
+    y = arma(6, 100, rate=0.1)
+    bound = 2.5
     y[20] = np.nan
 
     def loss(u):
@@ -139,14 +143,18 @@ def test_approximate_likelihood_against_its_recursion():
         )
 
     mass = 2 * integrate.quad(lambda u: np.exp(-loss(u)), 0, 50, points=[bound])[0]
-    a, P, total = 0.0, 1 / (1 - 0.49), 0.0
+    a = 0.0
+    P = 1 / (1 - 0.49)
+    total = 0.0
     for value in y - 5:
         if not np.isnan(value):
             u = (value - a) / np.sqrt(P)
             total -= loss(u) + np.log(mass * np.sqrt(P))
             weight = min(1, bound / abs(u))
-            a, P = a + weight * (value - a), (1 - weight) * P
-        a, P = 0.7 * a, 0.49 * P + 1
+            a = a + weight * (value - a)
+            P = (1 - weight) * P
+        a = 0.7 * a
+        P = 0.49 * P + 1
     result = bmem.fit(y, bmem.ARIMA(1, 0, 0, ar=0.7, mean=5.0, sigma=1.0), bmem.ApproximateML())
     assert result.loglik == pytest.approx(total, rel=1e-8)
 
@@ -165,7 +173,8 @@ def test_approximate_likelihoods_gradient():
 
 def test_approximate_likelihood_is_consistent_and_has_kalman_as_its_limit():
     y = arma(8, 20_000)
-    gaussian, unbounded = bmem.fit(y, AR), bmem.fit(y, AR, bmem.ApproximateML(np.inf))
+    gaussian = bmem.fit(y, AR)
+    unbounded = bmem.fit(y, AR, bmem.ApproximateML(np.inf))
     assert unbounded.loglik == pytest.approx(gaussian.loglik, abs=1e-4)
     assert estimates(bmem.fit(y, AR, bmem.ApproximateML())) == pytest.approx(
         estimates(gaussian), rel=0.015
@@ -175,7 +184,8 @@ def test_approximate_likelihood_is_consistent_and_has_kalman_as_its_limit():
 def test_approximate_likelihood_has_standard_errors_at_a_kink():
     for seed in range(20):
         y = arma(seed, 300, ma=0.4)
-        ours, gaussian = bmem.fit(y, ARMA, bmem.ApproximateML(2.0)), bmem.fit(y, ARMA)
+        ours = bmem.fit(y, ARMA, bmem.ApproximateML(2.0))
+        gaussian = bmem.fit(y, ARMA)
         assert not ours.warnings
         assert ours.summary()["se"].to_numpy() == pytest.approx(
             gaussian.summary()["se"].to_numpy(), rel=0.35

@@ -21,14 +21,22 @@ def estimates(result):
 
 def tans_pair(y, sigma, ratio):
     """Equations (4.3.3), (4.3.7), (4.4.2) and (4.4.8), with derivatives with respect to q."""
-    a, P, da, dP, rows = y[0], 1.0, 0.0, 0.0, []
+    a = y[0]
+    P = 1.0
+    da = 0.0
+    dP = 0.0
+    rows = []
     for value in y[1:]:
-        P, dP = P + ratio**2, dP + 1
-        v, f = value - a, P + 1
+        P = P + ratio**2
+        dP = dP + 1
+        v = value - a
+        f = P + 1
         square = v * v / (f * sigma**2)
         rows.append((2 * (1 - square), 1 - square - 2 * v * da / (dP * sigma**2)))
-        a, da = a + P * v / f, da / f + v * dP / f**2
-        P, dP = P / f, dP / f**2
+        a = a + P * v / f
+        da = da / f + v * dP / f**2
+        P = P / f
+        dP = dP / f**2
     return np.array(rows)
 
 
@@ -74,7 +82,8 @@ def test_without_level_memory_the_shift_is_that_of_independent_data(bound):
 
 @pytest.mark.parametrize("psi, bound", [("huber", 0.5), ("redescending", 15.0)])
 def test_the_estimate_solves_tans_equations(psi, bound):
-    y, method = local_level(2, 1000, rate=0.05), bmem.MScale(psi, reject=None)
+    y = local_level(2, 1000, rate=0.05)
+    method = bmem.MScale(psi, reject=None)
 
     def equations(logs):
         sigma, ratio = np.exp(logs)
@@ -88,7 +97,8 @@ def test_the_estimate_solves_tans_equations(psi, bound):
 
 
 def seasonal_series(seed, rate):
-    rng, y = np.random.default_rng(seed), local_level(seed, 800, rate=rate)
+    rng = np.random.default_rng(seed)
+    y = local_level(seed, 800, rate=rate)
     y += signal.lfilter([1], [1, 1, 1, 1], rng.normal(0, 0.3, y.size))
     y[rng.random(y.size) < 0.1] = np.nan
     return y
@@ -99,10 +109,8 @@ def seasonal_series(seed, rate):
 )
 def test_without_bounds_it_is_maximum_likelihood(model):
     y = seasonal_series(3, 0.0)
-    ours, gaussian = (
-        bmem.fit(y, model, bmem.MScale(bound=np.inf, reject=None, threshold=np.inf)),
-        bmem.fit(y, model),
-    )
+    ours = bmem.fit(y, model, bmem.MScale(bound=np.inf, reject=None, threshold=np.inf))
+    gaussian = bmem.fit(y, model)
     assert estimates(ours) == pytest.approx(estimates(gaussian), rel=1e-4)
     assert ours.loglik == pytest.approx(gaussian.loglik, abs=1e-3)
 
@@ -180,7 +188,8 @@ def test_a_collapsed_redescending_root_is_never_returned_as_good():
 
 
 def test_sensitivity_is_bounded_where_kalmans_is_quadratic():
-    y, errors = local_level(9), [-40, -20, 20, 40]
+    y = local_level(9)
+    errors = [-40, -20, 20, 40]
     robust = bmem.sensitivity_curve(y, MODEL, bmem.MScale(reject=None), errors)["sigma_noise"]
     gaussian = bmem.sensitivity_curve(y, MODEL, bmem.Kalman(), [3, 6])
     assert 0 < robust.abs().max() < 5

@@ -32,10 +32,13 @@ def dropped(result):
 
 def test_every_step_against_dense_algebra_and_statsmodels():
     y, X = regression(1, rate=0.05)
-    y, n = np.clip(y - X @ BETA, -7, 7) + X @ BETA, len(y) - 1
-    dy, dX = np.diff(y), np.diff(X, axis=0)
+    y = np.clip(y - X @ BETA, -7, 7) + X @ BETA
+    n = len(y) - 1
+    dy = np.diff(y)
+    dX = np.diff(X, axis=0)
     root = np.linalg.cholesky(2.25 * np.eye(n) - np.eye(n, k=1) - np.eye(n, k=-1))
-    white_y, white_X = np.linalg.solve(root, dy), np.linalg.solve(root, dX)
+    white_y = np.linalg.solve(root, dy)
+    white_X = np.linalg.solve(root, dX)
     beta = sm.QuantReg(dy, dX).fit(0.5).params
     for _ in range(20):
         kept = np.argsort(np.abs(white_y - white_X @ beta))[: n - 15]
@@ -57,20 +60,16 @@ def test_every_step_against_dense_algebra_and_statsmodels():
 @settings(derandomize=True, deadline=None, max_examples=10)
 def test_the_regression_median_has_the_least_absolute_residuals(seed):
     y, X = regression(seed, 40, 0.2)
-    ours, theirs = (
-        Whitened(np.arange(40), y, X, np.ones((40, 1), bool)).median(),
-        sm.QuantReg(y, X).fit(0.5).params,
-    )
+    ours = Whitened(np.arange(40), y, X, np.ones((40, 1), bool)).median()
+    theirs = sm.QuantReg(y, X).fit(0.5).params
     assert np.abs(y - X @ ours).sum() <= np.abs(y - X @ theirs).sum() + 1e-8
 
 
 def test_without_trimming_it_is_generalised_least_squares():
     y, X = regression(2)
     y[[0, 30, 31]] = np.nan
-    ours, gaussian = (
-        fit(y, X, bmem.RobustGLST(0, threshold=np.inf), KNOWN),
-        fit(y, X, bmem.Kalman(), KNOWN),
-    )
+    ours = fit(y, X, bmem.RobustGLST(0, threshold=np.inf), KNOWN)
+    gaussian = fit(y, X, bmem.Kalman(), KNOWN)
     assert ours.summary().to_numpy() == pytest.approx(gaussian.summary().to_numpy(), rel=1e-6)
     assert not dropped(ours)
     future = [[1.0, 2.0]]
@@ -105,7 +104,8 @@ def test_one_gross_error_bends_nothing(time):
 @settings(derandomize=True, deadline=None, max_examples=6)
 def test_equivariant_to_the_units_of_series_and_regressors(unit, factor):
     y, X = regression(4, rate=0.05)
-    plain, scaled = fit(y, X), fit(unit * y, X * [factor, 1.0])
+    plain = fit(y, X)
+    scaled = fit(unit * y, X * [factor, 1.0])
     assert scaled.params["beta"] * [factor, 1.0] / unit == pytest.approx(
         plain.params["beta"], rel=1e-4
     )
@@ -114,7 +114,8 @@ def test_equivariant_to_the_units_of_series_and_regressors(unit, factor):
 
 def test_regressors_that_dwarf_the_errors_change_nothing():
     y, X = regression(5, rate=0.05)
-    plain, dwarfed = fit(y, X), fit(y + X @ [1e4, 1e3], X)
+    plain = fit(y, X)
+    dwarfed = fit(y + X @ [1e4, 1e3], X)
     assert dwarfed.params["beta"] - [1e4, 1e3] == pytest.approx(plain.params["beta"], abs=0.02)
     assert dwarfed.params["sigma_noise"] == pytest.approx(plain.params["sigma_noise"], rel=0.05)
 
@@ -130,7 +131,8 @@ def test_a_saved_result_drops_the_same_points(tmp_path):
 )
 def test_spirits():
     data = bmem.read_table(SPIRITS).iloc[:60]
-    y, X = data["log_consumption"], data[["log_income", "log_price"]]
+    y = data["log_consumption"]
+    X = data[["log_income", "log_price"]]
     assert fit(y, X, bmem.Kalman()).params["beta"] == pytest.approx([0.648, -0.922], abs=5e-4)
     with pytest.warns(bmem.TrustWarning, match="sigma_noise is at the boundary"):
         result = fit(y, X)

@@ -78,9 +78,11 @@ def series(n=60, seed=0, spikes=()):
 )
 def test_without_outliers_it_is_the_kalman_filter(method, models):
     for model in models:
-        y, future = series(), X[:3] if model is RICH[2] else None
+        y = series()
+        future = X[:3] if model is RICH[2] else None
         y[[0, 40]] += 4
-        ours, exact = bmem.fit(y, model, method), bmem.fit(y, model)
+        ours = bmem.fit(y, model, method)
+        exact = bmem.fit(y, model)
         assert ours.loglik == pytest.approx(exact.loglik, abs=1e-4)
         np.testing.assert_allclose(ours.residuals(), exact.residuals(), atol=1e-3)
         np.testing.assert_allclose(ours.forecast(3, future), exact.forecast(3, future), atol=1e-4)
@@ -104,8 +106,10 @@ def test_the_multivariate_limit_is_the_kalman_filter():
 @settings(derandomize=True, deadline=None, max_examples=5)
 @given(power=st.floats(-6, 6), shift=st.floats(-1e3, 1e3), seed=st.integers(0, 99))
 def test_it_is_equivariant(method, power, shift, seed):
-    y, unit = series(seed=seed, spikes=[0, 30]), 10**power
-    plain, moved = bmem.fit(y, level(), method), bmem.fit((y + shift) * unit, level(unit), method)
+    y = series(seed=seed, spikes=[0, 30])
+    unit = 10**power
+    plain = bmem.fit(y, level(), method)
+    moved = bmem.fit((y + shift) * unit, level(unit), method)
     assert moved.loglik + 58 * np.log(unit) == pytest.approx(plain.loglik, abs=1e-5)
     np.testing.assert_allclose(moved.clean() / unit - shift, plain.clean(), atol=1e-5)
 
@@ -113,8 +117,10 @@ def test_it_is_equivariant(method, power, shift, seed):
 @pytest.mark.parametrize("method", [*GENERAL, *SCALAR, bmem.AGSF()], ids=repr)
 def test_a_fit_finds_and_ignores_spikes_even_at_the_ends(method):
     spikes = [0, 70, 119]
-    y, clean = series(120, 3, spikes), series(120, 3)
-    result, reference = bmem.fit(y, FREE_LEVEL, method), bmem.fit(clean, FREE_LEVEL)
+    y = series(120, 3, spikes)
+    clean = series(120, 3)
+    result = bmem.fit(y, FREE_LEVEL, method)
+    reference = bmem.fit(clean, FREE_LEVEL)
     assert not result.warnings and (result.summary()["se"] > 0).all()
     assert result.params["sigma_noise"] == pytest.approx(reference.params["sigma_noise"], rel=0.35)
     found = result.outliers().set_index("time")
@@ -134,8 +140,10 @@ def test_a_fit_finds_and_ignores_spikes_even_at_the_ends(method):
     ("model", "time"), [(level(), 0), (RICH[0], 0), (RICH[0], 3), (RICH[1], 2), (RICH[2], 45)]
 )
 def test_an_outlier_that_would_set_a_diffuse_state_acts_as_a_gap(method, model, time):
-    y, gap = series(), series()
-    y[time], gap[time] = 500, np.nan
+    y = series()
+    gap = series()
+    y[time] = 500
+    gap[time] = np.nan
     ours = bmem.fit(y, model, method)
     np.testing.assert_allclose(
         ours.residuals(), bmem.fit(gap, model, method).residuals(), atol=1e-3
@@ -154,7 +162,8 @@ def test_it_recovers_the_noise_where_the_kalman_filter_doubles_it(method):
 
 
 def spiked_ar(n):
-    rng, y = np.random.default_rng(1), np.zeros(n)
+    rng = np.random.default_rng(1)
+    y = np.zeros(n)
     for t in range(1, n):
         y[t] = 0.7 * y[t - 1] + rng.normal()
     return y, y + rng.choice([-10, 10], n) * (np.arange(n) % 20 == 10)
@@ -176,7 +185,9 @@ def test_it_works_without_observation_noise(method):
 @pytest.mark.parametrize("method", GENERAL + SCALAR, ids=repr)
 def test_the_predictive_density_integrates_to_one(method):
     layout = define_problem(as_observations(series()), level(), method).layout
-    system, y, x = layout.system(np.zeros(0)), layout.y[:6].copy(), np.linspace(-8, 8, 321)
+    system = layout.system(np.zeros(0))
+    y = layout.y[:6].copy()
+    x = np.linspace(-8, 8, 321)
     density = []
     for value in np.sinh(x):
         y[-1] = layout.y[4] + value
@@ -188,18 +199,18 @@ def by_brute_force(method, layout, cell):
     """log p(y[cell] | rest), and the distribution function, from whole runs of the filter on a fine
     grid.
     """
-    system, y, x = layout.system(np.zeros(0)), layout.y.copy(), np.linspace(-6, 6, 401)
+    system = layout.system(np.zeros(0))
+    y = layout.y.copy()
+    x = np.linspace(-6, 6, 401)
 
     def joint():
         if method.normalised:
             return method.kernels()[0](system, y, np.zeros((len(y), 0)))
         return np.nansum(method.run(system, y).log_density)
 
-    values, base, density = (
-        np.nanmedian(y[max(cell[0] - 2, 0) : cell[0] + 3]) + np.sinh(x),
-        joint(),
-        [],
-    )
+    values = np.nanmedian(y[max(cell[0] - 2, 0) : cell[0] + 3]) + np.sinh(x)
+    base = joint()
+    density = []
     for value in values:
         y[cell] = value
         density.append(np.exp(joint() - base))
@@ -241,10 +252,8 @@ def test_leave_one_out_matches_quadrature(method, model):
 
 @pytest.mark.parametrize("method", [JUMPY[3], SCALAR[0]], ids=repr)
 def test_leave_one_out_draws_follow_the_density(method):
-    layout, rng = (
-        define_problem(as_observations(series(12, 4, [6])), level(), method).layout,
-        np.random.default_rng(0),
-    )
+    layout = define_problem(as_observations(series(12, 4, [6])), level(), method).layout
+    rng = np.random.default_rng(0)
     drawn = [method.leave_one_out(layout, np.zeros(0), rng)[1][6, 0] for _ in range(300)]
     ranks = np.sort(by_brute_force(method, layout, (6, 0))[1](drawn))
     assert np.abs(ranks - np.linspace(0, 1, 300)).max() < 0.09
@@ -267,7 +276,8 @@ def test_the_posterior_surrounds_the_estimate(method):
 def test_a_saved_and_updated_result_is_that_of_the_whole_series(method, tmp_path):
     y = series(spikes=[0, 55])
     bmem.fit(y[:50], level(), method).save(tmp_path / "fit.nc")
-    grown, whole = bmem.load(tmp_path / "fit.nc").update(y[50:]), bmem.fit(y, level(), method)
+    grown = bmem.load(tmp_path / "fit.nc").update(y[50:])
+    whole = bmem.fit(y, level(), method)
     np.testing.assert_allclose(grown.forecast(2), whole.forecast(2), atol=0.01)
     assert list(grown.outliers()["time"]) == list(whole.outliers()["time"])
 

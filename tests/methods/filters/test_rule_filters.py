@@ -14,7 +14,10 @@ from bmem.kernels.system import MATRICES
 from bmem.methods.filters.m_filters import huber_constants, trimmed_constant
 from bmem.methods.problem import define_problem
 
-T, Q, H, P0 = 0.9, 0.3, 1.0, 2.0
+T = 0.9
+Q = 0.3
+H = 1.0
+P0 = 2.0
 SCALAR = bmem.StateSpace(T, 1.0, Q, H, initial_cov=P0)
 
 
@@ -70,10 +73,8 @@ def ershov_liptser(e, P):
 
 def guttman_pena(e, P):
     chance = 0.05 * stats.norm.pdf(e, 0, np.sqrt(P + 100 * H)) / contaminated(e, P + H, P + 100 * H)
-    (steps, variances), weights = (
-        kalman(e, P, np.array([H, 100 * H])),
-        np.array([1 - chance, chance]),
-    )
+    steps, variances = kalman(e, P, np.array([H, 100 * H]))
+    weights = np.array([1 - chance, chance])
     return weights @ steps, weights @ (variances + (steps - weights @ steps) ** 2)
 
 
@@ -90,11 +91,15 @@ def guttman_pena(e, P):
     ids=lambda value: getattr(value, "__name__", repr(value)),
 )
 def test_predictions_follow_the_published_recursion(method, update):
-    y, a, P, expected = spiked(60)[:, 0], 0.0, P0, []
+    y = spiked(60)[:, 0]
+    a = 0.0
+    P = P0
+    expected = []
     for datum in y:
         expected.append((datum - a, P + H if np.isfinite(datum) else np.nan))
         step, P = update(datum - a, P) if np.isfinite(datum) else (0.0, P)
-        a, P = T * (a + step), T * T * P + Q
+        a = T * (a + step)
+        P = T * T * P + Q
     run, scale = run_of(y, SCALAR, method)
     np.testing.assert_allclose(
         np.c_[run.error * scale, run.variance * scale**2], expected, atol=1e-5
@@ -104,7 +109,8 @@ def test_predictions_follow_the_published_recursion(method, update):
 def test_the_p_value_psi_is_the_score_of_a_density_with_normal_tail_mass():
     method = bmem.Minimax(psi="p-value")
     layout = define_problem(as_observations([0.3, -1.0, 0.8]), SCALAR, method).layout
-    system, u = layout.system(np.zeros(0)), np.linspace(0, 12, 601)
+    system = layout.system(np.zeros(0))
+    u = np.linspace(0, 12, 601)
     sd = np.sqrt(P0 + H) / layout.units.scale
     runs = [method.run(system, np.array([[x * sd], [0.0]])) for x in u]
     log_density = np.array([run.log_density[0, 0] for run in runs]) + np.log(sd)
@@ -141,22 +147,27 @@ def random_system(p, n, noisy, m=2):
 
 def cipra(y, transition, design, state_cov, obs_cov):
     """For each time: the number of series seen, log det S, and the squared distance."""
-    a, P, found = np.zeros(2), np.eye(2), []
+    a = np.zeros(2)
+    P = np.eye(2)
+    found = []
     for row, full in zip(y, design, strict=True):
         seen = np.isfinite(row)
         if seen.any():
-            Z, e = full[seen], row[seen] - full[seen] @ a
+            Z = full[seen]
+            e = row[seen] - full[seen] @ a
             # Without noise, the whole prediction variance plays its part.
             noise = Z @ P @ Z.T if obs_cov is None else obs_cov[np.ix_(seen, seen)]
             root = linalg.sqrtm(noise)
             weights = np.minimum(1, 2 / np.abs(np.linalg.solve(root, e)))
             S = root @ np.diag(1 / weights) @ root + (0 if obs_cov is None else Z @ P @ Z.T)
             gain = P @ Z.T @ np.linalg.inv(S)
-            a, P = a + gain @ e, P - gain @ Z @ P
+            a = a + gain @ e
+            P = P - gain @ Z @ P
             found.append(
                 (seen.sum(), np.linalg.slogdet(2 * np.pi * S)[1], e @ np.linalg.solve(S, e))
             )
-        a, P = transition @ a, transition @ P @ transition.T + state_cov
+        a = transition @ a
+        P = transition @ P @ transition.T + state_cov
     return np.array(found).T
 
 
@@ -165,7 +176,8 @@ SHAPES = [(1, True), (1, False), (2, True), (2, False), (3, True)]
 
 @pytest.mark.parametrize(("p", "noisy"), SHAPES)
 def test_the_huber_objective_is_that_of_the_paper(p, noisy):
-    y, matrices = spiked(40, p), random_system(p, 40, noisy)
+    y = spiked(40, p)
+    matrices = random_system(p, 40, noisy)
     counts, log_det, squares = cipra(y, **matrices)
     bend, factor = np.array([huber_constants(int(d), 0.95) for d in counts]).T
     loss = np.where(squares < bend**2, squares / 2, bend * np.sqrt(squares) - bend**2 / 2)
@@ -178,7 +190,8 @@ def test_the_huber_objective_is_that_of_the_paper(p, noisy):
 
 @pytest.mark.parametrize("p", [1, 3])
 def test_the_trimmed_objective_is_that_of_the_paper(p):
-    y, matrices = np.nan_to_num(spiked(40, p), nan=0.3), random_system(p, 40, True)
+    y = np.nan_to_num(spiked(40, p), nan=0.3)
+    matrices = random_system(p, 40, True)
     _, log_det, squares = cipra(y, **matrices)
     kept = np.argsort(squares)[:36]
     result = bmem.fit(
@@ -208,7 +221,9 @@ def test_the_gradient_matches_differences(method, p, noisy, start):
     derivatives = system._replace(
         **{name: np.zeros_like(getattr(system, name)) for name in MATRICES}
     )
-    (value, gradient), w, rng = method.kernels(), np.zeros((25, 0)), np.random.default_rng(0)
+    value, gradient = method.kernels()
+    w = np.zeros((25, 0))
+    rng = np.random.default_rng(0)
     assert gradient(system, layout.y, w, derivatives) == pytest.approx(value(system, layout.y, w))
     for name in ["Z", "d", "T", "Q", "a0", *["H"] * noisy, *["P0"] * ("initial_cov" in start)]:
         direction = rng.normal(size=getattr(system, name).shape)

@@ -41,7 +41,8 @@ def enumerated(y, matrices):
     outliers.
     """
     T, (z,), Q, ((H,),), P0 = map(np.array, matrices.values())
-    n, seen = len(y), np.isfinite(y)
+    n = len(y)
+    seen = np.isfinite(y)
     effect = np.array(
         [
             [z @ np.linalg.matrix_power(T, max(t - s, 0)) * (t >= s) for t in range(n)]
@@ -96,7 +97,8 @@ def contaminated_level(n, seed):
 
 
 def test_bounded_sums_approach_the_grid_filter():
-    y, model = contaminated_level(150, 0), bmem.Level(sigma=0.5) + bmem.Noise(sigma=1.0)
+    y = contaminated_level(150, 0)
+    model = bmem.Level(sigma=0.5) + bmem.Noise(sigma=1.0)
     exact = bmem.fit(y, model, bmem.Kitagawa(**NOISE))
     results = [bmem.fit(y, model, bmem.GaussianSum(terms=terms, **NOISE)) for terms in (2, 8, 32)]
     errors = [abs(result.loglik - exact.loglik) for result in results]
@@ -118,7 +120,9 @@ def collapse(terms):
 @pytest.mark.parametrize("matrices", [SCALAR, VECTOR], ids=["scalar", "vector"])
 def test_the_agsf_follows_the_thesis(matrices):
     T, (z,), Q, ((H,),), P0 = map(np.array, matrices.values())
-    y, noises, rules = np.diff(contaminated_level(81, 1)), [(0.9, H), (0.1, 30 * H)], set()
+    y = np.diff(contaminated_level(81, 1))
+    noises = [(0.9, H), (0.1, 30 * H)]
+    rules = set()
     y[20] = np.nan
     four = two = [(1.0, np.zeros(len(z)), P0)]
     total = 0.0
@@ -217,14 +221,13 @@ def test_the_student_filter_matches_quadrature_on_one_point(datum):
 
     method = bmem.MeinholdSingpurwalla(4, state_df=3)
     layout = define_problem(as_observations(SHORT), bmem.StateSpace(**SCALAR), method).layout
-    system, x = layout.system(np.zeros(0)), np.linspace(-150, 150, 60_001)
+    system = layout.system(np.zeros(0))
+    x = np.linspace(-150, 150, 60_001)
     mass = integrate.simpson(joint(x), x=x)
     value = method.kernels()[0](system, np.array([[datum / layout.units.scale]]), np.zeros((1, 0)))
     assert value - np.log(layout.units.scale) == pytest.approx(np.log(mass), abs=1e-4)
-    state, scale = (
-        system.state[0] * layout.units.scale,
-        np.sqrt(system.cov[0, 0]) * layout.units.scale,
-    )
+    state = system.state[0] * layout.units.scale
+    scale = np.sqrt(system.cov[0, 0]) * layout.units.scale
     if datum < 5:
         assert state == pytest.approx(x[joint(x).argmax()], abs=0.005)
         assert stats.t.pdf(0, 3, scale=scale) == pytest.approx(joint(x).max() / mass, rel=1e-3)

@@ -22,7 +22,9 @@ KERNELS = {
 
 def log_density(x, tuned, mu=0.0, sigma=1.0):
     """By integrating over the gross error."""
-    z, normal, slab = (x - mu) / sigma, KERNELS["normal"], KERNELS[tuned.slab]
+    z = (x - mu) / sigma
+    normal = KERNELS["normal"]
+    slab = KERNELS[tuned.slab]
     ends = min(z, 0) - 12, max(z, 0) + 12
     mixed = integrate.quad(
         lambda e: normal(z - e) * slab(e / tuned.tau) / tuned.tau,
@@ -54,7 +56,9 @@ def test_other_targets_are_met_in_order(slab):
 
 @pytest.mark.parametrize("slab", SLABS)
 def test_scores_are_derivatives_of_the_density(slab):
-    tuned, h, points = bmem.tuning(slab, 0.9), 1e-4, [-9.0, -2.5, -0.3, 0.0, 1.0, 4.0, 15.0]
+    tuned = bmem.tuning(slab, 0.9)
+    h = 1e-4
+    points = [-9.0, -2.5, -0.3, 0.0, 1.0, 4.0, 15.0]
     by_mu = [(log_density(x, tuned, mu=h) - log_density(x, tuned, mu=-h)) / (2 * h) for x in points]
     by_sigma = [
         (log_density(x, tuned, sigma=1 + h) - log_density(x, tuned, sigma=1 - h)) / (2 * h)
@@ -67,14 +71,16 @@ def test_scores_far_out_follow_the_slabs_tails():
     far = np.array([1e2, 1.41e3, 1.42e3, 1e6, 1e12])
     location, scale = bmem.tuning("cauchy").scores(far)
     np.testing.assert_allclose([location * far, scale], [np.full(5, 2.0), np.ones(5)], rtol=1e-3)
-    laplace, normal = bmem.tuning("laplace"), bmem.tuning("normal")
+    laplace = bmem.tuning("laplace")
+    normal = bmem.tuning("normal")
     np.testing.assert_allclose(laplace.scores(far)[0], np.sqrt(2) / laplace.tau)
     np.testing.assert_allclose(normal.scores(far)[0], far / (1 + normal.tau**2))
 
 
 @pytest.mark.parametrize("slab", SLABS)
 def test_estimate_maximises_the_integrated_likelihood(slab):
-    y, tuned = np.r_[np.random.default_rng(0).normal(3, 2, 9), 14.0], bmem.tuning(slab)
+    y = np.r_[np.random.default_rng(0).normal(3, 2, 9), 14.0]
+    tuned = bmem.tuning(slab)
     best = optimize.minimize(
         lambda p: -sum(log_density(x, tuned, p[0], np.exp(p[1])) for x in y), [3, 0.7], tol=1e-4
     ).x
@@ -113,8 +119,10 @@ def test_lighter_slabs_break_down():
 @settings(derandomize=True, deadline=None, max_examples=25)
 @given(st.sampled_from(SLABS), st.floats(-12, 12), st.floats(-1e3, 1e3), st.sampled_from([-1, 1]))
 def test_equivariant(slab, power, shift, sign):
-    y, unit = np.random.default_rng(3).standard_t(3, 40), sign * 10.0**power
-    plain, moved = bmem.location_scale(y, slab), bmem.location_scale(unit * (y + shift), slab)
+    y = np.random.default_rng(3).standard_t(3, 40)
+    unit = sign * 10.0**power
+    plain = bmem.location_scale(y, slab)
+    moved = bmem.location_scale(unit * (y + shift), slab)
     assert (moved.location / unit - shift, moved.scale / abs(unit)) == pytest.approx(
         plain[:2], abs=1e-5
     )

@@ -61,10 +61,8 @@ CASES = {
 
 def posed(model, values, y=Y):
     """The layout, and the system values at these values, without compiling a graph."""
-    layout, values = (
-        define_problem(as_observations(y), model, bmem.ScoreT()).layout,
-        COMMON | values,
-    )
+    layout = define_problem(as_observations(y), model, bmem.ScoreT()).layout
+    values = COMMON | values
     terms = [
         t.function(np, *(np.array(values[p.name]) for p in t.parameters))
         for t in layout.system_values.terms
@@ -91,7 +89,9 @@ def score(v, sigma=3.0, nu=4.0):
 
 def plain_errors(y, mean, ar, kappas, start=0.0, sigma=3.0, nu=4.0):
     """The paper's equation (7). Time is the first axis of y."""
-    locations, scores, errors = [0.0] * len(ar) + [start], [0.0] * len(kappas), []
+    locations = [0.0] * len(ar) + [start]
+    scores = [0.0] * len(kappas)
+    errors = []
     for value in y:
         errors.append(value - mean - locations[-1])
         scores.append(score(errors[-1], sigma, nu))
@@ -121,11 +121,15 @@ def test_recursion_and_density(case, arguments):
 def test_trend_and_zero_sum_seasonal():
     """The paper's equations (21), (23) and (25), with one effect for each season."""
     beta = np.array([0.4, -1.0])
-    level, slope, seasons, errors = 21.0 - X[0] @ beta, 0.1, np.array([1.0, 0.5, 0.5, -2.0]), []
+    level = 21.0 - X[0] @ beta
+    slope = 0.1
+    seasons = np.array([1.0, 0.5, 0.5, -2.0])
+    errors = []
     for t in range(N):
         errors.append(Y[t] - level - seasons[t % 4] - X[t] @ beta)
         u = score(errors[-1])
-        level, slope = level + slope + 0.5 * u, slope + 0.03 * u
+        level = level + slope + 0.5 * u
+        slope = slope + 0.03 * u
         seasons += 0.3 * u * np.where(np.arange(4) == t % 4, 1, -1 / 3)
     np.testing.assert_allclose(errors_of(*posed(*CASES["structural"])), errors, atol=1e-9)
 
@@ -157,7 +161,8 @@ def test_all_harmonics_act_like_one_effect_per_season(period):
 @settings(derandomize=True, deadline=None, max_examples=30)
 @given(st.floats(-2, 14), st.floats(-9, 9))
 def test_density_at_any_nu_and_unit(log_nu, power):
-    nu, unit = 10.0**log_nu, 10.0**power
+    nu = 10.0**log_nu
+    unit = 10.0**power
     values = {"ar": [0.8], "mean": 19.0 * unit, "kappa": 0.3, "sigma": 3.0 * unit, "nu": nu}
     expected = stats.t.logpdf(plain_errors(Y, 19.0, [0.8], [0.3], nu=nu), nu, scale=3) - np.log(
         unit
@@ -168,7 +173,8 @@ def test_density_at_any_nu_and_unit(log_nu, power):
 
 
 def steady_gains(T, Q):
-    P, z = np.eye(len(T)), np.eye(len(T))[0]
+    P = np.eye(len(T))
+    z = np.eye(len(T))[0]
     for _ in range(500):
         gain = T @ P @ z / (P[0, 0] + 1)
         P = T @ P @ T.T + Q - np.outer(gain, gain) * (P[0, 0] + 1)
@@ -217,11 +223,9 @@ def test_likelihood_becomes_the_kalman_filters_from_the_same_start():
 @pytest.mark.parametrize("case", CASES)
 def test_gradient(case, nu):
     layout, system_values = posed(CASES[case][0], CASES[case][1] | {"nu": nu})
-    packed, derivatives, gradient = (
-        layout.packed,
-        np.zeros(layout.packed.template.size),
-        np.zeros(system_values.size),
-    )
+    packed = layout.packed
+    derivatives = np.zeros(layout.packed.template.size)
+    gradient = np.zeros(system_values.size)
     value = bmem.ScoreT().kernels()[1](
         filled(packed, system_values), layout.y, NO_SHOCKS, unpack(packed.shape, derivatives)
     )
@@ -302,11 +306,10 @@ def test_general_stability_is_b_below_one(ar, kappa, nu):
 
 def test_information_of_a_persistent_regressor_equals_a_simulated_one():
     rng = np.random.default_rng(3)
-    pushes, z = (
-        signal.lfilter([1], [1, -0.9], rng.standard_normal(100_000)) + 1,
-        rng.standard_t(5, 100_000),
-    )
-    derivative, squares = 0.0, 0.0
+    pushes = signal.lfilter([1], [1, -0.9], rng.standard_normal(100_000)) + 1
+    z = rng.standard_t(5, 100_000)
+    derivative = 0.0
+    squares = 0.0
     for push, share in zip(pushes, 0.8 - 0.5 * (1 - z**2 / 5) / (1 + z**2 / 5) ** 2, strict=True):
         derivative = share * derivative + push
         squares += derivative**2

@@ -85,7 +85,8 @@ def test_clean_changes_only_outliers_and_gaps(spiked, estimate):
 
 def test_components_add_up(spiked, estimate):
     level, _, y = spiked
-    parts, seen = estimate.components(), ~np.isnan(y)
+    parts = estimate.components()
+    seen = ~np.isnan(y)
     np.testing.assert_allclose(parts[["level", "additive", "noise"]].sum(axis=1)[seen], y[seen])
     np.testing.assert_allclose(
         (y - parts["level"])[seen], estimate.residuals(standardized=False)[seen], atol=1e-9
@@ -95,7 +96,8 @@ def test_components_add_up(spiked, estimate):
 
 @pytest.mark.parametrize("unit", [1e-9, -1e9])
 def test_equivariant(spiked, estimate, unit):
-    moved, plain = bmem.fit(unit * (spiked[2] + 1e4), LEVEL, bmem.ScoreT()).params, estimate.params
+    moved = bmem.fit(unit * (spiked[2] + 1e4), LEVEL, bmem.ScoreT()).params
+    plain = estimate.params
     moved |= {"sigma": moved["sigma"] / abs(unit), "start_level": moved["start_level"] / unit - 1e4}
     assert moved == pytest.approx(plain, rel=1e-4)
 
@@ -111,7 +113,8 @@ def test_standardized_residuals_are_white_scores():
     y = first_order(5000)
     y[100] = 1e4
     result = bmem.fit(y, *KNOWN)
-    scores, errors = result.residuals(), result.residuals(standardized=False)
+    scores = result.residuals()
+    errors = result.residuals(standardized=False)
     np.testing.assert_allclose(scores, errors / (1 + errors**2 / 6) / np.sqrt(36 / 63))
     assert scores.std() == pytest.approx(1, abs=0.02) and abs(scores.autocorr()) < 0.03
 
@@ -123,7 +126,8 @@ def test_box_ljung_is_on_the_scores_and_counts_only_the_gain(spiked):
 
 
 def test_saved_and_updated(spiked, tmp_path):
-    y, method = spiked[2], bmem.ScoreT(kappa={"level": None})
+    y = spiked[2]
+    method = bmem.ScoreT(kappa={"level": None})
     early = bmem.fit(y[:180], LEVEL, method)
     early.save(tmp_path / "early.nc")
     loaded = bmem.load(tmp_path / "early.nc")
@@ -137,7 +141,8 @@ def test_saved_and_updated(spiked, tmp_path):
 def test_forecast_equals_a_plain_simulation():
     y, locations = (part[0] for part in simulate(0.8, 0.5, (1, 51), np.random.default_rng(3)))
     result = bmem.fit(y[:50], *KNOWN)
-    found, centre = result.forecast(8), locations[50] * 0.8 ** np.arange(8)
+    found = result.forecast(8)
+    centre = locations[50] * 0.8 ** np.arange(8)
     np.testing.assert_allclose(found["forecast"], centre, atol=1e-5)
     assert found["upper"].iloc[0] - centre[0] == pytest.approx(stats.t.ppf(0.975, 6), abs=2e-3)
     futures = centre + simulate(0.8, 0.5, (200_000, 8), np.random.default_rng(4))[0]
@@ -151,8 +156,10 @@ def test_forecast_equals_a_plain_simulation():
 
 
 def test_trend_season_and_regressor():
-    rng, t = np.random.default_rng(5), np.arange(168)
-    x, seasons = 100 + rng.standard_normal(168).cumsum(), np.tile([8.0, -3.0, 1.0, -6.0], 42)
+    rng = np.random.default_rng(5)
+    t = np.arange(168)
+    x = 100 + rng.standard_normal(168).cumsum()
+    seasons = np.tile([8.0, -3.0, 1.0, -6.0], 42)
     clean = (
         0.5 * t
         + 0.5 * rng.standard_normal(168).cumsum()
