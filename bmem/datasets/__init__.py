@@ -55,14 +55,14 @@ _DATASETS = {
     ),
     "seatbelts": _Dataset(
         "MS",
-        "Road casualties in Great Britain, 1969-1984; seat belts were compulsory from February "
-        "1983",
+        "Road casualties in Great Britain, 1969-1984; "
+        "seat belts were compulsory from February 1983",
         "Harvey and Durbin (1986), via R's datasets package",
     ),
     "us_change": _Dataset(
         "QS",
-        "Changes in US consumption, income, production, savings and unemployment, percent, "
-        "1970-2019",
+        "Changes in US consumption, income, production, savings and unemployment, "
+        "percent, 1970-2019",
         "Federal Reserve Bank of St. Louis, via the R package fpp3",
     ),
     "us_macro": _Dataset(
@@ -73,8 +73,8 @@ _DATASETS = {
     "us_births": _Dataset(
         "D",
         "Births in the United States on each day, 1985-1988",
-        "US National Vital Statistics System (public domain), exported by Robert Kern, via the R "
-        "package mosaicData",
+        "US National Vital Statistics System (public domain), exported by Robert Kern, "
+        "via the R package mosaicData",
     ),
     "ny_childcare": _Dataset(
         "MS",

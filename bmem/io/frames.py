@@ -1,6 +1,4 @@
-"""Tables as people have them: from Polars or Arrow, with times in a column, or as `unique_id`,
-`ds`, `y`.
-"""
+"""Tables as people have them: from Polars or Arrow, with times in a column, or in Nixtla's form."""
 
 import warnings
 from collections.abc import Hashable
@@ -46,9 +44,7 @@ def _are_dates(labels: pd.Index) -> bool:
 
 
 def time_column(frame: pd.DataFrame) -> Hashable | None:
-    """The column that dates the rows: `ds` beside `y` or `unique_id`, or else the only one that
-    holds dates.
-    """
+    """The column that dates the rows: `ds` beside `y` or `unique_id`, or the only one of dates."""
     if frame.shape[1] < 2 or frame.columns.has_duplicates:
         return None
     if TIME in frame.columns and (VALUE in frame.columns or SERIES in frame.columns):
@@ -62,14 +58,12 @@ def time_column(frame: pd.DataFrame) -> Hashable | None:
         raise InputError(
             f"The columns {dated} all hold times. Keep only the one that dates the rows."
         )
-    # Dates in the index that differ from the column's leave it open which are meant.
-    if (
-        dated
-        and _are_dates(frame.index)
-        and not frame.index.equals(as_times(pd.Index(frame[dated[0]])))
-    ):
+    if not dated:
         return None
-    return dated[0] if dated else None
+    # Dates in the index that differ from the column's leave it open which are meant.
+    if _are_dates(frame.index) and not frame.index.equals(as_times(pd.Index(frame[dated[0]]))):
+        return None
+    return dated[0]
 
 
 def indexed_by_time(frame: pd.DataFrame, what: str) -> pd.DataFrame:
@@ -86,8 +80,8 @@ def indexed_by_time(frame: pd.DataFrame, what: str) -> pd.DataFrame:
     times = as_times(pd.Index(frame[time]))
     if not _are_dates(times) and times.dtype.kind not in "iuf" and len(times):
         raise InputError(
-            f"{time!r} holds {times[0]!r}, which is no ISO date. Convert the column with "
-            "pd.to_datetime."
+            f"{time!r} holds {times[0]!r}, which is no ISO date. "
+            "Convert the column with pd.to_datetime."
         )
     return frame.drop(columns=time).set_axis(times)
 

@@ -36,7 +36,8 @@ def test_a_date_column_and_a_value_column_need_no_arguments(table, dates):
 
 @library
 def test_regressors_and_new_points_are_matched_by_their_dates(table):
-    x, days = np.cos(np.arange(40.0)), list(DAYS.date)
+    x = np.cos(np.arange(40.0))
+    days = list(DAYS.date)
     X = table({"day": days[::-1], "price": x[::-1].copy()})
     result = bmem.fit(table({"day": days[:36], "v": cells(Y)[:36]}), MODEL + bmem.Regression(X))
     expected = bmem.fit(Y[:36], MODEL + bmem.Regression(pd.Series(x, DAYS, name="price")))
@@ -68,10 +69,8 @@ def test_columns_and_wide_tables():
     assert bmem.fit(pl.Series("sales", cells(Y)), MODEL).y.name == "sales"
     assert bmem.fit(pa.chunked_array([cells(Y)]), MODEL).y.name == "y"
     wide = pl.DataFrame({"day": list(DAYS.date), "a": cells(Y), "b": cells(-Y)})
-    assert (
-        list(bmem.fit_many(wide, MODEL, steps=1).forecasts["time"])
-        == [pd.Timestamp("2024-02-10")] * 2
-    )
+    forecasts = bmem.fit_many(wide, MODEL, steps=1).forecasts
+    assert list(forecasts["time"]) == [pd.Timestamp("2024-02-10")] * 2
 
 
 def test_what_is_unclear_is_said_and_the_table_is_not_changed():

@@ -1,6 +1,4 @@
-"""Read a column of written dates, settling what one cell can't: field order, century
-and frequency.
-"""
+"""Read a column of dates, settling what one cell can't: field order, century and frequency."""
 
 import datetime as dt
 from collections.abc import Callable
@@ -48,24 +46,19 @@ def read_dates(
     late = np.zeros(len(cells), bool)
     if not all(map(ISO_DATE.fullmatch, cells)):
         known = {cell: parse_date(cell) for cell in set(cells)}
-        dates = [date for cell in cells if (date := known[cell])]
+        dates = [date for date in map(known.get, cells) if date]
         if len(dates) < len(cells):
             row = next(row for row, cell in enumerate(cells) if known[cell] is None)
             raise not_a_time(cells[row], where(row))
-        dates = _settle_century(
-            _settle_order(_settle_split_years(dates), cells, dayfirst, notes), cells, notes
-        )
+        dates = _settle_split_years(dates)
+        dates = _settle_order(dates, cells, dayfirst, notes)
+        dates = _settle_century(dates, cells, notes)
         rows = _rows_of_one_frequency(dates, kind, notes)
         dates = [dates[row] for row in rows]
         if dates[0].kind == "Y":
             return Times(pd.Index([date.year for date in dates]), rows)
         late = np.array([date.clock.startswith("24:00") for date in dates])
-        clocks = (
-            "00" + d.clock[2:] if d.clock.startswith("24:00") else d.clock or "00:00" for d in dates
-        )
-        texts = [
-            f"{d.year:04}-{d.month:02}-{d.day:02}T{c}" for d, c in zip(dates, clocks, strict=True)
-        ]
+        texts = [_iso_text(date) for date in dates]
     index = pd.Index(texts)
     try:
         times = parse_iso(index)
@@ -74,7 +67,7 @@ def read_dates(
         row = rows[invalid.argmax()]
         raise not_a_time(cells[row], where(row)) from None
     if str(times.tz) == "UTC":
-        offsets = [found[0] if (found := UTC_OFFSET.search(text[-9:])) else "" for text in texts]
+        offsets = [_utc_offset(text) for text in texts]
         if "" in offsets:
             row = rows[offsets.index("")]
             raise InputError(
@@ -83,16 +76,30 @@ def read_dates(
             )
         if len(set(offsets)) > 1:
             notes.choices.append("times converted to UTC")
-    return Times(times + pd.to_timedelta(late.astype(int), "D") if late.any() else times, rows)
+    if late.any():
+        times = times + pd.to_timedelta(late.astype(int), "D")
+    return Times(times, rows)
+
+
+def _iso_text(date: Date) -> str:
+    """24:00 is written as 00:00 of the same day, to which the caller adds a day."""
+    clock = date.clock or "00:00"
+    if clock.startswith("24:00"):
+        clock = "00" + clock[2:]
+    return f"{date.year:04}-{date.month:02}-{date.day:02}T{clock}"
+
+
+def _utc_offset(text: str) -> str:
+    found = UTC_OFFSET.search(text[-9:])
+    return found[0] if found else ""
 
 
 def not_a_time(cell: str, place: str) -> InputError:
     """The error for a cell of the time column that can't be read."""
-    cause = (
-        f"{quoted(cell)} on {place} is not a date or time"
-        if cell
-        else f"The time is missing on {place}"
-    )
+    if cell:
+        cause = f"{quoted(cell)} on {place} is not a date or time"
+    else:
+        cause = f"The time is missing on {place}"
     return InputError(
         f"{cause}. Correct or remove it, name another time column with time= (--time), "
         'or pass time="none" to take the rows as consecutive.'
@@ -121,9 +128,8 @@ def _settle_order(
     else:
         if dayfirst is None:
             dayfirst = _is_day_first(first, second, last, [cells[row] for row in rows], notes)
-        order, fields = (
-            ("day", (last, second, first)) if dayfirst else ("month", (last, first, second))
-        )
+        order = "day" if dayfirst else "month"
+        fields = (last, second, first) if dayfirst else (last, first, second)
         if fields[1].max() > 12:
             raise InputError(
                 f"{quoted(cells[rows[fields[1].argmax()]])} is not a date with the {order} first. "
@@ -141,20 +147,15 @@ def _is_day_first(
 ) -> bool:
     if first.max() > 12 or second.max() > 12:
         return bool((first > 12).sum() >= (second > 12).sum())
-    if (first == second).all() or all(
-        cell.count(".") >= 2 for cell in cells
-    ):  # dots never go month first
+    is_dotted = all(cell.count(".") >= 2 for cell in cells)  # dots never go month first
+    if is_dotted or (first == second).all():
         return True
     example = quoted(cells[int((first != second).argmax())])
     for dayfirst, day, month in ((True, first, second), (False, second, first)):
         # Even steps across a new year; the other reading is a few days of each January.
         steps = np.diff(np.unique(12 * year + month))
-        if (
-            np.ptp(day) == 0
-            and np.ptp(year) > 0
-            and len(steps) > 3
-            and np.mean(steps == steps.min()) > 0.8
-        ):
+        is_even = len(steps) > 3 and np.mean(steps == steps.min()) > 0.8
+        if np.ptp(day) == 0 and np.ptp(year) > 0 and is_even:
             notes.doubts.append(
                 f"Dates such as {example} were read with the {'day' if dayfirst else 'month'} "
                 "first, the only order that spaces them evenly. To be sure, pass "
@@ -173,30 +174,27 @@ def _settle_century(dates: list[Date], cells: list[str], notes: Notes) -> list[D
     if len(short) == 0:
         return dates
     if all(date.kind == "M" for date in dates):
-        year_changes, month_changes = np.count_nonzero(
-            np.diff([date[1:3] for date in dates], axis=0), axis=0
-        )
-        if year_changes > 2 * month_changes > 0 or (
-            month_changes == 0 and 1 <= short[0] < short[-1] <= 31
-        ):
+        steps = np.diff([(date.year, date.month) for date in dates], axis=0)
+        year_changes, month_changes = np.count_nonzero(steps, axis=0)
+        years_run_like_days = year_changes > 2 * month_changes > 0
+        years_fit_one_month = month_changes == 0 and 1 <= short[0] < short[-1] <= 31
+        if years_run_like_days or years_fit_one_month:
             raise InputError(
                 f"Dates such as {quoted(cells[0])} seem to have no year. Add it, in four digits."
             )
     start = int(short[np.diff(short, prepend=short[-1] - 100).argmax()])
     span = int(((short - start) % 100).max())
     today = dt.date.today().year
-    first = (
-        2000 + start
-        if 2000 + start <= today + 1 and 2000 + start + span <= today + 20
-        else 1900 + start
-    )
+    first = 2000 + start
+    if first > today + 1 or first + span > today + 20:
+        first -= 100
     notes.choices.append(f"two-digit years taken to start in {first}")
     return [d._replace(year=first + (d.year - start) % 100) if d.year < 100 else d for d in dates]
 
 
 def _rows_of_one_frequency(dates: list[Date], wanted: str | None, notes: Notes) -> np.ndarray:
     kinds = np.array([date.kind for date in dates])
-    counts = {kind: count for kind in _FINEST_FIRST if (count := int((kinds == kind).sum()))}
+    counts = {kind: int((kinds == kind).sum()) for kind in _FINEST_FIRST if kind in kinds}
     if len(counts) == 1:
         return np.arange(len(dates))
     # A stray finer date must not displace the series.

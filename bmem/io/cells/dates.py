@@ -43,6 +43,8 @@ _RESPELLINGS = [
     }.items()
 ]
 _SPAN = re.compile(r"(.{8,}?)(?: [-–] | to | bis |/(?=\d{4}-))(.{5,})")
+# A character that no date has, or a number such as -3, 1,5 or 12.5K.
+_NO_DATE = re.compile(r"[^\w\s./,:'’–°-]|^-|\d,\d{1,3}$|\d,\d+,|^\d{1,3}\.\d+ ?[a-z]{1,2}$")
 _FILLERS = set("de del of the st nd rd th er eme г r 年 月 日 fy yr".split())
 _UNITS = {
     **dict.fromkeys("q qtr quarter quartal t trim trimestre k kv kvartal kwartaal vj".split(), "Q"),
@@ -72,9 +74,10 @@ def is_date(cell: str) -> bool:
 
     A bare number is not, since it may as well be a value.
     """
-    return bool(ISO_DATE.fullmatch(cell)) or (
-        not re.fullmatch(r"-?[\d]*[.,]?\d*", cell) and bool(parse_date(cell))
-    )
+    if ISO_DATE.fullmatch(cell):
+        return True
+    is_bare_number = re.fullmatch(r"-?[\d]*[.,]?\d*", cell)
+    return not is_bare_number and parse_date(cell) is not None
 
 
 def is_date_part(cell: str) -> bool:
@@ -82,9 +85,9 @@ def is_date_part(cell: str) -> bool:
     text = folded(cell).rstrip(".")
     if text.isalpha():
         return month_number(text) is not None
-    return bool(
-        re.fullmatch(r"(q|qtr|t|h) ?0?[1-4]|m(0?[1-9]|1[0-3])|w\d\d?", text) or is_clock(text)
-    )
+    if re.fullmatch(r"(q|qtr|t|h) ?0?[1-4]|m(0?[1-9]|1[0-3])|w\d\d?", text):
+        return True
+    return is_clock(text)
 
 
 def is_clock(cell: str) -> bool:
@@ -103,7 +106,8 @@ def parse_date(cell: str) -> Date | None:
     clock = ""
     for pattern, usual in _RESPELLINGS:
         text = pattern.sub(usual, text)
-    if (span := _SPAN.fullmatch(text)) and (is_clock(span[2]) or parse_date(span[2])):
+    span = _SPAN.fullmatch(text)
+    if span and (is_clock(span[2]) or parse_date(span[2])):
         text = span[1]
     if match := _CLOCK.search(text):
         text = text[: match.start()]
@@ -118,17 +122,17 @@ def _iso_clock(match: re.Match[str]) -> str:
     hour = int(match["hour"])
     if match["half"] and hour <= 12:
         hour = hour % 12 + (12 if match["half"] == "p" else 0)
-    offset = match["offset"] or (f"{_ZONES[match['zone']]:+03}:00" if match["zone"] else "")
-    return (
-        f"{hour:02}:{match['minute'] or '00'}:{(match['second'] or '00').replace(',', '.')}{offset}"
-    )
+    minute = match["minute"] or "00"
+    second = (match["second"] or "00").replace(",", ".")
+    offset = match["offset"] or ""
+    if match["zone"] and not offset:
+        offset = f"{_ZONES[match['zone']]:+03}:00"
+    return f"{hour:02}:{minute}:{second}{offset}"
 
 
 @lru_cache(maxsize=4096)
 def _parse_day(text: str) -> Date | None:
-    if re.search(
-        r"[^\w\s./,:'’–°-]|^-|\d,\d{1,3}$|\d,\d+,|^\d{1,3}\.\d+ ?[a-z]{1,2}$", text
-    ):  # the last: 12.5K
+    if _NO_DATE.search(text):
         return None
     tokens = [token for token in re.findall(r"\d+|[^\W\d_]+", text) if token not in _FILLERS]
     digits = [token for token in tokens if token.isdecimal()]
@@ -141,21 +145,20 @@ def _parse_day(text: str) -> Date | None:
     if len(digits) == 3 and names == tokens[3:] == re.findall(r"\d,? ([a-z]{3,})$", text):
         names = [name for name in names if not is_weekday(name)]
     if not names:
-        # A bare space or a comma between digits separates cells or decimals, not the fields of a
-        # date.
+        # Between digits, a space or a comma separates cells or decimals, not a date's fields.
         return None if re.search(r"\d \d|,", text) else _from_digits(digits)
     if len(names) == 1 and names[0] in _UNITS and len(digits) == 2:
         return _from_unit(_UNITS[names[0]], digits)
     if names[0] in _ROMAN and len(digits) == 1 and len(digits[0]) == 4:
         return Date("Q", int(digits[0]), 3 * _ROMAN[names[0]] - 2)
     month = month_number(names[0])
-    if (
-        len(names) > 1
-    ):  # Jan-Mar 2020 starts in January; in Nov-Jan 2020, the year is that of either end
-        is_span = (
-            len(names) == 2 and len(digits) == 1 and (month or 12) < (month_number(names[1]) or 0)
-        )
-        month = month if is_span else None
+    if len(names) > 1:
+        # Jan-Mar 2020 starts in January; in Nov-Jan 2020, the year is that of either end.
+        if len(names) > 2 or len(digits) > 1:
+            return None
+        last_month = month_number(names[1])
+        if month is None or last_month is None or last_month <= month:
+            return None
     if month is None or len(digits) > 2:
         return None
     year, *day = digits if len(digits[0]) == 4 else digits[::-1]
@@ -166,7 +169,7 @@ def _parse_day(text: str) -> Date | None:
 
 def _from_digits(digits: list[str]) -> Date | None:
     numbers = [int(token) for token in digits]
-    match [4 if len(token) == 4 else 2 if len(token) <= 2 else len(token) for token in digits]:
+    match [max(len(token), 2) for token in digits]:
         case [4] if 1000 <= numbers[0] < 2300:
             return Date("Y", numbers[0])
         case [8] if 1600 <= numbers[0] // 10_000 < 2300:

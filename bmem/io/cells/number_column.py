@@ -1,6 +1,4 @@
-"""Read a column of written numbers, settling what one cell can't: the decimal mark, the unit and
-what is missing.
-"""
+"""Read a column of numbers, settling what one cell can't: decimal mark, unit and missing values."""
 
 import re
 from collections import Counter
@@ -25,23 +23,22 @@ _SENTINEL = re.compile(r"-9\.99+|-99(\.9*|\.0+)?|-?9{3,}(\.9*|\.0+)?")
 _SAYS_MISSING = re.compile(
     r"missing|fill.?value|no.?data|not available|fehl|manquant|faltante|mancant", re.I
 )
+_NUMBER_IN_PROSE = re.compile(r"(?<![\w.-])-?\d+(?:[.,]\d+)?(?![\w%-])")
 
 
 def _declared_missing(comments: Iterable[str]) -> list[str]:
     """The numbers that a file's comments declare to mean "missing"."""
     found = []
     for clause in (part for line in comments for part in re.split(r";|\.\s", line)):
-        if _SAYS_MISSING.search(clause):
-            numbers = re.findall(
-                r"(?<![\w.-])-?\d+(?:[.,]\d+)?(?![\w%-])", clause.replace("−", "-")
-            )
-            for number in (number.replace(",", ".") for number in numbers):
-                # Other numbers in such a sentence are usually counts, years or bounds.
-                is_the_marker = (
-                    number[0] == "-" and len(numbers) == 1 and "missing" in clause.lower()
-                )
-                if is_the_marker or _SENTINEL.fullmatch(number):
-                    found.append(number)
+        if not _SAYS_MISSING.search(clause):
+            continue
+        numbers = _NUMBER_IN_PROSE.findall(clause.replace("−", "-"))
+        for written in numbers:
+            number = written.replace(",", ".")
+            # Other numbers in such a sentence are usually counts, years or bounds.
+            is_the_marker = number[0] == "-" and len(numbers) == 1 and "missing" in clause.lower()
+            if is_the_marker or _SENTINEL.fullmatch(number):
+                found.append(number)
     return list(dict.fromkeys(found))
 
 
@@ -64,12 +61,8 @@ class NumberReader:
             mark = "."
         else:
             distinct = list(dict.fromkeys(column.cells))
-            if self.markers:  # a long marker may be given as a message showed it
-                distinct = [
-                    c
-                    for c in distinct
-                    if {c, shortened(c)}.isdisjoint(self.markers) or _is_exact(c)
-                ]
+            if self.markers:
+                distinct = [c for c in distinct if not self._is_marker(c) or _is_exact(c)]
             mark = self.decimal or self._decimal_mark(column, distinct)
             known = {cell: value_of(cell, mark) for cell in distinct}
             for cell, value in known.items():
@@ -84,13 +77,20 @@ class NumberReader:
             if shorthand_of(marker):
                 continue
             number = float(marker) if marker in ("inf", "-inf") else value_of(marker, ".")
-            if (hits := values == (value_of(marker, mark) if number is None else number)).any():
+            if number is None:
+                number = value_of(marker, mark)
+            hits = values == number
+            if hits.any():
                 values[hits] = np.nan
                 self.notes.choices.append(f"{marker} taken as missing")
         if np.isinf(values).any():
             raise self._not_a_number(column, int(np.isinf(values).argmax()))
         self._point_out_sentinel(column, values)
         return values
+
+    def _is_marker(self, cell: str) -> bool:
+        """A long marker may be given as a message showed it."""
+        return cell in self.markers or shortened(cell) in self.markers
 
     def _decimal_mark(self, column: Column, cells: list[str]) -> str:
         if mark := _evident_mark(cells):
@@ -100,8 +100,7 @@ class NumberReader:
             return "."
         mark = "," if "," in doubtful else "."
         separator = self.table.separator
-        # Beside whole numbers such as 987, marks with exactly three digits after them suggest
-        # thousands.
+        # Beside whole numbers such as 987, a mark before exactly three digits suggests thousands.
         beside_whole = any(cell.lstrip("-").isdecimal() and cell != "0" for cell in cells)
         if mark == "." and separator == ",":
             return "."
@@ -118,15 +117,15 @@ class NumberReader:
             "thousands."
         )
         options = 'decimal="." or decimal="," (--decimal)'
-        if separator == "," or (
-            not beside_whole and (separator == ";" or (may_be_continental and mark == "."))
-        ):
-            meaning = "thousands" if separator == "," else "decimals"
-            self.notes.doubts.append(
-                f"{cause} It was read as {meaning}; to be sure, pass {options}."
-            )
-            return "." if separator == "," else mark
-        raise InputError(f"{cause} Name the decimal mark: pass {options}.")
+        if separator == ",":
+            meaning = "thousands"
+            mark = "."
+        elif not beside_whole and (separator == ";" or (may_be_continental and mark == ".")):
+            meaning = "decimals"
+        else:
+            raise InputError(f"{cause} Name the decimal mark: pass {options}.")
+        self.notes.doubts.append(f"{cause} It was read as {meaning}; to be sure, pass {options}.")
+        return mark
 
     def _check_units(self, column: Column, numbers: list[str]) -> None:
         examples = {unit_of(cell): cell for cell in reversed(numbers)}
@@ -139,20 +138,17 @@ class NumberReader:
             )
         if bare and "%" in examples:
             self.notes.doubts.append(
-                f"{quoted(column.name)} has both {quoted(examples['%'])} and {quoted(bare)}. The "
-                "percent signs were dropped; check that the values without one are percentages "
-                "too."
+                f"{quoted(column.name)} has both {quoted(examples['%'])} and {quoted(bare)}. "
+                "The percent signs were dropped; "
+                "check that the values without one are percentages too."
             )
 
     def _note_shorthand(self, column: Column, cells: list[str], mark: str) -> None:
-        examples = {
-            shorthand_of(cell): cell for cell in reversed(cells) if cell.strip("-.0123456789")
-        }
-        self.notes.choices += [
-            f"{word} read as {10**power:,}"
-            for word, power in MULTIPLIERS.items()
-            if word in examples
-        ]
+        lettered = [cell for cell in cells if cell.strip("-.0123456789")]
+        examples = {shorthand_of(cell): cell for cell in reversed(lettered)}
+        for word, power in MULTIPLIERS.items():
+            if word in examples:
+                self.notes.choices.append(f"{word} read as {10**power:,}")
         if bound := examples.get("<"):
             self.notes.doubts.append(
                 f"{quoted(column.name)} has bounds in place of values. Each was read as half of "
@@ -164,20 +160,20 @@ class NumberReader:
         cell = str(column.cells[row])
         if np.isinf(list(readings(cell).values())).any():
             step = (
-                "It is beyond 1e308, the largest that can be held. Correct it, or write NA in "
-                "its place."
+                "It is beyond 1e308, the largest that can be held. "
+                "Correct it, or write NA in its place."
             )
         elif is_number(cell) and isinstance(column.cells, list) and len(readings(cell)) == 1:
             step = (
-                "Its decimal mark is not that of the rest: correct it, or check decimal= "
-                "(--decimal)."
+                "Its decimal mark is not that of the rest: "
+                "correct it, or check decimal= (--decimal)."
             )
         elif re.fullmatch(r"\D?[\d.,]+ ?[a-zA-Z]", cell):
             step = "Write it out in full, without the letter."
         else:
             step = (
-                f"Correct it or, if it means a missing value, pass missing={quoted(cell)} "
-                "(--missing)."
+                "Correct it or, if it means a missing value, "
+                f"pass missing={quoted(cell)} (--missing)."
             )
         return InputError(
             f"{quoted(cell)} in {self.table.series_word} {quoted(column.name)}, "
@@ -205,7 +201,10 @@ def _evident_mark(cells: Iterable[str]) -> str:
     """The decimal mark that most of the cells with only one reading have; "" if there are none."""
     votes: Counter[str] = Counter()
     for cell in cells:
-        if ("." in cell or "," in cell) and len(marks := readings(cell)) == 1:
+        if "." not in cell and "," not in cell:
+            continue
+        marks = readings(cell)
+        if len(marks) == 1:
             votes.update(marks.keys())
             if votes.total() >= 200:
                 break

@@ -1,6 +1,4 @@
-"""Read one number as people write it: decimal commas, thousands marks, flags and
-missing markers.
-"""
+"""Read one number as people write it: decimal commas, thousands marks, flags and missing values."""
 
 import math
 import re
@@ -11,14 +9,11 @@ import pandas as pd
 
 from bmem.io.cells.table import Column
 
-_MISSING = {
-    *(
-        "na n/a n.a. n.a nan -nan null none nil nd n.d. n/d n.v. k.a. x / ? missing <na> nat \\n"
-    ).split(),
-    *(
-        "#n/a #na #nv #div/0! #value! #ref! #num! #name? #null! #wert! (na) (x) (d) [x] [c] [z] [u]"
-    ).split(),
-}
+_MISSING = set(
+    "na n/a n.a. n.a nan -nan null none nil nd n.d. n/d n.v. k.a. x / ? missing <na> nat \\n "
+    "#n/a #na #nv #div/0! #value! #ref! #num! #name? #null! #wert! "
+    "(na) (x) (d) [x] [c] [z] [u]".split()
+)
 _MISSING_MARKS = re.compile(r"[-.…–—*_]*|:( ?[a-z@]{1,3})?")
 _PLAIN = re.compile(r"[-+]?[0-9]+(\.[0-9]+)?([eE][-+]?[0-9]+)?")
 _CURRENCY = (
@@ -31,7 +26,7 @@ MULTIPLIERS = {"k": 3, "K": 3, "M": 6, "mn": 6, "Mio": 6, "B": 9, "bn": 9, "Mrd"
 """Powers of ten. A small m may be metres or minutes."""
 # After a space, a capital is as likely a unit, as in 273 K.
 _MULTIPLIER = rf"(?: (?![A-Z]\b))?(?P<multiplier>{'|'.join(MULTIPLIERS)})(?![^\W\d])\.?"
-_DRESSED = re.compile(
+_WRITTEN_NUMBER = re.compile(
     r"(?:(?P<below>[<≤]) ?(?![-(]))?"
     rf"(?:(?P<outer_unit>{_CURRENCY}) ?(?=\())?(?P<open>\()?(?P<sign>[-+])? "
     rf"?(?:(?P<first_unit>{_CURRENCY}) ?)?"
@@ -41,7 +36,7 @@ _DRESSED = re.compile(
     rf"(?: ?(?P<unit>{_UNIT}))?(?(open)\))(?: ?(?P<last_unit>{_UNIT}))?{_FLAG}?"
 )
 _ACCOUNTING_ZERO = re.compile(rf"{_CURRENCY} *-|- *{_CURRENCY}")
-_UNDER = {
+_DIGITS_BY_MARK = {
     point: re.compile(
         rf"(\d*|[1-9]\d{{0,2}}(?P<mark>[{group}' ])(\d{{2,3}}(?P=mark))*\d{{3}})([{point}]\d*)?"
     )
@@ -65,15 +60,14 @@ def holds_numbers(column: Column, markers: Sequence[str] = ()) -> bool:
     if isinstance(column.cells, pd.Index):
         return column.cells.dtype.kind in "iuf" and bool(column.cells.notna().any())
     for cells in (column.cells[:: max(len(column.cells) // 200, 1)], column.cells):
-        if present := [cell for cell in cells if not is_missing(cell) and cell not in markers]:
+        present = [cell for cell in cells if not is_missing(cell) and cell not in markers]
+        if present:
             return sum(map(is_number, present)) >= 0.5 * len(present)
     return False
 
 
 def value_of(cell: str, mark: str) -> float | None:
-    """The cell's value under this decimal mark: NaN if it is missing, and None if it is
-    no number.
-    """
+    """The cell's value under this decimal mark: NaN if missing, and None if it is no number."""
     if mark == "." and _PLAIN.fullmatch(cell):
         return float(cell)
     return math.nan if is_missing(cell) else readings(cell).get(mark)
@@ -82,25 +76,27 @@ def value_of(cell: str, mark: str) -> float | None:
 def _parts(cell: str) -> re.Match[str] | None:
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell.translate(_TYPESET))
-    return _DRESSED.fullmatch(re.sub("  +", " ", cell) if "  " in cell else cell)
+    if "  " in cell:
+        cell = re.sub("  +", " ", cell)
+    return _WRITTEN_NUMBER.fullmatch(cell)
 
 
 def unit_of(cell: str) -> str:
     """The currency, percent sign or unit written with a number, if any."""
     match = None if _PLAIN.fullmatch(cell) else _parts(cell)
-    return (
-        next(filter(None, match.group("outer_unit", "first_unit", "unit", "last_unit")), "")
-        if match
-        else ""
-    )
+    if match is None:
+        return ""
+    return match["outer_unit"] or match["first_unit"] or match["unit"] or match["last_unit"] or ""
 
 
 def shorthand_of(cell: str) -> str:
-    """The "<" of a bound such as <1, or else the multiplier of a number such as 1.2K; "" for any
-    other cell.
-    """
+    """The "<" of a bound such as <1, or the multiplier of a number such as 1.2K; else ""."""
     match = None if _PLAIN.fullmatch(cell) else _parts(cell)
-    return "" if match is None else "<" if match["below"] else match["multiplier"] or ""
+    if match is None:
+        return ""
+    if match["below"]:
+        return "<"
+    return match["multiplier"] or ""
 
 
 def readings(cell: str) -> dict[str, float]:
@@ -112,18 +108,16 @@ def readings(cell: str) -> dict[str, float]:
         return dict.fromkeys(".,", 0.0) if _ACCOUNTING_ZERO.fullmatch(cell) else {}
     digits = match["digits"]
     share = 0.5 if match["below"] else 1
-    exponent = (
-        f"e{MULTIPLIERS[match['multiplier']]}" if match["multiplier"] else match["exponent"] or ""
-    )
-    sign = (
-        "-"
-        if match["open"] or "-" in (match["sign"], match["inner_sign"], match["last_sign"])
-        else ""
-    )
+    exponent = match["exponent"] or ""
+    if match["multiplier"]:
+        exponent = f"e{MULTIPLIERS[match['multiplier']]}"
+    is_negative = match["open"] or "-" in match.group("sign", "inner_sign", "last_sign")
+    sign = "-" if is_negative else ""
     if match["exponent"] and re.fullmatch(r"\d*[.,]?\d*", digits):
         return dict.fromkeys(".,", share * float(sign + digits.replace(",", ".") + exponent))
-    return {
-        mark: share * float(sign + re.sub(rf"[^\d{mark}]", "", digits).replace(",", ".") + exponent)
-        for mark, pattern in _UNDER.items()
-        if pattern.fullmatch(digits)
-    }
+    values = {}
+    for mark, pattern in _DIGITS_BY_MARK.items():
+        if pattern.fullmatch(digits):
+            ungrouped = re.sub(rf"[^\d{mark}]", "", digits).replace(",", ".")
+            values[mark] = share * float(sign + ungrouped + exponent)
+    return values

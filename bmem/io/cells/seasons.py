@@ -19,8 +19,11 @@ def stack_seasons(table: Table, notes: Notes) -> Table:
     dates = {column: parse_date(f"2000-{column.name}") for column in table.columns}
     months = [column for column, date in dates.items() if date and date.kind == "M"]
     quarters = [column for column, date in dates.items() if date and date.kind == "Q"]
-    seasons = months if len(months) == 12 else quarters if len(quarters) == 4 else []
-    if not seasons:
+    if len(months) == 12:
+        seasons = months
+    elif len(quarters) == 4:
+        seasons = quarters
+    else:
         return table
     others = [column for column in table.columns if column not in seasons]
     labels = table.columns[: table.columns.index(seasons[0])]
@@ -28,31 +31,21 @@ def stack_seasons(table: Table, notes: Notes) -> Table:
     years = years or next(filter(_holds_years, labels), None)
     if years is None:
         return table
-    notes.choices.append(
-        f"a grid of years by {'months' if seasons is months else 'quarters'} read as one series"
-    )
+    unit = "months" if seasons is months else "quarters"
+    notes.choices.append(f"a grid of years by {unit} read as one series")
     rows = range(len(years.cells))
     if years.cells[0] > years.cells[-1]:
         rows = rows[::-1]
     cells = [(row, season) for row in rows for season in seasons]
     plain = [_YEAR.sub(r"\1", year) for year in years.cells]
-    columns = [
-        Column(
-            "time", in_years([plain[row] for row, _ in cells], [season.name for _, season in cells])
-        ),
-        *(
-            Column(label.name, [label.cells[row] for row, _ in cells])
-            for label in labels
-            if label is not years
-        ),
-        Column("value", [season.cells[row] for row, season in cells]),
-    ]
-    return replace(
-        table,
-        columns=columns,
-        positions=[table.positions[row] for row, _ in cells],
-        series_word="column",
-    )
+    times = in_years([plain[row] for row, _ in cells], [season.name for _, season in cells])
+    columns = [Column("time", times)]
+    for label in labels:
+        if label is not years:
+            columns.append(Column(label.name, [label.cells[row] for row, _ in cells]))
+    columns.append(Column("value", [season.cells[row] for row, season in cells]))
+    positions = [table.positions[row] for row, _ in cells]
+    return replace(table, columns=columns, positions=positions, series_word="column")
 
 
 def in_years(years: list[str], seasons: list[str]) -> list[str]:
@@ -61,9 +54,8 @@ def in_years(years: list[str], seasons: list[str]) -> list[str]:
     Under 2019/20, months that run past December are in 2020.
     """
     known = {season: parse_date(f"2000-{season}") for season in set(seasons)}
-    months = np.array(
-        [date.month if (date := known[s]) and date.kind == "M" else 0 for s in seasons]
-    )
+    dates = [known[season] for season in seasons]
+    months = np.array([date.month if date and date.kind == "M" else 0 for date in dates])
     starts = np.array([int(year[:4]) if year[:4].isdecimal() else 0 for year in years])
     steps = np.diff(months)
     turns = np.diff(starts)
@@ -80,7 +72,7 @@ def in_years(years: list[str], seasons: list[str]) -> list[str]:
                 f"{quoted(years[0])} could name the first or the last calendar year. Write them "
                 "like 2019/20."
             )
-        starts += months < opens[0]
+        starts[months < opens[0]] += 1
     if is_split:
         years = list(map(str, starts))
     return [f"{year}-{season}" for year, season in zip(years, seasons, strict=True)]

@@ -72,9 +72,8 @@ class Notes:
 def folded(text: str) -> str:
     """Text without case, accents or surplus spaces, for comparing names."""
     if not text.isascii():
-        text = "".join(
-            c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c)
-        )
+        decomposed = unicodedata.normalize("NFKD", text)
+        text = "".join(c for c in decomposed if not unicodedata.combining(c))
     return " ".join(text.casefold().split())
 
 
@@ -104,13 +103,13 @@ def find_columns(
     columns: Sequence[Column], wanted: str | Sequence[str], option: str
 ) -> list[Column]:
     """The columns for one name, a list of names, or names joined by commas."""
-    names = (
-        list(wanted) if isinstance(wanted, Iterable) and not isinstance(wanted, str) else [wanted]
-    )
-    if isinstance(wanted, str) and not any(
-        folded(wanted) in (folded(c.name), folded(shortened(c.name))) for c in columns
-    ):
-        names = list(wanted.split(","))
+    if isinstance(wanted, str):
+        spellings = {folded(text) for c in columns for text in (c.name, shortened(c.name))}
+        names = [wanted] if folded(wanted) in spellings else wanted.split(",")
+    elif isinstance(wanted, Iterable):
+        names = list(wanted)
+    else:
+        names = [wanted]
     return [find_column(columns, name, option) for name in names]
 
 
@@ -129,11 +128,10 @@ def find_column(
                     f"{quoted(wanted)} fits {len(found)} {word}s: {listed(c.name for c in found)}. "
                     f"Pass one of those names as {option}= (--{option})."
                 )
-    close = get_close_matches(
-        wanted, [label for c in columns for label in (c.name, *c.aliases)], n=1
-    )
+    every_label = [label for c in columns for label in (c.name, *c.aliases)]
+    close = get_close_matches(wanted, every_label, n=1)
+    nearest = f" (the nearest is {quoted(close[0])})" if close else ""
     raise InputError(
-        f"There is no {word} "
-        f"{quoted(wanted)}{f' (the nearest is {quoted(close[0])})' if close else ''}. Pass one of "
-        f"these as {option}= (--{option}): {listed(c.name for c in columns)}."
+        f"There is no {word} {quoted(wanted)}{nearest}. "
+        f"Pass one of these as {option}= (--{option}): {listed(c.name for c in columns)}."
     )

@@ -16,6 +16,7 @@ from bmem.io.cells.time_column import filled_down, holds_dates, plain_numbers
 from bmem.io.cells.vocabulary import names_date, time_part
 
 _DURATION = re.compile(r"(\d+ days?,? )?\d+:\d\d(:\d\d(\.\d+)?)?|\d+ days?")
+_DAY_AND_MONTH = re.compile(r"[0-3]\d\.(0[1-9]|1[0-2])")
 
 
 def read_times(
@@ -49,9 +50,7 @@ def read_times(
     if dates := spelled_out(cells, column.name, notes):
         return read_dates(dates, table.where, dayfirst, kind, notes)
     if (numbers := plain_numbers(column)) is not None:
-        if names_date(column.name) and all(
-            re.fullmatch(r"[0-3]\d\.(0[1-9]|1[0-2])", cell) for cell in cells
-        ):
+        if names_date(column.name) and all(map(_DAY_AND_MONTH.fullmatch, cells)):
             raise InputError(
                 f"Dates such as {quoted(cells[0])} seem to have no year. Add it, in four digits."
             )
@@ -77,9 +76,9 @@ def _with_years_carried(cells: list[str]) -> list[str]:
     for cell in cells:
         if found := re.search(r"\d{4}", cell):
             year = found[0]
-        dates.append(
-            f"{year} {cell}" if year and is_date_part(cell) and not is_clock(cell) else cell
-        )
+        if year and is_date_part(cell) and not is_clock(cell):
+            cell = f"{year} {cell}"
+        dates.append(cell)
     return dates
 
 
@@ -87,16 +86,21 @@ def _joined(columns: list[Column], notes: Notes) -> list[str]:
     """Split dates, written out as one text each."""
     first, second, *rest = map(filled_down, columns)
     part = time_part(columns[1].name)
+    date = parse_date(first[0])
     if part == "day_of_year":
         first = [year + day.zfill(3) for year, day in zip(first, second, strict=True)]
         days = spelled_out(first, "date", notes) or first
         clock = rest
-    elif (date := parse_date(first[0])) and date.kind in "D?":
+    elif date and date.kind in "D?":
         days = first
         clock = [second, *rest]
     else:
-        is_quarter = part is None and set(second) == set("1234") and len(set(first)) > 1
-        unit = "Q" if is_quarter else {"quarter": "Q", "week": "W"}.get(part or "", "")
+        looks_quarterly = part is None and set(second) == set("1234") and len(set(first)) > 1
+        unit = ""
+        if part == "quarter" or looks_quarterly:
+            unit = "Q"
+        elif part == "week":
+            unit = "W"
         days = in_years(first, [unit + cell if cell.isdecimal() else cell for cell in second])
         clock = rest[1:]
         if rest:
@@ -110,9 +114,7 @@ def _joined(columns: list[Column], notes: Notes) -> list[str]:
 
 
 def _clocks(hours: list[str], *finer: list[str]) -> list[str]:
-    """Times of day from columns of hours, minutes and seconds, or from one column such as 9, 930 or
-    09.30.00.
-    """
+    """Times of day from hours, minutes and seconds, or from one column like 9, 930 or 09.30.00."""
     if finer:
         return [
             ":".join(field.zfill(2) for field in fields)

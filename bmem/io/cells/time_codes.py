@@ -1,6 +1,4 @@
-"""Times written as codes of digits, which only a whole column can tell from each other and from
-numbers.
-"""
+"""Times written as codes of digits, which only a whole column tells apart, and from numbers."""
 
 import re
 
@@ -25,20 +23,17 @@ _STAMPS_IF_NAMED = {rf"{_YEAR}[0-3]\d\d": "%Y%j"}
 
 
 def spelled_out(cells: list[str], name: str, notes: Notes) -> list[str] | None:
-    """Codes such as 202045, 2020.3 or 2020013123 as dates that `read_dates` knows; None for
-    anything else.
-    """
+    """Codes such as 202045, 2020.3 or 2020013123 as dates that `read_dates` knows; else None."""
     if periods := _periods(cells, name, notes):
         return periods
-    for shape, pattern in (_STAMPS | _STAMPS_IF_NAMED if names_date(name) else _STAMPS).items():
+    stamps = _STAMPS | _STAMPS_IF_NAMED if names_date(name) else _STAMPS
+    for shape, pattern in stamps.items():
         if _all_match(shape, cells):
             times = pd.to_datetime(cells, format=pattern, errors="coerce")
-            if (
-                times.isna().mean() <= 0.1
-            ):  # the few that are no dates stay as they are, to be reported
-                return np.where(
-                    times.isna(), cells, np.datetime_as_string(times.to_numpy(), "s")
-                ).tolist()
+            if times.isna().mean() <= 0.1:
+                written = np.datetime_as_string(times.to_numpy(), "s")
+                # The few that are no dates stay as they are, to be reported.
+                return np.where(times.isna(), cells, written).tolist()
     if names_date(name) or time_part(name) == "month":
         return _with_year_last_or_short(cells)
     return None
@@ -52,9 +47,8 @@ def from_numbers(numbers: np.ndarray, name: str, notes: Notes) -> pd.Index:
     is_dated = names_date(name) or time_part(name) in ("month", "quarter")
     if is_dated and low >= 367 and high < 80_000 and not (low >= 1000 and high < 2300):
         notes.choices.append("times read as spreadsheet day numbers")
-        return pd.to_datetime(
-            np.rint(numbers * 86400).astype(np.int64), unit="s", origin="1899-12-30"
-        )
+        seconds = np.rint(numbers * 86400).astype(np.int64)
+        return pd.to_datetime(seconds, unit="s", origin="1899-12-30")
     # The years 1954 to 2064. Lower numbers are more often counts of steps.
     if names_time(name) and low >= 20_000 and high < 60_000:
         day = pd.Timestamp("1899-12-30") + pd.Timedelta(days=low)
@@ -66,12 +60,11 @@ def from_numbers(numbers: np.ndarray, name: str, notes: Notes) -> pd.Index:
     for unit, scale in (("s", 1), ("ms", 1e3), ("us", 1e6), ("ns", 1e9)):
         if 1e8 <= low / scale and high / scale < 5e9:
             notes.choices.append("times read as Unix time, in UTC")
-            return pd.to_datetime(
-                numbers.astype(np.int64) if whole else numbers, unit=unit, utc=True
-            )
-    return pd.Index(
-        numbers.astype(np.int64) if whole and np.abs(numbers).max() < 2**53 else numbers
-    )
+            ticks = numbers.astype(np.int64) if whole else numbers
+            return pd.to_datetime(ticks, unit=unit, utc=True)
+    if whole and np.abs(numbers).max() < 2**53:
+        return pd.Index(numbers.astype(np.int64))
+    return pd.Index(numbers)
 
 
 def _all_match(shape: str, cells: list[str]) -> bool:
@@ -96,9 +89,9 @@ def _periods(cells: list[str], name: str, notes: Notes) -> list[str] | None:
         }
         digits = {number.ljust(2, "0") for number in digits}
     unit = _unit(years, min(joints), digits, parts_named(name))
-    if unit is None or (
-        "." in joints and not found.keys() >= set(cells)
-    ):  # decimal years pass through whole ones
+    # Decimal years pass through whole ones.
+    are_decimal_years = "." in joints and any(cell not in found for cell in cells)
+    if unit is None or are_decimal_years:
         return None
     if unit != "M" or "." in joints:
         word = {"M": "month", "Q": "quarter", "W": "ISO week"}[unit]
@@ -113,25 +106,20 @@ def _unit(years: set[str], joint: str, digits: set[str], named: set[str]) -> str
         return None
     fills_years = numbers == {1, 2, 3, 4} and len(years) > 1
     # In Dutch, KW is a quarter, and in German a week.
-    if max(numbers) <= 4 and (
-        "quarter" in named or (fills_years and (joint == "KW" or not is_padded))
-    ):
+    looks_quarterly = fills_years and (joint == "KW" or not is_padded)
+    if max(numbers) <= 4 and ("quarter" in named or looks_quarterly):
         return None if "month" in named or "S" in joint else "Q"
     wraps_like_weeks = {1, 52} <= numbers and len(years) > 1
-    if max(numbers) <= 53 and (
-        "week" in named or wraps_like_weeks or ("S" in joint and max(numbers) > 2)
-    ):
+    looks_weekly = wraps_like_weeks or ("S" in joint and max(numbers) > 2)
+    if max(numbers) <= 53 and ("week" in named or looks_weekly):
         return "W" if is_padded or joint not in ("", ".") else None
-    is_month = max(numbers) <= 12 or (
-        numbers == set(range(1, 14)) and joint == ""
-    )  # 13 is the year's average
+    has_yearly_average = numbers == set(range(1, 14)) and joint == ""  # as month 13
+    is_month = max(numbers) <= 12 or has_yearly_average
     return "M" if is_month and is_padded and joint in ("", ".") else None
 
 
 def _with_year_last_or_short(cells: list[str]) -> list[str] | None:
-    """01.2020, 012020, 01/20, 200131 and 31012020, whose outer zeros are lost where they were held
-    as numbers.
-    """
+    """01.2020, 012020, 01/20, 200131 and 31012020, which lose outer zeros if held as numbers."""
     if _all_match(r"(0?[1-9]|1[0-2])\.(19|2)\d{0,3}", cells):
         return [f"{month}/{year:0<4}" for month, year in (cell.split(".") for cell in cells)]
     if _all_match(r"(0?[1-9]|1[0-2])(19|20)\d\d", cells) and max(map(len, cells)) == 6:
@@ -140,9 +128,8 @@ def _with_year_last_or_short(cells: list[str]) -> list[str] | None:
         return [
             f"{pd.Timestamp(2000, int(cell[:-3]), 1).month_name()} {cell[-2:]}" for cell in cells
         ]
-    if _all_match(rf"\d\d{_MONTH}{_DAY}|{_DAY}{_DAY}\d\d", cells) or _all_match(
-        r"\d{3,4}(19|20)\d\d", cells
-    ):
+    has_short_year = _all_match(rf"\d\d{_MONTH}{_DAY}|{_DAY}{_DAY}\d\d", cells)
+    if has_short_year or _all_match(r"\d{3,4}(19|20)\d\d", cells):
         padded = (cell.zfill(len(cell) + len(cell) % 2) for cell in cells)
         return [f"{cell[:2]}/{cell[2:4]}/{cell[4:]}" for cell in padded]
     return None

@@ -22,40 +22,36 @@ _LIKE_A_DATE = re.compile(
 def find_time_columns(
     table: Table, time: str | Sequence[str] | None, others: Sequence[Column]
 ) -> list[Column]:
-    """The columns that together give the time, largest unit first; none if the rows are just
-    consecutive.
-    """
+    """The columns that together give the time, largest unit first; [] for consecutive rows."""
     if time is not None:
-        is_none = str(time).lower() == "none" and time not in [
-            column.name for column in table.columns
-        ]
-        return [] if is_none else find_columns(table.columns, time, "time")
+        if str(time).lower() == "none" and time not in [column.name for column in table.columns]:
+            return []
+        return find_columns(table.columns, time, "time")
     columns = [column for column in table.columns if column not in others]
     dated = [column for column in columns if holds_dates(column)]
     if dated:
         # A date that never changes, such as that of the export, is not the time.
         best = max(dated, key=lambda c: (len(set(c.cells[:2000])) > 1, names_time(c.name)))
-        if time_part(best.name) == "year" and (
-            found := _split_date(columns)
-        ):  # 2019/20 beside months
-            return found
-        if (
-            len(set(best.cells)) > 1
-            or len(best.cells) == 1
-            or _clock(best, columns)
-            or not _numeric_time(columns)
-        ):
-            return [best, *_clock(best, columns)]
+        if time_part(best.name) == "year":  # 2019/20 beside months
+            found = _split_date(columns)
+            if found:
+                return found
+        clock = _clock(best, columns)
+        is_constant = len(set(best.cells)) <= 1 and len(best.cells) != 1
+        if not is_constant or clock or not _numeric_time(columns):
+            return [best, *clock]
     if found := _split_date(columns):
         return found
     if found := _numeric_time(columns):
-        return found + (
-            _clock(found[0], columns) if _mostly(found[0], re.compile(r"\d{8}").fullmatch) else []
-        )
+        if _mostly(found[0], re.compile(r"\d{8}").fullmatch):  # days such as 20200131
+            return found + _clock(found[0], columns)
+        return found
     # Times in an unknown spelling must be reported, or the rows would pass for consecutive.
     texts = [column for column in columns if not holds_numbers(column)]
     likely = [c for c in texts if names_time(c.name) or _mostly(c, is_date_part, 0.5)]
-    return (likely or [column for column in texts if _mostly(column, _LIKE_A_DATE.search)])[:1]
+    if not likely:
+        likely = [column for column in texts if _mostly(column, _LIKE_A_DATE.search)]
+    return likely[:1]
 
 
 def note_unused_times(columns: Sequence[Column], notes: Notes) -> None:
@@ -69,8 +65,8 @@ def note_unused_times(columns: Sequence[Column], notes: Notes) -> None:
         )
         if (_plainly_names_time(column) or is_coded) and len(set(column.cells)) > 1:
             notes.doubts.append(
-                f"The rows were taken as consecutive, though {quoted(column.name)} may hold their "
-                "times. If it does, "
+                f"The rows were taken as consecutive, though {quoted(column.name)} "
+                "may hold their times. If it does, "
                 f'pass time={quoted(column.name)} (--time); if not, pass time="none".'
             )
             return
@@ -89,10 +85,10 @@ def restates_time(column: Column, times: Times) -> bool:
     part = time_part(column.name)
     if part is not None and part != "week" and (numbers == getattr(times.index, part)).all():
         return True
+    if part == "week" and numbers.max() <= 53:
+        return True
     decimal_year = times.index.year + times.index.day_of_year / 366
-    return bool(np.abs(numbers - decimal_year).max() < 0.15) or (
-        part == "week" and numbers.max() <= 53
-    )
+    return bool(np.abs(numbers - decimal_year).max() < 0.15)
 
 
 def _mostly(column: Column, test: Callable[[str], object], share: float = 0.7) -> bool:
@@ -110,19 +106,19 @@ def holds_dates(column: Column) -> bool:
 
 def _clock(dates: Column, columns: list[Column]) -> list[Column]:
     """The columns with the time of day, where the dates repeat and have none."""
-    if len(set(dates.cells)) == len(dates.cells) or any(
-        re.search("[1-9].?:|:.?[1-9]", str(c)) for c in dates.cells[:50]
-    ):
+    if len(set(dates.cells)) == len(dates.cells):
+        return []
+    if any(re.search("[1-9].?:|:.?[1-9]", str(cell)) for cell in dates.cells[:50]):
         return []
     others = [column for column in columns if column is not dates]
     if clocks := [column for column in others if _mostly(column, is_clock)]:
         return clocks[:1]
+    parts = _named_parts(others, ("hour", "minute", "second"))
+    if parts:
+        return parts
     digits = re.compile(r"[0-2]?\d(\.?[0-5]\d){0,2}").fullmatch
     named = [c for c in others if names_time(c.name) and len(c.name) > 1 and not time_part(c.name)]
-    return (
-        _named_parts(others, ("hour", "minute", "second"))
-        or [c for c in named if _mostly(c, digits)][:1]
-    )
+    return [column for column in named if _mostly(column, digits)][:1]
 
 
 def _named_parts(columns: list[Column], parts: Sequence[str]) -> list[Column]:
@@ -156,13 +152,11 @@ def filled_down(column: Column) -> list[str]:
 
 
 def _holds_years(column: Column) -> bool:
+    is_named = time_part(column.name) == "year"
     if not holds_numbers(column):
-        return time_part(column.name) == "year" and _mostly(
-            column, re.compile(r"\d{4}[-/–]\d+").fullmatch
-        )
+        return is_named and _mostly(column, re.compile(r"\d{4}[-/–]\d+").fullmatch)
     years = pd.to_numeric(pd.Series(filled_down(column)), errors="coerce").clip(0, 9999)
     plausible = (years.between(1000, 2299) & (years % 1 == 0)).mean() > 0.9
-    is_named = time_part(column.name) == "year"
     return plausible and (is_named or (years.diff().abs() <= 1).mean() >= 0.6 or _is_axis(column))
 
 
@@ -175,13 +169,11 @@ def _are_years(numbers: np.ndarray) -> bool:
 
 
 def _unix_seconds(numbers: np.ndarray) -> np.ndarray | None:
-    """The numbers in seconds, if they could be seconds or milliseconds from 1970 to the years 1995
-    to 2040.
-    """
-    return next(
-        (numbers / n for n in (1, 1000) if 8e8 * n <= numbers.min() and numbers.max() <= 2.2e9 * n),
-        None,
-    )
+    """The numbers in seconds, if they could be Unix seconds or milliseconds of 1995 to 2040."""
+    for per_second in (1, 1000):
+        if 8e8 * per_second <= numbers.min() and numbers.max() <= 2.2e9 * per_second:
+            return numbers / per_second
+    return None
 
 
 def _is_axis(column: Column) -> bool:
@@ -201,9 +193,11 @@ def _is_axis(column: Column) -> bool:
     # Measurements in whole units are evenly spaced too, but not all equally frequent.
     steps = np.diff(distinct)
     is_grid = np.mean(steps == steps.min()) >= 0.9 and np.mean(counts == counts.max()) >= 0.8
-    return bool(
-        is_grid and (len(distinct) >= 8 if is_named else len(numbers) >= 8 and _are_years(distinct))
-    )
+    if not is_grid:
+        return False
+    if is_named:
+        return len(distinct) >= 8
+    return len(numbers) >= 8 and _are_years(distinct)
 
 
 def _cycles(column: Column, largest: int) -> bool:
@@ -233,10 +227,10 @@ def _split_date(columns: list[Column]) -> list[Column]:
     if within is None:
         return []
     found = [year, within, *_named_parts(columns, ("day", "hour", "minute", "second"))]
-    if len(found) == 2 and len(set(zip(year.cells, within.cells, strict=True))) < 0.5 * len(
-        year.cells
-    ):
-        found += [c for c in columns[:3] if c not in found and _cycles(c, 31)][:1]
+    if len(found) == 2:
+        periods = set(zip(year.cells, within.cells, strict=True))
+        if len(periods) < 0.5 * len(year.cells):  # they repeat, so look for the days
+            found += [c for c in columns[:3] if c not in found and _cycles(c, 31)][:1]
     if len(found) == 3:
         found += [column for column in columns if _mostly(column, is_clock)][:1]
     return found
@@ -249,7 +243,7 @@ def _numeric_time(columns: list[Column]) -> list[Column]:
             continue
         # "T" may be a temperature and "data" the values: a vague name needs rising numbers too.
         is_sure = names_date(column.name) or time_part(column.name) == "year"
-        if is_sure or len(numeric) > 1 and _advances(column, evenly=False):
+        if is_sure or (len(numeric) > 1 and _advances(column, evenly=False)):
             return [column]
         if len(columns) > 1 and _advances(column, evenly=True):
             return [column]
@@ -268,6 +262,7 @@ def _advances(column: Column, evenly: bool) -> bool:
         steps = steps[steps != 0]
         return len(steps) > 0 and max((steps > 0).mean(), (steps < 0).mean()) >= 0.8
     usual = steps.median()
-    return (
-        len(steps) > 0 and usual != 0 and ((steps - usual).abs() <= 0.1 * abs(usual)).mean() >= 0.7
-    )
+    if len(steps) == 0 or usual == 0:
+        return False
+    is_usual = (steps - usual).abs() <= 0.1 * abs(usual)
+    return is_usual.mean() >= 0.7

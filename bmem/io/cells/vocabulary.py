@@ -21,13 +21,11 @@ _PART_OF = {word: part for part, names in _PARTS.items() for word in names.split
 _DATE_WORDS = set("date dates datum datetime timestamp fecha dato дата ds dt".split())
 _TIME_WORDS = _DATE_WORDS | set(
     "time t zeit zeitraum zeitpunkt temps tiempo tempo tijd tid period periode periodo perioden "
-    "epoch "
-    "data ts yearmonth yyyymm yyyymmdd uhrzeit hhmm".split()
+    "epoch data ts yearmonth yyyymm yyyymmdd uhrzeit hhmm".split()
 )
 _QUALIFIERS = set(
     "observation obs ref reference calendar fiscal start end ending of utc gmt local unix "
-    "decimal stamp "
-    "s ms sec seconds min h index step mess".split()
+    "decimal stamp s ms sec seconds min h index step mess".split()
 )
 
 
@@ -74,7 +72,8 @@ def _months(languages: tuple[str, ...]) -> dict[str, int]:
             for context in ("format", "stand-alone"):
                 for number, name in get_month_names(width, context, language).items():
                     word = words(name.lower())[-1]
-                    for form in (word, word[:3]) if language in ("fr", "nl", "ru") else (word,):
+                    forms = (word, word[:3]) if language in ("fr", "nl", "ru") else (word,)
+                    for form in forms:
                         meanings.setdefault(form, set()).add(number)
     return {
         word: min(numbers)
@@ -87,9 +86,9 @@ def _months(languages: tuple[str, ...]) -> dict[str, int]:
 def _weekdays() -> set[str]:
     from babel.dates import get_day_names
 
-    names = (
-        get_day_names(w, locale=code).values()
-        for code in _LANGUAGES
-        for w in ("wide", "abbreviated")
-    )
-    return {word for group in names for name in group for word in words(folded(name))}
+    found: set[str] = set()
+    for language in _LANGUAGES:
+        for width in ("wide", "abbreviated"):
+            for name in get_day_names(width, locale=language).values():
+                found.update(words(folded(name)))
+    return found

@@ -88,11 +88,10 @@ def combine(frame: pd.DataFrame, duplicates: str | None, hint: str, notes: Notes
 
 
 def _when_clocks_go_back(times: pd.DatetimeIndex) -> bool:
-    return bool(
-        (
-            times.hour.isin((1, 2, 3)) & (times.day_of_week == 6) & times.month.isin((4, 10, 11))
-        ).all()
-    )
+    at_night = times.hour.isin((1, 2, 3))
+    on_sunday = times.day_of_week == 6
+    in_autumn = times.month.isin((4, 10, 11))  # April, south of the equator
+    return bool((at_night & on_sunday & in_autumn).all())
 
 
 def arrange(frame: pd.DataFrame, frequency: str | None, notes: Notes) -> pd.DataFrame:
@@ -135,28 +134,24 @@ def _note_order(index: pd.Index, notes: Notes) -> None:
 def _on_grid(frame: pd.DataFrame, frequency: str | None, notes: Notes) -> pd.DataFrame:
     if frequency == "Y":
         check_length(int(frame.index[-1]) - int(frame.index[0]) + 1)
-        return frame.reindex(
-            pd.RangeIndex(frame.index[0], frame.index[-1] + 1, name=frame.index.name)
-        )
+        years = pd.RangeIndex(frame.index[0], frame.index[-1] + 1, name=frame.index.name)
+        return frame.reindex(years)
     if frequency is not None:
         offset = to_offset(_STARTS.get(frequency, frequency))
-        grid = calendars.lay_out(
-            frame.index[0], calendars.Rule(offset, False), last=frame.index[-1]
-        )
+        rule = calendars.Rule(offset, wall_clock=False)
+        grid = calendars.lay_out(frame.index[0], rule, last=frame.index[-1])
         check_cells(len(grid), frame.shape[1])
         return frame.reindex(grid.rename(frame.index.name))
     try:
         frame, notice = put_on_grid(frame)
     except IrregularTimesError as error:
-        step = (
-            'a step, such as frequency="D" with duplicates="mean" (--frequency D '
-            "--duplicates mean), or "
-        )
-        raise InputError(
-            f"{error.cause} Pass "
-            f'{step if isinstance(frame.index, pd.DatetimeIndex) else ""}time="none" '
-            "(--time none) to take the rows as consecutive."
-        ) from None
+        remedy = 'time="none" (--time none) to take the rows as consecutive'
+        if isinstance(frame.index, pd.DatetimeIndex):
+            remedy = (
+                'a step, such as frequency="D" with duplicates="mean" '
+                f"(--frequency D --duplicates mean), or {remedy}"
+            )
+        raise InputError(f"{error.cause} Pass {remedy}.") from None
     if notice:
         notes.doubts.append(notice)
     if getattr(frame.index, "freqstr", None) == "D":

@@ -18,9 +18,7 @@ _THE_VALUES = {
 
 
 def evident_columns(columns: Sequence[Column]) -> list[Column]:
-    """The columns left after setting aside codes, flags and constants, or the one named as the
-    value.
-    """
+    """The column named as the value, or else all that aren't codes, flags or constants."""
     kept = [c for c in columns if _ABOUT_VALUES.isdisjoint(words(c.name)[-1:])] or list(columns)
     kept = [column for column in kept if len(set(column.cells)) > 1] or kept
     named = [column for column in kept if " ".join(words(column.name)) in _THE_VALUES]
@@ -33,16 +31,13 @@ def choose_column(columns: Sequence[Column], word: str, notes: Notes) -> Column:
     if len(evident) > 1:
         raise several_series([column.name for column in evident], word)
     if len(columns) > 1:
-        notes.choices.append(
-            f"chosen over {listed((c.name for c in columns if c is not evident[0]), 5)}"
-        )
+        passed_over = [column.name for column in columns if column is not evident[0]]
+        notes.choices.append(f"chosen over {listed(passed_over, 5)}")
     return evident[0]
 
 
 def is_row_labels(columns: Sequence[Column]) -> bool:
-    """Whether the first column is the unnamed one in which pandas and R write the numbers of the
-    rows.
-    """
+    """Whether the first column is the unnamed one in which pandas and R number the rows."""
     first, *rest = columns
     return (
         not first.is_named
@@ -52,16 +47,16 @@ def is_row_labels(columns: Sequence[Column]) -> bool:
 
 
 def note_unread(columns: Sequence[Column], numeric: Sequence[Column], notes: Notes) -> None:
-    """Mention columns such as 1.5 m, 2.1 m, which the user may have meant and which would go
-    unseen.
-    """
+    """Mention columns of text such as 1.5 m, 2.1 m, which the user may have meant as numbers."""
     looks_numeric = re.compile(r"\W?\d[\d.,]* ?[^\W\d]{1,5}").fullmatch
-    texts = [
-        column for column in columns if column not in numeric and len(set(column.cells[:20])) > 1
-    ]
-    if unread := [
-        c.name for c in texts if all(looks_numeric(str(cell)) for cell in c.cells[:20] if cell)
-    ]:
+    unread = []
+    for column in columns:
+        head = column.cells[:20]
+        if column in numeric or len(set(head)) <= 1:
+            continue
+        if all(looks_numeric(str(cell)) for cell in head if cell):
+            unread.append(column.name)
+    if unread:
         notes.choices.append(f"{listed(unread, 5)} left out as text")
 
 

@@ -1,6 +1,4 @@
-"""Read a file that continues a known series, and may be too short or too patchy to
-explain itself.
-"""
+"""Read a file that continues a known series, and may be too short or patchy to explain itself."""
 
 from collections.abc import Sequence
 from datetime import tzinfo

@@ -33,15 +33,13 @@ def _table_down(sheet: Sheet, notes: Notes) -> Table:
     rows = sheet.rows
     anchor, fits, values, width = _survey(rows)
     first, last = _body_limits(rows, anchor, fits, values)
-    if shorthand_of(_cell(rows[first], anchor)) and not any(
-        shorthand_of(_cell(r, anchor)) for r in rows[first + 1 :]
-    ):
-        first = min(first + 1, last)  # above plain numbers, 3M is a name
+    if shorthand_of(_cell(rows[first], anchor)):
+        if not any(shorthand_of(_cell(row, anchor)) for row in rows[first + 1 :]):
+            first = min(first + 1, last)  # above plain numbers, 3M is a name
     if sheet.aligned:
         full = next((i for i in range(first, last + 1) if all(rows[i])), first)
-        header = aligned_header(
-            sheet.aligned[: sheet.lines[first] - 1], sheet.aligned[sheet.lines[full] - 1]
-        )
+        lines_above = sheet.aligned[: sheet.lines[first] - 1]
+        header = aligned_header(lines_above, sheet.aligned[sheet.lines[full] - 1])
     else:
         header = pick_header(rows[:first], anchor, values or [anchor])
     body = []
@@ -52,52 +50,39 @@ def _table_down(sheet: Sheet, notes: Notes) -> Table:
             if width == 1:  # a blank line is how a single column shows a missing value
                 body.append([""])
                 lines.append(line)
-        elif (
-            values and not fits(_cell(row, anchor)) and _is_aside(row, line, header, anchor, values)
-        ):
+            continue
+        lacks_time = bool(values) and not fits(_cell(row, anchor))
+        if lacks_time and _is_aside(row, line, header, anchor, values):
             skipped.append(row)
         else:
             body.append(row)
             lines.append(line)
     width = _check_widths(sheet, body, lines, header, width)
     below = [row for row in rows[last + 1 :] if any(row)]
-    untimed = [
-        row
-        for row in rows[max(first - 1, 0) : first]
-        if row is not header and not _cell(row, anchor)
-    ]
-    _note_left_out(untimed + skipped + below, values, notes)
     above = rows[:first]
-    if (
-        width == 1
-        and not header
-        and body[0] == ["0"]
-        and all("." in row[0] for row in body[1:] if row[0])
-    ):
+    untimed = [row for row in above[-1:] if row is not header and not _cell(row, anchor)]
+    _note_left_out(untimed + skipped + below, values, notes)
+    opens_with_zero = width == 1 and not header and body[0] == ["0"]
+    if opens_with_zero and all("." in row[0] for row in body[1:] if row[0]):
         notes.doubts.append(
-            "The first line, 0, was kept as a value. Remove it if it is the header that pandas "
-            "writes."
+            "The first line, 0, was kept as a value. "
+            "Remove it if it is the header that pandas writes."
         )
     names = unique_names([_cell(header, place) for place in range(width)])
-    columns = [
-        Column(
-            name,
-            [_cell(row, place) for row in body],
-            [c for row in above if (c := _cell(row, place))],
-        )
-        for place, name in enumerate(names)
-    ]
+    columns = []
+    for place, name in enumerate(names):
+        cells = [_cell(row, place) for row in body]
+        aliases = [_cell(row, place) for row in above if _cell(row, place)]
+        columns.append(Column(name, cells, aliases))
     around = [" ".join(row) for row in above + skipped + below if row is not header]
     return Table(columns, lines, comments=sheet.comments + around, separator=sheet.separator)
 
 
 def _note_left_out(rows: list[list[str]], values: list[int], notes: Notes) -> None:
     """Mention rows outside the table that could have been meant as data."""
-    rows = [
-        row
-        for row in rows
-        if any(row) and (not values or any(is_number(_cell(row, i)) for i in values))
-    ]
+    rows = [row for row in rows if any(row)]
+    if values:
+        rows = [row for row in rows if _has_value(row, values)]
     if rows:
         more = f" and {len(rows) - 1} more like it" if len(rows) > 1 else ""
         notes.choices.append(f"the row {quoted(' '.join(rows[0]).strip())}{more} left out")
@@ -107,13 +92,22 @@ def _cell(row: list[str], place: int) -> str:
     return row[place] if place < len(row) else ""
 
 
+def _has_value(row: list[str], values: list[int]) -> bool:
+    return any(is_number(_cell(row, place)) for place in values)
+
+
 def _is_time(cell: str) -> bool:
     return is_date(cell) or parse_date(cell) is not None
 
 
+def _is_number_or_time(cell: str) -> bool:
+    return is_number(cell) or _is_time(cell)
+
+
 def _survey(rows: list[list[str]]) -> tuple[int, Callable[[str], bool], list[int], int]:
-    """The column that marks a row as data, a test of its cells, the other numeric columns, and the
-    width.
+    """The anchor, a test of its cells, the other numeric columns, and the table's width.
+
+    The anchor is the column that marks a row as data.
     """
     stride = max(len(rows) // 150, 1)
     sample = [row for row in rows[::stride] if any(map(is_number, row))]
@@ -153,27 +147,21 @@ def _survey(rows: list[list[str]]) -> tuple[int, Callable[[str], bool], list[int
         )
     timed = (i for row in rows[:60] if len(row) >= width for i in numeric if names_time(row[i]))
     anchor = next(timed, numeric[0])
-    return (
-        anchor,
-        lambda cell: is_number(cell) or _is_time(cell),
-        [i for i in numeric if i != anchor],
-        width,
-    )
+    return anchor, _is_number_or_time, [i for i in numeric if i != anchor], width
 
 
 def _body_limits(
     rows: list[list[str]], anchor: int, fits: Callable[[str], bool], values: list[int]
 ) -> tuple[int, int]:
-    def has_value(row: list[str]) -> bool:
-        return any(is_number(_cell(row, place)) for place in values)
-
     def is_data(row: list[str]) -> bool:
         cell = _cell(row, anchor)
         if not values:
             return fits(cell) and not _SUMMARY.fullmatch(folded(row[0]).rstrip(":"))
-        return fits(cell) and (
-            has_value(row) or all(is_missing(_cell(row, i)) for i in values) and len(row) > 1
-        )
+        if not fits(cell):
+            return False
+        if _has_value(row, values):
+            return True
+        return len(row) > 1 and all(is_missing(_cell(row, place)) for place in values)
 
     def continues(row: list[str]) -> bool:
         """A row next to the body with a faulty time or value is data too, and must be reported."""
@@ -182,13 +170,15 @@ def _body_limits(
             return bool(cell) and is_missing(cell) and cell.lower() != "x"
         if not any(row):
             return False
-        is_faulty_time = len(re.findall(r"\d", cell)) >= max(0.4 * len(cell), 1) and has_value(row)
+        has_digits = len(re.findall(r"\d", cell)) >= max(0.4 * len(cell), 1)
+        is_faulty_time = has_digits and _has_value(row, values)
         is_faulty_value = fits(cell) and any(_cell(row, place) for place in values)
         return is_faulty_time or is_faulty_value
 
-    first = next(
-        (i for i, row in enumerate(rows) if is_data(row) and (has_value(row) or not values)), None
-    )
+    def opens(row: list[str]) -> bool:
+        return is_data(row) and (not values or _has_value(row, values))
+
+    first = next((i for i, row in enumerate(rows) if opens(row)), None)
     if first is None:
         raise InputError(
             "No row of the file has both a time and a number. Check that it holds one table."
@@ -204,16 +194,15 @@ def _body_limits(
 def _is_aside(row: list[str], line: int, header: list[str], anchor: int, values: list[int]) -> bool:
     """Whether a row inside the table, with no time, is a note, a subtotal or the header again."""
     cells = [_cell(row, place) for place in values]
-    if row == header or any(
-        _SUMMARY.fullmatch(word) for word in folded(_cell(row, anchor)).split()
-    ):
+    is_summary = any(map(_SUMMARY.fullmatch, folded(_cell(row, anchor)).split()))
+    if row == header or is_summary:
         return True
     if any(map(is_number, cells)) or is_missing(_cell(row, anchor)):
         return False
     if not any(map(is_missing, cells)) and len(row) == len(header):
         raise InputError(
-            f"Line {line}, {quoted(' '.join(row))}, seems to start another table. Keep one table "
-            "in a file."
+            f"Line {line}, {quoted(' '.join(row))}, seems to start another table. "
+            "Keep one table in a file."
         )
     return True
 

@@ -14,9 +14,7 @@ _UNIT = re.compile(r"[(\[].*[)\]]|%|-+|units?|°?[a-zA-Z]{1,2}(/\w+)?")
 
 
 def pick_header(above: list[list[str]], anchor: int, values: list[int]) -> list[str]:
-    """The row that names the value columns, among titles, units and export details; [] if none
-    does.
-    """
+    """The row that names the value columns, among titles, units and export details; or []."""
 
     def named(row: list[str]) -> int:
         return sum(bool(row[i]) for i in values if i < len(row))
@@ -24,11 +22,13 @@ def pick_header(above: list[list[str]], anchor: int, values: list[int]) -> list[
     most = max(map(named, above), default=0)
     if most == 0:
         return []
-    block = above[: max(i for i, row in enumerate(above) if any(row)) + 1]
-    block = block[max((i + 1 for i, row in enumerate(block) if not any(row)), default=0) :]
-    full = [row for row in block if named(row) == most] or [
-        row for row in above if named(row) == most
-    ][-1:]
+    # The block is the last run of rows that aren't blank.
+    end = max(i for i, row in enumerate(above) if any(row)) + 1
+    start = max((i + 1 for i in range(end) if not any(above[i])), default=0)
+    block = above[start:end]
+    full = [row for row in block if named(row) == most]
+    if not full:
+        full = [row for row in above if named(row) == most][-1:]
     # One label over every column, such as a ticker or a unit, names none of them.
     full = [row for row in full if len({row[i] for i in values if i < len(row)}) > 1] or full
     timed = [
@@ -37,9 +37,9 @@ def pick_header(above: list[list[str]], anchor: int, values: list[int]) -> list[
         if anchor < len(row) and names_time(row[anchor]) and not any(map(is_date, row))
     ]
     if timed:  # a short "TS" below "TIMESTAMP" is its unit
-        return ([row for row in timed if len(row[anchor]) > 2] or timed)[-1]
-    # Statistical offices put the names first, then a row for each detail: unit, source, release
-    # date.
+        long_named = [row for row in timed if len(row[anchor]) > 2]
+        return long_named[-1] if long_named else timed[-1]
+    # Statistical offices put the names first, then a row each for unit, source and release date.
     details = [row for row in block if any(is_date(cell) or is_number(cell) for cell in row)]
     ends_with_names = (
         full[-1] is block[-1] and full[-1] not in details and _is_filled(full[-1], block)
@@ -65,10 +65,11 @@ def aligned_header(above: list[str], full_row: str) -> list[str]:
                 fitting.append([name.strip('"') for name in names])
     if fitting:
         return next((names for names in fitting if names_time(names[0])), fitting[-1])
-    if lines and len(names := CELL.findall(lines[-1])) == len(spans) - 1 > 0:
-        if lines[-1].startswith(
-            ('"', " " * spans[0][1])
-        ):  # R and pandas leave the row names unnamed
+    if lines:
+        # R and pandas leave the row names unnamed.
+        names = CELL.findall(lines[-1])
+        lacks_one = len(names) == len(spans) - 1 > 0
+        if lacks_one and lines[-1].startswith(('"', " " * spans[0][1])):
             return ["", *(name.strip('"') for name in names)]
     header = [""] * len(spans)
     for line in lines:
@@ -87,10 +88,15 @@ def unique_names(names: list[str]) -> list[str]:
     """The names on one line each; a blank or repeated name is told apart by its position."""
     names = [" ".join(name.split()) for name in names]
     counts = Counter(names)
-    return [
-        f"column {place}" if not name else name if counts[name] == 1 else f"{name} ({place})"
-        for place, name in enumerate(names, 1)
-    ]
+    unique = []
+    for place, name in enumerate(names, 1):
+        if not name:
+            unique.append(f"column {place}")
+        elif counts[name] > 1:
+            unique.append(f"{name} ({place})")
+        else:
+            unique.append(name)
+    return unique
 
 
 def _is_filled(row: list[str], block: list[list[str]]) -> bool:

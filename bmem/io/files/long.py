@@ -19,13 +19,12 @@ def row_labels(columns: Sequence[Column], rows: np.ndarray) -> pd.Series:
 
 
 def note_twins(names: Iterable[str], notes: Notes) -> None:
-    """Point out names that differ only in case, accents or punctuation, which splits a series in
-    two.
-    """
+    """Point out names that differ only in case, accents or punctuation, which splits a series."""
     spellings = defaultdict(list)
     for name in names:
         spellings[tuple(words(name.casefold()))].append(name)
-    if twins := next((alike for key, alike in spellings.items() if key and len(alike) > 1), None):
+    twins = next((alike for key, alike in spellings.items() if key and len(alike) > 1), None)
+    if twins:
         notes.doubts.append(
             f"{listed(twins)} were read as separate series. If they are one, spell them alike."
         )
@@ -34,7 +33,8 @@ def note_twins(names: Iterable[str], notes: Notes) -> None:
 def naming_columns(columns: Sequence[Column], times: Times) -> list[Column]:
     """The fewest of the columns that tell nearly all rows of one time apart; [] if none do."""
     keys = pd.factorize(times.index)[0]
-    if (repeats := len(keys) - keys.max() - 1) == 0:
+    repeats = len(keys) - keys.max() - 1
+    if repeats == 0:
         return []
     labels = {column: row_labels([column], times.rows) for column in columns}
     codes = {c: pd.factorize(own)[0] for c, own in labels.items() if not is_missing(own[0])}
@@ -50,6 +50,8 @@ def naming_columns(columns: Sequence[Column], times: Times) -> list[Column]:
         if best is None or tried[best].max() == keys.max():
             return []
         found.append(best)
-        keys, left = tried[best], len(keys) - tried[best].max() - 1
-    is_series = row_labels(found, times.rows).nunique() <= len(keys) / 2
-    return [column for column in columns if column in found and is_series]
+        keys = tried[best]
+        left = len(keys) - keys.max() - 1
+    if row_labels(found, times.rows).nunique() > len(keys) / 2:
+        return []
+    return [column for column in columns if column in found]

@@ -153,7 +153,12 @@ def read_table(
     options = Options(
         time, by, dayfirst, decimal, missing, frequency, timezone, duplicates, sheet, encoding
     )
-    names = [] if column is None else [column] if isinstance(column, str | int) else list(column)
+    if column is None:
+        names = []
+    elif isinstance(column, str | int):
+        names = [column]
+    else:
+        names = list(column)
     reader = Reader(path, options, names)
     columns = [reader.one_column(name) for name in names]
     if not reader.ids:
@@ -185,15 +190,18 @@ class Options:
             "duplicates": arranging.DUPLICATES,
         }
         for name, choices in allowed.items():
-            if (value := getattr(self, name)) is not None and value not in choices:
+            value = getattr(self, name)
+            if value is not None and value not in choices:
                 raise InputError(
                     f"{name}= (--{name}) must be one of {choices}, not {quoted(value)}."
                 )
         self.frequency = arranging.parse_frequency(self.frequency)
 
     def markers(self) -> list[str]:
+        if self.missing is None:
+            return []
         if isinstance(self.missing, str) or not isinstance(self.missing, Iterable):
-            return [] if self.missing is None else [str(self.missing).strip()]
+            return [str(self.missing).strip()]
         return [str(marker).strip() for marker in self.missing]
 
 
@@ -209,7 +217,6 @@ class Reader:
         times = read_times(table, timed, options.dayfirst, options.frequency, self.notes)
         self.is_timed = bool(timed)
         self.counts_rows = isinstance(times.index, pd.RangeIndex)
-        name = timed[0].name if len(timed) == 1 and timed[0].is_named else "time" if timed else None
         self.table = table
         self.others = [column for column in table.columns if column in ids or column not in timed]
         if options.time is None and self.counts_rows:
@@ -217,30 +224,24 @@ class Reader:
         picks_a_column = any(
             folded(str(one)) == folded(column.name) for one in wanted for column in self.others
         )
-        if not picks_a_column and (
-            grid := stack_clocks(replace(table, columns=self.others), times, ids, self.notes)
-        ):
-            self.table, times = grid
-            self.others = self.table.columns
+        if not picks_a_column:
+            grid = stack_clocks(replace(table, columns=self.others), times, ids, self.notes)
+            if grid:
+                self.table, times = grid
+                self.others = self.table.columns
         self.numbers = NumberReader(self.table, options.decimal, options.markers(), self.notes)
         self.ids = [column for column in self.others if column.name in [one.name for one in ids]]
-        if (
-            options.by is None
-            and options.duplicates is None
-            and times.index.duplicated(keep=False).mean() > 0.5
-        ):
-            texts = [
-                c
-                for c in self.others
-                if not holds_numbers(c, self.numbers.markers) and not holds_dates(c)
-            ]
+        may_be_long = options.by is None and options.duplicates is None
+        if may_be_long and times.index.duplicated(keep=False).mean() > 0.5:
+            markers = self.numbers.markers
+            texts = [c for c in self.others if not holds_numbers(c, markers) and not holds_dates(c)]
             self.ids = naming_columns(texts, times)
         self.others = [column for column in self.others if column not in self.ids]
         index, rows = times
         index = self.zoned(index, rows)
         if options.frequency is not None:
             index = arranging.to_frequency(index, options.frequency)
-        self.times = Times(index.rename(name), rows)
+        self.times = Times(index.rename(_time_name(timed)), rows)
 
     def time_columns(self, table: Table, ids: list[Column]) -> list[Column]:
         return find_time_columns(table, self.options.time, ids)
@@ -256,22 +257,22 @@ class Reader:
     def numeric_columns(self, keep_empty: bool = False) -> list[Column]:
         columns = [column for column in self.others if holds_numbers(column, self.numbers.markers)]
         if not columns:
-            found = f" in {listed(column.name for column in self.others)}" if self.others else ""
-            if self.others and (example := self.others[-1].cells[len(self.table.positions) // 2]):
-                found += f", only cells such as {quoted(example)}"
+            found = ""
+            if self.others:
+                found = f" in {listed(column.name for column in self.others)}"
+                example = self.others[-1].cells[len(self.table.positions) // 2]
+                if example:
+                    found += f", only cells such as {quoted(example)}"
             raise InputError(
-                f"The file has times but no numeric values{found}. Check the export, or name the "
-                "columns "
-                'with column= (--column) and time= (--time); time="none" means '
-                "that there is no time column."
+                f"The file has times but no numeric values{found}. "
+                "Check the export, or name the columns with column= (--column) and time= (--time); "
+                'time="none" means that there is no time column.'
             )
         if self.table.runs_across:
             return self.others if keep_empty else columns
         note_unread(self.others, columns, self.notes)
         if self.is_timed and is_row_labels(self.table.columns):
-            columns = [
-                column for column in columns if column is not self.table.columns[0]
-            ] or columns
+            columns = [c for c in columns if c is not self.table.columns[0]] or columns
         return [column for column in columns if not restates_time(column, self.times)] or columns
 
     def one_column(self, name: str | None) -> Column:
@@ -297,11 +298,9 @@ class Reader:
         times = frame.index if self.is_timed else pd.Index(labels.groupby(labels).cumcount())
         frame.index = pd.MultiIndex.from_arrays([times, labels])
         by = quoted(_joined(self.ids))
-        hint = (
-            ""
-            if self.options.by
-            else f"Pass by={by} (--by) with any other option, to keep the series apart. "
-        )
+        hint = ""
+        if not self.options.by:
+            hint = f"Pass by={by} (--by) with any other option, to keep the series apart. "
         frame = arranging.combine(frame, self.options.duplicates, hint, self.notes)
         note_twins(labels.unique(), self.notes)
         check_cells(times.nunique(), labels.nunique() * len(columns))
@@ -321,6 +320,12 @@ class Reader:
     def _frame(self, columns: list[Column]) -> pd.DataFrame:
         values = np.column_stack([self.numbers.read(column)[self.times.rows] for column in columns])
         return pd.DataFrame(values, self.times.index, [column.name for column in columns])
+
+
+def _time_name(timed: list[Column]) -> str | None:
+    if not timed:
+        return None
+    return timed[0].name if len(timed) == 1 and timed[0].is_named else "time"
 
 
 def _joined(columns: list[Column]) -> str:
@@ -343,16 +348,15 @@ def _load(path: Source, options: Options, notes: Notes) -> Table:
 def report(data: pd.Series | pd.DataFrame, what: str, notes: Notes) -> None:
     values = int(data.notna().to_numpy().sum())
     gaps = data.size - values
-    counts = (
-        f"{values:,} value{'s' * (values != 1)}, {f'{gaps:,}' if gaps else 'no'} "
-        f"gap{'s' * (gaps != 1)}"
-    )
+    value_word = "value" if values == 1 else "values"
+    gap_word = "gap" if gaps == 1 else "gaps"
+    gap_count = f"{gaps:,}" if gaps else "no"
+    counts = f"{values:,} {value_word}, {gap_count} {gap_word}"
     choices = "".join(f"; {choice}" for choice in dict.fromkeys(notes.choices))
     data.attrs["reading"] = f"Read {what}: {describe_index(data.index)}, {counts}{choices}."
     doubts = list(dict.fromkeys(notes.doubts))
     if len(doubts) > 5:
-        doubts[4:] = [
-            f"There are {len(doubts) - 4} more notices; read a series alone to see its own."
-        ]
+        more = f"There are {len(doubts) - 4} more notices; read a series alone to see its own."
+        doubts = [*doubts[:4], more]
     for doubt in doubts:
         warnings.warn(doubt, DataWarning, stacklevel=3)

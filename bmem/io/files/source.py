@@ -26,9 +26,8 @@ _MARKS = [
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
-_IN_A_WORD = re.compile(
-    r"(?<=[a-zA-Z])[^\x00-\x7f]+(?=[a-z])|(?<=\bz)[^\x00-\x7f]"
-)  # or ending the currency zł
+# Characters beyond ASCII inside a word, or ending the currency zł.
+_IN_A_WORD = re.compile(r"(?<=[a-zA-Z])[^\x00-\x7f]+(?=[a-z])|(?<=\bz)[^\x00-\x7f]")
 _CODE_PAGES = (
     "cp1252 cp1250 cp1251 cp1253 cp1254 cp1257 mac_roman cp850 cp932 gb18030 big5 cp949".split()
 )
@@ -69,10 +68,9 @@ def read_content(source: Source) -> bytes | str:
 
 
 def decode(content: bytes, encoding: str | None, notes: Notes) -> str:
-    """Bytes as text: in the given encoding, the one that they mark, UTF-8, or the likeliest code
-    page.
-    """
-    if encoding := encoding or _marked_encoding(content):
+    """Bytes as text, in the encoding given or marked, or UTF-8, or the likeliest code page."""
+    encoding = encoding or _marked_encoding(content)
+    if encoding:
         try:
             return content.decode(encoding)
         except (LookupError, UnicodeError) as error:
@@ -87,17 +85,15 @@ def decode(content: bytes, encoding: str | None, notes: Notes) -> str:
             "RESULT FILE, which forecasts with --steps, or bmem.load. Otherwise save it as CSV, "
             "xlsx or Parquet."
         )
-    if len(re.findall(rb"[\x00-\x08\x0e-\x19]", head)) > 0.01 * len(head) or head.startswith(
-        b"%PDF"
-    ):
+    control_bytes = len(re.findall(rb"[\x00-\x08\x0e-\x19]", head))
+    if control_bytes > 0.01 * len(head) or head.startswith(b"%PDF"):
         raise InputError("The file is binary, not a table. Save it as CSV, xlsx or Parquet.")
     try:
         return content.decode()
     except UnicodeDecodeError:
         text = content.decode(errors="replace")
         broken = text.count("\ufffd")
-        # Valid UTF-8 sequences are rare by chance, so a file with mostly those has only stray
-        # bytes.
+        # Valid UTF-8 sequences are rare by chance, so where most are valid the rest are strays.
         if len(re.findall(r"[^\x00-\x7f]", text)) - broken > broken:
             notes.choices.append("stray bytes in the UTF-8 text replaced")
             return text
@@ -145,9 +141,8 @@ def _unpack(content: bytes) -> bytes:
     if not content.startswith(b"PK\x03\x04"):
         return content
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        limits.check_file_size(
-            sum(entry.file_size for entry in archive.infolist()), "The unpacked file"
-        )
+        size = sum(entry.file_size for entry in archive.infolist())
+        limits.check_file_size(size, "The unpacked file")
         names = [
             name for name in archive.namelist() if not name.endswith("/") and "__MACOSX" not in name
         ]
@@ -177,10 +172,10 @@ def _likeliest_code_page(content: bytes) -> str:
 
     # Rows of digits say nothing about the code page and would drown the few words that do.
     text = b"\n".join([line for line in content.splitlines() if not line.isascii()][:200])
-    if re.search(rb"[\x80-\xff]{3}", text) and (
-        best := from_bytes(text, cp_isolation=_CODE_PAGES).best()
-    ):
-        return best.encoding
+    if re.search(rb"[\x80-\xff]{3}", text):
+        best = from_bytes(text, cp_isolation=_CODE_PAGES).best()
+        if best:
+            return best.encoding
 
     # A few accents are too little for statistics, but a wrong code page puts symbols inside words.
     def broken_words(code_page: str) -> int:

@@ -14,9 +14,8 @@ def turn_across(sheet: Sheet) -> Table | None:
     """A column for each row of a sheet that has times in its header; None for any other sheet."""
     for top, row in enumerate(sheet.rows[:60]):
         header = _times_in(row, sheet.rows[top - 1] if top else [])
-        if any(
-            _times_in(below, row) != _times_in(below, []) for below in sheet.rows[top + 1 : top + 2]
-        ):
+        below = sheet.rows[top + 1] if top + 1 < len(sheet.rows) else []
+        if _times_in(below, row) != _times_in(below, []):
             continue  # these years belong to the months below them
         places = [place for place, cell in enumerate(header) if _is_time(cell)]
         if top and places[:1] == [0] and any(map(names_time, sheet.rows[top - 1][:1])):
@@ -33,12 +32,10 @@ def turn_across(sheet: Sheet) -> Table | None:
     body = []
     comments = [*sheet.comments, *(" ".join(row) for row in sheet.rows[:top])]
     for line, row in zip(sheet.lines[top + 1 :], sheet.rows[top + 1 :], strict=True):
-        is_long = sheet.separator is not None and any(
-            row[len(header) :]
-        )  # a workbook's cells can't shift
-        if is_long or (
-            sheet.separator == " " and 0 < len(row) < len(header) and is_number(row[-1])
-        ):
+        # A workbook, which has no separator, can't have its cells shifted.
+        is_long = sheet.separator is not None and any(row[len(header) :])
+        is_short = sheet.separator == " " and 0 < len(row) < len(header) and is_number(row[-1])
+        if is_long or is_short:
             raise InputError(
                 f"Line {line} has {len(row)} cells and the header {len(header)}. Correct it."
             )
@@ -55,15 +52,12 @@ def turn_across(sheet: Sheet) -> Table | None:
         # Eurostat joins a row's codes with commas in one cell.
         codes = [code for label in own if " " not in label for code in label.split(",")]
         columns.append(Column(name, [row[place] for place in places], [*own, *codes]))
-    return Table(
-        columns, [place + 1 for place in places], "column", "row", comments, sheet.separator
-    )
+    positions = [place + 1 for place in places]
+    return Table(columns, positions, "column", "row", comments, sheet.separator)
 
 
 def _times_in(row: list[str], above: list[str]) -> list[str]:
-    """A header's cells, without the prefix of X1990, and with months and quarters joined to the
-    years above.
-    """
+    """A header's cells, with X1990 as 1990, and months and quarters joined to the years above."""
     seasons = [place for place, cell in enumerate(row) if is_date_part(cell) and not is_clock(cell)]
     years = [cell if re.fullmatch(r"[12]\d{3}", cell) else "" for cell in above + [""] * len(row)]
     if len(seasons) < 3 or not years[seasons[0]]:
@@ -84,13 +78,10 @@ def _is_time(cell: str) -> bool:
 def _is_time_header(header: list[str], places: list[int], below: list[list[str]]) -> bool:
     times = [header[place] for place in places]
     rest = [cell for cell in header[places[0] : places[-1] + 1] if cell]
-    if any(map(is_number, header[places[-1] + 1 :])):
+    beside = header[1 : places[0]] + header[places[-1] + 1 :]
+    if any(map(is_number, beside)):
         return False
-    if (
-        len(set(times)) < len(times)
-        or len(times) < 0.7 * len(rest)
-        or any(map(is_number, header[1 : places[0]]))
-    ):
+    if len(set(times)) < len(times) or len(times) < 0.7 * len(rest):
         return False
     if places[0] and (is_number(header[0]) or time_part(header[0]) == "day"):
         return False

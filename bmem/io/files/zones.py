@@ -37,28 +37,23 @@ def in_zone(
         return times.tz_convert(zone)
     if (times == times.normalize()).all():
         # Some zones change their clocks at midnight; the day then begins when it can.
-        return times.tz_localize(
-            zone, ambiguous=np.ones(len(times), bool), nonexistent="shift_forward"
-        )
-    local = times.tz_localize(
-        zone, ambiguous=~_second_pass(times, zone, series, notes), nonexistent="NaT"
-    )
+        first_pass = np.ones(len(times), bool)
+        return times.tz_localize(zone, ambiguous=first_pass, nonexistent="shift_forward")
+    first_pass = ~_second_pass(times, zone, series, notes)
+    local = times.tz_localize(zone, ambiguous=first_pass, nonexistent="NaT")
     if local.hasnans:
         raise InputError(
             f"{iso_time(times[local.isna().argmax()])} never showed on the clocks of {zone}, "
-            "which went forward then. If the file keeps standard time all year, drop timezone= "
-            "(--timezone)."
+            "which went forward then. "
+            "If the file keeps standard time all year, drop timezone= (--timezone)."
         )
     return local
 
 
 def in_repeated_hour(times: pd.DatetimeIndex, zone: dt.tzinfo) -> np.ndarray:
     """Which of the times show on the zone's clocks twice."""
-    return (
-        times.tz_localize(None)
-        .tz_localize(zone, ambiguous="NaT", nonexistent="shift_forward")
-        .isna()
-    )
+    wall = times.tz_localize(None)
+    return wall.tz_localize(zone, ambiguous="NaT", nonexistent="shift_forward").isna()
 
 
 def _second_pass(
@@ -69,7 +64,9 @@ def _second_pass(
         {"time": times, "day": times.normalize(), "series": "" if series is None else series.array}
     )
     newest_first = times[0] > times[-1]
-    rows = rows[in_repeated_hour(times, zone)].iloc[:: -1 if newest_first else 1]
+    rows = rows[in_repeated_hour(times, zone)]
+    if newest_first:
+        rows = rows.iloc[::-1]
     second = np.zeros(len(times), bool)
     for _, night in rows.groupby(["series", "day"])["time"]:
         stalled = night.diff() <= pd.Timedelta(0)

@@ -25,8 +25,8 @@ def _beside(path: str | os.PathLike[str]) -> Iterator[tuple[Path, Path]]:
     try:
         if not final.parent.is_dir():
             raise InputError(
-                f"The folder {str(final.parent)!r} does not exist. Create it, or choose another "
-                "path."
+                f"The folder {str(final.parent)!r} does not exist. "
+                "Create it, or choose another path."
             )
         if final.exists() and not final.is_file():
             raise InputError(
@@ -41,8 +41,8 @@ def _beside(path: str | os.PathLike[str]) -> Iterator[tuple[Path, Path]]:
     except OSError as error:
         if error.errno in (errno.ENOSPC, errno.EDQUOT):
             raise InputError(
-                f"The disk that holds {str(final.parent)!r} is full. Free some space, or choose "
-                "another path."
+                f"The disk that holds {str(final.parent)!r} is full. "
+                "Free some space, or choose another path."
             ) from error
         raise InputError(
             f"{str(final)!r} can't be written: {error.strerror or error}. Choose another path."
@@ -88,8 +88,8 @@ def locked(path: Path) -> Iterator[None]:
             lock.acquire()
     except OSError as error:
         raise InputError(
-            f"The lock {lock.lock_file!r} can't be written: {error.strerror}. Check its "
-            "permissions and those of its folder."
+            f"The lock {lock.lock_file!r} can't be written: {error.strerror}. "
+            "Check its permissions and those of its folder."
         ) from error
     try:
         yield

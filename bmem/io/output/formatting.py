@@ -32,15 +32,12 @@ def by_impact(events: pd.DataFrame) -> pd.DataFrame:
 
 
 def _with_iso_times(table: pd.DataFrame) -> pd.DataFrame:
-    times = {
-        name: pd.Series(
-            [None if pd.isna(label) is True else iso_time(label) for label in column],
-            table.index,
-            object,
-        )
-        for name, column in table.items()
-        if name in ("time", "end")
-    }
+    times = {}
+    for name, column in table.items():
+        if name in ("time", "end"):
+            # Of a label that is a list, `isna` gives an array.
+            labels = [None if pd.isna(label) is True else iso_time(label) for label in column]
+            times[name] = pd.Series(labels, table.index, object)
     return table.assign(**times)
 
 

@@ -20,21 +20,20 @@ _HEADER = '{"bmem_checkpoint": 1}\n'
 def _encode(value: Any) -> Any:
     if not isinstance(value, pd.DataFrame):
         return value
-    columns = {name: encode_index(pd.Index(column)) for name, column in value.items()}
-    return {
-        name: [cells.tolist(), cells.dtype.str, meta] for name, (cells, meta) in columns.items()
-    }
+    encoded = {}
+    for name, column in value.items():
+        cells, meta = encode_index(pd.Index(column))
+        encoded[name] = [cells.tolist(), cells.dtype.str, meta]
+    return encoded
 
 
 def _decode(value: Any) -> Any:
     if not isinstance(value, dict):
         return value
-    return pd.DataFrame(
-        {
-            name: decode_index(np.array(cells, dtype), meta)
-            for name, (cells, dtype, meta) in value.items()
-        }
-    )
+    columns = {}
+    for name, (cells, dtype, meta) in value.items():
+        columns[name] = decode_index(np.array(cells, dtype), meta)
+    return pd.DataFrame(columns)
 
 
 class Journal:
@@ -50,14 +49,14 @@ class Journal:
             text = path.read_text(encoding="utf-8", errors="replace") if path.exists() else ""
             if not (text.startswith(_HEADER) or _HEADER.startswith(text)):
                 raise InputError(
-                    f"{str(path)!r} is not a checkpoint of this bmem, and was left alone. Choose "
-                    "another path."
+                    f"{str(path)!r} is not a checkpoint of this bmem, and was left alone. "
+                    "Choose another path."
                 )
             self._file = path.open("a", encoding="utf-8")
         except OSError as error:
             raise InputError(
-                f"The checkpoint {str(path)!r} can't be used: {error.strerror}. Choose another "
-                "path."
+                f"The checkpoint {str(path)!r} can't be used: {error.strerror}. "
+                "Choose another path."
             ) from error
         for line in text.splitlines()[1:]:
             try:
@@ -65,19 +64,24 @@ class Journal:
                 self._done[key] = outcome
             except ValueError:
                 continue  # cut short by the interruption; that piece is done again
-        self._file.write(_HEADER[len(text) :] or "\n" * (not text.endswith("\n")))
+        # Finish the header, or else a line that was cut short.
+        if len(text) < len(_HEADER):
+            self._file.write(_HEADER[len(text) :])
+        elif not text.endswith("\n"):
+            self._file.write("\n")
 
     def get(self, key: str) -> dict[str, Any] | None:
         outcome = self._done.pop(key, None)
-        return outcome and {name: _decode(value) for name, value in outcome.items()}
+        if outcome is None:
+            return None
+        return {name: _decode(value) for name, value in outcome.items()}
 
     def add(self, key: str, outcome: dict[str, Any]) -> None:
         if self._file is None:
             return
+        encoded = {name: _encode(value) for name, value in outcome.items()}
         try:
-            self._file.write(
-                json.dumps([key, {name: _encode(value) for name, value in outcome.items()}]) + "\n"
-            )
+            self._file.write(json.dumps([key, encoded]) + "\n")
             self._file.flush()
         except OSError as error:
             # The results are still in memory, and stopping would lose them.

@@ -67,10 +67,15 @@ def pictures_of(figures: dict[str, Callable[[], Any]], dpi: int = 130) -> dict[s
 def _rendered(template: str, page: Page, rows: int | None, **more: Any) -> str:
     import jinja2
 
-    shown = {name: table for name, table in page.tables.items() if len(table)}
-    cells = {
-        name: with_dates(as_text(table.iloc[:rows]), page.dated) for name, table in shown.items()
-    }
+    cells = {}
+    numeric = {}
+    hidden = {}
+    for name, table in page.tables.items():
+        if len(table):
+            cells[name] = with_dates(as_text(table.iloc[:rows]), page.dated)
+            numeric[name] = set(table.select_dtypes("number").columns) - {"time", "end"}
+            hidden[name] = len(table) - len(cells[name])
+    pictures = {name: base64.b64encode(png).decode() for name, png in page.pictures.items()}
     loader = jinja2.PackageLoader("bmem.io.output", ".")
     environment = jinja2.Environment(
         loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True
@@ -79,14 +84,9 @@ def _rendered(template: str, page: Page, rows: int | None, **more: Any) -> str:
     return environment.get_template(template).render(
         page._asdict(),
         tables=cells,
-        numeric={
-            name: set(table.select_dtypes("number").columns) - {"time", "end"}
-            for name, table in shown.items()
-        },
-        hidden={name: len(table) - len(cells[name]) for name, table in shown.items()},
-        pictures={
-            name: base64.b64encode(picture).decode() for name, picture in page.pictures.items()
-        },
+        numeric=numeric,
+        hidden=hidden,
+        pictures=pictures,
         captions=_CAPTIONS,
         **more,
     )

@@ -17,8 +17,7 @@ _ROUND_SECONDS = [
     *(m * 3600 for m in (1, 2, 3, 4, 6, 8, 12)),
     *(m * 86400 for m in (1, 2, 3, 4, 5, 7, 10, 14, 21, 28)),
 ]
-# Opening hours are believed after so many days, if no more than this share of their times is
-# absent.
+# Opening hours are believed after so many days, if at most this share of their times is absent.
 _FEWEST_DAYS = 4
 _MOST_ABSENT = 0.3
 
@@ -80,7 +79,9 @@ def stray_days(times: pd.DatetimeIndex) -> np.ndarray:
     if counts.max() < 6 or rare.sum() > 2 or not stray.any():
         return np.zeros(len(times), bool)
     rule = find_rule(times[~stray])
-    return stray & (rule is not None and isinstance(rule.offset, offsets.BusinessDay))
+    if rule is None or not isinstance(rule.offset, offsets.BusinessDay):
+        return np.zeros(len(times), bool)
+    return stray
 
 
 def fixed_step(times: pd.DatetimeIndex | pd.TimedeltaIndex) -> pd.DateOffset:
@@ -110,9 +111,8 @@ def lay_out(
     # Half an hour more than a clock change, in case one displaced the first time.
     slack = pd.Timedelta(0 if isinstance(rule.offset, offsets.Tick) else 90, "min")
     end = None if last is None else last.tz_localize(None) + slack
-    grid = _localize(
-        pd.date_range(first.tz_localize(None), end, length, rule.offset, unit=first.unit), first
-    )
+    wall = pd.date_range(first.tz_localize(None), end, length, rule.offset, unit=first.unit)
+    grid = _localize(wall, first)
     try:
         return pd.DatetimeIndex(grid, freq=rule.offset)
     except ValueError:  # pandas has no name for a wall-clock step that a clock change interrupts
@@ -120,20 +120,19 @@ def lay_out(
 
 
 def snap(times: pd.DatetimeIndex) -> pd.DatetimeIndex | None:
-    """Slightly irregular times, each moved to its point of a regular grid; None if there is no such
-    grid.
-    """
+    """Slightly irregular times, each moved to its point of a regular grid; None if none fits."""
     wall = times.tz_localize(None)
     typical = pd.Timedelta(int(np.median(np.diff(times.asi8))), times.unit)
-    if typical > pd.Timedelta(days=27) and (monthly := _snap_to_months(wall)) is not None:
-        return _localize(monthly, times[0])
+    if typical > pd.Timedelta(days=27):
+        monthly = _snap_to_months(wall)
+        if monthly is not None:
+            return _localize(monthly, times[0])
     by_wall_clock = typical > pd.Timedelta(hours=20)
     if by_wall_clock and wall.normalize().is_unique and _day_offset(wall.normalize()) is not None:
         clock = wall - wall.normalize()
         if clock.max() - clock.min() < pd.Timedelta(hours=16):
-            return _localize(
-                (wall.normalize() + clock.median().round("min")).as_unit(wall.unit), times[0]
-            )
+            daily = wall.normalize() + clock.median().round("min")
+            return _localize(daily.as_unit(wall.unit), times[0])
     ticks = snap_ticks(wall.asi8 if by_wall_clock else times.asi8, times.unit)
     if ticks is None:
         return None
@@ -146,9 +145,8 @@ def snap(times: pd.DatetimeIndex) -> pd.DatetimeIndex | None:
 def snap_ticks(ticks: np.ndarray, unit: str) -> np.ndarray | None:
     """Counts of a time unit, moved to the nearest even spacing."""
     second = pd.Timedelta(seconds=1) / pd.Timedelta(1, unit)
-    found = spacing.near_even_spacing(
-        ticks, [round(s * second) for s in _ROUND_SECONDS if s * second >= 1]
-    )
+    round_steps = [round(s * second) for s in _ROUND_SECONDS if s * second >= 1]
+    found = spacing.near_even_spacing(ticks, round_steps)
     if found is None:
         return None
     step = max(round(found.step), 1)
@@ -161,9 +159,8 @@ def snap_ticks(ticks: np.ndarray, unit: str) -> np.ndarray | None:
 def _localize(wall: pd.DatetimeIndex, like: pd.Timestamp) -> pd.DatetimeIndex:
     if like.tz is None:
         return wall
-    return wall.tz_localize(
-        like.tz, ambiguous=np.ones(len(wall), bool), nonexistent="shift_forward"
-    )
+    first_pass = np.ones(len(wall), bool)
+    return wall.tz_localize(like.tz, ambiguous=first_pass, nonexistent="shift_forward")
 
 
 def _month_numbers(times: pd.DatetimeIndex) -> np.ndarray:
@@ -195,13 +192,8 @@ def _month_offset(days: pd.DatetimeIndex) -> pd.DateOffset | None:
         return pd.DateOffset(months=step) if day <= 28 else pd.DateOffset(months=step, day=day)
     week = (days.day - 1) // 7
     four_weekly = (np.diff(days.to_numpy()) == np.timedelta64(28, "D")).all()
-    if (
-        days.day_of_week.nunique() == 1
-        and week.nunique() == 1
-        and week[0] < 4
-        and step == 1
-        and not four_weekly
-    ):
+    same_weekday_of_month = days.day_of_week.nunique() == 1 and week.nunique() == 1
+    if same_weekday_of_month and week[0] < 4 and step == 1 and not four_weekly:
         return offsets.WeekOfMonth(week=int(week[0]), weekday=days[0].day_of_week)
     return None
 
@@ -225,12 +217,8 @@ def _day_offset(days: pd.DatetimeIndex) -> pd.DateOffset | None:
     if step == 1 and len(weekdays) < 7:
         # A day of the week is left out only when chance can't explain that it never occurs.
         filled = len(days) / (span * len(weekdays) / 7)
-        if (
-            len(weekdays) > 1
-            and span >= 28
-            and filled > 0.8
-            and weekdays.tolist() != [0, 1, 2, 3, 4]
-        ):
+        monday_to_friday = weekdays.tolist() == [0, 1, 2, 3, 4]
+        if len(weekdays) > 1 and span >= 28 and filled > 0.8 and not monday_to_friday:
             return offsets.CustomBusinessDay(weekmask=" ".join(WEEKDAYS[weekdays]))
         skips_weekend = days[0].day_of_week + span > 7
         if weekdays.max() < 5 and skips_weekend and spacing.is_even(numbers):
@@ -239,9 +227,9 @@ def _day_offset(days: pd.DatetimeIndex) -> pd.DateOffset | None:
         return None
     if len(days) > 2 and step > 28 and np.ptp(np.diff(numbers)) == 0:
         return offsets.Day(step)
-    return (
-        offsets.Week(step // 7, weekday=days[0].day_of_week) if step % 7 == 0 else offsets.Day(step)
-    )
+    if step % 7 == 0:
+        return offsets.Week(step // 7, weekday=days[0].day_of_week)
+    return offsets.Day(step)
 
 
 def _snap_to_months(wall: pd.DatetimeIndex) -> pd.DatetimeIndex | None:

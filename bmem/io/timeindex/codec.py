@@ -30,19 +30,15 @@ def encode_index(index: pd.Index) -> tuple[np.ndarray, dict[str, Any]]:
     if isinstance(index.dtype, np.dtype) and index.dtype.kind in "iuf":
         return index.to_numpy(copy=True), meta | {"kind": "number", "dtype": str(index.dtype)}
     texts = np.array([json.dumps(_plain(label)) for label in index], dtype=str)
-    if isinstance(index.dtype, pd.Int64Dtype | pd.StringDtype) and (
-        index.hasnans or index.dtype.kind == "i"
-    ):
+    is_nullable = isinstance(index.dtype, pd.Int64Dtype | pd.StringDtype)
+    if is_nullable and (index.hasnans or index.dtype.kind == "i"):
         meta["dtype"] = str(index.dtype)  # missing labels don't tell their type
     if isinstance(index, pd.MultiIndex):
         return texts, meta | {"kind": "levels", "names": _plain(tuple(index.names))}
     if isinstance(index, pd.CategoricalIndex):
         categories = _plain(tuple(index.categories))
-        return texts, meta | {
-            "kind": "category",
-            "categories": categories,
-            "ordered": bool(index.ordered),
-        }
+        meta |= {"kind": "category", "categories": categories, "ordered": bool(index.ordered)}
+        return texts, meta
     return texts, meta | {"kind": "label", "object": index.dtype == object}
 
 
@@ -73,21 +69,15 @@ def decode_index(values: np.ndarray, meta: dict[str, Any]) -> pd.Index:
     if kind == "category":
         return pd.CategoricalIndex(labels, _restore(meta["categories"]), meta["ordered"], name=name)
     if kind == "label":
-        return pd.Index(
-            labels,
-            dtype=object if meta["object"] else meta.get("dtype"),
-            name=name,
-            tupleize_cols=False,
-        )
+        dtype = object if meta["object"] else meta.get("dtype")
+        return pd.Index(labels, dtype=dtype, name=name, tupleize_cols=False)
     raise InputError(
         f"The stored index is of an unknown kind, {kind!r}. Load it with a newer bmem."
     )
 
 
 def plain_coordinate(index: pd.Index) -> np.ndarray:
-    """Labels that netCDF can hold: periods as their starts, zoned times as naive UTC, objects as
-    text.
-    """
+    """Labels for netCDF: periods as their starts, zoned times as naive UTC, objects as text."""
     if isinstance(index, pd.PeriodIndex):
         return index.to_timestamp(how="start").to_numpy()
     if isinstance(index, pd.DatetimeIndex) and index.tz is not None:

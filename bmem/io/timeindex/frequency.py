@@ -26,11 +26,8 @@ def future_index(index: pd.Index, steps: int) -> pd.Index:
 
     Labels that aren't times go on as positions n, n + 1, ...
     """
-    if (
-        isinstance(steps, bool)
-        or not isinstance(steps, int | np.integer)
-        or not 0 <= steps <= MAX_LENGTH
-    ):
+    is_whole = isinstance(steps, int | np.integer) and not isinstance(steps, bool)
+    if not is_whole or not 0 <= steps <= MAX_LENGTH:
         raise InputError(f"steps must be a whole number from 0 to {MAX_LENGTH:,}, not {steps!r}.")
     if len(index) == 0 or not is_time_index(index):
         return pd.RangeIndex(len(index), len(index) + steps, name=index.name)
@@ -59,9 +56,7 @@ def future_index(index: pd.Index, steps: int) -> pd.Index:
 
 
 def season_candidates(index: pd.Index) -> list[float]:
-    """The usual seasonal periods, in steps and shortest first, for a regular index; [] if there are
-    none.
-    """
+    """The usual seasonal periods of a regular index, in steps and shortest first; maybe none."""
     hours = _opening_hours(index)
     if hours is not None and hours.clocks is not None:
         weekly = hours.offset == offsets.Day() or isinstance(hours.offset, offsets.BusinessDay)
@@ -80,7 +75,12 @@ def season_candidates(index: pd.Index) -> list[float]:
     if seconds >= _DAY:
         week = [7.0] if seconds == _DAY else []
         return _periods([*week, 365.25 * _DAY / seconds])
-    cycles = (60, 3600) if seconds < 60 else (3600, _DAY) if seconds < 300 else (_DAY, 7 * _DAY)
+    if seconds < 60:
+        cycles = (60, 3600)
+    elif seconds < 300:
+        cycles = (3600, _DAY)
+    else:
+        cycles = (_DAY, 7 * _DAY)
     return _periods([cycle / seconds for cycle in cycles])
 
 
@@ -113,12 +113,10 @@ def _frequency_in_words(index: pd.Index) -> str:
     if index.dtype.kind in "iuf":
         return f"in steps of {_number_step(index):g}"
     if isinstance(offset, offsets.BusinessDay):
-        days = (
-            "business days"
-            if _working_days(offset) == 5
-            else f"{_working_days(offset)} days a week"
-        )
-        return days if offset.n == 1 else f"every {offset.n} business days"
+        if offset.n != 1:
+            return f"every {offset.n} business days"
+        days = _working_days(offset)
+        return "business days" if days == 5 else f"{days} days a week"
     seconds = _seconds(offset)
     if seconds is None:
         return "irregular" if offset is None else f"frequency {offset.freqstr}"
@@ -169,11 +167,8 @@ def _number_step(index: pd.Index) -> float:
 def _months(index: pd.Index, offset: pd.DateOffset | None) -> float | None:
     """Months in a step, for calendar offsets and for numbers that look like years."""
     if offset is None:
-        if (
-            index.dtype.kind not in "iuf"
-            or len(index) < 2
-            or not 1500 <= index[0] <= index[-1] <= 2300
-        ):
+        are_numbers = index.dtype.kind in "iuf" and len(index) >= 2
+        if not (are_numbers and 1500 <= index[0] <= index[-1] <= 2300):
             return None
         months = round(12 * _number_step(index), 3)
         return months if months % 0.5 == 0 else None

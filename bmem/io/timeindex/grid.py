@@ -56,14 +56,15 @@ def put_on_grid[Data: (pd.Series, pd.DataFrame)](data: Data) -> tuple[Data, str]
     if len(data) == 1 or _is_regular(data.index):
         return data, ""
     left_out = ""
-    if (
-        isinstance(data.index, pd.DatetimeIndex)
-        and (stray := calendars.stray_days(data.index)).any()
-    ):
-        data, left_out = data[~stray], _left_out(data.index[stray])
+    if isinstance(data.index, pd.DatetimeIndex):
+        stray = calendars.stray_days(data.index)
+        if stray.any():
+            left_out = _left_out(data.index[stray])
+            data = data[~stray]
     grid, labels, notice = _place(data.index)
     check_cells(len(grid), data.size // len(data))
-    return data.set_axis(labels).reindex(grid).set_axis(grid.rename(index.name)), notice or left_out
+    gridded = data.set_axis(labels).reindex(grid)
+    return gridded.set_axis(grid.rename(index.name)), notice or left_out
 
 
 def is_time_index(index: pd.Index) -> bool:
@@ -83,9 +84,9 @@ def float_spacing(values: np.ndarray) -> spacing.EvenSpacing | None:
 def _is_regular(index: pd.Index) -> bool:
     if isinstance(index, pd.RangeIndex):
         return index.step > 0
-    return (
-        isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex) and getattr(index.freq, "n", 0) > 0
-    )
+    if isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex):
+        return getattr(index.freq, "n", 0) > 0
+    return False
 
 
 def _check_labels(index: pd.Index) -> None:
@@ -112,13 +113,14 @@ def _place(index: pd.Index) -> Placement:
         return _place_durations(index)
     if isinstance(index, pd.PeriodIndex):
         ordinals = index.asi8
-        step = index.freq.n if (np.diff(ordinals) % index.freq.n == 0).all() else 1
-        step = (
-            spacing.common_step(ordinals) if len(index) > 2 and spacing.is_even(ordinals) else step
-        )
-        return Placement(
-            pd.PeriodIndex.from_ordinals(_range(ordinals, step), freq=index.freq), index
-        )
+        if len(index) > 2 and spacing.is_even(ordinals):
+            step = spacing.common_step(ordinals)
+        elif (np.diff(ordinals) % index.freq.n == 0).all():
+            step = index.freq.n
+        else:
+            step = 1
+        grid = pd.PeriodIndex.from_ordinals(_range(ordinals, step), freq=index.freq)
+        return Placement(grid, index)
     values = index.to_numpy()
     if index.dtype.kind == "f" and ((values % 1).any() or np.abs(values).max() > 2**53):
         return _place_decimals(index)
@@ -134,7 +136,8 @@ def _place_timestamps(times: pd.DatetimeIndex) -> Placement:
     labels = times
     notice = ""
     rule = calendars.find_rule(times)
-    if rule is None and (moved := calendars.snap(times)) is not None:
+    moved = calendars.snap(times) if rule is None else None
+    if moved is not None:
         labels = moved
         notice = _moved(times, moved)
         rule = calendars.find_rule(moved)
@@ -167,7 +170,8 @@ def _place_durations(times: pd.TimedeltaIndex) -> Placement:
 def _place_integers(index: pd.Index) -> Placement:
     values = index.to_numpy()
     notice = ""
-    if np.ptp(np.diff(values)) > 0 and (dates := packed_dates(values)) is not None:
+    dates = packed_dates(values) if np.ptp(np.diff(values)) > 0 else None
+    if dates is not None:
         grid, labels, notice = _place_timestamps(dates)
         return Placement(
             grid, labels, f"Labels such as {values[0]} were read as dates. {notice}".strip()
@@ -204,12 +208,12 @@ def _moved(before: pd.Index, after: pd.Index) -> str:
 
 
 def _left_out(days: pd.DatetimeIndex) -> str:
-    named = ", ".join(f"{day.day_name()} {day.date()}" for day in days[:3]) + (
-        " and more" if len(days) > 3 else ""
-    )
+    named = ", ".join(f"{day.day_name()} {day.date()}" for day in days[:3])
+    if len(days) > 3:
+        named += " and more"
+    rows = "rows" if len(days) > 1 else "row"
     return (
-        f"{len(days)} row{'s' * (len(days) > 1)} outside the series' working week had to be left "
-        f"out: {named}. "
+        f"{len(days)} {rows} outside the series' working week had to be left out: {named}. "
         'To keep every day, read the file with frequency="D" (--frequency D), '
         'or pass data.asfreq("D").'
     )

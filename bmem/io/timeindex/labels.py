@@ -12,18 +12,14 @@ UTC_OFFSET = re.compile(r"(?<=\d) ?(?:Z|[+-]\d\d:?\d\d|(?<=:\d\d)[+-]\d\d)$")
 
 
 def iso_time(label: Any) -> str | int | float:
-    """One label of an index, ready for JSON: ISO dates and durations, periods as "1975-05" or
-    "1975Q2".
-    """
+    """A label ready for JSON: ISO dates and durations, and periods as "1975-05" or "1975Q2"."""
     if isinstance(label, np.timedelta64 | dt.timedelta):
         return pd.Timedelta(label).isoformat()
     if isinstance(label, np.datetime64 | dt.date) and not pd.isna(label):
         time = pd.Timestamp(label)
-        return (
-            time.date().isoformat()
-            if time.tz is None and time == time.normalize()
-            else time.isoformat()
-        )
+        if time.tz is None and time == time.normalize():
+            return time.date().isoformat()
+        return time.isoformat()
     if isinstance(label, int | np.integer) and not isinstance(label, bool):
         return int(label)
     if isinstance(label, float | np.floating) and np.isfinite(label):
@@ -32,21 +28,18 @@ def iso_time(label: Any) -> str | int | float:
 
 
 def as_times(index: pd.Index) -> pd.Index:
-    """Dates, ISO strings and numbers held as objects, as the index type made for them; else
-    `index`.
-    """
+    """Dates, ISO strings and numbers held as objects, in their own index type; else `index`."""
     if isinstance(index, pd.CategoricalIndex):
         converted = as_times(pd.Index(np.asarray(index), name=index.name))
-        return (
-            index
-            if converted.dtype.kind == "O" and not isinstance(converted, pd.PeriodIndex)
-            else converted
-        )
+        if converted.dtype.kind == "O" and not isinstance(converted, pd.PeriodIndex):
+            return index
+        return converted
     if isinstance(index, pd.MultiIndex | pd.PeriodIndex | pd.DatetimeIndex | pd.TimedeltaIndex):
         return index
     if index.dtype.kind in "iuf":
-        plain = isinstance(index.dtype, np.dtype)
-        return index if plain else index.astype(float if index.hasnans else index.dtype.numpy_dtype)
+        if isinstance(index.dtype, np.dtype):
+            return index
+        return index.astype(float if index.hasnans else index.dtype.numpy_dtype)
     present = index.dropna()
     kind = pd.api.types.infer_dtype(present)
     if kind in ("date", "datetime", "datetime64"):
@@ -70,12 +63,12 @@ def as_times(index: pd.Index) -> pd.Index:
 
 
 def times_like(labels: pd.Index, index: pd.Index) -> pd.Index:
-    """`as_times`, for labels that go with `index`: beside dates, integers such as 202001 are dates
-    too.
-    """
+    """`as_times` for labels that go with `index`. Beside dates, 202001 is a date too."""
     times = as_times(labels)
     if isinstance(index, pd.DatetimeIndex) and times.dtype.kind in "iu":
-        return times if (dates := packed_dates(times.to_numpy())) is None else dates
+        dates = packed_dates(times.to_numpy())
+        if dates is not None:
+            return dates
     return times
 
 
@@ -97,8 +90,7 @@ def packed_dates(numbers: np.ndarray) -> pd.DatetimeIndex | None:
     """Integers such as 202001 or 20200131 as dates, if all of them are."""
     for scale, pattern in ((100, "%Y%m"), (10_000, "%Y%m%d")):
         if numbers.min() >= 1600 * scale and numbers.max() < 2300 * scale:
-            dates = pd.to_datetime(
-                numbers.astype(np.int64).astype(str), format=pattern, errors="coerce"
-            )
+            digits = numbers.astype(np.int64).astype(str)
+            dates = pd.to_datetime(digits, format=pattern, errors="coerce")
             return None if dates.hasnans else dates
     return None

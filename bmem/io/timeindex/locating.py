@@ -1,6 +1,4 @@
-"""From the times that a user writes to positions in a regular index, and from positions
-to labels.
-"""
+"""From the times that a user writes to positions in a regular index, and back to labels."""
 
 from typing import Any
 
@@ -14,20 +12,22 @@ from bmem.io.timeindex.labels import UTC_OFFSET, iso_time
 
 
 def _stretch(labels: pd.Index, time: Any) -> tuple[Any, Any]:
-    """The first and last instants that `time` names, in the labels' type: "1983-02" is a whole
-    month.
-    """
+    """The first and last instants that `time` names, in the labels' type: "1983-02" is a month."""
     if isinstance(labels, pd.TimedeltaIndex):
         return pd.Timedelta(str(time)), pd.Timedelta(str(time))
     if not isinstance(labels, pd.DatetimeIndex):
-        if not np.isfinite(number := float(time)):
+        number = float(time)
+        if not np.isfinite(number):
             raise ValueError
         # Decimal times are rounded.
         slack = 0.05 * (labels[1] - labels[0])
         return number - slack, number + slack
-    if UTC_OFFSET.search(str(time)) and (instant := pd.Timestamp(str(time))).tz is not None:
-        instant = instant.tz_localize(None) if labels.tz is None else instant
-        return instant, instant
+    if UTC_OFFSET.search(str(time)):
+        instant = pd.Timestamp(str(time))
+        if instant.tz is not None:
+            if labels.tz is None:
+                instant = instant.tz_localize(None)
+            return instant, instant
     period = pd.Period(str(time))
     first, last = (
         end.tz_localize(labels.tz, ambiguous=True, nonexistent="shift_forward")
@@ -37,8 +37,7 @@ def _stretch(labels: pd.Index, time: Any) -> tuple[Any, Any]:
 
 
 def locate(index: pd.Index, time: Any) -> tuple[int, int]:
-    """The first and last positions that a time names. They are -1 before the index, and at least
-    its length after it.
+    """The first and last positions that a time names: -1 before the index, len or more after it.
 
     A time between labels goes to the step that holds it. Weeks and the ends of months are taken to
     close their steps, and a weekend belongs to the next business day.

@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-# A spacing is believed when this share of neighbours are one step apart, or of grid points are
-# filled.
+# A spacing is believed when this share of neighbours are a step apart, or of its grid is filled.
 MIN_SHARE = 0.2
 
 
@@ -30,9 +29,8 @@ def is_even(values: np.ndarray) -> bool:
 
 def is_well_filled(values: np.ndarray) -> bool:
     """Whether a grid at the common step of these integers would be more than a run of gaps."""
-    return len(values) >= MIN_SHARE * (
-        (int(values[-1]) - int(values[0])) // common_step(values) + 1
-    )
+    grid_length = (int(values[-1]) - int(values[0])) // common_step(values) + 1
+    return len(values) >= MIN_SHARE * grid_length
 
 
 def near_even_spacing(values: np.ndarray, round_steps: Iterable[float] = ()) -> EvenSpacing | None:
@@ -49,9 +47,8 @@ def near_even_spacing(values: np.ndarray, round_steps: Iterable[float] = ()) -> 
     if counted[-1] > 2**53:  # floats can't count that many steps
         return None
     fitted = float(np.polyfit(counted, elapsed, 1)[0])
-    close = sorted(
-        (s for s in round_steps if abs(s / typical - 1) < 0.15), key=lambda s: abs(s - typical)
-    )
+    close = [step for step in round_steps if abs(step / typical - 1) < 0.15]
+    close.sort(key=lambda step: abs(step - typical))
     for step in [*close, fitted]:
         if found := _with_step(float(values[0]), elapsed, step):
             return found
@@ -65,7 +62,8 @@ def _with_step(first: float, elapsed: np.ndarray, step: float) -> EvenSpacing | 
     phase = np.angle(np.exp(2j * np.pi * elapsed / step).mean()) / (2 * np.pi) * step
     usual = phase + float(np.median((elapsed - phase + step / 2) % step - step / 2))
     on_the_dot = round((first + usual) / step) * step - first
-    for shift in [on_the_dot, usual] if abs(on_the_dot - usual) <= 0.1 * step else [usual]:
+    shifts = [on_the_dot, usual] if abs(on_the_dot - usual) <= 0.1 * step else [usual]
+    for shift in shifts:
         exact = (elapsed - shift) / step
         positions = np.rint(exact).astype(np.int64)
         strays = np.abs(exact - positions)

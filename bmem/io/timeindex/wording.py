@@ -1,6 +1,4 @@
-"""Times as people write them, no more precisely than their series does: "May 1975", "5
-March 2024".
-"""
+"""Times as people write them, such as "May 1975", no more precisely than their series does."""
 
 import re
 from collections.abc import Callable
@@ -17,9 +15,7 @@ _WRITTEN = re.compile(
 
 
 def time_pattern(index: pd.Index) -> str | None:
-    """A pattern for `strftime`, with %q for the quarter; None where the labels are best left as
-    they are.
-    """
+    """A pattern for `strftime`, with %q for the quarter; None to leave the labels as they are."""
     if isinstance(index, pd.PeriodIndex):
         if not re.fullmatch(r"\d*([YQ]-DEC|M|D|h|min|s)", index.freqstr):  # weeks and fiscal years
             return None
@@ -30,7 +26,8 @@ def time_pattern(index: pd.Index) -> str | None:
         return None
     if times.microsecond.any() or times.nanosecond.any():
         return None
-    if (months := months_in_step(index) or 0) >= 1:
+    months = months_in_step(index) or 0
+    if months >= 1:
         for length, pattern in ((12, "%Y"), (3, "%Y Q%q")):
             ends = (times.month % length == 0).all() and (times.day > 25).all()
             if months % length == 0 and ((times.month % length == 1).all() or ends):
@@ -38,7 +35,7 @@ def time_pattern(index: pd.Index) -> str | None:
         return "%B %Y"
     if times.normalize().is_unique and (times - times.normalize()).nunique() == 1:
         return "%-d %B %Y"
-    return "%-d %B %Y, %H:%M" + ":%S" * bool(times.second.any())
+    return "%-d %B %Y, %H:%M:%S" if times.second.any() else "%-d %B %Y, %H:%M"
 
 
 def is_quarterly(index: pd.Index) -> bool:
@@ -50,13 +47,13 @@ def _written(time: pd.Timestamp, pattern: str) -> str:
     # strftime's months follow the locale, and not every system has %-d.
     for code, part in (("%-d", time.day), ("%q", time.quarter), ("%B", time.month_name())):
         pattern = pattern.replace(code, str(part))
-    return time.strftime(pattern + " %Z" * ("%H" in pattern)).strip()
+    if "%H" in pattern:
+        pattern += " %Z"
+    return time.strftime(pattern).strip()
 
 
 def date_rewriter(index: pd.Index) -> Callable[[str], str]:
-    """A function that puts in words each ISO time in a text, if that is a time of this index or of
-    its future.
-    """
+    """A function that puts in words the ISO times of a text, if of this index or its future."""
     if (pattern := time_pattern(index)) is None:
         return str
     preposition = "on " if "%-d" in pattern else "in "
@@ -64,24 +61,21 @@ def date_rewriter(index: pd.Index) -> Callable[[str], str]:
     def rewritten(match: re.Match[str]) -> str:
         at, text = match.groups("")
         try:
-            label = (
-                pd.Period(text, index.freq)
-                if isinstance(index, pd.PeriodIndex)
-                else pd.Timestamp(text)
-            )
+            if isinstance(index, pd.PeriodIndex):
+                label = pd.Period(text, index.freq)
+            else:
+                label = pd.Timestamp(text)
             if iso_time(label) != text or not (label > index[-1] or label in index):
                 return match[0]
         except (TypeError, ValueError):
             return match[0]
-        time = (
-            label.to_timestamp()
-            if isinstance(label, pd.Period)
-            else label.tz_convert(index.tz)
-            if label.tz
-            else label
-        )
-        return (at and (preposition.capitalize() if at[0] == "A" else preposition)) + _written(
-            time, pattern
-        )
+        if isinstance(label, pd.Period):
+            label = label.to_timestamp()
+        elif label.tz:
+            label = label.tz_convert(index.tz)
+        words = _written(label, pattern)
+        if at == "At ":
+            return preposition.capitalize() + words
+        return preposition + words if at else words
 
     return lambda text: _WRITTEN.sub(rewritten, text)

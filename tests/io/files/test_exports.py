@@ -75,9 +75,8 @@ def test_spellings_of_time(header, pattern, times):
     "pattern", ["{}{}", "{}.{}", "{}:{}", "{}-{}", "{}KW0{}", "{1}e trimestre {0}"]
 )
 def test_numbered_quarters(pattern):
-    assert read(
-        timed("period", [pattern.format(t.year, t.quarter) for t in QUARTERS])
-    ).index.equals(QUARTERS)
+    cells = [pattern.format(t.year, t.quarter) for t in QUARTERS]
+    assert read(timed("period", cells)).index.equals(QUARTERS)
 
 
 def test_the_name_tells_weeks_from_months():
@@ -94,9 +93,8 @@ def test_yearly_rows_among_packed_months_are_left_out():
 def test_pandas_weeks_and_durations():
     values = np.arange(30) / 2
     assert read(pd.Series(values, WEEKS.to_period("W"), name="y").to_csv()).index.equals(WEEKS)
-    assert read(pd.Series(values, HOURS - HOURS[0], name="y").to_csv()).index.equals(
-        HOURS - HOURS[0]
-    )
+    durations = HOURS - HOURS[0]
+    assert read(pd.Series(values, durations, name="y").to_csv()).index.equals(durations)
 
 
 LAYOUTS = {
@@ -130,12 +128,8 @@ def test_layouts(name):
 
 
 def test_a_word_of_the_title_names_no_column():
-    assert (
-        read(
-            "Base period: 1951\n\nyear a b c\n2020 1 2 3\n2021 4 5 *\n2022 7 * 9\n", column="a"
-        ).sum()
-        == 12
-    )
+    text = "Base period: 1951\n\nyear a b c\n2020 1 2 3\n2021 4 5 *\n2022 7 * 9\n"
+    assert read(text, column="a").sum() == 12
 
 
 def test_years_across_with_a_prefix():
@@ -190,10 +184,8 @@ def test_a_bound_in_a_comment_is_no_missing_marker():
 
 
 def test_a_column_left_out_as_text_is_mentioned():
-    assert (
-        "'sales' left out"
-        in read_table(io.StringIO("year,sales,t2\n2020,1m,3\n2021,2m,5\n")).attrs["reading"]
-    )
+    table = read_table(io.StringIO("year,sales,t2\n2020,1m,3\n2021,2m,5\n"))
+    assert "'sales' left out" in table.attrs["reading"]
 
 
 @pytest.mark.parametrize(

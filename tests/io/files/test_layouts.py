@@ -97,9 +97,8 @@ def test_whole_degrees_are_no_times(base):
 def day_grid(times, header="%H:%M"):
     clocks = times[:24].strftime(header)
     grid = pd.DataFrame(np.arange(len(times)).reshape(-1, 24) / 4, columns=clocks)
-    return grid.assign(meter="A1", Total=grid.sum(axis=1), date=times[::24].date)[
-        ["meter", "date", *clocks, "Total"]
-    ]
+    grid = grid.assign(meter="A1", Total=grid.sum(axis=1), date=times[::24].date)
+    return grid[["meter", "date", *clocks, "Total"]]
 
 
 @pytest.mark.parametrize("order", [1, -1], ids=["oldest first", "newest first"])

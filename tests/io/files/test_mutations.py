@@ -103,8 +103,6 @@ def test_a_damaged_file_gives_a_result_or_an_input_error(name, edits, options, r
         except InputError as error:
             assert str(error).endswith(".")
         else:
-            assert (
-                not np.isinf(data).any(axis=None)
-                and data.index.is_monotonic_increasing
-                and data.index.is_unique
-            )
+            assert not np.isinf(data).any(axis=None)
+            assert data.index.is_monotonic_increasing
+            assert data.index.is_unique

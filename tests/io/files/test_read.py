@@ -110,9 +110,8 @@ def test_spellings_of_time(times, first, last):
 @pytest.mark.parametrize("pattern", ["LLLL y", "d MMMM y", "long"])
 def test_month_names(language, pattern):
     months = pd.date_range("2019-01", periods=14, freq="MS")
-    assert read(column_file([format_date(m, pattern, language) for m in months])).index.equals(
-        months
-    )
+    cells = [format_date(month, pattern, language) for month in months]
+    assert read(column_file(cells)).index.equals(months)
 
 
 @settings(max_examples=60, derandomize=True, deadline=None)
@@ -137,45 +136,15 @@ def test_numbers_survive_any_convention(cents, language, separator, encoding, en
     assert (series.name, series.index[0], series.tolist()) == ("Größe", 1990, values)
 
 
+CELLS = [
+    "",
+    *"1 2 2,5 2020 2021 2020-01-01 2020-01-02 1/2/20 Jan Q1 .".split(),
+    *'date year month y " # 1e999 10:00 2020-13-45 -99.99 0'.split(),
+]
+
+
 @settings(max_examples=300, derandomize=True, deadline=None)
-@given(
-    st.lists(
-        st.lists(
-            st.sampled_from(
-                [
-                    "",
-                    "1",
-                    "2",
-                    "2,5",
-                    "2020",
-                    "2021",
-                    "2020-01-01",
-                    "2020-01-02",
-                    "1/2/20",
-                    "Jan",
-                    "Q1",
-                    ".",
-                ]
-                + [
-                    "date",
-                    "year",
-                    "month",
-                    "y",
-                    '"',
-                    "#",
-                    "1e999",
-                    "10:00",
-                    "2020-13-45",
-                    "-99.99",
-                    "0",
-                ]
-            ),
-            max_size=4,
-        ),
-        max_size=6,
-    ),
-    st.sampled_from(",; \t"),
-)
+@given(st.lists(st.lists(st.sampled_from(CELLS), max_size=4), max_size=6), st.sampled_from(",; \t"))
 def test_any_text_gives_a_series_or_an_input_error(rows, separator):
     try:
         with warnings.catch_warnings(action="ignore", category=DataWarning):
@@ -322,9 +291,8 @@ def test_a_long_table_is_pivoted():
 
 
 def test_the_reading_says_what_was_done():
-    assert read("date;y\n03.01.2020;1,5\n02.01.2020;.\n01.01.2020;2\nSumme;3,5\n").attrs[
-        "reading"
-    ] == (
+    series = read("date;y\n03.01.2020;1,5\n02.01.2020;.\n01.01.2020;2\nSumme;3,5\n")
+    assert series.attrs["reading"] == (
         "Read column 'y': 2020-01-01 to 2020-01-03, daily, 2 values, 1 gap; the row 'Summe 3,5' "
         "left out; dates with the day first; decimal comma; newest row first in the file."
     )

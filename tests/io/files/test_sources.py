@@ -1,6 +1,4 @@
-"""Where a table comes from: paths, streams, packed files, workbooks, Parquet and
-published exports.
-"""
+"""Where a table comes from: paths, streams, packed files, workbooks, Parquet and real exports."""
 
 import bz2
 import gzip
@@ -68,10 +66,8 @@ def test_code_pages(name, encoding):
 
 
 def test_a_stray_byte_leaves_the_rest_as_utf8():
-    assert (
-        read_series(io.BytesIO(b"# \xff\n" + SALES.rename("Größe").to_csv().encode())).name
-        == "Größe"
-    )
+    content = b"# \xff\n" + SALES.rename("Größe").to_csv().encode()
+    assert read_series(io.BytesIO(content)).name == "Größe"
 
 
 def test_text_cells_that_could_hold_thousands_come_with_a_notice(tmp_path):

@@ -29,7 +29,8 @@ def xlsx(**sheets):
         page.sheet_state = "hidden" if title[0] == "_" else "visible"
         for row in rows:
             page.append(row)
-    book.save(file := io.BytesIO())
+    file = io.BytesIO()
+    book.save(file)
     return file.getvalue()
 
 
@@ -45,7 +46,8 @@ def xls(**sheets):
         for i, row in enumerate(rows):
             for j, value in enumerate(row):
                 page.write(i, j, value, styles.get(type(value), xlwt.Style.default_style))
-    book.save(file := io.BytesIO())
+    file = io.BytesIO()
+    book.save(file)
     return file.getvalue()
 
 
@@ -63,11 +65,9 @@ def _ods_cell(value):
         return (
             f'<table:table-cell office:value-type="time" office:time-value="{value:PT%HH%MM%SS}"/>'
         )
-    return (
-        "<table:table-cell/>"
-        if value is None
-        else f'<table:table-cell office:value-type="float" office:value="{value}"/>'
-    )
+    if value is None:
+        return "<table:table-cell/>"
+    return f'<table:table-cell office:value-type="float" office:value="{value}"/>'
 
 
 def ods(**sheets):

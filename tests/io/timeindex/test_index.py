@@ -171,11 +171,8 @@ def test_a_stray_day_does_not_lengthen_the_working_week(week, strays):
 
 
 def test_saturdays_that_recur_are_kept():
-    data = series(
-        pd.bdate_range("2024-01-01", periods=100).union(
-            pd.date_range("2024-01-06", periods=5, freq="28D")
-        )
-    )
+    saturdays = pd.date_range("2024-01-06", periods=5, freq="28D")
+    data = series(pd.bdate_range("2024-01-01", periods=100).union(saturdays))
     assert regularize(data).count() == len(data)
 
 

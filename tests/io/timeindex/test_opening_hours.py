@@ -50,10 +50,8 @@ def test_values_that_are_missing_by_chance_close_no_hour(step, days):
         "2024-03-01", pd.Timestamp("2024-03-01") + pd.Timedelta(days=days), freq=step, tz="UTC"
     )
     for seed in range(20):
-        kept = times[np.random.default_rng(seed).random(len(times)) > 0.25].tz_convert(
-            "Europe/Berlin"
-        )
-        assert regularize(pd.Series(1.0, kept)).index.freq == step
+        kept = times[np.random.default_rng(seed).random(len(times)) > 0.25]
+        assert regularize(pd.Series(1.0, kept.tz_convert("Europe/Berlin"))).index.freq == step
 
 
 @pytest.mark.filterwarnings("ignore::bmem.TrustWarning")
@@ -65,9 +63,8 @@ def test_a_file_a_saved_result_and_an_update_keep_the_hours(tmp_path):
     y[:199].rename_axis("time").to_csv(tmp_path / "calls.csv")
     model = bmem.ARIMA(1, 0, 0) + bmem.Seasonal(8, sigma=0)
     past = bmem.read_series(tmp_path / "calls.csv")
-    bmem.sample(past, model, draws=50, tune=100, chains=1, seed=1, progressbar=False).save(
-        tmp_path / "a.nc"
-    )
+    result = bmem.sample(past, model, draws=50, tune=100, chains=1, seed=1, progressbar=False)
+    result.save(tmp_path / "a.nc")
     loaded = bmem.load(tmp_path / "a.nc")
     assert loaded.forecast(12).index.tolist() == times[199:211].tolist()
     assert loaded.update(y[201:205]).forecast(1).index[0] == times[205]

@@ -29,9 +29,9 @@ _HEADER_KEYS = ("columns", "column_names", "fields", "headers")
 def is_json(text: str) -> bool:
     """Whether the text opens like JSON. A footnote such as "[1] Source" does not."""
     opening = _OPENING.match(text)
-    return opening is not None and (
-        not opening["plain"] or text.rstrip().rstrip("`\r\n").endswith("]")
-    )
+    if opening is None:
+        return False
+    return not opening["plain"] or text.rstrip().rstrip("`\r\n").endswith("]")
 
 
 def read_json(text: str, sheet: str | int | None, notes: Notes) -> Table:
@@ -49,19 +49,17 @@ def read_json(text: str, sheet: str | int | None, notes: Notes) -> Table:
         raise InputError(
             "The JSON is nested too deeply to be a table. Save its records as one list."
         ) from None
-    tables = dict(
-        zip(unique_names([".".join(keys) or "top" for keys in found]), found.values(), strict=True)
-    )
+    titles = unique_names([".".join(keys) or "top" for keys in found])
+    tables = dict(zip(titles, found.values(), strict=True))
     if sheet is not None and tables:
         title = named_sheet(list(tables), sheet)
         tables = {title: tables[title]}
-    chosen = evident_sheet(
-        {title: map(dict.values, records) for title, records in tables.items()}, "list"
-    )
+    cells = {title: map(dict.values, records) for title, records in tables.items()}
+    chosen = evident_sheet(cells, "list")
     if chosen is None:
         raise InputError(
-            f"The JSON has no list with numbers: it reads {quoted(text.strip())}. Check the "
-            "request that gave it."
+            f"The JSON has no list with numbers: it reads {quoted(text.strip())}. "
+            "Check the request that gave it."
         )
     if len(found) > 1:
         notes.choices.append(f"the list {quoted(chosen)}")
@@ -71,10 +69,16 @@ def read_json(text: str, sheet: str | int | None, notes: Notes) -> Table:
 def _documents(text: str) -> Iterator[Any]:
     # Numbers stay as written, to be read like those of any other file.
     decoder = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str, strict=False)
-    end = 0
-    while (space := _SPACE.match(text, end)) and space.end() < len(text):
-        document, end = decoder.raw_decode(text, space.end())
+    start = _after_space(text, 0)
+    while start < len(text):
+        document, end = decoder.raw_decode(text, start)
         yield document
+        start = _after_space(text, end)
+
+
+def _after_space(text: str, position: int) -> int:
+    space = _SPACE.match(text, position)
+    return space.end() if space else position
 
 
 def _take_apart(node: Any, at: Keys) -> tuple[Record, Tables]:
@@ -90,28 +94,29 @@ def _take_apart(node: Any, at: Keys) -> tuple[Record, Tables]:
             continue
         check_rows(len(value))
         if isinstance(value, dict):
-            label = (*keys[:-1], "time" if any(len(key) > 3 for key in list(value)[:1]) else "")
+            first_key = next(iter(value), "")
+            label = (*keys[:-1], "time" if len(first_key) > 3 else "")  # else row numbers
             if any(isinstance(item, dict | list) for item in value.values()):
                 _add_rows(tables, keys, [({label: key}, item) for key, item in value.items()], [])
             else:
                 for key, item in value.items():
                     keyed[label].setdefault(key, {label: key})[keys or ("value",)] = _text(item)
         elif any(isinstance(item, dict | list) for item in value):
-            header: Any = next(
-                (fields[near] for key in _HEADER_KEYS if (near := (*keys[:-1], key)) in fields), []
-            )
+            siblings = [(*keys[:-1], key) for key in _HEADER_KEYS]
+            header: Any = next((fields[near] for near in siblings if near in fields), [])
             if _is_header(value[0]) and len(value) > 1 and not _is_header(value[-1]):
                 header, *value = value
-            _add_rows(
-                tables, keys, [({}, item) for item in value], header if _is_header(header) else []
-            )
+            if not _is_header(header):
+                header = []
+            _add_rows(tables, keys, [({}, item) for item in value], header)
         elif value and keys[-1:] not in [(key,) for key in _HEADER_KEYS]:
             columns[keys or ("value",)] = [_text(item) for item in value]
     for label, rows in keyed.items():
         tables[label] = list(rows.values())
     # Lists of single values are columns, of whichever tables have their length.
     for keys, cells in columns.items():
-        if not (fitting := [records for records in tables.values() if len(records) == len(cells)]):
+        fitting = [records for records in tables.values() if len(records) == len(cells)]
+        if not fitting:
             fitting = [tables.setdefault(keys, [{} for _ in cells])]
         for records in fitting:
             for row, cell in zip(records, cells, strict=False):
@@ -120,24 +125,25 @@ def _take_apart(node: Any, at: Keys) -> tuple[Record, Tables]:
 
 
 def _fields(node: Any, at: Keys) -> Iterator[tuple[Keys, Any]]:
-    """What nested objects hold: single values, lists, and objects whose keys are times or row
-    numbers.
-    """
-    if isinstance(node, dict) and not (
-        node and all(key.isdecimal() or is_date(key) for key in node)
-    ):
+    """What nested objects hold: single values, lists, and objects keyed by time or row number."""
+    if isinstance(node, dict) and not _is_keyed_by_row(node):
         for key, value in node.items():
             yield from _fields(value, (*at, _text(key)))
-    elif (
-        isinstance(node, list) and len(node) == 1 and isinstance(node[0], dict) and _wraps(node[0])
-    ):
+    elif _is_wrapper(node):
         yield from _fields(node[0], at)
     else:
         yield at, node
 
 
-def _wraps(node: dict[str, Any]) -> bool:
-    return any(isinstance(value, list) for value in node.values())
+def _is_keyed_by_row(node: dict[str, Any]) -> bool:
+    return bool(node) and all(key.isdecimal() or is_date(key) for key in node)
+
+
+def _is_wrapper(node: Any) -> bool:
+    """Whether this is a list of just one object, which holds lists."""
+    if not (isinstance(node, list) and len(node) == 1 and isinstance(node[0], dict)):
+        return False
+    return any(isinstance(value, list) for value in node[0].values())
 
 
 def _add_rows(tables: Tables, at: Keys, items: list[tuple[Record, Any]], header: list[str]) -> None:
@@ -147,42 +153,39 @@ def _add_rows(tables: Tables, at: Keys, items: list[tuple[Record, Any]], header:
     """
     for known, item in items:
         if isinstance(item, list) and not any(isinstance(cell, dict | list) for cell in item):
-            names = (
-                header
-                if len(header) == len(item)
-                else [f"column {place + 1}" for place in range(len(item))]
-            )
-            item = dict(zip(unique_names(names), item, strict=True))
-            tables[at].append(
-                known | {(*at, _text(name)): _text(cell) for name, cell in item.items()}
-            )
+            names = header
+            if len(names) != len(item):
+                names = [f"column {place + 1}" for place in range(len(item))]
+            named = zip(unique_names(names), item, strict=True)
+            tables[at].append(known | {(*at, _text(name)): _text(cell) for name, cell in named})
             continue
         record, inner = _take_apart(item, (*at, "rows") if isinstance(item, list) else at)
         record = known | record
         if item is not None:
             tables[at].append(record)
         for keys, rows in inner.items():
-            if any(
-                is_number(cell) or is_missing(cell) for row in rows for cell in row.values()
-            ):  # and not just tags
+            cells = (cell for row in rows for cell in row.values())
+            if any(is_number(cell) or is_missing(cell) for cell in cells):  # and not just tags
                 check_cells(len(tables[keys]) + len(rows), len(record))
                 tables[keys] += [record | row for row in rows]
 
 
 def _is_header(row: Any) -> bool:
-    return isinstance(row, list) and all(
-        isinstance(cell, str)
-        and not (is_number(cell) or is_date(cell) or (cell and is_missing(cell)))
-        for cell in row
-    )
+    return isinstance(row, list) and all(map(_is_name, row))
+
+
+def _is_name(cell: Any) -> bool:
+    if not isinstance(cell, str) or is_number(cell) or is_date(cell):
+        return False
+    return cell == "" or not is_missing(cell)
 
 
 def _text(value: str | bool | None) -> str:
     if not isinstance(value, str):
         return "" if value is None else str(value).lower()
-    return (
-        value if value.isascii() else value.encode(errors="replace").decode()
-    ).strip()  # half a surrogate pair
+    if not value.isascii():
+        value = value.encode(errors="replace").decode()  # it may hold half a surrogate pair
+    return value.strip()
 
 
 def _table(records: list[Record]) -> Table:

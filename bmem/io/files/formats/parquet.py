@@ -35,9 +35,8 @@ def read_parquet(content: bytes, times_repeat: bool) -> Table:
         ]
     except (InputError, MemoryError):
         raise
-    except (
-        Exception
-    ) as error:  # pandas trusts the file's metadata, and fails on bad ones in many ways
+    except Exception as error:
+        # pandas trusts the file's metadata, and fails on bad ones in many ways.
         raise InputError(
             "The file can't be read as Parquet: its data or metadata are damaged "
             f"({quoted(error)}). Export it again."
@@ -50,9 +49,8 @@ def read_parquet(content: bytes, times_repeat: bool) -> Table:
 def _typed_cells(values: pd.Series) -> list[str] | pd.Index:
     kind = pd.api.types.infer_dtype(values)
     if kind in ("decimal", "boolean") or values.dtype.kind in "iuf":
-        return pd.Index(
-            values.astype("int64" if kind == "integer" and not values.hasnans else float)
-        )
+        is_whole = kind == "integer" and not values.hasnans
+        return pd.Index(values.astype("int64" if is_whole else float))
     if kind in ("date", "datetime", "datetime64", "period", "timedelta", "timedelta64"):
         return as_times(pd.Index(values))
     return [

@@ -32,10 +32,11 @@ def split_text(text: str, decimal: str | None) -> Sheet:
     is_comment = [bool(_COMMENT.match(line) or _RULE.fullmatch(line)) for line in lines]
     is_numbered = [bool(re.match(r"#\d", line)) for line in lines]
     if sum(is_numbered) > len(lines) / 2:  # order numbers such as #1001
-        is_comment = [
-            skip and not numbered for skip, numbered in zip(is_comment, is_numbered, strict=True)
-        ]
-    is_comment[0] |= bool(declared)
+        for i, numbered in enumerate(is_numbered):
+            if numbered:
+                is_comment[i] = False
+    if declared:
+        is_comment[0] = True
     comments = [line for line, skip in zip(lines, is_comment, strict=True) if skip]
     numbers = [n for n, skip in enumerate(is_comment, 1) if not skip]
     kept = [lines[n - 1] for n in numbers]
@@ -47,17 +48,12 @@ def split_text(text: str, decimal: str | None) -> Sheet:
         ends.append(end)
     if separator == " ":
         _fill_blanks(rows, kept)
-    if (
-        len(filled := [row for row in rows if any(row)]) == 1
-        and len(filled[0]) > 3
-        and all(map(is_number, filled[0]))
-    ):
-        return Sheet(
-            [[cell] for cell in filled[0]],
-            [ends[rows.index(filled[0])]] * len(filled[0]),
-            comments,
-            "",
-        )
+    filled = [row for row in rows if any(row)]
+    if len(filled) == 1 and len(filled[0]) > 3 and all(map(is_number, filled[0])):
+        # A whole series on one line becomes a column.
+        values = filled[0]
+        line = ends[rows.index(values)]
+        return Sheet([[cell] for cell in values], [line] * len(values), comments, "")
     sheet = Sheet(rows, ends, comments, separator, lines if separator == " " else [])
     _restore_commented_header(sheet, lines)
     return sheet
@@ -76,9 +72,8 @@ def _split(
     done = 0
     try:
         for row in reader:
-            if reader.line_num - done > 1 and _swallows_rows(
-                lines[done + 1 : reader.line_num], separator
-            ):
+            further_lines = lines[done + 1 : reader.line_num]
+            if further_lines and _swallows_rows(further_lines, separator):
                 raise csv.Error("a quotation mark is not closed")
             yield numbers[done], [_unquoted(cell.strip()) for cell in row]
             done = reader.line_num
@@ -89,9 +84,7 @@ def _split(
 
 
 def _fill_blanks(rows: list[list[str]], lines: list[str]) -> None:
-    """Give short rows their empty cells, where each value ends right under those of the
-    full rows.
-    """
+    """Give short rows their empty cells, if each value ends right under one of the full rows."""
     numeric = [
         i for i, row in enumerate(rows) if len(row) > 1 and _is_data(row[0]) and is_number(row[-1])
     ]
@@ -121,9 +114,7 @@ def _is_data(cell: str) -> bool:
 
 
 def _find_separator(lines: list[str], decimal: str | None) -> str:
-    """The separator that leaves most of the text as whole numbers and dates; "" for a single
-    column.
-    """
+    """The separator that leaves most of the text as whole numbers and dates; "" for one column."""
     filled = [line for line in lines if line.strip()]
     with_digits = [line for line in filled if re.search(r"\d", line)]
     sample = [line[:2000] for line in with_digits[:: max(len(with_digits) // 60, 1)]]
@@ -133,21 +124,17 @@ def _find_separator(lines: list[str], decimal: str | None) -> str:
     best = max(scores.values())
     if best == 0:
         return ""
-    # Spaces also occur inside dates, numbers and names, so a real delimiter wins unless it does far
-    # worse.
+    # Spaces also occur inside dates, numbers and names, so a real delimiter wins
+    # unless it does far worse.
     used = {s: sum(s in line for line in sample) >= 0.5 * len(sample) for s in _SEPARATORS}
     separator = next(s for s in _SEPARATORS if scores[s] >= (0.6 if used[s] else 1) * best)
     whole = [line.strip().strip('"') for line in sample]
     if sum(is_number(cell) or is_date(cell) for cell in whole) >= 0.8 * len(sample):
-        above = next(
-            (filled[i - 1] for i, line in enumerate(filled) if i and _is_data(line.strip())), ""
-        )
+        before_data = (filled[i - 1] for i in range(1, len(filled)) if _is_data(filled[i].strip()))
+        above = next(before_data, "")
         has_header = not _is_data(filled[0].strip())
-        if (
-            (has_header and separator not in above.strip())
-            or not used[separator]
-            or decimal == separator
-        ):
+        has_one_name = has_header and separator not in above.strip()
+        if has_one_name or not used[separator] or decimal == separator:
             return ""
         if separator == "," and decimal is None and not has_header:
             _check_two_columns(whole)
@@ -156,15 +143,13 @@ def _find_separator(lines: list[str], decimal: str | None) -> str:
 
 def _check_two_columns(lines: list[str]) -> None:
     """Lines such as 3,14 with no header are two columns only if the first one counts up or down."""
-    firsts = [int(found[1]) for line in lines if (found := re.fullmatch(r"(-?\d{1,18}),\d+", line))]
-    if len(firsts) == len(lines) and firsts not in (
-        sorted(set(firsts)),
-        sorted(set(firsts), reverse=True),
-    ):
+    matches = [re.fullmatch(r"(-?\d{1,18}),\d+", line) for line in lines]
+    firsts = [int(match[1]) for match in matches if match]
+    rising = sorted(set(firsts))
+    if len(firsts) == len(lines) and firsts not in (rising, rising[::-1]):
         raise InputError(
             f"Lines such as {quoted(lines[0])} could hold one number or two. Add a header line, "
-            "or pass "
-            'decimal="," (--decimal) if that is a decimal comma.'
+            'or pass decimal="," (--decimal) if that is a decimal comma.'
         )
 
 
@@ -175,16 +160,13 @@ def _score(line: str, separator: str) -> float:
         _, cells = next(_split([line], separator, [0]))
     except InputError:
         return 0
-    # A delimiter inside a piece shows that spaces cut the line in the wrong places.
-    if len(cells) < 2 or (
-        separator == " " and any(re.search(r"[a-zA-Z][,;|]-?\d", cell) for cell in cells)
-    ):
+    if len(cells) < 2:
         return 0
-    known = sum(
-        len(cell.replace(" ", "")) + 1
-        for cell in cells
-        if cell and (_is_data(cell) or is_missing(cell))
-    )
+    # A delimiter inside a piece shows that spaces cut the line in the wrong places.
+    if separator == " " and any(re.search(r"[a-zA-Z][,;|]-?\d", cell) for cell in cells):
+        return 0
+    understood = [cell for cell in cells if cell and (_is_data(cell) or is_missing(cell))]
+    known = sum(len(cell.replace(" ", "")) + 1 for cell in understood)
     return known / len(line)
 
 

@@ -29,16 +29,17 @@ def read_workbook(content: bytes, sheet: str | int | None, notes: Notes) -> Shee
     try:
         with warnings.catch_warnings(action="ignore"):  # about styles, which don't matter here
             pages = _xlsx_pages(content) if _is_xlsx(content) else _other_pages(content)
-            titles = [
-                title for title, page in pages.items() if sheet is not None or page.is_visible
-            ]
-            wanted = titles if sheet is None else [named_sheet(titles, sheet)]
+            if sheet is None:
+                titles = [title for title, page in pages.items() if page.is_visible]
+                wanted = titles
+            else:
+                titles = list(pages)
+                wanted = [named_sheet(titles, sheet)]
             found = {title: _rows(pages[title]) for title in wanted}
     except (InputError, KeyboardInterrupt, SystemExit):
         raise
-    except (
-        BaseException
-    ) as error:  # the libraries pass on anything, and a panic in Rust is no Exception
+    except BaseException as error:
+        # The libraries pass on anything, and a panic in Rust is no Exception.
         raise InputError(
             f"The file can't be read as a workbook ({quoted(error)}). Save it as xlsx or CSV, "
             "without a password."
@@ -105,12 +106,11 @@ def _rows(page: _Page) -> list[list[str]]:
 
 def _text(value: object) -> str:
     if isinstance(value, float):
+        if value.is_integer():
+            return str(int(value))
         # With an exponent, 1.234 can't be taken for a number with a thousands mark.
-        return (
-            str(int(value))
-            if value.is_integer()
-            else repr(value) + ("" if "e" in repr(value) else "e0")
-        )
+        text = repr(value)
+        return text if "e" in text else f"{text}e0"
     if isinstance(value, dt.datetime):
         # Workbooks hold times as fractions of a day, which are off by microseconds.
         return pd.Timestamp(value).round("10ms").isoformat().removesuffix("T00:00:00")
