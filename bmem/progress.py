@@ -5,6 +5,7 @@ import time
 from types import TracebackType
 from typing import Any
 
+# Seconds of work before the bar appears.
 _PATIENCE = 1.5
 
 

@@ -15,9 +15,18 @@ from matplotlib.text import Text
 
 from bmem.errors import InputError
 
-DATA, MAIN, RANGE = "#333333", "#0072B2", "#B3D9F0"
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-DASHES = ("-", "--", "-.", ":")
+DATA = "#333333"
+MAIN = "#0072B2"
+RANGE = "#B3D9F0"
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+_DASHES = ("-", "--", "-.", ":")
+# These fonts have a box for every character.
+_LAST_RESORTS = ("Last Resort", ".LastResort")
+
+
+def line_style(number: int) -> dict[str, Any]:
+    """The colour and the dashes of one of several lines."""
+    return {"color": _COLOURS[number % len(_COLOURS)], "linestyle": _DASHES[number % len(_DASHES)]}
 
 
 def _lacking(file: str, characters: frozenset[str]) -> frozenset[str]:
@@ -36,9 +45,7 @@ def _families_with(characters: frozenset[str]) -> tuple[list[str], frozenset[str
             manager.addfont(file)
     lacks = {}
     for font in manager.ttflist:
-        if not font.name.startswith(
-            ("Last Resort", ".LastResort")
-        ):  # these have a box for every character
+        if not font.name.startswith(_LAST_RESORTS):
             with suppress(OSError, RuntimeError):
                 lacks[font.name] = _lacking(font.fname, characters)
     for family in sorted(lacks, key=lambda name: (len(lacks[name]), "Sans" not in name, name)):
@@ -59,15 +66,14 @@ def _warn_of_boxes() -> None:
 
 
 class _Figure(Figure):
-    """A figure whose texts turn to other installed fonts for the characters that their
-    own lacks.
-    """
+    """A figure whose texts turn to other installed fonts for characters that their own lacks."""
 
     def draw(self, renderer: Any) -> None:
         for text in self.findobj(Text):
             if not text.get_text().isascii():
                 own = font_manager.findfont(text.get_fontproperties())
-                if lacking := _lacking(own, frozenset(filter(str.isprintable, text.get_text()))):
+                lacking = _lacking(own, frozenset(filter(str.isprintable, text.get_text())))
+                if lacking:
                     families, boxes = _families_with(lacking)
                     text.set_fontfamily(list(dict.fromkeys([*text.get_fontfamily(), *families])))
                     if boxes:
@@ -98,8 +104,8 @@ def panels(
     axes = list(np.ravel(ax))
     if len(axes) != len(heights) and not (first_alone and len(axes) == 1):
         raise InputError(
-            f"This plot has {len(heights)} panel(s), but ax holds {len(axes)}. Pass one for each, "
-            "or none."
+            f"This plot has {len(heights)} panel(s), but ax holds {len(axes)}. "
+            "Pass one for each, or none."
         )
     return axes[0].figure, axes
 
@@ -152,9 +158,7 @@ def legend_above(axis: Axes, columns: int = 6) -> None:
 
 
 def value_limits(y: pd.Series, expected: pd.DataFrame) -> tuple[float, float] | None:
-    """Limits for the axis of values, if a few wide ranges, as at a holiday seen once, would flatten
-    the data.
-    """
+    """Limits for the values, if a few wide ranges, as at a rare holiday, would flatten the data."""
     low = y.min()
     high = y.max()
     margin = 0.05 * (high - low) + (expected["upper"] - expected["lower"]).median()

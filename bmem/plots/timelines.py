@@ -12,13 +12,12 @@ from bmem.io.output.formatting import LEADING, by_impact
 from bmem.io.timeindex.labels import iso_time
 from bmem.io.timeindex.wording import date_rewriter
 from bmem.plots.style import (
-    COLOURS,
-    DASHES,
     DATA,
     MAIN,
     RANGE,
     label_time,
     legend_above,
+    line_style,
     panels,
     plain,
     positions,
@@ -27,8 +26,8 @@ from bmem.plots.style import (
 from bmem.system.kinds import KINDS
 
 _DOTS_UP_TO = 400
-# In inches. A panel with nothing to show shrinks to a line of text, but stays, since callers index
-# `figure.axes`.
+# The height in inches of a panel with nothing to show. It shrinks to a line of text, but stays,
+# since callers index `figure.axes`.
 _LINE = 0.25
 
 
@@ -43,7 +42,8 @@ def _draw_data(axis: Axes, y: pd.Series) -> None:
         positions(y.index), y, color=DATA, linewidth=width, marker=dots, markersize=3, label="data"
     )
     axis.set_ylabel(plain(y.name))
-    if isinstance(ticks := axis.yaxis.get_major_locator(), MaxNLocator) and not (y % 1).any():
+    ticks = axis.yaxis.get_major_locator()
+    if isinstance(ticks, MaxNLocator) and not (y % 1).any():
         ticks.set_params(integer=True)
 
 
@@ -58,7 +58,8 @@ def _rows(index: pd.Index, events: pd.DataFrame) -> np.ndarray:
 
 
 def _mark_events(axis: Axes, y: pd.Series, events: pd.DataFrame) -> None:
-    for kind, group in events[_rows(y.index, events) >= 0].groupby("kind"):
+    events = events[_rows(y.index, events) >= 0]
+    for kind, group in events.groupby("kind"):
         rows = _rows(y.index, group)
         colour, marker = _style(kind)
         axis.scatter(
@@ -72,7 +73,7 @@ def _mark_events(axis: Axes, y: pd.Series, events: pd.DataFrame) -> None:
             edgecolors=colour,
             linewidths=1.5,
         )
-    for episode in events[events["end"].notna() & (_rows(y.index, events) >= 0)].itertuples():
+    for episode in events[events["end"].notna()].itertuples():
         first, last = y.index.get_indexer(pd.Index([episode.time, episode.end]))
         x = positions(y.index)[first : last + 1]
         colour = _style(str(episode.kind))[0]
@@ -97,6 +98,46 @@ def _name_events(axis: Axes, y: pd.Series, events: pd.DataFrame) -> None:
     axis.set_title(text, loc="left", fontsize="small", pad=26, wrap=True)
 
 
+def _draw_sizes(axis: Axes, index: pd.Index, events: pd.DataFrame) -> None:
+    if not len(events):
+        _say(axis, "size", "no events at this threshold")
+        return
+    axis.axhline(0, color=DATA, linewidth=0.6)
+    axis.set_ylabel("size")
+    x = positions(index)
+    for kind, group in events.groupby("kind"):
+        colour, marker = _style(kind)
+        at = x[_rows(index, group)]
+        axis.vlines(at, group["lower"], group["upper"], color=colour, linewidth=1.2)
+        axis.plot(at, group["size"], marker, color=colour, markersize=4.5)
+
+
+def _draw_evidence(
+    axis: Axes, x: np.ndarray, evidence: pd.DataFrame, label: str, events: pd.DataFrame
+) -> None:
+    """A stem stacks the evidence for every kind, and ends in the marker of the likeliest."""
+    heights = evidence.fillna(0)
+    if label == "probability":  # two kinds can happen at once, so their sum can pass 1
+        heights = heights.div(heights.sum(axis=1).clip(lower=1), axis=0)
+    tops = heights.cumsum(axis=1)
+    total = heights.sum(axis=1).to_numpy()
+    likeliest = heights.to_numpy().argmax(axis=1)
+    marked_above = 3 if label == "|score|" else 0.2
+    for k, kind in enumerate(heights.columns):
+        colour, marker = _style(kind)
+        own = heights[kind].to_numpy()
+        top = tops[kind].to_numpy()
+        shown = own > 0.01
+        marked = (total > marked_above) & (likeliest == k)
+        axis.vlines(x[shown], (top - own)[shown], top[shown], color=colour, linewidth=1.2)
+        axis.plot(x[marked], total[marked], marker, color=colour, markersize=3.5, label=kind)
+    # The first panel's legend has only the kinds of the events.
+    if not set(evidence.columns[evidence.max() > 0.2]) <= set(events["kind"]):
+        legend_above(axis)
+    axis.set_ylim(0, 1.08 * max(1.0, total.max()))
+    axis.set_ylabel(label)
+
+
 def overview(
     y: pd.Series,
     expected: pd.DataFrame,
@@ -111,9 +152,10 @@ def overview(
     `noise` is the volatility, if any.
     """
     with_noise = noise is not None and (ax is None or np.size(ax) == 4)
-    figure, axes = panels(
-        ax, [3.2, 1.3 if len(events) else _LINE, 1.3] + [1.3] * with_noise, first_alone=True
-    )
+    heights = [3.2, 1.3 if len(events) else _LINE, 1.3]
+    if with_noise:
+        heights.append(1.3)
+    figure, axes = panels(ax, heights, first_alone=True)
     x = positions(y.index)
     _draw_data(axes[0], y)
     axes[0].fill_between(
@@ -133,36 +175,8 @@ def overview(
     label_time(axes[-1], y.index)
     if len(axes) == 1:
         return figure
-    if len(events):
-        axes[1].axhline(0, color=DATA, linewidth=0.6)
-        axes[1].set_ylabel("size")
-    else:
-        _say(axes[1], "size", "no events at this threshold")
-    for kind, group in events.groupby("kind"):
-        colour, marker = _style(kind)
-        at = x[_rows(y.index, group)]
-        axes[1].vlines(at, group["lower"], group["upper"], color=colour, linewidth=1.2)
-        axes[1].plot(at, group["size"], marker, color=colour, markersize=4.5)
-    heights = evidence.fillna(0)
-    if label == "probability":  # two kinds can happen at once, so their sum can pass 1
-        heights = heights.div(heights.sum(axis=1).clip(lower=1), axis=0)
-    # Stacked, a stem reaches the probability of an event of any kind, and ends in the marker of the
-    # likeliest.
-    tops = heights.cumsum(axis=1)
-    total = heights.sum(axis=1).to_numpy()
-    likeliest = heights.to_numpy().argmax(axis=1)
-    for k, kind in enumerate(heights.columns):
-        colour, marker = _style(kind)
-        own = heights[kind].to_numpy()
-        top = tops[kind].to_numpy()
-        shown = own > 0.01
-        marked = (total > (3 if label == "|score|" else 0.2)) & (likeliest == k)
-        axes[2].vlines(x[shown], (top - own)[shown], top[shown], color=colour, linewidth=1.2)
-        axes[2].plot(x[marked], total[marked], marker, color=colour, markersize=3.5, label=kind)
-    if not set(evidence.columns[evidence.max() > 0.2]) <= set(events["kind"]):
-        legend_above(axes[2])
-    axes[2].set_ylim(0, 1.08 * max(1.0, total.max()))
-    axes[2].set_ylabel(label)
+    _draw_sizes(axes[1], y.index, events)
+    _draw_evidence(axes[2], x, evidence, label, events)
     if noise is not None and with_noise:
         axes[3].fill_between(x, noise["lower"], noise["upper"], color=MAIN, alpha=0.25, linewidth=0)
         axes[3].plot(x, noise["volatility"], color=MAIN, linewidth=1.1)
@@ -181,14 +195,12 @@ def components(table: pd.DataFrame, slight: set[str], ax: Any) -> Figure:
     for axis, name in zip(axes, names, strict=True):
         if name in slight:
             most = table[name].abs().max()
-            zero = most <= 1e-12 * table[names].abs().max(
-                axis=None
-            )  # undoing a transform leaves rounding errors
-            _say(
-                axis,
-                plain(name),
-                "zero throughout" if zero else f"negligible: its mean stays within ±{most:.2g}",
-            )
+            # Undoing a transform leaves rounding errors.
+            is_zero = most <= 1e-12 * table[names].abs().max(axis=None)
+            text = "zero throughout"
+            if not is_zero:
+                text = f"negligible: its mean stays within ±{most:.2g}"
+            _say(axis, plain(name), text)
             continue
         colour = next((kind.colour for kind in KINDS.values() if kind.column == name), MAIN)
         axis.fill_between(
@@ -204,15 +216,15 @@ def effects(y: pd.Series, table: pd.DataFrame, label: str, prob: float, ax: Any)
     """`table` holds the series `without` what `label` names, and its band."""
     figure, axes = panels(ax, [3.2, 1.5], first_alone=True)
     x = positions(y.index)
-    band = {"color": MAIN, "alpha": 0.25, "linewidth": 0}
+    band: dict[str, Any] = {"color": MAIN, "alpha": 0.25, "linewidth": 0}
     axes[0].plot(x, table["without"], color=MAIN, linewidth=1.1, label=plain(f"without {label}"))
-    axes[0].fill_between(x, table["lower"], table["upper"], label=f"{prob:.0%} band", **band)  # type: ignore[arg-type]
+    axes[0].fill_between(x, table["lower"], table["upper"], label=f"{prob:.0%} band", **band)
     _draw_data(axes[0], y)
     legend_above(axes[0])
     label_time(axes[-1], y.index)
     if len(axes) > 1:
         axes[1].axhline(0, color=DATA, linewidth=0.6)
-        axes[1].fill_between(x, y - table["upper"], y - table["lower"], **band)  # type: ignore[arg-type]
+        axes[1].fill_between(x, y - table["upper"], y - table["lower"], **band)
         axes[1].plot(x, y - table["without"], color=MAIN, linewidth=1.1)
         axes[1].set_ylabel("effect")
     return figure
@@ -222,14 +234,15 @@ def forecast(
     y: pd.Series, table: pd.DataFrame, events: pd.DataFrame, prob: float, ax: Any
 ) -> Figure:
     figure, (axis,) = panels(ax, [3.4])
-    recent = y.iloc[-max(60, 5 * len(table)) :]
-    recent = recent if y.index.dtype.kind != "O" or isinstance(y.index, pd.PeriodIndex) else y
+    # Plain labels are drawn at their positions, which a slice would lose.
+    has_plain_labels = y.index.dtype.kind == "O" and not isinstance(y.index, pd.PeriodIndex)
+    recent = y if has_plain_labels else y.iloc[-max(60, 5 * len(table)) :]
     x = positions(table.index)
     _draw_data(axis, recent)
     _mark_events(axis, recent, events)
     axis.plot(x, table["forecast"], color=MAIN, marker=".", markersize=3, label="forecast")
-    band = {"color": MAIN, "alpha": 0.25, "linewidth": 0 if len(x) > 1 else 5}
-    axis.fill_between(x, table["lower"], table["upper"], label=f"{prob:.0%} interval", **band)  # type: ignore[arg-type]
+    band: dict[str, Any] = {"color": MAIN, "alpha": 0.25, "linewidth": 0 if len(x) > 1 else 5}
+    axis.fill_between(x, table["lower"], table["upper"], label=f"{prob:.0%} interval", **band)
     legend_above(axis)
     label_time(axis, y.index)
     return figure
@@ -243,29 +256,17 @@ def overlay(
     axes[0].plot(x, y, ".", color=DATA, markersize=3, label="data")
     axes[0].set_ylabel(plain(y.name))
     for i, (name, signal) in enumerate(signals.items()):
-        colour = COLOURS[i % len(COLOURS)]
-        axes[0].plot(
-            x,
-            signal,
-            color=colour,
-            linestyle=DASHES[i % len(DASHES)],
-            linewidth=1.2,
-            label=plain(name),
-        )
-    legend_above(axes[0], 6 if max(map(len, map(str, signals))) < 20 else 1)
+        axes[0].plot(x, signal, linewidth=1.2, label=plain(name), **line_style(i))
+    longest_name = max(len(str(name)) for name in signals)
+    legend_above(axes[0], 6 if longest_name < 20 else 1)
     label_time(axes[-1], y.index)
     if len(axes) == 1:
         return figure
     flags = pd.concat([table.assign(row=row) for row, table in enumerate(events.values())])
     for kind, group in flags.groupby("kind"):
-        axes[1].plot(
-            x[_rows(y.index, group)],
-            group["row"],
-            KINDS[kind].marker,
-            color=KINDS[kind].colour,
-            markersize=5,
-            label=kind,
-        )
+        colour, marker = _style(kind)
+        at = x[_rows(y.index, group)]
+        axes[1].plot(at, group["row"], marker, color=colour, markersize=5, label=kind)
     if len(flags):
         legend_above(axes[1])
     axes[1].set_yticks(range(len(events)), [plain(name) for name in events])

@@ -14,10 +14,10 @@ NAME = "売上"
 @pytest.fixture(autouse=True)
 def installed(monkeypatch):
     """The system's font files, which are none to begin with. Matplotlib keeps its own."""
-    manager, files = font_manager.fontManager, []
-    monkeypatch.setattr(
-        manager, "ttflist", [font for font in manager.ttflist if "mpl-data" in font.fname]
-    )
+    manager = font_manager.fontManager
+    own = [font for font in manager.ttflist if "mpl-data" in font.fname]
+    monkeypatch.setattr(manager, "ttflist", own)
+    files = []
     monkeypatch.setattr(font_manager, "findSystemFonts", lambda: files)
     style._families_with.cache_clear()
     style._warn_of_boxes.cache_clear()
@@ -27,8 +27,13 @@ def installed(monkeypatch):
 
 def write_font(path):
     """A font in which each character of NAME is a triangle."""
-    pen, builder, glyphs = TTGlyphPen(None), FontBuilder(1000, isTTF=True), [".notdef", "triangle"]
-    pen.moveTo((0, 0)), pen.lineTo((450, 900)), pen.lineTo((900, 0)), pen.closePath()
+    pen = TTGlyphPen(None)
+    pen.moveTo((0, 0))
+    pen.lineTo((450, 900))
+    pen.lineTo((900, 0))
+    pen.closePath()
+    glyphs = [".notdef", "triangle"]
+    builder = FontBuilder(1000, isTTF=True)
     builder.setupGlyphOrder(glyphs)
     builder.setupCharacterMap(dict.fromkeys(map(ord, NAME), "triangle"))
     builder.setupGlyf(dict.fromkeys(glyphs, pen.glyph()))
@@ -44,7 +49,8 @@ def write_font(path):
 def picture(label, **font):
     figure, (axis,) = style.panels(None, [1.0])
     axis.set_ylabel(label, **font)
-    figure.savefig(stream := io.BytesIO(), format="raw")
+    stream = io.BytesIO()
+    figure.savefig(stream, format="raw")
     pyplot.close(figure)
     return stream.getvalue()
 
@@ -57,5 +63,6 @@ def test_a_name_is_drawn_in_an_installed_font_that_has_its_characters(installed,
 
 def test_without_such_a_font_there_is_one_warning():
     with warnings.catch_warnings(record=True, action="always") as caught:
-        picture(NAME), picture("価格")
+        picture(NAME)
+        picture("価格")
     assert [str(warning.message)[:17] for warning in caught] == ["No installed font"]

@@ -26,12 +26,12 @@ def close_figures():
 @pytest.mark.parametrize("name", PLOTS)
 @pytest.mark.parametrize("fixture", ["robust", "point"])
 def test_plots_use_the_given_axes_with_dates_and_labels(name, fixture, request):
-    (count, draw), result = PLOTS[name], request.getfixturevalue(fixture)
+    count, draw = PLOTS[name]
+    result = request.getfixturevalue(fixture)
     figure, axes = pyplot.subplots(count)
     assert draw(result, axes) is figure
-    assert all(axis.get_ylabel() for axis in figure.axes) and "month" in [
-        axis.get_xlabel() for axis in figure.axes
-    ]
+    assert all(axis.get_ylabel() for axis in figure.axes)
+    assert "month" in [axis.get_xlabel() for axis in figure.axes]
     assert dates.num2date(np.mean(figure.axes[0].get_xlim())).year in range(2014, 2019)
     assert len(draw(result, None).axes) == count
     with pytest.raises(bmem.InputError, match="panel"):
@@ -53,9 +53,11 @@ def drawn_range(result):
 
 @pytest.mark.parametrize("log", [False, True])
 def test_the_expected_range_is_that_of_a_value_given_all_others(log):
-    z, model = ar1(40, 0.6, seed=2), bmem.ARIMA(1, 0, 0, ar=[0.6], sigma=1.0, mean=0.0)
+    z = ar1(40, 0.6, seed=2)
+    model = bmem.ARIMA(1, 0, 0, ar=[0.6], sigma=1.0, mean=0.0)
     precision = np.linalg.inv(0.6 ** np.abs(np.subtract.outer(range(40), range(40))) / (1 - 0.6**2))
-    mean, sd = z - precision @ z / precision.diagonal(), precision.diagonal() ** -0.5
+    mean = z - precision @ z / precision.diagonal()
+    sd = precision.diagonal() ** -0.5
     limits = mean[:, None] + 1.959964 * sd[:, None] * [-1, 1]
     result = bmem.fit(np.exp(z), bmem.Log(model)) if log else bmem.fit(z, model)
     assert drawn_range(result) == pytest.approx(
@@ -66,20 +68,18 @@ def test_the_expected_range_is_that_of_a_value_given_all_others(log):
 def test_the_expected_range_follows_a_shift_but_no_passing_outlier(robust, spiked):
     lower, upper = drawn_range(robust).T
     outside = (spiked < lower) | (spiked > upper)
-    assert (
-        outside.iloc[[30, 60, 61]].all()
-        and outside.iloc[91:].mean() < 0.2
-        and outside.mean() < 0.15
-    )
+    assert outside.iloc[[30, 60, 61]].all()
+    assert outside.iloc[91:].mean() < 0.2
+    assert outside.mean() < 0.15
     assert upper[95:].max() < 8 < upper[:85].min() and (lower[10:12] < 10).all()
     assert [line.get_label() for line in robust.plot().axes[0].lines] == ["data"]
 
 
 def test_the_kinds_are_stacked_to_the_probability_of_any_event(robust):
-    axis, total = robust.plot().axes[2], robust.outlier_probability.sum(axis=1).clip(upper=1)
-    tops = pd.concat(
-        [pd.Series(line.get_ydata(), line.get_xdata()) for line in axis.lines]
-    ).sort_index()
+    axis = robust.plot().axes[2]
+    total = robust.outlier_probability.sum(axis=1).clip(upper=1)
+    markers = [pd.Series(line.get_ydata(), line.get_xdata()) for line in axis.lines]
+    tops = pd.concat(markers).sort_index()
     np.testing.assert_allclose(tops, total[total > 0.2])
 
 
@@ -102,10 +102,8 @@ def test_components_and_one_event(robust):
 
 def test_influence_is_unbounded_bounded_or_redescending():
     curves = {line.get_label(): line.get_ydata() for line in bmem.plot_influence().axes[0].lines}
-    assert (
-        curves["Kalman"][-1] == pytest.approx(12)
-        and curves["normal, tuned"][-1] > curves["normal, tuned"][-40]
-    )
+    assert curves["Kalman"][-1] == pytest.approx(12)
+    assert curves["normal, tuned"][-1] > curves["normal, tuned"][-40]
     assert curves["laplace, tuned"][-1] == pytest.approx(curves["laplace, tuned"][-40], rel=1e-3)
     assert curves["cauchy, tuned"][-1] < curves["cauchy, tuned"][-40]
 
@@ -152,14 +150,16 @@ def one_spike():
 
 def test_without_events_the_panel_of_sizes_is_a_line_that_says_so(robust):
     calm = bmem.fit(np.sin(np.arange(60.0) ** 2), bmem.ARIMA(1, 0, 0))
-    shares = heights(figure := calm.plot())
+    figure = calm.plot()
+    shares = heights(figure)
     assert list(shares) == ["y", "size", "|score|"] and shares["size"] < 0.1 < shares["|score|"]
     assert (
         texts(figure)
         == texts(calm.plot(pyplot.subplots(3)[1]))
         == {"size": "no events at this threshold"}
     )
-    assert heights(figure := robust.plot())["size"] > 0.3 and "size" not in texts(figure)
+    figure = robust.plot()
+    assert heights(figure)["size"] > 0.3 and "size" not in texts(figure)
 
 
 def test_a_kind_that_does_not_occur_is_a_line_that_says_so(point, spiked, one_spike):
@@ -171,14 +171,11 @@ def test_a_kind_that_does_not_occur_is_a_line_that_says_so(point, spiked, one_sp
         == texts(logged.plot_components())
         == {"additive": "zero throughout"}
     )
-    shares, most = (
-        heights(figure := one_spike.plot_components()),
-        one_spike.components()["shift"].abs().max(),
-    )
-    assert (
-        list(shares) == ["arima", "additive", "shift"]
-        and shares["shift"] < 0.2 < shares["additive"]
-    )
+    figure = one_spike.plot_components()
+    shares = heights(figure)
+    most = one_spike.components()["shift"].abs().max()
+    assert list(shares) == ["arima", "additive", "shift"]
+    assert shares["shift"] < 0.2 < shares["additive"]
     assert texts(figure) == {"shift": f"negligible: its mean stays within ±{most:.2g}"}
 
 
