@@ -45,9 +45,7 @@ class Batch:
     `bmem.forecast`.
     """
     status: pd.DataFrame
-    """One row for each series: its `model`, any `warning`, its `error` if it failed, and its
-    `method`.
-    """
+    """A row for each series: its `model`, any `warning`, any `error`, and its `method`."""
     effects: pd.DataFrame = field(default_factory=pd.DataFrame)
     """The rows of each result's `effects()`."""
 
@@ -80,17 +78,17 @@ def batch_findings(batch: Batch, reading: str, index: pd.Index) -> Findings:
 def combine(names: list[Any], outcomes: list[dict[str, Any]]) -> Batch:
     tables = {}
     for table, columns in _TABLES.items():
-        held = [
-            (name, o[table])
-            for name, o in zip(names, outcomes, strict=True)
-            if table in o and len(o[table])
-        ]
-        tables[table] = (
-            pd.concat([part for _, part in held], ignore_index=True)
-            if held
-            else pd.DataFrame(columns=columns)
-        )
-        tables[table].insert(0, "series", [name for name, part in held for _ in range(len(part))])
+        parts = []
+        owners = []
+        for name, outcome in zip(names, outcomes, strict=True):
+            if table in outcome and len(outcome[table]):
+                parts.append(outcome[table])
+                owners += [name] * len(outcome[table])
+        if parts:
+            tables[table] = pd.concat(parts, ignore_index=True)
+        else:
+            tables[table] = pd.DataFrame(columns=columns)
+        tables[table].insert(0, "series", owners)
     status = {
         name: [outcome.get(name, "") for outcome in outcomes]
         for name in ("model", "warning", "error", "method")

@@ -1,6 +1,4 @@
-"""What was found, in sentences and tables, and its forms: text, JSON, a folder and a notebook's
-cell.
-"""
+"""What was found, in sentences and tables, and its forms: text, JSON, a folder and a notebook."""
 
 import json
 from collections.abc import Callable
@@ -36,9 +34,7 @@ class Findings:
     facts: dict[str, Any] = field(default_factory=dict)
     sentences: list[str] = field(default_factory=list)
     noise: list[str] = field(default_factory=list)  # sentences on its lasting changes
-    effects: list[str] = field(
-        default_factory=list
-    )  # sentences on what the model's known events did
+    effects: list[str] = field(default_factory=list)  # sentences on the model's known events
     warnings: list[str] = field(default_factory=list)
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     # Tables too long to show: for the folder only, and for JSON only.
@@ -59,13 +55,9 @@ class Findings:
             named.append(
                 "Parameters are those of the transformed series; all else is in the data's units."
             )
-        return " ".join(
-            [
-                *named,
-                *["Parameters and sizes are those of the logarithm."]
-                * self.facts.get("log", False),
-            ]
-        )
+        if self.facts.get("log"):
+            named.append("Parameters and sizes are those of the logarithm.")
+        return " ".join(named)
 
     def text(self) -> str:
         dated = date_rewriter(self.index) if is_quarterly(self.index) else str
@@ -95,9 +87,8 @@ class Findings:
     def _page(self, pictures: dict[str, bytes]) -> Page:
         """With times in words. The model keeps its own, so that it can be pasted into code."""
         dated = date_rewriter(self.index)
-        sentences, warnings = (
-            [*map(dated, texts)] for texts in (self.sentences + self.noise, self.warnings)
-        )
+        sentences = [dated(text) for text in self.sentences + self.noise]
+        warnings = [dated(text) for text in self.warnings]
         lead = f"{dated(self.reading)} {self.setup}"
         tables = dict(self.tables)
         if "candidates" in self.files:
@@ -111,24 +102,19 @@ class Findings:
         """
         pictures = report.pictures_of(self.figures)
         chart = self.chart() if self.chart else None
-        return {
-            **{
-                f"{name}.png": partial(Path.write_bytes, data=picture)
-                for name, picture in pictures.items()
-            },
-            **{
-                f"{name}.csv": partial(write_csv, table)
-                for name, table in (self.tables | self.files).items()
-            },
-            **(
-                {}
-                if self.result is None
-                else {"result.nc": partial(self.result.save, pointwise=False)}
-            ),
-            "report.html": lambda path: report.write_report(
-                path, self._page(pictures), chart, folder
-            ),
-        }
+
+        def write_report(path: Path) -> None:
+            report.write_report(path, self._page(pictures), chart, folder)
+
+        writers: dict[str, Callable[[Path], object]] = {}
+        for name, picture in pictures.items():
+            writers[f"{name}.png"] = partial(Path.write_bytes, data=picture)
+        for name, table in (self.tables | self.files).items():
+            writers[f"{name}.csv"] = partial(write_csv, table)
+        if self.result is not None:
+            writers["result.nc"] = partial(self.result.save, pointwise=False)
+        writers["report.html"] = write_report
+        return writers
 
     def notebook(self) -> str:
         """A short form for Jupyter, with the first panel of the plot."""

@@ -18,17 +18,13 @@ _LONG = 500
 
 def with_percent(table: pd.DataFrame, log: bool) -> pd.DataFrame:
     """With `log`, the sizes are logarithms of ratios."""
-    return (
-        table.assign(percent=100 * np.expm1(table["size"].astype(float).clip(upper=50)))
-        if log
-        else table
-    )
+    if not log:
+        return table
+    return table.assign(percent=100 * np.expm1(table["size"].astype(float).clip(upper=50)))
 
 
 def add_effects(findings: Findings, effects: pd.DataFrame, log: bool) -> None:
-    """The table, if it has rows; for one series also a plot, and a sentence for each of the
-    largest.
-    """
+    """The table, if it has rows; for one series also a plot, and sentences on the largest."""
     if effects.empty:
         return
     if log:
@@ -73,14 +69,15 @@ def gather(
     }
     findings.sentences = describe_events(events, threshold, log)
     findings.tables = {"outliers": events}
-    if fitted.layout.latent.sigma and len(changes := result.noise_changes()):
-        findings.tables["noise"] = changes
-        findings.noise = describe_noise(changes)
+    if fitted.layout.latent.sigma:
+        changes = result.noise_changes()
+        if len(changes):
+            findings.tables["noise"] = changes
+            findings.noise = describe_noise(changes)
     if not fitted.layout.shock_types:
         # A sampler's result has checked its own outliers.
-        findings.warnings += misfit(
-            fitted.problem, data.index.get_indexer(pd.Index(events["time"]).unique())
-        )
+        flagged = data.index.get_indexer(pd.Index(events["time"]).unique())
+        findings.warnings += misfit(fitted.problem, flagged)
     findings.tables["parameters"] = result.summary().rename_axis("parameter").reset_index()
     findings.figures = {"plot": partial(result.plot, threshold=threshold, series=series)}
     if len(data.index) > _LONG:

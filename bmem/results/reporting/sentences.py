@@ -11,20 +11,18 @@ from bmem.system.kinds import KINDS
 
 
 def _amount(size: float, log: bool) -> str:
-    return (
-        f"{np.expm1(min(size, 50)):+.1%}"
-        if log
-        else f"{size:+,.0f}"
-        if 1000 <= abs(size) < 1e15
-        else f"{size:+.3g}"
-    )
+    if log:
+        return f"{np.expm1(min(size, 50)):+.1%}"
+    if 1000 <= abs(size) < 1e15:
+        return f"{size:+,.0f}"
+    return f"{size:+.3g}"
 
 
 def describe_size(row: Any, log: bool) -> str:
     size = f"{_amount(row.size, log)} ({_amount(row.lower, log)} to {_amount(row.upper, log)})"
-    return size + f", or {row.percent:+.3g}%" * (
-        not log and bool(np.isfinite(row.percent)) and abs(row.percent) < 1000
-    )
+    if not log and np.isfinite(row.percent) and abs(row.percent) < 1000:
+        size += f", or {row.percent:+.3g}%"
+    return size
 
 
 def _what_happened(event: Any, log: bool) -> str:
@@ -36,6 +34,20 @@ def _what_happened(event: Any, log: bool) -> str:
     # A sum of logarithms means nothing.
     total = "" if log else f", which adds up to {_amount(event.impact, log)}"
     return f"From {time} to {iso_time(event.end)}, {what}{total}."
+
+
+def _describe_event(event: Any, log: bool) -> str:
+    """What happened, how probable that is, and any doubt."""
+    text = _what_happened(event, log)
+    if np.isfinite(event.probability):
+        chance = "over 99%" if event.probability > 0.99 else f"{event.probability:.0%}"
+        text += f" The probability of an event there is {chance}."
+    note = getattr(event, "note", "")
+    if "still running" in note:
+        text += " It may still be running."
+    elif note and pd.isna(event.end):
+        text += " Its kind or time is uncertain."
+    return text
 
 
 def smaller_ones(count: int) -> str:
@@ -50,20 +62,11 @@ def describe_events(events: pd.DataFrame, threshold: float, log: bool) -> list[s
     if not len(events):
         return [f"Found no outlier{criterion}."]
     kinds = ", ".join(f"{count} {kind}" for kind, count in events["kind"].value_counts().items())
-    sentences = [f"Found {len(events)} outlier{'s' * (len(events) > 1)}{criterion}: {kinds}."]
+    outliers = "outliers" if len(events) > 1 else "outlier"
+    sentences = [f"Found {len(events)} {outliers}{criterion}: {kinds}."]
     for event in by_impact(events)[:LEADING].itertuples():
-        chance = "over 99%" if event.probability > 0.99 else f"{event.probability:.0%}"
-        note = getattr(event, "note", "")
-        doubt = " Its kind or time is uncertain." if note and pd.isna(event.end) else ""
-        if "still running" in note:
-            doubt = " It may still be running."
-        sentences.append(
-            (f"{event.series}: " if "series" in events.columns else "")
-            + _what_happened(event, log)
-            + f" The probability of an event there is {chance}."
-            * bool(np.isfinite(event.probability))
-            + doubt
-        )
+        series = f"{event.series}: " if "series" in events.columns else ""
+        sentences.append(series + _describe_event(event, log))
     if len(events) > LEADING:
         rest = smaller_ones(len(events) - LEADING)
         sentences.append(f"These {LEADING} have the largest impact; {rest} in the table.")
@@ -81,20 +84,17 @@ def describe_noise(changes: pd.DataFrame) -> list[str]:
 def describe_comparison(table: pd.DataFrame, ic: str) -> list[str]:
     best, *others = table.to_dict("records")
     close = [row["name"] for row in others if abs(row["elpd_diff"]) < max(2 * row["dse"], 1)]
-    verdict = (
-        f"It can't be told apart from {', '.join(close)}."
-        if close
-        else "It leads every other by two standard errors or more."
-    )
+    if close:
+        verdict = f"It can't be told apart from {', '.join(close)}."
+    else:
+        verdict = "It leads every other by two standard errors or more."
     return [f"By {ic.upper()}, {best['name']} predicts best. {verdict}"]
 
 
 def _effect(name: str, size: str) -> str:
-    return (
-        f"{name[0].upper()}{name[1:]}: {size}."
-        if "every " in name
-        else f'The effect of "{name}" is {size}.'
-    )
+    if "every " in name:
+        return f"{name[0].upper()}{name[1:]}: {size}."
+    return f'The effect of "{name}" is {size}.'
 
 
 def describe_effects(effects: pd.DataFrame, log: bool) -> list[str]:

@@ -48,13 +48,12 @@ def test_times_have_the_precision_of_their_series(index, words):
 
 def test_a_report_from_python(robust, tmp_path):
     opened = pyplot.get_fignums()
-    robust.report(path := tmp_path / "report.html")
+    path = tmp_path / "report.html"
+    robust.report(path)
     page = path.read_text(encoding="utf-8")
-    assert (
-        "In July 2012, the value was off by" in page
-        and "<td>July 2017</td>" in page
-        and "2017-07" not in page
-    )
+    assert "In July 2012, the value was off by" in page
+    assert "<td>July 2017</td>" in page
+    assert "2017-07" not in page
     assert page.count("<img") == 2 and "<script" not in page and pyplot.get_fignums() == opened
     with pytest.raises(bmem.InputError, match="no series 'other'"):
         robust.report(path, series="other")
@@ -75,11 +74,16 @@ def test_pictures_are_small_and_look_the_same(robust):
 
 def reported(y, model, path, monkeypatch):
     """The text of a report, and the figures that went into it."""
-    figures, close = [], pyplot.close
-    monkeypatch.setattr(pyplot, "close", lambda figure: (figures.append(figure), close(figure)))
-    bmem.sample(
-        pd.Series(y, pd.date_range("2024", periods=len(y))), model, seed=1, progressbar=False
-    ).report(path)
+    figures = []
+    close = pyplot.close
+
+    def keep_and_close(figure):
+        figures.append(figure)
+        close(figure)
+
+    monkeypatch.setattr(pyplot, "close", keep_and_close)
+    daily = pd.Series(y, pd.date_range("2024", periods=len(y)))
+    bmem.sample(daily, model, seed=1, progressbar=False).report(path)
     page = html.unescape(path.read_text(encoding="utf-8"))
     assert page.count("<img") == len(figures) == 2
     return page, *figures
@@ -90,13 +94,10 @@ def test_a_report_on_counts(tmp_path, monkeypatch):
     y[70] = 19
     model = bmem.Counts(bmem.Level() + bmem.Noise())
     page, overview, checks = reported(y, model, tmp_path / "report.html", monkeypatch)
-    assert (
-        "Counts(Level() + Noise())" in page
-        and "Parameters are those of the transformed series" in page
-    )
-    assert "Found 1 outlier" in page and re.search(
-        r"On 11 March 2024, the value was off by \+1[789] ", page
-    )
+    assert "Counts(Level() + Noise())" in page
+    assert "Parameters are those of the transformed series" in page
+    assert "Found 1 outlier" in page
+    assert re.search(r"On 11 March 2024, the value was off by \+1[789] ", page)
     band = next(c for c in overview.axes[0].collections if "expected" in c.get_label())
     assert {0} < set(band.get_paths()[0].vertices[:, 1]) <= set(range(7))
     assert not (overview.axes[0].get_yticks() % 1).any()
@@ -109,12 +110,12 @@ def test_a_report_on_changing_noise(tmp_path, monkeypatch):
     y[40] = 10
     model = bmem.ARIMA(0, 0, 0) + bmem.Volatility()
     page, overview, checks = reported(y, model, tmp_path / "report.html", monkeypatch)
-    assert "Found 1 outlier" in page and re.search(
-        r"On 10 February 2024, the value was off by \+(9|10)", page
-    )
+    assert "Found 1 outlier" in page
+    assert re.search(r"On 10 February 2024, the value was off by \+(9|10)", page)
     assert re.search(r"From (\d|1[01]) April 2024 on, the noise is [45]\.\d times larger", page)
     assert "<h2>Noise</h2>" in page and "transformed" not in page
-    noise, residuals = overview.axes[3].lines[0].get_ydata(), checks.axes[0].lines[-1].get_ydata()
+    noise = overview.axes[3].lines[0].get_ydata()
+    residuals = checks.axes[0].lines[-1].get_ydata()
     assert noise[150] / noise[50] == pytest.approx(5, rel=0.25)
     assert np.std(residuals.reshape(2, 100), axis=1) == pytest.approx([1, 1], abs=0.15)
 
@@ -122,19 +123,16 @@ def test_a_report_on_changing_noise(tmp_path, monkeypatch):
 def test_results_show_themselves_in_a_notebook(robust, point, spiked):
     opened = pyplot.get_fignums()
     cell = robust._repr_html_()
-    assert (
-        "ARIMA(1, 0, 0)" in cell
-        and "In July 2017, the level moved" in cell
-        and cell.count("<img") == 1
-    )
+    assert "ARIMA(1, 0, 0)" in cell
+    assert "In July 2017, the level moved" in cell
+    assert cell.count("<img") == 1
     assert len(cell) < 100_000 and pyplot.get_fignums() == opened
     with pytest.warns(bmem.TrustWarning):
         assert "A refit is due" in point.update(np.full(40, 2.0))._repr_html_()
     assert "0.75" in bmem.combine({"a": robust, "b": point}, [3, 1])._repr_html_()
     with pytest.warns(bmem.TrustWarning):
-        cell = bmem.fit_many(
-            {"a": spiked, NAME: [1.0]}, point.model, progressbar=False
-        )._repr_html_()
+        batch = bmem.fit_many({"a": spiked, NAME: [1.0]}, point.model, progressbar=False)
+    cell = batch._repr_html_()
     assert "1 of 2 series" in cell and "too short" in cell and "<b>" not in cell
 
 
