@@ -127,8 +127,8 @@ def _add_analysis(parser: argparse.ArgumentParser, command: str) -> None:
         action="append",
         metavar="TIME[,KIND]",
         help=(
-            'a known event, such as "1983-02,shift,name=law" or '
-            '"2024-03-01,end=2024-03-03"; may be repeated'
+            'a known event, such as "1983-02,shift,name=law" or "2024-03-01,end=2024-03-03"; '
+            "may be repeated"
         ),
     )
     group.add_argument(
@@ -201,11 +201,12 @@ def make_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="store_true", help="print the version")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND")
     for name, purpose in _PURPOSES.items():
+        operands = "RESULT FILE" if name == "update" else "FILE"
         command = commands.add_parser(
             name,
             help=purpose,
             description=purpose.capitalize() + ".",
-            usage=f"bmem {name} {'RESULT ' * (name == 'update')}FILE [options]",
+            usage=f"bmem {name} {operands} [options]",
             epilog=_EXAMPLES[name],
             formatter_class=layout,
             allow_abbrev=False,
@@ -230,10 +231,10 @@ def _show_warning(message: Any, *details: Any, **options: Any) -> None:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Exit codes: 0 for a result, 1 for input that can't be used, 2 for wrong arguments, 130 if
-    interrupted.
+    """Run a command, and return its exit code.
 
-    With `update --exit-code`, 3 says that there is a new event.
+    That is 0 for a result, 1 for input that can't be used, 2 for wrong arguments, and 130 if
+    interrupted. With `update --exit-code`, 3 says that there is a new event.
     """
     parser = make_parser()
     arguments = parser.parse_args(argv)

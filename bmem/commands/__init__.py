@@ -1,4 +1,4 @@
 """What the command line does once `bmem.cli` has parsed its arguments.
 
-Start with `run`; `findings` turns a result into text, JSON and the files that `folder` writes.
+Start with `run`; `describing` turns a result into findings, whose files `folder` writes.
 """

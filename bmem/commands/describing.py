@@ -24,17 +24,26 @@ def _most_steps(index: pd.Index) -> int:
     times = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
     if not isinstance(times, pd.DatetimeIndex) or len(times) < 2:
         return _MOST_STEPS
-    # Dates end in 9999, or in 2262 if they count nanoseconds; steps vary in length, and a plot has
-    # margins.
-    days = 0.9 * 365 * ((2262 if times.unit == "ns" else 9999) - times[-1].year)
-    return int(
-        min(_MOST_STEPS, days * (len(times) - 1) / ((times[-1] - times[0]) / pd.Timedelta(days=1)))
-    )
+    # Dates end in 9999, or in 2262 if they count nanoseconds.
+    last_year = 2262 if times.unit == "ns" else 9999
+    # A tenth is kept in hand, since steps vary in length and a plot has margins.
+    days_left = 0.9 * 365 * (last_year - times[-1].year)
+    days_spanned = (times[-1] - times[0]) / pd.Timedelta(days=1)
+    return int(min(_MOST_STEPS, days_left * (len(times) - 1) / days_spanned))
+
+
+def check_seed_and_cores(arguments: Namespace) -> None:
+    if arguments.seed is not None:
+        whole_number("--seed", arguments.seed, 0)
+    if arguments.cores is not None:
+        whole_number("--cores", arguments.cores, 1)
 
 
 def check_forecast(steps: int, prob: float, index: pd.Index) -> None:
     fraction("--prob", prob)
-    if whole_number("--steps", steps, 1) > (most := _most_steps(index)):
+    whole_number("--steps", steps, 1)
+    most = _most_steps(index)
+    if steps > most:
         raise InputError(
             f"A forecast of this series can reach {most:,} steps at most. Lower --steps."
         )
@@ -42,16 +51,10 @@ def check_forecast(steps: int, prob: float, index: pd.Index) -> None:
 
 def unlogged(arguments: Namespace, table: pd.DataFrame) -> pd.DataFrame:
     """The median and the limits of a logarithm are the logarithms of the series' own."""
-    columns = [
-        name
-        for name in ("observed", "clean", "forecast", "lower", "upper")
-        if name in table.columns
-    ]
-    return (
-        table.assign(**{name: np.exp(table[name].astype(float)) for name in columns})
-        if arguments.log
-        else table
-    )
+    if not arguments.log:
+        return table
+    columns = table.columns.intersection(["observed", "clean", "forecast", "lower", "upper"])
+    return table.assign(**{name: np.exp(table[name].astype(float)) for name in columns})
 
 
 def _timed(table: pd.DataFrame) -> pd.DataFrame:
@@ -61,9 +64,8 @@ def _timed(table: pd.DataFrame) -> pd.DataFrame:
 def describe(result: Result, arguments: Namespace) -> Findings:
     findings = gather(result, record_of(result).fitted, arguments.threshold, arguments.log)
     if arguments.out:
-        series = pd.concat(
-            [result.y.rename("observed"), result.clean(keep_shifts=True, prob=0.95)], axis=1
-        )
+        clean = result.clean(keep_shifts=True, prob=0.95)
+        series = pd.concat([result.y.rename("observed"), clean], axis=1)
         findings.files = {
             "series": unlogged(arguments, _timed(series)),
             "probabilities": _timed(result.outlier_probability),
@@ -85,10 +87,9 @@ def add_forecast(
     steps: int,
     X: pd.DataFrame | None = None,
 ) -> None:
-    mixture = (
-        source if isinstance(source, Combination) else Combination({"": source}, pd.Series([1.0]))
-    )
-    table, notice = mixed_forecast(mixture, steps, X, arguments.prob, False)
+    if not isinstance(source, Combination):
+        source = Combination({"": source}, pd.Series([1.0]))
+    table, notice = mixed_forecast(source, steps, X, arguments.prob, outliers=False)
     fitted = record_of(findings.result).fitted
     findings.tables["forecast"] = unlogged(arguments, _timed(table))
     findings.figures["forecast"] = partial(_forecast_figure, fitted, table, arguments.prob)

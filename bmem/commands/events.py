@@ -5,7 +5,8 @@ from bmem.components.calendar.component import Calendar
 from bmem.components.event import Event
 from bmem.errors import InputError
 
-_ARGUMENTS = ("time", "kind", "end", "name", "decay", "period")
+_POSITIONAL = ("time", "kind", "end", "name")
+_ARGUMENTS = (*_POSITIONAL, "decay", "period")
 _NUMBERS = {"decay": float, "period": int}
 _EXAMPLE = 'Write it like "1983-02,shift" or "2024-03-01,end=2024-03-03,name=outage".'
 
@@ -17,11 +18,11 @@ def _event(text: str) -> Event:
     """
     given: dict[str, object] = {}
     for position, part in enumerate(text.split(",")):
-        name, _, value = (
-            part.partition("=")
-            if "=" in part
-            else ("".join(_ARGUMENTS[:4][position:][:1]), "", part)
-        )
+        if "=" in part:
+            name, value = part.split("=", 1)
+        else:
+            name = _POSITIONAL[position] if position < len(_POSITIONAL) else ""
+            value = part
         name = name.strip().lower()
         value = value.strip()
         if name not in _ARGUMENTS or name in given or not value:

@@ -25,20 +25,13 @@ def _file_names(command: str, many: bool) -> list[str]:
     """What `--out` will hold."""
     if command == "compare":
         return ["report.html", "result.nc", "plot.png", "comparison.csv"]
-    names = [
-        "report.html",
-        "outliers.csv",
-        "effects.csv",
-        *["forecast.csv"] * (command == "forecast"),
-    ]
+    names = ["report.html", "outliers.csv", "effects.csv"]
+    plots = ["plot.png", "effects.png", "residuals.png"]
+    if command == "forecast":
+        names.append("forecast.csv")
+        plots.append("forecast.png")
     if many:
         return [*names, "params.csv", "status.csv"]
-    plots = [
-        "plot.png",
-        "effects.png",
-        "residuals.png",
-        *["forecast.png"] * (command == "forecast"),
-    ]
     return [
         *names,
         *plots,
@@ -78,30 +71,27 @@ class Folder:
         for role, file in self._inputs.items():
             if file is not None and _identity(file) == _identity(path):
                 raise InputError(
-                    f"--out would write {str(path)!r}, which is the {role} file. Choose another "
-                    "folder."
+                    f"--out would write {str(path)!r}, which is the {role} file. "
+                    "Choose another folder."
                 )
         return path
 
     def write(self, writers: dict[str, Callable[[Path], object]]) -> None:
-        """No file is replaced until all are written, so a failure leaves an earlier run's files as
-        they were.
-        """
+        """No file is replaced until all are written, so a failure keeps an earlier run's files."""
         with ExitStack() as stack:
             for name, write in writers.items():
                 write(stack.enter_context(atomic(self._file(name))))
         known = {
-            *_file_names("compare", False),
-            *_file_names("forecast", False),
-            *_file_names("forecast", True),
+            *_file_names("compare", many=False),
+            *_file_names("forecast", many=False),
+            *_file_names("forecast", many=True),
         }
         current = {
             _identity(file) for file in (*self._inputs.values(), self._result) if file is not None
         }
         left = [self.path / name for name in sorted(known - set(writers))]
-        if stale := [
-            path.name for path in left if path.exists() and _identity(path) not in current
-        ]:
+        stale = [path.name for path in left if path.exists() and _identity(path) not in current]
+        if stale:
             warnings.warn(
                 f"This run did not write {', '.join(stale)} in {str(self.path)!r}. Delete what an "
                 "earlier run left there, or choose another folder.",

@@ -85,15 +85,15 @@ def _warn(unused: pd.Index, skipped: int, end: object) -> None:
     if len(unused):
         warnings.warn(
             f"{len(unused)} row(s) from before the result's end differ from its data, first at "
-            f"{iso_time(unused[0])}, and are not taken. To revise old values, run bmem detect "
-            "again.",
+            f"{iso_time(unused[0])}, and are not taken. "
+            "To revise old values, run bmem detect again.",
             DataWarning,
             stacklevel=2,
         )
     if skipped:
         warnings.warn(
-            f"The new rows skip {skipped} time(s) after {iso_time(end)}, which become gaps. Check "
-            "the file's dates.",
+            f"The new rows skip {skipped} time(s) after {iso_time(end)}, which become gaps. "
+            "Check the file's dates.",
             DataWarning,
             stacklevel=2,
         )

@@ -34,10 +34,8 @@ def interruptible() -> Iterator[None]:
     def interrupt(number: int, frame: Any) -> None:
         heard.append(number)
         # LLVM's objects would be left half made or half freed, and crash the process later.
-        if not any(
-            f.f_globals.get("__package__") == "llvmlite.binding"
-            for f, _ in traceback.walk_stack(frame)
-        ):
+        packages = (f.f_globals.get("__package__") for f, _ in traceback.walk_stack(frame))
+        if "llvmlite.binding" not in packages:
             raise KeyboardInterrupt
         retry_soon()
 
@@ -91,9 +89,7 @@ class _Stream:
 
 @contextmanager
 def outliving_its_readers() -> Iterator[None]:
-    """The block runs to its end, and so writes its files, even if standard output or error is
-    closed or full.
-    """
+    """The block runs on, and so writes its files, even if a standard stream is closed or full."""
     output: Any = _Stream(sys.stdout)
     errors: Any = _Stream(sys.stderr)
     with redirect_stdout(output), redirect_stderr(errors):
@@ -107,9 +103,7 @@ def outliving_its_readers() -> Iterator[None]:
 
 @contextmanager
 def seldom_collecting() -> Iterator[None]:
-    """The libraries' millions of objects live to the end; searching them for garbage only costs
-    time.
-    """
+    """The libraries' millions of objects live to the end, so seeking garbage only costs time."""
     thresholds = gc.get_threshold()
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)

@@ -35,7 +35,8 @@ class Reading(NamedTuple):
 
 def logarithm(y: Any) -> Any:
     table = pd.DataFrame(y)
-    if (bad := (table <= 0).to_numpy()).any():
+    bad = (table <= 0).to_numpy()
+    if bad.any():
         t, j = np.argwhere(bad)[0]
         raise InputError(
             f"--log needs positive values, but {table.columns[j]!r} is {table.iat[t, j]:g} at "
@@ -49,10 +50,11 @@ def source(arguments: Namespace) -> tuple[Callable[[], IO[str] | IO[bytes]], dic
     # Read once, since a pipe can't be read again for each regressor.
     content = read_content(arguments.file or datasets.path(arguments.example))
     options = {name: getattr(arguments, name) for name in _OPTIONS}
-    return (
-        lambda: io.StringIO(content) if isinstance(content, str) else io.BytesIO(content),
-        options,
-    )
+
+    def open_file() -> IO[str] | IO[bytes]:
+        return io.StringIO(content) if isinstance(content, str) else io.BytesIO(content)
+
+    return open_file, options
 
 
 def read(arguments: Namespace) -> Reading:
@@ -61,8 +63,8 @@ def read(arguments: Namespace) -> Reading:
     if getattr(arguments, "many", False):
         if arguments.regressors:
             raise InputError(
-                "--many takes no --regressors. Analyse the series one by one, or use "
-                "bmem.sample_many."
+                "--many takes no --regressors. "
+                "Analyse the series one by one, or use bmem.sample_many."
             )
         y = read_table(file(), arguments.time, column=arguments.column, **options)
     else:
@@ -73,7 +75,7 @@ def read(arguments: Namespace) -> Reading:
             X = pd.concat(columns, axis=1, sort=True)
             if y.name in X.columns:
                 raise InputError(
-                    f"{y.name!r} is both the series and a regressor. Choose the series with "
-                    "--column."
+                    f"{y.name!r} is both the series and a regressor. "
+                    "Choose the series with --column."
                 )
     return Reading(logarithm(y) if arguments.log else y, X, y.attrs.get("reading", ""))

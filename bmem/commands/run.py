@@ -4,12 +4,17 @@ import sys
 from argparse import Namespace
 from typing import TYPE_CHECKING, Any
 
-from bmem.commands.describing import add_forecast, check_forecast, describe, unlogged
+from bmem.commands.describing import (
+    add_forecast,
+    check_forecast,
+    check_seed_and_cores,
+    describe,
+    unlogged,
+)
 from bmem.commands.events import parse_country, parse_events
 from bmem.commands.folder import Folder
 from bmem.commands.reading import Reading, read
 from bmem.components.base import Component
-from bmem.components.parameter import whole_number
 from bmem.components.regression import Regression
 from bmem.data import Observations, as_observations
 from bmem.errors import InputError
@@ -29,6 +34,14 @@ if TYPE_CHECKING:
 _COMPARED = ("cauchy", "agsf", "huber", "kalman")
 
 
+def _known_parts(arguments: Namespace) -> list[Component]:
+    return [*parse_country(arguments.country), *parse_events(arguments.event)]
+
+
+def _summed(parts: list[Component]) -> Component | None:
+    return sum(parts[1:], parts[0]) if parts else None
+
+
 def _model(
     arguments: Namespace,
     text: str | None,
@@ -37,7 +50,7 @@ def _model(
     methods: list[Method | None],
 ) -> tuple[Component, "Plan | None"]:
     """With the plan that it comes from, if bmem chose it."""
-    known: list[Component] = [*parse_country(arguments.country), *parse_events(arguments.event)]
+    known = _known_parts(arguments)
     if text is not None and text.strip().lower() != "auto":
         return sum(known, parse_model(text, reading.X)), None
     from bmem.workflows.choice.choose import announce, plan_for
@@ -45,9 +58,7 @@ def _model(
     if reading.X is not None:
         known.insert(0, Regression(reading.X).bind(data))
     latent = all(method is None or method.samples_latent for method in methods)
-    plan = plan_for(
-        data, sum(known[1:], known[0]) if known else None, latent, transforms=not arguments.log
-    )
+    plan = plan_for(data, _summed(known), latent, transforms=not arguments.log)
     return announce(plan), plan
 
 
@@ -60,9 +71,7 @@ def _check_sampling(arguments: Namespace) -> None:
     from bmem.inference.sampling import chain_sizes, default_draws
 
     chain_sizes(default_draws(arguments.draws, chosen=False), arguments.tune, arguments.chains)
-    for name, least in (("seed", 0), ("cores", 1)):
-        if (value := getattr(arguments, name)) is not None:
-            whole_number(f"--{name}", value, least)
+    check_seed_and_cores(arguments)
 
 
 def _analyse(
@@ -76,32 +85,31 @@ def _analyse(
     from bmem.workflows.one_series import fit, sample
 
     if method is None or method.has_posterior:
-        return sample(
-            y,
-            model,
-            method,
-            **_sampling(arguments) | {"draws": default_draws(arguments.draws, chosen)},
-        )
+        options = _sampling(arguments)
+        options["draws"] = default_draws(arguments.draws, chosen)
+        return sample(y, model, method, **options)
     return fit(y, model, method)
 
 
 def _steps(arguments: Namespace, reading: Reading) -> int:
     if arguments.command != "forecast":
         return 0
-    available = (
-        None if reading.X is None else int((reading.X.dropna().index > reading.y.index[-1]).sum())
-    )
-    steps = (
-        (available or round([*season_candidates(reading.y.index), 12][0]))
-        if arguments.steps is None
-        else arguments.steps
-    )
+    available = None  # how many times after the series have regressors
+    if reading.X is not None:
+        available = int((reading.X.dropna().index > reading.y.index[-1]).sum())
+    if arguments.steps is not None:
+        steps = arguments.steps
+    elif available:
+        steps = available
+    else:
+        seasons = season_candidates(reading.y.index)
+        steps = round(seasons[0]) if seasons else 12
     check_forecast(steps, arguments.prob, reading.y.index)
     if available is not None and available < steps:
         raise InputError(
             f"A forecast of {steps} steps needs the regressors at those times, and the file has "
-            f"them for {available}. End it with rows that have regressors but no value, or lower "
-            "--steps."
+            f"them for {available}. "
+            "End it with rows that have regressors but no value, or lower --steps."
         )
     return steps
 
@@ -115,9 +123,8 @@ def _add_forecast(
 
     source = findings.result
     if plan and not arguments.method:
-        source = mixture_around(
-            data, plan, seed_sequence(arguments.seed), source, arguments.cores, True
-        )
+        seeds = seed_sequence(arguments.seed)
+        source = mixture_around(data, plan, seeds, source, arguments.cores, progressbar=True)
         findings.tables["mixture"] = source.weights.rename_axis("model").reset_index()
     add_forecast(findings, arguments, source, steps)
 
@@ -144,9 +151,10 @@ def _many_series(arguments: Namespace, reading: Reading) -> Findings:
 
     method = parse_method(arguments.method) if arguments.method else None
     steps = _steps(arguments, reading)
-    known = [*parse_country(arguments.country), *parse_events(arguments.event)]
-    parts = [parse_model(arguments.model), *known] if arguments.model else known
-    model = sum(parts[1:], parts[0]) if parts else None
+    parts = _known_parts(arguments)
+    if arguments.model:
+        parts.insert(0, parse_model(arguments.model))
+    model = _summed(parts)
     options = {"threshold": arguments.threshold, "checkpoint": arguments.checkpoint, "steps": steps}
     options["prob"] = arguments.prob if steps else 0.95
     if method is None or method.has_posterior:
@@ -157,16 +165,17 @@ def _many_series(arguments: Namespace, reading: Reading) -> Findings:
         raise InputError(
             f"Every series failed. The first, {batch.errors.iat[0, 0]!r}: {batch.errors.iat[0, 1]}"
         )
-    usual = (
-        batch.status["method"].replace("", None).mode().iloc[0] if method is None else repr(method)
-    )
+    if method is None:
+        usual = batch.status["method"].replace("", None).mode().iloc[0]
+    else:
+        usual = repr(method)
     findings = batch_findings(batch, reading.sentence, reading.y.index)
     findings.facts = {"method": usual, "log": arguments.log}
-    findings.tables = {
-        "outliers": with_percent(batch.outliers, arguments.log),
-        **({"forecast": unlogged(arguments, batch.forecasts)} if steps else {}),
-    }
-    findings.files = findings.records = {"params": batch.params, "status": batch.status}
+    findings.tables = {"outliers": with_percent(batch.outliers, arguments.log)}
+    if steps:
+        findings.tables["forecast"] = unlogged(arguments, batch.forecasts)
+    findings.files = {"params": batch.params, "status": batch.status}
+    findings.records = findings.files
     add_effects(findings, batch.effects, arguments.log)
     return findings
 
@@ -231,10 +240,12 @@ def run(arguments: Namespace) -> None:
         compile_ahead(arguments.cores or available_cores(), announce=True)
     _check_sampling(arguments)
     folder = Folder(arguments, arguments.command, many) if arguments.out else None
-    command = (
-        _comparison if arguments.command == "compare" else _many_series if many else _one_series
-    )
-    findings = command(arguments, reading)
+    if arguments.command == "compare":
+        findings = _comparison(arguments, reading)
+    elif many:
+        findings = _many_series(arguments, reading)
+    else:
+        findings = _one_series(arguments, reading)
     # Printed first, so that the findings outlive a folder that can't be written.
     print(findings.json() if arguments.json else findings.text())
     if folder:

@@ -11,10 +11,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from bmem.commands.describing import add_forecast, check_forecast, describe
+from bmem.commands.describing import add_forecast, check_forecast, check_seed_and_cores, describe
 from bmem.commands.folder import Folder
 from bmem.commands.new_rows import NewRows, read_new_rows
-from bmem.components.parameter import whole_number
 from bmem.errors import InputError, TrustWarning
 from bmem.io.output.atomic import atomic, check_writable, locked
 from bmem.io.timeindex.index import iso_time
@@ -26,13 +25,11 @@ from bmem.results.reporting.findings import Findings
 from bmem.results.reporting.gathering import with_percent
 from bmem.results.result import Result, record_of
 
-NEW_EVENTS = 3
+_EXIT_FOR_NEW_EVENTS = 3
 
 
 def _refitted(result: Result, rows: NewRows, arguments: Namespace) -> Result:
-    """With the late rows, by the same model, method and draws; the result as it is if
-    that fails.
-    """
+    """With the late rows, by the same model, method and draws; `result` itself if that fails."""
     from bmem.workflows.one_series import fit, sample
 
     record = record_of(result)
@@ -40,7 +37,8 @@ def _refitted(result: Result, rows: NewRows, arguments: Namespace) -> Result:
     print(f"Refitting, to fill {late} gap(s)." if late else record.refit_reason, file=sys.stderr)
     y = pd.DataFrame(result.y).fillna(rows.late)
     model = result.model.extend(rows.late.index, rows.X) if late else result.model
-    given = (y if y.shape[1] > 1 else y.iloc[:, 0], model, result.method)
+    if y.shape[1] == 1:
+        y = y.iloc[:, 0]
     chains, draws = record.fitted.trace.log_density.shape
     options = {
         "draws": draws,
@@ -49,8 +47,12 @@ def _refitted(result: Result, rows: NewRows, arguments: Namespace) -> Result:
         "cores": arguments.cores,
         "seed": arguments.seed,
     }
+    new: Result
     try:
-        new: Result = sample(*given, **options) if isinstance(result, Posterior) else fit(*given)
+        if isinstance(result, Posterior):
+            new = sample(y, model, result.method, **options)
+        else:
+            new = fit(y, model, result.method)
     except InputError as error:
         print(
             f"Warning: The refit failed, so the old parameters are kept. {error}", file=sys.stderr
@@ -75,6 +77,11 @@ def _taken(old: Result, rows: NewRows, arguments: Namespace) -> tuple[Result, bo
     return refit, refit is not new
 
 
+def _time_kind_and_end(events: pd.DataFrame) -> list[str]:
+    """As texts, since missing ends are not equal to each other."""
+    return [str(row) for row in events[["time", "kind", "end"]].to_numpy(object).tolist()]
+
+
 def compare_events(
     old: pd.DataFrame, new: pd.DataFrame, index: pd.Index, seen: int
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -83,21 +90,19 @@ def compare_events(
     `old` comes from the first `seen` times. Events long before those end are no news, even if a
     refit finds them.
     """
-    times, old_times = (index.get_indexer(pd.Index(table["time"])) for table in (new, old))
+    times = index.get_indexer(pd.Index(new["time"]))
+    old_times = index.get_indexer(pd.Index(old["time"]))
     distance = np.abs(times[:, None] - old_times)
     if "series" in new.columns:
         distance[new["series"].to_numpy()[:, None] != old["series"].to_numpy()] = REACH + 1
     # Each old event accounts for one new row at most, so a second spike beside a first is news.
     partners: dict[int, int] = {}
-    for row, old_row in sorted(
-        map(tuple, np.argwhere(distance <= REACH)), key=distance.__getitem__
-    ):
+    near = [tuple(pair) for pair in np.argwhere(distance <= REACH)]
+    for row, old_row in sorted(near, key=lambda pair: distance[pair]):
         if row not in partners and old_row not in partners.values():
             partners[row] = old_row
-    now, before = (
-        [*map(str, table[["time", "kind", "end"]].to_numpy(object).tolist())]
-        for table in (new, old)
-    )
+    now = _time_kind_and_end(new)
+    before = _time_kind_and_end(old)
     recent = np.flatnonzero(times >= seen - LOOK_BACK).tolist()
     revised = [row for row in recent if row in partners and now[row] != before[partners[row]]]
     return new.iloc[[row for row in recent if row not in partners]], new.iloc[revised]
@@ -106,25 +111,26 @@ def compare_events(
 def _findings(
     old: Result, new: Result, refitted: bool, reading: str, arguments: Namespace
 ) -> Findings:
-    data, before = (record_of(result).fitted.problem.data for result in (new, old))
-    fresh = (data.observed & ~np.pad(before.observed, ((0, len(new.y) - len(old.y)), (0, 0)))).any(
-        axis=1
-    )
+    data = record_of(new).fitted.problem.data
+    old_data = record_of(old).fitted.problem.data
+    was_observed = np.pad(old_data.observed, ((0, len(new.y) - len(old.y)), (0, 0)))
+    fresh = (data.observed & ~was_observed).any(axis=1)
     added = int(fresh.sum())
     seen = int(fresh.argmax()) if fresh.any() else len(old.y)
-    tables = (
-        with_percent(result.outliers(arguments.threshold), arguments.log) for result in (old, new)
-    )
-    events, revised = compare_events(next(tables), next(tables), data.index, seen)
+    old_events = with_percent(old.outliers(arguments.threshold), arguments.log)
+    new_events = with_percent(new.outliers(arguments.threshold), arguments.log)
+    events, revised = compare_events(old_events, new_events, data.index, seen)
     findings = Findings(
         ", ".join(data.names), reading, data.index, result=new, warnings=new.warnings
     )
     findings.facts = {"model": repr(new.model), "method": repr(new.method), "log": arguments.log}
     findings.facts |= {"added": added, "last": iso_time(data.index[-1]), "refitted": refitted}
+    took = "1 new row" if added == 1 else f"{added} new rows"
+    if refitted:
+        took += ", and refitted"
+    found = f"{len(events)} new events" if len(events) > 1 else f"{len(events) or 'no'} new event"
     findings.sentences = [
-        f"Took {added} new row{'s' * (added != 1)}{', and refitted' * refitted}. The series ends "
-        f"at {findings.facts['last']}. Found {len(events) or 'no'} new "
-        f"event{'s' * (len(events) > 1)}."
+        f"Took {took}. The series ends at {findings.facts['last']}. Found {found}."
     ]
     findings.tables = {"new": events, "revised": revised}
     return findings
@@ -149,9 +155,7 @@ def _version(path: Path) -> tuple[int, int] | None:
 
 def update(arguments: Namespace) -> int:
     """Returns the exit code."""
-    for name, least in (("seed", 0), ("cores", 1)):
-        if (value := getattr(arguments, name)) is not None:
-            whole_number(f"--{name}", value, least)
+    check_seed_and_cores(arguments)
     path = Path(arguments.result).expanduser()
     with locked(path):
         return _update(path, arguments)
@@ -186,7 +190,7 @@ def _update(path: Path, arguments: Namespace) -> int:
             new.save(partial, pointwise=False)
             if _version(path) != version:
                 raise InputError(
-                    f"Another program changed {str(path)!r} meanwhile, so it was left alone. Run "
-                    "again."
+                    f"Another program changed {str(path)!r} meanwhile, so it was left alone. "
+                    "Run again."
                 )
-    return NEW_EVENTS if arguments.exit_code and len(findings.tables["new"]) else 0
+    return _EXIT_FOR_NEW_EVENTS if arguments.exit_code and len(findings.tables["new"]) else 0

@@ -69,10 +69,8 @@ def test_json_equals_the_library(sales, capsys):
         expected = bmem.sample(
             bmem.read_series(sales, NAME), bmem.ARIMA(1, 0, 0), seed=1, draws=200, chains=2
         )
-    assert (
-        found["params"]["ar"] == list(expected.params["ar"])
-        and found["warnings"] == expected.warnings
-    )
+    assert found["params"]["ar"] == list(expected.params["ar"])
+    assert found["warnings"] == expected.warnings
     assert [(row["time"], row["kind"]) for row in found["outliers"]] == [("2017-07-01", "additive")]
 
 
@@ -81,18 +79,8 @@ def test_forecast_takes_regressors_from_standard_input_and_undoes_the_log(
 ):
     with open(sales, "rb") as file:
         monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(file.read())))
-    rows = run(
-        capsys,
-        "forecast",
-        "-",
-        "--column",
-        "units",
-        "--regressors",
-        "price",
-        "--log",
-        "--json",
-        *QUICK,
-    )["forecast"]
+    flags = "--column units --regressors price --log --json".split()
+    rows = run(capsys, "forecast", "-", *flags, *QUICK)["forecast"]
     assert [row["time"] for row in rows] == ["2021-09-01", "2021-10-01", "2021-11-01"]
     np.testing.assert_allclose(
         [row["forecast"] for row in rows],
@@ -102,33 +90,17 @@ def test_forecast_takes_regressors_from_standard_input_and_undoes_the_log(
 
 
 def test_the_folder_holds_everything_and_names_stay_text(sales, tmp_path, capsys):
-    run(
-        capsys,
-        "forecast",
-        sales,
-        "--column",
-        NAME,
-        "--json",
-        "--out",
-        str(out := tmp_path / "a" / "b"),
-        *QUICK,
-    )
+    out = tmp_path / "a" / "b"
+    run(capsys, "forecast", sales, "--column", NAME, "--json", "--out", str(out), *QUICK)
     tables = {
         f"{name}.csv" for name in ("outliers", "parameters", "forecast", "series", "probabilities")
     }
-    assert {path.name for path in out.iterdir()} == tables | {
-        "plot.png",
-        "forecast.png",
-        "residuals.png",
-        "result.nc",
-        "report.html",
-    }
+    others = {"plot.png", "forecast.png", "residuals.png", "result.nc", "report.html"}
+    assert {path.name for path in out.iterdir()} == tables | others
     page = (out / "report.html").read_text(encoding="utf-8")
-    assert (
-        "&lt;b&gt;sales" in page
-        and "<b>" not in page
-        and "http" not in page.replace("http-equiv", "")
-    )
+    assert "&lt;b&gt;sales" in page
+    assert "<b>" not in page
+    assert "http" not in page.replace("http-equiv", "")
     assert "In July 2017, the value was off by" in page and "effective sample size" in page
     np.testing.assert_allclose(
         bmem.load(out / "result.nc").outliers()["size"], pd.read_csv(out / "outliers.csv")["size"]
@@ -145,19 +117,8 @@ def test_many(sales, tmp_path, capsys):
 
 
 def test_compare(sales, capsys):
-    found = run(
-        capsys,
-        "compare",
-        sales,
-        "--column",
-        NAME,
-        "--method",
-        "kalman",
-        "--method",
-        "cauchy",
-        "--json",
-        *QUICK,
-    )
+    methods = "--method kalman --method cauchy".split()
+    found = run(capsys, "compare", sales, "--column", NAME, *methods, "--json", *QUICK)
     assert [row["name"] for row in found["comparison"]] == ["cauchy", "kalman"]
 
 
@@ -200,18 +161,10 @@ def test_bad_flags_are_refused_before_the_analysis(sales, capsys, no_analysis, f
 
 
 def test_the_longest_forecast_allowed_is_printed_and_plotted(tmp_path, capsys):
-    pd.Series(
-        ar1(30), pd.date_range("1990", periods=30, freq="10YS", name="t"), name="units"
-    ).to_csv(tmp_path / "y")
-    command = [
-        "forecast",
-        str(tmp_path / "y"),
-        *FITTED,
-        "--json",
-        "--out",
-        str(tmp_path),
-        "--steps",
-    ]
+    decades = pd.date_range("1990", periods=30, freq="10YS", name="t")
+    file = tmp_path / "y"
+    pd.Series(ar1(30), decades, name="units").to_csv(file)
+    command = ["forecast", str(file), *FITTED, "--json", "--out", str(tmp_path), "--steps"]
     most = refusal(capsys, *command, "1000").split(" steps")[0].split()[-1]
     assert run(capsys, *command, most)["forecast"][-1]["time"] > "9000"
 
@@ -261,16 +214,8 @@ def test_a_tilde_is_the_home_folder(sales, tmp_path, capsys, monkeypatch):
     # Moving HOME instead would move the libraries' caches too.
     here = "~/" + os.path.relpath(tmp_path, Path.home().resolve())
     monkeypatch.chdir(tmp_path)
-    run(
-        capsys,
-        "detect",
-        sales,
-        "--many",
-        *FITTED[2:],
-        "--json",
-        f"--out={here}/report",
-        f"--checkpoint={here}/progress",
-    )
+    paths = [f"--out={here}/report", f"--checkpoint={here}/progress"]
+    run(capsys, "detect", sales, "--many", *FITTED[2:], "--json", *paths)
     assert {path.name for path in tmp_path.iterdir()} == {"sales.csv", "report", "progress"}
 
 
@@ -313,18 +258,8 @@ def test_help_imports_nothing_slow():
 
 
 def test_ctrl_c_ends_sampling_quietly(sales):
-    command = [
-        sys.executable,
-        "-m",
-        "bmem",
-        "detect",
-        sales,
-        "--column",
-        NAME,
-        *QUICK,
-        "--draws",
-        "2000000",
-    ]
+    flags = ["--column", NAME, *QUICK, "--draws", "2000000"]
+    command = [sys.executable, "-m", "bmem", "detect", sales, *flags]
     restore = (
         "import os, signal, sys; signal.signal(signal.SIGINT, signal.SIG_DFL); "
         "os.execv(sys.argv[1], sys.argv[1:])"

@@ -16,17 +16,14 @@ pytestmark = pytest.mark.filterwarnings("ignore::bmem.TrustWarning")
 def visits(tmp_path):
     effect = 2400 * (DAYS.day == 10) - 3000 * (DAYS == "2023-07-04")
     noise = np.random.default_rng(0).normal(0, 20, (2, len(DAYS)))
-    pd.DataFrame({"a": 9000 + effect + noise[0], "b": 5000 + effect + noise[1]}, DAYS).to_csv(
-        tmp_path / "visits.csv"
-    )
+    table = pd.DataFrame({"a": 9000 + effect + noise[0], "b": 5000 + effect + noise[1]}, DAYS)
+    table.to_csv(tmp_path / "visits.csv")
     return str(tmp_path / "visits.csv")
 
 
 def test_the_report_says_what_recurs(visits, capsys):
-    assert (
-        main(["detect", visits, *"--column a --draws 100 --tune 100 --chains 1 --seed 0".split()])
-        == 0
-    )
+    flags = "--column a --draws 100 --tune 100 --chains 1 --seed 0".split()
+    assert main(["detect", visits, *flags]) == 0
     printed = capsys.readouterr()
     assert "Calendar(rules=['10th of the month'])" in printed.err
     assert re.search(r"Every 10th of the month: \+2,(39|40|41)\d ", printed.out)

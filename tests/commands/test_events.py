@@ -9,20 +9,7 @@ from bmem.commands.events import parse_events
 from tests.oracles import ar1
 
 pytestmark = pytest.mark.filterwarnings("ignore::bmem.TrustWarning")
-QUICK = [
-    "--model",
-    "arima(1,0,0)",
-    "--seed",
-    "1",
-    "--draws",
-    "200",
-    "--tune",
-    "100",
-    "--chains",
-    "1",
-    "--cores",
-    "1",
-]
+QUICK = "--model arima(1,0,0) --seed 1 --draws 200 --tune 100 --chains 1 --cores 1".split()
 LAW = ["--event", "2024-04-10,shift,name=new law"]
 
 
@@ -46,39 +33,24 @@ def printed(capsys, *arguments):
 
 
 def test_ends_and_effects_are_in_every_output(file, tmp_path, capsys):
-    text = printed(
-        capsys, "detect", file, "--column", "a", *LAW, *QUICK, "--out", str(out := tmp_path / "out")
-    )
-    assert (
-        'The effect of "new law" is -' in text
-        and "2024-03-05" in text
-        and "NaT" not in text
-        and "None" not in text
-    )
+    out = tmp_path / "out"
+    text = printed(capsys, "detect", file, "--column", "a", *LAW, *QUICK, "--out", str(out))
+    assert 'The effect of "new law" is -' in text
+    assert "2024-03-05" in text
+    assert "NaT" not in text
+    assert "None" not in text
     assert pd.read_csv(out / "outliers.csv")["end"].fillna("").tolist() == ["2024-03-05", ""]
     assert pd.read_csv(out / "effects.csv")["total"][0] == pytest.approx(-20 * 50, rel=0.05)
     page = (out / "report.html").read_text(encoding="utf-8")
-    assert (
-        "From 1 March 2024 to 5 March 2024" in page
-        and "<h2>Effects</h2>" in page
-        and "would have been" in page
-    )
+    assert "From 1 March 2024 to 5 March 2024" in page
+    assert "<h2>Effects</h2>" in page
+    assert "would have been" in page
 
 
 @pytest.mark.parametrize("flags", [["--column", "b"], ["--column", "b", "--log"], ["--many"]])
 def test_json(file, capsys, flags):
-    found = json.loads(
-        printed(
-            capsys,
-            "forecast",
-            file,
-            *flags,
-            *LAW,
-            *QUICK,
-            "--json",
-            "--method=grosserrors(open_ended=true)",
-        )
-    )
+    method = "--method=grosserrors(open_ended=true)"
+    found = json.loads(printed(capsys, "forecast", file, *flags, *LAW, *QUICK, "--json", method))
     # The last fall is a shift, or an episode that runs to the end.
     assert {row["end"] for row in found["outliers"]} - {"2024-05-29"} == {"2024-03-05", None}
     assert found["effects"][-1]["percent"] == pytest.approx(-20, abs=2)

@@ -28,11 +28,9 @@ def saved(tmp_path):
 @pytest.fixture
 def update(saved, tmp_path, capsys):
     def run(rows, *flags, code=0, index=True):
-        rows.to_csv(tmp_path / "new.csv", index=index)
-        assert (
-            main(["update", str(saved), str(tmp_path / "new.csv"), "--json", "--exit-code", *flags])
-            == code
-        )
+        file = tmp_path / "new.csv"
+        rows.to_csv(file, index=index)
+        assert main(["update", str(saved), str(file), "--json", "--exit-code", *flags]) == code
         out, err = capsys.readouterr()
         return (json.loads(out) if out else {}) | {"stderr": err}
 
@@ -41,20 +39,17 @@ def update(saved, tmp_path, capsys):
 
 def test_an_event_is_signalled_once_and_a_refit_comes_when_due(saved, update):
     y = Y + 12 * (np.arange(140) == 90) + 12 * (np.arange(140) >= 102)
-    bmem.sample(y[:100], AR1, draws=150, tune=100, chains=2, cores=1, seed=1).save(
-        saved, pointwise=False
-    )
+    old = bmem.sample(y[:100], AR1, draws=150, tune=100, chains=2, cores=1, seed=1)
+    old.save(saved, pointwise=False)
     assert update(y[100:102])["new"] == []
     found = update(y[102:103], code=3)
     assert [row["time"] for row in found["new"]] == ["2024-04-12"] and not found["refitted"]
     before = saved.read_bytes()
     assert update(y[:103])["added"] == 0 and saved.read_bytes() == before
     found = update(y, "--seed", "1", "--cores", "1")
-    assert (
-        found["refitted"]
-        and found["added"] == 37
-        and [row["kind"] for row in found["revised"]] == ["shift"]
-    )
+    assert found["refitted"]
+    assert found["added"] == 37
+    assert [row["kind"] for row in found["revised"]] == ["shift"]
     result = bmem.load(saved)
     np.testing.assert_allclose(result.y, y)
     assert not result.refit_due and result.idata["log_prior"].sizes == {"chain": 2, "draw": 150}
@@ -101,10 +96,8 @@ def test_logarithms_and_regressors_through_a_refit(saved, update):
     model = AR1 + bmem.Regression(table["price"][:100])
     bmem.fit(np.log(Y[:100]).rename("log sales"), model).save(saved)
     assert "Add --log" in update(table[100:], "--column", "sales", code=1)["stderr"]
-    assert (
-        not update(table[100:130], "--log", "--no-refit")["refitted"]
-        and update(table, "--log")["refitted"]
-    )
+    assert not update(table[100:130], "--log", "--no-refit")["refitted"]
+    assert update(table, "--log")["refitted"]
     assert bmem.load(saved).loglik == pytest.approx(
         bmem.fit(np.log(Y), AR1 + bmem.Regression(table["price"])).loglik
     )
@@ -120,17 +113,16 @@ def test_a_refit_that_fails_and_revised_rows_lose_nothing(saved, update):
 def test_the_result_is_left_alone_after_bad_rows_or_another_writer(saved, update, monkeypatch):
     bmem.fit(Y[:100], AR1).save(saved)
     before = saved.read_bytes()
-    assert (
-        "don't continue"
-        in update(pd.Series([1.0, 2, 3], pd.Index([1990, 1991, 1992], name="year")), code=1)[
-            "stderr"
-        ]
-    )
+    yearly = pd.Series([1.0, 2, 3], pd.Index([1990, 1991, 1992], name="year"))
+    assert "don't continue" in update(yearly, code=1)["stderr"]
     assert saved.read_bytes() == before
     read = command.read_new_rows
-    monkeypatch.setattr(
-        command, "read_new_rows", lambda *given: bmem.fit(Y[:90], AR1).save(saved) or read(*given)
-    )
+
+    def read_after_another_writer(*given):
+        bmem.fit(Y[:90], AR1).save(saved)
+        return read(*given)
+
+    monkeypatch.setattr(command, "read_new_rows", read_after_another_writer)
     assert "Another program" in update(Y[100:103], code=1)["stderr"]
     assert len(bmem.load(saved).y) == 90 and not list(saved.parent.glob("*partial*"))
 
@@ -148,25 +140,20 @@ def test_a_second_spike_beside_a_first_is_new_but_a_redated_one_is_not():
 def test_log_is_refused_for_a_result_made_without_it(saved, update):
     bmem.fit(Y[:100], bmem.Log(AR1)).save(saved)
     before = saved.read_bytes()
-    assert (
-        "Drop --log" in update(Y[100:103], "--log", code=1)["stderr"]
-        and saved.read_bytes() == before
-    )
+    assert "Drop --log" in update(Y[100:103], "--log", code=1)["stderr"]
+    assert saved.read_bytes() == before
 
 
 def test_skipped_times_are_announced_and_late_rows_fill_them(saved, update):
     y = Y + 12 * (np.arange(140) == 101)
-    bmem.sample(y[:100], AR1, draws=150, tune=100, chains=2, cores=1, seed=1).save(
-        saved, pointwise=False
-    )
+    old = bmem.sample(y[:100], AR1, draws=150, tune=100, chains=2, cores=1, seed=1)
+    old.save(saved, pointwise=False)
     assert "skip 38 time(s) after 2024-04-09" in update(y[138:139])["stderr"]
     assert "not taken" in update(y[100:103], "--no-refit")["stderr"]
     found = update(y[100:103], "--seed", "1", "--cores", "1", code=3)
-    assert (
-        found["added"] == 3
-        and found["refitted"]
-        and [row["time"] for row in found["new"]] == ["2024-04-11"]
-    )
+    assert found["added"] == 3
+    assert found["refitted"]
+    assert [row["time"] for row in found["new"]] == ["2024-04-11"]
     np.testing.assert_allclose(bmem.load(saved).y.dropna(), y.iloc[[*range(103), 138]])
     assert update(y[100:103])["added"] == 0
 
@@ -174,10 +161,8 @@ def test_skipped_times_are_announced_and_late_rows_fill_them(saved, update):
 def test_a_header_alone_adds_nothing_but_another_lone_line_is_an_error(saved, update):
     bmem.fit(Y[:100], AR1).save(saved)
     assert update(Y[:0])["added"] == 0
-    assert (
-        "no numeric values"
-        in update(Y[:0].rename("The presales service is down"), index=False, code=1)["stderr"]
-    )
+    outage = Y[:0].rename("The presales service is down")
+    assert "no numeric values" in update(outage, index=False, code=1)["stderr"]
 
 
 def test_an_update_forecasts_and_rewrites_the_report(saved, update, tmp_path):
@@ -199,14 +184,11 @@ def test_an_update_forecasts_and_rewrites_the_report(saved, update, tmp_path):
 
 def test_a_forecast_left_by_an_earlier_run_is_named_and_kept(saved, update, tmp_path):
     bmem.fit(Y[:100], AR1).save(saved)
-    assert (
-        "did not write" not in update(Y[100:102], "--steps", "3", "--out", str(tmp_path))["stderr"]
-    )
+    found = update(Y[100:102], "--steps", "3", "--out", str(tmp_path))
+    assert "did not write" not in found["stderr"]
     before = (tmp_path / "forecast.csv").read_bytes()
-    assert (
-        "did not write forecast.csv, forecast.png in"
-        in update(Y[102:104], "--out", str(tmp_path))["stderr"]
-    )
+    found = update(Y[102:104], "--out", str(tmp_path))
+    assert "did not write forecast.csv, forecast.png in" in found["stderr"]
     assert (tmp_path / "forecast.csv").read_bytes() == before
 
 
@@ -307,14 +289,8 @@ def test_a_second_update_waits_for_the_first(saved, update, tmp_path, monkeypatc
     others = []
 
     def meanwhile(*given):
-        words = [
-            sys.executable,
-            "-m",
-            "bmem",
-            "update",
-            tmp_path / "link.nc",
-            tmp_path / "second.csv",
-        ]
+        files = [tmp_path / "link.nc", tmp_path / "second.csv"]
+        words = [sys.executable, "-m", "bmem", "update", *files]
         others.append(subprocess.Popen(words, stderr=subprocess.PIPE, text=True))
         assert "Waiting for another update" in others[0].stderr.readline()
         return read(*given)
@@ -338,9 +314,7 @@ GRIDS = {
 
 
 def cut_into_files(table, rng):
-    """Files that overlap, repeat, skip rows and leave cells blank, until each value has
-    been sent.
-    """
+    """Files that overlap, repeat, skip rows and leave cells blank, until every value is sent."""
     waiting = np.arange(len(table)) >= 40
     waiting[[7, 20]] = True
     for end in (41, *np.sort(rng.integers(42, len(table), 3)), len(table), len(table)):
