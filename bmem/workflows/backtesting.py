@@ -22,6 +22,8 @@ from bmem.workflows.comparison import named
 from bmem.workflows.forecasting.weights import mixture_weights
 from bmem.workflows.validation import first_origin, observed_times, refit
 
+type _Judged = Result | Combination
+
 
 def _intervals(results: dict[str, Result]) -> np.ndarray:
     """(2, n, p), in the data's units: all that a record stands for in any of these results.
@@ -50,24 +52,24 @@ def _log_scores(
 
 
 def _forecast_errors(
-    judged: Result | Combination, origin: int, steps: int, prob: float, intervals: np.ndarray
+    judged: _Judged, origin: int, steps: int, prob: float, intervals: np.ndarray
 ) -> np.ndarray:
     """(measures, steps, series): the error, the log density and whether the interval covers."""
-    mixed = (
-        judged if isinstance(judged, Combination) else Combination({"": judged}, pd.Series([1.0]))
-    )
+    if isinstance(judged, Combination):
+        mixed = judged
+    else:
+        mixed = Combination({"": judged}, pd.Series([1.0]))
     fits = []
     members = []
     scores = []
     span = slice(origin, origin + steps)
     for result in mixed.results.values():
-        fits.append(refit(result, origin, draws=200))
-        members.append(member(fits[-1], 1.0, steps, None, outliers=True))
-        scores.append(
-            _log_scores(
-                fits[-1], record_of(result).fitted.problem, members[-1].mixture, span, intervals
-            )
-        )
+        early = refit(result, origin, draws=200)
+        forecast = member(early, 1.0, steps, None, outliers=True)
+        whole = record_of(result).fitted.problem
+        fits.append(early)
+        members.append(forecast)
+        scores.append(_log_scores(early, whole, forecast.mixture, span, intervals))
     # Weights that came from the data must not have seen what they are scored on.
     weights = mixture_weights(fits) if mixed.learned else mixed.weights.to_numpy()
     members = [each._replace(weight=weight) for each, weight in zip(members, weights, strict=True)]
@@ -82,25 +84,36 @@ def _forecast_errors(
     return np.where(np.isnan(actual), np.nan, np.array(measures))
 
 
-def _with_members(results: Any) -> tuple[dict[str, Result | Combination], dict[str, Result]]:
+def _with_members(results: Any) -> tuple[dict[str, _Judged], dict[str, Result]]:
     """What is to be judged, by name, and all the results in that, checked to be of one series."""
     listed = [results] if isinstance(results, Combination) else results
     given = list(listed.values()) if isinstance(listed, Mapping) else listed
     if not isinstance(given, Sequence) or not any(isinstance(each, Combination) for each in given):
         return dict(named(results)), named(results)
-    names = (
-        listed
-        if isinstance(listed, Mapping)
-        else [f"{type(each).__name__} {i + 1}" for i, each in enumerate(given)]
-    )
-    found = dict(zip(names, given, strict=True))
-    parts = (
-        (name, each.results if isinstance(each, Combination) else {"": each})
-        for name, each in found.items()
-    )
-    return found, named(
-        {f"{name} {own}".strip(): result for name, part in parts for own, result in part.items()}
-    )
+    if isinstance(listed, Mapping):
+        found = dict(listed)
+    else:
+        found = {f"{type(each).__name__} {i + 1}": each for i, each in enumerate(given)}
+    members = {}
+    for name, each in found.items():
+        parts = each.results if isinstance(each, Combination) else {"": each}
+        for own_name, result in parts.items():
+            members[f"{name} {own_name}".strip()] = result
+    return found, named(members)
+
+
+def _score_table(measures: list[np.ndarray]) -> pd.DataFrame:
+    """A row for each horizon, from the `_forecast_errors` of every origin."""
+    stacked = np.concatenate(measures, axis=2).swapaxes(1, 2)
+    error, log_score, covered = map(pd.DataFrame, stacked)
+    columns = {
+        "mse": (error**2).mean(),
+        "mae": error.abs().mean(),
+        "log_score": log_score.mean(),
+        "coverage": covered.mean(),
+        "n": error.count(),
+    }
+    return pd.DataFrame(columns).set_axis(pd.RangeIndex(1, error.shape[1] + 1, name="horizon"))
 
 
 def backtest(
@@ -115,8 +128,7 @@ def backtest(
     prob: float = 0.95,
     progressbar: bool = True,
 ) -> pd.DataFrame:
-    """Refit each result at several earlier times, and score its forecasts against what then
-    happened.
+    """Refit each result at several earlier times, and score its forecasts against what happened.
 
     Forecasts allow for future outliers, since the data that they are scored on hold them. If any
     result reads a count or a value on a bound as an interval, all are scored by the probability
@@ -145,8 +157,8 @@ def backtest(
     last = observed_times(members)[-1] + 1 - whole_number("steps", steps, 1)
     if last < first:
         raise InputError(
-            f"Fewer than {steps} times follow the first origin. Use fewer steps or an earlier "
-            "start."
+            f"Fewer than {steps} times follow the first origin. "
+            "Use fewer steps or an earlier start."
         )
     count = min(whole_number("origins", origins, 1), last - first + 1)
     lengths = np.unique(np.linspace(first, last, count).round().astype(int))
@@ -158,14 +170,5 @@ def backtest(
             for length in lengths:
                 rows.append(_forecast_errors(result, int(length), steps, prob, intervals))
                 progress.add()
-            error, log_score, covered = (
-                pd.DataFrame(part) for part in np.concatenate(rows, axis=2).swapaxes(1, 2)
-            )
-            columns = {
-                "mse": (error**2).mean(),
-                "mae": error.abs().mean(),
-                "log_score": log_score.mean(),
-            }
-            table = pd.DataFrame(columns | {"coverage": covered.mean(), "n": error.count()})
-            tables[name] = table.set_axis(pd.RangeIndex(1, steps + 1, name="horizon"))
+            tables[name] = _score_table(rows)
     return pd.concat(tables, names=["result"])

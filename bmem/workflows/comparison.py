@@ -23,8 +23,8 @@ from bmem.workflows.refining import refine
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# WAIC is unreliable for a point whose log density varies more than this (Vehtari, Gelman and Gabry
-# 2017).
+# WAIC is unreliable for a point whose log density varies more than this
+# (Vehtari, Gelman and Gabry 2017).
 _WAIC_VARIANCE = 0.4
 
 
@@ -64,41 +64,35 @@ def named(
     if isinstance(results, Result):
         results = [results]
     listed = list(results.values()) if isinstance(results, Mapping) else results
-    if (
-        not isinstance(listed, Sequence)
-        or len(listed) < least
-        or not all(isinstance(r, Result) for r in listed)
-    ):
+    are_results = isinstance(listed, Sequence) and all(isinstance(r, Result) for r in listed)
+    if not are_results or len(listed) < least:
         raise InputError(
-            f"Pass at least {least} result(s) of bmem.sample or bmem.fit, as in "
-            f"{{'robust': a, 'plain': b}}."
+            f"Pass at least {least} result(s) of bmem.sample or bmem.fit, "
+            "as in {'robust': a, 'plain': b}."
         )
-    found = (
-        dict(results)
-        if isinstance(results, Mapping)
-        else {f"{r.model!r}, {r.method!r}": r for r in listed}
-    )
+    if isinstance(results, Mapping):
+        found = dict(results)
+    else:
+        found = {f"{result.model!r}, {result.method!r}": result for result in listed}
     if len(found) < len(listed):
         raise InputError(
             "Two of the results have the same model and method. Pass a dict, to name them."
         )
-    (first_name, first), *others = (
-        (name, record_of(result).fitted.problem.data) for name, result in found.items()
-    )
-    for name, data in others:
+    first_name, *others = found
+    first = record_of(found[first_name]).fitted.problem.data
+    for name in others:
+        data = record_of(found[name]).fitted.problem.data
         if not np.array_equal(data.values, first.values, equal_nan=True):
             raise InputError(
                 f"{name!r} and {first_name!r} were fitted to different data, so their scores "
-                "can't be compared. Fit both to the same series, with the same transform and "
-                "gaps."
+                "can't be compared. "
+                "Fit both to the same series, with the same transform and gaps."
             )
     return found
 
 
 def require_same_events(results: Mapping[str, Result], times: np.ndarray) -> None:
-    """Refuse to rank a probability against a density at any of these times: only the second depends
-    on the unit.
-    """
+    """Refuse to rank a probability against a density at these times: only a density has a unit."""
     inexact = {
         name: np.intersect1d(record_of(r).fitted.layout.latent.cells, times)
         for name, r in results.items()
@@ -122,9 +116,8 @@ def _waic(log_likelihood: np.ndarray) -> ELPDData:
     flat = log_likelihood.reshape(-1, log_likelihood.shape[-1])
     variance = flat.var(axis=0, ddof=1)
     pointwise = special.logsumexp(flat, axis=0) - np.log(len(flat)) - variance
-    return elpd_data(
-        Waic, pointwise, float(variance.sum()), len(flat), bool((variance > _WAIC_VARIANCE).any())
-    )
+    is_unreliable = bool((variance > _WAIC_VARIANCE).any())
+    return elpd_data(Waic, pointwise, float(variance.sum()), len(flat), is_unreliable)
 
 
 def _loo(
@@ -135,15 +128,13 @@ def _loo(
     posterior = parameter_dataset(fitted).isel(draw=slice(None, None, stride))
     if not posterior.data_vars:
         raise InputError(
-            "A result with no free parameters has nothing to reweight. Compare by ic='waic' or "
-            "'lfo'."
+            "A result with no free parameters has nothing to reweight. "
+            "Compare by ic='waic' or 'lfo'."
         )
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the table says which results have high Pareto k
-        score = arviz_stats.loo(
-            xr.DataTree.from_dict({"posterior": posterior, "log_likelihood": scores}),
-            pointwise=True,
-        )
+        tree = xr.DataTree.from_dict({"posterior": posterior, "log_likelihood": scores})
+        score = arviz_stats.loo(tree, pointwise=True)
         refine(score, fitted, log_likelihood, points)
     return score
 
@@ -164,15 +155,15 @@ def left_out_scores(results: dict[str, Result], ic: str) -> dict[str, ELPDData]:
     for name, result in posteriors.items():
         stride, log_likelihood = record_of(result).pointwise.for_comparison
         log_likelihood = log_likelihood[..., common[record_of(result).pointwise.points]]
-        scores[name] = (
-            _loo(result, stride, log_likelihood, common) if ic == "loo" else _waic(log_likelihood)
-        )
+        if ic == "loo":
+            scores[name] = _loo(result, stride, log_likelihood, common)
+        else:
+            scores[name] = _waic(log_likelihood)
     return scores
 
 
 def loo(result: Posterior) -> ELPDData:
-    """A posterior's leave-one-out score, with the points at which importance sampling fails refined
-    by refits.
+    """A posterior's leave-one-out score, with refits where importance sampling fails.
 
     It is `arviz.loo(result.idata)` (Vehtari, Gelman and Gabry 2017), except that the model is
     sampled again without each of up to ten points whose Pareto k is too high. `compare` does the
@@ -193,8 +184,8 @@ def loo(result: Posterior) -> ELPDData:
 
 
 def comparison_table(scores: dict[str, Any], ic: str) -> pd.DataFrame:
-    # Stacking exponentiates the scores, which underflows where every model fails; a common shift
-    # changes no column.
+    # Stacking exponentiates the scores, which underflows where every model fails.
+    # A common shift changes no column.
     best = np.max([score.elpd_i.values for score in scores.values()], axis=0)
     shifted = {name: replace(score, elpd_i=score.elpd_i - best) for name, score in scores.items()}
     table = arviz_stats.compare(shifted, round_to="none")
@@ -230,6 +221,5 @@ def plot_comparison(
     """
     from bmem.results import figures
 
-    return figures.overlay(
-        {name: record_of(r).fitted for name, r in named(results).items()}, ax, series
-    )
+    fits = {name: record_of(result).fitted for name, result in named(results).items()}
+    return figures.overlay(fits, ax, series)

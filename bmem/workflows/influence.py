@@ -63,25 +63,21 @@ def sensitivity_curve(
     series = data.labelled(data.values.copy())
     last = int(np.flatnonzero(data.observed)[-1])
     series.iloc[last] = np.nan
-    base, theta = fit_from(
-        define_problem(as_observations(series), model, method, point_estimate=True), None
-    )
+    problem = define_problem(as_observations(series), model, method, point_estimate=True)
+    base, theta = fit_from(problem, None)
     announced(base)
-    # A search from afar would end at one root or another by chance. One from a boundary would stay
-    # there.
+    # A search from afar would end at one root or another by chance.
+    # One from a boundary would stay there.
     start = None if base.warnings else theta
-    prediction = base.clean(prob=float(special.erf(np.sqrt(0.5)))).iloc[last]
+    within_one_sd = float(special.erf(np.sqrt(0.5)))
+    prediction = base.clean(prob=within_one_sd).iloc[last]
+    sd = prediction["upper"] - prediction["clean"]
     estimates = base.summary()["estimate"]
     rows = []
     for error in grid:
-        series.iloc[last] = prediction["clean"] + error * (
-            prediction["upper"] - prediction["clean"]
-        )
-        moved, _ = fit_from(
-            define_problem(as_observations(series), model, method, point_estimate=True), start
-        )
-        rows.append(
-            (moved.summary()["estimate"] - estimates)
-            * (np.nan if moved.warnings else data.observed.sum() - 1)
-        )
+        series.iloc[last] = prediction["clean"] + error * sd
+        problem = define_problem(as_observations(series), model, method, point_estimate=True)
+        moved, _ = fit_from(problem, start)
+        factor = np.nan if moved.warnings else data.observed.sum() - 1
+        rows.append((moved.summary()["estimate"] - estimates) * factor)
     return pd.DataFrame(rows, index=pd.Index(grid, name="error"))

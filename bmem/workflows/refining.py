@@ -1,6 +1,4 @@
-"""Leave-one-out scores for the points at which importance sampling fails, by a refit
-without each.
-"""
+"""Leave-one-out scores where importance sampling fails, by a refit without each such point."""
 
 from dataclasses import replace
 
@@ -25,9 +23,7 @@ _TRUSTED = 40.0
 
 
 def _by_an_edge(shocks: ShockDraws, time: int, count: int) -> np.ndarray:
-    """(count, 1): for each draw, whether an episode begins or ends at this time, or
-    just after it.
-    """
+    """(count, 1): for each draw, whether an episode begins or ends at this time, or just after."""
     firsts = shocks.episodes[:, FIRST]
     edges = np.column_stack([firsts, firsts + shocks.episodes[:, LENGTH]])
     owners = np.repeat(shocks.draws, shocks.episode_counts)
@@ -43,25 +39,20 @@ def _densities_without(fitted: Fitted, time: int, series: int) -> np.ndarray:
     point = np.zeros(fitted.layout.y.shape, bool)
     point[time, series] = True
     # `continued` keeps the units, and so the priors.
-    gapped = problem.continued(
-        replace(problem.data, values=np.where(point, np.nan, problem.data.values)), problem.model
-    )
-    trace = sample_chains(gapped, _DRAWS, _TUNE, _CHAINS, None, fitted.seed + time, False).trace
+    data = replace(problem.data, values=np.where(point, np.nan, problem.data.values))
+    gapped = problem.continued(data, problem.model)
+    trace = sample_chains(
+        gapped, _DRAWS, _TUNE, _CHAINS, cores=None, seed=fitted.seed + time, progressbar=False
+    ).trace
     latent = np.tile(layout.y[layout.latent.cells, 0], (len(trace.shocks.draws), 1))
     latent[:, np.isin(layout.latent.cells, gapped.layout.latent.cells)] = trace.shocks.values
-    trace = trace._replace(
-        probability=fitted.trace.probability, shocks=trace.shocks._replace(values=latent)
-    )
+    shocks = trace.shocks._replace(values=latent)
+    trace = trace._replace(probability=fitted.trace.probability, shocks=shocks)
     whole = replace(fitted, trace=trace)
     rng = fitted.rng()
-    found = np.array(
-        [
-            whole.left_out(draw, rng, False)[0][point]
-            for draw, _ in whole.every_draw(layout.with_additive)
-        ]
-    )
-    # Pooling takes the density for a smooth function of the parameters. By an episode's end it is
-    # none.
+    draws = whole.every_draw(layout.with_additive)
+    found = np.array([whole.left_out(draw, rng, False)[0][point] for draw, _ in draws])
+    # Pooling needs the density to be smooth in the parameters, and by an episode's edge it is not.
     edged = _by_an_edge(trace.shocks, time, len(found)) & ~np.isnan(found)
     smooth = ~(edged | np.isnan(found))
     if smooth.any():
@@ -71,8 +62,7 @@ def _densities_without(fitted: Fitted, time: int, series: int) -> np.ndarray:
 
 
 def bridged_density(seen: np.ndarray, unseen: np.ndarray) -> tuple[float, float]:
-    """A point's log predictive density, and the overlap of the draws that have and have not seen
-    it.
+    """A point's log predictive density, and the overlap of the draws with and without that point.
 
     Both arguments hold its log density at each draw. The answer is the ratio of the two posteriors'
     normalising constants, so bridge sampling gives it (Meng and Wong 1996). The mean over `unseen`
@@ -89,15 +79,13 @@ def bridged_density(seen: np.ndarray, unseen: np.ndarray) -> tuple[float, float]
 
 
 def _mean_density(unseen: np.ndarray) -> tuple[float, float]:
-    """The plain mean and its effective number of draws, for a posterior that no such density links
-    to the other.
-    """
-    return special.logsumexp(unseen) - np.log(unseen.size), 1 / np.sum(special.softmax(unseen) ** 2)
+    """The plain mean and its effective number of draws, where no density links the posteriors."""
+    log_mean = special.logsumexp(unseen) - np.log(unseen.size)
+    return log_mean, 1 / np.sum(special.softmax(unseen) ** 2)
 
 
 def refine(score: ELPDData, fitted: Fitted, log_likelihood: np.ndarray, points: np.ndarray) -> None:
-    """Mend the worst points of ArviZ's `score`, and set the Pareto k of those now trusted to 0, as
-    `reloo` does.
+    """Mend the worst points of ArviZ's `score`. Trusted ones get a Pareto k of 0, as in `reloo`.
 
     `log_likelihood` is (chains, draws, points), for the cells of the (n, p) mask `points`.
     """
@@ -116,7 +104,8 @@ def refine(score: ELPDData, fitted: Fitted, log_likelihood: np.ndarray, points: 
         if overlap >= _USEFUL:
             score.p += float(pointwise[i] - density)
             pointwise[i] = density
-            k[i] = 0.0 if overlap >= _TRUSTED else k[i]
+            if overlap >= _TRUSTED:
+                k[i] = 0.0
     score.elpd = float(pointwise.sum())
     score.se = float(np.sqrt(pointwise.size * pointwise.var()))
     score.warning = bool((k > score.good_k).any())

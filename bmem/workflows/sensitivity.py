@@ -43,8 +43,9 @@ def sensitivity(
     rates: Sequence[float] = (0.002, 0.02, 0.1),
     threshold: float = 0.5,
 ) -> pd.DataFrame:
-    """The probability of each flagged event under other slabs, and with every kind's rate fixed at
-    other values.
+    """The probability of each flagged event under other slabs, and under other fixed rates.
+
+    Each rate holds for every kind of shock.
 
     Args:
         result: A posterior under `GrossErrors`.
@@ -61,11 +62,12 @@ def sensitivity(
         >>> table["time"].tolist()
         [1899]
     """
-    if not isinstance(result, Posterior) or not isinstance(method := result.method, GrossErrors):
+    if not isinstance(result, Posterior) or not isinstance(result.method, GrossErrors):
         raise InputError(
-            "sensitivity varies the prior of GrossErrors. Pass a result of bmem.sample with that "
-            "method."
+            "sensitivity varies the prior of GrossErrors. "
+            "Pass a result of bmem.sample with that method."
         )
+    method = result.method
     fitted = record_of(result).fitted
     table = result.outliers(threshold)
     assert isinstance(fitted, SampledFit)
@@ -78,12 +80,12 @@ def sensitivity(
     variants |= {f"rate={rate:g}": _with_rate(method, rate) for rate in rates}
     table = table.drop(columns=["size", "lower", "upper", "note", "percent", "impact"])
     for name, variant in variants.items():
-        problem = define_problem(
-            fitted.problem.data.head(len(result.y)), result.model, variant, collapse=True
+        data = fitted.problem.data.head(len(result.y))
+        problem = define_problem(data, result.model, variant, collapse=True)
+        varied = sample_problem(
+            problem, draws=1000, tune=400, chains=2, cores=None, seed=fitted.seed, progressbar=False
         )
-        sizes = size_draws(
-            record_of(sample_problem(problem, 1000, 400, 2, None, fitted.seed, False)).fitted
-        )
+        sizes = size_draws(record_of(varied).fitted)
         kinds = len(problem.layout.shock_types)
         table[name] = [
             np.unique(sizes[:, times * kinds + k].indices).size / sizes.shape[0]
@@ -92,25 +94,29 @@ def sensitivity(
     return table
 
 
-def _influence(method: Method, errors: np.ndarray) -> np.ndarray:
-    """How far a local level moves for an error of this many sds, relative to how it moves for small
-    ones.
-    """
-    if not isinstance(method, Filter):
-        outlier_model = method.outlier_model(Noise())
-        shock = outlier_model.shocks[0]
-        if not shock.scale.fixed:
-            raise InputError(
-                "The influence of a slab needs a fixed scale. Give GrossErrors a number for it."
-            )
-        rate = float(shock.rate.given) if shock.rate.fixed else _TYPICAL_RATE
-        width = float(shock.scale.given)
-        density = np.vectorize(
-            lambda x: log_mixture_density(
-                outlier_model.family, rate, x / outlier_model.sd_factor, width
-            )
+def _slab_influence(method: Method, errors: np.ndarray) -> np.ndarray:
+    """Minus the slope of an error's log density, by central differences."""
+    outlier_model = method.outlier_model(Noise())
+    shock = outlier_model.shocks[0]
+    if not shock.scale.fixed:
+        raise InputError(
+            "The influence of a slab needs a fixed scale. Give GrossErrors a number for it."
         )
-        return (density(errors - 1e-4) - density(errors + 1e-4)) / 2e-4
+    rate = float(shock.rate.given) if shock.rate.fixed else _TYPICAL_RATE
+    width = float(shock.scale.given)
+
+    @np.vectorize
+    def log_density(error: float) -> float:
+        scaled = error / outlier_model.sd_factor
+        return log_mixture_density(outlier_model.family, rate, scaled, width)
+
+    return (log_density(errors - 1e-4) - log_density(errors + 1e-4)) / 2e-4
+
+
+def _influence(method: Method, errors: np.ndarray) -> np.ndarray:
+    """How far a local level moves for errors of so many sds, up to a factor."""
+    if not isinstance(method, Filter):
+        return _slab_influence(method, errors)
     y = np.sin(np.arange(41.0) ** 2)
     problem = define_problem(as_observations(y), Level() + Noise(), method)
     # Whatever the method leaves free is taken at the centre of its prior.
@@ -129,8 +135,9 @@ def _influence(method: Method, errors: np.ndarray) -> np.ndarray:
 def plot_influence(
     methods: Mapping[str, Method] | Sequence[Method] | None = None, ax: Panels = None
 ) -> "Figure":
-    """Each method's influence function: what an error does to a local level, scaled to a slope of 1
-    at zero.
+    """Each method's influence function: what an error does to a local level.
+
+    Each is scaled to a slope of 1 at zero.
 
     Args:
         methods: By default the Kalman filter, the three tuned slabs and `GrossErrors()`.
@@ -151,10 +158,10 @@ def plot_influence(
             **{f"{slab}, tuned": GrossErrors.tuned(slab) for slab in FAMILIES},
             "default": GrossErrors(),
         }
-    by_name = (
-        methods if isinstance(methods, Mapping) else {repr(method): method for method in methods}
-    )
+    if not isinstance(methods, Mapping):
+        methods = {repr(method): method for method in methods}
+    # The last two give the slope at zero.
     errors = np.r_[np.linspace(-12, 12, 481), -0.01, 0.01]
-    curves = {name: _influence(method, errors) for name, method in by_name.items()}
+    curves = {name: _influence(method, errors) for name, method in methods.items()}
     scaled = {name: curve[:-2] * 0.02 / (curve[-1] - curve[-2]) for name, curve in curves.items()}
     return influence(pd.DataFrame(scaled, index=errors[:-2]), ax)

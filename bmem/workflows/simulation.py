@@ -27,13 +27,28 @@ from bmem.system.transform import Transform
 def _stick(
     z: np.ndarray, clean: np.ndarray, episodes: np.ndarray, rng: np.random.Generator
 ) -> None:
-    """Half of them hold the last good value, and half bring their own; see `system.repeats`."""
+    """Write stuck episodes into `z`.
+
+    Half of them hold the last good value, and half bring their own; see `system.repeats`.
+    """
     for first, length in episodes[:, [FIRST, LENGTH]].astype(int):
         if first and rng.random() < 0.5:
             value = z[first - 1, 0]
         else:
             value = np.median(clean) + robust_sd(clean) * rng.standard_cauchy()
         z[first : first + length] = value
+
+
+def _check_known(layout: Layout) -> None:
+    """Only a location may be left out, and is then zero."""
+    free = [parameter for parameter in layout.parameters if not parameter.fixed]
+    unknown = [each.name for each in free if each.symbolic or each.prior[0] != "location"]
+    unknown += [held.name for held in layout.state_parameters]
+    if unknown:
+        raise InputError(
+            f"simulate needs a number for {', '.join(unknown)}. Give them, or draw from priors "
+            "with bmem.build and pm.sample_prior_predictive."
+        )
 
 
 def simulate(
@@ -44,8 +59,7 @@ def simulate(
     seed: Seed = None,
     return_outliers: bool = False,
 ) -> pd.Series | pd.DataFrame | tuple[pd.Series | pd.DataFrame, pd.DataFrame]:
-    """Simulate a series. Levels, slopes and seasons start at zero, and a mean that isn't given is
-    zero.
+    """Simulate a series. Levels, slopes and seasons start at zero, and a mean not given is zero.
 
     Under `Log`, `BoxCox` or `Counts`, that is zero on the transformed scale, which is 1 in the
     data's units, less any `shift`. Under `Logit` it is halfway between the bounds.
@@ -74,38 +88,28 @@ def simulate(
         raise InputError(
             f"{method!r} is a filter, and adds no outliers. Use GrossErrors(rate=...)."
         )
-    index = (
-        pd.RangeIndex(whole_number("n", n, 1))
-        if isinstance(n, Integral) or np.ndim(n) == 0
-        else pd.Index(n)
-    )
+    if isinstance(n, Integral) or np.ndim(n) == 0:
+        index = pd.RangeIndex(whole_number("n", n, 1))
+        given_index = None
+    else:
+        index = pd.Index(n)
+        given_index = index
     check_length(len(index))
     p = max([1, *(part.sizes[0] for part in model.parts if isinstance(part, StateSpace))])
     names = ("y",) if p == 1 else tuple(f"y{j + 1}" for j in range(p))
-    data = Observations(np.zeros((len(index), p)), index, names, None if np.ndim(n) == 0 else index)
+    data = Observations(np.zeros((len(index), p)), index, names, given_index)
     transform = Transform.of(model, np.zeros(0))
     model = untransformed(model).bind(data)
     if data.multivariate:
         method = spared_episodes(model, method, "A model of several series")
-    layout = Layout(
-        data, model, method.outlier_model(model), Scales(0.0, 1.0, 1.0, 1.0, 0.0), len(index)
-    )
-    unknown = [
-        q.name
-        for q in layout.parameters
-        if not q.fixed and (q.symbolic or q.prior[0] != "location")
-    ]
-    if unknown := unknown + [held.name for held in layout.state_parameters]:
-        raise InputError(
-            f"simulate needs a number for {', '.join(unknown)}. Give them, or draw from priors "
-            "with bmem.build and pm.sample_prior_predictive."
-        )
+    unit_scales = Scales(0.0, 1.0, 1.0, 1.0, 0.0)
+    layout = Layout(data, model, method.outlier_model(model), unit_scales, len(index))
+    _check_known(layout)
+
     rng = random_generator(seed)
     sigma = layout.latent.parameter
-    system = layout.system(
-        np.zeros(layout.system_values.size),
-        layout.latent.draw(float(sigma.given), rng) if sigma else None,
-    )
+    volatility = layout.latent.draw(float(sigma.given), rng) if sigma else None
+    system = layout.system(np.zeros(layout.system_values.size), volatility)
     if np.isnan(system.P0).any():
         raise InputError(
             "The states marked stationary are not. Change the transition, or drop stationary."
@@ -119,23 +123,21 @@ def simulate(
         effect, rough = course(episodes, len(index))
         w[np.isnan(effect)] = 0.0
     noise = rng.standard_normal((len(index) + 1, system.a0.size + p + w.shape[1]))
+    shock_noise = noise[:-1, system.a0.size + p :]
     z = simulate_from(system, 0, system.a0, system.P0, w, noise)
     clean = z.copy()
     if k is not None:
-        z[:, 0] += (
-            effect
-            + np.sqrt(rough * system.slab[k] * system.volatility)
-            * noise[:-1, system.a0.size + p + k]
-        )
+        rough_sd = np.sqrt(rough * system.slab[k] * system.volatility)
+        z[:, 0] += effect + rough_sd * shock_noise[:, k]
         _stick(z, clean, episodes[episodes[:, FORM] == STUCK], rng)
     y = data.labelled(transform.inverse(z))
     if not return_outliers:
         return y
+
     times, shock_types = np.nonzero(w)
-    series = np.array([layout.shock_types[k].series for k in shock_types], int)
-    sizes = (
-        np.sqrt(w * system.slab * system.volatility[:, None]) * noise[:-1, system.a0.size + p :]
-    )[times, shock_types]
+    series = np.array([layout.shock_types[each].series for each in shock_types], int)
+    shock_sd = np.sqrt(w * system.slab * system.volatility[:, None])
+    sizes = (shock_sd * shock_noise)[times, shock_types]
     if transform.alters(z):
         sizes = transform.inverse(z[times, series]) - transform.inverse(z[times, series] - sizes)
     kinds = [layout.shock_types[each].shock.kind for each in shock_types]
@@ -144,14 +146,12 @@ def simulate(
     firsts = episodes[:, FIRST].astype(int)
     stops = np.minimum(firsts + episodes[:, LENGTH].astype(int), len(index))
     added = transform.inverse(z) - transform.inverse(clean)
+    averages = [added[first:stop].mean() for first, stop in zip(firsts, stops, strict=True)]
     columns = {
         "kind": kinds + ["episode"] * len(episodes),
-        "size": np.r_[
-            sizes, [added[first:stop].mean() for first, stop in zip(firsts, stops, strict=True)]
-        ],
+        "size": np.r_[sizes, averages],
         "end": labels_at(index, [-1] * len(times) + list(stops - 1)),
     }
     starts = np.r_[times, firsts]
-    return y, data.events(starts, 0 * starts, columns).iloc[
-        np.argsort(starts, kind="stable")
-    ].reset_index(drop=True)
+    table = data.events(starts, np.zeros_like(starts), columns)
+    return y, table.iloc[np.argsort(starts, kind="stable")].reset_index(drop=True)

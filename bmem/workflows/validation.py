@@ -8,6 +8,7 @@ from arviz_stats.base import array_stats
 from scipy import special
 
 from bmem.aliases import Time
+from bmem.data import Observations
 from bmem.errors import InputError
 from bmem.inference.fitting import fit_problem
 from bmem.inference.sampling import sample_problem
@@ -26,10 +27,10 @@ from bmem.workflows.comparison import (
 )
 
 _DRAWS = 1000
-# A posterior is refitted when its importance weights fail; a point estimate when the data grow by
-# this factor.
+# A posterior is refitted when its importance weights fail either of these tests.
 _GOOD_K = 0.7
 _LEAST_ESS_SHARE = 0.1
+# A point estimate is refitted when the data have grown by this factor.
 _GROWTH = 1.1
 
 
@@ -43,24 +44,27 @@ def _early_problem(result: Result, length: int) -> Problem:
 def refit(result: Result, length: int, draws: int = _DRAWS // 2) -> Fitted:
     """The same model and method, fitted to the first `length` times alone."""
     problem = _early_problem(result, length)
-    if isinstance(result, Posterior):
-        return record_of(
-            sample_problem(problem, draws, 300, 2, None, result._fitted.seed + length, False)
-        ).fitted
-    return record_of(fit_problem(problem)).fitted
+    if not isinstance(result, Posterior):
+        return record_of(fit_problem(problem)).fitted
+    seed = record_of(result).fitted.seed + length
+    early = sample_problem(
+        problem, draws, tune=300, chains=2, cores=None, seed=seed, progressbar=False
+    )
+    return record_of(early).fitted
+
+
+def _shared_data(results: dict[str, Result]) -> Observations:
+    first = next(iter(results.values()))
+    return record_of(first).fitted.problem.data
 
 
 def observed_times(results: dict[str, Result]) -> np.ndarray:
-    return np.flatnonzero(
-        record_of(next(iter(results.values()))).fitted.problem.data.observed.any(axis=1)
-    )
+    return np.flatnonzero(_shared_data(results).observed.any(axis=1))
 
 
 def first_origin(results: dict[str, Result], start: Time | None) -> int:
-    """How many times the first fit gets: up to the label `start`, or else half, or as many as every
-    model needs.
-    """
-    index = record_of(next(iter(results.values()))).fitted.problem.data.index
+    """How many times the first fit gets: up to `start`, or else half, or more if a model needs."""
+    index = _shared_data(results).index
     if start is not None:
         try:
             candidates = [int(np.min(np.arange(len(index))[index.get_loc(start)]))]
@@ -69,9 +73,9 @@ def first_origin(results: dict[str, Result], start: Time | None) -> int:
                 f"start={start!r} is not a time of the series. Give the first time to predict."
             ) from None
     else:
-        candidates = np.unique(
-            np.quantile(observed_times(results), np.arange(0.5, 0.99, 0.025), method="higher")
-        ).tolist()
+        shares = np.arange(0.5, 0.99, 0.025)
+        origins = np.quantile(observed_times(results), shares, method="higher")
+        candidates = np.unique(origins).tolist()
     for length in candidates:
         try:
             for result in results.values():
@@ -85,9 +89,7 @@ def first_origin(results: dict[str, Result], start: Time | None) -> int:
 
 
 def one_step_densities(early: Fitted, whole: Problem) -> np.ndarray:
-    """log p(y[t] | earlier y, draw), (draws, later times), for the times after those that `early`
-    was fitted to.
-    """
+    """log p(y[t] | earlier y, draw), as (draws, times), for the times that `early` has not seen."""
     layout = early.problem.continued(whole.data, whole.model).layout
     origin = len(early.layout.y)
     rng = early.rng()
@@ -110,26 +112,26 @@ def _smoothed_weights(log_weights: np.ndarray) -> np.ndarray | None:
     return smoothed if k < _GOOD_K and enough else None
 
 
-def leave_future_out(
-    result: Result, origin: int, refit_always: bool = False
-) -> tuple[np.ndarray, int]:
-    """log p(y[t] | earlier y) from `origin` on, and the number of fits (Bürkner, Gabry and Vehtari
-    2020).
+def leave_future_out(result: Result, origin: int) -> tuple[np.ndarray, int]:
+    """log p(y[t] | earlier y) from `origin` on, and the number of fits.
+
+    The method is that of Bürkner, Gabry and Vehtari (2020).
     """
     whole = record_of(result).fitted.problem
-    scores = list[float]()
+    scores: list[float] = []
     fits = 0
-    while (fitted := origin + len(scores)) < len(whole.data.index):
-        densities = one_step_densities(refit(result, fitted), whole)
-        fits = fits + 1
+    while origin + len(scores) < len(whole.data.index):
+        length = origin + len(scores)
+        densities = one_step_densities(refit(result, length), whole)
+        fits += 1
         log_weights = np.zeros(len(densities))
         for ahead, column in enumerate(densities.T):
             weights = _smoothed_weights(log_weights)
-            stale = not isinstance(result, Posterior) and fitted + ahead > _GROWTH * fitted
-            if weights is None or (ahead and (stale or refit_always)):
+            stale = not isinstance(result, Posterior) and length + ahead > _GROWTH * length
+            if weights is None or stale:
                 break
             scores.append(float(special.logsumexp(weights + column)))
-            log_weights = log_weights + column
+            log_weights += column
     return np.array(scores), fits
 
 

@@ -12,7 +12,9 @@ pytestmark = [
     pytest.mark.filterwarnings("error::RuntimeWarning"),
 ]
 DAYS = pd.date_range("2023-12-10", periods=46)
-FITTED, SPIKE, GAP = 40, 30, 8
+FITTED = 40
+SPIKE = 30
+GAP = 8
 BASE = bmem.Level() + bmem.Noise()
 X = pd.DataFrame({"x": np.cos(np.arange(46.0))}, DAYS)
 MODELS = {
@@ -82,9 +84,8 @@ def test_it_answers_every_question(component, wrapper, tmp_path, monkeypatch):
     )
 
     forecast = result.forecast(3)
-    assert (np.diff(forecast[["lower", "forecast", "upper"]]) >= 0).all() and np.isfinite(
-        forecast
-    ).all(axis=None)
+    assert (np.diff(forecast[["lower", "forecast", "upper"]]) >= 0).all()
+    assert np.isfinite(forecast).all(axis=None)
     assert np.isfinite(bmem.loo(result).elpd)
 
     result.save(tmp_path / "result.nc")

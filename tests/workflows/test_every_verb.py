@@ -1,6 +1,4 @@
-"""A scale, counts, a floor and a changing noise are parts of the model, so every verb
-takes them.
-"""
+"""A scale, counts, a floor and a changing noise are parts of the model, so all verbs take them."""
 
 import numpy as np
 import pandas as pd
@@ -13,7 +11,8 @@ pytestmark = [
     pytest.mark.filterwarnings("ignore::bmem.TrustWarning"),
     pytest.mark.filterwarnings("error::RuntimeWarning"),
 ]
-DAYS, SPIKE = pd.date_range("2024-01-01", periods=130), 40
+DAYS = pd.date_range("2024-01-01", periods=130)
+SPIKE = 40
 QUICK = {"draws": 400, "tune": 300, "chains": 2, "seed": 1, "progressbar": False}
 # How each wraps an AR(1), the mean and sd of that, and what a spike adds.
 SORTS = {
@@ -41,10 +40,11 @@ def case(request):
 def test_the_spike_alone_is_found_and_forecasts_suit_the_data(case):
     sort, y, result = case
     assert list(result.outliers(0.8)["time"]) == [DAYS[SPIKE]]
-    forecast, paths = result.forecast(5), result.forecast_paths(5, paths=4000)
-    np.testing.assert_allclose(
-        paths.quantile(0.975, axis=1), forecast["upper"], rtol=0.15, atol=sort == "counts"
-    )
+    forecast = result.forecast(5)
+    paths = result.forecast_paths(5, paths=4000)
+    slack = 1 if sort == "counts" else 0
+    upper = paths.quantile(0.975, axis=1)
+    np.testing.assert_allclose(upper, forecast["upper"], rtol=0.15, atol=slack)
     if sort == "volatility":
         assert 8 < forecast["upper"].iloc[-1] < 22
         assert abs(DAYS.get_loc(result.noise_changes()["time"].item()) - 70) < 4
@@ -70,7 +70,8 @@ def test_observe_gives_the_same_posterior(case):
             compute_convergence_checks=False,
         )
         collected = bmem.collect(idata)
-    table, expected = collected.summary(), result.summary().loc[collected.summary().index]
+    table = collected.summary()
+    expected = result.summary().loc[table.index]
     assert (np.abs(table["median"] - expected["median"]) < 0.45 * expected["sd"]).all()
     assert list(collected.outliers(0.8)["time"]) == [DAYS[SPIKE]]
 
@@ -78,16 +79,14 @@ def test_observe_gives_the_same_posterior(case):
 @pytest.mark.parametrize("ic", ["loo", "waic", "lfo"])
 def test_it_is_ranked_above_a_model_without_it(case, ic):
     sort, y, result = case
-    # A probability is compared with a probability, and a density with a density.
-    rival = (
-        SORTS[sort][0](bmem.ARIMA(1, 0, 0, ar=-0.3))
-        if sort in ("counts", "floor")
-        else bmem.ARIMA(1, 0, 0)
-    )
-    if (
-        sort == "tails"
-    ):  # outliers imitate them too well for so few points; `test_tails` has exact scores
+    if sort in ("counts", "floor"):
+        # A probability is compared with a probability, and a density with a density.
+        rival = SORTS[sort][0](bmem.ARIMA(1, 0, 0, ar=-0.3))
+    elif sort == "tails":
+        # Outliers imitate them too well for so few points; `test_tails` has exact scores.
         rival = bmem.ARIMA(1, 0, 0, ar=-0.3)
+    else:
+        rival = bmem.ARIMA(1, 0, 0)
     # An erratic episode would be the rival's own change of variance.
     method = bmem.GrossErrors() if sort == "volatility" else None
     table = bmem.compare(

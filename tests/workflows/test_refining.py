@@ -22,10 +22,10 @@ def test_a_swaying_point_gets_the_score_that_quadrature_gives(far, error, truste
     terms = stats.norm.logpdf(y[:, None], 0, sigma)
     joint = terms.sum(axis=0) + stats.halfnorm.logpdf(sigma, 0, 3)
     exact = special.logsumexp(joint) - special.logsumexp(joint - terms, axis=1)
-    score, rough = bmem.loo(result), az.loo(result.idata, pointwise=True)
-    assert score.elpd_i[0] == pytest.approx(exact[0], abs=error) and score.elpd == pytest.approx(
-        exact.sum(), abs=error
-    )
+    score = bmem.loo(result)
+    rough = az.loo(result.idata, pointwise=True)
+    assert score.elpd_i[0] == pytest.approx(exact[0], abs=error)
+    assert score.elpd == pytest.approx(exact.sum(), abs=error)
     assert rough.warning and score.warning != trusted and (score.pareto_k[0] == 0) == trusted
     assert trusted or abs(rough.elpd_i[0] - exact[0]) > error
     assert score.elpd + score.p == pytest.approx(rough.elpd + rough.p)
@@ -35,7 +35,8 @@ def test_a_swaying_point_gets_the_score_that_quadrature_gives(far, error, truste
 def test_where_importance_sampling_works_a_refit_agrees_with_it(scale):
     y = np.random.default_rng(1).poisson(np.where(np.arange(40) < 20, 15, 70))
     result = bmem.sample(y, scale(bmem.Level() + bmem.Noise()), **QUICK | {"draws": 250})
-    score, record = bmem.loo(result), record_of(result)
+    score = bmem.loo(result)
+    record = record_of(result)
     seen = record.pointwise.compute()[0][..., 20].ravel()
     refitted, _ = refining.bridged_density(seen, refining._densities_without(record.fitted, 20, 0))
     assert score.pareto_k[20] != 0 and refitted == pytest.approx(float(score.elpd_i[20]), abs=0.2)

@@ -10,13 +10,15 @@ from bmem.results.result import record_of
 from bmem.workflows import validation
 from tests import oracles
 
-AR1, OPTIONS = bmem.ARIMA(1, 0, 0), {"seed": 1, "progressbar": False}
+AR1 = bmem.ARIMA(1, 0, 0)
+OPTIONS = {"seed": 1, "progressbar": False}
 ADDITIVE = bmem.GrossErrors(kinds="additive")
 pytestmark = pytest.mark.filterwarnings("ignore::bmem.TrustWarning")
 
 
 def contaminated(n, share, seed=0):
-    rng, y = np.random.default_rng(seed), oracles.ar1(n, 0.75, seed)
+    rng = np.random.default_rng(seed)
+    y = oracles.ar1(n, 0.75, seed)
     count = round(share * n)
     y[rng.choice(n, count, replace=False)] += rng.choice([-1, 1], count) * rng.uniform(5, 10, count)
     return y
@@ -28,8 +30,10 @@ def exact_log_likelihoods(y, result, count=150):
     found = []
     for i in range(count):
         draw = draws.isel(sample=i)
-        sigma, rate = float(draw["sigma"]), float(draw.get("rate_additive", 0.0))
-        scaled, slab = (y - float(draw["mean"])) / sigma, oracles.slab_distribution("cauchy", 6.0)
+        sigma = float(draw["sigma"])
+        rate = float(draw.get("rate_additive", 0.0))
+        scaled = (y - float(draw["mean"])) / sigma
+        slab = oracles.slab_distribution("cauchy", 6.0)
         value = oracles.ar1_with_additive_errors(scaled, draw["ar"].item(), rate, slab, 71)[0]
         found.append(value - np.log(sigma) * np.sum(~np.isnan(y)))
     return np.array(found)
@@ -49,14 +53,11 @@ def test_loo_equals_refits_without_the_point(method, share):
 
 
 def test_loo_of_a_non_gaussian_filter_equals_refits_without_the_point():
-    y = bmem.simulate(bmem.Level(sigma=0.4) + bmem.Noise(sigma=1), 40, seed=1).to_numpy() + 7 * (
-        np.arange(40) == 20
-    )
-    model, method, options = (
-        bmem.Level() + bmem.Noise(),
-        bmem.Masreliez(),
-        OPTIONS | {"draws": 500, "chains": 2},
-    )
+    clean = bmem.simulate(bmem.Level(sigma=0.4) + bmem.Noise(sigma=1), 40, seed=1)
+    y = clean.to_numpy() + 7 * (np.arange(40) == 20)
+    model = bmem.Level() + bmem.Noise()
+    method = bmem.Masreliez()
+    options = OPTIONS | {"draws": 500, "chains": 2}
     loo = az.loo(bmem.sample(y, model, method, **options).idata, pointwise=True).elpd_i
     for t in (10, 20, 21):
         without = np.where(np.arange(40) == t, np.nan, y)
@@ -76,10 +77,8 @@ def test_loo_of_a_non_gaussian_filter_equals_refits_without_the_point():
 def test_the_log_likelihood_of_each_draw_is_the_density_given_the_other_points():
     y = contaminated(25, 0.08, seed=1)
     result = bmem.sample(y, AR1, ADDITIVE, **OPTIONS)
-    stored, whole = (
-        az.extract(result.idata, "log_likelihood", num_samples=40, random_seed=0),
-        exact_log_likelihoods(y, result, 40),
-    )
+    stored = az.extract(result.idata, "log_likelihood", num_samples=40, random_seed=0)
+    whole = exact_log_likelihoods(y, result, 40)
     outlier = int(result.outliers()["time"].iloc[0])
     for t in (outlier, outlier + 1, outlier + 5):
         exact = whole - exact_log_likelihoods(np.where(np.arange(25) == t, np.nan, y), result, 40)
@@ -88,7 +87,8 @@ def test_the_log_likelihood_of_each_draw_is_the_density_given_the_other_points()
 
 
 def test_particle_densities_equal_the_grid_and_enumeration():
-    y, fixed = contaminated(30, 0.15, seed=2), bmem.ARIMA(1, 0, 0, ar=0.75, sigma=1, mean=0)
+    y = contaminated(30, 0.15, seed=2)
+    fixed = bmem.ARIMA(1, 0, 0, ar=0.75, sigma=1, mean=0)
     result = bmem.sample(y, fixed, bmem.GrossErrors(kinds="additive", rate=0.1), **OPTIONS)
     exact = [
         oracles.ar1_with_additive_errors(
@@ -100,7 +100,8 @@ def test_particle_densities_equal_the_grid_and_enumeration():
         validation.leave_future_out(result, 15)[0], np.diff(exact), atol=0.04
     )
 
-    y, kinds = np.array([0.3, -0.2, 6.0, 5.0, 0.4]), ("additive", "shift")
+    y = np.array([0.3, -0.2, 6.0, 5.0, 0.4])
+    kinds = ("additive", "shift")
     result = bmem.sample(y, fixed, bmem.GrossErrors("normal", kinds, 0.1, 5.0), **OPTIONS)
     effects = np.array(
         [oracles.effect(kind, t, 5) for t in range(5) for kind in kinds if t or kind == "additive"]
@@ -123,11 +124,16 @@ def test_particle_densities_equal_the_grid_and_enumeration():
     [lambda y: bmem.sample(y, AR1, ADDITIVE, **OPTIONS), lambda y: bmem.fit(y, AR1)],
     ids=["sample", "fit"],
 )
-def test_lfo_with_few_refits_equals_refitting_every_time(make):
+def test_lfo_with_few_refits_equals_refitting_every_time(make, monkeypatch):
     result = make(contaminated(120, 0.05, seed=3))
-    (quick, few), (exact, all_fits) = (
-        validation.leave_future_out(result, 90, always) for always in (False, True)
-    )
+    quick, few = validation.leave_future_out(result, 90)
+    smoothed = validation._smoothed_weights
+
+    def trusted_only_after_a_fit(log_weights):
+        return None if log_weights.any() else smoothed(log_weights)
+
+    monkeypatch.setattr(validation, "_smoothed_weights", trusted_only_after_a_fit)
+    exact, all_fits = validation.leave_future_out(result, 90)
     assert few <= 4 and all_fits == 30
     np.testing.assert_allclose(quick, exact, rtol=0.02, atol=0.1)
     assert quick.sum() == pytest.approx(exact.sum(), abs=0.5)
@@ -146,13 +152,13 @@ def pair(request):
 def test_robust_wins_with_outliers_and_ties_without(pair, ic):
     share, results = pair
     table = bmem.compare(results, ic)
-    gap, error = abs(table["elpd_diff"].iloc[1]), table["dse"].iloc[1]
+    gap = abs(table["elpd_diff"].iloc[1])
+    error = table["dse"].iloc[1]
     assert table["weight"].sum() == pytest.approx(1, abs=1e-6)
     if share:
         assert table.index[0] == "robust" and gap > 2 * error
     else:
-        # The paired error, dse, is tiny here: allowing for outliers costs every point about the
-        # same.
+        # The paired error, dse, is tiny: allowing for outliers costs every point about the same.
         assert gap < 2 * table["se"].min() and gap < 4
 
 
@@ -184,9 +190,8 @@ def test_a_hopeless_point_does_not_spoil_the_weights():
     table = bmem.compare(
         {s: bmem.fit(y, bmem.ARIMA(1, 0, 0, ar=0.5, sigma=s, mean=0)) for s in (1, 2)}, "lfo"
     )
-    assert np.isfinite(table["weight"]).all() and table["weight"].sum() == pytest.approx(
-        1, abs=1e-6
-    )
+    assert np.isfinite(table["weight"]).all()
+    assert table["weight"].sum() == pytest.approx(1, abs=1e-6)
 
 
 def test_what_cannot_be_compared_is_refused_by_name(spiked, robust, point):
@@ -203,7 +208,8 @@ def test_backtest_of_a_known_model_equals_its_formulas():
     table = bmem.backtest(
         {"true": bmem.fit(y, bmem.ARIMA(1, 0, 0, ar=0.5, sigma=1, mean=0))}, 2, prob=0.8
     ).loc["true"]
-    errors, sd = y[31:] - 0.25 * y[29:-2], np.sqrt(1.25)
+    errors = y[31:] - 0.25 * y[29:-2]
+    sd = np.sqrt(1.25)
     expected = [
         np.mean(errors**2),
         np.abs(errors).mean(),
@@ -221,16 +227,16 @@ def test_backtest_favours_the_robust_posterior(robust, plain):
 
 def test_sensitivity_keeps_clear_events_and_moves_doubtful_ones(robust):
     table = bmem.sensitivity(robust, ["laplace"], [0.001, 0.1], threshold=0.03)
-    clear, doubtful = table[table["probability"] > 0.99], table[table["probability"] < 0.5]
+    clear = table[table["probability"] > 0.99]
+    doubtful = table[table["probability"] < 0.5]
     assert len(clear) == 3 and (clear[["slab=laplace", "rate=0.001"]] > 0.95).all(axis=None)
     assert len(doubtful) and (doubtful["rate=0.001"] < doubtful["rate=0.1"]).all()
 
 
 @pytest.mark.filterwarnings("ignore::bmem.TrustWarning")
 def test_a_slow_filter_is_compared_on_thinned_draws_and_kalman_on_all(monkeypatch):
-    monkeypatch.setattr(
-        "bmem.workflows.refining._MOST_POINTS", 0
-    )  # ArviZ, the yardstick here, refines nothing
+    # ArviZ, the yardstick here, refines nothing.
+    monkeypatch.setattr("bmem.workflows.refining._MOST_POINTS", 0)
     y = oracles.ar1(30, 0.5, seed=2) + 7 * (np.arange(30) == 12)
     results = {
         repr(m): bmem.sample(y, AR1, m, draws=501, **OPTIONS) for m in (bmem.Huber(), bmem.Kalman())

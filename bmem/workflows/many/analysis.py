@@ -19,6 +19,7 @@ from bmem.io.timeindex.grid import put_on_grid
 from bmem.methods.base import Method
 from bmem.methods.problem import define_problem
 from bmem.results.combination import Combination, mixed_forecast
+from bmem.results.result import Result
 from bmem.workflows.choice.choose import plan_for
 from bmem.workflows.forecasting.members import mixture_around
 
@@ -30,9 +31,9 @@ def _checked(y: Any) -> tuple[Observations, str]:
     """
     given = numeric_frame(y, "The series")
     placed, notice = put_on_grid(given)
-    return replace(as_observations(placed), given_index=given.index) if notice else as_observations(
-        y
-    ), notice
+    if not notice:
+        return as_observations(y), notice
+    return replace(as_observations(placed), given_index=given.index), notice
 
 
 def is_open(model: Component | None) -> bool:
@@ -61,18 +62,17 @@ class Analysis:
         method = self.method
         plan = None
         if model is None or is_open(model):
-            plan = plan_for(
-                data, model, latent=bool(self.sizes) and (method is None or method.samples_latent)
-            )
+            latent = bool(self.sizes) and (method is None or method.samples_latent)
+            plan = plan_for(data, model, latent=latent)
             model = plan.model
         problem = define_problem(data, model, method, collapse=True, point_estimate=not self.sizes)
         # The seed depends on the name alone, so neither the order nor the worker matters.
         seed = int.from_bytes(hashlib.sha256(f"{self.entropy} {name}".encode()).digest()[:8])
-        result = (
-            sample_problem(problem, *self.sizes, 1, seed, False)
-            if self.sizes
-            else fit_problem(problem)
-        )
+        result: Result
+        if self.sizes:
+            result = sample_problem(problem, *self.sizes, cores=1, seed=seed, progressbar=False)
+        else:
+            result = fit_problem(problem)
         tables = {
             "params": result.summary().rename_axis("parameter").reset_index(),
             "outliers": result.outliers(self.threshold),
@@ -84,7 +84,7 @@ class Analysis:
                 mixture = mixture_around(data, plan, np.random.SeedSequence(seed), result, cores=1)
             else:
                 mixture = Combination({"": result}, pd.Series([1.0]))
-            table, running = mixed_forecast(mixture, self.steps, None, self.prob, False)
+            table, running = mixed_forecast(mixture, self.steps, None, self.prob, outliers=False)
             tables["forecasts"] = table.rename_axis("time").reset_index()
             notices.append(running or "")
         warning = " ".join(filter(None, notices))

@@ -23,22 +23,19 @@ class _WholeDescription(Description):
     """Also keeps the numbers that stand beside PyMC variables in a list."""
 
     def encode(self, value: Any, name: str = "") -> Any:
-        return (
-            [self.encode(part) for part in value]
-            if isinstance(value, list | tuple)
-            else super().encode(value, name)
-        )
+        if isinstance(value, list | tuple):
+            return [self.encode(part) for part in value]
+        return super().encode(value, name)
 
 
 def _values_in(graphs: list[Variable]) -> Iterator[np.ndarray]:
     """The constants and the shared values, which a graph's printed form shortens or omits."""
     for variable in ancestors(graphs):
-        if isinstance(variable, Constant | SharedVariable) and isinstance(
-            variable.type, TensorType
-        ):
-            yield np.asarray(
-                variable.data if isinstance(variable, Constant) else variable.get_value()
-            )
+        is_tensor = isinstance(variable.type, TensorType)
+        if is_tensor and isinstance(variable, Constant):
+            yield np.asarray(variable.data)
+        elif is_tensor and isinstance(variable, SharedVariable):
+            yield np.asarray(variable.get_value())
         elif variable.owner and isinstance(variable.owner.op, HasInnerGraph):
             yield from _values_in(variable.owner.op.inner_outputs)
 

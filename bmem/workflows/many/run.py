@@ -30,6 +30,8 @@ from bmem.workflows.many.workers import run_all
 if TYPE_CHECKING:
     from distributed import Client
 
+_WORKER_DIED = "Its worker process died each time it was tried, perhaps for lack of memory."
+
 
 def _series(
     data: Any, by: str | None, time: Hashable, value: str | None
@@ -64,9 +66,8 @@ def _series(
         )
     groups = table.groupby(by, sort=False, dropna=False, observed=True)[value or rest[0]]
     unlabelled = time is None and data.index.equals(pd.RangeIndex(len(data)))
-    return list(groups.size().index), (
-        y.reset_index(drop=True) if unlabelled else y for _, y in groups
-    )
+    series = (y.reset_index(drop=True) if unlabelled else y for _, y in groups)
+    return list(groups.size().index), series
 
 
 def _run(
@@ -81,9 +82,8 @@ def _run(
     progressbar: bool,
     seeded: bool,
 ) -> Batch:
-    check_pair(
-        analysis.model or Component(), GrossErrors() if analysis.method is None else analysis.method
-    )
+    method = GrossErrors() if analysis.method is None else analysis.method
+    check_pair(analysis.model or Component(), method)
     whole_number("steps", analysis.steps)
     fraction("prob", analysis.prob)
     cores = core_count(cores)
@@ -94,9 +94,9 @@ def _run(
     keys = {}
     settings = ""
     if checkpoint:
-        settings = digest(
-            vars(analysis) | {"entropy": analysis.entropy * seeded, "version": version("bmem")}
-        )
+        # Without a seed, the draws of an earlier run are as good as new ones.
+        entropy = analysis.entropy if seeded else 0
+        settings = digest(vars(analysis) | {"entropy": entropy, "version": version("bmem")})
     with Journal(checkpoint) as journal, Progress("Series", len(names), progressbar) as progress:
 
         def unfinished() -> Iterator[tuple[int, tuple[Any, pd.Series]]]:
@@ -109,11 +109,7 @@ def _run(
                     progress.add()
 
         for i, outcome in run_all(analysis, unfinished(), len(names), cores, client):
-            outcomes[i] = outcome or {
-                "error": (
-                    "Its worker process died each time it was tried, perhaps for lack of memory."
-                )
-            }
+            outcomes[i] = outcome or {"error": _WORKER_DIED}
             if outcome and not outcome.get("passing"):
                 journal.add(keys[i], outcome)
             progress.add()
@@ -148,8 +144,9 @@ def sample_many(
     checkpoint: str | os.PathLike[str] | None = None,
     progressbar: bool = True,
 ) -> Batch:
-    """`sample` for each of many series, in parallel. Only tables are kept, and a series that fails
-    stops nothing.
+    """`sample` for each of many series, in parallel.
+
+    Only tables are kept, and a series that fails stops nothing.
 
     Args:
         data: A wide table with one column per series, a long table (see `by`), or a dict of series.
@@ -186,9 +183,8 @@ def sample_many(
     sizes = chain_sizes(default_draws(draws, is_open(model)), tune, chains)
     entropy = int(np.asarray(seed_sequence(seed).generate_state(1, np.uint64))[0])
     analysis = Analysis(model, method, sizes, entropy, threshold, steps, prob)
-    return _run(
-        analysis, data, by, time, value, cores, client, checkpoint, progressbar, seed is not None
-    )
+    seeded = seed is not None
+    return _run(analysis, data, by, time, value, cores, client, checkpoint, progressbar, seeded)
 
 
 def fit_many(
@@ -232,7 +228,6 @@ def fit_many(
         >>> bmem.fit_many(table, bmem.ARIMA(1, 0, 0), bmem.Huber()).status["series"].tolist()
         ['Consumption', 'Income']
     """
-    analysis = Analysis(
-        model, Kalman() if method is None else method, None, 0, threshold, steps, prob
-    )
+    method = Kalman() if method is None else method
+    analysis = Analysis(model, method, None, 0, threshold, steps, prob)
     return _run(analysis, data, by, time, value, cores, client, checkpoint, progressbar, False)

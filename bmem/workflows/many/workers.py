@@ -31,12 +31,13 @@ def _call(function: bytes, argument: Any) -> Any:
 def _drain(
     executor: Any, function: bytes, tasks: Iterator[Task], width: int, lost: deque[Task]
 ) -> Iterator[Task]:
-    """Keep `width` tasks under way until all are done or the executor breaks; then those go to
-    `lost`.
-    """
+    """Keep `width` tasks under way to the end. If the executor breaks, those go to `lost`."""
     running: dict[Future, Task] = {}
     while True:
-        while len(running) < width and not lost and (task := next(tasks, None)) is not None:
+        while len(running) < width and not lost:
+            task = next(tasks, None)
+            if task is None:
+                break
             try:
                 running[executor.submit(_call, function, task[1])] = task
             except BrokenExecutor:
@@ -80,8 +81,9 @@ def _on_cluster(
 def run_all(
     function: Callable[[Any], Any], tasks: Iterator[Task], count: int, cores: int, client: Any
 ) -> Iterator[Task]:
-    """Yield (key, function(argument)) for each (key, argument), as they finish; None if it kills
-    its workers.
+    """Yield (key, function(argument)) for each (key, argument), as they finish.
+
+    The value is None for an argument that kills its workers.
     """
     if client is None and (cores == 1 or count < _FEWEST_FOR_PROCESSES):
         yield from ((key, function(argument)) for key, argument in tasks)
@@ -91,23 +93,18 @@ def run_all(
 
     def run(tasks: Iterator[Task], alone: bool) -> Iterator[Task]:
         if client is None:
-            return _on_processes(
-                pickled, tasks, 1 if alone else cores, 1 if alone else 3 * cores, lost
-            )
-        return _on_cluster(
-            pickled,
-            tasks,
-            client,
-            1 if alone else 4 * max(sum(client.nthreads().values()), 2),
-            lost,
-        )
+            workers = 1 if alone else cores
+            width = 1 if alone else 3 * cores
+            return _on_processes(pickled, tasks, workers, width, lost)
+        width = 1 if alone else 4 * max(sum(client.nthreads().values()), 2)
+        return _on_cluster(pickled, tasks, client, width, lost)
 
     while True:
         yield from run(tasks, alone=False)
         if not lost:
             return
-        # A death takes all of a worker's tasks with it. Run one at a time, a second death names the
-        # culprit.
+        # A death takes all of a worker's tasks with it.
+        # Run one at a time, a second death names the culprit.
         suspects = iter([lost.popleft() for _ in range(len(lost))])
         while True:
             yield from run(suspects, alone=True)

@@ -18,10 +18,8 @@ from bmem.workflows.many import analysis, run, workers
 from tests.oracles import ar1
 
 pytestmark = pytest.mark.filterwarnings("ignore::bmem.TrustWarning")
-AR1, OPTIONS = (
-    bmem.ARIMA(1, 0, 0),
-    {"draws": 60, "tune": 100, "chains": 1, "seed": 3, "steps": 2, "progressbar": False},
-)
+AR1 = bmem.ARIMA(1, 0, 0)
+OPTIONS = {"draws": 60, "tune": 100, "chains": 1, "seed": 3, "steps": 2, "progressbar": False}
 WIDE = pd.DataFrame({f"s{i}": ar1(60, seed=i) + 12 * (np.arange(60) == 20 + i) for i in range(12)})
 WIDE = WIDE.assign(short=np.r_[1.0, 2.0, [np.nan] * 58]).set_axis(
     pd.date_range("2020-01-01", periods=60, tz="Europe/Oslo")
@@ -46,9 +44,8 @@ def test_tables_are_tidy_and_a_bad_series_stops_nothing(serial):
     assert list(zip(found["series"], found["time"], strict=True)) == [
         (f"s{i}", WIDE.index[20 + i]) for i in range(12)
     ]
-    assert (
-        list(serial.errors["series"]) == ["short"] and "too short" in serial.errors["error"].iloc[0]
-    )
+    assert list(serial.errors["series"]) == ["short"]
+    assert "too short" in serial.errors["error"].iloc[0]
     assert len(serial.forecasts) == 24 and len(serial.params) == 12 * 6
 
 
@@ -70,7 +67,9 @@ def test_dask_gives_the_same(serial):
 
 
 def test_an_interrupted_run_resumes(serial, tmp_path, monkeypatch):
-    path, calls, analyse = tmp_path / "progress.jsonl", [], run.Analysis.__call__
+    path = tmp_path / "progress.jsonl"
+    calls = []
+    analyse = run.Analysis.__call__
 
     def interrupted(self, task):
         calls.append(task[0])
@@ -136,11 +135,8 @@ def in_an_inner_graph(value):
     ids=["number", "array", "data", "inner", "list"],
 )
 def test_a_checkpoint_tells_priors_apart(redone, prior):
-    assert [redone(bmem.ARIMA(2, 0, 0, ar=prior(value))) for value in (0.2, 0.2, 0.3)] == [
-        True,
-        False,
-        True,
-    ]
+    models = (bmem.ARIMA(2, 0, 0, ar=prior(value)) for value in (0.2, 0.2, 0.3))
+    assert [redone(model) for model in models] == [True, False, True]
 
 
 @pytest.mark.parametrize(
@@ -190,7 +186,8 @@ def test_a_full_disk_under_the_checkpoint_loses_no_result(tmp_path, monkeypatch)
 
 def test_each_series_keeps_its_own_warnings_in_threads(monkeypatch):
     late = WIDE.index + pd.to_timedelta(np.arange(60) % 7, "min")
-    together, check = threading.Barrier(2, timeout=60), analysis.as_observations
+    together = threading.Barrier(2, timeout=60)
+    check = analysis.as_observations
 
     def side_by_side(y):
         together.wait()
@@ -209,7 +206,8 @@ def test_each_series_keeps_its_own_warnings_in_threads(monkeypatch):
 
 
 def test_another_file_is_not_taken_for_a_checkpoint(tmp_path):
-    (path := tmp_path / "data.csv").write_text("a,b\n")
+    path = tmp_path / "data.csv"
+    path.write_text("a,b\n")
     with pytest.raises(bmem.InputError, match="not a checkpoint"):
         bmem.fit_many(WIDE, AR1, checkpoint=path)
     assert path.read_text() == "a,b\n"
@@ -244,11 +242,8 @@ def test_a_killed_dask_worker_is_blamed_on_its_killer_alone():
         ) as cluster,
         Client(cluster) as client,
     ):
-        assert dict(workers.run_all(square, ((i, i) for i in range(3)), 3, 1, client)) == {
-            0: None,
-            1: 1,
-            2: 4,
-        }
+        found = dict(workers.run_all(square, ((i, i) for i in range(3)), 3, 1, client))
+    assert found == {0: None, 1: 1, 2: 4}
 
 
 def test_fit_many_equals_fit():
