@@ -23,6 +23,8 @@ from bmem.scaling import Scales
 
 # The default prior of the mean is normal, with this many times the series' spread as its sd.
 MEAN_PRIOR_WIDTH = 5.0
+# That of a drift has this many times the size of the first differences.
+_DRIFT_PRIOR_WIDTH = 3
 
 
 def mean_prior(scales: Scales) -> tuple[float, float]:
@@ -31,7 +33,7 @@ def mean_prior(scales: Scales) -> tuple[float, float]:
 
 def drift_prior(scales: Scales) -> tuple[float, float]:
     """The mean and the sd of a normal distribution."""
-    return 0.0, 3 * scales.drift
+    return 0.0, _DRIFT_PRIOR_WIDTH * scales.drift
 
 
 @dataclass(eq=False, repr=False)
@@ -78,24 +80,21 @@ class ARIMA(Component):
     drift: bool = False
 
     def __post_init__(self) -> None:
-        self.p, self.d, self.q = (
-            whole_number(f"The order {name}", getattr(self, name)) for name in "pdq"
-        )
+        self.p = whole_number("The order p", self.p)
+        self.d = whole_number("The order d", self.d)
+        self.q = whole_number("The order q", self.q)
         if self.seasonal is not None:
             if not isinstance(self.seasonal, tuple | list) or len(self.seasonal) != 4:
                 raise InputError(
                     "seasonal must be (P, D, Q, period), as in (0, 1, 1, 12), not "
                     f"{self.seasonal!r}."
                 )
-            P, D, Q = (
-                whole_number(f"The seasonal order {n}", v)
-                for n, v in zip("PDQ", self.seasonal, strict=False)
-            )
+            P, D, Q, period = self.seasonal
             self.seasonal = (
-                P,
-                D,
-                Q,
-                whole_number("The seasonal period", self.seasonal[3], least=2),
+                whole_number("The seasonal order P", P),
+                whole_number("The seasonal order D", D),
+                whole_number("The seasonal order Q", Q),
+                whole_number("The seasonal period", period, least=2),
             )
         check_states(sum(self._sizes()))
         self._polynomials("")
@@ -107,9 +106,7 @@ class ARIMA(Component):
         return (self.seasonal[3],) if self.seasonal and any(self.seasonal[:3]) else ()
 
     def _sizes(self) -> tuple[int, int]:
-        """The numbers of states for the autoregression, and for what follows it if the series is
-        differenced.
-        """
+        """The numbers of states for the autoregression, and for any differencing after it."""
         P, D, Q, s = self.seasonal or (0, 0, 0, 1)
         if self.d or D:
             return max(self.p + P * s, 1), max(self.d + D * s, self.q + Q * s)
@@ -130,28 +127,16 @@ class ARIMA(Component):
                 raise InputError(
                     f"{name} was given, but its order is 0. Raise the order, or drop {name}."
                 )
-            found.append(
-                parameter(
-                    name + suffix, given, ("stable", sign), labels=lags, dim=f"{name}{suffix}_lag"
-                )
+            polynomial = parameter(
+                name + suffix, given, ("stable", sign), labels=lags, dim=f"{name}{suffix}_lag"
             )
-            if (
-                found[-1].fixed
-                and largest_partial(sign * found[-1].given * (1 if sign > 0 else 1 - 1e-9)) >= 1
-            ):
-                fault, cure = (
-                    ("stationary", "for a unit root raise d")
-                    if sign > 0
-                    else ("invertible", "invert its roots")
-                )
-                raise InputError(
-                    f"{name}={given!r} is not {fault}. Use smaller coefficients; {cure}."
-                )
+            if polynomial.fixed:
+                _check_roots(name, given, polynomial.given, autoregressive=sign > 0)
+            found.append(polynomial)
         return found
 
     def block(self, context: Context) -> Block:
-        """The state begins with lags of a pure autoregression u, and ends with the mean if that is
-        a state.
+        """The state begins with lags of a pure autoregression u, and may end with the mean.
 
         Without differencing, x is a moving average of those lags. With it, x[t] = u[t] + v[t][0],
         where v[t][i] is what the past adds to x[t + i] through the moving average and the
@@ -159,28 +144,35 @@ class ARIMA(Component):
         """
         suffix = context.suffix
         lagged, carried = self._sizes()
-        default_mean = self.mean is None and (self.drift if carried else not context.has_constant)
+        if carried:
+            default_mean = self.mean is None and self.drift
+            integrated = default_mean and context.integrate_drift
+        else:
+            default_mean = self.mean is None and not context.has_constant
+            integrated = default_mean and context.integrate_mean
         has_mean = default_mean or self.mean is not None
-        integrated = default_mean and (
-            context.integrate_drift if carried else context.integrate_mean
-        )
+        mean_is_state = has_mean and (integrated or carried > 0)
         last = lagged + carried
-        block = Block.empty("arima" + suffix, last + int(has_mean and (integrated or carried > 0)))
+        block = Block.empty("arima" + suffix, last + 1 if mean_is_state else last)
         Z = block["Z"][0, 0]
         T = block["T"][0]
         ar, seasonal_ar, ma, seasonal_ma = self._polynomials(suffix)
 
-        T[np.arange(1, lagged), np.arange(lagged - 1)] = T[last:, last:] = Z[0] = 1.0
+        Z[0] = 1.0
+        T[np.arange(1, lagged), np.arange(lagged - 1)] = 1.0
+        T[last:, last:] = 1.0
         for term, lags, sign in _product(ar, seasonal_ar, -1.0):
             block.link("T", (0, 0, lags - 1), term, np.arange(lags.size), sign)
         for term, lags, sign in _product(ma, seasonal_ma, 1.0):
-            cells = (0, lagged + lags - 1, 0) if carried else (0, 0, lags)
-            block.link("T" if carried else "Z", cells, term, np.arange(lags.size), sign)
+            if carried:
+                block.link("T", (0, lagged + lags - 1, 0), term, np.arange(lags.size), sign)
+            else:
+                block.link("Z", (0, 0, lags), term, np.arange(lags.size), sign)
         if carried:
             weights = -self._difference_polynomial()[1:]
-            Z[lagged] = T[lagged, last:] = T[
-                np.arange(lagged, last - 1), np.arange(lagged + 1, last)
-            ] = 1.0
+            Z[lagged] = 1.0
+            T[lagged, last:] = 1.0
+            T[np.arange(lagged, last - 1), np.arange(lagged + 1, last)] = 1.0
             T[lagged : lagged + weights.size] += np.outer(weights, Z)
             block.diffuse[lagged : lagged + weights.size] = True
         else:
@@ -191,14 +183,13 @@ class ARIMA(Component):
             block["a0"][last] = centre
             block["P0"][last, last] = sd**2
             block.state_parameters.append(StateParameter("mean" + suffix, np.array([last])))
+        elif has_mean and carried:
+            block.link("a0", (last,), parameter("mean" + suffix, self.mean, ("drift",)))
         elif has_mean:
-            mean = parameter(
-                "mean" + suffix,
-                self.mean,
-                ("drift",) if carried else ("location", MEAN_PRIOR_WIDTH),
-            )
-            block.link("a0" if carried else "d", (last,) if carried else (0, 0), mean)
-        block.link("Q", (0, 0, 0), Term(square, (sd_parameter("sigma" + suffix, self.sigma),)))
+            mean = parameter("mean" + suffix, self.mean, ("location", MEAN_PRIOR_WIDTH))
+            block.link("d", (0, 0), mean)
+        sigma = sd_parameter("sigma" + suffix, self.sigma)
+        block.link("Q", (0, 0, 0), Term(square, (sigma,)))
         block.stationary[:last] = ~block.diffuse[:last]
         block.innovation = np.eye(block.size)[0]
         return block
@@ -209,6 +200,20 @@ class ARIMA(Component):
         for lag in [1] * self.d + [s] * D:
             polynomial = np.convolve(polynomial, np.r_[1.0, np.zeros(lag - 1), -1.0])
         return polynomial
+
+
+def _check_roots(name: str, given: Prior, coefficients: np.ndarray, autoregressive: bool) -> None:
+    if autoregressive:
+        largest = largest_partial(coefficients)
+        fault = "stationary"
+        cure = "for a unit root raise d"
+    else:
+        # Shrunk a little, so that a moving average may have a root on the unit circle.
+        largest = largest_partial(-coefficients * (1 - 1e-9))
+        fault = "invertible"
+        cure = "invert its roots"
+    if largest >= 1:
+        raise InputError(f"{name}={given!r} is not {fault}. Use smaller coefficients; {cure}.")
 
 
 def _product(

@@ -53,9 +53,7 @@ class Context(NamedTuple):
 
 
 class Described:
-    """Prints a dataclass as the call that makes it, without the arguments left at their
-    defaults.
-    """
+    """Prints a dataclass as the call that makes it, less the arguments left at their defaults."""
 
     def __repr__(self) -> str:
         if not dataclasses.is_dataclass(self):
@@ -63,9 +61,8 @@ class Described:
         shown = []
         for field in dataclasses.fields(self):
             value = getattr(self, field.name)
-            if not field.kw_only and (
-                field.default is dataclasses.MISSING or type(field.default) is int
-            ):
+            required = field.default is dataclasses.MISSING
+            if not field.kw_only and (required or type(field.default) is int):
                 shown.append(_brief(value))
             elif type(value) is not type(field.default) or value != field.default:
                 shown.append(f"{field.name}={_brief(value)}")
@@ -95,9 +92,8 @@ class Component(Described):
         ...     size: float | None = None
         ...     def block(self, context):
         ...         block = bmem.Block.empty("offset", 0)
-        ...         block.link(
-        ...             "d", (0, 0), bmem.parameter("offset", self.size, ("normal", 0, 1000))
-        ...         )
+        ...         size = bmem.parameter("offset", self.size, ("normal", 0, 1000))
+        ...         block.link("d", (0, 0), size)
         ...         return block
         >>> y = bmem.datasets.load("nile")
         >>> round(bmem.fit(y, Offset() + bmem.Noise()).params["offset"])

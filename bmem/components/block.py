@@ -26,7 +26,8 @@ def check_states(count: float) -> None:
 
 def check_matrix(shape: Sequence[int]) -> None:
     """Call this before a matrix of this shape is made or copied."""
-    if (cells := math.prod(shape)) > MAX_CELLS:
+    cells = math.prod(shape)
+    if cells > MAX_CELLS:
         raise InputError(
             f"A matrix that changes with time would have {cells:,} cells, and the limit is "
             f"{MAX_CELLS:,}. Use a shorter series or fewer states."
@@ -118,9 +119,8 @@ class Block:
         """
         check_states(m)
         shapes = {"Z": (1, p, m), "d": (1, p), "H": (1, p, p), "T": (1, m, m), "Q": (1, m, m)}
-        matrices = {
-            key: np.zeros(shape) for key, shape in {**shapes, "a0": (m,), "P0": (m, m)}.items()
-        }
+        shapes_at_start = {"a0": (m,), "P0": (m, m)}
+        matrices = {key: np.zeros(shape) for key, shape in (shapes | shapes_at_start).items()}
         return cls(name, matrices, np.zeros(m, bool), np.zeros(m, bool), np.ones(m))
 
     def __getitem__(self, matrix: str) -> np.ndarray:
@@ -131,7 +131,8 @@ class Block:
         values = np.array(values, float)
         usual = self.matrices[matrix].shape
         timed = matrix not in ("a0", "P0")
-        if values.ndim != len(usual) or values.shape[timed:] != usual[timed:]:
+        first_fixed_axis = 1 if timed else 0
+        if values.ndim != len(usual) or values.shape[first_fixed_axis:] != usual[first_fixed_axis:]:
             wanted = ("times", *usual[1:]) if timed else usual
             raise InputError(
                 f"{matrix} of {self.name!r} must have the shape {wanted}, not {values.shape}."
@@ -146,8 +147,9 @@ class Block:
         elements: ArrayLike = 0,
         factors: ArrayLike = 1.0,
     ) -> None:
-        """Add a parameter, or a `Term` in parameters, to some cells:
-        `matrix[cells] += factors * term[elements]`.
+        """Add a parameter, or a `Term` in parameters, to some cells.
+
+        That is, `matrix[cells] += factors * term[elements]`.
 
         Args:
             matrix: `"Z"`, `"d"`, `"H"`, `"T"`, `"Q"`, `"a0"` or `"P0"`.
@@ -162,16 +164,14 @@ class Block:
             >>> block.link("T", (0, 0, 0), bmem.parameter("persistence", None, ("beta", 5, 2)))
         """
         term = term if isinstance(term, Term) else Term(same, (term,))
-        *cells_flat, elements, factors = (
-            part.ravel() for part in np.broadcast_arrays(*cells, elements, factors)
-        )
+        flat = [part.ravel() for part in np.broadcast_arrays(*cells, elements, factors)]
+        where = tuple(flat[:-2])
+        elements, factors = flat[-2:]
         if not elements.size:
             return
         self.parameters += [p for p in term.parameters if p not in self.parameters]
         # Known values go into the matrix itself, which keeps the graph small and T sparse.
         if all(p.fixed for p in term.parameters):
-            np.add.at(self.matrices[matrix], tuple(cells_flat), factors * term.evaluate()[elements])
+            np.add.at(self.matrices[matrix], where, factors * term.evaluate()[elements])
         else:
-            self.links.append(
-                Link(matrix, tuple(cells_flat), term, elements, factors.astype(float))
-            )
+            self.links.append(Link(matrix, where, term, elements, factors.astype(float)))

@@ -80,16 +80,16 @@ class Event(Component):
 
     def __post_init__(self) -> None:
         if self.kind not in _SHAPES:
-            advice = " An innovation is like a 'transient' or a 'shift'." * (
-                self.kind == "innovation"
-            )
+            advice = ""
+            if self.kind == "innovation":
+                advice = " An innovation is like a 'transient' or a 'shift'."
             raise InputError(
                 f"An event's kind must be one of {_SHAPES}, not {self.kind!r}.{advice}"
             )
         if self.time is None or not all(map(pd.api.types.is_scalar, (self.time, self.end))):
             raise InputError(
-                f"An Event takes one time, not {self.time!r}. Add one Event for each, or give "
-                "`end`."
+                f"An Event takes one time, not {self.time!r}. "
+                "Add one Event for each, or give `end`."
             )
         # As plain values, they print, parse and save.
         self.time = iso_time(self.time)
@@ -117,32 +117,28 @@ class Event(Component):
         return first, {"additive": last, "transient": first}.get(self.kind)
 
     def lookalike(self, data: Observations) -> int | None:
-        """The time at which an outlier of the same kind would have just this shape, if there is
-        one.
-        """
+        """The time, if any, at which an outlier of the same kind would have just this shape."""
         first, last = self._span(data)
-        same = (
-            last == first
-            if self.kind == "additive"
-            else last is None and self.kind in ("shift", "slope")
-        )
+        if self.kind == "additive":
+            same = last == first
+        else:
+            same = last is None and self.kind in ("shift", "slope")
         return first if same and first < len(data.index) else None
 
     def _regressor(self, data: Observations) -> np.ndarray:
         """For a transient, before it fades."""
         first, last = self._span(data)
         times = np.arange(len(data.index))
-        running = (times >= first) & (last is None or times <= last)
+        running = times >= first
+        if last is not None:
+            running &= times <= last
         if self.kind == "seasonal":
-            whole = [
-                int(period)
-                for period in season_candidates(data.index)
-                if float(period).is_integer()
-            ]
-            if not (period := self.period or min(whole, default=0)):
+            whole = [int(p) for p in season_candidates(data.index) if float(p).is_integer()]
+            period = self.period or min(whole, default=0)
+            if not period:
                 raise InputError(
-                    f"The event {self.label!r} is seasonal, but the dates suggest no season. Give "
-                    "period."
+                    f"The event {self.label!r} is seasonal, but the dates suggest no season. "
+                    "Give period."
                 )
             running &= (times - first) % period == 0
         return (np.cumsum(running) if self.kind == "slope" else running).astype(float)
@@ -154,8 +150,8 @@ class Event(Component):
         covered = f"the data run from {iso_time(index[0])} to {iso_time(index[-1])}"
         if first < 0:
             raise InputError(
-                f"The event {self.label!r} begins too early: {covered}. Correct its time, or drop "
-                "it."
+                f"The event {self.label!r} begins too early: {covered}. "
+                "Correct its time, or drop it."
             )
         if last is not None and last < first:
             raise InputError(
@@ -186,34 +182,33 @@ class Event(Component):
         else:
             block["P0"][:] = (_UNSEEN * context.scales.step) ** 2
         if self.kind == "transient":
-            self._fade(
-                block,
-                decay_parameter("event_decay" + context.suffix, self.decay),
-                self._span(data)[1] or 0,
-            )
-        block.state_parameters.append(
-            StateParameter(name, np.arange(1), (self.label,), name + "_name")
-        )
+            decay = decay_parameter("event_decay" + context.suffix, self.decay)
+            _, last = self._span(data)
+            self._fade(block, decay, last or 0)
+        size = StateParameter(name, np.arange(1), (self.label,), name + "_name")
+        block.state_parameters.append(size)
         block.state_names = [f"the event {self.label!r}"]
         block.listed = True
         return block
 
     @staticmethod
     def _fade(block: Block, decay: Parameter, last: int) -> None:
-        """The graph knows no series' length, so it gives the powers of a free decay at `_LAGS`, to
-        be interpolated.
+        """Put the powers of the decay into Z, after the time `last`.
+
+        The graph knows no series' length, so a free decay's powers are interpolated from `_LAGS`.
         """
         lags = np.arange(1, len(block["Z"]) - last)
         if decay.fixed:
             block["Z"][last + lags, 0, 0] = decay.given**lags
             block.parameters.append(decay)
             return
-        # With no lag yet, a link of no weight keeps the system values the same as they will be in a
-        # forecast.
-        lags, weight = (lags, 1.0) if lags.size else (np.array([-last]), 0.0)
+        weight = 1.0
+        if not lags.size:
+            # A link of no weight keeps the system values the same as they will be in a forecast.
+            lags = np.array([-last])
+            weight = 0.0
         place = np.interp(lags, _LAGS, np.arange(_LAGS.size))
         below = np.minimum(place.astype(int), _LAGS.size - 2)
         shares = weight * np.array([below + 1 - place, place - below])
-        block.link(
-            "Z", (last + lags, 0, 0), Term(_fading, (decay,)), np.array([below, below + 1]), shares
-        )
+        neighbours = np.array([below, below + 1])
+        block.link("Z", (last + lags, 0, 0), Term(_fading, (decay,)), neighbours, shares)

@@ -147,10 +147,9 @@ def parameter(
             f"{name} must be None, a number, a list, or a PyMC distribution such as "
             f"pm.Normal.dist(0, 1), not {given!r}."
         ) from None
-    if values.ndim and values.size != int(np.prod(shape)):
-        raise InputError(
-            f"{name} needs {int(np.prod(shape))} value(s), but {values.size} were given."
-        )
+    size = math.prod(shape)
+    if values.ndim and values.size != size:
+        raise InputError(f"{name} needs {size} value(s), but {values.size} were given.")
     values = np.broadcast_to(values, shape).copy() if values.ndim == 0 else values.reshape(shape)
     if np.isinf(values).any() or (values < low).any() or (values > high).any():
         raise InputError(f"{name} must be finite and between {low:g} and {high:g}, not {given!r}.")
@@ -158,8 +157,9 @@ def parameter(
 
 
 def sd_parameter(name: str, given: Prior, weight: float = 1.0) -> Parameter:
-    """A standard deviation, in the data's unit. Its default prior is a half-t with 4 degrees of
-    freedom.
+    """A standard deviation, in the data's unit.
+
+    Its default prior is a half-t with 4 degrees of freedom.
 
     Args:
         name: As it is reported.
@@ -196,8 +196,7 @@ def fraction(name: str, value: Any) -> float:
 
 
 class Term(NamedTuple):
-    """`function(xp, *parameters)`, where xp is NumPy if they are all fixed and `pytensor.tensor`
-    otherwise.
+    """`function(xp, *parameters)`, where xp is NumPy if all are fixed, and else `pytensor.tensor`.
 
     Define the function once, at the top of a module: a new one for each block would be compiled
     anew.

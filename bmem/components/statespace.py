@@ -69,16 +69,15 @@ class StateSpace(Component):
     def __post_init__(self) -> None:
         for argument in _ARGUMENTS.values():
             given = getattr(self, argument)
-            check_matrix(
-                symbolic_shape(given) if is_symbolic(given) else getattr(given, "shape", ())
-            )
-            if given is not None and not is_symbolic(given):
+            if is_symbolic(given):
+                check_matrix(symbolic_shape(given))
+            elif given is not None:
+                check_matrix(getattr(given, "shape", ()))
                 setattr(self, argument, _finite(argument, given))
-        check_states(self.sizes[1])
-        if self.names is not None and len(set(self.names)) != self.sizes[1]:
-            raise InputError(
-                f"names must hold {self.sizes[1]} different names, one for each state."
-            )
+        _, m = self.sizes
+        check_states(m)
+        if self.names is not None and len(set(self.names)) != m:
+            raise InputError(f"names must hold {m} different names, one for each state.")
         if self.stationary is not False and self.initial_cov is not None:
             raise InputError("initial_cov and stationary both set the start. Give one of them.")
         self._stationary_states()
@@ -89,14 +88,16 @@ class StateSpace(Component):
     def sizes(self) -> tuple[int, int]:
         """The numbers of series and of states."""
         design = symbolic_shape(self.design)
-        return design[-2] if len(design) > 1 else 1, (symbolic_shape(self.transition) or (1,))[-1]
+        transition = symbolic_shape(self.transition)
+        p = design[-2] if len(design) > 1 else 1
+        m = transition[-1] if transition else 1
+        return p, m
 
     def _stationary_states(self) -> np.ndarray:
         states = np.zeros(self.sizes[1], bool)
         try:
-            states[
-                self.stationary if isinstance(self.stationary, bool) else list(self.stationary)
-            ] = True
+            chosen = self.stationary if isinstance(self.stationary, bool) else list(self.stationary)
+            states[chosen] = True
         except (IndexError, TypeError):
             raise InputError(
                 f"stationary must be True or positions of states, not {self.stationary!r}."
@@ -121,9 +122,9 @@ class StateSpace(Component):
         if places.shape == shape:
             places = places[None]
         elif places.shape[1:] != shape or matrix in ("a0", "P0"):
+            advice = "" if matrix in ("a0", "P0") else ", with a leading time axis if it changes"
             raise InputError(
-                f"{argument} has shape {found}, but {m} states and {p} series need {shape}"
-                + ("." if matrix in ("a0", "P0") else ", with a leading time axis if it changes.")
+                f"{argument} has shape {found}, but {m} states and {p} series need {shape}{advice}."
             )
         if covariance and not is_symbolic(given):
             _check_covariance(argument, np.where(places >= 0, given.ravel()[places], 0.0))
@@ -157,7 +158,8 @@ class StateSpace(Component):
             whole = Parameter(name, given, (), symbolic_shape(given), reported=False)
             block.link(matrix, np.nonzero(places >= 0), whole, places[places >= 0])
         block.stationary = self._stationary_states()
-        block.diffuse = ~block.stationary & (self.initial_cov is None)
+        if self.initial_cov is None:
+            block.diffuse = ~block.stationary
         if np.any(block["T"][0][np.ix_(block.stationary, ~block.stationary)]):
             raise InputError(
                 "A stationary state depends on one that is not. Take it out of stationary."

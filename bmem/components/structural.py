@@ -17,6 +17,10 @@ from bmem.io.timeindex.calendars import WEEKDAYS
 from bmem.io.timeindex.index import describe_index
 
 _DEFAULT_HARMONICS = 6
+# The scales of the default priors of sds, in typical steps of the series, where they are not 1.
+_SLOPE_WEIGHT = 0.2
+_DUMMY_WEIGHT = 0.5
+_HARMONIC_WEIGHT = 0.2
 
 
 def _disturb(block: Block, states: Any, sigma: Parameter) -> None:
@@ -43,11 +47,8 @@ class Noise(Component):
 
     def block(self, context: Context) -> Block:
         block = Block.empty("noise" + context.suffix, 0)
-        block.link(
-            "H",
-            (0, 0, 0),
-            Term(square, (sd_parameter("sigma_noise" + context.suffix, self.sigma),)),
-        )
+        sigma = sd_parameter("sigma_noise" + context.suffix, self.sigma)
+        block.link("H", (0, 0, 0), Term(square, (sigma,)))
         return block
 
 
@@ -72,7 +73,9 @@ class Level(Component):
 
     def block(self, context: Context) -> Block:
         block = Block.empty("level" + context.suffix, 1)
-        block["Z"][:] = block["T"][:] = block.diffuse[:] = 1
+        block["Z"][:] = 1.0
+        block["T"][:] = 1.0
+        block.diffuse[:] = True
         _disturb(block, 0, sd_parameter("sigma_level" + context.suffix, self.sigma))
         block.innovation = np.ones(1)
         return block
@@ -115,11 +118,14 @@ class Trend(Component):
     def block(self, context: Context) -> Block:
         suffix = context.suffix
         block = Block.empty("level" + suffix, 2)
-        block["Z"][0, 0, 0] = block["T"][0, 0] = block.diffuse[:] = 1
+        block["Z"][0, 0, 0] = 1.0
+        block["T"][0, 0] = 1.0
+        block.diffuse[:] = True
         if not self.smooth:
             _disturb(block, 0, sd_parameter("sigma_level" + suffix, self.sigma_level))
         if not self.drift:
-            _disturb(block, 1, sd_parameter("sigma_slope" + suffix, self.sigma_slope, 0.2))
+            sigma_slope = sd_parameter("sigma_slope" + suffix, self.sigma_slope, _SLOPE_WEIGHT)
+            _disturb(block, 1, sigma_slope)
         if self.damped or self.damping is not None:
             damping = parameter("damping" + suffix, self.damping, ("beta", 18.0, 2.0), 0.0, 1.0)
             block.link("T", (0, 1, 1), damping)
@@ -168,13 +174,12 @@ class Seasonal(Component):
             raise InputError(
                 f"The period must be a number of at least 2, such as 12, not {self.period!r}."
             )
-        if (
-            self.harmonics is not None
-            and whole_number("harmonics", self.harmonics, least=1) > self.period / 2
-        ):
-            raise InputError(
-                f"A period of {self.period:g} has at most {int(self.period // 2)} harmonics."
-            )
+        if self.harmonics is not None:
+            harmonics = whole_number("harmonics", self.harmonics, least=1)
+            if harmonics > self.period / 2:
+                raise InputError(
+                    f"A period of {self.period:g} has at most {int(self.period // 2)} harmonics."
+                )
         check_states(self.period - 1 if self._dummy else 2 * (self.harmonics or 0))
         sd_parameter("sigma_seasonal", self.sigma)
         if self.days is not None:
@@ -237,8 +242,35 @@ class Seasonal(Component):
         waves[:, 2::2] = np.sin(angles[:, 2::2])
         block["Z"] = (waves * self._on_its_days(context.times)[:, None])[:, None]
         block["T"][0] = np.eye(block.size)
-        _disturb(block, np.arange(block.size), sd_parameter("sigma_" + block.name, self.sigma, 0.2))
+        sigma = sd_parameter("sigma_" + block.name, self.sigma, _HARMONIC_WEIGHT)
+        _disturb(block, np.arange(block.size), sigma)
         self._shrink(block, np.maximum(self.period * frequencies, 1.0), context.suffix)
+        return block
+
+    def _dummy_block(self, name: str) -> Block:
+        """One effect for each season but the last, which is minus the sum of the others."""
+        block = Block.empty(name, int(self.period) - 1)
+        block["T"][0] = np.eye(block.size, k=-1)
+        block["T"][0, 0] = -1.0
+        block["Z"][0, 0, 0] = 1.0
+        _disturb(block, 0, sd_parameter("sigma_" + name, self.sigma, _DUMMY_WEIGHT))
+        return block
+
+    def _harmonic_block(self, name: str, frequencies: list[float]) -> Block:
+        """A pair of states that rotates at each frequency."""
+        size = 2 * len(frequencies)
+        if np.isclose(frequencies[-1], 0.5):
+            # At half a cycle per step the sine is zero, and needs no state.
+            size -= 1
+        block = Block.empty(name, size)
+        for i, frequency in enumerate(frequencies):
+            cosine = np.cos(2 * np.pi * frequency)
+            sine = np.sin(2 * np.pi * frequency)
+            pair = block["T"][0, 2 * i : 2 * i + 2, 2 * i : 2 * i + 2]
+            pair[:] = np.array([[cosine, sine], [-sine, cosine]])[: len(pair), : len(pair)]
+        block["Z"][0, 0, ::2] = 1.0
+        sigma = sd_parameter("sigma_" + name, self.sigma, _HARMONIC_WEIGHT)
+        _disturb(block, np.arange(size), sigma)
         return block
 
     def block(self, context: Context) -> Block:
@@ -250,27 +282,14 @@ class Seasonal(Component):
             for f in self.frequencies
             if not np.isclose(f, context.covered, rtol=1e-9, atol=0).any()
         ]
+        if not own:
+            raise InputError(
+                f"{self!r} adds nothing to the other seasons. Drop it, or give it more harmonics."
+            )
         if self._dummy and not self.shrink and len(own) == len(self.frequencies):
-            block = Block.empty(name, int(self.period) - 1)
-            block["T"][0] = np.eye(block.size, k=-1)
-            block["T"][0, 0] = -1.0
-            block["Z"][0, 0, 0] = 1.0
-            _disturb(block, 0, sd_parameter("sigma_" + name, self.sigma, 0.5))
+            block = self._dummy_block(name)
         else:
-            if not own:
-                raise InputError(
-                    f"{self!r} adds nothing to the other seasons. Drop it, or give it more "
-                    "harmonics."
-                )
-            # At half a cycle per step the sine is zero, and needs no state.
-            block = Block.empty(name, 2 * len(own) - int(np.isclose(own[-1], 0.5)))
-            for i, frequency in enumerate(own):
-                cosine = np.cos(2 * np.pi * frequency)
-                sine = np.sin(2 * np.pi * frequency)
-                pair = block["T"][0, 2 * i : 2 * i + 2, 2 * i : 2 * i + 2]
-                pair[:] = np.array([[cosine, sine], [-sine, cosine]])[: len(pair), : len(pair)]
-            block["Z"][0, 0, ::2] = 1.0
-            _disturb(block, np.arange(block.size), sd_parameter("sigma_" + name, self.sigma, 0.2))
+            block = self._harmonic_block(name, own)
         self._shrink(block, self.period * np.repeat(own, 2)[: block.size], context.suffix)
         return block
 

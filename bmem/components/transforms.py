@@ -15,9 +15,9 @@ from bmem.io.timeindex.index import iso_time
 
 
 def _is_number(value: Any) -> bool:
-    return (
-        isinstance(value, Real) and not isinstance(value, bool) and bool(np.isfinite(float(value)))
-    )
+    if isinstance(value, bool) or not isinstance(value, Real):
+        return False
+    return bool(np.isfinite(float(value)))
 
 
 @dataclass(eq=False, repr=False)
@@ -32,13 +32,13 @@ class Transformed(Component):
         name = type(self).__name__
         if not isinstance(self.model, Component):
             raise InputError(
-                f"{name} takes a model, as in {name}(bmem.ARIMA(0, 1, 1)). Pass the series to "
-                "bmem.sample."
+                f"{name} takes a model, as in {name}(bmem.ARIMA(0, 1, 1)). "
+                "Pass the series to bmem.sample."
             )
         if isinstance(self.model, Transformed):
             raise InputError(
-                f"A series has one scale, but {name} was put around {self.model!r}. Keep one of "
-                "them."
+                f"A series has one scale, but {name} was put around {self.model!r}. "
+                "Keep one of them."
             )
         self._check_arguments()
 
@@ -74,9 +74,8 @@ class Transformed(Component):
         """Which values lie off the scale, and what the scale takes."""
         lower, upper = self.bounds
         ends = {"at least": lower, "at most": upper}
-        wanted = " and ".join(
-            f"{words} {end:.15g}" for words, end in ends.items() if np.isfinite(end)
-        )
+        limits = [f"{words} {end:.15g}" for words, end in ends.items() if np.isfinite(end)]
+        wanted = " and ".join(limits)
         return (values < lower) | (values > upper), f"values of {wanted}"
 
     def _way_out(self, unfit: np.ndarray) -> str:
@@ -128,7 +127,8 @@ class _Power(Transformed):
         if self.exponent > 0:
             return super().unfit(values)
         lower = self.bounds[0]
-        return values <= lower, f"values above {lower:.15g}" if lower else "positive values"
+        wanted = f"values above {lower:.15g}" if lower else "positive values"
+        return values <= lower, wanted
 
     def _way_out(self, unfit: np.ndarray) -> str:
         if unfit.min() >= 0 and not self.bounds[0]:
@@ -140,8 +140,7 @@ class _Power(Transformed):
 
 @dataclass(eq=False, repr=False)
 class Log(_Power):
-    """A model for the logarithm of a positive series, whose noise and seasons then grow with its
-    level.
+    """A model for the logarithm of a positive series, whose noise and seasons grow with its level.
 
     Tables and plots stay in the data's units. Parameters are those of the logarithm.
 
@@ -161,8 +160,9 @@ class Log(_Power):
 
 @dataclass(eq=False, repr=False)
 class BoxCox(_Power):
-    """A model for `(y**power - 1) / power` (Box and Cox 1964), between the series itself (1) and
-    its logarithm (0).
+    """A model for `(y**power - 1) / power` (Box and Cox 1964).
+
+    It lies between the series itself (a power of 1) and its logarithm (0).
 
     With a positive power, zero is a floor: forecasts never fall below it, and `GrossErrors` reads a
     zero as any value that the floor cut off. For a floor on the data's own scale, use `Censored`.
@@ -197,9 +197,8 @@ class Counts(_Power):
 
     Examples:
         >>> y = bmem.datasets.load("seatbelts")["VanKilled"]
-        >>> counted = bmem.sample(
-        ...     y, bmem.Counts(bmem.Level() + bmem.Noise()), draws=200, chains=1, seed=1
-        ... )
+        >>> model = bmem.Counts(bmem.Level() + bmem.Noise())
+        >>> counted = bmem.sample(y, model, draws=200, chains=1, seed=1)
         >>> bool((counted.forecast(3) % 1 == 0).all(axis=None))
         True
     """
@@ -214,8 +213,8 @@ class Counts(_Power):
     def bind(self, data: Observations) -> Component:
         if data.multivariate:
             raise InputError(
-                "Counts models one series. Pass one column, or use BoxCox(model, 0.5) for a "
-                "joint model."
+                "Counts models one series. "
+                "Pass one column, or use BoxCox(model, 0.5) for a joint model."
             )
         return super().bind(data)
 

@@ -15,8 +15,7 @@ DF_RANGE = 3.0, 30.0
 
 @dataclass(eq=False, repr=False)
 class Volatility(Component):
-    """A factor s(t) on the standard deviation of every disturbance and outlier, learned from the
-    data.
+    """A learned factor s(t) on the standard deviation of every disturbance and outlier.
 
     `log s(t)` is a slow random walk that jumps at rare times, plus a pattern that repeats if there
     is a `period`. It averages zero, so the model's own sds are those of a typical time. A point is
@@ -31,9 +30,8 @@ class Volatility(Component):
 
     Examples:
         >>> y = np.random.default_rng(0).normal(size=200) * np.repeat([1, 5], 100)
-        >>> stormy = bmem.sample(
-        ...     y, bmem.ARIMA(0, 0, 0) + bmem.Volatility(), draws=200, chains=1, seed=1
-        ... )
+        >>> model = bmem.ARIMA(0, 0, 0) + bmem.Volatility()
+        >>> stormy = bmem.sample(y, model, draws=200, chains=1, seed=1)
         >>> len(stormy.noise_changes())
         1
     """
@@ -47,9 +45,8 @@ class Volatility(Component):
         self._sigma()
 
     def _sigma(self) -> Parameter:
-        return parameter(
-            "sigma_volatility", self.sigma, ("uniform", 0.0, LARGEST_SIGMA), 0.0, LARGEST_SIGMA
-        )
+        prior = ("uniform", 0.0, LARGEST_SIGMA)
+        return parameter("sigma_volatility", self.sigma, prior, low=0.0, high=LARGEST_SIGMA)
 
     def block(self, context: Context) -> Block:
         if context.suffix:

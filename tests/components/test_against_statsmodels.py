@@ -11,7 +11,8 @@ from statsmodels.tsa.statespace.structural import UnobservedComponents
 import bmem
 
 pytestmark = pytest.mark.filterwarnings("ignore:::statsmodels")
-N, STEPS = 90, 6
+N = 90
+STEPS = 6
 rng = np.random.default_rng(0)
 Y = 5 + 0.3 * rng.normal(size=N).cumsum() + rng.normal(size=N)
 Y[[0, 1, 30, 31, 32, 77]] = np.nan
@@ -22,10 +23,8 @@ X = np.column_stack([rng.normal(size=N + STEPS), np.arange(N + STEPS) >= 40])
 def check(ours, theirs, X_future=None, **forecast_options):
     theirs.model.ssm.tolerance = 0
     assert ours.loglik == pytest.approx(theirs.llf_obs.sum(), abs=1e-8)
-    forecast, expected = (
-        ours.forecast(STEPS, X_future, prob=0.8),
-        theirs.get_forecast(STEPS, **forecast_options),
-    )
+    forecast = ours.forecast(STEPS, X_future, prob=0.8)
+    expected = theirs.get_forecast(STEPS, **forecast_options)
     np.testing.assert_allclose(forecast["forecast"], expected.predicted_mean, atol=1e-7)
     bands = np.column_stack([forecast["lower"], forecast["upper"]])
     np.testing.assert_allclose(bands, expected.conf_int(alpha=0.2), atol=1e-7)
@@ -65,7 +64,8 @@ def test_arima_mean_and_drift():
     )
 
 
-NOISE, LEVEL = bmem.Noise(sigma=1.1), bmem.Level(sigma=0.4)
+NOISE = bmem.Noise(sigma=1.1)
+LEVEL = bmem.Level(sigma=0.4)
 STRUCTURAL = [
     (LEVEL, {"level": "llevel"}, [0.16], {"level": "level"}),
     (
@@ -149,10 +149,8 @@ def test_damped_cycle():
     model.ssm.initialization.clear()
     model.ssm.initialization.set(0, "diffuse")
     model.ssm.initialization.set((1, 3), "stationary")
-    ours, theirs = (
-        bmem.fit(Y, LEVEL + bmem.Cycle(9, damping=0.8, sigma=0.3) + NOISE),
-        model.smooth([1.21, 0.16, 0.09, 2 * np.pi / 9, 0.8]),
-    )
+    ours = bmem.fit(Y, LEVEL + bmem.Cycle(9, damping=0.8, sigma=0.3) + NOISE)
+    theirs = model.smooth([1.21, 0.16, 0.09, 2 * np.pi / 9, 0.8])
     assert ours.loglik == pytest.approx(theirs.llf_obs.sum(), abs=1e-8)
     np.testing.assert_allclose(ours.components()["cycle"], theirs.cycle.smoothed, atol=1e-8)
 
@@ -193,29 +191,28 @@ def test_fixed_and_varying_coefficients():
 def test_multivariate_time_varying_system_with_correlated_noise():
     y = np.column_stack([Y, np.roll(Y, 9)])
     design = np.eye(2) + 0.2 * np.random.default_rng(1).normal(size=(N + STEPS, 2, 2))
-    T, Q, H = (
-        np.array([[1.0, 0.0], [0.2, 0.7]]),
-        np.array([[0.3, 0.1], [0.1, 0.2]]),
-        np.array([[1.0, 0.5], [0.5, 2.0]]),
-    )
+    T = np.array([[1.0, 0.0], [0.2, 0.7]])
+    Q = np.array([[0.3, 0.1], [0.1, 0.2]])
+    H = np.array([[1.0, 0.5], [0.5, 2.0]])
     model = MLEModel(
         np.vstack([y, np.full((STEPS, 2), np.nan)]),
         k_states=2,
         initialization="diffuse",
         tolerance=0,
     )
-    model["design"], model["transition"], model["selection"] = (
-        design.transpose(1, 2, 0),
-        T,
-        np.eye(2),
-    )
-    model["state_cov"], model["obs_cov"] = Q, H
-    ours, theirs = bmem.fit(y, bmem.StateSpace(T, design, Q, H)), model.smooth([])
+    model["design"] = design.transpose(1, 2, 0)
+    model["transition"] = T
+    model["selection"] = np.eye(2)
+    model["state_cov"] = Q
+    model["obs_cov"] = H
+    ours = bmem.fit(y, bmem.StateSpace(T, design, Q, H))
+    theirs = model.smooth([])
     assert ours.loglik == pytest.approx(theirs.llf_obs.sum(), abs=1e-8)
     np.testing.assert_allclose(
         ours.components()[["state_0", "state_1"]], theirs.smoothed_state.T[:N], atol=1e-8
     )
-    forecast, expected = ours.forecast(STEPS), theirs.get_prediction(N)
+    forecast = ours.forecast(STEPS)
+    expected = theirs.get_prediction(N)
     np.testing.assert_allclose(forecast["forecast"], expected.predicted_mean, atol=1e-8)
     np.testing.assert_allclose(forecast["upper"], expected.conf_int()[:, 2:], atol=1e-7)
 

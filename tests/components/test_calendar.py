@@ -21,7 +21,8 @@ FLAT = bmem.Level(sigma=0) + bmem.Noise(sigma=1)
 
 
 def columns(component, index, fitted=None):
-    data, fitted = as_observations(pd.Series(1.0, index)), fitted or len(index)
+    data = as_observations(pd.Series(1.0, index))
+    fitted = fitted or len(index)
     main, minor = component.bind(data.head(fitted)).columns(data, fitted)
     return pd.DataFrame(main | minor, index)
 
@@ -155,7 +156,8 @@ def test_a_country_has_its_observed_days_its_neighbours_and_its_regions():
 
 
 def test_terms_stay_as_the_series_grows_and_an_unseen_variant_acts_like_its_holiday():
-    early, grown = columns(Calendar("US"), DAYS[:731]), columns(Calendar("US"), DAYS, fitted=731)
+    early = columns(Calendar("US"), DAYS[:731])
+    grown = columns(Calendar("US"), DAYS, fitted=731)
     pd.testing.assert_frame_equal(grown[:731], early)
     assert grown.loc["2022-12-25":"2022-12-27", "Christmas Day"].tolist() == [1, 1, 0]
 
@@ -178,7 +180,8 @@ def sales(index):
 
 
 def test_the_effects_are_those_of_ridge_regression():
-    y, sale = sales(DAYS[:1000]), ["2019-06-14", dt.date(2020, 6, 12), "2021-10-01"]
+    y = sales(DAYS[:1000])
+    sale = ["2019-06-14", dt.date(2020, 6, 12), "2021-10-01"]
     result = bmem.fit(y, FLAT + Calendar(rules="25 December", dates={"sale": sale}, sigma=2))
     days = DAYS[:1100]
     X = np.column_stack(

@@ -73,7 +73,8 @@ def test_under_a_logarithm_effects_are_in_the_datas_units():
     model = bmem.Log(bmem.Level(sigma=0) + bmem.Noise(sigma=0.01)) + bmem.Event(
         "2005-01", "shift", name="law"
     )
-    result, ratio = bmem.fit(y, model), np.exp(np.log(y)[60:].mean() - np.log(y)[:60].mean())
+    result = bmem.fit(y, model)
+    ratio = np.exp(np.log(y)[60:].mean() - np.log(y)[:60].mean())
     lost = y[60:] - y[60:] / ratio
     expected = [100 * (ratio - 1), lost.mean(), lost.sum()]
     np.testing.assert_allclose(
@@ -166,9 +167,7 @@ def test_a_batch_lists_each_series_effects():
 
 
 def test_an_outlier_of_the_same_shape_does_not_blur_an_effect():
-    y, method = (
-        monthly(noise() + 9 * (T == 40)),
-        bmem.GrossErrors(kinds="additive", rate=0.2, scale=100),
-    )
+    y = monthly(noise() + 9 * (T == 40))
+    method = bmem.GrossErrors(kinds="additive", rate=0.2, scale=100)
     row = bmem.sample(y, CONSTANT + bmem.Event(y.index[40]), method, **QUICK).effects().iloc[0]
     assert row["upper"] - row["lower"] == pytest.approx(2 * 1.96 * np.sqrt(1 + 1 / 95), rel=0.05)

@@ -52,7 +52,8 @@ def test_log_gives_what_the_logarithms_give_with_any_method(method):
         if isinstance(method, bmem.GrossErrors)
         else bmem.fit
     )
-    ours, by_hand = run(Y, bmem.Log(AR1), method), run(np.log(Y), AR1, method)
+    ours = run(Y, bmem.Log(AR1), method)
+    by_hand = run(np.log(Y), AR1, method)
     np.testing.assert_allclose(ours.forecast(3), np.exp(by_hand.forecast(3)), rtol=1e-6)
     np.testing.assert_allclose(ours.clean(), np.exp(by_hand.clean()), rtol=1e-3)
     assert list(ours.outliers()["time"]) == list(by_hand.outliers()["time"])
@@ -89,8 +90,10 @@ def test_a_transform_is_undone(power, values):
 
 @given(st.floats(0, 1), st.lists(st.integers(0, 10**6), min_size=1, max_size=5))
 def test_a_count_starts_inside_its_interval(power, counts):
-    transform, counts = Transform(round(power, 2), counts=True), np.array(counts, float)
-    z, (lower, upper) = transform.forward(counts), transform.intervals(counts, 50.0).T
+    transform = Transform(round(power, 2), counts=True)
+    counts = np.array(counts, float)
+    z = transform.forward(counts)
+    lower, upper = transform.intervals(counts, 50.0).T
     assert ((lower < z) & (z < upper)).all()
     np.testing.assert_array_equal(transform.inverse(z), counts)
 

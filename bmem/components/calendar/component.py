@@ -32,14 +32,13 @@ from bmem.errors import InputError
 from bmem.io.timeindex.index import season_candidates
 
 # The scales of the two sds' priors, in typical steps of the series.
-_MAIN = 8.0
-_MINOR = 1.0
+_MAIN_PRIOR_STEPS = 8.0
+_MINOR_PRIOR_STEPS = 1.0
 
 
 @dataclass(eq=False, repr=False)
 class Calendar(Component):
-    """Holidays and other events that recur, each with a constant effect. Forecasts need no `X` for
-    them.
+    """Holidays and other events that recur, each with a constant effect. Forecasts need no `X`.
 
         y[t] = ... + sum over j of count[t, j] * calendar[j],        calendar[j] ~ N(0, sigma²)
 
@@ -85,8 +84,8 @@ class Calendar(Component):
         if self.country is not None:
             if not isinstance(self.country, str):
                 raise InputError(
-                    f"country must be a code such as 'US', not {self.country!r}. Use rules= or "
-                    "dates=."
+                    f"country must be a code such as 'US', not {self.country!r}. "
+                    "Use rules= or dates=."
                 )
             self.country = self.country.upper() if len(self.country) <= 3 else self.country
             self._check_country(self.country)
@@ -100,15 +99,15 @@ class Calendar(Component):
         if self.dates is not None:
             if not isinstance(self.dates, Mapping):
                 raise InputError(
-                    "dates must name its events, as in dates={'sale': "
-                    "['2024-06-14', '2025-06-13']}."
+                    "dates must name its events, as in "
+                    "dates={'sale': ['2024-06-14', '2025-06-13']}."
                 )
             self.dates = {str(name): checked_dates(name, days) for name, days in self.dates.items()}
-        if (around := whole_number("around", self.around)) > 14:
+        self.around = whole_number("around", self.around)
+        if self.around > 14:
             raise InputError(
-                f"around is at most 14, not {around}. Describe a longer stretch by a Seasonal."
+                f"around is at most 14, not {self.around}. Describe a longer stretch by a Seasonal."
             )
-        self.around = around
         if self.label not in ("start", "end"):
             raise InputError(f"label must be 'start' or 'end', not {self.label!r}.")
         sd_parameter("sigma_calendar", self.sigma)
@@ -117,7 +116,8 @@ class Calendar(Component):
         self.region = country_calendar(country, self.region).subdiv
 
     def __repr__(self) -> str:
-        return "Calendar(" + super().__repr__().split("(", 1)[1].removeprefix("country=")
+        arguments = super().__repr__().split("(", 1)[1]
+        return "Calendar(" + arguments.removeprefix("country=")
 
     def _arguments(self) -> dict[str, Any]:
         return {each.name: getattr(self, each.name) for each in fields(Calendar)}
@@ -136,9 +136,7 @@ class Calendar(Component):
 
 @dataclass(eq=False, repr=False)
 class BoundCalendar(Calendar):
-    """A calendar with its own copy of the holidays, so that a saved result outlives changes to
-    their package.
-    """
+    """A calendar with a copy of its holidays, so a saved result outlives changes to their list."""
 
     holidays: dict[str, Any] | None = field(default=None, kw_only=True)
 
@@ -151,11 +149,10 @@ class BoundCalendar(Calendar):
     def bind(self, data: Observations) -> "BoundCalendar":
         Component.bind(self, data)
         first, last = self._years(data.index)
-        if (
-            self.holidays
-            and not self.holidays["years"][0] <= first <= last <= self.holidays["years"][1]
-        ):
-            return super().bind(data)
+        if self.holidays:
+            known_from, known_to = self.holidays["years"]
+            if not known_from <= first <= last <= known_to:
+                return super().bind(data)
         return self
 
     def extend(self, index: pd.Index, X: pd.DataFrame | None) -> Component:
@@ -170,6 +167,17 @@ class BoundCalendar(Calendar):
         warn_of_ended(self.holidays, first, last)
         return self
 
+    def _named_rules(self, monthly: bool) -> list[tuple[str, str]]:
+        """Each rule after its name, which may be empty. The monthly defaults come first."""
+        if isinstance(self.rules, Mapping):
+            named = list(self.rules.items())
+        else:
+            named = [("", rule) for rule in self.rules or ()]
+        if monthly and (self.country or (self.rules is None and self.dates is None)):
+            given = [rule for _, rule in named]
+            return [("", rule) for rule in MONTHLY if rule not in given] + named
+        return named
+
     def columns(self, data: Observations, fitted: int) -> tuple[Columns, Columns]:
         """The main and the minor regressors, by label.
 
@@ -177,39 +185,27 @@ class BoundCalendar(Calendar):
         """
         spans = spans_of(data.index, fitted, self.label)
         values = data.values[:fitted, 0]
-        main, minor = (
-            holiday_columns(self.holidays, spans, values, self.around)
-            if self.holidays
-            else ({}, {})
-        )
-        named = (
-            self.rules.items()
-            if isinstance(self.rules, Mapping)
-            else [("", rule) for rule in self.rules or ()]
-        )
-        if spans.months and (self.country or (self.rules is None and self.dates is None)):
-            named = [
-                *(("", rule) for rule in MONTHLY if rule not in [text for _, text in named]),
-                *named,
-            ]
-        own = [
-            (name, spans.count(np.array(days, "M8[D]").astype(np.int64)), main)
-            for name, days in (self.dates or {}).items()
-        ]
-        for name, rule in named:
+        main: Columns = {}
+        minor: Columns = {}
+        if self.holidays:
+            main, minor = holiday_columns(self.holidays, spans, values, self.around)
+        own = []
+        for name, dates in (self.dates or {}).items():
+            days = np.array(dates, "M8[D]").astype(np.int64)
+            own.append((name, spans.count(days), main))
+        for name, rule in self._named_rules(monthly=spans.months > 0):
             found = columns_of(rule, spans)
             group = minor if rule == TRADING_DAYS else main
-            own += [
-                (name if name and len(found) == 1 else label, column, group)
-                for label, column in found.items()
-            ]
+            for label, column in found.items():
+                own.append((name if name and len(found) == 1 else label, column, group))
         for name, column, group in own:
-            if name in main | minor and not np.array_equal((main | minor)[name], column):
+            taken = main | minor
+            if name in taken and not np.array_equal(taken[name], column):
                 raise InputError(
                     f"Two terms of the Calendar are called {name!r}. Give yours another name."
                 )
             group[name] = column
-        if not main | minor and not self.country:
+        if not (main or minor or self.country):
             raise InputError(
                 "Calendar() alone is for monthly and quarterly series. Give it a country, as in "
                 "Calendar('US'), or rules= or dates=."
@@ -236,11 +232,12 @@ class BoundCalendar(Calendar):
             sizes = plain_sizes(values, block["Z"][:, 0], spans_of(index), season_candidates(index))
             block["P0"] = np.diag(sizes**2)
         for group, sort, weight in (
-            (states[:split], "", _MAIN),
-            (states[split:], "_minor", _MINOR),
+            (states[:split], "", _MAIN_PRIOR_STEPS),
+            (states[split:], "_minor", _MINOR_PRIOR_STEPS),
         ):
             sigma = sd_parameter(f"sigma_calendar{sort}{context.suffix}", self.sigma, weight)
             block.link("P0", (group, group), Term(square, (sigma,)))
         block.state_parameters.append(StateParameter(name, states, labels, name + "_term"))
-        block.fixed_effects = block.listed = True
+        block.fixed_effects = True
+        block.listed = True
         return block

@@ -40,16 +40,15 @@ def country_calendar(country: str, region: str | None, years: Any = None) -> Any
     try:
         return holidays.country_holidays(country, subdiv=region, years=years, language="en_US")
     except NotImplementedError:
-        advice = (
-            f"Choose from {', '.join(regions)}." if regions else "It has none, so drop the region."
-        )
+        if regions:
+            advice = f"Choose from {', '.join(regions)}."
+        else:
+            advice = "It has none, so drop the region."
         raise InputError(f"{country} has no region {region!r}. {advice}") from None
 
 
 def look_up(country: str, region: str | None, first: int, last: int) -> dict[str, Any]:
-    """The holidays from a series' first year to the last that is known, as plain data that can be
-    saved.
-    """
+    """The holidays from a series' first year to the last known one, as plain data to be saved."""
     known = country_calendar(country, region, range(first, last + 1))
     if first < known.start_year or last > known.end_year:
         raise InputError(
@@ -57,9 +56,8 @@ def look_up(country: str, region: str | None, first: int, last: int) -> dict[str
             f"but the series runs from {first} to {last}. Cut the series, or give the holidays as "
             "rules= or dates=."
         )
-    with warnings.catch_warnings(
-        action="ignore"
-    ):  # about distant years, which the series may never reach
+    # The package warns about distant years, which the series may never reach.
+    with warnings.catch_warnings(action="ignore"):
         known = country_calendar(country, region, range(first - 1, known.end_year + 1))
     listed = [(date, _plain(name)) for date in sorted(known) for name in known.get_list(date)]
     names: dict[str, int] = {}
@@ -77,7 +75,8 @@ def look_up(country: str, region: str | None, first: int, last: int) -> dict[str
 
 
 def _plain(name: str) -> str:
-    return _REMARK.sub("", name) + _OBSERVED * ("observed" in name)
+    plain = _REMARK.sub("", name)
+    return plain + _OBSERVED if "observed" in name else plain
 
 
 def _under_one_name(listed: Listed, year: int) -> Listed:
@@ -91,21 +90,23 @@ def _under_one_name(listed: Listed, year: int) -> Listed:
         if not name.endswith(_OBSERVED):
             dates.setdefault(name, []).append(date)
     in_year = {name: {(date.month, date.day) for date in own} for name, own in dates.items()}
-    lines: list[list[str]] = []  # the successive names of each holiday
+    histories: list[list[str]] = []  # the successive names of each holiday
     for name, own in dates.items():
         before = own[0].year - 1
         ended = [
-            line for line in lines if dates[line[0]][0].year < before == dates[line[-1]][-1].year
+            history
+            for history in histories
+            if dates[history[0]][0].year < before and dates[history[-1]][-1].year == before
         ]
-        shared = [len(in_year[line[-1]] & in_year[name]) for line in ended]
+        shared = [len(in_year[history[-1]] & in_year[name]) for history in ended]
         if any(shared):
             ended[np.argmax(shared)].append(name)
         else:
-            lines.append([name])
+            histories.append([name])
     current = {}
-    for line in lines:
-        kept = next((name for name in line if dates[name][-1].year >= year), line[-1])
-        for name in line:
+    for history in histories:
+        kept = next((name for name in history if dates[name][-1].year >= year), history[-1])
+        for name in history:
             current[name] = kept
             current[name + _OBSERVED] = kept + _OBSERVED
     return [(date, current.get(name, name)) for date, name in listed]
@@ -134,40 +135,58 @@ def _by_holiday(table: dict[str, Any]) -> dict[str, tuple[np.ndarray, np.ndarray
     days, codes = table["days"].T
     listed = {name: days[codes == code] for code, name in enumerate(table["names"])}
     names = dict.fromkeys(name.removesuffix(_OBSERVED) for name in listed)
-    return {
-        name: (listed.get(name, days[:0]), listed.get(name + _OBSERVED, days[:0])) for name in names
-    }
+    none = days[:0]
+    return {name: (listed.get(name, none), listed.get(name + _OBSERVED, none)) for name in names}
 
 
 def _merged(variants: Columns, seen: np.ndarray) -> Columns:
-    """A variant of a holiday that the data never show is taken to act like the first
-    that they do.
-    """
+    """A variant of a holiday that the data never show acts like the first that they do."""
     kept = {label: column for label, column in variants.items() if column[seen].any()}
     if kept:
-        kept[next(iter(kept))] += sum(
-            column for label, column in variants.items() if label not in kept
-        )
+        first = next(iter(kept))
+        kept[first] += sum(column for label, column in variants.items() if label not in kept)
     return kept
 
 
 def _moves(days: np.ndarray, spans: Spans) -> bool:
-    """Whether a holiday wanders between months or quarters, other than with Easter, which has its
-    own terms.
-    """
+    """Whether a holiday wanders between months or quarters. Easter has terms of its own."""
     dates = as_dates(days)
     places = (dates.month - as_dates(spans.first[:1]).month[0]) % 12 // spans.months
-    return places.nunique() > 1 and any(
-        abs((date - easter(date.year)).days) > 7 for date in dates.date
-    )
+    if places.nunique() <= 1:
+        return False
+    return any(abs((date - easter(date.year)).days) > 7 for date in dates.date)
+
+
+def _daily_variants(
+    name: str,
+    own: np.ndarray,
+    observed: np.ndarray,
+    weekend: list[int],
+    spans: Spans,
+    values: np.ndarray,
+) -> Columns:
+    """A holiday's regressors on working days, on weekends, and where it is observed instead."""
+    free = np.isin(weekday(own), weekend)
+    if free.all():
+        # Easter Sunday is always on a weekend, and needs no remark.
+        free[:] = False
+    on_weekend = name + " on a weekend"
+    variants = {
+        name: spans.count(own[~free]),
+        on_weekend: spans.count(own[free]),
+        name + _OBSERVED: spans.count(observed),
+    }
+    seen = np.flatnonzero(~np.isnan(values))
+    unseen = free.any() and not variants[on_weekend][seen].any()
+    if unseen and like_a_weekend(values, variants[name] > 0, spans, weekend):
+        del variants[on_weekend]
+    return variants
 
 
 def holiday_columns(
     table: dict[str, Any], spans: Spans, values: np.ndarray, around: int
 ) -> tuple[Columns, Columns]:
-    """The regressors of the holidays that occur among these first values, and of the days or weeks
-    around them.
-    """
+    """Regressors for the holidays among these first values, and for the times around them."""
     seen = np.flatnonzero(~np.isnan(values))
     main: Columns = {}
     beside: dict[tuple[str, str], np.ndarray] = {}
@@ -177,33 +196,21 @@ def holiday_columns(
         if spans.step > DAY:
             variants = {name: spans.count(own)}
         else:
-            free = np.isin(weekday(own), table["weekend"])
-            # Easter Sunday is always on a weekend, and needs no remark.
-            free &= not free.all()
-            days = {name: own[~free], name + " on a weekend": own[free], name + _OBSERVED: observed}
-            variants = {label: spans.count(each) for label, each in days.items()}
-            unseen = not variants[name + " on a weekend"][seen].any()
-            if (
-                unseen
-                and free.any()
-                and like_a_weekend(values, variants[name] > 0, spans, table["weekend"])
-            ):
-                del variants[name + " on a weekend"]
-        if not (found := _merged(variants, seen)):
+            variants = _daily_variants(name, own, observed, table["weekend"], spans, values)
+        found = _merged(variants, seen)
+        if not found:
             continue
         main |= found
-        for k in (k for k in range(-around, around + 1) if k):
+        for k in [*range(-around, 0), *range(1, around + 1)]:
             if spans.months:
                 beside[distance(k, "week"), name] = week_beside(own, spans, k)
             elif spans.step > DAY:
                 unit = "week" if spans.step == 7 * DAY else "step"
-                beside[distance(k, unit), name] = spans.count(own + k * int(spans.step // DAY)) * ~(
-                    found[name] > 0
-                )
+                shifted = spans.count(own + k * int(spans.step // DAY))
+                beside[distance(k, unit), name] = np.where(found[name] > 0, 0.0, shifted)
             else:
-                beside[distance(k), name] = spans.count(
-                    np.setdiff1d(np.r_[own, observed] + k, table["days"][:, 0])
-                )
+                ordinary_days = np.setdiff1d(np.r_[own, observed] + k, table["days"][:, 0])
+                beside[distance(k), name] = spans.count(ordinary_days)
     beside = {key: column for key, column in beside.items() if column[seen].any()}
     minor: Columns = {}
     for (side, name), column in beside.items():

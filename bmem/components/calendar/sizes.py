@@ -19,13 +19,11 @@ def plain_sizes(
     values: np.ndarray, X: np.ndarray, spans: Spans, periods: list[float]
 ) -> np.ndarray:
     """The rough size of each regressor's event if it plainly stands out, and otherwise 0."""
-    rest = pd.Series(values - running_median(values, max(15, int(7 * DAY / spans.step) | 1)))
-    for period in (
-        int(period)
-        for period in periods
-        if float(period).is_integer() and values.size >= 3 * period
-    ):
-        rest -= rest.groupby(np.arange(values.size) % period).transform("median")
+    odd_week = int(7 * DAY / spans.step) | 1
+    rest = pd.Series(values - running_median(values, max(15, odd_week)))
+    for period in periods:
+        if float(period).is_integer() and values.size >= 3 * period:
+            rest -= rest.groupby(np.arange(values.size) % int(period)).transform("median")
     sizes = np.nan_to_num([rest[column > 0.5].median() for column in X[: values.size].T])
     return np.where(np.abs(sizes) > _PLAINLY * robust_sd(rest.dropna().to_numpy()), sizes, 0.0)
 
@@ -41,6 +39,8 @@ def like_a_weekend(
     days = spans.first[: values.size]
     free = np.isin(weekday(days), weekend)
     series = pd.Series(values).groupby(days).transform("mean")
-    rest = (series - series.where(~free).groupby(days // 28).transform("median")).dropna()
-    holiday, usual = (rest[where[rest.index]].median() for where in (times, free))
+    working_day = series.where(~free).groupby(days // 28).transform("median")
+    rest = (series - working_day).dropna()
+    holiday = rest[times[rest.index]].median()
+    usual = rest[free[rest.index]].median()
     return bool(usual * holiday > 0.5 * holiday**2)

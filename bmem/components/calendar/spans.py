@@ -13,6 +13,8 @@ from bmem.io.timeindex.index import describe_index, season_candidates
 
 DAY = 86400
 _GREGORIAN = np.datetime64("1583-01-01").astype(np.int64)
+# Rules are matched this many days beyond the series, since a shift may bring those days inside.
+_MARGIN = 400
 
 
 @dataclass(frozen=True)
@@ -27,10 +29,8 @@ class Spans:
 
     @property
     def days(self) -> np.ndarray:
-        """All days that are covered, with enough on either side for a rule to reach in
-        from there.
-        """
-        return np.arange(self.first.min() - 400, self.stop.max() + 400)
+        """All days that are covered, with a margin on either side."""
+        return np.arange(self.first.min() - _MARGIN, self.stop.max() + _MARGIN)
 
     def count(self, days: np.ndarray) -> np.ndarray:
         """How many of these days each time covers."""
@@ -47,18 +47,20 @@ def weekday(days: np.ndarray) -> np.ndarray:
     return (days + 3) % 7
 
 
+def days_of_months(months: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """The first day of each month, and the first day `count` months later."""
+    later = months + np.timedelta64(count, "M")
+    return months.astype("M8[D]").astype(np.int64), later.astype("M8[D]").astype(np.int64)
+
+
 def _wall_clock(index: pd.Index, fitted: int | None) -> np.ndarray:
     if isinstance(index, pd.PeriodIndex):
         index = index.start_time
     if isinstance(index, pd.DatetimeIndex):
         return index.tz_localize(None).to_numpy()
     if index.dtype.kind == "f" and season_candidates(index[:fitted]) in ([12], [4]):
-        return (
-            np.floor((index.to_numpy() - 1970) * 12 + 0.25)
-            .astype(np.int64)
-            .astype("M8[M]")
-            .astype("M8[s]")
-        )
+        months = np.floor((index.to_numpy() - 1970) * 12 + 0.25).astype(np.int64)
+        return months.astype("M8[M]").astype("M8[s]")
     raise InputError(
         f"A Calendar needs dates, but the series' times are {describe_index(index)}. Give it "
         "dates, as in pd.Series(values, pd.date_range('2024-01-01', periods=len(values))), or "
@@ -88,11 +90,8 @@ def spans_of(index: pd.Index, fitted: int | None = None, label: str = "start") -
         # A quarter goes by its last month if that is how calendar quarters end, or if the label is
         # a month's end.
         if not periods and (label == "end" or start.month % 3 == 0 or start.day > 25):
-            month = month - np.timedelta64(months - 1, "M")
-        first, stop = (
-            edge.astype("M8[D]").astype(np.int64)
-            for edge in (month, month + np.timedelta64(months, "M"))
-        )
+            month -= np.timedelta64(months - 1, "M")
+        first, stop = days_of_months(month, months)
         return Spans(first, stop, clock, step, months)
     if step > 28 * DAY or np.ptp(steps) or step % DAY:
         raise InputError(
@@ -101,5 +100,5 @@ def spans_of(index: pd.Index, fitted: int | None = None, label: str = "start") -
             "the Calendar."
         )
     length = int(step // DAY)
-    first = days - (length - 1) * (label == "end" and not periods)
+    first = days - (length - 1) if label == "end" and not periods else days
     return Spans(first, first + length, clock, step)
