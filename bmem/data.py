@@ -43,24 +43,17 @@ class Observations:
         return pd.Series(values[:, 0], index=index, name=self.names[0], copy=True)
 
     def table(self, columns: dict[str, np.ndarray], index: pd.Index | None = None) -> pd.DataFrame:
-        """Several (times, series) arrays side by side; with several series, columns have two
-        levels.
-        """
-        return pd.concat(
-            {name: self.labelled(values, index) for name, values in columns.items()}, axis=1
-        )
+        """Several (times, series) arrays side by side. Several series give two column levels."""
+        parts = {name: self.labelled(values, index) for name, values in columns.items()}
+        return pd.concat(parts, axis=1)
 
     def head(self, length: int) -> "Observations":
         """The first times.
 
         Regressors that are already aligned to these data are matched to them by label.
         """
-        return replace(
-            self,
-            values=self.values[:length],
-            index=self.index[:length],
-            given_index=self.index[:length],
-        )
+        index = self.index[:length]
+        return replace(self, values=self.values[:length], index=index, given_index=index)
 
     def appended(self, values: np.ndarray, index: pd.Index) -> "Observations":
         """These data followed by more, whose index continues this one."""
@@ -78,9 +71,7 @@ class Observations:
 
 
 def numeric_frame(data: Any, what: str) -> pd.DataFrame:
-    """A float copy of a series, table, array or list, or an error that names the first
-    bad value.
-    """
+    """A float copy of a series, table, array or list. An error names the first bad value."""
     if isinstance(data, str | bytes) or hasattr(data, "__fspath__"):
         raise InputError(
             f"{what} is a text or a path, not data. Read a file with bmem.read_series(path)."
@@ -157,12 +148,9 @@ def _numbers(column: pd.Series, what: str) -> np.ndarray:
 
 
 def _check_order(index: pd.Index) -> None:
-    """Small unnamed integers may be times or mere row numbers, which matters once they are out of
-    order.
-    """
-    numbered = (
-        index.dtype.kind in "iu" and index.name is None and not index.hasnans and index.min() < 1000
-    )
+    """Refuse small unnamed integers that are out of order: they may be times or row numbers."""
+    unnamed_integers = index.dtype.kind in "iu" and index.name is None and not index.hasnans
+    numbered = unnamed_integers and index.min() < 1000
     if numbered and index.is_unique and not index.is_monotonic_increasing:
         raise InputError(
             "The series' index holds row numbers that are out of order, as after sort_values. If "
@@ -183,10 +171,10 @@ def as_observations(y: Any) -> Observations:
     values = np.array(frame.to_numpy(), order="C")
     if isinstance(y, pd.DataFrame) or getattr(y, "name", None) is not None:
         names = tuple(str(name) for name in frame.columns)
+    elif values.shape[1] == 1:
+        names = ("y",)
     else:
-        names = (
-            ("y",) if values.shape[1] == 1 else tuple(f"y{j + 1}" for j in range(values.shape[1]))
-        )
+        names = tuple(f"y{j + 1}" for j in range(values.shape[1]))
     if len(set(names)) < len(names):
         raise InputError("Two series have the same name. Give each column a name of its own.")
     for name, column in zip(names, values.T, strict=True):
@@ -194,15 +182,12 @@ def as_observations(y: Any) -> Observations:
             raise InputError(
                 f"Every value of {name!r} is missing. Check the column and how it was read."
             )
-    if (largest := np.nanmax(np.abs(values))) > 1e100:
+    largest = np.nanmax(np.abs(values))
+    if largest > 1e100:
         raise InputError("The series has values beyond 1e100. Rescale it, or replace them by NaN.")
     if 0 < largest < 1e-100:
         raise InputError(
             "All values of the series are within 1e-100 of zero. Multiply it by a large number."
         )
-    return Observations(
-        values,
-        frame.index,
-        names,
-        given.index if labelled or not isinstance(given.index, pd.RangeIndex) else None,
-    )
+    has_labels = labelled or not isinstance(given.index, pd.RangeIndex)
+    return Observations(values, frame.index, names, given.index if has_labels else None)

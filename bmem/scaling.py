@@ -8,6 +8,10 @@ import numpy as np
 from scipy import ndimage
 
 _MAD_TO_SD = 1.482602218505602
+# The 15% and 85% quantiles of a normal distribution lie this many sds apart.
+_MIDDLE_70_IN_SDS = 2.07
+# Fewer steps than this have no steady median.
+_FEWEST = 12
 # With half the steps tied, a robust fit would shrink the noise to nothing. It does so sooner where
 # the ties are exact, and don't come from rounding.
 _TIED = 0.45
@@ -34,19 +38,18 @@ def robust_sd(values: np.ndarray) -> float:
 def _differences(values: np.ndarray, periods: Iterable[float]) -> Iterator[np.ndarray]:
     present = values[~np.isnan(values)]
     yield np.diff(present)
-    if present.size >= 12:
+    if present.size >= _FEWEST:
         yield np.diff(present, 2)
     for lag in {round(period) for period in periods}:
         seasonal = values[lag:] - values[:-lag]
         seasonal = seasonal[~np.isnan(seasonal)]
-        if seasonal.size >= 12:
+        if seasonal.size >= _FEWEST:
             yield seasonal
             yield np.diff(seasonal)
 
 
 def moves_among(steps: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """The sizes by which steps between these values differ from the usual one, where that is beyond
-    rounding.
+    """How far steps between these values lie from the usual one, where that is beyond rounding.
 
     The usual step is the median or zero, whichever more of them equal.
     """
@@ -61,7 +64,8 @@ def _step_and_floor(steps: np.ndarray, values: np.ndarray) -> tuple[float, float
         return 0.0, 0.0
     grain = float(moves.min())
     rounded = np.sum(moves < 1.5 * grain) > max(0.12 * steps.size, 0.3 * moves.size, 4)
-    if moves.size > (1 - (_TIED if rounded else _EXACTLY_TIED)) * steps.size:
+    tied = _TIED if rounded else _EXACTLY_TIED
+    if moves.size > (1 - tied) * steps.size:
         return robust_sd(steps), 0.0
     if rounded:
         floor = grain / np.sqrt(12)  # frequent moves of the smallest size are rounding
@@ -86,35 +90,35 @@ def _measured(content: bytes, periods: frozenset[float]) -> Scales:
     if present.size < 2:
         return Scales(centre, 0.0, 0.0, 0.0, 0.0)
     candidates = list(_differences(values, periods))
-    if present.size < 12:
-        # Too few steps for their median to be steady: the values' own spread stands in.
+    if present.size < _FEWEST:
+        # The values' own spread stands in for that of the steps.
         step, floor = _step_and_floor(present, present)
     else:
         # Ties show best in the differences that leave the fewest moves, whose floor then holds.
-        step, floor = _step_and_floor(
-            min(candidates, key=lambda s: moves_among(s, present).size / s.size), present
-        )
+        most_tied = min(candidates, key=lambda steps: moves_among(steps, present).size / steps.size)
+        step, floor = _step_and_floor(most_tied, present)
         if step and not floor:
             step = min(map(robust_sd, candidates))
     low, high = np.quantile(present, [0.15, 0.85], method="nearest")
-    spread = max(robust_sd(present), float(high - low) / 2.07, step)
-    return Scales(centre, spread, step, max(float(np.median(np.abs(candidates[0]))), step), floor)
+    spread = max(robust_sd(present), float(high - low) / _MIDDLE_70_IN_SDS, step)
+    drift = max(float(np.median(np.abs(candidates[0]))), step)
+    return Scales(centre, spread, step, drift, floor)
 
 
 def measure_all(values: np.ndarray, periods: Iterable[float] = ()) -> Scales:
     """One set of scales for the columns of `values`, which share their states and so their unit."""
-    each = np.array([measure(column, periods) for column in values.T])
-    typical = np.median(each, axis=0)
-    return Scales._make(typical.tolist())._replace(floor=float(each[:, 4].min()))
+    each = [measure(column, periods) for column in values.T]
+    typical = Scales._make(np.median(each, axis=0).tolist())
+    return typical._replace(floor=float(np.min([scales.floor for scales in each])))
 
 
 def running_median(values: np.ndarray, width: int) -> np.ndarray:
     """The median of the observed values around each observed one; NaN in gaps."""
     present = ~np.isnan(values)
     medians = np.full(values.shape, np.nan)
-    medians[present] = ndimage.median_filter(
-        values[present], min(width, (present.sum() - 1) | 1), mode="mirror"
-    )
+    longest_odd = (present.sum() - 1) | 1
+    width = min(width, longest_odd)
+    medians[present] = ndimage.median_filter(values[present], width, mode="mirror")
     return medians
 
 
