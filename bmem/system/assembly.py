@@ -1,11 +1,12 @@
 """From blocks in the user's units to one packed system in the kernels' units."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from bmem.components.block import Block, check_matrix, check_states
+from bmem.components.block import Block, Link, check_matrix, check_states
 from bmem.components.parameter import Parameter, Term, same
 from bmem.kernels.system import MATRICES, Packed, describe_shape
 from bmem.system.kinds import Loading
@@ -26,9 +27,7 @@ class ShockType(NamedTuple):
 
 
 class ValueIndex:
-    """The order of the vector of system values: the parameters themselves, then the
-    terms in them.
-    """
+    """The order of the system values: the parameters themselves, then the terms in them."""
 
     def __init__(self, parameters: list[Parameter], blocks: list[Block]) -> None:
         self.terms: list[Term] = []
@@ -36,9 +35,11 @@ class ValueIndex:
         self._slices: dict[tuple, slice] = {}
         plain = [Term(same, (parameter,)) for parameter in parameters if not parameter.fixed]
         for term in plain + [link.term for block in blocks for link in block.links]:
-            if self._key(term) not in self._slices:
-                self._slices[self._key(term)] = slice(self.size, self.size + term.evaluate().size)
-                self.size = self._slices[self._key(term)].stop
+            key = self._key(term)
+            if key not in self._slices:
+                start = self.size
+                self.size += term.evaluate().size
+                self._slices[key] = slice(start, self.size)
                 self.terms.append(term)
 
     @staticmethod
@@ -70,11 +71,8 @@ def stack(blocks: list[Block], matrix: str) -> np.ndarray:
     """The known part of one matrix of the whole system."""
     whole = np.zeros(_stacked_shapes(blocks)[matrix])
     for block, span in zip(blocks, state_spans(blocks), strict=True):
-        whole[
-            tuple(
-                span if axis in _STATE_AXES[matrix] else slice(None) for axis in range(whole.ndim)
-            )
-        ] += block[matrix]
+        where = [span if axis in _STATE_AXES[matrix] else slice(None) for axis in range(whole.ndim)]
+        whole[tuple(where)] += block[matrix]
     return whole
 
 
@@ -92,27 +90,95 @@ def _unit_factors(units: np.ndarray, scale: float, sd_factor: float) -> dict[str
     }
 
 
+class _Cells(NamedTuple):
+    """matrix[where] += factors * system_values[sources]."""
+
+    where: tuple[np.ndarray, ...]
+    sources: np.ndarray
+    factors: np.ndarray
+
+
 def _linked_cells(
     blocks: list[Block], matrix: str, times: int, system_values: ValueIndex
-) -> list[tuple]:
-    """(cells, sources, factors) of every link into one matrix of the whole system."""
+) -> list[_Cells]:
+    """Every link into one matrix of the whole system."""
     found = []
     for block, span in zip(blocks, state_spans(blocks), strict=True):
-        for link in (link for link in block.links if link.matrix == matrix):
-            cells = [
-                c + span.start * (axis in _STATE_AXES[matrix]) for axis, c in enumerate(link.cells)
-            ]
+        for link in block.links:
+            if link.matrix != matrix:
+                continue
+            cells = list(link.cells)
+            for axis in _STATE_AXES[matrix]:
+                cells[axis] = cells[axis] + span.start
             sources = system_values.place(link.term).start + link.elements
             factors = link.factors
             if matrix in _TIMED and len(block[matrix]) < times:
-                cells = [
-                    np.repeat(np.arange(times), sources.size),
-                    *(np.tile(c, times) for c in cells[1:]),
-                ]
+                # The block is constant but the whole varies, so the link holds at every time.
+                every_time = np.repeat(np.arange(times), sources.size)
+                cells = [every_time, *(np.tile(index, times) for index in cells[1:])]
                 sources = np.tile(sources, times)
                 factors = np.tile(factors, times)
-            found.append((tuple(cells), sources, factors))
+            found.append(_Cells(tuple(cells), sources, factors))
     return found
+
+
+def _loadings(blocks: list[Block], shock_types: list[ShockType]) -> np.ndarray:
+    """G, (K, m): the direction in which each type of shock enters the state."""
+    spans = dict(zip(map(id, blocks), state_spans(blocks), strict=True))
+    G = np.zeros((len(shock_types), sum(block.size for block in blocks)))
+    for k, shock_type in enumerate(shock_types):
+        for loading in (shock_type.loading, *shock_type.loading.others):
+            if loading.block is not None:
+                G[k, spans[id(loading.block)]] = loading.direction
+    return G
+
+
+def _vector(
+    parameters: Sequence[Parameter], system_values: ValueIndex
+) -> tuple[np.ndarray, list[_Cells]]:
+    """These parameters end to end: the values of the fixed ones, and links for the others."""
+    known = np.zeros(sum(p.size for p in parameters))
+    links = []
+    start = 0
+    for p in parameters:
+        elements = np.arange(p.size)
+        if p.fixed:
+            known[start + elements] = p.given.ravel()
+        else:
+            sources = system_values.place(p).start + elements
+            links.append(_Cells((start + elements,), sources, np.ones(p.size)))
+        start += p.size
+    return known, links
+
+
+def _free_cells(links: list[_Cells], m: int) -> np.ndarray:
+    """(m, m): where T or Q holds a parameter at some time."""
+    free = np.zeros((m, m), bool)
+    for link in links:
+        _, rows, columns = link.where
+        free[rows, columns] = True
+    return free
+
+
+def _flat_links(
+    matrices: dict[str, np.ndarray], links: dict[str, list[_Cells]]
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The positions, sources and factors of all links, with the matrices laid end to end."""
+    positions: list[np.ndarray] = [np.zeros(0, np.int64)]
+    sources = [np.zeros(0, np.int64)]
+    factors = [np.zeros(0)]
+    start = 0
+    for name in MATRICES:
+        for link in links.get(name, []):
+            positions.append(start + np.ravel_multi_index(link.where, matrices[name].shape))
+            sources.append(link.sources)
+            factors.append(link.factors)
+        start += matrices[name].size
+    return (
+        np.concatenate(positions).astype(np.int64),
+        np.concatenate(sources).astype(np.int64),
+        np.concatenate(factors),
+    )
 
 
 def pack(
@@ -131,24 +197,19 @@ def pack(
     """
     units = scale * np.concatenate([block.units for block in blocks])
     m = len(units)
-    spans = dict(zip(map(id, blocks), state_spans(blocks), strict=True))
     matrices = {}
     links = {}
     for matrix, factor in _unit_factors(units, scale, outlier_model.sd_factor).items():
         matrices[matrix] = stack(blocks, matrix) * factor
         factor = np.broadcast_to(factor, matrices[matrix].shape)
-        cells = _linked_cells(blocks, matrix, len(matrices[matrix]), system_values)
+        linked = _linked_cells(blocks, matrix, len(matrices[matrix]), system_values)
         links[matrix] = [
-            (where, sources, factors * factor[where]) for where, sources, factors in cells
+            each._replace(factors=each.factors * factor[each.where]) for each in linked
         ]
     matrices["H"] += np.eye(matrices["H"].shape[1]) * (extra_noise / scale) ** 2
 
-    matrices["G"] = np.zeros((len(shock_types), m))
-    for k, shock_type in enumerate(shock_types):
-        for loading in (shock_type.loading, *shock_type.loading.others):
-            if loading.block is not None:
-                matrices["G"][k, spans[id(loading.block)]] = loading.direction
-    vectors = {
+    matrices["G"] = _loadings(blocks, shock_types)
+    vectors: dict[str, Sequence[Parameter]] = {
         "rate": [shock_type.shock.rate for shock_type in shock_types],
         "scale": [shock_type.shock.scale for shock_type in shock_types],
         "settings": outlier_model.settings,
@@ -156,26 +217,13 @@ def pack(
         "tail_df": [latent.df] if latent.df else [],
     }
     for name, parameters in vectors.items():
-        values = [p.given.ravel() if p.fixed else np.zeros(p.size) for p in parameters]
-        matrices[name] = np.concatenate([[], *values])
-        starts = np.cumsum([0, *(p.size for p in parameters)])
-        links[name] = [
-            (
-                (start + np.arange(p.size),),
-                system_values.place(p).start + np.arange(p.size),
-                np.ones(p.size),
-            )
-            for start, p in zip(starts, parameters, strict=False)
-            if not p.fixed
-        ]
+        matrices[name], links[name] = _vector(parameters, system_values)
     matrices["volatility"] = np.ones(latent.weights.size if latent.volatilities else 1)
     matrices.update(slab=np.zeros(len(shock_types)), state=np.zeros(m), cov=np.zeros((m, m)))
 
-    free = {name: np.zeros((m, m), bool) for name in "TQ"}
-    for name, mask in free.items():
-        for (_, rows, columns), _, _ in links[name]:
-            mask[rows, columns] = True
-    rows, columns = np.nonzero(free["T"] | matrices["T"].any(axis=0))
+    free_T = _free_cells(links["T"], m)
+    free_Q = _free_cells(links["Q"], m)
+    rows, columns = np.nonzero(free_T | matrices["T"].any(axis=0))
     lists = {
         "rows": rows,
         "cols": columns,
@@ -183,25 +231,13 @@ def pack(
         "stationary": np.flatnonzero(np.concatenate([block.stationary for block in blocks])),
         "series": np.array([shock_type.series for shock_type in shock_types]),
         "additive": np.array([shock_type.loading.block is None for shock_type in shock_types]),
-        "free_T": np.argwhere(free["T"]),
-        "free_Q": np.argwhere(free["Q"]),
+        "free_T": np.argwhere(free_T),
+        "free_Q": np.argwhere(free_Q),
     }
-    starts = np.cumsum([0, *(matrices[name].size for name in MATRICES)])
-    placed = [
-        (start + np.ravel_multi_index(cells, matrices[name].shape), sources, factors)
-        for name, start in zip(MATRICES, starts, strict=False)
-        for cells, sources, factors in links.get(name, [])
-    ]
-    positions, sources, factors = (
-        np.concatenate([[], *(part[i] for part in placed)]) for i in range(3)
-    )
-    return Packed(
-        describe_shape(matrices, lists, bool(links["Z"]), horizon, outlier_model.family),
-        np.concatenate([matrices[name].ravel() for name in MATRICES]),
-        positions.astype(np.int64),
-        sources.astype(np.int64),
-        factors,
-    )
+    positions, sources, factors = _flat_links(matrices, links)
+    shape = describe_shape(matrices, lists, bool(links["Z"]), horizon, outlier_model.family)
+    template = np.concatenate([matrices[name].ravel() for name in MATRICES])
+    return Packed(shape, template, positions, sources, factors)
 
 
 def noise_as_states(block: Block) -> list[Block]:
@@ -215,24 +251,14 @@ def noise_as_states(block: Block) -> list[Block]:
     noise["Z"][0] = np.eye(p)
     noise["P0"][:] = block["H"][0]
     # Q[t] drives the state of time t + 1.
-    varying = len(block["H"]) > 1
     noise.matrices["Q"] = np.roll(block["H"], -1, axis=0)
     for link in links:
         time, row, column = link.cells
-        noise.links.append(
-            link._replace(matrix="Q", cells=((time - varying) % len(block["H"]), row, column))
-        )
+        earlier = (time - 1) % len(block["H"])
+        noise.links.append(link._replace(matrix="Q", cells=(earlier, row, column)))
         first = time == 0
-        noise.links.append(
-            link._replace(
-                matrix="P0",
-                cells=(row[first], column[first]),
-                elements=link.elements[first],
-                factors=link.factors[first],
-            )
-        )
-    rest = [link for link in block.links if link.matrix != "H"]
-    return [
-        replace(block, matrices={**block.matrices, "H": np.zeros((1, p, p))}, links=rest),
-        noise,
-    ]
+        cells = row[first], column[first]
+        noise.links.append(Link("P0", cells, link.term, link.elements[first], link.factors[first]))
+    matrices = {**block.matrices, "H": np.zeros((1, p, p))}
+    other_links = [link for link in block.links if link.matrix != "H"]
+    return [replace(block, matrices=matrices, links=other_links), noise]

@@ -16,6 +16,8 @@ from bmem.system.transform import Transform
 
 # A series without noise is given this much, relative to its size.
 _TOKEN_NOISE = 1e-5
+# The scales come from the values inside the bounds if there are at least so many.
+_FEWEST_INSIDE = 8
 
 
 def scales_of(data: Observations, transform: Transform, periods: tuple[float, ...]) -> Scales:
@@ -29,11 +31,19 @@ def scales_of(data: Observations, transform: Transform, periods: tuple[float, ..
         # Latent values account for the rounding already.
         return scales._replace(floor=0.0)
     inside = data.observed & (transform.sides(data.values) == 0)
-    if transform.censors(data.values) and inside.sum() >= 8:
+    if transform.censors(data.values) and inside.sum() >= _FEWEST_INSIDE:
         exact = measure_all(np.where(inside, values, np.nan), periods)
         if exact.step:
             return exact._replace(spread=max(exact.spread, scales.spread))
     return scales
+
+
+def _with_token_noise(scales: Scales) -> Scales:
+    noise = _TOKEN_NOISE * (scales.spread or abs(scales.centre) or 1.0)
+    step = 2 * noise
+    return scales._replace(
+        spread=max(scales.spread, step), step=step, drift=max(scales.drift, step), floor=noise
+    )
 
 
 def lay_out(
@@ -68,17 +78,9 @@ def lay_out(
                 f"The series {shape}, so it has no noise to estimate. Check the column, or use "
                 "bmem.sample with GrossErrors(), which continues the pattern."
             )
-        noise = _TOKEN_NOISE * (scales.spread or abs(scales.centre) or 1.0)
-        token = Scales(
-            scales.centre,
-            max(scales.spread, 2 * noise),
-            2 * noise,
-            max(scales.drift, 2 * noise),
-            noise,
-        )
-        layout = replace(layout, scales=token)
+        layout = replace(layout, scales=_with_token_noise(scales))
     if outlier_model.marginal and any(
-        b.diffuse.any() and not b.state_parameters for b in layout.model_blocks
+        block.diffuse.any() and not block.state_parameters for block in layout.model_blocks
     ):
         raise InputError(
             f"GrossErrors.tuned measures errors by the marginal sd, which {model!r} lacks because "

@@ -10,9 +10,7 @@ from bmem.system.starts import has_known_start
 
 
 def _known_diffuse(blocks: list[Block]) -> np.ndarray:
-    """The diffuse states, less those whose path to the data may run through an estimated
-    coefficient.
-    """
+    """The diffuse states, less those that may reach the data through an estimated coefficient."""
     known = np.concatenate([block.diffuse for block in blocks])
     for block, span in zip(blocks, state_spans(blocks), strict=True):
         if not has_known_start(block):
@@ -55,10 +53,12 @@ def check_identified(blocks: list[Block], observed: np.ndarray) -> None:
     values, vectors = np.linalg.eigh(information / np.outer(norms, norms))
     if values[0] > 1e-13:
         return
-    names = np.array(
-        [n for b in blocks for n in b.state_names or [f"the {b.name} component"] * b.size]
-    )
-    involved = list(dict.fromkeys(names[states[np.abs(vectors[:, 0]) > 1e-4]].tolist()))
+    names: list[str] = []
+    for block in blocks:
+        names += block.state_names or [f"the {block.name} component"] * block.size
+    # The eigenvector of no information says which states cancel each other.
+    cancelling = states[np.abs(vectors[:, 0]) > 1e-4]
+    involved = list(dict.fromkeys(names[state] for state in cancelling))
     if len(involved) == 1:
         raise InputError(
             f"The data say too little about {involved[0]}: it is zero, or some of its seasons or "
@@ -66,8 +66,8 @@ def check_identified(blocks: list[Block], observed: np.ndarray) -> None:
             "more data."
         )
     raise InputError(
-        f"These are collinear, so the data can't tell them apart: {', '.join(involved)}. Drop one "
-        "of them."
+        f"These are collinear, so the data can't tell them apart: {', '.join(involved)}. "
+        "Drop one of them."
     )
 
 

@@ -4,7 +4,6 @@ Each is one row of `KINDS`, which the sampler, the tables, the plots and the rep
 """
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,9 +18,7 @@ SPARSE_DF = 4.0
 
 
 class Loading(NamedTuple):
-    """Where a shock enters: along a direction in a block's states, or in the observation if there
-    is no block.
-    """
+    """Where a shock enters: along a direction in a block's states, or else in the observation."""
 
     block: Block | None = None
     direction: np.ndarray | None = None
@@ -61,17 +58,17 @@ class Kind(NamedTuple):
 
 
 def own_states(setting: Setting, transition: Any, direction: Any = None) -> Loading:
-    """New states x that the series sees through x[0]. A unit shock adds `direction` to them, by
-    default 1 to x[0].
+    """New states x that the series sees through x[0].
 
-    The response h steps later is (transition^h direction)[0].
+    A unit shock adds `direction` to them, by default 1 to x[0]. The response h steps later is
+    (transition^h direction)[0].
     """
     block = Block.empty("outlier", len(transition), setting.blocks[0]["d"].shape[1])
     block["T"][0] = transition
     block["Z"][0, setting.series, 0] = 1.0
-    return Loading(
-        block, np.eye(block.size)[0] if direction is None else np.array(direction, float)
-    )
+    if direction is None:
+        return Loading(block, np.eye(block.size)[0])
+    return Loading(block, np.array(direction, float))
 
 
 def _additive(setting: Setting) -> Loading:
@@ -94,23 +91,20 @@ def _innovation(setting: Setting) -> Loading:
             "Innovation outliers need an ARIMA, Level or Trend component to enter. Use the kinds "
             "'shift' and 'transient' instead."
         )
-    host = min(hosts, key=lambda block: not block.name.startswith("arima"))
+    host = next((block for block in hosts if block.name.startswith("arima")), hosts[0])
     if not setting.separate:
         return Loading(host, host.innovation)
     # The host's dynamics, with nothing but the shocks to drive them.
     copy = Block.empty("outlier", host.size)
     copy.matrices.update(Z=host["Z"], T=host["T"])
-    return Loading(
-        replace(copy, links=[link for link in host.links if link.matrix in ("Z", "T")]),
-        host.innovation,
-    )
+    copy.links = [link for link in host.links if link.matrix in ("Z", "T")]
+    return Loading(copy, host.innovation)
 
 
 def _among_unknown_starts(
     blocks: list[Block], wanted: Callable[[np.ndarray], np.ndarray]
 ) -> Loading | None:
-    """The change in the model's own states that adds `wanted(steps)` to one series, if there is
-    one.
+    """The change in the model's own states, if any, that adds `wanted(steps)` to one series.
 
     Only diffuse states with known dynamics take part. Further states for such a response would
     repeat their roots, which is slow, and leaves the banded kernels with a covariance that is
@@ -130,15 +124,21 @@ def _among_unknown_starts(
     return first._replace(others=tuple(others))
 
 
+def _slope(setting: Setting) -> Loading:
+    return own_states(setting, [[1.0, 1.0], [0.0, 1.0]], direction=[1.0, 1.0])
+
+
 def _seasonal(setting: Setting) -> Loading:
     if setting.period is None:
         raise InputError(
-            "Seasonal outliers need a whole period. Add a seasonal component, or pass "
-            "GrossErrors(period=...)."
+            "Seasonal outliers need a whole period. "
+            "Add a seasonal component, or pass GrossErrors(period=...)."
         )
     period = setting.period
     if not setting.separate and period <= sum(block.size for block in setting.blocks):
-        hosted = _among_unknown_starts(setting.blocks, lambda steps: 1.0 * (steps % period == 0))
+        hosted = _among_unknown_starts(
+            setting.blocks, lambda steps: np.where(steps % period == 0, 1.0, 0.0)
+        )
         if hosted:
             return hosted
     return own_states(setting, np.roll(np.eye(period), 1, axis=0))
@@ -194,9 +194,7 @@ KINDS = {
         ),
         Kind(
             name="slope",
-            response=lambda setting: own_states(
-                setting, [[1.0, 1.0], [0.0, 1.0]], direction=[1.0, 1.0]
-            ),
+            response=_slope,
             rate_prior=_RARE,
             sparse_prior=(0.15, 0.0),
             lasting=True,

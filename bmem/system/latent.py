@@ -11,10 +11,10 @@ from bmem.kernels.volatility.update import VolatilityState, count_moves
 
 @dataclass(frozen=True, eq=False)
 class Latent:
-    """A log volatility is a vector: the path's n values, then one term for each season; see
-    `kernels.volatility`.
+    """The bounds of the latent values, and the prior of the log volatility.
 
-    Under heavy tails, it is n independent values.
+    A log volatility is a vector: the path's n values, then one term for each season; see
+    `kernels.volatility`. Under heavy tails, it is n independent values.
     """
 
     bounds: np.ndarray  # (n or 0, 2) in the kernels' units; NaN where a value is exact or missing
@@ -44,12 +44,12 @@ class Latent:
     def variances(self, logs: np.ndarray) -> np.ndarray:
         """v[t] for one log volatility, or for several along the last axis."""
         n = self.weights.size
-        return np.exp(
-            logs[..., :n] + (logs[..., n + np.arange(n) % self.period] if self.period else 0.0)
-        )
+        if not self.period:
+            return np.exp(logs[..., :n])
+        return np.exp(logs[..., :n] + logs[..., n + np.arange(n) % self.period])
 
     def centred(self, path: np.ndarray, season: np.ndarray) -> np.ndarray:
-        by_time = season[np.arange(path.size) % self.period] if self.period else 0 * path
+        by_time = season[np.arange(path.size) % self.period] if self.period else np.zeros(path.size)
         return np.r_[path - path @ self.weights, season - by_time @ self.weights]
 
     def draw(self, value: float, rng: np.random.Generator) -> np.ndarray:

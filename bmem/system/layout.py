@@ -72,9 +72,8 @@ class Layout:
     def with_additive(self) -> "Layout":
         if "additive" in self.outlier_model.kinds:
             return self
-        return replace(
-            self, extra_additive=True, outlier_model=replace(self.outlier_model, full_noise=False)
-        )
+        outlier_model = replace(self.outlier_model, full_noise=False)
+        return replace(self, extra_additive=True, outlier_model=outlier_model)
 
     @cached_property
     def model_blocks(self) -> list[Block]:
@@ -135,21 +134,17 @@ class Layout:
 
     @cached_property
     def blocks(self) -> list[Block]:
-        entered = [
-            shock_type.loading.block
-            for shock_type in self.shock_types
-            if shock_type.loading.block is not None
-        ]
-        blocks = list({id(block): block for block in [*self.model_blocks, *entered]}.values())
-        # The kernels need a state, even for pure noise.
-        return (
-            blocks
-            if any(b.size for b in blocks)
-            else [*blocks, Block.empty("", 1, len(self.data.names))]
-        )
+        entered = [shock_type.loading.block for shock_type in self.shock_types]
+        every = [*self.model_blocks, *(block for block in entered if block is not None)]
+        blocks = list({id(block): block for block in every}.values())
+        if not any(block.size for block in blocks):
+            # The kernels need a state, even for pure noise.
+            blocks.append(Block.empty("", 1, len(self.data.names)))
+        return blocks
 
     def states_of(self, block: Block) -> slice:
-        return state_spans(self.blocks)[[id(other) for other in self.blocks].index(id(block))]
+        position = [id(other) for other in self.blocks].index(id(block))
+        return state_spans(self.blocks)[position]
 
     @cached_property
     def parameters(self) -> list[Parameter]:
@@ -168,8 +163,8 @@ class Layout:
     @property
     def held_states(self) -> np.ndarray:
         """The states of all `state_parameters`, in order."""
-        return np.concatenate([[], *(held.states for held in self.state_parameters)]).astype(
-            np.int64
+        return np.array(
+            [state for held in self.state_parameters for state in held.states], np.int64
         )
 
     @cached_property
@@ -200,17 +195,16 @@ class Layout:
         return y
 
     def effect(self, times: Any, series: Any, sizes: np.ndarray, y: Any = None) -> np.ndarray:
-        """In the data's units: how much outliers of these sizes, in the kernels', added to the
-        records.
+        """What outliers of these sizes, in the kernels' units, added to the records, in theirs.
 
         `y` holds the latent values that go with the sizes, if there are any.
         """
         where = times, series
         if not self.altered:
             return self.units.scale * sizes + (self.data.values[where] - self.values[where])
-        return self.recorded.values[where] - self.units.restore(
-            (self.y[where] if y is None else y) - sizes
-        )
+        if y is None:
+            y = self.y[where]
+        return self.recorded.values[where] - self.units.restore(y - sizes)
 
     def percent(self, times: Any, series: Any, effects: np.ndarray) -> np.ndarray:
         """Effects as a percentage of the value without them.
@@ -230,15 +224,11 @@ class Layout:
         recorded = self.recorded.values[:, 0]
         bounds = np.zeros((0, 2))
         telling = ~np.isnan(recorded) & (np.arange(recorded.size) < self.fitted)
-        if self.transform.counts or (
-            self.transform.censors(self.recorded.values) and "additive" in self.outlier_model.kinds
-        ):
+        censored = self.transform.censors(self.recorded.values)
+        if self.transform.counts or (censored and "additive" in self.outlier_model.kinds):
             inside = telling & (self.transform.sides(recorded) == 0)
-            steps = (
-                _DEPTH_IN_STEPS
-                if is_identified(self.model_blocks, inside[:, None])
-                else _SHALLOW_DEPTH
-            )
+            identified = is_identified(self.model_blocks, inside[:, None])
+            steps = _DEPTH_IN_STEPS if identified else _SHALLOW_DEPTH
             depth = steps * self.units.scale + _DEPTH_IN_SPREADS * self.scales.spread
             # An interval goes with its value, if that was pulled in.
             moved = self.data.values - self.values
@@ -255,12 +245,9 @@ class Layout:
 
     @cached_property
     def log_slopes(self) -> np.ndarray:
-        """(n, p): add this to a point's log density in the kernels' units to get that of the
-        record; 0 in gaps.
-        """
-        slopes = np.nan_to_num(
-            self.transform.log_slope(self.recorded.values) - np.log(self.units.scale)
-        )
+        """(n, p): from a log density in the kernels' units to the record's, add this; 0 in gaps."""
+        of_transform = self.transform.log_slope(self.recorded.values)
+        slopes = np.nan_to_num(of_transform - np.log(self.units.scale))
         # The kernels give a latent value's interval its probability, which has no unit.
         slopes[self.latent.cells] = 0.0
         return slopes
@@ -278,10 +265,8 @@ class Layout:
         outlier_model = self.outlier_model
         if outlier_model.constants:
             found = outlier_model.constants(self)
-            outlier_model = replace(
-                outlier_model,
-                settings=(*outlier_model.settings, Parameter("", found, (), found.shape)),
-            )
+            settings = (*outlier_model.settings, Parameter("", found, (), found.shape))
+            outlier_model = replace(outlier_model, settings=settings)
         own_states = sum(block.size for block in self.model_blocks if block.name != "noise")
         horizon = 0 if outlier_model.marginal else 2 * own_states + 20
         estimated = any(not p.fixed for block in self.model_blocks for p in block.parameters)
@@ -291,10 +276,10 @@ class Layout:
             self.shock_types,
             outlier_model,
             self.system_values,
-            self.units.scale,
-            floor,
-            horizon,
-            self.latent,
+            scale=self.units.scale,
+            extra_noise=floor,
+            horizon=horizon,
+            latent=self.latent,
         )
 
     def system(
@@ -310,17 +295,15 @@ class Layout:
         packed = packed or self.packed
         if log_volatility is not None and log_volatility.size:
             packed = packed._replace(template=packed.template.copy())
-            unpack(packed.shape, packed.template).volatility[:] = self.latent.variances(
-                log_volatility
-            )
+            variances = self.latent.variances(log_volatility)
+            unpack(packed.shape, packed.template).volatility[:] = variances
         return realise(packed, np.ascontiguousarray(system_values))
 
     @cached_property
     def allowed(self) -> np.ndarray:
         """(n, K): where a shock may happen. One in a gap could not be dated."""
-        allowed = np.ascontiguousarray(
-            self.data.observed[:, [shock_type.series for shock_type in self.shock_types]]
-        )
+        series = [shock_type.series for shock_type in self.shock_types]
+        allowed = np.ascontiguousarray(self.data.observed[:, series])
         for k, shock_type in enumerate(self.shock_types):
             # A lasting change at the first point is just another start.
             if KINDS[shock_type.shock.kind].lasting:
@@ -336,6 +319,11 @@ class Layout:
         return kinds.index("episode") if "episode" in kinds else None
 
 
+def _numbering(count: int) -> str:
+    """The suffix of the `count`-th component of a sort. The first has none."""
+    return f"_{count}" if count > 1 else ""
+
+
 def _contexts(parts: tuple[Component, ...], base: Context) -> list[Context]:
     """Each component's context, with suffixes that keep the names of two of a sort apart."""
     sorts = [{"Trend": "Level"}.get(type(part).__name__, type(part).__name__) for part in parts]
@@ -347,14 +335,13 @@ def _contexts(parts: tuple[Component, ...], base: Context) -> list[Context]:
         if isinstance(part, Seasonal) and part.days:
             own = "_".join(["", *part.days.split()])
             seen[own] += 1
-            contexts.append(base._replace(suffix=own + (f"_{seen[own]}" if seen[own] > 1 else "")))
+            contexts.append(base._replace(suffix=own + _numbering(seen[own])))
             continue
         seen[sort] += 1
         if isinstance(part, Seasonal) and len(seasons) > 1:
-            covered = tuple(
-                f for other in seasons[: seasons.index(part)] for f in other.frequencies
-            )
+            shorter = seasons[: seasons.index(part)]
+            covered = tuple(frequency for other in shorter for frequency in other.frequencies)
             contexts.append(base._replace(suffix=f"_{part.period:g}", covered=covered))
         else:
-            contexts.append(base._replace(suffix=f"_{seen[sort]}" if seen[sort] > 1 else ""))
+            contexts.append(base._replace(suffix=_numbering(seen[sort])))
     return contexts

@@ -6,19 +6,14 @@ from bmem.components.block import Block
 
 
 def has_known_start(block: Block) -> bool:
-    """Whether it has diffuse states, whose path to the data runs through no estimated
-    coefficient.
-    """
+    """Whether it has diffuse states, and no estimated coefficient on their path to the data."""
     links = [link for link in block.links if link.matrix in ("Z", "T")]
-    return bool(block.diffuse.any()) and not any(
-        block.diffuse[link.cells[2]].any() for link in links
-    )
+    estimated = any(block.diffuse[link.cells[2]].any() for link in links)
+    return bool(block.diffuse.any()) and not estimated
 
 
 def start_effects(block: Block, n: int) -> np.ndarray:
-    """(n, states): what a unit of each starting state, in the kernels' units, adds to
-    the series.
-    """
+    """(n, states): what a unit of each starting state adds to the series, in the kernels' units."""
     Z = block["Z"][:, 0]
     T = block["T"][0]
     if np.array_equal(T, np.eye(block.size)):

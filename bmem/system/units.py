@@ -1,6 +1,4 @@
-"""Between the data's units and the kernels', in which the series is centred and its steps are of
-size one.
-"""
+"""Between the data's units and the kernels', where the series is centred and its steps are 1."""
 
 from dataclasses import dataclass
 
@@ -14,8 +12,9 @@ from bmem.system.transform import Transform
 
 @dataclass(frozen=True, eq=False)
 class Units:
-    """On the model's scale, the kernels' y is `centre + scale * y`, and their x is
-    `offsets + states * x`.
+    """How the kernels' y and x map to the model's scale.
+
+    There they are `centre + scale * y` and `offsets + states * x`.
     """
 
     centre: float
@@ -28,9 +27,13 @@ class Units:
         """From the model's scale to the kernels' units."""
         return np.ascontiguousarray((values - self.centre) / self.scale)
 
-    def restore(self, y: np.ndarray) -> np.ndarray:
-        """From the kernels' units all the way to the data's."""
-        return self.transform.inverse(self.centre + self.scale * y)
+    def unstandardise(self, y: np.ndarray) -> np.ndarray:
+        """From the kernels' units to the model's scale."""
+        return self.centre + self.scale * y
+
+    def restore(self, y: np.ndarray, rounded: bool = True) -> np.ndarray:
+        """From the kernels' units all the way to the data's; if `rounded`, as it is recorded."""
+        return self.transform.inverse(self.unstandardise(y), rounded)
 
 
 def units_of(blocks: list[Block], scales: Scales, transform: Transform) -> Units:
