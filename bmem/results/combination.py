@@ -12,7 +12,7 @@ from bmem.aliases import Data, Panels
 from bmem.components.parameter import whole_number
 from bmem.errors import TrustWarning
 from bmem.io.timeindex.index import describe_index, future_index
-from bmem.results.prediction.forecasting import floored
+from bmem.results.prediction.forecasting import floored, path_table
 from bmem.results.prediction.pooling import member, pooled_forecast
 from bmem.results.reporting.findings import Findings
 from bmem.results.result import Result, record_of
@@ -23,8 +23,9 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Combination:
-    """Results for one series whose forecasts are mixed: a future comes from each as often as its
-    weight says.
+    """Results for one series whose forecasts are mixed.
+
+    A future comes from each as often as its weight says.
 
     Examples:
         >>> mixture = bmem.combine({"sampled": result, "estimated": estimate})
@@ -96,30 +97,20 @@ class Combination:
         """
         lead = record_of(lead_of(self))
         rng = lead.fitted.rng(seed)
-        names = len(lead.fitted.problem.data.names)
-        bounds = np.floor(
-            whole_number("paths", paths, 1) * self.weights.cumsum().round(12) + rng.random()
-        )
-        tables = [
-            result.forecast_paths(
-                steps, X, count, future_outliers=future_outliers, seed=int(rng.integers(2**32))
-            )
-            for result, count in zip(
-                self.results.values(), np.diff(bounds, prepend=0).astype(int), strict=True
-            )
-            if count
-        ]
-        values = (
-            np.hstack(tables)
-            .reshape(steps, paths, names)[:, rng.permutation(paths)]
-            .reshape(steps, -1)
-        )
-        columns = pd.MultiIndex.from_product(
-            [range(paths), lead.fitted.problem.data.names], names=["path", "series"]
-        )
-        table = pd.DataFrame(
-            values, tables[0].index, columns if names > 1 else columns.droplevel(1)
-        )
+        data = lead.fitted.problem.data
+        # Systematic sampling: each member gets its share of the paths, rounded up or down.
+        shares = whole_number("paths", paths, 1) * self.weights.cumsum().round(12)
+        counts = np.diff(np.floor(shares + rng.random()), prepend=0).astype(int)
+        tables = []
+        for result, count in zip(self.results.values(), counts, strict=True):
+            if count:
+                own_seed = int(rng.integers(2**32))
+                own = result.forecast_paths(
+                    steps, X, count, future_outliers=future_outliers, seed=own_seed
+                )
+                tables.append(own)
+        values = np.hstack(tables).reshape(steps, paths, len(data.names))
+        table = path_table(data, values[:, rng.permutation(paths)], tables[0].index)
         return floored(table, lead.fitted, lead.floored)
 
     def plot_forecast(
@@ -148,9 +139,8 @@ class Combination:
         """
         from bmem.results import figures
 
-        return figures.forecast(
-            record_of(lead_of(self)).fitted, self.forecast(steps, X, prob), prob, ax, series
-        )
+        fitted = record_of(lead_of(self)).fitted
+        return figures.forecast(fitted, self.forecast(steps, X, prob), prob, ax, series)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the members and their weights to one netCDF file, which `bmem.load` opens.
@@ -166,29 +156,23 @@ class Combination:
         from bmem.results.storage.saving import Mixing, save_combination
 
         records = [record_of(result) for result in self.results.values()]
-        save_combination(
-            records, Mixing(list(self.results), self.weights.tolist(), self.learned), path
-        )
+        mixing = Mixing(list(self.results), self.weights.tolist(), self.learned)
+        save_combination(records, mixing, path)
 
     def _repr_html_(self) -> str:
         lead = lead_of(self)
         data = record_of(lead).fitted.problem.data
-        findings = Findings(
-            ", ".join(data.names),
-            f"{describe_index(data.index)}.",
-            data.index,
-            warnings=lead.warnings,
-        )
+        title = ", ".join(data.names)
+        times = f"{describe_index(data.index)}."
+        findings = Findings(title, times, data.index, warnings=lead.warnings)
         findings.sentences = [f"Forecasts come from a mixture of {len(self.results)} models."]
-        findings.tables = {
-            "mixture": self.weights.rename("weight").rename_axis("model").reset_index()
-        }
+        weights = self.weights.rename("weight").rename_axis("model").reset_index()
+        findings.tables = {"mixture": weights}
         return findings.notebook()
 
     def __repr__(self) -> str:
-        return "\n  ".join(
-            ["Combination:", *(f"{weight:4.0%} {name}" for name, weight in self.weights.items())]
-        )
+        members = [f"{weight:4.0%} {name}" for name, weight in self.weights.items()]
+        return "\n  ".join(["Combination:", *members])
 
 
 def lead_of(combination: Combination) -> Result:
@@ -207,9 +191,7 @@ def mixed_forecast(
     ]
     lead = record_of(lead_of(combination))
     data = lead.fitted.problem.data
-    parts = pooled_forecast(members, prob)
-    table = data.table(
-        dict(zip(("forecast", "lower", "upper"), parts, strict=True)),
-        future_index(data.index, steps),
-    )
+    median, lower, upper = pooled_forecast(members, prob)
+    columns = {"forecast": median, "lower": lower, "upper": upper}
+    table = data.table(columns, future_index(data.index, steps))
     return floored(table, lead.fitted, lead.floored), lead.fitted.running_notice(steps)

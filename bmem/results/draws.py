@@ -8,9 +8,7 @@ from bmem.kernels.episodes.prior import COLUMNS, LENGTH
 
 
 class ShockDraws(NamedTuple):
-    """The shocks that are on the slab, draw by draw: those of `draws[i]` are at
-    `bounds[i]:bounds[i + 1]`.
-    """
+    """The shocks that are on the slab. Those of `draws[i]` are at `bounds[i]:bounds[i + 1]`."""
 
     draws: np.ndarray  # which draws, counted through all chains
     bounds: np.ndarray
@@ -37,22 +35,22 @@ class ShockDraws(NamedTuple):
         if episodes is None:
             episodes = np.zeros((len(draws), 0, len(COLUMNS)))
         used = episodes[..., LENGTH] > 0
-        values, logs = (
-            np.zeros((len(draws), 0)) if part is None else part for part in (values, log_volatility)
-        )
+        if values is None:
+            values = np.zeros((len(draws), 0))
+        if log_volatility is None:
+            log_volatility = np.zeros((len(draws), 0))
         width = w.shape[1] * w.shape[2]
         active = np.flatnonzero(w > 0)
-        bounds = np.searchsorted(active, np.arange(len(draws) + 1) * width)
-        cells = (active % max(width, 1)).astype(np.int32)
-        shocks = cells, w.ravel()[active], sizes.ravel()[active]
         return cls(
-            draws,
-            bounds,
-            *shocks,
-            values,
-            logs.astype(np.float32),
-            used.sum(axis=1),
-            episodes[used],
+            draws=draws,
+            bounds=np.searchsorted(active, np.arange(len(draws) + 1) * width),
+            cells=(active % max(width, 1)).astype(np.int32),
+            w=w.ravel()[active],
+            sizes=sizes.ravel()[active],
+            values=values,
+            log_volatility=log_volatility.astype(np.float32),
+            episode_counts=used.sum(axis=1),
+            episodes=episodes[used],
         )
 
     @classmethod
@@ -112,12 +110,17 @@ class Trace(NamedTuple):
     def join(cls, chains: list["Trace"]) -> "Trace":
         length = chains[0].system_values.shape[1]
         shocks = [
-            c.shocks._replace(draws=c.shocks.draws + i * length) for i, c in enumerate(chains)
+            chain.shocks._replace(draws=chain.shocks.draws + i * length)
+            for i, chain in enumerate(chains)
         ]
-        system_values, states, log_density, counts, probability = (
-            np.concatenate([c[i] for c in chains]) for i in range(5)
+        return cls(
+            system_values=np.concatenate([chain.system_values for chain in chains]),
+            states=np.concatenate([chain.states for chain in chains]),
+            log_density=np.concatenate([chain.log_density for chain in chains]),
+            counts=np.concatenate([chain.counts for chain in chains]),
+            probability=np.concatenate([chain.probability for chain in chains]),
+            shocks=ShockDraws.join(shocks),
         )
-        return cls(system_values, states, log_density, counts, probability, ShockDraws.join(shocks))
 
     @classmethod
     def single(
@@ -127,10 +130,10 @@ class Trace(NamedTuple):
         none = np.zeros((1, length, 0))
         shocks = ShockDraws.from_dense(np.zeros(1, int), none, none)
         return cls(
-            system_values[None, None],
-            states[None, None],
-            np.array([[log_density]]),
-            np.zeros((1, 1, 0)),
-            none,
-            shocks,
+            system_values=system_values[None, None],
+            states=states[None, None],
+            log_density=np.array([[log_density]]),
+            counts=np.zeros((1, 1, 0)),
+            probability=none,
+            shocks=shocks,
         )

@@ -20,9 +20,7 @@ _COLUMNS = ["size", "lower", "upper", "percent", "total", "total_lower", "total_
 
 
 class _Terms(NamedTuple):
-    """Given one draw, in the kernels' units: the regressors, (n, J), and their coefficients' normal
-    posterior.
-    """
+    """Given one draw, in the kernels' units: (n, J) regressors, and their normal coefficients."""
 
     y: np.ndarray
     X: np.ndarray
@@ -49,7 +47,10 @@ def _lookalikes(layout: Layout) -> np.ndarray:
     alike = np.zeros(layout.allowed.shape, bool)
     kinds = np.array([t.shock.kind for t in layout.shock_types], str)
     for part in layout.model.parts:
-        if isinstance(part, Event) and (time := part.lookalike(layout.data)) is not None:
+        if not isinstance(part, Event):
+            continue
+        time = part.lookalike(layout.data)
+        if time is not None:
             alike[time] |= kinds == part.kind
     return alike
 
@@ -60,20 +61,16 @@ def _terms(fitted: Fitted, states: np.ndarray, count: int) -> Iterator[_Terms]:
     # update.
     for draw in fitted.draws(count):
         system = draw.system(fitted.layout)
-        fitted.problem.method.kernels()[0](
-            system, draw.y, np.where(alike, 0.0, draw.w) if alike.any() else draw.w
-        )
+        w = np.where(alike, 0.0, draw.w) if alike.any() else draw.w
+        run_filter = fitted.problem.method.kernels()[0]
+        run_filter(system, draw.y, w)
+        y = draw.whole_y(fitted.layout)[:, 0]
         X = np.broadcast_to(system.Z[:, 0, states], (len(draw.y), states.size))
-        yield _Terms(
-            draw.whole_y(fitted.layout)[:, 0],
-            X,
-            system.state[states],
-            system.cov[np.ix_(states, states)],
-        )
+        yield _Terms(y, X, system.state[states], system.cov[np.ix_(states, states)])
 
 
 def _restored(layout: Layout, y: np.ndarray) -> np.ndarray:
-    z = layout.units.centre + layout.units.scale * y
+    z = layout.units.unstandardise(y)
     return layout.transform.inverse(z, rounded=False) if layout.altered else z
 
 
@@ -92,13 +89,15 @@ def _measures(
     weights /= np.bincount(terms, weights)[terms]
     without = _restored(layout, base)
     size = _restored(layout, base + (beta * unit)[terms]) - without
-    parts = weights * size, weights * without, _restored(layout, clean[times]) - without
-    return np.array([np.bincount(terms, part) for part in parts])
+    total = _restored(layout, clean[times]) - without
+    return np.array(
+        [np.bincount(terms, part) for part in (weights * size, weights * without, total)]
+    )
 
 
 def effects(fitted: Fitted) -> pd.DataFrame:
     layout = fitted.layout
-    names, states = listed_terms(fitted.layout)
+    names, states = listed_terms(layout)
     index = pd.Index(names, dtype="str", name="name")
     if not names:
         return pd.DataFrame(columns=_COLUMNS, index=index, dtype=float)
@@ -107,21 +106,14 @@ def effects(fitted: Fitted) -> pd.DataFrame:
     ends = []
     for clean, terms in zip(cleaned[:, :, 0], _terms(fitted, states, len(cleaned)), strict=True):
         reach = Z95 * np.sqrt(np.maximum(np.diag(terms.covariance), 0.0))
-        ends.append(
-            [
-                _measures(layout, clean, terms.X, terms.mean + side * reach, unit)
-                for side in (-1, 0, 1)
-            ]
-        )
+        betas = [terms.mean + side * reach for side in (-1, 0, 1)]
+        ends.append([_measures(layout, clean, terms.X, beta, unit) for beta in betas])
     # Each measure is nearly linear in the coefficient, so three values stand for its distribution
     # given the draw.
     low, middle, high = np.moveaxis(np.array(ends), 1, 0)
     count = _DEVIATES // len(ends) * len(ends)
-    deviates = (
-        fitted.rng()
-        .permutation(special.ndtri((np.arange(count) + 0.5) / count))
-        .reshape(-1, len(ends), 1, 1)
-    )
+    scores = special.ndtri((np.arange(count) + 0.5) / count)
+    deviates = fitted.rng().permutation(scores).reshape(-1, len(ends), 1, 1)
     drawn = middle + np.abs(deviates) / Z95 * (np.where(deviates < 0, low, high) - middle)
     size, without, total = np.moveaxis(np.quantile(drawn, [0.5, 0.025, 0.975], axis=(0, 1)), 1, 0)
     positive = (without[0] > 0) & ~(layout.recorded.values[: layout.fitted] < 0).any()
@@ -132,28 +124,27 @@ def effects(fitted: Fitted) -> pd.DataFrame:
 def counterfactual(fitted: Fitted, names: str | Sequence[str] | None, prob: float) -> pd.DataFrame:
     """The series `without` the named terms, with `lower` and `upper`; NaN in gaps."""
     layout = fitted.layout
-    known, states = listed_terms(fitted.layout)
+    known, states = listed_terms(layout)
     if not known:
         raise InputError(
-            "The model has no Event or Calendar, so there is no effect to show. Add one, and fit "
-            "again."
+            "The model has no Event or Calendar, so there is no effect to show. "
+            "Add one, and fit again."
         )
-    names = known if names is None else [names] if isinstance(names, str) else list(names)
+    if names is None:
+        names = known
+    names = [names] if isinstance(names, str) else list(names)
     if not names or not set(names) <= set(known):
         raise InputError(
             f"names must be among the rows of effects(), not {names}. Choose from {known}."
         )
     means = []
     variances = []
-    for y, X, mean, covariance in _terms(
-        fitted, states[np.isin(known, names)], fitted.budget(_DRAWS, 0)
-    ):
+    chosen = states[np.isin(known, names)]
+    for y, X, mean, covariance in _terms(fitted, chosen, fitted.budget(_DRAWS, 0)):
         means.append(np.nan_to_num(y) - X @ mean)
         variances.append(np.maximum(np.sum(X @ covariance * X, axis=1), 0.0))
     mixture = Mixture(np.array(means), np.array(variances))
-    columns = (layout.units.restore(part) for part in (mixture.quantile(0.5), *mixture.band(prob)))
-    table = pd.DataFrame(
-        dict(zip(("without", "lower", "upper"), columns, strict=True)), layout.data.index
-    )
+    without, lower, upper = map(layout.units.restore, mixture.median_and_band(prob))
+    table = pd.DataFrame({"without": without, "lower": lower, "upper": upper}, layout.data.index)
     table.loc[~layout.data.observed[:, 0]] = np.nan
     return table

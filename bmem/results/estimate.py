@@ -33,8 +33,7 @@ class Estimate(Result):
 
     @property
     def normalised(self) -> bool:
-        """Whether `loglik` is the logarithm of a density. If not, it must not be compared across
-        methods.
+        """Whether `loglik` is a log density. If not, it must not be compared across methods.
 
         Examples:
             >>> estimate.normalised
@@ -43,8 +42,7 @@ class Estimate(Result):
         return self.method.normalised
 
     def summary(self) -> pd.DataFrame:
-        """Each estimated parameter's `estimate`, its standard error `se`, and the 95% limits of
-        those two.
+        """Each estimated parameter's `estimate`, its standard error `se`, and their 95% limits.
 
         Returns:
             A row for each parameter, or for each element of a vector. The limits are `lower` and
@@ -55,30 +53,24 @@ class Estimate(Result):
             123
         """
         fitted = self._fitted
-        count = self._fitted.trace.system_values.shape[2]
+        count = fitted.trace.system_values.shape[2]
         flat = cast(np.ndarray, self._record.errors)
         errors = {name: v.draws for name, v in fitted.parameters(flat[None, None, :count]).items()}
         for held in fitted.layout.state_parameters:
             errors[held.name] = flat[count : count + held.states.size]
-            count = count + held.states.size
-        rows = {
-            element: (value, error)
-            for name, values in fitted.parameters().items()
-            for element, value, error, free in zip(
-                values.element_names(name),
-                values.draws.ravel(),
-                errors[name].ravel(),
-                values.free,
-                strict=True,
-            )
-            if free
-        }
+            count += held.states.size
+        rows = {}
+        for name, values in fitted.parameters().items():
+            elements = values.element_names(name)
+            pairs = zip(values.draws.ravel(), errors[name].ravel(), strict=True)
+            for element, pair, free in zip(elements, pairs, values.free, strict=True):
+                if free:
+                    rows[element] = pair
         table = pd.DataFrame(
             list(rows.values()), index=list(rows), columns=["estimate", "se"], dtype=float
         )
-        return table.assign(
-            lower=table["estimate"] - Z95 * table["se"], upper=table["estimate"] + Z95 * table["se"]
-        )
+        reach = Z95 * table["se"]
+        return table.assign(lower=table["estimate"] - reach, upper=table["estimate"] + reach)
 
     def __repr__(self) -> str:
         what = "log-likelihood" if self.normalised else "objective (not a normalised likelihood)"
@@ -95,19 +87,18 @@ def estimate_at(
     """The result for these system values and their standard errors."""
     layout = problem.layout
     system = layout.system(system_values)
-    value = problem.method.kernels()[0](system, layout.y, np.zeros((len(layout.y), 0)))
+    log_likelihood = problem.method.kernels()[0]
+    value = log_likelihood(system, layout.y, np.zeros((len(layout.y), 0)))
     if not np.isfinite(value):
         raise InputError(
             "The model gives these data no probability. Check that it has some noise, that its "
             "stationary parts are stationary, and that fixed values suit the data's unit."
         )
     held = layout.held_states
-    trace = Trace.single(
-        system_values, system.state[held], value + layout.log_jacobian, len(layout.y)
-    )
-    errors = np.r_[
-        errors, np.sqrt(np.maximum(system.cov[held, held], 0)) * layout.units.states[held]
-    ]
+    log_density = value + layout.log_jacobian
+    trace = Trace.single(system_values, system.state[held], log_density, len(layout.y))
+    state_errors = np.sqrt(np.maximum(system.cov[held, held], 0)) * layout.units.states[held]
+    errors = np.r_[errors, state_errors]
     fitted = make_fitted(problem, trace, extras, seed=0)
     problems += fitted.doubts()
     if not problems and np.isnan(errors).any():

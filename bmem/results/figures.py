@@ -27,6 +27,8 @@ from bmem.system.kinds import KINDS
 _SLIGHT = 0.1
 # An episode less likely than this has too few draws to show.
 _LEAST_SHOWN = 0.01
+# A shock needs so many draws of its size to be shown.
+_FEWEST_SIZES = 10
 # A report's picture and its chart show the same range, which takes a hundred runs of the smoother.
 _RANGES: WeakKeyDictionary[Fitted, pd.DataFrame] = WeakKeyDictionary()
 
@@ -45,9 +47,9 @@ def _one(fitted: Fitted, table: Any, name: str | None) -> Any:
         return table
     if isinstance(table.columns, pd.MultiIndex):
         return table.xs(name, axis=1, level=1)
-    return (
-        table[table["series"] == name] if {"series", "kind"} <= set(table.columns) else table[name]
-    )
+    if {"series", "kind"} <= set(table.columns):
+        return table[table["series"] == name]
+    return table[name]
 
 
 def _series(fitted: Fitted, name: str | None) -> pd.Series:
@@ -62,8 +64,9 @@ def _expected(fitted: Fitted) -> pd.DataFrame:
 
 def overview(fitted: Fitted, events: pd.DataFrame, ax: Any, name: str | None) -> Figure:
     label, by_kind = fitted.evidence()
-    tables = _expected(fitted), events, fitted.problem.data.table(by_kind)
-    expected, events, evidence = (_one(fitted, table, name) for table in tables)
+    expected = _one(fitted, _expected(fitted), name)
+    events = _one(fitted, events, name)
+    evidence = _one(fitted, fitted.problem.data.table(by_kind), name)
     noise = volatility(fitted, 0.95) if fitted.layout.latent.sigma else None
     return timelines.overview(_series(fitted, name), expected, events, evidence, label, noise, ax)
 
@@ -84,11 +87,8 @@ def _slight_kinds(fitted: Fitted, table: pd.DataFrame) -> set[str]:
         step = robust_sd(changes) or changes.std()  # most changes of sparse counts are zero
         for kind, probability in fitted.outlier_probability().items():
             name = fitted.layout.name_in(KINDS[kind].column, j)
-            if (
-                name in table
-                and table[name].abs().max() <= _SLIGHT * step
-                and not any(probability[:, j] >= _SLIGHT)
-            ):
+            small = name in table and table[name].abs().max() <= _SLIGHT * step
+            if small and not any(probability[:, j] >= _SLIGHT):
                 slight.add(name)
     return slight
 
@@ -106,7 +106,8 @@ def effects(fitted: Fitted, names: Any, prob: float, ax: Any) -> Figure:
 
 
 def forecast(fitted: Fitted, table: pd.DataFrame, prob: float, ax: Any, name: str | None) -> Figure:
-    table, events = (_one(fitted, part, name) for part in (table, fitted.outliers(0.5)))
+    table = _one(fitted, table, name)
+    events = _one(fitted, fitted.outliers(0.5), name)
     return timelines.forecast(_series(fitted, name), table, events, prob, ax)
 
 
@@ -163,17 +164,13 @@ def event(fitted: Fitted, time: Any, kind: str | None, ax: Any, name: str | None
             if holds and stretch.probability >= min(others, 0.5):
                 return _episode(fitted, stretch, ax)
     draws = event_sizes(fitted, size_draws(fitted), position * len(layout.shock_types) + shock_type)
-    if draws.size < 10 or shock_type == layout.episode_kind:
+    if draws.size < _FEWEST_SIZES or shock_type == layout.episode_kind:
         raise InputError(
             f"There is almost surely no such outlier at {time}, so it has no size. See outliers()."
         )
-    return diagnostics.event(
-        draws,
-        layout.shock_types[shock_type].shock.kind,
-        str(iso_time(index[position])),
-        probability[shock_type],
-        ax,
-    )
+    kind = layout.shock_types[shock_type].shock.kind
+    label = str(iso_time(index[position]))
+    return diagnostics.event(draws, kind, label, probability[shock_type], ax)
 
 
 def overlay(fits: dict[str, Fitted], ax: Any, name: str | None) -> Figure:
@@ -183,8 +180,7 @@ def overlay(fits: dict[str, Fitted], ax: Any, name: str | None) -> Figure:
         y = _series(fitted, name)
         parts = smoothing.components(fitted, 0.95)
         noise = fitted.layout.name_in("noise", fitted.problem.data.names.index(y.name))
-        signals[label] = _one(fitted, smoothing.clean(fitted, True, None), name) - parts.get(
-            noise, 0.0
-        )
+        clean = _one(fitted, smoothing.clean(fitted, True, None), name)
+        signals[label] = clean - parts.get(noise, 0.0)
         events[label] = _one(fitted, fitted.outliers(0.5), name)
     return timelines.overlay(y, signals, events, ax)

@@ -133,10 +133,8 @@ class FilteredFit(Fitted):
                 "bmem.sample with GrossErrors()."
             )
         last = np.flatnonzero(layout.data.observed.any(axis=1))[-1]
-        if (
-            run.probability
-            and np.max(run.probability.get("innovation", np.zeros(layout.y.shape))[last]) > 0.5
-        ):
+        innovation = (run.probability or {}).get("innovation")
+        if innovation is not None and np.max(innovation[last]) > 0.5:
             found.append(
                 "The last point is taken for a lasting jump, which no later point confirms, and "
                 "forecasts follow it. Wait for more data, or use bmem.sample with GrossErrors(), "

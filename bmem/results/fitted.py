@@ -16,6 +16,11 @@ from bmem.methods.problem import Problem
 from bmem.results.draws import Trace
 from bmem.system.layout import Layout
 
+# What `Fitted.budget` may spend on one question, in its own measure of cost, and the draws that it
+# allows however long the series is.
+_BUDGET = 6e7
+_FEWEST_DRAWS = 40
+
 
 class Draw(NamedTuple):
     """One draw: given it, the model is Gaussian, or a filter with known parameters."""
@@ -106,22 +111,18 @@ class Fitted(ABC):
         return np.full(len(values), decay)
 
     def beyond_reach(self) -> str | None:
-        """A warning if the data end in a run of values that `scaling.pull_in_extremes`
-        had to move.
-        """
-        values = self.layout.data.values
-        pairs = zip(values.T, self.layout.values.T, strict=True)
-        if any((given != moved)[~np.isnan(given)][-2:].sum() == 2 for given, moved in pairs):
-            return (
-                "The last values are over 100,000 sds from those before, too far to follow as a "
-                "shift, so forecasts may be wrong. Correct their unit, or set them to NaN."
-            )
+        """A warning if the data end in values that `scaling.pull_in_extremes` had to move."""
+        for given, pulled in zip(self.layout.data.values.T, self.layout.values.T, strict=True):
+            moved = (given != pulled)[~np.isnan(given)]
+            if moved[-2:].sum() == 2:
+                return (
+                    "The last values are over 100,000 sds from those before, too far to follow as "
+                    "a shift, so forecasts may be wrong. Correct their unit, or set them to NaN."
+                )
         return None
 
     def rng(self, seed: Any = None) -> np.random.Generator:
-        """A generator that gives the same numbers on every call, unless the user has a seed of
-        their own.
-        """
+        """A generator that gives the same numbers on every call, unless the user gives a seed."""
         return random_generator(self.seed if seed is None else seed)
 
     def draws(self, most: int | None = None, layout: Layout | None = None) -> Iterator[Draw]:
@@ -144,13 +145,13 @@ class Fitted(ABC):
             y = layout.y_with(shocks.values[position])
             w = shocks.dense(position, (n, own_kinds))
             logs = shocks.log_volatility[position].astype(float)
-            if (sigma := layout.latent.parameter) and logs.size < layout.latent.volatilities:
-                size = (
-                    sigma.given
-                    if sigma.fixed
-                    else system_values[layout.system_values.place(sigma).start]
-                )
-                logs = layout.latent.extended(logs, float(size), rng)
+            prior = layout.latent.parameter
+            if prior and logs.size < layout.latent.volatilities:
+                if prior.fixed:
+                    value = prior.given
+                else:
+                    value = system_values[layout.system_values.place(prior).start]
+                logs = layout.latent.extended(logs, float(value), rng)
             if kinds != own_kinds:
                 w = np.hstack([w, np.zeros((n, kinds - own_kinds))])
             if not shocks.episode_counts[position]:
@@ -164,23 +165,18 @@ class Fitted(ABC):
         """Each draw, with the last stored shocks up to it, and whether those are its own."""
         system_values = self.trace.flat_values
         stored = self.trace.shocks.draws
-        for own, first, stop in zip(
-            self.draws(None, layout), stored, [*stored[1:], len(system_values)], strict=True
-        ):
+        stops = [*stored[1:], len(system_values)]
+        for own, first, stop in zip(self.draws(None, layout), stored, stops, strict=True):
             for draw in range(first, stop):
                 yield own._replace(system_values=system_values[draw]), draw == first
 
     def budget(self, wanted: int, outputs: int = 1) -> int:
-        """How many draws to use where each costs a pass over the data and yields `outputs` per
-        point.
-        """
+        """How many draws to use, if each takes a pass over the data with `outputs` per point."""
         cost = self.layout.y.size * max(1, 4 * outputs, len(self.layout.units.states) ** 2 // 6)
-        return int(np.clip(6e7 / cost, min(40, wanted), wanted))
+        return int(np.clip(_BUDGET / cost, min(_FEWEST_DRAWS, wanted), wanted))
 
     def parameters(self, system_values: np.ndarray | None = None) -> dict[str, Values]:
-        """Every parameter that is reported, fixed ones included, from these system values or the
-        trace's.
-        """
+        """All reported parameters, fixed ones too, from these system values or the trace's."""
         layout = self.layout
         system_values = self.trace.system_values if system_values is None else system_values
         lead = system_values.shape[:2]
@@ -189,36 +185,32 @@ class Fitted(ABC):
             id(p) for shock in layout.outlier_model.shocks for p in (shock.rate, shock.scale)
         }
         for p in layout.parameters:
-            if p.reported and not (p.fixed and id(p) in of_method):
-                draws = (
-                    np.broadcast_to(p.given, lead + p.shape)
-                    if p.fixed
-                    else system_values[..., layout.system_values.place(p)]
-                )
-                found[p.name] = Values(draws.reshape(lead + p.shape), p.free, p.labels, p.dim)
+            if not p.reported or (p.fixed and id(p) in of_method):
+                continue
+            if p.fixed:
+                draws = np.broadcast_to(p.given, lead + p.shape)
+            else:
+                draws = system_values[..., layout.system_values.place(p)]
+            found[p.name] = Values(draws.reshape(lead + p.shape), p.free, p.labels, p.dim)
         used = 0
         for held in layout.state_parameters:
             scaled = self.trace.states[..., used : used + held.states.size]
-            used = used + held.states.size
+            used += held.states.size
             draws = scaled * layout.units.states[held.states] + layout.units.offsets[held.states]
-            free = (
-                np.ptp(draws, axis=(0, 1)) > 0
-                if draws.shape[1] > 1
-                else layout.diffuse[held.states]
-            )
-            found[held.name] = Values(
-                draws if held.labels else draws[..., 0], free, held.labels, held.dim
-            )
+            if draws.shape[1] > 1:
+                free = np.ptp(draws, axis=(0, 1)) > 0
+            else:
+                free = layout.diffuse[held.states]
+            if not held.labels:
+                draws = draws[..., 0]
+            found[held.name] = Values(draws, free, held.labels, held.dim)
         used = layout.system_values.size
         for name, shape in self.extras.items():
             size = int(np.prod(shape))
-            found[name] = Values(
-                system_values[..., used : used + size].reshape(lead + shape),
-                np.ones(size, bool),
-                None,
-                None,
-            )
+            draws = system_values[..., used : used + size].reshape(lead + shape)
+            found[name] = Values(draws, np.ones(size, bool), labels=None, dim=None)
             used += size
+        # The outliers' rates come last.
         return dict(sorted(found.items(), key=lambda item: item[0].startswith("rate_")))
 
     @abstractmethod
@@ -254,16 +246,14 @@ class Fitted(ABC):
     def left_out(
         self, draw: Draw, rng: np.random.Generator, own: bool = True
     ) -> tuple[np.ndarray, np.ndarray]:
-        """log p(y[t, j] | all other y, parameters) and a value drawn from it, each (n, p), in the
-        kernels' units.
+        """log p(y[t, j] | all other y, parameters), and a value drawn from it.
 
-        `own` is false if the draw's shocks were borrowed from an earlier draw.
+        Each is (n, p), in the kernels' units. `own` is false if the draw's shocks were borrowed
+        from an earlier draw.
         """
 
     def pooled(self, log_density: np.ndarray, points: np.ndarray) -> np.ndarray:
-        """The densities of `left_out` at these points, for all draws, less any Monte
-        Carlo noise.
-        """
+        """The densities of `left_out` at these points, for all draws, less Monte Carlo noise."""
         return log_density
 
     @property
@@ -274,9 +264,7 @@ class Fitted(ABC):
     def one_step_densities(
         self, draw: Draw, layout: Layout, rng: np.random.Generator
     ) -> np.ndarray:
-        """log p(y[t] | earlier y, draw) for the times that a longer layout adds, in the kernels'
-        units.
-        """
+        """log p(y[t] | earlier y, draw) at the times a longer layout adds, in kernels' units."""
 
     @abstractmethod
     def continued(self, problem: Problem) -> "Fitted":
@@ -291,7 +279,5 @@ class Fitted(ABC):
         return ()
 
     def followed_outlier(self) -> int | None:
-        """The first time added by `continued` whose far value the method takes at face value, if
-        there is one.
-        """
+        """The first time added by `continued`, if any, whose far value is taken at face value."""
         return None

@@ -15,8 +15,9 @@ from bmem.results.storage.saving import warn_of_lost
 
 
 def load(path: str | os.PathLike[str]) -> Posterior | Estimate | Combination:
-    """Open a result that `save` wrote. The file holds no code, and none is run. A damaged file is
-    refused.
+    """Open a result that `save` wrote.
+
+    The file holds no code, and none is run. A damaged file is refused.
 
     Args:
         path: The file.
@@ -38,14 +39,12 @@ def load(path: str | os.PathLike[str]) -> Posterior | Estimate | Combination:
         raise InputError(f"{str(file)!r} can't be loaded. {error}") from error
     except PermissionError as error:
         raise InputError(f"{str(file)!r} can't be read. Check its permissions.") from error
-    except (
-        Exception
-    ) as error:  # HDF5, xarray, pandas and the constructors each fail in ways of their own
-        state = (
-            f"damaged: {error}"
-            if isinstance(error, DamageError)
-            else "truncated, damaged or not a saved bmem result"
-        )
+    except Exception as error:
+        # HDF5, xarray, pandas and the constructors each fail in ways of their own.
+        if isinstance(error, DamageError):
+            state = f"damaged: {error}"
+        else:
+            state = "truncated, damaged or not a saved bmem result"
         raise InputError(f"{str(file)!r} is {state}. Copy it again, or save it anew.") from error
     warn_of_lost(lost)
     results = [

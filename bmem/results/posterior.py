@@ -29,11 +29,11 @@ class Posterior(Result):
 
     @cached_property
     def idata(self) -> "DataTree":
-        """The draws for ArviZ. `log_likelihood` and `posterior_predictive` are computed when first
-        read.
+        """The draws for ArviZ.
 
-        Both concern each point given all the others, as leave-one-out checks need. A result of
-        `sample` also has `log_prior`, for `arviz.psense_summary`.
+        `log_likelihood` and `posterior_predictive` are computed when first read. Both concern each
+        point given all the others, as leave-one-out checks need. A result of `sample` also has
+        `log_prior`, for `arviz.psense_summary`.
 
         Examples:
             >>> "sigma_noise" in result.idata["posterior"]
@@ -41,30 +41,37 @@ class Posterior(Result):
         """
         from bmem.results.diagnostics.idata import to_datatree
 
-        return to_datatree(
-            self._fitted, self._record.pointwise, self._record.tune, self._record.log_prior
-        )
+        record = self._record
+        return to_datatree(self._fitted, record.pointwise, record.tune, record.log_prior)
 
     def summary(self) -> pd.DataFrame:
-        """Each estimated parameter's `median`, `mean`, `sd`, 95% interval, effective sample sizes
-        and R-hat.
+        """Each estimated parameter's `median`, `mean`, `sd`, 95% interval and diagnostics.
 
         Returns:
             A row for each parameter, or for each element of a vector. The interval is `lower` to
-            `upper`.
+            `upper`, and the diagnostics are two effective sample sizes and R-hat.
 
         Examples:
             >>> list(result.summary().columns)
             ['median', 'mean', 'sd', 'lower', 'upper', 'ess_bulk', 'ess_tail', 'r_hat']
         """
         columns = ["median", "mean", "sd", "lower", "upper", "ess_bulk", "ess_tail", "r_hat"]
-        rows = {
-            name: [
-                *(np.median(draws), draws.mean(), draws.std(), *np.quantile(draws, [0.025, 0.975])),
-                *(convergence.ess(draws), convergence.ess(draws, "tail"), convergence.r_hat(draws)),
+        rows = {}
+        for name, draws in convergence.parameter_draws(self._fitted).items():
+            lower, upper = np.quantile(draws, [0.025, 0.975])
+            bulk = convergence.ess(draws)
+            tail = convergence.ess(draws, "tail")
+            r_hat = convergence.r_hat(draws)
+            rows[name] = [
+                np.median(draws),
+                draws.mean(),
+                draws.std(),
+                lower,
+                upper,
+                bulk,
+                tail,
+                r_hat,
             ]
-            for name, draws in convergence.parameter_draws(self._fitted).items()
-        }
         return pd.DataFrame(list(rows.values()), index=list(rows), columns=columns, dtype=float)
 
     def outlier_count(self) -> pd.Series:
@@ -77,16 +84,13 @@ class Posterior(Result):
             >>> round(float(result.outlier_count().sum()), 6)
             1.0
         """
-        counts = (
-            self._fitted.with_shocks("count of them").trace.counts.sum(axis=2).astype(int).ravel()
-        )
-        return pd.Series(np.bincount(counts) / counts.size, name="probability").rename_axis(
-            "outliers"
-        )
+        trace = self._fitted.with_shocks("count of them").trace
+        counts = trace.counts.sum(axis=2).astype(int).ravel()
+        shares = np.bincount(counts) / counts.size
+        return pd.Series(shares, name="probability").rename_axis("outliers")
 
     def outlier_diagnostics(self, threshold: float = 0.05) -> pd.DataFrame:
-        """Monte Carlo error, effective sample size and R-hat of each outlier probability above
-        `threshold`.
+        """Monte Carlo error, effective sample size and R-hat of each outlier probability.
 
         Args:
             threshold: The least probability of a listed time and kind.
@@ -98,19 +102,18 @@ class Posterior(Result):
             >>> "r_hat" in result.outlier_diagnostics()
             True
         """
-        return convergence.outlier_diagnostics(
-            self._fitted.with_shocks("diagnostics for them"), threshold
-        )
+        fitted = self._fitted.with_shocks("diagnostics for them")
+        return convergence.outlier_diagnostics(fitted, threshold)
 
     def volatility(self, prob: float = 0.95) -> pd.DataFrame:
-        """Under `Volatility`, the noise's sd at each time over that of a typical time, with `lower`
-        and `upper`.
+        """Under `Volatility`, the noise's sd at each time over that of a typical time.
 
         Args:
             prob: The band's probability.
 
         Returns:
-            A row for each time. A `volatility` of 2 means noise twice as large as usual.
+            A row for each time, with the band `lower` to `upper`. A `volatility` of 2 means noise
+            twice as large as usual.
 
         Examples:
             >>> model = bmem.Level() + bmem.Noise() + bmem.Volatility()
@@ -120,14 +123,13 @@ class Posterior(Result):
         return volatility.volatility(self._fitted, prob)
 
     def noise_changes(self) -> pd.DataFrame:
-        """The times at which the noise's sd at least doubled or halved, and stayed so; empty
-        without `Volatility`.
+        """The times at which the noise's sd at least doubled or halved, and stayed so.
 
         `ratio`, with its 95% interval `lower` to `upper`, compares the stretch from `time` on with
         the one before.
 
         Returns:
-            A row for each change.
+            A row for each change; none without `Volatility`.
 
         Examples:
             >>> list(result.noise_changes().columns)
@@ -157,15 +159,13 @@ class Posterior(Result):
         """
         from bmem.results import figures
 
-        return figures.event(
-            self._fitted.with_shocks("posterior of their size"), time, kind, ax, series
-        )
+        fitted = self._fitted.with_shocks("posterior of their size")
+        return figures.event(fitted, time, kind, ax, series)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "idata"}
 
 
 def checked_posterior(fitted: Fitted, tune: int) -> Posterior:
-    return Posterior(
-        Record(fitted, convergence.convergence_problems(fitted) + fitted.model_doubts(), tune=tune)
-    )
+    problems = convergence.convergence_problems(fitted) + fitted.model_doubts()
+    return Posterior(Record(fitted, problems, tune=tune))

@@ -43,4 +43,6 @@ def make_fitted(
     problem: Problem, trace: Trace, extras: dict[str, tuple[int, ...]], seed: int
 ) -> Fitted:
     """The one place that asks how a method treats outliers."""
-    return (SampledFit if problem.layout.shock_types else FilteredFit)(problem, trace, extras, seed)
+    if problem.layout.shock_types:
+        return SampledFit(problem, trace, extras, seed)
+    return FilteredFit(problem, trace, extras, seed)

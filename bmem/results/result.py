@@ -50,7 +50,8 @@ class Result(Pictures):
             [1971, 1972, 1973]
         """
         table = forecasting.forecast(self._fitted, steps, X, prob, future_outliers)
-        if message := self._fitted.running_notice(steps):
+        message = self._fitted.running_notice(steps)
+        if message:
             warnings.warn(message, TrustWarning, stacklevel=2)
         return forecasting.floored(table, self._fitted, self._record.floored)
 
@@ -84,10 +85,10 @@ class Result(Pictures):
         return forecasting.floored(table, self._fitted, self._record.floored)
 
     def update(self, new: Data, X: Data | None = None) -> Self:
-        """A result that also covers new points, with the parameters as they are. This one is
-        unchanged.
+        """A result that also covers new points, with the parameters as they are.
 
-        Outliers are judged again on all the data, so a later point can turn a spike into a shift.
+        This one is unchanged. Outliers are judged again on all the data, so a later point can turn
+        a spike into a shift.
 
         Args:
             new: The next values, or a pandas object with later times.
@@ -137,20 +138,19 @@ class Result(Pictures):
             if block.listed
             for held in block.state_parameters
         }
-        values = ", ".join(
-            f"{name}: see effects()"
-            if name in listed
-            else f"{name}={np.array2string(np.asarray(v), precision=4)}"
-            for name, v in self.params.items()
-        )
+        values = []
+        for name, value in self.params.items():
+            if name in listed:
+                values.append(f"{name}: see effects()")
+            else:
+                values.append(f"{name}={np.array2string(np.asarray(value), precision=4)}")
         lines = [
             f"{type(self).__name__}: {self.model!r} with {self.method!r}",
             describe_index(self._fitted.problem.data.index),
-            values,
+            ", ".join(values),
+            *(f"Warning: {message}" for message in self.warnings),
         ]
-        return "\n  ".join(
-            [*filter(None, lines), *(f"Warning: {message}" for message in self.warnings)]
-        )
+        return "\n  ".join(line for line in lines if line)
 
 
 def record_of(result: Result) -> Record:

@@ -18,7 +18,7 @@ from bmem.results.fitted import Draw, Fitted, PredictionErrors
 from bmem.results.outliers.episodes import cover, spans
 from bmem.results.outliers.events import Row, event_table, find_rows
 from bmem.results.outliers.running import running_notice
-from bmem.results.prediction.resweeping import continued_trace
+from bmem.results.prediction.resweeping import NEARLY_DIFFUSE, continued_trace
 from bmem.system.layout import Layout
 from bmem.system.repeats import repeats_of
 
@@ -56,13 +56,8 @@ class SampledFit(Fitted):
 
     def outlier_probability(self) -> dict[str, np.ndarray]:
         kinds = self.layout.outlier_model.kinds
-        return dict(
-            zip(
-                kinds,
-                np.split(self.trace.probability.mean(axis=0), len(kinds), axis=1),
-                strict=True,
-            )
-        )
+        by_kind = np.split(self.trace.probability.mean(axis=0), len(kinds), axis=1)
+        return dict(zip(kinds, by_kind, strict=True))
 
     def outlier_weight(self) -> np.ndarray:
         inside = cover(*spans(self), len(self.layout.y))[:, None] / len(self.trace.shocks.draws)
@@ -102,14 +97,13 @@ class SampledFit(Fitted):
             y = np.vstack([y[:origin], np.where(np.isnan(y), layout.y, y)[origin:]])
         for first in range(max(origin - _OVERLAP, min(ended, origin), 1), origin + 1):
             # The particles need a start that is no longer diffuse.
-            if (
-                np.isfinite(log_likelihood(system, y[:first], draw.w[:first]))
-                and system.cov.max() < 1e4
-            ):
+            value = log_likelihood(system, y[:first], draw.w[:first])
+            if np.isfinite(value) and system.cov.max() < NEARLY_DIFFUSE:
                 break
-        return predictive_densities(
+        densities = predictive_densities(
             system, y, layout.allowed, draw.bounds(layout), first, _PARTICLES, rng.integers(2**32)
-        )[origin - first :]
+        )
+        return densities[origin - first :]
 
     def continued(self, problem: Problem) -> Fitted:
         return replace(self, problem=problem, trace=continued_trace(self, problem))
@@ -120,7 +114,6 @@ class SampledFit(Fitted):
         rows = self.trace.shocks.episodes
         erratic = (rows[:, FORM] == LEVEL) & (rows[:, ROUGH] > 0)
         firsts, stops = spans(self)
-        chances += cover(firsts[erratic], stops[erratic], chances.size) / len(
-            self.trace.shocks.draws
-        )
+        covered = cover(firsts[erratic], stops[erratic], chances.size)
+        chances += covered / len(self.trace.shocks.draws)
         return misfit(self.problem, np.flatnonzero(chances > 0.5))

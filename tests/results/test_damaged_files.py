@@ -51,11 +51,9 @@ class Saved:
     """
 
     def __init__(self, source, path):
-        self.bytes, self.path, self.tree = (
-            source.read_bytes(),
-            path,
-            xr.load_datatree(source, engine="h5netcdf"),
-        )
+        self.bytes = source.read_bytes()
+        self.path = path
+        self.tree = xr.load_datatree(source, engine="h5netcdf")
         self.contents = json.loads(self.tree["bmem"].attrs["contents"])
 
     def load(self, own, **groups):
@@ -83,7 +81,8 @@ class Saved:
 
 @pytest.fixture(scope="module")
 def files(tmp_path_factory):
-    folder, found = tmp_path_factory.mktemp("damaged"), {}
+    folder = tmp_path_factory.mktemp("damaged")
+    found = {}
     for kind in ("posterior", "estimate"):
         old = FIXTURES / f"version-1-{kind}.nc"
         bmem.load(old).save(folder / "new.nc", pointwise=True)
@@ -120,7 +119,8 @@ def answers_or_refuses(load):
 @every_file
 @given(st.randoms(use_true_random=True))
 def test_changed_bytes(files, name, random):
-    saved, changed = files[name], bytearray(files[name].bytes)
+    saved = files[name]
+    changed = bytearray(files[name].bytes)
     for _ in range(random.randint(1, 3)):
         changed[random.randrange(len(changed))] ^= random.randint(1, 255)
     saved.path.write_bytes(changed)

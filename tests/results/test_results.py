@@ -94,7 +94,8 @@ def test_further_kinds_are_named_and_removed(kind, size):
 
 
 def test_clean_removes_outliers_fills_gaps_and_can_keep_shifts(robust, spiked):
-    clean, kept = robust.clean(), robust.clean(keep_shifts=True, prob=0.95)
+    clean = robust.clean()
+    kept = robust.clean(keep_shifts=True, prob=0.95)
     truth = 10 + ar1(120, 0.5, seed=3)
     assert np.abs(clean - truth).max() < 2.5 and clean.name == "sales"
     np.testing.assert_array_equal(clean.iloc[:8], spiked.iloc[:8])
@@ -152,7 +153,8 @@ def test_a_point_estimate_gives_scores_and_no_probabilities(point, spiked):
 def test_forecasts_carry_shifts_and_let_transients_decay():
     y = 0.3 * ar1(80, 0.5) + 20 * effect("shift", 40, 80) + 30 * effect("transient", 76, 80)
     result = bmem.sample(y, KNOWN, RARE, **OPTIONS)
-    table, paths = result.forecast(12, prob=0.8), result.forecast_paths(12, paths=3000)
+    table = result.forecast(12, prob=0.8)
+    paths = result.forecast_paths(12, paths=3000)
     np.testing.assert_allclose(
         table["forecast"], 20 + 30 * effect("transient", 76, 92)[80:], atol=0.6
     )

@@ -37,7 +37,8 @@ def assert_same_answers(first, second):
 @pytest.mark.filterwarnings("ignore::bmem.TrustWarning")
 def test_a_posterior_answers_and_compares_as_before_and_arviz_opens_it(robust, plain, tmp_path):
     before = bmem.compare({"a": robust, "b": plain})
-    assert_same_answers(loaded := reloaded(robust, tmp_path), robust)
+    loaded = reloaded(robust, tmp_path)
+    assert_same_answers(loaded, robust)
     assert az.loo(az.from_netcdf(tmp_path / "result.nc")).elpd == pytest.approx(
         before.loc["a", "elpd"]
     )
@@ -64,7 +65,8 @@ def test_a_posterior_answers_and_compares_as_before_and_arviz_opens_it(robust, p
 def test_the_index_and_the_regressors_survive(index, tmp_path):
     X = pd.DataFrame({"a/b ü": np.cos(np.arange(43))}, index)
     result = bmem.fit(pd.Series(ar1(40), index[:40], name="<y>"), FIXED + bmem.Regression(X))
-    assert_same_answers(loaded := reloaded(result, tmp_path), result)
+    loaded = reloaded(result, tmp_path)
+    assert_same_answers(loaded, result)
     pd.testing.assert_series_equal(loaded.y, result.y)
     assert loaded.loglik == result.loglik
 
@@ -80,7 +82,8 @@ def test_a_multivariate_posterior_survives(tmp_path):
 def own_component(name):
     def block(self, context):
         block = bmem.Block.empty("own", 1)
-        block["Z"][:], block.stationary[:] = 1.0, True
+        block["Z"][:] = 1.0
+        block.stationary[:] = True
         phi = bmem.parameter("phi", self.phi, ("uniform", -1, 1))
         # Two functions with one name and one argument.
         block.link("T", (0, 0, 0), bmem.Term(lambda xp, phi: phi, (phi,)))
@@ -97,7 +100,8 @@ def own_component(name):
 def test_a_users_component_survives_even_under_one_of_our_names(name, tmp_path):
     result = bmem.fit(ar1(60, 0.6), own_component(name)())
     assert 0.3 < result.params["phi"] < 0.9
-    assert_same_answers(loaded := reloaded(result, tmp_path), result)
+    loaded = reloaded(result, tmp_path)
+    assert_same_answers(loaded, result)
     assert type(loaded.model) is type(result.model)
 
 

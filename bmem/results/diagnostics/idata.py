@@ -12,13 +12,12 @@ from bmem.io.timeindex.index import plain_coordinate
 from bmem.results.diagnostics.pointwise import Pointwise
 from bmem.results.fitted import Fitted
 
+# The groups that hold the two arrays of a `Pointwise`, in its order.
 POINTWISE = ("log_likelihood", "posterior_predictive")
 
 
 class _OnDemand(BackendArray):
-    """One of the pointwise arrays, which xarray reads as it would read a file: only
-    when it must.
-    """
+    """One of the pointwise arrays, which xarray reads as it would a file: only when it must."""
 
     def __init__(self, pointwise: Pointwise, which: int) -> None:
         self.pointwise = pointwise
@@ -38,21 +37,16 @@ class _OnDemand(BackendArray):
 
 def parameter_dataset(fitted: Fitted) -> xr.Dataset:
     variables: dict[str, Any] = {}
-    coords: dict[str, Any] = dict(
-        zip(("chain", "draw"), map(np.arange, fitted.trace.log_density.shape), strict=True)
-    )
+    chains, draws = fitted.trace.log_density.shape
+    coords: dict[str, Any] = {"chain": np.arange(chains), "draw": np.arange(draws)}
     for name, values in fitted.parameters().items():
-        if values.free.any():
-            dims = (
-                [values.dim]
-                if values.dim
-                else [f"{name}_dim_{i}" for i in range(values.draws.ndim - 2)]
-            )
-            variables[name.replace("/", "_")] = ("chain", "draw", *dims), np.array(values.draws)
-            labels = (
-                [list(values.labels)] if values.labels else map(np.arange, values.draws.shape[2:])
-            )
-            coords |= dict(zip(dims, labels, strict=True))
+        if not values.free.any():
+            continue
+        shape = values.draws.shape[2:]
+        dims = [values.dim] if values.dim else [f"{name}_dim_{i}" for i in range(len(shape))]
+        labels = [list(values.labels)] if values.labels else map(np.arange, shape)
+        variables[name.replace("/", "_")] = ("chain", "draw", *dims), np.array(values.draws)
+        coords |= dict(zip(dims, labels, strict=True))
     return xr.Dataset(variables, coords)
 
 
@@ -93,12 +87,9 @@ def to_datatree(
         groups["log_prior"] = xr.Dataset(densities, draws)
     if pointwise:
         for which, group in enumerate(POINTWISE):
-            lazy = indexing.MemoryCachedArray(
-                indexing.LazilyIndexedArray(_OnDemand(pointwise, which))
-            )
-            groups[group] = xr.Dataset(
-                {"y": xr.Variable((*sample_dims, dim), lazy)}, draws | coords
-            )
+            lazy = indexing.LazilyIndexedArray(_OnDemand(pointwise, which))
+            variable = xr.Variable((*sample_dims, dim), indexing.MemoryCachedArray(lazy))
+            groups[group] = xr.Dataset({"y": variable}, draws | coords)
     for dataset in groups.values():
         dataset.attrs.update(inference_library="bmem", inference_library_version=version("bmem"))
     posterior.attrs["tuning_steps"] = tune

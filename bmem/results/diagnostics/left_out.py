@@ -1,7 +1,5 @@
 """Each point's density given all the others, where the shocks are sampled."""
 
-from itertools import islice
-
 import numpy as np
 from scipy import special
 
@@ -12,12 +10,17 @@ from bmem.kernels.shocks.shift_densities import shift_densities
 from bmem.kernels.shocks.sweep import new_shocks
 from bmem.results.fitted import Draw, Fitted
 
+# The sweeps that a draw's densities average over, and those that borrowed shocks get first.
 _INNER_SWEEPS = 4
+_SETTLING_SWEEPS = 3
+# From this chance on, a shock to the state may well have begun.
 _LIKELY_SHIFT = 0.1
 # Noise is pooled over draws by a regression on at most this many parameters, with this many draws
 # for each.
 _MOST_FEATURES = 12
 _DRAWS_PER_FEATURE = 25
+_REGRESSION_ROUNDS = 6
+_POINTS_AT_ONCE = 500
 
 
 def near_shifts(fitted: Fitted) -> np.ndarray:
@@ -40,7 +43,7 @@ def densities(
     y = draw.y.copy()
     if not own:
         # The shocks are another draw's, so they first settle under these parameters.
-        leave_one_out(sweep_address(), system, y, shocks, 3, rng.integers(2**32))
+        leave_one_out(sweep_address(), system, y, shocks, _SETTLING_SWEEPS, rng.integers(2**32))
     density, drawn = leave_one_out(
         sweep_address(), system, y, shocks, _INNER_SWEEPS, rng.integers(2**32)
     )
@@ -54,22 +57,16 @@ def densities(
 
 
 def _features(fitted: Fitted) -> np.ndarray:
-    """Orthonormal columns: a constant, then the leading combinations of the parameters' normal
-    scores.
-    """
+    """Orthonormal columns: a constant, then the main axes of the parameters' normal scores."""
     system_values = fitted.trace.flat_values
-    ranks = system_values[:, np.ptp(system_values, axis=0) > 0].argsort(axis=0).argsort(axis=0)
-    vectors, sizes, _ = np.linalg.svd(
-        special.ndtri((ranks + 0.5) / len(system_values)), full_matrices=False
-    )
-    count = min(
-        _MOST_FEATURES,
-        len(system_values) // _DRAWS_PER_FEATURE,
-        int(np.sum(sizes > 1e-6 * sizes.max(initial=0))),
-    )
-    return np.column_stack(
-        [np.full(len(system_values), len(system_values) ** -0.5), vectors[:, :count]]
-    )
+    draws = len(system_values)
+    varying = system_values[:, np.ptp(system_values, axis=0) > 0]
+    ranks = varying.argsort(axis=0).argsort(axis=0)
+    scores = special.ndtri((ranks + 0.5) / draws)
+    vectors, sizes, _ = np.linalg.svd(scores, full_matrices=False)
+    independent = int(np.sum(sizes > 1e-6 * sizes.max(initial=0)))
+    count = min(_MOST_FEATURES, draws // _DRAWS_PER_FEATURE, independent)
+    return np.column_stack([np.full(draws, draws**-0.5), vectors[:, :count]])
 
 
 def pool_noise(log_density: np.ndarray, baseline: np.ndarray, features: np.ndarray) -> np.ndarray:
@@ -82,7 +79,7 @@ def pool_noise(log_density: np.ndarray, baseline: np.ndarray, features: np.ndarr
     """
     log_ratio = baseline - log_density
     fitted = features @ (features.T @ log_ratio)
-    for _ in range(6):
+    for _ in range(_REGRESSION_ROUNDS):
         surplus = special.softmax(log_ratio - fitted, axis=0) * len(fitted) - 1
         fitted += np.clip(features @ (features.T @ surplus), -1, 1)
     pooled = baseline - fitted
@@ -95,13 +92,8 @@ def _usual_draw(fitted: Fitted) -> Draw:
     layout = fitted.layout
     share = np.bincount(shocks.cells, minlength=layout.allowed.size) / len(shocks.draws)
     agreement = np.r_[0, np.cumsum(share[shocks.cells] - 0.5)]
-    return next(
-        islice(
-            fitted.draws(None, layout.with_additive),
-            int(np.diff(agreement[shocks.bounds]).argmax()),
-            None,
-        )
-    )
+    best = int(np.diff(agreement[shocks.bounds]).argmax())
+    return next(fitted.draws_at([best], layout.with_additive))
 
 
 def pooled(fitted: Fitted, log_density: np.ndarray, points: np.ndarray) -> np.ndarray:
@@ -115,11 +107,13 @@ def pooled(fitted: Fitted, log_density: np.ndarray, points: np.ndarray) -> np.nd
         # The others can't predict a point that has an Event of its own, and the kernel takes only
         # numbers.
         known = np.isfinite(error) & np.isfinite(variance) & (variance > 0)
-        errors = np.where(known, error, 0.0), np.where(known, variance, 1.0)
-        found = cavity_densities(system, usual.y, usual.bounds(layout), *errors)
+        error = np.where(known, error, 0.0)
+        variance = np.where(known, variance, 1.0)
+        found = cavity_densities(system, usual.y, usual.bounds(layout), error, variance)
         baseline[i] = np.where(known, found, np.nan)[points]
     baseline[:, ~np.isfinite(baseline).all(axis=0)] = 0.0
     features = _features(fitted)
-    for block in (slice(start, start + 500) for start in range(0, baseline.shape[1], 500)):
+    for start in range(0, baseline.shape[1], _POINTS_AT_ONCE):
+        block = slice(start, start + _POINTS_AT_ONCE)
         log_density[:, block] = pool_noise(log_density[:, block], baseline[:, block], features)
     return log_density

@@ -16,6 +16,9 @@ _MOST_CELLS = 100_000_000
 # A comparison thins the draws of a filter whose densities are integrals, down to no fewer than
 # this.
 _ENOUGH_DRAWS = 500
+_FEWEST_PER_CHAIN = 25
+# Each batch of so many draws is one task, with a generator of its own.
+_BATCH = 20
 
 
 class Pointwise:
@@ -44,26 +47,24 @@ class Pointwise:
         return self._fitted.trace.log_density.size * self._fitted.layout.y.size <= _MOST_CELLS
 
     def _every_draw(self, stride: int) -> np.ndarray:
-        """(2, draws, points): `Fitted.left_out` for every `stride`-th draw of each chain, in
-        threads.
-        """
+        """(2, draws, points): `Fitted.left_out` for every `stride`-th draw of each chain."""
         fitted = self._fitted
-        count = self._fitted.trace.log_density[:, ::stride].size
+        count = fitted.trace.log_density[:, ::stride].size
         found = np.empty((2, count, self.shape[2]))
         points = self.points
 
         def fill(batch: tuple[tuple[int, tuple[Draw, bool]], ...]) -> None:
             rng = np.random.default_rng([fitted.seed, batch[0][0]])
             for i, (draw, own) in batch:
-                found[0, i], found[1, i] = (
-                    part[points] for part in self._fitted.left_out(draw, rng, own)
-                )
+                density, drawn = fitted.left_out(draw, rng, own)
+                found[0, i] = density[points]
+                found[1, i] = drawn[points]
             progress.add(len(batch))
 
         wanted = cycle(np.arange(self.shape[1]) % stride == 0)
         draws = compress(fitted.every_draw(fitted.layout.with_additive), wanted)
         cores = available_cores()
-        batches = batched(enumerate(draws), 20)
+        batches = batched(enumerate(draws), _BATCH)
         with (
             Progress("Leaving points out", count, sys.stderr.isatty()) as progress,
             ThreadPoolExecutor(cores) as pool,
@@ -79,7 +80,7 @@ class Pointwise:
                 "Sample fewer draws, or compare by ic='lfo'."
             )
         fitted = self._fitted
-        layout = self._fitted.layout
+        layout = fitted.layout
         found = self._every_draw(stride)
         # A draw in which shocks hide a point from all others says nothing of it; its median stands
         # in.
@@ -99,8 +100,10 @@ class Pointwise:
     def for_comparison(self) -> tuple[int, np.ndarray]:
         """A stride through each chain, and the log densities at those draws."""
         chains, draws, _ = self.shape
-        costly = self._fitted.slow_to_leave_out
-        stride = max(min((chains * draws - 1) // _ENOUGH_DRAWS, draws // 25), 1) if costly else 1
+        stride = 1
+        if self._fitted.slow_to_leave_out:
+            longest = min((chains * draws - 1) // _ENOUGH_DRAWS, draws // _FEWEST_PER_CHAIN)
+            stride = max(longest, 1)
         if stride == 1 or self.arrays is not None:
             return stride, self.compute()[0][:, ::stride]
         return stride, self._computed(stride)[0]

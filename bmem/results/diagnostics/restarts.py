@@ -25,9 +25,12 @@ def restarting_cycle(data: Observations) -> str | None:
         new = np.diff(index[seen].tz_localize(None).to_period(code).asi8) > 0
         if not _FEWEST_RESTARTS <= new.sum() < new.size / 3:
             continue
-        rising = np.mean(steps[~new] >= 0) >= _MOST and np.mean(steps[new] < 0) >= _MOST
+        rises_within = np.mean(steps[~new] >= 0) >= _MOST
+        falls_between = np.mean(steps[new] < 0) >= _MOST
+        if not (rises_within and falls_between):
+            continue
         # A season may rise and fall back too, but not to nearly nothing.
-        if rising and 0 <= np.median(values[1:][new]) <= 2 * np.quantile(steps[~new], 0.75):
+        if 0 <= np.median(values[1:][new]) <= 2 * np.quantile(steps[~new], 0.75):
             return code
     return None
 
@@ -36,9 +39,8 @@ def restart_notice(data: Observations) -> str | None:
     code = restarting_cycle(data)
     if code is None:
         return None
-    cycles = (
-        f'y.index.{"asfreq" if isinstance(data.index, pd.PeriodIndex) else "to_period"}("{code}")'
-    )
+    conversion = "asfreq" if isinstance(data.index, pd.PeriodIndex) else "to_period"
+    cycles = f'y.index.{conversion}("{code}")'
     return (
         f"The series looks like a running total that restarts each {_CYCLES[code]}, so its "
         "restarts may be listed as events and missed by forecasts. Model what each step adds, "

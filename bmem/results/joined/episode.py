@@ -9,9 +9,7 @@ from bmem.system.layout import Layout
 
 
 def longest_episode(length: int) -> int:
-    """In a series of this length, a shift that lasts more steps is a change of level, even if it is
-    undone later.
-    """
+    """A shift that lasts more steps is a change of level, even if it is undone later."""
     return max(length // 5, 5)
 
 

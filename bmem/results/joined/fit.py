@@ -46,27 +46,34 @@ class JoinedFit(SampledFit):
         """Its size is how far the records lay from the bridge, on average."""
         layout = self.layout
         j = episode.series
-        times = episode.first + np.flatnonzero(
-            layout.data.observed[episode.first : episode.last + 1, j]
-        )
+        observed = layout.data.observed[episode.first : episode.last + 1, j]
+        times = episode.first + np.flatnonzero(observed)
         size, upper, lower = (layout.recorded.values[times, j] - part[times, j] for part in band)
-        percent = np.average(
-            layout.percent(times, j, size), weights=np.abs(band[0][times, j]) + 1e-300
+        weights = np.abs(band[0][times, j]) + 1e-300
+        return Row(
+            time=episode.first,
+            series=j,
+            kind=episode.kind,
+            probability=episode.probability,
+            size=size.mean(),
+            lower=lower.mean(),
+            upper=upper.mean(),
+            note="fades after its end" if episode.kind == "transient" else "",
+            percent=np.average(layout.percent(times, j, size), weights=weights),
+            last=episode.last,
+            impact=size.sum(),
+            cells=list(episode.cells),
         )
-        note = "fades after its end" if episode.kind == "transient" else ""
-        sizes = size.mean(), lower.mean(), upper.mean()
-        start = episode.first, j, episode.kind, episode.probability
-        return Row(*start, *sizes, note, percent, episode.last, size.sum(), list(episode.cells))
 
     def rows(self, threshold: float) -> list[Row]:
         rows = super().rows(threshold)
         band = clean_band(self, True, 0.95) if self.episodes else []
-        for each in self.episodes:
-            span = range(each.first, each.last + 1)
-            rows = [
-                r
-                for r in rows
-                if r.cells[0] not in each.cells and not (r.series == each.series and r.time in span)
-            ]
+        for episode in self.episodes:
+            rows = [row for row in rows if not _is_part(row, episode)]
         rows += [self._row(each, band) for each in self.episodes if each.probability >= threshold]
         return sorted(rows, key=lambda row: (row.time, row.cells[0]))
+
+
+def _is_part(row: Row, episode: Episode) -> bool:
+    inside = row.series == episode.series and episode.first <= row.time <= episode.last
+    return inside or row.cells[0] in episode.cells

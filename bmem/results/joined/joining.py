@@ -49,12 +49,10 @@ def _episode(fitted: Fitted, series: int, events: list[_Event], last: int, kind:
 
 
 def _resumes(fitted: Fitted, episode: Episode, time: int) -> bool:
-    """Whether the series more likely goes on at `time` as after a gap than from a level
-    of its own.
-    """
+    """Whether the series more likely goes on at `time` as after a gap than from a new level."""
     layout = fitted.layout
     gains = []
-    n = len(fitted.layout.y)
+    n = len(layout.y)
     shift = [t.series == episode.series and t.shock.kind == "shift" for t in layout.shock_types]
     for draw in fitted.draws(_DRAWS):
         system = draw.system(layout)
@@ -72,9 +70,7 @@ def _resumes(fitted: Fitted, episode: Episode, time: int) -> bool:
 def _cancelling(
     fitted: Fitted, series: int, events: list[_Event], decay: float
 ) -> tuple[Episode, int] | None:
-    """The episode that the first of these events opens, if later ones undo it; and how many events
-    it holds.
-    """
+    """The episode that the first event opens, if later ones undo it; and its number of events."""
     observed = fitted.layout.data.observed[:, series]
     start = events[0].time
     lasting = 0.0
@@ -84,12 +80,14 @@ def _cancelling(
     for count, event in enumerate(events, 1):
         if event.time - start > longest_episode(len(observed)) or events[0].kind == "additive":
             break
-        fading = fading * decay ** (event.time - previous)
+        fading *= decay ** (event.time - previous)
         previous = event.time
         before = abs(lasting + fading)
-        largest = max(largest, abs(lasting + fading))
-        lasting += event.size * (event.kind == "shift")
-        fading += event.size * (event.kind == "transient")
+        largest = max(largest, before)
+        if event.kind == "shift":
+            lasting += event.size
+        elif event.kind == "transient":
+            fading += event.size
         # A transient that has faded by itself was not undone.
         if event.time > start and abs(lasting) + abs(fading) < _REMAINDER * largest < before:
             last = int(np.flatnonzero(observed[: event.time])[-1])
@@ -114,12 +112,22 @@ def _pieces(fitted: Fitted, series: int, events: list[_Event]) -> list[Episode]:
     pieces = []
     decay = float(np.median(fitted.decays()))
     while events:
-        time, kind, *_ = events[0]
+        opening = events[0]
         closed = _cancelling(fitted, series, events, decay)
-        piece, count = closed or (_episode(fitted, series, events[:1], time, kind), 1)
-        pieces += [piece] * bool(closed or kind != "shift")
+        if closed:
+            piece, count = closed
+            pieces.append(piece)
+        else:
+            count = 1
+            if opening.kind != "shift":
+                pieces.append(_episode(fitted, series, [opening], opening.time, opening.kind))
         events = events[count:]
     return pieces
+
+
+def _continues(previous: Episode, piece: Episode, clock: np.ndarray) -> bool:
+    same_side = previous.onset * piece.onset > 0
+    return same_side and clock[piece.first] - clock[previous.last] <= 1
 
 
 def _runs(pieces: list[Episode], clock: np.ndarray) -> list[list[Episode]]:
@@ -129,11 +137,7 @@ def _runs(pieces: list[Episode], clock: np.ndarray) -> list[list[Episode]]:
     """
     runs: list[list[Episode]] = []
     for piece in pieces:
-        if (
-            runs
-            and runs[-1][-1].onset * piece.onset > 0
-            and clock[piece.first] - clock[runs[-1][-1].last] <= 1
-        ):
+        if runs and _continues(runs[-1][-1], piece, clock):
             runs[-1].append(piece)
         else:
             runs.append([piece])
@@ -145,18 +149,17 @@ def _beyond_chance(run: list[Episode], onsets: np.ndarray, length: int) -> bool:
 
     `onsets` has one for each run.
     """
-    alike = max(int(np.sum(np.abs(onsets) >= 0.5 * min(abs(piece.onset) for piece in run))), 1)
-    # A peak that towers over its neighbours is a spike, and deserves its own row.
     sizes = sorted(abs(piece.onset) for piece in run)
-    return bool(
-        len(run) > 1
-        and sizes[-2] > sizes[-1] / 2
-        and alike * (alike / length) ** (len(run) - 1) < _BY_CHANCE
-    )
+    # A peak that towers over its neighbours is a spike, and deserves its own row.
+    if len(run) == 1 or sizes[-2] <= sizes[-1] / 2:
+        return False
+    alike = max(int(np.sum(np.abs(onsets) >= 0.5 * sizes[0])), 1)
+    return bool(alike * (alike / length) ** (len(run) - 1) < _BY_CHANCE)
 
 
 def find_episodes(fitted: Fitted) -> tuple[Episode, ...]:
     found = []
+    open_ended = fitted.layout.outlier_model.open_ended
     for series, events in enumerate(_events(fitted)):
         clock = np.cumsum(fitted.layout.data.observed[:, series])
         runs = _runs(_pieces(fitted, series, events), clock)
@@ -164,9 +167,7 @@ def find_episodes(fitted: Fitted) -> tuple[Episode, ...]:
         for run in runs:
             same_side = onsets[onsets * run[0].onset > 0]
             # Plain `GrossErrors` promises a row for each spike.
-            joined = fitted.layout.outlier_model.open_ended and _beyond_chance(
-                run, same_side, clock[-1]
-            )
+            joined = open_ended and _beyond_chance(run, same_side, clock[-1])
             if joined or any(piece.kind == "shift" for piece in run):
                 found.append(reduce(_joined, run))
     return tuple(found)

@@ -26,8 +26,10 @@ class RunningShocks(NamedTuple):
 
     def _chance_of_ending(self, age: np.ndarray, steps: np.ndarray, ever: float) -> np.ndarray:
         """Within so many more steps, for a shock that began with the chance `ever` to end."""
-        span = np.log(1 + (np.maximum(self.longest, 2 * age) if ever == 1 else self.longest))
-        now, then = (1 - ever * np.minimum(np.log(t) / span, 1) for t in (age, age + steps))
+        longest = np.maximum(self.longest, 2 * age) if ever == 1 else self.longest
+        span = np.log(1 + longest)
+        now = 1 - ever * np.minimum(np.log(age) / span, 1)
+        then = 1 - ever * np.minimum(np.log(age + steps) / span, 1)
         return 1 - then / now
 
     def change(self, draw: int, steps: int, chance: float) -> np.ndarray:
@@ -62,7 +64,8 @@ def running_shocks(fitted: Fitted, episodes: tuple[Episode, ...], count: int) ->
     recent = np.tile(np.arange(n)[:, None] >= n - longest, p)
     began = np.full((n, p), n)
     for episode in episodes:
-        recent[slice(*episode.span), episode.series] &= episode.kind != "shift"
+        if episode.kind == "shift":
+            recent[slice(*episode.span), episode.series] = False
         if episode.kind == "additive" and episode.last == n - 1:
             began[-1, episode.series] = episode.first
     ages = n - began[times, series]

@@ -1,3 +1,4 @@
-"""The public members of `Result` by subject, each class built on the one before: `basics`, `past`,
-`pictures`.
+"""The public members of `Result`, by subject.
+
+Each class is built on the one before: `basics`, `past`, `pictures`.
 """

@@ -66,15 +66,12 @@ class Basics:
             >>> estimate.warnings
             []
         """
-        return [
-            *self._record.problems,
-            *filter(None, [self._record.refit_reason, self._fitted.beyond_reach()]),
-        ]
+        later = [self._record.refit_reason, self._fitted.beyond_reach()]
+        return [*self._record.problems, *(message for message in later if message)]
 
     @property
     def refit_due(self) -> bool:
-        """Whether `update` has added so much, or such different data, that the model should be
-        fitted again.
+        """Whether `update` has added so much, or such different data, that a new fit is due.
 
         Examples:
             >>> estimate.update([800.0]).refit_due

@@ -57,10 +57,9 @@ class Past(Basics):
 
     @property
     def outlier_probability(self) -> pd.DataFrame:
-        """Time × kind: the probability of each kind of outlier at each time; NaN if the method has
-        none.
+        """Time × kind: the probability of each kind of outlier at each time.
 
-        For an episode, it is that of beginning at that time.
+        For an episode, it is that of beginning at that time. It is NaN if the method has none.
 
         Examples:
             >>> list(result.outlier_probability.columns)
@@ -101,8 +100,7 @@ class Past(Basics):
     def clean(
         self, keep_shifts: bool = False, prob: float | None = None
     ) -> pd.Series | pd.DataFrame:
-        """The series with outliers taken out, and with gaps and episodes bridged (the posterior
-        median).
+        """The series with outliers taken out and gaps and episodes bridged (the posterior median).
 
         Args:
             keep_shifts: Leave in the lasting changes: shifts of the level, the slope and the
@@ -141,8 +139,7 @@ class Past(Basics):
         return smoothing.components(self._fitted, prob)
 
     def residuals(self, standardized: bool = True) -> pd.Series | pd.DataFrame:
-        """One-step prediction errors, by default over their sds. NaN in gaps and at a diffuse
-        start.
+        """One-step prediction errors, by default over their sds; NaN in gaps and a diffuse start.
 
         Under `GrossErrors` an outlier's sd includes its shock, so standardized residuals show the
         clean model.
@@ -160,8 +157,7 @@ class Past(Basics):
         return self._fitted.problem.data.labelled(smoothing.residuals(self._fitted, standardized))
 
     def residual_checks(self, lags: int | None = None) -> pd.DataFrame:
-        """By lag, the residuals' autocorrelation, and the Box-Ljung statistic up to that lag with
-        its p-value.
+        """By lag, the residuals' autocorrelation, and the Box-Ljung test up to that lag.
 
         Args:
             lags: The last lag. By default 10 or two seasons, but at most a quarter of the

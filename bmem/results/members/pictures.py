@@ -18,8 +18,7 @@ class Pictures(Past):
     def plot(
         self, ax: Panels = None, threshold: float = 0.5, series: str | None = None
     ) -> "Figure":
-        """The data, the range in which each point was expected, and the events, above their sizes
-        and probabilities.
+        """The data, their expected range and the events, above their sizes and probabilities.
 
         Args:
             ax: Three axes for the three panels, or one for the first alone. `Volatility` adds a
@@ -41,8 +40,7 @@ class Pictures(Past):
         return figures.overview(self._fitted, self.outliers(threshold), ax, series)
 
     def plot_components(self, ax: Panels = None, prob: float = 0.95) -> "Figure":
-        """Each component with its band. A kind of outlier that hardly occurs gets only a line of
-        text.
+        """Each component with its band. A kind of outlier that hardly occurs gets a line of text.
 
         Args:
             ax: A sequence of axes, one for each component. All are then drawn in full.
@@ -62,8 +60,7 @@ class Pictures(Past):
     def plot_effects(
         self, names: str | Sequence[str] | None = None, prob: float = 0.95, ax: Panels = None
     ) -> "Figure":
-        """The series beside what it would have been without its events and calendar terms, above
-        the difference.
+        """The series with and without its events and calendar terms, above the difference.
 
         Args:
             names: Which rows of `effects()` to take out. By default all.
@@ -147,14 +144,15 @@ class Pictures(Past):
         Examples:
             >>> import pathlib, tempfile
             >>> with tempfile.TemporaryDirectory() as folder:
-            ...     result.report(path := pathlib.Path(folder, "nile.html"))
+            ...     path = pathlib.Path(folder, "nile.html")
+            ...     result.report(path)
             ...     "Findings" in path.read_text(encoding="utf-8")
             True
         """
         with atomic(path) as partial:
-            gather(self, self._fitted, threshold, series=series).writers(folder=False)[
-                "report.html"
-            ](partial)
+            findings = gather(self, self._fitted, threshold, series=series)
+            write = findings.writers(folder=False)["report.html"]
+            write(partial)
 
     def _repr_html_(self) -> str:
         return gather(self, self._fitted).notebook()

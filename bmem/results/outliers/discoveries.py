@@ -13,9 +13,7 @@ _THRESHOLDS = (0.5, 0.1, 0.01)
 
 
 def discoveries(fitted: Fitted, fdr: float) -> pd.DataFrame:
-    """The most rows of `outliers` whose probabilities fall short of 1 by at most `fdr`,
-    on average.
-    """
+    """The most rows of `outliers` whose mean of 1 - probability is at most `fdr`."""
     fdr = fraction("fdr", fdr)
     if all(np.isnan(chances).all() for chances in fitted.outlier_probability().values()):
         raise InputError(
@@ -27,8 +25,5 @@ def discoveries(fitted: Fitted, fdr: float) -> pd.DataFrame:
         doubts = (1 - table["probability"]).sort_values(kind="stable")
         if doubts.sum() + 1 - threshold > fdr * (len(doubts) + 1):
             break
-    return (
-        table.loc[doubts.index[doubts.expanding().mean() <= fdr]]
-        .sort_index()
-        .reset_index(drop=True)
-    )
+    kept = doubts.index[doubts.expanding().mean() <= fdr]
+    return table.loc[kept].sort_index().reset_index(drop=True)

@@ -76,24 +76,23 @@ def _notes(fitted: Fitted, event: Rivals, marginal: np.ndarray, responses: np.nd
     layout = fitted.layout
     kinds = [shock_type.shock.kind for shock_type in layout.shock_types]
     time, lead = divmod(event.cells[0], len(kinds))
-    seen = np.flatnonzero(layout.data.observed[time:, layout.shock_types[lead].series])
+    series = layout.shock_types[lead].series
+    seen = np.flatnonzero(layout.data.observed[time:, series])
+    cell_of = [time * len(kinds) + k for k in range(len(kinds))]
     alike = [
         k
         for k in range(len(kinds))
-        if k != lead
-        and time * len(kinds) + k in event.cells
+        if cell_of[k] in event.cells[1:]
         and np.allclose(responses[k, seen], responses[lead, seen], atol=1e-6)
     ]
-    notes = [f"can't be told apart from {' or '.join(kinds[k] for k in alike)}"] if alike else []
-    rivals = [
-        cell
-        for cell in event.cells[1:]
-        if marginal[cell] >= _NAMED and cell - time * len(kinds) not in alike
-    ]
+    notes = []
+    if alike:
+        notes.append(f"can't be told apart from {' or '.join(kinds[k] for k in alike)}")
+    named = [cell_of[k] for k in alike]
+    rivals = [cell for cell in event.cells[1:] if marginal[cell] >= _NAMED and cell not in named]
     for cell in sorted(rivals, key=lambda cell: -marginal[cell])[:_MOST_NAMED]:
-        notes.append(
-            _mention(fitted, "or", kinds[cell % len(kinds)], cell // len(kinds), marginal[cell])
-        )
+        rival_time, k = divmod(cell, len(kinds))
+        notes.append(_mention(fitted, "or", kinds[k], rival_time, marginal[cell]))
     if layout.outlier_model.large:
         notes.append(f"error beyond {layout.outlier_model.large:g} prediction sds")
     return notes
@@ -115,10 +114,8 @@ def _later_effect(fitted: Fitted, time: int, series: int, path: np.ndarray) -> f
     felt = layout.data.observed[time + 1 :, series] & (path[1 : len(path) - time] != 0)
     times = time + 1 + np.flatnonzero(felt)
     y = layout.y[times, series]
-    with_it, without = (
-        layout.transform.inverse(layout.units.centre + layout.units.scale * part, rounded=False)
-        for part in (y, y - path[times - time])
-    )
+    with_it = layout.units.restore(y, rounded=False)
+    without = layout.units.restore(y - path[times - time], rounded=False)
     return float(np.sum(with_it - without))
 
 
@@ -130,26 +127,24 @@ def _shock_row(
     time, k = divmod(cells[0], len(layout.shock_types))
     shock, series, _ = layout.shock_types[k]
     draws = event_sizes(fitted, sizes, cells[0])
-    size = lower = upper = impact = np.nan
+    size = lower = upper = impact = np.nan  # unless some stored draw has it
     if draws.size:
         size, lower, upper = np.quantile(draws, [0.5, 0.025, 0.975])
         path = np.median(column(sizes, cells[0])[1]) * responses[k]
         impact = size + _later_effect(fitted, time, series, path)
-    percent = float(layout.percent(time, series, np.array(size)))
-    note = "; ".join(group.notes)
     return Row(
-        time,
-        series,
-        shock.kind,
-        group.probability,
-        size,
-        lower,
-        upper,
-        note,
-        percent,
-        -1,
-        impact,
-        cells,
+        time=time,
+        series=series,
+        kind=shock.kind,
+        probability=group.probability,
+        size=size,
+        lower=lower,
+        upper=upper,
+        note="; ".join(group.notes),
+        percent=float(layout.percent(time, series, np.array(size))),
+        last=-1,
+        impact=impact,
+        cells=cells,
     )
 
 
@@ -163,24 +158,20 @@ def _episode_row(fitted: Fitted, event: Stretch, effects: Effects, rivals: list[
     notes = [event.form]
     if event.running.mean() >= _NAMED:
         notes.append(f"still running ({event.running.mean():.2f})")
-    cells = np.unique(event.firsts) * len(layout.shock_types) + layout.outlier_model.kinds.index(
-        "episode"
-    )
-    impact = float(np.median(effects.total))
-    note = "; ".join(notes + rivals)
+    k = layout.outlier_model.kinds.index("episode")
     return Row(
-        event.first,
-        0,
-        "episode",
-        event.probability,
-        size,
-        lower,
-        upper,
-        note,
-        percent,
-        event.last,
-        impact,
-        [*cells],
+        time=event.first,
+        series=0,
+        kind="episode",
+        probability=event.probability,
+        size=size,
+        lower=lower,
+        upper=upper,
+        note="; ".join(notes + rivals),
+        percent=percent,
+        last=event.last,
+        impact=float(np.median(effects.total)),
+        cells=list(np.unique(event.firsts) * len(layout.shock_types) + k),
     )
 
 
@@ -196,9 +187,8 @@ def _groups(
         for cell in rivals.cells:
             holders[column(sizes, cell)[0]] = True
         notes = _notes(fitted, rivals, marginal, responses)
-        found.append(
-            _Group(rivals, time, shock_types[k].shock.kind, holders, rivals.probability, notes)
-        )
+        kind = shock_types[k].shock.kind
+        found.append(_Group(rivals, time, kind, holders, rivals.probability, notes))
     return found
 
 
@@ -243,9 +233,8 @@ def find_rows(fitted: Fitted, threshold: float) -> list[Row]:
             group.holders[stretch.draws] = True
             group.probability = max(group.probability, float(group.holders.mean()))
             if stretch.probability >= _NAMED:
-                group.notes.append(
-                    _mention(fitted, "or", "episode", stretch.first, stretch.probability)
-                )
+                note = _mention(fitted, "or", "episode", stretch.first, stretch.probability)
+                group.notes.append(note)
         if not likelier and stretch.probability >= threshold:
             parts = [group for group in groups if _is_part(group, stretch)]
             groups = [group for group in groups if group not in rivals + parts]

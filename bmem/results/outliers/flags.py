@@ -36,11 +36,9 @@ def _listed(flags: Flags, threshold: float) -> np.ndarray:
     # One outlier also spoils the predictions of its neighbours, unless the filter played it down.
     padded = np.pad(distance, ((1, 1), (0, 0)))
     peaks = (distance >= _FAR) & (distance >= padded[:-2]) & (distance >= padded[2:])
-    return (
-        peaks
-        if flags.weight is None
-        else (flags.weight <= 1 - threshold) | (peaks & (flags.weight < 1))
-    )
+    if flags.weight is None:
+        return peaks
+    return (flags.weight <= 1 - threshold) | (peaks & (flags.weight < 1))
 
 
 def flag_table(
@@ -50,8 +48,9 @@ def flag_table(
     if weighs_every_point:
         listed &= np.abs(flags.score) >= _FAR
     where = np.nonzero(listed)
-    kinds = np.full(len(where[0]), "additive", object)
-    probability = np.full(len(where[0]), np.nan)
+    times, series = where
+    kinds = np.full(times.size, "additive", object)
+    probability = np.full(times.size, np.nan)
     if flags.probability:
         by_kind = np.array([values[where] for values in flags.probability.values()])
         kinds = np.array(list(flags.probability), object)[by_kind.argmax(axis=0)]
@@ -60,14 +59,14 @@ def flag_table(
     middle = np.where(additive, flags.deleted[where], flags.error[where])
     reach = Z95 * np.sqrt(np.where(additive, flags.deleted_variance[where], flags.variance[where]))
     size, lower, upper = (
-        layout.effect(where[0], where[1], middle + side * reach) for side in (0, -1, 1)
+        layout.effect(times, series, middle + side * reach) for side in (0, -1, 1)
     )
     columns: dict[str, object] = {"kind": pd.array(kinds, dtype="str"), "probability": probability}
     columns |= {"size": size, "lower": lower, "upper": upper, "score": flags.score[where]}
     if flags.weight is not None:
         columns["weight"] = flags.weight[where]
-    columns["percent"] = layout.percent(where[0], where[1], size)
+    columns["percent"] = layout.percent(times, series, size)
     columns["end"] = labels_at(layout.data.index, [-1] * len(size))
     # A filter doesn't follow an innovation's later effect.
     columns["impact"] = np.where(additive, size, np.nan)
-    return layout.data.events(list(where[0]), list(where[1]), columns)
+    return layout.data.events(list(times), list(series), columns)

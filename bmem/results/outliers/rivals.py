@@ -10,6 +10,8 @@ from bmem.system.layout import Layout
 
 # Shocks less likely than this are never rivals.
 _NEGLIGIBLE = 0.004
+# An event grows from a shock whose own probability is at least the threshold divided by this.
+_MOST_SPREAD = 25
 # Rivals lie within this many steps of their row's time. A change of slope starts gently, so its
 # date is far less sure.
 REACH = 3
@@ -45,7 +47,7 @@ def group_rivals(fitted: Fitted, sizes: sparse.csc_array, threshold: float) -> l
     # Distance is counted in observed times, so that rivals may lie on both sides of a gap.
     clock = np.cumsum(layout.data.observed.any(axis=1))
     untaken = layout.allowed.ravel() & (marginal >= min(_NEGLIGIBLE, threshold))
-    seeds = np.flatnonzero(untaken & (marginal >= threshold / 25))
+    seeds = np.flatnonzero(untaken & (marginal >= threshold / _MOST_SPREAD))
     events = []
     for seed in seeds[np.argsort(-marginal[seeds], kind="stable")]:
         if not untaken[seed]:
@@ -57,7 +59,10 @@ def group_rivals(fitted: Fitted, sizes: sparse.csc_array, threshold: float) -> l
         near = _within_reach(layout, clock, int(seed))
         near = near[marginal[near] >= _NEGLIGIBLE]
         near = near[np.argsort(-marginal[near], kind="stable")]
-        while (rival := _next_rival(near[untaken[near]], count, sizes)) is not None:
+        while True:
+            rival = _next_rival(near[untaken[near]], count, sizes)
+            if rival is None:
+                break
             untaken[rival] = False
             cells.append(rival)
             count[column(sizes, rival)[0]] += 1
@@ -86,18 +91,17 @@ def _within_reach(layout: Layout, clock: np.ndarray, cell: int) -> np.ndarray:
 
 
 def _next_rival(near: np.ndarray, count: np.ndarray, sizes: sparse.csc_array) -> int | None:
+    """The first of these cells that stands in for an event, which `count` marks in each draw."""
     present = int(np.count_nonzero(count))
+    absent = len(count) - present
     for cell in near:
         draws = column(sizes, cell)[0]
         together = np.count_nonzero(count[draws])
         alone = len(draws) - together
         # A rival is several times likelier where the event is otherwise unexplained, and not just
         # by chance.
-        expected = alone * present / max(len(count) - present, 1)
-        if (
-            expected >= 4
-            and together < expected / 3
-            and alone >= 0.02 * min(present, len(count) - present) + 2
-        ):
+        expected = alone * present / max(absent, 1)
+        avoids_it = expected >= 4 and together < expected / 3
+        if avoids_it and alone >= 0.02 * min(present, absent) + 2:
             return int(cell)
     return None

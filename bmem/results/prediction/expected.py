@@ -12,9 +12,7 @@ _DRAWS = 100
 
 
 def _likelier_account(inside: np.ndarray) -> np.ndarray:
-    """Draws for each time, in turn from those that agree with most on whether it is in
-    an episode.
-    """
+    """Draws for each time, in turn from those that agree with most on its being in an episode."""
     agree = inside == (inside.mean(axis=0) >= 0.5)
     turns = np.arange(len(inside))[:, None, None] % agree.sum(axis=0)
     return np.take_along_axis(np.argsort(~agree, axis=0, kind="stable"), turns, axis=0)
@@ -59,8 +57,7 @@ def expected_range(fitted: Fitted, prob: float = 0.95) -> pd.DataFrame:
         mean[judged] = (y - error)[judged]
         variance[judged] = np.maximum(spread[judged], 0.0)
     kept = _likelier_account(in_episode)
-    mixture = Mixture(
-        np.take_along_axis(means, kept, axis=0), np.take_along_axis(variances, kept, axis=0)
-    )
-    lower, upper = map(layout.units.restore, mixture.band(prob))
+    means = np.take_along_axis(means, kept, axis=0)
+    variances = np.take_along_axis(variances, kept, axis=0)
+    lower, upper = map(layout.units.restore, Mixture(means, variances).band(prob))
     return layout.data.table({"lower": lower, "upper": upper})

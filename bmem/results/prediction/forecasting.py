@@ -8,6 +8,7 @@ import pandas as pd
 
 from bmem.components.parameter import whole_number
 from bmem.components.regression import later_regressors
+from bmem.data import Observations
 from bmem.errors import InputError
 from bmem.io.timeindex.index import future_index
 from bmem.kernels.episodes.prior import FIRST, FORM, LENGTH, STUCK, course, draw_episodes
@@ -17,8 +18,12 @@ from bmem.results.fitted import Draw, Fitted
 from bmem.results.prediction.mixtures import Mixture
 from bmem.system.layout import Layout
 
+# A forecast mixes the terms of up to so many draws; a long one of fewer, to bound the memory.
 _TERMS = 1000
+_FEWEST_TERMS = 40
 _MOST_CELLS = 100_000_000
+# Where new outliers are allowed for, each draw gets so many futures.
+_FUTURES_PER_DRAW = 4
 
 
 class Future(NamedTuple):
@@ -26,29 +31,27 @@ class Future(NamedTuple):
     layout: Layout  # of the data followed by the future, as a gap
 
 
-def future_of(fitted: Fitted, steps: int, X: Any, copies: int = 40) -> Future:
+def future_of(fitted: Fitted, steps: int, X: Any, copies: int = _FEWEST_TERMS) -> Future:
     problem = fitted.problem
-    data = fitted.problem.data
+    data = problem.data
     if whole_number("steps", steps, 1) * len(data.names) * copies > _MOST_CELLS:
         raise InputError(
             f"A forecast of {steps:,} steps won't fit in memory. Ask for fewer steps or paths."
         )
     index = future_index(data.index, steps)
     model = problem.model.extend(index, later_regressors(problem.model, X, index))
-    return Future(
-        index,
-        problem.continued(
-            data.appended(np.full((steps, len(data.names)), np.nan), index), model
-        ).layout,
-    )
+    gap = np.full((steps, len(data.names)), np.nan)
+    longer = problem.continued(data.appended(gap, index), model)
+    return Future(index, longer.layout)
 
 
 def _origins(fitted: Fitted, future: Future, count: int) -> Iterator[tuple[Draw, System]]:
     """Each draw, and its system with the state filtered to the end of the data."""
     n = len(fitted.layout.y)
+    run_filter = fitted.problem.method.kernels()[0]
     for draw in fitted.draws(count, future.layout):
         system = draw.system(future.layout)
-        fitted.problem.method.kernels()[0](system, draw.y[:n], draw.w[:n])
+        run_filter(system, draw.y[:n], draw.w[:n])
         yield draw, system
 
 
@@ -75,9 +78,8 @@ def _ahead(
     episodes = draw.episodes
     if outliers:
         free = int((episodes[:, FIRST] + episodes[:, LENGTH]).max(initial=n))
-        new = draw_episodes(
-            system.rate[k], system.family, system.slab[k], free, n + steps, rng.integers(2**32)
-        )
+        seed = rng.integers(2**32)
+        new = draw_episodes(system.rate[k], system.family, system.slab[k], free, n + steps, seed)
         # Nobody knows at which value the series would stick.
         episodes = np.vstack([episodes, new[new[:, FORM] != STUCK]])
     effect, rough = course(episodes, n + steps)
@@ -98,36 +100,33 @@ def forecast_mixture(fitted: Fitted, future: Future, outliers: bool) -> Mixture:
     rng = fitted.rng()
     n = len(fitted.layout.y)
     steps = len(future.index)
-    terms = max(40, min(_TERMS, _MOST_CELLS // (10 * steps)))
+    terms = max(_FEWEST_TERMS, min(_TERMS, _MOST_CELLS // (10 * steps)))
     count = min(fitted.budget(terms, 0), len(fitted.trace.shocks.draws))
-    parts = []
+    all_means = []
+    all_variances = []
     change = fitted.forecast_change(count)
     # Evenly spread, so that few draws give the tails their due.
     chances = fitted.rng().permutation(np.arange(count) + 0.5) / count
     for i, (draw, system) in enumerate(_origins(fitted, future, count)):
-        for _ in range(4 if outliers and system.rate.size else 1):
+        futures = _FUTURES_PER_DRAW if outliers and system.rate.size else 1
+        for _ in range(futures):
             ahead = _ahead(fitted, draw, system, outliers, rng)
             means, variances = fitted.problem.method.forecast_terms(
                 system, n, ahead.w, rng, 4 * terms // count, outliers
             )
             if change:
                 means = means + change(i, steps, chances[i])
-            parts.append(
-                (
-                    _with_episodes(fitted, ahead, means),
-                    np.where(np.isnan(ahead.effect), 0.0, variances),
-                )
-            )
-    return Mixture(*(np.concatenate(part) for part in zip(*parts, strict=True)))
+            all_means.append(_with_episodes(fitted, ahead, means))
+            all_variances.append(np.where(np.isnan(ahead.effect), 0.0, variances))
+    return Mixture(np.concatenate(all_means), np.concatenate(all_variances))
 
 
 def forecast(fitted: Fitted, steps: int, X: Any, prob: float, outliers: bool) -> pd.DataFrame:
     future = future_of(fitted, steps, X)
     mixture = forecast_mixture(fitted, future, outliers)
-    parts = map(future.layout.units.restore, (mixture.quantile(0.5), *mixture.band(prob)))
-    return fitted.problem.data.table(
-        dict(zip(("forecast", "lower", "upper"), parts, strict=True)), future.index
-    )
+    median, lower, upper = map(future.layout.units.restore, mixture.median_and_band(prob))
+    columns = {"forecast": median, "lower": lower, "upper": upper}
+    return fitted.problem.data.table(columns, future.index)
 
 
 def forecast_paths(
@@ -148,11 +147,16 @@ def forecast_paths(
             drawn[:, path] = _with_episodes(fitted, ahead, values)
             if change:
                 drawn[:, path] += change(i, steps, rng.random())
+    return path_table(data, future.layout.units.restore(drawn), future.index)
+
+
+def path_table(data: Observations, values: np.ndarray, index: pd.Index) -> pd.DataFrame:
+    """(steps, paths, series) values, with a column for each path and series."""
+    steps, paths, _ = values.shape
     columns = pd.MultiIndex.from_product([range(paths), data.names], names=["path", "series"])
-    values = future.layout.units.restore(drawn).reshape(steps, -1)
-    return pd.DataFrame(
-        values, index=future.index, columns=columns if data.multivariate else columns.droplevel(1)
-    )
+    if not data.multivariate:
+        columns = columns.droplevel(1)
+    return pd.DataFrame(values.reshape(steps, -1), index=index, columns=columns)
 
 
 def floored(table: pd.DataFrame, fitted: Fitted, wanted: bool) -> pd.DataFrame:

@@ -19,28 +19,29 @@ class Mixture(NamedTuple):
     variances: np.ndarray
 
     def quantile(self, level: float) -> np.ndarray:
-        means, sds = (
-            np.ascontiguousarray(a.reshape(len(a), -1).T)
-            for a in (self.means, np.sqrt(self.variances))
-        )
-        return mixture_quantile(means, sds, level, special.ndtri(level)).reshape(
-            self.means.shape[1:]
-        )
+        draws = len(self.means)
+        means = np.ascontiguousarray(self.means.reshape(draws, -1).T)
+        sds = np.ascontiguousarray(np.sqrt(self.variances).reshape(draws, -1).T)
+        found = mixture_quantile(means, sds, level, special.ndtri(level))
+        return found.reshape(self.means.shape[1:])
 
     def band(self, prob: float) -> tuple[np.ndarray, np.ndarray]:
         tail = (1 - fraction("prob", prob)) / 2
         return self.quantile(tail), self.quantile(1 - tail)
+
+    def median_and_band(self, prob: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        return self.quantile(0.5), *self.band(prob)
 
     def log_density(self, x: np.ndarray) -> np.ndarray:
         terms = -0.5 * (np.log(2 * np.pi * self.variances) + (x - self.means) ** 2 / self.variances)
         return special.logsumexp(terms, axis=0) - np.log(len(terms))
 
     def log_mass(self, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
-        low, high = ((limit - self.means) / np.sqrt(self.variances) for limit in (lower, upper))
+        sds = np.sqrt(self.variances)
+        low = (lower - self.means) / sds
+        high = (upper - self.means) / sds
         # By symmetry, in the tail where probabilities keep their digits.
-        masses = np.where(
-            low > 0,
-            special.ndtr(-low) - special.ndtr(-high),
-            special.ndtr(high) - special.ndtr(low),
-        )
+        from_above = special.ndtr(-low) - special.ndtr(-high)
+        from_below = special.ndtr(high) - special.ndtr(low)
+        masses = np.where(low > 0, from_above, from_below)
         return np.log(np.maximum(masses.mean(axis=0), 1e-300))

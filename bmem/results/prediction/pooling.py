@@ -20,9 +20,7 @@ class Member(NamedTuple):
     weight: float
 
     def quantile(self, level: float, rounded: bool = True) -> np.ndarray:
-        return self.units.transform.inverse(
-            self.units.centre + self.units.scale * self.mixture.quantile(level), rounded
-        )
+        return self.units.restore(self.mixture.quantile(level), rounded)
 
     def below(self, values: np.ndarray) -> np.ndarray:
         """The probability of at most these values, which are in the data's units."""
@@ -36,9 +34,7 @@ def member(fitted: Fitted, weight: float, steps: int, X: Any, outliers: bool) ->
 
 
 def pooled_quantile(members: list[Member], level: float) -> np.ndarray:
-    """By bisection between the members' own, which finds a bound or a count as surely as any other
-    value.
-    """
+    """By bisection between the members' own, which also finds a bound or a count."""
     own = np.array([each.quantile(level) for each in members])
     if len(members) == 1:
         return own[0]

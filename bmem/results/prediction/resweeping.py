@@ -1,6 +1,7 @@
 """Judging the shocks again under stored parameters, over all the data or over their end."""
 
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,6 +25,7 @@ from bmem.results.fitted import Draw, Fitted
 from bmem.results.prediction.revising import Revision, settled_time
 from bmem.system.layout import Layout
 
+# The first draw of an update gets so many more sweeps, since it knows nothing of the new points.
 _SETTLING = 200
 # Shocks this far before the new points are judged again; earlier ones are taken as settled.
 LOOK_BACK = 30
@@ -32,19 +34,27 @@ _SWEEPS = 8
 # With latent values or a volatility all times are visited again, so fewer draws are. So it is with
 # episodes.
 _LATENT_DRAWS = 300
+# A state with this variance, in the kernels' units, is too little known to start from.
+NEARLY_DIFFUSE = 1e4
+
+
+class _NewTimes(NamedTuple):
+    """Views of one draw's arrays at the added times, from which the next draw begins."""
+
+    w: np.ndarray
+    y: np.ndarray
+    log_volatility: np.ndarray  # from the last of the old times on
 
 
 def system_from(system: System, y: np.ndarray, w: np.ndarray, first: int) -> System | None:
-    """The system from time `first` on, given the data and shocks before; None if its start is still
-    diffuse.
-    """
+    """The system from time `first` on, given what came before; None if it is still diffuse."""
     if not first:
         return system
     gap = np.full((1, y.shape[1]), np.nan)
     calm = np.zeros((1, w.shape[1]))
-    if not np.isfinite(
-        log_likelihood(system, np.vstack([y[:first], gap]), np.vstack([w[:first], calm]))
-    ):
+    # Filtering one gap further leaves the prediction for `first` in the system's state and cov.
+    value = log_likelihood(system, np.vstack([y[:first], gap]), np.vstack([w[:first], calm]))
+    if not np.isfinite(value):
         return None
     timed = {name: getattr(system, name) for name in "ZdHTQ"}
     later = {name: matrix[min(first, len(matrix) - 1) :] for name, matrix in timed.items()}
@@ -57,13 +67,14 @@ def _renew_noise(
     layout: Layout, system: System, y: np.ndarray, shocks: Shocks, state: VolatilityState
 ) -> None:
     """Draw the volatility, or the factors of heavy tails, under the parameters as they are."""
-    held = state, fixed_sigma(), np.zeros(0)
+    disturbances = disturbances_address()
+    sigma = fixed_sigma()
+    no_values = np.zeros(0)
     if layout.latent.df:
-        update_tails(
-            likelihood_address(log_likelihood), disturbances_address(), system, y, shocks, *held
-        )
+        likelihood = likelihood_address(log_likelihood)
+        update_tails(likelihood, disturbances, system, y, shocks, state, sigma, no_values)
     else:
-        update_volatility(disturbances_address(), system, y, shocks.w, *held)
+        update_volatility(disturbances, system, y, shocks.w, state, sigma, no_values)
 
 
 def revisit(
@@ -74,31 +85,37 @@ def revisit(
     rng: np.random.Generator,
     added: int = 0,
 ) -> Iterable[tuple[ShockDraws, np.ndarray]]:
-    """For each numbered draw: its shocks from time `first` on, and their probabilities, after more
-    sweeps.
+    """Each numbered draw's shocks from time `first` on, and their probabilities, after more sweeps.
 
     The draws know nothing of the last `added` times. There each begins where the one before ended,
     and the first takes longer to settle. With latent values or a volatility, `first` must be 0.
     """
     latent = layout.latent
     n = len(layout.y)
-    latest = None
-    revision = (
-        None if layout.episode_kind is None else Revision(layout, layout.episode_kind, first, added)
-    )
+    previous: _NewTimes | None = None
+    revision = None
+    if layout.episode_kind is not None:
+        revision = Revision(layout, layout.episode_kind, first, added)
     episodes = revision.episodes if revision else no_episodes()
     for number, draw in draws:
         shocks = new_shocks(layout.allowed[first:].copy(), draw.w[first:], latent.bounds.copy())
         y = draw.whole_y(layout)
         volatility = latent.state(draw.log_volatility)
-        fresh = shocks.w[len(shocks.w) - added :]
-        path = volatility.logs[n - added - 1 : n]
-        if latest is not None and added:
-            fresh[:] = latest[0]
-            y[n - added :] = latest[1]
-            path[1:] = latest[2][1:] + (path[0] - latest[2][0] if latent.sigma else 0.0)
-        count = sweeps + (_SETTLING if added and latest is None else 0)
-        latest = fresh, y[n - added :], path
+        new = _NewTimes(
+            w=shocks.w[len(shocks.w) - added :],
+            y=y[n - added :],
+            log_volatility=volatility.logs[n - added - 1 : n],
+        )
+        count = sweeps
+        if added and previous is None:
+            count += _SETTLING
+        elif added and previous is not None:
+            new.w[:] = previous.w
+            new.y[:] = previous.y
+            # A path is moved to join this draw's own. The factors of heavy tails are independent.
+            offset = new.log_volatility[0] - previous.log_volatility[0] if latent.sigma else 0.0
+            new.log_volatility[1:] = previous.log_volatility[1:] + offset
+        previous = new
         if revision:
             revision.begin(draw.episodes, y, draw.w, shocks)
         later = system_from(layout.system(draw.system_values, volatility.logs), y, draw.w, first)
@@ -128,17 +145,20 @@ def continued_trace(fitted: Fitted, problem: Problem) -> Trace:
     """The trace for longer data, with the shocks near their end judged again."""
     layout = problem.layout
     trace = fitted.trace
-    old = fitted.trace.shocks
-    most, first = (
-        (_LATENT_DRAWS, 0) if layout.latent else (_DRAWS, max(len(fitted.layout.y) - LOOK_BACK, 0))
-    )
+    old = trace.shocks
+    if layout.latent:
+        most = _LATENT_DRAWS
+        first = 0
+    else:
+        most = _DRAWS
+        first = max(len(fitted.layout.y) - LOOK_BACK, 0)
     if layout.episode_kind is not None:
         most = _LATENT_DRAWS
         first = settled_time(old, first)
     positions = old.spread(most)
     one = next(fitted.draws(1, layout))
     system = system_from(one.system(layout), one.y, one.w, first)
-    if system is None or not np.abs(system.P0).max() < 1e4:
+    if system is None or not np.abs(system.P0).max() < NEARLY_DIFFUSE:
         first = 0
     chains, length = trace.log_density.shape
     kinds = len(layout.shock_types)
@@ -147,21 +167,19 @@ def continued_trace(fitted: Fitted, problem: Problem) -> Trace:
     parts = []
     counts = trace.counts.reshape(-1, kinds).copy()
     draws = zip(old.draws[positions], fitted.draws(most, layout), strict=True)
-    revisited = revisit(
-        layout, draws, first, _SWEEPS, fitted.rng(), len(layout.y) - len(fitted.layout.y)
-    )
+    added = len(layout.y) - len(fitted.layout.y)
+    revisited = revisit(layout, draws, first, _SWEEPS, fitted.rng(), added)
     for i, (late, chances) in zip(positions, revisited, strict=True):
-        early = old.bounds[i] + np.flatnonzero(
-            old.cells[old.bounds[i] : old.bounds[i + 1]] < first * kinds
-        )
-        joined = {
-            name: np.r_[getattr(old, name)[early], getattr(late, name)]
-            for name in ("cells", "w", "sizes")
-        }
-        parts.append(draw := late._replace(bounds=np.array([0, joined["cells"].size]), **joined))
-        counts[old.draws[i] :] = np.bincount(draw.cells[draw.sizes != 0] % kinds, minlength=kinds)
-        probability[old.draws[i] // length] += chances
-        visits[old.draws[i] // length] += 1
+        own_cells = old.cells[old.bounds[i] : old.bounds[i + 1]]
+        early = old.bounds[i] + np.flatnonzero(own_cells < first * kinds)
+        cells = np.r_[old.cells[early], late.cells]
+        w = np.r_[old.w[early], late.w]
+        sizes = np.r_[old.sizes[early], late.sizes]
+        parts.append(late._replace(bounds=np.array([0, cells.size]), cells=cells, w=w, sizes=sizes))
+        counts[old.draws[i] :] = np.bincount(cells[sizes != 0] % kinds, minlength=kinds)
+        chain = old.draws[i] // length
+        probability[chain] += chances
+        visits[chain] += 1
     probability = np.concatenate([trace.probability[:, :first], probability / visits], axis=1)
     return trace._replace(
         counts=counts.reshape(trace.counts.shape),

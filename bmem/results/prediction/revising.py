@@ -25,6 +25,7 @@ from bmem.system.repeats import repeats_of
 _SETTLED = 0.01
 # Each draw gets few rounds, so they try this many times more than a chain's.
 _EFFORT = 3
+# The first draw only watches the shocks for so many rounds, before it searches for episodes.
 _WATCHING = 40
 
 
@@ -32,9 +33,8 @@ def settled_time(shocks: ShockDraws, latest: int) -> int:
     """The last time up to `latest` from which episodes can be judged apart from earlier ones."""
     firsts = shocks.episodes[:, FIRST].astype(int)
     stops = firsts + shocks.episodes[:, LENGTH].astype(int)
-    begun, ended = (
-        np.bincount(part.clip(max=latest + 1), minlength=latest + 2) for part in (firsts + 1, stops)
-    )
+    begun = np.bincount((firsts + 1).clip(max=latest + 1), minlength=latest + 2)
+    ended = np.bincount(stops.clip(max=latest + 1), minlength=latest + 2)
     across = np.cumsum(begun - ended)[:-1]
     return int(np.flatnonzero(across < _SETTLED * len(shocks.draws))[-1])
 
@@ -46,11 +46,13 @@ class Revision:
         self._first = first
         self._unseen = len(layout.y) - added - first
         runs = repeats_of(layout)
-        late = (
-            part[first:]
-            for part in (layout.allowed, layout.y[:, 0], runs.lengths, runs.log_density)
+        self.episodes = new_episodes(
+            kind,
+            layout.allowed[first:],
+            layout.y[first:, 0],
+            runs.lengths[first:],
+            runs.log_density[first:],
         )
-        self.episodes = new_episodes(kind, *late)
         self._evident = runs.evident[runs.evident[:, FIRST] >= first]
         self._evident[:, FIRST] -= first
         self._earlier = self.episodes.rows[:0]
@@ -71,9 +73,8 @@ class Revision:
         """Start on a draw with these episodes. They enter y and w, which cover all times."""
         first = self._first
         self._earlier = rows[rows[:, FIRST] < first]
-        self._earlier[:, LENGTH] = np.minimum(
-            self._earlier[:, LENGTH], first - self._earlier[:, FIRST]
-        )
+        room = first - self._earlier[:, FIRST]
+        self._earlier[:, LENGTH] = np.minimum(self._earlier[:, LENGTH], room)
         effect, w[:first, self.episodes.kind] = course(self._earlier, first)
         y[:first, 0] -= effect
         own = rows[rows[:, FIRST] >= first]

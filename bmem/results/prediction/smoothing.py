@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from bmem.components.block import Block
 from bmem.kernels.system import System
 from bmem.results.fitted import Draw, Fitted
 from bmem.results.prediction.mixtures import Mixture
@@ -12,6 +13,8 @@ from bmem.system.kinds import KINDS
 from bmem.system.layout import Layout
 
 _DRAWS = 400
+# A point that cleaning moves by no more steps than this is no outlier.
+_UNCHANGED = 1e-3
 
 
 def _states(fitted: Fitted, kinds: tuple[str, ...]) -> np.ndarray:
@@ -38,19 +41,17 @@ def clean_given(fitted: Fitted, draw: Draw, keep_shifts: bool) -> tuple[np.ndarr
     """Its mean and variance, (n, p) in the kernels' units, for a draw of the separated layout."""
     layout = fitted.problem.separated
     p = layout.y.shape[1]
-    removed = _states(
-        fitted, tuple(kind for kind in KINDS if not (keep_shifts and KINDS[kind].lasting))
-    )
+    kinds = tuple(kind for kind in KINDS if not (keep_shifts and KINDS[kind].lasting))
+    removed = _states(fitted, kinds)
     system, w = fitted.gaussian(draw, layout)
     y, w = fitted.bridged(layout, draw.y, w)
-    mean, variance = fitted.problem.method.smooth(
-        system, y, w, _through_design(system, np.array([removed, ~removed]))
-    )
+    probes = _through_design(system, np.array([removed, ~removed]))
+    mean, variance = fitted.problem.method.smooth(system, y, w, probes)
+    # A known value loses what the removed states add to it. A gap gets what the others add.
     known = ~np.isnan(y)
-    return (
-        np.where(known, y - mean[:, :p], mean[:, p:] + system.d),
-        np.where(known, variance[:, :p], variance[:, p:] + _noise(system)),
-    )
+    clean_mean = np.where(known, y - mean[:, :p], mean[:, p:] + system.d)
+    clean_variance = np.where(known, variance[:, :p], variance[:, p:] + _noise(system))
+    return clean_mean, clean_variance
 
 
 def clean_mixture(fitted: Fitted, keep_shifts: bool, most: int = _DRAWS) -> Mixture:
@@ -62,9 +63,7 @@ def clean_mixture(fitted: Fitted, keep_shifts: bool, most: int = _DRAWS) -> Mixt
 
 
 def clean_draws(fitted: Fitted) -> np.ndarray:
-    """(draws, n, p) in the kernels' units: the mean of the clean series, shifts kept, given each of
-    some draws.
-    """
+    """(draws, n, p) in the kernels' units: the clean series' mean given a draw, shifts kept."""
     return np.nan_to_num(fitted.layout.y) + clean_mixture(fitted, True).means
 
 
@@ -75,19 +74,16 @@ def clean_band(fitted: Fitted, keep_shifts: bool, prob: float | None) -> list[np
     base = np.where(layout.data.observed, layout.values, layout.units.centre)
     # `update` lets in values from beyond the bounds.
     recorded = np.clip(layout.recorded.values, layout.transform.lower, layout.transform.upper)
+    as_given = layout.data.observed & (layout.values == layout.data.values)
 
     def restored(change: np.ndarray) -> np.ndarray:
         values = layout.transform.inverse(base + layout.units.scale * change)
         # Points that are no outliers come back exactly as they were given.
-        unchanged = (
-            layout.data.observed & (np.abs(change) <= 1e-3) & (layout.values == layout.data.values)
-        )
-        return np.where(unchanged, recorded, values)
+        return np.where(as_given & (np.abs(change) <= _UNCHANGED), recorded, values)
 
-    return [
-        restored(part)
-        for part in (mixture.quantile(0.5), *(() if prob is None else mixture.band(prob)))
-    ]
+    if prob is None:
+        return [restored(mixture.quantile(0.5))]
+    return [restored(part) for part in mixture.median_and_band(prob)]
 
 
 def clean(fitted: Fitted, keep_shifts: bool, prob: float | None) -> pd.Series | pd.DataFrame:
@@ -112,24 +108,23 @@ def _component_states(fitted: Fitted) -> dict[str, np.ndarray]:
     return masks
 
 
+def _has_offset(block: Block) -> bool:
+    return bool(block["d"].any()) or any(link.matrix == "d" for link in block.links)
+
+
 def _component_mixture(
     fitted: Fitted, masks: dict[str, np.ndarray], shown: list[int], sums: np.ndarray
 ) -> Mixture:
-    """Columns: each mask's part of each series, each series' noise, the shown states, and then the
-    masks in `sums`.
-    """
+    """Columns: each mask's part of each series, each series' noise, `shown`, and then `sums`."""
     layout = fitted.problem.separated
     p = layout.y.shape[1]
     m = len(layout.units.states)
     # Noise has no state: it is what all the states together leave of the data.
     sets = np.array([*masks.values(), np.ones(m, bool)])
     noise = slice(len(masks) * p, (len(masks) + 1) * p)
-    owners = (
-        b.name
-        for b in layout.model_blocks
-        if b["d"].any() or any(link.matrix == "d" for link in b.links)
-    )
-    owner = list(masks).index(next(owners, next(iter(masks))))
+    # All of d goes to the first component that has any, or else to the first of all.
+    owners = [block.name for block in layout.model_blocks if _has_offset(block)]
+    owner = list(masks).index(owners[0]) if owners else 0
     means = []
     variances = []
     for draw in fitted.draws(fitted.budget(_DRAWS, len(sets) + len(shown) + len(sums)), layout):
@@ -155,15 +150,14 @@ def _component_mixture(
 def _undo_transform(
     layout: Layout, names: list[str], mixture: Mixture, prob: float, summaries: list[np.ndarray]
 ) -> None:
-    """Rewrite the summaries of the components, and of the noise, in the data's units; see
-    `stacking`.
-    """
+    """Rewrite the summaries of components and noise in the data's units; see `stacking`."""
     p = layout.y.shape[1]
     places = [names.index(name) for name in below_the_noise(names)]
     sums = np.split(mixture.variances[..., -len(places) * p :], len(places), axis=-1)
     columns = [slice(i * p, (i + 1) * p) for i in [*places, len(names)]]
     if "additive" in names:
-        columns.append(slice(names.index("additive") * p, (names.index("additive") + 1) * p))
+        additive = names.index("additive")
+        columns.append(slice(additive * p, (additive + 1) * p))
     pile = [Mixture(mixture.means[..., own], mixture.variances[..., own]) for own in columns]
     if "additive" not in names:
         pile.append(Mixture(np.zeros(sums[0].shape), np.zeros(sums[0].shape)))
@@ -199,9 +193,10 @@ def components(fitted: Fitted, prob: float) -> pd.DataFrame:
         pulled_in if name == "additive" else np.broadcast_to(design @ (offsets * mask), (n, p))
         for name, mask in masks.items()
     ]
-    shift = np.hstack(
-        [*parts, np.zeros((n, p)), np.tile(offsets[alone], (n, 1)), np.zeros((n, len(sums) * p))]
-    )
+    of_noise = np.zeros((n, p))
+    of_shown = np.tile(offsets[alone], (n, 1))
+    of_sums = np.zeros((n, len(sums) * p))
+    shift = np.hstack([*parts, of_noise, of_shown, of_sums])
     scale = layout.units.scale
     units = np.r_[
         np.full((len(masks) + 1) * p, scale),
@@ -219,11 +214,10 @@ def components(fitted: Fitted, prob: float) -> pd.DataFrame:
         _undo_transform(layout, list(masks), on_its_scale, prob, summaries)
     columns: dict[str, np.ndarray] = {}
     for i, name in enumerate(names):
-        if noisy or i // p != len(masks):
-            columns |= {
-                name + end: part[:, i]
-                for end, part in zip(("", "_lower", "_upper"), summaries, strict=True)
-            }
+        is_noise = i // p == len(masks)
+        if noisy or not is_noise:
+            for ending, summary in zip(("", "_lower", "_upper"), summaries, strict=True):
+                columns[name + ending] = summary[:, i]
     return pd.DataFrame(columns, index=layout.data.index)
 
 
@@ -242,6 +236,4 @@ def residuals(fitted: Fitted, standardized: bool) -> np.ndarray:
         return _mean([e.error * layout.units.scale for e in errors])
     pairs = zip(fitted.draws(len(errors)), errors, strict=True)
     predicted = _mean([draw.whole_y(layout) - e.error for draw, e in pairs])
-    return layout.recorded.values - layout.transform.inverse(
-        layout.units.centre + layout.units.scale * predicted, False
-    )
+    return layout.recorded.values - layout.units.restore(predicted, rounded=False)

@@ -4,6 +4,8 @@ They are stacked, and each is what it adds to those below it: g(below + own) - g
 undoes the transform.
 """
 
+import math
+
 import numpy as np
 from scipy import special
 
@@ -19,18 +21,15 @@ _GOLDEN = (np.sqrt(5) - 1) / 2
 
 
 def below_the_noise(names: list[str]) -> list[str]:
-    """The order of the stack: the level, the model's other parts, lasting changes, and then those
-    that fade.
+    """The order of the stack: the level, the model's other parts, lasting changes, fading ones.
 
     The noise comes next and additive outliers last, so that an outlier changes no other component.
     """
     levels = [name for start in ("level", "arima") for name in names if name.startswith(start)]
     ranks = {kind.column: 1 if kind.lasting else 2 for kind in KINDS.values()}
     first_the_level = dict.fromkeys([*levels[:1], *names])
-    return sorted(
-        (name for name in first_the_level if name != "additive"),
-        key=lambda name: ranks.get(name, 0),
-    )
+    stacked = [name for name in first_the_level if name != "additive"]
+    return sorted(stacked, key=lambda name: ranks.get(name, 0))
 
 
 def _samples(
@@ -41,7 +40,8 @@ def _samples(
     Every time gets the same lattice of scores, so bands are smooth.
     """
     draws = len(own.means)
-    places = np.arange(draws * -(-_SAMPLES // draws)).reshape(-1, draws, 1, 1) + 0.5
+    per_draw = math.ceil(_SAMPLES / draws)
+    places = np.arange(draws * per_draw).reshape(-1, draws, 1, 1) + 0.5
     first = special.ndtri(places / places.size)
     second = special.ndtri(places * _GOLDEN % 1)
     own_sd = np.sqrt(own.variances)
@@ -69,11 +69,10 @@ def _band(
     for start in range(0, len(layout.y), _TIMES):
         span = np.s_[:, start : start + _TIMES]
         lower, added = (Mixture(part.means[span], part.variances[span]) for part in (below, own))
+        samples = _samples(lower, added, variance_of_sum[span])
         before, after = (
             np.where(whole, layout.transform.inverse(z), layout.transform.inverse(z, rounded=False))
-            for z, whole in zip(
-                _samples(lower, added, variance_of_sum[span]), rounded[span], strict=True
-            )
+            for z, whole in zip(samples, rounded[span], strict=True)
         )
         with np.errstate(invalid="ignore"):  # a negative power sends far values to infinity
             effects = np.where(after == before, 0.0, after - before)
@@ -84,11 +83,10 @@ def _band(
 def restated(
     layout: Layout, stack: list[Mixture], variances: list[np.ndarray], prob: float
 ) -> list[list[np.ndarray]]:
-    """Each component's mean and limits, (n, p). `variances` are those of the sums of the first one,
-    two, ...
+    """Each component's mean and limits, (n, p).
 
-    All arrays are (draws, n, p) on the model's scale. The last two components are the noise and the
-    additive outliers.
+    `variances` are those of the running sums of the stack. All arrays are (draws, n, p) on the
+    model's scale. The last two components are the noise and the additive outliers.
     """
     transform = layout.transform
     nothing = np.zeros(variances[0].shape)
@@ -106,9 +104,8 @@ def restated(
         if i == 0:
             band = [transform.inverse(limit, rounded=False) for limit in own.band(prob)]
         else:
-            rounded = np.array(
-                [layout.data.observed & (i > noise), layout.data.observed & (i >= noise)]
-            )
+            observed = layout.data.observed
+            rounded = np.array([observed & (i > noise), observed & (i >= noise)])
             band = list(_band(layout, below, own, variance, rounded, prob))
         found.append([mean - reached, *band])
         below = total

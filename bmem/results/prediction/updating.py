@@ -19,15 +19,17 @@ from bmem.results.fitted import Fitted
 # many.
 _GROWTH = 0.25
 _FAR = 2.5
+# Too many are at least so many, with a binomial p-value under `_SIGNIFICANT`.
+_FEWEST_FAR = 3
+_SIGNIFICANT = 1e-3
+_DRAWS = 20
 
 
 def _positions(index: pd.Index, labels: pd.Index) -> tuple[pd.Index, np.ndarray]:
     """The continuation of `index` up to the last label, and where each label lies in it."""
     if labels.has_duplicates:
-        raise InputError(
-            f"The new points have the time {iso_time(labels[labels.duplicated()][0])} twice. Keep "
-            "one."
-        )
+        repeated = iso_time(labels[labels.duplicated()][0])
+        raise InputError(f"The new points have the time {repeated} twice. Keep one.")
     end = iso_time(index[-1])
     try:
         if labels.min() <= index[-1]:
@@ -72,16 +74,18 @@ def _new_points(data: Observations, new: Any) -> tuple[np.ndarray, pd.Index]:
 def updated(fitted: Fitted, new: Any, X: Any) -> Fitted:
     old = fitted.problem
     values, index = _new_points(old.data, new)
-    if isinstance(old.model, Transformed) and (unfit := old.model.unfit(values))[0].any():
-        # A monitor must go on when a reading drops to zero, which is just the kind of outlier that
-        # it watches for.
-        time = iso_time(index[unfit[0].any(axis=1).argmax()])
-        warnings.warn(
-            f"{type(old.model).__name__} needs {unfit[1]}, so the new value at {time} is read as "
-            "the nearest that it can take. If such values are usual, fit another model.",
-            DataWarning,
-            stacklevel=3,
-        )
+    if isinstance(old.model, Transformed):
+        unfit, wanted = old.model.unfit(values)
+        if unfit.any():
+            # A monitor must go on when a reading drops to zero, which is just the kind of outlier
+            # that it watches for.
+            time = iso_time(index[unfit.any(axis=1).argmax()])
+            warnings.warn(
+                f"{type(old.model).__name__} needs {wanted}, so the new value at {time} is read as "
+                "the nearest that it can take. If such values are usual, fit another model.",
+                DataWarning,
+                stacklevel=3,
+            )
     model = old.model.extend(index, later_regressors(old.model, X, index))
     return fitted.continued(old.continued(old.data.appended(values, index), model))
 
@@ -93,27 +97,27 @@ def refit_reason(fitted: Fitted) -> str | None:
     added = layout.data.observed[layout.fitted :].sum()
     if added > _GROWTH * before:
         return (
-            f"A refit is due: {added} points have been added to the {before} that the parameters "
-            "come from."
+            f"A refit is due: {added} points have been added to the {before} "
+            "that the parameters come from."
         )
-    shares = []
-    for draw in fitted.draws(20):
+    counts = []
+    for draw in fitted.draws(_DRAWS):
         w = draw.w
         error, variance, _ = fitted.prediction_errors(draw)
         # An outlier's own variance hides it from the first test.
         shocked = np.zeros(len(w), bool) if layout.outlier_model.large else w.any(axis=1)
         far = (np.abs(np.nan_to_num(error / np.sqrt(variance))) > _FAR) | shocked[:, None]
-        shares.append((far[: layout.fitted].sum(), far[layout.fitted :].sum()))
-    old_far, new_far = np.mean(shares, axis=0)
-    if (
-        round(new_far) >= 3
-        and special.bdtrc(round(new_far) - 1, added, min(max(old_far / before, 0.02), 0.9)) < 1e-3
-    ):
-        return (
-            f"A refit is due: {new_far:.0f} of the {added} new points are far from what the model "
-            "predicts."
-        )
-    if (time := fitted.followed_outlier()) is not None:
+        counts.append((far[: layout.fitted].sum(), far[layout.fitted :].sum()))
+    old_far, new_far = np.mean(counts, axis=0)
+    if round(new_far) >= _FEWEST_FAR:
+        usual_share = min(max(old_far / before, 0.02), 0.9)
+        if special.bdtrc(round(new_far) - 1, added, usual_share) < _SIGNIFICANT:
+            return (
+                f"A refit is due: {new_far:.0f} of the {added} new points are far from "
+                "what the model predicts."
+            )
+    time = fitted.followed_outlier()
+    if time is not None:
         return (
             "A refit is due, by a robust method: the point at "
             f"{iso_time(layout.data.index[time])} is far from its prediction, and this fit takes "

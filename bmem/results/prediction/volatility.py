@@ -17,8 +17,8 @@ _SHORTEST_SHARE = 0.05
 def _log_volatility(fitted: Fitted) -> np.ndarray:
     if fitted.layout.latent.sigma is None:
         raise InputError(
-            f"The noise of {fitted.problem.model!r} doesn't change. Add bmem.Volatility() to the "
-            "model."
+            f"The noise of {fitted.problem.model!r} doesn't change. "
+            "Add bmem.Volatility() to the model."
         )
     return fitted.trace.shocks.log_volatility.astype(float)
 
@@ -54,14 +54,12 @@ def noise_changes(fitted: Fitted) -> pd.DataFrame:
     while times:
         means = np.add.reduceat(paths, [0, *times], axis=1) / np.diff([0, *times, n])
         logs = np.quantile(np.diff(means), [0.5, 0.025, 0.975], axis=0)
-        sizes = np.abs(logs[0]) * (logs[1] * logs[2] > 0)
+        certain = logs[1] * logs[2] > 0
+        sizes = np.where(certain, np.abs(logs[0]), 0.0)
         if sizes.min() >= np.log(_LEAST_RATIO):
             ratios = np.exp(logs)
             break
         del times[int(np.lexsort([np.abs(logs[0]), sizes])[0])]
-    return pd.DataFrame(
-        {
-            "time": index[times].to_flat_index(),
-            **dict(zip(("ratio", "lower", "upper"), ratios, strict=True)),
-        }
-    )
+    ratio, lower, upper = ratios
+    labels = index[times].to_flat_index()
+    return pd.DataFrame({"time": labels, "ratio": ratio, "lower": lower, "upper": upper})

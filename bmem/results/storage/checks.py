@@ -61,10 +61,8 @@ def _check_array(
     whole: bool = False,
 ) -> None:
     require(is_array(value, shape, whole), f"the array {name!r} has the wrong shape or type")
-    require(
-        (np.isfinite(value) & (low <= value) & (value <= high)).all(),
-        f"the array {name!r} has impossible values",
-    )
+    possible = np.isfinite(value) & (low <= value) & (value <= high)
+    require(possible.all(), f"the array {name!r} has impossible values")
 
 
 def _is_count(value: Any) -> bool:
@@ -75,6 +73,26 @@ def are_texts(value: Any) -> bool:
     return isinstance(value, list | tuple) and all(isinstance(part, str) for part in value)
 
 
+def _is_shape(value: Any) -> bool:
+    return isinstance(value, tuple) and all(map(_is_count, value))
+
+
+def _valid_data(data: Observations) -> bool:
+    return bool(
+        isinstance(data.index, pd.Index)
+        and are_texts(data.names)
+        and 0 < len(set(data.names)) == len(data.names)
+        and is_array(data.values, (len(data.index), len(data.names)))
+        and data.observed.any(axis=0).all()
+        and not np.isinf(data.values).any()
+    )
+
+
+def _valid_scales(scales: Scales) -> bool:
+    finite = all(type(scale) in (int, float) and np.isfinite(scale) for scale in scales)
+    return finite and min(scales.spread, scales.step, scales.drift, scales.floor) >= 0
+
+
 def check_contents(saved: dict[str, Any]) -> None:
     """All that is needed to lay the model out, and all that is not an array."""
     data = Observations(**saved["data"])
@@ -82,20 +100,11 @@ def check_contents(saved: dict[str, Any]) -> None:
     valid = {
         "model": isinstance(saved["model"], Component),
         "method": isinstance(saved["method"], Method),
-        "data": isinstance(data.index, pd.Index)
-        and are_texts(data.names)
-        and 0 < len(set(data.names)) == len(data.names)
-        and is_array(data.values, (len(data.index), len(data.names)))
-        and data.observed.any(axis=0).all()
-        and not np.isinf(data.values).any(),
-        "scales": all(type(scale) in (int, float) and np.isfinite(scale) for scale in scales)
-        and min(scales[1:]) >= 0,
+        "data": _valid_data(data),
+        "scales": _valid_scales(scales),
         "fitted": _is_count(saved["fitted"]) and 0 < saved["fitted"] <= len(data.index),
         "integrate_mean": isinstance(saved["integrate_mean"], bool),
-        "extras": all(
-            isinstance(shape, tuple) and all(map(_is_count, shape))
-            for shape in saved["extras"].values()
-        ),
+        "extras": all(map(_is_shape, saved["extras"].values())),
         "seed": _is_count(saved["seed"]),
         "tune": _is_count(saved.get("tune", 0)),
         "problems": are_texts(saved["problems"]),
@@ -113,14 +122,11 @@ def _check_shocks(shocks: ShockDraws, draws: int, cells: int) -> None:
     _check_array("w", shocks.w, (count,), 0)
     _check_array("sizes", shocks.sizes, (count,))
     lengths = np.diff(shocks.bounds)
-    require(
-        shocks.draws[:1].tolist() == [0]
-        and (np.diff(shocks.draws) > 0).all()
-        and (lengths >= 0).all()
-        and lengths.sum() == count
-        and (np.diff(np.repeat(np.arange(lengths.size), lengths) * cells + shocks.cells) > 0).all(),
-        "the shocks are out of order",
-    )
+    disorder = "the shocks are out of order"
+    require(shocks.draws[:1].tolist() == [0] and (np.diff(shocks.draws) > 0).all(), disorder)
+    require((lengths >= 0).all() and lengths.sum() == count, disorder)
+    owners = np.repeat(np.arange(lengths.size), lengths)
+    require((np.diff(owners * cells + shocks.cells) > 0).all(), disorder)
 
 
 def _check_episodes(shocks: ShockDraws, layout: Layout) -> None:
@@ -142,9 +148,7 @@ def _check_episodes(shocks: ShockDraws, layout: Layout) -> None:
 def check_trace(
     trace: Trace, errors: Any, layout: Layout, extras: dict[str, tuple[int, ...]]
 ) -> None:
-    """The draws, or an estimate and its standard errors, against the model that they are said to
-    come from.
-    """
+    """Check the draws, or an estimate and its standard errors, against their model."""
     _check_array("log_density", trace.log_density, (None, None) if errors is None else (1, 1))
     chains, draws = trace.log_density.shape
     n, kinds = layout.allowed.shape
@@ -157,13 +161,9 @@ def check_trace(
     _check_shocks(trace.shocks, chains * draws, n * kinds)
     _check_episodes(trace.shocks, layout)
     kept = len(trace.shocks.draws)
-    logs = trace.shocks.log_volatility
     _check_array("values", trace.shocks.values, (kept, layout.latent.cells.size))
-    _check_array(
-        "log_volatility", np.asarray(logs, float), (kept, layout.latent.volatilities), -100, 100
-    )
+    logs = np.asarray(trace.shocks.log_volatility, float)
+    _check_array("log_volatility", logs, (kept, layout.latent.volatilities), -100, 100)
     if errors is not None:
-        require(
-            is_array(errors, (width + held,)) and not (errors < 0).any(),
-            "the standard errors are not valid",
-        )
+        valid = is_array(errors, (width + held,)) and not (errors < 0).any()
+        require(valid, "the standard errors are not valid")

@@ -1,5 +1,6 @@
-"""HDF5 keeps texts in heaps that have no checksum, and loops for ever, deaf to Ctrl-C, on a wrong
-length in one.
+"""A check of the heaps in which HDF5 keeps texts.
+
+They have no checksum, and on a wrong length HDF5 loops for ever, deaf to Ctrl-C.
 """
 
 import mmap
@@ -22,7 +23,10 @@ def check_heaps(path: Path) -> None:
             end = start + _HEADER.unpack_from(contents, start)[1]
             while place + _HEADER.size <= min(end, len(contents) - 1):
                 number, size = _HEADER.unpack_from(contents, place)
-                # Object 0 is the free space, whose size includes its header. Others are padded to 8
-                # bytes.
-                place += _HEADER.size + size + -size % 8 if number else size
+                if number:
+                    padding = -size % 8
+                    place += _HEADER.size + size + padding
+                else:
+                    # Object 0 is the free space, whose size includes its header.
+                    place += size
                 require((number or size) and place <= end, "a text in it has a wrong length")

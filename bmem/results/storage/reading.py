@@ -36,7 +36,7 @@ def _problem(saved: dict[str, Any], joined: bool) -> Problem:
     prepared = method.prepare(untransformed(model), data)
     outlier_model = outlier_model_for(model, method, fitted)
     if joined:
-        # `open_ended` brought no kind of its own then.
+        # In files of version 2, `open_ended` brings no kind of its own.
         shocks = tuple(shock for shock in outlier_model.shocks if shock.kind != "episode")
         outlier_model = replace(outlier_model, shocks=shocks)
     scales = Scales(**saved["scales"])
@@ -58,17 +58,13 @@ def _rebuild(saved: dict[str, Any], version: int) -> Record:
     errors = saved.get("errors")
     shocks = saved["trace"]["shocks"]
     if version == 1:
-        shocks |= {
-            "values": np.zeros((len(shocks["draws"]), 0)),
-            "log_volatility": np.zeros((len(shocks["draws"]), 0), np.float32),
-        }
+        shocks["values"] = np.zeros((len(shocks["draws"]), 0))
+        shocks["log_volatility"] = np.zeros((len(shocks["draws"]), 0), np.float32)
     if version < 3:
         shocks["episode_counts"] = np.zeros(len(shocks["draws"]), np.int64)
         shocks["episodes"] = np.zeros((0, len(COLUMNS)))
-    trace = Trace(
-        **{field: saved["trace"][stored] for field, stored in TRACE.items()},
-        shocks=ShockDraws(**shocks),
-    )
+    arrays = {field: saved["trace"][stored] for field, stored in TRACE.items()}
+    trace = Trace(**arrays, shocks=ShockDraws(**shocks))
     stored = saved["entry_names"].tolist()
     names = value_names(problem.layout)
     require(sorted(stored) == sorted(names), "its draws are not those of its model")
@@ -77,9 +73,9 @@ def _rebuild(saved: dict[str, Any], version: int) -> Record:
     places = {name: i for i, name in enumerate(stored)}
 
     def in_order(values: np.ndarray) -> np.ndarray:
-        return np.ascontiguousarray(
-            values[..., [*(places[name] for name in names), *range(len(places), values.shape[-1])]]
-        )
+        named = [places[name] for name in names]
+        rest = range(len(places), values.shape[-1])
+        return np.ascontiguousarray(values[..., [*named, *rest]])
 
     trace = trace._replace(system_values=in_order(trace.system_values))
     fitted = make_fitted(problem, trace, saved["extras"], saved["seed"])
@@ -88,11 +84,11 @@ def _rebuild(saved: dict[str, Any], version: int) -> Record:
     errors = None if errors is None else in_order(errors)
     return Record(
         fitted,
-        saved["problems"],
-        saved["refit_reason"],
-        saved.get("tune", 0),
-        errors,
-        saved.get("floored") is True,
+        problems=saved["problems"],
+        refit_reason=saved["refit_reason"],
+        tune=saved.get("tune", 0),
+        errors=errors,
+        floored=saved.get("floored") is True,
     )
 
 
@@ -101,11 +97,9 @@ def _reuse_pointwise(tree: xr.DataTree, record: Record) -> None:
     if record.errors is None and all(group in tree.children for group in POINTWISE):
         log_density, predicted = (np.asarray(tree[f"{group}/y"]) for group in POINTWISE)
         shape = (*record.fitted.trace.log_density.shape, tree["observed_data/y"].size)
-        if all(
-            is_array(array, shape) and np.isfinite(array).all()
-            for array in (log_density, predicted)
-        ):
-            record.pointwise.arrays = log_density, predicted
+        arrays = log_density, predicted
+        if all(is_array(array, shape) and np.isfinite(array).all() for array in arrays):
+            record.pointwise.arrays = arrays
 
 
 def _record(tree: xr.DataTree, version: int) -> tuple[Record, list[str]]:
@@ -113,48 +107,44 @@ def _record(tree: xr.DataTree, version: int) -> tuple[Record, list[str]]:
     description = Description([np.asarray(own[f"array_{i}"]) for i in range(len(own.data_vars))])
     record = _rebuild(description.decode(json.loads(own.attrs["contents"])), version)
     if "log_prior" in tree.children:
-        densities = {
-            str(name): np.asarray(values) for name, values in tree["log_prior"].data_vars.items()
-        }
+        variables = tree["log_prior"].data_vars
+        densities = {str(name): np.asarray(values) for name, values in variables.items()}
         shape = record.fitted.trace.log_density.shape
-        require(
-            all(is_array(values, shape) for values in densities.values()),
-            "its log_prior is not valid",
-        )
+        valid = all(is_array(values, shape) for values in densities.values())
+        require(valid, "its log_prior is not valid")
         record = replace(record, prior_source=densities.copy)
     _reuse_pointwise(tree, record)
-    require(are_texts(lost := json.loads(own.attrs["lost"])), "the entry 'lost' is not valid")
+    lost = json.loads(own.attrs["lost"])
+    require(are_texts(lost), "the entry 'lost' is not valid")
     return record, lost
 
 
 def read(path: Path) -> tuple[list[Record], Mixing | None, list[str]]:
-    """A file's one record, or several and how they are mixed; and the names of the priors that it
-    lacks.
-    """
-    if not (verified := verify_checksum(path)):
+    """A file's records, how they are mixed if they are, and the names of the priors it lacks."""
+    verified = verify_checksum(path)
+    if not verified:
         check_heaps(path)
     with xr.open_datatree(path, engine="h5netcdf", phony_dims="sort") as tree:
         if "bmem_format" not in tree.attrs:
             raise InputError("It was not saved by bmem. Open it with arviz.from_netcdf or xarray.")
-        if (version := int(tree.attrs["bmem_format"])) > FORMAT_VERSION:
+        version = int(tree.attrs["bmem_format"])
+        if version > FORMAT_VERSION:
             raise InputError(
                 f"It has format version {version}, and this bmem reads up to version "
                 f"{FORMAT_VERSION}. Upgrade bmem to a newer release."
             )
-        require(
-            verified or version == 1,
-            "its checksum is gone, as when another program has rewritten it",
-        )
+        if version != 1:
+            require(verified, "its checksum is gone, as when another program has rewritten it")
         if "combination" not in tree.attrs:
             record, lost = _record(tree, version)
             return [record], None, lost
         mixing = Mixing(**Description().decode(json.loads(tree.attrs["combination"])))
-        require(
-            0 < len(mixing.names) == len(mixing.weights) == len(tree.children), "it lacks a member"
-        )
-        members = [_record(tree.children[f"member_{i}"], version) for i in range(len(mixing.names))]
-        return (
-            [record for record, _ in members],
-            mixing,
-            [name for _, lost in members for name in lost],
-        )
+        count = len(mixing.names)
+        require(0 < count == len(mixing.weights) == len(tree.children), "it lacks a member")
+        records = []
+        lost = []
+        for i in range(count):
+            record, lacking = _record(tree.children[f"member_{i}"], version)
+            records.append(record)
+            lost += lacking
+        return records, mixing, lost

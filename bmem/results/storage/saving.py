@@ -32,8 +32,12 @@ FORMAT_VERSION = 3
 # By default, the pointwise groups are computed for the file up to this many values.
 _SMALL = 1_000_000
 # The stored name of each array of a trace. These never change, whatever the code calls them.
-TRACE = {"system_values": "entries"} | {
-    name: name for name in ("states", "log_density", "counts", "probability")
+TRACE = {
+    "system_values": "entries",
+    "states": "states",
+    "log_density": "log_density",
+    "counts": "counts",
+    "probability": "probability",
 }
 
 
@@ -59,7 +63,8 @@ def value_names(layout: Layout) -> list[str]:
         name = f"{term.function.__name__.strip('_')}({', '.join(p.name for p in term.parameters)})"
         seen[name] += 1
         # Only users' functions share a name, as lambdas do.
-        name += f"#{seen[name]}" * (seen[name] > 1)
+        if seen[name] > 1:
+            name += f"#{seen[name]}"
         names += [f"{name}[{i}]" for i in range(term.evaluate().size)]
     return names
 
@@ -68,6 +73,8 @@ def _contents(record: Record) -> dict[str, Any]:
     fitted = record.fitted
     layout = fitted.layout
     data = fitted.problem.data
+    trace = {stored: getattr(fitted.trace, field) for field, stored in TRACE.items()}
+    trace["shocks"] = fitted.trace.shocks._asdict()
     return {
         "model": fitted.problem.model,
         "method": fitted.problem.method,
@@ -77,8 +84,7 @@ def _contents(record: Record) -> dict[str, Any]:
         "integrate_mean": layout.integrate_mean,
         "integrate_drift": layout.integrate_drift,
         "entry_names": np.array(value_names(layout), str),
-        "trace": {stored: getattr(fitted.trace, field) for field, stored in TRACE.items()}
-        | {"shocks": fitted.trace.shocks._asdict()},
+        "trace": trace,
         "extras": fitted.extras,
         "seed": fitted.seed,
         "joined": isinstance(fitted, JoinedFit),
@@ -108,21 +114,15 @@ def _groups(record: Record, pointwise: bool | None) -> tuple[dict[str, xr.Datase
         f"array_{i}": ([f"array_{i}_axis_{axis}" for axis in range(array.ndim)], array)
         for i, array in enumerate(description.arrays)
     }
-    groups = {
-        "bmem": xr.Dataset(
-            arrays, attrs={"contents": contents, "lost": json.dumps(description.lost)}
-        )
-    }
+    attrs = {"contents": contents, "lost": json.dumps(description.lost)}
+    groups = {"bmem": xr.Dataset(arrays, attrs=attrs)}
     fitted = record.fitted
     if record.errors is None:
         if pointwise is None:
-            pointwise = (
-                record.pointwise.arrays is not None
-                or fitted.trace.log_density.size * fitted.layout.y.size <= _SMALL
-            )
-        idata = to_datatree(
-            fitted, record.pointwise if pointwise else None, record.tune, record.log_prior
-        )
+            small = fitted.trace.log_density.size * fitted.layout.y.size <= _SMALL
+            pointwise = small or record.pointwise.arrays is not None
+        stored = record.pointwise if pointwise else None
+        idata = to_datatree(fitted, stored, record.tune, record.log_prior)
         groups |= {name: idata[name].to_dataset().compute() for name in idata.children}
     else:
         groups["estimate"] = parameter_dataset(fitted).squeeze(("chain", "draw"), drop=True)
@@ -130,9 +130,8 @@ def _groups(record: Record, pointwise: bool | None) -> tuple[dict[str, xr.Datase
 
 
 def _write(path: str | os.PathLike[str], groups: dict[str, xr.Dataset], **attrs: str) -> None:
-    tree = xr.DataTree.from_dict(
-        {"/": xr.Dataset(attrs={"bmem_format": FORMAT_VERSION, **attrs}), **groups}
-    )
+    root = xr.Dataset(attrs={"bmem_format": FORMAT_VERSION, **attrs})
+    tree = xr.DataTree.from_dict({"/": root, **groups})
     with atomic(path) as partial:
         tree.to_netcdf(partial, engine="h5netcdf")
         append_checksum(partial)
@@ -151,7 +150,6 @@ def save_combination(records: list[Record], mixing: Mixing, path: str | os.PathL
         own, lacking = _groups(record, pointwise=False)
         groups |= {f"member_{i}/{name}": group for name, group in own.items()}
         lost += lacking
-    _write(
-        path, groups, combination=json.dumps(Description().encode(mixing._asdict()), default=str)
-    )
+    combination = json.dumps(Description().encode(mixing._asdict()), default=str)
+    _write(path, groups, combination=combination)
     warn_of_lost(lost)

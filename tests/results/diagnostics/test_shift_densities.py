@@ -9,7 +9,9 @@ from scipy import special, stats
 import bmem
 from tests import oracles
 
-KNOWN, RATE, SCALE = bmem.ARIMA(1, 0, 0, ar=0.5, sigma=1, mean=0), 0.01, 6.0
+KNOWN = bmem.ARIMA(1, 0, 0, ar=0.5, sigma=1, mean=0)
+RATE = 0.01
+SCALE = 6.0
 MIXING = {
     "normal": stats.uniform(1, 1e-9),
     "laplace": stats.expon,
@@ -19,12 +21,14 @@ MIXING = {
 
 def enumerated(y, kinds, slab):
     """log p(y[t] | the rest) for each t, over all sets of up to three shocks."""
-    n, cells = len(y), [(t, kind) for t in range(len(y)) for kind in kinds if t or kind != "shift"]
+    n = len(y)
+    cells = [(t, kind) for t in range(len(y)) for kind in kinds if t or kind != "shift"]
     effects = np.array([oracles.effect(kind, t, n) for t, kind in cells])
     variances = SCALE**2 * MIXING[slab].ppf(
         stats.qmc.Sobol(3, seed=0).random(1 if slab == "normal" else 256)
     )
-    subsets, terms = [np.arange(n) != t for t in range(-1, n)], []
+    subsets = [np.arange(n) != t for t in range(-1, n)]
+    terms = []
     for count in range(4):
         for chosen in itertools.combinations(effects, count):
             g = np.reshape(chosen, (count, n))

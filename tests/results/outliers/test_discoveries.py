@@ -6,7 +6,8 @@ import bmem
 
 @pytest.mark.parametrize("fdr", [0.001, 0.05, 0.3, 0.6])
 def test_the_list_is_the_longest_within_the_bound(robust, fdr):
-    listed, everything = robust.outliers(fdr=fdr), robust.outliers(0.01)
+    listed = robust.outliers(fdr=fdr)
+    everything = robust.outliers(0.01)
     lists = [everything.nlargest(count, "probability") for count in range(len(everything) + 1)]
     longest = max(
         (rows for rows in lists if (1 - rows["probability"]).sum() <= fdr * len(rows)), key=len

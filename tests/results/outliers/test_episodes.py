@@ -10,7 +10,8 @@ from bmem.results.result import record_of
 from tests.oracles import ar1, effect
 
 pytestmark = pytest.mark.filterwarnings("ignore:The chains may not")
-N, AR1 = 150, bmem.ARIMA(1, 0, 0)
+N = 150
+AR1 = bmem.ARIMA(1, 0, 0)
 DAYS = pd.date_range("2024-01-01", periods=N)
 CLEAN = 100 + ar1(N, 0.5, seed=2)
 QUICK = {"draws": 300, "tune": 150, "chains": 1, "seed": 1, "progressbar": False}

@@ -10,7 +10,9 @@ import bmem
 from tests.oracles import ar1
 
 pytestmark = pytest.mark.filterwarnings("ignore:The chains may not")
-N, AR1, QUICK = 200, bmem.ARIMA(1, 0, 0), {"draws": 400, "tune": 100, "chains": 1, "seed": 1}
+N = 200
+AR1 = bmem.ARIMA(1, 0, 0)
+QUICK = {"draws": 400, "tune": 100, "chains": 1, "seed": 1}
 CLEAN = pd.Series(100 + ar1(N, 0.5, seed=2), pd.date_range("2024-01-01", periods=N))
 FALLEN = CLEAN - 30 * (np.arange(N) >= N - 5)
 OPEN = bmem.GrossErrors(open_ended=True)

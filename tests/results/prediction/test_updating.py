@@ -5,7 +5,8 @@ import pytest
 import bmem
 from tests.oracles import ar1
 
-AR1, OPTIONS = bmem.ARIMA(1, 0, 0), {"method": bmem.GrossErrors(), "seed": 1, "progressbar": False}
+AR1 = bmem.ARIMA(1, 0, 0)
+OPTIONS = {"method": bmem.GrossErrors(), "seed": 1, "progressbar": False}
 Y = pd.Series(ar1(160, 0.5, seed=6), pd.date_range("2010-01-01", periods=160, freq="MS"))
 Y.iloc[40] += 9
 
@@ -24,7 +25,8 @@ def test_later_points_settle_the_kind_as_a_refit_does(early, kind, length):
         first.outlier_probability.iloc[-1].max() < 0.9
         and first.outliers()["probability"].iloc[-1] > 0.99
     )
-    updated, refitted = first.update(y.iloc[151:]), bmem.sample(y, AR1, **OPTIONS)
+    updated = first.update(y.iloc[151:])
+    refitted = bmem.sample(y, AR1, **OPTIONS)
     pd.testing.assert_frame_equal(
         updated.outliers()[["time", "kind"]], refitted.outliers()[["time", "kind"]]
     )
@@ -99,7 +101,8 @@ def test_a_filter_that_follows_a_far_point_says_so():
     "labels", [1990 + np.arange(60) / 12, Y.index[:60].strftime("%Y%m").astype(int)]
 )
 def test_decimal_years_and_packed_dates_are_continued(labels):
-    y, known = pd.Series(ar1(60), labels), bmem.ARIMA(1, 0, 0, ar=0.5, sigma=1, mean=0)
+    y = pd.Series(ar1(60), labels)
+    known = bmem.ARIMA(1, 0, 0, ar=0.5, sigma=1, mean=0)
     found = bmem.fit(y.iloc[:52], known).update(y.iloc[53:])
     np.testing.assert_array_equal(found.y, y.where(np.arange(60) != 52))
 
