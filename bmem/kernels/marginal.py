@@ -34,7 +34,9 @@ def _gain(system: System, moments: np.ndarray, effects: FixedEffects, values: np
     for j in range(effects.beta.size):
         variance = effect_variance(effects, values, j)
         factor[starts + j, starts + j] += 1.0 / variance
-        total -= 0.5 * math.log(variance)
+        # A flat prior has no normalising constant.
+        if variance < np.inf:
+            total -= 0.5 * math.log(variance)
     # Only the last row is read, and not its diagonal, which must merely stay positive.
     factor[size, size] *= 2.0
     if np.isnan(cholesky(factor, size + 1)):

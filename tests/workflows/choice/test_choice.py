@@ -15,6 +15,12 @@ AIR = bmem.datasets.load("air_passengers")
 QUICK = {"draws": 50, "tune": 50, "chains": 1, "seed": 1}
 
 
+def test_regressors_with_flat_priors_leave_candidates_to_judge():
+    x = np.random.default_rng(1).normal(size=80)
+    plan = bmem.choose(ar1(80, 0.0).cumsum() + 3 * x, x)
+    assert np.isfinite(plan.candidates["log_evidence"]).sum() > 3
+
+
 @pytest.mark.parametrize("y", [AIR, AIR.to_numpy()], ids=["dated", "bare"])
 def test_the_airline_model_is_found(y):
     assert repr(bmem.choose_model(y)).startswith("Log(ARIMA(0, 1, 1, seasonal=(0, 1, 1, 12))")
