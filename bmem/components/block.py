@@ -101,6 +101,11 @@ class Block:
     def size(self) -> int:
         return len(self.units)
 
+    @property
+    def selects(self) -> bool:
+        """Whether its states are coefficients that may each be zero."""
+        return any(parameter.indicator for parameter in self.parameters)
+
     @classmethod
     def empty(cls, name: str, m: int, p: int = 1) -> "Block":
         """A block of zeros, for m states and p series.

@@ -13,6 +13,9 @@ import numpy as np
 from bmem.aliases import Prior
 from bmem.errors import InputError
 
+# The default prior of indicators, which are 0 or 1. Its argument is the chance of a 1.
+INCLUSION = "inclusion"
+
 
 @dataclass(frozen=True)
 class LostGraph:
@@ -74,6 +77,11 @@ class Parameter:
     @cached_property
     def fixed(self) -> bool:
         return not self.symbolic and not np.isnan(self.given).any()
+
+    @property
+    def indicator(self) -> bool:
+        """Whether it says which coefficients are included. `sample` draws it along with them."""
+        return self.prior[:1] == (INCLUSION,)
 
     @property
     def size(self) -> int:

@@ -1,6 +1,6 @@
 """Regression on known series, with constant or drifting coefficients."""
 
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from itertools import combinations
 from typing import Any
 
@@ -10,23 +10,27 @@ import pandas as pd
 from bmem.aliases import Data, Prior
 from bmem.components.base import Component, Context
 from bmem.components.block import Block, StateParameter, check_matrix, check_states
-from bmem.components.parameter import Term, parameter, square
+from bmem.components.parameter import INCLUSION, Parameter, Term, parameter, square
 from bmem.data import Observations, later_rows, numeric_frame
 from bmem.errors import InputError
 from bmem.io.frames import to_pandas
 from bmem.io.timeindex.index import iso_time
 from bmem.io.timeindex.labels import as_times
 
+# The prior of `select=True` expects so many columns to matter, but at most half of them. Each of
+# many candidates then needs more evidence than each of a few.
+_EXPECTED_COLUMNS = 3.0
+# The scale of the prior on a varying coefficient's steps, as a share of the series' typical step.
+_STEP_OF_A_COEFFICIENT = 0.3
+
 
 def _has_labels(index: pd.Index, like: pd.Index) -> bool:
     """Whether rows are matched by label; a default index beside other labels means by position."""
-    if not index.equals(pd.RangeIndex(len(index))) or (
-        index.name is not None and index.name == like.name
-    ):
+    named_alike = index.name is not None and index.name == like.name
+    if named_alike or not index.equals(pd.RangeIndex(len(index))):
         return True
-    return bool(like.isin(index).all()) and (
-        like.is_monotonic_increasing or len(like) != len(index)
-    )
+    shuffled = len(like) == len(index) and not like.is_monotonic_increasing
+    return bool(like.isin(index).all()) and not shuffled
 
 
 def _rows_at(X: pd.DataFrame, index: pd.Index) -> pd.DataFrame:
@@ -51,6 +55,9 @@ class Regression(Component):
         beta: Fixed coefficients, or their prior; for varying ones, at the first time. By default
             the prior is flat and the filter integrates them out.
         sigma: The standard deviation of each coefficient's steps, reported as `sigma_beta`.
+        select: Let each coefficient be exactly zero, under a spike-and-slab prior. X may then have
+            more columns than the series has values, and `inclusion()` says which of them matter.
+            It needs `sample`, with `GrossErrors` or `Kalman`.
 
     Examples:
         >>> table = bmem.datasets.load("us_change")
@@ -63,12 +70,15 @@ class Regression(Component):
     varying: bool = False
     beta: Prior = None
     sigma: Prior = None
+    _: KW_ONLY
+    select: bool = False
 
     def __post_init__(self) -> None:
         self.X = to_pandas(self.X)
         named = isinstance(self.X, pd.DataFrame | dict) or getattr(self.X, "name", None) is not None
         check_matrix(getattr(self.X, "shape", ()))
-        self.X = table = numeric_frame(self.X, "X")
+        table = numeric_frame(self.X, "X")
+        self.X = table
         check_states(table.shape[1])
         table.columns = [
             str(name) if named else f"x{j + 1}" for j, name in enumerate(table.columns)
@@ -79,6 +89,11 @@ class Regression(Component):
         if self.sigma is not None and not self.varying:
             raise InputError(
                 "sigma is the step size of varying coefficients. Pass varying=True with it."
+            )
+        if self.select and (self.varying or self.beta is not None):
+            raise InputError(
+                "select=True gives constant coefficients a prior of its own, so it goes with "
+                "neither varying nor beta. Put such regressors in a second Regression."
             )
         for name, given in (("beta", self.beta), ("sigma_beta", self.sigma)):
             parameter(name, given, (), labels=tuple(table.columns))
@@ -118,12 +133,10 @@ class Regression(Component):
                 "series to NaN there."
             )
         # Where the series is missing too, X matters only for filling the gap.
-        aligned = (
-            aligned.interpolate(limit_direction="both")
-            if aligned.isna().any(axis=None)
-            else aligned
-        )
-        return replace(self, X=pd.concat([aligned, X[~X.index.isin(data.index)].dropna()]))
+        if aligned.isna().any(axis=None):
+            aligned = aligned.interpolate(limit_direction="both")
+        other_times = X[~X.index.isin(data.index)].dropna()
+        return replace(self, X=pd.concat([aligned, other_times]))
 
     def extend(self, index: pd.Index, X: pd.DataFrame | None) -> Component:
         names = list(self.table.columns)
@@ -143,40 +156,64 @@ class Regression(Component):
         return replace(self, X=pd.concat([self.table[~self.table.index.isin(index)], rows]))
 
     def block(self, context: Context) -> Block:
-        suffix = context.suffix
         labels = tuple(self.table.columns)
         X = self.table.reindex(context.data.index).to_numpy()
-        block = Block.empty("regression" + suffix, len(labels))
+        if self.select and context.has_constant:
+            # A column can then come and go without moving the series' level.
+            X = X - X[: context.fitted].mean(axis=0)
+        block = Block.empty("regression" + context.suffix, len(labels))
         block.matrices["Z"] = X[:, None, :].copy()
         block["T"][0] = np.eye(block.size)
         # Units come from the rows that were fitted, so that they stay the same as the series grows.
         size = np.sqrt(np.mean(X[: context.fitted] ** 2, axis=0))
         block.units = 1 / np.where(size > 0, size, 1.0)
+        block.state_names = [f"the regressor {label!r}" for label in labels]
+        name = "beta" + context.suffix
+        dim = "regressor" + context.suffix
         states = np.arange(block.size)
-        dim = "regressor" + suffix
-        beta = parameter("beta" + suffix, self.beta, (), labels=labels, dim=dim)
+        beta = parameter(name, self.beta, (), labels=labels, dim=dim)
         if beta.symbolic or beta.fixed:
             block.link("a0", (states,), beta, states)
         else:
             block["a0"][:] = np.nan_to_num(beta.given)
             block.diffuse[:] = beta.free
-            block.state_parameters.append(StateParameter(beta.name, states, labels, dim))
-        if self.varying:
-            sigma = parameter(
-                "sigma_beta" + suffix,
-                self.sigma,
-                ("coefficient_sd", 0.3),
-                0.0,
-                labels=labels,
-                dim=dim,
-            )
-            block.link(
-                "Q", (0, states, states), Term(square, (replace(sigma, units=block.units),)), states
-            )
-            block.shown.update({f"beta{suffix}[{label}]": j for j, label in enumerate(labels)})
+            block.state_parameters.append(StateParameter(name, states, labels, dim))
         block.fixed_effects = not self.varying and bool(block.diffuse.all())
-        block.state_names = [f"the regressor {label!r}" for label in labels]
+        if self.varying:
+            _let_vary(block, beta, self.sigma)
+        if self.select:
+            _let_vanish(block, beta, context)
         return block
+
+
+def _let_vary(block: Block, beta: Parameter, given: Prior) -> None:
+    """Make the coefficients random walks."""
+    states = np.arange(block.size)
+    prior = ("coefficient_sd", _STEP_OF_A_COEFFICIENT)
+    sigma = parameter(f"sigma_{beta.name}", given, prior, 0.0, labels=beta.labels, dim=beta.dim)
+    variance = Term(square, (replace(sigma, units=block.units),))
+    block.link("Q", (0, states, states), variance, states)
+    block.shown.update({f"{beta.name}[{label}]": j for j, label in enumerate(beta.labels or ())})
+
+
+def _let_vanish(block: Block, beta: Parameter, context: Context) -> None:
+    """Make each coefficient's prior variance an indicator times that of the slab.
+
+    At one sd of the slab, a column alone would account for the whole spread of the series.
+    """
+    X = block["Z"][: context.fitted, 0]
+    varies = np.ptp(X, axis=0) > 0
+    slab = context.scales.spread / np.where(varies, X.std(axis=0), 1.0)
+    if not context.has_constant:
+        # A constant column stands for the level.
+        level = np.hypot(context.scales.centre, context.scales.spread)
+        slab = np.where(varies, slab, level * block.units)
+    prior = (INCLUSION, min(_EXPECTED_COLUMNS / block.size, 0.5))
+    name = "included" + context.suffix
+    included = parameter(name, None, prior, labels=beta.labels, dim=beta.dim)
+    states = np.arange(block.size)
+    block.diffuse[:] = False
+    block.link("P0", (states, states), replace(included, reported=False), states, slab**2)
 
 
 def regressor_names(model: Component) -> list[str]:
@@ -193,9 +230,8 @@ def regressor_table(model: Component, index: pd.Index) -> pd.DataFrame:
 
 
 def _check_shared_names(model: Component) -> None:
-    for first, second in combinations(
-        (part.table for part in model.parts if isinstance(part, Regression)), 2
-    ):
+    tables = [part.table for part in model.parts if isinstance(part, Regression)]
+    for first, second in combinations(tables, 2):
         for name in first.columns.intersection(second.columns):
             if (first[name] - second[name]).any():
                 raise InputError(

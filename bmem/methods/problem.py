@@ -10,6 +10,7 @@ from scipy import special
 
 from bmem.components.base import Component
 from bmem.components.parameter import parameter
+from bmem.components.regression import Regression
 from bmem.components.transforms import BoxCox, Counts, Transformed
 from bmem.components.volatility import noise_factor_of
 from bmem.data import Observations
@@ -127,6 +128,14 @@ def _without_latent_parts(model: Component, user: str) -> Component:
     return plain
 
 
+def _refuse_selection(model: Component, user: str) -> None:
+    if any(isinstance(part, Regression) and part.select for part in model.parts):
+        raise InputError(
+            f"{user} can't select regressors. Use bmem.sample with GrossErrors() or Kalman(), or "
+            "drop select=True."
+        )
+
+
 def spared_episodes(model: Component, method: Method, user: str) -> Method:
     """The method without its episodes, and a warning that `user` can't take them."""
     if "episode" not in method.outlier_model(untransformed(model)).kinds:
@@ -159,6 +168,9 @@ def define_problem(
         method = spared_episodes(model, method, "A model of several series")
     model = model.bind(data)
     outlier_model = outlier_model_for(model, method, data)
+    # Errors that are measured in marginal sds would change their size with the regressors.
+    if point_estimate or not method.samples_latent or outlier_model.marginal:
+        _refuse_selection(model, "bmem.fit" if point_estimate else repr(method))
     transform = Transform.of(model, data.values)
     integrate_mean = collapse and "shift" in outlier_model.kinds
     prepared = method.prepare(untransformed(model), data)

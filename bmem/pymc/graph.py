@@ -145,8 +145,11 @@ def _users_prior(
     return variable
 
 
-def declare(layout: Layout, prefix: str = "") -> Declared:
-    """Add the layout's priors to the current model, and compute its system values from them."""
+def declare(layout: Layout, prefix: str = "", indicators: bool = False) -> Declared:
+    """Add the layout's priors to the current model, and compute its system values from them.
+
+    Without `indicators`, those of selected regressors are held at 1, for a sampler that draws them.
+    """
     model = pm.modelcontext(None)
     values = prior_data(layout)
     data = pytensor.shared(values, shape=values.shape)
@@ -158,6 +161,9 @@ def declare(layout: Layout, prefix: str = "") -> Declared:
         dims = None
         if parameter.fixed:
             variables[parameter.name] = pt.as_tensor(parameter.given)
+            continue
+        if parameter.indicator and not indicators:
+            variables[parameter.name] = pt.as_tensor(np.ones(parameter.shape))
             continue
         if parameter.dim is not None:
             dims = model.name_for(prefix + parameter.dim)

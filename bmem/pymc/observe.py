@@ -157,7 +157,7 @@ def observe(
         ]
         taken = neighbours or any(context.name_for(own) in context.named_vars for own in added)
         prefix = f"{name}_" if taken else ""
-    declared = declare(layout, prefix)
+    declared = declare(layout, prefix, indicators=True)
     _registered(declared.prior_data, f"{name}_prior_scales")
     system_values = flatten(declared.terms)
     w = _shock_variances(name, problem, system_values)

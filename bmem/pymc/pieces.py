@@ -58,7 +58,7 @@ def default_tape(layout: Layout) -> tuple[np.ndarray, np.ndarray] | None:
     """
     if any(parameter.symbolic for parameter in layout.parameters):
         return None
-    free = [parameter for parameter in layout.parameters if not parameter.fixed]
+    free = [p for p in layout.parameters if not p.fixed and not p.indicator]
     data = [data_values(parameter, layout.scales) for parameter in free]
     priors = [_prior(parameter, values) for parameter, values in zip(free, data, strict=True)]
     starts = [prior.start for prior in priors]
@@ -66,6 +66,8 @@ def default_tape(layout: Layout) -> tuple[np.ndarray, np.ndarray] | None:
     inputs = input_registers(sizes)
     tape = Tape(sum(sizes))
     found = {p.name: tape.constants(p.given) for p in layout.parameters if p.fixed}
+    # The sampler draws indicators with their coefficients; see `Split.with_inclusion`.
+    found |= {p.name: tape.constants(np.ones(p.shape)) for p in layout.parameters if p.indicator}
     log_priors = []
     terms = []
     try:

@@ -136,6 +136,8 @@ def default_prior(
             default_transform=CentredLogit(data[0]),
             **options,
         )
+    elif parameter.indicator:
+        variable = pm.Bernoulli(p=arguments[0], **options)
     elif kind not in _PLAIN:
         raise InputError(
             f"{name} has the unknown default prior {kind!r}. Choose from {list(_PLAIN)}."

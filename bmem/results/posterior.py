@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bmem.aliases import Panels, Time
+from bmem.errors import InputError
 from bmem.results.diagnostics import convergence
 from bmem.results.fitted import Fitted
 from bmem.results.prediction import volatility
@@ -104,6 +105,34 @@ class Posterior(Result):
         """
         fitted = self._fitted.with_shocks("diagnostics for them")
         return convergence.outlier_diagnostics(fitted, threshold)
+
+    def inclusion(self) -> pd.Series:
+        """For each column of a `Regression(X, select=True)`, the probability that it matters.
+
+        Returns:
+            The share of the draws in which each coefficient is not zero, by the column's name.
+            Columns that carry the same information divide their probability among them.
+
+        Examples:
+            >>> table = bmem.datasets.load("us_change")
+            >>> X = table[["Income", "Savings"]]
+            >>> model = bmem.ARIMA(0, 0, 0) + bmem.Regression(X, select=True)
+            >>> posterior = bmem.sample(table["Consumption"], model, draws=100, seed=1)
+            >>> posterior.inclusion().round(1).to_dict()
+            {'Income': 1.0, 'Savings': 1.0}
+        """
+        layout = self._fitted.layout
+        if not layout.selects:
+            raise InputError(
+                "The model selects no regressors. Add Regression(X, select=True), and sample again."
+            )
+        means = self._fitted.trace.flat_values.mean(axis=0)
+        parts = [
+            pd.Series(means[layout.system_values.place(parameter)], parameter.labels)
+            for parameter in layout.parameters
+            if parameter.indicator
+        ]
+        return pd.concat(parts).rename("probability").rename_axis("regressor")
 
     def volatility(self, prob: float = 0.95) -> pd.DataFrame:
         """Under `Volatility`, the noise's sd at each time over that of a typical time.

@@ -11,7 +11,8 @@ from bmem.components.arima import ARIMA
 from bmem.components.base import Component, Context
 from bmem.components.block import Block, StateParameter
 from bmem.components.parameter import Parameter, parameter
-from bmem.components.structural import Seasonal
+from bmem.components.regression import Regression
+from bmem.components.structural import Level, Seasonal, Trend
 from bmem.components.volatility import Volatility, noise_factor_of
 from bmem.data import Observations
 from bmem.errors import InputError
@@ -101,6 +102,10 @@ class Layout:
         if self.separate or not self.outlier_model.full_noise:
             blocks = [piece for block in blocks for piece in noise_as_states(block)]
         return blocks
+
+    @property
+    def selects(self) -> bool:
+        return any(block.selects for block in self.model_blocks)
 
     @property
     def shock_period(self) -> int | None:
@@ -324,6 +329,10 @@ def _numbering(count: int) -> str:
     return f"_{count}" if count > 1 else ""
 
 
+def _has_free_level(part: Component) -> bool:
+    return isinstance(part, Level | Trend) or (isinstance(part, ARIMA) and part.mean is None)
+
+
 def _contexts(parts: tuple[Component, ...], base: Context) -> list[Context]:
     """Each component's context, with suffixes that keep the names of two of a sort apart."""
     sorts = [{"Trend": "Level"}.get(type(part).__name__, type(part).__name__) for part in parts]
@@ -342,6 +351,9 @@ def _contexts(parts: tuple[Component, ...], base: Context) -> list[Context]:
             shorter = seasons[: seasons.index(part)]
             covered = tuple(frequency for other in shorter for frequency in other.frequencies)
             contexts.append(base._replace(suffix=f"_{part.period:g}", covered=covered))
+        elif isinstance(part, Regression):
+            free = any(map(_has_free_level, parts))
+            contexts.append(base._replace(suffix=_numbering(seen[sort]), has_constant=free))
         else:
             contexts.append(base._replace(suffix=_numbering(seen[sort])))
     return contexts

@@ -1,8 +1,15 @@
-"""Constant coefficients, kept out of the state: y = design beta + the rest of the system.
+"""Constant coefficients, kept out of the state.
 
-In the state, k coefficients would cost (m + k)² in every pass. Given beta the passes cost m², and
-beta is drawn once a round by generalised least squares, with a filter whitening the design (de Jong
-1991).
+    y = X β + u,    β ~ N(0, V),    u ~ the rest of the system, with covariance Σ
+
+X is (n, k) and V is diagonal. In the state, β would cost (m + k)² in every pass. Given β the passes
+cost m², and β is drawn once a round by generalised least squares:
+
+    A = X' Σ⁻¹ X + V⁻¹,    β | y ~ N(A⁻¹ X' Σ⁻¹ y, A⁻¹).
+
+The products are those of the columns' standardised prediction errors, which one filter gives for
+all columns (de Jong 1991). The diffuse states join β as further columns, with flat priors. Where
+coefficients are selected, `inclusion` first draws which of them are not zero.
 """
 
 import math
@@ -13,6 +20,7 @@ import numpy as np
 
 from bmem.kernels.jit import address_of, call_at, inner, kernel, routine, step
 from bmem.kernels.kalman.forward import Gains, covariance_pass
+from bmem.kernels.kalman.inclusion import draw_included
 from bmem.kernels.kalman.steps import LOG_2PI, start_covariance
 from bmem.kernels.linalg.matrices import (
     add_outer,
@@ -27,10 +35,18 @@ from bmem.kernels.linalg.matrices import (
 from bmem.kernels.linalg.vectors import add_scaled, dot, set_scaled
 from bmem.kernels.system import System, example_arguments
 
+# The errors of a rare regressor die away, and would turn into slow denormal numbers. So those below
+# this size are set to zero, once in so many times.
+_NEGLIGIBLE = 1e-30
+_FLUSH_EVERY = 32
+# It keeps a prior's precision finite.
+_LEAST_VARIANCE = 1e-12
+
 
 class FixedEffects(NamedTuple):
-    """Coefficient j is N(0, variances[j] + factors[j] * system_values[sources[j]]); an infinite
-    variance is flat.
+    """Coefficient j has the prior variance `variances[j] + factors[j] * system_values[sources[j]]`.
+
+    An infinite variance is a flat prior.
     """
 
     design: np.ndarray  # (n, k) for one series
@@ -38,18 +54,20 @@ class FixedEffects(NamedTuple):
     sources: np.ndarray
     factors: np.ndarray
     beta: np.ndarray  # the current coefficients, whose effect has been taken off the series
+    log_odds: np.ndarray  # the prior's, that a coefficient is not zero; infinite unless selected
 
 
 def no_effects() -> FixedEffects:
-    return FixedEffects(
-        np.zeros((0, 0)), np.zeros(0), np.zeros(0, np.int64), np.zeros(0), np.zeros(0)
-    )
+    none = np.zeros(0)
+    return FixedEffects(np.zeros((0, 0)), none, np.zeros(0, np.int64), none, none, none)
 
 
 @step
 def effect_variance(effects: FixedEffects, system_values: np.ndarray, j: int) -> float:
-    learned = effects.factors[j] * system_values[effects.sources[j]] if effects.factors[j] else 0.0
-    return max(effects.variances[j] + learned, 1e-12)
+    variance = effects.variances[j]
+    if effects.factors[j]:
+        variance += effects.factors[j] * system_values[effects.sources[j]]
+    return max(variance, _LEAST_VARIANCE)
 
 
 @inner
@@ -82,9 +100,10 @@ def _run_columns(
             errors[-1] += y[t, 0] - at(system.d, t)[0]
             add_outer(columns, 1.0, gains.gain[t, 0], errors)
         set_scaled(errors, math.sqrt(gains.precision[t, 0]), errors)
-        # The errors of a rare regressor die away, and would turn into slow denormal numbers.
-        for i in range(columns.size if t % 32 == 0 else 0):
-            columns.flat[i] *= abs(columns.flat[i]) > 1e-30
+        if t % _FLUSH_EVERY == 0:
+            for i in range(columns.size):
+                if abs(columns.flat[i]) <= _NEGLIGIBLE:
+                    columns.flat[i] = 0.0
 
 
 @kernel
@@ -118,11 +137,39 @@ def whitened_moments(
 
     Unused ones fill each row up to a multiple of four numbers.
     """
-    rows = np.zeros((len(y), (design.shape[1] + system.diffuse.size) // 4 * 4 + 4))
+    width = (design.shape[1] + system.diffuse.size) // 4 * 4 + 4
+    rows = np.zeros((len(y), width))
     for t in range(len(y)):
         assign(rows[t], design[t])
     call_at(whitening, (system, y, w, rows))
     return np.dot(rows.T, rows)
+
+
+@routine
+def _select(moments: np.ndarray, effects: FixedEffects, variances: np.ndarray) -> np.ndarray:
+    """Draw which columns are included, and return that for each.
+
+    `moments` are the normal equations for the change in beta. They become those for the included
+    columns' change, given that the others move to zero.
+    """
+    size = len(moments) - 1
+    included = np.ones(size, np.bool_)
+    for j in range(effects.beta.size):
+        if effects.log_odds[j] < np.inf:
+            included[j] = effects.beta[j] != 0.0
+            add_scaled(moments[size], effects.beta[j], moments[j])
+    for j in range(size):
+        moments[j, size] = moments[size, j]
+    draw_included(moments, variances, effects.log_odds, included)
+    for j in range(effects.beta.size):
+        if included[j] and effects.log_odds[j] < np.inf:
+            add_scaled(moments[size], -effects.beta[j], moments[j])
+    for j in range(size):
+        if not included[j]:
+            for i in range(size):
+                moments[i, j] = moments[j, i] = 0.0
+            moments[j, j] = 1.0
+    return included
 
 
 @kernel
@@ -136,8 +183,7 @@ def update_effects(
     system_values: np.ndarray,
     spread: float,
 ) -> float:
-    """Draw beta anew for a completed system, and take the change off y and off its latent values'
-    bounds.
+    """Draw beta anew for a completed system, and take the change off y and off `bounds`.
 
     `whitening` is the address of a kernel like `whiten`. With `spread` 0, not 1, beta moves to its
     mean. Returns 0.
@@ -145,27 +191,35 @@ def update_effects(
     k = effects.beta.size
     moments = whitened_moments(whitening, system, y, w, effects.design)
     size = len(moments) - 1
-    change = np.empty(size)
-    for j in range(size):
-        precision = (
-            1.0 / effect_variance(effects, system_values, j)
-            if j < k
-            else 1.0 * (j < size - system.diffuse.size)
-        )
+    variances = np.empty(k)
+    selects = False
+    for j in range(k):
+        variances[j] = effect_variance(effects, system_values, j)
+        precision = 1.0 / variances[j]
         moments[j, j] += precision
-        change[j] = moments[size, j] - (precision * effects.beta[j] if j < k else 0.0)
+        moments[size, j] -= precision * effects.beta[j]
+        selects = selects or effects.log_odds[j] < np.inf
+    # The unused columns must not make the equations singular.
+    for j in range(k, size - system.diffuse.size):
+        moments[j, j] += 1.0
+    included = _select(moments, effects, variances) if selects else np.ones(size, np.bool_)
     if np.isnan(cholesky(moments, size)):
         return 0.0
+    change = moments[size, :size]
     solve_lower(moments, change)
     for j in range(size):
         change[j] += spread * np.random.standard_normal()
     solve_upper(moments, change)
-    add_scaled(effects.beta, 1.0, change[:k])
+    for j in range(k):
+        if not included[j]:
+            change[j] = -effects.beta[j]
+        effects.beta[j] += change[j]
     for t in range(len(y)):
         shift = dot(effects.design[t], change)
         y[t, 0] -= shift
-        for side in range(2 if bounds.size else 0):
-            bounds[t, side] -= shift
+        if bounds.size:
+            bounds[t, 0] -= shift
+            bounds[t, 1] -= shift
     return 0.0
 
 

@@ -85,7 +85,9 @@ def test_fixed_effects_are_those_from_the_kalman_filter(model, seed, volatile, g
     design, found = np.random.default_rng(seed).normal(size=(70, 1 + seed % 6)), []
     for banded in (False, True):
         none = np.zeros(design.shape[1])
-        effects = FixedEffects(design, none + 4, none.astype(np.int64), none, none.copy())
+        effects = FixedEffects(
+            design, none + 4, none.astype(np.int64), none, none.copy(), none + np.inf
+        )
         update_effects(
             whiten_address(banded), system, layout.y.copy(), w, np.zeros((0, 2)), effects, none, 0.0
         )
