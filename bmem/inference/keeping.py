@@ -64,7 +64,8 @@ class Keeper:
         drawn = np.r_[system.kept[self._chain.target.reported], system.taken].tolist()
         held = [drawn.index(state) for state in self._layout.held_states]
         states = np.hstack([batch.states, batch.effects])[:, held]
-        self._rows.append((batch.system_values, states, batch.log_density, batch.counts))
+        system_values = system.with_inclusion(batch.system_values, batch.effects)
+        self._rows.append((system_values, states, batch.log_density, batch.counts))
         self._probability += batch.probability
         self._done += len(batch.theta)
 

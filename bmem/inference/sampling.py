@@ -146,7 +146,7 @@ def sample_chains(
     layout = problem.layout
     seeds = seed_sequence(seed)
     compiled = compiled_model(layout)
-    system = split(layout) if layout.shock_types else whole(layout)
+    system = split(layout) if layout.shock_types or layout.selects else whole(layout)
     data = compiled.function.with_data(prior_data(layout))
     target = make_target(problem, system, compiled.function.address, data, compiled.size - 1)
     first_draws = max(_FIRST_DRAWS // chains, _FIRST_TUNING) if isinstance(draws, str) else draws
