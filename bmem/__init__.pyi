@@ -37,12 +37,15 @@ from .pymc.observe import observe
 from .results.batch import Batch
 from .results.combination import Combination
 from .results.estimate import Estimate
+from .results.impact import Impact
 from .results.loading import load
 from .results.posterior import Posterior
+from .workflows.adjustment import adjust
 from .workflows.backtesting import backtest
 from .workflows.choice.choose import Plan, choose, choose_model
 from .workflows.comparison import loo, plot_comparison
 from .workflows.forecasting.verbs import combine, forecast, sample_mixture
+from .workflows.impact import impact
 from .workflows.influence import sensitivity_curve
 from .workflows.many.run import fit_many, sample_many
 from .workflows.one_series import build, fit, sample
@@ -74,6 +77,7 @@ __all__ = [
     "GuttmanPena",
     "HeavyTails",
     "Huber",
+    "Impact",
     "InputError",
     "Kalman",
     "Kitagawa",
@@ -100,6 +104,7 @@ __all__ = [
     "TrustWarning",
     "Volatility",
     "West",
+    "adjust",
     "backtest",
     "build",
     "choose",
@@ -111,6 +116,7 @@ __all__ = [
     "fit",
     "fit_many",
     "forecast",
+    "impact",
     "load",
     "loo",
     "location_scale",

@@ -33,13 +33,25 @@ With --regressors, end the file with rows that have regressors but no value: tho
   bmem update report/result.nc sales.csv --steps 12 --out report
 
 RESULT comes from --out, or from save() in Python. Rows that it already has are skipped.""",
+    "impact": """examples:
+  bmem impact --example seatbelts --column front --start 1983-02 --controls rear
+  bmem impact regions.csv --column north --start 2024-03-01 --all-controls --out report
+
+The controls must be series that the event did not touch.""",
+    "adjust": """examples:
+  bmem adjust --example air_passengers
+  bmem adjust sales.csv --column revenue --out adjusted""",
 }
 _PURPOSES = {
     "detect": "find outliers: their times, kinds, probabilities and sizes",
     "forecast": "forecast, with the outliers allowed for",
     "compare": "rank methods or models by how well they predict",
     "update": "add new rows to a saved result, and list the new events",
+    "impact": "estimate what an event did, against a prediction from the time before it",
+    "adjust": "take out the seasons and the calendar",
 }
+# These commands choose their own scale, model and method.
+_ANSWERS = ("impact", "adjust")
 
 
 def _draws(text: str) -> int | str:
@@ -51,10 +63,10 @@ def _draws(text: str) -> int | str:
         raise argparse.ArgumentTypeError(f"give a whole number or auto, not {text!r}") from None
 
 
-def _add_input(parser: argparse.ArgumentParser, updating: bool = False) -> None:
+def _add_input(parser: argparse.ArgumentParser, command: str) -> None:
     group = parser.add_argument_group("input")
     formats = "CSV, text, Excel, ods, JSON or Parquet; - for standard input"
-    if updating:
+    if command == "update":
         group.add_argument("result", metavar="RESULT", help="the saved result, which is replaced")
         group.add_argument("file", metavar="FILE", help=formats)
     else:
@@ -64,14 +76,16 @@ def _add_input(parser: argparse.ArgumentParser, updating: bool = False) -> None:
             metavar="NAME",
             help="a shipped series in place of FILE, such as saving_rate or nile",
         )
+    if command not in ("update", *_ANSWERS):
         group.add_argument("--regressors", metavar="A,B", help="columns to regress on")
     group.add_argument("--column", help="the series' column, or its row where years run across")
     group.add_argument(
         "--time", help='the time column; "year,month" for two; none for consecutive rows'
     )
-    group.add_argument(
-        "--log", action="store_true", help="model the logarithm; forecasts are transformed back"
-    )
+    if command not in _ANSWERS:
+        group.add_argument(
+            "--log", action="store_true", help="model the logarithm; forecasts are transformed back"
+        )
     group.add_argument(
         "--by", metavar="COLUMN", help="the column that names the series, in a long file"
     )
@@ -167,8 +181,26 @@ def _add_analysis(parser: argparse.ArgumentParser, command: str) -> None:
     )
 
 
+def _add_answer(parser: argparse.ArgumentParser, command: str) -> None:
+    parser.set_defaults(log=False, regressors=None, cores=None)
+    group = parser.add_argument_group("analysis")
+    if command == "impact":
+        group.add_argument(
+            "--start", required=True, metavar="TIME", help="the first that the event may touch"
+        )
+        group.add_argument("--end", metavar="TIME", help="the last to count (default: the last)")
+        controls = group.add_mutually_exclusive_group()
+        controls.add_argument(
+            "--controls", dest="regressors", metavar="A,B", help="columns that it did not touch"
+        )
+        controls.add_argument(
+            "--all-controls", action="store_true", help="every other series is a control"
+        )
+    group.add_argument("--seed", type=int, help="for a result that can be reproduced")
+
+
 def _add_update(parser: argparse.ArgumentParser) -> None:
-    _add_input(parser, updating=True)
+    _add_input(parser, "update")
     group = parser.add_argument_group("analysis")
     group.add_argument(
         "--threshold", type=float, default=0.5, help="the least probability to list (default 0.5)"
@@ -214,8 +246,11 @@ def make_parser() -> argparse.ArgumentParser:
         if name == "update":
             _add_update(command)
             continue
-        _add_input(command)
-        _add_analysis(command, name)
+        _add_input(command, name)
+        if name in _ANSWERS:
+            _add_answer(command, name)
+        else:
+            _add_analysis(command, name)
         output = command.add_argument_group("output")
         output.add_argument("--json", action="store_true", help="print one JSON object")
         output.add_argument(
@@ -261,6 +296,11 @@ def main(argv: Sequence[str] | None = None) -> int:
                 from bmem.commands.update import update
 
                 return update(arguments)
+            if arguments.command in _ANSWERS:
+                from bmem.commands.answers import answer
+
+                answer(arguments)
+                return 0
             from bmem.commands.run import run
 
             run(arguments)

@@ -36,7 +36,16 @@ def public_objects():
 PUBLIC = public_objects()
 CALLABLES = [name for name, value in PUBLIC.items() if callable(value)]
 # Users receive these, and never construct them.
-MADE_BY_BMEM = ("Posterior", "Estimate", "Batch", "Combination", "Plan", "Block", "Context")
+MADE_BY_BMEM = (
+    "Posterior",
+    "Estimate",
+    "Batch",
+    "Combination",
+    "Plan",
+    "Impact",
+    "Block",
+    "Context",
+)
 
 
 def section(text, title):

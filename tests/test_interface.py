@@ -15,7 +15,7 @@ ROOT = Path(__file__).parents[1]
 # Of a component or a method, users are promised the constructor and these; the rest serves bmem
 # itself.
 EXTRAS = {"GrossErrors": ["tuned"], "ScoreT": ["asymptotic_se"], "MScale": ["calibration"]}
-MADE_BY_BMEM = ("Posterior", "Estimate", "Batch", "Combination", "Plan")
+MADE_BY_BMEM = ("Posterior", "Estimate", "Batch", "Combination", "Plan", "Impact")
 # What users write a component with: only these members are promised.
 BUILDING_PARTS = {
     "Component": ["block", "__add__", "__radd__"],

@@ -11,6 +11,18 @@ from pathlib import Path
 from bmem.errors import DataWarning, InputError
 from bmem.io.output.atomic import atomic, check_writable
 
+_OWN_FILES = {
+    "compare": ["plot.png", "comparison.csv"],
+    "impact": ["impact.png", "impact.csv", "effect.csv", "controls.csv", "placebos.csv"],
+    "adjust": [
+        "adjusted.png",
+        "adjusted.csv",
+        "latest_values.csv",
+        "remaining_seasons.csv",
+        "outliers.csv",
+    ],
+}
+
 
 def _identity(file: str | Path | int) -> object:
     """Equal for all the names and links of one file, even before it exists."""
@@ -23,15 +35,16 @@ def _identity(file: str | Path | int) -> object:
 
 def _file_names(command: str, many: bool) -> list[str]:
     """What `--out` will hold."""
-    if command == "compare":
-        return ["report.html", "result.nc", "plot.png", "comparison.csv"]
+    if command in _OWN_FILES:
+        return ["report.html", "result.nc", *_OWN_FILES[command]]
     names = ["report.html", "outliers.csv", "effects.csv"]
     plots = ["plot.png", "effects.png", "residuals.png"]
     if command == "forecast":
         names.append("forecast.csv")
         plots.append("forecast.png")
     if many:
-        return [*names, "params.csv", "status.csv"]
+        common = ["common_events.csv", "common_events.png", "common_events_by_series.csv"]
+        return [*names, "params.csv", "status.csv", *common]
     return [
         *names,
         *plots,
@@ -82,7 +95,7 @@ class Folder:
             for name, write in writers.items():
                 write(stack.enter_context(atomic(self._file(name))))
         known = {
-            *_file_names("compare", many=False),
+            *(name for names in _OWN_FILES.values() for name in names),
             *_file_names("forecast", many=False),
             *_file_names("forecast", many=True),
         }

@@ -69,7 +69,9 @@ def read(arguments: Namespace) -> Reading:
         y = read_table(file(), arguments.time, column=arguments.column, **options)
     else:
         y = read_series(file(), arguments.column, arguments.time, **options)
-        if arguments.regressors:
+        if getattr(arguments, "all_controls", False):
+            X = read_table(file(), arguments.time, **options).drop(columns=y.name)
+        elif arguments.regressors:
             names = map(str.strip, arguments.regressors.split(","))
             columns = [read_series(file(), name, arguments.time, **options) for name in names]
             X = pd.concat(columns, axis=1, sort=True)

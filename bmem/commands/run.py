@@ -22,7 +22,7 @@ from bmem.io.timeindex.index import season_candidates
 from bmem.kernels.ahead import compile_ahead
 from bmem.methods.base import Method
 from bmem.methods.parsing import parse_method, parse_model
-from bmem.results.batch import batch_findings
+from bmem.results.batch import add_common_events, batch_findings
 from bmem.results.reporting.findings import Findings
 from bmem.results.reporting.gathering import add_effects, with_percent
 from bmem.results.reporting.sentences import describe_comparison
@@ -177,6 +177,7 @@ def _many_series(arguments: Namespace, reading: Reading) -> Findings:
     findings.files = {"params": batch.params, "status": batch.status}
     findings.records = findings.files
     add_effects(findings, batch.effects, arguments.log)
+    add_common_events(findings, batch, arguments.threshold)
     return findings
 
 
@@ -246,6 +247,10 @@ def run(arguments: Namespace) -> None:
         findings = _many_series(arguments, reading)
     else:
         findings = _one_series(arguments, reading)
+    deliver(findings, arguments, folder)
+
+
+def deliver(findings: Findings, arguments: Namespace, folder: Folder | None) -> None:
     # Printed first, so that the findings outlive a folder that can't be written.
     print(findings.json() if arguments.json else findings.text())
     if folder:

@@ -1,11 +1,18 @@
 """The result of `sample_many` and `fit_many`."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from bmem.aliases import Panels
+from bmem.results.common_events import common_events
 from bmem.results.reporting.findings import Findings
+from bmem.results.reporting.sentences import describe_common_events
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _TABLES = {
     "params": ["parameter"],
@@ -22,6 +29,7 @@ _TABLES = {
     ],
     "forecasts": ["time", "forecast", "lower", "upper"],
     "effects": ["name", "size", "lower", "upper", "percent", "total", "total_lower", "total_upper"],
+    "_evidence": ["time"],
 }
 
 
@@ -48,11 +56,59 @@ class Batch:
     """A row for each series: its `model`, any `warning`, any `error`, and its `method`."""
     effects: pd.DataFrame = field(default_factory=pd.DataFrame)
     """The rows of each result's `effects()`."""
+    # The rows of each series' `evidence_table`.
+    _evidence: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
 
     @property
     def errors(self) -> pd.DataFrame:
         """The series that failed, and why."""
         return self.status.loc[self.status["error"] != "", ["series", "error"]]
+
+    def common_events(self, threshold: float = 0.5, *, by_series: bool = False) -> pd.DataFrame:
+        """The times at which many series were hit together, even by too little to show in any one.
+
+        Each time gets a rate of shocks that the series share. Rivals within three steps of an event
+        share its row, as in `outliers()`.
+
+        Args:
+            threshold: The least probability of a listed event.
+            by_series: Return a row for each event and each series that has a value then.
+
+        Returns:
+            A row for each event: its `time`, its usual `kind`, the expected number of `series` that
+            it hit, their `share` of those with a value, and its `probability`. With `by_series`,
+            the `probability` that each series was hit, and what the series says of that `alone`.
+
+        Examples:
+            >>> table = pd.DataFrame(np.random.default_rng(1).normal(size=(40, 6)))
+            >>> table.loc[25] += 6
+            >>> batch = bmem.sample_many(table, bmem.ARIMA(0, 0, 0), draws=100, seed=1)
+            >>> batch.common_events()[["time", "kind", "series"]]
+               time      kind  series
+            0    25  additive       6
+        """
+        events, members = common_events(self._evidence, threshold)
+        return members if by_series else events
+
+    def plot_common_events(self, threshold: float = 0.5, ax: Panels = None) -> "Figure":
+        """The series against time, with each one's own outliers and its part in the common events.
+
+        Args:
+            threshold: The least probability of a marked common event.
+            ax: The axes to draw on.
+
+        Returns:
+            The figure.
+
+        Examples:
+            >>> table = bmem.datasets.load("us_change")[["Consumption", "Income"]]
+            >>> batch = bmem.sample_many(table, bmem.ARIMA(1, 0, 0), draws=100, seed=1)
+            >>> figure = batch.plot_common_events()
+        """
+        from bmem.plots import answers
+
+        members = self.common_events(threshold, by_series=True)
+        return answers.common_events(self._evidence, members, ax)
 
     def _repr_html_(self) -> str:
         findings = batch_findings(self, f"{len(self.errors)} failed.", pd.Index([]))
@@ -73,6 +129,17 @@ def batch_findings(batch: Batch, reading: str, index: pd.Index) -> Findings:
         if message
     ]
     return findings
+
+
+def add_common_events(findings: Findings, batch: Batch, threshold: float) -> None:
+    """Their sentence, tables and picture, if the batch can have any."""
+    if batch._evidence["series"].nunique() < 2:
+        return
+    events, members = common_events(batch._evidence, threshold)
+    findings.effects.append(describe_common_events(events))
+    findings.tables = {"common_events": events, **findings.tables}
+    findings.files["common_events_by_series"] = members
+    findings.figures["common_events"] = partial(batch.plot_common_events, threshold)
 
 
 def combine(names: list[Any], outcomes: list[dict[str, Any]]) -> Batch:

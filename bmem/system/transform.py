@@ -87,7 +87,8 @@ class Transform:
         inside = [self.lower + self.margins[0], self.upper - self.margins[1]]
         return np.select([values <= self.lower, values >= self.upper], inside, values)
 
-    def _curve(self, values: np.ndarray) -> np.ndarray:
+    def curve(self, values: np.ndarray) -> np.ndarray:
+        """z for values between the bounds, taken as exact."""
         if self.logit:
             return special.logit((values - self.lower) / (self.upper - self.lower))
         return values if self.power is None else special.boxcox(values - self.lower, self.power)
@@ -104,7 +105,7 @@ class Transform:
             # Spread out, because tied values would mislead every measure of the noise.
             place = np.random.default_rng(0).uniform(0.02, 0.98, values.shape)
             values = np.where(values == 0, 0.1 + 0.4 * place, values + place - 0.5)
-        return self._curve(values)
+        return self.curve(values)
 
     def inverse(self, z: np.ndarray, rounded: bool = True) -> np.ndarray:
         """The value for each z, within the bounds; if `rounded`, as it would be recorded."""
@@ -127,7 +128,7 @@ class Transform:
     def at_most(self, values: np.ndarray) -> np.ndarray:
         """The largest z whose record does not exceed each value."""
         top = np.floor(values) + 0.5 if self.counts else values
-        z = self._curve(np.clip(top, *self.cuts))
+        z = self.curve(np.clip(top, *self.cuts))
         return np.select([top < self.lower, top >= self.upper], [-np.inf, np.inf], z)
 
     def stands_for(self, values: np.ndarray) -> np.ndarray:
@@ -144,7 +145,7 @@ class Transform:
 
     def covering(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
         """(2, ...): the limits of z for the values from `low` to `high`, both included."""
-        least, most = self._curve(np.clip([low, high], self.lower, self.upper))
+        least, most = self.curve(np.clip([low, high], self.lower, self.upper))
         least = np.where(low <= self.lower, -np.inf, least)
         most = np.where(high >= self.upper, np.inf, most)
         return np.array([least, most])
@@ -158,8 +159,8 @@ class Transform:
         sides = self.sides(values)
         values = self._admitted(values)
         half = 0.5 if self.counts else 0.0
-        low = self._curve(np.maximum(values - half, self.lower))
-        high = self._curve(values + half)
+        low = self.curve(np.maximum(values - half, self.lower))
+        high = self.curve(values + half)
         limits = np.column_stack([low, high])
         limits[sides < 0, 0] = high[sides < 0] - depth
         limits[sides > 0, 1] = low[sides > 0] + depth

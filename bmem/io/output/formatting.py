@@ -12,6 +12,7 @@ from bmem.io.timeindex.index import iso_time
 _DECIMALS = {
     "probability": 2,
     "weight": 2,
+    "share": 2,
     "r_hat": 3,
     "ess_bulk": 0,
     "ess_tail": 0,

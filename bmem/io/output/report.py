@@ -18,6 +18,9 @@ _CAPTIONS = {
     "effects": (
         "The series, and what it would have been without the known events and calendar terms"
     ),
+    "impact": "The series and its prediction, their difference, and its running total",
+    "adjusted": "The series with and without its seasons, and what was taken out",
+    "common_events": "Each series' own outliers, and the events that many of them share",
     "forecast": "The forecast and its interval",
     "residuals": (
         "Residual checks: the points should look like noise, stay inside the grey band, and "

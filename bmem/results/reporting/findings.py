@@ -70,7 +70,7 @@ class Findings:
             lines = _lines(by_impact(table) if ranked else table, dated)
             if ranked and len(table) > LEADING:
                 lines.insert(1 + LEADING, f"{smaller_ones(len(table) - LEADING)}:")
-            parts.append("\n".join([name.capitalize(), *lines]))
+            parts.append("\n".join([name.replace("_", " ").capitalize(), *lines]))
         return "\n\n".join(parts)
 
     def json(self) -> str:
@@ -117,8 +117,9 @@ class Findings:
         return writers
 
     def notebook(self) -> str:
-        """A short form for Jupyter, with the first panel of the plot."""
+        """A short form for Jupyter, with the first panel of the first figure."""
         from bmem.plots.style import small_panel
 
-        small = {"plot": lambda: self.figures["plot"](ax=small_panel())} if self.figures else {}
+        first = list(self.figures.items())[:1]
+        small = {name: partial(draw, ax=small_panel()) for name, draw in first}
         return report.for_notebook(self._page(report.pictures_of(small, dpi=96)))

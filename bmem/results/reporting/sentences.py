@@ -100,3 +100,31 @@ def _effect(name: str, size: str) -> str:
 def describe_effects(effects: pd.DataFrame, log: bool) -> list[str]:
     largest = effects.loc[effects["size"].abs().nlargest(LEADING).index].sort_index()
     return [_effect(row.name, describe_size(row, log)) for row in largest.itertuples()]
+
+
+def describe_common_events(events: pd.DataFrame) -> str:
+    if events.empty:
+        return "No event is common to many of the series."
+    widest = events.loc[events["share"].idxmax()]
+    count = "One event is" if len(events) == 1 else f"{len(events)} events are"
+    return (
+        f"{count} common to many of the series. The one at {iso_time(widest['time'])} hit about "
+        f"{widest['series']} of them."
+    )
+
+
+def describe_impact(summary: pd.DataFrame, times: pd.Index) -> list[str]:
+    average, total = summary.rename(columns={"effect": "size"}).itertuples()
+    side = "above" if total.size > 0 else "below"
+    chance = "over 99%" if total.probability > 0.99 else f"{total.probability:.0%}"
+    verdict = f"The probability that the series lay {side} its usual course is {chance}."
+    if total.lower <= 0 <= total.upper:
+        verdict += " The 95% interval includes no effect at all."
+    return [
+        f"From {iso_time(times[0])} to {iso_time(times[-1])}, the series differed from its "
+        f"prediction by an average of {describe_size(average, False)}.",
+        f"In total, that is {describe_size(total._replace(percent=np.nan), False)}.",
+        verdict,
+        "This is the event's effect only if the event left any controls untouched, and nothing "
+        "else struck the series alone.",
+    ]

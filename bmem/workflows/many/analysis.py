@@ -19,7 +19,8 @@ from bmem.io.timeindex.grid import put_on_grid
 from bmem.methods.base import Method
 from bmem.methods.problem import define_problem
 from bmem.results.combination import Combination, mixed_forecast
-from bmem.results.result import Result
+from bmem.results.common_events import evidence_table
+from bmem.results.result import Result, record_of
 from bmem.workflows.choice.choose import plan_for
 from bmem.workflows.forecasting.members import mixture_around
 
@@ -78,6 +79,8 @@ class Analysis:
             "outliers": result.outliers(self.threshold),
             "effects": result.effects().reset_index(),
         }
+        if problem.layout.shock_types and not data.multivariate:
+            tables["_evidence"] = evidence_table(record_of(result).fitted)
         notices = [*result.warnings, notice]
         if self.steps:
             if plan and method is None:

@@ -27,7 +27,7 @@ WIDE = WIDE.assign(short=np.r_[1.0, 2.0, [np.nan] * 58]).set_axis(
 
 
 def assert_same(first, second):
-    for table in ("params", "outliers", "forecasts", "status"):
+    for table in ("params", "outliers", "forecasts", "status", "_evidence"):
         pd.testing.assert_frame_equal(
             getattr(first, table), getattr(second, table), check_exact=True
         )
