@@ -33,9 +33,9 @@ _FIRST_DRAWS = 800
 _MOST_DRAWS = 8000
 # Each check costs time, so the draws grow between two by at least the first factor. A short run
 # says little of how long a run is needed, so they grow by at most the second.
-_GROWTH = (1.3, 2.5)
-# Under AUTO, tuning ends after so many draws if the chains' R-hat is then below the second number.
-_FIRST_TUNING = 120
+_GROWTH = (1.2, 2.0)
+# Under AUTO, tuning goes on in stretches of so many draws until the chains' R-hat is below this.
+_TUNING_STRETCH = 120
 _TUNED_RHAT = 1.2
 _MOST_NUMBERS = 500_000_000
 
@@ -97,20 +97,20 @@ class _Crew(NamedTuple):
 
 
 def _are_tuned(chains: list[Chain]) -> bool:
-    size = chains[0].theta.size + chains[0].shocks.w.shape[1]
     draws = np.array([chain.last_tuning for chain in chains])
-    return all(r_hat(draws[..., column]) < _TUNED_RHAT for column in range(size))
+    return all(r_hat(draws[..., column]) < _TUNED_RHAT for column in range(chains[0].theta.size))
 
 
 def _tune(crew: _Crew, chains: list[Chain], first: int, most: int) -> None:
     crew.run(chains, first)
-    if most >= 2 * first > 0 and not _are_tuned(chains):
-        crew.progress.expect(len(chains) * (most - first))
+    done = first
+    while done + _TUNING_STRETCH <= most and not _are_tuned(chains):
+        crew.progress.expect(len(chains) * _TUNING_STRETCH)
         for chain in chains:
-            chain.tune_for(most - first)
-        crew.run(chains, most - first)
-    for chain in chains:
-        chain.learn_from(chains)
+            chain.tune_for(_TUNING_STRETCH)
+        crew.run(chains, _TUNING_STRETCH)
+        done += _TUNING_STRETCH
+    Chain.learn(chains)
 
 
 def _until_settled(
@@ -124,7 +124,9 @@ def _until_settled(
         factor = shortfall(fitted)
         if factor <= 1:
             return fitted
-        more = min(math.ceil(done * np.clip(1.1 * factor, *_GROWTH)), most) - done
+        # The worst of many noisy diagnostics overstates what is lacking.
+        growth = np.clip(math.sqrt(factor), *_GROWTH)
+        more = min(math.ceil(done * growth), most) - done
         crew.progress.expect(len(keepers) * more)
         crew.run(keepers, more)
         done += more
@@ -149,8 +151,8 @@ def sample_chains(
     system = split(layout) if layout.shock_types else whole(layout)
     data = compiled.function.with_data(prior_data(layout))
     target = make_target(problem, system, compiled.function.address, data, compiled.size - 1)
-    first_draws = max(_FIRST_DRAWS // chains, _FIRST_TUNING) if isinstance(draws, str) else draws
-    first_tuning = min(tune, _FIRST_TUNING) if draws == AUTO else tune
+    first_draws = max(_FIRST_DRAWS // chains, _TUNING_STRETCH) if isinstance(draws, str) else draws
+    first_tuning = min(tune, _TUNING_STRETCH) if draws == AUTO else tune
     progress = Progress("Sampling", chains * (first_draws + first_tuning), progressbar)
 
     def gathered() -> Fitted:

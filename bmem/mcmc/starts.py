@@ -8,7 +8,11 @@ from bmem.scaling import robust_sd, running_median
 from bmem.system.layout import NEVER_ADDITIVE, Layout
 from bmem.system.repeats import without_stuck_runs
 
+# The times over which a first volatility is smoothed, and those that a spike is compared with.
 _NOISE_WINDOW = 41
+_SPIKE_WINDOW = 7
+# Added to a first volatility, as a share of the median step, so that tied values leave it finite.
+_LEAST_NOISE = 0.05
 # In steps. From too much noise a chain soon comes down.
 _SCATTER = 2.0
 
@@ -44,36 +48,41 @@ def first_volatility(layout: Layout) -> np.ndarray:
         return np.zeros(latent.volatilities)
     seen = np.flatnonzero((latent.weights > 0) & ~np.isnan(y))
     steps = np.abs(np.diff(y[seen], append=y[seen[0]]))
-    sizes = running_median(steps, _NOISE_WINDOW) + 0.05 * np.median(steps) + 1e-9
-    notches = np.rint(
-        2 * np.log(np.interp(np.arange(y.size), seen, sizes) / np.median(sizes)) / NOTCH
-    )
-    return latent.centred(
-        NOTCH * notches.clip(-LONGEST_JUMP // 2, LONGEST_JUMP // 2), np.zeros(latent.period)
-    )
+    sizes = running_median(steps, _NOISE_WINDOW) + _LEAST_NOISE * np.median(steps) + 1e-9
+    relative = np.interp(np.arange(y.size), seen, sizes) / np.median(sizes)
+    notches = np.rint(2 * np.log(relative) / NOTCH).clip(-LONGEST_JUMP // 2, LONGEST_JUMP // 2)
+    return latent.centred(NOTCH * notches, np.zeros(latent.period))
+
+
+def dated_times(layout: Layout) -> np.ndarray:
+    """(n,): whether a calendar term or a known event acts, other than one that always does."""
+    dated = np.zeros(len(layout.y), bool)
+    for block in layout.model_blocks:
+        if block.fixed_effects and block.listed:
+            acts = block["Z"].any(axis=1)
+            dated |= acts[:, acts.mean(axis=0) < 0.5].any(axis=1)
+    return dated
 
 
 def first_shocks(layout: Layout, log_volatility: np.ndarray, threshold: float) -> np.ndarray:
-    """A first w, with points far from their neighbours flagged, so that they can't bend the first
-    parameters.
-    """
+    """A first w, with spikes where points lie far out, so that they can't bend the parameters."""
     w = np.zeros(layout.allowed.shape)
+    values = _unstuck(layout, first_values(layout))
+    family = layout.outlier_model.family
     for k, shock_type in enumerate(layout.shock_types):
-        if shock_type.shock.kind == "additive" and shock_type.shock is not NEVER_ADDITIVE:
-            y = _unstuck(layout, first_values(layout))[:, shock_type.series]
-            distance = np.nan_to_num(np.abs(y - running_median(y, 7)))
-            distance /= (
-                max(robust_sd(np.diff(y[~np.isnan(y)])), 1e-3)
-                if layout.allowed[:, k].sum() > 2
-                else np.inf
-            )
-            if log_volatility.size:
-                distance /= np.sqrt(layout.latent.variances(log_volatility))
-            family = layout.outlier_model.family
-            size = (
-                1.0
-                if family == NORMAL
-                else np.minimum(distance ** (2 if family == CAUCHY else 1), 1e10)
-            )
-            w[:, k] = np.where(distance > threshold, size, 0.0)
+        shock = shock_type.shock
+        if shock.kind != "additive" or shock is NEVER_ADDITIVE or layout.allowed[:, k].sum() <= 2:
+            continue
+        y = values[:, shock_type.series]
+        step = max(robust_sd(np.diff(y[~np.isnan(y)])), 1e-3)
+        distance = np.nan_to_num(np.abs(y - running_median(y, _SPIKE_WINDOW))) / step
+        if log_volatility.size:
+            distance /= np.sqrt(layout.latent.variances(log_volatility))
+        if family == NORMAL:
+            typical = np.ones(y.size)
+        elif family == CAUCHY:
+            typical = distance**2
+        else:
+            typical = distance
+        w[:, k] = np.where(distance > threshold, np.minimum(typical, 1e10), 0.0)
     return w

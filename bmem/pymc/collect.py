@@ -11,7 +11,7 @@ from xarray import DataTree
 
 from bmem.components.parameter import random_generator
 from bmem.errors import InputError
-from bmem.kernels.kalman.simulate import square_root
+from bmem.kernels.linalg.matrices import square_root
 from bmem.kernels.objective import evaluate_graph
 from bmem.ops.variables import is_latent
 from bmem.pymc.compiled import compile_graph

@@ -16,8 +16,7 @@ from bmem.kernels.banded.factor import Factor, factorise, filtered_series
 from bmem.kernels.banded.form import Form, moving_average_form
 from bmem.kernels.banded.inverse import begin_inverse
 from bmem.kernels.jit import inner, kernel, routine
-from bmem.kernels.kalman.simulate import square_root
-from bmem.kernels.linalg.matrices import assign, multiply
+from bmem.kernels.linalg.matrices import assign, multiply, square_root
 from bmem.kernels.linalg.vectors import add_scaled, clear, dot
 from bmem.kernels.system import System
 

@@ -20,26 +20,9 @@ from bmem.kernels.kalman.steps import (
     start_columns,
     start_covariance,
 )
-from bmem.kernels.linalg.matrices import assign, at, move_vector, weigh_rows
+from bmem.kernels.linalg.matrices import assign, at, move_vector, square_root, weigh_rows
 from bmem.kernels.linalg.vectors import add_scaled, dot, set_scaled
 from bmem.kernels.system import Packed, System, volatility_at
-
-# A pivot below this share of its variance is rounding error, and counts as zero.
-_SINGULAR = 1e-12
-
-
-@kernel
-def square_root(covariance: np.ndarray) -> np.ndarray:
-    """Rows whose outer products add up to a covariance, which may be singular."""
-    rest = covariance.copy()
-    root = np.zeros_like(covariance)
-    size = rest.shape[0]
-    for i in range(size):
-        if rest[i, i] > _SINGULAR * covariance[i, i] or np.isnan(rest[i, i]):
-            add_scaled(root[i, i:], 1.0 / np.sqrt(rest[i, i]), rest[i, i:])
-            for k in range(i, size):
-                add_scaled(rest[k], -root[i, k], root[i])
-    return root
 
 
 @kernel

@@ -4,16 +4,35 @@
     slab[k] = scale[k]² F
 
 F is the prediction variance of shock k's series, `horizon` steps after a known state, without
-shocks and at unit volatility. For the gradient, let B be the derivative with respect to P0, and
-solve W = T' W T + B. The derivative with respect to Q is then W, and that to T is 2 W T P0.
+shocks and at unit volatility. For one series and constant matrices, F comes from the array form of
+the Chandrasekhar recursions (Morf and Kailath 1975). With P[t + 1] - P[t] = L L' and
+K = T P Z' / √F, rotations of the columns take
+
+    [ √F  Z L ]       [ √F  0 ]
+    [ K   T L ]   to  [ K   L ]   of the next time.
+
+L has a column for each disturbance, so a step costs far less than one of P.
+
+For the gradient, let B be the derivative with respect to P0, and solve W = T' W T + B. The
+derivative with respect to Q is then W, and that to T is 2 W T P0.
 """
+
+import math
 
 import numpy as np
 
 from bmem.kernels.jit import inner, kernel, routine
 from bmem.kernels.kalman.steps import condition_covariance
-from bmem.kernels.linalg.matrices import assign, at, move_covariance, multiply, weigh_rows
-from bmem.kernels.linalg.vectors import add_scaled, dot
+from bmem.kernels.linalg.matrices import (
+    assign,
+    at,
+    move_covariance,
+    move_vector,
+    multiply,
+    square_root,
+    weigh_rows,
+)
+from bmem.kernels.linalg.vectors import add_scaled, dot, set_scaled
 from bmem.kernels.system import Packed, System, filled
 
 # `solve_lyapunov` sums up to 2^48 terms. It stops once the squared norm of A's power is outside
@@ -62,6 +81,43 @@ def solve_lyapunov(A: np.ndarray, P: np.ndarray) -> bool:
     return False
 
 
+@inner
+def _chandrasekhar(
+    system: System, horizon: int, columns: np.ndarray, gain: np.ndarray, spare: np.ndarray
+) -> float:
+    """F. The rows of `columns` start as those of Q's square root, and `gain` as zeros."""
+    z = system.Z[0, 0]
+    count = 0
+    for i in range(len(columns)):
+        if columns[i, i] != 0.0:
+            assign(columns[count], columns[i])
+            count += 1
+    variance = system.H[0, 0, 0]
+    sd = math.sqrt(variance)
+    for _ in range(horizon):
+        left = 0.0
+        for c in range(count):
+            column = columns[c]
+            seen = dot(z, column)
+            move_vector(system.T[0], system.rows, system.cols, False, column, spare)
+            variance += seen * seen
+            if variance > 0.0:
+                new_sd = math.sqrt(variance)
+                cosine = sd / new_sd
+                sine = seen / new_sd
+                set_scaled(spare, -sine, gain)
+                set_scaled(gain, cosine, gain)
+                add_scaled(gain, sine, column)
+                add_scaled(spare, cosine, column)
+                assign(column, spare)
+                sd = new_sd
+            left += dot(column, column)
+        # Where observing reveals the state, as in an ARIMA model, P stops changing at once.
+        if left == 0.0:
+            break
+    return variance
+
+
 @routine
 def prediction_variances(system: System, horizon: int) -> np.ndarray:
     """Each series' prediction variance at unit volatility, `horizon` steps after a known state.
@@ -69,6 +125,12 @@ def prediction_variances(system: System, horizon: int) -> np.ndarray:
     With a horizon of 0, it is the variance at the start.
     """
     p, m = system.Z.shape[1:]
+    variances = np.empty(p)
+    constant = len(system.Z) == len(system.H) == len(system.T) == len(system.Q) == 1
+    if horizon and constant and p == 1:
+        columns = square_root(system.Q[0])
+        variances[0] = _chandrasekhar(system, horizon, columns, np.zeros(m), np.empty(m))
+        return variances
     P = np.zeros((m, m)) if horizon else system.P0.copy()
     work = np.empty((m, m))
     gain = np.empty(m)
@@ -91,7 +153,6 @@ def prediction_variances(system: System, horizon: int) -> np.ndarray:
                 break
         move_covariance(at(system.T, t), system.rows, system.cols, False, P, work)
         add_scaled(P, 1.0, at(system.Q, t))
-    variances = np.empty(p)
     for j in range(p):
         z = at(system.Z, horizon)[j]
         weigh_rows(z, P, gain)

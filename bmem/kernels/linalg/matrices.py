@@ -1,4 +1,4 @@
-"""In-place linear algebra on small matrices, where a call to BLAS would cost more than the work."""
+"""Linear algebra on small matrices, where a call to BLAS would cost more than the work."""
 
 import operator
 from typing import Any
@@ -6,8 +6,11 @@ from typing import Any
 import numpy as np
 from numba import types
 
-from bmem.kernels.jit import inner, intrinsic, step
-from bmem.kernels.linalg.vectors import add_scaled, clear, mirror, set_scaled, transpose
+from bmem.kernels.jit import inner, intrinsic, kernel, step
+from bmem.kernels.linalg.vectors import add_scaled, clear, dot, mirror, set_scaled, transpose
+
+# A pivot below this share of its variance is rounding error, and counts as zero.
+_SINGULAR = 1e-12
 
 
 @intrinsic
@@ -77,8 +80,12 @@ def add_product(
 ) -> None:
     """out += T X, or T' X if `back`."""
     for e in range(rows.size):
-        i, k = (cols[e], rows[e]) if back else (rows[e], cols[e])
-        add_scaled(out[i], T[rows[e], cols[e]], X[k])
+        i = rows[e]
+        k = cols[e]
+        if back:
+            add_scaled(out[k], T[i, k], X[i])
+        else:
+            add_scaled(out[i], T[i, k], X[k])
 
 
 @step
@@ -117,9 +124,7 @@ def cholesky(A: np.ndarray, size: int) -> float:
     log_det = 0.0
     for i in range(size):
         for j in range(i + 1):
-            rest = A[i, j]
-            for k in range(j):
-                rest -= A[i, k] * A[j, k]
+            rest = A[i, j] - dot(A[i, :j], A[j])
             if j < i:
                 A[i, j] = rest / A[j, j]
             elif rest > 0.0:
@@ -128,6 +133,20 @@ def cholesky(A: np.ndarray, size: int) -> float:
             else:
                 return np.nan
     return log_det
+
+
+@kernel
+def square_root(covariance: np.ndarray) -> np.ndarray:
+    """Rows whose outer products add up to a covariance, which may be singular."""
+    rest = covariance.copy()
+    root = np.zeros_like(covariance)
+    size = rest.shape[0]
+    for i in range(size):
+        if rest[i, i] > _SINGULAR * covariance[i, i] or np.isnan(rest[i, i]):
+            add_scaled(root[i, i:], 1.0 / np.sqrt(rest[i, i]), rest[i, i:])
+            for k in range(i, size):
+                add_scaled(rest[k], -root[i, k], root[i])
+    return root
 
 
 @inner

@@ -1,4 +1,13 @@
-"""A whole Markov chain in compiled code: updates of the parameters, and sweeps of the shocks."""
+"""A whole Markov chain in compiled code.
+
+Each round is one scan of a partially collapsed Gibbs sampler. With the states and the shocks' sizes
+integrated out, it draws in turn
+
+    the parameters θ, the factors of heavy tails, the episodes, the shocks' variances w,
+    the fixed effects β, and the path of the volatility,
+
+each given the rest. θ is (parameters,), y is (n, p) and w is (n, K).
+"""
 
 import math
 
@@ -9,14 +18,17 @@ from bmem.kernels.jit import borrowing, call_at, inner
 from bmem.kernels.linalg.matrices import assign
 from bmem.kernels.linalg.vectors import add_scaled
 from bmem.kernels.mcmc.density import ChainState, Target, log_density
+from bmem.kernels.mcmc.interweaving import rescale_effects
 from bmem.kernels.mcmc.recording import Draws, draw_states, record_shocks
 from bmem.kernels.mcmc.slice_sampling import (
     EFFECTS,
+    HEAVY,
+    LIGHT,
     PARAMETERS,
     ROUNDS,
     VOLATILITY,
     Plan,
-    move_parameters,
+    move_block,
 )
 from bmem.kernels.shocks.sweep import Shocks, window_width
 from bmem.kernels.system import unpack
@@ -25,13 +37,13 @@ from bmem.kernels.volatility.update import SigmaPrior, VolatilityState
 
 def new_space(target: Target, parameters: int, kinds: int) -> tuple[np.ndarray, ...]:
     """The memory that `advance` works in."""
-    system_values = np.empty((2, 1 + target.prior_only.size))
     return (
         target.packed.template.copy(),
-        system_values,
+        np.empty((2, 1 + target.prior_only.size)),
         np.empty((3, kinds)),
         np.empty((5, parameters)),
         np.zeros(2),
+        np.empty(target.effects.beta.size),
     )
 
 
@@ -76,62 +88,77 @@ def advance(
 ) -> float:
     """Fill `out` with draws, moving `theta` and all latent variables in place.
 
-    Returns the last log density.
+    Returns the last log density. Unless `sweeping`, only θ and β move.
     """
     np.random.seed(seed)
-    buffer, system_values, tallies, scratch, episode_sizes = space
+    buffer, system_values, tallies, scratch, episode_sizes, effect_change = space
+    y = target.y
     kinds = shocks.w.shape[1]
-    swept = max(kinds - 1, 1) if target.update_episodes else kinds
+    swept_kinds = max(kinds - 1, 1) if target.update_episodes else kinds
     system = unpack(target.packed.shape, buffer)
     chain_state = ChainState(
-        system,
-        buffer,
-        system_values[0],
-        system_values[1, 1:],
-        system_values[1, :1],
-        tallies[0],
-        tallies[1],
-        tallies[2],
-        shocks.w,
-        volatility.moves,
-        scratch,
-        episodes.kind,
-        episode_sizes,
+        system=system,
+        buffer=buffer,
+        out=system_values[0],
+        system_values=system_values[1, 1:],
+        likelihood=system_values[1, :1],
+        active=tallies[0],
+        trials=tallies[1],
+        root_counts=tallies[2],
+        w=shocks.w,
+        moves=volatility.moves,
+        scratch=scratch,
+        episode_kind=episodes.kind,
+        episode_sizes=episode_sizes,
     )
+    values = chain_state.out[1:]
     _count(chain_state, shocks, episodes)
     current = log_density(target, chain_state, theta)
-    for i in range(out.theta.shape[0] if np.isfinite(current) else 0):
+    if not np.isfinite(current):
+        return current
+    for i in range(len(out.theta)):
         for turn in range(plan.repeats[ROUNDS]):
-            current = move_parameters(
-                target, chain_state, theta, plan, 1 - _is_due(plan, PARAMETERS, turn), current
-            )
+            first_block = HEAVY if _is_due(plan, PARAMETERS, turn) else LIGHT
+            for block in range(first_block, LIGHT + 1):
+                current = move_block(target, chain_state, theta, plan, block, current)
+            if first_block == HEAVY and plan.effect_scales.size:
+                coordinate = plan.effect_scales[int(plan.effect_scales.size * np.random.random())]
+                current = rescale_effects(
+                    target, chain_state, theta, coordinate, shocks.bounds, effect_change, current
+                )
             # It moves shocks too, so it comes before they are recorded.
             if target.tails and sweeping and _is_due(plan, VOLATILITY, turn):
                 kernels = target.likelihood, target.disturbances
-                latent = shocks, volatility, sigma_prior, theta
-                call_at(target.tails, (*kernels, system, target.y, *latent))
+                call_at(target.tails, (*kernels, system, y, shocks, volatility, sigma_prior, theta))
             if target.update_episodes and sweeping:
-                moved = system, target.y, shocks, episodes, target.effects
-                call_at(target.update_episodes, (target.whiten, target.largest, *moved, 1))
+                call_at(
+                    target.update_episodes,
+                    (target.whiten, target.largest, system, y, shocks, episodes, target.effects, 1),
+                )
             if kinds and sweeping:
-                call_at(target.sweep, (system, target.y, shocks, window_width(swept)))
+                call_at(target.sweep, (system, y, shocks, window_width(swept_kinds)))
                 if turn == plan.repeats[ROUNDS] - 1:
                     record_shocks(system, shocks, episodes, target.large, out, i)
             if target.update_effects and _is_due(plan, EFFECTS, turn + 1):
-                given = target.whiten, system, target.y, shocks.w, shocks.bounds, target.effects
-                call_at(target.update_effects, (*given, chain_state.out[1:], 1.0))
+                call_at(
+                    target.update_effects,
+                    (
+                        target.whiten,
+                        system,
+                        y,
+                        shocks.w,
+                        shocks.bounds,
+                        target.effects,
+                        values,
+                        1.0,
+                    ),
+                )
             renewed = target.volatility != 0 and sweeping and _is_due(plan, VOLATILITY, turn + 1)
             if renewed:
-                given_now = (
-                    target.disturbances,
-                    system,
-                    target.y,
-                    shocks.w,
-                    volatility,
-                    sigma_prior,
-                    theta,
+                call_at(
+                    target.volatility,
+                    (target.disturbances, system, y, shocks.w, volatility, sigma_prior, theta),
                 )
-                call_at(target.volatility, given_now)
             if target.update_effects or (kinds and sweeping):
                 _count(chain_state, shocks, episodes)
                 if not (renewed or _is_due(plan, PARAMETERS, turn + 1)):
@@ -139,16 +166,16 @@ def advance(
                     chain_state.likelihood[0] = 0.0
                 current = log_density(target, chain_state, theta)
         assign(out.theta[i], theta)
-        assign(out.system_values[i], chain_state.out[1:])
+        assign(out.system_values[i], values)
         assign(out.root_counts[i], chain_state.root_counts)
         assign(out.log_volatility[i], volatility.logs)
         assign(out.effects[i], target.effects.beta)
         if shocks.bounds.size:
-            assign(out.values[i], target.y)
+            assign(out.values[i], y)
             add_scaled(out.values[i], 1.0, episodes.effect)
         out.log_density[i] = current
         if target.reported.size:
             if target.filter != target.likelihood:
-                call_at(target.filter, (system, target.y, shocks.w))
+                call_at(target.filter, (system, y, shocks.w))
             draw_states(system, target.reported, out.states[i])
     return current

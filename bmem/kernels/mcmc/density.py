@@ -1,4 +1,10 @@
-"""The log posterior of the parameters, given the shocks' variances."""
+"""The log posterior of the parameters θ, given the shocks' variances w and all else that is latent.
+
+    log p(θ) + Σ (active[k] log rate[k] + (trials[k] - active[k]) log(1 - rate[k]))
+             + log p(volatility | θ) + log p(β | θ) + log p(episodes' sizes | θ) + log p(y | θ, w)
+
+The sum is over the K kinds. The last term is worked out only if a value that it reads has changed.
+"""
 
 import math
 from typing import NamedTuple
@@ -48,9 +54,7 @@ class ChainState(NamedTuple):
     likelihood: np.ndarray  # (1,) NaN when out of date
     active: np.ndarray  # (K,) shocks on the slab
     trials: np.ndarray  # (K,) shocks allowed
-    root_counts: (
-        np.ndarray
-    )  # (K,) the root of 1 + `active`, in which the parameters' means are nearly linear
+    root_counts: np.ndarray  # (K,) √(1 + active), in which the means of θ are nearly linear
     w: np.ndarray
     moves: np.ndarray  # of the volatility's path
     scratch: np.ndarray  # (5, parameters)
@@ -68,7 +72,8 @@ def log_density(target: Target, chain_state: ChainState, theta: np.ndarray) -> f
         return -np.inf
     write_values(target.packed, system_values, chain_state.buffer)
     for k in range(system.rate.size):
-        total += chain_state.active[k] * math.log(system.rate[k]) if chain_state.active[k] else 0.0
+        if chain_state.active[k]:
+            total += chain_state.active[k] * math.log(system.rate[k])
         total += (chain_state.trials[k] - chain_state.active[k]) * math.log1p(-system.rate[k])
     if system.volatility_sigma.size:
         total += path_log_prior(system.volatility_sigma[0], chain_state.moves)
@@ -77,15 +82,15 @@ def log_density(target: Target, chain_state: ChainState, theta: np.ndarray) -> f
     total += effects_log_prior(target.effects, system_values)
     stale = np.isnan(chain_state.likelihood[0])
     for i in range(system_values.size):
-        stale = stale or (
-            system_values[i] != chain_state.system_values[i] and not target.prior_only[i]
-        )
+        if system_values[i] != chain_state.system_values[i] and not target.prior_only[i]:
+            stale = True
     if stale:
         assign(chain_state.system_values, system_values)
         chain_state.likelihood[0] = call_at(target.likelihood, (system, target.y, chain_state.w))
     total += chain_state.likelihood[0]
-    sizes = chain_state.episode_sizes
-    if sizes[0]:
+    sized = chain_state.episode_sizes[0]
+    squares = chain_state.episode_sizes[1]
+    if sized:
         slab = system.slab[chain_state.episode_kind]
-        total -= 0.5 * (sizes[0] * math.log(slab) + sizes[1] / slab)
+        total -= 0.5 * (sized * math.log(slab) + squares / slab)
     return total if np.isfinite(total) else -np.inf

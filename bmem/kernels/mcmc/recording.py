@@ -1,4 +1,9 @@
-"""What a chain keeps of each draw."""
+"""What a chain keeps of each draw.
+
+A shock's cavity is a normal likelihood for its size, with a precision S and a score q. With v its
+variance on the slab, the size is drawn from N(q / (S + 1 / v), 1 / (S + 1 / v)). Its probability
+is that given the cavity, with w summed out, which varies less than the share of draws with w > 0.
+"""
 
 import math
 from typing import NamedTuple
@@ -15,6 +20,9 @@ from bmem.kernels.references import by_reference
 from bmem.kernels.shocks.slabs import shock_probability
 from bmem.kernels.shocks.sweep import Shocks
 from bmem.kernels.system import System, volatility_at
+
+# Added to each variance, as a share of it, so that rounding leaves the covariance positive.
+_JITTER = 1e-10
 
 
 @by_reference
@@ -50,26 +58,22 @@ def new_draws(
     episodes: int = 0,
 ) -> Draws:
     """Room for `count` draws; `cells` is (n, K)."""
-    rows = [
-        np.zeros((count, width))
-        for width in (parameters, system_values, states, cells[1], cells[1])
-    ]
-    probability = np.zeros(cells if record else (0, 0))
-    w, sizes = np.zeros((2, count * record, *cells))
-    latent = np.zeros((count, values)), np.zeros((count, volatilities)), np.zeros((count, effects))
-    room = np.zeros((count, episodes, len(COLUMNS)))
+    kinds = cells[1]
+    recorded = count if record else 0
     return Draws(
-        rows[0],
-        rows[1],
-        rows[2],
-        np.zeros(count),
-        rows[3],
-        rows[4],
-        probability,
-        w,
-        sizes,
-        *latent,
-        room,
+        theta=np.zeros((count, parameters)),
+        system_values=np.zeros((count, system_values)),
+        states=np.zeros((count, states)),
+        log_density=np.zeros(count),
+        counts=np.zeros((count, kinds)),
+        root_counts=np.zeros((count, kinds)),
+        probability=np.zeros(cells if record else (0, 0)),
+        w=np.zeros((recorded, *cells)),
+        sizes=np.zeros((recorded, *cells)),
+        values=np.zeros((count, values)),
+        log_volatility=np.zeros((count, volatilities)),
+        effects=np.zeros((count, effects)),
+        episodes=np.zeros((count, episodes, len(COLUMNS))),
     )
 
 
@@ -112,7 +116,8 @@ def record_shocks(
                 sd = math.sqrt(variance)
                 limit = limits[system.series[k]] * math.sqrt(volatility_at(system, t))
                 size = mean + sd * np.random.standard_normal()
-                out.counts[i, k] += abs(size) > limit
+                if abs(size) > limit:
+                    out.counts[i, k] += 1.0
                 if large > 0.0:
                     reach = math.sqrt(2.0) * sd
                     probability = 0.5 * (
@@ -132,7 +137,10 @@ def draw_states(system: System, states: np.ndarray, out: np.ndarray) -> None:
     for a in range(states.size):
         noise[a] = np.random.standard_normal()
         for b in range(states.size):
-            factor[a, b] = system.cov[states[a], states[b]] * (1.0 + 1e-10 * (a == b))
+            factor[a, b] = system.cov[states[a], states[b]]
+        factor[a, a] *= 1.0 + _JITTER
     known = np.isnan(cholesky(factor, states.size))
     for a in range(states.size):
-        out[a] = system.state[states[a]] + (0.0 if known else dot(factor[a, : a + 1], noise))
+        out[a] = system.state[states[a]]
+        if not known:
+            out[a] += dot(factor[a, : a + 1], noise)

@@ -14,9 +14,9 @@ import numpy as np
 
 from bmem.kernels.jit import inner, kernel, routine
 from bmem.kernels.kalman.forward import Gains, covariance_pass, mean_pass, resolve_start
-from bmem.kernels.kalman.simulate import simulate_from, square_root
+from bmem.kernels.kalman.simulate import simulate_from
 from bmem.kernels.kalman.steps import start_columns, start_covariance
-from bmem.kernels.linalg.matrices import at, move_vector
+from bmem.kernels.linalg.matrices import at, move_vector, square_root
 from bmem.kernels.linalg.vectors import add_scaled, clear, dot
 from bmem.kernels.system import System
 
