@@ -5,20 +5,27 @@ from collections.abc import Collection, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import contextmanager
 from functools import cache
+from numbers import Integral
 from typing import Any
 
 from scipy import linalg  # noqa: F401 (loads the BLAS that the controller must find)
 from threadpoolctl import ThreadpoolController
 
+from bmem.errors import InputError
+
 # Any thread may be handed Ctrl-C, but only the main one acts on it, and only when it wakes.
 _LONGEST_SLEEP = 0.1
 
 
-def available_cores() -> int:
-    """The cores that this process may use, within its affinity and its container's CPU quota."""
-    from loky import cpu_count
+def core_count(cores: Any = None) -> int:
+    """By default, the cores that this process may use, within its affinity and its CPU quota."""
+    if cores is None:
+        from loky import cpu_count
 
-    return cpu_count()
+        return cpu_count()
+    if isinstance(cores, bool) or not isinstance(cores, Integral) or cores < 1:
+        raise InputError(f"cores must be a whole number of at least 1, not {cores!r}.")
+    return int(cores)
 
 
 _controller = cache(ThreadpoolController)
@@ -39,14 +46,16 @@ def one_blas_thread() -> Iterator[None]:
         yield
     finally:
         with _limits_lock:
-            if first := _limits.pop():
+            first = _limits.pop()
+            if first:
                 first.restore_original_limits()
 
 
 def first_done(futures: Collection[Future]) -> set[Future]:
     """Wait until some of the futures are done, and return those."""
     while True:
-        if done := wait(futures, _LONGEST_SLEEP, FIRST_COMPLETED).done:
+        done = wait(futures, _LONGEST_SLEEP, FIRST_COMPLETED).done
+        if done:
             return done
 
 

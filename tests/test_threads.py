@@ -2,12 +2,12 @@ import loky.backend.context
 from threadpoolctl import threadpool_limits
 
 from bmem import threads
-from bmem.threads import available_cores
+from bmem.threads import core_count
 
 
 def test_default_cores_respect_a_containers_quota(monkeypatch):
     monkeypatch.setattr(loky.backend.context, "_cpu_count_cgroup", lambda cores: 1)
-    assert available_cores() == 1
+    assert core_count() == 1
 
 
 def test_overlapping_users_leave_the_blas_threads_as_they_were():

@@ -6,13 +6,16 @@ Debian: jags and r-cran-rjags). Run it on an idle machine.
 
 import argparse
 from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from arviz_stats.base import array_stats
 
 from benchmarks.common import markdown
-from benchmarks.speed.everyday import command, everyday, monthly, peers
+from benchmarks.speed.ablation import ablation
+from benchmarks.speed.everyday import command, long_series, m4, many_months, monthly
 from benchmarks.speed.processes import call, jags, twice
 from benchmarks.speed.rows import COLUMNS, Row, agree, duration, verdict
 from benchmarks.speed.runners.work import POINTS
@@ -126,7 +129,8 @@ def startup() -> Iterator[Row]:
         lambda env, _: call("extras", "first_result", peer="extras", one_core=False, env=env)
     )
     agree("the first result", abs(ours[0][0]["sigma_noise"] - theirs[0][0]["sigma_noise"]) < 0.05)
-    (_, cold), (_, warm), (_, peer_cold), (_, peer_warm) = *ours, *theirs
+    cold, warm = (seconds for _, seconds in ours)
+    peer_cold, peer_warm = (seconds for _, seconds in theirs)
     yield (
         "local level posterior, empty caches",
         duration(cold),
@@ -160,7 +164,7 @@ def leave_one_out() -> Iterator[Row]:
         yield f"AR(1): {method}, for each draw", duration(seconds), "", "", ""
 
 
-def growth() -> Iterator[Row]:
+def growth() -> Iterator[dict[str, str]]:
     for task, n, work in (
         ("sample", 100_000, "`sample`, 2 × 200 draws"),
         ("Kalman", 1_000_000, "`fit`, Kalman"),
@@ -169,42 +173,15 @@ def growth() -> Iterator[Row]:
         short, long = (
             call("ours", "growth", task, length, one_core=False)[0] for length in (n // 10, n)
         )
-        ratio = long["seconds"] / short["seconds"]
-        label = f"{work}, n = {n:,}"
-        yield (
-            f"{label}: time",
-            duration(long["seconds"]),
-            f"a tenth: {duration(short['seconds'])}",
-            *verdict(ratio, most=12),
-        )
-        ratio = long["megabytes"] / short["megabytes"]
-        yield (
-            f"{label}: peak memory",
-            f"{long['megabytes']:.0f} MB",
-            f"a tenth: {short['megabytes']:.0f} MB",
-            *verdict(ratio, most=12),
-        )
-    full = call("ours", "growth", "additive", 100_000, one_core=False)[0]
-    within = f"< 2 GB: {'met' if full['megabytes'] < 2000 else '**missed**'}"
-    yield (
-        "`sample`, additive, 4 × 1,500 draws, n = 100,000",
-        f"{duration(full['seconds'])}, {full['megabytes']:.0f} MB",
-        "",
-        "",
-        within,
-    )
-    daily = call("ours", "daily", one_core=False)[0]
-    agree(
-        "the daily series' spikes",
-        {300, 900, 1500} <= set(daily["found"]) and not daily["warnings"],
-    )
-    yield (
-        "five years of days, weekly and yearly seasons",
-        duration(daily["seconds"]),
-        "",
-        "",
-        "practical",
-    )
+        yield {
+            "work": work,
+            "points": f"{n // 10:,} and {n:,}",
+            "time, shorter": duration(short["seconds"]),
+            "time, longer": duration(long["seconds"]),
+            "ratio": f"{long['seconds'] / short['seconds']:.1f}×",
+            "memory, shorter": f"{short['megabytes']:.0f} MB",
+            "memory, longer": f"{long['megabytes']:.0f} MB",
+        }
 
 
 def many() -> Iterator[Row]:
@@ -221,15 +198,25 @@ def many() -> Iterator[Row]:
 
 
 if __name__ == "__main__":
-    first = everyday, command, peers, monthly
-    others = posterior, likelihood, structural, startup, filters, leave_one_out, growth, many
-    sections = {section.__name__: section for section in (*first, *others)}
     parser = argparse.ArgumentParser(prog="python -m benchmarks.speed", description=__doc__)
-    parser.add_argument("sections", nargs="*", help=f"any of {', '.join(sections)}; by default all")
-    parser.add_argument(
-        "--series", type=int, default=10_000, help="how many monthly series; 10,000 take hours"
-    )
+    parser.add_argument("sections", nargs="*", help="as in the headings; by default all")
+    parser.add_argument("--series", type=int, default=40, help="how many monthly series")
+    parser.add_argument("--data", type=Path, help="a folder as for the scoreboard; `m4` needs it")
     arguments = parser.parse_args()
+    sections = {
+        "monthly": partial(monthly, arguments.series),
+        "many_months": partial(many_months, arguments.series),
+    }
+    if arguments.data:
+        sections["m4"] = partial(m4, arguments.data, arguments.series // 5)
+    for section in (
+        *(long_series, command, growth, ablation, posterior, likelihood, structural),
+        *(startup, filters, leave_one_out, many),
+    ):
+        sections[section.__name__] = section
     for name in arguments.sections or sections:
-        rows = monthly(arguments.series) if name == "monthly" else sections[name]()
-        print(f"### {name}\n\n{markdown(pd.DataFrame(rows, columns=COLUMNS))}\n", flush=True)
+        if name not in sections:
+            parser.error(f"{name!r} is none of {', '.join(sections)}.")
+        rows = list(sections[name]())
+        table = pd.DataFrame(rows, columns=None if isinstance(rows[0], dict) else COLUMNS)
+        print(f"### {name}\n\n{markdown(table)}\n", flush=True)

@@ -6,20 +6,17 @@ COLUMNS = ["work", "bmem", "other", "ratio", "target"]
 
 def verdict(ratio: float, least: float | None = None, most: float | None = None) -> tuple[str, str]:
     met = ratio >= least if least is not None else ratio <= most
-    return (
-        f"{ratio:,.{0 if ratio >= 20 else 2}f}×",
-        f"{'≥' if least else '≤'} {least or most:.3g}×: {'met' if met else '**missed**'}",
-    )
+    digits = 0 if ratio >= 20 else 2
+    bound = f"≥ {least:.3g}×" if least else f"≤ {most:.3g}×"
+    return f"{ratio:,.{digits}f}×", f"{bound}: {'met' if met else '**missed**'}"
 
 
 def duration(seconds: float) -> str:
-    return (
-        f"{seconds:.3g} s"
-        if seconds >= 1
-        else f"{seconds * 1e3:.3g} ms"
-        if seconds >= 1e-3
-        else f"{seconds * 1e6:.3g} µs"
-    )
+    if seconds >= 1:
+        return f"{seconds:.3g} s"
+    if seconds >= 1e-3:
+        return f"{seconds * 1e3:.3g} ms"
+    return f"{seconds * 1e6:.3g} µs"
 
 
 def agree(what: str, holds: bool) -> None:

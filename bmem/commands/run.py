@@ -26,7 +26,7 @@ from bmem.results.batch import batch_findings
 from bmem.results.reporting.findings import Findings
 from bmem.results.reporting.gathering import add_effects, with_percent
 from bmem.results.reporting.sentences import describe_comparison
-from bmem.threads import available_cores
+from bmem.threads import core_count
 
 if TYPE_CHECKING:
     from bmem.workflows.choice.choose import Plan
@@ -58,7 +58,9 @@ def _model(
     if reading.X is not None:
         known.insert(0, Regression(reading.X).bind(data))
     latent = all(method is None or method.samples_latent for method in methods)
-    plan = plan_for(data, _summed(known), latent, transforms=not arguments.log)
+    plan = plan_for(
+        data, _summed(known), latent, transforms=not arguments.log, cores=arguments.cores
+    )
     return announce(plan), plan
 
 
@@ -71,7 +73,6 @@ def _check_sampling(arguments: Namespace) -> None:
     from bmem.inference.sampling import chain_sizes, default_draws
 
     chain_sizes(default_draws(arguments.draws, chosen=False), arguments.tune, arguments.chains)
-    check_seed_and_cores(arguments)
 
 
 def _analyse(
@@ -236,8 +237,9 @@ def run(arguments: Namespace) -> None:
         )
     reading = read(arguments)
     print(reading.sentence, file=sys.stderr)
+    check_seed_and_cores(arguments)
     if not arguments.method and not many:
-        compile_ahead(arguments.cores or available_cores(), announce=True)
+        compile_ahead(core_count(arguments.cores), announce=True)
     _check_sampling(arguments)
     folder = Folder(arguments, arguments.command, many) if arguments.out else None
     if arguments.command == "compare":

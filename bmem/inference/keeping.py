@@ -10,11 +10,9 @@ from bmem.results.draws import ShockDraws, Trace
 from bmem.system.fixed_effects import Split
 from bmem.system.layout import Layout
 
-# Past this many stored shocks, only every so many draws keep theirs. Probabilities still use all
-# draws.
+# Past this many stored shocks, only every so many draws keep theirs. Probabilities use them all.
 _MOST_SHOCKS = 4_000_000
-# Latent values and volatilities are dense, and are thinned sooner, but never to fewer draws than
-# this.
+# Latent values and volatilities are dense, and are thinned sooner, but not below so many draws.
 _MOST_LATENT = 1_000_000
 _FEWEST_KEPT = 250
 
@@ -30,6 +28,8 @@ class Keeper:
         self._rows: list[tuple[np.ndarray, ...]] = []
         self._shocks: list[ShockDraws] = []
         self._probability = np.zeros(chain.shocks.w.shape)
+        drawn = np.r_[system.kept[chain.target.reported], system.taken].tolist()
+        self._held = [drawn.index(state) for state in layout.held_states]
         self._stride = 0
         self._done = 0
 
@@ -41,9 +41,8 @@ class Keeper:
         latent = self._layout.latent
         total = draws * self._chains
         most = max(_MOST_LATENT // max(latent.cells.size + latent.volatilities, 1), _FEWEST_KEPT)
-        needed = max(
-            1 + int(np.count_nonzero(self._chain.shocks.w) * total / _MOST_SHOCKS), total // most
-        )
+        shocks = np.count_nonzero(self._chain.shocks.w) * total
+        needed = max(1 + int(shocks / _MOST_SHOCKS), total // most)
         self._stride = self._stride or needed
         while self._stride < needed:
             self._stride *= 2
@@ -59,11 +58,16 @@ class Keeper:
         # A stuck value has no latent one, and keeps its start.
         values = np.where(np.isnan(values), self._layout.y[cells, 0], values)
         episodes = batch.episodes[kept, : int(batch.counts.max(initial=0))]
-        dense = batch.w[kept], batch.sizes[kept], values, batch.log_volatility[kept], episodes
-        self._shocks.append(ShockDraws.from_dense(self._done + kept, *dense))
-        drawn = np.r_[system.kept[self._chain.target.reported], system.taken].tolist()
-        held = [drawn.index(state) for state in self._layout.held_states]
-        states = np.hstack([batch.states, batch.effects])[:, held]
+        shocks = ShockDraws.from_dense(
+            self._done + kept,
+            batch.w[kept],
+            batch.sizes[kept],
+            values,
+            batch.log_volatility[kept],
+            episodes,
+        )
+        self._shocks.append(shocks)
+        states = np.hstack([batch.states, batch.effects])[:, self._held]
         self._rows.append((batch.system_values, states, batch.log_density, batch.counts))
         self._probability += batch.probability
         self._done += len(batch.theta)

@@ -1,47 +1,73 @@
 """Maximising a likelihood: several starts, standard errors, and a verdict on the optimum."""
 
 from contextlib import suppress
+from itertools import combinations_with_replacement
+from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize
 
 from bmem.methods.base import Objective, Optimum
 
+# Further climbs start from the best of so many random looks for each parameter, in this range
+# about the default start.
 _RESTARTS = 4
+_LOOKS = 12
+_LOOKING_RANGE = (-2.5, 2.0)
 # A squared distance in standard errors.
 _NEAR = 25.0
+# A simplex can stall on a jump, so it begins again at these sizes, until that gains nothing.
+_SIMPLEX_SIZES = (0.7, 0.3, 0.1, 0.1)
+_NO_GAIN = 1e-3
+# The step of differences of the gradient.
+_STEP = 1e-4
+# A parameter is at its boundary if it is far from its start, and a further push costs nothing.
+_FAR = 1.5
+_PUSH = 4.0
+_NO_COST = 2e-3
+# Beyond this, a logit rounds to the end of its range, where the prior is zero.
+_ROUNDED = 12.0
+# The least eigenvalue of a curvature with unit diagonal, and the most that a Newton step may have
+# left to gain, doubled.
+_FLAT = 1e-7
+_SHORT = 1e-2
 
 
 class _SameHill(Exception):
     """A climb has come so near a known maximum that it would end there."""
 
 
+class _Peak(NamedTuple):
+    height: float
+    theta: np.ndarray
+
+
+def _climb_by_simplex(objective: Objective, start: np.ndarray) -> _Peak:
+    def loss(theta: np.ndarray) -> float:
+        return -objective.value(theta)
+
+    best = _Peak(objective.value(start), start)
+    for size in _SIMPLEX_SIZES:
+        options = {
+            "initial_simplex": best.theta + size * np.eye(start.size + 1, start.size, -1),
+            "xatol": 1e-4,
+            "fatol": 1e-5,
+            "adaptive": start.size > 3,
+        }
+        found = optimize.minimize(loss, best.theta, method="Nelder-Mead", options=options)
+        gain = -found.fun - best.height
+        best = _Peak(-found.fun, found.x)
+        if gain < _NO_GAIN:
+            break
+    return best
+
+
 def _climb(
     objective: Objective, start: np.ndarray, smooth: bool, known: Optimum | None = None
-) -> tuple[float, np.ndarray]:
-    count = int(objective.layout.data.observed.sum())
+) -> _Peak:
     if not smooth:
-        best = (objective.value(start), start)
-        # A simplex can stall on a jump, so it begins again, smaller, until that gains nothing.
-        for size in (0.7, 0.3, 0.1, 0.1):
-            simplex = best[1] + np.vstack([np.zeros(start.size), size * np.eye(start.size)])
-            options = {
-                "initial_simplex": simplex,
-                "xatol": 1e-4,
-                "fatol": 1e-5,
-                "adaptive": start.size > 3,
-            }
-            found = optimize.minimize(
-                lambda theta: -objective.value(theta),
-                best[1],
-                method="Nelder-Mead",
-                options=options,
-            )
-            gain = -found.fun - best[0]
-            best = (-found.fun, found.x)
-            if gain < 1e-3:
-                break
-        return best
+        return _climb_by_simplex(objective, start)
+    count = int(objective.layout.data.observed.sum())
     worst = -objective.value(start) / count
 
     if known is not None:
@@ -58,59 +84,48 @@ def _climb(
             return worst + abs(worst) + 1, np.zeros(theta.size)
         return -value / count, -gradient / count
 
-    theta = optimize.fmin_l_bfgs_b(
-        loss, start, factr=1e3, pgtol=1e-5 / np.sqrt(count), maxiter=500
-    )[0]
-    return objective.value(theta), theta
+    tolerance = 1e-5 / np.sqrt(count)
+    theta, *_ = optimize.fmin_l_bfgs_b(loss, start, factr=1e3, pgtol=tolerance, maxiter=500)
+    return _Peak(objective.value(theta), theta)
 
 
 def _feasible(objective: Objective, theta: np.ndarray) -> np.ndarray | None:
-    """The point itself, or one on the way back to the default start, at which the likelihood is
-    finite.
-    """
-    points = (
-        objective.start + shrink * (theta - objective.start) for shrink in (1.0, 0.5, 0.2, 0.0)
-    )
-    return next((point for point in points if np.isfinite(objective.value(point))), None)
+    """The first point with a finite likelihood on the way from theta to the default start."""
+    for shrink in (1.0, 0.5, 0.2, 0.0):
+        point = objective.start + shrink * (theta - objective.start)
+        if np.isfinite(objective.value(point)):
+            return point
+    return None
 
 
 def _telling_steps(objective: Objective, theta: np.ndarray, top: float) -> np.ndarray:
-    """For each parameter, a step over which the objective falls by about one: wide enough to span
-    its jumps.
-    """
+    """For each parameter, a step over which the objective falls by about one, to span its jumps."""
     steps = np.full(theta.size, 0.1)
     for i, unit in enumerate(np.eye(theta.size)):
         for _ in range(8):
-            fall = (
-                top
-                - (
-                    objective.value(theta + steps[i] * unit)
-                    + objective.value(theta - steps[i] * unit)
-                )
-                / 2
-            )
+            above = objective.value(theta + steps[i] * unit)
+            below = objective.value(theta - steps[i] * unit)
+            fall = top - (above + below) / 2
             if 0.7 < fall < 3:
                 break
-            steps[i] = min(steps[i] * np.clip(np.sqrt(1.5 / max(fall, 1e-9)), 0.3, 3), 3.0)
+            # A parabola would then fall by 1.5.
+            growth = np.sqrt(1.5 / max(fall, 1e-9))
+            steps[i] = min(steps[i] * np.clip(growth, 0.3, 3), 3.0)
     return steps
 
 
 def information(objective: Objective, theta: np.ndarray, smooth: bool) -> np.ndarray:
-    """Minus the Hessian: from the gradient, or for a jumpy objective from values far
-    enough apart.
-    """
+    """Minus the Hessian: from the gradient, or if the objective jumps, from values far apart."""
     units = np.eye(theta.size)
-    if smooth:
-        step = 1e-4
-        rows = [
-            objective.value_and_gradient(theta - step * u)[1]
-            - objective.value_and_gradient(theta + step * u)[1]
-            for u in units
-        ]
-        return (np.array(rows) + np.array(rows).T) / (4 * step)
-    steps = _telling_steps(objective, theta, objective.value(theta))
     found = np.empty((theta.size, theta.size))
-    for i, j in zip(*np.triu_indices(theta.size), strict=True):
+    if smooth:
+        for i, unit in enumerate(units):
+            _, below = objective.value_and_gradient(theta - _STEP * unit)
+            _, above = objective.value_and_gradient(theta + _STEP * unit)
+            found[i] = below - above
+        return (found + found.T) / (4 * _STEP)
+    steps = _telling_steps(objective, theta, objective.value(theta))
+    for i, j in combinations_with_replacement(range(theta.size), 2):
         first = steps[i] * units[i] / 2
         second = steps[j] * units[j] / 2
         corners = [
@@ -126,9 +141,18 @@ def at_boundary(objective: Objective, theta: np.ndarray) -> np.ndarray:
     """Which parameters could go further from their start, to the end of their range, at no cost."""
     top = objective.value(theta)
     away = theta - objective.start
-    pushed = np.array([objective.value(point) for point in theta + 4 * np.diag(np.sign(away))])
-    # Far enough out, a logit rounds to the end of its range, where the prior is zero.
-    return (np.abs(away) > 1.5) & ((pushed > top - 2e-3) | ((np.abs(away) > 12) & np.isinf(pushed)))
+    points = theta + _PUSH * np.diag(np.sign(away))
+    pushed = np.array([objective.value(point) for point in points])
+    free = pushed > top - _NO_COST
+    rounded = (np.abs(away) > _ROUNDED) & np.isinf(pushed)
+    return (np.abs(away) > _FAR) & (free | rounded)
+
+
+def _is_flat(curvature: np.ndarray) -> bool:
+    sizes = np.sqrt(np.abs(np.diag(curvature)))
+    if not (np.isfinite(curvature).all() and sizes.all()):
+        return True
+    return np.linalg.eigvalsh(curvature / np.outer(sizes, sizes))[0] < _FLAT
 
 
 def judge(objective: Objective, theta: np.ndarray, smooth: bool) -> Optimum:
@@ -138,54 +162,53 @@ def judge(objective: Objective, theta: np.ndarray, smooth: bool) -> Optimum:
     curvature = information(objective, theta, smooth)[np.ix_(inside, inside)]
     if not inside.any():
         return Optimum(theta, covariance)
-    sizes = np.sqrt(np.abs(np.diag(curvature)))
-    if (
-        not (np.isfinite(curvature).all() and sizes.all())
-        or np.linalg.eigvalsh(curvature / np.outer(sizes, sizes))[0] < 1e-7
-    ):
+    if _is_flat(curvature):
         flat = (
             "The likelihood is flat or has no maximum here, so there are no standard errors. Try "
             "a smaller model."
         )
         return Optimum(theta, covariance, (flat,))
-    covariance[np.ix_(inside, inside)] = inverse = np.linalg.inv(curvature)
-    slope = objective.value_and_gradient(theta)[1][inside] if smooth else np.zeros(inside.sum())
-    if slope @ inverse @ slope > 1e-2:
-        return Optimum(
-            theta,
-            covariance,
-            ("The optimiser stopped short of a maximum. Try a smaller model, or bmem.sample.",),
-        )
+    inverse = np.linalg.inv(curvature)
+    covariance[np.ix_(inside, inside)] = inverse
+    if smooth:
+        slope = objective.value_and_gradient(theta)[1][inside]
+        if slope @ inverse @ slope > _SHORT:
+            short = "The optimiser stopped short of a maximum. Try a smaller model, or bmem.sample."
+            return Optimum(theta, covariance, (short,))
     return Optimum(theta, covariance)
 
 
 def maximise(objective: Objective, smooth: bool, multimodal: bool) -> Optimum | None:
-    """The best of several climbs if it may be `multimodal` or the first ends badly; None if none
-    can start.
+    """The best of several climbs, if it may be `multimodal` or the first ends badly.
+
+    None if no climb can start.
     """
-    first = _feasible(objective, objective.start)
-    if first is None:
+    start = _feasible(objective, objective.start)
+    if start is None:
         return None
-    best = _climb(objective, first, smooth)
-    optimum = judge(objective, best[1], smooth) if smooth or not multimodal else None
-    sound = (
-        optimum
-        if optimum and not optimum.problems and np.isfinite(optimum.covariance).all()
-        else None
-    )
+    best = _climb(objective, start, smooth)
+    first = None
+    sound = None
+    if smooth or not multimodal:
+        first = judge(objective, best.theta, smooth)
+        if not first.problems and np.isfinite(first.covariance).all():
+            sound = first
     if sound and not multimodal:
         return sound
     # The best of many cheap looks makes a better start than a blind one.
-    looks = objective.start + np.random.default_rng(0).uniform(
-        -2.5, 2.0, (12 * first.size, first.size)
-    )
+    offsets = np.random.default_rng(0).uniform(*_LOOKING_RANGE, (_LOOKS * start.size, start.size))
+    looks = objective.start + offsets
     heights = np.array([objective.value(look) for look in looks])
-    for i in np.argsort(-heights)[: _RESTARTS - (sound is not None)]:
+    restarts = _RESTARTS - 1 if sound else _RESTARTS
+    for i in np.argsort(-heights)[:restarts]:
         if np.isfinite(heights[i]):
             with suppress(_SameHill):
                 found = _climb(objective, looks[i], smooth, sound)
-                best = found if found[0] > best[0] + 1e-6 else best
-    return optimum if optimum and optimum.theta is best[1] else judge(objective, best[1], smooth)
+                if found.height > best.height + 1e-6:
+                    best = found
+    if first and first.theta is best.theta:
+        return first
+    return judge(objective, best.theta, smooth)
 
 
 class _Part:

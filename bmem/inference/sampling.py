@@ -24,13 +24,15 @@ from bmem.results.fitted import Fitted
 from bmem.results.posterior import Posterior, checked_posterior
 from bmem.results.record import make_fitted
 from bmem.system.fixed_effects import split, whole
-from bmem.threads import all_results, available_cores, one_blas_thread
+from bmem.threads import all_results, core_count, one_blas_thread
 
 AUTO = "auto"
 _USUAL_DRAWS = 1000
 # Under AUTO: the draws of all chains together at the first check, and at most.
 _FIRST_DRAWS = 800
 _MOST_DRAWS = 8000
+# Chains that would need this many times the limit stop at that fraction of it, with the warning.
+_HOPELESS = 4
 # Each check costs time, so the draws grow between two by at least the first factor. A short run
 # says little of how long a run is needed, so they grow by at most the second.
 _GROWTH = (1.2, 2.0)
@@ -59,16 +61,13 @@ def chain_sizes(draws: Any, tune: Any, chains: Any, width: int = 0) -> tuple[int
         raise InputError(f"draws must be a whole number or {AUTO!r}, not {draws!r}.")
     most = _USUAL_DRAWS if automatic else whole_number("draws", draws, 4)
     if max(most, tune) * chains * (width + 10) > _MOST_NUMBERS:
-        name, count = ("draws", most) if most >= tune else ("tune", tune)
+        name = "draws" if most >= tune else "tune"
+        count = max(most, tune)
         raise InputError(
             f"{chains:,} chains with {name}={count:,} won't fit in memory. Ask for fewer draws or "
             "chains."
         )
     return AUTO if automatic else most, tune, chains
-
-
-def core_count(cores: Any) -> int:
-    return available_cores() if cores is None else whole_number("cores", cores, 1)
 
 
 def seed_sequence(seed: Any) -> np.random.SeedSequence:
@@ -122,7 +121,8 @@ def _until_settled(
         if done >= most:
             return fitted
         factor = shortfall(fitted)
-        if factor <= 1:
+        hopeless = done >= most / _HOPELESS and factor * done > _HOPELESS * most
+        if factor <= 1 or hopeless:
             return fitted
         # The worst of many noisy diagnostics overstates what is lacking.
         growth = np.clip(math.sqrt(factor), *_GROWTH)
@@ -172,11 +172,9 @@ def sample_chains(
                     chain.pace_by(begun)
             keepers = [Keeper(chain, layout, system, chains) for chain in begun]
             crew.run(keepers, first_draws)
-            return (
-                _until_settled(crew, keepers, gathered, first_draws)
-                if draws == AUTO
-                else gathered()
-            )
+            if draws == AUTO:
+                return _until_settled(crew, keepers, gathered, first_draws)
+            return gathered()
         finally:
             crew.stop.set()
 
@@ -191,6 +189,5 @@ def sample_problem(
     progressbar: bool,
 ) -> Posterior:
     """`sample`, without its warnings."""
-    return checked_posterior(
-        sample_chains(problem, draws, tune, chains, cores, seed, progressbar), tune
-    )
+    fitted = sample_chains(problem, draws, tune, chains, cores, seed, progressbar)
+    return checked_posterior(fitted, tune)

@@ -1,6 +1,4 @@
-"""On first use, a second process compiles the kernels that will be needed last, while the first one
-works.
-"""
+"""On first use, a second process compiles the kernels that will be needed last."""
 
 import atexit
 import os

@@ -1,4 +1,7 @@
-"""Numba's compiler, with less work to do. All of this rests on its internals."""
+"""Numba's compiler, with less work to do. All of this rests on its internals.
+
+docs/performance.md has what it gains.
+"""
 
 import gc
 from collections.abc import Callable
@@ -43,9 +46,7 @@ class _Part(JITCodeLibrary):
 
 
 class LightCompiler(Compiler):
-    """The loops that matter are vectorised by hand, so heavier optimisation would only take longer
-    to compile.
-    """
+    """The hot loops are vectorised by hand, so more optimisation would only take longer."""
 
     def compile_extra(self, func: Callable[..., Any]) -> Any:
         if self.state.flags.no_cpython_wrapper:
@@ -53,7 +54,8 @@ class LightCompiler(Compiler):
             self.state.library.enable_object_caching()
         # Numba's compiler lock is held here, so no other compilation sees these settings.
         config: Any = numba.config
-        saved = (config.OPT, config.LOOP_VECTORIZE)
+        level = config.OPT
+        vectorising = config.LOOP_VECTORIZE
         collecting = gc.isenabled()
         config.OPT = type(config.OPT)(1)
         config.LOOP_VECTORIZE = False
@@ -61,7 +63,8 @@ class LightCompiler(Compiler):
         try:
             return super().compile_extra(func)
         finally:
-            config.OPT, config.LOOP_VECTORIZE = saved
+            config.OPT = level
+            config.LOOP_VECTORIZE = vectorising
             if collecting:
                 gc.enable()
 

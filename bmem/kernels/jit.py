@@ -12,8 +12,7 @@ from bmem.kernels.cache import StampedCache, warn_uncached
 from bmem.kernels.compiler import Dispatcher, LightCompiler
 from bmem.kernels.references import as_argument
 
-# Untyped, because what it returns is called with other arguments than the function that it
-# decorates.
+# Untyped, because its result takes other arguments than the function that it decorates.
 intrinsic: Any = extending.intrinsic
 
 
@@ -41,8 +40,10 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 
 def borrowing(function: Callable[..., Any]) -> Any:
-    """Like `kernel`, for one that allocates nothing. The arrays that Python passes are then never
-    reference-counted, not even by the kernels that it calls."""
+    """Like `kernel`, for one that allocates nothing.
+
+    The arrays that Python passes are then never reference-counted, not even by its callees.
+    """
     return _compiled(function, nogil=True, _nrt=False)
 
 
@@ -55,9 +56,7 @@ def routine(function: Callable[..., Any]) -> Any:
 
 
 def inner(function: Callable[..., Any]) -> Any:
-    """Compile a function that only kernels call and that allocates nothing: no
-    reference counting.
-    """
+    """Like `routine`, for one that allocates nothing, and so counts no references."""
     return _compiled(function, no_cpython_wrapper=True, _nrt=False)
 
 

@@ -33,11 +33,9 @@ def as_argument(kind: Any) -> Any:
 
     A constant would otherwise have it compiled once more.
     """
-    return (
-        Reference(kind)
-        if getattr(kind, "instance_class", None) in _CLASSES
-        else types.unliteral(kind)
-    )
+    if getattr(kind, "instance_class", None) in _CLASSES:
+        return Reference(kind)
+    return types.unliteral(kind)
 
 
 def by_reference[T: type](cls: T) -> T:
@@ -88,11 +86,9 @@ class _Fields(templates.AttributeTemplate):
     key = Reference
 
     def generic_resolve(self, kind: Reference, name: str) -> Any:  # type: ignore[override]
-        return (
-            as_argument(kind.target[kind.target.fields.index(name)])
-            if name in kind.target.fields
-            else None
-        )
+        if name not in kind.target.fields:
+            return None
+        return as_argument(kind.target[kind.target.fields.index(name)])
 
 
 @extending.lower_getattr_generic(Reference)

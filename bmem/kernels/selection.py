@@ -1,5 +1,4 @@
-"""Which kernels serve a system: the banded ones where they are accurate, and otherwise the general
-ones.
+"""Which kernels serve a system: the banded ones where they are accurate, or the general ones.
 
 Both sets make the same moves, and each kernel is compiled only when its address is asked for.
 """
@@ -20,23 +19,19 @@ from bmem.kernels.shocks.sweep import new_shocks, sweep
 from bmem.kernels.system import System, example_arguments
 from bmem.kernels.volatility.disturbances import draw_disturbances
 
+# With more states, working out the band costs more than it saves.
 _MOST_STATES = 64
 # In the log-likelihood. Without gaps the two agree to rounding.
 _TOLERANCE = 0.005
 
 
 def suits_band(system: System) -> bool:
-    """Whether the system is of one series and constant, and not so small that the Kalman filter is
-    quicker.
-    """
+    """Whether it is of one series, constant, and not so small that the Kalman filter is quicker."""
     constant = system.Z.shape[:2] == (1, 1) and len(system.T) == len(system.Q) == len(system.H) == 1
     states = system.a0.size
     kinds = system.slab.size
-    return (
-        constant
-        and states <= _MOST_STATES
-        and (states > 4 or kinds > 1 or (kinds > 0 and states > 1))
-    )
+    small = kinds <= 1 and states <= (1 if kinds else 4)
+    return constant and states <= _MOST_STATES and not small
 
 
 def band_is_accurate(system: System, y: np.ndarray, w: np.ndarray) -> bool:
@@ -62,9 +57,8 @@ def largest_variance(banded: bool) -> float:
 @cache
 def sweep_address(banded: bool = False) -> int:
     _, system, y, _ = example_arguments()
-    return address_of(
-        banded_sweep if banded else sweep, system, y, new_shocks(np.zeros((1, 1), bool)), 1
-    )
+    shocks = new_shocks(np.zeros((1, 1), bool))
+    return address_of(banded_sweep if banded else sweep, system, y, shocks, 1)
 
 
 @cache

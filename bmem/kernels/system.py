@@ -28,8 +28,9 @@ DIFFUSE_PADDING = 100.0
 
 
 class Packed(NamedTuple):
-    """A system with its values left open: buffer = template, then [positions] += factors *
-    values[sources].
+    """A system with its values left open.
+
+    Its buffer is the template, with `factors * system_values[sources]` added at `positions`.
     """
 
     shape: np.ndarray
@@ -173,9 +174,7 @@ def read_gradient(packed: Packed, adjoint: np.ndarray, gradient: np.ndarray) -> 
 
 
 def example_arguments() -> tuple[Packed, System, np.ndarray, np.ndarray]:
-    """A packed system, a system, y and w that hold nothing but have the types that kernels are
-    given.
-    """
+    """A packed system, a system, y and w that hold nothing, but have the types of real ones."""
     floats = [np.zeros((1,) * rank) for rank in (3, 2, 3, 3, 3, 1, 2, 2, 1, 1, 1, 1, 1, 1, 1, 1, 2)]
     lists = [np.zeros((1,) * rank, np.uint64) for rank in (1, 1, 1, 1, 1, 1, 2, 2)]
     whole = np.zeros(1, np.int64)

@@ -1,6 +1,4 @@
-"""How often a draw repeats each step: just enough for what that step moves to forget its last
-value.
-"""
+"""How often a draw repeats each step: just enough for what it moves to forget its last value."""
 
 import numpy as np
 
@@ -29,6 +27,5 @@ def repeats(
     """
     times = 1 + 2 * covariances[1:].sum(axis=0) / np.maximum(covariances[0], 1e-300)
     groups = times, times[heavy], times[first_effect:], times[volatile]
-    return np.array([round(group.max(initial=1.0) / _WANTED_TIME) for group in groups]).clip(
-        1, _MOST_REPEATS
-    )
+    counts = [round(group.max(initial=1.0) / _WANTED_TIME) for group in groups]
+    return np.clip(counts, 1, _MOST_REPEATS)

@@ -22,9 +22,7 @@ def _moved(shocks: Shocks, kind: int, time: int, to: int) -> np.ndarray:
 
 
 def realign(system: System, y: np.ndarray, shocks: Shocks, kind: int, period: int) -> None:
-    """Move each shock of this kind by whole periods, for as long as that makes the
-    shocks likelier.
-    """
+    """Move each shock of this kind by whole periods, while that makes the shocks likelier."""
     log_odds = np.log(system.rate / (1 - system.rate))
 
     def score(w: np.ndarray) -> float:

@@ -39,23 +39,75 @@ def _system_values(
     terms, data = source.declared
     inputs = set(ancestors(terms, blockers=model.free_RVs))
     draws = {rv: _draws_of(idata, rv) for rv in model.free_RVs if rv in inputs}
-    function = compile_graph(
-        terms, {rv: values.shape[2:] for rv, values in draws.items()}, {data: data.type.shape}
-    )
+    shapes = {rv: values.shape[2:] for rv, values in draws.items()}
+    function = compile_graph(terms, shapes, {data: data.type.shape})
     count = lead[0] * lead[1]
     size = source.problem.layout.system_values.size
-    points = np.hstack(
-        [np.zeros((count, 0)), *(values.reshape(count, -1) for values in draws.values())]
-    )
+    columns = [values.reshape(count, -1) for values in draws.values()]
+    points = np.hstack([np.zeros((count, 0)), *columns])
     given = function.with_data(data.get_value())
     return np.array([evaluate_graph(function.address, given, point, size) for point in points])
+
+
+def _trace(model: pm.Model, source: ObservedSeries, idata: Any, rng: np.random.Generator) -> Trace:
+    """What `sample` would have kept of these draws."""
+    layout = source.problem.layout
+    chains = idata["posterior"].sizes["chain"]
+    length = idata["posterior"].sizes["draw"]
+    count = chains * length
+    n, kinds = layout.allowed.shape
+
+    def latent(rv: Any) -> np.ndarray:
+        return _draws_of(idata, rv).reshape(count, -1) if is_latent(rv) else np.zeros((count, 0))
+
+    def by_chain(draws: np.ndarray) -> np.ndarray:
+        return draws.reshape(chains, length, *draws.shape[1:])
+
+    system_values = _system_values(model, source, idata, (chains, length))
+    w = latent(source.w).reshape(count, n, kinds)
+    values = latent(source.values)
+    logs = latent(source.log_volatility)
+
+    def draws() -> Iterator[tuple[int, Draw]]:
+        for i in range(count):
+            y = layout.y_with(values[i])
+            yield i, Draw(system_values[i], np.ascontiguousarray(w[i]), y, logs[i])
+
+    held = layout.held_states
+    states = np.zeros((count, held.size))
+    log_density = np.zeros(count)
+    likelihood, _ = source.problem.method.kernels()
+    for i, draw in draws():
+        system = draw.system(layout)
+        log_density[i] = likelihood(system, draw.y, draw.w)
+        root = square_root(system.cov[np.ix_(held, held)])
+        states[i] = system.state[held] + rng.standard_normal(held.size) @ root
+
+    probability = np.zeros((chains, n, kinds))
+    counts = np.zeros((count, kinds))
+    if kinds:
+        parts = []
+        for i, (part, chances) in enumerate(revisit(layout, draws(), 0, 1, rng)):
+            probability[i // length] += chances / length
+            counts[i] = np.bincount(part.cells[part.sizes != 0] % kinds, minlength=kinds)
+            parts.append(part)
+        shocks = ShockDraws.join(parts)
+    else:
+        shocks = ShockDraws.from_dense(np.arange(count), w, w)
+    return Trace(
+        by_chain(system_values),
+        by_chain(states),
+        by_chain(log_density),
+        by_chain(counts),
+        probability,
+        shocks,
+    )
 
 
 def collect(
     idata: DataTree, name: str = "y", model: pm.Model | None = None, *, seed: int = 0
 ) -> Posterior:
-    """The result for one series of a PyMC model, with its outliers, components, forecasts and
-    plots.
+    """The result for one series of a PyMC model, with its outliers, forecasts and plots.
 
     Args:
         idata: What `pm.sample` returned.
@@ -83,64 +135,17 @@ def collect(
             "collect needs the PyMC model. Call it inside `with model:`, or pass model=."
         )
     sources = observed_series(model)
-    if (source := sources.get(model.name_for(name), sources.get(name))) is None:
+    source = sources.get(model.name_for(name), sources.get(name))
+    if source is None:
         raise InputError(
             f"The model has no series {name!r} from bmem.observe. It has: {list(sources)}."
         )
-    layout = source.problem.layout
-    rng = random_generator(seed)
-    chains, length = lead = idata["posterior"].sizes["chain"], idata["posterior"].sizes["draw"]
-    n, shock_types = layout.allowed.shape
-    order = np.arange(chains * length)
-    system_values = _system_values(model.root, source, idata, lead)
-    flat_w, values, logs = (
-        _draws_of(idata, rv).reshape(order.size, -1) if is_latent(rv) else np.zeros((order.size, 0))
-        for rv in (source.w, source.values, source.log_volatility)
-    )
-    w = flat_w.reshape(order.size, n, shock_types)
-
-    def draws() -> Iterator[tuple[int, Draw]]:
-        for i in range(order.size):
-            yield (
-                i,
-                Draw(
-                    system_values[i], np.ascontiguousarray(w[i]), layout.y_with(values[i]), logs[i]
-                ),
-            )
-
-    held = layout.held_states
-    states = np.zeros((order.size, held.size))
-    log_density = np.zeros(order.size)
-    for i, draw in draws():
-        system = draw.system(layout)
-        log_density[i] = source.problem.method.kernels()[0](system, draw.y, draw.w)
-        states[i] = system.state[held] + rng.standard_normal(held.size) @ square_root(
-            system.cov[np.ix_(held, held)]
-        )
-
-    probability = np.zeros((chains, n, shock_types))
-    counts = np.zeros((order.size, shock_types))
-    parts = []
-    for i, (shocks, chances) in enumerate(
-        revisit(layout, draws(), 0, 1, rng) if shock_types else ()
-    ):
-        probability[i // length] += chances / length
-        counts[i] = np.bincount(
-            shocks.cells[shocks.sizes != 0] % shock_types, minlength=shock_types
-        )
-        parts.append(shocks)
-    shocks = ShockDraws.join(parts) if shock_types else ShockDraws.from_dense(order, w, w)
-    by_chain = (
-        part.reshape(*lead, *part.shape[1:])
-        for part in (system_values, states, log_density, counts)
-    )
-    fitted = make_fitted(source.problem, Trace._make([*by_chain, probability, shocks]), {}, seed)
-    record = record_of(
-        checked_posterior(fitted, int(idata["posterior"].attrs.get("tuning_steps", 0)))
-    )
+    trace = _trace(model.root, source, idata, random_generator(seed))
+    fitted = make_fitted(source.problem, trace, {}, seed)
+    tune = int(idata["posterior"].attrs.get("tuning_steps", 0))
+    record = record_of(checked_posterior(fitted, tune))
     free = [rv for rv in model.root.free_RVs if not is_latent(rv)]
     if all(rv.name in idata["posterior"] for rv in free):
-        record = replace(
-            record, prior_source=prior_source(model.root, {rv: _draws_of(idata, rv) for rv in free})
-        )
+        draws = {rv: _draws_of(idata, rv) for rv in free}
+        record = replace(record, prior_source=prior_source(model.root, draws))
     return announced(Posterior(record))

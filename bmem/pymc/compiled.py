@@ -1,6 +1,4 @@
-"""The PyMC graph as a function that the kernels call: parameters in, log prior and system values
-out.
-"""
+"""The PyMC graph as a function for the kernels: parameters in, log prior and system values out."""
 
 import threading
 from typing import Any, NamedTuple
@@ -63,6 +61,10 @@ def _taped(tape: np.ndarray) -> GraphFunction:
     return GraphFunction(address_of(run_tape, np.zeros(1), np.zeros(1), np.zeros(1)), tape)
 
 
+def _total_size(shapes: dict[Any, tuple[int, ...]]) -> int:
+    return sum(int(np.prod(shape)) for shape in shapes.values())
+
+
 def _unpacked(vector: TensorVariable, variables: dict[Any, tuple[int, ...]]) -> dict[Any, Any]:
     pieces = {}
     used = 0
@@ -76,11 +78,8 @@ def _unpacked(vector: TensorVariable, variables: dict[Any, tuple[int, ...]]) -> 
 
 def frozen(outputs: list[Any]) -> list[Any]:
     """The same graphs, with the present values of their shared variables."""
-    shared = [
-        v
-        for v in graph_inputs(outputs)
-        if isinstance(v, SharedVariable) and isinstance(v, TensorVariable)
-    ]
+    tensors = [v for v in graph_inputs(outputs) if isinstance(v, TensorVariable)]
+    shared = [v for v in tensors if isinstance(v, SharedVariable)]
     values: dict[Any, Any] = {v: v.type.filter_variable(v.get_value()) for v in shared}
     return list(graph_replace(outputs, values, strict=False))
 
@@ -88,9 +87,7 @@ def frozen(outputs: list[Any]) -> list[Any]:
 def compile_graph(
     outputs: list[Any], moving: dict[Any, tuple[int, ...]], given: dict[Any, tuple[int, ...]]
 ) -> GraphFunction:
-    """Outputs as a function of two flat vectors: the variables in `moving`, and those
-    in `given`.
-    """
+    """Outputs as a function of two flat vectors: the variables in `moving`, and in `given`."""
     # The inputs are cut loose first, since freezing copies all that depends on a shared variable.
     loose = {variable: variable.type() for variable in moving | given}
     outputs = frozen(list(graph_replace(outputs, loose, strict=False)))
@@ -99,13 +96,10 @@ def compile_graph(
     tape = record(outputs, moving | given)
     if tape is not None:
         return _taped(tape)
-    theta, data = (
-        pt.vector(shape=(sum(int(np.prod(shape)) for shape in group.values()),), dtype="float64")
-        for group in (moving, given)
-    )
-    output = graph_replace(
-        flatten(outputs), _unpacked(theta, moving) | _unpacked(data, given), strict=False
-    )
+    theta = pt.vector(shape=(_total_size(moving),), dtype="float64")
+    data = pt.vector(shape=(_total_size(given),), dtype="float64")
+    pieces = _unpacked(theta, moving) | _unpacked(data, given)
+    output = graph_replace(flatten(outputs), pieces, strict=False)
     graph = FunctionGraph([theta, data], [output], clone=True)
     MODE.optimizer.rewrite(graph)
     with pytensor.config.change_flags(numba__fastmath=False):
@@ -116,9 +110,8 @@ def compile_graph(
         _WRITE_OUT, "write_out", {"__name__": __name__, "graph": inner}, cache_key=key and stamped
     )
     dispatcher = numba_njit(source, cache=key is not None, fastmath=False, error_model="numpy")
-    return GraphFunction(
-        address_of(dispatcher, np.zeros(1), np.zeros(1), np.zeros(1)), np.zeros(0), dispatcher
-    )
+    address = address_of(dispatcher, np.zeros(1), np.zeros(1), np.zeros(1))
+    return GraphFunction(address, np.zeros(0), dispatcher)
 
 
 def _compile(layout: Layout) -> tuple[CompiledModel, bool]:
@@ -141,10 +134,9 @@ def _compile(layout: Layout) -> tuple[CompiledModel, bool]:
     outputs = [model.logp(), *model.replace_rvs_by_values(declared.terms + extras)]
     function = compile_graph(outputs, moving, {declared.prior_data: declared.prior_data.type.shape})
     shapes = {rv.name: tuple(int(n) for n in rv.shape.eval(mode="FAST_COMPILE")) for rv in extras}
-    size = 1 + layout.system_values.size + sum(int(np.prod(shape)) for shape in shapes.values())
+    size = 1 + layout.system_values.size + _total_size(shapes)
     start = np.concatenate([[], *(point[value.name].ravel() for value in moving)])
-    # PyMC's start for a truncated prior can lie outside its bounds. After the transform, 0 lies
-    # inside.
+    # PyMC's start for a truncated prior can lie outside its bounds, and a transformed 0 can't.
     start[~np.isfinite(start)] = 0.0
     mutable = any(
         isinstance(v, SharedVariable) and v is not declared.prior_data
@@ -158,17 +150,12 @@ _lock = threading.Lock()
 
 
 def compiled_model(layout: Layout) -> CompiledModel:
-    """Compile a layout's graph, or reuse that of an earlier layout with the same priors and system
-    values.
-    """
-    used = {p for term in layout.system_values.terms for p in term.parameters}
-    key = (
-        tuple(p.key() for p in layout.parameters if p in used),
-        tuple(
-            (term.function, *(p.name for p in term.parameters))
-            for term in layout.system_values.terms
-        ),
-    )
+    """Compile a layout's graph, or reuse that of one with the same priors and system values."""
+    terms = layout.system_values.terms
+    used = {p for term in terms for p in term.parameters}
+    priors = tuple(p.key() for p in layout.parameters if p in used)
+    functions = tuple((term.function, *(p.name for p in term.parameters)) for term in terms)
+    key = priors, functions
     with _lock:
         if key in _cache:
             return _cache[key]

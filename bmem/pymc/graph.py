@@ -23,6 +23,8 @@ from bmem.pymc.priors import data_values, default_prior
 from bmem.system.layout import Layout
 
 _WITH_ATOMS = (CensoredRV, DiracDeltaRV, _HurdleRV)
+# Up to this length, a list of scalars compiles much faster than a vector among others.
+_SHORT = 12
 
 
 class Declared(NamedTuple):
@@ -40,10 +42,9 @@ def prior_data(layout: Layout) -> np.ndarray:
 
 
 def is_random(variable: Any) -> bool:
-    drawn = variable.owner and isinstance(
-        variable.owner.op, RandomVariable | SymbolicRandomVariable
-    )
-    return bool(drawn) and isinstance(variable, TensorVariable)
+    if not variable.owner or not isinstance(variable, TensorVariable):
+        return False
+    return isinstance(variable.owner.op, RandomVariable | SymbolicRandomVariable)
 
 
 def _is_unnamed(variable: Any) -> bool:
@@ -52,9 +53,10 @@ def _is_unnamed(variable: Any) -> bool:
 
 def _inside_expressions(given: Any) -> set[Any]:
     """The variables that something given is computed from. A list is an expression in its parts."""
-    return set(ancestors(variables_in(given))) - (
-        {given} if isinstance(given, TensorVariable) else set()
-    )
+    found = set(ancestors(variables_in(given)))
+    if isinstance(given, TensorVariable):
+        found.discard(given)
+    return found
 
 
 def _parents(variable: Any) -> list[Any]:
@@ -96,17 +98,14 @@ def _register_all(name: str, expression: Any, users: list[Any]) -> None:
         own_name = variable.name
         if own_name in model.named_vars:
             raise InputError(f"Two different PyMC variables are named {own_name!r}. Rename one.")
-        # Registering names the user's object, which must not change what it means in their next
-        # model.
+        # Registering names the user's object, which must still count as unnamed in the next model.
         variable.tag.bmem_unnamed = _is_unnamed(variable)
         numbered = (f"{name}_part{j}" for j in itertools.count(i))
         _register(variable, own_name or next(n for n in numbered if n not in model.named_vars))
 
 
 def _adopt(name: str, given: Any) -> TensorVariable:
-    """The user's expression, with every random variable in it that the model lacks added to the
-    model.
-    """
+    """The user's expression. Its random variables are added to the model, if that lacks them."""
     if isinstance(given, LostGraph):
         raise InputError(
             f"{name} was a PyMC variable, which a saved result can't hold, so the model can't be "
@@ -122,13 +121,9 @@ def _adopt(name: str, given: Any) -> TensorVariable:
 def _users_prior(
     name: str, parameter: Parameter, dims: str | None, shared: set[Any]
 ) -> TensorVariable:
-    given = parameter.given
-    if (
-        isinstance(given, TensorVariable)
-        and is_random(given)
-        and _is_unnamed(given)
-        and given not in shared
-    ):
+    given: Any = parameter.given
+    bare = isinstance(given, TensorVariable) and is_random(given) and _is_unnamed(given)
+    if bare and given not in shared:
         # A copy, so that one `.dist()` can serve as the prior of several parameters.
         op: Any = given.owner.op
         variable = change_dist_size(given, parameter.shape[: len(parameter.shape) - op.ndim_supp])
@@ -166,9 +161,8 @@ def declare(layout: Layout, prefix: str = "") -> Declared:
             variables[parameter.name] = _users_prior(name, parameter, dims, shared)
         else:
             count = data_values(parameter, layout.scales).size
-            variables[parameter.name] = default_prior(
-                name, parameter, data[used : used + count], dims
-            )
+            own = data[used : used + count]
+            variables[parameter.name] = default_prior(name, parameter, own, dims)
             used += count
     terms = [
         term.function(pt, *(variables[p.name] for p in term.parameters))
@@ -182,15 +176,12 @@ def flatten(parts: list[Any]) -> TensorVariable:
     cells: list[Any] = []
     for part in parts:
         part = pt.cast(part, "float64")
-        # A list of scalars compiles much faster than a concatenation of short vectors.
-        short = None not in part.type.shape and np.prod(part.type.shape) <= 12
-        cells += (
-            [part[index] for index in np.ndindex(*part.type.shape)] if short else [part.ravel()]
-        )
+        if None not in part.type.shape and np.prod(part.type.shape) <= _SHORT:
+            cells += [part[index] for index in np.ndindex(*part.type.shape)]
+        else:
+            cells.append(part.ravel())
     if not cells:
         return pt.zeros(0)
-    return (
-        pt.concatenate([pt.atleast_1d(c) for c in cells])
-        if any(c.ndim for c in cells)
-        else pt.stack(cells)
-    )
+    if any(cell.ndim for cell in cells):
+        return pt.concatenate([pt.atleast_1d(cell) for cell in cells])
+    return pt.stack(cells)

@@ -13,9 +13,7 @@ from bmem.ops.variables import is_latent
 
 
 def refuse_other_uses(model: pm.Model, latent: list[Any], terms: list[Any]) -> None:
-    """The kernels that update `latent` never see `terms`, the other variables and potentials of the
-    model.
-    """
+    """The kernels that update `latent` never see `terms`, the rest of the model."""
     for term in terms:
         inputs = set(ancestors(term.owner.inputs if term.owner else (), blockers=model.basic_RVs))
         for rv in latent:
@@ -40,25 +38,21 @@ def refuse_other_steps(own: type[BlockedStep]) -> None:
     def checked(cls: type[BlockedStep], *args: Any, **kwargs: Any) -> Any:
         model = pm.modelcontext(kwargs.get("model"))
         given = kwargs.get("vars", args[0] if args else None)
-        handed = (
-            model.free_RVs
-            if given is None
-            else given
-            if isinstance(given, list | tuple)
-            else [given]
-        )
-        rvs = [model.values_to_rvs.get(v, v) for v in handed if isinstance(v, Variable)]
-        if not issubclass(cls, own) and (names := [rv.name for rv in rvs if is_latent(rv)]):
+        if given is None:
+            given = model.free_RVs
+        elif not isinstance(given, list | tuple):
+            given = [given]
+        rvs = [model.values_to_rvs.get(v, v) for v in given if isinstance(v, Variable)]
+        names = [rv.name for rv in rvs if is_latent(rv)]
+        if names and not issubclass(cls, own):
             others = [rv.name for rv in model.free_RVs if not is_latent(rv)]
+            advice = "Leave out step="
+            if others:
+                advice += f", or name other variables, as in {cls.__name__}([model[{others[0]!r}]])"
             raise InputError(
                 f"{cls.__name__} can't sample {', '.join(map(repr, names))}: only bmem's own step "
-                "gives the right posterior there, and pm.sample adds that step by itself. Leave "
-                "out step="
-                + (
-                    f", or name other variables, as in {cls.__name__}([model[{others[0]!r}]])."
-                    if others
-                    else "."
-                )
+                "gives the right posterior there, and pm.sample adds that step by itself. "
+                f"{advice}."
             )
         return construct(cls, *args, **kwargs)
 

@@ -31,31 +31,26 @@ def _variables(fitted: Fitted) -> dict[str, tuple[str, np.ndarray]]:
             # Partial autocorrelations are uniform, so any value gives their density.
             found[f"{p.name}_partial"] = p.name, np.zeros_like(draws)
     own = fitted.parameters()
-    return found | {
-        name: (name, own[name].draws.reshape(len(values), -1)) for name in fitted.extras
-    }
+    for name in fitted.extras:
+        found[name] = name, own[name].draws.reshape(len(values), -1)
+    return found
 
 
 def _evaluate(densities: dict[str, Any], draws: dict[Any, np.ndarray]) -> dict[str, np.ndarray]:
-    function = compile_graph(
-        list(densities.values()), {value: part.shape[2:] for value, part in draws.items()}, {}
-    )
-    lead = next(iter(draws.values())).shape[:2]
-    points = np.hstack([part.reshape(lead[0] * lead[1], -1) for part in draws.values()])
-    found = np.array(
-        [
-            evaluate_graph(function.address, function.with_data(), point, len(densities))
-            for point in np.array(points, float, order="C")
-        ]
-    )
-    return {name: found[:, i].reshape(lead) for i, name in enumerate(densities)}
+    shapes = {value: part.shape[2:] for value, part in draws.items()}
+    function = compile_graph(list(densities.values()), shapes, {})
+    data = function.with_data()
+    chains, length = next(iter(draws.values())).shape[:2]
+    columns = [part.reshape(chains * length, -1) for part in draws.values()]
+    points = np.array(np.hstack(columns), float, order="C")
+    found = np.array([evaluate_graph(function.address, data, at, len(densities)) for at in points])
+    return {name: found[:, i].reshape(chains, length) for i, name in enumerate(densities)}
 
 
 def prior_source(
     model: pm.Model, draws: dict[Any, np.ndarray]
 ) -> Callable[[], dict[str, np.ndarray]]:
-    """What gives each variable's log density, with no Jacobian, at its `draws`, which are (chains,
-    draws, ...).
+    """What gives each variable's log density, with no Jacobian, at its (chains, draws, ...) draws.
 
     It holds a copy of the graph and of the draws, so later changes to the model don't reach it.
     """

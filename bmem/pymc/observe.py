@@ -10,6 +10,7 @@ from pytensor.tensor.variable import TensorVariable
 
 from bmem.aliases import Data
 from bmem.components.base import Component
+from bmem.components.parameter import Parameter
 from bmem.data import as_observations
 from bmem.errors import InputError
 from bmem.io.timeindex.index import plain_coordinate
@@ -26,20 +27,22 @@ from bmem.system.layout import Layout
 
 
 def _shared(array: Any) -> Any:
-    """Data as an input of the graph, not a constant, so that the compiled code serves other data
-    too.
-    """
+    """Data as an input and not a constant, so that the compiled code serves other data too."""
     return pytensor.shared(np.array(array, order="C"))
 
 
 def _registered(variable: Any, name: str) -> Any:
-    """PyMC takes a prior's inputs to have changed since sampling, unless they are the model's named
-    data.
-    """
+    """PyMC takes a prior's inputs to have changed since sampling, unless they are named data."""
     model = pm.modelcontext(None)
     variable.name = model.name_for(name)
     model.register_data_var(variable)
     return variable
+
+
+def _value_of(parameter: Parameter, layout: Layout, system_values: TensorVariable) -> Any:
+    if parameter.fixed:
+        return parameter.given
+    return system_values[layout.system_values.place(parameter).start]
 
 
 def _shock_variances(name: str, problem: Problem, system_values: TensorVariable) -> TensorVariable:
@@ -47,20 +50,15 @@ def _shock_variances(name: str, problem: Problem, system_values: TensorVariable)
     model = pm.modelcontext(None)
     if not layout.shock_types:
         return _shared(np.zeros((len(layout.y), 0)))
-    parameters = [shock_type.shock.rate for shock_type in layout.shock_types]
-    rates = [
-        rate.given if rate.fixed else system_values[layout.system_values.place(rate).start]
-        for rate in parameters
-    ]
-    w = ShockVariances.make(
-        pt.stack(rates),
-        _registered(_shared(layout.allowed), f"{name}_may_shock"),
-        layout.outlier_model.family,
-    )
-    dims = model.name_for(f"{name}_grid"), model.name_for(f"{name}_kind")
-    model.add_coords(
-        dict(zip(dims, (plain_coordinate(problem.data.index), layout.shock_names), strict=True))
-    )
+    rates = [_value_of(each.shock.rate, layout, system_values) for each in layout.shock_types]
+    allowed = _registered(_shared(layout.allowed), f"{name}_may_shock")
+    w = ShockVariances.make(pt.stack(rates), allowed, layout.outlier_model.family)
+    coordinates = {
+        model.name_for(f"{name}_grid"): plain_coordinate(problem.data.index),
+        model.name_for(f"{name}_kind"): layout.shock_names,
+    }
+    model.add_coords(coordinates)
+    dims = tuple(coordinates)
     return model.register_rv(w, f"{name}_shock_variance", dims=dims, default_transform=None)
 
 
@@ -68,43 +66,44 @@ def _latent_values(name: str, layout: Layout) -> TensorVariable:
     bounds = layout.latent.bounds[layout.latent.cells]
     if not bounds.size:
         return _shared(np.zeros(0))
-    start = layout.y[layout.latent.cells, 0]
-    inputs = {"lower": bounds[:, 0], "upper": bounds[:, 1], "start": start}
-    limits = (_registered(_shared(values), f"{name}_{end}") for end, values in inputs.items())
-    return pm.modelcontext(None).register_rv(
-        LatentValues.make(*limits), f"{name}_latent", default_transform=None
-    )
+    lower = _registered(_shared(bounds[:, 0]), f"{name}_lower")
+    upper = _registered(_shared(bounds[:, 1]), f"{name}_upper")
+    start = _registered(_shared(layout.y[layout.latent.cells, 0]), f"{name}_start")
+    values = LatentValues.make(lower, upper, start)
+    return pm.modelcontext(None).register_rv(values, f"{name}_latent", default_transform=None)
 
 
 def _with_volatility(
     name: str, layout: Layout, system_values: TensorVariable
 ) -> tuple[Packed, TensorVariable | None]:
-    """The packed system, with the volatility as a variable in it, if there is one; and that
-    variable.
-    """
+    """The packed system, and the variable in it for the log volatility, if there is one."""
     packed = Packed._make(map(_shared, layout.packed))
     latent = layout.latent
     n = len(layout.y)
-    own = latent.parameter
-    if own is None:
+    if latent.parameter is None:
         return packed, None
-    value = own.given if own.fixed else system_values[layout.system_values.place(own).start]
+    value = _value_of(latent.parameter, layout, system_values)
     seasons = np.arange(n) % max(latent.period, 1)
-    shares = np.bincount(seasons, latent.weights)[: latent.period]
-    inputs = (
-        _registered(_shared(a), f"{name}_{end}")
-        for a, end in ((latent.weights, "weights"), (shares, "shares"))
-    )
+    weights = _registered(_shared(latent.weights), f"{name}_weights")
     if latent.df:
-        logs = LogTailFactors.make(value, next(inputs))
+        logs = LogTailFactors.make(value, weights)
     else:
-        logs = LogVolatility.make(value, *inputs)
+        shares = np.bincount(seasons, latent.weights)[: latent.period]
+        logs = LogVolatility.make(value, weights, _registered(_shared(shares), f"{name}_shares"))
     logs = pm.modelcontext(None).register_rv(logs, f"{name}_log_volatility", default_transform=None)
-    variances = pt.exp(logs[:n] + (logs[n + seasons] if latent.period else 0.0))
+    seasonal = logs[n + seasons] if latent.period else 0.0
     start = int(layout.packed.shape[VOLATILITY])
-    return packed._replace(
-        template=pt.set_subtensor(packed.template[start : start + n], variances)
-    ), logs
+    template = pt.set_subtensor(packed.template[start : start + n], pt.exp(logs[:n] + seasonal))
+    return packed._replace(template=template), logs
+
+
+def _needs_prefix(context: pm.Model, layout: Layout) -> bool:
+    """Whether the model already holds a series, or a name that this one would add."""
+    if any(source.scope == context.prefix for source in observed_series(context).values()):
+        return True
+    free = [p for p in layout.parameters if not p.fixed]
+    added = [p.name for p in free if getattr(p.given, "name", None) is None]
+    return any(context.name_for(name) in context.named_vars for name in added)
 
 
 def observe(
@@ -147,16 +146,7 @@ def observe(
     problem.method.check_sampling()
     layout = problem.layout
     if prefix is None:
-        added = [
-            p.name
-            for p in layout.parameters
-            if not p.fixed and getattr(p.given, "name", None) is None
-        ]
-        neighbours = [
-            source for source in observed_series(context).values() if source.scope == context.prefix
-        ]
-        taken = neighbours or any(context.name_for(own) in context.named_vars for own in added)
-        prefix = f"{name}_" if taken else ""
+        prefix = f"{name}_" if _needs_prefix(context, layout) else ""
     declared = declare(layout, prefix)
     _registered(declared.prior_data, f"{name}_prior_scales")
     system_values = flatten(declared.terms)

@@ -1,5 +1,4 @@
-"""The tape of a model with default priors, put together from one small graph for each prior and
-term.
+"""The tape of a model with default priors, put together from a graph for each prior and term.
 
 Default priors are independent, and few. So PyMC builds and PyTensor rewrites each just once in a
 process, where a whole graph would take them a second for every new model.
@@ -22,9 +21,7 @@ from bmem.system.layout import Layout
 
 
 class _Prior(NamedTuple):
-    graph: (
-        FunctionGraph  # from the sampler's coordinates and the data to the log prior and the value
-    )
+    graph: FunctionGraph  # from the sampler's coordinates and the data to the log prior and value
     start: np.ndarray
 
 

@@ -110,38 +110,29 @@ def default_prior(
         return _stable(name, parameter, arguments[0], dims)
     partial = not parameter.free.all()
     shape = (int(parameter.free.sum()),) if parameter.shape else ()
-    options: dict[str, Any] = {
-        "name": name + "_free" * partial,
-        "shape": shape,
-        "dims": None if partial else dims,
-    }
+    own_name = f"{name}_free" if partial else name
+    options: dict[str, Any] = {"shape": shape, "dims": None if partial else dims}
     if kind in ("sd", "spread_sd", "coefficient_sd"):
         scale = data if kind == "coefficient_sd" else data[0]
-        variable = pm.HalfStudentT(
-            nu=4.0, sigma=scale, default_transform=LogStandardised(), **options
-        )
+        options["default_transform"] = LogStandardised()
+        variable = pm.HalfStudentT(own_name, nu=4.0, sigma=scale, **options)
     elif kind in ("location", "drift"):
-        variable = pm.Normal(mu=data[0], sigma=data[1], default_transform=Standardised(), **options)
+        options["default_transform"] = Standardised()
+        variable = pm.Normal(own_name, mu=data[0], sigma=data[1], **options)
     elif kind == "guess":
-        centre, width = (data[: shape[0]], data[shape[0] :]) if shape else (data[0], data[1])
-        variable = pm.StudentT(
-            nu=3.0, mu=centre, sigma=width, default_transform=Standardised(), **options
-        )
+        centre = data[: shape[0]] if shape else data[0]
+        width = data[shape[0] :] if shape else data[1]
+        options["default_transform"] = Standardised()
+        variable = pm.StudentT(own_name, nu=3.0, mu=centre, sigma=width, **options)
     elif kind == "sparse":
-        variable = pm.CustomDist(
-            options.pop("name"),
-            data[0],
-            data[1],
-            dist=_logit_t,
-            default_transform=CentredLogit(data[0]),
-            **options,
-        )
-    elif kind not in _PLAIN:
+        options["default_transform"] = CentredLogit(data[0])
+        variable = pm.CustomDist(own_name, data[0], data[1], dist=_logit_t, **options)
+    elif kind in _PLAIN:
+        variable = _PLAIN[kind](own_name, *arguments, **options)
+    else:
         raise InputError(
             f"{name} has the unknown default prior {kind!r}. Choose from {list(_PLAIN)}."
         )
-    else:
-        variable = _PLAIN[kind](options.pop("name"), *arguments, **options)
     return _among_fixed(name, parameter, variable, dims) if partial else variable
 
 
@@ -153,9 +144,7 @@ def _among_fixed(
 
 
 def _stable(name: str, parameter: Parameter, sign: int, dims: str | None) -> TensorVariable:
-    """A prior on the polynomials 1 - sign (c[0] B + c[1] B² + ...) that have no root in the unit
-    circle.
-    """
+    """A prior on those 1 - sign (c[0] B + c[1] B² + ...) that have no root in the unit circle."""
     order = parameter.size
     free = parameter.free
     if order == 1:
@@ -167,8 +156,7 @@ def _stable(name: str, parameter: Parameter, sign: int, dims: str | None) -> Ten
         return _among_fixed(name, parameter, pm.Uniform(f"{name}_free", -1.0, 1.0, shape=1), dims)
     bounds = np.array([comb(order, lag + 1) for lag in np.flatnonzero(free)], float)
     fixed = tuple(None if np.isnan(value) else float(value) for value in parameter.given)
-    variable = StableCoefficients(fixed, sign)(
-        bounds, rng=pt.random.shared_rng(seed=None), return_next_rng=True
-    )[1]
+    rng = pt.random.shared_rng(seed=None)
+    _, variable = StableCoefficients(fixed, sign)(bounds, rng=rng, return_next_rng=True)
     pm.modelcontext(None).register_rv(variable, f"{name}_free")
     return _among_fixed(name, parameter, variable, dims)

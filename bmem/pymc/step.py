@@ -43,24 +43,19 @@ def observed_series(model: pm.Model) -> dict[str, ObservedSeries]:
 
 
 def _own_parameters(model: pm.Model) -> set[Any]:
-    """The variables that the step samples besides the shocks: those of the one series, if they are
-    few.
-    """
+    """What the step samples besides the shocks: the parameters of a lone series, if few."""
     sources = list(observed_series(model).values())
     if len(sources) != 1 or not sources[0].problem.layout.shock_types:
         return set()
     found: set[Any] = set(ancestors(sources[0].declared.terms)) & set(model.root.free_RVs)
-    sizes = [
-        np.inf if None in rv.type.shape or rv.dtype != "float64" else np.prod(rv.type.shape)
-        for rv in found
-    ]
-    return found if sum(sizes) <= _MOST_PARAMETERS else set()
+    if any(None in rv.type.shape or rv.dtype != "float64" for rv in found):
+        return set()
+    size = sum(np.prod(rv.type.shape) for rv in found)
+    return found if size <= _MOST_PARAMETERS else set()
 
 
 class _SeriesSampler:
-    """A chain for one series' shocks and the given parameters, conditional on the rest of the
-    model.
-    """
+    """A chain for one series' shocks and the given parameters, conditional on all else."""
 
     def __init__(
         self,
@@ -72,11 +67,8 @@ class _SeriesSampler:
         self.problem = source.problem
         hidden = source.w, source.values, source.log_volatility
         self.names = [model.rvs_to_values[rv].name if is_latent(rv) else None for rv in hidden]
-        rest = [
-            v
-            for v in [*model.basic_RVs, *model.potentials]
-            if v not in {source.series, *source.latent}
-        ]
+        own = {source.series, *source.latent}
+        rest = [v for v in [*model.basic_RVs, *model.potentials] if v not in own]
         refuse_other_uses(model, source.latent, rest)
         log_prior = model.logp(rest) if moving else pt.zeros(())
         self.outputs = [log_prior, *model.replace_rvs_by_values(source.declared.terms)]
@@ -97,52 +89,44 @@ class _SeriesSampler:
         return self.function
 
     def __getstate__(self) -> dict[str, Any]:
-        # Addresses mean nothing in another process, which loads the code from the disk cache
-        # instead.
+        # Addresses mean nothing in another process, which loads the code from the disk cache.
         return {**vars(self), "function": None, "chain": None}
+
+    def _begin(
+        self, point: dict[str, np.ndarray], data: np.ndarray, tune: int, rng: np.random.Generator
+    ) -> Chain:
+        layout = self.problem.layout
+        graph = self.compiled().address
+        # Other steps see the coefficients integrated out, so they stay in the state.
+        target = make_target(self.problem, whole(layout), graph, data, layout.system_values.size)
+        start = np.concatenate([[], *(point[value.name].ravel() for value in self.moving)])
+        return Chain(target._replace(reported=np.zeros(0, np.int64)), layout, start, tune, rng)
 
     def step(self, point: dict[str, np.ndarray], tune: int, rng: np.random.Generator) -> None:
         others = [point[value.name].ravel() for value in self.given]
         if self.chain is None:
-            layout = self.problem.layout
             data = self.compiled().with_data(self.prior_data.get_value(), *others)
-            # Other steps see the coefficients integrated out, so they stay in the state.
-            target = make_target(
-                self.problem,
-                whole(layout),
-                self.compiled().address,
-                data,
-                layout.system_values.size,
-            )
-            start = np.concatenate([[], *(point[value.name].ravel() for value in self.moving)])
-            self.chain = Chain(
-                target._replace(reported=np.zeros(0, np.int64)), layout, start, tune, rng
-            )
+            self.chain = self._begin(point, data, tune, rng)
         elif others:
-            self.chain.target.data[:] = self.compiled().with_data(
-                self.prior_data.get_value(), *others
-            )
+            data = self.compiled().with_data(self.prior_data.get_value(), *others)
+            self.chain.target.data[:] = data
         next(self.chain.run(1))
-        drawn = (
-            self.chain.shocks.w,
-            self.chain.target.y[self.problem.layout.latent.cells, 0],
-            self.chain.volatility.logs,
-        )
-        point.update(
-            {name: value.copy() for name, value in zip(self.names, drawn, strict=True) if name}
-        )
+        latent_values = self.chain.target.y[self.problem.layout.latent.cells, 0]
+        drawn = self.chain.shocks.w, latent_values, self.chain.volatility.logs
+        for name, value in zip(self.names, drawn, strict=True):
+            if name:
+                point[name] = value.copy()
         used = 0
         for value, shape in self.moving.items():
             size = point[value.name].size
             point[value.name] = self.chain.theta[used : used + size].reshape(shape).copy()
-            used = used + size
+            used += size
 
 
 class GrossErrorStep(BlockedStep):
     """Sweeps the shocks of every series, and slice-samples the parameters of a lone series."""
 
-    # This step stands in for NUTS, and `pm.sample` refuses `target_accept` unless some step has
-    # that name.
+    # `pm.sample` refuses `target_accept` unless some step has this name.
     name = "nuts"
     default_tune_steps = 500
 
@@ -193,11 +177,9 @@ class GrossErrorStep(BlockedStep):
         if is_latent(var):
             return Competence.IDEAL
         model = pm.Model.get_context(error_if_none=False)
-        return (
-            Competence.IDEAL
-            if model is not None and var in _own_parameters(model)
-            else Competence.INCOMPATIBLE
-        )
+        if model is not None and var in _own_parameters(model):
+            return Competence.IDEAL
+        return Competence.INCOMPATIBLE
 
 
 if GrossErrorStep not in STEP_METHODS:

@@ -1,5 +1,4 @@
-"""A small PyTensor graph as a tape of scalar operations, which `kernels.tape` runs with nothing to
-compile.
+"""A small PyTensor graph as a tape of scalar operations, for `kernels.tape` to run.
 
 The graph is rewritten as for compiling, and then run once on arrays of register numbers. Ops that
 only move elements about do so to those numbers, and arithmetic adds a line to the tape for each
@@ -55,20 +54,8 @@ _NEUTRAL = {"Add": 0.0, "Mul": 1.0, "AND": 1.0, "OR": 0.0}
 # Registers are float64. Other arithmetic differs: True + True is True, and small types overflow or
 # round.
 _WIDE = ("float64", "int64")
-_EXACT_IN_ANY_TYPE = (
-    "Identity",
-    "Second",
-    "Switch",
-    "LT",
-    "LE",
-    "GT",
-    "GE",
-    "EQ",
-    "NEQ",
-    "AND",
-    "OR",
-    "IsNan",
-)
+_COMPARISONS = ("LT", "LE", "GT", "GE", "EQ", "NEQ", "IsNan")
+_EXACT_IN_ANY_TYPE = ("Identity", "Second", "Switch", "AND", "OR", *_COMPARISONS)
 
 
 class Unsupported(Exception):
@@ -98,7 +85,8 @@ class Tape:
         return _each(self.constant, values).astype(int)
 
     def value(self, register: int) -> float | None:
-        return line if isinstance(line := self.lines[register], float) else None
+        line = self.lines[register]
+        return line if isinstance(line, float) else None
 
     def apply(self, name: str, *given: int) -> int:
         if name in _REWRITTEN:
@@ -107,24 +95,20 @@ class Tape:
             raise Unsupported
         values = [self.value(register) for register in given]
         if name in _NEUTRAL:
-            rest = [
-                register
-                for register, value in zip(given, values, strict=True)
-                if value != _NEUTRAL[name]
-            ]
+            pairs = zip(given, values, strict=True)
+            rest = [register for register, value in pairs if value != _NEUTRAL[name]]
+            if not rest:
+                return self.constant(_NEUTRAL[name])
             if len(rest) != 2 or len(given) != 2:
-                return (
-                    reduce(lambda a, b: self.apply(name, a, b), rest)
-                    if rest
-                    else self.constant(_NEUTRAL[name])
-                )
+                return reduce(lambda a, b: self.apply(name, a, b), rest)
         if name == "Switch" and values[0] is not None:
             return given[1 if values[0] else 2]
         if name == "Pow" and values[1] == 2:
             return self.apply("Sqr", given[0])
         if None not in values:
             out = np.empty(1)
-            line = (OPERATIONS.index(name), 0, len(values) > 1, 0)
+            second = min(1, len(values) - 1)
+            line = (OPERATIONS.index(name), 0, second, 0)
             run_tape(np.array(values), encode([], [line], [len(values)]), out)
             return self.constant(out[0])
         return self._register((name, *given))
@@ -136,19 +120,17 @@ class Tape:
         for register in range(len(self.lines) - 1, self.inputs - 1, -1):
             if register in needed and isinstance(self.lines[register], tuple):
                 needed.update(self.lines[register][1:])
-        constants, steps = (
-            [r for r in sorted(needed) if isinstance(self.lines[r], kind)]
-            for kind in (float, tuple)
-        )
+        constants = [r for r in sorted(needed) if isinstance(self.lines[r], float)]
+        steps = [r for r in sorted(needed) if isinstance(self.lines[r], tuple)]
         if len(steps) + len(outputs) > _LONGEST:
             raise Unsupported
-        place = {
-            register: i for i, register in enumerate([*range(self.inputs), *constants, *steps])
-        }
-        lines = (self.lines[register] for register in steps)
-        code = [
-            (OPERATIONS.index(name), *(place[r] for r in given), 0, 0)[:4] for name, *given in lines
-        ]
+        kept = [*range(self.inputs), *constants, *steps]
+        place = {register: i for i, register in enumerate(kept)}
+        code = []
+        for register in steps:
+            name, *given = self.lines[register]
+            unused = [0] * (3 - len(given))
+            code.append((OPERATIONS.index(name), *(place[r] for r in given), *unused))
         return encode([self.lines[r] for r in constants], code, [place[r] for r in outputs])
 
 
@@ -167,41 +149,45 @@ def _numbers(tape: Tape, registers: np.ndarray, variable: Any) -> Any:
     return values.astype(variable.type.dtype)[()]
 
 
+def _run_arithmetic(tape: Tape, node: Apply, given: list[Any]) -> Any:
+    """For an elementwise Op, or a reduction."""
+    op: Any = node.op
+    name = type(op.scalar_op).__name__
+    sources = [variable.type.dtype for variable in node.inputs]
+    result = node.outputs[0].type.dtype
+    if name in ("AND", "OR") and set(sources) != {"bool"}:
+        raise Unsupported
+    if name == "Cast" and (result == "float64" or sources == ["bool"]):
+        name = "Identity"
+    if result not in _WIDE and name not in _EXACT_IN_ANY_TYPE:
+        raise Unsupported
+    if isinstance(op, Elemwise):
+        return _each(lambda *cell: tape.apply(name, *cell), *given)
+    if name not in _NEUTRAL:
+        raise Unsupported
+    axes = tuple(range(given[0].ndim)) if op.axis is None else op.axis
+    rows = np.moveaxis(given[0], axes, range(-len(axes), 0))
+    shape = rows.shape[: rows.ndim - len(axes)]
+    reduced = [tape.apply(name, *rows[i].ravel().tolist()) for i in np.ndindex(shape)]
+    return np.reshape(reduced, shape)
+
+
 def _run(tape: Tape, node: Apply, given: list[Any]) -> Any:
     """The registers of a node's first output."""
     op = node.op
-    name = type(node.op).__name__
+    name = type(op).__name__
     if isinstance(op, Elemwise | CAReduce):
-        name = type(op.scalar_op).__name__
-        if name in ("AND", "OR") and any(v.type.dtype != "bool" for v in node.inputs):
-            raise Unsupported
-        if name == "Cast" and (
-            node.outputs[0].type.dtype == "float64" or node.inputs[0].type.dtype == "bool"
-        ):
-            name = "Identity"
-        if node.outputs[0].type.dtype not in _WIDE and name not in _EXACT_IN_ANY_TYPE:
-            raise Unsupported
-        if isinstance(op, CAReduce) and name in _NEUTRAL:
-            axes = tuple(range(given[0].ndim)) if op.axis is None else op.axis
-            rows = np.moveaxis(given[0], axes, range(-len(axes), 0))
-            shape = rows.shape[: rows.ndim - len(axes)]
-            return np.reshape(
-                [tape.apply(name, *rows[i].ravel().tolist()) for i in np.ndindex(shape)], shape
-            )
-        if isinstance(op, Elemwise):
-            return _each(lambda *cell: tape.apply(name, *cell), *given)
-    elif isinstance(op, CoefficientsFromPartials):
+        return _run_arithmetic(tape, node, given)
+    if isinstance(op, CoefficientsFromPartials):
         found: list[int] = []
         for partial in given[0].tolist():
             pairs = zip(found, found[::-1], strict=True)
-            found = [
-                *(tape.apply("Sub", a, tape.apply("Mul", partial, b)) for a, b in pairs),
-                partial,
-            ]
+            found = [tape.apply("Sub", a, tape.apply("Mul", partial, b)) for a, b in pairs]
+            found.append(partial)
         return found
-    elif name == "Shape":
+    if name == "Shape":
         return _each(tape.constant, np.array(given[0].shape))
-    elif name in _MOVERS and getattr(op, "set_instead_of_inc", True):
+    if name in _MOVERS and getattr(op, "set_instead_of_inc", True):
         count = _MOVERS[name]
         out = [[None]]
         rest = [
@@ -218,12 +204,10 @@ def rewritten(outputs: list[Any], inputs: dict[Any, tuple[int, ...]]) -> Functio
     """A copy with inputs of known shape, and with each elementwise Op still a node of its own."""
     fresh = {v: pt.tensor(dtype=v.dtype, shape=shape) for v, shape in inputs.items()}
     replaced = {v: v.type.filter_variable(new) for v, new in fresh.items()}
-    graph = FunctionGraph(
-        list(fresh.values()), graph_replace(outputs, replaced, strict=False), clone=True
-    )
-    MODE.excluding(
-        "fusion", "fuse_indexed_into_elemwise", "local_pow_to_nested_squaring"
-    ).optimizer.rewrite(graph)
+    copies = graph_replace(outputs, replaced, strict=False)
+    graph = FunctionGraph(list(fresh.values()), copies, clone=True)
+    unfused = MODE.excluding("fusion", "fuse_indexed_into_elemwise", "local_pow_to_nested_squaring")
+    unfused.optimizer.rewrite(graph)
     return graph
 
 
@@ -239,9 +223,8 @@ def replay(tape: Tape, graph: FunctionGraph, given: list[Any]) -> list[np.ndarra
         numeric = isinstance(constant.data, np.ndarray | np.generic)
         found[constant] = tape.constants(constant.data) if numeric else constant.data
     for node in graph.toposort():
-        found[node.outputs[0]] = np.array(
-            _run(tape, node, [found.get(v) for v in node.inputs]), int
-        )
+        inputs = [found.get(variable) for variable in node.inputs]
+        found[node.outputs[0]] = np.array(_run(tape, node, inputs), int)
     return [found[output] for output in graph.outputs]
 
 
@@ -250,9 +233,7 @@ def input_registers(sizes: list[int]) -> list[np.ndarray]:
 
 
 def record(outputs: list[Any], inputs: dict[Any, tuple[int, ...]]) -> np.ndarray | None:
-    """The tape of all elements of `outputs`, from those of `inputs`; None if the graph has Ops that
-    tapes lack.
-    """
+    """The tape from the elements of `inputs` to those of `outputs`; None if tapes lack an Op."""
     sizes = [int(np.prod(shape)) for shape in inputs.values()]
     tape = Tape(sum(sizes))
     try:

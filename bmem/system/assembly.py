@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -51,8 +52,8 @@ class ValueIndex:
 
 
 def state_spans(blocks: list[Block]) -> list[slice]:
-    bounds = np.cumsum([0, *(block.size for block in blocks)])
-    return [slice(int(low), int(high)) for low, high in zip(bounds[:-1], bounds[1:], strict=True)]
+    bounds = accumulate((block.size for block in blocks), initial=0)
+    return [slice(low, high) for low, high in pairwise(bounds)]
 
 
 def _stacked_shapes(blocks: list[Block]) -> dict[str, list[int]]:
@@ -67,13 +68,17 @@ def _stacked_shapes(blocks: list[Block]) -> dict[str, list[int]]:
     return shapes
 
 
-def stack(blocks: list[Block], matrix: str) -> np.ndarray:
-    """The known part of one matrix of the whole system."""
-    whole = np.zeros(_stacked_shapes(blocks)[matrix])
+def _stacked(blocks: list[Block], matrix: str, shape: list[int]) -> np.ndarray:
+    whole = np.zeros(shape)
     for block, span in zip(blocks, state_spans(blocks), strict=True):
         where = [span if axis in _STATE_AXES[matrix] else slice(None) for axis in range(whole.ndim)]
         whole[tuple(where)] += block[matrix]
     return whole
+
+
+def stack(blocks: list[Block], matrix: str) -> np.ndarray:
+    """The known part of one matrix of the whole system."""
+    return _stacked(blocks, matrix, _stacked_shapes(blocks)[matrix])
 
 
 def _unit_factors(units: np.ndarray, scale: float, sd_factor: float) -> dict[str, np.ndarray]:
@@ -197,10 +202,11 @@ def pack(
     """
     units = scale * np.concatenate([block.units for block in blocks])
     m = len(units)
+    shapes = _stacked_shapes(blocks)
     matrices = {}
     links = {}
     for matrix, factor in _unit_factors(units, scale, outlier_model.sd_factor).items():
-        matrices[matrix] = stack(blocks, matrix) * factor
+        matrices[matrix] = _stacked(blocks, matrix, shapes[matrix]) * factor
         factor = np.broadcast_to(factor, matrices[matrix].shape)
         linked = _linked_cells(blocks, matrix, len(matrices[matrix]), system_values)
         links[matrix] = [

@@ -10,7 +10,7 @@ from bmem.components.base import Component
 from bmem.components.calendar.component import Calendar
 from bmem.data import Observations, as_observations
 from bmem.inference.fitting import fit_problem
-from bmem.inference.sampling import core_count, default_draws, sample_problem
+from bmem.inference.sampling import default_draws, sample_problem
 from bmem.kernels.ahead import compile_ahead
 from bmem.methods.base import Method
 from bmem.methods.gross_errors.spike_and_slab import GrossErrors
@@ -21,13 +21,17 @@ from bmem.pymc.observe import observe
 from bmem.results.estimate import Estimate
 from bmem.results.posterior import Posterior
 from bmem.results.result import announced
+from bmem.threads import core_count
 from bmem.workflows.choice.choose import announce, plan_for
 
 
-def _completed(data: Observations, model: Component | None, method: Method | None) -> Component:
+def _completed(
+    data: Observations, model: Component | None, method: Method | None, cores: int | None = None
+) -> Component:
     if model is not None and not isinstance(model, Calendar):
         return model
-    return announce(plan_for(data, model, latent=getattr(method, "samples_latent", method is None)))
+    latent = getattr(method, "samples_latent", method is None)
+    return announce(plan_for(data, model, latent, cores=cores))
 
 
 def sample(
@@ -57,7 +61,7 @@ def sample(
         tune: Draws spent adapting each chain first; at least 100 are always run. Under
             `draws="auto"`, tuning ends sooner if the chains agree.
         chains: Chains, each from its own dispersed start.
-        cores: Chains run at once, in threads. By default, as many as there are cores.
+        cores: Threads for the choice and the chains. By default, as many as there are cores.
         seed: The same seed gives the same result, whatever `cores` is.
         progressbar: Show progress on standard error if sampling takes long.
 
@@ -77,12 +81,11 @@ def sample(
     data = as_observations(y)
     if method is None or isinstance(method, GrossErrors):
         compile_ahead(core_count(cores), progressbar)
-    completed = _completed(data, model, method)
+    completed = _completed(data, model, method, cores)
     problem = define_problem(data, completed, method, collapse=True)
     count = default_draws(draws, chosen=completed is not model)
-    return announced(
-        with_log_prior(sample_problem(problem, count, tune, chains, cores, seed, progressbar))
-    )
+    posterior = sample_problem(problem, count, tune, chains, cores, seed, progressbar)
+    return announced(with_log_prior(posterior))
 
 
 def fit(y: Data, model: Component | None = None, method: Method | None = None) -> Estimate:
@@ -109,9 +112,9 @@ def fit(y: Data, model: Component | None = None, method: Method | None = None) -
     """
     data = as_observations(y)
     model = _completed(data, model, method)
-    problem = define_problem(
-        data, model, Kalman() if method is None else method, point_estimate=True
-    )
+    if method is None:
+        method = Kalman()
+    problem = define_problem(data, model, method, point_estimate=True)
     return announced(fit_problem(problem))
 
 

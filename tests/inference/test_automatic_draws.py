@@ -41,9 +41,15 @@ def test_it_stops_settled_and_near_a_long_run():
 
 
 def test_it_gives_up_at_its_limit_and_warns(monkeypatch):
-    monkeypatch.setattr("bmem.results.diagnostics.convergence._LEAST_ESS", 10**6)
+    monkeypatch.setattr("bmem.results.diagnostics.convergence._LEAST_ESS", 8000)
     with pytest.warns(bmem.TrustWarning, match="may not have converged"):
         assert shape(bmem.sample(Y, AR1, draws="auto", seed=1)) == (4, 2000)
+
+
+def test_it_gives_up_sooner_if_the_limit_is_far_too_low(monkeypatch):
+    monkeypatch.setattr("bmem.results.diagnostics.convergence._LEAST_ESS", 10**6)
+    with pytest.warns(bmem.TrustWarning, match="may not have converged"):
+        assert shape(bmem.sample(Y, AR1, draws="auto", seed=1)) == (4, 800)
 
 
 def test_the_progress_bar_ends_at_its_total(monkeypatch):

@@ -144,45 +144,37 @@ def leave_one_out():
 
 
 def growth(task, n):
-    """Seconds, and peak megabytes in all and beyond those after a short series."""
-    options = {"draws": 100, "tune": 100, "chains": 2} if task == "sample" else {}
+    """Seconds, and the process's peak megabytes."""
 
     def run(y):
         if task in ("Kalman", "Huber"):
             return bmem.fit(y, _model("ARMA(2,1)"), getattr(bmem, task)())
-        return bmem.sample(
-            y, AR1, None if options else ADDITIVE, seed=1, progressbar=False, **options
-        ).outliers()
-
-    def peak():
-        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+        options = {"draws": 100, "tune": 100, "chains": 2, "seed": 1, "progressbar": False}
+        return bmem.sample(y, AR1, **options).outliers()
 
     run(contaminated(300))
     y = contaminated(n)
-    before = peak()
-    return {"seconds": timed(lambda: run(y))[1], "megabytes": peak(), "added": peak() - before}
+    _, seconds = timed(lambda: run(y))
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    return {"seconds": seconds, "megabytes": peak}
 
 
-def daily():
-    days = np.arange(1826)
-    rng = np.random.default_rng(1)
-    y = (
-        0.1 * rng.normal(size=1826).cumsum()
-        + 2 * (days % 7 > 4)
-        + 3 * np.sin(2 * np.pi * days / 365.25)
-        + rng.normal(size=1826)
-    )
-    y[[300, 900, 1500]] += 9
-    model = (
-        bmem.Level() + bmem.Seasonal(7, sigma=0) + bmem.Seasonal(365.25, 4, sigma=0) + bmem.Noise()
-    )
-    bmem.sample(y, model, draws=10, tune=0, chains=1, progressbar=False)
-    result, seconds = timed(lambda: bmem.sample(y, model, seed=1, progressbar=False))
-    return {
-        "seconds": seconds,
-        "found": result.outliers()["time"].tolist(),
-        "warnings": result.warnings,
+def ablated():
+    """Seconds for the first call of a process with empty caches, and for whole calls after it."""
+    y = bmem.datasets.load("air_passengers")
+    errors = contaminated()
+    level = series("local level", 100_000)
+
+    def sample(*given, **options):
+        return bmem.sample(*given, seed=1, progressbar=False, **options)
+
+    times = {"first call": timed(lambda: sample(y))[1]}
+    calls = {
+        "air passengers": lambda: sample(y, bmem.Log(_model("trend + 12 seasons")), draws=200),
+        "AR(1), additive errors": lambda: sample(errors, AR1, ADDITIVE),
+        "`fit`, local level": lambda: bmem.fit(level, _model("local level")),
     }
+    return times | {work: median_time(run) for work, run in calls.items()}
 
 
 def many(where):

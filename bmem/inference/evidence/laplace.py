@@ -16,7 +16,8 @@ from bmem.kernels.linalg.polynomials import coefficients_from_partials
 from bmem.pymc.priors import data_values
 from bmem.scaling import Scales
 
-# The differences' step, the gain at which a search stops, and its most rounds. None is a belief.
+# The step of the differences, the gain at which a search stops, its most rounds, and the shares of
+# Newton's step that a round tries.
 _STEP = 0.05
 _SETTLED = 0.03
 _ROUNDS = 30
@@ -31,19 +32,19 @@ def constrained(
     if kind == "stable":
         partials = np.tanh(x)
         values = partials.copy()
-        for row, out in zip(partials, values, strict=True) if parameter.size > 1 else ():
-            coefficients_from_partials(row, out, np.empty((row.size, row.size)))
-        return arguments[0] * values, (math.log(2) - 2 * np.logaddexp(x, -x)).sum(axis=1)
+        if parameter.size > 1:
+            for row, out in zip(partials, values, strict=True):
+                coefficients_from_partials(row, out, np.empty((row.size, row.size)))
+        log_density = math.log(2) - 2 * np.logaddexp(x, -x)
+        return arguments[0] * values, log_density.sum(axis=1)
     x = x[:, 0]
     if kind == "beta":
         a, b = arguments
-        return special.expit(x), a * special.log_expit(x) + b * special.log_expit(
-            -x
-        ) - special.betaln(a, b)
+        log_density = a * special.log_expit(x) + b * special.log_expit(-x) - special.betaln(a, b)
+        return special.expit(x), log_density
     # A half-t with 4 degrees of freedom.
-    return data_values(parameter, scales) * np.exp(x), math.log(0.75) + x - 2.5 * np.log1p(
-        np.exp(2 * x) / 4
-    )
+    log_density = math.log(0.75) + x - 2.5 * np.log1p(np.exp(2 * x) / 4)
+    return data_values(parameter, scales) * np.exp(x), log_density
 
 
 def integrate(

@@ -14,6 +14,9 @@ from bmem.system.layout import Layout
 
 # In scales of a rate's logit.
 _NODES = 0.6 * np.arange(-10, 45)
+_LOG_WEIGHTS = special.log_softmax(-(SPARSE_DF + 1) / 2 * np.log1p(_NODES**2 / SPARSE_DF))
+# A spike enters beside the likeliest one if its log odds are at least this share of that one's.
+_TOGETHER = 0.1
 
 
 class Found(NamedTuple):
@@ -28,17 +31,15 @@ class Found(NamedTuple):
 def rate_grid(kind: str, times: int) -> tuple[np.ndarray, np.ndarray]:
     """Rates, and their log probabilities under the sparse prior."""
     centre, scale = KINDS[kind].sparse_logit(times)
-    log_density = -(SPARSE_DF + 1) / 2 * np.log1p(_NODES**2 / SPARSE_DF)
-    return special.expit(centre + scale * _NODES), special.log_softmax(log_density)
+    return special.expit(centre + scale * _NODES), _LOG_WEIGHTS
 
 
 @lru_cache(maxsize=4096)
 def _log_prior(kind: str, count: int, times: int) -> float:
     """Of one set of so many shocks among so many times."""
     rates, weights = rate_grid(kind, times)
-    return float(
-        special.logsumexp(weights + count * np.log(rates) + (times - count) * np.log1p(-rates))
-    )
+    log_terms = weights + count * np.log(rates) + (times - count) * np.log1p(-rates)
+    return float(np.logaddexp.reduce(log_terms))
 
 
 def _log_odds(layout: Layout, active: np.ndarray) -> tuple[float, np.ndarray]:
@@ -67,7 +68,9 @@ def likeliest_shocks(layout: Layout, system: System, y: np.ndarray, sweep: int) 
         width = np.sqrt(system.slab * precision)
         log_factors = np.log(np.sqrt(2 * np.pi) * special.voigt_profile(z, 1.0, width)) + z**2 / 2
         log_prior, log_odds = _log_odds(layout, w > 0)
-        log_odds = np.nan_to_num(log_odds + log_factors, nan=-np.inf, neginf=-np.inf)
+        log_odds += log_factors
+        log_odds[np.isnan(log_odds)] = -np.inf
+        log_odds = log_odds.clip(max=np.finfo(float).max)
         staying = np.where(w > 0, log_odds, np.inf)
         entering = np.where((w > 0) | dropped, -np.inf, log_odds)
         if staying.min() < 0:
@@ -80,7 +83,7 @@ def likeliest_shocks(layout: Layout, system: System, y: np.ndarray, sweep: int) 
             if cells[:, 0].any():
                 # Spikes that lie apart hardly bear on each other, so they enter together.
                 nearby = ndimage.maximum_filter1d(entering.max(axis=1), 2 * system.a0.size + 1)
-                cells[:, 0] = (entering[:, 0] == nearby) & (nearby > entering.max() / 10)
+                cells[:, 0] = (entering[:, 0] == nearby) & (nearby > _TOGETHER * entering.max())
             w[cells] = 1 + (z[cells] / width[cells]) ** 2
         else:
             break

@@ -1,5 +1,12 @@
 """The Gaussian log-likelihood, with gaps and an exact diffuse start.
 
+One value at a time, with z its row of Z and h its noise variance, additive shocks included:
+
+    v = y - d - z a,    F = z P z' + h,    a += P z' v / F,    P -= P z' z P / F
+
+and between times a = T a and P = T P T' + Q, plus the shocks to the state. The log-likelihood is
+-Σ (log 2π + log F + v² / F) / 2. y is (n, p), w is (n, K), a is (m,) and P is (m, m).
+
 The unknown part of x[0] is carried as extra mean columns and integrated out by least squares (de
 Jong 1991) once the data pin it down. Unlike the exact initial filter, this stays accurate when the
 first observations are nearly collinear, as they are for yearly harmonics on daily data.
@@ -34,7 +41,10 @@ from bmem.kernels.system import System
 
 # Diffuse states are folded into P once no variance of their estimate exceeds this.
 _PINNED_DOWN = 1e5
+# A gain or a variance that changes by less than this has settled.
 _STEADY = 1e-14
+# A system of so many states is held in registers; docs/performance.md has the gain.
+_SCALAR_STATES = 1
 
 
 @routine
@@ -51,13 +61,14 @@ def integrate_diffuse(moments: np.ndarray, columns: np.ndarray, limit: float) ->
     log_det = cholesky(factor, size)
     if np.isnan(log_det):
         return np.nan
-    unit = np.empty(size)
-    for c in range(size if limit < np.inf else 0):
-        clear(unit)
-        unit[c] = 1.0
-        solve_lower(factor, unit)
-        if dot(unit, unit) > limit:
-            return np.nan
+    if limit < np.inf:
+        unit = np.empty(size)
+        for c in range(size):
+            clear(unit)
+            unit[c] = 1.0
+            solve_lower(factor, unit)
+            if dot(unit, unit) > limit:
+                return np.nan
     solve_lower(factor, score)
     for i in range(columns.shape[0]):
         solve_lower(factor, columns[i, 1:])
@@ -130,15 +141,8 @@ def general_phase(
     gain = space[m]
     last_gain = space[m + 1]
     spare = space[m + 2]
-    constant = (
-        p
-        == system.Z.shape[0]
-        == system.H.shape[0]
-        == system.T.shape[0]
-        == system.Q.shape[0]
-        == system.volatility.size
-        == 1
-    )
+    fixed = len(system.Z) == len(system.H) == len(system.T) == len(system.Q) == 1
+    constant = fixed and p == 1 and system.volatility.size == 1
     log_det = 0.0
     product = 1.0
     squares = 0.0
@@ -149,8 +153,7 @@ def general_phase(
     for t in range(first, n):
         if not (constant and _is_plain(y, w, t)):
             unchanged = -1
-        # Once the gain has stood still for longer than the state can hide a change, P is left
-        # alone.
+        # P is left alone once the gain has stood still for longer than a change can hide.
         steady = unchanged > m
         if t:
             move_vector(at(system.T, t - 1), system.rows, system.cols, False, a, spare)
@@ -231,17 +234,11 @@ def scalar_phase(system: System, y: np.ndarray, w: np.ndarray, first: int) -> fl
 @inner
 def is_scalar(system: System) -> bool:
     """Whether there is one constant state, one series, and no shock but an additive one."""
-    sizes = (
-        system.Z.size
-        * system.d.size
-        * system.H.size
-        * system.T.size
-        * system.Q.size
-        * system.volatility.size
-    )
-    return sizes == 1 and (
-        system.slab.size == 0 or (system.slab.size == 1 and system.additive[0] == 1)
-    )
+    if system.a0.size != _SCALAR_STATES or system.volatility.size > 1:
+        return False
+    if system.Z.size * system.d.size * system.H.size * system.T.size * system.Q.size > 1:
+        return False
+    return system.slab.size == 0 or (system.slab.size == 1 and system.additive[0] == 1)
 
 
 @kernel

@@ -1,4 +1,7 @@
-"""`gradient.general_gradient` for one constant state and one series, held in registers."""
+"""`gradient.general_gradient` for one constant state and one series, held in registers.
+
+That module has the equations. Here every matrix is a number.
+"""
 
 import numpy as np
 
@@ -35,7 +38,8 @@ def scalar_gradient(system: System, y: np.ndarray, w: np.ndarray, adjoint: Syste
         if not np.isnan(y[t, 0]):
             noise = H + w[t, 0] * system.slab[0] if w.shape[1] else H
             variance = z * z * P + noise
-            precision = kept[t, 3] = 1.0 / variance
+            precision = 1.0 / variance
+            kept[t, 3] = precision
             error = y[t, 0] - d - z * a
             gain = P * z * precision
             squares += error * error * precision
@@ -46,8 +50,8 @@ def scalar_gradient(system: System, y: np.ndarray, w: np.ndarray, adjoint: Syste
             P = P * noise * precision
             product, log_det = times(product, log_det, variance)
             seen += 1
-        # Denormal numbers are slow, and by then the start is long forgotten.
         a = T * a
+        # Denormal numbers are slow, and by then the start is long forgotten.
         unit = T * unit if abs(unit) > 1e-100 else 0.0
         P = T * T * P + Q
     start = 0.0

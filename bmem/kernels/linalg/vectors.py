@@ -48,10 +48,8 @@ def _repeat(builder: Any, value: Any, width: int) -> Any:
 def _multiply_add(builder: Any, *terms: Any) -> Any:
     kind = terms[0].type
     name = f"llvm.fmuladd.v{kind.count}f64"
-    return builder.call(
-        cgutils.get_or_insert_function(builder.module, ir.FunctionType(kind, [kind] * 3), name),
-        terms,
-    )
+    signature = ir.FunctionType(kind, [kind] * 3)
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), terms)
 
 
 @contextmanager
@@ -83,9 +81,8 @@ def _in_pieces(builder: Any, size: Any, piece: Callable[[Any, int], None]) -> No
     with _counting(builder, whole, size.type(4)) as offset:
         piece(offset, 4)
     for width, start in ((2, whole), (1, builder.and_(size, size.type(-2)))):
-        with builder.if_then(
-            builder.icmp_signed("!=", builder.and_(size, size.type(width)), size.type(0))
-        ):
+        remains = builder.icmp_signed("!=", builder.and_(size, size.type(width)), size.type(0))
+        with builder.if_then(remains):
             piece(start, width)
 
 
@@ -144,30 +141,26 @@ def _combining(keep: bool) -> Callable[..., Any]:
 @intrinsic
 def add_scaled(typing_context: Any, target: Any, factor: Any, x: Any) -> Any:
     """target += factor * x, over the size of x."""
-    return (
-        (types.none(target, types.float64, x), _combining(True)) if _contiguous(target, x) else None
-    )
+    if not _contiguous(target, x):
+        return None
+    return types.none(target, types.float64, x), _combining(keep=True)
 
 
 @intrinsic
 def set_scaled(typing_context: Any, target: Any, factor: Any, x: Any) -> Any:
     """target = factor * x, over the size of x."""
-    return (
-        (types.none(target, types.float64, x), _combining(False))
-        if _contiguous(target, x)
-        else None
-    )
+    if not _contiguous(target, x):
+        return None
+    return types.none(target, types.float64, x), _combining(keep=False)
 
 
 @intrinsic
 def add_span(
     typing_context: Any, target: Any, start: Any, factor: Any, source: Any, first: Any, count: Any
 ) -> Any:
-    """target.flat[start:][:count] += factor * source.flat[first:][:count], with `count` rounded up
-    to fours.
+    """target.flat[start:][:count] += factor * source.flat[first:][:count], by whole fours.
 
-    It serves the innermost loops on a band, where making a view of each row would cost more than
-    the work.
+    It serves the innermost loops on a band, where a view of each row would cost more than the work.
     """
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -183,32 +176,28 @@ def add_span(
             _store(builder, _multiply_add(builder, *terms), into, place)
         return context.get_dummy_value()
 
-    return types.none(
-        target, types.int64, types.float64, source, types.int64, types.int64
-    ), generate
+    signature = types.none(target, types.int64, types.float64, source, types.int64, types.int64)
+    return signature, generate
 
 
 @intrinsic
 def clear(typing_context: Any, target: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         (array,) = _arrays(context, builder, signature, values)
-        # A zero that LLVM can't recognise, or it would call memset, which is slow for a few
-        # numbers.
+        # A zero that LLVM can't recognise, or it would call memset, which is slow to start.
         zero = builder.sitofp(builder.lshr(array.nitems, array.nitems.type(62)), _DOUBLE)
-        _in_pieces(
-            builder,
-            array.nitems,
-            lambda offset, width: _store(builder, _repeat(builder, zero, width), array, offset),
-        )
+
+        def piece(offset: Any, width: int) -> None:
+            _store(builder, _repeat(builder, zero, width), array, offset)
+
+        _in_pieces(builder, array.nitems, piece)
         return context.get_dummy_value()
 
     return (types.none(target), generate) if _contiguous(target) else None
 
 
 def _flipping(swap: bool) -> Callable[..., Any]:
-    """Copy a square matrix's lower triangle onto its upper one, or swap them, by tiles of two rows
-    and columns.
-    """
+    """Copy a square matrix's lower triangle onto its upper one, or swap them, in 2 × 2 tiles."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         (matrix,) = _arrays(context, builder, signature, values)
@@ -224,18 +213,20 @@ def _flipping(swap: bool) -> Callable[..., Any]:
         def mixed(pair: list[Any], *lanes: int) -> Any:
             return builder.shuffle_vector(*pair, ir.VectorType(ir.IntType(32), 2)(list(lanes)))
 
+        def load(tile: list[Any]) -> list[Any]:
+            return [_load(builder, matrix, at, len(tile)) for at in tile]
+
+        def store_transposed(rows: list[Any], tile: list[Any]) -> None:
+            if len(rows) == 2:
+                rows = [mixed(rows, 0, 2), mixed(rows, 1, 3)]
+            for at, row in zip(tile, rows, strict=True):
+                _store(builder, row, matrix, at)
+
         def exchange(lower: list[Any], upper: list[Any]) -> None:
-            tiles = [
-                [_load(builder, matrix, at, len(lower)) for at in side]
-                for side in (lower, upper)[: 1 + swap]
-            ]
-            for tile, side in zip(tiles, (upper, lower), strict=False):
-                for at, row in zip(
-                    side,
-                    [mixed(tile, 0, 2), mixed(tile, 1, 3)] if len(tile) == 2 else tile,
-                    strict=True,
-                ):
-                    _store(builder, row, matrix, at)
+            below = load(lower)
+            if swap:
+                store_transposed(load(upper), lower)
+            store_transposed(below, upper)
 
         with _counting(builder, even, two) as i:
             with _counting(builder, i, two) as j:
@@ -260,7 +251,5 @@ def transpose(typing_context: Any, matrix: Any) -> Any:
 
 @intrinsic
 def mirror(typing_context: Any, matrix: Any) -> Any:
-    """Make a matrix exactly symmetric, from its lower triangle; rounding would
-    otherwise build up.
-    """
+    """Make a matrix exactly symmetric, from its lower triangle, or rounding would build up."""
     return (types.none(matrix), _flipping(False)) if _contiguous(matrix) else None

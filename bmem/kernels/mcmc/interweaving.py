@@ -14,8 +14,8 @@ from bmem.kernels.kalman.fixed_effects import effect_variance
 from bmem.kernels.linalg.vectors import add_scaled, dot
 from bmem.kernels.mcmc.density import ChainState, Target, log_density
 
-# About the posterior sd of log σ in such a funnel.
-_STEP = 0.9
+# About twice the posterior sd of log σ in such a funnel, which suits a random walk.
+_STEP = 2.0
 
 
 @inner

@@ -1,4 +1,7 @@
-"""`sweep.sweep` of single shocks for one constant state and additive errors, held in registers."""
+"""`sweep.sweep` of single shocks for one constant state and additive errors, held in registers.
+
+`conditionals` has the equations. Here every matrix is a number.
+"""
 
 import numpy as np
 
@@ -52,20 +55,29 @@ def scalar_sweep(
         h[t] = z * S[t] - N * gain[t]
         r = r + z * q[t]
         N = z * z * precision + (1.0 - gain[t] * z) ** 2 * N
-    D, e = (1.0 / N, r / N) if system.diffuse.size else (0.0, 0.0)
+    D = 0.0
+    e = 0.0
+    if system.diffuse.size:
+        D = 1.0 / N
+        e = r / N
     for t in range(n):
         carry = T * (1.0 - gain[t] * z)
         here = S[t] - D * h[t] ** 2
         score = q[t] - e * h[t]
         x = -T * gain[t] - carry * D * h[t]
         # Denormal numbers are slow, and by then the change is long forgotten.
-        D, e = (carry * carry * D, carry * e) if abs(D) > 1e-100 else (0.0, 0.0)
+        if abs(D) > 1e-100:
+            D = carry * carry * D
+            e = carry * e
+        else:
+            D = 0.0
+            e = 0.0
         if allowed[t]:
             precisions[t], scores[t] = cavity(here, score, w[t] * slab)
             value = update_shock(system.family, odds, slab, precisions[t], scores[t], w[t])
             if value != w[t]:
                 change = (value - w[t]) * slab
                 weight = change / (1.0 + change * here)
-                D = D + weight * x * x
-                e = e + weight * score * x
+                D += weight * x * x
+                e += weight * score * x
                 w[t] = value

@@ -24,11 +24,9 @@ def parameter_draws(fitted: Fitted) -> dict[str, np.ndarray]:
     found: dict[str, np.ndarray] = {}
     for name, values in fitted.parameters().items():
         flat = values.draws.reshape(*values.draws.shape[:2], -1)
-        found |= {
-            element: flat[..., i]
-            for i, element in enumerate(values.element_names(name))
-            if values.free[i]
-        }
+        for i, element in enumerate(values.element_names(name)):
+            if values.free[i]:
+                found[element] = flat[..., i]
     return found
 
 
@@ -40,15 +38,14 @@ def r_hat(draws: np.ndarray) -> float:
         draws = draws[0, : draws.size // 2 * 2].reshape(2, -1)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        return float(
-            array_stats.rhat(draws, method="rank" if np.unique(draws[:, :50]).size > 2 else "split")
-        )
+        # Ranks say nothing of an indicator, which has only two values.
+        method = "rank" if np.unique(draws[:, :50]).size > 2 else "split"
+        return float(array_stats.rhat(draws, method=method))
 
 
 def ess(draws: np.ndarray, method: str = "bulk") -> float:
-    return float(
-        array_stats.ess(draws, method=method, prob=(0.05, 0.95) if method == "tail" else None)
-    )
+    tails = (0.05, 0.95) if method == "tail" else None
+    return float(array_stats.ess(draws, method=method, prob=tails))
 
 
 def _disagreement(fitted: Fitted) -> float:
@@ -73,16 +70,13 @@ def convergence_problems(fitted: Fitted) -> tuple[str, ...]:
     draws = parameter_draws(fitted)
     found = []
     if draws:
-        r_hats, sizes = (
-            {name: measure(d) for name, d in draws.items()} for measure in (r_hat, ess)
-        )
+        r_hats = {name: r_hat(values) for name, values in draws.items()}
+        sizes = {name: ess(values) for name, values in draws.items()}
         worst = max(r_hats, key=r_hats.__getitem__)
         fewest = min(sizes, key=sizes.__getitem__)
         if not r_hats[worst] <= _MOST_RHAT:
-            found.append(
-                f"R-hat is {np.ceil(1000 * r_hats[worst]) / 1000:.3f} for {worst}, above "
-                f"{_MOST_RHAT}"
-            )
+            rounded_up = np.ceil(1000 * r_hats[worst]) / 1000
+            found.append(f"R-hat is {rounded_up:.3f} for {worst}, above {_MOST_RHAT}")
         if not sizes[fewest] >= _LEAST_ESS:
             found.append(
                 f"the effective sample size is {sizes[fewest]:.0f} for {fewest}, below {_LEAST_ESS}"
@@ -143,12 +137,9 @@ def outlier_diagnostics(fitted: Fitted, least: float) -> pd.DataFrame:
         size = _mean_ess(present)
         rows.append((probability[cell], present.std() / np.sqrt(size), size, r_hat(present)))
     shock_types = [layout.shock_types[k] for k in cells % len(layout.shock_types)]
-    columns = dict(
-        zip(("probability", "mcse", "ess", "r_hat"), np.array(rows).reshape(-1, 4).T, strict=True)
-    )
-    kinds = {"kind": [shock_type.shock.kind for shock_type in shock_types]}
-    return layout.data.events(
-        list(cells // len(layout.shock_types)),
-        [shock_type.series for shock_type in shock_types],
-        {**kinds, **columns},
-    )
+    names = "probability", "mcse", "ess", "r_hat"
+    columns = dict(zip(names, np.reshape(rows, (-1, len(names))).T, strict=True))
+    kinds = [shock_type.shock.kind for shock_type in shock_types]
+    series = [shock_type.series for shock_type in shock_types]
+    times = list(cells // len(layout.shock_types))
+    return layout.data.events(times, series, {"kind": kinds, **columns})

@@ -10,7 +10,7 @@ import numpy as np
 from bmem.errors import InputError
 from bmem.progress import Progress
 from bmem.results.fitted import Draw, Fitted
-from bmem.threads import all_results, available_cores
+from bmem.threads import all_results, core_count
 
 _MOST_CELLS = 100_000_000
 # A comparison thins the draws of a filter whose densities are integrals, down to no fewer than
@@ -63,7 +63,7 @@ class Pointwise:
 
         wanted = cycle(np.arange(self.shape[1]) % stride == 0)
         draws = compress(fitted.every_draw(fitted.layout.with_additive), wanted)
-        cores = available_cores()
+        cores = core_count()
         batches = batched(enumerate(draws), _BATCH)
         with (
             Progress("Leaving points out", count, sys.stderr.isatty()) as progress,

@@ -66,7 +66,10 @@ class Candidate:
         sort, orders = self.core
         total = LOG_PRIOR[_SCALES[self.scale][0]] + LOG_PRIOR[sort]
         if orders:
-            total += LOG_PRIOR["each ARMA term"] * (orders[0] + orders[2] + bool(self._evolving))
+            terms = orders[0] + orders[2]
+            if self._evolving:
+                terms += 1
+            total += LOG_PRIOR["each ARMA term"] * terms
         if self.guessed and any(count for _, count in self.seasons):
             total += LOG_PRIOR["guessed period"]
         if self.rules:
@@ -134,7 +137,6 @@ class Candidate:
             found.append(f"the size of the noise {change}")
         if self.rules:
             found.append("the series moves with the calendar")
-        return (
-            " and ".join(found or ["the noise is about the same size throughout"]).capitalize()
-            + "."
-        )
+        if not found:
+            return "The noise is about the same size throughout."
+        return " and ".join(found).capitalize() + "."

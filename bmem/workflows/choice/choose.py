@@ -1,6 +1,7 @@
 """`choose` and `choose_model`, and the plan that they make."""
 
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -16,12 +17,15 @@ from bmem.methods.base import Method
 from bmem.methods.gross_errors.default import default_method
 from bmem.scaling import measure
 from bmem.system.repeats import without_stuck_runs
-from bmem.threads import one_blas_thread
+from bmem.threads import core_count, one_blas_thread
 from bmem.workflows.choice.candidates import DAMPED, Candidate, is_short
 from bmem.workflows.choice.periods import is_undated, possible_periods, possible_weekends
 from bmem.workflows.choice.priors import POINTS, SMALL_COUNT
 from bmem.workflows.choice.scales import possible_scales
 from bmem.workflows.choice.search import Search
+
+# Rounding to whole numbers alone would make noise with an sd of 0.29.
+_LESS_THAN_ROUNDING = 0.25
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -78,13 +82,17 @@ def _are_counts(data: Observations, periods: list[float]) -> bool:
     if (values % 1).any() or np.quantile(values, 0.1) > SMALL_COUNT:
         return False
     scales = measure(data.values[:, 0], [*periods, 2])
-    # Rounding alone would make a floor of 0.29. Rare moves among zeros are counts all the same.
-    flat = 0 < scales.floor < 0.25 and scales.centre > 0
+    # Rare moves among zeros are counts all the same.
+    flat = 0 < scales.floor < _LESS_THAN_ROUNDING and scales.centre > 0
     return bool(scales.step) and not flat
 
 
 def plan_for(
-    data: Observations, known: Component | None = None, latent: bool = True, transforms: bool = True
+    data: Observations,
+    known: Component | None = None,
+    latent: bool = True,
+    transforms: bool = True,
+    cores: int | None = None,
 ) -> Plan:
     """Every candidate includes the `known` parts.
 
@@ -107,15 +115,19 @@ def plan_for(
         "own scale", DAMPED, seasons, counts=counts, floor=floor, guessed=is_undated(data)
     )
     length = max([POINTS, *(round(3 * period) for period in periods)])
-    search = Search(data if known else _last(data, length), known, start)
-    with one_blas_thread(), np.errstate(all="ignore"):
+    pool = ThreadPoolExecutor(core_count(cores))
+    with one_blas_thread(), np.errstate(all="ignore"), pool:
+        search = Search(data if known else _last(data, length), known, start, pool)
         search.climb([("own scale", None), *scales], possible_weekends(data, periods), latent)
         if latent:
             search.weigh_noise()
     judged = sorted(search.evidence.items(), key=lambda pair: -search.score(pair[0]))
-    best = search.best if judged else replace(start, core=("stationary", (0, 0, 0)), seasons=())
+    best = search.best
+    reason = best.reason
+    if not judged:
+        best = replace(start, core=("stationary", (0, 0, 0)), seasons=())
+        reason = "The series is too short for more."
     model = best.model(known)
-    reason = best.reason if judged else "The series is too short for more."
     return Plan(model, default_method(model), reason, tuple(judged), known)
 
 
@@ -148,8 +160,9 @@ def choose(y: Data, X: Data | None = None) -> Plan:
 
 
 def choose_model(y: Data, X: Data | None = None) -> Component:
-    """The model of `choose(y, X)`. A method that can't take a part of it leaves that out, and says
-    so.
+    """The model of `choose(y, X)`.
+
+    A method that can't take a part of it leaves that out, and says so.
 
     Args:
         y: The series.

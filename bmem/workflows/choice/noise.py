@@ -13,6 +13,9 @@ from bmem.workflows.choice.candidates import HEAVY_TAILS
 from bmem.workflows.choice.priors import ALIKE, WORST_STRETCH
 
 _LOG_VARIANCES = NOTCH * (np.arange(LEVELS) - BELOW)
+_GAPS = np.subtract.outer(_LOG_VARIANCES, _LOG_VARIANCES)
+# Each row has the probabilities of a season's level, given the common one.
+_SEASON_PRIOR = special.softmax(-((_GAPS / SEASON_SD) ** 2) / 2, axis=1)
 # Nodes over the prior of `sigma_volatility`.
 _SIGMAS = (0.01, 0.05, 0.11)
 _WIDTH = DEFAULT_SCALE["cauchy"]
@@ -21,18 +24,17 @@ _NORMAL = 1e6  # degrees of freedom
 
 def _drifting(likelihoods: np.ndarray) -> float:
     each = [filter_path(likelihoods, sigma).log_likelihood for sigma in _SIGMAS]
-    return float(special.logsumexp(each, b=1 / len(_SIGMAS)))
+    return float(np.logaddexp.reduce(each) - np.log(len(_SIGMAS)))
 
 
 def _seasonal(likelihoods: np.ndarray, period: int) -> float:
     """With a period of 1, the noise is steady."""
-    by_season = np.zeros((period, LEVELS))
-    np.add.at(by_season, np.arange(len(likelihoods)) % period, np.log(likelihoods))
+    logs = np.log(likelihoods)
+    by_season = np.array([logs[season::period].sum(axis=0) for season in range(period)])
     if period > 1:
-        gaps = np.subtract.outer(_LOG_VARIANCES, _LOG_VARIANCES) / SEASON_SD
-        prior = special.log_softmax(-(gaps**2) / 2, axis=1)
-        by_season = special.logsumexp(by_season[:, None] + prior, axis=2)
-    return float(special.logsumexp(by_season.sum(axis=0)))
+        highest = by_season.max(axis=1, keepdims=True)
+        by_season = highest + np.log(np.exp(by_season - highest) @ _SEASON_PRIOR.T)
+    return float(np.logaddexp.reduce(by_season.sum(axis=0)))
 
 
 def _t(x: np.ndarray, df: float) -> np.ndarray:

@@ -18,9 +18,8 @@ def _guess(values: np.ndarray) -> list[float]:
     lags = np.arange(2, min(_LONGEST_GUESS, n // 3) + 1)
     if not lags.size or not steps.any():
         return []
-    alike = np.array(
-        [steps[k:] @ steps[: n - k] / (n - k) for k in range(2 * lags[-1] + 1)]
-    ) / np.mean(steps**2)
+    products = [steps[lag:] @ steps[: n - lag] / (n - lag) for lag in range(2 * lags[-1] + 1)]
+    alike = np.array(products) / np.mean(steps**2)
     # A smooth series is alike at all short lags. A season must rise above the dip before it.
     dip = np.maximum(np.minimum.accumulate(alike)[lags - 1], 0.0)
     strength = np.minimum(alike[lags], (alike[lags] + alike[2 * lags]) / 2) - dip
@@ -44,11 +43,8 @@ def possible_periods(data: Observations) -> list[float]:
 
 def possible_weekends(data: Observations, periods: list[float]) -> list[str | None]:
     """None, and among the hours of a week, the two days in a row that differ most from the rest."""
-    if (
-        len(periods) < 2
-        or periods[1] / periods[0] not in (5, 6, 7)
-        or not hasattr(data.index, "hour")
-    ):
+    has_week = len(periods) > 1 and periods[1] / periods[0] in (5, 6, 7)
+    if not has_week or not hasattr(data.index, "hour"):
         return []
     ranks = pd.Series(data.values[:, 0]).rank()
     shapes = ranks.groupby([data.index.day_of_week, data.index.hour]).median().dropna().unstack()

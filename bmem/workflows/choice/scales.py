@@ -6,6 +6,8 @@ from bmem.workflows.choice.priors import NEAR_THE_WHOLE
 
 # A scale's name, and its shift or its upper bound if it has one.
 Scale = tuple[str, float | None]
+# One or two stays at the largest value are as likely a stuck sensor as a ceiling.
+_FEWEST_VISITS = 3
 
 
 def _shifted(values: np.ndarray) -> list[Scale]:
@@ -20,12 +22,11 @@ def _shifted(values: np.ndarray) -> list[Scale]:
 
 
 def _ceiling(values: np.ndarray) -> list[Scale]:
-    """The largest value, if it is the commonest, lies near the rest and is reached
-    again and again.
-    """
+    """The largest value, if it is the commonest, lies near the rest and keeps coming back."""
     distinct, counts = np.unique(values[values > values.min()], return_counts=True)
-    visits = np.sum(np.diff(values == values.max(), prepend=False) & (values == values.max()))
-    if distinct.size < 2 or visits < 3 or counts[-1] < counts.max():
+    on_top = values == values.max()
+    visits = np.sum(np.diff(on_top, prepend=False) & on_top)
+    if distinct.size < 2 or visits < _FEWEST_VISITS or counts[-1] < counts.max():
         return []
     near = distinct[-1] - distinct[-2] < distinct[-2] - values.min()
     return [("ceiling", float(distinct[-1]))] if near else []

@@ -1,6 +1,7 @@
 """The likeliest candidate, found by changing one feature at a time."""
 
 from collections.abc import Iterable, Iterator
+from concurrent.futures import Executor
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +10,7 @@ from bmem.components.base import Component
 from bmem.data import Observations
 from bmem.errors import InputError
 from bmem.inference.evidence.judge import Verdict, judge
+from bmem.threads import all_results
 from bmem.workflows.choice.candidates import CORES, EVOLVING, Candidate, is_short
 from bmem.workflows.choice.noise import noise_gains
 from bmem.workflows.choice.priors import POINTS_FOR_A_HARMONIC
@@ -19,36 +21,55 @@ from bmem.workflows.choice.scales import Scale
 class Search:
     """`evidence` holds every candidate that was judged, and that the data can support."""
 
-    def __init__(self, data: Observations, known: Component | None, start: Candidate) -> None:
+    def __init__(
+        self, data: Observations, known: Component | None, start: Candidate, pool: Executor
+    ) -> None:
         self.data = data
         self.known = known
+        self._pool = pool
+        # As many values as the vaguest start needs: a level, a slope and a season that evolves.
+        unscored = 2
+        if start.seasons and is_short(start.seasons[0][0]):
+            unscored += int(start.seasons[0][0])
+        seen = np.flatnonzero(data.observed)
+        self._unscored = int(seen[min(unscored, seen.size - 1)])
         self.best = start
         self.evidence: dict[Candidate, float] = {}
-        self._verdicts: dict[Candidate, Verdict | None] = {}
-        # As many values as the vaguest start needs: a level, a slope and a season that evolves.
-        season = max(
-            (int(period) for period, _ in start.seasons[:1] if is_short(period)), default=0
-        )
-        seen = np.flatnonzero(data.observed)
-        self._unscored = int(seen[min(2 + season, seen.size - 1)])
+        self._judged: set[Candidate] = set()
+        self._verdict: Verdict | None = None  # on the best, from which its rivals' searches start
+        self._verdict = self._judge_all([start])[start]
 
     def score(self, candidate: Candidate) -> float:
         """Its log posterior probability, up to a constant."""
-        if candidate not in self._verdicts and candidate not in self.evidence:
-            like = self._verdicts.get(self.best)
-            try:
-                verdict = judge(self.data, candidate.model(self.known), self._unscored, like)
-            except InputError:  # too few points for it
-                verdict = None
-            self._verdicts[candidate] = verdict
-            if verdict and verdict.log_evidence > -np.inf:
-                self.evidence[candidate] = verdict.log_evidence
         return self.evidence.get(candidate, -np.inf) + candidate.log_prior
 
+    def _judge(self, candidate: Candidate) -> Verdict | None:
+        try:
+            with np.errstate(all="ignore"):
+                return judge(self.data, candidate.model(self.known), self._unscored, self._verdict)
+        except InputError:  # too few points for it
+            return None
+
+    def _judge_all(self, candidates: list[Candidate]) -> dict[Candidate, Verdict | None]:
+        """Those that are new. None depends on another, so the number of threads changes nothing."""
+        new = [each for each in dict.fromkeys(candidates) if each not in self._judged]
+        self._judged.update(new)
+        found = all_results([self._pool.submit(self._judge, candidate) for candidate in new])
+        verdicts = dict(zip(new, found, strict=True))
+        for candidate, verdict in verdicts.items():
+            if verdict and verdict.log_evidence > -np.inf:
+                self.evidence[candidate] = verdict.log_evidence
+        return verdicts
+
     def _move(self, rivals: Iterable[Candidate]) -> bool:
-        before = self.best
-        self.best = max([before, *rivals], key=self.score)
-        return self.best != before
+        """A rival that was judged before has lost already, since the best score only rises."""
+        verdicts = self._judge_all(list(rivals))
+        winner = max([self.best, *verdicts], key=self.score)
+        if winner == self.best:
+            return False
+        self.best = winner
+        self._verdict = verdicts[winner]
+        return True
 
     def _seasons(self, place: int) -> Iterator[Candidate]:
         """A short season is absent, fixed or evolving.
@@ -64,8 +85,7 @@ class Search:
             room = int(self.data.observed.sum()) // POINTS_FOR_A_HARMONIC
             counts = [0, count // 2, min(max(2 * count, 2), most, max(room, 1))]
             if place and self.best.weekend:
-                # Single days differ in harmonics beyond the day's own, which doubling may not
-                # reach.
+                # Single days differ in harmonics beyond the day's own, which doubling may miss.
                 room = max(min(room - int(seasons[0][0]), most), 2)
                 counts = [0, count // 2, min(max(2 * count, 2), room), room]
         for count in counts:
@@ -82,20 +102,19 @@ class Search:
                 while self._move(self._seasons(place)):
                     pass
             self._move(replace(self.best, core=core) for core in CORES)
-            verdict = self._verdicts[self.best]
-            if calendar and verdict:
-                proposed = propose(self.data, self.best.rules, verdict.deleted)
+            if calendar and self._verdict:
+                proposed = propose(self.data, self.best.rules, self._verdict.deleted)
                 self._move(replace(self.best, rules=rules) for rules in proposed)
             moved = self.best != before
 
     def weigh_noise(self) -> None:
         """It comes last, since its evidence is that of the best model's errors."""
-        verdict = self._verdicts[self.best]
+        verdict = self._verdict
         if verdict is None or self.best not in self.evidence:
             return
         periods = [int(period) for period, _ in self.best.seasons if not period % 1]
         rivals = []
-        for period, gain in noise_gains(verdict.ahead, periods).items():
+        for period, gain in noise_gains(verdict.ahead(), periods).items():
             rivals.append(replace(self.best, volatility=period))
             self.evidence[rivals[-1]] = verdict.log_evidence + gain
-        self._move(rivals)
+        self.best = max([self.best, *rivals], key=self.score)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from bmem.components.base import Component
 from bmem.data import Observations
-from bmem.inference.sampling import core_count, sample_chains
+from bmem.inference.sampling import sample_chains
 from bmem.methods.problem import Problem, define_problem
 from bmem.progress import Progress
 from bmem.results.combination import Combination
@@ -16,14 +16,14 @@ from bmem.results.fitted import Fitted
 from bmem.results.posterior import Posterior
 from bmem.results.record import Record
 from bmem.results.result import Result, record_of
-from bmem.threads import all_results
+from bmem.threads import all_results, core_count
 from bmem.workflows.choice.candidates import DAMPED, DRIFT, LEVEL
 from bmem.workflows.choice.choose import Plan
 from bmem.workflows.forecasting.weights import mixture_weights
 
-# Draws, tuning draws and chains for each member. A forecast averages over them all, so it needs
-# few.
-_SIZES = 200, 100, 1
+# Each member has one short chain. A forecast averages over them all, so it needs few draws.
+_DRAWS = 200
+_TUNING = 100
 
 
 def _rivals(plan: Plan) -> list[Component]:
@@ -51,18 +51,18 @@ def mixture_around(
     progressbar: bool = False,
 ) -> Combination:
     """The mixture for a plan, whose model's result may be at hand as `lead`."""
-    first = (
-        record_of(lead).fitted.problem
-        if lead
-        else define_problem(data, plan.model, None, collapse=True)
-    )
-    problems = [] if lead else [first]
+    if lead:
+        first = record_of(lead).fitted.problem
+        problems = []
+    else:
+        first = define_problem(data, plan.model, None, collapse=True)
+        problems = [first]
     # Where the noise is only a token, there is nothing to be unsure of.
     if not first.layout.scales.floor:
         problems += [define_problem(data, rival, None, collapse=True) for rival in _rivals(plan)]
 
     def run(problem: Problem, seed: np.random.SeedSequence) -> Fitted:
-        fitted = sample_chains(problem, *_SIZES, 1, seed, False)
+        fitted = sample_chains(problem, _DRAWS, _TUNING, 1, 1, seed, False)
         progress.add()
         return fitted
 
@@ -70,14 +70,10 @@ def mixture_around(
         Progress("Sampling", len(problems), progressbar) as progress,
         ThreadPoolExecutor(core_count(cores)) as pool,
     ):
-        fits = all_results(
-            [
-                pool.submit(run, *job)
-                for job in zip(problems, seeds.spawn(len(problems)), strict=True)
-            ]
-        )
+        jobs = zip(problems, seeds.spawn(len(problems)), strict=True)
+        fits = all_results([pool.submit(run, problem, seed) for problem, seed in jobs])
     records = [record_of(lead)] if lead else []
-    records += [Record(fitted, fitted.model_doubts(), tune=_SIZES[1]) for fitted in fits]
+    records += [Record(fitted, fitted.model_doubts(), tune=_TUNING) for fitted in fits]
     results: dict[str, Result] = {
         repr(each.fitted.problem.model): Posterior(each) for each in records
     }

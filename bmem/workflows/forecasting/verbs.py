@@ -34,10 +34,9 @@ def combine(
 
     Examples:
         >>> y = bmem.datasets.load("nile")
-        >>> fits = [
-        ...     bmem.fit(y, bmem.ARIMA(1, 0, 0)), bmem.fit(y, bmem.Log(bmem.Level() + bmem.Noise()))
-        ... ]
-        >>> bmem.combine(fits, [1, 3]).weights.tolist()
+        >>> plain = bmem.fit(y, bmem.ARIMA(1, 0, 0))
+        >>> logged = bmem.fit(y, bmem.Log(bmem.Level() + bmem.Noise()))
+        >>> bmem.combine([plain, logged], [1, 3]).weights.tolist()
         [0.25, 0.75]
     """
     found = named(results)
@@ -85,7 +84,8 @@ def sample_mixture(
         >>> mixture.forecast_paths(5, paths=200).shape
         (5, 200)
     """
-    announced(lead_of(mixture := _mixture(y, X, seed, progressbar)))
+    mixture = _mixture(y, X, seed, progressbar)
+    announced(lead_of(mixture))
     return mixture
 
 
@@ -123,8 +123,10 @@ def forecast(
         >>> list(table.columns), str(table.index[0])[:7]
         (['forecast', 'lower', 'upper'], '1961-01')
     """
-    whole_number("steps", steps, 1), fraction("prob", prob)
-    announced(lead_of(mixture := _mixture(y, X, seed, progressbar)))
+    whole_number("steps", steps, 1)
+    fraction("prob", prob)
+    mixture = _mixture(y, X, seed, progressbar)
+    announced(lead_of(mixture))
     table, notice = mixed_forecast(mixture, steps, None, prob, False)
     if notice:
         warnings.warn(notice, TrustWarning, stacklevel=2)

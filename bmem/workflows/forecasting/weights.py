@@ -17,36 +17,36 @@ from bmem.results.fitted import Fitted
 from bmem.results.prediction.mixtures import Mixture
 from bmem.results.prediction.pooling import member
 
-# A series is cut into at most this many stretches of one horizon each. The first few only teach the
-# members.
+# A series is cut into at most this many stretches of one horizon each. The first few only teach
+# the members, and the rest are scored at so many draws.
 _STRETCHES = 40
 _UNSCORED = 8
 _DRAWS = 4
+# The horizon is at least so many steps, and so many seasons. A long series lengthens it, up to the
+# third number.
+_SHORTEST_HORIZON = 6
+_SEASONS_AHEAD = 1.5
+_LONGEST_HORIZON = 100
 
 
 def _horizon(fitted: Fitted) -> int:
-    """One that doesn't depend on what the user asks for, so that a short forecast is the start of a
-    long one.
-    """
+    """It ignores the user's, so that a short forecast is the start of a long one."""
     index = fitted.problem.data.index
-    return int(
-        max(6, 1.5 * min(season_candidates(index), default=0), min(len(index) // _STRETCHES, 100))
-    )
+    by_season = _SEASONS_AHEAD * min(season_candidates(index), default=0)
+    by_length = min(len(index) // _STRETCHES, _LONGEST_HORIZON)
+    return int(max(_SHORTEST_HORIZON, by_season, by_length))
 
 
 def _width(fitted: Fitted, steps: int) -> float:
-    """Of the 95% interval, on average, in the data's units.
-
-    Regressors stay at their last values.
-    """
+    """Of the 95% interval, on average, in the data's units. Regressors keep their last values."""
     last = fitted.problem.data.index[-1]
-    rows = [part.X.loc[last] for part in fitted.problem.model.parts if isinstance(part, Regression)]  # type: ignore[union-attr]
-    forecast = member(
-        fitted, 1.0, steps, np.tile(np.hstack(rows), (steps, 1)) if rows else None, False
-    )
-    return float(
-        np.mean(forecast.quantile(0.975, rounded=False) - forecast.quantile(0.025, rounded=False))
-    )
+    regressions = [part for part in fitted.problem.model.parts if isinstance(part, Regression)]
+    rows = [part.X.loc[last] for part in regressions]  # type: ignore[union-attr]
+    X = np.tile(np.hstack(rows), (steps, 1)) if rows else None
+    forecast = member(fitted, 1.0, steps, X, False)
+    lower = forecast.quantile(0.025, rounded=False)
+    upper = forecast.quantile(0.975, rounded=False)
+    return float(np.mean(upper - lower))
 
 
 def _log_score(fitted: Fitted, steps: int) -> float:
@@ -55,21 +55,20 @@ def _log_score(fitted: Fitted, steps: int) -> float:
     The outliers in it are taken as known.
     """
     layout = fitted.layout
-    total = 0.0
     origins = range(len(layout.y) - steps, _UNSCORED * steps - 1, -steps)[: _STRETCHES - _UNSCORED]
-    for draw in fitted.draws(_DRAWS) if origins else ():
+    if not origins:
+        return 0.0
+    total = 0.0
+    for draw in fitted.draws(_DRAWS):
         system = draw.system(layout)
         for origin in origins:
+            if not np.isfinite(log_likelihood(system, draw.y[:origin], draw.w[:origin])):
+                continue
             span = slice(origin, origin + steps)
-            if np.isfinite(log_likelihood(system, draw.y[:origin], draw.w[:origin])):
-                mean, variance = forecast_moments(
-                    system, origin, system.state, system.cov, draw.w[span]
-                )
-                scores = (
-                    Mixture(mean[None], variance[None]).log_density(draw.y[span])
-                    + layout.log_slopes[span]
-                )
-                total += np.nansum(scores) / (steps * _DRAWS)
+            w = draw.w[span]
+            mean, variance = forecast_moments(system, origin, system.state, system.cov, w)
+            scores = Mixture(mean[None], variance[None]).log_density(draw.y[span])
+            total += np.nansum(scores + layout.log_slopes[span]) / (steps * _DRAWS)
     return total
 
 
@@ -77,6 +76,6 @@ def mixture_weights(fits: list[Fitted]) -> np.ndarray:
     if len(fits) == 1:
         return np.ones(1)
     steps = _horizon(fits[0])
-    return special.softmax(
-        [_log_score(fitted, steps) - np.log(_width(fitted, steps) + 1e-300) for fitted in fits]
-    )
+    scores = np.array([_log_score(fitted, steps) for fitted in fits])
+    widths = np.array([_width(fitted, steps) for fitted in fits])
+    return special.softmax(scores - np.log(widths + 1e-300))

@@ -63,7 +63,7 @@ class Analysis:
         plan = None
         if model is None or is_open(model):
             latent = bool(self.sizes) and (method is None or method.samples_latent)
-            plan = plan_for(data, model, latent=latent)
+            plan = plan_for(data, model, latent=latent, cores=1)
             model = plan.model
         problem = define_problem(data, model, method, collapse=True, point_estimate=not self.sizes)
         # The seed depends on the name alone, so neither the order nor the worker matters.

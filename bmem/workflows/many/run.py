@@ -14,7 +14,7 @@ from bmem.aliases import Data
 from bmem.components.base import Component
 from bmem.components.parameter import fraction, whole_number
 from bmem.errors import InputError, TrustWarning
-from bmem.inference.sampling import chain_sizes, core_count, default_draws, seed_sequence
+from bmem.inference.sampling import chain_sizes, default_draws, seed_sequence
 from bmem.io.frames import SERIES, TIME, VALUE, time_column, to_pandas, values_alone
 from bmem.io.output.journal import Journal
 from bmem.methods.base import Method
@@ -23,6 +23,7 @@ from bmem.methods.kalman import Kalman
 from bmem.methods.problem import check_pair
 from bmem.progress import Progress
 from bmem.results.batch import Batch, combine
+from bmem.threads import core_count
 from bmem.workflows.many.analysis import Analysis, is_open
 from bmem.workflows.many.digest import contents, digest
 from bmem.workflows.many.workers import run_all

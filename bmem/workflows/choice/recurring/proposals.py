@@ -29,6 +29,7 @@ Rules = tuple[tuple[str, float], ...]
 # The nodes of b, in sds, and the share of f's first guess that each has.
 _SIZES = np.outer([1, -1], np.geomspace(1.5, 1e4, 27)).ravel()
 _FIRST_SHARES = np.r_[np.full(_SIZES.size, 0.1 / _SIZES.size), 0.8, 0.1]
+_EM_ROUNDS = 10
 
 
 def _log_ratios(z: np.ndarray) -> np.ndarray:
@@ -37,14 +38,13 @@ def _log_ratios(z: np.ndarray) -> np.ndarray:
     means = np.r_[_SIZES, 0.0, 0.0]
     sds = np.r_[np.hypot(1, EVENT_VARIES * _SIZES), 1.0, 0.5]
     densities = np.exp(-0.5 * ((z[:, None] - means) / sds) ** 2) / sds
-    # f mixes the same normals, by EM. So dropouts, which all have one size, gain nothing by
-    # agreeing.
+    # f mixes the same normals, by EM. So dropouts of one size gain nothing by agreeing.
     shares = _FIRST_SHARES.copy()
-    for _ in range(10):
+    for _ in range(_EM_ROUNDS):
         shares *= densities.T @ (1 / (densities @ shares)) / z.size
-    return np.log(
-        EVENT_FAILS + (1 - EVENT_FAILS) * densities[:, :-2] / (densities @ shares)[:, None]
-    )
+    by_chance = densities @ shares
+    by_rule = densities[:, : _SIZES.size]
+    return np.log(EVENT_FAILS + (1 - EVENT_FAILS) * by_rule / by_chance[:, None])
 
 
 def _plainest(rule: Rule, values: np.ndarray, spans: Spans) -> Rule:

@@ -1,8 +1,6 @@
-"""The rules that a series' outliers might follow, the times that each names, and how likely each is
-beforehand.
-"""
+"""The rules that a series' outliers might follow, with the times and the prior of each."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 from scipy import sparse
@@ -25,15 +23,19 @@ _FAMILIAR_RULES = (
     *("4th Thursday of November", "day after 4th Thursday of November"),
 )
 
-# Rules that differ in their key alone: one of them, each occurrence's key and time, and the weight
-# of each.
+_MINUTES_A_DAY = 1440
+
+# Rules that differ in their key alone: one of them, each occurrence's key and time, and a weight.
 _Group = tuple[Rule, np.ndarray, np.ndarray, float]
 
 
 def _variants(family: str, spans: Spans) -> list[tuple[str, int, float]]:
     """Each move and shift, with its share of the weight."""
-    # From the carnival to Corpus Christi.
-    reach = range(-49, 62) if family == "Easter" else range(-3, 4) if spans.step == DAY else (-7, 7)
+    reach: Iterable[int] = (-7, 7)
+    if family == "Easter":
+        reach = range(-49, 62)  # from the carnival to Corpus Christi
+    elif spans.step == DAY:
+        reach = range(-3, 4)
     moves = MOVES if family in _MOVABLE and spans.step == DAY else ()
     shifts = [shift for shift in reach if shift]
     shifted = [("", shift, _SHIFTED / len(shifts)) for shift in shifts]
@@ -48,23 +50,20 @@ def _by_day(spans: Spans) -> Iterator[_Group]:
             days, kept = moved(spans.days[named], move)
             times = np.searchsorted(spans.first, days + shift, "right") - 1
             kept &= (times >= 0) & (days + shift < spans.stop[times])
-            yield (
-                Rule(family, 0, move, shift),
-                keys[named][kept],
-                times[kept],
-                share * _FAMILY / len(FAMILIES[family]),
-            )
+            weight = share * _FAMILY / len(FAMILIES[family])
+            yield Rule(family, 0, move, shift), keys[named][kept], times[kept], weight
 
 
 def _by_clock(spans: Spans) -> Iterator[_Group]:
-    """Here a key is 1440 times the day's, plus the minute."""
+    """Here a key counts minutes: it is the day's key, in minutes, plus the time of day."""
     minutes = (spans.clock // 60).astype(np.int64)
     times = np.arange(spans.clock.size)
     for family in _BY_CLOCK:
         keys = keys_of(family, spans.first)
         kept = np.isin(keys, list(FAMILIES[family]))
         count = len(FAMILIES[family]) * np.unique(minutes).size
-        yield Rule(family, 0, minute=0), (1440 * keys + minutes)[kept], times[kept], _FAMILY / count
+        timed = _MINUTES_A_DAY * keys + minutes
+        yield Rule(family, 0, minute=0), timed[kept], times[kept], _FAMILY / count
     if spans.step < 3600 and not 3600 % spans.step:
         yield Rule("hour", 0, minute=0), minutes % 60, times, _FAMILY / np.unique(minutes % 60).size
 
@@ -81,12 +80,12 @@ class RuleTable:
         rows = []
         keys = []
         weights = []
-        for rule, key, time, weight in (_by_day if spans.step >= DAY else _by_clock)(spans):
+        groups = _by_day(spans) if spans.step >= DAY else _by_clock(spans)
+        for rule, key, time, weight in groups:
             distinct, row = np.unique(key, return_inverse=True)
             self._groups.append(rule)
-            rows.append(
-                sparse.csr_array((usable[time] * 1.0, (row, time)), (distinct.size, usable.size))
-            )
+            ones = usable[time].astype(float)
+            rows.append(sparse.csr_array((ones, (row, time)), (distinct.size, usable.size)))
             keys.append(distinct)
             weights.append(np.full(distinct.size, weight))
         times = sparse.vstack(rows, "csr")
@@ -116,12 +115,11 @@ class RuleTable:
         """A rule that is taken can't be taken again, and makes the days beside it likelier."""
         rule = self._groups[self._group[row]]
         key = int(self._key[row])
-        rule = (
-            rule._replace(key=key)
-            if rule.minute is None
-            else rule._replace(key=key // 1440, minute=key % 1440)
-        )
         if rule.minute is None:
+            rule = rule._replace(key=key)
             self._raise([rule._replace(shift=rule.shift + k) for k in (-7, -1, 1, 7)], _FAMILIAR)
+        else:
+            day, minute = divmod(key, _MINUTES_A_DAY)
+            rule = rule._replace(key=day, minute=minute)
         self._weights[row] = 0.0
         return rule
