@@ -24,18 +24,20 @@ from bmem.results.fitted import Fitted
 from bmem.results.posterior import Posterior, checked_posterior
 from bmem.results.record import make_fitted
 from bmem.system.fixed_effects import split, whole
-from bmem.threads import all_results, available_cores, one_blas_thread
+from bmem.threads import all_results, core_count, one_blas_thread
 
 AUTO = "auto"
 _USUAL_DRAWS = 1000
 # Under AUTO: the draws of all chains together at the first check, and at most.
 _FIRST_DRAWS = 800
 _MOST_DRAWS = 8000
+# Chains that would need this many times the limit stop at that fraction of it, with the warning.
+_HOPELESS = 4
 # Each check costs time, so the draws grow between two by at least the first factor. A short run
 # says little of how long a run is needed, so they grow by at most the second.
-_GROWTH = (1.3, 2.5)
-# Under AUTO, tuning ends after so many draws if the chains' R-hat is then below the second number.
-_FIRST_TUNING = 120
+_GROWTH = (1.2, 2.0)
+# Under AUTO, tuning goes on in stretches of so many draws until the chains' R-hat is below this.
+_TUNING_STRETCH = 120
 _TUNED_RHAT = 1.2
 _MOST_NUMBERS = 500_000_000
 
@@ -59,16 +61,13 @@ def chain_sizes(draws: Any, tune: Any, chains: Any, width: int = 0) -> tuple[int
         raise InputError(f"draws must be a whole number or {AUTO!r}, not {draws!r}.")
     most = _USUAL_DRAWS if automatic else whole_number("draws", draws, 4)
     if max(most, tune) * chains * (width + 10) > _MOST_NUMBERS:
-        name, count = ("draws", most) if most >= tune else ("tune", tune)
+        name = "draws" if most >= tune else "tune"
+        count = max(most, tune)
         raise InputError(
             f"{chains:,} chains with {name}={count:,} won't fit in memory. Ask for fewer draws or "
             "chains."
         )
     return AUTO if automatic else most, tune, chains
-
-
-def core_count(cores: Any) -> int:
-    return available_cores() if cores is None else whole_number("cores", cores, 1)
 
 
 def seed_sequence(seed: Any) -> np.random.SeedSequence:
@@ -97,20 +96,20 @@ class _Crew(NamedTuple):
 
 
 def _are_tuned(chains: list[Chain]) -> bool:
-    size = chains[0].theta.size + chains[0].shocks.w.shape[1]
     draws = np.array([chain.last_tuning for chain in chains])
-    return all(r_hat(draws[..., column]) < _TUNED_RHAT for column in range(size))
+    return all(r_hat(draws[..., column]) < _TUNED_RHAT for column in range(chains[0].theta.size))
 
 
 def _tune(crew: _Crew, chains: list[Chain], first: int, most: int) -> None:
     crew.run(chains, first)
-    if most >= 2 * first > 0 and not _are_tuned(chains):
-        crew.progress.expect(len(chains) * (most - first))
+    done = first
+    while done + _TUNING_STRETCH <= most and not _are_tuned(chains):
+        crew.progress.expect(len(chains) * _TUNING_STRETCH)
         for chain in chains:
-            chain.tune_for(most - first)
-        crew.run(chains, most - first)
-    for chain in chains:
-        chain.learn_from(chains)
+            chain.tune_for(_TUNING_STRETCH)
+        crew.run(chains, _TUNING_STRETCH)
+        done += _TUNING_STRETCH
+    Chain.learn(chains)
 
 
 def _until_settled(
@@ -122,9 +121,12 @@ def _until_settled(
         if done >= most:
             return fitted
         factor = shortfall(fitted)
-        if factor <= 1:
+        hopeless = done >= most / _HOPELESS and factor * done > _HOPELESS * most
+        if factor <= 1 or hopeless:
             return fitted
-        more = min(math.ceil(done * np.clip(1.1 * factor, *_GROWTH)), most) - done
+        # The worst of many noisy diagnostics overstates what is lacking.
+        growth = np.clip(math.sqrt(factor), *_GROWTH)
+        more = min(math.ceil(done * growth), most) - done
         crew.progress.expect(len(keepers) * more)
         crew.run(keepers, more)
         done += more
@@ -149,8 +151,8 @@ def sample_chains(
     system = split(layout) if layout.shock_types or layout.selects else whole(layout)
     data = compiled.function.with_data(prior_data(layout))
     target = make_target(problem, system, compiled.function.address, data, compiled.size - 1)
-    first_draws = max(_FIRST_DRAWS // chains, _FIRST_TUNING) if isinstance(draws, str) else draws
-    first_tuning = min(tune, _FIRST_TUNING) if draws == AUTO else tune
+    first_draws = max(_FIRST_DRAWS // chains, _TUNING_STRETCH) if isinstance(draws, str) else draws
+    first_tuning = min(tune, _TUNING_STRETCH) if draws == AUTO else tune
     progress = Progress("Sampling", chains * (first_draws + first_tuning), progressbar)
 
     def gathered() -> Fitted:
@@ -170,11 +172,9 @@ def sample_chains(
                     chain.pace_by(begun)
             keepers = [Keeper(chain, layout, system, chains) for chain in begun]
             crew.run(keepers, first_draws)
-            return (
-                _until_settled(crew, keepers, gathered, first_draws)
-                if draws == AUTO
-                else gathered()
-            )
+            if draws == AUTO:
+                return _until_settled(crew, keepers, gathered, first_draws)
+            return gathered()
         finally:
             crew.stop.set()
 
@@ -189,6 +189,5 @@ def sample_problem(
     progressbar: bool,
 ) -> Posterior:
     """`sample`, without its warnings."""
-    return checked_posterior(
-        sample_chains(problem, draws, tune, chains, cores, seed, progressbar), tune
-    )
+    fitted = sample_chains(problem, draws, tune, chains, cores, seed, progressbar)
+    return checked_posterior(fitted, tune)
