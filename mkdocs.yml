@@ -41,6 +41,8 @@ nav:
       - results.md
       - calendar.md
       - events.md
+      - impact.md
+      - adjust.md
       - comparison.md
       - pymc.md
       - files.md

@@ -172,6 +172,7 @@ def main() -> None:
     for past, chosen in (("as it is", clean), ("5% errors", dirty)):
         answers = [short(case, seed) for seed, case in enumerate(chosen)]
         rows.append({"tool": "bmem, short chain", "past": past, **scores(chosen, answers)})
+        print(rows[-1], flush=True)
         for name in dict.fromkeys(case.panel for case in chosen):
             own = [i for i, case in enumerate(chosen) if case.panel == name]
             found = scores([chosen[i] for i in own], [answers[i] for i in own])

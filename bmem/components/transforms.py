@@ -294,9 +294,3 @@ class Logit(Transformed):
     @property
     def bounds(self) -> tuple[float, float]:
         return float(self.lower), float(self.upper)
-
-
-def with_parts(model: Component, parts: list[Component]) -> Component:
-    """The sum of these parts, on the model's scale."""
-    total = sum(parts[1:], parts[0])
-    return model.around(total) if isinstance(model, Transformed) else total

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
 
 from bmem.io.timeindex.labels import iso_time
@@ -72,11 +73,11 @@ def adjusted(y: pd.Series, table: pd.DataFrame) -> Figure:
 
 
 def common_events(evidence: pd.DataFrame, members: pd.DataFrame, ax: Any) -> Figure:
-    """Both tables have a `series`, a `time` and a `probability`, which gives a mark its area."""
+    """Both tables have a `series`, a `time` and a `probability`, which sizes and shades a mark."""
     names = pd.Index(evidence["series"].unique(), tupleize_cols=False)
     times = pd.Index(evidence["time"].unique()).sort_values()
     x = positions(times)
-    height = np.clip(0.2 * len(names), 2.0, 7.0)
+    height = np.clip(0.16 * len(names), 2.0, 6.4)
     figure, (axis,) = panels(ax, [height + 0.6])
     # In square points: a certain mark is nearly as high as its row.
     area = np.clip(60 * height / len(names), 2.0, 9.0) ** 2
@@ -86,8 +87,10 @@ def common_events(evidence: pd.DataFrame, members: pd.DataFrame, ax: Any) -> Fig
         (own, "an outlier, judged alone", MAIN, "."),
     ):
         where = x[times.get_indexer(table["time"])], names.get_indexer(table["series"])
-        sizes = area * table["probability"].to_numpy(float)
-        axis.scatter(*where, s=sizes, color=colour, marker=marker, linewidths=0)
+        chances = table["probability"].to_numpy(float).clip(0, 1)
+        colours = to_rgba_array([colour] * len(table))
+        colours[:, 3] = chances
+        axis.scatter(*where, s=area * chances, c=colours, marker=marker, linewidths=0)
         axis.scatter([], [], color=colour, marker=marker, label=label)
     common = times.get_indexer(members["time"].unique())
     dated = date_rewriter(times)

@@ -9,7 +9,7 @@ import pandas as pd
 from bmem.aliases import Data
 from bmem.components.base import Component
 from bmem.components.structural import Seasonal
-from bmem.components.transforms import with_parts
+from bmem.components.transforms import Transformed
 from bmem.data import Observations, as_observations
 from bmem.errors import DataWarning, TrustWarning
 from bmem.inference.sampling import seed_sequence
@@ -58,8 +58,10 @@ def _plan(data: Observations) -> Plan | None:
         return None
     model = best.model()
     shortest = min(model.periods, default=None)
-    parts = [_evolving(part, shortest) for part in model.parts]
-    return replace(plan, model=with_parts(model, parts), reason=best.reason)
+    first, *others = (_evolving(part, shortest) for part in model.parts)
+    parts = sum(others, first)
+    model = model.around(parts) if isinstance(model, Transformed) else parts
+    return replace(plan, model=model, reason=best.reason)
 
 
 def adjustment(data: Observations, seed: int | None, progressbar: bool) -> Adjustment:

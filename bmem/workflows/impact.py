@@ -8,10 +8,9 @@ import pandas as pd
 from scipy import special
 
 from bmem.aliases import Data, Time
+from bmem.components.arima import ARIMA
 from bmem.components.base import Component
 from bmem.components.regression import Regression
-from bmem.components.structural import Level, Noise, Trend
-from bmem.components.transforms import with_parts
 from bmem.data import Observations, as_observations
 from bmem.errors import InputError, TrustWarning
 from bmem.inference.sampling import sample_chains, seed_sequence
@@ -22,7 +21,7 @@ from bmem.results.impact import TAIL, Impact, effect_table
 from bmem.results.prediction.forecasting import forecast_paths
 from bmem.results.result import record_of
 from bmem.system.transform import Transform
-from bmem.workflows.choice.candidates import DAMPED
+from bmem.workflows.choice.candidates import LEVEL
 from bmem.workflows.choice.choose import Plan, announce, plan_for
 from bmem.workflows.one_series import sample
 
@@ -84,13 +83,18 @@ def _controls(X: Data, data: Observations, stop: int) -> pd.DataFrame:
     return table
 
 
-def _with_average(controls: pd.DataFrame, fitted: int) -> pd.DataFrame:
-    """The noise of a single control flattens its coefficient, and their average has little."""
+def _regressions(controls: pd.DataFrame, fitted: int) -> list[Component]:
+    """The noise of a single control flattens its coefficient, and their average has little.
+
+    In a regression of its own, the average has even odds of mattering, however many controls there
+    are.
+    """
     sds = controls.iloc[:fitted].std()
     varying = controls.loc[:, sds > 0] / sds[sds > 0]
-    if varying.shape[1] < 2:
-        return controls
-    return controls.assign(**{"(average)": varying.mean(axis=1)})
+    tables = [controls]
+    if varying.shape[1] > 1:
+        tables.append(varying.mean(axis=1).to_frame("(average)"))
+    return [Regression(table, select=True) for table in tables]
 
 
 def _plan(past: Observations, controls: pd.DataFrame | None) -> Plan:
@@ -100,16 +104,14 @@ def _plan(past: Observations, controls: pd.DataFrame | None) -> Plan:
         return plan
     # The controls carry the trend, and the gap to them may wander. A short past can't show that it
     # doesn't, and a gap that is taken to be stationary gives intervals that are too narrow.
-    parts: list[Component] = [Level(), Noise()]
+    model: Component = ARIMA(0, 1, 1)
     if plan._judged:
         best, _ = plan._judged[0]
-        chosen = replace(best, core=DAMPED).model()
-        parts = [Level() if isinstance(part, Trend) else part for part in chosen.parts]
-    if Transform.of(plan.model, np.zeros(0)).power == 0 and (controls > 0).all(axis=None):
+        model = replace(best, core=LEVEL).model()
+    if Transform.of(model, np.zeros(0)).power == 0 and (controls > 0).all(axis=None):
         # Proportions then carry over from the controls to the series.
         controls = np.log(controls).add_prefix("log ")
-    regression = Regression(_with_average(controls, len(past.index)), select=True)
-    return replace(plan, model=with_parts(plan.model, [*parts, regression]))
+    return replace(plan, model=sum(_regressions(controls, len(past.index)), model))
 
 
 def _placebo(

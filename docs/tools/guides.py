@@ -12,6 +12,7 @@ from scipy import special, stats
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
 import bmem
+from bmem.plots import answers
 from bmem.plots.style import label_time, legend_above
 from bmem.system.kinds import KINDS
 
@@ -251,6 +252,25 @@ def migrating() -> Figure:
     return figure
 
 
+def impact():
+    table = load("seatbelts").loc["1977":]
+    controls = table[["rear", "kms", "PetrolPrice"]]
+    return bmem.impact(table["front"], "1983-02", controls, seed=1).plot()
+
+
+def adjust():
+    y = load("uk_gas")
+    return answers.adjusted(y, bmem.adjust(y, seed=1))
+
+
+def common_events():
+    months = pd.date_range("2020-01", periods=60, freq="MS")
+    shops = pd.DataFrame(np.random.default_rng(1).normal(size=(60, 30)), months).add_prefix("shop ")
+    shops.iloc[40, :15] -= 3
+    batch = bmem.sample_many(shops, bmem.ARIMA(0, 0, 0), draws=300, cores=1, seed=1)
+    return batch.plot_common_events()
+
+
 PICTURES = {
     "kinds": kinds,
     "probability": probability,
@@ -284,4 +304,7 @@ PICTURES = {
     "monitoring": monitoring,
     "many-series": many_series,
     "migrating": migrating,
+    "impact": impact,
+    "adjust": adjust,
+    "common-events": common_events,
 }

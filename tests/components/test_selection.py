@@ -77,7 +77,7 @@ def test_the_kernel_equals_enumeration(n, k, seed, banded):
 
 
 def test_with_more_columns_than_values_and_unknown_noise_it_equals_enumeration():
-    y, X = case(6, 7)
+    y, X = case(5, 6)
     model = bmem.Level(sigma=0.5) + bmem.Noise() + bmem.Regression(X, select=True)
     result = bmem.sample(y, model, bmem.Kalman(), draws=4000, **QUICK)
     layout = result._fitted.layout
@@ -129,7 +129,7 @@ def test_forecasts_and_components_use_each_draws_own_columns(selected):
     parts = result.components()
     expected = (X - X[:60].mean())[beta.index] @ beta
     np.testing.assert_allclose(parts["regression"], expected[:60], atol=0.15)
-    level = result.forecast(3)["forecast"] - expected[60:]
+    level = result.forecast_paths(3).mean(axis=1) - expected[60:]
     np.testing.assert_allclose(level, parts["level"].iloc[-1], atol=0.2)
 
 

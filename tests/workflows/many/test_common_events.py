@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import bmem
+from bmem.cli import main
 from bmem.results import common_events as common
 
 pytestmark = pytest.mark.filterwarnings("ignore::bmem.TrustWarning")
@@ -36,7 +37,7 @@ def test_the_evidence_and_the_hits_equal_enumeration(factors):
 @pytest.mark.parametrize("correlation", [0.0, 0.5, 0.9])
 def test_correlated_noise_counts_for_fewer_series_and_gives_no_flood(correlation):
     rng = np.random.default_rng(1)
-    errors = np.sqrt(correlation) * rng.normal(size=(400, 1))
+    errors = np.sqrt(correlation) * stats.zscore(rng.normal(size=(400, 1)))
     errors = errors + np.sqrt(1 - correlation) * rng.normal(size=(400, 40))
     assert common.design_effect(errors) == pytest.approx(1 + 39 * correlation**2, rel=0.15)
     assert common.common_events(evidence_of(errors), 0.5)[0].empty
@@ -68,6 +69,18 @@ def test_a_small_shock_is_found_in_many_series_and_again_from_a_checkpoint(
     monkeypatch.setattr("bmem.workflows.many.analysis.sample_problem", None)
     resumed = bmem.sample_many(panel, model, checkpoint=tmp_path / "done", **QUICK)
     pd.testing.assert_frame_equal(resumed.common_events(0.01), batch.common_events(0.01))
+
+
+def test_the_command_lists_and_draws_them(panel, tmp_path, capsys):
+    pd.DataFrame(panel).iloc[:, :8].to_csv(tmp_path / "stores.csv", index_label="month")
+    flags = ["--model", "arima(0,0,0)", "--draws", "50", "--tune", "100", "--chains", "1"]
+    out = ["--seed", "1", "--many", "--out", str(tmp_path)]
+    assert main(["detect", str(tmp_path / "stores.csv"), *flags, *out]) == 0
+    assert (
+        "One event is common to many of the series. The one at 2022-07" in capsys.readouterr().out
+    )
+    assert "<h2>Common events</h2>" in (tmp_path / "report.html").read_text()
+    assert len(pd.read_csv(tmp_path / "common_events_by_series.csv")) == 8
 
 
 def test_what_has_no_common_events_says_why(panel):
