@@ -131,7 +131,7 @@ def _placebos(
     half = len(past.index) // 2
     length = min(steps, half // _FEWEST_PLACEBOS)
     count = min(half // length, _MOST_PLACEBOS)
-    firsts = len(past.index) - length * np.arange(count, 0, -1)
+    firsts = range(len(past.index) - count * length, len(past.index), length)
     rows = []
     for first, seed in zip(firsts, seeds.spawn(count), strict=True):
         try:

@@ -2,7 +2,7 @@
 
 import base64
 import io
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from importlib.resources import files
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -54,7 +54,7 @@ def _png(figure: Any, dpi: int) -> bytes:
     return small.getvalue()
 
 
-def pictures_of(figures: dict[str, Callable[[], Any]], dpi: int = 130) -> dict[str, bytes]:
+def pictures_of(figures: Mapping[str, Callable[[], Any]], dpi: int = 130) -> dict[str, bytes]:
     """Each figure as a PNG. None is shown or left open."""
     from matplotlib import pyplot
 
