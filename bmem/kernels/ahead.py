@@ -9,12 +9,20 @@ from pathlib import Path
 
 import numpy as np
 
-from bmem.kernels.banded.inverse import banded_likelihood
+from bmem.kernels.episodes.state import no_episodes
+from bmem.kernels.episodes.update import episodes_address
 from bmem.kernels.jit import compile_for, is_uncompiled
+from bmem.kernels.kalman.fixed_effects import no_effects
 from bmem.kernels.kalman.likelihood import log_likelihood
 from bmem.kernels.kalman.smoother import deletion_errors, smooth
+from bmem.kernels.mcmc.chain import advance, new_space
+from bmem.kernels.mcmc.density import Target
+from bmem.kernels.mcmc.recording import new_draws
+from bmem.kernels.mcmc.slice_sampling import first_plan
 from bmem.kernels.selection import sweep_address
+from bmem.kernels.shocks.sweep import new_shocks
 from bmem.kernels.system import example_arguments
+from bmem.kernels.volatility.update import VolatilityState, fixed_sigma
 
 
 @cache
@@ -56,9 +64,43 @@ def compile_ahead(cores: int, announce: bool) -> None:
             _start_helper()
 
 
+def _compile_advance() -> None:
+    """With arguments that hold nothing, but have the types of a chain's."""
+    packed, _, y, _ = example_arguments()
+    empty = np.zeros(0)
+    addresses = dict.fromkeys(Target._fields[: Target._fields.index("largest")], 0)
+    target = Target(
+        **addresses,  # type: ignore[arg-type]
+        largest=0.0,
+        effects=no_effects(),
+        data=empty,
+        packed=packed,
+        y=y,
+        prior_only=np.zeros(0, bool),
+        reported=np.zeros(0, np.int64),
+        large=0.0,
+    )
+    compile_for(
+        advance,
+        target,
+        first_plan(1, 1),
+        empty,
+        new_shocks(np.zeros((1, 1), bool)),
+        no_episodes(),
+        VolatilityState(empty, empty, empty),
+        fixed_sigma(),
+        True,
+        0,
+        new_space(target, 1, 1),
+        new_draws(1, 1, 1, 1, (1, 1), record=True),
+    )
+
+
 if __name__ == "__main__":
-    given = example_arguments()[1:]
+    # Meanwhile the first process compiles the likelihoods, which it needs before these.
     sweep_address(banded=True)
-    for kernel in (log_likelihood, banded_likelihood, deletion_errors):
-        compile_for(kernel, *given)
+    episodes_address()
+    _compile_advance()
+    given = example_arguments()[1:]
     compile_for(smooth, *given, np.zeros((1, 1, 1)))
+    compile_for(deletion_errors, *given)

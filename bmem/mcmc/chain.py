@@ -21,7 +21,7 @@ from bmem.kernels.kalman.likelihood import log_likelihood
 from bmem.kernels.mcmc.chain import advance, new_space
 from bmem.kernels.mcmc.density import Target
 from bmem.kernels.mcmc.recording import Draws, new_draws
-from bmem.kernels.mcmc.slice_sampling import LIGHT
+from bmem.kernels.mcmc.slice_sampling import LIGHT, first_plan
 from bmem.kernels.objective import evaluate_graph
 from bmem.kernels.selection import (
     disturbances_address,
@@ -34,7 +34,7 @@ from bmem.kernels.shocks.sweep import new_shocks
 from bmem.kernels.system import STATE_COUNT, System, likelihood_address, unpack
 from bmem.kernels.volatility.tails import tails_address
 from bmem.kernels.volatility.update import SigmaPrior, fixed_sigma, volatility_address
-from bmem.mcmc.ellipse import first_plan, fitted_plan
+from bmem.mcmc.ellipse import fitted_plan
 from bmem.mcmc.pace import autocovariances, repeats
 from bmem.mcmc.realigning import realign
 from bmem.mcmc.starts import dated_times, first_shocks, first_values, first_volatility

@@ -2,33 +2,14 @@
 
 import numpy as np
 
-from bmem.kernels.mcmc.slice_sampling import LIGHT, STEPS, Plan
+from bmem.kernels.mcmc.slice_sampling import LIGHT, Plan
 
 # A wide slice costs the rates little, and brings them back from their long tails.
 _RATE_WIDTH = 6.0
-_FIRST_WIDTH = 2.0
 # The Box-Cox powers that are tried, per sd of the coordinate.
 _BENDS = np.linspace(-0.75, 0.95, 18)
 # The more dimensions, the less one ellipse moves each.
 _PARAMETERS_PER_ELLIPSE = 3
-
-
-def first_plan(size: int, kinds: int) -> Plan:
-    """For `size` coordinates, which move one by one until an ellipse is fitted."""
-    unset = np.ones(size)
-    return Plan(
-        order=np.arange(size),
-        bounds=np.zeros(3, np.int64),
-        pivot=unset,
-        bend=unset,
-        centre=unset,
-        count_effects=np.zeros((size, kinds)),
-        root=np.eye(size),
-        widths=np.full(size, _FIRST_WIDTH),
-        ellipses=0,
-        repeats=np.ones(len(STEPS), np.int64),
-        effect_scales=np.zeros(0, np.int64),
-    )
 
 
 def _straighten(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -64,7 +64,7 @@ import runpy
 import bmem
 
 names = runpy.run_module("bmem.kernels.ahead", run_name="__main__")
-kernels = [names[k] for k in ("log_likelihood", "banded_likelihood", "deletion_errors", "smooth")]
+kernels = [names[k] for k in ("advance", "deletion_errors", "smooth")]
 print([len(kernel.signatures) for kernel in kernels])
 model = bmem.Level() + bmem.Noise()
 result = bmem.sample(bmem.datasets.load("nile"), model, draws=20, tune=100, chains=1, seed=1)
@@ -72,4 +72,4 @@ result.components()
 result.idata.log_likelihood["y"].to_numpy()
 print([len(kernel.signatures) for kernel in kernels])
 """
-    assert printed(script) == ["[1, 1, 1, 1]"] * 2
+    assert printed(script) == ["[1, 1, 1]"] * 2

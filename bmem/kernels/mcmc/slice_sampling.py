@@ -34,6 +34,7 @@ HEAVY, LIGHT = range(2)
 # places where the ellipse fits badly.
 _PLAIN_SHARES = (0.06, 0.5)
 # In tuning, a slice widens if its first try is taken, and narrows for each try past the second.
+_FIRST_WIDTH = 2.0
 _WIDENING = 1.5
 _NARROWING = 0.8
 # The rates and the shocks are updated in every round, and the others in some of them.
@@ -55,6 +56,24 @@ class Plan(NamedTuple):
     ellipses: int  # elliptical updates of the heavy block in a round; 0 for coordinate updates
     repeats: np.ndarray  # how often a draw takes each of the `STEPS`
     effect_scales: np.ndarray  # the light coordinates that set the fixed effects' prior
+
+
+def first_plan(size: int, kinds: int) -> Plan:
+    """For `size` coordinates, which move one by one until an ellipse is fitted."""
+    unset = np.ones(size)
+    return Plan(
+        order=np.arange(size),
+        bounds=np.zeros(3, np.int64),
+        pivot=unset,
+        bend=unset,
+        centre=unset,
+        count_effects=np.zeros((size, kinds)),
+        root=np.eye(size),
+        widths=np.full(size, _FIRST_WIDTH),
+        ellipses=0,
+        repeats=np.ones(len(STEPS), np.int64),
+        effect_scales=np.zeros(0, np.int64),
+    )
 
 
 @inner
