@@ -68,7 +68,8 @@ class Keeper:
         )
         self._shocks.append(shocks)
         states = np.hstack([batch.states, batch.effects])[:, self._held]
-        self._rows.append((batch.system_values, states, batch.log_density, batch.counts))
+        system_values = self._system.with_inclusion(batch.system_values, batch.effects)
+        self._rows.append((system_values, states, batch.log_density, batch.counts))
         self._probability += batch.probability
         self._done += len(batch.theta)
 

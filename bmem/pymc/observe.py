@@ -147,7 +147,7 @@ def observe(
     layout = problem.layout
     if prefix is None:
         prefix = f"{name}_" if _needs_prefix(context, layout) else ""
-    declared = declare(layout, prefix)
+    declared = declare(layout, prefix, indicators=True)
     _registered(declared.prior_data, f"{name}_prior_scales")
     system_values = flatten(declared.terms)
     w = _shock_variances(name, problem, system_values)

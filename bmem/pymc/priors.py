@@ -127,6 +127,8 @@ def default_prior(
     elif kind == "sparse":
         options["default_transform"] = CentredLogit(data[0])
         variable = pm.CustomDist(own_name, data[0], data[1], dist=_logit_t, **options)
+    elif parameter.indicator:
+        variable = pm.Bernoulli(own_name, arguments[0], **options)
     elif kind in _PLAIN:
         variable = _PLAIN[kind](own_name, *arguments, **options)
     else:
