@@ -14,6 +14,7 @@ from bmem.results.result import record_of
 warnings.simplefilter("ignore", bmem.TrustWarning)
 AR1 = bmem.ARIMA(1, 0, 0)
 ADDITIVE = bmem.GrossErrors(kinds="additive")
+HOURLY = bmem.ARIMA(1, 0, 1, seasonal=(0, 1, 1, 24)) + bmem.Seasonal(168, harmonics=40, sigma=0)
 
 
 def _model(name, **given):
@@ -163,6 +164,7 @@ def ablated():
     """Seconds for the first call of a process with empty caches, and for whole calls after it."""
     y = bmem.datasets.load("air_passengers")
     errors = contaminated()
+    hours = series("local level") + 5 * np.sin(np.arange(1000) * np.pi / 12)
     level = series("local level", 100_000)
 
     def sample(*given, **options):
@@ -170,11 +172,12 @@ def ablated():
 
     times = {"first call": timed(lambda: sample(y))[1]}
     calls = {
-        "air passengers": lambda: sample(y, bmem.Log(_model("trend + 12 seasons")), draws=200),
-        "AR(1), additive errors": lambda: sample(errors, AR1, ADDITIVE),
+        "hours": lambda: sample(hours, HOURLY, draws=10, tune=100, chains=1),
+        "AR(1), additive errors": lambda: sample(errors, AR1, ADDITIVE, cores=1),
         "`fit`, local level": lambda: bmem.fit(level, _model("local level")),
     }
-    return times | {work: median_time(run) for work, run in calls.items()}
+    # The least of several, since the first compiles and the machine's speed varies.
+    return times | {work: min(timed(run)[1] for _ in range(6)) for work, run in calls.items()}
 
 
 def many(where):
