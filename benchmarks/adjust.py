@@ -148,9 +148,9 @@ def main() -> None:
     ]
     if rows:
         table = pd.DataFrame(rows)
-        failed = table.loc[table.isna().any(axis=1), ["series", "tool"]]
-        print("Left out for all tools, since one failed:", failed.to_numpy().tolist())
-        by_tool = table[~table["series"].isin(failed["series"])].groupby("tool", sort=False)
+        failed = table.loc[table.isna().any(axis=1), "series"]
+        print("Left out for all tools, since one failed:", *failed.unique())
+        by_tool = table[~table["series"].isin(failed)].groupby("tool", sort=False)
         summary = by_tool.agg(
             {
                 "series": "size",

@@ -119,7 +119,7 @@ def describe_impact(summary: pd.DataFrame, times: pd.Index) -> list[str]:
     chance = "over 99%" if total.probability > 0.99 else f"{total.probability:.0%}"
     verdict = f"The probability that the series lay {side} its usual course is {chance}."
     if total.lower <= 0 <= total.upper:
-        verdict += " The 95% interval includes no effect at all."
+        verdict += " The 95% interval includes zero."
     return [
         f"From {iso_time(times[0])} to {iso_time(times[-1])}, the series differed from its "
         f"prediction by an average of {describe_size(average, False)}.",
