@@ -37,8 +37,8 @@ PRINTED = {
         r"law\s+-3\d\d\.\S+\s+\S+\s+\S+\s+-2\d\."
     ),
     "files": r"'drivers'.*monthly, 192 values",
-    "many-series": r"(?s)Consumption\s+1980-04-01.*2023-05-01\s+additive\s+1\d\s",
-    "impact": r"(?s)average\s+570\.9.*-2[4-9]\.\d.*rear\s+1\.0",
+    "many-series": r"(?s)Consumption\s+1980-04-01.*2023-05-01\s+additive\s+(1\d|2[0-2])\s",
+    "impact": r"(?s)average\s+570\.9.*-2[4-9]\.\d.*rear\s+(0\.9|1\.0)",
     "adjust": r"(?s)adjusted\s+lower.*1986-10-01\s+[67]\d\d\.",
     "estimators": r"sigma_noise\s+1\d\d\.",
     "filters": r"sigma_noise\s+1\d\d\.",

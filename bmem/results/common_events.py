@@ -70,7 +70,8 @@ def _side_by_side(evidence: pd.DataFrame) -> pd.DataFrame:
             "The series have different sorts of time, so none is common to them. Give all of them "
             "dates, in one time zone, or give all of them numbers."
         ) from None
-    return evidence.pivot(index="time", columns="series").reindex(times)
+    wide = evidence.pivot(index="time", columns="series").reindex(times)
+    return wide.reindex(columns=evidence["series"].unique(), level="series")
 
 
 def _normal_scores(errors: pd.DataFrame) -> np.ndarray:

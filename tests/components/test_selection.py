@@ -130,7 +130,9 @@ def test_forecasts_and_components_use_each_draws_own_columns(selected):
     expected = (X - X[:60].mean())[beta.index] @ beta
     np.testing.assert_allclose(parts["regression"], expected[:60], atol=0.15)
     level = result.forecast_paths(3).mean(axis=1) - expected[60:]
-    np.testing.assert_allclose(level, parts["level"].iloc[-1], atol=0.2)
+    np.testing.assert_allclose(
+        level, parts[["level", "shift", "slope_shift"]].iloc[-1].sum(), atol=0.2
+    )
 
 
 def test_it_is_saved_updated_and_compared(selected, tmp_path):

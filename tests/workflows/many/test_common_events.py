@@ -61,7 +61,8 @@ def test_a_small_shock_is_found_in_many_series_and_again_from_a_checkpoint(
     (event,) = batch.common_events().itertuples()
     assert (str(event.time), event.kind) == ("2022-07", "additive")
     assert 0.35 < event.share < 0.75
-    members = batch.common_events(by_series=True).set_index("series").loc[list(panel)]
+    members = batch.common_events(by_series=True)
+    assert members["series"].tolist() == list(panel)
     assert members["alone"][:12].mean() + 0.3 < members["probability"][:12].mean()
     assert members["probability"][12:].mean() < 0.5
     assert "July 2022" in batch.plot_common_events().axes[0].get_title(loc="left")
