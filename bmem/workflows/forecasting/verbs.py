@@ -116,7 +116,7 @@ def forecast(
 
     Warns:
         TrustWarning: If the outliers suggest that the models lack something, or if a shock is still
-        running.
+            running.
 
     Examples:
         >>> table = bmem.forecast(bmem.datasets.load("air_passengers"), 12, seed=1)
