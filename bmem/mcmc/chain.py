@@ -37,7 +37,7 @@ from bmem.kernels.volatility.update import SigmaPrior, fixed_sigma, volatility_a
 from bmem.mcmc.ellipse import fitted_plan
 from bmem.mcmc.pace import autocovariances, repeats
 from bmem.mcmc.realigning import realign
-from bmem.mcmc.starts import dated_times, first_shocks, first_values, first_volatility
+from bmem.mcmc.starts import first_shocks, first_values, first_volatility, recurring_times
 from bmem.methods.problem import Problem
 from bmem.system.fixed_effects import Split
 from bmem.system.layout import Layout
@@ -112,8 +112,7 @@ class Chain:
         self.volatility = layout.latent.state(first_volatility(layout))
         self._sigma_prior = fixed_sigma()
         w = first_shocks(layout, self.volatility.logs, rng.uniform(*_FAR))
-        # Spikes on every return of a holiday would leave it nothing to explain, and so would stay.
-        w[dated_times(layout)] = 0.0
+        w[recurring_times(layout, w)] = 0.0
         self.shocks = new_shocks(layout.allowed.copy(), w, layout.latent.bounds.copy())
         self.episodes = no_episodes()
         if layout.episode_kind is not None:

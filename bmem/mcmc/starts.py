@@ -64,6 +64,22 @@ def dated_times(layout: Layout) -> np.ndarray:
     return dated
 
 
+def recurring_times(layout: Layout, w: np.ndarray) -> np.ndarray:
+    """(n,): the dated times, and those of any season that has shocks at most of its returns.
+
+    Shocks there would leave the calendar or the season nothing to explain, and so would stay.
+    """
+    recurring = dated_times(layout)
+    shocked = w.any(axis=1)
+    for period in layout.model.periods:
+        if float(period).is_integer():
+            seasons = np.arange(len(w)) % int(period)
+            returns = np.bincount(seasons)
+            hits = np.bincount(seasons, shocked)
+            recurring |= (hits > np.maximum(returns / 2, 1))[seasons]
+    return recurring
+
+
 def first_shocks(layout: Layout, log_volatility: np.ndarray, threshold: float) -> np.ndarray:
     """A first w, with spikes where points lie far out, so that they can't bend the parameters."""
     w = np.zeros(layout.allowed.shape)

@@ -69,7 +69,7 @@ def test_it_answers_every_question(component, wrapper, tmp_path, monkeypatch):
     monkeypatch.setattr("bmem.workflows.refining._TUNE", 100)
     y = series(wrapper)
     model = WRAPPERS[wrapper](MODELS[component])
-    result = bmem.sample(y[:FITTED], model, draws=30, tune=100, chains=1, seed=1, progressbar=False)
+    result = bmem.sample(y[:FITTED], model, draws=60, tune=100, chains=1, seed=1, progressbar=False)
     assert np.isfinite(result.outliers(0.1)[["probability", "size"]]).all(axis=None)
 
     parts = result.components()

@@ -55,7 +55,7 @@ def test_the_zeros_before_a_launch_count_as_missing(level):
 def test_a_collapse_is_one_episode_that_is_still_running():
     usual = monthly(72, 340_000, 0.015)
     left = np.r_[np.ones(62), 0.45, 0.07, 0.1, 0.22, 0.38, 0.48, 0.55, 0.6, 0.66, 0.73]
-    result = bmem.sample(usual * left, **QUICK)
+    result = bmem.sample(usual * left, seed=1, progressbar=False)
     assert rows(result) == [("episode", 62, 71)]
     assert "still running" in result.outliers()["note"][0]
     np.testing.assert_allclose(result.clean(), usual, rtol=0.1)
