@@ -23,7 +23,7 @@ validation:
   omitted_files: warn
 nav:
   - Home: index.md
-  - the-model.md
+  - installation.md
   - Tutorials:
       - tutorials/1-first-posterior.md
       - tutorials/2-slabs-and-breakdown.md
@@ -34,7 +34,7 @@ nav:
       - tutorials/7-small-counts.md
       - tutorials/8-a-known-event.md
       - tutorials/9-through-2020.md
-  - Using bmem:
+  - Guides:
       - models.md
       - noise.md
       - forecasting.md
@@ -46,18 +46,20 @@ nav:
       - comparison.md
       - pymc.md
       - files.md
-      - command-line.md
       - many-series.md
-      - warnings.md
       - migrating.md
   - Methods:
+      - the-model.md
       - methods/choosing.md
       - methods/gross-errors.md
       - methods/filters.md
       - methods/score-driven.md
       - methods/estimators.md
       - methods/derivations.md
-  - Evidence:
+  - Reference:
+      - api.md
+      - command-line.md
+      - warnings.md
       - accuracy.md
       - performance.md
       - Reproductions:
@@ -68,8 +70,7 @@ nav:
           - reproductions/tan_regression.md
           - reproductions/crevits_croux.md
           - reproductions/harvey_luati.md
-  - architecture.md
-  - api.md
+      - architecture.md
 plugins:
   - search
   - mkdocstrings:
