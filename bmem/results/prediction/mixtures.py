@@ -27,7 +27,9 @@ class Mixture(NamedTuple):
 
     def band(self, prob: float) -> tuple[np.ndarray, np.ndarray]:
         tail = (1 - fraction("prob", prob)) / 2
-        return self.quantile(tail), self.quantile(1 - tail)
+        lower = self.quantile(tail)
+        # Where one point holds nearly all the mass, the two ends could cross by their tolerance.
+        return lower, np.maximum(self.quantile(1 - tail), lower)
 
     def median_and_band(self, prob: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         return self.quantile(0.5), *self.band(prob)
