@@ -1,6 +1,6 @@
 """Numba's compiler, with less work to do. All of this rests on its internals.
 
-docs/performance.md has what it gains.
+`benchmarks.speed.ablation` measures what it gains.
 """
 
 import gc

@@ -43,7 +43,7 @@ from bmem.kernels.system import System
 _PINNED_DOWN = 1e5
 # A gain or a variance that changes by less than this has settled.
 _STEADY = 1e-14
-# A system of so many states is held in registers; docs/performance.md has the gain.
+# A system of so many states is held in registers.
 _SCALAR_STATES = 1
 
 
