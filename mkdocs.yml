@@ -71,6 +71,7 @@ nav:
           - reproductions/crevits_croux.md
           - reproductions/harvey_luati.md
       - architecture.md
+      - bibliography.md
 plugins:
   - search
   - mkdocstrings:
