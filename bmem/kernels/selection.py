@@ -12,9 +12,9 @@ from bmem.kernels.banded.inverse import banded_likelihood
 from bmem.kernels.banded.sweep import LARGEST_SHOCK, LARGEST_VARIANCE, banded_sweep
 from bmem.kernels.banded.whitening import banded_whiten
 from bmem.kernels.jit import address_of
-from bmem.kernels.kalman.fixed_effects import whiten
 from bmem.kernels.kalman.likelihood import log_likelihood
 from bmem.kernels.kalman.smoother import prediction_errors
+from bmem.kernels.kalman.whitening import whiten
 from bmem.kernels.shocks.sweep import new_shocks, sweep
 from bmem.kernels.system import System, example_arguments
 from bmem.kernels.volatility.disturbances import draw_disturbances
@@ -64,7 +64,7 @@ def sweep_address(banded: bool = False) -> int:
 @cache
 def whiten_address(banded: bool = False) -> int:
     _, system, y, w = example_arguments()
-    return address_of(banded_whiten if banded else whiten, system, y, w, y)
+    return address_of(banded_whiten if banded else whiten, system, y, w, y, y)
 
 
 @cache

@@ -32,6 +32,13 @@ def add_span(target, start, factor, source, first, count):
 
 
 @step
+def add_rows(target, factor, weights, rows, shape):
+    for j in range(shape[0]):
+        weight = factor * weights[0].flat[weights[1] + j * weights[2]]
+        add_span(target[0], target[1], weight, rows[0], rows[1] + j * rows[2], shape[1])
+
+
+@step
 def clear(target):
     for i in range(np.uint64(target.size)):
         target.flat[i] = 0.0

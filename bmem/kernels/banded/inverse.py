@@ -1,7 +1,7 @@
 """A moving window on the inverse of u's covariance, and the likelihood with its diffuse start.
 
 With the factors of `factor`, the precision W = Ω⁻¹ and the score W u gain each new time t by the
-recursion of Takahashi, Fagan and Chen (1973). For s < t, and with sums over the lags k ≥ 1,
+recursion of Takahashi, Fagan and Chin (1973). For s < t, and with sums over the lags k ≥ 1,
 
     W[t, s]  = -Σ U[t - k, t] W[t - k, s]
     W[t, t]  = 1 / D[t] - Σ U[t - k, t] W[t - k, t]

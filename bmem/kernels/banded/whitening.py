@@ -1,11 +1,11 @@
-"""A design's columns as independent errors, from the factors of a band.
+"""The moments of `kalman.whitening`, from the factors of a band.
 
-With the a(B) of `form` and the U and D of `factor`, each column x of `rows`, (n, c), becomes
+With the a(B) of `form` and the U and D of `factor`, a column x, (n,), has the independent errors
 
     D^(-1/2) U⁻¹ a(B) x.
 
-The cross-products of a design X are then X' Σ⁻¹ X, where Σ is the covariance of y. The last columns
-get the same for each diffuse state's effect, and then for y. c is a multiple of four.
+Each time is predicted from the later ones, so the errors are zero after the last time at which
+a(B) x is not. A diffuse state therefore has errors only at the first few times.
 """
 
 import math
@@ -13,47 +13,84 @@ import math
 import numpy as np
 
 from bmem.kernels.banded.factor import factorise, filtered_series
-from bmem.kernels.banded.form import Form, moving_average_form
-from bmem.kernels.jit import inner, kernel
-from bmem.kernels.linalg.vectors import add_span, set_scaled
+from bmem.kernels.banded.form import moving_average_form
+from bmem.kernels.jit import inner, kernel, step
+from bmem.kernels.kalman.whitening import NEGLIGIBLE, add_cross_products, by_fours, eliminate_start
+from bmem.kernels.linalg.matrices import assign
+from bmem.kernels.linalg.vectors import add_rows, add_scaled, set_scaled
 from bmem.kernels.system import System
 
-# The errors of a rare regressor die away, and would turn into slow denormal numbers. So once in
-# this many times, those that are tiny are set to zero.
+# Once in this many times, negligible errors are set to zero.
 _FLUSH_PERIOD = 128
-_TINY = 1e-30
+
+
+@step
+def _is_zero(design: np.ndarray, t: int) -> bool:
+    for c in range(design.shape[1]):
+        if design[t, c] != 0.0:
+            return False
+    return True
 
 
 @inner
-def _solve(
-    form: Form, diffuse: np.ndarray, band: np.ndarray, u: np.ndarray, rows: np.ndarray
-) -> None:
-    n, width = rows.shape
-    lags = form.a.size
-    first_diffuse = width - 1 - diffuse.size
-    for t in range(n - 1, -1, -1):
-        for lag in range(1, min(lags, t + 1)):
-            if form.a[lag] != 0.0:
-                add_span(rows, t * width, form.a[lag], rows, (t - lag) * width, width)
-        if t < lags:
-            for c in range(diffuse.size):
-                rows[t, first_diffuse + c] = form.states[diffuse[c], t]
-        for lag in range(min(lags, n - t) - 1, 0, -1):
-            if band[t + lag, lag] != 0.0:
-                add_span(rows, t * width, -band[t + lag, lag], rows, (t + lag) * width, width)
+def _filter(a: np.ndarray, design: np.ndarray, rows: np.ndarray) -> int:
+    """Add a(B) X to `rows`. Returns the time from which on it is zero."""
+    stop = 0
+    for t in range(len(design)):
+        if _is_zero(design, t):
+            continue
+        stop = min(t + a.size, len(design))
+        for lag in range(stop - t):
+            if a[lag] != 0.0:
+                add_scaled(rows[t + lag], a[lag], design[t])
+    return stop
+
+
+@inner
+def _solve(band: np.ndarray, lags: int, stop: int, rows: np.ndarray) -> None:
+    """Multiply by U⁻¹ rows that are zero from `stop` on."""
+    width = rows.shape[1]
+    diagonal = band.shape[1] + 1
+    for t in range(stop - 1, -1, -1):
+        # The row that was written last comes last, so that the others need not wait for it.
+        count = min(lags, stop - t) - 1
+        weights = (band, t * band.shape[1] + count * diagonal, -diagonal)
+        later = (rows, (t + count) * width, -width)
+        add_rows((rows, t * width), -1.0, weights, later, (count, width))
         if t % _FLUSH_PERIOD < lags:
             for c in range(width):
-                if abs(rows[t, c]) <= _TINY:
+                if abs(rows[t, c]) <= NEGLIGIBLE:
                     rows[t, c] = 0.0
-    for t in range(n):
-        rows[t, -1] = u[t]
-        set_scaled(rows[t], math.sqrt(band[t, 0]), rows[t])
 
 
 @kernel
-def banded_whiten(system: System, y: np.ndarray, w: np.ndarray, rows: np.ndarray) -> float:
-    """As `whiten`, though here each time is predicted from the later ones."""
+def banded_whiten(
+    system: System, y: np.ndarray, w: np.ndarray, design: np.ndarray, moments: np.ndarray
+) -> float:
+    """As `whiten`."""
     form = moving_average_form(system)
     factor = factorise(system, form, y, w, filtered_series(system, form, y))
-    _solve(form, system.diffuse, factor.band, factor.errors, rows)
-    return factor.log_likelihood
+    n, k = design.shape
+    lags = form.a.size
+    rows = np.zeros((n, by_fours(k + 1)))
+    _solve(factor.band, lags, _filter(form.a, design, rows), rows)
+    for t in range(n):
+        rows[t, k] = factor.errors[t]
+        set_scaled(rows[t], math.sqrt(factor.band[t, 0]), rows[t])
+
+    starts = system.diffuse.size
+    early = min(lags, n)
+    width = by_fours(k + 1 + starts)
+    first_rows = np.zeros((early, width))
+    for t in range(early):
+        for c in range(starts):
+            first_rows[t, k + 1 + c] = form.states[system.diffuse[c], t]
+    _solve(factor.band, lags, early, first_rows)
+    for t in range(early):
+        set_scaled(first_rows[t], math.sqrt(factor.band[t, 0]), first_rows[t])
+        assign(first_rows[t], rows[t, : k + 1])
+
+    products = np.zeros((width, width))
+    add_cross_products(first_rows, k + 1 + starts, products)
+    add_cross_products(rows[early:], k + 1, products)
+    return factor.log_likelihood + eliminate_start(products, starts, moments)

@@ -18,7 +18,7 @@ from bmem.kernels.episodes.prior import STUCK, Episode, height, sized, stop_of
 from bmem.kernels.episodes.state import Episodes
 from bmem.kernels.jit import call_at, inner, step
 from bmem.kernels.linalg.matrices import assign
-from bmem.kernels.linalg.vectors import add_scaled, add_span, clear
+from bmem.kernels.linalg.vectors import clear
 from bmem.kernels.references import by_reference
 from bmem.kernels.shocks.slabs import log_gain, log_prior_over_proposal, propose, typical_size
 from bmem.kernels.shocks.sweep import Shocks
@@ -26,20 +26,18 @@ from bmem.kernels.system import System
 
 # The share of proposals of w that come from its prior.
 _PRIOR_SHARE = 0.1
-# With no more information than this on a diffuse state, the data don't determine it.
-_LEAST_PIVOT = 1e-12
 
 
 @by_reference
 class Work(NamedTuple):
-    whiten: int  # the address of a kernel like `fixed_effects.whiten`
+    whiten: int  # the address of a kernel like `whitening.whiten`
     largest: float  # variance of a new shock, in prediction variances
     fixed: np.ndarray  # (n,) what the fixed effects have taken off y
     edges: np.ndarray  # (n,) from `weigh_edges`
     y: np.ndarray  # (n, 1) and (n, K): the state that is on trial
     w: np.ndarray
-    columns: np.ndarray  # (n, c): h, zeros up to a multiple of four, the diffuse states, and y
-    moments: np.ndarray  # (c, c)
+    shape: np.ndarray  # (n, 1) h
+    moments: np.ndarray  # (2, 2) of h and y
     likelihood: np.ndarray  # (1,) of the chain's state; NaN if it is not known
     known: np.ndarray  # (4,) the row whose `Evidence` is up to date, or -1, and that evidence
 
@@ -53,30 +51,14 @@ class Evidence(NamedTuple):
 @inner
 def evidence_of(system: System, episode: Episode, work: Work) -> Evidence:
     """For the state on trial, whose y still holds the episode's effect."""
-    columns = work.columns
-    moments = work.moments
-    n, width = columns.shape
-    clear(columns)
+    clear(work.shape)
     if episode.form != STUCK:
-        for t in range(episode.first, min(stop_of(episode), n)):
-            columns[t, 0] = height(episode, t)
-    total = call_at(work.whiten, (system, work.y, work.w, columns))
-    clear(moments)
-    for t in range(n):
-        for c in range(width):
-            # The errors of a diffuse state soon die away.
-            if columns[t, c] != 0.0:
-                add_span(moments, c * width, columns[t, c], columns, t * width, width)
-    # Integrate out the diffuse states, one by one.
-    for c in range(width - 1 - system.diffuse.size, width - 1):
-        pivot = moments[c, c]
-        if not pivot > _LEAST_PIVOT:
-            return Evidence(-np.inf, 0.0, 0.0)
-        total += 0.5 * (moments[c, -1] ** 2 / pivot - math.log(pivot))
-        for other in range(width - 1):
-            if other == 0 or other > c:
-                add_scaled(moments[other], -moments[other, c] / pivot, moments[c])
-    return Evidence(total, max(moments[0, 0], 0.0), moments[0, -1])
+        for t in range(episode.first, min(stop_of(episode), len(work.shape))):
+            work.shape[t, 0] = height(episode, t)
+    total = call_at(work.whiten, (system, work.y, work.w, work.shape, work.moments))
+    if not np.isfinite(total):
+        return Evidence(-np.inf, 0.0, 0.0)
+    return Evidence(total, max(work.moments[0, 0], 0.0), work.moments[0, 1])
 
 
 @step

@@ -279,8 +279,6 @@ def update_episodes(
     if episodes.tally[STAGE] == WATCHES:
         return 0.0
     n = len(y)
-    # Room for h, the diffuse states and y, rounded up to fours.
-    width = (system.diffuse.size + 5) // 4 * 4
     work = Work(
         whiten=whiten,
         largest=largest,
@@ -288,8 +286,8 @@ def update_episodes(
         edges=np.empty(n),
         y=np.empty(y.shape),
         w=np.empty(shocks.w.shape),
-        columns=np.empty((n, width)),
-        moments=np.empty((width, width)),
+        shape=np.empty((n, 1)),
+        moments=np.empty((2, 2)),
         likelihood=np.empty(1),
         known=np.empty(4),
     )

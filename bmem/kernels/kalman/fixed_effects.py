@@ -7,9 +7,8 @@ cost m², and β is drawn once a round by generalised least squares:
 
     A = X' Σ⁻¹ X + V⁻¹,    β | y ~ N(A⁻¹ X' Σ⁻¹ y, A⁻¹).
 
-The products are those of the columns' standardised prediction errors, which one filter gives for
-all columns (de Jong 1991). The diffuse states join β as further columns, with flat priors. Where
-coefficients are selected, `inclusion` first draws which of them are not zero.
+`whitening` gives the products. Where coefficients are selected, `inclusion` first draws which of
+them are not zero.
 """
 
 import math
@@ -19,26 +18,11 @@ from typing import NamedTuple
 import numpy as np
 
 from bmem.kernels.jit import address_of, call_at, inner, kernel, routine, step
-from bmem.kernels.kalman.forward import Gains, covariance_pass
 from bmem.kernels.kalman.inclusion import draw_included
-from bmem.kernels.kalman.steps import LOG_2PI, start_covariance
-from bmem.kernels.linalg.matrices import (
-    add_outer,
-    assign,
-    at,
-    cholesky,
-    move_columns,
-    solve_lower,
-    solve_upper,
-    weigh_rows,
-)
-from bmem.kernels.linalg.vectors import add_scaled, dot, set_scaled
+from bmem.kernels.linalg.matrices import cholesky, solve_lower, solve_upper
+from bmem.kernels.linalg.vectors import add_scaled, dot
 from bmem.kernels.system import System, example_arguments
 
-# The errors of a rare regressor die away, and would turn into slow denormal numbers. So those below
-# this size are set to zero, once in so many times.
-_NEGLIGIBLE = 1e-30
-_FLUSH_EVERY = 32
 # It keeps a prior's precision finite.
 _LEAST_VARIANCE = 1e-12
 
@@ -82,67 +66,17 @@ def effects_log_prior(effects: FixedEffects, system_values: np.ndarray) -> float
 
 
 @inner
-def _run_columns(
-    system: System,
-    y: np.ndarray,
-    gains: Gains,
-    columns: np.ndarray,
-    work: np.ndarray,
-    rows: np.ndarray,
+def shift_effects(
+    effects: FixedEffects, sign: float, change: np.ndarray, y: np.ndarray, bounds: np.ndarray
 ) -> None:
-    for t in range(y.shape[0]):
-        if t:
-            move_columns(at(system.T, t - 1), system.rows, system.cols, False, columns, work)
-        errors = rows[t]
-        if not np.isnan(y[t, 0]):
-            weigh_rows(at(system.Z, t)[0], columns, work[0])
-            add_scaled(errors, -1.0, work[0])
-            errors[-1] += y[t, 0] - at(system.d, t)[0]
-            add_outer(columns, 1.0, gains.gain[t, 0], errors)
-        set_scaled(errors, math.sqrt(gains.precision[t, 0]), errors)
-        if t % _FLUSH_EVERY == 0:
-            for i in range(columns.size):
-                if abs(columns.flat[i]) <= _NEGLIGIBLE:
-                    columns.flat[i] = 0.0
-
-
-@kernel
-def whiten(system: System, y: np.ndarray, w: np.ndarray, rows: np.ndarray) -> float:
-    """Turn a design into its standardised prediction errors, in place.
-
-    Its last columns start as zeros, and get the errors of each diffuse state's effect, and then of
-    y. Returns the log-likelihood before the diffuse states are integrated out.
-    """
-    m = system.a0.size
-    last = rows.shape[1] - 1
-    columns = np.zeros((m, last + 1))
-    for i in range(m):
-        columns[i, last] = system.a0[i]
-    for c in range(system.diffuse.size):
-        columns[system.diffuse[c], last - system.diffuse.size + c] = -1.0
-    gains = covariance_pass(system, y, w, np.zeros((1, 0, m)), start_covariance(system))
-    _run_columns(system, y, gains, columns, np.empty_like(columns), rows)
-    total = 0.0
+    """Add a change to β, and take its effect off y and off its latent values' bounds."""
+    add_scaled(effects.beta, sign, change)
     for t in range(len(y)):
-        if not np.isnan(y[t, 0]):
-            total += 0.5 * (math.log(gains.precision[t, 0]) - LOG_2PI - rows[t, last] ** 2)
-    return total
-
-
-@routine
-def whitened_moments(
-    whitening: int, system: System, y: np.ndarray, w: np.ndarray, design: np.ndarray
-) -> np.ndarray:
-    """Cross-products of the columns of `whiten`.
-
-    Unused ones fill each row up to a multiple of four numbers.
-    """
-    width = (design.shape[1] + system.diffuse.size) // 4 * 4 + 4
-    rows = np.zeros((len(y), width))
-    for t in range(len(y)):
-        assign(rows[t], design[t])
-    call_at(whitening, (system, y, w, rows))
-    return np.dot(rows.T, rows)
+        effect = sign * dot(change, effects.design[t])
+        y[t, 0] -= effect
+        if bounds.size:
+            bounds[t, 0] -= effect
+            bounds[t, 1] -= effect
 
 
 @routine
@@ -189,37 +123,29 @@ def update_effects(
     mean. Returns 0.
     """
     k = effects.beta.size
-    moments = whitened_moments(whitening, system, y, w, effects.design)
-    size = len(moments) - 1
+    moments = np.empty((k + 1, k + 1))
+    if not np.isfinite(call_at(whitening, (system, y, w, effects.design, moments))):
+        return 0.0
     variances = np.empty(k)
     selects = False
     for j in range(k):
         variances[j] = effect_variance(effects, system_values, j)
         precision = 1.0 / variances[j]
         moments[j, j] += precision
-        moments[size, j] -= precision * effects.beta[j]
+        moments[k, j] -= precision * effects.beta[j]
         selects = selects or effects.log_odds[j] < np.inf
-    # The unused columns must not make the equations singular.
-    for j in range(k, size - system.diffuse.size):
-        moments[j, j] += 1.0
-    included = _select(moments, effects, variances) if selects else np.ones(size, np.bool_)
-    if np.isnan(cholesky(moments, size)):
+    included = _select(moments, effects, variances) if selects else np.ones(k, np.bool_)
+    if np.isnan(cholesky(moments, k)):
         return 0.0
-    change = moments[size, :size]
+    change = moments[k, :k]
     solve_lower(moments, change)
-    for j in range(size):
+    for j in range(k):
         change[j] += spread * np.random.standard_normal()
     solve_upper(moments, change)
     for j in range(k):
         if not included[j]:
             change[j] = -effects.beta[j]
-        effects.beta[j] += change[j]
-    for t in range(len(y)):
-        shift = dot(effects.design[t], change)
-        y[t, 0] -= shift
-        if bounds.size:
-            bounds[t, 0] -= shift
-            bounds[t, 1] -= shift
+    shift_effects(effects, 1.0, change, y, bounds)
     return 0.0
 
 

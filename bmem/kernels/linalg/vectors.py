@@ -181,6 +181,52 @@ def add_span(
 
 
 @intrinsic
+def add_rows(
+    typing_context: Any, target: Any, factor: Any, weights: Any, rows: Any, shape: Any
+) -> Any:
+    """Add `factor` times a weighted sum of rows to a row. The sums stay in registers.
+
+    `target` is an array and a place in it. `weights` and `rows` are each an array, a first place
+    and a stride. `shape` is the number of rows and their length, which is taken by whole fours.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        def opened(index: int) -> list[Any]:
+            kinds = signature.args[index]
+            array, *numbers = cgutils.unpack_tuple(builder, values[index])
+            return [context.make_array(kinds[0])(context, builder, array), *numbers]
+
+        into, start = opened(0)
+        given_weights, first_weight, weight_stride = opened(2)
+        given_rows, first, stride = opened(3)
+        count, length = cgutils.unpack_tuple(builder, values[4])
+
+        def piece(offset: Any, width: int) -> None:
+            total = cgutils.alloca_once_value(builder, _repeat(builder, _DOUBLE(0.0), width))
+            corner = builder.add(first, offset)
+            with _counting(builder, count, count.type(1)) as j:
+                at = builder.add(first_weight, builder.mul(j, weight_stride))
+                weight = _repeat(
+                    builder, builder.load(builder.gep(given_weights.data, [at])), width
+                )
+                row = _load(builder, given_rows, builder.add(corner, builder.mul(j, stride)), width)
+                builder.store(_multiply_add(builder, weight, row, builder.load(total)), total)
+            place = builder.add(start, offset)
+            factors = _repeat(builder, values[1], width), builder.load(total)
+            value = _multiply_add(builder, *factors, _load(builder, into, place, width))
+            _store(builder, value, into, place)
+
+        wide = builder.and_(length, length.type(-16))
+        with _counting(builder, wide, length.type(16)) as offset:
+            piece(offset, 16)
+        with _counting(builder, builder.sub(length, wide), length.type(4)) as offset:
+            piece(builder.add(wide, offset), 4)
+        return context.get_dummy_value()
+
+    return types.none(target, types.float64, weights, rows, shape), generate
+
+
+@intrinsic
 def clear(typing_context: Any, target: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         (array,) = _arrays(context, builder, signature, values)

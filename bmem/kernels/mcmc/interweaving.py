@@ -10,24 +10,11 @@ import math
 import numpy as np
 
 from bmem.kernels.jit import call_at, inner
-from bmem.kernels.kalman.fixed_effects import effect_variance
-from bmem.kernels.linalg.vectors import add_scaled, dot
+from bmem.kernels.kalman.fixed_effects import effect_variance, shift_effects
 from bmem.kernels.mcmc.density import ChainState, Target, log_density
 
 # About twice the posterior sd of log σ in such a funnel, which suits a random walk.
 _STEP = 2.0
-
-
-@inner
-def _shift(target: Target, bounds: np.ndarray, sign: float, change: np.ndarray) -> None:
-    """Add a change to β, and take its effect off y and off its latent values' bounds."""
-    add_scaled(target.effects.beta, sign, change)
-    for t in range(len(target.y)):
-        effect = sign * dot(change, target.effects.design[t])
-        target.y[t, 0] -= effect
-        if bounds.size:
-            bounds[t, 0] -= effect
-            bounds[t, 1] -= effect
 
 
 @inner
@@ -59,7 +46,7 @@ def rescale_effects(
             factor = math.sqrt(effect_variance(effects, system_values, j) / change[j])
             log_jacobian += math.log(factor)
         change[j] = (factor - 1.0) * effects.beta[j]
-    _shift(target, bounds, 1.0, change)
+    shift_effects(effects, 1.0, change, target.y, bounds)
     likelihood = chain_state.likelihood[0]
     chain_state.likelihood[0] = np.nan
     proposed = log_density(target, chain_state, theta)
@@ -67,6 +54,6 @@ def rescale_effects(
         return proposed
 
     theta[coordinate] = origin
-    _shift(target, bounds, -1.0, change)
+    shift_effects(effects, -1.0, change, target.y, bounds)
     chain_state.likelihood[0] = likelihood
     return log_density(target, chain_state, theta)
