@@ -44,6 +44,7 @@ class Verdict(NamedTuple):
     log_evidence: float
     # From these the search of a similar model starts.
     mode: dict[str, np.ndarray]
+    log_sd: float  # of a typical error, in steps; an sd that `mode` lacks starts there
     shocks: dict[str, np.ndarray]
     dated: np.ndarray  # (n,) the times at which its calendar acts
     # (n,) errors over the sds that they would have without shocks; NaN where they say nothing.
@@ -74,6 +75,8 @@ class _Fit:
         # Spikes that stood in for a new holiday would leave it nothing to explain.
         self.w[self.dated & ~like.dated, 0] = 0.0
         for parameter, start in zip(self.free, np.split(self.mode, self.bounds), strict=True):
+            if parameter.prior[0] not in ("stable", "beta"):
+                start[:] = like.log_sd
             known = like.mode.get(parameter.name, start)[: start.size]
             start[: known.size] = known
 
@@ -160,6 +163,10 @@ def _verdict(fit: _Fit, unscored: int) -> Verdict:
     layout = fit.layout
     for _ in range(_ROUNDS):
         mode, log_volume = laplace.integrate(fit.log_posterior, fit.mode)
+        if fit.banded and log_volume == -np.inf:
+            # The band was accurate where the search began, but is not near the mode.
+            fit.banded = False
+            mode, log_volume = laplace.integrate(fit.log_posterior, mode)
         fit.move_to(mode)
         found = likeliest_shocks(layout, fit.system, fit.less_effects(), sweep_address(fit.banded))
         settled = np.array_equal(found.w > 0, fit.w > 0) and not layout.latent
@@ -186,6 +193,7 @@ def _verdict(fit: _Fit, unscored: int) -> Verdict:
     return Verdict(
         log_evidence=float(total) if np.isfinite(total) else -np.inf,
         mode=dict(zip((p.name for p in fit.free), np.split(fit.mode, fit.bounds), strict=True)),
+        log_sd=float(np.log(np.median(variance[scored]))) / 2 if scored.any() else 0.0,
         shocks=dict(zip(layout.shock_names, fit.w.T, strict=True)),
         dated=fit.dated,
         ahead=ahead,

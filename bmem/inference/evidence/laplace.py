@@ -17,11 +17,11 @@ from bmem.pymc.priors import data_values
 from bmem.scaling import Scales
 
 # The step of the differences, the gain at which a search stops, its most rounds, and the shares of
-# Newton's step that a round tries.
+# Newton's step that are tried if the whole is no gain.
 _STEP = 0.05
 _SETTLED = 0.03
 _ROUNDS = 30
-_STRIDES = np.array([1.0, 0.4, 0.1])
+_STRIDES = np.array([0.4, 0.1])
 
 
 def constrained(
@@ -59,8 +59,9 @@ def integrate(
     axes = np.eye(size)
     stencil = _STEP * np.vstack([np.zeros(size), axes, -axes, axes[pairs[0]] + axes[pairs[1]]])
     mode = start
+    around = log_density(mode + stencil)
     for _ in range(_ROUNDS):
-        (here,), up, down, both = np.split(log_density(mode + stencil), [1, 1 + size, 1 + 2 * size])
+        (here,), up, down, both = np.split(around, [1, 1 + size, 1 + 2 * size])
         curvature = np.diag(2 * here - up - down)
         curvature[pairs[1], pairs[0]] = up[pairs[0]] + up[pairs[1]] - both - here
         if not np.isfinite(curvature).all():
@@ -73,9 +74,13 @@ def integrate(
         if move @ gradient / 2 < _SETTLED:
             mode = mode + move
             break
-        trials = mode + _STRIDES[:, None] * move / max(np.abs(move).max(), 1.0)
-        heights = log_density(trials)
-        if not heights.max() > here:
-            break
-        mode = trials[heights.argmax()]
+        move /= max(np.abs(move).max(), 1.0)
+        around = log_density(mode + move + stencil)
+        if not around[0] > here:
+            heights = log_density(mode + _STRIDES[:, None] * move)
+            if not heights.max() > here:
+                break
+            move *= _STRIDES[heights.argmax()]
+            around = log_density(mode + move + stencil)
+        mode = mode + move
     return mode, float(np.log(2 * np.pi / precisions).sum() / 2)

@@ -55,6 +55,15 @@ def _log_odds(layout: Layout, active: np.ndarray) -> tuple[float, np.ndarray]:
     return total, np.where(layout.allowed, odds, -np.inf)
 
 
+def _log_factor(z: np.ndarray, width: np.ndarray) -> np.ndarray:
+    """The log Bayes factor for a shock from a Cauchy slab of this width, in the units of z."""
+    return np.log(np.sqrt(2 * np.pi) * special.voigt_profile(z, 1.0, width)) + z**2 / 2
+
+
+def _finite(log_odds: np.ndarray) -> np.ndarray:
+    return np.nan_to_num(log_odds, nan=-np.inf, neginf=-np.inf)
+
+
 def likeliest_shocks(layout: Layout, system: System, y: np.ndarray, sweep: int) -> Found:
     """Shocks enter in the order of their odds, and leave if later ones explain them away."""
     shocks = new_shocks(np.zeros(layout.allowed.shape, bool))
@@ -66,11 +75,13 @@ def likeliest_shocks(layout: Layout, system: System, y: np.ndarray, sweep: int) 
         precision = np.maximum(shocks.precision, 1e-12)
         z = shocks.score / np.sqrt(precision)
         width = np.sqrt(system.slab * precision)
-        log_factors = np.log(np.sqrt(2 * np.pi) * special.voigt_profile(z, 1.0, width)) + z**2 / 2
-        log_prior, log_odds = _log_odds(layout, w > 0)
-        log_odds += log_factors
-        log_odds[np.isnan(log_odds)] = -np.inf
-        log_odds = log_odds.clip(max=np.finfo(float).max)
+        log_prior, prior_odds = _log_odds(layout, w > 0)
+        # No slab gains more than z² / 2, which spares most cells the costly density.
+        possible = (w > 0) | (prior_odds + z**2 / 2 > 0)
+        log_odds = np.full(w.shape, -np.inf)
+        log_odds[possible] = _finite(
+            prior_odds[possible] + _log_factor(z[possible], width[possible])
+        )
         staying = np.where(w > 0, log_odds, np.inf)
         entering = np.where((w > 0) | dropped, -np.inf, log_odds)
         if staying.min() < 0:
@@ -87,6 +98,8 @@ def likeliest_shocks(layout: Layout, system: System, y: np.ndarray, sweep: int) 
             w[cells] = 1 + (z[cells] / width[cells]) ** 2
         else:
             break
+    log_factors = _log_factor(z, width)
+    log_odds = _finite(prior_odds + log_factors)
     spread = 1 + w * width**2
     log_gains = (z**2 * (1 - 1 / spread) - np.log(spread)) / 2
     integrated = np.where(w > 0, log_factors - log_gains, 0.0)

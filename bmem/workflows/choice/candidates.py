@@ -82,6 +82,11 @@ class Candidate:
     def _evolving(self) -> int:
         return next((int(period) for period, count in self.seasons if count == EVOLVING), 0)
 
+    @property
+    def dynamics(self) -> tuple[Core, int]:
+        """Its core and its evolving period. Candidates that share them have like parameters."""
+        return self.core, self._evolving
+
     def _parts(self) -> list[Component]:
         orders = self.core[1]
         parts: list[Component]

@@ -11,7 +11,7 @@ from bmem.data import Observations
 from bmem.errors import InputError
 from bmem.inference.evidence.judge import Verdict, judge
 from bmem.threads import all_results
-from bmem.workflows.choice.candidates import CORES, EVOLVING, Candidate, is_short
+from bmem.workflows.choice.candidates import CORES, EVOLVING, Candidate, Core, is_short
 from bmem.workflows.choice.noise import noise_gains
 from bmem.workflows.choice.priors import POINTS_FOR_A_HARMONIC
 from bmem.workflows.choice.recurring.proposals import propose
@@ -36,6 +36,7 @@ class Search:
         self.best = start
         self.evidence: dict[Candidate, float] = {}
         self._judged: set[Candidate] = set()
+        self._modes: dict[tuple[Core, int], dict[str, np.ndarray]] = {}  # the latest for each
         self._verdict: Verdict | None = None  # on the best, from which its rivals' searches start
         self._verdict = self._judge_all([start])[start]
 
@@ -44,9 +45,12 @@ class Search:
         return self.evidence.get(candidate, -np.inf) + candidate.log_prior
 
     def _judge(self, candidate: Candidate) -> Verdict | None:
+        like = self._verdict
+        if like and candidate.dynamics != self.best.dynamics:
+            like = like._replace(mode=like.mode | self._modes.get(candidate.dynamics, {}))
         try:
             with np.errstate(all="ignore"):
-                return judge(self.data, candidate.model(self.known), self._unscored, self._verdict)
+                return judge(self.data, candidate.model(self.known), self._unscored, like)
         except InputError:  # too few points for it
             return None
 
@@ -59,6 +63,7 @@ class Search:
         for candidate, verdict in verdicts.items():
             if verdict and verdict.log_evidence > -np.inf:
                 self.evidence[candidate] = verdict.log_evidence
+                self._modes[candidate.dynamics] = verdict.mode
         return verdicts
 
     def _move(self, rivals: Iterable[Candidate]) -> bool:
