@@ -196,6 +196,7 @@ def _add_answer(parser: argparse.ArgumentParser, command: str) -> None:
         controls.add_argument(
             "--all-controls", action="store_true", help="every other series is a control"
         )
+    group.add_argument("--draws", type=_draws, default="auto", help="per chain (default auto)")
     group.add_argument("--seed", type=int, help="for a result that can be reproduced")
 
 

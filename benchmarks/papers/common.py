@@ -138,6 +138,7 @@ def quick_posterior(
     y: object, model: object, method: object = None, seed: int = 0, draws: int = 300
 ) -> bmem.Posterior:
     """A short chain, enough for one replicate's posterior medians."""
+    method = method or bmem.GrossErrors()
     tune = 2 * draws // 3
     return bmem.sample(
         y, model, method, draws=draws, tune=tune, chains=1, cores=1, seed=seed, progressbar=False

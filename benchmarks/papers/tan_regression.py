@@ -289,7 +289,7 @@ def _spirits(options: Options) -> Table:
     model = MODEL + bmem.Regression(X)
     gapped = y.mask(np.isin(np.arange(1, 61), range(46, 51)))
     robust = bmem.fit(y, model, METHODS["robust"])
-    default = bmem.sample(y, model, seed=0, progressbar=False)
+    default = bmem.sample(y, model, bmem.GrossErrors(), seed=0, progressbar=False)
     cut = np.r_[:45, 50:60]
     joined = bmem.fit(
         y.to_numpy()[cut], MODEL + bmem.Regression(X.iloc[cut].reset_index(drop=True))

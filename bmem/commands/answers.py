@@ -22,7 +22,9 @@ _LATEST = 12
 def _impact(arguments: Namespace, reading: Reading) -> Findings:
     from bmem.workflows.impact import impact
 
-    found = impact(reading.y, arguments.start, reading.X, arguments.end, arguments.seed)
+    found = impact(
+        reading.y, arguments.start, reading.X, arguments.end, arguments.seed, draws=arguments.draws
+    )
     return impact_findings(found)
 
 
@@ -38,7 +40,9 @@ def _adjust(arguments: Namespace, reading: Reading) -> Findings:
 
     data = as_observations(reading.y)
     y = data.labelled(data.values)
-    table, result, remaining, notices = adjustment(data, arguments.seed, progressbar=True)
+    table, result, remaining, notices = adjustment(
+        data, arguments.seed, progressbar=True, draws=arguments.draws
+    )
     findings = Findings(data.names[0], "", data.index, warnings=notices, result=result)
     rows = pd.concat([y.rename("observed"), table], axis=1).rename_axis("time").reset_index()
     findings.sentences = ["The series is unchanged."]

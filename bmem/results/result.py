@@ -31,7 +31,7 @@ class Result(Pictures):
 
         A posterior's forecast allows for uncertain parameters, and for doubt about what past
         outliers were. If bmem chose the model and the series has never been negative, no limit is
-        negative.
+        negative. This is the forecast of one model, whereas `bmem.forecast` mixes several.
 
         Args:
             steps: How many times to forecast.
@@ -87,8 +87,8 @@ class Result(Pictures):
     def update(self, new: Data, X: Data | None = None) -> Self:
         """A result that also covers new points, with the parameters as they are.
 
-        This one is unchanged. Outliers are judged again on all the data, so a later point can turn
-        a spike into a shift.
+        This one is unchanged. The outliers of the new points, and of at least the 30 before them,
+        are judged again, so a later point can turn a spike into a shift.
 
         Args:
             new: The next values, or a pandas object with later times.

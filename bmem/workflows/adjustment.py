@@ -2,7 +2,7 @@
 
 import warnings
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import pandas as pd
 
@@ -64,7 +64,9 @@ def _plan(data: Observations) -> Plan | None:
     return replace(plan, model=model, reason=best.reason)
 
 
-def adjustment(data: Observations, seed: int | None, progressbar: bool) -> Adjustment:
+def adjustment(
+    data: Observations, seed: int | None, progressbar: bool, draws: int | Literal["auto"]
+) -> Adjustment:
     """All that `adjust` finds. Its warnings are issued, as well as returned."""
     seed_sequence(seed)  # a bad one must fail before the choice
     plan = _plan(data)
@@ -78,7 +80,7 @@ def adjustment(data: Observations, seed: int | None, progressbar: bool) -> Adjus
         )
         warnings.warn(doubts[0], DataWarning, stacklevel=3)
     else:
-        result = sample(data, announce(plan), draws="auto", seed=seed, progressbar=progressbar)
+        result = sample(data, announce(plan), draws=draws, seed=seed, progressbar=progressbar)
         table = adjusted_table(record_of(result).fitted)
         doubts += result.warnings
     remaining = remaining_seasons(table["adjusted"], possible_periods(data))
@@ -91,7 +93,13 @@ def adjustment(data: Observations, seed: int | None, progressbar: bool) -> Adjus
     return Adjustment(table, result, remaining, doubts)
 
 
-def adjust(y: Data, seed: int | None = None, progressbar: bool = True) -> pd.DataFrame:
+def adjust(
+    y: Data,
+    seed: int | None = None,
+    progressbar: bool = True,
+    *,
+    draws: int | Literal["auto"] = "auto",
+) -> pd.DataFrame:
     """Take the seasons and the calendar out of a series, with nothing to choose.
 
     Outliers and episodes stay in the adjusted series, but they do not bend the seasons.
@@ -100,6 +108,7 @@ def adjust(y: Data, seed: int | None = None, progressbar: bool = True) -> pd.Dat
         y: The series, as for `sample`. It may be quarterly, monthly, weekly, daily or hourly.
         seed: The same seed gives the same result.
         progressbar: Show progress on standard error if sampling takes long.
+        draws: As for `sample`. Give a number if the chains did not settle.
 
     Returns:
         The `adjusted` series with its 95% interval `lower` to `upper`, and the `seasonal` and
@@ -119,6 +128,6 @@ def adjust(y: Data, seed: int | None = None, progressbar: bool = True) -> pd.Dat
         >>> table["seasonal"]["1954"].idxmin().month in (2, 11)
         True
     """
-    table, _, remaining, _ = adjustment(as_observations(y), seed, progressbar)
+    table, _, remaining, _ = adjustment(as_observations(y), seed, progressbar, draws)
     table.attrs["qs"] = dict(zip(remaining["period"], remaining["p_value"], strict=True))
     return table

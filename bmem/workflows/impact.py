@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -168,6 +169,8 @@ def impact(
     end: Time | None = None,
     seed: int | None = None,
     progressbar: bool = True,
+    *,
+    draws: int | Literal["auto"] = "auto",
 ) -> Impact:
     """Estimate what an event did to a series, against a prediction from the time before it.
 
@@ -182,6 +185,7 @@ def impact(
         end: The last time to count. By default the last of the series.
         seed: The same seed gives the same result.
         progressbar: Show progress on standard error if sampling takes long.
+        draws: As for `sample`. Give a number if the chains did not settle.
 
     Returns:
         The `Impact`, with the effect by time, its `summary` and its `plot`.
@@ -208,7 +212,7 @@ def impact(
     past = data.head(first)
     model = announce(_plan(past, controls))
     rng = np.random.default_rng(seeds)
-    result = sample(past, model, draws="auto", seed=rng, progressbar=progressbar)
+    result = sample(past, model, draws=draws, seed=rng, progressbar=progressbar)
     observed = data.labelled(data.values).iloc[first:stop]
     paths = result.forecast_paths(stop - first, paths=_PATHS)
     placebos = _placebos(past, model, stop - first, seeds)

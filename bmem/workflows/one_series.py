@@ -7,7 +7,6 @@ import pymc as pm
 
 from bmem.aliases import Data
 from bmem.components.base import Component
-from bmem.components.calendar.component import Calendar
 from bmem.data import Observations, as_observations
 from bmem.inference.fitting import fit_problem
 from bmem.inference.sampling import default_draws, sample_problem
@@ -22,13 +21,13 @@ from bmem.results.estimate import Estimate
 from bmem.results.posterior import Posterior
 from bmem.results.result import announced
 from bmem.threads import core_count
-from bmem.workflows.choice.choose import announce, plan_for
+from bmem.workflows.choice.choose import announce, is_open, plan_for
 
 
 def _completed(
     data: Observations, model: Component | None, method: Method | None, cores: int | None = None
 ) -> Component:
-    if model is not None and not isinstance(model, Calendar):
+    if model is not None and not (isinstance(model, Component) and is_open(model)):
         return model
     latent = getattr(method, "samples_latent", method is None)
     return announce(plan_for(data, model, latent, cores=cores))
@@ -51,8 +50,8 @@ def sample(
     Args:
         y: A pandas Series, an array or a list, with NaN in gaps; for a multivariate `StateSpace`, a
             table.
-        model: A sum of components. By default `choose_model(y)`, to which a `Calendar` alone is
-            added.
+        model: A sum of components. By default `choose_model(y)`, to which calendars and events
+            alone are added.
         method: How outliers are treated. By default `GrossErrors` with sparse rates, and with every
             kind of shock that the model leaves room for; `result.method` shows it.
         draws: Draws kept from each chain. `"auto"` samples until R-hat is under 1.01, the effective
@@ -95,8 +94,8 @@ def fit(y: Data, model: Component | None = None, method: Method | None = None) -
 
     Args:
         y: The series, as for `sample`.
-        model: A sum of components. By default `choose_model(y)`, to which a `Calendar` alone is
-            added.
+        model: A sum of components. By default `choose_model(y)`, to which calendars and events
+            alone are added.
         method: A classical filter or estimator. By default `Kalman()`, which is not robust.
 
     Returns:

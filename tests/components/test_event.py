@@ -171,3 +171,10 @@ def test_an_outlier_of_the_same_shape_does_not_blur_an_effect():
     method = bmem.GrossErrors(kinds="additive", rate=0.2, scale=100)
     row = bmem.sample(y, CONSTANT + bmem.Event(y.index[40]), method, **QUICK).effects().iloc[0]
     assert row["upper"] - row["lower"] == pytest.approx(2 * 1.96 * np.sqrt(1 + 1 / 95), rel=0.05)
+
+
+def test_events_alone_leave_the_rest_of_the_model_to_the_choice():
+    y = monthly(noise() + 5.0 * (T >= 48))
+    result = bmem.sample(y, bmem.Event("2004-01", "shift"), **QUICK)
+    assert result.effects()["size"].item() == pytest.approx(5.0, abs=1.0)
+    assert result.outliers().empty

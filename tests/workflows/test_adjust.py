@@ -97,3 +97,9 @@ def test_the_commands_print_and_write_their_answers(tmp_path, capsys):
     average, _ = json.loads(capsys.readouterr().out)["impact"]
     assert 0 < average["lower"] < 5 < average["upper"]
     assert len(pd.read_csv(tmp_path / "i" / "effect.csv")) == 4
+
+
+def test_too_few_draws_give_a_warning():
+    y = bmem.datasets.load("air_passengers").loc[:"1954"]
+    with pytest.warns(bmem.TrustWarning, match="may not have converged"):
+        bmem.adjust(y, seed=1, progressbar=False, draws=20)

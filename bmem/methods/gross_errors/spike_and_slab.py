@@ -48,7 +48,7 @@ class GrossErrors(Method):
             every period) and `"episode"` (a stretch with a start and an end, such as a strike or a
             stuck sensor).
         rate: None learns each kind's rate under a wide prior. `"sparse"` learns it under one that
-            expects about one event in the series, so that noise seldom passes for events. Or a
+            expects one or two events in the series, so that noise seldom passes for events. Or a
             number, a PyMC variable, or a dict of those by kind.
         scale: The slab's sd, or the Cauchy's half-width, in one-step prediction sds of the clean
             model. By default 6 for the Cauchy and 10 otherwise. It takes the same forms as `rate`.

@@ -10,7 +10,10 @@ from scipy import special
 
 from bmem.aliases import Data
 from bmem.components.base import Component
+from bmem.components.calendar.component import Calendar
+from bmem.components.event import Event
 from bmem.components.regression import Regression
+from bmem.components.transforms import Transformed
 from bmem.data import Observations, as_observations
 from bmem.errors import InputError
 from bmem.methods.base import Method
@@ -85,6 +88,14 @@ def _are_counts(data: Observations, periods: list[float]) -> bool:
     # Rare moves among zeros are counts all the same.
     flat = 0 < scales.floor < _LESS_THAN_ROUNDING and scales.centre > 0
     return bool(scales.step) and not flat
+
+
+def is_open(model: Component | None) -> bool:
+    """Whether bmem is to choose. Calendars and events alone go into that choice."""
+    if model is None:
+        return True
+    known = all(isinstance(part, Calendar | Event) for part in model.parts)
+    return known and not isinstance(model, Transformed)
 
 
 def plan_for(

@@ -100,7 +100,8 @@ def forecast(
     """Forecast a series from a mixture of robust models, with nothing to choose.
 
     The mixture holds the model that `choose` picks, and those of its candidates that have another
-    trend or another scale. The weights are after Bates and Granger (1969).
+    trend or another scale. The weights are after Bates and Granger (1969). `result.forecast` uses
+    the result's own model alone.
 
     Args:
         y: The series, as for `sample`.

@@ -8,9 +8,6 @@ import numpy as np
 import pandas as pd
 
 from bmem.components.base import Component
-from bmem.components.calendar.component import Calendar
-from bmem.components.event import Event
-from bmem.components.transforms import Transformed
 from bmem.data import Observations, as_observations, numeric_frame
 from bmem.errors import InputError
 from bmem.inference.fitting import fit_problem
@@ -21,7 +18,7 @@ from bmem.methods.problem import define_problem
 from bmem.results.combination import Combination, mixed_forecast
 from bmem.results.common_events import evidence_table
 from bmem.results.result import Result, record_of
-from bmem.workflows.choice.choose import plan_for
+from bmem.workflows.choice.choose import is_open, plan_for
 from bmem.workflows.forecasting.members import mixture_around
 
 
@@ -35,14 +32,6 @@ def _checked(y: Any) -> tuple[Observations, str]:
     if not notice:
         return as_observations(y), notice
     return replace(as_observations(placed), given_index=given.index), notice
-
-
-def is_open(model: Component | None) -> bool:
-    """Whether bmem is to choose. Calendars and events alone go into that choice."""
-    if model is None:
-        return True
-    known = all(isinstance(part, Calendar | Event) for part in model.parts)
-    return known and not isinstance(model, Transformed)
 
 
 @dataclass(frozen=True)

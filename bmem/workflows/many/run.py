@@ -24,7 +24,8 @@ from bmem.methods.problem import check_pair
 from bmem.progress import Progress
 from bmem.results.batch import Batch, combine
 from bmem.threads import core_count
-from bmem.workflows.many.analysis import Analysis, is_open
+from bmem.workflows.choice.choose import is_open
+from bmem.workflows.many.analysis import Analysis
 from bmem.workflows.many.digest import contents, digest
 from bmem.workflows.many.workers import run_all
 
