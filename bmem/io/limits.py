@@ -11,6 +11,9 @@ MAX_FILE_BYTES = 250_000_000
 MAX_CELLS = 200_000_000
 """Times multiplied by series in one table, gaps included."""
 
+# Room for titles and notes, beside the rows of the longest series.
+_EXTRA_ROWS = 1000
+
 
 def check_length(length: int) -> None:
     """Refuse a time grid that is too long."""
@@ -24,7 +27,7 @@ def check_length(length: int) -> None:
 
 def check_rows(rows: int) -> None:
     """Refuse a file with more rows than the longest series and some titles and notes."""
-    if rows > MAX_LENGTH + 1000:
+    if rows > MAX_LENGTH + _EXTRA_ROWS:
         raise InputError(
             f"The file has more rows than the limit of {MAX_LENGTH:,}. "
             "Split it, or average to a coarser frequency with pandas and pass the result."

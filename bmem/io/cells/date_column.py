@@ -21,6 +21,14 @@ _FINEST_FIRST = {
     "Y": "yearly",
 }
 _ORDER_OPTIONS = "dayfirst=True (--dayfirst) or dayfirst=False (--monthfirst)"
+# Months are evenly spaced if more than this share of their steps are the shortest, among more than
+# so many steps.
+_EVEN_SHARE = 0.8
+_FEW_STEPS = 3
+# Two-digit years that would end further ahead than this belong to the century before.
+_MOST_YEARS_AHEAD = 20
+# A frequency counts if this share of the dates have it.
+_FREQUENCY_SHARE = 0.1
 
 
 class Times(NamedTuple):
@@ -154,7 +162,7 @@ def _is_day_first(
     for dayfirst, day, month in ((True, first, second), (False, second, first)):
         # Even steps across a new year; the other reading is a few days of each January.
         steps = np.diff(np.unique(12 * year + month))
-        is_even = len(steps) > 3 and np.mean(steps == steps.min()) > 0.8
+        is_even = len(steps) > _FEW_STEPS and np.mean(steps == steps.min()) > _EVEN_SHARE
         if np.ptp(day) == 0 and np.ptp(year) > 0 and is_even:
             notes.doubts.append(
                 f"Dates such as {example} were read with the {'day' if dayfirst else 'month'} "
@@ -186,7 +194,7 @@ def _settle_century(dates: list[Date], cells: list[str], notes: Notes) -> list[D
     span = int(((short - start) % 100).max())
     today = dt.date.today().year
     first = 2000 + start
-    if first > today + 1 or first + span > today + 20:
+    if first > today + 1 or first + span > today + _MOST_YEARS_AHEAD:
         first -= 100
     notes.choices.append(f"two-digit years taken to start in {first}")
     return [d._replace(year=first + (d.year - start) % 100) if d.year < 100 else d for d in dates]
@@ -198,7 +206,7 @@ def _rows_of_one_frequency(dates: list[Date], wanted: str | None, notes: Notes) 
     if len(counts) == 1:
         return np.arange(len(dates))
     # A stray finer date must not displace the series.
-    usual = next(kind for kind, count in counts.items() if count >= 0.1 * len(dates))
+    usual = next(kind for kind, count in counts.items() if count >= _FREQUENCY_SHARE * len(dates))
     kept = wanted if wanted in counts else usual
     others = " and ".join(
         f"{count} {_FINEST_FIRST[kind]}" for kind, count in counts.items() if kind != kept

@@ -54,6 +54,13 @@ _UNITS = {
 }
 _MONTHS_IN = {"H": 6, "Q": 3, "M": 1}
 _ROMAN = {"i": 1, "ii": 2, "iii": 3, "iv": 4}
+# A cell with more characters is not tried as a date.
+_LONGEST_DATE = 80
+# Bare digits are a year, or a packed date such as 20200131, from these years on and before the
+# last.
+_FIRST_YEAR = 1000
+_FIRST_PACKED_YEAR = 1600
+_END_YEAR = 2300
 
 
 class Date(NamedTuple):
@@ -100,7 +107,7 @@ def parse_date(cell: str) -> Date | None:
 
     They aren't checked against the calendar.
     """
-    if len(cell) > 80:
+    if len(cell) > _LONGEST_DATE:
         return None
     text = _NOTE.sub("", folded(cell.replace("º", "")))
     clock = ""
@@ -170,9 +177,9 @@ def _parse_day(text: str) -> Date | None:
 def _from_digits(digits: list[str]) -> Date | None:
     numbers = [int(token) for token in digits]
     match [max(len(token), 2) for token in digits]:
-        case [4] if 1000 <= numbers[0] < 2300:
+        case [4] if _FIRST_YEAR <= numbers[0] < _END_YEAR:
             return Date("Y", numbers[0])
-        case [8] if 1600 <= numbers[0] // 10_000 < 2300:
+        case [8] if _FIRST_PACKED_YEAR <= numbers[0] // 10_000 < _END_YEAR:
             return Date("D", numbers[0] // 10_000, numbers[0] // 100 % 100, numbers[0] % 100)
         case [4, 4] if numbers[1] == numbers[0] + 1:
             return Date("Y", numbers[0])
@@ -196,7 +203,7 @@ def _from_unit(unit: str, digits: list[str]) -> Date | None:
             monday = dt.date.fromisocalendar(year, number, 1)
         except ValueError:
             return None
-        return Date("W", monday.year, monday.month, monday.day) if year >= 1000 else None
+        return Date("W", monday.year, monday.month, monday.day) if year >= _FIRST_YEAR else None
     if unit == "M" and number == 13:  # the yearly average in labour statistics
         return Date("Y", year)
     return Date(unit, year, (number - 1) * _MONTHS_IN[unit] + 1)

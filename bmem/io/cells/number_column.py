@@ -24,6 +24,10 @@ _SAYS_MISSING = re.compile(
     r"missing|fill.?value|no.?data|not available|fehl|manquant|faltante|mancant", re.I
 )
 _NUMBER_IN_PROSE = re.compile(r"(?<![\w.-])-?\d+(?:[.,]\d+)?(?![\w%-])")
+# A table's decimal mark is sought in so many cells of so many columns, until so many have voted.
+_SAMPLED_CELLS = 500
+_SAMPLED_COLUMNS = 200
+_ENOUGH_VOTES = 200
 
 
 def _declared_missing(comments: Iterable[str]) -> list[str]:
@@ -105,7 +109,8 @@ class NumberReader:
         if mark == "." and separator == ",":
             return "."
         if self._table_mark is None:
-            texts = (c.cells[:500] for c in self.table.columns[:200] if isinstance(c.cells, list))
+            columns = self.table.columns[:_SAMPLED_COLUMNS]
+            texts = (c.cells[:_SAMPLED_CELLS] for c in columns if isinstance(c.cells, list))
             self._table_mark = _evident_mark(cell for cells in texts for cell in cells)
         if self._table_mark:
             return self._table_mark
@@ -206,6 +211,6 @@ def _evident_mark(cells: Iterable[str]) -> str:
         marks = readings(cell)
         if len(marks) == 1:
             votes.update(marks.keys())
-            if votes.total() >= 200:
+            if votes.total() >= _ENOUGH_VOTES:
                 break
     return votes.most_common(1)[0][0] if votes else ""

@@ -43,6 +43,8 @@ _DIGITS_BY_MARK = {
     for point, group in (".,", ",.")
 }
 _TYPESET = str.maketrans({"−": "-", "–": "-", "’": "'", **dict.fromkeys("⁰¹²³⁴⁵⁶⁷⁸⁹⁽⁾", "*")})
+# A long column is judged by about so many cells, evenly spread.
+_SAMPLED_CELLS = 200
 
 
 def is_missing(cell: str) -> bool:
@@ -59,7 +61,7 @@ def holds_numbers(column: Column, markers: Sequence[str] = ()) -> bool:
     """Whether most cells that aren't missing are numbers; an empty column holds none."""
     if isinstance(column.cells, pd.Index):
         return column.cells.dtype.kind in "iuf" and bool(column.cells.notna().any())
-    for cells in (column.cells[:: max(len(column.cells) // 200, 1)], column.cells):
+    for cells in (column.cells[:: max(len(column.cells) // _SAMPLED_CELLS, 1)], column.cells):
         present = [cell for cell in cells if not is_missing(cell) and cell not in markers]
         if present:
             return sum(map(is_number, present)) >= 0.5 * len(present)

@@ -12,6 +12,8 @@ from bmem.io.cells.vocabulary import time_part
 
 # A calendar or a fiscal year, and any note after it.
 _YEAR = re.compile(r"([12]\d{3}(?:[-/–](?:\d\d){1,2})?)(?:\.0+)?(?![-/.,]?\d).*")
+# Months are in order if this share of the steps lead to a neighbouring month.
+_ORDERED_SHARE = 0.8
 
 
 def stack_seasons(table: Table, notes: Notes) -> Table:
@@ -59,7 +61,7 @@ def in_years(years: list[str], seasons: list[str]) -> list[str]:
     starts = np.array([int(year[:4]) if year[:4].isdecimal() else 0 for year in years])
     steps = np.diff(months)
     turns = np.diff(starts)
-    is_in_order = np.isin(steps % 12, (1, 11)).sum() >= 0.8 * len(steps)
+    is_in_order = np.isin(steps % 12, (1, 11)).sum() >= _ORDERED_SHARE * len(steps)
     passes_december = ((np.abs(steps) == 11) & (turns == 0)).any()
     opens = np.maximum(months[1:], months[:-1])[(np.abs(turns) == 1) & (steps == turns)]
     if len(months) <= 12 and not turns.any():

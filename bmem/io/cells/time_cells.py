@@ -17,6 +17,8 @@ from bmem.io.cells.vocabulary import names_date, time_part
 
 _DURATION = re.compile(r"(\d+ days?,? )?\d+:\d\d(:\d\d(\.\d+)?)?|\d+ days?")
 _DAY_AND_MONTH = re.compile(r"[0-3]\d\.(0[1-9]|1[0-2])")
+# Bare months or quarters are looked for among so many first cells.
+_FIRST_CELLS = 50
 
 
 def read_times(
@@ -69,7 +71,7 @@ def read_times(
 
 def _with_years_carried(cells: list[str]) -> list[str]:
     """A bare month or quarter takes the year last written above it, as in a pivot table."""
-    if not any(map(is_date_part, cells[:50])):
+    if not any(map(is_date_part, cells[:_FIRST_CELLS])):
         return cells
     year = ""
     dates = []

@@ -20,6 +20,21 @@ _STAMPS = {
     r"(?:18|19|20)\d{12}": "%Y%m%d%H%M%S",
 }
 _STAMPS_IF_NAMED = {rf"{_YEAR}[0-3]\d\d": "%Y%j"}
+# A pattern of digits is accepted if it fails for at most this share of the cells.
+_MOST_FAILING = 0.1
+# Under a date's name, numbers in this range are spreadsheet days (1901 to 2119), unless all of them
+# could be years.
+_FIRST_SHEET_DAY = 367
+_END_SHEET_DAY = 80_000
+_FIRST_YEAR = 1000
+_END_YEAR = 2300
+# Under any time's name, the days of 1954 to 2064 get a notice. Lower numbers are more often counts
+# of steps.
+_FIRST_DOUBTFUL_DAY = 20_000
+_END_DOUBTFUL_DAY = 60_000
+# Numbers are Unix time if, in some unit, they lie in the years 1973 to 2128.
+_FIRST_UNIX_SECOND = 1e8
+_END_UNIX_SECOND = 5e9
 
 
 def spelled_out(cells: list[str], name: str, notes: Notes) -> list[str] | None:
@@ -30,7 +45,7 @@ def spelled_out(cells: list[str], name: str, notes: Notes) -> list[str] | None:
     for shape, pattern in stamps.items():
         if _all_match(shape, cells):
             times = pd.to_datetime(cells, format=pattern, errors="coerce")
-            if times.isna().mean() <= 0.1:
+            if times.isna().mean() <= _MOST_FAILING:
                 written = np.datetime_as_string(times.to_numpy(), "s")
                 # The few that are no dates stay as they are, to be reported.
                 return np.where(times.isna(), cells, written).tolist()
@@ -45,12 +60,12 @@ def from_numbers(numbers: np.ndarray, name: str, notes: Notes) -> pd.Index:
     high = numbers.max()
     whole = not (numbers % 1).any()
     is_dated = names_date(name) or time_part(name) in ("month", "quarter")
-    if is_dated and low >= 367 and high < 80_000 and not (low >= 1000 and high < 2300):
+    like_years = low >= _FIRST_YEAR and high < _END_YEAR
+    if is_dated and low >= _FIRST_SHEET_DAY and high < _END_SHEET_DAY and not like_years:
         notes.choices.append("times read as spreadsheet day numbers")
         seconds = np.rint(numbers * 86400).astype(np.int64)
         return pd.to_datetime(seconds, unit="s", origin="1899-12-30")
-    # The years 1954 to 2064. Lower numbers are more often counts of steps.
-    if names_time(name) and low >= 20_000 and high < 60_000:
+    if names_time(name) and low >= _FIRST_DOUBTFUL_DAY and high < _END_DOUBTFUL_DAY:
         day = pd.Timestamp("1899-12-30") + pd.Timedelta(days=low)
         notes.doubts.append(
             f"The times in {quoted(name)} were read as plain numbers, but may be a spreadsheet's "
@@ -58,7 +73,7 @@ def from_numbers(numbers: np.ndarray, name: str, notes: Notes) -> pd.Index:
             "as dates."
         )
     for unit, scale in (("s", 1), ("ms", 1e3), ("us", 1e6), ("ns", 1e9)):
-        if 1e8 <= low / scale and high / scale < 5e9:
+        if _FIRST_UNIX_SECOND <= low / scale and high / scale < _END_UNIX_SECOND:
             notes.choices.append("times read as Unix time, in UTC")
             ticks = numbers.astype(np.int64) if whole else numbers
             return pd.to_datetime(ticks, unit=unit, utc=True)

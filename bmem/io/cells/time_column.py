@@ -17,6 +17,38 @@ _COUNTERS = set("index id no nr n i row rownames obs record unnamed step column"
 _LIKE_A_DATE = re.compile(
     r"(?<!\d)(19|20)\d\d([-/.]?\d\d){2}(?!\d)|\d[-/.]\d\d?[-/.](19|20)\d\d|\d:\d\d"
 )
+# A column is judged by about so many cells, evenly spread, of which more than this share must fit.
+_SAMPLED_CELLS = 40
+_MOSTLY = 0.7
+# So many first cells show whether dates change, and so many whether they have a time of day.
+_CELLS_FOR_CHANGE = 2000
+_CELLS_FOR_CLOCK = 50
+# The year and the day of a split date are looked for by their values in so many first columns.
+_FIRST_COLUMNS = 3
+# Numbers within this many years of the times only restate them as decimal years.
+_DECIMAL_YEAR_SLACK = 0.15
+# A column may hold years if more than this share of it are whole numbers in this range.
+_YEAR_SHARE = 0.9
+_FIRST_YEAR = 1000
+_LAST_YEAR = 2299
+# Numbers that are to be the time axis by their pattern must lie in a narrower range to be years.
+_FIRST_AXIS_YEAR = 1800
+_LAST_AXIS_YEAR = 2100
+# Unix time in about 1995 and 2040.
+_FIRST_UNIX_SECOND = 8e8
+_LAST_UNIX_SECOND = 2.2e9
+# Years, months and days count along: this share of their steps go no further than 1.
+_COUNTING_SHARE = 0.6
+# Fewer numbers than this aren't taken for times by their pattern.
+_FEWEST_FOR_PATTERN = 8
+# On a grid, this share of the steps are the shortest, and this share of the values the commonest.
+_GRID_STEP_SHARE = 0.9
+_GRID_COUNT_SHARE = 0.8
+# Numbers advance if this share of their moves go one way.
+_ONE_WAY_SHARE = 0.8
+# They advance evenly if this share of the steps differ from the median by at most this part of it.
+_EVEN_SHARE = 0.7
+_EVEN_SLACK = 0.1
 
 
 def find_time_columns(
@@ -31,7 +63,9 @@ def find_time_columns(
     dated = [column for column in columns if holds_dates(column)]
     if dated:
         # A date that never changes, such as that of the export, is not the time.
-        best = max(dated, key=lambda c: (len(set(c.cells[:2000])) > 1, names_time(c.name)))
+        best = max(
+            dated, key=lambda c: (len(set(c.cells[:_CELLS_FOR_CHANGE])) > 1, names_time(c.name))
+        )
         if time_part(best.name) == "year":  # 2019/20 beside months
             found = _split_date(columns)
             if found:
@@ -88,12 +122,12 @@ def restates_time(column: Column, times: Times) -> bool:
     if part == "week" and numbers.max() <= 53:
         return True
     decimal_year = times.index.year + times.index.day_of_year / 366
-    return bool(np.abs(numbers - decimal_year).max() < 0.15)
+    return bool(np.abs(numbers - decimal_year).max() < _DECIMAL_YEAR_SLACK)
 
 
-def _mostly(column: Column, test: Callable[[str], object], share: float = 0.7) -> bool:
+def _mostly(column: Column, test: Callable[[str], object], share: float = _MOSTLY) -> bool:
     cells = column.cells if isinstance(column.cells, list) else []
-    sample = [cell for cell in cells[:: max(len(cells) // 40, 1)] if cell]
+    sample = [cell for cell in cells[:: max(len(cells) // _SAMPLED_CELLS, 1)] if cell]
     return sum(bool(test(cell)) for cell in sample) > share * len(sample)
 
 
@@ -108,7 +142,7 @@ def _clock(dates: Column, columns: list[Column]) -> list[Column]:
     """The columns with the time of day, where the dates repeat and have none."""
     if len(set(dates.cells)) == len(dates.cells):
         return []
-    if any(re.search("[1-9].?:|:.?[1-9]", str(cell)) for cell in dates.cells[:50]):
+    if any(re.search("[1-9].?:|:.?[1-9]", str(cell)) for cell in dates.cells[:_CELLS_FOR_CLOCK]):
         return []
     others = [column for column in columns if column is not dates]
     if clocks := [column for column in others if _mostly(column, is_clock)]:
@@ -156,8 +190,9 @@ def _holds_years(column: Column) -> bool:
     if not holds_numbers(column):
         return is_named and _mostly(column, re.compile(r"\d{4}[-/–]\d+").fullmatch)
     years = pd.to_numeric(pd.Series(filled_down(column)), errors="coerce").clip(0, 9999)
-    plausible = (years.between(1000, 2299) & (years % 1 == 0)).mean() > 0.9
-    return plausible and (is_named or (years.diff().abs() <= 1).mean() >= 0.6 or _is_axis(column))
+    plausible = (years.between(_FIRST_YEAR, _LAST_YEAR) & (years % 1 == 0)).mean() > _YEAR_SHARE
+    counts_along = (years.diff().abs() <= 1).mean() >= _COUNTING_SHARE
+    return plausible and (is_named or counts_along or _is_axis(column))
 
 
 def _plainly_names_time(column: Column) -> bool:
@@ -165,13 +200,16 @@ def _plainly_names_time(column: Column) -> bool:
 
 
 def _are_years(numbers: np.ndarray) -> bool:
-    return bool(numbers.min() >= 1800 and numbers.max() <= 2100 and not (numbers % 1).any())
+    in_range = numbers.min() >= _FIRST_AXIS_YEAR and numbers.max() <= _LAST_AXIS_YEAR
+    return bool(in_range and not (numbers % 1).any())
 
 
 def _unix_seconds(numbers: np.ndarray) -> np.ndarray | None:
     """The numbers in seconds, if they could be Unix seconds or milliseconds of 1995 to 2040."""
     for per_second in (1, 1000):
-        if 8e8 * per_second <= numbers.min() and numbers.max() <= 2.2e9 * per_second:
+        first = _FIRST_UNIX_SECOND * per_second
+        last = _LAST_UNIX_SECOND * per_second
+        if first <= numbers.min() and numbers.max() <= last:
             return numbers / per_second
     return None
 
@@ -186,18 +224,21 @@ def _is_axis(column: Column) -> bool:
     is_named = names_time(column.name)
     if (seconds := _unix_seconds(distinct)) is not None:
         ends_like_time = any(word == "at" or names_time(word) for word in words(column.name)[-1:])
-        by_the_minute = len(seconds) >= 8 and not (np.diff(seconds) % 60).any()
+        by_the_minute = len(seconds) >= _FEWEST_FOR_PATTERN and not (np.diff(seconds) % 60).any()
         return by_the_minute or ((is_named or ends_like_time) and column.name.lower() != "data")
     if _plainly_names_time(column) and (_are_years(distinct) or packed_dates(distinct) is not None):
         return True
     # Measurements in whole units are evenly spaced too, but not all equally frequent.
     steps = np.diff(distinct)
-    is_grid = np.mean(steps == steps.min()) >= 0.9 and np.mean(counts == counts.max()) >= 0.8
+    is_grid = (
+        np.mean(steps == steps.min()) >= _GRID_STEP_SHARE
+        and np.mean(counts == counts.max()) >= _GRID_COUNT_SHARE
+    )
     if not is_grid:
         return False
     if is_named:
-        return len(distinct) >= 8
-    return len(numbers) >= 8 and _are_years(distinct)
+        return len(distinct) >= _FEWEST_FOR_PATTERN
+    return len(numbers) >= _FEWEST_FOR_PATTERN and _are_years(distinct)
 
 
 def _cycles(column: Column, largest: int) -> bool:
@@ -205,12 +246,14 @@ def _cycles(column: Column, largest: int) -> bool:
     if numbers is None or numbers.min() < 1 or numbers.max() > largest or len(numbers) < 3:
         return False
     steps = np.diff(numbers)
-    return bool(np.mean(np.abs(steps[steps != 0]) == 1) >= 0.6) if steps.any() else False
+    if not steps.any():
+        return False
+    return bool(np.mean(np.abs(steps[steps != 0]) == 1) >= _COUNTING_SHARE)
 
 
 def _split_date(columns: list[Column]) -> list[Column]:
     parts = {time_part(column.name): column for column in reversed(columns)}
-    year = parts.get("year") or next(filter(_holds_years, columns[:3]), None)
+    year = parts.get("year") or next(filter(_holds_years, columns[:_FIRST_COLUMNS]), None)
     year = year or next((c for c in columns if _is_axis(c) and _holds_years(c)), None)
     if year is None or not _holds_years(year):
         return []
@@ -230,7 +273,7 @@ def _split_date(columns: list[Column]) -> list[Column]:
     if len(found) == 2:
         periods = set(zip(year.cells, within.cells, strict=True))
         if len(periods) < 0.5 * len(year.cells):  # they repeat, so look for the days
-            found += [c for c in columns[:3] if c not in found and _cycles(c, 31)][:1]
+            found += [c for c in columns[:_FIRST_COLUMNS] if c not in found and _cycles(c, 31)][:1]
     if len(found) == 3:
         found += [column for column in columns if _mostly(column, is_clock)][:1]
     return found
@@ -260,9 +303,9 @@ def _advances(column: Column, evenly: bool) -> bool:
     steps = numbers[np.isfinite(numbers)].diff().dropna()
     if not evenly:
         steps = steps[steps != 0]
-        return len(steps) > 0 and max((steps > 0).mean(), (steps < 0).mean()) >= 0.8
+        return len(steps) > 0 and max((steps > 0).mean(), (steps < 0).mean()) >= _ONE_WAY_SHARE
     usual = steps.median()
     if len(steps) == 0 or usual == 0:
         return False
-    is_usual = (steps - usual).abs() <= 0.1 * abs(usual)
-    return is_usual.mean() >= 0.7
+    is_usual = (steps - usual).abs() <= _EVEN_SLACK * abs(usual)
+    return is_usual.mean() >= _EVEN_SHARE

@@ -24,6 +24,11 @@ _SPELLINGS = {
     "h": "h hour hourly",
 }
 _STARTS = {"Q": "QS", "M": "MS", "W": "W-MON"}
+# Rows are in no order if the share of steps that go forward in time lies between these.
+_MOSTLY_FALLING = 0.2
+_MOSTLY_RISING = 0.8
+# So many weekend days, all empty, make a daily series one of business days.
+_FEWEST_WEEKEND_DAYS = 4
 
 
 def parse_frequency(frequency: str | None) -> str | None:
@@ -121,7 +126,7 @@ def _note_order(index: pd.Index, notes: Notes) -> None:
         return
     if not rises.any():
         notes.choices.append("newest row first in the file")
-    elif 0.2 < rises.mean() < 0.8:
+    elif _MOSTLY_FALLING < rises.mean() < _MOSTLY_RISING:
         notes.choices.append("rows sorted by time")
     else:  # a few breaks in an ordered file are more often wrong times than misplaced rows
         row = int((rises != (rises.mean() > 0.5)).argmax())
@@ -156,7 +161,7 @@ def _on_grid(frame: pd.DataFrame, frequency: str | None, notes: Notes) -> pd.Dat
         notes.doubts.append(notice)
     if getattr(frame.index, "freqstr", None) == "D":
         weekend = frame.index.day_of_week >= 5
-        if weekend.sum() >= 4 and frame[weekend].isna().all(axis=None):
+        if weekend.sum() >= _FEWEST_WEEKEND_DAYS and frame[weekend].isna().all(axis=None):
             notes.choices.append("calendar days in the file, with no values at weekends")
             return frame.asfreq("B")
     return frame

@@ -15,6 +15,8 @@ _THE_VALUES = {
     "obs value",
     "close last",
 }
+# So many first cells show whether a column of text holds numbers with units.
+_FIRST_CELLS = 20
 
 
 def evident_columns(columns: Sequence[Column]) -> list[Column]:
@@ -51,7 +53,7 @@ def note_unread(columns: Sequence[Column], numeric: Sequence[Column], notes: Not
     looks_numeric = re.compile(r"\W?\d[\d.,]* ?[^\W\d]{1,5}").fullmatch
     unread = []
     for column in columns:
-        head = column.cells[:20]
+        head = column.cells[:_FIRST_CELLS]
         if column in numeric or len(set(head)) <= 1:
             continue
         if all(looks_numeric(str(cell)) for cell in head if cell):

@@ -13,6 +13,8 @@ from bmem.io.cells.table import Column, Notes, Table
 
 _DAY = 86400
 _WORKBOOK_MIDNIGHT = ("1 day, 0:00:00", "1900-01-01")  # 24:00, as a duration and as a date
+# A grid of days by times of day has at least so many times in its header.
+_FEWEST_CLOCKS = 3
 
 
 def stack_clocks(
@@ -22,7 +24,7 @@ def stack_clocks(
     starts = {column: _seconds(column.name) for column in table.columns}
     clocks = {column: seconds for column, seconds in starts.items() if seconds is not None}
     are_days = isinstance(days.index, pd.DatetimeIndex) and days.index.is_normalized
-    if len(clocks) < 3 or not are_days:
+    if len(clocks) < _FEWEST_CLOCKS or not are_days:
         return None
     steps = np.diff(list(clocks.values())) % _DAY  # a day of readings may run past midnight
     if np.ptp(steps) > 0 or steps.sum() >= _DAY:

@@ -16,6 +16,14 @@ from bmem.io.files.wide import turn_across
 _SUMMARY = re.compile(
     r"(grand |sub)?total\w*|sum(me|a)?|(ins)?gesamt|average|mean|mittelwert|moyenne"
 )
+# The columns are judged by about so many rows.
+_SAMPLED_ROWS = 150
+# Dates are looked for in so many first and last columns, and a time's name in so many first rows.
+_FIRST_COLUMNS = 30
+_LAST_COLUMNS = 3
+_FIRST_ROWS = 60
+# A cell may be a faulty time if this share of its characters are digits.
+_DIGIT_SHARE = 0.4
 
 
 class NoNumbersError(InputError):
@@ -109,9 +117,9 @@ def _survey(rows: list[list[str]]) -> tuple[int, Callable[[str], bool], list[int
 
     The anchor is the column that marks a row as data.
     """
-    stride = max(len(rows) // 150, 1)
+    stride = max(len(rows) // _SAMPLED_ROWS, 1)
     sample = [row for row in rows[::stride] if any(map(is_number, row))]
-    sample = sample or [row for row in rows if any(map(is_number, row))][:150]
+    sample = sample or [row for row in rows if any(map(is_number, row))][:_SAMPLED_ROWS]
     if not sample:
         filled = [row for row in rows if any(row)]
         shown = f": one row reads {listed(filled[len(filled) // 2], 6)}" if filled else ""
@@ -136,7 +144,8 @@ def _survey(rows: list[list[str]]) -> tuple[int, Callable[[str], bool], list[int
         for i in range(width)
         if share(is_value, i) >= 0.5 and any(is_number(r[i]) for r in sample)
     ]
-    places = [*range(min(width, 30)), *range(max(width - 3, 30), width)]
+    last_places = range(max(width - _LAST_COLUMNS, _FIRST_COLUMNS), width)
+    places = [*range(min(width, _FIRST_COLUMNS)), *last_places]
     for test, fits in ((is_date, _is_time), (is_date_part, is_date_part)):
         for place in places:
             if share(test, place) >= 0.5:
@@ -145,7 +154,8 @@ def _survey(rows: list[list[str]]) -> tuple[int, Callable[[str], bool], list[int
         raise InputError(
             "No column of the file is mostly numeric. Check that it holds one table of numbers."
         )
-    timed = (i for row in rows[:60] if len(row) >= width for i in numeric if names_time(row[i]))
+    top_rows = rows[:_FIRST_ROWS]
+    timed = (i for row in top_rows if len(row) >= width for i in numeric if names_time(row[i]))
     anchor = next(timed, numeric[0])
     return anchor, _is_number_or_time, [i for i in numeric if i != anchor], width
 
@@ -170,7 +180,7 @@ def _body_limits(
             return bool(cell) and is_missing(cell) and cell.lower() != "x"
         if not any(row):
             return False
-        has_digits = len(re.findall(r"\d", cell)) >= max(0.4 * len(cell), 1)
+        has_digits = len(re.findall(r"\d", cell)) >= max(_DIGIT_SHARE * len(cell), 1)
         is_faulty_time = has_digits and _has_value(row, values)
         is_faulty_value = fits(cell) and any(_cell(row, place) for place in values)
         return is_faulty_time or is_faulty_value

@@ -11,6 +11,8 @@ CELL = re.compile(r'"[^"]*"|[^ \t]+')
 """A cell of space-separated text."""
 
 _UNIT = re.compile(r"[(\[].*[)\]]|%|-+|units?|°?[a-zA-Z]{1,2}(/\w+)?")
+# Names for space-separated columns are looked for in so many lines above them.
+_ALIGNED_LINES = 4
 
 
 def pick_header(above: list[list[str]], anchor: int, values: list[int]) -> list[str]:
@@ -53,7 +55,8 @@ def pick_header(above: list[list[str]], anchor: int, values: list[int]) -> list[
 def aligned_header(above: list[str], full_row: str) -> list[str]:
     """Names for space-separated columns, from the last lines above them, which may be comments."""
     spans = [match.span() for match in CELL.finditer(full_row)]
-    lines = [re.sub(r"^\s*(#+|%|//)", lambda m: " " * len(m[0]), line) for line in above[-4:]]
+    nearest = above[-_ALIGNED_LINES:]
+    lines = [re.sub(r"^\s*(#+|%|//)", lambda m: " " * len(m[0]), line) for line in nearest]
     lines = [line for line in lines if not re.fullmatch(r"\s*[-=][-=\s]*", line)]
     while lines and not lines[-1].strip():
         lines.pop()

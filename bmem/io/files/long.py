@@ -10,6 +10,9 @@ from bmem.io.cells.date_column import Times
 from bmem.io.cells.numerals import is_missing
 from bmem.io.cells.table import Column, Notes, listed, words
 
+# This share of the repeated times may remain once the columns that name the series are found.
+_REPEATS_LEFT = 0.05
+
 
 def row_labels(columns: Sequence[Column], rows: np.ndarray) -> pd.Series:
     """The name of each row's series."""
@@ -42,7 +45,7 @@ def naming_columns(columns: Sequence[Column], times: Times) -> list[Column]:
     found: list[Column] = []
     left = repeats
     # A few repeats may stay, from a clock change or a doubled row; they are reported later.
-    while left > 0.05 * repeats:
+    while left > _REPEATS_LEFT * repeats:
         tried = {column: pd.factorize(keys * len(keys) + own)[0] for column, own in codes.items()}
         best = max(
             tried, key=lambda column: (tried[column].max(), -codes[column].max()), default=None

@@ -54,6 +54,9 @@ __all__ = ["read_series", "read_table"]
 
 type Missing = str | float | Iterable[str | float] | None
 
+# One reading gives at most so many warnings; the last then counts those left out.
+_MOST_NOTICES = 5
+
 
 def read_series(
     path: Source,
@@ -355,8 +358,9 @@ def report(data: pd.Series | pd.DataFrame, what: str, notes: Notes) -> None:
     choices = "".join(f"; {choice}" for choice in dict.fromkeys(notes.choices))
     data.attrs["reading"] = f"Read {what}: {describe_index(data.index)}, {counts}{choices}."
     doubts = list(dict.fromkeys(notes.doubts))
-    if len(doubts) > 5:
-        more = f"There are {len(doubts) - 4} more notices; read a series alone to see its own."
-        doubts = [*doubts[:4], more]
+    if len(doubts) > _MOST_NOTICES:
+        shown = _MOST_NOTICES - 1
+        more = f"There are {len(doubts) - shown} more notices; read a series alone to see its own."
+        doubts = [*doubts[:shown], more]
     for doubt in doubts:
         warnings.warn(doubt, DataWarning, stacklevel=3)

@@ -31,6 +31,16 @@ _IN_A_WORD = re.compile(r"(?<=[a-zA-Z])[^\x00-\x7f]+(?=[a-z])|(?<=\bz)[^\x00-\x7
 _CODE_PAGES = (
     "cp1252 cp1250 cp1251 cp1253 cp1254 cp1257 mac_roman cp850 cp932 gb18030 big5 cp949".split()
 )
+# A file is binary if more than this share of so many first bytes are control characters.
+_CONTROL_SHARE = 0.01
+_FIRST_BYTES = 20_000
+# Latin text in UTF-16 has zeros for most high bytes and hardly any low ones. So many first bytes
+# are looked at.
+_HIGH_ZERO_SHARE = 0.7
+_LOW_ZERO_SHARE = 0.02
+_UTF16_BYTES = 2000
+# The code page is guessed from so many lines that aren't ASCII.
+_CODE_PAGE_LINES = 200
 
 
 def read_content(source: Source) -> bytes | str:
@@ -78,7 +88,7 @@ def decode(content: bytes, encoding: str | None, notes: Notes) -> str:
                 f"The file can't be read as {encoding!r} ({error}). "
                 'Pass another encoding= (--encoding), such as "cp1252", or leave it out.'
             ) from None
-    head = content[:20_000]
+    head = content[:_FIRST_BYTES]
     if head.startswith(b"\x89HDF"):
         raise InputError(
             "The file is netCDF or HDF5, not a table. If it is a saved result, use bmem update "
@@ -86,7 +96,7 @@ def decode(content: bytes, encoding: str | None, notes: Notes) -> str:
             "xlsx or Parquet."
         )
     control_bytes = len(re.findall(rb"[\x00-\x08\x0e-\x19]", head))
-    if control_bytes > 0.01 * len(head) or head.startswith(b"%PDF"):
+    if control_bytes > _CONTROL_SHARE * len(head) or head.startswith(b"%PDF"):
         raise InputError("The file is binary, not a table. Save it as CSV, xlsx or Parquet.")
     try:
         return content.decode()
@@ -159,10 +169,11 @@ def _marked_encoding(content: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if content.startswith(mark):
             return encoding
-    even = content[:2000:2]
-    odd = content[1:2000:2]
+    even = content[:_UTF16_BYTES:2]
+    odd = content[1:_UTF16_BYTES:2]
     for high, low, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
-        if high.count(0) > 0.7 * len(high) and low.count(0) < 0.02 * len(low):
+        high_are_zero = high.count(0) > _HIGH_ZERO_SHARE * len(high)
+        if high_are_zero and low.count(0) < _LOW_ZERO_SHARE * len(low):
             return encoding
     return None
 
@@ -171,7 +182,8 @@ def _likeliest_code_page(content: bytes) -> str:
     from charset_normalizer import from_bytes
 
     # Rows of digits say nothing about the code page and would drown the few words that do.
-    text = b"\n".join([line for line in content.splitlines() if not line.isascii()][:200])
+    worded = [line for line in content.splitlines() if not line.isascii()]
+    text = b"\n".join(worded[:_CODE_PAGE_LINES])
     if re.search(rb"[\x80-\xff]{3}", text):
         best = from_bytes(text, cp_isolation=_CODE_PAGES).best()
         if best:

@@ -9,10 +9,19 @@ from bmem.io.cells.table import Column, Sheet, Table
 from bmem.io.cells.vocabulary import names_time, time_part
 from bmem.io.files.headers import unique_names
 
+# A header of times is looked for in so many first rows, and judged by so many rows from it on.
+_FIRST_ROWS = 60
+_JUDGED_ROWS = 30
+# It has at least so many times, which make up this share of the filled cells that they span.
+_FEWEST_TIMES = 3
+_TIME_SHARE = 0.7
+# Whole numbers in a header are years if this share of their steps are 1, 5 or 10.
+_YEAR_STEP_SHARE = 0.7
+
 
 def turn_across(sheet: Sheet) -> Table | None:
     """A column for each row of a sheet that has times in its header; None for any other sheet."""
-    for top, row in enumerate(sheet.rows[:60]):
+    for top, row in enumerate(sheet.rows[:_FIRST_ROWS]):
         header = _times_in(row, sheet.rows[top - 1] if top else [])
         below = sheet.rows[top + 1] if top + 1 < len(sheet.rows) else []
         if _times_in(below, row) != _times_in(below, []):
@@ -20,7 +29,8 @@ def turn_across(sheet: Sheet) -> Table | None:
         places = [place for place, cell in enumerate(header) if _is_time(cell)]
         if top and places[:1] == [0] and any(map(names_time, sheet.rows[top - 1][:1])):
             return None
-        if len(places) >= 3 and _is_time_header(header, places, sheet.rows[top + 1 : top + 30]):
+        judged = sheet.rows[top + 1 : top + _JUDGED_ROWS]
+        if len(places) >= _FEWEST_TIMES and _is_time_header(header, places, judged):
             break
         if len(header) > 1 and is_date(header[0]) and any(map(is_number, header[1:])):
             return None
@@ -60,7 +70,7 @@ def _times_in(row: list[str], above: list[str]) -> list[str]:
     """A header's cells, with X1990 as 1990, and months and quarters joined to the years above."""
     seasons = [place for place, cell in enumerate(row) if is_date_part(cell) and not is_clock(cell)]
     years = [cell if re.fullmatch(r"[12]\d{3}", cell) else "" for cell in above + [""] * len(row)]
-    if len(seasons) < 3 or not years[seasons[0]]:
+    if len(seasons) < _FEWEST_TIMES or not years[seasons[0]]:
         return [re.sub(r"^(?:[FXYxy]|YR)_?(?=[12]\d{3}($|\.))", "", cell) for cell in row]
     for place in range(1, len(years)):
         years[place] = years[place] or years[place - 1]
@@ -81,7 +91,7 @@ def _is_time_header(header: list[str], places: list[int], below: list[list[str]]
     beside = header[1 : places[0]] + header[places[-1] + 1 :]
     if any(map(is_number, beside)):
         return False
-    if len(set(times)) < len(times) or len(times) < 0.7 * len(rest):
+    if len(set(times)) < len(times) or len(times) < _TIME_SHARE * len(rest):
         return False
     if places[0] and (is_number(header[0]) or time_part(header[0]) == "day"):
         return False
@@ -89,7 +99,7 @@ def _is_time_header(header: list[str], places: list[int], below: list[list[str]]
         return False
     if all(map(str.isdecimal, times)):  # values can look like years, but seldom step like them
         steps = [abs(int(b) - int(a)) for a, b in zip(times, times[1:], strict=False)]
-        if sum(step in (1, 5, 10) for step in steps) < 0.7 * len(steps):
+        if sum(step in (1, 5, 10) for step in steps) < _YEAR_STEP_SHARE * len(steps):
             return False
     return any(is_number(row[place]) for row in below for place in places if place < len(row))
 

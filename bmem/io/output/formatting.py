@@ -24,6 +24,11 @@ _DECIMALS = {
 _FORMULA = ("=", "+", "-", "@", "\t", "\r")
 # Summaries and plots lead with so many events.
 LEADING = 5
+# Numbers get so many significant digits, or up to the most if an interval is narrow.
+_USUAL_DIGITS = 4
+_MOST_DIGITS = 15
+# From here on, a number is written with an exponent.
+_HUGE = 1e15
 
 
 def by_impact(events: pd.DataFrame) -> pd.DataFrame:
@@ -45,12 +50,13 @@ def _with_iso_times(table: pd.DataFrame) -> pd.DataFrame:
 def _digits(table: pd.DataFrame) -> np.ndarray:
     """For each row, enough significant digits to tell the ends of its interval apart."""
     if not {"lower", "upper"} <= set(table.columns):
-        return np.full(len(table), 4)
+        return np.full(len(table), _USUAL_DIGITS)
     lower = table["lower"].to_numpy(float)
     upper = table["upper"].to_numpy(float)
     with np.errstate(all="ignore"):
         needed = np.ceil(np.log10(np.abs(upper) / (upper - lower))) + 2
-    return np.clip(np.nan_to_num(needed, nan=4), 4, 15).astype(int)
+    needed = np.nan_to_num(needed, nan=_USUAL_DIGITS)
+    return np.clip(needed, _USUAL_DIGITS, _MOST_DIGITS).astype(int)
 
 
 def _number(value: float, decimals: int | None, digits: int) -> str:
@@ -58,7 +64,7 @@ def _number(value: float, decimals: int | None, digits: int) -> str:
         return ""
     if decimals is not None:
         return f"{value:.{decimals}f}"
-    return f"{value:.0f}" if 10.0**digits <= abs(value) < 1e15 else f"{value:.{digits}g}"
+    return f"{value:.0f}" if 10.0**digits <= abs(value) < _HUGE else f"{value:.{digits}g}"
 
 
 def as_text(table: pd.DataFrame) -> pd.DataFrame:

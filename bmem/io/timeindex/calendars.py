@@ -20,6 +20,25 @@ _ROUND_SECONDS = [
 # Opening hours are believed after so many days, if at most this share of their times is absent.
 _FEWEST_DAYS = 4
 _MOST_ABSENT = 0.3
+# An hour is closed if the chance that it is absent on every day by accident is at most this.
+_BY_CHANCE = 0.01
+# A day of the week is stray if it has at most this share of the commonest day's count, once that
+# has come so many times.
+_STRAY_SHARE = 0.05
+_FEWEST_WEEKS = 6
+# A working week other than Monday to Friday must span so many days, and fill more than this share
+# of its own.
+_SHORTEST_SPAN = 28
+_FILLED_SHARE = 0.8
+# Irregular times are tried as monthly, or as daily, if their typical step is longer than this.
+_NEARLY_MONTHLY_DAYS = 27
+_NEARLY_DAILY_HOURS = 20
+# How widely the time of day may vary in a daily series, and the day in a monthly one.
+_CLOCK_RANGE_HOURS = 16
+_DAY_RANGE = 10
+# A typical day of the month up to the first stands for its start, and from the second for its end.
+_MONTH_START_UNTIL = 3
+_MONTH_END_FROM = 28
 
 
 class Rule(NamedTuple):
@@ -61,7 +80,7 @@ def opening_hours(times: pd.DatetimeIndex) -> Rule | None:
     absent = 1 - len(wall) / (len(days) * len(counts) + 1)
     # An hour counts as closed only when chance can't explain that it never occurs.
     by_chance = len(counts) * absent ** len(days)
-    if absent > _MOST_ABSENT or by_chance > 0.01 or 2 * counts.min() < counts.max():
+    if absent > _MOST_ABSENT or by_chance > _BY_CHANCE or 2 * counts.min() < counts.max():
         return None
     offset = _day_offset(days)
     clocks = pd.TimedeltaIndex(counts.index)
@@ -74,9 +93,9 @@ def opening_hours(times: pd.DatetimeIndex) -> Rule | None:
 def stray_days(times: pd.DatetimeIndex) -> np.ndarray:
     """Which times of a daily series fall on a day that its working week otherwise leaves out."""
     counts = np.bincount(times.day_of_week, minlength=7)
-    rare = counts <= max(0.05 * counts.max(), 1)
+    rare = counts <= max(_STRAY_SHARE * counts.max(), 1)
     stray = rare[times.day_of_week]
-    if counts.max() < 6 or rare.sum() > 2 or not stray.any():
+    if counts.max() < _FEWEST_WEEKS or rare.sum() > 2 or not stray.any():
         return np.zeros(len(times), bool)
     rule = find_rule(times[~stray])
     if rule is None or not isinstance(rule.offset, offsets.BusinessDay):
@@ -123,14 +142,14 @@ def snap(times: pd.DatetimeIndex) -> pd.DatetimeIndex | None:
     """Slightly irregular times, each moved to its point of a regular grid; None if none fits."""
     wall = times.tz_localize(None)
     typical = pd.Timedelta(int(np.median(np.diff(times.asi8))), times.unit)
-    if typical > pd.Timedelta(days=27):
+    if typical > pd.Timedelta(days=_NEARLY_MONTHLY_DAYS):
         monthly = _snap_to_months(wall)
         if monthly is not None:
             return _localize(monthly, times[0])
-    by_wall_clock = typical > pd.Timedelta(hours=20)
+    by_wall_clock = typical > pd.Timedelta(hours=_NEARLY_DAILY_HOURS)
     if by_wall_clock and wall.normalize().is_unique and _day_offset(wall.normalize()) is not None:
         clock = wall - wall.normalize()
-        if clock.max() - clock.min() < pd.Timedelta(hours=16):
+        if clock.max() - clock.min() < pd.Timedelta(hours=_CLOCK_RANGE_HOURS):
             daily = wall.normalize() + clock.median().round("min")
             return _localize(daily.as_unit(wall.unit), times[0])
     ticks = snap_ticks(wall.asi8 if by_wall_clock else times.asi8, times.unit)
@@ -218,7 +237,8 @@ def _day_offset(days: pd.DatetimeIndex) -> pd.DateOffset | None:
         # A day of the week is left out only when chance can't explain that it never occurs.
         filled = len(days) / (span * len(weekdays) / 7)
         monday_to_friday = weekdays.tolist() == [0, 1, 2, 3, 4]
-        if len(weekdays) > 1 and span >= 28 and filled > 0.8 and not monday_to_friday:
+        beyond_chance = span >= _SHORTEST_SPAN and filled > _FILLED_SHARE
+        if len(weekdays) > 1 and beyond_chance and not monday_to_friday:
             return offsets.CustomBusinessDay(weekmask=" ".join(WEEKDAYS[weekdays]))
         skips_weekend = days[0].day_of_week + span > 7
         if weekdays.max() < 5 and skips_weekend and spacing.is_even(numbers):
@@ -234,10 +254,10 @@ def _day_offset(days: pd.DatetimeIndex) -> pd.DateOffset | None:
 
 def _snap_to_months(wall: pd.DatetimeIndex) -> pd.DatetimeIndex | None:
     months = _month_numbers(wall)
-    if np.diff(months).min() == 0 or not spacing.is_even(months) or np.ptp(wall.day) > 10:
+    if np.diff(months).min() == 0 or not spacing.is_even(months) or np.ptp(wall.day) > _DAY_RANGE:
         return None
     starts = pd.DatetimeIndex(months.astype("M8[M]").astype(wall.dtype))
     day = int(np.median(wall.day))
-    if day >= 28:
+    if day >= _MONTH_END_FROM:
         return starts + offsets.MonthEnd(0)
-    return starts if day <= 3 else starts + offsets.Day(day - 1)
+    return starts if day <= _MONTH_START_UNTIL else starts + offsets.Day(day - 1)

@@ -19,6 +19,11 @@ _DURATIONS = [
     (60, "every minute", "minutes"),
     (1, "every second", "seconds"),
 ]
+# Steps of a minute up to so many seconds have hours and days as seasons; from here, days and weeks.
+_WEEKLY_FROM_SECONDS = 300
+# Plain numbers in this range may be years.
+_FIRST_YEAR = 1500
+_LAST_YEAR = 2300
 
 
 def future_index(index: pd.Index, steps: int) -> pd.Index:
@@ -77,7 +82,7 @@ def season_candidates(index: pd.Index) -> list[float]:
         return _periods([*week, 365.25 * _DAY / seconds])
     if seconds < 60:
         cycles = (60, 3600)
-    elif seconds < 300:
+    elif seconds < _WEEKLY_FROM_SECONDS:
         cycles = (3600, _DAY)
     else:
         cycles = (_DAY, 7 * _DAY)
@@ -168,7 +173,7 @@ def _months(index: pd.Index, offset: pd.DateOffset | None) -> float | None:
     """Months in a step, for calendar offsets and for numbers that look like years."""
     if offset is None:
         are_numbers = index.dtype.kind in "iuf" and len(index) >= 2
-        if not (are_numbers and 1500 <= index[0] <= index[-1] <= 2300):
+        if not (are_numbers and _FIRST_YEAR <= index[0] <= index[-1] <= _LAST_YEAR):
             return None
         months = round(12 * _number_step(index), 3)
         return months if months % 0.5 == 0 else None

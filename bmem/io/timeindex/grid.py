@@ -12,6 +12,19 @@ from bmem.io.timeindex import calendars, spacing
 from bmem.io.timeindex.labels import as_times, iso_time, packed_dates
 
 _STEPS_IN_A_YEAR = (1, 2, 3, 4, 6, 12, 24, 52, 365.25 / 7, 365, 365.25)
+# Decimal times in this range may be years, and their step a fraction of a year if it is this near
+# to one, relatively.
+_FIRST_YEAR = 1000
+_LAST_YEAR = 3000
+_FRACTION_SLACK = 0.05
+# Uneven whole numbers are moved to a grid only if their typical step is at least this.
+_LEAST_SNAPPED_STEP = 5
+# Decimal times this large are refused as irregular.
+_HUGE = 1e100
+# Decimal times within this share of a step from the grid are taken as rounded, and kept.
+_ROUNDING_SLACK = 0.1
+# A notice names so many of the days that were left out.
+_MOST_NAMED = 3
 
 
 class IrregularTimesError(InputError):
@@ -75,9 +88,9 @@ def is_time_index(index: pd.Index) -> bool:
 def float_spacing(values: np.ndarray) -> spacing.EvenSpacing | None:
     """The spacing of decimal times, which are often rounded fractions of a year."""
     typical = float(f"{np.median(np.diff(values)):.2g}")
-    in_years = values[0] >= 1000 and values[-1] <= 3000
+    in_years = values[0] >= _FIRST_YEAR and values[-1] <= _LAST_YEAR
     fractions = [1 / n for n in _STEPS_IN_A_YEAR] if in_years else []
-    is_fraction = any(abs(step / typical - 1) < 0.05 for step in fractions)
+    is_fraction = any(abs(step / typical - 1) < _FRACTION_SLACK for step in fractions)
     return spacing.near_even_spacing(values, fractions if is_fraction else [typical])
 
 
@@ -178,7 +191,9 @@ def _place_integers(index: pd.Index) -> Placement:
         )
     if not spacing.is_even(values):
         typical = round(float(np.median(np.diff(values))))
-        found = spacing.near_even_spacing(values, [typical]) if typical >= 5 else None
+        found = None
+        if typical >= _LEAST_SNAPPED_STEP:
+            found = spacing.near_even_spacing(values, [typical])
         if found is None:
             notice = _uneven(index, values)
         else:
@@ -189,12 +204,12 @@ def _place_integers(index: pd.Index) -> Placement:
 
 def _place_decimals(index: pd.Index) -> Placement:
     values = index.to_numpy(float)
-    found = float_spacing(values) if np.abs(values).max() < 1e100 else None
+    found = float_spacing(values) if np.abs(values).max() < _HUGE else None
     if found is None:
         raise _irregular(index)
     grid = np.round(found.origin + found.step * _range(found.positions, 1).to_numpy(), 12)
     labels = pd.Index(grid[found.positions])
-    if np.abs(labels - values).max() > 0.1 * found.step:
+    if np.abs(labels - values).max() > _ROUNDING_SLACK * found.step:
         return Placement(pd.Index(grid), labels, _moved(index, labels))
     grid[found.positions] = values  # they differ only by rounding, so the user's own labels stay
     return Placement(pd.Index(grid), pd.Index(values))
@@ -208,8 +223,8 @@ def _moved(before: pd.Index, after: pd.Index) -> str:
 
 
 def _left_out(days: pd.DatetimeIndex) -> str:
-    named = ", ".join(f"{day.day_name()} {day.date()}" for day in days[:3])
-    if len(days) > 3:
+    named = ", ".join(f"{day.day_name()} {day.date()}" for day in days[:_MOST_NAMED])
+    if len(days) > _MOST_NAMED:
         named += " and more"
     rows = "rows" if len(days) > 1 else "row"
     return (

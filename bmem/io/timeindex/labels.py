@@ -9,6 +9,9 @@ import pandas as pd
 
 _ISO = re.compile(r"\d{4}-\d\d(-\d\d([T ]\d\d(:?\d\d){0,2}([.,]\d+)? ?(Z|[+-]\d\d(:?\d\d)?)?)?)?")
 UTC_OFFSET = re.compile(r"(?<=\d) ?(?:Z|[+-]\d\d:?\d\d|(?<=:\d\d)[+-]\d\d)$")
+# Integers are packed dates from the first of these years on, and before the second.
+_FIRST_PACKED_YEAR = 1600
+_END_YEAR = 2300
 
 
 def iso_time(label: Any) -> str | int | float:
@@ -89,7 +92,7 @@ def parse_iso(texts: pd.Index) -> pd.DatetimeIndex:
 def packed_dates(numbers: np.ndarray) -> pd.DatetimeIndex | None:
     """Integers such as 202001 or 20200131 as dates, if all of them are."""
     for scale, pattern in ((100, "%Y%m"), (10_000, "%Y%m%d")):
-        if numbers.min() >= 1600 * scale and numbers.max() < 2300 * scale:
+        if numbers.min() >= _FIRST_PACKED_YEAR * scale and numbers.max() < _END_YEAR * scale:
             digits = numbers.astype(np.int64).astype(str)
             dates = pd.to_datetime(digits, format=pattern, errors="coerce")
             return None if dates.hasnans else dates

@@ -10,6 +10,11 @@ from bmem.io.limits import check_length
 from bmem.io.timeindex.index import future_index
 from bmem.io.timeindex.labels import UTC_OFFSET, iso_time
 
+# A decimal time names the labels within this share of a step.
+_DECIMAL_SLACK = 0.05
+# A time of a clock, or a decimal one, is placed on the grid within a step divided by this.
+_WOBBLE_DIVISOR = 3
+
 
 def _stretch(labels: pd.Index, time: Any) -> tuple[Any, Any]:
     """The first and last instants that `time` names, in the labels' type: "1983-02" is a month."""
@@ -20,7 +25,7 @@ def _stretch(labels: pd.Index, time: Any) -> tuple[Any, Any]:
         if not np.isfinite(number):
             raise ValueError
         # Decimal times are rounded.
-        slack = 0.05 * (labels[1] - labels[0])
+        slack = _DECIMAL_SLACK * (labels[1] - labels[0])
         return number - slack, number + slack
     if UTC_OFFSET.search(str(time)):
         instant = pd.Timestamp(str(time))
@@ -81,7 +86,7 @@ def place(index: pd.Index, labels: pd.Index) -> tuple[pd.Index, np.ndarray]:
     # Sensor times wobble and decimal times are rounded; calendar dates are exact.
     is_clock = isinstance(step, pd.Timedelta) and step < pd.Timedelta(hours=23)
     if len(labels) and (is_clock or isinstance(step, float)):
-        return grid, grid.get_indexer(labels, "nearest", tolerance=step / 3)
+        return grid, grid.get_indexer(labels, "nearest", tolerance=step / _WOBBLE_DIVISOR)
     return grid, grid.get_indexer(labels)
 
 

@@ -7,6 +7,18 @@ import numpy as np
 
 # A spacing is believed when this share of neighbours are a step apart, or of its grid is filled.
 MIN_SHARE = 0.2
+# The first guess of the step is this quantile of the distances: a low one, since gaps lengthen
+# them.
+_STEP_QUANTILE = 0.3
+# A round step is tried if it differs from the typical one by less than this share.
+_ROUND_STEP_SLACK = 0.15
+# A round origin is tried if it lies within this share of a step from the fitted one.
+_ROUND_ORIGIN_SLACK = 0.1
+# A grid fits if this share of the values lie within this share of a step from it.
+_ON_GRID_SHARE = 0.9
+_ON_GRID_SLACK = 0.25
+# Where no grid fits, each distance may differ by this much from a whole number of steps.
+_WANDERING_SLACK = 0.2
 
 
 class EvenSpacing(NamedTuple):
@@ -40,20 +52,20 @@ def near_even_spacing(values: np.ndarray, round_steps: Iterable[float] = ()) -> 
     """
     elapsed = (values - values[0]).astype(float)
     distances = np.diff(elapsed)
-    typical = np.quantile(distances, 0.3, method="lower")
+    typical = np.quantile(distances, _STEP_QUANTILE, method="lower")
     typical = distances[np.abs(distances / typical - 1) < 0.5].mean()
     counts = np.maximum(np.rint(distances / typical), 1)
     counted = np.concatenate([[0], np.cumsum(counts)])
     if counted[-1] > 2**53:  # floats can't count that many steps
         return None
     fitted = float(np.polyfit(counted, elapsed, 1)[0])
-    close = [step for step in round_steps if abs(step / typical - 1) < 0.15]
+    close = [step for step in round_steps if abs(step / typical - 1) < _ROUND_STEP_SLACK]
     close.sort(key=lambda step: abs(step - typical))
     for step in [*close, fitted]:
         if found := _with_step(float(values[0]), elapsed, step):
             return found
     # A logger that sleeps between readings wanders from any fixed clock, yet its spacing is even.
-    if np.abs(distances / typical - counts).max() <= 0.2:
+    if np.abs(distances / typical - counts).max() <= _WANDERING_SLACK:
         return EvenSpacing(float(values[0]), elapsed[-1] / counted[-1], counted.astype(np.int64))
     return None
 
@@ -62,12 +74,14 @@ def _with_step(first: float, elapsed: np.ndarray, step: float) -> EvenSpacing | 
     phase = np.angle(np.exp(2j * np.pi * elapsed / step).mean()) / (2 * np.pi) * step
     usual = phase + float(np.median((elapsed - phase + step / 2) % step - step / 2))
     on_the_dot = round((first + usual) / step) * step - first
-    shifts = [on_the_dot, usual] if abs(on_the_dot - usual) <= 0.1 * step else [usual]
+    is_near = abs(on_the_dot - usual) <= _ROUND_ORIGIN_SLACK * step
+    shifts = [on_the_dot, usual] if is_near else [usual]
     for shift in shifts:
         exact = (elapsed - shift) / step
         positions = np.rint(exact).astype(np.int64)
         strays = np.abs(exact - positions)
         moves = np.diff(positions)
-        if moves.min() >= 1 and np.mean(moves == 1) >= MIN_SHARE and np.mean(strays <= 0.25) >= 0.9:
+        on_grid = np.mean(strays <= _ON_GRID_SLACK) >= _ON_GRID_SHARE
+        if moves.min() >= 1 and np.mean(moves == 1) >= MIN_SHARE and on_grid:
             return EvenSpacing(first + shift + positions[0] * step, step, positions - positions[0])
     return None

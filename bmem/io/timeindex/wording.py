@@ -12,6 +12,8 @@ from bmem.io.timeindex.labels import iso_time
 _WRITTEN = re.compile(
     r"(\b[Aa]t )?\b(\d{4}(?:Q\d|-\d\d(?:-\d\d(?:[T ]\d\d:[\d:.]*\d(?:[+-]\d\d:\d\d)?)?)?))(?![\w/])"
 )
+# A later day stands for the end of its month.
+_MONTH_END_AFTER = 25
 
 
 def time_pattern(index: pd.Index) -> str | None:
@@ -29,7 +31,7 @@ def time_pattern(index: pd.Index) -> str | None:
     months = months_in_step(index) or 0
     if months >= 1:
         for length, pattern in ((12, "%Y"), (3, "%Y Q%q")):
-            ends = (times.month % length == 0).all() and (times.day > 25).all()
+            ends = (times.month % length == 0).all() and (times.day > _MONTH_END_AFTER).all()
             if months % length == 0 and ((times.month % length == 1).all() or ends):
                 return pattern
         return "%B %Y"

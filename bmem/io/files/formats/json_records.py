@@ -24,6 +24,8 @@ _OPENING = re.compile(
     _SPACE.pattern + r'(\{\s*["}]|\[\s*[{\[\]]|(?P<plain>\[\s*([-\d"]|null|NaN)))'
 )
 _HEADER_KEYS = ("columns", "column_names", "fields", "headers")
+# Keys of up to so many characters are taken for row numbers, and longer ones for times.
+_LONGEST_ROW_NUMBER = 3
 
 
 def is_json(text: str) -> bool:
@@ -95,7 +97,7 @@ def _take_apart(node: Any, at: Keys) -> tuple[Record, Tables]:
         check_rows(len(value))
         if isinstance(value, dict):
             first_key = next(iter(value), "")
-            label = (*keys[:-1], "time" if len(first_key) > 3 else "")  # else row numbers
+            label = (*keys[:-1], "time" if len(first_key) > _LONGEST_ROW_NUMBER else "")
             if any(isinstance(item, dict | list) for item in value.values()):
                 _add_rows(tables, keys, [({label: key}, item) for key, item in value.items()], [])
             else:

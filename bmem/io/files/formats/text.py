@@ -15,6 +15,15 @@ _SEPARATORS = ("\t", ";", "|", ",", " ")
 _COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|//|%[ %]|%$|```|~~~)")
 _RULE = re.compile(r"[\s|:+]*[-=]{3}[-=\s|:+]*")
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x00\x1a"))
+# A lone line of more numbers than this is a series.
+_LONGEST_LONE_ROW = 3
+# The separator is judged by about so many lines, each cut to so many characters.
+_SAMPLED_LINES = 60
+_SAMPLED_CHARACTERS = 2000
+# A separator that half of the lines have needs only this share of the best score.
+_SHARE_OF_BEST = 0.6
+# The text may be one column if this share of its lines are each one number or date.
+_ONE_COLUMN_SHARE = 0.8
 
 
 def split_text(text: str, decimal: str | None) -> Sheet:
@@ -49,7 +58,7 @@ def split_text(text: str, decimal: str | None) -> Sheet:
     if separator == " ":
         _fill_blanks(rows, kept)
     filled = [row for row in rows if any(row)]
-    if len(filled) == 1 and len(filled[0]) > 3 and all(map(is_number, filled[0])):
+    if len(filled) == 1 and len(filled[0]) > _LONGEST_LONE_ROW and all(map(is_number, filled[0])):
         # A whole series on one line becomes a column.
         values = filled[0]
         line = ends[rows.index(values)]
@@ -117,7 +126,8 @@ def _find_separator(lines: list[str], decimal: str | None) -> str:
     """The separator that leaves most of the text as whole numbers and dates; "" for one column."""
     filled = [line for line in lines if line.strip()]
     with_digits = [line for line in filled if re.search(r"\d", line)]
-    sample = [line[:2000] for line in with_digits[:: max(len(with_digits) // 60, 1)]]
+    stride = max(len(with_digits) // _SAMPLED_LINES, 1)
+    sample = [line[:_SAMPLED_CHARACTERS] for line in with_digits[::stride]]
     scores = {
         separator: sum(_score(line, separator) for line in sample) for separator in _SEPARATORS
     }
@@ -127,9 +137,11 @@ def _find_separator(lines: list[str], decimal: str | None) -> str:
     # Spaces also occur inside dates, numbers and names, so a real delimiter wins
     # unless it does far worse.
     used = {s: sum(s in line for line in sample) >= 0.5 * len(sample) for s in _SEPARATORS}
-    separator = next(s for s in _SEPARATORS if scores[s] >= (0.6 if used[s] else 1) * best)
+    separator = next(
+        s for s in _SEPARATORS if scores[s] >= (_SHARE_OF_BEST if used[s] else 1) * best
+    )
     whole = [line.strip().strip('"') for line in sample]
-    if sum(is_number(cell) or is_date(cell) for cell in whole) >= 0.8 * len(sample):
+    if sum(is_number(cell) or is_date(cell) for cell in whole) >= _ONE_COLUMN_SHARE * len(sample):
         before_data = (filled[i - 1] for i in range(1, len(filled)) if _is_data(filled[i].strip()))
         above = next(before_data, "")
         has_header = not _is_data(filled[0].strip())
