@@ -12,6 +12,9 @@ from scipy import special
 from bmem.plots.style import DATA, MAIN, label_time, line_style, panels, plain, positions
 from bmem.system.kinds import KINDS
 
+# Below this chance of having ended, the rest shows in two decimals and gets a title.
+_SURELY_ENDED = 0.995
+
 
 def residuals(values: pd.Series, checks: pd.DataFrame, ax: Any) -> Figure:
     if ax is None:
@@ -67,7 +70,7 @@ def episode(
         axis.vlines(positions(ends.index), 0, chances, color=KINDS["episode"].colour, linewidth=3)
         axis.set(ylabel=f"chance of {name} time", ylim=(0, 1))
         label_time(axis, ends.index)
-        if chances.sum() < 0.995:
+        if chances.sum() < _SURELY_ENDED:
             title = f"still running: {1 - chances.sum():.2f}"
             axis.set_title(title, fontsize="medium", loc="right")
     return figure

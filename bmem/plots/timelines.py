@@ -29,6 +29,16 @@ _DOTS_UP_TO = 400
 # The height in inches of a panel with nothing to show. It shrinks to a line of text, but stays,
 # since callers index `figure.axes`.
 _LINE = 0.25
+# With more than this share missing, the data get dots too, since a line skips lone points.
+_GAPPY_SHARE = 0.2
+# Evidence above the first gets a bar. Above the second, its kind must be in a legend.
+_LEAST_DRAWN = 0.01
+_LEAST_IN_LEGEND = 0.2
+# A component up to this share of the largest one is called zero.
+_ROUNDING = 1e-12
+# A forecast is drawn after so many times its length of data, and at least so many points.
+_PAST_PER_STEP = 5
+_SHORTEST_PAST = 60
 
 
 def _style(kind: str) -> tuple[str, str]:
@@ -36,7 +46,7 @@ def _style(kind: str) -> tuple[str, str]:
 
 
 def _draw_data(axis: Axes, y: pd.Series) -> None:
-    dots = "." if len(y) <= _DOTS_UP_TO or y.isna().mean() > 0.2 else ""
+    dots = "." if len(y) <= _DOTS_UP_TO or y.isna().mean() > _GAPPY_SHARE else ""
     width = 0.7 if len(y) <= 3 * _DOTS_UP_TO else 0.4
     axis.plot(
         positions(y.index), y, color=DATA, linewidth=width, marker=dots, markersize=3, label="data"
@@ -127,12 +137,12 @@ def _draw_evidence(
         colour, marker = _style(kind)
         own = heights[kind].to_numpy()
         top = tops[kind].to_numpy()
-        shown = own > 0.01
+        shown = own > _LEAST_DRAWN
         marked = (total > marked_above) & (likeliest == k)
         axis.vlines(x[shown], (top - own)[shown], top[shown], color=colour, linewidth=1.2)
         axis.plot(x[marked], total[marked], marker, color=colour, markersize=3.5, label=kind)
     # The first panel's legend has only the kinds of the events.
-    if not set(evidence.columns[evidence.max() > 0.2]) <= set(events["kind"]):
+    if not set(evidence.columns[evidence.max() > _LEAST_IN_LEGEND]) <= set(events["kind"]):
         legend_above(axis)
     axis.set_ylim(0, 1.08 * max(1.0, total.max()))
     axis.set_ylabel(label)
@@ -196,7 +206,7 @@ def components(table: pd.DataFrame, slight: set[str], ax: Any) -> Figure:
         if name in slight:
             most = table[name].abs().max()
             # Undoing a transform leaves rounding errors.
-            is_zero = most <= 1e-12 * table[names].abs().max(axis=None)
+            is_zero = most <= _ROUNDING * table[names].abs().max(axis=None)
             text = "zero throughout"
             if not is_zero:
                 text = f"negligible: its mean stays within ±{most:.2g}"
@@ -236,7 +246,7 @@ def forecast(
     figure, (axis,) = panels(ax, [3.4])
     # Plain labels are drawn at their positions, which a slice would lose.
     has_plain_labels = y.index.dtype.kind == "O" and not isinstance(y.index, pd.PeriodIndex)
-    recent = y if has_plain_labels else y.iloc[-max(60, 5 * len(table)) :]
+    recent = y if has_plain_labels else y.iloc[-max(_SHORTEST_PAST, _PAST_PER_STEP * len(table)) :]
     x = positions(table.index)
     _draw_data(axis, recent)
     _mark_events(axis, recent, events)

@@ -25,6 +25,10 @@ _SWAYING = 5.0
 # Standardized residuals whose robust sd is under this show that the estimated sds are far too
 # large.
 _TOO_NARROW = 0.4
+# The flags come from up to so many draws.
+_FLAG_DRAWS = 200
+# With fewer errors than this, their spread isn't judged.
+_FEWEST_ERRORS = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +58,7 @@ class FilteredFit(Fitted):
         layout = self.layout.with_additive
         runs = []
         deleted = []
-        for draw in self.draws(self.budget(200, 8), layout):
+        for draw in self.draws(self.budget(_FLAG_DRAWS, 8), layout):
             runs.append(self._run(draw.system_values))
             system, w = self.gaussian(draw, layout)
             deleted.append(self._filter.deletion_errors(system, layout.y, w))
@@ -126,7 +130,8 @@ class FilteredFit(Fitted):
         run = self._run(self.trace.flat_values[0])
         name = type(self.problem.method).__name__
         errors = (run.error / np.sqrt(run.variance))[~np.isnan(run.error)]
-        if errors.size >= 20 and not layout.scales.floor and robust_sd(errors) < _TOO_NARROW:
+        can_judge = errors.size >= _FEWEST_ERRORS and not layout.scales.floor
+        if can_judge and robust_sd(errors) < _TOO_NARROW:
             found.append(
                 f"The estimated sds are about {1 / max(robust_sd(errors), 1e-9):.2g} times what "
                 f"most residuals show: {name} only damps a huge outlier. Use Trimmed(), or "

@@ -17,6 +17,8 @@ _LEAST_ESS = 400
 _MOST_ERROR = 0.03
 # Chains may differ by this much on an outlier's probability.
 _MOST_DISAGREEMENT = 0.35
+# So many first draws of each chain show whether a quantity has only two values.
+_FIRST_DRAWS = 50
 
 
 def parameter_draws(fitted: Fitted) -> dict[str, np.ndarray]:
@@ -39,7 +41,7 @@ def r_hat(draws: np.ndarray) -> float:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         # Ranks say nothing of an indicator, which has only two values.
-        method = "rank" if np.unique(draws[:, :50]).size > 2 else "split"
+        method = "rank" if np.unique(draws[:, :_FIRST_DRAWS]).size > 2 else "split"
         return float(array_stats.rhat(draws, method=method))
 
 

@@ -21,6 +21,8 @@ _MOST_FEATURES = 12
 _DRAWS_PER_FEATURE = 25
 _REGRESSION_ROUNDS = 6
 _POINTS_AT_ONCE = 500
+# An axis counts as independent if its singular value exceeds this share of the largest.
+_RANK_TOLERANCE = 1e-6
 
 
 def near_shifts(fitted: Fitted) -> np.ndarray:
@@ -64,7 +66,7 @@ def _features(fitted: Fitted) -> np.ndarray:
     ranks = varying.argsort(axis=0).argsort(axis=0)
     scores = special.ndtri((ranks + 0.5) / draws)
     vectors, sizes, _ = np.linalg.svd(scores, full_matrices=False)
-    independent = int(np.sum(sizes > 1e-6 * sizes.max(initial=0)))
+    independent = int(np.sum(sizes > _RANK_TOLERANCE * sizes.max(initial=0)))
     count = min(_MOST_FEATURES, draws // _DRAWS_PER_FEATURE, independent)
     return np.column_stack([np.full(draws, draws**-0.5), vectors[:, :count]])
 

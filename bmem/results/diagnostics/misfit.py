@@ -24,6 +24,10 @@ _LONGEST_SEASON = 200
 # The top of a growing series is also a stretch of time, and a transform is the simpler cure. So a
 # bunch at the top ranks as if its p-value were this many times smaller.
 _TOP_PREFERENCE = 1e3
+# The level at a point is the median of so many points around it.
+_LEVEL_WIDTH = 5
+# Events are compared by season only if it has come round so many times.
+_FEWEST_CYCLES = 3
 
 
 class _Bunch(NamedTuple):
@@ -85,7 +89,7 @@ def _bunching(problem: Problem, times: np.ndarray) -> _Finding | None:
 
     least = np.nanmin(data.values)
     if least >= 0 and not data.multivariate and not problem.layout.transform.logarithmic:
-        level = running_median(data.values[:, 0], 5)[seen]
+        level = running_median(data.values[:, 0], _LEVEL_WIDTH)[seen]
         bunch = _bunch(level, chosen, at_top=True)
         where = f"{bunch.events} {of_all} come where the series is above {bunch.low:.4g}"
         scale = "Log(model)" if least > 0 else "Counts(model) or BoxCox(model, 0.5)"
@@ -93,7 +97,7 @@ def _bunching(problem: Problem, times: np.ndarray) -> _Finding | None:
         found.append(_Finding(bunch.p_value / _TOP_PREFERENCE, bunch.p_value, where, advice))
 
     candidates = [*model.periods, *season_candidates(data.index)]
-    for period in {round(p) for p in candidates if 3 * p <= seen.size}:
+    for period in {round(p) for p in candidates if _FEWEST_CYCLES * p <= seen.size}:
         # Turned by half a period, a bunch across the season's end lies in one piece.
         bunch = min(_bunch((seen + turn) % period, chosen) for turn in (0, period // 2))
         where = f"{bunch.events} {of_all} fall in one part of the season of {period} steps"

@@ -13,6 +13,8 @@ from bmem.system.layout import Layout
 # By default the lags cover two of each season that is no longer than this.
 _LONGEST_SEASON = 24
 _USUAL_LAGS = 10
+# By default, there are at least so many residuals for each lag.
+_POINTS_PER_LAG = 4
 
 
 def _box_ljung(values: np.ndarray, lags: int, estimated: int) -> pd.DataFrame:
@@ -32,7 +34,7 @@ def _box_ljung(values: np.ndarray, lags: int, estimated: int) -> pd.DataFrame:
 def _default_lags(periods: tuple[float, ...], count: int) -> int:
     two_seasons = [2 * period for period in periods if period <= _LONGEST_SEASON]
     wanted = max([_USUAL_LAGS, *two_seasons])
-    return int(max(1, min(wanted, count // 4)))
+    return int(max(1, min(wanted, count // _POINTS_PER_LAG)))
 
 
 def _shaping_parameters(layout: Layout) -> int:

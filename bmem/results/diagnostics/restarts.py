@@ -9,6 +9,13 @@ _CYCLES = {"D": "day", "W": "week", "M": "month", "Q": "quarter", "Y": "year"}
 _FEWEST_RESTARTS = 3
 # The share of steps that must fit. The others may be outliers or corrections.
 _MOST = 0.9
+# No cycle is tried unless this share of all steps, restarts included, don't fall.
+_RISING_SHARE = 0.6
+# A cycle must hold more steps than this, on average.
+_FEW_STEPS = 3
+# A total restarts at no more than so many times this quantile of the steps within its cycles.
+_RESTART_IN_STEPS = 2
+_STEP_QUANTILE = 0.75
 
 
 def restarting_cycle(data: Observations) -> str | None:
@@ -19,18 +26,19 @@ def restarting_cycle(data: Observations) -> str | None:
     seen = data.observed[:, 0]
     values = data.values[seen, 0]
     steps = np.diff(values)
-    if np.sum(steps < 0) < _FEWEST_RESTARTS or np.mean(steps >= 0) < 0.6:
+    if np.sum(steps < 0) < _FEWEST_RESTARTS or np.mean(steps >= 0) < _RISING_SHARE:
         return None
     for code in _CYCLES:
         new = np.diff(index[seen].tz_localize(None).to_period(code).asi8) > 0
-        if not _FEWEST_RESTARTS <= new.sum() < new.size / 3:
+        if not _FEWEST_RESTARTS <= new.sum() < new.size / _FEW_STEPS:
             continue
         rises_within = np.mean(steps[~new] >= 0) >= _MOST
         falls_between = np.mean(steps[new] < 0) >= _MOST
         if not (rises_within and falls_between):
             continue
         # A season may rise and fall back too, but not to nearly nothing.
-        if 0 <= np.median(values[1:][new]) <= 2 * np.quantile(steps[~new], 0.75):
+        restart = np.median(values[1:][new])
+        if 0 <= restart <= _RESTART_IN_STEPS * np.quantile(steps[~new], _STEP_QUANTILE):
             return code
     return None
 

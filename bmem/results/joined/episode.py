@@ -7,10 +7,14 @@ import numpy as np
 
 from bmem.system.layout import Layout
 
+# An episode may last the series' length divided by this, and in a short series so many steps.
+_LENGTH_DIVISOR = 5
+_ALWAYS_ALLOWED = 5
+
 
 def longest_episode(length: int) -> int:
     """A shift that lasts more steps is a change of level, even if it is undone later."""
-    return max(length // 5, 5)
+    return max(length // _LENGTH_DIVISOR, _ALWAYS_ALLOWED)
 
 
 class Episode(NamedTuple):

@@ -15,6 +15,9 @@ from bmem.results.prediction.smoothing import clean_band
 from bmem.results.sampled import SampledFit
 from bmem.system.layout import Layout
 
+# So many draws decide whether a shock is still running.
+_RUNNING_DRAWS = 200
+
 
 @dataclass(frozen=True, eq=False)
 class JoinedFit(SampledFit):
@@ -35,7 +38,7 @@ class JoinedFit(SampledFit):
     def running_notice(self, steps: int) -> str | None:
         if not self.layout.outlier_model.open_ended:
             return None
-        running = running_shocks(self, self.episodes, 200)
+        running = running_shocks(self, self.episodes, _RUNNING_DRAWS)
         for effect in (running.shift, running.run):
             felt = np.abs(effect.size) >= 1
             if felt.mean(axis=0).max() >= 0.5:

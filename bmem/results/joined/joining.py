@@ -17,6 +17,8 @@ _REMAINDER = 1 / 3
 # the whole series.
 _BY_CHANCE = 0.03
 _DRAWS = 5
+# An outlier is like those of a run if it has this share of the size of their smallest.
+_ALIKE_SHARE = 0.5
 
 
 class _Event(NamedTuple):
@@ -153,7 +155,7 @@ def _beyond_chance(run: list[Episode], onsets: np.ndarray, length: int) -> bool:
     # A peak that towers over its neighbours is a spike, and deserves its own row.
     if len(run) == 1 or sizes[-2] <= sizes[-1] / 2:
         return False
-    alike = max(int(np.sum(np.abs(onsets) >= 0.5 * sizes[0])), 1)
+    alike = max(int(np.sum(np.abs(onsets) >= _ALIKE_SHARE * sizes[0])), 1)
     return bool(alike * (alike / length) ** (len(run) - 1) < _BY_CHANCE)
 
 

@@ -11,6 +11,12 @@ import numpy as np
 from bmem.results.fitted import Fitted
 from bmem.results.joined.episode import Episode
 
+# A shift is recent for the series' length divided by this, and in a short series for so many steps.
+_LENGTH_DIVISOR = 10
+_ALWAYS_RECENT = 5
+# A new shift has this chance of ever being undone.
+_SHIFT_ENDS = 0.5
+
 
 class Effect(NamedTuple):
     """What some shocks add to the last value, and the age of the largest; each (draws, p)."""
@@ -35,7 +41,7 @@ class RunningShocks(NamedTuple):
     def change(self, draw: int, steps: int, chance: float) -> np.ndarray:
         """(steps, p) to add to a draw's forecast, at this quantile of its shocks' ends."""
         ahead = np.arange(1, steps + 1)[:, None]
-        ended = chance < self._chance_of_ending(self.shift.age[draw], ahead, 0.5)
+        ended = chance < self._chance_of_ending(self.shift.age[draw], ahead, _SHIFT_ENDS)
         goes_on = chance >= self._chance_of_ending(self.run.age[draw], ahead, 1.0)
         return self.run.size[draw] * goes_on - self.shift.size[draw] * ended
 
@@ -51,7 +57,7 @@ def running_shocks(fitted: Fitted, episodes: tuple[Episode, ...], count: int) ->
     times, k = np.divmod(shocks.cells[chosen], len(shock_types))
     kinds = np.array([each.shock.kind for each in shock_types])[k]
     series = np.array([each.series for each in shock_types])[k]
-    longest = max(n // 10, 5)
+    longest = max(n // _LENGTH_DIVISOR, _ALWAYS_RECENT)
 
     def effect(counted: np.ndarray, ages: np.ndarray) -> Effect:
         parts = shocks.sizes[chosen] * counted

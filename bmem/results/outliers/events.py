@@ -19,6 +19,10 @@ _MOST_NAMED = 3
 _NAMED = 0.05
 # An episode counts toward a shock's row from this one.
 _COUNTED = 0.01
+# Two kinds of shock look alike if their responses differ by about this much at most.
+_SAME_RESPONSE = 1e-6
+# A shock is an episode's rival if it is at least so many times rarer in the episode's draws.
+_TIMES_RARER = 3
 
 
 class Row(NamedTuple):
@@ -83,7 +87,7 @@ def _notes(fitted: Fitted, event: Rivals, marginal: np.ndarray, responses: np.nd
         k
         for k in range(len(kinds))
         if cell_of[k] in event.cells[1:]
-        and np.allclose(responses[k, seen], responses[lead, seen], atol=1e-6)
+        and np.allclose(responses[k, seen], responses[lead, seen], atol=_SAME_RESPONSE)
     ]
     notes = []
     if alike:
@@ -195,7 +199,7 @@ def _groups(
 def _is_rival(group: _Group, stretch: Stretch) -> bool:
     """Whether it lies in or beside the episode, and is seldom in the same draw."""
     near = stretch.first - REACH <= group.time <= stretch.last + REACH
-    return near and group.holders[stretch.draws].mean() <= group.holders.mean() / 3
+    return near and group.holders[stretch.draws].mean() <= group.holders.mean() / _TIMES_RARER
 
 
 def _is_part(group: _Group, stretch: Stretch) -> bool:

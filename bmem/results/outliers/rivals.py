@@ -16,6 +16,14 @@ _MOST_SPREAD = 25
 # date is far less sure.
 REACH = 3
 _SLOPE_REACH = 24
+# A rival would share at least so many draws with the event by chance, and shares so many times
+# fewer.
+_FEWEST_EXPECTED = 4
+_TIMES_RARER = 3
+# It stands alone in this share of the draws with the event or without, whichever are fewer, and in
+# so many more.
+_ALONE_SHARE = 0.02
+_ALONE_EXTRA = 2
 
 
 class Rivals(NamedTuple):
@@ -101,7 +109,7 @@ def _next_rival(near: np.ndarray, count: np.ndarray, sizes: sparse.csc_array) ->
         # A rival is several times likelier where the event is otherwise unexplained, and not just
         # by chance.
         expected = alone * present / max(absent, 1)
-        avoids_it = expected >= 4 and together < expected / 3
-        if avoids_it and alone >= 0.02 * min(present, absent) + 2:
+        avoids_it = expected >= _FEWEST_EXPECTED and together < expected / _TIMES_RARER
+        if avoids_it and alone >= _ALONE_SHARE * min(present, absent) + _ALONE_EXTRA:
             return int(cell)
     return None

@@ -15,6 +15,8 @@ from bmem.system.layout import Layout
 _DRAWS = 400
 # A point that cleaning moves by no more steps than this is no outlier.
 _UNCHANGED = 1e-3
+# Prediction errors come from up to so many draws.
+_ERROR_DRAWS = 200
 
 
 def _states(fitted: Fitted, kinds: tuple[str, ...]) -> np.ndarray:
@@ -229,7 +231,7 @@ def _mean(draws: list[np.ndarray]) -> np.ndarray:
 
 def residuals(fitted: Fitted, standardized: bool) -> np.ndarray:
     layout = fitted.layout
-    errors = [fitted.prediction_errors(draw) for draw in fitted.draws(fitted.budget(200))]
+    errors = [fitted.prediction_errors(draw) for draw in fitted.draws(fitted.budget(_ERROR_DRAWS))]
     if standardized:
         return _mean([e.standardized for e in errors])
     if not layout.altered:

@@ -23,6 +23,9 @@ _FAR = 2.5
 _FEWEST_FAR = 3
 _SIGNIFICANT = 1e-3
 _DRAWS = 20
+# The usual share of far points is kept within these, so that the binomial test never has 0 or 1.
+_LEAST_USUAL_SHARE = 0.02
+_MOST_USUAL_SHARE = 0.9
 
 
 def _positions(index: pd.Index, labels: pd.Index) -> tuple[pd.Index, np.ndarray]:
@@ -110,7 +113,7 @@ def refit_reason(fitted: Fitted) -> str | None:
         counts.append((far[: layout.fitted].sum(), far[layout.fitted :].sum()))
     old_far, new_far = np.mean(counts, axis=0)
     if round(new_far) >= _FEWEST_FAR:
-        usual_share = min(max(old_far / before, 0.02), 0.9)
+        usual_share = min(max(old_far / before, _LEAST_USUAL_SHARE), _MOST_USUAL_SHARE)
         if special.bdtrc(round(new_far) - 1, added, usual_share) < _SIGNIFICANT:
             return (
                 f"A refit is due: {new_far:.0f} of the {added} new points are far from "

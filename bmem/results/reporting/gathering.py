@@ -14,13 +14,16 @@ from bmem.results.reporting.sentences import describe_effects, describe_events, 
 
 # A longer series also gets a chart that zooms, since a picture can't show each of its points.
 _LONG = 500
+# The logarithm of a ratio is cut here, so that its percentage stays finite.
+_LARGEST_LOG = 50
 
 
 def with_percent(table: pd.DataFrame, log: bool) -> pd.DataFrame:
     """With `log`, the sizes are logarithms of ratios."""
     if not log:
         return table
-    return table.assign(percent=100 * np.expm1(table["size"].astype(float).clip(upper=50)))
+    logs = table["size"].astype(float).clip(upper=_LARGEST_LOG)
+    return table.assign(percent=100 * np.expm1(logs))
 
 
 def add_effects(findings: Findings, effects: pd.DataFrame, log: bool) -> None:

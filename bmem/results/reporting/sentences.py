@@ -9,18 +9,25 @@ from bmem.io.output.formatting import LEADING, by_impact
 from bmem.io.timeindex.index import iso_time
 from bmem.system.kinds import KINDS
 
+# The logarithm of a ratio is cut here, so that its percentage stays finite.
+_LARGEST_LOG = 50
+# From here on, a size is written with an exponent.
+_HUGE = 1e15
+# A percentage this large is left out.
+_HUGE_PERCENT = 1000
+
 
 def _amount(size: float, log: bool) -> str:
     if log:
-        return f"{np.expm1(min(size, 50)):+.1%}"
-    if 1000 <= abs(size) < 1e15:
+        return f"{np.expm1(min(size, _LARGEST_LOG)):+.1%}"
+    if 1000 <= abs(size) < _HUGE:
         return f"{size:+,.0f}"
     return f"{size:+.3g}"
 
 
 def describe_size(row: Any, log: bool) -> str:
     size = f"{_amount(row.size, log)} ({_amount(row.lower, log)} to {_amount(row.upper, log)})"
-    if not log and np.isfinite(row.percent) and abs(row.percent) < 1000:
+    if not log and np.isfinite(row.percent) and abs(row.percent) < _HUGE_PERCENT:
         size += f", or {row.percent:+.3g}%"
     return size
 

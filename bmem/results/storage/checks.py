@@ -28,6 +28,8 @@ from bmem.system.layout import Layout
 
 # Probabilities are averages, which may round to just over 1.
 _ROUNDING = 1e-6
+# A stored log volatility beyond this, either way, is refused.
+_LARGEST_LOG_VOLATILITY = 100
 
 
 class DamageError(Exception):
@@ -163,7 +165,8 @@ def check_trace(
     kept = len(trace.shocks.draws)
     _check_array("values", trace.shocks.values, (kept, layout.latent.cells.size))
     logs = np.asarray(trace.shocks.log_volatility, float)
-    _check_array("log_volatility", logs, (kept, layout.latent.volatilities), -100, 100)
+    limit = _LARGEST_LOG_VOLATILITY
+    _check_array("log_volatility", logs, (kept, layout.latent.volatilities), -limit, limit)
     if errors is not None:
         valid = is_array(errors, (width + held,)) and not (errors < 0).any()
         require(valid, "the standard errors are not valid")
