@@ -20,6 +20,22 @@ _EXACTLY_TIED = 0.35
 _USUAL = 0.25
 # Further out than this many sds, a point tells nothing more and costs the filter its precision.
 _FARTHEST = 1e5
+# Differences up to this share of the values' size, taken at this quantile, are floating-point
+# error.
+_FLOAT_ERROR = 4e-15
+_SIZE_QUANTILE = 0.75
+# Values are rounded if the moves under so many grains (the smallest move) outnumber this share of
+# the steps, this share of the moves, and this count.
+_ONE_GRAIN = 1.5
+_GRAIN_SHARE_OF_STEPS = 0.12
+_GRAIN_SHARE_OF_MOVES = 0.3
+_FEW_GRAINS = 4
+# Up to so many moves are never taken for the noise, however short the series.
+_FEW_MOVES = 8
+# The noise of a flat line is its smallest event divided by this.
+_FLAT_NOISE_DIVISOR = 1000
+# An extreme point's distance is measured from the median of so many points around it.
+_LOCAL_WIDTH = 25
 
 
 class Scales(NamedTuple):
@@ -53,7 +69,7 @@ def moves_among(steps: np.ndarray, values: np.ndarray) -> np.ndarray:
 
     The usual step is the median or zero, whichever more of them equal.
     """
-    tolerance = 4e-15 * float(np.nanquantile(np.abs(values), 0.75, method="lower"))
+    tolerance = _FLOAT_ERROR * float(np.nanquantile(np.abs(values), _SIZE_QUANTILE, method="lower"))
     deviations = np.abs(steps - np.quantile(steps, 0.5, method="nearest"))
     return min((sizes[sizes > tolerance] for sizes in (deviations, np.abs(steps))), key=len)
 
@@ -63,16 +79,17 @@ def _step_and_floor(steps: np.ndarray, values: np.ndarray) -> tuple[float, float
     if not moves.size:
         return 0.0, 0.0
     grain = float(moves.min())
-    rounded = np.sum(moves < 1.5 * grain) > max(0.12 * steps.size, 0.3 * moves.size, 4)
+    few = max(_GRAIN_SHARE_OF_STEPS * steps.size, _GRAIN_SHARE_OF_MOVES * moves.size, _FEW_GRAINS)
+    rounded = np.sum(moves < _ONE_GRAIN * grain) > few
     tied = _TIED if rounded else _EXACTLY_TIED
     if moves.size > (1 - tied) * steps.size:
         return robust_sd(steps), 0.0
     if rounded:
         floor = grain / np.sqrt(12)  # frequent moves of the smallest size are rounding
-    elif min(moves.size, moves_among(values, values).size) > max(_USUAL * steps.size, 8):
+    elif min(moves.size, moves_among(values, values).size) > max(_USUAL * steps.size, _FEW_MOVES):
         floor = float(np.median(moves))  # frequent varied ones are the noise itself
     else:
-        floor = grain / 1000  # rare ones are events on a flat line
+        floor = grain / _FLAT_NOISE_DIVISOR  # rare ones are events on a flat line
     return 2 * floor, floor
 
 
@@ -128,7 +145,7 @@ def pull_in_extremes(values: np.ndarray, step: float) -> np.ndarray:
         return values
     pulled = values.copy()
     for column in pulled.T:
-        local = running_median(column, 25)
+        local = running_median(column, _LOCAL_WIDTH)
         reach = _FARTHEST * max(step, robust_sd((column - local)[~np.isnan(column)]))
         np.clip(column, local - reach, local + reach, out=column)
     return pulled

@@ -25,6 +25,8 @@ from bmem.scaling import Scales
 MEAN_PRIOR_WIDTH = 5.0
 # That of a drift has this many times the size of the first differences.
 _DRIFT_PRIOR_WIDTH = 3
+# A root of a moving average may lie about this far inside the unit circle.
+_ROOT_SLACK = 1e-9
 
 
 def mean_prior(scales: Scales) -> tuple[float, float]:
@@ -209,7 +211,7 @@ def _check_roots(name: str, given: Prior, coefficients: np.ndarray, autoregressi
         cure = "for a unit root raise d"
     else:
         # Shrunk a little, so that a moving average may have a root on the unit circle.
-        largest = largest_partial(-coefficients * (1 - 1e-9))
+        largest = largest_partial(-coefficients * (1 - _ROOT_SLACK))
         fault = "invertible"
         cure = "invert its roots"
     if largest >= 1:

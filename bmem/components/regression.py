@@ -22,6 +22,8 @@ from bmem.io.timeindex.labels import as_times
 _EXPECTED_COLUMNS = 3.0
 # The scale of the prior on a varying coefficient's steps, as a share of the series' typical step.
 _STEP_OF_A_COEFFICIENT = 0.3
+# However few the columns are, none has a higher prior chance of being included.
+_MOST_INCLUSION = 0.5
 
 
 def _has_labels(index: pd.Index, like: pd.Index) -> bool:
@@ -208,7 +210,7 @@ def _let_vanish(block: Block, beta: Parameter, context: Context) -> None:
         # A constant column stands for the level.
         level = np.hypot(context.scales.centre, context.scales.spread)
         slab = np.where(varies, slab, level * block.units)
-    prior = (INCLUSION, min(_EXPECTED_COLUMNS / block.size, 0.5))
+    prior = (INCLUSION, min(_EXPECTED_COLUMNS / block.size, _MOST_INCLUSION))
     name = "included" + context.suffix
     included = parameter(name, None, prior, labels=beta.labels, dim=beta.dim)
     states = np.arange(block.size)

@@ -22,6 +22,8 @@ _ARGUMENTS = {
     "a0": "initial_mean",
     "P0": "initial_cov",
 }
+# Asymmetry and negative eigenvalues up to this share of the largest entry are rounding error.
+_ROUNDING = 1e-10
 
 
 @dataclass(eq=False, repr=False)
@@ -186,6 +188,6 @@ def _finite(argument: str, given: Any) -> np.ndarray:
 
 def _check_covariance(argument: str, matrices: np.ndarray) -> None:
     size = np.abs(matrices).max()
-    lopsided = np.abs(matrices - matrices.swapaxes(1, 2)).max() > 1e-10 * size
-    if lopsided or np.linalg.eigvalsh(matrices).min() < -1e-10 * size:
+    lopsided = np.abs(matrices - matrices.swapaxes(1, 2)).max() > _ROUNDING * size
+    if lopsided or np.linalg.eigvalsh(matrices).min() < -_ROUNDING * size:
         raise InputError(f"{argument} must be a covariance: symmetric, with no negative variance.")

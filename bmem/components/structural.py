@@ -21,6 +21,8 @@ _DEFAULT_HARMONICS = 6
 _SLOPE_WEIGHT = 0.2
 _DUMMY_WEIGHT = 0.5
 _HARMONIC_WEIGHT = 0.2
+# Frequencies that differ by at most this share are the same.
+_SAME_FREQUENCY = 1e-9
 
 
 def _disturb(block: Block, states: Any, sigma: Parameter) -> None:
@@ -280,7 +282,7 @@ class Seasonal(Component):
         own = [
             f
             for f in self.frequencies
-            if not np.isclose(f, context.covered, rtol=1e-9, atol=0).any()
+            if not np.isclose(f, context.covered, rtol=_SAME_FREQUENCY, atol=0).any()
         ]
         if not own:
             raise InputError(

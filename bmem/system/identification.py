@@ -8,6 +8,13 @@ from bmem.kernels.kalman.identification import start_information
 from bmem.system.assembly import stack, state_spans
 from bmem.system.starts import has_known_start
 
+# Residuals and entries of a least-squares solution up to this size are rounding error.
+_ROUNDING = 1e-10
+# The information, scaled to a unit diagonal, is singular if an eigenvalue is no larger than this.
+_SINGULAR = 1e-13
+# A state is named in the error if its entry in that eigenvector is larger than this.
+_INVOLVED = 1e-4
+
 
 def _known_diffuse(blocks: list[Block]) -> np.ndarray:
     """The diffuse states, less those that may reach the data through an estimated coefficient."""
@@ -29,10 +36,10 @@ def constant_states(blocks: list[Block]) -> np.ndarray | None:
     effects = np.concatenate([Z.reshape(-1, len(units)), T.reshape(-1, len(units))])[:, states]
     wanted = np.arange(len(effects)) < Z.shape[0] * Z.shape[1]
     solution = np.linalg.lstsq(effects, wanted.astype(float))[0]
-    if np.abs(effects @ solution - wanted).max() > 1e-10:
+    if np.abs(effects @ solution - wanted).max() > _ROUNDING:
         return None
     values = np.zeros(len(units))
-    values[states] = np.where(np.abs(solution) > 1e-10, solution, 0.0)
+    values[states] = np.where(np.abs(solution) > _ROUNDING, solution, 0.0)
     return values * units
 
 
@@ -51,13 +58,13 @@ def check_identified(blocks: list[Block], observed: np.ndarray) -> None:
     norms = np.sqrt(np.diag(information))
     norms[norms == 0] = 1.0
     values, vectors = np.linalg.eigh(information / np.outer(norms, norms))
-    if values[0] > 1e-13:
+    if values[0] > _SINGULAR:
         return
     names: list[str] = []
     for block in blocks:
         names += block.state_names or [f"the {block.name} component"] * block.size
     # The eigenvector of no information says which states cancel each other.
-    cancelling = states[np.abs(vectors[:, 0]) > 1e-4]
+    cancelling = states[np.abs(vectors[:, 0]) > _INVOLVED]
     involved = list(dict.fromkeys(names[state] for state in cancelling))
     if len(involved) == 1:
         raise InputError(

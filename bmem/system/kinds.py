@@ -15,6 +15,8 @@ from bmem.system.starts import has_known_start, start_effects
 
 # A few events hardly raise a rate, so they tip no doubtful point. Many do, by the long tail.
 SPARSE_DF = 4.0
+# The unknown starts reproduce an effect if they miss it by about this much at most.
+_ROUNDING = 1e-9
 
 
 class Loading(NamedTuple):
@@ -117,7 +119,7 @@ def _among_unknown_starts(
     steps = np.arange(2 * sum(block.size for block in blocks) + 1)
     effects = np.hstack([start_effects(block, steps.size) * block.diffuse for block in hosts])
     solution = np.linalg.lstsq(effects, wanted(steps))[0].round(12)
-    if not np.allclose(effects @ solution, wanted(steps), atol=1e-9):
+    if not np.allclose(effects @ solution, wanted(steps), atol=_ROUNDING):
         return None
     directions = np.split(solution, np.cumsum([block.size for block in hosts])[:-1])
     first, *others = map(Loading, hosts, directions)

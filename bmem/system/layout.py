@@ -36,6 +36,8 @@ NEVER_ADDITIVE = Shock("additive", parameter("rate", 0.0, ()), parameter("scale"
 _DEPTH_IN_STEPS = 100.0
 _SHALLOW_DEPTH = 20.0
 _DEPTH_IN_SPREADS = 4.0
+# Unless the outlier model is marginal, its horizon is twice the model's states and so many steps.
+_EXTRA_HORIZON = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -273,7 +275,7 @@ class Layout:
             settings = (*outlier_model.settings, Parameter("", found, (), found.shape))
             outlier_model = replace(outlier_model, settings=settings)
         own_states = sum(block.size for block in self.model_blocks if block.name != "noise")
-        horizon = 0 if outlier_model.marginal else 2 * own_states + 20
+        horizon = 0 if outlier_model.marginal else 2 * own_states + _EXTRA_HORIZON
         estimated = any(not p.fixed for block in self.model_blocks for p in block.parameters)
         floor = self.scales.floor if outlier_model.robust and estimated else 0.0
         return pack(

@@ -8,6 +8,10 @@ from scipy import special
 from bmem.components.base import Component
 from bmem.components.transforms import Logit, Transformed
 
+# A power of zero or less has no value at the lower bound. Its margin there is this share of the
+# nearest value's distance, or of 1 if that is less.
+_MARGIN_SHARE = 1e-3
+
 
 @dataclass(frozen=True)
 class Transform:
@@ -45,7 +49,7 @@ class Transform:
         if model.exponent is None:
             return cls(lower=lower, upper=upper)
         nearest = float(np.min(values[values > lower] - lower, initial=1.0))
-        margin = 0.0 if model.exponent > 0 else 1e-3 * nearest
+        margin = 0.0 if model.exponent > 0 else _MARGIN_SHARE * nearest
         return cls(float(model.exponent), model.counts, lower, margins=(margin, 0.0))
 
     @property

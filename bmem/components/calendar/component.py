@@ -34,6 +34,8 @@ from bmem.io.timeindex.index import season_candidates
 # The scales of the two sds' priors, in typical steps of the series.
 _MAIN_PRIOR_STEPS = 8.0
 _MINOR_PRIOR_STEPS = 1.0
+# The largest `around` that is accepted.
+_MOST_AROUND = 14
 
 
 @dataclass(eq=False, repr=False)
@@ -104,9 +106,10 @@ class Calendar(Component):
                 )
             self.dates = {str(name): checked_dates(name, days) for name, days in self.dates.items()}
         self.around = whole_number("around", self.around)
-        if self.around > 14:
+        if self.around > _MOST_AROUND:
             raise InputError(
-                f"around is at most 14, not {self.around}. Describe a longer stretch by a Seasonal."
+                f"around is at most {_MOST_AROUND}, not {self.around}. "
+                "Describe a longer stretch by a Seasonal."
             )
         if self.label not in ("start", "end"):
             raise InputError(f"label must be 'start' or 'end', not {self.label!r}.")

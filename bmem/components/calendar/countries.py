@@ -22,6 +22,9 @@ _MOST_TERMS = 100
 Columns = dict[str, np.ndarray]
 Listed = list[tuple[dt.date, str]]
 
+# A holiday that keeps within so many days of Easter is left to Easter's terms.
+_NEAR_EASTER = 7
+
 
 def country_calendar(country: str, region: str | None, years: Any = None) -> Any:
     # The import takes a tenth of a second, and a saved result doesn't need it.
@@ -154,7 +157,7 @@ def _moves(days: np.ndarray, spans: Spans) -> bool:
     places = (dates.month - as_dates(spans.first[:1]).month[0]) % 12 // spans.months
     if places.nunique() <= 1:
         return False
-    return any(abs((date - easter(date.year)).days) > 7 for date in dates.date)
+    return any(abs((date - easter(date.year)).days) > _NEAR_EASTER for date in dates.date)
 
 
 def _daily_variants(

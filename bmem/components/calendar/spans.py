@@ -15,6 +15,10 @@ DAY = 86400
 _GREGORIAN = np.datetime64("1583-01-01").astype(np.int64)
 # Rules are matched this many days beyond the series, since a shift may bring those days inside.
 _MARGIN = 400
+# A later day stands for the end of its month.
+_MONTH_END_AFTER = 25
+# A decimal year may be rounded down, so this share of a month is added before its month is read.
+_MONTH_SLACK = 0.25
 
 
 @dataclass(frozen=True)
@@ -59,7 +63,7 @@ def _wall_clock(index: pd.Index, fitted: int | None) -> np.ndarray:
     if isinstance(index, pd.DatetimeIndex):
         return index.tz_localize(None).to_numpy()
     if index.dtype.kind == "f" and season_candidates(index[:fitted]) in ([12], [4]):
-        months = np.floor((index.to_numpy() - 1970) * 12 + 0.25).astype(np.int64)
+        months = np.floor((index.to_numpy() - 1970) * 12 + _MONTH_SLACK).astype(np.int64)
         return months.astype("M8[M]").astype("M8[s]")
     raise InputError(
         f"A Calendar needs dates, but the series' times are {describe_index(index)}. Give it "
@@ -89,7 +93,7 @@ def spans_of(index: pd.Index, fitted: int | None = None, label: str = "start") -
         start = pd.Timestamp(wall[0])
         # A quarter goes by its last month if that is how calendar quarters end, or if the label is
         # a month's end.
-        if not periods and (label == "end" or start.month % 3 == 0 or start.day > 25):
+        if not periods and (label == "end" or start.month % 3 == 0 or start.day > _MONTH_END_AFTER):
             month -= np.timedelta64(months - 1, "M")
         first, stop = days_of_months(month, months)
         return Spans(first, stop, clock, step, months)

@@ -9,13 +9,17 @@ from bmem.io.timeindex.index import season_candidates
 
 # It bounds the cost of the search, and is no belief.
 _LONGEST_GUESS = 60
+# A guessed period must have come round so many times.
+_FEWEST_CYCLES = 3
+# Autocorrelations within so many standard errors, of 1 / sqrt(n) each, are put down to chance.
+_CHANCE_IN_SDS = 2
 
 
 def _guess(values: np.ndarray) -> list[float]:
     """The shortest lag at which the ranks of the steps are as alike as at any, but for chance."""
     steps = np.nan_to_num(pd.Series(np.diff(values)).rank(pct=True).to_numpy() - 0.5)
     n = len(steps)
-    lags = np.arange(2, min(_LONGEST_GUESS, n // 3) + 1)
+    lags = np.arange(2, min(_LONGEST_GUESS, n // _FEWEST_CYCLES) + 1)
     if not lags.size or not steps.any():
         return []
     products = [steps[lag:] @ steps[: n - lag] / (n - lag) for lag in range(2 * lags[-1] + 1)]
@@ -23,7 +27,7 @@ def _guess(values: np.ndarray) -> list[float]:
     # A smooth series is alike at all short lags. A season must rise above the dip before it.
     dip = np.maximum(np.minimum.accumulate(alike)[lags - 1], 0.0)
     strength = np.minimum(alike[lags], (alike[lags] + alike[2 * lags]) / 2) - dip
-    chance = 2 / np.sqrt(n)
+    chance = _CHANCE_IN_SDS / np.sqrt(n)
     if strength.max() < chance:
         return []
     divisors = lags[strength.argmax()] % lags == 0

@@ -8,15 +8,20 @@ from bmem.workflows.choice.priors import NEAR_THE_WHOLE
 Scale = tuple[str, float | None]
 # One or two stays at the largest value are as likely a stuck sensor as a ceiling.
 _FEWEST_VISITS = 3
+# The shift makes these two quantiles symmetric about the median.
+_LOW_QUANTILE = 0.05
+_HIGH_QUANTILE = 0.95
+# It lifts the least value to at least the low quantile's distance from the median, divided by this.
+_ROOM_DIVISOR = 10
 
 
 def _shifted(values: np.ndarray) -> list[Scale]:
     """The shift that makes three quantiles symmetric, with room below the least value."""
-    least, low, middle, high = np.quantile(values, [0, 0.05, 0.5, 0.95])
+    least, low, middle, high = np.quantile(values, [0, _LOW_QUANTILE, 0.5, _HIGH_QUANTILE])
     if not high - middle > middle - low > 0:
         return []
     symmetric = (middle**2 - low * high) / (low + high - 2 * middle)
-    shift = max(symmetric, (middle - low) / 10 - least)
+    shift = max(symmetric, (middle - low) / _ROOM_DIVISOR - least)
     unit = 10 ** np.floor(np.log10(middle - low) - 1)
     return [("shifted logarithm", float(f"{np.ceil(shift / unit) * unit:.12g}"))]
 

@@ -30,13 +30,17 @@ Rules = tuple[tuple[str, float], ...]
 _SIZES = np.outer([1, -1], np.geomspace(1.5, 1e4, 27)).ravel()
 _FIRST_SHARES = np.r_[np.full(_SIZES.size, 0.1 / _SIZES.size), 0.8, 0.1]
 _EM_ROUNDS = 10
+# Beside the sizes and the standard normal, f mixes in a narrower normal with this sd.
+_NARROW_SD = 0.5
+# Sizes up to so many sds count in the average, however small the errors are.
+_ALWAYS_AVERAGED = 10.0
 
 
 def _log_ratios(z: np.ndarray) -> np.ndarray:
     """(n, sizes): how much likelier each error is by a rule of that size than by chance."""
     z = np.clip(z, -_SIZES.max(), _SIZES.max())
     means = np.r_[_SIZES, 0.0, 0.0]
-    sds = np.r_[np.hypot(1, EVENT_VARIES * _SIZES), 1.0, 0.5]
+    sds = np.r_[np.hypot(1, EVENT_VARIES * _SIZES), 1.0, _NARROW_SD]
     densities = np.exp(-0.5 * ((z[:, None] - means) / sds) ** 2) / sds
     # f mixes the same normals, by EM. So dropouts of one size gain nothing by agreeing.
     shares = _FIRST_SHARES.copy()
@@ -70,7 +74,7 @@ def _lined_up(z: np.ndarray, values: np.ndarray, spans: Spans) -> Rules:
     ratios = np.zeros((z.size, _SIZES.size))
     ratios[usable] = _log_ratios(z[usable])
     # Sizes beyond the largest error have no part in the average.
-    sizes = np.sum(np.abs(_SIZES) <= max(np.nanmax(np.abs(z)), 10.0))
+    sizes = np.sum(np.abs(_SIZES) <= max(np.nanmax(np.abs(z)), _ALWAYS_AVERAGED))
     found = {}
     while table.times.shape[0]:
         odds = special.logsumexp(table.times @ ratios, axis=1, b=1 / sizes) + table.log_prior

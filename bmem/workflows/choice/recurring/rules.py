@@ -28,6 +28,11 @@ _MINUTES_A_DAY = 1440
 # Rules that differ in their key alone: one of them, each occurrence's key and time, and a weight.
 _Group = tuple[Rule, np.ndarray, np.ndarray, float]
 
+# Each familiar rule weighs this share less than the one before, so that the earlier wins a tie.
+_TIE_BREAK = 1e-6
+# In a daily series, a rule may be shifted by up to so many days.
+_LONGEST_SHIFT = 3
+
 
 def _variants(family: str, spans: Spans) -> list[tuple[str, int, float]]:
     """Each move and shift, with its share of the weight."""
@@ -35,7 +40,7 @@ def _variants(family: str, spans: Spans) -> list[tuple[str, int, float]]:
     if family == "Easter":
         reach = range(-49, 62)  # from the carnival to Corpus Christi
     elif spans.step == DAY:
-        reach = range(-3, 4)
+        reach = range(-_LONGEST_SHIFT, _LONGEST_SHIFT + 1)
     moves = MOVES if family in _MOVABLE and spans.step == DAY else ()
     shifts = [shift for shift in reach if shift]
     shifted = [("", shift, _SHIFTED / len(shifts)) for shift in shifts]
@@ -95,7 +100,7 @@ class RuleTable:
         self._weights = np.concatenate(weights)[kept]
         self._group = np.repeat(np.arange(len(keys)), [key.size for key in keys])[kept]
         for place, rule in enumerate(map(parse_rule, _FAMILIAR_RULES)):
-            weight = _FAMILIAR * (1 - 1e-6 * place)
+            weight = _FAMILIAR * (1 - _TIE_BREAK * place)
             self._raise([rule], weight)
             self._raise([rule._replace(move=move) for move in MOVES], _MOVED * weight)
 
