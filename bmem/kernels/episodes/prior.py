@@ -30,9 +30,10 @@ LONGEST = 10**9
 LATEST_PEAK = 1
 # What builds up fades over at least so many steps. Otherwise it would be a spike with shoulders.
 _LEAST_FADE = 3
-# So many episodes are ragged. Their `rough` is their form's scale over a chi-squared, up to a limit
-# that the kernels can bear. A ragged level is wild, or it would pass for a change of variance.
-_RAGGED = 0.3
+# So many of the shortest episodes are ragged. Their `rough` is their form's scale over a
+# chi-squared, up to a limit that the kernels can bear. A ragged level is wild, or it would pass for
+# a change of variance.
+RAGGED = 0.3
 _ROUGH_SCALES = (0.15, 0.015)
 ROUGHEST = 1e5
 # A fading episode is an exponential over this many time constants, less its last value.
@@ -128,19 +129,25 @@ def peaks(length: int) -> int:
 
 
 @step
+def ragged_chance(length: int) -> float:
+    """Noise that stays high for long is volatility, and should not explain its outliers away."""
+    return RAGGED * survival(length)
+
+
+@step
 def log_rough_density(form: int, rough: float) -> float:
     """Of the logarithm of a positive `rough`, up to a constant."""
     return -0.5 * (math.log(rough) + _ROUGH_SCALES[form] / rough)
 
 
 @inner
-def draw_shape(first: int, length: int, form: int) -> Episode:
-    """With its peak and roughness from their priors, and no size yet."""
+def draw_shape(first: int, length: int, form: int, ragged: float) -> Episode:
+    """With its peak from its prior, this chance of a roughness from its prior, and no size yet."""
     peak = 0
     if form == FADING:
         peak = int(np.random.random() * peaks(length))
     rough = 0.0
-    if form != STUCK and np.random.random() < _RAGGED:
+    if form != STUCK and np.random.random() < ragged:
         rough = np.inf
         while rough > ROUGHEST:
             rough = _ROUGH_SCALES[form] / np.random.standard_normal() ** 2
@@ -173,7 +180,8 @@ def draw_episodes(
         while form < STUCK and chance >= FORM_SHARES[form]:
             chance -= FORM_SHARES[form]
             form += 1
-        episode = draw_shape(t, draw_length(SHORTEST), form)
+        length = draw_length(SHORTEST)
+        episode = draw_shape(t, length, form, ragged_chance(length))
         if form != STUCK:
             w = draw_prior(family)
             episode = sized(episode, w, math.sqrt(w * slab) * np.random.standard_normal())

@@ -15,6 +15,7 @@ from bmem.kernels.episodes.prior import (
     FORM_SHARES,
     LATEST_PEAK,
     LEVEL,
+    RAGGED,
     SHORTEST,
     STUCK,
     Episode,
@@ -168,14 +169,14 @@ def propose_episode(episodes: Episodes, edges: np.ndarray, first: int) -> Episod
     repeats = episodes.repeats[first]
     if repeats and np.random.random() < _STUCK_SHARE:
         length = repeats if first + repeats < edges.size else draw_length(repeats)
-        return draw_shape(first, length, STUCK)
+        return draw_shape(first, length, STUCK, 0.0)
     form = _draw_form()
-    return draw_shape(first, _propose_length(edges, first, form), form)
+    return draw_shape(first, _propose_length(edges, first, form), form, RAGGED)
 
 
 @inner
 def log_proposal(episodes: Episodes, edges: np.ndarray, episode: Episode) -> float:
-    """Of its form and length under `propose_episode`. The rest cancels with its prior."""
+    """Of its form and length under `propose_episode`. For the rest, see `update.log_prior`."""
     repeats = episodes.repeats[episode.first]
     if episode.form == STUCK:
         if episode.first + repeats < edges.size:
@@ -203,7 +204,7 @@ def reshape(episodes: Episodes, edges: np.ndarray, old: Episode) -> tuple[Episod
         new = propose_episode(episodes, edges, old.first)
         return new, log_proposal(episodes, edges, old) - log_proposal(episodes, edges, new)
     if choice < _NEW_FORM and old.form != STUCK:
-        new = draw_shape(old.first, old.length, _draw_form())
+        new = draw_shape(old.first, old.length, _draw_form(), RAGGED)
         return new, math.log(FORM_SHARES[old.form] / FORM_SHARES[new.form])
     if choice < _NEW_ROUGHNESS and old.rough > 0.0:
         rough = old.rough * math.exp(_ROUGH_STEP * np.random.standard_normal())

@@ -28,6 +28,7 @@ from bmem.kernels.episodes.prior import (
     FADING,
     FORM_SHARES,
     LONGEST,
+    RAGGED,
     ROUGHEST,
     SHORTEST,
     STUCK,
@@ -36,6 +37,7 @@ from bmem.kernels.episodes.prior import (
     length_chance,
     no_episode,
     peaks,
+    ragged_chance,
     read,
     stop_of,
     write,
@@ -96,7 +98,10 @@ def _is_possible(episodes: Episodes, episode: Episode) -> bool:
 
 @inner
 def log_prior(rate: float, episodes: Episodes, episode: Episode) -> float:
-    """Of its start, form and length, against none; if stuck, with the density of its values."""
+    """Of its start, form and length, against none; if stuck, with the density of its values.
+
+    Its shape is proposed from the prior of the shortest ones, so only the change from that counts.
+    """
     if not episode.length:
         return 0.0
     total = math.log(rate * FORM_SHARES[episode.form] * length_chance(episode.length))
@@ -106,6 +111,10 @@ def log_prior(rate: float, episodes: Episodes, episode: Episode) -> float:
             total -= spared
     if episode.form == STUCK:
         total += episodes.repeat_density[episode.first]
+    elif episode.rough > 0.0:
+        total += math.log(ragged_chance(episode.length) / RAGGED)
+    else:
+        total += math.log((1.0 - ragged_chance(episode.length)) / (1.0 - RAGGED))
     return total
 
 

@@ -76,7 +76,9 @@ def episode_covariances(first, stop, form, slab, u):
     root = np.where(ragged, u[:, 2] / 0.3, 0.5)
     rough = ragged * {"level": 0.15, "fading": 0.015}[form] / stats.chi2.ppf(root**2, 1)
     added = slab_variances(slab, u[:, 3])[:, None, None] * h[:, :, None] * h[:, None, :]
-    return added + SCALE**2 * (rough[:, None] * h)[:, None] * np.eye(N), ragged, 2 * root
+    chance = 0.3 * (20 / (18 + length)) ** 2
+    weight = np.where(ragged, 2 * root * chance / 0.3, (1 - chance) / 0.7)
+    return added + SCALE**2 * (rough[:, None] * h)[:, None] * np.eye(N), ragged, weight
 
 
 @cache
