@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from bmem.errors import InputError
 from bmem.io.timeindex.index import iso_time
+from bmem.io.timeindex.locating import positions_of
 from bmem.plots import diagnostics, timelines, zoomable
 from bmem.results.diagnostics.residuals import box_ljung
 from bmem.results.effects import counterfactual, listed_terms
@@ -138,12 +139,12 @@ def _episode(fitted: Fitted, stretch: Stretch, ax: Any) -> Figure:
 def event(fitted: Fitted, time: Any, kind: str | None, ax: Any, name: str | None) -> Figure:
     layout = fitted.layout
     index = fitted.problem.data.index
-    try:
-        (position,) = np.atleast_1d(np.arange(len(index))[index.get_loc(time)])
-    except (KeyError, TypeError, ValueError):
+    positions = positions_of(index, time)
+    if positions.size != 1:
         raise InputError(
             f"{time!r} is not one time of the series. Take a value from outliers()['time']."
-        ) from None
+        )
+    position = int(positions[0])
     j = layout.data.names.index(_name(fitted, name))
     shock_types = [
         k

@@ -12,6 +12,7 @@ from bmem.data import Observations
 from bmem.errors import InputError
 from bmem.inference.fitting import fit_problem
 from bmem.inference.sampling import sample_problem
+from bmem.io.timeindex.locating import positions_of
 from bmem.methods.problem import Problem, define_problem
 from bmem.progress import Progress
 from bmem.results.fitted import Fitted
@@ -66,12 +67,11 @@ def first_origin(results: dict[str, Result], start: Time | None) -> int:
     """How many times the first fit gets: up to `start`, or else half, or more if a model needs."""
     index = _shared_data(results).index
     if start is not None:
-        try:
-            candidates = [int(np.min(np.arange(len(index))[index.get_loc(start)]))]
-        except (KeyError, TypeError, ValueError):
+        candidates = positions_of(index, start)[:1].tolist()
+        if not candidates:
             raise InputError(
                 f"start={start!r} is not a time of the series. Give the first time to predict."
-            ) from None
+            )
     else:
         shares = np.arange(0.5, 0.99, 0.025)
         origins = np.quantile(observed_times(results), shares, method="higher")

@@ -100,6 +100,13 @@ def test_components_and_one_event(robust):
         robust.plot_event("1900-01")
 
 
+def test_a_quarter_is_one_of_the_calendar_year():
+    y = pd.Series(np.sin(np.arange(40.0)), pd.date_range("2000-01", periods=40, freq="QS-OCT"))
+    y["2005-10-01"] = 20.0
+    result = bmem.sample(y, bmem.Level() + bmem.Noise(), seed=1, progressbar=False)
+    assert result.plot_event("2005Q4").axes[0].get_title().startswith("additive at 2005-10")
+
+
 def test_influence_is_unbounded_bounded_or_redescending():
     curves = {line.get_label(): line.get_ydata() for line in bmem.plot_influence().axes[0].lines}
     assert curves["Kalman"][-1] == pytest.approx(12)

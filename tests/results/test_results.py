@@ -59,6 +59,15 @@ def test_rival_times_of_a_shift_are_one_event():
     )
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_a_rise_that_takes_two_shocks_is_listed_once(seed):
+    # A shift less a transient of the same size is also a shift and a transient one step later.
+    y = 12 * (1 - 0.7 ** np.arange(-30, 30).clip(min=0))
+    model = bmem.Level(sigma=0) + bmem.Noise(sigma=1)
+    result = bmem.sample(y, model, RARE, draws=300, seed=seed, progressbar=False)
+    assert sorted(result.outliers()["kind"]) == ["shift", "transient"]
+
+
 @pytest.mark.parametrize(
     "time, model, kinds",
     [(49, KNOWN, RARE.kinds), (25, bmem.ARIMA(0, 1, 0, sigma=1), ("shift", "innovation"))],

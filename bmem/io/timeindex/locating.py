@@ -70,6 +70,18 @@ def locate(index: pd.Index, time: Any) -> tuple[int, int]:
     return (first, first) if within else (first - 1, first - 1)
 
 
+def positions_of(index: pd.Index, time: Any) -> np.ndarray:
+    """Those of the labels that a time names. There are none if it is no time of this index."""
+    try:
+        if isinstance(time, str) and isinstance(index, pd.DatetimeIndex):
+            # pandas would take "2008Q4" for a quarter of the fiscal year that the frequency names.
+            low, high = _stretch(index, time)
+            return np.flatnonzero((low <= index) & (index <= high))
+        return np.atleast_1d(np.arange(len(index))[index.get_loc(time)])
+    except (KeyError, TypeError, ValueError):
+        return np.zeros(0, int)
+
+
 def place(index: pd.Index, labels: pd.Index) -> tuple[pd.Index, np.ndarray]:
     """A regular index continued past the labels, and each label's position there, or -1.
 

@@ -66,7 +66,10 @@ def group_rivals(fitted: Fitted, sizes: sparse.csc_array, threshold: float) -> l
         count[column(sizes, seed)[0]] = 1
         near = _within_reach(layout, clock, int(seed))
         near = near[marginal[near] >= _NEGLIGIBLE]
-        near = near[np.argsort(-marginal[near], kind="stable")]
+        # Its own kind comes first. Where two shocks move together, each row then keeps one kind,
+        # and no shock is listed once for each of its dates.
+        other_kind = (near - seed) % len(layout.shock_types) != 0
+        near = near[np.lexsort((-marginal[near], other_kind))]
         while True:
             rival = _next_rival(near[untaken[near]], count, sizes)
             if rival is None:

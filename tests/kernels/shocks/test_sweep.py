@@ -12,6 +12,7 @@ from bmem.kernels.shocks.patterns import guess, guess_pair
 from bmem.kernels.shocks.slabs import FAMILIES, log_mixture_density
 from bmem.kernels.shocks.window import new_window
 from bmem.results.result import record_of
+from bmem.system.kinds import KINDS
 from tests import oracles
 
 pytestmark = pytest.mark.filterwarnings("error::bmem.TrustWarning")
@@ -69,10 +70,7 @@ def test_additive_probabilities_equal_a_grid_computation(slab):
 def test_mixed_kinds_equal_enumeration(slab, kinds, y, kernels):
     y, rates = np.array(y), dict(zip(kinds, (0.12, 0.08, 0.05), strict=False))
     cells = [
-        (t, k)
-        for t in range(4)
-        for k, kind in enumerate(kinds)
-        if t or kind not in ("shift", "slope", "seasonal")
+        (t, k) for t in range(4) for k, kind in enumerate(kinds) if t or not KINDS[kind].lasting
     ]
     effects = np.array([oracles.effect(kinds[k], t, 4, phi=0.6) for t, k in cells])
     variances = 25 * mixing_draws(slab, (2048, len(cells)))
