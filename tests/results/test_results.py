@@ -1,4 +1,5 @@
 import warnings
+from types import SimpleNamespace
 
 import arviz as az
 import numpy as np
@@ -6,9 +7,13 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import sparse
 from statsmodels.stats.diagnostic import acorr_ljungbox
 
 import bmem
+from bmem.data import as_observations
+from bmem.methods.problem import define_problem
+from bmem.results.outliers.rivals import group_rivals
 from tests.oracles import ar1, effect
 
 KNOWN = bmem.ARIMA(1, 0, 0, ar=0.5, sigma=1, mean=0)
@@ -59,13 +64,18 @@ def test_rival_times_of_a_shift_are_one_event():
     )
 
 
-@pytest.mark.parametrize("seed", range(6))
-def test_a_rise_that_takes_two_shocks_is_listed_once(seed):
-    # A shift less a transient of the same size is also a shift and a transient one step later.
-    y = 12 * (1 - 0.7 ** np.arange(-30, 30).clip(min=0))
-    model = bmem.Level(sigma=0) + bmem.Noise(sigma=1)
-    result = bmem.sample(y, model, RARE, draws=300, seed=seed, progressbar=False)
-    assert sorted(result.outliers()["kind"]) == ["shift", "transient"]
+def test_two_shocks_that_move_together_are_each_listed_once():
+    layout = define_problem(as_observations(ar1(40)), KNOWN, RARE).layout
+    shift, transient = 1, 2
+    sizes = np.zeros((100, 40, 3))
+    sizes[:50, 20, [shift, transient]] = 1.0
+    sizes[50:, 21, [shift, transient]] = 1.0
+    probability = np.zeros((1, 40, 3))
+    probability[0, 20:22, shift] = 0.52, 0.49
+    probability[0, 20:22, transient] = 0.48, 0.51
+    fitted = SimpleNamespace(layout=layout, trace=SimpleNamespace(probability=probability))
+    rows = group_rivals(fitted, sparse.csc_array(sizes.reshape(100, -1)), 0.5)
+    assert [{cell % 3 for cell in row.cells} for row in rows] == [{shift}, {transient}]
 
 
 @pytest.mark.parametrize(
