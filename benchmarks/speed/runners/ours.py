@@ -14,7 +14,8 @@ from bmem.results.result import record_of
 warnings.simplefilter("ignore", bmem.TrustWarning)
 AR1 = bmem.ARIMA(1, 0, 0)
 ADDITIVE = bmem.GrossErrors(kinds="additive")
-HOURLY = bmem.ARIMA(1, 0, 1, seasonal=(0, 1, 1, 24)) + bmem.Seasonal(168, harmonics=40, sigma=0)
+WEEK = bmem.Seasonal(168, harmonics=40, sigma=0, shrink=True)
+HOURLY = bmem.ARIMA(1, 0, 1, seasonal=(0, 1, 1, 24)) + WEEK
 
 
 def _model(name, **given):

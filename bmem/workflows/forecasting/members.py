@@ -77,5 +77,5 @@ def mixture_around(
     results: dict[str, Result] = {
         repr(each.fitted.problem.model): Posterior(each) for each in records
     }
-    weights = mixture_weights([record.fitted for record in records])
+    weights = mixture_weights([record.fitted for record in records], core_count(cores))
     return Combination(results, pd.Series(weights, list(results), name="weight"), learned=True)

@@ -6,6 +6,8 @@ interval, much as Bates and Granger (1969) advise. A long series also shows how 
 forecast it, and that counts too.
 """
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 from scipy import special
 
@@ -16,6 +18,7 @@ from bmem.kernels.kalman.simulate import forecast_moments
 from bmem.results.fitted import Fitted
 from bmem.results.prediction.mixtures import Mixture
 from bmem.results.prediction.pooling import member
+from bmem.threads import all_results
 
 # A series is cut into at most this many stretches of one horizon each. The first few only teach
 # the members, and the rest are scored at so many draws.
@@ -72,10 +75,15 @@ def _log_score(fitted: Fitted, steps: int) -> float:
     return total
 
 
-def mixture_weights(fits: list[Fitted]) -> np.ndarray:
+def _log_weight(fitted: Fitted) -> float:
+    steps = _horizon(fitted)
+    return _log_score(fitted, steps) - np.log(_width(fitted, steps) + 1e-300)
+
+
+def mixture_weights(fits: list[Fitted], cores: int = 1) -> np.ndarray:
+    """The fits are of one series."""
     if len(fits) == 1:
         return np.ones(1)
-    steps = _horizon(fits[0])
-    scores = np.array([_log_score(fitted, steps) for fitted in fits])
-    widths = np.array([_width(fitted, steps) for fitted in fits])
-    return special.softmax(scores - np.log(widths + 1e-300))
+    with ThreadPoolExecutor(cores) as pool:
+        log_weights = all_results([pool.submit(_log_weight, fitted) for fitted in fits])
+    return special.softmax(log_weights)
