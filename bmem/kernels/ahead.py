@@ -33,7 +33,7 @@ def _is_first_use() -> bool:
 @cache
 def _announce() -> None:
     print(
-        "Compiling bmem's kernels, which takes up to a minute. This happens only once.",
+        "Compiling bmem's kernels, which takes about a minute. This happens only once.",
         file=sys.stderr,
     )
 

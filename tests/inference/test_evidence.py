@@ -113,10 +113,11 @@ def test_the_priors_are_those_of_the_graph():
         np.testing.assert_allclose(log_density, expected, atol=1e-4)
 
 
+@pytest.mark.parametrize("banded, gaps", [(False, [0, 40, 41]), (True, [])])
 @pytest.mark.parametrize("core", [bmem.ARIMA(1, 0, 0), bmem.Trend() + bmem.Noise()], ids=repr)
-def test_fixed_effects_are_integrated_out_as_by_the_whole_filter(core):
+def test_fixed_effects_are_integrated_out_as_by_the_whole_filter(core, banded, gaps):
     y = ar1(120) + np.sin(np.arange(120) * np.pi / 6)
-    y[[0, 40, 41]] = np.nan
+    y[gaps] = np.nan  # a band is exact only without them
     model = core + bmem.Seasonal(12, sigma=0, shrink=True)
     layout = define_problem(as_observations(y), model, None, collapse=True).layout
     parts = split(layout)
@@ -124,7 +125,18 @@ def test_fixed_effects_are_integrated_out_as_by_the_whole_filter(core):
     rng = np.random.default_rng(0)
     points = rng.uniform(0.1, 0.6, (3, layout.system_values.size))
     w = 1.0 * (rng.random(layout.allowed.shape) < 0.02) * layout.allowed
-    addresses = likelihood_address(log_likelihood), whiten_address(False)
+    addresses = likelihood_address(log_likelihood), whiten_address(banded)
     found = marginal_likelihoods(*addresses, parts.packed, points, layout.y, w, parts.effects)
     expected = [log_likelihood(layout.system(point), layout.y, w) for point in points]
     np.testing.assert_allclose(found, expected, atol=1e-6)
+
+
+def test_a_candidate_is_judged_even_where_the_band_fails(monkeypatch):
+    # So long a stationary series, differenced twice for the changes of slope, is too much for it.
+    data = as_observations(ar1(6000))
+    model = bmem.ARIMA(1, 0, 0)
+    expected = judge(data, model, 2).log_evidence
+    monkeypatch.setattr("bmem.inference.evidence.judge.is_banded", lambda *_: True)
+    with np.errstate(invalid="ignore"):
+        found = judge(data, model, 2)
+    assert found.log_evidence == pytest.approx(expected, abs=0.5)
