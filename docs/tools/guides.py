@@ -185,7 +185,7 @@ def choosing() -> Figure:
     for axis, result in zip(axes, results, strict=True):
         result.plot(axis)
         axis.set_xlabel("")
-        axis.set_title(repr(result.method), loc="right", fontsize=11)
+        axis.set_title(type(result.method).__name__, loc="right", fontsize=11)
     return figure
 
 
@@ -245,7 +245,7 @@ def migrating() -> Figure:
         )
         axis.lines[-1].set_label("statsmodels")
         axis.get_legend().remove()
-        axis.set_title(repr(result.method), fontsize=11)
+        axis.set_title(type(result.method).__name__, fontsize=11)
     figure.legend(
         *axes[1].get_legend_handles_labels(), loc="outside upper center", ncols=6, frameon=False
     )
