@@ -1,4 +1,7 @@
-"""On first use, a second process compiles the kernels that will be needed last."""
+"""On first use, a second process compiles the kernels that will be needed last.
+
+Without it, a first call takes 1.7 times as long (`benchmarks.speed.ablation`).
+"""
 
 import atexit
 import os

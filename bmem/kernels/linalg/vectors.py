@@ -3,6 +3,8 @@
 Left to itself, LLVM prepares every loop for long arrays. At the sizes of a state that preparation
 costs more than the work, and takes most of the time to compile. These loops go four numbers at a
 time, then two, then one.
+
+Without them, a call on hourly data takes 1.5 times as long (`benchmarks.speed.ablation`).
 """
 
 from collections.abc import Callable, Iterator
