@@ -3,17 +3,20 @@
 import warnings
 from dataclasses import replace
 from os import PathLike
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 import pandas as pd
 
-from bmem.aliases import Data
+from bmem.aliases import Data, Panels
 from bmem.errors import TrustWarning
 from bmem.io.timeindex.index import describe_index
 from bmem.results.members.pictures import Pictures
 from bmem.results.prediction import forecasting, updating
 from bmem.results.record import Record
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class Result(Pictures):
@@ -54,6 +57,34 @@ class Result(Pictures):
         if message:
             warnings.warn(message, TrustWarning, stacklevel=2)
         return forecasting.floored(table, self._fitted, self._record.floored)
+
+    def plot_forecast(
+        self,
+        steps: int,
+        X: Data | None = None,
+        prob: float = 0.95,
+        ax: Panels = None,
+        series: str | None = None,
+    ) -> "Figure":
+        """The end of the series and its `forecast`, with the same warning.
+
+        Args:
+            steps: How many times to forecast.
+            X: The regressors at those times.
+            prob: The interval's probability.
+            ax: The axes to draw on.
+            series: Which series of a multivariate model. By default the first.
+
+        Returns:
+            The figure.
+
+        Examples:
+            >>> len(result.plot_forecast(10).axes)
+            1
+        """
+        from bmem.results import figures
+
+        return figures.forecast(self._fitted, self.forecast(steps, X, prob), prob, ax, series)
 
     def forecast_paths(
         self,

@@ -4,10 +4,9 @@ from collections.abc import Sequence
 from os import PathLike
 from typing import TYPE_CHECKING
 
-from bmem.aliases import Data, Panels
+from bmem.aliases import Panels
 from bmem.io.output.atomic import atomic
 from bmem.results.members.past import Past
-from bmem.results.prediction import forecasting
 from bmem.results.reporting.gathering import gather
 
 if TYPE_CHECKING:
@@ -78,35 +77,6 @@ class Pictures(Past):
         from bmem.results import figures
 
         return figures.effects(self._fitted, names, prob, ax)
-
-    def plot_forecast(
-        self,
-        steps: int,
-        X: Data | None = None,
-        prob: float = 0.95,
-        ax: Panels = None,
-        series: str | None = None,
-    ) -> "Figure":
-        """The end of the series and its forecast.
-
-        Args:
-            steps: How many times to forecast.
-            X: The regressors at those times.
-            prob: The interval's probability.
-            ax: The axes to draw on.
-            series: Which series of a multivariate model. By default the first.
-
-        Returns:
-            The figure.
-
-        Examples:
-            >>> len(result.plot_forecast(10).axes)
-            1
-        """
-        from bmem.results import figures
-
-        table = forecasting.forecast(self._fitted, steps, X, prob, False)
-        return figures.forecast(self._fitted, table, prob, ax, series)
 
     def plot_residuals(self, ax: Panels = None, series: str | None = None) -> "Figure":
         """The residuals over time, their autocorrelations and a normal Q-Q plot.

@@ -71,6 +71,13 @@ def test_little_changes_if_no_shock_is_running(first, stop):
     np.testing.assert_allclose(table.iloc[-1], level + np.array([0, -2.26, 2.26]), atol=0.5)
 
 
+def test_the_plot_of_a_forecast_warns_as_its_table_does():
+    y = CLEAN - 30 * (np.arange(N) >= N - 4)
+    result = bmem.sample(y, AR1, OPEN, **QUICK)
+    with pytest.warns(bmem.TrustWarning, match="still running"):
+        result.plot_forecast(30)
+
+
 def test_a_ragged_run_may_go_on():
     y = CLEAN - np.r_[np.zeros(N - 5), 60, 20, 80, 25, 70]
     with pytest.warns(bmem.TrustWarning, match="still running"):
