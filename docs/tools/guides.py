@@ -181,11 +181,14 @@ def choosing() -> Figure:
     y = load("saving_rate")["2004":"2014"]
     model = bmem.Level() + bmem.Noise()
     figure, axes = panels(3, size=(9, 6.4), sharex=True, sharey=True)
-    results = sample(y, model), bmem.fit(y, model, bmem.Huber()), bmem.fit(y, model, bmem.Kalman())
+    results = (
+        sample(y, model, bmem.GrossErrors()),
+        bmem.fit(y, model, bmem.Huber()),
+        bmem.fit(y, model, bmem.Kalman()),
+    )
     for axis, result in zip(axes, results, strict=True):
         result.plot(axis)
-        axis.set_xlabel("")
-        axis.set_title(type(result.method).__name__, loc="right", fontsize=11)
+        axis.set(xlabel="", ylabel=repr(result.method))
     return figure
 
 
@@ -208,7 +211,7 @@ def monitoring() -> Figure:
         right.plot(table[kind], marker=KINDS[kind].marker, color=KINDS[kind].colour, label=kind)
     right.set(xlabel="last month added", ylabel="probability for February 1983", ylim=(-0.04, 1.04))
     legend_above(left)
-    legend_above(right)
+    legend_above(right, columns=3)
     return figure
 
 
@@ -236,16 +239,15 @@ def migrating() -> Figure:
     model = bmem.ARIMA(1, 0, 0)
     theirs = SARIMAX(y, order=(1, 0, 0), trend="c").fit(disp=False).get_forecast(12)
     figure, axes = panels(1, 2, (9, 3.6), sharey=True)
-    for axis, result in zip(
-        axes, (bmem.fit(y, model, bmem.Kalman()), sample(y, model)), strict=True
-    ):
+    results = bmem.fit(y, model, bmem.Kalman()), sample(y, model, bmem.GrossErrors())
+    for axis, result in zip(axes, results, strict=True):
         result.plot_forecast(12, ax=axis)
         axis.plot(
             theirs.conf_int().assign(mean=theirs.predicted_mean), "--", color=ORANGE, linewidth=1
         )
         axis.lines[-1].set_label("statsmodels")
         axis.get_legend().remove()
-        axis.set_title(type(result.method).__name__, fontsize=11)
+        axis.set_title(repr(result.method), fontsize=11)
     figure.legend(
         *axes[1].get_legend_handles_labels(), loc="outside upper center", ncols=6, frameon=False
     )
