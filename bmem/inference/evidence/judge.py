@@ -19,7 +19,7 @@ from bmem.inference.evidence.shocks import likeliest_shocks
 from bmem.kernels.banded.inverse import banded_likelihood
 from bmem.kernels.kalman.fixed_effects import update_effects
 from bmem.kernels.kalman.likelihood import log_likelihood
-from bmem.kernels.kalman.smoother import prediction_errors
+from bmem.kernels.kalman.smoother import deletion_errors, prediction_errors
 from bmem.kernels.marginal import marginal_likelihoods
 from bmem.kernels.selection import is_banded, sweep_address, whiten_address
 from bmem.kernels.shocks.interval_filter import interval_errors
@@ -48,8 +48,9 @@ class Verdict(NamedTuple):
     shocks: dict[str, np.ndarray]
     dated: np.ndarray  # (n,) the times at which its calendar acts
     # (n,) errors over the sds that they would have without shocks; NaN where they say nothing.
-    ahead: Callable[[], np.ndarray]  # given the earlier points; it costs a filter of all states
-    deleted: np.ndarray  # given all others
+    # Each costs a filter of all states, so only the best model's are computed.
+    ahead: Callable[[], np.ndarray]  # given the earlier points
+    deleted: Callable[[], np.ndarray]  # given all others
 
 
 class _Fit:
@@ -168,7 +169,8 @@ def _verdict(fit: _Fit, unscored: int) -> Verdict:
             fit.banded = False
             mode, log_volume = laplace.integrate(fit.log_posterior, mode)
         fit.move_to(mode)
-        found = likeliest_shocks(layout, fit.system, fit.less_effects(), sweep_address(fit.banded))
+        rest = fit.less_effects()
+        found = likeliest_shocks(layout, fit.system, rest, sweep_address(fit.banded))
         settled = np.array_equal(found.w > 0, fit.w > 0) and not layout.latent
         fit.w = found.w
         if settled:
@@ -189,7 +191,11 @@ def _verdict(fit: _Fit, unscored: int) -> Verdict:
         _, clean_variance = prediction_errors(system, fit.y, np.zeros(fit.w.shape))
         return error / np.sqrt(clean_variance[:, 0])
 
-    deleted = found.score[:, 0] / np.sqrt(found.precision[:, 0])
+    def deleted() -> np.ndarray:
+        # The band's cavities won't do: under a shock of a hundred sds they lose all their digits.
+        sizes, variances = deletion_errors(fit.system, rest, fit.w)
+        return np.where(layout.allowed[:, 0], sizes[:, 0] / np.sqrt(variances[:, 0]), np.nan)
+
     return Verdict(
         log_evidence=float(total) if np.isfinite(total) else -np.inf,
         mode=dict(zip((p.name for p in fit.free), np.split(fit.mode, fit.bounds), strict=True)),
@@ -197,7 +203,7 @@ def _verdict(fit: _Fit, unscored: int) -> Verdict:
         shocks=dict(zip(layout.shock_names, fit.w.T, strict=True)),
         dated=fit.dated,
         ahead=ahead,
-        deleted=np.where(layout.allowed[:, 0], deleted, np.nan),
+        deleted=deleted,
     )
 
 

@@ -23,9 +23,6 @@ class Found(NamedTuple):
     w: np.ndarray
     # Add this to the log-likelihood under w, to sum over all shocks and their rates.
     log_weight: float
-    # The cavities, each (n, K).
-    precision: np.ndarray
-    score: np.ndarray
 
 
 def rate_grid(kind: str, times: int) -> tuple[np.ndarray, np.ndarray]:
@@ -104,4 +101,4 @@ def likeliest_shocks(layout: Layout, system: System, y: np.ndarray, sweep: int) 
     log_gains = (z**2 * (1 - 1 / spread) - np.log(spread)) / 2
     integrated = np.where(w > 0, log_factors - log_gains, 0.0)
     either_way = np.logaddexp(0.0, np.where(w > 0, -log_odds, log_odds))
-    return Found(w, log_prior + float(integrated.sum() + either_way.sum()), precision, shocks.score)
+    return Found(w, log_prior + float(integrated.sum() + either_way.sum()))

@@ -7,6 +7,8 @@ the distribution f of them all, outliers included. By a rule, they share a size 
     z ~ (1 - fails) N(b, 1 + (varies b)²) + fails f
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import special
 
@@ -70,6 +72,8 @@ def _plainest(rule: Rule, values: np.ndarray, spans: Spans) -> Rule:
 def _lined_up(z: np.ndarray, values: np.ndarray, spans: Spans) -> Rules:
     """The likeliest rule explains its times, and the next is sought among the others."""
     usable = np.isfinite(z)
+    if not usable.any():
+        return ()
     table = RuleTable(spans, usable)
     ratios = np.zeros((z.size, _SIZES.size))
     ratios[usable] = _log_ratios(z[usable])
@@ -87,16 +91,16 @@ def _lined_up(z: np.ndarray, values: np.ndarray, spans: Spans) -> Rules:
     return tuple(found.items())
 
 
-def propose(data: Observations, rules: Rules, errors: np.ndarray) -> list[Rules]:
-    """Rivals to a model's `rules`. `errors` are each point's given all others, over their sds."""
+def propose(data: Observations, rules: Rules, errors: Callable[[], np.ndarray]) -> list[Rules]:
+    """Rivals to a model's `rules`. `errors` gives each point's given all others, over their sds."""
     try:
         spans = spans_of(data.index)
     except InputError:
         return []
-    if spans.step <= 0 or DAY % min(spans.step, DAY) or not np.isfinite(errors).any():
+    if spans.step <= 0 or DAY % min(spans.step, DAY):
         return []
     if not spans.months:
-        more = _lined_up(errors, data.values[:, 0], spans)
+        more = _lined_up(errors(), data.values[:, 0], spans)
         return [tuple(dict(rules + more).items())]
     if spans.months > 3:
         return []
