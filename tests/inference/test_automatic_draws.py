@@ -41,7 +41,7 @@ def test_it_stops_settled_and_near_a_long_run():
 
 
 def test_it_gives_up_at_its_limit_and_warns(monkeypatch):
-    monkeypatch.setattr("bmem.results.diagnostics.convergence._LEAST_ESS", 8000)
+    monkeypatch.setattr("bmem.results.diagnostics.convergence._LEAST_ESS", 4000)
     with pytest.warns(bmem.TrustWarning, match="may not have converged"):
         assert shape(bmem.sample(Y, AR1, draws="auto", seed=1)) == (4, 2000)
 

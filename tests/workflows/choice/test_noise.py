@@ -38,8 +38,9 @@ def test_noise_that_grows_with_the_level_is_not_outliers():
 
 def test_a_point_is_judged_against_the_noise_of_its_own_time():
     y = dated(ar1(400, 0.3, seed=2) * np.where(np.arange(400) < 200, 1, 5), "D", {100: 8, 300: 45})
-    result, times = analysed(y)
-    assert times == [100, 300]
+    # Chains move slowly between the second spike and a burst of volatility, so they need length.
+    result = bmem.sample(y, seed=1, progressbar=False)
+    assert list(y.index.get_indexer(result.outliers()["time"])) == [100, 300]
     assert result.noise_changes()["ratio"].item() == pytest.approx(5, rel=0.2)
     # Where the noisy part is the smaller one, a model with steady noise takes it for outliers.
     assert "Volatility()" in " ".join(analysed(y[:250], bmem.ARIMA(1, 0, 0))[0].warnings)
