@@ -140,3 +140,13 @@ def test_a_candidate_is_judged_even_where_the_band_fails(monkeypatch):
     with np.errstate(invalid="ignore"):
         found = judge(data, model, 2)
     assert found.log_evidence == pytest.approx(expected, abs=0.5)
+
+
+def test_the_band_is_given_up_if_the_shocks_found_are_too_large_for_it(monkeypatch):
+    rng = np.random.default_rng(730)
+    y = rng.normal(size=700)
+    y[30::30] += 30 * rng.normal(1, 0.08, 23)
+    model = bmem.Trend(damped=True) + bmem.Noise()
+    found = judge(as_observations(y), model, 2).log_evidence
+    monkeypatch.setattr("bmem.inference.evidence.judge.is_banded", lambda *_: False)
+    assert found == pytest.approx(judge(as_observations(y), model, 2).log_evidence, abs=0.5)

@@ -15,7 +15,7 @@ from bmem.components.base import Component
 from bmem.components.parameter import same
 from bmem.data import Observations
 from bmem.inference.evidence import laplace
-from bmem.inference.evidence.shocks import likeliest_shocks
+from bmem.inference.evidence.shocks import Found, likeliest_shocks
 from bmem.kernels.banded.inverse import banded_likelihood
 from bmem.kernels.kalman.fixed_effects import update_effects
 from bmem.kernels.kalman.likelihood import log_likelihood
@@ -160,21 +160,27 @@ def _log_densities(
     return found
 
 
-def _verdict(fit: _Fit, unscored: int) -> Verdict:
-    layout = fit.layout
+def _search(fit: _Fit) -> tuple[float, Found, np.ndarray]:
+    """Move to the mode. Returns the log volume there, the shocks, and y less its fixed effects."""
     for _ in range(_ROUNDS):
         mode, log_volume = laplace.integrate(fit.log_posterior, fit.mode)
-        if fit.banded and log_volume == -np.inf:
-            # The band was accurate where the search began, but is not near the mode.
-            fit.banded = False
-            mode, log_volume = laplace.integrate(fit.log_posterior, mode)
         fit.move_to(mode)
         rest = fit.less_effects()
-        found = likeliest_shocks(layout, fit.system, rest, sweep_address(fit.banded))
-        settled = np.array_equal(found.w > 0, fit.w > 0) and not layout.latent
+        found = likeliest_shocks(fit.layout, fit.system, rest, sweep_address(fit.banded))
+        settled = np.array_equal(found.w > 0, fit.w > 0) and not fit.layout.latent
         fit.w = found.w
         if settled:
             break
+    return log_volume, found, rest
+
+
+def _verdict(fit: _Fit, unscored: int) -> Verdict:
+    layout = fit.layout
+    log_volume, found, rest = _search(fit)
+    if fit.banded and (log_volume == -np.inf or not is_banded(fit.system, fit.y, fit.w)):
+        # The band was accurate where the search began, but is not where it ended.
+        fit.banded = False
+        log_volume, found, rest = _search(fit)
     system = layout.system(fit.at_mode)
     error, variance = (part[:, 0] for part in prediction_errors(system, fit.y, fit.w))
     error[:unscored] = np.nan

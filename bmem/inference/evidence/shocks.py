@@ -52,9 +52,14 @@ def _log_odds(layout: Layout, active: np.ndarray) -> tuple[float, np.ndarray]:
     return total, np.where(layout.allowed, odds, -np.inf)
 
 
+def _log_density(z: np.ndarray, width: np.ndarray) -> np.ndarray:
+    """Of z, times √(2π), given a shock from a Cauchy slab of this width in the units of z."""
+    return np.log(np.sqrt(2 * np.pi) * special.voigt_profile(z, 1.0, width))
+
+
 def _log_factor(z: np.ndarray, width: np.ndarray) -> np.ndarray:
-    """The log Bayes factor for a shock from a Cauchy slab of this width, in the units of z."""
-    return np.log(np.sqrt(2 * np.pi) * special.voigt_profile(z, 1.0, width)) + z**2 / 2
+    """The log Bayes factor for such a shock."""
+    return _log_density(z, width) + z**2 / 2
 
 
 def _finite(log_odds: np.ndarray) -> np.ndarray:
@@ -95,10 +100,11 @@ def likeliest_shocks(layout: Layout, system: System, y: np.ndarray, sweep: int) 
             w[cells] = 1 + (z[cells] / width[cells]) ** 2
         else:
             break
-    log_factors = _log_factor(z, width)
-    log_odds = _finite(prior_odds + log_factors)
+    log_densities = _log_density(z, width)
+    log_odds = _finite(prior_odds + log_densities + z**2 / 2)
+    # The density under the whole slab replaces that under the one variance w.
     spread = 1 + w * width**2
-    log_gains = (z**2 * (1 - 1 / spread) - np.log(spread)) / 2
-    integrated = np.where(w > 0, log_factors - log_gains, 0.0)
+    under_w = -(z**2 / spread + np.log(spread)) / 2
+    integrated = np.where(w > 0, log_densities - under_w, 0.0)
     either_way = np.logaddexp(0.0, np.where(w > 0, -log_odds, log_odds))
     return Found(w, log_prior + float(integrated.sum() + either_way.sum()))
