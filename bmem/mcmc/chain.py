@@ -128,8 +128,8 @@ class Chain:
             self._system().volatility[:] = layout.latent.variances(self.volatility.logs)
         self._batch = _batch_size(layout, target)
         self._disperse(start)
-        self._banded = target.filter == likelihood_address(log_likelihood)
-        self._choose_kernels()
+        gaussian = target.filter == likelihood_address(log_likelihood)
+        self._use_kernels(banded=gaussian and self._band_holds())
         self._split_blocks(layout)
         self._history: list[np.ndarray] = []
         self._done = 0
@@ -184,11 +184,13 @@ class Chain:
             out,
         )
 
-    def _choose_kernels(self) -> None:
+    def _band_holds(self) -> bool:
+        return is_banded(self._system(), self.target.y, self.shocks.w)
+
+    def _use_kernels(self, banded: bool) -> None:
         """Both sets make the same moves, so a chain may give up the banded ones at any time."""
+        self._banded = banded
         target = self.target
-        self._banded = self._banded and is_banded(self._system(), target.y, self.shocks.w)
-        banded = self._banded
         target = target._replace(
             likelihood=likelihood_address(banded_likelihood) if banded else target.filter,
             largest=largest_variance(banded),
@@ -201,6 +203,36 @@ class Chain:
         if target.update_effects or target.update_episodes:
             target = target._replace(whiten=whiten_address(banded))
         self.target = target
+
+    def _moving_arrays(self) -> list[np.ndarray]:
+        """All that a call of the kernel may change."""
+        parts = [self.theta, self.target.y, self.target.effects.beta, *self._space]
+        parts += [*self.shocks, *self.episodes, *self.volatility]
+        return [part for part in parts if isinstance(part, np.ndarray) and part.flags.writeable]
+
+    def _draw_banded(self, out: Draws) -> bool:
+        """Whether the band was accurate for this batch. If not, the batch is undone."""
+        before = [(array, array.copy()) for array in self._moving_arrays()]
+        finite = np.isfinite(self._call(out)) and np.isfinite(out.log_density).all()
+        if finite and self._band_holds():
+            return True
+        for array, saved in before:
+            array[:] = saved
+        return False
+
+    def _draw(self, size: int, record: bool) -> Draws:
+        if self._banded:
+            out = self._empty(size, record)
+            if self._draw_banded(out):
+                return out
+            self._use_kernels(banded=False)
+        out = self._empty(size, record)
+        if not np.isfinite(self._call(out)):
+            raise InputError(
+                "The sampler reached values at which the filter loses its precision. Rescale "
+                "or transform the series, or give the model some observation noise."
+            )
+        return out
 
     def _realign(self) -> None:
         period = self._layout.shock_period
@@ -279,19 +311,13 @@ class Chain:
             tuning = self._done < self._tune
             to_refits = [refit - self._done for refit in self._refits if refit > self._done]
             size = min(count, self._batch, *to_refits)
-            out = self._empty(size, record)
-            if not np.isfinite(self._call(out)):
-                raise InputError(
-                    "The sampler reached values at which the filter loses its precision. Rescale "
-                    "or transform the series, or give the model some observation noise."
-                )
+            out = self._draw(size, record)
             self._done += size
             count -= size
             if tuning:
                 self._history.append(np.hstack([out.theta, out.root_counts, out.effects]))
                 if self._done in self._refits:
                     self.learn([self])
-                    self._choose_kernels()
                     self._realign()
                     self.episodes.tally[STAGE] = self._refits[self._done]
             yield out
