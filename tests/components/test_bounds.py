@@ -117,7 +117,7 @@ def spiked(z):
     "model, y",
     [
         (bmem.Censored(AR1, upper=100), np.minimum(99.5 + spiked(Z), 100)),
-        (bmem.Logit(AR1, upper=100), np.rint(100 * special.expit(4.8 + 0.7 * spiked(Z)))),
+        (bmem.Logit(AR1, upper=100), np.rint(100 * special.expit(4.8 + 0.7 * spiked(-Z)))),
         (bmem.BoxCox(AR1, 1, shift=5), np.maximum(-4.5 - spiked(Z), -5)),
     ],
     ids=["censored", "logit", "shift"],
@@ -126,7 +126,7 @@ def test_every_verb_stays_within_the_bounds(model, y, tmp_path):
     lower, upper = model.bounds
     bound = upper if np.isfinite(upper) else lower
     assert np.sum(y == bound) > 10
-    result = bmem.sample(y, model, **QUICK)
+    result = bmem.sample(y, model, **(QUICK | {"chains": 4}))
     assert result.outliers()["time"].tolist() == [40]
     parts = result.components()
     np.testing.assert_allclose(
