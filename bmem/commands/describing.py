@@ -16,6 +16,7 @@ from bmem.results.reporting.findings import Findings
 from bmem.results.reporting.gathering import gather
 from bmem.results.result import Result, record_of
 
+# A longer forecast is a typing error, and would only fill the memory.
 _MOST_STEPS = 1_000_000
 
 

@@ -14,6 +14,7 @@ from typing import Any
 
 from bmem.errors import InputError
 
+# A dropped interrupt is raised again after this pause, which is too short to notice.
 _RETRY_SECONDS = 0.02
 
 

@@ -21,7 +21,8 @@ from bmem.errors import InputError
 from bmem.kernels.linalg.polynomials import largest_partial
 from bmem.scaling import Scales
 
-# The default prior of the mean is normal, with this many times the series' spread as its sd.
+# The default prior of the mean is normal, with this many times the series' spread as its sd, so it
+# is nearly flat wherever the data lie.
 MEAN_PRIOR_WIDTH = 5.0
 # That of a drift has this many times the size of the first differences.
 _DRIFT_PRIOR_WIDTH = 3

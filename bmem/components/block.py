@@ -11,7 +11,9 @@ from numpy.typing import ArrayLike
 from bmem.components.parameter import Parameter, Term, same
 from bmem.errors import InputError
 
+# A step of the filter costs at least the square of this, so a larger model would seem to hang.
 MAX_STATES = 200
+# So many floats take 3.2 GB.
 MAX_CELLS = 400_000_000
 
 

@@ -16,8 +16,10 @@ from bmem.errors import InputError
 from bmem.io.timeindex.calendars import WEEKDAYS
 from bmem.io.timeindex.index import describe_index
 
+# So many pairs can take any shape over twelve months, and each further one costs two states.
 _DEFAULT_HARMONICS = 6
-# The scales of the default priors of sds, in typical steps of the series, where they are not 1.
+# The scales of the default priors of sds, in typical steps of the series. They are under 1 because
+# a slope's disturbances add up twice, and because seasons change more slowly than levels.
 _SLOPE_WEIGHT = 0.2
 _DUMMY_WEIGHT = 0.5
 _HARMONIC_WEIGHT = 0.2

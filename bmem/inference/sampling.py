@@ -27,6 +27,7 @@ from bmem.system.fixed_effects import split, whole
 from bmem.threads import all_results, core_count, one_blas_thread
 
 AUTO = "auto"
+# For each chain, as in `pm.sample`.
 _USUAL_DRAWS = 1000
 # Under AUTO: the draws of all chains together at the first check, and at most.
 _FIRST_DRAWS = 800

@@ -5,6 +5,7 @@ import numpy as np
 from bmem.kernels.jit import call_at, kernel
 from bmem.kernels.system import Packed, filled, read_gradient, unpack
 
+# Near the cube root of the machine's precision, where a central difference errs least.
 _STEP = 1e-5
 
 

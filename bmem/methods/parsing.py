@@ -12,6 +12,7 @@ from bmem.errors import InputError
 from bmem.methods.base import Method
 from bmem.methods.descriptions import known_classes
 
+# No model needs more characters, and a huge expression can exhaust Python's parser.
 _LONGEST = 2000
 # The textbook form of a seasonal ARIMA: (0,1,1)(0,1,1,12), or (0,1,1)(0,1,1)[12].
 _SEASONAL = re.compile(

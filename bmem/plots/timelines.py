@@ -25,6 +25,7 @@ from bmem.plots.style import (
 )
 from bmem.system.kinds import KINDS
 
+# More dots than this would run together across the figure.
 _DOTS_UP_TO = 400
 # The height in inches of a panel with nothing to show. It shrinks to a line of text, but stays,
 # since callers index `figure.axes`.

@@ -30,6 +30,7 @@ def write_out(theta, data, out):
         out[i] = values[i]
     return 0.0
 """
+# It bounds the memory of a process that meets ever new models.
 _MOST_CACHED = 256
 
 

@@ -10,6 +10,7 @@ from bmem.results.prediction.mixtures import Mixture
 from bmem.system.assembly import stack
 from bmem.system.layout import Layout
 
+# A mean over so many independent draws errs by 5% of their sd, and each costs a pass over the data.
 _DRAWS = 400
 _PROB = 0.95
 

@@ -14,7 +14,9 @@ from bmem.results.prediction.mixtures import Z95, Mixture
 from bmem.results.prediction.smoothing import clean_draws
 from bmem.system.layout import Layout
 
+# A mean over so many independent draws errs by 5% of their sd, and each costs a pass over the data.
 _DRAWS = 400
+# Deviates cost no such pass. With so many, an interval's end errs by about 0.04 sds.
 _DEVIATES = 4000
 _COLUMNS = ["size", "lower", "upper", "percent", "total", "total_lower", "total_upper"]
 

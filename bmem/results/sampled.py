@@ -22,6 +22,7 @@ from bmem.results.prediction.resweeping import NEARLY_DIFFUSE, continued_trace
 from bmem.system.layout import Layout
 from bmem.system.repeats import repeats_of
 
+# Each draw has particles of its own, and the densities are averaged over draws, so few will do.
 _PARTICLES = 8
 # Particles take over this far before the end of the fitted data, where a spike and a shift may
 # still be confused.

@@ -12,6 +12,7 @@ from bmem.kernels.episodes.prior import FIRST, LENGTH
 from bmem.results.draws import ShockDraws
 from bmem.results.fitted import Fitted
 
+# Each point costs a new posterior, so only the worst get one, from short chains.
 _MOST_POINTS = 10
 _DRAWS = 250
 _TUNE = 300

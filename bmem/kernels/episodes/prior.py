@@ -23,6 +23,7 @@ from bmem.kernels.shocks.slabs import draw_prior
 
 LEVEL, FADING, STUCK = range(3)
 FORM_SHARES = (0.6, 0.35, 0.05)
+# An episode of one step would be an additive outlier.
 SHORTEST = 2
 # The c above: half of all episodes last ten steps or less, and one in ten more than 45.
 _LENGTH_SCALE = 20.0

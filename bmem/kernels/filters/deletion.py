@@ -18,6 +18,7 @@ from bmem.kernels.system import System
 
 _FORGOTTEN = 3e-3  # the change in log density, over one stretch, at which the restart ends
 _TOLERANCE = 1e-2  # for a panel's two Simpson sums to differ, as a share of the whole
+# Splitting stops here, so that a rough integrand has a bounded cost.
 _MOST_PANELS = 80
 _CORE = 1.3  # the width in x of the first panels at the centre
 # A panel is its two ends in x, then the integrand at five even nodes: first its logs, then its

@@ -55,6 +55,7 @@ _ZP, _CLEAN, _INFLATED, _BASE, _AXES, _ROOT, _WORK = range(MATRICES)
 # The rows of `Workspace.vectors`: e, u, D, the eigenvalues of R, scratch.
 _E, _U, _EXCESS, _SIZES, _SPARE = range(5)
 
+# Jacobi's method converges quadratically, so this only guards against an endless loop.
 _MOST_SWEEPS = 30
 
 

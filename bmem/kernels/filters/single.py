@@ -38,6 +38,7 @@ from bmem.kernels.linalg.matrices import add_outer, at, move_vector, weigh_rows
 from bmem.kernels.linalg.vectors import add_scaled, dot
 from bmem.kernels.system import System
 
+# A complex step subtracts nothing, so it can be small enough to leave no truncation error.
 _COMPLEX_STEP = 1e-30
 
 

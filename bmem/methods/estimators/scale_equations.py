@@ -13,6 +13,7 @@ from bmem.methods.estimators.roots import Box, Root, around, find_root, sandwich
 from bmem.methods.estimators.screening import standardised_errors, without_gross_errors
 from bmem.system.layout import Layout
 
+# Tan's (1990) choice.
 HUBER_BOUND = 0.5
 # The median is the limit of small bounds. Its own equations jump, and often have no exact root.
 MEDIAN_BOUND = 0.02

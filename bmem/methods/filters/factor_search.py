@@ -9,8 +9,11 @@ from bmem.components.parameter import Parameter
 from bmem.methods.base import Objective, Optimum, Searchable
 
 _DECADE = np.log(10.0)
+# Beside a larger variance, a float would keep under four digits of the clean one.
 _LARGEST_FACTOR = 1e12
+# The start where moments give none: outliers of ten times the usual sd.
 _USUAL_FACTOR = 100.0
+# One spike spoils two differences, so the moments that start the search are trimmed by this share.
 _TRIM = 0.1
 
 

@@ -31,7 +31,9 @@ from bmem.system.layout import Layout
 _MIXED_KINDS = ("additive", "innovation")
 _RATES = [ADDITIVE_RATE, INNOVATION_RATE]
 _FACTORS = [ADDITIVE_FACTOR, INNOVATION_FACTOR]
+# The filter's cost grows with the square of its terms.
 _MOST_TERMS = 1024
+# They are drawn systematically, so each term's weight is met to one part in this many.
 _MOST_FUTURES = 400
 # The default priors: a rate has the mean `_USUAL_RATE`, and a factor the median 100.
 _USUAL_RATE = 0.05

@@ -11,9 +11,11 @@ from scipy import ndimage
 from bmem.results.fitted import Fitted
 from bmem.results.outliers.rivals import REACH, column, size_draws
 
+# The limits at which PyMC warns of four chains.
 _MOST_RHAT = 1.01
 _LEAST_ESS = 400
-# The Monte Carlo error of a settled probability. One below that number is settled as it is.
+# The Monte Carlo error of a settled probability, about that of a share of one half in 300
+# independent draws. A probability below that number is settled as it is.
 _MOST_ERROR = 0.03
 # Chains may differ by this much on an outlier's probability.
 _MOST_DISAGREEMENT = 0.35

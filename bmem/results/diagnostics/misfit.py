@@ -12,6 +12,7 @@ from bmem.methods.problem import Problem
 from bmem.results.diagnostics.restarts import restart_notice
 from bmem.scaling import measure_all, running_median
 
+# Every fit is tested in several ways, so a usual level would warn of many sound ones.
 _SIGNIFICANT = 1e-3
 # Events are many when they number more than this, and this share of the points besides.
 _MANY = 10

@@ -12,6 +12,7 @@ from bmem.progress import Progress
 from bmem.results.fitted import Draw, Fitted
 from bmem.threads import all_results, core_count
 
+# Two floats for each of so many pairs of a draw and a point take 1.6 GB.
 _MOST_CELLS = 100_000_000
 # A comparison thins the draws of a filter whose densities are integrals, down to no fewer than
 # this.

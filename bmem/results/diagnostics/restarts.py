@@ -6,6 +6,7 @@ import pandas as pd
 from bmem.data import Observations
 
 _CYCLES = {"D": "day", "W": "week", "M": "month", "Q": "quarter", "Y": "year"}
+# One or two falls may be breaks, and show no cycle.
 _FEWEST_RESTARTS = 3
 # The share of steps that must fit. The others may be outliers or corrections.
 _MOST = 0.9

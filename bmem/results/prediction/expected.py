@@ -8,6 +8,7 @@ from bmem.results.prediction.mixtures import Mixture
 from bmem.results.prediction.smoothing import clean_mixture
 from bmem.system.kinds import KINDS
 
+# The range is only drawn, so a Monte Carlo error of a tenth of the draws' sd will do.
 _DRAWS = 100
 
 

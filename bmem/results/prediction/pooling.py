@@ -11,6 +11,7 @@ from bmem.results.prediction.forecasting import forecast_mixture, future_of
 from bmem.results.prediction.mixtures import Mixture
 from bmem.system.units import Units
 
+# They narrow a quantile's bracket to under 1e-7 of its width.
 _HALVINGS = 24
 
 

@@ -12,6 +12,7 @@ from bmem.system.assembly import stack
 from bmem.system.kinds import KINDS
 from bmem.system.layout import Layout
 
+# A mean over so many independent draws errs by 5% of their sd, and each costs a pass over the data.
 _DRAWS = 400
 # A point that cleaning moves by no more steps than this is no outlier.
 _UNCHANGED = 1e-3

@@ -14,6 +14,7 @@ from bmem.results.prediction.mixtures import Mixture
 from bmem.system.kinds import KINDS
 from bmem.system.layout import Layout
 
+# So many put 25 beyond each end of a 95% band.
 _SAMPLES = 1000
 # Bands are found for this many times at once, to bound the memory.
 _TIMES = 1000
