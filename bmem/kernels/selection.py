@@ -34,19 +34,21 @@ def suits_band(system: System) -> bool:
     return constant and states <= _MOST_STATES and not small
 
 
-def band_is_accurate(system: System, y: np.ndarray, w: np.ndarray) -> bool:
+def band_is_accurate(
+    system: System, y: np.ndarray, w: np.ndarray, tolerance: float = _TOLERANCE
+) -> bool:
     """At these values.
 
     It isn't beside huge outliers, or where a long series has a trend with hardly any noise.
     """
     exact = log_likelihood(system, y, w)
-    if not abs(banded_likelihood(system, y, w) - exact) < _TOLERANCE:
+    if not abs(banded_likelihood(system, y, w) - exact) < tolerance:
         return False
     return not (np.abs(prediction_errors(system, y, w)[0]) > LARGEST_SHOCK).any()
 
 
-def is_banded(system: System, y: np.ndarray, w: np.ndarray) -> bool:
-    return suits_band(system) and band_is_accurate(system, y, w)
+def is_banded(system: System, y: np.ndarray, w: np.ndarray, tolerance: float = _TOLERANCE) -> bool:
+    return suits_band(system) and band_is_accurate(system, y, w, tolerance)
 
 
 def largest_variance(banded: bool) -> float:

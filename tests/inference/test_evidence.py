@@ -142,7 +142,10 @@ def test_a_candidate_is_judged_even_where_the_band_fails(monkeypatch):
     assert found.log_evidence == pytest.approx(expected, abs=0.5)
 
 
-def test_the_band_is_given_up_if_the_shocks_found_are_too_large_for_it(monkeypatch):
+@pytest.mark.parametrize("far", [3.5, 2.0])
+def test_the_band_is_given_up_if_the_shocks_found_are_too_large_for_it(monkeypatch, far):
+    # One start at a time, so that the better one can't hide the other's error.
+    monkeypatch.setattr("bmem.inference.evidence.judge._FAR", (far,))
     rng = np.random.default_rng(730)
     y = rng.normal(size=700)
     y[30::30] += 30 * rng.normal(1, 0.08, 23)

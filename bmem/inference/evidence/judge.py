@@ -38,6 +38,9 @@ _FAR = (3.5, 2.0)
 # The most turns between the mode and the shocks, and how often each draws the latent values.
 _ROUNDS = 4
 _SWEEPS = 16
+# Laplace's second differences multiply the band's rounding errors by hundreds, so at the mode it
+# must be nearer to the Kalman filter than a chain needs.
+_BAND_TOLERANCE = 1e-4
 
 
 class Verdict(NamedTuple):
@@ -163,24 +166,30 @@ def _log_densities(
 def _search(fit: _Fit) -> tuple[float, Found, np.ndarray]:
     """Move to the mode. Returns the log volume there, the shocks, and y less its fixed effects."""
     for _ in range(_ROUNDS):
+        held_w = fit.w
         mode, log_volume = laplace.integrate(fit.log_posterior, fit.mode)
         fit.move_to(mode)
         rest = fit.less_effects()
         found = likeliest_shocks(fit.layout, fit.system, rest, sweep_address(fit.banded))
-        settled = np.array_equal(found.w > 0, fit.w > 0) and not fit.layout.latent
         fit.w = found.w
-        if settled:
+        if np.array_equal(found.w > 0, held_w > 0) and not fit.layout.latent:
             break
+    if fit.banded:
+        # The band was accurate where the search began. It must also be so under the shocks that
+        # the volume was taken with, and under those found since.
+        fit.banded = (
+            log_volume > -np.inf
+            and is_banded(fit.system, fit.y, held_w, _BAND_TOLERANCE)
+            and is_banded(fit.system, fit.y, found.w)
+        )
+        if not fit.banded:
+            return _search(fit)
     return log_volume, found, rest
 
 
 def _verdict(fit: _Fit, unscored: int) -> Verdict:
     layout = fit.layout
     log_volume, found, rest = _search(fit)
-    if fit.banded and (log_volume == -np.inf or not is_banded(fit.system, fit.y, fit.w)):
-        # The band was accurate where the search began, but is not where it ended.
-        fit.banded = False
-        log_volume, found, rest = _search(fit)
     system = layout.system(fit.at_mode)
     error, variance = (part[:, 0] for part in prediction_errors(system, fit.y, fit.w))
     error[:unscored] = np.nan
