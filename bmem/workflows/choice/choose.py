@@ -84,7 +84,7 @@ def _are_counts(data: Observations, periods: list[float]) -> bool:
     values = data.values[data.observed]
     if (values % 1).any() or np.quantile(values, 0.1) > SMALL_COUNT:
         return False
-    scales = measure(data.values[:, 0], [*periods, 2])
+    scales = measure(data.values[:, 0], periods)
     # Rare moves among zeros are counts all the same.
     flat = 0 < scales.floor < _LESS_THAN_ROUNDING and scales.centre > 0
     return bool(scales.step) and not flat

@@ -13,6 +13,9 @@ _LONGEST_GUESS = 60
 _FEWEST_CYCLES = 3
 # Autocorrelations within so many standard errors, of 1 / sqrt(n) each, are put down to chance.
 _CHANCE_IN_SDS = 2
+# In a noisy series, about as many values change over one lag as over another. So a lag over which
+# this many times fewer do is that of an exact pattern.
+_TIMES_FEWER = 4
 
 
 def _guess(values: np.ndarray) -> list[float]:
@@ -38,11 +41,29 @@ def is_undated(data: Observations) -> bool:
     return not season_candidates(data.index) and data.index.dtype.kind != "M"
 
 
+def _changing_share(values: np.ndarray, lag: int) -> float:
+    """Of the observed pairs that lie `lag` apart; 1 if there are none."""
+    changes = values[lag:] - values[:-lag]
+    changes = changes[~np.isnan(changes)]
+    return float(np.mean(changes != 0)) if changes.size else 1.0
+
+
 def possible_periods(data: Observations) -> list[float]:
-    """Those of the calendar that have come round twice; if it has none, the likeliest lag."""
+    """Those of the calendar that have come round twice.
+
+    The likeliest lag takes their place if there are no dates, or if the series repeats itself
+    exactly at that lag alone, as a rota may.
+    """
+    values = data.values[:, 0]
+    guessed = _guess(values)
     if is_undated(data):
-        return _guess(data.values[:, 0])
-    return [period for period in season_candidates(data.index) if data.observed.sum() >= 2 * period]
+        return guessed
+    count = data.observed.sum()
+    periods = [period for period in season_candidates(data.index) if count >= 2 * period]
+    least_share = min(_changing_share(values, round(lag)) for lag in [1, *periods])
+    if guessed and _TIMES_FEWER * _changing_share(values, round(guessed[0])) < least_share:
+        return guessed
+    return periods
 
 
 def possible_weekends(data: Observations, periods: list[float]) -> list[str | None]:

@@ -95,8 +95,9 @@ def test_a_closed_day_is_forecast_as_zero():
         (np.tile([8, 8, 8, 8, 4, 0, 0], 13), "D"),
         (10 + 3.0 * np.arange(61), "MS"),
         (np.tile([3, 7], 31), "D"),
+        (np.tile([3, 7, 4, 9, 5], 13), "D"),
     ],
-    ids=["rota", "line", "alternating"],
+    ids=["rota", "line", "alternating", "five days"],
 )
 def test_an_exact_pattern_with_a_spike(pattern, freq):
     result, times = analysed(dated(pattern[:-1], freq, {30: 9}))
