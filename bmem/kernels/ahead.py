@@ -1,6 +1,6 @@
 """On first use, a second process compiles the kernels that will be needed last.
 
-Without it, a first call takes 1.7 times as long (`benchmarks.speed.ablation`).
+Without it, a first call takes 1.6 times as long (`benchmarks.speed.ablation`).
 """
 
 import atexit

@@ -1,6 +1,6 @@
 """Numba's compiler, with less work to do. All of this rests on its internals.
 
-Without it, a first call takes 2.7 times as long (`benchmarks.speed.ablation`).
+Without it, a first call takes 2.9 times as long (`benchmarks.speed.ablation`).
 """
 
 import gc

@@ -3,7 +3,7 @@
 Numba passes a tuple as all its numbers: a `System` is two hundred of them. That slows each call,
 and compiling. A kernel reads the fields of a reference as usual, but must not return it or keep it.
 
-Without this, a first call takes 1.2 times as long, and a later one on an AR(1) 1.3 times
+Without this, calls take up to 1.1 times as long, which is within the noise of the measurement
 (`benchmarks.speed.ablation`).
 """
 

@@ -43,8 +43,8 @@ from bmem.kernels.system import System
 _PINNED_DOWN = 1e5
 # A gain or a variance that changes by less than this has settled.
 _STEADY = 1e-14
-# A system of so many states is held in registers. Without that, sampling an AR(1) takes 3 times as
-# long, and fitting a local level 9 times (`benchmarks.speed.ablation`).
+# A system of so many states is held in registers. Without that, sampling an AR(1) takes 2.4 times
+# as long, and fitting a local level 8 times (`benchmarks.speed.ablation`).
 _SCALAR_STATES = 1
 
 
